@@ -65,9 +65,9 @@ impl<'a> Cursor<'a> {
 
 /// Writes what [`Cursor`] reads.
 #[derive(Default)]
-pub(super) struct Pen(pub Vec<u8>);
+pub(super) struct FieldWriter(pub Vec<u8>);
 
-impl Pen {
+impl FieldWriter {
     pub fn u32(&mut self, value: u32) -> &mut Self {
         self.0.extend(value.to_le_bytes());
         self
@@ -102,7 +102,7 @@ impl Pen {
     }
 }
 
-/// What [`Pen::sealed`] was given, and its checksum, if that is right.
+/// What [`FieldWriter::sealed`] was given, and its checksum, if that is right.
 pub(super) fn unseal<'a>(bytes: &'a [u8], part: &str) -> Result<(&'a [u8], u32), Fault> {
     ensure!(bytes.len() >= 16, "the {part} is cut short");
     let (body, stored) = bytes.split_at(bytes.len() - 4);

@@ -1,6 +1,6 @@
 //! The manifest: the one file that says what a commit consists of.
 
-use super::cursor::{Cursor, Pen, unseal};
+use super::cursor::{Cursor, FieldWriter, unseal};
 use super::{Fault, VERSION, check_start, ensure};
 use crate::limits::{DIMENSIONS, SEGMENT_ROWS};
 use crate::settings::Settings;
@@ -76,7 +76,7 @@ impl Manifest {
         let flags = u32::from(self.text_ids) * TEXT_IDS
             + u32::from(self.own_space) * OWN_SPACE
             + u32::from(self.next_id.is_none()) * IDS_USED_UP;
-        let mut pen = Pen(MAGIC.to_vec());
+        let mut pen = FieldWriter(MAGIC.to_vec());
         pen.u32(VERSION).u32(flags).u64(self.generation).u64(self.next_file);
         pen.u64(self.next_id.unwrap_or(0)).u64(self.seed).u64(self.memory);
         pen.u32(self.dimensions as u32);

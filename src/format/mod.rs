@@ -4,13 +4,13 @@
 
 mod cursor;
 pub(crate) mod manifest;
-mod parts;
+mod section_reader;
 pub(crate) mod segment;
 mod slab;
 
 use std::path::Path;
 
-pub(crate) use parts::Parts;
+pub(crate) use section_reader::SectionReader;
 pub(crate) use slab::{Plain, Ragged, Slab, cast, cast_mut};
 
 use crate::Error;

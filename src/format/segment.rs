@@ -1,6 +1,6 @@
 //! The header of a segment file: its properties and its table of sections.
 
-use super::cursor::{Cursor, Pen, unseal};
+use super::cursor::{Cursor, FieldWriter, unseal};
 use super::{Fault, VERSION, check_start, ensure};
 use crate::settings::Settings;
 
@@ -45,7 +45,7 @@ impl Header {
     /// The length depends on the names and properties alone, so room can be left for a header
     /// before its offsets and checksums are known.
     pub fn encode(&self) -> Vec<u8> {
-        let mut pen = Pen(MAGIC.to_vec());
+        let mut pen = FieldWriter(MAGIC.to_vec());
         pen.u32(VERSION).u32(0).u64(self.file_len).settings(&self.properties);
         pen.u32(self.sections.len() as u32);
         for section in &self.sections {

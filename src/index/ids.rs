@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use crate::Id;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Ragged, Slab, ensure};
-use crate::store::Draft;
+use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
+use crate::store::SectionWriter;
 
 const FORMS: [&str; 3] = ["range", "numbers", "texts"];
 
@@ -79,8 +79,8 @@ impl IdList {
         self.listed.len() * 72 + self.places.len() * 80 + 3 * self.text_bytes
     }
 
-    pub fn pack(&self) -> Draft<'static> {
-        let mut draft = Draft::default();
+    pub fn pack(&self) -> SectionWriter<'static> {
+        let mut draft = SectionWriter::default();
         if self.listed.is_empty() {
             draft.set("form", FORMS[0]);
             draft.set("first", self.first);
@@ -113,7 +113,7 @@ pub(super) enum Ids {
 }
 
 impl Ids {
-    pub fn open(parts: &Parts, rows: usize) -> Result<Self, Fault> {
+    pub fn open(parts: &SectionReader, rows: usize) -> Result<Self, Fault> {
         Ok(match parts.choice("form", &FORMS)? {
             0 => Self::Range {
                 first: parts.number("first", 0..=u64::MAX - (rows as u64 - 1))?,

@@ -11,7 +11,7 @@ use crate::method::auto::{self, Choice};
 use crate::method::{self, Job, scan};
 use crate::settings::Settings;
 use crate::space::{self, Custom, Distance, Objects};
-use crate::store::{Draft, MANIFEST};
+use crate::store::{MANIFEST, SectionWriter};
 use crate::{Error, Kind, Object, Result, Space};
 
 #[derive(Clone)]
@@ -178,11 +178,11 @@ impl Recipe {
         job: &'a Job<'a>,
         ids: &IdList,
         order: &'a mut Vec<u32>,
-    ) -> Result<Draft<'a>> {
+    ) -> Result<SectionWriter<'a>> {
         let built = (method.build)(job)?;
         *order = built.order;
         let objects: &Objects = job.objects;
-        let mut draft = Draft::default();
+        let mut draft = SectionWriter::default();
         draft.set("rows", objects.len());
         draft.set("staged", objects.heap_bytes() + ids.heap_bytes());
         draft.set("method", method.name);

@@ -9,8 +9,9 @@ use super::segment::Segment;
 use super::{Index, Neighbor, Neighbors, SearchOptions, Snapshot};
 use crate::kernel::ones;
 use crate::method::{Probe, Work, scan};
+use crate::search::ScoredRow;
 use crate::settings::{Setting, Values};
-use crate::space::{Admit, Key, admit};
+use crate::space::{Admit, admit};
 use crate::{Error, Id, Object, Result};
 
 const EFFORT: Setting =
@@ -19,7 +20,7 @@ const EFFORT: Setting =
 const FIRST_IN_RADIUS: usize = 32;
 
 /// A row that was found: its distance and ordinal, and the place of its segment.
-type Hit = (Key, usize);
+type Hit = (ScoredRow, usize);
 
 /// One query's search.
 struct Search<'a> {
@@ -227,19 +228,19 @@ fn bound(hits: &[Hit], options: &SearchOptions) -> f32 {
 }
 
 /// The distances to show and the ordinals, nearest first.
-fn conclude(segment: &Segment, mut probe: Probe, work: &mut Work) -> Vec<Key> {
+fn conclude(segment: &Segment, mut probe: Probe, work: &mut Work) -> Vec<ScoredRow> {
     *work += probe.work;
     let mut keys = probe.best.into_sorted();
     if probe.subject.table.polishes() {
         keys.iter_mut().for_each(|key| {
-            *key = Key::new(probe.scorer.polish(segment.body.row(key.row())), key.row())
+            *key = ScoredRow::new(probe.scorer.polish(segment.body.row(key.row())), key.row())
         });
         keys.sort_unstable();
     }
     keys
 }
 
-fn merge(hits: &mut Vec<Hit>, keys: Vec<Key>, place: usize, k: usize) {
+fn merge(hits: &mut Vec<Hit>, keys: Vec<ScoredRow>, place: usize, k: usize) {
     let sorted = hits.is_empty() || keys.is_empty();
     hits.extend(keys.into_iter().map(|key| (key, place)));
     if !sorted {
@@ -304,7 +305,7 @@ impl Search<'_> {
         (k, bound): (usize, f32),
         effort: Option<usize>,
         work: &mut Work,
-    ) -> Vec<Key> {
+    ) -> Vec<ScoredRow> {
         let Self { snapshot, options, .. } = *self;
         let (segment, filter) = (&*snapshot.segments[place], options.filter.as_ref().zip(mask));
         let except = self.except.filter(|&(own, _)| own == place).map(|(_, row)| row);

@@ -9,8 +9,9 @@ use crate::format::manifest::{Entry, FileRef};
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab, ensure};
 use crate::method::{self, Definition, Method, Subject};
-use crate::space::{Cost, Distance, Shape, Table};
-use crate::store::{Draft, SegmentFile, Thermometer};
+use crate::plan::cost::Cost;
+use crate::space::{Distance, Shape, Table};
+use crate::store::{SectionWriter, SegmentFile, Thermometer};
 use crate::{Id, Object, Result};
 
 /// What no commit changes about a segment.
@@ -54,7 +55,7 @@ impl Body {
             staged: parts.number("staged", 0..=usize::MAX >> 16)?,
             ordinals: order("order.ordinals")?,
             rows_by_ordinal: order("order.rows")?,
-            cost: table.cost(),
+            cost: crate::plan::cost::distance(table.workload()),
             thermometer: Thermometer::default(),
             fetched: Once::new(),
             table,
@@ -155,8 +156,8 @@ impl Segment {
     }
 
     /// The file that says which rows are deleted.
-    pub fn deletions_draft(bits: &[u64]) -> Draft<'static> {
-        let mut draft = Draft::default();
+    pub fn deletions_draft(bits: &[u64]) -> SectionWriter<'static> {
+        let mut draft = SectionWriter::default();
         draft.copy("deleted", Access::Sequential, bits);
         draft
     }

@@ -11,16 +11,16 @@ use fearless_simd::{f32x16, i32x16, u8x64, u16x8, u16x32, u32x16};
 use super::dispatch;
 
 /// Neighbours of a node.
-pub(crate) const FAN: usize = 32;
+pub(crate) const MAX_DEGREE: usize = 32;
 /// Bytes of the terms and the factors, which come before the signs.
-const NUMBERS: usize = FAN * 6;
+const NUMBERS: usize = MAX_DEGREE * 6;
 
 /// The bytes that [`encode`] fills for codes of `width` bytes.
 pub(crate) const fn fan_bytes(width: usize) -> usize {
-    NUMBERS + width * FAN / 8
+    NUMBERS + width * MAX_DEGREE / 8
 }
 
-/// Describes up to [`FAN`] neighbours as seen from `centre`, into zeroed bytes: a term for each
+/// Describes up to [`MAX_DEGREE`] neighbours as seen from `centre`, into zeroed bytes: a term for each
 /// as `f32`, a factor for each as `bfloat16`, then 16 bytes of signs for each four dimensions.
 pub(crate) fn encode<'a>(
     centre: &[u8],
@@ -28,7 +28,7 @@ pub(crate) fn encode<'a>(
     out: &mut [u8],
 ) {
     let (numbers, signs) = out.split_at_mut(NUMBERS);
-    let (terms, factors) = numbers.split_at_mut(FAN * 4);
+    let (terms, factors) = numbers.split_at_mut(MAX_DEGREE * 4);
     let terms = terms.as_chunks_mut::<4>().0;
     terms.fill(f32::INFINITY.to_le_bytes());
     for (slot, neighbour) in neighbours.enumerate() {
@@ -105,7 +105,7 @@ impl Tables {
         fan: &[u8],
         to_centre: f32,
         bound: f32,
-    ) -> ([f32; FAN], u64) {
+    ) -> ([f32; MAX_DEGREE], u64) {
         let (numbers, signs) = fan.split_at(NUMBERS);
         // A 16-bit lane sums an even byte plus 256 times an odd one; the odd ones are also
         // summed alone, and taken out afterwards.
@@ -122,7 +122,7 @@ impl Tables {
         }
         let factors: u32x16<S> = u8x64::from_slice(simd, &numbers[128..]).bitcast();
         let factors = [factors << 16, factors & 0xffff_0000];
-        let (mut estimates, mut below) = ([0.0; FAN], 0);
+        let (mut estimates, mut below) = ([0.0; MAX_DEGREE], 0);
         for half in 0..2 {
             let (both, odd) = (add_blocks(both[half]), add_blocks(odd[half]));
             let (low, high) = (both - (odd << 8)).combine(odd).widen();

@@ -4,7 +4,7 @@
 use proptest::prelude::*;
 
 use super::counters::{self, Bitmap, CHUNK, Counters};
-use super::fastscan::{self, FAN, Tables};
+use super::fastscan::{self, MAX_DEGREE, Tables};
 use super::{Grid, bytes, dispatch, matrix, on_every_path};
 use crate::random::Random;
 use crate::testkit::check;
@@ -122,7 +122,7 @@ fn projection_is_a_matrix_product() {
 
 #[test]
 fn fastscan_gives_its_formula() {
-    check(20, (1..9usize, 1..=FAN, any::<u64>()), |(blocks, count, seed)| {
+    check(20, (1..9usize, 1..=MAX_DEGREE, any::<u64>()), |(blocks, count, seed)| {
         let (width, mut random) = (blocks * 32, Random::new(seed, 0));
         let [centre, query] = [(); 2].map(|()| random_bytes(&mut random, width));
         let neighbours = random_bytes(&mut random, count * width);

@@ -8,7 +8,7 @@ use super::{Definition, Job, Subject, binperm, graph, inverted, scan, vptree};
 use crate::progress::Monitor;
 use crate::settings::Settings;
 use crate::space::{Distance, Objects, Proxy, Table, table_of};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 use crate::{Object, Result};
 
 /// Fewer rows than this are scanned whatever method was asked for.
@@ -63,7 +63,7 @@ pub(crate) fn doubts_codes(
 pub(crate) fn choose(job: &Job, space: Option<&str>) -> Result<Choice> {
     let (sample, example) = (job.sample(SAMPLE, job.random("trial", 0)), job.objects.get(0));
     let table = table_of(job.space, job.objects.pick(&sample), true);
-    let scan_cost = job.rows() as f32 * table.cost().scan;
+    let scan_cost = job.rows() as f32 * crate::plan::cost::distance(table.workload()).scan;
     if scan_cost <= QUICK_SCAN {
         return Ok(Choice::new(
             job,
@@ -111,7 +111,7 @@ fn questions<'a>(job: &Job<'a>, subject: Subject, monitor: &Monitor) -> Result<V
 /// The share of the true neighbours in `sample` that codes put on the shortlist. A byte has one
 /// scale for all rows, which far clusters, outliers and very unequal lengths make too coarse.
 fn faithfulness(job: &Job, sample: &[u32], table: &dyn Table) -> Result<f32> {
-    let Some(codec) = Codec::train(job, &mut Draft::default())? else { return Ok(0.0) };
+    let Some(codec) = Codec::train(job, &mut SectionWriter::default())? else { return Ok(0.0) };
     let (codes, subject) =
         (codec.encode_some(job, sample)?, Subject::scanned(job.space, table, sample.len()));
     let questions = questions(job, subject, job.monitor)?;
@@ -181,7 +181,7 @@ fn try_on(whole: &Job, method: &Definition, ordinals: &[u32]) -> Result<Step> {
         space: job.space,
         table: &*table,
         method: &*opened,
-        cost: table.cost(),
+        cost: crate::plan::cost::distance(table.workload()),
         rows: objects.len(),
         ordinals: &built.order,
     };

@@ -15,12 +15,13 @@ use super::select::Tally;
 use super::{Built, Definition, Job, Method, Probe, Serves, with_scratch};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, cast, ensure};
+use crate::format::{Fault, SectionReader, Slab, cast, ensure};
 use crate::kernel::counters::{Bitmap, CHUNK, Counters};
 use crate::kernel::ones;
+use crate::search::ScoredRow;
 use crate::settings::{Setting, Values};
-use crate::space::{Distance, Key, Shape};
-use crate::store::{Buffer, Draft};
+use crate::space::{Distance, Shape};
+use crate::store::{Buffer, SectionWriter};
 
 const MOST: usize = 8192;
 /// What a plane takes for each row, roughly in nanoseconds: the memory's bandwidth decides.
@@ -53,15 +54,22 @@ pub(super) const BINPERM: Definition = Definition {
 };
 
 /// Sets the bits of the `near` nearest pivots.
-pub(super) fn binarise(distances: &[f32], near: usize, keys: &mut Vec<Key>, bits: &mut [u64]) {
+pub(super) fn binarise(
+    distances: &[f32],
+    near: usize,
+    keys: &mut Vec<ScoredRow>,
+    bits: &mut [u64],
+) {
     keys.clear();
-    keys.extend(distances.iter().zip(0..).map(|(&distance, pivot)| Key::new(distance, pivot)));
-    Key::keep_least(keys, near);
+    keys.extend(
+        distances.iter().zip(0..).map(|(&distance, pivot)| ScoredRow::new(distance, pivot)),
+    );
+    ScoredRow::keep_least(keys, near);
     keys.iter().for_each(|key| bits[key.row() as usize / 64] |= 1 << (key.row() % 64));
 }
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let mut draft = Draft::default();
+    let mut draft = SectionWriter::default();
     let pivots = Pivots::random(job, job.rows().isqrt().next_multiple_of(64).min(1024), &mut draft);
     let (count, words) = (pivots.len(), pivots.len().div_ceil(64));
     let near = (job.setting("threshold", count / 4 + 1) - 1).clamp(1, count);
@@ -73,7 +81,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     for (chunk, ordinals) in order.chunks(CHUNK).enumerate() {
         let mut bits = vec![0; ordinals.len() * words];
         let describe =
-            |at: usize, bits: &mut [u64], (distances, keys): &mut (Vec<f32>, Vec<Key>)| {
+            |at: usize, bits: &mut [u64], (distances, keys): &mut (Vec<f32>, Vec<ScoredRow>)| {
                 pivots.distances(&job.objects.get(ordinals[at]), distances);
                 binarise(distances, near, keys, bits);
             };
@@ -102,7 +110,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(Built { order, draft })
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let pivots = Pivots::open(&parts.scope("pivots"), space, shape, MOST)?;
     Ok(Box::new(Binperm {
         near: parts.number("near", 1..=pivots.len())?,
@@ -129,7 +141,7 @@ impl Method for Binperm {
         let by_effort = (balanced as usize).saturating_add(24).min(MOST).next_multiple_of(16);
         let searched = probe.setting("searched").unwrap_or(by_effort).min(self.near);
         let chunks = self.rows.div_ceil(CHUNK);
-        let plane = |key: &Key| &self.planes[key.row() as usize * chunks..][..chunks];
+        let plane = |key: &ScoredRow| &self.planes[key.row() as usize * chunks..][..chunks];
         let planes: Vec<&[Bitmap]> =
             self.pivots.nearest(probe, searched).iter().map(plane).collect();
         planes.iter().for_each(|plane| probe.fetch(plane));

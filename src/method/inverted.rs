@@ -10,11 +10,11 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::{Built, Definition, Job, Method, Probe, Serves, scan, with_scratch};
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Ragged, Slab, ensure};
+use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
 use crate::kernel::counters::floats_above;
 use crate::kernel::{prefetch, prefetch_line};
 use crate::space::{Distance, Shape, unit_terms};
-use crate::store::{Buffer, Draft};
+use crate::store::{Buffer, SectionWriter};
 use crate::{Kind, Result};
 
 pub(super) const INVERTED: Definition = Definition {
@@ -76,7 +76,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
         postings[term.0 as usize] = posting;
         term.0 += 1;
     })?;
-    let mut draft = Draft::default();
+    let mut draft = SectionWriter::default();
     draft.copy("indices", Access::Random, &indices);
     draft.copy("peaks", Access::Random, &peaks);
     draft.copy("postings.starts", Access::Random, &starts);
@@ -84,7 +84,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(draft.into())
 }
 
-fn open(parts: &Parts, space: &dyn Distance, _: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(parts: &SectionReader, space: &dyn Distance, _: Shape) -> Result<Box<dyn Method>, Fault> {
     let indices: Slab<u32> = parts.list("indices")?;
     let (peaks, postings) =
         (parts.array("peaks", indices.len(), 1)?, parts.ragged("postings", indices.len())?);

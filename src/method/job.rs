@@ -7,7 +7,7 @@ use crate::progress::Monitor;
 use crate::random::Random;
 use crate::settings::Settings;
 use crate::space::{Distance, Objects, Picked, Table, table_of};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 /// Rows set aside as queries, at most. A recall measured on as many is good to about 0.005.
 const HELD_OUT: usize = 512;
@@ -74,11 +74,11 @@ impl<'a> Job<'a> {
 pub(crate) struct Built<'a> {
     /// The ordinal of each row; empty to keep the order of insertion.
     pub order: Vec<u32>,
-    pub draft: Draft<'a>,
+    pub draft: SectionWriter<'a>,
 }
 
-impl<'a> From<Draft<'a>> for Built<'a> {
-    fn from(draft: Draft<'a>) -> Self {
+impl<'a> From<SectionWriter<'a>> for Built<'a> {
+    fn from(draft: SectionWriter<'a>) -> Self {
         Self { order: Vec::new(), draft }
     }
 }

@@ -9,11 +9,11 @@ use super::prefixed::{self, Prefixed};
 use super::{Built, Definition, Job, Method, Probe, Serves, pivots};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Ragged, ensure};
+use crate::format::{Fault, Ragged, SectionReader, ensure};
 use crate::kernel::ones;
 use crate::settings::{Setting, Values};
 use crate::space::{Distance, Shape};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 const SCORES: &[&str] = &["shared", "footrule", "prefix"];
 
@@ -76,7 +76,7 @@ fn decode(words: &[u64], mut found: impl FnMut(u64)) -> usize {
 }
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let mut draft = Draft::default();
+    let mut draft = SectionWriter::default();
     let (pivots, _, sequence) = Prefixed::pack(job, 12, &mut draft)?;
     let mut positions = vec![Vec::new(); pivots];
     sequence
@@ -91,7 +91,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(draft.into())
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let (shared, score) =
         (Prefixed::open(parts, space, shape)?, SCORES[parts.choice("score", SCORES)?]);
     Ok(Box::new(Knr {

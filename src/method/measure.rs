@@ -15,7 +15,7 @@ pub(crate) struct Question<'a> {
     /// The row that it was taken from, which is then no answer.
     pub row: Option<u32>,
     /// Its nearest rows' distances and ordinals.
-    pub truth: Vec<crate::space::Key>,
+    pub truth: Vec<crate::search::ScoredRow>,
 }
 
 /// One effort's result.

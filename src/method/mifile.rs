@@ -9,10 +9,10 @@ use super::prefixed::{self, Prefixed};
 use super::{Built, Definition, Job, Method, Probe, Serves, check_below, pivots};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Ragged};
+use crate::format::{Fault, Ragged, SectionReader};
 use crate::settings::{Setting, Values};
 use crate::space::{Distance, Shape};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 pub(super) const MI_FILE: Definition = Definition {
     name: "mi-file",
@@ -75,13 +75,17 @@ pub(super) fn lower<'p>(
 }
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let mut draft = Draft::default();
+    let mut draft = SectionWriter::default();
     let (pivots, indexed, prefixes) = Prefixed::pack(job, 16, &mut draft)?;
     draft.lists("postings", Access::Sequential, invert(pivots, indexed, &prefixes));
     Ok(draft.into())
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let shared = Prefixed::open(parts, space, shape)?;
     Ok(Box::new(MiFile {
         postings: parts.ragged("postings", shared.pivots.len() * shared.indexed)?,

@@ -8,7 +8,7 @@ use super::swgraph::{self, LINKS, STARTS};
 use super::{Built, Definition, Job, Serves};
 use crate::Result;
 use crate::random::Random;
-use crate::space::Key;
+use crate::search::ScoredRow;
 
 pub(super) const NN_DESCENT: Definition = Definition {
     name: "nn-descent",
@@ -27,9 +27,9 @@ const SETTLED: f32 = 0.002;
 const BLOCK: usize = 4096;
 
 /// A row's nearest so far, in order, each with whether it has yet to be introduced to the others.
-type List = Vec<(Key, bool)>;
+type List = Vec<(ScoredRow, bool)>;
 
-fn offer(list: &mut List, key: Key) -> bool {
+fn offer(list: &mut List, key: ScoredRow) -> bool {
     let fresh = list.last().is_some_and(|last| key < last.0)
         && list.iter().all(|(old, _)| old.row() != key.row());
     if fresh {
@@ -67,7 +67,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
         distances
             .into_iter()
             .zip(others.to_vec())
-            .map(|(distance, other)| Key::new(distance, other))
+            .map(|(distance, other)| ScoredRow::new(distance, other))
     };
     let mut lists: Vec<List> = job.monitor.map("linking at random", rows, |row| {
         let mut others = job.random("first links", row).sample(rows - 1, links);
@@ -84,7 +84,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
             .enumerate()
         {
             job.monitor.tick("trying neighbours' neighbours", block * BLOCK, rows)?;
-            let improves = |&(row, key): &(u32, Key)| {
+            let improves = |&(row, key): &(u32, ScoredRow)| {
                 key.row() != row && Some(key) < lists[row as usize].last().map(|last| last.0)
             };
             let proposals = circles.par_iter().map(|[new, old]| {
@@ -96,7 +96,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
                 }
                 proposals
             });
-            let proposals: Vec<Vec<(u32, Key)>> = proposals.collect();
+            let proposals: Vec<Vec<(u32, ScoredRow)>> = proposals.collect();
             changes += proposals
                 .into_iter()
                 .flatten()

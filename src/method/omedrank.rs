@@ -11,10 +11,11 @@ use super::projection::PROJECTION;
 use super::refine::Refiner;
 use super::{Built, Definition, Job, Method, Probe, Serves, check_below, with_scratch};
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab};
+use crate::format::{Fault, SectionReader, Slab};
+use crate::search::ScoredRow;
 use crate::settings::{Setting, Values};
-use crate::space::{Distance, Key, Shape};
-use crate::store::{Buffer, Draft};
+use crate::space::{Distance, Shape};
+use crate::store::{Buffer, SectionWriter};
 use crate::{Error, Kind, Object, Result};
 
 const MOST: usize = 255;
@@ -61,7 +62,7 @@ impl Voters {
 }
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let (mut draft, rows) = (Draft::default(), job.rows());
+    let (mut draft, rows) = (SectionWriter::default(), job.rows());
     let voters = match job.settings.text("voters") {
         Some("projections")
             if !matches!(job.space.kind(), Kind::Dense | Kind::Sparse | Kind::Set) =>
@@ -88,8 +89,8 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
         values.chunks_mut(rows).zip(ranked.chunks_mut(rows)).enumerate()
     {
         job.monitor.tick("ranking rows", voter, count)?;
-        let mut keys: Vec<Key> =
-            (0..rows).map(|row| Key::new(seen[row * count + voter], row as u32)).collect();
+        let mut keys: Vec<ScoredRow> =
+            (0..rows).map(|row| ScoredRow::new(seen[row * count + voter], row as u32)).collect();
         keys.par_sort_unstable();
         values
             .iter_mut()
@@ -106,7 +107,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(draft.into())
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let voters = match parts.choice("voters", VOTERS)? {
         0 => Voters::Pivots(Pivots::open(&parts.scope("pivots"), space, shape, MOST)?),
         _ => Voters::Projections {

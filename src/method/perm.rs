@@ -8,11 +8,12 @@ use super::select::Shortlist;
 use super::{Built, Definition, Job, Method, Probe, Serves};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, ensure};
+use crate::format::{Fault, SectionReader, ensure};
 use crate::kernel::bytes;
+use crate::search::ScoredRow;
 use crate::settings::{Setting, Values};
-use crate::space::{Distance, Key, Shape};
-use crate::store::Draft;
+use crate::space::{Distance, Shape};
+use crate::store::SectionWriter;
 
 /// A rank is a byte.
 pub(super) const MOST: usize = 256;
@@ -43,12 +44,12 @@ fn width(pivots: &Pivots) -> usize {
 }
 
 /// Gives each pivot its rank.
-pub(super) fn permutation(distances: &[f32], keys: &mut Vec<Key>, out: &mut [u8]) {
+pub(super) fn permutation(distances: &[f32], keys: &mut Vec<ScoredRow>, out: &mut [u8]) {
     pivots::ranks(distances, keys, |pivot, rank| out[pivot] = rank as u8);
 }
 
 /// Chooses and stores the pivots, and returns each object's permutation.
-pub(super) fn permutations(job: &Job, draft: &mut Draft) -> Result<Codes> {
+pub(super) fn permutations(job: &Job, draft: &mut SectionWriter) -> Result<Codes> {
     let pivots = Pivots::random(job, 128, draft);
     Ok(Codes {
         bytes: pivots.describe(job, width(&pivots), permutation)?.freeze(),
@@ -63,7 +64,7 @@ pub(super) struct Permutations {
 }
 
 impl Permutations {
-    pub fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(parts: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
         let pivots = Pivots::open(&parts.scope("pivots"), space, shape, MOST)?;
         let codes = Codes {
             bytes: parts.array("permutations", shape.rows, width(&pivots))?,
@@ -115,7 +116,7 @@ pub(super) fn nearest_codes(
 }
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let mut draft = Draft::default();
+    let mut draft = SectionWriter::default();
     let codes = permutations(job, &mut draft)?;
     draft.slab("permutations", Access::Sequential, &codes.bytes);
     draft.set("score", job.settings.text("score").unwrap_or("rho"));
@@ -123,7 +124,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(draft.into())
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let (permutations, refiner) =
         (Permutations::open(parts, space, shape)?, Refiner::open(parts, space, shape)?);
     Ok(Box::new(Perm {

@@ -10,10 +10,11 @@ use super::vptree::tree::{Pruner, Tree, Visitor};
 use super::{Built, Definition, Job, Method, Probe, Serves};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts};
+use crate::format::{Fault, SectionReader};
+use crate::search::TopK;
 use crate::settings::{Setting, Values};
-use crate::space::{Best, Distance, Scorer, Shape};
-use crate::store::Draft;
+use crate::space::{Distance, Scorer, Shape};
+use crate::store::SectionWriter;
 
 pub(super) const PERM_VPTREE: Definition = Definition {
     name: "perm-vptree",
@@ -38,7 +39,7 @@ pub(super) const PERM_VPTREE: Definition = Definition {
 const BUCKET: usize = 64;
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let mut draft = Draft::default();
+    let mut draft = SectionWriter::default();
     let codes = permutations(job, &mut draft)?;
     let from =
         |pivot, ordinals: &[u32], out: &mut Vec<f32>| codes.scorer_of(pivot).fill(ordinals, out);
@@ -50,7 +51,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(Built { order, draft })
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let (permutations, tree) =
         (Permutations::open(parts, space, shape)?, Tree::open(parts, shape.rows)?);
     let width = permutations.codes.width;
@@ -74,7 +79,7 @@ struct PermVptree {
 struct Search<'a> {
     vantages: CodeScorer<'a>,
     rows: CodeScorer<'a>,
-    nearest: Best<'a>,
+    nearest: TopK<'a>,
 }
 
 impl Visitor for Search<'_> {
@@ -92,7 +97,7 @@ impl Method for PermVptree {
     fn search(&self, probe: &mut Probe) {
         let (query, codes) = (self.permutations.of_query(probe), &self.permutations.codes);
         let admits = |row| probe.best.admits(row);
-        let nearest = Best::new(probe.candidates(), codes.len(), &[]).admitting(Some(&admits));
+        let nearest = TopK::new(probe.candidates(), codes.len(), &[]).admitting(Some(&admits));
         let mut search =
             Search { vantages: self.vantages.scorer(&query), rows: codes.scorer(&query), nearest };
         let pruner = Pruner {

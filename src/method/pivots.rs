@@ -2,10 +2,11 @@
 
 use super::select::nearest;
 use super::{Job, Probe};
-use crate::format::{Fault, Parts, Plain};
+use crate::format::{Fault, Plain, SectionReader};
+use crate::search::ScoredRow;
 use crate::settings::{Setting, Values};
-use crate::space::{Distance, Key, Shape, Table};
-use crate::store::{Buffer, Draft};
+use crate::space::{Distance, Shape, Table};
+use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result};
 
 /// A pivot's number fits 16 bits.
@@ -24,7 +25,7 @@ pub(super) struct Pivots {
 
 impl Pivots {
     /// Stores the objects with these ordinals in `draft`, under `scope`.
-    pub fn pack(job: &Job, ordinals: &[u32], scope: &str, draft: &mut Draft) -> Self {
+    pub fn pack(job: &Job, ordinals: &[u32], scope: &str, draft: &mut SectionWriter) -> Self {
         let picked = job.objects.pick(ordinals);
         let mut own = job.space.pack(picked, false).into_whole();
         own.set("count", ordinals.len());
@@ -34,14 +35,14 @@ impl Pivots {
     }
 
     /// As many random pivots as the setting says, or as there are rows.
-    pub fn random(job: &Job, default: usize, draft: &mut Draft) -> Self {
+    pub fn random(job: &Job, default: usize, draft: &mut SectionWriter) -> Self {
         let ordinals = job.sample(job.setting("pivots", default), job.random("pivots", 0));
         Self::pack(job, &ordinals, "pivots", draft)
     }
 
     /// From the parts under their own scope.
     pub fn open(
-        parts: &Parts,
+        parts: &SectionReader,
         space: &dyn Distance,
         shape: Shape,
         most: usize,
@@ -61,7 +62,7 @@ impl Pivots {
     }
 
     pub fn cost(&self) -> f32 {
-        self.table.cost().scan
+        crate::plan::cost::distance(self.table.workload()).scan
     }
 
     /// Each pivot's distance to the query.
@@ -73,7 +74,7 @@ impl Pivots {
     }
 
     /// The query's `count` nearest pivots, nearest first.
-    pub fn nearest(&self, probe: &mut Probe, count: usize) -> Vec<Key> {
+    pub fn nearest(&self, probe: &mut Probe, count: usize) -> Vec<ScoredRow> {
         let mut keys = Vec::new();
         nearest(&self.measure(probe), count, &mut keys);
         probe.work.cost += 2.0 * self.len() as f32 + 15.0 * keys.len() as f32;
@@ -85,10 +86,10 @@ impl Pivots {
         &self,
         job: &Job,
         width: usize,
-        describe: impl Fn(&[f32], &mut Vec<Key>, &mut [T]) + Sync,
+        describe: impl Fn(&[f32], &mut Vec<ScoredRow>, &mut [T]) + Sync,
     ) -> Result<Buffer<T>> {
         let mut out = Buffer::zeroed(job.rows() * width);
-        let fill = |ordinal, out: &mut [T], (distances, keys): &mut (Vec<f32>, Vec<Key>)| {
+        let fill = |ordinal, out: &mut [T], (distances, keys): &mut (Vec<f32>, Vec<ScoredRow>)| {
             self.distances(&job.objects.get(ordinal as u32), distances);
             describe(distances, keys, out);
         };
@@ -107,13 +108,17 @@ impl Pivots {
 }
 
 /// Fills `out` with the nearest pivots, nearest first.
-pub(super) fn prefix(distances: &[f32], keys: &mut Vec<Key>, out: &mut [u16]) {
+pub(super) fn prefix(distances: &[f32], keys: &mut Vec<ScoredRow>, out: &mut [u16]) {
     nearest(distances, out.len(), keys);
     out.iter_mut().zip(&*keys).for_each(|(out, key)| *out = key.row() as u16);
 }
 
 /// Gives each pivot its rank, from 0: the permutation.
-pub(super) fn ranks(distances: &[f32], keys: &mut Vec<Key>, mut set: impl FnMut(usize, usize)) {
+pub(super) fn ranks(
+    distances: &[f32],
+    keys: &mut Vec<ScoredRow>,
+    mut set: impl FnMut(usize, usize),
+) {
     nearest(distances, distances.len(), keys);
     keys.iter().enumerate().for_each(|(rank, key)| set(key.row() as usize, rank));
 }

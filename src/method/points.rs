@@ -7,7 +7,8 @@ use crate::format::Slab;
 use crate::kernel::{Grid, bytes};
 use crate::progress::Monitor;
 use crate::random::Random;
-use crate::space::{Key, Scorer, Table};
+use crate::search::ScoredRow;
+use crate::space::{Scorer, Table};
 use crate::store::Buffer;
 
 /// Byte vectors of one width, compared by squared L2. There is at least one.
@@ -103,7 +104,8 @@ pub(super) fn order_by_locality(
     let far = tries.max_by(|&a, &b| to_first[a].total_cmp(&to_first[b])).unwrap_or(0);
     points.scorer_of(rows[far]).fill(rows, &mut to_second);
     let leanings = rows.iter().zip(to_first).zip(to_second);
-    let mut keys: Vec<Key> = leanings.map(|((&row, a), b)| Key::new(a - b, row)).collect();
+    let mut keys: Vec<ScoredRow> =
+        leanings.map(|((&row, a), b)| ScoredRow::new(a - b, row)).collect();
     let half = rows.len() / 2;
     keys.select_nth_unstable(half);
     rows.iter_mut().zip(keys).for_each(|(row, key)| *row = key.row());

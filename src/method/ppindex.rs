@@ -12,10 +12,11 @@ use super::refine::Refiner;
 use super::{Built, Definition, Job, Method, Probe, Serves, check_below};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, ensure};
+use crate::format::{Fault, SectionReader, Slab, ensure};
+use crate::search::ScoredRow;
 use crate::settings::{Setting, Values};
-use crate::space::{Distance, Key, Shape};
-use crate::store::Draft;
+use crate::space::{Distance, Shape};
+use crate::store::SectionWriter;
 
 const MOST_TREES: usize = 64;
 
@@ -56,9 +57,9 @@ fn part<T>(items: &[T], [start, end]: [u32; 2]) -> Option<&[T]> {
 }
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let (mut draft, trees) = (Draft::default(), job.setting("trees", 8));
+    let (mut draft, trees) = (SectionWriter::default(), job.setting("trees", 8));
     for tree in 0..trees {
-        let mut own = Draft::default();
+        let mut own = SectionWriter::default();
         let chosen = job.sample(job.setting("pivots", 64), job.random("pivots", tree));
         let depth = job.setting("prefix", 6).min(chosen.len());
         let prefixes = Pivots::pack(job, &chosen, "pivots", &mut own).prefixes(job, depth)?;
@@ -95,7 +96,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(draft.into())
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let trees = (0..parts.number("trees", 1..=MOST_TREES)?).map(|tree| {
         let parts = parts.scope(&format!("tree{tree}"));
         let pivots = Pivots::open(&parts.scope("pivots"), space, shape, pivots::MOST)?;
@@ -124,7 +129,7 @@ impl Tree {
     /// Adds the rows under the longest prefix of the query's that has at least `wanted`. The empty
     /// prefix would mean a scan, so in its place come those of the next nearest pivots.
     fn cover<'t>(&'t self, probe: &mut Probe, wanted: usize, runs: &mut Vec<&'t [u32]>) {
-        let child = |parent: &Node, pivot: &Key| {
+        let child = |parent: &Node, pivot: &ScoredRow| {
             let siblings = part(&self.nodes, parent.children)?;
             let node =
                 &siblings[siblings.binary_search_by_key(&pivot.row(), |node| node.pivot).ok()?];

@@ -6,10 +6,10 @@ use super::refine::Refiner;
 use super::select::Shortlist;
 use super::{Job, Probe, with_scratch};
 use crate::Result;
-use crate::format::{Fault, Parts};
+use crate::format::{Fault, SectionReader};
 use crate::settings::{Setting, Values};
 use crate::space::{Distance, Shape};
-use crate::store::{Buffer, Draft};
+use crate::store::{Buffer, SectionWriter};
 
 const LONGEST: usize = 256;
 
@@ -33,7 +33,7 @@ impl Prefixed {
     pub fn pack(
         job: &Job,
         indexed: usize,
-        draft: &mut Draft,
+        draft: &mut SectionWriter,
     ) -> Result<(usize, usize, Buffer<u16>)> {
         let pivots = Pivots::random(job, (job.rows().isqrt() * 2).min(1024), draft);
         let indexed = job.setting("indexed", indexed).min(pivots.len());
@@ -42,7 +42,7 @@ impl Prefixed {
         Ok((pivots.len(), indexed, pivots.prefixes(job, indexed)?))
     }
 
-    pub fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(parts: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
         let pivots = Pivots::open(&parts.scope("pivots"), space, shape, pivots::MOST)?;
         let indexed = parts.number("indexed", 1..=pivots.len().min(LONGEST))?;
         Ok(Self { pivots, indexed, refiner: Refiner::open(parts, space, shape)? })

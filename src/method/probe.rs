@@ -6,8 +6,10 @@ use std::str::FromStr;
 use super::Method;
 use crate::Object;
 use crate::format::Plain;
+use crate::plan::cost::Cost;
+use crate::search::TopK;
 use crate::settings::Settings;
-use crate::space::{Best, Cost, Distance, Scorer, Table};
+use crate::space::{Distance, Scorer, Table};
 use crate::store::SegmentFile;
 
 static NO_SETTINGS: Settings = Settings::EMPTY;
@@ -68,15 +70,22 @@ pub(crate) struct Subject<'a> {
 impl<'a> Subject<'a> {
     /// A table with no method but the scan.
     pub fn scanned(space: &'a dyn Distance, table: &'a dyn Table, rows: usize) -> Self {
-        Self { space, table, method: &super::scan::Scan, cost: table.cost(), rows, ordinals: &[] }
+        Self {
+            space,
+            table,
+            method: &super::scan::Scan,
+            cost: crate::plan::cost::distance(table.workload()),
+            rows,
+            ordinals: &[],
+        }
     }
 
-    pub fn best(self, k: usize) -> Best<'a> {
-        Best::new(k.min(self.rows), self.rows, self.ordinals)
+    pub fn best(self, k: usize) -> TopK<'a> {
+        TopK::new(k.min(self.rows), self.rows, self.ordinals)
     }
 
     #[inline]
-    pub fn probe(self, query: &'a Object<'a>, best: Best<'a>, effort: usize) -> Probe<'a> {
+    pub fn probe(self, query: &'a Object<'a>, best: TopK<'a>, effort: usize) -> Probe<'a> {
         Probe {
             subject: self,
             query,
@@ -100,7 +109,7 @@ pub(crate) struct Probe<'a> {
     pub subject: Subject<'a>,
     pub query: &'a Object<'a>,
     pub scorer: Box<dyn Scorer + 'a>,
-    pub best: Best<'a>,
+    pub best: TopK<'a>,
     /// At least 1.
     pub effort: usize,
     /// About what share of the rows `best` admits.

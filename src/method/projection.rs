@@ -7,10 +7,10 @@ use super::refine::Refiner;
 use super::{Built, Definition, Job, Method, Probe, Serves};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts};
+use crate::format::{Fault, SectionReader};
 use crate::settings::{Setting, Values};
 use crate::space::{Distance, Shape};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 pub(super) const PROJECTION: Definition = Definition {
     name: "projection",
@@ -45,7 +45,7 @@ pub(super) const PROJECTION: Definition = Definition {
 };
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let (mut draft, mut own) = (Draft::default(), Draft::default());
+    let (mut draft, mut own) = (SectionWriter::default(), SectionWriter::default());
     let codes = Codec::random(job, job.setting("projections", 64), &mut own)?.encode_all(job)?;
     own.slab("codes", Access::Sequential, &codes.bytes);
     draft.nest("projected", own);
@@ -53,7 +53,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(draft.into())
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let Refiner(Some((codec, codes))) = Refiner::open(&parts.scope("projected"), space, shape)?
     else {
         return Err(Fault::Damaged("the header describes no projections".to_owned()));

@@ -6,7 +6,7 @@ use super::pivots::{self, Pivots};
 use super::{Job, Subject};
 use crate::Result;
 use crate::kernel::matrix::dot;
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 const QUERIES: usize = 100;
 const K: usize = 10;
@@ -27,7 +27,7 @@ pub(crate) fn measure(job: &Job, size: usize, random: bool) -> Result<Quality> {
         job,
         &job.sample(size, job.random("pivots", size)),
         "pivots",
-        &mut Draft::default(),
+        &mut SectionWriter::default(),
     );
     let vectors = job.monitor.map("projecting", rows, |row| {
         let (object, mut vector) = (job.objects.get(row as u32), Vec::new());

@@ -6,16 +6,17 @@ use super::points::Codes;
 use super::{Job, Probe, with_scratch};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts};
-use crate::space::{Distance, Key, Scorer, Shape};
-use crate::store::Draft;
+use crate::format::{Fault, SectionReader};
+use crate::search::ScoredRow;
+use crate::space::{Distance, Scorer, Shape};
+use crate::store::SectionWriter;
 
 /// Codes whose distances differ by less than this many steps may be in either order by rounding.
 const ROUNDING: f32 = 1.0;
 
 /// Offers `candidates`, which hold squared distances between codes, from the nearest on, until
 /// a run of them has failed to enter. The more candidates, the longer that run.
-pub(super) fn rank_by_codes(probe: &mut Probe, candidates: &mut [Key], loose: bool) {
+pub(super) fn rank_by_codes(probe: &mut Probe, candidates: &mut [ScoredRow], loose: bool) {
     let patience = match probe.effort >= probe.subject.rows {
         true => candidates.len(),
         false => ((candidates.len() as f32).sqrt() * if loose { 2.0 } else { 0.5 }) as usize + 1,
@@ -65,25 +66,25 @@ pub(super) struct Refiner(pub Option<(Codec, Codes)>);
 
 impl Refiner {
     /// With codes by ordinal. [`Refiner::store`] completes the draft.
-    pub fn train(job: &Job, draft: &mut Draft) -> Result<Self> {
+    pub fn train(job: &Job, draft: &mut SectionWriter) -> Result<Self> {
         let Some(codec) = Codec::train(job, draft)? else { return Ok(Self(None)) };
         let codes = codec.encode_all(job)?;
         Ok(Self(Some((codec, codes))))
     }
 
     /// `order` has the ordinal of each row, or is empty.
-    pub fn store(self, order: &[u32], draft: &mut Draft) {
+    pub fn store(self, order: &[u32], draft: &mut SectionWriter) {
         if let Some((_, codes)) = self.0 {
             store_codes("codes", Access::Random, codes, order, draft);
         }
     }
 
     /// Both steps at once.
-    pub fn pack(job: &Job, order: &[u32], draft: &mut Draft) -> Result<()> {
+    pub fn pack(job: &Job, order: &[u32], draft: &mut SectionWriter) -> Result<()> {
         Self::train(job, draft).map(|refiner| refiner.store(order, draft))
     }
 
-    pub fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(parts: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
         let Some(codec) = Codec::open(parts, space, shape)? else { return Ok(Self(None)) };
         let codes =
             Codes { bytes: parts.array("codes", shape.rows, codec.width)?, width: codec.width };
@@ -114,13 +115,13 @@ impl Refiner {
         if let Some(file) = probe.cold {
             file.fetch_each(rows.iter().map(|&row| codes.grid().row(row)));
         }
-        with_scratch!(scratch: (Vec<f32>, Vec<Key>) => {
+        with_scratch!(scratch: (Vec<f32>, Vec<ScoredRow>) => {
             let (distances, keys) = scratch;
             distances.resize(rows.len(), 0.0);
             codes.scorer(code).score(rows, distances);
             probe.work.add_codes(rows.len(), 3.0 * codes.cost());
             keys.clear();
-            keys.extend(rows.iter().zip(&*distances).map(|(&row, &distance)| Key::new(distance, row)));
+            keys.extend(rows.iter().zip(&*distances).map(|(&row, &distance)| ScoredRow::new(distance, row)));
             rank_by_codes(probe, keys, codec.loose);
         });
     }
@@ -136,7 +137,7 @@ pub(super) fn store_codes(
     access: Access,
     codes: Codes,
     order: &[u32],
-    draft: &mut Draft,
+    draft: &mut SectionWriter,
 ) {
     if order.is_empty() {
         return draft.slab(name, access, &codes.bytes);

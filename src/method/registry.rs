@@ -1,7 +1,7 @@
 //! The methods that permidx ships, by name.
 
 use super::*;
-use crate::format::Parts;
+use crate::format::SectionReader;
 use crate::settings::Setting;
 use crate::space::{Distance, SPACES, Shape};
 use crate::{Error, Result};
@@ -24,7 +24,7 @@ impl Serves {
     }
 }
 
-type Open = fn(&Parts, &dyn Distance, Shape) -> Result<Box<dyn Method>, Fault>;
+type Open = fn(&SectionReader, &dyn Distance, Shape) -> Result<Box<dyn Method>, Fault>;
 
 pub(crate) struct Definition {
     pub name: &'static str,

@@ -5,11 +5,11 @@ use super::refine::Refiner;
 use super::{Probe, with_scratch};
 use crate::kernel::counters::{Bitmap, CHUNK, Counters, bytes_at_least, size};
 use crate::kernel::ones;
-use crate::space::{Best, Key};
+use crate::search::{ScoredRow, TopK};
 
 /// Sets `keys` to the `count` least of `distances` and their places, least first. Of equal ones
 /// the earlier wins.
-pub(super) fn nearest(distances: &[f32], count: usize, keys: &mut Vec<Key>) {
+pub(super) fn nearest(distances: &[f32], count: usize, keys: &mut Vec<ScoredRow>) {
     let mut list = Shortlist::reusing(count, std::mem::take(keys));
     list.offer_run(0, distances, |_| true);
     *keys = list.into_keys();
@@ -20,7 +20,7 @@ pub(super) fn nearest(distances: &[f32], count: usize, keys: &mut Vec<Key>) {
 pub(super) struct Shortlist {
     wanted: usize,
     bound: f32,
-    keys: Vec<Key>,
+    keys: Vec<ScoredRow>,
 }
 
 impl Shortlist {
@@ -29,7 +29,7 @@ impl Shortlist {
         Self::reusing(wanted, Vec::new())
     }
 
-    fn reusing(wanted: usize, mut keys: Vec<Key>) -> Self {
+    fn reusing(wanted: usize, mut keys: Vec<ScoredRow>) -> Self {
         keys.clear();
         Self { wanted, bound: f32::NAN, keys }
     }
@@ -42,7 +42,7 @@ impl Shortlist {
             if score >= self.bound || !admits((first + at) as u32) {
                 continue;
             }
-            self.keys.push(Key::new(score, (first + at) as u32));
+            self.keys.push(ScoredRow::new(score, (first + at) as u32));
             if self.keys.len() >= 2 * self.wanted + 8 {
                 self.bound = self.keys.select_nth_unstable(self.wanted - 1).1.distance();
                 self.keys.truncate(self.wanted);
@@ -50,14 +50,14 @@ impl Shortlist {
         }
     }
 
-    fn into_keys(mut self) -> Vec<Key> {
-        Key::keep_least(&mut self.keys, self.wanted);
+    fn into_keys(mut self) -> Vec<ScoredRow> {
+        ScoredRow::keep_least(&mut self.keys, self.wanted);
         self.keys
     }
 
     /// The rows, rising.
     pub fn into_rows(self) -> Vec<u32> {
-        let mut rows: Vec<u32> = self.into_keys().into_iter().map(Key::row).collect();
+        let mut rows: Vec<u32> = self.into_keys().into_iter().map(ScoredRow::row).collect();
         rows.sort_unstable();
         rows
     }
@@ -117,7 +117,7 @@ impl Tally {
         first: usize,
         counts: &impl Counts,
         pace: f32,
-        best: &Best,
+        best: &TopK,
         filtered: bool,
     ) {
         let wanted = self.wanted.min((self.wanted as f32 * pace) as usize + 32);

@@ -11,10 +11,10 @@ use super::points::Points;
 use super::{Built, Definition, Job, Method, Probe, Serves, check_below};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Ragged, Slab};
+use crate::format::{Fault, Ragged, SectionReader, Slab};
 use crate::settings::{Setting, Values};
 use crate::space::{Distance, Shape};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 pub(super) const LINKS: Setting =
     Setting::new("links", Values::Whole(1, 256), "16", "How many neighbours each row chooses");
@@ -80,7 +80,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
 
 /// Stores adjacency lists of any lengths, and rows that are not held out to start from.
 pub(super) fn pack<'a>(job: &Job, lists: Vec<Vec<u32>>, starts: &[u32]) -> Built<'a> {
-    let mut draft = Draft::default();
+    let mut draft = SectionWriter::default();
     draft.set("starts", job.setting("starts", 8));
     draft.copy("starts", Access::Whole, &starts[..starts.len().min(STORED_STARTS)]);
     draft.lists("neighbours", Access::Random, lists);
@@ -88,7 +88,7 @@ pub(super) fn pack<'a>(job: &Job, lists: Vec<Vec<u32>>, starts: &[u32]) -> Built
 }
 
 pub(super) fn open(
-    parts: &Parts,
+    parts: &SectionReader,
     _: &dyn Distance,
     shape: Shape,
 ) -> Result<Box<dyn Method>, Fault> {

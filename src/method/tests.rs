@@ -7,7 +7,7 @@ use super::*;
 use crate::kernel::bytes;
 use crate::kernel::counters::CHUNK;
 use crate::random::Random;
-use crate::space::Best;
+use crate::search::TopK;
 use crate::testkit::check;
 
 /// Distances to four pivots that give the permutations a, b, c and d.
@@ -93,7 +93,7 @@ fn selection_keeps_the_best_and_of_those_the_first() {
                     chunk * CHUNK,
                     &padded,
                     1.0,
-                    &Best::new(1, rows, &[]).admitting(Some(&admits)),
+                    &TopK::new(1, rows, &[]).admitting(Some(&admits)),
                     filtered,
                 );
             }

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::lists::Lists;
-use super::{Cost, Distance, Picked, Proxy, Scorer, Shape, Table};
-use crate::format::{Fault, Parts};
-use crate::store::Draft;
+use super::{Distance, Picked, Proxy, Scorer, Shape, Table, Workload};
+use crate::format::{Fault, SectionReader};
+use crate::store::SectionWriter;
 use crate::{Kind, Object};
 
 /// A distance of your own. It need not be a metric, nor symmetric.
@@ -85,11 +85,11 @@ impl Distance for Custom {
         self.0.check(object)
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> Draft<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
         Lists::pack(objects, None::<fn(&Object) -> f64>)
     }
 
-    fn open(&self, parts: &Parts, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let lists = Lists::open(parts, shape, self.kind(), false)?;
         Ok(Box::new(CustomTable { space: self.0.clone(), lists }))
     }
@@ -128,10 +128,8 @@ impl Table for CustomTable {
         self.lists.bytes_of(rows)
     }
 
-    /// Nothing is known of it, so it is taken to be costly.
-    fn cost(&self) -> Cost {
-        let scan = 200.0 + 4.0 * self.lists.mean_words();
-        Cost { random: scan, scan }
+    fn workload(&self) -> Workload {
+        Workload::Opaque { mean_words: self.lists.mean_words() }
     }
 
     fn verify(&self) -> Result<(), Fault> {

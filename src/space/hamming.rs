@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::registry::Definition;
-use super::{Cost, Distance, Picked, Scorer, Shape, Table};
+use super::{Distance, Picked, Scorer, Shape, Table, Workload};
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, ensure};
+use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::{Grid, bytes};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 use crate::{Kind, Object};
 
 pub(super) const HAMMING: Definition = Definition {
@@ -36,8 +36,8 @@ impl Distance for Hamming {
         Kind::Bits
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> Draft<'a> {
-        let mut draft = Draft::default();
+    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
+        let mut draft = SectionWriter::default();
         let size = (objects.len(), stride(objects.shape().dimensions));
         draft.records("bits", Access::Random, size, move |row, out| {
             copy_bits(&objects.get(row), out)
@@ -45,7 +45,7 @@ impl Distance for Hamming {
         draft
     }
 
-    fn open(&self, parts: &Parts, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         ensure!(shape.dimensions > 0, "the manifest gives its bit strings no length");
         Ok(Box::new(Bits {
             shape,
@@ -81,9 +81,8 @@ impl Table for Bits {
         self.grid().span(rows)
     }
 
-    fn cost(&self) -> Cost {
-        let scan = 3.0 + self.shape.dimensions as f32 / 200.0;
-        Cost { random: 8.0 + scan, scan }
+    fn workload(&self) -> Workload {
+        Workload::Bits { len: self.shape.dimensions }
     }
 }
 

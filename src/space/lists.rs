@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use zerocopy::IntoBytes;
 
-use super::objects::from_words;
+use super::words::from_words;
 use super::{Picked, Shape};
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Ragged};
+use crate::format::{Fault, Ragged, SectionReader};
 use crate::kernel::{prefetch, prefetch_line};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 use crate::{Kind, Object};
 
 pub(super) struct Lists {
@@ -23,10 +23,10 @@ impl Lists {
     pub fn pack<'a>(
         objects: Picked<'a>,
         own: Option<impl Fn(&Object) -> f64 + Send + Sync + 'a>,
-    ) -> Draft<'a> {
+    ) -> SectionWriter<'a> {
         let lead = if own.is_some() { 2 } else { 0 };
         let lengths = (0..objects.len()).map(|row| lead + objects.words(row).len());
-        let mut draft = Draft::default();
+        let mut draft = SectionWriter::default();
         draft.ragged("words", Access::Random, lengths, move |row, out: &mut [u32]| {
             if let Some(own) = &own {
                 out[..2].as_mut_bytes().copy_from_slice(&own(&objects.get(row)).to_le_bytes());
@@ -36,7 +36,12 @@ impl Lists {
         draft
     }
 
-    pub fn open(parts: &Parts, shape: Shape, kind: Kind, has_own: bool) -> Result<Self, Fault> {
+    pub fn open(
+        parts: &SectionReader,
+        shape: Shape,
+        kind: Kind,
+        has_own: bool,
+    ) -> Result<Self, Fault> {
         Ok(Self { kind, lead: 2 * usize::from(has_own), words: parts.ragged("words", shape.rows)? })
     }
 

@@ -3,7 +3,8 @@
 //! A [`Distance`] packs objects into sections and opens them again as a [`Table`]. Given a query,
 //! a table makes a [`Scorer`], which fills in the distances to batches of rows.
 
-mod best;
+mod checks;
+mod collector;
 mod custom;
 mod dense;
 mod edit;
@@ -15,18 +16,21 @@ mod sparse;
 mod sqfd;
 #[cfg(test)]
 mod tests;
+mod words;
+mod workload;
 
 use std::ops::Range;
 
-pub(crate) use best::{Admit, Best, Key};
+pub(crate) use collector::{Admit, Collector, RowFilter};
 pub(crate) use custom::Custom;
 pub use custom::Space;
 pub(crate) use objects::{Objects, Picked};
 pub(crate) use registry::{SPACES, find};
 pub(crate) use sparse::unit_terms;
+pub(crate) use workload::{BoundWorkload, Term, Workload};
 
-use crate::format::{Fault, Parts};
-use crate::store::Draft;
+use crate::format::{Fault, SectionReader};
+use crate::store::SectionWriter;
 use crate::{Kind, Object};
 
 /// A vector whose L2 distances rank objects almost as the space's own distance does.
@@ -63,9 +67,9 @@ pub(crate) trait Distance: Send + Sync {
     }
 
     /// The sections that hold `objects`. If `scanned`, also those that make scans fast.
-    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> Draft<'a>;
+    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a>;
 
-    fn open(&self, parts: &Parts, shape: Shape) -> Result<Box<dyn Table>, Fault>;
+    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault>;
 
     fn proxy(&self, _object: &Object) -> Proxy {
         Proxy::None
@@ -83,16 +87,6 @@ pub(crate) trait Distance: Send + Sync {
     fn is_squared(&self) -> bool {
         false
     }
-}
-
-/// What one distance takes, roughly in nanoseconds. A model and never a timing, so that the
-/// choices made from it are reproducible.
-#[derive(Clone, Copy)]
-pub(crate) struct Cost {
-    /// For a row anywhere in the table.
-    pub random: f32,
-    /// For each row of a scan.
-    pub scan: f32,
 }
 
 /// Stored objects. Row numbers may come from a damaged section: any number gives some row.
@@ -124,7 +118,7 @@ pub(crate) trait Table: Send + Sync {
         false
     }
 
-    fn cost(&self) -> Cost;
+    fn workload(&self) -> Workload;
 
     /// Checks what opening could not without reading the payload.
     fn verify(&self) -> Result<(), Fault> {
@@ -137,9 +131,9 @@ pub(crate) trait Scorer {
     /// Sets `out[i]` to the distance of `rows[i]`.
     fn score(&mut self, rows: &[u32], out: &mut [f32]);
 
-    /// Offers `best` every one of `rows` that could enter it.
-    fn scan(&mut self, rows: Range<u32>, best: &mut Best) {
-        scan_plainly(self, rows, best);
+    /// Offers `collector` every one of `rows` that could enter it.
+    fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {
+        scan_plainly(self, rows, collector);
     }
 
     /// The distance to show, which differs from `score`'s only if the table [`Table::polishes`].
@@ -164,21 +158,22 @@ impl dyn Scorer + '_ {
     }
 }
 
-/// Scores those of `rows` that `best` admits, in batches, and offers them.
+/// Scores those of `rows` that `collector` admits, in batches, and offers them.
 pub(crate) fn scan_plainly(
     scorer: &mut (impl Scorer + ?Sized),
     rows: impl Iterator<Item = u32>,
-    best: &mut Best,
+    collector: &mut dyn Collector,
 ) {
     let (mut batch, mut distances, mut rows) = ([0; 128], [0.0; 128], rows.fuse());
+    let filter = collector.filter();
     loop {
-        let admitted = rows.by_ref().filter(|&row| best.admits(row));
+        let admitted = rows.by_ref().filter(|&row| filter.admits(row));
         let count = batch.iter_mut().zip(admitted).map(|(slot, row)| *slot = row).count();
         if count == 0 {
             return;
         }
         scorer.score(&batch[..count], &mut distances[..count]);
-        best.offer_all(&batch[..count], &distances);
+        collector.offer_all(&batch[..count], &distances);
     }
 }
 
@@ -205,7 +200,7 @@ pub(crate) fn admit<'a>(
         Kind::Signature if count > 0 => format!("{kind} of {count} features"),
         _ => kind.to_string(),
     };
-    let object = objects::convert(object, space.kind())?;
+    let object = checks::convert(object, space.kind())?;
     if object.kind() != space.kind() || (expected != 0 && dimensions(&object) != expected) {
         return Err(format!(
             "found a {}, but the index needs a {}",
@@ -213,7 +208,7 @@ pub(crate) fn admit<'a>(
             describe(space.kind(), expected)
         ));
     }
-    let object = objects::normalise(object)?;
+    let object = checks::normalise(object)?;
     space.check(&object)?;
     Ok(object)
 }

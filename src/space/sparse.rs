@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::lists::Lists;
 use super::registry::Definition;
-use super::{Cost, Distance, Picked, Scorer, Shape, Table};
-use crate::format::{Fault, Parts, cast};
-use crate::store::Draft;
+use super::{Distance, Picked, Scorer, Shape, Table, Workload};
+use crate::format::{Fault, SectionReader, cast};
+use crate::store::SectionWriter;
 use crate::{Kind, Object};
 
 pub(super) const SPARSE_COSINE: Definition = Definition {
@@ -54,11 +54,11 @@ impl Distance for Sparse {
         self.0
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> Draft<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
         Lists::pack(objects, (self.0 == Kind::Sparse).then_some(unit_scale))
     }
 
-    fn open(&self, parts: &Parts, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let weighted = self.0 == Kind::Sparse;
         Ok(Box::new(SparseTable { lists: Lists::open(parts, shape, self.0, weighted)?, weighted }))
     }
@@ -86,9 +86,13 @@ impl Table for SparseTable {
         self.lists.bytes_of(rows)
     }
 
-    fn cost(&self) -> Cost {
-        let scan = 8.0 + self.lists.mean_words() * if self.weighted { 0.6 } else { 1.5 };
-        Cost { random: 30.0 + scan, scan }
+    fn workload(&self) -> Workload {
+        let mean_words = self.lists.mean_words();
+        if self.weighted {
+            Workload::SparseVectors { mean_words }
+        } else {
+            Workload::Sets { mean_words }
+        }
     }
 
     fn verify(&self) -> Result<(), Fault> {

@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use super::lists::Lists;
 use super::registry::Definition;
-use super::{Cost, Distance, Picked, Proxy, Scorer, Shape, Table};
-use crate::format::{Fault, Parts, cast, ensure};
+use super::{Distance, Picked, Proxy, Scorer, Shape, Table, Workload};
+use crate::format::{Fault, SectionReader, cast, ensure};
 use crate::kernel::quadratic::{Columns, Similarity};
 use crate::settings::{Setting, Values};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 use crate::{Kind, Object};
 
 pub(super) const SQFD: Definition = Definition {
@@ -56,12 +56,12 @@ impl Distance for Sqfd {
         Kind::Signature
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> Draft<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
         let features = objects.shape().dimensions;
         Lists::pack(objects, Some(move |object: &Object| prepare(object, features, self.0).1))
     }
 
-    fn open(&self, parts: &Parts, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         ensure!(shape.dimensions > 0, "the manifest gives its signatures no features");
         let lists = Lists::open(parts, shape, Kind::Signature, true)?;
         Ok(Box::new(Signatures { lists, features: shape.dimensions, similarity: self.0 }))
@@ -109,10 +109,9 @@ impl Table for Signatures {
         true
     }
 
-    fn cost(&self) -> Cost {
-        let centroids = self.lists.mean_words() / (self.features + 1) as f32;
-        let scan = 20.0 + centroids * centroids.max(24.0) * (0.25 + 0.03 * self.features as f32);
-        Cost { random: 20.0 + scan, scan }
+    fn workload(&self) -> Workload {
+        let mean_centroids = self.lists.mean_words() / (self.features + 1) as f32;
+        Workload::Signatures { mean_centroids, features: self.features }
     }
 
     fn verify(&self) -> Result<(), Fault> {

@@ -5,6 +5,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::kernel::on_every_path;
 use crate::random::Random;
+use crate::search::{ScoredRow, TopK};
 use crate::settings::Settings;
 use crate::testkit::{self, check, close};
 
@@ -33,11 +34,11 @@ fn agrees(name: &str, objects: &[Object], query: &Object, textbook: impl Fn(&Obj
                 "{name} on {path}: ranked by {ranked} for {shown}"
             );
         }
-        let mut sorted: Vec<Key> =
-            scores.iter().zip(0..).map(|(&score, row)| Key::new(score, row)).collect();
+        let mut sorted: Vec<ScoredRow> =
+            scores.iter().zip(0..).map(|(&score, row)| ScoredRow::new(score, row)).collect();
         sorted.sort_unstable();
         for k in [1, 5, 20] {
-            let mut best = Best::new(k, rows.len(), &[]);
+            let mut best = TopK::new(k, rows.len(), &[]);
             scorer.scan(0..rows.len() as u32, &mut best);
             assert_eq!(
                 best.into_sorted(),
@@ -166,26 +167,4 @@ fn every_sqfd_similarity_is_its_definition() {
             });
         });
     }
-}
-
-#[test]
-fn best_keeps_the_nearest_and_of_those_the_first() {
-    check(60, (1..40usize, prop::collection::vec(-5..5i8, 0..100)), |(k, distances)| {
-        let ordinals: Vec<u32> = (0..distances.len() as u32).rev().collect();
-        let mut best =
-            Best::new(k, distances.len(), &ordinals).admitting(Some(&|row| row % 3 != 0));
-        distances.iter().zip(0..).for_each(|(&distance, row)| _ = best.offer(distance.into(), row));
-        let admitted = distances.iter().zip(&ordinals).enumerate().filter(|(row, _)| row % 3 != 0);
-        let mut wanted: Vec<(i8, u32)> =
-            admitted.map(|(_, (&distance, &ordinal))| (distance, ordinal)).collect();
-        wanted.sort_unstable();
-        wanted.truncate(k);
-        assert_eq!(
-            best.into_sorted()
-                .iter()
-                .map(|key| (key.distance() as i8, key.row()))
-                .collect::<Vec<_>>(),
-            wanted
-        );
-    });
 }

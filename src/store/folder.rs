@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::fs::FileSystem;
-use super::{Draft, SegmentFile};
+use super::{SectionWriter, SegmentFile};
 use crate::format::manifest::{FileRef, Manifest};
 use crate::progress::Monitor;
 use crate::{Error, Result};
@@ -139,7 +139,7 @@ impl Folder {
     }
 
     /// Writes and syncs a new file.
-    pub fn write(&mut self, draft: &Draft, monitor: &Monitor) -> Result<FileRef> {
+    pub fn write(&mut self, draft: &SectionWriter, monitor: &Monitor) -> Result<FileRef> {
         let (number, path) = self.allot();
         let mut file = self.fs.create(&path).map_err(Error::io("create", &path))?;
         Ok(FileRef { number, header_crc: draft.write(&mut *file, &path, monitor)? })

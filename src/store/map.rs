@@ -11,7 +11,7 @@ use memmap2::Mmap;
 use super::file_path;
 use crate::format::manifest::FileRef;
 use crate::format::segment::{ALIGNMENT, Access, Header, Section};
-use crate::format::{Fault, Parts, Plain, check_crc, ensure};
+use crate::format::{Fault, Plain, SectionReader, check_crc, ensure};
 use crate::{Error, Result};
 
 /// Linux reads at most its read-ahead window for one `MADV_WILLNEED`: 128 KiB by default.
@@ -80,10 +80,10 @@ impl SegmentFile {
         self.header_crc
     }
 
-    pub fn parts(&self) -> Parts {
+    pub fn parts(&self) -> SectionReader {
         let bytes = Bytes::from_owner(Shared(self.map.clone()));
         let sections = self.header.sections.iter().map(|s| (s.clone(), bytes.slice(range(s))));
-        Parts::new(self.header.properties.clone(), sections)
+        SectionReader::new(self.header.properties.clone(), sections)
     }
 
     /// Starts reading the pages under `items`, which lie in this file, and does not wait.

@@ -5,12 +5,12 @@
 //! span if the distance is Euclidean at heart, as SQFD is.
 
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab};
+use crate::format::{Fault, SectionReader, Slab};
 use crate::kernel::matrix::{add_scaled, dot};
 use crate::method::pivots::Pivots;
 use crate::method::{Job, Work};
 use crate::space::{Distance, Shape};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 use crate::{Object, Result};
 
 pub(super) const LANDMARKS: usize = 128;
@@ -33,7 +33,7 @@ fn square(space: &dyn Distance, distances: &mut [f32]) {
 
 impl Landmarks {
     /// Each landmark is drawn in proportion to what the earlier ones leave unexplained.
-    pub fn pack(job: &Job, draft: &mut Draft) -> Result<Self> {
+    pub fn pack(job: &Job, draft: &mut SectionWriter) -> Result<Self> {
         let mut random = job.random("landmarks", 0);
         let sample = job.sample(SAMPLE, job.random("landmarks", 1));
         let table = job.table(job.objects.pick(&sample));
@@ -79,7 +79,7 @@ impl Landmarks {
         Ok(Self { pivots: Pivots::pack(job, &ordinals, "landmarks", draft), factor })
     }
 
-    pub fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(parts: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
         let pivots = Pivots::open(&parts.scope("landmarks"), space, shape, super::WIDEST)?;
         Ok(Self { factor: parts.array("factor", pivots.len(), pivots.len())?, pivots })
     }

@@ -11,12 +11,12 @@ use self::landmarks::Landmarks;
 use super::points::Codes;
 use super::{Job, Probe};
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, ensure};
+use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::matrix::{self, PANEL};
 use crate::random::Random;
 use crate::settings::{Setting, Settings, Values};
 use crate::space::{Distance, Picked, Proxy, Shape, dimensions, unit_terms};
-use crate::store::{Buffer, Draft};
+use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result};
 
 pub(super) const PROXY: Setting = Setting::new(
@@ -109,8 +109,8 @@ pub(super) struct Codec {
 
 impl Codec {
     /// The codec that the space and the settings call for, if any, stored in `draft`.
-    pub fn train(job: &Job, draft: &mut Draft) -> Result<Option<Self>> {
-        let mut own = Draft::default();
+    pub fn train(job: &Job, draft: &mut SectionWriter) -> Result<Option<Self>> {
+        let mut own = SectionWriter::default();
         let proxy = wanted(job.space, job.settings, &job.objects.get(0));
         let front = match proxy {
             Proxy::None => return Ok(None),
@@ -135,8 +135,8 @@ impl Codec {
     }
 
     /// A codec of `count` random projections, stored in `draft`.
-    pub fn random(job: &Job, count: usize, draft: &mut Draft) -> Result<Self> {
-        let mut own = Draft::default();
+    pub fn random(job: &Job, count: usize, draft: &mut SectionWriter) -> Result<Self> {
+        let mut own = SectionWriter::default();
         own.set("count", count);
         own.set("seed", job.seed);
         Self::fit(job, Front::Random { count, seed: job.seed }, true, own, draft)
@@ -146,8 +146,8 @@ impl Codec {
         job: &Job,
         front: Front,
         loose: bool,
-        mut own: Draft<'static>,
-        draft: &mut Draft,
+        mut own: SectionWriter<'static>,
+        draft: &mut SectionWriter,
     ) -> Result<Self> {
         let mut first = Vec::new();
         front.vector(job.space, &job.objects.get(0), false, &mut first);
@@ -177,12 +177,16 @@ impl Codec {
         Ok(codec.expect("a codec opens as it was packed"))
     }
 
-    pub fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Option<Self>, Fault> {
+    pub fn open(
+        parts: &SectionReader,
+        space: &dyn Distance,
+        shape: Shape,
+    ) -> Result<Option<Self>, Fault> {
         let parts = parts.scope("codec");
         parts.text("front").map(|_| Self::open_own(&parts, space, shape)).transpose()
     }
 
-    fn open_own(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    fn open_own(parts: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
         let length = |name| parts.number(name, 0.0..=f32::MAX);
         let front = match parts.choice("front", &FRONTS)? {
             0 => Front::Proxy,

@@ -1,6 +1,6 @@
 //! The state of a best-first walk: the nearest rows found, and the rows seen.
 
-use crate::space::Key;
+use crate::search::ScoredRow;
 
 /// Marks a row whose neighbours have been looked at. Row numbers never have this bit.
 const EXPANDED: u64 = 1 << 31;
@@ -8,7 +8,7 @@ const EXPANDED: u64 = 1 << 31;
 /// The nearest rows so far, in order.
 #[derive(Default)]
 pub(in crate::method) struct Beam {
-    keys: Vec<Key>,
+    keys: Vec<ScoredRow>,
     width: usize,
     /// Every key before this one is expanded.
     cursor: usize,
@@ -27,7 +27,7 @@ impl Beam {
 
     #[inline(always)]
     pub fn insert(&mut self, distance: f32, row: u32) {
-        let key = Key::new(distance, row);
+        let key = ScoredRow::new(distance, row);
         if self.is_full() {
             if distance >= self.bound {
                 return;
@@ -62,8 +62,8 @@ impl Beam {
         None
     }
 
-    pub fn keys(&self) -> impl Iterator<Item = Key> {
-        self.keys.iter().map(|key| Key(key.0 & !EXPANDED))
+    pub fn keys(&self) -> impl Iterator<Item = ScoredRow> {
+        self.keys.iter().map(|key| ScoredRow(key.0 & !EXPANDED))
     }
 }
 

@@ -12,23 +12,23 @@ use super::twins::Twins;
 use super::walk::widening;
 use super::{NO_ROW, verify_reachable};
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, cast, cast_mut};
+use crate::format::{Fault, SectionReader, Slab, cast, cast_mut};
 use crate::kernel::bytes::sum_of_gaps;
-use crate::kernel::fastscan::{self, FAN, Tables};
+use crate::kernel::fastscan::{self, MAX_DEGREE, Tables};
 use crate::kernel::{Grid, dispatch, ones, prefetch};
 use crate::method::codec::Codec;
 use crate::method::points::Codes;
 use crate::method::refine::rank_by_codes;
 use crate::method::{Method, Probe, with_scratch};
-use crate::space::Key;
-use crate::store::{Draft, SegmentFile};
+use crate::search::ScoredRow;
+use crate::store::{SectionWriter, SegmentFile};
 
 /// Nodes that a cold walk has on their way from the disk.
 const FETCHED_AHEAD: usize = 4;
 
 /// The bytes of a node: the neighbours' rows, what `fastscan` knows of them, and the own code.
 fn stride(width: usize) -> usize {
-    (FAN * 4 + fastscan::fan_bytes(width) + width).next_multiple_of(64)
+    (MAX_DEGREE * 4 + fastscan::fan_bytes(width) + width).next_multiple_of(64)
 }
 
 pub(super) struct Coded {
@@ -47,12 +47,12 @@ struct Scratch {
     beam: Buckets,
     seen: Seen,
     /// The nodes stepped on, by their codes' distances.
-    visited: Vec<Key>,
-    candidates: Vec<Key>,
+    visited: Vec<ScoredRow>,
+    candidates: Vec<ScoredRow>,
 }
 
 impl Coded {
-    pub fn pack(codes: Codes, lists: Lists, starts: &[u32], draft: &mut Draft) {
+    pub fn pack(codes: Codes, lists: Lists, starts: &[u32], draft: &mut SectionWriter) {
         let width = codes.width;
         draft.slab("start-codes", Access::Whole, &codes.pick(starts).bytes);
         draft.records(
@@ -61,7 +61,7 @@ impl Coded {
             (lists.len(), stride(width)),
             move |row, node: &mut [u8]| {
                 let (own, neighbours) = (codes.get(row as u32), lists.get(row as u32));
-                let (rows, rest) = node.split_at_mut(FAN * 4);
+                let (rows, rest) = node.split_at_mut(MAX_DEGREE * 4);
                 let (fan, code) = rest.split_at_mut(fastscan::fan_bytes(width));
                 let rows: &mut [u32] = cast_mut(rows);
                 rows.fill(NO_ROW);
@@ -73,7 +73,7 @@ impl Coded {
     }
 
     pub fn open(
-        parts: &Parts,
+        parts: &SectionReader,
         codec: Codec,
         twins: Twins,
         starts: Slab<u32>,
@@ -114,16 +114,19 @@ impl Coded {
                 prefetch(nodes.row(next));
                 fetched = next;
             }
-            let (rows, rest) = node.split_at(FAN * 4);
+            let (rows, rest) = node.split_at(MAX_DEGREE * 4);
             let (fan, own) = rest.split_at(fastscan::fan_bytes(code.len()));
             let distance = sum_of_gaps::<_, true>(simd, &own[..code.len()], code) as i32 as f32;
-            visited.push(Key::new(distance, row));
+            visited.push(ScoredRow::new(distance, row));
             let (estimates, nearer) = tables.estimate(simd, fan, distance, bound);
             let rows: &[u32] = cast(rows);
             // Two loops, so that whether a row was seen is no branch to mispredict.
-            let fresh = ones(nearer)
-                .fold(0, |fresh, slot| fresh | u64::from(!seen.has(rows[slot % FAN])) << slot);
-            ones(fresh).for_each(|slot| beam.insert(estimates[slot % FAN], rows[slot % FAN]));
+            let fresh = ones(nearer).fold(0, |fresh, slot| {
+                fresh | u64::from(!seen.has(rows[slot % MAX_DEGREE])) << slot
+            });
+            ones(fresh).for_each(|slot| {
+                beam.insert(estimates[slot % MAX_DEGREE], rows[slot % MAX_DEGREE])
+            });
             if visited.len() >= k {
                 bound = beam.trim();
             }
@@ -141,7 +144,7 @@ impl Coded {
             .starts
             .iter()
             .zip(&scratch.vector)
-            .map(|(&row, &distance)| Key::new(distance, row));
+            .map(|(&row, &distance)| ScoredRow::new(distance, row));
         if let Some(start) = starts.min().filter(|start| !scratch.seen.has(start.row())) {
             scratch.beam.insert(start.distance(), start.row());
         }
@@ -151,13 +154,14 @@ impl Coded {
             scratch.visited.extend(
                 (0..width as u32)
                     .filter(|&row| !scratch.seen.has(row))
-                    .map(|row| Key::new(0.0, row)),
+                    .map(|row| ScoredRow::new(0.0, row)),
             );
         }
         probe.work.add_codes(self.starts.len(), self.start_codes.cost());
-        probe
-            .work
-            .add_codes(scratch.visited.len() * FAN, (130.0 + self.codec.width as f32) / FAN as f32);
+        probe.work.add_codes(
+            scratch.visited.len() * MAX_DEGREE,
+            (130.0 + self.codec.width as f32) / MAX_DEGREE as f32,
+        );
 
         let (candidates, mut all) = (&mut scratch.candidates, 0);
         candidates.clear();
@@ -191,7 +195,7 @@ impl Method for Coded {
     fn verify(&self) -> Result<(), Fault> {
         self.codec.verify()?;
         verify_reachable(&self.twins, &self.starts, "nodes", |row| {
-            cast(&self.nodes().row(row)[..FAN * 4])
+            cast(&self.nodes().row(row)[..MAX_DEGREE * 4])
         })
     }
 }

@@ -9,14 +9,14 @@ use rayon::prelude::*;
 
 use super::walk::Walker;
 use crate::Result;
-use crate::kernel::fastscan::FAN;
+use crate::kernel::fastscan::MAX_DEGREE;
 use crate::method::points::Points;
 use crate::progress::Monitor;
 use crate::random::Random;
-use crate::space::Key;
+use crate::search::ScoredRow;
 use crate::store::Buffer;
 
-/// A list is its length and room for more than [`FAN`] rows, so that it is seldom pruned.
+/// A list is its length and room for more than [`MAX_DEGREE`] rows, so that it is seldom pruned.
 const STRIDE: usize = 48;
 /// Rows that every insertion starts from.
 const STARTS: usize = 8;
@@ -48,7 +48,7 @@ impl Lists {
         if members(list).contains(&to) {
             return None;
         }
-        let dropped = (list[0] as usize == FAN).then_some(list[FAN]);
+        let dropped = (list[0] as usize == MAX_DEGREE).then_some(list[MAX_DEGREE]);
         list[0] += u32::from(dropped.is_none());
         list[list[0] as usize] = to;
         dropped
@@ -85,7 +85,7 @@ impl Lists {
 #[derive(Default)]
 struct Scratch {
     walker: Walker,
-    candidates: Vec<Key>,
+    candidates: Vec<ScoredRow>,
     /// For each candidate, its distance to the nearest of those chosen.
     covered: Vec<f32>,
     rows: Vec<u32>,
@@ -98,11 +98,14 @@ impl Scratch {
     fn consider(&mut self, points: &dyn Points, row: u32, others: &[u32]) {
         points.scorer_of(row).fill(others, &mut self.distances);
         self.candidates.extend(
-            others.iter().zip(&self.distances).map(|(&other, &distance)| Key::new(distance, other)),
+            others
+                .iter()
+                .zip(&self.distances)
+                .map(|(&other, &distance)| ScoredRow::new(distance, other)),
         );
     }
 
-    /// Chooses up to [`FAN`] of the candidates, nearest first, passing over those that are nearer
+    /// Chooses up to [`MAX_DEGREE`] of the candidates, nearest first, passing over those that are nearer
     /// to a chosen one than to the row. Each further pass relaxes that by one of `slacks`.
     fn prune(&mut self, points: &dyn Points, slacks: &[f32]) -> &[u32] {
         const TAKEN: f32 = f32::NEG_INFINITY;
@@ -120,7 +123,7 @@ impl Scratch {
                 }
                 covered[at] = TAKEN;
                 chosen.push(candidates[at].row());
-                if chosen.len() == FAN {
+                if chosen.len() == MAX_DEGREE {
                     return chosen;
                 }
                 rows.resize(candidates.len(), 0);
@@ -138,7 +141,7 @@ impl Scratch {
         }
         if slacks.len() > 1 {
             let rest = candidates.iter().zip(&*covered).filter(|&(_, &covered)| covered != TAKEN);
-            chosen.extend(rest.map(|(key, _)| key.row()).take(FAN - chosen.len()));
+            chosen.extend(rest.map(|(key, _)| key.row()).take(MAX_DEGREE - chosen.len()));
         }
         chosen
     }
@@ -188,7 +191,7 @@ impl Linker<'_> {
             &mut lists.0,
             STRIDE,
             |row, list, scratch: &mut Scratch| {
-                if members(list).len() > FAN {
+                if members(list).len() > MAX_DEGREE {
                     scratch.candidates.clear();
                     scratch.consider(self.points, row as u32, members(list));
                     replace(list, scratch.prune(self.points, &slacks));
@@ -208,8 +211,8 @@ impl Linker<'_> {
         width: usize,
         slacks: &[f32],
     ) {
-        let mut found = vec![[0; FAN + 1]; rows.len()];
-        let search = |scratch: &mut Scratch, (&row, list): (&u32, &mut [u32; FAN + 1])| {
+        let mut found = vec![[0; MAX_DEGREE + 1]; rows.len()];
+        let search = |scratch: &mut Scratch, (&row, list): (&u32, &mut [u32; MAX_DEGREE + 1])| {
             let mut scorer = self.points.scorer_of(row);
             scratch.walker.reset(self.rows, width);
             scratch.walker.seen.add(&[row]);

@@ -21,11 +21,11 @@ use super::points::{Points, order_by_locality};
 use super::{Built, Definition, Job, Method, Probe, Serves};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, ensure};
-use crate::kernel::fastscan::FAN;
+use crate::format::{Fault, SectionReader, Slab, ensure};
+use crate::kernel::fastscan::MAX_DEGREE;
 use crate::settings::{Setting, Values};
 use crate::space::{Distance, Shape};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 pub(super) const GRAPH: Definition = Definition {
     name: "graph",
@@ -49,7 +49,7 @@ pub(super) const GRAPH: Definition = Definition {
 const NO_ROW: u32 = u32::MAX;
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let mut draft = Draft::default();
+    let mut draft = SectionWriter::default();
     let codes = Codec::train(job, &mut draft)?.map(|codec| codec.encode_all(job)).transpose()?;
     let (mut order, followers) = match &codes {
         Some(codes) => twins::group(job, |ordinal| codes.get(ordinal)),
@@ -89,7 +89,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
         None => draft.records(
             "neighbours",
             Access::Random,
-            (lists.len(), FAN),
+            (lists.len(), MAX_DEGREE),
             move |row, out: &mut [u32]| {
                 let neighbours = lists.get(row as u32);
                 out.fill(NO_ROW);
@@ -101,7 +101,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(Built { order, draft })
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let (twins, starts) = (Twins::open(parts, shape.rows)?, parts.list::<u32>("starts")?);
     ensure!(!starts.is_empty(), "section \"method.starts\" is empty");
     Ok(match Codec::open(parts, space, shape)? {
@@ -117,7 +121,7 @@ fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Met
 struct Plain {
     twins: Twins,
     starts: Slab<u32>,
-    neighbours: Slab<[u32; FAN]>,
+    neighbours: Slab<[u32; MAX_DEGREE]>,
 }
 
 impl Method for Plain {

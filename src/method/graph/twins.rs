@@ -8,9 +8,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, ensure};
+use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::method::Job;
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 /// The leaders' ordinals, and for each other object its leader's ordinal and its own.
 pub(super) fn group<'k>(
@@ -46,7 +46,7 @@ pub(super) struct Twins {
 
 impl Twins {
     /// Appends the followers to `order`, which holds the leaders in their final order.
-    pub fn pack(order: &mut Vec<u32>, mut followers: Vec<(u32, u32)>, draft: &mut Draft) {
+    pub fn pack(order: &mut Vec<u32>, mut followers: Vec<(u32, u32)>, draft: &mut SectionWriter) {
         let mut row_of = vec![0; order.len() + followers.len()];
         order.iter().zip(0..).for_each(|(&ordinal, row)| row_of[ordinal as usize] = row);
         followers.iter_mut().for_each(|(leader, _)| *leader = row_of[*leader as usize]);
@@ -60,7 +60,7 @@ impl Twins {
         order.extend(ordinals);
     }
 
-    pub fn open(parts: &Parts, rows: usize) -> Result<Self, Fault> {
+    pub fn open(parts: &SectionReader, rows: usize) -> Result<Self, Fault> {
         let leader_of: Slab<u32> = parts.list("leader-of")?;
         ensure!(leader_of.len() < rows, "section \"method.leader-of\" leaves no leader");
         Ok(Self { leaders: rows - leader_of.len(), followed: parts.list("followed")?, leader_of })

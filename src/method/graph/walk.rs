@@ -1,4 +1,4 @@
-//! Best-first search of a proximity graph by whatever distance it is given.
+//! TopK-first search of a proximity graph by whatever distance it is given.
 
 use super::beam::{Beam, Seen};
 use crate::kernel::prefetch;
@@ -104,7 +104,7 @@ pub(in crate::method) fn search<'g>(
             steps += walker.walk(&[row], neighbours, &mut score);
         }
         probe.work.cost += STEP_COST * steps as f32;
-        let refused = |key: &crate::space::Key| probe.share < 1.0 && !probe.best.admits(key.row());
+        let refused = |key: &crate::search::ScoredRow| probe.share < 1.0 && !probe.best.admits(key.row());
         (width, width - walker.beam.keys().filter(refused).count())
     }));
 }

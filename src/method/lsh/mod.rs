@@ -11,11 +11,11 @@ use super::refine::Refiner;
 use super::select::refine_union;
 use super::{Built, Definition, Job, Method, Probe, Serves, check_below};
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Ragged, Slab};
+use crate::format::{Fault, Ragged, SectionReader, Slab};
 use crate::kernel::matrix::{self, PANEL};
 use crate::settings::{Setting, Values};
 use crate::space::{Distance, Shape, dimensions};
-use crate::store::{Buffer, Draft};
+use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result};
 
 const MOST_TABLES: usize = 256;
@@ -100,7 +100,8 @@ fn buckets(rows: usize) -> usize {
 }
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let (mut draft, rows, tables) = (Draft::default(), job.rows(), job.setting("tables", 50));
+    let (mut draft, rows, tables) =
+        (SectionWriter::default(), job.rows(), job.setting("tables", 50));
     let (length, width) = tune::tune(job, tables)?;
     let family = Family::draw(job, tables, length, width);
     let mut homes = Buffer::<u32>::zeroed(rows * tables);
@@ -131,7 +132,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(draft.into())
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let (tables, length) =
         (parts.number("tables", 1..=MOST_TABLES)?, parts.number("length", 1..=probes::LONGEST)?);
     let inputs = inputs(shape.dimensions);

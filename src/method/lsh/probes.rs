@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::random::Random;
-use crate::space::Key;
+use crate::search::ScoredRow;
 
 /// The most hash functions in a table: a set of steps must fit a word.
 pub(super) const LONGEST: usize = 32;
@@ -33,9 +33,12 @@ pub(super) fn likeliest(places: &[f32], count: usize, out: &mut Vec<u64>) {
     // A step is a function and a direction, at the squared distance to that wall of the cell.
     let walls = places.iter().zip(0..).flat_map(|(place, at)| {
         let within = place - place.floor();
-        [Key::new(within * within, 2 * at), Key::new((1.0 - within) * (1.0 - within), 2 * at + 1)]
+        [
+            ScoredRow::new(within * within, 2 * at),
+            ScoredRow::new((1.0 - within) * (1.0 - within), 2 * at + 1),
+        ]
     });
-    let mut steps: Vec<Key> = walls.collect();
+    let mut steps: Vec<ScoredRow> = walls.collect();
     steps.sort_unstable();
     // Each set of steps comes from exactly one earlier set, by moving or adding its last step.
     let mut sets = BinaryHeap::from([Reverse((steps[0].with_row(0), 1u64))]);
@@ -43,8 +46,11 @@ pub(super) fn likeliest(places: &[f32], count: usize, out: &mut Vec<u64>) {
         let last = set.ilog2() as usize;
         if let Some(next) = steps.get(last + 1) {
             let longer = score.distance() + next.distance();
-            sets.push(Reverse((Key::new(longer, 0), set | 2 << last)));
-            sets.push(Reverse((Key::new(longer - steps[last].distance(), 0), set ^ 3 << last)));
+            sets.push(Reverse((ScoredRow::new(longer, 0), set | 2 << last)));
+            sets.push(Reverse((
+                ScoredRow::new(longer - steps[last].distance(), 0),
+                set ^ 3 << last,
+            )));
         }
         let (mut functions, mut hash) = (0u64, own);
         for step in crate::kernel::ones(set).map(|at| steps[at].row() as usize) {

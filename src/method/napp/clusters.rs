@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::method::Job;
 use crate::method::points::Codes;
-use crate::space::Key;
+use crate::search::ScoredRow;
 use crate::store::Buffer;
 
 const STAGE: &str = "clustering pivots";
@@ -25,9 +25,9 @@ fn members(
         home[0] = out
             .iter()
             .zip(0..)
-            .map(|(&distance, pivot)| Key::new(distance, pivot))
+            .map(|(&distance, pivot)| ScoredRow::new(distance, pivot))
             .min()
-            .map_or(0, Key::row);
+            .map_or(0, ScoredRow::row);
     })?;
     let mut members = vec![Vec::new(); count];
     sample.into_iter().zip(homes).for_each(|(ordinal, home)| members[home as usize].push(ordinal));
@@ -75,9 +75,9 @@ pub(super) fn medoids(job: &Job, seeds: &[u32]) -> Result<Vec<u32>> {
             let (table, mut distances) = (job.table(job.objects.pick(members)), Vec::new());
             let spreads = members.iter().zip(0..).map(|(&ordinal, at)| {
                 table.scorer_of(at).fill(&everyone[..members.len()], &mut distances);
-                Key::new(distances.iter().sum(), ordinal)
+                ScoredRow::new(distances.iter().sum(), ordinal)
             });
-            spreads.min().map_or(medoids[pivot], Key::row)
+            spreads.min().map_or(medoids[pivot], ScoredRow::row)
         })?;
     }
     Ok(medoids)

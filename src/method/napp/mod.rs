@@ -16,10 +16,11 @@ use super::select::{Tally, nearest};
 use super::{Built, Definition, Job, Method, Probe, Serves, with_scratch};
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts};
+use crate::format::{Fault, SectionReader};
+use crate::search::ScoredRow;
 use crate::settings::{Setting, Values};
-use crate::space::{Distance, Key, Shape};
-use crate::store::{Buffer, Draft};
+use crate::space::{Distance, Shape};
+use crate::store::{Buffer, SectionWriter};
 
 pub(super) const NAPP: Definition = Definition {
     name: "napp",
@@ -67,7 +68,7 @@ enum Centres {
 }
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let mut draft = Draft::default();
+    let mut draft = SectionWriter::default();
     let refiner = Refiner::train(job, &mut draft)?;
     let clustered =
         job.settings.text("choice").map_or(refiner.0.is_some(), |choice| choice == "clustered");
@@ -87,10 +88,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
             let means = means.pick(&places);
             draft.slab("centres", Access::Whole, &means.bytes);
             let mut prefixes = Buffer::zeroed(job.rows() * indexed);
-            let fill = |row, out: &mut [u16], (distances, keys): &mut (Vec<f32>, Vec<Key>)| {
-                means.distances(codes.get(row as u32), distances);
-                pivots::prefix(distances, keys, out);
-            };
+            let fill =
+                |row, out: &mut [u16], (distances, keys): &mut (Vec<f32>, Vec<ScoredRow>)| {
+                    means.distances(codes.get(row as u32), distances);
+                    pivots::prefix(distances, keys, out);
+                };
             job.monitor.fill("comparing rows with pivots", &mut prefixes, indexed, fill)?;
             prefixes
         }
@@ -111,7 +113,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(Built { order, draft })
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let refiner = Refiner::open(parts, space, shape)?;
     let (centres, count) = match &refiner.0 {
         Some((codec, _)) if parts.has("centres") => {
@@ -146,7 +152,7 @@ struct Napp {
 #[derive(Default)]
 struct Scratch {
     distances: Vec<f32>,
-    nearest: Vec<Key>,
+    nearest: Vec<ScoredRow>,
     counting: postings::Scratch,
     tally: Tally,
     rows: Vec<u32>,

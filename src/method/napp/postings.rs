@@ -6,13 +6,13 @@
 use std::cmp::Reverse;
 
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Ragged, Slab, ensure};
+use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
 use crate::kernel::counters::{Bitmap, CHUNK, Counters};
 use crate::kernel::prefetch;
 use crate::method::Probe;
 use crate::method::select::Tally;
-use crate::space::Key;
-use crate::store::Draft;
+use crate::search::ScoredRow;
+use crate::store::SectionWriter;
 
 /// Starts a list that holds only the number of a bitmap, in two halves.
 const BITMAP: u16 = u16::MAX;
@@ -45,7 +45,7 @@ impl Postings {
         pivots: usize,
         rows: usize,
         pivots_of: impl Fn(usize) -> &'p [u16],
-        draft: &mut Draft,
+        draft: &mut SectionWriter,
     ) {
         let chunks = rows.div_ceil(CHUNK);
         let mut lists = vec![Vec::new(); pivots * chunks];
@@ -70,7 +70,7 @@ impl Postings {
         );
     }
 
-    pub fn open(parts: &Parts, pivots: usize, rows: usize) -> Result<Self, Fault> {
+    pub fn open(parts: &SectionReader, pivots: usize, rows: usize) -> Result<Self, Fault> {
         let chunks = rows.div_ceil(CHUNK);
         Ok(Self {
             chunks,
@@ -89,7 +89,7 @@ impl Postings {
     }
 
     /// Asks for the pivots' pages in three waves, each of which tells where the next lies.
-    fn fetch(&self, pivots: &[Key], probe: &Probe) {
+    fn fetch(&self, pivots: &[ScoredRow], probe: &Probe) {
         let Some(file) = probe.cold else { return };
         let spans = pivots
             .iter()
@@ -107,7 +107,7 @@ impl Postings {
     /// Gives `tally` the counts of every chunk that could change it. No count exceeds `most`.
     pub fn scan_count(
         &self,
-        pivots: &[Key],
+        pivots: &[ScoredRow],
         most: usize,
         probe: &mut Probe,
         tally: &mut Tally,

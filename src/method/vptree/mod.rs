@@ -13,11 +13,11 @@ use rayon::prelude::*;
 use self::tree::{Pruner, Tree, Visitor};
 use super::{Built, Definition, Job, Method, Probe, Serves, Subject};
 use crate::Result;
-use crate::format::{Fault, Parts};
+use crate::format::{Fault, SectionReader};
 use crate::kernel::prefetch;
 use crate::settings::{Setting, Values};
 use crate::space::{Distance, Scorer, Shape, Table};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 const ALPHA: Values = Values::Real(0.0, 1e30);
 const BETAS: std::ops::RangeInclusive<f32> = 0.125..=8.0;
@@ -62,13 +62,15 @@ const CHEAP: f32 = 25.0;
 const FULL: usize = 1 << 24;
 
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let mut draft = Draft::default();
-    let cost = crate::space::table_of(
-        job.space,
-        job.objects.pick(&job.sample(64, job.random("cost", 0))),
-        true,
-    )
-    .cost();
+    let mut draft = SectionWriter::default();
+    let cost = crate::plan::cost::distance(
+        crate::space::table_of(
+            job.space,
+            job.objects.pick(&job.sample(64, job.random("cost", 0))),
+            true,
+        )
+        .workload(),
+    );
     let bucket = job.setting("bucket", ((12.0 * cost.random / cost.scan) as usize).clamp(16, 128));
     let (tree, order, pivots) = if job.space.is_symmetric() {
         let table = job.table(job.objects.all());
@@ -107,7 +109,11 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     Ok(Built { order, draft })
 }
 
-fn open(parts: &Parts, space: &dyn Distance, shape: Shape) -> Result<Box<dyn Method>, Fault> {
+fn open(
+    parts: &SectionReader,
+    space: &dyn Distance,
+    shape: Shape,
+) -> Result<Box<dyn Method>, Fault> {
     let tree = Tree::open(parts, shape.rows)?;
     let alpha = |name| parts.number(name, 0.0..=f32::MAX);
     let pruner = Pruner {

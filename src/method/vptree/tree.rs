@@ -7,11 +7,11 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab};
+use crate::format::{Fault, SectionReader, Slab};
 use crate::kernel::dense::BLOCK_ROWS;
 use crate::method::Job;
-use crate::space::Key;
-use crate::store::{Buffer, Draft};
+use crate::search::ScoredRow;
+use crate::store::{Buffer, SectionWriter};
 
 /// Rows that compete to be a node's pivot, and the rows that they are tried on.
 const TRIED: usize = 8;
@@ -78,7 +78,7 @@ impl Tree {
         job: &Job,
         bucket: usize,
         from: FromPivot,
-        draft: &mut Draft,
+        draft: &mut SectionWriter,
     ) -> Result<(Self, Vec<u32>, Vec<u32>)> {
         let rows = job.rows();
         let depth = rows.div_ceil(bucket).next_power_of_two().ilog2().min(rows.ilog2()).max(1);
@@ -93,7 +93,7 @@ impl Tree {
         Ok((Self { rows, depth, radii }, order, pivots))
     }
 
-    pub fn open(parts: &Parts, rows: usize) -> Result<Self, Fault> {
+    pub fn open(parts: &SectionReader, rows: usize) -> Result<Self, Fault> {
         let depth = parts.number("depth", 1..=rows.ilog2().max(1))?;
         Ok(Self { rows, depth, radii: parts.array("radii", (1 << depth) - 1, 1)? })
     }
@@ -161,12 +161,12 @@ impl Splitter<'_> {
             let scale = |distance: f32| {
                 if self.job.space.is_squared() { distance.abs().sqrt() } else { distance }
             };
-            Key::new(
+            ScoredRow::new(
                 scale(distances[sample.len() * 3 / 4]) - scale(distances[sample.len() / 4]),
                 pivot,
             )
         });
-        spreads.max().map_or_else(|| self.job.sample(1, random)[0], Key::row)
+        spreads.max().map_or_else(|| self.job.sample(1, random)[0], ScoredRow::row)
     }
 
     /// Orders the rows under `node`, and returns the nodes there with their pivots and radii.
@@ -185,10 +185,10 @@ impl Splitter<'_> {
         let (inside, mut distances) = (start(1) - start(0), Vec::new());
         let pivot = self.pivot(node, ordinals, &mut distances);
         (self.from)(pivot, ordinals, &mut distances);
-        let mut keys: Vec<Key> = distances
+        let mut keys: Vec<ScoredRow> = distances
             .into_iter()
             .zip(&*ordinals)
-            .map(|(distance, &row)| Key::new(distance, row))
+            .map(|(distance, &row)| ScoredRow::new(distance, row))
             .collect();
         let (within, beyond, _) = keys.select_nth_unstable(inside);
         let radius = within

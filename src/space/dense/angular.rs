@@ -2,8 +2,8 @@
 
 use super::{Bound, Domain, Measure, padded, space, sum_of};
 use crate::kernel::dense::{Formula, Trailer};
-use crate::space::Proxy;
 use crate::space::registry::Definition;
+use crate::space::{Proxy, Term};
 
 pub(in crate::space) const COSINE: Definition = Definition {
     name: "cosine",
@@ -51,8 +51,8 @@ impl Measure for Angular {
         Formula::Bilinear { weights, offset: 0.0, bias: f64::from(self.unit) }
     }
 
-    fn cost(&self) -> f32 {
-        0.13
+    fn term(&self) -> Term {
+        Term::Product
     }
 
     fn bound(&self) -> Option<Bound> {

@@ -6,8 +6,8 @@
 use super::{Bound, Domain, Measure, padded, share_scale, shares, space, sum_of};
 use crate::kernel::dense::{Formula, Trailer};
 use crate::settings::{Setting, Settings, Values};
-use crate::space::Proxy;
 use crate::space::registry::Definition;
+use crate::space::{Proxy, Term};
 
 const EPSILON: &[Setting] = &[Setting::new(
     "epsilon",
@@ -98,8 +98,8 @@ impl Measure for Bregman {
         Formula::Bilinear { weights, offset: 0.0, bias }
     }
 
-    fn cost(&self) -> f32 {
-        if matches!(self, Self::KlRight(_)) { 0.6 } else { 0.13 }
+    fn term(&self) -> Term {
+        if matches!(self, Self::KlRight(_)) { Term::Logarithm } else { Term::Product }
     }
 
     fn bound(&self) -> Option<Bound> {

@@ -2,8 +2,8 @@
 
 use super::{Bound, Domain, Measure, padded, share_scale, shares, space};
 use crate::kernel::dense::{Formula, Trailer};
-use crate::space::Proxy;
 use crate::space::registry::Definition;
+use crate::space::{Proxy, Term};
 
 pub(in crate::space) const JS: Definition = Definition {
     name: "js",
@@ -38,8 +38,8 @@ impl Measure for JensenShannon {
         Formula::JensenShannon { shares: padded(shares(query)), root: self.root }
     }
 
-    fn cost(&self) -> f32 {
-        0.6
+    fn term(&self) -> Term {
+        Term::Logarithm
     }
 
     fn bound(&self) -> Option<Bound> {

@@ -2,8 +2,8 @@
 
 use super::{Bound, Domain, Measure, padded, space};
 use crate::kernel::dense::{Formula, Norm};
-use crate::space::Proxy;
 use crate::space::registry::Definition;
+use crate::space::{Proxy, Term};
 
 pub(in crate::space) const L2: Definition = Definition {
     name: "l2",
@@ -32,8 +32,8 @@ impl Measure for Norm {
         Formula::Gap(*self, padded(query.iter().copied()))
     }
 
-    fn cost(&self) -> f32 {
-        0.06
+    fn term(&self) -> Term {
+        Term::Difference
     }
 
     fn bound(&self) -> Option<Bound> {

@@ -13,10 +13,10 @@ use std::sync::Arc;
 
 use self::sieve::{Bound, Sieve};
 use self::table::Vectors;
-use super::{Distance, Picked, Proxy, Shape, Table};
-use crate::format::{Fault, Parts};
+use super::{Distance, Picked, Proxy, Shape, Table, Term};
+use crate::format::{Fault, SectionReader};
 use crate::kernel::dense::{Formula, PAD, Trailer};
-use crate::store::Draft;
+use crate::store::SectionWriter;
 use crate::{Kind, Object};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -39,8 +39,7 @@ trait Measure: Send + Sync + 'static {
     /// With the query padded to a multiple of [`PAD`].
     fn formula(&self, query: &[f32]) -> Formula;
 
-    /// The nanoseconds that a dimension takes.
-    fn cost(&self) -> f32;
+    fn term(&self) -> Term;
 
     fn bound(&self) -> Option<Bound> {
         None
@@ -132,7 +131,7 @@ impl Distance for Dense {
         }
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> Draft<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a> {
         let mut draft = Vectors::pack(&*self.0, objects);
         if scanned {
             Sieve::pack(&*self.0, objects, &mut draft);
@@ -140,7 +139,7 @@ impl Distance for Dense {
         draft
     }
 
-    fn open(&self, parts: &Parts, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         Ok(Box::new(Vectors::open(self.0.clone(), parts, shape)?))
     }
 

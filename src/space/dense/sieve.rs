@@ -13,11 +13,11 @@ use zerocopy::IntoBytes;
 use super::table::Exact;
 use super::{Measure, shares};
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, cast};
+use crate::format::{Fault, SectionReader, Slab, cast};
 use crate::kernel::dense::{BLOCK_ROWS, Formula, SIFTED_ROWS, Sifted};
 use crate::kernel::{Grid, bytes, ones};
-use crate::space::{Best, Picked, Scorer, Shape};
-use crate::store::Draft;
+use crate::space::{BoundWorkload, Collector, Picked, Scorer, Shape};
+use crate::store::SectionWriter;
 
 pub(super) const FEW_DIMENSIONS: usize = 16;
 
@@ -62,7 +62,7 @@ fn column_count(bound: Bound, dimensions: usize) -> usize {
 }
 
 impl Sieve {
-    pub fn pack<'a>(measure: &'a dyn Measure, objects: Picked<'a>, draft: &mut Draft<'a>) {
+    pub fn pack<'a>(measure: &'a dyn Measure, objects: Picked<'a>, draft: &mut SectionWriter<'a>) {
         let Shape { rows, dimensions } = objects.shape();
         let values = move |row: usize| cast::<_, f32>(objects.words(row));
         match measure.bound() {
@@ -102,7 +102,11 @@ impl Sieve {
         }
     }
 
-    pub fn open(measure: &dyn Measure, parts: &Parts, shape: Shape) -> Result<Option<Self>, Fault> {
+    pub fn open(
+        measure: &dyn Measure,
+        parts: &SectionReader,
+        shape: Shape,
+    ) -> Result<Option<Self>, Fault> {
         let Shape { rows, dimensions } = shape;
         Ok(match measure.bound() {
             Some(bound) if dimensions <= FEW_DIMENSIONS && parts.has("columns") => {
@@ -120,10 +124,10 @@ impl Sieve {
         })
     }
 
-    pub fn cost(&self) -> f32 {
+    pub fn workload(&self) -> BoundWorkload {
         match self {
-            Self::Columns { columns, .. } => 0.3 + *columns as f32 / 10.0,
-            Self::Roots { width, .. } => 3.0 + *width as f32 / 16.0,
+            Self::Columns { columns, .. } => BoundWorkload::Columns(*columns),
+            Self::Roots { width, .. } => BoundWorkload::Roots(*width),
         }
     }
 
@@ -219,13 +223,13 @@ pub(super) struct Sifter<'a> {
 
 impl Sifter<'_> {
     #[inline]
-    pub fn scan(&self, exact: &mut Exact, rows: Range<u32>, best: &mut Best) {
+    pub fn scan(&self, exact: &mut Exact, rows: Range<u32>, collector: &mut dyn Collector) {
         let mut sifted = Sifted([0.0; SIFTED_ROWS]);
         let (mut batch, mut distances) = ([0; SIFTED_ROWS], [0.0; SIFTED_ROWS]);
         let mut first = rows.start - rows.start % BLOCK_ROWS as u32;
         while first < rows.end {
             let end = rows.end.min(first + SIFTED_ROWS as u32);
-            let (count, limit) = ((end - first) as usize, self.limit.of(best.bound()));
+            let (count, limit) = ((end - first) as usize, self.limit.of(collector.bound()));
             let mut passed = match &self.test {
                 Test::Columns { blocks, columns, query } => {
                     let squared = !matches!(self.limit, Limit::Shifted(_));
@@ -243,7 +247,7 @@ impl Sifter<'_> {
             };
             passed &=
                 u128::MAX >> (SIFTED_ROWS - count) & u128::MAX << rows.start.saturating_sub(first);
-            let mut offer = |lanes: u128, best: &mut Best| {
+            let mut offer = |lanes: u128, collector: &mut dyn Collector| {
                 let mut len = 0;
                 for (word, first) in [(lanes as u64, first), ((lanes >> 64) as u64, first + 64)] {
                     for lane in ones(word) {
@@ -252,16 +256,16 @@ impl Sifter<'_> {
                     }
                 }
                 exact.score(&batch[..len], &mut distances[..len]);
-                best.offer_all(&batch[..len], &distances);
+                collector.offer_all(&batch[..len], &distances);
             };
             // The likeliest rows first, so that the rest is sifted against a tight bound.
             if limit == f32::INFINITY {
-                let likeliest = passed & sifted.least(count, best.k());
-                offer(likeliest, best);
-                passed &= !likeliest & sifted.within(count, self.limit.of(best.bound()));
+                let likeliest = passed & sifted.least(count, collector.k());
+                offer(likeliest, collector);
+                passed &= !likeliest & sifted.within(count, self.limit.of(collector.bound()));
             }
             if passed != 0 {
-                offer(passed, best);
+                offer(passed, collector);
             }
             first = end;
         }

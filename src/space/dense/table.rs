@@ -10,11 +10,11 @@ use super::sieve::{Sieve, Sifter};
 use super::{Domain, Measure, values};
 use crate::Object;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, cast, ensure};
+use crate::format::{Fault, SectionReader, Slab, cast, ensure};
 use crate::kernel::dense::{Formula, PAD, Trailer};
 use crate::kernel::{Grid, bytes};
-use crate::space::{Best, Cost, Picked, Scorer, Shape, Table, scan_plainly};
-use crate::store::Draft;
+use crate::space::{Collector, Picked, Scorer, Shape, Table, Workload, scan_plainly};
+use crate::store::SectionWriter;
 
 const ELEMENTS: [&str; 3] = ["f32", "u8", "i8"];
 
@@ -58,7 +58,7 @@ pub(super) struct Vectors {
 }
 
 impl Vectors {
-    pub fn pack<'a>(measure: &'a dyn Measure, objects: Picked<'a>) -> Draft<'a> {
+    pub fn pack<'a>(measure: &'a dyn Measure, objects: Picked<'a>) -> SectionWriter<'a> {
         let Shape { rows, dimensions } = objects.shape();
         let fits = |zero| {
             may_be_bytes(measure, dimensions)
@@ -66,7 +66,7 @@ impl Vectors {
         };
         let element = [0.0, 128.0].into_iter().position(fits).map_or(0, |at| at + 1);
         let layout = Layout::new(measure, element, dimensions);
-        let mut draft = Draft::default();
+        let mut draft = SectionWriter::default();
         draft.set("element", ELEMENTS[element]);
         draft.records(
             "vectors",
@@ -88,7 +88,11 @@ impl Vectors {
         draft
     }
 
-    pub fn open(measure: Arc<dyn Measure>, parts: &Parts, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(
+        measure: Arc<dyn Measure>,
+        parts: &SectionReader,
+        shape: Shape,
+    ) -> Result<Self, Fault> {
         let element = parts.choice("element", &ELEMENTS)?;
         ensure!(
             shape.dimensions > 0 && (element == 0 || may_be_bytes(&*measure, shape.dimensions)),
@@ -160,12 +164,15 @@ impl Table for Vectors {
         self.sieve.as_ref().map_or(&[], |sieve| sieve.bytes_of(rows))
     }
 
-    fn cost(&self) -> Cost {
+    fn workload(&self) -> Workload {
         let Layout { zero, width, stride } = self.layout;
-        let rate = self.measure.cost() * if zero.is_some() { 0.5 } else { 1.0 };
-        let (compute, read) = (3.0 + rate * width as f32, stride as f32 / 16.0);
-        let scan = self.sieve.as_ref().map_or(compute.max(read), Sieve::cost);
-        Cost { random: 8.0 + compute + read, scan }
+        Workload::Dense {
+            term: self.measure.term(),
+            bytes: zero.is_some(),
+            width,
+            stride,
+            lower_bound: self.sieve.as_ref().map(Sieve::workload),
+        }
     }
 }
 
@@ -195,13 +202,13 @@ impl Scorer for VectorScorer<'_> {
         self.exact.score(rows, out);
     }
 
-    fn scan(&mut self, rows: Range<u32>, best: &mut Best) {
+    fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {
         if self.sifter.is_none() {
             self.sifter = self.sieve.and_then(|sieve| sieve.sifter(&self.exact.formula));
         }
         match &self.sifter {
-            Some(sifter) => sifter.scan(&mut self.exact, rows, best),
-            None => scan_plainly(&mut self.exact, rows, best),
+            Some(sifter) => sifter.scan(&mut self.exact, rows, collector),
+            None => scan_plainly(&mut self.exact, rows, collector),
         }
     }
 }

@@ -9,12 +9,12 @@ use std::sync::Arc;
 use self::sliced::Sliced;
 use self::strings::Strings;
 use super::registry::Definition;
-use super::{Best, Cost, Distance, Picked, Scorer, Shape, Table, scan_plainly};
-use crate::format::{Fault, Parts};
+use super::{Collector, Distance, Picked, Scorer, Shape, Table, Workload, scan_plainly};
+use crate::format::{Fault, SectionReader};
 use crate::kernel::myers::{LANES, Long, SHORT_LEN, Short};
 use crate::kernel::prefetch_line;
 use crate::limits::CHARACTERS;
-use crate::store::Draft;
+use crate::store::SectionWriter;
 use crate::{Kind, Object};
 
 pub(super) const LEVEN: Definition = Definition {
@@ -68,8 +68,8 @@ impl Distance for Edit {
         }
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> Draft<'a> {
-        let mut draft = Draft::default();
+    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a> {
+        let mut draft = SectionWriter::default();
         let survey = Arc::new(strings::Survey::new(objects));
         Strings::pack(objects, &survey, &mut draft);
         if scanned {
@@ -78,7 +78,7 @@ impl Distance for Edit {
         draft
     }
 
-    fn open(&self, parts: &Parts, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let (strings, sliced) = (Strings::open(parts, shape.rows)?, Sliced::open(parts)?);
         Ok(Box::new(EditTable { edit: *self, strings, sliced }))
     }
@@ -120,15 +120,12 @@ impl Table for EditTable {
         self.sliced.is_some()
     }
 
-    fn cost(&self) -> Cost {
-        let len = self.strings.mean_len;
-        let lanes = if len < 200.0 && self.strings.bits <= 8 {
-            len * (len / 8.0 + 1.0) / 12.0
-        } else {
-            len * (len / 50.0 + 3.0)
-        };
-        let scan = if self.sliced.is_some() { 0.3 + len * len / 900.0 } else { 3.0 + lanes };
-        Cost { random: 8.0 + lanes, scan }
+    fn workload(&self) -> Workload {
+        Workload::Strings {
+            mean_len: self.strings.mean_len,
+            small_alphabet: self.strings.bits <= 8,
+            sliced: self.sliced.is_some(),
+        }
     }
 
     fn verify(&self) -> Result<(), Fault> {
@@ -189,13 +186,13 @@ impl Scorer for EditScorer<'_> {
         self.score_long(&long, rows, out);
     }
 
-    fn scan(&mut self, rows: Range<u32>, best: &mut Best) {
+    fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {
         let table = self.table;
         match &table.sliced {
             Some(sliced) if rows.len() == table.strings.rows => {
-                sliced.scan(table.edit, &self.query.clone(), self, best);
+                sliced.scan(table.edit, &self.query.clone(), self, collector);
             }
-            _ => scan_plainly(self, rows, best),
+            _ => scan_plainly(self, rows, collector),
         }
     }
 }

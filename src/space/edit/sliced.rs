@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::strings::Survey;
 use super::{Edit, text};
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Ragged, Slab, ensure};
+use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
 use crate::kernel::banded::{BLOCK, Banded, Plane};
 use crate::kernel::ones;
-use crate::space::{Best, Picked, Scorer, scan_plainly};
-use crate::store::Draft;
+use crate::space::{Collector, Picked, Scorer, scan_plainly};
+use crate::store::SectionWriter;
 
 /// Strings of this length or more are not sliced.
 const LENGTHS: usize = 256;
@@ -25,7 +25,7 @@ pub(super) struct Sliced {
 }
 
 impl Sliced {
-    pub fn pack<'a>(objects: Picked<'a>, survey: &Arc<Survey>, draft: &mut Draft<'a>) {
+    pub fn pack<'a>(objects: Picked<'a>, survey: &Arc<Survey>, draft: &mut SectionWriter<'a>) {
         let bits = survey.alphabet_len().next_power_of_two().trailing_zeros().max(1) as usize;
         let mut groups = vec![Vec::new(); LENGTHS + 1];
         for (row, &len) in survey.lengths.iter().enumerate() {
@@ -62,7 +62,7 @@ impl Sliced {
         draft.lists("sliced-rows", Access::Sequential, groups);
     }
 
-    pub fn open(parts: &Parts) -> Result<Option<Self>, Fault> {
+    pub fn open(parts: &SectionReader) -> Result<Option<Self>, Fault> {
         if !parts.has("sliced") {
             return Ok(None);
         }
@@ -74,8 +74,14 @@ impl Sliced {
         self.rows.get(len).len().div_ceil(BLOCK) * len * self.bits
     }
 
-    /// Offers `best` every row that could enter it, scored by `scorer`.
-    pub fn scan(&self, edit: Edit, query: &[u32], scorer: &mut impl Scorer, best: &mut Best) {
+    /// Offers `collector` every row that could enter it, scored by `scorer`.
+    pub fn scan(
+        &self,
+        edit: Edit,
+        query: &[u32],
+        scorer: &mut impl Scorer,
+        collector: &mut dyn Collector,
+    ) {
         let (mut groups, mut planes) = (Vec::new(), &self.planes[..]);
         for len in (1..LENGTHS).filter(|&len| self.plane_count(len) > 0) {
             let Some((own, rest)) = planes.split_at_checked(self.plane_count(len)) else { break };
@@ -88,7 +94,7 @@ impl Sliced {
         for (len, planes) in groups {
             let size = len * self.bits;
             for (at, rows) in self.rows.get(len).chunks(BLOCK).enumerate() {
-                let most = edit.most_edits(best.bound(), len.max(query.len()));
+                let most = edit.most_edits(collector.bound(), len.max(query.len()));
                 if most < len.abs_diff(query.len()) {
                     break;
                 }
@@ -98,11 +104,11 @@ impl Sliced {
                 }
                 // Scoring takes as long for one row as for a few dozens.
                 if passed.len() >= 8 {
-                    scan_plainly(scorer, passed.drain(..), best);
+                    scan_plainly(scorer, passed.drain(..), collector);
                 }
             }
         }
-        scan_plainly(scorer, passed.iter().chain(self.rows.get(LENGTHS)).copied(), best);
+        scan_plainly(scorer, passed.iter().chain(self.rows.get(LENGTHS)).copied(), collector);
     }
 
     pub fn verify(&self, rows: usize) -> Result<(), Fault> {

@@ -9,12 +9,12 @@ use byteorder::{ByteOrder, LE};
 
 use super::text;
 use crate::format::segment::Access;
-use crate::format::{Fault, Parts, Slab, ensure};
+use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::Grid;
 use crate::kernel::myers::{FOREIGN, Packed, SHORT_LEN};
 use crate::limits::CHARACTERS;
 use crate::space::Picked;
-use crate::store::Draft;
+use crate::store::SectionWriter;
 
 /// The first byte of a slot whose string lies elsewhere.
 const ELSEWHERE: u8 = u8::MAX;
@@ -100,7 +100,7 @@ pub(super) struct Strings {
 }
 
 impl Strings {
-    pub fn pack<'a>(objects: Picked<'a>, survey: &Arc<Survey>, draft: &mut Draft<'a>) {
+    pub fn pack<'a>(objects: Picked<'a>, survey: &Arc<Survey>, draft: &mut SectionWriter<'a>) {
         let (bits, lengths) = (survey.alphabet.bits(), &survey.lengths);
         // The smallest slot that holds nearly all the strings that any slot could.
         let fitting =
@@ -144,7 +144,7 @@ impl Strings {
         );
     }
 
-    pub fn open(parts: &Parts, rows: usize) -> Result<Self, Fault> {
+    pub fn open(parts: &SectionReader, rows: usize) -> Result<Self, Fault> {
         let slot: usize = parts.number("slot", 16..=256)?;
         ensure!(slot.is_multiple_of(16), "the header gives slots of {slot} bytes");
         let alphabet = Alphabet { characters: parts.list("alphabet")?, ascii: OnceLock::new() };

@@ -2,11 +2,13 @@
 
 use std::collections::BinaryHeap;
 
+use crate::space::{Admit, Collector, RowFilter};
+
 /// A distance and a row in one integer that sorts by distance, and then by row.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Key(pub u64);
+pub(crate) struct ScoredRow(pub u64);
 
-impl Key {
+impl ScoredRow {
     pub const LAST: Self = Self(u64::MAX);
 
     #[inline(always)]
@@ -45,12 +47,9 @@ impl Key {
 /// Up to this many neighbours are kept sorted in place, with no branch to mispredict.
 const FEW: usize = 16;
 
-/// Says whether a row may be returned.
-pub(crate) type Admit<'a> = &'a (dyn Fn(u32) -> bool + Sync);
-
 /// Keeps the nearest rows that are admitted. Of equally near ones it keeps those inserted
 /// first, so its keys hold a row's place in the order of insertion: its ordinal.
-pub(crate) struct Best<'a> {
+pub(crate) struct TopK<'a> {
     k: usize,
     rows: usize,
     /// The ordinal of each row; empty if rows are stored in the order of insertion.
@@ -58,15 +57,15 @@ pub(crate) struct Best<'a> {
     admit: Option<Admit<'a>>,
     radius: f32,
     bound: f32,
-    few: [Key; FEW],
-    many: BinaryHeap<Key>,
+    few: [ScoredRow; FEW],
+    many: BinaryHeap<ScoredRow>,
     len: usize,
 }
 
-impl<'a> Best<'a> {
+impl<'a> TopK<'a> {
     /// For the `k` nearest, at least one, of `rows` rows.
     pub fn new(k: usize, rows: usize, ordinals: &'a [u32]) -> Self {
-        let (radius, few, many) = (f32::INFINITY, [Key::LAST; FEW], BinaryHeap::new());
+        let (radius, few, many) = (f32::INFINITY, [ScoredRow::LAST; FEW], BinaryHeap::new());
         Self { k, rows, ordinals, admit: None, radius, bound: radius, few, many, len: 0 }
     }
 
@@ -112,7 +111,7 @@ impl<'a> Best<'a> {
 
     #[inline]
     fn insert(&mut self, distance: f32, row: u32) -> bool {
-        let key = Key::new(distance, self.ordinals.get(row as usize).copied().unwrap_or(row));
+        let key = ScoredRow::new(distance, self.ordinals.get(row as usize).copied().unwrap_or(row));
         let worst = if self.k <= FEW {
             let few = &mut self.few[..self.k];
             if key >= few[self.k - 1] {
@@ -120,7 +119,8 @@ impl<'a> Best<'a> {
             }
             let mut carried = key;
             for slot in few.iter_mut() {
-                (*slot, carried) = (Key(slot.0.min(carried.0)), Key(slot.0.max(carried.0)));
+                (*slot, carried) =
+                    (ScoredRow(slot.0.min(carried.0)), ScoredRow(slot.0.max(carried.0)));
             }
             few[self.k - 1]
         } else {
@@ -142,12 +142,64 @@ impl<'a> Best<'a> {
     }
 
     pub fn clear(&mut self) {
-        (self.few, self.len, self.bound) = ([Key::LAST; FEW], 0, self.radius);
+        (self.few, self.len, self.bound) = ([ScoredRow::LAST; FEW], 0, self.radius);
         self.many.clear();
     }
 
     /// Distances and ordinals, nearest first.
-    pub fn into_sorted(self) -> Vec<Key> {
+    pub fn into_sorted(self) -> Vec<ScoredRow> {
         if self.k <= FEW { self.few[..self.len].to_vec() } else { self.many.into_sorted_vec() }
+    }
+}
+
+impl<'a> Collector<'a> for TopK<'a> {
+    fn k(&self) -> usize {
+        self.k
+    }
+
+    fn bound(&self) -> f32 {
+        self.bound
+    }
+
+    fn filter(&self) -> RowFilter<'a> {
+        RowFilter::new(self.rows, self.admit)
+    }
+
+    fn offer_all(&mut self, rows: &[u32], distances: &[f32]) {
+        self.offer_all(rows, distances);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testkit::check;
+
+    #[test]
+    fn best_keeps_the_nearest_and_of_those_the_first() {
+        check(60, (1..40usize, prop::collection::vec(-5..5i8, 0..100)), |(k, distances)| {
+            let ordinals: Vec<u32> = (0..distances.len() as u32).rev().collect();
+            let mut best =
+                TopK::new(k, distances.len(), &ordinals).admitting(Some(&|row| row % 3 != 0));
+            distances
+                .iter()
+                .zip(0..)
+                .for_each(|(&distance, row)| _ = best.offer(distance.into(), row));
+            let admitted =
+                distances.iter().zip(&ordinals).enumerate().filter(|(row, _)| row % 3 != 0);
+            let mut wanted: Vec<(i8, u32)> =
+                admitted.map(|(_, (&distance, &ordinal))| (distance, ordinal)).collect();
+            wanted.sort_unstable();
+            wanted.truncate(k);
+            assert_eq!(
+                best.into_sorted()
+                    .iter()
+                    .map(|key| (key.distance() as i8, key.row()))
+                    .collect::<Vec<_>>(),
+                wanted
+            );
+        });
     }
 }

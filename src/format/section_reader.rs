@@ -20,12 +20,12 @@ struct Contents {
 
 /// Every getter checks what it returns, so that an opened structure needs no further checks
 /// of its sizes. None of them reads a payload.
-pub(crate) struct Parts {
+pub(crate) struct SectionReader {
     contents: Rc<Contents>,
     prefix: String,
 }
 
-impl Parts {
+impl SectionReader {
     pub fn new(properties: Settings, sections: impl Iterator<Item = (Section, Bytes)>) -> Self {
         let sections =
             sections.map(|(section, bytes)| (section, bytes, Cell::new(false))).collect();

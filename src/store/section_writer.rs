@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::Buffer;
 use super::fs::Output;
 use crate::format::segment::{ALIGNMENT, Access, Header, SECTION_VERSION, Section};
-use crate::format::{Parts, Plain, Slab, cast_mut};
+use crate::format::{Plain, SectionReader, Slab, cast_mut};
 use crate::progress::Monitor;
 use crate::settings::Settings;
 use crate::{Error, Result};
@@ -86,12 +86,12 @@ impl Payload<'_> {
 }
 
 #[derive(Default)]
-pub(crate) struct Draft<'a> {
+pub(crate) struct SectionWriter<'a> {
     properties: Settings,
     sections: Vec<(String, Access, Payload<'a>)>,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> SectionWriter<'a> {
     pub fn set(&mut self, name: &str, value: impl Display) {
         self.properties.set(name, value);
     }
@@ -117,7 +117,7 @@ impl<'a> Draft<'a> {
         self.sections.push((name.to_owned(), access, payload));
     }
 
-    /// Lists of the given lengths, as [`Parts::ragged`] reads them.
+    /// Lists of the given lengths, as [`SectionReader::ragged`] reads them.
     pub fn ragged<T: Plain>(
         &mut self,
         name: &str,
@@ -136,15 +136,15 @@ impl<'a> Draft<'a> {
         self.sections.push((name.to_owned(), access, payload));
     }
 
-    /// [`Draft::ragged`], for lists that are at hand.
+    /// [`SectionWriter::ragged`], for lists that are at hand.
     pub fn lists<T: Plain>(&mut self, name: &str, access: Access, lists: Vec<Vec<T>>) {
         let lengths: Vec<usize> = lists.iter().map(Vec::len).collect();
         let fill = move |list: usize, out: &mut [T]| out.copy_from_slice(&lists[list]);
         self.ragged(name, access, lengths.into_iter(), fill);
     }
 
-    /// Takes in `inner`, as [`Parts::scope`] finds it again.
-    pub fn nest(&mut self, scope: &str, inner: Draft<'a>) {
+    /// Takes in `inner`, as [`SectionReader::scope`] finds it again.
+    pub fn nest(&mut self, scope: &str, inner: SectionWriter<'a>) {
         for (name, value) in inner.properties.iter() {
             self.set(&format!("{scope}.{name}"), value);
         }
@@ -154,25 +154,28 @@ impl<'a> Draft<'a> {
     }
 
     /// Produces every section now, so that nothing stays borrowed.
-    pub fn into_ready(self) -> Draft<'static> {
+    pub fn into_ready(self) -> SectionWriter<'static> {
         let sections = self.sections.into_iter().map(|(name, access, payload)| {
             (name, access, Payload::Ready(payload.produce(0, payload.records())))
         });
-        Draft { properties: self.properties, sections: sections.collect() }
+        SectionWriter { properties: self.properties, sections: sections.collect() }
     }
 
-    /// [`Draft::into_ready`], for what is small and read by every search, as pivots are.
-    pub fn into_whole(self) -> Draft<'static> {
+    /// [`SectionWriter::into_ready`], for what is small and read by every search, as pivots are.
+    pub fn into_whole(self) -> SectionWriter<'static> {
         let mut draft = self.into_ready();
         draft.sections.iter_mut().for_each(|(_, access, _)| *access = Access::Whole);
         draft
     }
 
     /// The segment in memory.
-    pub fn parts(&self) -> Parts {
+    pub fn parts(&self) -> SectionReader {
         let payloads =
             self.sections.iter().map(|(.., payload)| payload.produce(0, payload.records()));
-        Parts::new(self.properties.clone(), self.header().sections.into_iter().zip(payloads))
+        SectionReader::new(
+            self.properties.clone(),
+            self.header().sections.into_iter().zip(payloads),
+        )
     }
 
     /// The header, but for the sections' checksums.

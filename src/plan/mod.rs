@@ -1,0 +1,3 @@
+//! Decisions that rest on counted work.
+
+pub(crate) mod cost;

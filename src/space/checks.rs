@@ -1,0 +1,119 @@
+//! What holds for an object of a kind in every space.
+
+use super::words::words_len;
+use crate::limits::{CENTROIDS, DIMENSIONS, OBJECT_BYTES};
+use crate::{Kind, Object};
+
+/// Turns an object into `kind` where that has one plain meaning, and leaves it alone otherwise.
+pub(super) fn convert(object: Object<'_>, kind: Kind) -> Result<Object<'_>, String> {
+    match (&object, kind) {
+        (Object::Dense(values), Kind::Bits) => {
+            let mut bytes = vec![0u8; values.len().div_ceil(8)];
+            for (at, &value) in values.iter().enumerate() {
+                if value != 0.0 && value != 1.0 {
+                    return Err(format!("column {at} holds {value}, but a bit is 0 or 1"));
+                }
+                bytes[at / 8] |= (value as u8) << (7 - at % 8);
+            }
+            Ok(Object::bits(bytes, values.len()))
+        }
+        (Object::Sparse { indices, values }, Kind::Set) if indices.len() == values.len() => {
+            check_finite(values)?;
+            let members = indices.iter().zip(&**values).filter(|&(_, &value)| value != 0.0);
+            Ok(Object::set(members.map(|(&index, _)| index).collect::<Vec<_>>()))
+        }
+        _ => Ok(object),
+    }
+}
+
+fn check_finite(values: &[f32]) -> Result<(), String> {
+    // Without an early exit the common case vectorises.
+    if values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        return Ok(());
+    }
+    let at = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
+    Err(format!(
+        "value {at} (from 0) is {}; remove or replace values that are not finite",
+        values[at]
+    ))
+}
+
+fn check_count(count: usize, limit: usize, what: &str) -> Result<(), String> {
+    match count {
+        0 => Err(format!("the object has no {what}")),
+        _ if count > limit => Err(format!("the object has {count} {what}; the limit is {limit}")),
+        _ => Ok(()),
+    }
+}
+
+fn check_distinct(sorted: &[u32], what: &str) -> Result<(), String> {
+    match sorted.windows(2).find(|pair| pair[0] == pair[1]) {
+        Some(pair) => Err(format!("{what} {} is there twice; give each once", pair[0])),
+        None => Ok(()),
+    }
+}
+
+/// Checks limits and consistency, sorts indices, and clears the bits beyond a bit string.
+pub(super) fn normalise(mut object: Object<'_>) -> Result<Object<'_>, String> {
+    let bytes = words_len(&object).saturating_sub(1) * 4;
+    if bytes > OBJECT_BYTES {
+        return Err(format!("the object has {bytes} bytes; the limit is {OBJECT_BYTES}"));
+    }
+    match &mut object {
+        Object::Dense(values) => {
+            check_count(values.len(), DIMENSIONS, "dimensions")?;
+            check_finite(values)?;
+        }
+        Object::Sparse { indices, values } => {
+            if indices.len() != values.len() {
+                return Err(format!(
+                    "there are {} indices for {} values",
+                    indices.len(),
+                    values.len()
+                ));
+            }
+            check_finite(values)?;
+            if !indices.is_sorted() {
+                let mut pairs: Vec<_> =
+                    indices.iter().copied().zip(values.iter().copied()).collect();
+                pairs.sort_unstable_by_key(|pair| pair.0);
+                let sorted: (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
+                (*indices, *values) = (sorted.0.into(), sorted.1.into());
+            }
+            check_distinct(indices, "index")?;
+        }
+        Object::Set(members) => {
+            if !members.is_sorted() {
+                members.to_mut().sort_unstable();
+            }
+            check_distinct(members, "member")?;
+        }
+        Object::Bits { bytes, len } => {
+            check_count(*len, DIMENSIONS, "bits")?;
+            if bytes.len() != len.div_ceil(8) {
+                return Err(format!(
+                    "{len} bits take {} bytes, not {}",
+                    len.div_ceil(8),
+                    bytes.len()
+                ));
+            }
+            let kept = 0xff << (bytes.len() * 8 - *len);
+            if bytes[bytes.len() - 1] & !kept != 0 {
+                bytes.to_mut()[(*len - 1) / 8] &= kept;
+            }
+        }
+        Object::Signature { features, values } => {
+            check_count(*features, DIMENSIONS, "features")?;
+            if values.len() % (*features + 1) != 0 {
+                return Err(format!(
+                    "{} values do not make centroids of {features} features and a weight",
+                    values.len()
+                ));
+            }
+            check_count(values.len() / (*features + 1), CENTROIDS, "centroids")?;
+            check_finite(values)?;
+        }
+        Object::Text(_) | Object::Bytes(_) => {}
+    }
+    Ok(object)
+}
