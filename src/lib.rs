@@ -28,8 +28,11 @@
 //! - `pictures`: signatures from PNG and JPEG files.
 //! - `cli`: the `permidx` command.
 
+mod bitset;
+mod build;
 #[cfg(feature = "cli")]
 pub mod cli;
+mod codec;
 mod error;
 #[cfg(feature = "cli")]
 mod eval;
@@ -45,7 +48,9 @@ mod object;
 mod plan;
 mod progress;
 mod random;
+mod row;
 mod search;
+mod segment;
 mod settings;
 mod space;
 mod store;

@@ -117,8 +117,102 @@ impl Setting {
         self
     }
 
+    /// Its value among settings that have been checked, if it is there.
+    #[inline]
+    pub(crate) fn given<T: FromStr>(&self, settings: &Settings) -> Option<T> {
+        settings.get(self.name)
+    }
+
     /// The values that it takes, in words.
     pub fn values(&self) -> String {
         self.values.to_string()
     }
 }
+
+/// The type of a setting's value.
+pub(crate) trait Value: FromStr {}
+
+impl Value for usize {}
+impl Value for f32 {}
+
+/// A field of a [`typed_settings`] struct.
+pub(crate) trait Field {
+    fn read(setting: &Setting, given: &Settings) -> Self;
+}
+
+/// A setting with a fixed default, which is the first word of [`Setting::default`]. So what users
+/// are told and what a build does cannot differ.
+impl<T: Value> Field for T {
+    fn read(setting: &Setting, given: &Settings) -> Self {
+        let default = || setting.default.split(' ').next()?.parse().ok();
+        setting.given(given).or_else(default).expect("a fixed default starts with its value")
+    }
+}
+
+/// A setting whose default depends on the data, and is only described in [`Setting::default`].
+impl<T: Value> Field for Option<T> {
+    #[inline]
+    fn read(setting: &Setting, given: &Settings) -> Self {
+        setting.given(given)
+    }
+}
+
+/// Declares a method's settings as a struct with a typed [`Field`] for each [`Setting`]. `ALL`
+/// lists them for users and for checking, and `read` takes settings that have been checked.
+macro_rules! typed_settings {
+    ($visibility:vis struct $name:ident { $($field:ident: $type:ty = $setting:expr,)+ }) => {
+        #[allow(dead_code, reason = "shared code, such as the codec, reads its own settings")]
+        $visibility struct $name {
+            $(pub $field: $type,)+
+        }
+
+        impl $name {
+            pub const ALL: &[$crate::Setting] = &[$($setting),+];
+
+            #[allow(dead_code, reason = "as above")]
+            pub fn read(given: &$crate::settings::Settings) -> Self {
+                Self { $($field: $crate::settings::Field::read(const { &$setting }, given),)+ }
+            }
+        }
+    };
+}
+pub(crate) use typed_settings;
+
+/// Declares an enum whose variants users and files name by the given words.
+macro_rules! choices {
+    ($(#[$meta:meta])* $visibility:vis enum $name:ident {
+        $($(#[$variant_meta:meta])* $variant:ident = $word:literal,)+
+    }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        $visibility enum $name {
+            $($(#[$variant_meta])* $variant,)+
+        }
+
+        impl $name {
+            pub const NAMES: &[&str] = &[$($word),+];
+
+            /// The variant at a place of `NAMES`.
+            pub fn at(place: usize) -> Self {
+                [$(Self::$variant),+][place]
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = ();
+
+            fn from_str(word: &str) -> std::result::Result<Self, ()> {
+                Self::NAMES.iter().position(|&name| name == word).map(Self::at).ok_or(())
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(Self::NAMES[*self as usize])
+            }
+        }
+
+        impl $crate::settings::Value for $name {}
+    };
+}
+pub(crate) use choices;

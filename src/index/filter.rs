@@ -3,14 +3,19 @@
 use std::fmt;
 use std::sync::{Arc, PoisonError, RwLock, Weak};
 
-use super::segment::{Segment, has_bit};
-use crate::Id;
 use crate::random::Random;
+use crate::row::Row;
+use crate::segment::Segment;
+use crate::{Id, bitset};
 
 /// Rows on which a predicate is tried, to see how much it allows.
 const SAMPLED: usize = 512;
 /// A predicate that allows less than this share is asked about every row once and for all.
 const RARE: f32 = 0.04;
+/// So is any predicate in a segment that is not this many times as large as the sample.
+const WORTH_SAMPLING: usize = 4;
+/// A sample never shows that all rows are allowed: it may have missed what is refused.
+const ALMOST_ALL: f32 = 0.999;
 
 /// Allows some ids and refuses the others. It is applied inside the method, so a search still
 /// returns `k` neighbours, and one that allows few rows turns into a scan of those.
@@ -60,16 +65,16 @@ impl Filter {
         Self::new(Rule::Predicate(Box::new(allows)))
     }
 
-    fn asks(&self, segment: &Segment, row: u32, text_ids: bool) -> bool {
+    fn asks(&self, segment: &Segment, row: Row, text_ids: bool) -> bool {
         let Rule::Predicate(allows) = &self.0.rule else { return false };
-        segment.is_live(row) && allows(&segment.id(segment.body.ordinal(row), text_ids))
+        segment.is_live(row) && allows(&segment.id(segment.reader.ordinal(row), text_ids))
     }
 
     #[inline]
-    pub(super) fn admits(&self, mask: &Mask, segment: &Segment, row: u32, text_ids: bool) -> bool {
+    pub(super) fn admits(&self, mask: &Mask, segment: &Segment, row: Row, text_ids: bool) -> bool {
         mask.bits
             .as_ref()
-            .map_or_else(|| self.asks(segment, row, text_ids), |bits| has_bit(bits, row))
+            .map_or_else(|| self.asks(segment, row, text_ids), |bits| bitset::contains(bits, row))
     }
 
     pub(super) fn mask(&self, segment: &Arc<Segment>, text_ids: bool) -> Arc<Mask> {
@@ -90,36 +95,35 @@ impl Filter {
     fn resolve(&self, segment: &Segment, text_ids: bool) -> Mask {
         let rows = segment.entry.rows;
         let mut bits = vec![0u64; rows.div_ceil(64)];
-        let mut set = |row: u32| bits[row as usize / 64] |= 1 << (row % 64);
         match &self.0.rule {
-            Rule::Allow(ids) => ids.iter().filter_map(|id| segment.find(id)).for_each(set),
+            Rule::Allow(ids) => {
+                for row in ids.iter().filter_map(|id| segment.find(id)) {
+                    bitset::insert(&mut bits, row);
+                }
+            }
             Rule::Deny(ids) => {
-                ids.iter().filter_map(|id| segment.find(id)).for_each(&mut set);
-                bits.iter_mut()
-                    .zip(&*segment.deleted)
-                    .for_each(|(denied, deleted)| *denied |= deleted);
-                bits.iter_mut().for_each(|word| *word = !*word);
-                bits[(rows - 1) / 64] &= u64::MAX >> (rows.next_multiple_of(64) - rows);
+                bits[..segment.deleted.len()].copy_from_slice(&segment.deleted);
+                for row in ids.iter().filter_map(|id| segment.find(id)) {
+                    bitset::insert(&mut bits, row);
+                }
+                bitset::complement(&mut bits, rows);
             }
             Rule::Predicate(_) => {
-                let allowed = |&row: &u32| self.asks(segment, row, text_ids);
-                if rows > 4 * SAMPLED {
-                    let share =
-                        Random::new(0, 0).sample(rows, SAMPLED).into_iter().filter(allowed).count()
-                            as f32
-                            / SAMPLED as f32;
+                let is_allowed = |&row: &Row| self.asks(segment, row, text_ids);
+                if rows > WORTH_SAMPLING * SAMPLED {
+                    let sample = Random::new(0, 0).sample(rows, SAMPLED);
+                    let share = sample.into_iter().filter(is_allowed).count() as f32 / SAMPLED as f32;
                     if share >= RARE {
-                        // Never quite all: the sample may have missed what is refused.
-                        return Mask {
-                            bits: None,
-                            count: (share.min(0.999) * rows as f32) as usize,
-                        };
+                        let count = (share.min(ALMOST_ALL) * rows as f32) as usize;
+                        return Mask { bits: None, count };
                     }
                 }
-                (0..rows as u32).filter(allowed).for_each(set);
+                for row in (0..rows as Row).filter(is_allowed) {
+                    bitset::insert(&mut bits, row);
+                }
             }
         }
-        Mask { count: bits.iter().map(|word| word.count_ones() as usize).sum(), bits: Some(bits) }
+        Mask { count: bitset::count(&bits), bits: Some(bits) }
     }
 }
 

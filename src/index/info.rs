@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::Index;
+use super::snapshot::Index;
+use crate::segment::Segment;
 use crate::settings::Settings;
 
 /// A description of one commit.
@@ -57,28 +58,35 @@ pub struct SegmentInfo {
     pub sections: Vec<(String, u64)>,
 }
 
+impl SegmentInfo {
+    fn of(segment: &Segment) -> Self {
+        let file = &segment.reader.file;
+        let sections = file.header().sections.iter();
+        Self {
+            path: file.path().to_owned(),
+            method: segment.reader.definition.name.to_owned(),
+            reason: file.header().properties.text("reason").unwrap_or("").to_owned(),
+            rows: segment.live() as u64,
+            deleted: segment.entry.deleted as u64,
+            bytes: segment.files().map(|file| file.header().file_len).sum(),
+            sections: sections.map(|section| (section.name.clone(), section.len)).collect(),
+        }
+    }
+}
+
 impl Index {
     /// Describes the snapshot, from its manifest and headers alone.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let info = Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?.info();
+    /// assert_eq!((info.rows, info.method.as_str()), (2, "scan"));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
     pub fn info(&self) -> Info {
         let manifest = &self.0.manifest;
-        let segments = self.0.segments.iter().map(|segment| {
-            let file = &segment.body.file;
-            SegmentInfo {
-                path: file.path().to_owned(),
-                method: segment.body.definition.name.to_owned(),
-                reason: file.header().properties.text("reason").unwrap_or("").to_owned(),
-                rows: segment.live() as u64,
-                deleted: segment.entry.deleted as u64,
-                bytes: segment.files().map(|file| file.header().file_len).sum(),
-                sections: file
-                    .header()
-                    .sections
-                    .iter()
-                    .map(|section| (section.name.clone(), section.len))
-                    .collect(),
-            }
-        });
-        let segments: Vec<SegmentInfo> = segments.collect();
+        let segments: Vec<_> = self.0.segments.iter().map(|segment| SegmentInfo::of(segment)).collect();
         let largest = self.0.by_size.first().map(|&at| &segments[at]);
         let given = [&manifest.space_settings, &manifest.method_settings]
             .into_iter()

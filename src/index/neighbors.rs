@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use crate::Id;
-use crate::method::Work;
+use crate::search::Work;
 
 /// One object that was found.
 #[derive(Clone, Debug, PartialEq)]

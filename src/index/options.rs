@@ -4,10 +4,14 @@ use std::fmt::{self, Display};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::Filter;
+use super::filter::Filter;
+use crate::plan::effort::Aim;
 use crate::progress::Monitor;
 use crate::settings::Settings;
 use crate::{Progress, Space};
+
+const DEFAULT_MEMORY: u64 = 4 << 30;
+const DEFAULT_RECALL: f32 = 0.95;
 
 /// How to build an index. Only the space has to be chosen.
 ///
@@ -38,7 +42,7 @@ impl BuildOptions {
             method: "auto".to_owned(),
             settings: Settings::default(),
             seed: 0,
-            memory: 4 << 30,
+            memory: DEFAULT_MEMORY,
             force: false,
             monitor: Monitor::default(),
         }
@@ -155,19 +159,12 @@ pub struct SearchOptions {
     pub(super) filter: Option<Filter>,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Aim {
-    Recall(f32),
-    Effort(u32),
-    Exact,
-}
-
 impl SearchOptions {
     /// For the `k` nearest objects, at a recall of 0.95.
     pub fn new(k: usize) -> Self {
         Self {
             k,
-            aim: Aim::Recall(0.95),
+            aim: Aim::Recall(DEFAULT_RECALL),
             settings: Settings::default(),
             radius: None,
             filter: None,

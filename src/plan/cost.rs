@@ -1,61 +1,238 @@
-//! The cost model.
+//! The cost model: the one place where counts become time.
+//!
+//! Every figure is a rough number of nanoseconds on one x86-64 core, with the index in the page
+//! cache and far larger than the CPU's caches. Only their ratios matter, and a decision that they
+//! get wrong costs time, never recall. `tools/bench/costs.py` sets their sums beside timed
+//! searches. They are stored in a segment's curves and steer `auto`, so changing one changes
+//! what a build writes.
 
+use crate::kernel::fastscan::MAX_DEGREE;
+use crate::search::{CostModel, DistanceCost, Event, ScanCountWork};
 use crate::space::{BoundWorkload, Term, Workload};
 
-/// What one distance takes, roughly in nanoseconds.
-#[derive(Clone, Copy)]
-pub(crate) struct Cost {
-    /// For a row anywhere in the table.
-    pub random: f32,
-    /// For each row of a scan.
-    pub scan: f32,
+pub(crate) static COSTS: Costs = Costs;
+
+pub(crate) struct Costs;
+
+// True distances.
+
+/// Finding a row and summing a kernel's lanes.
+const DISTANCE_CALL: f32 = 3.0;
+/// What is left of a cache miss when the rows of a batch are prefetched...
+const PREFETCHED_MISS: f32 = 8.0;
+/// ...and where a row's start must be looked up first.
+const DEPENDENT_MISS: f32 = 30.0;
+/// One core's share of the memory's bandwidth.
+const BYTES_A_NANOSECOND: f32 = 16.0;
+/// One dimension: sixteen differences go in about a nanosecond, products in `f64` take twice the
+/// registers, and a logarithm is a polynomial.
+const DIFFERENCE: f32 = 0.06;
+const PRODUCT: f32 = 0.13;
+const LOGARITHM: f32 = 0.6;
+/// What rows stored as bytes take of that.
+const BYTE_ROWS: f32 = 0.5;
+/// A row that a scan rules out across SIMD lanes, before any of its own data.
+const LANE_ROW: f32 = 0.3;
+/// Columns of a lower bound that are read for each row.
+const COLUMNS_A_NANOSECOND: f32 = 10.0;
+/// Setting out on a sparse vector or a set, and each word of it.
+const LIST_CALL: f32 = 8.0;
+const SPARSE_WORD: f32 = 0.6;
+const SET_WORD: f32 = 1.5;
+const BITS_A_NANOSECOND: f32 = 200.0;
+/// From this length on strings no longer share a register's lanes.
+const LANE_STRING: f32 = 200.0;
+/// In lanes, each character takes a step for every 8 of the query's; so many go in a nanosecond.
+const LANE_STEPS_A_NANOSECOND: f32 = 12.0;
+/// Alone, each character takes a fixed part, and a nanosecond for so many of the query's.
+const LONE_CHARACTER: f32 = 3.0;
+const LONE_CELLS_A_NANOSECOND: f32 = 50.0;
+/// Cells of the edit matrix that a bit-sliced scan fills.
+const SLICED_CELLS_A_NANOSECOND: f32 = 900.0;
+/// Setting out on a signature, and missing the cache for one.
+const SIGNATURE_CALL: f32 = 20.0;
+/// A pair of centroids takes an exponential, and a difference for each feature.
+const CENTROID_PAIR: f32 = 0.25;
+const CENTROID_FEATURE: f32 = 0.03;
+/// Fewer centroids than this leave lanes empty, and take no less.
+const CENTROID_LANES: f32 = 24.0;
+/// A user's own distance is guessed to be slow: so much, and so much for each word.
+const OPAQUE_CALL: f32 = 200.0;
+const OPAQUE_WORD: f32 = 4.0;
+
+// Codes and pivots.
+
+/// A code in a pass over many: a fixed part, and its bytes.
+const CODE_CALL: f32 = 1.5;
+const CODE_BYTES_A_NANOSECOND: f32 = 48.0;
+/// How many times as long a code takes if it lies anywhere, or in a leaf of a tree.
+const SCATTERED_CODE: f32 = 3.0;
+const TREE_CODE: f32 = 2.0;
+/// Comparing a score with a shortlist's bound.
+const SELECTION: f32 = 1.0;
+/// A candidate's share of the partial sorts in reranking.
+const RERANKED: f32 = 4.0;
+/// Multiplications by the codec's matrix, and by the larger one of the hashes, in words.
+const ENCODING_PRODUCTS_A_NANOSECOND: f32 = 25.0;
+const HASHING_WORDS_A_NANOSECOND: usize = 12;
+/// A landmark's row of the forward substitution.
+const LANDMARK_ROW: f32 = 15.0;
+/// Selecting among a query's pivots: for each, and for each that is kept and sorted.
+const PIVOT_SELECTED: f32 = 2.0;
+const PIVOT_SORTED: f32 = 15.0;
+
+// Graphs and trees.
+
+/// A hop on true distances: missing the cache for a list, and the beam's insertions.
+const HOP: f32 = 180.0;
+/// A hop on codes, besides a nanosecond for each byte of a code.
+const CODED_HOP: f32 = 130.0;
+/// An inner node's mispredicted branch.
+const TREE_NODE: f32 = 20.0;
+/// A kernel that is made for many rows takes as long for one as for so many of a batch.
+const LONE_DISTANCES: f32 = 12.0;
+/// A cache miss that nothing hides: a leaf, a probed cell, a candidate in a large heap.
+const MISS: f32 = 100.0;
+
+// Counting and posting lists.
+
+/// One row of a bit plane: the memory's bandwidth decides.
+const PLANE_ROW: f32 = 0.005;
+/// Asking the counters for the best rows takes as long as adding so many planes.
+const COUNTER_PLANES: usize = 12;
+/// Reading one row's count out of bit-sliced counters, or out of ScanCount's, which are often bytes.
+const PLANE_CANDIDATE: f32 = 12.0;
+const LISTED_ROW: f32 = 6.0;
+/// ScanCount's clearing and reading of a chunk's counters, adding a bitmap, and starting a list.
+/// A list's header and a posting take a nanosecond each.
+const CHUNK: usize = 500;
+const BITMAP: usize = 50;
+const LIST: usize = 20;
+/// Starting a run of weighted postings, which take a nanosecond each.
+const POSTING_RUN: usize = 10;
+/// Changing a score, a vote or a bit anywhere in the segment...
+const UPDATE: f32 = 3.0;
+/// ...and decoding the posting first.
+const DECODED_UPDATE: f32 = 6.0;
+/// Starting on a bucket's rows.
+const BUCKET: f32 = 60.0;
+
+fn dense(
+    term: Term,
+    bytes: bool,
+    width: usize,
+    stride: usize,
+    lower_bound: Option<BoundWorkload>,
+) -> DistanceCost {
+    let dimension = match term {
+        Term::Difference => DIFFERENCE,
+        Term::Product => PRODUCT,
+        Term::Logarithm => LOGARITHM,
+    };
+    let dimension = if bytes { dimension * BYTE_ROWS } else { dimension };
+    let compute = DISTANCE_CALL + dimension * width as f32;
+    let read = stride as f32 / BYTES_A_NANOSECOND;
+    let scan = match lower_bound {
+        Some(BoundWorkload::Columns(columns)) => LANE_ROW + columns as f32 / COLUMNS_A_NANOSECOND,
+        Some(BoundWorkload::Roots(width)) => DISTANCE_CALL + width as f32 / BYTES_A_NANOSECOND,
+        None => compute.max(read),
+    };
+    DistanceCost { random: PREFETCHED_MISS + compute + read, scan }
 }
 
-pub(crate) fn distance(workload: Workload) -> Cost {
-    match workload {
-        Workload::Dense { term, bytes, width, stride, lower_bound } => {
-            let rate = match term {
-                Term::Difference => 0.06,
-                Term::Product => 0.13,
-                Term::Logarithm => 0.6,
-            } * if bytes { 0.5 } else { 1.0 };
-            let compute = 3.0 + rate * width as f32;
-            let read = stride as f32 / 16.0;
-            let scan = match lower_bound {
-                Some(BoundWorkload::Columns(columns)) => 0.3 + columns as f32 / 10.0,
-                Some(BoundWorkload::Roots(width)) => 3.0 + width as f32 / 16.0,
-                None => compute.max(read),
-            };
-            Cost { random: 8.0 + compute + read, scan }
+fn strings(len: f32, small_alphabet: bool, sliced: bool) -> DistanceCost {
+    let compute = if len < LANE_STRING && small_alphabet {
+        len * (len / 8.0 + 1.0) / LANE_STEPS_A_NANOSECOND
+    } else {
+        len * (len / LONE_CELLS_A_NANOSECOND + LONE_CHARACTER)
+    };
+    let scan = if sliced {
+        LANE_ROW + len * len / SLICED_CELLS_A_NANOSECOND
+    } else {
+        DISTANCE_CALL + compute
+    };
+    DistanceCost { random: PREFETCHED_MISS + compute, scan }
+}
+
+fn code(width: usize) -> f32 {
+    CODE_CALL + width as f32 / CODE_BYTES_A_NANOSECOND
+}
+
+fn scan_count(work: ScanCountWork) -> f32 {
+    let ScanCountWork { headers, chunks, bitmaps, lists, postings, listed } = work;
+    let counting = headers + CHUNK * chunks + BITMAP * bitmaps + LIST * lists + postings;
+    counting as f32 + LISTED_ROW * listed as f32
+}
+
+impl CostModel for Costs {
+    fn distance(&self, workload: Workload) -> DistanceCost {
+        let after = |miss: f32, scan: f32| DistanceCost { random: miss + scan, scan };
+        match workload {
+            Workload::Dense { term, bytes, width, stride, lower_bound } => {
+                dense(term, bytes, width, stride, lower_bound)
+            }
+            Workload::SparseVectors { mean_words } => {
+                after(DEPENDENT_MISS, LIST_CALL + mean_words * SPARSE_WORD)
+            }
+            Workload::Sets { mean_words } => after(DEPENDENT_MISS, LIST_CALL + mean_words * SET_WORD),
+            Workload::Bits { len } => {
+                after(PREFETCHED_MISS, DISTANCE_CALL + len as f32 / BITS_A_NANOSECOND)
+            }
+            Workload::Strings { mean_len, small_alphabet, sliced } => {
+                strings(mean_len, small_alphabet, sliced)
+            }
+            Workload::Signatures { mean_centroids, features } => {
+                let pairs = mean_centroids * mean_centroids.max(CENTROID_LANES);
+                let pair = CENTROID_PAIR + CENTROID_FEATURE * features as f32;
+                after(SIGNATURE_CALL, SIGNATURE_CALL + pairs * pair)
+            }
+            Workload::Opaque { mean_words } => after(0.0, OPAQUE_CALL + OPAQUE_WORD * mean_words),
         }
-        Workload::SparseVectors { mean_words } => {
-            let scan = 8.0 + mean_words * 0.6;
-            Cost { random: 30.0 + scan, scan }
-        }
-        Workload::Sets { mean_words } => {
-            let scan = 8.0 + mean_words * 1.5;
-            Cost { random: 30.0 + scan, scan }
-        }
-        Workload::Bits { len } => {
-            let scan = 3.0 + len as f32 / 200.0;
-            Cost { random: 8.0 + scan, scan }
-        }
-        Workload::Strings { mean_len: len, small_alphabet, sliced } => {
-            let lanes = if len < 200.0 && small_alphabet {
-                len * (len / 8.0 + 1.0) / 12.0
-            } else {
-                len * (len / 50.0 + 3.0)
-            };
-            let scan = if sliced { 0.3 + len * len / 900.0 } else { 3.0 + lanes };
-            Cost { random: 8.0 + lanes, scan }
-        }
-        Workload::Signatures { mean_centroids: centroids, features } => {
-            let scan = 20.0 + centroids * centroids.max(24.0) * (0.25 + 0.03 * features as f32);
-            Cost { random: 20.0 + scan, scan }
-        }
-        Workload::Opaque { mean_words } => {
-            let scan = 200.0 + 4.0 * mean_words;
-            Cost { random: scan, scan }
+    }
+
+    fn plane(&self, rows: usize) -> f32 {
+        PLANE_ROW * rows as f32
+    }
+
+    fn event(&self, event: &Event, distance: DistanceCost) -> f32 {
+        use Event::*;
+        let each = |count: usize, cost: f32| count as f32 * cost;
+        match *event {
+            Distances { count } => each(count, distance.random),
+            Scanned { count } => each(count, distance.scan),
+            PivotDistances { count, workload } => each(count, self.distance(workload).scan),
+            LandmarkDistances { count, workload } => {
+                each(count, self.distance(workload).scan + LANDMARK_ROW)
+            }
+            PivotRanking { pivots, kept } => each(pivots, PIVOT_SELECTED) + each(kept, PIVOT_SORTED),
+            QueryEncoding { inputs, width } => (inputs * width) as f32 / ENCODING_PRODUCTS_A_NANOSECOND,
+            CachedCodes { count, width } => each(count, code(width)),
+            RankedCodes { count, width } | CodeScan { count, width } => {
+                each(count, code(width) + SELECTION)
+            }
+            ScatteredCodes { count, width } => each(count, SCATTERED_CODE * code(width)),
+            TreeCodes { count, width } => each(count, TREE_CODE * code(width)),
+            TreeCandidates { count } | TreeLeaves { count } => each(count, MISS),
+            Reranking { candidates } => each(candidates, RERANKED),
+            Hops { count } => each(count, HOP),
+            CodedHops { count, width } => {
+                each(count * MAX_DEGREE, (CODED_HOP + width as f32) / MAX_DEGREE as f32)
+            }
+            TreeNodes { count, scans_whole, .. } => {
+                let distances = if scans_whole { LONE_DISTANCES } else { 1.0 };
+                each(count, TREE_NODE + distance.random * distances)
+            }
+            PlaneScan { rows, planes } => each(planes + COUNTER_PLANES, self.plane(rows)),
+            PlaneCandidates { count } => each(count, PLANE_CANDIDATE),
+            ScanCount(work) => scan_count(work),
+            WeightedPostings { runs, count } => (POSTING_RUN * runs + count) as f32,
+            Postings { count } | Votes { count } => each(count, UPDATE),
+            CompressedPostings { count } => each(count, DECODED_UPDATE),
+            ScoreScan { rows } => each(rows, SELECTION),
+            Bucket { rows } => BUCKET + each(rows, UPDATE),
+            Hashing { matrix_words, probes } => {
+                (matrix_words / HASHING_WORDS_A_NANOSECOND) as f32 + each(probes, MISS)
+            }
         }
     }
 }

@@ -1,5 +1,38 @@
-//! What every search uses.
+//! What every search uses: the view of a segment, the top k, counted work, and the ways to
+//! select and to rank candidates.
+//!
+//! Nothing here knows any method. A method is given a [`SearchContext`], finds candidates in its
+//! own way, and offers them to the context's [`TopK`].
 
+mod beam;
+mod codes;
+mod context;
+mod pager;
+mod rerank;
+pub(crate) mod scan;
+mod scored;
+mod scratch;
+mod shortlist;
+mod tally;
+#[cfg(test)]
+mod tests;
 mod top_k;
+mod truth;
+mod view;
+mod visited;
+pub(crate) mod walk;
+mod work;
 
-pub(crate) use top_k::{ScoredRow, TopK};
+pub(crate) use codes::{CodeScorer, Codes, Norm};
+pub(crate) use context::{Request, SearchContext};
+pub(crate) use pager::Pager;
+pub(crate) use rerank::rank_by_codes;
+pub(crate) use scored::{Scored, ScoredRow, scored_rows};
+pub(crate) use scratch::with_scratch;
+pub(crate) use shortlist::{Shortlist, select_nearest};
+pub(crate) use tally::Tally;
+pub(crate) use top_k::TopK;
+pub(crate) use truth::{TestQuery, ground_truth};
+pub(crate) use view::SegmentView;
+pub(crate) use visited::Visited;
+pub(crate) use work::{CostModel, DistanceCost, Event, Meter, Prices, ScanCountWork, Work};

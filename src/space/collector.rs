@@ -1,7 +1,9 @@
 //! Where a scan sends the rows that it finds, and which rows may go there.
 
+use crate::row::Row;
+
 /// Says whether a row may be returned.
-pub(crate) type Admit<'a> = &'a (dyn Fn(u32) -> bool + Sync);
+pub(crate) type Admit<'a> = &'a (dyn Fn(Row) -> bool + Sync);
 
 /// The rows that one search may return.
 #[derive(Clone, Copy)]
@@ -18,7 +20,7 @@ impl<'a> RowFilter<'a> {
 
     /// A number from a damaged section, which is no row, is never admitted.
     #[inline(always)]
-    pub fn admits(self, row: u32) -> bool {
+    pub fn admits(self, row: Row) -> bool {
         (row as usize) < self.rows && self.admit.is_none_or(|admit| admit(row))
     }
 }
@@ -36,5 +38,5 @@ pub(crate) trait Collector<'a> {
     fn filter(&self) -> RowFilter<'a>;
 
     /// Offers each row at its distance. A row must not be offered twice.
-    fn offer_all(&mut self, rows: &[u32], distances: &[f32]);
+    fn offer_all(&mut self, rows: &[Row], distances: &[f32]);
 }

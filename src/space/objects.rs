@@ -4,9 +4,15 @@ use zerocopy::IntoBytes;
 
 use super::words::{from_words, pieces, words_len};
 use super::{Shape, dimensions};
+use crate::row::{Ordinal, RowOrder};
 use crate::{Kind, Object};
 
-/// Checked objects of one kind, end to end: what a segment is built from.
+/// The words grow by an eighth at a time, since doubling would overshoot a memory budget.
+const GROWTH_DIVISOR: usize = 8;
+/// The least growth, in words, so that the first small objects do not each reallocate.
+const LEAST_GROWTH: usize = 1024;
+
+/// Checked objects of one kind, end to end, in the order of insertion.
 pub(crate) struct Objects {
     kind: Kind,
     starts: Vec<usize>,
@@ -19,10 +25,10 @@ impl Objects {
     }
 
     pub fn push(&mut self, object: &Object) {
-        let (start, len) = (self.words.len(), words_len(object));
+        let start = self.words.len();
+        let len = words_len(object);
         if self.words.capacity() - start < len {
-            // Doubling would overshoot a memory budget.
-            self.words.reserve_exact(len.max(start / 8).max(1024));
+            self.words.reserve_exact(len.max(start / GROWTH_DIVISOR).max(LEAST_GROWTH));
         }
         let (lead, first, second) = pieces(object);
         self.words.extend(lead.map(|lead| lead as u32));
@@ -39,59 +45,73 @@ impl Objects {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.words.len() * 4 + self.len() * 8
+        self.words.len() * size_of::<u32>() + self.len() * size_of::<u64>()
     }
 
     pub fn all(&self) -> Picked<'_> {
-        Picked { objects: self, rows: None }
+        Picked { objects: self, ordinals: None }
     }
 
-    pub fn pick<'a>(&'a self, rows: &'a [u32]) -> Picked<'a> {
-        Picked { objects: self, rows: Some(rows) }
+    pub fn pick<'a>(&'a self, ordinals: &'a [Ordinal]) -> Picked<'a> {
+        Picked { objects: self, ordinals: Some(ordinals) }
     }
 
-    /// All of them, in the order given or else in their own.
-    pub fn in_order<'a>(&'a self, order: &'a [u32]) -> Picked<'a> {
-        if order.is_empty() { self.all() } else { self.pick(order) }
+    /// All of them, by row.
+    pub fn in_order<'a>(&'a self, order: RowOrder<'a>) -> Picked<'a> {
+        match order.ordinals() {
+            [] => self.all(),
+            ordinals => self.pick(ordinals),
+        }
     }
 
-    /// Drops the objects whose places `keep` refuses.
-    pub fn retain(&mut self, keep: impl Fn(usize) -> bool) {
+    /// Drops the objects that `keep` refuses. The later ones move up.
+    pub fn retain(&mut self, keep: impl Fn(Ordinal) -> bool) {
         let starts = std::mem::replace(&mut self.starts, vec![0]);
         let mut end = 0;
-        for (_, ends) in starts.windows(2).enumerate().filter(|&(at, _)| keep(at)) {
-            self.words.copy_within(ends[0]..ends[1], end);
-            end += ends[1] - ends[0];
-            self.starts.push(end);
+        for (at, ends) in starts.windows(2).enumerate() {
+            if keep(Ordinal::new(at)) {
+                self.words.copy_within(ends[0]..ends[1], end);
+                end += ends[1] - ends[0];
+                self.starts.push(end);
+            }
         }
         self.words.truncate(end);
     }
 
-    pub fn get(&self, row: u32) -> Object<'_> {
-        self.all().get(row as usize)
+    /// Equal objects have equal words.
+    pub fn words(&self, ordinal: Ordinal) -> &[u32] {
+        &self.words[self.starts[ordinal.index()]..self.starts[ordinal.index() + 1]]
+    }
+
+    pub fn get(&self, ordinal: Ordinal) -> Object<'_> {
+        from_words(self.kind, self.words(ordinal))
+    }
+
+    /// One of them, to learn from what all have in common. There must be one.
+    pub fn example(&self) -> Object<'_> {
+        self.get(Ordinal::FIRST)
     }
 }
 
-/// Some of a set of [`Objects`], in some order. Whatever is packed has at least one.
+/// Some of a set of [`Objects`], in the order of the rows that they will become. Whatever is
+/// packed has at least one.
 #[derive(Clone, Copy)]
 pub(crate) struct Picked<'a> {
     objects: &'a Objects,
-    rows: Option<&'a [u32]>,
+    ordinals: Option<&'a [Ordinal]>,
 }
 
 impl<'a> Picked<'a> {
     pub fn len(self) -> usize {
-        self.rows.map_or(self.objects.len(), <[u32]>::len)
+        self.ordinals.map_or(self.objects.len(), <[Ordinal]>::len)
     }
 
-    /// Equal objects have equal words.
-    pub fn words(self, at: usize) -> &'a [u32] {
-        let row = self.rows.map_or(at, |rows| rows[at] as usize);
-        &self.objects.words[self.objects.starts[row]..self.objects.starts[row + 1]]
+    pub fn words(self, row: usize) -> &'a [u32] {
+        self.objects.words(self.ordinals.map_or(Ordinal::new(row), |ordinals| ordinals[row]))
     }
 
-    pub fn get(self, at: usize) -> Object<'a> {
-        from_words(self.objects.kind, self.words(at))
+    pub fn get(self, row: usize) -> Object<'a> {
+        from_words(self.objects.kind, self.words(row))
     }
 
     pub fn shape(self) -> Shape {

@@ -3,13 +3,15 @@
 //! An estimate is off by several percent, so sorting them exactly would be wasted work, and in a
 //! sorted array that work is a quarter of a search. Here a row enters in constant time.
 
-use super::NO_ROW;
+use super::adjacency::NO_ROW;
 use crate::kernel::ones;
+use crate::row::Row;
 
 /// A bucket is a float's exponent and the first 8 bits of its fraction: 0.4% wide at most.
 const SHIFT: u32 = 15;
 /// From 1 to 2^32, which holds every squared distance between codes.
 const BUCKETS: usize = 32 << (23 - SHIFT);
+/// The first bucket's bits: those of 1.
 const FIRST: u32 = 1f32.to_bits() >> SHIFT;
 
 #[derive(Clone, Copy, Default)]
@@ -26,7 +28,7 @@ pub(super) struct Buckets {
     filled: [u64; BUCKETS / 64],
     waiting: [u64; BUCKETS / 64],
     /// A row, and the place of the one before it in its bucket.
-    entries: Vec<(u32, u32)>,
+    entries: Vec<(Row, u32)>,
     /// No row waits in a word of `waiting` before this one.
     low: usize,
     /// No bucket after this one has rows.
@@ -37,11 +39,10 @@ pub(super) struct Buckets {
 
 impl Default for Buckets {
     fn default() -> Self {
-        let (buckets, none) = (Box::new([Bucket::default(); BUCKETS]), [0; BUCKETS / 64]);
         Self {
-            buckets,
-            filled: none,
-            waiting: none,
+            buckets: Box::new([Bucket::default(); BUCKETS]),
+            filled: [0; _],
+            waiting: [0; _],
             entries: Vec::new(),
             low: 0,
             top: 0,
@@ -55,17 +56,21 @@ impl Buckets {
     /// Starts over, to keep the `width` nearest rows and those that share a bucket with the last.
     pub fn reset(&mut self, width: usize) {
         for (word, bits) in self.filled.iter_mut().enumerate() {
-            ones(std::mem::take(bits))
-                .for_each(|bit| self.buckets[word * 64 + bit] = Bucket::default());
+            for bit in ones(std::mem::take(bits)) {
+                self.buckets[word * 64 + bit] = Bucket::default();
+            }
         }
         self.waiting.fill(0);
         self.entries.clear();
         self.entries.push((NO_ROW, 0));
-        (self.low, self.top, self.len, self.width) = (BUCKETS / 64, 0, 0, width);
+        self.low = BUCKETS / 64;
+        self.top = 0;
+        self.len = 0;
+        self.width = width;
     }
 
     #[inline(always)]
-    pub fn insert(&mut self, distance: f32, row: u32) {
+    pub fn insert(&mut self, distance: f32, row: Row) {
         let bits = (distance.to_bits() as i32 >> SHIFT) - FIRST as i32;
         let at = bits.clamp(0, BUCKETS as i32 - 1) as usize;
         let bucket = &mut self.buckets[at];
@@ -73,7 +78,9 @@ impl Buckets {
         *bucket = Bucket { head: self.entries.len() as u32 - 1, count: bucket.count + 1 };
         self.filled[at / 64] |= 1 << (at % 64);
         self.waiting[at / 64] |= 1 << (at % 64);
-        (self.low, self.top, self.len) = (self.low.min(at / 64), self.top.max(at), self.len + 1);
+        self.low = self.low.min(at / 64);
+        self.top = self.top.max(at);
+        self.len += 1;
     }
 
     /// Drops the buckets that are beyond the width, and returns what a row must be below to enter.
@@ -101,7 +108,7 @@ impl Buckets {
 
     /// The nearest waiting row that is not `done`. Those before it stop waiting.
     #[inline(always)]
-    pub fn nearest(&mut self, done: impl Fn(u32) -> bool) -> Option<u32> {
+    pub fn nearest(&mut self, done: impl Fn(Row) -> bool) -> Option<Row> {
         loop {
             let bits = self.waiting.get_mut(self.low).filter(|_| self.low <= self.top / 64)?;
             if *bits == 0 {
@@ -114,12 +121,13 @@ impl Buckets {
                 return Some(row);
             }
             bucket.head = before;
+            // Clears the lowest bit, this bucket's, if that was its last row.
             *bits &= *bits - u64::from(before == 0);
         }
     }
 
     /// The waiting rows, about nearest first.
-    pub fn waiting(&self) -> impl Iterator<Item = u32> {
+    pub fn waiting(&self) -> impl Iterator<Item = Row> {
         let words = self.waiting.iter().enumerate().skip(self.low);
         let buckets = words.flat_map(|(word, &bits)| ones(bits).map(move |bit| word * 64 + bit));
         let chains = buckets.flat_map(|at| {
@@ -137,7 +145,8 @@ mod tests {
 
     #[test]
     fn it_keeps_the_nearest_in_order() {
-        let (mut random, mut beam) = (Random::new(0, 0), Buckets::default());
+        let mut random = Random::new(0, 0);
+        let mut beam = Buckets::default();
         for width in [1, 7, 200, 1000] {
             let mut rows: Vec<u32> = (0..400).collect();
             random.shuffle(&mut rows);

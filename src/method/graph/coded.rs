@@ -1,189 +1,189 @@
 //! A graph that is walked on codes, after SymphonyQG (Gou and others, 2025).
 //!
 //! A node holds its own code, its neighbours, and enough about them to estimate all their
-//! distances in one pass (`kernel::fastscan`). A step therefore reads one run of memory.
+//! distances in one pass (`kernel::fastscan`). A hop therefore reads one run of memory.
 
 use fearless_simd::Simd;
 
-use super::beam::Seen;
+use super::adjacency::{Adjacency, NO_ROW, verify_reachable};
 use super::buckets::Buckets;
-use super::link::Lists;
-use super::twins::Twins;
-use super::walk::widening;
-use super::{NO_ROW, verify_reachable};
+use super::duplicates::Duplicates;
+use crate::codec::Codec;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, cast, cast_mut};
 use crate::kernel::bytes::sum_of_gaps;
 use crate::kernel::fastscan::{self, MAX_DEGREE, Tables};
 use crate::kernel::{Grid, dispatch, ones, prefetch};
-use crate::method::codec::Codec;
-use crate::method::points::Codes;
-use crate::method::refine::rank_by_codes;
-use crate::method::{Method, Probe, with_scratch};
-use crate::search::ScoredRow;
-use crate::store::{SectionWriter, SegmentFile};
+use crate::method::definition::Method;
+use crate::row::Row;
+use crate::search::walk::{Reached, widening};
+use crate::search::{
+    Codes, Event, Pager, ScoredRow, SearchContext, Visited, rank_by_codes, scored_rows,
+    with_scratch,
+};
+use crate::space::Collector;
+use crate::store::SectionWriter;
 
-/// Nodes that a cold walk has on their way from the disk.
+/// Nodes that a cold walk has on their way from the disk. More would mostly be read in vain.
 const FETCHED_AHEAD: usize = 4;
+/// The bytes of a node's list of neighbours.
+const LIST_BYTES: usize = MAX_DEGREE * size_of::<Row>();
+const CACHE_LINE: usize = 64;
 
-/// The bytes of a node: the neighbours' rows, what `fastscan` knows of them, and the own code.
+/// The bytes of a node: the neighbours' rows, their fast-scan block, and the own code.
 fn stride(width: usize) -> usize {
-    (MAX_DEGREE * 4 + fastscan::fan_bytes(width) + width).next_multiple_of(64)
+    (LIST_BYTES + fastscan::block_bytes(width) + width).next_multiple_of(CACHE_LINE)
 }
 
 pub(super) struct Coded {
-    pub codec: Codec,
-    pub twins: Twins,
-    pub starts: Slab<u32>,
-    start_codes: Codes,
+    codec: Codec,
+    duplicates: Duplicates,
+    entry_points: Slab<Row>,
+    entry_codes: Codes,
     nodes: Slab<u8>,
 }
 
 #[derive(Default)]
 struct Scratch {
-    vector: Vec<f32>,
+    floats: Vec<f32>,
+    /// The query's.
     code: Vec<u8>,
     tables: Tables,
     beam: Buckets,
-    seen: Seen,
-    /// The nodes stepped on, by their codes' distances.
-    visited: Vec<ScoredRow>,
+    visited: Visited,
+    /// The nodes stepped on, with their codes' distances.
+    path: Vec<ScoredRow>,
     candidates: Vec<ScoredRow>,
 }
 
 impl Coded {
-    pub fn pack(codes: Codes, lists: Lists, starts: &[u32], draft: &mut SectionWriter) {
+    pub fn pack(
+        codes: Codes,
+        adjacency: Adjacency,
+        entry_points: &[Row],
+        sections: &mut SectionWriter,
+    ) {
         let width = codes.width;
-        draft.slab("start-codes", Access::Whole, &codes.pick(starts).bytes);
-        draft.records(
-            "nodes",
-            Access::Random,
-            (lists.len(), stride(width)),
-            move |row, node: &mut [u8]| {
-                let (own, neighbours) = (codes.get(row as u32), lists.get(row as u32));
-                let (rows, rest) = node.split_at_mut(MAX_DEGREE * 4);
-                let (fan, code) = rest.split_at_mut(fastscan::fan_bytes(width));
-                let rows: &mut [u32] = cast_mut(rows);
-                rows.fill(NO_ROW);
-                rows[..neighbours.len()].copy_from_slice(neighbours);
-                fastscan::encode(own, neighbours.iter().map(|&row| codes.get(row)), fan);
-                code[..width].copy_from_slice(own);
-            },
-        );
+        sections.slab("start-codes", Access::Whole, &codes.pick(entry_points).bytes);
+        let shape = (adjacency.len(), stride(width));
+        sections.records("nodes", Access::Random, shape, move |row, node: &mut [u8]| {
+            let row = row as Row;
+            let (list, rest) = node.split_at_mut(LIST_BYTES);
+            let (block, own) = rest.split_at_mut(fastscan::block_bytes(width));
+            adjacency.store(row, cast_mut(list));
+            let neighbours = adjacency.get(row).iter().map(|&neighbour| codes.get(neighbour));
+            fastscan::encode(codes.get(row), neighbours, block);
+            own[..width].copy_from_slice(codes.get(row));
+        });
     }
 
     pub fn open(
-        parts: &SectionReader,
+        sections: &SectionReader,
         codec: Codec,
-        twins: Twins,
-        starts: Slab<u32>,
+        duplicates: Duplicates,
+        entry_points: Slab<Row>,
     ) -> Result<Self, Fault> {
-        let start_codes = Codes {
-            bytes: parts.array("start-codes", starts.len(), codec.width)?,
-            width: codec.width,
-        };
-        let nodes = parts.array("nodes", twins.leaders, stride(codec.width))?;
-        Ok(Self { codec, twins, starts, start_codes, nodes })
+        let entry_codes = Codes::open(sections, "start-codes", entry_points.len(), codec.width)?;
+        let nodes = sections.array("nodes", duplicates.leaders, stride(codec.width))?;
+        Ok(Self { codec, duplicates, entry_points, entry_codes, nodes })
     }
 
     fn nodes(&self) -> Grid<'_> {
-        Grid::new(&self.nodes, self.twins.leaders, stride(self.codec.width))
+        Grid::new(&self.nodes, self.duplicates.leaders, stride(self.codec.width))
     }
 
     /// A row may wait in the beam several times, under the estimates of different neighbours:
-    /// the best of them decides, which makes up for much of their error. The beam's width counts each
-    /// time, so it is not applied until `k` rows are found.
+    /// the best of them decides, which makes up for much of their error. The beam's width counts
+    /// each time, so it is not applied until `k` rows are found.
     #[inline(always)]
-    fn walk<S: Simd>(&self, simd: S, scratch: &mut Scratch, k: usize, cold: Option<&SegmentFile>) {
-        let Scratch { code, tables, beam, seen, visited, .. } = scratch;
-        let (nodes, code, mut fetched) = (self.nodes(), &code[..], NO_ROW);
+    fn walk<S: Simd>(&self, simd: S, scratch: &mut Scratch, k: usize, pager: Pager) {
+        let Scratch { code, tables, beam, visited, path, .. } = scratch;
+        let nodes = self.nodes();
+        let code = &code[..];
         tables.fill(simd, code);
+        let mut prefetched = NO_ROW;
         let mut bound = f32::INFINITY;
-        while let Some(row) = beam.nearest(|row| seen.has(row)) {
-            seen.insert(row);
+        while let Some(row) = beam.nearest(|row| visited.contains(row)) {
+            visited.insert(row);
             let node = nodes.row(row);
-            if row != fetched {
+            if row != prefetched {
                 prefetch(node);
             }
-            if let Some(file) = cold {
-                let waiting = beam.waiting().filter(|&row| !seen.has(row)).take(FETCHED_AHEAD);
-                file.fetch_each([row].into_iter().chain(waiting).map(|row| nodes.row(row)));
+            if pager.is_cold() {
+                let ahead = beam.waiting().filter(|&row| !visited.contains(row)).take(FETCHED_AHEAD);
+                pager.fetch_each([row].into_iter().chain(ahead).map(|row| nodes.row(row)));
             }
-            // Most steps find nothing better than the row that is waiting next.
-            if let Some(next) = beam.nearest(|row| seen.has(row)).filter(|&next| next != fetched) {
+            // Most hops find nothing better than the row that is waiting next.
+            let next = beam.nearest(|row| visited.contains(row));
+            if let Some(next) = next.filter(|&next| next != prefetched) {
                 prefetch(nodes.row(next));
-                fetched = next;
+                prefetched = next;
             }
-            let (rows, rest) = node.split_at(MAX_DEGREE * 4);
-            let (fan, own) = rest.split_at(fastscan::fan_bytes(code.len()));
+            let (list, rest) = node.split_at(LIST_BYTES);
+            let (block, own) = rest.split_at(fastscan::block_bytes(code.len()));
             let distance = sum_of_gaps::<_, true>(simd, &own[..code.len()], code) as i32 as f32;
-            visited.push(ScoredRow::new(distance, row));
-            let (estimates, nearer) = tables.estimate(simd, fan, distance, bound);
-            let rows: &[u32] = cast(rows);
-            // Two loops, so that whether a row was seen is no branch to mispredict.
+            path.push(ScoredRow::new(distance, row));
+            let (estimates, nearer) = tables.estimate(simd, block, distance, bound);
+            let neighbours: &[Row] = cast(list);
+            // Two loops, so that whether a row was visited is no branch to mispredict.
             let fresh = ones(nearer).fold(0, |fresh, slot| {
-                fresh | u64::from(!seen.has(rows[slot % MAX_DEGREE])) << slot
+                fresh | u64::from(!visited.contains(neighbours[slot % MAX_DEGREE])) << slot
             });
-            ones(fresh).for_each(|slot| {
-                beam.insert(estimates[slot % MAX_DEGREE], rows[slot % MAX_DEGREE])
-            });
-            if visited.len() >= k {
+            for slot in ones(fresh) {
+                beam.insert(estimates[slot % MAX_DEGREE], neighbours[slot % MAX_DEGREE]);
+            }
+            if path.len() >= k {
                 bound = beam.trim();
             }
         }
     }
 
-    /// Leaves the admitted rows that a walk stepped on in `scratch.candidates`.
-    fn gather(&self, probe: &mut Probe, scratch: &mut Scratch, width: usize) -> (usize, usize) {
+    /// Walks from the nearest entry point, and leaves the admitted rows that it stepped on in
+    /// `scratch.candidates`.
+    fn gather(&self, context: &mut SearchContext, scratch: &mut Scratch, width: usize) -> Reached {
         scratch.beam.reset(width);
-        scratch.seen.reset(self.twins.leaders);
-        scratch.seen.add(probe.held_out.as_slice());
-        scratch.visited.clear();
-        self.start_codes.distances(&scratch.code, &mut scratch.vector);
-        let starts = self
-            .starts
-            .iter()
-            .zip(&scratch.vector)
-            .map(|(&row, &distance)| ScoredRow::new(distance, row));
-        if let Some(start) = starts.min().filter(|start| !scratch.seen.has(start.row())) {
-            scratch.beam.insert(start.distance(), start.row());
+        scratch.visited.reset(self.duplicates.leaders);
+        scratch.visited.insert_all(context.request.held_out.as_slice());
+        scratch.path.clear();
+        self.entry_codes.distances(&scratch.code, &mut scratch.floats);
+        let entry = scored_rows(self.entry_points.iter().copied(), &scratch.floats).min();
+        if let Some(entry) = entry.filter(|entry| !scratch.visited.contains(entry.row())) {
+            scratch.beam.insert(entry.distance(), entry.row());
         }
-        dispatch!(simd => self.walk(simd, scratch, probe.best.k(), probe.cold));
-        if width == self.twins.leaders {
+        dispatch!(simd => self.walk(simd, scratch, context.top.k(), context.pager));
+        if width == self.duplicates.leaders {
             // Rows that waited twice may have pushed others out of a beam with room for all.
-            scratch.visited.extend(
-                (0..width as u32)
-                    .filter(|&row| !scratch.seen.has(row))
-                    .map(|row| ScoredRow::new(0.0, row)),
-            );
+            let missed = (0..width as Row).filter(|&row| !scratch.visited.contains(row));
+            scratch.path.extend(missed.map(|row| ScoredRow::new(0.0, row)));
         }
-        probe.work.add_codes(self.starts.len(), self.start_codes.cost());
-        probe.work.add_codes(
-            scratch.visited.len() * MAX_DEGREE,
-            (130.0 + self.codec.width as f32) / MAX_DEGREE as f32,
-        );
+        let width = self.codec.width;
+        context.meter.record(Event::CachedCodes { count: self.entry_points.len(), width });
+        context.meter.record(Event::CodedHops { count: scratch.path.len(), width });
 
-        let (candidates, mut all) = (&mut scratch.candidates, 0);
-        candidates.clear();
-        for key in &scratch.visited {
-            let followers = self.twins.followers(key.row());
+        let mut all = 0;
+        scratch.candidates.clear();
+        for leader in &scratch.path {
+            let followers = self.duplicates.followers(leader.row());
             all += 1 + followers.len();
-            for row in [key.row()].into_iter().chain(followers) {
-                if probe.best.admits(row) {
-                    candidates.push(key.with_row(row));
+            for row in [leader.row()].into_iter().chain(followers) {
+                if context.top.admits(row) {
+                    scratch.candidates.push(leader.with_row(row));
                 }
             }
         }
-        (all, candidates.len())
+        Reached { all, admitted: scratch.candidates.len() }
     }
 }
 
 impl Method for Coded {
-    fn search(&self, probe: &mut Probe) {
-        with_scratch!(scratch: Scratch => {
-            self.codec.encode_query(probe, &mut scratch.vector, &mut scratch.code);
-            if widening(probe, self.twins.leaders, |probe, width| self.gather(probe, scratch, width)) {
-                rank_by_codes(probe, &mut scratch.candidates, self.codec.loose);
+    fn search(&self, context: &mut SearchContext) {
+        with_scratch!(Scratch, |scratch| {
+            let SearchContext { segment, query, meter, .. } = context;
+            let Scratch { floats, code, .. } = scratch;
+            self.codec.encode_query(segment.space, query.object, meter, floats, code);
+            let gather = |context: &mut SearchContext, width| self.gather(context, scratch, width);
+            if widening(context, self.duplicates.leaders, gather) {
+                rank_by_codes(context, &mut scratch.candidates, self.codec.loose);
             }
         });
     }
@@ -194,8 +194,7 @@ impl Method for Coded {
 
     fn verify(&self) -> Result<(), Fault> {
         self.codec.verify()?;
-        verify_reachable(&self.twins, &self.starts, "nodes", |row| {
-            cast(&self.nodes().row(row)[..MAX_DEGREE * 4])
-        })
+        let neighbours = |row| cast(&self.nodes().row(row)[..LIST_BYTES]);
+        verify_reachable(&self.duplicates, &self.entry_points, "nodes", neighbours)
     }
 }

@@ -1,8 +1,9 @@
 //! `vptree`: a vantage-point tree with the paper's polynomial pruner.
 //!
-//! The alphas are tuned for a recall of 0.9, which is effort [`TUNED`]; other efforts scale them
-//! inversely. Each leaf is a run of rows that the space scans in SIMD.
+//! The alphas are tuned for a recall of 0.9, which is effort [`TUNED_EFFORT`]; other efforts scale
+//! them inversely. Each leaf is a run of rows that the space scans in SIMD.
 
+pub(super) mod split;
 pub(super) mod tree;
 mod tune;
 
@@ -10,209 +11,251 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use self::split::{Split, split};
 use self::tree::{Pruner, Tree, Visitor};
-use super::{Built, Definition, Job, Method, Probe, Serves, Subject};
+use super::definition::{Built, Definition, Method, Opened, Serves};
 use crate::Result;
+use crate::build::BuildContext;
 use crate::format::{Fault, SectionReader};
 use crate::kernel::prefetch;
-use crate::settings::{Setting, Values};
-use crate::space::{Distance, Scorer, Shape, Table};
+use crate::row::{Ordinal, Row};
+use crate::search::{Event, Request, SearchContext, SegmentView};
+use crate::settings::{Setting, Values, typed_settings};
+use crate::space::{Collector, Distance, Scorer, Shape, Table};
 use crate::store::SectionWriter;
 
-const ALPHA: Values = Values::Real(0.0, 1e30);
-const BETAS: std::ops::RangeInclusive<f32> = 0.125..=8.0;
+const ALPHAS: Values = Values::Real(0.0, 1e30);
+const LEAST_BETA: f32 = 0.125;
+const GREATEST_BETA: f32 = 8.0;
 
-pub(super) const VPTREE: Definition = Definition {
-    name: "vptree",
-    summary: "A vantage-point tree whose pruning is tuned to the data",
-    settings: &[
-        Setting::new(
+typed_settings! {
+    struct VptreeSettings {
+        bucket: Option<usize> = Setting::new(
             "bucket",
             Values::Whole(1, 1 << 20),
             "16 to 128, by the distance's cost",
             "The most rows in a leaf",
         ),
-        Setting::new(
+        alpha_left: Option<f32> = Setting::new(
             "alpha-left",
-            ALPHA,
+            ALPHAS,
             "tuned",
             "Stretches the gap when the query is within a node's radius",
         )
         .searchable(),
-        Setting::new(
+        alpha_right: Option<f32> = Setting::new(
             "alpha-right",
-            ALPHA,
+            ALPHAS,
             "tuned",
             "Stretches the gap when the query is beyond it",
         )
         .searchable(),
-        Setting::new("beta", Values::Real(0.125, 8.0), "tuned", "The power of the gap")
-            .searchable(),
-    ],
+        beta: Option<f32> = Setting::new(
+            "beta",
+            Values::Real(LEAST_BETA as f64, GREATEST_BETA as f64),
+            "tuned",
+            "The power of the gap",
+        )
+        .searchable(),
+    }
+}
+
+impl VptreeSettings {
+    /// The pruner as it was set. What was not set is as the triangle inequality has it.
+    fn pruner(&self) -> Pruner {
+        let alphas = [self.alpha_left, self.alpha_right].map(|alpha| alpha.unwrap_or(1.0));
+        Pruner { alphas, beta: self.beta.unwrap_or(1.0), root: false }
+    }
+
+    fn has_alphas(&self) -> bool {
+        self.alpha_left.is_some() || self.alpha_right.is_some()
+    }
+}
+
+pub(crate) const VPTREE: Definition = Definition {
+    name: "vptree",
+    summary: "A vantage-point tree whose pruning is tuned to the data",
+    settings: VptreeSettings::ALL,
     serves: Serves::Any,
     heap: |_| 80,
+    builds_on_codes: false,
     build,
     open,
 };
 
-const TUNED: f32 = 64.0;
-/// A distance of fewer nanoseconds than this is mostly latency.
-const CHEAP: f32 = 25.0;
+/// Leaves room for efforts that prune more, which must be whole numbers too.
+const TUNED_EFFORT: f32 = 64.0;
+/// Alphas 16 times the tuned ones visit little more than the query's own leaf.
+const LEAST_EFFORT: usize = 4;
 /// From this effort on nothing is pruned.
-const FULL: usize = 1 << 24;
+const FULL_EFFORT: usize = 1 << 24;
+/// A distance of fewer nanoseconds than this is mostly latency.
+const CHEAP_DISTANCE: f32 = 25.0;
+/// Scanning a leaf should take as long as so many single distances: about the way down to it.
+const LEAF_DISTANCES: f32 = 12.0;
+/// Smaller leaves waste the scan's SIMD lanes, and larger ones prune too coarsely.
+const LEAST_BUCKET: usize = 16;
+const GREATEST_BUCKET: usize = 128;
+/// Objects that tell what a distance costs.
+const COST_SAMPLE: usize = 64;
+/// Rows that a thread measures against a pivot at least.
+const ROWS_IN_A_TASK: usize = 256;
 
-fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
-    let mut draft = SectionWriter::default();
-    let cost = crate::plan::cost::distance(
-        crate::space::table_of(
-            job.space,
-            job.objects.pick(&job.sample(64, job.random("cost", 0))),
-            true,
-        )
-        .workload(),
-    );
-    let bucket = job.setting("bucket", ((12.0 * cost.random / cost.scan) as usize).clamp(16, 128));
-    let (tree, order, pivots) = if job.space.is_symmetric() {
-        let table = job.table(job.objects.all());
-        Tree::build(
-            job,
-            bucket,
-            &|pivot, ordinals, out| table.scorer_of(pivot).fill(ordinals, out),
-            &mut draft,
-        )?
-    } else {
-        let table = job.table(job.objects.all());
-        let from = |pivot, ordinals: &[u32], out: &mut Vec<f32>| {
-            ordinals
-                .par_iter()
-                .with_min_len(256)
-                .map(|&ordinal| table.scorer_of(ordinal).one(pivot))
-                .collect_into_vec(out);
-        };
-        Tree::build(job, bucket, &from, &mut draft)?
-    };
-    let picked = job.objects.pick(&pivots);
-    let given = ["alpha-left", "alpha-right"].map(|name| job.settings.get::<f32>(name));
-    let pruner = match given {
-        [None, None] => tune::tune(job, &tree, &order, &*job.table(picked))?,
-        _ => Pruner {
-            alphas: given.map(|alpha| alpha.unwrap_or(1.0)),
-            beta: job.setting("beta", 1.0),
-            root: false,
-        },
-    };
-    draft.set("alpha-left", pruner.alphas[0]);
-    draft.set("alpha-right", pruner.alphas[1]);
-    draft.set("beta", pruner.beta);
-    draft.set("root", u8::from(pruner.root));
-    draft.nest("pivots", job.space.pack(picked, false).into_ready());
-    Ok(Built { order, draft })
+fn usual_bucket(context: &BuildContext) -> usize {
+    let sample = context.sample(COST_SAMPLE, context.random("cost", 0));
+    let table = context.scannable_table(context.objects.pick(&sample));
+    let cost = context.costs.distance(table.workload());
+    ((LEAF_DISTANCES * cost.random / cost.scan) as usize).clamp(LEAST_BUCKET, GREATEST_BUCKET)
 }
 
-fn open(
-    parts: &SectionReader,
-    space: &dyn Distance,
-    shape: Shape,
-) -> Result<Box<dyn Method>, Fault> {
-    let tree = Tree::open(parts, shape.rows)?;
-    let alpha = |name| parts.number(name, 0.0..=f32::MAX);
+fn split_objects(
+    context: &BuildContext,
+    bucket: usize,
+    sections: &mut SectionWriter,
+) -> Result<Split> {
+    let table = context.table(context.objects.all());
+    let from_pivot = |pivot: Ordinal, others: &[Ordinal], out: &mut Vec<f32>| {
+        let pivot = pivot.unordered_row();
+        let others = Ordinal::unordered_rows(others);
+        if context.space.is_symmetric() {
+            return table.scorer_of(pivot).score_into(others, out);
+        }
+        // A search has the pivot on the left, so each of the others must be the query here.
+        let others = others.par_iter().with_min_len(ROWS_IN_A_TASK);
+        others.map(|&other| table.scorer_of(other).score_one(pivot)).collect_into_vec(out);
+    };
+    split(context, bucket, &from_pivot, sections)
+}
+
+fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
+    let settings = VptreeSettings::read(context.settings);
+    let mut sections = SectionWriter::default();
+    let bucket = settings.bucket.unwrap_or_else(|| usual_bucket(context));
+    let Split { tree, order, pivots } = split_objects(context, bucket, &mut sections)?;
+    let pivots = context.objects.pick(&pivots);
+    let pruner = if settings.has_alphas() {
+        settings.pruner()
+    } else {
+        tune::tune(context, &tree, &order, &*context.table(pivots), settings.beta)?
+    };
+    sections.set("alpha-left", pruner.alphas[0]);
+    sections.set("alpha-right", pruner.alphas[1]);
+    sections.set("beta", pruner.beta);
+    sections.set("root", u8::from(pruner.root));
+    sections.nest("pivots", context.space.pack(pivots, false).into_ready());
+    Ok(Built { order, sections })
+}
+
+fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {
+    let tree = Tree::open(sections, shape.rows)?;
+    let alpha = |name| sections.number(name, 0.0..=f32::MAX);
     let pruner = Pruner {
         alphas: [alpha("alpha-left")?, alpha("alpha-right")?],
-        beta: parts.number("beta", BETAS)?,
-        root: parts.number("root", 0..=1)? == 1,
+        beta: sections.number("beta", LEAST_BETA..=GREATEST_BETA)?,
+        root: sections.number("root", 0..=1)? == 1,
     };
-    let pivots = space.open(&parts.scope("pivots"), Shape { rows: tree.radii.len(), ..shape })?;
+    let pivots = space.open(&sections.scope("pivots"), Shape { rows: tree.radii.len(), ..shape })?;
     Ok(Box::new(Vptree { tree, pruner, pivots }))
 }
 
 struct Vptree {
     tree: Tree,
     pruner: Pruner,
+    /// A row for each inner node.
     pivots: Box<dyn Table>,
 }
 
 impl Vptree {
-    fn pruner(&self, probe: &Probe) -> Pruner {
-        let given = ["alpha-left", "alpha-right", "beta"].map(|name| probe.setting::<f32>(name));
-        if given.iter().any(Option::is_some) {
-            let [left, right, beta] = given.map(|value| value.unwrap_or(1.0));
-            return Pruner { alphas: [left, right], beta, root: false };
+    fn pruner(&self, request: &Request) -> Pruner {
+        if !request.settings.is_empty() {
+            let given = VptreeSettings::read(request.settings);
+            if given.has_alphas() || given.beta.is_some() {
+                return given.pruner();
+            }
         }
-        let scale = if probe.effort >= FULL { 0.0 } else { TUNED / probe.effort as f32 };
+        let scale =
+            if request.effort >= FULL_EFFORT { 0.0 } else { TUNED_EFFORT / request.effort as f32 };
         Pruner { alphas: self.pruner.alphas.map(|alpha| alpha * scale), ..self.pruner }
     }
 }
 
 struct Search<'s, 'a> {
-    pivots: Box<dyn Scorer + 's>,
-    table: &'s dyn Table,
+    context: &'s mut SearchContext<'a>,
+    pivots: &'s dyn Table,
+    scorer: Box<dyn Scorer + 's>,
     /// Nodes before this one are scored together with their children.
     parents: u32,
-    /// The last such node, and the three distances.
-    family: (u32, [f32; 3]),
-    scored: usize,
-    probe: &'s mut Probe<'a>,
+    /// The last such node.
+    parent: u32,
+    /// The distances to its pivot and to its two children's.
+    family: [f32; 3],
+    distances: usize,
 }
 
 impl Visitor for Search<'_, '_> {
     /// Each step waits for the distance before it, and three cheap ones take as long as one.
     #[inline]
     fn to_pivot(&mut self, node: u32) -> f32 {
-        if node > 0 && (node - 1) / 2 == self.family.0 {
-            return self.family.1[2 - node as usize % 2];
+        if node > 0 && (node - 1) / 2 == self.parent {
+            return self.family[2 - node as usize % 2];
         }
         if node >= self.parents {
-            self.scored += 1;
-            return self.pivots.one(node);
+            self.distances += 1;
+            return self.scorer.score_one(node);
         }
         if node < self.parents / 4 {
-            prefetch(self.table.bytes_of(4 * node + 3..4 * node + 7));
-            prefetch(self.table.bytes_of(8 * node + 7..8 * node + 15));
+            // The next family is among the grandchildren and their children.
+            prefetch(self.pivots.bytes_of(4 * node + 3..4 * node + 7));
+            prefetch(self.pivots.bytes_of(8 * node + 7..8 * node + 15));
         }
-        self.pivots.score(&[node, 2 * node + 1, 2 * node + 2], &mut self.family.1);
-        (self.family.0, self.scored) = (node, self.scored + 3);
-        self.family.1[0]
+        self.scorer.score(&[node, 2 * node + 1, 2 * node + 2], &mut self.family);
+        self.parent = node;
+        self.distances += 3;
+        self.family[0]
     }
 
     #[inline]
-    fn leaf(&mut self, rows: Range<u32>) -> f32 {
-        // A leaf is three cache misses in a row unless all are asked for at once. Few rows of a later
-        // leaf are near enough to be read.
-        let Subject { table, ordinals, .. } = self.probe.subject;
+    fn leaf(&mut self, rows: Range<Row>) -> f32 {
+        /// What one call of `prefetch` asks for at most.
+        const PREFETCHED: usize = 2048;
+
+        // A leaf is three cache misses in a row unless all are asked for at once: its lower
+        // bounds, its records and its ordinals. Few records of a later leaf are read.
+        let SegmentView { table, order, .. } = self.context.segment;
         prefetch(table.scan_bytes_of(rows.clone()));
-        if self.probe.best.len() == 0 {
-            table.bytes_of(rows.clone()).chunks(2048).take(2).for_each(prefetch);
+        if self.context.top.len() == 0 {
+            table.bytes_of(rows.clone()).chunks(PREFETCHED).take(2).for_each(prefetch);
         }
-        prefetch(ordinals.get(rows.start as usize..rows.end as usize).unwrap_or(&[]));
-        self.probe.scan(rows);
-        self.probe.best.bound()
+        prefetch(order.ordinals().get(rows.start as usize..rows.end as usize).unwrap_or(&[]));
+        self.context.scan(rows);
+        self.context.top.bound()
     }
 }
 
 impl Method for Vptree {
-    fn search(&self, probe: &mut Probe) {
-        let (pruner, bound) = (self.pruner(probe), probe.best.bound());
+    fn search(&self, context: &mut SearchContext) {
+        let pruner = self.pruner(&context.request);
+        let bound = context.top.bound();
+        let scans_whole = context.segment.table.scans_whole();
         // One distance at a time wastes most of a kernel that takes many.
-        let Subject { table, cost, .. } = probe.subject;
-        let step = 20.0 + cost.random * if table.scans_whole() { 12.0 } else { 1.0 };
-        let cheap = table.scans_whole() || cost.random < CHEAP;
+        let by_family = scans_whole || context.segment.prices.distance.random < CHEAP_DISTANCE;
         let mut search = Search {
-            pivots: self.pivots.scorer(probe.query),
-            table: &*self.pivots,
-            parents: if cheap { self.tree.radii.len() as u32 / 2 } else { 0 },
-            family: (u32::MAX, [0.0; 3]),
-            scored: 0,
-            probe,
+            pivots: &*self.pivots,
+            scorer: self.pivots.scorer(context.query.object),
+            parents: if by_family { self.tree.radii.len() as u32 / 2 } else { 0 },
+            parent: u32::MAX,
+            family: [0.0; 3],
+            distances: 0,
+            context,
         };
-        let (nodes, leaves) = self.tree.search(pruner, bound, &mut search);
-        let Search { scored, probe, .. } = search;
-        probe.work.add_distances(scored, 0.0);
-        probe.work.cost += step * nodes as f32;
-        probe.work.cost += 100.0 * leaves as f32;
+        let visits = self.tree.search(pruner, bound, &mut search);
+        let Search { distances, context, .. } = search;
+        context.meter.record(Event::TreeNodes { count: visits.nodes, distances, scans_whole });
+        context.meter.record(Event::TreeLeaves { count: visits.leaves });
     }
 
     fn least_effort(&self, _: usize) -> usize {
-        4
+        LEAST_EFFORT
     }
 
     fn verify(&self) -> Result<(), Fault> {

@@ -1,0 +1,111 @@
+//! What a method is given to build from.
+
+use std::collections::HashSet;
+
+use crate::progress::Monitor;
+use crate::random::Random;
+use crate::row::Ordinal;
+use crate::search::{CostModel, SegmentView, TestQuery, ground_truth};
+use crate::settings::Settings;
+use crate::space::{Distance, Objects, Picked, Table, table_of};
+use crate::Result;
+
+/// Rows set aside as queries, at most. A recall measured on as many is good to about 0.005.
+const HELD_OUT: usize = 512;
+/// At most one row in so many is held out, which leaves a small segment enough to be pivots.
+const HELD_OUT_ONE_IN: usize = 3;
+
+/// One segment's build.
+pub(crate) struct BuildContext<'a> {
+    pub space: &'a dyn Distance,
+    /// At least one.
+    pub objects: &'a Objects,
+    /// The method's, as the user gave them. They have been checked.
+    pub settings: &'a Settings,
+    pub seed: u64,
+    pub costs: &'static dyn CostModel,
+    pub monitor: &'a Monitor,
+    /// Objects that will serve as queries, in random order. They are indexed as any other,
+    /// but must not become pivots or entry points.
+    pub held_out: Vec<Ordinal>,
+    held_out_set: HashSet<Ordinal>,
+}
+
+impl<'a> BuildContext<'a> {
+    pub fn new(
+        space: &'a dyn Distance,
+        objects: &'a Objects,
+        settings: &'a Settings,
+        seed: u64,
+        costs: &'static dyn CostModel,
+        monitor: &'a Monitor,
+    ) -> Self {
+        let count = HELD_OUT.min(objects.len() / HELD_OUT_ONE_IN);
+        let held_out = random_ordinals(objects.len(), count, Random::new(seed, 0));
+        let held_out_set = held_out.iter().copied().collect();
+        Self { space, objects, settings, seed, costs, monitor, held_out, held_out_set }
+    }
+
+    /// The same build under other settings. It holds the same objects out.
+    pub fn with_settings<'s>(&self, settings: &'s Settings) -> BuildContext<'s>
+    where
+        'a: 's,
+    {
+        BuildContext::new(self.space, self.objects, settings, self.seed, self.costs, self.monitor)
+    }
+
+    pub fn rows(&self) -> usize {
+        self.objects.len()
+    }
+
+    /// Random numbers that depend on the seed, the purpose and `number` alone.
+    pub fn random(&self, purpose: &str, number: usize) -> Random {
+        let purpose = u64::from(crc32fast::hash(purpose.as_bytes()));
+        Random::new(self.seed, purpose << 32 ^ number as u64)
+    }
+
+    pub fn is_held_out(&self, ordinal: Ordinal) -> bool {
+        self.held_out_set.contains(&ordinal)
+    }
+
+    /// Up to `count` distinct objects that are not held out: at least one, in random order.
+    pub fn sample(&self, count: usize, random: Random) -> Vec<Ordinal> {
+        let mut sample = random_ordinals(self.rows(), count + self.held_out.len(), random);
+        sample.retain(|&ordinal| !self.is_held_out(ordinal));
+        sample.truncate(count);
+        sample
+    }
+
+    /// A copy of some objects on the heap, to score against.
+    pub fn table(&self, objects: Picked) -> Box<dyn Table> {
+        table_of(self.space, objects, false)
+    }
+
+    /// [`BuildContext::table`], with what makes scans fast, as a segment stores them.
+    pub fn scannable_table(&self, objects: Picked) -> Box<dyn Table> {
+        table_of(self.space, objects, true)
+    }
+
+    /// One of those tables, to search in.
+    pub fn view<'t>(&'t self, table: &'t dyn Table, rows: usize) -> SegmentView<'t> {
+        SegmentView::of_table(self.space, table, rows, self.costs)
+    }
+
+    /// The first `count` held-out objects with their `k` nearest others, from a table of all
+    /// objects in the order of insertion.
+    pub fn test_queries(
+        &self,
+        table: &dyn Table,
+        count: usize,
+        k: usize,
+    ) -> Result<Vec<TestQuery<'a>>> {
+        let held_out = self.held_out.iter().take(count);
+        let queries =
+            held_out.map(|&ordinal| (self.objects.get(ordinal), Some(ordinal.unordered_row())));
+        ground_truth(self.view(table, self.rows()), queries.collect(), k, self.monitor)
+    }
+}
+
+fn random_ordinals(rows: usize, count: usize, mut random: Random) -> Vec<Ordinal> {
+    random.sample(rows, count).into_iter().map(|at| Ordinal::new(at as usize)).collect()
+}

@@ -1,0 +1,100 @@
+//! Moves random pivots to the centres of their clusters, which describe rows better.
+//!
+//! Each round draws a fresh sample, so a few rounds see many rows at the price of few.
+
+use super::context::BuildContext;
+use crate::Result;
+use crate::row::{Ordinal, Row};
+use crate::search::{Codes, Scored, ScoredRow, scored_rows};
+use crate::store::Buffer;
+
+const STAGE: &str = "clustering pivots";
+/// Sampled rows for each centre. The error of a mean is then a fifth of its cluster's spread.
+const SAMPLED: usize = 24;
+/// Centres move most in the first rounds, and each round costs as much as the first.
+const MEAN_ROUNDS: usize = 4;
+/// Fewer, since these rounds take true distances.
+const MEDOID_ROUNDS: usize = 2;
+/// A medoid is chosen among so many members at most, as that takes the square of their number.
+const MOST_MEMBERS: usize = 2 * SAMPLED;
+
+/// For each of `centres` centres, the sampled objects that it is the nearest of. `distances` gives
+/// an object's distance to every centre.
+fn assign(
+    context: &BuildContext,
+    centres: usize,
+    round: usize,
+    distances: impl Fn(Ordinal, &mut Vec<f32>) + Sync,
+) -> Result<Vec<Vec<Ordinal>>> {
+    let sample = context.sample(centres * SAMPLED, context.random("clusters", round));
+    let mut nearest = vec![0; sample.len()];
+    context.monitor.fill(STAGE, &mut nearest, 1, |at, nearest, scratch: &mut Vec<f32>| {
+        distances(sample[at], scratch);
+        nearest[0] = scored_rows(0.., scratch).min().map_or(0, ScoredRow::row);
+    })?;
+    let mut members = vec![Vec::new(); centres];
+    for (ordinal, centre) in sample.into_iter().zip(nearest) {
+        members[centre as usize].push(ordinal);
+    }
+    Ok(members)
+}
+
+/// k-means over codes that are by ordinal, starting from `seeds`.
+pub(crate) fn means(context: &BuildContext, codes: &Codes, seeds: &[Ordinal]) -> Result<Codes> {
+    let code = |ordinal: Ordinal| codes.get(ordinal.unordered_row());
+    let mut means = codes.pick(Ordinal::unordered_rows(seeds));
+    for round in 0..MEAN_ROUNDS {
+        let distances = |ordinal, out: &mut Vec<f32>| means.distances(code(ordinal), out);
+        let clusters = assign(context, seeds.len(), round, distances)?;
+        let mut moved = Buffer::copy_of(&means.bytes);
+        for (mean, members) in moved.chunks_mut(codes.width).zip(clusters) {
+            if members.is_empty() {
+                continue;
+            }
+            // Starting at half the divisor rounds to the nearest.
+            let mut sums = vec![members.len() / 2; codes.width];
+            for &member in &members {
+                for (sum, &byte) in sums.iter_mut().zip(code(member)) {
+                    *sum += usize::from(byte);
+                }
+            }
+            for (mean, sum) in mean.iter_mut().zip(sums) {
+                *mean = (sum / members.len()) as u8;
+            }
+        }
+        means.bytes = moved.freeze();
+    }
+    Ok(means)
+}
+
+/// k-medoids, for spaces in which objects have no mean.
+pub(crate) fn medoids(context: &BuildContext, seeds: &[Ordinal]) -> Result<Vec<Ordinal>> {
+    let mut medoids = seeds.to_vec();
+    let every_medoid: Vec<Row> = (0..seeds.len() as Row).collect();
+    for round in 0..MEDOID_ROUNDS {
+        let table = context.table(context.objects.pick(&medoids));
+        let clusters = assign(context, seeds.len(), round, |ordinal, out| {
+            table.scorer(&context.objects.get(ordinal)).score_into(&every_medoid, out);
+        })?;
+        medoids = context.monitor.map(STAGE, seeds.len(), |at| {
+            let members = &clusters[at][..clusters[at].len().min(MOST_MEMBERS)];
+            medoid(context, members).unwrap_or(medoids[at])
+        })?;
+    }
+    Ok(medoids)
+}
+
+/// The member whose distances to the others sum to the least.
+fn medoid(context: &BuildContext, members: &[Ordinal]) -> Option<Ordinal> {
+    if members.is_empty() {
+        return None;
+    }
+    let table = context.table(context.objects.pick(members));
+    let rows: Vec<Row> = (0..members.len() as Row).collect();
+    let mut distances = Vec::new();
+    let sums = members.iter().zip(&rows).map(|(&ordinal, &row)| {
+        table.scorer_of(row).score_into(&rows, &mut distances);
+        Scored::new(distances.iter().sum(), ordinal)
+    });
+    sums.min().map(Scored::ordinal)
+}

@@ -1,0 +1,139 @@
+//! The pivot table: a few stored objects, by whose distances the others are described.
+
+use super::context::BuildContext;
+use crate::format::{Fault, Plain, SectionReader};
+use crate::progress::Monitor;
+use crate::row::{Ordinal, Row};
+use crate::search::{Event, Meter, ScoredRow, select_nearest};
+use crate::settings::{Setting, Values};
+use crate::space::{Distance, Picked, Shape, Table, Workload};
+use crate::store::{Buffer, SectionWriter};
+use crate::{Object, Result};
+
+/// A pivot's number fits 16 bits.
+pub(crate) const MAX_PIVOTS: usize = u16::MAX as usize;
+/// What a build reports while it describes the rows.
+pub(crate) const STAGE: &str = "comparing rows with pivots";
+
+/// The setting for how many pivots a method takes.
+pub(crate) const fn setting(most: usize, default: &'static str) -> Setting {
+    Setting::new("pivots", Values::Whole(1, most as u64), default, "How many pivots describe a row")
+}
+
+/// A pivot's number is its row in this table.
+pub(crate) struct Pivots {
+    table: Box<dyn Table>,
+    /// `0..len`, as scorers take them.
+    rows: Vec<Row>,
+}
+
+impl Pivots {
+    /// Stores these objects in `sections`, under `scope`.
+    pub fn pack(
+        context: &BuildContext,
+        ordinals: &[Ordinal],
+        scope: &str,
+        sections: &mut SectionWriter,
+    ) -> Self {
+        let picked = context.objects.pick(ordinals);
+        let mut own = context.space.pack(picked, false).into_whole();
+        own.set("count", ordinals.len());
+        let pivots = Self::open(&own.reader(), context.space, picked.shape(), usize::MAX);
+        sections.nest(scope, own);
+        pivots.expect("pivots open as they were packed")
+    }
+
+    /// `count` random pivots, or as many as there are rows, stored under `pivots`.
+    pub fn random(context: &BuildContext, count: usize, sections: &mut SectionWriter) -> Self {
+        let ordinals = context.sample(count, context.random("pivots", 0));
+        Self::pack(context, &ordinals, "pivots", sections)
+    }
+
+    /// From the sections under their own scope.
+    pub fn open(
+        sections: &SectionReader,
+        space: &dyn Distance,
+        shape: Shape,
+        most: usize,
+    ) -> Result<Self, Fault> {
+        let rows = sections.number("count", 1..=most.min(shape.rows))?;
+        let table = space.open(sections, Shape { rows, ..shape })?;
+        Ok(Self { table, rows: (0..rows as Row).collect() })
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn workload(&self) -> Workload {
+        self.table.workload()
+    }
+
+    /// Sets `out` to each pivot's distance to `object`.
+    pub fn distances(&self, object: &Object, out: &mut Vec<f32>) {
+        self.table.scorer(object).score_into(&self.rows, out);
+    }
+
+    /// Each pivot's distance to a query.
+    pub fn measure(&self, query: &Object, meter: &mut Meter) -> Vec<f32> {
+        let mut distances = Vec::new();
+        self.distances(query, &mut distances);
+        meter.record(Event::PivotDistances { count: self.len(), workload: self.workload() });
+        distances
+    }
+
+    /// A query's `count` nearest pivots, nearest first.
+    pub fn nearest(&self, query: &Object, count: usize, meter: &mut Meter) -> Vec<ScoredRow> {
+        let mut nearest = Vec::new();
+        select_nearest(&self.measure(query, meter), count, &mut nearest);
+        meter.record(Event::PivotRanking { pivots: self.len(), kept: nearest.len() });
+        nearest
+    }
+
+    /// `width` items for each of `objects`. `describe` makes them from the object's distances to
+    /// the pivots, and is lent a vector to sort in.
+    pub fn describe<T: Plain>(
+        &self,
+        objects: Picked,
+        width: usize,
+        monitor: &Monitor,
+        describe: impl Fn(&[f32], &mut Vec<ScoredRow>, &mut [T]) + Sync,
+    ) -> Result<Buffer<T>> {
+        let mut out = Buffer::zeroed(objects.len() * width);
+        let fill = |at, out: &mut [T], (distances, scratch): &mut (Vec<f32>, Vec<ScoredRow>)| {
+            self.distances(&objects.get(at), distances);
+            describe(distances, scratch, out);
+        };
+        monitor.fill(STAGE, &mut out, width, fill)?;
+        Ok(out)
+    }
+
+    /// The [`prefix`] of `count` pivots of each object, by ordinal.
+    pub fn prefixes(&self, context: &BuildContext, count: usize) -> Result<Buffer<u16>> {
+        self.describe(context.objects.all(), count, context.monitor, prefix)
+    }
+
+    pub fn verify(&self) -> Result<(), Fault> {
+        self.table.verify()
+    }
+}
+
+/// Fills `out` with the nearest pivots, nearest first.
+pub(crate) fn prefix(distances: &[f32], scratch: &mut Vec<ScoredRow>, out: &mut [u16]) {
+    select_nearest(distances, out.len(), scratch);
+    for (out, pivot) in out.iter_mut().zip(&*scratch) {
+        *out = pivot.row() as u16;
+    }
+}
+
+/// Calls `set` with each pivot and its rank, from 0: the permutation.
+pub(crate) fn ranks(
+    distances: &[f32],
+    scratch: &mut Vec<ScoredRow>,
+    mut set: impl FnMut(usize, usize),
+) {
+    select_nearest(distances, distances.len(), scratch);
+    for (rank, pivot) in scratch.iter().enumerate() {
+        set(pivot.row() as usize, rank);
+    }
+}

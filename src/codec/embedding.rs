@@ -1,0 +1,150 @@
+//! The first step to a code: how an object becomes a vector.
+
+use super::axes::MAX_WIDTH;
+use super::landmarks::Landmarks;
+use crate::build::BuildContext;
+use crate::format::{Fault, SectionReader};
+use crate::kernel::matrix::dot;
+use crate::random::Random;
+use crate::row::Ordinal;
+use crate::settings::choices;
+use crate::space::{Distance, Shape, unit_terms};
+use crate::store::SectionWriter;
+use crate::{Object, Result};
+
+/// Squared lengths are capped here, well below where sums of them would leave `f32`.
+const MAX_SQUARED_LENGTH: f32 = 1e30;
+
+/// The side of the distance that an object is on. Some embeddings treat the two differently.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Row,
+    Query,
+}
+
+choices! {
+    /// The property `front`, which tells the embeddings apart.
+    pub(super) enum Front {
+        Proxy = "proxy",
+        Dot = "dot",
+        Landmarks = "landmarks",
+        Random = "random",
+    }
+}
+
+pub(super) enum Embedding {
+    /// The space's own proxy.
+    Proxy,
+    /// Rows get one more coordinate, which makes them all as long as the longest. The nearest to
+    /// a query then has the largest dot product with it. A query's own length does not change its
+    /// neighbours, so it is scaled to the rows' typical one, which their codes have room for.
+    Dot {
+        longest: f32,
+        typical: f32,
+    },
+    Landmarks(Landmarks),
+    /// So many random projections.
+    Random {
+        count: usize,
+        seed: u64,
+    },
+}
+
+impl Embedding {
+    /// [`Embedding::Dot`], from the lengths of all objects.
+    pub fn dot(context: &BuildContext) -> Result<Self> {
+        let squares = context.monitor.map("measuring lengths", context.rows(), |at| {
+            let mut vector = Vec::new();
+            context.space.embed(&context.objects.get(Ordinal::new(at)), &mut vector);
+            dot(&vector, &vector).min(MAX_SQUARED_LENGTH)
+        })?;
+        let sum: f64 = squares.iter().map(|&square| f64::from(square)).sum();
+        Ok(Self::Dot {
+            longest: squares.into_iter().fold(0.0, f32::max).sqrt(),
+            typical: (sum / context.rows() as f64).sqrt() as f32,
+        })
+    }
+
+    /// Records what [`Embedding::open`] needs. Landmarks have stored their sections already.
+    pub fn store(&self, sections: &mut SectionWriter) {
+        let front = match *self {
+            Self::Proxy => Front::Proxy,
+            Self::Dot { longest, typical } => {
+                sections.set("reach", longest);
+                sections.set("typical", typical);
+                Front::Dot
+            }
+            Self::Landmarks(_) => Front::Landmarks,
+            Self::Random { count, seed } => {
+                sections.set("count", count);
+                sections.set("seed", seed);
+                Front::Random
+            }
+        };
+        sections.set("front", front);
+    }
+
+    pub fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+        let length = |name| sections.number(name, 0.0..=f32::MAX);
+        Ok(match Front::at(sections.choice("front", Front::NAMES)?) {
+            Front::Proxy => Self::Proxy,
+            Front::Dot => Self::Dot { longest: length("reach")?, typical: length("typical")? },
+            Front::Landmarks => Self::Landmarks(Landmarks::open(sections, space, shape)?),
+            Front::Random => Self::Random {
+                count: sections.number("count", 1..=MAX_WIDTH)?,
+                seed: sections.number("seed", 0..=u64::MAX)?,
+            },
+        })
+    }
+
+    /// Sets `out` to the object's vector.
+    pub fn embed(&self, space: &dyn Distance, object: &Object, role: Role, out: &mut Vec<f32>) {
+        out.clear();
+        match *self {
+            Self::Proxy => space.embed(object, out),
+            Self::Dot { longest, typical } => {
+                space.embed(object, out);
+                let squared = dot(out, out);
+                match role {
+                    Role::Row => out.push((longest * longest - squared).max(0.0).sqrt()),
+                    Role::Query => {
+                        let scale = typical / squared.sqrt().max(f32::MIN_POSITIVE);
+                        for value in &mut *out {
+                            *value *= scale;
+                        }
+                        out.push(0.0);
+                    }
+                }
+            }
+            Self::Landmarks(ref landmarks) => {
+                landmarks.place(space, object, role == Role::Query, out);
+            }
+            Self::Random { count, seed } => project_randomly(space, object, count, seed, out),
+        }
+    }
+}
+
+/// Sets `out` to `count` projections on random signs. The signs are a hash of the dimension, so
+/// a sparse vector's range of indices costs nothing.
+pub(crate) fn project_randomly(
+    space: &dyn Distance,
+    object: &Object,
+    count: usize,
+    seed: u64,
+    out: &mut Vec<f32>,
+) {
+    let mut dense = Vec::new();
+    space.embed(object, &mut dense);
+    let sparse = unit_terms(object).map(|(index, value)| (index, value as f32));
+    out.clear();
+    out.resize(count, 0.0);
+    for (index, value) in (0..).zip(dense).chain(sparse).filter(|&(_, value)| value != 0.0) {
+        let mut random = Random::new(seed, index.into());
+        for sums in out.chunks_mut(u32::BITS as usize) {
+            let signs = random.bits() as u32;
+            for (bit, sum) in sums.iter_mut().enumerate() {
+                *sum += if signs & 1 << bit == 0 { value } else { -value };
+            }
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! Proxies and codes: short byte vectors whose L2 distances rank objects almost as the space does.
+//!
+//! An object becomes a vector (the space's proxy, or its place among landmarks), which is
+//! centred, cut down to its main axes if it is long, turned at random so that every byte carries
+//! an equal share, and rounded.
+
+mod axes;
+mod embedding;
+mod encoder;
+mod landmarks;
+mod proxy;
+mod refiner;
+
+pub(crate) use axes::MAX_WIDTH;
+pub(crate) use embedding::project_randomly;
+pub(crate) use encoder::{Codec, TrainedCodec};
+pub(crate) use proxy::{PROXY, ProxyChoice, code_width, proxy_for};
+pub(crate) use refiner::{Refiner, store_codes};

@@ -1,0 +1,53 @@
+//! Which proxy a build uses, by the space and the user's setting.
+
+use super::axes::MAX_WIDTH;
+use super::landmarks::LANDMARKS;
+use crate::Object;
+use crate::kernel::matrix::PANEL;
+use crate::settings::{Field, Setting, Settings, Values, choices};
+use crate::space::{Distance, Proxy, dimensions};
+
+/// Longer vectors would take longer to project than to search without codes.
+pub(super) const MAX_INPUTS: usize = 16_384;
+
+choices! {
+    pub(crate) enum ProxyChoice {
+        Auto = "auto",
+        None = "none",
+        Landmarks = "landmarks",
+    }
+}
+
+pub(crate) const PROXY: Setting = Setting::new(
+    "proxy",
+    Values::Choice(ProxyChoice::NAMES),
+    "auto",
+    "Compact codes that stand in for the distance: the space's own, none, or made from pivots",
+);
+
+/// The proxy that a build of objects like `example` will use.
+pub(crate) fn proxy_for(space: &dyn Distance, settings: &Settings, example: &Object) -> Proxy {
+    match ProxyChoice::read(&PROXY, settings) {
+        ProxyChoice::None => Proxy::None,
+        ProxyChoice::Landmarks => Proxy::Landmarks,
+        ProxyChoice::Auto if dimensions(example) >= MAX_INPUTS => Proxy::None,
+        ProxyChoice::Auto => space.proxy(example),
+    }
+}
+
+/// The most bytes that the code of an object like `example` may have, if it will have one.
+pub(crate) fn code_width(
+    space: &dyn Distance,
+    settings: &Settings,
+    example: &Object,
+) -> Option<usize> {
+    match proxy_for(space, settings, example) {
+        Proxy::None => None,
+        Proxy::Landmarks => Some(LANDMARKS),
+        Proxy::Tight | Proxy::Loose | Proxy::Dot => {
+            let mut vector = Vec::new();
+            space.embed(example, &mut vector);
+            Some(vector.len().next_multiple_of(PANEL).min(MAX_WIDTH))
+        }
+    }
+}

@@ -1,0 +1,355 @@
+//! One commit of an index, mapped: opening it, and reading what it holds.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+use std::fmt;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::config::IndexConfig;
+use super::options::OpenOptions;
+use crate::format::manifest::Manifest;
+use crate::row::Row;
+use crate::segment::Segment;
+use crate::store::read_manifest;
+use crate::{Error, Id, Kind, Object, Result};
+
+/// A snapshot of an index: one commit, mapped into memory.
+///
+/// Opening reads only the manifest and the segments' headers, and searches read the mapped pages
+/// in place. An `Index` is `Send + Sync`, cheap to clone, takes no lock and needs no write access.
+/// It keeps answering from its commit while writers go on; see [`Index::refresh`].
+///
+/// Nothing but permidx may alter the folder's files while they are mapped.
+///
+/// ```
+/// use permidx::{BuildOptions, Index, SearchOptions};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let rows = [[0.5, 0.3, 0.2], [0.1, 0.6, 0.3], [0.0, 0.0, 1.0]];
+/// Index::build(&folder, &BuildOptions::new("js"), &rows)?;
+///
+/// let index = Index::open(&folder)?;
+/// let found = index.search(&[0.1, 0.5, 0.4], &SearchOptions::new(2))?;
+/// assert_eq!(found[0].id, 1.into());
+/// # Ok::<(), permidx::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Index(pub(super) Arc<Snapshot>);
+
+pub(super) struct Snapshot {
+    path: PathBuf,
+    options: OpenOptions,
+    pub manifest: Manifest,
+    pub config: IndexConfig,
+    /// In the order of insertion.
+    pub segments: Vec<Arc<Segment>>,
+    /// Their places, from the one with the most live rows.
+    pub by_size: Vec<usize>,
+}
+
+/// Where an object is stored.
+#[derive(Clone, Copy)]
+pub(super) struct Address {
+    /// The segment's place in the snapshot.
+    pub place: usize,
+    pub row: Row,
+}
+
+impl Index {
+    /// Opens the newest commit. It takes time with the number of segments, not of rows.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoIndex`] if the folder holds none, [`Error::Damaged`] or [`Error::TooNew`] if the
+    /// manifest or a header cannot be understood, [`Error::Mismatch`] if the index has a user's own
+    /// space, and [`Error::Io`].
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// let index = Index::open(&folder)?;
+    /// assert_eq!(index.len(), 2);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(path, &OpenOptions::new())
+    }
+
+    /// [`Index::open`], with a space of your own or with preloading, which reads every file.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Index::open`]; [`Error::Mismatch`] if the space is not the index's.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index, OpenOptions};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// let index = Index::open_with(&folder, &OpenOptions::new().preload(true))?;
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
+        Self::load(path.as_ref(), options, &[])
+    }
+
+    /// A commit's files may go while they are being opened:
+    ///
+    /// 1. The reader reads the manifest.
+    /// 2. A writer commits, and removes the files that its commit does not need.
+    /// 3. The reader misses one, reads the manifest again, and starts over if that is new.
+    fn load(path: &Path, options: &OpenOptions, known: &[Arc<Segment>]) -> Result<Self> {
+        let mut manifest = read_manifest(path)?;
+        loop {
+            let missing = match Self::assemble(path, options, &manifest, known) {
+                Err(Error::Io { source, path, .. }) if source.kind() == ErrorKind::NotFound => path,
+                opened => return opened,
+            };
+            let newest = read_manifest(path)?;
+            if newest == manifest {
+                let problem = "the file is missing".to_owned();
+                return Err(Error::Damaged { path: missing, problem });
+            }
+            manifest = newest;
+        }
+    }
+
+    fn assemble(
+        path: &Path,
+        options: &OpenOptions,
+        manifest: &Manifest,
+        known: &[Arc<Segment>],
+    ) -> Result<Self> {
+        let config = IndexConfig::of_manifest(path, manifest, options)?;
+        let open = |entry| Segment::open(path, entry, &config.space, manifest.dimensions, known);
+        let segments = manifest.segments.iter().map(open).collect::<Result<Vec<_>>>()?;
+        if options.preload {
+            for segment in &segments {
+                segment.reader.file.preload();
+            }
+        }
+        let path = std::path::absolute(path).map_err(Error::io("find", path))?;
+        Ok(Self::new(path, options.clone(), manifest.clone(), config, segments))
+    }
+
+    pub(super) fn new(
+        path: PathBuf,
+        options: OpenOptions,
+        manifest: Manifest,
+        config: IndexConfig,
+        segments: Vec<Arc<Segment>>,
+    ) -> Self {
+        let mut by_size: Vec<usize> = (0..segments.len()).collect();
+        by_size.sort_by_key(|&place| Reverse(segments[place].live()));
+        Self(Arc::new(Snapshot { path, options, manifest, config, segments, by_size }))
+    }
+
+    /// Moves on to the newest commit, and returns whether there was a newer one. It reads the
+    /// manifest, and opens only the segments that are new. Clones keep their own snapshot.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Index::open`]. The snapshot then stays as it was.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut index = Index::build(&folder, &BuildOptions::new("leven"), ["cat"])?;
+    /// let mut writer = Writer::open(&folder)?;
+    /// writer.add("dog")?;
+    /// writer.commit()?;
+    ///
+    /// assert_eq!(index.len(), 1);
+    /// assert!(index.refresh()?);
+    /// assert_eq!(index.len(), 2);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn refresh(&mut self) -> Result<bool> {
+        let stale = read_manifest(&self.0.path)? != self.0.manifest;
+        if stale {
+            *self = Self::load(&self.0.path, &self.0.options, &self.0.segments)?;
+        }
+        Ok(stale)
+    }
+
+    /// A view of some segments only, numbered as in [`Info::segments`](crate::Info::segments), so
+    /// that several machines can each search their share. It reads nothing. [`Index::refresh`]
+    /// gives it all segments again.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Setting`] if there is no segment of one of the numbers.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let index = Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// let every_other = (0..index.info().segments.len()).step_by(2);
+    /// let share = index.select_segments(every_other)?;
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn select_segments(&self, segments: impl IntoIterator<Item = usize>) -> Result<Self> {
+        let Snapshot { path, options, manifest, config, segments: all, .. } = &*self.0;
+        let places: BTreeSet<usize> = segments.into_iter().collect();
+        if let Some(beyond) = places.range(all.len()..).next() {
+            let problem = format!("there is no segment {beyond}; the index has {}", all.len());
+            return Err(Error::Setting(problem));
+        }
+        let segments: Vec<_> = places.into_iter().map(|place| all[place].clone()).collect();
+        let manifest = Manifest {
+            segments: segments.iter().map(|segment| segment.entry.clone()).collect(),
+            ..manifest.clone()
+        };
+        Ok(Self::new(path.clone(), options.clone(), manifest, config.clone(), segments))
+    }
+
+    /// The index's folder.
+    pub fn path(&self) -> &Path {
+        &self.0.path
+    }
+
+    /// The sort of object that it holds.
+    pub fn kind(&self) -> Kind {
+        self.0.config.space.distance.kind()
+    }
+
+    /// The dimensions, bits or features that every object has. `None` if objects may differ, as
+    /// strings and sets do, or if none has been added yet.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let index = Index::build(&folder, &BuildOptions::new("l2"), &[[1.0, 2.0, 3.0]])?;
+    /// assert_eq!(index.dimensions(), Some(3));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn dimensions(&self) -> Option<usize> {
+        Some(self.0.manifest.dimensions).filter(|&dimensions| dimensions > 0)
+    }
+
+    /// The number of live objects, from the manifest alone.
+    pub fn len(&self) -> u64 {
+        self.0.segments.iter().map(|segment| segment.live() as u64).sum()
+    }
+
+    /// Whether there is no live object.
+    pub fn is_empty(&self) -> bool {
+        self.0.segments.is_empty()
+    }
+
+    /// Where the live object with this id is.
+    pub(super) fn locate(&self, id: &Id) -> Option<Address> {
+        let mut segments = self.0.segments.iter().enumerate();
+        segments.find_map(|(place, segment)| Some(Address { place, row: segment.find(id)? }))
+    }
+
+    pub(super) fn object_at(&self, Address { place, row }: Address) -> Object<'_> {
+        self.0.segments[place].reader.table.object(row)
+    }
+
+    /// Whether a live object has this id: a binary search in each segment.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let index = Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// assert!(index.contains(1) && !index.contains(2));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn contains(&self, id: impl Into<Id>) -> bool {
+        self.locate(&id.into()).is_some()
+    }
+
+    /// The object with this id, as it was given: a binary search in each segment.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let index = Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// assert_eq!(index.get(1), Some("dog".into()));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn get(&self, id: impl Into<Id>) -> Option<Object<'_>> {
+        self.locate(&id.into()).map(|address| self.object_at(address))
+    }
+
+    /// The id of every live object, in the order of insertion. It reads the ids twice, the first
+    /// time for their checksums, and no object.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`] if a checksum is wrong.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Id, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let index = Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// assert!(index.ids()?.eq([0, 1].map(Id::from)));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn ids(&self) -> Result<impl Iterator<Item = Id>> {
+        self.0.segments.iter().try_for_each(|segment| segment.check_ids())?;
+        Ok(self.0.segments.iter().flat_map(|segment| segment.ids(self.0.manifest.text_ids)))
+    }
+
+    /// Every live object with its id, in the order of insertion. It reads them twice, the first
+    /// time for their checksums.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`] if a checksum is wrong.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let index = Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// assert_eq!(index.objects()?.last(), Some((1.into(), "dog".into())));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn objects(&self) -> Result<impl Iterator<Item = (Id, Object<'_>)>> {
+        self.0.segments.iter().try_for_each(|segment| segment.check_contents())?;
+        Ok(self.0.segments.iter().flat_map(|segment| segment.objects(self.0.manifest.text_ids)))
+    }
+
+    /// Reads every byte, and checks every checksum and invariant.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`], which names the file and the section.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// Index::open(&folder)?.verify()?;
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn verify(&self) -> Result<()> {
+        let Snapshot { segments, by_size, .. } = &*self.0;
+        segments.iter().try_for_each(|segment| segment.verify())?;
+        // Every id of every segment but the largest is looked up in those that are larger.
+        for (rank, &place) in by_size.iter().enumerate().skip(1) {
+            let segment = &segments[place];
+            let is_taken =
+                |id: &Id| by_size[..rank].iter().any(|&larger| segments[larger].find(id).is_some());
+            if let Some(id) = segment.ids(false).find(is_taken) {
+                let problem = format!("id {:?} is in another segment too", id.to_string());
+                return Err(Error::Damaged { path: segment.reader.file.path().to_owned(), problem });
+            }
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Index {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Snapshot { path, manifest, .. } = &*self.0;
+        f.debug_struct("Index")
+            .field("path", path)
+            .field("space", &manifest.space)
+            .field("len", &self.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,458 @@
+//! The public writer: it checks what it is given, and guards its transaction.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::pending::PendingSegment;
+use super::transaction::Transaction;
+use crate::format::manifest::Manifest;
+use crate::index::config::IndexConfig;
+use crate::index::options::{BuildOptions, OpenOptions};
+use crate::index::snapshot::Index;
+use crate::limits::ID_BYTES;
+use crate::plan::calibrate;
+use crate::progress::Monitor;
+use crate::random::Random;
+use crate::space::{admit, dimensions};
+use crate::store::Folder;
+use crate::store::fs::{Disk, FileSystem};
+use crate::{Error, Id, Kind, Object, Progress, Result};
+
+/// Objects that are taken between two reports.
+const REPORT_EVERY: u64 = 1024;
+
+/// The one handle that may change an index, held by an OS lock until it is dropped.
+///
+/// Nothing that it does is visible before [`Writer::commit`], and dropping it discards what is
+/// not committed. New objects wait on the heap, and are built into a segment at the commit, or
+/// by the call that fills the memory budget.
+///
+/// An object, id or setting that is refused changes nothing, and the writer goes on. Any other
+/// error, such as a full disk or [`Error::Cancelled`], *ends* it: the uncommitted changes are gone,
+/// the last commit stands, and every further call fails with [`Error::WriterFailed`].
+///
+/// ```
+/// use permidx::{BuildOptions, Writer};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let mut writer = Writer::create(&folder, &BuildOptions::new("leven"))?;
+/// writer.insert("fr", "café")?;
+/// writer.insert("it", "caffè")?;
+/// writer.commit()?;
+///
+/// writer.replace("it", "espresso")?;
+/// writer.delete("fr")?;
+/// assert_eq!(writer.commit()?.len(), 1);
+/// # Ok::<(), permidx::Error>(())
+/// ```
+pub struct Writer {
+    pub(super) transaction: Transaction,
+    /// What its snapshots are opened with.
+    options: OpenOptions,
+    /// How many objects it has been given.
+    given: u64,
+    failed: bool,
+}
+
+impl Index {
+    /// Builds an index in a new or empty folder, with the ids 0, 1, 2 and so on. For ids of your
+    /// own, or objects that may fail to load, use [`Writer::create`].
+    ///
+    /// It runs on the current rayon pool, within [`BuildOptions::memory`], and with the default
+    /// method takes a little more than linear time.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Writer::create`], [`Writer::add`] and [`Writer::commit`]. No index is left then.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let index = Index::build(&folder, &BuildOptions::new("l2"), &[[0.0, 1.0], [2.0, 3.0]])?;
+    /// assert_eq!(index.len(), 2);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn build<'o>(
+        path: impl AsRef<Path>,
+        options: &BuildOptions,
+        objects: impl IntoIterator<Item = impl Into<Object<'o>>>,
+    ) -> Result<Self> {
+        let mut writer = Writer::create(path, options)?;
+        for object in objects {
+            writer.add(object)?;
+        }
+        writer.commit()
+    }
+}
+
+impl Writer {
+    /// Starts a new index in a folder that is missing or empty. It only takes the lock: the index
+    /// exists from the first commit on.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Setting`] for an unknown space, method or setting, [`Error::Occupied`] if the
+    /// folder holds an index or other files, [`Error::Locked`] and [`Error::Io`].
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("cosine"))?;
+    /// assert!(writer.commit()?.is_empty());
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn create(path: impl AsRef<Path>, options: &BuildOptions) -> Result<Self> {
+        Self::create_on(path.as_ref(), options, Arc::new(Disk))
+    }
+
+    pub(in crate::index) fn create_on(
+        path: &Path,
+        options: &BuildOptions,
+        fs: Arc<dyn FileSystem>,
+    ) -> Result<Self> {
+        let (config, manifest) = IndexConfig::of_options(options)?;
+        let (folder, generation) = Folder::create(path, fs, options.force)?;
+        let mut transaction = Transaction::new(folder, Manifest { generation, ..manifest }, config);
+        transaction.monitor = options.monitor.clone();
+        let options = OpenOptions { own_space: options.own_space.clone(), ..OpenOptions::new() };
+        Ok(Self { transaction, options, given: 0, failed: false })
+    }
+
+    /// Opens the newest commit for changing, and clears what a killed writer has left. It takes
+    /// as long as [`Index::open`].
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Locked`] while there is another writer, and those of [`Index::open`].
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Error, Index, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat"])?;
+    /// let writer = Writer::open(&folder)?;
+    /// assert!(matches!(Writer::open(&folder), Err(Error::Locked { .. })));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(path, &OpenOptions::new())
+    }
+
+    /// [`Writer::open`], with a space of your own.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Locked`], and those of [`Index::open_with`].
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index, OpenOptions, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat"])?;
+    /// let writer = Writer::open_with(&folder, &OpenOptions::new())?;
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
+        Self::open_on(path.as_ref(), options, Arc::new(Disk))
+    }
+
+    pub(in crate::index) fn open_on(
+        path: &Path,
+        options: &OpenOptions,
+        fs: Arc<dyn FileSystem>,
+    ) -> Result<Self> {
+        let (folder, manifest) = Folder::open(path, fs)?;
+        let snapshot = Index::open_with(path, options)?.0;
+        folder.sweep(&manifest);
+        let mut transaction = Transaction::new(folder, manifest, snapshot.config.clone());
+        transaction.segments = snapshot.segments.iter().cloned().map(PendingSegment::new).collect();
+        Ok(Self { transaction, options: options.clone(), given: 0, failed: false })
+    }
+
+    /// Sets this writer's memory budget, as [`BuildOptions::memory`] does.
+    pub fn set_memory(&mut self, bytes: u64) {
+        self.transaction.memory = bytes;
+    }
+
+    /// Sets the callback that reports and cancels, as [`BuildOptions::progress`] does.
+    pub fn set_progress(
+        &mut self,
+        callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) {
+        self.transaction.monitor = Monitor::new(callback);
+    }
+
+    /// The sort of object that the index holds.
+    pub fn kind(&self) -> Kind {
+        self.transaction.config.space.distance.kind()
+    }
+
+    /// Whether an object has this id, with the changes so far: a binary search in each segment.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("leven"))?;
+    /// writer.insert("fr", "café")?;
+    /// assert!(writer.contains("fr") && !writer.contains("it"));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn contains(&self, id: impl Into<Id>) -> bool {
+        self.transaction.contains(&id.into())
+    }
+
+    pub(super) fn check_usable(&self) -> Result<()> {
+        if self.failed { Err(Error::WriterFailed) } else { Ok(()) }
+    }
+
+    /// Runs work that may stop halfway, by an error or by a panic in a user's space. Either ends
+    /// the writer, so that half a change is never committed.
+    pub(super) fn all_or_nothing<T>(
+        &mut self,
+        work: impl FnOnce(&mut Transaction) -> Result<T>,
+    ) -> Result<T> {
+        self.check_usable()?;
+        self.failed = true;
+        let done = work(&mut self.transaction);
+        self.failed = done.is_err();
+        if self.failed {
+            self.transaction.abandon();
+        }
+        done
+    }
+
+    /// Adds an object under the next free number, which is above every number used so far, and
+    /// returns that id. It copies the object, and builds a segment if the memory budget is full.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Object`] if the object does not belong in the space, or no number is left. An error
+    /// of the build, [`Error::Io`] or [`Error::Cancelled`], ends the writer.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("l2"))?;
+    /// assert_eq!(writer.add(&[1.0, 2.0])?, 0.into());
+    /// assert!(writer.add(&[1.0, 2.0, 3.0]).is_err());
+    /// assert_eq!(writer.add(&[3.0, 4.0])?, 1.into());
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn add<'o>(&mut self, object: impl Into<Object<'o>>) -> Result<Id> {
+        let Some(number) = self.transaction.manifest.next_id else {
+            let problem = "the largest id is taken, so there is no next one; give the object an id";
+            return Err(Error::Object { position: self.given, problem: problem.to_owned() });
+        };
+        let id = Id::Number(number);
+        let object = self.admit(object.into(), &id)?;
+        self.push(id.clone(), &object).map(|()| id)
+    }
+
+    /// Adds an object under an id that no live object has. It costs a
+    /// [`contains`](Writer::contains) and an [`add`](Writer::add).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::DuplicateId`], [`Error::Object`] if the id is too long, and those of [`Writer::add`].
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Error, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("leven"))?;
+    /// writer.insert("fr", "café")?;
+    /// assert!(matches!(writer.insert("fr", "thé"), Err(Error::DuplicateId(_))));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn insert<'o>(&mut self, id: impl Into<Id>, object: impl Into<Object<'o>>) -> Result<()> {
+        let id = id.into();
+        let object = self.admit(object.into(), &id)?;
+        if self.transaction.contains(&id) {
+            return Err(Error::DuplicateId(id));
+        }
+        self.push(id, &object)
+    }
+
+    /// Adds an object in place of any with this id, and returns whether there was one. It costs a
+    /// [`delete`](Writer::delete) and an [`add`](Writer::add).
+    ///
+    /// # Errors
+    ///
+    /// Those of both. The old object stays if the new one is refused.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("leven"))?;
+    /// assert!(!writer.replace("fr", "café")?);
+    /// assert!(writer.replace("fr", "thé")?);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn replace<'o>(
+        &mut self,
+        id: impl Into<Id>,
+        object: impl Into<Object<'o>>,
+    ) -> Result<bool> {
+        let id = id.into();
+        let object = self.admit(object.into(), &id)?;
+        let replaced = self.delete(&id)?;
+        self.push(id, &object).map(|()| replaced)
+    }
+
+    /// Deletes the object with this id, and returns whether there was one. Its space is reclaimed
+    /// when its segment is next merged, or by [`Writer::compact`].
+    ///
+    /// It is a binary search in each segment. The commit writes a bit for each row of a segment
+    /// that has new deletions.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`] if the segment's earlier deletions are, which ends the writer.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// let mut writer = Writer::open(&folder)?;
+    /// assert!(writer.delete(0)? && !writer.delete(0)?);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn delete(&mut self, id: impl Into<Id>) -> Result<bool> {
+        let id = id.into();
+        self.all_or_nothing(|transaction| transaction.delete(&id))
+    }
+
+    fn admit<'o>(&mut self, object: Object<'o>, id: &Id) -> Result<Object<'o>> {
+        self.check_usable()?;
+        let position = self.given;
+        self.given += 1;
+        let Transaction { config, manifest, .. } = &self.transaction;
+        let admitted = match id {
+            Id::Text(text) if text.len() > ID_BYTES => {
+                Err(format!("the id has {} bytes; the limit is {ID_BYTES}", text.len()))
+            }
+            _ => admit(&*config.space.distance, object, manifest.dimensions),
+        };
+        admitted.map_err(|problem| Error::Object { position, problem })
+    }
+
+    fn push(&mut self, id: Id, object: &Object) -> Result<()> {
+        let given = self.given;
+        self.all_or_nothing(|transaction| {
+            transaction.manifest.dimensions = dimensions(object);
+            match id.as_number() {
+                Some(number) => transaction.reserve_ids(number.checked_add(1)),
+                None => transaction.manifest.text_ids = true,
+            }
+            if given.is_multiple_of(REPORT_EVERY) {
+                transaction.monitor.tick("reading", given as usize, 0)?;
+            }
+            transaction.push(id, object)
+        })
+    }
+
+    /// Rewrites the index into as few segments as the memory budget allows, without the deleted
+    /// rows. That takes as long as building the segments that change, and their size on disk until
+    /// the commit, with which it takes effect.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`], [`Error::Io`] or [`Error::Cancelled`], which end the writer.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// let mut writer = Writer::open(&folder)?;
+    /// writer.delete(0)?;
+    /// writer.compact()?;
+    /// assert_eq!(writer.commit()?.info().deleted, 0);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn compact(&mut self) -> Result<()> {
+        self.all_or_nothing(Transaction::compact)
+    }
+
+    /// Measures the curves from effort to recall again, on your own queries. Do this when they
+    /// differ in kind from the stored objects. A few hundred are enough. Segments that are built
+    /// later are measured on their own rows again.
+    ///
+    /// It costs a scan and a few dozen searches for each query.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Query`] if a query does not belong in the space, and [`Error::Setting`] if there is
+    /// none. [`Error::Io`] or [`Error::Cancelled`] ends the writer.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// let mut writer = Writer::open(&folder)?;
+    /// writer.tune(["kat", "dogg"])?;
+    /// writer.commit()?;
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn tune<'q>(
+        &mut self,
+        queries: impl IntoIterator<Item = impl Into<Object<'q>>>,
+    ) -> Result<()> {
+        let Transaction { config, manifest, .. } = &self.transaction;
+        let admitted = queries.into_iter().zip(0..).map(|(query, position)| {
+            let query = admit(&*config.space.distance, query.into(), manifest.dimensions);
+            query.map(|query| (query, None)).map_err(|problem| Error::Query { position, problem })
+        });
+        let mut queries = admitted.collect::<Result<Vec<_>>>()?;
+        if queries.is_empty() {
+            return Err(Error::Setting("tuning needs queries, but none were given".to_owned()));
+        }
+        // Calibration may take only the first, which should not be all of one kind.
+        Random::new(manifest.seed, 0).shuffle(&mut queries);
+        self.all_or_nothing(|transaction| {
+            transaction.flush_and_merge()?;
+            let Transaction { segments, monitor, .. } = transaction;
+            for pending in segments {
+                let reader = &pending.segment.reader;
+                let curves = calibrate::measure(reader.view(), &*reader.method, queries.clone(), monitor)?;
+                pending.new_curves = Some(curves);
+            }
+            Ok(())
+        })
+    }
+
+    /// Makes all changes visible and durable at once, and returns the new snapshot.
+    ///
+    /// It builds the waiting objects into a segment, together with the last segments that are not
+    /// much larger, and waits for the disk a few times. Over many commits each row is built a
+    /// logarithmic number of times.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`], [`Error::Damaged`] or [`Error::Cancelled`], after which the last commit stands.
+    /// [`Error::NotDurable`] means that this one is visible, but that a power loss could still
+    /// bring the last one back. Each ends the writer.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("leven"))?;
+    /// writer.add("cat")?;
+    /// assert_eq!(writer.commit()?.len(), 1);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn commit(&mut self) -> Result<Index> {
+        self.all_or_nothing(|transaction| {
+            transaction.flush_and_merge()?;
+            transaction.commit()
+        })?;
+        let Transaction { folder, manifest, config, segments, .. } = &self.transaction;
+        let path = folder.path().to_owned();
+        let segments = segments.iter().map(|pending| pending.segment.clone()).collect();
+        Ok(Index::new(path, self.options.clone(), manifest.clone(), config.clone(), segments))
+    }
+}
+
+impl fmt::Debug for Writer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Writer").field("path", &self.transaction.folder.path()).finish_non_exhaustive()
+    }
+}

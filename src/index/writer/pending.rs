@@ -1,0 +1,73 @@
+//! A segment, and what a writer has changed about it since it was last written.
+
+use std::sync::Arc;
+
+use crate::format::manifest::{Curve, Entry};
+use crate::plan::Size;
+use crate::progress::Monitor;
+use crate::row::Row;
+use crate::segment::Segment;
+use crate::store::Folder;
+use crate::{Id, Result, bitset};
+
+pub(super) struct PendingSegment {
+    pub segment: Arc<Segment>,
+    /// A bit for each deleted row, old or new; empty while there is no new one.
+    deleted: Vec<u64>,
+    newly_deleted: usize,
+    pub new_curves: Option<Vec<Curve>>,
+}
+
+impl PendingSegment {
+    pub fn new(segment: Arc<Segment>) -> Self {
+        Self { segment, deleted: Vec::new(), newly_deleted: 0, new_curves: None }
+    }
+
+    pub fn live(&self) -> usize {
+        self.segment.live().saturating_sub(self.newly_deleted)
+    }
+
+    /// Of its live rows, were they on the stage.
+    pub fn size(&self) -> Size {
+        let reader = &self.segment.reader;
+        let bytes = reader.staged as f64 * self.live() as f64 / reader.rows as f64;
+        Size { rows: self.live(), bytes: bytes as usize }
+    }
+
+    pub fn is_live(&self, row: Row) -> bool {
+        self.segment.is_live(row) && !bitset::contains(&self.deleted, row)
+    }
+
+    pub fn find(&self, id: &Id) -> Option<Row> {
+        self.segment.find(id).filter(|&row| self.is_live(row))
+    }
+
+    /// For a live row.
+    pub fn delete(&mut self, row: Row) -> Result<()> {
+        if self.newly_deleted == 0 {
+            // Damage must not be copied into a file with a fresh checksum.
+            self.segment.deletions.iter().try_for_each(|file| file.check_sections(|_| true))?;
+            self.deleted = self.segment.deleted.to_vec();
+            self.deleted.resize(self.segment.entry.rows.div_ceil(64), 0);
+        }
+        bitset::insert(&mut self.deleted, row);
+        self.newly_deleted += 1;
+        Ok(())
+    }
+
+    /// Writes what has changed, and returns the segment as the next commit will have it.
+    pub fn seal(self, folder: &mut Folder, monitor: &Monitor) -> Result<Arc<Segment>> {
+        if self.newly_deleted == 0 && self.new_curves.is_none() {
+            return Ok(self.segment);
+        }
+        let mut entry: Entry = self.segment.entry.clone();
+        if let Some(curves) = self.new_curves {
+            entry.curves = curves;
+        }
+        if self.newly_deleted > 0 {
+            entry.deletions = Some(folder.write(&Segment::pack_deletions(&self.deleted), monitor)?);
+            entry.deleted += self.newly_deleted;
+        }
+        Segment::with_reader(folder.path(), entry, self.segment.reader.clone())
+    }
+}

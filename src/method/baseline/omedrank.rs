@@ -1,0 +1,223 @@
+//! `omedrank`: median rank aggregation (Fagin, Kumar and Sivakumar).
+//!
+//! Each voter keeps all rows sorted by what it sees of them. A search walks outwards from the
+//! query's place in every list, and a row that over half the voters have passed is a candidate.
+
+use rayon::prelude::*;
+
+use super::projection::PROJECTION;
+use crate::build::{BuildContext, Pivots, pivots};
+use crate::codec::{PROXY, ProxyChoice, Refiner, project_randomly};
+use crate::format::segment::Access;
+use crate::format::{Fault, SectionReader, Slab};
+use crate::method::definition::{Built, Definition, Method, Opened, Serves, check_below};
+use crate::row::{Ordinal, Row, RowOrder};
+use crate::search::{Event, ScoredRow, SearchContext, with_scratch};
+use crate::settings::{Setting, Values, choices, typed_settings};
+use crate::space::{Distance, Shape};
+use crate::store::{Buffer, SectionWriter};
+use crate::{Error, Kind, Object, Result};
+
+/// A row's votes are a byte.
+const MAX_VOTERS: usize = u8::MAX as usize;
+/// All voters move on by a few rows in turn, which reads whole cache lines. A turn passes one row
+/// in so many, so that it cannot overshoot by much...
+const ROWS_FOR_A_STEP: usize = 2048;
+/// ...and at most four lines of them.
+const LONGEST_STRIDE: usize = 64;
+
+choices! {
+    enum Sight {
+        Pivots = "pivots",
+        Projections = "projections",
+    }
+}
+
+typed_settings! {
+    struct OmedrankSettings {
+        count: usize =
+            Setting { help: "How many voters there are", ..pivots::setting(MAX_VOTERS, "32") },
+        sight: Sight = Setting::new(
+            "voters",
+            Values::Choice(Sight::NAMES),
+            "pivots",
+            "What a voter sees: a distance, or a random projection of a vector",
+        ),
+        proxy: ProxyChoice = PROXY,
+    }
+}
+
+pub(in crate::method) const OMEDRANK: Definition = Definition {
+    name: "omedrank",
+    summary: "Voters rank all rows, and those near the query in most rankings are the candidates",
+    settings: OmedrankSettings::ALL,
+    serves: Serves::Any,
+    heap: |settings| 16 + 12 * OmedrankSettings::read(settings).count,
+    builds_on_codes: true,
+    build,
+    open,
+};
+
+enum Voters {
+    Pivots(Pivots),
+    Projections { count: usize, seed: u64 },
+}
+
+impl Voters {
+    fn len(&self) -> usize {
+        match self {
+            Self::Pivots(pivots) => pivots.len(),
+            Self::Projections { count, .. } => *count,
+        }
+    }
+
+    fn see(&self, space: &dyn Distance, object: &Object, out: &mut Vec<f32>) {
+        match *self {
+            Self::Pivots(ref pivots) => pivots.distances(object, out),
+            Self::Projections { count, seed } => project_randomly(space, object, count, seed, out),
+        }
+    }
+}
+
+fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
+    let OmedrankSettings { count, sight, .. } = OmedrankSettings::read(context.settings);
+    let rows = context.rows();
+    let mut sections = SectionWriter::default();
+    let voters = match (sight, context.space.kind()) {
+        (Sight::Pivots, _) => Voters::Pivots(Pivots::random(context, count, &mut sections)),
+        (Sight::Projections, Kind::Dense | Kind::Sparse | Kind::Set) => {
+            Voters::Projections { count, seed: context.seed }
+        }
+        (Sight::Projections, _) => {
+            let name = PROJECTION.name;
+            return Err(Error::Setting(format!(
+                "voters=projections needs vectors, as {name} does; use voters=pivots"
+            )));
+        }
+    };
+    let count = voters.len();
+    let mut seen = Buffer::<f32>::zeroed(rows * count);
+    context.monitor.fill("asking the voters", &mut seen, count, |at, out, values| {
+        voters.see(context.space, &context.objects.get(Ordinal::new(at)), values);
+        out.copy_from_slice(values);
+    })?;
+    let mut values = Buffer::<f32>::zeroed(rows * count);
+    let mut ranked = Buffer::<Row>::zeroed(rows * count);
+    for voter in 0..count {
+        context.monitor.tick("ranking rows", voter, count)?;
+        let scored = (0..rows).map(|row| ScoredRow::new(seen[row * count + voter], row as Row));
+        let mut scored: Vec<ScoredRow> = scored.collect();
+        scored.par_sort_unstable();
+        for (at, scored) in (voter * rows..).zip(scored) {
+            values[at] = scored.distance();
+            ranked[at] = scored.row();
+        }
+    }
+    sections.set("voters", sight);
+    sections.set("count", count);
+    sections.set("seed", context.seed);
+    sections.slab("values", Access::Random, &values.freeze());
+    sections.slab("ranked", Access::Sequential, &ranked.freeze());
+    Refiner::pack(context, RowOrder::INSERTION, &mut sections)?;
+    Ok(sections.into())
+}
+
+fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {
+    let voters = match Sight::at(sections.choice("voters", Sight::NAMES)?) {
+        Sight::Pivots => {
+            Voters::Pivots(Pivots::open(&sections.scope("pivots"), space, shape, MAX_VOTERS)?)
+        }
+        Sight::Projections => Voters::Projections {
+            count: sections.number("count", 1..=MAX_VOTERS)?,
+            seed: sections.number("seed", 0..=u64::MAX)?,
+        },
+    };
+    Ok(Box::new(Omedrank {
+        values: sections.array("values", voters.len(), shape.rows)?,
+        ranked: sections.array("ranked", voters.len(), shape.rows)?,
+        refiner: Refiner::open(sections, space, shape)?,
+        voters,
+    }))
+}
+
+struct Omedrank {
+    voters: Voters,
+    /// For each voter, what it sees of the rows, rising, and those rows.
+    values: Slab<f32>,
+    ranked: Slab<Row>,
+    refiner: Refiner,
+}
+
+/// The rows that one voter has not passed yet, on either side of the query.
+struct Ballot<'a> {
+    below: &'a [Row],
+    above: &'a [Row],
+}
+
+impl<'a> Ballot<'a> {
+    /// Passes up to `stride` rows on each side.
+    #[inline]
+    fn pass(&mut self, stride: usize) -> impl Iterator<Item = &'a Row> + use<'a> {
+        let (below, down) = self.below.split_at(self.below.len().saturating_sub(stride));
+        let (up, above) = self.above.split_at(self.above.len().min(stride));
+        *self = Self { below, above };
+        down.iter().chain(up)
+    }
+}
+
+impl Omedrank {
+    fn ballots(&self, context: &mut SearchContext) -> Vec<Ballot<'_>> {
+        let mut seen = Vec::new();
+        match &self.voters {
+            Voters::Pivots(pivots) => seen = pivots.measure(context.query.object, &mut context.meter),
+            voters => voters.see(context.segment.space, context.query.object, &mut seen),
+        }
+        let rows = context.segment.rows;
+        let lists = self.values.chunks(rows).zip(self.ranked.chunks(rows));
+        let ballots = lists.zip(seen).map(|((values, ranked), own)| {
+            let (below, above) = ranked.split_at(values.partition_point(|&value| value < own));
+            Ballot { below, above }
+        });
+        ballots.collect()
+    }
+}
+
+impl Method for Omedrank {
+    fn search(&self, context: &mut SearchContext) {
+        let rows = context.segment.rows;
+        let wanted = context.candidates();
+        let mut ballots = self.ballots(context);
+        let majority = (ballots.len() / 2 + 1) as u8;
+        let stride = (rows / ROWS_FOR_A_STEP).clamp(1, LONGEST_STRIDE);
+        let mut elected = Vec::new();
+        with_scratch!(Vec<u8>, |votes| {
+            votes.clear();
+            votes.resize(rows, 0);
+            for _ in 0..rows.div_ceil(stride) {
+                for ballot in &mut ballots {
+                    for &row in ballot.pass(stride) {
+                        let Some(votes) = votes.get_mut(row as usize) else { continue };
+                        *votes = votes.saturating_add(1);
+                        if *votes == majority && context.top.admits(row) {
+                            elected.push(row);
+                        }
+                    }
+                }
+                context.meter.record(Event::Votes { count: stride * ballots.len() });
+                if elected.len() >= wanted {
+                    break;
+                }
+            }
+        });
+        elected.truncate(wanted);
+        self.refiner.refine(context, &elected);
+    }
+
+    fn verify(&self) -> Result<(), Fault> {
+        if let Voters::Pivots(pivots) = &self.voters {
+            pivots.verify()?;
+        }
+        check_below(&self.ranked, self.ranked.len() / self.voters.len(), "ranked")?;
+        self.refiner.verify()
+    }
+}

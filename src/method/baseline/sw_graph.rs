@@ -1,0 +1,143 @@
+//! `sw-graph`: the navigable small-world graph (Malkov, Ponomarenko, Logvinov and Krylov).
+//!
+//! Each row is inserted by searching for it, and linked both ways with the nearest found. No edge
+//! is ever pruned, so the early ones are the long ones. Rows are inserted in small rounds, each
+//! searching the graph as the round found it, which makes a parallel build reproducible.
+
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::build::BuildContext;
+use crate::format::segment::Access;
+use crate::format::{Fault, Ragged, SectionReader, Slab};
+use crate::method::definition::{Built, Definition, Method, Opened, Serves, check_below};
+use crate::row::{Ordinal, Row};
+use crate::search::SearchContext;
+use crate::search::walk::{self, Walker};
+use crate::settings::{Setting, Values, typed_settings};
+use crate::space::{Distance, Shape};
+use crate::store::SectionWriter;
+
+/// Entry points that are stored, of which a search may use any number.
+pub(super) const STORED_ENTRY_POINTS: usize = 256;
+/// The first rows inserted, which every later insertion starts from.
+const INSERTION_ENTRY_POINTS: usize = 8;
+/// Rows of one round cannot find each other, so a round adds one row for so many that there are...
+const ROWS_FOR_A_NEW_ONE: usize = 32;
+/// ...and at most so many, which keeps all threads busy.
+const MOST_ROUND_ROWS: usize = 4096;
+/// Rows that a thread searches for at least, so that its scratch space is worth making.
+const SEARCHES_IN_A_TASK: usize = 16;
+
+pub(super) const LINKS: Setting =
+    Setting::new("links", Values::Whole(1, 256), "16", "How many neighbours each row chooses");
+pub(super) const STARTS: Setting = Setting::new(
+    "starts",
+    Values::Whole(1, STORED_ENTRY_POINTS as u64),
+    "8",
+    "How many rows a search starts from",
+)
+.searchable();
+
+typed_settings! {
+    struct SwGraphSettings {
+        links: usize = LINKS,
+        build_effort: usize = Setting::new(
+            "build-effort",
+            Values::Whole(1, 4096),
+            "64",
+            "The width of the beam that finds each row's neighbours",
+        ),
+        starts: usize = STARTS,
+    }
+}
+
+pub(in crate::method) const SW_GRAPH: Definition = Definition {
+    name: "sw-graph",
+    summary: "A small-world graph, grown by inserting one row after another",
+    settings: SwGraphSettings::ALL,
+    serves: Serves::Any,
+    heap: |settings| 64 + 16 * SwGraphSettings::read(settings).links,
+    builds_on_codes: false,
+    build,
+    open,
+};
+
+fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
+    let SwGraphSettings { links, build_effort, starts } = SwGraphSettings::read(context.settings);
+    let rows = context.rows();
+    let table = context.table(context.objects.all());
+    // The rows that are inserted first become the hubs, and the best places to start from.
+    let mut queue = context.sample(rows, context.random("insertion", 0));
+    let entry_points = queue[..queue.len().min(STORED_ENTRY_POINTS)].to_vec();
+    queue.extend(&context.held_out);
+    let queue = Ordinal::unordered_rows(&queue);
+
+    let mut lists = vec![Vec::new(); rows];
+    let mut done = 1;
+    while done < rows {
+        context.monitor.tick("linking rows", done, rows)?;
+        let count = (done / ROWS_FOR_A_NEW_ONE).clamp(1, MOST_ROUND_ROWS);
+        let round = &queue[done..rows.min(done + count)];
+        let hubs = &queue[..done.min(INSERTION_ENTRY_POINTS)];
+        let search = |walker: &mut Walker, &row: &Row| {
+            let mut scorer = table.scorer_of(row);
+            walker.reset(rows, build_effort.max(links));
+            walker.walk(hubs, |row| &lists[row as usize], |rows, out| scorer.score(rows, out));
+            walker.beam.nearest().take(links).map(|found| found.row()).collect()
+        };
+        let searches = round.par_iter().with_min_len(SEARCHES_IN_A_TASK);
+        let found: Vec<Vec<Row>> = searches.map_init(Walker::default, search).collect();
+        for (&row, nearest) in round.iter().zip(found) {
+            for &other in &nearest {
+                lists[other as usize].push(row);
+            }
+            lists[row as usize] = nearest;
+        }
+        done += round.len();
+    }
+    Ok(pack(lists, &entry_points, starts))
+}
+
+/// Stores adjacency lists of any lengths, and entry points of which a search usually takes
+/// `starts`. Rows keep the order of insertion.
+pub(super) fn pack<'a>(lists: Vec<Vec<Row>>, entry_points: &[Ordinal], starts: usize) -> Built<'a> {
+    let mut sections = SectionWriter::default();
+    sections.set("starts", starts);
+    sections.copy("starts", Access::Whole, Ordinal::unordered_rows(entry_points));
+    sections.lists("neighbours", Access::Random, lists);
+    sections.into()
+}
+
+pub(super) fn open(sections: &SectionReader, _: &dyn Distance, shape: Shape) -> Opened {
+    Ok(Box::new(Unpruned {
+        starts: sections.number("starts", 1..=STORED_ENTRY_POINTS)?,
+        entry_points: sections.list("starts")?,
+        neighbours: sections.ragged("neighbours", shape.rows)?,
+    }))
+}
+
+struct Unpruned {
+    starts: usize,
+    entry_points: Slab<Row>,
+    neighbours: Ragged<Row>,
+}
+
+impl Method for Unpruned {
+    fn search(&self, context: &mut SearchContext) {
+        let starts = STARTS.given(context.request.settings).unwrap_or(self.starts);
+        let entry_points = &self.entry_points[..self.entry_points.len().min(starts)];
+        let neighbours = |row: Row| self.neighbours.get(row as usize);
+        walk::search(context, self.neighbours.len(), entry_points, neighbours, |_, _, _| {});
+    }
+
+    fn spends_on_refused_rows(&self) -> bool {
+        true
+    }
+
+    fn verify(&self) -> Result<(), Fault> {
+        self.neighbours.verify()?;
+        check_below(&self.entry_points, self.neighbours.len(), "starts")?;
+        check_below(self.neighbours.items(), self.neighbours.len(), "neighbours")
+    }
+}

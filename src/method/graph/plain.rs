@@ -1,0 +1,61 @@
+//! A graph that is walked on true distances, for spaces that have no codes.
+
+use super::adjacency::{Adjacency, verify_reachable};
+use super::duplicates::Duplicates;
+use crate::format::segment::Access;
+use crate::format::{Fault, SectionReader, Slab};
+use crate::kernel::fastscan::MAX_DEGREE;
+use crate::method::definition::Method;
+use crate::row::Row;
+use crate::search::{SearchContext, walk};
+use crate::store::SectionWriter;
+
+pub(super) struct Plain {
+    duplicates: Duplicates,
+    entry_points: Slab<Row>,
+    neighbours: Slab<[Row; MAX_DEGREE]>,
+}
+
+impl Plain {
+    pub fn pack(adjacency: Adjacency, sections: &mut SectionWriter) {
+        let shape = (adjacency.len(), MAX_DEGREE);
+        sections.records("neighbours", Access::Random, shape, move |row, out: &mut [Row]| {
+            adjacency.store(row as Row, out);
+        });
+    }
+
+    pub fn open(
+        sections: &SectionReader,
+        duplicates: Duplicates,
+        entry_points: Slab<Row>,
+    ) -> Result<Self, Fault> {
+        let neighbours = sections.array("neighbours", duplicates.leaders, 1)?;
+        Ok(Self { duplicates, entry_points, neighbours })
+    }
+}
+
+impl Method for Plain {
+    fn search(&self, context: &mut SearchContext) {
+        let lists = &self.neighbours[..];
+        let neighbours = |row: Row| &lists[row as usize][..];
+        let offer_followers = |context: &mut SearchContext, leader, distance| {
+            for row in self.duplicates.followers(leader) {
+                // Later copies lose the same tie.
+                if context.top.admits(row) && !context.top.offer(distance, row) {
+                    break;
+                }
+            }
+        };
+        let nodes = self.duplicates.leaders;
+        walk::search(context, nodes, &self.entry_points, neighbours, offer_followers);
+    }
+
+    fn spends_on_refused_rows(&self) -> bool {
+        true
+    }
+
+    fn verify(&self) -> Result<(), Fault> {
+        let neighbours = |row: Row| &self.neighbours[row as usize][..];
+        verify_reachable(&self.duplicates, &self.entry_points, "neighbours", neighbours)
+    }
+}

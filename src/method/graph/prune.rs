@@ -1,0 +1,100 @@
+//! Chooses a row's neighbours among candidates: the robust pruning of Vamana.
+//!
+//! An edge is not needed if a chosen neighbour is nearer to its end than the row is, since a walk
+//! gets there through that neighbour. So candidates are taken nearest first, and each one that is
+//! taken *covers* those that lie behind it. What remains points in all directions. A factor
+//! `alpha` above 1 asks the neighbour to be that many times nearer, which keeps more long edges.
+
+use crate::build::Points;
+use crate::kernel::fastscan::MAX_DEGREE;
+use crate::row::Row;
+use crate::search::{ScoredRow, scored_rows};
+
+/// Stands in `covered` for a candidate that is chosen.
+const CHOSEN: f32 = f32::NEG_INFINITY;
+
+/// The candidates of one row, and scratch space.
+#[derive(Default)]
+pub(super) struct Pruner {
+    /// With their distances to the row. They may repeat.
+    pub candidates: Vec<ScoredRow>,
+    /// For each candidate, its distance to the nearest chosen one that came before it.
+    covered: Vec<f32>,
+    chosen: Vec<Row>,
+    /// The candidates that a pass may still choose, and their places in `candidates`.
+    open_rows: Vec<Row>,
+    open_places: Vec<u32>,
+    distances: Vec<f32>,
+}
+
+impl Pruner {
+    /// Adds `others` to the candidates of `row`.
+    pub fn consider(&mut self, points: &dyn Points, row: Row, others: &[Row]) {
+        points.scorer_of(row).score_into(others, &mut self.distances);
+        self.candidates.extend(scored_rows(others.iter().copied(), &self.distances));
+    }
+
+    /// [`Pruner::prune`] with `others` as the only candidates.
+    pub fn prune_list(
+        &mut self,
+        points: &dyn Points,
+        row: Row,
+        others: &[Row],
+        alphas: &[f32],
+    ) -> &[Row] {
+        self.candidates.clear();
+        self.consider(points, row, others);
+        self.prune(points, alphas)
+    }
+
+    /// Up to [`MAX_DEGREE`] candidates, from one pass for each of the rising `alphas`. After more
+    /// than one pass, the nearest of the rest fill the list.
+    pub fn prune(&mut self, points: &dyn Points, alphas: &[f32]) -> &[Row] {
+        self.candidates.sort_unstable();
+        self.candidates.dedup_by_key(|candidate| candidate.row());
+        self.covered.clear();
+        self.covered.resize(self.candidates.len(), f32::INFINITY);
+        self.chosen.clear();
+        let widest = alphas[alphas.len() - 1];
+        for &alpha in alphas {
+            for at in 0..self.candidates.len() {
+                let candidate = self.candidates[at];
+                if self.covered[at] * alpha < candidate.distance() || self.covered[at] == CHOSEN {
+                    continue;
+                }
+                self.covered[at] = CHOSEN;
+                self.chosen.push(candidate.row());
+                if self.chosen.len() == MAX_DEGREE {
+                    return &self.chosen;
+                }
+                self.cover_behind(points, at, widest);
+            }
+        }
+        if alphas.len() > 1 {
+            let rest = self.candidates.iter().zip(&self.covered);
+            let rest = rest.filter(|&(_, &covered)| covered != CHOSEN).map(|(left, _)| left.row());
+            self.chosen.extend(rest.take(MAX_DEGREE - self.chosen.len()));
+        }
+        &self.chosen
+    }
+
+    /// Measures the candidate at `chosen` against the later ones. Those that even the widest alpha
+    /// counts as covered stay so, and are spared the distance.
+    #[inline]
+    fn cover_behind(&mut self, points: &dyn Points, chosen: usize, widest: f32) {
+        let Self { candidates, covered, open_rows, open_places, distances, .. } = self;
+        open_rows.resize(candidates.len(), 0);
+        open_places.resize(candidates.len(), 0);
+        // Every candidate is written and only the count decides, which leaves no branch.
+        let mut open = 0;
+        for later in chosen + 1..candidates.len() {
+            open_rows[open] = candidates[later].row();
+            open_places[open] = later as u32;
+            open += usize::from(covered[later] * widest >= candidates[later].distance());
+        }
+        points.scorer_of(candidates[chosen].row()).score_into(&open_rows[..open], distances);
+        for (&place, &distance) in open_places.iter().zip(&*distances) {
+            covered[place as usize] = covered[place as usize].min(distance);
+        }
+    }
+}

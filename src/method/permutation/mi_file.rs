@@ -1,0 +1,137 @@
+//! `mi-file`: the metric inverted file (Amato and Savino), which estimates the Footrule.
+//!
+//! A pivot's postings are sorted by the rank that the rows give it. With `m` pivots, of which the
+//! query reads `ms`, a row starts at `ms * m`, and each posting takes off `m` less the difference
+//! in rank. A table of where each rank starts takes the place of a binary search.
+
+use super::prefixed::{self, MAX_INDEXED, Prefixed, Prefixes};
+use crate::Result;
+use crate::build::BuildContext;
+use crate::codec::{PROXY, ProxyChoice};
+use crate::format::segment::Access;
+use crate::format::{Fault, Ragged, SectionReader};
+use crate::method::definition::{Built, Definition, Method, Opened, Serves, check_below};
+use crate::row::Row;
+use crate::search::{Event, SearchContext};
+use crate::settings::{Setting, Values, typed_settings};
+use crate::space::{Distance, Shape};
+use crate::store::SectionWriter;
+
+const SEARCHED: Setting = Setting::new(
+    "searched",
+    Values::Whole(1, MAX_INDEXED as u64),
+    "as indexed",
+    "How many of the query's pivots are read",
+)
+.searchable();
+const RANK_GAP: Setting = Setting::new(
+    "rank-gap",
+    Values::Whole(0, MAX_INDEXED as u64),
+    "any",
+    "Read only postings whose ranks differ by at most this",
+)
+.searchable();
+
+typed_settings! {
+    struct MiFileSettings {
+        pivots: Option<usize> = prefixed::PIVOTS,
+        indexed: usize = prefixed::indexed_setting("16"),
+        searched: Option<usize> = SEARCHED,
+        rank_gap: Option<usize> = RANK_GAP,
+        proxy: ProxyChoice = PROXY,
+    }
+}
+
+pub(in crate::method) const MI_FILE: Definition = Definition {
+    name: "mi-file",
+    summary: "Estimates the Footrule from posting lists sorted by rank",
+    settings: MiFileSettings::ALL,
+    serves: Serves::Any,
+    heap: |settings| 10 * MiFileSettings::read(settings).indexed,
+    builds_on_codes: true,
+    build,
+    open,
+};
+
+/// The rows that give each pivot each rank.
+pub(super) fn invert(pivots: usize, indexed: usize, sequence: &[u16]) -> Vec<Vec<Row>> {
+    let mut lists = vec![Vec::new(); pivots * indexed];
+    for (at, &pivot) in sequence.iter().enumerate() {
+        lists[usize::from(pivot) * indexed + at % indexed].push((at / indexed) as Row);
+    }
+    lists
+}
+
+/// The sizes that the estimate depends on.
+pub(super) struct Footrule {
+    pub pivots: usize,
+    pub indexed: usize,
+    pub rank_gap: usize,
+}
+
+impl Footrule {
+    /// Takes each posting's worth off its row's score, and returns how many there were.
+    pub fn lower<'p>(
+        &self,
+        nearest: impl Iterator<Item = usize>,
+        list: impl Fn(usize) -> &'p [Row],
+        scores: &mut [f32],
+    ) -> usize {
+        let mut read = 0;
+        for (own, pivot) in nearest.enumerate() {
+            for rank in own.saturating_sub(self.rank_gap)..self.indexed.min(own + self.rank_gap + 1) {
+                let rows = list(pivot * self.indexed + rank);
+                let worth = (self.pivots - rank.abs_diff(own)) as f32;
+                for &row in rows {
+                    if let Some(score) = scores.get_mut(row as usize) {
+                        *score -= worth;
+                    }
+                }
+                read += rows.len();
+            }
+        }
+        read
+    }
+}
+
+fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
+    let settings = MiFileSettings::read(context.settings);
+    let mut sections = SectionWriter::default();
+    let Prefixes { pivots, indexed, sequence } =
+        Prefixed::pack(context, settings.pivots, settings.indexed, &mut sections)?;
+    sections.lists("postings", Access::Sequential, invert(pivots, indexed, &sequence));
+    Ok(sections.into())
+}
+
+fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {
+    let prefixed = Prefixed::open(sections, space, shape)?;
+    let postings = sections.ragged("postings", prefixed.pivots.len() * prefixed.indexed)?;
+    Ok(Box::new(MiFile { prefixed, postings, rows: shape.rows }))
+}
+
+struct MiFile {
+    prefixed: Prefixed,
+    postings: Ragged<Row>,
+    rows: usize,
+}
+
+impl Method for MiFile {
+    fn search(&self, context: &mut SearchContext) {
+        let Prefixed { ref pivots, indexed, .. } = self.prefixed;
+        let settings = context.request.settings;
+        let searched = SEARCHED.given(settings).unwrap_or(indexed).min(indexed);
+        let rank_gap = RANK_GAP.given(settings).unwrap_or(indexed);
+        let footrule = Footrule { pivots: pivots.len(), indexed, rank_gap };
+        let nearest = pivots.nearest(context.query.object, searched, &mut context.meter);
+        let nearest = nearest.iter().map(|pivot| pivot.row() as usize);
+        self.prefixed.search(context, |scores| Event::Postings {
+            count: footrule.lower(nearest, |list| self.postings.get(list), scores),
+        });
+    }
+
+    fn verify(&self) -> Result<(), Fault> {
+        self.postings.verify()?;
+        check_below(self.postings.items(), self.rows, "postings")?;
+        self.prefixed.verify()
+    }
+}

@@ -1,0 +1,248 @@
+//! `napp`: the neighbourhood approximation index (Tellez, Chavez and Navarro).
+//!
+//! Each row is posted under its nearest pivots. ScanCount counts, chunk by chunk, how many of the
+//! query's nearest pivots each row shares, and the rows that share most are the candidates. Rows
+//! are ordered by their nearest pivot, so most chunks share too few to be read at all.
+
+mod postings;
+
+use self::postings::Postings;
+use crate::Result;
+use crate::build::pivots::{self, MAX_PIVOTS};
+use crate::build::{BuildContext, Pivots, Points, kmeans, order_by_locality};
+use crate::codec::{PROXY, ProxyChoice, Refiner};
+use crate::format::segment::Access;
+use crate::format::{Fault, SectionReader};
+use crate::method::definition::{Built, Definition, Method, Opened, Serves};
+use crate::row::{Ordinal, Row, RowOrder};
+use crate::search::{Codes, Event, ScoredRow, SearchContext, Tally, select_nearest, with_scratch};
+use crate::settings::{Setting, Values, choices, typed_settings};
+use crate::space::{Distance, Shape};
+use crate::store::{Buffer, SectionWriter};
+
+/// A count is a byte.
+const MAX_INDEXED: usize = u8::MAX as usize;
+/// Random pivots, and how many a row is posted under: about the paper's best settings.
+const RANDOM_PIVOTS: usize = 512;
+const RANDOM_INDEXED: usize = 32;
+/// Centres lie nearer to the rows than random pivots do, so fewer of them tell as much.
+const CLUSTERED_INDEXED: usize = 8;
+/// A query is compared with every centre, and with more that would be most of a search.
+const MOST_CLUSTERS: usize = 4096;
+/// In a small segment, at most one row in so many is a pivot, and a row is posted under at most
+/// one pivot in so many. With more, the lists would tell nothing.
+const ONE_IN: usize = 4;
+
+choices! {
+    enum PivotChoice {
+        Clustered = "clustered",
+        Random = "random",
+    }
+}
+
+const SEARCHED: Setting = Setting::new(
+    "searched",
+    Values::Whole(1, MAX_PIVOTS as u64),
+    "by effort",
+    "How many of the query's pivots are read",
+)
+.searchable();
+const SHARED: Setting = Setting::new(
+    "shared",
+    Values::Whole(1, MAX_INDEXED as u64),
+    "by effort",
+    "Take every row that shares this many pivots, and no other",
+)
+.searchable();
+
+typed_settings! {
+    struct NappSettings {
+        pivots: Option<usize> =
+            pivots::setting(MAX_PIVOTS, "2 sqrt(rows), up to 4096; 512 if random"),
+        indexed: Option<usize> = Setting::new(
+            "indexed",
+            Values::Whole(1, MAX_INDEXED as u64),
+            "8; 32 if random",
+            "How many pivots each row is posted under",
+        ),
+        choice: Option<PivotChoice> = Setting::new(
+            "choice",
+            Values::Choice(PivotChoice::NAMES),
+            "clustered where there are codes",
+            "Whether pivots are the centres of clusters, or random rows",
+        ),
+        proxy: ProxyChoice = PROXY,
+        searched: Option<usize> = SEARCHED,
+        shared: Option<usize> = SHARED,
+    }
+}
+
+pub(in crate::method) const NAPP: Definition = Definition {
+    name: "napp",
+    summary: "Counts the nearest pivots that a row shares with the query, from posting lists",
+    settings: NappSettings::ALL,
+    serves: Serves::Any,
+    heap: |settings| 24 + 6 * NappSettings::read(settings).indexed.unwrap_or(RANDOM_INDEXED),
+    builds_on_codes: true,
+    build,
+    open,
+};
+
+enum Centres {
+    Objects(Pivots),
+    /// Means of codes, which no object need have.
+    Codes(Codes),
+}
+
+impl Centres {
+    fn len(&self) -> usize {
+        match self {
+            Self::Objects(pivots) => pivots.len(),
+            Self::Codes(means) => means.len(),
+        }
+    }
+}
+
+/// An order of `count` pivots in which near ones get near numbers, and so their rows near places.
+fn locality_order(context: &BuildContext, pivots: &dyn Points, count: usize) -> Result<Vec<Row>> {
+    let mut places: Vec<Row> = (0..count as Row).collect();
+    order_by_locality(pivots, &mut places, context.random("order", 0), context.monitor)?;
+    Ok(places)
+}
+
+/// Stores the means that grow from `seeds`, and returns each object's `indexed` nearest.
+fn pack_means(
+    context: &BuildContext,
+    codes: &Codes,
+    seeds: &[Ordinal],
+    indexed: usize,
+    sections: &mut SectionWriter,
+) -> Result<Buffer<u16>> {
+    let means = kmeans::means(context, codes, seeds)?;
+    let means = means.pick(&locality_order(context, &means, seeds.len())?);
+    sections.slab("centres", Access::Whole, &means.bytes);
+    let mut prefixes = Buffer::zeroed(context.rows() * indexed);
+    let fill = |at, out: &mut [u16], (distances, scratch): &mut (Vec<f32>, Vec<ScoredRow>)| {
+        means.distances(codes.get(Ordinal::new(at).unordered_row()), distances);
+        pivots::prefix(distances, scratch, out);
+    };
+    context.monitor.fill(pivots::STAGE, &mut prefixes, indexed, fill)?;
+    Ok(prefixes)
+}
+
+/// Stores the `chosen` objects as pivots, and returns each object's `indexed` nearest.
+fn pack_objects(
+    context: &BuildContext,
+    chosen: &[Ordinal],
+    indexed: usize,
+    sections: &mut SectionWriter,
+) -> Result<Buffer<u16>> {
+    let table = context.table(context.objects.pick(chosen));
+    let places = locality_order(context, &table, chosen.len())?;
+    let chosen: Vec<Ordinal> = places.iter().map(|&place| chosen[place as usize]).collect();
+    Pivots::pack(context, &chosen, "pivots", sections).prefixes(context, indexed)
+}
+
+fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
+    let settings = NappSettings::read(context.settings);
+    let rows = context.rows();
+    let mut sections = SectionWriter::default();
+    let refiner = Refiner::train(context, &mut sections)?;
+    let clustered =
+        settings.choice.map_or(refiner.codes().is_some(), |choice| choice == PivotChoice::Clustered);
+    let (usual_pivots, usual_indexed) = if clustered {
+        ((2 * rows.isqrt()).min(MOST_CLUSTERS), CLUSTERED_INDEXED)
+    } else {
+        (RANDOM_PIVOTS.min(rows / ONE_IN + 1), RANDOM_INDEXED)
+    };
+    let seeds = context.sample(settings.pivots.unwrap_or(usual_pivots), context.random("pivots", 0));
+    let count = seeds.len();
+    let indexed = settings.indexed.unwrap_or(usual_indexed.min(count / ONE_IN + 1)).min(count);
+
+    let prefixes = match refiner.codes() {
+        Some(codes) if clustered => pack_means(context, codes, &seeds, indexed, &mut sections)?,
+        None if clustered => {
+            pack_objects(context, &kmeans::medoids(context, &seeds)?, indexed, &mut sections)?
+        }
+        _ => pack_objects(context, &seeds, indexed, &mut sections)?,
+    };
+    let prefix = |ordinal: Ordinal| &prefixes[ordinal.index() * indexed..][..indexed];
+    let mut order: Vec<Ordinal> = Ordinal::all(rows).collect();
+    order.sort_by_cached_key(|&ordinal| (prefix(ordinal)[0], prefix(ordinal).get(1).copied()));
+    sections.set("indexed", indexed);
+    Postings::pack(count, rows, |row| prefix(order[row]), &mut sections);
+    refiner.store(RowOrder::new(&order), &mut sections);
+    Ok(Built { order, sections })
+}
+
+fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {
+    let refiner = Refiner::open(sections, space, shape)?;
+    let centres = match refiner.codes() {
+        Some(codes) if sections.has("centres") => {
+            let count = (sections.list::<u8>("centres")?.len() / codes.width).max(1);
+            Centres::Codes(Codes::open(sections, "centres", count, codes.width)?)
+        }
+        _ => Centres::Objects(Pivots::open(&sections.scope("pivots"), space, shape, MAX_PIVOTS)?),
+    };
+    let indexed = sections.number("indexed", 1..=centres.len().min(MAX_INDEXED))?;
+    let postings = Postings::open(sections, centres.len(), shape.rows)?;
+    Ok(Box::new(Napp { centres, indexed, postings, refiner }))
+}
+
+struct Napp {
+    centres: Centres,
+    indexed: usize,
+    postings: Postings,
+    refiner: Refiner,
+}
+
+#[derive(Default)]
+struct Scratch {
+    distances: Vec<f32>,
+    nearest: Vec<ScoredRow>,
+    counting: postings::Scratch,
+    tally: Tally,
+    candidates: Vec<Row>,
+}
+
+impl Method for Napp {
+    fn search(&self, context: &mut SearchContext) {
+        let request = context.request;
+        let rows = context.segment.rows;
+        let count = self.centres.len();
+        let shared: Option<usize> = SHARED.given(request.settings);
+        let wanted = if shared.is_some() { rows } else { context.candidates() };
+        // Enough pivots that the candidates are a choice among many more rows, but not so many
+        // that more rows than are wanted share all of theirs.
+        let clusters = wanted as f32 / request.selectivity * count as f32 / rows as f32;
+        let by_effort = self.indexed + if shared.is_some() { 0 } else { clusters.round() as usize };
+        let searched = SEARCHED.given(request.settings).unwrap_or(by_effort).min(count);
+        let code = self.refiner.query_code(context);
+        with_scratch!(Scratch, |Scratch { distances, nearest, counting, tally, candidates }| {
+            match &self.centres {
+                Centres::Objects(pivots) => {
+                    *nearest = pivots.nearest(context.query.object, searched, &mut context.meter);
+                }
+                Centres::Codes(means) => {
+                    means.distances(&code, distances);
+                    select_nearest(distances, searched, nearest);
+                    context.meter.record(Event::RankedCodes { count, width: means.width });
+                }
+            }
+            tally.reset(wanted, shared.unwrap_or(1), self.indexed);
+            // Nothing tells those apart, and the query's own copies are among them.
+            tally.keep_all_of_the_best();
+            self.postings.scan_count(nearest, self.indexed, context, tally, counting);
+            tally.finish(candidates);
+            self.refiner.refine_with(context, &code, candidates);
+        });
+    }
+
+    fn verify(&self) -> Result<(), Fault> {
+        if let Centres::Objects(pivots) = &self.centres {
+            pivots.verify()?;
+        }
+        self.postings.verify(self.indexed)?;
+        self.refiner.verify()
+    }
+}

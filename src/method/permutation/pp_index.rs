@@ -1,0 +1,196 @@
+//! `pp-index`: permutation prefix trees (Esuli).
+//!
+//! Each tree sorts the rows by their nearest pivots, so a node is a run of rows. A search follows
+//! the query's own prefix for as long as the node covers enough of them. Several trees, over
+//! different pivots, make up for the neighbours that lie across a border.
+
+use rayon::prelude::*;
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+use crate::Result;
+use crate::build::pivots::{self, MAX_PIVOTS};
+use crate::build::{BuildContext, Pivots};
+use crate::codec::{PROXY, ProxyChoice, Refiner};
+use crate::format::segment::Access;
+use crate::format::{Fault, SectionReader, Slab, ensure};
+use crate::method::definition::{Built, Definition, Method, Opened, Serves, check_below};
+use crate::row::{Row, RowOrder};
+use crate::search::{ScoredRow, SearchContext};
+use crate::settings::{Setting, Values, typed_settings};
+use crate::space::{Distance, Shape};
+use crate::store::SectionWriter;
+
+/// Each tree lists every row once more.
+const MAX_TREES: usize = 64;
+/// A node with fewer rows is not worth splitting.
+const SMALLEST_SPLIT: usize = 8;
+
+typed_settings! {
+    struct PpIndexSettings {
+        pivots: usize = pivots::setting(MAX_PIVOTS, "64 for each tree"),
+        prefix: usize =
+            Setting::new("prefix", Values::Whole(1, 32), "6", "How many pivots deep a tree goes"),
+        trees: usize = Setting::new(
+            "trees",
+            Values::Whole(1, MAX_TREES as u64),
+            "8",
+            "Each has pivots of its own",
+        ),
+        proxy: ProxyChoice = PROXY,
+    }
+}
+
+pub(in crate::method) const PP_INDEX: Definition = Definition {
+    name: "pp-index",
+    summary: "Prefix trees over the pivots in order of nearness",
+    settings: PpIndexSettings::ALL,
+    serves: Serves::Any,
+    heap: |settings| 100 + 16 * PpIndexSettings::read(settings).trees,
+    builds_on_codes: true,
+    build,
+    open,
+};
+
+/// The root comes first, and a node's children lie together, by rising pivot.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+struct Node {
+    pivot: u32,
+    /// The start and the end of its run among the tree's rows.
+    rows: [u32; 2],
+    /// The same among the tree's nodes.
+    children: [u32; 2],
+}
+
+fn part<T>(items: &[T], [start, end]: [u32; 2]) -> Option<&[T]> {
+    items.get(start as usize..end as usize)
+}
+
+/// The nodes over `rows`, which are sorted by their prefixes, level by level.
+fn grow<'p>(rows: &[Row], depth: usize, prefix: impl Fn(Row) -> &'p [u16]) -> Vec<Node> {
+    let mut nodes = vec![Node { pivot: 0, rows: [0, rows.len() as u32], children: [0; 2] }];
+    let mut parents = 0..1;
+    for level in 0..depth {
+        for parent in parents.clone() {
+            let [mut start, end] = nodes[parent].rows;
+            let first_child = nodes.len() as u32;
+            let below = &rows[start as usize..end as usize];
+            if below.len() >= SMALLEST_SPLIT {
+                for run in below.chunk_by(|&a, &b| prefix(a)[level] == prefix(b)[level]) {
+                    let pivot = prefix(run[0])[level].into();
+                    let end = start + run.len() as u32;
+                    nodes.push(Node { pivot, rows: [start, end], children: [0; 2] });
+                    start = end;
+                }
+            }
+            nodes[parent].children = [first_child, nodes.len() as u32];
+        }
+        parents = parents.end..nodes.len();
+    }
+    nodes
+}
+
+fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
+    let settings = PpIndexSettings::read(context.settings);
+    let mut sections = SectionWriter::default();
+    for tree in 0..settings.trees {
+        let mut own = SectionWriter::default();
+        let chosen = context.sample(settings.pivots, context.random("pivots", tree));
+        let depth = settings.prefix.min(chosen.len());
+        let prefixes = Pivots::pack(context, &chosen, "pivots", &mut own).prefixes(context, depth)?;
+        let prefix = |row: Row| &prefixes[row as usize * depth..][..depth];
+        let mut rows: Vec<Row> = (0..context.rows() as Row).collect();
+        rows.par_sort_by_key(|&row| prefix(row));
+        own.set("prefix", depth);
+        own.copy("nodes", Access::Random, &grow(&rows, depth, prefix));
+        own.copy("rows", Access::Random, &rows);
+        sections.nest(&format!("tree{tree}"), own);
+    }
+    sections.set("trees", settings.trees);
+    Refiner::pack(context, RowOrder::INSERTION, &mut sections)?;
+    Ok(sections.into())
+}
+
+fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {
+    let trees = (0..sections.number("trees", 1..=MAX_TREES)?)
+        .map(|tree| Tree::open(&sections.scope(&format!("tree{tree}")), space, shape))
+        .collect::<Result<_, Fault>>()?;
+    Ok(Box::new(PpIndex { trees, refiner: Refiner::open(sections, space, shape)? }))
+}
+
+struct Tree {
+    pivots: Pivots,
+    depth: usize,
+    nodes: Slab<Node>,
+    rows: Slab<Row>,
+}
+
+impl Tree {
+    fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+        let pivots = Pivots::open(&sections.scope("pivots"), space, shape, MAX_PIVOTS)?;
+        let depth = sections.number("prefix", 1..=pivots.len())?;
+        let nodes = sections.list("nodes")?;
+        Ok(Self { pivots, depth, nodes, rows: sections.array("rows", shape.rows, 1)? })
+    }
+
+    /// The child that has this pivot, and its rows.
+    fn child(&self, parent: &Node, pivot: &ScoredRow) -> Option<(&Node, &[Row])> {
+        let children = part(&self.nodes, parent.children)?;
+        let child = &children[children.binary_search_by_key(&pivot.row(), |node| node.pivot).ok()?];
+        Some((child, part(&self.rows, child.rows)?))
+    }
+
+    /// Adds the rows under the longest prefix of the query's that has at least `wanted`. The empty
+    /// prefix would mean a scan, so in its place come those of the next nearest pivots.
+    fn cover<'t>(&'t self, context: &mut SearchContext, wanted: usize, runs: &mut Vec<&'t [Row]>) {
+        let nearest = self.pivots.nearest(context.query.object, self.pivots.len(), &mut context.meter);
+        let Some(root) = self.nodes.first() else { return };
+        let path = nearest[..self.depth].iter().scan(root, |parent, pivot| {
+            let (child, rows) = self.child(parent, pivot)?;
+            *parent = child;
+            Some(rows)
+        });
+        if let Some(rows) = path.take_while(|rows| rows.len() >= wanted).last() {
+            return runs.push(rows);
+        }
+        let mut covered = 0;
+        for (_, rows) in nearest.iter().filter_map(|pivot| self.child(root, pivot)) {
+            if covered >= wanted {
+                break;
+            }
+            covered += rows.len();
+            runs.push(rows);
+        }
+    }
+}
+
+struct PpIndex {
+    trees: Vec<Tree>,
+    refiner: Refiner,
+}
+
+impl Method for PpIndex {
+    fn search(&self, context: &mut SearchContext) {
+        let wanted = (context.candidates() as f32 / context.request.selectivity) as usize;
+        let mut runs = Vec::new();
+        for tree in &self.trees {
+            tree.cover(context, wanted, &mut runs);
+        }
+        self.refiner.refine_union(context, runs);
+    }
+
+    fn verify(&self) -> Result<(), Fault> {
+        for (at, tree) in self.trees.iter().enumerate() {
+            tree.pivots.verify()?;
+            check_below(&tree.rows, tree.rows.len(), &format!("tree{at}.rows"))?;
+            let sound = |node: &Node| {
+                part(&tree.rows, node.rows).and(part(&tree.nodes, node.children)).is_some()
+            };
+            ensure!(
+                tree.nodes.iter().all(sound),
+                "section \"method.tree{at}.nodes\" points outside the tree"
+            );
+        }
+        self.refiner.verify()
+    }
+}

@@ -1,0 +1,236 @@
+//! Picks a segment's method. `auto` goes by rules where one method always wins, and else by a trial.
+
+use super::sweep::{Step, Sweep};
+use crate::build::BuildContext;
+use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec, proxy_for};
+use crate::method::{BINPERM, Built, Definition, GRAPH, INVERTED, SCAN, VPTREE, graph};
+use crate::progress::Monitor;
+use crate::row::{Ordinal, Row, RowOrder};
+use crate::search::{Meter, SegmentView, TestQuery, ground_truth};
+use crate::settings::{Field, Setting, Settings};
+use crate::space::{Distance, Objects, Proxy, Table};
+use crate::{Object, Result};
+
+/// What a user may set under `auto`.
+pub(crate) const SETTINGS: &[Setting] = &[PROXY];
+
+/// Fewer rows than this are scanned whatever method was asked for.
+const FEWEST_ROWS: usize = 256;
+/// A scan of up to so many nanoseconds is about as fast as any index.
+const QUICK_SCAN: f32 = 25_000.0;
+
+/// The methods that a trial compares with the scan.
+const CONTENDERS: [&Definition; 3] = [&GRAPH, &VPTREE, &BINPERM];
+/// They are compared at about the default of a search. A sample is easier than the whole.
+const K: usize = 10;
+const RECALL: f32 = 0.93;
+const QUERIES: usize = 128;
+/// The trial's larger sample, which is also at most one row in `SAMPLE_ONE_IN` so that the trial
+/// stays cheaper than the build, and how many times smaller the other sample is.
+const SAMPLE: usize = 24_000;
+const SAMPLE_ONE_IN: usize = 4;
+const SHRINK: usize = 6;
+/// Work grows at least as this power of the rows, however flat it looks between two samples.
+const LEAST_GROWTH: f32 = 0.1;
+
+/// Codes are trusted if so many of the nearest by them hold this share of the true neighbours.
+const SHORTLIST: usize = 40;
+const FAITHFUL: f32 = 0.75;
+/// Landmarks cost each query about as many distances as a whole search without them.
+const FAITHFUL_LANDMARKS: f32 = 0.97;
+
+/// How a segment is built, and why.
+pub(crate) struct Choice {
+    pub builder: Builder,
+    pub settings: Settings,
+    pub reason: String,
+}
+
+/// A method, with what the choice has already made for it.
+pub(crate) enum Builder {
+    Method(&'static Definition),
+    /// The codec that was tried need not be trained again.
+    GraphOn(Box<TrainedCodec>),
+}
+
+impl Builder {
+    pub fn method(&self) -> &'static Definition {
+        match self {
+            Self::Method(method) => method,
+            Self::GraphOn(_) => &GRAPH,
+        }
+    }
+
+    pub fn build<'a>(self, context: &'a BuildContext<'a>) -> Result<Built<'a>> {
+        match self {
+            Self::Method(method) => (method.build)(context),
+            Self::GraphOn(codec) => graph::build_on(context, Some(*codec)),
+        }
+    }
+}
+
+impl Choice {
+    fn new(context: &BuildContext, method: &'static Definition, reason: &str) -> Self {
+        let settings = context.settings.clone();
+        Self { builder: Builder::Method(method), settings, reason: reason.to_owned() }
+    }
+}
+
+/// The most heap for each row that any method which `auto` picks needs.
+pub(super) fn heap(settings: &Settings) -> usize {
+    CONTENDERS.iter().map(|method| (method.heap)(settings)).max().unwrap_or(0)
+}
+
+/// Whether the space's codes are tried before they are used. Those that a user asked for are not,
+/// nor those of a user's own space, which has no name, and whose distance may be very slow.
+pub(super) fn doubts_codes(
+    space: &dyn Distance,
+    space_name: Option<&str>,
+    settings: &Settings,
+    example: &Object,
+) -> bool {
+    space_name.is_some()
+        && ProxyChoice::read(&PROXY, settings) != ProxyChoice::Landmarks
+        && proxy_for(space, settings, example) != Proxy::None
+}
+
+/// The method that was `asked` for or, with none, `auto`'s.
+pub(crate) fn choose(
+    context: &BuildContext,
+    space_name: Option<&str>,
+    asked: Option<&'static Definition>,
+) -> Result<Choice> {
+    if context.rows() < FEWEST_ROWS {
+        return Ok(Choice::new(context, &SCAN, "so few rows are always scanned"));
+    }
+    if let Some(method) = asked {
+        return Ok(Choice::new(context, method, "it was asked for"));
+    }
+    let sample = context.sample(SAMPLE, context.random("trial", 0));
+    let table = context.scannable_table(context.objects.pick(&sample));
+    let scan_cost = context.rows() as f32 * context.costs.distance(table.workload()).scan;
+    if scan_cost <= QUICK_SCAN {
+        let reason = "so few rows are scanned as fast as they are searched";
+        return Ok(Choice::new(context, &SCAN, reason));
+    }
+    if INVERTED.serves.space(space_name) {
+        let reason = "sparse objects share few indices, so exact search is the fastest";
+        return Ok(Choice::new(context, &INVERTED, reason));
+    }
+    let example = context.objects.example();
+    let proxy = proxy_for(context.space, context.settings, &example);
+    if proxy == Proxy::None {
+        return by_trial(context, &sample, scan_cost);
+    }
+    let usual = "the space has compact codes, on which a graph is walked fastest";
+    if !doubts_codes(context.space, space_name, context.settings, &example) {
+        return Ok(Choice::new(context, &GRAPH, usual));
+    }
+
+    let trained = TrainedCodec::new(context)?.expect("a space with a proxy has a codec");
+    let share = faithfulness(context, &trained.codec, &sample, &*table)?;
+    let tested = format!("they shortlist {:.0}% of a sample's neighbours", 100.0 * share);
+    if share >= if proxy == Proxy::Landmarks { FAITHFUL_LANDMARKS } else { FAITHFUL } {
+        let choice = Choice::new(context, &GRAPH, &format!("{usual} ({tested})"));
+        return Ok(Choice { builder: Builder::GraphOn(Box::new(trained)), ..choice });
+    }
+    let mut settings = context.settings.clone();
+    settings.set(PROXY.name, ProxyChoice::None);
+    let plain = by_trial(&context.with_settings(&settings), &sample, scan_cost)?;
+    let reason = format!("codes rank these rows poorly ({tested}); without them, {}", plain.reason);
+    Ok(Choice { reason, ..plain })
+}
+
+/// Queries for a sample's segment: objects of the whole that are in no sample.
+fn test_queries<'a>(
+    whole: &BuildContext<'a>,
+    segment: SegmentView,
+    monitor: &Monitor,
+) -> Result<Vec<TestQuery<'a>>> {
+    let held_out = whole.held_out.iter().take(QUERIES);
+    let queries = held_out.map(|&ordinal| (whole.objects.get(ordinal), None));
+    ground_truth(segment, queries.collect(), K, monitor)
+}
+
+/// The share of the true neighbours in `sample` that codes put on the shortlist. A byte has one
+/// scale for all rows, which far clusters, outliers and very unequal lengths make too coarse.
+fn faithfulness(
+    context: &BuildContext,
+    codec: &Codec,
+    sample: &[Ordinal],
+    table: &dyn Table,
+) -> Result<f32> {
+    let codes = codec.encode_rows(context, context.objects.pick(sample))?;
+    let segment = context.view(table, sample.len());
+    let queries = test_queries(context, segment, context.monitor)?;
+    let shares = context.monitor.map("trying codes", queries.len(), |at| {
+        let TestQuery { object, neighbours, .. } = &queries[at];
+        let mut code = Vec::new();
+        let mut estimates = Vec::new();
+        let mut meter = Meter::new(segment.prices);
+        codec.encode_query(context.space, object, &mut meter, &mut estimates, &mut code);
+        codes.distances(&code, &mut estimates);
+        // Rows that tie with a neighbour come before it, unless they are as near as it is.
+        let mut scorer = table.scorer(object);
+        let mut is_further =
+            |row| neighbours.last().is_some_and(|last| scorer.score_one(row) > last.distance());
+        let listed = neighbours.iter().filter(|neighbour| {
+            let own = estimates[neighbour.ordinal().index()];
+            let ahead = (0..estimates.len() as Row).filter(|&row| estimates[row as usize] <= own);
+            ahead.filter(|&row| is_further(row)).nth(SHORTLIST - K).is_none()
+        });
+        listed.count() as f32 / neighbours.len() as f32
+    })?;
+    Ok(shares.iter().sum::<f32>() / shares.len() as f32)
+}
+
+/// Builds each contender on two samples, and foretells its work on all rows from how it grew.
+fn by_trial(context: &BuildContext, sample: &[Ordinal], scan_cost: f32) -> Result<Choice> {
+    let most = (context.rows() / SAMPLE_ONE_IN).max(FEWEST_ROWS * SHRINK);
+    let large = &sample[..sample.len().min(most)];
+    let small = &large[..large.len() / SHRINK];
+    let growth = context.rows() as f32 / large.len() as f32;
+    let mut costs = vec![(&SCAN, scan_cost)];
+    for method in CONTENDERS {
+        let on_small = try_on(context, method, small)?;
+        let on_large = try_on(context, method, large)?;
+        // Passes over every row grow in step with the rows; the rest, as between the samples.
+        let rest = |step: Step| (step.cost - step.streamed).max(1.0);
+        let power = (rest(on_large) / rest(on_small)).log(SHRINK as f32).clamp(LEAST_GROWTH, 1.0);
+        costs.push((method, on_large.streamed * growth + rest(on_large) * growth.powf(power)));
+    }
+    costs.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let (winner, least) = costs[0];
+    let others = costs[1..].iter().map(|(method, cost)| format!("{} {:.1}x", method.name, cost / least));
+    let others = others.collect::<Vec<_>>().join(", ");
+    let reason =
+        format!("a trial on {} rows foretold the least work (the others: {others})", large.len());
+    Ok(Choice::new(context, winner, &reason))
+}
+
+/// The work at which `method` reaches the recall among the objects of `sample`.
+fn try_on(whole: &BuildContext, method: &Definition, sample: &[Ordinal]) -> Result<Step> {
+    let mut objects = Objects::new(whole.space.kind());
+    for &ordinal in sample {
+        objects.push(&whole.objects.get(ordinal));
+    }
+    let monitor = &whole.monitor.within("trying methods");
+    let context =
+        BuildContext::new(whole.space, &objects, whole.settings, whole.seed, whole.costs, monitor);
+    let built = (method.build)(&context)?;
+    let order = RowOrder::new(&built.order);
+    let table = context.scannable_table(objects.in_order(order));
+    let opened = (method.open)(&built.sections.reader(), context.space, objects.all().shape());
+    let opened = opened.expect("a method opens what it has built");
+    let segment = SegmentView { order, ..context.view(&*table, objects.len()) };
+    let queries = test_queries(whole, segment, monitor)?;
+    let sweep = Sweep { segment, method: &*opened, k: K, monitor };
+    let steps = sweep.run(&queries, RECALL, f32::INFINITY)?;
+    Ok(match steps[..] {
+        [.., below, above] if above.recall > below.recall => {
+            let part = ((RECALL - below.recall) / (above.recall - below.recall)).min(1.0);
+            Step { cost: below.cost + part * (above.cost - below.cost), ..above }
+        }
+        _ => steps[steps.len() - 1],
+    })
+}

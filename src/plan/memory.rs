@@ -1,0 +1,67 @@
+//! Foretells the heap that building a segment takes.
+
+use std::ops::Add;
+
+use super::auto;
+use crate::Object;
+use crate::codec::code_width;
+use crate::method::Definition;
+use crate::settings::Settings;
+use crate::space::Distance;
+
+/// For each row of any build: the order of the rows both ways, and the ids' order.
+const ORDER_BYTES: usize = 16;
+/// Stands for the codes where there are none: a table keeps a few numbers beside each object.
+const TABLE_EXTRAS: usize = 32;
+
+/// Some objects: how many, and the heap that they and their ids take while they wait.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Size {
+    pub rows: usize,
+    pub bytes: usize,
+}
+
+impl Add for Size {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { rows: self.rows + other.rows, bytes: self.bytes + other.bytes }
+    }
+}
+
+/// A build with codes holds the objects and two copies of the codes, by ordinal and by row. One
+/// without holds the objects twice: as they came, and in a table.
+pub(crate) struct HeapEstimate {
+    object_copies: usize,
+    code_bytes: usize,
+    /// Whether `auto` may find the codes poor, and build without them after all.
+    may_drop_codes: bool,
+    method_bytes: usize,
+}
+
+impl HeapEstimate {
+    /// For objects like `example`, and a method or `auto`.
+    pub fn new(
+        space: &dyn Distance,
+        space_name: Option<&str>,
+        method: Option<&Definition>,
+        settings: &Settings,
+        example: &Object,
+    ) -> Self {
+        let width = code_width(space, settings, example);
+        let on_codes = width.is_some() && method.is_none_or(|method| method.builds_on_codes);
+        Self {
+            object_copies: if on_codes { 1 } else { 2 },
+            code_bytes: 2 * width.unwrap_or(TABLE_EXTRAS),
+            may_drop_codes: method.is_none()
+                && auto::doubts_codes(space, space_name, settings, example),
+            method_bytes: method.map_or(auto::heap(settings), |method| (method.heap)(settings)),
+        }
+    }
+
+    pub fn bytes(&self, Size { rows, bytes }: Size) -> u64 {
+        let planned = bytes * self.object_copies + rows * self.code_bytes;
+        let without_codes = if self.may_drop_codes { 2 * bytes } else { 0 };
+        (planned.max(without_codes) + rows * (self.method_bytes + ORDER_BYTES)) as u64
+    }
+}

@@ -1,0 +1,92 @@
+//! An object's two places in its segment: in storage, and in the order of insertion.
+//!
+//! A method may store objects in any order, to keep near ones on the same pages. Scorers, graphs,
+//! posting lists and deletions go by [`Row`]. Ids, and ties between equally near objects, go by
+//! [`Ordinal`]. One cannot be passed for the other: a [`RowOrder`] stands between them.
+
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+/// A place in storage. It is the bare integer, since kernels index and mask by it.
+pub(crate) type Row = u32;
+
+/// A place in the order of insertion.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(transparent)]
+pub(crate) struct Ordinal(u32);
+
+impl Ordinal {
+    pub const FIRST: Self = Self(0);
+
+    #[inline(always)]
+    pub fn new(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    /// The ordinals of `count` objects, rising.
+    pub fn all(count: usize) -> impl ExactSizeIterator<Item = Self> + Clone {
+        (0..count as u32).map(Self)
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// Its row in a table that is still in the order of insertion, as those of a build are.
+    #[inline(always)]
+    pub fn unordered_row(self) -> Row {
+        self.0
+    }
+
+    /// The inverse of [`Ordinal::unordered_row`].
+    #[inline(always)]
+    pub fn of_unordered_row(row: Row) -> Self {
+        Self(row)
+    }
+
+    /// [`Ordinal::unordered_row`] of each.
+    pub fn unordered_rows(ordinals: &[Self]) -> &[Row] {
+        zerocopy::transmute_ref!(ordinals)
+    }
+
+    /// [`Ordinal::unordered_rows`], for sorting them.
+    pub fn unordered_rows_mut(ordinals: &mut [Self]) -> &mut [Row] {
+        zerocopy::transmute_mut!(ordinals)
+    }
+}
+
+/// The ordinal of each row.
+#[derive(Clone, Copy)]
+pub(crate) struct RowOrder<'a>(&'a [Ordinal]);
+
+impl<'a> RowOrder<'a> {
+    /// Rows that are stored in the order of insertion.
+    pub const INSERTION: Self = Self(&[]);
+
+    /// An empty list stands for the order of insertion.
+    #[inline(always)]
+    pub fn new(ordinals: &'a [Ordinal]) -> Self {
+        Self(ordinals)
+    }
+
+    /// What [`RowOrder::new`] was given.
+    #[inline(always)]
+    pub fn ordinals(self) -> &'a [Ordinal] {
+        self.0
+    }
+
+    #[inline(always)]
+    pub fn ordinal(self, row: Row) -> Ordinal {
+        self.0.get(row as usize).copied().unwrap_or(Ordinal(row))
+    }
+
+    /// The row of each of `count` ordinals; 0 for those that the order lacks.
+    pub fn inverse(self, count: usize) -> Vec<Row> {
+        let mut rows = vec![0; count];
+        for (ordinal, row) in self.0.iter().zip(0..) {
+            rows[ordinal.index()] = row;
+        }
+        rows
+    }
+}

@@ -1,0 +1,45 @@
+//! A segment, as far as searching it goes.
+
+use super::top_k::TopK;
+use super::work::{CostModel, Prices};
+use crate::row::RowOrder;
+use crate::space::{Admit, Distance, Table};
+
+/// The objects of a stored segment, or of a table that a build has on the heap.
+#[derive(Clone, Copy)]
+pub(crate) struct SegmentView<'a> {
+    pub space: &'a dyn Distance,
+    pub table: &'a dyn Table,
+    /// At least 1.
+    pub rows: usize,
+    pub order: RowOrder<'a>,
+    pub prices: Prices,
+}
+
+impl<'a> SegmentView<'a> {
+    /// A table whose rows count as inserted in the order in which they stand.
+    pub fn of_table(
+        space: &'a dyn Distance,
+        table: &'a dyn Table,
+        rows: usize,
+        costs: &'static dyn CostModel,
+    ) -> Self {
+        let prices = Prices::new(costs, table.workload());
+        Self { space, table, rows, order: RowOrder::INSERTION, prices }
+    }
+
+    /// Room for the `k` nearest rows that `admit` passes.
+    pub fn top_k(self, k: usize, admit: Option<Admit<'a>>) -> TopK<'a> {
+        TopK::new(k.min(self.rows), self.rows, self.order, admit)
+    }
+
+    /// What scanning every row takes.
+    pub fn scan_cost(self) -> f32 {
+        self.rows as f32 * self.prices.distance.scan
+    }
+
+    /// What scoring `count` rows one by one takes.
+    pub fn lookup_cost(self, count: usize) -> f32 {
+        count as f32 * self.prices.distance.random
+    }
+}

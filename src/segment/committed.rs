@@ -1,0 +1,141 @@
+//! One segment as a commit has it: an immutable file, and the rows that are deleted from it.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::reader::{NamedSpace, SegmentReader};
+use crate::format::manifest::Entry;
+use crate::format::segment::Access;
+use crate::format::{Fault, Slab};
+use crate::plan::effort::{self, Demand, Plan};
+use crate::row::{Ordinal, Row};
+use crate::space::Shape;
+use crate::store::{SectionWriter, SegmentFile};
+use crate::{Id, Object, Result, bitset};
+
+pub(crate) struct Segment {
+    pub reader: Arc<SegmentReader>,
+    pub entry: Entry,
+    /// A bit for each row; empty if none is deleted.
+    pub deleted: Slab<u64>,
+    /// The file that holds those bits.
+    pub deletions: Option<SegmentFile>,
+}
+
+fn read_deleted(file: &SegmentFile, rows: usize) -> Result<Slab<u64>> {
+    let sections = file.reader();
+    let bits = sections.array("deleted", rows.div_ceil(64), 1);
+    bits.and_then(|bits| sections.finish().map(|()| bits)).map_err(|fault| fault.at(file.path()))
+}
+
+impl Segment {
+    /// Takes what it can from the `known` segments, which are mapped already.
+    pub fn open(
+        folder: &Path,
+        entry: &Entry,
+        space: &NamedSpace,
+        dimensions: usize,
+        known: &[Arc<Self>],
+    ) -> Result<Arc<Self>> {
+        let same_file =
+            |known: &&Arc<Self>| known.entry.file == entry.file && known.entry.rows == entry.rows;
+        let reader = match known.iter().find(same_file) {
+            Some(same) if same.entry == *entry => return Ok(same.clone()),
+            Some(same) => same.reader.clone(),
+            None => {
+                let shape = Shape { rows: entry.rows, dimensions };
+                Arc::new(SegmentReader::open(folder, entry.file, space, shape)?)
+            }
+        };
+        Self::with_reader(folder, entry.clone(), reader)
+    }
+
+    pub fn with_reader(folder: &Path, entry: Entry, reader: Arc<SegmentReader>) -> Result<Arc<Self>> {
+        let deletions = entry.deletions.map(|name| SegmentFile::open(folder, name)).transpose()?;
+        let deleted = deletions.as_ref().map(|file| read_deleted(file, entry.rows)).transpose()?;
+        Ok(Arc::new(Self { reader, entry, deleted: deleted.unwrap_or_default(), deletions }))
+    }
+
+    /// The sections of a file that says which rows are deleted.
+    pub fn pack_deletions(bits: &[u64]) -> SectionWriter<'static> {
+        let mut sections = SectionWriter::default();
+        sections.copy("deleted", Access::Sequential, bits);
+        sections
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = &SegmentFile> {
+        [&self.reader.file].into_iter().chain(&self.deletions)
+    }
+
+    pub fn live(&self) -> usize {
+        self.entry.rows - self.entry.deleted
+    }
+
+    #[inline]
+    pub fn is_live(&self, row: Row) -> bool {
+        !bitset::contains(&self.deleted, row)
+    }
+
+    #[inline]
+    pub fn plan(&self, demand: &Demand) -> Plan {
+        effort::plan(self.reader.view(), &*self.reader.method, &self.entry.curves, demand)
+    }
+
+    #[inline]
+    pub fn id(&self, ordinal: Ordinal, as_text: bool) -> Id {
+        match self.reader.ids.get(ordinal, self.entry.id_shift) {
+            Id::Number(number) if as_text => Id::Text(number.to_string()),
+            id => id,
+        }
+    }
+
+    /// The row that has this id, if it is live.
+    pub fn find(&self, id: &Id) -> Option<Row> {
+        let row = self.reader.row(self.reader.ids.find(id, self.entry.id_shift)?);
+        self.is_live(row).then_some(row)
+    }
+
+    /// In the order of insertion.
+    pub fn live_rows(&self) -> impl Iterator<Item = (Ordinal, Row)> {
+        let rows = Ordinal::all(self.entry.rows).map(|ordinal| (ordinal, self.reader.row(ordinal)));
+        rows.filter(|&(_, row)| self.is_live(row))
+    }
+
+    /// Those of the live rows, in the order of insertion.
+    pub fn ids(&self, as_text: bool) -> impl Iterator<Item = Id> {
+        self.live_rows().map(move |(ordinal, _)| self.id(ordinal, as_text))
+    }
+
+    /// Likewise.
+    pub fn objects(&self, text_ids: bool) -> impl Iterator<Item = (Id, Object<'_>)> {
+        self.live_rows()
+            .map(move |(ordinal, row)| (self.id(ordinal, text_ids), self.reader.table.object(row)))
+    }
+
+    /// Checks the checksums of what [`Segment::ids`] reads, before any of it is copied.
+    pub fn check_ids(&self) -> Result<()> {
+        let wanted = |name: &str| !name.starts_with("method.") && !name.starts_with("objects.");
+        self.files().try_for_each(|file| file.check_sections(wanted))
+    }
+
+    /// The same for [`Segment::objects`].
+    pub fn check_contents(&self) -> Result<()> {
+        self.files().try_for_each(|file| file.check_sections(|name| !name.starts_with("method.")))
+    }
+
+    pub fn verify(&self) -> Result<()> {
+        self.files().try_for_each(SegmentFile::verify)?;
+        self.reader.verify().map_err(|fault| fault.at(self.reader.file.path()))?;
+        let count = (0..self.entry.rows as Row).filter(|&row| !self.is_live(row)).count();
+        match &self.deletions {
+            Some(file) if count != self.entry.deleted => {
+                let problem = format!(
+                    "section \"deleted\" has {count} rows, but the manifest says {}",
+                    self.entry.deleted
+                );
+                Err(Fault::Damaged(problem).at(file.path()))
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! One segment: how it is built, opened and searched, with its ids and its deleted rows.
+
+mod build;
+mod committed;
+mod ids;
+mod reader;
+mod search;
+
+pub(crate) use build::Builder;
+pub(crate) use committed::Segment;
+pub(crate) use ids::IdList;
+pub(crate) use reader::NamedSpace;
+pub(crate) use search::{Admitted, Found, SegmentSearch, scan_together};

@@ -1,0 +1,124 @@
+//! A segment's file, opened: what no commit changes.
+
+use std::path::Path;
+use std::sync::{Arc, Once};
+
+use super::ids::Ids;
+use crate::Result;
+use crate::format::manifest::FileRef;
+use crate::format::{Fault, Plain, SectionReader, Slab, ensure};
+use crate::method::{self, Definition, Method};
+use crate::plan::COSTS;
+use crate::row::{Ordinal, Row, RowOrder};
+use crate::search::{Pager, Prices, SegmentView};
+use crate::space::{Distance, Shape, Table};
+use crate::store::{ColdDetector, SegmentFile};
+
+/// The greatest `staged` that is believed, so that sums of many cannot overflow.
+const MAX_STAGED: usize = usize::MAX >> 16;
+
+/// An index's space.
+#[derive(Clone)]
+pub(crate) struct NamedSpace {
+    pub distance: Arc<dyn Distance>,
+    /// `None` for a user's own.
+    pub name: Option<&'static str>,
+}
+
+pub(crate) struct SegmentReader {
+    pub file: SegmentFile,
+    pub table: Box<dyn Table>,
+    pub definition: &'static Definition,
+    pub method: Box<dyn Method>,
+    pub ids: Ids,
+    pub rows: usize,
+    /// The heap that its objects and ids took while they waited for its build.
+    pub staged: usize,
+    space: Arc<dyn Distance>,
+    prices: Prices,
+    /// The ordinal of each row and the row of each ordinal; both empty if they are the same.
+    ordinals: Slab<Ordinal>,
+    rows_by_ordinal: Slab<Row>,
+    cold_detector: ColdDetector,
+    fetched: Once,
+}
+
+fn open_order<T: Plain>(sections: &SectionReader, name: &str, rows: usize) -> Result<Slab<T>, Fault> {
+    if sections.has("order.rows") { sections.array(name, rows, 1) } else { Ok(Slab::default()) }
+}
+
+impl SegmentReader {
+    pub fn open(folder: &Path, name: FileRef, space: &NamedSpace, shape: Shape) -> Result<Self> {
+        let file = SegmentFile::open(folder, name)?;
+        let path = file.path().to_owned();
+        Self::parse(file, space, shape).map_err(|fault| fault.at(&path))
+    }
+
+    fn parse(file: SegmentFile, space: &NamedSpace, shape: Shape) -> Result<Self, Fault> {
+        let sections = file.reader();
+        let rows = sections.number("rows", shape.rows..=shape.rows)?;
+        let name = sections.text("method").unwrap_or("");
+        let definition = method::find(name, space.name)
+            .map_err(|_| Fault::TooNew(format!("its method is {name:?}")))?;
+        let table = space.distance.open(&sections.scope("objects"), shape)?;
+        let reader = Self {
+            method: (definition.open)(&sections.scope("method"), &*space.distance, shape)?,
+            ids: Ids::open(&sections.scope("ids"), rows)?,
+            staged: sections.number("staged", 0..=MAX_STAGED)?,
+            ordinals: open_order(&sections, "order.ordinals", rows)?,
+            rows_by_ordinal: open_order(&sections, "order.rows", rows)?,
+            space: space.distance.clone(),
+            prices: Prices::new(&COSTS, table.workload()),
+            cold_detector: ColdDetector::default(),
+            fetched: Once::new(),
+            table,
+            definition,
+            rows,
+            file,
+        };
+        sections.finish().map(|()| reader)
+    }
+
+    #[inline]
+    pub fn view(&self) -> SegmentView<'_> {
+        SegmentView {
+            space: &*self.space,
+            table: &*self.table,
+            rows: self.rows,
+            order: RowOrder::new(&self.ordinals),
+            prices: self.prices,
+        }
+    }
+
+    /// Runs a search, with a pager that asks for pages ahead of time if they seem to be cold.
+    #[inline]
+    pub fn paging<'a, T>(&'a self, search: impl FnOnce(Pager<'a>) -> T) -> T {
+        self.fetched.call_once(|| self.file.fetch_whole_sections());
+        let pager = |is_cold| if is_cold { Pager::cold(&self.file) } else { Pager::WARM };
+        self.cold_detector.watch(|is_cold| search(pager(is_cold)))
+    }
+
+    /// Always a row, even if a section is damaged.
+    #[inline]
+    pub fn row(&self, ordinal: Ordinal) -> Row {
+        let row = self.rows_by_ordinal.get(ordinal.index()).copied();
+        row.unwrap_or(ordinal.unordered_row()).min(self.rows as Row - 1)
+    }
+
+    #[inline]
+    pub fn ordinal(&self, row: Row) -> Ordinal {
+        RowOrder::new(&self.ordinals).ordinal(row)
+    }
+
+    /// Checks every invariant, but no checksum.
+    pub fn verify(&self) -> Result<(), Fault> {
+        let mut pairs = self.ordinals.iter().zip(0..);
+        ensure!(
+            pairs.all(|(ordinal, row)| self.rows_by_ordinal.get(ordinal.index()) == Some(&row)),
+            "sections \"order.ordinals\" and \"order.rows\" do not undo each other"
+        );
+        self.ids.verify()?;
+        self.table.verify()?;
+        self.method.verify()
+    }
+}
