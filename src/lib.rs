@@ -42,6 +42,8 @@ mod kernel;
 pub mod limits;
 mod method;
 mod object;
+#[cfg(feature = "cli")]
+mod output;
 mod progress;
 mod random;
 mod settings;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::args::{Data, Memory};
-use super::output::{counted, summary};
+use super::terminal::{counted, summary};
 use super::watch::Watch;
 use crate::Result;
 

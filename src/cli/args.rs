@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use super::input_args::InputArgs;
 use super::watch::Watch;
-use crate::input::{InputArgs, Reader, Record};
+use crate::input::{Reader, Record};
 use crate::{Error, Index, Kind, Object, OpenOptions, Result, Writer};
 
 /// Opens an index to look at or to copy from, which a user's own space is not needed for.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::args::{self, Data, Memory};
-use super::output;
+use super::terminal;
 use super::watch::Watch;
 use crate::eval::figure;
 use crate::{BuildOptions, Result, Writer};
@@ -50,7 +50,7 @@ impl Args {
         let options = self.memory.bytes.into_iter().fold(options, BuildOptions::memory);
         let mut writer = Writer::create(&self.output, &options.progress(watch.callback()))?;
         self.data.feed(&mut writer, false, &watch)?;
-        let summary = output::summary(&self.output, &writer.commit()?);
+        let summary = terminal::summary(&self.output, &writer.commit()?);
         watch.finish(&format!("built in {} s: {summary}", figure(start.elapsed().as_secs_f64())));
         Ok(())
     }

@@ -6,16 +6,17 @@ use serde_json::json;
 
 use super::args::{self, placed};
 use super::eval::point_json;
-use super::output::{self, shell};
+use super::input_args::InputArgs;
+use super::terminal::{self, shell};
 use super::watch::{self, Watch};
 use crate::eval::compare::{Entry, Plan};
 use crate::eval::report::Report;
 use crate::index::Recipe;
-use crate::input::{InputArgs, Reader};
+use crate::input::Reader;
 use crate::method::{self, METHODS, auto};
 use crate::progress::Monitor;
 use crate::random::Random;
-use crate::{BuildOptions, Error, Object, Result};
+use crate::{BuildOptions, Error, Object, Result, output};
 
 /// Try every method on your data, as the paper does, and recommend one
 #[derive(clap::Args)]
@@ -225,7 +226,7 @@ impl Args {
                 "{} rows and {queries} queries{sampled}; k = {}; means over {}; one search thread.",
                 objects.len() - queries,
                 self.k,
-                output::counted(self.splits as u64, "random split")
+                terminal::counted(self.splits as u64, "random split")
             ),
             command: self.command(winner),
             entries: &entries,
@@ -239,11 +240,11 @@ impl Args {
             .try_for_each(|path| self.save_points(path, &entries, &report.command));
         let saved = saved.and_then(|()| output::save(&self.report, &report.html(&projected?)));
         if saved.is_ok() {
-            output::note(&format!("wrote the report to {}", self.report.display()));
+            terminal::note(&format!("wrote the report to {}", self.report.display()));
         }
         // The table is printed whatever became of the files.
-        let table = output::table(&report.table(), 1);
-        output::print(&format!("{}\n\n{table}\n\nRecommended:\n{}", report.setup, report.command))
+        let table = terminal::table(&report.table(), 1);
+        terminal::print(&format!("{}\n\n{table}\n\nRecommended:\n{}", report.setup, report.command))
             .and(saved)
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use super::args::Memory;
-use super::output::{counted, summary};
+use super::terminal::{counted, summary};
 use super::watch::Watch;
 use crate::input::read_ids;
 use crate::{Error, Id, Result};

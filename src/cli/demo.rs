@@ -4,9 +4,9 @@ use std::path::Path;
 
 use clap::Parser;
 
-use super::{Cli, output};
+use super::{Cli, terminal};
 use crate::eval::{Bench, figure};
-use crate::input::ObjectWriter;
+use crate::output::ObjectWriter;
 use crate::random::Random;
 use crate::{Error, Id, Index, Kind, Object, Result, SearchOptions};
 
@@ -41,7 +41,7 @@ fn write(path: &Path, objects: &[Object]) -> Result<()> {
 
 /// Shows a command and runs it, with its files in `folder`.
 fn command(folder: &Path, line: &str) -> Result<()> {
-    output::print(&format!("\n$ {line}"))?;
+    terminal::print(&format!("\n$ {line}"))?;
     let words = line
         .split(' ')
         .map(|word| if word.contains(['.', '/']) { folder.join(word) } else { word.into() });
@@ -60,7 +60,7 @@ impl Args {
         let (queries, data) = objects.split_at(QUERIES);
         write(&folder.join("data.bin"), data)?;
         write(&folder.join("queries.bin"), queries)?;
-        output::print(&format!(
+        terminal::print(&format!(
             "Made data.bin ({} histograms of {TOPICS} topics) and queries.bin ({QUERIES} more).",
             data.len()
         ))?;
@@ -69,7 +69,7 @@ impl Args {
         command(folder, "permidx search idx/ queries.bin -o found.tsv")?;
         let found = folder.join("found.tsv");
         let lines = std::fs::read_to_string(&found).map_err(Error::io("read", &found))?;
-        output::print(&format!(
+        terminal::print(&format!(
             "\n$ head -4 found.tsv\n{}",
             lines.lines().take(4).collect::<Vec<_>>().join("\n")
         ))?;
@@ -78,7 +78,7 @@ impl Args {
         let point = crate::eval::thread_pool(1)?.install(|| {
             Bench::new(&index, queries, 10)?.measure(&index, &SearchOptions::new(10))
         })?;
-        output::print(&format!(
+        terminal::print(&format!(
             "\nMeasured on one thread: recall {:.3} at {} queries a second, a speed-up of {}x over the exact scan.",
             point.recall,
             figure(point.queries_per_second),

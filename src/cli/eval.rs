@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::args::{self, Queries};
-use super::output;
+use super::terminal;
 use super::watch::Watch;
 use crate::eval::plot::{Plot, Series};
 use crate::eval::{Bench, Point, figure};
-use crate::{Index, Object, Result, SearchOptions};
+use crate::{Index, Object, Result, SearchOptions, output};
 
 /// Measure recall and speed on your queries, against the exact answer
 #[derive(clap::Args)]
@@ -131,9 +131,9 @@ impl Args {
                 "space": info.space, "method": info.method, "rows": info.rows, "k": self.k, "queries": count,
                 "threads": threads, "simd": simd, "exact_queries_per_second": exact, "points": points,
             });
-            return output::print(&format!("{report:#}"));
+            return terminal::print(&format!("{report:#}"));
         }
-        output::note(&format!(
+        terminal::note(&format!(
             "{count} queries, k = {}, threads: {threads}; an exact search answers {} a second",
             self.k,
             figure(exact)
@@ -158,6 +158,6 @@ impl Args {
                 )
                 .collect()
         }));
-        output::print(&output::table(&rows, 0))
+        terminal::print(&terminal::table(&rows, 0))
     }
 }

@@ -4,8 +4,8 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::watch::Watch;
-use super::{args, output};
-use crate::input::{ObjectWriter, Output};
+use super::{args, terminal};
+use crate::output::{ObjectWriter, OutputFile};
 use crate::{Error, Id, Result};
 
 /// Write all live objects to a file, in the order of insertion
@@ -31,7 +31,7 @@ impl Args {
         let mut writer =
             ObjectWriter::create(&self.output, index.kind(), rows, index.info().dimensions)?;
         let mut ids =
-            self.ids.as_deref().map(|path| Ok((path, Output::create(path)?))).transpose()?;
+            self.ids.as_deref().map(|path| Ok((path, OutputFile::create(path)?))).transpose()?;
         let mut counting = true;
         for ((id, object), done) in objects.zip(0u64..) {
             if done.is_multiple_of(4096) {
@@ -57,7 +57,7 @@ impl Args {
             if lost { "; this format holds no ids, so write them too with --ids" } else { "" };
         watch.finish(&format!(
             "wrote {} to {}{hint}",
-            output::counted(rows, "object"),
+            terminal::counted(rows, "object"),
             self.output.display()
         ));
         Ok(())

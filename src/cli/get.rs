@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::{args, output};
-use crate::input::{object_json, object_text};
-use crate::{Error, Id, Result};
+use super::{args, terminal};
+use crate::output::{object_text, printable, record_json, tsv_field};
+use crate::{Error, Id, Kind, Result};
 
 /// Print stored objects by id
 #[derive(clap::Args)]
@@ -27,21 +27,19 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let index = args::inspect(&self.index)?;
         let text_ids = index.info().text_ids;
-        let lines = self.ids.iter().map(|text| {
+        // Nothing is printed unless every id is found.
+        let mut lines = Vec::new();
+        for text in &self.ids {
             let id = if text_ids { Id::from(text.as_str()) } else { Id::parse(text) };
             let object = index.get(&id).ok_or_else(|| Error::UnknownId(id.clone()))?;
-            Ok(match self.json {
-                true => {
-                    format!("{{\"id\":{},\"object\":{}}}", output::json(&id), object_json(&object))
-                }
-                false if index.kind() == crate::Kind::Text => {
-                    format!("{}\t{}", output::tsv(text), output::tsv(&object_text(&object)))
-                }
-                false => {
-                    format!("{}\t{}", output::tsv(text), output::printable(&object_text(&object)))
-                }
-            })
-        });
-        output::print(&lines.collect::<Result<Vec<_>>>()?.join("\n"))
+            lines.push(if self.json {
+                record_json(&id, &object)
+            } else if index.kind() == Kind::Text {
+                format!("{}\t{}", tsv_field(text), tsv_field(&object_text(&object)))
+            } else {
+                format!("{}\t{}", tsv_field(text), printable(&object_text(&object)))
+            });
+        }
+        terminal::print(&lines.join("\n"))
     }
 }

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use serde_json::{Map, Value, json};
 
 use super::args;
-use super::output::{self, printable, size};
+use super::terminal::{self, size};
+use crate::output::printable;
 use crate::{Info, Result, SegmentInfo};
 
 /// Say what an index holds, which method it has, and why
@@ -46,7 +47,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let info = args::inspect(&self.index)?.info();
         if self.json {
-            return output::print(&format!("{:#}", as_json(&info)));
+            return terminal::print(&format!("{:#}", as_json(&info)));
         }
         let settings: Vec<_> =
             info.settings.iter().map(|(name, value)| format!("{name}={value}")).collect();
@@ -80,6 +81,10 @@ impl Args {
                 size(one.bytes),
             ]
         }));
-        output::print(&format!("{}\n\n{}", output::table(&facts, 2), output::table(&segments, 2)))
+        terminal::print(&format!(
+            "{}\n\n{}",
+            terminal::table(&facts, 2),
+            terminal::table(&segments, 2)
+        ))
     }
 }

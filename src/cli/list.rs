@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::output;
+use super::terminal;
 use crate::{Result, Setting, methods, spaces};
 
 /// List the spaces and the methods, with their settings
@@ -54,6 +54,6 @@ impl Args {
                 .then(|| format!("Only for: {}", method.spaces.join(", ")));
             describe(&mut text, method.name, method.summary, only.as_slice(), method.settings);
         }
-        output::print(text.trim_end())
+        terminal::print(text.trim_end())
     }
 }

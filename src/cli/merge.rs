@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::args::Memory;
-use super::output::summary;
+use super::terminal::summary;
 use super::watch::Watch;
 use crate::{Clash, Error, Index, Result};
 

@@ -11,13 +11,13 @@ mod eval;
 mod export;
 mod get;
 mod info;
+mod input_args;
 mod list;
 mod merge;
-mod output;
-mod results;
 mod search;
 #[cfg(feature = "pictures")]
 mod signatures;
+mod terminal;
 mod tune;
 mod verify;
 mod watch;
@@ -27,6 +27,7 @@ use std::io::{ErrorKind, Write};
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::output::printable;
 use crate::{Error, Result};
 
 /// A disk-resident k-nearest-neighbour engine for any distance.
@@ -97,7 +98,7 @@ impl Command {
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "permidx", &mut script);
-                output::print(String::from_utf8_lossy(&script).trim_end())
+                terminal::print(String::from_utf8_lossy(&script).trim_end())
             }
         }
     }
@@ -119,7 +120,7 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
         Ok(()) => 0,
         Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => 0,
         Err(error) => {
-            let _ = writeln!(std::io::stderr(), "error: {}", output::printable(&error.to_string()));
+            let _ = writeln!(std::io::stderr(), "error: {}", printable(&error.to_string()));
             if matches!(error, Error::Setting(_)) { 2 } else { 1 }
         }
     }

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use super::args::{self, placed, with_objects};
-use super::results::Results;
+use super::input_args::InputArgs;
 use super::watch::Watch;
-use crate::input::{InputArgs, Reader, parse_line, read_ids};
+use crate::input::{Reader, parse_line, read_ids};
+use crate::output::ResultWriter;
 use crate::{Filter, Id, Index, OpenOptions, Result, SearchOptions};
 
 /// Find the nearest objects to each query
@@ -88,7 +89,7 @@ impl Args {
         let k = self.k.or(self.radius.is_none().then_some(10));
         let options = self.options(k)?;
         // Opened once there is something to write, so that an error is not preceded by a header.
-        let create = || Results::create(&self.output, &index, k, self.objects);
+        let create = || ResultWriter::create(&self.output, &index, k, self.objects);
         let Some(path) = &self.queries else {
             let found = match (&self.query, &self.id) {
                 (Some(text), _) => index.search(parse_line(text, index.kind())?, &options),

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::output::counted;
+use super::terminal::counted;
 use super::watch::Watch;
-use crate::input::{ObjectWriter, ReadOptions, Reader};
+use crate::input::{ReadOptions, Reader};
+use crate::output::ObjectWriter;
 use crate::{Id, Kind, Result};
 
 /// Turn PNG and JPEG files into signatures for the space sqfd, named by their files

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use super::watch::Watch;
-use super::{args, output};
+use super::{args, terminal};
 use crate::Result;
+use crate::output::printable;
 
 /// Read every byte of an index, and check its checksums and structure
 #[derive(clap::Args)]
@@ -20,6 +21,6 @@ impl Args {
         watch.tick("verifying", 0, 0)?;
         index.verify()?;
         drop(watch);
-        output::print(&output::printable(&format!("ok: {}", output::summary(&self.index, &index))))
+        terminal::print(&printable(&format!("ok: {}", terminal::summary(&self.index, &index))))
     }
 }

@@ -82,7 +82,7 @@ impl Watch {
     /// Clears the bar, and leaves a line on standard error.
     pub fn finish(self, note: &str) {
         drop(self);
-        super::output::note(note);
+        super::terminal::note(note);
     }
 }
 

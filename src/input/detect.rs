@@ -137,7 +137,7 @@ const FOREIGN: &[Foreign] = &[
 ];
 
 /// What the file is and how to bring it in, if it is in a known format that is not read.
-pub(super) fn foreign(name: &Path, head: &[u8]) -> Option<String> {
+pub(crate) fn foreign(name: &Path, head: &[u8]) -> Option<String> {
     let end = extension(name);
     let by_magic = FOREIGN.iter().find(|f| f.magic.iter().any(|magic| head.starts_with(magic)));
     let by_name = FOREIGN.iter().find(|f| f.extensions.contains(&end.as_str()));

@@ -92,7 +92,7 @@ const FORMATS: &[(Format, &[&str], &[&str])] = &[
 
 impl Format {
     /// The format that a file's name stands for.
-    pub(super) fn named_by(path: &Path) -> Option<Self> {
+    pub(crate) fn named_by(path: &Path) -> Option<Self> {
         let end = extension(path);
         FORMATS.iter().find(|(_, _, ends)| ends.contains(&end.as_str())).map(|entry| entry.0)
     }
@@ -105,7 +105,7 @@ impl Format {
 }
 
 /// A file's extension in lower case, looking past `.gz`.
-pub(super) fn extension(path: &Path) -> String {
+pub(crate) fn extension(path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let name = name.strip_suffix(".gz").unwrap_or(&name);
     name.rsplit_once('.').map_or("", |(_, end)| end).to_owned()

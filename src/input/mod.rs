@@ -24,8 +24,6 @@
 //! in a space (finite values, each index once) is for the space to say; [`Reader::place`] then
 //! tells where it came from.
 
-#[cfg(feature = "cli")]
-mod args;
 mod binary;
 mod convert;
 mod detect;
@@ -38,11 +36,7 @@ mod reader;
 mod source;
 mod stream;
 mod text;
-#[cfg(feature = "cli")]
-mod write;
 
-#[cfg(feature = "cli")]
-pub(crate) use args::InputArgs;
 pub use format::Format;
 pub use ids::read_ids;
 pub use options::ReadOptions;
@@ -50,5 +44,10 @@ pub use options::ReadOptions;
 pub use pictures::signature_of;
 pub use reader::{Reader, Record};
 pub use text::parse_line;
+
+// What the writers must know of the readers, so that their files read back equal.
 #[cfg(feature = "cli")]
-pub(crate) use write::{ObjectWriter, Output, npy_header, object_json, object_text};
+pub(crate) use {
+    binary::NPY_MAGIC, detect::foreign, format::extension, stream::HEAD_BYTES, text::is_plain,
+    text::strip_label,
+};

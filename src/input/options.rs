@@ -17,20 +17,20 @@ use super::Format;
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ReadOptions {
-    pub(super) format: Option<Format>,
-    pub(super) encoding: Option<String>,
-    pub(super) ids: Option<PathBuf>,
-    pub(super) skip_lines: u64,
-    pub(super) header: Option<bool>,
-    pub(super) delimiter: Option<char>,
-    pub(super) decimal_comma: Option<bool>,
-    pub(super) id_column: Option<String>,
-    pub(super) column: Option<String>,
-    pub(super) ignored_columns: Vec<String>,
-    pub(super) keep_empty_lines: Option<bool>,
-    pub(super) packed_bits: Option<bool>,
+    pub(crate) format: Option<Format>,
+    pub(crate) encoding: Option<String>,
+    pub(crate) ids: Option<PathBuf>,
+    pub(crate) skip_lines: u64,
+    pub(crate) header: Option<bool>,
+    pub(crate) delimiter: Option<char>,
+    pub(crate) decimal_comma: Option<bool>,
+    pub(crate) id_column: Option<String>,
+    pub(crate) column: Option<String>,
+    pub(crate) ignored_columns: Vec<String>,
+    pub(crate) keep_empty_lines: Option<bool>,
+    pub(crate) packed_bits: Option<bool>,
     #[cfg(feature = "pictures")]
-    pub(super) seed: u64,
+    pub(crate) seed: u64,
 }
 
 impl ReadOptions {

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use flate2::read::MultiGzDecoder;
 
 /// How much of an input is seen before its format is chosen.
-pub(super) const HEAD_BYTES: usize = 16 << 10;
+pub(crate) const HEAD_BYTES: usize = 16 << 10;
 
 /// How much of an input has been read, counted before decompression.
 #[derive(Clone, Default)]

@@ -10,6 +10,7 @@ mod npz;
 mod raw;
 mod scipy;
 
-pub(super) use npy::{MAGIC as NPY_MAGIC, Values, open as open_npy};
+pub(crate) use npy::MAGIC as NPY_MAGIC;
+pub(super) use npy::{Values, open as open_npy};
 pub(super) use npz::open as open_npz;
 pub(super) use raw::open as open_raw;

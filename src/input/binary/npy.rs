@@ -9,7 +9,7 @@ use crate::input::ReadOptions;
 use crate::input::source::{Parsed, Source, quote, refuse};
 use crate::input::stream::{Stream, fill};
 
-pub(in crate::input) const MAGIC: &[u8] = b"\x93NUMPY";
+pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// Only arrays of records, which are not read, have longer headers.
 const HEADER_BYTES: usize = 1 << 16;

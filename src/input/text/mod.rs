@@ -83,7 +83,7 @@ fn by_content(sample: &Sample, kind: Kind, options: &ReadOptions) -> Format {
 
 /// Whether text that starts with `head` is read as nothing but a string a line.
 #[cfg(feature = "cli")]
-pub(super) fn is_plain(head: &[u8], kind: Kind) -> bool {
+pub(crate) fn is_plain(head: &[u8], kind: Kind) -> bool {
     let sample = Sample::new(head.to_vec());
     let options = ReadOptions::new();
     let format = super::detect::format("strings.txt".as_ref(), head, kind, &options);
@@ -95,7 +95,7 @@ pub(super) fn is_plain(head: &[u8], kind: Kind) -> bool {
 
 /// The line without the `label:N ` that NMSLIB's files may put before an object.
 #[inline]
-pub(super) fn strip_label(line: &[u8]) -> &[u8] {
+pub(crate) fn strip_label(line: &[u8]) -> &[u8] {
     let Some(label) = line.strip_prefix(b"label:") else { return line };
     let label = label.strip_prefix(b"-").unwrap_or(label);
     match label.split_at(label.iter().take_while(|byte| byte.is_ascii_digit()).count()) {

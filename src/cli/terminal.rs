@@ -1,12 +1,12 @@
-//! Text for terminals, tables, spreadsheets and shells. Users' text stays text in all of them.
+//! What the commands print: messages, tables, sizes and words for a shell.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
 use std::path::Path;
 
 use crate::eval::figure;
-use crate::input::Output;
-use crate::{Error, Id, Index, Result};
+use crate::output::printable;
+use crate::{Error, Index, Result};
 
 /// Writes lines to standard output.
 pub(super) fn print(text: &str) -> Result<()> {
@@ -16,59 +16,6 @@ pub(super) fn print(text: &str) -> Result<()> {
 /// Writes a line to standard error, where a failure has nobody to be told to.
 pub(super) fn note(text: &str) {
     let _ = writeln!(io::stderr(), "{}", printable(text));
-}
-
-/// Replaces a file in one step, so that a failure leaves the old one.
-pub(super) fn save(path: &Path, text: &str) -> Result<()> {
-    let mut file = Output::create(path)?;
-    file.write_all(text.as_bytes()).map_err(Error::io("write", path))?;
-    file.finish()
-}
-
-pub(super) fn extension(path: &Path) -> String {
-    path.extension()
-        .map_or_else(String::new, |extension| extension.to_string_lossy().to_ascii_lowercase())
-}
-
-/// With control characters spelled out, so that it stays one line and cannot steer a terminal.
-pub(super) fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(char::is_control) {
-        return text.into();
-    }
-    text.chars()
-        .map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() })
-        .collect()
-}
-
-/// With an apostrophe before what a spreadsheet would take for a formula, and before what would
-/// otherwise look as if it had been given one.
-fn guarded<'t>(text: &'t str, also: &[char]) -> Cow<'t, str> {
-    let bare = text.trim_start_matches('\'');
-    let formula = bare.len() > 1
-        && bare.trim_start().starts_with(['=', '+', '-', '@'])
-        && bare.parse::<f64>().is_err();
-    if formula || bare.starts_with(also) { format!("'{text}").into() } else { text.into() }
-}
-
-/// A field that holds no tab or line break, and that no reader takes for quoted.
-pub(super) fn tsv(text: &str) -> String {
-    printable(&guarded(text, &['"']).replace('\\', "\\\\")).into_owned()
-}
-
-pub(super) fn csv(text: &str) -> Cow<'_, str> {
-    let text = guarded(text, &[]);
-    if text.contains([',', ';', '"', '\n', '\r', '\t']) {
-        format!("\"{}\"", text.replace('"', "\"\"")).into()
-    } else {
-        text
-    }
-}
-
-pub(super) fn json(id: &Id) -> serde_json::Value {
-    match id {
-        Id::Number(number) => (*number).into(),
-        Id::Text(text) => text.as_str().into(),
-    }
 }
 
 /// One word of a POSIX shell's command line.

@@ -6,20 +6,24 @@ use std::io::{self, BufWriter, Seek, Write};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use super::text::bits_of;
+use super::value::bits_of;
 use crate::Object;
-use crate::input::binary::NPY_MAGIC;
+use crate::input::NPY_MAGIC;
+
+/// The format asks that the values start on a multiple of this.
+const NPY_ALIGNMENT: usize = 64;
+const NPY_VERSION: [u8; 2] = [1, 0];
 
 /// The start of an `.npy` file in C order, for a NumPy type such as `<f4`.
-pub(crate) fn npy_header(descr: &str, shape: &[usize]) -> Vec<u8> {
+pub(super) fn npy_header(descr: &str, shape: &[usize]) -> Vec<u8> {
     let axes: Vec<_> = shape.iter().map(usize::to_string).collect();
     let axes = axes.join(", ") + if shape.len() == 1 { "," } else { "" };
     let text = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({axes}), }}");
-    // The values start on a multiple of 64 bytes, after a line end.
-    let before = NPY_MAGIC.len() + 4;
-    let length = (before + text.len() + 1).next_multiple_of(64) - before;
+    let before = NPY_MAGIC.len() + NPY_VERSION.len() + size_of::<u16>();
+    // The text is padded with spaces, and ends with a line end.
+    let length = (before + text.len() + 1).next_multiple_of(NPY_ALIGNMENT) - before;
     let padded = format!("{text:<width$}\n", width = length - 1);
-    [NPY_MAGIC, &[1, 0], &(length as u16).to_le_bytes(), padded.as_bytes()].concat()
+    [NPY_MAGIC, &NPY_VERSION, &(length as u16).to_le_bytes(), padded.as_bytes()].concat()
 }
 
 /// Appends a vector as `<f4`, or a bit string as `|b1`.
@@ -33,7 +37,7 @@ pub(super) fn row(object: &Object<'_>, out: &mut Vec<u8>) {
 
 /// A CSR matrix in the making. Its arrays lie one after another in the archive, and their lengths
 /// come first, so they wait in temporary files.
-pub(super) struct Csr {
+pub(super) struct CsrWriter {
     offsets: BufWriter<File>,
     indices: BufWriter<File>,
     data: BufWriter<File>,
@@ -42,14 +46,17 @@ pub(super) struct Csr {
     entries: usize,
 }
 
-impl Csr {
+impl CsrWriter {
     pub fn new(columns: usize) -> io::Result<Self> {
         let spool = || tempfile::tempfile().map(BufWriter::new);
-        let (mut offsets, indices, data) = (spool()?, spool()?, spool()?);
+        let mut offsets = spool()?;
+        let indices = spool()?;
+        let data = spool()?;
         offsets.write_all(&0u64.to_le_bytes())?;
         Ok(Self { offsets, indices, data, rows: 0, columns: columns.max(1) as u64, entries: 0 })
     }
 
+    /// Appends a sparse vector, or a set as a row of ones.
     pub fn push(&mut self, object: &Object<'_>) -> io::Result<()> {
         let (indices, values): (&[u32], &[f32]) = match object {
             Object::Sparse { indices, values } => (indices, values),

@@ -2,12 +2,12 @@
 
 use clap::builder::BoolishValueParser;
 
-use super::{Format, ReadOptions};
+use crate::input::{Format, ReadOptions};
 
 // A doc comment here would replace the description of the command that flattens it in.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reading files")]
-pub(crate) struct InputArgs {
+pub(super) struct InputArgs {
     /// The file's format [default: from its name and content]
     ///
     /// One of bin, fbin, u8bin, i8bin, fvecs, bvecs, ivecs, npy, npz, text, dense, sparse, sets,
@@ -62,7 +62,7 @@ pub(crate) struct InputArgs {
 
 impl InputArgs {
     /// The flags that were given, as a command line spells them.
-    pub(crate) fn words(&self) -> Vec<String> {
+    pub fn words(&self) -> Vec<String> {
         let answer = |flag: Option<bool>| flag.map(|yes| if yes { "yes" } else { "no" }.to_owned());
         let flags = [
             ("format", self.format.map(|format| format.to_string())),
@@ -85,7 +85,7 @@ impl InputArgs {
         flags.filter_map(|(name, value)| Some(format!("--{name}={}", value?))).collect()
     }
 
-    pub(crate) fn options(&self) -> ReadOptions {
+    pub fn options(&self) -> ReadOptions {
         ReadOptions {
             format: self.format,
             encoding: self.encoding.clone(),

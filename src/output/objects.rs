@@ -1,43 +1,40 @@
-//! Objects as files that a [`Reader`](super::Reader) reads back equal.
+//! Objects as files that a [`Reader`](crate::input::Reader) reads back equal.
 //!
 //! What a format cannot hold is refused, never changed to fit. JSON Lines holds everything.
-
-mod numpy;
-mod output;
-mod text;
 
 use std::io::Write;
 use std::path::Path;
 
-pub(crate) use numpy::npy_header;
-pub(crate) use output::Output;
-pub(crate) use text::{object_json, object_text};
-
-use super::Format;
-use super::format::extension;
-use super::stream::HEAD_BYTES;
+use super::file::OutputFile;
+use super::numpy::{self, CsrWriter, npy_header};
+use super::text;
+use crate::input::{self, Format, HEAD_BYTES};
 use crate::{Error, Id, Kind, Object, Result};
-use numpy::Csr;
 
 enum Layout {
     /// `.npy` and `.fbin`: a header, then rows.
     Matrix,
     Fvecs,
-    Npz(Box<Csr>),
-    /// With the first bytes, by which a reader will judge the file.
-    Lines(Vec<u8>),
+    Npz(Box<CsrWriter>),
+    /// An object a line. `head` keeps the first bytes, by which a reader will judge the file.
+    Lines {
+        head: Vec<u8>,
+    },
     /// NMSLIB's blocks of centroids.
     Signatures,
-    Table(u8),
+    Table {
+        delimiter: u8,
+    },
     Fasta,
     JsonLines,
 }
 
 /// Writes objects of one kind. The file appears, whole, only at [`finish`](Self::finish).
 pub(crate) struct ObjectWriter {
-    output: Output,
+    file: OutputFile,
     layout: Layout,
     kind: Kind,
+    /// How many objects the header promises.
     rows: u64,
     /// Of a vector or a bit string; or a signature's features.
     dimensions: usize,
@@ -51,7 +48,7 @@ impl ObjectWriter {
     ///
     /// `rows` and `dimensions` go into the headers of binary formats and tables. Objects of
     /// varying length need no `dimensions`.
-    pub(crate) fn create(
+    pub fn create(
         path: impl AsRef<Path>,
         kind: Kind,
         rows: u64,
@@ -73,56 +70,59 @@ impl ObjectWriter {
             }
             (Some(Format::Fvecs), Kind::Dense) => Layout::Fvecs,
             (Some(Format::Npz), Kind::Sparse | Kind::Set) => {
-                Layout::Npz(Box::new(Csr::new(dimensions).map_err(Error::io("write", path))?))
+                Layout::Npz(Box::new(CsrWriter::new(dimensions).map_err(Error::io("write", path))?))
             }
             (Some(Format::Csv | Format::Tsv), Kind::Dense | Kind::Bits | Kind::Text) => {
                 let delimiter = if format == Some(Format::Csv) { b',' } else { b'\t' };
                 header = text::table_header(kind, dimensions, delimiter);
-                Layout::Table(delimiter)
+                Layout::Table { delimiter }
             }
             (Some(Format::Fasta), Kind::Text) => Layout::Fasta,
             (Some(Format::JsonLines), _) => Layout::JsonLines,
-            (None, _) if super::detect::foreign(path, &[]).is_some() => {
-                return Err(unfit(path, kind));
+            (None, _) if input::foreign(path, &[]).is_some() => {
+                return Err(wrong_extension(path, kind));
             }
             (None, Kind::Signature) => Layout::Signatures,
-            (None, _) => Layout::Lines(Vec::new()),
-            _ => return Err(unfit(path, kind)),
+            (None, _) => Layout::Lines { head: Vec::new() },
+            _ => return Err(wrong_extension(path, kind)),
         };
-        let mut output = Output::create(path)?;
-        output.write_all(&header).map_err(output.failure())?;
-        Ok(Self { output, layout, kind, rows, dimensions, written: 0, buffer: Vec::new() })
+        let mut file = OutputFile::create(path)?;
+        file.write_all(&header).map_err(file.failure())?;
+        Ok(Self { file, layout, kind, rows, dimensions, written: 0, buffer: Vec::new() })
     }
 
     /// Whether the format has a place for ids.
-    pub(crate) fn keeps_ids(&self) -> bool {
+    pub fn keeps_ids(&self) -> bool {
         use Layout::{Fasta, JsonLines, Signatures, Table};
-        matches!(self.layout, Signatures | Table(_) | Fasta | JsonLines)
+        matches!(self.layout, Signatures | Table { .. } | Fasta | JsonLines)
     }
 
-    pub(crate) fn write(&mut self, id: &Id, object: &Object<'_>) -> Result<()> {
+    pub fn write(&mut self, id: &Id, object: &Object<'_>) -> Result<()> {
         self.buffer.clear();
         self.encode(id, object).map_err(|what| {
             self.refusal(format!("this format cannot hold id {:?}, {what}", id.to_string()))
         })?;
         let written = match &mut self.layout {
             Layout::Npz(matrix) => matrix.push(object),
-            _ => self.output.write_all(&self.buffer),
+            _ => self.file.write_all(&self.buffer),
         };
         self.written += 1;
-        written.map_err(self.output.failure())
+        written.map_err(self.file.failure())
     }
 
+    /// Puts the object into the buffer, or says why the format cannot hold it.
     fn encode(&mut self, id: &Id, object: &Object<'_>) -> Result<(), &'static str> {
         let out = &mut self.buffer;
+        // The first signature decides how many features all have.
+        if let Object::Signature { features, .. } = object
+            && self.written == 0
+        {
+            self.dimensions = *features;
+        }
         let length = match object {
             Object::Dense(values) => values.len(),
             Object::Bits { len, .. } => *len,
-            Object::Signature { features, .. } if self.written > 0 => *features,
-            Object::Signature { features, .. } => {
-                self.dimensions = *features;
-                *features
-            }
+            Object::Signature { features, .. } => *features,
             _ => self.dimensions,
         };
         if object.kind() != self.kind || length != self.dimensions {
@@ -135,12 +135,12 @@ impl ObjectWriter {
                 numpy::row(object, out);
             }
             Layout::Npz(_) => {}
-            Layout::Lines(head) => {
+            Layout::Lines { head } => {
                 text::line(object, out)?;
                 head.extend(out.iter().take(HEAD_BYTES - head.len()));
             }
-            Layout::Signatures => text::block(id, object, self.written == 0, out)?,
-            Layout::Table(delimiter) => text::table_row(id, object, *delimiter, out)?,
+            Layout::Signatures => text::signature_block(id, object, self.written == 0, out)?,
+            Layout::Table { delimiter } => text::table_row(id, object, *delimiter, out)?,
             Layout::Fasta => text::fasta(id, object, out)?,
             Layout::JsonLines => text::json_line(id, object, out),
         }
@@ -148,39 +148,37 @@ impl ObjectWriter {
     }
 
     /// Puts the file in place. Until then, and after any error, an older one is untouched.
-    pub(crate) fn finish(mut self) -> Result<()> {
+    pub fn finish(mut self) -> Result<()> {
         match &mut self.layout {
             Layout::Matrix if self.written != self.rows => {
-                let (written, rows) = (self.written, self.rows);
+                let Self { written, rows, .. } = self;
                 let problem = format!("{written} rows came, but the header promises {rows}");
                 return Err(self.refusal(problem));
             }
-            Layout::Lines(head)
+            Layout::Lines { head }
                 if matches!(self.kind, Kind::Text | Kind::Bytes)
-                    && !super::text::is_plain(head, self.kind) =>
+                    && !input::is_plain(head, self.kind) =>
             {
                 return Err(
                     self.refusal("the first strings would be read as another format".into())
                 );
             }
-            Layout::Lines(_) if self.buffer == b"\n" => {
+            Layout::Lines { .. } if self.buffer == b"\n" => {
                 return Err(self.refusal("the last string is empty, and would not be read".into()));
             }
-            Layout::Npz(matrix) => {
-                matrix.finish(&mut self.output).map_err(self.output.failure())?
-            }
+            Layout::Npz(matrix) => matrix.finish(&mut self.file).map_err(self.file.failure())?,
             _ => {}
         }
-        self.output.finish()
+        self.file.finish()
     }
 
     fn refusal(&self, problem: String) -> Error {
-        let place = self.output.name().display().to_string();
+        let place = self.file.name().display().to_string();
         Error::Input { place, problem: format!("{problem}; write .jsonl instead") }
     }
 }
 
-fn unfit(path: &Path, kind: Kind) -> Error {
+fn wrong_extension(path: &Path, kind: Kind) -> Error {
     let choices = match kind {
         Kind::Dense => ".npy, .fbin, .fvecs, .csv, .tsv, .txt",
         Kind::Bits => ".npy, .csv, .tsv, .txt",
@@ -188,6 +186,6 @@ fn unfit(path: &Path, kind: Kind) -> Error {
         Kind::Text => ".txt, .fasta, .csv, .tsv",
         Kind::Signature | Kind::Bytes => ".txt",
     };
-    let end = extension(path);
+    let end = input::extension(path);
     Error::Setting(format!("{kind}s cannot be written as .{end}; choose {choices} or .jsonl"))
 }

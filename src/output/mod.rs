@@ -1,0 +1,19 @@
+//! Objects and search results as files.
+//!
+//! [`ObjectWriter`] writes objects in the formats that [`input`](crate::input) reads back equal,
+//! and [`ResultWriter`] writes neighbours. Both choose the format by the file's extension, and
+//! write through an [`OutputFile`], so that a failure leaves an older file as it was.
+
+mod escape;
+mod file;
+mod numpy;
+mod objects;
+mod results;
+mod text;
+mod value;
+
+pub(crate) use escape::{printable, tsv_field};
+pub(crate) use file::{OutputFile, extension, save};
+pub(crate) use objects::ObjectWriter;
+pub(crate) use results::ResultWriter;
+pub(crate) use value::{object_text, record_json};

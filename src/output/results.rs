@@ -1,0 +1,167 @@
+//! The neighbours that searches found, as files.
+
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use super::escape::{csv_field, tsv_field};
+use super::file::{OutputFile, extension};
+use super::numpy::npy_header;
+use super::value::{id_json, object_json, object_text};
+use crate::{Error, Id, Index, Neighbors, Object, Result};
+
+/// Outside these magnitudes a distance is written with an exponent, to save a run of zeros.
+const WITHOUT_EXPONENT: Range<f32> = 1e-4..1e15;
+
+enum Layout {
+    /// TSV or CSV, with a row for each neighbour.
+    Table {
+        delimiter: &'static str,
+        escape: fn(&str) -> String,
+    },
+    JsonLines,
+    Ivecs,
+    /// An array's header gives its rows, so its `bytes` wait for the end.
+    Npy {
+        columns: usize,
+        bytes: Vec<u8>,
+    },
+}
+
+/// Writes the neighbours of one query after another.
+pub(crate) struct ResultWriter<'a> {
+    layout: Layout,
+    path: PathBuf,
+    file: OutputFile,
+    /// The index to show the objects from, if they are wanted.
+    objects: Option<&'a Index>,
+    /// How many queries have been written.
+    queries: usize,
+}
+
+impl<'a> ResultWriter<'a> {
+    /// `k` is `None` where a radius alone limits the neighbours.
+    pub fn create(
+        path: &Path,
+        index: &'a Index,
+        k: Option<usize>,
+        with_objects: bool,
+    ) -> Result<Self> {
+        let refuse =
+            |why: &str| Err(Error::Setting(format!("cannot write {}: {why}", path.display())));
+        let layout = match (&*extension(path), k) {
+            ("" | "tsv" | "txt", _) => Layout::Table { delimiter: "\t", escape: tsv_field },
+            ("csv", _) => Layout::Table { delimiter: ",", escape: csv_field },
+            ("jsonl" | "ndjson", _) => Layout::JsonLines,
+            ("ivecs" | "npy", _) if with_objects || index.info().text_ids => {
+                return refuse("it holds numeric ids only; write .tsv, .csv or .jsonl");
+            }
+            ("ivecs", _) => Layout::Ivecs,
+            ("npy", Some(k)) => {
+                Layout::Npy { columns: k.min(index.len() as usize), bytes: Vec::new() }
+            }
+            ("npy", None) => return refuse("its rows have one length; give -k too"),
+            _ => return refuse("results go into .tsv, .csv, .jsonl, .ivecs or .npy files"),
+        };
+        let mut file = OutputFile::create(path)?;
+        if let Layout::Table { delimiter, .. } = layout {
+            let mut names = vec!["query", "rank", "id", "distance"];
+            if with_objects {
+                names.push("object");
+            }
+            writeln!(file, "{}", names.join(delimiter)).map_err(Error::io("write", path))?;
+        }
+        let objects = with_objects.then_some(index);
+        Ok(Self { layout, path: path.to_owned(), file, objects, queries: 0 })
+    }
+
+    /// Writes the next query's neighbours, under its name or else its number.
+    pub fn write(&mut self, name: Option<&Id>, found: &Neighbors) -> Result<()> {
+        let number = Id::Number(self.queries as u64);
+        self.queries += 1;
+        self.write_named(name.unwrap_or(&number), found).map_err(Error::io("write", &self.path))
+    }
+
+    fn write_named(&mut self, query: &Id, found: &Neighbors) -> io::Result<()> {
+        let object_of = |id: &Id| -> Option<Object<'_>> { self.objects?.get(id) };
+        match &mut self.layout {
+            Layout::Table { delimiter, escape } => {
+                let id_field = |id: &Id| match id {
+                    Id::Text(text) => escape(text),
+                    Id::Number(number) => number.to_string(),
+                };
+                let query = id_field(query);
+                for (neighbor, rank) in found.iter().zip(1..) {
+                    let id = id_field(&neighbor.id);
+                    let distance = distance_text(neighbor.distance);
+                    let object = object_of(&neighbor.id).map_or_else(String::new, |object| {
+                        format!("{delimiter}{}", escape(&object_text(&object)))
+                    });
+                    writeln!(
+                        self.file,
+                        "{query}{delimiter}{rank}{delimiter}{id}{delimiter}{distance}{object}"
+                    )?;
+                }
+            }
+            Layout::JsonLines => {
+                let query = id_json(query);
+                for (neighbor, rank) in found.iter().zip(1..) {
+                    let id = id_json(&neighbor.id);
+                    let distance = if neighbor.distance.is_finite() {
+                        distance_text(neighbor.distance)
+                    } else {
+                        "null".to_owned()
+                    };
+                    let object = object_of(&neighbor.id).map_or_else(String::new, |object| {
+                        format!(",\"object\":{}", object_json(&object))
+                    });
+                    writeln!(
+                        self.file,
+                        "{{\"query\":{query},\"rank\":{rank},\"id\":{id},\"distance\":{distance}{object}}}"
+                    )?;
+                }
+            }
+            Layout::Ivecs => {
+                self.file.write_all(&(found.len() as u32).to_le_bytes())?;
+                for neighbor in found.iter() {
+                    self.file.write_all(&numeric_id::<i32>(&neighbor.id)?.to_le_bytes())?;
+                }
+            }
+            Layout::Npy { columns, bytes } => {
+                for neighbor in found.iter() {
+                    bytes.extend(numeric_id::<i64>(&neighbor.id)?.to_le_bytes());
+                }
+                // All bits set is -1, the padding.
+                bytes.resize(self.queries * *columns * size_of::<i64>(), 0xff);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        if let Layout::Npy { columns, bytes } = &self.layout {
+            for part in [&npy_header("<i8", &[self.queries, *columns]), bytes] {
+                self.file.write_all(part).map_err(Error::io("write", &self.path))?;
+            }
+        }
+        self.file.finish()
+    }
+}
+
+/// An id as the integer that a binary format holds.
+fn numeric_id<T: TryFrom<u64>>(id: &Id) -> io::Result<T> {
+    id.as_number().and_then(|number| T::try_from(number).ok()).ok_or_else(|| {
+        io::Error::other(format!(
+            "id {id} is too large for this format; write .tsv, .csv or .jsonl"
+        ))
+    })
+}
+
+/// The fewest digits that read back as the same `f32`.
+fn distance_text(distance: f32) -> String {
+    if distance == 0.0 || WITHOUT_EXPONENT.contains(&distance.abs()) {
+        distance.to_string()
+    } else {
+        format!("{distance:e}")
+    }
+}

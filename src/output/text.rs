@@ -1,0 +1,128 @@
+//! The record of one object in each text format.
+//!
+//! A function that refuses an object says why in words that follow its id.
+
+use super::value::{bits_of, join, numbers, object_text, record_json};
+use crate::{Id, Kind, Object};
+
+/// The customary width of FASTA's lines.
+const FASTA_LINE_LETTERS: usize = 80;
+
+type Written = Result<(), &'static str>;
+
+fn push_line(out: &mut Vec<u8>, line: impl AsRef<[u8]>) {
+    out.extend_from_slice(line.as_ref());
+    out.push(b'\n');
+}
+
+/// The object alone, without its id.
+pub(super) fn line(object: &Object<'_>, out: &mut Vec<u8>) -> Written {
+    let string = match object {
+        Object::Text(text) => text.as_bytes(),
+        Object::Bytes(bytes) => bytes,
+        _ => {
+            // An empty line may be taken for spacing, a label alone may not.
+            let text = object_text(object);
+            push_line(out, if text.is_empty() { "label:0" } else { &text });
+            return Ok(());
+        }
+    };
+    if string.contains(&b'\n') || string.ends_with(b"\r") {
+        return Err("whose string has a line end in it");
+    }
+    push_line(out, string);
+    Ok(())
+}
+
+pub(super) fn json_line(id: &Id, object: &Object<'_>, out: &mut Vec<u8>) {
+    push_line(out, record_json(id, object));
+}
+
+/// An id that survives the trimming which readers do.
+fn id_text(id: &Id) -> Result<String, &'static str> {
+    let text = id.to_string();
+    if text.is_empty() || text.trim_ascii() != text || text.contains('\r') {
+        return Err("which is empty, or has a carriage return in it or blanks around it");
+    }
+    Ok(text)
+}
+
+/// NMSLIB's name and centroids; before the first of them, the file's header.
+pub(super) fn signature_block(
+    id: &Id,
+    object: &Object<'_>,
+    is_first: bool,
+    out: &mut Vec<u8>,
+) -> Written {
+    let Object::Signature { features, values } = object else {
+        return Err("which is no signature");
+    };
+    let name = id_text(id)?;
+    let looks_like_centroid =
+        name.contains([' ', '\t']) && name.split_whitespace().all(|w| w.parse::<f32>().is_ok());
+    let looks_like_comment_or_label =
+        name == "#" || name.starts_with("# ") || name.starts_with("label:");
+    if looks_like_centroid || looks_like_comment_or_label || name.contains('\n') {
+        return Err("which would not be read as a name");
+    }
+    if is_first {
+        // NMSLIB wants the number of pixels too, but makes no use of it.
+        push_line(out, format!("{} {features} 10000\n", values.len() / (features + 1)));
+    }
+    push_line(out, name);
+    for centroid in values.chunks(features + 1) {
+        push_line(out, numbers(centroid, " "));
+    }
+    push_line(out, "");
+    Ok(())
+}
+
+pub(super) fn fasta(id: &Id, object: &Object<'_>, out: &mut Vec<u8>) -> Written {
+    let name = id_text(id)?;
+    let letters = object_text(object);
+    if name.bytes().any(|byte| byte.is_ascii_whitespace()) {
+        return Err("which has a blank in it");
+    }
+    if !letters.bytes().all(|byte| byte.is_ascii_uppercase() || b"*-.".contains(&byte)) {
+        return Err("whose string is not a sequence of capitals");
+    }
+    push_line(out, format!(">{name}"));
+    for line in letters.as_bytes().chunks(FASTA_LINE_LETTERS) {
+        push_line(out, line);
+    }
+    Ok(())
+}
+
+pub(super) fn table_header(kind: Kind, dimensions: usize, delimiter: u8) -> Vec<u8> {
+    let delimiter = char::from(delimiter);
+    let names = match kind {
+        Kind::Text => format!("{delimiter}text"),
+        _ => join((0..dimensions).map(|at| format!("{delimiter}x{at}")), ""),
+    };
+    format!("id{names}\n").into_bytes()
+}
+
+pub(super) fn table_row(id: &Id, object: &Object<'_>, delimiter: u8, out: &mut Vec<u8>) -> Written {
+    let between = char::from(delimiter).to_string();
+    let values = match object {
+        Object::Dense(values) => numbers(values, &between),
+        Object::Bits { bytes, len } => join(bits_of(bytes, *len), &between),
+        Object::Text(text) => cell(text)?,
+        _ => return Err("which does not fit in a table"),
+    };
+    push_line(out, [cell(&id_text(id)?)?, values].join(&between));
+    Ok(())
+}
+
+fn cell(text: &str) -> Result<String, &'static str> {
+    // Quotes do not stop a spreadsheet from running a formula, and a prefix would change the text.
+    let calls_function = text.starts_with(['+', '-', '@']) && text.contains(['(', '|']);
+    if calls_function || (text.len() > 1 && text.starts_with('=')) {
+        return Err("as a spreadsheet would run its text as a formula");
+    }
+    if text.contains('\r') {
+        return Err("whose string has a carriage return in it");
+    }
+    let plain = text.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
+    Ok(if plain { text.to_owned() } else { format!("\"{}\"", text.replace('"', "\"\"")) })
+}
