@@ -1,11 +1,7 @@
-//! Turns what a format holds into the kind that was asked for, and holds it to the limits.
+//! Turns what a format holds into the kind of object that was asked for.
 
-use super::source::{Fault, Parsed, refuse};
-use crate::limits::{CENTROIDS, DIMENSIONS, OBJECT_BYTES};
+use super::fault::{Fault, Parsed, refuse};
 use crate::{Kind, Object};
-
-/// The most numbers that any object holds. Parsers stop there, however long the line.
-pub(super) const MOST_NUMBERS: usize = OBJECT_BYTES / 4;
 
 pub(super) fn to_kind(object: Object<'static>, kind: Kind) -> Parsed<Object<'static>> {
     Ok(match (object, kind) {
@@ -19,7 +15,7 @@ pub(super) fn to_kind(object: Object<'static>, kind: Kind) -> Parsed<Object<'sta
             if let Some(value) = not_a_bit(&values) {
                 refuse!("found {value}, but a row that stands for a set holds only 0 and 1");
             }
-            Object::set(present(0.., &values))
+            Object::set(nonzero_indices(0.., &values))
         }
         (Object::Dense(values), Kind::Bits) => {
             if let Some(value) = not_a_bit(&values) {
@@ -28,16 +24,13 @@ pub(super) fn to_kind(object: Object<'static>, kind: Kind) -> Parsed<Object<'sta
                      hold many bits, pass --packed-bits yes"
                 );
             }
-            let byte = |bits: &[f32]| {
-                bits.iter().zip((0..8).rev()).map(|(&bit, shift)| (bit as u8) << shift).sum::<u8>()
-            };
-            Object::bits(values.chunks(8).map(byte).collect::<Vec<u8>>(), values.len())
+            Object::bits(values.chunks(8).map(pack_byte).collect::<Vec<u8>>(), values.len())
         }
         (Object::Sparse { indices, values }, Kind::Set) => {
             if values.iter().any(|value| value.is_nan()) {
                 refuse!("found NaN, which does not say whether its index is in the set");
             }
-            Object::set(present(indices.iter().copied(), &values))
+            Object::set(nonzero_indices(indices.iter().copied(), &values))
         }
         (Object::Set(members), Kind::Sparse) => {
             let ones = vec![1.0; members.len()];
@@ -52,8 +45,12 @@ fn not_a_bit(values: &[f32]) -> Option<f32> {
     values.iter().copied().find(|&value| value != 0.0 && value != 1.0)
 }
 
-/// The indices whose values are not zero.
-fn present(indices: impl Iterator<Item = u32>, values: &[f32]) -> Vec<u32> {
+/// Up to eight values of 0 or 1, the first in the highest bit.
+fn pack_byte(bits: &[f32]) -> u8 {
+    bits.iter().zip((0..8).rev()).map(|(&bit, shift)| (bit as u8) << shift).sum()
+}
+
+fn nonzero_indices(indices: impl Iterator<Item = u32>, values: &[f32]) -> Vec<u32> {
     indices.zip(values).filter(|&(_, &value)| value != 0.0).map(|(index, _)| index).collect()
 }
 
@@ -63,40 +60,4 @@ pub(super) fn mismatch(found: Kind, wanted: Kind) -> Fault {
          the right format with --format"
     )
     .into()
-}
-
-#[inline]
-pub(super) fn check_size(object: &Object<'_>) -> Parsed<()> {
-    match object {
-        Object::Dense(values) => check_dimensions(values.len() as u64),
-        Object::Bits { len, .. } => check_dimensions(*len as u64),
-        Object::Sparse { indices, .. } => check_bytes(indices.len() * 8),
-        Object::Set(members) => check_bytes(members.len() * 4),
-        Object::Text(text) => check_bytes(text.len()),
-        Object::Bytes(bytes) => check_bytes(bytes.len()),
-        Object::Signature { features, values } => {
-            if values.len() / (features + 1) > CENTROIDS {
-                refuse!("the signature is over the limit of {CENTROIDS} centroids; cluster it");
-            }
-            check_bytes(values.len() * 4)
-        }
-    }
-}
-
-#[inline]
-pub(super) fn check_dimensions(dimensions: u64) -> Parsed<()> {
-    if dimensions == 0 || dimensions > DIMENSIONS as u64 {
-        refuse!("a row of {dimensions} dimensions is outside the limits of 1 to {DIMENSIONS}");
-    }
-    Ok(())
-}
-
-#[inline]
-pub(super) fn check_bytes(bytes: usize) -> Parsed<()> {
-    if bytes > OBJECT_BYTES { Err(too_large()) } else { Ok(()) }
-}
-
-#[cold]
-pub(super) fn too_large() -> Fault {
-    format!("the object is over the limit of {} MiB; split it up", OBJECT_BYTES >> 20).into()
 }

@@ -64,37 +64,51 @@ pub enum Format {
     Pictures,
 }
 
-/// Each format's names, its own first, and its extensions.
-const FORMATS: &[(Format, &[&str], &[&str])] = &[
-    (Format::Bin, &["bin"], &["bin"]),
-    (Format::Fbin, &["fbin"], &["fbin"]),
-    (Format::U8bin, &["u8bin"], &["u8bin"]),
-    (Format::I8bin, &["i8bin"], &["i8bin"]),
-    (Format::Fvecs, &["fvecs"], &["fvecs"]),
-    (Format::Bvecs, &["bvecs"], &["bvecs"]),
-    (Format::Ivecs, &["ivecs"], &["ivecs"]),
-    (Format::Npy, &["npy"], &["npy"]),
-    (Format::Npz, &["npz"], &["npz"]),
-    (Format::Text, &["text", "txt", "nmslib", "sqfd"], &[]),
-    (Format::Dense, &["dense"], &[]),
-    (Format::Sparse, &["sparse"], &[]),
-    (Format::Sets, &["sets"], &[]),
-    (Format::Csv, &["csv"], &["csv"]),
-    (Format::Tsv, &["tsv"], &["tsv", "tab"]),
-    (Format::Word2vec, &["word2vec", "glove"], &[]),
-    (Format::Libsvm, &["libsvm", "svmlight"], &["libsvm", "svm", "svmlight"]),
-    (Format::Fasta, &["fasta"], &["fasta", "fa", "fna", "faa", "ffn", "fas"]),
-    (Format::Fastq, &["fastq"], &["fastq", "fq"]),
-    (Format::Lines, &["lines"], &[]),
-    (Format::JsonLines, &["jsonl", "ndjson"], &["jsonl", "ndjson", "json"]),
-    (Format::Pictures, &["pictures"], &["png", "jpg", "jpeg"]),
+/// How users name a format.
+struct Spelling {
+    format: Format,
+    /// For `--format`. The first is the one that is printed.
+    names: Words,
+    extensions: Words,
+}
+
+type Words = &'static [&'static str];
+
+const fn spelling(format: Format, names: Words, extensions: Words) -> Spelling {
+    Spelling { format, names, extensions }
+}
+
+const SPELLINGS: &[Spelling] = &[
+    spelling(Format::Bin, &["bin"], &["bin"]),
+    spelling(Format::Fbin, &["fbin"], &["fbin"]),
+    spelling(Format::U8bin, &["u8bin"], &["u8bin"]),
+    spelling(Format::I8bin, &["i8bin"], &["i8bin"]),
+    spelling(Format::Fvecs, &["fvecs"], &["fvecs"]),
+    spelling(Format::Bvecs, &["bvecs"], &["bvecs"]),
+    spelling(Format::Ivecs, &["ivecs"], &["ivecs"]),
+    spelling(Format::Npy, &["npy"], &["npy"]),
+    spelling(Format::Npz, &["npz"], &["npz"]),
+    spelling(Format::Text, &["text", "txt", "nmslib", "sqfd"], &[]),
+    spelling(Format::Dense, &["dense"], &[]),
+    spelling(Format::Sparse, &["sparse"], &[]),
+    spelling(Format::Sets, &["sets"], &[]),
+    spelling(Format::Csv, &["csv"], &["csv"]),
+    spelling(Format::Tsv, &["tsv"], &["tsv", "tab"]),
+    spelling(Format::Word2vec, &["word2vec", "glove"], &[]),
+    spelling(Format::Libsvm, &["libsvm", "svmlight"], &["libsvm", "svm", "svmlight"]),
+    spelling(Format::Fasta, &["fasta"], &["fasta", "fa", "fna", "faa", "ffn", "fas"]),
+    spelling(Format::Fastq, &["fastq"], &["fastq", "fq"]),
+    spelling(Format::Lines, &["lines"], &[]),
+    spelling(Format::JsonLines, &["jsonl", "ndjson"], &["jsonl", "ndjson", "json"]),
+    spelling(Format::Pictures, &["pictures"], &["png", "jpg", "jpeg"]),
 ];
 
 impl Format {
     /// The format that a file's name stands for.
     pub(crate) fn named_by(path: &Path) -> Option<Self> {
-        let end = extension(path);
-        FORMATS.iter().find(|(_, _, ends)| ends.contains(&end.as_str())).map(|entry| entry.0)
+        let extension = extension(path);
+        let found = SPELLINGS.iter().find(|entry| entry.extensions.contains(&extension.as_str()));
+        found.map(|entry| entry.format)
     }
 
     /// Whether files start with counts rather than a magic number, and so with any bytes at all.
@@ -116,9 +130,9 @@ impl FromStr for Format {
 
     fn from_str(name: &str) -> Result<Self, Error> {
         let wanted = name.trim_start_matches('.').to_lowercase();
-        let found = FORMATS.iter().find(|(_, names, _)| names.contains(&wanted.as_str()));
-        found.map(|entry| entry.0).ok_or_else(|| {
-            let known: Vec<_> = FORMATS.iter().map(|(_, names, _)| names[0]).collect();
+        let found = SPELLINGS.iter().find(|entry| entry.names.contains(&wanted.as_str()));
+        found.map(|entry| entry.format).ok_or_else(|| {
+            let known: Vec<_> = SPELLINGS.iter().map(|entry| entry.names[0]).collect();
             Error::Setting(format!("unknown format {name:?}; choose from {}", known.join(", ")))
         })
     }
@@ -126,6 +140,7 @@ impl FromStr for Format {
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(FORMATS.iter().find(|entry| entry.0 == *self).ok_or(fmt::Error)?.1[0])
+        let entry = SPELLINGS.iter().find(|entry| entry.format == *self).ok_or(fmt::Error)?;
+        f.pad(entry.names[0])
     }
 }

@@ -24,21 +24,32 @@
 //! in a space (finite values, each index once) is for the space to say; [`Reader::place`] then
 //! tells where it came from.
 
+// The path of one file: `stream` gives its bytes, `detect` its format, and `open` the `parser` of
+// that format, from `binary`, `text` or `pictures`. `reader` takes each object from the parser,
+// has it `convert`ed to the kind that was asked for, checks its `size`, and pairs it with its id.
+
 mod binary;
 mod convert;
 mod detect;
+mod fault;
+mod foreign;
 mod format;
-mod ids;
+mod id;
+mod id_file;
+mod open;
 mod options;
+mod parser;
 #[cfg(feature = "pictures")]
 mod pictures;
+mod progress;
 mod reader;
-mod source;
+mod size;
 mod stream;
 mod text;
+mod window;
 
 pub use format::Format;
-pub use ids::read_ids;
+pub use id_file::read_ids;
 pub use options::ReadOptions;
 #[cfg(feature = "pictures")]
 pub use pictures::signature_of;
@@ -47,7 +58,12 @@ pub use text::parse_line;
 
 // What the writers must know of the readers, so that their files read back equal.
 #[cfg(feature = "cli")]
-pub(crate) use {
-    binary::NPY_MAGIC, detect::foreign, format::extension, stream::HEAD_BYTES, text::is_plain,
-    text::strip_label,
-};
+pub(crate) use binary::npy::NPY_MAGIC;
+#[cfg(feature = "cli")]
+pub(crate) use foreign::conversion_advice;
+#[cfg(feature = "cli")]
+pub(crate) use format::extension;
+#[cfg(feature = "cli")]
+pub(crate) use stream::HEAD_BYTES;
+#[cfg(feature = "cli")]
+pub(crate) use text::{annotation::strip_label, detect::reads_as_plain_lines};

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::Format;
+use super::format::Format;
 
 /// How to read a file. Everything is worked out from the file unless set here.
 ///
@@ -50,7 +50,7 @@ impl ReadOptions {
         Self { encoding: Some(label.to_owned()), ..self }
     }
 
-    /// A file with an id for each record, as [`read_ids`](super::read_ids) takes it. These
+    /// A file with an id for each record, as [`read_ids`](crate::input::read_ids) takes it. These
     /// replace any ids in the data. More or fewer ids than records is an error.
     pub fn ids(self, path: impl Into<PathBuf>) -> Self {
         Self { ids: Some(path.into()), ..self }

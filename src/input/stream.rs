@@ -1,48 +1,39 @@
 //! The bytes of an input, wherever they come from: a file, a pipe or memory, gzipped or not.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::io::{self, Cursor, Read};
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use flate2::read::MultiGzDecoder;
 
-/// How much of an input is seen before its format is chosen.
+use super::fault::Fault;
+use super::progress::{Counted, ReadProgress};
+use super::window::{Seekable, Window};
+use crate::Result;
+
+/// How much of an input is seen before its format is chosen. More is surer to show the zero byte
+/// that tells binary from text, and keeps a slow pipe's first record waiting longer.
 pub(crate) const HEAD_BYTES: usize = 16 << 10;
 
-/// How much of an input has been read, counted before decompression.
-#[derive(Clone, Default)]
-pub(super) struct Progress {
-    read: Arc<AtomicU64>,
-    total: Option<u64>,
+const GZIP_MAGIC: &[u8] = b"\x1f\x8b\x08";
+/// A trial of gzip stops after so many bytes, since a head can inflate a thousandfold.
+const GZIP_TRIAL_BYTES: u64 = 4 * HEAD_BYTES as u64;
+
+pub(super) const STANDARD_INPUT: &str = "standard input";
+
+/// What messages call an input.
+pub(super) fn name_of(path: &Path) -> String {
+    if path == Path::new("-") { STANDARD_INPUT.to_owned() } else { path.display().to_string() }
 }
 
-impl Progress {
-    pub fn of(total: u64) -> Self {
-        Self { read: Arc::default(), total: Some(total) }
-    }
-
-    pub fn advance(&self, bytes: u64) {
-        self.read.fetch_add(bytes, Ordering::Relaxed);
-    }
-
-    pub fn get(&self) -> (u64, Option<u64>) {
-        // Formats that seek read some bytes twice.
-        (self.read.load(Ordering::Relaxed).min(self.total.unwrap_or(u64::MAX)), self.total)
-    }
-}
-
-struct Counted<R>(R, Progress);
-
-impl<R: Read> Read for Counted<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&count| self.1.advance(count as u64))
-    }
+/// [`Stream::open`] with the public error.
+pub(super) fn open_stream(path: &Path) -> Result<(Stream, ReadProgress)> {
+    Stream::open(path).map_err(|error| Fault::from(error).in_file(&name_of(path)))
 }
 
 /// An input read from front to back, whose first bytes can be seen beforehand.
-pub(super) struct Stream {
+pub(crate) struct Stream {
+    /// The head, and then the rest.
     bytes: io::Chain<Cursor<Vec<u8>>, Box<dyn Read + Send>>,
     consumed: u64,
     /// The same bytes, if they can be had in any order.
@@ -51,7 +42,7 @@ pub(super) struct Stream {
 
 impl Stream {
     /// Opens a file, or standard input for `-`, and looks through gzip.
-    pub fn open(path: &Path) -> io::Result<(Self, Progress)> {
+    pub fn open(path: &Path) -> io::Result<(Self, ReadProgress)> {
         let pipe: Box<dyn Read + Send> = if path == Path::new("-") {
             Box::new(io::stdin())
         } else {
@@ -62,19 +53,20 @@ impl Stream {
             }
             Box::new(file)
         };
-        let progress = Progress::default();
-        Ok((Self::new(Counted(pipe, progress.clone()))?.gunzip(path)?, progress))
+        let progress = ReadProgress::default();
+        let stream = Self::new(Counted { input: pipe, progress: progress.clone() })?;
+        Ok((stream.gunzip(path)?, progress))
     }
 
-    pub fn from_bytes(name: &Path, bytes: Vec<u8>) -> io::Result<(Self, Progress)> {
+    pub fn from_bytes(name: &Path, bytes: Vec<u8>) -> io::Result<(Self, ReadProgress)> {
         let size = bytes.len() as u64;
         Self::seekable(name, Cursor::new(bytes), size)
     }
 
-    fn seekable(name: &Path, file: impl Seekable, size: u64) -> io::Result<(Self, Progress)> {
-        let progress = Progress::of(size);
+    fn seekable(name: &Path, file: impl Seekable, size: u64) -> io::Result<(Self, ReadProgress)> {
+        let progress = ReadProgress::with_total(size);
         let window = Window::new(file, size, progress.clone());
-        Ok((Self::over(window)?.gunzip(name)?, progress))
+        Ok((Self::from_window(window)?.gunzip(name)?, progress))
     }
 
     pub fn new(mut bytes: impl Read + Send + 'static) -> io::Result<Self> {
@@ -86,21 +78,22 @@ impl Stream {
         Ok(Self { bytes: Cursor::new(head).chain(rest), consumed: 0, whole: None })
     }
 
-    pub fn over(window: Window) -> io::Result<Self> {
+    pub fn from_window(window: Window) -> io::Result<Self> {
         Ok(Self { whole: Some(window.clone()), ..Self::new(window)? })
     }
 
+    /// The inflated bytes if these are gzip, or else these as they are.
     fn gunzip(self, name: &Path) -> io::Result<Self> {
         // A `.bin` of 559,903 rows starts with gzip's magic too, so try it out.
         let inflates = || {
-            let mut trial = MultiGzDecoder::new(self.head()).take(4 * HEAD_BYTES as u64);
+            let mut trial = MultiGzDecoder::new(self.head()).take(GZIP_TRIAL_BYTES);
             match io::copy(&mut trial, &mut io::sink()) {
                 Ok(_) => true,
                 Err(error) => error.kind() == io::ErrorKind::UnexpectedEof,
             }
         };
         let named = name.extension().is_some_and(|end| end.eq_ignore_ascii_case("gz"));
-        if self.head().starts_with(b"\x1f\x8b\x08") && (named || inflates()) {
+        if self.head().starts_with(GZIP_MAGIC) && (named || inflates()) {
             Self::new(MultiGzDecoder::new(self))
         } else {
             Ok(self)
@@ -127,70 +120,13 @@ impl Stream {
             io::Error::other(format!("no temporary file could be made ({error}); set TMPDIR"))
         })?;
         let size = io::copy(&mut self.take(limit), &mut file)?;
-        Ok(Window::new(file, size, Progress::default()))
+        Ok(Window::new(file, size, ReadProgress::default()))
     }
 }
 
 impl Read for Stream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.bytes.read(buffer).inspect(|&count| self.consumed += count as u64)
-    }
-}
-
-trait Seekable: Read + Seek + Send + 'static {}
-impl<T: Read + Seek + Send + 'static> Seekable for T {}
-
-/// A range of a file with a cursor of its own, so that several parts can be read in step.
-#[derive(Clone)]
-pub(super) struct Window {
-    file: Arc<Mutex<dyn Seekable>>,
-    progress: Progress,
-    start: u64,
-    len: u64,
-    cursor: u64,
-}
-
-impl Window {
-    fn new(file: impl Seekable, len: u64, progress: Progress) -> Self {
-        Self { file: Arc::new(Mutex::new(file)), progress, start: 0, len, cursor: 0 }
-    }
-
-    pub fn len(&self) -> u64 {
-        self.len
-    }
-
-    /// Up to `len` bytes from `offset` on.
-    pub fn part(&self, offset: u64, len: u64) -> Self {
-        let offset = offset.min(self.len);
-        let len = len.min(self.len - offset);
-        Self { start: self.start + offset, len, cursor: 0, ..self.clone() }
-    }
-}
-
-impl Read for Window {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let wanted = self.len.saturating_sub(self.cursor).min(buffer.len() as u64) as usize;
-        if wanted == 0 {
-            return Ok(0);
-        }
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
-        file.seek(SeekFrom::Start(self.start + self.cursor))?;
-        let count = file.read(&mut buffer[..wanted])?;
-        self.cursor += count as u64;
-        self.progress.advance(count as u64);
-        Ok(count)
-    }
-}
-
-impl Seek for Window {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let cursor = match to {
-            SeekFrom::Start(offset) => Some(offset),
-            SeekFrom::End(offset) => self.len.checked_add_signed(offset),
-            SeekFrom::Current(offset) => self.cursor.checked_add_signed(offset),
-        };
-        self.cursor = cursor.ok_or(io::ErrorKind::InvalidInput)?;
-        Ok(self.cursor)
     }
 }
 

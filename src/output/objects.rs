@@ -79,7 +79,7 @@ impl ObjectWriter {
             }
             (Some(Format::Fasta), Kind::Text) => Layout::Fasta,
             (Some(Format::JsonLines), _) => Layout::JsonLines,
-            (None, _) if input::foreign(path, &[]).is_some() => {
+            (None, _) if input::conversion_advice(path, &[]).is_some() => {
                 return Err(wrong_extension(path, kind));
             }
             (None, Kind::Signature) => Layout::Signatures,
@@ -157,7 +157,7 @@ impl ObjectWriter {
             }
             Layout::Lines { head }
                 if matches!(self.kind, Kind::Text | Kind::Bytes)
-                    && !input::is_plain(head, self.kind) =>
+                    && !input::reads_as_plain_lines(head, self.kind) =>
             {
                 return Err(
                     self.refusal("the first strings would be read as another format".into())

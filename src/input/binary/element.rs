@@ -2,7 +2,7 @@
 
 use half::f16;
 
-use crate::input::source::{Parsed, quote, refuse};
+use crate::input::fault::{Parsed, quote, refuse};
 use crate::limits::OBJECT_BYTES;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +17,7 @@ pub(super) enum Class {
     Unicode,
 }
 
+/// The type of one value: what NumPy calls a dtype.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Element {
     pub class: Class,
@@ -38,7 +39,8 @@ impl Element {
     /// The element that NumPy calls `descr`, such as `<f4`.
     pub fn from_descr(descr: &str) -> Parsed<Self> {
         let mut code = descr.trim_start_matches(['<', '>', '|', '=']).chars();
-        let (letter, count) = (code.next(), code.as_str().parse::<usize>().unwrap_or(0));
+        let letter = code.next();
+        let count = code.as_str().parse::<usize>().unwrap_or(0);
         let (class, size) = match (letter, count) {
             (Some('b'), 1) => (Class::Bool, 1),
             (Some('u'), 1 | 2 | 4 | 8) => (Class::Unsigned, count),
@@ -100,11 +102,12 @@ impl Element {
     }
 
     /// The one value in `bytes` as an id, an index or a count.
-    pub fn whole(self, bytes: &[u8]) -> Parsed<u64> {
+    pub fn unsigned(self, bytes: &[u8]) -> Parsed<u64> {
         if !self.is_integer() {
             refuse!("ids and indices must be integers; save array.astype(\"int64\")");
         }
         let value = self.bits(bytes);
+        // Shifted up and back, which extends the sign.
         let unused = 64 - 8 * self.size;
         let signed = (value << unused).cast_signed() >> unused;
         if self.class == Class::Signed && signed < 0 {

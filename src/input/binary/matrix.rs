@@ -2,78 +2,23 @@
 
 use std::io::Read;
 
-use super::element::{Class, Element};
-use crate::input::ReadOptions;
-use crate::input::convert::{check_bytes, check_dimensions, mismatch};
-use crate::input::source::{Item, Parsed, Source, refuse, row_place};
-use crate::input::stream::{Stream, Window, fill};
-use crate::{Kind, Object};
+use super::element::Element;
+use super::row::RowType;
+use crate::Kind;
+use crate::input::fault::{Parsed, refuse, row_place};
+use crate::input::options::ReadOptions;
+use crate::input::parser::{Item, Parser};
+use crate::input::size::{check_bytes, check_dimensions};
+use crate::input::stream::{Stream, fill};
+use crate::input::window::Window;
 
-const BLOCK_BYTES: usize = 256 << 10;
+/// Read at a time: enough to make system calls rare, and little enough to stay in the cache.
+pub(super) const BLOCK_BYTES: usize = 256 << 10;
 /// A block of a column-major file costs a seek for each column, so it is larger.
 const COLUMN_BLOCK_BYTES: usize = 16 << 20;
 
-/// How the bytes of a row become an object.
-#[derive(Clone, Copy)]
-pub(super) enum Meaning {
-    Numbers,
-    PackedBits,
-    Members,
-    Signature { features: usize },
-    Text,
-    Bytes,
-}
-
-impl Meaning {
-    /// What plain rows of `element` mean to a reader of `kind`, given the first of their values.
-    pub fn of(element: Element, kind: Kind, options: &ReadOptions, first: &[u8]) -> Parsed<Self> {
-        // Packed bytes that are all 0 or 1 would leave seven bits in eight unused.
-        let packed = || element.size == 1 && first.iter().any(|&byte| byte > 1);
-        Ok(match kind {
-            Kind::Bytes if element.class == Class::Bytes || element == Element::U8 => Self::Bytes,
-            Kind::Text | Kind::Bytes if element.is_text() => Self::Text,
-            _ if element.is_text() => return Err(mismatch(Kind::Text, kind)),
-            Kind::Bits if element.is_integer() && options.packed_bits.unwrap_or_else(packed) => {
-                Self::PackedBits
-            }
-            Kind::Dense | Kind::Sparse | Kind::Set | Kind::Bits => Self::Numbers,
-            _ => return Err(mismatch(Kind::Dense, kind)),
-        })
-    }
-
-    pub fn object(self, element: Element, row: &[u8]) -> Parsed<Object<'static>> {
-        let numbers = || {
-            let mut values = Vec::with_capacity(row.len() / element.size);
-            element.extend(row, &mut values);
-            values
-        };
-        Ok(match self {
-            Self::Numbers => numbers().into(),
-            Self::Signature { features } => Object::signature(features, numbers()),
-            Self::PackedBits => {
-                let mut bytes = row.to_vec();
-                if !element.big_endian {
-                    bytes.chunks_mut(element.size).for_each(<[u8]>::reverse);
-                }
-                Object::bits(bytes, 8 * row.len())
-            }
-            Self::Members => {
-                let members =
-                    row.chunks(element.size).map(|bytes| Ok(element.whole(bytes)? as u32));
-                Object::set(members.collect::<Parsed<Vec<_>>>()?)
-            }
-            Self::Text => element.text(row)?.into(),
-            Self::Bytes if element.class == Class::Bytes => {
-                let end = row.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-                Object::bytes(row[..end].to_vec())
-            }
-            Self::Bytes => Object::bytes(row.to_vec()),
-        })
-    }
-}
-
 /// What a header says of the values after it.
-pub(super) struct Layout {
+pub(super) struct MatrixHeader {
     pub element: Element,
     pub rows: u64,
     /// The lengths of a row's axes.
@@ -82,33 +27,35 @@ pub(super) struct Layout {
 }
 
 enum Storage {
-    Rows(Stream),
-    /// With the place in the file of each of a row's values.
-    Columns(Window, Vec<u64>),
+    RowMajor(Stream),
+    /// `places` has, for each of a row's values, which of the file's columns holds it.
+    ColumnMajor {
+        window: Window,
+        places: Vec<u64>,
+    },
 }
 
 pub(super) struct Matrix {
     storage: Storage,
     element: Element,
-    meaning: Meaning,
+    row_type: RowType,
     rows: u64,
     row_bytes: usize,
     block: Vec<u8>,
     /// Where in the block the next row starts.
     offset: usize,
-    /// How many rows were asked for.
-    asked: u64,
+    next_row: u64,
 }
 
 impl Matrix {
     /// Reads the values that are left in `stream`.
     pub fn open(
         stream: Stream,
-        layout: Layout,
+        header: MatrixHeader,
         kind: Kind,
         options: &ReadOptions,
-    ) -> Parsed<Box<dyn Source>> {
-        let Layout { element, rows, axes, column_major } = layout;
+    ) -> Parsed<Box<dyn Parser>> {
+        let MatrixHeader { element, rows, axes, column_major } = header;
         let columns = axes.iter().fold(1, |product: u64, &axis| product.saturating_mul(axis));
         if rows > 0 || columns > 0 {
             check_dimensions(columns)?;
@@ -116,7 +63,7 @@ impl Matrix {
         let row_bytes = (columns as usize).saturating_mul(element.size);
         check_bytes(row_bytes)?;
         let promised = rows.saturating_mul(row_bytes as u64);
-        let check = |held: u64| {
+        let check_held = |held: u64| {
             if held != promised {
                 let flaw =
                     if held < promised { "is cut short" } else { "holds more than one array" };
@@ -127,23 +74,33 @@ impl Matrix {
             }
             Ok(())
         };
-        stream.remaining().map_or(Ok(()), check)?;
+        stream.remaining().map_or(Ok(()), check_held)?;
         let storage = if column_major && columns > 1 {
+            // One byte more than was promised shows whether the file goes on.
             let window = stream.into_window(promised.saturating_add(1))?;
-            check(window.len())?;
-            Storage::Columns(window, (0..columns).map(|at| transposed(at, &axes)).collect())
+            check_held(window.len())?;
+            let places = (0..columns).map(|at| transposed(at, &axes)).collect();
+            Storage::ColumnMajor { window, places }
         } else {
-            Storage::Rows(stream)
+            Storage::RowMajor(stream)
         };
-        let (meaning, block) = (Meaning::Numbers, Vec::new());
-        let mut matrix =
-            Self { storage, element, meaning, rows, row_bytes, block, offset: 0, asked: 0 };
+        let mut matrix = Self {
+            storage,
+            element,
+            row_type: RowType::Numbers,
+            rows,
+            row_bytes,
+            block: Vec::new(),
+            offset: 0,
+            next_row: 0,
+        };
+        // The type of the rows may depend on their values, so it is settled after the first block.
         matrix.load(0)?;
-        matrix.meaning = match axes[..] {
+        matrix.row_type = match axes[..] {
             [_, width @ (2..)] if kind == Kind::Signature && !element.is_text() => {
-                Meaning::Signature { features: width as usize - 1 }
+                RowType::Signature { features: width as usize - 1 }
             }
-            _ => Meaning::of(element, kind, options, &matrix.block)?,
+            _ => RowType::detect(element, kind, options, &matrix.block)?,
         };
         Ok(Box::new(matrix))
     }
@@ -151,18 +108,18 @@ impl Matrix {
     /// Fills the block with rows from `first` on, as far as the file has them.
     fn load(&mut self, first: u64) -> Parsed<()> {
         let budget = match self.storage {
-            Storage::Rows(_) => BLOCK_BYTES,
-            Storage::Columns(..) => COLUMN_BLOCK_BYTES,
+            Storage::RowMajor(_) => BLOCK_BYTES,
+            Storage::ColumnMajor { .. } => COLUMN_BLOCK_BYTES,
         };
         let count = (self.rows - first).min(budget.div_ceil(self.row_bytes.max(1)) as u64) as usize;
         self.block.resize(count * self.row_bytes, 0);
         self.offset = 0;
         match &mut self.storage {
-            Storage::Rows(stream) => {
+            Storage::RowMajor(stream) => {
                 let filled = fill(stream, &mut self.block)?;
                 self.block.truncate(filled);
             }
-            Storage::Columns(window, places) => {
+            Storage::ColumnMajor { window, places } => {
                 let size = self.element.size;
                 let mut column = vec![0; count * size];
                 for (at, place) in places.iter().enumerate() {
@@ -181,20 +138,22 @@ impl Matrix {
 
 /// The place in Fortran order, first axis fastest, of the value at `at` in C order.
 fn transposed(mut at: u64, axes: &[u64]) -> u64 {
-    axes.iter().rfold(0, |place, &axis| {
-        let index = at % axis;
+    let mut place = 0;
+    for &axis in axes.iter().rev() {
+        place = place * axis + at % axis;
         at /= axis;
-        place * axis + index
-    })
+    }
+    place
 }
 
-impl Source for Matrix {
+impl Parser for Matrix {
     fn next(&mut self) -> Parsed<Option<Item>> {
-        let (row, rows) = (self.asked, self.rows);
-        self.asked += 1;
+        let row = self.next_row;
+        let rows = self.rows;
+        self.next_row += 1;
         if row == rows {
             // Reading to the very end is also what makes gzip and zip test their checksums.
-            if let Storage::Rows(stream) = &mut self.storage
+            if let Storage::RowMajor(stream) = &mut self.storage
                 && fill(stream, &mut [0])? > 0
             {
                 refuse!("the file goes on after its {rows} rows; check the format (see --format)");
@@ -208,11 +167,11 @@ impl Source for Matrix {
             refuse!("the file is cut short: its header promises {rows} rows; copy it again")
         };
         self.offset += self.row_bytes;
-        Ok(Some((None, self.meaning.object(self.element, bytes)?)))
+        Ok(Some((None, self.row_type.object(self.element, bytes)?)))
     }
 
     fn position(&self) -> u64 {
-        self.asked.saturating_sub(1)
+        self.next_row.saturating_sub(1)
     }
 
     fn place(&self, name: &str, position: u64) -> String {

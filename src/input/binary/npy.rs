@@ -3,16 +3,19 @@
 use std::io::{BufReader, Read};
 
 use super::element::Element;
-use super::matrix::{Layout, Matrix};
+use super::matrix::{Matrix, MatrixHeader};
 use crate::Kind;
-use crate::input::ReadOptions;
-use crate::input::source::{Parsed, Source, quote, refuse};
+use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::options::ReadOptions;
+use crate::input::parser::Parser;
 use crate::input::stream::{Stream, fill};
 
-pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
+pub(crate) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 
 /// Only arrays of records, which are not read, have longer headers.
-const HEADER_BYTES: usize = 1 << 16;
+const MAX_HEADER_BYTES: usize = 1 << 16;
+/// Smaller than a matrix's block, since a sparse matrix reads three flat arrays in step.
+const FLAT_BUFFER_BYTES: usize = 64 << 10;
 
 struct Header {
     element: Element,
@@ -22,13 +25,14 @@ struct Header {
 
 impl Header {
     fn read(stream: &mut Stream) -> Parsed<Self> {
-        if !stream.head().starts_with(MAGIC) {
+        if !stream.head().starts_with(NPY_MAGIC) {
             refuse!("this does not start as an .npy file does; name its format with --format");
         }
         let mut start = [0; 8];
         stream.read_exact(&mut start)?;
+        let [.., major_version, _minor_version] = start;
         let mut length = [0; 4];
-        match start[6] {
+        match major_version {
             1 => stream.read_exact(&mut length[..2])?,
             2 | 3 => stream.read_exact(&mut length)?,
             version => {
@@ -36,7 +40,7 @@ impl Header {
             }
         }
         let length = u32::from_le_bytes(length) as usize;
-        if length > HEADER_BYTES {
+        if length > MAX_HEADER_BYTES {
             refuse!("a header of {length} bytes is too long for a plain array; save it again");
         }
         let mut bytes = vec![0; length];
@@ -48,7 +52,8 @@ impl Header {
                  numpy.lib.recfunctions.structured_to_unstructured"
             );
         }
-        let Some((descr, shape, fortran_order)) = entries(&text) else {
+        let fields = (descr(&text), shape(&text), fortran_order(&text));
+        let (Some(descr), Some(shape), Some(fortran_order)) = fields else {
             refuse!("the header {} is damaged; save the array again", quote(&bytes))
         };
         Ok(Self { element: Element::from_descr(descr)?, shape, fortran_order })
@@ -61,97 +66,104 @@ fn value_of<'a>(dictionary: &'a str, key: &str) -> Option<&'a str> {
     Some(rest.trim_start().strip_prefix(':')?.trim_start())
 }
 
-fn entries(dictionary: &str) -> Option<(&str, Vec<u64>, bool)> {
+fn descr(dictionary: &str) -> Option<&str> {
     let (descr, _) = value_of(dictionary, "descr")?.strip_prefix('\'')?.split_once('\'')?;
+    Some(descr)
+}
+
+fn shape(dictionary: &str) -> Option<Vec<u64>> {
     let (axes, _) = value_of(dictionary, "shape")?.strip_prefix('(')?.split_once(')')?;
     // Python 2 wrote long integers with an L.
     let axes = axes.split(',').map(|axis| axis.trim().trim_end_matches('L'));
-    let shape = axes.filter(|axis| !axis.is_empty()).map(|axis| axis.parse().ok());
-    let order = value_of(dictionary, "fortran_order")?;
-    let fortran = order.starts_with("True");
-    (fortran || order.starts_with("False")).then_some((
-        descr,
-        shape.collect::<Option<_>>()?,
-        fortran,
-    ))
+    axes.filter(|axis| !axis.is_empty()).map(|axis| axis.parse().ok()).collect()
 }
 
-pub(in crate::input) fn open(
+fn fortran_order(dictionary: &str) -> Option<bool> {
+    match value_of(dictionary, "fortran_order")? {
+        value if value.starts_with("True") => Some(true),
+        value if value.starts_with("False") => Some(false),
+        _ => None,
+    }
+}
+
+pub(crate) fn open(
     mut stream: Stream,
     kind: Kind,
     options: &ReadOptions,
-) -> Parsed<Box<dyn Source>> {
+) -> Parsed<Box<dyn Parser>> {
     let Header { element, mut shape, fortran_order } = Header::read(&mut stream)?;
     if element.is_text() && shape.iter().skip(1).any(|&axis| axis != 1) {
         refuse!("the array of strings has the shape {shape:?}; save array.ravel()");
     }
-    let axes_of_one = match kind {
+    // An array with no more axes than one object has is that one object.
+    let object_axes = match kind {
         _ if element.is_text() => 0,
         Kind::Signature => 2,
         _ => 1,
     };
-    let rows = if shape.len() > axes_of_one || shape == [0] { shape.remove(0) } else { 1 };
-    let layout = Layout { element, rows, axes: shape, column_major: fortran_order };
-    Matrix::open(stream, layout, kind, options)
+    let rows = if shape.len() > object_axes || shape == [0] { shape.remove(0) } else { 1 };
+    let header = MatrixHeader { element, rows, axes: shape, column_major: fortran_order };
+    Matrix::open(stream, header, kind, options)
 }
 
 /// The values of a flat array, one after another.
-pub(in crate::input) struct Values {
+pub(crate) struct FlatArray {
     input: BufReader<Stream>,
     element: Element,
-    left: u64,
+    remaining: u64,
+    /// The values that were read last.
     bytes: Vec<u8>,
 }
 
-impl Values {
+impl FlatArray {
     pub fn open(mut stream: Stream) -> Parsed<Self> {
         let Header { element, shape, .. } = Header::read(&mut stream)?;
         if shape.iter().filter(|&&axis| axis > 1).count() > 1 {
             refuse!("the array has the shape {shape:?}, but must be flat; save one column of it");
         }
-        let input = BufReader::with_capacity(64 << 10, stream);
-        Ok(Self { input, element, left: shape.iter().product(), bytes: Vec::new() })
+        let input = BufReader::with_capacity(FLAT_BUFFER_BYTES, stream);
+        Ok(Self { input, element, remaining: shape.iter().product(), bytes: Vec::new() })
     }
 
-    pub fn left(&self) -> u64 {
-        self.left
+    pub fn remaining(&self) -> u64 {
+        self.remaining
     }
 
-    pub fn are_texts(&self) -> bool {
+    pub fn holds_text(&self) -> bool {
         self.element.is_text()
     }
 
     /// Reads `count` values, which the caller has held to the limits.
-    fn take(&mut self, count: usize) -> Parsed<()> {
-        let Some(left) = self.left.checked_sub(count as u64) else {
+    fn read(&mut self, count: usize) -> Parsed<()> {
+        let Some(remaining) = self.remaining.checked_sub(count as u64) else {
             refuse!("an array has fewer values than the others call for; save the matrix again")
         };
-        self.left = left;
+        self.remaining = remaining;
         self.bytes.resize(count * self.element.size, 0);
         self.input.read_exact(&mut self.bytes)?;
         // Reading to the very end is also what makes gzip and zip test their checksums.
-        if left == 0 && fill(&mut self.input, &mut [0])? > 0 {
+        if remaining == 0 && fill(&mut self.input, &mut [0])? > 0 {
             refuse!("the file goes on after its last value; save the array again");
         }
         Ok(())
     }
 
-    pub fn whole(&mut self) -> Parsed<u64> {
-        self.take(1)?;
-        self.element.whole(&self.bytes)
+    pub fn next_unsigned(&mut self) -> Parsed<u64> {
+        self.read(1)?;
+        self.element.unsigned(&self.bytes)
     }
 
-    pub fn text(&mut self) -> Parsed<String> {
-        self.take(1)?;
+    pub fn next_text(&mut self) -> Parsed<String> {
+        self.read(1)?;
         self.element.text(&self.bytes)
     }
 
     /// Appends the next `count` values to `out`.
-    pub fn numbers(&mut self, count: usize, out: &mut Vec<f32>) -> Parsed<()> {
-        if self.are_texts() {
+    pub fn next_numbers(&mut self, count: usize, out: &mut Vec<f32>) -> Parsed<()> {
+        if self.holds_text() {
             refuse!("the matrix holds strings; save one of numbers");
         }
-        self.take(count)?;
+        self.read(count)?;
         self.element.extend(&self.bytes, out);
         Ok(())
     }

@@ -1,26 +1,16 @@
-//! NumPy's `.npz`: a zip archive of `.npy` files, several of which may be read in step.
+//! NumPy's `.npz`: a zip archive of `.npy` files, which are arrays to choose from or the parts of
+//! one sparse matrix.
 
-use std::io::{self, Read};
-
-use flate2::CrcReader;
-use flate2::read::DeflateDecoder;
-use zip::result::ZipError;
-use zip::{CompressionMethod, ZipArchive};
-
-use super::npy::{self, Values};
-use super::scipy;
+use super::archive::Archive;
+use super::{npy, scipy};
 use crate::Kind;
-use crate::input::ReadOptions;
-use crate::input::source::{Fault, Parsed, Source, quote, refuse};
-use crate::input::stream::{Stream, Window};
+use crate::input::fault::{Parsed, refuse};
+use crate::input::options::ReadOptions;
+use crate::input::parser::Parser;
+use crate::input::stream::Stream;
 
-pub(in crate::input) fn open(
-    stream: Stream,
-    kind: Kind,
-    options: &ReadOptions,
-) -> Parsed<Box<dyn Source>> {
-    let file = stream.into_window(u64::MAX)?;
-    let mut archive = Archive { directory: ZipArchive::new(file.clone()).map_err(damaged)?, file };
+pub(crate) fn open(stream: Stream, kind: Kind, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
+    let mut archive = Archive::open(stream)?;
     let name = match (&options.column, &archive.names()[..]) {
         (Some(name), _) => name.clone(),
         _ if archive.has("shape") && archive.has("data") => return scipy::open(archive, kind),
@@ -28,66 +18,4 @@ pub(in crate::input) fn open(
         _ => refuse!("the archive holds {}; choose an array with --column", archive.listing()),
     };
     npy::open(archive.member(&name)?, kind, options)
-}
-
-fn damaged(error: ZipError) -> Fault {
-    match error {
-        ZipError::Io(error) => error.into(),
-        _ => format!("this is not a whole .npz file ({error}); copy or save it again").into(),
-    }
-}
-
-pub(super) struct Archive {
-    directory: ZipArchive<Window>,
-    file: Window,
-}
-
-impl Archive {
-    fn names(&self) -> Vec<&str> {
-        self.directory.file_names().filter_map(|name| name.strip_suffix(".npy")).collect()
-    }
-
-    fn listing(&self) -> String {
-        let names: Vec<_> = self.names().iter().take(20).map(|n| quote(n.as_bytes())).collect();
-        format!("the arrays [{}]", names.join(", "))
-    }
-
-    pub fn has(&self, name: &str) -> bool {
-        self.names().contains(&name)
-    }
-
-    pub fn values(&mut self, name: &str) -> Parsed<Values> {
-        Values::open(self.member(name)?)
-    }
-
-    /// The zip crate lends out one member at a time, so it is asked only where they lie.
-    fn member(&mut self, name: &str) -> Parsed<Stream> {
-        let Some(index) = self.directory.index_for_name(&format!("{name}.npy")) else {
-            refuse!("there is no array {name:?} among {}; choose one with --column", self.listing())
-        };
-        let entry = self.directory.by_index_raw(index).map_err(damaged)?;
-        let stored = self.file.part(entry.data_start(), entry.compressed_size());
-        let bytes: Box<dyn Read + Send> = match entry.compression() {
-            method if method == CompressionMethod::STORE => Box::new(stored),
-            method if method == CompressionMethod::DEFLATE => Box::new(DeflateDecoder::new(stored)),
-            _ => refuse!("the archive's compression is not NumPy's; save it with numpy.savez"),
-        };
-        Ok(Stream::new(Checked { bytes: CrcReader::new(bytes), crc: entry.crc32() })?)
-    }
-}
-
-/// Fails at its end unless the bytes had the checksum that the archive gives.
-struct Checked {
-    bytes: CrcReader<Box<dyn Read + Send>>,
-    crc: u32,
-}
-
-impl Read for Checked {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.bytes.read(buffer)?;
-        if count == 0 && !buffer.is_empty() && self.bytes.crc().sum() != self.crc {
-            return Err(io::Error::new(io::ErrorKind::InvalidData, "an array's checksum is wrong"));
-        }
-        Ok(count)
-    }
 }

@@ -3,20 +3,26 @@
 use std::io::{BufReader, Read};
 
 use super::element::Element;
-use super::matrix::{Layout, Matrix, Meaning};
+use super::matrix::{BLOCK_BYTES, Matrix, MatrixHeader};
+use super::row::RowType;
 use crate::Kind;
-use crate::input::convert::check_dimensions;
-use crate::input::source::{Item, Parsed, Source, refuse, row_place};
+use crate::input::fault::{Parsed, refuse, row_place};
+use crate::input::format::Format;
+use crate::input::options::ReadOptions;
+use crate::input::parser::{Item, Parser};
+use crate::input::size::check_dimensions;
 use crate::input::stream::{Stream, fill};
-use crate::input::{Format, ReadOptions};
 use crate::limits::DIMENSIONS;
 
-pub(in crate::input) fn open(
+/// Both layouts write their counts as `u32`.
+const COUNT_BYTES: usize = size_of::<u32>();
+
+pub(crate) fn open(
     stream: Stream,
     format: Format,
     kind: Kind,
     options: &ReadOptions,
-) -> Parsed<Box<dyn Source>> {
+) -> Parsed<Box<dyn Parser>> {
     match format {
         Format::Fvecs => Vecs::open(stream, Element::F32, kind, options),
         Format::Bvecs => Vecs::open(stream, Element::U8, kind, options),
@@ -28,16 +34,17 @@ pub(in crate::input) fn open(
     }
 }
 
+/// Without an `element`, the size of the file tells `f32` from `u8`.
 fn open_bin(
     mut stream: Stream,
     element: Option<Element>,
     kind: Kind,
     options: &ReadOptions,
-) -> Parsed<Box<dyn Source>> {
+) -> Parsed<Box<dyn Parser>> {
     const LAYOUT: &str = "a .bin file starts with u32 rows and u32 dimensions; name any other \
                           format with --format";
-    let mut header = [[0; 4]; 2];
-    if fill(&mut stream, header.as_flattened_mut())? < 8 {
+    let mut header = [[0; COUNT_BYTES]; 2];
+    if fill(&mut stream, header.as_flattened_mut())? < 2 * COUNT_BYTES {
         refuse!("the file is too short for a header; {LAYOUT}");
     }
     let [rows, columns] = header.map(|count| u64::from(u32::from_le_bytes(count)));
@@ -48,34 +55,35 @@ fn open_bin(
     let element = match element {
         Some(element) => element,
         None => {
-            let window = stream.into_window(4 * values + 1)?;
+            let f32_bytes = values * Element::F32.size as u64;
+            let window = stream.into_window(f32_bytes + 1)?;
             let held = window.len();
-            stream = Stream::over(window)?;
+            stream = Stream::from_window(window)?;
             match held {
-                _ if held == 4 * values => Element::F32,
+                _ if held == f32_bytes => Element::F32,
                 _ if held == values => Element::U8,
                 _ => refuse!(
-                    "the header promises {rows} rows of {columns} values, or {} bytes of f32 or \
-                     {values} of u8, but {held} follow it; the file may be cut short; {LAYOUT}",
-                    4 * values
+                    "the header promises {rows} rows of {columns} values, or {f32_bytes} bytes of \
+                     f32 or {values} of u8, but {held} follow it; the file may be cut short; \
+                     {LAYOUT}"
                 ),
             }
         }
     };
-    let layout = Layout { element, rows, axes: vec![columns], column_major: false };
-    Matrix::open(stream, layout, kind, options)
+    let header = MatrixHeader { element, rows, axes: vec![columns], column_major: false };
+    Matrix::open(stream, header, kind, options)
 }
 
 /// Rows that each start with their length.
 struct Vecs {
     input: BufReader<Stream>,
     element: Element,
-    meaning: Meaning,
+    row_type: RowType,
     /// The first row's length, which all must have unless they are sets or bytes.
     length: Option<u32>,
     rows: Option<u64>,
     row: Vec<u8>,
-    asked: u64,
+    next_row: u64,
 }
 
 impl Vecs {
@@ -84,22 +92,22 @@ impl Vecs {
         element: Element,
         kind: Kind,
         options: &ReadOptions,
-    ) -> Parsed<Box<dyn Source>> {
+    ) -> Parsed<Box<dyn Parser>> {
         let head = stream.head();
         let first = head.first_chunk().map(|&length| u32::from_le_bytes(length));
         let length = first.filter(|_| kind != Kind::Bytes && kind != Kind::Set);
         length.map_or(Ok(()), |length| check_length(length, element))?;
-        let stride = 4 + length.unwrap_or(0) as usize * element.size;
-        let meaning = if kind == Kind::Set && element == Element::I32 {
-            Meaning::Members
+        let stride = COUNT_BYTES + length.unwrap_or(0) as usize * element.size;
+        let row_type = if kind == Kind::Set && element == Element::I32 {
+            RowType::Members
         } else {
-            let values = head.chunks(stride).flat_map(|row| row.iter().skip(4).copied());
-            Meaning::of(element, kind, options, &values.collect::<Vec<_>>())?
+            let values = head.chunks(stride).flat_map(|row| row.iter().skip(COUNT_BYTES).copied());
+            RowType::detect(element, kind, options, &values.collect::<Vec<_>>())?
         };
         let rows = length.and(stream.remaining()).filter(|size| size % stride as u64 == 0);
         let rows = rows.map(|size| size / stride as u64);
-        let input = BufReader::with_capacity(256 << 10, stream);
-        Ok(Box::new(Self { input, element, meaning, length, rows, row: Vec::new(), asked: 0 }))
+        let input = BufReader::with_capacity(BLOCK_BYTES, stream);
+        Ok(Box::new(Self { input, element, row_type, length, rows, row: Vec::new(), next_row: 0 }))
     }
 }
 
@@ -114,10 +122,11 @@ fn check_length(length: u32, element: Element) -> Parsed<()> {
     Ok(())
 }
 
-impl Source for Vecs {
+impl Parser for Vecs {
     fn next(&mut self) -> Parsed<Option<Item>> {
-        self.asked += 1;
-        let mut prefix = [0; 4];
+        self.next_row += 1;
+        let mut prefix = [0; COUNT_BYTES];
+        // The file may end before a length, but not within one.
         if fill(&mut self.input, &mut prefix[..1])? == 0 {
             return Ok(None);
         }
@@ -133,11 +142,11 @@ impl Source for Vecs {
         }
         self.row.resize(length as usize * self.element.size, 0);
         self.input.read_exact(&mut self.row)?;
-        Ok(Some((None, self.meaning.object(self.element, &self.row)?)))
+        Ok(Some((None, self.row_type.object(self.element, &self.row)?)))
     }
 
     fn position(&self) -> u64 {
-        self.asked.saturating_sub(1)
+        self.next_row.saturating_sub(1)
     }
 
     fn place(&self, name: &str, position: u64) -> String {

@@ -3,22 +3,27 @@
 //! CSR streams. CSC and COO hold a row's entries anywhere, so they are read in passes, each of
 //! which gathers as many rows as fit in a fixed budget.
 
-use super::npy::Values;
-use super::npz::Archive;
-use crate::input::convert::{MOST_NUMBERS, check_bytes, check_dimensions, mismatch, too_large};
-use crate::input::source::{Item, Parsed, Source, quote, refuse, row_place};
+use super::archive::Archive;
+use super::npy::FlatArray;
+use crate::input::convert::mismatch;
+use crate::input::fault::{Parsed, quote, refuse, row_place};
+use crate::input::parser::{Item, Parser};
+use crate::input::size::{
+    MAX_NUMBERS, SPARSE_ENTRY_BYTES, check_bytes, check_dimensions, too_large,
+};
 use crate::{Kind, Object};
 
 /// Entries held by one pass: 48 MiB, and room for the largest row.
-const PASS_ENTRIES: usize = MOST_NUMBERS;
+const PASS_ENTRIES: usize = MAX_NUMBERS;
 
-pub(super) fn open(mut archive: Archive, kind: Kind) -> Parsed<Box<dyn Source>> {
-    let mut shape = archive.values("shape")?;
-    let (rows, columns) = match shape.left() {
-        1 => (1, shape.whole()?),
-        2 => (shape.whole()?, shape.whole()?),
+pub(super) fn open(mut archive: Archive, kind: Kind) -> Parsed<Box<dyn Parser>> {
+    let mut shape = archive.flat_array("shape")?;
+    let rows = match shape.remaining() {
+        1 => 1,
+        2 => shape.next_unsigned()?,
         axes => refuse!("the sparse array has {axes} axes; reshape it to rows and columns"),
     };
+    let columns = shape.next_unsigned()?;
     match kind {
         Kind::Sparse | Kind::Set => {}
         Kind::Dense | Kind::Bits => check_dimensions(columns)?,
@@ -26,15 +31,21 @@ pub(super) fn open(mut archive: Archive, kind: Kind) -> Parsed<Box<dyn Source>> 
     }
     // Before `save_npz`, people saved the same arrays by hand, without a name for the layout.
     let layout = match archive.has("format") {
-        true => archive.values("format")?.text()?,
+        true => archive.flat_array("format")?.next_text()?,
         false if archive.has("row") => "coo".to_owned(),
         false => "csr".to_owned(),
     };
     let order = match layout.as_str() {
         "csr" => Order::Rows(Box::new(Compressed::open(&mut archive, rows)?)),
         "csc" | "coo" if rows <= u32::MAX.into() && !archive.has("coords") => {
-            let lanes = (layout == "csc").then_some(columns);
-            Order::Scattered(Scattered { archive, lanes, entries: Vec::new(), taken: 0, end: 0 })
+            let csc_columns = (layout == "csc").then_some(columns);
+            Order::Scattered(Scattered {
+                archive,
+                csc_columns,
+                entries: Vec::new(),
+                taken: 0,
+                end: 0,
+            })
         }
         _ => refuse!(
             "this matrix in the layout {} is not read; save matrix.tocsr()",
@@ -42,15 +53,16 @@ pub(super) fn open(mut archive: Archive, kind: Kind) -> Parsed<Box<dyn Source>> 
         ),
     };
     let dense = matches!(kind, Kind::Dense | Kind::Bits);
-    Ok(Box::new(SparseMatrix { order, rows, columns, dense, asked: 0 }))
+    Ok(Box::new(SparseMatrix { order, rows, columns, dense, next_row: 0 }))
 }
 
 struct SparseMatrix {
     order: Order,
     rows: u64,
     columns: u64,
+    /// Whether rows are handed on with their zeros filled in.
     dense: bool,
-    asked: u64,
+    next_row: u64,
 }
 
 enum Order {
@@ -58,13 +70,13 @@ enum Order {
     Scattered(Scattered),
 }
 
-impl Source for SparseMatrix {
+impl Parser for SparseMatrix {
     fn next(&mut self) -> Parsed<Option<Item>> {
-        let row = self.asked;
+        let row = self.next_row;
         if row == self.rows {
             return Ok(None);
         }
-        self.asked += 1;
+        self.next_row += 1;
         let (indices, values) = match &mut self.order {
             Order::Rows(matrix) => matrix.row()?,
             Order::Scattered(matrix) => matrix.row(row as u32, self.rows as u32)?,
@@ -76,12 +88,14 @@ impl Source for SparseMatrix {
             return Ok(Some((None, Object::sparse(indices, values))));
         }
         let mut dense = vec![0.0; self.columns as usize];
-        indices.iter().zip(values).for_each(|(&index, value)| dense[index as usize] += value);
+        for (&index, value) in indices.iter().zip(values) {
+            dense[index as usize] += value;
+        }
         Ok(Some((None, dense.into())))
     }
 
     fn position(&self) -> u64 {
-        self.asked.saturating_sub(1)
+        self.next_row.saturating_sub(1)
     }
 
     fn place(&self, name: &str, position: u64) -> String {
@@ -93,7 +107,7 @@ impl Source for SparseMatrix {
     }
 }
 
-fn narrow(index: u64) -> Parsed<u32> {
+fn to_index(index: u64) -> Parsed<u32> {
     u32::try_from(index).map_err(|_| {
         format!("index {index} is over the limit of {}; renumber the columns", u32::MAX).into()
     })
@@ -101,24 +115,26 @@ fn narrow(index: u64) -> Parsed<u32> {
 
 /// The three arrays of CSR or CSC. A lane is a row of the one, and a column of the other.
 struct Compressed {
-    offsets: Values,
-    indices: Values,
-    data: Values,
+    offsets: FlatArray,
+    indices: FlatArray,
+    data: FlatArray,
+    /// Where the next lane starts.
     offset: u64,
 }
 
 impl Compressed {
     fn open(archive: &mut Archive, lanes: u64) -> Parsed<Self> {
-        let mut offsets = archive.values("indptr")?;
-        if offsets.left().checked_sub(1) != Some(lanes) || offsets.whole()? != 0 {
+        let mut offsets = archive.flat_array("indptr")?;
+        if offsets.remaining().checked_sub(1) != Some(lanes) || offsets.next_unsigned()? != 0 {
             refuse!("indptr does not fit the matrix's shape; save it with scipy.sparse.save_npz");
         }
-        let (indices, data) = (archive.values("indices")?, archive.values("data")?);
+        let indices = archive.flat_array("indices")?;
+        let data = archive.flat_array("data")?;
         Ok(Self { offsets, indices, data, offset: 0 })
     }
 
-    fn lane_length(&mut self) -> Parsed<u64> {
-        let start = std::mem::replace(&mut self.offset, self.offsets.whole()?);
+    fn next_lane_length(&mut self) -> Parsed<u64> {
+        let start = std::mem::replace(&mut self.offset, self.offsets.next_unsigned()?);
         let Some(length) = self.offset.checked_sub(start) else {
             refuse!("indptr falls from {start} to {}; save the matrix again", self.offset)
         };
@@ -126,24 +142,25 @@ impl Compressed {
     }
 
     fn row(&mut self) -> Parsed<(Vec<u32>, Vec<f32>)> {
-        let length = usize::try_from(self.lane_length()?).unwrap_or(usize::MAX);
-        check_bytes(length.saturating_mul(8))?;
+        let length = usize::try_from(self.next_lane_length()?).unwrap_or(usize::MAX);
+        check_bytes(length.saturating_mul(SPARSE_ENTRY_BYTES))?;
         let mut values = Vec::with_capacity(length);
-        self.data.numbers(length, &mut values)?;
-        let indices = (0..length).map(|_| narrow(self.indices.whole()?));
+        self.data.next_numbers(length, &mut values)?;
+        let indices = (0..length).map(|_| to_index(self.indices.next_unsigned()?));
         let indices: Vec<_> = indices.collect::<Parsed<_>>()?;
         if indices.is_sorted_by(|a, b| a < b) {
             return Ok((indices, values));
         }
         let mut entries: Vec<_> = indices.into_iter().zip(values).collect();
-        entries.sort_by_key(|entry| entry.0);
-        Ok(summed(entries.into_iter()))
+        entries.sort_by_key(|&(index, _)| index);
+        Ok(sum_duplicates(entries.into_iter()))
     }
 }
 
 /// A row from its entries in order. In every layout SciPy adds up those at the same place.
-fn summed(entries: impl Iterator<Item = (u32, f32)>) -> (Vec<u32>, Vec<f32>) {
-    let (mut indices, mut values) = (Vec::new(), Vec::new());
+fn sum_duplicates(entries: impl Iterator<Item = (u32, f32)>) -> (Vec<u32>, Vec<f32>) {
+    let mut indices = Vec::new();
+    let mut values = Vec::new();
     for (index, value) in entries {
         match values.last_mut() {
             Some(sum) if indices.last() == Some(&index) => *sum += value,
@@ -162,12 +179,14 @@ struct Entry {
     value: f32,
 }
 
+/// A CSC or COO matrix, whose rows are gathered in passes.
 struct Scattered {
     archive: Archive,
     /// The columns of CSC; none for COO.
-    lanes: Option<u64>,
+    csc_columns: Option<u64>,
     /// The entries of the last pass, in order.
     entries: Vec<Entry>,
+    /// How many of them have been handed on.
     taken: usize,
     /// The first row that the last pass left out.
     end: u32,
@@ -181,18 +200,23 @@ impl Scattered {
         let rest = &self.entries[self.taken..];
         let entries = &rest[..rest.iter().take_while(|entry| entry.row == row).count()];
         self.taken += entries.len();
-        Ok(summed(entries.iter().map(|entry| (entry.column, entry.value))))
+        Ok(sum_duplicates(entries.iter().map(|entry| (entry.column, entry.value))))
     }
 
     /// One pass over the matrix, for the rows from `first` on.
+    ///
+    /// How many rows fit is not known beforehand. So the pass starts out keeping all, and halves
+    /// their range whenever the budget is full. Throughout, `entries` holds every entry seen so
+    /// far of the rows `first..end`, and no other.
     fn gather(&mut self, first: u32, rows: u32) -> Parsed<()> {
-        let Self { archive, lanes, entries, taken, end } = self;
+        let Self { archive, csc_columns, entries, taken, end } = self;
         entries.clear();
-        (*taken, *end) = (0, rows);
+        *taken = 0;
+        *end = rows;
         let mut value = Vec::new();
-        let mut add = |row: u64, column: u64, data: &mut Values| {
+        let mut add = |row: u64, column: u64, data: &mut FlatArray| {
             value.clear();
-            data.numbers(1, &mut value)?;
+            data.next_numbers(1, &mut value)?;
             if row >= rows.into() {
                 refuse!("an entry is in row {row} of only {rows}; save the matrix again");
             }
@@ -204,22 +228,23 @@ impl Scattered {
                 entries.retain(|entry| entry.row < *end);
             }
             if (first..*end).contains(&(row as u32)) {
-                entries.push(Entry { row: row as u32, column: narrow(column)?, value: value[0] });
+                entries.push(Entry { row: row as u32, column: to_index(column)?, value: value[0] });
             }
             Ok(())
         };
-        if let Some(columns) = *lanes {
+        if let Some(columns) = *csc_columns {
             let mut matrix = Compressed::open(archive, columns)?;
             for column in 0..columns {
-                for _ in 0..matrix.lane_length()? {
-                    add(matrix.indices.whole()?, column, &mut matrix.data)?;
+                for _ in 0..matrix.next_lane_length()? {
+                    add(matrix.indices.next_unsigned()?, column, &mut matrix.data)?;
                 }
             }
         } else {
-            let (mut rows, mut columns) = (archive.values("row")?, archive.values("col")?);
-            let mut data = archive.values("data")?;
-            while data.left() > 0 {
-                add(rows.whole()?, columns.whole()?, &mut data)?;
+            let mut rows = archive.flat_array("row")?;
+            let mut columns = archive.flat_array("col")?;
+            let mut data = archive.flat_array("data")?;
+            while data.remaining() > 0 {
+                add(rows.next_unsigned()?, columns.next_unsigned()?, &mut data)?;
             }
         }
         entries.sort_unstable_by_key(|entry| (entry.row, entry.column));

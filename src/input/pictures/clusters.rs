@@ -1,7 +1,7 @@
 //! k-means, seeded by k-means++.
 
-use super::Random;
-use super::features::{COUNT, Point};
+use super::features::{FEATURES, Point};
+use super::random::Random;
 
 /// Later rounds move a signature less than another sample of pixels would.
 const ROUNDS: usize = 15;
@@ -11,10 +11,12 @@ pub(super) fn weighted_centroids(points: &[Point], most: usize, random: &mut Ran
     let mut centres = seeds(points, most, random);
     let mut counts = Vec::new();
     for _ in 0..ROUNDS {
-        let mut sums = vec![([0.0f64; COUNT + 1], 0usize); centres.len()];
+        let mut sums = vec![([0.0f64; FEATURES + 1], 0usize); centres.len()];
         for point in points {
             let (sum, count) = &mut sums[nearest(&centres, point)];
-            sum.iter_mut().zip(point).for_each(|(sum, &feature)| *sum += f64::from(feature));
+            for (sum, &feature) in sum.iter_mut().zip(point) {
+                *sum += f64::from(feature);
+            }
             *count += 1;
         }
         sums.retain(|&(_, count)| count > 0);
@@ -26,24 +28,27 @@ pub(super) fn weighted_centroids(points: &[Point], most: usize, random: &mut Ran
         }
     }
     for (centre, count) in centres.iter_mut().zip(counts) {
-        centre[COUNT] = count as f32 / points.len() as f32;
+        centre[FEATURES] = count as f32 / points.len() as f32;
     }
-    centres.sort_by(|a, b| b[COUNT].total_cmp(&a[COUNT]));
+    centres.sort_by(|a, b| b[FEATURES].total_cmp(&a[FEATURES]));
     centres
 }
 
 /// Each seed is drawn with a chance in proportion to its squared distance from those before.
 fn seeds(points: &[Point], most: usize, random: &mut Random) -> Vec<Point> {
     let mut seeds = Vec::with_capacity(most);
-    let mut gaps = vec![f32::INFINITY; points.len()];
+    // From each point to its nearest seed, squared.
+    let mut distances = vec![f32::INFINITY; points.len()];
     let mut next = Some(random.below(points.len()));
     while let Some(seed) = next.filter(|_| seeds.len() < most).map(|at| points[at]) {
         seeds.push(seed);
-        gaps.iter_mut().zip(points).for_each(|(gap, point)| *gap = gap.min(squared(point, &seed)));
-        let mut left = random.fraction() * gaps.iter().copied().map(f64::from).sum::<f64>();
+        for (distance, point) in distances.iter_mut().zip(points) {
+            *distance = distance.min(squared_distance(point, &seed));
+        }
+        let mut left = random.fraction() * distances.iter().copied().map(f64::from).sum::<f64>();
         // None when every point is a seed already.
-        next = gaps.iter().position(|&gap| {
-            left -= f64::from(gap);
+        next = distances.iter().position(|&distance| {
+            left -= f64::from(distance);
             left < 0.0
         });
     }
@@ -51,12 +56,12 @@ fn seeds(points: &[Point], most: usize, random: &mut Random) -> Vec<Point> {
 }
 
 fn nearest(centres: &[Point], point: &Point) -> usize {
-    let distances = centres.iter().map(|centre| squared(centre, point)).enumerate();
+    let distances = centres.iter().map(|centre| squared_distance(centre, point)).enumerate();
     distances.fold((0, f32::INFINITY), |best, next| if next.1 < best.1 { next } else { best }).0
 }
 
 #[inline]
-fn squared(a: &Point, b: &Point) -> f32 {
+fn squared_distance(a: &Point, b: &Point) -> f32 {
     let terms: Point = std::array::from_fn(|at| (a[at] - b[at]) * (a[at] - b[at]));
     // Summed as a tree, which the compiler may vectorise; a running sum it may not reorder.
     let halves: [f32; 4] = std::array::from_fn(|at| terms[at] + terms[at + 4]);

@@ -2,23 +2,25 @@
 
 use image::DynamicImage;
 
-use super::Random;
+use super::random::Random;
 
-pub(super) const COUNT: usize = 7;
+/// L, a and b; x and y; contrast and entropy.
+pub(super) const FEATURES: usize = 7;
 
 /// The features and a zero, where a centroid's weight goes. Eight floats are one vector register.
-pub(super) type Point = [f32; COUNT + 1];
+pub(super) type Point = [f32; FEATURES + 1];
 
 /// Texture is measured at this size at most, so that a picture and its enlargement agree.
-const SIDE: u32 = 256;
-/// A pixel's surroundings reach this far each way.
-const REACH: usize = 3;
-/// Levels of lightness that entropy tells apart.
+const MAX_SIDE: u32 = 256;
+/// A pixel's surroundings reach this far each way. Further gives steadier texture, but blurs edges.
+const WINDOW_RADIUS: usize = 3;
+/// Levels of lightness that entropy tells apart: well below the 49 pixels of a window, or
+/// noise alone would put each at a level of its own.
 const LEVELS: usize = 16;
 
 pub(super) fn shrink(picture: DynamicImage) -> DynamicImage {
-    if picture.width().max(picture.height()) > SIDE {
-        picture.thumbnail(SIDE, SIDE)
+    if picture.width().max(picture.height()) > MAX_SIDE {
+        picture.thumbnail(MAX_SIDE, MAX_SIDE)
     } else {
         picture
     }
@@ -26,7 +28,8 @@ pub(super) fn shrink(picture: DynamicImage) -> DynamicImage {
 
 /// The features of `count` pixels, drawn with replacement from a picture that has some.
 pub(super) fn sample(picture: &DynamicImage, count: usize, random: &mut Random) -> Vec<Point> {
-    let (width, height) = (picture.width() as usize, picture.height() as usize);
+    let width = picture.width() as usize;
+    let height = picture.height() as usize;
     let linear: [f32; 256] = std::array::from_fn(|level| linear(level as f32 / 255.0));
     let colour = |&[red, green, blue, alpha]: &[u8; 4]| {
         // What is transparent is seen against white, whatever colour the file keeps under it.
@@ -34,14 +37,17 @@ pub(super) fn sample(picture: &DynamicImage, count: usize, random: &mut Random) 
         lab([red, green, blue].map(|level| linear[usize::from(level)] * cover + (1.0 - cover)))
     };
     let colours: Vec<_> = picture.to_rgba8().pixels().map(|pixel| colour(&pixel.0)).collect();
-    let around = |at: usize, end: usize| at.saturating_sub(REACH)..end.min(at + REACH + 1);
+    let around =
+        |at: usize, end: usize| at.saturating_sub(WINDOW_RADIUS)..end.min(at + WINDOW_RADIUS + 1);
     let point = |_| {
-        let (x, y) = (random.below(width), random.below(height));
+        let x = random.below(width);
+        let y = random.below(height);
         let rows = around(y, height).map(|row| &colours[row * width..][around(x, width)]);
         let (contrast, entropy) = texture(rows.flatten().map(|colour| colour[0]));
         let [lightness, a, b] = colours[y * width + x];
-        let (x, y) = ((x as f32 + 0.5) / width as f32, (y as f32 + 0.5) / height as f32);
-        [lightness, a, b, x, y, contrast, entropy, 0.0]
+        let across = (x as f32 + 0.5) / width as f32;
+        let down = (y as f32 + 0.5) / height as f32;
+        [lightness, a, b, across, down, contrast, entropy, 0.0]
     };
     (0..count).map(point).collect()
 }
@@ -63,7 +69,10 @@ fn lab([red, green, blue]: [f32; 3]) -> [f32; 3] {
 
 /// The standard deviation and the entropy of lightnesses, each over the most that it can be.
 fn texture(lightnesses: impl Iterator<Item = f32>) -> (f32, f32) {
-    let (mut count, mut sum, mut squares, mut levels) = (0.0, 0.0, 0.0, [0.0f32; LEVELS]);
+    let mut count = 0.0;
+    let mut sum = 0.0;
+    let mut squares = 0.0;
+    let mut levels = [0.0f32; LEVELS];
     for lightness in lightnesses {
         count += 1.0;
         sum += f64::from(lightness);

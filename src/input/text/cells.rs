@@ -1,21 +1,25 @@
-//! Splits the rows of a table into cells, and finds columns by name or number.
+//! Splits the rows of a table into cells.
 
 use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
 
-use super::lines::{Lines, Sample};
+use super::annotation::strip_label;
+use super::lines::Lines;
 use super::number::words;
-use super::strip_label;
-use crate::input::ReadOptions;
-use crate::input::source::{Fault, Parsed, quote, refuse};
+use super::sample::{Sample, SampleLine};
+use crate::input::fault::{Fault, Parsed, refuse};
+use crate::input::options::ReadOptions;
 use crate::limits::{DIMENSIONS, LINE_BYTES};
 
 /// The widest row, with room for ids and ignored columns.
-const MOST_CELLS: usize = DIMENSIONS + 1024;
+const MAX_CELLS: usize = DIMENSIONS + 1024;
+/// Room for so many more cells is made at a time. A wider row only takes more rounds.
+const CELLS_PER_ROUND: usize = 256;
 
 /// The cells of one row. Empty ones at its end do not count: spreadsheets pad rows with them.
 pub(super) struct Cells {
     /// None where any run of blanks divides cells.
     csv: Option<csv_core::Reader>,
+    /// The cells end to end, without their quotes.
     bytes: Vec<u8>,
     ends: Vec<usize>,
     /// The empty cells at the row's end.
@@ -32,6 +36,7 @@ impl Cells {
         Self { csv, bytes: Vec::new(), ends: Vec::new(), padding: 0, labelled: false }
     }
 
+    /// For rows of numbers, which may start with a label.
     pub fn of_numbers(delimiter: u8) -> Self {
         Self { labelled: true, ..Self::new(delimiter) }
     }
@@ -65,7 +70,9 @@ impl Cells {
             self.split_at_blanks(strip_label(lines.line()))?;
             return Ok(true);
         };
-        let (mut length, mut count) = (0, 0);
+        // The bytes and the cells of the row so far.
+        let mut length = 0;
+        let mut count = 0;
         'row: loop {
             let line = match strip_label(lines.line()) {
                 rest @ [_, ..] if self.labelled && length + count == 0 => rest,
@@ -74,10 +81,12 @@ impl Cells {
             for mut input in [line, b"\n"] {
                 while !input.is_empty() {
                     self.bytes.resize(length + input.len(), 0);
-                    self.ends.resize(self.ends.len().max(count + 256), 0);
+                    self.ends.resize(self.ends.len().max(count + CELLS_PER_ROUND), 0);
                     let (result, read, written, ended) =
                         csv.read_record(input, &mut self.bytes[length..], &mut self.ends[count..]);
-                    (input, length, count) = (&input[read..], length + written, count + ended);
+                    input = &input[read..];
+                    length += written;
+                    count += ended;
                     check_width(count)?;
                     if result == ReadRecordResult::Record {
                         break 'row;
@@ -98,6 +107,7 @@ impl Cells {
         Ok(true)
     }
 
+    /// As [`try_read`](Self::try_read), but an open quote is a fault.
     pub fn read(&mut self, lines: &mut Lines) -> Parsed<()> {
         let line = lines.number();
         if self.try_read(lines)? {
@@ -125,7 +135,7 @@ impl Cells {
 }
 
 fn check_width(cells: usize) -> Parsed<()> {
-    if cells > MOST_CELLS {
+    if cells > MAX_CELLS {
         refuse!(
             "the row is over the limit of {DIMENSIONS} dimensions; put one object on each line"
         );
@@ -133,69 +143,31 @@ fn check_width(cells: usize) -> Parsed<()> {
     Ok(())
 }
 
-/// The delimiter that the options give, or else Excel's first line `sep=;`; and that line's
-/// number, or 0.
-pub(super) fn declared_delimiter(
-    sample: &Sample,
-    options: &ReadOptions,
-) -> Parsed<(Option<u8>, u64)> {
-    let (line, declared) = match sample.content().next() {
-        Some((line, &[b's', b'e', b'p', b'=', delimiter])) => (line, Some(delimiter)),
-        Some((line, b"sep=")) => (line, Some(b'\t')),
-        _ => (0, None),
-    };
-    match options.delimiter {
-        None => Ok((declared, line)),
-        Some(c) if c.is_ascii() && !c.is_ascii_alphanumeric() && !"\"\r\n.+-".contains(c) => {
-            Ok((Some(c as u8), line))
-        }
-        Some(c) => refuse!("{c:?} cannot divide cells; give --delimiter a mark such as , ; or |"),
-    }
+/// What is said of a table's delimiter, rather than inferred.
+pub(super) struct Declared {
+    /// By the options, or else by Excel's first line `sep=;`.
+    pub delimiter: Option<u8>,
+    /// The number of Excel's line, or 0.
+    pub line: u64,
 }
 
-/// The names of a table's columns, if it has a header.
-#[derive(Default)]
-pub(super) struct Names(pub Vec<Vec<u8>>);
-
-impl Names {
-    pub fn find(&self, name: &str) -> Option<usize> {
-        self.0.iter().position(|cell| cell.eq_ignore_ascii_case(name.as_bytes()))
-    }
-
-    /// The column that a user means by a name, or else by a number from 1.
-    pub fn column(&self, wanted: &str, width: usize) -> Parsed<usize> {
-        // Numbers go first, since pandas names its columns 0, 1, 2 and so on.
-        let number = wanted.parse::<usize>().ok().filter(|number| (1..=width).contains(number));
-        let found = number.map(|number| number - 1).or(self.find(wanted));
-        found.filter(|&column| column < width).ok_or_else(|| {
-            let names: Vec<_> = self.0.iter().take(12).map(|name| quote(name) + ", ").collect();
-            let names = names.concat();
-            format!("there is no column {wanted:?}; choose from {names}1 to {width}").into()
-        })
-    }
-
-    /// Whether a column holds the row numbers that pandas and R write.
-    pub fn is_unnamed(&self, column: usize) -> bool {
-        self.0.get(column).is_some_and(|name| {
-            column == 0 && (name.is_empty() || name.eq_ignore_ascii_case(b"index"))
-                || name.starts_with(b"Unnamed: 0")
-        })
-    }
-
-    /// The column of ids by the options or the header. None if neither says.
-    pub fn id_column(&self, width: usize, options: &ReadOptions) -> Parsed<Option<Option<usize>>> {
-        Ok(match options.id_column.as_deref() {
-            Some("none") => Some(None),
-            Some(wanted) => Some(Some(self.column(wanted, width)?)),
-            None => self.find("id").or(self.find("_id")).filter(|&id| id < width).map(Some),
-        })
-    }
-
-    /// A column as a message calls it.
-    pub fn describe(&self, column: usize) -> String {
-        match self.0.get(column) {
-            Some(name) if !name.is_empty() => format!("column {} ({})", column + 1, quote(name)),
-            _ => format!("column {}", column + 1),
+impl Declared {
+    pub fn find(sample: &Sample, options: &ReadOptions) -> Parsed<Self> {
+        let mut declared = Self { delimiter: None, line: 0 };
+        if let Some(SampleLine { number, text }) = sample.non_blank().next() {
+            match text.strip_prefix(b"sep=") {
+                Some(&[mark]) => declared = Self { delimiter: Some(mark), line: number },
+                // The sample's lines are trimmed, so a tab is gone.
+                Some([]) => declared = Self { delimiter: Some(b'\t'), line: number },
+                _ => {}
+            }
         }
+        if let Some(mark) = options.delimiter {
+            if !mark.is_ascii() || mark.is_ascii_alphanumeric() || "\"\r\n.+-".contains(mark) {
+                refuse!("{mark:?} cannot divide cells; give --delimiter a mark such as , ; or |");
+            }
+            declared.delimiter = Some(mark as u8);
+        }
+        Ok(declared)
     }
 }

@@ -7,8 +7,13 @@ use std::io::{self, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::input::source::{Fault, Parsed, quote, refuse};
+use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::stream::{Stream, fill};
+
+/// Transcoded at a time. Two such blocks lie on the stack, which keeps them small.
+const TRANSCODE_BYTES: usize = 8 << 10;
+/// A message quotes from this far before a bad byte, which then stands amid the quotation.
+const CONTEXT_BYTES: usize = 20;
 
 /// The text of `stream` as UTF-8, without a byte-order mark.
 pub(super) fn decoded(mut stream: Stream, label: Option<&str>) -> Parsed<Box<dyn Read + Send>> {
@@ -17,9 +22,9 @@ pub(super) fn decoded(mut stream: Stream, label: Option<&str>) -> Parsed<Box<dyn
         refuse!("this text is UTF-32; save it as UTF-8");
     }
     let named = label.map(by_label).transpose()?;
-    let (encoding, mark) =
+    let (encoding, mark_length) =
         Encoding::for_bom(head).unwrap_or((named.or(unmarked_utf16(head)).unwrap_or(UTF_8), 0));
-    stream.read_exact(&mut [0; 3][..mark])?;
+    stream.read_exact(&mut [0; 3][..mark_length])?;
     if encoding == UTF_8 {
         return Ok(Box::new(stream));
     }
@@ -42,25 +47,31 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let units = head.as_chunks::<2>().0;
     let fits = |decode: fn([u8; 2]) -> u16| {
         let codes = || units.iter().map(|&unit| decode(unit));
-        codes().all(|code| code >= 32 || matches!(code, 9 | 10 | 13))
-            && 2 * codes().filter(|&code| code < 256).count() > units.len()
+        let is_printable = |code: u16| code >= 0x20 || matches!(code as u8, b'\t' | b'\n' | b'\r');
+        let latin = codes().filter(|&code| code <= 0xff).count();
+        codes().all(is_printable) && 2 * latin > units.len()
     };
-    [(UTF_16LE, fits(u16::from_le_bytes)), (UTF_16BE, fits(u16::from_be_bytes))]
-        .into_iter()
-        .find_map(|(encoding, fits)| fits.then_some(encoding))
+    if fits(u16::from_le_bytes) {
+        Some(UTF_16LE)
+    } else if fits(u16::from_be_bytes) {
+        Some(UTF_16BE)
+    } else {
+        None
+    }
 }
 
 /// Whether the first bytes say by themselves which encoding they are in.
-pub(super) fn is_marked(head: &[u8]) -> bool {
+pub(super) fn shows_encoding(head: &[u8]) -> bool {
     Encoding::for_bom(head).is_some() || unmarked_utf16(head).is_some()
 }
 
-pub(in crate::input) fn is_text(head: &[u8]) -> bool {
-    !head.contains(&0) || is_marked(head)
+/// Only UTF-16 has zero bytes in its text, while binary numbers are full of them.
+pub(crate) fn is_text(head: &[u8]) -> bool {
+    !head.contains(&0) || shows_encoding(head)
 }
 
 #[inline]
-pub(in crate::input) fn utf8(bytes: &[u8]) -> Parsed<&str> {
+pub(crate) fn utf8(bytes: &[u8]) -> Parsed<&str> {
     std::str::from_utf8(bytes).map_err(|error| not_utf8(bytes, error.valid_up_to()))
 }
 
@@ -69,7 +80,7 @@ fn not_utf8(bytes: &[u8], at: usize) -> Fault {
     format!(
         "{} is not UTF-8, or not in the encoding given; name the file's encoding, such as \
          --encoding windows-1252",
-        quote(&bytes[at.saturating_sub(20)..])
+        quote(&bytes[at.saturating_sub(CONTEXT_BYTES)..])
     )
     .into()
 }
@@ -88,9 +99,11 @@ impl Read for Transcoder {
             let Some(decoder) = self.decoder.as_mut().filter(|_| count == 0) else {
                 return Ok(count);
             };
-            let (mut block, mut piece) = ([0; 8 << 10], [0; 8 << 10]);
+            let mut block = [0; TRANSCODE_BYTES];
+            let mut piece = [0; TRANSCODE_BYTES];
             let filled = fill(&mut self.stream, &mut block)?;
-            let (mut input, last) = (&block[..filled], filled < block.len());
+            let mut input = &block[..filled];
+            let last = filled < block.len();
             self.output.set_position(0);
             let output = self.output.get_mut();
             output.clear();

@@ -7,18 +7,27 @@ use std::collections::BTreeMap;
 
 use serde_json::value::RawValue;
 
+use super::annotation::is_comment;
+use super::decode::utf8;
 use super::lines::Lines;
-use super::sparse::{self, Shape};
-use super::{is_comment, number, signatures, utf8};
-use crate::input::ReadOptions;
+use super::sparse::entries::{self, Syntax};
+use super::{number, signatures};
 use crate::input::convert::mismatch;
-use crate::input::source::{Fault, Item, Parsed, Source, quote, refuse};
+use crate::input::fault::{Fault, LISTED_NAMES, Parsed, quote, refuse};
+use crate::input::options::ReadOptions;
+use crate::input::parser::{Item, Parser};
 use crate::{Id, Kind, Object};
 
 /// The names under which people keep strings, the likeliest first.
 pub(super) const STRING_FIELDS: &[&str] = &["object", "text", "string", "sequence", "seq", "word"];
 
 const ID_FIELDS: &[&str] = &["id", "_id"];
+
+/// A guess at the text of one number, by which a list's room is reserved. One that is too high
+/// costs a reallocation, and one too low wastes memory.
+const BYTES_PER_NUMBER: usize = 8;
+/// Room is reserved for at most so many, so that a huge line allocates only as it proves valid.
+const MAX_RESERVED_NUMBERS: usize = 4096;
 
 fn usual_fields(kind: Kind) -> &'static [&'static str] {
     match kind {
@@ -34,8 +43,8 @@ fn usual_fields(kind: Kind) -> &'static [&'static str] {
 type Fields<'a> = BTreeMap<String, &'a RawValue>;
 
 /// Whether a first line shows text to be JSON Lines. Among strings it takes a telling field.
-pub(super) fn is_record(line: &[u8], strings: bool, options: &ReadOptions) -> bool {
-    if !strings {
+pub(super) fn is_record(line: &[u8], wants_strings: bool, options: &ReadOptions) -> bool {
+    if !wants_strings {
         return line.starts_with(b"{\"")
             || line.starts_with(b"{ \"")
             || line == b"["
@@ -46,14 +55,16 @@ pub(super) fn is_record(line: &[u8], strings: bool, options: &ReadOptions) -> bo
         .is_ok_and(|fields| telling.into_iter().any(|name| fields.contains_key(name)))
 }
 
-pub(super) fn open(lines: Lines, kind: Kind, options: &ReadOptions) -> Box<dyn Source> {
-    let (field, id_field) = (options.column.clone(), options.id_column.clone());
+pub(super) fn open(lines: Lines, kind: Kind, options: &ReadOptions) -> Box<dyn Parser> {
+    let field = options.column.clone();
+    let id_field = options.id_column.clone();
     Box::new(JsonLines { lines, kind, field, id_field })
 }
 
 struct JsonLines {
     lines: Lines,
     kind: Kind,
+    /// The fields that the user named, for the object and for its id.
     field: Option<String>,
     id_field: Option<String>,
 }
@@ -62,7 +73,7 @@ impl JsonLines {
     fn record(&self, line: &str) -> Parsed<Item> {
         if !line.starts_with('{') {
             let value: &RawValue = serde_json::from_str(line).map_err(invalid)?;
-            return Ok((None, object(value.get(), self.kind)?));
+            return Ok((None, parse_value(value.get(), self.kind)?));
         }
         let mut fields: Fields<'_> = serde_json::from_str(line).map_err(invalid)?;
         let id = match self.id_field.as_deref() {
@@ -71,31 +82,30 @@ impl JsonLines {
             Some(name) => Some(fields.remove(name).ok_or_else(|| no_field(name, &fields))?),
         };
         let id = id.map(|id| parse_id(id.get())).transpose()?;
-        let lists = matches!(self.kind, Kind::Sparse | Kind::Set);
+        // `{"indices": [3], "values": [0.5]}` and `{"3": 0.5}` are objects, rather than records.
+        let is_bare_object = || {
+            matches!(self.kind, Kind::Sparse | Kind::Set)
+                && ((fields.contains_key("indices") && fields.contains_key("values"))
+                    || (id.is_none() && fields.keys().all(|key| key.parse::<u64>().is_ok())))
+        };
         let value = match &self.field {
             Some(name) => fields.get(name).ok_or_else(|| no_field(name, &fields))?.get(),
-            None if lists && fields.contains_key("indices") && fields.contains_key("values") => {
-                line
-            }
-            None if lists
-                && id.is_none()
-                && fields.keys().all(|key| key.parse::<u64>().is_ok()) =>
-            {
-                line
-            }
-            None => self.likeliest(&fields)?,
+            None if is_bare_object() => line,
+            None => self.likeliest_field(&fields)?,
         };
-        Ok((id, object(value, self.kind)?))
+        Ok((id, parse_value(value, self.kind)?))
     }
 
     /// A field with a usual name, or else the only one of the right JSON type.
-    fn likeliest<'a>(&self, fields: &Fields<'a>) -> Parsed<&'a str> {
+    fn likeliest_field<'a>(&self, fields: &Fields<'a>) -> Parsed<&'a str> {
         if let Some(value) = usual_fields(self.kind).iter().find_map(|&name| fields.get(name)) {
             return Ok(value.get());
         }
         let start = if matches!(self.kind, Kind::Text | Kind::Bytes) { '"' } else { '[' };
         let values = fields.values().map(|value| value.get());
-        match values.filter(|v| fields.len() == 1 || v.starts_with(start)).collect::<Vec<_>>()[..] {
+        let fitting: Vec<_> =
+            values.filter(|value| fields.len() == 1 || value.starts_with(start)).collect();
+        match fitting[..] {
             [only] => Ok(only),
             _ => refuse!(
                 "cannot tell which of {} holds the {}; name it with --column",
@@ -107,7 +117,8 @@ impl JsonLines {
 }
 
 fn listing(fields: &Fields<'_>) -> String {
-    let names: Vec<_> = fields.keys().take(12).map(|name| quote(name.as_bytes())).collect();
+    let names: Vec<_> =
+        fields.keys().take(LISTED_NAMES).map(|name| quote(name.as_bytes())).collect();
     format!("the fields [{}]", names.join(", "))
 }
 
@@ -138,13 +149,8 @@ fn parse_id(json: &str) -> Parsed<Id> {
 }
 
 /// The object in a valid JSON value.
-pub(super) fn object(json: &str, kind: Kind) -> Parsed<Object<'static>> {
+pub(super) fn parse_value(json: &str, kind: Kind) -> Parsed<Object<'static>> {
     let bytes = json.as_bytes();
-    let numbers = |json: &str| -> Parsed<Vec<f32>> {
-        let mut values = Vec::with_capacity((json.len() / 8).min(4096));
-        number::list(json.as_bytes(), &mut values)?;
-        Ok(values)
-    };
     let nested = bytes.get(1..).is_some_and(|rest| matches!(rest.trim_ascii(), [b'[' | b'{', ..]));
     match (bytes.first(), kind) {
         (Some(b'"'), _) => {
@@ -152,7 +158,7 @@ pub(super) fn object(json: &str, kind: Kind) -> Parsed<Object<'static>> {
             let mut bits = Vec::new();
             match kind {
                 Kind::Text | Kind::Bytes => Ok(text.into()),
-                Kind::Bits if number::bits(text.as_bytes(), &mut bits) => Ok(bits.into()),
+                Kind::Bits if number::parse_bits(text.as_bytes(), &mut bits) => Ok(bits.into()),
                 _ => Err(mismatch(Kind::Text, kind)),
             }
         }
@@ -164,34 +170,42 @@ pub(super) fn object(json: &str, kind: Kind) -> Parsed<Object<'static>> {
             "found a list of lists or records where one {kind} should be; put one on each line, \
              as jq -c '.[]' does"
         ),
-        (Some(b'['), Kind::Set) => sparse::parse(bytes, Shape::Members, 0),
+        (Some(b'['), Kind::Set) => entries::parse(bytes, Syntax::Members, 0),
         (Some(b'['), Kind::Bytes) => {
             Ok(Object::bytes(serde_json::from_str::<Vec<u8>>(json).map_err(invalid)?))
         }
-        (Some(b'['), _) => Ok(numbers(json)?.into()),
-        (Some(b'{'), Kind::Sparse | Kind::Set) => {
-            let fields: Fields<'_> = serde_json::from_str(json).map_err(invalid)?;
-            let (Some(indices), Some(values)) = (fields.get("indices"), fields.get("values"))
-            else {
-                return sparse::parse(bytes, Shape::Colons, 0);
-            };
-            let values = numbers(values.get())?;
-            match sparse::parse(indices.get().as_bytes(), Shape::Members, values.len())? {
-                Object::Set(indices) if indices.len() == values.len() => {
-                    Ok(Object::sparse(indices, values))
-                }
-                _ => refuse!("there are {} values, but not as many indices", values.len()),
-            }
-        }
+        (Some(b'['), _) => Ok(parse_numbers(json)?.into()),
+        (Some(b'{'), Kind::Sparse | Kind::Set) => parse_sparse(json),
         _ => {
             refuse!("found {} where a {kind} should be; correct it, or see --column", quote(bytes))
         }
     }
 }
 
-impl Source for JsonLines {
+fn parse_numbers(json: &str) -> Parsed<Vec<f32>> {
+    let mut values = Vec::with_capacity((json.len() / BYTES_PER_NUMBER).min(MAX_RESERVED_NUMBERS));
+    number::parse_list(json.as_bytes(), &mut values)?;
+    Ok(values)
+}
+
+/// Two lists, `indices` and `values`, or else a map from index to value.
+fn parse_sparse(json: &str) -> Parsed<Object<'static>> {
+    let fields: Fields<'_> = serde_json::from_str(json).map_err(invalid)?;
+    let Some((indices, values)) = fields.get("indices").zip(fields.get("values")) else {
+        return entries::parse(json.as_bytes(), Syntax::Colons, 0);
+    };
+    let values = parse_numbers(values.get())?;
+    match entries::parse(indices.get().as_bytes(), Syntax::Members, values.len())? {
+        Object::Set(indices) if indices.len() == values.len() => {
+            Ok(Object::sparse(indices, values))
+        }
+        _ => refuse!("there are {} values, but not as many indices", values.len()),
+    }
+}
+
+impl Parser for JsonLines {
     fn next(&mut self) -> Parsed<Option<Item>> {
-        while self.lines.advance_to_content()? {
+        while self.lines.advance_to_non_blank()? {
             let line = self.lines.line().trim_ascii();
             if !is_comment(line) {
                 return self.record(utf8(line)?).map(Some);

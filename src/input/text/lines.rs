@@ -6,16 +6,17 @@ use std::ops::Range;
 use memchr::memchr;
 
 use super::decode::decoded;
-use super::{is_comment, strip_label};
-use crate::input::source::{Fault, Parsed};
+use crate::input::fault::{Fault, Parsed};
 use crate::input::stream::{Stream, fill};
 use crate::limits::LINE_BYTES;
 
+/// Read at a time: enough to make system calls rare, and little enough to stay in the cache. It
+/// also bounds the sample that a layout is judged by, so a change can change how a file is read.
 const BUFFER_BYTES: usize = 256 << 10;
-/// A sample has this many lines if the buffer holds them, and grows the buffer for the fewest.
-const SAMPLE_LINES: Range<usize> = 4..200;
+/// The longest line, and its end.
+const MAX_BUFFER_BYTES: usize = LINE_BYTES + b"\r\n".len();
 
-pub(in crate::input) struct Lines {
+pub(crate) struct Lines {
     input: Box<dyn Read + Send>,
     ended: bool,
     buffer: Vec<u8>,
@@ -50,6 +51,19 @@ impl Lines {
         Ok(lines)
     }
 
+    /// The lines of text that is decoded already, numbered from `lines_before + 1`.
+    pub(super) fn in_memory(text: Vec<u8>, terminator: u8, lines_before: u64) -> Self {
+        Self {
+            input: Box::new(io::empty()),
+            ended: true,
+            line: 0..0,
+            unread: 0..text.len(),
+            buffer: text,
+            terminator,
+            number: lines_before,
+        }
+    }
+
     /// The current line, without its end.
     #[inline]
     pub fn line(&self) -> &[u8] {
@@ -64,7 +78,7 @@ impl Lines {
     /// Moves to the next line, if there is one.
     #[inline]
     pub fn advance(&mut self) -> Parsed<bool> {
-        let (length, used) = loop {
+        let (length, with_end) = loop {
             match memchr(self.terminator, &self.buffer[self.unread.clone()]) {
                 Some(length) => break (length, length + 1),
                 None if !self.ended => self.refill()?,
@@ -73,7 +87,7 @@ impl Lines {
             }
         };
         self.line = self.unread.start..self.unread.start + length;
-        self.unread.start += used;
+        self.unread.start += with_end;
         self.number += 1;
         // More than one where Python's `csv` wrote to a text file on Windows.
         while self.line().last() == Some(&b'\r') {
@@ -87,7 +101,7 @@ impl Lines {
 
     /// Moves to the next line that is not blank.
     #[inline]
-    pub fn advance_to_content(&mut self) -> Parsed<bool> {
+    pub fn advance_to_non_blank(&mut self) -> Parsed<bool> {
         while self.advance()? {
             if !self.line().trim_ascii_start().is_empty() {
                 return Ok(true);
@@ -102,45 +116,38 @@ impl Lines {
         Ok(())
     }
 
+    /// Reads more, into a larger buffer if it is full of unread bytes. The current line is lost.
     #[cold]
-    fn refill(&mut self) -> Parsed<()> {
-        const MOST: usize = LINE_BYTES + b"\r\n".len();
+    pub(super) fn refill(&mut self) -> Parsed<()> {
         let kept = self.unread.len();
-        if kept == MOST {
+        if kept == MAX_BUFFER_BYTES {
             return Err(too_long(self.number + 1));
         }
         self.buffer.copy_within(self.unread.clone(), 0);
         if kept == self.buffer.len() {
-            self.buffer.resize(MOST.min(2 * kept), 0);
+            self.buffer.resize(MAX_BUFFER_BYTES.min(2 * kept), 0);
         }
         let end = kept + fill(&mut self.input, &mut self.buffer[kept..])?;
         self.ended = end < self.buffer.len();
-        (self.line, self.unread) = (0..0, 0..end);
+        self.line = 0..0;
+        self.unread = 0..end;
         Ok(())
     }
 
-    /// A copy of the lines that come next, which are still to be read afterwards.
-    pub(super) fn sample(&mut self) -> Parsed<Sample> {
-        loop {
-            let unread = &self.buffer[self.unread.clone()];
-            let (mut length, mut count) = (0, 0);
-            for line in unread.split_inclusive(|&byte| byte == self.terminator) {
-                if count == SAMPLE_LINES.end || !(self.ended || line.ends_with(&[self.terminator]))
-                {
-                    break;
-                }
-                length += line.len();
-                let line = line.trim_ascii_start();
-                count += usize::from(!line.is_empty() && !is_comment(line));
-            }
-            let enough =
-                count >= SAMPLE_LINES.start || length > 0 && unread.len() >= LINE_BYTES / 8;
-            if self.ended || enough {
-                let (terminator, before) = (self.terminator, self.number);
-                return Ok(Sample { bytes: unread[..length].to_vec(), terminator, before });
-            }
-            self.refill()?;
-        }
+    /// The byte that ends a line.
+    pub(super) fn terminator(&self) -> u8 {
+        self.terminator
+    }
+
+    /// What is in the buffer after the current line. Unless the input has ended, its last line
+    /// may be a part.
+    pub(super) fn unread(&self) -> &[u8] {
+        &self.buffer[self.unread.clone()]
+    }
+
+    /// Whether the buffer holds all that is left of the input.
+    pub(super) fn has_ended(&self) -> bool {
+        self.ended
     }
 }
 
@@ -148,53 +155,4 @@ fn too_long(line: u64) -> Fault {
     let limit = LINE_BYTES >> 20;
     Fault::from(format!("the line is over the limit of {limit} MiB; put one object on each line"))
         .on_line(line)
-}
-
-/// The first lines of a file, by which its layout is judged.
-pub(super) struct Sample {
-    bytes: Vec<u8>,
-    terminator: u8,
-    /// How many lines came before.
-    before: u64,
-}
-
-impl Sample {
-    #[cfg(feature = "cli")]
-    pub fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes, terminator: b'\n', before: 0 }
-    }
-
-    pub fn contains(&self, byte: u8) -> bool {
-        memchr(byte, &self.bytes).is_some()
-    }
-
-    /// Every line with its number, trimmed.
-    pub fn all(&self) -> impl Iterator<Item = (u64, &[u8])> {
-        let lines = self.bytes.split_inclusive(|&byte| byte == self.terminator);
-        (self.before + 1..).zip(lines.map(<[u8]>::trim_ascii))
-    }
-
-    /// The lines that are not blank.
-    pub fn content(&self) -> impl Iterator<Item = (u64, &[u8])> {
-        self.all().filter(|(_, line)| !line.is_empty())
-    }
-
-    /// The lines that are neither blank nor comments, without NMSLIB's labels.
-    pub fn data(&self) -> impl Iterator<Item = (u64, &[u8])> {
-        let lines = self.content().filter(|(_, line)| !is_comment(line));
-        lines.map(|(number, line)| (number, strip_label(line)))
-    }
-
-    /// The sample as a file of its own.
-    pub fn lines(&self) -> Lines {
-        Lines {
-            input: Box::new(io::empty()),
-            ended: true,
-            buffer: self.bytes.clone(),
-            line: 0..0,
-            unread: 0..self.bytes.len(),
-            terminator: self.terminator,
-            number: self.before,
-        }
-    }
 }

@@ -1,7 +1,10 @@
 //! Numbers as programs write them, fast, and as people and spreadsheets write them.
 
-use crate::input::convert::{MOST_NUMBERS, too_large};
-use crate::input::source::{Parsed, quote, refuse};
+use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::size::{MAX_NUMBERS, too_large};
+
+/// No number that a person formats is longer, and so cells of prose need no closer look.
+const MAX_FORMATTED_BYTES: usize = 400;
 
 /// The number that `text` starts with, and what follows it.
 #[inline]
@@ -12,8 +15,9 @@ pub(super) fn leading_f32(text: &[u8]) -> Option<(f32, &[u8])> {
 
 /// The digits that `text` starts with as a number, which saturates, and what follows them.
 #[inline]
-pub(super) fn leading_whole(text: &[u8]) -> Option<(u64, &[u8])> {
-    let (mut value, mut rest) = (0u64, text);
+pub(super) fn leading_unsigned(text: &[u8]) -> Option<(u64, &[u8])> {
+    let mut value = 0u64;
+    let mut rest = text;
     while let [digit @ b'0'..=b'9', tail @ ..] = rest {
         value = value.saturating_mul(10).saturating_add(u64::from(digit - b'0'));
         rest = tail;
@@ -21,14 +25,16 @@ pub(super) fn leading_whole(text: &[u8]) -> Option<(u64, &[u8])> {
     (rest.len() < text.len()).then_some((value, rest))
 }
 
-pub(super) fn whole(text: &[u8]) -> Option<u64> {
-    leading_whole(text).and_then(|(value, rest)| rest.is_empty().then_some(value))
+/// The number that `text` is, if it is nothing but digits.
+pub(super) fn unsigned(text: &[u8]) -> Option<u64> {
+    leading_unsigned(text).and_then(|(value, rest)| rest.is_empty().then_some(value))
 }
 
 /// Appends a row of at most `most` plain numbers. False if the row holds anything else, which
 /// leaves it to a slower parser that can say what.
 #[inline]
-pub(super) fn scan(mut rest: &[u8], delimiter: u8, most: usize, out: &mut Vec<f32>) -> bool {
+pub(super) fn scan_plain(mut rest: &[u8], delimiter: u8, most: usize, out: &mut Vec<f32>) -> bool {
+    // A tab is a blank only where blanks divide the cells; elsewhere this is a second space.
     let tab = if delimiter == b' ' { b'\t' } else { b' ' };
     loop {
         while let [first, tail @ ..] = rest
@@ -45,7 +51,9 @@ pub(super) fn scan(mut rest: &[u8], delimiter: u8, most: usize, out: &mut Vec<f3
         out.push(value);
         match tail {
             [] => return true,
-            [next, tail @ ..] if *next == delimiter || *next == tab && tab == b'\t' => rest = tail,
+            [next, tail @ ..] if *next == delimiter || (*next == tab && tab == b'\t') => {
+                rest = tail
+            }
             _ => return false,
         }
     }
@@ -53,27 +61,28 @@ pub(super) fn scan(mut rest: &[u8], delimiter: u8, most: usize, out: &mut Vec<f3
 
 /// Appends numbers that stand between blanks, commas or semicolons, in brackets or not. Beside
 /// semicolons, a comma is the decimal mark.
-pub(super) fn list(text: &[u8], out: &mut Vec<f32>) -> Parsed<()> {
+pub(super) fn parse_list(text: &[u8], out: &mut Vec<f32>) -> Parsed<()> {
     let text = match text.trim_ascii() {
         [b'[', inner @ .., b']'] | [b'(', inner @ .., b')'] | [b'{', inner @ .., b'}'] => inner,
         text => text,
     };
     let start = out.len();
     for delimiter in [b' ', b','] {
-        if scan(text, delimiter, MOST_NUMBERS, out) {
+        if scan_plain(text, delimiter, MAX_NUMBERS, out) {
             return Ok(());
         }
         out.truncate(start);
     }
     let delimiter = if text.contains(&b';') { b';' } else { b',' };
-    let notation = Notation { comma: delimiter == b';' && text.contains(&b','), grouped: false };
+    let notation =
+        Notation { decimal_comma: delimiter == b';' && text.contains(&b','), grouped: false };
     for cell in text.split(|&byte| byte == delimiter) {
         let before = out.len();
         for word in words(cell) {
             let Some(value) = notation.parse(word) else {
                 refuse!("{} is not a number", quote(word))
             };
-            if out.len() == MOST_NUMBERS {
+            if out.len() == MAX_NUMBERS {
                 return Err(too_large());
             }
             out.push(value);
@@ -90,8 +99,8 @@ pub(super) fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 /// Appends the bits of a word such as `0110`. False if it is anything else.
-pub(super) fn bits(word: &[u8], out: &mut Vec<f32>) -> bool {
-    let fits = (1..=MOST_NUMBERS.saturating_sub(out.len())).contains(&word.len());
+pub(super) fn parse_bits(word: &[u8], out: &mut Vec<f32>) -> bool {
+    let fits = (1..=MAX_NUMBERS.saturating_sub(out.len())).contains(&word.len());
     let are_bits = fits && word.iter().all(|byte| matches!(byte, b'0' | b'1'));
     if are_bits {
         out.extend(word.iter().map(|digit| f32::from(digit - b'0')));
@@ -102,57 +111,83 @@ pub(super) fn bits(word: &[u8], out: &mut Vec<f32>) -> bool {
 /// How a file writes its numbers.
 #[derive(Clone, Copy)]
 pub(super) struct Notation {
-    /// Whether the decimal mark is a comma.
-    pub comma: bool,
+    pub decimal_comma: bool,
     /// Whether the mark is known so surely that the other can be taken to group thousands.
     pub grouped: bool,
 }
 
 impl Notation {
-    pub const PLAIN: Self = Self { comma: false, grouped: false };
-    pub const POINT: Self = Self { comma: false, grouped: true };
-    pub const COMMA: Self = Self { comma: true, grouped: true };
+    pub const PLAIN: Self = Self { decimal_comma: false, grouped: false };
+    pub const POINT: Self = Self { decimal_comma: false, grouped: true };
+    pub const COMMA: Self = Self { decimal_comma: true, grouped: true };
 
+    /// The number in a cell. What programs write is tried first; anything else is rewritten as
+    /// that, so that both are rounded alike.
     pub fn parse(self, cell: &[u8]) -> Option<f32> {
-        if !self.comma
+        if !self.decimal_comma
             && let Some((value, [])) = leading_f32(cell)
         {
             return Some(value);
         }
-        // Nothing that a person formats is longer, and cells of prose need no closer look.
-        let cell = Some(cell).filter(|cell| cell.len() <= 400)?;
-        // Outside UTF-8, the one byte that a number may hold is Latin-1's no-break space.
-        let text = String::from_utf8(cell.to_vec())
-            .unwrap_or_else(|_| cell.iter().copied().map(char::from).collect());
-        let text = text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}".contains(c));
-        // Fortran writes its exponents with a D.
-        let text = text.to_ascii_lowercase().replace('\u{2212}', "-").replace('d', "e");
-        match text.as_str() {
-            "true" => return Some(1.0),
-            "false" => return Some(0.0),
-            _ => {}
+        if cell.len() > MAX_FORMATTED_BYTES {
+            return None;
         }
-        let (mark, other) = if self.comma { (',', '.') } else { ('.', ',') };
-        let (integer, fraction) =
-            text.split_once(mark).map_or((&*text, None), |(i, f)| (i, Some(f)));
-        let groups: Vec<_> = integer.split([other, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
-        if let [first, others @ ..] = &groups[..]
-            && !others.is_empty()
-        {
-            let first = first.trim_start_matches(['-', '+']).as_bytes();
-            let thousands = matches!(first, [b'1'..=b'9', ..] if first.len() <= 3)
-                && others.iter().all(|group| group.len() == 3 && whole(group.as_bytes()).is_some());
-            if !thousands || !(self.grouped || fraction.is_some()) {
-                return None;
-            }
+        match normalise(cell).as_str() {
+            "true" => Some(1.0),
+            "false" => Some(0.0),
+            text => fast_float2::parse(self.to_plain(text)?).ok(),
         }
-        let mut plain = groups.concat();
-        plain.extend(fraction.into_iter().flat_map(|fraction| [".", fraction]));
-        fast_float2::parse(plain).ok()
     }
 
-    /// Whether `cell` is a number under either decimal mark.
-    pub fn any(cell: &[u8]) -> bool {
-        Self::POINT.parse(cell).or_else(|| Self::COMMA.parse(cell)).is_some()
+    /// With a decimal point and no groups. None if its marks do not group thousands.
+    fn to_plain(self, text: &str) -> Option<String> {
+        let decimal_mark = if self.decimal_comma { ',' } else { '.' };
+        let group_mark = if self.decimal_comma { '.' } else { ',' };
+        let mut parts = text.splitn(2, decimal_mark);
+        let integer = parts.next()?;
+        let fraction = parts.next();
+        let groups: Vec<_> =
+            integer.split([group_mark, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
+        // A fraction shows which mark is the decimal one, even where the file has not.
+        let may_group = self.grouped || fraction.is_some();
+        if groups.len() > 1 && !(may_group && are_thousands(&groups)) {
+            return None;
+        }
+        let mut plain = groups.concat();
+        if let Some(fraction) = fraction {
+            plain.push('.');
+            plain.push_str(fraction);
+        }
+        Some(plain)
     }
+}
+
+/// Whether `cell` is a number under either decimal mark.
+pub(super) fn is_number(cell: &[u8]) -> bool {
+    Notation::POINT.parse(cell).or_else(|| Notation::COMMA.parse(cell)).is_some()
+}
+
+/// A cell in lower case, without invisible characters around it, and with ASCII's minus.
+fn normalise(cell: &[u8]) -> String {
+    // Outside UTF-8, the one byte that a number may hold is Latin-1's no-break space.
+    let text = String::from_utf8(cell.to_vec())
+        .unwrap_or_else(|_| cell.iter().copied().map(char::from).collect());
+    let text = text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}".contains(c));
+    // Fortran writes its exponents with a D.
+    text.to_ascii_lowercase().replace('\u{2212}', "-").replace('d', "e")
+}
+
+/// Whether the groups are as in `-12,345,678`.
+fn are_thousands(groups: &[&str]) -> bool {
+    let first = groups[0].trim_start_matches(['-', '+']).as_bytes();
+    matches!(first, [b'1'..=b'9', ..] if first.len() <= 3)
+        && groups[1..].iter().all(|group| group.len() == 3 && unsigned(group.as_bytes()).is_some())
+}
+
+/// The rows and dimensions in the first line of word2vec's files.
+pub(crate) fn word2vec_counts(line: &[u8]) -> Option<(u64, u64)> {
+    let mut numbers = words(line).map(unsigned);
+    let rows = numbers.next()??;
+    let dimensions = numbers.next()??;
+    numbers.next().is_none().then_some((rows, dimensions))
 }

@@ -1,10 +1,12 @@
 //! One object, typed as a line of a text file.
 
-use super::number::{self, Notation, whole, words};
-use super::sparse::{self, Shape};
-use super::{json, signatures, strip_label};
-use crate::input::convert::{check_size, to_kind};
-use crate::input::source::Parsed;
+use super::annotation::strip_label;
+use super::number::{self, is_number, unsigned, words};
+use super::sparse::entries::{self, Syntax};
+use super::{json, signatures};
+use crate::input::convert::to_kind;
+use crate::input::fault::Parsed;
+use crate::input::size::check_size;
 use crate::{Kind, Object, Result};
 
 /// Parses one object of `kind`, written as on a line of a text file.
@@ -22,6 +24,7 @@ use crate::{Kind, Object, Result};
 /// use permidx::input::parse_line;
 /// use permidx::{Kind, Object};
 ///
+/// assert_eq!(parse_line("0.5, 0.25", Kind::Dense)?, Object::from([0.5, 0.25]));
 /// assert_eq!(parse_line("3:0.5 70:2", Kind::Sparse)?, Object::sparse(vec![3, 70], vec![0.5, 2.0]));
 /// # Ok::<(), permidx::Error>(())
 /// ```
@@ -30,34 +33,43 @@ use crate::{Kind, Object, Result};
 ///
 /// If the text spells no such object, or one beyond the [`limits`](crate::limits).
 pub fn parse_line(text: &str, kind: Kind) -> Result<Object<'static>> {
-    let parse = || -> Parsed<_> {
-        let object = to_kind(parse(text, kind)?, kind)?;
-        check_size(&object)?;
-        Ok(object)
-    };
-    parse().map_err(|fault| fault.in_file("the query"))
+    parse_checked(text, kind).map_err(|fault| fault.in_file("the query"))
 }
 
+fn parse_checked(text: &str, kind: Kind) -> Parsed<Object<'static>> {
+    let object = to_kind(parse(text, kind)?, kind)?;
+    check_size(&object)?;
+    Ok(object)
+}
+
+/// The object as it is written, which may still have to be converted to `kind`.
 fn parse(text: &str, kind: Kind) -> Parsed<Object<'static>> {
     let line = strip_label(text.as_bytes().trim_ascii()).trim_ascii();
     match kind {
         Kind::Bytes => Ok(Object::bytes(text.as_bytes().to_vec())),
-        Kind::Text => Ok(text[text.len() - strip_label(text.as_bytes()).len()..].to_owned().into()),
-        Kind::Signature if line.starts_with(b"[") => json::object(text.trim(), kind),
-        Kind::Signature => signatures::parse(line),
-        Kind::Sparse | Kind::Set if line.starts_with(b"{\"") => json::object(text.trim(), kind),
-        Kind::Sparse | Kind::Set if line.contains(&b':') => {
-            sparse::parse(sparse::strip_class(line), Shape::Colons, 0)
+        Kind::Text => {
+            let label_length = text.len() - strip_label(text.as_bytes()).len();
+            Ok(text[label_length..].to_owned().into())
         }
-        Kind::Set => sparse::parse(line, Shape::Members, 0),
+        Kind::Signature if line.starts_with(b"[") => json::parse_value(text.trim(), kind),
+        Kind::Signature => signatures::parse(line),
+        Kind::Sparse | Kind::Set if line.starts_with(b"{\"") => {
+            json::parse_value(text.trim(), kind)
+        }
+        Kind::Sparse | Kind::Set if line.contains(&b':') => {
+            entries::parse(entries::strip_libsvm_label(line), Syntax::Colons, 0)
+        }
+        Kind::Set => entries::parse(line, Syntax::Members, 0),
         Kind::Sparse if !line.starts_with(b"[") && is_pairs(line) => {
-            sparse::parse(line, Shape::Pairs, 0)
+            entries::parse(line, Syntax::Pairs, 0)
         }
         Kind::Dense | Kind::Sparse | Kind::Bits => {
             let mut values = Vec::new();
-            if kind != Kind::Bits || !words(line).all(|word| number::bits(word, &mut values)) {
+            let are_bits =
+                kind == Kind::Bits && words(line).all(|word| number::parse_bits(word, &mut values));
+            if !are_bits {
                 values.clear();
-                number::list(strip_word(line), &mut values)?;
+                number::parse_list(strip_word(line), &mut values)?;
             }
             Ok(values.into())
         }
@@ -65,15 +77,13 @@ fn parse(text: &str, kind: Kind) -> Parsed<Object<'static>> {
 }
 
 fn is_pairs(line: &[u8]) -> bool {
-    words(line).step_by(2).all(|word| whole(word).is_some())
+    words(line).step_by(2).all(|word| unsigned(word).is_some())
 }
 
 /// A line copied from GloVe's files starts with its word.
 fn strip_word(line: &[u8]) -> &[u8] {
     match line.iter().position(|byte| b" \t,;".contains(byte)) {
-        Some(end) if line[0].is_ascii_alphabetic() && !Notation::any(&line[..end]) => {
-            &line[end + 1..]
-        }
+        Some(end) if line[0].is_ascii_alphabetic() && !is_number(&line[..end]) => &line[end + 1..],
         _ => line,
     }
 }

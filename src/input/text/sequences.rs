@@ -2,11 +2,18 @@
 
 use super::lines::Lines;
 use super::number::words;
-use crate::input::convert::check_bytes;
-use crate::input::ids::parse_id;
-use crate::input::source::{Fault, Item, Parsed, Source, quote, refuse};
+use crate::input::fault::{Fault, Parsed, quote, refuse};
+use crate::input::id::parse_id;
+use crate::input::parser::{Item, Parser};
+use crate::input::size::check_bytes;
 
-pub(super) fn open(lines: Lines) -> Box<dyn Source> {
+/// So many lines of letters after a name are a long read, whose `+` lies beyond the sample. Half
+/// of a full sample: fewer would sooner take a list of words under an `@name` for a read.
+const LONG_READ_LINES: usize = 100;
+/// GenBank and UniProt show letters in groups of ten, which prose is not.
+const GROUP_LETTERS: usize = 10;
+
+pub(super) fn open(lines: Lines) -> Box<dyn Parser> {
     Box::new(Sequences { lines, at_name: false, position: 0 })
 }
 
@@ -14,21 +21,21 @@ fn is_residue(byte: u8) -> bool {
     byte.is_ascii_alphabetic() || matches!(byte, b'*' | b'-' | b'.' | b'~' | b'?')
 }
 
+fn is_sequence(line: &[u8]) -> bool {
+    let ends_group = |at: usize| at % (GROUP_LETTERS + 1) == GROUP_LETTERS;
+    line.iter().enumerate().all(|(at, &byte)| is_residue(byte) || (byte == b' ' && ends_group(at)))
+}
+
 /// Whether a file's first lines are sequences, rather than strings that start with `>` or `@`.
 pub(super) fn recognise(lines: &[&[u8]]) -> bool {
-    /// So many lines of letters after a name are a long read, whose `+` is yet to come.
-    const WRAPPED: usize = 100;
-    // GenBank and UniProt show letters in groups of ten, which prose is not.
-    let is_sequence = |line: &[u8]| {
-        line.iter().enumerate().all(|(at, &byte)| is_residue(byte) || byte == b' ' && at % 11 == 10)
-    };
     let mut lines = lines.iter().copied().filter(|line| !is_remark(line));
     match lines.next() {
         Some([b'>', ..]) => lines.find(|line| !line.starts_with(b">")).is_some_and(is_sequence),
         Some([b'@', name @ ..]) => {
-            let mut rest =
-                lines.enumerate().skip_while(|&(at, line)| at < WRAPPED && is_sequence(line));
-            rest.next().is_some_and(|(at, line)| at == WRAPPED || closes(line, name))
+            let mut rest = lines
+                .enumerate()
+                .skip_while(|&(at, line)| at < LONG_READ_LINES && is_sequence(line));
+            rest.next().is_some_and(|(at, line)| at == LONG_READ_LINES || is_plus_line(line, name))
         }
         _ => false,
     }
@@ -39,7 +46,7 @@ fn is_remark(line: &[u8]) -> bool {
 }
 
 /// Whether this is the `+` line of the FASTQ record with `title`, which it may repeat.
-fn closes(line: &[u8], title: &[u8]) -> bool {
+fn is_plus_line(line: &[u8], title: &[u8]) -> bool {
     let Some(again) = line.strip_prefix(b"+") else { return false };
     again.is_empty() || words(again).next() == words(title).next()
 }
@@ -54,7 +61,7 @@ struct Sequences {
 impl Sequences {
     /// Moves to the next line that is neither blank nor one of FASTA's comments.
     fn advance(&mut self) -> Parsed<bool> {
-        while self.lines.advance_to_content()? {
+        while self.lines.advance_to_non_blank()? {
             if !is_remark(self.lines.line()) {
                 return Ok(true);
             }
@@ -75,7 +82,7 @@ impl Sequences {
     }
 }
 
-impl Source for Sequences {
+impl Parser for Sequences {
     fn next(&mut self) -> Parsed<Option<Item>> {
         if !std::mem::take(&mut self.at_name) && !self.advance()? {
             return Ok(None);
@@ -92,9 +99,11 @@ impl Source for Sequences {
         let Some(name) = words(title).next() else {
             refuse!("the sequence has no name; give it one")
         };
-        let (id, fastq) = (parse_id(name)?, *mark == b'@');
+        let id = parse_id(name)?;
+        let fastq = *mark == b'@';
 
         let mut letters = Vec::new();
+        // Whether the letters ended at FASTQ's `+` or FASTA's next name, and not with the file.
         let mut closed = false;
         while !closed && self.advance()? {
             let line = self.lines.line().trim_ascii();
@@ -117,7 +126,7 @@ impl Source for Sequences {
             (true, true) => {
                 // Another name here means that lines are lost, and these may be another's bases.
                 let line = self.lines.line().trim_ascii();
-                if line.len() > 1 && !closes(line, id.to_string().as_bytes()) {
+                if line.len() > 1 && !is_plus_line(line, id.to_string().as_bytes()) {
                     let problem = format!("{} is neither + nor + and the read's name", quote(line));
                     return Err(Fault::from(problem).on_line(self.lines.number()));
                 }

@@ -1,26 +1,41 @@
 //! Signatures: NMSLIB's blocks of named centroids, or one signature a line.
 
-use super::lines::{Lines, Sample};
-use super::number::{self, whole, words};
-use super::{is_comment, strip_label};
+use super::annotation::{is_comment, strip_label};
+use super::lines::Lines;
+use super::number::{self, unsigned, words};
+use super::sample::Sample;
 use crate::Object;
-use crate::input::convert::{MOST_NUMBERS, check_dimensions, too_large};
-use crate::input::ids::parse_id;
-use crate::input::source::{Fault, Item, Parsed, Source, quote, refuse};
+use crate::input::fault::{Fault, Parsed, quote, refuse};
+use crate::input::id::parse_id;
+use crate::input::parser::{Item, Parser};
+use crate::input::size::{MAX_NUMBERS, check_dimensions, too_large};
 
-pub(super) fn open(mut lines: Lines, sample: &Sample) -> Parsed<Box<dyn Source>> {
-    // The header is three counts, and no centroid follows it at once.
-    let is_prose = |line: &[u8]| words(line).any(|word| word[0].is_ascii_alphabetic());
-    let header = sample.data().find(|line| !is_prose(line.1)).and_then(|(number, line)| {
-        let counts = words(line).map(whole).collect::<Option<Vec<_>>>()?;
-        let (_, next) = sample.all().find(|line| line.0 == number + 1)?;
-        let is_centroid = parse(next).is_ok();
-        (counts.len() == 3 && !is_centroid).then(|| (number, counts[1]))
-    });
-    let Some((line, features)) = header else { return Ok(Box::new(OnLines(lines))) };
+pub(super) fn open(mut lines: Lines, sample: &Sample) -> Parsed<Box<dyn Parser>> {
+    let Some(Header { line, features }) = Header::find(sample) else {
+        return Ok(Box::new(SignatureLines { lines }));
+    };
     check_dimensions(features).map_err(|fault| fault.on_line(line))?;
     lines.skip_through(line)?;
-    Ok(Box::new(Blocks { lines, features: features as usize, position: line, size: 0 }))
+    let features = features as usize;
+    Ok(Box::new(SignatureBlocks { lines, features, position: line, last_numbers: 0 }))
+}
+
+/// The line that NMSLIB's files start with: centroids, features and pixels.
+struct Header {
+    line: u64,
+    features: u64,
+}
+
+impl Header {
+    /// Three counts could be a signature too, but then another would follow them at once.
+    fn find(sample: &Sample) -> Option<Self> {
+        let is_prose = |line: &[u8]| words(line).any(|word| word[0].is_ascii_alphabetic());
+        let first = sample.data().find(|line| !is_prose(line.text))?;
+        let counts: Vec<_> = words(first.text).map(unsigned).collect::<Option<_>>()?;
+        let [_centroids, features, _pixels] = counts[..] else { return None };
+        let next = sample.line(first.number + 1)?;
+        parse(next).is_err().then_some(Self { line: first.number, features })
+    }
 }
 
 /// Centroids between semicolons or line ends, each with its weight last.
@@ -32,10 +47,11 @@ pub(super) fn parse(text: &[u8]) -> Parsed<Object<'static>> {
 pub(super) fn from_centroids<'a>(
     centroids: impl Iterator<Item = &'a [u8]>,
 ) -> Parsed<Object<'static>> {
-    let (mut values, mut width) = (Vec::new(), None);
+    let mut values = Vec::new();
+    let mut width = None;
     for centroid in centroids {
         let before = values.len();
-        number::list(centroid, &mut values)?;
+        number::parse_list(centroid, &mut values)?;
         let found = values.len() - before;
         let first = *width.get_or_insert(found);
         if found != first {
@@ -48,12 +64,15 @@ pub(super) fn from_centroids<'a>(
     }
 }
 
-struct OnLines(Lines);
+/// One signature a line.
+struct SignatureLines {
+    lines: Lines,
+}
 
-impl Source for OnLines {
+impl Parser for SignatureLines {
     fn next(&mut self) -> Parsed<Option<Item>> {
-        while self.0.advance_to_content()? {
-            let line = self.0.line().trim_ascii();
+        while self.lines.advance_to_non_blank()? {
+            let line = self.lines.line().trim_ascii();
             if !is_comment(line) {
                 let object = parse(strip_label(line)).map_err(|_| {
                     format!(
@@ -69,29 +88,30 @@ impl Source for OnLines {
     }
 
     fn position(&self) -> u64 {
-        self.0.number()
+        self.lines.number()
     }
 }
 
-struct Blocks {
+/// For each signature a name, a line for each centroid, and an empty line.
+struct SignatureBlocks {
     lines: Lines,
     features: usize,
     position: u64,
-    /// The numbers in the last signature.
-    size: usize,
+    /// How many numbers the last signature had, as the next likely has.
+    last_numbers: usize,
 }
 
-impl Blocks {
+impl SignatureBlocks {
     /// A file's name may start with `#`, so here a comment needs a blank after it.
     fn at_comment(&self) -> bool {
         matches!(self.lines.line().trim_ascii(), [b'#'] | [b'#', b' ', ..])
     }
 }
 
-impl Source for Blocks {
+impl Parser for SignatureBlocks {
     fn next(&mut self) -> Parsed<Option<Item>> {
         loop {
-            if !self.lines.advance_to_content()? {
+            if !self.lines.advance_to_non_blank()? {
                 return Ok(None);
             } else if !self.at_comment() {
                 break;
@@ -99,23 +119,25 @@ impl Source for Blocks {
         }
         self.position = self.lines.number();
         let width = self.features + 1;
-        let mut values = Vec::with_capacity(self.size);
+        let mut values = Vec::with_capacity(self.last_numbers);
         let name = strip_label(self.lines.line());
-        if number::scan(name, b' ', width, &mut values) && values.len() == width {
+        if number::scan_plain(name, b' ', width, &mut values) && values.len() == width {
             refuse!("found a centroid where a name should be; start each signature with its name");
         }
         let id = parse_id(name)?;
         values.clear();
         while self.lines.advance()? {
-            let (line, before) = (self.lines.line(), values.len());
+            let line = self.lines.line();
+            let before = values.len();
             if line.trim_ascii_start().is_empty() && before > 0 {
                 break;
             } else if line.trim_ascii_start().is_empty() || self.at_comment() {
                 continue;
-            } else if before + width > MOST_NUMBERS {
+            } else if before + width > MAX_NUMBERS {
                 return Err(too_large());
             }
-            number::list(line, &mut values).map_err(|fault| fault.on_line(self.lines.number()))?;
+            number::parse_list(line, &mut values)
+                .map_err(|fault| fault.on_line(self.lines.number()))?;
             if values.len() - before != width {
                 let problem = format!(
                     "the centroid has {} numbers, but the header calls for {} features and a weight",
@@ -128,7 +150,7 @@ impl Source for Blocks {
         if values.is_empty() {
             refuse!("the signature has no centroids; the file may be cut short");
         }
-        self.size = values.len();
+        self.last_numbers = values.len();
         Ok(Some((Some(id), Object::signature(self.features, values))))
     }
 

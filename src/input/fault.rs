@@ -1,35 +1,18 @@
-//! What the parser of every format offers the reader, and how it reports a fault.
+//! Why parsing stopped, and where.
 //!
 //! Parsers know neither the file's name nor the public error type: the reader adds both.
 
 use std::io;
 use std::path::Path;
 
-use crate::{Error, Id, Object};
+use crate::Error;
+
+/// The most bytes of a file that a message quotes: enough to find the place, and short of a line.
+const QUOTED_BYTES: usize = 40;
+/// The most names of columns or fields that a message lists, so that a wide table's stays short.
+pub(super) const LISTED_NAMES: usize = 12;
 
 pub(super) type Parsed<T> = Result<T, Fault>;
-
-/// An object, and its id if the file gives one.
-pub(super) type Item = (Option<Id>, Object<'static>);
-
-/// The parser of one format.
-pub(super) trait Source: Send {
-    /// The next object, of whichever kind the format holds. Not called again after a fault.
-    fn next(&mut self) -> Parsed<Option<Item>>;
-
-    /// The line (from 1) or row (from 0) of the last object or fault.
-    fn position(&self) -> u64;
-
-    /// A position in words.
-    fn place(&self, name: &str, position: u64) -> String {
-        line_place(name, position)
-    }
-
-    /// How many objects the header promises.
-    fn rows(&self) -> Option<u64> {
-        None
-    }
-}
 
 pub(super) fn line_place(name: &str, line: u64) -> String {
     format!("{name}, line {line}")
@@ -41,7 +24,7 @@ pub(super) fn row_place(name: &str, row: u64) -> String {
 
 /// Why parsing stopped. Boxed, since every record travels in a result beside it.
 #[derive(Debug)]
-pub(super) struct Fault(Box<Cause>);
+pub(crate) struct Fault(Box<Cause>);
 
 #[derive(Debug)]
 enum Cause {
@@ -99,14 +82,13 @@ impl From<io::Error> for Fault {
 /// Returns a [`Fault`] with a formatted problem.
 macro_rules! refuse {
     ($($problem:tt)*) => {
-        return Err($crate::input::source::Fault::from(format!($($problem)*)))
+        return Err($crate::input::fault::Fault::from(format!($($problem)*)))
     };
 }
 pub(super) use refuse;
 
 /// Part of a file as a message may show it: quoted, escaped and short.
 pub(super) fn quote(bytes: &[u8]) -> String {
-    const SHOWN: usize = 40;
-    let text = String::from_utf8_lossy(&bytes[..bytes.len().min(SHOWN)]);
-    format!("{text:?}{}", if bytes.len() > SHOWN { "..." } else { "" })
+    let text = String::from_utf8_lossy(&bytes[..bytes.len().min(QUOTED_BYTES)]);
+    format!("{text:?}{}", if bytes.len() > QUOTED_BYTES { "..." } else { "" })
 }

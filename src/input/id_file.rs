@@ -2,18 +2,31 @@
 
 use std::path::Path;
 
-use super::binary::{self, Values};
-use super::reader::{name_of, open_stream};
-use super::source::{Parsed, line_place, refuse, row_place};
-use super::text::{Lines, is_text, utf8};
-use super::{ReadOptions, detect};
-use crate::limits::ID_BYTES;
+use super::binary::npy::{FlatArray, NPY_MAGIC};
+use super::fault::{Parsed, line_place, refuse, row_place};
+use super::foreign;
+use super::id::{check_id, parse_id};
+use super::options::ReadOptions;
+use super::stream::{Stream, name_of, open_stream};
+use super::text::decode::is_text;
+use super::text::lines::Lines;
 use crate::{Id, Result};
 
 /// Reads a text file with an id a line, or an `.npy` of integers or strings. `-` is standard
 /// input.
 ///
 /// Blanks around an id, and empty lines, are dropped.
+///
+/// ```
+/// use permidx::Id;
+/// use permidx::input::read_ids;
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("ids.txt");
+/// std::fs::write(&path, "42\n\n  apple\n")?;
+/// assert_eq!(read_ids(&path)?, [Id::Number(42), Id::from("apple")]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 ///
 /// # Errors
 ///
@@ -31,7 +44,7 @@ pub(super) struct IdFile {
 
 enum Content {
     Lines(Lines),
-    Array { values: Values, row: u64 },
+    Array { values: FlatArray, row: u64 },
 }
 
 impl IdFile {
@@ -39,19 +52,8 @@ impl IdFile {
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
         let name = name_of(path);
         let (stream, _) = open_stream(path)?;
-        let content = || -> Parsed<Content> {
-            if stream.head().starts_with(binary::NPY_MAGIC) {
-                return Ok(Content::Array { values: Values::open(stream)?, row: 0 });
-            }
-            if let Some(advice) = detect::foreign(path, stream.head()) {
-                refuse!("{advice}");
-            }
-            if options.encoding.is_none() && !is_text(stream.head()) {
-                refuse!("this is not text; give one id a line, or an .npy of integers");
-            }
-            Ok(Content::Lines(Lines::open(stream, options.encoding.as_deref())?))
-        };
-        Ok(Self { content: content().map_err(|fault| fault.in_file(&name))?, name })
+        let content = Content::open(path, stream, options.encoding.as_deref());
+        Ok(Self { content: content.map_err(|fault| fault.in_file(&name))?, name })
     }
 
     pub fn name(&self) -> &str {
@@ -70,38 +72,40 @@ impl IdFile {
 }
 
 impl Content {
+    fn open(path: &Path, stream: Stream, encoding: Option<&str>) -> Parsed<Self> {
+        if stream.head().starts_with(NPY_MAGIC) {
+            return Ok(Self::Array { values: FlatArray::open(stream)?, row: 0 });
+        }
+        if let Some(advice) = foreign::conversion_advice(path, stream.head()) {
+            refuse!("{advice}");
+        }
+        if encoding.is_none() && !is_text(stream.head()) {
+            refuse!("this is not text; give one id a line, or an .npy of integers");
+        }
+        Ok(Self::Lines(Lines::open(stream, encoding)?))
+    }
+
     fn next(&mut self) -> Parsed<Option<Id>> {
         match self {
             Self::Lines(lines) => {
-                if !lines.advance_to_content()? {
+                if !lines.advance_to_non_blank()? {
                     return Ok(None);
                 }
                 let id = parse_id(lines.line())?;
                 check_id(&id)?;
                 Ok(Some(id))
             }
-            Self::Array { values, .. } if values.left() == 0 => Ok(None),
+            Self::Array { values, .. } if values.remaining() == 0 => Ok(None),
             Self::Array { values, row } => {
-                let id =
-                    if values.are_texts() { values.text()?.into() } else { values.whole()?.into() };
+                let id = if values.holds_text() {
+                    values.next_text()?.into()
+                } else {
+                    values.next_unsigned()?.into()
+                };
                 check_id(&id)?;
                 *row += 1;
                 Ok(Some(id))
             }
         }
-    }
-}
-
-/// The id that a piece of a text file spells.
-pub(super) fn parse_id(bytes: &[u8]) -> Parsed<Id> {
-    Ok(Id::parse(utf8(bytes.trim_ascii())?))
-}
-
-pub(super) fn check_id(id: &Id) -> Parsed<()> {
-    match id {
-        Id::Text(text) if text.len() > ID_BYTES => {
-            refuse!("an id of {} bytes is over the limit of {ID_BYTES}; shorten it", text.len())
-        }
-        _ => Ok(()),
     }
 }

@@ -1,0 +1,129 @@
+//! One sparse vector or set as text, in a file or typed as a query.
+
+use crate::Object;
+use crate::input::fault::{Fault, Parsed, quote, refuse};
+use crate::input::size::{MAX_NUMBERS, too_large};
+use crate::input::text::number::{Notation, leading_f32, leading_unsigned, words};
+
+/// The longest value that is tried with a decimal comma. In `1:2,3:4,...` no blank ends a value,
+/// and without a bound each would be sought to the end of the line.
+const MAX_FORMATTED_BYTES: usize = 64;
+
+/// How a list writes its entries.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Syntax {
+    /// `3:0.5 70:2`
+    Colons,
+    /// `3 0.5 70 2`
+    Pairs,
+    /// `3 70`
+    Members,
+}
+
+/// Brackets and quotes count too, so that JSON and Python's lists need no parser of their own.
+#[inline]
+fn is_separator(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t' | b',' | b';' | b'"' | b'[' | b']' | b'{' | b'}' | b'(' | b')')
+}
+
+#[inline]
+pub(super) fn skip_separators(mut text: &[u8]) -> &[u8] {
+    while let [first, rest @ ..] = text
+        && is_separator(*first)
+    {
+        text = rest;
+    }
+    text
+}
+
+/// What stands between the separators, up to a comment.
+pub(super) fn tokens(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let tokens = line.split(|&byte| is_separator(byte)).filter(|token| !token.is_empty());
+    tokens.take_while(|token| !token.starts_with(b"#"))
+}
+
+/// Parses one object, with room for `capacity` indices to begin with.
+pub(crate) fn parse(text: &[u8], syntax: Syntax, capacity: usize) -> Parsed<Object<'static>> {
+    let mut indices = Vec::with_capacity(capacity);
+    let mut values = Vec::with_capacity(if syntax == Syntax::Members { 0 } else { capacity });
+    let ends_token =
+        |rest: &[u8]| rest.first().is_none_or(|&byte| is_separator(byte) || byte == b'#');
+    let mut rest = skip_separators(text);
+    while !matches!(rest, [] | [b'#', ..]) {
+        let flaw = || malformed(rest, syntax);
+        let Some((index, mut tail)) = leading_unsigned(rest) else {
+            // libsvm's files for ranking name each row's query.
+            let (_, after) =
+                rest.strip_prefix(b"qid:").and_then(leading_unsigned).ok_or_else(flaw)?;
+            rest = skip_separators(after);
+            continue;
+        };
+        if syntax != Syntax::Members {
+            let start = match (syntax, tail) {
+                (Syntax::Colons, [b':', start @ ..] | [b'"', b':', start @ ..]) => {
+                    start.trim_ascii_start()
+                }
+                (Syntax::Pairs, _) if ends_token(tail) => skip_separators(tail),
+                _ => return Err(flaw()),
+            };
+            let (value, after) = match leading_f32(start) {
+                Some((value, after @ ([] | [b' ' | b'\t', ..]))) => (value, after),
+                // A comma after the digits may be a decimal mark, or else a separator.
+                plain => formatted_value(start).or(plain).ok_or_else(flaw)?,
+            };
+            values.push(value);
+            tail = after;
+        }
+        if !ends_token(tail) {
+            return Err(flaw());
+        }
+        let Ok(index) = u32::try_from(index) else {
+            let token = quote(tokens(rest).next().unwrap_or(rest));
+            refuse!("the index in {token} is over the limit of {}; renumber them", u32::MAX)
+        };
+        if indices.len() == MAX_NUMBERS {
+            return Err(too_large());
+        }
+        indices.push(index);
+        rest = skip_separators(tail);
+    }
+    Ok(if syntax == Syntax::Members {
+        Object::set(indices)
+    } else {
+        Object::sparse(indices, values)
+    })
+}
+
+/// A value with a decimal comma or a typographic minus, and what follows it.
+fn formatted_value(text: &[u8]) -> Option<(f32, &[u8])> {
+    let ends = |&byte: &u8| byte != b',' && is_separator(byte);
+    let end = text.iter().take(MAX_FORMATTED_BYTES).position(ends).unwrap_or(text.len());
+    if end > MAX_FORMATTED_BYTES {
+        return None;
+    }
+    let (word, rest) = text.split_at(end);
+    let notation = Notation { decimal_comma: word.contains(&b','), grouped: false };
+    Some((notation.parse(word)?, rest))
+}
+
+#[cold]
+fn malformed(rest: &[u8], syntax: Syntax) -> Fault {
+    let shown = words(rest).take(if syntax == Syntax::Pairs { 2 } else { 1 }).collect::<Vec<_>>();
+    let expected = match syntax {
+        Syntax::Colons => "index:value",
+        Syntax::Pairs => "an index and its value",
+        Syntax::Members => "a member of a set",
+    };
+    format!(
+        "found {} where {expected} should be, with indices that are whole numbers from 0; correct \
+         it, or see --format and --skip-lines",
+        quote(&shown.join(&b' '))
+    )
+    .into()
+}
+
+/// The line without libsvm's label, which is whatever stands before the first pair.
+pub(crate) fn strip_libsvm_label(line: &[u8]) -> &[u8] {
+    let end = line.iter().position(u8::is_ascii_whitespace).unwrap_or(line.len());
+    if line[..end].contains(&b':') { line } else { &line[end..] }
+}

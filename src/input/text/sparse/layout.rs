@@ -1,0 +1,216 @@
+//! Works out whether a file lists indices, and how, from its first lines.
+//!
+//! Titles are dropped from the sample, and then ids, which leaves lists of tokens. `3:0.5` speaks
+//! for itself. Bare numbers do not: `1 2 3 4` is a set, two pairs or a dense row. They are told
+//! apart by what each reading requires of *every* row: members are distinct integers, pairs have a
+//! distinct integer at every other place, and dense rows are of one length.
+//!
+//! As with tables, an option beats a guess, and rows that fit both pairs and dense vectors are an
+//! error. Rows that fit nothing still get a parser, since it can name the line with the flaw.
+
+use super::entries::{Syntax, tokens};
+use crate::Kind;
+use crate::input::fault::{Parsed, refuse};
+use crate::input::format::Format;
+use crate::input::options::ReadOptions;
+use crate::input::text::number::{is_number, leading_unsigned, unsigned};
+use crate::input::text::sample::Sample;
+
+/// The tokens of a line that are looked at, which bounds the work on huge lines. Even, so that a
+/// line of pairs is cut between two.
+const MAX_TOKENS: usize = 4096;
+/// Times of day look like `index:value`. So unless sparse vectors are wanted, one token in so many
+/// must be such an entry: more than a column of times, and less than a label and one entry.
+const TOKENS_PER_COLON_ENTRY: usize = 3;
+
+pub(crate) struct SparseLayout {
+    pub syntax: Syntax,
+    /// Whether a line starts with its id.
+    pub has_ids: bool,
+    /// Whether a line may start with libsvm's label.
+    pub has_labels: bool,
+    /// The last line above the data, or 0.
+    pub preamble: u64,
+}
+
+type Tokens<'a> = [&'a [u8]];
+
+struct TokenLine<'a> {
+    number: u64,
+    tokens: Vec<&'a [u8]>,
+}
+
+impl SparseLayout {
+    /// None if the file is a table of dense rows.
+    pub fn detect(
+        sample: &Sample,
+        format: Format,
+        kind: Kind,
+        options: &ReadOptions,
+    ) -> Parsed<Option<Self>> {
+        if matches!(format, Format::Dense | Format::Word2vec) || options.delimiter == Some(':') {
+            return Ok(None);
+        }
+        let lines: Vec<_> = sample
+            .data()
+            .map(|line| TokenLine {
+                number: line.number,
+                tokens: tokens(line.text).take(MAX_TOKENS).collect(),
+            })
+            .collect();
+        let (titles, data) = lines.split_at(count_titles(&lines, options));
+        let header = titles.last();
+        let has_ids = has_ids(header, data, options);
+        let rows: Vec<&Tokens> =
+            data.iter().filter_map(|line| line.tokens.get(usize::from(has_ids)..)).collect();
+
+        let wants_fixed_length = matches!(kind, Kind::Dense | Kind::Bits);
+        let syntax = match format {
+            Format::Libsvm => Some(Syntax::Colons),
+            _ if has_colon_entries(&rows, kind) => Some(Syntax::Colons),
+            Format::Sparse => Some(Syntax::Pairs),
+            Format::Sets => Some(Syntax::Members),
+            _ if wants_fixed_length => None,
+            _ => syntax_of_bare_numbers(&rows, format, kind)?,
+        };
+        let Some(syntax) = syntax else { return Ok(None) };
+        if wants_fixed_length {
+            refuse!(
+                "the file lists indices, and does not say how many dimensions a {kind} has; \
+                 choose the space sparse-cosine or jaccard, or save the matrix as .npz"
+            );
+        }
+        let has_labels =
+            syntax == Syntax::Colons && (format == Format::Libsvm || has_labels(&rows));
+        Ok(Some(Self {
+            syntax,
+            has_ids,
+            has_labels,
+            preamble: header.map_or(0, |line| line.number),
+        }))
+    }
+}
+
+fn is_colon_entry(token: &[u8]) -> bool {
+    match leading_unsigned(token) {
+        Some((_, [b':', value @ ..])) => value.is_empty() || is_number(value),
+        _ => false,
+    }
+}
+
+fn is_word(token: &[u8]) -> bool {
+    !token.contains(&b':') && !is_number(token)
+}
+
+/// Whether more than half of the lines with any token pass the test, which sees no others.
+fn most_lines(lines: &[TokenLine], test: impl Fn(&Tokens) -> bool) -> bool {
+    let filled = || lines.iter().filter(|line| !line.tokens.is_empty());
+    2 * filled().filter(|line| test(&line.tokens)).count() > filled().count()
+}
+
+/// How many lines at the top are titles or a header: those that are mostly words.
+fn count_titles(lines: &[TokenLine], options: &ReadOptions) -> usize {
+    if let Some(has_header) = options.header {
+        return usize::from(has_header).min(lines.len());
+    }
+    // Where lines start with an id, a lone word is an empty object.
+    let start_with_ids =
+        most_lines(lines, |row| is_word(row[0]) && row.len() > 1 && !is_word(row[1]));
+    let is_title = |line: &&TokenLine| {
+        let words = line.tokens.iter().filter(|token| is_word(token)).count();
+        2 * words > line.tokens.len() && words > usize::from(start_with_ids)
+    };
+    let titles = lines.iter().take_while(is_title).count();
+    // A file of nothing but words is no title, and gets its error from the parser.
+    if titles == lines.len() { 0 } else { titles }
+}
+
+fn has_ids(header: Option<&TokenLine>, data: &[TokenLine], options: &ReadOptions) -> bool {
+    if let Some(column) = &options.id_column {
+        return column != "none";
+    }
+    let first_heading = header.and_then(|header| header.tokens.first());
+    first_heading.is_some_and(|heading| heading.eq_ignore_ascii_case(b"id"))
+        || most_lines(data, |row| is_word(row[0]))
+}
+
+fn has_colon_entries(rows: &[&Tokens], kind: Kind) -> bool {
+    let tokens = || rows.iter().copied().flatten();
+    let entries = tokens().filter(|token| is_colon_entry(token)).count();
+    entries > 0 && (kind == Kind::Sparse || TOKENS_PER_COLON_ENTRY * entries >= tokens().count())
+}
+
+/// Whether at least half of the rows start with something other than an entry.
+fn has_labels(rows: &[&Tokens]) -> bool {
+    let labelled =
+        rows.iter().filter(|row| row.first().is_some_and(|first| !is_colon_entry(first)));
+    2 * labelled.count() >= rows.len()
+}
+
+/// How well some of a row's tokens would serve as indices, from worst to best.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Fit {
+    No,
+    /// They are integers, but one is there twice.
+    Repeated,
+    Distinct,
+}
+
+/// Of the first token and every `step`-th after it.
+fn fit_as_indices(row: &Tokens, step: usize) -> Fit {
+    let indices: Option<Vec<_>> = row.iter().step_by(step).map(|token| unsigned(token)).collect();
+    let Some(mut indices) = indices else { return Fit::No };
+    indices.sort_unstable();
+    if indices.windows(2).all(|pair| pair[0] != pair[1]) { Fit::Distinct } else { Fit::Repeated }
+}
+
+/// None for dense rows.
+fn syntax_of_bare_numbers(rows: &[&Tokens], format: Format, kind: Kind) -> Parsed<Option<Syntax>> {
+    let rows: Vec<&Tokens> = rows.iter().copied().filter(|row| !row.is_empty()).collect();
+    let worst =
+        |fit: fn(&Tokens) -> Fit| rows.iter().map(|row| fit(row)).min().unwrap_or(Fit::Distinct);
+    let as_members = worst(|row| fit_as_indices(row, 1));
+    let as_pairs = worst(|row| if row.len() % 2 == 0 { fit_as_indices(row, 2) } else { Fit::No });
+    let all_integers = as_members != Fit::No;
+
+    if kind == Kind::Set && all_integers {
+        // Rows of 0 and 1 mark the members rather than list them. The first cell may be an id.
+        let is_bit = |token: &&[u8]| matches!(*token, b"0" | b"1");
+        let are_indicators =
+            as_members == Fit::Repeated && rows.iter().all(|row| row[1..].iter().all(is_bit));
+        return Ok((!are_indicators).then_some(Syntax::Members));
+    }
+
+    let one_length = rows.len() > 1 && rows.iter().all(|row| row.len() == rows[0].len());
+    let may_be_dense = one_length || rows.len() == 1;
+    let named_as_table = matches!(format, Format::Csv | Format::Tsv);
+    let are_pairs = as_pairs == Fit::Distinct;
+    // Integers that alternate with fractions are pairs but for an index that is there twice.
+    let are_flawed_pairs = as_pairs == Fit::Repeated && !all_integers;
+
+    if are_flawed_pairs && !may_be_dense {
+        return Ok(Some(Syntax::Pairs));
+    }
+    if !named_as_table && (are_flawed_pairs || (are_pairs && one_length && all_integers)) {
+        refuse!(
+            "these rows may be index and value pairs, or dense vectors; pass --format sparse or \
+             --format dense"
+        );
+    }
+    if are_pairs && !(named_as_table && may_be_dense) {
+        return Ok(Some(Syntax::Pairs));
+    }
+    if may_be_dense {
+        return Ok(None);
+    }
+    let ascends = |row: &&Tokens| row.is_sorted_by_key(|token| unsigned(token));
+    if as_members == Fit::Distinct && rows.iter().all(ascends) {
+        return Ok(Some(Syntax::Members));
+    }
+
+    // Flawed, but as what? The first row tells which parser has the better message.
+    if kind == Kind::Set && fit_as_indices(rows[0], 1) != Fit::No {
+        return Ok(Some(Syntax::Members));
+    }
+    Ok((fit_as_indices(rows[0], 2) == Fit::Distinct).then_some(Syntax::Pairs))
+}

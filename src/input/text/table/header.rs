@@ -1,0 +1,197 @@
+//! Finds where a table's data starts, and the names of its columns.
+//!
+//! Rows at the top that are wordier than the typical row are titles or headers. The first row
+//! after them is data, unless it proves to be word2vec's counts or a header of numbers. So at most
+//! one row that looks like data is ever taken from it.
+
+use super::delimiter::Split;
+use super::sample_row::{
+    Class, LONG_COUNT, SHORT_COUNT, SampleRow, column_texts, counts_up, is_mostly, typical_row,
+};
+use crate::input::fault::{Fault, Parsed, quote};
+use crate::input::format::Format;
+use crate::input::options::ReadOptions;
+use crate::input::text::column_names::ColumnNames;
+use crate::input::text::number::{unsigned, word2vec_counts, words};
+use crate::input::text::sample::Sample;
+
+/// One word more than the typical row has may be a mistyped number; so many more are prose.
+const EXTRA_WORDS_OF_PROSE: usize = 2;
+/// What people call a first column of ids, besides `id`. Each may also be an id itself.
+const ID_HEADINGS: &[&[u8]] = &[b"name", b"word", b"key", b"label", b"index", b"sample"];
+
+/// What stands above the data.
+#[derive(Default)]
+pub(super) struct Header {
+    /// How many of the sample's rows that is.
+    pub data_start: usize,
+    pub names: ColumnNames,
+    /// By word2vec's first line.
+    pub promised_rows: Option<u64>,
+    /// Whether that line counts one dimension less than a row has cells.
+    pub promises_ids: bool,
+}
+
+impl Header {
+    fn unnamed(data_start: usize) -> Self {
+        Self { data_start, ..Self::default() }
+    }
+
+    fn named(data_start: usize, names: ColumnNames) -> Self {
+        Self { data_start, names, ..Self::default() }
+    }
+}
+
+pub(super) fn detect(
+    sample: &Sample,
+    split: &Split,
+    format: Format,
+    options: &ReadOptions,
+) -> Parsed<Header> {
+    let Split { delimiter, ref rows } = *split;
+    let Some(typical) = typical_row(rows) else { return without_numbers(rows, format, options) };
+    if options.header == Some(false) {
+        return Ok(Header::unnamed(0));
+    }
+    let start = rows.iter().take_while(|row| is_prose(row, typical)).count();
+    let (prose, data) = rows.split_at(start);
+    let [first, rest @ ..] = data else { return Ok(Header::unnamed(start)) };
+
+    if let Some(header) = word2vec_header(sample, first, rest) {
+        return Ok(Header { data_start: start + 1, ..header });
+    }
+    if let Some(names) = full_header(prose, first).or_else(|| short_header(prose, data, delimiter))
+    {
+        return Ok(Header::named(start, names));
+    }
+    if options.header == Some(true) || is_header_of_numbers(first, rest, delimiter)? {
+        return Ok(Header::named(start + 1, first.texts().collect()));
+    }
+    Ok(Header::named(start, header_in_comment(sample, first, delimiter).unwrap_or_default()))
+}
+
+/// A sample with no number in it is an empty table, perhaps with a header, or else no table.
+fn without_numbers(rows: &[SampleRow], format: Format, options: &ReadOptions) -> Parsed<Header> {
+    let expects_header = options.header.unwrap_or(matches!(format, Format::Csv | Format::Tsv));
+    match rows {
+        [] => Ok(Header::unnamed(0)),
+        [_] if expects_header => Ok(Header::unnamed(1)),
+        [.., last] => {
+            let problem = format!(
+                "found {} where numbers should be; for strings choose the space leven, and for \
+                 another layout pass --format or --delimiter",
+                quote(last.text(0))
+            );
+            Err(Fault::from(problem).on_line(last.line))
+        }
+    }
+}
+
+/// Whether this is a title or a header, rather than a row like `typical` with a flaw.
+fn is_prose(row: &SampleRow, typical: &SampleRow) -> bool {
+    if row.words > 0 && row.numbers == 0 {
+        return true;
+    }
+    // A title may hold a number, as `Results of 2024` does.
+    let is_wordy = row.class(0) == Class::Word && row.numbers <= row.words;
+    let is_unlike =
+        row.width() != typical.width() || row.words >= typical.words + EXTRA_WORDS_OF_PROSE;
+    is_wordy && row.numbers < typical.numbers && is_unlike
+}
+
+/// Two integers are word2vec's counts if the second is the length of the vectors below.
+fn word2vec_header(sample: &Sample, first: &SampleRow, rest: &[SampleRow]) -> Option<Header> {
+    let line = sample.data().find(|line| line.number == first.line)?;
+    let (rows, dimensions) = word2vec_counts(line.text)?;
+    let width = rest.first()?.width() as u64;
+    let promises_ids = width - 1 == dimensions;
+    let fits = if width == 2 {
+        // The counts would be a row like any other, unless the others start with words.
+        promises_ids && is_mostly(rest, 0, Class::Word)
+    } else {
+        promises_ids || width == dimensions
+    };
+    fits.then(|| Header { promised_rows: Some(rows), promises_ids, ..Header::default() })
+}
+
+/// A row of prose with a cell for every column.
+///
+/// A row of units may stand between the header and the data. So one that has `id` or an empty
+/// corner goes before the last one.
+fn full_header(prose: &[SampleRow], first: &SampleRow) -> Option<ColumnNames> {
+    let candidates = || prose.iter().filter(|row| row.width() >= first.width());
+    let names_ids = |row: &&SampleRow| row.texts().any(|name| name.eq_ignore_ascii_case(b"id"));
+    let has_empty_corner = |row: &&SampleRow| {
+        row.text(0).is_empty() && row.texts().skip(1).all(|name| !name.is_empty())
+    };
+    let header = candidates()
+        .find(names_ids)
+        .or(candidates().find(has_empty_corner))
+        .or(candidates().next_back())?;
+    Some(header.texts().collect())
+}
+
+/// The last row of prose, where there is a reason for its having fewer cells than the data.
+fn short_header(prose: &[SampleRow], data: &[SampleRow], delimiter: u8) -> Option<ColumnNames> {
+    let header = prose.last()?;
+    let has_row_names =
+        is_mostly(data, 0, Class::Word) || (data.len() > 1 && counts_up(column_texts(data, 0)));
+    if header.width() + 1 == data[0].width() && has_row_names {
+        // R writes no name for its column of row names.
+        return Some(std::iter::once(&b""[..]).chain(header.texts()).collect());
+    }
+    // As in `id,vector`, where one name stands for all the numbers.
+    let starts_with_id = header.text(0).eq_ignore_ascii_case(b"id");
+    (starts_with_id && (delimiter != b' ' || header.width() == 2)).then(|| header.texts().collect())
+}
+
+/// Whether a first row that looks like data names the columns: pandas names them 0, 1, 2, and
+/// people by years or wavelengths.
+///
+/// The evidence is the corner cell, and integers above rows that all have fractions. Between
+/// blanks more is needed, since GloVe's `id` and `name` are words like any other.
+fn is_header_of_numbers(first: &SampleRow, rest: &[SampleRow], delimiter: u8) -> Parsed<bool> {
+    let corner = first.text(0).to_ascii_lowercase();
+    let by_blanks = delimiter == b' ';
+    if corner == b"id" && !by_blanks {
+        return Ok(true);
+    }
+    let headings = || first.texts().skip(1);
+    if first.width() <= 1 || !headings().all(|cell| unsigned(cell).is_some()) {
+        return Ok(false);
+    }
+    let fractions_below = !rest.is_empty() && rest.iter().all(SampleRow::has_fractions);
+    let is_id_heading = ID_HEADINGS.contains(&&corner[..]);
+    let ambiguous = || {
+        let problem =
+            "this row may be data, or the numbers of the columns; pass --header yes or --header no";
+        Err(Fault::from(problem.to_owned()).on_line(first.line))
+    };
+    match &corner[..] {
+        b"id" => Ok(counts_up(headings())),
+        b"" => Ok(column_texts(rest, 0).all(|cell| !cell.is_empty())),
+        _ if is_id_heading && fractions_below => Ok(true),
+        _ if by_blanks => Ok(false),
+        _ if is_id_heading => ambiguous(),
+        b"0" if counts_up(first.texts()) && !rest.is_empty() => {
+            if fractions_below && first.width() >= LONG_COUNT {
+                Ok(true)
+            } else if fractions_below || first.width() >= SHORT_COUNT {
+                ambiguous()
+            } else {
+                Ok(false)
+            }
+        }
+        _ => Ok(false),
+    }
+}
+
+/// NumPy's `savetxt` writes its header as a comment, right above the first row.
+fn header_in_comment(sample: &Sample, first: &SampleRow, delimiter: u8) -> Option<ColumnNames> {
+    let text = sample.line(first.line - 1)?.strip_prefix(b"#")?;
+    let names: ColumnNames = match delimiter {
+        b' ' => words(text).collect(),
+        _ => text.split(|&byte| byte == delimiter).map(<[u8]>::trim_ascii).collect(),
+    };
+    (names.len() == first.width()).then_some(names)
+}

@@ -1,0 +1,63 @@
+//! Random access to a file, for the formats that cannot be read from front to back.
+
+use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::progress::ReadProgress;
+
+pub(super) trait Seekable: Read + Seek + Send + 'static {}
+impl<T: Read + Seek + Send + 'static> Seekable for T {}
+
+/// A range of a file with a cursor of its own, so that several parts can be read in step.
+#[derive(Clone)]
+pub(crate) struct Window {
+    file: Arc<Mutex<dyn Seekable>>,
+    progress: ReadProgress,
+    start: u64,
+    len: u64,
+    cursor: u64,
+}
+
+impl Window {
+    pub(super) fn new(file: impl Seekable, len: u64, progress: ReadProgress) -> Self {
+        Self { file: Arc::new(Mutex::new(file)), progress, start: 0, len, cursor: 0 }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Up to `len` bytes from `offset` on.
+    pub fn part(&self, offset: u64, len: u64) -> Self {
+        let offset = offset.min(self.len);
+        let len = len.min(self.len - offset);
+        Self { start: self.start + offset, len, cursor: 0, ..self.clone() }
+    }
+}
+
+impl Read for Window {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let wanted = self.len.saturating_sub(self.cursor).min(buffer.len() as u64) as usize;
+        if wanted == 0 {
+            return Ok(0);
+        }
+        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(SeekFrom::Start(self.start + self.cursor))?;
+        let count = file.read(&mut buffer[..wanted])?;
+        self.cursor += count as u64;
+        self.progress.advance(count as u64);
+        Ok(count)
+    }
+}
+
+impl Seek for Window {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let cursor = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(offset) => self.len.checked_add_signed(offset),
+            SeekFrom::Current(offset) => self.cursor.checked_add_signed(offset),
+        };
+        self.cursor = cursor.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.cursor)
+    }
+}
