@@ -9,10 +9,12 @@ use std::time::Instant;
 use permidx::Kind;
 use permidx::input::{ReadOptions, Reader};
 
+/// Larger than the caches, as real files are, and long enough to hide the cost of opening.
 const FILE_BYTES: usize = 32 << 20;
 /// The best pass counts, since other work on the machine can only slow one down.
 const PASSES: usize = 7;
 
+/// A linear congruential generator, of which only the high bits are used.
 struct Random(u64);
 
 impl Random {
@@ -86,7 +88,9 @@ const CASES: &[Case] = &[
 fn main() -> permidx::Result<()> {
     let wanted = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
     for &(label, name, kind, record) in CASES.iter().filter(|case| case.0.contains(&wanted)) {
-        let (mut random, mut text, mut rows) = (Random(1), String::new(), 0);
+        let mut random = Random(1);
+        let mut text = String::new();
+        let mut rows = 0;
         while text.len() < FILE_BYTES {
             text += &record(&mut random, rows);
             text.push('\n');
@@ -94,7 +98,8 @@ fn main() -> permidx::Result<()> {
         }
         let mut best = f64::INFINITY;
         for _ in 0..PASSES {
-            let (bytes, mut count) = (text.clone().into_bytes(), 0);
+            let bytes = text.clone().into_bytes();
+            let mut count = 0;
             let start = Instant::now();
             let mut reader = Reader::from_bytes(name, bytes, kind, &ReadOptions::new())?;
             for record in &mut reader {

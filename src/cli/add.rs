@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::args::{Data, Memory};
+use super::args::Memory;
+use super::data::Data;
 use super::terminal::{counted, summary};
 use super::watch::Watch;
 use crate::Result;

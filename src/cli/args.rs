@@ -1,17 +1,32 @@
-//! The arguments that several commands share, and how they turn into objects and options.
+//! The values of the flags that several commands share, and the ways in which they open an index.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::input_args::InputArgs;
 use super::watch::Watch;
-use crate::input::{Reader, Record};
-use crate::{Error, Index, Kind, Object, OpenOptions, Result, Writer};
+use crate::{Index, OpenOptions, Result, Writer};
+
+/// The recall that `search` asks for unless told otherwise, and that `tune` reports on.
+pub(super) const DEFAULT_RECALL: f32 = 0.95;
+/// The first page of results, as is customary in the field's benchmarks.
+pub(super) const DEFAULT_K: usize = 10;
+
+/// Each is 1,024 times the one before.
+const SIZE_UNITS: [&str; 5] = ["", "K", "M", "G", "T"];
+/// A smaller budget is likelier a forgotten unit, as in `--memory 512`, than meant.
+const MIN_MEMORY_BYTES: f64 = (1 << 20) as f64;
 
 /// Opens an index to look at or to copy from, which a user's own space is not needed for.
 pub(super) fn inspect(path: &Path) -> Result<Index> {
     let mut options = OpenOptions::new();
     options.inspect = true;
     Index::open_with(path, &options)
+}
+
+/// Opens an index for changing, with progress shown and Ctrl-C heeded.
+pub(super) fn open_writer(path: &Path, watch: &Watch) -> Result<Writer> {
+    let mut writer = Writer::open(path)?;
+    writer.set_progress(watch.callback());
+    Ok(writer)
 }
 
 pub(super) fn setting(text: &str) -> Result<(String, String), String> {
@@ -35,129 +50,39 @@ pub(super) fn recall(text: &str) -> Result<f32, String> {
         .ok_or_else(|| "it must be above 0 and at most 1".to_owned())
 }
 
-fn size(text: &str) -> Result<u64, String> {
-    let upper = text.trim().to_ascii_uppercase();
-    let (number, unit) =
-        upper.split_at(upper.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(upper.len()));
-    let power = ["", "K", "M", "G", "T"]
-        .iter()
-        .position(|&known| known == unit.trim_end_matches('B').trim_end_matches('I'));
-    let bytes = number
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .zip(power)
-        .map(|(number, power)| number * 1024f64.powi(power as i32));
-    bytes
-        .filter(|&bytes| bytes >= 1048576.0)
+fn memory_size(text: &str) -> Result<u64, String> {
+    bytes_in(text)
+        .filter(|&bytes| bytes >= MIN_MEMORY_BYTES)
         .map(|bytes| bytes as u64)
         .ok_or_else(|| "it must be a size of at least 1M, such as 512M or 2G".to_owned())
+}
+
+/// `1.5G`, `1.5 gb` and `1.5GiB` are all the same.
+fn bytes_in(text: &str) -> Option<f64> {
+    let text = text.trim().to_ascii_uppercase();
+    let unit_start = text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len());
+    let (number, unit) = text.split_at(unit_start);
+    let unit = unit.trim_end_matches('B').trim_end_matches('I');
+    let power = SIZE_UNITS.iter().position(|&known| known == unit)?;
+    let number: f64 = number.trim().parse().ok()?;
+    Some(number * 1024f64.powi(power as i32))
 }
 
 #[derive(clap::Args)]
 pub(super) struct Memory {
     /// The most heap to build with, such as 512M or 2G; larger inputs become several segments
     /// [default: 4G, or what the index was built with]
-    #[arg(long = "memory", value_name = "SIZE", value_parser = size)]
+    #[arg(long = "memory", value_name = "SIZE", value_parser = memory_size)]
     pub bytes: Option<u64>,
 }
 
 impl Memory {
-    /// Opens an index for changing, with progress shown and Ctrl-C heeded.
+    /// [`open_writer`] with this budget.
     pub fn writer(&self, path: &Path, watch: &Watch) -> Result<Writer> {
-        let mut writer = Writer::open(path)?;
-        writer.set_progress(watch.callback());
-        self.bytes.inspect(|&bytes| writer.set_memory(bytes));
+        let mut writer = open_writer(path, watch)?;
+        if let Some(bytes) = self.bytes {
+            writer.set_memory(bytes);
+        }
         Ok(writer)
-    }
-}
-
-/// Objects to store.
-#[derive(clap::Args)]
-pub(super) struct Data {
-    /// The objects: a file in any format that permidx reads, or - for standard input
-    #[arg(value_name = "DATA")]
-    pub path: PathBuf,
-    /// The objects' ids, one a line [default: those in DATA, or else numbers that count up]
-    #[arg(long, value_name = "FILE")]
-    ids: Option<PathBuf>,
-    #[command(flatten)]
-    input: InputArgs,
-}
-
-/// Restates an error about one object as one about its place in a file.
-pub(super) fn placed(error: Error, place: impl FnOnce() -> String) -> Error {
-    match error {
-        Error::Object { problem, .. } | Error::Query { problem, .. } => {
-            Error::Input { place: place(), problem }
-        }
-        Error::DuplicateId(_) => Error::Input { place: place(), problem: error.to_string() },
-        other => other,
-    }
-}
-
-impl Data {
-    /// Streams the objects into `writer`, and returns how many there were.
-    pub fn feed(&self, writer: &mut Writer, replace: bool, watch: &Watch) -> Result<u64> {
-        let options = self.ids.iter().fold(self.input.options(), |options, ids| options.ids(ids));
-        let (mut reader, mut count) = (Reader::open(&self.path, writer.kind(), &options)?, 0u64);
-        while let Some(record) = reader.next().transpose()? {
-            if count.is_multiple_of(256) {
-                watch.reading(reader.progress())?;
-            }
-            let added = match &record.id {
-                Some(id) if replace => writer.replace(id, &record.object).map(drop),
-                Some(id) => writer.insert(id, &record.object),
-                None if replace => {
-                    let problem =
-                        "the object has no id to replace by; give the ids with --ids".to_owned();
-                    return Err(Error::Input { place: reader.place(&record), problem });
-                }
-                None => writer.add(&record.object).map(drop),
-            };
-            added.map_err(|error| placed(error, || reader.place(&record)))?;
-            count += 1;
-        }
-        Ok(count)
-    }
-}
-
-/// Runs `work` on the objects of `records`, and names the place of one that it refuses.
-pub(super) fn with_objects<T>(
-    reader: &Reader,
-    records: &[Record],
-    work: impl FnOnce(&[Object]) -> Result<T>,
-) -> Result<T> {
-    let objects: Vec<Object> = records.iter().map(|record| record.object.borrowed()).collect();
-    work(&objects).map_err(|error| match error {
-        Error::Query { position, .. } => {
-            placed(error, || reader.place(&records[position as usize]))
-        }
-        other => other,
-    })
-}
-
-/// A file of queries that is read whole.
-#[derive(clap::Args)]
-pub(super) struct Queries {
-    /// The queries: a file in any format that permidx reads, or - for standard input
-    #[arg(value_name = "QUERIES")]
-    path: PathBuf,
-    #[command(flatten)]
-    input: InputArgs,
-}
-
-impl Queries {
-    /// Runs `work` on at least one query.
-    pub fn with<T>(&self, kind: Kind, work: impl FnOnce(&[Object]) -> Result<T>) -> Result<T> {
-        let mut reader = Reader::open(&self.path, kind, &self.input.options())?;
-        let records = reader.by_ref().collect::<Result<Vec<_>>>()?;
-        if records.is_empty() {
-            return Err(Error::Input {
-                place: self.path.display().to_string(),
-                problem: "there are no queries".to_owned(),
-            });
-        }
-        with_objects(&reader, &records, work)
     }
 }

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::args::{self, Data, Memory};
+use super::args::{self, Memory};
+use super::data::Data;
 use super::terminal;
 use super::watch::Watch;
 use crate::eval::figure;
@@ -41,14 +42,23 @@ pub(super) struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
-        let (watch, start) = (Watch::new(), Instant::now());
-        let options =
+    fn options(&self) -> BuildOptions {
+        let mut options =
             BuildOptions::new(&self.space).method(&self.method).seed(self.seed).force(self.force);
-        let options =
-            self.set.iter().fold(options, |options, (name, value)| options.set(name, value));
-        let options = self.memory.bytes.into_iter().fold(options, BuildOptions::memory);
-        let mut writer = Writer::create(&self.output, &options.progress(watch.callback()))?;
+        for (name, value) in &self.set {
+            options = options.set(name, value);
+        }
+        if let Some(bytes) = self.memory.bytes {
+            options = options.memory(bytes);
+        }
+        options
+    }
+
+    pub fn run(self) -> Result<()> {
+        let watch = Watch::new();
+        let start = Instant::now();
+        let options = self.options().progress(watch.callback());
+        let mut writer = Writer::create(&self.output, &options)?;
         self.data.feed(&mut writer, false, &watch)?;
         let summary = terminal::summary(&self.output, &writer.commit()?);
         watch.finish(&format!("built in {} s: {summary}", figure(start.elapsed().as_secs_f64())));

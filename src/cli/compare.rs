@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::args::{self, placed};
+use super::args;
+use super::data::placed;
 use super::eval::point_json;
 use super::input_args::InputArgs;
 use super::terminal::{self, shell};

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use super::args::Memory;
+use super::args::open_writer;
 use super::terminal::{counted, summary};
 use super::watch::Watch;
 use crate::input::read_ids;
@@ -33,8 +33,9 @@ impl Args {
         let mut ids = self.ids.as_ref().map(read_ids).transpose()?.unwrap_or_default();
         ids.extend(self.listed.iter().map(|text| Id::parse(text)));
         let watch = Watch::new();
-        let (mut writer, mut deleted) =
-            (Memory { bytes: None }.writer(&self.index, &watch)?, HashSet::new());
+        let mut writer = open_writer(&self.index, &watch)?;
+        // An id that is listed twice is gone the second time, but was not missing.
+        let mut deleted = HashSet::new();
         for id in &ids {
             if writer.delete(id)? {
                 deleted.insert(id);

@@ -1,32 +1,44 @@
 //! `permidx demo`: the real commands, on topic histograms that are made up on the spot.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use clap::Parser;
-
-use super::{Cli, terminal};
-use crate::eval::{Bench, figure};
+use super::args::{self, DEFAULT_K};
+use super::terminal;
+use crate::eval::{GroundTruth, figure, thread_pool};
 use crate::output::ObjectWriter;
 use crate::random::Random;
 use crate::{Error, Id, Index, Kind, Object, Result, SearchOptions};
 
+/// More topics make a distance dearer and so the speed-up larger, but the demo longer.
 const TOPICS: usize = 64;
+/// Enough for a steady mean recall, and few enough to answer exactly in a moment.
 const QUERIES: usize = 500;
+/// So few of the topics that documents cluster, as real ones do.
+const TOPICS_PER_DOCUMENT: usize = 6;
+/// The standard deviation of a document's topics around its theme. Wider blurs the clusters.
+const THEME_SPREAD: f32 = 6.0;
+/// The most weight of any other topic, where each of the document's own has 1 on average.
+const TRACE: f32 = 0.001;
+
+/// Runs a command line. It is handed in, since the list of commands has the demo in it.
+type RunCommand = fn(Vec<PathBuf>) -> Result<()>;
 
 /// Build and search a small made-up set, and show what each step does; needs no files
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// How many histograms to make
-    #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = super::args::count)]
+    #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = args::count)]
     rows: usize,
 }
 
 /// A document mixes a few topics, mostly from one part of the list, with a trace of all others.
 fn histogram(random: &mut Random) -> Object<'static> {
-    let mut shares: Vec<f32> = (0..TOPICS).map(|_| 0.001 * random.unit()).collect();
+    let mut shares: Vec<f32> = (0..TOPICS).map(|_| TRACE * random.unit()).collect();
     let theme = random.below(TOPICS);
-    for _ in 0..6 {
-        let topic = (theme as f32 + 6.0 * random.normal()).rem_euclid(TOPICS as f32) as usize;
+    for _ in 0..TOPICS_PER_DOCUMENT {
+        let topic =
+            (theme as f32 + THEME_SPREAD * random.normal()).rem_euclid(TOPICS as f32) as usize;
+        // Exponential weights, which make the mixture a draw from a flat Dirichlet distribution.
         shares[topic % TOPICS] -= random.unit().ln();
     }
     let sum: f32 = shares.iter().sum();
@@ -35,26 +47,29 @@ fn histogram(random: &mut Random) -> Object<'static> {
 
 fn write(path: &Path, objects: &[Object]) -> Result<()> {
     let mut writer = ObjectWriter::create(path, Kind::Dense, objects.len() as u64, TOPICS)?;
-    objects.iter().zip(0..).try_for_each(|(object, id)| writer.write(&Id::Number(id), object))?;
+    for (object, id) in objects.iter().zip(0..) {
+        writer.write(&Id::Number(id), object)?;
+    }
     writer.finish()
 }
 
 /// Shows a command and runs it, with its files in `folder`.
-fn command(folder: &Path, line: &str) -> Result<()> {
+fn show_and_run(run: RunCommand, folder: &Path, line: &str) -> Result<()> {
     terminal::print(&format!("\n$ {line}"))?;
     let words = line
         .split(' ')
         .map(|word| if word.contains(['.', '/']) { folder.join(word) } else { word.into() });
-    Cli::parse_from(words).command.run()
+    run(words.collect())
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, run_command: RunCommand) -> Result<()> {
         let folder = tempfile::Builder::new()
             .prefix("permidx-demo-")
             .tempdir()
             .map_err(Error::io("create", &std::env::temp_dir()))?;
-        let (folder, mut random) = (folder.path(), Random::new(0, 0));
+        let folder = folder.path();
+        let mut random = Random::new(0, 0);
         let objects: Vec<Object> =
             (0..self.rows.saturating_add(QUERIES)).map(|_| histogram(&mut random)).collect();
         let (queries, data) = objects.split_at(QUERIES);
@@ -65,8 +80,8 @@ impl Args {
             data.len()
         ))?;
 
-        command(folder, "permidx build --space js data.bin -o idx/")?;
-        command(folder, "permidx search idx/ queries.bin -o found.tsv")?;
+        show_and_run(run_command, folder, "permidx build --space js data.bin -o idx/")?;
+        show_and_run(run_command, folder, "permidx search idx/ queries.bin -o found.tsv")?;
         let found = folder.join("found.tsv");
         let lines = std::fs::read_to_string(&found).map_err(Error::io("read", &found))?;
         terminal::print(&format!(
@@ -75,8 +90,9 @@ impl Args {
         ))?;
 
         let index = Index::open(folder.join("idx"))?;
-        let point = crate::eval::thread_pool(1)?.install(|| {
-            Bench::new(&index, queries, 10)?.measure(&index, &SearchOptions::new(10))
+        let point = thread_pool(1)?.install(|| {
+            let truth = GroundTruth::new(&index, queries, DEFAULT_K)?;
+            truth.measure(&index, &SearchOptions::new(DEFAULT_K))
         })?;
         terminal::print(&format!(
             "\nMeasured on one thread: recall {:.3} at {} queries a second, a speed-up of {}x over the exact scan.",

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::args::{self, Queries};
+use super::args::{self, DEFAULT_K};
+use super::data::Queries;
 use super::terminal;
 use super::watch::Watch;
-use crate::eval::plot::{Plot, Series};
-use crate::eval::{Bench, Point, figure};
-use crate::{Index, Object, Result, SearchOptions, output};
+use crate::eval::plot::{Plot, PlotKind, Series};
+use crate::eval::{GroundTruth, Point, figure};
+use crate::{Index, Info, Object, Result, SearchOptions, output};
 
 /// Measure recall and speed on your queries, against the exact answer
 #[derive(clap::Args)]
@@ -20,7 +21,7 @@ pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
     /// How many neighbours to find
-    #[arg(short, default_value_t = 10, value_parser = args::count)]
+    #[arg(short, default_value_t = DEFAULT_K, value_parser = args::count)]
     k: usize,
     /// A recall to ask for [default: 0.8, 0.85, 0.9, 0.95, 0.98, 0.99 and 0.995]
     #[arg(long, value_name = "R", value_parser = args::recall)]
@@ -38,13 +39,24 @@ pub(super) struct Args {
     queries: Queries,
 }
 
-const RECALLS: [f32; 7] = [0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.995];
+/// Closer together towards 1, where the curve bends. The help of `--recall` lists them.
+const DEFAULT_RECALLS: [f32; 7] = [0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.995];
+/// In pixels.
+const PLOT_SIZE: (u32, u32) = (820, 500);
 
-/// A point, and what was asked for to get it.
-struct Measured {
-    asked: Option<f32>,
+/// One setting to measure.
+struct Trial {
+    /// None where an effort was asked for.
+    asked_recall: Option<f32>,
+    /// None where the search is exact.
     effort: Option<u32>,
-    point: Point,
+    options: SearchOptions,
+}
+
+struct Evaluation {
+    queries: usize,
+    exact_queries_per_second: f64,
+    points: Vec<(Trial, Point)>,
 }
 
 pub(super) fn point_json(effort: Option<u32>, point: &Point) -> Value {
@@ -59,105 +71,129 @@ pub(super) fn point_json(effort: Option<u32>, point: &Point) -> Value {
 }
 
 impl Args {
-    /// The exact search's speed, and the points.
-    fn measure(&self, index: &Index, queries: &[Object]) -> Result<(f64, Vec<Measured>)> {
-        let (efforts, others): (Vec<_>, Vec<_>) =
-            self.set.iter().partition(|(name, _)| name == "effort");
-        let base = others
-            .iter()
-            .fold(SearchOptions::new(self.k), |options, (name, value)| options.set(name, value));
-        let recalls =
-            if self.recall.is_empty() && efforts.is_empty() { &RECALLS[..] } else { &self.recall };
-        let by_recall = recalls.iter().map(|&recall| {
-            (Some(recall), index.effort(self.k, recall), base.clone().recall(recall))
+    /// One for each recall, and then one for each effort.
+    fn trials(&self, index: &Index) -> Vec<Trial> {
+        let mut base = SearchOptions::new(self.k);
+        let mut efforts = Vec::new();
+        for (name, value) in &self.set {
+            if name == "effort" {
+                efforts.push(value);
+            } else {
+                base = base.set(name, value);
+            }
+        }
+        let nothing_asked = self.recall.is_empty() && efforts.is_empty();
+        let recalls = if nothing_asked { &DEFAULT_RECALLS[..] } else { &self.recall };
+        let by_recall = recalls.iter().map(|&recall| Trial {
+            asked_recall: Some(recall),
+            effort: index.effort(self.k, recall),
+            options: base.clone().recall(recall),
         });
-        let by_effort = efforts
-            .iter()
-            .map(|(name, value)| (None, value.parse().ok(), base.clone().set(name, value)));
-        let wanted: Vec<_> = by_recall.chain(by_effort).collect();
+        let by_effort = efforts.into_iter().map(|effort| Trial {
+            asked_recall: None,
+            effort: effort.parse().ok(),
+            options: base.clone().set("effort", effort),
+        });
+        by_recall.chain(by_effort).collect()
+    }
+
+    fn measure(&self, index: &Index, queries: &[Object]) -> Result<Evaluation> {
+        let trials = self.trials(index);
         // A wrong setting is refused before the slow part.
-        wanted
-            .iter()
-            .try_for_each(|(.., options)| index.search_batch(&queries[..0], options).map(drop))?;
+        for trial in &trials {
+            index.search_batch(&queries[..0], &trial.options)?;
+        }
 
         let watch = Watch::passive();
         watch.tick("finding true neighbours", 0, 0)?;
-        let bench = Bench::new(index, queries, self.k)?;
-        let points = wanted.iter().zip(0..).map(|((asked, effort, options), done)| {
-            watch.tick("searching", done, wanted.len() as u64)?;
-            Ok(Measured { asked: *asked, effort: *effort, point: bench.measure(index, options)? })
-        });
-        Ok((bench.queries_per_second, points.collect::<Result<_>>()?))
+        let truth = GroundTruth::new(index, queries, self.k)?;
+        let total = trials.len() as u64;
+        let mut points = Vec::new();
+        for trial in trials {
+            watch.tick("searching", points.len() as u64, total)?;
+            let point = truth.measure(index, &trial.options)?;
+            points.push((trial, point));
+        }
+        Ok(Evaluation {
+            queries: queries.len(),
+            exact_queries_per_second: truth.queries_per_second,
+            points,
+        })
     }
 
     pub fn run(self) -> Result<()> {
         let index = Index::open(&self.index)?;
-        let (count, (exact, measured)) = self
-            .queries
-            .with(index.kind(), |queries| Ok((queries.len(), self.measure(&index, queries)?)))?;
-        let (info, threads) = (index.info(), rayon::current_num_threads());
+        let evaluation =
+            self.queries.with(index.kind(), |queries| self.measure(&index, queries))?;
+        let info = index.info();
         if let Some(path) = &self.plot {
-            let mut points: Vec<_> = measured
-                .iter()
-                .map(|one| (one.point.recall, one.point.queries_per_second))
-                .collect();
-            points.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let series = vec![
-                Series::nth(0, &info.method, points),
-                Series::nth(1, "exact", vec![(1.0, exact)]),
-            ];
-            let x = &format!("Recall at k = {}", self.k);
-            output::save(
-                path,
-                &Plot {
-                    x,
-                    y: "Queries a second (log scale)",
-                    curves: true,
-                    size: (820, 500),
-                    series,
-                }
-                .svg(),
-            )?;
+            output::save(path, &evaluation.svg(&info.method, self.k))?;
         }
         if self.json {
-            let points = measured.iter().map(|one| {
-                let mut point = point_json(one.effort, &one.point);
-                point["asked_recall"] =
-                    one.asked.and_then(|asked| asked.to_string().parse::<f64>().ok()).into();
-                point
-            });
-            let (points, simd): (Vec<_>, _) = (points.collect(), crate::kernel::path_name());
-            let report = json!({
-                "space": info.space, "method": info.method, "rows": info.rows, "k": self.k, "queries": count,
-                "threads": threads, "simd": simd, "exact_queries_per_second": exact, "points": points,
-            });
-            return terminal::print(&format!("{report:#}"));
+            return terminal::print(&format!("{:#}", evaluation.json(&info, self.k)));
         }
         terminal::note(&format!(
-            "{count} queries, k = {}, threads: {threads}; an exact search answers {} a second",
+            "{} queries, k = {}, threads: {}; an exact search answers {} a second",
+            evaluation.queries,
             self.k,
-            figure(exact)
+            rayon::current_num_threads(),
+            figure(evaluation.exact_queries_per_second)
         ));
-        let mut rows = vec![
-            ["asked", "effort", "recall", "queries/s", "speed-up", "distances/query"]
-                .map(str::to_owned)
-                .to_vec(),
-        ];
-        rows.extend(measured.iter().map(|Measured { asked, effort, point }| {
-            let asked = asked.map_or("-".to_owned(), |asked| asked.to_string());
-            let texts = [
-                asked,
-                effort.map_or("exact".to_owned(), |effort| effort.to_string()),
+        terminal::print(&evaluation.table())
+    }
+}
+
+impl Evaluation {
+    fn svg(&self, method: &str, k: usize) -> String {
+        let mut curve: Vec<_> =
+            self.points.iter().map(|(_, point)| (point.recall, point.queries_per_second)).collect();
+        curve.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let exact = vec![(1.0, self.exact_queries_per_second)];
+        let plot = Plot {
+            x_label: &format!("Recall at k = {k}"),
+            y_label: "Queries a second (log scale)",
+            kind: PlotKind::Curves,
+            size: PLOT_SIZE,
+            series: vec![Series::nth(0, method, curve), Series::nth(1, "exact", exact)],
+        };
+        plot.svg()
+    }
+
+    fn json(&self, info: &Info, k: usize) -> Value {
+        // Through its digits, so that 0.9 does not print as 0.8999999761581421.
+        let widen = |recall: f32| recall.to_string().parse::<f64>().ok();
+        let mut points = Vec::new();
+        for (trial, point) in &self.points {
+            let mut fields = point_json(trial.effort, point);
+            fields["asked_recall"] = trial.asked_recall.and_then(widen).into();
+            points.push(fields);
+        }
+        json!({
+            "space": info.space,
+            "method": info.method,
+            "rows": info.rows,
+            "k": k,
+            "queries": self.queries,
+            "threads": rayon::current_num_threads(),
+            "simd": crate::kernel::path_name(),
+            "exact_queries_per_second": self.exact_queries_per_second,
+            "points": points,
+        })
+    }
+
+    fn table(&self) -> String {
+        let header = ["asked", "effort", "recall", "queries/s", "speed-up", "distances/query"];
+        let mut rows = vec![header.map(str::to_owned).to_vec()];
+        for (trial, point) in &self.points {
+            rows.push(vec![
+                trial.asked_recall.map_or("-".to_owned(), |recall| recall.to_string()),
+                trial.effort.map_or("exact".to_owned(), |effort| effort.to_string()),
                 format!("{:.4}", point.recall),
-            ];
-            texts
-                .into_iter()
-                .chain(
-                    [point.queries_per_second, point.speedup, point.distances_per_query]
-                        .map(figure),
-                )
-                .collect()
-        }));
-        terminal::print(&terminal::table(&rows, 0))
+                figure(point.queries_per_second),
+                figure(point.speedup),
+                figure(point.distances_per_query),
+            ]);
+        }
+        terminal::table(&rows, 0)
     }
 }

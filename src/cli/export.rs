@@ -1,12 +1,15 @@
 //! `permidx export`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::watch::Watch;
 use super::{args, terminal};
 use crate::output::{ObjectWriter, OutputFile};
 use crate::{Error, Id, Result};
+
+/// Rows between looks at the progress bar and at Ctrl-C, since a look may cost more than a row.
+const ROWS_PER_TICK: u64 = 4096;
 
 /// Write all live objects to a file, in the order of insertion
 #[derive(clap::Args)]
@@ -26,40 +29,62 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let (index, watch) = (args::inspect(&self.index)?, Watch::new());
-        let (rows, objects) = (index.len(), index.objects()?);
+        let index = args::inspect(&self.index)?;
+        let watch = Watch::new();
+        let rows = index.len();
+        let objects = index.objects()?;
         let mut writer =
             ObjectWriter::create(&self.output, index.kind(), rows, index.info().dimensions)?;
-        let mut ids =
-            self.ids.as_deref().map(|path| Ok((path, OutputFile::create(path)?))).transpose()?;
-        let mut counting = true;
-        for ((id, object), done) in objects.zip(0u64..) {
-            if done.is_multiple_of(4096) {
-                watch.tick("writing", done, rows)?;
+        let mut id_writer = self.ids.as_deref().map(IdWriter::create).transpose()?;
+        // Such ids need no place in the file, since a build gives them again.
+        let mut ids_are_row_numbers = true;
+        for ((id, object), row) in objects.zip(0u64..) {
+            if row.is_multiple_of(ROWS_PER_TICK) {
+                watch.tick("writing", row, rows)?;
             }
             writer.write(&id, &object)?;
-            counting &= id == Id::Number(done);
-            if let Some((path, file)) = &mut ids {
-                let text = id.to_string();
-                if text.is_empty() || text.contains(['\n', '\r']) {
-                    let problem = format!(
-                        "id {text:?} cannot be a line; export to .jsonl, which holds the ids"
-                    );
-                    return Err(Error::Input { place: path.display().to_string(), problem });
-                }
-                writeln!(file, "{text}").map_err(Error::io("write", path))?;
+            ids_are_row_numbers &= id == Id::Number(row);
+            if let Some(id_writer) = &mut id_writer {
+                id_writer.write(&id)?;
             }
         }
-        let lost = !counting && !writer.keeps_ids() && ids.is_none();
+        let ids_are_lost = !ids_are_row_numbers && !writer.keeps_ids() && id_writer.is_none();
         writer.finish()?;
-        ids.map(|(_, file)| file.finish()).transpose()?;
-        let hint =
-            if lost { "; this format holds no ids, so write them too with --ids" } else { "" };
+        if let Some(id_writer) = id_writer {
+            id_writer.file.finish()?;
+        }
+        let hint = if ids_are_lost {
+            "; this format holds no ids, so write them too with --ids"
+        } else {
+            ""
+        };
         watch.finish(&format!(
             "wrote {} to {}{hint}",
             terminal::counted(rows, "object"),
             self.output.display()
         ));
         Ok(())
+    }
+}
+
+/// The file of `--ids`, with an id a line.
+struct IdWriter<'a> {
+    path: &'a Path,
+    file: OutputFile,
+}
+
+impl<'a> IdWriter<'a> {
+    fn create(path: &'a Path) -> Result<Self> {
+        Ok(Self { path, file: OutputFile::create(path)? })
+    }
+
+    fn write(&mut self, id: &Id) -> Result<()> {
+        let text = id.to_string();
+        if text.is_empty() || text.contains(['\n', '\r']) {
+            let problem =
+                format!("id {text:?} cannot be a line; export to .jsonl, which holds the ids");
+            return Err(Error::Input { place: self.path.display().to_string(), problem });
+        }
+        writeln!(self.file, "{text}").map_err(Error::io("write", self.path))
     }
 }

@@ -24,67 +24,87 @@ fn file_name(segment: &SegmentInfo) -> String {
     segment.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-fn object<T: Clone + Into<Value>>(pairs: &[(String, T)]) -> Map<String, Value> {
+fn json_map<T: Clone + Into<Value>>(pairs: &[(String, T)]) -> Map<String, Value> {
     pairs.iter().map(|(name, value)| (name.clone(), value.clone().into())).collect()
 }
 
-fn as_json(info: &Info) -> Value {
-    let segment = |segment: &SegmentInfo| {
-        json!({
-            "file": file_name(segment), "method": segment.method, "reason": segment.reason, "rows": segment.rows,
-            "deleted": segment.deleted, "bytes": segment.bytes, "sections": object(&segment.sections),
-        })
-    };
+fn segment_json(segment: &SegmentInfo) -> Value {
     json!({
-        "space": info.space, "method": info.method, "reason": info.reason, "settings": object(&info.settings),
-        "dimensions": info.dimensions, "rows": info.rows, "deleted": info.deleted, "text_ids": info.text_ids,
-        "next_id": info.next_id, "segments": info.segments.len(), "bytes": info.bytes, "format_version": info.format_version,
-        "generation": info.generation, "segment_list": info.segments.iter().map(segment).collect::<Vec<_>>(),
+        "file": file_name(segment),
+        "method": segment.method,
+        "reason": segment.reason,
+        "rows": segment.rows,
+        "deleted": segment.deleted,
+        "bytes": segment.bytes,
+        "sections": json_map(&segment.sections),
     })
+}
+
+fn index_json(info: &Info) -> Value {
+    json!({
+        "space": info.space,
+        "method": info.method,
+        "reason": info.reason,
+        "settings": json_map(&info.settings),
+        "dimensions": info.dimensions,
+        "rows": info.rows,
+        "deleted": info.deleted,
+        "text_ids": info.text_ids,
+        "next_id": info.next_id,
+        "segments": info.segments.len(),
+        "bytes": info.bytes,
+        "format_version": info.format_version,
+        "generation": info.generation,
+        "segment_list": info.segments.iter().map(segment_json).collect::<Vec<_>>(),
+    })
+}
+
+/// Facts that do not apply, such as the dimensions of strings, are left out.
+fn facts_table(info: &Info) -> String {
+    let settings: Vec<_> =
+        info.settings.iter().map(|(name, value)| format!("{name}={value}")).collect();
+    let dimensions = if info.dimensions > 0 { info.dimensions.to_string() } else { String::new() };
+    let facts = [
+        ("space", info.space.clone()),
+        ("method", format!("{}: {}", info.method, info.reason)),
+        ("settings", settings.join(" ")),
+        ("dimensions", dimensions),
+        ("rows", info.rows.to_string()),
+        ("deleted", info.deleted.to_string()),
+        ("ids", if info.text_ids { "texts" } else { "numbers" }.to_owned()),
+        ("size", size(info.bytes)),
+        ("format", format!("version {}", info.format_version)),
+        ("commits", info.generation.to_string()),
+    ];
+    let rows: Vec<_> = facts
+        .into_iter()
+        .filter(|(_, value)| !value.is_empty())
+        .map(|(name, value)| vec![name.to_owned(), printable(&value).into_owned()])
+        .collect();
+    terminal::table(&rows, 2)
+}
+
+fn segments_table(info: &Info) -> String {
+    let mut rows =
+        vec![["segment", "method", "rows", "deleted", "size"].map(str::to_owned).to_vec()];
+    for segment in &info.segments {
+        rows.push(vec![
+            file_name(segment),
+            segment.method.clone(),
+            segment.rows.to_string(),
+            segment.deleted.to_string(),
+            size(segment.bytes),
+        ]);
+    }
+    terminal::table(&rows, 2)
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
         let info = args::inspect(&self.index)?.info();
         if self.json {
-            return terminal::print(&format!("{:#}", as_json(&info)));
+            return terminal::print(&format!("{:#}", index_json(&info)));
         }
-        let settings: Vec<_> =
-            info.settings.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        let facts = [
-            ("space", info.space.clone()),
-            ("method", format!("{}: {}", info.method, info.reason)),
-            ("settings", settings.join(" ")),
-            (
-                "dimensions",
-                if info.dimensions > 0 { info.dimensions.to_string() } else { String::new() },
-            ),
-            ("rows", info.rows.to_string()),
-            ("deleted", info.deleted.to_string()),
-            ("ids", if info.text_ids { "texts" } else { "numbers" }.to_owned()),
-            ("size", size(info.bytes)),
-            ("format", format!("version {}", info.format_version)),
-            ("commits", info.generation.to_string()),
-        ];
-        let facts = facts.iter().filter(|(_, value)| !value.is_empty());
-        let facts: Vec<_> = facts
-            .map(|(name, value)| vec![(*name).to_owned(), printable(value).into_owned()])
-            .collect();
-        let mut segments =
-            vec![["segment", "method", "rows", "deleted", "size"].map(str::to_owned).to_vec()];
-        segments.extend(info.segments.iter().map(|one| {
-            vec![
-                file_name(one),
-                one.method.clone(),
-                one.rows.to_string(),
-                one.deleted.to_string(),
-                size(one.bytes),
-            ]
-        }));
-        terminal::print(&format!(
-            "{}\n\n{}",
-            terminal::table(&facts, 2),
-            terminal::table(&segments, 2)
-        ))
+        terminal::print(&format!("{}\n\n{}", facts_table(&info), segments_table(&info)))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::args::Memory;
+use super::args::open_writer;
 use super::terminal::summary;
 use super::watch::Watch;
 use crate::{Clash, Error, Index, Result};
@@ -34,7 +34,7 @@ impl Args {
             _ => Clash::Refuse,
         };
         let watch = Watch::new();
-        let mut writer = Memory { bytes: None }.writer(&self.index, &watch)?;
+        let mut writer = open_writer(&self.index, &watch)?;
         for path in self.others {
             writer.merge(&Index::open(&path)?, clash).map_err(|error| match error {
                 Error::DuplicateId(id) => {

@@ -5,6 +5,7 @@ mod args;
 mod build;
 mod compact;
 mod compare;
+mod data;
 mod delete;
 mod demo;
 mod eval;
@@ -27,6 +28,7 @@ use std::io::{ErrorKind, Write};
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::eval::thread_pool;
 use crate::output::printable;
 use crate::{Error, Result};
 
@@ -94,7 +96,7 @@ impl Command {
             #[cfg(feature = "pictures")]
             Self::Signatures(args) => args.run(),
             Self::List(args) => args.run(),
-            Self::Demo(args) => args.run(),
+            Self::Demo(args) => args.run(|words| Cli::parse_from(words).command.run()),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "permidx", &mut script);
@@ -114,8 +116,8 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
             return message.exit_code() as u8;
         }
     };
-    let done = crate::eval::thread_pool(threads.map_or(0, usize::from))
-        .and_then(|pool| pool.install(|| command.run()));
+    let done =
+        thread_pool(threads.map_or(0, usize::from)).and_then(|pool| pool.install(|| command.run()));
     match done {
         Ok(()) => 0,
         Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => 0,

@@ -1,8 +1,9 @@
 //! `permidx search`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::args::{self, placed, with_objects};
+use super::args::{self, DEFAULT_K, DEFAULT_RECALL};
+use super::data::{placed, with_objects};
 use super::input_args::InputArgs;
 use super::watch::Watch;
 use crate::input::{Reader, parse_line, read_ids};
@@ -36,7 +37,7 @@ pub(super) struct Args {
     #[arg(short, value_parser = args::count)]
     k: Option<usize>,
     /// The share of the true neighbours to find, on average
-    #[arg(long, value_name = "R", default_value_t = 0.95, value_parser = args::recall)]
+    #[arg(long, value_name = "R", default_value_t = DEFAULT_RECALL, value_parser = args::recall)]
     recall: f32,
     /// Find exactly the nearest
     #[arg(long, conflicts_with_all = ["recall", "set"])]
@@ -69,57 +70,95 @@ pub(super) struct Args {
     input: InputArgs,
 }
 
-/// Neighbours that are held before they are written, at most.
+/// Neighbours that are held before they are written. More cost memory, and fewer leave threads
+/// idle at the end of each batch.
 const BATCH_NEIGHBOURS: usize = 100_000;
+/// However small k is, so that the first results and the progress bar do not wait long.
+const MAX_BATCH_QUERIES: usize = 1024;
+/// A guess at how many neighbours a radius admits, which only sizes the batches.
+const NEIGHBOURS_IN_RADIUS: usize = 1000;
 
 impl Args {
-    fn options(&self, k: Option<usize>) -> Result<SearchOptions> {
-        let options = SearchOptions::new(k.unwrap_or(usize::MAX));
-        let options = if self.exact { options.exact() } else { options.recall(self.recall) };
-        let options =
-            self.set.iter().fold(options, |options, (name, value)| options.set(name, value));
-        let allow = self.allow.as_ref().map(read_ids).transpose()?.map(Filter::allow);
-        let deny = self.deny.as_ref().map(read_ids).transpose()?.map(Filter::deny);
-        let options = allow.or(deny).into_iter().fold(options, SearchOptions::filter);
-        Ok(self.radius.into_iter().fold(options, SearchOptions::radius))
+    /// None where a radius alone limits the neighbours.
+    fn k(&self) -> Option<usize> {
+        self.k.or(self.radius.is_none().then_some(DEFAULT_K))
+    }
+
+    fn options(&self) -> Result<SearchOptions> {
+        let mut options = SearchOptions::new(self.k().unwrap_or(usize::MAX));
+        options = if self.exact { options.exact() } else { options.recall(self.recall) };
+        for (name, value) in &self.set {
+            options = options.set(name, value);
+        }
+        if let Some(path) = &self.allow {
+            options = options.filter(Filter::allow(read_ids(path)?));
+        } else if let Some(path) = &self.deny {
+            options = options.filter(Filter::deny(read_ids(path)?));
+        }
+        if let Some(radius) = self.radius {
+            options = options.radius(radius);
+        }
+        Ok(options)
+    }
+
+    /// Called once there is something to write, so that an error is not preceded by a header.
+    fn create_results<'a>(&self, index: &'a Index) -> Result<ResultWriter<'a>> {
+        ResultWriter::create(&self.output, index, self.k(), self.objects)
+    }
+
+    /// With a query for every thread, however large k is.
+    fn batch_size(&self) -> usize {
+        let threads = rayon::current_num_threads();
+        let queries = BATCH_NEIGHBOURS / self.k().unwrap_or(NEIGHBOURS_IN_RADIUS);
+        queries.max(threads).min(MAX_BATCH_QUERIES)
     }
 
     pub fn run(self) -> Result<()> {
         let index = Index::open_with(&self.index, &OpenOptions::new().preload(self.preload))?;
-        let k = self.k.or(self.radius.is_none().then_some(10));
-        let options = self.options(k)?;
-        // Opened once there is something to write, so that an error is not preceded by a header.
-        let create = || ResultWriter::create(&self.output, &index, k, self.objects);
-        let Some(path) = &self.queries else {
-            let found = match (&self.query, &self.id) {
-                (Some(text), _) => index.search(parse_line(text, index.kind())?, &options),
-                (None, id) => index.search_id(Id::parse(id.as_deref().unwrap_or("")), &options),
-            };
-            let found = found.map_err(|error| placed(error, || "--query".to_owned()))?;
-            let mut results = create()?;
-            return results.write(None, &found).and_then(|()| results.finish());
+        let options = self.options()?;
+        match &self.queries {
+            Some(path) => self.search_file(&index, path, &options),
+            None => self.search_one(&index, &options),
+        }
+    }
+
+    /// For `--query` or `--id`.
+    fn search_one(&self, index: &Index, options: &SearchOptions) -> Result<()> {
+        let found = match (&self.query, &self.id) {
+            (Some(text), _) => index.search(parse_line(text, index.kind())?, options),
+            (None, id) => index.search_id(Id::parse(id.as_deref().unwrap_or("")), options),
         };
+        let found = found.map_err(|error| placed(error, || "--query".to_owned()))?;
+        let mut results = self.create_results(index)?;
+        results.write(None, &found)?;
+        results.finish()
+    }
+
+    fn search_file(&self, index: &Index, path: &Path, options: &SearchOptions) -> Result<()> {
         let mut reader = Reader::open(path, index.kind(), &self.input.options())?;
+        // A bar would be drawn across results that go to the terminal.
         let watch = (self.output.as_os_str() != "-").then(Watch::new);
-        let (size, mut results) = (
-            (BATCH_NEIGHBOURS / k.unwrap_or(1000))
-                .clamp(rayon::current_num_threads().min(1024), 1024),
-            None,
-        );
+        let batch_size = self.batch_size();
+        let mut created = None;
         loop {
-            let records = reader.by_ref().take(size).collect::<Result<Vec<_>>>()?;
+            let records = reader.by_ref().take(batch_size).collect::<Result<Vec<_>>>()?;
             let found =
-                with_objects(&reader, &records, |queries| index.search_batch(queries, &options))?;
-            let mut open = results.map_or_else(create, Ok)?;
+                with_objects(&reader, &records, |queries| index.search_batch(queries, options))?;
+            let mut results = match created {
+                Some(results) => results,
+                None => self.create_results(index)?,
+            };
             for (record, found) in records.iter().zip(&found) {
-                open.write(record.id.as_ref().filter(|_| self.query_ids), found)?;
+                results.write(record.id.as_ref().filter(|_| self.query_ids), found)?;
             }
-            let (done, total) = reader.progress();
-            watch.iter().try_for_each(|watch| watch.tick("searching", done, total.unwrap_or(0)))?;
-            if records.len() < size {
-                return open.finish();
+            if let Some(watch) = &watch {
+                let (done, total) = reader.progress();
+                watch.tick("searching", done, total.unwrap_or(0))?;
             }
-            results = Some(open);
+            if records.len() < batch_size {
+                return results.finish();
+            }
+            created = Some(results);
         }
     }
 }

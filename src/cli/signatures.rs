@@ -24,15 +24,16 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let (reader, watch) =
-            (Reader::open(&self.pictures, Kind::Signature, &ReadOptions::new())?, Watch::new());
-        let (rows, mut records) = (reader.rows().unwrap_or(0), reader.peekable());
+        let reader = Reader::open(&self.pictures, Kind::Signature, &ReadOptions::new())?;
+        let watch = Watch::new();
+        let rows = reader.rows().unwrap_or(0);
+        let mut records = reader.peekable();
         let features = records
             .peek()
             .and_then(|first| first.as_ref().ok())
             .map_or(0, |first| crate::space::dimensions(&first.object));
-        let (mut writer, mut done) =
-            (ObjectWriter::create(&self.output, Kind::Signature, rows, features)?, 0);
+        let mut writer = ObjectWriter::create(&self.output, Kind::Signature, rows, features)?;
+        let mut done = 0;
         for record in records {
             watch.tick("reading pictures", done, rows)?;
             let record = record?;

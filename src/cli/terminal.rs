@@ -28,35 +28,32 @@ pub(super) fn shell(text: &str) -> Cow<'_, str> {
     }
 }
 
-/// Columns that line up: the first `left` to the left, the others to the right.
-pub(super) fn table(rows: &[Vec<String>], left: usize) -> String {
-    let width = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count())
-            .max()
-            .unwrap_or(0)
+/// Columns that line up: the first `left_aligned` to the left, the others to the right.
+pub(super) fn table(rows: &[Vec<String>], left_aligned: usize) -> String {
+    let width_of = |column: usize| {
+        let cells = rows.iter().filter_map(|row| row.get(column));
+        cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
     };
-    let line = |row: &Vec<String>| {
-        let cells = row.iter().enumerate().map(|(at, cell)| {
-            if at < left {
-                format!("{cell:<0$}", width(at))
+    let mut lines = Vec::new();
+    for row in rows {
+        let mut line = String::new();
+        for (column, cell) in row.iter().enumerate() {
+            let width = width_of(column);
+            line += &if column < left_aligned {
+                format!("{cell:<width$}  ")
             } else {
-                format!("{cell:>0$}", width(at))
-            }
-        });
-        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+                format!("{cell:>width$}  ")
+            };
+        }
+        lines.push(line.trim_end().to_owned());
+    }
+    lines.join("\n")
 }
 
 pub(super) fn size(bytes: u64) -> String {
-    let power = (bytes.max(1).ilog10() / 3).min(4);
-    format!(
-        "{} {}",
-        figure(bytes as f64 / 1000f64.powi(power as i32)),
-        ["B", "kB", "MB", "GB", "TB"][power as usize]
-    )
+    const UNITS: [&str; 5] = ["B", "kB", "MB", "GB", "TB"];
+    let power = (bytes.max(1).ilog(1000) as usize).min(UNITS.len() - 1);
+    format!("{} {}", figure(bytes as f64 / 1000f64.powi(power as i32)), UNITS[power])
 }
 
 pub(super) fn counted(count: u64, noun: &str) -> String {
@@ -66,8 +63,8 @@ pub(super) fn counted(count: u64, noun: &str) -> String {
 /// What an index holds after a change.
 pub(super) fn summary(path: &Path, index: &Index) -> String {
     let info = index.info();
-    let (rows, segments) =
-        (counted(info.rows, "row"), counted(info.segments.len() as u64, "segment"));
+    let rows = counted(info.rows, "row");
+    let segments = counted(info.segments.len() as u64, "segment");
     format!(
         "{} has {rows} in {segments} (space {}, method {}, {})",
         path.display(),

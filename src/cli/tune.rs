@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::args::{Memory, Queries};
+use super::args::{DEFAULT_K, DEFAULT_RECALL, open_writer};
+use super::data::Queries;
 use super::watch::Watch;
 use crate::Result;
 
@@ -19,14 +20,14 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let watch = Watch::new();
-        let mut writer = Memory { bytes: None }.writer(&self.index, &watch)?;
+        let mut writer = open_writer(&self.index, &watch)?;
         self.queries.with(writer.kind(), |queries| writer.tune(queries))?;
         let effort = writer
             .commit()?
-            .effort(10, 0.95)
+            .effort(DEFAULT_K, DEFAULT_RECALL)
             .map_or("an exact search".to_owned(), |effort| format!("effort {effort}"));
         watch.finish(&format!(
-            "tuned {}: recall 0.95 at k = 10 takes {effort}",
+            "tuned {}: recall {DEFAULT_RECALL} at k = {DEFAULT_K} takes {effort}",
             self.index.display()
         ));
         Ok(())

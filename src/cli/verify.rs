@@ -17,7 +17,8 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let (index, watch) = (args::inspect(&self.index)?, Watch::passive());
+        let index = args::inspect(&self.index)?;
+        let watch = Watch::passive();
         watch.tick("verifying", 0, 0)?;
         index.verify()?;
         drop(watch);

@@ -8,10 +8,15 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{Error, Progress, Result};
 
+/// Often enough to look alive, and seldom enough to cost nothing.
+const SPINNER_INTERVAL: Duration = Duration::from_millis(120);
+
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
-/// Clears its bar when it is dropped.
-pub(super) struct Watch(ProgressBar);
+/// A progress bar, which is cleared when it is dropped.
+pub(super) struct Watch {
+    bar: ProgressBar,
+}
 
 /// Breaks after Ctrl-C.
 pub(super) fn go_on() -> ControlFlow<()> {
@@ -42,9 +47,9 @@ impl Watch {
     pub fn passive() -> Self {
         let bar = ProgressBar::new_spinner();
         if !bar.is_hidden() {
-            bar.enable_steady_tick(Duration::from_millis(120));
+            bar.enable_steady_tick(SPINNER_INTERVAL);
         }
-        Self(bar)
+        Self { bar }
     }
 
     /// For work that writes: Ctrl-C cancels it, and a second one ends the process at once.
@@ -59,7 +64,7 @@ impl Watch {
     }
 
     pub fn callback(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static {
-        let bar = self.0.clone();
+        let bar = self.bar.clone();
         move |progress| {
             // The file knows better than the writer how much is left to read.
             if progress.stage != "reading" {
@@ -69,9 +74,9 @@ impl Watch {
         }
     }
 
-    /// Reports, and fails after Ctrl-C.
+    /// Reports, and fails after Ctrl-C. A `total` of 0 is one that is not known.
     pub fn tick(&self, stage: &'static str, done: u64, total: u64) -> Result<()> {
-        show(&self.0, stage, done, total);
+        show(&self.bar, stage, done, total);
         if INTERRUPTED.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
@@ -88,6 +93,6 @@ impl Watch {
 
 impl Drop for Watch {
     fn drop(&mut self) {
-        self.0.finish_and_clear();
+        self.bar.finish_and_clear();
     }
 }

@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::time::Instant;
 
-use super::{Bench, Point};
+use super::measure::{GroundTruth, Point};
+use super::threads::thread_pool;
 use crate::index::Recipe;
 use crate::method::Job;
 use crate::method::quality::{self, Quality};
@@ -70,7 +71,7 @@ pub(crate) struct Projected {
 impl Plan<'_> {
     /// Builds on all threads, and searches on one. There must be more objects than queries.
     pub fn run(&self, objects: &[Object]) -> Result<Vec<Entry>> {
-        let one_thread = super::thread_pool(1)?;
+        let one_thread = thread_pool(1)?;
         let weight = 1.0 / self.splits as f64;
         let entry = |&(method, _): &(&'static str, _)| Entry {
             method,
@@ -87,7 +88,7 @@ impl Plan<'_> {
                 Index::build(self.folder, &options.clone().force(true), base)
             };
             let scan = build(&self.scan)?;
-            let bench = one_thread.install(|| Bench::new(&scan, queries, self.k))?;
+            let bench = one_thread.install(|| GroundTruth::new(&scan, queries, self.k))?;
             for (at, ((method, options), entry)) in
                 self.methods.iter().zip(&mut entries).enumerate()
             {
@@ -109,7 +110,7 @@ impl Plan<'_> {
     /// The first split chooses the efforts, and the others repeat them.
     fn sweep(
         &self,
-        bench: &Bench,
+        bench: &GroundTruth,
         index: &Index,
         weight: f64,
         points: &mut Vec<(u32, Point)>,

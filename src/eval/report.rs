@@ -1,11 +1,18 @@
 //! A comparison as a table, and as one self-contained HTML page.
 
 use super::compare::{Entry, Projected, SIZES};
-use super::figure;
-use super::plot::{Plot, Series};
+use super::figure::figure;
+use super::measure::Point;
+use super::plot::{Plot, PlotKind, Series};
 
 /// Lower recalls are left out of the plots: nobody would settle for them.
 const LOWEST_RECALL: f64 = 0.5;
+
+// In pixels. The page holds one plot of curves across, or two scatters. The methods' plot is the
+// taller, since its legend is the longer.
+const METHODS_SIZE: (u32, u32) = (980, 620);
+const CANDIDATES_SIZE: (u32, u32) = (980, 520);
+const SCATTER_SIZE: (u32, u32) = (480, 420);
 
 const STYLE: &str = "body{font:16px/1.5 sans-serif;max-width:62rem;margin:2rem auto;padding:0 1rem;color:#111;background:#fff}\
 table{border-collapse:collapse}th,td{padding:.2rem .8rem;text-align:right;border-bottom:1px solid #ddd}\
@@ -38,77 +45,38 @@ impl Report<'_> {
             "index MB",
             "build s",
         ];
-        let rows = self.entries.iter().filter_map(|entry| {
-            let point = entry.at(self.recall).or(entry.points.last().map(|&(_, point)| point))?;
-            let work = [
-                point.speedup,
-                point.queries_per_second,
-                point.distances_per_query,
-                point.estimates_per_query,
-            ];
-            let figures =
-                work.into_iter().chain([entry.bytes / 1e6, entry.build_seconds]).map(figure);
-            Some(
-                [entry.method.to_owned(), format!("{:.3}", point.recall)]
-                    .into_iter()
-                    .chain(figures)
-                    .collect(),
-            )
-        });
-        [header.map(str::to_owned).to_vec()].into_iter().chain(rows).collect()
+        let mut rows = vec![header.map(str::to_owned).to_vec()];
+        for entry in self.entries {
+            let best = entry.points.last().map(|&(_, point)| point);
+            let Some(point) = entry.at(self.recall).or(best) else { continue };
+            rows.push(vec![
+                entry.method.to_owned(),
+                format!("{:.3}", point.recall),
+                figure(point.speedup),
+                figure(point.queries_per_second),
+                figure(point.distances_per_query),
+                figure(point.estimates_per_query),
+                figure(entry.bytes / 1e6),
+                figure(entry.build_seconds),
+            ]);
+        }
+        rows
     }
 
-    fn curves(&self, y: &str, of: fn(&super::Point) -> f64) -> String {
-        let series = self.entries.iter().enumerate().map(|(at, entry)| {
-            let points = entry.points.iter().filter(|(_, point)| point.recall >= LOWEST_RECALL);
-            Series::nth(
-                at,
-                entry.method,
-                points.map(|(_, point)| (point.recall, of(point))).collect(),
-            )
-        });
-        Plot { x: "Recall", y, curves: true, size: (980, 620), series: series.collect() }.svg()
+    /// Each method's curve of `y_of` against recall.
+    fn curves(&self, y_label: &str, y_of: fn(&Point) -> f64) -> String {
+        let mut series = Vec::new();
+        for (at, entry) in self.entries.iter().enumerate() {
+            let shown = entry.points.iter().filter(|(_, point)| point.recall >= LOWEST_RECALL);
+            let points = shown.map(|(_, point)| (point.recall, y_of(point))).collect();
+            series.push(Series::nth(at, entry.method, points));
+        }
+        Plot { x_label: "Recall", y_label, kind: PlotKind::Curves, size: METHODS_SIZE, series }
+            .svg()
     }
 
-    pub fn html(&self, projected: &[Projected]) -> String {
-        let row = |(at, cells): (usize, &Vec<String>)| {
-            let tag = if at == 0 { "th" } else { "td" };
-            format!(
-                "<tr>{}</tr>\n",
-                cells
-                    .iter()
-                    .map(|cell| format!("<{tag}>{}</{tag}>", escape(cell)))
-                    .collect::<String>()
-            )
-        };
-        let table: String = self.table().iter().enumerate().map(row).collect();
-        let name = |one: &Projected| {
-            format!("{} {}", one.size, if one.random { "projections" } else { "pivots" })
-        };
-        let wide =
-            |points: &[(f32, f32)]| points.iter().map(|&(x, y)| (x.into(), y.into())).collect();
-        let scatters = projected.iter().filter(|one| one.size == SIZES[1]).map(|one| {
-            let series = vec![Series::nth(one.random.into(), "", wide(&one.quality.pairs))];
-            let y = &format!(
-                "L2 between {} {}",
-                if one.random { "vectors of" } else { "permutations of" },
-                name(one)
-            );
-            Plot { x: "True distance", y, curves: false, size: (480, 420), series }.svg()
-        });
-        let shares = projected.iter().enumerate().map(|(at, one)| Series {
-            name: name(one),
-            colour: at % SIZES.len(),
-            style: one.random.into(),
-            points: wide(&one.quality.shares),
-        });
-        let shares = Plot {
-            x: "Recall",
-            y: "Share of rows that must be candidates (log scale)",
-            curves: true,
-            size: (980, 520),
-            series: shares.collect(),
-        };
+    pub fn html(&self, projections: &[Projected]) -> String {
+        let of_middle_size = projections.iter().filter(|projection| projection.size == SIZES[1]);
         format!(
             "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
              <title>{title}</title>\n<style>{STYLE}</style>\n<h1>{title}</h1>\n<p>{setup}</p>\n\
@@ -125,9 +93,63 @@ impl Report<'_> {
             speed = self.curves("Speed-up over the scan (log scale)", |point| point.speedup),
             distances =
                 self.curves("Distances a query (log scale)", |point| point.distances_per_query),
-            scatters = scatters.collect::<String>(),
-            shares = shares.svg(),
+            table = html_rows(&self.table()),
+            scatters = of_middle_size.map(scatter_plot).collect::<String>(),
+            shares = candidates_plot(projections),
             command = escape(&self.command),
         )
     }
+}
+
+/// The first row is the header.
+fn html_rows(rows: &[Vec<String>]) -> String {
+    let mut html = String::new();
+    for (at, cells) in rows.iter().enumerate() {
+        let tag = if at == 0 { "th" } else { "td" };
+        html += "<tr>";
+        for cell in cells {
+            html += &format!("<{tag}>{}</{tag}>", escape(cell));
+        }
+        html += "</tr>\n";
+    }
+    html
+}
+
+fn name_of(projection: &Projected) -> String {
+    format!("{} {}", projection.size, if projection.random { "projections" } else { "pivots" })
+}
+
+fn widen(points: &[(f32, f32)]) -> Vec<(f64, f64)> {
+    points.iter().map(|&(x, y)| (x.into(), y.into())).collect()
+}
+
+/// Projected against true distance.
+fn scatter_plot(projection: &Projected) -> String {
+    let projected = if projection.random { "vectors" } else { "permutations" };
+    let plot = Plot {
+        x_label: "True distance",
+        y_label: &format!("L2 between {projected} of {}", name_of(projection)),
+        kind: PlotKind::Scatter,
+        size: SCATTER_SIZE,
+        series: vec![Series::nth(projection.random.into(), "", widen(&projection.quality.pairs))],
+    };
+    plot.svg()
+}
+
+/// The candidates that each recall takes. A size has its colour, and a kind its style.
+fn candidates_plot(projections: &[Projected]) -> String {
+    let series = projections.iter().enumerate().map(|(at, projection)| Series {
+        name: name_of(projection),
+        colour: at % SIZES.len(),
+        style: projection.random.into(),
+        points: widen(&projection.quality.shares),
+    });
+    let plot = Plot {
+        x_label: "Recall",
+        y_label: "Share of rows that must be candidates (log scale)",
+        kind: PlotKind::Curves,
+        size: CANDIDATES_SIZE,
+        series: series.collect(),
+    };
+    plot.svg()
 }

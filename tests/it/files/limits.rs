@@ -8,7 +8,8 @@ use crate::support::Scratch;
 
 #[test]
 fn dimensions() {
-    let (most, limit) = (DIMENSIONS as u32, DIMENSIONS.to_string());
+    let most = DIMENSIONS as u32;
+    let limit = DIMENSIONS.to_string();
     file("a.u8bin", Dense, bin(1, most, &vec![1; DIMENSIONS])).holds(&[], &[vec![1.0; DIMENSIONS]]);
     file("a.bin", Dense, bin(1, most + 1, &[])).fails(&[&limit]);
     file("a.fvecs", Dense, (most + 1).to_le_bytes()).fails(&[&limit]);

@@ -17,7 +17,9 @@ fn paint(scratch: &Scratch, name: &str, side: u32, colours: [[u8; 3]; 2]) {
 #[test]
 fn a_folder_is_searched_by_example() {
     let scratch = Scratch::new();
-    let (red, green, blue) = ([220, 20, 20], [20, 220, 20], [20, 20, 220]);
+    let red = [220, 20, 20];
+    let green = [20, 220, 20];
+    let blue = [20, 20, 220];
     paint(&scratch, "pictures/flag.png", 48, [red, blue]);
     paint(&scratch, "pictures/more/lawn.JPG", 48, [green, green]);
     paint(&scratch, "pictures/night.jpeg", 48, [[0; 3], blue]);

@@ -1,0 +1,106 @@
+//! The arguments that name a file of objects or of queries, and errors placed in that file.
+
+use std::path::PathBuf;
+
+use super::input_args::InputArgs;
+use super::watch::Watch;
+use crate::input::{Reader, Record};
+use crate::{Error, Kind, Object, Result, Writer};
+
+/// Records between looks at the progress bar and at Ctrl-C. A look may cost more than a short
+/// record does, but pictures are slow to come.
+const RECORDS_PER_TICK: u64 = 256;
+
+/// Objects to store.
+#[derive(clap::Args)]
+pub(super) struct Data {
+    /// The objects: a file in any format that permidx reads, or - for standard input
+    #[arg(value_name = "DATA")]
+    pub path: PathBuf,
+    /// The objects' ids, one a line [default: those in DATA, or else numbers that count up]
+    #[arg(long, value_name = "FILE")]
+    ids: Option<PathBuf>,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+/// Restates an error about one object as one about its place in a file.
+pub(super) fn placed(error: Error, place: impl FnOnce() -> String) -> Error {
+    match error {
+        Error::Object { problem, .. } | Error::Query { problem, .. } => {
+            Error::Input { place: place(), problem }
+        }
+        Error::DuplicateId(_) => Error::Input { place: place(), problem: error.to_string() },
+        other => other,
+    }
+}
+
+impl Data {
+    /// Streams the objects into `writer`, and returns how many there were.
+    pub fn feed(&self, writer: &mut Writer, replace: bool, watch: &Watch) -> Result<u64> {
+        let mut options = self.input.options();
+        if let Some(ids) = &self.ids {
+            options = options.ids(ids);
+        }
+        let mut reader = Reader::open(&self.path, writer.kind(), &options)?;
+        let mut count = 0u64;
+        while let Some(record) = reader.next().transpose()? {
+            if count.is_multiple_of(RECORDS_PER_TICK) {
+                watch.reading(reader.progress())?;
+            }
+            let added = match &record.id {
+                Some(id) if replace => writer.replace(id, &record.object).map(drop),
+                Some(id) => writer.insert(id, &record.object),
+                None if replace => {
+                    let problem =
+                        "the object has no id to replace by; give the ids with --ids".to_owned();
+                    return Err(Error::Input { place: reader.place(&record), problem });
+                }
+                None => writer.add(&record.object).map(drop),
+            };
+            added.map_err(|error| placed(error, || reader.place(&record)))?;
+            count += 1;
+        }
+        Ok(count)
+    }
+}
+
+/// Runs `work` on the objects of `records`, and names the place of one that it refuses.
+pub(super) fn with_objects<T>(
+    reader: &Reader,
+    records: &[Record],
+    work: impl FnOnce(&[Object]) -> Result<T>,
+) -> Result<T> {
+    let objects: Vec<Object> = records.iter().map(|record| record.object.borrowed()).collect();
+    work(&objects).map_err(|error| match error {
+        Error::Query { position, .. } => {
+            placed(error, || reader.place(&records[position as usize]))
+        }
+        other => other,
+    })
+}
+
+/// A file of queries that is read whole.
+#[derive(clap::Args)]
+pub(super) struct Queries {
+    /// The queries: a file in any format that permidx reads, or - for standard input
+    #[arg(value_name = "QUERIES")]
+    path: PathBuf,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+impl Queries {
+    /// Runs `work` on at least one query.
+    pub fn with<T>(&self, kind: Kind, work: impl FnOnce(&[Object]) -> Result<T>) -> Result<T> {
+        let mut reader = Reader::open(&self.path, kind, &self.input.options())?;
+        let records = reader.by_ref().collect::<Result<Vec<_>>>()?;
+        if records.is_empty() {
+            return Err(Error::Input {
+                place: self.path.display().to_string(),
+                problem: "there are no queries".to_owned(),
+            });
+        }
+        with_objects(&reader, &records, work)
+    }
+}

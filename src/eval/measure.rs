@@ -1,0 +1,84 @@
+//! Times searches, and holds their answers against the exact ones.
+
+use std::time::{Duration, Instant};
+
+use crate::{Index, Neighbors, Object, Result, SearchOptions};
+
+/// Searches are repeated until they have taken this long, and the fastest pass counts. Longer
+/// gives steadier timings, but a comparison takes hundreds of them.
+const MIN_TIME: Duration = Duration::from_millis(40);
+/// The first pass pays for mapping the pages, which only one this long can afford to count.
+const MIN_TIME_OF_LONE_PASS: Duration = Duration::from_secs(1);
+/// A coarse clock may say that a pass took no time, and its speed must still be finite.
+const MIN_SECONDS: f64 = 1e-9;
+
+/// One setting's point on the curve of speed against recall.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Point {
+    pub recall: f64,
+    pub queries_per_second: f64,
+    /// Over the exact search.
+    pub speedup: f64,
+    pub distances_per_query: f64,
+    pub estimates_per_query: f64,
+}
+
+/// Queries, and their exact answers.
+pub(crate) struct GroundTruth<'a> {
+    queries: &'a [Object<'a>],
+    answers: Vec<Neighbors>,
+    /// That of the exact search.
+    pub queries_per_second: f64,
+}
+
+impl<'a> GroundTruth<'a> {
+    /// Answers at least one query exactly.
+    pub fn new(index: &Index, queries: &'a [Object<'a>], k: usize) -> Result<Self> {
+        let (answers, queries_per_second) = time(index, queries, &SearchOptions::new(k).exact())?;
+        Ok(Self { queries, answers, queries_per_second })
+    }
+
+    /// For an index of the same objects.
+    pub fn measure(&self, index: &Index, options: &SearchOptions) -> Result<Point> {
+        let (found, queries_per_second) = time(index, self.queries, options)?;
+        let recalls: f64 =
+            found.iter().zip(&self.answers).map(|(found, exact)| recall(found, exact)).sum();
+        let distances: u64 = found.iter().map(Neighbors::distance_count).sum();
+        let estimates: u64 = found.iter().map(Neighbors::estimate_count).sum();
+        let queries = found.len() as f64;
+        Ok(Point {
+            recall: recalls / queries,
+            queries_per_second,
+            speedup: queries_per_second / self.queries_per_second,
+            distances_per_query: distances as f64 / queries,
+            estimates_per_query: estimates as f64 / queries,
+        })
+    }
+}
+
+/// By distance rather than by id, so that a neighbour that ties with the last true one counts.
+fn recall(found: &Neighbors, exact: &Neighbors) -> f64 {
+    let Some(furthest) = exact.last() else { return 1.0 };
+    let hits = found.iter().filter(|neighbor| neighbor.distance <= furthest.distance).count();
+    hits as f64 / exact.len() as f64
+}
+
+/// The answers, and the queries a second of whole searches.
+fn time(
+    index: &Index,
+    queries: &[Object],
+    options: &SearchOptions,
+) -> Result<(Vec<Neighbors>, f64)> {
+    let began = Instant::now();
+    let mut fastest = Duration::MAX;
+    let mut enough = MIN_TIME_OF_LONE_PASS;
+    loop {
+        let start = Instant::now();
+        let found = index.search_batch(queries, options)?;
+        fastest = fastest.min(start.elapsed());
+        if began.elapsed() > enough {
+            return Ok((found, queries.len() as f64 / fastest.as_secs_f64().max(MIN_SECONDS)));
+        }
+        enough = MIN_TIME;
+    }
+}
