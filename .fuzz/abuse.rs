@@ -1,17 +1,40 @@
 //! What the fuzz targets do with their bytes. `tests/it/findings.rs` replays inputs through it.
 //!
 //! The index targets alter a golden index and make its checksums right again, so that nothing but
-//! the engine's own checks stands between the damage and a search. Each returns whether what it
-//! made was accepted.
+//! the engine's own checks stands between the damage and a search. The first bytes of an input
+//! choose what is altered, and the rest are the edits; `seeds/README.md` has the layouts.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use permidx::input::{ReadOptions, Reader, parse_line};
-use permidx::{Filter, Index, Kind, Object, SearchOptions, Writer};
+use permidx::{Error, Filter, Index, Kind, Object, SearchOptions, Writer};
 
 const MANIFEST: &str = "manifest.pidx";
+
+// Places in a segment's header, as `format-spec/README.md` gives them.
+const HEADER_LENGTH_AT: usize = 12;
+const PROPERTIES_AT: usize = 24;
+
+/// Three bytes of place, one of manner, and four of value.
+const EDIT_BYTES: usize = 8;
+/// One stored object in so many is searched for: a few in each index, so that a run stays short.
+const QUERY_STRIDE: usize = 97;
+/// A few bytes can promise any number of empty rows, so reading stops here.
+const MAX_RECORDS: usize = 10_000;
+
+/// How far an input got. The fuzzer looks only for panics and hangs; the replay test looks at this.
+#[derive(Debug)]
+pub enum Outcome {
+    /// It has too few bytes to choose what to do.
+    TooShort,
+    /// The index or file did not open.
+    Refused(Error),
+    /// It opened, but `verify` or a record failed.
+    Flawed(Error),
+    Sound,
+}
 
 struct Golden {
     manifest: Vec<u8>,
@@ -41,7 +64,7 @@ static GOLDEN: LazyLock<Vec<Golden>> = LazyLock::new(|| {
     listed(&root.unwrap()).into_iter().filter_map(load).collect()
 });
 
-fn word(bytes: &[u8], at: usize) -> usize {
+fn u32_at(bytes: &[u8], at: usize) -> usize {
     u32::from_le_bytes(bytes[at..at + 4].try_into().unwrap()) as usize
 }
 
@@ -54,41 +77,55 @@ fn seal(bytes: &mut [u8]) -> [u8; 4] {
 
 /// Each section's bytes, and where a sound header has its checksum.
 fn sections(file: &[u8]) -> Vec<(Range<usize>, usize)> {
-    let mut at = 28;
-    (0..2 * word(file, 24)).for_each(|_| at += 4 + word(file, at));
-    let count = word(file, at);
+    let after_text = |at: usize| at + 4 + u32_at(file, at);
+    let mut at = PROPERTIES_AT + 4;
+    for _ in 0..u32_at(file, PROPERTIES_AT) {
+        // A name and a value.
+        at = after_text(after_text(at));
+    }
+    let count = u32_at(file, at);
     at += 4;
-    let next = |_| {
-        at += 4 + word(file, at) + 28;
-        (word(file, at - 20)..word(file, at - 20) + word(file, at - 12), at - 4)
-    };
-    (0..count).map(next).collect()
+    let mut sections = Vec::new();
+    for _ in 0..count {
+        // After the name come a version and flags, then a `u64` offset and length, which are small.
+        let offset_at = after_text(at) + 8;
+        let length_at = offset_at + 8;
+        let checksum_at = length_at + 8;
+        let offset = u32_at(file, offset_at);
+        sections.push((offset..offset + u32_at(file, length_at), checksum_at));
+        at = checksum_at + 4;
+    }
+    sections
 }
 
-/// Three bytes of place, one of width and manner, and four of value.
+/// Writes a value of 1, 2 or 4 bytes: once, or again and again to the end, which spoils whichever
+/// entry of an array a search happens to read.
 fn alter(bytes: &mut [u8], edit: &[u8]) {
-    let Some((&[a, b, c, how], value)) = edit.split_first_chunk() else { return };
+    let Some((&[a, b, c, manner], value)) = edit.split_first_chunk() else { return };
     let place = u32::from_le_bytes([a, b, c, 0]) as usize % bytes.len().max(1);
-    let width = 1 << (how % 4).min(2);
-    let (start, stride) = match how / 4 % 4 {
-        0 => (place, usize::MAX),
-        1 | 2 => (place - place % width, usize::MAX),
-        _ => (place - place % width, width << (how / 16 % 4)),
-    };
+    let width = 1 << (manner % 4).min(2);
+    let placing = manner / 4 % 4;
+    let start = if placing == 0 { place } else { place - place % width };
+    let stride = if placing == 3 { width << (manner / 16 % 4) } else { usize::MAX };
     for at in (start..bytes.len()).step_by(stride) {
-        bytes[at..].iter_mut().zip(value).take(width).for_each(|(byte, &new)| *byte = new);
+        for (byte, &new) in bytes[at..].iter_mut().zip(value).take(width) {
+            *byte = new;
+        }
     }
 }
 
 /// Does what users do, with one file replaced.
-fn exercise(golden: &Golden, manifest: &[u8], changed: Option<(usize, &[u8])>, how: u8) -> bool {
+fn exercise(golden: &Golden, manifest: &[u8], changed: Option<(usize, &[u8])>, how: u8) -> Outcome {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join(MANIFEST), manifest).unwrap();
     for (at, (name, bytes)) in golden.files.iter().enumerate() {
         let bytes = changed.filter(|changed| changed.0 == at).map_or(&bytes[..], |one| one.1);
         std::fs::write(folder.path().join(name), bytes).unwrap();
     }
-    let Ok(index) = Index::open(&folder) else { return false };
+    let index = match Index::open(&folder) {
+        Ok(index) => index,
+        Err(error) => return Outcome::Refused(error),
+    };
     let few = SearchOptions::new(1 + usize::from(how % 32));
     for options in [
         few.clone(),
@@ -100,8 +137,9 @@ fn exercise(golden: &Golden, manifest: &[u8], changed: Option<(usize, &[u8])>, h
     ] {
         let _ = index.search(&golden.query, &options);
     }
-    let _ = (index.info(), index.verify());
-    for (id, _) in index.objects().into_iter().flatten().step_by(97) {
+    let _ = index.info();
+    let verified = index.verify();
+    for (id, _) in index.objects().into_iter().flatten().step_by(QUERY_STRIDE) {
         let _ = index.search_id(id, &few);
     }
     // Seldom, since it builds.
@@ -112,47 +150,55 @@ fn exercise(golden: &Golden, manifest: &[u8], changed: Option<(usize, &[u8])>, h
             writer.commit()
         });
     }
-    true
+    verified.map_or_else(Outcome::Flawed, |()| Outcome::Sound)
 }
 
 /// `change` is given a file to alter, and the edits.
-fn with_file(data: &[u8], change: impl Fn(&mut [u8], &[u8])) -> bool {
-    let Some((&[index, file, how], edits)) = data.split_first_chunk() else { return false };
+fn with_file(data: &[u8], change: impl Fn(&mut [u8], &[u8])) -> Outcome {
+    let Some((&[index, file, how], edits)) = data.split_first_chunk() else {
+        return Outcome::TooShort;
+    };
     let golden = &GOLDEN[usize::from(index) % GOLDEN.len()];
     let at = usize::from(file) % golden.files.len();
-    let (mut bytes, mut manifest) = (golden.files[at].1.clone(), golden.manifest.clone());
-    let len = word(&bytes, 12);
-    let old = bytes[len - 4..len].to_vec();
+    let mut bytes = golden.files[at].1.clone();
+    let mut manifest = golden.manifest.clone();
+    let len = u32_at(&bytes, HEADER_LENGTH_AT);
+    let old_checksum = bytes[len - 4..len].to_vec();
     change(&mut bytes, edits);
-    let named = manifest.windows(4).position(|crc| crc == old).unwrap();
+    // The manifest names each file by the checksum of its header.
+    let named = manifest.windows(4).position(|crc| crc == old_checksum).unwrap();
     manifest[named..named + 4].copy_from_slice(&seal(&mut bytes[..len]));
     seal(&mut manifest);
     exercise(golden, &manifest, Some((at, &bytes)), how)
 }
 
 /// Alters a manifest.
-pub fn manifest(data: &[u8]) -> bool {
-    let Some((&[index, how], edits)) = data.split_first_chunk() else { return false };
+pub fn manifest(data: &[u8]) -> Outcome {
+    let Some((&[index, how], edits)) = data.split_first_chunk() else { return Outcome::TooShort };
     let golden = &GOLDEN[usize::from(index) % GOLDEN.len()];
     let mut manifest = golden.manifest.clone();
-    edits.chunks(8).for_each(|edit| alter(&mut manifest, edit));
+    for edit in edits.chunks(EDIT_BYTES) {
+        alter(&mut manifest, edit);
+    }
     seal(&mut manifest);
     exercise(golden, &manifest, None, how)
 }
 
 /// Alters a segment's header.
-pub fn segment(data: &[u8]) -> bool {
+pub fn segment(data: &[u8]) -> Outcome {
     with_file(data, |bytes, edits| {
-        let len = word(bytes, 12);
-        edits.chunks(8).for_each(|edit| alter(&mut bytes[..len], edit));
+        let len = u32_at(bytes, HEADER_LENGTH_AT);
+        for edit in edits.chunks(EDIT_BYTES) {
+            alter(&mut bytes[..len], edit);
+        }
     })
 }
 
-/// Alters a segment's sections.
-pub fn search(data: &[u8]) -> bool {
+/// Alters a segment's sections. A byte before each edit chooses the section.
+pub fn search(data: &[u8]) -> Outcome {
     with_file(data, |bytes, edits| {
         let sections = sections(bytes);
-        for edit in edits.chunks(9) {
+        for edit in edits.chunks(1 + EDIT_BYTES) {
             let (range, crc) = sections[usize::from(edit[0]) % sections.len()].clone();
             alter(&mut bytes[range.clone()], &edit[1..]);
             let sum = crc32fast::hash(&bytes[range]);
@@ -162,13 +208,15 @@ pub fn search(data: &[u8]) -> bool {
 }
 
 /// Reads a file: a byte each for its extension, its kind and its options, then its content.
-pub fn input(data: &[u8]) -> bool {
+pub fn input(data: &[u8]) -> Outcome {
     use Kind::{Bits, Bytes, Dense, Set, Signature, Sparse, Text};
-    const ENDS: [&str; 18] = [
+    const EXTENSIONS: [&str; 18] = [
         "txt", "bin", "fbin", "u8bin", "i8bin", "fvecs", "bvecs", "ivecs", "npy", "npz", "csv",
         "tsv", "svm", "fa", "fq", "jsonl", "png", "gz",
     ];
-    let Some((&[end, kind, option], bytes)) = data.split_first_chunk() else { return false };
+    let Some((&[extension, kind, option], bytes)) = data.split_first_chunk() else {
+        return Outcome::TooShort;
+    };
     let kind = [Dense, Sparse, Set, Bits, Text, Signature, Bytes][usize::from(kind) % 7];
     let options = ReadOptions::new();
     let options = match option % 16 {
@@ -182,7 +230,11 @@ pub fn input(data: &[u8]) -> bool {
         _ => options,
     };
     let _ = parse_line(&String::from_utf8_lossy(bytes), kind);
-    let name = format!("data.{}", ENDS[usize::from(end) % ENDS.len()]);
-    let reader = Reader::from_bytes(&name, bytes.to_vec(), kind, &options);
-    reader.is_ok_and(|reader| reader.take(10_000).all(|record| record.is_ok()))
+    let name = format!("data.{}", EXTENSIONS[usize::from(extension) % EXTENSIONS.len()]);
+    match Reader::from_bytes(&name, bytes.to_vec(), kind, &options) {
+        Ok(reader) => {
+            reader.take(MAX_RECORDS).find_map(Result::err).map_or(Outcome::Sound, Outcome::Flawed)
+        }
+        Err(error) => Outcome::Refused(error),
+    }
 }
