@@ -56,7 +56,8 @@ const CASES: &[Case] = &[
         format!("item{row},{}", random.list(128, ",", |random| format!("{:.6}", random.value())))
     }),
     ("sparse text", "data.txt", Kind::Sparse, |random, _| {
-        let (mut line, mut index) = (String::new(), 0);
+        let mut line = String::new();
+        let mut index = 0;
         for _ in 0..50 + random.below(200) {
             index += 1 + random.below(1000);
             write!(line, "{index}:{:.6} ", random.value().abs()).unwrap();
