@@ -5,6 +5,7 @@ mod data;
 mod files;
 mod findings;
 mod golden;
+mod layers;
 mod manual;
 mod own_space;
 mod processes;
