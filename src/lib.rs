@@ -46,6 +46,8 @@ pub mod limits;
 mod method;
 mod object;
 mod plan;
+#[cfg(feature = "cli")]
+mod output;
 mod progress;
 mod random;
 mod row;

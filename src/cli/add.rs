@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::args::{Data, Memory};
-use super::output::{counted, summary};
+use super::args::Memory;
+use super::data::Data;
+use super::terminal::{counted, summary};
 use super::watch::Watch;
 use crate::Result;
 

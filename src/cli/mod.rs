@@ -5,19 +5,20 @@ mod args;
 mod build;
 mod compact;
 mod compare;
+mod data;
 mod delete;
 mod demo;
 mod eval;
 mod export;
 mod get;
 mod info;
+mod input_args;
 mod list;
 mod merge;
-mod output;
-mod results;
 mod search;
 #[cfg(feature = "pictures")]
 mod signatures;
+mod terminal;
 mod tune;
 mod verify;
 mod watch;
@@ -27,6 +28,8 @@ use std::io::{ErrorKind, Write};
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::eval::thread_pool;
+use crate::output::printable;
 use crate::{Error, Result};
 
 /// A disk-resident k-nearest-neighbour engine for any distance.
@@ -93,11 +96,11 @@ impl Command {
             #[cfg(feature = "pictures")]
             Self::Signatures(args) => args.run(),
             Self::List(args) => args.run(),
-            Self::Demo(args) => args.run(),
+            Self::Demo(args) => args.run(|words| Cli::parse_from(words).command.run()),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "permidx", &mut script);
-                output::print(String::from_utf8_lossy(&script).trim_end())
+                terminal::print(String::from_utf8_lossy(&script).trim_end())
             }
         }
     }
@@ -113,13 +116,13 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
             return message.exit_code() as u8;
         }
     };
-    let done = crate::eval::thread_pool(threads.map_or(0, usize::from))
-        .and_then(|pool| pool.install(|| command.run()));
+    let done =
+        thread_pool(threads.map_or(0, usize::from)).and_then(|pool| pool.install(|| command.run()));
     match done {
         Ok(()) => 0,
         Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => 0,
         Err(error) => {
-            let _ = writeln!(std::io::stderr(), "error: {}", output::printable(&error.to_string()));
+            let _ = writeln!(std::io::stderr(), "error: {}", printable(&error.to_string()));
             if matches!(error, Error::Setting(_)) { 2 } else { 1 }
         }
     }

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use super::watch::Watch;
-use super::{args, output};
+use super::{args, terminal};
 use crate::Result;
+use crate::output::printable;
 
 /// Read every byte of an index, and check its checksums and structure
 #[derive(clap::Args)]
@@ -16,10 +17,11 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let (index, watch) = (args::inspect(&self.index)?, Watch::passive());
+        let index = args::inspect(&self.index)?;
+        let watch = Watch::passive();
         watch.tick("verifying", 0, 0)?;
         index.verify()?;
         drop(watch);
-        output::print(&output::printable(&format!("ok: {}", output::summary(&self.index, &index))))
+        terminal::print(&printable(&format!("ok: {}", terminal::summary(&self.index, &index))))
     }
 }

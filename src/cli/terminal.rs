@@ -1,0 +1,75 @@
+//! What the commands print: messages, tables, sizes and words for a shell.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::eval::figure;
+use crate::output::printable;
+use crate::{Error, Index, Result};
+
+/// Writes lines to standard output.
+pub(super) fn print(text: &str) -> Result<()> {
+    writeln!(io::stdout(), "{text}").map_err(Error::io("write", Path::new("standard output")))
+}
+
+/// Writes a line to standard error, where a failure has nobody to be told to.
+pub(super) fn note(text: &str) {
+    let _ = writeln!(io::stderr(), "{}", printable(text));
+}
+
+/// One word of a POSIX shell's command line.
+pub(super) fn shell(text: &str) -> Cow<'_, str> {
+    let plain = |c: char| c.is_ascii_alphanumeric() || "_-./=:,+".contains(c);
+    if !text.is_empty() && text.chars().all(plain) {
+        text.into()
+    } else {
+        format!("'{}'", text.replace('\'', "'\\''")).into()
+    }
+}
+
+/// Columns that line up: the first `left_aligned` to the left, the others to the right.
+pub(super) fn table(rows: &[Vec<String>], left_aligned: usize) -> String {
+    let width_of = |column: usize| {
+        let cells = rows.iter().filter_map(|row| row.get(column));
+        cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let mut lines = Vec::new();
+    for row in rows {
+        let mut line = String::new();
+        for (column, cell) in row.iter().enumerate() {
+            let width = width_of(column);
+            line += &if column < left_aligned {
+                format!("{cell:<width$}  ")
+            } else {
+                format!("{cell:>width$}  ")
+            };
+        }
+        lines.push(line.trim_end().to_owned());
+    }
+    lines.join("\n")
+}
+
+pub(super) fn size(bytes: u64) -> String {
+    const UNITS: [&str; 5] = ["B", "kB", "MB", "GB", "TB"];
+    let power = (bytes.max(1).ilog(1000) as usize).min(UNITS.len() - 1);
+    format!("{} {}", figure(bytes as f64 / 1000f64.powi(power as i32)), UNITS[power])
+}
+
+pub(super) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// What an index holds after a change.
+pub(super) fn summary(path: &Path, index: &Index) -> String {
+    let info = index.info();
+    let rows = counted(info.rows, "row");
+    let segments = counted(info.segments.len() as u64, "segment");
+    format!(
+        "{} has {rows} in {segments} (space {}, method {}, {})",
+        path.display(),
+        info.space,
+        info.method,
+        size(info.bytes)
+    )
+}

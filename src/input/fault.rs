@@ -1,0 +1,94 @@
+//! Why parsing stopped, and where.
+//!
+//! Parsers know neither the file's name nor the public error type: the reader adds both.
+
+use std::io;
+use std::path::Path;
+
+use crate::Error;
+
+/// The most bytes of a file that a message quotes: enough to find the place, and short of a line.
+const QUOTED_BYTES: usize = 40;
+/// The most names of columns or fields that a message lists, so that a wide table's stays short.
+pub(super) const LISTED_NAMES: usize = 12;
+
+pub(super) type Parsed<T> = Result<T, Fault>;
+
+pub(super) fn line_place(name: &str, line: u64) -> String {
+    format!("{name}, line {line}")
+}
+
+pub(super) fn row_place(name: &str, row: u64) -> String {
+    format!("{name}, row {row}")
+}
+
+/// Why parsing stopped. Boxed, since every record travels in a result beside it.
+#[derive(Debug)]
+pub(crate) struct Fault(Box<Cause>);
+
+#[derive(Debug)]
+enum Cause {
+    System(io::Error),
+    Content { line: Option<u64>, problem: String },
+}
+
+impl Fault {
+    /// Pins the fault to a line, unless it has one already.
+    pub fn on_line(mut self, number: u64) -> Self {
+        if let Cause::Content { line, .. } = &mut *self.0 {
+            line.get_or_insert(number);
+        }
+        self
+    }
+
+    /// The public error, at `place` unless the fault knows its line.
+    pub fn at(self, name: &str, place: String) -> Error {
+        match *self.0 {
+            Cause::System(source) => Error::io("read", Path::new(name))(source),
+            Cause::Content { line, problem } => {
+                Error::Input { place: line.map_or(place, |line| line_place(name, line)), problem }
+            }
+        }
+    }
+
+    /// The public error for a fault of the file as a whole.
+    pub fn in_file(self, name: &str) -> Error {
+        self.at(name, name.to_owned())
+    }
+}
+
+impl From<String> for Fault {
+    fn from(problem: String) -> Self {
+        Self(Box::new(Cause::Content { line: None, problem }))
+    }
+}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        use io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
+        // Decompressors report bad content as I/O errors, but without the system's error number.
+        match (error.raw_os_error(), error.kind()) {
+            (None, UnexpectedEof) => {
+                "the file is cut short; copy or download it again".to_owned().into()
+            }
+            (None, InvalidData | InvalidInput) => {
+                format!("the file is damaged ({error}); copy or download it again").into()
+            }
+            _ => Self(Box::new(Cause::System(error))),
+        }
+    }
+}
+
+/// Returns a [`Fault`] with a formatted problem.
+macro_rules! refuse {
+    ($($problem:tt)*) => {
+        return Err($crate::input::fault::Fault::from(format!($($problem)*)))
+    };
+}
+pub(super) use refuse;
+
+/// Part of a file as a message may show it: quoted, escaped and short.
+pub(super) fn quote(bytes: &[u8]) -> String {
+    let text = String::from_utf8_lossy(&bytes[..bytes.len().min(QUOTED_BYTES)]);
+    format!("{text:?}{}", if bytes.len() > QUOTED_BYTES { "..." } else { "" })
+}
