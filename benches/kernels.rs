@@ -9,11 +9,17 @@ use std::time::{Duration, Instant};
 
 use permidx::{BuildOptions, Index, Object, SearchOptions};
 
+/// Enough to hide what a search costs before its first row, and few enough to stay in the caches.
 const ROWS: usize = 4096;
+/// Searches in one timed pass.
 const QUERIES: usize = 8;
+/// Passes are repeated for this long and the fastest counts, since noise only ever adds time.
+const TIME_PER_SPACE: Duration = Duration::from_secs(1);
+// The size of a signature.
 const CENTROIDS: usize = 20;
 const FEATURES: usize = 7;
 
+/// A linear congruential generator, since the crate's own is private.
 struct Random(u64);
 
 impl Random {
@@ -88,19 +94,22 @@ fn sqfd(x: &Object, q: &Object) -> f32 {
     let mut total = 0.0f32;
     for (a, a_sign) in all {
         for (b, b_sign) in all {
-            let gap: f32 = (0..FEATURES).map(|at| (a[at] - b[at]) * (a[at] - b[at])).sum();
-            total += a_sign * a[FEATURES] * b_sign * b[FEATURES] / (1.0 + gap.sqrt());
+            let squared: f32 = (0..FEATURES).map(|at| (a[at] - b[at]) * (a[at] - b[at])).sum();
+            total += a_sign * a[FEATURES] * b_sign * b[FEATURES] / (1.0 + squared.sqrt());
         }
     }
     total.max(0.0).sqrt()
 }
 
-fn nanoseconds(mut pass: impl FnMut()) -> f64 {
+fn nanoseconds_per_row<T>(queries: &[Object], search: impl Fn(&Object) -> T) -> f64 {
     let start = Instant::now();
-    pass();
+    for query in queries {
+        black_box(search(query));
+    }
     start.elapsed().as_secs_f64() * 1e9 / (ROWS * QUERIES) as f64
 }
 
+/// Prints one row of the table, once both sides have found the same nearest distance.
 fn compare(
     (space, what): (&str, &str),
     make: impl Fn(&mut Random) -> Object<'static>,
@@ -116,19 +125,21 @@ fn compare(
     let folder = tempfile::tempdir().expect("a temporary folder");
     let index = Index::build(&folder, &BuildOptions::new(space).method("scan"), rows)?;
     let options = SearchOptions::new(10).exact();
-    let ours = |query| index.search(query, &options).map(|found| found[0].distance);
-    let theirs = |query| rows.iter().map(|row| plain(row, query)).fold(f32::INFINITY, f32::min);
-    let (found, wanted) = (ours(&queries[0])?, theirs(&queries[0]));
+    let by_index = |query: &Object| index.search(query, &options).map(|found| found[0].distance);
+    let by_plain_loop =
+        |query: &Object| rows.iter().map(|row| plain(row, query)).fold(f32::INFINITY, f32::min);
+    let found = by_index(&queries[0])?;
+    let wanted = by_plain_loop(&queries[0]);
     assert!((found - wanted).abs() <= 1e-3 * wanted.abs(), "{space}: {found} is not {wanted}");
 
-    let (mut best, start) = ([f64::INFINITY; 2], Instant::now());
-    while start.elapsed() < Duration::from_secs(1) {
-        best[0] =
-            best[0].min(nanoseconds(|| queries.iter().for_each(|q| drop(black_box(ours(q))))));
-        best[1] =
-            best[1].min(nanoseconds(|| queries.iter().for_each(|q| _ = black_box(theirs(q)))));
+    let mut index_ns = f64::INFINITY;
+    let mut plain_ns = f64::INFINITY;
+    let start = Instant::now();
+    while start.elapsed() < TIME_PER_SPACE {
+        index_ns = index_ns.min(nanoseconds_per_row(queries, by_index));
+        plain_ns = plain_ns.min(nanoseconds_per_row(queries, by_plain_loop));
     }
-    println!("| {space} | {what} | {:.1} | {:.0} | {:.1}x |", best[0], best[1], best[1] / best[0]);
+    println!("| {space} | {what} | {index_ns:.1} | {plain_ns:.0} | {:.1}x |", plain_ns / index_ns);
     Ok(())
 }
 

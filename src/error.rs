@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::Id;
+use crate::id::Id;
 
 /// A result whose error is permidx's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;

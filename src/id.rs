@@ -38,6 +38,7 @@ impl Id {
     }
 }
 
+/// Digits alone, with no leading zero: the one spelling that a number is displayed in.
 fn plain_number(text: &str) -> Option<u64> {
     match text.as_bytes() {
         b"0" | [b'1'..=b'9', ..] => text.parse().ok(),
@@ -56,6 +57,7 @@ impl PartialEq for Id {
 
 impl Eq for Id {}
 
+/// Agrees with equality: a text that spells a number is hashed as that number.
 impl Hash for Id {
     fn hash<H: Hasher>(&self, state: &mut H) {
         match (self.as_number(), self) {

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use crate::error::{Error, Result};
+
 /// The sort of object that a space holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -36,22 +38,31 @@ impl Kind {
 
     /// The variant's name in lower case, as indexes and the Python package spell it.
     pub fn name(self) -> &'static str {
-        ["dense", "sparse", "set", "bits", "text", "signature", "bytes"][self as usize]
+        match self {
+            Self::Dense => "dense",
+            Self::Sparse => "sparse",
+            Self::Set => "set",
+            Self::Bits => "bits",
+            Self::Text => "text",
+            Self::Signature => "signature",
+            Self::Bytes => "bytes",
+        }
     }
 }
 
 /// From its [`Kind::name`].
 impl std::str::FromStr for Kind {
-    type Err = crate::Error;
+    type Err = Error;
 
-    fn from_str(name: &str) -> crate::Result<Self> {
+    fn from_str(name: &str) -> Result<Self> {
         Self::ALL.into_iter().find(|kind| kind.name() == name).ok_or_else(|| {
             let names = Self::ALL.map(Self::name).join(", ");
-            crate::Error::Setting(format!("there is no kind {name:?}; choose from {names}"))
+            Error::Setting(format!("there is no kind {name:?}; choose from {names}"))
         })
     }
 }
 
+/// As messages name it: "dense vector".
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {

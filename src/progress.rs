@@ -5,7 +5,19 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+
+/// [`Monitor::fill`] works in rounds, with a report and a chance to cancel before each. Threads
+/// wait for one another at the end of a round, so there are only about this many.
+const ROUNDS: usize = 32;
+/// The least steps in a round, so that a small stage is not mostly reports and waiting.
+const MIN_ROUND_STEPS: usize = 64;
+/// The most steps in a round, so that a large stage still answers soon when it is cancelled.
+const MAX_ROUND_STEPS: usize = 16_384;
+/// Whatever those say, each thread gets so many steps of a round, so that uneven steps even out.
+const MIN_STEPS_PER_THREAD: usize = 4;
+/// The same for [`Monitor::map_slowly`], which gives up some of that balance for earlier reports.
+const SLOW_STEPS_PER_THREAD: usize = 2;
 
 /// How far a build has come.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +33,7 @@ pub struct Progress {
 
 type Callback = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
 
+/// The caller's callback, if there is one, and parallel loops that report to it.
 #[derive(Clone, Default)]
 pub(crate) struct Monitor(Option<Arc<Callback>>);
 
@@ -49,9 +62,11 @@ impl Monitor {
 
     /// Reports steps as those from `first` on, of `total`.
     pub fn part_of(&self, first: usize, total: usize) -> Self {
-        let (outer, first, total) = (self.0.clone(), first as u64, total as u64);
-        Self::new(move |at| match &outer {
-            Some(callback) => callback(Progress { done: first + at.done, total, ..at }),
+        let outer = self.0.clone();
+        let first = first as u64;
+        let total = total as u64;
+        Self::new(move |inner| match &outer {
+            Some(callback) => callback(Progress { done: first + inner.done, total, ..inner }),
             None => ControlFlow::Continue(()),
         })
     }
@@ -66,13 +81,17 @@ impl Monitor {
         fill: impl Fn(usize, &mut [T], &mut Scratch) + Sync,
     ) -> Result<()> {
         let steps = out.len().checked_div(width).unwrap_or(0);
-        let stride = steps.div_ceil(32).clamp(64, 16_384).max(4 * rayon::current_num_threads());
-        for (round, part) in out.chunks_mut((stride * width).max(1)).enumerate() {
-            self.tick(stage, round * stride, steps)?;
+        let round_steps = steps
+            .div_ceil(ROUNDS)
+            .clamp(MIN_ROUND_STEPS, MAX_ROUND_STEPS)
+            .max(MIN_STEPS_PER_THREAD * rayon::current_num_threads());
+        for (round, part) in out.chunks_mut((round_steps * width).max(1)).enumerate() {
+            let first = round * round_steps;
+            self.tick(stage, first, steps)?;
             part.par_chunks_mut(width)
                 .enumerate()
                 .for_each_init(Scratch::default, |scratch, (at, item)| {
-                    fill(round * stride + at, item, scratch)
+                    fill(first + at, item, scratch)
                 });
         }
         Ok(())
@@ -88,7 +107,8 @@ impl Monitor {
         let mut out = Vec::with_capacity(steps);
         while out.len() < steps {
             self.tick(stage, out.len(), steps)?;
-            let round = out.len()..steps.min(out.len() + 2 * rayon::current_num_threads());
+            let round_steps = SLOW_STEPS_PER_THREAD * rayon::current_num_threads();
+            let round = out.len()..steps.min(out.len() + round_steps);
             out.par_extend(round.into_par_iter().map(&make));
         }
         Ok(out)

@@ -13,6 +13,7 @@ impl Random {
         Self(Self(seed).bits() ^ Self(!stream).bits())
     }
 
+    /// The next 64 bits. The constants are SplitMix64's own.
     pub fn bits(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let z = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -25,16 +26,18 @@ impl Random {
         ((u128::from(self.bits()) * end as u128) >> 64) as usize
     }
 
-    /// Uniform between 0 and 1, and never either.
+    /// Uniform between 0 and 1, and never either: the middle of one of 2^23 equal steps, which
+    /// `f32` holds exactly.
     pub fn unit(&mut self) -> f32 {
         ((self.bits() >> 41) as f32 + 0.5) / (1 << 23) as f32
     }
 
-    /// Standard normal.
+    /// Standard normal, by the Box-Muller transform.
     pub fn normal(&mut self) -> f32 {
         (-2.0 * self.unit().ln()).sqrt() * (std::f32::consts::TAU * self.unit()).cos()
     }
 
+    /// Fisher-Yates.
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
         for at in (1..items.len()).rev() {
             items.swap(at, self.below(at + 1));
@@ -43,14 +46,17 @@ impl Random {
 
     /// Up to `count` distinct numbers below `end`, in random order.
     pub fn sample(&mut self, end: usize, count: usize) -> Vec<u32> {
-        // A shuffle of `0..end` that stops early and remembers only what it moved.
+        // A shuffle of `0..end` that stops early. `moved` has the places that no longer hold
+        // their own number, so memory follows `count` and not `end`.
+        let count = count.min(end);
         let mut moved = HashMap::new();
-        (0..count.min(end))
-            .map(|at| {
-                let pick = at + self.below(end - at);
-                let here = moved.get(&at).copied().unwrap_or(at);
-                moved.insert(pick, here).unwrap_or(pick) as u32
-            })
-            .collect()
+        let mut sample = Vec::with_capacity(count);
+        for at in 0..count {
+            let pick = at + self.below(end - at);
+            let here = moved.get(&at).copied().unwrap_or(at);
+            let picked = moved.insert(pick, here).unwrap_or(pick);
+            sample.push(picked as u32);
+        }
+        sample
     }
 }

@@ -2,70 +2,100 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::object::{Kind, Object};
 use crate::random::Random;
-use crate::{Kind, Object};
 
 pub(crate) fn kind_of(space: &str) -> Kind {
     crate::spaces().into_iter().find(|known| known.name == space).expect("a known space").kind
 }
 
+/// Few, so that even a small test has several objects in each.
+const CLUSTERS: usize = 6;
+/// An object's deviation from its cluster's centre, where the centres' own is 1: clusters overlap.
+const SPREAD: f32 = 0.6;
+
 /// Objects that lie in a few loose clusters. `size` is their dimensions, or their usual length.
 pub(crate) fn objects(space: &str, count: usize, size: usize, seed: u64) -> Vec<Object<'static>> {
-    let (kind, mut random) = (kind_of(space), Random::new(seed, 0));
-    let mut one = || {
-        let mut theme = Random::new(random.below(6) as u64, 1);
-        let mut near = |random: &mut Random| theme.normal() + 0.6 * random.normal();
+    let kind = kind_of(space);
+    let mut random = Random::new(seed, 0);
+    let mut objects = Vec::with_capacity(count);
+    for _ in 0..count {
+        let centre = Random::new(random.below(CLUSTERS) as u64, 1);
         let len = size / 2 + random.below(size + 1);
-        let mut indices = |random: &mut Random| -> Vec<u32> {
-            let spread =
-                (0..len).map(|_| ((near(random) * 9.0) as i32 as u32).wrapping_mul(0x0101_0101));
-            spread.collect::<BTreeSet<_>>().into_iter().collect()
-        };
-        match kind {
-            Kind::Sparse => {
-                let indices = indices(&mut random);
-                Object::sparse(
-                    indices.clone(),
-                    indices.iter().map(|_| 1.0 + random.normal()).collect::<Vec<_>>(),
-                )
-            }
-            Kind::Set => Object::set(indices(&mut random)),
-            Kind::Bits => {
-                let mut bytes = vec![0u8; size.div_ceil(8)];
-                (0..size).for_each(|at| {
-                    bytes[at / 8] |= u8::from(near(&mut random) > 0.0) << (7 - at % 8)
-                });
-                Object::bits(bytes, size)
-            }
-            Kind::Text => (0..len)
-                .map(|_| ['a', 'c', 'g', 'é', '語'][((near(&mut random) + 2.5) as usize).min(4)])
-                .collect::<String>()
-                .into(),
-            Kind::Signature => {
-                let count = 1 + len / 3;
-                let centroid = |_| {
-                    [
-                        near(&mut random),
-                        near(&mut random),
-                        near(&mut random),
-                        (0.5 + random.unit()) / count as f32,
-                    ]
-                };
-                Object::signature(3, (0..count).flat_map(centroid).collect::<Vec<_>>())
-            }
-            _ => {
-                let value = |at| match (space, near(&mut random)) {
-                    ("l2" | "l1" | "linf" | "cosine" | "dot", value) => value,
-                    ("kl" | "kl-right" | "js" | "js-metric", ..-1.0) if at > 0 => 0.0,
-                    (_, value) => value.exp(),
-                };
-                (0..size).map(value).collect::<Vec<_>>().into()
-            }
-        }
-    };
-    (0..count).map(|_| one()).collect()
+        let mut sampler = Sampler { centre, random: &mut random };
+        objects.push(match kind {
+            Kind::Sparse => sampler.sparse(len),
+            Kind::Set => Object::set(sampler.indices(len)),
+            Kind::Bits => sampler.bits(size),
+            Kind::Text => sampler.text(len),
+            Kind::Signature => sampler.signature(1 + len / 3),
+            _ => sampler.dense(space, size),
+        });
+    }
+    objects
 }
 
+/// Draws one object from one cluster.
+struct Sampler<'a> {
+    /// Gives the centre's coordinates in turn, the same for every object of the cluster.
+    centre: Random,
+    random: &'a mut Random,
+}
+
+impl Sampler<'_> {
+    fn coordinate(&mut self) -> f32 {
+        self.centre.normal() + SPREAD * self.random.normal()
+    }
+
+    /// A few dozen different ones, scattered over all of `u32`.
+    fn indices(&mut self, len: usize) -> Vec<u32> {
+        let indices =
+            (0..len).map(|_| ((self.coordinate() * 9.0) as i32 as u32).wrapping_mul(0x0101_0101));
+        indices.collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    fn sparse(&mut self, len: usize) -> Object<'static> {
+        let indices = self.indices(len);
+        let values: Vec<f32> = indices.iter().map(|_| 1.0 + self.random.normal()).collect();
+        Object::sparse(indices, values)
+    }
+
+    fn bits(&mut self, len: usize) -> Object<'static> {
+        let mut bytes = vec![0u8; len.div_ceil(8)];
+        for at in 0..len {
+            bytes[at / 8] |= u8::from(self.coordinate() > 0.0) << (7 - at % 8);
+        }
+        Object::bits(bytes, len)
+    }
+
+    /// Of characters that take one, two and three bytes.
+    fn text(&mut self, len: usize) -> Object<'static> {
+        let letter = |_| ['a', 'c', 'g', 'é', '語'][((self.coordinate() + 2.5) as usize).min(4)];
+        (0..len).map(letter).collect::<String>().into()
+    }
+
+    fn signature(&mut self, centroids: usize) -> Object<'static> {
+        const FEATURES: usize = 3;
+        let mut values = Vec::new();
+        for _ in 0..centroids {
+            values.extend((0..FEATURES).map(|_| self.coordinate()));
+            values.push((0.5 + self.random.unit()) / centroids as f32);
+        }
+        Object::signature(FEATURES, values)
+    }
+
+    /// Within the space's domain. Histograms have some empty bins, but never only those.
+    fn dense(&mut self, space: &str, dimensions: usize) -> Object<'static> {
+        let value = |at| match (space, self.coordinate()) {
+            ("l2" | "l1" | "linf" | "cosine" | "dot", value) => value,
+            ("kl" | "kl-right" | "js" | "js-metric", ..-1.0) if at > 0 => 0.0,
+            (_, value) => value.exp(),
+        };
+        (0..dimensions).map(value).collect::<Vec<_>>().into()
+    }
+}
+
+/// Levenshtein distance, by the whole table, a row at a time.
 pub(crate) fn edits(a: &str, b: &str) -> usize {
     let mut row: Vec<usize> = (0..=b.chars().count()).collect();
     for (i, x) in a.chars().enumerate() {
@@ -79,7 +109,7 @@ pub(crate) fn edits(a: &str, b: &str) -> usize {
 }
 
 fn dense(space: &str, x: &[f32], q: &[f32]) -> f64 {
-    let wide = |values: &[f32]| {
+    let scaled = |values: &[f32]| {
         let values: Vec<f64> = values.iter().map(|&value| value.into()).collect();
         let scale: f64 = match space {
             "kl" | "kl-right" | "js" | "js-metric" => values.iter().sum(),
@@ -88,8 +118,9 @@ fn dense(space: &str, x: &[f32], q: &[f32]) -> f64 {
         };
         values.into_iter().map(move |value| if value == 0.0 { 0.0 } else { value / scale })
     };
-    let sum =
-        |term: &dyn Fn(f64, f64) -> f64| wide(x).zip(wide(q)).map(|(x, q)| term(x, q)).sum::<f64>();
+    let sum = |term: &dyn Fn(f64, f64) -> f64| {
+        scaled(x).zip(scaled(q)).map(|(x, q)| term(x, q)).sum::<f64>()
+    };
     let kl = |x: f64, q: f64| {
         if x == 0.0 { 0.0 } else { x * (x / if q == 0.0 { 1e-5 } else { q }).ln() }
     };
@@ -97,7 +128,7 @@ fn dense(space: &str, x: &[f32], q: &[f32]) -> f64 {
     match space {
         "l2" => sum(&|x, q| (x - q) * (x - q)).sqrt(),
         "l1" => sum(&|x, q| (x - q).abs()),
-        "linf" => wide(x).zip(wide(q)).map(|(x, q)| (x - q).abs()).fold(0.0, f64::max),
+        "linf" => scaled(x).zip(scaled(q)).map(|(x, q)| (x - q).abs()).fold(0.0, f64::max),
         "cosine" => 1.0 - sum(&|x, q| x * q),
         "dot" => -sum(&|x, q| x * q),
         "kl" => sum(&kl),
@@ -125,16 +156,19 @@ pub(crate) fn sqfd(features: usize, x: &[f32], q: &[f32], similarity: fn(f64) ->
     pairs.sum::<f64>().max(0.0).sqrt()
 }
 
+/// From the stored object `x` to the query `q`, with the space's default settings.
 pub(crate) fn distance(space: &str, x: &Object, q: &Object) -> f64 {
     match (x, q) {
         (Object::Dense(x), Object::Dense(q)) => dense(space, x, q),
         (
             Object::Sparse { indices, values },
-            Object::Sparse { indices: theirs, values: others },
+            Object::Sparse { indices: query_indices, values: query_values },
         ) => {
             let mut pairs: BTreeMap<u32, (f32, f32)> =
                 indices.iter().zip(&**values).map(|(&at, &x)| (at, (x, 0.0))).collect();
-            theirs.iter().zip(&**others).for_each(|(&at, &q)| pairs.entry(at).or_default().1 = q);
+            for (&at, &q) in query_indices.iter().zip(&**query_values) {
+                pairs.entry(at).or_default().1 = q;
+            }
             let (x, q): (Vec<f32>, Vec<f32>) = pairs.into_values().unzip();
             dense("cosine", &x, &q)
         }
@@ -155,7 +189,7 @@ pub(crate) fn distance(space: &str, x: &Object, q: &Object) -> f64 {
             edits(x, q) as f64 / longer as f64
         }
         (Object::Signature { features, values: x }, Object::Signature { values: q, .. }) => {
-            sqfd(*features, x, q, |gap| 1.0 / (1.0 + gap))
+            sqfd(*features, x, q, |distance| 1.0 / (1.0 + distance))
         }
         _ => panic!("objects of two kinds"),
     }

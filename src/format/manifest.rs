@@ -1,15 +1,22 @@
 //! The manifest: the one file that says what a commit consists of.
 
-use super::cursor::{Cursor, FieldWriter, unseal};
-use super::{Fault, VERSION, check_start, ensure};
+use super::fault::{Fault, ensure};
+use super::fields::{FieldReader, split_checksum};
+use super::preamble::{PREAMBLE_BYTES, check_preamble, write_preamble};
 use crate::limits::{DIMENSIONS, SEGMENT_ROWS};
 use crate::settings::Settings;
 
 const MAGIC: &[u8; 8] = b"PERMIDXM";
+
+// The bits of the flags field.
 const TEXT_IDS: u32 = 1;
 const OWN_SPACE: u32 = 2;
 const IDS_USED_UP: u32 = 4;
 
+/// Generations and file numbers are below this, so that counting on from them cannot overflow.
+const COUNTER_LIMIT: u64 = 1 << 62;
+
+/// One commit of an index: how it is configured, and its segments.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Manifest {
     /// Counts commits.
@@ -24,6 +31,7 @@ pub(crate) struct Manifest {
     pub own_space: bool,
     /// What every object must agree on: dimensions, bits or features. 0 while none is fixed.
     pub dimensions: usize,
+    /// Of every random choice in a build.
     pub seed: u64,
     /// The heap that a writer may use unless it is told otherwise.
     pub memory: u64,
@@ -46,8 +54,10 @@ pub(crate) struct FileRef {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Entry {
     pub file: FileRef,
+    /// The deleted ones included.
     pub rows: usize,
     pub deleted: usize,
+    /// The file that marks the deleted rows, if there are any.
     pub deletions: Option<FileRef>,
     /// Added to the segment's numeric ids.
     pub id_shift: u64,
@@ -63,11 +73,12 @@ pub(crate) struct Curve {
     pub points: Vec<Point>,
 }
 
+/// One measurement on a [`Curve`].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Point {
     pub effort: f32,
     pub recall: f32,
-    /// The work of one search, as `method::Work::cost` counts it.
+    /// The work of one search, as the cost model prices it.
     pub cost: f32,
 }
 
@@ -76,55 +87,57 @@ impl Manifest {
         let flags = u32::from(self.text_ids) * TEXT_IDS
             + u32::from(self.own_space) * OWN_SPACE
             + u32::from(self.next_id.is_none()) * IDS_USED_UP;
-        let mut pen = FieldWriter(MAGIC.to_vec());
-        pen.u32(VERSION).u32(flags).u64(self.generation).u64(self.next_file);
-        pen.u64(self.next_id.unwrap_or(0)).u64(self.seed).u64(self.memory);
-        pen.u32(self.dimensions as u32);
-        pen.text(&self.space).settings(&self.space_settings);
-        pen.text(&self.method).settings(&self.method_settings);
-        pen.u32(self.segments.len() as u32);
+        let mut writer = write_preamble(MAGIC);
+        writer.u32(flags).u64(self.generation).u64(self.next_file);
+        writer.u64(self.next_id.unwrap_or(0)).u64(self.seed).u64(self.memory);
+        writer.u32(self.dimensions as u32);
+        writer.text(&self.space).settings(&self.space_settings);
+        writer.text(&self.method).settings(&self.method_settings);
+        writer.u32(self.segments.len() as u32);
         for entry in &self.segments {
             let deletions = entry.deletions.unwrap_or_default();
-            pen.u64(entry.file.number).u32(entry.file.header_crc).u32(entry.rows as u32);
-            pen.u64(deletions.number).u32(deletions.header_crc).u32(entry.deleted as u32);
-            pen.u64(entry.id_shift).u32(entry.curves.len() as u32);
+            writer.u64(entry.file.number).u32(entry.file.header_crc).u32(entry.rows as u32);
+            writer.u64(deletions.number).u32(deletions.header_crc).u32(entry.deleted as u32);
+            writer.u64(entry.id_shift).u32(entry.curves.len() as u32);
             for curve in &entry.curves {
-                pen.u32(curve.k).u32(curve.points.len() as u32);
+                writer.u32(curve.k).u32(curve.points.len() as u32);
                 for point in &curve.points {
-                    pen.f32(point.effort).f32(point.recall).f32(point.cost);
+                    writer.f32(point.effort).f32(point.recall).f32(point.cost);
                 }
             }
         }
-        pen.sealed()
+        writer.into_checksummed()
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Self, Fault> {
-        check_start(bytes, MAGIC, "manifest")?;
-        let mut cursor = Cursor::new(unseal(bytes, "manifest")?.0, "manifest");
-        cursor.take(12)?;
-        let flags = cursor.u32()?;
+        check_preamble(bytes, MAGIC, "manifest")?;
+        let (body, _) = split_checksum(bytes, "manifest")?;
+        let mut reader = FieldReader::new(body, "manifest");
+        reader.take(PREAMBLE_BYTES)?;
+        let flags = reader.u32()?;
         if flags & !(TEXT_IDS | OWN_SPACE | IDS_USED_UP) != 0 {
             return Err(Fault::TooNew(format!("its manifest has the unknown flags {flags:#x}")));
         }
+        // Fields are read in the order in which they are written here.
         let manifest = Self {
             text_ids: flags & TEXT_IDS != 0,
             own_space: flags & OWN_SPACE != 0,
-            generation: cursor.u64()?,
-            next_file: cursor.u64()?,
-            next_id: Some(cursor.u64()?).filter(|_| flags & IDS_USED_UP == 0),
-            seed: cursor.u64()?,
-            memory: cursor.u64()?,
-            dimensions: cursor.u32()? as usize,
-            space: cursor.text()?.to_owned(),
-            space_settings: cursor.settings()?,
-            method: cursor.text()?.to_owned(),
-            method_settings: cursor.settings()?,
-            segments: cursor.list(parse_entry)?,
+            generation: reader.u64()?,
+            next_file: reader.u64()?,
+            next_id: Some(reader.u64()?).filter(|_| flags & IDS_USED_UP == 0),
+            seed: reader.u64()?,
+            memory: reader.u64()?,
+            dimensions: reader.u32()? as usize,
+            space: reader.text()?.to_owned(),
+            space_settings: reader.settings()?,
+            method: reader.text()?.to_owned(),
+            method_settings: reader.settings()?,
+            segments: reader.list(parse_entry)?,
         };
-        cursor.finish()?;
+        reader.finish()?;
         ensure!(manifest.dimensions <= DIMENSIONS, "the manifest gives too many dimensions");
         ensure!(
-            manifest.generation.max(manifest.next_file) < 1 << 62,
+            manifest.generation.max(manifest.next_file) < COUNTER_LIMIT,
             "the manifest's counters are out of range"
         );
         let mut numbers: Vec<_> = manifest.files().collect();
@@ -143,17 +156,21 @@ impl Manifest {
     }
 }
 
-fn parse_entry(cursor: &mut Cursor) -> Result<Entry, Fault> {
-    let mut counted_file = || -> Result<_, Fault> {
-        let file = FileRef { number: cursor.u64()?, header_crc: cursor.u32()? };
-        Ok((file, cursor.u32()? as usize))
-    };
-    let ((file, rows), (deletions, deleted)) = (counted_file()?, counted_file()?);
+fn parse_file_ref(reader: &mut FieldReader) -> Result<FileRef, Fault> {
+    Ok(FileRef { number: reader.u64()?, header_crc: reader.u32()? })
+}
+
+fn parse_entry(reader: &mut FieldReader) -> Result<Entry, Fault> {
+    let file = parse_file_ref(reader)?;
+    let rows = reader.u32()? as usize;
+    let deletions = parse_file_ref(reader)?;
+    let deleted = reader.u32()? as usize;
     ensure!(
         deleted < rows && rows <= SEGMENT_ROWS,
         "the manifest gives a segment {rows} rows, {deleted} of them deleted"
     );
-    let (id_shift, curves) = (cursor.u64()?, cursor.list(parse_curve)?);
+    let id_shift = reader.u64()?;
+    let curves = reader.list(parse_curve)?;
     ensure!(curves.is_sorted_by(|a, b| a.k < b.k), "the manifest's curves are out of order");
     Ok(Entry {
         file,
@@ -165,14 +182,19 @@ fn parse_entry(cursor: &mut Cursor) -> Result<Entry, Fault> {
     })
 }
 
-fn parse_curve(cursor: &mut Cursor) -> Result<Curve, Fault> {
-    let k = cursor.u32()?;
-    let points =
-        cursor.list(|c| Ok(Point { effort: c.f32()?, recall: c.f32()?, cost: c.f32()? }))?;
-    let sound = |p: &Point| p.effort >= 1.0 && (0.0..=1.0).contains(&p.recall) && p.cost >= 0.0;
+fn parse_curve(reader: &mut FieldReader) -> Result<Curve, Fault> {
+    let k = reader.u32()?;
+    let points = reader.list(parse_point)?;
+    let is_possible = |point: &Point| {
+        point.effort >= 1.0 && (0.0..=1.0).contains(&point.recall) && point.cost >= 0.0
+    };
     ensure!(
-        k > 0 && !points.is_empty() && points.iter().all(sound),
+        k > 0 && !points.is_empty() && points.iter().all(is_possible),
         "the manifest holds an impossible recall curve"
     );
     Ok(Curve { k, points })
+}
+
+fn parse_point(reader: &mut FieldReader) -> Result<Point, Fault> {
+    Ok(Point { effort: reader.f32()?, recall: reader.f32()?, cost: reader.f32()? })
 }

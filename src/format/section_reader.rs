@@ -8,14 +8,22 @@ use std::str::FromStr;
 
 use bytes::Bytes;
 
+use super::fault::{Fault, ensure};
 use super::segment::{SECTION_VERSION, Section};
-use super::{Fault, Plain, Ragged, Slab, ensure};
+use super::slab::{Plain, Ragged, Slab};
 use crate::settings::Settings;
 
+struct OpenSection {
+    section: Section,
+    payload: Bytes,
+    /// Set once somebody has asked for the section, so that `finish` can find the unknown ones.
+    claimed: Cell<bool>,
+}
+
+/// What all scopes of one segment share.
 struct Contents {
     properties: Settings,
-    /// The flag is set once somebody has asked for the section.
-    sections: Vec<(Section, Bytes, Cell<bool>)>,
+    sections: Vec<OpenSection>,
 }
 
 /// Every getter checks what it returns, so that an opened structure needs no further checks
@@ -27,44 +35,46 @@ pub(crate) struct SectionReader {
 
 impl SectionReader {
     pub fn new(properties: Settings, sections: impl Iterator<Item = (Section, Bytes)>) -> Self {
-        let sections =
-            sections.map(|(section, bytes)| (section, bytes, Cell::new(false))).collect();
+        let sections = sections
+            .map(|(section, payload)| OpenSection { section, payload, claimed: Cell::new(false) })
+            .collect();
         Self { contents: Rc::new(Contents { properties, sections }), prefix: String::new() }
     }
 
-    /// The parts whose names start with `scope` and a dot.
+    /// The properties and sections whose names start with `scope` and a dot.
     pub fn scope(&self, scope: &str) -> Self {
         Self { contents: self.contents.clone(), prefix: format!("{}{scope}.", self.prefix) }
     }
 
-    /// The full name of a part, for messages.
+    /// The full name of a property or section, for messages.
     pub fn name(&self, name: &str) -> String {
         format!("{}{name}", self.prefix)
     }
 
+    /// A property, as it is spelled.
     pub fn text(&self, name: &str) -> Option<&str> {
         self.contents.properties.text(&self.name(name))
     }
 
+    /// A property that must be a number within `range`.
     pub fn number<T>(&self, name: &str, range: RangeInclusive<T>) -> Result<T, Fault>
     where
         T: FromStr + PartialOrd + Display,
     {
         let found = self.text(name);
-        found.and_then(|text| text.parse().ok()).filter(|value| range.contains(value)).ok_or_else(
-            || {
-                Fault::Damaged(format!(
-                    "the header gives {} as {:?}, not a number from {} to {}",
-                    self.name(name),
-                    found.unwrap_or(""),
-                    range.start(),
-                    range.end()
-                ))
-            },
-        )
+        let number = found.and_then(|text| text.parse().ok());
+        number.filter(|number| range.contains(number)).ok_or_else(|| {
+            Fault::Damaged(format!(
+                "the header gives {} as {:?}, not a number from {} to {}",
+                self.name(name),
+                found.unwrap_or(""),
+                range.start(),
+                range.end()
+            ))
+        })
     }
 
-    /// Which of `choices` a property names.
+    /// Which of `choices` a property names. Any other is taken for a later release's.
     pub fn choice(&self, name: &str, choices: &[&str]) -> Result<usize, Fault> {
         let found = self.text(name).unwrap_or("");
         choices.iter().position(|&choice| choice == found).ok_or_else(|| {
@@ -72,31 +82,32 @@ impl SectionReader {
         })
     }
 
-    fn find(&self, name: &str) -> Option<&(Section, Bytes, Cell<bool>)> {
+    fn find(&self, name: &str) -> Option<&OpenSection> {
         let name = self.name(name);
-        self.contents.sections.iter().find(|(section, ..)| section.name == name)
+        self.contents.sections.iter().find(|open| open.section.name == name)
     }
 
+    /// Whether there is a section of this name.
     pub fn has(&self, name: &str) -> bool {
         self.find(name).is_some()
     }
 
     /// A section of any number of items.
     pub fn list<T: Plain>(&self, name: &str) -> Result<Slab<T>, Fault> {
-        let Some((section, bytes, claimed)) = self.find(name) else {
+        let Some(OpenSection { section, payload, claimed }) = self.find(name) else {
             return Err(Fault::Damaged(format!("section {:?} is missing", self.name(name))));
         };
         if section.version != SECTION_VERSION {
-            let (name, version) = (&section.name, section.version);
+            let Section { name, version, .. } = section;
             return Err(Fault::TooNew(format!("its section {name:?} has version {version}")));
         }
         ensure!(
-            bytes.len().is_multiple_of(size_of::<T>()),
+            payload.len().is_multiple_of(size_of::<T>()),
             "section {:?} ends in the middle of an item",
             section.name
         );
         claimed.set(true);
-        Ok(Slab::new(bytes.clone()))
+        Ok(Slab::new(payload.clone()))
     }
 
     /// A section of exactly `count` records of `width` items.
@@ -124,11 +135,14 @@ impl SectionReader {
 
     /// Fails if a section that nobody asked for may not be ignored.
     pub fn finish(self) -> Result<(), Fault> {
-        match self.contents.sections.iter().find(|(s, _, claimed)| s.required && !claimed.get()) {
-            Some((section, ..)) => {
-                Err(Fault::TooNew(format!("it has the unknown section {:?}", section.name)))
+        for OpenSection { section, claimed, .. } in &self.contents.sections {
+            if section.required && !claimed.get() {
+                return Err(Fault::TooNew(format!(
+                    "it has the unknown section {:?}",
+                    section.name
+                )));
             }
-            None => Ok(()),
         }
+        Ok(())
     }
 }

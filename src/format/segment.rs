@@ -1,15 +1,24 @@
 //! The header of a segment file: its properties and its table of sections.
 
-use super::cursor::{Cursor, FieldWriter, unseal};
-use super::{Fault, VERSION, check_start, ensure};
+use std::ops::Range;
+
+use super::fault::{Fault, ensure};
+use super::fields::{CRC_BYTES, FieldReader, split_checksum};
+use super::preamble::{PREAMBLE_BYTES, check_preamble, write_preamble};
 use crate::settings::Settings;
 
 const MAGIC: &[u8; 8] = b"PERMIDXS";
-/// Sections start on multiples of this.
+/// Sections start on multiples of this: the usual page, so that each can be paged in its own way.
 pub(crate) const ALIGNMENT: u64 = 4096;
 /// The version of every section's layout so far.
 pub(crate) const SECTION_VERSION: u32 = 1;
+/// Where the header gives its own length, as a `u32`.
+const LENGTH_FIELD: Range<usize> = PREAMBLE_BYTES..PREAMBLE_BYTES + 4;
+
+// A section's flags: the lowest bit, and then two bits for its `Access`.
 const REQUIRED: u32 = 1;
+const ACCESS_SHIFT: u32 = 1;
+const ACCESS_MASK: u32 = 0b11;
 
 /// How searches read a section, which decides how it is paged in.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,6 +31,7 @@ pub(crate) enum Access {
     Whole = 2,
 }
 
+/// An entry in the table of sections: a named run of the file's bytes.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Section {
     pub name: String,
@@ -38,6 +48,7 @@ pub(crate) struct Section {
 pub(crate) struct Header {
     pub file_len: u64,
     pub properties: Settings,
+    /// By rising offset.
     pub sections: Vec<Section>,
 }
 
@@ -45,30 +56,32 @@ impl Header {
     /// The length depends on the names and properties alone, so room can be left for a header
     /// before its offsets and checksums are known.
     pub fn encode(&self) -> Vec<u8> {
-        let mut pen = FieldWriter(MAGIC.to_vec());
-        pen.u32(VERSION).u32(0).u64(self.file_len).settings(&self.properties);
-        pen.u32(self.sections.len() as u32);
+        let mut writer = write_preamble(MAGIC);
+        // The header's own length is filled in last.
+        writer.u32(0).u64(self.file_len).settings(&self.properties);
+        writer.u32(self.sections.len() as u32);
         for section in &self.sections {
-            let flags = u32::from(section.required) | (section.access as u32) << 1;
-            pen.text(&section.name).u32(section.version).u32(flags);
-            pen.u64(section.offset).u64(section.len).u32(section.crc);
+            let flags = u32::from(section.required) | (section.access as u32) << ACCESS_SHIFT;
+            writer.text(&section.name).u32(section.version).u32(flags);
+            writer.u64(section.offset).u64(section.len).u32(section.crc);
         }
-        let len = pen.0.len() as u32 + 4;
-        pen.0[12..16].copy_from_slice(&len.to_le_bytes());
-        pen.sealed()
+        let len = (writer.bytes.len() + CRC_BYTES) as u32;
+        writer.bytes[LENGTH_FIELD].copy_from_slice(&len.to_le_bytes());
+        writer.into_checksummed()
     }
 
     /// The header of the whole file `file`, its length and its checksum. Reads no payload.
     pub fn parse(file: &[u8]) -> Result<(Self, usize, u32), Fault> {
-        check_start(file, MAGIC, "header")?;
-        let len = Cursor::new(&file[12..], "header").u32()? as usize;
-        let (body, crc) = unseal(Cursor::new(file, "header").take(len)?, "header")?;
-        let mut cursor = Cursor::new(body, "header");
-        cursor.take(16)?;
-        let file_len = cursor.u64()?;
-        let properties = cursor.settings()?;
-        let sections = cursor.list(parse_section)?;
-        cursor.finish()?;
+        check_preamble(file, MAGIC, "header")?;
+        let len = FieldReader::new(&file[LENGTH_FIELD.start..], "header").u32()? as usize;
+        let header = FieldReader::new(file, "header").take(len)?;
+        let (body, crc) = split_checksum(header, "header")?;
+        let mut reader = FieldReader::new(body, "header");
+        reader.take(LENGTH_FIELD.end)?;
+        let file_len = reader.u64()?;
+        let properties = reader.settings()?;
+        let sections = reader.list(parse_section)?;
+        reader.finish()?;
 
         let found = file.len() as u64;
         let mut end = len as u64;
@@ -90,13 +103,18 @@ impl Header {
     }
 }
 
-fn parse_section(cursor: &mut Cursor) -> Result<Section, Fault> {
-    let (name, version, flags) = (cursor.text()?.to_owned(), cursor.u32()?, cursor.u32()?);
-    let access = match flags >> 1 & 3 {
+fn parse_section(reader: &mut FieldReader) -> Result<Section, Fault> {
+    let name = reader.text()?.to_owned();
+    let version = reader.u32()?;
+    let flags = reader.u32()?;
+    // The access is only advice, so a value that is not known is no fault.
+    let access = match flags >> ACCESS_SHIFT & ACCESS_MASK {
         1 => Access::Sequential,
         2 => Access::Whole,
         _ => Access::Random,
     };
-    let (offset, len, crc) = (cursor.u64()?, cursor.u64()?, cursor.u32()?);
+    let offset = reader.u64()?;
+    let len = reader.u64()?;
+    let crc = reader.u32()?;
     Ok(Section { name, version, required: flags & REQUIRED != 0, access, offset, len, crc })
 }

@@ -6,7 +6,7 @@ use std::ops::{Deref, Range};
 use bytes::Bytes;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::{Fault, ensure};
+use super::fault::{Fault, ensure};
 
 /// A type that any bytes are a value of.
 pub(crate) trait Plain:
@@ -85,7 +85,9 @@ impl<T: Plain> Deref for Slab<T> {
 
 /// Lists of varying length: all their items, and where each list starts.
 pub(crate) struct Ragged<T> {
+    /// Of the section, for messages.
     pub(super) name: String,
+    /// One more than there are lists. Only [`Ragged::verify`] checks the values.
     pub(super) starts: Slab<u64>,
     pub(super) items: Slab<T>,
 }
@@ -105,6 +107,7 @@ impl<T: Plain> Ragged<T> {
         self.span(list..list.saturating_add(1))
     }
 
+    /// The number of lists.
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }
@@ -117,6 +120,7 @@ impl<T: Plain> Ragged<T> {
         &self.items
     }
 
+    /// Checks that the lists follow one another and cover the items. Reads every offset.
     pub fn verify(&self) -> Result<(), Fault> {
         ensure!(
             self.starts[0] == 0

@@ -11,7 +11,7 @@ use crate::format::{Fault, Slab, ensure};
 use crate::method::{self, Definition, Method, Subject};
 use crate::plan::cost::Cost;
 use crate::space::{Distance, Shape, Table};
-use crate::store::{SectionWriter, SegmentFile, Thermometer};
+use crate::store::{ColdDetector, SectionWriter, SegmentFile};
 use crate::{Id, Object, Result};
 
 /// What no commit changes about a segment.
@@ -28,7 +28,7 @@ pub(super) struct Body {
     /// The ordinal of each row and the row of each ordinal; both empty if they are the same.
     ordinals: Slab<u32>,
     rows_by_ordinal: Slab<u32>,
-    thermometer: Thermometer,
+    thermometer: ColdDetector,
     fetched: Once,
 }
 
@@ -40,7 +40,7 @@ impl Body {
     }
 
     fn parse(file: SegmentFile, recipe: &Recipe, shape: Shape) -> Result<Self, Fault> {
-        let (parts, space) = (file.parts(), &*recipe.space);
+        let (parts, space) = (file.reader(), &*recipe.space);
         let rows = parts.number("rows", shape.rows..=shape.rows)?;
         let name = parts.text("method").unwrap_or("");
         let definition = method::find(name, recipe.space_name)
@@ -56,7 +56,7 @@ impl Body {
             ordinals: order("order.ordinals")?,
             rows_by_ordinal: order("order.rows")?,
             cost: crate::plan::cost::distance(table.workload()),
-            thermometer: Thermometer::default(),
+            thermometer: ColdDetector::default(),
             fetched: Once::new(),
             table,
             definition,
@@ -142,7 +142,7 @@ impl Segment {
     pub fn with_body(folder: &Path, entry: Entry, body: Arc<Body>) -> Result<Arc<Self>> {
         let deletions = entry.deletions.map(|name| SegmentFile::open(folder, name)).transpose()?;
         let deleted = deletions.as_ref().map(|file| {
-            let parts = file.parts();
+            let parts = file.reader();
             let bits = parts.array("deleted", entry.rows.div_ceil(64), 1);
             bits.and_then(|bits| parts.finish().map(|()| bits))
                 .map_err(|fault| fault.at(file.path()))

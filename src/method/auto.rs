@@ -175,7 +175,7 @@ fn try_on(whole: &Job, method: &Definition, ordinals: &[u32]) -> Result<Step> {
     let built = (method.build)(&job)?;
     let picked = objects.in_order(&built.order);
     let table = table_of(job.space, picked, true);
-    let opened = (method.open)(&built.draft.parts(), job.space, picked.shape())
+    let opened = (method.open)(&built.draft.reader(), job.space, picked.shape())
         .expect("a method opens what it has built");
     let subject = Subject {
         space: job.space,

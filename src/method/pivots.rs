@@ -29,7 +29,7 @@ impl Pivots {
         let picked = job.objects.pick(ordinals);
         let mut own = job.space.pack(picked, false).into_whole();
         own.set("count", ordinals.len());
-        let pivots = Self::open(&own.parts(), job.space, picked.shape(), usize::MAX);
+        let pivots = Self::open(&own.reader(), job.space, picked.shape(), usize::MAX);
         draft.nest(scope, own);
         pivots.expect("pivots open as they were packed")
     }

@@ -215,6 +215,6 @@ pub(crate) fn admit<'a>(
 
 /// Packs `objects` and opens them in memory.
 pub(crate) fn table_of(space: &dyn Distance, objects: Picked, scanned: bool) -> Box<dyn Table> {
-    let table = space.open(&space.pack(objects, scanned).parts(), objects.shape());
+    let table = space.open(&space.pack(objects, scanned).reader(), objects.shape());
     table.expect("a space opens what it has just packed")
 }

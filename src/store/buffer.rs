@@ -1,4 +1,4 @@
-//! Zeroed working memory that is aligned as a section is.
+//! Zeroed working memory that is aligned for any record, as a section is.
 
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -9,12 +9,16 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
 use crate::format::{Plain, Slab, cast, cast_mut};
 
+/// Buffers of this size or more get a mapping of their own. It is twice a huge page, and so the
+/// least that is sure to hold an aligned one.
+const MIN_MAPPED_BYTES: usize = 4 << 20;
+
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C, align(64))]
-struct Line([u8; 64]);
+struct CacheLine([u8; 64]);
 
 enum Memory {
-    Heap(Vec<Line>),
+    Heap(Vec<CacheLine>),
     /// Builds jump about in their large arrays, and huge pages spare them most TLB misses.
     Pages(MmapMut),
 }
@@ -29,13 +33,15 @@ pub(crate) struct Buffer<T> {
 impl<T: Plain> Buffer<T> {
     pub fn zeroed(len: usize) -> Self {
         let bytes = len * size_of::<T>();
-        let memory = match (bytes >= 4 << 20).then(|| MmapMut::map_anon(bytes)) {
+        let memory = match (bytes >= MIN_MAPPED_BYTES).then(|| MmapMut::map_anon(bytes)) {
             Some(Ok(pages)) => {
                 #[cfg(target_os = "linux")]
                 let _ = pages.advise(memmap2::Advice::HugePage);
                 Memory::Pages(pages)
             }
-            _ => Memory::Heap(vec![Line::new_zeroed(); bytes.div_ceil(64)]),
+            _ => {
+                Memory::Heap(vec![CacheLine::new_zeroed(); bytes.div_ceil(size_of::<CacheLine>())])
+            }
         };
         Self { memory, bytes, item: PhantomData }
     }
@@ -46,6 +52,7 @@ impl<T: Plain> Buffer<T> {
         buffer
     }
 
+    /// The same memory, shared and read-only.
     pub fn freeze(self) -> Slab<T> {
         Slab::new(Bytes::from_owner(self))
     }

@@ -17,8 +17,10 @@ pub(crate) trait FileSystem: Send + Sync {
     fn sync_folder(&self, path: &Path) -> io::Result<()>;
 }
 
+/// A new file, open for writing.
 pub(crate) trait Output {
     fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    /// Makes the bytes durable, but not the file's name.
     fn sync(&mut self) -> io::Result<()>;
 }
 

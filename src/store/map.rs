@@ -8,15 +8,21 @@ use std::sync::Arc;
 use bytes::Bytes;
 use memmap2::Mmap;
 
-use super::file_path;
+use super::names::file_path;
+use crate::error::{Error, Result};
 use crate::format::manifest::FileRef;
-use crate::format::segment::{ALIGNMENT, Access, Header, Section};
+use crate::format::segment::{Access, Header, Section};
 use crate::format::{Fault, Plain, SectionReader, check_crc, ensure};
-use crate::{Error, Result};
 
 /// Linux reads at most its read-ahead window for one `MADV_WILLNEED`: 128 KiB by default.
 const FETCH_STEP: usize = 128 << 10;
+/// The smallest page of any supported system. Larger ones only make some requests redundant.
+const PAGE: usize = 4096;
+/// Checksums go a block at a time while the next is fetched: long enough for the disk to stream,
+/// and small beside the page cache.
+const CHECKSUM_BLOCK: usize = 4 << 20;
 
+/// What `madvise` is told, on systems that have it.
 #[derive(Clone, Copy)]
 enum Advice {
     Normal,
@@ -25,14 +31,16 @@ enum Advice {
     HugePages,
 }
 
-struct Shared(Arc<Mmap>);
+/// Lets the sections that are read from a mapping keep it alive.
+struct SharedMap(Arc<Mmap>);
 
-impl AsRef<[u8]> for Shared {
+impl AsRef<[u8]> for SharedMap {
     fn as_ref(&self) -> &[u8] {
         &self.0
     }
 }
 
+/// A segment or deletion file whose header is checked: every section lies within the mapping.
 pub(crate) struct SegmentFile {
     path: PathBuf,
     map: Arc<Mmap>,
@@ -59,7 +67,7 @@ impl SegmentFile {
             return Err(Error::Damaged { path, problem });
         }
         for section in header.sections.iter().filter(|s| s.access == Access::Sequential) {
-            advise(&map, Advice::Normal, range(section));
+            advise(&map, Advice::Normal, byte_range(section));
         }
         Ok(Self { path, map, header, header_len, header_crc })
     }
@@ -80,9 +88,10 @@ impl SegmentFile {
         self.header_crc
     }
 
-    pub fn parts(&self) -> SectionReader {
-        let bytes = Bytes::from_owner(Shared(self.map.clone()));
-        let sections = self.header.sections.iter().map(|s| (s.clone(), bytes.slice(range(s))));
+    /// The file's properties and sections, read in place.
+    pub fn reader(&self) -> SectionReader {
+        let bytes = Bytes::from_owner(SharedMap(self.map.clone()));
+        let sections = self.header.sections.iter().map(|s| (s.clone(), bytes.slice(byte_range(s))));
         SectionReader::new(self.header.properties.clone(), sections)
     }
 
@@ -98,31 +107,29 @@ impl SegmentFile {
     /// [`SegmentFile::fetch`] for many small runs. Those on the same or adjacent pages are asked
     /// for together.
     pub fn fetch_each<'a, T: Plain>(&self, runs: impl Iterator<Item = &'a [T]>) {
-        let page = ALIGNMENT as usize;
         let pages = runs.filter(|run| !run.is_empty()).filter_map(|run| {
             let start = run.as_ptr().addr().checked_sub(self.map.as_ptr().addr())?;
-            Some(start / page..(start + size_of_val(run)).div_ceil(page))
+            Some(start / PAGE..(start + size_of_val(run)).div_ceil(PAGE))
         });
         let mut pages: Vec<_> = pages.collect();
         pages.sort_unstable_by_key(|pages| pages.start);
         pages.dedup_by(|next, joined| {
             let touches = next.start <= joined.end;
-            joined.end = if touches { joined.end.max(next.end) } else { joined.end };
+            if touches {
+                joined.end = joined.end.max(next.end);
+            }
             touches
         });
         for pages in pages {
-            self.fetch(
-                self.map
-                    .get(pages.start * page..self.map.len().min(pages.end * page))
-                    .unwrap_or(&[]),
-            );
+            let bytes = pages.start * PAGE..self.map.len().min(pages.end * PAGE);
+            self.fetch(self.map.get(bytes).unwrap_or(&[]));
         }
     }
 
     /// Starts reading the sections that every search needs whole.
     pub fn fetch_whole_sections(&self) {
         for section in self.header.sections.iter().filter(|s| s.access == Access::Whole) {
-            self.fetch(&self.map[range(section)]);
+            self.fetch(&self.map[byte_range(section)]);
         }
     }
 
@@ -130,25 +137,34 @@ impl SegmentFile {
     pub fn preload(&self) {
         advise(&self.map, Advice::HugePages, 0..self.map.len());
         advise(&self.map, Advice::Normal, 0..self.map.len());
-        let touched = self.map.iter().step_by(4096).fold(0, |all, byte| all ^ byte);
+        let touched = self.map.iter().step_by(PAGE).fold(0, |all, byte| all ^ byte);
         std::hint::black_box(touched);
     }
 
     /// Checks the checksums of the sections that `wanted` picks by name.
     pub fn check_sections(&self, wanted: impl Fn(&str) -> bool) -> Result<()> {
         for section in self.header.sections.iter().filter(|section| wanted(&section.name)) {
-            let blocks = self.map[range(section)].chunks(4 << 20);
-            let mut crc = crc32fast::Hasher::new();
-            let mut ahead = blocks.clone();
-            ahead.next().inspect(|block| self.fetch(block));
-            for block in blocks {
-                ahead.next().inspect(|block| self.fetch(block));
-                crc.update(block);
-            }
-            check_crc(crc.finalize(), section.crc, &format!("section {:?}", section.name))
+            let found = self.checksum(&self.map[byte_range(section)]);
+            check_crc(found, section.crc, &format!("section {:?}", section.name))
                 .map_err(|fault| fault.at(&self.path))?;
         }
         Ok(())
+    }
+
+    /// Fetches a block ahead, since most of the mapping is advised as random and has no read-ahead.
+    fn checksum(&self, bytes: &[u8]) -> u32 {
+        let mut crc = crc32fast::Hasher::new();
+        let mut blocks = bytes.chunks(CHECKSUM_BLOCK).peekable();
+        if let Some(first) = blocks.peek() {
+            self.fetch(first);
+        }
+        while let Some(block) = blocks.next() {
+            if let Some(next) = blocks.peek() {
+                self.fetch(next);
+            }
+            crc.update(block);
+        }
+        crc.finalize()
     }
 
     /// Checks every byte of the file.
@@ -157,6 +173,7 @@ impl SegmentFile {
         self.check_padding().map_err(|fault| fault.at(&self.path))
     }
 
+    /// No checksum covers the bytes between sections.
     fn check_padding(&self) -> Result<(), Fault> {
         let mut end = self.header_len;
         for section in &self.header.sections {
@@ -165,14 +182,14 @@ impl SegmentFile {
                 "the padding before section {:?} is not zero",
                 section.name
             );
-            end = range(section).end;
+            end = byte_range(section).end;
         }
         ensure!(end == self.map.len(), "there are bytes after the last section");
         Ok(())
     }
 }
 
-fn range(section: &Section) -> Range<usize> {
+fn byte_range(section: &Section) -> Range<usize> {
     section.offset as usize..(section.offset + section.len) as usize
 }
 

@@ -7,17 +7,21 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-/// Searches in a row that must read nothing before the pages count as warm.
+/// Searches in a row that must read nothing before the pages count as warm. One could be
+/// luck; each one more is a warm search that runs at the speed of batched requests.
 const QUIET_RUN: u32 = 4;
-/// One warm search in this many is watched.
+/// One warm search in this many is watched. Watching takes two system calls, which this spreads
+/// thin, at the price of as many slow searches before an index is seen to have cooled.
 const WATCH_EVERY: u32 = 64;
 
+/// One for each segment. Threads share it without order: a lost update changes speed alone.
 #[derive(Default)]
-pub(crate) struct Thermometer {
+pub(crate) struct ColdDetector {
+    /// Watched searches since the last one that read from the disk.
     quiet: AtomicU32,
 }
 
-impl Thermometer {
+impl ColdDetector {
     /// Runs `search`, telling it whether it should ask for its pages ahead of time.
     #[inline]
     pub fn watch<T>(&self, search: impl FnOnce(bool) -> T) -> T {
@@ -26,10 +30,12 @@ impl Thermometer {
         let count = SEARCHES.replace(SEARCHES.get().wrapping_add(1));
         let before = (cold || count.is_multiple_of(WATCH_EVERY)).then(disk_reads);
         let found = search(cold);
-        match before {
-            Some(before) if before != disk_reads() => self.quiet.store(0, Relaxed),
-            Some(_) if cold => drop(self.quiet.fetch_add(1, Relaxed)),
-            _ => {}
+        if let Some(before) = before {
+            if before != disk_reads() {
+                self.quiet.store(0, Relaxed);
+            } else if cold {
+                self.quiet.fetch_add(1, Relaxed);
+            }
         }
         found
     }

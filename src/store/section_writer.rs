@@ -7,99 +7,48 @@ use std::fmt::Display;
 use std::io;
 use std::path::Path;
 
-use bytes::Bytes;
-use rayon::prelude::*;
-
-use super::Buffer;
+use super::buffer::Buffer;
 use super::fs::Output;
+use super::payload::Payload;
+use crate::error::{Error, Result};
 use crate::format::segment::{ALIGNMENT, Access, Header, SECTION_VERSION, Section};
 use crate::format::{Plain, SectionReader, Slab, cast_mut};
 use crate::progress::Monitor;
 use crate::settings::Settings;
-use crate::{Error, Result};
 
 /// Writes of this size and alignment let the page cache use huge pages, which the mapping
 /// then inherits.
-const BLOCK: usize = 2 << 20;
+pub(super) const WRITE_BLOCK: usize = 2 << 20;
 
-type Fill<'a> = Box<dyn Fn(usize, &mut [u8]) + Send + Sync + 'a>;
-
-enum Payload<'a> {
-    Ready(Bytes),
-    Records { count: usize, size: usize, fill: Fill<'a> },
-    Lists { starts: Slab<u64>, item: usize, fill: Fill<'a> },
+struct PendingSection<'a> {
+    name: String,
+    access: Access,
+    payload: Payload<'a>,
 }
 
-impl Payload<'_> {
-    fn records(&self) -> usize {
-        match self {
-            Self::Ready(bytes) => bytes.len(),
-            Self::Records { count, .. } => *count,
-            Self::Lists { starts, .. } => starts.len() - 1,
-        }
-    }
-
-    fn offset(&self, record: usize) -> usize {
-        match self {
-            Self::Ready(_) => record,
-            Self::Records { size, .. } => record * size,
-            Self::Lists { starts, item, .. } => starts[record] as usize * item,
-        }
-    }
-
-    fn len(&self) -> usize {
-        self.offset(self.records())
-    }
-
-    /// The end of a run of records from `first` that fills about a block.
-    fn run_from(&self, first: usize) -> usize {
-        let mut step = 1;
-        while first + step < self.records()
-            && self.offset(first + step) - self.offset(first) < BLOCK
-        {
-            step *= 2;
-        }
-        (first + step).min(self.records())
-    }
-
-    fn produce(&self, first: usize, end: usize) -> Bytes {
-        let fill = match self {
-            Self::Ready(bytes) => return bytes.slice(first..end),
-            Self::Records { fill, .. } | Self::Lists { fill, .. } => fill,
-        };
-        let mut buffer = Buffer::<u8>::zeroed(self.offset(end) - self.offset(first));
-        self.fill_halves(fill, first, end, &mut buffer);
-        buffer.freeze().bytes().clone()
-    }
-
-    fn fill_halves(&self, fill: &Fill, first: usize, end: usize, out: &mut [u8]) {
-        let at = |record| self.offset(record) - self.offset(first);
-        if end - first < 2 || out.len() < 64 << 10 {
-            return (first..end).for_each(|r| fill(r, &mut out[at(r)..at(r + 1)]));
-        }
-        let middle = first.midpoint(end);
-        let (left, right) = out.split_at_mut(at(middle));
-        [(first, middle, left), (middle, end, right)]
-            .into_par_iter()
-            .for_each(|(first, end, out)| self.fill_halves(fill, first, end, out));
-    }
-}
-
+/// Gathers what a [`SectionReader`] will find. Sections lie in the order in which they were added.
 #[derive(Default)]
 pub(crate) struct SectionWriter<'a> {
     properties: Settings,
-    sections: Vec<(String, Access, Payload<'a>)>,
+    sections: Vec<PendingSection<'a>>,
 }
 
 impl<'a> SectionWriter<'a> {
+    fn push(&mut self, name: &str, access: Access, payload: Payload<'a>) {
+        self.sections.push(PendingSection { name: name.to_owned(), access, payload });
+    }
+
+    /// Sets a property.
     pub fn set(&mut self, name: &str, value: impl Display) {
         self.properties.set(name, value);
     }
 
+    /// A section that shares `items`.
     pub fn slab<T: Plain>(&mut self, name: &str, access: Access, items: &Slab<T>) {
-        self.sections.push((name.to_owned(), access, Payload::Ready(items.bytes().clone())));
+        self.push(name, access, Payload::Ready(items.bytes().clone()));
     }
 
+    /// A section that holds a copy of `items`.
     pub fn copy<T: Plain>(&mut self, name: &str, access: Access, items: &[T]) {
         self.slab(name, access, &Buffer::copy_of(items).freeze());
     }
@@ -114,7 +63,7 @@ impl<'a> SectionWriter<'a> {
     ) {
         let fill = Box::new(move |record, out: &mut [u8]| fill(record, cast_mut(out)));
         let payload = Payload::Records { count, size: width * size_of::<T>(), fill };
-        self.sections.push((name.to_owned(), access, payload));
+        self.push(name, access, payload);
     }
 
     /// Lists of the given lengths, as [`SectionReader::ragged`] reads them.
@@ -132,8 +81,8 @@ impl<'a> SectionWriter<'a> {
         let starts = starts.freeze();
         self.slab(&format!("{name}.starts"), access, &starts);
         let fill = Box::new(move |list, out: &mut [u8]| fill(list, cast_mut(out)));
-        let payload = Payload::Lists { starts, item: size_of::<T>(), fill };
-        self.sections.push((name.to_owned(), access, payload));
+        let payload = Payload::Lists { starts, item_size: size_of::<T>(), fill };
+        self.push(name, access, payload);
     }
 
     /// [`SectionWriter::ragged`], for lists that are at hand.
@@ -148,45 +97,44 @@ impl<'a> SectionWriter<'a> {
         for (name, value) in inner.properties.iter() {
             self.set(&format!("{scope}.{name}"), value);
         }
-        for (name, access, payload) in inner.sections {
-            self.sections.push((format!("{scope}.{name}"), access, payload));
+        for PendingSection { name, access, payload } in inner.sections {
+            self.push(&format!("{scope}.{name}"), access, payload);
         }
     }
 
     /// Produces every section now, so that nothing stays borrowed.
     pub fn into_ready(self) -> SectionWriter<'static> {
-        let sections = self.sections.into_iter().map(|(name, access, payload)| {
-            (name, access, Payload::Ready(payload.produce(0, payload.records())))
+        let sections = self.sections.into_iter().map(|PendingSection { name, access, payload }| {
+            PendingSection { name, access, payload: Payload::Ready(payload.produce_all()) }
         });
         SectionWriter { properties: self.properties, sections: sections.collect() }
     }
 
     /// [`SectionWriter::into_ready`], for what is small and read by every search, as pivots are.
     pub fn into_whole(self) -> SectionWriter<'static> {
-        let mut draft = self.into_ready();
-        draft.sections.iter_mut().for_each(|(_, access, _)| *access = Access::Whole);
-        draft
+        let mut ready = self.into_ready();
+        for section in &mut ready.sections {
+            section.access = Access::Whole;
+        }
+        ready
     }
 
-    /// The segment in memory.
-    pub fn parts(&self) -> SectionReader {
-        let payloads =
-            self.sections.iter().map(|(.., payload)| payload.produce(0, payload.records()));
-        SectionReader::new(
-            self.properties.clone(),
-            self.header().sections.into_iter().zip(payloads),
-        )
+    /// Produces every section in memory, to be read as if from a file.
+    pub fn reader(&self) -> SectionReader {
+        let payloads = self.sections.iter().map(|section| section.payload.produce_all());
+        let sections = self.header().sections.into_iter().zip(payloads);
+        SectionReader::new(self.properties.clone(), sections)
     }
 
     /// The header, but for the sections' checksums.
     fn header(&self) -> Header {
-        let sections = self.sections.iter().map(|(name, access, payload)| Section {
-            name: name.clone(),
+        let sections = self.sections.iter().map(|section| Section {
+            name: section.name.clone(),
             version: SECTION_VERSION,
             required: true,
-            access: *access,
+            access: section.access,
             offset: 0,
-            len: payload.len() as u64,
+            len: section.payload.byte_len() as u64,
             crc: 0,
         });
         let mut header = Header {
@@ -204,55 +152,68 @@ impl<'a> SectionWriter<'a> {
     }
 
     /// Writes and syncs the file, and returns the checksum of its header.
+    ///
+    /// The header holds the sections' checksums, so it is written last, over zeros.
     pub fn write(&self, file: &mut dyn Output, path: &Path, monitor: &Monitor) -> Result<u32> {
         let failed = |error| Error::io("write", path)(error);
         let mut header = self.header();
         let total = header.file_len as usize;
-        let mut blocks = Blocks { file, written: 0, pending: Vec::new() };
-        for (section, (.., payload)) in header.sections.iter_mut().zip(&self.sections) {
-            blocks.push(&vec![0; (section.offset - blocks.end()) as usize]).map_err(failed)?;
-            let (mut crc, mut first) = (crc32fast::Hasher::new(), 0);
-            while first < payload.records() {
+        let mut blocks = BlockWriter { file, written: 0, pending: Vec::new() };
+        for (section, PendingSection { payload, .. }) in
+            header.sections.iter_mut().zip(&self.sections)
+        {
+            let padding = vec![0; (section.offset - blocks.end()) as usize];
+            blocks.push(&padding).map_err(failed)?;
+            let mut crc = crc32fast::Hasher::new();
+            let mut next_record = 0;
+            while next_record < payload.record_count() {
                 monitor.tick("writing", blocks.end() as usize, total)?;
-                let end = payload.run_from(first);
-                let bytes = payload.produce(first, end);
+                let run = payload.run_from(next_record, WRITE_BLOCK);
+                next_record = run.end;
+                let bytes = payload.produce(run);
                 crc.update(&bytes);
                 blocks.push(&bytes).map_err(failed)?;
-                first = end;
             }
             section.crc = crc.finalize();
         }
+        blocks.finish().map_err(failed)?;
         let encoded = header.encode();
-        blocks.file.write_at(blocks.written, &blocks.pending).map_err(failed)?;
         file.write_at(0, &encoded).map_err(failed)?;
         file.sync().map_err(Error::io("sync", path))?;
-        Ok(crc32fast::hash(&encoded[..encoded.len() - 4]))
+        // A header ends with the checksum of the rest of it.
+        Ok(crc32fast::hash(&encoded[..encoded.len() - size_of::<u32>()]))
     }
 }
 
 /// Passes bytes on in whole blocks.
-struct Blocks<'f> {
+struct BlockWriter<'f> {
     file: &'f mut dyn Output,
     written: u64,
     pending: Vec<u8>,
 }
 
-impl Blocks<'_> {
+impl BlockWriter<'_> {
+    /// The offset of the next byte to be pushed.
     fn end(&self) -> u64 {
         self.written + self.pending.len() as u64
     }
 
     fn push(&mut self, mut bytes: &[u8]) -> io::Result<()> {
         while !bytes.is_empty() {
-            let (now, later) = bytes.split_at(bytes.len().min(BLOCK - self.pending.len()));
+            let (now, later) = bytes.split_at(bytes.len().min(WRITE_BLOCK - self.pending.len()));
             self.pending.extend_from_slice(now);
-            if self.pending.len() == BLOCK {
+            if self.pending.len() == WRITE_BLOCK {
                 self.file.write_at(self.written, &self.pending)?;
-                self.written += BLOCK as u64;
+                self.written += WRITE_BLOCK as u64;
                 self.pending.clear();
             }
             bytes = later;
         }
         Ok(())
+    }
+
+    /// Writes the last block, which is not whole.
+    fn finish(self) -> io::Result<()> {
+        self.file.write_at(self.written, &self.pending)
     }
 }

@@ -172,7 +172,7 @@ impl Codec {
         own.set("loose", u8::from(loose || fitted.cut));
         own.copy("centre", Access::Whole, &fitted.centre);
         own.copy("matrix", Access::Whole, &matrix::pack(&fitted.axes));
-        let codec = Self::open_own(&own.parts(), job.space, job.objects.all().shape());
+        let codec = Self::open_own(&own.reader(), job.space, job.objects.all().shape());
         draft.nest("codec", own);
         Ok(codec.expect("a codec opens as it was packed"))
     }

@@ -2,15 +2,22 @@
 
 use byteorder::{ByteOrder, LE};
 
-use super::{Fault, ensure};
+use super::fault::{Fault, check_crc, ensure};
 use crate::settings::Settings;
 
-pub(super) struct Cursor<'a> {
+/// The CRC-32 that ends a manifest or a header.
+pub(super) const CRC_BYTES: usize = 4;
+/// A file's magic, its version and a checksum: nothing shorter can be whole.
+const MIN_CHECKSUMMED_BYTES: usize = 16;
+
+/// Takes fields off the front of a slice, and fails where that ends too soon.
+pub(super) struct FieldReader<'a> {
     rest: &'a [u8],
+    /// What messages call the bytes.
     part: &'static str,
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> FieldReader<'a> {
     pub fn new(bytes: &'a [u8], part: &'static str) -> Self {
         Self { rest: bytes, part }
     }
@@ -34,6 +41,7 @@ impl<'a> Cursor<'a> {
         self.take(4).map(LE::read_f32)
     }
 
+    /// A length in bytes, and as much UTF-8.
     pub fn text(&mut self) -> Result<&'a str, Fault> {
         let len = self.u32()? as usize;
         str::from_utf8(self.take(len)?).map_err(|_| {
@@ -49,6 +57,7 @@ impl<'a> Cursor<'a> {
         (0..self.u32()?).map(|_| item(self)).collect()
     }
 
+    /// A count, and as many names and values.
     pub fn settings(&mut self) -> Result<Settings, Fault> {
         let mut settings = Settings::default();
         for _ in 0..self.u32()? {
@@ -57,24 +66,26 @@ impl<'a> Cursor<'a> {
         Ok(settings)
     }
 
+    /// Fails if bytes are left.
     pub fn finish(self) -> Result<(), Fault> {
         ensure!(self.rest.is_empty(), "the {} has {} bytes too many", self.part, self.rest.len());
         Ok(())
     }
 }
 
-/// Writes what [`Cursor`] reads.
-#[derive(Default)]
-pub(super) struct FieldWriter(pub Vec<u8>);
+/// Writes what [`FieldReader`] reads.
+pub(super) struct FieldWriter {
+    pub bytes: Vec<u8>,
+}
 
 impl FieldWriter {
     pub fn u32(&mut self, value: u32) -> &mut Self {
-        self.0.extend(value.to_le_bytes());
+        self.bytes.extend(value.to_le_bytes());
         self
     }
 
     pub fn u64(&mut self, value: u64) -> &mut Self {
-        self.0.extend(value.to_le_bytes());
+        self.bytes.extend(value.to_le_bytes());
         self
     }
 
@@ -83,7 +94,8 @@ impl FieldWriter {
     }
 
     pub fn text(&mut self, text: &str) -> &mut Self {
-        self.u32(text.len() as u32).0.extend(text.as_bytes());
+        self.u32(text.len() as u32);
+        self.bytes.extend(text.as_bytes());
         self
     }
 
@@ -96,17 +108,17 @@ impl FieldWriter {
     }
 
     /// Everything written, followed by its checksum.
-    pub fn sealed(mut self) -> Vec<u8> {
-        self.u32(crc32fast::hash(&self.0));
-        self.0
+    pub fn into_checksummed(mut self) -> Vec<u8> {
+        self.u32(crc32fast::hash(&self.bytes));
+        self.bytes
     }
 }
 
-/// What [`FieldWriter::sealed`] was given, and its checksum, if that is right.
-pub(super) fn unseal<'a>(bytes: &'a [u8], part: &str) -> Result<(&'a [u8], u32), Fault> {
-    ensure!(bytes.len() >= 16, "the {part} is cut short");
-    let (body, stored) = bytes.split_at(bytes.len() - 4);
+/// Undoes [`FieldWriter::into_checksummed`]: the fields and their checksum, if that is right.
+pub(super) fn split_checksum<'a>(bytes: &'a [u8], part: &str) -> Result<(&'a [u8], u32), Fault> {
+    ensure!(bytes.len() >= MIN_CHECKSUMMED_BYTES, "the {part} is cut short");
+    let (body, stored) = bytes.split_at(bytes.len() - CRC_BYTES);
     let stored = LE::read_u32(stored);
-    super::check_crc(crc32fast::hash(body), stored, &format!("the {part}"))?;
+    check_crc(crc32fast::hash(body), stored, &format!("the {part}"))?;
     Ok((body, stored))
 }

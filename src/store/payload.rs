@@ -1,0 +1,91 @@
+//! The bytes of a section that is not written yet, or the means to produce them.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+use rayon::prelude::*;
+
+use super::buffer::Buffer;
+use crate::format::Slab;
+
+/// Fewer bytes than this are filled by one thread, so that a task outweighs the handing over.
+const MIN_PARALLEL_BYTES: usize = 64 << 10;
+
+/// Writes the record of the given number into zeroed bytes.
+pub(super) type Fill<'a> = Box<dyn Fn(usize, &mut [u8]) + Send + Sync + 'a>;
+
+/// A section as a sequence of records, any run of which can be produced on its own.
+pub(super) enum Payload<'a> {
+    /// Bytes that are at hand. Each counts as a record.
+    Ready(Bytes),
+    /// `count` records of `size` bytes.
+    Records { count: usize, size: usize, fill: Fill<'a> },
+    /// A record for each list. `starts` counts in items, of `item_size` bytes each.
+    Lists { starts: Slab<u64>, item_size: usize, fill: Fill<'a> },
+}
+
+impl Payload<'_> {
+    pub fn record_count(&self) -> usize {
+        match self {
+            Self::Ready(bytes) => bytes.len(),
+            Self::Records { count, .. } => *count,
+            Self::Lists { starts, .. } => starts.len() - 1,
+        }
+    }
+
+    /// The bytes before `record`, which may be one past the last.
+    fn offset(&self, record: usize) -> usize {
+        match self {
+            Self::Ready(_) => record,
+            Self::Records { size, .. } => record * size,
+            Self::Lists { starts, item_size, .. } => starts[record] as usize * item_size,
+        }
+    }
+
+    pub fn byte_len(&self) -> usize {
+        self.offset(self.record_count())
+    }
+
+    /// A run of records from `first`, doubled until it has `bytes` bytes or reaches the end.
+    pub fn run_from(&self, first: usize, bytes: usize) -> Range<usize> {
+        let mut count = 1;
+        while first + count < self.record_count()
+            && self.offset(first + count) - self.offset(first) < bytes
+        {
+            count *= 2;
+        }
+        first..(first + count).min(self.record_count())
+    }
+
+    pub fn produce_all(&self) -> Bytes {
+        self.produce(0..self.record_count())
+    }
+
+    pub fn produce(&self, records: Range<usize>) -> Bytes {
+        let fill = match self {
+            Self::Ready(bytes) => return bytes.slice(records),
+            Self::Records { fill, .. } | Self::Lists { fill, .. } => fill,
+        };
+        let mut buffer =
+            Buffer::<u8>::zeroed(self.offset(records.end) - self.offset(records.start));
+        self.fill_in_parallel(fill, records, &mut buffer);
+        buffer.freeze().bytes().clone()
+    }
+
+    /// Halves the run until it is small. Records may differ in size, so equal chunks would not do.
+    fn fill_in_parallel(&self, fill: &Fill, records: Range<usize>, out: &mut [u8]) {
+        let Range { start, end } = records;
+        let offset_in_out = |record| self.offset(record) - self.offset(start);
+        if end - start < 2 || out.len() < MIN_PARALLEL_BYTES {
+            for record in start..end {
+                fill(record, &mut out[offset_in_out(record)..offset_in_out(record + 1)]);
+            }
+            return;
+        }
+        let middle = start.midpoint(end);
+        let (left, right) = out.split_at_mut(offset_in_out(middle));
+        [(start..middle, left), (middle..end, right)]
+            .into_par_iter()
+            .for_each(|(records, out)| self.fill_in_parallel(fill, records, out));
+    }
+}
