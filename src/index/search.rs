@@ -231,9 +231,9 @@ fn bound(hits: &[Hit], options: &SearchOptions) -> f32 {
 fn conclude(segment: &Segment, mut probe: Probe, work: &mut Work) -> Vec<ScoredRow> {
     *work += probe.work;
     let mut keys = probe.best.into_sorted();
-    if probe.subject.table.polishes() {
+    if probe.subject.table.is_rounded() {
         keys.iter_mut().for_each(|key| {
-            *key = ScoredRow::new(probe.scorer.polish(segment.body.row(key.row())), key.row())
+            *key = ScoredRow::new(probe.scorer.precise(segment.body.row(key.row())), key.row())
         });
         keys.sort_unstable();
     }

@@ -1,19 +1,33 @@
 //! Finds which of 512 strings of one length lie within some edits of a query.
 //!
-//! The table of the textbook algorithm is bit-sliced: a vector holds one cell of all 512 strings,
-//! as the difference to its neighbours, and a cell takes eight logic instructions (five with
-//! AVX-512). Only the diagonals that a path of few enough edits can use are computed (Ukkonen).
+//! The table of the textbook algorithm has a row for each symbol of the query and a column for
+//! each of the string. Neighbouring cells differ by at most 1, so two bits say how, and the table
+//! is bit-sliced: a vector holds one such bit of all 512 strings, and a cell takes eight logic
+//! instructions (five with AVX-512).
+//!
+//! Along a diagonal a cell is the same as the last or one more. The diagonal that ends in the
+//! answer starts at the difference of the lengths, so the distance is that plus the diagonal's
+//! rises, and a string is out for good once they exceed the edits to spare.
+//!
+//! Only a band of diagonals is computed (Ukkonen): a path that strays `d` diagonals from those
+//! between its two ends spends `2 d` edits on going and coming back. The invariant: a computed
+//! cell is never below its true value, and equals it on any path of few enough edits.
 
 use fearless_simd::prelude::*;
 use fearless_simd::u64x8;
 
-use super::{dispatch, prefetch_line};
+use super::path::dispatch;
+use super::prefetch::prefetch_line;
 
-/// Strings in a block.
+/// Strings in a block: one for each bit of a vector.
 pub(crate) const BLOCK: usize = 512;
-/// One bit of one symbol of each string in a block.
+/// One bit for each string in a block.
 pub(crate) type Plane = [u64; BLOCK / 64];
 
+const NONE: Plane = [0; BLOCK / 64];
+const ALL: Plane = [u64::MAX; BLOCK / 64];
+
+/// The strings in which a cell is one more than the cell above it, and those where it is one less.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 struct Cell {
@@ -21,6 +35,7 @@ struct Cell {
     minus: Plane,
 }
 
+/// A query, and room for one column of the table.
 pub(crate) struct Banded {
     /// The query's symbols; `1 << bits` stands for one that no string has.
     query: Vec<u32>,
@@ -32,17 +47,18 @@ impl Banded {
     /// For symbols of 1 to 8 bits.
     pub fn new(query: &[u32], bits: usize) -> Self {
         let query: Vec<_> = query.iter().map(|&symbol| symbol.min(1 << bits)).collect();
-        let column = vec![Cell { plus: [0; 8], minus: [0; 8] }; query.len()];
+        let column = vec![Cell { plus: NONE, minus: NONE }; query.len()];
         Self { query, bits, column }
     }
 
-    /// A bit for each string within `most` edits. `planes` has each symbol's bits in turn, from
+    /// A bit for each string within `max_edits`. `planes` has each symbol's bits in turn, from
     /// the lowest, for strings of fewer than 256 symbols; `next` is the block that will follow.
-    pub fn within(&mut self, planes: &[Plane], next: &[Plane], most: usize) -> Plane {
+    pub fn within(&mut self, planes: &[Plane], next: &[Plane], max_edits: usize) -> Plane {
         let len = planes.len() / self.bits;
-        match most.checked_sub(len.abs_diff(self.query.len())) {
-            None => [0; 8],
-            Some(spare) if spare >= len.min(self.query.len()) => [u64::MAX; 8],
+        match max_edits.checked_sub(len.abs_diff(self.query.len())) {
+            None => NONE,
+            // Enough to replace every symbol of the shorter side.
+            Some(spare) if spare >= len.min(self.query.len()) => ALL,
             Some(spare) => dispatch!(simd => match self.bits {
                 ..=2 => self.run::<_, true>(simd, planes, next, spare),
                 _ => self.run::<_, false>(simd, planes, next, spare),
@@ -50,77 +66,95 @@ impl Banded {
         }
     }
 
-    /// With `FEW` symbols it pays to compare each with a column once, and look the result up.
+    /// `spare` is the edits allowed beyond the difference of the lengths. With `FEW_SYMBOLS` it
+    /// pays to compare each with a column once, and look the result up.
     #[inline(always)]
-    fn run<S: Simd, const FEW: bool>(
+    fn run<S: Simd, const FEW_SYMBOLS: bool>(
         &mut self,
         simd: S,
         planes: &[Plane],
         next: &[Plane],
         spare: usize,
     ) -> Plane {
-        let (zero, all) = (u64x8::splat(simd, 0), u64x8::splat(simd, u64::MAX));
+        let zero = u64x8::splat(simd, 0);
+        let all = u64x8::splat(simd, u64::MAX);
         let rows = self.query.len() as isize;
-        // The diagonal that ends in the answer. Its values never fall, so counting its rises
-        // gives the distance, and a string is out as soon as they are too many.
+        // A diagonal's number is the column less the row. This one ends in the answer.
         let goal = (planes.len() / self.bits) as isize - rows;
         let reach = (spare / 2) as isize;
-        let (lowest, highest) = (goal.min(0) - reach, goal.max(0) + reach);
-        // The counters start so high that one rise too many carries out of them.
+        let lowest = goal.min(0) - reach;
+        let highest = goal.max(0) + reach;
+        // A bit-sliced count of rises. It starts at `!spare`, so one too many carries out of it.
         let depth = (usize::BITS - spare.leading_zeros()) as usize;
         let mut counters = [zero; 8];
         for (bit, counter) in counters.iter_mut().enumerate() {
             *counter = if spare >> bit & 1 == 0 { all } else { zero };
         }
-        let mut out = zero;
+        let mut ruled_out = zero;
         // A cell outside the band counts as one more than its neighbour, as the borders do.
-        self.column.fill(Cell { plus: [u64::MAX; 8], minus: [0; 8] });
+        self.column.fill(Cell { plus: ALL, minus: NONE });
 
         for (at, symbol) in planes.chunks_exact(self.bits).enumerate() {
             for plane in next.iter().skip(at * self.bits).take(self.bits) {
                 prefetch_line(plane);
             }
-            let mut equal = [zero; 8];
-            if FEW {
+            // Four symbols and the foreign one. Eight entries let a mask replace the bounds check.
+            let mut equal_to = [zero; 8];
+            if FEW_SYMBOLS {
                 let low = u64x8::from_slice(simd, &symbol[0]);
-                let high = u64x8::from_slice(simd, symbol.get(1).unwrap_or(&[0; 8]));
-                equal[..4].copy_from_slice(&[!(low | high), low & !high, high & !low, low & high]);
+                let high = u64x8::from_slice(simd, symbol.get(1).unwrap_or(&NONE));
+                let by_symbol = [!(low | high), low & !high, high & !low, low & high];
+                equal_to[..4].copy_from_slice(&by_symbol);
             }
             let at = at as isize;
             let band = (at - highest).max(0) as usize..(at - lowest + 1).min(rows) as usize;
-            let on_goal = (at - goal - band.start as isize) as usize;
-            let (mut plus, mut minus, mut rise) = (all, zero, zero);
+            // Wraps around to no row while the goal's diagonal is still above the table.
+            let goal_row = (at - goal - band.start as isize) as usize;
+            // How the cell above differs from the one to its left.
+            let mut above_plus = all;
+            let mut above_minus = zero;
+            let mut rise = zero;
             let cells = self.column[band.clone()].iter_mut().zip(&self.query[band]);
             for (row, (cell, &wanted)) in cells.enumerate() {
-                let equal =
-                    if FEW { equal[wanted as usize & 7] } else { matches(simd, symbol, wanted) };
-                let (up, down) =
-                    (u64x8::load_array(simd, cell.plus), u64x8::load_array(simd, cell.minus));
-                let level = equal | down | minus;
-                *cell = Cell {
-                    plus: (minus | !(level | plus)).to_array(),
-                    minus: (plus & level).to_array(),
+                let equal = match FEW_SYMBOLS {
+                    true => equal_to[wanted as usize & 7],
+                    false => matches(simd, symbol, wanted),
                 };
-                (plus, minus) = (down | !(level | up), up & level);
-                if row == on_goal {
+                // How the cell to the left differs from the one above it.
+                let left_plus = u64x8::load_array(simd, cell.plus);
+                let left_minus = u64x8::load_array(simd, cell.minus);
+                // Where this cell is the same as the last on its diagonal.
+                let level = equal | left_minus | above_minus;
+                *cell = Cell {
+                    plus: (above_minus | !(level | above_plus)).to_array(),
+                    minus: (above_plus & level).to_array(),
+                };
+                above_plus = left_minus | !(level | left_plus);
+                above_minus = left_plus & level;
+                if row == goal_row {
                     rise = !level;
                 }
             }
+            let mut carry = rise;
             for counter in &mut counters[..depth] {
-                (*counter, rise) = (*counter ^ rise, *counter & rise);
+                let before = *counter;
+                *counter = before ^ carry;
+                carry &= before;
             }
-            out |= rise;
-            if out.simd_eq(all).all_true() {
+            ruled_out |= carry;
+            if ruled_out.simd_eq(all).all_true() {
                 break;
             }
         }
-        (!out).to_array()
+        (!ruled_out).to_array()
     }
 }
 
+/// The strings whose symbol, given as a plane for each bit, is `wanted`.
 #[inline(always)]
 fn matches<S: Simd>(simd: S, symbol: &[Plane], wanted: u32) -> u64x8<S> {
     let spread = |bit: u32| 0u64.wrapping_sub(bit.into());
+    // A foreign symbol has the bit above all planes, and differs from every string's.
     let mut differ = u64x8::splat(simd, spread(wanted >> symbol.len()));
     for (bit, plane) in symbol.iter().enumerate() {
         differ |= u64x8::from_slice(simd, plane) ^ spread(wanted >> bit & 1);

@@ -3,30 +3,35 @@
 //! Vectors have equal lengths: a multiple of [`PAD`], and at most [`MAX_LEN`].
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i16x16, i16x32, i32x8, i32x16, u8x32, u8x64, u16x16, u16x32};
+use fearless_simd::{i16x16, i16x32, i32x8, i32x16, u8x32, u8x64, u16x16, u16x32, u64x8};
 
-use super::{Grid, dispatch};
+use super::grid::Grid;
+use super::path::dispatch;
 
+/// The narrowest vector that these kernels load.
 pub(crate) const PAD: usize = 32;
-/// Beyond this a sum of squares may overflow.
+/// Beyond this a sum of squares may overflow `i32`. Sums are converted to floats as that type,
+/// since signed conversion is the cheaper.
 pub(crate) const MAX_LEN: usize = 32_768;
 
 /// The absolute differences of two vectors at even and at odd places, widened.
-macro_rules! gaps {
+macro_rules! differences {
     ($simd:ident, $a:expr, $b:expr, $bytes:ident, $words:ident, $signed:ident) => {{
-        let (a, b) = ($bytes::from_slice($simd, $a), $bytes::from_slice($simd, $b));
-        let gap: $words<S> = (a.saturating_sub(b) | b.saturating_sub(a)).bitcast();
-        ((gap & 0xff).bitcast::<$signed<S>>(), (gap >> 8).bitcast::<$signed<S>>())
+        let a = $bytes::from_slice($simd, $a);
+        let b = $bytes::from_slice($simd, $b);
+        let pairs: $words<S> = (a.saturating_sub(b) | b.saturating_sub(a)).bitcast();
+        ((pairs & 0xff).bitcast::<$signed<S>>(), (pairs >> 8).bitcast::<$signed<S>>())
     }};
 }
 
 /// The sum of the absolute differences, or of their squares.
 #[inline(always)]
 pub(crate) fn sum_of_gaps<S: Simd, const SQUARED: bool>(simd: S, a: &[u8], b: &[u8]) -> u32 {
-    let ((wide_a, rest_a), (wide_b, rest_b)) = (a.as_chunks::<64>(), b.as_chunks::<64>());
+    let (wide_a, rest_a) = a.as_chunks::<64>();
+    let (wide_b, rest_b) = b.as_chunks::<64>();
     let mut wide = i32x16::splat(simd, 0);
     for (a, b) in wide_a.iter().zip(wide_b) {
-        let (even, odd) = gaps!(simd, a, b, u8x64, u16x32, i16x32);
+        let (even, odd) = differences!(simd, a, b, u8x64, u16x32, i16x32);
         wide += match SQUARED {
             true => even.pairwise_dot_product(even) + odd.pairwise_dot_product(odd),
             false => (even + odd).pairwise_widening_add(),
@@ -35,7 +40,7 @@ pub(crate) fn sum_of_gaps<S: Simd, const SQUARED: bool>(simd: S, a: &[u8], b: &[
     let (low, high) = wide.split();
     let mut sum: i32x8<S> = low + high;
     if let (Some(a), Some(b)) = (rest_a.first_chunk::<32>(), rest_b.first_chunk::<32>()) {
-        let (even, odd) = gaps!(simd, a, b, u8x32, u16x16, i16x16);
+        let (even, odd) = differences!(simd, a, b, u8x32, u16x16, i16x16);
         sum += match SQUARED {
             true => even.pairwise_dot_product(even) + odd.pairwise_dot_product(odd),
             false => (even + odd).pairwise_widening_add(),
@@ -44,14 +49,16 @@ pub(crate) fn sum_of_gaps<S: Simd, const SQUARED: bool>(simd: S, a: &[u8], b: &[
     sum.reduce_sum() as u32
 }
 
+/// The largest of the absolute differences.
 #[inline(always)]
-pub(crate) fn widest_gap<S: Simd>(simd: S, a: &[u8], b: &[u8]) -> u8 {
-    let mut widest = u8x32::splat(simd, 0);
+pub(crate) fn largest_difference<S: Simd>(simd: S, a: &[u8], b: &[u8]) -> u8 {
+    let mut largest = u8x32::splat(simd, 0);
     for (a, b) in a.as_chunks::<32>().0.iter().zip(b.as_chunks::<32>().0) {
-        let (a, b) = (u8x32::from_slice(simd, a), u8x32::from_slice(simd, b));
-        widest = widest.max(a.saturating_sub(b) | b.saturating_sub(a));
+        let a = u8x32::from_slice(simd, a);
+        let b = u8x32::from_slice(simd, b);
+        largest = largest.max(a.saturating_sub(b) | b.saturating_sub(a));
     }
-    widest.reduce_max()
+    largest.reduce_max()
 }
 
 /// Squared L2 from `query` to the start of each listed record.
@@ -94,13 +101,14 @@ pub(crate) fn hamming_to_rows(records: Grid, query: &[u8], rows: &[u32], out: &m
 
 #[inline(always)]
 fn hamming<S: Simd>(simd: S, a: &[u8], b: &[u8]) -> u32 {
-    let ((wide_a, rest_a), (wide_b, rest_b)) = (a.as_chunks::<64>(), b.as_chunks::<64>());
+    let (wide_a, rest_a) = a.as_chunks::<64>();
+    let (wide_b, rest_b) = b.as_chunks::<64>();
     let mut count = 0;
     if !wide_a.is_empty() {
-        let mut counts = fearless_simd::u64x8::splat(simd, 0);
+        let mut counts = u64x8::splat(simd, 0);
         for (a, b) in wide_a.iter().zip(wide_b) {
             let differ = u8x64::from_slice(simd, a) ^ u8x64::from_slice(simd, b);
-            counts += differ.bitcast::<fearless_simd::u64x8<S>>().count_ones();
+            counts += differ.bitcast::<u64x8<S>>().count_ones();
         }
         count = counts.reduce_sum() as u32;
     }

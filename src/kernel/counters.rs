@@ -1,27 +1,41 @@
 //! ScanCount, bit-sliced: counts for each row of a chunk how many bitmaps hold it.
 //!
-//! Bit `b` of every row's count lies in one plane, so a carry-save adder counts 512 rows with
-//! five logic instructions.
+//! Bit `b` of every row's count lies in plane `b`, so a carry-save adder counts 512 rows with five
+//! logic instructions. Bitmaps are added sixteen at a time by a tree of fifteen such adders
+//! (Harley-Seal). The tree works on the four lowest planes, in registers, and only its one carry,
+//! worth sixteen, goes on into the higher planes.
+//!
+//! The invariant: between groups, the planes spell each row's count in binary, and there are
+//! enough of them that nothing carries out of the highest.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{mask8x64, u8x64, u64x8};
+use fearless_simd::{f32x16, mask8x64, u8x64, u64x8};
 
-use super::{dispatch, ones, prefetch_line};
+use super::bits::ones;
+use super::path::dispatch;
+use super::prefetch::prefetch_line;
 
 /// Rows in a chunk. Its counters fit the first-level cache.
 pub(crate) const CHUNK: usize = 8192;
 /// One bit for each row of a chunk.
-pub(crate) type Bitmap = [u64; CHUNK / 64];
+pub(crate) type Bitmap = [u64; BITMAP_WORDS];
 
-const EMPTY: &Bitmap = &[0; CHUNK / 64];
-const GROUP: usize = 16;
+const BITMAP_WORDS: usize = CHUNK / 64;
+const VECTOR_WORDS: usize = 8;
+const EMPTY: &Bitmap = &[0; BITMAP_WORDS];
+/// The levels of the tree of adders, each with a plane that it keeps in a register.
+const LOW_PLANES: usize = 4;
+/// Bitmaps that the tree adds in one go.
+const GROUP: usize = 1 << LOW_PLANES;
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 struct Plane(Bitmap);
 
+/// A count for each row of a chunk.
 #[derive(Default)]
 pub(crate) struct Counters {
+    /// From the lowest bit up.
     planes: Vec<Plane>,
 }
 
@@ -36,7 +50,12 @@ fn carry_save<S: Simd>(sum: &mut u64x8<S>, a: u64x8<S>, b: u64x8<S>) -> u64x8<S>
 
 #[inline(always)]
 fn load<S: Simd>(simd: S, bitmap: &Bitmap, at: usize) -> u64x8<S> {
-    u64x8::from_slice(simd, &bitmap[at..at + 8])
+    u64x8::from_slice(simd, &bitmap[at..at + VECTOR_WORDS])
+}
+
+/// The first [`GROUP`] of `bitmaps`, with empty ones for any that are missing.
+fn padded_group<'b>(bitmaps: &[&'b Bitmap]) -> [&'b Bitmap; GROUP] {
+    std::array::from_fn(|at| bitmaps.get(at).copied().unwrap_or(EMPTY))
 }
 
 impl Counters {
@@ -44,13 +63,11 @@ impl Counters {
     pub fn count(&mut self, bitmaps: &[&Bitmap], coming: &[&Bitmap]) {
         let depth = (usize::BITS - bitmaps.len().leading_zeros()) as usize;
         self.planes.clear();
-        self.planes.resize(depth.max(4), Plane(*EMPTY));
-        fn group<'b>(bitmaps: &[&'b Bitmap]) -> [&'b Bitmap; GROUP] {
-            std::array::from_fn(|at| bitmaps.get(at).copied().unwrap_or(EMPTY))
-        }
+        self.planes.resize(depth.max(LOW_PLANES), Plane(*EMPTY));
         let mut groups = bitmaps.chunks(GROUP).peekable();
         while let Some(now) = groups.next() {
-            let (now, next) = (group(now), group(groups.peek().unwrap_or(&coming)));
+            let now = padded_group(now);
+            let next = padded_group(groups.peek().unwrap_or(&coming));
             dispatch!(simd => self.add_group(simd, now, next));
         }
         self.planes.truncate(depth);
@@ -58,15 +75,17 @@ impl Counters {
 
     #[inline(always)]
     fn add_group<S: Simd>(&mut self, simd: S, now: [&Bitmap; GROUP], next: [&Bitmap; GROUP]) {
-        let (low, high) = self.planes.split_at_mut(4);
-        for at in (0..CHUNK / 64).step_by(8) {
+        let (low, high) = self.planes.split_at_mut(LOW_PLANES);
+        for at in (0..BITMAP_WORDS).step_by(VECTOR_WORDS) {
             for bitmap in next {
                 prefetch_line(&bitmap[at..]);
             }
-            let mut sums = [load(simd, &low[0].0, at); 4];
-            for bit in 1..4 {
+            let mut sums = [load(simd, &low[0].0, at); LOW_PLANES];
+            for bit in 1..LOW_PLANES {
                 sums[bit] = load(simd, &low[bit].0, at);
             }
+            // `add!(b, i)` adds the `2 << b` bitmaps from `i` on, and gives the carry out of plane
+            // `b`. `add!(b, x, y)` does so for two carries out of the plane below.
             macro_rules! add {
                 (0, $i:expr) => {
                     carry_save(&mut sums[0], load(simd, now[$i], at), load(simd, now[$i + 1], at))
@@ -78,17 +97,18 @@ impl Counters {
                     add!(2, add!(1, $i), add!(1, $i + 4))
                 };
                 ($bit:expr, $a:expr, $b:expr) => {{
-                    let (a, b) = ($a, $b);
+                    let a = $a;
+                    let b = $b;
                     carry_save(&mut sums[$bit], a, b)
                 }};
             }
             let mut carry = add!(3, add!(2, 0), add!(2, 8));
-            for bit in 0..4 {
-                sums[bit].store_slice(&mut low[bit].0[at..at + 8]);
+            for bit in 0..LOW_PLANES {
+                sums[bit].store_slice(&mut low[bit].0[at..at + VECTOR_WORDS]);
             }
             for plane in &mut *high {
                 let bits = load(simd, &plane.0, at);
-                (bits ^ carry).store_slice(&mut plane.0[at..at + 8]);
+                (bits ^ carry).store_slice(&mut plane.0[at..at + VECTOR_WORDS]);
                 carry &= bits;
             }
         }
@@ -98,18 +118,20 @@ impl Counters {
     pub fn passing(&self, least: usize) -> Bitmap {
         let mut passed = *EMPTY;
         if least >> self.planes.len() == 0 {
-            dispatch!(simd => for at in (0..CHUNK / 64).step_by(8) {
+            dispatch!(simd => for at in (0..BITMAP_WORDS).step_by(VECTOR_WORDS) {
+                // Whether the bits so far, from the lowest, spell at least those of `least`.
                 let mut enough = u64x8::splat(simd, u64::MAX);
                 for (bit, plane) in self.planes.iter().enumerate() {
                     let bits = load(simd, &plane.0, at);
                     enough = if least >> bit & 1 == 1 { enough & bits } else { enough | bits };
                 }
-                enough.store_slice(&mut passed[at..at + 8]);
+                enough.store_slice(&mut passed[at..at + VECTOR_WORDS]);
             });
         }
         passed
     }
 
+    /// The count of one row.
     #[inline]
     pub fn get(&self, row: usize) -> usize {
         let bits =
@@ -122,6 +144,7 @@ impl Counters {
         dispatch!(simd => for (word, out) in counts.as_chunks_mut::<64>().0.iter_mut().enumerate() {
             let mut sum = u8x64::splat(simd, 0);
             for plane in self.planes.iter().rev() {
+                // A set lane is -1, so this doubles the sum and adds the bit.
                 let set = mask8x64::from_bitmask(simd, plane.0[word]).to_vector();
                 sum = sum + sum - set.cast_unsigned();
             }
@@ -145,10 +168,11 @@ pub(crate) fn floats_above(values: &[f32], mut floor: f32, mut found: impl FnMut
     let (blocks, rest) = values.as_chunks::<64>();
     let mut next = 0;
     while next < blocks.len() {
+        // Skips to the next block with a value above the floor. `found` runs outside the kernel.
         let passed = dispatch!(simd => loop {
             let mut passed = 0;
             for (at, values) in blocks[next].as_chunks::<16>().0.iter().enumerate() {
-                let values = fearless_simd::f32x16::from_slice(simd, values);
+                let values = f32x16::from_slice(simd, values);
                 passed |= values.simd_gt(floor).to_bitmask() << (16 * at);
             }
             next += 1;

@@ -3,17 +3,24 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, u32x16};
 
-use super::dispatch;
+use super::bfloat16::{self, UPPER_HALF};
+use super::path::dispatch;
 
-/// Outputs of a [`project`] come in multiples of this.
+/// Outputs of a [`project`] come in multiples of this: the `bfloat16` in one vector.
 pub(crate) const PANEL: usize = 32;
+/// Adding 2^23 to a small positive float leaves its rounded value in the low bits. Unlike a
+/// conversion, that vectorises on every path.
+pub(crate) const ROUND_INTO_LOW_BITS: f32 = 8_388_608.0;
 
 #[inline(always)]
 fn dot_with<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
-    let ((wide_a, rest_a), (wide_b, rest_b)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+    let (wide_a, rest_a) = a.as_chunks::<16>();
+    let (wide_b, rest_b) = b.as_chunks::<16>();
+    // Two chains, so that one need not wait for the other.
     let mut totals = [f32x16::splat(simd, 0.0); 2];
     for (a, b) in wide_a.iter().zip(wide_b) {
-        let (a, b) = (f32x16::from_slice(simd, a), f32x16::from_slice(simd, b));
+        let a = f32x16::from_slice(simd, a);
+        let b = f32x16::from_slice(simd, b);
         totals = [totals[1], a.mul_add(b, totals[0])];
     }
     let rest: f32 = rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum();
@@ -36,13 +43,14 @@ pub(crate) fn add_scaled(total: &mut [f32], factor: f32, x: &[f32]) {
 /// A panel of [`PANEL`] axes has 16 words for each input: axis `i` in the low half of word `i`,
 /// axis `16 + i` in the high half.
 pub(crate) fn pack(axes: &[Vec<f32>]) -> Vec<u32> {
-    let half = |value: f32| value.to_bits().wrapping_add(0x8000) >> 16;
     let mut packed = Vec::new();
     for panel in axes.chunks_exact(PANEL) {
-        let words = |input: usize| {
-            (0..16).map(move |i| half(panel[i][input]) | half(panel[16 + i][input]) << 16)
-        };
-        packed.extend((0..panel[0].len()).flat_map(words));
+        let (low, high) = panel.split_at(PANEL / 2);
+        for input in 0..panel[0].len() {
+            for (low, high) in low.iter().zip(high) {
+                packed.push(bfloat16::round(low[input]) | bfloat16::round(high[input]) << 16);
+            }
+        }
     }
     packed
 }
@@ -52,13 +60,15 @@ pub(crate) fn project(matrix: &[u32], input: &[f32], out: &mut [f32]) {
     dispatch!(simd => {
         let panels = matrix.as_chunks::<32>().0.chunks_exact(input.len() / 2);
         for (panel, out) in panels.zip(out.as_chunks_mut::<PANEL>().0) {
+            // For each half of the panel, a chain for the even inputs and one for the odd.
             let mut totals = [f32x16::splat(simd, 0.0); 4];
             for (words, values) in panel.iter().zip(input.as_chunks::<2>().0) {
                 for side in 0..2 {
                     let words = u32x16::from_slice(simd, &words[16 * side..][..16]);
-                    let (low, high) = (words << 16, words & 0xffff_0000);
-                    totals[side] = f32x16::from_bits(low).mul_add(values[side], totals[side]);
-                    totals[2 + side] = f32x16::from_bits(high).mul_add(values[side], totals[2 + side]);
+                    let low = f32x16::from_bits(words << 16);
+                    let high = f32x16::from_bits(words & UPPER_HALF);
+                    totals[side] = low.mul_add(values[side], totals[side]);
+                    totals[2 + side] = high.mul_add(values[side], totals[2 + side]);
                 }
             }
             (totals[0] + totals[1]).store_slice(&mut out[..16]);
@@ -71,8 +81,7 @@ pub(crate) fn project(matrix: &[u32], input: &[f32], out: &mut [f32]) {
 pub(crate) fn quantise(values: &[f32], out: &mut [u8]) {
     dispatch!(_simd => {
         for (out, value) in out.iter_mut().zip(values) {
-            // Adding 2^23 leaves the rounded value in the low bits, and vectorises.
-            *out = ((value + 128.0).clamp(0.0, 255.0) + 8_388_608.0).to_bits() as u8;
+            *out = ((value + 128.0).clamp(0.0, 255.0) + ROUND_INTO_LOW_BITS).to_bits() as u8;
         }
     })
 }

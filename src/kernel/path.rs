@@ -4,10 +4,47 @@ use std::sync::OnceLock;
 
 use fearless_simd::Level;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
+/// Names the fastest path that may be used.
 const VARIABLE: &str = "PERMIDX_SIMD";
+/// Fastest first.
 const NAMES: [&str; 3] = ["avx512", "avx2", "portable"];
+
+/// Evaluates the expression with `$simd` bound to the token of the chosen path.
+#[cfg(target_arch = "x86_64")]
+macro_rules! dispatch {
+    ($simd:ident => $work:expr) => {
+        match $crate::kernel::path::level() {
+            fearless_simd::Level::Avx512(token) => {
+                $crate::kernel::path::dispatch!(token, $simd, $work)
+            }
+            fearless_simd::Level::Avx2(token) => {
+                $crate::kernel::path::dispatch!(token, $simd, $work)
+            }
+            other => {
+                let token = other.as_sse2().expect("every x86-64 CPU has SSE2");
+                $crate::kernel::path::dispatch!(token, $simd, $work)
+            }
+        }
+    };
+    ($token:ident, $simd:ident, $work:expr) => {{
+        let $simd = $token;
+        fearless_simd::Simd::vectorize(
+            $simd,
+            #[inline(always)]
+            || $work,
+        )
+    }};
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+macro_rules! dispatch {
+    ($simd:ident => $work:expr) => {
+        fearless_simd::dispatch!($crate::kernel::path::level(), $simd => $work)
+    };
+}
+pub(crate) use dispatch;
 
 /// The paths that this CPU has, fastest first.
 fn paths() -> Vec<(&'static str, Level)> {
@@ -27,6 +64,7 @@ fn wanted() -> Option<String> {
     std::env::var(VARIABLE).ok().filter(|name| !name.is_empty())
 }
 
+/// The fastest path that the CPU has and the environment allows.
 #[inline]
 fn chosen() -> (&'static str, Level) {
     static CHOSEN: OnceLock<(&str, Level)> = OnceLock::new();

@@ -4,7 +4,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x4, u32x8};
 
-use super::dispatch;
+use super::path::dispatch;
 
 /// The similarity of two centroids at L2 distance `g`.
 #[derive(Clone, Copy)]
@@ -42,7 +42,7 @@ impl Columns {
         Self { features, similarity, values }
     }
 
-    /// In `f32`: good enough to rank by.
+    /// The cross term with the centroids of `other`, in `f32`: good enough to rank by.
     pub fn cross(&self, other: &[f32]) -> f32 {
         dispatch!(simd => {
             let mut total = f32x8::splat(simd, 0.0);
@@ -53,15 +53,19 @@ impl Columns {
                     let mut squared = [f32x8::splat(simd, 0.0); RUN / 8];
                     for (column, &x) in columns.iter().zip(centroid) {
                         for (squared, column) in squared.iter_mut().zip(column.as_chunks::<8>().0) {
-                            let gap = f32x8::from_slice(simd, column) - x;
-                            *squared = gap.mul_add(gap, *squared);
+                            let difference = f32x8::from_slice(simd, column) - x;
+                            *squared = difference.mul_add(difference, *squared);
                         }
                     }
                     let weight = f32x8::splat(simd, centroid[self.features]);
                     for (sum, squared) in sums.iter_mut().zip(squared) {
                         *sum += match self.similarity {
-                            Similarity::Heuristic(alpha) => weight / (squared.sqrt() + alpha as f32),
-                            Similarity::Gaussian(alpha) => weight * exp_negative(squared * alpha as f32),
+                            Similarity::Heuristic(alpha) => {
+                                weight / (squared.sqrt() + alpha as f32)
+                            }
+                            Similarity::Gaussian(alpha) => {
+                                weight * exp_negative(squared * alpha as f32)
+                            }
                             Similarity::Minus => -weight * squared.sqrt(),
                         };
                     }
@@ -74,7 +78,7 @@ impl Columns {
         })
     }
 
-    /// In `f64`: the distance is a small difference of such terms.
+    /// The same in `f64`: the distance is a small difference of such terms.
     pub fn cross_exactly(&self, other: &[f32]) -> f64 {
         dispatch!(simd => {
             let mut total = f64x4::splat(simd, 0.0);
@@ -84,16 +88,20 @@ impl Columns {
                     let mut squared = [f64x4::splat(simd, 0.0); RUN / 4];
                     for (column, &x) in columns.iter().zip(centroid) {
                         for (squared, column) in squared.iter_mut().zip(column.as_chunks::<4>().0) {
-                            let gap = f64x4::load_array(simd, column.map(f64::from)) - f64::from(x);
-                            *squared = gap.mul_add(gap, *squared);
+                            let column = f64x4::load_array(simd, column.map(f64::from));
+                            let difference = column - f64::from(x);
+                            *squared = difference.mul_add(difference, *squared);
                         }
                     }
-                    for (squared, weights) in squared.into_iter().zip(weights[0].as_chunks::<4>().0) {
-                        let weights = f64x4::load_array(simd, weights.map(f64::from)) * f64::from(centroid[self.features]);
+                    let weight = f64::from(centroid[self.features]);
+                    let weights = weights[0].as_chunks::<4>().0;
+                    for (squared, weights) in squared.into_iter().zip(weights) {
+                        let weights = f64x4::load_array(simd, weights.map(f64::from)) * weight;
                         total += match self.similarity {
                             Similarity::Heuristic(alpha) => weights / (squared.sqrt() + alpha),
                             Similarity::Gaussian(alpha) => {
-                                weights * f64x4::load_array(simd, (squared * -alpha).to_array().map(f64::exp))
+                                let similarities = (squared * -alpha).to_array().map(f64::exp);
+                                weights * f64x4::load_array(simd, similarities)
                             }
                             Similarity::Minus => -weights * squared.sqrt(),
                         };
@@ -108,8 +116,11 @@ impl Columns {
 /// `exp(-x)` for `x >= 0`: a power of two times the Taylor series of the rest.
 #[inline(always)]
 fn exp_negative<S: Simd>(x: f32x8<S>) -> f32x8<S> {
+    /// Adding 1.5 * 2^23 rounds a small float of either sign, and leaves it in the low bits.
     const ROUND: f32 = (3 << 22) as f32;
-    let x = -x.min(80.0);
+    /// `exp(-80)` is still a normal `f32`, so adding to the exponent cannot wrap around.
+    const MAX_ARGUMENT: f32 = 80.0;
+    let x = -x.min(MAX_ARGUMENT);
     let shifted = x.mul_add(std::f32::consts::LOG2_E, ROUND);
     let rest = (shifted - ROUND).mul_add(-std::f32::consts::LN_2, x);
     let mut series = f32x8::splat(x.token(), 1.0 / 720.0);

@@ -27,7 +27,8 @@ fn counters_count() {
             .map(|row| bitmaps.iter().filter(|bits| bits[row / 64] >> (row % 64) & 1 == 1).count())
             .collect();
         on_every_path(|path| {
-            let (mut counters, mut bytes) = (Counters::default(), [1; CHUNK]);
+            let mut counters = Counters::default();
+            let mut bytes = [1; CHUNK];
             counters.count(&bitmaps.iter().collect::<Vec<_>>(), &[]);
             counters.expand(&mut bytes);
             assert!(
@@ -74,9 +75,10 @@ fn floats_above_follows_a_rising_floor() {
 #[test]
 fn byte_distances_are_exact() {
     check(30, (1..12usize, 1..70usize, any::<u64>()), |(blocks, rows, seed)| {
-        let (width, mut random) = (blocks * bytes::PAD, Random::new(seed, 0));
-        let (codes, query) =
-            (random_bytes(&mut random, rows * width), random_bytes(&mut random, width));
+        let width = blocks * bytes::PAD;
+        let mut random = Random::new(seed, 0);
+        let codes = random_bytes(&mut random, rows * width);
+        let query = random_bytes(&mut random, width);
         let wanted = |power| {
             codes.chunks(width).map(|code| sum_of_gaps(code, &query, power)).collect::<Vec<_>>()
         };
@@ -105,8 +107,8 @@ fn projection_is_a_matrix_product() {
         let mut vector =
             || (0..2 * pairs).map(|_| random.below(200) as f32 - 100.0).collect::<Vec<_>>();
         // Small whole numbers survive `bfloat16`, and their sums are exact.
-        let (input, axes) =
-            (vector(), (0..panels * matrix::PANEL).map(|_| vector()).collect::<Vec<_>>());
+        let input = vector();
+        let axes: Vec<_> = (0..panels * matrix::PANEL).map(|_| vector()).collect();
         let wanted: Vec<f32> =
             axes.iter().map(|axis| axis.iter().zip(&input).map(|(a, b)| a * b).sum()).collect();
         on_every_path(|path| {
@@ -123,21 +125,24 @@ fn projection_is_a_matrix_product() {
 #[test]
 fn fastscan_gives_its_formula() {
     check(20, (1..9usize, 1..=MAX_DEGREE, any::<u64>()), |(blocks, count, seed)| {
-        let (width, mut random) = (blocks * 32, Random::new(seed, 0));
-        let [centre, query] = [(); 2].map(|()| random_bytes(&mut random, width));
+        let width = blocks * 32;
+        let mut random = Random::new(seed, 0);
+        let centre = random_bytes(&mut random, width);
+        let query = random_bytes(&mut random, width);
         let neighbours = random_bytes(&mut random, count * width);
         let to_centre = sum_of_gaps(&centre, &query, 2);
         on_every_path(|path| {
-            let (mut fan, mut tables) = (vec![0; fastscan::fan_bytes(width)], Tables::default());
-            fastscan::encode(&centre, neighbours.chunks(width), &mut fan);
+            let mut block = vec![0; fastscan::block_bytes(width)];
+            let mut tables = Tables::default();
+            fastscan::encode(&centre, neighbours.chunks(width), &mut block);
             let (estimates, below) = dispatch!(simd => {
                 tables.fill(simd, &query);
-                tables.estimate(simd, &fan, to_centre, f32::MAX)
+                tables.estimate(simd, &block, to_centre, f32::MAX)
             });
             assert_eq!(below, (1 << count) - 1, "{path}");
             for (neighbour, estimate) in neighbours.chunks(width).zip(estimates) {
-                let (squared, absolute) =
-                    (sum_of_gaps(neighbour, &centre, 2), sum_of_gaps(neighbour, &centre, 1));
+                let squared = sum_of_gaps(neighbour, &centre, 2);
+                let absolute = sum_of_gaps(neighbour, &centre, 1);
                 let along = (0..width).map(|at| {
                     (f32::from(query[at]) - f32::from(centre[at]))
                         * if neighbour[at] > centre[at] { 1.0 } else { -1.0 }

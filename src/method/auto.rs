@@ -127,7 +127,7 @@ fn faithfulness(job: &Job, sample: &[u32], table: &dyn Table) -> Result<f32> {
         // Rows that tie with a neighbour come before it, unless they are as near as it is.
         let mut scorer = table.scorer(query);
         let mut is_further =
-            |row| truth.last().is_some_and(|last| scorer.one(row) > last.distance());
+            |row| truth.last().is_some_and(|last| scorer.score_one(row) > last.distance());
         let listed = truth.iter().filter(|key| {
             let ahead = distances
                 .iter()

@@ -63,7 +63,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     let links = job.setting("links", 16).min(rows - 1);
     let keys = |row: u32, others: &[u32]| {
         let mut distances = Vec::new();
-        table.scorer_of(row).fill(others, &mut distances);
+        table.scorer_of(row).score_into(others, &mut distances);
         distances
             .into_iter()
             .zip(others.to_vec())

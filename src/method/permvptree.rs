@@ -41,8 +41,9 @@ const BUCKET: usize = 64;
 fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
     let mut draft = SectionWriter::default();
     let codes = permutations(job, &mut draft)?;
-    let from =
-        |pivot, ordinals: &[u32], out: &mut Vec<f32>| codes.scorer_of(pivot).fill(ordinals, out);
+    let from = |pivot, ordinals: &[u32], out: &mut Vec<f32>| {
+        codes.scorer_of(pivot).score_into(ordinals, out)
+    };
     let (_, order, vantages) = Tree::build(job, BUCKET, &from, &mut draft)?;
     draft.set("alpha", job.setting("alpha", 2.0f32));
     draft.slab("vantages", Access::Random, &codes.pick(&vantages).bytes);
@@ -84,7 +85,7 @@ struct Search<'a> {
 
 impl Visitor for Search<'_> {
     fn to_pivot(&mut self, node: u32) -> f32 {
-        (&mut self.vantages as &mut dyn Scorer).one(node)
+        (&mut self.vantages as &mut dyn Scorer).score_one(node)
     }
 
     fn leaf(&mut self, rows: Range<u32>) -> f32 {

@@ -58,7 +58,7 @@ impl Pivots {
 
     /// Sets `out` to each pivot's distance to `object`.
     pub fn distances(&self, object: &Object, out: &mut Vec<f32>) {
-        self.table.scorer(object).fill(&self.rows, out);
+        self.table.scorer(object).score_into(&self.rows, out);
     }
 
     pub fn cost(&self) -> f32 {

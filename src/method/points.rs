@@ -99,10 +99,10 @@ pub(super) fn order_by_locality(
         monitor.tick("ordering rows", 0, 0)?;
     }
     let (mut to_first, mut to_second) = (Vec::new(), Vec::new());
-    points.scorer_of(rows[random.below(rows.len())]).fill(rows, &mut to_first);
+    points.scorer_of(rows[random.below(rows.len())]).score_into(rows, &mut to_first);
     let tries = (0..4).map(|_| random.below(rows.len()));
     let far = tries.max_by(|&a, &b| to_first[a].total_cmp(&to_first[b])).unwrap_or(0);
-    points.scorer_of(rows[far]).fill(rows, &mut to_second);
+    points.scorer_of(rows[far]).score_into(rows, &mut to_second);
     let leanings = rows.iter().zip(to_first).zip(to_second);
     let mut keys: Vec<ScoredRow> =
         leanings.map(|((&row, a), b)| ScoredRow::new(a - b, row)).collect();

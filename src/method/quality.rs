@@ -69,7 +69,10 @@ pub(crate) fn measure(job: &Job, size: usize, random: bool) -> Result<Quality> {
         let each = PAIRS.div_ceil(2 * questions.len());
         let near = question.truth.iter().rev().step_by(3).take(each).map(|key| key.row());
         let others = near.chain(random.sample(rows, each));
-        (places, others.map(|row| (scorer.one(row), projected[row as usize])).collect::<Vec<_>>())
+        (
+            places,
+            others.map(|row| (scorer.score_one(row), projected[row as usize])).collect::<Vec<_>>(),
+        )
     })?;
     let mut places: Vec<usize> =
         per_query.iter().flat_map(|(places, _)| places.iter().copied()).collect();

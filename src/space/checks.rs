@@ -1,11 +1,39 @@
 //! What holds for an object of a kind in every space.
 
+use super::distance::Distance;
+use super::shape::dimensions;
 use super::words::words_len;
 use crate::limits::{CENTROIDS, DIMENSIONS, OBJECT_BYTES};
-use crate::{Kind, Object};
+use crate::object::{Kind, Object};
+
+/// The object as `space` stores it, or what is wrong with it. `expected` is the index's
+/// [`dimensions`], or 0 while it has none.
+pub(crate) fn admit<'a>(
+    space: &dyn Distance,
+    object: Object<'a>,
+    expected: usize,
+) -> Result<Object<'a>, String> {
+    let describe = |kind: Kind, count: usize| match kind {
+        Kind::Dense if count > 0 => format!("{kind} of {count} dimensions"),
+        Kind::Bits if count > 0 => format!("{kind} of {count} bits"),
+        Kind::Signature if count > 0 => format!("{kind} of {count} features"),
+        _ => kind.to_string(),
+    };
+    let object = convert(object, space.kind())?;
+    if object.kind() != space.kind() || (expected != 0 && dimensions(&object) != expected) {
+        return Err(format!(
+            "found a {}, but the index needs a {}",
+            describe(object.kind(), dimensions(&object)),
+            describe(space.kind(), expected)
+        ));
+    }
+    let object = normalise(object)?;
+    space.check(&object)?;
+    Ok(object)
+}
 
 /// Turns an object into `kind` where that has one plain meaning, and leaves it alone otherwise.
-pub(super) fn convert(object: Object<'_>, kind: Kind) -> Result<Object<'_>, String> {
+fn convert(object: Object<'_>, kind: Kind) -> Result<Object<'_>, String> {
     match (&object, kind) {
         (Object::Dense(values), Kind::Bits) => {
             let mut bytes = vec![0u8; values.len().div_ceil(8)];
@@ -54,7 +82,8 @@ fn check_distinct(sorted: &[u32], what: &str) -> Result<(), String> {
 }
 
 /// Checks limits and consistency, sorts indices, and clears the bits beyond a bit string.
-pub(super) fn normalise(mut object: Object<'_>) -> Result<Object<'_>, String> {
+fn normalise(mut object: Object<'_>) -> Result<Object<'_>, String> {
+    // A leading word, such as a length, does not count against the limit.
     let bytes = words_len(&object).saturating_sub(1) * 4;
     if bytes > OBJECT_BYTES {
         return Err(format!("the object has {bytes} bytes; the limit is {OBJECT_BYTES}"));
@@ -77,8 +106,8 @@ pub(super) fn normalise(mut object: Object<'_>) -> Result<Object<'_>, String> {
                 let mut pairs: Vec<_> =
                     indices.iter().copied().zip(values.iter().copied()).collect();
                 pairs.sort_unstable_by_key(|pair| pair.0);
-                let sorted: (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
-                (*indices, *values) = (sorted.0.into(), sorted.1.into());
+                *indices = pairs.iter().map(|&(index, _)| index).collect();
+                *values = pairs.iter().map(|&(_, value)| value).collect();
             }
             check_distinct(indices, "index")?;
         }

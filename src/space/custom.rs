@@ -3,11 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::distance::{Distance, Proxy};
 use super::lists::Lists;
-use super::{Distance, Picked, Proxy, Scorer, Shape, Table, Workload};
+use super::objects::Picked;
+use super::scorer::Scorer;
+use super::shape::Shape;
+use super::table::Table;
+use super::workload::Workload;
 use crate::format::{Fault, SectionReader};
+use crate::object::{Kind, Object};
 use crate::store::SectionWriter;
-use crate::{Kind, Object};
 
 /// A distance of your own. It need not be a metric, nor symmetric.
 ///
@@ -62,7 +67,12 @@ pub trait Space: Send + Sync + 'static {
         }
     }
 
-    /// Refuses an object or a query, with the reason.
+    /// Refuses an object or a query that the distance is not defined for.
+    ///
+    /// # Errors
+    ///
+    /// The reason for refusing it. The caller gets that as the `problem` of an
+    /// [`Error::Object`](crate::Error::Object) or an [`Error::Query`](crate::Error::Query).
     fn check(&self, _object: &Object<'_>) -> Result<(), String> {
         Ok(())
     }
@@ -74,6 +84,7 @@ pub trait Space: Send + Sync + 'static {
     }
 }
 
+/// A user's [`Space`], as the engine sees it.
 pub(crate) struct Custom(pub Arc<dyn Space>);
 
 impl Distance for Custom {
@@ -89,16 +100,16 @@ impl Distance for Custom {
         Lists::pack(objects, None::<fn(&Object) -> f64>)
     }
 
-    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
-        let lists = Lists::open(parts, shape, self.kind(), false)?;
+    fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+        let lists = Lists::open(sections, shape, self.kind(), false)?;
         Ok(Box::new(CustomTable { space: self.0.clone(), lists }))
     }
 
     fn proxy(&self, object: &Object) -> Proxy {
-        self.0
-            .proxy(object)
-            .filter(|vector| !vector.is_empty())
-            .map_or(Proxy::None, |_| Proxy::Loose)
+        match self.0.proxy(object) {
+            Some(vector) if !vector.is_empty() => Proxy::Loose,
+            _ => Proxy::None,
+        }
     }
 
     fn embed(&self, object: &Object, out: &mut Vec<f32>) {
@@ -152,6 +163,8 @@ impl Scorer for CustomScorer<'_> {
         self.batch.clear();
         self.batch.extend(rows.iter().map(|&row| self.table.lists.object(row)));
         self.table.space.distances(&self.batch, &self.query, out);
-        out.iter_mut().filter(|distance| distance.is_nan()).for_each(|nan| *nan = f32::INFINITY);
+        for distance in out.iter_mut().filter(|distance| distance.is_nan()) {
+            *distance = f32::INFINITY;
+        }
     }
 }

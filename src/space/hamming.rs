@@ -3,13 +3,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::registry::Definition;
-use super::{Distance, Picked, Scorer, Shape, Table, Workload};
+use super::definition::Definition;
+use super::distance::Distance;
+use super::objects::Picked;
+use super::scorer::Scorer;
+use super::shape::Shape;
+use super::table::Table;
+use super::workload::Workload;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::{Grid, bytes};
+use crate::object::{Kind, Object};
 use crate::store::SectionWriter;
-use crate::{Kind, Object};
 
 pub(super) const HAMMING: Definition = Definition {
     name: "hamming",
@@ -21,6 +26,7 @@ pub(super) const HAMMING: Definition = Definition {
 
 struct Hamming;
 
+/// The bytes of a record: whole 64-bit words, which is what the kernel counts in.
 fn stride(bits: usize) -> usize {
     bits.div_ceil(64) * 8
 }
@@ -37,35 +43,35 @@ impl Distance for Hamming {
     }
 
     fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
-        let mut draft = SectionWriter::default();
+        let mut sections = SectionWriter::default();
         let size = (objects.len(), stride(objects.shape().dimensions));
-        draft.records("bits", Access::Random, size, move |row, out| {
+        sections.records("bits", Access::Random, size, move |row, out| {
             copy_bits(&objects.get(row), out)
         });
-        draft
+        sections
     }
 
-    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+    fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         ensure!(shape.dimensions > 0, "the manifest gives its bit strings no length");
-        Ok(Box::new(Bits {
+        Ok(Box::new(BitTable {
             shape,
-            records: parts.array("bits", shape.rows, stride(shape.dimensions))?,
+            records: sections.array("bits", shape.rows, stride(shape.dimensions))?,
         }))
     }
 }
 
-struct Bits {
+struct BitTable {
     shape: Shape,
     records: Slab<u8>,
 }
 
-impl Bits {
+impl BitTable {
     fn grid(&self) -> Grid<'_> {
         Grid::new(&self.records, self.shape.rows, stride(self.shape.dimensions))
     }
 }
 
-impl Table for Bits {
+impl Table for BitTable {
     fn object(&self, row: u32) -> Object<'_> {
         let len = self.shape.dimensions;
         Object::bits(&self.grid().row(row)[..len.div_ceil(8)], len)
@@ -74,7 +80,7 @@ impl Table for Bits {
     fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
         let mut padded = vec![0; stride(self.shape.dimensions)];
         copy_bits(query, &mut padded);
-        Box::new(BitScorer(self.grid(), padded))
+        Box::new(BitScorer { records: self.grid(), query: padded })
     }
 
     fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
@@ -86,10 +92,14 @@ impl Table for Bits {
     }
 }
 
-struct BitScorer<'a>(Grid<'a>, Vec<u8>);
+struct BitScorer<'a> {
+    records: Grid<'a>,
+    /// Padded as a record is.
+    query: Vec<u8>,
+}
 
 impl Scorer for BitScorer<'_> {
     fn score(&mut self, rows: &[u32], out: &mut [f32]) {
-        bytes::hamming_to_rows(self.0, &self.1, rows, out);
+        bytes::hamming_to_rows(self.records, &self.query, rows, out);
     }
 }

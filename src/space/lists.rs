@@ -4,52 +4,63 @@ use std::ops::Range;
 
 use zerocopy::IntoBytes;
 
+use super::objects::Picked;
+use super::shape::Shape;
 use super::words::from_words;
-use super::{Picked, Shape};
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader};
 use crate::kernel::{prefetch, prefetch_line};
+use crate::object::{Kind, Object};
 use crate::store::SectionWriter;
-use crate::{Kind, Object};
+
+/// The words of a row's own number, an `f64`.
+const OWN_WORDS: usize = 2;
+/// A row is asked for so many rows ahead. Rows are long, so a few cover the wait for memory.
+const ROWS_AHEAD: usize = 2;
+/// Its offset is asked for earlier still, since asking for the row needs it.
+const OFFSETS_AHEAD: usize = 6;
 
 pub(super) struct Lists {
     kind: Kind,
-    /// Each row starts with an `f64` of the space's own, if `lead` is 2.
+    /// The words before each object: [`OWN_WORDS`] if the space stores a number there, or 0.
     lead: usize,
     words: Ragged<u32>,
 }
 
 impl Lists {
+    /// `own` gives what the space wants at hand for each row, such as its norm.
     pub fn pack<'a>(
         objects: Picked<'a>,
         own: Option<impl Fn(&Object) -> f64 + Send + Sync + 'a>,
     ) -> SectionWriter<'a> {
-        let lead = if own.is_some() { 2 } else { 0 };
+        let lead = if own.is_some() { OWN_WORDS } else { 0 };
         let lengths = (0..objects.len()).map(|row| lead + objects.words(row).len());
-        let mut draft = SectionWriter::default();
-        draft.ragged("words", Access::Random, lengths, move |row, out: &mut [u32]| {
+        let mut sections = SectionWriter::default();
+        sections.ragged("words", Access::Random, lengths, move |row, out: &mut [u32]| {
             if let Some(own) = &own {
-                out[..2].as_mut_bytes().copy_from_slice(&own(&objects.get(row)).to_le_bytes());
+                let number = own(&objects.get(row));
+                out[..OWN_WORDS].as_mut_bytes().copy_from_slice(&number.to_le_bytes());
             }
             out[lead..].copy_from_slice(objects.words(row));
         });
-        draft
+        sections
     }
 
     pub fn open(
-        parts: &SectionReader,
+        sections: &SectionReader,
         shape: Shape,
         kind: Kind,
         has_own: bool,
     ) -> Result<Self, Fault> {
-        Ok(Self { kind, lead: 2 * usize::from(has_own), words: parts.ragged("words", shape.rows)? })
+        let lead = if has_own { OWN_WORDS } else { 0 };
+        Ok(Self { kind, lead, words: sections.ragged("words", shape.rows)? })
     }
 
     /// A row's own number, or 0 if rows have none, and the words of its object.
     #[inline]
     pub fn row(&self, row: u32) -> (f64, &[u32]) {
         match self.words.get(row as usize) {
-            [low, high, words @ ..] if self.lead == 2 => {
+            [low, high, words @ ..] if self.lead == OWN_WORDS => {
                 (f64::from_bits(u64::from(*high) << 32 | u64::from(*low)), words)
             }
             words => (0.0, words),
@@ -64,10 +75,10 @@ impl Lists {
     #[inline]
     pub fn score(&self, rows: &[u32], out: &mut [f32], mut distance: impl FnMut(u32) -> f32) {
         for (at, (&row, out)) in rows.iter().zip(out).enumerate() {
-            if let Some(&later) = rows.get(at + 6) {
+            if let Some(&later) = rows.get(at + OFFSETS_AHEAD) {
                 prefetch_line(self.words.starts().get(later as usize..).unwrap_or(&[]));
             }
-            if let Some(&next) = rows.get(at + 2) {
+            if let Some(&next) = rows.get(at + ROWS_AHEAD) {
                 prefetch(self.words.get(next as usize));
             }
             *out = distance(row);

@@ -2,8 +2,8 @@
 
 use zerocopy::IntoBytes;
 
+use super::shape::{Shape, dimensions};
 use super::words::{from_words, pieces, words_len};
-use super::{Shape, dimensions};
 use crate::{Kind, Object};
 
 /// Checked objects of one kind, end to end: what a segment is built from.

@@ -1,21 +1,10 @@
 //! The spaces that permidx ships, by name.
 
-use std::sync::Arc;
-
+use super::definition::Definition;
 use super::dense::{angular, bregman, js, minkowski};
-use super::{Distance, edit, hamming, sparse, sqfd};
-use crate::settings::{Setting, Settings};
-use crate::{Error, Result};
-
-pub(crate) struct Definition {
-    pub name: &'static str,
-    pub summary: &'static str,
-    /// NMSLIB's names.
-    pub aliases: &'static [&'static str],
-    pub settings: &'static [Setting],
-    /// Is given settings that have been checked.
-    pub make: fn(&Settings) -> Arc<dyn Distance>,
-}
+use super::{edit, hamming, sparse, sqfd};
+use crate::error::{Error, Result};
+use crate::settings::Settings;
 
 pub(crate) const SPACES: &[Definition] = &[
     minkowski::L2,
@@ -46,6 +35,7 @@ pub(crate) fn find(name: &str, settings: &mut Settings) -> Result<&'static Defin
             names.join(", ")
         )));
     };
+    // NMSLIB has a space for each similarity of SQFD.
     if let Some(implied) = name.strip_prefix("sqfd_").and_then(|rest| rest.strip_suffix("_func")) {
         if let Some(given) = settings.text("similarity").filter(|&given| given != implied) {
             return Err(Error::Setting(format!(

@@ -3,12 +3,17 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::definition::Definition;
+use super::distance::Distance;
 use super::lists::Lists;
-use super::registry::Definition;
-use super::{Distance, Picked, Scorer, Shape, Table, Workload};
+use super::objects::Picked;
+use super::scorer::Scorer;
+use super::shape::Shape;
+use super::table::Table;
+use super::workload::Workload;
 use crate::format::{Fault, SectionReader, cast};
+use crate::object::{Kind, Object};
 use crate::store::SectionWriter;
-use crate::{Kind, Object};
 
 pub(super) const SPARSE_COSINE: Definition = Definition {
     name: "sparse-cosine",
@@ -26,6 +31,17 @@ pub(super) const JACCARD: Definition = Definition {
     make: |_| Arc::new(Sparse(Kind::Set)),
 };
 
+/// A cosine distance below this is what rounding in `f64` leaves of a row's distance to itself.
+const ROUNDING_NOISE: f64 = 1e-14;
+/// Slots of [`QueryTerms`] for each term, so that a look-up seldom meets another term.
+const SLOTS_PER_TERM: usize = 32;
+/// But no more than this, 16 KiB, which the first-level cache holds.
+const MAX_CACHED_SLOTS: usize = 4096;
+/// Unless that would leave fewer than this for each term, and make probes long.
+const MIN_SLOTS_PER_TERM: usize = 4;
+/// 2^32 over the golden ratio, which scatters consecutive indices.
+const HASH_FACTOR: u32 = 0x9e37_79b9;
+
 /// The indices of a sparse vector or a set, and its values scaled to unit length.
 pub(crate) fn unit_terms<'a>(object: &'a Object) -> impl ExactSizeIterator<Item = (u32, f64)> + 'a {
     let (indices, values): (&[u32], &[f32]) = match object {
@@ -38,6 +54,7 @@ pub(crate) fn unit_terms<'a>(object: &'a Object) -> impl ExactSizeIterator<Item 
     indices.iter().enumerate().map(move |(at, &index)| (index, value(at) * scale))
 }
 
+/// What scales the object to unit length, or 0 if it has none.
 fn unit_scale(object: &Object) -> f64 {
     let squared = match object {
         Object::Sparse { values, .. } => values.iter().map(|&v| f64::from(v) * f64::from(v)).sum(),
@@ -58,9 +75,12 @@ impl Distance for Sparse {
         Lists::pack(objects, (self.0 == Kind::Sparse).then_some(unit_scale))
     }
 
-    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+    fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let weighted = self.0 == Kind::Sparse;
-        Ok(Box::new(SparseTable { lists: Lists::open(parts, shape, self.0, weighted)?, weighted }))
+        Ok(Box::new(SparseTable {
+            lists: Lists::open(sections, shape, self.0, weighted)?,
+            weighted,
+        }))
     }
 
     fn is_squared(&self) -> bool {
@@ -79,7 +99,7 @@ impl Table for SparseTable {
     }
 
     fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
-        Box::new(SparseScorer { table: self, query: Terms::new(query) })
+        Box::new(SparseScorer { table: self, query: QueryTerms::new(query) })
     }
 
     fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
@@ -103,20 +123,26 @@ impl Table for SparseTable {
 /// The query's terms in a hash table so empty that a look-up nearly always takes one probe:
 /// a row's terms are then independent loads, where a merge of sorted lists would mispredict a
 /// branch for each.
-struct Terms {
+struct QueryTerms {
     /// Places in `terms`. Place 0 is a term without weight that ends a probe.
     slots: Vec<u32>,
+    /// Indices and their weights.
     terms: Vec<(u32, f64)>,
+    /// Leaves as many of a hash's highest bits as number a slot.
     shift: u32,
 }
 
-impl Terms {
+impl QueryTerms {
     fn new(query: &Object) -> Self {
         let terms: Vec<_> = [(0, 0.0)].into_iter().chain(unit_terms(query)).collect();
-        let size = (terms.len() * 32).min(4096).max(terms.len() * 4).next_power_of_two();
-        let mut table = Self { slots: vec![0; size], terms, shift: 32 - size.trailing_zeros() };
+        let size = (terms.len() * SLOTS_PER_TERM)
+            .min(MAX_CACHED_SLOTS)
+            .max(terms.len() * MIN_SLOTS_PER_TERM)
+            .next_power_of_two();
+        let shift = u32::BITS - size.trailing_zeros();
+        let mut table = Self { slots: vec![0; size], terms, shift };
         for place in 1..table.terms.len() {
-            let slot = table.find(table.terms[place].0).0;
+            let (slot, _) = table.find(table.terms[place].0);
             table.slots[slot] = place as u32;
         }
         table
@@ -125,43 +151,68 @@ impl Terms {
     /// The slot that has or would have `index`, and the place that it holds.
     #[inline(always)]
     fn find(&self, index: u32) -> (usize, usize) {
-        let mut slot = (index.wrapping_mul(0x9e37_79b9) >> self.shift) as usize;
+        let mut slot = (index.wrapping_mul(HASH_FACTOR) >> self.shift) as usize;
         loop {
             let place = self.slots[slot] as usize;
+            // One branch for both, which is nearly always taken.
             if (place == 0) | (self.terms[place].0 == index) {
                 return (slot, place);
             }
             slot = (slot + 1) & (self.slots.len() - 1);
         }
     }
+
+    /// 0 for an index that the query lacks.
+    #[inline(always)]
+    fn weight(&self, index: u32) -> f64 {
+        let (_, place) = self.find(index);
+        self.terms[place].1
+    }
+
+    #[inline(always)]
+    fn contains(&self, index: u32) -> bool {
+        let (_, place) = self.find(index);
+        place != 0
+    }
+
+    /// The cosine distance to a row, whose `words` are its indices and then its values.
+    #[inline(always)]
+    fn cosine(&self, words: &[u32], row_scale: f64) -> f32 {
+        let (indices, values) = words.split_at(words.len() / 2);
+        let terms = indices.iter().zip(cast::<_, f32>(values));
+        let dot: f64 = terms.map(|(&index, &value)| self.weight(index) * f64::from(value)).sum();
+        match 1.0 - dot * row_scale {
+            ..ROUNDING_NOISE => 0.0,
+            distance => distance.min(2.0) as f32,
+        }
+    }
+
+    #[inline(always)]
+    fn jaccard(&self, members: &[u32]) -> f32 {
+        let query_len = self.terms.len() - 1;
+        let shared = members.iter().filter(|&&member| self.contains(member)).count();
+        let union = members.len() + query_len - shared;
+        // A damaged row may repeat a member, and so share more than the union has.
+        (union.saturating_sub(shared) as f64 / union.max(1) as f64) as f32
+    }
 }
 
 struct SparseScorer<'a> {
     table: &'a SparseTable,
-    query: Terms,
+    query: QueryTerms,
 }
 
 impl Scorer for SparseScorer<'_> {
     fn score(&mut self, rows: &[u32], out: &mut [f32]) {
-        let (lists, query) = (&self.table.lists, &self.query);
+        let lists = &self.table.lists;
+        let query = &self.query;
         if self.table.weighted {
-            return lists.score(rows, out, |row| {
+            lists.score(rows, out, |row| {
                 let (scale, words) = lists.row(row);
-                let (indices, values) = words.split_at(words.len() / 2);
-                let terms = indices.iter().zip(cast::<_, f32>(values));
-                let dot: f64 =
-                    terms.map(|(&i, &v)| query.terms[query.find(i).1].1 * f64::from(v)).sum();
-                match 1.0 - dot * scale {
-                    ..1e-14 => 0.0,
-                    distance => distance.min(2.0) as f32,
-                }
+                query.cosine(words, scale)
             });
+        } else {
+            lists.score(rows, out, |row| query.jaccard(lists.row(row).1));
         }
-        lists.score(rows, out, |row| {
-            let members = lists.row(row).1;
-            let shared = members.iter().filter(|&&member| query.find(member).1 != 0).count();
-            let all = members.len() + query.terms.len() - 1 - shared;
-            (all.saturating_sub(shared) as f64 / all.max(1) as f64) as f32
-        });
     }
 }

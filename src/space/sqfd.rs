@@ -6,14 +6,19 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::definition::Definition;
+use super::distance::{Distance, Proxy};
 use super::lists::Lists;
-use super::registry::Definition;
-use super::{Distance, Picked, Proxy, Scorer, Shape, Table, Workload};
+use super::objects::Picked;
+use super::scorer::Scorer;
+use super::shape::Shape;
+use super::table::Table;
+use super::workload::Workload;
 use crate::format::{Fault, SectionReader, cast, ensure};
 use crate::kernel::quadratic::{Columns, Similarity};
+use crate::object::{Kind, Object};
 use crate::settings::{Setting, Values};
 use crate::store::SectionWriter;
-use crate::{Kind, Object};
 
 pub(super) const SQFD: Definition = Definition {
     name: "sqfd",
@@ -38,6 +43,10 @@ pub(super) const SQFD: Definition = Definition {
     },
 };
 
+/// The cross term has the seven digits of `f32`. A square below this share of the own terms belongs
+/// to a near duplicate, and has too few of them left to rank by.
+const MIN_RELIABLE_SHARE: f64 = 5e-5;
+
 struct Sqfd(Similarity);
 
 /// A signature ready to be compared, and its own term.
@@ -61,10 +70,10 @@ impl Distance for Sqfd {
         Lists::pack(objects, Some(move |object: &Object| prepare(object, features, self.0).1))
     }
 
-    fn open(&self, parts: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
+    fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         ensure!(shape.dimensions > 0, "the manifest gives its signatures no features");
-        let lists = Lists::open(parts, shape, Kind::Signature, true)?;
-        Ok(Box::new(Signatures { lists, features: shape.dimensions, similarity: self.0 }))
+        let lists = Lists::open(sections, shape, Kind::Signature, true)?;
+        Ok(Box::new(SignatureTable { lists, features: shape.dimensions, similarity: self.0 }))
     }
 
     fn proxy(&self, _: &Object) -> Proxy {
@@ -72,20 +81,21 @@ impl Distance for Sqfd {
     }
 }
 
-struct Signatures {
+struct SignatureTable {
     lists: Lists,
     features: usize,
     similarity: Similarity,
 }
 
-impl Signatures {
+impl SignatureTable {
+    /// A row's own term and its centroids, which follow a word for the number of features.
     fn row(&self, row: u32) -> (f64, &[f32]) {
         let (own, words) = self.lists.row(row);
         (own, cast(words.get(1..).unwrap_or(&[])))
     }
 }
 
-impl Table for Signatures {
+impl Table for SignatureTable {
     fn object(&self, row: u32) -> Object<'_> {
         self.lists.object(row)
     }
@@ -105,7 +115,7 @@ impl Table for Signatures {
         self.lists.bytes_of(rows)
     }
 
-    fn polishes(&self) -> bool {
+    fn is_rounded(&self) -> bool {
         true
     }
 
@@ -120,7 +130,7 @@ impl Table for Signatures {
 }
 
 struct SqfdScorer<'a> {
-    table: &'a Signatures,
+    table: &'a SignatureTable,
     query: Columns,
     own: f64,
 }
@@ -137,13 +147,13 @@ impl Scorer for SqfdScorer<'_> {
         self.table.lists.score(rows, out, |row| {
             let (own, centroids) = self.table.row(row);
             let squared = own + self.own - 2.0 * f64::from(self.query.cross(centroids));
-            // Near duplicates cancel too much of an `f32` to be ranked by it.
-            let sound = squared.is_finite() && squared > 5e-5 * (own.abs() + self.own.abs());
-            if sound { squared.sqrt() as f32 } else { self.exactly(row) }
+            let least = MIN_RELIABLE_SHARE * (own.abs() + self.own.abs());
+            let is_reliable = squared.is_finite() && squared > least;
+            if is_reliable { squared.sqrt() as f32 } else { self.exactly(row) }
         });
     }
 
-    fn polish(&mut self, row: u32) -> f32 {
+    fn precise(&mut self, row: u32) -> f32 {
         self.exactly(row)
     }
 }

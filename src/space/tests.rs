@@ -4,6 +4,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::kernel::on_every_path;
+use crate::object::{Kind, Object};
 use crate::random::Random;
 use crate::search::{ScoredRow, TopK};
 use crate::settings::Settings;
@@ -23,11 +24,13 @@ fn agrees(name: &str, objects: &[Object], query: &Object, textbook: impl Fn(&Obj
     let rows: Vec<u32> = (0..objects.len() as u32).collect();
     on_every_path(|path| {
         let table = table(name, objects);
-        let (mut scorer, mut scores) = (table.scorer(query), Vec::new());
-        scorer.fill(&rows, &mut scores);
+        let mut scorer = table.scorer(query);
+        let mut scores = Vec::new();
+        scorer.score_into(&rows, &mut scores);
         for (&row, &wanted) in rows.iter().zip(&wanted) {
             assert_eq!(table.object(row), objects[row as usize], "{name} on {path}");
-            let (shown, ranked) = (scorer.polish(row), scores[row as usize]);
+            let shown = scorer.precise(row);
+            let ranked = scores[row as usize];
             assert!(close(shown, wanted), "{name} on {path}, row {row}: {shown} for {wanted}");
             assert!(
                 (ranked - shown).abs() <= 2e-3 * shown.abs(),
@@ -155,7 +158,7 @@ fn edit_distance_takes_any_alphabet_and_length() {
 fn every_sqfd_similarity_is_its_definition() {
     type Similarity = fn(f64) -> f64;
     let similarities: [(_, Similarity); 2] =
-        [("sqfd_gaussian_func", |gap| (-gap * gap).exp()), ("sqfd_minus_func", |gap| -gap)];
+        [("sqfd_gaussian_func", |g| (-g * g).exp()), ("sqfd_minus_func", |g| -g)];
     for (name, similarity) in similarities {
         check(6, (2..90usize, any::<u64>()), |(size, seed)| {
             let objects = testkit::objects("sqfd", 20, size, seed);

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use zerocopy::IntoBytes;
 
 use crate::format::cast;
-use crate::{Kind, Object};
+use crate::object::{Kind, Object};
 
 /// An object as a leading word, if it has one, and two runs of bytes.
 pub(super) fn pieces<'a>(object: &'a Object) -> (Option<usize>, &'a [u8], &'a [u8]) {

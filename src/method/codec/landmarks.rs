@@ -40,7 +40,7 @@ impl Landmarks {
         let everyone: Vec<u32> = (0..sample.len() as u32).collect();
         let squares_to = |at: usize| {
             let mut distances = Vec::new();
-            table.scorer_of(at as u32).fill(&everyone, &mut distances);
+            table.scorer_of(at as u32).score_into(&everyone, &mut distances);
             square(job.space, &mut distances);
             distances
         };

@@ -28,7 +28,7 @@ const FETCHED_AHEAD: usize = 4;
 
 /// The bytes of a node: the neighbours' rows, what `fastscan` knows of them, and the own code.
 fn stride(width: usize) -> usize {
-    (MAX_DEGREE * 4 + fastscan::fan_bytes(width) + width).next_multiple_of(64)
+    (MAX_DEGREE * 4 + fastscan::block_bytes(width) + width).next_multiple_of(64)
 }
 
 pub(super) struct Coded {
@@ -62,7 +62,7 @@ impl Coded {
             move |row, node: &mut [u8]| {
                 let (own, neighbours) = (codes.get(row as u32), lists.get(row as u32));
                 let (rows, rest) = node.split_at_mut(MAX_DEGREE * 4);
-                let (fan, code) = rest.split_at_mut(fastscan::fan_bytes(width));
+                let (fan, code) = rest.split_at_mut(fastscan::block_bytes(width));
                 let rows: &mut [u32] = cast_mut(rows);
                 rows.fill(NO_ROW);
                 rows[..neighbours.len()].copy_from_slice(neighbours);
@@ -115,7 +115,7 @@ impl Coded {
                 fetched = next;
             }
             let (rows, rest) = node.split_at(MAX_DEGREE * 4);
-            let (fan, own) = rest.split_at(fastscan::fan_bytes(code.len()));
+            let (fan, own) = rest.split_at(fastscan::block_bytes(code.len()));
             let distance = sum_of_gaps::<_, true>(simd, &own[..code.len()], code) as i32 as f32;
             visited.push(ScoredRow::new(distance, row));
             let (estimates, nearer) = tables.estimate(simd, fan, distance, bound);

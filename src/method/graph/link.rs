@@ -96,7 +96,7 @@ struct Scratch {
 
 impl Scratch {
     fn consider(&mut self, points: &dyn Points, row: u32, others: &[u32]) {
-        points.scorer_of(row).fill(others, &mut self.distances);
+        points.scorer_of(row).score_into(others, &mut self.distances);
         self.candidates.extend(
             others
                 .iter()
@@ -133,7 +133,7 @@ impl Scratch {
                     (rows[open], places[open]) = (candidates[later].row(), later as u32);
                     open += usize::from(covered[later] * widest >= candidates[later].distance());
                 }
-                points.scorer_of(candidates[at].row()).fill(&rows[..open], distances);
+                points.scorer_of(candidates[at].row()).score_into(&rows[..open], distances);
                 for (&place, &distance) in places.iter().zip(&*distances) {
                     covered[place as usize] = covered[place as usize].min(distance);
                 }

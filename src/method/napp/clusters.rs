@@ -65,7 +65,7 @@ pub(super) fn medoids(job: &Job, seeds: &[u32]) -> Result<Vec<u32>> {
     for round in 0..ROUNDS / 2 {
         let table = job.table(job.objects.pick(&medoids));
         let members = members(job, seeds.len(), round, |ordinal, out| {
-            table.scorer(&job.objects.get(ordinal)).fill(&everyone[..seeds.len()], out);
+            table.scorer(&job.objects.get(ordinal)).score_into(&everyone[..seeds.len()], out);
         })?;
         medoids = job.monitor.map(STAGE, seeds.len(), |pivot| {
             let members = &members[pivot][..members[pivot].len().min(2 * SAMPLED)];
@@ -74,7 +74,7 @@ pub(super) fn medoids(job: &Job, seeds: &[u32]) -> Result<Vec<u32>> {
             }
             let (table, mut distances) = (job.table(job.objects.pick(members)), Vec::new());
             let spreads = members.iter().zip(0..).map(|(&ordinal, at)| {
-                table.scorer_of(at).fill(&everyone[..members.len()], &mut distances);
+                table.scorer_of(at).score_into(&everyone[..members.len()], &mut distances);
                 ScoredRow::new(distances.iter().sum(), ordinal)
             });
             spreads.min().map_or(medoids[pivot], ScoredRow::row)

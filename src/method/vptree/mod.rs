@@ -77,7 +77,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
         Tree::build(
             job,
             bucket,
-            &|pivot, ordinals, out| table.scorer_of(pivot).fill(ordinals, out),
+            &|pivot, ordinals, out| table.scorer_of(pivot).score_into(ordinals, out),
             &mut draft,
         )?
     } else {
@@ -86,7 +86,7 @@ fn build<'a>(job: &'a Job<'a>) -> Result<Built<'a>> {
             ordinals
                 .par_iter()
                 .with_min_len(256)
-                .map(|&ordinal| table.scorer_of(ordinal).one(pivot))
+                .map(|&ordinal| table.scorer_of(ordinal).score_one(pivot))
                 .collect_into_vec(out);
         };
         Tree::build(job, bucket, &from, &mut draft)?
@@ -163,7 +163,7 @@ impl Visitor for Search<'_, '_> {
         }
         if node >= self.parents {
             self.scored += 1;
-            return self.pivots.one(node);
+            return self.pivots.score_one(node);
         }
         if node < self.parents / 4 {
             prefetch(self.table.bytes_of(4 * node + 3..4 * node + 7));

@@ -48,7 +48,7 @@ pub(super) fn tune(job: &Job, tree: &Tree, order: &[u32], pivots: &dyn Table) ->
     let trials =
         questions.par_iter().filter(|question| !question.truth.is_empty()).map(|question| {
             let mut distances = Vec::new();
-            pivots.scorer(&question.query).fill(&nodes, &mut distances);
+            pivots.scorer(&question.query).score_into(&nodes, &mut distances);
             let crossings = |leaf: usize| {
                 let steps = (0..tree.depth)
                     .map(|up| (((count + leaf) >> (up + 1)) - 1, leaf >> up & 1 == 1));

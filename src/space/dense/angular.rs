@@ -1,11 +1,14 @@
 //! `cosine` and `dot`.
 
-use super::{Bound, Domain, Measure, padded, space, sum_of};
+use super::distance::space;
+use super::measure::{BoundKind, Domain, Measure};
+use super::values::{padded, sum_of};
 use crate::kernel::dense::{Formula, Trailer};
-use crate::space::registry::Definition;
-use crate::space::{Proxy, Term};
+use crate::space::definition::Definition;
+use crate::space::distance::Proxy;
+use crate::space::workload::Term;
 
-pub(in crate::space) const COSINE: Definition = Definition {
+pub(crate) const COSINE: Definition = Definition {
     name: "cosine",
     summary: "1 - cos, from 0 to 2; a vector of zeros is at 1 from everything",
     aliases: &["cosinesimil"],
@@ -13,7 +16,7 @@ pub(in crate::space) const COSINE: Definition = Definition {
     make: |_| space(Angular { unit: true }),
 };
 
-pub(in crate::space) const DOT: Definition = Definition {
+pub(crate) const DOT: Definition = Definition {
     name: "dot",
     summary: "The dot product, negated",
     aliases: &["negdotprod"],
@@ -55,8 +58,8 @@ impl Measure for Angular {
         Term::Product
     }
 
-    fn bound(&self) -> Option<Bound> {
-        self.unit.then_some(Bound::Bilinear)
+    fn bound(&self) -> Option<BoundKind> {
+        self.unit.then_some(BoundKind::Bilinear)
     }
 
     fn proxy(&self) -> Proxy {

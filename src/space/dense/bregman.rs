@@ -3,11 +3,14 @@
 //! With the row on the left, each is a stored term of the row's own plus a dot product with
 //! something made from the query, so scoring takes no logarithms.
 
-use super::{Bound, Domain, Measure, padded, share_scale, shares, space, sum_of};
+use super::distance::space;
+use super::measure::{BoundKind, Domain, Measure};
+use super::values::{padded, share_scale, shares, sum_of};
 use crate::kernel::dense::{Formula, Trailer};
 use crate::settings::{Setting, Settings, Values};
-use crate::space::registry::Definition;
-use crate::space::{Proxy, Term};
+use crate::space::definition::Definition;
+use crate::space::distance::Proxy;
+use crate::space::workload::Term;
 
 const EPSILON: &[Setting] = &[Setting::new(
     "epsilon",
@@ -20,23 +23,23 @@ fn epsilon(settings: &Settings) -> f64 {
     settings.get("epsilon").unwrap_or(1e-5)
 }
 
-pub(in crate::space) const KL: Definition = Definition {
+pub(crate) const KL: Definition = Definition {
     name: "kl",
     summary: "Kullback-Leibler divergence between histograms: sum x ln(x/q)",
     aliases: &["kldivfast"],
     settings: EPSILON,
-    make: |settings| space(Bregman::Kl(epsilon(settings))),
+    make: |settings| space(Bregman::Kl { epsilon: epsilon(settings) }),
 };
 
-pub(in crate::space) const KL_RIGHT: Definition = Definition {
+pub(crate) const KL_RIGHT: Definition = Definition {
     name: "kl-right",
     summary: "kl with the query on the left: sum q ln(q/x)",
     aliases: &["kldivfastrq"],
     settings: EPSILON,
-    make: |settings| space(Bregman::KlRight(epsilon(settings))),
+    make: |settings| space(Bregman::KlRight { epsilon: epsilon(settings) }),
 };
 
-pub(in crate::space) const KL_GENERAL: Definition = Definition {
+pub(crate) const KL_GENERAL: Definition = Definition {
     name: "kl-general",
     summary: "kl for positive vectors of any sum: sum x ln(x/q) - x + q",
     aliases: &["kldivgenfast"],
@@ -44,7 +47,7 @@ pub(in crate::space) const KL_GENERAL: Definition = Definition {
     make: |_| space(Bregman::General),
 };
 
-pub(in crate::space) const ITAKURA_SAITO: Definition = Definition {
+pub(crate) const ITAKURA_SAITO: Definition = Definition {
     name: "itakura-saito",
     summary: "For positive vectors such as spectra: sum x/q - ln(x/q) - 1",
     aliases: &["itakurasaitofast"],
@@ -53,8 +56,8 @@ pub(in crate::space) const ITAKURA_SAITO: Definition = Definition {
 };
 
 enum Bregman {
-    Kl(f64),
-    KlRight(f64),
+    Kl { epsilon: f64 },
+    KlRight { epsilon: f64 },
     General,
     ItakuraSaito,
 }
@@ -66,7 +69,7 @@ fn x_ln_x(x: f64) -> f64 {
 impl Measure for Bregman {
     fn domain(&self) -> Domain {
         match self {
-            Self::Kl(_) | Self::KlRight(_) => Domain::Histogram,
+            Self::Kl { .. } | Self::KlRight { .. } => Domain::Histogram,
             Self::General | Self::ItakuraSaito => Domain::Positive,
         }
     }
@@ -74,8 +77,8 @@ impl Measure for Bregman {
     fn trailer(&self, row: &[f32]) -> Option<Trailer> {
         let scale = if self.domain() == Domain::Histogram { share_scale(row) } else { 1.0 };
         let own = match self {
-            Self::Kl(_) => sum_of(row, |x| x_ln_x(x * scale)),
-            Self::KlRight(_) => 0.0,
+            Self::Kl { .. } => sum_of(row, |x| x_ln_x(x * scale)),
+            Self::KlRight { .. } => 0.0,
             Self::General => sum_of(row, |x| x_ln_x(x) - x),
             Self::ItakuraSaito => sum_of(row, |x| -x.ln() - 1.0),
         };
@@ -84,26 +87,27 @@ impl Measure for Bregman {
 
     fn formula(&self, query: &[f32]) -> Formula {
         let wide = query.iter().map(|&value| f64::from(value));
-        let (weights, bias) = match *self {
-            Self::KlRight(epsilon) => {
-                return Formula::KlRight { shares: padded(shares(query)), epsilon: epsilon as f32 };
-            }
-            Self::Kl(epsilon) => {
+        let bilinear = |weights, bias| Formula::Bilinear { weights, offset: 0.0, bias };
+        match *self {
+            Self::Kl { epsilon } => {
                 let scale = share_scale(query);
-                (padded(wide.map(|q| -(if q > 0.0 { q * scale } else { epsilon }).ln())), 0.0)
+                let smoothed = wide.map(|q| if q > 0.0 { q * scale } else { epsilon });
+                bilinear(padded(smoothed.map(|q| -q.ln())), 0.0)
             }
-            Self::General => (padded(wide.map(|q| -q.ln())), sum_of(query, |q| q)),
-            Self::ItakuraSaito => (padded(wide.map(f64::recip)), sum_of(query, f64::ln)),
-        };
-        Formula::Bilinear { weights, offset: 0.0, bias }
+            Self::KlRight { epsilon } => {
+                Formula::KlRight { shares: padded(shares(query)), epsilon: epsilon as f32 }
+            }
+            Self::General => bilinear(padded(wide.map(|q| -q.ln())), sum_of(query, |q| q)),
+            Self::ItakuraSaito => bilinear(padded(wide.map(f64::recip)), sum_of(query, f64::ln)),
+        }
     }
 
     fn term(&self) -> Term {
-        if matches!(self, Self::KlRight(_)) { Term::Logarithm } else { Term::Product }
+        if matches!(self, Self::KlRight { .. }) { Term::Logarithm } else { Term::Product }
     }
 
-    fn bound(&self) -> Option<Bound> {
-        matches!(self, Self::Kl(_)).then_some(Bound::Bilinear)
+    fn bound(&self) -> Option<BoundKind> {
+        matches!(self, Self::Kl { .. }).then_some(BoundKind::Bilinear)
     }
 
     fn proxy(&self) -> Proxy {
@@ -115,7 +119,7 @@ impl Measure for Bregman {
     /// charges more for than roots do. The power 3/8 lies between the two.
     fn embed(&self, values: &[f32], out: &mut Vec<f32>) {
         match self {
-            Self::Kl(_) | Self::KlRight(_) => {
+            Self::Kl { .. } | Self::KlRight { .. } => {
                 out.extend(shares(values).map(f32::sqrt).map(|root| (root * root.sqrt()).sqrt()))
             }
             Self::General => out.extend(values.iter().map(|value| value.sqrt())),

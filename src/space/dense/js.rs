@@ -1,11 +1,14 @@
 //! `js` and `js-metric`: the Jensen-Shannon divergence between histograms, and its root.
 
-use super::{Bound, Domain, Measure, padded, share_scale, shares, space};
+use super::distance::space;
+use super::measure::{BoundKind, Domain, Measure};
+use super::values::{padded, share_scale, shares};
 use crate::kernel::dense::{Formula, Trailer};
-use crate::space::registry::Definition;
-use crate::space::{Proxy, Term};
+use crate::space::definition::Definition;
+use crate::space::distance::Proxy;
+use crate::space::workload::Term;
 
-pub(in crate::space) const JS: Definition = Definition {
+pub(crate) const JS: Definition = Definition {
     name: "js",
     summary: "Jensen-Shannon divergence between histograms",
     aliases: &["jsdivslow", "jsdivfast", "jsdivfastapprox"],
@@ -13,7 +16,7 @@ pub(in crate::space) const JS: Definition = Definition {
     make: |_| space(JensenShannon { root: false }),
 };
 
-pub(in crate::space) const JS_METRIC: Definition = Definition {
+pub(crate) const JS_METRIC: Definition = Definition {
     name: "js-metric",
     summary: "The square root of js, which is a metric",
     aliases: &["jsmetrslow", "jsmetrfast", "jsmetrfastapprox"],
@@ -42,8 +45,8 @@ impl Measure for JensenShannon {
         Term::Logarithm
     }
 
-    fn bound(&self) -> Option<Bound> {
-        Some(Bound::Roots)
+    fn bound(&self) -> Option<BoundKind> {
+        Some(BoundKind::Roots)
     }
 
     fn proxy(&self) -> Proxy {

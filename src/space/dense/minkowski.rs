@@ -1,11 +1,14 @@
 //! `l2`, `l1` and `linf`: norms of the difference.
 
-use super::{Bound, Domain, Measure, padded, space};
+use super::distance::space;
+use super::measure::{BoundKind, Domain, Measure};
+use super::values::padded;
 use crate::kernel::dense::{Formula, Norm};
-use crate::space::registry::Definition;
-use crate::space::{Proxy, Term};
+use crate::space::definition::Definition;
+use crate::space::distance::Proxy;
+use crate::space::workload::Term;
 
-pub(in crate::space) const L2: Definition = Definition {
+pub(crate) const L2: Definition = Definition {
     name: "l2",
     summary: "Euclidean distance, not squared",
     aliases: &[],
@@ -13,10 +16,10 @@ pub(in crate::space) const L2: Definition = Definition {
     make: |_| space(Norm::L2),
 };
 
-pub(in crate::space) const L1: Definition =
+pub(crate) const L1: Definition =
     Definition { name: "l1", summary: "Manhattan distance", make: |_| space(Norm::L1), ..L2 };
 
-pub(in crate::space) const LINF: Definition = Definition {
+pub(crate) const LINF: Definition = Definition {
     name: "linf",
     summary: "The largest difference",
     make: |_| space(Norm::Max),
@@ -29,15 +32,15 @@ impl Measure for Norm {
     }
 
     fn formula(&self, query: &[f32]) -> Formula {
-        Formula::Gap(*self, padded(query.iter().copied()))
+        Formula::Minkowski(*self, padded(query.iter().copied()))
     }
 
     fn term(&self) -> Term {
         Term::Difference
     }
 
-    fn bound(&self) -> Option<Bound> {
-        (*self == Self::L2).then_some(Bound::Values)
+    fn bound(&self) -> Option<BoundKind> {
+        (*self == Self::L2).then_some(BoundKind::Values)
     }
 
     fn proxy(&self) -> Proxy {

@@ -1,98 +1,82 @@
 //! Strings as packed symbols of the segment's own alphabet: two bits each for DNA.
 //!
-//! Each row has a slot of one size, so that scoring it takes one cache miss. The few strings
-//! that do not fit lie in a section of their own, and their slots point there.
+//! Each row has a slot of one size, so that scoring it takes one cache miss: a byte for the length,
+//! and then the symbols. The few strings that do not fit lie in a section of their own, and their
+//! slots point there.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use byteorder::{ByteOrder, LE};
 
-use super::text;
+use super::alphabet::{Alphabet, Survey};
+use super::levenshtein::text;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::Grid;
-use crate::kernel::myers::{FOREIGN, Packed, SHORT_LEN};
+use crate::kernel::myers::{PackedString, SHORT_LEN};
 use crate::limits::CHARACTERS;
-use crate::space::Picked;
+use crate::space::objects::Picked;
 use crate::store::SectionWriter;
+
+/// Slots are a multiple of this many bytes, which is what the kernel reads of each at a time.
+const SLOT_STEP: usize = 16;
+/// Room for the longest string that the kernel takes, at a byte a symbol.
+const MAX_SLOT: usize = 256;
+/// One string in this many may overflow, so that a few long ones do not widen every slot.
+const OVERFLOW_ONE_IN: usize = 100;
 
 /// The first byte of a slot whose string lies elsewhere.
 const ELSEWHERE: u8 = u8::MAX;
-
-/// Characters in rising order. A character's symbol is its place.
-struct Alphabet {
-    characters: Slab<u32>,
-    ascii: OnceLock<[u32; 128]>,
-}
-
-impl Alphabet {
-    #[inline]
-    fn symbols(&self, text: &str) -> impl Iterator<Item = u32> {
-        let search =
-            |c: usize| self.characters.binary_search(&(c as u32)).map_or(FOREIGN, |at| at as u32);
-        let ascii = self.ascii.get_or_init(|| std::array::from_fn(search));
-        text.chars()
-            .map(move |c| ascii.get(c as usize).copied().unwrap_or_else(|| search(c as usize)))
-    }
-
-    fn bits(&self) -> usize {
-        [2, 4, 8, 16].into_iter().find(|bits| self.characters.len() <= 1 << bits).unwrap_or(32)
-    }
-}
-
-/// What packing needs to know of all strings.
-pub(super) struct Survey {
-    alphabet: Alphabet,
-    /// In characters.
-    pub lengths: Vec<u32>,
-}
-
-impl Survey {
-    pub fn new(objects: Picked) -> Self {
-        let mut seen: Vec<bool> = Vec::new();
-        let lengths = (0..objects.len()).map(|row| {
-            let mark = |c: char| {
-                seen.resize(seen.len().max(c as usize + 1), false);
-                seen[c as usize] = true;
-            };
-            text(&objects.get(row)).chars().map(mark).count() as u32
-        });
-        let lengths = lengths.collect();
-        let characters: Vec<u32> = (0..seen.len() as u32).filter(|&c| seen[c as usize]).collect();
-        let characters = crate::store::Buffer::copy_of(&characters).freeze();
-        Self { alphabet: Alphabet { characters, ascii: OnceLock::new() }, lengths }
-    }
-
-    pub fn alphabet_len(&self) -> usize {
-        self.alphabet.characters.len()
-    }
-
-    pub fn symbols(&self, text: &str) -> impl Iterator<Item = u32> {
-        self.alphabet.symbols(text)
-    }
-
-    fn write(&self, text: &str, out: &mut [u8]) {
-        let bits = self.alphabet.bits();
-        for (at, symbol) in self.symbols(text).enumerate() {
-            match bits {
-                ..=8 => out[at * bits / 8] |= (symbol as u8) << (at * bits % 8),
-                _ => LE::write_uint(&mut out[at * bits / 8..], symbol.into(), bits / 8),
-            }
-        }
-    }
-}
+/// Where such a slot has the string's length, as a `u32`.
+const LENGTH_AT: usize = 4;
+/// Where it has the string's offset in the overflow section, as a `u64`.
+const OFFSET_AT: usize = 8;
 
 /// The most symbols that a slot holds.
 fn capacity(slot: usize, bits: usize) -> usize {
     ((slot - 1) * 8 / bits).min(SHORT_LEN)
 }
 
+/// The smallest slot that holds nearly all the strings that any slot could.
+fn choose_slot(lengths: &[u32], bits: usize) -> usize {
+    let fitting =
+        |slot| lengths.iter().filter(|&&len| len as usize <= capacity(slot, bits)).count();
+    let most = fitting(MAX_SLOT);
+    let enough = most - most / OVERFLOW_ONE_IN;
+    let mut slots = (SLOT_STEP..MAX_SLOT).step_by(SLOT_STEP);
+    slots.find(|&slot| fitting(slot) >= enough).unwrap_or(MAX_SLOT)
+}
+
+/// The strings of more than `longest` symbols, end to end, and the row and offset of each.
+fn pack_overflow(
+    objects: Picked,
+    survey: &Survey,
+    longest: usize,
+) -> (Vec<u8>, Vec<(usize, usize)>) {
+    let bits = survey.alphabet.bits();
+    let mut offsets = Vec::new();
+    let mut end = 0;
+    for (row, &len) in survey.lengths.iter().enumerate() {
+        if len as usize > longest {
+            offsets.push((row, end));
+            end += (len as usize * bits).div_ceil(8);
+        }
+    }
+    let mut overflow = vec![0; end];
+    for &(row, offset) in &offsets {
+        survey.alphabet.write(text(&objects.get(row)), &mut overflow[offset..]);
+    }
+    (overflow, offsets)
+}
+
 pub(super) struct Strings {
     pub rows: usize,
+    /// Of one symbol.
     pub bits: usize,
     /// The most symbols that a slot holds.
     pub longest: u8,
     pub mean_len: f32,
+    /// Bytes of a slot.
     slot: usize,
     alphabet: Alphabet,
     slots: Slab<u8>,
@@ -100,63 +84,43 @@ pub(super) struct Strings {
 }
 
 impl Strings {
-    pub fn pack<'a>(objects: Picked<'a>, survey: &Arc<Survey>, draft: &mut SectionWriter<'a>) {
-        let (bits, lengths) = (survey.alphabet.bits(), &survey.lengths);
-        // The smallest slot that holds nearly all the strings that any slot could.
-        let fitting =
-            |slot| lengths.iter().filter(|&&len| len as usize <= capacity(slot, bits)).count();
-        let enough = fitting(256) - fitting(256) / 100;
-        let slot = (16..256).step_by(16).find(|&slot| fitting(slot) >= enough).unwrap_or(256);
-        let bytes = |row: usize| (lengths[row] as usize * bits).div_ceil(8);
-        let long: Vec<usize> = (0..objects.len())
-            .filter(|&row| lengths[row] as usize > capacity(slot, bits))
-            .collect();
-        let mut overflow = vec![0; long.iter().map(|&row| bytes(row)).sum()];
-        let (mut places, mut end) = (Vec::new(), 0);
-        for row in long {
-            survey.write(text(&objects.get(row)), &mut overflow[end..]);
-            places.push((row, end));
-            end += bytes(row);
-        }
+    pub fn pack<'a>(objects: Picked<'a>, survey: &Arc<Survey>, sections: &mut SectionWriter<'a>) {
+        let bits = survey.alphabet.bits();
+        let slot = choose_slot(&survey.lengths, bits);
+        let (overflow, offsets) = pack_overflow(objects, survey, capacity(slot, bits));
+        let total_len: u64 = survey.lengths.iter().map(|&len| u64::from(len)).sum();
 
-        draft.set("slot", slot);
-        draft.set(
-            "mean-length",
-            lengths.iter().map(|&len| u64::from(len)).sum::<u64>() / lengths.len() as u64,
-        );
-        draft.slab("alphabet", Access::Whole, &survey.alphabet.characters);
-        draft.copy("overflow", Access::Random, &overflow);
+        sections.set("slot", slot);
+        sections.set("mean-length", total_len / survey.lengths.len() as u64);
+        sections.slab("alphabet", Access::Whole, &survey.alphabet.characters);
+        sections.copy("overflow", Access::Random, &overflow);
         let survey = survey.clone();
-        draft.records(
-            "slots",
-            Access::Random,
-            (objects.len(), slot),
-            move |row, out: &mut [u8]| {
-                if let Ok(at) = places.binary_search_by_key(&row, |place| place.0) {
-                    out[0] = ELSEWHERE;
-                    LE::write_u32(&mut out[4..], survey.lengths[row]);
-                    LE::write_u64(&mut out[8..], places[at].1 as u64);
-                } else {
-                    out[0] = survey.lengths[row] as u8;
-                    survey.write(text(&objects.get(row)), &mut out[1..]);
-                }
-            },
-        );
+        let size = (objects.len(), slot);
+        sections.records("slots", Access::Random, size, move |row, out: &mut [u8]| {
+            if let Ok(at) = offsets.binary_search_by_key(&row, |&(row, _)| row) {
+                out[0] = ELSEWHERE;
+                LE::write_u32(&mut out[LENGTH_AT..], survey.lengths[row]);
+                LE::write_u64(&mut out[OFFSET_AT..], offsets[at].1 as u64);
+            } else {
+                out[0] = survey.lengths[row] as u8;
+                survey.alphabet.write(text(&objects.get(row)), &mut out[1..]);
+            }
+        });
     }
 
-    pub fn open(parts: &SectionReader, rows: usize) -> Result<Self, Fault> {
-        let slot: usize = parts.number("slot", 16..=256)?;
-        ensure!(slot.is_multiple_of(16), "the header gives slots of {slot} bytes");
-        let alphabet = Alphabet { characters: parts.list("alphabet")?, ascii: OnceLock::new() };
+    pub fn open(sections: &SectionReader, rows: usize) -> Result<Self, Fault> {
+        let slot = sections.number("slot", SLOT_STEP..=MAX_SLOT)?;
+        ensure!(slot.is_multiple_of(SLOT_STEP), "the header gives slots of {slot} bytes");
+        let alphabet = Alphabet::new(sections.list("alphabet")?);
         Ok(Self {
             rows,
             bits: alphabet.bits(),
             longest: capacity(slot, alphabet.bits()) as u8,
-            mean_len: parts.number("mean-length", 0..=CHARACTERS)? as f32,
+            mean_len: sections.number("mean-length", 0..=CHARACTERS)? as f32,
             slot,
             alphabet,
-            slots: parts.array("slots", rows, slot)?,
-            overflow: parts.list("overflow")?,
+            slots: sections.array("slots", rows, slot)?,
+            overflow: sections.list("overflow")?,
         })
     }
 
@@ -165,30 +129,30 @@ impl Strings {
         Grid::new(&self.slots, self.rows, self.slot)
     }
 
-    fn find(&self, row: u32) -> Option<Packed<'_>> {
-        let (slot, bits) = (self.slots().row(row), self.bits);
+    /// `None` if the slot is damaged.
+    fn find(&self, row: u32) -> Option<PackedString<'_>> {
+        let slot = self.slots().row(row);
+        let bits = self.bits;
         if slot[0] <= self.longest {
-            return Some(Packed { bytes: &slot[1..], len: slot[0].into(), bits });
+            return Some(PackedString { bytes: &slot[1..], len: slot[0].into(), bits });
         }
-        let len = Some(LE::read_u32(&slot[4..]) as usize).filter(|&len| len <= CHARACTERS)?;
-        let bytes = self.overflow.get(LE::read_u64(&slot[8..]) as usize..)?;
-        Some(Packed { bytes: bytes.get(..(len * bits).div_ceil(8))?, len, bits })
+        let len = LE::read_u32(&slot[LENGTH_AT..]) as usize;
+        if len > CHARACTERS {
+            return None;
+        }
+        let bytes = self.overflow.get(LE::read_u64(&slot[OFFSET_AT..]) as usize..)?;
+        Some(PackedString { bytes: bytes.get(..(len * bits).div_ceil(8))?, len, bits })
     }
 
     /// A damaged slot gives the empty string.
-    pub fn get(&self, row: u32) -> Packed<'_> {
-        self.find(row).unwrap_or(Packed { bytes: &[], len: 0, bits: self.bits })
-    }
-
-    fn character(&self, symbol: u32) -> Option<char> {
-        char::from_u32(*self.alphabet.characters.get(symbol as usize)?)
+    pub fn get(&self, row: u32) -> PackedString<'_> {
+        self.find(row).unwrap_or(PackedString { bytes: &[], len: 0, bits: self.bits })
     }
 
     pub fn text(&self, row: u32) -> String {
         let string = self.get(row);
-        (0..string.len)
-            .map(|at| self.character(string.get(at)).unwrap_or(char::REPLACEMENT_CHARACTER))
-            .collect()
+        let characters = (0..string.len).map(|at| self.alphabet.character(string.get(at)));
+        characters.map(|found| found.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
     }
 
     pub fn symbols(&self, text: &str) -> Vec<u32> {
@@ -203,8 +167,9 @@ impl Strings {
             "section \"alphabet\" is out of order"
         );
         for row in 0..self.rows as u32 {
-            let spelled =
-                |string: Packed| (0..string.len).all(|at| self.character(string.get(at)).is_some());
+            let spelled = |string: PackedString| {
+                (0..string.len).all(|at| self.alphabet.character(string.get(at)).is_some())
+            };
             ensure!(
                 self.find(row).is_some_and(spelled),
                 "section \"slots\" spells no string in row {row}"

@@ -1,0 +1,89 @@
+//! Lower bounds for a batch of rows, and the masks of those that a limit lets through.
+
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
+
+use crate::kernel::path::dispatch;
+
+/// Rows in a block that is stored by column: one for each lane of a vector.
+pub(crate) const BLOCK_ROWS: usize = 16;
+/// Rows in a batch: one for each bit of the widest integer.
+pub(crate) const BATCH_ROWS: usize = u128::BITS as usize;
+
+/// A value for each row of a batch, by which most of them can be ruled out. In the masks that it
+/// gives, bit `i` stands for row `i`.
+pub(crate) struct BatchBounds(pub [f32; BATCH_ROWS]);
+
+impl BatchBounds {
+    /// Takes the rows' squared L2 to `query`, or their dot product with it, and returns those
+    /// within `limit`.
+    ///
+    /// `blocks` holds runs of [`BLOCK_ROWS`] rows, column after column, so that a vector has one
+    /// dimension of many rows.
+    #[inline]
+    pub fn fill(&mut self, blocks: &[f32], query: &[f32], squared: bool, limit: f32) -> u128 {
+        dispatch!(simd => {
+            let mut passed = [0u16; BATCH_ROWS / BLOCK_ROWS];
+            let mut columns = blocks.as_chunks::<BLOCK_ROWS>().0;
+            let outs = self.0.as_chunks_mut::<BLOCK_ROWS>().0;
+            for (out, passed) in outs.iter_mut().zip(&mut passed) {
+                let Some((block, rest)) = columns.split_at_checked(query.len()) else { break };
+                // Two chains, so that one need not wait for the other.
+                let mut totals = [f32x16::splat(simd, 0.0); 2];
+                for (column, &q) in block.iter().zip(query) {
+                    let x = f32x16::from_slice(simd, column);
+                    let total = match squared {
+                        true => (x - q).mul_add(x - q, totals[0]),
+                        false => x.mul_add(q, totals[0]),
+                    };
+                    totals = [totals[1], total];
+                }
+                let total = totals[0] + totals[1];
+                total.store_slice(out);
+                *passed = total.simd_le(limit).to_bitmask() as u16;
+                columns = rest;
+            }
+            zerocopy::transmute!(passed)
+        })
+    }
+
+    /// Those of the first `rows` that are within `limit`, and perhaps some later ones.
+    #[inline]
+    pub fn within(&self, rows: usize, limit: f32) -> u128 {
+        dispatch!(simd => self.mask(simd, rows, limit))
+    }
+
+    #[inline(always)]
+    fn mask<S: Simd>(&self, simd: S, rows: usize, limit: f32) -> u128 {
+        let blocks = self.0[..rows.next_multiple_of(BLOCK_ROWS)].as_chunks::<BLOCK_ROWS>().0;
+        let mut passed = 0;
+        for block in blocks.iter().rev() {
+            let bits = f32x16::from_slice(simd, block).simd_le(limit).to_bitmask();
+            passed = passed << BLOCK_ROWS | u128::from(bits);
+        }
+        passed
+    }
+
+    /// The `count` least of the first `rows`, for up to 16, and about half as many more.
+    ///
+    /// Nothing is sorted. The lanes' own least values belong to different rows, so the `count`-th
+    /// of them is a limit that at least `count` rows are within.
+    #[inline]
+    pub fn least(&self, rows: usize, count: usize) -> u128 {
+        dispatch!(simd => {
+            let none = f32x16::splat(simd, f32::INFINITY);
+            let mut least = none;
+            for block in self.0[..rows].as_chunks::<BLOCK_ROWS>().0 {
+                least = least.min(f32x16::from_slice(simd, block));
+            }
+            let one = f32x16::splat(simd, 1.0);
+            let mut ranks = f32x16::splat(simd, 0.0);
+            for other in least.to_array() {
+                ranks = least.simd_ge(other).select(ranks + one, ranks);
+            }
+            let has_enough_below = ranks.simd_ge(count.min(BLOCK_ROWS) as f32);
+            let limit = has_enough_below.select(least, none).reduce_min();
+            self.mask(simd, rows, limit)
+        })
+    }
+}

@@ -1,0 +1,85 @@
+//! The loop of every distance that is a sum, or a maximum, of one term for each dimension.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f32x16};
+
+use crate::format::Plain;
+
+/// Longer rows are summed in runs of this many values, and the runs in `f64`. A lane of `f32`
+/// then adds at most 128 terms, so rounding does not pile up with the length.
+const RUN: usize = 2048;
+
+/// A vector of `f32`, of either width that a row is read in.
+pub(super) trait Floats<S: Simd>:
+    SimdFloat<S, Element = f32, Bits: SimdInt<S, Element = u32>>
+{
+}
+impl<S: Simd> Floats<S> for f32x8<S> {}
+impl<S: Simd> Floats<S> for f32x16<S> {}
+
+/// What a row's values are stored as.
+pub(super) trait Value: Plain + Into<f32> + Into<f64> {
+    fn load<S: Simd, V: Floats<S>>(simd: S, values: &[Self]) -> V;
+}
+
+impl Value for f32 {
+    #[inline(always)]
+    fn load<S: Simd, V: Floats<S>>(simd: S, values: &[f32]) -> V {
+        V::from_slice(simd, values)
+    }
+}
+
+impl Value for u8 {
+    #[inline(always)]
+    fn load<S: Simd, V: Floats<S>>(simd: S, values: &[u8]) -> V {
+        V::from_fn(
+            simd,
+            #[inline(always)]
+            |lane| f32::from(values[lane]),
+        )
+    }
+}
+
+/// What one dimension adds to a distance. The padding, 0 on both sides, must add nothing.
+pub(super) trait Term: Copy {
+    /// Whether the largest term is wanted, rather than their sum.
+    const MAX: bool = false;
+
+    /// `total` with the terms of the stored values `x` and the query's `q`, lane by lane.
+    fn add<S: Simd, V: Floats<S>>(self, total: V, x: V, q: V) -> V;
+}
+
+/// Combines `term` over the padded length of `query`.
+#[inline(always)]
+pub(super) fn fold<S: Simd, T: Term>(simd: S, term: T, row: &[impl Value], query: &[f32]) -> f32 {
+    let row = &row[..query.len()];
+    if query.len() <= RUN {
+        return fold_run(simd, term, row, query);
+    }
+    let mut total = 0.0f64;
+    for (row, query) in row.chunks(RUN).zip(query.chunks(RUN)) {
+        let part = f64::from(fold_run(simd, term, row, query));
+        total = if T::MAX { total.max(part) } else { total + part };
+    }
+    total as f32
+}
+
+/// Sixteen values at a time, and then the eight that may be left.
+#[inline(always)]
+fn fold_run<S: Simd, T: Term, X: Value>(simd: S, term: T, row: &[X], query: &[f32]) -> f32 {
+    let (wide_x, rest_x) = row.as_chunks::<16>();
+    let (wide_q, rest_q) = query.as_chunks::<16>();
+    let mut total = f32x8::splat(simd, 0.0);
+    if !wide_q.is_empty() {
+        let mut wide = f32x16::splat(simd, 0.0);
+        for (x, q) in wide_x.iter().zip(wide_q) {
+            wide = term.add(wide, X::load(simd, x), f32x16::from_slice(simd, q));
+        }
+        let (low, high) = wide.split();
+        total = if T::MAX { low.max(high) } else { low + high };
+    }
+    if let (Some(x), Some(q)) = (rest_x.first_chunk::<8>(), rest_q.first_chunk::<8>()) {
+        total = term.add(total, X::load(simd, x), f32x8::from_slice(simd, q));
+    }
+    if T::MAX { total.reduce_max() } else { total.reduce_sum() }
+}

@@ -1,0 +1,116 @@
+//! A query against four strings of any length and alphabet, a 64-bit lane each.
+
+use fearless_simd::prelude::*;
+use fearless_simd::u64x4;
+
+use super::packed::{FOREIGN, PackedString};
+use super::step::{Deltas, advance};
+use crate::kernel::path::dispatch;
+
+/// Candidates in one pass.
+pub(crate) const LONG_LANES: usize = 4;
+/// Rows of the table in a block: one for each bit of a lane.
+const BLOCK_ROWS: usize = 64;
+/// The hash table is at most a quarter full, so that a look-up seldom takes a second probe.
+const SLOTS_PER_SYMBOL: usize = 4;
+/// 2^32 over the golden ratio, which scatters consecutive symbols.
+const HASH_FACTOR: u32 = 0x9e37_79b9;
+/// Drops the product's lowest bits, which mix least. The 20 left are enough for the longest query.
+const HASH_SHIFT: u32 = 12;
+
+/// An entry of the hash table. An empty one has [`FOREIGN`], and the masks that match nothing.
+#[derive(Clone, Copy)]
+struct Slot {
+    symbol: u32,
+    first_mask: u32,
+}
+
+/// A prepared query, which must not be empty.
+pub(crate) struct LongPattern {
+    len: usize,
+    blocks: usize,
+    /// The query's symbols, by open addressing.
+    slots: Vec<Slot>,
+    /// A word for each block, with the rows that have a symbol: zeros first, then for each symbol.
+    masks: Vec<u64>,
+    columns: Vec<Deltas<[u64; LONG_LANES]>>,
+}
+
+impl LongPattern {
+    pub fn new(query: &[u32]) -> Self {
+        let blocks = query.len().div_ceil(BLOCK_ROWS);
+        let slot_count = (query.len() * SLOTS_PER_SYMBOL).next_power_of_two();
+        let mut pattern = Self {
+            len: query.len(),
+            blocks,
+            slots: vec![Slot { symbol: FOREIGN, first_mask: 0 }; slot_count],
+            masks: vec![0; blocks],
+            columns: Vec::new(),
+        };
+        for (at, &symbol) in query.iter().enumerate().filter(|&(_, &symbol)| symbol != FOREIGN) {
+            let place = pattern.find(symbol);
+            let slot = &mut pattern.slots[place];
+            if slot.symbol == FOREIGN {
+                *slot = Slot { symbol, first_mask: pattern.masks.len() as u32 };
+                pattern.masks.resize(pattern.masks.len() + blocks, 0);
+            }
+            pattern.masks[slot.first_mask as usize + at / BLOCK_ROWS] |= 1 << (at % BLOCK_ROWS);
+        }
+        pattern
+    }
+
+    /// The place of the slot that has or would have `symbol`.
+    #[inline(always)]
+    fn find(&self, symbol: u32) -> usize {
+        let mask = self.slots.len() - 1;
+        let mut place = (symbol.wrapping_mul(HASH_FACTOR) >> HASH_SHIFT) as usize & mask;
+        while self.slots[place].symbol != symbol && self.slots[place].symbol != FOREIGN {
+            place = (place + 1) & mask;
+        }
+        place
+    }
+
+    /// The distances to up to [`LONG_LANES`] strings.
+    pub fn edits(&mut self, strings: &[PackedString]) -> [u64; LONG_LANES] {
+        let left_border = Deltas { plus: [u64::MAX; LONG_LANES], minus: [0; LONG_LANES] };
+        self.columns.clear();
+        self.columns.resize(self.blocks, left_border);
+        let longest = strings.iter().map(|string| string.len).max().unwrap_or(0);
+        dispatch!(simd => {
+            let zero = u64x4::splat(simd, 0);
+            let mut edits = zero + self.len as u64;
+            let last_row = ((self.len - 1) % BLOCK_ROWS) as u32;
+            for at in 0..longest {
+                let mut first_masks = [0; LONG_LANES];
+                // 1 in the lanes whose strings have not ended.
+                let mut active = [0; LONG_LANES];
+                for (lane, string) in strings.iter().enumerate().take(LONG_LANES) {
+                    if at < string.len {
+                        let slot = self.slots[self.find(string.get(at))];
+                        first_masks[lane] = slot.first_mask as usize;
+                        active[lane] = 1;
+                    }
+                }
+                // The table's top border rises by 1 in each column.
+                let mut carry = Deltas { plus: zero + 1, minus: zero };
+                let mut horizontal = carry;
+                for (block, stored) in self.columns.iter_mut().enumerate() {
+                    let equal = first_masks.map(|first| self.masks[first + block]);
+                    let mut column = Deltas {
+                        plus: u64x4::load_array(simd, stored.plus),
+                        minus: u64x4::load_array(simd, stored.minus),
+                    };
+                    horizontal = advance(&mut column, u64x4::load_array(simd, equal), carry);
+                    stored.plus = column.plus.to_array();
+                    stored.minus = column.minus.to_array();
+                    carry = Deltas { plus: horizontal.plus >> 63, minus: horizontal.minus >> 63 };
+                }
+                let active = u64x4::load_array(simd, active);
+                let rise = (horizontal.plus >> last_row) & active;
+                let fall = (horizontal.minus >> last_row) & active;
+                edits += rise - fall;
+            }
+            edits.to_array()
+        })
+    }
+}

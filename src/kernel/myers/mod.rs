@@ -1,0 +1,19 @@
+//! Edit distance by Myers' bit-vector algorithm (1999), with a candidate in each SIMD lane.
+//!
+//! The table of the textbook algorithm has a row for each symbol of the query, the pattern, and a
+//! column for each of the candidate. A cell differs from the one above it by at most 1, so a column
+//! is two bit-vectors, and a few logic operations and one addition give the next. Columns are
+//! split into blocks as wide as a lane.
+//!
+//! The invariant: after `j` columns a lane's count is the table's bottom cell, the distance from
+//! the whole query to the candidate's first `j` symbols. It starts at the query's length, follows
+//! the last row's horizontal differences, and stands still once the candidate has ended.
+
+mod long;
+mod packed;
+mod short;
+mod step;
+
+pub(crate) use long::{LONG_LANES, LongPattern};
+pub(crate) use packed::{FOREIGN, PackedString};
+pub(crate) use short::{SHORT_LANES, SHORT_LEN, ShortEdits, ShortPattern};

@@ -1,0 +1,40 @@
+//! Asking for memory ahead of its use.
+
+use zerocopy::IntoBytes;
+
+use crate::format::Plain;
+
+pub(super) const CACHE_LINE: usize = 64;
+/// Past this the hardware has seen the pattern, and reads ahead by itself.
+const MAX_PREFETCH_BYTES: usize = 2048;
+
+/// Asks for the cache line at the start of `items`.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(crate) fn prefetch_line<T>(items: &[T]) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch cannot fault and changes nothing that a program can read.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above.
+    unsafe {
+        let address = items.as_ptr();
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    let _ = items;
+}
+
+/// Asks for the cache lines under `items`.
+#[inline(always)]
+pub(crate) fn prefetch<T: Plain>(items: &[T]) {
+    let bytes = items.as_bytes();
+    let bytes = &bytes[..bytes.len().min(MAX_PREFETCH_BYTES)];
+    let mut at = 0;
+    while at < bytes.len() {
+        prefetch_line(&bytes[at..]);
+        at += CACHE_LINE - (bytes.as_ptr().addr() + at) % CACHE_LINE;
+    }
+}

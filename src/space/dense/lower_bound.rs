@@ -1,0 +1,196 @@
+//! A second copy of the rows, in a form that bounds their distances from below cheaply.
+//!
+//! In a few dimensions the copy is stored by column, so that a vector holds sixteen rows. In many,
+//! Jensen-Shannon keeps the roots of its shares as bytes. `bounded_scan.rs` reads it.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+use zerocopy::IntoBytes;
+
+use super::measure::{BoundKind, Measure};
+use super::values::shares;
+use crate::format::segment::Access;
+use crate::format::{Fault, SectionReader, Slab, cast};
+use crate::kernel::dense::BLOCK_ROWS;
+use crate::kernel::{Grid, bytes};
+use crate::space::objects::Picked;
+use crate::space::shape::Shape;
+use crate::space::workload::BoundWorkload;
+use crate::store::SectionWriter;
+
+/// A row of up to this many floats is one vector at most, so scoring rows one by one is mostly
+/// the adding up of lanes, which columns do without.
+pub(super) const FEW_DIMENSIONS: usize = 16;
+/// The byte that stands for a root of 1, the largest that a share can have.
+pub(super) const ROOT_SCALE: f32 = 255.0;
+/// Roots have unit length and 0 is a code, so no row's error is above 1. This leaves ample room.
+const MAX_ROOT_ERROR: f32 = 2.0;
+
+pub(super) enum LowerBound {
+    Columns(Columns),
+    Roots(Roots),
+}
+
+/// Blocks of [`BLOCK_ROWS`] rows, each stored column after column.
+pub(super) struct Columns {
+    blocks: Slab<f32>,
+    /// Columns in a block.
+    pub count: usize,
+}
+
+/// For each row, the roots of its shares as bytes.
+pub(super) struct Roots {
+    codes: Slab<u8>,
+    rows: usize,
+    /// Bytes of a row, with the padding.
+    pub width: usize,
+    /// The largest [`root_error`] of any row.
+    pub error: f32,
+}
+
+impl LowerBound {
+    /// Adds the copy's sections, if the measure has a bound for these dimensions.
+    pub fn pack<'a>(
+        measure: &'a dyn Measure,
+        objects: Picked<'a>,
+        sections: &mut SectionWriter<'a>,
+    ) {
+        let dimensions = objects.shape().dimensions;
+        match measure.bound() {
+            Some(kind) if dimensions <= FEW_DIMENSIONS => {
+                Columns::pack(measure, kind, objects, sections);
+            }
+            Some(BoundKind::Roots) if dimensions <= bytes::MAX_LEN => {
+                Roots::pack(objects, sections);
+            }
+            _ => {}
+        }
+    }
+
+    /// `None` if the segment has no such copy.
+    pub fn open(
+        measure: &dyn Measure,
+        sections: &SectionReader,
+        shape: Shape,
+    ) -> Result<Option<Self>, Fault> {
+        let dimensions = shape.dimensions;
+        Ok(match measure.bound() {
+            Some(kind) if dimensions <= FEW_DIMENSIONS && sections.has("columns") => {
+                Some(Self::Columns(Columns::open(kind, sections, shape)?))
+            }
+            Some(BoundKind::Roots) if dimensions <= bytes::MAX_LEN && sections.has("roots") => {
+                Some(Self::Roots(Roots::open(sections, shape)?))
+            }
+            _ => None,
+        })
+    }
+
+    pub fn workload(&self) -> BoundWorkload {
+        match self {
+            Self::Columns(columns) => BoundWorkload::Columns(columns.count),
+            Self::Roots(roots) => BoundWorkload::Roots(roots.width),
+        }
+    }
+
+    pub fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
+        match self {
+            Self::Columns(columns) => blocks_of(columns.blocks(), columns.count, rows).as_bytes(),
+            Self::Roots(roots) => roots.grid().span(rows),
+        }
+    }
+}
+
+impl Columns {
+    /// A bilinear formula has one more column, for the row's own term.
+    fn count(kind: BoundKind, dimensions: usize) -> usize {
+        dimensions + usize::from(kind == BoundKind::Bilinear)
+    }
+
+    fn pack<'a>(
+        measure: &'a dyn Measure,
+        kind: BoundKind,
+        objects: Picked<'a>,
+        sections: &mut SectionWriter<'a>,
+    ) {
+        let Shape { rows, dimensions } = objects.shape();
+        let size = (rows.div_ceil(BLOCK_ROWS), Self::count(kind, dimensions) * BLOCK_ROWS);
+        sections.records("columns", Access::Random, size, move |block, out: &mut [f32]| {
+            for (lane, row) in (block * BLOCK_ROWS..rows).take(BLOCK_ROWS).enumerate() {
+                let values: &[f32] = cast(objects.words(row));
+                match (kind, measure.trailer(values)) {
+                    (BoundKind::Roots, _) => write_lane(out, lane, shares(values).map(f32::sqrt)),
+                    (BoundKind::Bilinear, Some(trailer)) => {
+                        let scaled = values.iter().map(|&value| f64::from(value) * trailer.scale);
+                        let columns = scaled.chain([trailer.own]);
+                        write_lane(out, lane, columns.map(|value| value as f32));
+                    }
+                    _ => write_lane(out, lane, values.iter().copied()),
+                }
+            }
+        });
+    }
+
+    fn open(kind: BoundKind, sections: &SectionReader, shape: Shape) -> Result<Self, Fault> {
+        let count = Self::count(kind, shape.dimensions);
+        let blocks =
+            sections.array("columns", shape.rows.div_ceil(BLOCK_ROWS), count * BLOCK_ROWS)?;
+        Ok(Self { blocks, count })
+    }
+
+    pub fn blocks(&self) -> &[f32] {
+        &self.blocks
+    }
+}
+
+/// Puts one row into a block, a value in each column.
+fn write_lane(block: &mut [f32], lane: usize, values: impl Iterator<Item = f32>) {
+    for (slot, value) in block[lane..].iter_mut().step_by(BLOCK_ROWS).zip(values) {
+        *slot = value;
+    }
+}
+
+/// Those of `blocks`, of so many `columns` each, that hold `rows`.
+#[inline]
+pub(super) fn blocks_of(blocks: &[f32], columns: usize, rows: Range<u32>) -> &[f32] {
+    let first = rows.start as usize / BLOCK_ROWS;
+    let end = (rows.end as usize).div_ceil(BLOCK_ROWS);
+    blocks.get(first * BLOCK_ROWS * columns..end * BLOCK_ROWS * columns).unwrap_or(&[])
+}
+
+impl Roots {
+    fn pack<'a>(objects: Picked<'a>, sections: &mut SectionWriter<'a>) {
+        let Shape { rows, dimensions } = objects.shape();
+        let shares_of = move |row: usize| shares(cast(objects.words(row)));
+        let errors = (0..rows).into_par_iter().map(|row| root_error(shares_of(row)));
+        sections.set("root-error", errors.reduce(|| 0.0, f32::max));
+        let size = (rows, dimensions.next_multiple_of(bytes::PAD));
+        sections.records("roots", Access::Sequential, size, move |row, out: &mut [u8]| {
+            for (out, share) in out.iter_mut().zip(shares_of(row)) {
+                *out = root_code(share);
+            }
+        });
+    }
+
+    fn open(sections: &SectionReader, shape: Shape) -> Result<Self, Fault> {
+        let width = shape.dimensions.next_multiple_of(bytes::PAD);
+        let error = sections.number("root-error", 0.0..=MAX_ROOT_ERROR)?;
+        let codes = sections.array("roots", shape.rows, width)?;
+        Ok(Self { codes, rows: shape.rows, width, error })
+    }
+
+    pub fn grid(&self) -> Grid<'_> {
+        Grid::new(&self.codes, self.rows, self.width)
+    }
+}
+
+/// The byte nearest to the root of `share`.
+pub(super) fn root_code(share: f32) -> u8 {
+    (share.sqrt() * ROOT_SCALE + 0.5) as u8
+}
+
+/// The L2 distance between the roots of `shares` and what their codes stand for.
+pub(super) fn root_error(shares: impl Iterator<Item = f32>) -> f32 {
+    let errors = shares.map(|share| share.sqrt() - f32::from(root_code(share)) / ROOT_SCALE);
+    errors.map(|error| error * error).sum::<f32>().sqrt()
+}

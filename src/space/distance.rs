@@ -1,0 +1,64 @@
+//! What the engine asks of a space.
+
+use super::objects::Picked;
+use super::shape::Shape;
+use super::table::Table;
+use crate::format::{Fault, SectionReader};
+use crate::object::{Kind, Object};
+use crate::store::SectionWriter;
+
+/// A vector whose L2 distances rank objects almost as the space's own distance does.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Proxy {
+    None,
+    /// [`Distance::embed`] gives one that ranks alike, or very nearly.
+    Tight,
+    /// [`Distance::embed`] gives one that puts the neighbours among the first few dozens.
+    Loose,
+    /// [`Distance::embed`] gives one that ranks by its dot product.
+    Dot,
+    /// The distance is Euclidean at heart and costly, so one made from pivots pays.
+    Landmarks,
+}
+
+/// A space, as the engine sees it. Objects passed to it have been through [`Distance::check`],
+/// and agree in their dimensions.
+pub(crate) trait Distance: Send + Sync {
+    fn kind(&self) -> Kind;
+
+    /// What is wrong with the object, if anything. It is of the space's kind and
+    /// well formed already.
+    fn check(&self, _object: &Object) -> Result<(), String> {
+        Ok(())
+    }
+
+    /// The sections that hold `objects`. If `scanned`, also those that make scans fast.
+    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a>;
+
+    /// Opens what [`Distance::pack`] wrote. Checks sizes, and reads no payload.
+    fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault>;
+
+    /// The sort of proxy that there is for objects like this one.
+    fn proxy(&self, _object: &Object) -> Proxy {
+        Proxy::None
+    }
+
+    /// Appends the proxy's vector, where [`Distance::proxy`] says that there is one.
+    fn embed(&self, _object: &Object, _out: &mut Vec<f32>) {}
+
+    /// Whether it matters little or not at all which object is on the left.
+    fn is_symmetric(&self) -> bool {
+        true
+    }
+
+    /// Whether the distance grows as the square of a metric, as divergences do.
+    fn is_squared(&self) -> bool {
+        false
+    }
+}
+
+/// Packs `objects` and opens them in memory.
+pub(crate) fn table_of(space: &dyn Distance, objects: Picked, scanned: bool) -> Box<dyn Table> {
+    let table = space.open(&space.pack(objects, scanned).reader(), objects.shape());
+    table.expect("a space opens what it has just packed")
+}

@@ -1,0 +1,63 @@
+//! Distances from stored rows to one query.
+
+use std::ops::Range;
+
+use super::collector::Collector;
+
+/// Rows that a plain scan scores at a time: enough to spread the dynamic calls thin and to fill the
+/// widest kernel several times, and few enough for the stack.
+const SCAN_BATCH: usize = 128;
+
+/// A query, prepared for one table.
+pub(crate) trait Scorer {
+    /// Sets `out[i]` to the distance of `rows[i]`.
+    fn score(&mut self, rows: &[u32], out: &mut [f32]);
+
+    /// Offers `collector` every one of `rows` that could enter it.
+    fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {
+        scan_plainly(self, rows, collector);
+    }
+
+    /// The distance to show, which differs from `score`'s only if the table `is_rounded`.
+    fn precise(&mut self, row: u32) -> f32 {
+        let mut distance = [0.0];
+        self.score(&[row], &mut distance);
+        distance[0]
+    }
+}
+
+impl dyn Scorer + '_ {
+    /// [`Scorer::score`] for a single row.
+    pub fn score_one(&mut self, row: u32) -> f32 {
+        let mut distance = [0.0];
+        self.score(&[row], &mut distance);
+        distance[0]
+    }
+
+    /// [`Scorer::score`] into a vector that is resized to fit.
+    pub fn score_into(&mut self, rows: &[u32], out: &mut Vec<f32>) {
+        out.resize(rows.len(), 0.0);
+        self.score(rows, out);
+    }
+}
+
+/// Scores those of `rows` that `collector` admits, in batches, and offers them.
+pub(crate) fn scan_plainly(
+    scorer: &mut (impl Scorer + ?Sized),
+    rows: impl Iterator<Item = u32>,
+    collector: &mut dyn Collector,
+) {
+    let mut batch = [0; SCAN_BATCH];
+    let mut distances = [0.0; SCAN_BATCH];
+    let mut rows = rows.fuse();
+    let filter = collector.filter();
+    loop {
+        let admitted = rows.by_ref().filter(|&row| filter.admits(row));
+        let count = batch.iter_mut().zip(admitted).map(|(slot, row)| *slot = row).count();
+        if count == 0 {
+            return;
+        }
+        scorer.score(&batch[..count], &mut distances[..count]);
+        collector.offer_all(&batch[..count], &distances);
+    }
+}
