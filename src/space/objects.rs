@@ -2,8 +2,9 @@
 
 use zerocopy::IntoBytes;
 
+use super::shape::{Shape, dimensions};
 use super::words::{from_words, pieces, words_len};
-use super::{Shape, dimensions};
+
 use crate::row::{Ordinal, RowOrder};
 use crate::{Kind, Object};
 
