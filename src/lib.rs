@@ -45,9 +45,9 @@ mod kernel;
 pub mod limits;
 mod method;
 mod object;
-mod plan;
 #[cfg(feature = "cli")]
 mod output;
+mod plan;
 mod progress;
 mod random;
 mod row;

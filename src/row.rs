@@ -10,8 +10,21 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 pub(crate) type Row = u32;
 
 /// A place in the order of insertion.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[derive(FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    FromBytes,
+    IntoBytes,
+    Immutable,
+    KnownLayout,
+)]
 #[repr(transparent)]
 pub(crate) struct Ordinal(u32);
 
@@ -37,12 +50,6 @@ impl Ordinal {
     #[inline(always)]
     pub fn unordered_row(self) -> Row {
         self.0
-    }
-
-    /// The inverse of [`Ordinal::unordered_row`].
-    #[inline(always)]
-    pub fn of_unordered_row(row: Row) -> Self {
-        Self(row)
     }
 
     /// [`Ordinal::unordered_row`] of each.

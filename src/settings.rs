@@ -134,6 +134,7 @@ pub(crate) trait Value: FromStr {}
 
 impl Value for usize {}
 impl Value for f32 {}
+impl Value for f64 {}
 
 /// A field of a [`typed_settings`] struct.
 pub(crate) trait Field {

@@ -88,28 +88,23 @@ class Index:
         """
         search = search_options(k, recall, exact, radius, filter, settings)
         kind, inner = self._kind, self._native
-        try:
-            if kind == "text" and type(queries) is str:
-                return Neighbors(*inner.search_one([queries], search))
-            if (
-                kind == "dense"
-                and type(queries) is np.ndarray
-                and queries.ndim == 1
-                and queries.dtype is FLOAT32
-                and queries.flags.carray
-            ):
-                return Neighbors(*inner.search_one(queries, search))
-            if is_single(queries, kind):
-                return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))
-            parts, done = [], 0
-            for part, _ in batches(queries, kind):
-                parts.append(inner.search_batch(convert(part, kind, done), done, search, threads))
-                done += count(part)
-            return stack(parts or [inner.search_batch(None, 0, search, threads)])
-        except BaseException:
-            if filter:
-                filter._forget()
-            raise
+        if kind == "text" and type(queries) is str:
+            return Neighbors(*inner.search_one([queries], search))
+        if (
+            kind == "dense"
+            and type(queries) is np.ndarray
+            and queries.ndim == 1
+            and queries.dtype is FLOAT32
+            and queries.flags.carray
+        ):
+            return Neighbors(*inner.search_one(queries, search))
+        if is_single(queries, kind):
+            return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))
+        parts, done = [], 0
+        for part, _ in batches(queries, kind):
+            parts.append(inner.search_batch(convert(part, kind, done), done, search, threads))
+            done += count(part)
+        return stack(parts or [inner.search_batch(None, 0, search, threads)])
 
     def search_id(
         self,
@@ -124,12 +119,7 @@ class Index:
     ) -> Neighbors:
         """`search` for the stored object with this id, which is itself left out."""
         search = search_options(k, recall, exact, radius, filter, settings)
-        try:
-            return Neighbors(*self._native.search_id(id, search))
-        except BaseException:
-            if filter:
-                filter._forget()
-            raise
+        return Neighbors(*self._native.search_id(id, search))
 
     def effort(self, k: int = 10, *, recall: float = 0.95) -> int | None:
         """The effort that the largest segment needs for a recall; `None` if it is scanned."""

@@ -103,10 +103,6 @@ class Filter:
         """The ids for which `allows` is true. Its answers may be remembered."""
         return cls("predicate", allows)
 
-    def _forget(self) -> None:
-        """Drop what was remembered, which after an exception may be wrong."""
-        self._native = Filter(*self._made)._native
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Filter, self._made
 

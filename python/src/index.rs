@@ -8,6 +8,7 @@ use pyo3::types::PyDict;
 
 use crate::catalog::describe;
 use crate::errors::{Trap, Watch, raise};
+use crate::filter::Filter;
 use crate::objects::{self, Batch, id_to_python};
 use crate::results::{Found, Table};
 use crate::space::Space;
@@ -16,38 +17,13 @@ use crate::work::Control;
 /// Queries for each thread between two looks at whether to stop.
 const STRIDE: usize = 512;
 
-#[pyclass(frozen, module = "permidx._native")]
-pub struct Filter(permidx::Filter, Option<Trap>);
-
-#[pymethods]
-impl Filter {
-    #[staticmethod]
-    fn allow(ids: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(Self(permidx::Filter::allow(objects::ids(ids)?), None))
-    }
-
-    #[staticmethod]
-    fn deny(ids: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(Self(permidx::Filter::deny(objects::ids(ids)?), None))
-    }
-
-    #[staticmethod]
-    fn predicate(allows: Py<PyAny>) -> Self {
-        let trap = Trap::default();
-        let own = trap.clone();
-        let ask = move |id: &permidx::Id| {
-            own.call(|py| allows.call1(py, (id_to_python(py, id)?,))?.is_truthy(py)) == Some(true)
-        };
-        Self(permidx::Filter::predicate(ask), Some(trap))
-    }
-}
-
 /// The options of a search.
 #[pyclass(frozen, module = "permidx._native")]
 pub struct Search {
     options: SearchOptions,
     k: Option<usize>,
-    trap: Option<Trap>,
+    /// Of the filter's predicate.
+    watch: Option<Watch>,
 }
 
 #[pymethods]
@@ -61,14 +37,18 @@ impl Search {
         filter: Option<&Filter>,
         settings: Vec<(String, String)>,
     ) -> Self {
-        let options = SearchOptions::new(k.unwrap_or(usize::MAX));
-        let options = if exact { options.exact() } else { options.recall(recall) };
-        let options =
-            settings.iter().fold(options, |options, (name, value)| options.set(name, value));
-        let options = radius.into_iter().fold(options, SearchOptions::radius);
-        let options =
-            filter.iter().fold(options, |options, filter| options.filter(filter.0.clone()));
-        Self { options, k, trap: filter.and_then(|filter| filter.1.clone()) }
+        let mut options = SearchOptions::new(k.unwrap_or(usize::MAX));
+        options = if exact { options.exact() } else { options.recall(recall) };
+        for (name, value) in &settings {
+            options = options.set(name, value);
+        }
+        if let Some(radius) = radius {
+            options = options.radius(radius);
+        }
+        let Some((filter, watch)) = filter.map(Filter::current) else {
+            return Self { options, k, watch: None };
+        };
+        Self { options: options.filter(filter), k, watch }
     }
 }
 
@@ -88,7 +68,7 @@ impl Index {
     }
 
     fn watches(&self, search: &Search) -> [Option<Watch>; 2] {
-        [&self.trap, &search.trap].map(|trap| trap.as_ref().map(Trap::watch))
+        [self.trap.as_ref().map(Trap::watch), search.watch.clone()]
     }
 
     /// One search, on the calling thread: handing it over would take longer than it does.
@@ -148,7 +128,7 @@ impl Index {
     }
 
     fn contains(&self, id: &Bound<PyAny>) -> bool {
-        objects::id(id).is_ok_and(|id| self.inner.get(id).is_some())
+        objects::id(id).is_ok_and(|id| self.inner.contains(id))
     }
 
     fn get<'py>(&self, ids: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {

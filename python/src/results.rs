@@ -43,7 +43,9 @@ impl Table {
                 distances[at] = one.distance;
                 match one.id {
                     Id::Number(number) if small_ids => numbers[at] = number as i64,
-                    id => others.get_mut(at).into_iter().for_each(|cell| *cell = Some(id.clone())),
+                    // Only a damaged index has a text among small ids.
+                    _ if small_ids => {}
+                    id => others[at] = Some(id),
                 }
             }
         }

@@ -2,13 +2,13 @@
 
 use std::collections::HashSet;
 
+use crate::Result;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::row::Ordinal;
 use crate::search::{CostModel, SegmentView, TestQuery, ground_truth};
 use crate::settings::Settings;
 use crate::space::{Distance, Objects, Picked, Table, table_of};
-use crate::Result;
 
 /// Rows set aside as queries, at most. A recall measured on as many is good to about 0.005.
 const HELD_OUT: usize = 512;

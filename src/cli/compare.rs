@@ -12,9 +12,10 @@ use super::terminal::{self, shell};
 use super::watch::{self, Watch};
 use crate::eval::compare::{Entry, Plan};
 use crate::eval::report::Report;
-use crate::index::Recipe;
+use crate::index::IndexConfig;
 use crate::input::Reader;
-use crate::method::{self, METHODS, auto};
+use crate::method::{self, METHODS, SCAN};
+use crate::plan::auto;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::{BuildOptions, Error, Object, Result, output};
@@ -83,13 +84,17 @@ impl Args {
     }
 
     /// A uniform sample, and how many objects the file has.
-    fn read(&self, recipe: &Recipe, watch: &Watch) -> Result<(Vec<Object<'static>>, usize)> {
-        let mut reader = Reader::open(&self.data, recipe.space.kind(), &self.input.options())?;
-        let (mut sample, mut seen, mut random) = (Vec::new(), 0, Random::new(self.seed, u64::MAX));
+    fn read(&self, config: &IndexConfig, watch: &Watch) -> Result<(Vec<Object<'static>>, usize)> {
+        let mut reader =
+            Reader::open(&self.data, config.space.distance.kind(), &self.input.options())?;
+        let mut sample = Vec::new();
+        let mut seen = 0;
+        // The splits take the streams from 0 on.
+        let mut random = Random::new(self.seed, u64::MAX);
         while let Some(record) = reader.next().transpose()? {
             watch.reading(reader.progress())?;
             let admitted = crate::space::admit(
-                &*recipe.space,
+                &*config.space.distance,
                 record.object.borrowed(),
                 sample.first().map_or(0, crate::space::dimensions),
             );
@@ -166,22 +171,22 @@ impl Args {
                 path.display()
             )));
         }
-        let scan = self.options(&method::scan::SCAN);
-        let (recipe, _) = Recipe::of_options(&scan)?;
+        let scan = self.options(&SCAN);
+        let (config, _) = IndexConfig::of_options(&scan)?;
         let mut methods = self
             .method
             .iter()
-            .map(|name| method::find(name, recipe.space_name))
+            .map(|name| method::find(name, config.space.name))
             .collect::<Result<Vec<_>>>()?;
         if methods.is_empty() {
-            methods.extend(METHODS.iter().filter(|method| method.serves.space(recipe.space_name)));
+            methods.extend(METHODS.iter().filter(|method| method.serves.space(config.space.name)));
         }
         methods
             .iter()
-            .try_for_each(|method| Recipe::of_options(&self.options(method)).map(drop))?;
+            .try_for_each(|method| IndexConfig::of_options(&self.options(method)).map(drop))?;
 
         let watch = Watch::new();
-        let (objects, total) = self.read(&recipe, &watch)?;
+        let (objects, total) = self.read(&config, &watch)?;
         let queries = self.queries.min(objects.len() / 5);
         if objects.len() - queries < auto::FEWEST_ROWS {
             let problem = format!(
@@ -209,14 +214,15 @@ impl Args {
             folder: folder.path(),
             monitor,
         };
-        let (mut entries, recall) =
-            (plan.run(&objects)?, self.recall.to_string().parse().unwrap_or(0.9));
+        let mut entries = plan.run(&objects)?;
+        // By way of its digits, so that 0.9 is not 0.8999999761581421.
+        let recall = self.recall.to_string().parse().unwrap_or(self.recall.into());
         let speed = |entry: &Entry| entry.at(recall).map_or(0.0, |point| point.speedup);
         entries.sort_by(|a, b| speed(b).total_cmp(&speed(a)));
         let winner = if speed(&entries[0]) > 1.0 {
-            method::find(entries[0].method, recipe.space_name)?
+            method::find(entries[0].method, config.space.name)?
         } else {
-            &method::scan::SCAN
+            &SCAN
         };
 
         let sampled =

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use super::terminal;
+use crate::plan::auto;
 use crate::{Result, Setting, methods, spaces};
 
 /// List the spaces and the methods, with their settings
@@ -17,7 +18,9 @@ fn describe(
     settings: &[Setting],
 ) {
     let _ = writeln!(text, "  {name:15}{summary}");
-    remarks.iter().for_each(|remark| _ = writeln!(text, "{:17}{remark}", ""));
+    for remark in remarks {
+        let _ = writeln!(text, "{:17}{remark}", "");
+    }
     for setting in settings {
         let when = if setting.at_search { "; a search may set it" } else { "" };
         let _ = writeln!(
@@ -34,8 +37,8 @@ fn describe(
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let (mut text, spaces) =
-            ("Spaces (--space), and their settings (--set KEY=VALUE)\n".to_owned(), spaces());
+        let spaces = spaces();
+        let mut text = "Spaces (--space), and their settings (--set KEY=VALUE)\n".to_owned();
         for space in &spaces {
             let aliases =
                 (!space.aliases.is_empty()).then(|| format!("Also: {}", space.aliases.join(", ")));
@@ -47,7 +50,7 @@ impl Args {
             "auto",
             "Picks one of the others for each segment: the default",
             &[],
-            crate::method::auto::SETTINGS,
+            auto::SETTINGS,
         );
         for method in methods() {
             let only = (method.spaces.len() < spaces.len())

@@ -84,7 +84,11 @@ impl Embedding {
         sections.set("front", front);
     }
 
-    pub fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(
+        sections: &SectionReader,
+        space: &dyn Distance,
+        shape: Shape,
+    ) -> Result<Self, Fault> {
         let length = |name| sections.number(name, 0.0..=f32::MAX);
         Ok(match Front::at(sections.choice("front", Front::NAMES)?) {
             Front::Proxy => Self::Proxy,

@@ -105,7 +105,11 @@ impl Landmarks {
         Ok(Self { pivots: Pivots::pack(context, &ordinals, "landmarks", sections), factor })
     }
 
-    pub fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(
+        sections: &SectionReader,
+        space: &dyn Distance,
+        shape: Shape,
+    ) -> Result<Self, Fault> {
         let pivots = Pivots::open(&sections.scope("landmarks"), space, shape, MAX_WIDTH)?;
         Ok(Self { factor: sections.array("factor", pivots.len(), pivots.len())?, pivots })
     }

@@ -37,11 +37,19 @@ impl Refiner {
     }
 
     /// Both steps at once.
-    pub fn pack(context: &BuildContext, order: RowOrder, sections: &mut SectionWriter) -> Result<()> {
+    pub fn pack(
+        context: &BuildContext,
+        order: RowOrder,
+        sections: &mut SectionWriter,
+    ) -> Result<()> {
         Self::train(context, sections).map(|refiner| refiner.store(order, sections))
     }
 
-    pub fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(
+        sections: &SectionReader,
+        space: &dyn Distance,
+        shape: Shape,
+    ) -> Result<Self, Fault> {
         let Some(codec) = Codec::open(sections, space, shape)? else { return Ok(Self(None)) };
         let codes = Codes::open(sections, "codes", shape.rows, codec.width)?;
         Ok(Self(Some((codec, codes))))

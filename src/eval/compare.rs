@@ -4,19 +4,25 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::measure::{GroundTruth, Point};
+use super::quality::{self, Quality};
 use super::threads::thread_pool;
-use crate::index::Recipe;
-use crate::method::Job;
-use crate::method::quality::{self, Quality};
+use crate::build::BuildContext;
+use crate::index::IndexConfig;
+use crate::plan::COSTS;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::settings::Settings;
 use crate::space::{Objects, admit};
-use crate::{BuildOptions, Error, Index, Object, Result, SearchOptions};
+use crate::{BuildOptions, Error, Index, Object, Result, SearchOptions, method};
 
 /// A method's sweep ends at this recall, or once it is this much slower than the scan.
 const HIGHEST_RECALL: f64 = 0.995;
 const SLOWEST: f64 = 0.3;
+/// Below the recall that methods are usually ranked at, it goes on for longer.
+const USUAL_RECALL: f64 = 0.9;
+const SLOWEST_BELOW_USUAL: f64 = SLOWEST / 10.0;
+/// Below this recall nobody reads the curve closely, so the effort doubles; above, it grows by half.
+const LOW_RECALL: f64 = 0.7;
 /// The pivots, or random projections, whose quality is plotted. The middle one is scattered.
 pub(crate) const SIZES: [usize; 3] = [16, 64, 256];
 
@@ -47,7 +53,8 @@ impl Entry {
     /// Where the curve passes `recall`, or its first point if that is above it.
     pub fn at(&self, recall: f64) -> Option<Point> {
         let at = self.points.iter().position(|(_, point)| point.recall >= recall)?;
-        let (below, above) = (self.points[at.saturating_sub(1)].1, self.points[at].1);
+        let (_, below) = self.points[at.saturating_sub(1)];
+        let (_, above) = self.points[at];
         let share =
             if at == 0 { 1.0 } else { (recall - below.recall) / (above.recall - below.recall) };
         let between = |of: fn(&Point) -> f64| of(&below).powf(1.0 - share) * of(&above).powf(share);
@@ -88,7 +95,7 @@ impl Plan<'_> {
                 Index::build(self.folder, &options.clone().force(true), base)
             };
             let scan = build(&self.scan)?;
-            let bench = one_thread.install(|| GroundTruth::new(&scan, queries, self.k))?;
+            let truth = one_thread.install(|| GroundTruth::new(&scan, queries, self.k))?;
             for (at, ((method, options), entry)) in
                 self.methods.iter().zip(&mut entries).enumerate()
             {
@@ -101,7 +108,7 @@ impl Plan<'_> {
                 let index = build(options)?;
                 entry.build_seconds += weight * start.elapsed().as_secs_f64();
                 entry.bytes += weight * index.info().bytes as f64;
-                one_thread.install(|| self.sweep(&bench, &index, weight, &mut entry.points))?;
+                one_thread.install(|| self.sweep(&truth, &index, weight, &mut entry.points))?;
             }
         }
         Ok(entries)
@@ -110,52 +117,56 @@ impl Plan<'_> {
     /// The first split chooses the efforts, and the others repeat them.
     fn sweep(
         &self,
-        bench: &GroundTruth,
+        truth: &GroundTruth,
         index: &Index,
         weight: f64,
         points: &mut Vec<(u32, Point)>,
     ) -> Result<()> {
-        let (is_first, mut effort) = (points.is_empty(), index.least_effort(self.k));
+        let is_first = points.is_empty();
+        let mut effort = index.least_effort(self.k);
         for at in 0.. {
             if is_first {
                 points.push((effort, Point::default()));
             }
             let Some((known, sum)) = points.get_mut(at) else { break };
-            let point = bench.measure(index, &SearchOptions::new(self.k).effort(*known))?;
+            let point = truth.measure(index, &SearchOptions::new(self.k).effort(*known))?;
             sum.recall += weight * point.recall;
             sum.queries_per_second += weight * point.queries_per_second;
             sum.speedup += weight * point.speedup;
             sum.distances_per_query += weight * point.distances_per_query;
             sum.estimates_per_query += weight * point.estimates_per_query;
-            let too_slow =
-                point.speedup < if point.recall < 0.9 { SLOWEST / 10.0 } else { SLOWEST };
+            let slowest = if point.recall < USUAL_RECALL { SLOWEST_BELOW_USUAL } else { SLOWEST };
+            let too_slow = point.speedup < slowest;
             if is_first && (point.recall >= HIGHEST_RECALL || too_slow || effort > u32::MAX / 4) {
                 break;
             }
-            effort =
-                effort.saturating_add(if point.recall < 0.7 { effort } else { effort / 2 + 1 });
+            effort = effort.saturating_add(if point.recall < LOW_RECALL {
+                effort
+            } else {
+                effort / 2 + 1
+            });
         }
         Ok(())
     }
 
     /// For permutations and, where the objects are vectors, for random projections.
     pub fn projections(&self, objects: &[Object]) -> Result<Vec<Projected>> {
-        let (recipe, _) = Recipe::of_options(&self.scan)?;
-        let mut packed = Objects::new(recipe.space.kind());
+        let (IndexConfig { space, .. }, _) = IndexConfig::of_options(&self.scan)?;
+        let distance = &*space.distance;
+        let mut packed = Objects::new(distance.kind());
         for (object, position) in objects.iter().zip(0..) {
-            packed.push(
-                &admit(&*recipe.space, object.borrowed(), 0)
-                    .map_err(|problem| Error::Object { position, problem })?,
-            );
+            let admitted = admit(distance, object.borrowed(), 0);
+            packed.push(&admitted.map_err(|problem| Error::Object { position, problem })?);
         }
         let settings = Settings::default();
-        let job = Job::new(&*recipe.space, &packed, &settings, self.seed, self.monitor);
-        let vectors = crate::method::find("projection", recipe.space_name).is_ok();
+        let context =
+            BuildContext::new(distance, &packed, &settings, self.seed, &COSTS, self.monitor);
+        let vectors = method::find("projection", space.name).is_ok();
         let kinds = [false, true].into_iter().filter(|&random| vectors || !random);
         let wanted = kinds.flat_map(|random| SIZES.map(|size| (random, size)));
         wanted
             .map(|(random, size)| {
-                Ok(Projected { random, size, quality: quality::measure(&job, size, random)? })
+                Ok(Projected { random, size, quality: quality::measure(&context, size, random)? })
             })
             .collect()
     }

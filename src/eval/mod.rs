@@ -4,6 +4,7 @@ pub(crate) mod compare;
 mod figure;
 mod measure;
 pub(crate) mod plot;
+mod quality;
 pub(crate) mod report;
 mod threads;
 

@@ -101,7 +101,11 @@ impl IndexConfig {
         Ok((config, manifest))
     }
 
-    pub(super) fn of_manifest(path: &Path, manifest: &Manifest, options: &OpenOptions) -> Result<Self> {
+    pub(super) fn of_manifest(
+        path: &Path,
+        manifest: &Manifest,
+        options: &OpenOptions,
+    ) -> Result<Self> {
         check_environment()?;
         let space = stored_space(path, manifest, options)?;
         let config = Self::new(space, &manifest.method).map_err(|error| too_new(path, &error))?;
@@ -125,7 +129,9 @@ fn stored_space(path: &Path, manifest: &Manifest, options: &OpenOptions) -> Resu
         (true, Some(own), _) if own.name() == name && Some(own.kind()) == kind => {
             return Ok(own_space(own.clone()));
         }
-        (true, None, Some(kind)) if options.inspect => return Ok(own_space(Arc::new(Unknown(kind)))),
+        (true, None, Some(kind)) if options.inspect => {
+            return Ok(own_space(Arc::new(Unknown(kind))));
+        }
         (true, None, _) => format!(
             "this index has a user's own space, {name:?}; open it from a program that gives that space"
         ),

@@ -112,7 +112,8 @@ impl Filter {
                 let is_allowed = |&row: &Row| self.asks(segment, row, text_ids);
                 if rows > WORTH_SAMPLING * SAMPLED {
                     let sample = Random::new(0, 0).sample(rows, SAMPLED);
-                    let share = sample.into_iter().filter(is_allowed).count() as f32 / SAMPLED as f32;
+                    let share =
+                        sample.into_iter().filter(is_allowed).count() as f32 / SAMPLED as f32;
                     if share >= RARE {
                         let count = (share.min(ALMOST_ALL) * rows as f32) as usize;
                         return Mask { bits: None, count };

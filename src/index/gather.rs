@@ -54,7 +54,8 @@ impl Hits {
     }
 
     fn into_neighbors(self, snapshot: &Snapshot, options: &SearchOptions) -> Neighbors {
-        let is_within = |hit: &Hit| options.radius.is_none_or(|radius| hit.scored.distance() <= radius);
+        let is_within =
+            |hit: &Hit| options.radius.is_none_or(|radius| hit.scored.distance() <= radius);
         let within = &self.nearest[..self.nearest.partition_point(is_within)];
         let found = within.iter().map(|&Hit { scored, place }| Neighbor {
             id: snapshot.segments[place].id(scored.ordinal(), snapshot.manifest.text_ids),
@@ -160,7 +161,8 @@ impl Search<'_> {
         let SegmentSearch { segment, admitted, .. } = *search;
         let SearchOptions { k, aim, ref settings, .. } = *self.options;
         let most = k.min(segment.live());
-        let findable = admitted.count - usize::from(self.except.is_some_and(|own| own.place == place));
+        let findable =
+            admitted.count - usize::from(self.except.is_some_and(|own| own.place == place));
         let mut wanted = wanted.min(most);
         let mut work = Work::default();
         let mut run = |k, plan| {
@@ -170,7 +172,8 @@ impl Search<'_> {
         };
         let nearest = loop {
             let has_settings = !settings.is_empty();
-            let plan = segment.plan(&Demand { aim, k: wanted, admitted: admitted.count, has_settings });
+            let plan =
+                segment.plan(&Demand { aim, k: wanted, admitted: admitted.count, has_settings });
             if plan == Plan::Scan || segment.reader.method.is_exact() {
                 wanted = most;
             }

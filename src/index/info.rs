@@ -86,7 +86,8 @@ impl Index {
     /// ```
     pub fn info(&self) -> Info {
         let manifest = &self.0.manifest;
-        let segments: Vec<_> = self.0.segments.iter().map(|segment| SegmentInfo::of(segment)).collect();
+        let segments: Vec<_> =
+            self.0.segments.iter().map(|segment| SegmentInfo::of(segment)).collect();
         let largest = self.0.by_size.first().map(|&at| &segments[at]);
         let given = [&manifest.space_settings, &manifest.method_settings]
             .into_iter()

@@ -108,7 +108,9 @@ impl Index {
         if options.filter.is_none() && snapshot.segments.iter().all(|segment| is_scanned(segment)) {
             let size = queries.len().div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
             let groups = queries.par_chunks(size);
-            return Ok(groups.flat_map_iter(|group| scan_together(snapshot, group, options)).collect());
+            return Ok(groups
+                .flat_map_iter(|group| scan_together(snapshot, group, options))
+                .collect());
         }
         let queries = queries.par_iter().with_max_len(QUERIES_IN_A_TASK);
         Ok(queries.map(|query| Search { snapshot, options, query, except: None }.run()).collect())

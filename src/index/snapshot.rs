@@ -336,7 +336,10 @@ impl Index {
                 |id: &Id| by_size[..rank].iter().any(|&larger| segments[larger].find(id).is_some());
             if let Some(id) = segment.ids(false).find(is_taken) {
                 let problem = format!("id {:?} is in another segment too", id.to_string());
-                return Err(Error::Damaged { path: segment.reader.file.path().to_owned(), problem });
+                return Err(Error::Damaged {
+                    path: segment.reader.file.path().to_owned(),
+                    problem,
+                });
             }
         }
         Ok(())

@@ -15,7 +15,7 @@ use crate::{Object, Result};
 pub(crate) const SETTINGS: &[Setting] = &[PROXY];
 
 /// Fewer rows than this are scanned whatever method was asked for.
-const FEWEST_ROWS: usize = 256;
+pub(crate) const FEWEST_ROWS: usize = 256;
 /// A scan of up to so many nanoseconds is about as fast as any index.
 const QUICK_SCAN: f32 = 25_000.0;
 
@@ -201,7 +201,8 @@ fn by_trial(context: &BuildContext, sample: &[Ordinal], scan_cost: f32) -> Resul
     }
     costs.sort_by(|a, b| a.1.total_cmp(&b.1));
     let (winner, least) = costs[0];
-    let others = costs[1..].iter().map(|(method, cost)| format!("{} {:.1}x", method.name, cost / least));
+    let others =
+        costs[1..].iter().map(|(method, cost)| format!("{} {:.1}x", method.name, cost / least));
     let others = others.collect::<Vec<_>>().join(", ");
     let reason =
         format!("a trial on {} rows foretold the least work (the others: {others})", large.len());

@@ -174,7 +174,9 @@ impl CostModel for Costs {
             Workload::SparseVectors { mean_words } => {
                 after(DEPENDENT_MISS, LIST_CALL + mean_words * SPARSE_WORD)
             }
-            Workload::Sets { mean_words } => after(DEPENDENT_MISS, LIST_CALL + mean_words * SET_WORD),
+            Workload::Sets { mean_words } => {
+                after(DEPENDENT_MISS, LIST_CALL + mean_words * SET_WORD)
+            }
             Workload::Bits { len } => {
                 after(PREFETCHED_MISS, DISTANCE_CALL + len as f32 / BITS_A_NANOSECOND)
             }
@@ -204,8 +206,12 @@ impl CostModel for Costs {
             LandmarkDistances { count, workload } => {
                 each(count, self.distance(workload).scan + LANDMARK_ROW)
             }
-            PivotRanking { pivots, kept } => each(pivots, PIVOT_SELECTED) + each(kept, PIVOT_SORTED),
-            QueryEncoding { inputs, width } => (inputs * width) as f32 / ENCODING_PRODUCTS_A_NANOSECOND,
+            PivotRanking { pivots, kept } => {
+                each(pivots, PIVOT_SELECTED) + each(kept, PIVOT_SORTED)
+            }
+            QueryEncoding { inputs, width } => {
+                (inputs * width) as f32 / ENCODING_PRODUCTS_A_NANOSECOND
+            }
             CachedCodes { count, width } => each(count, code(width)),
             RankedCodes { count, width } | CodeScan { count, width } => {
                 each(count, code(width) + SELECTION)

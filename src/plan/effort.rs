@@ -101,5 +101,8 @@ fn look_up(curves: &[Curve], k: f32, recall: f32) -> Option<Need> {
     let lower_k = curves[at - 1].k as f32;
     let part = (k / lower_k).log(curves[at].k as f32 / lower_k);
     let between = |low: f32, high: f32| low.powf(1.0 - part) * high.powf(part);
-    Some(Need { effort: between(below.effort, above.effort), cost: between(below.cost, above.cost) })
+    Some(Need {
+        effort: between(below.effort, above.effort),
+        cost: between(below.cost, above.cost),
+    })
 }

@@ -47,7 +47,8 @@ impl Sweep<'_> {
         let is_other = |row| Some(row) != query.own_row;
         let top = self.segment.top_k(self.k, Some(&is_other));
         let request = Request { held_out: query.own_row, ..Request::at_effort(effort) };
-        let mut context = SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
+        let mut context =
+            SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
         self.method.search(&mut context);
         let found = context.top.into_sorted();
         let hits = found.iter().filter(|found| found.distance() <= last.distance()).count();
@@ -74,7 +75,8 @@ impl Sweep<'_> {
             for &(_, one) in &results {
                 work += one;
             }
-            let cost = (work.cost / open.len() as f32).max(steps.last().map_or(0.0, |step| step.cost));
+            let cost =
+                (work.cost / open.len() as f32).max(steps.last().map_or(0.0, |step| step.cost));
             steps.push(Step {
                 effort,
                 recall: 1.0 - missed,

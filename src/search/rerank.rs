@@ -24,7 +24,11 @@ const ROUNDING: f32 = 1.0;
 const BATCH: usize = 128;
 
 /// Offers the nearest of `candidates`, which hold squared distances between codes.
-pub(crate) fn rank_by_codes(context: &mut SearchContext, candidates: &mut [ScoredRow], loose: bool) {
+pub(crate) fn rank_by_codes(
+    context: &mut SearchContext,
+    candidates: &mut [ScoredRow],
+    loose: bool,
+) {
     let k = context.top.k();
     let patience = if context.is_exhaustive() {
         candidates.len()

@@ -12,58 +12,125 @@ use crate::space::Workload;
 #[derive(Clone, Copy)]
 pub(crate) enum Event {
     /// True distances to rows anywhere in the table.
-    Distances { count: usize },
+    Distances {
+        count: usize,
+    },
     /// Rows that a scan passed over.
-    Scanned { count: usize },
+    Scanned {
+        count: usize,
+    },
     /// True distances to pivots, whose own table has this workload.
-    PivotDistances { count: usize, workload: Workload },
+    PivotDistances {
+        count: usize,
+        workload: Workload,
+    },
     /// The same to landmarks, and the coordinates that are worked out from them.
-    LandmarkDistances { count: usize, workload: Workload },
+    LandmarkDistances {
+        count: usize,
+        workload: Workload,
+    },
     /// The nearest pivots were selected and sorted.
-    PivotRanking { pivots: usize, kept: usize },
+    PivotRanking {
+        pivots: usize,
+        kept: usize,
+    },
     /// The query's vector of `inputs` values was turned into a code.
-    QueryEncoding { inputs: usize, width: usize },
+    QueryEncoding {
+        inputs: usize,
+        width: usize,
+    },
     /// Codes in the cache were compared, one after another.
-    CachedCodes { count: usize, width: usize },
+    CachedCodes {
+        count: usize,
+        width: usize,
+    },
     /// The same, and the nearest selected.
-    RankedCodes { count: usize, width: usize },
+    RankedCodes {
+        count: usize,
+        width: usize,
+    },
     /// Every row's code was compared, and the nearest selected.
-    CodeScan { count: usize, width: usize },
+    CodeScan {
+        count: usize,
+        width: usize,
+    },
     /// Codes anywhere in the segment were compared.
-    ScatteredCodes { count: usize, width: usize },
+    ScatteredCodes {
+        count: usize,
+        width: usize,
+    },
     /// Codes in the nodes and leaves of a tree were compared.
-    TreeCodes { count: usize, width: usize },
+    TreeCodes {
+        count: usize,
+        width: usize,
+    },
     /// Candidates that a tree's search kept in a heap.
-    TreeCandidates { count: usize },
+    TreeCandidates {
+        count: usize,
+    },
     /// Candidates were sorted by their codes, as far as needed.
-    Reranking { candidates: usize },
+    Reranking {
+        candidates: usize,
+    },
     /// Steps of a walk on true distances, apart from those distances.
-    Hops { count: usize },
+    Hops {
+        count: usize,
+    },
     /// Steps of a walk on codes, each of which estimates a node's neighbours.
-    CodedHops { count: usize, width: usize },
+    CodedHops {
+        count: usize,
+        width: usize,
+    },
     /// Inner nodes of a VP-tree, and the distances to pivots that they took.
-    TreeNodes { count: usize, distances: usize, scans_whole: bool },
+    TreeNodes {
+        count: usize,
+        distances: usize,
+        scans_whole: bool,
+    },
     /// Leaves of a VP-tree, apart from scanning their rows.
-    TreeLeaves { count: usize },
+    TreeLeaves {
+        count: usize,
+    },
     /// Bit planes were summed over all rows.
-    PlaneScan { rows: usize, planes: usize },
+    PlaneScan {
+        rows: usize,
+        planes: usize,
+    },
     /// Rows were read out of bit-sliced counters.
-    PlaneCandidates { count: usize },
+    PlaneCandidates {
+        count: usize,
+    },
     ScanCount(ScanCountWork),
     /// Postings of sparse vectors were multiplied and summed, in so many runs.
-    WeightedPostings { runs: usize, count: usize },
+    WeightedPostings {
+        runs: usize,
+        count: usize,
+    },
     /// Postings each changed a score anywhere in the segment.
-    Postings { count: usize },
+    Postings {
+        count: usize,
+    },
     /// The same, decoded from Elias-Fano.
-    CompressedPostings { count: usize },
+    CompressedPostings {
+        count: usize,
+    },
     /// A score for every row was cleared, and the least selected.
-    ScoreScan { rows: usize },
+    ScoreScan {
+        rows: usize,
+    },
     /// A bucket's rows were joined with those before.
-    Bucket { rows: usize },
+    Bucket {
+        rows: usize,
+    },
     /// Votes for rows anywhere in the segment.
-    Votes { count: usize },
+    Votes {
+        count: usize,
+    },
     /// The query was hashed by a matrix of so many words, and cells were probed.
-    Hashing { matrix_words: usize, probes: usize },
+    Hashing {
+        matrix_words: usize,
+        probes: usize,
+    },
 }
 
 /// What ScanCount over chunked posting lists read.

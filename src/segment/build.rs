@@ -30,10 +30,17 @@ pub(crate) struct Builder<'a> {
 
 impl Builder<'_> {
     /// Writes a segment of at least one object into `folder`, where no commit names it yet.
-    pub fn build(&self, objects: &Objects, ids: &IdList, folder: &mut Folder) -> Result<Arc<Segment>> {
+    pub fn build(
+        &self,
+        objects: &Objects,
+        ids: &IdList,
+        folder: &mut Folder,
+    ) -> Result<Arc<Segment>> {
         let space = &*self.space.distance;
-        let context = BuildContext::new(space, objects, self.settings, self.seed, &COSTS, self.monitor);
-        let Choice { builder, settings, reason } = auto::choose(&context, self.space.name, self.method)?;
+        let context =
+            BuildContext::new(space, objects, self.settings, self.seed, &COSTS, self.monitor);
+        let Choice { builder, settings, reason } =
+            auto::choose(&context, self.space.name, self.method)?;
         let context = context.with_settings(&settings);
 
         let method = builder.method();
@@ -46,7 +53,11 @@ impl Builder<'_> {
         sections.nest("ids", ids.pack());
         if !order.is_empty() {
             sections.copy("order.ordinals", Access::Random, &order);
-            sections.copy("order.rows", Access::Random, &RowOrder::new(&order).inverse(order.len()));
+            sections.copy(
+                "order.rows",
+                Access::Random,
+                &RowOrder::new(&order).inverse(order.len()),
+            );
         }
         sections.nest("objects", space.pack(objects.in_order(RowOrder::new(&order)), true));
         sections.nest("method", method_sections);

@@ -50,7 +50,11 @@ impl Segment {
         Self::with_reader(folder, entry.clone(), reader)
     }
 
-    pub fn with_reader(folder: &Path, entry: Entry, reader: Arc<SegmentReader>) -> Result<Arc<Self>> {
+    pub fn with_reader(
+        folder: &Path,
+        entry: Entry,
+        reader: Arc<SegmentReader>,
+    ) -> Result<Arc<Self>> {
         let deletions = entry.deletions.map(|name| SegmentFile::open(folder, name)).transpose()?;
         let deleted = deletions.as_ref().map(|file| read_deleted(file, entry.rows)).transpose()?;
         Ok(Arc::new(Self { reader, entry, deleted: deleted.unwrap_or_default(), deletions }))

@@ -142,7 +142,9 @@ impl Ids {
             Form::Numbers => {
                 Self::Numbers { numbers: sections.array("numbers", rows, 1)?, sorted: sorted()? }
             }
-            Form::Texts => Self::Texts { texts: sections.ragged("texts", rows)?, sorted: sorted()? },
+            Form::Texts => {
+                Self::Texts { texts: sections.ragged("texts", rows)?, sorted: sorted()? }
+            }
         })
     }
 
@@ -151,11 +153,15 @@ impl Ids {
     pub(super) fn get(&self, ordinal: Ordinal, shift: u64) -> Id {
         let at = ordinal.index();
         match self {
-            Self::Range { first, .. } => Id::Number(first.wrapping_add(at as u64).wrapping_add(shift)),
+            Self::Range { first, .. } => {
+                Id::Number(first.wrapping_add(at as u64).wrapping_add(shift))
+            }
             Self::Numbers { numbers, .. } => {
                 Id::Number(numbers.get(at).map_or(0, |number| number.wrapping_add(shift)))
             }
-            Self::Texts { texts, .. } => Id::Text(String::from_utf8_lossy(texts.get(at)).into_owned()),
+            Self::Texts { texts, .. } => {
+                Id::Text(String::from_utf8_lossy(texts.get(at)).into_owned())
+            }
         }
     }
 

@@ -43,7 +43,11 @@ pub(crate) struct SegmentReader {
     fetched: Once,
 }
 
-fn open_order<T: Plain>(sections: &SectionReader, name: &str, rows: usize) -> Result<Slab<T>, Fault> {
+fn open_order<T: Plain>(
+    sections: &SectionReader,
+    name: &str,
+    rows: usize,
+) -> Result<Slab<T>, Fault> {
     if sections.has("order.rows") { sections.array(name, rows, 1) } else { Ok(Slab::default()) }
 }
 

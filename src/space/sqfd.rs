@@ -17,8 +17,11 @@ use super::workload::Workload;
 use crate::format::{Fault, SectionReader, cast, ensure};
 use crate::kernel::quadratic::{Columns, Similarity};
 use crate::object::{Kind, Object};
-use crate::settings::{Setting, Values};
+use crate::settings::{Field, Setting, Values};
 use crate::store::SectionWriter;
+
+const ALPHA: Setting =
+    Setting::new("alpha", Values::Real(1e-12, 1e12), "1", "The similarity's parameter");
 
 pub(super) const SQFD: Definition = Definition {
     name: "sqfd",
@@ -31,10 +34,10 @@ pub(super) const SQFD: Definition = Definition {
             "heuristic",
             "Of centroids at distance g: 1/(alpha + g), exp(-alpha g^2), or -g",
         ),
-        Setting::new("alpha", Values::Real(1e-12, 1e12), "1", "The similarity's parameter"),
+        ALPHA,
     ],
     make: |settings| {
-        let alpha = settings.get("alpha").unwrap_or(1.0);
+        let alpha = Field::read(&ALPHA, settings);
         Arc::new(Sqfd(match settings.text("similarity") {
             Some("gaussian") => Similarity::Gaussian(alpha),
             Some("minus") => Similarity::Minus,

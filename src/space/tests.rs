@@ -6,7 +6,8 @@ use super::*;
 use crate::kernel::on_every_path;
 use crate::object::{Kind, Object};
 use crate::random::Random;
-use crate::search::{ScoredRow, TopK};
+use crate::row::{Ordinal, RowOrder};
+use crate::search::{Scored, TopK};
 use crate::settings::Settings;
 use crate::testkit::{self, check, close};
 
@@ -37,11 +38,12 @@ fn agrees(name: &str, objects: &[Object], query: &Object, textbook: impl Fn(&Obj
                 "{name} on {path}: ranked by {ranked} for {shown}"
             );
         }
-        let mut sorted: Vec<ScoredRow> =
-            scores.iter().zip(0..).map(|(&score, row)| ScoredRow::new(score, row)).collect();
+        let scored = scores.iter().zip(Ordinal::all(rows.len()));
+        let mut sorted: Vec<_> =
+            scored.map(|(&score, ordinal)| Scored::new(score, ordinal)).collect();
         sorted.sort_unstable();
         for k in [1, 5, 20] {
-            let mut best = TopK::new(k, rows.len(), &[]);
+            let mut best = TopK::new(k, rows.len(), RowOrder::INSERTION, None);
             scorer.scan(0..rows.len() as u32, &mut best);
             assert_eq!(
                 best.into_sorted(),

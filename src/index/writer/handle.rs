@@ -412,7 +412,8 @@ impl Writer {
             let Transaction { segments, monitor, .. } = transaction;
             for pending in segments {
                 let reader = &pending.segment.reader;
-                let curves = calibrate::measure(reader.view(), &*reader.method, queries.clone(), monitor)?;
+                let curves =
+                    calibrate::measure(reader.view(), &*reader.method, queries.clone(), monitor)?;
                 pending.new_curves = Some(curves);
             }
             Ok(())
@@ -453,6 +454,8 @@ impl Writer {
 
 impl fmt::Debug for Writer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Writer").field("path", &self.transaction.folder.path()).finish_non_exhaustive()
+        f.debug_struct("Writer")
+            .field("path", &self.transaction.folder.path())
+            .finish_non_exhaustive()
     }
 }

@@ -144,7 +144,8 @@ impl Transaction {
             ..segment.entry.clone()
         };
         let dimensions = self.manifest.dimensions;
-        let adopted = Segment::open(self.folder.path(), &entry, &self.config.space, dimensions, &[])?;
+        let adopted =
+            Segment::open(self.folder.path(), &entry, &self.config.space, dimensions, &[])?;
         self.segments.push(PendingSegment::new(adopted));
         Ok(())
     }

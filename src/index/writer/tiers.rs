@@ -114,7 +114,8 @@ impl Transaction {
                 // Builds trust their objects, and a checksum does not prove these sound.
                 let space = &*self.config.space.distance;
                 let object = admit(space, reader.table.object(row), self.manifest.dimensions);
-                let damaged = |problem| Error::Damaged { path: reader.file.path().to_owned(), problem };
+                let damaged =
+                    |problem| Error::Damaged { path: reader.file.path().to_owned(), problem };
                 self.push(segment.id(ordinal, false), &object.map_err(damaged)?)?;
             }
             self.folder.discard(segment.entry.file);

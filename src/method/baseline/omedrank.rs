@@ -169,7 +169,9 @@ impl Omedrank {
     fn ballots(&self, context: &mut SearchContext) -> Vec<Ballot<'_>> {
         let mut seen = Vec::new();
         match &self.voters {
-            Voters::Pivots(pivots) => seen = pivots.measure(context.query.object, &mut context.meter),
+            Voters::Pivots(pivots) => {
+                seen = pivots.measure(context.query.object, &mut context.meter)
+            }
             voters => voters.see(context.segment.space, context.query.object, &mut seen),
         }
         let rows = context.segment.rows;

@@ -116,6 +116,10 @@ pub(super) fn verify_reachable<'g>(
         reached.insert_all(neighbours(row));
         done += 1;
     }
-    ensure!(done == leaders, "section \"method.{name}\" leaves {} rows unreachable", leaders - done);
+    ensure!(
+        done == leaders,
+        "section \"method.{name}\" leaves {} rows unreachable",
+        leaders - done
+    );
     Ok(())
 }

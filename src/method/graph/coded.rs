@@ -110,7 +110,8 @@ impl Coded {
                 prefetch(node);
             }
             if pager.is_cold() {
-                let ahead = beam.waiting().filter(|&row| !visited.contains(row)).take(FETCHED_AHEAD);
+                let ahead =
+                    beam.waiting().filter(|&row| !visited.contains(row)).take(FETCHED_AHEAD);
                 pager.fetch_each([row].into_iter().chain(ahead).map(|row| nodes.row(row)));
             }
             // Most hops find nothing better than the row that is waiting next.

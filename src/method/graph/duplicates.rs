@@ -33,7 +33,8 @@ pub(super) fn group<'k>(
     });
     let mut leaders = Vec::new();
     let mut followers = Vec::new();
-    for equal in hashed.chunk_by(|&(a_hash, a), &(b_hash, b)| a_hash == b_hash && key(a) == key(b)) {
+    for equal in hashed.chunk_by(|&(a_hash, a), &(b_hash, b)| a_hash == b_hash && key(a) == key(b))
+    {
         let members = equal.iter().map(|&(_, ordinal)| ordinal);
         let leader = members.clone().find(|&member| !context.is_held_out(member));
         let leader = leader.unwrap_or(equal[0].1);

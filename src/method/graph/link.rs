@@ -121,7 +121,11 @@ impl Linker<'_> {
             let mut scorer = self.points.scorer_of(row);
             walker.reset(self.rows, pass.width);
             walker.visited.insert_all(&[row]);
-            walker.walk(entry_points, |row| adjacency.get(row), |rows, out| scorer.score(rows, out));
+            walker.walk(
+                entry_points,
+                |row| adjacency.get(row),
+                |rows, out| scorer.score(rows, out),
+            );
             pruner.candidates.clear();
             pruner.candidates.extend(walker.beam.nearest());
             // Far rows are candidates too: their edges are what joins clusters.

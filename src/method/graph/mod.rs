@@ -61,7 +61,10 @@ const MOST_CODED_ENTRY_POINTS: usize = 256;
 const MOST_PLAIN_ENTRY_POINTS: usize = 64;
 
 /// Builds on the codes of a codec that is trained already, or else on true distances.
-pub(crate) fn build_on<'a>(context: &BuildContext, codec: Option<TrainedCodec>) -> Result<Built<'a>> {
+pub(crate) fn build_on<'a>(
+    context: &BuildContext,
+    codec: Option<TrainedCodec>,
+) -> Result<Built<'a>> {
     let objects = context.objects;
     let mut sections = SectionWriter::default();
     let codec = codec.map(|trained| trained.store(&mut sections));

@@ -177,7 +177,8 @@ impl Method for Binperm {
             tally.reset(context.candidates(), 0, searched);
             let mut bitmaps = Vec::with_capacity(2 * searched);
             for chunk in 0..chunks {
-                let coming = planes.iter().take(PLANE_GROUP).filter_map(|plane| plane.get(chunk + 1));
+                let coming =
+                    planes.iter().take(PLANE_GROUP).filter_map(|plane| plane.get(chunk + 1));
                 bitmaps.clear();
                 bitmaps.extend(planes.iter().map(|plane| &plane[chunk]));
                 bitmaps.extend(coming);

@@ -102,7 +102,8 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
         positions[usize::from(pivot)].push(position);
     }
     let end = sequence.len() as u64;
-    let coded = context.monitor.map("compressing", pivots, |pivot| encode(&positions[pivot], end))?;
+    let coded =
+        context.monitor.map("compressing", pivots, |pivot| encode(&positions[pivot], end))?;
     sections.lists("positions", Access::Sequential, coded);
     sections.set("score", settings.score);
     Ok(sections.into())

@@ -79,7 +79,8 @@ impl Footrule {
     ) -> usize {
         let mut read = 0;
         for (own, pivot) in nearest.enumerate() {
-            for rank in own.saturating_sub(self.rank_gap)..self.indexed.min(own + self.rank_gap + 1) {
+            for rank in own.saturating_sub(self.rank_gap)..self.indexed.min(own + self.rank_gap + 1)
+            {
                 let rows = list(pivot * self.indexed + rank);
                 let worth = (self.pivots - rank.abs_diff(own)) as f32;
                 for &row in rows {

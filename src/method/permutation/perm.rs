@@ -1,5 +1,6 @@
 //! `perm`: scans whole permutations by Spearman's rho or the Footrule.
 
+use crate::Result;
 use crate::build::{BuildContext, Pivots, pivots};
 use crate::codec::{PROXY, ProxyChoice, Refiner};
 use crate::format::segment::Access;
@@ -11,7 +12,6 @@ use crate::search::{Codes, Norm, ScoredRow, SearchContext};
 use crate::settings::{Setting, Values, choices, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
-use crate::Result;
 
 /// A rank is a byte.
 pub(super) const MAX_PIVOTS: usize = 256;
@@ -69,14 +69,22 @@ pub(super) struct Permutations {
 
 impl Permutations {
     /// Chooses and stores `count` pivots, and returns the objects' permutations, by ordinal.
-    pub fn pack(context: &BuildContext, count: usize, sections: &mut SectionWriter) -> Result<Codes> {
+    pub fn pack(
+        context: &BuildContext,
+        count: usize,
+        sections: &mut SectionWriter,
+    ) -> Result<Codes> {
         let pivots = Pivots::random(context, count, sections);
         let width = width(&pivots);
         let ranks = pivots.describe(context.objects.all(), width, context.monitor, permutation)?;
         Ok(Codes { bytes: ranks.freeze(), width })
     }
 
-    pub fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(
+        sections: &SectionReader,
+        space: &dyn Distance,
+        shape: Shape,
+    ) -> Result<Self, Fault> {
         let pivots = Pivots::open(&sections.scope("pivots"), space, shape, MAX_PIVOTS)?;
         let codes = Codes::open(sections, "permutations", shape.rows, width(&pivots))?;
         Ok(Self { pivots, codes })

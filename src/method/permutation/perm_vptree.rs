@@ -107,7 +107,8 @@ impl Method for PermVptree {
         let filter = context.top.filter();
         let admits = |row| filter.admits(row);
         // With no order given, the ordinals that it returns are the rows.
-        let nearest = TopK::new(context.candidates(), codes.len(), RowOrder::INSERTION, Some(&admits));
+        let nearest =
+            TopK::new(context.candidates(), codes.len(), RowOrder::INSERTION, Some(&admits));
         let mut search =
             Search { vantages: self.vantages.scorer(&query), rows: codes.scorer(&query), nearest };
         let alpha = ALPHA.given(context.request.settings).unwrap_or(self.alpha);

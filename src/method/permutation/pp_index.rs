@@ -97,7 +97,8 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
         let mut own = SectionWriter::default();
         let chosen = context.sample(settings.pivots, context.random("pivots", tree));
         let depth = settings.prefix.min(chosen.len());
-        let prefixes = Pivots::pack(context, &chosen, "pivots", &mut own).prefixes(context, depth)?;
+        let prefixes =
+            Pivots::pack(context, &chosen, "pivots", &mut own).prefixes(context, depth)?;
         let prefix = |row: Row| &prefixes[row as usize * depth..][..depth];
         let mut rows: Vec<Row> = (0..context.rows() as Row).collect();
         rows.par_sort_by_key(|&row| prefix(row));
@@ -136,14 +137,16 @@ impl Tree {
     /// The child that has this pivot, and its rows.
     fn child(&self, parent: &Node, pivot: &ScoredRow) -> Option<(&Node, &[Row])> {
         let children = part(&self.nodes, parent.children)?;
-        let child = &children[children.binary_search_by_key(&pivot.row(), |node| node.pivot).ok()?];
+        let child =
+            &children[children.binary_search_by_key(&pivot.row(), |node| node.pivot).ok()?];
         Some((child, part(&self.rows, child.rows)?))
     }
 
     /// Adds the rows under the longest prefix of the query's that has at least `wanted`. The empty
     /// prefix would mean a scan, so in its place come those of the next nearest pivots.
     fn cover<'t>(&'t self, context: &mut SearchContext, wanted: usize, runs: &mut Vec<&'t [Row]>) {
-        let nearest = self.pivots.nearest(context.query.object, self.pivots.len(), &mut context.meter);
+        let nearest =
+            self.pivots.nearest(context.query.object, self.pivots.len(), &mut context.meter);
         let Some(root) = self.nodes.first() else { return };
         let path = nearest[..self.depth].iter().scan(root, |parent, pivot| {
             let (child, rows) = self.child(parent, pivot)?;

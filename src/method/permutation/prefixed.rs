@@ -58,7 +58,11 @@ impl Prefixed {
         Ok(Prefixes { pivots: pivots.len(), indexed, sequence: pivots.prefixes(context, indexed)? })
     }
 
-    pub fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Result<Self, Fault> {
+    pub fn open(
+        sections: &SectionReader,
+        space: &dyn Distance,
+        shape: Shape,
+    ) -> Result<Self, Fault> {
         let pivots = Pivots::open(&sections.scope("pivots"), space, shape, MAX_PIVOTS)?;
         let indexed = sections.number("indexed", 1..=pivots.len().min(MAX_INDEXED))?;
         Ok(Self { pivots, indexed, refiner: Refiner::open(sections, space, shape)? })

@@ -154,7 +154,8 @@ fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened 
         beta: sections.number("beta", LEAST_BETA..=GREATEST_BETA)?,
         root: sections.number("root", 0..=1)? == 1,
     };
-    let pivots = space.open(&sections.scope("pivots"), Shape { rows: tree.radii.len(), ..shape })?;
+    let pivots =
+        space.open(&sections.scope("pivots"), Shape { rows: tree.radii.len(), ..shape })?;
     Ok(Box::new(Vptree { tree, pruner, pivots }))
 }
 

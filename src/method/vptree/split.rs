@@ -66,8 +66,9 @@ impl Splitter<'_> {
         let mut random = context.random("vantage", node);
         let places = random.sample(members.len(), TRIED_ON);
         let sample: Vec<Ordinal> = places.into_iter().map(|at| members[at as usize]).collect();
-        let linear =
-            |distance: f32| if context.space.is_squared() { distance.abs().sqrt() } else { distance };
+        let linear = |distance: f32| {
+            if context.space.is_squared() { distance.abs().sqrt() } else { distance }
+        };
         let tried = sample.iter().filter(|&&ordinal| !context.is_held_out(ordinal)).take(TRIED);
         let spreads = tried.map(|&pivot| {
             (self.from_pivot)(pivot, &sample, distances);

@@ -7,7 +7,7 @@ use super::distance::space;
 use super::measure::{BoundKind, Domain, Measure};
 use super::values::{padded, share_scale, shares, sum_of};
 use crate::kernel::dense::{Formula, Trailer};
-use crate::settings::{Setting, Settings, Values};
+use crate::settings::{Field, Setting, Settings, Values};
 use crate::space::definition::Definition;
 use crate::space::distance::Proxy;
 use crate::space::workload::Term;
@@ -20,7 +20,7 @@ const EPSILON: &[Setting] = &[Setting::new(
 )];
 
 fn epsilon(settings: &Settings) -> f64 {
-    settings.get("epsilon").unwrap_or(1e-5)
+    f64::read(&EPSILON[0], settings)
 }
 
 pub(crate) const KL: Definition = Definition {

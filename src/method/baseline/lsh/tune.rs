@@ -58,7 +58,8 @@ impl Tuner<'_> {
                 hashes.iter().zip(&probed).any(|(hash, probed)| probed.contains(hash))
             };
             neighbours += query.neighbours.len();
-            found += query.neighbours.iter().filter(|near| collides(&hashes(near.ordinal()))).count();
+            found +=
+                query.neighbours.iter().filter(|near| collides(&hashes(near.ordinal()))).count();
             candidates += others.iter().filter(|hashes| collides(hashes)).count();
         }
         Outcome { misses_recall: (found as f32) < RECALL * neighbours as f32, candidates }

@@ -148,14 +148,16 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     let rows = context.rows();
     let mut sections = SectionWriter::default();
     let refiner = Refiner::train(context, &mut sections)?;
-    let clustered =
-        settings.choice.map_or(refiner.codes().is_some(), |choice| choice == PivotChoice::Clustered);
+    let clustered = settings
+        .choice
+        .map_or(refiner.codes().is_some(), |choice| choice == PivotChoice::Clustered);
     let (usual_pivots, usual_indexed) = if clustered {
         ((2 * rows.isqrt()).min(MOST_CLUSTERS), CLUSTERED_INDEXED)
     } else {
         (RANDOM_PIVOTS.min(rows / ONE_IN + 1), RANDOM_INDEXED)
     };
-    let seeds = context.sample(settings.pivots.unwrap_or(usual_pivots), context.random("pivots", 0));
+    let seeds =
+        context.sample(settings.pivots.unwrap_or(usual_pivots), context.random("pivots", 0));
     let count = seeds.len();
     let indexed = settings.indexed.unwrap_or(usual_indexed.min(count / ONE_IN + 1)).min(count);
 

@@ -1,0 +1,64 @@
+//! Filters, among them those that ask a Python function.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use pyo3::prelude::*;
+
+use crate::errors::{Trap, Watch};
+use crate::objects::{self, id_to_python};
+
+#[pyclass(frozen, module = "permidx._native")]
+pub struct Filter(Rule);
+
+enum Rule {
+    Listed(permidx::Filter),
+    Predicate { allows: Arc<Py<PyAny>>, asking: Mutex<(permidx::Filter, Watch)> },
+}
+
+/// A filter that asks `allows`, and a watch for its exceptions.
+fn asking(allows: &Arc<Py<PyAny>>) -> (permidx::Filter, Watch) {
+    let allows = allows.clone();
+    let trap = Trap::default();
+    let watch = trap.watch();
+    let ask = move |id: &permidx::Id| {
+        trap.call(|py| allows.call1(py, (id_to_python(py, id)?,))?.is_truthy(py)) == Some(true)
+    };
+    (permidx::Filter::predicate(ask), watch)
+}
+
+impl Filter {
+    /// The engine's filter, and the watch that tells whether its answers can be trusted. A
+    /// predicate that has raised starts afresh, since what it remembers may be wrong.
+    pub fn current(&self) -> (permidx::Filter, Option<Watch>) {
+        match &self.0 {
+            Rule::Listed(filter) => (filter.clone(), None),
+            Rule::Predicate { allows, asking: kept } => {
+                let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
+                if kept.1.is_sprung() {
+                    *kept = asking(allows);
+                }
+                let (filter, watch) = kept.clone();
+                (filter, Some(watch))
+            }
+        }
+    }
+}
+
+#[pymethods]
+impl Filter {
+    #[staticmethod]
+    fn allow(ids: &Bound<PyAny>) -> PyResult<Self> {
+        Ok(Self(Rule::Listed(permidx::Filter::allow(objects::ids(ids)?))))
+    }
+
+    #[staticmethod]
+    fn deny(ids: &Bound<PyAny>) -> PyResult<Self> {
+        Ok(Self(Rule::Listed(permidx::Filter::deny(objects::ids(ids)?))))
+    }
+
+    #[staticmethod]
+    fn predicate(allows: Py<PyAny>) -> Self {
+        let allows = Arc::new(allows);
+        Self(Rule::Predicate { asking: Mutex::new(asking(&allows)), allows })
+    }
+}
