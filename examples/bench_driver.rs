@@ -27,7 +27,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         let count = |name: &str| {
             request[name].as_u64().map(|count| count as usize).ok_or(format!("{name} is missing"))
         };
-        let (k, batch) = (count("k")?, &queries[..count("queries")?.min(queries.len())]);
+        let k = count("k")?;
+        let batch = &queries[..count("queries")?.min(queries.len())];
         let (options, effort) = match (request["effort"].as_u64(), request["recall"].as_f64()) {
             (Some(effort), _) => (SearchOptions::new(k).effort(effort as u32), Some(effort as u32)),
             (_, Some(recall)) => {

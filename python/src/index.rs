@@ -78,7 +78,8 @@ impl Index {
         search: &Search,
         run: impl FnOnce() -> permidx::Result<Neighbors> + Send,
     ) -> PyResult<Found<'py>> {
-        let (watches, found) = (self.watches(search), py.detach(run));
+        let watches = self.watches(search);
+        let found = py.detach(run);
         watches.iter().flatten().map(|watch| watch.finish(py)).fold(Ok(()), Result::and)?;
         Table::new(vec![found.map_err(raise)?], search.k, self.small_ids)?.arrays(py, true)
     }
@@ -132,7 +133,8 @@ impl Index {
     }
 
     fn get<'py>(&self, ids: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-        let (py, ids) = (ids.py(), objects::ids(ids)?);
+        let py = ids.py();
+        let ids = objects::ids(ids)?;
         let get = |id| self.inner.get(&id).ok_or(Error::UnknownId(id));
         let found = py.detach(|| ids.into_iter().map(get).collect::<Result<Vec<_>, _>>());
         objects::to_python(py, &found.map_err(raise)?)
@@ -152,7 +154,8 @@ impl Index {
     }
 
     fn search_id<'py>(&self, id: &Bound<'py, PyAny>, search: &Search) -> PyResult<Found<'py>> {
-        let (py, id) = (id.py(), objects::id(id)?);
+        let py = id.py();
+        let id = objects::id(id)?;
         self.alone(py, search, || self.inner.search_id(id, &search.options))
     }
 
@@ -170,8 +173,8 @@ impl Index {
         } else {
             Batch::new(self.inner.kind(), queries)?
         };
-        let (objects, control) =
-            (batch.objects()?, Control::new(self.watches(search).into_iter().flatten()));
+        let objects = batch.objects()?;
+        let control = Control::new(self.watches(search).into_iter().flatten());
         let table = control.run(queries.py(), threads, None, || {
             let mut rows = Vec::with_capacity(objects.len());
             for part in objects.chunks(STRIDE * rayon::current_num_threads()) {

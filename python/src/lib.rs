@@ -3,6 +3,7 @@
 
 mod catalog;
 mod errors;
+mod filter;
 mod index;
 mod objects;
 mod reader;
@@ -26,7 +27,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("DamagedError", module.py().get_type::<errors::DamagedError>())?;
     module.add_class::<index::Index>()?;
-    module.add_class::<index::Filter>()?;
+    module.add_class::<filter::Filter>()?;
     module.add_class::<index::Search>()?;
     module.add_class::<reader::Reader>()?;
     module.add_class::<space::Space>()?;

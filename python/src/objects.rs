@@ -54,7 +54,8 @@ impl<'py> Batch<'py> {
         Ok(match self {
             Self::Dense(array) => rows(array)?.map(Object::from).collect(),
             Self::Sparse((starts, indices, values)) => {
-                let (indices, values) = (indices.as_slice()?, values.as_slice()?);
+                let indices = indices.as_slice()?;
+                let values = values.as_slice()?;
                 let row = |ends: &[u64]| {
                     let span = ends[0] as usize..ends[1] as usize;
                     Some(Object::sparse(indices.get(span.clone())?, values.get(span)?))
@@ -101,7 +102,8 @@ pub fn one_to_python<'py>(py: Python<'py>, object: &Object) -> PyResult<Bound<'p
 
 /// A matrix of vectors or bit strings, or a list of other objects.
 pub fn to_python<'py>(py: Python<'py>, objects: &[Object]) -> PyResult<Bound<'py, PyAny>> {
-    let (mut floats, mut bits) = (Vec::new(), Vec::new());
+    let mut floats = Vec::new();
+    let mut bits = Vec::new();
     let mut widths = objects.iter().map(|object| match object {
         Object::Dense(values) => {
             floats.extend_from_slice(values);

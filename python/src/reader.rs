@@ -42,7 +42,8 @@ fn set(options: ReadOptions, name: &str, value: &Bound<PyAny>) -> PyResult<ReadO
 impl Reader {
     #[new]
     fn new(path: PathBuf, kind: &str, given: &Bound<PyDict>) -> PyResult<Self> {
-        let (kind, mut options) = (kind_named(kind)?, ReadOptions::new());
+        let kind = kind_named(kind)?;
+        let mut options = ReadOptions::new();
         for (name, value) in given {
             options = set(options, name.extract()?, &value)?;
         }

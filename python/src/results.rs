@@ -34,7 +34,8 @@ impl Table {
     /// Without a `k`, it is as wide as the longest row. Ids become `int64` if `small_ids`.
     pub fn new(rows: Vec<Neighbors>, k: Option<usize>, small_ids: bool) -> PyResult<Self> {
         let width = k.or_else(|| rows.iter().map(|row| row.len()).max()).unwrap_or(0);
-        let (shape, len) = ([rows.len(), width], rows.len().saturating_mul(width));
+        let shape = [rows.len(), width];
+        let len = rows.len().saturating_mul(width);
         let mut distances = filled(len, f32::INFINITY)?;
         let mut numbers = filled(if small_ids { len } else { 0 }, -1)?;
         let mut others = filled(if small_ids { 0 } else { len }, None)?;

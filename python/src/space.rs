@@ -29,7 +29,8 @@ impl Space {
         distances: Py<PyAny>,
         proxy: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
-        let (distances, proxy) = (Arc::new(distances), proxy.map(Arc::new));
+        let distances = Arc::new(distances);
+        let proxy = proxy.map(Arc::new);
         Ok(Self { name, kind: kind_named(kind)?, distances, proxy, trap: Trap::default() })
     }
 }

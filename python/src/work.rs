@@ -28,7 +28,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Each caller gets a pool to itself, so that Python's threads do not queue behind each other.
 fn take_pool(threads: usize) -> PyResult<ThreadPool> {
-    let (mut idle, process) = (lock(&IDLE), std::process::id());
+    let mut idle = lock(&IDLE);
+    let process = std::process::id();
     // A pool of the parent's is left in the list: dropping it would wait on locks that nobody holds.
     match idle.iter().position(|pool| (pool.0, pool.1) == (process, threads)) {
         Some(at) => Ok(idle.swap_remove(at).2),
@@ -78,7 +79,8 @@ impl Control {
         if threads == Some(0) {
             return Err(PyValueError::new_err("threads is 0, but must be at least 1, or None"));
         }
-        let (pool, mut interrupted) = (take_pool(threads.unwrap_or(0))?, Ok(()));
+        let pool = take_pool(threads.unwrap_or(0))?;
+        let mut interrupted = Ok(());
         let done = py.detach(|| {
             pool.in_place_scope(|scope| {
                 let (sender, receiver) = channel();

@@ -27,7 +27,8 @@ pub struct Writer {
 
 impl Writer {
     fn wrap(inner: permidx::Result<permidx::Writer>, space: Option<&Space>) -> PyResult<Self> {
-        let (inner, trap) = (inner.map_err(raise)?, space.map(|space| space.trap.clone()));
+        let inner = inner.map_err(raise)?;
+        let trap = space.map(|space| space.trap.clone());
         let kind = inner.kind().name();
         Ok(Self { inner: Some(inner), trap, threads: None, progress: None, kind })
     }
@@ -90,7 +91,8 @@ impl Writer {
 
     /// Adds a batch under the next free numbers, and returns the first of them and their count.
     fn add(&mut self, batch: &Bound<PyAny>) -> PyResult<(Option<Py<PyAny>>, usize)> {
-        let (py, batch) = (batch.py(), Batch::new(objects::kind_named(self.kind)?, batch)?);
+        let py = batch.py();
+        let batch = Batch::new(objects::kind_named(self.kind)?, batch)?;
         let all = batch.objects()?;
         let first = self.run(py, |writer| {
             all.iter()
@@ -101,8 +103,10 @@ impl Writer {
 
     /// `ids` has one for each object.
     fn insert(&mut self, batch: &Bound<PyAny>, ids: &Bound<PyAny>, replace: bool) -> PyResult<()> {
-        let (py, batch) = (batch.py(), Batch::new(objects::kind_named(self.kind)?, batch)?);
-        let (all, ids) = (batch.objects()?, objects::ids(ids)?);
+        let py = batch.py();
+        let batch = Batch::new(objects::kind_named(self.kind)?, batch)?;
+        let all = batch.objects()?;
+        let ids = objects::ids(ids)?;
         self.run(py, |writer| {
             ids.into_iter().zip(all).try_for_each(|(id, object)| match replace {
                 true => writer.replace(id, object).map(drop),
@@ -112,7 +116,8 @@ impl Writer {
     }
 
     fn delete(&mut self, ids: &Bound<PyAny>) -> PyResult<u64> {
-        let (py, ids) = (ids.py(), objects::ids(ids)?);
+        let py = ids.py();
+        let ids = objects::ids(ids)?;
         self.run(py, |writer| ids.into_iter().map(|id| writer.delete(id).map(u64::from)).sum())
     }
 

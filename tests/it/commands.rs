@@ -65,10 +65,8 @@ fn results_in_every_format() {
 
 #[test]
 fn ids_stay_text() {
-    let (scratch, ids) = (
-        Scratch::new(),
-        ["a\tb", "\"quoted\", too", "two\nlines", "=1+1", "back\\slash", "\u{1b}[31m"],
-    );
+    let scratch = Scratch::new();
+    let ids = ["a\tb", "\"quoted\", too", "two\nlines", "=1+1", "back\\slash", "\u{1b}[31m"];
     let lines =
         ids.iter().zip(0..).map(|(id, at)| format!("{}\n", json!({"id": id, "vector": [at, 0]})));
     scratch.write("data.jsonl", lines.collect::<String>());
@@ -177,7 +175,8 @@ fn wrong_calls_say_what_there_is() {
 
 #[test]
 fn compare_reports_and_recommends() {
-    let (scratch, name) = (Scratch::new(), "<b>it's.bin");
+    let scratch = Scratch::new();
+    let name = "<b>it's.bin";
     scratch.write_bin(name, &vectors(900, 20, 1));
     let flags = "--splits 2 --queries 30 --sample 600 --method napp --method vptree --set pivots=40 -o points.json";
     let table = scratch.ok(&format!("compare --space js {name} {flags}"));

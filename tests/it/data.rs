@@ -113,8 +113,8 @@ fn any_number_of_dimensions() {
 
 #[test]
 fn sparse_indices() {
-    let (scratch, options) =
-        (Scratch::new(), BuildOptions::new("sparse-cosine").method("inverted"));
+    let scratch = Scratch::new();
+    let options = BuildOptions::new("sparse-cosine").method("inverted");
     let index = scratch.build(
         &options,
         (0..300).map(|at| Object::sparse(vec![u32::MAX - at, 5, 1 << 31], vec![1.0, 2.0, 3.0])),

@@ -61,8 +61,8 @@ fn they_hold_their_objects_and_find_their_neighbours() {
         let search =
             |options| index.search_batch(objects.iter().map(|one| &one.1), &options).unwrap();
         let effort = if index.info().method == "lsh" { 3 } else { 32 };
-        let (found, exact) =
-            (search(SearchOptions::new(3).effort(effort)), search(SearchOptions::new(3).exact()));
+        let found = search(SearchOptions::new(3).effort(effort));
+        let exact = search(SearchOptions::new(3).exact());
         let right = found.iter().zip(&exact).filter(|(a, b)| a[2].distance <= b[2].distance);
         assert!(right.count() * 2 > objects.len(), "{facts}");
     }
@@ -75,7 +75,8 @@ fn they_can_be_changed() {
         for file in std::fs::read_dir(golden.path()).unwrap().map(Result::unwrap) {
             std::fs::copy(file.path(), scratch.path("").join(file.file_name())).unwrap();
         }
-        let (mut writer, moved) = (Writer::open(scratch.path("")).unwrap(), id(&facts, 0));
+        let mut writer = Writer::open(scratch.path("")).unwrap();
+        let moved = id(&facts, 0);
         writer.replace(&moved, golden.get(&moved).unwrap()).unwrap();
         writer.compact().unwrap();
         let mut objects = contents(&golden, &facts);
@@ -138,7 +139,8 @@ fn the_specifications_offsets_are_right() {
             assert!(bytes[row[1].parse().unwrap()..].starts_with(wanted), "{field}");
         }
     };
-    let (word, long) = (u32::to_le_bytes, u64::to_le_bytes);
+    let word = u32::to_le_bytes;
+    let long = u64::to_le_bytes;
     let manifest: [(_, &[u8]); 10] = [
         ("magic", b"PERMIDXM"),
         ("version", &word(1)),

@@ -1,5 +1,6 @@
 //! Tests through the public API and the real command, in one binary so that they link once.
 
+mod baselines;
 mod commands;
 mod data;
 mod files;
@@ -7,6 +8,7 @@ mod findings;
 mod golden;
 mod layers;
 mod manual;
+mod memory;
 mod own_space;
 mod processes;
 mod searches;

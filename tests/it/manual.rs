@@ -12,8 +12,8 @@ fn root() -> &'static Path {
 #[test]
 #[cfg(unix)]
 fn the_readmes_example_prints_what_it_shows() {
-    let (readme, scratch) =
-        (std::fs::read_to_string(root().join("README.md")).unwrap(), Scratch::new());
+    let readme = std::fs::read_to_string(root().join("README.md")).unwrap();
+    let scratch = Scratch::new();
     let block = readme.split("```console").nth(1).unwrap().split("\n```").next().unwrap();
     let binaries = Path::new(env!("CARGO_BIN_EXE_permidx")).parent().unwrap();
     let path = format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap());

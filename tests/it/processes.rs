@@ -15,11 +15,13 @@ fn a_kill_at_any_moment_leaves_the_old_commit_or_the_new() {
     scratch.write_bin("more.bin", &vectors(30, 6, 2));
     let start = Instant::now();
     scratch.ok("build --space l2 --method napp data.bin");
-    let (usual, mut killed) = (start.elapsed(), 0);
+    let usual = start.elapsed();
+    let mut killed = 0;
     scratch.ok("build --space l2 more.bin -o other");
     for (round, moment) in vectors(80, 1, 3).into_iter().enumerate() {
         let before = Index::open(scratch.path("idx")).unwrap();
-        let (rows, first) = (before.len(), before.objects().unwrap().next().unwrap().0);
+        let rows = before.len();
+        let first = before.objects().unwrap().next().unwrap().0;
         let (line, after) = match round % 5 {
             0 => ("add idx more.bin".to_owned(), rows + 30),
             1 => (format!("delete idx {first}"), rows - 1),
@@ -44,12 +46,14 @@ fn a_kill_at_any_moment_leaves_the_old_commit_or_the_new() {
 
 #[test]
 fn readers_get_right_answers_while_a_writer_commits_compacts_and_rebuilds() {
-    let (scratch, rows) = (Scratch::new(), vectors(400, 6, 1));
+    let scratch = Scratch::new();
+    let rows = vectors(400, 6, 1);
     scratch.write_bin("data.bin", &rows);
     scratch.write_bin("far.bin", &vec![vec![50.0; 6]; 20]);
     scratch.write_bin("queries.bin", &rows[..20]);
     scratch.ok("build --space l2 --method graph data.bin");
-    let (snapshot, done) = (Index::open(scratch.path("idx")).unwrap(), AtomicBool::new(false));
+    let snapshot = Index::open(scratch.path("idx")).unwrap();
+    let done = AtomicBool::new(false);
     let wanted = scratch.ok("search idx queries.bin --exact");
     std::thread::scope(|scope| {
         let processes = [(); 2].map(|()| {
@@ -180,7 +184,8 @@ fn readers_write_nothing() {
 #[test]
 #[ignore = "writes 5 GB and needs 12 GB of memory"]
 fn a_segment_over_4_gib() {
-    let (scratch, rows) = (Scratch::new(), vectors(1000, 1024, 1));
+    let scratch = Scratch::new();
+    let rows = vectors(1000, 1024, 1);
     let row = |at: usize| [&[at as f32 + 0.5][..], &rows[at % 1000][1..]].concat();
     let index = scratch
         .build(&BuildOptions::new("l2").method("scan").memory(16 << 30), (0..1_100_000).map(row));

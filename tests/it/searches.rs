@@ -2,32 +2,25 @@
 
 use permidx::{BuildOptions, Error, Filter, Index, SearchOptions, Writer};
 
-use crate::support::{Scratch, numbers, recall, vectors};
+use crate::support::{Scratch, manifold, measure, numbers, recall, vectors};
 
 const _: fn() = || {
     fn shared<T: Send + Sync>() {}
     shared::<(Index, Writer, SearchOptions, BuildOptions, Error)>();
 };
 
-fn measured(index: &Index, queries: &[Vec<f32>], options: SearchOptions) -> (f64, u64) {
-    let found = index.search_batch(queries, &options).unwrap();
-    let distances =
-        found.iter().map(|found| found.distance_count()).sum::<u64>() / queries.len() as u64;
-    (recall(&found, &index.search_batch(queries, &options.exact()).unwrap()), distances)
-}
-
 #[test]
 fn the_recall_asked_for_is_reached_with_few_distances() {
-    let (rows, queries) = (vectors(12_000, 18, 1), vectors(200, 18, 2));
+    let rows = vectors(12_000, 18, 1);
+    let queries = vectors(200, 18, 2);
     for (space, method) in [("js", "auto"), ("kl-right", "napp"), ("l1", "auto")] {
         let index = Scratch::new().build(&BuildOptions::new(space).method(method), &rows);
         for (k, asked) in [(1, 0.9), (10, 0.9), (10, 0.99), (30, 0.95)] {
-            let (reached, distances) =
-                measured(&index, &queries, SearchOptions::new(k).recall(asked));
+            let got = measure(&index, &queries, SearchOptions::new(k).recall(asked));
             let slack = if k == 1 { 0.06 } else { 0.02 };
             assert!(
-                reached >= f64::from(asked) - slack && distances < 3000,
-                "{space}, k = {k}: {reached} with {distances}"
+                got.recall >= f64::from(asked) - slack && got.distances < 3000,
+                "{space}, k = {k}: {got:?}"
             );
         }
     }
@@ -35,19 +28,20 @@ fn the_recall_asked_for_is_reached_with_few_distances() {
 
 #[test]
 fn filters_keep_the_recall_even_when_they_refuse_the_querys_surroundings() {
-    let (rows, queries) = (vectors(12_000, 18, 1), vectors(100, 18, 2));
+    let rows = vectors(12_000, 18, 1);
+    let queries = vectors(100, 18, 2);
     let index = Scratch::new().build(&BuildOptions::new("kl-right").method("graph"), &rows);
     let far = (0..).zip(&rows).filter(|(_, row)| row[0] > 0.1).map(|(id, _)| id);
+    // With the most distances that each may take: a search, or at worst the rows that it allows.
     let filters = [
-        Filter::deny(0..6000),
-        Filter::allow(0..600),
-        Filter::allow(far),
-        Filter::predicate(|id| id.as_number() < Some(4000)),
+        (Filter::deny(0..6000), 200),
+        (Filter::allow(0..600), 600),
+        (Filter::allow(far), 3000),
+        (Filter::predicate(|id| id.as_number() < Some(4000)), 3000),
     ];
-    for filter in filters {
-        let (reached, _) =
-            measured(&index, &queries, SearchOptions::new(10).filter(filter.clone()));
-        assert!(reached >= 0.92, "{filter:?}: {reached}");
+    for (filter, most) in filters {
+        let got = measure(&index, &queries, SearchOptions::new(10).filter(filter.clone()));
+        assert!(got.recall >= 0.92 && got.distances <= most, "{filter:?}: {got:?}");
     }
     for filter in [
         Filter::allow([5, 7, 99_999]),
@@ -60,12 +54,14 @@ fn filters_keep_the_recall_even_when_they_refuse_the_querys_surroundings() {
 
 #[test]
 fn a_radius_finds_all_within_it() {
-    let rows = vectors(5000, 6, 1);
-    let index = Scratch::new().build(&BuildOptions::new("js").method("vptree"), &rows);
+    let rows = manifold(12_000, 8, 64, 1);
+    let index = Scratch::new().build(&BuildOptions::new("l2").method("graph"), &rows);
     let nearest = index.search(&rows[0], &SearchOptions::new(200).exact()).unwrap();
     let within = SearchOptions::new(usize::MAX).radius(nearest[199].distance);
     assert_eq!(index.search(&rows[0], &within.clone().exact()).unwrap(), nearest);
-    assert!(recall(&[index.search(&rows[0], &within.recall(0.99)).unwrap()], &[nearest]) > 0.9);
+    let found = index.search(&rows[0], &within.recall(0.95)).unwrap();
+    assert!(found.distance_count() < 2000, "{}", found.distance_count());
+    assert!(recall(&[found], &[nearest]) > 0.9);
     assert_eq!(numbers(&index.search(&rows[0], &SearchOptions::new(5).radius(0.0)).unwrap()), [0]);
 }
 
@@ -78,7 +74,8 @@ fn a_search_by_id_leaves_out_that_object_but_not_its_copies() {
 
 #[test]
 fn tuning_follows_the_users_queries() {
-    let (scratch, rows) = (Scratch::new(), vectors(6000, 18, 1));
+    let scratch = Scratch::new();
+    let rows = vectors(6000, 18, 1);
     let before =
         scratch.build(&BuildOptions::new("js").method("graph"), &rows).effort(1, 0.95).unwrap();
     let mut writer = Writer::open(scratch.path("idx")).unwrap();
@@ -106,11 +103,11 @@ fn many_commits_leave_few_segments_and_one_writer_at_a_time() {
 
 #[test]
 fn a_small_budget_makes_several_segments() {
-    let rows = vectors(6000, 18, 1);
-    let index =
-        Scratch::new().build(&BuildOptions::new("js").method("graph").memory(1 << 20), &rows);
+    let options = BuildOptions::new("l2").method("graph").memory(4 << 20);
+    let index = Scratch::new().build(&options, manifold(12_000, 8, 64, 1));
     assert!(index.info().segments.len() >= 4);
-    assert!(measured(&index, &vectors(100, 18, 2), SearchOptions::new(10)).0 >= 0.93);
+    let got = measure(&index, &manifold(100, 8, 64, 2), SearchOptions::new(10));
+    assert!(got.recall >= 0.93 && got.distances < 100, "{got:?}");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use permidx::{BuildOptions, Index, Neighbors, Object};
+use permidx::{BuildOptions, Index, Neighbors, Object, SearchOptions};
 use tempfile::TempDir;
 
 pub struct Scratch(TempDir);
@@ -83,15 +83,70 @@ pub fn names(folder: &Path) -> Vec<String> {
     names
 }
 
-/// Positive values that are the same in every run.
+/// Random numbers that are the same in every run.
+pub struct Draws(u64);
+
+impl Draws {
+    pub fn new(seed: u64) -> Self {
+        Self(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1)
+    }
+
+    /// Uniform from 0 to below 1.
+    pub fn unit(&mut self) -> f32 {
+        self.0 =
+            self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (self.0 >> 40) as f32 / (1 << 24) as f32
+    }
+
+    /// Standard normal.
+    pub fn normal(&mut self) -> f32 {
+        (-2.0 * (1.0 - self.unit()).ln()).sqrt() * (std::f32::consts::TAU * self.unit()).cos()
+    }
+}
+
+/// Positive values, most of them small.
 pub fn vectors(rows: usize, dimensions: usize, seed: u64) -> Vec<Vec<f32>> {
-    let mut state = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1;
-    let mut next = || {
-        state =
-            state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        0.001 + ((state >> 40) as f32 / (1 << 24) as f32).powi(3)
+    let mut draws = Draws::new(seed);
+    (0..rows).map(|_| (0..dimensions).map(|_| 0.001 + draws.unit().powi(3)).collect()).collect()
+}
+
+/// Normal rows within one subspace of `rank` dimensions, the same for every seed: as in real data,
+/// there are fewer degrees of freedom than values.
+pub fn manifold(rows: usize, rank: usize, dimensions: usize, seed: u64) -> Vec<Vec<f32>> {
+    let mut draws = Draws::new(u64::MAX);
+    let axes: Vec<f32> = (0..rank * dimensions).map(|_| draws.normal()).collect();
+    let mut draws = Draws::new(seed);
+    let row = |_| {
+        let mut row = vec![0.0; dimensions];
+        for axis in axes.chunks(dimensions) {
+            let along = draws.normal();
+            row.iter_mut().zip(axis).for_each(|(value, axis)| *value += along * axis);
+        }
+        row
     };
-    (0..rows).map(|_| (0..dimensions).map(|_| next()).collect()).collect()
+    (0..rows).map(row).collect()
+}
+
+/// Means over some queries.
+#[derive(Debug)]
+pub struct Measured {
+    pub recall: f64,
+    pub distances: u64,
+    pub estimates: u64,
+}
+
+pub fn measure<'q, Q>(index: &Index, queries: &'q [Q], options: SearchOptions) -> Measured
+where
+    &'q Q: Into<Object<'q>>,
+{
+    let found = index.search_batch(queries, &options).unwrap();
+    let mean =
+        |count: fn(&Neighbors) -> u64| found.iter().map(count).sum::<u64>() / found.len() as u64;
+    Measured {
+        recall: recall(&found, &index.search_batch(queries, &options.exact()).unwrap()),
+        distances: mean(Neighbors::distance_count),
+        estimates: mean(Neighbors::estimate_count),
+    }
 }
 
 pub fn numbers(found: &Neighbors) -> Vec<u64> {

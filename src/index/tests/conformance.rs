@@ -17,15 +17,16 @@ fn recall(found: &[Neighbors], exact: &[Neighbors]) -> f32 {
 }
 
 fn conforms(space: &str, size: usize, options: &BuildOptions) {
-    let (objects, label) =
-        (testkit::objects(space, ROWS + 40, size, 7), format!("{options:?} in {size} dimensions"));
+    let objects = testkit::objects(space, ROWS + 40, size, 7);
+    let label = format!("{options:?} in {size} dimensions");
     let (base, queries) = objects.split_at(ROWS);
     let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
     let build = |at: usize, threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         pool.install(|| Index::build(&folders[at], options, base).unwrap())
     };
-    let (index, _) = (build(0, 1), build(1, 3));
+    let index = build(0, 1);
+    build(1, 3);
     assert!(
         files(folders[0].path()) == files(folders[1].path()),
         "{label}: the build depends on the threads"
@@ -67,8 +68,8 @@ fn conforms(space: &str, size: usize, options: &BuildOptions) {
 
     let mut writer = Writer::open(&folders[0]).unwrap();
     (0..ROWS as u64).step_by(2).for_each(|id| assert!(writer.delete(id).unwrap()));
-    let (index, allowed) =
-        (writer.commit().unwrap(), |id: &Id| id.as_number().is_some_and(|id| id % 3 != 0));
+    let index = writer.commit().unwrap();
+    let allowed = |id: &Id| id.as_number().is_some_and(|id| id % 3 != 0);
     let filtered = SearchOptions::new(K).filter(Filter::predicate(allowed));
     assert_eq!(
         search(&index, filtered.clone().effort(u32::MAX)),

@@ -143,7 +143,8 @@ fn cancelling_at_any_report_leaves_the_last_commit_and_no_litter() {
     seed(folder.path());
     let before = files(folder.path());
     for at in 0.. {
-        let (mut writer, reports) = (Writer::open(&folder).unwrap(), AtomicUsize::new(0));
+        let mut writer = Writer::open(&folder).unwrap();
+        let reports = AtomicUsize::new(0);
         writer.set_progress(move |_| {
             if reports.fetch_add(1, Relaxed) == at {
                 ControlFlow::Break(())

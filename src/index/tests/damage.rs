@@ -67,7 +67,8 @@ fn every_section_of_every_method_may_hold_anything() {
             &["l2", "jaccard"]
         };
         for space in spaces.iter().filter(|space| method.spaces.contains(space)) {
-            let (folder, mut random) = (tempfile::tempdir().unwrap(), Random::new(0, 0));
+            let folder = tempfile::tempdir().unwrap();
+            let mut random = Random::new(0, 0);
             let query = build(folder.path(), space, method.name, 300);
             let (name, bytes) = files(folder.path()).pop_first().unwrap();
             for section in Header::parse(&bytes)

@@ -38,19 +38,22 @@ fn agree(space: &str, index: &Index, model: &Model, query: &Object, random: &mut
 }
 
 fn run(space: &str, method: &str, seed: u64) {
-    let (folder, mut random) = (tempfile::tempdir().unwrap(), Random::new(seed, 0));
+    let folder = tempfile::tempdir().unwrap();
+    let mut random = Random::new(seed, 0);
     let mut supply = testkit::objects(space, 12_000, 20, seed).into_iter().cycle();
     // So small a budget that several hundred rows fill a segment.
     let options = BuildOptions::new(space).method(method).memory(1 << 20);
     let mut writer = Writer::create(&folder, &options).unwrap();
-    let (mut reader, mut committed, mut model) =
-        (writer.commit().unwrap(), Model::new(), Model::new());
+    let mut reader = writer.commit().unwrap();
+    let mut committed = Model::new();
+    let mut model = Model::new();
     let some_id = |random: &mut Random| match random.below(1500) as u64 {
         number if seed % 2 == 1 && number % 3 == 0 => Id::from(format!("row {number}")),
         number => Id::from(number),
     };
     for _ in 0..70 {
-        let (count, action) = ([1, 5, 60, 300][random.below(4)], random.below(12));
+        let count = [1, 5, 60, 300][random.below(4)];
+        let action = random.below(12);
         match action {
             0 | 1 => supply
                 .by_ref()

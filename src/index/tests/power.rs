@@ -96,8 +96,8 @@ impl Faulty {
     /// Writes into `image` one state that the folder may be in after a power loss: any of the
     /// changes that were not synced may be missing. Variant 0 loses them all, and 1 no name.
     pub fn after_power_loss(&self, image: &Path, variant: u64) {
-        let (state, mut random) =
-            (self.state.lock().unwrap(), Random::new(variant, self.at as u64));
+        let state = self.state.lock().unwrap();
+        let mut random = Random::new(variant, self.at as u64);
         let mut survives = || variant == 1 || (variant > 1 && random.below(2) == 0);
         if !state.folder_is_durable && !survives() {
             return;
@@ -120,7 +120,8 @@ struct FaultyFile(Faulty, usize, Box<dyn Output>);
 impl Output for FaultyFile {
     fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         self.0.operate(true, |state| {
-            let (written, end) = (&mut state.files[self.1].0, offset as usize + bytes.len());
+            let written = &mut state.files[self.1].0;
+            let end = offset as usize + bytes.len();
             written.resize(written.len().max(end), 0);
             written[offset as usize..end].copy_from_slice(bytes);
             self.2.write_at(offset, bytes)
