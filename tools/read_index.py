@@ -101,11 +101,12 @@ class Manifest(Header):
         self.space, self.space_settings = self.text(), self.settings()
         self.method, self.method_settings = self.text(), self.settings()
         self.entries = []
+        self.curves: list[dict[int, list[tuple[Any, ...]]]] = []
         for _ in self.items():
             self.entries.append(self.take("QIIQIIQ"))
-            for _curve in self.items():
-                _k, points = self.take("II")
-                self.take(f"{12 * points}x")
+            self.curves.append(
+                {self.take("I")[0]: [self.take("3f") for _ in self.items()] for _ in self.items()}
+            )
         self.checksum()
         self.require(self.at == len(self.data), "bytes after the checksum")
         self.require(not self.flags & ~KNOWN_FLAGS, "flags of a later format")

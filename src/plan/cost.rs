@@ -2,7 +2,7 @@
 //!
 //! Every figure is a rough number of nanoseconds on one x86-64 core, with the index in the page
 //! cache and far larger than the CPU's caches. Only their ratios matter, and a decision that they
-//! get wrong costs time, never recall. `tools/bench/costs.py` sets their sums beside timed
+//! get wrong costs time, never recall. `tools/measure costs` sets their sums beside timed
 //! searches. They are stored in a segment's curves and steer `auto`, so changing one changes
 //! what a build writes.
 

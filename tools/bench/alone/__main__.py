@@ -5,13 +5,14 @@ import sys
 
 from ..cache import BenchError
 from ..measure import cpu_model
-from . import binding, changes, paging, paper, scale
+from . import binding, changes, costs, paging, paper, scale
 
 MEASUREMENTS = {
     "open": paging.opening,
     "cold": paging.cold,
     "filters": changes.filters,
     "commits": changes.commits,
+    "costs": costs.costs,
     "scale": scale.scale,
     "python": binding.overhead,
     "paper": paper.comparison,
