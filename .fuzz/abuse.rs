@@ -52,7 +52,7 @@ fn listed(folder: &Path) -> Vec<PathBuf> {
 
 static GOLDEN: LazyLock<Vec<Golden>> = LazyLock::new(|| {
     let above = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
-    let root = above.map(|up| up.join("format-spec/golden/v1")).find(|path| path.is_dir());
+    let root = above.map(|up| up.join("format-spec/golden")).find(|path| path.is_dir());
     let load = |folder: PathBuf| {
         let query = Index::open(&folder).ok()?.objects().ok()?.nth(3)?.1.into_owned();
         let numbered =
@@ -61,7 +61,8 @@ static GOLDEN: LazyLock<Vec<Golden>> = LazyLock::new(|| {
         let files = listed(&folder).into_iter().filter(numbered).map(read).collect();
         Some(Golden { manifest: std::fs::read(folder.join(MANIFEST)).unwrap(), files, query })
     };
-    listed(&root.unwrap()).into_iter().filter_map(load).collect()
+    // Later releases' folders come last, so a fuzz input keeps the index that it picks.
+    listed(&root.unwrap()).iter().flat_map(|release| listed(release)).filter_map(load).collect()
 });
 
 fn u32_at(bytes: &[u8], at: usize) -> usize {
@@ -165,8 +166,8 @@ fn with_file(data: &[u8], change: impl Fn(&mut [u8], &[u8])) -> Outcome {
     let len = u32_at(&bytes, HEADER_LENGTH_AT);
     let old_checksum = bytes[len - 4..len].to_vec();
     change(&mut bytes, edits);
-    // The manifest names each file by the checksum of its header.
-    let named = manifest.windows(4).position(|crc| crc == old_checksum).unwrap();
+    // The manifest names each file by the checksum of its header. A coverage may repeat it, earlier.
+    let named = manifest.windows(4).rposition(|crc| crc == old_checksum).unwrap();
     manifest[named..named + 4].copy_from_slice(&seal(&mut bytes[..len]));
     seal(&mut manifest);
     exercise(golden, &manifest, Some((at, &bytes)), how)

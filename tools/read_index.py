@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-TEXT_IDS, OWN_SPACE, KNOWN_FLAGS = 1, 2, 7
+TEXT_IDS, OWN_SPACE, COVERAGE, TUNED, KNOWN_FLAGS = 1, 2, 8, 16, 31
 PLAIN_DENSE = {"l2", "l1", "linf"}
 WORD_KINDS = {"sparse-cosine": "sparse", "jaccard": "set", "sqfd": "signature"}
 KNOWN_SECTION = re.compile(
@@ -98,6 +98,7 @@ class Manifest(Header):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / "manifest.pidx", b"PERMIDXM")
         self.flags, *_, self.dimensions = self.take("I5QI")
+        self.require(not self.flags & ~KNOWN_FLAGS, "flags of a later format")
         self.space, self.space_settings = self.text(), self.settings()
         self.method, self.method_settings = self.text(), self.settings()
         self.entries = []
@@ -107,9 +108,11 @@ class Manifest(Header):
             self.curves.append(
                 {self.take("I")[0]: [self.take("3f") for _ in self.items()] for _ in self.items()}
             )
+            if self.flags & COVERAGE:
+                self.take("2I3f")
+        self.tuning = self.take("QI") if self.flags & TUNED else None
         self.checksum()
         self.require(self.at == len(self.data), "bytes after the checksum")
-        self.require(not self.flags & ~KNOWN_FLAGS, "flags of a later format")
 
 
 def bits(data: bytes, count: int) -> list[int]:
@@ -180,6 +183,11 @@ def id_of(index: Manifest, segment: Container, ordinal: int, shift: int) -> int 
     return str(number) if index.flags & TEXT_IDS else number
 
 
+def listing(file: Container) -> Iterator[str]:
+    for name, (_, _, offset, length, _) in file.table.items():
+        yield f"{file.path.name}  {name:<32} offset {offset:<10} length {length}"
+
+
 def lines(folder: Path, objects: bool) -> Iterator[str]:
     index = Manifest(folder)
     for number, crc, rows, deletion_number, deletion_crc, _, shift in index.entries:
@@ -187,8 +195,7 @@ def lines(folder: Path, objects: bool) -> Iterator[str]:
         deletions = Container(folder, deletion_number, deletion_crc) if deletion_number else None
         if not objects:
             for file in filter(None, (segment, deletions)):
-                for name, (_, _, offset, length, _) in file.table.items():
-                    yield f"{file.path.name}  {name:<32} offset {offset:<10} length {length}"
+                yield from listing(file)
             continue
         deleted = deletions.read("deleted") if deletions else bytes(up(rows, 64) // 8)
         ordered = "order.rows" in segment.table
@@ -197,6 +204,8 @@ def lines(folder: Path, objects: bool) -> Iterator[str]:
             if not deleted[row // 8] >> (row % 8) & 1:
                 key, value = id_of(index, segment, ordinal, shift), object_of(index, segment, row)
                 yield json.dumps({"id": key, "object": value})
+    if index.tuning and not objects:
+        yield from listing(Container(folder, *index.tuning))
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 //! The manifest: the one file that says what a commit consists of.
 
+use super::calibration::Calibration;
 use super::fault::{Fault, ensure};
 use super::fields::{FieldReader, split_checksum};
 use super::preamble::{PREAMBLE_BYTES, check_preamble, write_preamble};
@@ -12,6 +13,9 @@ const MAGIC: &[u8; 8] = b"PERMIDXM";
 const TEXT_IDS: u32 = 1;
 const OWN_SPACE: u32 = 2;
 const IDS_USED_UP: u32 = 4;
+const COVERAGE: u32 = 8;
+const TUNED: u32 = 16;
+const KNOWN_FLAGS: u32 = TEXT_IDS | OWN_SPACE | IDS_USED_UP | COVERAGE | TUNED;
 
 /// Generations and file numbers are below this, so that counting on from them cannot overflow.
 const COUNTER_LIMIT: u64 = 1 << 62;
@@ -41,6 +45,8 @@ pub(crate) struct Manifest {
     pub method_settings: Settings,
     /// In the order in which their rows were inserted.
     pub segments: Vec<Entry>,
+    /// The file of the queries that the index was tuned on.
+    pub tuning: Option<FileRef>,
 }
 
 /// Names a file, and tells it from any other of that name.
@@ -61,32 +67,17 @@ pub(crate) struct Entry {
     pub deletions: Option<FileRef>,
     /// Added to the segment's numeric ids.
     pub id_shift: u64,
-    /// By rising k. An exact method has none.
-    pub curves: Vec<Curve>,
-}
-
-/// The recall that each effort gave when `k` neighbours were asked for.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Curve {
-    pub k: u32,
-    /// By rising effort; never empty.
-    pub points: Vec<Point>,
-}
-
-/// One measurement on a [`Curve`].
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Point {
-    pub effort: f32,
-    pub recall: f32,
-    /// The work of one search, as the cost model prices it.
-    pub cost: f32,
+    pub calibration: Calibration,
 }
 
 impl Manifest {
     pub fn encode(&self) -> Vec<u8> {
+        let has_coverage = self.segments.iter().any(|entry| entry.calibration.coverage.is_some());
         let flags = u32::from(self.text_ids) * TEXT_IDS
             + u32::from(self.own_space) * OWN_SPACE
-            + u32::from(self.next_id.is_none()) * IDS_USED_UP;
+            + u32::from(self.next_id.is_none()) * IDS_USED_UP
+            + u32::from(has_coverage) * COVERAGE
+            + u32::from(self.tuning.is_some()) * TUNED;
         let mut writer = write_preamble(MAGIC);
         writer.u32(flags).u64(self.generation).u64(self.next_file);
         writer.u64(self.next_id.unwrap_or(0)).u64(self.seed).u64(self.memory);
@@ -98,13 +89,11 @@ impl Manifest {
             let deletions = entry.deletions.unwrap_or_default();
             writer.u64(entry.file.number).u32(entry.file.header_crc).u32(entry.rows as u32);
             writer.u64(deletions.number).u32(deletions.header_crc).u32(entry.deleted as u32);
-            writer.u64(entry.id_shift).u32(entry.curves.len() as u32);
-            for curve in &entry.curves {
-                writer.u32(curve.k).u32(curve.points.len() as u32);
-                for point in &curve.points {
-                    writer.f32(point.effort).f32(point.recall).f32(point.cost);
-                }
-            }
+            writer.u64(entry.id_shift);
+            entry.calibration.encode(&mut writer, has_coverage);
+        }
+        if let Some(file) = self.tuning {
+            writer.u64(file.number).u32(file.header_crc);
         }
         writer.into_checksummed()
     }
@@ -115,7 +104,7 @@ impl Manifest {
         let mut reader = FieldReader::new(body, "manifest");
         reader.take(PREAMBLE_BYTES)?;
         let flags = reader.u32()?;
-        if flags & !(TEXT_IDS | OWN_SPACE | IDS_USED_UP) != 0 {
+        if flags & !KNOWN_FLAGS != 0 {
             return Err(Fault::TooNew(format!("its manifest has the unknown flags {flags:#x}")));
         }
         // Fields are read in the order in which they are written here.
@@ -132,7 +121,8 @@ impl Manifest {
             space_settings: reader.settings()?,
             method: reader.text()?.to_owned(),
             method_settings: reader.settings()?,
-            segments: reader.list(parse_entry)?,
+            segments: reader.list(|reader| parse_entry(reader, flags & COVERAGE != 0))?,
+            tuning: (flags & TUNED != 0).then(|| parse_file_ref(&mut reader)).transpose()?,
         };
         reader.finish()?;
         ensure!(manifest.dimensions <= DIMENSIONS, "the manifest gives too many dimensions");
@@ -152,7 +142,7 @@ impl Manifest {
     /// The numbers of the files that this commit needs.
     pub fn files(&self) -> impl Iterator<Item = u64> {
         let files = self.segments.iter().flat_map(|entry| [Some(entry.file), entry.deletions]);
-        files.flatten().map(|file| file.number)
+        files.flatten().chain(self.tuning).map(|file| file.number)
     }
 }
 
@@ -160,7 +150,7 @@ fn parse_file_ref(reader: &mut FieldReader) -> Result<FileRef, Fault> {
     Ok(FileRef { number: reader.u64()?, header_crc: reader.u32()? })
 }
 
-fn parse_entry(reader: &mut FieldReader) -> Result<Entry, Fault> {
+fn parse_entry(reader: &mut FieldReader, has_coverage: bool) -> Result<Entry, Fault> {
     let file = parse_file_ref(reader)?;
     let rows = reader.u32()? as usize;
     let deletions = parse_file_ref(reader)?;
@@ -170,31 +160,13 @@ fn parse_entry(reader: &mut FieldReader) -> Result<Entry, Fault> {
         "the manifest gives a segment {rows} rows, {deleted} of them deleted"
     );
     let id_shift = reader.u64()?;
-    let curves = reader.list(parse_curve)?;
-    ensure!(curves.is_sorted_by(|a, b| a.k < b.k), "the manifest's curves are out of order");
+    let calibration = Calibration::parse(reader, has_coverage)?;
     Ok(Entry {
         file,
         rows,
         deleted,
         deletions: (deleted > 0).then_some(deletions),
         id_shift,
-        curves,
+        calibration,
     })
-}
-
-fn parse_curve(reader: &mut FieldReader) -> Result<Curve, Fault> {
-    let k = reader.u32()?;
-    let points = reader.list(parse_point)?;
-    let is_possible = |point: &Point| {
-        point.effort >= 1.0 && (0.0..=1.0).contains(&point.recall) && point.cost >= 0.0
-    };
-    ensure!(
-        k > 0 && !points.is_empty() && points.iter().all(is_possible),
-        "the manifest holds an impossible recall curve"
-    );
-    Ok(Curve { k, points })
-}
-
-fn parse_point(reader: &mut FieldReader) -> Result<Point, Fault> {
-    Ok(Point { effort: reader.f32()?, recall: reader.f32()?, cost: reader.f32()? })
 }

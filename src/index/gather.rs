@@ -1,15 +1,15 @@
 //! Searches the segments of a snapshot in turn, and merges what they find.
 
+use std::slice;
 use std::sync::Arc;
 
 use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
 use super::snapshot::{Address, Snapshot};
 use crate::Object;
-use crate::plan::effort::{Demand, Plan};
 use crate::row::Ordinal;
 use crate::search::{Scored, Work};
-use crate::segment::{self, Admitted, Found, Segment, SegmentSearch};
+use crate::segment::{self, Admitted, Listed, Segment, SegmentSearch};
 use crate::space::Admit;
 
 /// How many neighbours a search within a radius looks for at first.
@@ -30,6 +30,8 @@ struct Hit {
 struct Hits {
     nearest: Vec<Hit>,
     work: Work,
+    /// The admitted rows of those segments.
+    rows: usize,
 }
 
 impl Hits {
@@ -41,10 +43,9 @@ impl Hits {
         bound + bound.abs() * ROUNDING
     }
 
-    fn merge(&mut self, found: Found, place: usize, k: usize) {
-        let stays_sorted = self.nearest.is_empty() || found.nearest.is_empty();
-        self.work += found.work;
-        self.nearest.extend(found.nearest.into_iter().map(|scored| Hit { scored, place }));
+    fn merge(&mut self, found: Vec<Scored<Ordinal>>, place: usize, k: usize) {
+        let stays_sorted = self.nearest.is_empty() || found.is_empty();
+        self.nearest.extend(found.into_iter().map(|scored| Hit { scored, place }));
         if !stays_sorted {
             // Ties go by the order of insertion: the earlier segment, then the lower ordinal.
             let rank = |hit: &Hit| (hit.scored.distance_order(), hit.place, hit.scored);
@@ -65,56 +66,55 @@ impl Hits {
     }
 }
 
-/// Scans every segment for a group of queries, with no filter.
-pub(super) fn scan_together(
-    snapshot: &Snapshot,
-    queries: &[Object],
-    options: &SearchOptions,
-) -> Vec<Neighbors> {
-    let mut all: Vec<Hits> = queries.iter().map(|_| Hits::default()).collect();
-    for (place, segment) in snapshot.segments.iter().enumerate() {
-        let bounded = queries.iter().zip(&all).map(|(query, hits)| (query, hits.bound(options)));
-        let found = segment::scan_together(segment, bounded, options.k);
-        for (hits, found) in all.iter_mut().zip(found) {
-            hits.merge(found, place, options.k);
-        }
-    }
-    all.into_iter().map(|hits| hits.into_neighbors(snapshot, options)).collect()
-}
-
-/// One query's search.
+/// The searches of a group of queries, which share any scans that they need.
 pub(super) struct Search<'a> {
     pub snapshot: &'a Snapshot,
     pub options: &'a SearchOptions,
-    pub query: &'a Object<'a>,
     /// An object that must not be found.
     pub except: Option<Address>,
 }
 
 impl Search<'_> {
-    pub fn run(&self) -> Neighbors {
+    pub fn one(&self, query: &Object) -> Neighbors {
         let mut hits = Hits::default();
-        let mut rows_so_far = 0;
+        self.run(slice::from_ref(query), slice::from_mut(&mut hits));
+        hits.into_neighbors(self.snapshot, self.options)
+    }
+
+    pub fn group(&self, queries: &[Object]) -> Vec<Neighbors> {
+        let mut all: Vec<Hits> = queries.iter().map(|_| Hits::default()).collect();
+        self.run(queries, &mut all);
+        all.into_iter().map(|hits| hits.into_neighbors(self.snapshot, self.options)).collect()
+    }
+
+    fn run(&self, queries: &[Object], all: &mut [Hits]) {
+        let options = self.options;
         // The largest segment comes first, and leaves the others a bound that few rows pass.
         for &place in &self.snapshot.by_size {
             self.with_admitted(place, |segment, admitted| {
                 if admitted.count == 0 {
                     return;
                 }
-                rows_so_far += admitted.count;
-                let search = SegmentSearch {
-                    segment,
-                    query: self.query,
-                    admitted,
-                    settings: &self.options.settings,
-                    bound: hits.bound(self.options),
-                };
-                let wanted = self.first_wanted(&hits, admitted.count, rows_so_far);
-                let found = self.in_segment(&search, place, wanted);
-                hits.merge(found, place, self.options.k);
+                let mut unanswered = Vec::new();
+                for (query, hits) in queries.iter().zip(&mut *all) {
+                    hits.rows += admitted.count;
+                    match self.by_method(segment, admitted, query, hits) {
+                        Some(found) => hits.merge(found, place, options.k),
+                        None => unanswered.push((query, hits)),
+                    }
+                }
+                if unanswered.is_empty() {
+                    return;
+                }
+                let bounded = unanswered.iter().map(|(query, hits)| (*query, hits.bound(options)));
+                let most = options.k.min(segment.live());
+                let scanned = segment::scan_together(segment, admitted, bounded, most);
+                for ((_, hits), outcome) in unanswered.into_iter().zip(scanned) {
+                    hits.work += outcome.work;
+                    hits.merge(outcome.nearest, place, options.k);
+                }
             });
         }
-        hits.into_neighbors(self.snapshot, self.options)
     }
 
     /// Calls `search` with a segment and those of its rows that may be found.
@@ -137,17 +137,19 @@ impl Search<'_> {
         let admitted = Admitted {
             admits: refuses_some.then_some(&admits as Admit),
             count: mask.map_or(segment.live(), |mask| mask.count),
-            bits: mask.and_then(|mask| mask.bits.as_deref()),
+            listed: mask.map_or(Listed::Live, |mask| {
+                mask.bits.as_deref().map_or(Listed::Unknown, Listed::Bits)
+            }),
         };
         search(segment, admitted);
     }
 
-    /// How many neighbours to ask of a segment that has `rows` of the `rows_so_far`. Once there
+    /// How many neighbours to ask of a segment that has `rows` of the rows so far. Once there
     /// are `k` hits, that is its expected share of them, and two standard deviations more.
-    fn first_wanted(&self, hits: &Hits, rows: usize, rows_so_far: usize) -> usize {
+    fn first_wanted(&self, hits: &Hits, rows: usize) -> usize {
         let k = self.options.k;
         if hits.nearest.len() == k {
-            let expected = k as f32 * rows as f32 / rows_so_far as f32;
+            let expected = k as f32 * rows as f32 / hits.rows as f32;
             (expected + 2.0 * expected.sqrt()) as usize + 2
         } else if self.options.radius.is_some() {
             FIRST_IN_RADIUS
@@ -156,38 +158,29 @@ impl Search<'_> {
         }
     }
 
-    /// Asks a segment for `wanted` rows, and for more as long as all of them are within the bound.
-    fn in_segment(&self, search: &SegmentSearch, place: usize, wanted: usize) -> Found {
-        let SegmentSearch { segment, admitted, .. } = *search;
+    /// Asks a segment's method for some rows, and for more as long as all of them are within the
+    /// bound. `None` if the segment must be scanned.
+    #[inline]
+    fn by_method(
+        &self,
+        segment: &Segment,
+        admitted: Admitted,
+        query: &Object,
+        hits: &mut Hits,
+    ) -> Option<Vec<Scored<Ordinal>>> {
         let SearchOptions { k, aim, ref settings, .. } = *self.options;
+        let bound = hits.bound(self.options);
+        let search = SegmentSearch { segment, query, admitted, aim, settings, bound };
         let most = k.min(segment.live());
-        let findable =
-            admitted.count - usize::from(self.except.is_some_and(|own| own.place == place));
-        let mut wanted = wanted.min(most);
-        let mut work = Work::default();
-        let mut run = |k, plan| {
-            let found = search.run(k, plan);
-            work += found.work;
-            found.nearest
-        };
-        let nearest = loop {
-            let has_settings = !settings.is_empty();
-            let plan =
-                segment.plan(&Demand { aim, k: wanted, admitted: admitted.count, has_settings });
-            if plan == Plan::Scan || segment.reader.method.is_exact() {
-                wanted = most;
-            }
-            let nearest = run(wanted, plan);
-            let ran_out = nearest.len() < wanted.min(findable) && search.bound == f32::INFINITY;
-            if ran_out && plan != Plan::Scan {
-                // The method has no more candidates, but k neighbours are promised.
-                break run(wanted, Plan::Scan);
-            }
+        let is_exact = segment.reader.method.is_exact();
+        let mut wanted =
+            if is_exact { most } else { self.first_wanted(hits, admitted.count).min(most) };
+        loop {
+            let nearest = search.by_method(wanted, &mut hits.work)?;
             if nearest.len() < wanted || wanted == most {
-                break nearest;
+                return Some(nearest);
             }
             wanted = most.min(REGROWTH * wanted);
-        };
-        Found { nearest, work }
+        }
     }
 }

@@ -106,6 +106,7 @@ impl Index {
             text_ids: manifest.text_ids,
             next_id: manifest.next_id,
             bytes: manifest.encode().len() as u64
+                + self.0.tuning.as_ref().map_or(0, |tuning| tuning.file.header().file_len)
                 + segments.iter().map(|segment| segment.bytes).sum::<u64>(),
             format_version: crate::format::VERSION,
             generation: manifest.generation,

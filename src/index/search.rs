@@ -2,11 +2,11 @@
 
 use rayon::prelude::*;
 
-use super::gather::{Search, scan_together};
+use super::gather::Search;
 use super::neighbors::Neighbors;
 use super::options::SearchOptions;
 use super::snapshot::{Index, Snapshot};
-use crate::method::{self, SCAN};
+use crate::method;
 use crate::plan::effort::{Aim, Demand, Plan};
 use crate::search::scan;
 use crate::segment::Segment;
@@ -17,8 +17,6 @@ use crate::{Error, Id, Object, Result};
 /// Every method has it, so messages list it among their settings.
 const EFFORT: Setting =
     Setting::new("effort", Values::Whole(1, u32::MAX as u64), "by recall", "").searchable();
-/// Queries that a thread takes at a time, at most, so that all threads end together.
-const QUERIES_IN_A_TASK: usize = 16;
 
 impl Index {
     /// The nearest objects to `query`: `k` distinct ones, or all that are live and allowed.
@@ -47,7 +45,7 @@ impl Index {
         let snapshot = &*self.0;
         snapshot.check(options)?;
         let query = &snapshot.admit(query.into(), 0)?;
-        Ok(Search { snapshot, options, query, except: None }.run())
+        Ok(Search { snapshot, options, except: None }.one(query))
     }
 
     /// The nearest objects to the stored one with this id, which is itself left out. It costs a
@@ -70,7 +68,7 @@ impl Index {
         let id = id.into();
         let address = self.locate(&id).ok_or(Error::UnknownId(id))?;
         let query = &snapshot.admit(self.object_at(address), 0)?;
-        Ok(Search { snapshot, options, query, except: Some(address) }.run())
+        Ok(Search { snapshot, options, except: Some(address) }.one(query))
     }
 
     /// [`Index::search`] for many queries, on the threads of the current rayon pool. Scans are
@@ -98,22 +96,11 @@ impl Index {
         let numbered = queries.into_iter().zip(0..);
         let queries = numbered.map(|(query, position)| snapshot.admit(query.into(), position));
         let queries = queries.collect::<Result<Vec<_>>>()?;
-        let is_scanned = |segment: &Segment| {
-            if segment.reader.method.is_exact() {
-                segment.reader.definition.name == SCAN.name
-            } else {
-                matches!(options.aim, Aim::Exact)
-            }
-        };
-        if options.filter.is_none() && snapshot.segments.iter().all(|segment| is_scanned(segment)) {
-            let size = queries.len().div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
-            let groups = queries.par_chunks(size);
-            return Ok(groups
-                .flat_map_iter(|group| scan_together(snapshot, group, options))
-                .collect());
-        }
-        let queries = queries.par_iter().with_max_len(QUERIES_IN_A_TASK);
-        Ok(queries.map(|query| Search { snapshot, options, query, except: None }.run()).collect())
+        let size = queries.len().div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
+        let search = Search { snapshot, options, except: None };
+        // One group at a time, so that all threads end together.
+        let groups = queries.par_chunks(size).with_max_len(1);
+        Ok(groups.flat_map_iter(|group| search.group(group)).collect())
     }
 
     /// Where a sweep over efforts should start.
@@ -135,8 +122,8 @@ impl Index {
     /// ```
     pub fn effort(&self, k: usize, recall: f32) -> Option<u32> {
         let segment = &self.0.segments[*self.0.by_size.first()?];
-        let aim = Aim::Recall(recall);
-        match segment.plan(&Demand { aim, k, admitted: segment.live(), has_settings: false }) {
+        let demand = Demand::plain(Aim::Recall(recall), k, segment.live(), segment.entry.rows);
+        match segment.planner().plan(&demand) {
             Plan::Method { effort } if !segment.reader.method.is_exact() => Some(effort as u32),
             _ => None,
         }

@@ -11,7 +11,7 @@ use super::config::IndexConfig;
 use super::options::OpenOptions;
 use crate::format::manifest::Manifest;
 use crate::row::Row;
-use crate::segment::Segment;
+use crate::segment::{Segment, TuningQueries};
 use crate::store::read_manifest;
 use crate::{Error, Id, Kind, Object, Result};
 
@@ -47,6 +47,7 @@ pub(super) struct Snapshot {
     pub segments: Vec<Arc<Segment>>,
     /// Their places, from the one with the most live rows.
     pub by_size: Vec<usize>,
+    pub tuning: Option<Arc<TuningQueries>>,
 }
 
 /// Where an object is stored.
@@ -130,8 +131,10 @@ impl Index {
                 segment.reader.file.preload();
             }
         }
+        let tuning = manifest.tuning.map(|name| TuningQueries::open(path, name, &config.space));
+        let tuning = tuning.transpose()?.map(Arc::new);
         let path = std::path::absolute(path).map_err(Error::io("find", path))?;
-        Ok(Self::new(path, options.clone(), manifest.clone(), config, segments))
+        Ok(Self::new(path, options.clone(), manifest.clone(), config, segments, tuning))
     }
 
     pub(super) fn new(
@@ -140,10 +143,11 @@ impl Index {
         manifest: Manifest,
         config: IndexConfig,
         segments: Vec<Arc<Segment>>,
+        tuning: Option<Arc<TuningQueries>>,
     ) -> Self {
         let mut by_size: Vec<usize> = (0..segments.len()).collect();
         by_size.sort_by_key(|&place| Reverse(segments[place].live()));
-        Self(Arc::new(Snapshot { path, options, manifest, config, segments, by_size }))
+        Self(Arc::new(Snapshot { path, options, manifest, config, segments, by_size, tuning }))
     }
 
     /// Moves on to the newest commit, and returns whether there was a newer one. It reads the
@@ -202,7 +206,8 @@ impl Index {
             segments: segments.iter().map(|segment| segment.entry.clone()).collect(),
             ..manifest.clone()
         };
-        Ok(Self::new(path.clone(), options.clone(), manifest, config.clone(), segments))
+        let tuning = self.0.tuning.clone();
+        Ok(Self::new(path.clone(), options.clone(), manifest, config.clone(), segments, tuning))
     }
 
     /// The index's folder.
@@ -327,7 +332,8 @@ impl Index {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn verify(&self) -> Result<()> {
-        let Snapshot { segments, by_size, .. } = &*self.0;
+        let Snapshot { segments, by_size, tuning, config, .. } = &*self.0;
+        tuning.iter().try_for_each(|tuning| tuning.verify(&config.space))?;
         segments.iter().try_for_each(|segment| segment.verify())?;
         // Every id of every segment but the largest is looked up in those that are larger.
         for (rank, &place) in by_size.iter().enumerate().skip(1) {

@@ -77,6 +77,16 @@ pub(crate) trait Method: Send + Sync {
         false
     }
 
+    /// Whether a bound on the distance saves it work.
+    fn prunes_by_bound(&self) -> bool {
+        false
+    }
+
+    /// Whether it is no index at all, so that several queries had better share one pass.
+    fn is_scan(&self) -> bool {
+        false
+    }
+
     /// Checks what opening could not without reading the payload.
     fn verify(&self) -> Result<(), Fault>;
 }

@@ -26,6 +26,10 @@ impl Method for Scan {
         true
     }
 
+    fn is_scan(&self) -> bool {
+        true
+    }
+
     fn verify(&self) -> Result<(), Fault> {
         Ok(())
     }

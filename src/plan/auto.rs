@@ -1,5 +1,6 @@
 //! Picks a segment's method. `auto` goes by rules where one method always wins, and else by a trial.
 
+use super::cohorts::Trial;
 use super::sweep::{Step, Sweep};
 use crate::build::BuildContext;
 use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec, proxy_for};
@@ -120,7 +121,7 @@ pub(crate) fn choose(
     let example = context.objects.example();
     let proxy = proxy_for(context.space, context.settings, &example);
     if proxy == Proxy::None {
-        return by_trial(context, &sample, scan_cost);
+        return by_trial(context, &sample, scan_cost).map(|(choice, _)| choice);
     }
     let usual = "the space has compact codes, on which a graph is walked fastest";
     if !doubts_codes(context.space, space_name, context.settings, &example) {
@@ -130,15 +131,27 @@ pub(crate) fn choose(
     let trained = TrainedCodec::new(context)?.expect("a space with a proxy has a codec");
     let share = faithfulness(context, &trained.codec, &sample, &*table)?;
     let tested = format!("they shortlist {:.0}% of a sample's neighbours", 100.0 * share);
-    if share >= if proxy == Proxy::Landmarks { FAITHFUL_LANDMARKS } else { FAITHFUL } {
-        let choice = Choice::new(context, &GRAPH, &format!("{usual} ({tested})"));
-        return Ok(Choice { builder: Builder::GraphOn(Box::new(trained)), ..choice });
-    }
+    let least = if proxy == Proxy::Landmarks { FAITHFUL_LANDMARKS } else { FAITHFUL };
     let mut settings = context.settings.clone();
     settings.set(PROXY.name, ProxyChoice::None);
-    let plain = by_trial(&context.with_settings(&settings), &sample, scan_cost)?;
-    let reason = format!("codes rank these rows poorly ({tested}); without them, {}", plain.reason);
-    Ok(Choice { reason, ..plain })
+    let without_codes = context.with_settings(&settings);
+    if share < least {
+        let plain = by_trial(&without_codes, &sample, scan_cost)?.0;
+        let reason =
+            format!("codes rank these rows poorly ({tested}); without them, {}", plain.reason);
+        return Ok(Choice { reason, ..plain });
+    }
+    if proxy == Proxy::Dot {
+        // These codes may rank well and still mislead a walk: a query is far from all of them, so
+        // the errors of a hop's estimates can be larger than what sets its neighbours apart.
+        let (plain, cost) = by_trial(&without_codes, &sample, scan_cost)?;
+        if cost < foretell(context, &GRAPH, &sample)? {
+            let reason = format!("a walk on codes takes more work; without them, {}", plain.reason);
+            return Ok(Choice { reason, ..plain });
+        }
+    }
+    let choice = Choice::new(context, &GRAPH, &format!("{usual} ({tested})"));
+    Ok(Choice { builder: Builder::GraphOn(Box::new(trained)), ..choice })
 }
 
 /// Queries for a sample's segment: objects of the whole that are in no sample.
@@ -184,29 +197,38 @@ fn faithfulness(
     Ok(shares.iter().sum::<f32>() / shares.len() as f32)
 }
 
-/// Builds each contender on two samples, and foretells its work on all rows from how it grew.
-fn by_trial(context: &BuildContext, sample: &[Ordinal], scan_cost: f32) -> Result<Choice> {
+/// The part of `sample` that a trial builds on.
+fn tried<'s>(context: &BuildContext, sample: &'s [Ordinal]) -> &'s [Ordinal] {
     let most = (context.rows() / SAMPLE_ONE_IN).max(FEWEST_ROWS * SHRINK);
-    let large = &sample[..sample.len().min(most)];
-    let small = &large[..large.len() / SHRINK];
+    &sample[..sample.len().min(most)]
+}
+
+/// Builds `method` on two samples, and foretells its work on all rows from how it grew.
+fn foretell(context: &BuildContext, method: &Definition, sample: &[Ordinal]) -> Result<f32> {
+    let large = tried(context, sample);
+    let on_small = try_on(context, method, &large[..large.len() / SHRINK])?;
+    let on_large = try_on(context, method, large)?;
+    // Passes over every row grow in step with the rows; the rest, as between the samples.
     let growth = context.rows() as f32 / large.len() as f32;
+    let rest = |step: Step| (step.cost - step.streamed).max(1.0);
+    let power = (rest(on_large) / rest(on_small)).log(SHRINK as f32).clamp(LEAST_GROWTH, 1.0);
+    Ok(on_large.streamed * growth + rest(on_large) * growth.powf(power))
+}
+
+/// The contender, or the scan, that is foretold the least work, and that work.
+fn by_trial(context: &BuildContext, sample: &[Ordinal], scan_cost: f32) -> Result<(Choice, f32)> {
     let mut costs = vec![(&SCAN, scan_cost)];
     for method in CONTENDERS {
-        let on_small = try_on(context, method, small)?;
-        let on_large = try_on(context, method, large)?;
-        // Passes over every row grow in step with the rows; the rest, as between the samples.
-        let rest = |step: Step| (step.cost - step.streamed).max(1.0);
-        let power = (rest(on_large) / rest(on_small)).log(SHRINK as f32).clamp(LEAST_GROWTH, 1.0);
-        costs.push((method, on_large.streamed * growth + rest(on_large) * growth.powf(power)));
+        costs.push((method, foretell(context, method, sample)?));
     }
     costs.sort_by(|a, b| a.1.total_cmp(&b.1));
     let (winner, least) = costs[0];
     let others =
         costs[1..].iter().map(|(method, cost)| format!("{} {:.1}x", method.name, cost / least));
     let others = others.collect::<Vec<_>>().join(", ");
-    let reason =
-        format!("a trial on {} rows foretold the least work (the others: {others})", large.len());
-    Ok(Choice::new(context, winner, &reason))
+    let rows = tried(context, sample).len();
+    let reason = format!("a trial on {rows} rows foretold the least work (the others: {others})");
+    Ok((Choice::new(context, winner, &reason), least))
 }
 
 /// The work at which `method` reaches the recall among the objects of `sample`.
@@ -226,10 +248,12 @@ fn try_on(whole: &BuildContext, method: &Definition, sample: &[Ordinal]) -> Resu
     let segment = SegmentView { order, ..context.view(&*table, objects.len()) };
     let queries = test_queries(whole, segment, monitor)?;
     let sweep = Sweep { segment, method: &*opened, k: K, monitor };
-    let steps = sweep.run(&queries, RECALL, f32::INFINITY)?;
+    let trials: Vec<Trial> = queries.iter().map(Trial::from).collect();
+    let steps = sweep.run(&trials, RECALL, f32::INFINITY)?;
     Ok(match steps[..] {
-        [.., below, above] if above.recall > below.recall => {
-            let part = ((RECALL - below.recall) / (above.recall - below.recall)).min(1.0);
+        [.., below, above] if above.recall.seen > below.recall.seen => {
+            let part =
+                ((RECALL - below.recall.seen) / (above.recall.seen - below.recall.seen)).min(1.0);
             Step { cost: below.cost + part * (above.cost - below.cost), ..above }
         }
         _ => steps[steps.len() - 1],

@@ -1,12 +1,20 @@
 //! Plans one search of one segment: the method at some effort, or a scan.
 
-use crate::format::manifest::Curve;
+use super::coverage::JUDGED;
+use crate::format::calibration::{Calibration, Curve};
 use crate::method::Method;
-use crate::search::SegmentView;
+use crate::search::{SegmentView, WitnessShare};
 
 /// An exact method reads its lists whatever the filter, which takes about a tenth of a scan. Below
 /// this selectivity, scoring the admitted rows is quicker.
 const LEAST_SELECTIVITY_FOR_LISTS: f32 = 0.05;
+
+/// A filter is expected to refuse so many times as many rows before the answers as its selectivity
+/// says, so that chance alone seldom has a search repeated.
+const REFUSED_MARGIN: f32 = 1.5;
+/// Beyond the last curve, effort is taken to grow as this power of k. Up to there it grows more
+/// slowly than k, so this errs on the safe side.
+const GROWTH_BEYOND_CURVES: f32 = 1.25;
 
 /// How hard a search should try.
 #[derive(Clone, Copy, Debug)]
@@ -28,48 +36,109 @@ pub(crate) struct Demand {
     pub k: usize,
     /// The rows that it may return.
     pub admitted: usize,
+    /// Whether it may not return every row, even if `admitted` counts all.
+    pub refuses_some: bool,
     /// Whether the user set any of the method's settings, and so wants the method.
     pub has_settings: bool,
 }
 
-pub(crate) fn plan(
-    segment: SegmentView,
-    method: &dyn Method,
-    curves: &[Curve],
-    demand: &Demand,
-) -> Plan {
-    let selectivity = demand.admitted as f32 / segment.rows as f32;
-    let recall = match demand.aim {
-        _ if method.is_exact() && selectivity > LEAST_SELECTIVITY_FOR_LISTS => {
-            return Plan::Method { effort: 1 };
+impl Demand {
+    /// A search with no filter and no settings, in a segment that has `live` of `rows` rows.
+    pub fn plain(aim: Aim, k: usize, live: usize, rows: usize) -> Self {
+        Self { aim, k, admitted: live, refuses_some: live < rows, has_settings: false }
+    }
+}
+
+/// What the searches of one segment are planned from.
+#[derive(Clone, Copy)]
+pub(crate) struct Planner<'a> {
+    pub segment: SegmentView<'a>,
+    pub method: &'a dyn Method,
+    pub calibration: &'a Calibration,
+}
+
+impl Planner<'_> {
+    pub fn plan(&self, demand: &Demand) -> Plan {
+        let selectivity = self.selectivity(demand);
+        let recall = match demand.aim {
+            _ if self.method.is_scan() => return Plan::Scan,
+            _ if self.method.is_exact() && selectivity > LEAST_SELECTIVITY_FOR_LISTS => {
+                return Plan::Method { effort: 1 };
+            }
+            _ if self.method.is_exact() => return Plan::Scan,
+            Aim::Exact => return Plan::Scan,
+            Aim::Effort(effort) => return Plan::Method { effort: effort as usize },
+            Aim::Recall(recall) => recall,
+        };
+        let curves = &self.calibration.curves;
+        let depth = self.depth(demand);
+        let among_all = look_up(curves, depth, recall);
+        let needed = if selectivity == 1.0 || self.method.spends_on_refused_rows() {
+            among_all
+        } else {
+            // Of the refused rows, it meets only the witnesses.
+            let k = self.answers(demand) as f32;
+            let witnesses = (depth - k) * WitnessShare::for_selectivity(selectivity).get();
+            look_up(curves, k + witnesses, recall)
+        };
+        // The very nearest may be the hardest to find, so a deeper search is not always enough.
+        let needed = match needed {
+            Some(needed) if depth > demand.k as f32 => look_up(curves, demand.k as f32, recall)
+                .map(|unfiltered| Need { effort: needed.effort.max(unfiltered.effort), ..needed }),
+            needed => needed,
+        };
+        match among_all.zip(needed) {
+            Some((among_all, needed))
+                if among_all.cost < self.scan_cost(demand) || demand.has_settings =>
+            {
+                Plan::Method { effort: needed.whole_effort() }
+            }
+            _ if demand.has_settings => Plan::Method { effort: u32::MAX as usize },
+            _ => Plan::Scan,
         }
-        _ if method.is_exact() => return Plan::Scan,
-        Aim::Exact => return Plan::Scan,
-        Aim::Effort(effort) => return Plan::Method { effort: effort as usize },
-        Aim::Recall(recall) => recall,
-    };
-    // The k nearest that are admitted are among about k / selectivity of all.
-    let among_all = look_up(curves, demand.k as f32 / selectivity, recall);
-    let needed = if selectivity == 1.0 || method.spends_on_refused_rows() {
-        among_all
-    } else {
-        look_up(curves, demand.k as f32, recall)
-    };
-    let scan_cost = segment.scan_cost().min(segment.lookup_cost(demand.admitted));
-    match among_all.zip(needed) {
-        Some((among_all, needed)) if among_all.cost < scan_cost || demand.has_settings => {
-            Plan::Method { effort: needed.effort.ceil().max(1.0) as usize }
+    }
+
+    /// The recall that the method's answer must be reviewed for. A search with an effort or with
+    /// settings of its own is run once, as it was asked.
+    pub fn promised_recall(&self, demand: &Demand) -> Option<f32> {
+        match demand.aim {
+            Aim::Recall(recall) if !demand.has_settings && !self.method.is_exact() => Some(recall),
+            _ => None,
         }
-        _ if demand.has_settings => Plan::Method { effort: u32::MAX as usize },
-        _ => Plan::Scan,
+    }
+
+    pub(super) fn selectivity(&self, demand: &Demand) -> f32 {
+        demand.admitted as f32 / self.segment.rows as f32
+    }
+
+    /// The answers that a search is planned for. A filtered one must find enough to be judged by.
+    fn answers(&self, demand: &Demand) -> usize {
+        if demand.admitted < self.segment.rows { demand.k.max(JUDGED) } else { demand.k }
+    }
+
+    /// Among how many of all rows the answers are expected.
+    pub(super) fn depth(&self, demand: &Demand) -> f32 {
+        let refused_for_each = 1.0 / self.selectivity(demand) - 1.0;
+        self.answers(demand) as f32 * (1.0 + REFUSED_MARGIN * refused_for_each)
+    }
+
+    /// What the exact answer takes.
+    pub(super) fn scan_cost(&self, demand: &Demand) -> f32 {
+        self.segment.scan_cost().min(self.segment.lookup_cost(demand.admitted))
     }
 }
 
 /// What a recall takes.
 #[derive(Clone, Copy)]
-struct Need {
+pub(super) struct Need {
     effort: f32,
-    cost: f32,
+    pub cost: f32,
+}
+
+impl Need {
+    pub fn whole_effort(self) -> usize {
+        (self.effort.ceil() as u32).max(1) as usize
+    }
 }
 
 /// Where one curve reaches `recall`, if it does.
@@ -85,10 +154,10 @@ fn reach(curve: &Curve, recall: f32) -> Option<Need> {
 }
 
 /// What finding `k` neighbours at `recall` takes, if the curves get there.
-fn look_up(curves: &[Curve], k: f32, recall: f32) -> Option<Need> {
+pub(super) fn look_up(curves: &[Curve], k: f32, recall: f32) -> Option<Need> {
     let Some(at) = curves.iter().position(|curve| curve.k as f32 >= k) else {
         let last = curves.last()?;
-        let growth = k / last.k as f32;
+        let growth = (k / last.k as f32).powf(GROWTH_BEYOND_CURVES);
         let Need { effort, cost } = reach(last, recall)?;
         return Some(Need { effort: effort * growth, cost: cost * growth });
     };

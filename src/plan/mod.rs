@@ -5,9 +5,14 @@
 
 pub(crate) mod auto;
 pub(crate) mod calibrate;
+mod clusters;
+mod cohorts;
+mod copies;
 mod cost;
+mod coverage;
 pub(crate) mod effort;
 mod memory;
+pub(crate) mod review;
 mod sweep;
 
 pub(crate) use cost::COSTS;

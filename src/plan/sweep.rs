@@ -2,10 +2,12 @@
 
 use rayon::prelude::*;
 
+use super::cohorts::{Cohorts, Recall, Trial};
 use crate::Result;
 use crate::method::Method;
 use crate::progress::Monitor;
-use crate::search::{Pager, Request, SearchContext, SegmentView, TestQuery, Work};
+use crate::row::Ordinal;
+use crate::search::{Pager, Request, Scored, SearchContext, SegmentView, TestQuery, Work};
 
 /// Searches for each thread between two reports.
 const REPORT_EVERY: usize = 32;
@@ -22,12 +24,18 @@ const GREATEST_EFFORT: usize = u32::MAX as usize / 2;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Step {
     pub effort: usize,
-    pub recall: f32,
-    /// The standard error of `recall`.
-    pub error: f32,
+    pub recall: Recall,
     /// For one query, as in [`Work`].
     pub cost: f32,
     pub streamed: f32,
+}
+
+/// One search of a test query.
+pub(super) struct Answer {
+    pub found: Vec<Scored<Ordinal>>,
+    /// The share of the `k` nearest that it found. A tie with the last of them counts.
+    pub recall: f32,
+    work: Work,
 }
 
 /// Searches of one segment for `k` neighbours.
@@ -40,58 +48,82 @@ pub(super) struct Sweep<'a> {
 }
 
 impl Sweep<'_> {
-    /// The share of the `k` nearest that one search finds. A tie with the last of them counts.
-    fn recall_of(&self, query: &TestQuery, effort: usize) -> (f32, Work) {
+    fn answer(&self, query: &TestQuery, effort: usize) -> Answer {
         let wanted = &query.neighbours[..self.k.min(query.neighbours.len())];
-        let Some(last) = wanted.last() else { return (1.0, Work::default()) };
-        let is_other = |row| Some(row) != query.own_row;
-        let top = self.segment.top_k(self.k, Some(&is_other));
-        let request = Request { held_out: query.own_row, ..Request::at_effort(effort) };
+        let Some(last) = wanted.last() else {
+            return Answer { found: Vec::new(), recall: 1.0, work: Work::default() };
+        };
+        let is_other = |row| query.left_out.binary_search(&row).is_err();
+        let top = self.segment.top_k(wanted.len(), Some(&is_other));
+        let request = Request { held_out: &query.left_out, ..Request::at_effort(effort) };
         let mut context =
             SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
         self.method.search(&mut context);
         let found = context.top.into_sorted();
         let hits = found.iter().filter(|found| found.distance() <= last.distance()).count();
-        (hits as f32 / wanted.len() as f32, context.meter.work())
+        Answer { found, recall: hits as f32 / wanted.len() as f32, work: context.meter.work() }
+    }
+
+    pub fn answers(&self, trials: &[Trial], effort: usize) -> Result<Vec<Answer>> {
+        let mut answers = Vec::with_capacity(trials.len());
+        for part in trials.chunks(REPORT_EVERY * rayon::current_num_threads()) {
+            self.monitor.tick("measuring recall", answers.len(), trials.len())?;
+            answers.par_extend(part.par_iter().map(|trial| self.answer(trial.query, effort)));
+        }
+        Ok(answers)
+    }
+
+    /// The least effort at which `share` of the trials are answered perfectly, or a search costs
+    /// more than `limit`.
+    pub fn effort_for_most(&self, trials: &[Trial], share: f32, limit: f32) -> Result<usize> {
+        let mut open = trials.to_vec();
+        let mut effort = self.method.least_effort(self.k);
+        loop {
+            let answers = self.answers(&open, effort)?;
+            let cost = total_work(&answers).cost / open.len() as f32;
+            drop_perfect(&mut open, &answers);
+            let is_enough = open.len() as f32 <= (1.0 - share) * trials.len() as f32;
+            if is_enough || cost > limit || effort >= GREATEST_EFFORT {
+                return Ok(effort);
+            }
+            effort += (effort * COARSE_STEP / 10).max(1);
+        }
     }
 
     /// Raises the effort until the recall reaches `goal`, or a search costs more than `limit`.
-    pub fn run(&self, queries: &[TestQuery], goal: f32, limit: f32) -> Result<Vec<Step>> {
-        let count = queries.len() as f32;
-        // A query that was answered perfectly stays so, which leaves few for the costly efforts.
-        let mut open: Vec<&TestQuery> = queries.iter().collect();
+    pub fn run(&self, trials: &[Trial], goal: f32, limit: f32) -> Result<Vec<Step>> {
+        let cohorts = Cohorts::of(trials);
+        let mut open = trials.to_vec();
         let mut steps = Vec::<Step>::new();
         let mut effort = self.method.least_effort(self.k);
         while !open.is_empty() {
-            let mut results = Vec::with_capacity(open.len());
-            for part in open.chunks(REPORT_EVERY * rayon::current_num_threads()) {
-                self.monitor.tick("measuring recall", queries.len() - open.len(), queries.len())?;
-                results.par_extend(part.par_iter().map(|query| self.recall_of(query, effort)));
-            }
-            let misses = results.iter().map(|(recall, _)| 1.0 - recall);
-            let missed = misses.clone().sum::<f32>() / count;
-            let mean_square = misses.map(|miss| miss.powi(2)).sum::<f32>() / count;
-            let mut work = Work::default();
-            for &(_, one) in &results {
-                work += one;
-            }
+            let answers = self.answers(&open, effort)?;
+            let recall = cohorts.recall(open.iter().zip(answers.iter().map(|one| one.recall)));
+            let work = total_work(&answers);
             let cost =
                 (work.cost / open.len() as f32).max(steps.last().map_or(0.0, |step| step.cost));
-            steps.push(Step {
-                effort,
-                recall: 1.0 - missed,
-                error: ((mean_square - missed * missed).max(0.0) / count).sqrt(),
-                cost,
-                streamed: work.streamed / open.len() as f32,
-            });
-            if 1.0 - missed >= goal || cost > limit || effort >= GREATEST_EFFORT {
+            steps.push(Step { effort, recall, cost, streamed: work.streamed / open.len() as f32 });
+            if recall.seen >= goal || cost > limit || effort >= GREATEST_EFFORT {
                 break;
             }
-            let mut recalls = results.iter().map(|&(recall, _)| recall);
-            open.retain(|_| recalls.next() < Some(1.0));
-            let is_far = missed > 1.0 - LOW_RECALL || cost > SLOW_SEARCH;
+            drop_perfect(&mut open, &answers);
+            let is_far = recall.seen < LOW_RECALL || cost > SLOW_SEARCH;
             effort += (effort * if is_far { COARSE_STEP } else { FINE_STEP } / 10).max(1);
         }
         Ok(steps)
     }
+}
+
+fn total_work(answers: &[Answer]) -> Work {
+    let mut work = Work::default();
+    for answer in answers {
+        work += answer.work;
+    }
+    work
+}
+
+/// A query that was answered perfectly stays so, which leaves few for the costly efforts.
+fn drop_perfect(open: &mut Vec<Trial>, answers: &[Answer]) {
+    let mut recalls = answers.iter().map(|answer| answer.recall);
+    open.retain(|_| recalls.next() < Some(1.0));
 }

@@ -33,14 +33,25 @@ pub(crate) struct Request<'a> {
     pub selectivity: f32,
     /// What the user set for this search.
     pub settings: &'a Settings,
-    /// A row that is the query itself, and whose edges must not be followed.
-    pub held_out: Option<Row>,
+    /// Rows that are the query itself or its copies, and whose edges must not be followed.
+    pub held_out: &'a [Row],
+    /// Whether the caller repeats a search that falls short, so that the method need not.
+    pub is_reviewed: bool,
+    /// Whether every candidate gets its true distance, whatever its code says.
+    pub distrusts_codes: bool,
 }
 
 impl Request<'_> {
     /// With no filter and no settings.
     pub fn at_effort(effort: usize) -> Self {
-        Self { effort, selectivity: 1.0, settings: &NO_SETTINGS, held_out: None }
+        Self {
+            effort,
+            selectivity: 1.0,
+            settings: &NO_SETTINGS,
+            held_out: &[],
+            is_reviewed: false,
+            distrusts_codes: false,
+        }
     }
 
     pub fn is_filtered(&self) -> bool {

@@ -21,6 +21,7 @@ mod truth;
 mod view;
 mod visited;
 pub(crate) mod walk;
+mod witness;
 mod work;
 
 pub(crate) use codes::{CodeScorer, Codes, Norm};
@@ -35,4 +36,5 @@ pub(crate) use top_k::TopK;
 pub(crate) use truth::{TestQuery, ground_truth};
 pub(crate) use view::SegmentView;
 pub(crate) use visited::Visited;
+pub(crate) use witness::{Sighted, WitnessShare, Witnesses};
 pub(crate) use work::{CostModel, DistanceCost, Event, Meter, Prices, ScanCountWork, Work};

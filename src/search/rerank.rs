@@ -30,7 +30,7 @@ pub(crate) fn rank_by_codes(
     loose: bool,
 ) {
     let k = context.top.k();
-    let patience = if context.is_exhaustive() {
+    let patience = if context.is_exhaustive() || context.request.distrusts_codes {
         candidates.len()
     } else {
         let factor = if loose { LOOSE_PATIENCE } else { TIGHT_PATIENCE };

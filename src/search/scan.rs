@@ -9,6 +9,8 @@ const STRIP_BYTES: usize = 128 << 10;
 const COLD_STRIP_BYTES: usize = 16 << 20;
 /// A strip is a whole number of the scorers' batches.
 const STRIP_ALIGNMENT: usize = 128;
+/// Scattered rows that a group of queries shares: a strip's worth, if they are long.
+const LISTED_ROWS: usize = 256;
 /// Queries that are worth scanning together: with as many, reading a strip is a small part of
 /// scoring it.
 pub(crate) const GROUP: usize = 16;
@@ -26,6 +28,15 @@ pub(crate) fn together(contexts: &mut [SearchContext]) {
     for start in (0..rows).step_by(strip as usize) {
         for context in &mut *contexts {
             context.scan(start..rows.min(start + strip));
+        }
+    }
+}
+
+/// Scores some rows of one segment for several queries, reading each row from memory once.
+pub(crate) fn listed_together(contexts: &mut [SearchContext], rows: &[Row]) {
+    for part in rows.chunks(LISTED_ROWS) {
+        for context in &mut *contexts {
+            context.offer(part);
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::BinaryHeap;
 
 use super::scored::Scored;
+use super::witness::{Sighted, Witnesses};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::space::{Admit, Collector, RowFilter};
 
@@ -21,6 +22,7 @@ pub(crate) struct TopK<'a> {
     few: [Scored<Ordinal>; FEW],
     many: BinaryHeap<Scored<Ordinal>>,
     len: usize,
+    witnesses: Option<Witnesses<'a>>,
 }
 
 impl<'a> TopK<'a> {
@@ -35,12 +37,22 @@ impl<'a> TopK<'a> {
             few: [Scored::LAST; FEW],
             many: BinaryHeap::new(),
             len: 0,
+            witnesses: None,
         }
     }
 
     /// Lets nothing further than `radius` enter.
     pub fn within(self, radius: f32) -> Self {
         Self { radius, bound: radius, ..self }
+    }
+
+    /// Has it note these witnesses, which its filter lets pass, and keep them out of the result.
+    pub fn witnessing(self, witnesses: Option<Witnesses<'a>>) -> Self {
+        Self { witnesses, ..self }
+    }
+
+    pub fn take_sighted(&mut self) -> Sighted {
+        self.witnesses.take().map(Witnesses::into_sighted).unwrap_or_default()
     }
 
     pub fn len(&self) -> usize {
@@ -52,7 +64,7 @@ impl<'a> TopK<'a> {
         self.filter.admits(row)
     }
 
-    /// Returns whether the row entered. A row must not be offered twice.
+    /// Returns whether the row entered, or was noted as a witness. A row must not be offered twice.
     #[inline(always)]
     pub fn offer(&mut self, distance: f32, row: Row) -> bool {
         distance <= self.bound && self.admits(row) && self.insert(distance, row)
@@ -60,6 +72,11 @@ impl<'a> TopK<'a> {
 
     #[inline]
     fn insert(&mut self, distance: f32, row: Row) -> bool {
+        if let Some(witnesses) = &mut self.witnesses
+            && witnesses.note(distance, row, &mut self.bound)
+        {
+            return true;
+        }
         let new = Scored::new(distance, self.order.ordinal(row));
         let worst = if self.k <= FEW {
             let few = &mut self.few[..self.k];
@@ -94,6 +111,7 @@ impl<'a> TopK<'a> {
         self.many.clear();
         self.len = 0;
         self.bound = self.radius;
+        self.witnesses.iter_mut().for_each(Witnesses::clear);
     }
 
     /// Nearest first.

@@ -12,8 +12,8 @@ use crate::{Object, Result};
 /// A query, and what a search for it should find.
 pub(crate) struct TestQuery<'a> {
     pub object: Object<'a>,
-    /// The row that it was taken from, which is then no answer.
-    pub own_row: Option<Row>,
+    /// Rows that are no answer, rising: the one that it was taken from, and perhaps its copies.
+    pub left_out: Vec<Row>,
     /// Nearest first.
     pub neighbours: Vec<Scored<Ordinal>>,
 }
@@ -38,7 +38,10 @@ pub(crate) fn ground_truth<'a>(
         contexts.into_iter().map(|context| context.top.into_sorted()).collect::<Vec<_>>()
     })?;
     let answered = queries.into_iter().zip(found.into_iter().flatten());
-    let tests =
-        answered.map(|((object, own_row), neighbours)| TestQuery { object, own_row, neighbours });
+    let tests = answered.map(|((object, own_row), neighbours)| TestQuery {
+        object,
+        left_out: Vec::from_iter(own_row),
+        neighbours,
+    });
     Ok(tests.collect())
 }

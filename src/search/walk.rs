@@ -66,7 +66,8 @@ pub(crate) struct Reached {
 }
 
 /// Walks a graph of `nodes` nodes with `walk(context, width)`. A filter may refuse just the rows
-/// around the query, or a damaged graph end too soon: the beam then widens.
+/// around the query, or a damaged graph end too soon: the beam then widens, unless the search
+/// is reviewed.
 ///
 /// Returns whether the last walk stands, or a scan has taken its place.
 pub(crate) fn widening(
@@ -81,7 +82,7 @@ pub(crate) fn widening(
         let reached = walk(context, width);
         let expected = reached.all as f32 * context.request.selectivity;
         let needed = *needed.get_or_insert(k.max((expected * EXPECTED_PART) as usize));
-        if reached.admitted >= needed || width == nodes {
+        if reached.admitted >= needed || width == nodes || context.request.is_reviewed {
             return true;
         }
         context.top.clear();
@@ -105,7 +106,7 @@ pub(crate) fn search<'g>(
 ) {
     let walk = |context: &mut SearchContext, walker: &mut Walker, width| {
         walker.reset(nodes, width);
-        walker.visited.insert_all(context.request.held_out.as_slice());
+        walker.visited.insert_all(context.request.held_out);
         let mut score = |rows: &[Row], out: &mut [f32]| {
             context.score(rows, out);
             for (&row, &distance) in rows.iter().zip(&*out) {

@@ -5,13 +5,15 @@ use std::sync::Arc;
 use super::committed::Segment;
 use super::ids::IdList;
 use super::reader::{NamedSpace, SegmentReader};
+use super::tuning::TuningQueries;
 use crate::Result;
 use crate::build::BuildContext;
 use crate::format::manifest::Entry;
 use crate::format::segment::Access;
 use crate::method::{Built, Definition};
+use crate::plan::COSTS;
 use crate::plan::auto::{self, Choice};
-use crate::plan::{COSTS, calibrate};
+use crate::plan::calibrate::Queries;
 use crate::progress::Monitor;
 use crate::row::RowOrder;
 use crate::settings::Settings;
@@ -25,6 +27,8 @@ pub(crate) struct Builder<'a> {
     pub method: Option<&'static Definition>,
     pub settings: &'a Settings,
     pub seed: u64,
+    /// What it is calibrated on, in place of its own rows.
+    pub tuning: Option<&'a TuningQueries>,
     pub monitor: &'a Monitor,
 }
 
@@ -67,11 +71,15 @@ impl Builder<'_> {
         drop(order);
 
         let reader = SegmentReader::open(folder.path(), file, self.space, objects.all().shape())?;
-        let held_out = context.held_out.iter();
-        let queries = held_out.map(|&ordinal| (objects.get(ordinal), Some(reader.row(ordinal))));
-        let curves =
-            calibrate::measure(reader.view(), &*reader.method, queries.collect(), self.monitor)?;
-        let entry = Entry { file, rows: objects.len(), curves, ..Entry::default() };
+        let queries = match self.tuning.filter(|_| !reader.method.is_exact()) {
+            Some(tuning) => tuning.for_calibration(self.space)?,
+            None => {
+                let with_row = |&ordinal| (objects.get(ordinal), reader.row(ordinal));
+                Queries::HeldOut(context.held_out.iter().map(with_row).collect())
+            }
+        };
+        let calibration = reader.calibrate(queries, self.monitor)?;
+        let entry = Entry { file, rows: objects.len(), calibration, ..Entry::default() };
         Segment::with_reader(folder.path(), entry, Arc::new(reader))
     }
 }

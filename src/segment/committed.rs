@@ -7,7 +7,7 @@ use super::reader::{NamedSpace, SegmentReader};
 use crate::format::manifest::Entry;
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab};
-use crate::plan::effort::{self, Demand, Plan};
+use crate::plan::effort::Planner;
 use crate::row::{Ordinal, Row};
 use crate::space::Shape;
 use crate::store::{SectionWriter, SegmentFile};
@@ -81,8 +81,9 @@ impl Segment {
     }
 
     #[inline]
-    pub fn plan(&self, demand: &Demand) -> Plan {
-        effort::plan(self.reader.view(), &*self.reader.method, &self.entry.curves, demand)
+    pub fn planner(&self) -> Planner<'_> {
+        let calibration = &self.entry.calibration;
+        Planner { segment: self.reader.view(), method: &*self.reader.method, calibration }
     }
 
     #[inline]

@@ -5,9 +5,11 @@ mod committed;
 mod ids;
 mod reader;
 mod search;
+mod tuning;
 
 pub(crate) use build::Builder;
 pub(crate) use committed::Segment;
 pub(crate) use ids::IdList;
 pub(crate) use reader::NamedSpace;
-pub(crate) use search::{Admitted, Found, SegmentSearch, scan_together};
+pub(crate) use search::{Admitted, Listed, SegmentSearch, scan_together};
+pub(crate) use tuning::TuningQueries;

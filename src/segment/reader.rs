@@ -5,10 +5,13 @@ use std::sync::{Arc, Once};
 
 use super::ids::Ids;
 use crate::Result;
+use crate::format::calibration::Calibration;
 use crate::format::manifest::FileRef;
 use crate::format::{Fault, Plain, SectionReader, Slab, ensure};
 use crate::method::{self, Definition, Method};
 use crate::plan::COSTS;
+use crate::plan::calibrate::{Calibrator, Queries};
+use crate::progress::Monitor;
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Pager, Prices, SegmentView};
 use crate::space::{Distance, Shape, Table};
@@ -112,6 +115,12 @@ impl SegmentReader {
     #[inline]
     pub fn ordinal(&self, row: Row) -> Ordinal {
         RowOrder::new(&self.ordinals).ordinal(row)
+    }
+
+    /// Measures what effort each recall takes.
+    pub fn calibrate(&self, queries: Queries, monitor: &Monitor) -> Result<Calibration> {
+        let row_of = &|ordinal| self.row(ordinal);
+        Calibrator { segment: self.view(), method: &*self.method, row_of, monitor }.measure(queries)
     }
 
     /// Checks every invariant, but no checksum.

@@ -11,6 +11,7 @@ mod manual;
 mod memory;
 mod own_space;
 mod processes;
+mod recall;
 mod searches;
 mod support;
 mod values;

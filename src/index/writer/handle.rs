@@ -12,7 +12,6 @@ use crate::index::config::IndexConfig;
 use crate::index::options::{BuildOptions, OpenOptions};
 use crate::index::snapshot::Index;
 use crate::limits::ID_BYTES;
-use crate::plan::calibrate;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::space::{admit, dimensions};
@@ -166,6 +165,7 @@ impl Writer {
         folder.sweep(&manifest);
         let mut transaction = Transaction::new(folder, manifest, snapshot.config.clone());
         transaction.segments = snapshot.segments.iter().cloned().map(PendingSegment::new).collect();
+        transaction.tuning = snapshot.tuning.clone();
         Ok(Self { transaction, options: options.clone(), given: 0, failed: false })
     }
 
@@ -373,8 +373,8 @@ impl Writer {
     }
 
     /// Measures the curves from effort to recall again, on your own queries. Do this when they
-    /// differ in kind from the stored objects. A few hundred are enough. Segments that are built
-    /// later are measured on their own rows again.
+    /// differ in kind from the stored objects. A few hundred are enough. Up to 2,048 are stored
+    /// with the index, in place of any earlier ones, and every later segment is measured on them.
     ///
     /// It costs a scan and a few dozen searches for each query.
     ///
@@ -397,9 +397,12 @@ impl Writer {
         queries: impl IntoIterator<Item = impl Into<Object<'q>>>,
     ) -> Result<()> {
         let Transaction { config, manifest, .. } = &self.transaction;
+        let mut agreed = manifest.dimensions;
         let admitted = queries.into_iter().zip(0..).map(|(query, position)| {
-            let query = admit(&*config.space.distance, query.into(), manifest.dimensions);
-            query.map(|query| (query, None)).map_err(|problem| Error::Query { position, problem })
+            let query = admit(&*config.space.distance, query.into(), agreed);
+            let query = query.map_err(|problem| Error::Query { position, problem })?;
+            agreed = dimensions(&query);
+            Ok(query)
         });
         let mut queries = admitted.collect::<Result<Vec<_>>>()?;
         if queries.is_empty() {
@@ -408,15 +411,9 @@ impl Writer {
         // Calibration may take only the first, which should not be all of one kind.
         Random::new(manifest.seed, 0).shuffle(&mut queries);
         self.all_or_nothing(|transaction| {
+            transaction.keep_tuning_queries(queries)?;
             transaction.flush_and_merge()?;
-            let Transaction { segments, monitor, .. } = transaction;
-            for pending in segments {
-                let reader = &pending.segment.reader;
-                let curves =
-                    calibrate::measure(reader.view(), &*reader.method, queries.clone(), monitor)?;
-                pending.new_curves = Some(curves);
-            }
-            Ok(())
+            transaction.calibrate_on_tuning_queries()
         })
     }
 
@@ -445,10 +442,11 @@ impl Writer {
             transaction.flush_and_merge()?;
             transaction.commit()
         })?;
-        let Transaction { folder, manifest, config, segments, .. } = &self.transaction;
+        let Transaction { folder, manifest, config, segments, tuning, .. } = &self.transaction;
         let path = folder.path().to_owned();
         let segments = segments.iter().map(|pending| pending.segment.clone()).collect();
-        Ok(Index::new(path, self.options.clone(), manifest.clone(), config.clone(), segments))
+        let options = self.options.clone();
+        Ok(Index::new(path, options, manifest.clone(), config.clone(), segments, tuning.clone()))
     }
 }
 

@@ -112,6 +112,7 @@ impl Writer {
             transaction.manifest.dimensions = theirs.dimensions;
             transaction.manifest.text_ids |= theirs.text_ids;
             transaction.reserve_ids(next_id);
+            transaction.inherit_tuning(other.0.tuning.as_deref())?;
             transaction.flush_and_merge()?;
             other.0.segments.iter().try_for_each(|segment| transaction.adopt(segment, shift))
         })

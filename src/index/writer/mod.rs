@@ -6,6 +6,7 @@ mod pending;
 mod stage;
 mod tiers;
 mod transaction;
+mod tuning;
 
 pub use self::handle::Writer;
 pub use self::merge::Clash;

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::format::manifest::{Curve, Entry};
+use crate::format::calibration::Calibration;
+use crate::format::manifest::Entry;
 use crate::plan::Size;
 use crate::progress::Monitor;
 use crate::row::Row;
@@ -15,12 +16,12 @@ pub(super) struct PendingSegment {
     /// A bit for each deleted row, old or new; empty while there is no new one.
     deleted: Vec<u64>,
     newly_deleted: usize,
-    pub new_curves: Option<Vec<Curve>>,
+    pub new_calibration: Option<Calibration>,
 }
 
 impl PendingSegment {
     pub fn new(segment: Arc<Segment>) -> Self {
-        Self { segment, deleted: Vec::new(), newly_deleted: 0, new_curves: None }
+        Self { segment, deleted: Vec::new(), newly_deleted: 0, new_calibration: None }
     }
 
     pub fn live(&self) -> usize {
@@ -32,6 +33,18 @@ impl PendingSegment {
         let reader = &self.segment.reader;
         let bytes = reader.staged as f64 * self.live() as f64 / reader.rows as f64;
         Size { rows: self.live(), bytes: bytes as usize }
+    }
+
+    pub fn calibration(&self) -> &Calibration {
+        self.new_calibration.as_ref().unwrap_or(&self.segment.entry.calibration)
+    }
+
+    /// Whether building it again would give the same: no row is deleted, and it is not calibrated
+    /// as the first release did it.
+    pub fn is_compact(&self) -> bool {
+        let calibration = self.calibration();
+        let is_current = calibration.curves.is_empty() || calibration.coverage.is_some();
+        is_current && self.live() == self.segment.entry.rows
     }
 
     pub fn is_live(&self, row: Row) -> bool {
@@ -57,12 +70,12 @@ impl PendingSegment {
 
     /// Writes what has changed, and returns the segment as the next commit will have it.
     pub fn seal(self, folder: &mut Folder, monitor: &Monitor) -> Result<Arc<Segment>> {
-        if self.newly_deleted == 0 && self.new_curves.is_none() {
+        if self.newly_deleted == 0 && self.new_calibration.is_none() {
             return Ok(self.segment);
         }
         let mut entry: Entry = self.segment.entry.clone();
-        if let Some(curves) = self.new_curves {
-            entry.curves = curves;
+        if let Some(calibration) = self.new_calibration {
+            entry.calibration = calibration;
         }
         if self.newly_deleted > 0 {
             entry.deletions = Some(folder.write(&Segment::pack_deletions(&self.deleted), monitor)?);

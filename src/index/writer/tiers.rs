@@ -91,7 +91,7 @@ impl Transaction {
                 run.push(next);
             }
             match &run[..] {
-                [alone] if alone.live() == alone.segment.entry.rows => self.segments.extend(run),
+                [alone] if alone.is_compact() => self.segments.extend(run),
                 _ => {
                     self.restage(run)?;
                     self.flush()?;

@@ -1,11 +1,14 @@
 //! What a writer holds between two commits.
 
+use std::sync::Arc;
+
 use super::pending::PendingSegment;
 use super::stage::Stage;
+use super::tuning::fitting;
 use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
 use crate::progress::Monitor;
-use crate::segment::Builder;
+use crate::segment::{Builder, TuningQueries};
 use crate::store::Folder;
 use crate::{Id, Result};
 
@@ -17,6 +20,7 @@ pub(super) struct Transaction {
     pub config: IndexConfig,
     pub segments: Vec<PendingSegment>,
     pub stage: Stage,
+    pub tuning: Option<Arc<TuningQueries>>,
     /// The heap that it may use.
     pub memory: u64,
     pub monitor: Monitor,
@@ -26,6 +30,7 @@ impl Transaction {
     pub fn new(folder: Folder, manifest: Manifest, config: IndexConfig) -> Self {
         Self {
             segments: Vec::new(),
+            tuning: None,
             stage: Stage::new(config.space.distance.kind()),
             memory: manifest.memory,
             monitor: Monitor::default(),
@@ -76,6 +81,7 @@ impl Transaction {
             method: self.config.method,
             settings: &self.manifest.method_settings,
             seed: self.manifest.seed,
+            tuning: fitting(&self.tuning, &self.manifest),
             monitor: &self.monitor,
         };
         self.segments.push(PendingSegment::new(builder.build(&objects, &ids, &mut self.folder)?));
@@ -84,6 +90,7 @@ impl Transaction {
 
     /// Makes its segments the newest commit. The stage must be empty.
     pub fn commit(&mut self) -> Result<()> {
+        self.calibrate_on_tuning_queries()?;
         for pending in std::mem::take(&mut self.segments) {
             if pending.live() > 0 {
                 let sealed = pending.seal(&mut self.folder, &self.monitor)?;
@@ -100,6 +107,7 @@ impl Transaction {
     pub fn abandon(&mut self) {
         self.take_stage();
         self.segments = Vec::new();
+        self.tuning = None;
         self.folder.roll_back();
     }
 }

@@ -144,11 +144,15 @@ impl Coded {
     fn gather(&self, context: &mut SearchContext, scratch: &mut Scratch, width: usize) -> Reached {
         scratch.beam.reset(width);
         scratch.visited.reset(self.duplicates.leaders);
-        scratch.visited.insert_all(context.request.held_out.as_slice());
+        scratch.visited.insert_all(context.request.held_out);
         scratch.path.clear();
         self.entry_codes.distances(&scratch.code, &mut scratch.floats);
-        let entry = scored_rows(self.entry_points.iter().copied(), &scratch.floats).min();
-        if let Some(entry) = entry.filter(|entry| !scratch.visited.contains(entry.row())) {
+        let entries = || scored_rows(self.entry_points.iter().copied(), &scratch.floats);
+        let is_open = |entry: &ScoredRow| !scratch.visited.contains(entry.row());
+        // The nearest is nearly always open, and is found faster without asking.
+        if let Some(entry) =
+            entries().min().filter(is_open).or_else(|| entries().filter(is_open).min())
+        {
             scratch.beam.insert(entry.distance(), entry.row());
         }
         dispatch!(simd => self.walk(simd, scratch, context.top.k(), context.pager));

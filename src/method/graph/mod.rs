@@ -8,14 +8,17 @@ mod adjacency;
 mod buckets;
 mod coded;
 mod duplicates;
+mod entry_points;
 mod link;
 mod plain;
 mod prune;
 
 use zerocopy::IntoBytes;
 
+use self::adjacency::Adjacency;
 use self::coded::Coded;
 use self::duplicates::Duplicates;
+use self::entry_points::Scout;
 use self::link::Linker;
 use self::plain::Plain;
 use super::definition::{Built, Definition, Opened, Serves};
@@ -53,9 +56,7 @@ pub(crate) const GRAPH: Definition = Definition {
     open,
 };
 
-/// There are `sqrt(rows) / 4` entry points, which cost a search about as much as a few hops...
-const ROOT_ROWS_FOR_AN_ENTRY_POINT: usize = 4;
-/// ...but at most so many where they are compared by their codes...
+/// Evenly spaced entry points are at most so many where they are compared by their codes...
 const MOST_CODED_ENTRY_POINTS: usize = 256;
 /// ...or so many where each takes a true distance.
 const MOST_PLAIN_ENTRY_POINTS: usize = 64;
@@ -83,19 +84,13 @@ pub(crate) fn build_on<'a>(
     }
 
     let codes = codes.map(|codes| codes.pick(Ordinal::unordered_rows(&order)));
-    let link = |points: &dyn Points, squared| {
-        let width = GraphSettings::read(context.settings).build_effort;
-        let linker = Linker { points, rows: order.len(), width, squared, monitor: context.monitor };
-        linker.link(context.random("links", 0))
+    let (adjacency, entry_points) = match &codes {
+        Some(codes) => link(context, codes, &order, true, MOST_CODED_ENTRY_POINTS)?,
+        None => {
+            let table = context.table(objects.pick(&order));
+            link(context, &table, &order, context.space.is_squared(), MOST_PLAIN_ENTRY_POINTS)?
+        }
     };
-    let mut adjacency = match &codes {
-        Some(codes) => link(codes, true)?,
-        None => link(&context.table(objects.pick(&order)), context.space.is_squared())?,
-    };
-
-    let most = if codes.is_some() { MOST_CODED_ENTRY_POINTS } else { MOST_PLAIN_ENTRY_POINTS };
-    let entry_points = entry_points(context, &order, most);
-    adjacency.connect(entry_points[0]);
     sections.copy("starts", Access::Whole, &entry_points);
     match codes {
         Some(codes) => Coded::pack(codes, adjacency, &entry_points, &mut sections),
@@ -105,17 +100,23 @@ pub(crate) fn build_on<'a>(
     Ok(Built { order, sections })
 }
 
-/// At least one. Evenly spaced rows are spread evenly over the data, as they are in the order
-/// of locality.
-fn entry_points(context: &BuildContext, order: &[Ordinal], most: usize) -> Vec<Row> {
-    let count = (order.len().isqrt() / ROOT_ROWS_FOR_AN_ENTRY_POINT).clamp(1, most);
-    let may_enter = |&row: &Row| !context.is_held_out(order[row as usize]);
-    let spaced = (0..count).map(|at| ((2 * at + 1) * order.len() / (2 * count)) as Row);
-    let mut entry_points: Vec<Row> = spaced.filter(may_enter).collect();
-    if entry_points.is_empty() {
-        entry_points.push((0..order.len() as Row).find(may_enter).unwrap_or(0));
-    }
-    entry_points
+/// The graph over `points`, which are the objects of `order`, and its entry points.
+fn link(
+    context: &BuildContext,
+    points: &dyn Points,
+    order: &[Ordinal],
+    squared: bool,
+    most_spaced: usize,
+) -> Result<(Adjacency, Vec<Row>)> {
+    let width = GraphSettings::read(context.settings).build_effort;
+    let linker = Linker { points, rows: order.len(), width, squared, monitor: context.monitor };
+    let mut adjacency = linker.link(context.random("links", 0))?;
+    let may_enter = |row: Row| !context.is_held_out(order[row as usize]);
+    let mut entry_points = entry_points::spaced(order.len(), most_spaced, may_enter);
+    adjacency.connect(entry_points[0]);
+    let scout = Scout { points, adjacency: &adjacency, squared };
+    scout.cover(&mut entry_points, may_enter, context.monitor)?;
+    Ok((adjacency, entry_points))
 }
 
 fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {

@@ -259,6 +259,14 @@ impl Method for Vptree {
         LEAST_EFFORT
     }
 
+    fn spends_on_refused_rows(&self) -> bool {
+        true
+    }
+
+    fn prunes_by_bound(&self) -> bool {
+        true
+    }
+
     fn verify(&self) -> Result<(), Fault> {
         self.pivots.verify()
     }

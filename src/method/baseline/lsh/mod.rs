@@ -159,6 +159,10 @@ impl Method for Lsh {
         1
     }
 
+    fn spends_on_refused_rows(&self) -> bool {
+        true
+    }
+
     fn verify(&self) -> Result<(), Fault> {
         self.buckets.verify()?;
         check_below(self.buckets.items(), self.rows, "buckets")?;

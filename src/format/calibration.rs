@@ -1,0 +1,109 @@
+//! What the manifest keeps about a segment's recall.
+
+use super::fault::{Fault, ensure};
+use super::fields::{FieldReader, FieldWriter};
+
+// What a segment was measured on, as the manifest spells it.
+const NOT_RECORDED: u32 = 0;
+const ON_ROWS: u32 = 1;
+const ON_TUNING_QUERIES: u32 = 2;
+
+/// What effort a recall takes in one segment. An exact method has nothing here.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Calibration {
+    /// By rising k.
+    pub curves: Vec<Curve>,
+    /// The first release did not record it.
+    pub coverage: Option<Coverage>,
+}
+
+/// The queries that a segment's curves speak for, by the distances of their ten nearest rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Coverage {
+    pub least_distance: f32,
+    pub greatest_distance: f32,
+    pub least_spread: f32,
+    /// The header checksum of the tuning file whose queries were measured; `None` for stored rows.
+    pub tuned_on: Option<u32>,
+}
+
+/// The recall that each effort gave when `k` neighbours were asked for.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Curve {
+    pub k: u32,
+    /// By rising effort; never empty.
+    pub points: Vec<Point>,
+}
+
+/// One measurement on a [`Curve`].
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Point {
+    pub effort: f32,
+    pub recall: f32,
+    /// The work of one search, as the cost model prices it.
+    pub cost: f32,
+}
+
+impl Calibration {
+    /// `has_coverage` is the manifest's flag.
+    pub(super) fn encode(&self, writer: &mut FieldWriter, has_coverage: bool) {
+        writer.u32(self.curves.len() as u32);
+        for curve in &self.curves {
+            writer.u32(curve.k).u32(curve.points.len() as u32);
+            for point in &curve.points {
+                writer.f32(point.effort).f32(point.recall).f32(point.cost);
+            }
+        }
+        if has_coverage {
+            let coverage = self.coverage.unwrap_or_default();
+            let source = match self.coverage {
+                None => NOT_RECORDED,
+                Some(Coverage { tuned_on: None, .. }) => ON_ROWS,
+                Some(_) => ON_TUNING_QUERIES,
+            };
+            writer.u32(source).u32(coverage.tuned_on.unwrap_or(0));
+            writer.f32(coverage.least_distance).f32(coverage.greatest_distance);
+            writer.f32(coverage.least_spread);
+        }
+    }
+
+    pub(super) fn parse(reader: &mut FieldReader, has_coverage: bool) -> Result<Self, Fault> {
+        let curves = reader.list(parse_curve)?;
+        ensure!(curves.is_sorted_by(|a, b| a.k < b.k), "the manifest's curves are out of order");
+        let coverage = if has_coverage { parse_coverage(reader)? } else { None };
+        Ok(Self { curves, coverage })
+    }
+}
+
+fn parse_coverage(reader: &mut FieldReader) -> Result<Option<Coverage>, Fault> {
+    let source = reader.u32()?;
+    let coverage = Coverage {
+        tuned_on: Some(reader.u32()?).filter(|_| source == ON_TUNING_QUERIES),
+        least_distance: reader.f32()?,
+        greatest_distance: reader.f32()?,
+        least_spread: reader.f32()?,
+    };
+    let limits = [coverage.least_distance, coverage.greatest_distance, coverage.least_spread];
+    ensure!(
+        source <= ON_TUNING_QUERIES && limits.iter().all(|&limit| limit >= 0.0),
+        "the manifest holds an impossible coverage"
+    );
+    Ok((source != NOT_RECORDED).then_some(coverage))
+}
+
+fn parse_curve(reader: &mut FieldReader) -> Result<Curve, Fault> {
+    let k = reader.u32()?;
+    let points = reader.list(parse_point)?;
+    let is_possible = |point: &Point| {
+        point.effort >= 1.0 && (0.0..=1.0).contains(&point.recall) && point.cost >= 0.0
+    };
+    ensure!(
+        k > 0 && !points.is_empty() && points.iter().all(is_possible),
+        "the manifest holds an impossible recall curve"
+    );
+    Ok(Curve { k, points })
+}
+
+fn parse_point(reader: &mut FieldReader) -> Result<Point, Fault> {
+    Ok(Point { effort: reader.f32()?, recall: reader.f32()?, cost: reader.f32()? })
+}

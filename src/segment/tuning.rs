@@ -1,0 +1,89 @@
+//! The queries that an index was tuned on. They stay with it, and calibrate every later segment.
+
+use std::path::Path;
+
+use super::reader::NamedSpace;
+use crate::format::manifest::FileRef;
+use crate::format::{Fault, SectionReader};
+use crate::limits::DIMENSIONS;
+use crate::plan::calibrate::Queries;
+use crate::progress::Monitor;
+use crate::space::{Objects, Shape, Table, admit};
+use crate::store::{Folder, SectionWriter, SegmentFile};
+use crate::{Object, Result};
+
+/// A recall measured on so many queries is good to about 0.002.
+const MOST_QUERIES: usize = 2048;
+/// Large objects stop at so many bytes, which any writer can hold...
+const MOST_BYTES: usize = 16 << 20;
+/// ...but not before so many are kept.
+const FEWEST_QUERIES: usize = 128;
+
+pub(crate) struct TuningQueries {
+    pub name: FileRef,
+    pub file: SegmentFile,
+    table: Box<dyn Table>,
+    shape: Shape,
+}
+
+impl TuningQueries {
+    /// Writes the first of `queries`, which are admitted and at least one, into `folder`.
+    pub fn write<'q>(
+        queries: impl IntoIterator<Item = Object<'q>>,
+        space: &NamedSpace,
+        folder: &mut Folder,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let mut objects = Objects::new(space.distance.kind());
+        for query in queries.into_iter().take(MOST_QUERIES) {
+            if objects.len() >= FEWEST_QUERIES && objects.heap_bytes() > MOST_BYTES {
+                break;
+            }
+            objects.push(&query);
+        }
+        let shape = objects.all().shape();
+        let mut sections = SectionWriter::default();
+        sections.set("rows", shape.rows);
+        sections.set("dimensions", shape.dimensions);
+        sections.nest("objects", space.distance.pack(objects.all(), false));
+        let name = folder.write(&sections, monitor)?;
+        Self::open(folder.path(), name, space)
+    }
+
+    pub fn open(folder: &Path, name: FileRef, space: &NamedSpace) -> Result<Self> {
+        let file = SegmentFile::open(folder, name)?;
+        let parse = |sections: SectionReader| {
+            let rows = sections.number("rows", 1..=MOST_QUERIES)?;
+            let shape = Shape { rows, dimensions: sections.number("dimensions", 0..=DIMENSIONS)? };
+            let table = space.distance.open(&sections.scope("objects"), shape)?;
+            sections.finish().map(|()| (table, shape))
+        };
+        let (table, shape) = parse(file.reader()).map_err(|fault| fault.at(file.path()))?;
+        Ok(Self { name, file, table, shape })
+    }
+
+    /// They may have been given to an empty index, whose rows then turned out otherwise.
+    pub fn fit(&self, dimensions: usize) -> bool {
+        self.shape.dimensions == dimensions
+    }
+
+    /// Searches trust their queries, so these are checked as if they were new.
+    pub fn objects(&self, space: &NamedSpace) -> Result<Vec<Object<'_>>> {
+        self.file.check_sections(|_| true)?;
+        let admitted = |row| {
+            let object = admit(&*space.distance, self.table.object(row), self.shape.dimensions);
+            object.map_err(|problem| Fault::Damaged(problem).at(self.file.path()))
+        };
+        (0..self.shape.rows as u32).map(admitted).collect()
+    }
+
+    pub fn for_calibration(&self, space: &NamedSpace) -> Result<Queries<'_>> {
+        Ok(Queries::Tuning(self.objects(space)?, self.name.header_crc))
+    }
+
+    pub fn verify(&self, space: &NamedSpace) -> Result<()> {
+        self.file.verify()?;
+        self.table.verify().map_err(|fault| fault.at(self.file.path()))?;
+        self.objects(space).map(drop)
+    }
+}

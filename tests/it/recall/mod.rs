@@ -1,0 +1,167 @@
+//! The recall that is asked for is given, whatever the shape of the data and of the search.
+
+mod shapes;
+mod tuning;
+
+use permidx::{BuildOptions, Filter, Index, SearchOptions, Writer};
+
+use self::shapes::{CATEGORIES, Data, Group, Shape, share_found};
+use crate::support::{Draws, Scratch, manifold, measure, numbers};
+
+const METHODS: [&str; 5] = ["auto", "graph", "vptree", "napp", "binperm"];
+/// The chance in a few hundred queries.
+const TOLERANCE: f64 = 0.02;
+
+/// The searches of one index, and those that fell short.
+struct Trial<'a> {
+    data: &'a Data,
+    index: Index,
+    recall: f32,
+    label: String,
+    shortfalls: &'a mut Vec<String>,
+}
+
+impl Trial<'_> {
+    fn hold(&mut self, what: &str, group: &Group, k: usize, shares: Vec<f64>) {
+        let mean = shares.iter().sum::<f64>() / shares.len() as f64;
+        if std::env::var("SHOW").is_ok() {
+            eprintln!("{}, {}, k = {k}, {what}: {mean:.3}", self.label, group.name);
+        }
+        if mean < f64::from(self.recall) - TOLERANCE {
+            self.shortfalls
+                .push(format!("{}, {}, k = {k}, {what}: {mean:.3}", self.label, group.name));
+        }
+    }
+
+    /// `admits` says which rows the filter and the deletions leave.
+    fn search(
+        &mut self,
+        what: &str,
+        group: &Group,
+        k: usize,
+        filter: Option<Filter>,
+        admits: impl Fn(usize) -> bool,
+    ) {
+        let mut options = SearchOptions::new(k).recall(self.recall);
+        if let Some(filter) = filter {
+            options = options.filter(filter);
+        }
+        let found = self.index.search_batch(&group.queries, &options).unwrap();
+        let each = found.iter().zip(&group.ranked);
+        let shares = each.map(|(found, ranked)| share_found(ranked, &admits, k, &numbers(found)));
+        let work = found.iter().map(|f| f.distance_count()).sum::<u64>() / found.len() as u64;
+        self.hold(&format!("{what} [{work}]"), group, k, shares.collect());
+    }
+
+    fn filtered(&mut self, what: &str, group: &Group, k: usize, admits: impl Fn(usize) -> bool) {
+        let allowed = (0..self.data.rows.len()).filter(|&row| admits(row)).map(|row| row as u64);
+        self.search(what, group, k, Some(Filter::allow(allowed)), &admits);
+    }
+
+    /// Each query denies its own `seen` nearest rows, as one that pages through results does.
+    fn paged(&mut self, group: &Group, k: usize, seen: usize) {
+        let share = |(query, ranked): (&Vec<f32>, &Vec<(f32, u32)>)| {
+            let denied = Filter::deny(ranked[..seen].iter().map(|&(_, row)| u64::from(row)));
+            let options = SearchOptions::new(k).recall(self.recall).filter(denied);
+            let found = self.index.search(query, &options).unwrap();
+            share_found(&ranked[seen..], |_| true, k, &numbers(&found))
+        };
+        let shares = group.queries.iter().zip(&group.ranked).map(share).collect();
+        self.hold(&format!("after {seen}"), group, k, shares);
+    }
+}
+
+fn holds(shape: Shape, seed: u64) {
+    let seed = seed + std::env::var("SEED").map_or(0, |s| s.parse::<u64>().unwrap());
+    let data = &Data::draw(shape, seed);
+    let [all, of_first, ..] = &data.groups[..] else { unreachable!() };
+    let category = |row: usize| data.categories[row];
+    let mut draws = Draws::new(seed + 3);
+    let mut shortfalls = Vec::new();
+    for method in METHODS {
+        let scratch = Scratch::new();
+        let index = scratch.build(&BuildOptions::new(data.space).method(method), &data.rows);
+        let recall = [0.9, 0.95, 0.95, 0.99][draws.below(4)];
+        let label = format!("{shape:?} {} {method} at {recall}", data.space);
+        eprintln!(
+            "{label} {} efforts {:?}",
+            index.info().reason,
+            [1, 10, 100, 1000].map(|k| index.effort(k, recall))
+        );
+        let mut trial = Trial { data, index, recall, label, shortfalls: &mut shortfalls };
+
+        for k in [1, draws.between(2.0, 100.0) as usize, draws.between(100.0, 1500.0) as usize] {
+            trial.search("no filter", all, k, None, |_| true);
+        }
+        for group in &data.groups {
+            trial.search("no filter", group, 10, None, |_| true);
+        }
+        let k = draws.between(5.0, 30.0) as usize;
+        let one_in = draws.between(2.0, 12.0) as usize;
+        let last = &data.groups[data.groups.len() - 1];
+        trial.filtered(&format!("one in {one_in}"), last, k, |row| row % one_in == 0);
+        trial.filtered("own category denied", of_first, k, |row| category(row) != 0);
+        trial.filtered("half the categories", all, k, |row| category(row) >= CATEGORIES / 2);
+        trial.paged(of_first, k, draws.between(5.0, 200.0) as usize);
+
+        let mut writer = Writer::open(scratch.path("idx")).unwrap();
+        for row in (0..data.rows.len()).filter(|&row| category(row) == 0) {
+            writer.delete(row as u64).unwrap();
+        }
+        trial.index = writer.commit().unwrap();
+        trial.search("own category deleted", of_first, k, None, |row| category(row) != 0);
+        trial.search("a category deleted", all, 1, None, |row| category(row) != 0);
+    }
+    assert!(shortfalls.is_empty(), "{shortfalls:#?}");
+}
+
+#[test]
+fn it_holds_with_copies() {
+    holds(Shape::Copies, 100);
+}
+
+#[test]
+fn it_holds_with_near_copies() {
+    holds(Shape::NearCopies, 200);
+}
+
+#[test]
+fn it_holds_in_a_crowd() {
+    holds(Shape::Crowd, 300);
+}
+
+#[test]
+fn it_holds_in_every_far_cluster() {
+    holds(Shape::FarClusters, 400);
+}
+
+#[test]
+fn it_holds_with_skewed_lengths() {
+    holds(Shape::SkewedLengths, 500);
+}
+
+/// The tests above would pass if every search were a scan.
+#[test]
+fn copies_and_far_clusters_take_no_scan() {
+    for shape in [Shape::Copies, Shape::NearCopies, Shape::FarClusters, Shape::SkewedLengths] {
+        let data = Data::draw(shape, 600);
+        let scratch = Scratch::new();
+        let index = scratch.build(&BuildOptions::new(data.space), &data.rows);
+        let measured = measure(&index, &data.groups[0].queries, SearchOptions::new(10));
+        assert!(measured.distances < data.rows.len() as u64 / 6, "{shape:?}: {measured:?}");
+    }
+}
+
+#[test]
+fn deleted_rows_are_not_scanned() {
+    let scratch = Scratch::new();
+    scratch.build(&BuildOptions::new("l2").method("napp"), &manifold(4000, 12, 64, 1));
+    let mut writer = Writer::open(scratch.path("idx")).unwrap();
+    for id in (0..4000u64).filter(|id| id % 100 != 0) {
+        writer.delete(id).unwrap();
+    }
+    let index = writer.commit().unwrap();
+    for options in [SearchOptions::new(10), SearchOptions::new(10).exact()] {
+        assert_eq!(measure(&index, &manifold(20, 12, 64, 2), options).distances, 40);
+    }
+}
