@@ -6,7 +6,8 @@ use std::hash::{Hash, Hasher};
 /// The name of an object: a number or a text.
 ///
 /// A text that spells a number in the plain way is that number: `"42"` and `42` name one object,
-/// `"042"` another. An index returns numbers while it has only numbers, and texts otherwise.
+/// `"042"` another. An index returns numbers until an object is added under a text, even one of
+/// digits, and texts from then on.
 ///
 /// ```
 /// use permidx::Id;

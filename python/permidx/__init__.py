@@ -4,10 +4,10 @@
 >>> ids, distances = permidx.open("words").search("color", k=2)
 """
 
+from ._arrays import PackedBits
 from ._catalog import methods, read, spaces
 from ._index import Index, build, open
 from ._native import DamagedError, __version__
-from ._objects import PackedBits
 from ._options import Filter, Neighbors, Space
 from ._sources import Batch
 from ._writer import Writer

@@ -9,20 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._frames import unwrapped
+from ._ids import Id, id_list, is_one_id, one_id
 from ._objects import as_batch, convert
 from ._options import (
     Filter,
-    Id,
     Neighbors,
     Path,
     Progress,
     Settings,
     Space,
-    id_list,
     native_space,
     search_options,
 )
 from ._sources import GROUP, Batch, batches, count, is_single
+from ._turns import Turns
 from ._writer import Clash, Writer
 
 FLOAT32 = np.dtype(np.float32)
@@ -51,12 +52,15 @@ class Index:
     """One commit of an index, mapped into memory; from `permidx.open` or `permidx.build`.
 
     Any number of threads may search it at once. It does not see other writers' commits until
-    `refresh`. Each of its own changes is one commit, which it then shows. It pickles as its path.
+    `refresh`. Each of its own changes is one commit, which it then shows; threads take turns at
+    them. It pickles as its path.
     """
 
     def __init__(self, _inner: _native.Index, _space: Space | None) -> None:
         self._native, self._space, self._kind = _inner, _space, _inner.kind()
         self._selection: tuple[int, list[int]] | None = None
+        self._snapshot = object()
+        self._turns = Turns()
 
     @property
     def path(self) -> pathlib.Path:
@@ -87,7 +91,9 @@ class Index:
         and the method's search settings. Many queries run on `threads` threads, by default all.
         """
         search = search_options(k, recall, exact, radius, filter, settings)
-        kind, inner = self._kind, self._native
+        self._check_filter(filter)
+        kind = self._kind
+        inner = self._native
         if kind == "text" and type(queries) is str:
             return Neighbors(*inner.search_one([queries], search))
         if (
@@ -98,6 +104,7 @@ class Index:
             and queries.flags.carray
         ):
             return Neighbors(*inner.search_one(queries, search))
+        queries = unwrapped(queries)
         if is_single(queries, kind):
             return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))
         parts, done = [], 0
@@ -119,7 +126,13 @@ class Index:
     ) -> Neighbors:
         """`search` for the stored object with this id, which is itself left out."""
         search = search_options(k, recall, exact, radius, filter, settings)
-        return Neighbors(*self._native.search_id(id, search))
+        self._check_filter(filter)
+        return Neighbors(*self._native.search_id(one_id(id), search))
+
+    def _check_filter(self, filter: Filter | None) -> None:
+        # The ids may well be in the segments that a view leaves out.
+        if filter is not None and self._selection is None:
+            filter._warn_if_unmatched(self._native, self._snapshot)
 
     def effort(self, k: int = 10, *, recall: float = 0.95) -> int | None:
         """The effort that the largest segment needs for a recall; `None` if it is scanned."""
@@ -128,7 +141,7 @@ class Index:
     def get(self, ids: Id | Iterable[Id]) -> Any:
         """The object with this id, or a batch for several. `KeyError` names one that is missing."""
         found = self._native.get(id_list(ids))
-        return found[0] if isinstance(ids, str) or not isinstance(ids, Iterable) else found
+        return found[0] if is_one_id(ids) else found
 
     def objects(self) -> Iterator[Batch]:
         """Every live object with its id, in batches and in the order of insertion."""
@@ -150,6 +163,7 @@ class Index:
         newer = self._native.refreshed()
         if newer:
             self._native, self._kind, self._selection = newer, newer.kind(), None
+            self._snapshot = object()
         return newer is not None
 
     def select_segments(self, segments: Iterable[int]) -> "Index":
@@ -175,9 +189,10 @@ class Index:
 
     @contextmanager
     def _change(self) -> Iterator[Writer]:
-        with self.writer() as writer:
-            yield writer
-        self.refresh()
+        with self._turns.take():
+            with self.writer() as writer:
+                yield writer
+            self.refresh()
 
     def add(
         self, data: Any, ids: Id | Iterable[Id] | None = None, *, replace: bool = False
@@ -211,7 +226,10 @@ class Index:
         return self._native.rows()
 
     def __contains__(self, id: object) -> bool:
-        return self._native.contains(id)
+        try:
+            return self._native.contains(one_id(id))
+        except ValueError:
+            return False
 
     def __repr__(self) -> str:
         return f"<permidx.Index {str(self.path)!r}: {len(self)} rows in {self.info()['space']}>"

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._ids import Id, selected_ids
+from ._warn import warn
 
 Path = str | os.PathLike[str]
-Id = int | str
 Settings = Mapping[str, Any]
 Progress = Callable[[str, int, int], object]
 Kind = Literal["dense", "sparse", "set", "bits", "text", "signature", "bytes"]
@@ -69,39 +70,47 @@ def native_space(space: Space | None) -> _native.Space | None:
     return _native.Space(space.name, space.kind, distances, vector if proxy else None)
 
 
-def id_list(ids: Id | Iterable[Id]) -> list[Id]:
-    """One id or many, as a list. A string is one id, never its characters."""
-    if isinstance(ids, str) or not isinstance(ids, Iterable):
-        return [ids]
-    for convert in ("to_pylist", "tolist"):
-        if hasattr(ids, convert):
-            listed = getattr(ids, convert)()
-            return listed if isinstance(listed, list) else [listed]
-    return list(ids)
-
-
 class Filter:
-    """Which ids a search may return. It remembers the rows that it stands for, so reuse it."""
+    """Which ids a search may return. It remembers the rows that it stands for, so reuse it.
+
+    A search warns if none of the ids of `allow` or `deny` is in its index.
+    """
 
     def __init__(self, _rule: str, _given: Any) -> None:
         """Use `allow`, `deny` or `predicate`."""
         self._made = (_rule, _given)
         self._native: _native.Filter = getattr(_native.Filter, _rule)(_given)
+        self._checked_against: object = None
 
     @classmethod
-    def allow(cls, ids: Iterable[Id]) -> "Filter":
+    def allow(cls, ids: Id | Iterable[Id]) -> "Filter":
         """These ids only. Those that the index lacks are ignored."""
-        return cls("allow", id_list(ids))
+        return cls("allow", selected_ids(ids))
 
     @classmethod
-    def deny(cls, ids: Iterable[Id]) -> "Filter":
+    def deny(cls, ids: Id | Iterable[Id]) -> "Filter":
         """All but these ids."""
-        return cls("deny", id_list(ids))
+        return cls("deny", selected_ids(ids))
 
     @classmethod
     def predicate(cls, allows: Callable[[Any], object]) -> "Filter":
         """The ids for which `allows` is true. Its answers may be remembered."""
         return cls("predicate", allows)
+
+    def _warn_if_unmatched(self, index: _native.Index, snapshot: object) -> None:
+        """`snapshot` stands for `index` without keeping it mapped, so that it is checked once."""
+        rule, ids = self._made
+        if rule == "predicate" or self._checked_against is snapshot:
+            return
+        self._checked_against = snapshot
+        # To deny nothing is the usual start of a list of what has been seen.
+        if (ids or rule == "allow") and not any(map(index.contains, ids)):
+            example = f", such as {ids[0]!r}," if ids else ""
+            effect = "found" if rule == "allow" else "left out"
+            warn(
+                f"none of the {len(ids)} ids of Filter.{rule}{example} is in the index,"
+                f" so nothing is {effect}"
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Filter, self._made

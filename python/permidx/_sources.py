@@ -1,6 +1,6 @@
 """Whatever holds users' objects, as a stream of batches in memory.
 
-SciPy, pandas, h5py and Arrow are known by their behaviour, so none of them is imported.
+SciPy, pandas, Polars, h5py and Arrow are known by their behaviour, so none of them is imported.
 """
 
 import math
@@ -10,13 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._objects import PackedBits, as_batch, depth, is_one, is_scipy
-from ._options import Id, id_list
+from ._arrays import PackedBits, depth, is_scipy
+from ._arrow import from_arrow, is_arrow
+from ._frames import unwrapped
+from ._ids import Id, id_list
+from ._objects import as_batch, is_one
+from ._sparse import is_pair_list
+from ._warn import warn
 
 GROUP = 4096
 """Objects that are taken together when they come one by one."""
 SLICE_VALUES = 4 << 20
 """Values that are converted at a time."""
+ARROW_ROWS = 4 * GROUP
+"""Rows of Arrow data that are converted at a time, since their width is not known beforehand."""
 
 
 class Batch(NamedTuple):
@@ -28,27 +35,6 @@ class Batch(NamedTuple):
 
 def count(batch: Any) -> int:
     return int(batch.shape[0]) if is_scipy(batch) else len(batch)
-
-
-def is_arrow(data: Any) -> bool:
-    return type(data).__module__.startswith("pyarrow") and hasattr(data, "slice")
-
-
-def from_arrow(data: Any, kind: str) -> Any:
-    if hasattr(data, "columns"):
-        columns = [from_arrow(column, kind) for column in data.columns]
-        return columns[0] if len(columns) == 1 else np.column_stack(columns)
-    if data.null_count:
-        raise ValueError("the Arrow array holds nulls; drop or fill them")
-    if hasattr(data, "combine_chunks"):
-        data = data.chunk(0) if data.num_chunks == 1 else data.combine_chunks()
-    if hasattr(data, "to_numpy_ndarray"):
-        return data.to_numpy_ndarray()
-    if kind in ("dense", "bits") and hasattr(data.type, "list_size"):
-        return data.flatten().to_numpy(zero_copy_only=False).reshape(len(data), -1)
-    if kind in ("dense", "bits"):
-        return data.to_numpy(zero_copy_only=False)
-    return data.to_pylist()
 
 
 def slices(data: Any, kind: str) -> Iterator[Any]:
@@ -70,12 +56,14 @@ def slices(data: Any, kind: str) -> Iterator[Any]:
 def plain(data: Any, kind: str) -> Iterator[Any]:
     """The batches of one object or one collection."""
     if is_arrow(data):
-        for start in range(0, len(data), 4 * GROUP):
-            yield from_arrow(data.slice(start, 4 * GROUP), kind)
+        for start in range(0, len(data), ARROW_ROWS):
+            yield from_arrow(data.slice(start, ARROW_ROWS), kind, start)
     elif is_one(data, kind):
         yield as_batch(data)
     elif isinstance(data, PackedBits):
-        yield data
+        step = max(1, SLICE_VALUES // max(1, 8 * data.bytes.shape[-1]))
+        for start in range(0, len(data), step):
+            yield PackedBits(data.bytes[start : start + step], data.length)
     elif getattr(data, "shape", ()):
         yield from slices(data, kind)
     elif isinstance(data, Sequence) and not isinstance(data, str | bytes):
@@ -88,8 +76,9 @@ def plain(data: Any, kind: str) -> Iterator[Any]:
 def is_stream(data: Any, kind: str) -> bool:
     """Whether the items of `data` may each be a batch."""
     if isinstance(data, list) and data:
-        nested = kind in ("dense", "bits") and depth(data) > 2
-        return nested or isinstance(data[0], Batch)
+        leading = next((item for item in data if not is_empty_list(item)), [])
+        nested = kind in ("dense", "bits") and depth(leading) > 1
+        return nested or isinstance(leading, Batch | PackedBits)
     collection = isinstance(data, Sequence | Mapping) or hasattr(data, "shape") or is_arrow(data)
     return isinstance(data, Iterable) and not collection and not is_one(data, kind)
 
@@ -99,7 +88,10 @@ def with_ids(parts: Iterable[Batch], ids: Id | Iterable[Id] | None) -> Iterator[
     if ids is None:
         yield from parts
         return
-    listed, used = id_list(ids), 0
+    listed = id_list(ids)
+    if isinstance(ids, set | frozenset) and len(listed) > 1:
+        warn("the ids are a set, so it is left to chance which object gets which; give a list")
+    used = 0
     for part in parts:
         used += count(part.data)
         if used > len(listed):
@@ -109,28 +101,75 @@ def with_ids(parts: Iterable[Batch], ids: Id | Iterable[Id] | None) -> Iterator[
         raise ValueError(f"there are {len(listed)} ids, but {used} objects")
 
 
+def is_empty_list(item: Any) -> bool:
+    return isinstance(item, list | tuple) and not item
+
+
+def classified(stream: Iterable[Any], kind: str) -> Iterator[tuple[Any, bool]]:
+    """Each item of a stream, and whether it is one object.
+
+    An empty list may be an empty set or sparse vector, or an empty batch. It is what the last other
+    item was, or at the start what the next one is.
+    """
+    among_objects = None
+    undecided = 0
+    for item in map(unwrapped, stream):
+        if kind in ("sparse", "set") and is_empty_list(item):
+            undecided += 1
+        else:
+            among_objects = is_single(item, kind)
+        if among_objects is not None:
+            yield from [([], among_objects)] * undecided
+            undecided = 0
+            if not is_empty_list(item):
+                yield item, among_objects
+
+
+def check_not_topics(item: Any) -> None:
+    """gensim gives a histogram as `[(topic, share), ...]`, which would pass for rows of two."""
+    if not isinstance(item, list) or not is_pair_list(item):
+        return
+    topics = [topic for topic, _ in item]
+    are_shares = all(isinstance(share, float | np.floating) for _, share in item)
+    if are_shares and topics == sorted(set(topics)):
+        raise ValueError(
+            f"{item[:2]} starts a list of (index, value) pairs, but this space needs dense vectors;"
+            " make a SciPy matrix of them or, if they are rows of two values, a NumPy array"
+        )
+
+
+def grouped(stream: Iterable[Any], kind: str) -> Iterator[Batch]:
+    """The batches of a stream, with objects that come one by one taken together."""
+    singles: list[Any] = []
+    for item, single in classified(stream, kind):
+        is_gathered = single and not isinstance(item, PackedBits)
+        if is_gathered:
+            # A generator may fill one array or list again and again.
+            singles.append(
+                item.copy() if isinstance(item, np.ndarray | list | dict | set) else item
+            )
+        if singles and (not is_gathered or len(singles) == GROUP):
+            yield Batch(singles)
+            singles = []
+        if not is_gathered:
+            if kind == "dense":
+                check_not_topics(item)
+            yield from batches(item, kind)
+    if singles:
+        yield Batch(singles)
+
+
 def batches(data: Any, kind: str) -> Iterator[Batch]:
-    """No batch is empty."""
+    """No batch is empty, and the ids of each are a list from `id_list`, or `None`."""
+    data = unwrapped(data)
     if isinstance(data, Batch):
         yield from with_ids(batches(data.data, kind), data.ids)
     elif is_stream(data, kind):
-        singles: list[Any] = []
-        for item in data:
-            single = not isinstance(item, Batch | PackedBits) and not is_arrow(item)
-            single = single and is_one(item, kind)
-            if single:
-                # A generator may fill one array again and again.
-                singles.append(item.copy() if isinstance(item, np.ndarray) else item)
-            if singles and (not single or len(singles) == GROUP):
-                yield Batch(singles)
-                singles = []
-            if not single:
-                yield from batches(item, kind)
-        if singles:
-            yield Batch(singles)
+        yield from grouped(data, kind)
     else:
         yield from (Batch(part) for part in plain(data, kind) if count(part))
 
 
 def is_single(data: Any, kind: str) -> bool:
+    """Whether `data`, which has been `unwrapped`, is one object."""
     return not (isinstance(data, Batch) or is_arrow(data)) and is_one(data, kind)

@@ -1,6 +1,7 @@
 """Changes that become visible together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -8,14 +9,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._arrays import PackedBits, stacked
+from ._ids import Id, selected_ids
 from ._objects import convert
-from ._options import Id, Path, Progress, Settings, Space, id_list, native_space, pairs, size
+from ._options import Path, Progress, Settings, Space, native_space, pairs, size
+from ._precision import rounding_loss
 from ._sources import Batch, batches, count
+from ._turns import Turns
+from ._warn import warn
 
 if TYPE_CHECKING:
     from ._index import Index
 
 Clash = Literal["refuse", "replace", "renumber"]
+
+
+def converted(data: Any, kind: str) -> Iterator[tuple[Any, Any]]:
+    """Each batch to store as the engine takes it, and its ids. Warns of rounding at most once."""
+    done = 0
+    loss = None
+    for part, ids in batches(data, kind):
+        is_checked = kind == "dense" and loss is None and not isinstance(part, PackedBits)
+        given = stacked(part, done) if is_checked else part
+        batch = convert(given, kind, done)
+        if is_checked and (loss := rounding_loss(given, batch)):
+            warn(loss)
+        done += count(part)
+        yield batch, ids
 
 
 class Writer:
@@ -24,6 +44,7 @@ class Writer:
     Nothing is visible before `commit`. As a context manager it commits if the block ends well,
     and otherwise discards everything. `progress(stage, done, total)` is called now and then on the
     calling thread; an exception from it, or Ctrl-C, cancels the work and closes the writer.
+    Threads that share a writer take turns, a whole call at a time.
     """
 
     def __init__(
@@ -36,6 +57,13 @@ class Writer:
         _inner.threads, _inner.progress = _threads, _progress
         self._native, self._space = _inner, _space
         self._changed = False
+        self._turns = Turns()
+
+    @contextmanager
+    def _change(self) -> Iterator[_native.Writer]:
+        with self._turns.take():
+            self._changed = True
+            yield self._native
 
     @classmethod
     def create(
@@ -83,34 +111,33 @@ class Writer:
         An id that is taken is an error unless `replace` is set. After an error the objects before
         the refused one are still staged.
         """
-        self._changed = True
-        numbered, done = [np.empty(0, np.uint64)], 0
-        for part, own in batches(Batch(data, ids), self._native.kind):
-            batch = convert(part, self._native.kind, done)
-            done += count(part)
-            if own is not None:
-                self._native.insert(batch, id_list(own), replace)
-            elif replace:
-                raise ValueError("the objects have no ids to replace by; give ids")
-            else:
-                first, added = self._native.add(batch)
-                numbered.append(np.arange(added, dtype=np.uint64) + np.uint64(first or 0))
+        numbered = [np.empty(0, np.uint64)]
+        with self._change() as inner:
+            for batch, own in converted(Batch(data, ids), inner.kind):
+                if own is not None:
+                    inner.insert(batch, own, replace)
+                elif replace:
+                    raise ValueError("the objects have no ids to replace by; give ids")
+                else:
+                    first, added = inner.add(batch)
+                    numbered.append(np.arange(added, dtype=np.uint64) + np.uint64(first or 0))
         return np.concatenate(numbered)
 
     def delete(self, ids: Id | Iterable[Id]) -> int:
         """Delete the objects with these ids, and return how many there were."""
-        self._changed = True
-        return self._native.delete(id_list(ids))
+        with self._change() as inner:
+            return inner.delete(selected_ids(ids))
 
     def compact(self) -> None:
         """Rewrite the index into few segments, without the deleted rows."""
-        self._changed = True
-        self._native.compact()
+        with self._change() as inner:
+            inner.compact()
 
     def tune(self, queries: Any) -> None:
         """Measure the curves from effort to recall again, on a few hundred of your own queries."""
-        self._changed, kind = True, self._native.kind
-        self._native.tune([convert(part.data, kind, 0) for part in batches(queries, kind)])
+        with self._change() as inner:
+            kind = inner.kind
+            inner.tune([convert(part.data, kind, 0) for part in batches(queries, kind)])
 
     def merge(self, other: "Index | Path", *, clash: Clash = "refuse") -> None:
         """Adopt the segments of another index of the same space, without a rebuild.
@@ -120,22 +147,24 @@ class Writer:
         """
         from ._index import Index, open
 
-        self._changed = True
         opened = other if isinstance(other, Index) else open(other, space=self._space)
-        self._native.merge(opened._native, clash)
+        with self._change() as inner:
+            inner.merge(opened._native, clash)
 
     def commit(self) -> "Index":
         """Make all changes visible and durable at once, and return the new snapshot."""
         from ._index import Index
 
-        index = Index(self._native.commit(), self._space)
-        self._changed = False
+        with self._turns.take():
+            index = Index(self._native.commit(), self._space)
+            self._changed = False
         return index
 
     def close(self) -> None:
         """Discard what is not committed, and let another writer in."""
-        self._changed = False
-        self._native.close()
+        with self._turns.take():
+            self._changed = False
+            self._native.close()
 
     def __enter__(self) -> "Writer":
         return self
@@ -146,8 +175,9 @@ class Writer:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        try:
-            if error is None and self._changed:
-                self.commit()
-        finally:
-            self.close()
+        with self._turns.take():
+            try:
+                if error is None and self._changed:
+                    self.commit()
+            finally:
+                self.close()

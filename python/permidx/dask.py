@@ -6,6 +6,7 @@ Both run on the current Dask client or, where there is none, on local threads.
 import os
 import pathlib
 import shutil
+import stat
 import tempfile
 from collections.abc import Sequence
 from typing import Any
@@ -14,14 +15,28 @@ import dask
 import numpy as np
 
 from . import _index
+from ._frames import unwrapped
 from ._index import Index, stack
-from ._options import Filter, Neighbors, Path, Settings, Space
+from ._options import Filter, Neighbors, Path, Settings, Space, search_options
 from ._sources import batches, is_single
 from ._writer import Writer
 
 __all__ = ["build", "search"]
 
 Column = str | Sequence[str] | None
+
+
+def _staging_mode(index: pathlib.Path) -> int:
+    """The index folder's permissions. Those who may read it, and could replace it anyway since they
+    may write to the folder above, may also write: the workers may run as one of them."""
+    mode = stat.S_IMODE(index.stat().st_mode)
+    above = index.parent.stat().st_mode
+    if above & stat.S_ISVTX:
+        return mode
+    for read, write in ((stat.S_IRGRP, stat.S_IWGRP), (stat.S_IROTH, stat.S_IWOTH)):
+        if mode & read:
+            mode |= above & write
+    return mode
 
 
 def _partitions(data: Any) -> list[Any]:
@@ -43,12 +58,15 @@ def _build_part(
         ids = data.index if in_index else data[id_column]
         data = data if in_index else data.drop(columns=id_column)
     if column is not None:
-        data = data[column if isinstance(column, str) else list(column)]
-    if hasattr(data, "columns") and len(data.columns) == 1 and data.dtypes.iloc[0].kind in "OU":
-        data = data.iloc[:, 0]
+        data = data[[column] if isinstance(column, str) else list(column)]
+    # A series of numbers would pass for one vector, and the index depend on the partitions.
+    if hasattr(type(data), "to_frame"):
+        data = data.to_frame()
     if not os.path.isdir(staging):
         raise FileNotFoundError(f"this worker cannot see {staging}; use a shared file system")
     folder = tempfile.mkdtemp(dir=staging)
+    # It is made private, but the client must read and remove it, perhaps as another user.
+    shutil.copymode(staging, folder)
     _index.build(folder, data, ids=ids, **options)
     return folder
 
@@ -89,7 +107,7 @@ def build(
         # Beside the index, so that publishing links the files and need not copy them.
         staging = tempfile.mkdtemp(prefix=f".{path.name}.parts-", dir=path.parent)
         try:
-            shutil.copymode(path, staging)
+            os.chmod(staging, _staging_mode(path))
             task = dask.delayed(_build_part)
             # Wrapped whole, or Dask would take a Space apart as it does any data class.
             given = dask.delayed(options, traverse=False)
@@ -150,10 +168,14 @@ def search(
         "settings": settings,
     }
     rows = [segment["rows"] for segment in index.info()["segments"]]
+    queries = unwrapped(queries)
     single = is_single(queries, index.kind)
     parts = [part.data for part in batches(queries, index.kind)]
     if not rows or not parts:
         return index.search(queries if single else iter(parts), **options)
+    # Mistakes in the options are told here, rather than by every worker.
+    search_options(k, recall, exact, radius, filter, settings)
+    index._check_filter(filter)
     scheduler = dask.base.get_scheduler(scheduler=client)
     cluster: Any = getattr(scheduler, "__self__", None)
     workers = sum(cluster.nthreads().values()) if hasattr(cluster, "nthreads") else os.cpu_count()

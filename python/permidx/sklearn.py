@@ -18,6 +18,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ._catalog import kind_of
 from ._index import Index, build, open
 from ._options import Settings, Space
+from ._sparse_scan import DISTANCES, SparseScan
+from ._warn import warn
 
 __all__ = ["KNeighborsTransformer"]
 
@@ -28,6 +30,14 @@ SPACES = {
     "chebyshev": "linf",
     "jensenshannon": "js-metric",
 }
+
+DENSE_SHARE = 1 / 8
+"""With fewer nonzero values than this, a sparse matrix is several times larger when made dense."""
+
+
+def is_mostly_zeros(samples: Any) -> bool:
+    cells = samples.shape[0] * samples.shape[1]
+    return bool(scipy.sparse.issparse(samples) and samples.nnz < DENSE_SHARE * cells)
 
 
 def remove(folder: str, owner: int) -> None:
@@ -76,11 +86,14 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         The build's seed. `None` is 0.
 
     The index lies in a temporary folder for as long as the transformer lives, and is pickled
-    with it.
+    with it. Sparse samples stay sparse: "cosine" and "jaccard" index them, and the other metrics
+    scan them exactly if they are mostly zeros. Where a `method`, `settings` or a space such as
+    "jensenshannon" needs such samples dense, `fit` warns.
     """
 
     n_samples_fit_: int
-    _scratch: Scratch
+    _scratch: Scratch | SparseScan
+    """What is searched. Stored pickles know it by this name."""
 
     def __init__(
         self,
@@ -108,7 +121,40 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         return jobs if jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + jobs)
 
     def _samples(self, X: Any, reset: bool) -> Any:
-        return validate_data(self, X, accept_sparse="csr", reset=reset)
+        samples = validate_data(self, X, accept_sparse="csr", reset=reset)
+        # As in scikit-learn any nonzero value is a member, even in an array of bytes.
+        return samples != 0 if self.metric == "jaccard" else samples
+
+    def _fit(self, samples: Any, space: str | Space) -> Scratch | SparseScan:
+        if is_mostly_zeros(samples) and kind_of(space) in ("dense", "bits"):
+            may_scan = self.method in ("auto", "scan") and not self.settings
+            if isinstance(space, str) and space in DISTANCES and may_scan:
+                return SparseScan(samples, space)
+            warn(
+                f"metric {self.metric!r} with method {self.method!r} stores the sparse samples"
+                f" as {samples.shape[0]} dense rows of {samples.shape[1]} values;"
+                " 'cosine' and 'jaccard' index them as they are"
+            )
+        state = self.random_state
+        scratch = Scratch(None if isinstance(space, str) else space)
+        scratch.index = build(
+            scratch.folder,
+            samples,
+            space=space,
+            method=self.method,
+            settings=self.settings,
+            seed=0 if state is None else int(check_random_state(state).randint(2**31)),
+            threads=self._threads(),
+        )
+        return scratch
+
+    def _search(self, samples: Any, k: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """With no `samples`, for the fitted ones."""
+        fitted = self._scratch
+        if isinstance(fitted, SparseScan):
+            return fitted.search(fitted.rows if samples is None else samples, k)
+        queries = fitted.index.objects() if samples is None else samples
+        return fitted.index.search(queries, k, recall=self.recall, threads=self._threads())
 
     def fit(self, X: Any, y: Any = None) -> "KNeighborsTransformer":
         """Index the samples `X`."""
@@ -122,17 +168,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             space = "sparse-cosine" if space == "cosine" and scipy.sparse.issparse(X) else space
         if kind_of(space) in ("text", "signature", "bytes"):
             raise ValueError(f"metric {self.metric!r} is not one of vectors")
-        state = self.random_state
-        self._scratch = Scratch(None if isinstance(space, str) else space)
-        self._scratch.index = build(
-            self._scratch.folder,
-            X,
-            space=space,
-            method=self.method,
-            settings=self.settings,
-            seed=0 if state is None else int(check_random_state(state).randint(2**31)),
-            threads=self._threads(),
-        )
+        self._scratch = self._fit(X, space)
         self.n_samples_fit_ = self._n_features_out = X.shape[0]
         return self
 
@@ -144,18 +180,14 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         With no `X`, those of the fitted samples, each without itself.
         """
         check_is_fitted(self)
-        k, index = self.n_neighbors if n_neighbors is None else n_neighbors, self._scratch.index
+        k = self.n_neighbors if n_neighbors is None else n_neighbors
         if k + (X is None) > self.n_samples_fit_:
             raise ValueError(
                 f"Expected n_neighbors <= n_samples_fit, but n_neighbors = {k + (X is None)},"
                 f" n_samples_fit = {self.n_samples_fit_}"
             )
-        ids, found = index.search(
-            index.objects() if X is None else self._samples(X, reset=False),
-            k + (X is None),
-            recall=self.recall,
-            threads=self._threads(),
-        )
+        samples = None if X is None else self._samples(X, reset=False)
+        ids, found = self._search(samples, k + (X is None))
         if X is None:
             others = ids != np.arange(len(ids))[:, None]
             others[others.all(axis=1), -1] = False

@@ -22,7 +22,8 @@ fn command(py: Python, args: Vec<OsString>) -> u8 {
     py.detach(|| permidx::cli::run(args))
 }
 
-#[pymodule]
+// Free-threaded Python turns the GIL on for this module: `work` relies on it across a fork.
+#[pymodule(gil_used = true)]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("DamagedError", module.py().get_type::<errors::DamagedError>())?;

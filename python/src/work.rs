@@ -18,25 +18,58 @@ use crate::errors::{Watch, raise};
 
 const POLL: Duration = Duration::from_millis(50);
 
-/// Pools that nobody is using, each with its process and the threads that were asked for. It is
-/// locked only while the GIL is held, and so never across a fork.
-static IDLE: Mutex<Vec<(u32, usize, ThreadPool)>> = Mutex::new(Vec::new());
+/// Idle threads that are kept besides those of the largest pool, so that calls with `threads=1`
+/// between the others do not make either start threads anew.
+const SPARE_THREADS: usize = 4;
+
+/// Pools that nobody is using, the last used first. It is locked only while the GIL is held, and
+/// so never across a fork.
+static IDLE: Mutex<Vec<Pool>> = Mutex::new(Vec::new());
+
+struct Pool {
+    threads: ThreadPool,
+    /// How many threads were asked for, or 0 for all.
+    asked: usize,
+    process: u32,
+}
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Each caller gets a pool to itself, so that Python's threads do not queue behind each other.
-fn take_pool(threads: usize) -> PyResult<ThreadPool> {
-    let mut idle = lock(&IDLE);
-    let process = std::process::id();
-    // A pool of the parent's is left in the list: dropping it would wait on locks that nobody holds.
-    match idle.iter().position(|pool| (pool.0, pool.1) == (process, threads)) {
-        Some(at) => Ok(idle.swap_remove(at).2),
-        None => ThreadPoolBuilder::new()
-            .num_threads(threads)
+impl Pool {
+    /// Each caller gets a pool to itself, so that Python's threads do not queue behind each other.
+    fn take(asked: usize) -> PyResult<Self> {
+        let mut idle = lock(&IDLE);
+        let process = std::process::id();
+        if let Some(at) =
+            idle.iter().position(|pool| pool.process == process && pool.asked == asked)
+        {
+            return Ok(idle.remove(at));
+        }
+        let threads = ThreadPoolBuilder::new()
+            .num_threads(asked)
             .build()
-            .map_err(|error| PyOSError::new_err(format!("cannot start threads: {error}"))),
+            .map_err(|error| PyOSError::new_err(format!("cannot start threads: {error}")))?;
+        Ok(Self { threads, asked, process })
+    }
+
+    /// Keeps it for the next caller, and ends those that a burst of callers has left over.
+    fn put_back(self) {
+        let mut idle = lock(&IDLE);
+        let process = std::process::id();
+        idle.insert(0, self);
+        let own = idle.iter().filter(|pool| pool.process == process);
+        let largest = own.map(|pool| pool.threads.current_num_threads()).max().unwrap_or(0);
+        let mut kept = 0;
+        idle.retain(|pool| {
+            // A pool of the parent's stays: dropping it would wait on locks that nobody holds.
+            if pool.process != process {
+                return true;
+            }
+            kept += pool.threads.current_num_threads();
+            kept <= largest + SPARE_THREADS
+        });
     }
 }
 
@@ -79,10 +112,10 @@ impl Control {
         if threads == Some(0) {
             return Err(PyValueError::new_err("threads is 0, but must be at least 1, or None"));
         }
-        let pool = take_pool(threads.unwrap_or(0))?;
+        let pool = Pool::take(threads.unwrap_or(0))?;
         let mut interrupted = Ok(());
         let done = py.detach(|| {
-            pool.in_place_scope(|scope| {
+            pool.threads.in_place_scope(|scope| {
                 let (sender, receiver) = channel();
                 scope.spawn(move |_| drop(sender.send(work())));
                 loop {
@@ -98,7 +131,7 @@ impl Control {
                 }
             })
         });
-        lock(&IDLE).push((std::process::id(), threads.unwrap_or(0), pool));
+        pool.put_back();
         self.0.watches.iter().map(|watch| watch.finish(py)).fold(interrupted, Result::and)?;
         done.map_err(raise)
     }

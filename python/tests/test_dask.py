@@ -88,3 +88,49 @@ def test_a_worker_is_killed_while_it_builds(client, tmp_path_factory, folder, ro
     index = permidx.dask.build(folder, da.from_array(many, (300, 12)), space=space, **options)
     assert mark.exists()
     check(index, many, nearest, client)
+
+
+@pytest.mark.parametrize(("space", "column"), [("l2", "list"), ("jaccard", "list"), ("l2", "id")])
+@pytest.mark.parametrize("id_column", [None, "name"])
+def test_empty_partitions_add_nothing(space, column, id_column, tmp_path):
+    for at in range(3):
+        ids = [2 * at, 2 * at + 1]
+        part = {"id": ids, "name": map(str, ids), "list": [[id, 9] for id in ids]}
+        pd.DataFrame(part).to_parquet(tmp_path / f"{at}.parquet")
+    frame = dd.read_parquet(tmp_path / "*.parquet")
+    kept = frame[frame.id // 2 != 1]
+    index = permidx.dask.build(
+        tmp_path / "idx", kept, space=space, column=column, id_column=id_column
+    )
+    ((objects, ids),) = index.objects()
+    assert [one[0] for one in objects] == [0, 1, 4, 5]
+    assert ids == (["0", "1", "4", "5"] if id_column else [0, 1, 2, 3])
+
+
+def test_only_a_list_that_matches_no_segment_is_warned_of(folder, rows, recwarn):
+    index = permidx.dask.build(folder, da.from_array(rows, (300, 12)), space="l2")
+    for id in (0, 600):
+        permidx.dask.search(index, rows[0], shares=2, filter=permidx.Filter.allow([id]))
+    assert ["such as 600" in str(one.message) for one in recwarn] == [True]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="folders have no modes")
+@pytest.mark.parametrize(
+    ("above", "own", "hidden"),
+    [(0o775, 0o755, 0o775), (0o777, 0o700, 0o700), (0o1777, 0o755, 0o755)],
+)
+def test_workers_may_write_where_the_folders_let_them(above, own, hidden, folder, rows):
+    folder.mkdir()
+    folder.chmod(own)
+    folder.parent.chmod(above)
+    modes = set()
+
+    def distances(stored, query):
+        for part in folder.parent.glob(".*.parts-*/*"):
+            modes.update(path.stat().st_mode & 0o777 for path in (part, part.parent))
+        return np.linalg.norm(stored - query, axis=1)
+
+    options = {"method": "binperm", "settings": {"pivots": 8}}
+    space = permidx.Space("euclid", distances)
+    permidx.dask.build(folder, da.from_array(rows[:300]), space=space, **options)
+    assert modes == {hidden}

@@ -3,8 +3,11 @@
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -62,3 +65,68 @@ def test_a_forked_child_searches_and_builds(folder, tmp_path, rows):
     process.start()
     process.join(120)
     assert process.exitcode == 0
+
+
+def together(count, work):
+    gate = threading.Barrier(count)
+
+    def run(number):
+        gate.wait()
+        return work(number)
+
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(run, range(count)))
+
+
+def test_threads_take_turns_at_a_writer_and_at_an_index(folder):
+    parts = np.split(MANY[:8000], 4)
+    with permidx.Writer.create(folder, space="l2", method="scan") as writer:
+        given = together(4, lambda at: writer.add(iter(np.split(parts[at], 10))))
+    index = permidx.open(folder)
+    for ids, part in zip(given, parts, strict=True):
+        assert (np.diff(ids) == 1).all()
+        np.testing.assert_array_equal(index.get(ids), part)
+    assert together(4, index.delete) == [1] * 4
+    assert len(index) == 7996
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="threads cannot be counted")
+def test_a_burst_of_callers_leaves_few_threads(folder, rows):
+    index = permidx.build(folder, rows, space="l2")
+    before = len(os.listdir("/proc/self/task"))
+    gate = threading.Barrier(20)
+
+    def search(_):
+        # Each search waits for all the others, and so needs a pool of its own.
+        filter = permidx.Filter.predicate(lambda id: id > 0 or gate.wait() >= 0)
+        return index.search(rows[:1], 1, filter=filter, threads=2).ids.item()
+
+    assert together(20, search) == [0] * 20
+    # Threads end a moment after their pool.
+    for _ in range(600):
+        if len(os.listdir("/proc/self/task")) <= before + 6:
+            return
+        time.sleep(0.05)
+    pytest.fail("the pools' threads are still there")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals are not inherited")
+def test_the_command_leaves_ctrl_c_ignored(folder):
+    line = [
+        sys.executable,
+        "-m",
+        "permidx",
+        "build",
+        "--space=l2",
+        "--method=scan",
+        "-",
+        "-o",
+        folder,
+    ]
+    ignoring = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
+    with subprocess.Popen([*ignoring, *line], stdin=subprocess.PIPE) as command:
+        # More than a pipe holds: once it is written, the command is reading.
+        command.stdin.write(b"1.000000000000000 2.000000000000000\n" * 40_000)
+        command.stdin.flush()
+        command.send_signal(signal.SIGINT)
+    assert (command.returncode, len(permidx.open(folder))) == (0, 40_000)

@@ -55,3 +55,24 @@ def test_pipelines(rows):
     )
     plain = Isomap(eigen_solver="dense").fit_transform(rows[:100])
     np.testing.assert_allclose(abs(embedding.fit_transform(rows[:100])), abs(plain), atol=1e-3)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "chebyshev", "hamming", "cosine"])
+def test_wide_sparse_samples_stay_sparse(metric):
+    samples = sp.random(60, 3000, 0.01, "csr", random_state=0)
+    samples = (samples != 0).astype(float) if metric == "hamming" else samples
+    stored = pickle.dumps(KNeighborsTransformer(metric=metric, recall=1).fit(samples[:50]))
+    assert len(stored) < 50 * 3000 / 2
+    ours = pickle.loads(stored)
+    theirs = neighbors.KNeighborsTransformer(metric=metric).fit(samples[:50].toarray())
+    expected = theirs.kneighbors(samples[50:].toarray())[0]
+    for queries in (samples[50:], samples[50:].toarray()):
+        np.testing.assert_allclose(ours.kneighbors(queries)[0], expected, atol=1e-6)
+    np.testing.assert_allclose(ours.kneighbors()[0], theirs.kneighbors()[0], atol=1e-6)
+
+
+def test_it_warns_of_what_it_cannot_keep():
+    with pytest.warns(UserWarning, match="dense rows"):
+        KNeighborsTransformer(method="graph").fit(sp.eye(20, format="csr"))
+    with pytest.warns(UserWarning, match="float32"):
+        KNeighborsTransformer().fit(1.7e9 + np.arange(20.0)[:, None])

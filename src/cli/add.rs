@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::args::Memory;
+use super::args::{self, Memory};
 use super::data::Data;
 use super::terminal::{counted, summary};
 use super::watch::Watch;
@@ -29,7 +29,8 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let watch = Watch::new();
         let mut writer = self.memory.writer(&self.index, &watch)?;
-        let count = self.data.feed(&mut writer, self.replace, &watch)?;
+        let replaced = self.replace.then(|| args::inspect(&self.index)).transpose()?;
+        let count = self.data.feed(&mut writer, replaced.as_ref(), &watch)?;
         let index = writer.commit()?;
         watch.finish(&format!(
             "added {}: {}",

@@ -2,10 +2,12 @@
 
 use std::path::PathBuf;
 
+use super::ids;
 use super::input_args::InputArgs;
+use super::precision::Sample;
 use super::watch::Watch;
 use crate::input::{Reader, Record};
-use crate::{Error, Kind, Object, Result, Writer};
+use crate::{Error, Id, Index, Kind, Object, Result, Writer};
 
 /// Records between looks at the progress bar and at Ctrl-C. A look may cost more than a short
 /// record does, but pictures are slow to come.
@@ -36,32 +38,52 @@ pub(super) fn placed(error: Error, place: impl FnOnce() -> String) -> Error {
 }
 
 impl Data {
-    /// Streams the objects into `writer`, and returns how many there were.
-    pub fn feed(&self, writer: &mut Writer, replace: bool, watch: &Watch) -> Result<u64> {
+    /// Streams the objects into `writer`, and returns how many there were. They replace those
+    /// with the same ids if `replaced`, the index as it was before, is given.
+    pub fn feed(
+        &self,
+        writer: &mut Writer,
+        replaced: Option<&Index>,
+        watch: &Watch,
+    ) -> Result<u64> {
         let mut options = self.input.options();
         if let Some(ids) = &self.ids {
             options = options.ids(ids);
         }
         let mut reader = Reader::open(&self.path, writer.kind(), &options)?;
+        let mut sample = Sample::default();
         let mut count = 0u64;
         while let Some(record) = reader.next().transpose()? {
             if count.is_multiple_of(RECORDS_PER_TICK) {
                 watch.reading(reader.progress())?;
             }
-            let added = match &record.id {
-                Some(id) if replace => writer.replace(id, &record.object).map(drop),
-                Some(id) => writer.insert(id, &record.object),
-                None if replace => {
+            let added = match (&record.id, replaced) {
+                (Some(id), Some(index)) => {
+                    writer.replace(self.id_to_replace(id, index)?, &record.object).map(drop)
+                }
+                (Some(id), None) => writer.insert(id, &record.object),
+                (None, Some(_)) => {
                     let problem =
                         "the object has no id to replace by; give the ids with --ids".to_owned();
                     return Err(Error::Input { place: reader.place(&record), problem });
                 }
-                None => writer.add(&record.object).map(drop),
+                (None, None) => writer.add(&record.object).map(drop),
             };
             added.map_err(|error| placed(error, || reader.place(&record)))?;
+            sample.offer(&record.object);
             count += 1;
         }
+        if let Some(loss) = sample.rounding_loss() {
+            watch.warn(&format!("{}: {loss}", self.path.display()));
+        }
         Ok(count)
+    }
+
+    /// A line of `--ids` may name a stored object as `search` prints it.
+    fn id_to_replace(&self, id: &Id, index: &Index) -> Result<Id> {
+        let (Some(path), Id::Text(text)) = (&self.ids, id) else { return Ok(id.clone()) };
+        let stored = ids::from_text(text, &path.display().to_string(), &|id| index.contains(id))?;
+        Ok(if stored == *id { id.clone() } else { stored })
     }
 }
 

@@ -4,9 +4,10 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use super::args::open_writer;
+use super::ids;
 use super::terminal::{counted, summary};
 use super::watch::Watch;
-use crate::input::read_ids;
+use crate::input::IdList;
 use crate::{Error, Id, Result};
 
 /// Delete objects by id: all of them, or after an error none
@@ -20,7 +21,7 @@ pub(super) struct Args {
     /// The ids to delete
     #[arg(value_name = "ID", required_unless_present = "ids")]
     listed: Vec<String>,
-    /// A file of ids to delete, one a line
+    /// A file of ids to delete, one a line, or the results of a search
     #[arg(long, value_name = "FILE")]
     ids: Option<PathBuf>,
     /// Pass over ids that the index lacks, rather than fail
@@ -30,10 +31,15 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let mut ids = self.ids.as_ref().map(read_ids).transpose()?.unwrap_or_default();
-        ids.extend(self.listed.iter().map(|text| Id::parse(text)));
+        // Before the lock is taken, since a pipe may be slow.
+        let list = self.ids.as_deref().map(IdList::read).transpose()?;
         let watch = Watch::new();
         let mut writer = open_writer(&self.index, &watch)?;
+        let holds = |id: &Id| writer.contains(id);
+        let in_file =
+            list.zip(self.ids.as_deref()).map(|(list, path)| ids::from_file(list, path, &holds));
+        let mut ids = in_file.transpose()?.unwrap_or_default();
+        ids.extend(ids::from_arguments(&self.listed, &holds)?);
         // An id that is listed twice is gone the second time, but was not missing.
         let mut deleted = HashSet::new();
         for id in &ids {

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{args, terminal};
+use super::{args, ids, terminal};
 use crate::output::{object_text, printable, record_json, tsv_field};
 use crate::{Error, Id, Kind, Result};
 
@@ -29,8 +29,9 @@ impl Args {
         let text_ids = index.info().text_ids;
         // Nothing is printed unless every id is found.
         let mut lines = Vec::new();
-        for text in &self.ids {
-            let id = if text_ids { Id::from(text.as_str()) } else { Id::parse(text) };
+        for id in ids::from_arguments(&self.ids, &|id| index.contains(id))? {
+            let text = &id.to_string();
+            let id = if text_ids { Id::from(text.as_str()) } else { id };
             let object = index.get(&id).ok_or_else(|| Error::UnknownId(id.clone()))?;
             lines.push(if self.json {
                 record_json(&id, &object)

@@ -11,10 +11,12 @@ mod demo;
 mod eval;
 mod export;
 mod get;
+mod ids;
 mod info;
 mod input_args;
 mod list;
 mod merge;
+mod precision;
 mod search;
 #[cfg(feature = "pictures")]
 mod signatures;
@@ -107,7 +109,8 @@ impl Command {
 }
 
 /// Runs the command line `args`, whose first item is the program's name, and returns the exit
-/// status: 0, 1 for an error, or 2 for a wrong call. Commands that write take over Ctrl-C.
+/// status: 0, 1 for an error, or 2 for a wrong call. Commands that write take over Ctrl-C, unless
+/// it is ignored or handled already.
 pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
     let Cli { command, threads } = match Cli::try_parse_from(args.into_iter().map(Into::into)) {
         Ok(cli) => cli,

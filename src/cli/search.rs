@@ -6,7 +6,8 @@ use super::args::{self, DEFAULT_K, DEFAULT_RECALL};
 use super::data::{placed, with_objects};
 use super::input_args::InputArgs;
 use super::watch::Watch;
-use crate::input::{Reader, parse_line, read_ids};
+use super::{ids, terminal};
+use crate::input::{IdList, Reader, parse_line};
 use crate::output::ResultWriter;
 use crate::{Filter, Id, Index, OpenOptions, Result, SearchOptions};
 
@@ -48,7 +49,7 @@ pub(super) struct Args {
     /// Leave out objects that are further than this
     #[arg(long, value_name = "R", allow_negative_numbers = true)]
     radius: Option<f32>,
-    /// Find only the ids in this file, one a line
+    /// Find only the ids in this file: one a line, or the results of a search
     #[arg(long, value_name = "FILE")]
     allow: Option<PathBuf>,
     /// Never find the ids in this file
@@ -84,16 +85,33 @@ impl Args {
         self.k.or(self.radius.is_none().then_some(DEFAULT_K))
     }
 
-    fn options(&self) -> Result<SearchOptions> {
+    fn filter(&self, index: &Index) -> Result<Option<Filter>> {
+        let Some(path) = self.allow.as_ref().or(self.deny.as_ref()) else { return Ok(None) };
+        let allows = self.allow.is_some();
+        let holds = |id: &Id| index.contains(id);
+        let ids = ids::from_file(IdList::read(path)?, path, &holds)?;
+        let name = path.display();
+        let effect = if allows { "found" } else { "left out" };
+        match ids.first() {
+            Some(first) if !ids.iter().any(holds) => terminal::warn(&format!(
+                "none of the ids in {name}, such as {:?}, is in the index, so nothing is {effect}",
+                first.to_string()
+            )),
+            // To deny nothing is the usual start of a list of what has been seen.
+            None if allows => terminal::warn(&format!("{name} has no ids, so nothing is found")),
+            _ => {}
+        }
+        Ok(Some(if allows { Filter::allow(ids) } else { Filter::deny(ids) }))
+    }
+
+    fn options(&self, index: &Index) -> Result<SearchOptions> {
         let mut options = SearchOptions::new(self.k().unwrap_or(usize::MAX));
         options = if self.exact { options.exact() } else { options.recall(self.recall) };
         for (name, value) in &self.set {
             options = options.set(name, value);
         }
-        if let Some(path) = &self.allow {
-            options = options.filter(Filter::allow(read_ids(path)?));
-        } else if let Some(path) = &self.deny {
-            options = options.filter(Filter::deny(read_ids(path)?));
+        if let Some(filter) = self.filter(index)? {
+            options = options.filter(filter);
         }
         if let Some(radius) = self.radius {
             options = options.radius(radius);
@@ -115,7 +133,7 @@ impl Args {
 
     pub fn run(self) -> Result<()> {
         let index = Index::open_with(&self.index, &OpenOptions::new().preload(self.preload))?;
-        let options = self.options()?;
+        let options = self.options(&index)?;
         match &self.queries {
             Some(path) => self.search_file(&index, path, &options),
             None => self.search_one(&index, &options),
@@ -126,9 +144,13 @@ impl Args {
     fn search_one(&self, index: &Index, options: &SearchOptions) -> Result<()> {
         let found = match (&self.query, &self.id) {
             (Some(text), _) => index.search(parse_line(text, index.kind())?, options),
-            (None, id) => index.search_id(Id::parse(id.as_deref().unwrap_or("")), options),
+            (None, id) => {
+                let text = id.as_deref().unwrap_or("");
+                index.search_id(ids::from_text(text, "--id", &|id| index.contains(id))?, options)
+            }
         };
-        let found = found.map_err(|error| placed(error, || "--query".to_owned()))?;
+        let flag = if self.query.is_some() { "--query" } else { "--id" };
+        let found = found.map_err(|error| placed(error, || flag.to_owned()))?;
         let mut results = self.create_results(index)?;
         results.write(None, &found)?;
         results.finish()

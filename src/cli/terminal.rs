@@ -18,6 +18,11 @@ pub(super) fn note(text: &str) {
     let _ = writeln!(io::stderr(), "{}", printable(text));
 }
 
+/// Tells of something that is allowed, but seldom meant.
+pub(super) fn warn(text: &str) {
+    note(&format!("warning: {text}"));
+}
+
 /// One word of a POSIX shell's command line.
 pub(super) fn shell(text: &str) -> Cow<'_, str> {
     let plain = |c: char| c.is_ascii_alphanumeric() || "_-./=:,+".contains(c);

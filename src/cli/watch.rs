@@ -54,8 +54,9 @@ impl Watch {
 
     /// For work that writes: Ctrl-C cancels it, and a second one ends the process at once.
     pub fn new() -> Self {
-        // This fails only if the handler is in place already.
-        let _ = ctrlc::set_handler(|| {
+        // This fails if a handler is in place already, or if the signal is ignored, as a shell
+        // has it for a script's background jobs. Either should stay as it is.
+        let _ = ctrlc::try_set_handler(|| {
             if INTERRUPTED.swap(true, Relaxed) {
                 std::process::exit(1);
             }
@@ -82,6 +83,11 @@ impl Watch {
 
     pub fn reading(&self, (done, total): (u64, Option<u64>)) -> Result<()> {
         self.tick("reading", done, total.unwrap_or(0))
+    }
+
+    /// Leaves a warning on standard error, above the bar.
+    pub fn warn(&self, text: &str) {
+        self.bar.suspend(|| super::terminal::warn(text));
     }
 
     /// Clears the bar, and leaves a line on standard error.

@@ -28,8 +28,8 @@ impl Index {
     ///
     /// # Errors
     ///
-    /// [`Error::Query`] if the query does not belong in the index's space, and [`Error::Setting`]
-    /// if an option is out of range or unknown.
+    /// [`Error::Query`] if the query does not belong in the index's space, or if its distance to a
+    /// neighbour overflows `f32`. [`Error::Setting`] if an option is out of range or unknown.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -47,7 +47,8 @@ impl Index {
         let snapshot = &*self.0;
         snapshot.check(options)?;
         let query = &snapshot.admit(query.into(), 0)?;
-        Ok(Search { snapshot, options, query, except: None }.run())
+        let found = Search { snapshot, options, query, except: None }.run();
+        snapshot.check_distances(&found, 0).map(|()| found)
     }
 
     /// The nearest objects to the stored one with this id, which is itself left out. It costs a
@@ -70,7 +71,8 @@ impl Index {
         let id = id.into();
         let address = self.locate(&id).ok_or(Error::UnknownId(id))?;
         let query = &snapshot.admit(self.object_at(address), 0)?;
-        Ok(Search { snapshot, options, query, except: Some(address) }.run())
+        let found = Search { snapshot, options, query, except: Some(address) }.run();
+        snapshot.check_distances(&found, 0).map(|()| found)
     }
 
     /// [`Index::search`] for many queries, on the threads of the current rayon pool. Scans are
@@ -78,7 +80,8 @@ impl Index {
     ///
     /// # Errors
     ///
-    /// Those of [`Index::search`], before any query is searched. [`Error::Query`] tells which.
+    /// Those of [`Index::search`], all but an overflow before any query is searched.
+    /// [`Error::Query`] tells which.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -105,15 +108,19 @@ impl Index {
                 matches!(options.aim, Aim::Exact)
             }
         };
-        if options.filter.is_none() && snapshot.segments.iter().all(|segment| is_scanned(segment)) {
+        let are_all_scanned = snapshot.segments.iter().all(|segment| is_scanned(segment));
+        let all: Vec<Neighbors> = if options.filter.is_none() && are_all_scanned {
             let size = queries.len().div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
             let groups = queries.par_chunks(size);
-            return Ok(groups
-                .flat_map_iter(|group| scan_together(snapshot, group, options))
-                .collect());
+            groups.flat_map_iter(|group| scan_together(snapshot, group, options)).collect()
+        } else {
+            let queries = queries.par_iter().with_max_len(QUERIES_IN_A_TASK);
+            queries.map(|query| Search { snapshot, options, query, except: None }.run()).collect()
+        };
+        for (found, position) in all.iter().zip(0..) {
+            snapshot.check_distances(found, position)?;
         }
-        let queries = queries.par_iter().with_max_len(QUERIES_IN_A_TASK);
-        Ok(queries.map(|query| Search { snapshot, options, query, except: None }.run()).collect())
+        Ok(all)
     }
 
     /// Where a sweep over efforts should start.
@@ -147,6 +154,22 @@ impl Snapshot {
     fn admit<'q>(&self, query: Object<'q>, position: u64) -> Result<Object<'q>> {
         admit(&*self.config.space.distance, query, self.manifest.dimensions)
             .map_err(|problem| Error::Query { position, problem })
+    }
+
+    /// Distances that overflow `f32` all tie, so such neighbours are in no true order. Whether they
+    /// do depends on both sides, and matters only among the nearest, so objects are not refused for
+    /// it beforehand. A user's own space may mean infinity.
+    fn check_distances(&self, found: &Neighbors, position: u64) -> Result<()> {
+        // They are sorted, so any that is infinite is at an end.
+        let mut ends = found.first().into_iter().chain(found.last());
+        let overflowed = ends.find(|neighbor| neighbor.distance.is_infinite());
+        let Some(neighbor) = overflowed.filter(|_| !self.manifest.own_space) else { return Ok(()) };
+        let problem = format!(
+            "its distance to id {:?} is too large for f32, so its neighbours cannot be ranked; \
+             scale the values nearer to 1",
+            neighbor.id.to_string()
+        );
+        Err(Error::Query { position, problem })
     }
 
     fn check(&self, options: &SearchOptions) -> Result<()> {

@@ -239,6 +239,11 @@ impl Index {
         self.0.segments.is_empty()
     }
 
+    /// Whether every stored id is a number or spells one, however it is returned.
+    pub(crate) fn ids_are_numbers(&self) -> bool {
+        self.0.segments.iter().all(|segment| segment.reader.ids.span().is_some())
+    }
+
     /// Where the live object with this id is.
     pub(super) fn locate(&self, id: &Id) -> Option<Address> {
         let mut segments = self.0.segments.iter().enumerate();

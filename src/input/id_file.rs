@@ -71,17 +71,23 @@ impl IdFile {
     }
 }
 
+/// For a file of ids that is no `.npy`.
+pub(super) fn check_is_text(path: &Path, stream: &Stream, encoding: Option<&str>) -> Parsed<()> {
+    if let Some(advice) = foreign::conversion_advice(path, stream.head()) {
+        refuse!("{advice}");
+    }
+    if encoding.is_none() && !is_text(stream.head()) {
+        refuse!("this is not text; give one id a line, or an .npy of integers");
+    }
+    Ok(())
+}
+
 impl Content {
     fn open(path: &Path, stream: Stream, encoding: Option<&str>) -> Parsed<Self> {
         if stream.head().starts_with(NPY_MAGIC) {
             return Ok(Self::Array { values: FlatArray::open(stream)?, row: 0 });
         }
-        if let Some(advice) = foreign::conversion_advice(path, stream.head()) {
-            refuse!("{advice}");
-        }
-        if encoding.is_none() && !is_text(stream.head()) {
-            refuse!("this is not text; give one id a line, or an .npy of integers");
-        }
+        check_is_text(path, &stream, encoding)?;
         Ok(Self::Lines(Lines::open(stream, encoding)?))
     }
 
@@ -97,11 +103,7 @@ impl Content {
             }
             Self::Array { values, .. } if values.remaining() == 0 => Ok(None),
             Self::Array { values, row } => {
-                let id = if values.holds_text() {
-                    values.next_text()?.into()
-                } else {
-                    values.next_unsigned()?.into()
-                };
+                let id = values.next_id()?;
                 check_id(&id)?;
                 *row += 1;
                 Ok(Some(id))

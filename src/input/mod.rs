@@ -34,8 +34,11 @@ mod detect;
 mod fault;
 mod foreign;
 mod format;
+mod gzip;
 mod id;
 mod id_file;
+#[cfg(feature = "cli")]
+mod id_list;
 mod open;
 mod options;
 mod parser;
@@ -63,6 +66,8 @@ pub(crate) use binary::npy::NPY_MAGIC;
 pub(crate) use foreign::conversion_advice;
 #[cfg(feature = "cli")]
 pub(crate) use format::extension;
+#[cfg(feature = "cli")]
+pub(crate) use id_list::{IdList, RESULT_COLUMNS};
 #[cfg(feature = "cli")]
 pub(crate) use stream::HEAD_BYTES;
 #[cfg(feature = "cli")]

@@ -4,9 +4,8 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-use flate2::read::MultiGzDecoder;
-
 use super::fault::Fault;
+use super::gzip::Gunzip;
 use super::progress::{Counted, ReadProgress};
 use super::window::{Seekable, Window};
 use crate::Result;
@@ -86,7 +85,7 @@ impl Stream {
     fn gunzip(self, name: &Path) -> io::Result<Self> {
         // A `.bin` of 559,903 rows starts with gzip's magic too, so try it out.
         let inflates = || {
-            let mut trial = MultiGzDecoder::new(self.head()).take(GZIP_TRIAL_BYTES);
+            let mut trial = Gunzip::new(self.head()).take(GZIP_TRIAL_BYTES);
             match io::copy(&mut trial, &mut io::sink()) {
                 Ok(_) => true,
                 Err(error) => error.kind() == io::ErrorKind::UnexpectedEof,
@@ -94,7 +93,7 @@ impl Stream {
         };
         let named = name.extension().is_some_and(|end| end.eq_ignore_ascii_case("gz"));
         if self.head().starts_with(GZIP_MAGIC) && (named || inflates()) {
-            Self::new(MultiGzDecoder::new(self))
+            Self::new(Gunzip::new(self))
         } else {
             Ok(self)
         }

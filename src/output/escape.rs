@@ -1,6 +1,7 @@
 //! Users' text as it is shown among results: it stays text in a terminal and in a spreadsheet.
 //!
-//! Results are not read back, so here text may be altered. Exported objects never are.
+//! Here text may be altered, but only in ways that can be undone, since ids are given back as they
+//! were printed. Exported objects are never altered.
 
 use std::borrow::Cow;
 
@@ -42,4 +43,45 @@ pub(super) fn csv_field(text: &str) -> String {
     } else {
         text.into_owned()
     }
+}
+
+/// The text that `write` turns into `written`, which is `guarded` but for any added apostrophe.
+fn unguarded(guarded: &str, written: &str, write: impl Fn(&str) -> String) -> Option<String> {
+    let mut candidates = [guarded].into_iter().chain(guarded.strip_prefix('\''));
+    candidates.find(|text| write(text) == written).map(str::to_owned)
+}
+
+/// The text that [`tsv_field`] prints as `field`, if there is any.
+pub(crate) fn tsv_field_text(field: &str) -> Option<String> {
+    let mut guarded = String::new();
+    let mut rest = field;
+    while let Some((before, escape)) = rest.split_once('\\') {
+        let (character, after) = match escape.split_at_checked(1)? {
+            ("\\", after) => ('\\', after),
+            ("t", after) => ('\t', after),
+            ("n", after) => ('\n', after),
+            ("r", after) => ('\r', after),
+            _ => {
+                let (code, after) = escape.strip_prefix("u{")?.split_once('}')?;
+                (char::from_u32(u32::from_str_radix(code, 16).ok()?)?, after)
+            }
+        };
+        guarded.push_str(before);
+        guarded.push(character);
+        rest = after;
+    }
+    guarded.push_str(rest);
+    unguarded(&guarded, field, tsv_field)
+}
+
+/// The text that [`csv_field`] prints as `cell` or, in quotes, around it, if there is any.
+pub(crate) fn csv_cell_text(cell: &str) -> Option<String> {
+    unguarded(cell, cell, |text| guard_formula(text, &[]).into_owned())
+}
+
+/// The same for a field that may or may not have had its quotes taken off by a reader of CSV.
+pub(crate) fn csv_field_text(field: &str) -> Option<String> {
+    let quoted = field.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    let text = quoted.and_then(|cell| unguarded(&cell.replace("\"\"", "\""), field, csv_field));
+    text.or_else(|| csv_cell_text(field))
 }

@@ -12,7 +12,7 @@ mod results;
 mod text;
 mod value;
 
-pub(crate) use escape::{printable, tsv_field};
+pub(crate) use escape::{csv_cell_text, csv_field_text, printable, tsv_field, tsv_field_text};
 pub(crate) use file::{OutputFile, extension, save};
 pub(crate) use objects::ObjectWriter;
 pub(crate) use results::ResultWriter;

@@ -8,6 +8,7 @@ use super::escape::{csv_field, tsv_field};
 use super::file::{OutputFile, extension};
 use super::numpy::npy_header;
 use super::value::{id_json, object_json, object_text};
+use crate::input::RESULT_COLUMNS;
 use crate::{Error, Id, Index, Neighbors, Object, Result};
 
 /// Outside these magnitudes a distance is written with an exponent, to save a run of zeros.
@@ -53,7 +54,7 @@ impl<'a> ResultWriter<'a> {
             ("" | "tsv" | "txt", _) => Layout::Table { delimiter: "\t", escape: tsv_field },
             ("csv", _) => Layout::Table { delimiter: ",", escape: csv_field },
             ("jsonl" | "ndjson", _) => Layout::JsonLines,
-            ("ivecs" | "npy", _) if with_objects || index.info().text_ids => {
+            ("ivecs" | "npy", _) if with_objects || !index.ids_are_numbers() => {
                 return refuse("it holds numeric ids only; write .tsv, .csv or .jsonl");
             }
             ("ivecs", _) => Layout::Ivecs,
@@ -65,7 +66,7 @@ impl<'a> ResultWriter<'a> {
         };
         let mut file = OutputFile::create(path)?;
         if let Layout::Table { delimiter, .. } = layout {
-            let mut names = vec!["query", "rank", "id", "distance"];
+            let mut names = RESULT_COLUMNS.to_vec();
             if with_objects {
                 names.push("object");
             }

@@ -6,6 +6,7 @@ mod data;
 mod files;
 mod findings;
 mod golden;
+mod ids;
 mod layers;
 mod manual;
 mod memory;

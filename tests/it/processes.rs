@@ -88,6 +88,39 @@ fn readers_get_right_answers_while_a_writer_commits_compacts_and_rebuilds() {
     assert_eq!(numbers(&snapshot.search(&rows[3], &SearchOptions::new(1).exact()).unwrap()), [3]);
 }
 
+/// Starts a command that reads its standard input, with `action` for Ctrl-C whatever the tests
+/// themselves have inherited, and sends it one while it reads.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn interrupted(scratch: &Scratch, line: &str, action: libc::sighandler_t) -> std::process::Child {
+    use std::io::Write;
+    use std::os::unix::process::CommandExt;
+    let mut command = scratch.command(line);
+    // SAFETY: `signal` may be called between `fork` and `exec`, and neither action is a function.
+    unsafe {
+        command.pre_exec(move || {
+            libc::signal(libc::SIGINT, action);
+            Ok(())
+        })
+    };
+    let mut child = command.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    // More than a pipe holds: once it is written, the child is reading and has made segments.
+    let rows = "3.000000000000000 4.000000000000000\n".repeat(60_000);
+    child.stdin.as_mut().unwrap().write_all(rows.as_bytes()).unwrap();
+    let kill = std::process::Command::new("kill").args(["-INT", &child.id().to_string()]).status();
+    assert!(kill.unwrap().success());
+    child
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_stays_ignored() {
+    let scratch = Scratch::new();
+    let child = interrupted(&scratch, "build --space l2 --method scan -", libc::SIG_IGN);
+    succeeded(child.wait_with_output().unwrap());
+    assert_eq!(Index::open(scratch.path("idx")).unwrap().len(), 60_000);
+}
+
 #[cfg(unix)]
 #[test]
 fn ctrl_c_leaves_no_litter() {
@@ -96,22 +129,7 @@ fn ctrl_c_leaves_no_litter() {
     scratch.build(&BuildOptions::new("l2"), [[1.0, 2.0]]);
     let before = names(&scratch.path("idx"));
     for line in ["add idx - --memory 1M", "build --space l2 - -o new/idx --memory 1M"] {
-        let mut child =
-            scratch.command(line).stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        // More than a pipe holds: once it is written, the child is reading and has made segments.
-        child
-            .stdin
-            .as_mut()
-            .unwrap()
-            .write_all("3.000000000000000 4.000000000000000\n".repeat(60_000).as_bytes())
-            .unwrap();
-        assert!(
-            std::process::Command::new("kill")
-                .args(["-INT", &child.id().to_string()])
-                .status()
-                .unwrap()
-                .success()
-        );
+        let mut child = interrupted(&scratch, line, libc::SIG_DFL);
         while child.stdin.as_mut().unwrap().write_all(b"5 6\n").is_ok() {}
         let output = child.wait_with_output().unwrap();
         assert!(

@@ -132,3 +132,47 @@ fn signatures() {
         0.5,
     );
 }
+
+#[test]
+fn neighbours_whose_distances_overflow_are_an_error() {
+    let signature = |feature: f32| Object::signature(1, vec![feature, 3e38]);
+    let cases: [(&str, Object, Object); 7] = [
+        ("dot", vec![2e20, 0.0].into(), vec![1e20, 0.0].into()),
+        ("l2", vec![3e38, 3e38].into(), vec![0.0, 0.0].into()),
+        ("l1", vec![2e38, 2e38].into(), vec![0.0, 0.0].into()),
+        ("linf", vec![3e38, 0.0].into(), vec![-3e38, 0.0].into()),
+        ("kl-general", vec![1e38, 1.0].into(), vec![1.0, 1.0].into()),
+        ("itakura-saito", vec![1e20, 1.0].into(), vec![1e-20, 1.0].into()),
+        ("sqfd", signature(0.0), signature(100.0)),
+    ];
+    for (space, stored, query) in cases {
+        let index = Scratch::new().build(&BuildOptions::new(space), [&stored, &stored]);
+        let options = SearchOptions::new(2);
+        let alone = index.search(&query, &options).unwrap_err();
+        let in_batch = index.search_batch([&query], &options).unwrap_err();
+        for error in [alone, in_batch] {
+            assert!(error.to_string().contains("id \"0\" is too large for f32"), "{space}: {error}");
+        }
+    }
+}
+
+#[test]
+fn large_values_are_ranked_where_the_distances_fit() {
+    let index = Scratch::new().build(&BuildOptions::new("dot"), [[1e20], [3e20], [2e20], [-3e38]]);
+    assert_eq!(numbers(&index.search([1e10], &SearchOptions::new(3)).unwrap()), [1, 2, 0]);
+    assert!(index.search_id(0, &SearchOptions::new(1)).is_err());
+}
+
+#[test]
+fn rows_that_f32_cannot_tell_apart_are_warned_of() {
+    let scratch = Scratch::new();
+    for (offset, range, is_warned) in [(1.7e9, 2e4, true), (0.0, 2e4, false), (1.7e9, 0.0, false)] {
+        let rows = vectors(500, 2, 1).into_iter();
+        let lines = rows.map(|row| format!("{} {}\n", row[0], offset + range * f64::from(row[1])));
+        scratch.write("data.txt", lines.collect::<String>());
+        let output = scratch.command("build --space l2 data.txt --force").output().unwrap();
+        let told = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.success());
+        assert_eq!(told.contains("warning: data.txt: value 1 (from 0)"), is_warned, "{told}");
+    }
+}

@@ -295,6 +295,8 @@ impl Writer {
         let id = id.into();
         let object = self.admit(object.into(), &id)?;
         let replaced = self.delete(&id)?;
+        // Naming a stored number by its digits does not turn the index's ids into texts.
+        let id = id.as_number().filter(|_| replaced).map_or(id, Id::Number);
         self.push(id, &object).map(|()| replaced)
     }
 
@@ -339,9 +341,9 @@ impl Writer {
         let given = self.given;
         self.all_or_nothing(|transaction| {
             transaction.manifest.dimensions = dimensions(object);
-            match id.as_number() {
-                Some(number) => transaction.reserve_ids(number.checked_add(1)),
-                None => transaction.manifest.text_ids = true,
+            transaction.manifest.text_ids |= matches!(id, Id::Text(_));
+            if let Some(number) = id.as_number() {
+                transaction.reserve_ids(number.checked_add(1));
             }
             if given.is_multiple_of(REPORT_EVERY) {
                 transaction.monitor.tick("reading", given as usize, 0)?;

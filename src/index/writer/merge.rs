@@ -87,7 +87,7 @@ impl Writer {
         if clash == Clash::Renumber {
             shift = ours.next_id.unwrap_or(0);
             next_id = ours.next_id.and_then(|shift| next_id?.checked_add(shift));
-            if theirs.text_ids || next_id.is_none() {
+            if !other.ids_are_numbers() || next_id.is_none() {
                 let problem = "its ids are texts, or numbers too large to be shifted; \
                     merge it without renumbering";
                 return refuse(problem.to_owned());
@@ -110,7 +110,7 @@ impl Writer {
                 transaction.delete(id)?;
             }
             transaction.manifest.dimensions = theirs.dimensions;
-            transaction.manifest.text_ids |= theirs.text_ids;
+            transaction.manifest.text_ids |= theirs.text_ids && clash != Clash::Renumber;
             transaction.reserve_ids(next_id);
             transaction.flush_and_merge()?;
             other.0.segments.iter().try_for_each(|segment| transaction.adopt(segment, shift))

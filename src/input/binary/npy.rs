@@ -4,11 +4,11 @@ use std::io::{BufReader, Read};
 
 use super::element::Element;
 use super::matrix::{Matrix, MatrixHeader};
-use crate::Kind;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::options::ReadOptions;
 use crate::input::parser::Parser;
 use crate::input::stream::{Stream, fill};
+use crate::{Id, Kind};
 
 pub(crate) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -117,12 +117,32 @@ pub(crate) struct FlatArray {
 
 impl FlatArray {
     pub fn open(mut stream: Stream) -> Parsed<Self> {
-        let Header { element, shape, .. } = Header::read(&mut stream)?;
+        let header = Header::read(&mut stream)?;
+        Self::flat(stream, &header)
+    }
+
+    /// A flat array or, if the flag that is returned says so, a search's matrix of `int64` ids.
+    #[cfg(feature = "cli")]
+    pub fn open_flat_or_results(mut stream: Stream) -> Parsed<(Self, bool)> {
+        let header = Header::read(&mut stream)?;
+        if header.shape.len() == 2 && header.element == Element::from_descr("<i8")? {
+            return Ok((Self::new(stream, &header), true));
+        }
+        Ok((Self::flat(stream, &header)?, false))
+    }
+
+    fn flat(stream: Stream, header: &Header) -> Parsed<Self> {
+        let shape = &header.shape;
         if shape.iter().filter(|&&axis| axis > 1).count() > 1 {
             refuse!("the array has the shape {shape:?}, but must be flat; save one column of it");
         }
+        Ok(Self::new(stream, header))
+    }
+
+    fn new(stream: Stream, header: &Header) -> Self {
         let input = BufReader::with_capacity(FLAT_BUFFER_BYTES, stream);
-        Ok(Self { input, element, remaining: shape.iter().product(), bytes: Vec::new() })
+        let remaining = header.shape.iter().copied().fold(1, u64::saturating_mul);
+        Self { input, element: header.element, remaining, bytes: Vec::new() }
     }
 
     pub fn remaining(&self) -> u64 {
@@ -156,6 +176,20 @@ impl FlatArray {
     pub fn next_text(&mut self) -> Parsed<String> {
         self.read(1)?;
         self.element.text(&self.bytes)
+    }
+
+    pub fn next_id(&mut self) -> Parsed<Id> {
+        Ok(if self.holds_text() { self.next_text()?.into() } else { self.next_unsigned()?.into() })
+    }
+
+    /// The next id among a search's results, unless it is their padding, -1.
+    #[cfg(feature = "cli")]
+    pub fn next_result(&mut self) -> Parsed<Option<Id>> {
+        self.read(1)?;
+        if self.bytes.iter().all(|&byte| byte == 0xff) {
+            return Ok(None);
+        }
+        Ok(Some(self.element.unsigned(&self.bytes)?.into()))
     }
 
     /// Appends the next `count` values to `out`.

@@ -16,7 +16,7 @@ const TRANSCODE_BYTES: usize = 8 << 10;
 const CONTEXT_BYTES: usize = 20;
 
 /// The text of `stream` as UTF-8, without a byte-order mark.
-pub(super) fn decoded(mut stream: Stream, label: Option<&str>) -> Parsed<Box<dyn Read + Send>> {
+pub(crate) fn decoded(mut stream: Stream, label: Option<&str>) -> Parsed<Box<dyn Read + Send>> {
     let head = stream.head();
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
         refuse!("this text is UTF-32; save it as UTF-8");

@@ -135,6 +135,25 @@ fn invalid(error: serde_json::Error) -> Fault {
     .into()
 }
 
+/// Whether a line, which may be cut short, starts a record that has an id.
+#[cfg(feature = "cli")]
+pub(crate) fn starts_record(line: &[u8]) -> bool {
+    let fields = line.trim_ascii_start().strip_prefix(b"{").map(<[u8]>::trim_ascii_start);
+    let has_id = |name| memchr::memmem::find(line, format!("\"{name}\":").as_bytes()).is_some();
+    fields.is_some_and(|fields| fields.starts_with(b"\"")) && ID_FIELDS.iter().any(has_id)
+}
+
+/// The id of the record on a line, unless that is blank.
+#[cfg(feature = "cli")]
+pub(crate) fn id_of(line: &[u8]) -> Parsed<Option<Id>> {
+    if line.trim_ascii().is_empty() {
+        return Ok(None);
+    }
+    let fields: Fields<'_> = serde_json::from_str(utf8(line)?).map_err(invalid)?;
+    let id = ID_FIELDS.iter().find_map(|&name| fields.get(name));
+    parse_id(id.ok_or_else(|| no_field("id", &fields))?.get()).map(Some)
+}
+
 fn parse_id(json: &str) -> Parsed<Id> {
     // pandas turns a column of integers into floats on the slightest occasion.
     match json.strip_suffix(".0").unwrap_or(json).parse() {

@@ -9,7 +9,7 @@ mod cells;
 mod column_names;
 pub(super) mod decode;
 pub(super) mod detect;
-mod json;
+pub(super) mod json;
 pub(super) mod lines;
 pub(super) mod number;
 mod query;

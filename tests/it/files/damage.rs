@@ -53,6 +53,7 @@ fn any_cut_or_changed_byte_gives_objects_or_an_error() {
 fn damaged_gzip_is_no_shorter_file() {
     let mut bytes = gzip("1 2\n".repeat(100_000));
     file("a.gz", Dense, &bytes[..bytes.len() / 2]).fails(&["cut short"]);
+    file("a.gz", Dense, [&bytes[..], &[0; 9], &bytes[..]].concat()).fails(&["follows the zeros"]);
     let checksum = bytes.len() - 8;
     bytes[checksum] ^= 1;
     file("a.gz", Dense, bytes).fails(&["damaged"]);

@@ -89,6 +89,8 @@ fn savings(text: &str) -> Vec<Vec<u8>> {
         text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         gzip(text),
         [gzip(front), gzip(back)].concat(),
+        [gzip(front), gzip(back), vec![0; 1]].concat(),
+        [gzip(text), vec![0; 100_000]].concat(),
     ]
 }
 

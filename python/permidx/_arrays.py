@@ -1,0 +1,117 @@
+"""Numbers in any container as the arrays that the engine takes. Errors name the row."""
+
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class PackedBits:
+    """Bit strings as `numpy.packbits` gives them: one, or one a row. `length` may cut the last
+    byte short. As sets, their members are the places of the ones."""
+
+    bytes: NDArray[np.uint8]
+    length: int | None = None
+
+    def __post_init__(self) -> None:
+        is_buffer = isinstance(self.bytes, bytes | bytearray)
+        packed = np.frombuffer(self.bytes, np.uint8) if is_buffer else np.asarray(self.bytes)
+        object.__setattr__(self, "bytes", packed)
+
+    def __len__(self) -> int:
+        return len(self.bytes)
+
+
+def packed_rows(bits: PackedBits) -> tuple[NDArray[np.uint8], int]:
+    """The bytes of a batch, and how many bits each row has."""
+    packed = bits.bytes
+    if packed.dtype != np.uint8:
+        raise TypeError(f"packed bits must be uint8, not {packed.dtype}")
+    if packed.ndim != 2:
+        raise ValueError(f"packed bits have the shape {packed.shape}, but must be one string a row")
+    width = packed.shape[1]
+    length = 8 * width if bits.length is None else bits.length
+    if (length + 7) // 8 != width:
+        raise ValueError(f"{length} bits take {(length + 7) // 8} bytes, not {width}")
+    return np.ascontiguousarray(packed), length
+
+
+def unpacked(bits: PackedBits) -> NDArray[np.bool_]:
+    packed, length = packed_rows(bits)
+    return np.unpackbits(packed, axis=1, count=length).view(np.bool_)
+
+
+def is_scipy(data: Any) -> bool:
+    return hasattr(type(data), "tocsr")
+
+
+def holds_objects(data: Any) -> bool:
+    return isinstance(data, np.ndarray) and data.dtype == object
+
+
+def depth(data: Any) -> int:
+    """How many dimensions an array or nested sequences have, going by their first items."""
+    if isinstance(data, PackedBits):
+        return depth(data.bytes)
+    if isinstance(data, str | bytes | Mapping | Set):
+        return 0
+    if isinstance(data, Sequence) or (holds_objects(data) and data.ndim):
+        return 1 + next((depth(first) for first in data), 0)
+    return len(getattr(data, "shape", ()))
+
+
+def stacked(data: Any, first: int) -> NDArray[Any]:
+    """Rows as one array, with the precision that they have."""
+    if is_scipy(data):
+        data = data.toarray()
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.where(np.ma.getmaskarray(data), np.nan, data.data)
+    if holds_objects(data):
+        data = data.tolist()
+    try:
+        return np.asarray(data)
+    except ValueError:
+        raise ValueError(why_ragged(data, first)) from None
+
+
+def why_ragged(rows: Any, first: int) -> str:
+    expected = None
+    for row, one in enumerate(rows, first):
+        if one is None:
+            return f"row {row} is null; drop or fill it"
+        try:
+            shape = np.shape(one)
+        except ValueError:
+            return f"row {row} holds lists of several lengths, but must hold numbers"
+        if expected not in (None, shape):
+            return f"row {row} has the shape {shape}, but those before it {expected}"
+        expected = shape
+    return "the rows do not make an array"
+
+
+def floats(array: NDArray[Any], first: int) -> NDArray[np.float32]:
+    """A matrix as `float32`. No copy is made of what is that already, aligned and in C order."""
+    if array.dtype.kind not in "biufO" and array.dtype.name != "bfloat16":
+        raise TypeError(
+            f"row {first}: this space needs real numbers, but the data is of type {array.dtype}"
+        )
+    try:
+        # What overflows becomes infinite, which the engine refuses by row.
+        with np.errstate(over="ignore"):
+            return np.require(array, np.float32, ["C", "A", "E"])
+    except (TypeError, ValueError, OverflowError) as error:
+        if len(array) == 1:
+            raise ValueError(f"row {first} holds a null, or what is no number: {error}") from None
+        # Row by row, so that the error is that of the row at fault.
+        return np.vstack([floats(one[None], row) for row, one in enumerate(array, first)])
+
+
+def matrix(data: Any, first: int) -> NDArray[np.float32]:
+    """A batch of vectors, whose first has the number `first`."""
+    array = stacked(data, first)
+    if array.ndim != 2:
+        raise ValueError(f"the data has the shape {array.shape}, but must have one object a row")
+    return floats(array, first)

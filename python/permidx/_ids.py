@@ -1,0 +1,104 @@
+"""The one conversion of users' ids, which every call goes through.
+
+It is strict, since a value that is misread as an id deletes or hides another row.
+"""
+
+import operator
+import reprlib
+import uuid
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+Id = int | str | uuid.UUID
+PlainId = int | str
+"""An id as the engine takes and returns it."""
+
+LARGEST_ID = 2**64 - 1
+ID_DTYPE_KINDS = "iuUTO"
+"""NumPy's integers, strings and objects. `tolist` would turn times into integers too."""
+SHORTEST_MASK = 8
+"""Fewer zeros and ones may well be the ids 0 and 1 with repeats."""
+MASK_ADVICE = "for a mask give the ids that it selects, such as numpy.flatnonzero(mask)"
+BYTES = (bytes, bytearray, memoryview)
+
+
+def is_one_id(ids: Any) -> bool:
+    """Whether `ids` stands for one id, good or bad, rather than for a collection."""
+    if isinstance(ids, (int, str, *BYTES)) or getattr(ids, "shape", None) == ():
+        return True
+    return hasattr(type(ids), "as_py") or not isinstance(ids, Iterable)
+
+
+def unboxed(value: Any) -> Any:
+    """The Python value in a scalar of NumPy, Arrow or a tensor library."""
+    if hasattr(value, "as_py"):
+        return value.as_py()
+    if getattr(value, "shape", None) != () or not hasattr(value, "tolist"):
+        return value
+    is_time = getattr(value.dtype, "kind", None) in ("m", "M")
+    return value if is_time else value.tolist()
+
+
+def advice_for(value: Any) -> str:
+    if isinstance(value, bool):
+        return MASK_ADVICE
+    if isinstance(value, BYTES):
+        return "decode bytes to a string"
+    if value is None or (isinstance(value, int) and value == -1):
+        return "drop nulls, and the padding of a search's results"
+    if isinstance(value, float):
+        return "drop any NaN, and convert floats to integers"
+    return "an id is a string, a UUID, or a whole number from 0 to 2**64 - 1"
+
+
+def one_id(given: Any, place: str = "") -> PlainId:
+    value = given if isinstance(given, int | str) else unboxed(given)
+    if isinstance(value, str):
+        return value
+    if isinstance(value, uuid.UUID):
+        return str(value)
+    is_whole = hasattr(value, "__index__") and not isinstance(value, bool)
+    if is_whole and not hasattr(value, "shape") and 0 <= operator.index(value) <= LARGEST_ID:
+        return operator.index(value)
+    raise ValueError(f"{place}{reprlib.repr(given)} is no id: {advice_for(value)}")
+
+
+def items_of(ids: Any) -> list[Any]:
+    """The values in a flat collection."""
+    if hasattr(type(ids), "columns"):
+        raise TypeError(f"the ids are a {type(ids).__name__}; give the one column that holds them")
+    shape = getattr(ids, "shape", ())
+    if len(shape) > 1:
+        raise ValueError(f"the ids have the shape {shape}, but must be flat; ravel them")
+    if isinstance(ids, Mapping) and any(isinstance(on, bool | np.bool_) for on in ids.values()):
+        raise ValueError("the ids are a mapping to booleans; give the keys that are meant")
+    if isinstance(ids, np.ndarray) and ids.size and ids.dtype.kind not in ID_DTYPE_KINDS:
+        advice = advice_for(unboxed(ids[0]))
+        raise ValueError(f"an array of {ids.dtype} holds no ids: {advice}")
+    for method in ("to_pylist", "to_list", "tolist"):
+        if hasattr(type(ids), method):
+            return list(getattr(ids, method)())
+    return items_of(np.asarray(ids)) if hasattr(ids, "__array__") else list(ids)
+
+
+def id_list(ids: Id | Iterable[Id]) -> list[PlainId]:
+    """One id or many, as a list. A string is one id, never its characters."""
+    if is_one_id(ids):
+        return [one_id(ids)]
+    items = items_of(ids)
+    types = set(map(type, items))
+    if types <= {str} or (types == {int} and min(items) >= 0 and max(items) <= LARGEST_ID):
+        return items
+    return [one_id(item, f"item {at} of the ids: ") for at, item in enumerate(items)]
+
+
+def selected_ids(ids: Id | Iterable[Id]) -> list[PlainId]:
+    """`id_list` for ids that pick rows out, where a mask of 0 and 1 is a likely mistake."""
+    listed = id_list(ids)
+    if len(listed) >= SHORTEST_MASK and all(id in (0, 1) for id in listed):
+        raise ValueError(
+            f"the {len(listed)} ids are all 0 or 1; {MASK_ADVICE}, or else give each id once"
+        )
+    return listed

@@ -1,0 +1,211 @@
+"""Sparse vectors and sets, in the many ways that people hold them, as compressed rows."""
+
+import enum
+import numbers
+from collections.abc import ItemsView, Mapping, Sequence, Set
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import depth, floats, is_scipy, matrix, stacked
+from ._warn import warn
+
+CompressedRows = tuple[NDArray[np.uint64], NDArray[np.uint32], NDArray[np.float32]]
+"""Where each row starts, the indices, and the values."""
+
+LARGEST_INDEX = 2**32 - 1
+SHORTEST_INDICATOR = 3
+"""So many zeros and ones hold a repeat, and therefore do not list a set's members."""
+
+
+class Layout(enum.Enum):
+    """How nested sequences hold a sparse vector."""
+
+    PAIRS = "[(index, value), ...]"
+    COLUMNS = "(indices, values)"
+
+
+def is_index(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def is_pair(item: Any) -> bool:
+    is_two = isinstance(item, tuple | list) and len(item) == 2
+    return is_two and is_index(item[0]) and isinstance(item[1], numbers.Real | np.bool_ | None)
+
+
+def is_pair_list(data: Any) -> bool:
+    """Whether `data` is `[(index, value), ...]`, as gensim, NMSLIB and Arrow's maps have it."""
+    is_listed = isinstance(data, Sequence | np.ndarray) and len(data) > 0
+    return is_listed and all(isinstance(item, tuple) and is_pair(item) for item in data)
+
+
+def layouts(one: Any) -> set[Layout]:
+    """The ways to read one object. Two terms whose numbers are all whole may fit both."""
+    if depth(one) != 2 or getattr(one, "ndim", 1) != 1:
+        return set()
+    if not isinstance(one, tuple) and is_pair_list(one):
+        return {Layout.PAIRS}
+    is_two = len(one) == 2 and all(depth(part) == 1 for part in one)
+    if is_two and isinstance(one, tuple) and not isinstance(one[0], tuple):
+        return {Layout.COLUMNS}
+    found = {Layout.PAIRS} if all(map(is_pair, one)) else set()
+    if is_two and all(map(is_index, one[0])):
+        found.add(Layout.COLUMNS)
+    return found
+
+
+def canonical(sparse: Any) -> Any:
+    """SciPy means the sum where it holds an index twice."""
+    rows = sparse.tocsr()
+    if not rows.has_canonical_format:
+        rows = rows.copy()
+        rows.sum_duplicates()
+    return rows
+
+
+def flat(values: Any, row: int) -> NDArray[Any]:
+    """The numbers of one object, which may come as a matrix of one row or one column."""
+    array = stacked([stacked(values, row) if np.ma.isMaskedArray(values) else values], row)
+    if array.ndim == 3 and 1 in array.shape[1:]:
+        return array.ravel()
+    if array.ndim != 2:
+        found = "null" if values is None else f"{type(values).__name__} of shape {array.shape[1:]}"
+        raise ValueError(
+            f"row {row}: found {found}, but need a vector, a set, a dict,"
+            f" {Layout.PAIRS.value} or {Layout.COLUMNS.value}"
+        )
+    return array.ravel()
+
+
+def index_array(values: Any, row: int) -> NDArray[np.uint32]:
+    array = flat(values, row)
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"row {row}: indices must be whole numbers and not null, not {array.dtype}")
+    if array.size and (array.min() < 0 or array.max() > LARGEST_INDEX):
+        wrong = array.min() if array.min() < 0 else array.max()
+        raise ValueError(f"row {row}: index {wrong} is not from 0 to 2**32 - 1")
+    return array.astype(np.uint32)
+
+
+def value_array(values: Any, row: int) -> NDArray[np.float32]:
+    return floats(flat(values, row)[None], row).ravel()
+
+
+def terms(one: Any, kind: str, layout: Layout | None, row: int) -> tuple[Any, Any]:
+    """The indices and values of one sparse vector or set."""
+    if layout is Layout.PAIRS:
+        return [index for index, _ in one], [value for _, value in one]
+    if layout is Layout.COLUMNS:
+        return one[0], one[1]
+    if isinstance(one, ItemsView):
+        one = dict(one)
+    if isinstance(one, Mapping):
+        is_named = one.keys() == {"indices", "values"}
+        return (one["indices"], one["values"]) if is_named else (list(one), list(one.values()))
+    if is_scipy(one):
+        compressed = canonical(one.reshape(1, -1))
+        return compressed.indices, compressed.data
+    if isinstance(one, Set):
+        return list(one), np.ones(len(one))
+    array = flat(one, row)
+    if kind == "set" and array.dtype != bool:
+        return array, np.ones(len(array))
+    values = value_array(array, row)
+    return np.flatnonzero(values), values[values != 0]
+
+
+def from_objects(objects: Any, kind: str, first: int) -> CompressedRows:
+    possible = [layouts(one) for one in objects]
+    # An object that fits both layouts is read as the others of its batch are.
+    usual = {layout for own in possible if len(own) == 1 for layout in own}
+    all_indices = []
+    all_values = []
+    for row, (one, own) in enumerate(zip(objects, possible, strict=True), first):
+        if len(own) > 1 and len(usual) != 1:
+            raise ValueError(
+                f"row {row}: {one} may be {Layout.PAIRS.value} or {Layout.COLUMNS.value};"
+                " give a dict, a list of tuples, or a tuple of two lists"
+            )
+        layout = next(iter(usual if len(own) > 1 else own), None)
+        given_indices, given_values = terms(one, kind, layout, row)
+        indices = index_array(given_indices, row)
+        values = value_array(given_values, row)
+        if len(indices) != len(values):
+            raise ValueError(
+                f"row {row}: there are {len(indices)} indices for {len(values)} values"
+            )
+        all_indices.append(indices)
+        all_values.append(values)
+    starts = np.cumsum([0, *map(len, all_indices)], dtype=np.uint64)
+    return starts, np.concatenate(all_indices), np.concatenate(all_values)
+
+
+def from_scipy(data: Any, first: int) -> CompressedRows:
+    rows = canonical(data)
+    starts = rows.indptr
+    for at in np.flatnonzero((rows.indices < 0) | (rows.indices > np.int64(LARGEST_INDEX)))[:1]:
+        row = first + int(starts.searchsorted(at, "right")) - 1
+        raise ValueError(f"row {row}: index {rows.indices[at]} is not from 0 to 2**32 - 1")
+    indices = np.ascontiguousarray(rows.indices, np.uint32)
+    return starts.astype(np.uint64), indices, value_array(rows.data, first)
+
+
+def from_matrix(data: NDArray[Any], first: int) -> CompressedRows:
+    dense = matrix(data, first)
+    starts = np.concatenate([[0], np.count_nonzero(dense, axis=1).cumsum()])
+    return starts.astype(np.uint64), dense.nonzero()[1].astype(np.uint32), dense[dense != 0]
+
+
+def check_indicators(data: NDArray[Any], first: int) -> None:
+    """Of a matrix of sets only the places of the nonzero values count. Integers that are packed
+    bits, or the members themselves, would lose their meaning."""
+    if data.dtype.kind not in "iu" or not data.size or (data.min() >= 0 and data.max() <= 1):
+        return
+    # A count stays far below the top of a wider type, while packed words reach it.
+    is_packed = data.itemsize == 1 or data.max() > np.iinfo(data.dtype).max // 2
+    if is_packed or data.min() < 0:
+        row, column = np.argwhere((data < 0) | (data > 1))[0]
+        raise ValueError(
+            f"row {first + row}: column {column} holds {data[row, column]}, which may be packed"
+            " bits; wrap packed bytes in permidx.PackedBits, or give `data != 0` for counts"
+        )
+    if np.diff(np.sort(data, axis=1), axis=1).all():
+        warn(
+            "the nonzero columns of a matrix are taken as the members of its sets, but these rows"
+            " look like lists of members; give data.tolist() if they are, or else `data != 0`"
+        )
+
+
+def indicator_rows(objects: Any) -> NDArray[Any] | None:
+    """Vectors as a matrix, if they are rows of one and cannot be lists of sets' members."""
+    if any(depth(one) != 1 or is_scipy(one) for one in objects):
+        return None
+    if len(set(map(len, objects))) != 1 or any(map(np.ma.isMaskedArray, objects)):
+        return None
+    try:
+        rows = np.array(list(objects))
+    except ValueError:
+        return None
+    if rows.dtype.kind not in "iuf":
+        return None
+    zeros = rows == 0
+    if (zeros | (rows == 1)).all():
+        return rows if rows.shape[1] >= SHORTEST_INDICATOR or rows.dtype.kind == "f" else None
+    are_counts = isinstance(objects[0], np.ndarray) and (zeros.sum(axis=1) > 1).all()
+    return rows if are_counts else None
+
+
+def sparse_rows(data: Any, kind: str, first: int) -> CompressedRows:
+    """A batch of sparse vectors or sets, whose first has the number `first`."""
+    if is_scipy(data):
+        return from_scipy(data, first)
+    is_matrix = isinstance(data, np.ndarray) and data.ndim == 2
+    if kind == "sparse":
+        return from_matrix(data, first) if is_matrix else from_objects(data, kind, first)
+    rows = data if is_matrix else indicator_rows(data)
+    if rows is None:
+        return from_objects(data, kind, first)
+    check_indicators(rows, first)
+    return from_matrix(rows, first)

@@ -1,0 +1,55 @@
+"""An exact search of a sparse matrix, for the dense spaces, whose index would store every zero."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from sklearn.metrics import DistanceMetric
+from sklearn.metrics.pairwise import euclidean_distances, manhattan_distances
+
+from ._sparse import canonical
+
+BLOCK_DISTANCES = 4 << 20
+"""Distances that are held at a time: 32 MiB, and as much again for their order."""
+
+DISTANCES: dict[str, Callable[[Any, Any], Any]] = {
+    "l2": euclidean_distances,
+    "l1": manhattan_distances,
+    "linf": lambda queries, rows: DistanceMetric.get_metric("chebyshev").pairwise(queries, rows),
+    "dot": lambda queries, rows: -(queries @ rows.T).toarray(),
+    "hamming": manhattan_distances,
+}
+"""From each of some queries to each row, by the name of the space."""
+
+
+class SparseScan:
+    """The rows themselves, which each query is compared with."""
+
+    def __init__(self, rows: Any, space: str) -> None:
+        self.space = space
+        self.rows = self._admitted(rows)
+
+    def _admitted(self, samples: Any) -> Any:
+        rows = canonical(scipy.sparse.csr_matrix(samples, dtype=np.float64, copy=True))
+        if self.space == "hamming":
+            for at in np.flatnonzero((rows.data != 0) & (rows.data != 1))[:1]:
+                row = rows.indptr.searchsorted(at, "right") - 1
+                raise ValueError(f"row {row} holds {rows.data[at]}, but a bit is 0 or 1")
+        return rows
+
+    def search(self, samples: Any, k: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The numbers of the `k` nearest rows to each sample, and their distances."""
+        queries = self._admitted(samples)
+        ids = np.empty((queries.shape[0], k), np.int64)
+        distances = np.empty(ids.shape)
+        step = max(1, BLOCK_DISTANCES // self.rows.shape[0])
+        for start in range(0, len(ids), step):
+            part = slice(start, start + step)
+            block = DISTANCES[self.space](queries[part], self.rows)
+            nearest = np.argpartition(block, k - 1, axis=1)[:, :k]
+            order = np.lexsort((nearest, np.take_along_axis(block, nearest, 1)))
+            ids[part] = np.take_along_axis(nearest, order, 1)
+            distances[part] = np.take_along_axis(block, ids[part], 1)
+        return ids, distances

@@ -1,0 +1,16 @@
+"""Warnings that point at the user's line, however deep in the package they arise."""
+
+import inspect
+import os
+import warnings
+
+PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+def warn(message: str) -> None:
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)
