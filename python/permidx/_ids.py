@@ -24,11 +24,15 @@ MASK_ADVICE = "for a mask give the ids that it selects, such as numpy.flatnonzer
 BYTES = (bytes, bytearray, memoryview)
 
 
+def is_frame(ids: Any) -> bool:
+    return hasattr(type(ids), "columns")
+
+
 def is_one_id(ids: Any) -> bool:
     """Whether `ids` stands for one id, good or bad, rather than for a collection."""
     if isinstance(ids, (int, str, *BYTES)) or getattr(ids, "shape", None) == ():
         return True
-    return hasattr(type(ids), "as_py") or not isinstance(ids, Iterable)
+    return hasattr(type(ids), "as_py") or not (isinstance(ids, Iterable) or is_frame(ids))
 
 
 def unboxed(value: Any) -> Any:
@@ -67,7 +71,7 @@ def one_id(given: Any, place: str = "") -> PlainId:
 
 def items_of(ids: Any) -> list[Any]:
     """The values in a flat collection."""
-    if hasattr(type(ids), "columns"):
+    if is_frame(ids):
         raise TypeError(f"the ids are a {type(ids).__name__}; give the one column that holds them")
     shape = getattr(ids, "shape", ())
     if len(shape) > 1:

@@ -76,7 +76,7 @@ def plain(data: Any, kind: str) -> Iterator[Any]:
 def is_stream(data: Any, kind: str) -> bool:
     """Whether the items of `data` may each be a batch."""
     if isinstance(data, list) and data:
-        leading = next((item for item in data if not is_empty_list(item)), [])
+        leading: Any = next((item for item in data if not is_empty_list(item)), [])
         nested = kind in ("dense", "bits") and depth(leading) > 1
         return nested or isinstance(leading, Batch | PackedBits)
     collection = isinstance(data, Sequence | Mapping) or hasattr(data, "shape") or is_arrow(data)

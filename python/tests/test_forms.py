@@ -66,7 +66,7 @@ def test_an_empty_batch_adds_nothing(space, folder):
     index = permidx.build(folder, [], space=space)
     for empty in (
         np.array([], object),
-        np.empty((0, 3)),
+        np.empty((0, 3, 3) if space == "sqfd" else (0, 3)),
         pd.Series([], dtype=object),
         pd.Series([], dtype=float),
         pd.DataFrame({"vector": []}),
