@@ -54,6 +54,13 @@ def holds_objects(data: Any) -> bool:
 
 def depth(data: Any) -> int:
     """How many dimensions an array or nested sequences have, going by their first items."""
+    # The usual cases come first, since the checks for abstract classes are slow.
+    if type(data) in (int, float):
+        return 0
+    if type(data) is np.ndarray and not holds_objects(data):
+        return data.ndim
+    if type(data) in (list, tuple):
+        return 1 + depth(data[0]) if data else 1
     if isinstance(data, PackedBits):
         return depth(data.bytes)
     if isinstance(data, str | bytes | Mapping | Set):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import depth, floats, is_scipy, matrix, stacked
+from ._arrays import depth, floats, holds_objects, is_scipy, matrix, stacked
 from ._warn import warn
 
 CompressedRows = tuple[NDArray[np.uint64], NDArray[np.uint32], NDArray[np.float32]]
@@ -17,6 +17,8 @@ CompressedRows = tuple[NDArray[np.uint64], NDArray[np.uint32], NDArray[np.float3
 LARGEST_INDEX = 2**32 - 1
 SHORTEST_INDICATOR = 3
 """So many zeros and ones hold a repeat, and therefore do not list a set's members."""
+PAIR_VALUES = (float, int, numbers.Real, np.bool_, type(None))
+"""The commonest first. A null is refused later, with its row."""
 
 
 class Layout(enum.Enum):
@@ -27,12 +29,12 @@ class Layout(enum.Enum):
 
 
 def is_index(value: Any) -> bool:
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+    return isinstance(value, (int, np.integer)) and not isinstance(value, bool)
 
 
 def is_pair(item: Any) -> bool:
-    is_two = isinstance(item, tuple | list) and len(item) == 2
-    return is_two and is_index(item[0]) and isinstance(item[1], numbers.Real | np.bool_ | None)
+    is_two = isinstance(item, (tuple, list)) and len(item) == 2
+    return is_two and is_index(item[0]) and isinstance(item[1], PAIR_VALUES)
 
 
 def is_pair_list(data: Any) -> bool:
@@ -67,6 +69,8 @@ def canonical(sparse: Any) -> Any:
 
 def flat(values: Any, row: int) -> NDArray[Any]:
     """The numbers of one object, which may come as a matrix of one row or one column."""
+    if type(values) is np.ndarray and values.ndim == 1 and not holds_objects(values):
+        return values
     array = stacked([stacked(values, row) if np.ma.isMaskedArray(values) else values], row)
     if array.ndim == 3 and 1 in array.shape[1:]:
         return array.ravel()

@@ -151,7 +151,10 @@ fn neighbours_whose_distances_overflow_are_an_error() {
         let alone = index.search(&query, &options).unwrap_err();
         let in_batch = index.search_batch([&query], &options).unwrap_err();
         for error in [alone, in_batch] {
-            assert!(error.to_string().contains("id \"0\" is too large for f32"), "{space}: {error}");
+            assert!(
+                error.to_string().contains("id \"0\" is too large for f32"),
+                "{space}: {error}"
+            );
         }
     }
 }
