@@ -38,7 +38,7 @@ impl Given {
         if is_bare {
             return Self { plain, readings: Vec::new() };
         }
-        let read = |spelling| {
+        let read = |spelling: Spelling, text: &str| {
             let id = match spelling {
                 Spelling::Plain => plain.clone(),
                 Spelling::Tsv => tsv_field_text(text)?.into(),
@@ -47,7 +47,10 @@ impl Given {
             };
             holds(&id).then_some((spelling, id))
         };
-        let readings = SPELLINGS.into_iter().filter_map(read).collect();
+        // In a list the plain id is the text without the blanks around it.
+        let trimmed = plain.to_string();
+        let either = |spelling| read(spelling, text).or_else(|| read(spelling, &trimmed));
+        let readings = SPELLINGS.into_iter().filter_map(either).collect();
         Self { plain, readings }
     }
 

@@ -29,7 +29,8 @@ const PRINTED_ID_BYTES: usize = 6 * ID_BYTES + 3;
 pub(crate) enum IdList {
     /// From an array or from JSON, which alter nothing.
     Exact(Vec<Id>),
-    /// Every line as it stands, even if it is blank. Nothing tells how these spell their ids.
+    /// Every line as it stands, even if it is blank; or the id column of results that another
+    /// program has saved. Nothing tells how these spell their ids.
     Lines(Vec<Id>),
     /// The id column of results as TSV.
     TsvFields(Vec<Id>),
@@ -77,9 +78,13 @@ fn read_text(path: &Path, stream: Stream) -> Parsed<IdList> {
     check_is_text(path, &stream, None)?;
     let text = Stream::new(decoded(stream, None)?)?;
     let first_line = text.head().split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
+    let is_as_written =
+        |delimiter: u8| first_line.starts_with(&RESULT_COLUMNS.map(str::as_bytes).join(&delimiter));
     match results_delimiter(first_line) {
-        Some(b'\t') => id_column(text, b'\t').map(IdList::TsvFields),
-        Some(delimiter) => id_column(text, delimiter).map(IdList::CsvCells),
+        // Results as TSV are escaped rather than quoted.
+        Some(b'\t') if is_as_written(b'\t') => id_column(text, b'\t', false).map(IdList::TsvFields),
+        Some(b',') if is_as_written(b',') => id_column(text, b',', true).map(IdList::CsvCells),
+        Some(delimiter) => id_column(text, delimiter, true).map(IdList::Lines),
         None if json::starts_record(first_line) => each_line(text, json::id_of).map(IdList::Exact),
         None => each_line(text, |line| printed_id(line).map(Some)).map(IdList::Lines),
     }
@@ -88,7 +93,7 @@ fn read_text(path: &Path, stream: Stream) -> Parsed<IdList> {
 /// The delimiter, if this is the header of a table of results. A spreadsheet may have saved it
 /// with semicolons, or with quotes.
 fn results_delimiter(line: &[u8]) -> Option<u8> {
-    let header = str::from_utf8(line).ok()?.replace('"', "");
+    let header = str::from_utf8(line).ok()?.replace('"', "").to_lowercase();
     b"\t,;".iter().copied().find(|&delimiter| {
         let names = header.split(char::from(delimiter)).map(str::trim);
         names.take(RESULT_COLUMNS.len()).eq(RESULT_COLUMNS)
@@ -112,13 +117,14 @@ fn each_line(text: Stream, parse: impl Fn(&[u8]) -> Parsed<Option<Id>>) -> Parse
 }
 
 /// The ids in a table of results. Its header may come again, as in files that were joined.
-fn id_column(text: Stream, delimiter: u8) -> Parsed<Vec<Id>> {
-    let mut cells = Cells::new(text, delimiter);
+fn id_column(text: Stream, delimiter: u8, quoting: bool) -> Parsed<Vec<Id>> {
+    let mut cells = Cells::new(text, delimiter, quoting);
     let mut ids = Vec::new();
     loop {
         let line = cells.reader.line();
         let Some(record) = cells.next_record()? else { return Ok(ids) };
-        let is_header = record.get(1).is_some_and(|rank| rank.trim_ascii() == b"rank");
+        let is_header =
+            record.get(1).is_some_and(|rank| rank.trim_ascii().eq_ignore_ascii_case(b"rank"));
         if is_header || record.iter().all(|cell| cell.trim_ascii().is_empty()) {
             continue;
         }
@@ -140,9 +146,8 @@ struct Cells {
 }
 
 impl Cells {
-    fn new(text: Stream, delimiter: u8) -> Self {
-        // Results as TSV are escaped rather than quoted.
-        let reader = ReaderBuilder::new().delimiter(delimiter).quoting(delimiter != b'\t').build();
+    fn new(text: Stream, delimiter: u8, quoting: bool) -> Self {
+        let reader = ReaderBuilder::new().delimiter(delimiter).quoting(quoting).build();
         Self { input: BufReader::new(text), reader, piece: vec![0; ID_BYTES] }
     }
 

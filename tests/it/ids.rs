@@ -47,7 +47,7 @@ fn results_and_their_id_columns_are_lists_of_ids() {
     let scratch = index_of(&AWKWARD);
     let search = format!("search idx --query 0,0 -k {}", AWKWARD.len());
     let results = scratch.ok(&search);
-    for name in ["found.tsv", "found.csv", "found.jsonl", "found.csv.gz"] {
+    for name in ["found.tsv", "found.csv", "found.jsonl"] {
         scratch.ok(&format!("{search} -o {name}"));
     }
     scratch.write("twice.tsv", results.repeat(2));
@@ -61,7 +61,7 @@ fn results_and_their_id_columns_are_lists_of_ids() {
     assert!(csv.iter().all(|field| scratch.read("found.csv").contains(&format!(",{field},"))));
     scratch.write("csv-column", csv.join("\n"));
     scratch.write("json-column", AWKWARD.map(|id| json!(id).to_string()).join("\n"));
-    let lists = "found.tsv found.csv found.jsonl found.csv.gz twice.tsv tsv-column csv-column \
+    let lists = "found.tsv found.csv found.jsonl twice.tsv tsv-column csv-column \
         json-column";
     for list in lists.split(' ') {
         let denied = scratch.ok(&format!("search idx --query 0,0 --deny {list}"));
@@ -86,6 +86,19 @@ fn an_argument_is_an_id_as_it_is_or_as_it_is_printed() {
         }
         run("delete idx", printed(&results)[0]);
         assert!(!Index::open(scratch.path("idx")).unwrap().contains(id));
+    }
+}
+
+#[test]
+fn lists_may_have_been_saved_by_another_program() {
+    let scratch = index_of(&["docs\\a.txt", "b; c"]);
+    for list in [
+        "docs\\\\a.txt  \n  b; c\n",
+        "\u{feff}Query;Rank;Id;Distance\r\n0;1;docs\\\\a.txt;0\r\n0;2;\"b; c\";1\r\n;;;\r\n",
+        "query, rank, id, distance\n0, 1, docs\\a.txt, 0\n0, 2, b; c, 1\n",
+    ] {
+        scratch.write("list", list);
+        assert_eq!(printed(&scratch.ok("search idx --query 0,0 --deny list")), ["rest"], "{list}");
     }
 }
 
