@@ -1,6 +1,7 @@
 """The frames and series of pandas and Polars as NumPy or Arrow data."""
 
 import importlib.util
+import numbers
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ def from_series(series: Any, library: str) -> Any:
 
 
 def holds_numbers(column: Any) -> bool:
-    return isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.kind in "biuf"
+    return isinstance(column, np.ndarray) and isinstance(column[0], numbers.Number | np.bool_)
 
 
 def unwrapped(data: Any) -> Any:

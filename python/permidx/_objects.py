@@ -15,7 +15,7 @@ from ._arrays import (
     stacked,
     unpacked,
 )
-from ._sparse import is_pair_list, sparse_rows
+from ._sparse import is_one_nested, sparse_rows
 
 
 def is_collection(item: Any) -> bool:
@@ -39,10 +39,8 @@ def is_one(data: Any, kind: str) -> bool:
         leading = next((item for item in data if item is not None), None)
         if leading is None or isinstance(leading, Mapping | Set):
             return False
-        if kind == "sparse" and is_pair_list(data):
+        if kind == "sparse" and is_one_nested(data):
             return True
-        if kind == "sparse" and isinstance(data, tuple) and len(data) == 2 and depth(data) == 2:
-            return not isinstance(leading, tuple) and not is_pair_list(data[1])
         return depth(leading) == 1 if kind == "signature" else not is_collection(leading)
     return depth(data) == (2 if kind == "signature" else 1)
 

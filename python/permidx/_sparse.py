@@ -58,6 +58,17 @@ def layouts(one: Any) -> set[Layout]:
     return found
 
 
+def is_one_nested(data: Any) -> bool:
+    """Whether nested sequences are one sparse vector, rather than a batch of dense ones."""
+    found = layouts(data)
+    if Layout.PAIRS in found:
+        return is_pair_list(data) or all(isinstance(value, float) for _, value in data)
+    if isinstance(data, tuple) and Layout.COLUMNS in found:
+        is_plain = not isinstance(data[0], tuple) and not is_pair_list(data[1])
+        return is_plain or all(isinstance(value, float | np.floating) for value in data[1])
+    return False
+
+
 def canonical(sparse: Any) -> Any:
     """SciPy means the sum where it holds an index twice."""
     rows = sparse.tocsr()

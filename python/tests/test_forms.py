@@ -49,7 +49,8 @@ def named(docs):
 def test_pairs(form, folder):
     index = permidx.build(folder, form(DOCS), space="sparse-cosine")
     assert [list(zip(*one, strict=True)) for one in index.get(range(len(index)))] == DOCS
-    for query in (DOCS[0], whole(DOCS)[0], tuple(DOCS[0]), pa.array(DOCS, MAP)[0]):
+    nested = (tuple(DOCS[0]), list(map(list, DOCS[0])), tuple(zip(*DOCS[0], strict=True)))
+    for query in (DOCS[0], whole(DOCS)[0], pa.array(DOCS, MAP)[0], *nested):
         assert index.search(query, 1).ids.tolist() == [0]
     sets = permidx.build(folder, [DOCS[0]], space="jaccard", force=True)
     assert sets.get(0).tolist() == [7, 900]
