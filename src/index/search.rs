@@ -26,8 +26,8 @@ impl Index {
     ///
     /// # Errors
     ///
-    /// [`Error::Query`] if the query does not belong in the index's space, and [`Error::Setting`]
-    /// if an option is out of range or unknown.
+    /// [`Error::Query`] if the query does not belong in the index's space, or if its distance to a
+    /// neighbour overflows `f32`. [`Error::Setting`] if an option is out of range or unknown.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -45,7 +45,8 @@ impl Index {
         let snapshot = &*self.0;
         snapshot.check(options)?;
         let query = &snapshot.admit(query.into(), 0)?;
-        Ok(Search { snapshot, options, except: None }.one(query))
+        let found = Search { snapshot, options, except: None }.one(query);
+        snapshot.check_distances(&found, 0).map(|()| found)
     }
 
     /// The nearest objects to the stored one with this id, which is itself left out. It costs a
@@ -68,7 +69,8 @@ impl Index {
         let id = id.into();
         let address = self.locate(&id).ok_or(Error::UnknownId(id))?;
         let query = &snapshot.admit(self.object_at(address), 0)?;
-        Ok(Search { snapshot, options, except: Some(address) }.one(query))
+        let found = Search { snapshot, options, except: Some(address) }.one(query);
+        snapshot.check_distances(&found, 0).map(|()| found)
     }
 
     /// [`Index::search`] for many queries, on the threads of the current rayon pool. Scans are
@@ -76,7 +78,8 @@ impl Index {
     ///
     /// # Errors
     ///
-    /// Those of [`Index::search`], before any query is searched. [`Error::Query`] tells which.
+    /// Those of [`Index::search`], all but an overflow before any query is searched.
+    /// [`Error::Query`] tells which.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -100,7 +103,11 @@ impl Index {
         let search = Search { snapshot, options, except: None };
         // One group at a time, so that all threads end together.
         let groups = queries.par_chunks(size).with_max_len(1);
-        Ok(groups.flat_map_iter(|group| search.group(group)).collect())
+        let all: Vec<Neighbors> = groups.flat_map_iter(|group| search.group(group)).collect();
+        for (found, position) in all.iter().zip(0..) {
+            snapshot.check_distances(found, position)?;
+        }
+        Ok(all)
     }
 
     /// Where a sweep over efforts should start.
@@ -134,6 +141,22 @@ impl Snapshot {
     fn admit<'q>(&self, query: Object<'q>, position: u64) -> Result<Object<'q>> {
         admit(&*self.config.space.distance, query, self.manifest.dimensions)
             .map_err(|problem| Error::Query { position, problem })
+    }
+
+    /// Distances that overflow `f32` all tie, so such neighbours are in no true order. Whether they
+    /// do depends on both sides, and matters only among the nearest, so objects are not refused for
+    /// it beforehand. A user's own space may mean infinity.
+    fn check_distances(&self, found: &Neighbors, position: u64) -> Result<()> {
+        // They are sorted, so any that is infinite is at an end.
+        let mut ends = found.first().into_iter().chain(found.last());
+        let overflowed = ends.find(|neighbor| neighbor.distance.is_infinite());
+        let Some(neighbor) = overflowed.filter(|_| !self.manifest.own_space) else { return Ok(()) };
+        let problem = format!(
+            "its distance to id {:?} is too large for f32, so its neighbours cannot be ranked; \
+             scale the values nearer to 1",
+            neighbor.id.to_string()
+        );
+        Err(Error::Query { position, problem })
     }
 
     fn check(&self, options: &SearchOptions) -> Result<()> {
