@@ -104,12 +104,28 @@ pub enum Error {
         /// What this release does not know.
         found: String,
     },
-    /// Another writer has the index open.
-    #[error("{} is being written by another writer; try again when it has finished", path.display())]
+    /// Another writer has the index open, and did not finish within the timeout.
+    #[error("{} is being written by another writer; try again when it has finished, or wait for it (--wait, or a timeout)", path.display())]
     #[non_exhaustive]
     Locked {
         /// The index's folder.
         path: PathBuf,
+    },
+    /// The writer was inherited from the process that opened it, as by `fork`.
+    #[error("{}: this writer belongs to the process that opened it; open a new one in this process, once that one is closed", path.display())]
+    #[non_exhaustive]
+    Forked {
+        /// The index's folder.
+        path: PathBuf,
+    },
+    /// The writer's path no longer leads to the index that it locked.
+    #[error("{}: {problem} while a writer had the index open, so its changes were not committed; open a new one", path.display())]
+    #[non_exhaustive]
+    Displaced {
+        /// The path that the writer was opened with.
+        path: PathBuf,
+        /// What has happened there.
+        problem: String,
     },
     /// The commit is visible, but the disk did not confirm it: a power loss may still undo it.
     #[error("the commit is visible but may not survive a power loss: {0}")]

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::args::Memory;
+use super::args::Building;
 use super::data::Data;
 use super::terminal::{counted, summary};
 use super::watch::Watch;
@@ -20,7 +20,7 @@ pub(super) struct Args {
     #[arg(long)]
     replace: bool,
     #[command(flatten)]
-    memory: Memory,
+    building: Building,
     #[command(flatten)]
     data: Data,
 }
@@ -28,7 +28,7 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let watch = Watch::new();
-        let mut writer = self.memory.writer(&self.index, &watch)?;
+        let mut writer = self.building.writer(&self.index, &watch)?;
         let count = self.data.feed(&mut writer, self.replace, &watch)?;
         let index = writer.commit()?;
         watch.finish(&format!(

@@ -1,6 +1,7 @@
 //! The values of the flags that several commands share, and the ways in which they open an index.
 
 use std::path::Path;
+use std::time::Duration;
 
 use super::watch::Watch;
 use crate::{Index, OpenOptions, Result, Writer};
@@ -20,13 +21,6 @@ pub(super) fn inspect(path: &Path) -> Result<Index> {
     let mut options = OpenOptions::new();
     options.inspect = true;
     Index::open_with(path, &options)
-}
-
-/// Opens an index for changing, with progress shown and Ctrl-C heeded.
-pub(super) fn open_writer(path: &Path, watch: &Watch) -> Result<Writer> {
-    let mut writer = Writer::open(path)?;
-    writer.set_progress(watch.callback());
-    Ok(writer)
 }
 
 pub(super) fn setting(text: &str) -> Result<(String, String), String> {
@@ -68,19 +62,50 @@ fn bytes_in(text: &str) -> Option<f64> {
     Some(number * 1024f64.powi(power as i32))
 }
 
-#[derive(clap::Args)]
-pub(super) struct Memory {
-    /// The most heap to build with, such as 512M or 2G; larger inputs become several segments
-    /// [default: 4G, or what the index was built with]
-    #[arg(long = "memory", value_name = "SIZE", value_parser = memory_size)]
-    pub bytes: Option<u64>,
+fn seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds >= 0.0);
+    let seconds = seconds.ok_or("it must be a number of seconds; for no limit, put --wait last")?;
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }
 
-impl Memory {
-    /// [`open_writer`] with this budget.
+/// The flag of every command that writes.
+#[derive(clap::Args)]
+pub(super) struct Wait {
+    /// Wait for another writer of the index to finish, rather than fail: for at most SECONDS, or
+    /// with no number for as long as it takes
+    #[arg(long = "wait", value_name = "SECONDS", value_parser = seconds)]
+    #[arg(num_args = 0..=1, default_missing_value = "inf")]
+    limit: Option<Duration>,
+}
+
+impl Wait {
+    pub fn timeout(&self) -> Duration {
+        self.limit.unwrap_or_default()
+    }
+
+    /// Opens an index for changing, with progress shown and Ctrl-C heeded.
     pub fn writer(&self, path: &Path, watch: &Watch) -> Result<Writer> {
-        let mut writer = open_writer(path, watch)?;
-        if let Some(bytes) = self.bytes {
+        let options = OpenOptions::new().timeout(self.timeout()).progress(watch.callback());
+        Writer::open_with(path, &options)
+    }
+}
+
+/// The flags of the commands that write and may build segments.
+#[derive(clap::Args)]
+pub(super) struct Building {
+    /// The most heap to build with, such as 512M or 2G; larger inputs become several segments
+    /// [default: 4G, or what the index was built with]
+    #[arg(long, value_name = "SIZE", value_parser = memory_size)]
+    pub memory: Option<u64>,
+    #[command(flatten)]
+    pub wait: Wait,
+}
+
+impl Building {
+    /// [`Wait::writer`] with this budget.
+    pub fn writer(&self, path: &Path, watch: &Watch) -> Result<Writer> {
+        let mut writer = self.wait.writer(path, watch)?;
+        if let Some(bytes) = self.memory {
             writer.set_memory(bytes);
         }
         Ok(writer)

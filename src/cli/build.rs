@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::args::{self, Memory};
+use super::args::{self, Building};
 use super::data::Data;
 use super::terminal;
 use super::watch::Watch;
@@ -30,7 +30,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "KEY=VALUE", value_parser = args::setting)]
     set: Vec<(String, String)>,
     #[command(flatten)]
-    memory: Memory,
+    building: Building,
     /// The same input, options and seed give the same index
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -48,10 +48,10 @@ impl Args {
         for (name, value) in &self.set {
             options = options.set(name, value);
         }
-        if let Some(bytes) = self.memory.bytes {
+        if let Some(bytes) = self.building.memory {
             options = options.memory(bytes);
         }
-        options
+        options.timeout(self.building.wait.timeout())
     }
 
     pub fn run(self) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::args::Memory;
+use super::args::Building;
 use super::terminal::summary;
 use super::watch::Watch;
 use crate::Result;
@@ -14,13 +14,13 @@ pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
     #[command(flatten)]
-    memory: Memory,
+    building: Building,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
         let watch = Watch::new();
-        let mut writer = self.memory.writer(&self.index, &watch)?;
+        let mut writer = self.building.writer(&self.index, &watch)?;
         writer.compact()?;
         let index = writer.commit()?;
         watch.finish(&format!("compacted: {}", summary(&self.index, &index)));

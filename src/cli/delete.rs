@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use super::args::open_writer;
+use super::args::Wait;
 use super::terminal::{counted, summary};
 use super::watch::Watch;
 use crate::input::read_ids;
@@ -26,6 +26,8 @@ pub(super) struct Args {
     /// Pass over ids that the index lacks, rather than fail
     #[arg(long)]
     ignore_missing: bool,
+    #[command(flatten)]
+    wait: Wait,
 }
 
 impl Args {
@@ -33,7 +35,7 @@ impl Args {
         let mut ids = self.ids.as_ref().map(read_ids).transpose()?.unwrap_or_default();
         ids.extend(self.listed.iter().map(|text| Id::parse(text)));
         let watch = Watch::new();
-        let mut writer = open_writer(&self.index, &watch)?;
+        let mut writer = self.wait.writer(&self.index, &watch)?;
         // An id that is listed twice is gone the second time, but was not missing.
         let mut deleted = HashSet::new();
         for id in &ids {

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use super::args::open_writer;
+use super::args::Building;
 use super::terminal::summary;
 use super::watch::Watch;
 use crate::{Clash, Error, Index, Result};
 
-/// Join other indexes of the same space to one, with no rebuild; they stay as they are
+/// Join other indexes of the same space to one, by copying their segments; they stay as they are
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   permidx merge idx/ monday/ tuesday/
@@ -24,6 +24,8 @@ pub(super) struct Args {
     /// Shift the others' numeric ids past those in use, as if their rows had been added
     #[arg(long, conflicts_with = "replace")]
     renumber: bool,
+    #[command(flatten)]
+    building: Building,
 }
 
 impl Args {
@@ -34,7 +36,7 @@ impl Args {
             _ => Clash::Refuse,
         };
         let watch = Watch::new();
-        let mut writer = open_writer(&self.index, &watch)?;
+        let mut writer = self.building.writer(&self.index, &watch)?;
         for path in self.others {
             writer.merge(&Index::open(&path)?, clash).map_err(|error| match error {
                 Error::DuplicateId(id) => {

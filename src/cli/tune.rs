@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::args::{DEFAULT_K, DEFAULT_RECALL, open_writer};
+use super::args::{DEFAULT_K, DEFAULT_RECALL, Wait};
 use super::data::Queries;
 use super::watch::Watch;
 use crate::Result;
@@ -14,13 +14,15 @@ pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
     #[command(flatten)]
+    wait: Wait,
+    #[command(flatten)]
     queries: Queries,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
         let watch = Watch::new();
-        let mut writer = open_writer(&self.index, &watch)?;
+        let mut writer = self.wait.writer(&self.index, &watch)?;
         self.queries.with(writer.kind(), |queries| writer.tune(queries))?;
         let effort = writer
             .commit()?

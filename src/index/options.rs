@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::filter::Filter;
 use crate::plan::effort::Aim;
@@ -30,6 +31,7 @@ pub struct BuildOptions {
     pub(super) seed: u64,
     pub(super) memory: u64,
     pub(super) force: bool,
+    pub(super) timeout: Duration,
     pub(super) monitor: Monitor,
 }
 
@@ -44,6 +46,7 @@ impl BuildOptions {
             seed: 0,
             memory: DEFAULT_MEMORY,
             force: false,
+            timeout: Duration::ZERO,
             monitor: Monitor::default(),
         }
     }
@@ -84,6 +87,11 @@ impl BuildOptions {
         Self { force, ..self }
     }
 
+    /// How long to wait for another writer of the folder to finish, as [`OpenOptions::timeout`].
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
     /// Is called now and then, from any thread. Breaking cancels the work.
     pub fn progress(
         self,
@@ -110,6 +118,8 @@ impl fmt::Debug for BuildOptions {
 pub struct OpenOptions {
     pub(super) own_space: Option<Arc<dyn Space>>,
     pub(super) preload: bool,
+    pub(super) timeout: Duration,
+    pub(super) monitor: Monitor,
     /// Whether an index of a user's space may be opened without it, for all but searching.
     pub(crate) inspect: bool,
 }
@@ -130,6 +140,21 @@ impl OpenOptions {
     pub fn preload(self, preload: bool) -> Self {
         Self { preload, ..self }
     }
+
+    /// How long a [`Writer`](crate::Writer) waits for another to finish, before it fails with
+    /// [`Error::Locked`](crate::Error::Locked): by default not at all, and with [`Duration::MAX`]
+    /// without end. Writers that wait get in in no particular order. Readers never wait.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// A writer's callback, as [`BuildOptions::progress`]. It can cancel the wait for the lock too.
+    pub fn progress(
+        self,
+        callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { monitor: Monitor::new(callback), ..self }
+    }
 }
 
 impl fmt::Debug for OpenOptions {
@@ -138,6 +163,7 @@ impl fmt::Debug for OpenOptions {
         f.debug_struct("OpenOptions")
             .field("space", &space)
             .field("preload", &self.preload)
+            .field("timeout", &self.timeout)
             .finish()
     }
 }

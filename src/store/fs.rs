@@ -4,17 +4,36 @@ use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
 
+use super::handle::FolderHandle;
+
+/// The ways to take in another index's file without writing its bytes. Neither leaves the two
+/// indexes with one file, through which a change to either would reach the other.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Transfer {
+    /// A new file that shares the old one's blocks until either is written to.
+    Reflink,
+    /// The file itself, which the other index loses.
+    Move,
+}
+
 pub(crate) trait FileSystem: Send + Sync {
     fn create_folder(&self, path: &Path) -> io::Result<()>;
     /// Fails if the file exists: an old file of that name may be mapped.
-    fn create(&self, path: &Path) -> io::Result<Box<dyn Output>>;
-    /// Gives an existing file a second name. Not every file system can.
-    fn link(&self, from: &Path, to: &Path) -> io::Result<()>;
+    fn create(&self, folder: &FolderHandle, name: &str) -> io::Result<Box<dyn Output>>;
+    /// Gives `name` the synced bytes of the file `from`, and the owner and mode of a new file. Not
+    /// every file system can, and a failure may leave a file of that name.
+    fn transfer(
+        &self,
+        how: Transfer,
+        from: &Path,
+        folder: &FolderHandle,
+        name: &str,
+    ) -> io::Result<()>;
     /// Replaces `to`, atomically.
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
-    fn remove(&self, path: &Path) -> io::Result<()>;
+    fn rename(&self, folder: &FolderHandle, from: &str, to: &str) -> io::Result<()>;
+    fn remove(&self, folder: &FolderHandle, name: &str) -> io::Result<()>;
     /// Makes the folder's list of names durable.
-    fn sync_folder(&self, path: &Path) -> io::Result<()>;
+    fn sync_folder(&self, folder: &FolderHandle) -> io::Result<()>;
 }
 
 /// A new file, open for writing.
@@ -32,31 +51,35 @@ impl FileSystem for Disk {
         fs::create_dir(path)
     }
 
-    fn create(&self, path: &Path) -> io::Result<Box<dyn Output>> {
-        Ok(Box::new(File::create_new(path)?))
+    fn create(&self, folder: &FolderHandle, name: &str) -> io::Result<Box<dyn Output>> {
+        Ok(Box::new(folder.create(name)?))
     }
 
-    fn link(&self, from: &Path, to: &Path) -> io::Result<()> {
-        // A link to a symbolic link would break when it is relative, or its target moves.
-        let from = fs::canonicalize(from)?;
-        // The file may be a fresh copy that nobody has synced. Windows syncs only what is open
-        // for writing, so there this fails and the caller copies.
-        sync(&File::open(&from)?)?;
-        fs::hard_link(from, to)
+    fn transfer(
+        &self,
+        how: Transfer,
+        from: &Path,
+        folder: &FolderHandle,
+        name: &str,
+    ) -> io::Result<()> {
+        match how {
+            Transfer::Reflink => reflink(from, folder, name),
+            Transfer::Move => move_file(from, folder, name),
+        }
     }
 
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        fs::rename(from, to)
+    fn rename(&self, folder: &FolderHandle, from: &str, to: &str) -> io::Result<()> {
+        folder.rename(from, to)
     }
 
-    fn remove(&self, path: &Path) -> io::Result<()> {
-        fs::remove_file(path)
+    fn remove(&self, folder: &FolderHandle, name: &str) -> io::Result<()> {
+        folder.remove(name)
     }
 
     #[cfg(unix)]
-    fn sync_folder(&self, path: &Path) -> io::Result<()> {
+    fn sync_folder(&self, folder: &FolderHandle) -> io::Result<()> {
         use io::ErrorKind::{InvalidInput, Unsupported};
-        match sync(&File::open(path)?) {
+        match sync(folder.as_file()) {
             // Some network file systems cannot sync a folder, and say so with EINVAL.
             Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
             done => done,
@@ -65,9 +88,44 @@ impl FileSystem for Disk {
 
     /// Windows documents no way to sync a folder; NTFS journals its names in order.
     #[cfg(not(unix))]
-    fn sync_folder(&self, _: &Path) -> io::Result<()> {
+    fn sync_folder(&self, _: &FolderHandle) -> io::Result<()> {
         Ok(())
     }
+}
+
+#[cfg(target_os = "linux")]
+fn reflink(from: &Path, folder: &FolderHandle, name: &str) -> io::Result<()> {
+    let source = File::open(from)?;
+    let file = folder.create(name)?;
+    rustix::fs::ioctl_ficlone(&file, source)?;
+    sync(&file)
+}
+
+/// A clone on macOS would keep the old file's mode.
+#[cfg(not(target_os = "linux"))]
+fn reflink(_: &Path, _: &FolderHandle, _: &str) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Refuses a file that has a second name, or that differs from a new one in who may use it.
+#[cfg(unix)]
+fn move_file(from: &Path, folder: &FolderHandle, name: &str) -> io::Result<()> {
+    use std::os::unix::fs::MetadataExt;
+    let access = |file: &fs::Metadata| (file.uid(), file.gid(), file.mode());
+    // A mode includes the file's type, so a symbolic link differs too.
+    let source = fs::symlink_metadata(from)?;
+    let new = folder.create(name)?.metadata()?;
+    if source.nlink() != 1 || access(&source) != access(&new) {
+        return Err(io::ErrorKind::Unsupported.into());
+    }
+    sync(&File::open(from)?)?;
+    Ok(rustix::fs::renameat(rustix::fs::CWD, from, folder.as_file(), name)?)
+}
+
+/// On Windows a moved file would keep the permissions of its old folder.
+#[cfg(not(unix))]
+fn move_file(_: &Path, _: &FolderHandle, _: &str) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
 }
 
 impl Output for File {

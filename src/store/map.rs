@@ -8,7 +8,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use memmap2::Mmap;
 
-use super::names::file_path;
+use super::names::file_name;
 use crate::error::{Error, Result};
 use crate::format::manifest::FileRef;
 use crate::format::segment::{Access, Header, Section};
@@ -52,7 +52,7 @@ pub(crate) struct SegmentFile {
 impl SegmentFile {
     /// Maps the file and checks its header. Reads no payload.
     pub fn open(folder: &Path, name: FileRef) -> Result<Self> {
-        let path = file_path(folder, name.number);
+        let path = folder.join(file_name(name.number));
         let file = File::open(&path).map_err(Error::io("open", &path))?;
         // SAFETY: the mapped bytes must not change or vanish. permidx creates each file once,
         // maps it only when it is complete, and afterwards at most unlinks it, which a mapping

@@ -5,6 +5,7 @@
 mod buffer;
 mod folder;
 pub(crate) mod fs;
+mod handle;
 mod lock;
 mod map;
 mod names;
@@ -14,6 +15,9 @@ mod section_writer;
 
 pub(crate) use buffer::Buffer;
 pub(crate) use folder::{Folder, read_manifest};
+#[cfg(test)]
+pub(crate) use handle::FolderHandle;
+pub(crate) use lock::Wait;
 pub(crate) use map::SegmentFile;
 pub(crate) use names::MANIFEST;
 pub(crate) use paging::ColdDetector;

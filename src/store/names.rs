@@ -1,7 +1,7 @@
 //! The names of the files in an index's folder.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::error::{Error, Result};
 
@@ -16,16 +16,62 @@ pub(super) const LOCK: &str = "lock.pidx";
 /// hold, so that no stray name can push it out of range.
 const NUMBER_LIMIT: u64 = 1 << 61;
 
-/// Where the segment or deletion file of this number lies.
-pub(super) fn file_path(folder: &Path, number: u64) -> PathBuf {
-    folder.join(format!("{number:08}.pidx"))
+/// What file managers, file systems and version control leave in a folder that its user takes for
+/// empty, in lower case. A final `*` stands for any ending.
+const CLUTTER: &[&str] = &[
+    // macOS.
+    ".ds_store",
+    "._*",
+    ".appledouble",
+    ".documentrevisions-v100",
+    ".fseventsd",
+    ".localized",
+    ".spotlight-v100",
+    ".temporaryitems",
+    ".trashes",
+    "icon\r",
+    // Windows.
+    "$recycle.bin",
+    "desktop.ini",
+    "ehthumbs.db",
+    "system volume information",
+    "thumbs.db",
+    // Linux, and file servers.
+    ".directory",
+    ".fuse_hidden*",
+    ".nfs*",
+    ".snapshot",
+    ".trash-*",
+    "@eadir",
+    "lost+found",
+    // Git, which keeps no empty folder, and Jupyter.
+    ".gitignore",
+    ".gitkeep",
+    ".keep",
+    ".ipynb_checkpoints",
+];
+
+/// The name of the segment or deletion file of this number.
+pub(super) fn file_name(number: u64) -> String {
+    format!("{number:08}.pidx")
 }
 
-/// The number of a file whose name is spelled just as [`file_path`] spells it. Any other is
+/// The number of a file whose name is spelled just as [`file_name`] spells it. Any other is
 /// somebody else's.
 pub(super) fn file_number(name: &str) -> Option<u64> {
     let number = name.strip_suffix(".pidx")?.parse().ok()?;
-    (number < NUMBER_LIMIT && file_path(Path::new(""), number) == Path::new(name)).then_some(number)
+    (number < NUMBER_LIMIT && file_name(number) == name).then_some(number)
+}
+
+/// Whether a file of this name shows that the folder is in use for something else.
+pub(super) fn is_foreign(name: &str) -> bool {
+    let is_ours = [MANIFEST, NEXT_MANIFEST, LOCK].contains(&name) || file_number(name).is_some();
+    let name = name.to_ascii_lowercase();
+    let is_clutter = CLUTTER.iter().any(|pattern| match pattern.strip_suffix('*') {
+        Some(start) => name.starts_with(start),
+        None => name == *pattern,
+    });
+    !is_ours && !is_clutter
 }
 
 /// Everything in the folder, sorted.

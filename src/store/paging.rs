@@ -1,37 +1,49 @@
 //! Tells whether searches are waiting for the disk.
 //!
 //! Asking for pages in batches makes a cold search several times faster, and a warm one several
-//! times slower. So an index starts out cold, turns warm after a run of searches that read
+//! times slower. So a segment starts out cold, turns warm after a run of searches that read
 //! nothing, and from then on looks at one search in many to see whether it has cooled.
 
-use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// Searches in a row that must read nothing before the pages count as warm. One could be
 /// luck; each one more is a warm search that runs at the speed of batched requests.
 const QUIET_RUN: u32 = 4;
 /// One warm search in this many is watched. Watching takes two system calls, which this spreads
-/// thin, at the price of as many slow searches before an index is seen to have cooled.
-const WATCH_EVERY: u32 = 64;
+/// thin, at the price of as many slow searches before a segment is seen to have cooled. It is a
+/// prime, so that where kinds of queries take turns, each kind is watched.
+const WATCH_EVERY: u32 = 61;
 
 /// One for each segment. Threads share it without order: a lost update changes speed alone.
 #[derive(Default)]
 pub(crate) struct ColdDetector {
     /// Watched searches since the last one that read from the disk.
     quiet: AtomicU32,
+    /// Searches since the last one that was watched.
+    unwatched: AtomicU32,
 }
 
 impl ColdDetector {
     /// Runs `search`, telling it whether it should ask for its pages ahead of time.
     #[inline]
     pub fn watch<T>(&self, search: impl FnOnce(bool) -> T) -> T {
-        thread_local!(static SEARCHES: Cell<u32> = const { Cell::new(0) });
+        self.watch_with(disk_reads, search)
+    }
+
+    #[inline]
+    fn watch_with<T, Count: PartialEq>(
+        &self,
+        reads: impl Fn() -> Count,
+        search: impl FnOnce(bool) -> T,
+    ) -> T {
         let cold = self.quiet.load(Relaxed) < QUIET_RUN;
-        let count = SEARCHES.replace(SEARCHES.get().wrapping_add(1));
-        let before = (cold || count.is_multiple_of(WATCH_EVERY)).then(disk_reads);
+        let unwatched = self.unwatched.load(Relaxed) + 1;
+        let is_watched = cold || unwatched >= WATCH_EVERY;
+        self.unwatched.store(if is_watched { 0 } else { unwatched }, Relaxed);
+        let before = is_watched.then(&reads);
         let found = search(cold);
         if let Some(before) = before {
-            if before != disk_reads() {
+            if before != reads() {
                 self.quiet.store(0, Relaxed);
             } else if cold {
                 self.quiet.fetch_add(1, Relaxed);
@@ -62,4 +74,40 @@ fn disk_reads() -> libc::c_long {
 #[cfg(not(unix))]
 fn disk_reads() -> u64 {
     0
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use super::*;
+
+    #[test]
+    fn each_of_any_number_of_segments_is_seen_to_cool() {
+        for count in [1, 2, 3, 4, 8, WATCH_EVERY as usize, 64] {
+            for evicted in 0..count {
+                let detectors: Vec<_> = (0..count).map(|_| ColdDetector::default()).collect();
+                let reads = Cell::new(0);
+                // Searches every segment, and returns those that counted as cold.
+                let query = |on_disk: Option<usize>| -> Vec<usize> {
+                    let is_cold = |&place: &usize| {
+                        let search = |is_cold| {
+                            reads.set(reads.get() + usize::from(on_disk == Some(place)));
+                            is_cold
+                        };
+                        detectors[place].watch_with(|| reads.get(), search)
+                    };
+                    (0..count).filter(is_cold).collect()
+                };
+                for _ in 0..QUIET_RUN {
+                    assert_eq!(query(None).len(), count);
+                }
+                assert!(query(None).is_empty());
+                for _ in 0..WATCH_EVERY {
+                    query(Some(evicted));
+                }
+                assert_eq!(query(Some(evicted)), [evicted], "of {count}");
+            }
+        }
+    }
 }

@@ -49,19 +49,31 @@ fn recovers(folder: &Path) {
     assert_eq!(files(folder).len(), needed + 2, "{:?}", files(folder).keys());
 }
 
-fn survives(exists: bool, creates: bool, change: impl Fn(&mut Writer) -> Result<()>) {
-    let root = tempfile::tempdir().unwrap();
-    let template = root.path().join("template");
-    let old = exists.then(|| contents(&seed(&template)));
+/// What is at the index's path before the change.
+#[derive(Clone, Copy, PartialEq)]
+enum Start {
+    Nothing,
+    /// That nobody has synced the names of, as a killed build or `mkdir -p` leaves it.
+    EmptyFolder,
+    Index,
+}
+
+fn survives(start: Start, creates: bool, change: impl Fn(&mut Writer) -> Result<()>) {
+    let scratch = tempfile::tempdir().unwrap();
+    let root = scratch.path().canonicalize().unwrap();
+    let template = root.join("template");
+    let old = (start == Start::Index).then(|| contents(&seed(&template)));
     let attempt = |failure, at| {
-        let folder = root.path().join("index");
-        let _ = std::fs::remove_dir_all(&folder);
-        for (name, bytes) in files(&template) {
-            std::fs::create_dir_all(&folder)
-                .and_then(|()| std::fs::write(folder.join(name), bytes))
-                .unwrap();
+        let parent = root.join("parent");
+        let folder = parent.join("index");
+        let _ = std::fs::remove_dir_all(parent);
+        if start != Start::Nothing {
+            std::fs::create_dir_all(&folder).unwrap();
         }
-        let disk = Faulty::new(&folder, failure, at);
+        for (name, bytes) in files(&template) {
+            std::fs::write(folder.join(name), bytes).unwrap();
+        }
+        let disk = Faulty::new(&root, &folder, failure, at);
         let fs = Arc::new(disk.clone());
         let writer = if creates {
             Writer::create_on(&folder, &options(), fs)
@@ -80,7 +92,7 @@ fn survives(exists: bool, creates: bool, change: impl Fn(&mut Writer) -> Result<
             let visible = matches!(outcome, Ok(_) | Err(Error::NotDurable(_)));
             assert!(state(&folder) == *if visible { &new } else { &old }, "{label}");
             for variant in 0..5 {
-                let image = root.path().join("image");
+                let image = root.join("image");
                 let _ = std::fs::remove_dir_all(&image);
                 disk.after_power_loss(&image, variant);
                 let found = state(&image);
@@ -103,38 +115,43 @@ fn survives(exists: bool, creates: bool, change: impl Fn(&mut Writer) -> Result<
 
 #[test]
 fn build() {
-    survives(false, true, |writer| add(writer, 270));
+    survives(Start::Nothing, true, |writer| add(writer, 270));
+}
+
+#[test]
+fn build_in_an_empty_folder() {
+    survives(Start::EmptyFolder, true, |writer| add(writer, 30));
 }
 
 #[test]
 fn build_over_an_index() {
-    survives(true, true, |writer| add(writer, 30));
+    survives(Start::Index, true, |writer| add(writer, 30));
 }
 
 #[test]
 fn add_and_replace() {
-    survives(true, false, |writer| {
+    survives(Start::Index, false, |writer| {
         add(writer, 10).and_then(|()| writer.replace(7, [1.0; 4]).map(drop))
     });
 }
 
 #[test]
 fn delete() {
-    survives(true, false, |writer| {
+    survives(Start::Index, false, |writer| {
         [5, 290].into_iter().try_for_each(|id| writer.delete(id).map(drop))
     });
 }
 
 #[test]
 fn compact() {
-    survives(true, false, Writer::compact);
+    survives(Start::Index, false, Writer::compact);
 }
 
 #[test]
 fn merge() {
     let folder = tempfile::tempdir().unwrap();
     let other = seed(folder.path());
-    survives(true, false, |writer| writer.merge(&other, Clash::Renumber));
+    survives(Start::Index, false, |writer| writer.merge(&other, Clash::Renumber));
 }
 
 #[test]

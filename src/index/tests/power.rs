@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use crate::random::Random;
-use crate::store::fs::{Disk, FileSystem, Output};
+use crate::store::FolderHandle;
+use crate::store::fs::{Disk, FileSystem, Output, Transfer};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Failure {
@@ -29,7 +30,8 @@ struct State {
     names: BTreeMap<PathBuf, usize>,
     durable_names: BTreeMap<PathBuf, usize>,
     pending: Vec<Change>,
-    folder_is_durable: bool,
+    /// The folders on the way to the index whose lists of names are not synced.
+    unsynced_ancestors: Vec<PathBuf>,
 }
 
 fn apply(names: &mut BTreeMap<PathBuf, usize>, change: &Change) {
@@ -64,9 +66,14 @@ pub(super) struct Faulty {
 }
 
 impl Faulty {
-    /// Operation number `at` fails. What the folder holds now is durable.
-    pub fn new(folder: &Path, failure: Failure, at: usize) -> Self {
-        let mut state = State { folder_is_durable: folder.exists(), ..State::default() };
+    /// Operation number `at` fails. What the folder holds now is durable. So is the way to it from
+    /// `root`, which is canonical, but only if it holds something.
+    pub fn new(root: &Path, folder: &Path, failure: Failure, at: usize) -> Self {
+        let mut state = State::default();
+        if super::files(folder).is_empty() {
+            let ancestors = folder.ancestors().skip(1).filter(|above| above.starts_with(root));
+            state.unsynced_ancestors = ancestors.map(Path::to_owned).collect();
+        }
         super::files(folder)
             .into_iter()
             .for_each(|(name, bytes)| _ = state.add(&folder.join(name), bytes));
@@ -99,7 +106,7 @@ impl Faulty {
         let state = self.state.lock().unwrap();
         let mut random = Random::new(variant, self.at as u64);
         let mut survives = || variant == 1 || (variant > 1 && random.below(2) == 0);
-        if !state.folder_is_durable && !survives() {
+        if !state.unsynced_ancestors.is_empty() && !survives() {
             return;
         }
         let mut names = state.durable_names.clone();
@@ -141,39 +148,54 @@ impl FileSystem for Faulty {
         self.operate(true, |_| Disk.create_folder(path))
     }
 
-    fn create(&self, path: &Path) -> io::Result<Box<dyn Output>> {
-        let (real, file) =
-            self.operate(true, |state| Ok((Disk.create(path)?, state.add(path, Vec::new()))))?;
+    fn create(&self, folder: &FolderHandle, name: &str) -> io::Result<Box<dyn Output>> {
+        let path = folder.path().join(name);
+        let (real, file) = self.operate(true, |state| {
+            Ok((Disk.create(folder, name)?, state.add(&path, Vec::new())))
+        })?;
         Ok(Box::new(FaultyFile(self.clone(), file, real)))
     }
 
-    fn link(&self, from: &Path, to: &Path) -> io::Result<()> {
+    /// As on a file system that has reflinks. The source stays, for the next attempt.
+    fn transfer(
+        &self,
+        _: Transfer,
+        from: &Path,
+        folder: &FolderHandle,
+        name: &str,
+    ) -> io::Result<()> {
         self.operate(true, |state| {
-            std::fs::hard_link(from, to).map(|()| _ = state.add(to, std::fs::read(from).unwrap()))
+            let bytes = std::fs::read(from)?;
+            Disk.create(folder, name)?.write_at(0, &bytes)?;
+            state.add(&folder.path().join(name), bytes);
+            Ok(())
         })
     }
 
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+    fn rename(&self, folder: &FolderHandle, from: &str, to: &str) -> io::Result<()> {
         self.operate(false, |state| {
-            Disk.rename(from, to).map(|()| {
-                state
-                    .change(vec![(to.to_owned(), Some(state.names[from])), (from.to_owned(), None)])
-            })
+            Disk.rename(folder, from, to)?;
+            let from = folder.path().join(from);
+            let to = folder.path().join(to);
+            state.change(vec![(to, Some(state.names[&from])), (from, None)]);
+            Ok(())
         })
     }
 
-    fn remove(&self, path: &Path) -> io::Result<()> {
+    fn remove(&self, folder: &FolderHandle, name: &str) -> io::Result<()> {
         self.operate(false, |state| {
-            Disk.remove(path).map(|()| state.change(vec![(path.to_owned(), None)]))
+            Disk.remove(folder, name)?;
+            state.change(vec![(folder.path().join(name), None)]);
+            Ok(())
         })
     }
 
-    fn sync_folder(&self, path: &Path) -> io::Result<()> {
+    fn sync_folder(&self, folder: &FolderHandle) -> io::Result<()> {
         self.operate(false, |state| {
-            if path == self.folder {
+            if folder.path() == self.folder {
                 (state.durable_names, state.pending) = (state.names.clone(), Vec::new());
             }
-            state.folder_is_durable |= Some(path) == self.folder.parent();
+            state.unsynced_ancestors.retain(|above| above != folder.path());
             Ok(())
         })
     }

@@ -16,8 +16,8 @@ use crate::plan::calibrate;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::space::{admit, dimensions};
-use crate::store::Folder;
 use crate::store::fs::{Disk, FileSystem};
+use crate::store::{Folder, Wait};
 use crate::{Error, Id, Kind, Object, Progress, Result};
 
 /// Objects that are taken between two reports.
@@ -32,6 +32,10 @@ const REPORT_EVERY: u64 = 1024;
 /// An object, id or setting that is refused changes nothing, and the writer goes on. Any other
 /// error, such as a full disk or [`Error::Cancelled`], *ends* it: the uncommitted changes are gone,
 /// the last commit stands, and every further call fails with [`Error::WriterFailed`].
+///
+/// It changes only the folder that it locked, and only from the process that opened it. In a
+/// forked child every call fails with [`Error::Forked`]. If the folder or its lock file is moved,
+/// removed or replaced, the next call that would write fails with [`Error::Displaced`].
 ///
 /// ```
 /// use permidx::{BuildOptions, Writer};
@@ -94,7 +98,8 @@ impl Writer {
     /// # Errors
     ///
     /// [`Error::Setting`] for an unknown space, method or setting, [`Error::Occupied`] if the
-    /// folder holds an index or other files, [`Error::Locked`] and [`Error::Io`].
+    /// folder holds an index or other files, [`Error::Locked`] if another writer outlasts
+    /// [`BuildOptions::timeout`], [`Error::Cancelled`] and [`Error::Io`].
     ///
     /// ```
     /// # use permidx::{BuildOptions, Writer};
@@ -113,7 +118,8 @@ impl Writer {
         fs: Arc<dyn FileSystem>,
     ) -> Result<Self> {
         let (config, manifest) = IndexConfig::of_options(options)?;
-        let (folder, generation) = Folder::create(path, fs, options.force)?;
+        let wait = Wait { timeout: options.timeout, monitor: &options.monitor };
+        let (folder, generation) = Folder::create(path, fs, options.force, wait)?;
         let mut transaction = Transaction::new(folder, Manifest { generation, ..manifest }, config);
         transaction.monitor = options.monitor.clone();
         let options = OpenOptions { own_space: options.own_space.clone(), ..OpenOptions::new() };
@@ -139,17 +145,19 @@ impl Writer {
         Self::open_with(path, &OpenOptions::new())
     }
 
-    /// [`Writer::open`], with a space of your own.
+    /// [`Writer::open`], with a space of your own, or waiting for another writer to finish.
     ///
     /// # Errors
     ///
-    /// [`Error::Locked`], and those of [`Index::open_with`].
+    /// [`Error::Locked`] if the other outlasts [`OpenOptions::timeout`], [`Error::Cancelled`], and
+    /// those of [`Index::open_with`].
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, OpenOptions, Writer};
     /// # let folder = tempfile::tempdir().unwrap();
     /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat"])?;
-    /// let writer = Writer::open_with(&folder, &OpenOptions::new())?;
+    /// let options = OpenOptions::new().timeout(std::time::Duration::from_secs(30));
+    /// let writer = Writer::open_with(&folder, &options)?;
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
@@ -161,12 +169,17 @@ impl Writer {
         options: &OpenOptions,
         fs: Arc<dyn FileSystem>,
     ) -> Result<Self> {
-        let (folder, manifest) = Folder::open(path, fs)?;
-        let snapshot = Index::open_with(path, options)?.0;
+        let wait = Wait { timeout: options.timeout, monitor: &options.monitor };
+        let (folder, manifest) = Folder::open(path, fs, wait)?;
+        // Snapshots outlive the writer, and should not keep its callback alive.
+        let options = OpenOptions { monitor: Monitor::default(), ..options.clone() };
+        let snapshot = Index::open_with(path, &options)?.0;
+        folder.check()?;
         folder.sweep(&manifest);
         let mut transaction = Transaction::new(folder, manifest, snapshot.config.clone());
         transaction.segments = snapshot.segments.iter().cloned().map(PendingSegment::new).collect();
-        Ok(Self { transaction, options: options.clone(), given: 0, failed: false })
+        transaction.monitor = wait.monitor.clone();
+        Ok(Self { transaction, options, given: 0, failed: false })
     }
 
     /// Sets this writer's memory budget, as [`BuildOptions::memory`] does.
@@ -202,6 +215,7 @@ impl Writer {
     }
 
     pub(super) fn check_usable(&self) -> Result<()> {
+        self.transaction.folder.check_process()?;
         if self.failed { Err(Error::WriterFailed) } else { Ok(()) }
     }
 
@@ -212,12 +226,14 @@ impl Writer {
         work: impl FnOnce(&mut Transaction) -> Result<T>,
     ) -> Result<T> {
         self.check_usable()?;
+        self.end_on_failure(work)
+    }
+
+    /// [`Writer::all_or_nothing`], where the call has checked already that the writer is usable.
+    fn end_on_failure<T>(&mut self, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
         self.failed = true;
-        let done = work(&mut self.transaction);
+        let done = work(&mut self.transaction).map_err(|error| self.transaction.abandon(error));
         self.failed = done.is_err();
-        if self.failed {
-            self.transaction.abandon();
-        }
         done
     }
 
@@ -337,7 +353,7 @@ impl Writer {
 
     fn push(&mut self, id: Id, object: &Object) -> Result<()> {
         let given = self.given;
-        self.all_or_nothing(|transaction| {
+        self.end_on_failure(|transaction| {
             transaction.manifest.dimensions = dimensions(object);
             match id.as_number() {
                 Some(number) => transaction.reserve_ids(number.checked_add(1)),
@@ -428,9 +444,9 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// [`Error::Io`], [`Error::Damaged`] or [`Error::Cancelled`], after which the last commit stands.
-    /// [`Error::NotDurable`] means that this one is visible, but that a power loss could still
-    /// bring the last one back. Each ends the writer.
+    /// [`Error::Io`], [`Error::Damaged`], [`Error::Displaced`] or [`Error::Cancelled`], after which
+    /// the last commit stands. [`Error::NotDurable`] means that this one is visible, but that a
+    /// power loss could still bring the last one back. Each ends the writer.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Writer};

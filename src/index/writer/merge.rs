@@ -1,4 +1,4 @@
-//! Joins an index that was built apart, by taking over its files.
+//! Joins an index that was built apart, by copying its files.
 
 use std::ops::RangeInclusive;
 
@@ -8,6 +8,7 @@ use super::transaction::Transaction;
 use crate::format::manifest::{Entry, Manifest};
 use crate::index::snapshot::Index;
 use crate::segment::Segment;
+use crate::store::fs::Transfer;
 use crate::{Error, Id, Result};
 
 /// What [`Writer::merge`] does about ids that both indexes have.
@@ -62,6 +63,23 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn merge(&mut self, other: &Index, clash: Clash) -> Result<()> {
+        self.join(other, clash, Transfer::Reflink)
+    }
+
+    /// [`Writer::merge`] for a scratch index that the caller built for this and will remove, as the
+    /// Python package does with Dask's parts. Its files are moved here where they can be, so it is
+    /// spent whether or not a commit follows. Its segments are not rebuilt, however many there
+    /// are: that is the work that was spread.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Writer::merge`].
+    #[doc(hidden)]
+    pub fn merge_part(&mut self, part: &Index, clash: Clash) -> Result<()> {
+        self.join(part, clash, Transfer::Move)
+    }
+
+    fn join(&mut self, other: &Index, clash: Clash, how: Transfer) -> Result<()> {
         self.check_usable()?;
         let ours = &self.transaction.manifest;
         let theirs = &other.0.manifest;
@@ -113,7 +131,7 @@ impl Writer {
             transaction.manifest.text_ids |= theirs.text_ids;
             transaction.reserve_ids(next_id);
             transaction.flush_and_merge()?;
-            other.0.segments.iter().try_for_each(|segment| transaction.adopt(segment, shift))
+            other.0.segments.iter().try_for_each(|segment| transaction.adopt(segment, shift, how))
         })
     }
 }
@@ -135,8 +153,8 @@ impl Transaction {
     }
 
     /// Appends another index's segment, with `shift` added to its ids.
-    fn adopt(&mut self, segment: &Segment, shift: u64) -> Result<()> {
-        let mut adopt = |file| self.folder.adopt(file, &self.monitor);
+    fn adopt(&mut self, segment: &Segment, shift: u64, how: Transfer) -> Result<()> {
+        let mut adopt = |file| self.folder.adopt(file, how, &self.monitor);
         let entry = Entry {
             file: adopt(&segment.reader.file)?,
             deletions: segment.deletions.as_ref().map(adopt).transpose()?,

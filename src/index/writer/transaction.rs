@@ -7,7 +7,7 @@ use crate::index::config::IndexConfig;
 use crate::progress::Monitor;
 use crate::segment::Builder;
 use crate::store::Folder;
-use crate::{Id, Result};
+use crate::{Error, Id, Result};
 
 /// The index as the next commit will have it: these segments, followed by the staged objects.
 pub(super) struct Transaction {
@@ -96,10 +96,19 @@ impl Transaction {
         self.folder.commit(&mut self.manifest)
     }
 
-    /// Frees what it holds, and removes the files that it wrote since the last commit.
-    pub fn abandon(&mut self) {
+    /// Frees what it holds after `error`, removes the files that it wrote since the last commit,
+    /// and returns the cause to report.
+    pub fn abandon(&mut self, error: Error) -> Error {
         self.take_stage();
         self.segments = Vec::new();
         self.folder.roll_back();
+        if !matches!(error, Error::Io { .. } | Error::Damaged { .. }) {
+            return error;
+        }
+        // Files seem to be missing or damaged when their path has come to lead elsewhere.
+        match self.folder.check() {
+            Err(displaced @ Error::Displaced { .. }) => displaced,
+            _ => error,
+        }
     }
 }

@@ -1,0 +1,106 @@
+//! An open folder, which stays the same one whatever becomes of its path.
+//!
+//! On Unix its files are created, renamed and removed through the descriptor, so no race can turn
+//! a change against a folder that has taken its place. Windows has no such calls, but refuses to
+//! rename a folder that has an open file.
+
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+
+#[cfg(unix)]
+use rustix::fs::{AtFlags, Mode, OFlags};
+use same_file::Handle;
+
+/// Read and write for all, less the umask, as for any new file.
+#[cfg(unix)]
+const NEW_FILE_MODE: Mode = Mode::from_raw_mode(0o666);
+
+pub(crate) struct FolderHandle {
+    path: PathBuf,
+    handle: Handle,
+}
+
+impl FolderHandle {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        Ok(Self { path: path.to_owned(), handle: Handle::from_path(path)? })
+    }
+
+    /// Where it was when it was opened.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Whether its path still leads to it.
+    pub(super) fn is_in_place(&self) -> io::Result<bool> {
+        leads_to(&self.path, &self.handle)
+    }
+}
+
+#[cfg(unix)]
+impl FolderHandle {
+    pub(super) fn as_file(&self) -> &File {
+        self.handle.as_file()
+    }
+
+    pub(super) fn create(&self, name: &str) -> io::Result<File> {
+        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
+        Ok(rustix::fs::openat(self.as_file(), name, flags, NEW_FILE_MODE)?.into())
+    }
+
+    pub(super) fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        Ok(rustix::fs::renameat(self.as_file(), from, self.as_file(), to)?)
+    }
+
+    pub(super) fn remove(&self, name: &str) -> io::Result<()> {
+        Ok(rustix::fs::unlinkat(self.as_file(), name, AtFlags::empty())?)
+    }
+
+    /// The folders whose lists of names lead to this one, as far as its file system reaches.
+    /// One that may be entered but not read cannot be opened, and is left out.
+    pub(super) fn ancestors(&self) -> io::Result<Vec<Self>> {
+        use std::os::unix::fs::MetadataExt;
+        let device = self.handle.dev();
+        let mut ancestors = Vec::new();
+        for path in self.path.canonicalize()?.ancestors().skip(1) {
+            if path.metadata()?.dev() != device {
+                break;
+            }
+            match Self::open(path) {
+                Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {}
+                opened => ancestors.push(opened?),
+            }
+        }
+        Ok(ancestors)
+    }
+}
+
+#[cfg(not(unix))]
+impl FolderHandle {
+    pub(super) fn create(&self, name: &str) -> io::Result<File> {
+        File::create_new(self.path.join(name))
+    }
+
+    pub(super) fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        std::fs::rename(self.path.join(from), self.path.join(to))
+    }
+
+    pub(super) fn remove(&self, name: &str) -> io::Result<()> {
+        std::fs::remove_file(self.path.join(name))
+    }
+
+    /// They are wanted only for syncing, which folders here do not allow.
+    pub(super) fn ancestors(&self) -> io::Result<Vec<Self>> {
+        Ok(Vec::new())
+    }
+}
+
+/// Whether `path` names the very file or folder that `open` has open.
+pub(super) fn leads_to(path: &Path, open: &Handle) -> io::Result<bool> {
+    use io::ErrorKind::{NotADirectory, NotFound};
+    match Handle::from_path(path) {
+        Ok(found) => Ok(found == *open),
+        Err(error) if matches!(error.kind(), NotFound | NotADirectory) => Ok(false),
+        Err(error) => Err(error),
+    }
+}
