@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::committed::Segment;
-use super::ids::IdList;
+use super::id_list::IdList;
 use super::reader::{NamedSpace, SegmentReader};
 use crate::Result;
 use crate::build::BuildContext;

@@ -2,12 +2,13 @@
 
 mod build;
 mod committed;
+mod id_list;
 mod ids;
 mod reader;
 mod search;
 
 pub(crate) use build::Builder;
 pub(crate) use committed::Segment;
-pub(crate) use ids::IdList;
+pub(crate) use id_list::{IdCount, IdList};
 pub(crate) use reader::NamedSpace;
 pub(crate) use search::{Admitted, Found, SegmentSearch, scan_together};

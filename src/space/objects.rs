@@ -49,6 +49,11 @@ impl Objects {
         self.words.len() * size_of::<u32>() + self.len() * size_of::<u64>()
     }
 
+    /// What pushing `object` adds to [`Objects::heap_bytes`].
+    pub fn heap_bytes_of(object: &Object) -> usize {
+        words_len(object) * size_of::<u32>() + size_of::<u64>()
+    }
+
     pub fn all(&self) -> Picked<'_> {
         Picked { objects: self, ordinals: None }
     }
@@ -77,6 +82,17 @@ impl Objects {
             }
         }
         self.words.truncate(end);
+    }
+
+    /// Moves the first `count` objects behind the others, in place.
+    pub fn rotate_left(&mut self, count: usize) {
+        let moved_words = self.starts[count];
+        let other_words = self.words.len() - moved_words;
+        self.words.rotate_left(moved_words);
+        let ends = &mut self.starts[1..];
+        ends[..count].iter_mut().for_each(|end| *end += other_words);
+        ends[count..].iter_mut().for_each(|end| *end -= moved_words);
+        ends.rotate_left(count);
     }
 
     /// Equal objects have equal words.

@@ -4,7 +4,7 @@ use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use permidx::{BuildOptions, Index, SearchOptions};
+use permidx::{BuildOptions, Index, SearchOptions, Writer};
 
 use crate::support::{Scratch, names, numbers, succeeded, vectors};
 
@@ -123,6 +123,37 @@ fn ctrl_c_leaves_no_litter() {
         (names(&scratch.path("idx")), names(&scratch.path(""))),
         (before, vec!["idx".to_owned()])
     );
+}
+
+#[test]
+fn every_command_that_writes_can_wait_for_the_lock() {
+    let scratch = Scratch::new();
+    scratch.write_bin("data.bin", &vectors(10, 2, 1));
+    scratch.ok("build --space l2 data.bin");
+    scratch.ok("build --space l2 data.bin -o other");
+    let lines = [
+        "add idx data.bin",
+        "delete idx 3",
+        "merge idx other --renumber",
+        "compact idx",
+        "tune idx data.bin",
+        "build --space l2 data.bin --force",
+    ];
+    let holder = Writer::open(scratch.path("idx")).unwrap();
+    let waiting = lines.map(|line| {
+        let mut patient = scratch.command(&format!("{line} --wait"));
+        let child = patient.stderr(Stdio::piped()).spawn().unwrap();
+        scratch.fails(line, 1, &["another writer", "--wait"]);
+        scratch.fails(&format!("{line} --wait 0.02"), 1, &["another writer"]);
+        child
+    });
+    scratch.fails("compact --wait idx", 2, &["seconds"]);
+    drop(holder);
+    for (line, child) in lines.into_iter().zip(waiting) {
+        let output = child.wait_with_output().unwrap();
+        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+    }
+    assert_eq!(scratch.json("info idx --json")["generation"], 1 + lines.len());
 }
 
 #[test]

@@ -155,6 +155,15 @@ fn merge() {
 }
 
 #[test]
+fn merge_that_rebuilds() {
+    let folder = tempfile::tempdir().unwrap();
+    let other = Index::build(&folder, &options(), objects("l2", 5, 4, 1)).unwrap();
+    survives(Start::Index, false, |writer| {
+        (0..7).try_for_each(|_| writer.merge(&other, Clash::Renumber))
+    });
+}
+
+#[test]
 fn cancelling_at_any_report_leaves_the_last_commit_and_no_litter() {
     let folder = tempfile::tempdir().unwrap();
     seed(folder.path());

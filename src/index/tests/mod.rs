@@ -4,7 +4,10 @@ mod conformance;
 mod crash;
 mod damage;
 mod model;
+#[cfg(unix)]
+mod ownership;
 mod power;
+mod tiers;
 
 use std::collections::BTreeMap;
 use std::path::Path;

@@ -9,7 +9,7 @@ use crate::format::manifest::{Entry, Manifest};
 use crate::index::snapshot::Index;
 use crate::segment::Segment;
 use crate::store::fs::Transfer;
-use crate::{Error, Id, Result};
+use crate::{Error, Result};
 
 /// What [`Writer::merge`] does about ids that both indexes have.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -22,6 +22,15 @@ pub enum Clash {
     Replace,
     /// Shifts all the other index's ids, which must be numbers, past those used here.
     Renumber,
+}
+
+/// What is being merged.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    /// A user's index: see [`Writer::merge`].
+    Index,
+    /// A share of a distributed build: see [`Writer::merge_part`].
+    Part,
 }
 
 /// A space with its settings, for comparing and for messages.
@@ -38,11 +47,12 @@ fn id_span(segment: &Segment) -> Option<RangeInclusive<u64>> {
 }
 
 impl Writer {
-    /// Appends the objects of another index of the same space. Its segments are adopted as they
-    /// are, by hard links where the file system has them, and the other index is left unchanged.
+    /// Appends the objects of another index of the same space, which is left unchanged. Its
+    /// segments are copied, by reflink where the file system can. If that leaves more than eight
+    /// here, the commit rebuilds those of like size together, as it does for added objects.
     ///
     /// It reads the other index once for its checksums, and looks its ids up here unless their
-    /// ranges are apart.
+    /// ranges are apart. Merging many indexes takes time in proportion to their rows.
     ///
     /// # Errors
     ///
@@ -63,7 +73,7 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn merge(&mut self, other: &Index, clash: Clash) -> Result<()> {
-        self.join(other, clash, Transfer::Reflink)
+        self.join(other, clash, Origin::Index)
     }
 
     /// [`Writer::merge`] for a scratch index that the caller built for this and will remove, as the
@@ -76,10 +86,10 @@ impl Writer {
     /// Those of [`Writer::merge`].
     #[doc(hidden)]
     pub fn merge_part(&mut self, part: &Index, clash: Clash) -> Result<()> {
-        self.join(part, clash, Transfer::Move)
+        self.join(part, clash, Origin::Part)
     }
 
-    fn join(&mut self, other: &Index, clash: Clash, how: Transfer) -> Result<()> {
+    fn join(&mut self, other: &Index, clash: Clash, origin: Origin) -> Result<()> {
         self.check_usable()?;
         let ours = &self.transaction.manifest;
         let theirs = &other.0.manifest;
@@ -114,33 +124,46 @@ impl Writer {
         for file in other.0.segments.iter().flat_map(|segment| segment.files()) {
             file.check_sections(|_| true)?;
         }
-        let replaced = match clash {
+        let doubtful = match clash {
             Clash::Renumber => Vec::new(),
-            Clash::Replace => self.transaction.shared_ids(other).collect(),
-            Clash::Refuse => match self.transaction.shared_ids(other).next() {
-                Some(id) => return Err(Error::DuplicateId(id)),
-                None => Vec::new(),
-            },
+            Clash::Refuse | Clash::Replace => self.transaction.prepare_lookups(other),
         };
+        let mut doubtful_ids = doubtful.iter().flat_map(|segment| segment.ids(false));
+        if clash == Clash::Refuse
+            && let Some(id) = doubtful_ids.find(|id| self.transaction.contains(id))
+        {
+            return Err(Error::DuplicateId(id));
+        }
 
         self.all_or_nothing(|transaction| {
-            for id in &replaced {
-                transaction.delete(id)?;
+            if clash == Clash::Replace {
+                doubtful_ids.try_for_each(|id| transaction.delete(&id).map(drop))?;
             }
             transaction.manifest.dimensions = theirs.dimensions;
             transaction.manifest.text_ids |= theirs.text_ids;
             transaction.reserve_ids(next_id);
-            transaction.flush_and_merge()?;
-            other.0.segments.iter().try_for_each(|segment| transaction.adopt(segment, shift, how))
+            if !transaction.stage.is_empty() {
+                transaction.flush_and_merge()?;
+            }
+            other
+                .0
+                .segments
+                .iter()
+                .try_for_each(|segment| transaction.adopt(segment, shift, origin))
         })
     }
 }
 
 impl Transaction {
-    /// The ids of `other` that are here too.
-    fn shared_ids(&self, other: &Index) -> impl Iterator<Item = Id> {
-        let overlapping = other.0.segments.iter().filter(|segment| self.may_share_ids(segment));
-        overlapping.flat_map(|segment| segment.ids(false)).filter(|id| self.contains(id))
+    /// Returns the segments of `other` whose ids must be looked up here, and gets ready for that.
+    fn prepare_lookups<'a>(&mut self, other: &'a Index) -> Vec<&'a Segment> {
+        let segments = other.0.segments.iter().map(|segment| &**segment);
+        let doubtful: Vec<_> = segments.filter(|segment| self.may_share_ids(segment)).collect();
+        if self.stage.is_empty() {
+            let lookups = doubtful.iter().map(|segment| segment.live()).sum();
+            self.locator.prepare(&self.segments, lookups, self.memory);
+        }
+        doubtful
     }
 
     /// False where the ranges of the ids show that none is here already.
@@ -149,11 +172,15 @@ impl Transaction {
             let spans = id_span(segment).zip(id_span(&pending.segment));
             spans.is_some_and(|(a, b)| a.end() < b.start() || b.end() < a.start())
         };
-        self.stage.example().is_some() || !self.segments.iter().all(is_apart)
+        !self.stage.is_empty() || !self.segments.iter().all(is_apart)
     }
 
     /// Appends another index's segment, with `shift` added to its ids.
-    fn adopt(&mut self, segment: &Segment, shift: u64, how: Transfer) -> Result<()> {
+    fn adopt(&mut self, segment: &Segment, shift: u64, origin: Origin) -> Result<()> {
+        let how = match origin {
+            Origin::Index => Transfer::Reflink,
+            Origin::Part => Transfer::Move,
+        };
         let mut adopt = |file| self.folder.adopt(file, how, &self.monitor);
         let entry = Entry {
             file: adopt(&segment.reader.file)?,
@@ -164,7 +191,9 @@ impl Transaction {
         let dimensions = self.manifest.dimensions;
         let adopted =
             Segment::open(self.folder.path(), &entry, &self.config.space, dimensions, &[])?;
-        self.segments.push(PendingSegment::new(adopted));
+        let mut pending = PendingSegment::new(adopted);
+        pending.awaits_tiering = origin == Origin::Index;
+        self.segments.push(pending);
         Ok(())
     }
 }

@@ -1,6 +1,9 @@
 //! The writer: changes that become visible together, in one durable commit.
 
+mod budget;
+mod compact;
 mod handle;
+mod locator;
 mod merge;
 mod pending;
 mod stage;

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use crate::format::manifest::{Curve, Entry};
 use crate::plan::Size;
 use crate::progress::Monitor;
-use crate::row::Row;
+use crate::row::{Ordinal, Row};
 use crate::segment::Segment;
 use crate::store::Folder;
-use crate::{Id, Result, bitset};
+use crate::{Id, Object, Result, bitset};
 
 pub(super) struct PendingSegment {
     pub segment: Arc<Segment>,
@@ -16,15 +16,32 @@ pub(super) struct PendingSegment {
     deleted: Vec<u64>,
     newly_deleted: usize,
     pub new_curves: Option<Vec<Curve>>,
+    /// Whether it came from another index, and has yet to find its tier here.
+    pub awaits_tiering: bool,
 }
 
 impl PendingSegment {
     pub fn new(segment: Arc<Segment>) -> Self {
-        Self { segment, deleted: Vec::new(), newly_deleted: 0, new_curves: None }
+        Self {
+            segment,
+            deleted: Vec::new(),
+            newly_deleted: 0,
+            new_curves: None,
+            awaits_tiering: false,
+        }
     }
 
     pub fn live(&self) -> usize {
         self.segment.live().saturating_sub(self.newly_deleted)
+    }
+
+    pub fn has_deletions(&self) -> bool {
+        self.live() < self.segment.entry.rows
+    }
+
+    /// One of its objects, live or not.
+    pub fn example(&self) -> Object<'_> {
+        self.segment.reader.table.object(0)
     }
 
     /// Of its live rows, were they on the stage.
@@ -36,6 +53,15 @@ impl PendingSegment {
 
     pub fn is_live(&self, row: Row) -> bool {
         self.segment.is_live(row) && !bitset::contains(&self.deleted, row)
+    }
+
+    /// In the order of insertion.
+    pub fn live_rows(&self) -> impl Iterator<Item = (Ordinal, Row)> {
+        self.segment.live_rows().filter(|&(_, row)| self.is_live(row))
+    }
+
+    pub fn live_ids(&self) -> impl Iterator<Item = Id> {
+        self.live_rows().map(|(ordinal, _)| self.segment.id(ordinal, false))
     }
 
     pub fn find(&self, id: &Id) -> Option<Row> {

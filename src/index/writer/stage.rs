@@ -33,9 +33,18 @@ impl Stage {
         self.ids.find(id).is_some_and(|ordinal| self.dropped.insert(ordinal))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.objects.len() == 0
+    }
+
+    /// With those of the dropped objects.
+    pub fn ids(&self) -> impl Iterator<Item = Id> {
+        Ordinal::all(self.ids.len()).map(|ordinal| self.ids.get(ordinal))
+    }
+
     /// One of its objects, unless it has had none.
     pub fn example(&self) -> Option<Object<'_>> {
-        (self.objects.len() > 0).then(|| self.objects.example())
+        (!self.is_empty()).then(|| self.objects.example())
     }
 
     /// With the dropped objects, which still take their heap.
@@ -43,14 +52,17 @@ impl Stage {
         Size { rows: self.objects.len(), bytes: self.objects.heap_bytes() + self.ids.heap_bytes() }
     }
 
+    /// The part of [`Stage::size`] that is not the ids'.
+    pub fn object_bytes(&self) -> usize {
+        self.objects.heap_bytes()
+    }
+
     /// The objects that remain, and their ids.
     pub fn finish(mut self) -> (Objects, IdList) {
         if !self.dropped.is_empty() {
             let is_kept = |ordinal| !self.dropped.contains(&ordinal);
-            let all = std::mem::take(&mut self.ids);
-            for ordinal in Ordinal::all(all.len()).filter(|&ordinal| is_kept(ordinal)) {
-                self.ids.push(all.get(ordinal));
-            }
+            let all = Ordinal::all(self.ids.len()).zip(std::mem::take(&mut self.ids).into_ids());
+            self.ids.extend(all.filter_map(|(ordinal, id)| is_kept(ordinal).then_some(id)));
             self.objects.retain(is_kept);
         }
         (self.objects, self.ids)

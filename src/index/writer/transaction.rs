@@ -1,13 +1,21 @@
 //! What a writer holds between two commits.
 
+use super::budget::{Budget, rows_between_checks};
+use super::locator::IdLocator;
 use super::pending::PendingSegment;
 use super::stage::Stage;
 use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
+use crate::plan::HeapEstimate;
 use crate::progress::Monitor;
-use crate::segment::Builder;
+use crate::row::Row;
+use crate::segment::{Builder, IdList};
+use crate::space::{Objects, admit};
 use crate::store::Folder;
-use crate::{Error, Id, Result};
+use crate::{Error, Id, Object, Result};
+
+/// Rows that are copied between two reports.
+const REPORT_EVERY: usize = 4096;
 
 /// The index as the next commit will have it: these segments, followed by the staged objects.
 pub(super) struct Transaction {
@@ -17,6 +25,8 @@ pub(super) struct Transaction {
     pub config: IndexConfig,
     pub segments: Vec<PendingSegment>,
     pub stage: Stage,
+    /// For those segments. It is empty while anything is staged, which needs the heap.
+    pub locator: IdLocator,
     /// The heap that it may use.
     pub memory: u64,
     pub monitor: Monitor,
@@ -27,6 +37,7 @@ impl Transaction {
         Self {
             segments: Vec::new(),
             stage: Stage::new(config.space.distance.kind()),
+            locator: IdLocator::default(),
             memory: manifest.memory,
             monitor: Monitor::default(),
             folder,
@@ -40,11 +51,22 @@ impl Transaction {
         std::mem::replace(&mut self.stage, Stage::new(self.config.space.distance.kind()))
     }
 
+    /// Leaves no segments, and so nothing for the locator to point to.
+    pub fn take_segments(&mut self) -> Vec<PendingSegment> {
+        self.locator = IdLocator::default();
+        std::mem::take(&mut self.segments)
+    }
+
+    /// The place of the segment in which this id is live, and its row there.
+    fn locate(&self, id: &Id) -> Option<(usize, Row)> {
+        let mut places = self.locator.places(id, self.segments.len());
+        places.find_map(|place| Some((place, self.segments[place].find(id)?)))
+    }
+
     pub fn contains(&self, id: &Id) -> bool {
         let never_used =
             id.as_number().zip(self.manifest.next_id).is_some_and(|(number, next)| number >= next);
-        let is_stored = || self.segments.iter().any(|pending| pending.find(id).is_some());
-        !never_used && (self.stage.contains(id) || is_stored())
+        !never_used && (self.stage.contains(id) || self.locate(id).is_some())
     }
 
     /// Returns whether there was an object with this id.
@@ -52,12 +74,8 @@ impl Transaction {
         if self.stage.delete(id) {
             return Ok(true);
         }
-        for pending in &mut self.segments {
-            if let Some(row) = pending.find(id) {
-                return pending.delete(row).map(|()| true);
-            }
-        }
-        Ok(false)
+        let Some((place, row)) = self.locate(id) else { return Ok(false) };
+        self.segments[place].delete(row).map(|()| true)
     }
 
     /// Keeps default ids at or above `next`; `None` leaves none.
@@ -65,9 +83,65 @@ impl Transaction {
         self.manifest.next_id = self.manifest.next_id.zip(next).map(|(old, new)| old.max(new));
     }
 
+    /// For objects like `example`.
+    pub fn budget(&self, example: &Object) -> Budget {
+        let space = &self.config.space;
+        let settings = &self.manifest.method_settings;
+        let estimate =
+            HeapEstimate::new(&*space.distance, space.name, self.config.method, settings, example);
+        Budget { estimate, memory: self.memory }
+    }
+
+    /// Stages an object, and builds a segment if the stage is then full.
+    pub fn push(&mut self, id: Id, object: &Object) -> Result<()> {
+        if self.stage.is_empty() {
+            self.locator = IdLocator::default();
+        }
+        self.stage.push(id, object);
+        let size = self.stage.size();
+        let is_due = size.rows.is_multiple_of(rows_between_checks(self.memory, size));
+        if is_due && self.budget(object).is_full(size) {
+            self.flush()?;
+        }
+        Ok(())
+    }
+
+    /// Hands the live rows of a segment that is no longer listed to `take`, and lets its file go.
+    pub fn give_up(
+        &mut self,
+        pending: PendingSegment,
+        mut take: impl FnMut(&mut Self, Id, &Object) -> Result<()>,
+    ) -> Result<()> {
+        let segment = &pending.segment;
+        let reader = &segment.reader;
+        segment.check_contents()?;
+        for (ordinal, row) in pending.live_rows() {
+            if ordinal.index().is_multiple_of(REPORT_EVERY) {
+                self.monitor.tick("merging", ordinal.index(), reader.rows)?;
+            }
+            // Builds trust their objects, and a checksum does not prove these sound.
+            let space = &*self.config.space.distance;
+            let object = admit(space, reader.table.object(row), self.manifest.dimensions);
+            let damaged = |problem| Error::Damaged { path: reader.file.path().to_owned(), problem };
+            take(self, segment.id(ordinal, false), &object.map_err(damaged)?)?;
+        }
+        self.folder.discard(segment.entry.file);
+        Ok(())
+    }
+
+    /// Puts the live rows of a segment that is no longer listed back on the stage.
+    pub fn restage(&mut self, pending: PendingSegment) -> Result<()> {
+        self.give_up(pending, Self::push)
+    }
+
     /// Builds a segment of the staged objects, if there are any.
     pub fn flush(&mut self) -> Result<()> {
         let (objects, ids) = self.take_stage().finish();
+        self.build(&objects, &ids)
+    }
+
+    /// Appends a segment of these objects, if there are any.
+    pub fn build(&mut self, objects: &Objects, ids: &IdList) -> Result<()> {
         if objects.len() == 0 {
             return Ok(());
         }
@@ -78,13 +152,13 @@ impl Transaction {
             seed: self.manifest.seed,
             monitor: &self.monitor,
         };
-        self.segments.push(PendingSegment::new(builder.build(&objects, &ids, &mut self.folder)?));
+        self.segments.push(PendingSegment::new(builder.build(objects, ids, &mut self.folder)?));
         Ok(())
     }
 
     /// Makes its segments the newest commit. The stage must be empty.
     pub fn commit(&mut self) -> Result<()> {
-        for pending in std::mem::take(&mut self.segments) {
+        for pending in self.take_segments() {
             if pending.live() > 0 {
                 let sealed = pending.seal(&mut self.folder, &self.monitor)?;
                 self.segments.push(PendingSegment::new(sealed));
@@ -100,7 +174,7 @@ impl Transaction {
     /// and returns the cause to report.
     pub fn abandon(&mut self, error: Error) -> Error {
         self.take_stage();
-        self.segments = Vec::new();
+        self.take_segments();
         self.folder.roll_back();
         if !matches!(error, Error::Io { .. } | Error::Damaged { .. }) {
             return error;

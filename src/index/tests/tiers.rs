@@ -1,0 +1,137 @@
+//! How many segments merges and compactions leave, and how many rows they build to get there.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use super::contents;
+use crate::random::Random;
+use crate::{BuildOptions, Clash, Id, Index, Writer};
+
+/// About 3,000 rows fill a segment.
+const SMALL_BUDGET: u64 = 1 << 20;
+
+fn options() -> BuildOptions {
+    BuildOptions::new("l2").method("scan").force(true)
+}
+
+fn build(folder: &Path, options: &BuildOptions, rows: usize) -> Index {
+    Index::build(folder, options, (0..rows).map(|at| [at as f32; 8])).unwrap()
+}
+
+fn sizes(index: &Index) -> Vec<usize> {
+    index.0.segments.iter().map(|segment| segment.entry.rows).collect()
+}
+
+/// The rows of those segments of `index` that are no copy of one in `sources`.
+fn rows_built(index: &Index, sources: &[&Index]) -> usize {
+    let segments = sources.iter().flat_map(|source| &source.0.segments);
+    let known: HashSet<u32> = segments.map(|segment| segment.entry.file.header_crc).collect();
+    let entries = index.0.segments.iter().map(|segment| &segment.entry);
+    entries.filter(|entry| !known.contains(&entry.file.header_crc)).map(|entry| entry.rows).sum()
+}
+
+#[test]
+fn a_few_merged_indexes_are_not_rebuilt() {
+    let root = tempfile::tempdir().unwrap();
+    let other = build(&root.path().join("other"), &options(), 300);
+    let mut writer = Writer::create(root.path().join("all"), &options()).unwrap();
+    (0..8).for_each(|_| writer.merge(&other, Clash::Renumber).unwrap());
+    let index = writer.commit().unwrap();
+    assert_eq!(sizes(&index), [300; 8]);
+    assert_eq!(rows_built(&index, &[&other]), 0);
+}
+
+#[test]
+fn merges_in_many_commits_leave_few_segments_and_rebuild_each_row_seldom() {
+    let patterns: [fn(usize) -> usize; 4] =
+        [|_| 10, |at| 100 - at, |at| 1 + at, |at| [200, 3][at % 2]];
+    for pattern in patterns {
+        let root = tempfile::tempdir().unwrap();
+        let mut index = build(&root.path().join("all"), &options(), 2000);
+        let mut writer = Writer::open(index.path()).unwrap();
+        let mut expected = contents(&index);
+        let mut built = 0;
+        for at in 0..60 {
+            let other = build(&root.path().join("other"), &options(), pattern(at));
+            writer.merge(&other, Clash::Renumber).unwrap();
+            let merged = writer.commit().unwrap();
+            built += rows_built(&merged, &[&index, &other]);
+            index = merged;
+            assert!(sizes(&index).len() <= 10, "{:?}", sizes(&index));
+            let ids = (expected.len() as u64..).map(Id::from);
+            expected.extend(ids.zip(contents(&other)).map(|(id, (_, object))| (id, object)));
+        }
+        assert!(contents(&index) == expected);
+        assert!(built < 6 * expected.len(), "{built} built for {} rows", expected.len());
+    }
+}
+
+#[test]
+fn merges_in_one_commit_build_each_row_once_and_within_the_budget() {
+    let root = tempfile::tempdir().unwrap();
+    let options = options().memory(SMALL_BUDGET);
+    let other = build(&root.path().join("other"), &options, 250);
+    let full = sizes(&build(&root.path().join("built"), &options, 10_000))[0];
+    let mut writer = Writer::create(root.path().join("all"), &options).unwrap();
+    (0..40).for_each(|_| writer.merge(&other, Clash::Renumber).unwrap());
+    let index = writer.commit().unwrap();
+    let sizes = sizes(&index);
+    assert!(sizes.len() <= 5 && sizes.iter().all(|&rows| rows <= full + 10), "{sizes:?}");
+    let files_written = index.0.manifest.next_file as usize - 1;
+    assert!(files_written <= 40 + sizes.len(), "{files_written}");
+    assert!(index.ids().unwrap().eq((0..10_000).map(Id::from)));
+}
+
+/// Deletes `ids` and compacts. Returns the result, once it has been compared with a fresh build.
+fn compact(index: &Index, ids: &[u64], memory: u64) -> Index {
+    let mut writer = Writer::open(index.path()).unwrap();
+    writer.set_memory(memory);
+    ids.iter().for_each(|&id| assert!(writer.delete(id).unwrap()));
+    let expected = contents(&writer.commit().unwrap());
+    let compacted = writer.compact().and_then(|()| writer.commit()).unwrap();
+    assert!(contents(&compacted) == expected && compacted.info().deleted == 0);
+
+    let folder = tempfile::tempdir().unwrap();
+    let mut fresh = Writer::create(&folder, &options().memory(memory)).unwrap();
+    expected.iter().for_each(|(id, object)| fresh.insert(id, object).unwrap());
+    let fresh = sizes(&fresh.commit().unwrap());
+    assert!(sizes(&compacted).len() <= fresh.len(), "{:?}, {fresh:?}", sizes(&compacted));
+
+    let again = writer.compact().and_then(|()| writer.commit()).unwrap();
+    assert_eq!(rows_built(&again, &[&compacted]), 0, "{:?}", sizes(&compacted));
+    compacted
+}
+
+#[test]
+fn compacting_leaves_no_more_segments_than_it_found_or_than_a_build_makes() {
+    let folder = tempfile::tempdir().unwrap();
+    let rows = 20_000;
+    let mut random = Random::new(1, 0);
+    for count in [0, 20, 2000, 10_000, 19_000] {
+        for memory in [SMALL_BUDGET, SMALL_BUDGET * 3 / 2, 1 << 30] {
+            let index = build(folder.path(), &options().memory(SMALL_BUDGET), rows);
+            let ids: Vec<u64> = random.sample(rows, count).into_iter().map(u64::from).collect();
+            assert!(sizes(&compact(&index, &ids, memory)).len() <= sizes(&index).len());
+        }
+    }
+}
+
+#[test]
+fn compacting_rebuilds_only_the_segment_with_a_deleted_row() {
+    let folder = tempfile::tempdir().unwrap();
+    let index = build(folder.path(), &options().memory(SMALL_BUDGET), 20_000);
+    let compacted = compact(&index, &[1], SMALL_BUDGET);
+    assert!(sizes(&index).len() > 4);
+    assert_eq!(rows_built(&compacted, &[&index]), sizes(&index)[0] - 1);
+}
+
+#[test]
+fn numbered_rows_do_not_swallow_texts_if_their_ids_would_then_exceed_the_budget() {
+    for (first_id, expected) in [(Id::from("text"), vec![1, 2500]), (Id::from(0), vec![2501])] {
+        let folder = tempfile::tempdir().unwrap();
+        let mut writer = Writer::create(&folder, &options().memory(SMALL_BUDGET)).unwrap();
+        writer.insert(first_id, [0.0; 8]).and_then(|()| writer.commit()).unwrap();
+        (0..2500).for_each(|_| _ = writer.add([1.0; 8]).unwrap());
+        assert_eq!(sizes(&writer.commit().unwrap()), expected);
+    }
+}

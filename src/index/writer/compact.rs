@@ -1,0 +1,46 @@
+//! Rewrites an index into the fewest segments that the memory budget allows.
+//!
+//! Rows stream through the stage as in a build, so what one segment leaves over starts the next.
+//! A segment with no deleted rows is spared its rebuild wherever that costs no extra segment.
+
+use super::pending::PendingSegment;
+use super::transaction::Transaction;
+use crate::Result;
+
+/// Whether a segment can stay as it is with no more segments in the end. The arguments are what
+/// is staged before it, itself and all that follow it, in [full stages](super::budget::Budget).
+fn can_stay(staged: f64, own: f64, later: f64) -> bool {
+    staged.ceil() + 1.0 + later.ceil() <= (staged + own + later).ceil()
+}
+
+impl Transaction {
+    /// Drops all deleted rows. Each live row is built at most once, or twice if it was staged.
+    pub fn compact(&mut self) -> Result<()> {
+        self.flush()?;
+        let mut segments = self.take_segments();
+        segments.retain(|pending| pending.live() > 0);
+        let Some(budget) = segments.first().map(|first| self.budget(&first.example())) else {
+            return Ok(());
+        };
+        // One that was built with more memory is not split for its size alone.
+        let stages = |pending: &PendingSegment| match budget.stages(pending.size()) {
+            stages if pending.has_deletions() => stages,
+            stages => stages.min(1.0),
+        };
+        // Summed from the end, so that the last is followed by exactly nothing.
+        let mut later = vec![0.0; segments.len()];
+        for place in (1..segments.len()).rev() {
+            later[place - 1] = later[place] + stages(&segments[place]);
+        }
+        for (pending, later) in segments.into_iter().zip(later) {
+            let staged = budget.stages(self.stage.size());
+            if !pending.has_deletions() && can_stay(staged, stages(&pending), later) {
+                self.flush()?;
+                self.segments.push(pending);
+            } else {
+                self.restage(pending)?;
+            }
+        }
+        self.flush()
+    }
+}

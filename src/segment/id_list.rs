@@ -1,0 +1,188 @@
+//! The ids of objects that are not in a segment yet, and the heap that they take.
+//!
+//! For as long as they are rising numbers they are kept as runs. So default ids take no memory,
+//! and a deleted row's gap takes less than the row did: a segment that fitted the memory budget
+//! still fits when it is compacted. From the first other id on, each is listed and hashed.
+
+use std::collections::HashMap;
+
+use super::ids::Form;
+use crate::Id;
+use crate::format::segment::Access;
+use crate::row::Ordinal;
+use crate::store::SectionWriter;
+
+/// The heap of a run, with room for its vector's growth.
+const RUN_BYTES: usize = 2 * size_of::<Run>();
+/// The heap of a listed id, with room for its vector's growth and for [`IdList::pack`].
+const LISTED_BYTES: usize = 72;
+/// The heap of an entry in a hash table that has just grown.
+const HASHED_BYTES: usize = 80;
+/// What the allocator adds to a text.
+const ALLOCATION_BYTES: usize = 16;
+/// A text is in the list, in the hash table, and in the section being packed.
+const TEXT_COPIES: usize = 3;
+/// The heap of a number while it is packed among texts: a vector, its digits and their place.
+const SPELLED_BYTES: usize = 72;
+
+/// Numbers that count up from `first`, from the ordinal `start` until the next run.
+#[derive(Clone, Copy)]
+struct Run {
+    first: u64,
+    start: usize,
+}
+
+/// What an [`IdList`] of some ids would hold, without the ids.
+#[derive(Default)]
+pub(crate) struct IdCount {
+    /// How many ids at the start are rising numbers.
+    rising: usize,
+    last_rising: Option<u64>,
+    runs: usize,
+    /// How many ids follow those.
+    listed: usize,
+    text_bytes: usize,
+}
+
+impl IdCount {
+    pub fn len(&self) -> usize {
+        self.rising + self.listed
+    }
+
+    pub fn add(&mut self, id: &Id) {
+        let number = id.as_number();
+        if self.listed == 0 && number > self.last_rising {
+            let counts_on = number == self.last_rising.map(|last| last + 1);
+            self.runs += usize::from(!counts_on);
+            self.rising += 1;
+            self.last_rising = number;
+            return;
+        }
+        self.listed += 1;
+        if let Id::Text(text) = id {
+            self.text_bytes += text.len() + ALLOCATION_BYTES;
+        }
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        let spelled = if self.text_bytes > 0 { self.rising } else { 0 };
+        self.runs.saturating_sub(1) * RUN_BYTES
+            + self.listed * (LISTED_BYTES + HASHED_BYTES)
+            + self.text_bytes * TEXT_COPIES
+            + spelled * SPELLED_BYTES
+    }
+}
+
+/// Ids by ordinal. One may be there several times, if its earlier objects were dropped.
+#[derive(Default)]
+pub(crate) struct IdList {
+    count: IdCount,
+    runs: Vec<Run>,
+    listed: Vec<Id>,
+    /// The last ordinal of each listed id.
+    places: HashMap<Id, Ordinal>,
+}
+
+/// The number at an ordinal that lies within `runs`.
+fn number_at(runs: &[Run], at: usize) -> u64 {
+    let run = runs[runs.partition_point(|run| run.start <= at) - 1];
+    run.first + (at - run.start) as u64
+}
+
+impl IdList {
+    pub fn len(&self) -> usize {
+        self.count.len()
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.count.heap_bytes()
+    }
+
+    pub fn push(&mut self, id: Id) {
+        let start = self.len();
+        self.count.add(&id);
+        if self.count.listed > 0 {
+            self.places.insert(id.clone(), Ordinal::new(start));
+            self.listed.push(id);
+        } else if self.count.runs > self.runs.len() {
+            self.runs.extend(id.as_number().map(|first| Run { first, start }));
+        }
+    }
+
+    pub fn extend(&mut self, ids: impl Iterator<Item = Id>) {
+        ids.for_each(|id| self.push(id));
+    }
+
+    pub fn get(&self, ordinal: Ordinal) -> Id {
+        match ordinal.index().checked_sub(self.count.rising) {
+            Some(at) => self.listed[at].clone(),
+            None => Id::Number(number_at(&self.runs, ordinal.index())),
+        }
+    }
+
+    /// In order. The hash table is freed at once, to make room for wherever they go.
+    pub fn into_ids(self) -> impl Iterator<Item = Id> {
+        let Self { count, runs, listed, .. } = self;
+        (0..count.rising).map(move |at| Id::Number(number_at(&runs, at))).chain(listed)
+    }
+
+    /// The last ordinal that has this id.
+    pub fn find(&self, id: &Id) -> Option<Ordinal> {
+        self.places.get(id).copied().or_else(|| self.find_in_runs(id.as_number()?))
+    }
+
+    fn find_in_runs(&self, number: u64) -> Option<Ordinal> {
+        let next = self.runs.partition_point(|run| run.first <= number);
+        let run = self.runs[..next].last()?;
+        let end = self.runs.get(next).map_or(self.count.rising, |next| next.start);
+        let offset = number - run.first;
+        (offset < (end - run.start) as u64).then(|| Ordinal::new(run.start + offset as usize))
+    }
+
+    pub(super) fn pack(&self) -> SectionWriter<'_> {
+        let mut sections = SectionWriter::default();
+        if let ([only], []) = (&self.runs[..], &self.listed[..]) {
+            sections.set("form", Form::Range);
+            sections.set("first", only.first);
+            return sections;
+        }
+        let mut sorted: Vec<Ordinal> = Ordinal::all(self.len()).collect();
+        if self.listed.iter().all(|id| id.as_number().is_some()) {
+            let number = |ordinal| self.get(ordinal).as_number().unwrap_or_default();
+            sorted.sort_unstable_by_key(|&ordinal| number(ordinal));
+            sections.set("form", Form::Numbers);
+            let fill = move |at, out: &mut [u64]| out[0] = number(Ordinal::new(at));
+            sections.records("numbers", Access::Random, (self.len(), 1), fill);
+        } else {
+            let spell = |&ordinal| self.get(ordinal).to_string().into_bytes();
+            let texts: Vec<Vec<u8>> = sorted.iter().map(spell).collect();
+            sorted.sort_unstable_by_key(|ordinal| &texts[ordinal.index()]);
+            sections.set("form", Form::Texts);
+            sections.lists("texts", Access::Random, texts);
+        }
+        sections.copy("sorted", Access::Random, &sorted);
+        sections
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_agrees_with_a_plain_list() {
+        let numbers = [3, 4, 5, 9, 11, 12, u64::MAX - 1, u64::MAX, 4, 0, 20];
+        let ids: Vec<Id> = numbers.map(Id::from).into_iter().chain(["a".into()]).collect();
+        for len in 0..=ids.len() {
+            let ids = &ids[..len];
+            let mut list = IdList::default();
+            list.extend(ids.iter().cloned());
+            for id in (0..22).chain(u64::MAX - 2..=u64::MAX).map(Id::from).chain(["a".into()]) {
+                let last = ids.iter().rposition(|known| *known == id);
+                assert_eq!(list.find(&id).map(Ordinal::index), last, "{id} among {len}");
+            }
+            assert!(Ordinal::all(len).map(|ordinal| list.get(ordinal)).eq(ids.iter().cloned()));
+            assert!(list.into_ids().eq(ids.iter().cloned()));
+        }
+    }
+}
