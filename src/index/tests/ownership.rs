@@ -34,8 +34,8 @@ fn copy_files(from: &Path, to: &Path) {
     files(from).iter().for_each(|(name, bytes)| fs::write(to.join(name), bytes).unwrap());
 }
 
-/// Something done behind a writer's back to `link`, which is a symbolic link to the folder `index`
-/// in the given folder.
+/// Something done behind a writer's back. It is given the folder that holds `index`, and the
+/// symbolic `link` to it that the writer was opened with.
 type Mishap = (&'static str, fn(&Path));
 
 const MISHAPS: [Mishap; 8] = [

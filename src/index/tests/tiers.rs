@@ -119,10 +119,12 @@ fn compacting_leaves_no_more_segments_than_it_found_or_than_a_build_makes() {
 #[test]
 fn compacting_rebuilds_only_the_segment_with_a_deleted_row() {
     let folder = tempfile::tempdir().unwrap();
-    let index = build(folder.path(), &options().memory(SMALL_BUDGET), 20_000);
-    let compacted = compact(&index, &[1], SMALL_BUDGET);
-    assert!(sizes(&index).len() > 4);
-    assert_eq!(rows_built(&compacted, &[&index]), sizes(&index)[0] - 1);
+    for (id, memory) in [(1, SMALL_BUDGET), (5000, SMALL_BUDGET), (9000, SMALL_BUDGET * 5 / 4)] {
+        let index = build(folder.path(), &options().memory(memory), 20_000);
+        let compacted = compact(&index, &[id], memory);
+        assert!(sizes(&index).len() > 4);
+        assert_eq!(rows_built(&compacted, &[&index]), sizes(&index)[0] - 1, "{id}");
+    }
 }
 
 #[test]

@@ -24,8 +24,8 @@ impl Transaction {
         };
         // One that was built with more memory is not split for its size alone.
         let stages = |pending: &PendingSegment| match budget.stages(pending.size()) {
-            stages if pending.has_deletions() => stages,
-            stages => stages.min(1.0),
+            stages if pending.is_compact() => stages.min(1.0),
+            stages => stages,
         };
         // Summed from the end, so that the last is followed by exactly nothing.
         let mut later = vec![0.0; segments.len()];
@@ -33,8 +33,9 @@ impl Transaction {
             later[place - 1] = later[place] + stages(&segments[place]);
         }
         for (pending, later) in segments.into_iter().zip(later) {
-            let staged = budget.stages(self.stage.size());
-            if !pending.has_deletions() && can_stay(staged, stages(&pending), later) {
+            // Between two checks a stage may be a little more than full, and is still one segment.
+            let staged = budget.stages(self.stage.size()).min(1.0);
+            if pending.is_compact() && can_stay(staged, stages(&pending), later) {
                 self.flush()?;
                 self.segments.push(pending);
             } else {

@@ -35,8 +35,9 @@ impl PendingSegment {
         self.segment.live().saturating_sub(self.newly_deleted)
     }
 
-    pub fn has_deletions(&self) -> bool {
-        self.live() < self.segment.entry.rows
+    /// Whether building it again would give the same: no row is deleted.
+    pub fn is_compact(&self) -> bool {
+        self.live() == self.segment.entry.rows
     }
 
     /// One of its objects, live or not.
