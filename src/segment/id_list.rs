@@ -49,9 +49,13 @@ impl IdCount {
         self.rising + self.listed
     }
 
+    fn rises_to(&self, id: &Id) -> bool {
+        self.listed == 0 && id.as_number() > self.last_rising
+    }
+
     pub fn add(&mut self, id: &Id) {
-        let number = id.as_number();
-        if self.listed == 0 && number > self.last_rising {
+        if self.rises_to(id) {
+            let number = id.as_number();
             let counts_on = number == self.last_rising.map(|last| last + 1);
             self.runs += usize::from(!counts_on);
             self.rising += 1;
@@ -96,6 +100,11 @@ impl IdList {
 
     pub fn heap_bytes(&self) -> usize {
         self.count.heap_bytes()
+    }
+
+    /// Whether all would still be rising numbers with `id` after them.
+    pub fn rises_to(&self, id: &Id) -> bool {
+        self.count.rises_to(id)
     }
 
     pub fn push(&mut self, id: Id) {

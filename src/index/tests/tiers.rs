@@ -128,6 +128,20 @@ fn compacting_rebuilds_only_the_segment_with_a_deleted_row() {
 }
 
 #[test]
+fn compacting_does_not_split_segments_whose_ids_fall_from_one_to_the_next() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut writer = Writer::create(&folder, &options().memory(SMALL_BUDGET)).unwrap();
+    let firsts = [30_000, 20_000, 10_000, 0];
+    for first in firsts {
+        (first..first + 3000).for_each(|id| writer.insert(id, [0.0; 8]).unwrap());
+        writer.commit().unwrap();
+    }
+    drop(writer);
+    let compacted = compact(&Index::open(&folder).unwrap(), &firsts, SMALL_BUDGET);
+    assert_eq!(sizes(&compacted), [2999; 4]);
+}
+
+#[test]
 fn numbered_rows_do_not_swallow_texts_if_their_ids_would_then_exceed_the_budget() {
     for (first_id, expected) in [(Id::from("text"), vec![1, 2500]), (Id::from(0), vec![2501])] {
         let folder = tempfile::tempdir().unwrap();

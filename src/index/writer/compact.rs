@@ -7,10 +7,11 @@ use super::pending::PendingSegment;
 use super::transaction::Transaction;
 use crate::Result;
 
-/// Whether a segment can stay as it is with no more segments in the end. The arguments are what
-/// is staged before it, itself and all that follow it, in [full stages](super::budget::Budget).
-fn can_stay(staged: f64, own: f64, later: f64) -> bool {
-    staged.ceil() + 1.0 + later.ceil() <= (staged + own + later).ceil()
+/// Whether rows that make `parts`, each measured in full stages, need fewer segments together than
+/// they do apart.
+fn joining_saves(parts: &[f64]) -> bool {
+    let apart: f64 = parts.iter().map(|part| part.ceil()).sum();
+    parts.iter().sum::<f64>().ceil() < apart
 }
 
 impl Transaction {
@@ -35,12 +36,18 @@ impl Transaction {
         for (pending, later) in segments.into_iter().zip(later) {
             // Between two checks a stage may be a little more than full, and is still one segment.
             let staged = budget.stages(self.stage.size()).min(1.0);
-            if pending.is_compact() && can_stay(staged, stages(&pending), later) {
+            let own = stages(&pending);
+            if pending.is_compact() && !joining_saves(&[staged, own, later]) {
                 self.flush()?;
                 self.segments.push(pending);
-            } else {
-                self.restage(pending)?;
+                continue;
             }
+            // Behind higher ids its own would take heap, and might then need one segment more.
+            let ids_rise = pending.live_ids().next().is_some_and(|id| self.stage.rises_to(&id));
+            if !ids_rise && !joining_saves(&[staged, own + later]) {
+                self.flush()?;
+            }
+            self.restage(pending)?;
         }
         self.flush()
     }

@@ -145,11 +145,8 @@ impl Writer {
             if !transaction.stage.is_empty() {
                 transaction.flush_and_merge()?;
             }
-            other
-                .0
-                .segments
-                .iter()
-                .try_for_each(|segment| transaction.adopt(segment, shift, origin))
+            let mut segments = other.0.segments.iter();
+            segments.try_for_each(|segment| transaction.adopt(segment, shift, origin))
         })
     }
 }

@@ -42,6 +42,11 @@ impl Stage {
         Ordinal::all(self.ids.len()).map(|ordinal| self.ids.get(ordinal))
     }
 
+    /// Whether its ids would still be rising numbers, which take next to no heap, with `id` next.
+    pub fn rises_to(&self, id: &Id) -> bool {
+        self.ids.rises_to(id)
+    }
+
     /// One of its objects, unless it has had none.
     pub fn example(&self) -> Option<Object<'_>> {
         (!self.is_empty()).then(|| self.objects.example())
