@@ -167,43 +167,57 @@ class Index:
         memory: int | str | None = None,
         threads: int | None = None,
         progress: Progress | None = None,
+        timeout: float = 0,
     ) -> Writer:
-        """A writer, for several changes in one commit. Call `refresh` to see them."""
+        """A writer, for several changes in one commit. Call `refresh` to see them.
+
+        `timeout`, here and in each single change, is how many seconds to wait for another writer.
+        """
         return Writer.open(
-            self.path, space=self._space, memory=memory, threads=threads, progress=progress
+            self.path,
+            space=self._space,
+            memory=memory,
+            threads=threads,
+            progress=progress,
+            timeout=timeout,
         )
 
     @contextmanager
-    def _change(self) -> Iterator[Writer]:
-        with self.writer() as writer:
+    def _change(self, timeout: float) -> Iterator[Writer]:
+        with self.writer(timeout=timeout) as writer:
             yield writer
         self.refresh()
 
     def add(
-        self, data: Any, ids: Id | Iterable[Id] | None = None, *, replace: bool = False
+        self,
+        data: Any,
+        ids: Id | Iterable[Id] | None = None,
+        *,
+        replace: bool = False,
+        timeout: float = 0,
     ) -> NDArray[np.uint64]:
         """`Writer.add`, as one commit: all of the objects, or after an error none."""
-        with self._change() as writer:
+        with self._change(timeout) as writer:
             return writer.add(data, ids, replace=replace)
 
-    def delete(self, ids: Id | Iterable[Id]) -> int:
+    def delete(self, ids: Id | Iterable[Id], *, timeout: float = 0) -> int:
         """`Writer.delete`, as one commit."""
-        with self._change() as writer:
+        with self._change(timeout) as writer:
             return writer.delete(ids)
 
-    def compact(self) -> None:
+    def compact(self, *, timeout: float = 0) -> None:
         """`Writer.compact`, as one commit."""
-        with self._change() as writer:
+        with self._change(timeout) as writer:
             writer.compact()
 
-    def tune(self, queries: Any) -> None:
+    def tune(self, queries: Any, *, timeout: float = 0) -> None:
         """`Writer.tune`, as one commit."""
-        with self._change() as writer:
+        with self._change(timeout) as writer:
             writer.tune(queries)
 
-    def merge(self, *others: "Index | Path", clash: Clash = "refuse") -> None:
+    def merge(self, *others: "Index | Path", clash: Clash = "refuse", timeout: float = 0) -> None:
         """`Writer.merge` for each of `others`, as one commit."""
-        with self._change() as writer:
+        with self._change(timeout) as writer:
             for other in others:
                 writer.merge(other, clash=clash)
 
@@ -248,12 +262,14 @@ def build(
     force: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
+    timeout: float = 0,
 ) -> Index:
     """Build an index in a new or empty folder or, with `force`, in place of another index.
 
     `data` is an array, a sparse matrix, a list, an h5py data set, an Arrow array, or an iterator
     of objects or batches. `ids` count from 0 by default. `settings` are those of the space and the
     method. `memory`, in bytes or as `"2G"`, bounds the heap: larger data becomes several segments.
+    `timeout` is how many seconds to wait for another writer of the folder.
     """
     with Writer.create(
         path,
@@ -265,6 +281,7 @@ def build(
         force=force,
         threads=threads,
         progress=progress,
+        timeout=timeout,
     ) as writer:
         writer.add(data, ids)
         return writer.commit()

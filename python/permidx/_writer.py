@@ -50,12 +50,13 @@ class Writer:
         force: bool = False,
         threads: int | None = None,
         progress: Progress | None = None,
+        timeout: float = 0,
     ) -> "Writer":
         """Start an index in a new or empty folder. The arguments are those of `permidx.build`."""
         own = None if isinstance(space, str) else space
         chosen = native_space(own) or str(space)
         inner = _native.Writer.create(
-            path, chosen, method, pairs(settings), seed, size(memory), force
+            path, chosen, method, pairs(settings), seed, size(memory), force, timeout
         )
         writer = cls(inner, own, threads, progress)
         writer._changed = True
@@ -70,9 +71,14 @@ class Writer:
         memory: int | str | None = None,
         threads: int | None = None,
         progress: Progress | None = None,
+        timeout: float = 0,
     ) -> "Writer":
-        """Open the newest commit. `BlockingIOError` means that another writer has it."""
-        inner = _native.Writer.open(path, native_space(space), size(memory))
+        """Open the newest commit.
+
+        If another writer has it, wait for up to `timeout` seconds, which may be `math.inf`, and
+        then raise `BlockingIOError`.
+        """
+        inner = _native.Writer.open(path, native_space(space), size(memory), timeout)
         return cls(inner, space, threads, progress)
 
     def add(
@@ -113,7 +119,7 @@ class Writer:
         self._native.tune([convert(part.data, kind, 0) for part in batches(queries, kind)])
 
     def merge(self, other: "Index | Path", *, clash: Clash = "refuse") -> None:
-        """Adopt the segments of another index of the same space, without a rebuild.
+        """Copy in another index of the same space. Beyond eight segments, some are rebuilt.
 
         An id that both have is refused, or replaced by the other's object; or all the other's
         ids, which must be numbers, are renumbered to follow those here.

@@ -67,6 +67,7 @@ def build(
     force: bool = False,
     threads: int = 1,
     client: Any = None,
+    timeout: float = 0,
 ) -> Index:
     """Build a segment from each partition of a Dask array, frame or bag, and commit them as one.
 
@@ -85,8 +86,8 @@ def build(
     }
     if (column is not None or id_column is not None) and not hasattr(data, "columns"):
         raise ValueError("column and id_column are for data frames")
-    with Writer.create(path, force=force, **options) as writer:
-        # Beside the index, so that publishing links the files and need not copy them.
+    with Writer.create(path, force=force, timeout=timeout, **options) as writer:
+        # Beside the index, so that publishing moves the files and need not copy them.
         staging = tempfile.mkdtemp(prefix=f".{path.name}.parts-", dir=path.parent)
         try:
             shutil.copymode(path, staging)
@@ -94,8 +95,10 @@ def build(
             # Wrapped whole, or Dask would take a Space apart as it does any data class.
             given = dask.delayed(options, traverse=False)
             parts = [task(staging, part, column, id_column, given) for part in _partitions(data)]
+            clash = "renumber" if id_column is None else "refuse"
             for folder in dask.compute(*parts, scheduler=client):
-                writer.merge(folder, clash="renumber" if id_column is None else "refuse")
+                built = _index.open(folder, space=writer._space)
+                writer._native.merge(built._native, clash, is_part=True)
             return writer.commit()
         finally:
             shutil.rmtree(staging, ignore_errors=True)

@@ -25,9 +25,13 @@ pub fn raise(error: Error) -> PyErr {
         Error::Occupied { .. } => PyFileExistsError::new_err(message),
         Error::Locked { .. } => PyBlockingIOError::new_err(message),
         Error::Damaged { .. } => DamagedError::new_err(message),
-        Error::TooNew { .. } | Error::NotDurable(_) => PyOSError::new_err(message),
+        Error::TooNew { .. } | Error::Displaced { .. } | Error::NotDurable(_) => {
+            PyOSError::new_err(message)
+        }
         Error::UnknownId(_) => PyKeyError::new_err(message),
-        Error::WriterFailed | Error::Cancelled => PyRuntimeError::new_err(message),
+        Error::WriterFailed | Error::Forked { .. } | Error::Cancelled => {
+            PyRuntimeError::new_err(message)
+        }
         _ => PyValueError::new_err(message),
     }
 }

@@ -1,8 +1,10 @@
 //! The writer.
 
+use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::time::Duration;
 
-use permidx::{BuildOptions, Clash, Id};
+use permidx::{BuildOptions, Clash, Id, Progress};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -23,6 +25,22 @@ pub struct Writer {
     progress: Option<Py<PyAny>>,
     #[pyo3(get)]
     kind: &'static str,
+}
+
+/// Infinity, or anything as good as it, is a wait without end.
+fn duration(timeout: f64) -> PyResult<Duration> {
+    if timeout >= 0.0 {
+        return Ok(Duration::try_from_secs_f64(timeout).unwrap_or(Duration::MAX));
+    }
+    Err(PyValueError::new_err(format!("timeout is {timeout}, but must be 0 or more seconds")))
+}
+
+/// A callback that ends the wait for the lock when a signal's handler raises, as on Ctrl-C.
+fn heed_signals(trap: &Trap) -> impl Fn(Progress) -> ControlFlow<()> + use<> {
+    let trap = trap.clone();
+    move |_| {
+        trap.call(|py| py.check_signals()).map_or(ControlFlow::Break(()), ControlFlow::Continue)
+    }
 }
 
 impl Writer {
@@ -55,6 +73,7 @@ impl Writer {
 #[pymethods]
 impl Writer {
     #[staticmethod]
+    #[expect(clippy::too_many_arguments, reason = "they are Python's keyword arguments")]
     fn create(
         path: PathBuf,
         space: &Bound<PyAny>,
@@ -63,6 +82,7 @@ impl Writer {
         seed: u64,
         memory: Option<u64>,
         force: bool,
+        timeout: f64,
     ) -> PyResult<Self> {
         let own = space.cast::<Space>().ok().map(Bound::get);
         let options = match own {
@@ -73,7 +93,12 @@ impl Writer {
         let options =
             settings.iter().fold(options, |options, (name, value)| options.set(name, value));
         let options = memory.into_iter().fold(options, BuildOptions::memory);
-        Self::wrap(space.py().detach(|| permidx::Writer::create(path, &options)), own)
+        let signals = Trap::default();
+        let watch = signals.watch();
+        let options = options.timeout(duration(timeout)?).progress(heed_signals(&signals));
+        let writer = space.py().detach(|| permidx::Writer::create(path, &options));
+        watch.finish(space.py())?;
+        Self::wrap(writer, own)
     }
 
     #[staticmethod]
@@ -82,9 +107,14 @@ impl Writer {
         path: PathBuf,
         space: Option<&Space>,
         memory: Option<u64>,
+        timeout: f64,
     ) -> PyResult<Self> {
-        let options = Space::opening(space);
+        let signals = Trap::default();
+        let watch = signals.watch();
+        let options =
+            Space::opening(space).timeout(duration(timeout)?).progress(heed_signals(&signals));
         let mut writer = py.detach(|| permidx::Writer::open_with(path, &options));
+        watch.finish(py)?;
         writer.iter_mut().zip(memory).for_each(|(writer, bytes)| writer.set_memory(bytes));
         Self::wrap(writer, space)
     }
@@ -133,7 +163,9 @@ impl Writer {
         self.run(py, |writer| writer.tune(queries.into_iter().flatten()))
     }
 
-    fn merge(&mut self, py: Python, other: &Index, clash: &str) -> PyResult<()> {
+    /// A part is a scratch index of our own, whose files may be moved.
+    #[pyo3(signature = (other, clash, is_part = false))]
+    fn merge(&mut self, py: Python, other: &Index, clash: &str, is_part: bool) -> PyResult<()> {
         let clash = match clash {
             "refuse" => Clash::Refuse,
             "replace" => Clash::Replace,
@@ -144,7 +176,8 @@ impl Writer {
                 return Err(PyValueError::new_err(problem));
             }
         };
-        self.run(py, |writer| writer.merge(&other.inner, clash))
+        let merge = if is_part { permidx::Writer::merge_part } else { permidx::Writer::merge };
+        self.run(py, |writer| merge(writer, &other.inner, clash))
     }
 
     fn commit(&mut self, py: Python) -> PyResult<Index> {
