@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use super::args::open_writer;
+use super::args::Wait;
 use super::ids;
 use super::terminal::{counted, summary};
 use super::watch::Watch;
@@ -27,6 +27,8 @@ pub(super) struct Args {
     /// Pass over ids that the index lacks, rather than fail
     #[arg(long)]
     ignore_missing: bool,
+    #[command(flatten)]
+    wait: Wait,
 }
 
 impl Args {
@@ -34,7 +36,7 @@ impl Args {
         // Before the lock is taken, since a pipe may be slow.
         let list = self.ids.as_deref().map(IdList::read).transpose()?;
         let watch = Watch::new();
-        let mut writer = open_writer(&self.index, &watch)?;
+        let mut writer = self.wait.writer(&self.index, &watch)?;
         let holds = |id: &Id| writer.contains(id);
         let in_file =
             list.zip(self.ids.as_deref()).map(|(list, path)| ids::from_file(list, path, &holds));

@@ -2,6 +2,7 @@
 
 mod build;
 mod committed;
+mod id_list;
 mod ids;
 mod reader;
 mod search;
@@ -9,7 +10,7 @@ mod tuning;
 
 pub(crate) use build::Builder;
 pub(crate) use committed::Segment;
-pub(crate) use ids::IdList;
+pub(crate) use id_list::{IdCount, IdList};
 pub(crate) use reader::NamedSpace;
 pub(crate) use search::{Admitted, Listed, SegmentSearch, scan_together};
 pub(crate) use tuning::TuningQueries;

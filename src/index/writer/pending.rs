@@ -6,10 +6,10 @@ use crate::format::calibration::Calibration;
 use crate::format::manifest::Entry;
 use crate::plan::Size;
 use crate::progress::Monitor;
-use crate::row::Row;
+use crate::row::{Ordinal, Row};
 use crate::segment::Segment;
 use crate::store::Folder;
-use crate::{Id, Result, bitset};
+use crate::{Id, Object, Result, bitset};
 
 pub(super) struct PendingSegment {
     pub segment: Arc<Segment>,
@@ -17,15 +17,28 @@ pub(super) struct PendingSegment {
     deleted: Vec<u64>,
     newly_deleted: usize,
     pub new_calibration: Option<Calibration>,
+    /// Whether it came from another index, and has yet to find its tier here.
+    pub awaits_tiering: bool,
 }
 
 impl PendingSegment {
     pub fn new(segment: Arc<Segment>) -> Self {
-        Self { segment, deleted: Vec::new(), newly_deleted: 0, new_calibration: None }
+        Self {
+            segment,
+            deleted: Vec::new(),
+            newly_deleted: 0,
+            new_calibration: None,
+            awaits_tiering: false,
+        }
     }
 
     pub fn live(&self) -> usize {
         self.segment.live().saturating_sub(self.newly_deleted)
+    }
+
+    /// One of its objects, live or not.
+    pub fn example(&self) -> Object<'_> {
+        self.segment.reader.table.object(0)
     }
 
     /// Of its live rows, were they on the stage.
@@ -49,6 +62,15 @@ impl PendingSegment {
 
     pub fn is_live(&self, row: Row) -> bool {
         self.segment.is_live(row) && !bitset::contains(&self.deleted, row)
+    }
+
+    /// In the order of insertion.
+    pub fn live_rows(&self) -> impl Iterator<Item = (Ordinal, Row)> {
+        self.segment.live_rows().filter(|&(_, row)| self.is_live(row))
+    }
+
+    pub fn live_ids(&self) -> impl Iterator<Item = Id> {
+        self.live_rows().map(|(ordinal, _)| self.segment.id(ordinal, false))
     }
 
     pub fn find(&self, id: &Id) -> Option<Row> {
