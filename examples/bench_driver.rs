@@ -1,14 +1,14 @@
 //! Times batches of searches for `tools/compare`: `bench_driver INDEX QUERIES`.
 //!
 //! Each line of standard input is a JSON request, with `k`, `queries`, `threads`, and one of
-//! `effort`, `recall` and `exact`. `repeat` makes the batch so many times as long. Each gets a line
-//! in reply.
+//! `effort`, `recall` and `exact`. `repeat` makes the batch so many times as long, and `deny` lists
+//! numeric ids to leave out. Each gets a line in reply.
 
 use std::error::Error;
 use std::time::Instant;
 
 use permidx::input::{ReadOptions, Reader};
-use permidx::{Index, Neighbor, SearchOptions};
+use permidx::{Filter, Index, Neighbor, SearchOptions};
 use serde_json::{Value, json};
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -35,6 +35,15 @@ fn main() -> Result<(), Box<dyn Error>> {
                 (SearchOptions::new(k).recall(recall as f32), index.effort(k, recall as f32))
             }
             _ => (SearchOptions::new(k).exact(), None),
+        };
+        let options = match request["deny"].as_array() {
+            Some(ids) => {
+                let options = options.filter(Filter::deny(ids.iter().filter_map(Value::as_u64)));
+                // A filter finds its rows at its first search, which is not timed.
+                index.search_batch(batch.first(), &options)?;
+                options
+            }
+            None => options,
         };
         let pool = pools.get(count("threads")?.wrapping_sub(1)).ok_or("threads must be 1 or 2")?;
         pool.broadcast(|_| ());
