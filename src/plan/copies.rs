@@ -9,9 +9,11 @@ use crate::search::{SegmentView, TestQuery};
 
 /// The most copies that are recognised. A query that is new to larger groups is remote from them.
 pub(super) const MOST_COPIES: usize = 156;
-/// The next row is at least so many times as far as a near-copy. One jump this large is common
-/// by chance, but taking one row out changes little; after several rows it is rare.
+/// The next row is at least so many times as far as a near-copy...
 const JUMP: f32 = 1.2;
+/// ...and the distance grows no more than that up to so many times its rank. Chance makes such a
+/// jump after the first row for one query in eight, and after the second for one in 64.
+const RANKS_AFTER: usize = 8;
 /// A group of so many rows is more likely a cluster, whose queries lie within it...
 const CLUSTER: usize = 32;
 /// ...unless the jump is as large as this.
@@ -38,8 +40,12 @@ pub(super) fn without_copies<'a>(
     apart.sort_by(|a, b| a.0.total_cmp(&b.0));
 
     let ends_group = |count: usize| {
+        if apart[count - 1].0 <= 0.0 {
+            return apart[count].0 > 0.0;
+        }
         let jump = if count < CLUSTER { JUMP } else { JUMP_AFTER_CLUSTER };
-        apart[count].0 > jump * apart[count - 1].0
+        let later = apart[(RANKS_AFTER * (count + 1)).min(apart.len()) - 1].0;
+        apart[count].0 > jump.max(later / apart[count].0) * apart[count - 1].0
     };
     let count = (1..apart.len().min(MOST_COPIES + 1)).rev().find(|&count| ends_group(count))?;
     let copies: Vec<Ordinal> = apart[..count].iter().map(|&(_, ordinal)| ordinal).collect();

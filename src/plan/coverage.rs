@@ -25,13 +25,18 @@ const USUAL: f32 = 0.75;
 const CROWD_DISTANCE: Limits = Limits { least: 0.1, greatest: 0.6, by_chance: 0.003 };
 /// ...or its spread is, which tells more: it shrinks with the crowd and with its flatness.
 const CROWD_SPREAD: Limits = Limits { least: 0.03, greatest: 0.4, by_chance: 0.012 };
+/// Where more than this share of the queries lie below the least limit, as in data of many scales,
+/// it does not apply: they are enough to show whether they fail, and too many to check.
+const COMMON: f32 = 0.025;
 /// Queries whose mean recall is below this, where most others' is perfect, fail as a group.
 const FAILING: f32 = 0.8;
 /// A search for a low recall sees less of a crowd, and finds values up to so many times as large.
 const SEEN_MARGIN: f32 = 1.3;
-/// A query is remote beyond this quantile of the measured ones, and this much more.
-const FURTHEST: f32 = 0.99;
+/// A query is remote so many times as far as the furthest that was measured...
 const REMOTE_MARGIN: f32 = 1.1;
+/// ...unless that is an outlier: so many times as far as this quantile.
+const OUTLIER: f32 = 1.5;
+const NEARLY_ALL: f32 = 0.99;
 
 /// Where a threshold for crowds may lie, as parts of the usual value.
 struct Limits {
@@ -113,10 +118,11 @@ pub(super) fn measure(sightings: &[Sighting], tuned_on: Option<u32>) -> Coverage
         values
     };
     let distances = sorted(|profile| profile.distance);
+    let furthest = distances.last().map_or(0.0, |&(distance, _)| distance);
     Coverage {
         least_distance: crowd_threshold(&distances, &CROWD_DISTANCE),
         least_spread: crowd_threshold(&sorted(|profile| profile.spread), &CROWD_SPREAD),
-        greatest_distance: REMOTE_MARGIN * quantile(&distances, FURTHEST),
+        greatest_distance: REMOTE_MARGIN * furthest.min(OUTLIER * quantile(&distances, NEARLY_ALL)),
         tuned_on,
     }
 }
@@ -129,12 +135,16 @@ fn quantile(sorted: &[(f32, f32)], part: f32) -> f32 {
 /// holds each query's value and recall.
 fn crowd_threshold(sorted: &[(f32, f32)], limits: &Limits) -> f32 {
     let usual = quantile(sorted, USUAL);
-    let few = limits.by_chance * sorted.len() as f32;
-    let mut threshold = limits.least * usual;
+    let positive = &sorted[sorted.partition_point(|&(value, _)| value <= 0.0)..];
+    let least = limits.least * usual;
+    let below_least = positive.partition_point(|&(value, _)| value < least);
+    let is_common = below_least as f32 > COMMON * sorted.len() as f32;
+    let few = if is_common { 0.0 } else { limits.by_chance * sorted.len() as f32 };
+    let mut threshold = if is_common { 0.0 } else { least };
     let mut count = 0.0;
     let mut recalls = 0.0;
-    for &(value, recall) in sorted.iter().filter(|&&(value, _)| value > 0.0) {
-        if count <= few || recalls < FAILING * count {
+    for &(value, recall) in positive {
+        if count < few || recalls < FAILING * count {
             threshold = threshold.max(value.min(limits.greatest * usual));
         }
         if value >= limits.greatest * usual {
@@ -161,6 +171,7 @@ mod tests {
         assert!(threshold_after(&[]) > 0.6);
         assert_eq!(threshold_after(&[(0.3, 1.0); 50]), 0.3);
         assert!(threshold_after(&[(0.3, 0.5); 50]) > 0.6);
-        assert!((0.1..0.11).contains(&threshold_after(&[(0.01, 1.0); 50])));
+        assert!((0.1..0.11).contains(&threshold_after(&[(0.01, 1.0); 20])));
+        assert_eq!(threshold_after(&[(0.01, 1.0); 50]), 0.0);
     }
 }

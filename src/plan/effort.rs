@@ -131,7 +131,7 @@ impl Planner<'_> {
 /// What a recall takes.
 #[derive(Clone, Copy)]
 pub(super) struct Need {
-    effort: f32,
+    pub effort: f32,
     pub cost: f32,
 }
 

@@ -11,7 +11,7 @@
 //! A scan takes over as soon as more tries would cost a good part of one.
 
 use super::coverage::{Doubt, JUDGED, Profile};
-use super::effort::{Demand, Planner, look_up};
+use super::effort::{Demand, Need, Planner, look_up};
 use crate::row::Ordinal;
 use crate::search::{Scored, Sighted, WitnessShare, Work};
 
@@ -26,13 +26,15 @@ const DEEPENING: f32 = 4.0;
 const WITNESS_EXCESS: f32 = 4.0;
 const SPARE_WITNESSES: usize = 256;
 
-/// A search that checks another takes so many times its effort, and misses at most that part as
-/// many rows. So the one that it checks may have missed so many times more than was asked for.
-const CHECK_GROWTH: usize = 3;
-/// The first check of a crowd takes less, since most such doubts are chance.
-const FIRST_CROWD_GROWTH: usize = 2;
-/// Yet it must have had this recall. By chance alone it has `1 / CHECK_GROWTH`.
+/// A search that checks another has the effort that, by the curves, misses so many times fewer
+/// rows. So the one that it checks may have missed so many times more than was asked for...
+const CHECK_GAIN: f32 = 3.0;
+/// ...but it must have had this recall, far more than chance gives.
 const LEAST_AGREEMENT: f32 = 0.8;
+/// That effort is within so many times the last, whatever the curves say. Checks that disagree
+/// take the most, to get through a crowd in few steps.
+const LEAST_GROWTH: f32 = 1.5;
+const GREATEST_GROWTH: f32 = 3.0;
 /// Agreement proves little unless the check scored so many times as many rows.
 const LEAST_MORE_DISTANCES: f32 = 1.3;
 /// A remote query is checked with at least the effort for so many neighbours: its own may be any
@@ -108,13 +110,15 @@ impl<'a> Review<'a> {
         bound: f32,
     ) -> Self {
         let is_judged = planner.calibration.coverage.is_some();
-        let k = if is_judged { demand.k.max(JUDGED) } else { demand.k };
+        // A method that prunes would pay dearly for more rows, and has no codes that a crowd defeats.
+        let is_bounded = !is_judged || planner.method.prunes_by_bound();
+        let k = if is_bounded { demand.k } else { demand.k.max(JUDGED) };
         let selectivity = planner.selectivity(demand);
         let share = demand.refuses_some.then(|| WitnessShare::for_selectivity(selectivity));
         let attempt = Attempt {
             k,
             effort,
-            is_bounded: !is_judged || planner.method.prunes_by_bound(),
+            is_bounded,
             witnesses: share.map(|share| (share, 0)),
             distrusts_codes: false,
         };
@@ -221,25 +225,38 @@ impl<'a> Review<'a> {
         doubt.filter(|&doubt| gives || doubt == Doubt::Crowd)
     }
 
+    /// How many times the effort a check takes, if nothing has disagreed yet.
+    fn check_growth(&self) -> f32 {
+        let effort = |recall| {
+            look_up(&self.planner.calibration.curves, JUDGED as f32, recall).map(|need| need.effort)
+        };
+        let efforts = effort(1.0 - (1.0 - self.recall) / CHECK_GAIN).zip(effort(self.recall));
+        let growth = efforts.map_or(GREATEST_GROWTH, |(higher, own)| higher / own);
+        growth.clamp(LEAST_GROWTH, GREATEST_GROWTH)
+    }
+
     fn check_first(&mut self, doubt: Doubt, outcome: &Outcome) -> Verdict {
-        let growth = if doubt == Doubt::Crowd { FIRST_CROWD_GROWTH } else { CHECK_GROWTH };
-        let mut effort = growth.saturating_mul(self.attempt.effort);
-        let mut cost = growth as f32 * outcome.work.cost;
+        let mut need = self.grown(outcome, self.check_growth());
         if doubt == Doubt::Remote {
             let curves = &self.planner.calibration.curves;
-            let Some(need) = look_up(curves, REMOTE_DEPTH, self.recall) else {
+            let Some(least) = look_up(curves, REMOTE_DEPTH, self.recall) else {
                 return Verdict::Scan;
             };
-            effort = effort.max(need.whole_effort());
-            cost = cost.max(need.cost);
+            need = Need { effort: need.effort.max(least.effort), cost: need.cost.max(least.cost) };
         }
-        self.check(outcome, None, effort, self.affords(cost, LIKELY_BUDGET))
+        self.check(outcome, None, need, LIKELY_BUDGET)
+    }
+
+    /// So many times the effort that gave `outcome`, which no method takes to be less than its least.
+    fn grown(&self, outcome: &Outcome, growth: f32) -> Need {
+        let effort = self.attempt.effort.max(self.planner.method.least_effort(self.attempt.k));
+        Need { effort: growth * effort as f32, cost: growth * outcome.work.cost }
     }
 
     fn compare(&mut self, doubted: &Doubted, outcome: &Outcome) -> Verdict {
         let last = outcome.nearest.last().map_or(f32::INFINITY, |last| last.distance());
         let kept = doubted.nearest.partition_point(|found| found.distance() <= last);
-        let needed = (1.0 - CHECK_GROWTH as f32 * (1.0 - self.recall)).max(LEAST_AGREEMENT);
+        let needed = (1.0 - CHECK_GAIN * (1.0 - self.recall)).max(LEAST_AGREEMENT);
         let agrees = kept as f32 >= needed * outcome.nearest.len() as f32;
         let looked_further =
             outcome.work.distances as f32 >= LEAST_MORE_DISTANCES * doubted.distances as f32;
@@ -248,10 +265,9 @@ impl<'a> Review<'a> {
         if doubted.agreed.map_or(is_perfect, |agreed| agreed && agrees) {
             return Verdict::Stands;
         }
-        let effort = CHECK_GROWTH.saturating_mul(self.attempt.effort);
+        let growth = if agrees { self.check_growth() } else { GREATEST_GROWTH };
         let budget = if agrees { LIKELY_BUDGET } else { DOUBTFUL_BUDGET };
-        let cost = CHECK_GROWTH as f32 * outcome.work.cost;
-        self.check(outcome, Some(agrees), effort, self.affords(cost, budget))
+        self.check(outcome, Some(agrees), self.grown(outcome, growth), budget)
     }
 
     /// Has the next attempt check this outcome, by true distances alone.
@@ -259,15 +275,15 @@ impl<'a> Review<'a> {
         &mut self,
         outcome: &Outcome,
         agreed: Option<bool>,
-        effort: usize,
-        affordable: bool,
+        need: Need,
+        budget: f32,
     ) -> Verdict {
-        if !affordable || effort > u32::MAX as usize {
+        if !self.affords(need.cost, budget) || need.effort >= u32::MAX as f32 {
             return Verdict::Scan;
         }
         let nearest = outcome.nearest.clone();
         self.doubted = Some(Doubted { nearest, distances: outcome.work.distances, agreed });
-        self.attempt.effort = effort;
+        self.attempt.effort = need.whole_effort();
         self.attempt.distrusts_codes = true;
         Verdict::Retry
     }
