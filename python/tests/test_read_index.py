@@ -60,10 +60,17 @@ def copy(tmp_path):
     return shutil.copytree(GOLDEN / "l2-graph", tmp_path / "index")
 
 
-@pytest.mark.parametrize("case", json_lines(GOLDEN / "indexes.jsonl"), ids=lambda c: c["index"])
-def test_golden_objects(case):
+@pytest.mark.parametrize(
+    ("release", "case"),
+    [
+        pytest.param(release, case, id=f"{release.name}/{case['index']}")
+        for release in sorted(GOLDEN.parent.iterdir())
+        for case in json_lines(release / "indexes.jsonl")
+    ],
+)
+def test_golden_objects(release, case):
     given = json_lines(GOLDEN / "objects" / f"{case['objects']}.jsonl")
-    assert objects(GOLDEN / case["index"]) == [
+    assert objects(release / case["index"]) == [
         {"id": IDS[case["ids"]](line), "object": value}
         for line, value in enumerate(given)
         if line not in case["deleted"]
@@ -73,6 +80,11 @@ def test_golden_objects(case):
 def test_own_space():
     found = [line["object"] for line in objects(GOLDEN / "own-space")]
     assert found == [value.hex() for value in (b"", b"a", b"four", b"\xff\x00abc")]
+
+
+def test_tuning_queries_are_listed():
+    last = output(GOLDEN.parent / "v1-tuned" / "kl-vptree")[-1]
+    assert last.split()[:2] == ["00000002.pidx", "objects.vectors"]
 
 
 def test_listing():

@@ -23,6 +23,9 @@ const GREATEST_K: usize = 1000;
 const GREATEST_K_QUERIES: usize = 48;
 /// ...and only in a segment with so many times as many rows. A smaller one is scanned for so many.
 const ROWS_FOR_A_NEIGHBOUR: usize = 4;
+/// A curve ends where a search costs more than a scan. That one goes on to so many scans, since the
+/// effort for a few hundred neighbours is read between it and the one before.
+const GREATEST_K_SCANS: f32 = 5.0;
 /// Each k that gets a curve, and the most queries that it takes: more neighbours vary less.
 const CURVES: [(usize, usize); 4] =
     [(1, usize::MAX), (10, usize::MAX), (COMMON_K, 128), (GREATEST_K, GREATEST_K_QUERIES)];
@@ -36,6 +39,8 @@ const FEWEST_QUERIES: usize = 256;
 /// Crowds are looked for at the effort that answers this share of the queries perfectly: a recall
 /// of about 0.95 for the others, even if a crowd holds some of them.
 const MOSTLY_PERFECT: f32 = 0.6;
+/// A search for a low recall sees less of a crowd, and distances up to so many times as large.
+const SURELY_CROWDED: f32 = 1.3;
 /// Copies are left in if they are less than this share of the neighbours. Real data has so many,
 /// and so have its queries; for queries that have none, they hide 0.005 of a recall of 0.95.
 const FEW_COPIES: f32 = 0.1;
@@ -135,7 +140,8 @@ impl Calibrator<'_> {
         });
         let of_new = sightings.clone().filter(|(trial, _)| trial.as_new).map(|(_, seen)| seen);
         let coverage = coverage::measure(&of_new.collect::<Vec<_>>(), tuned_on);
-        let crowded = sightings.filter(|(_, seen)| seen.profile.is_surely_crowded(&coverage));
+        let crowded =
+            sightings.filter(|(_, seen)| seen.profile.is_crowded_by(SURELY_CROWDED, &coverage));
         Ok((coverage, crowded.map(|(trial, _)| trial.query).collect()))
     }
 
@@ -159,7 +165,8 @@ impl Calibrator<'_> {
 
     /// It never promises perfection.
     fn curve(&self, k: usize, trials: &[Trial]) -> Result<Curve> {
-        let steps = self.sweep(k).run(trials, HIGHEST_RECALL, self.segment.scan_cost())?;
+        let scans = if k == GREATEST_K { GREATEST_K_SCANS } else { 1.0 };
+        let steps = self.sweep(k).run(trials, HIGHEST_RECALL, scans * self.segment.scan_cost())?;
         let ceiling = 1.0 - 0.5 / (trials.len() * k) as f32;
         let mut recall = 0.0f32;
         let points = steps.into_iter().map(|step| {

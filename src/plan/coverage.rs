@@ -30,8 +30,6 @@ const CROWD_SPREAD: Limits = Limits { least: 0.03, greatest: 0.4, by_chance: 0.0
 const COMMON: f32 = 0.025;
 /// Queries whose mean recall is below this, where most others' is perfect, fail as a group.
 const FAILING: f32 = 0.8;
-/// A search for a low recall sees less of a crowd, and finds values up to so many times as large.
-const SEEN_MARGIN: f32 = 1.3;
 /// A query is remote so many times as far as the furthest that was measured...
 const REMOTE_MARGIN: f32 = 1.1;
 /// ...unless that is an outlier: so many times as far as this quantile.
@@ -93,11 +91,10 @@ impl Profile {
         }
     }
 
-    /// Whether a query is seen to be in a crowd at any effort.
-    pub fn is_surely_crowded(self, coverage: &Coverage) -> bool {
-        let seen =
-            Self { distance: self.distance * SEEN_MARGIN, spread: self.spread * SEEN_MARGIN };
-        seen.doubt(coverage) == Some(Doubt::Crowd)
+    /// Whether it would be in a crowd even if its values were `margin` times as large.
+    pub fn is_crowded_by(self, margin: f32, coverage: &Coverage) -> bool {
+        let wider = Self { distance: self.distance * margin, spread: self.spread * margin };
+        wider.doubt(coverage) == Some(Doubt::Crowd)
     }
 }
 

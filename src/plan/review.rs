@@ -35,6 +35,9 @@ const LEAST_AGREEMENT: f32 = 0.8;
 /// take the most, to get through a crowd in few steps.
 const LEAST_GROWTH: f32 = 1.5;
 const GREATEST_GROWTH: f32 = 3.0;
+/// So does the first check of a query that is so many times below a threshold for crowds. That is
+/// seldom chance, and in a crowd a little more effort often finds nothing new.
+const DEEP_IN_A_CROWD: f32 = 1.5;
 /// Agreement proves little unless the check scored so many times as many rows.
 const LEAST_MORE_DISTANCES: f32 = 1.3;
 /// A remote query is checked with at least the effort for so many neighbours: its own may be any
@@ -236,7 +239,12 @@ impl<'a> Review<'a> {
     }
 
     fn check_first(&mut self, doubt: Doubt, outcome: &Outcome) -> Verdict {
-        let mut need = self.grown(outcome, self.check_growth());
+        let profile = Profile::of(&outcome.nearest, self.planner.segment.space.is_squared());
+        let is_deep = profile
+            .zip(self.planner.calibration.coverage)
+            .is_some_and(|(profile, coverage)| profile.is_crowded_by(DEEP_IN_A_CROWD, &coverage));
+        let growth = if is_deep { GREATEST_GROWTH } else { self.check_growth() };
+        let mut need = self.grown(outcome, growth);
         if doubt == Doubt::Remote {
             let curves = &self.planner.calibration.curves;
             let Some(least) = look_up(curves, REMOTE_DEPTH, self.recall) else {

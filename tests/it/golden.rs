@@ -15,12 +15,24 @@ fn path(name: &str) -> PathBuf {
 
 /// Each index, and what it was built from.
 fn listed() -> Vec<(Index, Value)> {
-    let text = std::fs::read_to_string(path("golden/v1/indexes.jsonl")).unwrap();
-    let open = |line| {
-        let facts: Value = serde_json::from_str(line).unwrap();
-        (Index::open(path("golden/v1").join(facts["index"].as_str().unwrap())).unwrap(), facts)
-    };
-    text.lines().map(open).collect()
+    let mut listed = Vec::new();
+    for release in ["golden/v1", "golden/v1-tuned"].map(path) {
+        for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
+            let facts: Value = serde_json::from_str(line).unwrap();
+            let index = Index::open(release.join(facts["index"].as_str().unwrap())).unwrap();
+            listed.push((index, facts));
+        }
+    }
+    listed
+}
+
+/// A scratch folder with a copy of an index's files.
+fn copy_of(folder: &Path) -> Scratch {
+    let scratch = Scratch::new();
+    for file in std::fs::read_dir(folder).unwrap().map(Result::unwrap) {
+        std::fs::copy(file.path(), scratch.path("").join(file.file_name())).unwrap();
+    }
+    scratch
 }
 
 fn numbers(list: &Value) -> impl Iterator<Item = u64> {
@@ -71,10 +83,7 @@ fn they_hold_their_objects_and_find_their_neighbours() {
 #[test]
 fn they_can_be_changed() {
     for (golden, facts) in listed() {
-        let scratch = Scratch::new();
-        for file in std::fs::read_dir(golden.path()).unwrap().map(Result::unwrap) {
-            std::fs::copy(file.path(), scratch.path("").join(file.file_name())).unwrap();
-        }
+        let scratch = copy_of(golden.path());
         let mut writer = Writer::open(scratch.path("")).unwrap();
         let moved = id(&facts, 0);
         writer.replace(&moved, golden.get(&moved).unwrap()).unwrap();
@@ -82,6 +91,22 @@ fn they_can_be_changed() {
         let mut objects = contents(&golden, &facts);
         objects.rotate_left(1);
         assert_eq!(writer.commit().unwrap().objects().unwrap().collect::<Vec<_>>(), objects);
+    }
+}
+
+#[test]
+fn tuning_or_compacting_records_what_the_first_releases_curves_cover() {
+    let flags = |scratch: &Scratch| std::fs::read(scratch.path("manifest.pidx")).unwrap()[12];
+    let golden = Index::open(path("golden/v1/kl-vptree")).unwrap();
+    for (tunes, wanted) in [(true, 8 + 16), (false, 8)] {
+        let scratch = copy_of(golden.path());
+        let mut writer = Writer::open(scratch.path("")).unwrap();
+        writer.commit().unwrap();
+        assert_eq!(flags(&scratch), 0);
+        let queries = golden.objects().unwrap().map(|(_, object)| object);
+        if tunes { writer.tune(queries) } else { writer.compact() }.unwrap();
+        assert_eq!(writer.commit().unwrap().len(), golden.len());
+        assert_eq!(flags(&scratch), wanted);
     }
 }
 

@@ -34,7 +34,7 @@ fn filters_keep_the_recall_even_when_they_refuse_the_querys_surroundings() {
     let far = (0..).zip(&rows).filter(|(_, row)| row[0] > 0.1).map(|(id, _)| id);
     // With the most distances that each may take: a search, or at worst the rows that it allows.
     let filters = [
-        (Filter::deny(0..6000), 200),
+        (Filter::deny(0..6000), 600),
         (Filter::allow(0..600), 600),
         (Filter::allow(far), 3000),
         (Filter::predicate(|id| id.as_number() < Some(4000)), 3000),

@@ -148,6 +148,13 @@ fn compact() {
 }
 
 #[test]
+fn tune_twice() {
+    survives(Start::Index, false, |writer| {
+        (1..3).try_for_each(|seed| writer.tune(objects("l2", 5, 4, seed)))
+    });
+}
+
+#[test]
 fn merge() {
     let folder = tempfile::tempdir().unwrap();
     let other = seed(folder.path());

@@ -21,6 +21,7 @@ fn complaint(folder: &Path, name: &str, bytes: &[u8], query: &Object) -> String 
     std::fs::write(folder.join(name), bytes).unwrap();
     let verdict = Index::open(folder).and_then(|index| {
         for options in [
+            SearchOptions::new(5).recall(0.5),
             SearchOptions::new(5).effort(20),
             SearchOptions::new(5).effort(u32::MAX),
             SearchOptions::new(300).exact(),
@@ -46,6 +47,9 @@ fn complaint(folder: &Path, name: &str, bytes: &[u8], query: &Object) -> String 
 fn any_cut_and_any_changed_byte_is_found() {
     let folder = tempfile::tempdir().unwrap();
     let query = build(folder.path(), "leven", "scan", 8);
+    let mut writer = Writer::open(&folder).unwrap();
+    writer.tune([&query]).and_then(|()| writer.commit()).unwrap();
+    drop(writer);
     for (name, bytes) in files(folder.path()) {
         // All that lies before the first section or is not zero, and a sample of the padding.
         for at in (0..bytes.len()).filter(|&at| at < 700 || bytes[at] != 0 || at % 97 == 0) {

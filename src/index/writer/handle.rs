@@ -458,6 +458,7 @@ impl Writer {
     pub fn commit(&mut self) -> Result<Index> {
         self.all_or_nothing(|transaction| {
             transaction.flush_and_merge()?;
+            transaction.calibrate_on_tuning_queries()?;
             transaction.commit()
         })?;
         let Transaction { folder, manifest, config, segments, tuning, .. } = &self.transaction;

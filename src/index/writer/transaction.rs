@@ -6,7 +6,6 @@ use super::budget::{Budget, rows_between_checks};
 use super::locator::IdLocator;
 use super::pending::PendingSegment;
 use super::stage::Stage;
-use super::tuning::fitting;
 use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
 use crate::plan::HeapEstimate;
@@ -155,7 +154,7 @@ impl Transaction {
             method: self.config.method,
             settings: &self.manifest.method_settings,
             seed: self.manifest.seed,
-            tuning: fitting(&self.tuning, &self.manifest),
+            tuning: self.tuning.as_deref().filter(|tuning| tuning.fit(self.manifest.dimensions)),
             monitor: &self.monitor,
         };
         self.segments.push(PendingSegment::new(builder.build(objects, ids, &mut self.folder)?));
@@ -164,7 +163,6 @@ impl Transaction {
 
     /// Makes its segments the newest commit. The stage must be empty.
     pub fn commit(&mut self) -> Result<()> {
-        self.calibrate_on_tuning_queries()?;
         for pending in self.take_segments() {
             if pending.live() > 0 {
                 let sealed = pending.seal(&mut self.folder, &self.monitor)?;

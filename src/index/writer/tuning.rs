@@ -3,17 +3,8 @@
 use std::sync::Arc;
 
 use super::transaction::Transaction;
-use crate::format::manifest::Manifest;
 use crate::segment::TuningQueries;
 use crate::{Object, Result};
-
-/// The tuning queries, if they are like the index's objects.
-pub(super) fn fitting<'a>(
-    tuning: &'a Option<Arc<TuningQueries>>,
-    manifest: &Manifest,
-) -> Option<&'a TuningQueries> {
-    tuning.as_deref().filter(|tuning| tuning.fit(manifest.dimensions))
-}
 
 impl Transaction {
     /// Stores these queries, which are admitted and at least one, in place of any earlier ones.
@@ -37,7 +28,8 @@ impl Transaction {
 
     /// Measures the segments that were calibrated on anything but the tuning queries.
     pub fn calibrate_on_tuning_queries(&mut self) -> Result<()> {
-        let Some(tuning) = fitting(&self.tuning, &self.manifest) else { return Ok(()) };
+        let tuning = self.tuning.as_deref().filter(|tuning| tuning.fit(self.manifest.dimensions));
+        let Some(tuning) = tuning else { return Ok(()) };
         for pending in &mut self.segments {
             let tuned_on = pending.calibration().coverage.and_then(|coverage| coverage.tuned_on);
             let reader = &pending.segment.reader;
