@@ -11,7 +11,7 @@ use crate::plan::effort::{Aim, Demand, Plan};
 use crate::search::scan;
 use crate::segment::Segment;
 use crate::settings::{Setting, Values};
-use crate::space::admit;
+use crate::space::{DOT, admit};
 use crate::{Error, Id, Object, Result};
 
 /// Every method has it, so messages list it among their settings.
@@ -46,7 +46,7 @@ impl Index {
         snapshot.check(options)?;
         let query = &snapshot.admit(query.into(), 0)?;
         let found = Search { snapshot, options, except: None }.one(query);
-        snapshot.check_distances(&found, 0).map(|()| found)
+        self.check_distances(query, &found, 0).map(|()| found)
     }
 
     /// The nearest objects to the stored one with this id, which is itself left out. It costs a
@@ -70,7 +70,7 @@ impl Index {
         let address = self.locate(&id).ok_or(Error::UnknownId(id))?;
         let query = &snapshot.admit(self.object_at(address), 0)?;
         let found = Search { snapshot, options, except: Some(address) }.one(query);
-        snapshot.check_distances(&found, 0).map(|()| found)
+        self.check_distances(query, &found, 0).map(|()| found)
     }
 
     /// [`Index::search`] for many queries, on the threads of the current rayon pool. Scans are
@@ -104,10 +104,48 @@ impl Index {
         // One group at a time, so that all threads end together.
         let groups = queries.par_chunks(size).with_max_len(1);
         let all: Vec<Neighbors> = groups.flat_map_iter(|group| search.group(group)).collect();
-        for (found, position) in all.iter().zip(0..) {
-            snapshot.check_distances(found, position)?;
+        for ((query, found), position) in queries.iter().zip(&all).zip(0..) {
+            self.check_distances(query, found, position)?;
         }
         Ok(all)
+    }
+
+    /// Distances that leave the range of `f32` all tie, so such neighbours are in no true order.
+    /// Whether they do depends on both sides, and matters only among the nearest, so objects are not
+    /// refused for it beforehand. A user's own space may mean infinity.
+    fn check_distances(&self, query: &Object, found: &Neighbors, position: u64) -> Result<()> {
+        if self.0.manifest.own_space {
+            return Ok(());
+        }
+        // They are sorted, so any that is out of range is at an end.
+        for neighbor in found.first().into_iter().chain(found.last()) {
+            let size = match neighbor.distance {
+                distance if distance.is_infinite() => "large",
+                0.0 if self.product_vanished(query, &neighbor.id) => "small",
+                _ => continue,
+            };
+            let problem = format!(
+                "its distance to id {:?} is too {size} for f32, so its neighbours cannot be ranked; \
+                 scale the values nearer to 1",
+                neighbor.id.to_string()
+            );
+            return Err(Error::Query { position, problem });
+        }
+        Ok(())
+    }
+
+    /// Whether a distance of 0 is a dot product that has underflowed. No other distance is smaller
+    /// than the values that it is made from.
+    fn product_vanished(&self, query: &Object, id: &Id) -> bool {
+        let is_dot = self.0.config.space.name == Some(DOT.name);
+        let (Object::Dense(query), Some(Object::Dense(row))) =
+            (query, is_dot.then(|| self.get(id)).flatten())
+        else {
+            return false;
+        };
+        let terms = query.iter().zip(&*row).map(|(&a, &b)| (f64::from(a) * f64::from(b)).abs());
+        let magnitude: f64 = terms.sum();
+        magnitude > 0.0 && magnitude < f64::from(f32::MIN_POSITIVE)
     }
 
     /// Where a sweep over efforts should start.
@@ -141,22 +179,6 @@ impl Snapshot {
     fn admit<'q>(&self, query: Object<'q>, position: u64) -> Result<Object<'q>> {
         admit(&*self.config.space.distance, query, self.manifest.dimensions)
             .map_err(|problem| Error::Query { position, problem })
-    }
-
-    /// Distances that overflow `f32` all tie, so such neighbours are in no true order. Whether they
-    /// do depends on both sides, and matters only among the nearest, so objects are not refused for
-    /// it beforehand. A user's own space may mean infinity.
-    fn check_distances(&self, found: &Neighbors, position: u64) -> Result<()> {
-        // They are sorted, so any that is infinite is at an end.
-        let mut ends = found.first().into_iter().chain(found.last());
-        let overflowed = ends.find(|neighbor| neighbor.distance.is_infinite());
-        let Some(neighbor) = overflowed.filter(|_| !self.manifest.own_space) else { return Ok(()) };
-        let problem = format!(
-            "its distance to id {:?} is too large for f32, so its neighbours cannot be ranked; \
-             scale the values nearer to 1",
-            neighbor.id.to_string()
-        );
-        Err(Error::Query { position, problem })
     }
 
     fn check(&self, options: &SearchOptions) -> Result<()> {

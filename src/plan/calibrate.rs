@@ -56,6 +56,8 @@ struct Pair<'a> {
 /// as they would be without their copies the other.
 fn trials<'a>(pairs: &'a [Pair<'a>], k: usize) -> Vec<Trial<'a>> {
     let new = pairs.iter().filter_map(|pair| pair.new.as_ref());
+    // Copies also lead a search to the rows beyond them, so a greater k does not thin them out.
+    let k = k.min(JUDGED);
     let copies: usize = new.map(|query| k.min(query.left_out.len() - 1)).sum();
     let has_many = copies as f32 >= FEW_COPIES * (k * pairs.len()) as f32;
     let mut trials = Vec::new();

@@ -28,6 +28,7 @@ pub(crate) use checks::admit;
 pub(crate) use collector::{Admit, Collector, RowFilter};
 pub(crate) use custom::Custom;
 pub use custom::Space;
+pub(crate) use dense::angular::DOT;
 pub(crate) use distance::{Distance, Proxy, table_of};
 pub(crate) use objects::{Objects, Picked};
 pub(crate) use registry::{SPACES, find};

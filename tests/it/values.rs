@@ -160,6 +160,15 @@ fn neighbours_whose_distances_overflow_are_an_error() {
 }
 
 #[test]
+fn products_that_underflow_are_refused_and_true_zeros_are_not() {
+    let index = Scratch::new().build(&BuildOptions::new("dot"), [[1e-25, 0.0], [3e-25, 0.0]]);
+    let error = index.search([1e-25, 0.0], &SearchOptions::new(1)).unwrap_err();
+    assert!(error.to_string().contains("too small for f32"), "{error}");
+    assert_eq!(numbers(&index.search([0.0, 1e-25], &SearchOptions::new(2)).unwrap()), [0, 1]);
+    assert_eq!(numbers(&index.search([1.0, 0.0], &SearchOptions::new(2)).unwrap()), [1, 0]);
+}
+
+#[test]
 fn large_values_are_ranked_where_the_distances_fit() {
     let index = Scratch::new().build(&BuildOptions::new("dot"), [[1e20], [3e20], [2e20], [-3e38]]);
     assert_eq!(numbers(&index.search([1e10], &SearchOptions::new(3)).unwrap()), [1, 2, 0]);

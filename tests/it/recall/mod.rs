@@ -24,9 +24,6 @@ struct Trial<'a> {
 impl Trial<'_> {
     fn hold(&mut self, what: &str, group: &Group, k: usize, shares: Vec<f64>) {
         let mean = shares.iter().sum::<f64>() / shares.len() as f64;
-        if std::env::var("SHOW").is_ok() {
-            eprintln!("{}, {}, k = {k}, {what}: {mean:.3}", self.label, group.name);
-        }
         if mean < f64::from(self.recall) - TOLERANCE {
             self.shortfalls
                 .push(format!("{}, {}, k = {k}, {what}: {mean:.3}", self.label, group.name));
@@ -49,8 +46,7 @@ impl Trial<'_> {
         let found = self.index.search_batch(&group.queries, &options).unwrap();
         let each = found.iter().zip(&group.ranked);
         let shares = each.map(|(found, ranked)| share_found(ranked, &admits, k, &numbers(found)));
-        let work = found.iter().map(|f| f.distance_count()).sum::<u64>() / found.len() as u64;
-        self.hold(&format!("{what} [{work}]"), group, k, shares.collect());
+        self.hold(what, group, k, shares.collect());
     }
 
     fn filtered(&mut self, what: &str, group: &Group, k: usize, admits: impl Fn(usize) -> bool) {
@@ -72,7 +68,6 @@ impl Trial<'_> {
 }
 
 fn holds(shape: Shape, seed: u64) {
-    let seed = seed + std::env::var("SEED").map_or(0, |s| s.parse::<u64>().unwrap());
     let data = &Data::draw(shape, seed);
     let [all, of_first, ..] = &data.groups[..] else { unreachable!() };
     let category = |row: usize| data.categories[row];
@@ -83,11 +78,6 @@ fn holds(shape: Shape, seed: u64) {
         let index = scratch.build(&BuildOptions::new(data.space).method(method), &data.rows);
         let recall = [0.9, 0.95, 0.95, 0.99][draws.below(4)];
         let label = format!("{shape:?} {} {method} at {recall}", data.space);
-        eprintln!(
-            "{label} {} efforts {:?}",
-            index.info().reason,
-            [1, 10, 100, 1000].map(|k| index.effort(k, recall))
-        );
         let mut trial = Trial { data, index, recall, label, shortfalls: &mut shortfalls };
 
         for k in [1, draws.between(2.0, 100.0) as usize, draws.between(100.0, 1500.0) as usize] {
