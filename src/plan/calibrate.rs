@@ -44,6 +44,9 @@ const SURELY_CROWDED: f32 = 1.3;
 /// Copies are left in if they are less than this share of the neighbours. Real data has so many,
 /// and so have its queries; for queries that have none, they hide 0.005 of a recall of 0.95.
 const FEW_COPIES: f32 = 0.1;
+/// The same at k = 1, where chance alone makes an eighth look like copies, and where the curve has
+/// a wider allowance for error.
+const FEW_NEAREST_COPIES: f32 = 0.3;
 
 /// A test query, as it is stored and as it would be without its copies.
 struct Pair<'a> {
@@ -59,7 +62,8 @@ fn trials<'a>(pairs: &'a [Pair<'a>], k: usize) -> Vec<Trial<'a>> {
     // Copies also lead a search to the rows beyond them, so a greater k does not thin them out.
     let k = k.min(JUDGED);
     let copies: usize = new.map(|query| k.min(query.left_out.len() - 1)).sum();
-    let has_many = copies as f32 >= FEW_COPIES * (k * pairs.len()) as f32;
+    let few = if k == 1 { FEW_NEAREST_COPIES } else { FEW_COPIES };
+    let has_many = copies as f32 >= few * (k * pairs.len()) as f32;
     let mut trials = Vec::new();
     for pair in pairs {
         let new = pair.new.as_ref().filter(|_| has_many);

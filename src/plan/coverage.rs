@@ -22,9 +22,9 @@ const MIDDLE: usize = 5;
 /// What is usual is read at this quantile, so that crowds may hold most of the rows.
 const USUAL: f32 = 0.75;
 /// A crowd's distance is less than the usual one by a factor within these limits...
-const CROWD_DISTANCE: Limits = Limits { least: 0.1, greatest: 0.6, by_chance: 0.003 };
+const CROWD_DISTANCE: Limits = Limits { least: 0.1, greatest: 0.6, by_chance: 0.001 };
 /// ...or its spread is, which tells more: it shrinks with the crowd and with its flatness.
-const CROWD_SPREAD: Limits = Limits { least: 0.03, greatest: 0.4, by_chance: 0.012 };
+const CROWD_SPREAD: Limits = Limits { least: 0.03, greatest: 0.4, by_chance: 0.007 };
 /// Where more than this share of the queries lie below the least limit, as in data of many scales,
 /// it does not apply: they are enough to show whether they fail, and too many to check.
 const COMMON: f32 = 0.025;

@@ -80,6 +80,7 @@ pub(crate) enum Verdict {
 
 /// An outcome that the next one is compared with.
 struct Doubted {
+    doubt: Doubt,
     nearest: Vec<Scored<Ordinal>>,
     distances: u64,
     /// Whether it agreed with the one before it, if there was one.
@@ -252,7 +253,7 @@ impl<'a> Review<'a> {
             };
             need = Need { effort: need.effort.max(least.effort), cost: need.cost.max(least.cost) };
         }
-        self.check(outcome, None, need, LIKELY_BUDGET)
+        self.check(doubt, outcome, None, need, LIKELY_BUDGET)
     }
 
     /// So many times the effort that gave `outcome`, which no method takes to be less than its least.
@@ -268,19 +269,26 @@ impl<'a> Review<'a> {
         let agrees = kept as f32 >= needed * outcome.nearest.len() as f32;
         let looked_further =
             outcome.work.distances as f32 >= LEAST_MORE_DISTANCES * doubted.distances as f32;
-        // In a true crowd ten rows often agree by chance, so only a perfect first check will do.
-        let is_perfect = kept == outcome.nearest.len() && looked_further;
-        if doubted.agreed.map_or(is_perfect, |agreed| agreed && agrees) {
+        let stands = match (doubted.doubt, doubted.agreed) {
+            (Doubt::Remote, _) if looked_further => agrees,
+            // In a crowd ten rows often agree by chance, so one check alone must be perfect.
+            (_, None) => kept == outcome.nearest.len() && looked_further,
+            (_, Some(agreed)) => agreed && agrees,
+        };
+        if stands {
             return Verdict::Stands;
         }
         let growth = if agrees { self.check_growth() } else { GREATEST_GROWTH };
-        let budget = if agrees { LIKELY_BUDGET } else { DOUBTFUL_BUDGET };
-        self.check(outcome, Some(agrees), self.grown(outcome, growth), budget)
+        // A crowd may be of any size, but a remote query's answer soon settles.
+        let is_near_end = agrees || doubted.doubt == Doubt::Remote;
+        let budget = if is_near_end { LIKELY_BUDGET } else { DOUBTFUL_BUDGET };
+        self.check(doubted.doubt, outcome, Some(agrees), self.grown(outcome, growth), budget)
     }
 
     /// Has the next attempt check this outcome, by true distances alone.
     fn check(
         &mut self,
+        doubt: Doubt,
         outcome: &Outcome,
         agreed: Option<bool>,
         need: Need,
@@ -290,7 +298,7 @@ impl<'a> Review<'a> {
             return Verdict::Scan;
         }
         let nearest = outcome.nearest.clone();
-        self.doubted = Some(Doubted { nearest, distances: outcome.work.distances, agreed });
+        self.doubted = Some(Doubted { doubt, nearest, distances: outcome.work.distances, agreed });
         self.attempt.effort = need.whole_effort();
         self.attempt.distrusts_codes = true;
         Verdict::Retry
