@@ -98,6 +98,20 @@ impl Draws {
         (self.0 >> 40) as f32 / (1 << 24) as f32
     }
 
+    pub fn below(&mut self, end: usize) -> usize {
+        (self.unit() * end as f32) as usize
+    }
+
+    /// Its logarithm is uniform.
+    pub fn between(&mut self, low: f32, high: f32) -> f32 {
+        low * (high / low).powf(self.unit())
+    }
+
+    /// The row with normal noise on each value.
+    pub fn near(&mut self, row: &[f32], noise: f32) -> Vec<f32> {
+        row.iter().map(|value| value + noise * self.normal()).collect()
+    }
+
     /// Standard normal.
     pub fn normal(&mut self) -> f32 {
         (-2.0 * (1.0 - self.unit()).ln()).sqrt() * (std::f32::consts::TAU * self.unit()).cos()

@@ -1,5 +1,6 @@
 //! The recall that is asked for is given, whatever the shape of the data and of the search.
 
+mod cases;
 mod shapes;
 mod tuning;
 

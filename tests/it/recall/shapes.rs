@@ -34,21 +34,6 @@ pub struct Data {
     pub groups: Vec<Group>,
 }
 
-impl Draws {
-    pub fn below(&mut self, end: usize) -> usize {
-        (self.unit() * end as f32) as usize
-    }
-
-    /// Its logarithm is uniform.
-    pub fn between(&mut self, low: f32, high: f32) -> f32 {
-        low * (high / low).powf(self.unit())
-    }
-
-    fn near(&mut self, row: &[f32], noise: f32) -> Vec<f32> {
-        row.iter().map(|value| value + noise * self.normal()).collect()
-    }
-}
-
 /// Rows around the centres of their categories.
 struct Source {
     centres: Vec<Vec<f32>>,
