@@ -146,7 +146,7 @@ fn copies_and_far_clusters_take_no_scan() {
 #[test]
 fn deleted_rows_are_not_scanned() {
     let scratch = Scratch::new();
-    scratch.build(&BuildOptions::new("l2").method("napp"), &manifold(4000, 12, 64, 1));
+    scratch.build(&BuildOptions::new("l2").method("napp"), manifold(4000, 12, 64, 1));
     let mut writer = Writer::open(scratch.path("idx")).unwrap();
     for id in (0..4000u64).filter(|id| id % 100 != 0) {
         writer.delete(id).unwrap();

@@ -36,7 +36,7 @@ fn tuning_lasts_through_add_compact_and_merge() {
     assert!(before.recall < 0.9, "these queries need no tuning: {before:?}");
 
     let mut writer = Writer::open(scratch.path("idx")).unwrap();
-    writer.tune(&strangers(300, 8)).unwrap();
+    writer.tune(strangers(300, 8)).unwrap();
     assert_tuned(&writer.commit().unwrap());
     drop(writer);
 
@@ -61,7 +61,7 @@ fn tuning_lasts_through_add_compact_and_merge() {
 #[test]
 fn remote_queries_get_the_recall_without_tuning() {
     let scratch = Scratch::new();
-    let index = scratch.build(&BuildOptions::new("l2"), &manifold(20_000, 20, DIMENSIONS, 1));
+    let index = scratch.build(&BuildOptions::new("l2"), manifold(20_000, 20, DIMENSIONS, 1));
     let mut queries = strangers(200, 9);
     queries.iter_mut().flatten().for_each(|value| *value *= 2.0);
     let effort = index.effort(10, 0.95).unwrap();
@@ -73,11 +73,11 @@ fn remote_queries_get_the_recall_without_tuning() {
 #[test]
 fn later_tuning_queries_replace_the_earlier_and_damage_to_them_is_seen() {
     let scratch = Scratch::new();
-    scratch.build(&BuildOptions::new("l2").method("napp"), &manifold(600, 8, DIMENSIONS, 1));
+    scratch.build(&BuildOptions::new("l2").method("napp"), manifold(600, 8, DIMENSIONS, 1));
     let mut writer = Writer::open(scratch.path("idx")).unwrap();
     for seed in [1, 2] {
-        writer.tune(&strangers(40, seed)).unwrap();
-        writer.tune(&strangers(50, seed)).unwrap();
+        writer.tune(strangers(40, seed)).unwrap();
+        writer.tune(strangers(50, seed)).unwrap();
         writer.commit().unwrap();
     }
     drop(writer);
@@ -102,7 +102,7 @@ fn queries_for_an_empty_index_do_not_fix_its_dimensions() {
     let mut writer = Writer::create(scratch.path("idx"), &options).unwrap();
     let mixed = writer.tune([&[1.0, 2.0][..], &[1.0][..]]);
     assert!(matches!(mixed, Err(Error::Query { position: 1, .. })));
-    writer.tune(&[[1.0, 2.0]]).unwrap();
+    writer.tune([[1.0, 2.0]]).unwrap();
     for row in &manifold(600, 8, DIMENSIONS, 1) {
         writer.add(row).unwrap();
     }
