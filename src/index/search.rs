@@ -9,7 +9,6 @@ use super::snapshot::{Index, Snapshot};
 use crate::method;
 use crate::plan::effort::{Aim, Demand, Plan};
 use crate::search::scan;
-use crate::segment::Segment;
 use crate::settings::{Setting, Values};
 use crate::space::{DOT, admit};
 use crate::{Error, Id, Object, Result};
@@ -151,7 +150,9 @@ impl Index {
     /// Where a sweep over efforts should start.
     #[cfg(feature = "cli")]
     pub(crate) fn least_effort(&self, k: usize) -> u32 {
-        let least = |segment: &Segment| segment.reader.method.least_effort(k.min(segment.live()));
+        let least = |segment: &crate::segment::Segment| {
+            segment.reader.method.least_effort(k.min(segment.live()))
+        };
         self.0.segments.iter().map(|segment| least(segment) as u32).max().unwrap_or(1)
     }
 
