@@ -4,6 +4,10 @@
 //! found it, and their edges are applied together. A first pass inserts the rows in random order
 //! with few, diverse edges. A second searches around each row in the whole graph, and fills its
 //! list to the full degree, since a search scores that many neighbours at no extra cost.
+//!
+//! Between far clusters an insertion may lose its way, so the first pass can leave one cluster as
+//! two graphs that mingle in space and have no edge between them. Rows are in the order of locality,
+//! so the second pass also starts from the rows on either side, which joins those.
 
 use rayon::prelude::*;
 
@@ -53,7 +57,7 @@ impl Edge {
 /// How the rows of a round find their neighbours.
 #[derive(Clone, Copy)]
 struct Pass<'a> {
-    /// With none, each row starts from its old neighbours.
+    /// With none, each row starts from its old neighbours and from the rows beside it.
     entry_points: Option<&'a [Row]>,
     width: usize,
     alphas: &'a [f32],
@@ -73,6 +77,11 @@ impl Linker<'_> {
     pub fn link(&self, random: Random) -> Result<Adjacency> {
         let mut adjacency = Adjacency::empty(self.rows);
         self.insert_all(&mut adjacency, random)?;
+        self.improve(adjacency)
+    }
+
+    /// The second pass.
+    fn improve(&self, mut adjacency: Adjacency) -> Result<Adjacency> {
         let alphas = SECOND_ALPHAS.map(|alpha| if self.squared { alpha * alpha } else { alpha });
         let pass = Pass { entry_points: None, width: self.width, alphas: &alphas };
         let rows: Vec<Row> = (0..self.rows as Row).collect();
@@ -116,16 +125,19 @@ impl Linker<'_> {
     fn round(&self, adjacency: &mut Adjacency, rows: &[Row], pass: Pass) {
         let mut found = vec![[0; MAX_DEGREE + 1]; rows.len()];
         let searches = rows.par_iter().zip(&mut found).with_min_len(SEARCHES_IN_A_TASK);
-        searches.for_each_init(<(Walker, Pruner)>::default, |(walker, pruner), (&row, list)| {
+        let scratch = <(Walker, Pruner, Vec<Row>)>::default;
+        searches.for_each_init(scratch, |(walker, pruner, starts), (&row, list)| {
             let entry_points = pass.entry_points.unwrap_or(adjacency.get(row));
+            starts.clear();
+            starts.extend(entry_points);
+            if pass.entry_points.is_none() {
+                let beside = [row.wrapping_sub(1), row + 1].into_iter();
+                starts.extend(beside.filter(|&other| (other as usize) < self.rows));
+            }
             let mut scorer = self.points.scorer_of(row);
             walker.reset(self.rows, pass.width);
             walker.visited.insert_all(&[row]);
-            walker.walk(
-                entry_points,
-                |row| adjacency.get(row),
-                |rows, out| scorer.score(rows, out),
-            );
+            walker.walk(starts, |row| adjacency.get(row), |rows, out| scorer.score(rows, out));
             pruner.candidates.clear();
             pruner.candidates.extend(walker.beam.nearest());
             // Far rows are candidates too: their edges are what joins clusters.
@@ -164,5 +176,27 @@ impl Linker<'_> {
                 }
             }
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::format::Slab;
+    use crate::search::Codes;
+
+    #[test]
+    fn two_graphs_that_mingle_are_joined() {
+        let rows: Row = 200;
+        let on_a_line = (0..rows).flat_map(|row| [row as u8; 32]).collect();
+        let points = &Codes { bytes: Slab::from_vec(on_a_line), width: 32 };
+        let mut apart = Adjacency::empty(rows as usize);
+        for row in 0..rows {
+            replace(apart.list_mut(row), &[(row + 2) % rows, (row + rows - 2) % rows]);
+        }
+        let monitor = &Monitor::default();
+        let linker = Linker { points, rows: rows as usize, width: 16, squared: true, monitor };
+        let joined = linker.improve(apart).unwrap();
+        assert!((1..rows).all(|row| joined.get(row).contains(&(row - 1))));
     }
 }
