@@ -166,6 +166,10 @@ pub(super) fn look_up(curves: &[Curve], k: f32, recall: f32) -> Option<Need> {
     let Some(below) = is_between.then(|| reach(&curves[at - 1], recall)).flatten() else {
         return Some(above);
     };
+    if below.effort > above.effort {
+        // The very nearest are the hardest to find, and nothing tells up to which k that lasts.
+        return Some(Need { cost: below.cost.max(above.cost), ..below });
+    }
     // Effort grows about as a power of k.
     let lower_k = curves[at - 1].k as f32;
     let part = (k / lower_k).log(curves[at].k as f32 / lower_k);

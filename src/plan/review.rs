@@ -101,6 +101,8 @@ pub(crate) struct Review<'a> {
     attempt: Attempt,
     spent: f32,
     doubted: Option<Doubted>,
+    /// Whether the first answer lay deep in a crowd, where chance seldom puts one.
+    is_deep: bool,
 }
 
 impl<'a> Review<'a> {
@@ -136,6 +138,7 @@ impl<'a> Review<'a> {
             attempt,
             spent: 0.0,
             doubted: None,
+            is_deep: false,
         };
         review.set_depth(planner.depth(demand).max(k as f32));
         review
@@ -241,10 +244,10 @@ impl<'a> Review<'a> {
 
     fn check_first(&mut self, doubt: Doubt, outcome: &Outcome) -> Verdict {
         let profile = Profile::of(&outcome.nearest, self.planner.segment.space.is_squared());
-        let is_deep = profile
+        self.is_deep = profile
             .zip(self.planner.calibration.coverage)
             .is_some_and(|(profile, coverage)| profile.is_crowded_by(DEEP_IN_A_CROWD, &coverage));
-        let growth = if is_deep { GREATEST_GROWTH } else { self.check_growth() };
+        let growth = if self.is_deep { GREATEST_GROWTH } else { self.check_growth() };
         let mut need = self.grown(outcome, growth);
         if doubt == Doubt::Remote {
             let curves = &self.planner.calibration.curves;
@@ -273,14 +276,14 @@ impl<'a> Review<'a> {
             (Doubt::Remote, _) if looked_further => agrees,
             // In a crowd ten rows often agree by chance, so one check alone must be perfect.
             (_, None) => kept == outcome.nearest.len() && looked_further,
-            (_, Some(agreed)) => agreed && agrees,
+            (_, Some(agreed)) => agrees && (agreed || !self.is_deep),
         };
         if stands {
             return Verdict::Stands;
         }
         let growth = if agrees { self.check_growth() } else { GREATEST_GROWTH };
-        // A crowd may be of any size, but a remote query's answer soon settles.
-        let is_near_end = agrees || doubted.doubt == Doubt::Remote;
+        // A crowd may be of any size, but at its edge, or for a remote query, the answer soon settles.
+        let is_near_end = agrees || !self.is_deep || doubted.doubt == Doubt::Remote;
         let budget = if is_near_end { LIKELY_BUDGET } else { DOUBTFUL_BUDGET };
         self.check(doubted.doubt, outcome, Some(agrees), self.grown(outcome, growth), budget)
     }
