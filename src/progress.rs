@@ -53,9 +53,15 @@ impl Monitor {
 
     /// Reports every stage as `stage`, with no steps: for small builds inside a large one.
     pub fn within(&self, stage: &'static str) -> Self {
+        self.standing_at(stage, 0, 0)
+    }
+
+    /// Reports every step of any stage as this one: for work that a step may or may not take.
+    pub fn standing_at(&self, stage: &'static str, done: usize, total: usize) -> Self {
         let outer = self.0.clone();
+        let progress = Progress { stage, done: done as u64, total: total as u64 };
         Self::new(move |_| match &outer {
-            Some(callback) => callback(Progress { stage, done: 0, total: 0 }),
+            Some(callback) => callback(progress),
             None => ControlFlow::Continue(()),
         })
     }

@@ -121,10 +121,11 @@ def bits(data: bytes, count: int) -> list[int]:
 
 def vector(segment: Container, row: int, d: int, trailer: int) -> list[Any]:
     element = segment.properties["objects.element"]
-    size = (4 * up(d, 8) if element == "f32" else up(d, 32)) + trailer
+    code = {"f32": "f", "f16": "e"}.get(element)
+    size = (struct.calcsize(code) * up(d, 8) if code else up(d, 32)) + trailer
     record = segment.read("objects.vectors", row * size, size)
-    if element == "f32":
-        return array("f", record[: 4 * d])
+    if code:
+        return array(code, record[: struct.calcsize(code) * d])
     return [value - {"u8": 0, "i8": 128}[element] for value in record[:d]]
 
 

@@ -286,7 +286,7 @@ def build(
 
     `data` is an array, a sparse matrix, a list, an h5py data set, an Arrow array, or an iterator
     of objects or batches. `ids` count from 0 by default. `settings` are those of the space and the
-    method. `memory`, in bytes or as `"2G"`, bounds the heap: larger data becomes several segments.
+    method. `memory`, in bytes or as `"2G"`, bounds the heap: larger data goes through the disk.
     `timeout` is how many seconds to wait for another writer of the folder.
     """
     with Writer.create(
@@ -301,5 +301,5 @@ def build(
         progress=progress,
         timeout=timeout,
     ) as writer:
-        writer.add(data, ids)
+        writer._stage(data, ids)
         return writer.commit()

@@ -117,7 +117,15 @@ class Writer:
         An id that is taken is an error unless `replace` is set. After an error the objects before
         the refused one are still staged.
         """
-        numbered = [np.empty(0, np.uint64)]
+        runs = self._stage(data, ids, replace)
+        numbers = (np.arange(added, dtype=np.uint64) + np.uint64(first) for first, added in runs)
+        return np.concatenate([np.empty(0, np.uint64), *numbers])
+
+    def _stage(
+        self, data: Any, ids: Id | Iterable[Id] | None, replace: bool = False
+    ) -> list[tuple[int, int]]:
+        """`add`, but it returns the first and the count of each run of numbers that it gave out."""
+        runs = []
         with self._change() as inner:
             for batch, own in converted(Batch(data, ids), inner.kind):
                 if own is not None:
@@ -126,8 +134,8 @@ class Writer:
                     raise ValueError("the objects have no ids to replace by; give ids")
                 else:
                     first, added = inner.add(batch)
-                    numbered.append(np.arange(added, dtype=np.uint64) + np.uint64(first or 0))
-        return np.concatenate(numbered)
+                    runs.append((first or 0, added))
+        return runs
 
     def delete(self, ids: Id | Iterable[Id]) -> int:
         """Delete the objects with these ids, and return how many there were."""

@@ -19,11 +19,10 @@ from ._frames import unwrapped
 from ._index import Index, stack
 from ._options import Filter, Neighbors, Path, Settings, Space, search_options
 from ._sources import batches, is_single
+from ._spread import Column, Spread, Tasks
 from ._writer import Writer
 
 __all__ = ["build", "search"]
-
-Column = str | Sequence[str] | None
 
 
 def _staging_mode(index: pathlib.Path) -> int:
@@ -48,29 +47,6 @@ def _partitions(data: Any) -> list[Any]:
     raise TypeError(f"data must be a Dask array, data frame or bag, not {type(data).__name__}")
 
 
-def _build_part(
-    staging: str, data: Any, column: Column, id_column: str | None, options: dict[str, Any]
-) -> str:
-    """Each attempt has a folder of its own, and only the one that Dask reports is published."""
-    ids = None
-    if id_column is not None:
-        in_index = id_column == data.index.name and id_column not in data.columns
-        ids = data.index if in_index else data[id_column]
-        data = data if in_index else data.drop(columns=id_column)
-    if column is not None:
-        data = data[[column] if isinstance(column, str) else list(column)]
-    # A series of numbers would pass for one vector, and the index depend on the partitions.
-    if hasattr(type(data), "to_frame"):
-        data = data.to_frame()
-    if not os.path.isdir(staging):
-        raise FileNotFoundError(f"this worker cannot see {staging}; use a shared file system")
-    folder = tempfile.mkdtemp(dir=staging)
-    # It is made private, but the client must read and remove it, perhaps as another user.
-    shutil.copymode(staging, folder)
-    _index.build(folder, data, ids=ids, **options)
-    return folder
-
-
 def build(
     path: Path,
     data: Any,
@@ -87,11 +63,15 @@ def build(
     client: Any = None,
     timeout: float = 0,
 ) -> Index:
-    """Build a segment from each partition of a Dask array, frame or bag, and commit them as one.
+    """Build one index from the partitions of a Dask array, frame or bag.
+
+    With `ivf`, which `auto` picks if a graph of all rows would not fit `memory`, they share their
+    pivots and become one segment. Otherwise each becomes a segment of its own.
 
     Of a frame, `column` names the column or columns that hold the objects, and `id_column` the
     one (or the index) with their ids. Without that, ids count from 0 across the partitions.
-    `threads` and `memory` are each task's. The other arguments are those of `permidx.build`.
+    `threads` and `memory` are each task's, and the client's.
+    The other arguments are those of `permidx.build`.
     """
     path = pathlib.Path(path).resolve()
     options: dict[str, Any] = {
@@ -109,14 +89,8 @@ def build(
         staging = tempfile.mkdtemp(prefix=f".{path.name}.parts-", dir=path.parent)
         try:
             os.chmod(staging, _staging_mode(path))
-            task = dask.delayed(_build_part)
-            # Wrapped whole, or Dask would take a Space apart as it does any data class.
-            given = dask.delayed(options, traverse=False)
-            parts = [task(staging, part, column, id_column, given) for part in _partitions(data)]
-            clash = "renumber" if id_column is None else "refuse"
-            for folder in dask.compute(*parts, scheduler=client):
-                built = _index.open(folder, space=writer._space)
-                writer._native.merge(built._native, clash, is_part=True)
+            spread = Spread(Tasks(staging, column, id_column, options), client)
+            spread.fill(writer, _partitions(data))
             return writer.commit()
         finally:
             shutil.rmtree(staging, ignore_errors=True)

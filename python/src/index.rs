@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use numpy::PyArray1;
 use permidx::{Error, Neighbors, SearchOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -122,6 +123,18 @@ impl Index {
 
     fn effort(&self, k: usize, recall: f32) -> Option<u32> {
         self.inner.effort(k, recall)
+    }
+
+    /// A step of a build that Dask spreads.
+    fn nearest_lists<'py>(
+        &self,
+        py: Python<'py>,
+        pivots: &[u8],
+        threads: Option<usize>,
+    ) -> PyResult<Bound<'py, PyArray1<u32>>> {
+        let control = Control::new(self.trap.as_ref().map(Trap::watch));
+        let lists = control.run(py, threads, None, || self.inner.nearest_lists(pivots))?;
+        Ok(PyArray1::from_vec(py, lists))
     }
 
     fn verify(&self, py: Python) -> PyResult<()> {

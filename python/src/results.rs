@@ -8,6 +8,9 @@ use pyo3::prelude::*;
 
 use crate::objects::id_to_python;
 
+const SCANNED: &str = "to keep the recall, a query had to read all of a segment that is larger than \
+    the memory budget; if that is too slow, lower recall, widen the filter, or tune the index";
+
 /// The ids and the distances.
 pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
 
@@ -19,6 +22,7 @@ pub struct Table {
     others: Vec<Option<Id>>,
     distances: Vec<f32>,
     small_ids: bool,
+    scanned_beyond_memory: bool,
 }
 
 fn filled<T: Clone>(len: usize, padding: T) -> PyResult<Vec<T>> {
@@ -34,6 +38,7 @@ impl Table {
     /// Without a `k`, it is as wide as the longest row. Ids become `int64` if `small_ids`.
     pub fn new(rows: Vec<Neighbors>, k: Option<usize>, small_ids: bool) -> PyResult<Self> {
         let width = k.or_else(|| rows.iter().map(|row| row.len()).max()).unwrap_or(0);
+        let scanned_beyond_memory = rows.iter().any(Neighbors::scanned_beyond_memory);
         let shape = [rows.len(), width];
         let len = rows.len().saturating_mul(width);
         let mut distances = filled(len, f32::INFINITY)?;
@@ -50,11 +55,14 @@ impl Table {
                 }
             }
         }
-        Ok(Self { shape, numbers, others, distances, small_ids })
+        Ok(Self { shape, numbers, others, distances, small_ids, scanned_beyond_memory })
     }
 
     /// Matrices or, if `single`, vectors.
     pub fn arrays(self, py: Python, single: bool) -> PyResult<Found> {
+        if self.scanned_beyond_memory {
+            py.import("permidx._warn")?.call_method1("warn", (SCANNED,))?;
+        }
         let shape = (!single).then_some(self.shape);
         let object = |id: &Option<Id>| id.as_ref().map_or(Ok(py.None()), |id| id_to_python(py, id));
         let ids = match self.small_ids {

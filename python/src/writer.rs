@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use numpy::PyReadonlyArray1;
 use permidx::{BuildOptions, Clash, Id, Progress};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -33,6 +34,18 @@ fn duration(timeout: f64) -> PyResult<Duration> {
         return Ok(Duration::try_from_secs_f64(timeout).unwrap_or(Duration::MAX));
     }
     Err(PyValueError::new_err(format!("timeout is {timeout}, but must be 0 or more seconds")))
+}
+
+fn clash_named(clash: &str) -> PyResult<Clash> {
+    match clash {
+        "refuse" => Ok(Clash::Refuse),
+        "replace" => Ok(Clash::Replace),
+        "renumber" => Ok(Clash::Renumber),
+        _ => {
+            let problem = format!("clash is {clash:?}, but must be refuse, replace or renumber");
+            Err(PyValueError::new_err(problem))
+        }
+    }
 }
 
 /// A callback that ends the wait for the lock when a signal's handler raises, as on Ctrl-C.
@@ -166,18 +179,38 @@ impl Writer {
     /// A part is a scratch index of our own, whose files may be moved.
     #[pyo3(signature = (other, clash, is_part = false))]
     fn merge(&mut self, py: Python, other: &Index, clash: &str, is_part: bool) -> PyResult<()> {
-        let clash = match clash {
-            "refuse" => Clash::Refuse,
-            "replace" => Clash::Replace,
-            "renumber" => Clash::Renumber,
-            _ => {
-                let problem =
-                    format!("clash is {clash:?}, but must be refuse, replace or renumber");
-                return Err(PyValueError::new_err(problem));
-            }
-        };
+        let clash = clash_named(clash)?;
         let merge = if is_part { permidx::Writer::merge_part } else { permidx::Writer::merge };
         self.run(py, |writer| merge(writer, &other.inner, clash))
+    }
+
+    // The steps of a build that Dask spreads.
+
+    fn may_stream(&mut self, py: Python) -> PyResult<bool> {
+        self.run(py, |writer| Ok(writer.may_stream()))
+    }
+
+    fn store_only(&mut self) {
+        self.inner.iter_mut().for_each(permidx::Writer::store_only);
+    }
+
+    fn would_stream(&mut self, py: Python, parts: Vec<PyRef<Index>>) -> PyResult<bool> {
+        let parts: Vec<_> = parts.iter().map(|part| part.inner.clone()).collect();
+        self.run(py, |writer| Ok(writer.would_stream(&parts)))
+    }
+
+    fn absorb(&mut self, py: Python, part: &Index, clash: &str) -> PyResult<()> {
+        let clash = clash_named(clash)?;
+        self.run(py, |writer| writer.absorb(&part.inner, clash))
+    }
+
+    fn share_pivots(&mut self, py: Python) -> PyResult<Option<Vec<u8>>> {
+        self.run(py, permidx::Writer::share_pivots)
+    }
+
+    fn take_lists(&mut self, py: Python, lists: PyReadonlyArray1<u32>) -> PyResult<()> {
+        let lists = lists.as_slice()?;
+        self.run(py, |writer| writer.take_lists(lists))
     }
 
     fn commit(&mut self, py: Python) -> PyResult<Index> {

@@ -1,5 +1,6 @@
 import os
 import signal
+from pathlib import Path
 
 import dask.array as da
 import dask.dataframe as dd
@@ -48,6 +49,29 @@ def test_with_no_cluster(folder, rows, nearest):
 def test_on_a_cluster(client, folder, rows, nearest):
     index = permidx.dask.build(folder, da.from_array(rows, (150, 12)), space="l2", client=client)
     check(index, rows, nearest, client)
+
+
+@pytest.mark.parametrize("options", [{"memory": "1M"}, {"method": "ivf"}])
+def test_partitions_share_their_pivots(client, tmp_path, folder, nearest, options):
+    rows = np.random.default_rng(0).random((4000, 24), np.float32)
+    parts = da.from_array(rows, ((1500, 0, 2000, 500), 24))
+    index = permidx.dask.build(folder, parts, space="l2", client=client, **options)
+    check(index, rows, nearest, client)
+    (spread,) = index.info()["segments"]
+    (whole,) = permidx.build(tmp_path / "whole", rows, space="l2", **options).info()["segments"]
+    assert spread["method"] == "ivf"
+    assert Path(spread["path"]).read_bytes() == Path(whole["path"]).read_bytes()
+
+
+def test_text_ids_of_shared_pivots(folder, rows):
+    frame = pd.DataFrame(rows).rename(columns=str).assign(name=[f"row {at}" for at in range(600)])
+    parts = dd.from_pandas(frame, npartitions=3)
+    options = {"space": "l2", "method": "ivf", "id_column": "name", "force": True}
+    index = permidx.dask.build(folder, parts, **options)
+    assert index.search(rows[555], 1).ids.tolist() == ["row 555"]
+    with pytest.raises(ValueError, match="twice"):
+        permidx.dask.build(folder, dd.concat([parts, parts]), **options)
+    assert os.listdir(folder.parent) == [folder.name]
 
 
 def test_parquet(client, tmp_path, rows):

@@ -1,12 +1,11 @@
 //! What a method is given to build from.
 
-use std::collections::HashSet;
-
+use super::held_out::HeldOut;
 use crate::Result;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::row::Ordinal;
-use crate::search::{CostModel, SegmentView, TestQuery, ground_truth};
+use crate::search::{CostModel, Pager, SegmentView, TestQuery, ground_truth};
 use crate::settings::Settings;
 use crate::space::{Distance, Objects, Picked, Table, table_of};
 
@@ -25,10 +24,7 @@ pub(crate) struct BuildContext<'a> {
     pub seed: u64,
     pub costs: &'static dyn CostModel,
     pub monitor: &'a Monitor,
-    /// Objects that will serve as queries, in random order. They are indexed as any other,
-    /// but must not become pivots or entry points.
-    pub held_out: Vec<Ordinal>,
-    held_out_set: HashSet<Ordinal>,
+    pub held_out: HeldOut,
 }
 
 impl<'a> BuildContext<'a> {
@@ -41,9 +37,8 @@ impl<'a> BuildContext<'a> {
         monitor: &'a Monitor,
     ) -> Self {
         let count = HELD_OUT.min(objects.len() / HELD_OUT_ONE_IN);
-        let held_out = random_ordinals(objects.len(), count, Random::new(seed, 0));
-        let held_out_set = held_out.iter().copied().collect();
-        Self { space, objects, settings, seed, costs, monitor, held_out, held_out_set }
+        let held_out = HeldOut::new(random_ordinals(objects.len(), count, Random::new(seed, 0)));
+        Self { space, objects, settings, seed, costs, monitor, held_out }
     }
 
     /// The same build under other settings. It holds the same objects out.
@@ -65,7 +60,7 @@ impl<'a> BuildContext<'a> {
     }
 
     pub fn is_held_out(&self, ordinal: Ordinal) -> bool {
-        self.held_out_set.contains(&ordinal)
+        self.held_out.contains(ordinal)
     }
 
     /// Up to `count` distinct objects that are not held out: at least one, in random order.
@@ -102,7 +97,7 @@ impl<'a> BuildContext<'a> {
         let held_out = self.held_out.iter().take(count);
         let queries =
             held_out.map(|&ordinal| (self.objects.get(ordinal), Some(ordinal.unordered_row())));
-        ground_truth(self.view(table, self.rows()), queries.collect(), k, self.monitor)
+        ground_truth(self.view(table, self.rows()), queries.collect(), k, Pager::WARM, self.monitor)
     }
 }
 

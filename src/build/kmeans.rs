@@ -6,6 +6,7 @@ use super::context::BuildContext;
 use crate::Result;
 use crate::row::{Ordinal, Row};
 use crate::search::{Codes, Scored, ScoredRow, scored_rows};
+use crate::space::Table;
 use crate::store::Buffer;
 
 const STAGE: &str = "clustering pivots";
@@ -90,11 +91,22 @@ fn medoid(context: &BuildContext, members: &[Ordinal]) -> Option<Ordinal> {
         return None;
     }
     let table = context.table(context.objects.pick(members));
-    let rows: Vec<Row> = (0..members.len() as Row).collect();
-    let mut distances = Vec::new();
-    let sums = members.iter().zip(&rows).map(|(&ordinal, &row)| {
-        table.scorer_of(row).score_into(&rows, &mut distances);
-        Scored::new(distances.iter().sum(), ordinal)
-    });
+    let sums = summed_distances(&*table, members.len());
+    let sums = sums.zip(members).map(|(sum, &ordinal)| Scored::new(sum.distance(), ordinal));
     sums.min().map(Scored::ordinal)
+}
+
+/// The first of the `count` rows of `table` whose distances to the others sum to the least.
+pub(crate) fn central_place(table: &dyn Table, count: usize) -> usize {
+    summed_distances(table, count).min().map_or(0, |least| least.row() as usize)
+}
+
+/// Each row, with the sum of its distances to all.
+fn summed_distances(table: &dyn Table, count: usize) -> impl Iterator<Item = ScoredRow> {
+    let rows: Vec<Row> = (0..count as Row).collect();
+    let mut distances = Vec::new();
+    (0..count as Row).map(move |row| {
+        table.scorer_of(row).score_into(&rows, &mut distances);
+        ScoredRow::new(distances.iter().sum(), row)
+    })
 }

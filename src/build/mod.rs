@@ -4,10 +4,12 @@
 //! result may depend on which thread got to a piece of work first.
 
 mod context;
+mod held_out;
 pub(crate) mod kmeans;
 pub(crate) mod pivots;
 mod points;
 
 pub(crate) use context::BuildContext;
+pub(crate) use held_out::HeldOut;
 pub(crate) use pivots::Pivots;
 pub(crate) use points::{Points, order_by_locality};

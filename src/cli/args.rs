@@ -93,7 +93,7 @@ impl Wait {
 /// The flags of the commands that write and may build segments.
 #[derive(clap::Args)]
 pub(super) struct Building {
-    /// The most heap to build with, such as 512M or 2G; larger inputs become several segments
+    /// The most heap to build with, such as 512M or 2G; larger inputs are streamed through the disk
     /// [default: 4G, or what the index was built with]
     #[arg(long, value_name = "SIZE", value_parser = memory_size)]
     pub memory: Option<u64>,

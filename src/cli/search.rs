@@ -9,7 +9,7 @@ use super::watch::Watch;
 use super::{ids, terminal};
 use crate::input::{IdList, Reader, parse_line};
 use crate::output::ResultWriter;
-use crate::{Filter, Id, Index, OpenOptions, Result, SearchOptions};
+use crate::{Filter, Id, Index, Neighbors, OpenOptions, Result, SearchOptions};
 
 /// Find the nearest objects to each query
 #[derive(clap::Args)]
@@ -78,6 +78,9 @@ const BATCH_NEIGHBOURS: usize = 100_000;
 const MAX_BATCH_QUERIES: usize = 1024;
 /// A guess at how many neighbours a radius admits, which only sizes the batches.
 const NEIGHBOURS_IN_RADIUS: usize = 1000;
+
+const SCANNED: &str = "to keep the recall, a query had to read all of a segment that is larger than \
+    the memory budget; if that is too slow, lower --recall, widen the filter, or run permidx tune";
 
 impl Args {
     /// None where a radius alone limits the neighbours.
@@ -151,6 +154,9 @@ impl Args {
         };
         let flag = if self.query.is_some() { "--query" } else { "--id" };
         let found = found.map_err(|error| placed(error, || flag.to_owned()))?;
+        if found.scanned_beyond_memory() {
+            terminal::warn(SCANNED);
+        }
         let mut results = self.create_results(index)?;
         results.write(None, &found)?;
         results.finish()
@@ -162,10 +168,15 @@ impl Args {
         let watch = (self.output.as_os_str() != "-").then(Watch::new);
         let batch_size = self.batch_size();
         let mut created = None;
+        let mut has_warned = false;
         loop {
             let records = reader.by_ref().take(batch_size).collect::<Result<Vec<_>>>()?;
             let found =
                 with_objects(&reader, &records, |queries| index.search_batch(queries, options))?;
+            if !has_warned && found.iter().any(Neighbors::scanned_beyond_memory) {
+                has_warned = true;
+                terminal::warn(SCANNED);
+            }
             let mut results = match created {
                 Some(results) => results,
                 None => self.create_results(index)?,

@@ -14,6 +14,8 @@ use crate::{Object, Result};
 
 /// Squared lengths are capped here, well below where sums of them would leave `f32`.
 const MAX_SQUARED_LENGTH: f32 = 1e30;
+/// Lengths that are on the heap at one time: a megabyte of them.
+const MEASURED_AT_ONCE: usize = 256 << 10;
 
 /// The side of the distance that an object is on. Some embeddings treat the two differently.
 #[derive(Clone, Copy, PartialEq)]
@@ -53,16 +55,25 @@ pub(super) enum Embedding {
 impl Embedding {
     /// [`Embedding::Dot`], from the lengths of all objects.
     pub fn dot(context: &BuildContext) -> Result<Self> {
-        let squares = context.monitor.map("measuring lengths", context.rows(), |at| {
-            let mut vector = Vec::new();
-            context.space.embed(&context.objects.get(Ordinal::new(at)), &mut vector);
-            dot(&vector, &vector).min(MAX_SQUARED_LENGTH)
-        })?;
-        let sum: f64 = squares.iter().map(|&square| f64::from(square)).sum();
-        Ok(Self::Dot {
-            longest: squares.into_iter().fold(0.0, f32::max).sqrt(),
-            typical: (sum / context.rows() as f64).sqrt() as f32,
-        })
+        let rows = context.rows();
+        let mut sum = 0.0;
+        let mut greatest = 0.0f32;
+        for first in (0..rows).step_by(MEASURED_AT_ONCE) {
+            let count = MEASURED_AT_ONCE.min(rows - first);
+            let squares =
+                context.monitor.part_of(first, rows).map("measuring lengths", count, |at| {
+                    let mut vector = Vec::new();
+                    context
+                        .space
+                        .embed(&context.objects.get(Ordinal::new(first + at)), &mut vector);
+                    dot(&vector, &vector).min(MAX_SQUARED_LENGTH)
+                })?;
+            for square in squares {
+                sum += f64::from(square);
+                greatest = greatest.max(square);
+            }
+        }
+        Ok(Self::Dot { longest: greatest.sqrt(), typical: (sum / rows as f64).sqrt() as f32 })
     }
 
     /// Records what [`Embedding::open`] needs. Landmarks have stored their sections already.

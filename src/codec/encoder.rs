@@ -143,11 +143,22 @@ impl Codec {
         matrix::quantise(projected, out);
     }
 
+    /// Sets `out` to the code of an object that is stored.
+    pub fn encode_row(
+        &self,
+        space: &dyn Distance,
+        object: &Object,
+        scratch: &mut Vec<f32>,
+        out: &mut [u8],
+    ) {
+        self.encode(space, object, Role::Row, scratch, out);
+    }
+
     /// The code of each of `objects`.
     pub fn encode_rows(&self, context: &BuildContext, objects: Picked) -> Result<Codes> {
         let mut bytes = Buffer::zeroed(objects.len() * self.width);
         context.monitor.fill("making codes", &mut bytes, self.width, |row, out, scratch| {
-            self.encode(context.space, &objects.get(row), Role::Row, scratch, out);
+            self.encode_row(context.space, &objects.get(row), scratch, out);
         })?;
         Ok(Codes { bytes: bytes.freeze(), width: self.width })
     }

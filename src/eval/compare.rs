@@ -12,7 +12,7 @@ use crate::plan::COSTS;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::settings::Settings;
-use crate::space::{Objects, admit};
+use crate::space::{ObjectList, admit};
 use crate::{BuildOptions, Error, Index, Object, Result, SearchOptions, method};
 
 /// A method's sweep ends at this recall, or once it is this much slower than the scan.
@@ -153,11 +153,12 @@ impl Plan<'_> {
     pub fn projections(&self, objects: &[Object]) -> Result<Vec<Projected>> {
         let (IndexConfig { space, .. }, _) = IndexConfig::of_options(&self.scan)?;
         let distance = &*space.distance;
-        let mut packed = Objects::new(distance.kind());
+        let mut packed = ObjectList::new(distance.kind());
         for (object, position) in objects.iter().zip(0..) {
             let admitted = admit(distance, object.borrowed(), 0);
             packed.push(&admitted.map_err(|problem| Error::Object { position, problem })?);
         }
+        let packed = packed.finish();
         let settings = Settings::default();
         let context =
             BuildContext::new(distance, &packed, &settings, self.seed, &COSTS, self.monitor);

@@ -63,6 +63,18 @@ impl<T: Plain> Slab<T> {
         Self(bytes, PhantomData)
     }
 
+    /// Takes the vector over, without a copy. It is aligned for its own items alone.
+    pub fn from_vec(items: Vec<T>) -> Self {
+        struct Owner<T>(Vec<T>);
+
+        impl<T: Plain> AsRef<[u8]> for Owner<T> {
+            fn as_ref(&self) -> &[u8] {
+                self.0.as_bytes()
+            }
+        }
+        Self::new(Bytes::from_owner(Owner(items)))
+    }
+
     pub fn bytes(&self) -> &Bytes {
         &self.0
     }

@@ -10,7 +10,7 @@ use crate::method::{self, Definition};
 use crate::plan::auto;
 use crate::segment::NamedSpace;
 use crate::settings::{Setting, Settings};
-use crate::space::{self, Custom};
+use crate::space::{self, Custom, STORAGE};
 use crate::store::MANIFEST;
 use crate::{Error, Kind, Object, Result, Space};
 
@@ -52,6 +52,10 @@ fn spell_out(settings: &mut Settings, known: &[Setting]) {
         let value = settings.text(setting.name).unwrap_or(setting.default);
         let spelled = value.parse::<f64>().map_or(value.to_owned(), |number| format!("{number:?}"));
         settings.set(setting.name, spelled);
+    }
+    // Indexes from before there was this setting have its default, and must equal later ones.
+    if settings.text(STORAGE.name) == Some(STORAGE.default) {
+        settings.take(&[STORAGE]);
     }
 }
 

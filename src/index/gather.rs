@@ -7,6 +7,7 @@ use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
 use super::snapshot::{Address, Snapshot};
 use crate::Object;
+use crate::plan::effort::Aim;
 use crate::row::Ordinal;
 use crate::search::{Scored, Work};
 use crate::segment::{self, Admitted, Listed, Segment, SegmentSearch};
@@ -32,6 +33,7 @@ struct Hits {
     work: Work,
     /// The admitted rows of those segments.
     rows: usize,
+    scanned_beyond_memory: bool,
 }
 
 impl Hits {
@@ -62,7 +64,11 @@ impl Hits {
             id: snapshot.segments[place].id(scored.ordinal(), snapshot.manifest.text_ids),
             distance: scored.distance(),
         });
-        Neighbors { found: found.collect(), work: self.work }
+        Neighbors {
+            found: found.collect(),
+            work: self.work,
+            scanned_beyond_memory: self.scanned_beyond_memory,
+        }
     }
 }
 
@@ -98,7 +104,10 @@ impl Search<'_> {
                 let mut unanswered = Vec::new();
                 for (query, hits) in queries.iter().zip(&mut *all) {
                     hits.rows += admitted.count;
-                    match self.by_method(segment, admitted, query, hits) {
+                    let before = hits.work.distances;
+                    let found = self.by_method(segment, admitted, query, hits);
+                    self.note_scan(segment, hits.work.distances - before, hits);
+                    match found {
                         Some(found) => hits.merge(found, place, options.k),
                         None => unanswered.push((query, hits)),
                     }
@@ -111,10 +120,21 @@ impl Search<'_> {
                 let scanned = segment::scan_together(segment, admitted, bounded, most);
                 for ((_, hits), outcome) in unanswered.into_iter().zip(scanned) {
                     hits.work += outcome.work;
+                    self.note_scan(segment, outcome.work.distances, hits);
                     hits.merge(outcome.nearest, place, options.k);
                 }
             });
         }
+    }
+
+    /// Notes if so many distances were a scan that the user would want to know of.
+    #[inline]
+    fn note_scan(&self, segment: &Segment, distances: u64, hits: &mut Hits) {
+        let reader = &segment.reader;
+        hits.scanned_beyond_memory |= distances >= reader.rows as u64
+            && reader.definition.streams()
+            && reader.file.header().file_len > self.snapshot.manifest.memory
+            && matches!(self.options.aim, Aim::Recall(recall) if recall < 1.0);
     }
 
     /// Calls `search` with a segment and those of its rows that may be found.

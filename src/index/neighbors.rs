@@ -21,6 +21,7 @@ pub struct Neighbor {
 pub struct Neighbors {
     pub(super) found: Vec<Neighbor>,
     pub(super) work: Work,
+    pub(super) scanned_beyond_memory: bool,
 }
 
 impl Neighbors {
@@ -33,6 +34,14 @@ impl Neighbors {
     /// The comparisons that it made between stand-ins: codes, permutations or projections.
     pub fn estimate_count(&self) -> u64 {
         self.work.codes
+    }
+
+    /// Whether it read all of an `ivf` segment that is larger than the index's memory budget,
+    /// because nothing less would have given the recall asked for. The answer is right, but may
+    /// have taken as long as reading that file. A lower recall, a wider filter or
+    /// [`Writer::tune`](crate::Writer::tune) may avoid it.
+    pub fn scanned_beyond_memory(&self) -> bool {
+        self.scanned_beyond_memory
     }
 }
 

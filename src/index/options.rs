@@ -75,8 +75,9 @@ impl BuildOptions {
         Self { seed, ..self }
     }
 
-    /// The heap that building may take, in bytes: 4 GiB by default. Larger inputs become several
-    /// segments. Later writers keep to the same budget unless they are given another.
+    /// The heap that building may take, in bytes: 4 GiB by default. Larger inputs go through
+    /// scratch files into one `ivf` segment or, under another method, become several segments.
+    /// Later writers keep to the same budget unless they are given another.
     pub fn memory(self, bytes: u64) -> Self {
         Self { memory: bytes, ..self }
     }

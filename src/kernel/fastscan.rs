@@ -9,11 +9,15 @@
 //! up for sixteen neighbours (PQ fast scan). The invariant: every entry is
 //! `128 + scale * (its part of s.q)`, rounded, with one scale for the whole query. So entries add
 //! up in whole numbers, and one multiply-add turns their sum back into `s.q`.
+//!
+//! The rows of a list are estimated likewise, with its pivot as `c`. They may have several *planes*
+//! of signs, each of which counts twice the next: `s` then holds odd numbers, and is nearer to `r`.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u8x64, u16x8, u16x32, u32x16};
 
 use super::bfloat16::{self, UPPER_HALF};
+use super::matrix::ROUND_INTO_LOW_BITS;
 use super::path::dispatch;
 
 /// Neighbours of a node: two for each of the sixteen bytes that a shuffle looks up.
@@ -26,28 +30,42 @@ const SIGNS_OFFSET: usize = TERM_BYTES + MAX_DEGREE * 2;
 const ZERO: u8 = 128;
 /// The furthest that a table's entry may be from [`ZERO`].
 const MAX_ENTRY: f32 = 127.0;
+/// The most bits for a dimension of `r`. With as many, the bytes' own rounding is as large.
+pub(crate) const MAX_BITS: usize = 4;
+/// For each number of bits, the step that rounds a standard normal value best (Max, 1960). The
+/// dimensions of `r` are about normal, since codes are turned at random.
+const LEVEL_STEPS: [f32; MAX_BITS] = [1.596, 0.9957, 0.586, 0.3352];
+/// Makes an `r` of 0 round down. It is less than the least other `r`, in steps.
+const BELOW_A_TIE: f32 = 1e-3;
 
-/// The bytes that [`encode`] fills for codes of `width` bytes.
-pub(crate) const fn block_bytes(width: usize) -> usize {
-    SIGNS_OFFSET + width * MAX_DEGREE / 8
+/// The bytes that [`encode`] fills for codes of `width` bytes, with so many bits a dimension.
+pub(crate) const fn block_bytes(width: usize, bits: usize) -> usize {
+    SIGNS_OFFSET + bits * plane_bytes(width)
+}
+
+const fn plane_bytes(width: usize) -> usize {
+    width * MAX_DEGREE / 8
 }
 
 /// Describes up to [`MAX_DEGREE`] neighbours as seen from `centre`, in a zeroed block: the terms
-/// `|r|^2 + 2 f s.c`, the factors `2 f`, then 16 bytes of signs for each four dimensions.
+/// `|r|^2 + 2 f s.c`, the factors `2 f`, then for each plane 16 bytes of signs for each four
+/// dimensions. The block's length tells the number of planes. The highest comes first.
 pub(crate) fn encode<'a>(
     centre: &[u8],
     neighbours: impl Iterator<Item = &'a [u8]>,
     out: &mut [u8],
 ) {
-    let (numbers, signs) = out.split_at_mut(SIGNS_OFFSET);
+    let (numbers, planes) = out.split_at_mut(SIGNS_OFFSET);
+    let bits = planes.len() / plane_bytes(centre.len());
     let (terms, factors) = numbers.split_at_mut(TERM_BYTES);
     let terms = terms.as_chunks_mut::<4>().0;
     terms.fill(f32::INFINITY.to_le_bytes());
+    let mut levels = vec![0; centre.len()];
     for (slot, neighbour) in neighbours.enumerate() {
-        let Residual { squared, absolute, signs_dot_centre } =
-            dispatch!(_simd => Residual::new(centre, neighbour));
+        let Residual { squared, along, signs_dot_centre } =
+            dispatch!(_simd => Residual::new(centre, neighbour, bits, &mut levels));
         // With `f = |r|^2 / s.r`, the estimate is exact where the query is the neighbour.
-        let factor = bfloat16::round(2.0 * squared as f32 / absolute.max(1) as f32);
+        let factor = bfloat16::round(2.0 * squared as f32 / along.max(1) as f32);
         let term = squared as f32 + f32::from_bits(factor << 16) * signs_dot_centre as f32;
         terms[slot] = term.to_le_bytes();
         // Slots `i` and `16 + i` share a word of the factors, and a byte of the signs.
@@ -55,10 +73,12 @@ pub(crate) fn encode<'a>(
         factors[slot % 16 * 4 + half * 2..][..2].copy_from_slice(&(factor as u16).to_le_bytes());
         // `estimate` gets the sums of the even bytes first, and then those of the odd ones.
         let byte = slot % 8 * 2 + slot / 8 % 2;
-        let groups = centre.as_chunks::<4>().0.iter().zip(neighbour.as_chunks::<4>().0);
-        for ((c, n), signs) in groups.zip(signs.as_chunks_mut::<16>().0) {
-            let nibble = (0..4).fold(0, |bits, at| bits | u8::from(n[at] > c[at]) << at);
-            signs[byte] |= nibble << (half * 4);
+        for (bit, signs) in planes.chunks_mut(plane_bytes(centre.len())).rev().enumerate() {
+            for (&four, signs) in levels.as_chunks().0.iter().zip(signs.as_chunks_mut::<16>().0) {
+                // The product moves the lowest bit of each byte into the highest byte.
+                let lowest = u32::from_le_bytes(four) >> bit & 0x0101_0101;
+                signs[byte] |= ((lowest.wrapping_mul(0x0102_0408) >> 24) as u8) << (half * 4);
+            }
         }
     }
 }
@@ -68,21 +88,29 @@ struct Residual {
     /// `|r|^2`
     squared: i32,
     /// `s.r`
-    absolute: i32,
+    along: i32,
     /// `s.c`
     signs_dot_centre: i32,
 }
 
 impl Residual {
+    /// Also sets `levels`: for each dimension, its signs as the bits of a number.
     #[inline(always)]
-    fn new(centre: &[u8], neighbour: &[u8]) -> Self {
-        let mut sums = Self { squared: 0, absolute: 0, signs_dot_centre: 0 };
-        for (&c, &n) in centre.iter().zip(neighbour) {
-            let r = i32::from(n) - i32::from(c);
-            let c = i32::from(c) - i32::from(ZERO);
-            sums.squared += r * r;
-            sums.absolute += r.abs();
-            sums.signs_dot_centre += if r > 0 { c } else { -c };
+    fn new(centre: &[u8], neighbour: &[u8], bits: usize, levels: &mut [u8]) -> Self {
+        let residual = |(&c, &n): (&u8, &u8)| i32::from(n) - i32::from(c);
+        let squared: i32 = centre.iter().zip(neighbour).map(residual).map(|r| r * r).sum();
+        let spread = (squared.max(1) as f32 / centre.len() as f32).sqrt();
+        let per_step = 1.0 / (LEVEL_STEPS[bits - 1] * spread);
+        let highest = (1 << bits) - 1;
+        let middle = highest as f32 / 2.0 - BELOW_A_TIE;
+        let mut sums = Self { squared, along: 0, signs_dot_centre: 0 };
+        for ((c, n), level) in centre.iter().zip(neighbour).zip(levels) {
+            let r = residual((c, n));
+            let nearest = (r as f32 * per_step + middle).max(0.0).min(highest as f32);
+            *level = (nearest + ROUND_INTO_LOW_BITS).to_bits() as u8;
+            let s = 2 * i32::from(*level) - highest;
+            sums.along += s * r;
+            sums.signs_dot_centre += s * (i32::from(*c) - i32::from(ZERO));
         }
         sums
     }
@@ -131,8 +159,8 @@ impl Tables {
         self.offset = -f32::from(ZERO) * (code.len() / 4) as f32 / scale;
     }
 
-    /// The estimates for a node at squared distance `to_centre`, whose [`encode`]d bytes are
-    /// `block`, and a bit for each that is below `bound`. Empty slots are infinitely far.
+    /// The estimates for a node at squared distance `to_centre`, whose [`encode`]d bytes of one
+    /// plane are `block`, and a bit for each that is below `bound`. Empty slots are infinitely far.
     #[inline(always)]
     pub fn estimate<S: Simd>(
         &self,
@@ -142,6 +170,31 @@ impl Tables {
         bound: f32,
     ) -> ([f32; MAX_DEGREE], u64) {
         let (numbers, signs) = block.split_at(SIGNS_OFFSET);
+        apply(simd, numbers, self.signs_dot_query(simd, signs), to_centre, bound)
+    }
+
+    /// [`Tables::estimate`], for a block of any number of planes.
+    #[inline(always)]
+    pub fn estimate_planes<S: Simd>(
+        &self,
+        simd: S,
+        block: &[u8],
+        to_centre: f32,
+        bound: f32,
+    ) -> ([f32; MAX_DEGREE], u64) {
+        let (numbers, mut planes) = block.split_at(SIGNS_OFFSET);
+        let mut dots = [f32x16::splat(simd, 0.0); 2];
+        while let Some((signs, lower)) = planes.split_at_checked(size_of_val(&self.entries[..])) {
+            let [first, second] = self.signs_dot_query(simd, signs);
+            dots = [dots[0].mul_add(2.0, first), dots[1].mul_add(2.0, second)];
+            planes = lower;
+        }
+        apply(simd, numbers, dots, to_centre, bound)
+    }
+
+    /// `s.q` of one plane, for the first sixteen slots and for the others.
+    #[inline(always)]
+    fn signs_dot_query<S: Simd>(&self, simd: S, signs: &[u8]) -> [f32x16<S>; 2] {
         // A 16-bit lane sums an even byte plus 256 times an odd one; the odd ones are also
         // summed alone, and taken out afterwards.
         let mut both = [u16x32::splat(simd, 0); 2];
@@ -156,23 +209,38 @@ impl Tables {
                 odd[half] += found >> 8;
             }
         }
-        let factors: u32x16<S> = u8x64::from_slice(simd, &numbers[TERM_BYTES..]).bitcast();
-        let factors = [factors << 16, factors & UPPER_HALF];
-        let mut estimates = [0.0; MAX_DEGREE];
-        let mut below = 0;
+        let mut dots = [f32x16::splat(simd, 0.0); 2];
         for half in 0..2 {
             let odd = add_quarters(odd[half]);
             let even = add_quarters(both[half]) - (odd << 8);
             let (low, high) = even.combine(odd).widen();
             let sums: f32x16<S> = low.combine(high).cast_signed().to_float();
-            let terms: f32x16<S> = u8x64::from_slice(simd, &numbers[64 * half..][..64]).bitcast();
-            let signs_dot_query = sums.mul_add(self.step, self.offset);
-            let estimate = terms + to_centre - f32x16::from_bits(factors[half]) * signs_dot_query;
-            estimate.store_slice(&mut estimates[16 * half..][..16]);
-            below |= estimate.simd_lt(bound).to_bitmask() << (16 * half);
+            dots[half] = sums.mul_add(self.step, self.offset);
         }
-        (estimates, below)
+        dots
     }
+}
+
+/// Turns `s.q` into estimates, by a block's terms and factors.
+#[inline(always)]
+fn apply<S: Simd>(
+    simd: S,
+    numbers: &[u8],
+    dots: [f32x16<S>; 2],
+    to_centre: f32,
+    bound: f32,
+) -> ([f32; MAX_DEGREE], u64) {
+    let factors: u32x16<S> = u8x64::from_slice(simd, &numbers[TERM_BYTES..]).bitcast();
+    let factors = [factors << 16, factors & UPPER_HALF];
+    let mut estimates = [0.0; MAX_DEGREE];
+    let mut below = 0;
+    for half in 0..2 {
+        let terms: f32x16<S> = u8x64::from_slice(simd, &numbers[64 * half..][..64]).bitcast();
+        let estimate = terms + to_centre - f32x16::from_bits(factors[half]) * dots[half];
+        estimate.store_slice(&mut estimates[16 * half..][..16]);
+        below |= estimate.simd_lt(bound).to_bitmask() << (16 * half);
+    }
+    (estimates, below)
 }
 
 /// Each quarter of a vector has summed every fourth table.

@@ -1,10 +1,13 @@
 //! The kernels that methods use, on every SIMD path, against plain loops. Those that compute
 //! distances are tested through their spaces.
 
+use half::f16;
 use proptest::prelude::*;
+use zerocopy::IntoBytes;
 
 use super::counters::{self, Bitmap, CHUNK, Counters};
 use super::fastscan::{self, MAX_DEGREE, Tables};
+use super::panels::{self, LANES};
 use super::{Grid, bytes, dispatch, matrix, on_every_path};
 use crate::random::Random;
 use crate::testkit::check;
@@ -132,7 +135,7 @@ fn fastscan_gives_its_formula() {
         let neighbours = random_bytes(&mut random, count * width);
         let to_centre = sum_of_gaps(&centre, &query, 2);
         on_every_path(|path| {
-            let mut block = vec![0; fastscan::block_bytes(width)];
+            let mut block = vec![0; fastscan::block_bytes(width, 1)];
             let mut tables = Tables::default();
             fastscan::encode(&centre, neighbours.chunks(width), &mut block);
             let (estimates, below) = dispatch!(simd => {
@@ -154,5 +157,73 @@ fn fastscan_gives_its_formula() {
                 );
             }
         });
+    });
+}
+
+#[test]
+fn each_plane_makes_estimates_better() {
+    let width = 64;
+    let mut random = Random::new(1, 0);
+    let mut near = |centre: &[u8]| -> Vec<u8> {
+        centre.iter().map(|&byte| (f32::from(byte) + 12.0 * random.normal()) as u8).collect()
+    };
+    let centre = near(&[128; 64]);
+    let query = near(&centre);
+    let members: Vec<Vec<u8>> = (0..MAX_DEGREE).map(|_| near(&centre)).collect();
+    on_every_path(|path| {
+        let errors = [1, 2, 3, 4].map(|bits| {
+            let mut block = vec![0; fastscan::block_bytes(width, bits)];
+            let mut tables = Tables::default();
+            fastscan::encode(&centre, members.iter().map(|code| &code[..]), &mut block);
+            let (estimates, _) = dispatch!(simd => {
+                tables.fill(simd, &query);
+                tables.estimate_planes(simd, &block, sum_of_gaps(&centre, &query, 2), 0.0)
+            });
+            let error = |(code, estimate): (&Vec<u8>, f32)| {
+                (estimate / sum_of_gaps(code, &query, 2) - 1.0).abs()
+            };
+            members.iter().zip(estimates).map(error).sum::<f32>() / MAX_DEGREE as f32
+        });
+        assert!(errors.is_sorted_by(|more, less| 0.8 * more > *less), "{path}: {errors:?}");
+        assert!(errors[0] < 0.1 && errors[3] < 0.02, "{path}: {errors:?}");
+    });
+}
+
+#[test]
+fn panels_give_exact_squares_and_the_least_is_found() {
+    check(20, (1..33usize, 1..50usize, any::<u64>()), |(blocks, count, seed)| {
+        let width = blocks * 32;
+        let mut random = Random::new(seed, 0);
+        let mut code = |_| (0..width / 4).map(|_| random.bits() as u32).collect::<Vec<u32>>();
+        let query = code(0);
+        let codes: Vec<Vec<u32>> = (0..count).map(code).collect();
+        let mut packed = vec![0; count.div_ceil(LANES) * panels::panel_words(width)];
+        for (codes, panel) in codes.chunks(LANES).zip(packed.chunks_mut(panels::panel_words(width)))
+        {
+            panels::pack(codes.iter().map(|code| &code[..]), panel);
+        }
+        let stored =
+            |code: &[u32]| code.as_bytes().iter().map(|&byte| byte.max(1)).collect::<Vec<_>>();
+        let wanted = codes.iter().map(|code| sum_of_gaps(&stored(code), query.as_bytes(), 2));
+        let wanted: Vec<f32> = wanted.collect();
+        let least = (0..count).min_by(|&a, &b| wanted[a].total_cmp(&wanted[b])).unwrap();
+        on_every_path(|path| {
+            let mut found = vec![0.0; count.next_multiple_of(LANES)];
+            panels::Probe::new(&query).distances(&packed, &mut found);
+            assert_eq!(found[..count], wanted, "{path}");
+            assert_eq!(panels::least(&wanted), least, "{path}");
+        });
+    });
+}
+
+#[test]
+fn every_finite_half_widens_exactly() {
+    let halves: Vec<u16> =
+        (0..=u16::MAX).filter(|&bits| f16::from_bits(bits).is_finite()).collect();
+    let wanted: Vec<f32> = halves.iter().map(|&bits| f16::from_bits(bits).to_f32()).collect();
+    on_every_path(|path| {
+        let mut found = vec![0.0; halves.len()];
+        super::half::widen(&halves, &mut found);
+        assert!(found.as_bytes() == wanted.as_bytes(), "{path}");
     });
 }

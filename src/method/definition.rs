@@ -19,8 +19,24 @@ pub(crate) struct Definition {
     pub heap: fn(&Settings) -> usize,
     /// Whether, in a space with codes, its build needs no copy of the objects.
     pub builds_on_codes: bool,
-    pub build: for<'a> fn(&'a BuildContext<'a>) -> Result<Built<'a>>,
+    pub build: Build,
     pub open: fn(&SectionReader, &dyn Distance, Shape) -> Opened,
+}
+
+pub(crate) type BuildFn = for<'a> fn(&'a BuildContext<'a>) -> Result<Built<'a>>;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Build {
+    /// With all rows at hand, and some heap for each.
+    InMemory(BuildFn),
+    /// Through scratch files, as [`deal`](super::ivf::deal) starts it.
+    Streamed,
+}
+
+impl Definition {
+    pub fn streams(&self) -> bool {
+        matches!(self.build, Build::Streamed)
+    }
 }
 
 pub(crate) type Opened = Result<Box<dyn Method>, Fault>;

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::definition::{Built, Definition, Method, Opened, Serves};
+use super::definition::{Build, Built, Definition, Method, Opened, Serves};
 use crate::build::BuildContext;
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
@@ -27,7 +27,7 @@ pub(crate) const INVERTED: Definition = Definition {
     serves: Serves::Only(&["sparse-cosine", "jaccard"]),
     heap: |_| 0,
     builds_on_codes: false,
-    build,
+    build: Build::InMemory(build),
     open,
 };
 

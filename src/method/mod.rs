@@ -9,14 +9,16 @@ mod baseline;
 mod definition;
 pub(crate) mod graph;
 mod inverted;
+pub(crate) mod ivf;
 mod permutation;
 mod registry;
 mod scan;
 mod vptree;
 
-pub(crate) use definition::{Built, Definition, Method};
+pub(crate) use definition::{Build, BuildFn, Built, Definition, Method};
 pub(crate) use graph::GRAPH;
 pub(crate) use inverted::INVERTED;
+pub(crate) use ivf::IVF;
 pub(crate) use permutation::binperm::BINPERM;
 pub(crate) use registry::{METHODS, find};
 pub(crate) use scan::SCAN;

@@ -1,6 +1,6 @@
 //! `scan`: the exact answer, and the base of every speed-up.
 
-use super::definition::{Built, Definition, Method, Serves};
+use super::definition::{Build, Built, Definition, Method, Serves};
 use crate::format::Fault;
 use crate::search::{SearchContext, scan};
 
@@ -11,7 +11,7 @@ pub(crate) const SCAN: Definition = Definition {
     serves: Serves::Any,
     heap: |_| 0,
     builds_on_codes: false,
-    build: |_| Ok(Built::default()),
+    build: Build::InMemory(|_| Ok(Built::default())),
     open: |_, _, _| Ok(Box::new(Scan)),
 };
 

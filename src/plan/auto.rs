@@ -4,16 +4,21 @@ use super::cohorts::Trial;
 use super::sweep::{Step, Sweep};
 use crate::build::BuildContext;
 use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec, proxy_for};
-use crate::method::{BINPERM, Built, Definition, GRAPH, INVERTED, SCAN, VPTREE, graph};
+use crate::method::{
+    BINPERM, Build, BuildFn, Built, Definition, GRAPH, INVERTED, IVF, SCAN, VPTREE, graph,
+};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::search::{Meter, SegmentView, TestQuery, ground_truth};
+use crate::search::{Meter, Pager, SegmentView, TestQuery, ground_truth};
 use crate::settings::{Field, Setting, Settings};
-use crate::space::{Distance, Objects, Proxy, Table};
+use crate::space::{Distance, ObjectList, Proxy, Table};
+use crate::store::Workspace;
 use crate::{Object, Result};
 
 /// What a user may set under `auto`.
 pub(crate) const SETTINGS: &[Setting] = &[PROXY];
+
+const ASKED: &str = "it was asked for";
 
 /// Fewer rows than this are scanned whatever method was asked for.
 pub(crate) const FEWEST_ROWS: usize = 256;
@@ -39,32 +44,41 @@ const SHORTLIST: usize = 40;
 const FAITHFUL: f32 = 0.75;
 /// Landmarks cost each query about as many distances as a whole search without them.
 const FAITHFUL_LANDMARKS: f32 = 0.97;
+/// Lists without codes take a true distance for every row, so even poor codes are kept there.
+const FAITHFUL_IN_LISTS: f32 = 0.5;
+
+/// Why rows cannot be built in memory.
+#[derive(Clone, Copy)]
+pub(crate) struct Shortfall {
+    /// The budget that they would take.
+    pub needed: u64,
+    pub memory: u64,
+}
 
 /// How a segment is built, and why.
 pub(crate) struct Choice {
-    pub builder: Builder,
+    pub method: &'static Definition,
+    pub plan: BuildPlan,
     pub settings: Settings,
     pub reason: String,
 }
 
-/// A method, with what the choice has already made for it.
-pub(crate) enum Builder {
-    Method(&'static Definition),
+/// How to start the method's build, with what the choice has already made for it.
+pub(crate) enum BuildPlan {
+    InMemory(InMemory),
+    Streamed(Option<Box<TrainedCodec>>),
+}
+
+pub(crate) enum InMemory {
+    Anew(BuildFn),
     /// The codec that was tried need not be trained again.
     GraphOn(Box<TrainedCodec>),
 }
 
-impl Builder {
-    pub fn method(&self) -> &'static Definition {
+impl InMemory {
+    pub fn run<'a>(self, context: &'a BuildContext<'a>) -> Result<Built<'a>> {
         match self {
-            Self::Method(method) => method,
-            Self::GraphOn(_) => &GRAPH,
-        }
-    }
-
-    pub fn build<'a>(self, context: &'a BuildContext<'a>) -> Result<Built<'a>> {
-        match self {
-            Self::Method(method) => (method.build)(context),
+            Self::Anew(build) => build(context),
             Self::GraphOn(codec) => graph::build_on(context, Some(*codec)),
         }
     }
@@ -72,9 +86,18 @@ impl Builder {
 
 impl Choice {
     fn new(context: &BuildContext, method: &'static Definition, reason: &str) -> Self {
-        let settings = context.settings.clone();
-        Self { builder: Builder::Method(method), settings, reason: reason.to_owned() }
+        let plan = match method.build {
+            Build::InMemory(build) => BuildPlan::InMemory(InMemory::Anew(build)),
+            Build::Streamed => BuildPlan::Streamed(None),
+        };
+        Self { method, plan, settings: context.settings.clone(), reason: reason.to_owned() }
     }
+}
+
+/// Whether rows beyond the budget become one streamed segment, and not many. Sparse objects do
+/// not: their exact segments are faster than any lists of near rows.
+pub(crate) fn streams(space_name: Option<&str>, asked: Option<&Definition>) -> bool {
+    asked.map_or(!INVERTED.serves.space(space_name), Definition::streams)
 }
 
 /// The most heap for each row that any method which `auto` picks needs.
@@ -100,12 +123,25 @@ pub(crate) fn choose(
     context: &BuildContext,
     space_name: Option<&str>,
     asked: Option<&'static Definition>,
+    shortfall: Option<Shortfall>,
+    workspace: &Workspace,
 ) -> Result<Choice> {
     if context.rows() < FEWEST_ROWS {
         return Ok(Choice::new(context, &SCAN, "so few rows are always scanned"));
     }
-    if let Some(method) = asked {
-        return Ok(Choice::new(context, method, "it was asked for"));
+    match (asked, shortfall) {
+        (Some(method), _) if method.streams() => {
+            return lists(context, space_name, ASKED.to_owned(), workspace);
+        }
+        (Some(method), _) => return Ok(Choice::new(context, method, ASKED)),
+        (None, Some(Shortfall { needed, memory })) => {
+            let [needed, memory] = [needed, memory].map(|bytes| bytes.div_ceil(1 << 20));
+            let reason = format!(
+                "a graph of all rows would take {needed} MiB to build, and the budget is {memory} MiB"
+            );
+            return lists(context, space_name, reason, workspace);
+        }
+        (None, None) => {}
     }
     let sample = context.sample(SAMPLE, context.random("trial", 0));
     let table = context.scannable_table(context.objects.pick(&sample));
@@ -130,7 +166,7 @@ pub(crate) fn choose(
 
     let trained = TrainedCodec::new(context)?.expect("a space with a proxy has a codec");
     let share = faithfulness(context, &trained.codec, &sample, &*table)?;
-    let tested = format!("they shortlist {:.0}% of a sample's neighbours", 100.0 * share);
+    let tested = describe_faithfulness(share);
     let least = if proxy == Proxy::Landmarks { FAITHFUL_LANDMARKS } else { FAITHFUL };
     let mut settings = context.settings.clone();
     settings.set(PROXY.name, ProxyChoice::None);
@@ -151,7 +187,41 @@ pub(crate) fn choose(
         }
     }
     let choice = Choice::new(context, &GRAPH, &format!("{usual} ({tested})"));
-    Ok(Choice { builder: Builder::GraphOn(Box::new(trained)), ..choice })
+    Ok(Choice { plan: BuildPlan::InMemory(InMemory::GraphOn(Box::new(trained))), ..choice })
+}
+
+/// `ivf`, with codes unless they prove poor.
+fn lists(
+    context: &BuildContext,
+    space_name: Option<&str>,
+    reason: String,
+    workspace: &Workspace,
+) -> Result<Choice> {
+    let Some(trained) = TrainedCodec::new(context)? else {
+        return Ok(Choice::new(context, &IVF, &reason));
+    };
+    let example = context.objects.example();
+    // Under a dot product the longest rows would be the nearest pivots of all the others.
+    if doubts_codes(context.space, space_name, context.settings, &example)
+        && proxy_for(context.space, context.settings, &example) != Proxy::Dot
+    {
+        let row_bytes = context.objects.heap_bytes() / context.rows();
+        let count = (workspace.piece_bytes() / row_bytes).clamp(FEWEST_ROWS, SAMPLE);
+        let sample = context.sample(count, context.random("trial", 0));
+        let table = context.scannable_table(context.objects.pick(&sample));
+        let share = faithfulness(context, &trained.codec, &sample, &*table)?;
+        if share < FAITHFUL_IN_LISTS {
+            let tested = describe_faithfulness(share);
+            let reason = format!("{reason}; codes rank these rows poorly ({tested})");
+            return Ok(Choice::new(context, &IVF, &reason));
+        }
+    }
+    let plan = BuildPlan::Streamed(Some(Box::new(trained)));
+    Ok(Choice { plan, ..Choice::new(context, &IVF, &reason) })
+}
+
+fn describe_faithfulness(share: f32) -> String {
+    format!("they shortlist {:.0}% of a sample's neighbours", 100.0 * share)
 }
 
 /// Queries for a sample's segment: objects of the whole that are in no sample.
@@ -162,7 +232,7 @@ fn test_queries<'a>(
 ) -> Result<Vec<TestQuery<'a>>> {
     let held_out = whole.held_out.iter().take(QUERIES);
     let queries = held_out.map(|&ordinal| (whole.objects.get(ordinal), None));
-    ground_truth(segment, queries.collect(), K, monitor)
+    ground_truth(segment, queries.collect(), K, Pager::WARM, monitor)
 }
 
 /// The share of the true neighbours in `sample` that codes put on the shortlist. A byte has one
@@ -233,14 +303,13 @@ fn by_trial(context: &BuildContext, sample: &[Ordinal], scan_cost: f32) -> Resul
 
 /// The work at which `method` reaches the recall among the objects of `sample`.
 fn try_on(whole: &BuildContext, method: &Definition, sample: &[Ordinal]) -> Result<Step> {
-    let mut objects = Objects::new(whole.space.kind());
-    for &ordinal in sample {
-        objects.push(&whole.objects.get(ordinal));
-    }
+    let sampled = sample.iter().map(|&ordinal| whole.objects.get(ordinal));
+    let objects = ObjectList::collect(whole.space.kind(), sampled);
     let monitor = &whole.monitor.within("trying methods");
     let context =
         BuildContext::new(whole.space, &objects, whole.settings, whole.seed, whole.costs, monitor);
-    let built = (method.build)(&context)?;
+    let Build::InMemory(build) = method.build else { unreachable!("no contender streams") };
+    let built = build(&context)?;
     let order = RowOrder::new(&built.order);
     let table = context.scannable_table(objects.in_order(order));
     let opened = (method.open)(&built.sections.reader(), context.space, objects.all().shape());

@@ -13,7 +13,7 @@ use crate::format::calibration::{Calibration, Coverage, Curve, Point};
 use crate::method::Method;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::search::{SegmentView, TestQuery, ground_truth};
+use crate::search::{Pager, SegmentView, TestQuery, ground_truth};
 use crate::{Object, Result};
 
 /// The greatest k that every query's neighbours are found for.
@@ -87,6 +87,8 @@ pub(crate) struct Calibrator<'a> {
     pub segment: SegmentView<'a>,
     pub method: &'a dyn Method,
     pub row_of: &'a (dyn Fn(Ordinal) -> Row + Sync),
+    /// For the scans that find the true neighbours.
+    pub pager: Pager<'a>,
     pub monitor: &'a Monitor,
 }
 
@@ -104,7 +106,7 @@ impl Calibrator<'_> {
             return Ok(Calibration::default());
         }
         let stored = self.find_neighbours(queries)?;
-        let labels = clusters::label(self.segment.space, stored.iter().map(|query| &query.object));
+        let labels = clusters::label(self.segment.space, &stored);
         let pair = |(stored, cluster)| {
             let new = without_copies(self.segment, &stored, self.row_of);
             Pair { stored, new, cluster }
@@ -163,9 +165,11 @@ impl Calibrator<'_> {
         queries.truncate(FEWEST_QUERIES.max((BUDGET / self.segment.scan_cost()) as usize));
         let deep = if self.measures(GREATEST_K) { GREATEST_K_QUERIES } else { 0 };
         let others = queries.split_off(deep.min(queries.len()));
-        let mut found =
-            ground_truth(self.segment, queries, GREATEST_K + MOST_COPIES, self.monitor)?;
-        found.extend(ground_truth(self.segment, others, COMMON_K + MOST_COPIES, self.monitor)?);
+        let find = |queries, k| {
+            ground_truth(self.segment, queries, k + MOST_COPIES, self.pager, self.monitor)
+        };
+        let mut found = find(queries, GREATEST_K)?;
+        found.extend(find(others, COMMON_K)?);
         Ok(found)
     }
 

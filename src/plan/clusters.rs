@@ -2,25 +2,44 @@
 //!
 //! One cluster may need much more effort than the others, and their mean would hide that. Each
 //! query is joined with the few that are nearest to it. Most data then hangs together as one
-//! piece, and only data with wide gaps falls apart.
+//! piece, and only data with wide gaps falls apart. Thinly spread rows around a dense core hang
+//! together with it, and are told apart by how far their neighbours are.
 
 use rayon::prelude::*;
 
-use crate::Object;
+use super::coverage::{JUDGED, linear};
 use crate::row::Row;
-use crate::search::select_nearest;
-use crate::space::{Distance, Objects, table_of};
+use crate::search::{TestQuery, select_nearest};
+use crate::space::{Distance, ObjectList, table_of};
 
 /// The queries that each is joined with, itself included. With fewer, chance leaves islands.
 const JOINED: usize = 5;
+/// Queries whose neighbours are so many times as far as the median one's are a cluster, if they
+/// outnumber those from half as far on. A mere tail of the others does not.
+const THIN: f32 = 3.0;
 
-/// For each of `queries`, which are at least one, the place of the first in its cluster.
-pub(super) fn label<'q>(
-    space: &dyn Distance,
-    queries: impl Iterator<Item = &'q Object<'q>>,
-) -> Vec<usize> {
-    let mut objects = Objects::new(space.kind());
-    queries.for_each(|query| objects.push(query));
+/// For each of `queries`, which are at least one, a number that those of its cluster share.
+pub(super) fn label(space: &dyn Distance, queries: &[TestQuery]) -> Vec<usize> {
+    let mut labels = joined(space, queries);
+    let reach = |query: &TestQuery| {
+        let last = query.neighbours.get(JUDGED - 1);
+        last.map_or(0.0, |last| linear(last.distance(), space.is_squared()))
+    };
+    let mut sorted: Vec<f32> = queries.iter().map(reach).collect();
+    sorted.sort_by(f32::total_cmp);
+    let limit = THIN * sorted[sorted.len() / 2];
+    let beyond = |limit: f32| sorted.iter().filter(|&&reach| reach > limit).count();
+    if limit > 0.0 && 2 * beyond(limit) > beyond(limit / 2.0) {
+        let thin = labels.iter_mut().zip(queries).filter(|(_, query)| reach(query) > limit);
+        thin.for_each(|(label, _)| *label += queries.len());
+    }
+    labels
+}
+
+/// For each query, the place of the first of those that it hangs together with.
+fn joined(space: &dyn Distance, queries: &[TestQuery]) -> Vec<usize> {
+    let objects =
+        ObjectList::collect(space.kind(), queries.iter().map(|query| query.object.borrowed()));
     let table = table_of(space, objects.all(), false);
     let all: Vec<Row> = (0..objects.len() as Row).collect();
     let nearest_to = |&query: &Row| {

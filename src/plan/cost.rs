@@ -81,6 +81,15 @@ const LANDMARK_ROW: f32 = 15.0;
 const PIVOT_SELECTED: f32 = 2.0;
 const PIVOT_SORTED: f32 = 15.0;
 
+// Inverted files.
+
+/// Bytes of panels that are multiplied in a nanosecond, from the last-level cache.
+const PANEL_BYTES_A_NANOSECOND: f32 = 48.0;
+/// A block's sums and its comparison, besides reading it.
+const LIST_BLOCK: f32 = 10.0;
+/// A finalist's share of the selections and of the sort.
+const FINALIST: f32 = 40.0;
+
 // Graphs and trees.
 
 /// A hop on true distances: missing the cache for a list, and the beam's insertions.
@@ -218,6 +227,11 @@ impl CostModel for Costs {
             }
             ScatteredCodes { count, width } => each(count, SCATTERED_CODE * code(width)),
             TreeCodes { count, width } => each(count, TREE_CODE * code(width)),
+            PanelCodes { count, width } => each(count, width as f32 / PANEL_BYTES_A_NANOSECOND),
+            ListBlocks { lists, blocks, bytes } => {
+                each(lists, MISS) + each(blocks, LIST_BLOCK + bytes as f32 / BYTES_A_NANOSECOND)
+            }
+            Finalists { count } => each(count, FINALIST),
             TreeCandidates { count } | TreeLeaves { count } => each(count, MISS),
             Reranking { candidates } => each(candidates, RERANKED),
             Hops { count } => each(count, HOP),

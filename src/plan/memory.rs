@@ -13,6 +13,9 @@ use crate::space::Distance;
 const ORDER_BYTES: usize = 16;
 /// Stands for the codes where there are none: a table keeps a few numbers beside each object.
 const TABLE_EXTRAS: usize = 32;
+/// A streamed build has its own uses for the heap, so objects may stay there only while they take
+/// one part in so many.
+const STREAMED_ONE_IN: usize = 4;
 
 /// Some objects: how many, and the heap that they and their ids take while they wait.
 #[derive(Clone, Copy, Debug, Default)]
@@ -48,6 +51,10 @@ impl HeapEstimate {
         settings: &Settings,
         example: &Object,
     ) -> Self {
+        if method.is_some_and(Definition::streams) {
+            let object_copies = STREAMED_ONE_IN;
+            return Self { object_copies, code_bytes: 0, may_drop_codes: false, method_bytes: 0 };
+        }
         let width = code_width(space, settings, example);
         let on_codes = width.is_some() && method.is_none_or(|method| method.builds_on_codes);
         Self {

@@ -55,7 +55,8 @@ impl Sweep<'_> {
         };
         let is_other = |row| query.left_out.binary_search(&row).is_err();
         let top = self.segment.top_k(wanted.len(), Some(&is_other));
-        let request = Request { held_out: &query.left_out, ..Request::at_effort(effort) };
+        let request =
+            Request { held_out: &query.left_out, is_measured: true, ..Request::at_effort(effort) };
         let mut context =
             SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
         self.method.search(&mut context);

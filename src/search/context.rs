@@ -37,6 +37,9 @@ pub(crate) struct Request<'a> {
     pub held_out: &'a [Row],
     /// Whether the caller repeats a search that falls short, so that the method need not.
     pub is_reviewed: bool,
+    /// Whether it measures what the effort gives. A method should then not make up for falling short,
+    /// or the curves would credit the effort with what it does not give for a smaller k.
+    pub is_measured: bool,
     /// Whether every candidate gets its true distance, whatever its code says.
     pub distrusts_codes: bool,
 }
@@ -50,6 +53,7 @@ impl Request<'_> {
             settings: &NO_SETTINGS,
             held_out: &[],
             is_reviewed: false,
+            is_measured: false,
             distrusts_codes: false,
         }
     }
@@ -98,6 +102,20 @@ impl<'a> SearchContext<'a> {
     pub fn score(&mut self, rows: &[Row], out: &mut [f32]) {
         let table = self.segment.table;
         self.pager.fetch_each(rows.iter().map(|&row| table.bytes_of(row..row.saturating_add(1))));
+        self.score_fetched(rows, out);
+    }
+
+    /// Starts reading all that scoring and offering these rows will touch.
+    pub fn fetch_rows(&self, rows: impl Iterator<Item = Row> + Clone) {
+        let SegmentView { table, order, .. } = self.segment;
+        self.pager.fetch_each(rows.clone().map(|row| table.bytes_of(row..row.saturating_add(1))));
+        let ordinals = rows.filter_map(|row| order.ordinals().get(row as usize));
+        self.pager.fetch_each(ordinals.map(std::slice::from_ref));
+    }
+
+    /// [`SearchContext::score`], for rows whose pages have been asked for.
+    #[inline]
+    pub fn score_fetched(&mut self, rows: &[Row], out: &mut [f32]) {
         self.query.scorer.score(rows, out);
         self.meter.record(Event::Distances { count: rows.len() });
     }

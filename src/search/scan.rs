@@ -1,6 +1,9 @@
 //! The exact search: every row is offered, a strip of rows at a time.
 
+use std::ops::Range;
+
 use super::context::SearchContext;
+use super::view::SegmentView;
 use crate::row::Row;
 
 /// Bytes of rows that a group of queries shares while they are in the second-level cache.
@@ -22,12 +25,21 @@ pub(crate) fn alone(context: &mut SearchContext) {
 
 /// Scans one segment for several queries, reading each row from memory once.
 pub(crate) fn together(contexts: &mut [SearchContext]) {
+    let rows = contexts.first().map_or(0, |first| first.segment.rows as Row);
+    together_over(contexts, 0..rows);
+}
+
+/// [`together`], for some of the rows.
+pub(super) fn together_over(contexts: &mut [SearchContext], rows: Range<Row>) {
     let Some(first) = contexts.first() else { return };
-    let rows = first.segment.rows as Row;
-    let strip = strip_rows(first, contexts.len());
-    for start in (0..rows).step_by(strip as usize) {
+    let strip = match (first.pager.is_cold(), contexts.len()) {
+        (true, _) => rows_in(first.segment, COLD_STRIP_BYTES),
+        (false, 1) => first.segment.rows as Row,
+        (false, _) => rows_in(first.segment, STRIP_BYTES),
+    };
+    for start in rows.clone().step_by(strip as usize) {
         for context in &mut *contexts {
-            context.scan(start..rows.min(start + strip));
+            context.scan(start..rows.end.min(start + strip));
         }
     }
 }
@@ -41,11 +53,11 @@ pub(crate) fn listed_together(contexts: &mut [SearchContext], rows: &[Row]) {
     }
 }
 
-fn strip_rows(context: &SearchContext, queries: usize) -> u32 {
-    let table = context.segment.table;
-    let rows = context.segment.rows as Row;
-    let is_cold = context.pager.is_cold();
-    if table.scans_whole() || (queries == 1 && !is_cold) {
+/// The rows of which a scan reads about `bytes`; all, if it is much faster for all at once.
+pub(super) fn rows_in(segment: SegmentView, bytes: usize) -> Row {
+    let table = segment.table;
+    let rows = segment.rows as Row;
+    if table.scans_whole() {
         return rows;
     }
     let read = match table.scan_bytes_of(0..rows) {
@@ -53,6 +65,5 @@ fn strip_rows(context: &SearchContext, queries: usize) -> u32 {
         lower_bounds => lower_bounds,
     };
     let row_bytes = (read.len() / rows as usize).max(1);
-    let strip_bytes = if is_cold { COLD_STRIP_BYTES } else { STRIP_BYTES };
-    (strip_bytes / row_bytes + 1).next_multiple_of(STRIP_ALIGNMENT) as u32
+    (bytes / row_bytes + 1).next_multiple_of(STRIP_ALIGNMENT) as Row
 }

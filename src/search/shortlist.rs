@@ -11,8 +11,7 @@ const SPARE: usize = 8;
 pub(crate) fn select_nearest(distances: &[f32], count: usize, nearest: &mut Vec<ScoredRow>) {
     let mut list = Shortlist::reusing(count, std::mem::take(nearest));
     list.offer_run(0, distances, |_| true);
-    *nearest = list.into_scored();
-    nearest.sort_unstable();
+    *nearest = list.into_sorted();
 }
 
 /// The rows with the least scores so far.
@@ -32,7 +31,8 @@ impl Shortlist {
         Self::reusing(wanted, Vec::new())
     }
 
-    fn reusing(wanted: usize, mut kept: Vec<ScoredRow>) -> Self {
+    /// [`Shortlist::new`], in the memory of an earlier one.
+    pub fn reusing(wanted: usize, mut kept: Vec<ScoredRow>) -> Self {
         kept.clear();
         Self { wanted, bound: f32::NAN, kept }
     }
@@ -45,12 +45,31 @@ impl Shortlist {
             if score >= self.bound || !admits(row) {
                 continue;
             }
-            self.kept.push(ScoredRow::new(score, row));
-            if self.kept.len() >= 2 * self.wanted + SPARE {
-                self.bound = self.kept.select_nth_unstable(self.wanted - 1).1.distance();
-                self.kept.truncate(self.wanted);
-            }
+            self.push(score, row);
         }
+    }
+
+    /// Only a score below this is worth a [`Shortlist::push`].
+    #[inline(always)]
+    pub fn bound(&self) -> f32 {
+        self.bound.min(f32::INFINITY)
+    }
+
+    /// Takes a row, which must come after all earlier ones.
+    #[inline(always)]
+    pub fn push(&mut self, score: f32, row: Row) {
+        self.kept.push(ScoredRow::new(score, row));
+        if self.kept.len() >= 2 * self.wanted + SPARE {
+            self.bound = self.kept.select_nth_unstable(self.wanted - 1).1.distance();
+            self.kept.truncate(self.wanted);
+        }
+    }
+
+    /// Least first.
+    pub fn into_sorted(self) -> Vec<ScoredRow> {
+        let mut least = self.into_scored();
+        least.sort_unstable();
+        least
     }
 
     fn into_scored(mut self) -> Vec<ScoredRow> {

@@ -51,6 +51,12 @@ impl<'a> TopK<'a> {
         Self { witnesses, ..self }
     }
 
+    /// How many witnesses it has noted, if it looks for any.
+    #[inline]
+    pub fn witnessed(&self) -> Option<usize> {
+        self.witnesses.as_ref().map(Witnesses::len)
+    }
+
     pub fn take_sighted(&mut self) -> Sighted {
         self.witnesses.take().map(Witnesses::into_sighted).unwrap_or_default()
     }

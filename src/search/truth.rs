@@ -1,5 +1,7 @@
 //! Queries whose true neighbours are known, which recall is measured and methods are tuned on.
 
+use std::ops::Range;
+
 use super::context::{Request, SearchContext};
 use super::pager::Pager;
 use super::scan;
@@ -8,6 +10,10 @@ use super::view::SegmentView;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
 use crate::{Object, Result};
+
+/// Bytes of rows that all queries go through while they are in the page cache: little beside any
+/// machine's memory, and a fraction of a second for a group of queries.
+const STRETCH_BYTES: usize = 128 << 20;
 
 /// A query, and what a search for it should find.
 pub(crate) struct TestQuery<'a> {
@@ -19,29 +25,62 @@ pub(crate) struct TestQuery<'a> {
 }
 
 /// Finds the `k` nearest rows of each query by scanning. A query may come with its own row.
+///
+/// All queries go through one stretch of the rows before the next, so that a segment beyond memory
+/// is read from the disk once.
 pub(crate) fn ground_truth<'a>(
     segment: SegmentView,
     queries: Vec<(Object<'a>, Option<Row>)>,
     k: usize,
+    pager: Pager,
     monitor: &Monitor,
 ) -> Result<Vec<TestQuery<'a>>> {
-    let groups: Vec<_> = queries.chunks(scan::GROUP).collect();
-    let found = monitor.map_slowly("finding true neighbours", groups.len(), |at| {
-        let group = groups[at];
-        let others: Vec<_> = group.iter().map(|&(_, own)| move |row| Some(row) != own).collect();
-        let contexts = group.iter().zip(&others).map(|((object, _), is_other)| {
-            let top = segment.top_k(k, Some(is_other));
-            SearchContext::new(segment, object, Request::at_effort(1), top, Pager::WARM)
-        });
-        let mut contexts: Vec<SearchContext> = contexts.collect();
-        scan::together(&mut contexts);
-        contexts.into_iter().map(|context| context.top.into_sorted()).collect::<Vec<_>>()
-    })?;
-    let answered = queries.into_iter().zip(found.into_iter().flatten());
-    let tests = answered.map(|((object, own_row), neighbours)| TestQuery {
+    let test = |(object, own_row)| TestQuery {
         object,
         left_out: Vec::from_iter(own_row),
-        neighbours,
+        neighbours: Vec::new(),
+    };
+    let mut tests: Vec<TestQuery> = queries.into_iter().map(test).collect();
+    let rows = segment.rows as Row;
+    let stretch = scan::rows_in(segment, STRETCH_BYTES);
+    let groups = tests.len().div_ceil(scan::GROUP);
+    let steps = groups * rows.div_ceil(stretch) as usize;
+    for (done, start) in (0..rows).step_by(stretch as usize).enumerate() {
+        let rows = start..rows.min(start + stretch);
+        pager.fetch(segment.table.scan_bytes_of(rows.clone()));
+        pager.fetch(segment.table.bytes_of(rows.clone()));
+        let monitor = monitor.part_of(done * groups, steps);
+        let found = monitor.map_slowly("finding true neighbours", groups, |at| {
+            let group = tests.chunks(scan::GROUP).nth(at).unwrap_or(&[]);
+            nearer_among(segment, rows.clone(), group, k)
+        })?;
+        for (test, found) in tests.iter_mut().zip(found.into_iter().flatten()) {
+            test.neighbours.extend(found);
+            test.neighbours.sort();
+            test.neighbours.truncate(k);
+        }
+    }
+    Ok(tests)
+}
+
+/// For each query, those of `rows` that may be among its `k` nearest.
+fn nearer_among(
+    segment: SegmentView,
+    rows: Range<Row>,
+    group: &[TestQuery],
+    k: usize,
+) -> Vec<Vec<Scored<Ordinal>>> {
+    let is_other = |test: &TestQuery| {
+        let own = test.left_out.first().copied();
+        move |row| Some(row) != own
+    };
+    let others: Vec<_> = group.iter().map(is_other).collect();
+    let contexts = group.iter().zip(&others).map(|(test, is_other)| {
+        let bound = test.neighbours.get(k - 1).map_or(f32::INFINITY, |last| last.distance());
+        let top = segment.top_k(k, Some(is_other)).within(bound);
+        SearchContext::new(segment, &test.object, Request::at_effort(1), top, Pager::WARM)
     });
-    Ok(tests.collect())
+    let mut contexts: Vec<SearchContext> = contexts.collect();
+    scan::together_over(&mut contexts, rows);
+    contexts.into_iter().map(|context| context.top.into_sorted()).collect()
 }

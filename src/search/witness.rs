@@ -76,6 +76,10 @@ impl<'a> Witnesses<'a> {
         true
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.distances.len()
+    }
+
     pub(super) fn clear(&mut self) {
         self.distances.clear();
         self.overflowed = false;

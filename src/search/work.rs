@@ -64,6 +64,21 @@ pub(crate) enum Event {
         count: usize,
         width: usize,
     },
+    /// Codes in panels were compared.
+    PanelCodes {
+        count: usize,
+        width: usize,
+    },
+    /// The entries of some lists were estimated, in blocks of so many bytes.
+    ListBlocks {
+        lists: usize,
+        blocks: usize,
+        bytes: usize,
+    },
+    /// So many of those were selected and sorted.
+    Finalists {
+        count: usize,
+    },
     /// Candidates that a tree's search kept in a heap.
     TreeCandidates {
         count: usize,
@@ -228,8 +243,11 @@ impl Meter {
             | CodeScan { count, .. }
             | ScatteredCodes { count, .. }
             | TreeCodes { count, .. }
+            | PanelCodes { count, .. }
             | PlaneScan { rows: count, .. } => self.work.codes += count as u64,
-            CodedHops { count, .. } => self.work.codes += (count * MAX_DEGREE) as u64,
+            CodedHops { count, .. } | ListBlocks { blocks: count, .. } => {
+                self.work.codes += (count * MAX_DEGREE) as u64
+            }
             _ => {}
         }
         let is_streamed = matches!(event, CodeScan { .. } | PlaneScan { .. } | ScoreScan { .. });

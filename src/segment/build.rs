@@ -4,23 +4,55 @@ use std::sync::Arc;
 
 use super::committed::Segment;
 use super::id_list::IdList;
+use super::id_spill::IdSpill;
 use super::reader::{NamedSpace, SegmentReader};
 use super::tuning::TuningQueries;
-use crate::Result;
-use crate::build::BuildContext;
-use crate::format::manifest::Entry;
+use crate::build::{BuildContext, HeldOut};
+use crate::format::manifest::{Entry, FileRef};
 use crate::format::segment::Access;
+use crate::method::ivf::{self, Arranged, Assigned};
 use crate::method::{Built, Definition};
 use crate::plan::COSTS;
-use crate::plan::auto::{self, Choice};
+use crate::plan::auto::{self, BuildPlan, Choice, Shortfall};
 use crate::plan::calibrate::Queries;
 use crate::progress::Monitor;
-use crate::row::RowOrder;
+use crate::row::{Ordinal, RowOrder};
 use crate::settings::Settings;
 use crate::space::Objects;
-use crate::store::{Folder, SectionWriter};
+use crate::store::{Folder, Image, SectionWriter, Workspace, invert};
+use crate::{Id, Result};
 
-/// What all segments of an index are built with.
+/// The ids of a new segment, by ordinal.
+pub(crate) enum NewIds {
+    Listed(IdList),
+    Spilled(Box<IdSpill>),
+}
+
+impl NewIds {
+    pub fn get(&self, ordinal: Ordinal) -> Id {
+        match self {
+            Self::Listed(ids) => ids.get(ordinal),
+            Self::Spilled(ids) => ids.get(ordinal),
+        }
+    }
+
+    /// What they take, or would take, on the heap.
+    pub fn heap_bytes(&self) -> usize {
+        match self {
+            Self::Listed(ids) => ids.heap_bytes(),
+            Self::Spilled(ids) => ids.count().heap_bytes(),
+        }
+    }
+
+    fn pack(&mut self, monitor: &Monitor) -> Result<SectionWriter<'_>> {
+        match self {
+            Self::Listed(ids) => Ok(ids.pack()),
+            Self::Spilled(ids) => ids.pack(monitor),
+        }
+    }
+}
+
+/// What a segment is built with.
 pub(crate) struct Builder<'a> {
     pub space: &'a NamedSpace,
     /// `None` for `auto`.
@@ -29,6 +61,11 @@ pub(crate) struct Builder<'a> {
     pub seed: u64,
     /// What it is calibrated on, in place of its own rows.
     pub tuning: Option<&'a TuningQueries>,
+    pub workspace: &'a Workspace,
+    /// Set if `auto` must not build in memory.
+    pub shortfall: Option<Shortfall>,
+    /// Set if other processes have found the lists of all rows.
+    pub assigned: Option<&'a Assigned>,
     pub monitor: &'a Monitor,
 }
 
@@ -36,50 +73,116 @@ impl Builder<'_> {
     /// Writes a segment of at least one object into `folder`, where no commit names it yet.
     pub fn build(
         &self,
-        objects: &Objects,
-        ids: &IdList,
+        objects: Objects,
+        ids: NewIds,
         folder: &mut Folder,
     ) -> Result<Arc<Segment>> {
-        let space = &*self.space.distance;
-        let context =
-            BuildContext::new(space, objects, self.settings, self.seed, &COSTS, self.monitor);
-        let Choice { builder, settings, reason } =
-            auto::choose(&context, self.space.name, self.method)?;
-        let context = context.with_settings(&settings);
-
-        let method = builder.method();
-        let Built { order, sections: method_sections } = builder.build(&context)?;
-        let mut sections = SectionWriter::default();
-        sections.set("rows", objects.len());
-        sections.set("staged", objects.heap_bytes() + ids.heap_bytes());
-        sections.set("method", method.name);
-        sections.set("reason", reason);
-        sections.nest("ids", ids.pack());
-        if !order.is_empty() {
-            sections.copy("order.ordinals", Access::Random, &order);
-            sections.copy(
-                "order.rows",
-                Access::Random,
-                &RowOrder::new(&order).inverse(order.len()),
-            );
-        }
-        sections.nest("objects", space.pack(objects.in_order(RowOrder::new(&order)), true));
-        sections.nest("method", method_sections);
-        let file = folder.write(&sections, self.monitor)?;
-        // Calibration runs on the mapped file, so the method's heap can go.
-        drop(sections);
-        drop(order);
-
-        let reader = SegmentReader::open(folder.path(), file, self.space, objects.all().shape())?;
+        let shape = objects.all().shape();
+        // Calibration runs on the mapped file, when all that the build held has gone.
+        let (file, held_out) = self.write(objects, ids, folder)?;
+        let reader = SegmentReader::open(folder.path(), file, self.space, shape)?;
         let queries = match self.tuning.filter(|_| !reader.method.is_exact()) {
             Some(tuning) => tuning.for_calibration(self.space)?,
             None => {
-                let with_row = |&ordinal| (objects.get(ordinal), reader.row(ordinal));
-                Queries::HeldOut(context.held_out.iter().map(with_row).collect())
+                let rows = held_out.iter().map(|&ordinal| reader.row(ordinal));
+                Queries::HeldOut(rows.map(|row| (reader.table.object(row), row)).collect())
             }
         };
         let calibration = reader.calibrate(queries, self.monitor)?;
-        let entry = Entry { file, rows: objects.len(), calibration, ..Entry::default() };
+        let entry = Entry { file, rows: shape.rows, calibration, ..Entry::default() };
         Segment::with_reader(folder.path(), entry, Arc::new(reader))
+    }
+
+    /// The pivots that [`Builder::build`] would train; `None` if it would not build lists.
+    pub fn train_shared(&self, objects: &Objects) -> Result<Option<Image>> {
+        let context = self.context(objects);
+        let BuildPlan::Streamed(codec) = self.choose(&context)?.plan else { return Ok(None) };
+        ivf::train_shared(&context, codec.map(|codec| *codec), self.workspace).map(Some)
+    }
+
+    fn context<'c>(&'c self, objects: &'c Objects) -> BuildContext<'c> {
+        let space = &*self.space.distance;
+        BuildContext::new(space, objects, self.settings, self.seed, &COSTS, self.monitor)
+    }
+
+    fn choose(&self, context: &BuildContext) -> Result<Choice> {
+        auto::choose(context, self.space.name, self.method, self.shortfall, self.workspace)
+    }
+
+    fn write(
+        &self,
+        objects: Objects,
+        mut ids: NewIds,
+        folder: &mut Folder,
+    ) -> Result<(FileRef, HeldOut)> {
+        let Self { workspace, monitor, .. } = *self;
+        let space = &*self.space.distance;
+        let context = self.context(&objects);
+        let held_out = context.held_out.clone();
+        let Choice { method, plan, settings, reason } = self.choose(&context)?;
+        let context = context.with_settings(&settings);
+
+        let mut head = SectionWriter::default();
+        head.set("rows", objects.len());
+        head.set("staged", objects.heap_bytes() + ids.heap_bytes());
+        head.set("method", method.name);
+        head.set("reason", reason);
+        let file = match plan {
+            BuildPlan::InMemory(build) => {
+                self.write_built(head, &mut ids, &objects, build.run(&context)?, folder)?
+            }
+            BuildPlan::Streamed(codec) => {
+                let codec = codec.map(|codec| *codec);
+                let dealt = ivf::deal(&context, space, codec, self.assigned, workspace)?;
+                // The rows lie in buckets now, so their first copy can go.
+                drop(context);
+                drop(objects);
+                self.write_arranged(head, &mut ids, dealt.lay_out(workspace, monitor)?, folder)?
+            }
+        };
+        Ok((file, held_out))
+    }
+
+    /// Writes `head`, and behind it what a method has built in memory.
+    fn write_built(
+        &self,
+        head: SectionWriter,
+        ids: &mut NewIds,
+        objects: &Objects,
+        Built { order, sections: own }: Built,
+        folder: &mut Folder,
+    ) -> Result<FileRef> {
+        let row_order = RowOrder::new(&order);
+        let mut sections = head;
+        sections.nest("ids", ids.pack(self.monitor)?);
+        if !order.is_empty() {
+            sections.copy("order.ordinals", Access::Random, &order);
+            sections.copy("order.rows", Access::Random, &row_order.inverse(objects.len()));
+        }
+        sections.nest("objects", self.space.distance.pack(objects.in_order(row_order), true));
+        sections.nest("method", own);
+        folder.write(&sections, self.monitor)
+    }
+
+    /// The same for a streamed build.
+    fn write_arranged(
+        &self,
+        head: SectionWriter,
+        ids: &mut NewIds,
+        Arranged { objects, order, sections: own }: Arranged,
+        folder: &mut Folder,
+    ) -> Result<FileRef> {
+        let Self { workspace, monitor, .. } = *self;
+        let mut sections = head;
+        sections.nest("ids", ids.pack(monitor)?);
+        sections.slab("order.ordinals", Access::Random, &order);
+        let inverse = invert(workspace, Ordinal::unordered_rows(&order), monitor, "ordering rows")?;
+        sections.slab("order.rows", Access::Random, &inverse);
+        // What makes scans of vectors fast is streamed too. That of strings is made whole.
+        let is_dense = objects.all().shape().dimensions > 0;
+        let scanned = is_dense || objects.heap_bytes() <= workspace.piece_bytes();
+        sections.nest("objects", self.space.distance.pack(objects.all(), scanned));
+        sections.nest("method", own);
+        folder.write(&sections, monitor)
     }
 }

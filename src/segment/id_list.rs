@@ -33,7 +33,7 @@ struct Run {
 }
 
 /// What an [`IdList`] of some ids would hold, without the ids.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct IdCount {
     /// How many ids at the start are rising numbers.
     rising: usize,
@@ -49,7 +49,8 @@ impl IdCount {
         self.rising + self.listed
     }
 
-    fn rises_to(&self, id: &Id) -> bool {
+    /// Whether all would still be rising numbers with `id` after them.
+    pub fn rises_to(&self, id: &Id) -> bool {
         self.listed == 0 && id.as_number() > self.last_rising
     }
 
@@ -102,9 +103,18 @@ impl IdList {
         self.count.heap_bytes()
     }
 
-    /// Whether all would still be rising numbers with `id` after them.
-    pub fn rises_to(&self, id: &Id) -> bool {
-        self.count.rises_to(id)
+    /// The same with the order that [`IdList::pack`] sorts, which rising numbers do without.
+    pub(super) fn packing_bytes(&self) -> usize {
+        let sorted = if self.listed.is_empty() { 0 } else { self.len() };
+        self.heap_bytes() + sorted * size_of::<Ordinal>()
+    }
+
+    pub fn count(&self) -> &IdCount {
+        &self.count
+    }
+
+    pub(super) fn are_numbers(&self) -> bool {
+        self.listed.iter().all(|id| id.as_number().is_some())
     }
 
     pub fn push(&mut self, id: Id) {
@@ -155,8 +165,11 @@ impl IdList {
             sections.set("first", only.first);
             return sections;
         }
-        let mut sorted: Vec<Ordinal> = Ordinal::all(self.len()).collect();
-        if self.listed.iter().all(|id| id.as_number().is_some()) {
+        let mut sorted: Vec<Ordinal> = Vec::new();
+        if !self.listed.is_empty() {
+            sorted.extend(Ordinal::all(self.len()));
+        }
+        if self.are_numbers() {
             let number = |ordinal| self.get(ordinal).as_number().unwrap_or_default();
             sorted.sort_unstable_by_key(|&ordinal| number(ordinal));
             sections.set("form", Form::Numbers);
@@ -169,7 +182,9 @@ impl IdList {
             sections.set("form", Form::Texts);
             sections.lists("texts", Access::Random, texts);
         }
-        sections.copy("sorted", Access::Random, &sorted);
+        sections.records("sorted", Access::Random, (self.len(), 1), move |rank, out| {
+            out[0] = sorted.get(rank).copied().unwrap_or(Ordinal::new(rank));
+        });
         sections
     }
 }

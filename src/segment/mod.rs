@@ -3,14 +3,16 @@
 mod build;
 mod committed;
 mod id_list;
+mod id_spill;
 mod ids;
 mod reader;
 mod search;
 mod tuning;
 
-pub(crate) use build::Builder;
+pub(crate) use build::{Builder, NewIds};
 pub(crate) use committed::Segment;
 pub(crate) use id_list::{IdCount, IdList};
+pub(crate) use id_spill::IdSpill;
 pub(crate) use reader::NamedSpace;
 pub(crate) use search::{Admitted, Listed, SegmentSearch, scan_together};
 pub(crate) use tuning::TuningQueries;

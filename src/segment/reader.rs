@@ -120,16 +120,23 @@ impl SegmentReader {
     /// Measures what effort each recall takes.
     pub fn calibrate(&self, queries: Queries, monitor: &Monitor) -> Result<Calibration> {
         let row_of = &|ordinal| self.row(ordinal);
-        Calibrator { segment: self.view(), method: &*self.method, row_of, monitor }.measure(queries)
+        let pager = Pager::cold(&self.file);
+        Calibrator { segment: self.view(), method: &*self.method, row_of, pager, monitor }
+            .measure(queries)
     }
 
-    /// Checks every invariant, but no checksum.
-    pub fn verify(&self) -> Result<(), Fault> {
+    pub fn verify_order(&self) -> Result<(), Fault> {
         let mut pairs = self.ordinals.iter().zip(0..);
         ensure!(
             pairs.all(|(ordinal, row)| self.rows_by_ordinal.get(ordinal.index()) == Some(&row)),
             "sections \"order.ordinals\" and \"order.rows\" do not undo each other"
         );
+        Ok(())
+    }
+
+    /// Checks every invariant, but no checksum.
+    pub fn verify(&self) -> Result<(), Fault> {
+        self.verify_order()?;
         self.ids.verify()?;
         self.table.verify()?;
         self.method.verify()

@@ -101,6 +101,7 @@ impl SegmentSearch<'_> {
             settings: self.settings,
             held_out: &[],
             is_reviewed,
+            is_measured: false,
             distrusts_codes: attempt.distrusts_codes,
         };
         reader.paging(|pager| {

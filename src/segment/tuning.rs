@@ -8,7 +8,7 @@ use crate::format::{Fault, SectionReader};
 use crate::limits::DIMENSIONS;
 use crate::plan::calibrate::Queries;
 use crate::progress::Monitor;
-use crate::space::{Objects, Shape, Table, admit};
+use crate::space::{ObjectList, Shape, Table, admit};
 use crate::store::{Folder, SectionWriter, SegmentFile};
 use crate::{Object, Result};
 
@@ -34,13 +34,14 @@ impl TuningQueries {
         folder: &mut Folder,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let mut objects = Objects::new(space.distance.kind());
+        let mut objects = ObjectList::new(space.distance.kind());
         for query in queries.into_iter().take(MOST_QUERIES) {
             if objects.len() >= FEWEST_QUERIES && objects.heap_bytes() > MOST_BYTES {
                 break;
             }
             objects.push(&query);
         }
+        let objects = objects.finish();
         let shape = objects.all().shape();
         let mut sections = SectionWriter::default();
         sections.set("rows", shape.rows);

@@ -32,6 +32,11 @@ pub(crate) trait Distance: Send + Sync {
         Ok(())
     }
 
+    /// A row as it will be stored, if that loses some of it. Queries are never rounded.
+    fn round<'o>(&self, object: Object<'o>) -> Result<Object<'o>, String> {
+        Ok(object)
+    }
+
     /// The sections that hold `objects`. If `scanned`, also those that make scans fast.
     fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a>;
 

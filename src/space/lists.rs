@@ -6,7 +6,7 @@ use zerocopy::IntoBytes;
 
 use super::objects::Picked;
 use super::shape::Shape;
-use super::words::from_words;
+use super::words::{from_words, words_len, write_words};
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader};
 use crate::kernel::{prefetch, prefetch_line};
@@ -34,15 +34,21 @@ impl Lists {
         own: Option<impl Fn(&Object) -> f64 + Send + Sync + 'a>,
     ) -> SectionWriter<'a> {
         let lead = if own.is_some() { OWN_WORDS } else { 0 };
-        let lengths = (0..objects.len()).map(|row| lead + objects.words(row).len());
+        let length = move |row| lead + words_len(&objects.get(row));
         let mut sections = SectionWriter::default();
-        sections.ragged("words", Access::Random, lengths, move |row, out: &mut [u32]| {
-            if let Some(own) = &own {
-                let number = own(&objects.get(row));
-                out[..OWN_WORDS].as_mut_bytes().copy_from_slice(&number.to_le_bytes());
-            }
-            out[lead..].copy_from_slice(objects.words(row));
-        });
+        sections.ragged(
+            "words",
+            Access::Random,
+            objects.len(),
+            length,
+            move |row, out: &mut [u32]| {
+                let object = objects.get(row);
+                if let Some(own) = &own {
+                    out[..OWN_WORDS].as_mut_bytes().copy_from_slice(&own(&object).to_le_bytes());
+                }
+                write_words(&object, &mut out[lead..]);
+            },
+        );
         sections
     }
 

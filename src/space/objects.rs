@@ -1,57 +1,46 @@
-//! Checked objects on the heap: what a segment is built from.
+//! Checked objects, on the heap or in a scratch file: what a segment is built from.
 
-use zerocopy::IntoBytes;
-
+use super::record::{append_record, from_record};
 use super::shape::{Shape, dimensions};
-use super::words::{from_words, pieces, words_len};
-
+use super::words::from_words;
+use crate::format::Slab;
 use crate::row::{Ordinal, RowOrder};
 use crate::{Kind, Object};
 
-/// The words grow by an eighth at a time, since doubling would overshoot a memory budget.
-const GROWTH_DIVISOR: usize = 8;
-/// The least growth, in words, so that the first small objects do not each reallocate.
-const LEAST_GROWTH: usize = 1024;
+/// How [`Objects`] are spelled.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Spelling {
+    /// As in `words.rs`.
+    Words,
+    /// As in `record.rs`.
+    Records,
+}
 
-/// Checked objects of one kind, end to end, in the order of insertion.
+/// Checked objects of one kind, end to end. Their places are their ordinals.
 pub(crate) struct Objects {
-    kind: Kind,
-    starts: Vec<usize>,
-    words: Vec<u32>,
+    pub(super) kind: Kind,
+    pub(super) spelling: Spelling,
+    pub(super) len: usize,
+    /// One more than there are objects, or none if all have `stride` words.
+    pub(super) starts: Slab<u64>,
+    pub(super) stride: usize,
+    pub(super) words: Slab<u32>,
+    pub(super) heap_bytes: usize,
 }
 
 impl Objects {
-    pub fn new(kind: Kind) -> Self {
-        Self { kind, starts: vec![0], words: Vec::new() }
-    }
-
-    pub fn push(&mut self, object: &Object) {
-        let start = self.words.len();
-        let len = words_len(object);
-        if self.words.capacity() - start < len {
-            self.words.reserve_exact(len.max(start / GROWTH_DIVISOR).max(LEAST_GROWTH));
-        }
-        let (lead, first, second) = pieces(object);
-        self.words.extend(lead.map(|lead| lead as u32));
-        let body = self.words.len();
-        self.words.resize(start + len, 0);
-        let bytes = self.words[body..].as_mut_bytes();
-        bytes[..first.len()].copy_from_slice(first);
-        bytes[first.len()..][..second.len()].copy_from_slice(second);
-        self.starts.push(start + len);
-    }
-
     pub fn len(&self) -> usize {
-        self.starts.len() - 1
+        self.len
     }
 
+    /// What they take, or would take, in an [`ObjectList`](super::object_list::ObjectList).
     pub fn heap_bytes(&self) -> usize {
-        self.words.len() * size_of::<u32>() + self.len() * size_of::<u64>()
+        self.heap_bytes
     }
 
-    /// What pushing `object` adds to [`Objects::heap_bytes`].
-    pub fn heap_bytes_of(object: &Object) -> usize {
-        words_len(object) * size_of::<u32>() + size_of::<u64>()
+    /// What they take where they are.
+    pub fn stored_bytes(&self) -> usize {
+        size_of_val(&self.words[..])
     }
 
     pub fn all(&self) -> Picked<'_> {
@@ -70,38 +59,30 @@ impl Objects {
         }
     }
 
-    /// Drops the objects that `keep` refuses. The later ones move up.
-    pub fn retain(&mut self, keep: impl Fn(Ordinal) -> bool) {
-        let starts = std::mem::replace(&mut self.starts, vec![0]);
-        let mut end = 0;
-        for (at, ends) in starts.windows(2).enumerate() {
-            if keep(Ordinal::new(at)) {
-                self.words.copy_within(ends[0]..ends[1], end);
-                end += ends[1] - ends[0];
-                self.starts.push(end);
-            }
-        }
-        self.words.truncate(end);
-    }
-
-    /// Moves the first `count` objects behind the others, in place.
-    pub fn rotate_left(&mut self, count: usize) {
-        let moved_words = self.starts[count];
-        let other_words = self.words.len() - moved_words;
-        self.words.rotate_left(moved_words);
-        let ends = &mut self.starts[1..];
-        ends[..count].iter_mut().for_each(|end| *end += other_words);
-        ends[count..].iter_mut().for_each(|end| *end -= moved_words);
-        ends.rotate_left(count);
-    }
-
     /// Equal objects have equal words.
+    #[inline]
     pub fn words(&self, ordinal: Ordinal) -> &[u32] {
-        &self.words[self.starts[ordinal.index()]..self.starts[ordinal.index() + 1]]
+        let at = ordinal.index();
+        match &self.starts[..] {
+            [] => &self.words[at * self.stride..][..self.stride],
+            starts => &self.words[starts[at] as usize..starts[at + 1] as usize],
+        }
     }
 
+    #[inline]
     pub fn get(&self, ordinal: Ordinal) -> Object<'_> {
-        from_words(self.kind, self.words(ordinal))
+        match self.spelling {
+            Spelling::Words => from_words(self.kind, self.words(ordinal)),
+            Spelling::Records => from_record(self.kind, self.words(ordinal)),
+        }
+    }
+
+    /// Appends an object's record.
+    pub fn append_record(&self, ordinal: Ordinal, out: &mut Vec<u32>) {
+        match self.spelling {
+            Spelling::Words => append_record(&self.get(ordinal), out),
+            Spelling::Records => out.extend_from_slice(self.words(ordinal)),
+        }
     }
 
     /// One of them, to learn from what all have in common. There must be one.
@@ -123,12 +104,9 @@ impl<'a> Picked<'a> {
         self.ordinals.map_or(self.objects.len(), <[Ordinal]>::len)
     }
 
-    pub fn words(self, row: usize) -> &'a [u32] {
-        self.objects.words(self.ordinals.map_or(Ordinal::new(row), |ordinals| ordinals[row]))
-    }
-
+    #[inline]
     pub fn get(self, row: usize) -> Object<'a> {
-        from_words(self.objects.kind, self.words(row))
+        self.objects.get(self.ordinals.map_or(Ordinal::new(row), |ordinals| ordinals[row]))
     }
 
     pub fn shape(self) -> Shape {

@@ -14,9 +14,9 @@ use crate::testkit::{self, check, close};
 fn table(name: &str, objects: &[Object]) -> Box<dyn Table> {
     let mut settings = Settings::default();
     let space = (find(name, &mut settings).unwrap().make)(&settings);
-    let mut packed = Objects::new(space.kind());
+    let mut packed = ObjectList::new(space.kind());
     objects.iter().for_each(|object| packed.push(&admit(&*space, object.borrowed(), 0).unwrap()));
-    table_of(&*space, packed.all(), true)
+    table_of(&*space, packed.finish().all(), true)
 }
 
 /// Objects come back as they were, distances are the textbook's, and a scan finds the nearest.

@@ -8,7 +8,7 @@ use crate::format::cast;
 use crate::object::{Kind, Object};
 
 /// An object as a leading word, if it has one, and two runs of bytes.
-pub(super) fn pieces<'a>(object: &'a Object) -> (Option<usize>, &'a [u8], &'a [u8]) {
+fn pieces<'a>(object: &'a Object) -> (Option<usize>, &'a [u8], &'a [u8]) {
     match object {
         Object::Dense(values) => (None, values.as_bytes(), &[]),
         Object::Sparse { indices, values } => (None, indices.as_bytes(), values.as_bytes()),
@@ -23,6 +23,17 @@ pub(super) fn pieces<'a>(object: &'a Object) -> (Option<usize>, &'a [u8], &'a [u
 pub(super) fn words_len(object: &Object) -> usize {
     let (lead, first, second) = pieces(object);
     usize::from(lead.is_some()) + (first.len() + second.len()).div_ceil(4)
+}
+
+/// Spells `object` in [`words_len`] zeroed words.
+pub(super) fn write_words(object: &Object, out: &mut [u32]) {
+    let (lead, first, second) = pieces(object);
+    if let Some(lead) = lead {
+        out[0] = lead as u32;
+    }
+    let bytes = out[usize::from(lead.is_some())..].as_mut_bytes();
+    bytes[..first.len()].copy_from_slice(first);
+    bytes[first.len()..][..second.len()].copy_from_slice(second);
 }
 
 /// The object that `words` spell. Damaged words spell some object of the kind.

@@ -32,8 +32,11 @@ use super::fs::{FileSystem, Output, Transfer};
 use super::handle::FolderHandle;
 use super::lock::{Lock, Wait};
 use super::map::SegmentFile;
-use super::names::{LOCK, MANIFEST, NEXT_MANIFEST, file_name, file_number, is_foreign, list_names};
+use super::names::{
+    LOCK, MANIFEST, NEXT_MANIFEST, file_name, file_number, is_foreign, is_temporary, list_names,
+};
 use super::section_writer::{SectionWriter, WRITE_BLOCK};
+use super::workspace::{ScratchFolder, Workspace};
 use crate::error::{Error, Result};
 use crate::format::manifest::{FileRef, Manifest};
 use crate::progress::Monitor;
@@ -72,6 +75,7 @@ pub(crate) fn read_manifest(folder: &Path) -> Result<Manifest> {
 pub(crate) struct Folder {
     fs: Arc<dyn FileSystem>,
     lock: Lock,
+    scratch: Arc<ScratchFolder>,
     /// The manifest that this writer found or wrote last, if there is one that can be read.
     last_manifest: Option<Vec<u8>>,
     /// Whether this is a new index that has no commit yet.
@@ -144,7 +148,9 @@ impl Folder {
         let path = absolute(path)?;
         let lock = Lock::acquire(&path)?;
         let used = list_names(&path)?.iter().filter_map(|name| file_number(name)).max();
+        let handle = lock.folder.try_clone().map_err(Error::io("open", &path))?;
         Ok(Self {
+            scratch: Arc::new(ScratchFolder::new(fs.clone(), handle)),
             fs,
             lock,
             last_manifest: manifest_bytes(&path).ok(),
@@ -161,6 +167,11 @@ impl Folder {
 
     pub fn path(&self) -> &Path {
         self.handle().path()
+    }
+
+    /// Scratch files in this folder, and so many bytes of heap.
+    pub fn workspace(&self, memory: u64) -> Workspace {
+        Workspace::new(self.scratch.clone(), memory)
     }
 
     /// Fails in a forked child. It costs one cheap system call.
@@ -323,7 +334,7 @@ impl Folder {
         let needed: HashSet<u64> = manifest.files().collect();
         let mut names = list_names(self.path()).unwrap_or_default();
         names.retain(|name| {
-            name == NEXT_MANIFEST || file_number(name).is_some_and(|n| !needed.contains(&n))
+            is_temporary(name) || file_number(name).is_some_and(|n| !needed.contains(&n))
         });
         names
     }

@@ -37,7 +37,7 @@ pub(crate) trait FileSystem: Send + Sync {
 }
 
 /// A new file, open for writing.
-pub(crate) trait Output {
+pub(crate) trait Output: Send + Sync {
     fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()>;
     /// Makes the bytes durable, but not the file's name.
     fn sync(&mut self) -> io::Result<()>;

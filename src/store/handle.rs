@@ -31,6 +31,11 @@ impl FolderHandle {
         &self.path
     }
 
+    pub(super) fn try_clone(&self) -> io::Result<Self> {
+        let handle = Handle::from_file(self.handle.as_file().try_clone()?)?;
+        Ok(Self { path: self.path.clone(), handle })
+    }
+
     /// Whether its path still leads to it.
     pub(super) fn is_in_place(&self) -> io::Result<bool> {
         leads_to(&self.path, &self.handle)
@@ -46,6 +51,11 @@ impl FolderHandle {
     pub(super) fn create(&self, name: &str) -> io::Result<File> {
         let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
         Ok(rustix::fs::openat(self.as_file(), name, flags, NEW_FILE_MODE)?.into())
+    }
+
+    pub(super) fn open_file(&self, name: &str) -> io::Result<File> {
+        let flags = OFlags::RDONLY | OFlags::CLOEXEC;
+        Ok(rustix::fs::openat(self.as_file(), name, flags, Mode::empty())?.into())
     }
 
     pub(super) fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -79,6 +89,10 @@ impl FolderHandle {
 impl FolderHandle {
     pub(super) fn create(&self, name: &str) -> io::Result<File> {
         File::create_new(self.path.join(name))
+    }
+
+    pub(super) fn open_file(&self, name: &str) -> io::Result<File> {
+        File::open(self.path.join(name))
     }
 
     pub(super) fn rename(&self, from: &str, to: &str) -> io::Result<()> {

@@ -2,23 +2,37 @@
 //!
 //! A file that may be mapped is never changed or truncated. `folder.rs` has the commit protocol.
 
+mod buckets;
 mod buffer;
 mod folder;
 pub(crate) mod fs;
 mod handle;
+mod image;
 mod lock;
 mod map;
 mod names;
+mod offsets;
 mod paging;
 mod payload;
 mod section_writer;
+mod sort;
+mod spill;
+#[cfg(test)]
+mod tests;
+mod workspace;
 
+pub(crate) use buckets::{Buckets, Oversized};
 pub(crate) use buffer::Buffer;
 pub(crate) use folder::{Folder, read_manifest};
 #[cfg(test)]
 pub(crate) use handle::FolderHandle;
+pub(crate) use image::Image;
 pub(crate) use lock::Wait;
 pub(crate) use map::SegmentFile;
 pub(crate) use names::MANIFEST;
+pub(crate) use offsets::Offsets;
 pub(crate) use paging::ColdDetector;
 pub(crate) use section_writer::SectionWriter;
+pub(crate) use sort::{invert, sort_by_key};
+pub(crate) use spill::Spill;
+pub(crate) use workspace::Workspace;

@@ -63,9 +63,22 @@ pub(super) fn file_number(name: &str) -> Option<u64> {
     (number < NUMBER_LIMIT && file_name(number) == name).then_some(number)
 }
 
+/// The name that a scratch file has until it is open.
+pub(super) fn scratch_name(number: u64) -> String {
+    format!("scratch-{number}.pidx")
+}
+
+/// Whether no commit ever needs a file of this name, which is one of ours.
+pub(super) fn is_temporary(name: &str) -> bool {
+    let number = name.strip_prefix("scratch-").and_then(|rest| rest.strip_suffix(".pidx"));
+    let number = number.and_then(|digits| digits.parse().ok());
+    name == NEXT_MANIFEST || number.is_some_and(|number| scratch_name(number) == name)
+}
+
 /// Whether a file of this name shows that the folder is in use for something else.
 pub(super) fn is_foreign(name: &str) -> bool {
-    let is_ours = [MANIFEST, NEXT_MANIFEST, LOCK].contains(&name) || file_number(name).is_some();
+    let is_ours =
+        [MANIFEST, LOCK].contains(&name) || is_temporary(name) || file_number(name).is_some();
     let name = name.to_ascii_lowercase();
     let is_clutter = CLUTTER.iter().any(|pattern| match pattern.strip_suffix('*') {
         Some(start) => name.starts_with(start),

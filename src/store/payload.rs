@@ -6,7 +6,6 @@ use bytes::Bytes;
 use rayon::prelude::*;
 
 use super::buffer::Buffer;
-use crate::format::Slab;
 
 /// Fewer bytes than this are filled by one thread, so that a task outweighs the handing over.
 const MIN_PARALLEL_BYTES: usize = 64 << 10;
@@ -20,8 +19,8 @@ pub(super) enum Payload<'a> {
     Ready(Bytes),
     /// `count` records of `size` bytes.
     Records { count: usize, size: usize, fill: Fill<'a> },
-    /// A record for each list. `starts` counts in items, of `item_size` bytes each.
-    Lists { starts: Slab<u64>, item_size: usize, fill: Fill<'a> },
+    /// Records of varying size. `starts` counts in items, of `item_size` bytes each.
+    Pieces { starts: Vec<u64>, item_size: usize, fill: Fill<'a> },
 }
 
 impl Payload<'_> {
@@ -29,7 +28,7 @@ impl Payload<'_> {
         match self {
             Self::Ready(bytes) => bytes.len(),
             Self::Records { count, .. } => *count,
-            Self::Lists { starts, .. } => starts.len() - 1,
+            Self::Pieces { starts, .. } => starts.len() - 1,
         }
     }
 
@@ -38,7 +37,7 @@ impl Payload<'_> {
         match self {
             Self::Ready(_) => record,
             Self::Records { size, .. } => record * size,
-            Self::Lists { starts, item_size, .. } => starts[record] as usize * item_size,
+            Self::Pieces { starts, item_size, .. } => starts[record] as usize * item_size,
         }
     }
 
@@ -64,7 +63,7 @@ impl Payload<'_> {
     pub fn produce(&self, records: Range<usize>) -> Bytes {
         let fill = match self {
             Self::Ready(bytes) => return bytes.slice(records),
-            Self::Records { fill, .. } | Self::Lists { fill, .. } => fill,
+            Self::Records { fill, .. } | Self::Pieces { fill, .. } => fill,
         };
         let mut buffer =
             Buffer::<u8>::zeroed(self.offset(records.end) - self.offset(records.start));

@@ -5,10 +5,13 @@
 
 use std::fmt::Display;
 use std::io;
+use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::buffer::Buffer;
 use super::fs::Output;
+use super::offsets::Offsets;
 use super::payload::Payload;
 use crate::error::{Error, Result};
 use crate::format::segment::{ALIGNMENT, Access, Header, SECTION_VERSION, Section};
@@ -66,30 +69,80 @@ impl<'a> SectionWriter<'a> {
         self.push(name, access, payload);
     }
 
-    /// Lists of the given lengths, as [`SectionReader::ragged`] reads them.
+    /// Consecutive pieces, which start at the given items. The last is the end.
+    fn pieces<T: Plain>(
+        &mut self,
+        name: &str,
+        access: Access,
+        starts: impl Iterator<Item = u64>,
+        fill: impl Fn(usize, &mut [T]) + Send + Sync + 'a,
+    ) {
+        let fill = Box::new(move |piece, out: &mut [u8]| fill(piece, cast_mut(out)));
+        let starts = starts.collect();
+        self.push(name, access, Payload::Pieces { starts, item_size: size_of::<T>(), fill });
+    }
+
+    /// The items of lists, end to end. `fill` is given each list that has any, zeroed.
+    pub fn items<T: Plain>(
+        &mut self,
+        name: &str,
+        access: Access,
+        offsets: &Offsets<'a>,
+        fill: impl Fn(usize, &mut [T]) + Send + Sync + 'a,
+    ) {
+        let starts = offsets.marks().iter().map(|&(_, item)| item);
+        let offsets = offsets.clone();
+        self.pieces(name, access, starts, move |stretch, mut out: &mut [T]| {
+            for (list, items) in offsets.lists(stretch).filter(|(_, items)| !items.is_empty()) {
+                let (own, rest) = out.split_at_mut((items.end - items.start) as usize);
+                fill(list, own);
+                out = rest;
+            }
+        });
+    }
+
+    /// A record of `width` items for each list. `fill` is told where the list's items lie.
+    pub fn records_beside<T: Plain>(
+        &mut self,
+        name: &str,
+        access: Access,
+        offsets: &Offsets<'a>,
+        width: usize,
+        fill: impl Fn(usize, Range<u64>, &mut [T]) + Send + Sync + 'a,
+    ) {
+        let starts = offsets.marks().iter().map(|&(list, _)| (list * width) as u64);
+        let offsets = offsets.clone();
+        self.pieces(name, access, starts, move |stretch, out: &mut [T]| {
+            for ((list, items), out) in offsets.lists(stretch).zip(out.chunks_mut(width)) {
+                fill(list, items, out);
+            }
+        });
+    }
+
+    /// `count` lists, as [`SectionReader::ragged`] reads them.
     pub fn ragged<T: Plain>(
         &mut self,
         name: &str,
         access: Access,
-        lengths: impl ExactSizeIterator<Item = usize>,
+        count: usize,
+        length: impl Fn(usize) -> usize + Send + Sync + 'a,
         fill: impl Fn(usize, &mut [T]) + Send + Sync + 'a,
     ) {
-        let mut starts = Buffer::<u64>::zeroed(lengths.len() + 1);
-        for (list, length) in lengths.enumerate() {
-            starts[list + 1] = starts[list] + length as u64;
-        }
-        let starts = starts.freeze();
-        self.slab(&format!("{name}.starts"), access, &starts);
-        let fill = Box::new(move |list, out: &mut [u8]| fill(list, cast_mut(out)));
-        let payload = Payload::Lists { starts, item_size: size_of::<T>(), fill };
-        self.push(name, access, payload);
+        // One more, without items, starts where the others end.
+        let offsets = Offsets::new(count + 1, move |at| if at < count { length(at) } else { 0 });
+        let start = |_, items: Range<u64>, out: &mut [u64]| out[0] = items.start;
+        self.records_beside(&format!("{name}.starts"), access, &offsets, 1, start);
+        self.items(name, access, &offsets, fill);
     }
 
     /// [`SectionWriter::ragged`], for lists that are at hand.
     pub fn lists<T: Plain>(&mut self, name: &str, access: Access, lists: Vec<Vec<T>>) {
-        let lengths: Vec<usize> = lists.iter().map(Vec::len).collect();
-        let fill = move |list: usize, out: &mut [T]| out.copy_from_slice(&lists[list]);
-        self.ragged(name, access, lengths.into_iter(), fill);
+        let lists = Arc::new(lists);
+        let measured = lists.clone();
+        let length = move |list: usize| measured[list].len();
+        self.ragged(name, access, lists.len(), length, move |list, out: &mut [T]| {
+            out.copy_from_slice(&lists[list]);
+        });
     }
 
     /// Takes in `inner`, as [`SectionReader::scope`] finds it again.
@@ -113,10 +166,15 @@ impl<'a> SectionWriter<'a> {
     /// [`SectionWriter::into_ready`], for what is small and read by every search, as pivots are.
     pub fn into_whole(self) -> SectionWriter<'static> {
         let mut ready = self.into_ready();
-        for section in &mut ready.sections {
-            section.access = Access::Whole;
-        }
+        ready.read_whole_up_to(usize::MAX);
         ready
+    }
+
+    /// Has the first search read all sections whole, if they take no more than `bytes` together.
+    pub fn read_whole_up_to(&mut self, bytes: usize) {
+        if self.sections.iter().map(|section| section.payload.byte_len()).sum::<usize>() <= bytes {
+            self.sections.iter_mut().for_each(|section| section.access = Access::Whole);
+        }
     }
 
     /// Produces every section in memory, to be read as if from a file.

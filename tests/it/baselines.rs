@@ -31,6 +31,7 @@ const fn baseline(
 /// Under `l2`, which has codes.
 const WITH_CODES: &[Baseline] = &[
     baseline("graph", 24, 0.92, 20, 800),
+    baseline("ivf", 12, 0.92, 33, 1350),
     baseline("vptree", 64, 0.9, 1200, 0),
     baseline("napp", 100, 0.8, 25, 340),
     baseline("binperm", 200, 0.95, 180, 8300),
@@ -49,6 +50,7 @@ const WITH_CODES: &[Baseline] = &[
 /// Under `l1`, where these methods take another path.
 const WITHOUT_CODES: &[Baseline] = &[
     baseline("graph", 12, 0.97, 350, 0),
+    baseline("ivf", 12, 0.91, 1150, 0),
     baseline("napp", 100, 0.94, 740, 0),
     baseline("binperm", 200, 0.93, 400, 8000),
 ];

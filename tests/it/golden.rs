@@ -16,7 +16,7 @@ fn path(name: &str) -> PathBuf {
 /// Each index, and what it was built from.
 fn listed() -> Vec<(Index, Value)> {
     let mut listed = Vec::new();
-    for release in ["golden/v1", "golden/v1-tuned"].map(path) {
+    for release in ["golden/v1", "golden/v1-tuned", "golden/v1-ivf"].map(path) {
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
             let facts: Value = serde_json::from_str(line).unwrap();
             let index = Index::open(release.join(facts["index"].as_str().unwrap())).unwrap();
@@ -72,7 +72,7 @@ fn they_hold_their_objects_and_find_their_neighbours() {
         // At so little effort only a method that understands its sections finds much.
         let search =
             |options| index.search_batch(objects.iter().map(|one| &one.1), &options).unwrap();
-        let effort = if index.info().method == "lsh" { 3 } else { 32 };
+        let effort = if ["lsh", "ivf"].contains(&&*index.info().method) { 3 } else { 32 };
         let found = search(SearchOptions::new(3).effort(effort));
         let exact = search(SearchOptions::new(3).exact());
         let right = found.iter().zip(&exact).filter(|(a, b)| a[2].distance <= b[2].distance);

@@ -24,12 +24,33 @@ fn a_build_of_more_than_the_budget_stays_within_it() {
     let scratch = Scratch::new();
     // 78 MiB.
     scratch.write_bin("data.bin", &manifold(40_000, 4, 512, 1));
-    for method in ["auto", "vptree", "napp"] {
+    for method in ["auto", "graph", "vptree", "napp"] {
         let build = format!("build --space l2 data.bin --method {method} --force --memory");
         assert!(stays_within(&scratch, BUDGET_MIB, &format!("{build} {BUDGET_MIB}M")), "{method}");
         assert_eq!(scratch.json("info idx --json")["rows"], 40_000);
         assert!(!stays_within(&scratch, BUDGET_MIB, &format!("{build} 1G")), "the limit must bite");
     }
+}
+
+#[test]
+fn many_rows_with_text_ids_become_one_segment_and_are_compacted_within_the_budget() {
+    let scratch = Scratch::new();
+    // On the heap they would take more than three budgets, mostly for their ids.
+    let line = |(at, row): (usize, Vec<f32>)| {
+        format!("the document that has the number {at},{},{}\n", row[0], row[1])
+    };
+    let lines = manifold(500_000, 2, 2, 1).into_iter().enumerate().map(line);
+    scratch.write("data.csv", format!("id,x,y\n{}", lines.collect::<String>()));
+    scratch.write("gone.txt", "the document that has the number 7\n");
+    assert!(stays_within(
+        &scratch,
+        BUDGET_MIB,
+        &format!("build --space l2 data.csv --memory {BUDGET_MIB}M")
+    ));
+    scratch.ok("delete idx --ids gone.txt");
+    assert!(stays_within(&scratch, BUDGET_MIB, "compact idx"));
+    let info = scratch.json("info idx --json");
+    assert!(info["rows"] == 499_999 && info["segments"] == 1 && info["deleted"] == 0, "{info}");
 }
 
 #[test]

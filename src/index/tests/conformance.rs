@@ -126,6 +126,7 @@ suites! {
     lsh: "lsh",
     sw_graph: "sw-graph",
     nn_descent: "nn-descent",
+    ivf: "ivf",
 }
 
 #[test]
@@ -136,6 +137,10 @@ fn other_settings_conform_too() {
         ("l2", 24, "graph", "proxy", "none"),
         ("l2", 300, "graph", "proxy", "auto"),
         ("l1", 24, "graph", "proxy", "landmarks"),
+        ("l2", 24, "ivf", "proxy", "none"),
+        ("l2", 300, "ivf", "bits", "3"),
+        ("l1", 24, "ivf", "proxy", "landmarks"),
+        ("js", 24, "ivf", "list-rows", "8"),
         ("l2", 24, "perm", "score", "footrule"),
         ("l2", 24, "knr", "score", "shared"),
         ("l2", 24, "knr", "score", "prefix"),

@@ -59,6 +59,15 @@ enum Start {
 }
 
 fn survives(start: Start, creates: bool, change: impl Fn(&mut Writer) -> Result<()>) {
+    survives_with(start, creates.then(options), change);
+}
+
+/// With options the change creates an index, and without them it opens one.
+fn survives_with(
+    start: Start,
+    options: Option<BuildOptions>,
+    change: impl Fn(&mut Writer) -> Result<()>,
+) {
     let scratch = tempfile::tempdir().unwrap();
     let root = scratch.path().canonicalize().unwrap();
     let template = root.join("template");
@@ -75,10 +84,9 @@ fn survives(start: Start, creates: bool, change: impl Fn(&mut Writer) -> Result<
         }
         let disk = Faulty::new(&root, &folder, failure, at);
         let fs = Arc::new(disk.clone());
-        let writer = if creates {
-            Writer::create_on(&folder, &options(), fs)
-        } else {
-            Writer::open_on(&folder, &OpenOptions::new(), fs)
+        let writer = match &options {
+            Some(options) => Writer::create_on(&folder, options, fs),
+            None => Writer::open_on(&folder, &OpenOptions::new(), fs),
         };
         let outcome =
             writer.and_then(|mut writer| change(&mut writer).and_then(|()| writer.commit()));
@@ -170,13 +178,39 @@ fn merge_that_rebuilds() {
     });
 }
 
+/// Adds so many rows with text ids, under so small a budget, that every scratch file is used.
+fn add_beyond_memory(writer: &mut Writer) -> Result<()> {
+    writer.set_memory(1);
+    let mut rows = objects("l2", 600, 32, 1).into_iter().enumerate();
+    rows.try_for_each(|(at, row)| writer.insert(format!("row {at}"), row))
+}
+
+#[test]
+fn streamed_build() {
+    survives_with(Start::Nothing, Some(options().method("ivf")), add_beyond_memory);
+}
+
+#[test]
+fn cancelling_a_streamed_build_and_compaction_leaves_no_litter() {
+    let folder = tempfile::tempdir().unwrap();
+    Index::build(&folder, &options().method("ivf"), objects("l2", 300, 32, 2)).unwrap();
+    cancels_cleanly(folder.path(), 900, |writer| {
+        add_beyond_memory(writer).and_then(|()| writer.compact())
+    });
+}
+
 #[test]
 fn cancelling_at_any_report_leaves_the_last_commit_and_no_litter() {
     let folder = tempfile::tempdir().unwrap();
     seed(folder.path());
-    let before = files(folder.path());
-    for at in 0.. {
-        let mut writer = Writer::open(&folder).unwrap();
+    cancels_cleanly(folder.path(), 399, |writer| add(writer, 100));
+}
+
+/// Cancels at each of the first reports, and then at ever fewer, until the change gives `rows` rows.
+fn cancels_cleanly(folder: &Path, rows: u64, change: impl Fn(&mut Writer) -> Result<()>) {
+    let before = files(folder);
+    for at in std::iter::successors(Some(0), |at| Some(at + 1 + at / 32)) {
+        let mut writer = Writer::open(folder).unwrap();
         let reports = AtomicUsize::new(0);
         writer.set_progress(move |_| {
             if reports.fetch_add(1, Relaxed) == at {
@@ -185,11 +219,11 @@ fn cancelling_at_any_report_leaves_the_last_commit_and_no_litter() {
                 ControlFlow::Continue(())
             }
         });
-        match add(&mut writer, 100).and_then(|()| writer.commit()) {
-            Ok(index) => return assert!(at > 10 && index.len() == 399),
+        match change(&mut writer).and_then(|()| writer.commit()) {
+            Ok(index) => return assert!(at > 10 && index.len() == rows),
             Err(error) => assert!(matches!(error, Error::Cancelled), "{error}"),
         }
         assert!(matches!(writer.commit(), Err(Error::WriterFailed)));
-        assert!(files(folder.path()) == before, "cancelled at report {at}");
+        assert!(files(folder) == before, "cancelled at report {at}");
     }
 }

@@ -65,7 +65,7 @@ fn any_cut_and_any_changed_byte_is_found() {
 #[test]
 fn every_section_of_every_method_may_hold_anything() {
     for method in methods() {
-        let spaces = if ["graph", "scan"].contains(&method.name) {
+        let spaces = if ["graph", "ivf", "scan"].contains(&method.name) {
             &["js", "leven", "sqfd", "jaccard", "hamming"][..]
         } else {
             &["l2", "jaccard"]

@@ -1,6 +1,7 @@
 //! How large a segment can be built in a writer's memory.
 
 use crate::limits::SEGMENT_ROWS;
+use crate::plan::auto::Shortfall;
 use crate::plan::{HeapEstimate, Size};
 
 /// What a build takes whatever its size: samples, buffers and each thread's scratch space.
@@ -21,15 +22,25 @@ pub(super) fn rows_between_checks(memory: u64, size: Size) -> usize {
 pub(super) struct Budget {
     pub estimate: HeapEstimate,
     pub memory: u64,
+    /// Whether what does not fit goes through scratch files into one segment.
+    pub streams: bool,
 }
 
 impl Budget {
-    fn limit(&self) -> u64 {
-        self.memory - OVERHEAD.min(self.memory / 2)
+    /// What is left for the rows.
+    pub fn limit(memory: u64) -> u64 {
+        memory - OVERHEAD.min(memory / 2)
+    }
+
+    /// Why rows of this size must be streamed, if they must.
+    pub fn shortfall(&self, size: Size) -> Option<Shortfall> {
+        let heap = self.estimate.bytes(size);
+        let shortfall = Shortfall { needed: heap + OVERHEAD.min(heap), memory: self.memory };
+        (self.streams && !self.fits(size)).then_some(shortfall)
     }
 
     pub fn fits(&self, size: Size) -> bool {
-        size.rows <= SEGMENT_ROWS && self.estimate.bytes(size) <= self.limit()
+        size.rows <= SEGMENT_ROWS && self.estimate.bytes(size) <= Self::limit(self.memory)
     }
 
     /// The heap that counts against the limit for the rows that may come before the next check.
@@ -37,15 +48,19 @@ impl Budget {
         self.estimate.bytes(Size { rows: rows_between_checks(self.memory, size), bytes: 0 })
     }
 
-    /// Whether a stage of this size should become a segment now.
+    /// Whether a stage of this size should leave the heap now.
     pub fn is_full(&self, size: Size) -> bool {
         !self.fits(Size { rows: size.rows + rows_between_checks(self.memory, size), ..size })
     }
 
     /// How many full stages `size` makes, with a fraction for the last.
     pub fn stages(&self, size: Size) -> f64 {
-        let full = self.limit().saturating_sub(self.margin(size)).max(1);
+        let by_rows = size.rows as f64 / SEGMENT_ROWS as f64;
+        if self.streams {
+            return by_rows;
+        }
+        let full = Self::limit(self.memory).saturating_sub(self.margin(size)).max(1);
         let by_heap = self.estimate.bytes(size) as f64 / full as f64;
-        by_heap.max(size.rows as f64 / SEGMENT_ROWS as f64)
+        by_heap.max(by_rows)
     }
 }

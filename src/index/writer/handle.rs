@@ -25,8 +25,9 @@ const REPORT_EVERY: u64 = 1024;
 /// The one handle that may change an index, held by an OS lock until it is dropped.
 ///
 /// Nothing that it does is visible before [`Writer::commit`], and dropping it discards what is
-/// not committed. New objects wait on the heap, and are built into a segment at the commit, or
-/// by the call that fills the memory budget.
+/// not committed. New objects wait on the heap, and are built into a segment at the commit. The
+/// call that fills the memory budget moves them to scratch files or, if the method cannot build
+/// from those, builds a segment at once.
 ///
 /// An object, id or setting that is refused changes nothing, and the writer goes on. Any other
 /// error, such as a full disk or [`Error::Cancelled`], *ends* it: the uncommitted changes are gone,
@@ -238,7 +239,7 @@ impl Writer {
     }
 
     /// Adds an object under the next free number, which is above every number used so far, and
-    /// returns that id. It copies the object, and builds a segment if the memory budget is full.
+    /// returns that id. It copies the object, and clears the heap if the memory budget is full.
     ///
     /// # Errors
     ///
@@ -344,11 +345,12 @@ impl Writer {
         let position = self.given;
         self.given += 1;
         let Transaction { config, manifest, .. } = &self.transaction;
+        let space = &*config.space.distance;
         let admitted = match id {
             Id::Text(text) if text.len() > ID_BYTES => {
                 Err(format!("the id has {} bytes; the limit is {ID_BYTES}", text.len()))
             }
-            _ => admit(&*config.space.distance, object, manifest.dimensions),
+            _ => admit(space, object, manifest.dimensions).and_then(|object| space.round(object)),
         };
         admitted.map_err(|problem| Error::Object { position, problem })
     }

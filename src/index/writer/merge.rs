@@ -33,6 +33,14 @@ enum Origin {
     Part,
 }
 
+/// How another index's numeric ids join those here.
+pub(super) struct Joining {
+    /// What is added to each.
+    pub shift: u64,
+    /// The next default id after them.
+    pub next_id: Option<u64>,
+}
+
 /// A space with its settings, for comparing and for messages.
 fn describe_space(manifest: &Manifest) -> String {
     let settings = manifest.space_settings.iter().map(|(name, value)| format!(" {name}={value}"));
@@ -89,7 +97,8 @@ impl Writer {
         self.join(part, clash, Origin::Part)
     }
 
-    fn join(&mut self, other: &Index, clash: Clash, origin: Origin) -> Result<()> {
+    /// What becomes of the other index's ids. `None` if it has no rows.
+    pub(super) fn check_joinable(&self, other: &Index, clash: Clash) -> Result<Option<Joining>> {
         self.check_usable()?;
         let ours = &self.transaction.manifest;
         let theirs = &other.0.manifest;
@@ -102,7 +111,7 @@ impl Writer {
             ));
         }
         if other.is_empty() {
-            return Ok(());
+            return Ok(None);
         }
         if ours.dimensions != 0 && ours.dimensions != theirs.dimensions {
             return refuse(format!(
@@ -121,6 +130,14 @@ impl Writer {
                 return refuse(problem.to_owned());
             }
         }
+        Ok(Some(Joining { shift, next_id }))
+    }
+
+    fn join(&mut self, other: &Index, clash: Clash, origin: Origin) -> Result<()> {
+        let Some(Joining { shift, next_id }) = self.check_joinable(other, clash)? else {
+            return Ok(());
+        };
+        let theirs = &other.0.manifest;
         for file in other.0.segments.iter().flat_map(|segment| segment.files()) {
             file.check_sections(|_| true)?;
         }

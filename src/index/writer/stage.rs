@@ -1,75 +1,177 @@
-//! Objects that wait to become a segment.
-
-use std::collections::HashSet;
+//! Objects that wait to become a segment: on the heap, or in scratch files once they are too many.
 
 use crate::plan::Size;
+use crate::progress::Monitor;
 use crate::row::Ordinal;
-use crate::segment::IdList;
-use crate::space::Objects;
-use crate::{Id, Kind, Object};
+use crate::segment::{IdCount, IdList, IdSpill, NewIds};
+use crate::space::{ObjectList, ObjectSpill, Objects};
+use crate::store::Workspace;
+use crate::{Id, Kind, Object, Result, bitset};
+
+/// Rows that are copied between two reports.
+pub(super) const REPORT_EVERY: usize = 4096;
+
+/// Objects and their ids, by ordinal.
+pub(super) enum Held {
+    Heap(ObjectList, IdList),
+    Spilled(Box<ObjectSpill>, Box<IdSpill>),
+}
+
+impl Held {
+    fn push(&mut self, id: Id, object: &Object) -> Result<()> {
+        match self {
+            Self::Heap(objects, ids) => {
+                objects.push(object);
+                ids.push(id);
+                Ok(())
+            }
+            Self::Spilled(objects, ids) => objects.push(object).and_then(|()| ids.push(id)),
+        }
+    }
+
+    fn id_count(&self) -> &IdCount {
+        match self {
+            Self::Heap(_, ids) => ids.count(),
+            Self::Spilled(_, ids) => ids.count(),
+        }
+    }
+
+    pub fn finish(self) -> Result<(Objects, NewIds)> {
+        Ok(match self {
+            Self::Heap(objects, ids) => (objects.finish(), NewIds::Listed(ids)),
+            Self::Spilled(objects, ids) => (objects.finish()?, NewIds::Spilled(ids)),
+        })
+    }
+}
 
 pub(super) struct Stage {
-    objects: Objects,
-    ids: IdList,
-    /// Those that were deleted or replaced while they waited.
-    dropped: HashSet<Ordinal>,
+    kind: Kind,
+    held: Held,
+    /// A bit for each that was deleted or replaced while it waited, up to the last of those.
+    dropped: Vec<u64>,
 }
 
 impl Stage {
     pub fn new(kind: Kind) -> Self {
-        Self { objects: Objects::new(kind), ids: IdList::default(), dropped: HashSet::new() }
+        Self {
+            kind,
+            held: Held::Heap(ObjectList::new(kind), IdList::default()),
+            dropped: Vec::new(),
+        }
     }
 
-    pub fn push(&mut self, id: Id, object: &Object) {
-        self.objects.push(object);
-        self.ids.push(id);
+    #[inline]
+    pub fn push(&mut self, id: Id, object: &Object) -> Result<()> {
+        self.held.push(id, object)
+    }
+
+    pub fn is_spilled(&self) -> bool {
+        matches!(self.held, Held::Spilled(..))
+    }
+
+    /// Moves what it has to scratch files, where all that follows goes too.
+    pub fn spill(&mut self, workspace: &Workspace) -> Result<()> {
+        let Held::Heap(objects, ids) = &mut self.held else { return Ok(()) };
+        let objects = std::mem::replace(objects, ObjectList::new(self.kind));
+        let mut spilled = ObjectSpill::new(self.kind, workspace);
+        Ordinal::all(objects.len()).try_for_each(|ordinal| spilled.push(&objects.get(ordinal)))?;
+        drop(objects);
+        let ids = IdSpill::new(std::mem::take(ids), workspace)?;
+        self.held = Held::Spilled(Box::new(spilled), Box::new(ids));
+        Ok(())
+    }
+
+    /// Its objects so far, if it is spilled and has some, of which none was dropped.
+    pub fn view(&mut self) -> Result<Option<Objects>> {
+        let is_whole = self.dropped.is_empty() && !self.is_empty();
+        match &mut self.held {
+            Held::Spilled(objects, _) if is_whole => objects.view().map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    fn find(&self, id: &Id) -> Option<Ordinal> {
+        let last = match &self.held {
+            Held::Heap(_, ids) => ids.find(id),
+            Held::Spilled(_, ids) => ids.find(id),
+        };
+        last.filter(|ordinal| !bitset::contains(&self.dropped, ordinal.unordered_row()))
     }
 
     pub fn contains(&self, id: &Id) -> bool {
-        self.ids.find(id).is_some_and(|ordinal| !self.dropped.contains(&ordinal))
+        self.find(id).is_some()
     }
 
     pub fn delete(&mut self, id: &Id) -> bool {
-        self.ids.find(id).is_some_and(|ordinal| self.dropped.insert(ordinal))
+        let Some(ordinal) = self.find(id) else { return false };
+        self.dropped.resize(self.dropped.len().max(ordinal.index() / 64 + 1), 0);
+        bitset::insert(&mut self.dropped, ordinal.unordered_row());
+        true
     }
 
     pub fn is_empty(&self) -> bool {
-        self.objects.len() == 0
+        self.held.id_count().len() == 0
     }
 
     /// With those of the dropped objects.
     pub fn ids(&self) -> impl Iterator<Item = Id> {
-        Ordinal::all(self.ids.len()).map(|ordinal| self.ids.get(ordinal))
+        Ordinal::all(self.held.id_count().len()).map(|ordinal| match &self.held {
+            Held::Heap(_, ids) => ids.get(ordinal),
+            Held::Spilled(_, ids) => ids.get(ordinal),
+        })
     }
 
     /// Whether its ids would still be rising numbers, which take next to no heap, with `id` next.
     pub fn rises_to(&self, id: &Id) -> bool {
-        self.ids.rises_to(id)
+        self.held.id_count().rises_to(id)
     }
 
     /// One of its objects, unless it has had none.
     pub fn example(&self) -> Option<Object<'_>> {
-        (!self.is_empty()).then(|| self.objects.example())
+        (!self.is_empty()).then(|| match &self.held {
+            Held::Heap(objects, _) => objects.get(Ordinal::FIRST),
+            Held::Spilled(objects, _) => objects.example(),
+        })
     }
 
-    /// With the dropped objects, which still take their heap.
+    /// What it takes or would take on the heap, with the dropped objects.
     pub fn size(&self) -> Size {
-        Size { rows: self.objects.len(), bytes: self.objects.heap_bytes() + self.ids.heap_bytes() }
+        let ids = self.held.id_count();
+        Size { rows: ids.len(), bytes: self.object_bytes() + ids.heap_bytes() }
     }
 
     /// The part of [`Stage::size`] that is not the ids'.
     pub fn object_bytes(&self) -> usize {
-        self.objects.heap_bytes()
+        match &self.held {
+            Held::Heap(objects, _) => objects.heap_bytes(),
+            Held::Spilled(objects, _) => objects.heap_bytes(),
+        }
     }
 
     /// The objects that remain, and their ids.
-    pub fn finish(mut self) -> (Objects, IdList) {
-        if !self.dropped.is_empty() {
-            let is_kept = |ordinal| !self.dropped.contains(&ordinal);
-            let all = Ordinal::all(self.ids.len()).zip(std::mem::take(&mut self.ids).into_ids());
-            self.ids.extend(all.filter_map(|(ordinal, id)| is_kept(ordinal).then_some(id)));
-            self.objects.retain(is_kept);
+    pub fn into_kept(self, workspace: &Workspace, monitor: &Monitor) -> Result<Held> {
+        let is_kept = |ordinal: Ordinal| !bitset::contains(&self.dropped, ordinal.unordered_row());
+        match self.held {
+            held if self.dropped.is_empty() => Ok(held),
+            Held::Heap(mut objects, all) => {
+                let mut ids = IdList::default();
+                let all = Ordinal::all(all.len()).zip(all.into_ids());
+                ids.extend(all.filter_map(|(ordinal, id)| is_kept(ordinal).then_some(id)));
+                objects.retain(is_kept);
+                Ok(Held::Heap(objects, ids))
+            }
+            spilled => {
+                let (objects, ids) = spilled.finish()?;
+                let mut kept = Self::new(self.kind);
+                kept.spill(workspace)?;
+                for ordinal in Ordinal::all(objects.len()).filter(|&ordinal| is_kept(ordinal)) {
+                    if kept.size().rows.is_multiple_of(REPORT_EVERY) {
+                        monitor.tick("dropping rows", ordinal.index(), objects.len())?;
+                    }
+                    kept.push(ids.get(ordinal), &objects.get(ordinal))?;
+                }
+                Ok(kept.held)
+            }
         }
-        (self.objects, self.ids)
     }
 }

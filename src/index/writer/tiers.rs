@@ -11,17 +11,25 @@
 //!
 //! Segments adopted from another index count as new rows, but they are built already. So they are
 //! left as they are while the index has at most [`FEW_SEGMENTS`].
+//!
+//! Where builds can stream, tiers go on beyond the budget. But that is slow and gives up the graphs,
+//! so it too waits until there are more than `FEW_SEGMENTS`.
 
 use super::budget::Budget;
 use super::pending::PendingSegment;
+use super::stage::{Held, REPORT_EVERY};
 use super::transaction::Transaction;
 use crate::Result;
+use crate::limits::SEGMENT_ROWS;
 use crate::plan::Size;
+use crate::row::Ordinal;
 use crate::segment::{IdCount, IdList};
-use crate::space::Objects;
+use crate::space::ObjectList;
 
 /// The later segments together then hold at most a third as many rows as the first.
 const RATIO: usize = 4;
+/// The same beyond the budget, where a rebuild takes minutes.
+const STREAMED_RATIO: usize = 2;
 /// About as many as tiers leave in a large index that grows by small commits, so a search of so
 /// many is no slower than usual.
 const FEW_SEGMENTS: usize = 8;
@@ -38,16 +46,35 @@ impl Tier {
         Self { segments: 1, size: pending.size() }
     }
 
-    /// Takes in the last of `earlier` for as long as they are not much larger.
-    fn swallow(mut self, earlier: &mut Vec<Self>, budget: &Budget) -> Self {
+    /// Takes in the last of `earlier` for as long as they are not much larger. If `streams`, the
+    /// tier may outgrow the budget.
+    fn swallow(mut self, earlier: &mut Vec<Self>, budget: &Budget, streams: bool) -> Self {
         while let Some(last) = earlier.pop_if(|last| {
-            last.size.rows < RATIO * self.size.rows && budget.fits(self.size + last.size)
+            let together = self.size + last.size;
+            match budget.fits(together) {
+                true => last.size.rows < RATIO * self.size.rows,
+                false if !streams || together.rows > SEGMENT_ROWS => false,
+                false => last.size.rows < STREAMED_RATIO * self.size.rows,
+            }
         }) {
             self.segments += last.segments;
             self.size = self.size + last.size;
         }
         self
     }
+}
+
+/// The tiers after each adopted segment has swallowed those before it.
+fn plan_tiers(segments: &[PendingSegment], budget: &Budget, streams: bool) -> Vec<Tier> {
+    let mut tiers = Vec::new();
+    for pending in segments {
+        let mut tier = Tier::of(pending);
+        if pending.awaits_tiering {
+            tier = tier.swallow(&mut tiers, budget, streams);
+        }
+        tiers.push(tier);
+    }
+    tiers
 }
 
 impl Transaction {
@@ -64,18 +91,36 @@ impl Transaction {
         };
         let mut earlier = self.segments.iter().map(Tier::of).collect();
         let staged = Tier { segments: 0, size: self.stage.size() };
-        let mut count = staged.swallow(&mut earlier, &budget).segments;
-        while count > 0 && !budget.fits(self.size_with_last(count)) {
-            count /= 2;
+        let tier = staged.swallow(&mut earlier, &budget, false);
+        let mut count = tier.segments;
+        if budget.streams && earlier.len() >= FEW_SEGMENTS {
+            count = tier.swallow(&mut earlier, &budget, true).segments;
+        }
+        if count > tier.segments {
+            self.spill_stage()?;
+        } else {
+            while count > 0 && !budget.fits(self.size_with_last(count)) {
+                count /= 2;
+            }
         }
         if count == 0 {
             return self.flush();
         }
         let swallowed = self.segments.split_off(self.segments.len() - count);
+        match self.take_kept()? {
+            Held::Heap(objects, ids) => self.build_behind(swallowed, objects, ids),
+            spilled => self.stream_behind(swallowed, spilled),
+        }
+    }
 
-        // The old rows must come first. They are appended and then rotated to the front, since
-        // a copy of the staged objects could take as much again as the budget.
-        let (mut objects, staged_ids) = self.take_stage().finish();
+    /// The old rows must come first. They are appended and then rotated to the front, since a copy
+    /// of the staged objects could take as much again as the budget.
+    fn build_behind(
+        &mut self,
+        swallowed: Vec<PendingSegment>,
+        mut objects: ObjectList,
+        staged_ids: IdList,
+    ) -> Result<()> {
         let mut ids = IdList::default();
         for pending in swallowed {
             self.give_up(pending, |_, id, object| {
@@ -86,7 +131,22 @@ impl Transaction {
         }
         objects.rotate_left(staged_ids.len());
         ids.extend(staged_ids.into_ids());
-        self.build(&objects, &ids)
+        self.build(Held::Heap(objects, ids))
+    }
+
+    /// The same where the staged objects lie in scratch files, and are copied.
+    fn stream_behind(&mut self, swallowed: Vec<PendingSegment>, staged: Held) -> Result<()> {
+        let (objects, ids) = staged.finish()?;
+        self.spill_stage()?;
+        swallowed.into_iter().try_for_each(|pending| self.restage(pending))?;
+        for ordinal in Ordinal::all(objects.len()) {
+            if ordinal.index().is_multiple_of(REPORT_EVERY) {
+                self.monitor.tick("merging", ordinal.index(), objects.len())?;
+            }
+            self.push(ids.get(ordinal), &objects.get(ordinal))?;
+        }
+        drop((objects, ids));
+        self.flush()
     }
 
     /// The size of the last `count` segments and the stage together, from their very rows. It may
@@ -97,7 +157,7 @@ impl Transaction {
         for pending in &self.segments[self.segments.len() - count..] {
             for (ordinal, row) in pending.live_rows() {
                 ids.add(&pending.segment.id(ordinal, false));
-                bytes += Objects::heap_bytes_of(&pending.segment.reader.table.object(row));
+                bytes += ObjectList::heap_bytes_of(&pending.segment.reader.table.object(row));
             }
         }
         self.stage.ids().for_each(|id| ids.add(&id));
@@ -113,14 +173,11 @@ impl Transaction {
         let budget = self.budget(&adopted.example());
         let mut segments = self.take_segments();
         segments.retain(|pending| pending.live() > 0);
-        let mut tiers = Vec::new();
-        for pending in &mut segments {
-            let mut tier = Tier::of(pending);
-            if std::mem::take(&mut pending.awaits_tiering) {
-                tier = tier.swallow(&mut tiers, &budget);
-            }
-            tiers.push(tier);
+        let mut tiers = plan_tiers(&segments, &budget, false);
+        if budget.streams && tiers.len() > FEW_SEGMENTS {
+            tiers = plan_tiers(&segments, &budget, true);
         }
+        segments.iter_mut().for_each(|pending| pending.awaits_tiering = false);
         let mut segments = segments.into_iter();
         for tier in tiers {
             let mut members = segments.by_ref().take(tier.segments);

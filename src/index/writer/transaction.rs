@@ -5,19 +5,18 @@ use std::sync::Arc;
 use super::budget::{Budget, rows_between_checks};
 use super::locator::IdLocator;
 use super::pending::PendingSegment;
-use super::stage::Stage;
+use super::shared_pivots::SharedPivots;
+use super::stage::{Held, Stage};
 use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
-use crate::plan::HeapEstimate;
+use crate::limits::SEGMENT_ROWS;
+use crate::plan::auto::streams;
+use crate::plan::{HeapEstimate, Size};
 use crate::progress::Monitor;
 use crate::row::Row;
-use crate::segment::{Builder, IdList, TuningQueries};
-use crate::space::{Objects, admit};
-use crate::store::Folder;
+use crate::segment::{Builder, TuningQueries};
+use crate::store::{Folder, Workspace};
 use crate::{Error, Id, Object, Result};
-
-/// Rows that are copied between two reports.
-const REPORT_EVERY: usize = 4096;
 
 /// The index as the next commit will have it: these segments, followed by the staged objects.
 pub(super) struct Transaction {
@@ -27,6 +26,8 @@ pub(super) struct Transaction {
     pub config: IndexConfig,
     pub segments: Vec<PendingSegment>,
     pub stage: Stage,
+    /// For the staged objects, while other processes assign them.
+    pub shared: Option<SharedPivots>,
     pub tuning: Option<Arc<TuningQueries>>,
     /// For those segments. It is empty while anything is staged, which needs the heap.
     pub locator: IdLocator,
@@ -39,6 +40,7 @@ impl Transaction {
     pub fn new(folder: Folder, manifest: Manifest, config: IndexConfig) -> Self {
         Self {
             segments: Vec::new(),
+            shared: None,
             tuning: None,
             stage: Stage::new(config.space.distance.kind()),
             locator: IdLocator::default(),
@@ -51,7 +53,7 @@ impl Transaction {
     }
 
     /// Leaves an empty stage.
-    pub fn take_stage(&mut self) -> Stage {
+    fn take_stage(&mut self) -> Stage {
         std::mem::replace(&mut self.stage, Stage::new(self.config.space.distance.kind()))
     }
 
@@ -93,72 +95,83 @@ impl Transaction {
         let settings = &self.manifest.method_settings;
         let estimate =
             HeapEstimate::new(&*space.distance, space.name, self.config.method, settings, example);
-        Budget { estimate, memory: self.memory }
+        Budget { estimate, memory: self.memory, streams: streams(space.name, self.config.method) }
     }
 
-    /// Stages an object, and builds a segment if the stage is then full.
+    pub fn workspace(&self) -> Workspace {
+        self.folder.workspace(Budget::limit(self.memory))
+    }
+
+    /// Stages an object. A stage that is then full is spilled, or else built into a segment.
     pub fn push(&mut self, id: Id, object: &Object) -> Result<()> {
         if self.stage.is_empty() {
             self.locator = IdLocator::default();
         }
-        self.stage.push(id, object);
+        self.stage.push(id, object)?;
         let size = self.stage.size();
+        if self.stage.is_spilled() {
+            return if size.rows < SEGMENT_ROWS { Ok(()) } else { self.flush() };
+        }
         let is_due = size.rows.is_multiple_of(rows_between_checks(self.memory, size));
-        if is_due && self.budget(object).is_full(size) {
-            self.flush()?;
+        match is_due.then(|| self.budget(object)).filter(|budget| budget.is_full(size)) {
+            Some(budget) if budget.streams => self.spill_stage(),
+            Some(_) => self.flush(),
+            None => Ok(()),
         }
-        Ok(())
     }
 
-    /// Hands the live rows of a segment that is no longer listed to `take`, and lets its file go.
-    pub fn give_up(
-        &mut self,
-        pending: PendingSegment,
-        mut take: impl FnMut(&mut Self, Id, &Object) -> Result<()>,
-    ) -> Result<()> {
-        let segment = &pending.segment;
-        let reader = &segment.reader;
-        segment.check_contents()?;
-        for (ordinal, row) in pending.live_rows() {
-            if ordinal.index().is_multiple_of(REPORT_EVERY) {
-                self.monitor.tick("merging", ordinal.index(), reader.rows)?;
-            }
-            // Builds trust their objects, and a checksum does not prove these sound.
-            let space = &*self.config.space.distance;
-            let object = admit(space, reader.table.object(row), self.manifest.dimensions);
-            let damaged = |problem| Error::Damaged { path: reader.file.path().to_owned(), problem };
-            take(self, segment.id(ordinal, false), &object.map_err(damaged)?)?;
-        }
-        self.folder.discard(segment.entry.file);
-        Ok(())
+    pub fn spill_stage(&mut self) -> Result<()> {
+        let workspace = self.workspace();
+        self.stage.spill(&workspace)
     }
 
-    /// Puts the live rows of a segment that is no longer listed back on the stage.
-    pub fn restage(&mut self, pending: PendingSegment) -> Result<()> {
-        self.give_up(pending, Self::push)
+    /// The staged objects that remain. It leaves an empty stage.
+    pub fn take_kept(&mut self) -> Result<Held> {
+        self.take_stage().into_kept(&self.workspace(), &self.monitor)
     }
 
     /// Builds a segment of the staged objects, if there are any.
     pub fn flush(&mut self) -> Result<()> {
-        let (objects, ids) = self.take_stage().finish();
-        self.build(&objects, &ids)
+        let held = self.take_kept()?;
+        self.build(held)
     }
 
     /// Appends a segment of these objects, if there are any.
-    pub fn build(&mut self, objects: &Objects, ids: &IdList) -> Result<()> {
+    pub fn build(&mut self, held: Held) -> Result<()> {
+        let (objects, ids) = held.finish()?;
         if objects.len() == 0 {
             return Ok(());
         }
+        let shared = self.shared.take().filter(|shared| shared.is_for(objects.len()));
+        let assigned = shared.map(SharedPivots::finish).transpose()?;
+        let size = Size { rows: objects.len(), bytes: objects.heap_bytes() + ids.heap_bytes() };
+        let segment =
+            self.with_builder(&objects.example().into_owned(), size, |builder, folder| {
+                Builder { assigned: assigned.as_ref(), ..builder }.build(objects, ids, folder)
+            })?;
+        self.segments.push(PendingSegment::new(segment));
+        Ok(())
+    }
+
+    /// Calls `work` with what a segment of this size is built with.
+    pub fn with_builder<T>(
+        &mut self,
+        example: &Object,
+        size: Size,
+        work: impl FnOnce(Builder, &mut Folder) -> T,
+    ) -> T {
         let builder = Builder {
             space: &self.config.space,
             method: self.config.method,
             settings: &self.manifest.method_settings,
             seed: self.manifest.seed,
             tuning: self.tuning.as_deref().filter(|tuning| tuning.fit(self.manifest.dimensions)),
+            workspace: &self.workspace(),
+            shortfall: self.budget(example).shortfall(size),
+            assigned: None,
             monitor: &self.monitor,
         };
-        self.segments.push(PendingSegment::new(builder.build(objects, ids, &mut self.folder)?));
-        Ok(())
+        work(builder, &mut self.folder)
     }
 
     /// Makes its segments the newest commit. The stage must be empty.
@@ -180,6 +193,7 @@ impl Transaction {
     pub fn abandon(&mut self, error: Error) -> Error {
         self.take_stage();
         self.take_segments();
+        self.shared = None;
         self.tuning = None;
         self.folder.roll_back();
         if !matches!(error, Error::Io { .. } | Error::Damaged { .. }) {

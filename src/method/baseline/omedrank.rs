@@ -10,7 +10,7 @@ use crate::build::{BuildContext, Pivots, pivots};
 use crate::codec::{PROXY, ProxyChoice, Refiner, project_randomly};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab};
-use crate::method::definition::{Built, Definition, Method, Opened, Serves, check_below};
+use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Event, ScoredRow, SearchContext, with_scratch};
 use crate::settings::{Setting, Values, choices, typed_settings};
@@ -54,7 +54,7 @@ pub(in crate::method) const OMEDRANK: Definition = Definition {
     serves: Serves::Any,
     heap: |settings| 16 + 12 * OmedrankSettings::read(settings).count,
     builds_on_codes: true,
-    build,
+    build: Build::InMemory(build),
     open,
 };
 

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::build::BuildContext;
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, Slab};
-use crate::method::definition::{Built, Definition, Method, Opened, Serves, check_below};
+use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
 use crate::row::{Ordinal, Row};
 use crate::search::SearchContext;
 use crate::search::walk::{self, Walker};
@@ -59,7 +59,7 @@ pub(in crate::method) const SW_GRAPH: Definition = Definition {
     serves: Serves::Any,
     heap: |settings| 64 + 16 * SwGraphSettings::read(settings).links,
     builds_on_codes: false,
-    build,
+    build: Build::InMemory(build),
     open,
 };
 
@@ -70,7 +70,7 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     // The rows that are inserted first become the hubs, and the best places to start from.
     let mut queue = context.sample(rows, context.random("insertion", 0));
     let entry_points = queue[..queue.len().min(STORED_ENTRY_POINTS)].to_vec();
-    queue.extend(&context.held_out);
+    queue.extend(&*context.held_out);
     let queue = Ordinal::unordered_rows(&queue);
 
     let mut lists = vec![Vec::new(); rows];

@@ -32,7 +32,7 @@ const CACHE_LINE: usize = 64;
 
 /// The bytes of a node: the neighbours' rows, their fast-scan block, and the own code.
 fn stride(width: usize) -> usize {
-    (LIST_BYTES + fastscan::block_bytes(width) + width).next_multiple_of(CACHE_LINE)
+    (LIST_BYTES + fastscan::block_bytes(width, 1) + width).next_multiple_of(CACHE_LINE)
 }
 
 pub(super) struct Coded {
@@ -69,7 +69,7 @@ impl Coded {
         sections.records("nodes", Access::Random, shape, move |row, node: &mut [u8]| {
             let row = row as Row;
             let (list, rest) = node.split_at_mut(LIST_BYTES);
-            let (block, own) = rest.split_at_mut(fastscan::block_bytes(width));
+            let (block, own) = rest.split_at_mut(fastscan::block_bytes(width, 1));
             adjacency.store(row, cast_mut(list));
             let neighbours = adjacency.get(row).iter().map(|&neighbour| codes.get(neighbour));
             fastscan::encode(codes.get(row), neighbours, block);
@@ -121,7 +121,7 @@ impl Coded {
                 prefetched = next;
             }
             let (list, rest) = node.split_at(LIST_BYTES);
-            let (block, own) = rest.split_at(fastscan::block_bytes(code.len()));
+            let (block, own) = rest.split_at(fastscan::block_bytes(code.len(), 1));
             let distance = sum_of_gaps::<_, true>(simd, &own[..code.len()], code) as i32 as f32;
             path.push(ScoredRow::new(distance, row));
             let (estimates, nearer) = tables.estimate(simd, block, distance, bound);

@@ -21,7 +21,7 @@ use self::duplicates::Duplicates;
 use self::entry_points::Scout;
 use self::link::Linker;
 use self::plain::Plain;
-use super::definition::{Built, Definition, Opened, Serves};
+use super::definition::{Build, Built, Definition, Opened, Serves};
 use crate::Result;
 use crate::build::{BuildContext, Points, order_by_locality};
 use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec};
@@ -52,7 +52,7 @@ pub(crate) const GRAPH: Definition = Definition {
     // A list under construction, and a few integers.
     heap: |_| 240,
     builds_on_codes: true,
-    build: |context| build_on(context, TrainedCodec::new(context)?),
+    build: Build::InMemory(|context| build_on(context, TrainedCodec::new(context)?)),
     open,
 };
 

@@ -11,7 +11,7 @@ use crate::codec::{PROXY, ProxyChoice};
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, ensure};
 use crate::kernel::ones;
-use crate::method::definition::{Built, Definition, Method, Opened, Serves};
+use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves};
 use crate::search::{Event, SearchContext};
 use crate::settings::{Setting, Values, choices, typed_settings};
 use crate::space::{Distance, Shape};
@@ -49,7 +49,7 @@ pub(in crate::method) const KNR: Definition = Definition {
     serves: Serves::Any,
     heap: |settings| 20 * KnrSettings::read(settings).indexed,
     builds_on_codes: true,
-    build,
+    build: Build::InMemory(build),
     open,
 };
 

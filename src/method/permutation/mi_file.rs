@@ -10,7 +10,7 @@ use crate::build::BuildContext;
 use crate::codec::{PROXY, ProxyChoice};
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader};
-use crate::method::definition::{Built, Definition, Method, Opened, Serves, check_below};
+use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
 use crate::row::Row;
 use crate::search::{Event, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
@@ -49,7 +49,7 @@ pub(in crate::method) const MI_FILE: Definition = Definition {
     serves: Serves::Any,
     heap: |settings| 10 * MiFileSettings::read(settings).indexed,
     builds_on_codes: true,
-    build,
+    build: Build::InMemory(build),
     open,
 };
 

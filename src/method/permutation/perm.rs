@@ -6,7 +6,7 @@ use crate::codec::{PROXY, ProxyChoice, Refiner};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, ensure};
 use crate::kernel::bytes;
-use crate::method::definition::{Built, Definition, Method, Opened, Serves};
+use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves};
 use crate::row::RowOrder;
 use crate::search::{Codes, Norm, ScoredRow, SearchContext};
 use crate::settings::{Setting, Values, choices, typed_settings};
@@ -47,7 +47,7 @@ pub(in crate::method) const PERM: Definition = Definition {
     serves: Serves::Any,
     heap: |_| MAX_PIVOTS,
     builds_on_codes: true,
-    build,
+    build: Build::InMemory(build),
     open,
 };
 

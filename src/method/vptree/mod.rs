@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use self::split::{Split, split};
 use self::tree::{Pruner, Tree, Visitor};
-use super::definition::{Built, Definition, Method, Opened, Serves};
+use super::definition::{Build, Built, Definition, Method, Opened, Serves};
 use crate::Result;
 use crate::build::BuildContext;
 use crate::format::{Fault, SectionReader};
@@ -79,7 +79,7 @@ pub(crate) const VPTREE: Definition = Definition {
     serves: Serves::Any,
     heap: |_| 80,
     builds_on_codes: false,
-    build,
+    build: Build::InMemory(build),
     open,
 };
 

@@ -2,6 +2,7 @@
 
 use super::distance::space;
 use super::measure::{BoundKind, Domain, Measure};
+use super::storage::STORAGE;
 use super::values::{padded, sum_of};
 use crate::kernel::dense::{Formula, Trailer};
 use crate::space::definition::Definition;
@@ -12,16 +13,16 @@ pub(crate) const COSINE: Definition = Definition {
     name: "cosine",
     summary: "1 - cos, from 0 to 2; a vector of zeros is at 1 from everything",
     aliases: &["cosinesimil"],
-    settings: &[],
-    make: |_| space(Angular { unit: true }),
+    settings: &[STORAGE],
+    make: |settings| space(Angular { unit: true }, settings),
 };
 
 pub(crate) const DOT: Definition = Definition {
     name: "dot",
     summary: "The dot product, negated",
     aliases: &["negdotprod"],
-    settings: &[],
-    make: |_| space(Angular { unit: false }),
+    settings: &[STORAGE],
+    make: |settings| space(Angular { unit: false }, settings),
 };
 
 struct Angular {

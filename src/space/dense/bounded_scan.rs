@@ -16,7 +16,7 @@ use super::exact::ExactScorer;
 use super::lower_bound::{
     Columns, FEW_DIMENSIONS, LowerBound, ROOT_SCALE, Roots, blocks_of, root_code, root_error,
 };
-use crate::kernel::dense::{BATCH_ROWS, BLOCK_ROWS, BatchBounds, Formula};
+use crate::kernel::dense::{BATCH_ROWS, BLOCK_ROWS, BatchBounds, Formula, Norm};
 use crate::kernel::{Grid, bytes, ones};
 use crate::space::collector::Collector;
 use crate::space::scorer::Scorer;
@@ -40,7 +40,7 @@ const MAX_OWN_TERM: f32 = 3.0;
 /// A stored copy, and the query in the same form.
 enum Operands<'a> {
     Columns { blocks: &'a [f32], columns: usize, query: [f32; MAX_COLUMNS] },
-    Roots { codes: Grid<'a>, query: Vec<u8> },
+    Bytes { codes: Grid<'a>, query: Vec<u8> },
 }
 
 /// Turns a bound on the distance into a limit on the cheap value.
@@ -89,12 +89,20 @@ impl<'a> BoundedScan<'a> {
         }
     }
 
+    /// Rows of bytes under L2 need no copy. Their squares, taken straight through, spare nearly all
+    /// of them the root and the offer. `None` for any other formula.
+    pub fn of_bytes(rows: Grid<'a>, formula: &Formula) -> Option<Self> {
+        let Formula::ByteMinkowski(Norm::L2, query) = formula else { return None };
+        let operands = Operands::Bytes { codes: rows, query: query.clone() };
+        Some(Self { operands, limit: Limit::Squared })
+    }
+
     fn of_roots(roots: &'a Roots, shares: &[f32], is_metric: bool) -> Self {
         let mut query: Vec<u8> = shares.iter().map(|&share| root_code(share)).collect();
         query.resize(roots.width, 0);
         let slack = roots.error + root_error(shares.iter().copied()) + BYTE_ROOTS_SLACK;
         Self {
-            operands: Operands::Roots { codes: roots.grid(), query },
+            operands: Operands::Bytes { codes: roots.grid(), query },
             limit: Limit::Roots { is_metric, slack, scale: ROOT_SCALE },
         }
     }
@@ -173,7 +181,7 @@ impl<'a> BoundedScan<'a> {
                 let squared = !matches!(self.limit, Limit::Shifted(_));
                 bounds.fill(blocks_of(blocks, *columns, batch), &query[..*columns], squared, limit)
             }
-            Operands::Roots { codes, query } => {
+            Operands::Bytes { codes, query } => {
                 let count = batch.len();
                 bytes::squared_to_all(codes.span(batch), query, &mut bounds.0);
                 bounds.within(count, limit)

@@ -5,6 +5,7 @@
 
 use super::distance::space;
 use super::measure::{BoundKind, Domain, Measure};
+use super::storage::STORAGE;
 use super::values::{padded, share_scale, shares, sum_of};
 use crate::kernel::dense::{Formula, Trailer};
 use crate::settings::{Field, Setting, Settings, Values};
@@ -12,47 +13,47 @@ use crate::space::definition::Definition;
 use crate::space::distance::Proxy;
 use crate::space::workload::Term;
 
-const EPSILON: &[Setting] = &[Setting::new(
+const EPSILON: Setting = Setting::new(
     "epsilon",
     Values::Real(1e-30, 1.0),
     "1e-5",
     "What a share of 0 counts as where it would be divided by",
-)];
+);
 
 fn epsilon(settings: &Settings) -> f64 {
-    f64::read(&EPSILON[0], settings)
+    f64::read(&EPSILON, settings)
 }
 
 pub(crate) const KL: Definition = Definition {
     name: "kl",
     summary: "Kullback-Leibler divergence between histograms: sum x ln(x/q)",
     aliases: &["kldivfast"],
-    settings: EPSILON,
-    make: |settings| space(Bregman::Kl { epsilon: epsilon(settings) }),
+    settings: &[EPSILON, STORAGE],
+    make: |settings| space(Bregman::Kl { epsilon: epsilon(settings) }, settings),
 };
 
 pub(crate) const KL_RIGHT: Definition = Definition {
     name: "kl-right",
     summary: "kl with the query on the left: sum q ln(q/x)",
     aliases: &["kldivfastrq"],
-    settings: EPSILON,
-    make: |settings| space(Bregman::KlRight { epsilon: epsilon(settings) }),
+    settings: &[EPSILON, STORAGE],
+    make: |settings| space(Bregman::KlRight { epsilon: epsilon(settings) }, settings),
 };
 
 pub(crate) const KL_GENERAL: Definition = Definition {
     name: "kl-general",
     summary: "kl for positive vectors of any sum: sum x ln(x/q) - x + q",
     aliases: &["kldivgenfast"],
-    settings: &[],
-    make: |_| space(Bregman::General),
+    settings: &[STORAGE],
+    make: |settings| space(Bregman::General, settings),
 };
 
 pub(crate) const ITAKURA_SAITO: Definition = Definition {
     name: "itakura-saito",
     summary: "For positive vectors such as spectra: sum x/q - ln(x/q) - 1",
     aliases: &["itakurasaitofast"],
-    settings: &[],
-    make: |_| space(Bregman::ItakuraSaito),
+    settings: &[STORAGE],
+    make: |settings| space(Bregman::ItakuraSaito, settings),
 };
 
 enum Bregman {

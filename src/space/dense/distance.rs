@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use super::lower_bound::{FEW_DIMENSIONS, LowerBound};
 use super::measure::{Domain, Measure};
+use super::storage::{STORAGE, Storage, round_to_halves};
 use super::table::DenseTable;
 use super::values::{sum_of, values};
 use crate::format::{Fault, SectionReader};
 use crate::object::{Kind, Object};
+use crate::settings::{Field, Settings};
 use crate::space::distance::{Distance, Proxy};
 use crate::space::objects::Picked;
 use crate::space::shape::Shape;
@@ -18,10 +20,13 @@ use crate::store::SectionWriter;
 const MIN_HISTOGRAM_SUM: f64 = 1e-30;
 const MAX_HISTOGRAM_SUM: f64 = 1e30;
 
-struct Dense(Arc<dyn Measure>);
+struct Dense {
+    measure: Arc<dyn Measure>,
+    storage: Storage,
+}
 
-pub(super) fn space(measure: impl Measure) -> Arc<dyn Distance> {
-    Arc::new(Dense(Arc::new(measure)))
+pub(super) fn space(measure: impl Measure, settings: &Settings) -> Arc<dyn Distance> {
+    Arc::new(Dense { measure: Arc::new(measure), storage: Storage::read(&STORAGE, settings) })
 }
 
 impl Distance for Dense {
@@ -36,7 +41,7 @@ impl Distance for Dense {
                 Some(at) => Err(format!("value {at} (from 0) is {}, but {rule}", values[at])),
                 None => Ok(()),
             };
-        match self.0.domain() {
+        match self.measure.domain() {
             Domain::Any => Ok(()),
             Domain::Positive => refuse(|value| value <= 0.0, "this space needs positive values"),
             Domain::Histogram => {
@@ -50,32 +55,41 @@ impl Distance for Dense {
         }
     }
 
+    fn round<'o>(&self, object: Object<'o>) -> Result<Object<'o>, String> {
+        if self.storage == Storage::F32 {
+            return Ok(object);
+        }
+        let rounded = round_to_halves(values(&object))?.into();
+        self.check(&rounded).map_err(|problem| format!("rounded to f16, {problem}"))?;
+        Ok(rounded)
+    }
+
     fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a> {
-        let mut sections = DenseTable::pack(&*self.0, objects);
+        let mut sections = DenseTable::pack(&*self.measure, self.storage, objects);
         if scanned {
-            LowerBound::pack(&*self.0, objects, &mut sections);
+            LowerBound::pack(&*self.measure, objects, &mut sections);
         }
         sections
     }
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
-        Ok(Box::new(DenseTable::open(self.0.clone(), sections, shape)?))
+        Ok(Box::new(DenseTable::open(self.measure.clone(), sections, shape)?))
     }
 
     fn proxy(&self, object: &Object) -> Proxy {
         // In a few dimensions the true distance is as cheap as any stand-in.
-        if values(object).len() > FEW_DIMENSIONS { self.0.proxy() } else { Proxy::None }
+        if values(object).len() > FEW_DIMENSIONS { self.measure.proxy() } else { Proxy::None }
     }
 
     fn embed(&self, object: &Object, out: &mut Vec<f32>) {
-        self.0.embed(values(object), out);
+        self.measure.embed(values(object), out);
     }
 
     fn is_symmetric(&self) -> bool {
-        self.0.is_symmetric()
+        self.measure.is_symmetric()
     }
 
     fn is_squared(&self) -> bool {
-        self.0.is_squared()
+        self.measure.is_squared()
     }
 }

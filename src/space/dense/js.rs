@@ -2,6 +2,7 @@
 
 use super::distance::space;
 use super::measure::{BoundKind, Domain, Measure};
+use super::storage::STORAGE;
 use super::values::{padded, share_scale, shares};
 use crate::kernel::dense::{Formula, Trailer};
 use crate::space::definition::Definition;
@@ -12,16 +13,16 @@ pub(crate) const JS: Definition = Definition {
     name: "js",
     summary: "Jensen-Shannon divergence between histograms",
     aliases: &["jsdivslow", "jsdivfast", "jsdivfastapprox"],
-    settings: &[],
-    make: |_| space(JensenShannon { root: false }),
+    settings: &[STORAGE],
+    make: |settings| space(JensenShannon { root: false }, settings),
 };
 
 pub(crate) const JS_METRIC: Definition = Definition {
     name: "js-metric",
     summary: "The square root of js, which is a metric",
     aliases: &["jsmetrslow", "jsmetrfast", "jsmetrfastapprox"],
-    settings: &[],
-    make: |_| space(JensenShannon { root: true }),
+    settings: &[STORAGE],
+    make: |settings| space(JensenShannon { root: true }, settings),
 };
 
 struct JensenShannon {

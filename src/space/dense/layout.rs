@@ -1,14 +1,20 @@
-//! How a dense row is spelled: as floats, or as bytes where every value is a small whole number.
+//! How a dense row is spelled: as floats or `f16`, or as bytes where every value is a small whole
+//! number.
 
+use std::borrow::Cow;
+
+use ::half::f16;
 use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
 use super::lower_bound::FEW_DIMENSIONS;
 use super::measure::{Domain, Measure};
+use super::storage::{Storage, are_halves};
+use super::values::values;
 use crate::format::cast;
-use crate::kernel::bytes;
 use crate::kernel::dense::{Formula, PAD, Trailer};
 use crate::kernel::matrix::ROUND_INTO_LOW_BITS;
+use crate::kernel::{bytes, half};
 use crate::space::objects::Picked;
 use crate::space::shape::Shape;
 
@@ -23,20 +29,24 @@ pub(super) enum Element {
     U8,
     /// Stored with 128 added, so that the kernels for unsigned bytes serve.
     I8,
+    F16,
 }
 
 impl Element {
-    pub const ALL: [Self; 3] = [Self::F32, Self::U8, Self::I8];
+    pub const ALL: [Self; 4] = [Self::F32, Self::U8, Self::I8, Self::F16];
 
-    /// The smallest that holds every value of `objects` exactly.
-    pub fn choose(measure: &dyn Measure, objects: Picked) -> Self {
+    /// The smallest that `storage` allows and that holds every value of `objects` exactly.
+    pub fn choose(measure: &dyn Measure, storage: Storage, objects: Picked) -> Self {
         let Shape { rows, dimensions } = objects.shape();
-        let all_fit =
-            |zero| (0..rows).into_par_iter().all(|row| are_bytes(cast(objects.words(row)), zero));
-        let fits = |element: &Self| {
-            element.suits(measure, dimensions) && element.zero().is_some_and(all_fit)
+        let holds = |element: Self, row| match element.zero() {
+            Some(zero) => are_bytes(values(&objects.get(row)), zero),
+            None => storage == Storage::F16 && are_halves(values(&objects.get(row))),
         };
-        Self::ALL.into_iter().find(fits).unwrap_or(Self::F32)
+        let fits = |&element: &Self| {
+            element.suits(measure, dimensions)
+                && (0..rows).into_par_iter().all(|row| holds(element, row))
+        };
+        [Self::U8, Self::I8, Self::F16].into_iter().find(fits).unwrap_or(Self::F32)
     }
 
     /// As a segment's header spells it.
@@ -45,19 +55,20 @@ impl Element {
             Self::F32 => "f32",
             Self::U8 => "u8",
             Self::I8 => "i8",
+            Self::F16 => "f16",
         }
     }
 
     /// Rows of a few dimensions stay floats: bytes would be mostly padding.
     pub fn suits(self, measure: &dyn Measure, dimensions: usize) -> bool {
         let byte_dimensions = FEW_DIMENSIONS + 1..=bytes::MAX_LEN;
-        self == Self::F32
+        self.zero().is_none()
             || (measure.domain() == Domain::Any && byte_dimensions.contains(&dimensions))
     }
 
-    fn zero(self) -> Option<f32> {
+    pub fn zero(self) -> Option<f32> {
         match self {
-            Self::F32 => None,
+            Self::F32 | Self::F16 => None,
             Self::U8 => Some(0.0),
             Self::I8 => Some(128.0),
         }
@@ -75,8 +86,7 @@ fn are_bytes(values: &[f32], zero: f32) -> bool {
 /// The records of one table.
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
-    /// For bytes, the byte that stands for 0.
-    pub zero: Option<f32>,
+    pub element: Element,
     pub dimensions: usize,
     /// Values in a record, with the padding.
     pub width: usize,
@@ -86,21 +96,28 @@ pub(super) struct Layout {
 
 impl Layout {
     pub fn new(measure: &dyn Measure, element: Element, dimensions: usize) -> Self {
-        let zero = element.zero();
-        let pad = if zero.is_some() { bytes::PAD } else { PAD };
-        let value_bytes = if zero.is_some() { size_of::<u8>() } else { size_of::<f32>() };
+        let (pad, value_bytes) = match element {
+            Element::F32 => (PAD, size_of::<f32>()),
+            Element::F16 => (PAD, size_of::<f16>()),
+            Element::U8 | Element::I8 => (bytes::PAD, size_of::<u8>()),
+        };
         let width = dimensions.next_multiple_of(pad);
         // Any row tells whether all have a trailer.
         let trailer_bytes = measure.trailer(&[1.0]).map_or(0, |_| size_of::<Trailer>());
-        Self { zero, dimensions, width, stride: width * value_bytes + trailer_bytes }
+        Self { element, dimensions, width, stride: width * value_bytes + trailer_bytes }
     }
 
     /// Spells a row in a zeroed record.
     pub fn write(self, values: &[f32], trailer: Option<Trailer>, record: &mut [u8]) {
-        match self.zero {
+        match self.element.zero() {
             Some(zero) => {
                 for (byte, value) in record.iter_mut().zip(values) {
                     *byte = (value + zero) as u8;
+                }
+            }
+            None if self.element == Element::F16 => {
+                for (bytes, &value) in record.as_chunks_mut().0.iter_mut().zip(values) {
+                    *bytes = f16::from_f32(value).to_le_bytes();
                 }
             }
             None => record[..self.dimensions * size_of::<f32>()].copy_from_slice(values.as_bytes()),
@@ -110,9 +127,24 @@ impl Layout {
         }
     }
 
+    /// The values that a record spells.
+    pub fn read(self, record: &[u8]) -> Cow<'_, [f32]> {
+        match self.element.zero() {
+            Some(zero) => {
+                record[..self.dimensions].iter().map(|&byte| f32::from(byte) - zero).collect()
+            }
+            None if self.element == Element::F16 => {
+                let mut values = vec![0.0; self.dimensions];
+                half::widen(cast(record), &mut values);
+                values.into()
+            }
+            None => cast::<_, f32>(record)[..self.dimensions].into(),
+        }
+    }
+
     /// Restates a formula for rows of floats as one for these records.
     pub fn adapt(self, formula: Formula) -> Formula {
-        let Some(zero) = self.zero else { return formula };
+        let Some(zero) = self.element.zero() else { return formula };
         match formula {
             Formula::Minkowski(norm, mut query) => {
                 // The padding must stay 0, as the rows' is.

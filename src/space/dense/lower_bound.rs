@@ -9,9 +9,9 @@ use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
 use super::measure::{BoundKind, Measure};
-use super::values::shares;
+use super::values::{shares, values};
 use crate::format::segment::Access;
-use crate::format::{Fault, SectionReader, Slab, cast};
+use crate::format::{Fault, SectionReader, Slab};
 use crate::kernel::dense::BLOCK_ROWS;
 use crate::kernel::{Grid, bytes};
 use crate::space::objects::Picked;
@@ -117,7 +117,8 @@ impl Columns {
         let size = (rows.div_ceil(BLOCK_ROWS), Self::count(kind, dimensions) * BLOCK_ROWS);
         sections.records("columns", Access::Random, size, move |block, out: &mut [f32]| {
             for (lane, row) in (block * BLOCK_ROWS..rows).take(BLOCK_ROWS).enumerate() {
-                let values: &[f32] = cast(objects.words(row));
+                let object = objects.get(row);
+                let values = values(&object);
                 match (kind, measure.trailer(values)) {
                     (BoundKind::Roots, _) => write_lane(out, lane, shares(values).map(f32::sqrt)),
                     (BoundKind::Bilinear, Some(trailer)) => {
@@ -161,12 +162,12 @@ pub(super) fn blocks_of(blocks: &[f32], columns: usize, rows: Range<u32>) -> &[f
 impl Roots {
     fn pack<'a>(objects: Picked<'a>, sections: &mut SectionWriter<'a>) {
         let Shape { rows, dimensions } = objects.shape();
-        let shares_of = move |row: usize| shares(cast(objects.words(row)));
-        let errors = (0..rows).into_par_iter().map(|row| root_error(shares_of(row)));
+        let errors =
+            (0..rows).into_par_iter().map(|row| root_error(shares(values(&objects.get(row)))));
         sections.set("root-error", errors.reduce(|| 0.0, f32::max));
         let size = (rows, dimensions.next_multiple_of(bytes::PAD));
         sections.records("roots", Access::Sequential, size, move |row, out: &mut [u8]| {
-            for (out, share) in out.iter_mut().zip(shares_of(row)) {
+            for (out, share) in out.iter_mut().zip(shares(values(&objects.get(row)))) {
                 *out = root_code(share);
             }
         });

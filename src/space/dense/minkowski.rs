@@ -2,6 +2,7 @@
 
 use super::distance::space;
 use super::measure::{BoundKind, Domain, Measure};
+use super::storage::STORAGE;
 use super::values::padded;
 use crate::kernel::dense::{Formula, Norm};
 use crate::space::definition::Definition;
@@ -12,17 +13,21 @@ pub(crate) const L2: Definition = Definition {
     name: "l2",
     summary: "Euclidean distance, not squared",
     aliases: &[],
-    settings: &[],
-    make: |_| space(Norm::L2),
+    settings: &[STORAGE],
+    make: |settings| space(Norm::L2, settings),
 };
 
-pub(crate) const L1: Definition =
-    Definition { name: "l1", summary: "Manhattan distance", make: |_| space(Norm::L1), ..L2 };
+pub(crate) const L1: Definition = Definition {
+    name: "l1",
+    summary: "Manhattan distance",
+    make: |settings| space(Norm::L1, settings),
+    ..L2
+};
 
 pub(crate) const LINF: Definition = Definition {
     name: "linf",
     summary: "The largest difference",
-    make: |_| space(Norm::Max),
+    make: |settings| space(Norm::Max, settings),
     ..L2
 };
 

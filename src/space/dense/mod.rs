@@ -12,5 +12,6 @@ mod layout;
 mod lower_bound;
 mod measure;
 pub(super) mod minkowski;
+pub(super) mod storage;
 mod table;
 mod values;

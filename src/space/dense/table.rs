@@ -8,9 +8,10 @@ use super::exact::ExactScorer;
 use super::layout::{Element, Layout};
 use super::lower_bound::LowerBound;
 use super::measure::Measure;
+use super::storage::Storage;
 use super::values::values;
 use crate::format::segment::Access;
-use crate::format::{Fault, SectionReader, Slab, cast, ensure};
+use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::Grid;
 use crate::object::Object;
 use crate::space::collector::Collector;
@@ -30,14 +31,19 @@ pub(super) struct DenseTable {
 }
 
 impl DenseTable {
-    pub fn pack<'a>(measure: &'a dyn Measure, objects: Picked<'a>) -> SectionWriter<'a> {
+    pub fn pack<'a>(
+        measure: &'a dyn Measure,
+        storage: Storage,
+        objects: Picked<'a>,
+    ) -> SectionWriter<'a> {
         let Shape { rows, dimensions } = objects.shape();
-        let element = Element::choose(measure, objects);
+        let element = Element::choose(measure, storage, objects);
         let layout = Layout::new(measure, element, dimensions);
         let mut sections = SectionWriter::default();
         sections.set("element", element.name());
         sections.records("vectors", Access::Random, (rows, layout.stride), move |row, record| {
-            let values: &[f32] = cast(objects.words(row));
+            let object = objects.get(row);
+            let values = values(&object);
             layout.write(values, measure.trailer(values), record);
         });
         sections
@@ -67,20 +73,11 @@ impl DenseTable {
 
 impl Table for DenseTable {
     fn object(&self, row: u32) -> Object<'_> {
-        let record = self.grid().row(row);
-        let dimensions = self.layout.dimensions;
-        match self.layout.zero {
-            Some(zero) => {
-                let values = record[..dimensions].iter().map(|&byte| f32::from(byte) - zero);
-                values.collect::<Vec<_>>().into()
-            }
-            None => cast::<_, f32>(record)[..dimensions].into(),
-        }
+        Object::Dense(self.layout.read(self.grid().row(row)))
     }
 
     fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
-        let formula = self.layout.adapt(self.measure.formula(values(query)));
-        let exact = ExactScorer { formula, grid: self.grid(), bytes: self.layout.zero.is_some() };
+        let exact = ExactScorer::new(self.measure.formula(values(query)), self.grid(), self.layout);
         Box::new(DenseScorer { exact, lower_bound: self.lower_bound.as_ref(), bounded_scan: None })
     }
 
@@ -95,7 +92,7 @@ impl Table for DenseTable {
     fn workload(&self) -> Workload {
         Workload::Dense {
             term: self.measure.term(),
-            bytes: self.layout.zero.is_some(),
+            bytes: self.layout.element.zero().is_some(),
             width: self.layout.width,
             stride: self.layout.stride,
             lower_bound: self.lower_bound.as_ref().map(LowerBound::workload),
@@ -117,8 +114,10 @@ impl Scorer for DenseScorer<'_> {
 
     fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {
         if self.bounded_scan.is_none() {
-            self.bounded_scan =
-                self.lower_bound.and_then(|bound| BoundedScan::new(bound, &self.exact.formula));
+            self.bounded_scan = match self.lower_bound {
+                Some(bound) => BoundedScan::new(bound, &self.exact.formula),
+                None => BoundedScan::of_bytes(self.exact.grid, &self.exact.formula),
+            };
         }
         match &self.bounded_scan {
             Some(bounded) => bounded.scan(&mut self.exact, rows, collector),

@@ -58,14 +58,14 @@ impl Alphabet {
 /// What packing needs to know of all strings.
 pub(super) struct Survey {
     pub alphabet: Alphabet,
-    /// In characters.
-    pub lengths: Vec<u32>,
+    /// How many strings have each length in characters.
+    pub length_counts: Vec<usize>,
 }
 
 impl Survey {
     pub fn new(objects: Picked) -> Self {
         let mut seen: Vec<bool> = Vec::new();
-        let mut lengths = Vec::with_capacity(objects.len());
+        let mut length_counts = Vec::new();
         for row in 0..objects.len() {
             let mut len = 0;
             for c in text(&objects.get(row)).chars() {
@@ -73,9 +73,15 @@ impl Survey {
                 seen[c as usize] = true;
                 len += 1;
             }
-            lengths.push(len);
+            length_counts.resize(length_counts.len().max(len + 1), 0);
+            length_counts[len] += 1;
         }
         let characters: Vec<u32> = (0..seen.len() as u32).filter(|&c| seen[c as usize]).collect();
-        Self { alphabet: Alphabet::new(Buffer::copy_of(&characters).freeze()), lengths }
+        Self { alphabet: Alphabet::new(Buffer::copy_of(&characters).freeze()), length_counts }
     }
+}
+
+/// The characters of a row's string.
+pub(super) fn length(objects: Picked, row: usize) -> usize {
+    text(&objects.get(row)).chars().count()
 }

@@ -7,7 +7,7 @@
 //! The invariant: every row is in exactly one group, and is left out only if it is further than
 //! the bound was when its block was tested. Bounds only fall, so the scan is exact.
 
-use super::alphabet::Survey;
+use super::alphabet::{Survey, length};
 use super::levenshtein::{Levenshtein, text};
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
@@ -40,10 +40,10 @@ pub(super) struct Sliced {
 }
 
 /// The rows of each length that is worth slicing, and then all the others.
-fn group_by_length(lengths: &[u32]) -> Vec<Vec<u32>> {
+fn group_by_length(objects: Picked) -> Vec<Vec<u32>> {
     let mut groups = vec![Vec::new(); LENGTHS + 1];
-    for (row, &len) in lengths.iter().enumerate() {
-        groups[UNSLICED.min(len as usize)].push(row as u32);
+    for row in 0..objects.len() {
+        groups[UNSLICED.min(length(objects, row))].push(row as u32);
     }
     for len in 0..LENGTHS {
         if len == 0 || groups[len].len() < MIN_GROUP_ROWS {
@@ -68,7 +68,7 @@ impl Sliced {
     pub fn pack(objects: Picked, survey: &Survey, sections: &mut SectionWriter) {
         let alphabet = &survey.alphabet;
         let bits = alphabet.characters.len().next_power_of_two().trailing_zeros().max(1) as usize;
-        let groups = group_by_length(&survey.lengths);
+        let groups = group_by_length(objects);
         if bits > MAX_BITS || groups[UNSLICED].len() * 2 > objects.len() {
             return;
         }

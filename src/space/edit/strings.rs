@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use byteorder::{ByteOrder, LE};
 
-use super::alphabet::{Alphabet, Survey};
+use super::alphabet::{Alphabet, Survey, length};
 use super::levenshtein::text;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, ensure};
@@ -16,7 +16,7 @@ use crate::kernel::Grid;
 use crate::kernel::myers::{PackedString, SHORT_LEN};
 use crate::limits::CHARACTERS;
 use crate::space::objects::Picked;
-use crate::store::SectionWriter;
+use crate::store::{Offsets, SectionWriter};
 
 /// Slots are a multiple of this many bytes, which is what the kernel reads of each at a time.
 const SLOT_STEP: usize = 16;
@@ -38,35 +38,12 @@ fn capacity(slot: usize, bits: usize) -> usize {
 }
 
 /// The smallest slot that holds nearly all the strings that any slot could.
-fn choose_slot(lengths: &[u32], bits: usize) -> usize {
-    let fitting =
-        |slot| lengths.iter().filter(|&&len| len as usize <= capacity(slot, bits)).count();
+fn choose_slot(length_counts: &[usize], bits: usize) -> usize {
+    let fitting = |slot| length_counts.iter().take(capacity(slot, bits) + 1).sum::<usize>();
     let most = fitting(MAX_SLOT);
     let enough = most - most / OVERFLOW_ONE_IN;
     let mut slots = (SLOT_STEP..MAX_SLOT).step_by(SLOT_STEP);
     slots.find(|&slot| fitting(slot) >= enough).unwrap_or(MAX_SLOT)
-}
-
-/// The strings of more than `longest` symbols, end to end, and the row and offset of each.
-fn pack_overflow(
-    objects: Picked,
-    survey: &Survey,
-    longest: usize,
-) -> (Vec<u8>, Vec<(usize, usize)>) {
-    let bits = survey.alphabet.bits();
-    let mut offsets = Vec::new();
-    let mut end = 0;
-    for (row, &len) in survey.lengths.iter().enumerate() {
-        if len as usize > longest {
-            offsets.push((row, end));
-            end += (len as usize * bits).div_ceil(8);
-        }
-    }
-    let mut overflow = vec![0; end];
-    for &(row, offset) in &offsets {
-        survey.alphabet.write(text(&objects.get(row)), &mut overflow[offset..]);
-    }
-    (overflow, offsets)
 }
 
 pub(super) struct Strings {
@@ -86,26 +63,38 @@ pub(super) struct Strings {
 impl Strings {
     pub fn pack<'a>(objects: Picked<'a>, survey: &Arc<Survey>, sections: &mut SectionWriter<'a>) {
         let bits = survey.alphabet.bits();
-        let slot = choose_slot(&survey.lengths, bits);
-        let (overflow, offsets) = pack_overflow(objects, survey, capacity(slot, bits));
-        let total_len: u64 = survey.lengths.iter().map(|&len| u64::from(len)).sum();
-
+        let slot = choose_slot(&survey.length_counts, bits);
+        let longest = capacity(slot, bits);
+        let counts = survey.length_counts.iter().enumerate();
+        let total_len: usize = counts.map(|(len, count)| len * count).sum();
         sections.set("slot", slot);
-        sections.set("mean-length", total_len / survey.lengths.len() as u64);
+        sections.set("mean-length", total_len / objects.len());
         sections.slab("alphabet", Access::Whole, &survey.alphabet.characters);
-        sections.copy("overflow", Access::Random, &overflow);
-        let survey = survey.clone();
-        let size = (objects.len(), slot);
-        sections.records("slots", Access::Random, size, move |row, out: &mut [u8]| {
-            if let Ok(at) = offsets.binary_search_by_key(&row, |&(row, _)| row) {
-                out[0] = ELSEWHERE;
-                LE::write_u32(&mut out[LENGTH_AT..], survey.lengths[row]);
-                LE::write_u64(&mut out[OFFSET_AT..], offsets[at].1 as u64);
-            } else {
-                out[0] = survey.lengths[row] as u8;
-                survey.alphabet.write(text(&objects.get(row)), &mut out[1..]);
-            }
+
+        let overflow = Offsets::new(objects.len(), move |row| match length(objects, row) {
+            len if len > longest => (len * bits).div_ceil(8),
+            _ => 0,
         });
+        let survey = survey.clone();
+        let write = move |row, out: &mut [u8]| survey.alphabet.write(text(&objects.get(row)), out);
+        sections.items("overflow", Access::Random, &overflow, write.clone());
+        sections.records_beside(
+            "slots",
+            Access::Random,
+            &overflow,
+            slot,
+            move |row, bytes, out| {
+                let len = length(objects, row);
+                if bytes.is_empty() {
+                    out[0] = len as u8;
+                    write(row, &mut out[1..]);
+                } else {
+                    out[0] = ELSEWHERE;
+                    LE::write_u32(&mut out[LENGTH_AT..], len as u32);
+                    LE::write_u64(&mut out[OFFSET_AT..], bytes.start);
+                }
+            },
+        );
     }
 
     pub fn open(sections: &SectionReader, rows: usize) -> Result<Self, Fault> {

@@ -9,7 +9,7 @@ use permidx::{BuildOptions, Filter, Index, SearchOptions, Writer};
 use self::shapes::{CATEGORIES, Data, Group, Shape, share_found};
 use crate::support::{Draws, Scratch, manifold, measure, numbers};
 
-const METHODS: [&str; 5] = ["auto", "graph", "vptree", "napp", "binperm"];
+const METHODS: [&str; 6] = ["auto", "graph", "vptree", "napp", "binperm", "ivf"];
 /// The chance in a few hundred queries.
 const TOLERANCE: f64 = 0.02;
 

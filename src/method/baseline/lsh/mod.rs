@@ -13,7 +13,7 @@ use crate::build::BuildContext;
 use crate::codec::{PROXY, ProxyChoice, Refiner};
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader};
-use crate::method::definition::{Built, Definition, Method, Opened, Serves, check_below};
+use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Event, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
@@ -57,7 +57,7 @@ pub(in crate::method) const LSH: Definition = Definition {
     heap: |settings| 16 * LshSettings::read(settings).tables,
     // Its tuning needs a table of all objects.
     builds_on_codes: false,
-    build,
+    build: Build::InMemory(build),
     open,
 };
 

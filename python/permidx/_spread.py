@@ -1,0 +1,102 @@
+"""The tasks of a build that Dask spreads, and the client's part between them.
+
+Each attempt at a task writes to a place of its own, and only the one that Dask reports is used.
+"""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import numpy as np
+
+from . import _index
+from ._writer import Writer
+
+Column = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Tasks:
+    """What the workers do. `options` are those of `Writer.create`."""
+
+    staging: str
+    column: Column
+    id_column: str | None
+    options: dict[str, Any]
+
+    def new_folder(self) -> str:
+        if not os.path.isdir(self.staging):
+            problem = f"this worker cannot see {self.staging}; use a shared file system"
+            raise FileNotFoundError(problem)
+        folder = tempfile.mkdtemp(dir=self.staging)
+        # It is made private, but the client must read and remove it, perhaps as another user.
+        shutil.copymode(self.staging, folder)
+        return folder
+
+    def open(self, folder: str) -> Any:
+        space = self.options["space"]
+        return _index.open(folder, space=None if isinstance(space, str) else space)._native
+
+    def objects_and_ids(self, data: Any) -> tuple[Any, Any]:
+        ids = None
+        if (id_column := self.id_column) is not None:
+            in_index = id_column == data.index.name and id_column not in data.columns
+            ids = data.index if in_index else data[id_column]
+            data = data if in_index else data.drop(columns=id_column)
+        if self.column is not None:
+            data = data[[self.column] if isinstance(self.column, str) else list(self.column)]
+        # A series of numbers would pass for one vector, and the index depend on the partitions.
+        return data.to_frame() if hasattr(type(data), "to_frame") else data, ids
+
+    def write_part(self, data: Any, stores_only: bool) -> str:
+        folder = self.new_folder()
+        with Writer.create(folder, **self.options) as writer:
+            if stores_only:
+                writer._native.store_only()
+            writer._stage(*self.objects_and_ids(data))
+        return folder
+
+    def index_part(self, part: str) -> str:
+        folder = self.new_folder()
+        with Writer.create(folder, **self.options) as writer:
+            writer._native.absorb(self.open(part), "refuse")
+        return folder
+
+    def assign_part(self, part: str, pivots: bytes) -> str:
+        path = os.path.join(self.new_folder(), "lists.npy")
+        np.save(path, self.open(part).nearest_lists(pivots, self.options["threads"]))
+        return path
+
+
+class Spread:
+    def __init__(self, tasks: Tasks, client: Any) -> None:
+        self.tasks, self.client = tasks, client
+
+    def run(self, task: Callable[..., str], each: Sequence[Any], *common: Any) -> Sequence[str]:
+        # Wrapped whole, or Dask would take a Space apart as it does any data class.
+        tasks, *others = (dask.delayed(one, traverse=False) for one in (self.tasks, *common))
+        calls = [dask.delayed(task)(tasks, one, *others) for one in each]
+        return list(dask.compute(*calls, scheduler=self.client))
+
+    def fill(self, writer: Writer, partitions: Sequence[Any]) -> None:
+        """Gives the writer every partition's rows, with as little as can be left to its commit."""
+        native, tasks = writer._native, self.tasks
+        clash = "renumber" if tasks.id_column is None else "refuse"
+        may_stream = native.may_stream()
+        parts = self.run(Tasks.write_part, partitions, may_stream)
+        if not (may_stream and native.would_stream([tasks.open(part) for part in parts])):
+            for part in self.run(Tasks.index_part, parts) if may_stream else parts:
+                native.merge(tasks.open(part), clash, is_part=True)
+            return
+        for part in parts:
+            native.absorb(tasks.open(part), clash)
+        if (pivots := native.share_pivots()) is not None:
+            for path in self.run(Tasks.assign_part, parts, pivots):
+                native.take_lists(np.load(path))
+        # The commit needs the room.
+        for part in parts:
+            shutil.rmtree(part, ignore_errors=True)

@@ -1,0 +1,33 @@
+//! The objects that will serve as queries. They are indexed as any other, but must not become
+//! pivots or entry points.
+
+use std::ops::Deref;
+
+use crate::row::Ordinal;
+
+/// As a slice, they are in random order.
+#[derive(Clone)]
+pub(crate) struct HeldOut {
+    shuffled: Vec<Ordinal>,
+    sorted: Vec<Ordinal>,
+}
+
+impl HeldOut {
+    pub(super) fn new(shuffled: Vec<Ordinal>) -> Self {
+        let mut sorted = shuffled.clone();
+        sorted.sort_unstable();
+        Self { shuffled, sorted }
+    }
+
+    pub fn contains(&self, ordinal: Ordinal) -> bool {
+        self.sorted.binary_search(&ordinal).is_ok()
+    }
+}
+
+impl Deref for HeldOut {
+    type Target = [Ordinal];
+
+    fn deref(&self) -> &[Ordinal] {
+        &self.shuffled
+    }
+}

@@ -1,0 +1,161 @@
+//! Squared L2 from one code to many, sixteen at a time.
+//!
+//! A *panel* holds sixteen codes by column, four dimensions to a word, so that each lane of a
+//! vector sums for one code and no sum across lanes is needed. With `c` a stored code and `x` the
+//! other, both less 128, `|x - c|^2 = |x|^2 + |c|^2 - 2 x.c`. The panel has `|c|^2`, and the product
+//! is one of bytes, for which x86-64 has instructions that take one side unsigned.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, i16x32, i32x16, u32x16};
+use zerocopy::IntoBytes;
+
+use super::path::dispatch;
+
+/// The codes in a panel.
+pub(crate) const LANES: usize = 16;
+/// The byte that stands for 0. To flip its bit is to take it away, or to add it.
+const ZERO: u8 = 128;
+const ZEROS: u32 = u32::from_ne_bytes([ZERO; 4]);
+/// Sums that are in flight at once, to cover the latency of a multiplication.
+const CHAINS: usize = 4;
+
+type Column = [u32; LANES];
+
+/// The words of a panel: a column of the codes' squares, and one for each four dimensions.
+pub(crate) const fn panel_words(width: usize) -> usize {
+    LANES * (1 + width / 4)
+}
+
+/// Puts up to [`LANES`] codes into a zeroed panel. A byte of 0 becomes 1, so that each can be negated.
+pub(crate) fn pack<'a>(codes: impl Iterator<Item = &'a [u32]>, panel: &mut [u32]) {
+    let (squares, columns) = panel.split_at_mut(LANES);
+    for (lane, code) in codes.enumerate() {
+        for (column, word) in columns.as_chunks_mut::<LANES>().0.iter_mut().zip(code) {
+            let centred = word.to_le_bytes().map(|byte| byte.max(1) ^ ZERO);
+            squares[lane] += centred.iter().map(|&c| i32::from(c as i8).pow(2) as u32).sum::<u32>();
+            column[lane] = u32::from_le_bytes(centred);
+        }
+    }
+}
+
+/// A code of a multiple of 16 bytes, ready to be compared with panels.
+#[derive(Clone, Copy)]
+pub(crate) struct Probe<'a> {
+    words: &'a [u32],
+    /// What is added to every distance: `|x|^2`.
+    own: i32,
+}
+
+impl<'a> Probe<'a> {
+    pub fn new(code: &'a [u32]) -> Self {
+        Self { words: code, own: dispatch!(_simd => centred(code).map(|x| x * x).sum()) }
+    }
+
+    /// Sets [`LANES`] of `out` for each of `panels`.
+    pub fn distances(self, panels: &[u32], out: &mut [f32]) {
+        #[cfg(target_arch = "x86_64")]
+        match super::path::level() {
+            fearless_simd::Level::Avx512(token) => return x86::by_vnni(token, self, panels, out),
+            fearless_simd::Level::Avx2(token) => return x86::by_pairs(token, self, panels, out),
+            _ => {}
+        }
+        dispatch!(simd => self.sum(simd, panels, out, #[inline(always)] |sum, x, c| {
+            let x: i16x32<_> = x.bitcast();
+            let c: i16x32<_> = c.bitcast();
+            let even = ((c << 8) >> 8).pairwise_dot_product((x << 8) >> 8);
+            sum + even + (c >> 8).pairwise_dot_product(x >> 8)
+        }))
+    }
+
+    /// `multiply_add` adds to each lane the dot product of the signed bytes of `x` and of `c` there.
+    #[inline(always)]
+    fn sum<S: Simd>(
+        self,
+        simd: S,
+        panels: &[u32],
+        out: &mut [f32],
+        multiply_add: impl Fn(i32x16<S>, u32x16<S>, u32x16<S>) -> i32x16<S>,
+    ) {
+        let columns: &[Column] = panels.as_chunks().0;
+        let outs = out.as_chunks_mut::<LANES>().0;
+        for (panel, out) in columns.chunks_exact(1 + self.words.len()).zip(outs) {
+            let mut sums = [i32x16::splat(simd, 0); CHAINS];
+            let steps = panel[1..].as_chunks::<CHAINS>().0.iter();
+            for (columns, words) in steps.zip(self.words.as_chunks::<CHAINS>().0) {
+                for chain in 0..CHAINS {
+                    // Flipping the bits after the splat would send LLVM 22 into an endless loop.
+                    let x = u32x16::splat(simd, words[chain] ^ ZEROS);
+                    let c = u32x16::from_slice(simd, &columns[chain]);
+                    sums[chain] = multiply_add(sums[chain], x, c);
+                }
+            }
+            let dots = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+            let squares: i32x16<S> = u32x16::from_slice(simd, &panel[0]).bitcast();
+            let distances: f32x16<S> = (squares + self.own - (dots + dots)).to_float();
+            distances.store_slice(out);
+        }
+    }
+}
+
+#[inline(always)]
+fn centred(code: &[u32]) -> impl Iterator<Item = i32> {
+    code.as_bytes().iter().map(|&byte| i32::from((byte ^ ZERO) as i8))
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::{
+        _mm256_abs_epi8, _mm256_madd_epi16, _mm256_maddubs_epi16, _mm256_set1_epi16,
+        _mm256_sign_epi8, _mm512_dpbusd_epi32,
+    };
+
+    use fearless_simd::prelude::*;
+    use fearless_simd::{Avx2, i32x8, u32x8};
+
+    use super::{Probe, ZERO, ZEROS, centred};
+
+    fearless_simd::kernel!(
+        /// Multiplies by `c + 128`, which is unsigned, and makes up for that in the probe's own term.
+        pub fn by_vnni(token: Avx512, probe: Probe, panels: &[u32], out: &mut [f32]) {
+            let own = probe.own + 2 * i32::from(ZERO) * centred(probe.words).sum::<i32>();
+            Probe { own, ..probe }.sum(token, panels, out, |sum, x, c| {
+                _mm512_dpbusd_epi32(sum.into(), (c ^ ZEROS).into(), x.into()).simd_into(token)
+            });
+        }
+    );
+
+    fearless_simd::kernel!(
+        /// Moves the sign of `x` to `c`. Two such products then fit the 16 bits that they are added in.
+        pub fn by_pairs(token: Avx2, probe: Probe, panels: &[u32], out: &mut [f32]) {
+            let dots = |x: u32x8<Avx2>, c: u32x8<Avx2>| -> i32x8<Avx2> {
+                let signed = _mm256_sign_epi8(c.into(), x.into());
+                let pairs = _mm256_maddubs_epi16(_mm256_abs_epi8(x.into()), signed);
+                _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)).simd_into(token)
+            };
+            probe.sum(token, panels, out, |sum, x, c| {
+                let (x, _) = x.split();
+                let (low, high) = c.split();
+                sum + dots(x, low).combine(dots(x, high))
+            });
+        }
+    );
+}
+
+/// The place of the first of the least of `values`. With NaN among them it is any place.
+pub(crate) fn least(values: &[f32]) -> usize {
+    dispatch!(simd => {
+        let (wide, rest) = values.as_chunks::<LANES>();
+        let mut lanes = f32x16::splat(simd, f32::INFINITY);
+        for values in wide {
+            lanes = lanes.min(f32x16::from_slice(simd, values));
+        }
+        let least = rest.iter().fold(lanes.reduce_min(), |least, &value| least.min(value));
+        for (at, values) in wide.iter().enumerate() {
+            let equal = f32x16::from_slice(simd, values).simd_eq(least).to_bitmask();
+            if equal != 0 {
+                return at * LANES + equal.trailing_zeros() as usize;
+            }
+        }
+        rest.iter().position(|&value| value == least).map_or(0, |at| wide.len() * LANES + at)
+    })
+}

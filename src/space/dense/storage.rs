@@ -1,0 +1,40 @@
+//! The setting `storage`: whether values are rounded to `f16` as they are added.
+
+use half::f16;
+
+use crate::settings::{Setting, Values, choices};
+
+choices! {
+    pub(super) enum Storage {
+        F32 = "f32",
+        F16 = "f16",
+    }
+}
+
+pub(crate) const STORAGE: Setting = Setting::new(
+    "storage",
+    Values::Choice(Storage::NAMES),
+    "f32",
+    "f16 rounds values to three digits and half the bytes; distances are true to what is stored",
+);
+
+/// The nearest `f16` of each value, or why that would be no likeness of them.
+pub(super) fn round_to_halves(values: &[f32]) -> Result<Vec<f32>, String> {
+    const ADVICE: &str = "scale the data, or build with storage=f32";
+    let rounded: Vec<f32> = values.iter().map(|&value| f16::from_f32(value).to_f32()).collect();
+    if let Some(at) = rounded.iter().position(|value| value.is_infinite()) {
+        let value = values[at];
+        let most = f16::MAX.to_f32();
+        return Err(format!("value {at} (from 0) is {value}, but f16 ends at {most}; {ADVICE}"));
+    }
+    let is_zero = |values: &[f32]| values.iter().all(|&value| value == 0.0);
+    if is_zero(&rounded) && !is_zero(values) {
+        return Err(format!("every value is so small that f16 would make it 0; {ADVICE}"));
+    }
+    Ok(rounded)
+}
+
+/// Whether `f16` holds each of `values` exactly.
+pub(super) fn are_halves(values: &[f32]) -> bool {
+    values.iter().all(|&value| f16::from_f32(value).to_f32() == value)
+}
