@@ -3,11 +3,13 @@
 import json
 import os
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 DATA = Path(os.environ.get("PERMIDX_DATA") or Path.home() / ".cache/permidx-data").absolute()
 BUILD_THREADS = 2
@@ -29,6 +31,42 @@ def write_json(path: Path, value: object) -> None:
     draft.replace(path)
 
 
+def files(folder: Path) -> list[Path]:
+    return [path for path in folder.rglob("*") if path.is_file()]
+
+
+def read_through(folder: Path) -> None:
+    """An index that was kept may have left the page cache."""
+    for path in files(folder):
+        with path.open("rb") as file:
+            while file.read(1 << 24):
+                pass
+
+
+def evict(folder: Path) -> None:
+    """Pages that some process has mapped would stay."""
+    for path in files(folder):
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def watch_heap(child: "subprocess.Popen[Any]") -> int:
+    """Waits for the child, and returns its most anonymous memory in bytes.
+
+    That is sampled every 2 ms at first and every 20 ms later, to take little from a long build.
+    """
+    peak, pause = 0, 0.002
+    with child:
+        while child.poll() is None:
+            status = Path(f"/proc/{child.pid}/status").read_text().partition("RssAnon:")[2]
+            peak = max(peak, int(status.split()[0]) * 1024 if status else 0)
+            time.sleep(pause)
+            pause = min(0.02, 1.001 * pause)
+    if child.returncode:
+        raise BenchError(f"{child.args!r} ended with status {child.returncode}")
+    return peak
+
+
 @dataclass(frozen=True)
 class Build:
     """The cost of one index. Its file is written last, and so marks the index as whole."""
@@ -36,14 +74,15 @@ class Build:
     wall_seconds: float
     cpu_seconds: float
     size: int = 0
+    heap: int = 0
 
     @staticmethod
-    def measure(work: Callable[[], object]) -> "Build":
-        """Time `work`, counting every thread of this process and the children it waits for."""
+    def measure(work: Callable[[], object], own: bool = True) -> "Build":
+        """Time `work`: the children that it waits for and, if `own`, this process."""
 
         def cpu() -> float:
             children = resource.getrusage(resource.RUSAGE_CHILDREN)
-            return time.process_time() + children.ru_utime + children.ru_stime
+            return own * time.process_time() + children.ru_utime + children.ru_stime
 
         wall_before, cpu_before = time.perf_counter(), cpu()
         work()

@@ -1,4 +1,4 @@
-"""Makes the benchmark data sets from real material that Debian and PyPI ship.
+"""Makes the benchmark data sets from real material that Debian, PyPI and Hugging Face ship.
 
 Each set becomes SET/base.* and SET/queries.*, with the queries held out of the base. Needs
 Debian's apt-get and dpkg-deb.
@@ -97,6 +97,65 @@ def sift(out: Path, rng: Rng) -> None:
     found = (detector.detectAndCompute(image, None)[1] for image in pictures())
     rows = np.concatenate([rows.astype(np.uint8) for rows in found if rows is not None])
     save_dense(out, np.unique(rows, axis=0), rng, 1_000_000)
+
+
+def patches(count: int, out: Path, rng: Rng) -> None:
+    """SIFT descriptors at random places, sizes and angles of the pictures, as bytes, for l2."""
+    import cv2
+
+    greys = [cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) for image in pictures()]
+    greys += [cv2.pyrDown(grey) for grey in greys]
+    describer = cv2.SIFT_create()
+
+    def describe(grey: NDArray[Any], count: int) -> Any:
+        # Flat places all have one descriptor, so only the more textured half of a draw is kept.
+        texture = cv2.blur(np.abs(cv2.Laplacian(grey, cv2.CV_32F)), (9, 9))
+        ys, xs = (rng.integers(8, side - 8, 2 * count) for side in grey.shape)
+        kept = np.argsort(-texture[ys, xs])[:count]
+        sizes, angles = rng.uniform(1.5, 2.5, count), rng.uniform(0, 360, count)
+        spots = np.column_stack([xs[kept], ys[kept], sizes, angles]).tolist()
+        return describer.compute(grey, [cv2.KeyPoint(*spot) for spot in spots])[1].astype(np.uint8)
+
+    for name, rows, a_turn in (("queries", QUERIES, 10), ("base", count, 50_000)):
+        with (out / f"{name}.u8bin").open("wb") as file:
+            np.array([rows, 128], "<u4").tofile(file)
+            for turn in range(rows // a_turn):
+                describe(greys[turn * 7 % len(greys)], a_turn).tofile(file)
+
+
+def embed(texts: Sequence[str]) -> Any:
+    """The unit vectors that all-MiniLM-L6-v2, with 8-bit weights, gives texts' first 32 tokens."""
+    import onnxruntime
+    from huggingface_hub import hf_hub_download
+    from tokenizers import Tokenizer
+
+    fetch = partial(hf_hub_download, "Xenova/all-MiniLM-L6-v2")
+    model = onnxruntime.InferenceSession(fetch("onnx/model_quantized.onnx"))
+    tokenizer = Tokenizer.from_file(fetch("tokenizer.json"))
+    tokenizer.no_padding()
+    tokenizer.enable_truncation(32)
+    tokens = [tokenizer.encode(text).ids for text in texts]
+    lengths, rows = np.array(list(map(len, tokens))), np.empty((len(texts), 384), np.float32)
+    # Texts of one length make a batch without padding.
+    for length in np.unique(lengths):
+        alike = np.flatnonzero(lengths == length)
+        for batch in np.array_split(alike, len(alike) // 32 + 1):
+            ids = np.array([tokens[at] for at in batch])
+            feed = {"input_ids": ids, "attention_mask": ids * 0 + 1, "token_type_ids": ids * 0}
+            rows[batch] = model.run(None, feed)[0].mean(axis=1)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def minilm(out: Path, rng: Rng) -> None:
+    """200k embeddings of paragraphs (384 floats each), for cosine.
+
+    keywords.npy has queries that are unlike the rows: two words of each held-out paragraph.
+    """
+    parts = split(len(paragraphs()), rng, 200_000)
+    for name, picked in parts.items():
+        np.save(out / f"{name}.npy", embed([" ".join(paragraphs()[at]) for at in picked]))
+    pairs = [" ".join(rng.choice(paragraphs()[at], 2, replace=False)) for at in parts["queries"]]
+    np.save(out / "keywords.npy", embed(pairs))
 
 
 def fashion(out: Path, rng: Rng) -> None:
@@ -206,6 +265,9 @@ SETS: dict[str, Callable[[Path, Rng], None]] = {
     "topics128": partial(topics, 128),
     "sift": sift,
     "signatures": signatures,
+    "minilm": minilm,
+    "patches10m": partial(patches, 10_000_000),
+    "patches100m": partial(patches, 100_000_000),
 }
 
 

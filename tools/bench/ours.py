@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-from .cache import BUILD_THREADS, DATA, BenchError, Build, log
+from .cache import BUILD_THREADS, DATA, BenchError, Build, log, read_through
 from .cases import Case, K
 from .side import Batch
 
@@ -75,11 +75,7 @@ class Ours:
 
     def __init__(self, case: Case, index: Index) -> None:
         self.case = case
-        # A kept index may have left the page cache, and a peer is loaded whole too.
-        for path in index.folder.iterdir():
-            with path.open("rb") as file:
-                while file.read(1 << 24):
-                    pass
+        read_through(index.folder)
         self.child = subprocess.Popen(
             [binaries() / "examples/bench_driver", index.folder, case.path("queries")],
             stdin=subprocess.PIPE,

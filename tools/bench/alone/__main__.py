@@ -5,7 +5,7 @@ import sys
 
 from ..cache import BenchError
 from ..measure import cpu_model
-from . import binding, changes, costs, paging, paper, scale
+from . import binding, changes, costs, paging, paper
 
 MEASUREMENTS = {
     "open": paging.opening,
@@ -13,14 +13,17 @@ MEASUREMENTS = {
     "filters": changes.filters,
     "commits": changes.commits,
     "costs": costs.costs,
-    "scale": scale.scale,
     "python": binding.overhead,
     "paper": paper.comparison,
 }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("tools/measure", description="Print Markdown tables.")
+    parser = argparse.ArgumentParser(
+        "tools/measure",
+        description="Print Markdown tables.",
+        epilog="`tools/measure disk --help` tells of indexes beyond memory.",
+    )
     parser.add_argument("names", nargs="+", choices=MEASUREMENTS)
     names = parser.parse_args().names
     print(f"{cpu_model()}\n")

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from .. import datasets
-from ..cache import DATA, BenchError
+from ..cache import DATA, watch_heap
 from ..cases import Case
 from ..ours import binaries, build_index
 from ..side import Batch
@@ -36,14 +36,6 @@ def timed(work: Callable[[], object]) -> Callable[[], Batch]:
     return run
 
 
-def peak_heap(*words: str | Path) -> tuple[float, int]:
-    """A command's seconds, and its most anonymous memory in bytes, sampled every 2 ms."""
-    start, peak = time.perf_counter(), 0
-    with subprocess.Popen([binaries() / "permidx", *words], stdout=subprocess.DEVNULL) as child:
-        while child.poll() is None:
-            status = Path(f"/proc/{child.pid}/status").read_text().partition("RssAnon:")[2]
-            peak = max(peak, int(status.split()[0]) * 1024 if status else 0)
-            time.sleep(0.002)
-    if child.returncode:
-        raise BenchError(f"`permidx {words[0]}` failed")
-    return time.perf_counter() - start, peak
+def peak_heap(*words: str | Path) -> int:
+    """Of one of our commands, in bytes."""
+    return watch_heap(subprocess.Popen([binaries() / "permidx", *words], stdout=subprocess.DEVNULL))

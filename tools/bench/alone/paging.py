@@ -8,19 +8,13 @@ from typing import Any
 
 import permidx
 
+from ..cache import evict
 from ..cases import Case
 from ..report import figure, table
 from ..suites import HEADLINE
 from .common import peak_heap, prepared, timed
 
 COLD_QUERIES = 25
-
-
-def evict(folder: Path) -> None:
-    """Pages that some process has mapped would stay."""
-    for path in folder.iterdir():
-        with path.open("rb") as file:
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def reads(folder: Path) -> tuple[int, int]:
@@ -38,7 +32,7 @@ def opening() -> str:
         evict(folder)
         cold.append(once().seconds)
     warm = median(once().seconds for _ in range(200))
-    heap = peak_heap("search", folder, case.path("queries"))[1]
+    heap = peak_heap("search", folder, case.path("queries"))
     row = [case.name, figure(1e3 * warm), figure(1e3 * median(cold)), figure(heap / 1e6)]
     note = "Medians. The heap is the peak of `permidx search` over 1,000 queries."
     return table("Opening", note, "Set, Warm (ms), Evicted (ms), Heap (MB)", [row])
