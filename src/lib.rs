@@ -62,7 +62,7 @@ mod testkit;
 pub use error::{Error, Result};
 pub use id::Id;
 pub use index::{
-    BuildOptions, Clash, Filter, Index, Info, MethodInfo, Neighbor, Neighbors, OpenOptions,
+    BuildOptions, Clash, Filter, Index, Info, Join, MethodInfo, Neighbor, Neighbors, OpenOptions,
     SearchOptions, SegmentInfo, SpaceInfo, Writer, methods, spaces,
 };
 pub use object::{Kind, Object};

@@ -170,7 +170,7 @@ pub(crate) fn distance(space: &str, x: &Object, q: &Object) -> f64 {
                 pairs.entry(at).or_default().1 = q;
             }
             let (x, q): (Vec<f32>, Vec<f32>) = pairs.into_values().unzip();
-            dense("cosine", &x, &q)
+            dense(space.trim_start_matches("sparse-"), &x, &q)
         }
         (Object::Set(x), Object::Set(q)) => {
             let shared = x.iter().filter(|member| q.contains(member)).count();

@@ -16,7 +16,13 @@ from typing import Any
 
 TEXT_IDS, OWN_SPACE, COVERAGE, TUNED, KNOWN_FLAGS = 1, 2, 8, 16, 31
 PLAIN_DENSE = {"l2", "l1", "linf"}
-WORD_KINDS = {"sparse-cosine": "sparse", "jaccard": "set", "sqfd": "signature"}
+WORD_KINDS = {
+    "sparse-cosine": "sparse",
+    "sparse-dot": "sparse",
+    "jaccard": "set",
+    "sqfd": "signature",
+}
+LEADING_NUMBER = {"sparse-cosine", "sqfd"}
 KNOWN_SECTION = re.compile(
     r"deleted|order\.(ordinals|rows)|ids\.(numbers|sorted|texts(\.starts)?)|objects\."
     r"(vectors|columns|roots|bits|alphabet|slots|overflow|sliced|(sliced-rows|words)(\.starts)?)"
@@ -163,7 +169,7 @@ def object_of(index: Manifest, segment: Container, row: int) -> object:
         return spelled(index.space_settings["kind"], segment.ragged("objects.words", row, 4))
     if space in WORD_KINDS:
         words = segment.ragged("objects.words", row, 4)
-        return spelled(WORD_KINDS[space], words if space == "jaccard" else words[8:])
+        return spelled(WORD_KINDS[space], words[8:] if space in LEADING_NUMBER else words)
     if space == "hamming":
         size = up(d, 64) // 8
         return bits(segment.read("objects.bits", row * size, size), d)

@@ -14,6 +14,7 @@ mod get;
 mod ids;
 mod info;
 mod input_args;
+mod join;
 mod list;
 mod merge;
 mod precision;
@@ -23,6 +24,7 @@ mod signatures;
 mod terminal;
 mod tune;
 mod verify;
+mod wanted;
 mod watch;
 
 use std::ffi::OsString;
@@ -55,6 +57,7 @@ struct Cli {
 enum Command {
     Build(build::Args),
     Search(search::Args),
+    Join(join::Args),
     Eval(eval::Args),
     Add(add::Args),
     Delete(delete::Args),
@@ -84,6 +87,7 @@ impl Command {
         match self {
             Self::Build(args) => args.run(),
             Self::Search(args) => args.run(),
+            Self::Join(args) => args.run(),
             Self::Eval(args) => args.run(),
             Self::Add(args) => args.run(),
             Self::Delete(args) => args.run(),

@@ -8,7 +8,7 @@ use crate::kernel::matrix::dot;
 use crate::random::Random;
 use crate::row::Ordinal;
 use crate::settings::choices;
-use crate::space::{Distance, Shape, unit_terms};
+use crate::space::{Distance, Shape, Similarity, terms};
 use crate::store::SectionWriter;
 use crate::{Object, Result};
 
@@ -150,7 +150,7 @@ pub(crate) fn project_randomly(
 ) {
     let mut dense = Vec::new();
     space.embed(object, &mut dense);
-    let sparse = unit_terms(object).map(|(index, value)| (index, value as f32));
+    let sparse = terms(object, Similarity::Cosine).map(|(index, value)| (index, value as f32));
     out.clear();
     out.resize(count, 0.0);
     for (index, value) in (0..).zip(dense).chain(sparse).filter(|&(_, value)| value != 0.0) {

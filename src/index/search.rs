@@ -10,7 +10,7 @@ use crate::method;
 use crate::plan::effort::{Aim, Demand, Plan};
 use crate::search::scan;
 use crate::settings::{Setting, Values};
-use crate::space::{DOT, admit};
+use crate::space::{DOT, SPARSE_DOT, Similarity, admit, terms};
 use crate::{Error, Id, Object, Result};
 
 /// Every method has it, so messages list it among their settings.
@@ -112,7 +112,12 @@ impl Index {
     /// Distances that leave the range of `f32` all tie, so such neighbours are in no true order.
     /// Whether they do depends on both sides, and matters only among the nearest, so objects are not
     /// refused for it beforehand. A user's own space may mean infinity.
-    fn check_distances(&self, query: &Object, found: &Neighbors, position: u64) -> Result<()> {
+    pub(super) fn check_distances(
+        &self,
+        query: &Object,
+        found: &Neighbors,
+        position: u64,
+    ) -> Result<()> {
         if self.0.manifest.own_space {
             return Ok(());
         }
@@ -136,14 +141,19 @@ impl Index {
     /// Whether a distance of 0 is a dot product that has underflowed. No other distance is smaller
     /// than the values that it is made from.
     fn product_vanished(&self, query: &Object, id: &Id) -> bool {
-        let is_dot = self.0.config.space.name == Some(DOT.name);
-        let (Object::Dense(query), Some(Object::Dense(row))) =
-            (query, is_dot.then(|| self.get(id)).flatten())
-        else {
-            return false;
+        let is_dot = [DOT.name, SPARSE_DOT.name].map(Some).contains(&self.0.config.space.name);
+        let magnitude: f64 = match (query, is_dot.then(|| self.get(id)).flatten()) {
+            (Object::Dense(query), Some(Object::Dense(row))) => {
+                query.iter().zip(&*row).map(|(&a, &b)| (f64::from(a) * f64::from(b)).abs()).sum()
+            }
+            (query, Some(Object::Sparse { indices, values })) => {
+                let products = terms(query, Similarity::Dot).filter_map(|(index, weight)| {
+                    Some(weight * f64::from(*values.get(indices.binary_search(&index).ok()?)?))
+                });
+                products.map(f64::abs).sum()
+            }
+            _ => return false,
         };
-        let terms = query.iter().zip(&*row).map(|(&a, &b)| (f64::from(a) * f64::from(b)).abs());
-        let magnitude: f64 = terms.sum();
         magnitude > 0.0 && magnitude < f64::from(f32::MIN_POSITIVE)
     }
 
@@ -177,12 +187,12 @@ impl Index {
 }
 
 impl Snapshot {
-    fn admit<'q>(&self, query: Object<'q>, position: u64) -> Result<Object<'q>> {
+    pub(super) fn admit<'q>(&self, query: Object<'q>, position: u64) -> Result<Object<'q>> {
         admit(&*self.config.space.distance, query, self.manifest.dimensions)
             .map_err(|problem| Error::Query { position, problem })
     }
 
-    fn check(&self, options: &SearchOptions) -> Result<()> {
+    pub(super) fn check(&self, options: &SearchOptions) -> Result<()> {
         let problem = match (options.aim, options.radius) {
             _ if options.k == 0 => "k is 0, but must be at least 1".to_owned(),
             (Aim::Recall(recall), _) if !(recall > 0.0 && recall <= 1.0) => {

@@ -26,7 +26,7 @@ const EMPTY: &Bitmap = &[0; BITMAP_WORDS];
 /// The levels of the tree of adders, each with a plane that it keeps in a register.
 const LOW_PLANES: usize = 4;
 /// Bitmaps that the tree adds in one go.
-const GROUP: usize = 1 << LOW_PLANES;
+pub(crate) const GROUP: usize = 1 << LOW_PLANES;
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]

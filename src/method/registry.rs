@@ -3,7 +3,7 @@
 use super::baseline::{lsh, nn_descent, omedrank, projection, sw_graph};
 use super::definition::Definition;
 use super::permutation::{binperm, knr, mi_file, napp, perm, perm_vptree, pp_index};
-use super::{graph, inverted, ivf, scan, vptree};
+use super::{graph, inverted, ivf, qgram, scan, vptree};
 use crate::space::SPACES;
 use crate::{Error, Result};
 
@@ -25,6 +25,7 @@ pub(crate) const METHODS: &[Definition] = &[
     sw_graph::SW_GRAPH,
     nn_descent::NN_DESCENT,
     ivf::IVF,
+    qgram::QGRAM,
 ];
 
 /// The method of this name, if it serves `space` (`None` for a user's own).

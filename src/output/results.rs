@@ -22,10 +22,11 @@ enum Layout {
     },
     JsonLines,
     Ivecs,
-    /// An array's header gives its rows, so its `bytes` wait for the end.
+    /// An array's header gives its rows, so its `bytes` wait until their number is known.
     Npy {
         columns: usize,
         bytes: Vec<u8>,
+        has_header: bool,
     },
 }
 
@@ -59,7 +60,8 @@ impl<'a> ResultWriter<'a> {
             }
             ("ivecs", _) => Layout::Ivecs,
             ("npy", Some(k)) => {
-                Layout::Npy { columns: k.min(index.len() as usize), bytes: Vec::new() }
+                let columns = k.min(index.len() as usize);
+                Layout::Npy { columns, bytes: Vec::new(), has_header: false }
             }
             ("npy", None) => return refuse("its rows have one length; give -k too"),
             _ => return refuse("results go into .tsv, .csv, .jsonl, .ivecs or .npy files"),
@@ -74,6 +76,19 @@ impl<'a> ResultWriter<'a> {
         }
         let objects = with_objects.then_some(index);
         Ok(Self { layout, path: path.to_owned(), file, objects, queries: 0 })
+    }
+
+    /// Tells it how many queries there are in all, so that nothing need wait on the heap.
+    pub fn expect(&mut self, queries: usize) -> Result<()> {
+        let Layout::Npy { columns, bytes, has_header: has_header @ false } = &mut self.layout
+        else {
+            return Ok(());
+        };
+        *has_header = true;
+        for part in [npy_header("<i8", &[queries, *columns]), std::mem::take(bytes)] {
+            self.file.write_all(&part).map_err(Error::io("write", &self.path))?;
+        }
+        Ok(())
     }
 
     /// Writes the next query's neighbours, under its name or else its number.
@@ -128,23 +143,24 @@ impl<'a> ResultWriter<'a> {
                     self.file.write_all(&numeric_id::<i32>(&neighbor.id)?.to_le_bytes())?;
                 }
             }
-            Layout::Npy { columns, bytes } => {
+            Layout::Npy { columns, bytes, has_header } => {
+                let end = bytes.len() + *columns * size_of::<i64>();
                 for neighbor in found.iter() {
                     bytes.extend(numeric_id::<i64>(&neighbor.id)?.to_le_bytes());
                 }
                 // All bits set is -1, the padding.
-                bytes.resize(self.queries * *columns * size_of::<i64>(), 0xff);
+                bytes.resize(end, 0xff);
+                if *has_header {
+                    self.file.write_all(bytes)?;
+                    bytes.clear();
+                }
             }
         }
         Ok(())
     }
 
     pub fn finish(mut self) -> Result<()> {
-        if let Layout::Npy { columns, bytes } = &self.layout {
-            for part in [&npy_header("<i8", &[self.queries, *columns]), bytes] {
-                self.file.write_all(part).map_err(Error::io("write", &self.path))?;
-            }
-        }
+        self.expect(self.queries)?;
         self.file.finish()
     }
 }

@@ -5,7 +5,8 @@ use super::sweep::{Step, Sweep};
 use crate::build::BuildContext;
 use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec, proxy_for};
 use crate::method::{
-    BINPERM, Build, BuildFn, Built, Definition, GRAPH, INVERTED, IVF, SCAN, VPTREE, graph,
+    BINPERM, Build, BuildFn, Built, Definition, GRAPH, INVERTED, IVF, Method, QGRAM, SCAN, VPTREE,
+    graph,
 };
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row, RowOrder};
@@ -38,6 +39,15 @@ const SAMPLE_ONE_IN: usize = 4;
 const SHRINK: usize = 6;
 /// Work grows at least as this power of the rows, however flat it looks between two samples.
 const LEAST_GROWTH: f32 = 0.1;
+
+/// q-grams are tried on strings of at least so many bytes on average. In shorter ones a few edits
+/// spoil them all.
+const LONG_STRINGS: usize = 48;
+/// They are taken without a trial if a scan is so many times the work. Another method might then still search a
+/// little faster, but would take many times as long to build.
+const QGRAM_GAIN: f32 = 8.0;
+/// The queries of that test, each of which takes a scan of all rows.
+const QGRAM_QUERIES: usize = 64;
 
 /// Codes are trusted if so many of the nearest by them hold this share of the true neighbours.
 const SHORTLIST: usize = 40;
@@ -157,7 +167,18 @@ pub(crate) fn choose(
     let example = context.objects.example();
     let proxy = proxy_for(context.space, context.settings, &example);
     if proxy == Proxy::None {
-        return by_trial(context, &sample, scan_cost).map(|(choice, _)| choice);
+        let grams = QGRAM.serves.space(space_name).then(|| try_qgrams(context, &sample, scan_cost));
+        let Some(own) = grams.transpose()?.flatten() else {
+            return by_trial(context, &sample, scan_cost).map(|(choice, _)| choice);
+        };
+        if own * QGRAM_GAIN > scan_cost {
+            let (choice, cost) = by_trial(context, &sample, scan_cost)?;
+            if cost < own {
+                return Ok(choice);
+            }
+        }
+        let reason = format!("near rows share q-grams (a scan takes {:.1}x)", scan_cost / own);
+        return Ok(Choice::new(context, &QGRAM, &reason));
     }
     let usual = "the space has compact codes, on which a graph is walked fastest";
     if !doubts_codes(context.space, space_name, context.settings, &example) {
@@ -267,6 +288,34 @@ fn faithfulness(
     Ok(shares.iter().sum::<f32>() / shares.len() as f32)
 }
 
+/// The work at which q-grams reach the recall, if it is less than a scan's. They are tried on all
+/// rows, since a sample of strings that overlap has few that do.
+fn try_qgrams(context: &BuildContext, sample: &[Ordinal], scan_cost: f32) -> Result<Option<f32>> {
+    let bytes: usize = sample.iter().map(|&at| size_of_val(context.objects.words(at))).sum();
+    if bytes < LONG_STRINGS * sample.len() {
+        return Ok(None);
+    }
+    let table = context.scannable_table(context.objects.all());
+    let queries = context.test_queries(&*table, QGRAM_QUERIES, K)?;
+    let method = build_and_open(context, &QGRAM)?.0;
+    let segment = context.view(&*table, context.rows());
+    let sweep = Sweep { segment, method: &*method, k: K, monitor: context.monitor };
+    let trials: Vec<Trial> = queries.iter().map(Trial::from).collect();
+    let last = sweep.run(&trials, RECALL, scan_cost)?.pop();
+    Ok(last.map(|step| step.cost).filter(|&cost| cost < scan_cost))
+}
+
+/// A method in memory, and the order of its rows.
+fn build_and_open(
+    context: &BuildContext,
+    method: &Definition,
+) -> Result<(Box<dyn Method>, Vec<Ordinal>)> {
+    let Build::InMemory(build) = method.build else { unreachable!("no contender streams") };
+    let Built { order, sections } = build(context)?;
+    let opened = (method.open)(&sections.reader(), context.space, context.objects.all().shape());
+    Ok((opened.expect("a method opens what it has built"), order))
+}
+
 /// The part of `sample` that a trial builds on.
 fn tried<'s>(context: &BuildContext, sample: &'s [Ordinal]) -> &'s [Ordinal] {
     let most = (context.rows() / SAMPLE_ONE_IN).max(FEWEST_ROWS * SHRINK);
@@ -308,12 +357,9 @@ fn try_on(whole: &BuildContext, method: &Definition, sample: &[Ordinal]) -> Resu
     let monitor = &whole.monitor.within("trying methods");
     let context =
         BuildContext::new(whole.space, &objects, whole.settings, whole.seed, whole.costs, monitor);
-    let Build::InMemory(build) = method.build else { unreachable!("no contender streams") };
-    let built = build(&context)?;
-    let order = RowOrder::new(&built.order);
+    let (opened, order) = build_and_open(&context, method)?;
+    let order = RowOrder::new(&order);
     let table = context.scannable_table(objects.in_order(order));
-    let opened = (method.open)(&built.sections.reader(), context.space, objects.all().shape());
-    let opened = opened.expect("a method opens what it has built");
     let segment = SegmentView { order, ..context.view(&*table, objects.len()) };
     let queries = test_queries(whole, segment, monitor)?;
     let sweep = Sweep { segment, method: &*opened, k: K, monitor };

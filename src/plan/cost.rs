@@ -247,6 +247,7 @@ impl CostModel for Costs {
             ScanCount(work) => scan_count(work),
             WeightedPostings { runs, count } => (POSTING_RUN * runs + count) as f32,
             Postings { count } | Votes { count } => each(count, UPDATE),
+            GramLists { lists, postings } => each(lists, MISS) + each(postings, UPDATE + SELECTION),
             CompressedPostings { count } => each(count, DECODED_UPDATE),
             ScoreScan { rows } => each(rows, SELECTION),
             Bucket { rows } => BUCKET + each(rows, UPDATE),

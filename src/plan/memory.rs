@@ -5,7 +5,7 @@ use std::ops::Add;
 use super::auto;
 use crate::Object;
 use crate::codec::code_width;
-use crate::method::Definition;
+use crate::method::{Definition, QGRAM};
 use crate::settings::Settings;
 use crate::space::Distance;
 
@@ -33,7 +33,7 @@ impl Add for Size {
 }
 
 /// A build with codes holds the objects and two copies of the codes, by ordinal and by row. One
-/// without holds the objects twice: as they came, and in a table.
+/// without holds the objects twice: as they came, and in a table. Their q-grams take as much again.
 pub(crate) struct HeapEstimate {
     object_copies: usize,
     code_bytes: usize,
@@ -57,8 +57,9 @@ impl HeapEstimate {
         }
         let width = code_width(space, settings, example);
         let on_codes = width.is_some() && method.is_none_or(|method| method.builds_on_codes);
+        let posts_grams = method.map_or(QGRAM.serves.space(space_name), |it| it.name == QGRAM.name);
         Self {
-            object_copies: if on_codes { 1 } else { 2 },
+            object_copies: if on_codes { 1 } else { 2 } + usize::from(posts_grams),
             code_bytes: 2 * width.unwrap_or(TABLE_EXTRAS),
             may_drop_codes: method.is_none()
                 && auto::doubts_codes(space, space_name, settings, example),

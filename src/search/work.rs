@@ -125,7 +125,12 @@ pub(crate) enum Event {
     Postings {
         count: usize,
     },
-    /// The same, decoded from Elias-Fano.
+    /// The same, from lists that were looked up by their q-grams, and the highest were selected.
+    GramLists {
+        lists: usize,
+        postings: usize,
+    },
+    /// Postings each changed a score, and were decoded from Elias-Fano.
     CompressedPostings {
         count: usize,
     },

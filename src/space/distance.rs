@@ -21,6 +21,14 @@ pub(crate) enum Proxy {
     Landmarks,
 }
 
+/// What a space of sparse vectors or sets makes of the indices that two objects share.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Similarity {
+    Cosine,
+    Dot,
+    Jaccard,
+}
+
 /// A space, as the engine sees it. Objects passed to it have been through [`Distance::check`],
 /// and agree in their dimensions.
 pub(crate) trait Distance: Send + Sync {
@@ -50,6 +58,11 @@ pub(crate) trait Distance: Send + Sync {
 
     /// Appends the proxy's vector, where [`Distance::proxy`] says that there is one.
     fn embed(&self, _object: &Object, _out: &mut Vec<f32>) {}
+
+    /// `None` unless the distance is one that posting lists can work out.
+    fn similarity(&self) -> Option<Similarity> {
+        None
+    }
 
     /// Whether it matters little or not at all which object is on the left.
     fn is_symmetric(&self) -> bool {

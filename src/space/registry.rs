@@ -24,6 +24,7 @@ pub(crate) const SPACES: &[Definition] = &[
     edit::LEVEN,
     edit::NORMLEVEN,
     sqfd::SQFD,
+    sparse::SPARSE_DOT,
 ];
 
 /// The space of this name or alias. What an alias implies is added to `settings`.

@@ -1,10 +1,10 @@
-//! `sparse-cosine` and `jaccard`. Memory follows the indices in use, never their range.
+//! `sparse-cosine`, `sparse-dot` and `jaccard`. Memory follows the indices in use, never their range.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::definition::Definition;
-use super::distance::Distance;
+use super::distance::{Distance, Similarity};
 use super::lists::Lists;
 use super::objects::Picked;
 use super::scorer::Scorer;
@@ -20,7 +20,15 @@ pub(super) const SPARSE_COSINE: Definition = Definition {
     summary: "1 - cos between sparse vectors",
     aliases: &["cosinesimil_sparse", "cosinesimil_sparse_fast"],
     settings: &[],
-    make: |_| Arc::new(Sparse(Kind::Sparse)),
+    make: |_| Arc::new(Sparse(Similarity::Cosine)),
+};
+
+pub(crate) const SPARSE_DOT: Definition = Definition {
+    name: "sparse-dot",
+    summary: "The negated dot product of sparse vectors",
+    aliases: &["negdotprod_sparse", "negdotprod_sparse_fast"],
+    settings: &[],
+    make: |_| Arc::new(Sparse(Similarity::Dot)),
 };
 
 pub(super) const JACCARD: Definition = Definition {
@@ -28,7 +36,7 @@ pub(super) const JACCARD: Definition = Definition {
     summary: "1 - shared / all, between sets",
     aliases: &["jaccard_sparse"],
     settings: &[],
-    make: |_| Arc::new(Sparse(Kind::Set)),
+    make: |_| Arc::new(Sparse(Similarity::Jaccard)),
 };
 
 /// A cosine distance below this is what rounding in `f64` leaves of a row's distance to itself.
@@ -42,14 +50,18 @@ const MIN_SLOTS_PER_TERM: usize = 4;
 /// 2^32 over the golden ratio, which scatters consecutive indices.
 const HASH_FACTOR: u32 = 0x9e37_79b9;
 
-/// The indices of a sparse vector or a set, and its values scaled to unit length.
-pub(crate) fn unit_terms<'a>(object: &'a Object) -> impl ExactSizeIterator<Item = (u32, f64)> + 'a {
+/// The indices of a sparse vector or a set, and its values as `similarity` multiplies them: scaled to
+/// unit length, unless it is the dot product.
+pub(crate) fn terms<'a>(
+    object: &'a Object,
+    similarity: Similarity,
+) -> impl ExactSizeIterator<Item = (u32, f64)> + 'a {
     let (indices, values): (&[u32], &[f32]) = match object {
         Object::Sparse { indices, values } => (indices, values),
         Object::Set(members) => (members, &[]),
         _ => (&[], &[]),
     };
-    let scale = unit_scale(object);
+    let scale = if similarity == Similarity::Dot { 1.0 } else { unit_scale(object) };
     let value = move |at: usize| values.get(at).map_or(1.0, |&value| f64::from(value));
     indices.iter().enumerate().map(move |(at, &index)| (index, value(at) * scale))
 }
@@ -64,33 +76,34 @@ fn unit_scale(object: &Object) -> f64 {
     if squared > 0.0 { 1.0 / squared.sqrt() } else { 0.0 }
 }
 
-struct Sparse(Kind);
+struct Sparse(Similarity);
 
 impl Distance for Sparse {
     fn kind(&self) -> Kind {
-        self.0
+        if self.0 == Similarity::Jaccard { Kind::Set } else { Kind::Sparse }
     }
 
     fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
-        Lists::pack(objects, (self.0 == Kind::Sparse).then_some(unit_scale))
+        Lists::pack(objects, (self.0 == Similarity::Cosine).then_some(unit_scale))
     }
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
-        let weighted = self.0 == Kind::Sparse;
-        Ok(Box::new(SparseTable {
-            lists: Lists::open(sections, shape, self.0, weighted)?,
-            weighted,
-        }))
+        let lists = Lists::open(sections, shape, self.kind(), self.0 == Similarity::Cosine)?;
+        Ok(Box::new(SparseTable { lists, similarity: self.0 }))
+    }
+
+    fn similarity(&self) -> Option<Similarity> {
+        Some(self.0)
     }
 
     fn is_squared(&self) -> bool {
-        self.0 == Kind::Sparse
+        self.0 == Similarity::Cosine
     }
 }
 
 struct SparseTable {
     lists: Lists,
-    weighted: bool,
+    similarity: Similarity,
 }
 
 impl Table for SparseTable {
@@ -99,7 +112,7 @@ impl Table for SparseTable {
     }
 
     fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
-        Box::new(SparseScorer { table: self, query: QueryTerms::new(query) })
+        Box::new(SparseScorer { table: self, query: QueryTerms::new(query, self.similarity) })
     }
 
     fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
@@ -108,10 +121,9 @@ impl Table for SparseTable {
 
     fn workload(&self) -> Workload {
         let mean_words = self.lists.mean_words();
-        if self.weighted {
-            Workload::SparseVectors { mean_words }
-        } else {
-            Workload::Sets { mean_words }
+        match self.similarity {
+            Similarity::Cosine | Similarity::Dot => Workload::SparseVectors { mean_words },
+            Similarity::Jaccard => Workload::Sets { mean_words },
         }
     }
 
@@ -133,8 +145,8 @@ struct QueryTerms {
 }
 
 impl QueryTerms {
-    fn new(query: &Object) -> Self {
-        let terms: Vec<_> = [(0, 0.0)].into_iter().chain(unit_terms(query)).collect();
+    fn new(query: &Object, similarity: Similarity) -> Self {
+        let terms: Vec<_> = [(0, 0.0)].into_iter().chain(terms(query, similarity)).collect();
         let size = (terms.len() * SLOTS_PER_TERM)
             .min(MAX_CACHED_SLOTS)
             .max(terms.len() * MIN_SLOTS_PER_TERM)
@@ -175,13 +187,17 @@ impl QueryTerms {
         place != 0
     }
 
-    /// The cosine distance to a row, whose `words` are its indices and then its values.
+    /// The dot product with a row, whose `words` are its indices and then its values.
     #[inline(always)]
-    fn cosine(&self, words: &[u32], row_scale: f64) -> f32 {
+    fn dot(&self, words: &[u32]) -> f64 {
         let (indices, values) = words.split_at(words.len() / 2);
         let terms = indices.iter().zip(cast::<_, f32>(values));
-        let dot: f64 = terms.map(|(&index, &value)| self.weight(index) * f64::from(value)).sum();
-        match 1.0 - dot * row_scale {
+        terms.map(|(&index, &value)| self.weight(index) * f64::from(value)).sum()
+    }
+
+    #[inline(always)]
+    fn cosine(&self, words: &[u32], row_scale: f64) -> f32 {
+        match 1.0 - self.dot(words) * row_scale {
             ..ROUNDING_NOISE => 0.0,
             distance => distance.min(2.0) as f32,
         }
@@ -206,13 +222,16 @@ impl Scorer for SparseScorer<'_> {
     fn score(&mut self, rows: &[u32], out: &mut [f32]) {
         let lists = &self.table.lists;
         let query = &self.query;
-        if self.table.weighted {
-            lists.score(rows, out, |row| {
+        match self.table.similarity {
+            Similarity::Cosine => lists.score(rows, out, |row| {
                 let (scale, words) = lists.row(row);
                 query.cosine(words, scale)
-            });
-        } else {
-            lists.score(rows, out, |row| query.jaccard(lists.row(row).1));
+            }),
+            // Negating would turn 0 into -0, which sorts before it.
+            Similarity::Dot => {
+                lists.score(rows, out, |row| 0.0 - query.dot(lists.row(row).1) as f32)
+            }
+            Similarity::Jaccard => lists.score(rows, out, |row| query.jaccard(lists.row(row).1)),
         }
     }
 }

@@ -3,7 +3,7 @@
 
 use permidx::{BuildOptions, Index, Object, SearchOptions, methods};
 
-use crate::support::{Draws, Scratch, manifold, measure};
+use crate::support::{Draws, Scratch, manifold, measure, reads};
 
 const ROWS: usize = 8000;
 const QUERIES: usize = 100;
@@ -58,6 +58,8 @@ const WITHOUT_CODES: &[Baseline] = &[
 /// It is exact, so any effort will do.
 const SPARSE: &[Baseline] = &[baseline("inverted", 1, 1.0, 120, 0)];
 
+const READS: &[Baseline] = &[baseline("qgram", 40, 0.93, 48, 0)];
+
 fn hold(space: &str, objects: &[Object], baselines: &[Baseline]) {
     let (queries, rows) = objects.split_at(QUERIES);
     let mut broken = Vec::new();
@@ -105,8 +107,15 @@ fn posting_lists_spare_most_distances() {
 }
 
 #[test]
+fn qgrams_spare_most_distances() {
+    let reads = reads(&['A', 'C', 'G', 'T'], QUERIES + ROWS, 1);
+    hold("leven", &reads.into_iter().map(Object::from).collect::<Vec<_>>(), READS);
+}
+
+#[test]
 fn every_method_but_the_scan_has_a_baseline() {
-    let held: Vec<_> = WITH_CODES.iter().chain(SPARSE).map(|baseline| baseline.method).collect();
+    let held: Vec<_> =
+        [WITH_CODES, SPARSE, READS].into_iter().flatten().map(|it| it.method).collect();
     let others =
         methods().into_iter().map(|method| method.name).filter(|name| !held.contains(name));
     assert_eq!(others.collect::<Vec<_>>(), ["scan"]);

@@ -174,3 +174,16 @@ pub fn recall(found: &[Neighbors], exact: &[Neighbors]) -> f64 {
         .map(|(found, exact)| found.iter().filter(|one| exact.contains(one)).count());
     hits.sum::<usize>() as f64 / exact.iter().map(|exact| exact.len()).sum::<usize>() as f64
 }
+
+/// Pieces of 100 characters from one text of 12,000, with two of them changed.
+pub fn reads(alphabet: &[char], count: usize, seed: u64) -> Vec<String> {
+    let mut draws = Draws::new(0);
+    let genome: Vec<char> = (0..12_000).map(|_| alphabet[draws.below(alphabet.len())]).collect();
+    let mut draws = Draws::new(seed);
+    let read = |_| {
+        let mut read = genome[draws.below(genome.len() - 100)..][..100].to_vec();
+        (0..2).for_each(|_| read[draws.below(100)] = alphabet[draws.below(alphabet.len())]);
+        read.into_iter().collect()
+    };
+    (0..count).map(read).collect()
+}

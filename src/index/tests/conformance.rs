@@ -127,6 +127,7 @@ suites! {
     sw_graph: "sw-graph",
     nn_descent: "nn-descent",
     ivf: "ivf",
+    qgram: "qgram",
 }
 
 #[test]

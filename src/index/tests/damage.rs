@@ -67,6 +67,8 @@ fn every_section_of_every_method_may_hold_anything() {
     for method in methods() {
         let spaces = if ["graph", "ivf", "scan"].contains(&method.name) {
             &["js", "leven", "sqfd", "jaccard", "hamming"][..]
+        } else if ["inverted", "qgram"].contains(&method.name) {
+            &["jaccard", "sparse-dot", "leven"][..]
         } else {
             &["l2", "jaccard"]
         };

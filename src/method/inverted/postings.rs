@@ -1,35 +1,28 @@
-//! `inverted`: exact search among sparse vectors and sets, from a posting list for each index.
+//! A posting list for each index.
 //!
-//! Cosines are summed a window of rows at a time, in `f32`. The longest lists are skipped while
+//! Similarities are summed a window of rows at a time, in `f32`. The longest lists are skipped while
 //! all that they could add is a small part of what the k-th row has (MaxScore). Only rows whose
 //! sum could still reach that get their true distance.
+//!
+//! The invariant: every sum lies between -1 and 1, so its rounding is known. Cosines do by
+//! themselves. For a dot product, each list is scaled by its peak, and the query by the most that
+//! it could give.
 
 use std::collections::HashMap;
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::definition::{Build, Built, Definition, Method, Opened, Serves};
 use crate::build::BuildContext;
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
 use crate::kernel::counters::floats_above;
 use crate::kernel::{prefetch, prefetch_line};
+use crate::method::definition::{Built, Method, Opened};
 use crate::row::{Ordinal, Row};
 use crate::search::{Event, SearchContext, TopK, scan, with_scratch};
-use crate::space::{Collector, Distance, Shape, unit_terms};
+use crate::space::{Collector, Similarity, terms};
 use crate::store::{Buffer, SectionWriter};
-use crate::{Kind, Object, Result};
-
-pub(crate) const INVERTED: Definition = Definition {
-    name: "inverted",
-    summary: "Posting lists for each index of sparse vectors and sets: exact",
-    settings: &[],
-    serves: Serves::Only(&["sparse-cosine", "jaccard"]),
-    heap: |_| 0,
-    builds_on_codes: false,
-    build: Build::InMemory(build),
-    open,
-};
+use crate::{Object, Result};
 
 /// Rows whose sums fit the first-level cache.
 const WINDOW: usize = 8192;
@@ -42,6 +35,9 @@ const BATCH: usize = 8;
 const SKIPPED: f32 = 0.2;
 /// Roundings in a sum besides the one for each list: of the weights, the bound and the cosine.
 const OTHER_ROUNDINGS: usize = 8;
+/// Under a dot product each posting adds so much more than its share, which outweighs its rounding.
+/// Then no row whose product is above 0, however little, has a sum of 0 or less.
+const BIAS: f32 = 8.0 * f32::EPSILON;
 /// Rows between two reports: a few milliseconds of work.
 const REPORT_EVERY: usize = 1 << 14;
 
@@ -49,55 +45,70 @@ const REPORT_EVERY: usize = 1 << 14;
 #[repr(C)]
 struct Posting {
     row: Row,
-    /// With the row scaled to unit length.
+    /// With the row scaled to unit length or, under a dot product, as a part of the peak.
     weight: f32,
 }
 
-/// What a build knows of one index.
+/// What a build knows of one index before it fills the list.
 #[derive(Default)]
-struct Term {
-    len: u64,
-    /// Where its next posting goes.
-    next: u64,
+pub(super) struct Surveyed {
+    pub index: u32,
+    pub len: u64,
+    /// The largest absolute value.
     peak: f32,
 }
 
-fn each_posting(context: &BuildContext, mut visit: impl FnMut(u32, Posting)) -> Result<()> {
+fn each_term(
+    context: &BuildContext,
+    similarity: Similarity,
+    mut visit: impl FnMut(u32, Row, f32),
+) -> Result<()> {
     for ordinal in Ordinal::all(context.rows()) {
         if ordinal.index().is_multiple_of(REPORT_EVERY) {
             context.monitor.tick("inverting", ordinal.index(), context.rows())?;
         }
-        for (index, weight) in unit_terms(&context.objects.get(ordinal)) {
-            visit(index, Posting { row: ordinal.unordered_row(), weight: weight as f32 });
+        for (index, value) in terms(&context.objects.get(ordinal), similarity) {
+            visit(index, ordinal.unordered_row(), value as f32);
         }
     }
     Ok(())
 }
 
-/// A counting sort: one pass measures the lists, and a second fills them.
-fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
-    let mut terms: HashMap<u32, Term> = HashMap::new();
-    each_posting(context, |index, posting| {
-        let term = terms.entry(index).or_default();
-        term.len += 1;
-        term.peak = term.peak.max(posting.weight.abs());
+/// Every index that occurs, rising: the first pass of a counting sort.
+pub(super) fn survey(context: &BuildContext, similarity: Similarity) -> Result<Vec<Surveyed>> {
+    let mut lists: HashMap<u32, Surveyed> = HashMap::new();
+    each_term(context, similarity, |index, _, value| {
+        let list = lists.entry(index).or_default();
+        *list = Surveyed { index, len: list.len + 1, peak: list.peak.max(value.abs()) };
     })?;
-    let mut indices: Vec<u32> = terms.keys().copied().collect();
-    indices.sort_unstable();
+    let mut lists: Vec<Surveyed> = lists.into_values().collect();
+    lists.sort_unstable_by_key(|list| list.index);
+    Ok(lists)
+}
+
+/// The second pass.
+pub(super) fn build<'a>(
+    context: &BuildContext,
+    similarity: Similarity,
+    lists: &[Surveyed],
+) -> Result<Built<'a>> {
     let mut starts = vec![0];
-    let mut peaks = Vec::new();
-    for &index in &indices {
-        let term = terms.entry(index).or_default();
-        term.next = starts[peaks.len()];
-        starts.push(term.next + term.len);
-        peaks.push(term.peak);
+    // For each index, where its next posting goes, and what its values are divided by.
+    let mut filling = HashMap::with_capacity(lists.len());
+    for list in lists {
+        let start = starts[starts.len() - 1];
+        let is_scaled = similarity == Similarity::Dot && list.peak > 0.0;
+        filling.insert(list.index, (start as usize, if is_scaled { list.peak } else { 1.0 }));
+        starts.push(start + list.len);
     }
-    let mut postings = Buffer::<Posting>::zeroed(starts[indices.len()] as usize);
-    each_posting(context, |index, posting| {
-        let term = terms.entry(index).or_default();
-        postings[term.next as usize] = posting;
-        term.next += 1;
+    let mut postings = Buffer::<Posting>::zeroed(starts[lists.len()] as usize);
+    each_term(context, similarity, |index, row, value| {
+        let (next, unit) = filling.entry(index).or_default();
+        postings[*next] = Posting { row, weight: value / *unit };
+        *next += 1;
     })?;
+    let (indices, peaks): (Vec<u32>, Vec<f32>) =
+        lists.iter().map(|list| (list.index, list.peak)).unzip();
     let mut sections = SectionWriter::default();
     sections.copy("indices", Access::Random, &indices);
     sections.copy("peaks", Access::Random, &peaks);
@@ -106,19 +117,19 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     Ok(sections.into())
 }
 
-fn open(sections: &SectionReader, space: &dyn Distance, _: Shape) -> Opened {
+pub(super) fn open(sections: &SectionReader, similarity: Similarity) -> Opened {
     let indices: Slab<u32> = sections.list("indices")?;
     let peaks = sections.array("peaks", indices.len(), 1)?;
     let postings = sections.ragged("postings", indices.len())?;
-    Ok(Box::new(Inverted { indices, peaks, postings, sets: space.kind() == Kind::Set }))
+    Ok(Box::new(Postings { indices, peaks, postings, similarity }))
 }
 
-struct Inverted {
+struct Postings {
     indices: Slab<u32>,
-    /// The largest weight in each list.
+    /// The largest value in each list.
     peaks: Slab<f32>,
     postings: Ragged<Posting>,
-    sets: bool,
+    similarity: Similarity,
 }
 
 /// One of the query's lists.
@@ -132,10 +143,10 @@ struct Cursor<'a> {
 impl Cursor<'_> {
     /// Adds its postings before the row `end` to their sums, and returns how many there were.
     #[inline]
-    fn advance(&mut self, end: usize, sums: &mut [f32; WINDOW]) -> usize {
+    fn advance(&mut self, end: usize, bias: f32, sums: &mut [f32; WINDOW]) -> usize {
         let mut count = 0;
         for posting in self.rest.iter().take_while(|posting| (posting.row as usize) < end) {
-            sums[posting.row as usize % WINDOW] += self.weight * posting.weight;
+            sums[posting.row as usize % WINDOW] += self.weight * posting.weight + bias;
             count += 1;
         }
         self.rest = &self.rest[count..];
@@ -144,12 +155,12 @@ impl Cursor<'_> {
     }
 }
 
-impl Inverted {
+impl Postings {
     /// The number of each list that the query has an index of, with the query's weight there.
-    fn find_lists(&self, query: &Object) -> impl Iterator<Item = (usize, f32)> + use<> {
+    fn find_lists(&self, query: &Object) -> Vec<(usize, f64)> {
         // All binary searches take each step together, so that their cache misses overlap.
         let mut terms: Vec<_> =
-            unit_terms(query).map(|(index, weight)| (index, weight as f32, 0)).collect();
+            terms(query, self.similarity).map(|(index, weight)| (index, weight, 0)).collect();
         let indices = &self.indices[..];
         let mut size = indices.len();
         while size > 1 {
@@ -162,15 +173,21 @@ impl Inverted {
         for &(.., at) in &terms {
             prefetch_line(&self.postings.starts()[at..]);
         }
-        terms.into_iter().map(|(_, weight, at)| (at, weight))
+        terms.into_iter().map(|(_, weight, at)| (at, weight)).collect()
     }
 
-    /// The query's lists, from the one that is most worth skipping.
-    fn cursors(&self, context: &SearchContext) -> Vec<Cursor<'_>> {
-        let cursors = self.find_lists(context.query.object).map(|(list, weight)| Cursor {
+    /// The query's lists, from the one that is most worth skipping, and what a similarity is
+    /// multiplied by to become a sum.
+    fn cursors(&self, context: &SearchContext) -> (Vec<Cursor<'_>>, f64) {
+        let lists = self.find_lists(context.query.object);
+        let is_dot = self.similarity == Similarity::Dot;
+        let at_peak = |&(list, weight): &(usize, f64)| weight * f64::from(self.peaks[list]);
+        let most: f64 = lists.iter().map(|list| at_peak(list).abs()).sum();
+        let scale = if is_dot && most > 0.0 { 1.0 / most } else { 1.0 };
+        let cursors = lists.iter().map(|found @ &(list, weight)| Cursor {
             rest: self.postings.get(list),
-            weight,
-            reach: weight.abs() * self.peaks[list],
+            weight: if is_dot { scale * at_peak(found) } else { weight } as f32,
+            reach: (scale * at_peak(found).abs()) as f32,
         });
         let mut cursors: Vec<Cursor> = cursors.collect();
         let worth = |cursor: &Cursor| cursor.weight * cursor.weight / cursor.rest.len() as f32;
@@ -182,40 +199,47 @@ impl Inverted {
             prefetch(&cursor.rest[..cursor.rest.len().min(AHEAD)]);
             sum += cursor.reach;
             squares += cursor.weight * cursor.weight;
-            // Rows have unit length, so they cannot have the largest weight in every list.
-            cursor.reach = f32::min(sum, f32::sqrt(squares));
+            // Rows of unit length cannot have the largest weight in every list.
+            cursor.reach = if is_dot { sum } else { f32::min(sum, f32::sqrt(squares)) };
         }
-        cursors
+        (cursors, scale)
     }
 
-    /// The cosine that a row needs to come within `bound`.
-    fn least_cosine(&self, bound: f32) -> f32 {
-        match 1.0 - bound {
+    /// The sum that a row needs to come within `bound`.
+    fn least_sum(&self, bound: f32, scale: f64) -> f32 {
+        match (self.similarity, 1.0 - bound) {
+            // A product that is too small to be normal is rounded by more than a part of itself.
+            (Similarity::Dot, _) => (scale * -f64::from(bound.next_up())) as f32,
             // Sets of sizes a and b that share s have s / sqrt(ab) >= 2s / (a + b).
-            jaccard if self.sets && jaccard > 0.0 => 2.0 * jaccard / (1.0 + jaccard),
-            cosine => cosine,
+            (Similarity::Jaccard, jaccard) if jaccard > 0.0 => 2.0 * jaccard / (1.0 + jaccard),
+            (_, cosine) => cosine,
         }
     }
 
     fn search_windows(&self, context: &mut SearchContext, sums: &mut [f32; WINDOW]) {
-        let mut cursors = self.cursors(context);
+        let (mut cursors, scale) = self.cursors(context);
+        let is_dot = self.similarity == Similarity::Dot;
+        let bias = if is_dot { BIAS } else { 0.0 };
+        // The distance of rows that share nothing.
+        let unrelated = if is_dot { 0.0 } else { 1.0 };
         let rounding = (cursors.len() + OTHER_ROUNDINGS) as f32 * f32::EPSILON;
         let mut skipped = 0;
         let mut rows = Vec::with_capacity(BATCH);
         for first in (0..context.segment.rows).step_by(WINDOW) {
-            let spare = SKIPPED * self.least_cosine(context.top.bound());
+            let spare = SKIPPED * self.least_sum(context.top.bound(), scale);
             skipped += cursors[skipped..].iter().take_while(|cursor| cursor.reach < spare).count();
             let unseen = cursors[..skipped].last().map_or(0.0, |cursor| cursor.reach);
             sums.fill(0.0);
             let read = &mut cursors[skipped..];
-            let count = read.iter_mut().map(|cursor| cursor.advance(first + WINDOW, sums)).sum();
+            let counts = read.iter_mut().map(|cursor| cursor.advance(first + WINDOW, bias, sums));
+            let count = counts.sum();
             context.meter.record(Event::WeightedPostings { runs: read.len(), count });
 
             // The sum that a row must exceed to be worth its true distance.
             let floor = |top: &TopK| {
-                let floor = self.least_cosine(top.bound()) - unseen - rounding;
-                // Rows that share nothing are at 1, and lose a tie to the rows before them.
-                let settled = top.len() == top.k() && top.bound() <= 1.0;
+                let floor = self.least_sum(top.bound(), scale) - unseen - rounding;
+                // Rows that share nothing lose a tie to the rows before them.
+                let settled = top.len() == top.k() && top.bound() <= unrelated;
                 if settled && skipped == 0 { floor.max(0.0) } else { floor }
             };
             let sums = &sums[..WINDOW.min(context.segment.rows - first)];
@@ -233,9 +257,9 @@ impl Inverted {
     }
 }
 
-impl Method for Inverted {
+impl Method for Postings {
     fn search(&self, context: &mut SearchContext) {
-        if unit_terms(context.query.object).len() == 0 {
+        if terms(context.query.object, self.similarity).len() == 0 {
             // The empty set is near other empty sets, which no list holds.
             return scan::alone(context);
         }
@@ -257,6 +281,7 @@ impl Method for Inverted {
         );
         for (term, &peak) in self.peaks.iter().enumerate() {
             let list = self.postings.get(term);
+            let peak = if self.similarity == Similarity::Dot { 1.0 } else { peak };
             ensure!(
                 list.is_sorted_by(|a, b| a.row < b.row)
                     && list.iter().all(|posting| posting.weight.abs() <= peak),

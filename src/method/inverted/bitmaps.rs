@@ -1,0 +1,239 @@
+//! Sets as a bitmap of the rows for each member, which ScanCount adds up a chunk at a time.
+//!
+//! To come within the k-th distance so far, a row of some size must share some number of the
+//! query's members, and so may lack only the rest. Rows are sorted by size, which gives each chunk
+//! such a number, and rules out the chunks of much smaller or larger rows. In the others only the
+//! query's rarest members are counted: a few more than a row may lack. Next to no row has enough of
+//! those by chance, and the ones that have get their true distance.
+
+use std::collections::HashMap;
+
+use crate::build::BuildContext;
+use crate::format::segment::Access;
+use crate::format::{Fault, SectionReader, Slab, cast, ensure};
+use crate::kernel::counters::{Bitmap, CHUNK, Counters, GROUP, size};
+use crate::kernel::ones;
+use crate::method::definition::{Built, Method, Opened};
+use crate::row::{Ordinal, Row};
+use crate::search::{Event, ScanCountWork, SearchContext, with_scratch};
+use crate::space::{Collector, Shape};
+use crate::store::{Buffer, SectionWriter};
+use crate::{Object, Result, bitset};
+
+/// Bitmaps are kept if one of their bits in so many is set. They then take at most twice the bytes
+/// of posting lists, and adding one takes about as long as its postings would.
+const SPARSEST: u64 = 128;
+/// Beyond the members that a row may lack, so many more are counted, and one in so many of the
+/// query's besides.
+const SURPLUS: usize = 3;
+const SURPLUS_ONE_IN: usize = 12;
+/// So many true distances take as long as counting a chunk again with all members.
+const FEW_ROWS: usize = 24;
+/// More than a distance changes when it is rounded to `f32`.
+const ROUNDING: f64 = 1e-6;
+
+/// Whether to keep bitmaps, where `rows` sets have so many different members and so many in all.
+pub(super) fn pay(rows: usize, universe: usize, postings: u64) -> bool {
+    let bits = (universe as u64).saturating_mul(rows.next_multiple_of(CHUNK) as u64);
+    universe > 0 && bits / SPARSEST <= postings
+}
+
+fn members<'o>(set: &'o Object) -> &'o [u32] {
+    if let Object::Set(members) = set { members } else { &[] }
+}
+
+/// `universe` has each member, rising, with the number of rows that hold it.
+pub(super) fn build<'a>(
+    context: &BuildContext,
+    universe: impl Iterator<Item = (u32, u64)>,
+) -> Result<Built<'a>> {
+    let (indices, frequencies): (Vec<u32>, Vec<u32>) =
+        universe.map(|(member, rows)| (member, rows as u32)).unzip();
+    let places: HashMap<u32, usize> = indices.iter().copied().zip(0..).collect();
+    let size_of = |ordinal: Ordinal| members(&context.objects.get(ordinal)).len() as u32;
+    let mut order: Vec<Ordinal> = Ordinal::all(context.rows()).collect();
+    order.sort_by_cached_key(|&ordinal| size_of(ordinal));
+
+    // The rows of each member, end to end. The bitmaps may be larger, and are made as they are written.
+    let mut starts = vec![0];
+    for &rows in &frequencies {
+        starts.push(starts[starts.len() - 1] + rows as usize);
+    }
+    let mut holders = Buffer::<Row>::zeroed(starts[indices.len()]);
+    let mut ends = starts.clone();
+    let mut sizes = Vec::new();
+    for (chunk, ordinals) in order.chunks(CHUNK).enumerate() {
+        context.monitor.tick("inverting", chunk * CHUNK, order.len())?;
+        sizes.push([size_of(ordinals[0]), size_of(ordinals[ordinals.len() - 1])]);
+        for (&ordinal, row) in ordinals.iter().zip((chunk * CHUNK) as Row..) {
+            for member in members(&context.objects.get(ordinal)) {
+                let end = &mut ends[places[member]];
+                holders[*end] = row;
+                *end += 1;
+            }
+        }
+    }
+    let holders = holders.freeze();
+    let mut sections = SectionWriter::default();
+    sections.copy("indices", Access::Whole, &indices);
+    sections.copy("frequencies", Access::Whole, &frequencies);
+    sections.copy("sizes", Access::Whole, &sizes);
+    let shape = (indices.len(), sizes.len());
+    sections.records("bitmaps", Access::Random, shape, move |place, out: &mut [Bitmap]| {
+        for &row in &holders[starts[place]..starts[place + 1]] {
+            bitset::insert(out.as_flattened_mut(), row);
+        }
+    });
+    Ok(Built { order, sections })
+}
+
+pub(super) fn open(sections: &SectionReader, shape: Shape) -> Opened {
+    let indices: Slab<u32> = sections.list("indices")?;
+    let chunks = shape.rows.div_ceil(CHUNK);
+    Ok(Box::new(Bitmaps {
+        frequencies: sections.array("frequencies", indices.len(), 1)?,
+        sizes: sections.array("sizes", chunks, 1)?,
+        bitmaps: sections.array("bitmaps", indices.len(), chunks)?,
+        indices,
+    }))
+}
+
+struct Bitmaps {
+    /// Every member, rising.
+    indices: Slab<u32>,
+    /// The rows that hold each.
+    frequencies: Slab<u32>,
+    /// Of each chunk's first and last row.
+    sizes: Slab<[u32; 2]>,
+    /// For each member, one for each chunk.
+    bitmaps: Slab<Bitmap>,
+}
+
+/// One query's pass over the chunks.
+struct Pass<'a, 'c> {
+    context: &'a mut SearchContext<'c>,
+    /// The members of the query.
+    size: usize,
+    /// The bitmaps of those that some row has, from the rarest.
+    planes: Vec<&'a [Bitmap]>,
+    counters: &'a mut Counters,
+    bitmaps: Vec<&'a Bitmap>,
+    rows: Vec<Row>,
+    work: ScanCountWork,
+}
+
+impl Pass<'_, '_> {
+    /// The fewest members that a row of at least `smallest` must share to enter. With `s` shared of
+    /// `a` and `b`, the similarity `j` is `s / (a + b - s)`, so `s = (a + b) j / (1 + j)`.
+    fn needed(&self, smallest: u32) -> usize {
+        let similarity = (1.0 - f64::from(self.context.top.bound()) - ROUNDING).clamp(0.0, 1.0);
+        ((self.size as f64 + f64::from(smallest)) * similarity / (1.0 + similarity)).ceil() as usize
+    }
+
+    /// Counts the first `planes` in a chunk.
+    fn count(&mut self, planes: usize, chunk: usize, next: Option<usize>) {
+        self.bitmaps.clear();
+        self.bitmaps.extend(self.planes[..planes].iter().map(|plane| &plane[chunk]));
+        if let Some(next) = next {
+            self.bitmaps.extend(self.planes.iter().take(GROUP).map(|plane| &plane[next]));
+        }
+        self.counters.count(&self.bitmaps[..planes], &self.bitmaps[planes..]);
+        self.work.chunks += 1;
+        self.work.bitmaps += planes;
+    }
+
+    fn offer(&mut self, chunk: usize, words: impl Iterator<Item = u64>) {
+        self.rows.clear();
+        for (word, bits) in words.enumerate().filter(|&(_, bits)| bits != 0) {
+            let rows = ones(bits).map(|lane| (chunk * CHUNK + word * 64 + lane) as Row);
+            self.rows.extend(rows.filter(|&row| self.context.top.admits(row)));
+        }
+        self.work.listed += self.rows.len();
+        self.context.offer(&self.rows);
+    }
+
+    /// Offers every row of a chunk that could enter.
+    fn visit(&mut self, chunk: usize, [smallest, largest]: [u32; 2], next: Option<usize>) {
+        let all = self.planes.len();
+        let needed = self.needed(smallest);
+        if needed > all.min(largest as usize) {
+            return;
+        }
+        let surplus = SURPLUS + self.size / SURPLUS_ONE_IN;
+        let counted = (all - needed + surplus).next_multiple_of(GROUP / 2).min(all);
+        self.count(counted, chunk, next);
+        let passed = self.counters.passing(needed - (all - counted));
+        if size(&passed) <= FEW_ROWS {
+            return self.offer(chunk, passed.into_iter());
+        }
+        if counted < all {
+            self.count(all, chunk, next);
+        }
+        // Those that share most come first, and raise what the others need.
+        let mut offered: Bitmap = [0; _];
+        let mut shared = all.min(largest as usize) + 1;
+        while shared > self.needed(smallest) {
+            shared -= 1;
+            let passed = self.counters.passing(shared);
+            if passed != offered {
+                self.offer(chunk, passed.iter().zip(offered).map(|(now, before)| now & !before));
+                offered = passed;
+            }
+        }
+    }
+}
+
+impl Bitmaps {
+    fn planes(&self, query: &[u32]) -> Vec<&[Bitmap]> {
+        let places = query.iter().filter_map(|member| self.indices.binary_search(member).ok());
+        let mut places: Vec<usize> = places.collect();
+        places.sort_unstable_by_key(|&place| (self.frequencies[place], place));
+        let chunks = self.sizes.len();
+        places.into_iter().map(|place| &self.bitmaps[place * chunks..][..chunks]).collect()
+    }
+}
+
+impl Method for Bitmaps {
+    fn search(&self, context: &mut SearchContext) {
+        let query = members(context.query.object);
+        let planes = self.planes(query);
+        context.pager.fetch_each(planes.iter().copied());
+        // The nearest rows are about as large as the query, so the chunks are taken from there up,
+        // and then from there down.
+        let own = self.sizes.partition_point(|&[_, largest]| (largest as usize) < query.len());
+        let mut chunks = (own..self.sizes.len()).chain((0..own).rev()).peekable();
+        with_scratch!(Counters, |counters| {
+            let mut pass = Pass {
+                context,
+                size: query.len(),
+                planes,
+                counters,
+                bitmaps: Vec::new(),
+                rows: Vec::new(),
+                work: ScanCountWork::default(),
+            };
+            while let Some(chunk) = chunks.next() {
+                pass.visit(chunk, self.sizes[chunk], chunks.peek().copied());
+            }
+            pass.context.meter.record(Event::ScanCount(pass.work));
+        });
+    }
+
+    fn is_exact(&self) -> bool {
+        true
+    }
+
+    fn verify(&self) -> Result<(), Fault> {
+        ensure!(
+            self.indices.is_sorted_by(|a, b| a < b),
+            "section \"method.indices\" is out of order"
+        );
+        ensure!(self.sizes.as_flattened().is_sorted(), "section \"method.sizes\" is out of order");
+        let counts = self.bitmaps.chunks(self.sizes.len()).map(|plane| bitset::count(cast(plane)));
+        ensure!(
+            counts.eq(self.frequencies.iter().map(|&rows| rows as usize)),
+            "section \"method.bitmaps\" does not match the frequencies"
+        );
+        Ok(())
+    }
+}

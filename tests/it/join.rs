@@ -1,0 +1,98 @@
+//! Every row's neighbours at once.
+
+use permidx::{BuildOptions, Error, Filter, Id, Index, Neighbors, SearchOptions, Writer};
+
+use crate::support::{Scratch, manifold, numbers, recall};
+
+fn joined(index: &Index, options: &SearchOptions) -> (Vec<Id>, Vec<Neighbors>) {
+    index.join(options).unwrap().map(Result::unwrap).unzip()
+}
+
+#[test]
+fn it_gives_what_a_search_for_each_id_does_in_the_order_of_insertion() {
+    for space in ["l2", "dot"] {
+        let scratch = Scratch::new();
+        let options = BuildOptions::new(space).method("graph");
+        let mut writer = Writer::create(scratch.path("idx"), &options).unwrap();
+        for (at, row) in manifold(1700, 6, 24, 1).iter().enumerate() {
+            writer.insert(format!("row {}", at * 7919 % 1700), row).unwrap();
+            if at == 1399 {
+                writer.commit().unwrap();
+            }
+        }
+        (0..1700).step_by(9).for_each(|at| assert!(writer.delete(format!("row {at}")).unwrap()));
+        let index = writer.commit().unwrap();
+        assert_eq!(index.info().segments.len(), 2);
+
+        let three = SearchOptions::new(3).exact();
+        let radius = index.search_id("row 1", &three).unwrap()[2].distance;
+        let odd = Filter::predicate(|id| id.to_string().ends_with(['1', '3', '5', '7', '9']));
+        let within = SearchOptions::new(usize::MAX).exact().radius(radius);
+        for options in [three.clone(), three.filter(odd), within] {
+            let (ids, found) = joined(&index, &options);
+            assert!(index.ids().unwrap().eq(ids.iter().cloned()));
+            assert!(ids.iter().map(|id| index.search_id(id, &options).unwrap()).eq(found));
+        }
+    }
+}
+
+#[test]
+fn it_keeps_the_recall_without_a_scan() {
+    let scratch = Scratch::new();
+    for method in ["graph", "ivf", "napp"] {
+        let index =
+            scratch.build(&BuildOptions::new("l2").method(method), manifold(5000, 12, 64, 1));
+        let (_, found) = joined(&index, &SearchOptions::new(15));
+        let (_, exact) = joined(&index, &SearchOptions::new(15).exact());
+        let distances: u64 = found.iter().map(Neighbors::distance_count).sum();
+        assert!(recall(&found, &exact) >= 0.93 && distances < 5000 * 1000, "{method}: {distances}");
+    }
+}
+
+#[test]
+fn a_row_among_its_copies_finds_the_others() {
+    let mut rows = manifold(6000, 8, 32, 1);
+    (1..12).for_each(|copy| rows[copy * 500] = rows[0].clone());
+    let index = Scratch::new().build(&BuildOptions::new("l2"), &rows);
+    let (_, found) = joined(&index, &SearchOptions::new(5));
+    for own in (0..6000).step_by(500) {
+        let others = (0..6000).step_by(500).filter(|&copy| copy != own).take(5);
+        assert_eq!(numbers(&found[own as usize]), others.collect::<Vec<_>>());
+    }
+    let mut with_self = index.join(&SearchOptions::new(1)).unwrap().including_self();
+    assert_eq!(numbers(&with_self.nth(7).unwrap().unwrap().1), [7]);
+    assert_eq!(with_self.size_hint(), (5992, Some(5992)));
+}
+
+#[test]
+fn the_least_indexes_and_wrong_options() {
+    let scratch = Scratch::new();
+    let ten = SearchOptions::new(10);
+    assert_eq!(scratch.build(&BuildOptions::new("leven"), [""; 0]).join(&ten).unwrap().count(), 0);
+    let index = scratch.build(&BuildOptions::new("leven"), ["alone"]);
+    assert!(joined(&index, &ten).1[0].is_empty());
+    assert!(matches!(index.join(&SearchOptions::new(0)), Err(Error::Setting(_))));
+    let huge = scratch.build(&BuildOptions::new("dot"), [[1.0], [1e30], [1e30]]);
+    let answers: Vec<_> = huge.join(&ten).unwrap().collect();
+    assert!(matches!(answers[..], [Ok(_), Err(Error::Query { position: 1, .. }), Err(_)]));
+}
+
+#[test]
+fn the_command_names_each_row_by_its_id() {
+    let scratch = Scratch::new();
+    scratch.write("a.csv", "id,x\n=a,0\nb,1\nc,3\n");
+    scratch.ok("build --space l2 a.csv");
+    let header = "query\trank\tid\tdistance\n";
+    let pairs = "=a\t1\tb\t1\nb\t1\t=a\t1\n";
+    let unguarded = |line: &str| scratch.ok(line).replace('\'', "");
+    assert_eq!(unguarded("join idx -k 1"), format!("{header}{pairs}c\t1\tb\t2\n"));
+    assert_eq!(unguarded("join idx --radius 1.5"), format!("{header}{pairs}"));
+    scratch.fails("join idx -o graph.npy", 2, &["numeric ids"]);
+
+    scratch.write_bin("a.bin", &[vec![0.0], vec![1.0], vec![3.0]]);
+    scratch.ok("build --space l2 a.bin --force");
+    scratch.ok("join idx --radius 2.5 -k 5 -o graph.npy");
+    let array = std::fs::read(scratch.path("graph.npy")).unwrap();
+    assert!(String::from_utf8_lossy(&array).contains("(3, 2"));
+    assert!(array.ends_with([1, -1, 0, 2, 1, -1].map(i64::to_le_bytes).as_flattened()));
+}
