@@ -3,6 +3,7 @@
 import pathlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import repeat, takewhile
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ from ._turns import Turns
 from ._writer import Clash, Writer
 
 FLOAT32 = np.dtype(np.float32)
+JOIN_BATCH = 8192
+"""Objects whose neighbours are handed over at a time: enough to make the calls' cost vanish."""
 
 
 def widen(found: tuple[NDArray[Any], NDArray[Any]], width: int) -> Neighbors:
@@ -128,6 +131,51 @@ class Index:
         search = search_options(k, recall, exact, radius, filter, settings)
         self._check_filter(filter)
         return Neighbors(*self._native.search_id(one_id(id), search))
+
+    def join(
+        self,
+        k: int | None = None,
+        *,
+        recall: float = 0.95,
+        exact: bool = False,
+        radius: float | None = None,
+        filter: Filter | None = None,
+        settings: Settings | None = None,
+        include_self: bool = False,
+        threads: int | None = None,
+    ) -> Neighbors:
+        """The `k` nearest others of every object, a row for each in the order of insertion.
+
+        The arguments are those of `search`. With `include_self` an object may be its own
+        neighbour, as UMAP and scikit-learn have it. `join_batches` holds less at a time.
+        """
+        search = search_options(k, recall, exact, radius, filter, settings)
+        parts = [found for _, found in self._join(search, filter, include_self, threads)]
+        return stack(parts) if parts else Neighbors(*self._native.search_batch(None, 0, search, 1))
+
+    def join_batches(
+        self,
+        k: int | None = None,
+        *,
+        recall: float = 0.95,
+        exact: bool = False,
+        radius: float | None = None,
+        filter: Filter | None = None,
+        settings: Settings | None = None,
+        include_self: bool = False,
+        threads: int | None = None,
+    ) -> Iterator[tuple[list[int | str], Neighbors]]:
+        """`join` as a stream: the ids of some thousands of objects, and their neighbours."""
+        search = search_options(k, recall, exact, radius, filter, settings)
+        return self._join(search, filter, include_self, threads)
+
+    def _join(
+        self, search: _native.Search, filter: Filter | None, include_self: bool, threads: int | None
+    ) -> Iterator[tuple[list[int | str], Neighbors]]:
+        self._check_filter(filter)
+        joined = self._native.join(search, include_self)
+        taken = (joined.take(JOIN_BATCH, threads) for _ in repeat(None))
+        return ((ids, Neighbors(*found)) for ids, found in takewhile(lambda one: one[0], taken))
 
     def _check_filter(self, filter: Filter | None) -> None:
         # The ids may well be in the segments that a view leaves out.

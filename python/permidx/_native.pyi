@@ -59,6 +59,11 @@ class Index:
     def search_batch(
         self, queries: Any, first: int, search: Search, threads: int | None
     ) -> _Found: ...
+    def join(self, search: Search, include_self: bool) -> Join: ...
+
+@final
+class Join:
+    def take(self, count: int, threads: int | None) -> tuple[list[int | str], _Found]: ...
 
 @final
 class Writer:

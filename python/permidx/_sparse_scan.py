@@ -1,4 +1,4 @@
-"""An exact search of a sparse matrix, for the dense spaces, whose index would store every zero."""
+"""An exact search of a sparse matrix, where an index would store every zero, or has no space."""
 
 from collections.abc import Callable
 from typing import Any
@@ -27,7 +27,8 @@ DISTANCES: dict[str, Callable[[Any, Any], Any]] = {
 class SparseScan:
     """The rows themselves, which each query is compared with."""
 
-    def __init__(self, rows: Any, space: str) -> None:
+    def __init__(self, rows: Any, space: str | float) -> None:
+        """`space` is one of `DISTANCES`, or Minkowski's p."""
         self.space = space
         self.rows = self._admitted(rows)
 
@@ -39,6 +40,11 @@ class SparseScan:
                 raise ValueError(f"row {row} holds {rows.data[at]}, but a bit is 0 or 1")
         return rows
 
+    def _distances(self, queries: Any) -> Any:
+        if isinstance(self.space, str):
+            return DISTANCES[self.space](queries, self.rows)
+        return DistanceMetric.get_metric("minkowski", p=self.space).pairwise(queries, self.rows)
+
     def search(self, samples: Any, k: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """The numbers of the `k` nearest rows to each sample, and their distances."""
         queries = self._admitted(samples)
@@ -47,7 +53,7 @@ class SparseScan:
         step = max(1, BLOCK_DISTANCES // self.rows.shape[0])
         for start in range(0, len(ids), step):
             part = slice(start, start + step)
-            block = DISTANCES[self.space](queries[part], self.rows)
+            block = self._distances(queries[part])
             nearest = np.argpartition(block, k - 1, axis=1)[:, :k]
             order = np.lexsort((nearest, np.take_along_axis(block, nearest, 1)))
             ids[part] = np.take_along_axis(nearest, order, 1)

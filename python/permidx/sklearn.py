@@ -1,5 +1,6 @@
 """A transformer that stands in for scikit-learn's `KNeighborsTransformer`."""
 
+import math
 import numbers
 import os
 import pathlib
@@ -29,7 +30,10 @@ SPACES = {
     "cityblock": "l1",
     "chebyshev": "linf",
     "jensenshannon": "js-metric",
+    "sqeuclidean": "l2",
+    "correlation": "cosine",
 }
+MINKOWSKI = {1: "l1", 2: "l2", math.inf: "linf"}
 
 DENSE_SHARE = 1 / 8
 """With fewer nonzero values than this, a sparse matrix is several times larger when made dense."""
@@ -74,8 +78,11 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         neighbour, since a fitted sample is its own nearest.
     n_neighbors : int
     metric : str or permidx.Space
-        "euclidean", "manhattan", "chebyshev", "cosine", "jensenshannon", "jaccard" or "hamming",
-        with scikit-learn's values, or any other space of vectors.
+        "euclidean", "sqeuclidean", "manhattan", "chebyshev", "minkowski", "cosine", "correlation",
+        "jensenshannon", "jaccard" or "hamming", with scikit-learn's values, or any other space of
+        vectors. A constant sample has no correlation, and is at 1 from all.
+    p : float
+        The power of "minkowski". Any but 1, 2 and infinity is answered by an exact scan.
     recall : float
         The share of the true neighbours to find, on average. 1 finds all.
     method, settings
@@ -91,6 +98,8 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     "jensenshannon" needs such samples dense, `fit` warns.
     """
 
+    p: float = 2
+    """For pickles from before it was a parameter."""
     n_samples_fit_: int
     _scratch: Scratch | SparseScan
     """What is searched. Stored pickles know it by this name."""
@@ -101,6 +110,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         mode: str = "distance",
         n_neighbors: int = 5,
         metric: str | Space = "euclidean",
+        p: float = 2,
         recall: float = 0.95,
         method: str = "auto",
         settings: Settings | None = None,
@@ -110,6 +120,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         self.mode = mode
         self.n_neighbors = n_neighbors
         self.metric = metric
+        self.p = p
         self.recall = recall
         self.method = method
         self.settings = settings
@@ -122,19 +133,37 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
 
     def _samples(self, X: Any, reset: bool) -> Any:
         samples = validate_data(self, X, accept_sparse="csr", reset=reset)
+        if self.metric == "correlation":
+            if reset and is_mostly_zeros(samples):
+                self._warn_of_dense_rows(samples)
+            samples = samples.toarray() if scipy.sparse.issparse(samples) else samples
+            return samples - samples.mean(axis=1, keepdims=True, dtype=np.float64)
         # As in scikit-learn any nonzero value is a member, even in an array of bytes.
         return samples != 0 if self.metric == "jaccard" else samples
+
+    def _warn_of_dense_rows(self, samples: Any) -> None:
+        warn(
+            f"metric {self.metric!r} with method {self.method!r} stores the sparse samples"
+            f" as {samples.shape[0]} dense rows of {samples.shape[1]} values;"
+            " 'cosine' and 'jaccard' index them as they are"
+        )
+
+    def _space(self, samples: Any) -> str | Space:
+        space = MINKOWSKI[self.p] if self.metric == "minkowski" else self.metric
+        if isinstance(space, str):
+            space = SPACES.get(space, space)
+            if space == "cosine" and scipy.sparse.issparse(samples):
+                space = "sparse-cosine"
+        if kind_of(space) in ("text", "signature", "bytes"):
+            raise ValueError(f"metric {self.metric!r} is not one of vectors")
+        return space
 
     def _fit(self, samples: Any, space: str | Space) -> Scratch | SparseScan:
         if is_mostly_zeros(samples) and kind_of(space) in ("dense", "bits"):
             may_scan = self.method in ("auto", "scan") and not self.settings
             if isinstance(space, str) and space in DISTANCES and may_scan:
                 return SparseScan(samples, space)
-            warn(
-                f"metric {self.metric!r} with method {self.method!r} stores the sparse samples"
-                f" as {samples.shape[0]} dense rows of {samples.shape[1]} values;"
-                " 'cosine' and 'jaccard' index them as they are"
-            )
+            self._warn_of_dense_rows(samples)
         state = self.random_state
         scratch = Scratch(None if isinstance(space, str) else space)
         scratch.index = build(
@@ -148,13 +177,46 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         )
         return scratch
 
-    def _search(self, samples: Any, k: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    def _search(
+        self, samples: Any, k: int, include_self: bool
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
         """With no `samples`, for the fitted ones."""
-        fitted = self._scratch
-        if isinstance(fitted, SparseScan):
+        fitted, threads = self._scratch, self._threads()
+        if isinstance(fitted, Scratch):
+            if samples is not None:
+                return fitted.index.search(samples, k, recall=self.recall, threads=threads)
+            return fitted.index.join(
+                k, recall=self.recall, include_self=include_self, threads=threads
+            )
+        if samples is not None or include_self:
             return fitted.search(fitted.rows if samples is None else samples, k)
-        queries = fitted.index.objects() if samples is None else samples
-        return fitted.index.search(queries, k, recall=self.recall, threads=self._threads())
+        ids, found = fitted.search(fitted.rows, k + 1)
+        others = ids != np.arange(len(ids))[:, None]
+        others[others.all(axis=1), -1] = False
+        return ids[others].reshape(-1, k), found[others].reshape(-1, k)
+
+    def _nearest(self, X: Any, k: int, include_self: bool) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The distances, as scikit-learn has them, and the numbers."""
+        needed = k + (X is None and not include_self)
+        if needed > self.n_samples_fit_:
+            raise ValueError(
+                f"Expected n_neighbors <= n_samples_fit, but n_neighbors = {needed},"
+                f" n_samples_fit = {self.n_samples_fit_}"
+            )
+        samples = None if X is None else self._samples(X, reset=False)
+        ids, found = self._search(samples, k, include_self)
+        distances: NDArray[np.float64] = found.astype(np.float64)
+        if self.metric == "hamming":
+            distances /= self.n_features_in_
+        elif self.metric == "sqeuclidean":
+            distances **= 2
+        return distances, ids
+
+    def _graph(self, distances: NDArray[Any], ids: NDArray[Any], mode: str) -> Any:
+        values = distances.ravel() if mode == "distance" else np.ones(ids.size)
+        starts = np.arange(0, ids.size + 1, ids.shape[1])
+        shape = (len(ids), self.n_samples_fit_)
+        return scipy.sparse.csr_matrix((values, ids.ravel(), starts), shape)
 
     def fit(self, X: Any, y: Any = None) -> "KNeighborsTransformer":
         """Index the samples `X`."""
@@ -162,13 +224,13 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             raise ValueError(f"mode is {self.mode!r}, but must be distance or connectivity")
         if not isinstance(self.n_neighbors, numbers.Integral) or self.n_neighbors < 1:
             raise ValueError(f"n_neighbors is {self.n_neighbors!r}, but must be at least 1")
-        X, space = self._samples(X, reset=True), self.metric
-        if isinstance(space, str):
-            space = SPACES.get(space, space)
-            space = "sparse-cosine" if space == "cosine" and scipy.sparse.issparse(X) else space
-        if kind_of(space) in ("text", "signature", "bytes"):
-            raise ValueError(f"metric {self.metric!r} is not one of vectors")
-        self._scratch = self._fit(X, space)
+        X = self._samples(X, reset=True)
+        if self.metric == "minkowski" and not (isinstance(self.p, numbers.Real) and self.p > 0):
+            raise ValueError(f"p is {self.p!r}, but must be above 0")
+        if self.metric == "minkowski" and self.p not in MINKOWSKI:
+            self._scratch = SparseScan(X, float(self.p))
+        else:
+            self._scratch = self._fit(X, self._space(X))
         self.n_samples_fit_ = self._n_features_out = X.shape[0]
         return self
 
@@ -181,20 +243,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         """
         check_is_fitted(self)
         k = self.n_neighbors if n_neighbors is None else n_neighbors
-        if k + (X is None) > self.n_samples_fit_:
-            raise ValueError(
-                f"Expected n_neighbors <= n_samples_fit, but n_neighbors = {k + (X is None)},"
-                f" n_samples_fit = {self.n_samples_fit_}"
-            )
-        samples = None if X is None else self._samples(X, reset=False)
-        ids, found = self._search(samples, k + (X is None))
-        if X is None:
-            others = ids != np.arange(len(ids))[:, None]
-            others[others.all(axis=1), -1] = False
-            ids, found = ids[others].reshape(-1, k), found[others].reshape(-1, k)
-        distances: NDArray[np.float64] = found.astype(np.float64)
-        if self.metric == "hamming":
-            distances /= self.n_features_in_
+        distances, ids = self._nearest(X, k, include_self=False)
         return (distances, ids) if return_distance else ids
 
     def kneighbors_graph(
@@ -202,14 +251,16 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     ) -> Any:
         """`kneighbors` as a CSR matrix, with a column for each fitted sample."""
         distances, ids = self.kneighbors(X, n_neighbors)
-        values = distances.ravel() if mode == "distance" else np.ones(ids.size)
-        starts = np.arange(0, ids.size + 1, ids.shape[1])
-        shape = (len(ids), self.n_samples_fit_)
-        return scipy.sparse.csr_matrix((values, ids.ravel(), starts), shape)
+        return self._graph(distances, ids, mode)
 
     def transform(self, X: Any) -> Any:
         """The graph of the neighbours of `X`."""
         return self.kneighbors_graph(X, self.n_neighbors + (self.mode == "distance"), self.mode)
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """`fit` and `transform` in one, which is faster."""
+        k = self.fit(X).n_neighbors + (self.mode == "distance")
+        return self._graph(*self._nearest(None, k, include_self=True), self.mode)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -10,6 +10,7 @@ use pyo3::types::PyDict;
 use crate::catalog::describe;
 use crate::errors::{Trap, Watch, raise};
 use crate::filter::Filter;
+use crate::join::Join;
 use crate::objects::{self, Batch, id_to_python};
 use crate::results::{Found, Table};
 use crate::space::Space;
@@ -170,6 +171,16 @@ impl Index {
         let py = id.py();
         let id = objects::id(id)?;
         self.alone(py, search, || self.inner.search_id(id, &search.options))
+    }
+
+    fn join(&self, py: Python, search: &Search, include_self: bool) -> PyResult<Join> {
+        let inner = py.detach(|| self.inner.join(&search.options)).map_err(raise)?;
+        Ok(Join {
+            inner: if include_self { inner.including_self() } else { inner },
+            k: search.k,
+            small_ids: self.small_ids,
+            watches: self.watches(search).into_iter().flatten().collect(),
+        })
     }
 
     /// `first` is the number of the batch's first query, for errors.

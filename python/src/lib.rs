@@ -5,6 +5,7 @@ mod catalog;
 mod errors;
 mod filter;
 mod index;
+mod join;
 mod objects;
 mod reader;
 mod results;
@@ -30,6 +31,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<index::Index>()?;
     module.add_class::<filter::Filter>()?;
     module.add_class::<index::Search>()?;
+    module.add_class::<join::Join>()?;
     module.add_class::<reader::Reader>()?;
     module.add_class::<space::Space>()?;
     module.add_class::<writer::Writer>()?;

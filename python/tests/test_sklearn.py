@@ -31,6 +31,25 @@ def test_it_gives_scikit_learns_graph(mode, metric, form, rows):
     np.testing.assert_array_equal(ours.kneighbors()[1], theirs.kneighbors()[1])
 
 
+@pytest.mark.parametrize("form", [np.array, sp.csr_matrix])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"metric": "sqeuclidean"},
+        {"metric": "correlation"},
+        {"metric": "minkowski"},
+        *({"metric": "minkowski", "p": p} for p in (1, 3, np.inf)),
+    ],
+)
+def test_fit_transform_gives_scikit_learns_graph(options, form, rows):
+    ours = KNeighborsTransformer(recall=1, **options)
+    theirs = neighbors.KNeighborsTransformer(algorithm="brute", **options)
+    expected = theirs.fit_transform(rows[:500].astype(float)).toarray()
+    np.testing.assert_allclose(ours.fit_transform(form(rows[:500])).toarray(), expected, atol=1e-5)
+    np.testing.assert_array_equal(ours.kneighbors()[1], theirs.kneighbors()[1])
+    np.testing.assert_array_equal(ours.kneighbors(rows[500:])[1], theirs.kneighbors(rows[500:])[1])
+
+
 @pytest.mark.parametrize("metric", ["hamming", "jaccard"])
 def test_binary_metrics_have_scikit_learns_values(metric, rows):
     bits = rows > 0.5
