@@ -41,6 +41,10 @@ def load(path: Path, space: str) -> Objects:
         ends = np.cumsum([0] + [line.count(":") for line in lines])
         parts = (flat[1::2], flat[::2].astype(np.int32), ends)
         return sp.csr_matrix(parts, (len(lines), SPARSE_COLUMNS))
+    if space == "jaccard":
+        members = np.fromstring(text, np.int32, sep=" ")
+        ends = np.cumsum([0] + [len(line.split()) for line in lines])
+        return sp.csr_matrix((np.ones(len(members)), members, ends), (len(lines), SPARSE_COLUMNS))
     return lines
 
 

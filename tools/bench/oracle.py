@@ -20,7 +20,7 @@ from .side import Batch
 Floats = NDArray[np.float64]
 
 RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-5, 1e-7
-SLOW_SPACE_QUERIES = 200
+SLOW_SETS, SLOW_SET_QUERIES = ("dna", "reads", "signatures"), 200
 SHORTLIST = 100
 QUERY_BLOCK = 50
 
@@ -52,6 +52,9 @@ def distances(space: str, objects: Objects, query: Objects) -> Any:
     if space == "sparse-cosine":
         dots = objects @ query.toarray()[0]
         return 1 - dots / sp.linalg.norm(objects, axis=1) / sp.linalg.norm(query)
+    if space == "jaccard":
+        shared = objects @ query.toarray()[0]
+        return 1 - shared / (np.diff(objects.indptr) + query.nnz - shared)
     if space == "sqfd":
         own = quadratic_form(objects, objects) + quadratic_form(query, query)
         return np.sqrt(np.maximum(own - 2 * quadratic_form(objects, query), 0))
@@ -83,6 +86,9 @@ def ranking_keys(space: str, base: Objects, queries: Objects) -> Iterator[Floats
         lengths = sp.linalg.norm(base, axis=1)
         yield from (-(base @ query.toarray()[0]) / lengths for query in queries)
         return
+    if space == "jaccard":
+        yield from (distances(space, base, query) for query in queries)
+        return
     base, queries = scaled(space, base), scaled(space, queries)
     if space == "js":
         base, queries, own = np.sqrt(base), np.sqrt(queries), np.ones(1)
@@ -97,7 +103,7 @@ def ranking_keys(space: str, base: Objects, queries: Objects) -> Iterator[Floats
 class Oracle:
     def __init__(self, case: Case) -> None:
         self.case = case
-        self.count = SLOW_SPACE_QUERIES if case.space in ("normleven", "sqfd") else QUERIES
+        self.count = SLOW_SET_QUERIES if case.set in SLOW_SETS else QUERIES
         self.path = DATA / case.set / f"radii-{case.space}-{self.count}.npy"
 
     def between(self, rows: Any, query: int) -> Any:

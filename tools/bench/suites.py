@@ -50,6 +50,8 @@ HEADLINE = (
     Comparison("fashion:l2", ("symphonyqg",)),
     Comparison("glove:cosine", ("symphonyqg",)),
     Comparison("signatures:sqfd", (OWN_SCAN,)),
+    Comparison("molecules:jaccard", (OWN_SCAN,), levels=ANY_RECALL),
+    Comparison("reads:leven", (OWN_SCAN,)),
 )
 METHODS = (
     Comparison("topics128:js", ("nms-napp",), "napp", (0.9,)),
