@@ -144,4 +144,5 @@ def test_catalog():
     assert next(one for one in permidx.methods() if one["name"] == "inverted")["spaces"] == [
         "sparse-cosine",
         "jaccard",
+        "sparse-dot",
     ]
