@@ -2,6 +2,8 @@
 //!
 //! Each round draws a fresh sample, so a few rounds see many rows at the price of few.
 
+use zerocopy::{Immutable, IntoBytes};
+
 use super::context::BuildContext;
 use crate::Result;
 use crate::row::{Ordinal, Row};
@@ -48,24 +50,36 @@ pub(crate) fn means(context: &BuildContext, codes: &Codes, seeds: &[Ordinal]) ->
         let distances = |ordinal, out: &mut Vec<f32>| means.distances(code(ordinal), out);
         let clusters = assign(context, seeds.len(), round, distances)?;
         let mut moved = Buffer::copy_of(&means.bytes);
-        for (mean, members) in moved.chunks_mut(codes.width).zip(clusters) {
-            if members.is_empty() {
-                continue;
-            }
-            // Starting at half the divisor rounds to the nearest.
-            let mut sums = vec![members.len() / 2; codes.width];
-            for &member in &members {
-                for (sum, &byte) in sums.iter_mut().zip(code(member)) {
-                    *sum += usize::from(byte);
-                }
-            }
-            for (mean, sum) in mean.iter_mut().zip(sums) {
-                *mean = (sum / members.len()) as u8;
+        for (centre, members) in moved.chunks_mut(codes.width).zip(clusters) {
+            if !members.is_empty() {
+                mean(&members.into_iter().map(code).collect::<Vec<_>>(), centre);
             }
         }
         means.bytes = moved.freeze();
     }
     Ok(means)
+}
+
+/// Sets `out` to the mean of at least one code, byte by byte.
+pub(crate) fn mean<T: IntoBytes + Immutable>(codes: &[&[T]], out: &mut [u8]) {
+    let count = codes.len() as u64;
+    // Starting at half the divisor rounds to the nearest.
+    let mut sums = vec![count / 2; out.len()];
+    let mut partial = vec![0u16; out.len()];
+    // So many bytes add up in 16 bits, of which a vector holds four times as many.
+    for codes in codes.chunks(usize::from(u16::MAX / u16::from(u8::MAX))) {
+        for code in codes {
+            for (sum, &byte) in partial.iter_mut().zip(code.as_bytes()) {
+                *sum += u16::from(byte);
+            }
+        }
+        for (sum, partial) in sums.iter_mut().zip(&mut partial) {
+            *sum += u64::from(std::mem::take(partial));
+        }
+    }
+    for (byte, sum) in out.iter_mut().zip(sums) {
+        *byte = (sum / count) as u8;
+    }
 }
 
 /// k-medoids, for spaces in which objects have no mean.

@@ -8,6 +8,7 @@
 use std::collections::BTreeMap;
 
 use super::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
+use crate::Result;
 use crate::build::BuildContext;
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader};
@@ -15,9 +16,8 @@ use crate::kernel::{prefetch, prefetch_line};
 use crate::row::{Ordinal, Row};
 use crate::search::{Event, SearchContext, Shortlist, scan, with_scratch};
 use crate::settings::{Setting, Values, typed_settings};
-use crate::space::{Distance, Shape};
+use crate::space::{Distance, Shape, text};
 use crate::store::{Buffer, SectionWriter};
-use crate::{Object, Result};
 
 /// Even in two letters, so many tell a billion places apart.
 const MAX_LENGTH: usize = 32;
@@ -71,10 +71,6 @@ const REPORT_EVERY: usize = 1 << 12;
 const AHEAD: usize = 64;
 /// 2^64 over the golden ratio: odd, and it scatters consecutive numbers.
 const HASH_FACTOR: u64 = 0x9e37_79b9_7f4a_7c15;
-
-fn text<'o>(object: &'o Object) -> &'o str {
-    if let Object::Text(text) = object { text } else { "" }
-}
 
 /// How a string becomes the numbers of its lists.
 #[derive(Clone, Copy)]

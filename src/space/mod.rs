@@ -34,6 +34,7 @@ pub use custom::Space;
 pub(crate) use dense::angular::DOT;
 pub(crate) use dense::storage::STORAGE;
 pub(crate) use distance::{Distance, Proxy, Similarity, table_of};
+pub(crate) use edit::text;
 pub(crate) use object_list::ObjectList;
 pub(crate) use object_spill::ObjectSpill;
 pub(crate) use objects::{Objects, Picked};

@@ -6,7 +6,7 @@ use zerocopy::IntoBytes;
 
 use super::centres::{Centres, Form, Target};
 use crate::Object;
-use crate::build::kmeans::central_place;
+use crate::build::kmeans::{central_place, mean};
 use crate::codec::Codec;
 use crate::format::Slab;
 use crate::kernel::panels::{self, LANES, Probe, panel_words};
@@ -116,7 +116,9 @@ impl Geometry<'_> {
     /// The point in the middle of `members`, which are at least one.
     pub fn centre(&self, members: &[&[u32]]) -> Vec<u32> {
         if self.codec.is_some() {
-            return mean(members);
+            let mut centre = vec![0; members[0].len()];
+            mean(members, centre.as_mut_bytes());
+            return centre;
         }
         let step = members.len().div_ceil(MOST_MEDOID_MEMBERS);
         let objects = self.objects(members.iter().step_by(step).copied());
@@ -131,27 +133,4 @@ fn pack_panels(codes: &Points, width: usize) -> Slab<u32> {
         panels::pack((at * LANES..codes.len()).take(LANES).map(|at| codes.get(at)), panel);
     }
     words.freeze()
-}
-
-fn mean(codes: &[&[u32]]) -> Vec<u32> {
-    let count = codes.len() as u64;
-    // Starting at half the divisor rounds to the nearest.
-    let mut sums = vec![count / 2; size_of_val(codes[0])];
-    let mut partial = vec![0u16; sums.len()];
-    // So many bytes add up in 16 bits, of which a vector holds four times as many.
-    for codes in codes.chunks(usize::from(u16::MAX / u16::from(u8::MAX))) {
-        for code in codes {
-            for (sum, &byte) in partial.iter_mut().zip(code.as_bytes()) {
-                *sum += u16::from(byte);
-            }
-        }
-        for (sum, partial) in sums.iter_mut().zip(&mut partial) {
-            *sum += u64::from(std::mem::take(partial));
-        }
-    }
-    let mut mean = vec![0; codes[0].len()];
-    for (byte, sum) in mean.as_mut_bytes().iter_mut().zip(sums) {
-        *byte = (sum / count) as u8;
-    }
-    mean
 }

@@ -26,7 +26,7 @@ impl Levenshtein {
 }
 
 /// The string of an object that has been checked.
-pub(super) fn text<'a>(object: &'a Object) -> &'a str {
+pub(crate) fn text<'a>(object: &'a Object) -> &'a str {
     match object {
         Object::Text(text) => text,
         _ => "",

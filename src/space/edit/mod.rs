@@ -8,3 +8,4 @@ mod strings;
 mod table;
 
 pub(super) use distance::{LEVEN, NORMLEVEN};
+pub(crate) use levenshtein::text;
