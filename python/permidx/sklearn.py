@@ -258,7 +258,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         return self.kneighbors_graph(X, self.n_neighbors + (self.mode == "distance"), self.mode)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """`fit` and `transform` in one, which is faster."""
+        """`fit` and `transform` in one, by a join."""
         k = self.fit(X).n_neighbors + (self.mode == "distance")
         return self._graph(*self._nearest(None, k, include_self=True), self.mode)
 

@@ -26,7 +26,7 @@ impl Index {
     /// all pairs within it. A filter limits the neighbours, and not whose neighbours are found.
     ///
     /// It reads the objects once for their checksums. The iterator then searches a block of them at
-    /// a time on the threads of the current rayon pool, faster than [`Index::search_id`] would.
+    /// a time on the threads of the current rayon pool.
     ///
     /// # Errors
     ///
@@ -99,7 +99,7 @@ impl Join {
         block
     }
 
-    /// To search for one more and drop the object itself is faster than to filter it out.
+    /// It searches for one more and drops the object itself, so a group needs no filter for each.
     fn search(&self, group: &[(u64, Address)]) -> Vec<Result<(Id, Neighbors)>> {
         let Self { index, options, includes_self, .. } = self;
         let snapshot = &*index.0;

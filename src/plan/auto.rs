@@ -43,8 +43,8 @@ const LEAST_GROWTH: f32 = 0.1;
 /// q-grams are tried on strings of at least so many bytes on average. In shorter ones a few edits
 /// spoil them all.
 const LONG_STRINGS: usize = 48;
-/// They are taken without a trial if a scan is so many times the work. Another method might then still search a
-/// little faster, but would take many times as long to build.
+/// They are taken without a trial if a scan is so many times the work. Another method might then
+/// still search a little faster, but would take many times as long to build.
 const QGRAM_GAIN: f32 = 8.0;
 /// The queries of that test, each of which takes a scan of all rows.
 const QGRAM_QUERIES: usize = 64;
