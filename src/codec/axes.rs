@@ -45,6 +45,8 @@ pub(super) struct Fitted {
     pub centre: Vec<f32>,
     /// A multiple of [`PANEL`], scaled so that nearly all projections fit a byte.
     pub axes: Vectors,
+    /// The length of an axis: a code's steps for one of the vectors' units.
+    pub scale: f32,
     /// Whether some of the variance was dropped.
     pub is_cut: bool,
 }
@@ -85,7 +87,7 @@ pub(super) fn fit(
     for value in axes.iter_mut().flatten() {
         *value *= scale;
     }
-    Ok(Fitted { centre, axes, is_cut })
+    Ok(Fitted { centre, axes, scale, is_cut })
 }
 
 /// The main axes, if fewer than the `varying` dimensions will do, or must.

@@ -17,11 +17,17 @@ const MAX_SQUARED_LENGTH: f32 = 1e30;
 /// Lengths that are on the heap at one time: a megabyte of them.
 const MEASURED_AT_ONCE: usize = 256 << 10;
 
+/// Inversion makes no row more than so many times the typical length, or a few short rows would
+/// leave the others a few steps of a byte.
+const LONGEST_INVERTED: f32 = 1.5;
+
 /// The side of the distance that an object is on. Some embeddings treat the two differently.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
     Row,
     Query,
+    /// A row, as a graph's build compares it with other rows.
+    Linked,
 }
 
 choices! {
@@ -29,6 +35,7 @@ choices! {
     pub(super) enum Front {
         Proxy = "proxy",
         Dot = "dot",
+        Unlifted = "dot-unlifted",
         Landmarks = "landmarks",
         Random = "random",
     }
@@ -44,6 +51,13 @@ pub(super) enum Embedding {
         longest: f32,
         typical: f32,
     },
+    /// The same without that coordinate, whose square, the *lift*, a graph adds to each distance
+    /// exactly: among the others it would be most of an estimate's error. A query is made as long
+    /// as the longest row, since its neighbours are the long ones.
+    Unlifted {
+        longest: f32,
+        typical: f32,
+    },
     Landmarks(Landmarks),
     /// So many random projections.
     Random {
@@ -53,8 +67,8 @@ pub(super) enum Embedding {
 }
 
 impl Embedding {
-    /// [`Embedding::Dot`], from the lengths of all objects.
-    pub fn dot(context: &BuildContext) -> Result<Self> {
+    /// The longest and the typical length of all objects.
+    pub fn lengths(context: &BuildContext) -> Result<(f32, f32)> {
         let rows = context.rows();
         let mut sum = 0.0;
         let mut greatest = 0.0f32;
@@ -73,17 +87,17 @@ impl Embedding {
                 greatest = greatest.max(square);
             }
         }
-        Ok(Self::Dot { longest: greatest.sqrt(), typical: (sum / rows as f64).sqrt() as f32 })
+        Ok((greatest.sqrt(), (sum / rows as f64).sqrt() as f32))
     }
 
     /// Records what [`Embedding::open`] needs. Landmarks have stored their sections already.
     pub fn store(&self, sections: &mut SectionWriter) {
         let front = match *self {
             Self::Proxy => Front::Proxy,
-            Self::Dot { longest, typical } => {
+            Self::Dot { longest, typical } | Self::Unlifted { longest, typical } => {
                 sections.set("reach", longest);
                 sections.set("typical", typical);
-                Front::Dot
+                if matches!(self, Self::Dot { .. }) { Front::Dot } else { Front::Unlifted }
             }
             Self::Landmarks(_) => Front::Landmarks,
             Self::Random { count, seed } => {
@@ -104,6 +118,9 @@ impl Embedding {
         Ok(match Front::at(sections.choice("front", Front::NAMES)?) {
             Front::Proxy => Self::Proxy,
             Front::Dot => Self::Dot { longest: length("reach")?, typical: length("typical")? },
+            Front::Unlifted => {
+                Self::Unlifted { longest: length("reach")?, typical: length("typical")? }
+            }
             Front::Landmarks => Self::Landmarks(Landmarks::open(sections, space, shape)?),
             Front::Random => Self::Random {
                 count: sections.number("count", 1..=MAX_WIDTH)?,
@@ -120,14 +137,23 @@ impl Embedding {
             Self::Dot { longest, typical } => {
                 space.embed(object, out);
                 let squared = dot(out, out);
+                if role == Role::Query {
+                    stretch(out, squared.sqrt(), typical);
+                    out.push(0.0);
+                } else {
+                    out.push((longest * longest - squared).max(0.0).sqrt());
+                }
+            }
+            Self::Unlifted { longest, typical } => {
+                space.embed(object, out);
+                let length = dot(out, out).sqrt();
                 match role {
-                    Role::Row => out.push((longest * longest - squared).max(0.0).sqrt()),
-                    Role::Query => {
-                        let scale = typical / squared.sqrt().max(f32::MIN_POSITIVE);
-                        for value in &mut *out {
-                            *value *= scale;
-                        }
-                        out.push(0.0);
+                    Role::Row => {}
+                    Role::Query => stretch(out, length, longest),
+                    // Inversion in a sphere (Zhou and others, 2019) brings the long rows, which walks
+                    // end among, to the middle. They then get edges to each other, and most edges in.
+                    Role::Linked => {
+                        stretch(out, length, typical * (typical / length).min(LONGEST_INVERTED));
                     }
                 }
             }
@@ -136,6 +162,14 @@ impl Embedding {
             }
             Self::Random { count, seed } => project_randomly(space, object, count, seed, out),
         }
+    }
+}
+
+/// Gives a vector of some `length` another.
+fn stretch(vector: &mut [f32], length: f32, wanted: f32) {
+    let scale = (wanted / length.max(f32::MIN_POSITIVE)).min(f32::MAX);
+    for value in vector {
+        *value *= scale;
     }
 }
 

@@ -10,9 +10,11 @@ mod encoder;
 mod landmarks;
 mod proxy;
 mod refiner;
+mod training;
 
 pub(crate) use axes::MAX_WIDTH;
 pub(crate) use embedding::project_randomly;
-pub(crate) use encoder::{Codec, TrainedCodec};
+pub(crate) use encoder::Codec;
 pub(crate) use proxy::{PROXY, ProxyChoice, code_width, proxy_for};
 pub(crate) use refiner::{Refiner, store_codes};
+pub(crate) use training::TrainedCodec;

@@ -1,7 +1,8 @@
 //! The last steps of a filter-and-refine search: candidates are ordered by their codes, where the
 //! space has any, and the finalists are ranked by the true distance.
 
-use super::encoder::{Codec, TrainedCodec};
+use super::encoder::Codec;
+use super::training::TrainedCodec;
 use crate::Result;
 use crate::build::BuildContext;
 use crate::format::segment::Access;
@@ -88,7 +89,7 @@ impl Refiner {
             context.meter.record(Event::ScatteredCodes { count: rows.len(), width: codes.width });
             candidates.clear();
             candidates.extend(scored_rows(rows.iter().copied(), distances));
-            rank_by_codes(context, candidates, codec.loose);
+            rank_by_codes(context, candidates, codec.fidelity);
         });
     }
 

@@ -20,6 +20,10 @@ pub(crate) const CHUNK: usize = 8192;
 /// One bit for each row of a chunk.
 pub(crate) type Bitmap = [u64; BITMAP_WORDS];
 
+/// Rows in a cache line of a bitmap, and their bits.
+pub(crate) const LINE: usize = VECTOR_WORDS * 64;
+pub(crate) type Line = [u64; VECTOR_WORDS];
+
 const BITMAP_WORDS: usize = CHUNK / 64;
 const VECTOR_WORDS: usize = 8;
 const EMPTY: &Bitmap = &[0; BITMAP_WORDS];
@@ -117,18 +121,46 @@ impl Counters {
     /// A bit for each row whose count is at least `least`.
     pub fn passing(&self, least: usize) -> Bitmap {
         let mut passed = *EMPTY;
-        if least >> self.planes.len() == 0 {
-            dispatch!(simd => for at in (0..BITMAP_WORDS).step_by(VECTOR_WORDS) {
-                // Whether the bits so far, from the lowest, spell at least those of `least`.
-                let mut enough = u64x8::splat(simd, u64::MAX);
-                for (bit, plane) in self.planes.iter().enumerate() {
-                    let bits = load(simd, &plane.0, at);
-                    enough = if least >> bit & 1 == 1 { enough & bits } else { enough | bits };
-                }
-                enough.store_slice(&mut passed[at..at + VECTOR_WORDS]);
-            });
-        }
+        dispatch!(simd => for (line, out) in passed.as_chunks_mut().0.iter_mut().enumerate() {
+            *out = self.at_least(simd, line, least).to_array();
+        });
         passed
+    }
+
+    /// The same for one [`LINE`].
+    #[inline(always)]
+    fn at_least<S: Simd>(&self, simd: S, line: usize, least: usize) -> u64x8<S> {
+        if least >> self.planes.len() != 0 {
+            return u64x8::splat(simd, 0);
+        }
+        // Whether the bits so far, from the lowest, spell at least those of `least`.
+        let mut enough = u64x8::splat(simd, u64::MAX);
+        for (bit, plane) in self.planes.iter().enumerate() {
+            let bits = load(simd, &plane.0, line * VECTOR_WORDS);
+            let is_spare = u64x8::splat(simd, (least as u64 >> bit & 1).wrapping_sub(1));
+            enough = (enough & bits) | (is_spare & (enough | bits));
+        }
+        enough
+    }
+
+    /// Adds to `taken` the rows of a line whose count is at least `least`. Returns those that are
+    /// new, and the greatest count of the rest, if there are any.
+    #[inline]
+    pub fn take(&self, line: usize, least: usize, taken: &mut Line) -> (Line, Option<usize>) {
+        dispatch!(simd => {
+            let before = u64x8::from_slice(simd, taken);
+            let now = before | self.at_least(simd, line, least);
+            now.store_slice(taken);
+            let mut leading = !now;
+            let mut greatest = 0;
+            for plane in self.planes.iter().rev() {
+                let set = leading & load(simd, &plane.0, line * VECTOR_WORDS);
+                let is_none = set.simd_eq(0).all_true();
+                leading &= set | u64x8::splat(simd, u64::from(is_none).wrapping_neg());
+                greatest = 2 * greatest + usize::from(!is_none);
+            }
+            ((now ^ before).to_array(), leading.simd_eq(0).any_false().then_some(greatest))
+        })
     }
 
     /// The count of one row.

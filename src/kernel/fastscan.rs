@@ -15,8 +15,10 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u8x64, u16x8, u16x32, u32x16};
+use zerocopy::IntoBytes;
 
 use super::bfloat16::{self, UPPER_HALF};
+use super::bytes::sum_of_gaps;
 use super::matrix::ROUND_INTO_LOW_BITS;
 use super::path::dispatch;
 
@@ -60,10 +62,14 @@ pub(crate) fn encode<'a>(
     let (terms, factors) = numbers.split_at_mut(TERM_BYTES);
     let terms = terms.as_chunks_mut::<4>().0;
     terms.fill(f32::INFINITY.to_le_bytes());
-    let mut levels = vec![0; centre.len()];
-    for (slot, neighbour) in neighbours.enumerate() {
-        let Residual { squared, along, signs_dot_centre } =
-            dispatch!(_simd => Residual::new(centre, neighbour, bits, &mut levels));
+    let mut levels = vec![0u32; centre.len() / 4];
+    // For each plane, each of the four words of a table's signs, and each table.
+    let mut words = vec![0u32; bits * centre.len()];
+    dispatch!(simd => for (slot, neighbour) in neighbours.enumerate() {
+        let Residual { squared, along, signs_dot_centre } = match bits {
+            1 => Residual::of_signs(simd, centre, neighbour, levels.as_mut_bytes()),
+            _ => Residual::new(centre, neighbour, bits, levels.as_mut_bytes()),
+        };
         // With `f = |r|^2 / s.r`, the estimate is exact where the query is the neighbour.
         let factor = bfloat16::round(2.0 * squared as f32 / along.max(1) as f32);
         let term = squared as f32 + f32::from_bits(factor << 16) * signs_dot_centre as f32;
@@ -73,13 +79,30 @@ pub(crate) fn encode<'a>(
         factors[slot % 16 * 4 + half * 2..][..2].copy_from_slice(&(factor as u16).to_le_bytes());
         // `estimate` gets the sums of the even bytes first, and then those of the odd ones.
         let byte = slot % 8 * 2 + slot / 8 % 2;
-        for (bit, signs) in planes.chunks_mut(plane_bytes(centre.len())).rev().enumerate() {
-            for (&four, signs) in levels.as_chunks().0.iter().zip(signs.as_chunks_mut::<16>().0) {
+        for bit in 0..bits {
+            let words = &mut words[(4 * (bits - 1 - bit) + byte / 4) * levels.len()..];
+            for (word, four) in words.iter_mut().zip(&levels) {
                 // The product moves the lowest bit of each byte into the highest byte.
-                let lowest = u32::from_le_bytes(four) >> bit & 0x0101_0101;
-                signs[byte] |= ((lowest.wrapping_mul(0x0102_0408) >> 24) as u8) << (half * 4);
+                let signs = (four >> bit & 0x0101_0101).wrapping_mul(0x0102_0408) >> 24;
+                *word |= signs << (byte % 4 * 8 + half * 4);
             }
         }
+    });
+    for (plane, words) in
+        planes.chunks_mut(plane_bytes(centre.len())).zip(words.chunks(centre.len()))
+    {
+        for (at, words) in words.chunks(levels.len()).enumerate() {
+            for (signs, word) in plane.as_chunks_mut::<16>().0.iter_mut().zip(words) {
+                signs[4 * at..][..4].copy_from_slice(&word.to_le_bytes());
+            }
+        }
+    }
+}
+
+/// Raises the estimate of each neighbour in an [`encode`]d block.
+pub(crate) fn add_to_terms(block: &mut [u8], more: impl Iterator<Item = f32>) {
+    for (term, more) in block[..TERM_BYTES].as_chunks_mut().0.iter_mut().zip(more) {
+        *term = (f32::from_le_bytes(*term) + more).to_le_bytes();
     }
 }
 
@@ -113,6 +136,22 @@ impl Residual {
             sums.signs_dot_centre += s * (i32::from(*c) - i32::from(ZERO));
         }
         sums
+    }
+
+    /// The same for one bit, which takes no floats.
+    #[inline(always)]
+    fn of_signs<S: Simd>(simd: S, centre: &[u8], neighbour: &[u8], levels: &mut [u8]) -> Self {
+        let mut signs_dot_centre = 0;
+        for ((&c, &n), level) in centre.iter().zip(neighbour).zip(levels) {
+            *level = u8::from(n > c);
+            let c = i16::from(c) - i16::from(ZERO);
+            signs_dot_centre += i32::from(c) * i32::from(2 * i16::from(*level) - 1);
+        }
+        Self {
+            squared: sum_of_gaps::<_, true>(simd, centre, neighbour) as i32,
+            along: sum_of_gaps::<_, false>(simd, centre, neighbour) as i32,
+            signs_dot_centre,
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::prefetch::{CACHE_LINE, prefetch};
+use super::prefetch::{CACHE_LINE, prefetch, prefetch_ends};
 
 /// Records of up to this size are scored in less time than memory takes to answer.
 const SMALL_RECORD_BYTES: usize = 3 * CACHE_LINE;
@@ -43,6 +43,9 @@ impl<'a> Grid<'a> {
     pub fn score(self, rows: &[u32], out: &mut [f32], mut distance: impl FnMut(&'a [u8]) -> f32) {
         let is_small = self.stride <= SMALL_RECORD_BYTES;
         let ahead = if is_small { SMALL_RECORDS_AHEAD } else { LARGE_RECORDS_AHEAD };
+        if !is_small {
+            rows.iter().take(SMALL_RECORDS_AHEAD).for_each(|&row| prefetch_ends(self.row(row)));
+        }
         for &row in rows.iter().take(ahead).skip(1) {
             prefetch(self.row(row));
         }

@@ -16,6 +16,8 @@ mod grid;
 pub(crate) mod half;
 pub(crate) mod matrix;
 pub(crate) mod myers;
+pub(crate) mod narrow;
+pub(crate) mod nearest;
 pub(crate) mod panels;
 pub(crate) mod path;
 mod prefetch;
@@ -30,4 +32,4 @@ pub(crate) use path::on_every_path;
 #[cfg(feature = "cli")]
 pub(crate) use path::path_name;
 pub(crate) use path::{check_environment, dispatch};
-pub(crate) use prefetch::{prefetch, prefetch_line};
+pub(crate) use prefetch::{prefetch, prefetch_ends, prefetch_line};

@@ -6,7 +6,7 @@
 //! is one of bytes, for which x86-64 has instructions that take one side unsigned.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i16x32, i32x16, u32x16};
+use fearless_simd::{f32x16, i16x32, i32x16, u8x64, u32x16};
 use zerocopy::IntoBytes;
 
 use super::path::dispatch;
@@ -26,15 +26,48 @@ pub(crate) const fn panel_words(width: usize) -> usize {
     LANES * (1 + width / 4)
 }
 
-/// Puts up to [`LANES`] codes into a zeroed panel. A byte of 0 becomes 1, so that each can be negated.
+/// Puts up to [`LANES`] codes into a panel. A byte of 0 becomes 1, so that each can be negated.
 pub(crate) fn pack<'a>(codes: impl Iterator<Item = &'a [u32]>, panel: &mut [u32]) {
     let (squares, columns) = panel.split_at_mut(LANES);
-    for (lane, code) in codes.enumerate() {
-        for (column, word) in columns.as_chunks_mut::<LANES>().0.iter_mut().zip(code) {
-            let centred = word.to_le_bytes().map(|byte| byte.max(1) ^ ZERO);
-            squares[lane] += centred.iter().map(|&c| i32::from(c as i8).pow(2) as u32).sum::<u32>();
-            column[lane] = u32::from_le_bytes(centred);
+    let columns = columns.as_chunks_mut::<LANES>().0;
+    let mut used = [0; LANES];
+    for (lane, code) in codes.take(LANES).enumerate() {
+        used[lane] = u32::MAX;
+        for (column, &word) in columns.iter_mut().zip(code) {
+            column[lane] = word;
         }
+    }
+    dispatch!(simd => {
+        let mut sums = i32x16::splat(simd, 0);
+        for column in columns {
+            let bytes: u8x64<_> = u32x16::from_slice(simd, column).bitcast();
+            let centred: u32x16<_> = (bytes.max(u8x64::splat(simd, 1)) ^ ZERO).bitcast();
+            let centred = centred & u32x16::from_slice(simd, &used);
+            centred.store_slice(column);
+            sums = add_products(sums, centred, centred);
+        }
+        sums.cast_unsigned().store_slice(squares);
+    });
+}
+
+/// Adds to each lane the dot product of the signed bytes of `x` and of `c` there.
+#[inline(always)]
+fn add_products<S: Simd>(sum: i32x16<S>, x: u32x16<S>, c: u32x16<S>) -> i32x16<S> {
+    let x: i16x32<S> = x.bitcast();
+    let c: i16x32<S> = c.bitcast();
+    let even = ((c << 8) >> 8).pairwise_dot_product((x << 8) >> 8);
+    sum + even + (c >> 8).pairwise_dot_product(x >> 8)
+}
+
+/// Sets `out` to as many panels as `codes` of `width` bytes need.
+pub(crate) fn pack_all<'a>(
+    mut codes: impl ExactSizeIterator<Item = &'a [u32]>,
+    width: usize,
+    out: &mut Vec<u32>,
+) {
+    out.resize(codes.len().div_ceil(LANES) * panel_words(width), 0);
+    for panel in out.chunks_mut(panel_words(width)) {
+        pack(codes.by_ref(), panel);
     }
 }
 
@@ -48,7 +81,16 @@ pub(crate) struct Probe<'a> {
 
 impl<'a> Probe<'a> {
     pub fn new(code: &'a [u32]) -> Self {
-        Self { words: code, own: dispatch!(_simd => centred(code).map(|x| x * x).sum()) }
+        let own = dispatch!(simd => {
+            let (wide, rest) = code.as_chunks::<LANES>();
+            let mut sums = i32x16::splat(simd, 0);
+            for words in wide {
+                let x = u32x16::from_slice(simd, words) ^ ZEROS;
+                sums = add_products(sums, x, x);
+            }
+            sums.reduce_sum() + centred(rest).map(|x| x * x).sum::<i32>()
+        });
+        Self { words: code, own }
     }
 
     /// Sets [`LANES`] of `out` for each of `panels`.
@@ -59,15 +101,10 @@ impl<'a> Probe<'a> {
             fearless_simd::Level::Avx2(token) => return x86::by_pairs(token, self, panels, out),
             _ => {}
         }
-        dispatch!(simd => self.sum(simd, panels, out, #[inline(always)] |sum, x, c| {
-            let x: i16x32<_> = x.bitcast();
-            let c: i16x32<_> = c.bitcast();
-            let even = ((c << 8) >> 8).pairwise_dot_product((x << 8) >> 8);
-            sum + even + (c >> 8).pairwise_dot_product(x >> 8)
-        }))
+        dispatch!(simd => self.sum(simd, panels, out, add_products))
     }
 
-    /// `multiply_add` adds to each lane the dot product of the signed bytes of `x` and of `c` there.
+    /// `multiply_add` does what [`add_products`] does.
     #[inline(always)]
     fn sum<S: Simd>(
         self,

@@ -32,9 +32,18 @@ pub(crate) fn prefetch_line<T>(items: &[T]) {
 pub(crate) fn prefetch<T: Plain>(items: &[T]) {
     let bytes = items.as_bytes();
     let bytes = &bytes[..bytes.len().min(MAX_PREFETCH_BYTES)];
-    let mut at = 0;
+    prefetch_line(bytes);
+    let mut at = CACHE_LINE - bytes.as_ptr().addr() % CACHE_LINE;
     while at < bytes.len() {
         prefetch_line(&bytes[at..]);
-        at += CACHE_LINE - (bytes.as_ptr().addr() + at) % CACHE_LINE;
+        at += CACHE_LINE;
     }
+}
+
+/// Asks for the first and the last line of a record. Finding a page takes as long as reading a
+/// kilobyte of it, and a CPU finds several at once.
+#[inline(always)]
+pub(crate) fn prefetch_ends(record: &[u8]) {
+    prefetch_line(record);
+    prefetch_line(&record[record.len().saturating_sub(1)..]);
 }

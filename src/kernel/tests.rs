@@ -5,10 +5,11 @@ use half::f16;
 use proptest::prelude::*;
 use zerocopy::IntoBytes;
 
-use super::counters::{self, Bitmap, CHUNK, Counters};
+use super::counters::{self, Bitmap, CHUNK, Counters, LINE};
 use super::fastscan::{self, MAX_DEGREE, Tables};
+use super::nearest::{self, NearestPairs};
 use super::panels::{self, LANES};
-use super::{Grid, bytes, dispatch, matrix, on_every_path};
+use super::{Grid, bytes, dispatch, matrix, narrow, on_every_path};
 use crate::random::Random;
 use crate::testkit::check;
 
@@ -39,6 +40,17 @@ fn counters_count() {
                     && usize::from(bytes[row]) == wanted[row]),
                 "{path}"
             );
+            let (mut taken, mut before) = ([0; _], usize::MAX);
+            let of_line = &wanted[3 * LINE..][..LINE];
+            for least in [usize::MAX, count / 2 + 5, count / 2, 0] {
+                let (fresh, greatest) = counters.take(3, least, &mut taken);
+                let is_fresh = |row: usize| fresh[row / 64] >> (row % 64) & 1 == 1;
+                assert!(
+                    (0..LINE).all(|row| is_fresh(row) == (least..before).contains(&of_line[row]))
+                );
+                assert_eq!(greatest, of_line.iter().copied().filter(|&count| count < least).max());
+                before = least;
+            }
             for least in [0, 1, count / 2, count / 2 + 5, count + 1] {
                 let passed = counters.passing(least);
                 assert!(
@@ -121,6 +133,72 @@ fn projection_is_a_matrix_product() {
             let mut code = [0; 4];
             matrix::quantise(&[-1e9, -0.6, 3.4, 500.0], &mut code);
             assert_eq!(code, [0, 127, 131, 255], "{path}");
+        });
+    });
+}
+
+#[test]
+fn a_matrix_of_bytes_projects_within_a_few_hundredths_in_any_units() {
+    // The share of a usual product that is allowed is four times the usual error.
+    for (inputs, unit, share) in
+        [(50, 1.0, 0.04), (384, 1e25, 0.04), (384, 1e-25, 0.04), (8000, 1.0, 0.14)]
+    {
+        let mut random = Random::new(inputs as u64, 0);
+        let mut vector =
+            |size: f32| (0..inputs).map(|_| size * random.normal()).collect::<Vec<_>>();
+        let mut axes: Vec<_> = (0..2 * matrix::PANEL).map(|_| vector(1.0 / unit)).collect();
+        let input = vector(unit);
+        // The greatest product that there can be.
+        axes[5] = input.iter().map(|value| value / unit / unit).collect();
+        let (packed, step) = narrow::pack(&axes);
+        let first = std::sync::OnceLock::new();
+        on_every_path(|path| {
+            let mut found = vec![0.0; axes.len()];
+            narrow::project(&packed, step, &mut input.clone(), &mut found);
+            for (axis, found) in axes.iter().zip(&found) {
+                let error = (found - matrix::dot(axis, &input)).abs();
+                assert!(error < share * (inputs as f32).sqrt(), "{path}, {inputs} inputs: {error}");
+            }
+            let first = first.get_or_init(|| found.clone());
+            assert!(first.iter().zip(&found).all(|(a, b)| (a - b).abs() < 0.1), "{path}");
+            narrow::project(&packed, step, &mut vec![0.0; inputs], &mut found);
+            assert!(found.iter().all(|&value| value == 0.0), "{path}");
+        });
+    }
+}
+
+#[test]
+fn the_nearest_pairs_and_the_few_least_are_found() {
+    check(20, (2..90usize, any::<u64>()), |(count, seed)| {
+        let mut random = Random::new(seed, 0);
+        let points: Vec<f32> = (0..count).map(|_| random.below(500) as f32).collect();
+        let to_all = |from: usize| {
+            let mut distances: Vec<f32> =
+                points.iter().map(|to| (to - points[from]).abs()).collect();
+            distances.resize(count.next_multiple_of(LANES), 0.0);
+            distances
+        };
+        let in_order = |from: usize| {
+            let mut all: Vec<(usize, f32)> = (0..count).zip(to_all(from)).collect();
+            all.sort_by(|a, b| a.1.total_cmp(&b.1));
+            all
+        };
+        on_every_path(|path| {
+            let mut pairs = NearestPairs::default();
+            pairs.reset(count);
+            (1..count).for_each(|point| {
+                pairs.add(point, &to_all(point)[..point.next_multiple_of(LANES)])
+            });
+            for point in 0..count {
+                let wanted = in_order(point).into_iter().filter(|&(other, _)| other != point);
+                assert!(pairs.of(point).eq(wanted.take(2)), "{path}");
+            }
+            let mut least = vec![0; count.min(3)];
+            nearest::few_least(&to_all(0), count, &mut least);
+            assert!(
+                least.iter().zip(in_order(0)).all(|(&at, wanted)| usize::from(at) == wanted.0),
+                "{path}"
+            );
         });
     });
 }

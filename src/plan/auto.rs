@@ -1,9 +1,11 @@
 //! Picks a segment's method. `auto` goes by rules where one method always wins, and else by a trial.
 
 use super::cohorts::Trial;
+use super::cost::Building;
 use super::sweep::{Step, Sweep};
 use crate::build::BuildContext;
-use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec, proxy_for};
+use crate::codec::{PROXY, ProxyChoice, TrainedCodec, proxy_for};
+use crate::kernel::matrix::add_scaled;
 use crate::method::{
     BINPERM, Build, BuildFn, Built, Definition, GRAPH, INVERTED, IVF, Method, QGRAM, SCAN, VPTREE,
     graph,
@@ -27,8 +29,12 @@ pub(crate) const FEWEST_ROWS: usize = 256;
 const QUICK_SCAN: f32 = 25_000.0;
 
 /// The methods that a trial compares with the scan.
-const CONTENDERS: [&Definition; 3] = [&GRAPH, &VPTREE, &BINPERM];
-/// They are compared at about the default of a search. A sample is easier than the whole.
+const CONTENDERS: [(&Definition, Building); 3] =
+    [(&GRAPH, Building::Graph), (&VPTREE, Building::Tree), (&BINPERM, Building::Permutations)];
+/// A search's work is multiplied by this power of the build's: a build that takes ten times as long
+/// must buy searches that are twice as fast.
+const BUILD_WEIGHT: f32 = std::f32::consts::LOG10_2;
+/// Searches are compared at about the default of a search. A sample is easier than the whole.
 const K: usize = 10;
 const RECALL: f32 = 0.93;
 const QUERIES: usize = 128;
@@ -52,8 +58,9 @@ const QGRAM_QUERIES: usize = 64;
 /// Codes are trusted if so many of the nearest by them hold this share of the true neighbours.
 const SHORTLIST: usize = 40;
 const FAITHFUL: f32 = 0.75;
-/// Landmarks cost each query about as many distances as a whole search without them.
-const FAITHFUL_LANDMARKS: f32 = 0.97;
+/// Landmarks cost each query about as many distances as a whole search without them, so they must
+/// do better. Little is asked beyond that, since a graph is built on them in a tenth of the time.
+const FAITHFUL_LANDMARKS: f32 = 0.9;
 /// Lists without codes take a true distance for every row, so even poor codes are kept there.
 const FAITHFUL_IN_LISTS: f32 = 0.5;
 
@@ -112,7 +119,7 @@ pub(crate) fn streams(space_name: Option<&str>, asked: Option<&Definition>) -> b
 
 /// The most heap for each row that any method which `auto` picks needs.
 pub(super) fn heap(settings: &Settings) -> usize {
-    CONTENDERS.iter().map(|method| (method.heap)(settings)).max().unwrap_or(0)
+    CONTENDERS.iter().map(|(method, _)| (method.heap)(settings)).max().unwrap_or(0)
 }
 
 /// Whether the space's codes are tried before they are used. Those that a user asked for are not,
@@ -185,8 +192,8 @@ pub(crate) fn choose(
         return Ok(Choice::new(context, &GRAPH, usual));
     }
 
-    let trained = TrainedCodec::new(context)?.expect("a space with a proxy has a codec");
-    let share = faithfulness(context, &trained.codec, &sample, &*table)?;
+    let trained = TrainedCodec::for_graph(context)?.expect("a space with a proxy has a codec");
+    let share = faithfulness(context, &trained, &sample, &*table)?;
     let tested = describe_faithfulness(share);
     let least = if proxy == Proxy::Landmarks { FAITHFUL_LANDMARKS } else { FAITHFUL };
     let mut settings = context.settings.clone();
@@ -197,15 +204,6 @@ pub(crate) fn choose(
         let reason =
             format!("codes rank these rows poorly ({tested}); without them, {}", plain.reason);
         return Ok(Choice { reason, ..plain });
-    }
-    if proxy == Proxy::Dot {
-        // These codes may rank well and still mislead a walk: a query is far from all of them, so
-        // the errors of a hop's estimates can be larger than what sets its neighbours apart.
-        let (plain, cost) = by_trial(&without_codes, &sample, scan_cost)?;
-        if cost < foretell(context, &GRAPH, &sample)? {
-            let reason = format!("a walk on codes takes more work; without them, {}", plain.reason);
-            return Ok(Choice { reason, ..plain });
-        }
     }
     let choice = Choice::new(context, &GRAPH, &format!("{usual} ({tested})"));
     Ok(Choice { plan: BuildPlan::InMemory(InMemory::GraphOn(Box::new(trained))), ..choice })
@@ -230,7 +228,7 @@ fn lists(
         let count = (workspace.piece_bytes() / row_bytes).clamp(FEWEST_ROWS, SAMPLE);
         let sample = context.sample(count, context.random("trial", 0));
         let table = context.scannable_table(context.objects.pick(&sample));
-        let share = faithfulness(context, &trained.codec, &sample, &*table)?;
+        let share = faithfulness(context, &trained, &sample, &*table)?;
         if share < FAITHFUL_IN_LISTS {
             let tested = describe_faithfulness(share);
             let reason = format!("{reason}; codes rank these rows poorly ({tested})");
@@ -260,11 +258,13 @@ fn test_queries<'a>(
 /// scale for all rows, which far clusters, outliers and very unequal lengths make too coarse.
 fn faithfulness(
     context: &BuildContext,
-    codec: &Codec,
+    trained: &TrainedCodec,
     sample: &[Ordinal],
     table: &dyn Table,
 ) -> Result<f32> {
+    let codec = &trained.codec;
     let codes = codec.encode_rows(context, context.objects.pick(sample))?;
+    let lifts = trained.lifts(context, context.objects.pick(sample))?;
     let segment = context.view(table, sample.len());
     let queries = test_queries(context, segment, context.monitor)?;
     let shares = context.monitor.map("trying codes", queries.len(), |at| {
@@ -274,6 +274,7 @@ fn faithfulness(
         let mut meter = Meter::new(segment.prices);
         codec.encode_query(context.space, object, &mut meter, &mut estimates, &mut code);
         codes.distances(&code, &mut estimates);
+        add_scaled(&mut estimates, 1.0, &lifts);
         // Rows that tie with a neighbour come before it, unless they are as near as it is.
         let mut scorer = table.scorer(object);
         let mut is_further =
@@ -334,19 +335,27 @@ fn foretell(context: &BuildContext, method: &Definition, sample: &[Ordinal]) -> 
     Ok(on_large.streamed * growth + rest(on_large) * growth.powf(power))
 }
 
-/// The contender, or the scan, that is foretold the least work, and that work.
+/// The contender, or the scan, whose search and build are foretold to weigh least, and the work of
+/// its search.
 fn by_trial(context: &BuildContext, sample: &[Ordinal], scan_cost: f32) -> Result<(Choice, f32)> {
-    let mut costs = vec![(&SCAN, scan_cost)];
-    for method in CONTENDERS {
-        costs.push((method, foretell(context, method, sample)?));
+    let table = context.table(context.objects.pick(tried(context, sample)));
+    let distance = context.costs.distance(table.workload());
+    let weigh =
+        |search: f32, building: Building| search * building.for_a_row(distance).powf(BUILD_WEIGHT);
+    let mut costs = vec![(&SCAN, scan_cost, weigh(scan_cost, Building::Nothing))];
+    for (method, building) in CONTENDERS {
+        let search = foretell(context, method, sample)?;
+        costs.push((method, search, weigh(search, building)));
     }
-    costs.sort_by(|a, b| a.1.total_cmp(&b.1));
-    let (winner, least) = costs[0];
+    costs.sort_by(|a, b| a.2.total_cmp(&b.2));
+    let (winner, least, _) = costs[0];
     let others =
-        costs[1..].iter().map(|(method, cost)| format!("{} {:.1}x", method.name, cost / least));
+        costs[1..].iter().map(|(method, cost, _)| format!("{} {:.1}x", method.name, cost / least));
     let others = others.collect::<Vec<_>>().join(", ");
     let rows = tried(context, sample).len();
-    let reason = format!("a trial on {rows} rows foretold the least work (the others: {others})");
+    let reason = format!(
+        "a trial on {rows} rows foretold the quickest search for the time to build (the others' searches: {others})"
+    );
     Ok((Choice::new(context, winner, &reason), least))
 }
 

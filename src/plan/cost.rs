@@ -126,6 +126,39 @@ const DECODED_UPDATE: f32 = 6.0;
 /// Starting on a bucket's rows.
 const BUCKET: f32 = 60.0;
 
+// Builds on true distances.
+
+/// What a row takes under any method: to be read, written, and scanned for calibration.
+const ANY_BUILD: f32 = 20_000.0;
+/// The distances that it takes besides: one or two at each level of a tree, one to each pivot, or
+/// those of two walks and of pruning.
+const TREE_DISTANCES: f32 = 40.0;
+const PIVOT_DISTANCES: f32 = 500.0;
+const GRAPH_DISTANCES: f32 = 6500.0;
+/// What goes with each, in a sort or in a beam.
+const BESIDE_A_DISTANCE: f32 = 20.0;
+
+/// The kinds of build that `auto` weighs.
+#[derive(Clone, Copy)]
+pub(super) enum Building {
+    Nothing,
+    Tree,
+    Permutations,
+    Graph,
+}
+
+impl Building {
+    pub fn for_a_row(self, distance: DistanceCost) -> f32 {
+        let distances = match self {
+            Self::Nothing => 0.0,
+            Self::Tree => TREE_DISTANCES,
+            Self::Permutations => PIVOT_DISTANCES,
+            Self::Graph => GRAPH_DISTANCES,
+        };
+        ANY_BUILD + distances * (distance.random + BESIDE_A_DISTANCE)
+    }
+}
+
 fn dense(
     term: Term,
     bytes: bool,

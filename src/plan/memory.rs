@@ -4,8 +4,8 @@ use std::ops::Add;
 
 use super::auto;
 use crate::Object;
-use crate::codec::code_width;
-use crate::method::{Definition, QGRAM};
+use crate::codec::{code_width, proxy_for};
+use crate::method::{Definition, GRAPH, QGRAM, graph};
 use crate::settings::Settings;
 use crate::space::Distance;
 
@@ -37,6 +37,8 @@ impl Add for Size {
 pub(crate) struct HeapEstimate {
     object_copies: usize,
     code_bytes: usize,
+    /// What linking many codes takes besides.
+    linking_bytes: usize,
     /// Whether `auto` may find the codes poor, and build without them after all.
     may_drop_codes: bool,
     method_bytes: usize,
@@ -53,14 +55,24 @@ impl HeapEstimate {
     ) -> Self {
         if method.is_some_and(Definition::streams) {
             let object_copies = STREAMED_ONE_IN;
-            return Self { object_copies, code_bytes: 0, may_drop_codes: false, method_bytes: 0 };
+            return Self {
+                object_copies,
+                code_bytes: 0,
+                linking_bytes: 0,
+                may_drop_codes: false,
+                method_bytes: 0,
+            };
         }
         let width = code_width(space, settings, example);
         let on_codes = width.is_some() && method.is_none_or(|method| method.builds_on_codes);
         let posts_grams = method.map_or(QGRAM.serves.space(space_name), |it| it.name == QGRAM.name);
+        let linking_bytes = width
+            .filter(|_| method.is_none_or(|method| method.name == GRAPH.name))
+            .map_or(0, |width| graph::heap_on_codes(width, proxy_for(space, settings, example)));
         Self {
             object_copies: if on_codes { 1 } else { 2 } + usize::from(posts_grams),
             code_bytes: 2 * width.unwrap_or(TABLE_EXTRAS),
+            linking_bytes,
             may_drop_codes: method.is_none()
                 && auto::doubts_codes(space, space_name, settings, example),
             method_bytes: method.map_or(auto::heap(settings), |method| (method.heap)(settings)),
@@ -68,7 +80,8 @@ impl HeapEstimate {
     }
 
     pub fn bytes(&self, Size { rows, bytes }: Size) -> u64 {
-        let planned = bytes * self.object_copies + rows * self.code_bytes;
+        let linking = if rows < graph::FEWEST_FOR_LEAVES { 0 } else { self.linking_bytes };
+        let planned = bytes * self.object_copies + rows * (self.code_bytes + linking);
         let without_codes = if self.may_drop_codes { 2 * bytes } else { 0 };
         (planned.max(without_codes) + rows * (self.method_bytes + ORDER_BYTES)) as u64
     }

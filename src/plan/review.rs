@@ -46,9 +46,9 @@ const REMOTE_DEPTH: f32 = 100.0;
 
 /// The share of a scan that all tries may take, if the next will likely be the last...
 const LIKELY_BUDGET: f32 = 0.3;
-/// ...and otherwise. Scans of a batch are about four times as fast as the cost model's, so this
+/// ...and otherwise. Scans of a batch are up to five times as fast as the cost model's, so this
 /// keeps a search that ends in one within a quarter more than the scan alone.
-const DOUBTFUL_BUDGET: f32 = 0.06;
+const DOUBTFUL_BUDGET: f32 = 0.04;
 
 /// One run of a segment's method.
 #[derive(Clone, Copy, Debug)]

@@ -3,7 +3,7 @@
 use super::context::SearchContext;
 use super::shortlist::Shortlist;
 use super::work::Event;
-use crate::format::{Fault, SectionReader, Slab};
+use crate::format::{Fault, SectionReader, Slab, cast};
 use crate::kernel::{Grid, bytes};
 use crate::row::Row;
 use crate::space::Scorer;
@@ -49,6 +49,12 @@ impl Codes {
     #[inline]
     pub fn get(&self, row: Row) -> &[u8] {
         &self.bytes[row as usize * self.width..][..self.width]
+    }
+
+    /// A code as panels take it.
+    #[inline]
+    pub fn words(&self, row: Row) -> &[u32] {
+        cast(self.get(row))
     }
 
     /// A copy of the codes of `rows`, in that order.

@@ -27,7 +27,7 @@ mod work;
 pub(crate) use codes::{CodeScorer, Codes, Norm};
 pub(crate) use context::{Request, SearchContext};
 pub(crate) use pager::Pager;
-pub(crate) use rerank::rank_by_codes;
+pub(crate) use rerank::{Fidelity, rank_by_codes};
 pub(crate) use scored::{Scored, ScoredRow, scored_rows};
 pub(crate) use scratch::with_scratch;
 pub(crate) use shortlist::{Shortlist, select_nearest};

@@ -8,6 +8,7 @@
 use super::context::SearchContext;
 use super::scored::ScoredRow;
 use super::work::Event;
+use crate::kernel::prefetch_line;
 use crate::space::Collector;
 
 /// The patience is this times the root of the number of candidates: it grows with the effort, so
@@ -15,7 +16,10 @@ use crate::space::Collector;
 const TIGHT_PATIENCE: f32 = 0.5;
 /// The same for loose codes, which scatter the neighbours over the first few dozens.
 const LOOSE_PATIENCE: f32 = 2.0;
-/// If a row enters from so many places behind the k-th, loose codes may be this many times as
+/// Cut codes miss a neighbour now and then, which only a high recall minds. Between the two, their
+/// patience is one for so many candidates beyond `k`.
+const CANDIDATES_FOR_CUT_PATIENCE: f32 = 7.0;
+/// If a row enters from so many places behind the k-th, codes that are not tight may be this many times as
 /// wrong about another.
 const LOOSE_DISTRUST: usize = 2;
 /// Codes whose distances differ by less than this many steps may be in either order by rounding.
@@ -23,18 +27,42 @@ const ROUNDING: f32 = 1.0;
 /// The most rows that are scored in one call, which sizes two arrays on the stack.
 const BATCH: usize = 128;
 
+/// How well codes rank.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Fidelity {
+    /// As the space does, but for rounding.
+    Tight,
+    /// The same along the main axes, without the others.
+    Cut,
+    /// The nearest codes may be far from the nearest rows.
+    Loose,
+}
+
+impl Fidelity {
+    fn patience(self, candidates: usize, k: usize) -> usize {
+        let [tight, loose] =
+            [TIGHT_PATIENCE, LOOSE_PATIENCE].map(|factor| (candidates as f32).sqrt() * factor);
+        let patience = match self {
+            Self::Tight => tight,
+            Self::Cut => (candidates.saturating_sub(k) as f32 / CANDIDATES_FOR_CUT_PATIENCE)
+                .clamp(tight, loose),
+            Self::Loose => loose,
+        };
+        patience as usize + 1
+    }
+}
+
 /// Offers the nearest of `candidates`, which hold squared distances between codes.
 pub(crate) fn rank_by_codes(
     context: &mut SearchContext,
     candidates: &mut [ScoredRow],
-    loose: bool,
+    fidelity: Fidelity,
 ) {
     let k = context.top.k();
     let patience = if context.is_exhaustive() || context.request.distrusts_codes {
         candidates.len()
     } else {
-        let factor = if loose { LOOSE_PATIENCE } else { TIGHT_PATIENCE };
-        ((candidates.len() as f32).sqrt() * factor) as usize + 1
+        fidelity.patience(candidates.len(), k)
     };
     context.meter.record(Event::Reranking { candidates: candidates.len() });
 
@@ -63,12 +91,18 @@ pub(crate) fn rank_by_codes(
         let batch = &candidates[scored..stop.min(sorted).min(scored + BATCH)];
         for (row, candidate) in rows.iter_mut().zip(batch) {
             *row = candidate.row();
+            // Most of them enter, which takes the ordinal.
+            prefetch_line(context.segment.order.ordinals().get(*row as usize..).unwrap_or(&[]));
         }
         context.score(&rows[..batch.len()], &mut distances[..batch.len()]);
         for (candidate, &distance) in batch.iter().zip(&distances) {
             scored += 1;
             if context.top.offer(distance, candidate.row()) {
-                let distrust = if loose { LOOSE_DISTRUST * scored.saturating_sub(k) } else { 0 };
+                let distrust = if fidelity == Fidelity::Tight {
+                    0
+                } else {
+                    LOOSE_DISTRUST * scored.saturating_sub(k)
+                };
                 stop = stop.max(scored + patience.max(distrust));
                 tied_up_to = (candidate.distance().sqrt() + ROUNDING).powi(2);
             }

@@ -15,10 +15,10 @@ use crate::store::SectionWriter;
 
 /// The words of a row's own number, an `f64`.
 const OWN_WORDS: usize = 2;
-/// A row is asked for so many rows ahead. Rows are long, so a few cover the wait for memory.
-const ROWS_AHEAD: usize = 2;
-/// Its offset is asked for earlier still, since asking for the row needs it.
-const OFFSETS_AHEAD: usize = 6;
+/// Rows are asked for so many words ahead, which covers the wait for memory, but at least and at most
+/// so many rows.
+const WORDS_AHEAD: usize = 512;
+const ROWS_AHEAD: (usize, usize) = (2, 16);
 
 pub(super) struct Lists {
     kind: Kind,
@@ -80,11 +80,17 @@ impl Lists {
     /// Sets `out[i]` to `distance` of `rows[i]`, reading offsets and rows ahead.
     #[inline]
     pub fn score(&self, rows: &[u32], out: &mut [f32], mut distance: impl FnMut(u32) -> f32) {
+        let mean_words = self.words.items().len() / self.words.len().max(1);
+        let ahead = (WORDS_AHEAD / mean_words.max(1)).clamp(ROWS_AHEAD.0, ROWS_AHEAD.1);
+        // Asking for a row needs its offset.
+        for &row in rows {
+            prefetch_line(self.words.starts().get(row as usize..).unwrap_or(&[]));
+        }
+        for &row in rows.iter().take(ahead).skip(1) {
+            prefetch(self.words.get(row as usize));
+        }
         for (at, (&row, out)) in rows.iter().zip(out).enumerate() {
-            if let Some(&later) = rows.get(at + OFFSETS_AHEAD) {
-                prefetch_line(self.words.starts().get(later as usize..).unwrap_or(&[]));
-            }
-            if let Some(&next) = rows.get(at + ROWS_AHEAD) {
+            if let Some(&next) = rows.get(at + ahead) {
                 prefetch(self.words.get(next as usize));
             }
             *out = distance(row);

@@ -101,6 +101,9 @@ impl Distance for Sparse {
     }
 }
 
+/// Members below this are looked up in a byte each, which stay in the first-level cache.
+const MOST_MARKS: u32 = 16 << 10;
+
 struct SparseTable {
     lists: Lists,
     similarity: Similarity,
@@ -142,6 +145,8 @@ struct QueryTerms {
     terms: Vec<(u32, f64)>,
     /// Leaves as many of a hash's highest bits as number a slot.
     shift: u32,
+    /// For a set of small members, 1 at each of those, and a last 0. Else empty.
+    marks: Vec<u8>,
 }
 
 impl QueryTerms {
@@ -152,7 +157,14 @@ impl QueryTerms {
             .max(terms.len() * MIN_SLOTS_PER_TERM)
             .next_power_of_two();
         let shift = u32::BITS - size.trailing_zeros();
-        let mut table = Self { slots: vec![0; size], terms, shift };
+        let mut marks = Vec::new();
+        if let Object::Set(members) = query
+            && let Some(&last @ ..MOST_MARKS) = members.iter().max()
+        {
+            marks.resize(last as usize + 2, 0);
+            members.iter().for_each(|&member| marks[member as usize] = 1);
+        }
+        let mut table = Self { slots: vec![0; size], terms, shift, marks };
         for place in 1..table.terms.len() {
             let (slot, _) = table.find(table.terms[place].0);
             table.slots[slot] = place as u32;
@@ -206,7 +218,13 @@ impl QueryTerms {
     #[inline(always)]
     fn jaccard(&self, members: &[u32]) -> f32 {
         let query_len = self.terms.len() - 1;
-        let shared = members.iter().filter(|&&member| self.contains(member)).count();
+        let shared = match self.marks.len().checked_sub(1) {
+            Some(last) => members
+                .iter()
+                .map(|&member| usize::from(self.marks[last.min(member as usize)]))
+                .sum(),
+            None => members.iter().filter(|&&member| self.contains(member)).count(),
+        };
         let union = members.len() + query_len - shared;
         // A damaged row may repeat a member, and so share more than the union has.
         (union.saturating_sub(shared) as f64 / union.max(1) as f64) as f32

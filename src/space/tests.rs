@@ -109,6 +109,32 @@ fn whole_numbers_are_stored_and_scored_as_bytes() {
 }
 
 #[test]
+fn a_scan_loses_no_row_whose_products_cancel_overflow_or_underflow_in_f32() {
+    for (name, size) in
+        [("cosine", 1.0), ("cosine", 1e-42), ("cosine", 8e37), ("dot", 1e6), ("dot", 1e-22)]
+    {
+        let mut random = Random::new(1, 0);
+        let query: Vec<f32> = (0..40).map(|at| if at % 2 == 0 { size } else { -size }).collect();
+        let mut row = |_| {
+            Object::from((0..40).map(|_| size * (1.0 + 1e-6 * random.normal())).collect::<Vec<_>>())
+        };
+        let objects: Vec<Object> = (0..600).map(&mut row).collect();
+        let rows: Vec<u32> = (0..600).collect();
+        on_every_path(|path| {
+            let table = table(name, &objects);
+            let mut scorer = table.scorer(&Object::from(&query));
+            let [mut scanned, mut scored] =
+                [(); 2].map(|()| TopK::new(10, 600, RowOrder::INSERTION, None));
+            let mut scores = Vec::new();
+            scorer.score_into(&rows, &mut scores);
+            scored.offer_all(&rows, &scores);
+            scorer.scan(0..600, &mut scanned);
+            assert_eq!(scanned.into_sorted(), scored.into_sorted(), "{name} at {size} on {path}");
+        });
+    }
+}
+
+#[test]
 fn near_histograms_keep_their_precision() {
     check(20, (2..100usize, any::<u64>(), 2..8i32), |(size, seed, digits)| {
         let Object::Dense(query) = testkit::objects("js", 1, size, seed).remove(0) else {

@@ -147,7 +147,8 @@ fn auto_picks_by_a_trial_where_there_are_no_codes() {
     let scratch = Scratch::new();
     let build = |space, rows: Vec<Vec<f32>>| scratch.build(&BuildOptions::new(space), rows);
     assert_picks(&build("l2", manifold(60_000, 2, 2, 1)), "vptree", "a trial");
-    assert_picks(&build("l1", manifold(8000, 8, 256, 1)), "graph", "a trial");
+    // A graph would search a little faster, and take many times as long to build.
+    assert_picks(&build("l1", manifold(8000, 8, 256, 1)), "binperm", "graph 0.");
     // No index helps among rows that are all about equally far apart.
     let mut draws = Draws::new(1);
     let noise = (0..4000).map(|_| (0..128).map(|_| draws.unit()).collect()).collect();

@@ -16,7 +16,7 @@ fn path(name: &str) -> PathBuf {
 /// Each index, and what it was built from.
 fn listed() -> Vec<(Index, Value)> {
     let mut listed = Vec::new();
-    for release in ["v1", "v1-tuned", "v1-ivf", "v1-counted"] {
+    for release in ["v1", "v1-tuned", "v1-ivf", "v1-counted", "v1-lifts"] {
         let release = path("golden").join(release);
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
             let facts: Value = serde_json::from_str(line).unwrap();

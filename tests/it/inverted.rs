@@ -44,9 +44,9 @@ fn fingerprints(count: usize, universe: f32, seed: u64) -> Vec<Object<'static>> 
 #[test]
 fn sets_of_a_small_universe_become_bitmaps_and_stay_exact() {
     let scratch = Scratch::new();
-    let rows = fingerprints(30_000, 1000.0, 1);
+    let rows = fingerprints(40_000, 1000.0, 1);
     let index = scratch.build(&BuildOptions::new("jaccard"), &rows);
-    assert!(has_section(&index, "method.bitmaps"));
+    assert!(has_section(&index, "method.bitmaps") && has_section(&index, "method.folds"));
     index.verify().unwrap();
     let mut queries = fingerprints(40, 1000.0, 2);
     assert!(measure(&index, &queries, SearchOptions::new(10)).distances < 600);
@@ -55,9 +55,12 @@ fn sets_of_a_small_universe_become_bitmaps_and_stay_exact() {
     queries.extend(odd.map(Object::set).into_iter().chain(rows[..10].iter().cloned()));
     assert_exact(&index, &queries, 0.5);
     let mut writer = Writer::open(scratch.path("idx")).unwrap();
-    (0..30_000u64).step_by(2).for_each(|id| assert!(writer.delete(id).unwrap()));
+    (0..40_000u64).step_by(2).for_each(|id| assert!(writer.delete(id).unwrap()));
     assert_exact(&writer.commit().unwrap(), &queries, 0.25);
 
+    let few = Scratch::new().build(&BuildOptions::new("jaccard"), &rows[..20_000]);
+    assert!(has_section(&few, "method.bitmaps") && !has_section(&few, "method.folds"));
+    assert_exact(&few, &queries, 0.5);
     let wide = Scratch::new().build(&BuildOptions::new("jaccard"), fingerprints(3000, 1e6, 1));
     assert!(has_section(&wide, "method.postings"));
 }

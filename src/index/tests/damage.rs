@@ -74,30 +74,46 @@ fn every_section_of_every_method_may_hold_anything() {
         };
         for space in spaces.iter().filter(|space| method.spaces.contains(space)) {
             let folder = tempfile::tempdir().unwrap();
-            let mut random = Random::new(0, 0);
             let query = build(folder.path(), space, method.name, 300);
-            let (name, bytes) = files(folder.path()).pop_first().unwrap();
-            for section in Header::parse(&bytes)
-                .unwrap()
-                .0
-                .sections
-                .into_iter()
-                .filter(|section| section.len > 0)
-            {
-                for (share, fill) in [(1, Some(0xff)), (1, Some(0x01)), (1, None), (8, None)] {
-                    let mut changed = bytes.clone();
-                    let payload = &mut changed[section.offset as usize..][..section.len as usize];
-                    payload
-                        .iter_mut()
-                        .step_by(share)
-                        .for_each(|byte| *byte = fill.unwrap_or(*byte ^ (random.bits() as u8 | 1)));
-                    assert!(
-                        complaint(folder.path(), &name, &changed, &query).contains(&section.name)
-                    );
-                }
-            }
+            fill_each_section(folder.path(), &query, |_| true);
         }
     }
+}
+
+#[test]
+fn so_may_those_of_folds_lifts_and_large_matrices() {
+    let sets = (0..33_000).map(|row| Object::set(vec![row % 7, 7 + row % 11, 18 + row % 13]));
+    for (space, method, rows, wanted) in [
+        ("jaccard", "inverted", sets.collect(), &["method.folds", "method.fold-sizes"][..]),
+        ("dot", "graph", objects("dot", 300, 20, 1), &["method.start-lifts", "method.nodes"]),
+        ("l2", "graph", objects("l2", 260, 400, 1), &["method.codec.byte-matrix"]),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        Index::build(&folder, &BuildOptions::new(space).method(method), &rows).unwrap();
+        assert_eq!(
+            fill_each_section(folder.path(), &rows[0], |name| wanted.contains(&name)),
+            wanted.len()
+        );
+    }
+}
+
+/// Fills the `wanted` sections of the first segment with several things, and returns how many they are.
+fn fill_each_section(folder: &Path, query: &Object, wanted: impl Fn(&str) -> bool) -> usize {
+    let mut random = Random::new(0, 0);
+    let (name, bytes) = files(folder).pop_first().unwrap();
+    let mut sections = Header::parse(&bytes).unwrap().0.sections;
+    sections.retain(|section| section.len > 0 && wanted(&section.name));
+    for section in &sections {
+        for (share, fill) in [(1, Some(0xff)), (1, Some(0x01)), (1, None), (8, None)] {
+            let mut changed = bytes.clone();
+            let payload = &mut changed[section.offset as usize..][..section.len as usize];
+            for byte in payload.iter_mut().step_by(share) {
+                *byte = fill.unwrap_or(*byte ^ (random.bits() as u8 | 1));
+            }
+            assert!(complaint(folder, &name, &changed, query).contains(&section.name));
+        }
+    }
+    sections.len()
 }
 
 #[test]

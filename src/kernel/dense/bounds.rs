@@ -1,8 +1,11 @@
 //! Lower bounds for a batch of rows, and the masks of those that a limit lets through.
 
-use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f32x16};
 
+use super::bilinear::bilinear;
+use super::record::trailer;
+use crate::format::cast;
 use crate::kernel::path::dispatch;
 
 /// Rows in a block that is stored by column: one for each lane of a vector.
@@ -44,6 +47,33 @@ impl BatchBounds {
                 columns = rest;
             }
             zerocopy::transmute!(passed)
+        })
+    }
+
+    /// Takes a lower bound on the bilinear distance of each of `records`, which hold floats and are
+    /// `stride` bytes apart. In `f32` that takes half the time of the distance.
+    pub fn fill_bilinear(&mut self, records: &[u8], stride: usize, weights: &[f32], bias: f64) {
+        // A lane adds so many products, each rounded twice. Adding up the lanes rounds a few times more.
+        let error = (weights.len() / 16 + 10) as f32 * f32::EPSILON;
+        let (wide_weights, rest_weights) = weights.as_chunks::<16>();
+        dispatch!(simd => for (record, out) in records.chunks_exact(stride).zip(&mut self.0) {
+            let (wide, rest) = cast::<_, f32>(record)[..weights.len()].as_chunks::<16>();
+            let mut sums = f32x16::splat(simd, 0.0);
+            let mut sizes = sums;
+            for (x, weights) in wide.iter().zip(wide_weights) {
+                let products = f32x16::from_slice(simd, x) * f32x16::from_slice(simd, weights);
+                sums += products;
+                sizes += products.abs();
+            }
+            let (low, high) = sizes.mul_add(-error, sums).split();
+            let mut least = low + high;
+            if let (Some(x), Some(weights)) = (rest.first_chunk::<8>(), rest_weights.first_chunk::<8>()) {
+                let products = f32x8::from_slice(simd, x) * f32x8::from_slice(simd, weights);
+                least += products.abs().mul_add(-error, products);
+            }
+            // Products that underflow lose less than that together. If one overflows, nothing is known.
+            let dot = f64::from(least.reduce_sum()) - f64::from(f32::MIN_POSITIVE);
+            *out = if dot.is_finite() { bilinear(trailer(record), dot, bias) } else { f32::NEG_INFINITY };
         })
     }
 

@@ -83,13 +83,14 @@ impl Buckets {
         self.len += 1;
     }
 
-    /// Drops the buckets that are beyond the width, and returns what a row must be below to enter.
+    /// Drops the buckets that are beyond the width and `at_least`, and returns what a row must be below to enter.
     #[inline(always)]
-    pub fn trim(&mut self) -> f32 {
-        if self.len < self.width {
+    pub fn trim(&mut self, at_least: usize) -> f32 {
+        let width = self.width.max(at_least);
+        if self.len < width {
             return f32::INFINITY;
         }
-        while self.len - self.buckets[self.top].count as usize >= self.width {
+        while self.len - self.buckets[self.top].count as usize >= width {
             self.len -= std::mem::take(&mut self.buckets[self.top]).count as usize;
             let mut word = self.top / 64;
             self.filled[word] &= !(1 << (self.top % 64));
@@ -153,11 +154,11 @@ mod tests {
             beam.reset(width);
             for row in rows {
                 let distance = if row == 0 { -5.0 } else { 1.02f32.powi(row as i32) };
-                if distance < beam.trim() {
+                if distance < beam.trim(0) {
                     beam.insert(distance, row);
                 }
             }
-            beam.trim();
+            beam.trim(0);
             let wanted: Vec<u32> = (0..width.min(400) as u32).collect();
             assert_eq!(beam.waiting().collect::<Vec<_>>(), wanted);
             let next = |&last: &u32| beam.nearest(|row| row <= last);

@@ -13,7 +13,8 @@ use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, cast, cast_mut};
 use crate::kernel::bytes::sum_of_gaps;
 use crate::kernel::fastscan::{self, MAX_DEGREE, Tables};
-use crate::kernel::{Grid, dispatch, ones, prefetch};
+use crate::kernel::matrix::add_scaled;
+use crate::kernel::{Grid, dispatch, ones, prefetch, prefetch_ends};
 use crate::method::definition::Method;
 use crate::row::Row;
 use crate::search::walk::{Reached, widening};
@@ -26,13 +27,19 @@ use crate::store::SectionWriter;
 
 /// Nodes that a cold walk has on their way from the disk. More would mostly be read in vain.
 const FETCHED_AHEAD: usize = 4;
+/// After so many hops a walk is among its answers. It then steps on the node that it has asked memory
+/// for, even if a nearer one has turned up: a hop in fifty is wasted, and none waits.
+const GREEDY_HOPS: usize = 4;
+/// The value of the property `walk` for that. A graph without it was calibrated on a greedy walk.
+const PIPELINED: &str = "pipelined";
 /// The bytes of a node's list of neighbours.
 const LIST_BYTES: usize = MAX_DEGREE * size_of::<Row>();
 const CACHE_LINE: usize = 64;
 
-/// The bytes of a node: the neighbours' rows, their fast-scan block, and the own code.
-fn stride(width: usize) -> usize {
-    (LIST_BYTES + fastscan::block_bytes(width, 1) + width).next_multiple_of(CACHE_LINE)
+/// The bytes of a node: the neighbours' rows, their fast-scan block, the own code, and perhaps its lift.
+fn stride(width: usize, has_lift: bool) -> usize {
+    let lift = if has_lift { size_of::<f32>() } else { 0 };
+    (LIST_BYTES + fastscan::block_bytes(width, 1) + width + lift).next_multiple_of(CACHE_LINE)
 }
 
 pub(super) struct Coded {
@@ -40,7 +47,10 @@ pub(super) struct Coded {
     duplicates: Duplicates,
     entry_points: Slab<Row>,
     entry_codes: Codes,
+    /// Empty unless the codes lack lifts.
+    entry_lifts: Slab<f32>,
     nodes: Slab<u8>,
+    is_pipelined: bool,
 }
 
 #[derive(Default)]
@@ -59,13 +69,20 @@ struct Scratch {
 impl Coded {
     pub fn pack(
         codes: Codes,
+        lifts: Vec<f32>,
         adjacency: Adjacency,
         entry_points: &[Row],
         sections: &mut SectionWriter,
     ) {
         let width = codes.width;
+        sections.set("walk", PIPELINED);
         sections.slab("start-codes", Access::Whole, &codes.pick(entry_points).bytes);
-        let shape = (adjacency.len(), stride(width));
+        if !lifts.is_empty() {
+            let entry_lifts: Vec<f32> =
+                entry_points.iter().map(|&row| lifts[row as usize]).collect();
+            sections.copy("start-lifts", Access::Whole, &entry_lifts);
+        }
+        let shape = (adjacency.len(), stride(width, !lifts.is_empty()));
         sections.records("nodes", Access::Random, shape, move |row, node: &mut [u8]| {
             let row = row as Row;
             let (list, rest) = node.split_at_mut(LIST_BYTES);
@@ -74,6 +91,11 @@ impl Coded {
             let neighbours = adjacency.get(row).iter().map(|&neighbour| codes.get(neighbour));
             fastscan::encode(codes.get(row), neighbours, block);
             own[..width].copy_from_slice(codes.get(row));
+            if let Some(&lift) = lifts.get(row as usize) {
+                cast_mut(&mut own[width..])[0] = lift;
+                let more = adjacency.get(row).iter().map(|&other| lifts[other as usize] - lift);
+                fastscan::add_to_terms(block, more);
+            }
         });
     }
 
@@ -84,26 +106,38 @@ impl Coded {
         entry_points: Slab<Row>,
     ) -> Result<Self, Fault> {
         let entry_codes = Codes::open(sections, "start-codes", entry_points.len(), codec.width)?;
-        let nodes = sections.array("nodes", duplicates.leaders, stride(codec.width))?;
-        Ok(Self { codec, duplicates, entry_points, entry_codes, nodes })
+        let entry_lifts = match codec.lacks_lifts() {
+            true => sections.array("start-lifts", entry_points.len(), 1)?,
+            false => Slab::default(),
+        };
+        let stride = stride(codec.width, codec.lacks_lifts());
+        let nodes = sections.array("nodes", duplicates.leaders, stride)?;
+        let is_pipelined = sections.text("walk") == Some(PIPELINED);
+        Ok(Self { codec, duplicates, entry_points, entry_codes, entry_lifts, nodes, is_pipelined })
     }
 
     fn nodes(&self) -> Grid<'_> {
-        Grid::new(&self.nodes, self.duplicates.leaders, stride(self.codec.width))
+        let stride = stride(self.codec.width, self.codec.lacks_lifts());
+        Grid::new(&self.nodes, self.duplicates.leaders, stride)
     }
 
     /// A row may wait in the beam several times, under the estimates of different neighbours:
-    /// the best of them decides, which makes up for much of their error. The beam's width counts
-    /// each time, so it is not applied until `k` rows are found.
+    /// the best of them decides, which makes up for much of their error.
     #[inline(always)]
     fn walk<S: Simd>(&self, simd: S, scratch: &mut Scratch, k: usize, pager: Pager) {
         let Scratch { code, tables, beam, visited, path, .. } = scratch;
         let nodes = self.nodes();
+        let has_lifts = self.codec.lacks_lifts();
         let code = &code[..];
         tables.fill(simd, code);
         let mut prefetched = NO_ROW;
+        let mut committed = None;
         let mut bound = f32::INFINITY;
-        while let Some(row) = beam.nearest(|row| visited.contains(row)) {
+        loop {
+            if committed.is_none() {
+                committed = beam.nearest(|row| visited.contains(row));
+            }
+            let Some(row) = committed.take() else { return };
             visited.insert(row);
             let node = nodes.row(row);
             if row != prefetched {
@@ -115,14 +149,28 @@ impl Coded {
                 pager.fetch_each([row].into_iter().chain(ahead).map(|row| nodes.row(row)));
             }
             // Most hops find nothing better than the row that is waiting next.
-            let next = beam.nearest(|row| visited.contains(row));
-            if let Some(next) = next.filter(|&next| next != prefetched) {
-                prefetch(nodes.row(next));
-                prefetched = next;
+            if let Some(next) = beam.nearest(|row| visited.contains(row)) {
+                prefetch_ends(nodes.row(next));
+                if self.is_pipelined && path.len() >= GREEDY_HOPS {
+                    committed = Some(next);
+                    visited.insert(next);
+                    if let Some(later) = beam.nearest(|row| visited.contains(row)) {
+                        prefetch_ends(nodes.row(later));
+                    }
+                }
+                if next != prefetched {
+                    prefetch(nodes.row(next));
+                    prefetched = next;
+                }
             }
             let (list, rest) = node.split_at(LIST_BYTES);
             let (block, own) = rest.split_at(fastscan::block_bytes(code.len(), 1));
-            let distance = sum_of_gaps::<_, true>(simd, &own[..code.len()], code) as i32 as f32;
+            let (own, rest) = own.split_at(code.len());
+            let lift = rest
+                .first_chunk()
+                .filter(|_| has_lifts)
+                .map_or(0.0, |&lift| f32::from_le_bytes(lift));
+            let distance = sum_of_gaps::<_, true>(simd, own, code) as i32 as f32 + lift;
             path.push(ScoredRow::new(distance, row));
             let (estimates, nearer) = tables.estimate(simd, block, distance, bound);
             let neighbours: &[Row] = cast(list);
@@ -133,9 +181,8 @@ impl Coded {
             for slot in ones(fresh) {
                 beam.insert(estimates[slot % MAX_DEGREE], neighbours[slot % MAX_DEGREE]);
             }
-            if path.len() >= k {
-                bound = beam.trim();
-            }
+            // Until `k` rows are found the beam must hold as many, though each waits once for each hop.
+            bound = beam.trim(if path.len() < k { k.saturating_mul(path.len()) } else { 0 });
         }
     }
 
@@ -147,6 +194,7 @@ impl Coded {
         scratch.visited.insert_all(context.request.held_out);
         scratch.path.clear();
         self.entry_codes.distances(&scratch.code, &mut scratch.floats);
+        add_scaled(&mut scratch.floats, 1.0, &self.entry_lifts);
         let entries = || scored_rows(self.entry_points.iter().copied(), &scratch.floats);
         let is_open = |entry: &ScoredRow| !scratch.visited.contains(entry.row());
         // The nearest is nearly always open, and is found faster without asking.
@@ -188,7 +236,7 @@ impl Method for Coded {
             self.codec.encode_query(segment.space, query.object, meter, floats, code);
             let gather = |context: &mut SearchContext, width| self.gather(context, scratch, width);
             if widening(context, self.duplicates.leaders, gather) {
-                rank_by_codes(context, &mut scratch.candidates, self.codec.loose);
+                rank_by_codes(context, &mut scratch.candidates, self.codec.fidelity);
             }
         });
     }

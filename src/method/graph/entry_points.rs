@@ -32,9 +32,29 @@ const REPORT_EVERY: usize = 1024;
 
 /// From one to `most` of `rows` rows, evenly spaced.
 pub(super) fn spaced(rows: usize, most: usize, may_enter: impl Fn(Row) -> bool) -> Vec<Row> {
-    let count = (rows.isqrt() / ROOT_ROWS_FOR_AN_ENTRY_POINT).clamp(1, most);
+    let count = count(rows, most);
     let spaced = (0..count).map(|at| ((2 * at + 1) * rows / (2 * count)) as Row);
-    let mut entry_points: Vec<Row> = spaced.filter(|&row| may_enter(row)).collect();
+    at_least_one(spaced.filter(|&row| may_enter(row)).collect(), rows, may_enter)
+}
+
+/// As many for a dot product: of each run of rows the longest, which has the least lift.
+pub(super) fn longest(lifts: &[f32], most: usize, may_enter: impl Fn(Row) -> bool) -> Vec<Row> {
+    let run = lifts.len().div_ceil(count(lifts.len(), most));
+    let longest = lifts.chunks(run).zip((0..).step_by(run)).filter_map(|(lifts, first)| {
+        scored_rows(first.., lifts).filter(|scored| may_enter(scored.row())).min()
+    });
+    at_least_one(longest.map(|scored| scored.row()).collect(), lifts.len(), &may_enter)
+}
+
+fn count(rows: usize, most: usize) -> usize {
+    (rows.isqrt() / ROOT_ROWS_FOR_AN_ENTRY_POINT).clamp(1, most)
+}
+
+fn at_least_one(
+    mut entry_points: Vec<Row>,
+    rows: usize,
+    may_enter: impl Fn(Row) -> bool,
+) -> Vec<Row> {
     if entry_points.is_empty() {
         entry_points.push((0..rows as Row).find(|&row| may_enter(row)).unwrap_or(0));
     }

@@ -8,17 +8,22 @@
 //! Between far clusters an insertion may lose its way, so the first pass can leave one cluster as
 //! two graphs that mingle in space and have no edge between them. Rows are in the order of locality,
 //! so the second pass also starts from the rows on either side, which joins those.
+//!
+//! Many codes are linked with next to no search, from the candidates that `leaves` finds.
 
 use rayon::prelude::*;
 
 use super::adjacency::{Adjacency, STRIDE, members, replace};
+use super::leaves;
 use super::prune::Pruner;
+use super::reservoirs::Reservoirs;
 use crate::Result;
 use crate::build::Points;
 use crate::kernel::fastscan::MAX_DEGREE;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::row::Row;
+use crate::search::Codes;
 use crate::search::walk::Walker;
 
 /// The first rows inserted, which every later insertion starts from.
@@ -35,6 +40,15 @@ const MOST_ROUND_ROWS: usize = 1 << 15;
 const SEARCHES_IN_A_TASK: usize = 32;
 /// Lists that one task adds the edges back to.
 const LISTS_IN_A_TASK: usize = 256;
+
+/// Fewer rows are linked by searches in a fraction of a second, and would make too few leaves.
+pub(crate) const FEWEST_FOR_LEAVES: usize = 4096;
+/// A cluster that fills its rows' lists has a row in the skeleton.
+const SKELETON_ONE_IN: usize = MAX_DEGREE;
+/// A row with near-copies finds the same few in every leaf. It is linked by searches after all if it
+/// has less than a candidate for so much of the effort, within these limits. Others have four times that.
+const EFFORT_FOR_A_CANDIDATE: usize = 8;
+const FEWEST_CANDIDATES: (usize, usize) = (4, 16);
 
 /// An edge as one integer, which sorts by the row that it starts from.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,40 +89,99 @@ pub(super) struct Linker<'a> {
 
 impl Linker<'_> {
     pub fn link(&self, random: Random) -> Result<Adjacency> {
-        let mut adjacency = Adjacency::empty(self.rows);
-        self.insert_all(&mut adjacency, random)?;
-        self.improve(adjacency)
+        let mut adjacency = self.insert_all(random)?;
+        self.improve(&mut adjacency, &self.all_rows())?;
+        Ok(adjacency)
     }
 
-    /// The second pass.
-    fn improve(&self, mut adjacency: Adjacency) -> Result<Adjacency> {
-        let alphas = SECOND_ALPHAS.map(|alpha| if self.squared { alpha * alpha } else { alpha });
+    /// The same where `codes` are the points. Many rows then get their candidates from leaves, and
+    /// only a few, the *skeleton*, by the first pass: its long edges are what joins far clusters.
+    pub fn link_codes(&self, codes: &Codes, mut random: Random) -> Result<Adjacency> {
+        if self.rows < FEWEST_FOR_LEAVES {
+            return self.link(random);
+        }
+        let mut reservoirs = Reservoirs::empty(self.rows);
+        leaves::offer_near_rows(codes, self.width, reservoirs.inlet(), &mut random, self.monitor)?;
+        let joints: Vec<Row> = (0..self.rows as Row).step_by(SKELETON_ONE_IN).collect();
+        let monitor = &self.monitor.within("linking clusters");
+        let skeleton =
+            Linker { points: &codes.pick(&joints), rows: joints.len(), monitor, ..*self }
+                .insert_all(Random::new(random.bits(), 0))?;
+
+        let alphas = self.second_alphas();
+        let mut adjacency = Adjacency::empty(self.rows);
+        let choose = |row: usize, list: &mut [u32], (pruner, others): &mut (Pruner, Vec<Row>)| {
+            others.clear();
+            others.extend(reservoirs.get(row as Row));
+            if row.is_multiple_of(SKELETON_ONE_IN) {
+                let far = skeleton.get((row / SKELETON_ONE_IN) as Row);
+                others.extend(far.iter().map(|&at| joints[at as usize]));
+            }
+            replace(list, pruner.prune_codes(codes, row as Row, others, &alphas));
+        };
+        self.monitor.fill("pruning links", &mut adjacency.0, STRIDE, choose)?;
+
+        let fewest =
+            (self.width / EFFORT_FOR_A_CANDIDATE).clamp(FEWEST_CANDIDATES.0, FEWEST_CANDIDATES.1);
+        let mut needy = self.all_rows();
+        needy.retain(|&row| reservoirs.get(row).count() < fewest);
+        drop(reservoirs);
+        let mut queue = joints;
+        random.shuffle(&mut queue);
+        let linked = queue.len();
+        queue.extend(needy.iter().filter(|&&row| !(row as usize).is_multiple_of(SKELETON_ONE_IN)));
+        random.shuffle(&mut queue[linked..]);
+        self.insert(&mut adjacency, queue, linked)?;
+        self.improve(&mut adjacency, &needy)?;
+        Ok(adjacency)
+    }
+
+    fn all_rows(&self) -> Vec<Row> {
+        (0..self.rows as Row).collect()
+    }
+
+    fn second_alphas(&self) -> [f32; 3] {
+        SECOND_ALPHAS.map(|alpha| if self.squared { alpha * alpha } else { alpha })
+    }
+
+    /// The second pass, over these rising rows.
+    fn improve(&self, adjacency: &mut Adjacency, rows: &[Row]) -> Result<()> {
+        let alphas = self.second_alphas();
         let pass = Pass { entry_points: None, width: self.width, alphas: &alphas };
-        let rows: Vec<Row> = (0..self.rows as Row).collect();
         for round in rows.chunks(self.round_rows()) {
             self.monitor.tick("improving links", round[0] as usize, self.rows)?;
-            self.round(&mut adjacency, round, pass);
+            self.round(adjacency, round, pass);
         }
         let cut_down = |row, list: &mut [u32], pruner: &mut Pruner| {
             if members(list).len() > MAX_DEGREE {
                 replace(list, pruner.prune_list(self.points, row as Row, members(list), &alphas));
             }
         };
-        self.monitor.fill("pruning links", &mut adjacency.0, STRIDE, cut_down)?;
-        Ok(adjacency)
+        self.monitor.fill("pruning links", &mut adjacency.0, STRIDE, cut_down)
     }
 
     fn round_rows(&self) -> usize {
         (self.rows / ROUNDS).clamp(1, MOST_ROUND_ROWS)
     }
 
-    /// The first pass. A round adds at most half as many rows as there are.
-    fn insert_all(&self, adjacency: &mut Adjacency, mut random: Random) -> Result<()> {
-        let mut queue: Vec<Row> = (0..self.rows as Row).collect();
+    /// The first pass, over all rows.
+    fn insert_all(&self, mut random: Random) -> Result<Adjacency> {
+        let mut adjacency = Adjacency::empty(self.rows);
+        let mut queue = self.all_rows();
         random.shuffle(&mut queue);
-        let mut done = 1;
-        while done < self.rows {
-            self.monitor.tick("linking rows", done, self.rows)?;
+        self.insert(&mut adjacency, queue, 1)?;
+        Ok(adjacency)
+    }
+
+    /// Inserts the rows of `queue` from `done` on. A round adds at most half as many as there are.
+    fn insert(
+        &self,
+        adjacency: &mut Adjacency,
+        mut queue: Vec<Row>,
+        mut done: usize,
+    ) -> Result<()> {
+        while done < queue.len() {
+            self.monitor.tick("linking rows", done, queue.len())?;
             let (inserted, rest) = queue.split_at_mut(done);
             let count = done.div_ceil(2).min(self.round_rows()).min(rest.len());
             // Rows that are stored together search the same part of the graph, and share caches.
@@ -183,7 +256,6 @@ impl Linker<'_> {
 mod tests {
     use super::*;
     use crate::format::Slab;
-    use crate::search::Codes;
 
     #[test]
     fn two_graphs_that_mingle_are_joined() {
@@ -196,7 +268,7 @@ mod tests {
         }
         let monitor = &Monitor::default();
         let linker = Linker { points, rows: rows as usize, width: 16, squared: true, monitor };
-        let joined = linker.improve(apart).unwrap();
-        assert!((1..rows).all(|row| joined.get(row).contains(&(row - 1))));
+        linker.improve(&mut apart, &linker.all_rows()).unwrap();
+        assert!((1..rows).all(|row| apart.get(row).contains(&(row - 1))));
     }
 }

@@ -9,9 +9,11 @@ mod buckets;
 mod coded;
 mod duplicates;
 mod entry_points;
+mod leaves;
 mod link;
 mod plain;
 mod prune;
+mod reservoirs;
 
 use zerocopy::IntoBytes;
 
@@ -19,8 +21,10 @@ use self::adjacency::Adjacency;
 use self::coded::Coded;
 use self::duplicates::Duplicates;
 use self::entry_points::Scout;
+pub(crate) use self::link::FEWEST_FOR_LEAVES;
 use self::link::Linker;
 use self::plain::Plain;
+use self::reservoirs::Reservoirs;
 use super::definition::{Build, Built, Definition, Opened, Serves};
 use crate::Result;
 use crate::build::{BuildContext, Points, order_by_locality};
@@ -28,8 +32,9 @@ use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec};
 use crate::format::segment::Access;
 use crate::format::{SectionReader, ensure};
 use crate::row::{Ordinal, Row};
+use crate::search::Codes;
 use crate::settings::{Setting, Values, typed_settings};
-use crate::space::{Distance, Shape};
+use crate::space::{Distance, Proxy, Shape};
 use crate::store::SectionWriter;
 
 typed_settings! {
@@ -38,7 +43,7 @@ typed_settings! {
             "build-effort",
             Values::Whole(8, 4096),
             "96",
-            "The width of the beam that finds each row's neighbours",
+            "How widely each row's neighbours are looked for: a beam's width, or ten times its first hubs",
         ),
         proxy: ProxyChoice = PROXY,
     }
@@ -52,7 +57,7 @@ pub(crate) const GRAPH: Definition = Definition {
     // A list under construction, and a few integers.
     heap: |_| 240,
     builds_on_codes: true,
-    build: Build::InMemory(|context| build_on(context, TrainedCodec::new(context)?)),
+    build: Build::InMemory(|context| build_on(context, TrainedCodec::for_graph(context)?)),
     open,
 };
 
@@ -61,15 +66,21 @@ const MOST_CODED_ENTRY_POINTS: usize = 256;
 /// ...or so many where each takes a true distance.
 const MOST_PLAIN_ENTRY_POINTS: usize = 64;
 
+/// The heap that a row takes besides, if it is linked by codes of so many bytes: its candidates, and
+/// under a dot product another code.
+pub(crate) fn heap_on_codes(width: usize, proxy: Proxy) -> usize {
+    Reservoirs::ROW_BYTES + if proxy == Proxy::Dot { width } else { 0 }
+}
+
 /// Builds on the codes of a codec that is trained already, or else on true distances.
 pub(crate) fn build_on<'a>(
     context: &BuildContext,
-    codec: Option<TrainedCodec>,
+    trained: Option<TrainedCodec>,
 ) -> Result<Built<'a>> {
     let objects = context.objects;
     let mut sections = SectionWriter::default();
-    let codec = codec.map(|trained| trained.store(&mut sections));
-    let codes = codec.map(|codec| codec.encode_rows(context, objects.all())).transpose()?;
+    let codes = trained.as_ref().map(|trained| trained.codec.encode_rows(context, objects.all()));
+    let codes = codes.transpose()?;
     let (mut order, followers) = match &codes {
         Some(codes) => duplicates::group(context, |ordinal| codes.get(ordinal.unordered_row())),
         None => duplicates::group(context, |ordinal| objects.words(ordinal).as_bytes()),
@@ -84,39 +95,76 @@ pub(crate) fn build_on<'a>(
     }
 
     let codes = codes.map(|codes| codes.pick(Ordinal::unordered_rows(&order)));
-    let (adjacency, entry_points) = match &codes {
-        Some(codes) => link(context, codes, &order, true, MOST_CODED_ENTRY_POINTS)?,
-        None => {
-            let table = context.table(objects.pick(&order));
-            link(context, &table, &order, context.space.is_squared(), MOST_PLAIN_ENTRY_POINTS)?
-        }
-    };
-    sections.copy("starts", Access::Whole, &entry_points);
-    match codes {
-        Some(codes) => Coded::pack(codes, adjacency, &entry_points, &mut sections),
-        None => Plain::pack(adjacency, &mut sections),
+    match trained.zip(codes) {
+        Some((trained, codes)) => build_coded(context, trained, codes, &order, &mut sections)?,
+        None => build_plain(context, &order, &mut sections)?,
     }
     Duplicates::pack(&mut order, followers, &mut sections);
     Ok(Built { order, sections })
 }
 
-/// The graph over `points`, which are the objects of `order`, and its entry points.
-fn link(
+/// Adds the sections of a graph over `codes`, which are those of the objects of `order`.
+fn build_coded(
     context: &BuildContext,
-    points: &dyn Points,
+    trained: TrainedCodec,
+    codes: Codes,
     order: &[Ordinal],
-    squared: bool,
-    most_spaced: usize,
-) -> Result<(Adjacency, Vec<Row>)> {
-    let width = GraphSettings::read(context.settings).build_effort;
-    let linker = Linker { points, rows: order.len(), width, squared, monitor: context.monitor };
+    sections: &mut SectionWriter,
+) -> Result<()> {
+    let lifts = trained.lifts(context, context.objects.pick(order))?;
+    let linking = trained.linking_codes(context, context.objects.pick(order))?;
+    let points = linking.as_ref().unwrap_or(&codes);
+    let linker = linker(context, points, order, true);
+    let mut adjacency = linker.link_codes(points, context.random("links", 0))?;
+    let may_enter = |row: Row| !context.is_held_out(order[row as usize]);
+    let spaced = match linking {
+        Some(_) => entry_points::longest(&lifts, MOST_CODED_ENTRY_POINTS, may_enter),
+        None => entry_points::spaced(order.len(), MOST_CODED_ENTRY_POINTS, may_enter),
+    };
+    let entry_points = open_up(&linker, &mut adjacency, spaced, may_enter)?;
+    trained.store(sections);
+    sections.copy("starts", Access::Whole, &entry_points);
+    Coded::pack(codes, lifts, adjacency, &entry_points, sections);
+    Ok(())
+}
+
+/// The same on true distances.
+fn build_plain(
+    context: &BuildContext,
+    order: &[Ordinal],
+    sections: &mut SectionWriter,
+) -> Result<()> {
+    let table = context.table(context.objects.pick(order));
+    let linker = linker(context, &table, order, context.space.is_squared());
     let mut adjacency = linker.link(context.random("links", 0))?;
     let may_enter = |row: Row| !context.is_held_out(order[row as usize]);
-    let mut entry_points = entry_points::spaced(order.len(), most_spaced, may_enter);
+    let spaced = entry_points::spaced(order.len(), MOST_PLAIN_ENTRY_POINTS, may_enter);
+    let entry_points = open_up(&linker, &mut adjacency, spaced, may_enter)?;
+    sections.copy("starts", Access::Whole, &entry_points);
+    Plain::pack(adjacency, sections);
+    Ok(())
+}
+
+fn linker<'a>(
+    context: &'a BuildContext,
+    points: &'a dyn Points,
+    order: &[Ordinal],
+    squared: bool,
+) -> Linker<'a> {
+    let width = GraphSettings::read(context.settings).build_effort;
+    Linker { points, rows: order.len(), width, squared, monitor: context.monitor }
+}
+
+/// Adds the edges and the entry points that it takes for walks to find every row.
+fn open_up(
+    &Linker { points, squared, monitor, .. }: &Linker,
+    adjacency: &mut Adjacency,
+    mut entry_points: Vec<Row>,
+    may_enter: impl Fn(Row) -> bool,
+) -> Result<Vec<Row>> {
     adjacency.connect(entry_points[0]);
-    let scout = Scout { points, adjacency: &adjacency, squared };
-    scout.cover(&mut entry_points, may_enter, context.monitor)?;
-    Ok((adjacency, entry_points))
+    Scout { points, adjacency, squared }.cover(&mut entry_points, may_enter, monitor)?;
+    Ok(entry_points)
 }
 
 fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {

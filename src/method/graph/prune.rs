@@ -7,8 +7,9 @@
 
 use crate::build::Points;
 use crate::kernel::fastscan::MAX_DEGREE;
+use crate::kernel::panels::{self, LANES, Probe, panel_words};
 use crate::row::Row;
-use crate::search::{ScoredRow, scored_rows};
+use crate::search::{Codes, ScoredRow, scored_rows};
 
 /// Stands in `covered` for a candidate that is chosen.
 const CHOSEN: f32 = f32::NEG_INFINITY;
@@ -25,6 +26,8 @@ pub(super) struct Pruner {
     open_rows: Vec<Row>,
     open_places: Vec<u32>,
     distances: Vec<f32>,
+    /// The candidates' codes.
+    panels: Vec<u32>,
 }
 
 impl Pruner {
@@ -50,12 +53,48 @@ impl Pruner {
     /// Up to [`MAX_DEGREE`] candidates, from one pass for each of the rising `alphas`. After more
     /// than one pass, the nearest of the rest fill the list.
     pub fn prune(&mut self, points: &dyn Points, alphas: &[f32]) -> &[Row] {
+        self.sort();
+        let widest = alphas[alphas.len() - 1];
+        self.choose(alphas, |this, chosen| this.cover_behind(points, chosen, widest))
+    }
+
+    /// [`Pruner::prune_list`] on codes, of which it is quicker to measure all than to ask which need it.
+    pub fn prune_codes(
+        &mut self,
+        codes: &Codes,
+        row: Row,
+        others: &[Row],
+        alphas: &[f32],
+    ) -> &[Row] {
+        self.candidates.clear();
+        self.consider(codes, row, others);
+        self.sort();
+        let words = self.candidates.iter().map(|candidate| codes.words(candidate.row()));
+        panels::pack_all(words, codes.width, &mut self.panels);
+        self.distances.resize(self.candidates.len().next_multiple_of(LANES), 0.0);
+        self.choose(alphas, |Self { candidates, covered, distances, panels, .. }, chosen| {
+            let first = (chosen + 1) / LANES;
+            Probe::new(codes.words(candidates[chosen].row())).distances(
+                &panels[first * panel_words(codes.width)..],
+                &mut distances[first * LANES..],
+            );
+            for (covered, &distance) in covered.iter_mut().zip(&*distances).skip(chosen + 1) {
+                *covered = if distance < *covered { distance } else { *covered };
+            }
+        })
+    }
+
+    fn sort(&mut self) {
         self.candidates.sort_unstable();
         self.candidates.dedup_by_key(|candidate| candidate.row());
+    }
+
+    /// `cover` is given the place of each candidate that is chosen.
+    #[inline]
+    fn choose(&mut self, alphas: &[f32], cover: impl Fn(&mut Self, usize)) -> &[Row] {
         self.covered.clear();
         self.covered.resize(self.candidates.len(), f32::INFINITY);
         self.chosen.clear();
-        let widest = alphas[alphas.len() - 1];
         for &alpha in alphas {
             for at in 0..self.candidates.len() {
                 let candidate = self.candidates[at];
@@ -67,7 +106,7 @@ impl Pruner {
                 if self.chosen.len() == MAX_DEGREE {
                     return &self.chosen;
                 }
-                self.cover_behind(points, at, widest);
+                cover(self, at);
             }
         }
         if alphas.len() > 1 {

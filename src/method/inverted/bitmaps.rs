@@ -8,6 +8,8 @@
 
 use std::collections::HashMap;
 
+use super::folds::{self, Folds, Opening};
+use super::jaccard::{least_similarity, shared_at};
 use crate::build::BuildContext;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, cast, ensure};
@@ -16,7 +18,7 @@ use crate::kernel::ones;
 use crate::method::definition::{Built, Method, Opened};
 use crate::row::{Ordinal, Row};
 use crate::search::{Event, ScanCountWork, SearchContext, with_scratch};
-use crate::space::{Collector, Shape};
+use crate::space::Shape;
 use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result, bitset};
 
@@ -29,8 +31,6 @@ const SURPLUS: usize = 3;
 const SURPLUS_ONE_IN: usize = 12;
 /// So many true distances take as long as counting a chunk again with all members.
 const FEW_ROWS: usize = 24;
-/// More than a distance changes when it is rounded to `f32`.
-const ROUNDING: f64 = 1e-6;
 
 /// Whether to keep bitmaps, where `rows` sets have so many different members and so many in all.
 pub(super) fn pay(rows: usize, universe: usize, postings: u64) -> bool {
@@ -78,6 +78,10 @@ pub(super) fn build<'a>(
     sections.copy("indices", Access::Whole, &indices);
     sections.copy("frequencies", Access::Whole, &frequencies);
     sections.copy("sizes", Access::Whole, &sizes);
+    if folds::pay(&frequencies, order.len()) {
+        let size_of_row = |row: usize| size_of(order[row]);
+        Folds::pack(order.len(), size_of_row, holders.clone(), starts.clone(), &mut sections);
+    }
     let shape = (indices.len(), sizes.len());
     sections.records("bitmaps", Access::Random, shape, move |place, out: &mut [Bitmap]| {
         for &row in &holders[starts[place]..starts[place + 1]] {
@@ -94,6 +98,7 @@ pub(super) fn open(sections: &SectionReader, shape: Shape) -> Opened {
         frequencies: sections.array("frequencies", indices.len(), 1)?,
         sizes: sections.array("sizes", chunks, 1)?,
         bitmaps: sections.array("bitmaps", indices.len(), chunks)?,
+        folds: Folds::open(sections, indices.len(), shape.rows)?,
         indices,
     }))
 }
@@ -107,6 +112,7 @@ struct Bitmaps {
     sizes: Slab<[u32; 2]>,
     /// For each member, one for each chunk.
     bitmaps: Slab<Bitmap>,
+    folds: Option<Folds>,
 }
 
 /// One query's pass over the chunks.
@@ -117,17 +123,16 @@ struct Pass<'a, 'c> {
     /// The bitmaps of those that some row has, from the rarest.
     planes: Vec<&'a [Bitmap]>,
     counters: &'a mut Counters,
+    opening: &'a Opening,
     bitmaps: Vec<&'a Bitmap>,
     rows: Vec<Row>,
     work: ScanCountWork,
 }
 
 impl Pass<'_, '_> {
-    /// The fewest members that a row of at least `smallest` must share to enter. With `s` shared of
-    /// `a` and `b`, the similarity `j` is `s / (a + b - s)`, so `s = (a + b) j / (1 + j)`.
+    /// The fewest members that a row of at least `smallest` must share to enter.
     fn needed(&self, smallest: u32) -> usize {
-        let similarity = (1.0 - f64::from(self.context.top.bound()) - ROUNDING).clamp(0.0, 1.0);
-        ((self.size as f64 + f64::from(smallest)) * similarity / (1.0 + similarity)).ceil() as usize
+        shared_at(least_similarity(self.context), self.size, smallest)
     }
 
     /// Counts the first `planes` in a chunk.
@@ -146,6 +151,7 @@ impl Pass<'_, '_> {
         self.rows.clear();
         for (word, bits) in words.enumerate().filter(|&(_, bits)| bits != 0) {
             let rows = ones(bits).map(|lane| (chunk * CHUNK + word * 64 + lane) as Row);
+            let rows = rows.filter(|&row| !self.opening.has_offered(row));
             self.rows.extend(rows.filter(|&row| self.context.top.admits(row)));
         }
         self.work.listed += self.rows.len();
@@ -184,30 +190,37 @@ impl Pass<'_, '_> {
 }
 
 impl Bitmaps {
-    fn planes(&self, query: &[u32]) -> Vec<&[Bitmap]> {
+    /// The places of the query's members, from the rarest.
+    fn places(&self, query: &[u32]) -> Vec<usize> {
         let places = query.iter().filter_map(|member| self.indices.binary_search(member).ok());
         let mut places: Vec<usize> = places.collect();
         places.sort_unstable_by_key(|&place| (self.frequencies[place], place));
-        let chunks = self.sizes.len();
-        places.into_iter().map(|place| &self.bitmaps[place * chunks..][..chunks]).collect()
+        places
     }
-}
 
-impl Method for Bitmaps {
-    fn search(&self, context: &mut SearchContext) {
-        let query = members(context.query.object);
-        let planes = self.planes(query);
+    /// Offers the rows that could enter, but for those that `opening` has offered.
+    fn finish(
+        &self,
+        context: &mut SearchContext,
+        size: usize,
+        places: &[usize],
+        opening: &Opening,
+    ) {
+        let chunks = self.sizes.len();
+        let planes: Vec<_> =
+            places.iter().map(|place| &self.bitmaps[place * chunks..][..chunks]).collect();
         context.pager.fetch_each(planes.iter().copied());
         // The nearest rows are about as large as the query, so the chunks are taken from there up,
         // and then from there down.
-        let own = self.sizes.partition_point(|&[_, largest]| (largest as usize) < query.len());
+        let own = self.sizes.partition_point(|&[_, largest]| (largest as usize) < size);
         let mut chunks = (own..self.sizes.len()).chain((0..own).rev()).peekable();
         with_scratch!(Counters, |counters| {
             let mut pass = Pass {
                 context,
-                size: query.len(),
+                size,
                 planes,
                 counters,
+                opening,
                 bitmaps: Vec::new(),
                 rows: Vec::new(),
                 work: ScanCountWork::default(),
@@ -216,6 +229,22 @@ impl Method for Bitmaps {
                 pass.visit(chunk, self.sizes[chunk], chunks.peek().copied());
             }
             pass.context.meter.record(Event::ScanCount(pass.work));
+        });
+    }
+}
+
+impl Method for Bitmaps {
+    fn search(&self, context: &mut SearchContext) {
+        let query = members(context.query.object);
+        let places = self.places(query);
+        with_scratch!(Opening, |opening| {
+            opening.clear();
+            let is_done = self.folds.as_ref().is_some_and(|folds| {
+                folds.search(context, query.len(), &places, &self.frequencies, opening)
+            });
+            if !is_done {
+                self.finish(context, query.len(), &places, opening);
+            }
         });
     }
 
@@ -234,6 +263,6 @@ impl Method for Bitmaps {
             counts.eq(self.frequencies.iter().map(|&rows| rows as usize)),
             "section \"method.bitmaps\" does not match the frequencies"
         );
-        Ok(())
+        self.folds.as_ref().map_or(Ok(()), |folds| folds.verify(&self.bitmaps, &self.sizes))
     }
 }

@@ -4,6 +4,8 @@
 //! bitmaps.
 
 mod bitmaps;
+mod folds;
+mod jaccard;
 mod postings;
 
 use super::definition::{Build, Built, Definition, Opened, Serves};

@@ -4,6 +4,7 @@ use super::geometry::Geometry;
 use crate::build::BuildContext;
 use crate::codec::{PROXY, ProxyChoice};
 use crate::kernel::fastscan::MAX_BITS;
+use crate::search::Fidelity;
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::Proxy;
 use crate::store::{SectionWriter, Workspace};
@@ -70,7 +71,7 @@ impl Sizes {
     pub fn store(self, geometry: &Geometry, sections: &mut SectionWriter) {
         sections.set("reach", REACH);
         if let Some(codec) = &geometry.codec {
-            let looseness = if codec.loose { LOOSE_PATIENCE } else { 1.0 };
+            let looseness = if codec.fidelity == Fidelity::Tight { 1.0 } else { LOOSE_PATIENCE };
             let coarseness = LEAST_CODE_BITS as f32 / (codec.width * self.bits) as f32;
             sections.set("bits", self.bits);
             sections.set("patience", PATIENCE * looseness * coarseness);

@@ -13,6 +13,7 @@ use std::f32::consts::LN_2;
 use std::ops::Range;
 
 use super::exact::ExactScorer;
+use super::layout::{Element, Layout};
 use super::lower_bound::{
     Columns, FEW_DIMENSIONS, LowerBound, ROOT_SCALE, Roots, blocks_of, root_code, root_error,
 };
@@ -41,6 +42,7 @@ const MAX_OWN_TERM: f32 = 3.0;
 enum Operands<'a> {
     Columns { blocks: &'a [f32], columns: usize, query: [f32; MAX_COLUMNS] },
     Bytes { codes: Grid<'a>, query: Vec<u8> },
+    Floats { records: Grid<'a>, stride: usize, weights: Vec<f32>, bias: f64 },
 }
 
 /// Turns a bound on the distance into a limit on the cheap value.
@@ -89,12 +91,22 @@ impl<'a> BoundedScan<'a> {
         }
     }
 
-    /// Rows of bytes under L2 need no copy. Their squares, taken straight through, spare nearly all
-    /// of them the root and the offer. `None` for any other formula.
-    pub fn of_bytes(rows: Grid<'a>, formula: &Formula) -> Option<Self> {
-        let Formula::ByteMinkowski(Norm::L2, query) = formula else { return None };
-        let operands = Operands::Bytes { codes: rows, query: query.clone() };
-        Some(Self { operands, limit: Limit::Squared })
+    /// Some rows need no copy. Of bytes under L2, their squares, taken straight through, spare nearly
+    /// all the root and the offer. Of floats, a dot product in `f32` spares them that in `f64`.
+    pub fn of_rows(rows: Grid<'a>, layout: Layout, formula: &Formula) -> Option<Self> {
+        match *formula {
+            Formula::ByteMinkowski(Norm::L2, ref query) => {
+                let operands = Operands::Bytes { codes: rows, query: query.clone() };
+                Some(Self { operands, limit: Limit::Squared })
+            }
+            Formula::Bilinear { ref weights, bias, .. } if layout.element == Element::F32 => {
+                let weights = weights.iter().map(|&weight| weight as f32).collect();
+                let operands =
+                    Operands::Floats { records: rows, stride: layout.stride, weights, bias };
+                Some(Self { operands, limit: Limit::Shifted(0.0) })
+            }
+            _ => None,
+        }
     }
 
     fn of_roots(roots: &'a Roots, shares: &[f32], is_metric: bool) -> Self {
@@ -184,6 +196,11 @@ impl<'a> BoundedScan<'a> {
             Operands::Bytes { codes, query } => {
                 let count = batch.len();
                 bytes::squared_to_all(codes.span(batch), query, &mut bounds.0);
+                bounds.within(count, limit)
+            }
+            Operands::Floats { records, stride, weights, bias } => {
+                let count = batch.len();
+                bounds.fill_bilinear(records.span(batch), *stride, weights, *bias);
                 bounds.within(count, limit)
             }
         }

@@ -15,7 +15,7 @@ const WIDENED_ROWS: [u32; 8] = [0, 1, 2, 3, 4, 5, 6, 7];
 pub(super) struct ExactScorer<'a> {
     pub formula: Formula,
     pub grid: Grid<'a>,
-    layout: Layout,
+    pub layout: Layout,
     /// Records of floats, made from those of `f16`.
     widened: Vec<f32>,
 }

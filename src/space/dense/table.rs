@@ -116,7 +116,9 @@ impl Scorer for DenseScorer<'_> {
         if self.bounded_scan.is_none() {
             self.bounded_scan = match self.lower_bound {
                 Some(bound) => BoundedScan::new(bound, &self.exact.formula),
-                None => BoundedScan::of_bytes(self.exact.grid, &self.exact.formula),
+                None => {
+                    BoundedScan::of_rows(self.exact.grid, self.exact.layout, &self.exact.formula)
+                }
             };
         }
         match &self.bounded_scan {

@@ -3,7 +3,7 @@
 
 use permidx::{BuildOptions, Index, Object, SearchOptions, Writer};
 
-use crate::support::{Draws, Scratch, manifold};
+use crate::support::{Draws, Scratch, manifold, measure};
 
 /// The share of the neighbours found that are as near as the exact last one.
 fn recall_with_ties<'q, Q>(index: &Index, queries: &'q [Q], options: SearchOptions) -> f64
@@ -98,5 +98,34 @@ fn a_crowd_in_two_segments() {
     for options in [SearchOptions::new(1), SearchOptions::new(10), within] {
         let recall = recall_with_ties(&index, &crowd[..100], options.clone());
         assert!(recall >= 0.93, "{options:?}: {recall}");
+    }
+}
+
+#[test]
+fn dot_products_of_unequal_rows_are_walked_on_codes() {
+    let mut draws = Draws::new(1);
+    let mut rows = manifold(20_000, 14, 40, 1);
+    for row in &mut rows {
+        let length = draws.between(0.3, 3.0);
+        row.iter_mut().for_each(|value| *value *= length);
+    }
+    rows[0].fill(0.0);
+    let index = Scratch::new().build(&BuildOptions::new("dot"), &rows);
+    let got = measure(&index, &manifold(300, 14, 40, 2), SearchOptions::new(10));
+    assert!(got.recall >= 0.93 && got.distances < 40 && got.estimates < 2000, "{got:?}");
+}
+
+#[test]
+fn near_copies_do_not_take_all_of_a_rows_edges() {
+    let mut draws = Draws::new(1);
+    let queries = manifold(200, 10, 64, 2);
+    for copied in [2000, 300] {
+        let mut rows = manifold(12_000 - 5 * copied, 10, 64, 1);
+        for at in 0..5 * copied {
+            rows.push(draws.near(&rows[at % copied], 0.2));
+        }
+        let index = Scratch::new().build(&BuildOptions::new("l2").method("graph"), &rows);
+        let recall = recall_with_ties(&index, &queries, SearchOptions::new(10).effort(64));
+        assert!(recall >= 0.95, "{copied}: {recall}");
     }
 }

@@ -1,0 +1,149 @@
+//! Trains a codec on a sample of the objects.
+
+use super::axes;
+use super::embedding::{Embedding, Role};
+use super::encoder::Codec;
+use super::landmarks::Landmarks;
+use super::proxy::{MAX_INPUTS, proxy_for};
+use crate::build::BuildContext;
+use crate::format::segment::Access;
+use crate::kernel::{matrix, narrow};
+use crate::search::Codes;
+use crate::space::{Picked, Proxy};
+use crate::store::SectionWriter;
+use crate::{Object, Result};
+
+/// The axes are fitted to so many objects, which is several for each axis that may be kept...
+const SAMPLE: usize = 4096;
+/// ...or to fewer where that would be more values than this: 16 MiB of them.
+const SAMPLE_VALUES: usize = 4 << 20;
+
+/// A matrix of so many weights is kept as bytes: it would not stay in the caches between queries.
+const LARGE_MATRIX: usize = 48 << 10;
+/// Lifts are capped here, so that they stay finite whatever the rows.
+const MAX_LIFT: f32 = 1e9;
+/// Rows of which none is more than so many times the typical length are linked by their own codes.
+const ONE_LENGTH: f32 = 1.02;
+
+/// A codec that is in no segment yet. It can be tried before it is stored.
+pub(crate) struct TrainedCodec {
+    pub codec: Codec,
+    /// A code's steps for one of the vectors' units.
+    scale: f32,
+    sections: SectionWriter<'static>,
+}
+
+impl TrainedCodec {
+    /// The codec that the space and the settings call for, if any.
+    pub fn new(context: &BuildContext) -> Result<Option<Self>> {
+        let mut sections = SectionWriter::default();
+        let proxy = proxy_for(context.space, context.settings, &context.objects.example());
+        let embedding = match proxy {
+            Proxy::None => return Ok(None),
+            Proxy::Tight | Proxy::Loose => Embedding::Proxy,
+            Proxy::Landmarks => Embedding::Landmarks(Landmarks::pack(context, &mut sections)?),
+            Proxy::Dot => {
+                let (longest, typical) = Embedding::lengths(context)?;
+                Embedding::Dot { longest, typical }
+            }
+        };
+        Self::fit(context, &embedding, &[Role::Row], proxy != Proxy::Tight, sections).map(Some)
+    }
+
+    /// The same for a graph, which must add the [`TrainedCodec::lifts`] to its distances.
+    pub fn for_graph(context: &BuildContext) -> Result<Option<Self>> {
+        if proxy_for(context.space, context.settings, &context.objects.example()) != Proxy::Dot {
+            return Self::new(context);
+        }
+        let (longest, typical) = Embedding::lengths(context)?;
+        let embedding = Embedding::Unlifted { longest, typical };
+        let roles = [Role::Row, Role::Query];
+        Self::fit(context, &embedding, &roles, false, SectionWriter::default()).map(Some)
+    }
+
+    /// For each of `objects`, what its code's squared distances lack. Empty if they lack nothing.
+    pub fn lifts(&self, context: &BuildContext, objects: Picked) -> Result<Vec<f32>> {
+        let Embedding::Unlifted { longest, .. } = self.codec.embedding else {
+            return Ok(Vec::new());
+        };
+        let mut lifts = vec![0.0; objects.len()];
+        context.monitor.fill("measuring lengths", &mut lifts, 1, |row, lift, vector| {
+            self.codec.embedding.embed(context.space, &objects.get(row), Role::Row, vector);
+            let squared = (longest * longest - matrix::dot(vector, vector)).max(0.0);
+            lift[0] = (squared.sqrt() * self.scale).powi(2).min(MAX_LIFT);
+        })?;
+        Ok(lifts)
+    }
+
+    /// The codes that a graph links `objects` by, if those are not their own.
+    pub fn linking_codes(&self, context: &BuildContext, objects: Picked) -> Result<Option<Codes>> {
+        let embedding = &self.codec.embedding;
+        if !matches!(*embedding, Embedding::Unlifted { longest, typical } if longest > ONE_LENGTH * typical)
+        {
+            return Ok(None);
+        }
+        let linking =
+            Self::fit(context, embedding, &[Role::Linked], false, SectionWriter::default())?;
+        linking.codec.encode_all(context, objects, Role::Linked).map(Some)
+    }
+
+    /// A codec of `count` random projections.
+    pub fn random(context: &BuildContext, count: usize) -> Result<Self> {
+        let embedding = Embedding::Random { count, seed: context.seed };
+        Self::fit(context, &embedding, &[Role::Row], true, SectionWriter::default())
+    }
+
+    /// The sampled objects take the `roles` in turn.
+    fn fit(
+        context: &BuildContext,
+        embedding: &Embedding,
+        roles: &[Role],
+        loose: bool,
+        mut sections: SectionWriter<'static>,
+    ) -> Result<Self> {
+        let vector_of = |object: &Object, role| {
+            let mut vector = Vec::new();
+            embedding.embed(context.space, object, role, &mut vector);
+            vector
+        };
+        let inputs = vector_of(&context.objects.example(), Role::Row).len();
+        let inputs = inputs.clamp(1, MAX_INPUTS).next_multiple_of(2);
+        let count = SAMPLE.min(SAMPLE_VALUES / inputs);
+        let ordinals = context.sample(count, context.random("codec", 0));
+        let sample = context.monitor.map("choosing axes", ordinals.len(), |at| {
+            let mut vector = vector_of(&context.objects.get(ordinals[at]), roles[at % roles.len()]);
+            vector.resize(inputs, 0.0);
+            vector
+        })?;
+        let keep_all = matches!(embedding, Embedding::Random { .. });
+        let fitted = axes::fit(sample, keep_all, context.random("axes", 0), context.monitor)?;
+
+        embedding.store(&mut sections);
+        sections.set("width", fitted.axes.len());
+        sections.set("loose", u8::from(loose || fitted.is_cut));
+        if fitted.is_cut && !loose {
+            sections.set("cut", 1);
+        }
+        sections.copy("centre", Access::Whole, &fitted.centre);
+        if inputs * fitted.axes.len() >= LARGE_MATRIX {
+            let (matrix, step) = narrow::pack(&fitted.axes);
+            sections.set("step", step);
+            sections.copy("byte-matrix", Access::Whole, &matrix);
+        } else {
+            sections.copy("matrix", Access::Whole, &matrix::pack(&fitted.axes));
+        }
+        let shape = context.objects.all().shape();
+        let codec = Codec::open_scoped(&sections.reader(), context.space, shape);
+        Ok(Self {
+            codec: codec.expect("a codec opens as it was packed"),
+            scale: fitted.scale,
+            sections,
+        })
+    }
+
+    /// Adds its sections to a method's, where [`Codec::open`] finds them.
+    pub fn store(self, sections: &mut SectionWriter) -> Codec {
+        sections.nest("codec", self.sections);
+        self.codec
+    }
+}
