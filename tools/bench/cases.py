@@ -1,4 +1,7 @@
-"""A case is a data set under a space, named `SET:SPACE`. This reads its objects."""
+"""A case is a data set under a space, named `SET:SPACE`. This reads its objects.
+
+`SET:SPACE:PART` searches the same indexes with another file of the set as queries.
+"""
 
 from functools import cached_property
 from pathlib import Path
@@ -51,7 +54,7 @@ def load(path: Path, space: str) -> Objects:
 class Case:
     def __init__(self, name: str) -> None:
         self.name = name
-        self.set, self.space = name.split(":")
+        self.set, self.space, self.query_part = [*name.split(":"), "queries"][:3]
         self.slug = f"{self.set}-{self.space}"
 
     def path(self, part: str) -> Path:
@@ -63,7 +66,7 @@ class Case:
 
     @cached_property
     def queries(self) -> Objects:
-        return load(self.path("queries"), self.space)
+        return load(self.path(self.query_part), self.space)
 
     @cached_property
     def row_of_name(self) -> dict[str, int]:

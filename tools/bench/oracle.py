@@ -59,6 +59,8 @@ def distances(space: str, objects: Objects, query: Objects) -> Any:
         own = quadratic_form(objects, objects) + quadratic_form(query, query)
         return np.sqrt(np.maximum(own - 2 * quadratic_form(objects, query), 0))
     objects, query = scaled(space, objects), scaled(space, query)
+    if space == "dot":
+        return -(objects @ query)
     if space == "kl":
         return rel_entr(objects, query).sum(1)
     if space == "js":
@@ -94,6 +96,8 @@ def ranking_keys(space: str, base: Objects, queries: Objects) -> Iterator[Floats
         base, queries, own = np.sqrt(base), np.sqrt(queries), np.ones(1)
     elif space == "kl":
         queries, own = np.log(queries), rel_entr(base, 1).sum(1)
+    elif space == "dot":
+        own = np.zeros(1)
     else:
         own = np.einsum("ij,ij->i", base, base) / 2
     for start in range(0, len(queries), QUERY_BLOCK):
@@ -104,7 +108,7 @@ class Oracle:
     def __init__(self, case: Case) -> None:
         self.case = case
         self.count = SLOW_SET_QUERIES if case.set in SLOW_SETS else QUERIES
-        self.path = DATA / case.set / f"radii-{case.space}-{self.count}.npy"
+        self.path = DATA / case.set / f"radii-{case.space}-{case.query_part}-{self.count}.npy"
 
     def between(self, rows: Any, query: int) -> Any:
         return distances(self.case.space, self.case.pick(rows), self.case.queries[query])

@@ -77,7 +77,7 @@ class Ours:
         self.case = case
         read_through(index.folder)
         self.child = subprocess.Popen(
-            [binaries() / "examples/bench_driver", index.folder, case.path("queries")],
+            [binaries() / "examples/bench_driver", index.folder, case.path(case.query_part)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

@@ -265,7 +265,7 @@ class SymphonyQg(CachedPeer):
     def build(self, base: Objects) -> None:
         from rabitqlib import SymqgIndex
 
-        self.index = SymqgIndex(base.shape[1])
+        self.index = SymqgIndex(base.shape[1], metric="ip" if self.case.space == "dot" else "l2")
         self.index.add(base, num_threads=BUILD_THREADS)
 
     def save(self, path: Path) -> int:
@@ -312,6 +312,31 @@ class ScipyProduct(Peer):
         return found
 
 
+class FpSim2(Peer):
+    """Its exact top-k kernel, which `FPSim2Engine.top_k` calls once it has parsed a molecule."""
+
+    BITS, TANIMOTO = 2048, 0
+
+    def convert(self, objects: Objects) -> Objects:
+        """A fingerprint is its id, its bits and their number, in 64-bit words."""
+        bits = objects[:, : self.BITS].astype(bool).toarray()
+        words = np.packbits(bits, axis=1).view(np.uint64)
+        ids, counts = np.arange(len(bits), dtype=np.uint64), bits.sum(axis=1, dtype=np.uint64)
+        return np.column_stack([ids, words, counts])
+
+    def build(self, base: Objects) -> None:
+        self.index = base[np.argsort(base[:, -1])]
+
+    def answer(self, queries: Objects) -> Any:
+        from FPSim2.FPSim2lib import GenericSearch
+
+        rows = self.index
+        return [GenericSearch(one, rows, 0.0, K, self.TANIMOTO, 0, len(rows)) for one in queries]
+
+    def rows(self, answers: Any) -> Any:
+        return [found["mol_id"] for found in answers]
+
+
 PEERS: dict[str, Callable[[str, Case], Peer]] = {
     "nms-hnsw": NmslibHnsw,
     "nms-napp": NmslibNapp,
@@ -321,5 +346,6 @@ PEERS: dict[str, Callable[[str, Case], Peer]] = {
     "faiss-hnsw": FaissHnsw,
     "symphonyqg": SymphonyQg,
     "rapidfuzz": RapidFuzz,
+    "fpsim2": FpSim2,
     "scipy": ScipyProduct,
 }

@@ -16,7 +16,7 @@ ANY_RECALL = (0.0,)
 """The one level of a comparison between exact searches, which have no curve."""
 
 # The most queries that a slow peer answers in a few seconds. Our side gets the same ones.
-PEER_QUERIES = {"nms-scan": 10, "rapidfuzz": 32, "nms-napp": 200, OWN_SCAN: 50}
+PEER_QUERIES = {"nms-scan": 10, "rapidfuzz": 32, "fpsim2": 200, "nms-napp": 200, OWN_SCAN: 50}
 DNA_NAPP_QUERIES = 50
 
 
@@ -49,8 +49,11 @@ HEADLINE = (
     Comparison("sift:l2", ("symphonyqg",)),
     Comparison("fashion:l2", ("symphonyqg",)),
     Comparison("glove:cosine", ("symphonyqg",)),
+    Comparison("glove:dot", ("symphonyqg",)),
+    Comparison("minilm:cosine", ("symphonyqg",)),
+    Comparison("minilm:cosine:keywords", ("symphonyqg",)),
     Comparison("signatures:sqfd", (OWN_SCAN,)),
-    Comparison("molecules:jaccard", (OWN_SCAN,), levels=ANY_RECALL),
+    Comparison("molecules:jaccard", ("fpsim2",), levels=ANY_RECALL),
     Comparison("reads:leven", (OWN_SCAN,)),
 )
 METHODS = (

@@ -5,7 +5,7 @@ import sys
 
 from ..cache import BenchError
 from ..measure import cpu_model
-from . import binding, changes, costs, paging, paper
+from . import binding, changes, costs, join, paging, paper
 
 MEASUREMENTS = {
     "open": paging.opening,
@@ -13,6 +13,7 @@ MEASUREMENTS = {
     "filters": changes.filters,
     "commits": changes.commits,
     "costs": costs.costs,
+    "join": join.join,
     "python": binding.overhead,
     "paper": paper.comparison,
 }
