@@ -159,6 +159,19 @@ fn orthonormal(mut vectors: Vectors) -> Vectors {
     vectors
 }
 
+/// `count` sums of `rows`. `weight` is given the number of a sum and that of a row.
+fn mixtures(count: usize, rows: &Vectors, weight: impl Fn(usize, usize) -> f32 + Sync) -> Vectors {
+    let mut sums = vec![vec![0.0; rows[0].len()]; count];
+    sums.par_chunks_mut(AXES_A_PASS).enumerate().for_each(|(pass, sums)| {
+        for (at, row) in rows.iter().enumerate() {
+            for (number, sum) in (pass * AXES_A_PASS..).zip(&mut *sums) {
+                add_scaled(sum, weight(number, at), row);
+            }
+        }
+    });
+    sums
+}
+
 /// The principal axes, roughly in order, by subspace iteration.
 fn main_axes(
     sample: &Vectors,
@@ -166,19 +179,17 @@ fn main_axes(
     random: &mut Random,
     monitor: &Monitor,
 ) -> Result<Vectors> {
-    let mut axes = random_vectors(count, sample[0].len(), random);
+    let inputs = sample[0].len();
+    // The scatter matrix spares each round a pass over the sample, if it is no larger than that.
+    let scatter =
+        (inputs <= sample.len()).then(|| mixtures(inputs, sample, |input, at| sample[at][input]));
+    let mut axes = random_vectors(count, inputs, random);
     for round in 0..ITERATIONS {
         monitor.tick("choosing axes", round, ITERATIONS)?;
-        axes.par_chunks_mut(AXES_A_PASS).for_each(|axes| {
-            let mut pulled = vec![vec![0.0; sample[0].len()]; axes.len()];
-            for x in sample {
-                for (axis, sum) in axes.iter().zip(&mut pulled) {
-                    add_scaled(sum, dot(x, axis), x);
-                }
-            }
-            axes.swap_with_slice(&mut pulled);
+        axes = orthonormal(match &scatter {
+            Some(scatter) => mixtures(count, scatter, |axis, at| axes[axis][at]),
+            None => mixtures(count, sample, |axis, at| dot(&sample[at], &axes[axis])),
         });
-        axes = orthonormal(axes);
     }
     Ok(axes)
 }
