@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
-use permidx::input::{ReadOptions, Reader, parse_line};
+use permidx::input::{Format, ReadOptions, Reader, parse_line};
 use permidx::{Error, Filter, Index, Kind, Object, SearchOptions, Writer};
 
 const MANIFEST: &str = "manifest.pidx";
@@ -211,9 +211,30 @@ pub fn search(data: &[u8]) -> Outcome {
 /// Reads a file: a byte each for its extension, its kind and its options, then its content.
 pub fn input(data: &[u8]) -> Outcome {
     use Kind::{Bits, Bytes, Dense, Set, Signature, Sparse, Text};
-    const EXTENSIONS: [&str; 18] = [
-        "txt", "bin", "fbin", "u8bin", "i8bin", "fvecs", "bvecs", "ivecs", "npy", "npz", "csv",
-        "tsv", "svm", "fa", "fq", "jsonl", "png", "gz",
+    const EXTENSIONS: [&str; 23] = [
+        "txt",
+        "bin",
+        "fbin",
+        "u8bin",
+        "i8bin",
+        "fvecs",
+        "bvecs",
+        "ivecs",
+        "npy",
+        "npz",
+        "csv",
+        "tsv",
+        "svm",
+        "fa",
+        "fq",
+        "jsonl",
+        "png",
+        "gz",
+        "json",
+        "mtx",
+        "fps",
+        "safetensors",
+        "zst",
     ];
     let Some((&[extension, kind, option], bytes)) = data.split_first_chunk() else {
         return Outcome::TooShort;
@@ -228,6 +249,10 @@ pub fn input(data: &[u8]) -> Outcome {
         5 => options.packed_bits(true),
         6 => options.decimal_comma(true).skip_lines(1),
         7 => options.keep_empty_lines(true).ignore_column("1"),
+        8 => options.quotes(false),
+        9 => options.format(Format::Triples),
+        10 => options.format(Format::Word2vecBinary),
+        11 => options.packed_bits(false).header(false),
         _ => options,
     };
     let _ = parse_line(&String::from_utf8_lossy(bytes), kind);

@@ -25,7 +25,9 @@
 //! All are on by default. Without any, the engine needs little beyond memmap2 and rayon.
 //!
 //! - `input`: readers for users' files.
-//! - `pictures`: signatures from PNG and JPEG files.
+//! - `pictures`: signatures from pictures.
+//! - `parquet`, `hdf5`, `safetensors` and `compression`: more formats for the readers.
+//! - `unicode`: the settings `normalize` and `case` of the edit distances.
 //! - `cli`: the `permidx` command.
 
 mod bitset;

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-TEXT_IDS, OWN_SPACE, COVERAGE, TUNED, KNOWN_FLAGS = 1, 2, 8, 16, 31
+TEXT_IDS, OWN_SPACE, COVERAGE, TUNED, NAMED_FEATURES, KNOWN_FLAGS = 1, 2, 8, 16, 32, 63
 PLAIN_DENSE = {"l2", "l1", "linf"}
 WORD_KINDS = {
     "sparse-cosine": "sparse",
@@ -117,6 +117,7 @@ class Manifest(Header):
             if self.flags & COVERAGE:
                 self.take("2I3f")
         self.tuning = self.take("QI") if self.flags & TUNED else None
+        self.features = [self.text() for _ in self.items()] if self.flags & NAMED_FEATURES else []
         self.checksum()
         self.require(self.at == len(self.data), "bytes after the checksum")
 
@@ -173,6 +174,8 @@ def object_of(index: Manifest, segment: Container, row: int) -> object:
     if space == "hamming":
         size = up(d, 64) // 8
         return bits(segment.read("objects.bits", row * size, size), d)
+    if space in ("leven", "normleven") and index.space_settings:
+        return spelled("text", segment.ragged("objects.words", row, 4))
     if space in ("leven", "normleven"):
         return string(segment, row)
     return vector(segment, row, d, trailer=0 if space in PLAIN_DENSE else 16)

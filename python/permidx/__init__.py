@@ -5,7 +5,8 @@
 """
 
 from ._arrays import PackedBits
-from ._catalog import methods, read, spaces
+from ._catalog import methods, spaces
+from ._files import FileBatches, read
 from ._index import Index, build, open
 from ._native import DamagedError, __version__
 from ._options import Filter, Neighbors, Space
@@ -15,6 +16,7 @@ from ._writer import Writer
 __all__ = [
     "Batch",
     "DamagedError",
+    "FileBatches",
     "Filter",
     "Index",
     "Neighbors",

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._files import FileBatches
 from ._frames import unwrapped
 from ._ids import Id, id_list, is_one_id, one_id
 from ._objects import as_batch, convert
@@ -75,6 +76,11 @@ class Index:
         """The sort of object that it holds, as `Space.kind` names them."""
         return self._kind
 
+    @property
+    def feature_names(self) -> list[str]:
+        """The name of each dimension, if it was built from a file with a named column for each."""
+        return self._native.feature_names()
+
     def search(
         self,
         queries: Any,
@@ -107,6 +113,8 @@ class Index:
             and queries.flags.carray
         ):
             return Neighbors(*inner.search_one(queries, search))
+        if isinstance(queries, FileBatches):
+            queries.match_features(inner.feature_names())
         queries = unwrapped(queries)
         if is_single(queries, kind):
             return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))

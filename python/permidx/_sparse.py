@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 from ._arrays import depth, floats, holds_objects, is_scipy, matrix, stacked
 from ._warn import warn
 
@@ -15,6 +16,8 @@ CompressedRows = tuple[NDArray[np.uint64], NDArray[np.uint32], NDArray[np.float3
 """Where each row starts, the indices, and the values."""
 
 LARGEST_INDEX = 2**32 - 1
+LOWEST_MISTAKE = -255
+"""Lower members of a set are taken for signed hashes, as the file readers take them."""
 SHORTEST_INDICATOR = 3
 """So many zeros and ones hold a repeat, and therefore do not list a set's members."""
 PAIR_VALUES = (float, int, numbers.Real, np.bool_, type(None))
@@ -108,6 +111,27 @@ def value_array(values: Any, row: int) -> NDArray[np.float32]:
     return floats(flat(values, row)[None], row).ravel()
 
 
+def needs_hashing(members: Any) -> bool:
+    """Whether a set has words or wide hashes. Small negative numbers are mistakes."""
+    if isinstance(members, np.ndarray) and members.ndim == 1 and members.dtype.kind in "iu":
+        if not members.size or members.min() in range(LOWEST_MISTAKE, 0):
+            return False
+        return bool(members.min() < 0 or members.max() > LARGEST_INDEX)
+    if not isinstance(members, Set | list | tuple) and getattr(members, "ndim", 0) != 1:
+        return False
+    return getattr(members, "dtype", np.dtype(object)).kind in "OUT" and any(
+        isinstance(member, str)
+        or (is_index(member) and not LOWEST_MISTAKE <= member <= LARGEST_INDEX)
+        for member in members
+    )
+
+
+def spelled(member: Any, row: int) -> str:
+    if not isinstance(member, str) and not is_index(member):
+        raise TypeError(f"row {row}: members must be words or whole numbers, not {member!r}")
+    return str(member)
+
+
 def terms(one: Any, kind: str, layout: Layout | None, row: int) -> tuple[Any, Any]:
     """The indices and values of one sparse vector or set."""
     if layout is Layout.PAIRS:
@@ -122,6 +146,9 @@ def terms(one: Any, kind: str, layout: Layout | None, row: int) -> tuple[Any, An
     if is_scipy(one):
         compressed = canonical(one.reshape(1, -1))
         return compressed.indices, compressed.data
+    if kind == "set" and needs_hashing(one):
+        members = _native.members([spelled(member, row) for member in one])
+        return np.array(members, np.uint32), np.ones(len(members))
     if isinstance(one, Set):
         return list(one), np.ones(len(one))
     array = flat(one, row)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import PackedBits, stacked
+from ._files import FileBatches
 from ._ids import Id, selected_ids
 from ._objects import convert
 from ._options import Path, Progress, Settings, Space, native_space, pairs, size
@@ -127,6 +128,10 @@ class Writer:
         """`add`, but it returns the first and the count of each run of numbers that it gave out."""
         runs = []
         with self._change() as inner:
+            takes_names = False
+            if isinstance(data, FileBatches):
+                data.match_features(inner.feature_names())
+                takes_names = inner.is_empty()
             for batch, own in converted(Batch(data, ids), inner.kind):
                 if own is not None:
                     inner.insert(batch, own, replace)
@@ -135,6 +140,8 @@ class Writer:
                 else:
                     first, added = inner.add(batch)
                     runs.append((first or 0, added))
+            if takes_names and not inner.is_empty():
+                inner.set_feature_names(data.feature_names)
         return runs
 
     def delete(self, ids: Id | Iterable[Id]) -> int:
@@ -151,6 +158,8 @@ class Writer:
         """Measure the curves from effort to recall again, on a few hundred of your own queries."""
         with self._change() as inner:
             kind = inner.kind
+            if isinstance(queries, FileBatches):
+                queries.match_features(inner.feature_names())
             inner.tune([convert(part.data, kind, 0) for part in batches(queries, kind)])
 
     def merge(self, other: "Index | Path", *, clash: Clash = "refuse") -> None:

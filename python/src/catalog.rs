@@ -28,7 +28,8 @@ pub fn describe(py: Python, info: Info) -> PyResult<Bound<PyDict>> {
     };
     dict!(py,
         space: info.space, method: info.method, reason: info.reason,
-        settings: info.settings.into_py_dict(py)?, dimensions: info.dimensions, rows: info.rows,
+        settings: info.settings.into_py_dict(py)?, dimensions: info.dimensions,
+        feature_names: info.feature_names, rows: info.rows,
         deleted: info.deleted, text_ids: info.text_ids, next_id: info.next_id, bytes: info.bytes,
         format_version: info.format_version, generation: info.generation,
         segments: each(info.segments, segment)?,

@@ -114,6 +114,10 @@ impl Index {
         self.inner.kind().name()
     }
 
+    fn feature_names(&self) -> Vec<String> {
+        self.inner.feature_names().to_vec()
+    }
+
     fn rows(&self) -> u64 {
         self.inner.len()
     }

@@ -26,6 +26,8 @@ fn command(py: Python, args: Vec<OsString>) -> u8 {
 // Free-threaded Python turns the GIL on for this module: `work` relies on it across a fork.
 #[pymodule(gil_used = true)]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    // This library has a panic hook of its own, which no other in the process shares.
+    permidx::input::hide_caught_panics();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("DamagedError", module.py().get_type::<errors::DamagedError>())?;
     module.add_class::<index::Index>()?;
@@ -37,5 +39,6 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<writer::Writer>()?;
     module.add_function(wrap_pyfunction!(catalog::methods, module)?)?;
     module.add_function(wrap_pyfunction!(catalog::spaces, module)?)?;
+    module.add_function(wrap_pyfunction!(reader::members, module)?)?;
     module.add_function(wrap_pyfunction!(command, module)?)
 }

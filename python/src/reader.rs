@@ -33,22 +33,60 @@ fn set(options: ReadOptions, name: &str, value: &Bound<PyAny>) -> PyResult<ReadO
         }
         "keep_empty_lines" => options.keep_empty_lines(value.extract()?),
         "packed_bits" => options.packed_bits(value.extract()?),
+        "quotes" => options.quotes(value.extract()?),
+        "by_position" => options.by_position(value.extract()?),
+        "queries" => options.queries(value.extract()?),
         "seed" => options.seed(value.extract()?),
         _ => return Err(PyTypeError::new_err(format!("read() has no option {name:?}"))),
     })
 }
 
+impl Reader {
+    fn with<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&mut permidx::input::Reader) -> T + Send,
+    ) -> T {
+        py.detach(|| work(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner)))
+    }
+}
+
+/// The members that readers make of these words, or of the digits of hashes.
+#[pyfunction]
+pub fn members(words: Vec<String>) -> PyResult<Vec<u32>> {
+    match permidx::input::set_of_words(words).map_err(raise)? {
+        permidx::Object::Set(members) => Ok(members.into_owned()),
+        _ => Err(PyTypeError::new_err("the words make no set")),
+    }
+}
+
 #[pymethods]
 impl Reader {
     #[new]
-    fn new(path: PathBuf, kind: &str, given: &Bound<PyDict>) -> PyResult<Self> {
+    fn new(paths: Vec<PathBuf>, kind: &str, given: &Bound<PyDict>) -> PyResult<Self> {
         let kind = kind_named(kind)?;
         let mut options = ReadOptions::new();
         for (name, value) in given {
             options = set(options, name.extract()?, &value)?;
         }
-        let reader = given.py().detach(|| permidx::input::Reader::open(path, kind, &options));
+        let reader = given.py().detach(|| permidx::input::Reader::open_all(paths, kind, &options));
         Ok(Self(Mutex::new(reader.map_err(raise)?)))
+    }
+
+    fn summary(&self, py: Python) -> String {
+        self.with(py, |reader| reader.summary())
+    }
+
+    fn warnings(&self, py: Python) -> Vec<String> {
+        self.with(py, |reader| reader.warnings())
+    }
+
+    fn feature_names(&self, py: Python) -> Vec<String> {
+        self.with(py, |reader| reader.feature_names().to_vec())
+    }
+
+    fn match_features(&self, py: Python, names: Vec<String>) -> PyResult<()> {
+        self.with(py, |reader| reader.match_features(&names)).map_err(raise)
     }
 
     /// Up to `count` objects, and their ids if the file has any.
@@ -57,10 +95,8 @@ impl Reader {
         py: Python<'py>,
         count: usize,
     ) -> PyResult<(Bound<'py, PyAny>, Vec<Py<PyAny>>)> {
-        let records = py.detach(|| {
-            let mut reader = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-            reader.by_ref().take(count).collect::<permidx::Result<Vec<Record>>>()
-        });
+        let records =
+            self.with(py, |reader| reader.take(count).collect::<permidx::Result<Vec<Record>>>());
         let records = records.map_err(raise)?;
         let objects: Vec<_> = records.iter().map(|record| record.object.borrowed()).collect();
         let ids = records.iter().flat_map(|record| &record.id).map(|id| id_to_python(py, id));

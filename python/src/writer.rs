@@ -164,6 +164,18 @@ impl Writer {
         self.run(py, |writer| ids.into_iter().map(|id| writer.delete(id).map(u64::from)).sum())
     }
 
+    fn feature_names(&mut self, py: Python) -> PyResult<Vec<String>> {
+        self.run(py, |writer| Ok(writer.feature_names().to_vec()))
+    }
+
+    fn set_feature_names(&mut self, py: Python, names: Vec<String>) -> PyResult<()> {
+        self.run(py, |writer| writer.set_feature_names(names))
+    }
+
+    fn is_empty(&mut self, py: Python) -> PyResult<bool> {
+        self.run(py, |writer| Ok(writer.is_empty()))
+    }
+
     fn compact(&mut self, py: Python) -> PyResult<()> {
         self.run(py, permidx::Writer::compact)
     }

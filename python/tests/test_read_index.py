@@ -87,6 +87,11 @@ def test_tuning_queries_are_listed():
     assert last.split()[:2] == ["00000002.pidx", "objects.vectors"]
 
 
+def test_folded_strings_keep_their_spelling():
+    assert objects(GOLDEN.parent / "v1-named" / "leven-scan")[1]["object"] == "STRASSE"
+    assert len(objects(GOLDEN.parent / "v1-named" / "l2-scan")[0]["object"]) == 3
+
+
 def test_listing():
     last = output(GOLDEN / "l2-graph")[-1]
     assert last.split() == ["00000002.pidx", "deleted", "offset", "4096", "length", "40"]

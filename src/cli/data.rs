@@ -16,9 +16,9 @@ const RECORDS_PER_TICK: u64 = 256;
 /// Objects to store.
 #[derive(clap::Args)]
 pub(super) struct Data {
-    /// The objects: a file in any format that permidx reads, or - for standard input
-    #[arg(value_name = "DATA")]
-    pub path: PathBuf,
+    /// The objects: files in any format that permidx reads, a folder, or - for standard input
+    #[arg(value_name = "DATA", required = true)]
+    paths: Vec<PathBuf>,
     /// The objects' ids, one a line [default: those in DATA, or else numbers that count up]
     #[arg(long, value_name = "FILE")]
     ids: Option<PathBuf>,
@@ -37,6 +37,12 @@ pub(super) fn placed(error: Error, place: impl FnOnce() -> String) -> Error {
     }
 }
 
+/// Says how a file was read, and warns of what is seldom meant.
+pub(super) fn tell(reader: &Reader, note: impl Fn(&str)) {
+    note(&reader.summary());
+    reader.warnings().iter().for_each(|warning| note(&format!("warning: {warning}")));
+}
+
 impl Data {
     /// Streams the objects into `writer`, and returns how many there were. They replace those
     /// with the same ids if `replaced`, the index as it was before, is given.
@@ -50,7 +56,9 @@ impl Data {
         if let Some(ids) = &self.ids {
             options = options.ids(ids);
         }
-        let mut reader = Reader::open(&self.path, writer.kind(), &options)?;
+        let mut reader = Reader::open_all(&self.paths, writer.kind(), &options)?;
+        reader.match_features(writer.feature_names())?;
+        let takes_names = writer.is_empty() && writer.feature_names().is_empty();
         let mut sample = Sample::default();
         let mut count = 0u64;
         while let Some(record) = reader.next().transpose()? {
@@ -69,12 +77,20 @@ impl Data {
                 }
                 (None, None) => writer.add(&record.object).map(drop),
             };
-            added.map_err(|error| placed(error, || reader.place(&record)))?;
+            added.map_err(|error| {
+                // A wrong guess at a column may be the cause.
+                watch.note(&reader.summary());
+                placed(error, || reader.place(&record))
+            })?;
             sample.offer(&record.object);
             count += 1;
         }
+        tell(&reader, |line| watch.note(line));
         if let Some(loss) = sample.rounding_loss() {
-            watch.warn(&format!("{}: {loss}", self.path.display()));
+            watch.warn(&format!("{}: {loss}", self.paths[0].display()));
+        }
+        if takes_names && count > 0 {
+            writer.set_feature_names(reader.feature_names())?;
         }
         Ok(count)
     }
@@ -113,9 +129,14 @@ pub(super) struct Queries {
 }
 
 impl Queries {
-    /// Runs `work` on at least one query.
-    pub fn with<T>(&self, kind: Kind, work: impl FnOnce(&[Object]) -> Result<T>) -> Result<T> {
-        let mut reader = Reader::open(&self.path, kind, &self.input.options())?;
+    /// Runs `work` on at least one query, for an index whose features have these names.
+    pub fn with<T>(
+        &self,
+        kind: Kind,
+        names: &[String],
+        work: impl FnOnce(&[Object]) -> Result<T>,
+    ) -> Result<T> {
+        let mut reader = self.input.open_queries(std::slice::from_ref(&self.path), kind, names)?;
         let records = reader.by_ref().collect::<Result<Vec<_>>>()?;
         if records.is_empty() {
             return Err(Error::Input {
@@ -123,6 +144,7 @@ impl Queries {
                 problem: "there are no queries".to_owned(),
             });
         }
+        tell(&reader, super::terminal::note);
         with_objects(&reader, &records, work)
     }
 }

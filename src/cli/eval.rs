@@ -123,8 +123,9 @@ impl Args {
 
     pub fn run(self) -> Result<()> {
         let index = Index::open(&self.index)?;
-        let evaluation =
-            self.queries.with(index.kind(), |queries| self.measure(&index, queries))?;
+        let evaluation = self
+            .queries
+            .with(index.kind(), index.feature_names(), |queries| self.measure(&index, queries))?;
         let info = index.info();
         if let Some(path) = &self.plot {
             output::save(path, &evaluation.svg(&info.method, self.k))?;

@@ -19,7 +19,7 @@ const ROWS_PER_TICK: u64 = 4096;
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
-    /// The file, whose extension gives the format; .jsonl holds any object and its id
+    /// The file, whose extension gives the format; .jsonl and .parquet hold any object and its id
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// Write the ids to this file, one a line
@@ -33,8 +33,7 @@ impl Args {
         let watch = Watch::new();
         let rows = index.len();
         let objects = index.objects()?;
-        let mut writer =
-            ObjectWriter::create(&self.output, index.kind(), rows, index.info().dimensions)?;
+        let mut writer = ObjectWriter::for_index(&self.output, &index)?;
         let mut id_writer = self.ids.as_deref().map(IdWriter::create).transpose()?;
         // Such ids need no place in the file, since a build gives them again.
         let mut ids_are_row_numbers = true;

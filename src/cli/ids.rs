@@ -6,7 +6,7 @@
 
 use std::path::Path;
 
-use crate::input::IdList;
+use crate::input::{IdList, whole_number};
 use crate::output::{csv_cell_text, csv_field_text, tsv_field_text};
 use crate::{Error, Id, Result};
 
@@ -106,8 +106,57 @@ pub(super) fn from_file(list: IdList, path: &Path, holds: Holds) -> Result<Vec<I
         IdList::Exact(ids) => Ok(ids),
         IdList::TsvFields(ids) => unescaped(ids, tsv_field_text),
         IdList::CsvCells(ids) => unescaped(ids, csv_cell_text),
-        IdList::Lines(lines) => settle_all(from_lines(&lines, holds), &path.display().to_string()),
+        IdList::Lines(lines) => {
+            let place = path.display().to_string();
+            settle_all(from_lines(&respelled(lines, &place, holds)?, holds), &place)
+        }
     }
+}
+
+/// The lines of a list, but for those that name no stored object as they stand and do so in another
+/// way: as a number that was written as a float, or as several ids on the only line.
+fn respelled(lines: Vec<Id>, place: &str, holds: Holds) -> Result<Vec<Id>> {
+    let id_of = |text: &str| match whole_number(text.as_bytes()).map(Id::Number) {
+        Some(number) if !holds(&text.into()) && holds(&number) => number,
+        _ => Id::parse(text),
+    };
+    let is_filled = |line: &&Id| !matches!(line, Id::Text(text) if text.trim().is_empty());
+    let is_one_line = lines.iter().filter(is_filled).count() == 1;
+    let mut ids = Vec::with_capacity(lines.len());
+    for line in lines {
+        let Id::Text(text) = &line else {
+            ids.push(line);
+            continue;
+        };
+        let inner =
+            text.trim().trim_start_matches(['[', '(', '{']).trim_end_matches([']', ')', '}']);
+        let has_marks = inner.contains([',', ';', '\t', '|']);
+        let pieces = inner
+            .split(|c| ",;\t|".contains(c) || (c == ' ' && !has_marks))
+            .map(|piece| piece.trim().trim_matches(['"', '\'']));
+        let pieces: Vec<_> = pieces.filter(|piece| !piece.is_empty()).map(id_of).collect();
+        let is_held = from_text(text.trim_ascii(), place, holds).map_or(true, |id| holds(&id))
+            || holds(&line);
+        // Blanks and marks are common within texts, so there it takes more to see a list.
+        let are_numbers = pieces.iter().all(|piece| piece.as_number().is_some());
+        let are_held = if are_numbers {
+            pieces.iter().any(holds)
+        } else {
+            has_marks && pieces.iter().all(holds)
+        };
+        match pieces.len() {
+            _ if is_held || !are_held => ids.push(line),
+            2.. if !is_one_line => {
+                let problem = format!(
+                    "the line {text:?} may be several ids, or a row of a table; give one id a \
+                     line, or head the column of ids with \"id\""
+                );
+                return Err(Error::Input { place: place.to_owned(), problem });
+            }
+            _ => ids.extend(pieces),
+        }
+    }
+    Ok(ids)
 }
 
 /// Blank lines are dropped, and so are blanks around an id that the index does not have them in.

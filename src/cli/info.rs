@@ -47,6 +47,7 @@ fn index_json(info: &Info) -> Value {
         "reason": info.reason,
         "settings": json_map(&info.settings),
         "dimensions": info.dimensions,
+        "feature_names": info.feature_names,
         "rows": info.rows,
         "deleted": info.deleted,
         "text_ids": info.text_ids,
@@ -64,11 +65,16 @@ fn facts_table(info: &Info) -> String {
     let settings: Vec<_> =
         info.settings.iter().map(|(name, value)| format!("{name}={value}")).collect();
     let dimensions = if info.dimensions > 0 { info.dimensions.to_string() } else { String::new() };
+    let features = match &info.feature_names[..] {
+        [first, _, _, _, .., last] => format!("{first:?} to {last:?}"),
+        few => few.iter().map(|name| format!("{name:?}")).collect::<Vec<_>>().join(", "),
+    };
     let facts = [
         ("space", info.space.clone()),
         ("method", format!("{}: {}", info.method, info.reason)),
         ("settings", settings.join(" ")),
         ("dimensions", dimensions),
+        ("features", features),
         ("rows", info.rows.to_string()),
         ("deleted", info.deleted.to_string()),
         ("ids", if info.text_ids { "texts" } else { "numbers" }.to_owned()),

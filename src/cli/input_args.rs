@@ -1,8 +1,11 @@
 //! The command-line flags of every command that reads a file.
 
+use std::path::PathBuf;
+
 use clap::builder::BoolishValueParser;
 
-use crate::input::{Format, ReadOptions};
+use crate::Kind;
+use crate::input::{Format, ReadOptions, Reader};
 
 // A doc comment here would replace the description of the command that flattens it in.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -11,7 +14,8 @@ pub(super) struct InputArgs {
     /// The file's format [default: from its name and content]
     ///
     /// One of bin, fbin, u8bin, i8bin, fvecs, bvecs, ivecs, npy, npz, text, dense, sparse, sets,
-    /// csv, tsv, word2vec, libsvm, fasta, fastq, lines, jsonl, pictures.
+    /// csv, tsv, word2vec, libsvm, fasta, fastq, lines, jsonl, pictures, parquet, arrow, hdf5,
+    /// safetensors, word2vec-binary, mtx, triples, fps.
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
 
@@ -37,11 +41,11 @@ pub(super) struct InputArgs {
     #[arg(hide_short_help = true, hide_possible_values = true)]
     decimal_comma: Option<bool>,
 
-    /// The column or JSON field with the ids: a name, a number from 1, or "none"
+    /// The column, JSON field or array with the ids: a name, a number from 1, or "none"
     #[arg(long, value_name = "COLUMN", hide_short_help = true)]
     id_column: Option<String>,
 
-    /// The one column, JSON field or .npz array that holds the objects
+    /// The one column, JSON field or array that holds the objects
     #[arg(long, value_name = "COLUMN", hide_short_help = true)]
     column: Option<String>,
 
@@ -58,6 +62,15 @@ pub(super) struct InputArgs {
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
     #[arg(hide_short_help = true, hide_possible_values = true)]
     packed_bits: Option<bool>,
+
+    /// Whether double quotes enclose a table's cells, rather than being plain characters
+    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
+    #[arg(hide_short_help = true, hide_possible_values = true)]
+    quotes: Option<bool>,
+
+    /// Take features in the order of their columns, rather than by their names
+    #[arg(long, hide_short_help = true)]
+    by_position: bool,
 }
 
 impl InputArgs {
@@ -78,11 +91,13 @@ impl InputArgs {
             ("column", self.column.clone()),
             ("keep-empty-lines", answer(self.keep_empty_lines)),
             ("packed-bits", answer(self.packed_bits)),
+            ("quotes", answer(self.quotes)),
         ];
         let ignored =
             self.ignore_column.iter().map(|column| ("ignore-column", Some(column.clone())));
         let flags = flags.into_iter().chain(ignored);
-        flags.filter_map(|(name, value)| Some(format!("--{name}={}", value?))).collect()
+        let words = flags.filter_map(|(name, value)| Some(format!("--{name}={}", value?)));
+        words.chain(self.by_position.then(|| "--by-position".to_owned())).collect()
     }
 
     pub fn options(&self) -> ReadOptions {
@@ -98,8 +113,21 @@ impl InputArgs {
             ignored_columns: self.ignore_column.clone(),
             keep_empty_lines: self.keep_empty_lines,
             packed_bits: self.packed_bits,
+            quotes: self.quotes,
+            by_position: self.by_position,
             ..ReadOptions::new()
         }
+    }
+
+    /// Opens queries for an index whose features have these names.
+    pub fn open_queries(
+        &self,
+        paths: &[PathBuf],
+        kind: Kind,
+        names: &[String],
+    ) -> crate::Result<Reader> {
+        let mut reader = Reader::open_all(paths, kind, &self.options().queries(true))?;
+        reader.match_features(names).map(|()| reader)
     }
 }
 

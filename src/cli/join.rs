@@ -33,7 +33,7 @@ impl Args {
         let joined = index.join(&wanted.options(&index)?)?;
         let others = (index.len() as usize).saturating_sub(1);
         let k = wanted.k().map(|k| k.min(others));
-        let mut results = ResultWriter::create(&wanted.output, &index, k, wanted.objects)?;
+        let mut results = ResultWriter::create(&wanted.output, &index, k, wanted.objects, true)?;
         results.expect(index.len() as usize)?;
         // A bar would be drawn across results that go to the terminal.
         let watch = wanted.writes_a_file().then(Watch::new);

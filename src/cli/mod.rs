@@ -123,6 +123,8 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
             return message.exit_code() as u8;
         }
     };
+    static HOOK: std::sync::Once = std::sync::Once::new();
+    HOOK.call_once(crate::input::hide_caught_panics);
     let done =
         thread_pool(threads.map_or(0, usize::from)).and_then(|pool| pool.install(|| command.run()));
     match done {

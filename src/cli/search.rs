@@ -1,13 +1,13 @@
 //! `permidx search`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::data::{placed, with_objects};
-use super::ids;
+use super::data::{placed, tell, with_objects};
 use super::input_args::InputArgs;
 use super::wanted::{ScanWarning, Wanted};
 use super::watch::Watch;
-use crate::input::{Reader, parse_line};
+use super::{ids, terminal};
+use crate::input::parse_line;
 use crate::output::ResultWriter;
 use crate::{Index, OpenOptions, Result, SearchOptions};
 
@@ -26,8 +26,8 @@ Examples:
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
-    /// The queries: a file in any format that permidx reads, or - for standard input
-    queries: Option<PathBuf>,
+    /// The queries: files in any format that permidx reads, a folder, or - for standard input
+    queries: Vec<PathBuf>,
     /// One query, typed as a line of a text file
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     query: Option<String>,
@@ -57,7 +57,13 @@ const NEIGHBOURS_IN_RADIUS: usize = 1000;
 impl Args {
     /// Called once there is something to write, so that an error is not preceded by a header.
     fn create_results<'a>(&self, index: &'a Index) -> Result<ResultWriter<'a>> {
-        ResultWriter::create(&self.wanted.output, index, self.wanted.k(), self.wanted.objects)
+        ResultWriter::create(
+            &self.wanted.output,
+            index,
+            self.wanted.k(),
+            self.wanted.objects,
+            false,
+        )
     }
 
     /// With a query for every thread, however large k is.
@@ -70,9 +76,10 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let index = Index::open_with(&self.index, &OpenOptions::new().preload(self.preload))?;
         let options = self.wanted.options(&index)?;
-        match &self.queries {
-            Some(path) => self.search_file(&index, path, &options),
-            None => self.search_one(&index, &options),
+        if self.queries.is_empty() {
+            self.search_one(&index, &options)
+        } else {
+            self.search_files(&index, &options)
         }
     }
 
@@ -93,8 +100,9 @@ impl Args {
         results.finish()
     }
 
-    fn search_file(&self, index: &Index, path: &Path, options: &SearchOptions) -> Result<()> {
-        let mut reader = Reader::open(path, index.kind(), &self.input.options())?;
+    fn search_files(&self, index: &Index, options: &SearchOptions) -> Result<()> {
+        let mut reader =
+            self.input.open_queries(&self.queries, index.kind(), index.feature_names())?;
         // A bar would be drawn across results that go to the terminal.
         let watch = self.wanted.writes_a_file().then(Watch::new);
         let batch_size = self.batch_size();
@@ -117,7 +125,10 @@ impl Args {
                 watch.tick("searching", done, total.unwrap_or(0))?;
             }
             if records.len() < batch_size {
-                return results.finish();
+                drop(watch);
+                results.finish()?;
+                tell(&reader, terminal::note);
+                return Ok(());
             }
             created = Some(results);
         }

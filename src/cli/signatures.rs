@@ -8,7 +8,7 @@ use crate::input::{ReadOptions, Reader};
 use crate::output::ObjectWriter;
 use crate::{Id, Kind, Result};
 
-/// Turn PNG and JPEG files into signatures for the space sqfd, named by their files
+/// Turn pictures into signatures for the space sqfd, named by their files
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   permidx signatures pictures/ -o data.txt
@@ -27,6 +27,7 @@ impl Args {
         let reader = Reader::open(&self.pictures, Kind::Signature, &ReadOptions::new())?;
         let watch = Watch::new();
         let rows = reader.rows().unwrap_or(0);
+        reader.warnings().iter().for_each(|warning| watch.warn(warning));
         let mut records = reader.peekable();
         let features = records
             .peek()

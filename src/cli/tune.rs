@@ -23,7 +23,8 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let watch = Watch::new();
         let mut writer = self.wait.writer(&self.index, &watch)?;
-        self.queries.with(writer.kind(), |queries| writer.tune(queries))?;
+        let names = writer.feature_names().to_vec();
+        self.queries.with(writer.kind(), &names, |queries| writer.tune(queries))?;
         let effort = writer
             .commit()?
             .effort(DEFAULT_K, DEFAULT_RECALL)

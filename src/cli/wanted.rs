@@ -33,7 +33,7 @@ pub(super) struct Wanted {
     /// Never find the ids in this file
     #[arg(long, value_name = "FILE", conflicts_with = "allow")]
     deny: Option<PathBuf>,
-    /// Write .tsv, .csv, .jsonl, .ivecs or .npy, rather than TSV to standard output
+    /// Write .tsv, .csv, .jsonl, .parquet, .ivecs or .npy, rather than TSV to standard output
     #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
     pub output: PathBuf,
     /// Add a column with each neighbour itself

@@ -85,6 +85,11 @@ impl Watch {
         self.tick("reading", done, total.unwrap_or(0))
     }
 
+    /// Leaves a line on standard error, above the bar.
+    pub fn note(&self, text: &str) {
+        self.bar.suspend(|| super::terminal::note(text));
+    }
+
     /// Leaves a warning on standard error, above the bar.
     pub fn warn(&self, text: &str) {
         self.bar.suspend(|| super::terminal::warn(text));

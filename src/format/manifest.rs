@@ -15,7 +15,8 @@ const OWN_SPACE: u32 = 2;
 const IDS_USED_UP: u32 = 4;
 const COVERAGE: u32 = 8;
 const TUNED: u32 = 16;
-const KNOWN_FLAGS: u32 = TEXT_IDS | OWN_SPACE | IDS_USED_UP | COVERAGE | TUNED;
+const NAMED_FEATURES: u32 = 32;
+const KNOWN_FLAGS: u32 = TEXT_IDS | OWN_SPACE | IDS_USED_UP | COVERAGE | TUNED | NAMED_FEATURES;
 
 /// Generations and file numbers are below this, so that counting on from them cannot overflow.
 const COUNTER_LIMIT: u64 = 1 << 62;
@@ -47,6 +48,8 @@ pub(crate) struct Manifest {
     pub segments: Vec<Entry>,
     /// The file of the queries that the index was tuned on.
     pub tuning: Option<FileRef>,
+    /// A name for each dimension or index, or none.
+    pub feature_names: Vec<String>,
 }
 
 /// Names a file, and tells it from any other of that name.
@@ -77,7 +80,8 @@ impl Manifest {
             + u32::from(self.own_space) * OWN_SPACE
             + u32::from(self.next_id.is_none()) * IDS_USED_UP
             + u32::from(has_coverage) * COVERAGE
-            + u32::from(self.tuning.is_some()) * TUNED;
+            + u32::from(self.tuning.is_some()) * TUNED
+            + u32::from(!self.feature_names.is_empty()) * NAMED_FEATURES;
         let mut writer = write_preamble(MAGIC);
         writer.u32(flags).u64(self.generation).u64(self.next_file);
         writer.u64(self.next_id.unwrap_or(0)).u64(self.seed).u64(self.memory);
@@ -94,6 +98,12 @@ impl Manifest {
         }
         if let Some(file) = self.tuning {
             writer.u64(file.number).u32(file.header_crc);
+        }
+        if !self.feature_names.is_empty() {
+            writer.u32(self.feature_names.len() as u32);
+            for name in &self.feature_names {
+                writer.text(name);
+            }
         }
         writer.into_checksummed()
     }
@@ -123,6 +133,10 @@ impl Manifest {
             method_settings: reader.settings()?,
             segments: reader.list(|reader| parse_entry(reader, flags & COVERAGE != 0))?,
             tuning: (flags & TUNED != 0).then(|| parse_file_ref(&mut reader)).transpose()?,
+            feature_names: match flags & NAMED_FEATURES {
+                0 => Vec::new(),
+                _ => reader.list(|reader| reader.text().map(str::to_owned))?,
+            },
         };
         reader.finish()?;
         ensure!(manifest.dimensions <= DIMENSIONS, "the manifest gives too many dimensions");

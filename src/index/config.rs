@@ -10,7 +10,7 @@ use crate::method::{self, Definition};
 use crate::plan::auto;
 use crate::segment::NamedSpace;
 use crate::settings::{Setting, Settings};
-use crate::space::{self, Custom, STORAGE};
+use crate::space::{self, Custom, FOLDING_SETTINGS, STORAGE};
 use crate::store::MANIFEST;
 use crate::{Error, Kind, Object, Result, Space};
 
@@ -53,9 +53,11 @@ fn spell_out(settings: &mut Settings, known: &[Setting]) {
         let spelled = value.parse::<f64>().map_or(value.to_owned(), |number| format!("{number:?}"));
         settings.set(setting.name, spelled);
     }
-    // Indexes from before there was this setting have its default, and must equal later ones.
-    if settings.text(STORAGE.name) == Some(STORAGE.default) {
-        settings.take(&[STORAGE]);
+    // Indexes from before there were these settings have their defaults, and must equal later ones.
+    for &later in FOLDING_SETTINGS.iter().chain([&STORAGE]) {
+        if settings.text(later.name) == Some(later.default) {
+            settings.take(&[later]);
+        }
     }
 }
 

@@ -20,6 +20,8 @@ pub struct Info {
     pub settings: Vec<(String, String)>,
     /// The dimensions, bits or features that every object has; 0 if objects may differ.
     pub dimensions: usize,
+    /// As [`Index::feature_names`].
+    pub feature_names: Vec<String>,
     /// Live rows.
     pub rows: u64,
     /// Rows that are deleted but still take up space.
@@ -101,6 +103,7 @@ impl Index {
             reason: largest.map_or("there are no rows yet", |segment| &segment.reason).to_owned(),
             settings: given.map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
             dimensions: manifest.dimensions,
+            feature_names: manifest.feature_names.clone(),
             rows: self.len(),
             deleted: segments.iter().map(|segment| segment.deleted).sum(),
             text_ids: manifest.text_ids,

@@ -234,6 +234,12 @@ impl Index {
         Some(self.0.manifest.dimensions).filter(|&dimensions| dimensions > 0)
     }
 
+    /// The name of each dimension, bit or index, if the index was built from named columns or
+    /// given [names](crate::Writer::set_feature_names). Otherwise it is empty.
+    pub fn feature_names(&self) -> &[String] {
+        &self.0.manifest.feature_names
+    }
+
     /// The number of live objects, from the manifest alone.
     pub fn len(&self) -> u64 {
         self.0.segments.iter().map(|segment| segment.live() as u64).sum()

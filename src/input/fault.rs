@@ -2,8 +2,9 @@
 //!
 //! Parsers know neither the file's name nor the public error type: the reader adds both.
 
-use std::io;
+use std::cell::Cell;
 use std::path::Path;
+use std::{fmt, io};
 
 use crate::Error;
 
@@ -57,6 +58,18 @@ impl Fault {
     }
 }
 
+// So that a fault can pass through a reader of bytes, and come out as itself.
+impl std::error::Error for Fault {}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &*self.0 {
+            Cause::System(error) => error.fmt(f),
+            Cause::Content { problem, .. } => problem.fmt(f),
+        }
+    }
+}
+
 impl From<String> for Fault {
     fn from(problem: String) -> Self {
         Self(Box::new(Cause::Content { line: None, problem }))
@@ -66,6 +79,10 @@ impl From<String> for Fault {
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
         use io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
+        let error = match error.downcast::<Self>() {
+            Ok(fault) => return fault,
+            Err(error) => error,
+        };
         // Decompressors report bad content as I/O errors, but without the system's error number.
         match (error.raw_os_error(), error.kind()) {
             (None, UnexpectedEof) => {
@@ -86,6 +103,32 @@ macro_rules! refuse {
     };
 }
 pub(super) use refuse;
+
+/// Runs a library on a file's bytes. Should some damage make it panic, that is the file's fault.
+#[cfg(any(feature = "hdf5", feature = "parquet"))]
+pub(super) fn guarded<T>(work: impl FnOnce() -> Parsed<T>) -> Parsed<T> {
+    let outer = IS_GUARDED.replace(true);
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+    IS_GUARDED.set(outer);
+    outcome.unwrap_or_else(|_| refuse!("the file is damaged; copy or download it again"))
+}
+
+thread_local! {
+    static IS_GUARDED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Keeps the panic hook from reporting what a reader turns into an error.
+///
+/// Damage can make the libraries for Parquet, Arrow and HDF5 panic. Readers catch that, but the
+/// hook prints its message first. It belongs to the program, so only a program should call this.
+pub fn hide_caught_panics() {
+    let hook = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !IS_GUARDED.get() {
+            hook(panic);
+        }
+    }));
+}
 
 /// Part of a file as a message may show it: quoted, escaped and short.
 pub(super) fn quote(bytes: &[u8]) -> String {

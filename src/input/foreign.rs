@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use super::format::extension;
-use super::text::number::word2vec_counts;
 
 struct Foreign {
     what: &'static str,
@@ -14,25 +13,10 @@ struct Foreign {
 
 const FOREIGN: &[Foreign] = &[
     Foreign {
-        what: "an HDF5 file",
-        magic: &[b"\x89HDF\r\n\x1a\n"],
-        extensions: &["h5", "hdf5"],
-        advice: "in Python, numpy.save(\"data.npy\", h5py.File(path)[\"train\"]) converts one of \
-                 its data sets",
-    },
-    Foreign {
-        what: "a Parquet file",
-        magic: &[b"PAR1\x15"],
-        extensions: &["parquet"],
-        advice: "in Python, pandas.read_parquet(path).to_json(\"data.jsonl\", orient=\"records\", \
-                 lines=True) converts it",
-    },
-    Foreign {
-        what: "an Arrow (Feather) file",
-        magic: &[b"ARROW1\0\0"],
-        extensions: &["arrow", "feather"],
-        advice: "in Python, pandas.read_feather(path).to_json(\"data.jsonl\", orient=\"records\", \
-                 lines=True) converts it",
+        what: "Feather of version 1",
+        magic: &[b"FEA1"],
+        extensions: &[],
+        advice: "in Python, pandas.read_feather(path).to_parquet(\"data.parquet\") converts it",
     },
     Foreign {
         what: "a Python pickle",
@@ -43,7 +27,7 @@ const FOREIGN: &[Foreign] = &[
     Foreign {
         what: "a file of tensors",
         magic: &[],
-        extensions: &["pt", "pth", "safetensors"],
+        extensions: &["pt", "pth"],
         advice: "load it in Python and save the tensor with numpy.save",
     },
     Foreign {
@@ -51,13 +35,6 @@ const FOREIGN: &[Foreign] = &[
         magic: &[b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"],
         extensions: &[],
         advice: "load it with scipy.io.loadmat and save the matrix with numpy.save",
-    },
-    Foreign {
-        what: "a Matrix Market file",
-        magic: &[b"%%MatrixMarket"],
-        extensions: &[],
-        advice: "in Python, scipy.sparse.save_npz(\"data.npz\", scipy.io.mmread(path).tocsr()) \
-                 converts it",
     },
     Foreign {
         what: "a spreadsheet",
@@ -83,21 +60,7 @@ const FOREIGN: &[Foreign] = &[
         extensions: &["tar", "tgz"],
         advice: "unpack it, and name the file inside",
     },
-    Foreign {
-        what: "compressed with zstd, xz or bzip2",
-        magic: &[b"\x28\xb5\x2f\xfd", b"\xfd7zXZ\0", b"BZh91AY&SY"],
-        extensions: &[],
-        advice: "unpack it, or pipe it in and name the file as -",
-    },
 ];
-
-/// It has no magic number, and shares `.bin` with a format that is read: its first line tells.
-const BINARY_WORD2VEC: Foreign = Foreign {
-    what: "word2vec's binary format",
-    magic: &[],
-    extensions: &[],
-    advice: "gensim's save_word2vec_format(\"data.txt\", binary=False) converts it",
-};
 
 /// What the file is and how to bring it in, if it is in a known format that is not read.
 pub(crate) fn conversion_advice(name: &Path, head: &[u8]) -> Option<String> {
@@ -105,10 +68,7 @@ pub(crate) fn conversion_advice(name: &Path, head: &[u8]) -> Option<String> {
     let by_name = FOREIGN.iter().find(|format| format.extensions.contains(&extension.as_str()));
     let by_magic =
         FOREIGN.iter().find(|format| format.magic.iter().any(|magic| head.starts_with(magic)));
-    let first_line = head.split(|&byte| byte == b'\n').next()?;
-    let is_word2vec = extension == "bin" && word2vec_counts(first_line).is_some();
     // The name goes first, since many formats are zip archives inside.
-    let Foreign { what, advice, .. } =
-        by_name.or(by_magic).or(is_word2vec.then_some(&BINARY_WORD2VEC))?;
+    let Foreign { what, advice, .. } = by_name.or(by_magic)?;
     Some(format!("this is {what}, which permidx does not read; {advice}"))
 }

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use crate::Error;
 
-/// The layout of a file. Any of them may be gzipped.
+/// The layout of a file. Any of them may be compressed.
 ///
 /// ```
 /// use permidx::input::Format;
@@ -58,10 +58,26 @@ pub enum Format {
     Fastq,
     /// A string a line, exactly as it stands.
     Lines,
-    /// A JSON value a line.
+    /// A JSON value a line, or one array of them.
     JsonLines,
-    /// A PNG or JPEG file, or a folder of them.
+    /// A picture, or a folder of them.
     Pictures,
+    /// An Apache Parquet table.
+    Parquet,
+    /// An Apache Arrow file or stream, which Feather is too.
+    Arrow,
+    /// The data sets of an HDF5 file.
+    Hdf5,
+    /// Named tensors.
+    Safetensors,
+    /// A line of counts, then words that are each followed by `f32` values.
+    Word2vecBinary,
+    /// Matrix Market's text for sparse and dense matrices.
+    MatrixMarket,
+    /// Text: a row, a column and a value a line.
+    Triples,
+    /// chemfp's fingerprints: hexadecimal digits and a name a line.
+    Fps,
 }
 
 /// How users name a format.
@@ -77,6 +93,9 @@ type Words = &'static [&'static str];
 const fn spelling(format: Format, names: Words, extensions: Words) -> Spelling {
     Spelling { format, names, extensions }
 }
+
+const PICTURE_EXTENSIONS: Words = &["png", "jpg", "jpeg", "gif", "tif", "tiff", "webp", "bmp"];
+const COMPRESSED_EXTENSIONS: Words = &[".gz", ".zst", ".zstd", ".bz2", ".xz"];
 
 const SPELLINGS: &[Spelling] = &[
     spelling(Format::Bin, &["bin"], &["bin"]),
@@ -99,8 +118,16 @@ const SPELLINGS: &[Spelling] = &[
     spelling(Format::Fasta, &["fasta"], &["fasta", "fa", "fna", "faa", "ffn", "fas"]),
     spelling(Format::Fastq, &["fastq"], &["fastq", "fq"]),
     spelling(Format::Lines, &["lines"], &[]),
-    spelling(Format::JsonLines, &["jsonl", "ndjson"], &["jsonl", "ndjson", "json"]),
-    spelling(Format::Pictures, &["pictures"], &["png", "jpg", "jpeg"]),
+    spelling(Format::JsonLines, &["jsonl", "ndjson", "json"], &["jsonl", "ndjson", "json"]),
+    spelling(Format::Pictures, &["pictures"], PICTURE_EXTENSIONS),
+    spelling(Format::Parquet, &["parquet"], &["parquet", "parq", "pq"]),
+    spelling(Format::Arrow, &["arrow", "feather"], &["arrow", "arrows", "feather", "ipc"]),
+    spelling(Format::Hdf5, &["hdf5", "h5"], &["hdf5", "h5"]),
+    spelling(Format::Safetensors, &["safetensors"], &["safetensors"]),
+    spelling(Format::Word2vecBinary, &["word2vec-binary"], &[]),
+    spelling(Format::MatrixMarket, &["mtx", "matrix-market"], &["mtx"]),
+    spelling(Format::Triples, &["triples"], &[]),
+    spelling(Format::Fps, &["fps"], &["fps"]),
 ];
 
 impl Format {
@@ -118,10 +145,10 @@ impl Format {
     }
 }
 
-/// A file's extension in lower case, looking past `.gz`.
+/// A file's extension in lower case, looking past `.gz` and the like.
 pub(crate) fn extension(path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let name = name.strip_suffix(".gz").unwrap_or(&name);
+    let name = COMPRESSED_EXTENSIONS.iter().find_map(|end| name.strip_suffix(end)).unwrap_or(&name);
     name.rsplit_once('.').map_or("", |(_, end)| end).to_owned()
 }
 

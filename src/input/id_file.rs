@@ -5,11 +5,12 @@ use std::path::Path;
 use super::binary::npy::{FlatArray, NPY_MAGIC};
 use super::fault::{Parsed, line_place, refuse, row_place};
 use super::foreign;
-use super::id::{check_id, parse_id};
+use super::id::{IdSpelling, check_id};
 use super::options::ReadOptions;
 use super::stream::{Stream, name_of, open_stream};
 use super::text::decode::is_text;
 use super::text::lines::Lines;
+use super::text::sample::Sample;
 use crate::{Id, Result};
 
 /// Reads a text file with an id a line, or an `.npy` of integers or strings. `-` is standard
@@ -43,7 +44,7 @@ pub(super) struct IdFile {
 }
 
 enum Content {
-    Lines(Lines),
+    Lines(Lines, IdSpelling),
     Array { values: FlatArray, row: u64 },
 }
 
@@ -63,7 +64,7 @@ impl IdFile {
     pub fn next(&mut self) -> Result<Option<Id>> {
         self.content.next().map_err(|fault| {
             let place = match &self.content {
-                Content::Lines(lines) => line_place(&self.name, lines.number()),
+                Content::Lines(lines, _) => line_place(&self.name, lines.number()),
                 Content::Array { row, .. } => row_place(&self.name, *row),
             };
             fault.at(&self.name, place)
@@ -88,16 +89,18 @@ impl Content {
             return Ok(Self::Array { values: FlatArray::open(stream)?, row: 0 });
         }
         check_is_text(path, &stream, encoding)?;
-        Ok(Self::Lines(Lines::open(stream, encoding)?))
+        let mut lines = Lines::open(stream, encoding)?;
+        let spelling = IdSpelling::of(Sample::peek(&mut lines)?.non_blank().map(|line| line.text));
+        Ok(Self::Lines(lines, spelling))
     }
 
     fn next(&mut self) -> Parsed<Option<Id>> {
         match self {
-            Self::Lines(lines) => {
+            Self::Lines(lines, spelling) => {
                 if !lines.advance_to_non_blank()? {
                     return Ok(None);
                 }
-                let id = parse_id(lines.line())?;
+                let id = spelling.parse(lines.line())?;
                 check_id(&id)?;
                 Ok(Some(id))
             }

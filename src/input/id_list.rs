@@ -1,16 +1,19 @@
 //! Files that name stored objects: a list of ids, or the results of a search in any format.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
 use super::binary::npy::{FlatArray, NPY_MAGIC};
 use super::fault::{Fault, Parsed, quote, refuse, row_place};
+#[cfg(feature = "parquet")]
+use super::format::Format;
 use super::format::extension;
 use super::id_file::check_is_text;
 use super::options::ReadOptions;
 use super::reader::Reader;
+use super::roles::is_id_like;
 use super::stream::{Stream, name_of, open_stream};
 use super::text::decode::{decoded, utf8};
 use super::text::json;
@@ -20,7 +23,10 @@ use crate::{Id, Kind, Object, Result};
 
 /// The columns of a table of results, before any of objects.
 pub(crate) const RESULT_COLUMNS: [&str; 4] = ["query", "rank", "id", "distance"];
-const ID_COLUMN: usize = 2;
+/// A header is looked for in so many lines, which leaves room for titles.
+const TITLE_LINES: usize = 8;
+/// An array is held whole, and this is room for a hundred million numbers.
+const MAX_ARRAY_BYTES: u64 = 1 << 30;
 /// The longest printed id: a control character of one byte is spelled in up to six, and quotes or
 /// a guarding apostrophe are added.
 const PRINTED_ID_BYTES: usize = 6 * ID_BYTES + 3;
@@ -48,6 +54,13 @@ impl IdList {
         let (stream, _) = open_stream(path)?;
         if stream.head().starts_with(NPY_MAGIC) {
             return read_array(&name, stream).map(Self::Exact);
+        }
+        #[cfg(feature = "parquet")]
+        if let Ok(format @ (Format::Parquet | Format::Arrow)) =
+            super::detect::format(path, stream.head(), Kind::Text, &ReadOptions::new())
+        {
+            let ids = super::columnar::read_ids(stream, format);
+            return ids.map(Self::Exact).map_err(|fault| fault.in_file(&name));
         }
         read_text(path, stream).map_err(|fault| fault.in_file(&name))
     }
@@ -77,27 +90,80 @@ fn read_array(name: &str, stream: Stream) -> Result<Vec<Id>> {
 fn read_text(path: &Path, stream: Stream) -> Parsed<IdList> {
     check_is_text(path, &stream, None)?;
     let text = Stream::new(decoded(stream, None)?)?;
-    let first_line = text.head().split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
+    let lines: Vec<_> = text
+        .head()
+        .split(|byte| b"\r\n".contains(byte))
+        .filter(|line| !line.trim_ascii().is_empty())
+        .collect();
+    let first_line = lines.first().copied().unwrap_or_default();
+    if json::starts_record(first_line) {
+        return each_line(text, json::id_of).map(IdList::Exact);
+    } else if first_line.starts_with(b"[") && extension(path) == "json" {
+        let mut bytes = Vec::new();
+        text.take(MAX_ARRAY_BYTES).read_to_end(&mut bytes)?;
+        let ids = json::ids_of_array(&bytes)
+            .unwrap_or_else(|| refuse!("this is no whole JSON array; write an id a line"));
+        return ids.map(IdList::Exact);
+    }
+    let Some(header) = lines
+        .iter()
+        .take(TITLE_LINES)
+        .enumerate()
+        .find_map(|(at, line)| Header::find(line, at == 0))
+    else {
+        return each_line(text, |line| printed_id(line).map(Some)).map(IdList::Lines);
+    };
     let is_as_written =
-        |delimiter: u8| first_line.starts_with(&RESULT_COLUMNS.map(str::as_bytes).join(&delimiter));
-    match results_delimiter(first_line) {
+        first_line.starts_with(&RESULT_COLUMNS.map(str::as_bytes).join(&header.delimiter));
+    match header.delimiter {
         // Results as TSV are escaped rather than quoted.
-        Some(b'\t') if is_as_written(b'\t') => id_column(text, b'\t', false).map(IdList::TsvFields),
-        Some(b',') if is_as_written(b',') => id_column(text, b',', true).map(IdList::CsvCells),
-        Some(delimiter) => id_column(text, delimiter, true).map(IdList::Lines),
-        None if json::starts_record(first_line) => each_line(text, json::id_of).map(IdList::Exact),
-        None => each_line(text, |line| printed_id(line).map(Some)).map(IdList::Lines),
+        b'\t' if is_as_written => id_column(text, &header, false).map(IdList::TsvFields),
+        b',' if is_as_written => id_column(text, &header, true).map(IdList::CsvCells),
+        _ => id_column(text, &header, true).map(IdList::Lines),
     }
 }
 
-/// The delimiter, if this is the header of a table of results. A spreadsheet may have saved it
-/// with semicolons, or with quotes.
-fn results_delimiter(line: &[u8]) -> Option<u8> {
-    let header = str::from_utf8(line).ok()?.replace('"', "").to_lowercase();
-    b"\t,;".iter().copied().find(|&delimiter| {
-        let names = header.split(char::from(delimiter)).map(str::trim);
-        names.take(RESULT_COLUMNS.len()).eq(RESULT_COLUMNS)
-    })
+/// The first row of a table with ids.
+struct Header {
+    delimiter: u8,
+    /// In lower case.
+    names: Vec<String>,
+    id_column: usize,
+}
+
+fn normal_name(cell: &[u8]) -> String {
+    String::from_utf8_lossy(cell).replace('"', "").trim().to_lowercase()
+}
+
+impl Header {
+    /// One with a column `id`, or on the first line that of a series of pandas. A spreadsheet may
+    /// have saved it with semicolons, or with quotes.
+    fn find(line: &[u8], is_first: bool) -> Option<Self> {
+        b"\t,;|".iter().find_map(|&delimiter| {
+            let names: Vec<_> = line.split(|&byte| byte == delimiter).map(normal_name).collect();
+            let id_like: Vec<_> =
+                (0..names.len()).filter(|&at| is_id_like(&names[at]) && is_first).collect();
+            let id_column =
+                match (names.iter().position(|name| name == "id"), &names[..], &id_like[..]) {
+                    (_, [_], _) => return None,
+                    (Some(at), ..) | (None, _, &[at]) => at,
+                    (None, [corner, name], _)
+                        if is_first
+                            && corner.is_empty()
+                            && !name.is_empty()
+                            && delimiter != b'\t' =>
+                    {
+                        1
+                    }
+                    _ => return None,
+                };
+            Some(Self { delimiter, names, id_column })
+        })
+    }
+
+    fn is_of_results(&self) -> bool {
+        self.names.iter().any(|name| name == "distance") && self.id_column + 1 < self.names.len()
+    }
 }
 
 fn printed_id(bytes: &[u8]) -> Parsed<Id> {
@@ -116,25 +182,28 @@ fn each_line(text: Stream, parse: impl Fn(&[u8]) -> Parsed<Option<Id>>) -> Parse
     Ok(ids)
 }
 
-/// The ids in a table of results. Its header may come again, as in files that were joined.
-fn id_column(text: Stream, delimiter: u8, quoting: bool) -> Parsed<Vec<Id>> {
-    let mut cells = Cells::new(text, delimiter, quoting);
+/// The ids in a table. Its header may come again, as in files that were joined.
+fn id_column(text: Stream, header: &Header, quoting: bool) -> Parsed<Vec<Id>> {
+    // Without the distance after it, the id of a result may be cut short.
+    let width = header.id_column + 1 + usize::from(header.is_of_results());
+    let mut cells = Cells::new(text, header.delimiter, quoting, width);
     let mut ids = Vec::new();
+    let mut is_below_header = false;
     loop {
         let line = cells.reader.line();
         let Some(record) = cells.next_record()? else { return Ok(ids) };
-        let is_header =
-            record.get(1).is_some_and(|rank| rank.trim_ascii().eq_ignore_ascii_case(b"rank"));
-        if is_header || record.iter().all(|cell| cell.trim_ascii().is_empty()) {
+        let is_header = record.len() == width
+            && record.iter().zip(&header.names).all(|(cell, name)| normal_name(cell) == *name);
+        is_below_header |= is_header;
+        if is_header || !is_below_header || record.iter().all(|cell| cell.trim_ascii().is_empty()) {
             continue;
         }
-        // Without the distance after it, the id itself may be cut short.
-        if record.len() < RESULT_COLUMNS.len() {
-            let row = quote(&record.join(&delimiter));
+        if record.len() < width {
+            let row = quote(&record.join(&header.delimiter));
             let problem = format!("{row} is no whole row of results; search again");
             return Err(Fault::from(problem).on_line(line));
         }
-        ids.push(printed_id(&record[ID_COLUMN]).map_err(|fault| fault.on_line(line))?);
+        ids.push(printed_id(&record[header.id_column]).map_err(|fault| fault.on_line(line))?);
     }
 }
 
@@ -143,12 +212,13 @@ struct Cells {
     input: BufReader<Stream>,
     reader: csv_core::Reader,
     piece: Vec<u8>,
+    width: usize,
 }
 
 impl Cells {
-    fn new(text: Stream, delimiter: u8, quoting: bool) -> Self {
+    fn new(text: Stream, delimiter: u8, quoting: bool, width: usize) -> Self {
         let reader = ReaderBuilder::new().delimiter(delimiter).quoting(quoting).build();
-        Self { input: BufReader::new(text), reader, piece: vec![0; ID_BYTES] }
+        Self { input: BufReader::new(text), reader, piece: vec![0; ID_BYTES], width }
     }
 
     fn next_record(&mut self) -> Parsed<Option<Vec<Vec<u8>>>> {
@@ -166,7 +236,7 @@ impl Cells {
                 ReadFieldResult::End => return Ok(None),
                 ReadFieldResult::Field { record_end } => {
                     record.push(std::mem::take(&mut cell));
-                    record.truncate(RESULT_COLUMNS.len());
+                    record.truncate(self.width);
                     if record_end {
                         return Ok(Some(record));
                     }

@@ -1,7 +1,7 @@
 //! Users' files as objects.
 //!
-//! A [`Reader`] streams the records of a file, of standard input or of a folder of pictures, as
-//! the [`Kind`](crate::Kind) of object that a space holds. It works out the [`Format`] and the
+//! A [`Reader`] streams the records of a file, of standard input or of a folder, as the
+//! [`Kind`](crate::Kind) of object that a space holds. It works out the [`Format`] and the
 //! layout by itself. Where a file can be read in two ways it stops and names the option that
 //! settles it, rather than guess.
 //!
@@ -25,10 +25,15 @@
 //! tells where it came from.
 
 // The path of one file: `stream` gives its bytes, `detect` its format, and `open` the `parser` of
-// that format, from `binary`, `text` or `pictures`. `reader` takes each object from the parser,
-// has it `convert`ed to the kind that was asked for, checks its `size`, and pairs it with its id.
+// that format, from `binary`, `columnar`, `text` or `pictures`. A parser of tables has `roles` say
+// what each column is for. `part` takes each object from the parser, has it `convert`ed to the kind
+// that was asked for and checks its `size`. `reader` goes through the parts, and pairs objects with
+// their ids.
 
 mod binary;
+#[cfg(feature = "parquet")]
+mod columnar;
+mod compression;
 mod convert;
 mod detect;
 mod fault;
@@ -39,20 +44,27 @@ mod id;
 mod id_file;
 #[cfg(feature = "cli")]
 mod id_list;
+mod member;
 mod open;
 mod options;
 mod parser;
+mod part;
+mod parts;
 #[cfg(feature = "pictures")]
 mod pictures;
 mod progress;
 mod reader;
+mod reading;
+mod roles;
 mod size;
 mod stream;
 mod text;
 mod window;
 
+pub use fault::hide_caught_panics;
 pub use format::Format;
 pub use id_file::read_ids;
+pub use member::set_of_words;
 pub use options::ReadOptions;
 #[cfg(feature = "pictures")]
 pub use pictures::signature_of;
@@ -67,8 +79,12 @@ pub(crate) use foreign::conversion_advice;
 #[cfg(feature = "cli")]
 pub(crate) use format::extension;
 #[cfg(feature = "cli")]
+pub(crate) use id::whole_number;
+#[cfg(feature = "cli")]
 pub(crate) use id_list::{IdList, RESULT_COLUMNS};
 #[cfg(feature = "cli")]
 pub(crate) use stream::HEAD_BYTES;
 #[cfg(feature = "cli")]
-pub(crate) use text::{annotation::strip_label, detect::reads_as_plain_lines};
+pub(crate) use text::{
+    annotation::strip_label, detect::reads_as_plain_lines, formula::needs_apostrophe,
+};

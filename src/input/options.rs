@@ -7,7 +7,8 @@ use super::format::Format;
 /// How to read a file. Everything is worked out from the file unless set here.
 ///
 /// Error messages name these options by their command-line flags: `--id-column` is
-/// [`id_column`](Self::id_column), and so on. An option that a format has no use for is ignored.
+/// [`id_column`](Self::id_column), and so on. Naming a column in a file that has none is
+/// an error. Any other option that a format has no use for is ignored.
 ///
 /// ```
 /// use permidx::input::{Format, ReadOptions};
@@ -29,6 +30,11 @@ pub struct ReadOptions {
     pub(crate) ignored_columns: Vec<String>,
     pub(crate) keep_empty_lines: Option<bool>,
     pub(crate) packed_bits: Option<bool>,
+    pub(crate) quotes: Option<bool>,
+    pub(crate) by_position: bool,
+    pub(crate) queries: bool,
+    /// Whether the file is one of several that make a table.
+    pub(crate) is_part: bool,
     #[cfg(feature = "pictures")]
     pub(crate) seed: u64,
 }
@@ -76,12 +82,12 @@ impl ReadOptions {
         Self { decimal_comma: Some(comma), ..self }
     }
 
-    /// The column or JSON field with the ids: a name, a number from 1, or `none`.
+    /// The column, JSON field or array with the ids: a name, a number from 1, or `none`.
     pub fn id_column(self, column: &str) -> Self {
         Self { id_column: Some(column.to_owned()), ..self }
     }
 
-    /// The one column, JSON field or `.npz` array that holds the objects.
+    /// The one column, JSON field or array that holds the objects.
     pub fn column(self, column: &str) -> Self {
         Self { column: Some(column.to_owned()), ..self }
     }
@@ -101,6 +107,21 @@ impl ReadOptions {
     /// Whether the integers of a binary file each hold many bits, rather than one.
     pub fn packed_bits(self, packed: bool) -> Self {
         Self { packed_bits: Some(packed), ..self }
+    }
+
+    /// Whether double quotes enclose a table's cells, rather than being characters like any other.
+    pub fn quotes(self, enclose: bool) -> Self {
+        Self { quotes: Some(enclose), ..self }
+    }
+
+    /// Takes features in the order of their columns, whatever these are called.
+    pub fn by_position(self, by_position: bool) -> Self {
+        Self { by_position, ..self }
+    }
+
+    /// Whether queries are wanted: of a file with both, `test` is then read rather than `train`.
+    pub fn queries(self, queries: bool) -> Self {
+        Self { queries, ..self }
     }
 
     /// The seed with which pictures are sampled. The default is 0.

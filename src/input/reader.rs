@@ -1,17 +1,20 @@
 //! The one path from any input to records of the kind that was asked for.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::iter::FusedIterator;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::fault::{Fault, Parsed, refuse};
 use super::id::check_id;
 use super::id_file::IdFile;
+use super::open::{self, Folder};
 use super::options::ReadOptions;
-use super::parser::Parser;
-use super::progress::ReadProgress;
-use super::stream::{STANDARD_INPUT, Stream, name_of, open_stream};
-use super::{convert, open, size};
+use super::parser::Unit;
+use super::part::Part;
+use super::reading::{Reading, counted};
+use super::roles::Matching;
+use super::stream::{STANDARD_INPUT, Stream, name_of};
 use crate::{Error, Id, Kind, Object, Result};
 
 /// One object of a file.
@@ -22,26 +25,45 @@ pub struct Record {
     pub id: Option<Id>,
     /// The object, of the kind that the reader was opened for.
     pub object: Object<'static>,
+    /// Which of the reader's files it is from.
+    part: usize,
     position: u64,
 }
 
 /// The records of a file, in order, read as they are asked for. It ends at the first error.
 pub struct Reader {
+    /// What messages call the input as a whole.
     name: String,
     kind: Kind,
-    parser: Box<dyn Parser>,
-    progress: ReadProgress,
+    options: ReadOptions,
+    part: Part,
+    /// The name of each file so far, and what its positions count.
+    opened: Vec<(String, Unit)>,
+    waiting: VecDeque<PathBuf>,
+    /// The bytes of the files before this one, and of those after it.
+    bytes_around: (u64, u64),
+    /// How the first file with rows was read, once it has ended; and the warnings of all so far.
+    earlier: Option<Reading>,
+    warnings: Vec<String>,
+    /// The features that rows must come with, and whose they are.
+    expected: (Vec<String>, String),
     /// Ids that replace those of the records.
     id_file: Option<IdFile>,
     /// Whether the first record had an id.
     has_ids: Option<bool>,
-    /// How many records took an id from the file of ids.
-    paired: u64,
+    count: u64,
+    /// Of the first record, if that is a vector or bits.
+    dimensions: Option<usize>,
     ended: bool,
 }
 
+fn size_of_file(path: &Path) -> u64 {
+    path.metadata().map_or(0, |file| file.len())
+}
+
 impl Reader {
-    /// Opens a file, standard input (`-`), or a folder of pictures, to read objects of `kind`.
+    /// Opens a file, standard input (`-`), or a folder of parts or of pictures, to read objects of
+    /// `kind`.
     ///
     /// Only the start of most files is read here. A flaw further on is an error of the iterator.
     ///
@@ -64,21 +86,57 @@ impl Reader {
     /// If the file cannot be opened, is in no known format, cannot hold that kind of object, is
     /// shorter than its header says, or can be read in two ways.
     pub fn open(path: impl AsRef<Path>, kind: Kind, options: &ReadOptions) -> Result<Self> {
-        let path = path.as_ref();
-        let name = name_of(path);
-        if name == STANDARD_INPUT && options.ids.as_deref() == Some(path) {
-            return Err(Error::Setting(
-                "objects and ids cannot both come from standard input; put one in a file".into(),
-            ));
+        Self::open_all([path], kind, options)
+    }
+
+    /// Opens several files or folders, to be read one after another. The features of later files
+    /// are matched to those of the first by name.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Reader::open`] for the first file, or if there is none or one is missing.
+    pub fn open_all(
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+        kind: Kind,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let paths: Vec<PathBuf> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        let mut files = VecDeque::new();
+        for path in &paths {
+            let name = name_of(path);
+            if name == STANDARD_INPUT && options.ids.as_ref() == Some(path) {
+                return Err(Error::Setting(
+                    "objects and ids cannot both come from standard input; put one in a file"
+                        .into(),
+                ));
+            }
+            if name == STANDARD_INPUT || !path.metadata().map_err(Error::io("read", path))?.is_dir()
+            {
+                files.push_back(path.clone());
+                continue;
+            }
+            match open::folder(path, kind, options).map_err(|fault| fault.in_file(&name))? {
+                Folder::Parts(parts) => files.extend(parts),
+                Folder::Pictures(parser, progress) if paths.len() == 1 => {
+                    let part = Part::new(name.clone(), parser, progress);
+                    return Self::new(name, part, files, kind, options.clone());
+                }
+                Folder::Pictures(..) => {
+                    let problem =
+                        "a folder of pictures is read alone; name a folder above all".into();
+                    return Err(Error::Input { place: name, problem });
+                }
+            }
         }
-        let in_file = |fault: Fault| fault.in_file(&name);
-        let (parser, progress) = if name != STANDARD_INPUT && path.is_dir() {
-            open::pictures(path, None, kind, options).map_err(in_file)?
-        } else {
-            let (stream, progress) = open_stream(path)?;
-            (open::file(path, stream, kind, options).map_err(in_file)?, progress)
+        let options = ReadOptions { is_part: files.len() > 1, ..options.clone() };
+        let Some(first) = files.pop_front() else {
+            return Err(Error::Setting("there is no file to read; name one".into()));
         };
-        Self::new(name, kind, parser, progress, options)
+        let name = match &paths[..] {
+            [first, .., last] => format!("{} to {}", name_of(first), name_of(last)),
+            _ => name_of(&paths[0]),
+        };
+        Self::new(name, Part::open(&first, kind, &options)?, files, kind, options)
     }
 
     /// Reads `bytes` as if they were a file called `name`, whose extension may tell the format.
@@ -94,22 +152,127 @@ impl Reader {
         options: &ReadOptions,
     ) -> Result<Self> {
         let path = Path::new(name);
-        let (stream, progress) =
+        let stream =
             Stream::from_bytes(path, bytes).map_err(|error| Fault::from(error).in_file(name))?;
-        let parser =
-            open::file(path, stream, kind, options).map_err(|fault| fault.in_file(name))?;
-        Self::new(name.to_owned(), kind, parser, progress, options)
+        let part = Part::of_stream(path, name.to_owned(), stream, kind, options)?;
+        Self::new(name.to_owned(), part, VecDeque::new(), kind, options.clone())
     }
 
     fn new(
         name: String,
+        part: Part,
+        waiting: VecDeque<PathBuf>,
         kind: Kind,
-        parser: Box<dyn Parser>,
-        progress: ReadProgress,
-        options: &ReadOptions,
+        options: ReadOptions,
     ) -> Result<Self> {
-        let id_file = options.ids.as_deref().map(|path| IdFile::open(path, options)).transpose()?;
-        Ok(Self { name, kind, parser, progress, id_file, has_ids: None, paired: 0, ended: false })
+        Ok(Self {
+            id_file: options.ids.as_deref().map(|path| IdFile::open(path, &options)).transpose()?,
+            opened: vec![(part.name.clone(), part.parser.unit())],
+            bytes_around: (0, waiting.iter().map(|path| size_of_file(path)).sum()),
+            expected: (part.parser.reading().features, part.name.clone()),
+            earlier: None,
+            warnings: Vec::new(),
+            has_ids: None,
+            count: 0,
+            dimensions: None,
+            ended: false,
+            name,
+            kind,
+            options,
+            part,
+            waiting,
+        })
+    }
+
+    /// The names of the values of each row, in the order in which they come. Empty unless the file
+    /// is a table with a named column for each.
+    pub fn feature_names(&self) -> &[String] {
+        &self.expected.0
+    }
+
+    /// Has rows come with their values in the order of `names`, which are an index's
+    /// [`feature_names`](crate::Index::feature_names). Where either side has no names, or only
+    /// such as tools make up, values keep their order.
+    ///
+    /// ```
+    /// use permidx::Kind;
+    /// use permidx::input::{ReadOptions, Reader};
+    ///
+    /// let table = b"sour,sweet\n0.25,0.5\n".to_vec();
+    /// let mut reader = Reader::from_bytes("a.csv", table, Kind::Dense, &ReadOptions::new())?;
+    /// reader.match_features(&["sweet".into(), "sour".into()])?;
+    /// assert_eq!(reader.next().unwrap()?.object, [0.5, 0.25].into());
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the file names other features, unless [`ReadOptions::by_position`] is set.
+    pub fn match_features(&mut self, names: &[String]) -> Result<()> {
+        if names.is_empty() {
+            return Ok(());
+        }
+        self.expected = (names.to_vec(), "the index".to_owned());
+        self.match_part()
+    }
+
+    fn match_part(&mut self) -> Result<()> {
+        let (names, whose) = &self.expected;
+        if self.options.by_position {
+            return Ok(());
+        }
+        self.part.match_features(names, whose)?;
+        // Later files must still agree with this one.
+        if matches!(self.part.matching, Matching::ByPosition)
+            && let own @ [_, ..] = &self.part.parser.reading().features[..]
+        {
+            self.expected = (own.to_vec(), self.part.name.clone());
+        }
+        Ok(())
+    }
+
+    /// How the input has been read so far, in a line for its user:
+    /// `read data.csv: 3 rows; ids from "user_id"; 2 features, "x" to "y"; ignored "label"`.
+    /// The wording may change.
+    pub fn summary(&self) -> String {
+        let mut reading = self.earlier.clone().unwrap_or_else(|| self.reading_of_part());
+        if let Some(id_file) = &self.id_file {
+            reading.ignored.extend(reading.ids.replace(id_file.name().to_owned()));
+        }
+        let unit = if self.kind == Kind::Bits { "bit" } else { "dimension" };
+        let is_said =
+            reading.objects.as_ref().is_some_and(|said| said.starts_with(char::is_numeric));
+        let dimensions = self.dimensions.filter(|_| !is_said);
+        let mut rows = counted(self.count, "row");
+        rows.extend(dimensions.map(|count| format!(" of {}", counted(count as u64, unit))));
+        rows.extend((self.opened.len() > 1).then(|| format!(" in {} files", self.opened.len())));
+        let no_ids =
+            (reading.ids.is_none() && self.has_ids == Some(false)).then(|| "no ids".into());
+        let clauses: Vec<_> = [rows].into_iter().chain(no_ids).chain(reading.clauses()).collect();
+        format!("read {}: {}", self.name, clauses.join("; "))
+    }
+
+    /// What has been read in a way that is allowed but seldom meant, each with its file's name.
+    /// The list is whole once the reader has ended.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.warnings.clone();
+        let name = &self.part.name;
+        for warning in self.part.parser.reading().warnings {
+            // Every part of a table would say the same.
+            if !self.warnings.iter().any(|earlier| earlier.ends_with(&warning)) {
+                warnings.push(format!("{name}: {warning}"));
+            }
+        }
+        if self.ended && self.count == 0 {
+            warnings.push(format!("{}: there are no rows in it", self.name));
+        }
+        warnings
+    }
+
+    fn reading_of_part(&self) -> Reading {
+        let mut reading = self.part.parser.reading();
+        reading.notes.extend(self.part.matching.note().map(str::to_owned));
+        reading
     }
 
     /// How many records there are, if the header says.
@@ -117,47 +280,91 @@ impl Reader {
     /// The header of a pipe, of compressed data or of text is proved only by reading to the end,
     /// so show this number rather than allocate by it.
     pub fn rows(&self) -> Option<u64> {
-        self.parser.rows()
+        self.part.parser.rows().filter(|_| !self.options.is_part)
     }
 
-    /// The bytes read so far, and their total unless the input is a pipe. Both count gzipped
+    /// The bytes read so far, and their total unless the input is a pipe. Both count compressed
     /// bytes as they are stored.
     pub fn progress(&self) -> (u64, Option<u64>) {
-        self.progress.get()
+        let ((read, total), (before, after)) = (self.part.progress.get(), self.bytes_around);
+        (before + read, total.map(|total| before + total + after))
     }
 
     /// Where a record of this reader stands: `data.txt, line 12` (from 1) or `data.bin, row 11`
     /// (from 0).
     pub fn place(&self, record: &Record) -> String {
-        self.parser.place(&self.name, record.position)
+        let opened = self.opened.get(record.part);
+        opened.map_or_else(|| self.name.clone(), |(name, unit)| unit.place(name, record.position))
     }
 
     #[inline]
     fn parse(&mut self) -> Parsed<Option<Record>> {
-        let Some((id, mut object)) = self.parser.next()? else { return Ok(None) };
-        if object.kind() != self.kind {
-            object = convert::to_kind(object, self.kind)?;
-        }
-        size::check_size(&object)?;
+        let Some((id, object)) = self.part.next(self.kind)? else { return Ok(None) };
         if self.id_file.is_none() {
             if let Some(id) = &id {
                 check_id(id)?;
             }
             if *self.has_ids.get_or_insert(id.is_some()) != id.is_some() {
-                refuse!("some records have an id and some have none; give one to each, or to none");
+                refuse!(
+                    "some records have an id and some have none; give one to each, or see \
+                     --id-column"
+                );
             }
         }
-        Ok(Some(Record { id, object, position: self.parser.position() }))
+        if self.count == 0 {
+            self.dimensions = match &object {
+                Object::Dense(values) => Some(values.len()),
+                Object::Bits { len, .. } => Some(*len),
+                _ => None,
+            };
+        }
+        let (part, position) = (self.opened.len() - 1, self.part.parser.position());
+        Ok(Some(Record { id, object, part, position }))
+    }
+
+    #[inline]
+    fn next_of_any_part(&mut self) -> Result<Option<Record>> {
+        loop {
+            let record = self.parse().map_err(|fault| self.part.error(fault))?;
+            if record.is_some() {
+                return Ok(record);
+            }
+            let Some(path) = self.waiting.pop_front() else { return Ok(None) };
+            self.go_on_to(&path)?;
+        }
+    }
+
+    #[cold]
+    fn go_on_to(&mut self, path: &Path) -> Result<()> {
+        self.warnings = self.warnings();
+        if self.earlier.is_none() && self.count > 0 {
+            self.earlier = Some(self.reading_of_part());
+        }
+        let (read, total) = self.part.progress.get();
+        let (before, after) = self.bytes_around;
+        self.bytes_around =
+            (before + total.unwrap_or(read), after.saturating_sub(size_of_file(path)));
+        self.part = Part::open(path, self.kind, &self.options)?;
+        self.opened.push((self.part.name.clone(), self.part.parser.unit()));
+        let Reading { features, ids, .. } = self.part.parser.reading();
+        if self.count == 0 && self.expected.0.is_empty() {
+            self.expected = (features, self.part.name.clone());
+        }
+        let earlier_ids = self.earlier.as_ref().and_then(|earlier| earlier.ids.as_ref());
+        if let Some((here, there)) = ids.as_ref().zip(earlier_ids).filter(|(a, b)| a != b) {
+            let warning = format!("its ids are from {here}, and those before from {there}");
+            self.warnings.push(format!("{}: {warning}", self.part.name));
+        }
+        self.match_part()
     }
 
     /// Gives the record its id from the file of ids, which must end with the records.
     fn pair_with_id(&mut self, record: Option<Record>) -> Result<Option<Record>> {
-        let Self { id_file: Some(id_file), name, paired, .. } = self else { return Ok(record) };
+        let Self { id_file: Some(id_file), name, count: paired, .. } = self else {
+            return Ok(record);
+        };
         let problem = match (record, id_file.next()?) {
-            (Some(record), Some(id)) => {
-                *paired += 1;
-                return Ok(Some(Record { id: Some(id), ..record }));
-            }
+            (Some(record), Some(id)) => return Ok(Some(Record { id: Some(id), ..record })),
             (None, None) => return Ok(None),
             (Some(_), None) => format!("it has {paired} ids, but {name} has more objects"),
             (None, Some(_)) => format!("it has more ids than the {paired} objects of {name}"),
@@ -176,15 +383,9 @@ impl Iterator for Reader {
         if self.ended {
             return None;
         }
-        let next = match self.parse() {
-            Ok(Some(record)) if self.id_file.is_none() => return Some(Ok(record)),
-            Ok(record) => self.pair_with_id(record).transpose(),
-            Err(fault) => {
-                let place = self.parser.place(&self.name, self.parser.position());
-                Some(Err(fault.at(&self.name, place)))
-            }
-        };
+        let next = self.next_of_any_part().and_then(|record| self.pair_with_id(record)).transpose();
         self.ended = !matches!(next, Some(Ok(_)));
+        self.count += u64::from(!self.ended);
         next
     }
 }

@@ -1,9 +1,10 @@
-//! The bytes of an input, wherever they come from: a file, a pipe or memory, gzipped or not.
+//! The bytes of an input, wherever they come from: a file, a pipe or memory, compressed or not.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
+use super::compression::Compression;
 use super::fault::Fault;
 use super::gzip::Gunzip;
 use super::progress::{Counted, ReadProgress};
@@ -40,7 +41,7 @@ pub(crate) struct Stream {
 }
 
 impl Stream {
-    /// Opens a file, or standard input for `-`, and looks through gzip.
+    /// Opens a file, or standard input for `-`, and looks through compression.
     pub fn open(path: &Path) -> io::Result<(Self, ReadProgress)> {
         let pipe: Box<dyn Read + Send> = if path == Path::new("-") {
             Box::new(io::stdin())
@@ -54,7 +55,7 @@ impl Stream {
         };
         let progress = ReadProgress::default();
         let stream = Self::new(Counted { input: pipe, progress: progress.clone() })?;
-        Ok((stream.gunzip(path)?, progress))
+        Ok((stream.decompress(path)?, progress))
     }
 
     pub fn from_bytes(name: &Path, bytes: Vec<u8>) -> io::Result<(Self, ReadProgress)> {
@@ -65,7 +66,7 @@ impl Stream {
     fn seekable(name: &Path, file: impl Seekable, size: u64) -> io::Result<(Self, ReadProgress)> {
         let progress = ReadProgress::with_total(size);
         let window = Window::new(file, size, progress.clone());
-        Ok((Self::from_window(window)?.gunzip(name)?, progress))
+        Ok((Self::from_window(window)?.decompress(name)?, progress))
     }
 
     pub fn new(mut bytes: impl Read + Send + 'static) -> io::Result<Self> {
@@ -81,8 +82,11 @@ impl Stream {
         Ok(Self { whole: Some(window.clone()), ..Self::new(window)? })
     }
 
-    /// The inflated bytes if these are gzip, or else these as they are.
-    fn gunzip(self, name: &Path) -> io::Result<Self> {
+    /// The bytes that these stand for if they are compressed, or else these as they are.
+    fn decompress(self, name: &Path) -> io::Result<Self> {
+        if let Some(compression) = Compression::of(self.head()) {
+            return Self::new(compression.decoder(self)?);
+        }
         // A `.bin` of 559,903 rows starts with gzip's magic too, so try it out.
         let inflates = || {
             let mut trial = Gunzip::new(self.head()).take(GZIP_TRIAL_BYTES);
@@ -109,15 +113,13 @@ impl Stream {
         self.whole.as_ref().map(|whole| whole.len() - self.consumed)
     }
 
-    /// The bytes still to come, in any order. Those of a pipe or of gzip go to a temporary file
-    /// first, which stops at `limit` bytes.
+    /// The bytes still to come, in any order. Those of a pipe or a decompressor go to a temporary
+    /// file first, which stops at `limit` bytes.
     pub fn into_window(self, limit: u64) -> io::Result<Window> {
         if let Some(whole) = &self.whole {
             return Ok(whole.part(self.consumed, u64::MAX));
         }
-        let mut file = tempfile::tempfile().map_err(|error| {
-            io::Error::other(format!("no temporary file could be made ({error}); set TMPDIR"))
-        })?;
+        let mut file = temporary_file()?;
         let size = io::copy(&mut self.take(limit), &mut file)?;
         Ok(Window::new(file, size, ReadProgress::default()))
     }
@@ -127,6 +129,12 @@ impl Read for Stream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.bytes.read(buffer).inspect(|&count| self.consumed += count as u64)
     }
+}
+
+pub(super) fn temporary_file() -> io::Result<File> {
+    tempfile::tempfile().map_err(|error| {
+        io::Error::other(format!("no temporary file could be made ({error}); set TMPDIR"))
+    })
 }
 
 /// Reads until `buffer` is full or the input ends, and says how far it came.

@@ -33,6 +33,20 @@ impl Window {
         let len = len.min(self.len - offset);
         Self { start: self.start + offset, len, cursor: 0, ..self.clone() }
     }
+
+    /// Exactly `len` bytes from `offset` on. Nothing is allocated for bytes that are not there.
+    #[cfg(any(feature = "hdf5", feature = "parquet"))]
+    pub fn read_at(&self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
+        let mut part = self.part(offset, len as u64);
+        if part.len < len as u64 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(len)?;
+        bytes.resize(len, 0);
+        part.read_exact(&mut bytes)?;
+        Ok(bytes)
+    }
 }
 
 impl Read for Window {

@@ -16,7 +16,7 @@ use crate::kernel::{prefetch, prefetch_line};
 use crate::row::{Ordinal, Row};
 use crate::search::{Event, SearchContext, Shortlist, scan, with_scratch};
 use crate::settings::{Setting, Values, typed_settings};
-use crate::space::{Distance, Shape, text};
+use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
 
 /// Even in two letters, so many tell a billion places apart.
@@ -85,14 +85,16 @@ impl Grams {
         let sample = context.sample(SAMPLED_ROWS, context.random("characters", 0));
         let mut counts = BTreeMap::<char, usize>::new();
         for &ordinal in &sample {
-            text(&context.objects.get(ordinal))
+            context
+                .space
+                .compared_text(&context.objects.get(ordinal))
                 .chars()
                 .for_each(|c| *counts.entry(c).or_default() += 1);
         }
         let total: usize = counts.values().sum();
         // A sample may miss a few very long rows, so the mean is that of all.
-        let lengths =
-            Ordinal::all(context.rows()).map(|at| text(&context.objects.get(at)).chars().count());
+        let lengths = Ordinal::all(context.rows())
+            .map(|at| context.space.compared_text(&context.objects.get(at)).chars().count());
         let characters: usize = lengths.sum();
         let mean = characters.div_ceil(context.rows());
 
@@ -136,7 +138,7 @@ impl Grams {
             if ordinal.index().is_multiple_of(REPORT_EVERY) {
                 context.monitor.tick("inverting", ordinal.index(), context.rows())?;
             }
-            self.lists_of(text(&context.objects.get(ordinal)), &mut lists);
+            self.lists_of(&context.space.compared_text(&context.objects.get(ordinal)), &mut lists);
             lists.iter().for_each(|&list| visit(list as usize, ordinal.unordered_row()));
         }
         Ok(())
@@ -211,7 +213,7 @@ impl Qgram {
     /// The admitted rows that share most with the query.
     fn candidates(&self, context: &mut SearchContext, scratch: &mut Scratch) -> Vec<Row> {
         let Scratch { lists, counts, counted } = scratch;
-        self.grams.lists_of(text(context.query.object), lists);
+        self.grams.lists_of(&context.segment.space.compared_text(context.query.object), lists);
         let lists = self.lists(context, lists);
         let postings = lists.iter().map(|list| list.len()).sum();
         counts.resize(counts.len().max(self.rows), 0);

@@ -1,9 +1,11 @@
 //! Users' text as it is shown among results: it stays text in a terminal and in a spreadsheet.
 //!
 //! Here text may be altered, but only in ways that can be undone, since ids are given back as they
-//! were printed. Exported objects are never altered.
+//! were printed.
 
 use std::borrow::Cow;
+
+use crate::input::needs_apostrophe;
 
 /// With control characters spelled out, so that it stays one line and cannot steer a terminal.
 pub(crate) fn printable(text: &str) -> Cow<'_, str> {
@@ -19,11 +21,7 @@ pub(crate) fn printable(text: &str) -> Cow<'_, str> {
 /// starts with one of `also_before`. Apostrophes already there are looked past, so that a reader
 /// can always tell an added one from the text's own.
 fn guard_formula<'t>(text: &'t str, also_before: &[char]) -> Cow<'t, str> {
-    let bare = text.trim_start_matches('\'');
-    let is_formula = bare.len() > 1
-        && bare.trim_start().starts_with(['=', '+', '-', '@'])
-        && bare.parse::<f64>().is_err();
-    if is_formula || bare.starts_with(also_before) {
+    if needs_apostrophe(text) || text.trim_start_matches('\'').starts_with(also_before) {
         format!("'{text}").into()
     } else {
         text.into()

@@ -38,6 +38,11 @@ struct PendingRename {
 impl OutputFile {
     /// `-` is standard output, and a name that ends in `.gz` is compressed.
     pub fn create(path: &Path) -> Result<Self> {
+        if ["zst", "zstd", "bz2", "xz"].contains(&extension(path).as_str()) {
+            let problem =
+                format!("cannot write {}: of compressions only .gz is written", path.display());
+            return Err(Error::Setting(problem));
+        }
         let is_stdout = path == Path::new("-");
         let (sink, pending) = if is_stdout {
             (Box::new(io::stdout()) as Sink, None)

@@ -8,6 +8,8 @@ mod escape;
 mod file;
 mod numpy;
 mod objects;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod results;
 mod text;
 mod value;

@@ -7,9 +7,11 @@ use std::path::Path;
 
 use super::file::OutputFile;
 use super::numpy::{self, CsrWriter, npy_header};
+#[cfg(feature = "parquet")]
+use super::parquet::ParquetTable;
 use super::text;
 use crate::input::{self, Format, HEAD_BYTES};
-use crate::{Error, Id, Kind, Object, Result};
+use crate::{Error, Id, Index, Kind, Object, Result};
 
 enum Layout {
     /// `.npy` and `.fbin`: a header, then rows.
@@ -27,6 +29,8 @@ enum Layout {
     },
     Fasta,
     JsonLines,
+    #[cfg(feature = "parquet")]
+    Parquet(Box<ParquetTable>),
 }
 
 /// Writes objects of one kind. The file appears, whole, only at [`finish`](Self::finish).
@@ -44,6 +48,26 @@ pub(crate) struct ObjectWriter {
 }
 
 impl ObjectWriter {
+    /// For all objects of an index, which may also go into Parquet.
+    pub fn for_index(path: &Path, index: &Index) -> Result<Self> {
+        let (kind, rows, dimensions) = (index.kind(), index.len(), index.dimensions().unwrap_or(0));
+        #[cfg(feature = "parquet")]
+        if Format::named_by(path) == Some(Format::Parquet) {
+            let layout = Layout::Parquet(Box::new(ParquetTable::of_objects(index)));
+            let file = OutputFile::create(path)?;
+            return Ok(Self {
+                file,
+                layout,
+                kind,
+                rows,
+                dimensions,
+                written: 0,
+                buffer: Vec::new(),
+            });
+        }
+        Self::create(path, kind, rows, dimensions)
+    }
+
     /// Chooses the format by the extension; `-` is text on standard output, and `.gz` compresses.
     ///
     /// `rows` and `dimensions` go into the headers of binary formats and tables. Objects of
@@ -93,8 +117,10 @@ impl ObjectWriter {
 
     /// Whether the format has a place for ids.
     pub fn keeps_ids(&self) -> bool {
-        use Layout::{Fasta, JsonLines, Signatures, Table};
-        matches!(self.layout, Signatures | Table { .. } | Fasta | JsonLines)
+        !matches!(
+            self.layout,
+            Layout::Matrix | Layout::Fvecs | Layout::Npz(_) | Layout::Lines { .. }
+        )
     }
 
     pub fn write(&mut self, id: &Id, object: &Object<'_>) -> Result<()> {
@@ -104,6 +130,8 @@ impl ObjectWriter {
         })?;
         let written = match &mut self.layout {
             Layout::Npz(matrix) => matrix.push(object),
+            #[cfg(feature = "parquet")]
+            Layout::Parquet(table) => table.push(None, id, Some(object), &mut self.file),
             _ => self.file.write_all(&self.buffer),
         };
         self.written += 1;
@@ -135,6 +163,8 @@ impl ObjectWriter {
                 numpy::row(object, out);
             }
             Layout::Npz(_) => {}
+            #[cfg(feature = "parquet")]
+            Layout::Parquet(_) => {}
             Layout::Lines { head } => {
                 text::line(object, out)?;
                 head.extend(out.iter().take(HEAD_BYTES - head.len()));
@@ -167,6 +197,8 @@ impl ObjectWriter {
                 return Err(self.refusal("the last string is empty, and would not be read".into()));
             }
             Layout::Npz(matrix) => matrix.finish(&mut self.file).map_err(self.file.failure())?,
+            #[cfg(feature = "parquet")]
+            Layout::Parquet(table) => table.finish(&mut self.file).map_err(self.file.failure())?,
             _ => {}
         }
         self.file.finish()

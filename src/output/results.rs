@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use super::escape::{csv_field, tsv_field};
 use super::file::{OutputFile, extension};
 use super::numpy::npy_header;
+#[cfg(feature = "parquet")]
+use super::parquet::{ParquetTable, Ranked};
 use super::value::{id_json, object_json, object_text};
 use crate::input::RESULT_COLUMNS;
 use crate::{Error, Id, Index, Neighbors, Object, Result};
@@ -22,6 +24,8 @@ enum Layout {
     },
     JsonLines,
     Ivecs,
+    #[cfg(feature = "parquet")]
+    Parquet(Box<ParquetTable>),
     /// An array's header gives its rows, so its `bytes` wait until their number is known.
     Npy {
         columns: usize,
@@ -48,6 +52,7 @@ impl<'a> ResultWriter<'a> {
         index: &'a Index,
         k: Option<usize>,
         with_objects: bool,
+        #[cfg_attr(not(feature = "parquet"), allow(unused_variables))] is_join: bool,
     ) -> Result<Self> {
         let refuse =
             |why: &str| Err(Error::Setting(format!("cannot write {}: {why}", path.display())));
@@ -55,6 +60,10 @@ impl<'a> ResultWriter<'a> {
             ("" | "tsv" | "txt", _) => Layout::Table { delimiter: "\t", escape: tsv_field },
             ("csv", _) => Layout::Table { delimiter: ",", escape: csv_field },
             ("jsonl" | "ndjson", _) => Layout::JsonLines,
+            #[cfg(feature = "parquet")]
+            ("parquet", _) => {
+                Layout::Parquet(Box::new(ParquetTable::of_results(index, with_objects, is_join)))
+            }
             ("ivecs" | "npy", _) if with_objects || !index.ids_are_numbers() => {
                 return refuse("it holds numeric ids only; write .tsv, .csv or .jsonl");
             }
@@ -64,7 +73,11 @@ impl<'a> ResultWriter<'a> {
                 Layout::Npy { columns, bytes: Vec::new(), has_header: false }
             }
             ("npy", None) => return refuse("its rows have one length; give -k too"),
-            _ => return refuse("results go into .tsv, .csv, .jsonl, .ivecs or .npy files"),
+            _ => {
+                return refuse(
+                    "results go into .tsv, .csv, .jsonl, .parquet, .ivecs or .npy files",
+                );
+            }
         };
         let mut file = OutputFile::create(path)?;
         if let Layout::Table { delimiter, .. } = layout {
@@ -137,6 +150,18 @@ impl<'a> ResultWriter<'a> {
                     )?;
                 }
             }
+            #[cfg(feature = "parquet")]
+            Layout::Parquet(table) => {
+                for (neighbor, rank) in found.iter().zip(1..) {
+                    let ranked = Ranked { query, rank, distance: neighbor.distance };
+                    table.push(
+                        Some(ranked),
+                        &neighbor.id,
+                        object_of(&neighbor.id).as_ref(),
+                        &mut self.file,
+                    )?;
+                }
+            }
             Layout::Ivecs => {
                 self.file.write_all(&(found.len() as u32).to_le_bytes())?;
                 for neighbor in found.iter() {
@@ -161,6 +186,10 @@ impl<'a> ResultWriter<'a> {
 
     pub fn finish(mut self) -> Result<()> {
         self.expect(self.queries)?;
+        #[cfg(feature = "parquet")]
+        if let Layout::Parquet(table) = &mut self.layout {
+            table.finish(&mut self.file).map_err(self.file.failure())?;
+        }
         self.file.finish()
     }
 }

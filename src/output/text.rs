@@ -3,6 +3,7 @@
 //! A function that refuses an object says why in words that follow its id.
 
 use super::value::{bits_of, join, numbers, object_text, record_json};
+use crate::input::needs_apostrophe;
 use crate::{Id, Kind, Object};
 
 /// The customary width of FASTA's lines.
@@ -107,22 +108,16 @@ pub(super) fn table_row(id: &Id, object: &Object<'_>, delimiter: u8, out: &mut V
     let values = match object {
         Object::Dense(values) => numbers(values, &between),
         Object::Bits { bytes, len } => join(bits_of(bytes, *len), &between),
-        Object::Text(text) => cell(text)?,
+        Object::Text(text) => cell(text),
         _ => return Err("which does not fit in a table"),
     };
-    push_line(out, [cell(&id_text(id)?)?, values].join(&between));
+    push_line(out, [cell(&id_text(id)?), values].join(&between));
     Ok(())
 }
 
-fn cell(text: &str) -> Result<String, &'static str> {
-    // Quotes do not stop a spreadsheet from running a formula, and a prefix would change the text.
-    let calls_function = text.starts_with(['+', '-', '@']) && text.contains(['(', '|']);
-    if calls_function || (text.len() > 1 && text.starts_with('=')) {
-        return Err("as a spreadsheet would run its text as a formula");
-    }
-    if text.contains('\r') {
-        return Err("whose string has a carriage return in it");
-    }
-    let plain = text.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
-    Ok(if plain { text.to_owned() } else { format!("\"{}\"", text.replace('"', "\"\"")) })
+fn cell(text: &str) -> String {
+    // Quotes do not stop a spreadsheet from running a formula. The reader takes the guard off.
+    let guard = if needs_apostrophe(text) { "'" } else { "" };
+    let plain = guard.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
+    if plain { text.to_owned() } else { format!("\"{guard}{}\"", text.replace('"', "\"\"")) }
 }

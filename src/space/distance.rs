@@ -1,5 +1,7 @@
 //! What the engine asks of a space.
 
+use std::borrow::Cow;
+
 use super::objects::Picked;
 use super::shape::Shape;
 use super::table::Table;
@@ -43,6 +45,11 @@ pub(crate) trait Distance: Send + Sync {
     /// A row as it will be stored, if that loses some of it. Queries are never rounded.
     fn round<'o>(&self, object: Object<'o>) -> Result<Object<'o>, String> {
         Ok(object)
+    }
+
+    /// A string as its characters are compared. Empty unless the distance is an edit distance.
+    fn compared_text<'o>(&self, _object: &'o Object) -> Cow<'o, str> {
+        Cow::default()
     }
 
     /// The sections that hold `objects`. If `scanned`, also those that make scans fast.

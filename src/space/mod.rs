@@ -34,7 +34,7 @@ pub use custom::Space;
 pub(crate) use dense::angular::DOT;
 pub(crate) use dense::storage::STORAGE;
 pub(crate) use distance::{Distance, Proxy, Similarity, table_of};
-pub(crate) use edit::text;
+pub(crate) use edit::FOLDING_SETTINGS;
 pub(crate) use object_list::ObjectList;
 pub(crate) use object_spill::ObjectSpill;
 pub(crate) use objects::{Objects, Picked};
@@ -44,4 +44,6 @@ pub(crate) use scorer::Scorer;
 pub(crate) use shape::{Shape, dimensions};
 pub(crate) use sparse::{SPARSE_DOT, terms};
 pub(crate) use table::Table;
+#[cfg(all(feature = "cli", feature = "parquet"))]
+pub(crate) use words::words_len;
 pub(crate) use workload::{BoundWorkload, Term, Workload};

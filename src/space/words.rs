@@ -20,7 +20,7 @@ fn pieces<'a>(object: &'a Object) -> (Option<usize>, &'a [u8], &'a [u8]) {
     }
 }
 
-pub(super) fn words_len(object: &Object) -> usize {
+pub(crate) fn words_len(object: &Object) -> usize {
     let (lead, first, second) = pieces(object);
     usize::from(lead.is_some()) + (first.len() + second.len()).div_ceil(4)
 }

@@ -16,7 +16,7 @@ fn path(name: &str) -> PathBuf {
 /// Each index, and what it was built from.
 fn listed() -> Vec<(Index, Value)> {
     let mut listed = Vec::new();
-    for release in ["v1", "v1-tuned", "v1-ivf", "v1-counted", "v1-lifts"] {
+    for release in ["v1", "v1-tuned", "v1-ivf", "v1-counted", "v1-lifts", "v1-named"] {
         let release = path("golden").join(release);
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
             let facts: Value = serde_json::from_str(line).unwrap();
@@ -109,6 +109,12 @@ fn tuning_or_compacting_records_what_the_first_releases_curves_cover() {
         assert_eq!(writer.commit().unwrap().len(), golden.len());
         assert_eq!(flags(&scratch), wanted);
     }
+}
+
+#[test]
+fn names_of_features_are_kept() {
+    let index = Index::open(path("golden/v1-named/l2-scan")).unwrap();
+    assert_eq!(index.feature_names(), ["sweet", "sour", "épicé"]);
 }
 
 struct LengthGap;

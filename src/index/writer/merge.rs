@@ -64,9 +64,9 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// [`Error::Mismatch`] if the space or the dimensions differ, or if the ids cannot be
-    /// renumbered; [`Error::DuplicateId`]; [`Error::Damaged`] if the other index is. After those
-    /// the writer goes on. Any other ends it.
+    /// [`Error::Mismatch`] if the space, the dimensions or the features' names differ, or if the
+    /// ids cannot be renumbered; [`Error::DuplicateId`]; [`Error::Damaged`] if the other index is.
+    /// After those the writer goes on. Any other ends it.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Clash, Index, Writer};
@@ -119,6 +119,16 @@ impl Writer {
                 theirs.dimensions, ours.dimensions
             ));
         }
+        let (our_names, their_names) = (&ours.feature_names, &theirs.feature_names);
+        if !our_names.is_empty() && !their_names.is_empty() && our_names != their_names {
+            let at = our_names.iter().zip(their_names).take_while(|(a, b)| a == b).count();
+            let [ours, theirs] =
+                [our_names, their_names].map(|names| names.get(at).map_or("", String::as_str));
+            return refuse(format!(
+                "its feature {at} (from 0) is {theirs:?}, but that of the index that it should \
+                 join is {ours:?}; add its file instead, which matches columns by name"
+            ));
+        }
         let mut shift = 0;
         let mut next_id = theirs.next_id;
         if clash == Clash::Renumber {
@@ -153,6 +163,9 @@ impl Writer {
         }
 
         self.all_or_nothing(|transaction| {
+            if transaction.is_empty() && transaction.manifest.feature_names.is_empty() {
+                transaction.manifest.feature_names.clone_from(&theirs.feature_names);
+            }
             if clash == Clash::Replace {
                 doubtful_ids.try_for_each(|id| transaction.delete(&id).map(drop))?;
             }

@@ -2,6 +2,7 @@
 
 mod budget;
 mod compact;
+mod features;
 mod handle;
 mod locator;
 mod merge;

@@ -69,6 +69,10 @@ impl Transaction {
         places.find_map(|place| Some((place, self.segments[place].find(id)?)))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.stage.is_empty() && self.segments.iter().all(|pending| pending.live() == 0)
+    }
+
     pub fn contains(&self, id: &Id) -> bool {
         let never_used =
             id.as_number().zip(self.manifest.next_id).is_some_and(|(number, next)| number >= next);

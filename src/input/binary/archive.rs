@@ -8,12 +8,10 @@ use zip::result::ZipError;
 use zip::{CompressionMethod, ZipArchive};
 
 use super::npy::FlatArray;
-use crate::input::fault::{Fault, Parsed, quote, refuse};
+use crate::input::fault::{Fault, Parsed, refuse};
+use crate::input::reading::list_names;
 use crate::input::stream::Stream;
 use crate::input::window::Window;
-
-/// The most arrays that a message lists, so that it stays short.
-const LISTED_ARRAYS: usize = 20;
 
 fn damaged(error: ZipError) -> Fault {
     match error {
@@ -37,13 +35,6 @@ impl Archive {
         self.directory.file_names().filter_map(|name| name.strip_suffix(".npy")).collect()
     }
 
-    /// The names, for a message.
-    pub fn listing(&self) -> String {
-        let names: Vec<_> =
-            self.names().iter().take(LISTED_ARRAYS).map(|name| quote(name.as_bytes())).collect();
-        format!("the arrays [{}]", names.join(", "))
-    }
-
     pub fn has(&self, name: &str) -> bool {
         self.names().contains(&name)
     }
@@ -55,7 +46,8 @@ impl Archive {
     /// The zip crate lends out one member at a time, so it is asked only where they lie.
     pub fn member(&mut self, name: &str) -> Parsed<Stream> {
         let Some(index) = self.directory.index_for_name(&format!("{name}.npy")) else {
-            refuse!("there is no array {name:?} among {}; choose one with --column", self.listing())
+            let names = list_names(self.names());
+            refuse!("there is no array {name:?} among {names}; choose one with --column")
         };
         let entry = self.directory.by_index_raw(index).map_err(damaged)?;
         let stored = self.file.part(entry.data_start(), entry.compressed_size());

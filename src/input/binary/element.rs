@@ -1,6 +1,6 @@
 //! The types of value in binary files, and their conversion.
 
-use half::f16;
+use half::{bf16, f16};
 
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::limits::OBJECT_BYTES;
@@ -11,6 +11,9 @@ pub(super) enum Class {
     Unsigned,
     Signed,
     Float,
+    /// The upper half of an `f32`.
+    #[cfg_attr(not(feature = "safetensors"), allow(dead_code))]
+    BrainFloat,
     /// Bytes, padded with zeros.
     Bytes,
     /// UTF-32, padded with zeros.
@@ -32,7 +35,7 @@ impl Element {
     pub const I8: Self = Self::little(Class::Signed, 1);
     pub const U8: Self = Self::little(Class::Unsigned, 1);
 
-    const fn little(class: Class, size: usize) -> Self {
+    pub const fn little(class: Class, size: usize) -> Self {
         Self { class, size, big_endian: false }
     }
 
@@ -86,6 +89,7 @@ impl Element {
             }};
         }
         match (self.class, self.size) {
+            (Class::BrainFloat, _) => decode!(bf16, bf16::to_f32),
             (Class::Float, 2) => decode!(f16, f16::to_f32),
             (Class::Float, 4) => decode!(f32, |value| value),
             (Class::Float, _) => decode!(f64, |value| value as f32),
@@ -103,6 +107,13 @@ impl Element {
 
     /// The one value in `bytes` as an id, an index or a count.
     pub fn unsigned(self, bytes: &[u8]) -> Parsed<u64> {
+        let value = self.integer(bytes)?;
+        u64::try_from(value)
+            .map_err(|_| format!("found {value}, but ids, indices and members start at 0").into())
+    }
+
+    /// The one value in `bytes`.
+    pub fn integer(self, bytes: &[u8]) -> Parsed<i128> {
         if !self.is_integer() {
             refuse!("ids and indices must be integers; save array.astype(\"int64\")");
         }
@@ -110,10 +121,7 @@ impl Element {
         // Shifted up and back, which extends the sign.
         let unused = 64 - 8 * self.size;
         let signed = (value << unused).cast_signed() >> unused;
-        if self.class == Class::Signed && signed < 0 {
-            refuse!("found {signed}, but ids, indices and members start at 0");
-        }
-        Ok(value)
+        Ok(if self.class == Class::Signed { signed.into() } else { value.into() })
     }
 
     fn bits(self, bytes: &[u8]) -> u64 {

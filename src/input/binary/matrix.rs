@@ -5,9 +5,10 @@ use std::io::Read;
 use super::element::Element;
 use super::row::RowType;
 use crate::Kind;
-use crate::input::fault::{Parsed, refuse, row_place};
+use crate::input::fault::{Parsed, refuse};
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser};
+use crate::input::parser::{Item, Parser, Unit};
+use crate::input::reading::Reading;
 use crate::input::size::{check_bytes, check_dimensions};
 use crate::input::stream::{Stream, fill};
 use crate::input::window::Window;
@@ -174,8 +175,12 @@ impl Parser for Matrix {
         self.next_row.saturating_sub(1)
     }
 
-    fn place(&self, name: &str, position: u64) -> String {
-        row_place(name, position)
+    fn unit(&self) -> Unit {
+        Unit::Row
+    }
+
+    fn reading(&self) -> Reading {
+        self.row_type.reading(self.element)
     }
 
     fn rows(&self) -> Option<u64> {

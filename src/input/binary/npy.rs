@@ -17,14 +17,15 @@ const MAX_HEADER_BYTES: usize = 1 << 16;
 /// Smaller than a matrix's block, since a sparse matrix reads three flat arrays in step.
 const FLAT_BUFFER_BYTES: usize = 64 << 10;
 
-struct Header {
-    element: Element,
-    shape: Vec<u64>,
-    fortran_order: bool,
+/// What an array is, in this format or in another.
+pub(super) struct Header {
+    pub element: Element,
+    pub shape: Vec<u64>,
+    pub fortran_order: bool,
 }
 
 impl Header {
-    fn read(stream: &mut Stream) -> Parsed<Self> {
+    pub fn read(stream: &mut Stream) -> Parsed<Self> {
         if !stream.head().starts_with(NPY_MAGIC) {
             refuse!("this does not start as an .npy file does; name its format with --format");
         }
@@ -91,7 +92,18 @@ pub(crate) fn open(
     kind: Kind,
     options: &ReadOptions,
 ) -> Parsed<Box<dyn Parser>> {
-    let Header { element, mut shape, fortran_order } = Header::read(&mut stream)?;
+    let header = Header::read(&mut stream)?;
+    open_values(stream, header, kind, options)
+}
+
+/// The objects in the values of an array, which are all that is left in `stream`.
+pub(super) fn open_values(
+    stream: Stream,
+    header: Header,
+    kind: Kind,
+    options: &ReadOptions,
+) -> Parsed<Box<dyn Parser>> {
+    let Header { element, mut shape, fortran_order } = header;
     if element.is_text() && shape.iter().skip(1).any(|&axis| axis != 1) {
         refuse!("the array of strings has the shape {shape:?}; save array.ravel()");
     }
@@ -131,7 +143,7 @@ impl FlatArray {
         Ok((Self::flat(stream, &header)?, false))
     }
 
-    fn flat(stream: Stream, header: &Header) -> Parsed<Self> {
+    pub(super) fn flat(stream: Stream, header: &Header) -> Parsed<Self> {
         let shape = &header.shape;
         if shape.iter().filter(|&&axis| axis > 1).count() > 1 {
             refuse!("the array has the shape {shape:?}, but must be flat; save one column of it");

@@ -2,20 +2,46 @@
 //! one sparse matrix.
 
 use super::archive::Archive;
-use super::{npy, scipy};
+use super::arrays::{self, Arrays, Entry, Ids};
+use super::npy::{self, Header};
+use super::scipy;
 use crate::Kind;
-use crate::input::fault::{Parsed, refuse};
+use crate::input::fault::Parsed;
 use crate::input::options::ReadOptions;
 use crate::input::parser::Parser;
+use crate::input::roles::check_no_column_flags;
 use crate::input::stream::Stream;
 
 pub(crate) fn open(stream: Stream, kind: Kind, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
     let mut archive = Archive::open(stream)?;
-    let name = match (&options.column, &archive.names()[..]) {
-        (Some(name), _) => name.clone(),
-        _ if archive.has("shape") && archive.has("data") => return scipy::open(archive, kind),
-        (None, [only]) => (*only).to_owned(),
-        _ => refuse!("the archive holds {}; choose an array with --column", archive.listing()),
-    };
-    npy::open(archive.member(&name)?, kind, options)
+    if options.column.is_none() && archive.has("shape") && archive.has("data") {
+        check_no_column_flags(options, "a sparse matrix")?;
+        return scipy::open(archive, kind);
+    }
+    let names: Vec<String> = archive.names().into_iter().map(str::to_owned).collect();
+    // What is wrong with an array matters only if it is chosen.
+    let entries = names.into_iter().map(|name| {
+        match archive.member(&name).and_then(|mut member| Header::read(&mut member)) {
+            Ok(header) => Entry::new(name, &header.shape, Some(header.element)),
+            Err(_) => Entry::new(name, &[], None),
+        }
+    });
+    let entries: Vec<_> = entries.collect();
+    arrays::open(&mut archive, &entries, kind, options)
+}
+
+impl Arrays for Archive {
+    fn objects(
+        &mut self,
+        name: &str,
+        kind: Kind,
+        options: &ReadOptions,
+    ) -> Parsed<Box<dyn Parser>> {
+        npy::open(self.member(name)?, kind, options)
+    }
+
+    fn ids(&mut self, name: &str) -> Parsed<Ids> {
+        let mut array = self.flat_array(name)?;
+        Ok(Box::new(move || array.next_id()))
+    }
 }

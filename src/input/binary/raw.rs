@@ -6,10 +6,11 @@ use super::element::Element;
 use super::matrix::{BLOCK_BYTES, Matrix, MatrixHeader};
 use super::row::RowType;
 use crate::Kind;
-use crate::input::fault::{Parsed, refuse, row_place};
+use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser};
+use crate::input::parser::{Item, Parser, Unit};
+use crate::input::reading::Reading;
 use crate::input::size::check_dimensions;
 use crate::input::stream::{Stream, fill};
 use crate::limits::DIMENSIONS;
@@ -149,8 +150,12 @@ impl Parser for Vecs {
         self.next_row.saturating_sub(1)
     }
 
-    fn place(&self, name: &str, position: u64) -> String {
-        row_place(name, position)
+    fn unit(&self) -> Unit {
+        Unit::Row
+    }
+
+    fn reading(&self) -> Reading {
+        self.row_type.reading(self.element)
     }
 
     fn rows(&self) -> Option<u64> {

@@ -5,13 +5,13 @@
 
 use super::archive::Archive;
 use super::npy::FlatArray;
-use crate::input::convert::mismatch;
-use crate::input::fault::{Parsed, quote, refuse, row_place};
-use crate::input::parser::{Item, Parser};
+use crate::Kind;
+use crate::input::convert::{mismatch, of_length, sum_duplicates, to_index};
+use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::parser::{Item, Parser, Unit};
 use crate::input::size::{
     MAX_NUMBERS, SPARSE_ENTRY_BYTES, check_bytes, check_dimensions, too_large,
 };
-use crate::{Kind, Object};
 
 /// Entries held by one pass: 48 MiB, and room for the largest row.
 const PASS_ENTRIES: usize = MAX_NUMBERS;
@@ -52,16 +52,14 @@ pub(super) fn open(mut archive: Archive, kind: Kind) -> Parsed<Box<dyn Parser>> 
             quote(layout.as_bytes())
         ),
     };
-    let dense = matches!(kind, Kind::Dense | Kind::Bits);
-    Ok(Box::new(SparseMatrix { order, rows, columns, dense, next_row: 0 }))
+    Ok(Box::new(SparseMatrix { order, rows, columns, kind, next_row: 0 }))
 }
 
 struct SparseMatrix {
     order: Order,
     rows: u64,
     columns: u64,
-    /// Whether rows are handed on with their zeros filled in.
-    dense: bool,
+    kind: Kind,
     next_row: u64,
 }
 
@@ -81,36 +79,20 @@ impl Parser for SparseMatrix {
             Order::Rows(matrix) => matrix.row()?,
             Order::Scattered(matrix) => matrix.row(row as u32, self.rows as u32)?,
         };
-        if let Some(index) = indices.iter().find(|&&index| u64::from(index) >= self.columns) {
-            refuse!("index {index} is outside the {} columns; save the matrix again", self.columns);
-        }
-        if !self.dense {
-            return Ok(Some((None, Object::sparse(indices, values))));
-        }
-        let mut dense = vec![0.0; self.columns as usize];
-        for (&index, value) in indices.iter().zip(values) {
-            dense[index as usize] += value;
-        }
-        Ok(Some((None, dense.into())))
+        Ok(Some((None, of_length(indices, values, self.columns, self.kind)?)))
     }
 
     fn position(&self) -> u64 {
         self.next_row.saturating_sub(1)
     }
 
-    fn place(&self, name: &str, position: u64) -> String {
-        row_place(name, position)
+    fn unit(&self) -> Unit {
+        Unit::Row
     }
 
     fn rows(&self) -> Option<u64> {
         Some(self.rows)
     }
-}
-
-fn to_index(index: u64) -> Parsed<u32> {
-    u32::try_from(index).map_err(|_| {
-        format!("index {index} is over the limit of {}; renumber the columns", u32::MAX).into()
-    })
 }
 
 /// The three arrays of CSR or CSC. A lane is a row of the one, and a column of the other.
@@ -155,22 +137,6 @@ impl Compressed {
         entries.sort_by_key(|&(index, _)| index);
         Ok(sum_duplicates(entries.into_iter()))
     }
-}
-
-/// A row from its entries in order. In every layout SciPy adds up those at the same place.
-fn sum_duplicates(entries: impl Iterator<Item = (u32, f32)>) -> (Vec<u32>, Vec<f32>) {
-    let mut indices = Vec::new();
-    let mut values = Vec::new();
-    for (index, value) in entries {
-        match values.last_mut() {
-            Some(sum) if indices.last() == Some(&index) => *sum += value,
-            _ => {
-                indices.push(index);
-                values.push(value);
-            }
-        }
-    }
-    (indices, values)
 }
 
 struct Entry {

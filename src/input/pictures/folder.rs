@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::signature::extract;
-use crate::input::fault::{Parsed, refuse};
+use crate::input::fault::Parsed;
 use crate::input::format::Format;
-use crate::input::parser::{Item, Parser};
+use crate::input::parser::{Item, Parser, Unit};
 use crate::input::progress::ReadProgress;
+use crate::input::reading::{Reading, list_names};
 use crate::input::stream::{Stream, name_of};
 use crate::{Id, Object};
 
@@ -17,69 +18,56 @@ use crate::{Id, Object};
 /// make progress and Ctrl-C wait longer.
 const BATCH: usize = 64;
 
-/// The pictures under the folder `path`, or the one in `stream`.
-pub(crate) fn open(
-    path: &Path,
-    stream: Option<Stream>,
+/// The one picture in `stream`.
+pub(crate) fn open_one(path: &Path, stream: Stream, seed: u64) -> Parsed<Box<dyn Parser>> {
+    let id = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let mut pictures = Pictures::new(vec![File { id, path: name_of(path).into(), size: 0 }], seed);
+    pictures.ready = vec![Ok(extract(stream, seed)?)].into_iter();
+    Ok(Box::new(pictures))
+}
+
+/// The pictures among a folder's files, each of which comes with its path below the folder.
+pub(crate) fn open_folder(
+    mut files: Vec<(String, PathBuf)>,
     seed: u64,
-) -> Parsed<(Box<dyn Parser>, ReadProgress)> {
-    let mut files = Vec::new();
-    let mut ready = Vec::new();
-    if let Some(stream) = stream {
-        let id = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        files.push(File { id, path: name_of(path).into(), size: 0 });
-        ready.push(Ok(extract(stream, seed)?));
-    } else {
-        list(path, "", &mut files)?;
-        files.sort_unstable_by(|a, b| a.id.cmp(&b.id));
-    }
-    if files.is_empty() {
-        refuse!("this folder holds no .png, .jpg or .jpeg files; name a file, or another folder");
-    }
-    let progress = ReadProgress::with_total(files.iter().map(|file| file.size).sum());
-    let pictures = Pictures {
-        files,
-        ready: ready.into_iter(),
-        next_file: 0,
-        seed,
-        progress: progress.clone(),
-    };
-    Ok((Box::new(pictures), progress))
+) -> (Box<dyn Parser>, ReadProgress) {
+    files.sort_unstable();
+    let (files, others): (Vec<_>, Vec<_>) =
+        files.into_iter().partition(|(_, path)| Format::named_by(path) == Some(Format::Pictures));
+    let files = files.into_iter().map(|(id, path)| File {
+        id,
+        size: fs::metadata(&path).map_or(0, |file| file.len()),
+        path,
+    });
+    let mut pictures = Pictures::new(files.collect(), seed);
+    pictures.others = others.into_iter().map(|(below, _)| below).collect();
+    let progress = pictures.progress.clone();
+    (Box::new(pictures), progress)
 }
 
 struct File {
-    /// The path below the folder, with `/` on every system.
     id: String,
     path: PathBuf,
     size: u64,
 }
 
-/// Hidden files are left out, and links to folders, which may form a loop, are not followed.
-fn list(folder: &Path, prefix: &str, files: &mut Vec<File>) -> Parsed<()> {
-    let unreadable = |error| format!("cannot list {}: {error}", folder.display());
-    for entry in fs::read_dir(folder).map_err(unreadable)? {
-        let entry = entry.map_err(unreadable)?;
-        let name = entry.file_name();
-        let path = entry.path();
-        let id = format!("{prefix}{}", name.to_string_lossy());
-        if name.as_encoded_bytes().starts_with(b".") {
-            continue;
-        } else if entry.file_type().map_err(unreadable)?.is_dir() {
-            list(&path, &format!("{id}/"), files)?;
-        } else if Format::named_by(&path) == Some(Format::Pictures) {
-            files.push(File { id, size: fs::metadata(&path).map_or(0, |file| file.len()), path });
-        }
-    }
-    Ok(())
-}
-
 struct Pictures {
     files: Vec<File>,
+    /// The folder's files that are in no format of pictures that is read.
+    others: Vec<String>,
     /// The rest of the batch.
     ready: std::vec::IntoIter<Parsed<Object<'static>>>,
     next_file: usize,
     seed: u64,
     progress: ReadProgress,
+}
+
+impl Pictures {
+    fn new(files: Vec<File>, seed: u64) -> Self {
+        let progress = ReadProgress::with_total(files.iter().map(|file| file.size).sum());
+        let ready = Vec::new().into_iter();
+        Self { files, others: Vec::new(), ready, next_file: 0, seed, progress }
+    }
 }
 
 impl Parser for Pictures {
@@ -104,9 +92,18 @@ impl Parser for Pictures {
         self.next_file.saturating_sub(1) as u64
     }
 
-    fn place(&self, name: &str, position: u64) -> String {
-        let file = self.files.get(position as usize);
-        file.map_or_else(|| name.to_owned(), |file| file.path.display().to_string())
+    fn unit(&self) -> Unit {
+        Unit::File(self.files.iter().map(|file| file.path.display().to_string()).collect())
+    }
+
+    fn reading(&self) -> Reading {
+        let mut reading = Reading::named_by("the files' names");
+        if !self.others.is_empty() {
+            let others = list_names(&self.others);
+            let known = "PNG, JPEG, GIF, TIFF, WebP and BMP";
+            reading.warnings.push(format!("only {known} are read, which leaves out {others}"));
+        }
+        reading
     }
 
     fn rows(&self) -> Option<u64> {

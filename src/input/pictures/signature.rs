@@ -18,7 +18,7 @@ const SAMPLED_PIXELS: usize = 10_000;
 /// More centroids keep more detail, and the distance costs their square.
 const MAX_CENTROIDS: usize = 20;
 
-/// The signature of a PNG or JPEG file: up to 20 centroids, each weighted by its share of 10,000
+/// The signature of a picture: up to 20 centroids, each weighted by its share of 10,000
 /// random pixels.
 ///
 /// A centroid's seven features lie between 0 and 1: CIELAB's L, a and b; x and y; and the
@@ -38,7 +38,7 @@ pub(super) fn extract(stream: Stream, seed: u64) -> Parsed<Object<'static>> {
     let picture = decode(stream.into_window(u64::MAX)?).map_err(|error| match error {
         ImageError::IoError(error) => Fault::from(error),
         ImageError::Limits(_) => "the picture is too large; scale it down".to_owned().into(),
-        _ => format!("this is no whole PNG or JPEG picture ({error}); replace or remove it").into(),
+        _ => format!("this is no whole picture ({error}); replace or remove it").into(),
     })?;
     if picture.width() == 0 || picture.height() == 0 {
         refuse!("the picture has no pixels; remove it");

@@ -1,10 +1,13 @@
 //! Splits the rows of a table into cells.
 
 use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
+use memchr::memchr_iter;
 
 use super::annotation::strip_label;
+use super::formula::needs_apostrophe;
 use super::lines::Lines;
 use super::number::words;
+use super::quotes::{Quotes, Scan};
 use super::sample::{Sample, SampleLine};
 use crate::input::fault::{Fault, Parsed, refuse};
 use crate::input::options::ReadOptions;
@@ -24,21 +27,39 @@ pub(super) struct Cells {
     ends: Vec<usize>,
     /// The empty cells at the row's end.
     padding: usize,
-    /// Whether NMSLIB's label may stand before a row.
-    labelled: bool,
+    /// Whether NMSLIB's label may stand before a row, and a comment after it.
+    annotated: bool,
+    delimiter: u8,
+    quotes: Quotes,
+    /// Whether the last row's quotes look like plain characters.
+    has_odd_quotes: bool,
+    has_quoted_apostrophe: bool,
 }
 
 impl Cells {
-    pub fn new(delimiter: u8) -> Self {
+    pub fn new(delimiter: u8, quotes: Quotes) -> Self {
         let csv = (delimiter != b' ').then(|| {
-            ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build()
+            let mut builder = ReaderBuilder::new();
+            builder.delimiter(delimiter).quoting(quotes != Quotes::ArePlain);
+            builder.terminator(Terminator::Any(b'\n')).build()
         });
-        Self { csv, bytes: Vec::new(), ends: Vec::new(), padding: 0, labelled: false }
+        let (bytes, ends) = Default::default();
+        Self {
+            csv,
+            bytes,
+            ends,
+            padding: 0,
+            annotated: false,
+            delimiter,
+            quotes,
+            has_odd_quotes: false,
+            has_quoted_apostrophe: false,
+        }
     }
 
     /// For rows of numbers, which may start with a label.
-    pub fn of_numbers(delimiter: u8) -> Self {
-        Self { labelled: true, ..Self::new(delimiter) }
+    pub fn of_numbers(delimiter: u8, quotes: Quotes) -> Self {
+        Self { annotated: true, ..Self::new(delimiter, quotes) }
     }
 
     /// How many cells the row spells out, empty or not.
@@ -54,6 +75,13 @@ impl Cells {
     pub fn get(&self, column: usize) -> &[u8] {
         let start = |column: usize| column.checked_sub(1).map_or(0, |before| self.ends[before]);
         self.ends.get(column).map_or(&[], |&end| &self.bytes[start(column)..end])
+    }
+
+    /// A cell of this row without the apostrophe that `permidx export` gave it. Only that puts
+    /// quotes around every such cell, and none around the header.
+    pub fn unguarded<'a>(&self, cell: &'a [u8]) -> &'a [u8] {
+        let text = cell.strip_prefix(b"'").filter(|_| self.has_quoted_apostrophe);
+        text.filter(|text| str::from_utf8(text).is_ok_and(needs_apostrophe)).unwrap_or(cell)
     }
 
     /// Every cell, trimmed.
@@ -73,12 +101,26 @@ impl Cells {
         // The bytes and the cells of the row so far.
         let mut length = 0;
         let mut count = 0;
+        let mut scan = Scan::default();
+        // The delimiters on the first line, while every line has as many.
+        let mut on_each_line = None;
+        let first_line = lines.number();
         'row: loop {
             let line = match strip_label(lines.line()) {
-                rest @ [_, ..] if self.labelled && length + count == 0 => rest,
+                rest @ [_, ..] if self.annotated && length + count == 0 => rest,
                 _ => lines.line(),
             };
-            for mut input in [line, b"\n"] {
+            if self.quotes != Quotes::ArePlain {
+                scan.line(line, self.delimiter);
+            }
+            if scan.is_within_quotes() || lines.number() > first_line {
+                let delimiters = memchr_iter(self.delimiter, line).count();
+                on_each_line = Some(
+                    on_each_line.map_or(delimiters, |all| all * usize::from(all == delimiters)),
+                );
+            }
+            let returns = if scan.is_within_quotes() { lines.returns() } else { &[] };
+            for mut input in [line, returns, b"\n"] {
                 while !input.is_empty() {
                     self.bytes.resize(length + input.len(), 0);
                     self.ends.resize(self.ends.len().max(count + CELLS_PER_ROUND), 0);
@@ -99,6 +141,9 @@ impl Cells {
                 return Ok(false);
             }
         }
+        self.has_odd_quotes =
+            scan.closes_early || (self.delimiter == b'\t' && on_each_line > Some(0));
+        self.has_quoted_apostrophe = scan.has_quoted_apostrophe;
         self.ends.truncate(count);
         while self.len() > 0 && self.get(self.len() - 1).is_empty() {
             self.ends.pop();
@@ -107,23 +152,31 @@ impl Cells {
         Ok(true)
     }
 
-    /// As [`try_read`](Self::try_read), but an open quote is a fault.
+    /// As [`try_read`](Self::try_read), but quotes that enclose no cell are a fault.
     pub fn read(&mut self, lines: &mut Lines) -> Parsed<()> {
         let line = lines.number();
-        if self.try_read(lines)? {
+        let problem = if !self.try_read(lines)? {
+            "a quote is never closed; close it, or pass --quotes no if quotes are plain \
+             characters here"
+        } else if self.has_odd_quotes && self.quotes == Quotes::SeemToEnclose {
+            "the quotes of this row may enclose cells, or be plain characters; pass --quotes yes \
+             or --quotes no"
+        } else {
             return Ok(());
-        }
-        let problem = "a quote is never closed; close it, or pass --delimiter space if quotes \
-                       are plain characters here";
+        };
         Err(Fault::from(problem.to_owned()).on_line(line))
     }
 
     fn split_at_blanks(&mut self, line: &[u8]) -> Parsed<()> {
         for word in words(line) {
             let cell = match word {
-                [b'#', ..] if !self.ends.is_empty() => break,
+                [b'#', ..] if self.annotated && !self.ends.is_empty() => break,
                 // As R writes names. A quote or two alone is a word in GloVe.
-                [b'"', inner @ .., b'"'] if !inner.is_empty() => inner,
+                [b'"', inner @ .., b'"']
+                    if !inner.is_empty() && self.quotes != Quotes::ArePlain =>
+                {
+                    inner
+                }
                 word => word,
             };
             self.bytes.extend_from_slice(cell);
@@ -131,6 +184,15 @@ impl Cells {
             check_width(self.ends.len())?;
         }
         Ok(())
+    }
+}
+
+/// A heading as a name. One that is not UTF-8 is seldom in anything but Western code pages, and a
+/// wrong guess changes no data.
+pub(super) fn heading(cell: &[u8]) -> String {
+    match str::from_utf8(cell) {
+        Ok(name) => name.to_owned(),
+        Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(cell).0.into_owned(),
     }
 }
 

@@ -1,30 +1,46 @@
 //! Tells the text formats apart by their first lines, where the file's name does not.
 //!
-//! Only JSON Lines and sequences announce themselves. Among strings any line at all is an object,
-//! so there it takes more than a first `{` or `>`. Whatever is left stays [`Format::Text`], whose
-//! parser is chosen by the kind of object.
+//! Only JSON, sequences, FPS and Matrix Market announce themselves. Among strings any line at all
+//! is an object, so there it takes more than a first `{` or `>`. Whatever is left stays
+//! [`Format::Text`], whose parser is chosen by the kind of object.
 
 use super::annotation::is_comment;
 use super::sample::Sample;
 use super::{json, sequences};
 use crate::Kind;
+use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
+use crate::input::roles::check_no_column_flags;
 
-pub(super) fn by_content(sample: &Sample, kind: Kind, options: &ReadOptions) -> Format {
+pub(super) fn by_content(sample: &Sample, kind: Kind, options: &ReadOptions) -> Parsed<Format> {
     let wants_strings = matches!(kind, Kind::Text | Kind::Bytes);
     let lines: Vec<_> = sample.non_blank().map(|line| line.text).collect();
     let first_record = lines.iter().find(|line| wants_strings || !is_comment(line));
-    if first_record.is_some_and(|line| json::is_record(line, wants_strings, options)) {
-        Format::JsonLines
-    } else if kind != Kind::Bytes && sequences::recognise(&lines) {
+    let names_columns = check_no_column_flags(options, "").is_err() || options.delimiter.is_some();
+    Ok(match lines.first() {
+        Some(&b"#FPS1") if !wants_strings => Format::Fps,
+        Some(first) if !wants_strings && first.starts_with(b"%%MatrixMarket") => {
+            Format::MatrixMarket
+        }
+        _ if first_record.is_some_and(|line| json::is_record(line, wants_strings, options)) => {
+            Format::JsonLines
+        }
         // One parser reads FASTA and FASTQ.
-        Format::Fasta
-    } else if wants_strings && (options.column.is_some() || options.delimiter.is_some()) {
-        Format::Csv
-    } else {
-        Format::Text
-    }
+        _ if kind != Kind::Bytes && sequences::recognise(&lines) => Format::Fasta,
+        _ if wants_strings && names_columns => Format::Csv,
+        _ => match sequences::start_under_title(&lines).filter(|_| kind == Kind::Text) {
+            Some(start) => {
+                let line = sample.non_blank().nth(start).map_or(1, |line| line.number);
+                refuse!(
+                    "named sequences seem to start on line {line}; pass --skip-lines {} to read \
+                     those, or --format lines for a string a line",
+                    line - 1
+                )
+            }
+            None => Format::Text,
+        },
+    })
 }
 
 /// Whether text that starts with `head` is read as nothing but a string a line.
@@ -35,6 +51,6 @@ pub(crate) fn reads_as_plain_lines(head: &[u8], kind: Kind) -> bool {
     let format = crate::input::detect::format("strings.txt".as_ref(), head, kind, &options);
     matches!(format, Ok(Format::Text))
         && !super::decode::shows_encoding(head)
-        && by_content(&sample, kind, &options) == Format::Text
+        && matches!(by_content(&sample, kind, &options), Ok(Format::Text))
         && !super::strings::is_labelled(&sample, kind)
 }

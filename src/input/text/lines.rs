@@ -70,6 +70,12 @@ impl Lines {
         &self.buffer[self.line.clone()]
     }
 
+    /// The carriage returns that were taken from the current line's end.
+    pub(super) fn returns(&self) -> &[u8] {
+        let end = &self.buffer[self.line.end..self.unread.start];
+        end.strip_suffix(&[self.terminator]).unwrap_or(end)
+    }
+
     /// The current line's number, from 1.
     pub fn number(&self) -> u64 {
         self.number
@@ -143,6 +149,12 @@ impl Lines {
     /// may be a part.
     pub(super) fn unread(&self) -> &[u8] {
         &self.buffer[self.unread.clone()]
+    }
+
+    /// The text after the current line, for a format that lines mean nothing to.
+    pub(super) fn into_rest(self) -> Box<dyn Read + Send> {
+        let unread = io::Cursor::new(self.unread().to_vec());
+        if self.ended { Box::new(unread) } else { Box::new(unread.chain(self.input)) }
     }
 
     /// Whether the buffer holds all that is left of the input.

@@ -1,5 +1,9 @@
 //! Numbers as programs write them, fast, and as people and spreadsheets write them.
 
+use std::borrow::Cow;
+
+use memchr::{memchr, memmem, memrchr};
+
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::size::{MAX_NUMBERS, too_large};
 
@@ -62,10 +66,8 @@ pub(super) fn scan_plain(mut rest: &[u8], delimiter: u8, most: usize, out: &mut 
 /// Appends numbers that stand between blanks, commas or semicolons, in brackets or not. Beside
 /// semicolons, a comma is the decimal mark.
 pub(super) fn parse_list(text: &[u8], out: &mut Vec<f32>) -> Parsed<()> {
-    let text = match text.trim_ascii() {
-        [b'[', inner @ .., b']'] | [b'(', inner @ .., b')'] | [b'{', inner @ .., b'}'] => inner,
-        text => text,
-    };
+    let text = without_python(text.trim_ascii());
+    let text = within_brackets(&text).unwrap_or(&text);
     let start = out.len();
     for delimiter in [b' ', b','] {
         if scan_plain(text, delimiter, MAX_NUMBERS, out) {
@@ -79,6 +81,12 @@ pub(super) fn parse_list(text: &[u8], out: &mut Vec<f32>) -> Parsed<()> {
     for cell in text.split(|&byte| byte == delimiter) {
         let before = out.len();
         for word in words(cell) {
+            if word == b"..." {
+                refuse!(
+                    "the vector was shortened with ... when it was printed, and its values are \
+                     lost; write it again from vector.tolist(), or as Parquet"
+                );
+            }
             let Some(value) = notation.parse(word) else {
                 refuse!("{} is not a number", quote(word))
             };
@@ -94,7 +102,39 @@ pub(super) fn parse_list(text: &[u8], out: &mut Vec<f32>) -> Parsed<()> {
     Ok(())
 }
 
-pub(super) fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub(super) fn within_brackets(text: &[u8]) -> Option<&[u8]> {
+    match text {
+        [b'[', inner @ .., b']'] | [b'(', inner @ .., b')'] | [b'{', inner @ .., b'}'] => {
+            Some(inner)
+        }
+        _ => None,
+    }
+}
+
+/// A list without what Python prints around it and its items: `array([1, 2], dtype=int8)` and
+/// `[np.float32(1), np.float32(2)]` are both `[1, 2]`.
+pub(super) fn without_python(mut text: &[u8]) -> Cow<'_, [u8]> {
+    if [&b"array(["[..], b"tensor([", b"list(["].iter().any(|start| text.starts_with(start))
+        && let Some((start, end)) = memchr(b'[', text).zip(memrchr(b']', text))
+    {
+        text = &text[start..=end.max(start)];
+    }
+    let mut bare = Vec::new();
+    while let Some(start) = memmem::find(text, b"np.")
+        && let Some((open, close)) = memchr(b'(', &text[start..]).zip(memchr(b')', &text[start..]))
+        && open < close
+        && text[start + b"np.".len()..start + open]
+            .iter()
+            .all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    {
+        bare.extend_from_slice(&text[..start]);
+        bare.extend_from_slice(&text[start + open + 1..start + close]);
+        text = &text[start + close + 1..];
+    }
+    if bare.is_empty() { text.into() } else { [&bare, text].concat().into() }
+}
+
+pub(crate) fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
 }
 
@@ -163,7 +203,7 @@ impl Notation {
 }
 
 /// Whether `cell` is a number under either decimal mark.
-pub(super) fn is_number(cell: &[u8]) -> bool {
+pub(crate) fn is_number(cell: &[u8]) -> bool {
     Notation::POINT.parse(cell).or_else(|| Notation::COMMA.parse(cell)).is_some()
 }
 

@@ -1,11 +1,17 @@
 //! One object, typed as a line of a text file.
 
 use super::annotation::strip_label;
+use super::cell::{CellParser, content_of};
+use super::json::object as json_object;
 use super::number::{self, is_number, unsigned, words};
 use super::sparse::entries::{self, Syntax};
-use super::{json, signatures};
+use super::sparse::layout::is_colon_entry;
+use super::{pgvector, signatures, word_set};
 use crate::input::convert::to_kind;
 use crate::input::fault::Parsed;
+use crate::input::format::Format;
+use crate::input::member::Members;
+use crate::input::roles::Content;
 use crate::input::size::check_size;
 use crate::{Kind, Object, Result};
 
@@ -15,7 +21,7 @@ use crate::{Kind, Object, Result};
 /// |---|---|
 /// | Dense | `0.5 0.25`, `0.5,0.25` or `[0.5, 0.25]` |
 /// | Sparse | `3:0.5 70:2` or `3 0.5 70 2` |
-/// | Set | `3 70` |
+/// | Set | `3 70`, `fig pear` or `["whole milk", "fig"]` |
 /// | Bits | `0110` or `0 1 1 0` |
 /// | Signature | `0 1 0.5; 2 3 0.5`: centroids between semicolons or line ends, weights last |
 /// | Text, Bytes | the text itself |
@@ -51,15 +57,24 @@ fn parse(text: &str, kind: Kind) -> Parsed<Object<'static>> {
             let label_length = text.len() - strip_label(text.as_bytes()).len();
             Ok(text[label_length..].to_owned().into())
         }
-        Kind::Signature if line.starts_with(b"[") => json::parse_value(text.trim(), kind),
+        Kind::Signature if line.starts_with(b"[") => json_object::signature(line),
         Kind::Signature => signatures::parse(line),
-        Kind::Sparse | Kind::Set if line.starts_with(b"{\"") => {
-            json::parse_value(text.trim(), kind)
+        _ if pgvector::split(line).is_some() => {
+            CellParser::new(&[line], Format::Text, kind)?.parse(line)
         }
+        Kind::Set
+            if matches!(content_of(line, kind), Content::Words | Content::WordLists)
+                && !has_entries(line) =>
+        {
+            let mut members = Members::default();
+            word_set::parse(line, word_set::separator([line].into_iter()), &mut members)?;
+            Ok(members.into_set(true))
+        }
+        Kind::Sparse | Kind::Set if line.starts_with(b"{\"") => json_object::sparse(line),
         Kind::Sparse | Kind::Set if line.contains(&b':') => {
             entries::parse(entries::strip_libsvm_label(line), Syntax::Colons, 0)
         }
-        Kind::Set => entries::parse(line, Syntax::Members, 0),
+        Kind::Set => entries::parse_members(line, 0, &mut false),
         Kind::Sparse if !line.starts_with(b"[") && is_pairs(line) => {
             entries::parse(line, Syntax::Pairs, 0)
         }
@@ -74,6 +89,10 @@ fn parse(text: &str, kind: Kind) -> Parsed<Object<'static>> {
             Ok(values.into())
         }
     }
+}
+
+fn has_entries(line: &[u8]) -> bool {
+    words(line).any(is_colon_entry)
 }
 
 fn is_pairs(line: &[u8]) -> bool {

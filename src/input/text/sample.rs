@@ -1,6 +1,6 @@
 //! A copy of a file's first lines, by which its format and layout are judged.
 
-use memchr::memchr;
+use memchr::{memchr, memmem};
 
 use super::annotation::{is_comment, strip_label};
 use super::lines::Lines;
@@ -38,6 +38,8 @@ impl Sample {
             let unread = lines.unread();
             let mut length = 0;
             let mut data_lines = 0;
+            // NumPy wraps a vector over many lines of one cell, which count as one.
+            let mut is_in_vector = false;
             for line in unread.split_inclusive(|&byte| byte == terminator) {
                 let is_whole = lines.has_ended() || line.ends_with(&[terminator]);
                 if data_lines == MAX_LINES || !is_whole {
@@ -45,7 +47,10 @@ impl Sample {
                 }
                 length += line.len();
                 let line = line.trim_ascii_start();
-                data_lines += usize::from(!line.is_empty() && !is_comment(line));
+                let opened = memmem::rfind(line, b"\"[");
+                let is_closed = memchr(b']', &line[opened.unwrap_or(0)..]).is_some();
+                is_in_vector = (is_in_vector || opened.is_some()) && !is_closed;
+                data_lines += usize::from(!line.is_empty() && !is_comment(line) && !is_in_vector);
             }
             let is_large = length > 0 && unread.len() >= MAX_GROWTH_BYTES;
             if lines.has_ended() || data_lines >= MIN_LINES || is_large {
@@ -64,6 +69,10 @@ impl Sample {
 
     pub fn contains(&self, byte: u8) -> bool {
         memchr(byte, &self.bytes).is_some()
+    }
+
+    pub fn contains_text(&self, text: &[u8]) -> bool {
+        memmem::find(&self.bytes, text).is_some()
     }
 
     fn all(&self) -> impl Iterator<Item = SampleLine<'_>> {

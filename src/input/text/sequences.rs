@@ -4,17 +4,26 @@ use super::lines::Lines;
 use super::number::words;
 use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::id::parse_id;
+use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser};
+use crate::input::reading::Reading;
 use crate::input::size::check_bytes;
 
 /// So many lines of letters after a name are a long read, whose `+` lies beyond the sample. Half
 /// of a full sample: fewer would sooner take a list of words under an `@name` for a read.
 const LONG_READ_LINES: usize = 100;
+/// More letters than any word has.
+const LONG_LETTERS: usize = 40;
 /// GenBank and UniProt show letters in groups of ten, which prose is not.
 const GROUP_LETTERS: usize = 10;
 
-pub(super) fn open(lines: Lines) -> Box<dyn Parser> {
-    Box::new(Sequences { lines, at_name: false, position: 0 })
+pub(super) fn open(lines: Lines, options: &ReadOptions) -> Box<dyn Parser> {
+    Box::new(Sequences {
+        lines,
+        at_name: false,
+        position: 0,
+        keeps_names: options.id_column.is_none(),
+    })
 }
 
 fn is_residue(byte: u8) -> bool {
@@ -41,6 +50,19 @@ pub(super) fn recognise(lines: &[&[u8]]) -> bool {
     }
 }
 
+/// Where sequences start under some other lines, if they do. A list of strings may well have one
+/// line that starts with `>`, so it takes two, or a long sequence.
+pub(super) fn start_under_title(lines: &[&[u8]]) -> Option<usize> {
+    let start = lines.iter().position(|line| matches!(line, [b'>' | b'@', ..]))?;
+    let rest = &lines[start..];
+    let names = rest.iter().filter(|line| line.starts_with(b">")).count();
+    let is_fasta = rest
+        .iter()
+        .all(|line| line.starts_with(b">") || is_remark(line) || is_sequence(line))
+        && (names > 1 || rest.iter().any(|line| is_sequence(line) && line.len() >= LONG_LETTERS));
+    (start > 0 && recognise(rest) && (is_fasta || rest[0].starts_with(b"@"))).then_some(start)
+}
+
 fn is_remark(line: &[u8]) -> bool {
     matches!(line, [b';' | b'#', ..])
 }
@@ -56,6 +78,7 @@ struct Sequences {
     /// Whether the current line is the next record's name.
     at_name: bool,
     position: u64,
+    keeps_names: bool,
 }
 
 impl Sequences {
@@ -91,8 +114,8 @@ impl Parser for Sequences {
         let line = self.lines.line().trim_ascii();
         let [mark @ (b'>' | b'@'), title @ ..] = line else {
             refuse!(
-                "found {} where a name after > or @ should be; for a string a line, pass \
-                 --format lines",
+                "found {} where a name after > or @ should be; pass --skip-lines for a title, or \
+                 --format lines for a string a line",
                 quote(line)
             )
         };
@@ -137,10 +160,15 @@ impl Parser for Sequences {
         }
         letters.make_ascii_uppercase();
         let letters = String::from_utf8(letters).map_err(|error| error.to_string())?;
-        Ok(Some((Some(id), letters.into())))
+        Ok(Some((self.keeps_names.then_some(id), letters.into())))
     }
 
     fn position(&self) -> u64 {
         self.position
+    }
+
+    fn reading(&self) -> Reading {
+        let ids = self.keeps_names.then(|| "the names".to_owned());
+        Reading { ids, objects: Some("sequences, in capitals".into()), ..Reading::default() }
     }
 }

@@ -7,17 +7,29 @@ use super::sample::Sample;
 use crate::Object;
 use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::id::parse_id;
+use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser};
+use crate::input::reading::Reading;
 use crate::input::size::{MAX_NUMBERS, check_dimensions, too_large};
 
-pub(super) fn open(mut lines: Lines, sample: &Sample) -> Parsed<Box<dyn Parser>> {
+pub(super) fn open(
+    mut lines: Lines,
+    sample: &Sample,
+    options: &ReadOptions,
+) -> Parsed<Box<dyn Parser>> {
     let Some(Header { line, features }) = Header::find(sample) else {
         return Ok(Box::new(SignatureLines { lines }));
     };
     check_dimensions(features).map_err(|fault| fault.on_line(line))?;
     lines.skip_through(line)?;
     let features = features as usize;
-    Ok(Box::new(SignatureBlocks { lines, features, position: line, last_numbers: 0 }))
+    Ok(Box::new(SignatureBlocks {
+        lines,
+        features,
+        position: line,
+        last_numbers: 0,
+        keeps_names: options.id_column.is_none(),
+    }))
 }
 
 /// The line that NMSLIB's files start with: centroids, features and pixels.
@@ -99,6 +111,7 @@ struct SignatureBlocks {
     position: u64,
     /// How many numbers the last signature had, as the next likely has.
     last_numbers: usize,
+    keeps_names: bool,
 }
 
 impl SignatureBlocks {
@@ -151,10 +164,14 @@ impl Parser for SignatureBlocks {
             refuse!("the signature has no centroids; the file may be cut short");
         }
         self.last_numbers = values.len();
-        Ok(Some((Some(id), Object::signature(self.features, values))))
+        Ok(Some((self.keeps_names.then_some(id), Object::signature(self.features, values))))
     }
 
     fn position(&self) -> u64 {
         self.position
+    }
+
+    fn reading(&self) -> Reading {
+        if self.keeps_names { Reading::named_by("the names") } else { Reading::default() }
     }
 }

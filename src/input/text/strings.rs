@@ -8,6 +8,7 @@ use crate::input::fault::Parsed;
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser};
+use crate::input::reading::Reading;
 use crate::input::size::check_bytes;
 use crate::{Kind, Object};
 
@@ -81,5 +82,10 @@ impl Parser for Strings {
 
     fn position(&self) -> u64 {
         self.lines.number() - self.ahead
+    }
+
+    fn reading(&self) -> Reading {
+        let reading = Reading { objects: Some("a string a line".into()), ..Reading::default() };
+        reading.noting(self.labelled, "ignored the labels")
     }
 }

@@ -4,10 +4,9 @@ use std::sync::OnceLock;
 
 use byteorder::{ByteOrder, LE};
 
-use super::levenshtein::text;
+use super::folding::Texts;
 use crate::format::Slab;
 use crate::kernel::myers::FOREIGN;
-use crate::space::objects::Picked;
 use crate::store::Buffer;
 
 pub(super) struct Alphabet {
@@ -63,25 +62,22 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub fn new(objects: Picked) -> Self {
+    pub fn new(objects: Texts) -> Self {
         let mut seen: Vec<bool> = Vec::new();
         let mut length_counts = Vec::new();
         for row in 0..objects.len() {
             let mut len = 0;
-            for c in text(&objects.get(row)).chars() {
-                seen.resize(seen.len().max(c as usize + 1), false);
-                seen[c as usize] = true;
-                len += 1;
-            }
+            objects.with(row, |text| {
+                for c in text.chars() {
+                    seen.resize(seen.len().max(c as usize + 1), false);
+                    seen[c as usize] = true;
+                    len += 1;
+                }
+            });
             length_counts.resize(length_counts.len().max(len + 1), 0);
             length_counts[len] += 1;
         }
         let characters: Vec<u32> = (0..seen.len() as u32).filter(|&c| seen[c as usize]).collect();
         Self { alphabet: Alphabet::new(Buffer::copy_of(&characters).freeze()), length_counts }
     }
-}
-
-/// The characters of a row's string.
-pub(super) fn length(objects: Picked, row: usize) -> usize {
-    text(&objects.get(row)).chars().count()
 }

@@ -1,8 +1,10 @@
 //! The two edit distances as spaces.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::alphabet::Survey;
+use super::folding::{FOLDING_SETTINGS, Folding, Texts};
 use super::levenshtein::{Levenshtein, text};
 use super::sliced::Sliced;
 use super::strings::Strings;
@@ -10,8 +12,10 @@ use super::table::EditTable;
 use crate::format::{Fault, SectionReader};
 use crate::limits::CHARACTERS;
 use crate::object::{Kind, Object};
+use crate::settings::Settings;
 use crate::space::definition::Definition;
 use crate::space::distance::Distance;
+use crate::space::lists::Lists;
 use crate::space::objects::Picked;
 use crate::space::shape::Shape;
 use crate::space::table::Table;
@@ -21,31 +25,50 @@ pub(crate) const LEVEN: Definition = Definition {
     name: "leven",
     summary: "Levenshtein distance: insertions, deletions and substitutions of characters",
     aliases: &[],
-    settings: &[],
-    make: |_| Arc::new(Levenshtein { normalised: false }),
+    settings: FOLDING_SETTINGS,
+    make: |settings| Edit::make(false, settings),
 };
 
 pub(crate) const NORMLEVEN: Definition = Definition {
     name: "normleven",
     summary: "leven over the longer string's length",
-    make: |_| Arc::new(Levenshtein { normalised: true }),
+    make: |settings| Edit::make(true, settings),
     ..LEVEN
 };
 
-impl Distance for Levenshtein {
+struct Edit {
+    levenshtein: Levenshtein,
+    folding: Folding,
+}
+
+impl Edit {
+    fn make(normalised: bool, settings: &Settings) -> Arc<dyn Distance> {
+        Arc::new(Self { levenshtein: Levenshtein { normalised }, folding: Folding::read(settings) })
+    }
+}
+
+impl Distance for Edit {
     fn kind(&self) -> Kind {
         Kind::Text
     }
 
     fn check(&self, object: &Object) -> Result<(), String> {
-        match text(object).chars().count() {
+        match self.compared_text(object).chars().count() {
             ..=CHARACTERS => Ok(()),
             count => Err(format!("the string has {count} characters; the limit is {CHARACTERS}")),
         }
     }
 
+    fn compared_text<'o>(&self, object: &'o Object) -> Cow<'o, str> {
+        self.folding.apply(text(object))
+    }
+
     fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a> {
-        let mut sections = SectionWriter::default();
+        let mut sections = match self.folding.is_on() {
+            true => Lists::pack(objects, None::<fn(&Object) -> f64>),
+            false => SectionWriter::default(),
+        };
+        let objects = Texts { objects, folding: self.folding };
         let survey = Arc::new(Survey::new(objects));
         Strings::pack(objects, &survey, &mut sections);
         if scanned {
@@ -57,6 +80,9 @@ impl Distance for Levenshtein {
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let strings = Strings::open(sections, shape.rows)?;
         let sliced = Sliced::open(sections)?;
-        Ok(Box::new(EditTable { levenshtein: *self, strings, sliced }))
+        let Self { levenshtein, folding } = *self;
+        let spellings =
+            folding.is_on().then(|| Lists::open(sections, shape, Kind::Text, false)).transpose()?;
+        Ok(Box::new(EditTable { levenshtein, folding, strings, sliced, spellings }))
     }
 }

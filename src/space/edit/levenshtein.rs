@@ -26,7 +26,7 @@ impl Levenshtein {
 }
 
 /// The string of an object that has been checked.
-pub(crate) fn text<'a>(object: &'a Object) -> &'a str {
+pub(super) fn text<'a>(object: &'a Object) -> &'a str {
     match object {
         Object::Text(text) => text,
         _ => "",

@@ -2,10 +2,11 @@
 
 mod alphabet;
 mod distance;
+mod folding;
 mod levenshtein;
 mod sliced;
 mod strings;
 mod table;
 
 pub(super) use distance::{LEVEN, NORMLEVEN};
-pub(crate) use levenshtein::text;
+pub(crate) use folding::FOLDING_SETTINGS;

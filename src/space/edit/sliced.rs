@@ -7,14 +7,14 @@
 //! The invariant: every row is in exactly one group, and is left out only if it is further than
 //! the bound was when its block was tested. Bounds only fall, so the scan is exact.
 
-use super::alphabet::{Survey, length};
-use super::levenshtein::{Levenshtein, text};
+use super::alphabet::Survey;
+use super::folding::Texts;
+use super::levenshtein::Levenshtein;
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
 use crate::kernel::banded::{BLOCK, Banded, Plane};
 use crate::kernel::ones;
 use crate::space::collector::Collector;
-use crate::space::objects::Picked;
 use crate::space::scorer::{Scorer, scan_plainly};
 use crate::store::SectionWriter;
 
@@ -40,10 +40,10 @@ pub(super) struct Sliced {
 }
 
 /// The rows of each length that is worth slicing, and then all the others.
-fn group_by_length(objects: Picked) -> Vec<Vec<u32>> {
+fn group_by_length(objects: Texts) -> Vec<Vec<u32>> {
     let mut groups = vec![Vec::new(); LENGTHS + 1];
     for row in 0..objects.len() {
-        groups[UNSLICED.min(length(objects, row))].push(row as u32);
+        groups[UNSLICED.min(objects.length(row))].push(row as u32);
     }
     for len in 0..LENGTHS {
         if len == 0 || groups[len].len() < MIN_GROUP_ROWS {
@@ -65,7 +65,7 @@ fn write_lane(block: &mut [Plane], bits: usize, lane: usize, symbols: impl Itera
 
 impl Sliced {
     /// Adds the copy's sections, unless the alphabet is large or most rows would be left out.
-    pub fn pack(objects: Picked, survey: &Survey, sections: &mut SectionWriter) {
+    pub fn pack(objects: Texts, survey: &Survey, sections: &mut SectionWriter) {
         let alphabet = &survey.alphabet;
         let bits = alphabet.characters.len().next_power_of_two().trailing_zeros().max(1) as usize;
         let groups = group_by_length(objects);
@@ -78,8 +78,9 @@ impl Sliced {
                 let first = planes.len();
                 planes.resize(first + len * bits, Plane::default());
                 for (lane, &row) in block.iter().enumerate() {
-                    let object = objects.get(row as usize);
-                    write_lane(&mut planes[first..], bits, lane, alphabet.symbols(text(&object)));
+                    objects.with(row as usize, |text| {
+                        write_lane(&mut planes[first..], bits, lane, alphabet.symbols(text))
+                    });
                 }
             }
         }

@@ -8,14 +8,13 @@ use std::sync::Arc;
 
 use byteorder::{ByteOrder, LE};
 
-use super::alphabet::{Alphabet, Survey, length};
-use super::levenshtein::text;
+use super::alphabet::{Alphabet, Survey};
+use super::folding::Texts;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::Grid;
 use crate::kernel::myers::{PackedString, SHORT_LEN};
 use crate::limits::CHARACTERS;
-use crate::space::objects::Picked;
 use crate::store::{Offsets, SectionWriter};
 
 /// Slots are a multiple of this many bytes, which is what the kernel reads of each at a time.
@@ -61,7 +60,7 @@ pub(super) struct Strings {
 }
 
 impl Strings {
-    pub fn pack<'a>(objects: Picked<'a>, survey: &Arc<Survey>, sections: &mut SectionWriter<'a>) {
+    pub fn pack<'a>(objects: Texts<'a>, survey: &Arc<Survey>, sections: &mut SectionWriter<'a>) {
         let bits = survey.alphabet.bits();
         let slot = choose_slot(&survey.length_counts, bits);
         let longest = capacity(slot, bits);
@@ -71,12 +70,13 @@ impl Strings {
         sections.set("mean-length", total_len / objects.len());
         sections.slab("alphabet", Access::Whole, &survey.alphabet.characters);
 
-        let overflow = Offsets::new(objects.len(), move |row| match length(objects, row) {
+        let overflow = Offsets::new(objects.len(), move |row| match objects.length(row) {
             len if len > longest => (len * bits).div_ceil(8),
             _ => 0,
         });
         let survey = survey.clone();
-        let write = move |row, out: &mut [u8]| survey.alphabet.write(text(&objects.get(row)), out);
+        let write =
+            move |row, out: &mut [u8]| objects.with(row, |text| survey.alphabet.write(text, out));
         sections.items("overflow", Access::Random, &overflow, write.clone());
         sections.records_beside(
             "slots",
@@ -84,7 +84,7 @@ impl Strings {
             &overflow,
             slot,
             move |row, bytes, out| {
-                let len = length(objects, row);
+                let len = objects.length(row);
                 if bytes.is_empty() {
                     out[0] = len as u8;
                     write(row, &mut out[1..]);

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::folding::Folding;
 use super::levenshtein::{Levenshtein, text};
 use super::sliced::Sliced;
 use super::strings::Strings;
@@ -12,14 +13,19 @@ use crate::kernel::myers::{
 use crate::kernel::prefetch_line;
 use crate::object::Object;
 use crate::space::collector::Collector;
+use crate::space::lists::Lists;
 use crate::space::scorer::{Scorer, scan_plainly};
 use crate::space::table::Table;
 use crate::space::workload::Workload;
 
 pub(super) struct EditTable {
     pub levenshtein: Levenshtein,
+    pub folding: Folding,
+    /// As they are compared.
     pub strings: Strings,
     pub sliced: Option<Sliced>,
+    /// As they were given, where folding changes them.
+    pub spellings: Option<Lists>,
 }
 
 impl EditTable {
@@ -37,11 +43,14 @@ impl EditTable {
 
 impl Table for EditTable {
     fn object(&self, row: u32) -> Object<'_> {
-        self.strings.text(row).into()
+        match &self.spellings {
+            Some(spellings) => spellings.object(row),
+            None => self.strings.text(row).into(),
+        }
     }
 
     fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
-        self.scorer_for(self.strings.symbols(text(query)))
+        self.scorer_for(self.strings.symbols(&self.folding.apply(text(query))))
     }
 
     fn scorer_of(&self, row: u32) -> Box<dyn Scorer + '_> {
@@ -67,6 +76,7 @@ impl Table for EditTable {
 
     fn verify(&self) -> Result<(), Fault> {
         self.strings.verify()?;
+        self.spellings.as_ref().map_or(Ok(()), Lists::verify)?;
         self.sliced.as_ref().map_or(Ok(()), |sliced| sliced.verify(self.strings.rows))
     }
 }

@@ -106,7 +106,8 @@ fn npz_of_arrays() {
     let matrix = npy("<f4", "2, 3", &bytes_of(&VALUES, f32::to_le_bytes));
     let mut one = npz(&[("arr_0", matrix.clone())]);
     file("a.npz", Dense, &one).holds(&[], &ROWS);
-    let two = file("a.npz", Dense, npz(&[("y", integers(&[0, 1])), ("x", matrix)]));
+    file("a.npz", Dense, npz(&[("y", integers(&[0, 1])), ("x", matrix.clone())])).holds(&[], &ROWS);
+    let two = file("a.npz", Dense, npz(&[("y", npy("|u1", "1, 1", &[0])), ("x", matrix)]));
     two.fails(&["\"x\"", "\"y\"", "--column"]);
     two.with(|o| o.column("x")).holds(&[], &ROWS);
     let at = one.windows(4).position(|bytes| bytes == 100f32.to_le_bytes()).unwrap();

@@ -85,10 +85,8 @@ fn sparse_indices_are_sorted_and_each_there_once() {
 fn foreign_formats_are_named_with_a_way_in() {
     let scratch = Scratch::new();
     for (name, bytes, words) in [
-        ("a.hdf5", &b"\x89HDF\r\n\x1a\n\0\0\0\0"[..], ["HDF5", "h5py"]),
-        ("a.bin", b"\x89HDF\r\n\x1a\n\0\0\0\0", ["HDF5", "numpy.save"]),
-        ("a.parquet", b"PAR1\x15\x04\0", ["Parquet", "read_parquet"]),
-        ("a", b"PAR1\x15\x04\0", ["Parquet", "read_parquet"]),
+        ("a.feather", &b"FEA1\0\0\0\0"[..], ["Feather", "to_parquet"]),
+        ("a.bin", b"SQLite format 3\0", ["SQLite", "-csv"]),
         ("a.pkl", b"(lp0\n.", ["pickle", "numpy.save"]),
         ("a.npy", b"\x80\x04\x95\0", ["pickle", "numpy.save"]),
         ("a.xlsx", b"PK\x03\x04\0", ["spreadsheet", "CSV"]),
@@ -141,7 +139,7 @@ fn export_refuses_what_a_format_cannot_hold() {
     let scratch = Scratch::new();
     scratch.write("a.jsonl", "\"=1+\\n2\"\n");
     scratch.ok("build --space leven a.jsonl");
-    for (name, cause) in [("b.txt", "line end"), ("b.csv", "formula"), ("b.fasta", "capitals")] {
+    for (name, cause) in [("b.txt", "line end"), ("b.fasta", "capitals")] {
         scratch.write(name, "older");
         scratch.fails(&format!("export idx -o {name}"), 1, &[cause, ".jsonl"]);
         assert_eq!(scratch.read(name), "older");

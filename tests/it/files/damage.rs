@@ -8,12 +8,22 @@ use super::{bin, file, gzip, npy, npy_in, scipy};
 
 #[test]
 fn any_cut_or_changed_byte_gives_objects_or_an_error() {
-    let seeds: [(_, Vec<u8>); 17] = [
+    let seeds: [(_, Vec<u8>); 27] = [
         ("a.bin", bin(2, 1, &[1; 8])),
         ("a.ivecs", bin(1, 5, &bin(1, 6, &[]))),
         ("a.npy", npy_in("True", ">i2", "2, 1, 2", &[1; 8])),
         ("a.npy", npy("<U1", "2,", b"a\0\0\0b\0\0\0")),
         ("a.npz", scipy("csr", &[0, 2, 2, 3], &[0, 3, 1], &[1, 2, 3])),
+        ("a.json", "[{\"id\":1,\"x\":2},\n{\"id\":\"\\\"\",\"x\":[]}]".into()),
+        ("a.mtx", "%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 3\n".into()),
+        ("a.csv", "row,col,v\n0,1,2\n0,2,.5\n".into()),
+        ("a.fps", "#FPS1\n#num_bits=9\n0f01\ta\n".into()),
+        ("a.bin", b"1 1\na \0\0\0\0\n".into()),
+        ("a.txt", "#doc n\n0\ta\t1\t.5\t0\t.5\n".into()),
+        ("a.tsv", "7\t{1:2,3:4}/5\n8\t\"{}/5\n".into()),
+        ("a.csv", ",tags,v\n0,\"['a', \"\"é\"\"]\",[np.int8(1)]\n".into()),
+        ("a.txt", "a é|c\n#b 18446744073709551615\n".into()),
+        ("a.csv", "x,y,z\n1,2,\n,,\nTotal,4,\n".into()),
         ("a.gz", gzip("1 2\n3 4\n")),
         ("a.txt", "2 2\na 0.5 1\nb 2 -3e1\n".into()),
         ("a.txt", "# x y\nlabel:1 1 0\n\n0 1\n".into()),

@@ -88,7 +88,6 @@ fn json_lines() {
     file("a.jsonl", Dense, "[1]\n[NaN]\n").fails(&["line 2", "not JSON"]);
     file("a.jsonl", Dense, "[1]\n[null]\n").fails(&["line 2", "null"]);
     file("a.jsonl", Dense, "{\"id\":1,\"v\":[1]}\n{\"v\":[1]}\n").fails(&["line 2", "an id"]);
-    file("a.json", Dense, "[[1, 2], [3, 4]]").fails(&["jq -c"]);
 }
 
 #[test]

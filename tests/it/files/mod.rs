@@ -3,10 +3,14 @@
 mod binary;
 mod command;
 mod damage;
+mod formats;
 mod limits;
 mod lists;
+mod matching;
 #[cfg(feature = "pictures")]
 mod pictures;
+mod roles;
+mod sets;
 mod strings;
 mod tables;
 
@@ -56,6 +60,22 @@ impl File {
         assert_eq!(found, objects, "{}", self.shown());
         let found: Vec<_> = records.iter().flat_map(|r| &r.id).map(|id| id.to_string()).collect();
         assert_eq!(found, ids, "{}", self.shown());
+    }
+
+    /// The summary and the warnings, a line for each.
+    fn told(&self) -> String {
+        let mut reader =
+            Reader::from_bytes(self.name, self.bytes.clone(), self.kind, &self.options).unwrap();
+        reader.by_ref().for_each(|record| drop(record.unwrap()));
+        let warnings = reader.warnings().into_iter().map(|warning| format!("\nwarning: {warning}"));
+        reader.summary() + &warnings.collect::<String>()
+    }
+
+    /// What is [`told`](Self::told) must mention all of `words`.
+    #[track_caller]
+    fn tells(&self, words: &[&str]) {
+        let told = self.told();
+        assert!(words.iter().all(|word| told.contains(word)), "{}: {told}", self.shown());
     }
 
     /// The error must name the file and mention all of `words`.
@@ -135,6 +155,10 @@ fn scipy(layout: &str, first: &[i32], second: &[i32], data: &[i32]) -> Vec<u8> {
         ("shape", integers(&[3, 4])),
         ("data", integers(data)),
     ])
+}
+
+fn sets(lists: &[&[u32]]) -> Vec<Object<'static>> {
+    lists.iter().map(|members| Object::set(members.to_vec())).collect()
 }
 
 fn sparse(pairs: &[(u32, f32)]) -> Object<'static> {

@@ -1,4 +1,4 @@
-//! Signatures from PNG and JPEG files, and search by example.
+//! Signatures from pictures, and search by example.
 
 use image::{Rgb, RgbImage};
 use permidx::Object;
@@ -42,6 +42,20 @@ fn a_folder_is_searched_by_example() {
     let whole = std::fs::read(scratch.path("pictures/flag.png")).unwrap();
     scratch.write("pictures/cut.png", &whole[..whole.len() / 2]);
     scratch.fails("signatures pictures -o data.txt", 1, &["cut.png"]);
+}
+
+#[test]
+fn every_usual_format_is_read_and_other_files_are_named() {
+    let scratch = Scratch::new();
+    for end in ["bmp", "gif", "png", "tif", "webp"] {
+        paint(&scratch, &format!("pictures/a.{end}"), 8, [[0; 3], [255; 3]]);
+    }
+    scratch.write("pictures/a.heic", "");
+    let told = scratch.command("build --space sqfd pictures").output().unwrap().stderr;
+    let told = String::from_utf8(told).unwrap();
+    assert!(told.contains("5 rows") && told.contains("leaves out \"a.heic\""), "{told}");
+    let output = scratch.ok("search idx pictures/a.gif");
+    assert!(found(&output).iter().all(|found| found.1 < 0.01), "{output}");
 }
 
 #[test]

@@ -2,8 +2,10 @@
 
 use crate::Object;
 use crate::input::fault::{Fault, Parsed, quote, refuse};
+use crate::input::id::whole_number;
+use crate::input::member::Members;
 use crate::input::size::{MAX_NUMBERS, too_large};
-use crate::input::text::number::{Notation, leading_f32, leading_unsigned, words};
+use crate::input::text::number::{Notation, leading_f32, leading_unsigned, parse_bits, words};
 
 /// The longest value that is tried with a decimal comma. In `1:2,3:4,...` no blank ends a value,
 /// and without a bound each would be sought to the end of the line.
@@ -23,7 +25,10 @@ pub(crate) enum Syntax {
 /// Brackets and quotes count too, so that JSON and Python's lists need no parser of their own.
 #[inline]
 fn is_separator(byte: u8) -> bool {
-    matches!(byte, b' ' | b'\t' | b',' | b';' | b'"' | b'[' | b']' | b'{' | b'}' | b'(' | b')')
+    matches!(
+        byte,
+        b' ' | b'\t' | b'\n' | b'\r' | b',' | b';' | b'"' | b'[' | b']' | b'{' | b'}' | b'(' | b')'
+    )
 }
 
 #[inline]
@@ -37,7 +42,7 @@ pub(super) fn skip_separators(mut text: &[u8]) -> &[u8] {
 }
 
 /// What stands between the separators, up to a comment.
-pub(super) fn tokens(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn tokens(line: &[u8]) -> impl Iterator<Item = &[u8]> {
     let tokens = line.split(|&byte| is_separator(byte)).filter(|token| !token.is_empty());
     tokens.take_while(|token| !token.starts_with(b"#"))
 }
@@ -92,6 +97,36 @@ pub(crate) fn parse(text: &[u8], syntax: Syntax, capacity: usize) -> Parsed<Obje
     } else {
         Object::sparse(indices, values)
     })
+}
+
+/// Parses a set whose members may also be hashes of 64 bits or whole numbers that were written as
+/// floats, or which is a fingerprint's row of bits. Sets `are_hashed` if any member is.
+#[inline]
+pub(crate) fn parse_members(
+    text: &[u8],
+    capacity: usize,
+    are_hashed: &mut bool,
+) -> Parsed<Object<'static>> {
+    // No number of 64 bits has so many digits.
+    const MIN_BITS: usize = 21;
+    let mut bits = Vec::new();
+    if text.len() >= MIN_BITS && parse_bits(text, &mut bits) {
+        return Ok(bits.into());
+    }
+    parse(text, Syntax::Members, capacity).or_else(|_| {
+        let mut members = Members::default();
+        for token in tokens(text) {
+            let number = integer(token).ok_or_else(|| malformed(token, Syntax::Members))?;
+            members.push_number(number)?;
+        }
+        *are_hashed |= members.are_hashed;
+        Ok(members.into_set(false))
+    })
+}
+
+/// Of any sign, and perhaps written as a float.
+pub(crate) fn integer(token: &[u8]) -> Option<i128> {
+    str::from_utf8(token).ok()?.parse().ok().or_else(|| whole_number(token).map(i128::from))
 }
 
 /// A value with a decimal comma or a typographic minus, and what follows it.

@@ -8,13 +8,17 @@
 //! As with tables, an option beats a guess, and rows that fit both pairs and dense vectors are an
 //! error. Rows that fit nothing still get a parser, since it can name the line with the flaw.
 
-use super::entries::{Syntax, tokens};
+use std::iter::once;
+
+use super::entries::{Syntax, integer, tokens};
 use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
+use crate::input::id::whole_number;
 use crate::input::options::ReadOptions;
+use crate::input::text::annotation::{is_comment, strip_label};
 use crate::input::text::number::{is_number, leading_unsigned, unsigned};
-use crate::input::text::sample::Sample;
+use crate::input::text::sample::{Sample, SampleLine};
 
 /// The tokens of a line that are looked at, which bounds the work on huge lines. Even, so that a
 /// line of pairs is cut between two.
@@ -51,28 +55,19 @@ impl SparseLayout {
         if matches!(format, Format::Dense | Format::Word2vec) || options.delimiter == Some(':') {
             return Ok(None);
         }
-        let lines: Vec<_> = sample
-            .data()
-            .map(|line| TokenLine {
-                number: line.number,
-                tokens: tokens(line.text).take(MAX_TOKENS).collect(),
-            })
-            .collect();
+        let wants_fixed_length = matches!(kind, Kind::Dense | Kind::Bits);
+        if wants_fixed_length && sample.contains_text(b"}/") {
+            // pgvector's, which give their dimensions.
+            return Ok(None);
+        }
+        let lines = token_lines(sample);
         let (titles, data) = lines.split_at(count_titles(&lines, options));
         let header = titles.last();
         let has_ids = has_ids(header, data, options);
         let rows: Vec<&Tokens> =
             data.iter().filter_map(|line| line.tokens.get(usize::from(has_ids)..)).collect();
 
-        let wants_fixed_length = matches!(kind, Kind::Dense | Kind::Bits);
-        let syntax = match format {
-            Format::Libsvm => Some(Syntax::Colons),
-            _ if has_colon_entries(&rows, kind) => Some(Syntax::Colons),
-            Format::Sparse => Some(Syntax::Pairs),
-            Format::Sets => Some(Syntax::Members),
-            _ if wants_fixed_length => None,
-            _ => syntax_of_bare_numbers(&rows, format, kind)?,
-        };
+        let syntax = syntax_of(&rows, format, kind)?;
         let Some(syntax) = syntax else { return Ok(None) };
         if wants_fixed_length {
             refuse!(
@@ -91,14 +86,62 @@ impl SparseLayout {
     }
 }
 
-fn is_colon_entry(token: &[u8]) -> bool {
+/// The lines that are no comments. One that starts with a tag is a row only if most others start
+/// with an id too.
+fn token_lines(sample: &Sample) -> Vec<TokenLine<'_>> {
+    let plain =
+        |line: SampleLine<'_>| first_tokens(line.text).first().is_some_and(|first| !is_word(first));
+    let has_tags =
+        2 * sample.data().filter(|&line| plain(line)).count() < sample.data().count().max(1);
+    let lines = sample.non_blank().filter_map(|SampleLine { number, text }| {
+        let tokens = match tagged_row(text).filter(|_| has_tags) {
+            Some((tag, rest)) => once(tag).chain(first_tokens(rest)).collect(),
+            None if is_comment(text) => return None,
+            None => first_tokens(strip_label(text)),
+        };
+        Some(TokenLine { number, tokens })
+    });
+    lines.collect()
+}
+
+pub(crate) fn first_tokens(text: &[u8]) -> Vec<&[u8]> {
+    tokens(text).take(MAX_TOKENS).collect()
+}
+
+/// An id that starts as a comment does, such as `#dog`, and the entries after it.
+pub(super) fn tagged_row(line: &[u8]) -> Option<(&[u8], &[u8])> {
+    let [b'#' | b'%', first, ..] = line else { return None };
+    let (tag, rest) = line.split_at(line.iter().position(|byte| b" \t,;".contains(byte))?);
+    let is_entry = |token| is_colon_entry(token) || is_number(token);
+    let mut entries = tokens(rest).take(MAX_TOKENS).peekable();
+    let is_tag = (first.is_ascii_alphanumeric() || !first.is_ascii()) && !tag.contains(&b':');
+    (is_tag && entries.peek().is_some() && entries.all(is_entry)).then_some((tag, rest))
+}
+
+/// How these rows list their entries. None if they are dense.
+pub(crate) fn syntax_of(rows: &[&Tokens], format: Format, kind: Kind) -> Parsed<Option<Syntax>> {
+    let all = || rows.iter().copied().flatten();
+    let is_signed_hash =
+        |token: &&[u8]| integer(token).is_some_and(|number| number < i16::MIN.into());
+    Ok(match format {
+        Format::Libsvm => Some(Syntax::Colons),
+        _ if has_colon_entries(rows, kind) => Some(Syntax::Colons),
+        Format::Sparse => Some(Syntax::Pairs),
+        Format::Sets => Some(Syntax::Members),
+        _ if matches!(kind, Kind::Dense | Kind::Bits) => None,
+        _ if kind == Kind::Set && all().any(is_signed_hash) => Some(Syntax::Members),
+        _ => syntax_of_bare_numbers(rows, format, kind)?,
+    })
+}
+
+pub(crate) fn is_colon_entry(token: &[u8]) -> bool {
     match leading_unsigned(token) {
         Some((_, [b':', value @ ..])) => value.is_empty() || is_number(value),
         _ => false,
     }
 }
 
-fn is_word(token: &[u8]) -> bool {
+pub(crate) fn is_word(token: &[u8]) -> bool {
     !token.contains(&b':') && !is_number(token)
 }
 
@@ -158,10 +201,18 @@ enum Fit {
 
 /// Of the first token and every `step`-th after it.
 fn fit_as_indices(row: &Tokens, step: usize) -> Fit {
-    let indices: Option<Vec<_>> = row.iter().step_by(step).map(|token| unsigned(token)).collect();
+    // pandas pads rows of members with NaN, and so writes the others as floats.
+    let index =
+        |token: &&[u8]| unsigned(token).or_else(|| whole_number(token).filter(|_| step == 1));
+    let indices: Option<Vec<_>> = row.iter().step_by(step).map(index).collect();
     let Some(mut indices) = indices else { return Fit::No };
     indices.sort_unstable();
     if indices.windows(2).all(|pair| pair[0] != pair[1]) { Fit::Distinct } else { Fit::Repeated }
+}
+
+/// As in `3 1.0 70 2.0`, whose values happen to be whole.
+fn are_pairs_of_floats(rows: &[&Tokens]) -> bool {
+    rows.iter().all(|row| row.len() % 2 == 0 && fit_as_indices(row, 2) != Fit::No)
 }
 
 /// None for dense rows.
@@ -171,11 +222,12 @@ fn syntax_of_bare_numbers(rows: &[&Tokens], format: Format, kind: Kind) -> Parse
         |fit: fn(&Tokens) -> Fit| rows.iter().map(|row| fit(row)).min().unwrap_or(Fit::Distinct);
     let as_members = worst(|row| fit_as_indices(row, 1));
     let as_pairs = worst(|row| if row.len() % 2 == 0 { fit_as_indices(row, 2) } else { Fit::No });
-    let all_integers = as_members != Fit::No;
+    let all_integers = rows.iter().copied().flatten().all(|token| unsigned(token).is_some());
 
-    if kind == Kind::Set && all_integers {
+    if kind == Kind::Set && (all_integers || (as_members != Fit::No && !are_pairs_of_floats(&rows)))
+    {
         // Rows of 0 and 1 mark the members rather than list them. The first cell may be an id.
-        let is_bit = |token: &&[u8]| matches!(*token, b"0" | b"1");
+        let is_bit = |token: &&[u8]| matches!(*token, b"0" | b"1" | b"0.0" | b"1.0");
         let are_indicators =
             as_members == Fit::Repeated && rows.iter().all(|row| row[1..].iter().all(is_bit));
         return Ok((!are_indicators).then_some(Syntax::Members));
@@ -204,7 +256,7 @@ fn syntax_of_bare_numbers(rows: &[&Tokens], format: Format, kind: Kind) -> Parse
         return Ok(None);
     }
     let ascends = |row: &&Tokens| row.is_sorted_by_key(|token| unsigned(token));
-    if as_members == Fit::Distinct && rows.iter().all(ascends) {
+    if all_integers && as_members == Fit::Distinct && rows.iter().all(ascends) {
         return Ok(Some(Syntax::Members));
     }
 

@@ -4,7 +4,7 @@
 //! and [`entries`] parses the list on each.
 
 pub(super) mod entries;
-mod layout;
+pub(super) mod layout;
 mod parser;
 
 pub(super) use layout::SparseLayout;

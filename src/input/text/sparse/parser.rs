@@ -1,77 +1,104 @@
 //! Reads a file with a sparse vector or a set on each line.
 
-use super::entries::{self, skip_separators, strip_libsvm_label};
-use super::layout::SparseLayout;
-use crate::Object;
-use crate::input::fault::{Fault, Parsed};
-use crate::input::id::parse_id;
+use super::entries::{self, Syntax, skip_separators, strip_libsvm_label};
+use super::layout::{SparseLayout, tagged_row};
+use crate::input::fault::Parsed;
+use crate::input::id::IdSpelling;
+use crate::input::member::HASHED;
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser};
+use crate::input::reading::{Reading, counted};
 use crate::input::text::annotation::{is_comment, strip_label};
+use crate::input::text::empty_rows::EmptyRows;
 use crate::input::text::lines::Lines;
+use crate::input::text::pgvector;
+use crate::input::text::sample::Sample;
+use crate::{Kind, Object};
 
 pub(crate) fn open(
     mut lines: Lines,
+    sample: &Sample,
     layout: SparseLayout,
+    kind: Kind,
     options: &ReadOptions,
 ) -> Parsed<Box<dyn Parser>> {
     lines.skip_through(layout.preamble)?;
-    // Where lines carry an id or a label, an empty object has a line of its own.
-    let keep_empty =
-        options.keep_empty_lines.or((layout.has_ids || layout.has_labels).then_some(false));
-    let after_text = layout.preamble > 0;
-    Ok(Box::new(SparseLines { layout, lines, keep_empty, after_text, last_entries: 0 }))
+    let data = sample.data().filter(|line| line.number > layout.preamble);
+    Ok(Box::new(SparseLines {
+        id_spelling: IdSpelling::of(data.map(|line| split_id(line.text).0)),
+        keeps_empty: options.keep_empty_lines == Some(true),
+        // Where lines carry an id or a label, an empty object has a line of its own.
+        empty_rows: EmptyRows::new(layout.has_ids || layout.has_labels, options),
+        after_text: layout.preamble > 0,
+        last_entries: 0,
+        comments: 0,
+        are_hashed: false,
+        layout,
+        lines,
+        kind,
+    }))
 }
 
 struct SparseLines {
     layout: SparseLayout,
     lines: Lines,
-    /// Whether an empty line is an object. None if that is not known.
-    keep_empty: Option<bool>,
+    kind: Kind,
+    id_spelling: IdSpelling,
+    /// Whether an empty line is an object.
+    keeps_empty: bool,
+    empty_rows: EmptyRows,
     /// Whether the last line was a title or a comment, after which an empty one is only spacing.
     after_text: bool,
     /// How many entries the last object had.
     last_entries: usize,
+    comments: u64,
+    are_hashed: bool,
 }
 
 impl Parser for SparseLines {
     fn next(&mut self) -> Parsed<Option<Item>> {
-        // An empty line matters only if an object follows it.
-        let mut ambiguous_line = None;
         while self.lines.advance()? {
             let line = self.lines.line().trim_ascii();
-            if is_comment(line) {
+            if is_comment(line) && !(self.layout.has_ids && tagged_row(line).is_some()) {
                 self.after_text = true;
-                ambiguous_line = None;
+                self.comments += 1;
+                self.empty_rows.forget();
                 continue;
             }
-            let is_empty = line.iter().all(|byte| b",; \t".contains(byte));
-            if is_empty && self.keep_empty != Some(true) {
-                if self.keep_empty.is_none() && !self.after_text {
-                    ambiguous_line.get_or_insert(self.lines.number());
+            if !self.keeps_empty && line.iter().all(|byte| b",; \t".contains(byte)) {
+                if !self.after_text {
+                    self.empty_rows.pass(self.lines.number());
                 }
                 continue;
             }
-            if let Some(number) = ambiguous_line {
-                // Either guess would shift every later id.
-                let problem = "this empty line may be an empty object, or only spacing; pass \
-                               --keep-empty-lines yes or --keep-empty-lines no";
-                return Err(Fault::from(problem.to_owned()).on_line(number));
-            }
+            self.empty_rows.check(true)?;
             self.after_text = false;
             let mut rest = strip_label(line);
             let mut id = None;
             if self.layout.has_ids {
                 let (name, after) = split_id(rest);
-                id = Some(parse_id(name)?);
-                rest = skip_separators(after);
+                id = Some(self.id_spelling.parse(name)?);
+                rest = after;
+            }
+            if let [.., b'0'..=b'9' | b'"'] = rest
+                && let Some(vector) = pgvector::split(without_quotes(rest))
+            {
+                return Ok(Some((id, pgvector::parse(vector, self.kind)?)));
+            }
+            if self.layout.has_ids {
+                rest = skip_separators(rest);
             }
             if self.layout.has_labels {
                 rest = strip_libsvm_label(rest);
             }
             // Twice the last object spares most a reallocation; an entry takes at least two bytes.
             let capacity = (2 * self.last_entries).min(rest.len() / 2 + 1);
-            let object = entries::parse(rest, self.layout.syntax, capacity)?;
+            let object = match (self.layout.syntax, self.kind) {
+                (Syntax::Members, Kind::Set) => {
+                    entries::parse_members(rest, capacity, &mut self.are_hashed)?
+                }
+                (syntax, _) => entries::parse(rest, syntax, capacity)?,
+            };
             if let Object::Sparse { indices, .. } | Object::Set(indices) = &object {
                 self.last_entries = indices.len();
             }
@@ -83,6 +110,28 @@ impl Parser for SparseLines {
     fn position(&self) -> u64 {
         self.lines.number()
     }
+
+    fn reading(&self) -> Reading {
+        let SparseLayout { syntax, has_ids, has_labels, preamble } = self.layout;
+        let objects = match syntax {
+            Syntax::Colons => "index:value entries",
+            Syntax::Pairs => "pairs of an index and a value",
+            Syntax::Members => "lists of members",
+        };
+        let ids = has_ids.then(|| "column 1".to_owned());
+        Reading { ids, objects: Some(objects.to_owned()), ..Reading::default() }
+            .noting(has_labels, "ignored the labels")
+            .noting(preamble > 0, &format!("data starts after line {preamble}"))
+            .noting(self.comments > 0, &format!("skipped {}", counted(self.comments, "comment")))
+            .noting(self.are_hashed, HASHED)
+    }
+}
+
+/// The last cell of a line, without the delimiter before it and its quotes.
+#[inline]
+fn without_quotes(text: &[u8]) -> &[u8] {
+    let text = &text[text.iter().take_while(|byte| b" \t,;\"".contains(byte)).count()..];
+    text.strip_suffix(b"\"").unwrap_or(text)
 }
 
 /// The id that a line starts with, in quotes or not, and what follows it.

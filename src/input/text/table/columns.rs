@@ -1,24 +1,16 @@
-//! Gives each column of a table its role: the id, a feature, or none.
-//!
-//! The options decide first, then the header. Failing both, only the first column can be guessed
-//! to hold ids. Any other column of words stays a feature, so that the parser reports it and no
-//! column of data vanishes unasked.
+//! Describes the columns of a table of numbers, and has them given their roles.
 
 use super::header::Header;
 use super::sample_row::{
     Class, LONG_COUNT, SHORT_COUNT, SampleRow, column_texts, counts_up, is_mostly,
 };
+use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
-use crate::input::text::column_names::{ColumnNames, IdColumn};
-
-#[derive(Default)]
-pub(super) struct Roles {
-    pub id: Option<usize>,
-    /// From left to right.
-    pub features: Vec<usize>,
-}
+use crate::input::roles::{Column, Columns, Content, Roles, is_id_like};
+use crate::input::text::number::is_number;
+use crate::input::text::sparse::entries::integer;
 
 /// `data` has at least one row.
 pub(super) fn detect(
@@ -27,65 +19,65 @@ pub(super) fn detect(
     delimiter: u8,
     format: Format,
     options: &ReadOptions,
-) -> Parsed<Roles> {
+) -> Parsed<(Columns, Roles)> {
     let names = &header.names;
-    let width = data[0].width();
-    let ignored = names.ignored(width, options)?;
-    let mut columns: Vec<_> = (0..width)
-        .filter(|&column| !ignored.contains(&column) && !is_margin(data, names, column))
-        .collect();
-    let object_column = match &options.column {
-        Some(wanted) => Some(names.resolve(wanted, width)?),
-        None => only_list_column(data, &columns),
+    let column = |at: usize| {
+        let name = names.get(at).cloned().unwrap_or_default();
+        let cells = column_texts(data, at).map(|cell| (!cell.is_empty()).then_some(cell));
+        // No other column is asked, and a wide table has many.
+        let may_hold_ids = at < LONG_COUNT || is_id_like(&name) || name.starts_with("Unnamed");
+        let is_distinct = may_hold_ids && Column::are_distinct(cells);
+        Column { content: content(data, at, &name), name, is_distinct, is_index: false }
     };
-
-    let first = columns.first().copied().filter(|&first| Some(first) != object_column);
-    let id = match (names.id_column(width, options)?, first) {
-        (IdColumn::At(column), _) => Some(column),
-        (IdColumn::Absent, _) | (IdColumn::Unstated, None) => None,
-        (IdColumn::Unstated, Some(first)) => {
-            let is_word2vec = header.promises_ids || format == Format::Word2vec;
-            (is_word2vec || holds_ids(data, names, first, delimiter)?).then_some(first)
+    let mut columns = Columns((0..data[0].width().max(names.len())).map(column).collect());
+    columns.0[0].is_index = match &columns.0[..] {
+        // As MALLET numbers documents before it names them.
+        [_, second, _, ..] if names.is_empty() => {
+            second.content == Content::Words && counts_up(column_texts(data, 0))
         }
+        // As pandas heads a matrix whose index has a name.
+        [first, others @ ..] => {
+            !names.is_empty()
+                && others.first().is_some_and(|second| second.name == "0")
+                && counts_up(others.iter().map(|column| column.name.as_bytes()))
+                && !is_number(first.name.as_bytes())
+                && first.is_distinct
+                && first.content != Content::Fractions
+        }
+        [] => false,
     };
+    let is_word2vec = header.promises_ids || format == Format::Word2vec;
+    let names_rows =
+        |first, _| Ok(is_word2vec || holds_ids(data, !names.is_empty(), first, delimiter)?);
+    let roles = Roles::assign(&columns, Kind::Dense, options, names_rows)?;
+    Ok((columns, roles))
+}
 
-    // Row numbers are no feature, even beside other ids.
-    columns.retain(|&column| Some(column) != id && !names.is_row_index(column));
-    let features = object_column.map_or(columns, |column| vec![column]);
-    if features.is_empty() {
-        refuse!("no column is left for the numbers; check --id-column and --delimiter");
+fn content(data: &[SampleRow], column: usize, name: &str) -> Content {
+    let has_word = || data.iter().any(|row| row.class(column) == Class::Word);
+    if column_texts(data, column).all(<[u8]>::is_empty) {
+        Content::Missing
+    } else if is_mostly(data, column, Class::List) {
+        Content::Lists
+    } else if holds_words(data, column) || (is_id_like(name) && has_word()) {
+        Content::Words
+    } else if column_texts(data, column).all(|cell| integer(cell).is_some()) {
+        Content::Integers
+    } else {
+        Content::Fractions
     }
-    Ok(Roles { id, features })
-}
-
-/// Whether this is one of the empty columns to the left of a table in a spreadsheet.
-fn is_margin(data: &[SampleRow], names: &ColumnNames, column: usize) -> bool {
-    names.get(column).is_empty()
-        && (0..=column).all(|left| column_texts(data, left).all(<[u8]>::is_empty))
-}
-
-/// The column whose cells are whole vectors, if there is just one.
-fn only_list_column(data: &[SampleRow], columns: &[usize]) -> Option<usize> {
-    let mut lists = columns.iter().copied().filter(|&column| is_mostly(data, column, Class::List));
-    let first = lists.next()?;
-    lists.next().is_none().then_some(first)
 }
 
 /// Whether the first column holds words or row numbers, rather than a feature.
-fn holds_ids(
-    data: &[SampleRow],
-    names: &ColumnNames,
-    column: usize,
-    delimiter: u8,
-) -> Parsed<bool> {
+fn holds_ids(data: &[SampleRow], has_header: bool, column: usize, delimiter: u8) -> Parsed<bool> {
     if data[0].width() <= 1 {
         return Ok(false);
     }
-    if holds_words(data, column) || names.is_row_index(column) {
+    if holds_words(data, column) {
         return Ok(true);
     }
     let may_be_row_numbers = delimiter != b' '
-        && names.is_empty()
+        && !has_header
         && data.len() >= SHORT_COUNT
         && counts_up(column_texts(data, column));
     if !may_be_row_numbers {

@@ -7,9 +7,11 @@
 use super::sample_row::{SampleRow, typical_row};
 use crate::input::fault::Parsed;
 use crate::input::format::Format;
+use crate::input::options::ReadOptions;
 use crate::input::text::annotation::is_comment;
 use crate::input::text::cells::{Cells, Declared};
 use crate::input::text::number::{is_number, words};
+use crate::input::text::quotes::Quotes;
 use crate::input::text::sample::Sample;
 
 /// In a tie the earlier wins, so those that are seldom anything but a delimiter go first. Blanks
@@ -23,6 +25,7 @@ const WORD_SCORE: i64 = -1;
 /// The sample under one delimiter, without comments and empty rows.
 pub(super) struct Split {
     pub delimiter: u8,
+    pub quotes: Quotes,
     pub rows: Vec<SampleRow>,
 }
 
@@ -33,13 +36,18 @@ enum HashTags {
     AreIds,
 }
 
-pub(super) fn detect(sample: &Sample, declared: &Declared, format: Format) -> Parsed<Split> {
+pub(super) fn detect(
+    sample: &Sample,
+    declared: &Declared,
+    format: Format,
+    options: &ReadOptions,
+) -> Parsed<Split> {
     let candidates = match (&declared.delimiter, format) {
         (Some(delimiter), _) => std::slice::from_ref(delimiter),
         (None, Format::Word2vec) => b" ",
         (None, _) => CANDIDATES,
     };
-    let best = |tags| best_split(sample, candidates, declared.line, format, tags);
+    let best = |tags| best_split(sample, candidates, declared.line, format, tags, options);
     let split = best(HashTags::AreComments)?;
     // With no numbers outside the comments, those may be the rows.
     if typical_row(&split.rows).is_none() {
@@ -58,15 +66,17 @@ fn best_split(
     after_line: u64,
     format: Format,
     tags: HashTags,
+    options: &ReadOptions,
 ) -> Parsed<Split> {
     let fallback = candidates[candidates.len() - 1];
-    let mut best = Split { delimiter: fallback, rows: Vec::new() };
+    let mut best = Split { delimiter: fallback, quotes: Quotes::SeemToEnclose, rows: Vec::new() };
     let mut best_score = i64::MIN;
     for &delimiter in candidates {
         if delimiter != fallback && !sample.contains(delimiter) {
             continue;
         }
-        let rows = split_rows(sample, delimiter, after_line, tags)?;
+        let quotes = Quotes::detect(sample.data(), delimiter, options);
+        let rows = split_rows(sample, Cells::of_numbers(delimiter, quotes), after_line, tags)?;
         // Titles and headers say nothing, or a long one would outvote a short table.
         let data = || rows.iter().filter(|row| row.numbers > 0);
         let divides = data().any(|row| row.width() > 1);
@@ -75,11 +85,11 @@ fn best_split(
             && divides
             && (format == Format::Tsv || data().all(is_name_and_numbers))
         {
-            return Ok(Split { delimiter, rows });
+            return Ok(Split { delimiter, quotes, rows });
         }
         let score = data().map(score).sum();
         if (divides || delimiter == fallback) && score > best_score {
-            best = Split { delimiter, rows };
+            best = Split { delimiter, quotes, rows };
             best_score = score;
         }
     }
@@ -100,12 +110,11 @@ fn is_name_and_numbers(row: &SampleRow) -> bool {
 
 fn split_rows(
     sample: &Sample,
-    delimiter: u8,
+    mut cells: Cells,
     after_line: u64,
     tags: HashTags,
 ) -> Parsed<Vec<SampleRow>> {
     let mut lines = sample.lines();
-    let mut cells = Cells::of_numbers(delimiter);
     let mut rows = Vec::new();
     lines.skip_through(after_line)?;
     while lines.advance_to_non_blank()? {

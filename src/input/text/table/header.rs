@@ -4,6 +4,8 @@
 //! after them is data, unless it proves to be word2vec's counts or a header of numbers. So at most
 //! one row that looks like data is ever taken from it.
 
+use std::ops::RangeInclusive;
+
 use super::delimiter::Split;
 use super::sample_row::{
     Class, LONG_COUNT, SHORT_COUNT, SampleRow, column_texts, counts_up, is_mostly, typical_row,
@@ -11,7 +13,8 @@ use super::sample_row::{
 use crate::input::fault::{Fault, Parsed, quote};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
-use crate::input::text::column_names::ColumnNames;
+use crate::input::roles::is_id_like;
+use crate::input::text::cells::heading;
 use crate::input::text::number::{unsigned, word2vec_counts, words};
 use crate::input::text::sample::Sample;
 
@@ -20,16 +23,24 @@ const EXTRA_WORDS_OF_PROSE: usize = 2;
 /// What people call a first column of ids, besides `id`. Each may also be an id itself.
 const ID_HEADINGS: &[&[u8]] = &[b"name", b"word", b"key", b"label", b"index", b"sample"];
 
+/// The years that head columns, or wavelengths, are at least this; small counts are common in data.
+const LARGE_HEADING: u64 = 100;
+const YEARS: RangeInclusive<u64> = 1800..=2200;
+
+type Names = Vec<String>;
+
 /// What stands above the data.
 #[derive(Default)]
 pub(super) struct Header {
     /// How many of the sample's rows that is.
     pub data_start: usize,
-    pub names: ColumnNames,
+    pub names: Names,
     /// By word2vec's first line.
     pub promised_rows: Option<u64>,
     /// Whether that line counts one dimension less than a row has cells.
     pub promises_ids: bool,
+    /// The line of a first row that is taken for data, but might name the columns.
+    pub doubtful_line: Option<u64>,
 }
 
 impl Header {
@@ -37,7 +48,7 @@ impl Header {
         Self { data_start, ..Self::default() }
     }
 
-    fn named(data_start: usize, names: ColumnNames) -> Self {
+    fn named(data_start: usize, names: Names) -> Self {
         Self { data_start, names, ..Self::default() }
     }
 }
@@ -48,7 +59,7 @@ pub(super) fn detect(
     format: Format,
     options: &ReadOptions,
 ) -> Parsed<Header> {
-    let Split { delimiter, ref rows } = *split;
+    let Split { delimiter, ref rows, .. } = *split;
     let Some(typical) = typical_row(rows) else { return without_numbers(rows, format, options) };
     if options.header == Some(false) {
         return Ok(Header::unnamed(0));
@@ -60,14 +71,18 @@ pub(super) fn detect(
     if let Some(header) = word2vec_header(sample, first, rest) {
         return Ok(Header { data_start: start + 1, ..header });
     }
-    if let Some(names) = full_header(prose, first).or_else(|| short_header(prose, data, delimiter))
+    if let Some(names) =
+        full_header(prose, first, delimiter).or_else(|| short_header(prose, data, delimiter))
     {
         return Ok(Header::named(start, names));
     }
     if options.header == Some(true) || is_header_of_numbers(first, rest, delimiter)? {
-        return Ok(Header::named(start + 1, first.texts().collect()));
+        return Ok(Header::named(start + 1, first.texts().map(heading).collect()));
     }
-    Ok(Header::named(start, header_in_comment(sample, first, delimiter).unwrap_or_default()))
+    let names = header_in_comment(sample, first, delimiter).unwrap_or_default();
+    let is_doubtful =
+        delimiter != b' ' && rising_integers(first).is_some() && all_have_fractions(rest);
+    Ok(Header { doubtful_line: is_doubtful.then_some(first.line), ..Header::named(start, names) })
 }
 
 /// A sample with no number in it is an empty table, perhaps with a header, or else no table.
@@ -118,7 +133,7 @@ fn word2vec_header(sample: &Sample, first: &SampleRow, rest: &[SampleRow]) -> Op
 ///
 /// A row of units may stand between the header and the data. So one that has `id` or an empty
 /// corner goes before the last one.
-fn full_header(prose: &[SampleRow], first: &SampleRow) -> Option<ColumnNames> {
+fn full_header(prose: &[SampleRow], first: &SampleRow, delimiter: u8) -> Option<Names> {
     let candidates = || prose.iter().filter(|row| row.width() >= first.width());
     let names_ids = |row: &&SampleRow| row.texts().any(|name| name.eq_ignore_ascii_case(b"id"));
     let has_empty_corner = |row: &&SampleRow| {
@@ -128,21 +143,36 @@ fn full_header(prose: &[SampleRow], first: &SampleRow) -> Option<ColumnNames> {
         .find(names_ids)
         .or(candidates().find(has_empty_corner))
         .or(candidates().next_back())?;
-    Some(header.texts().collect())
+    // Between blanks, more words than there are columns make a title.
+    let is_title = delimiter == b' ' && header.width() > first.width() && !names_ids(&header);
+    Some(
+        header
+            .texts()
+            .take(if is_title {
+                0
+            } else if delimiter == b' ' {
+                first.width()
+            } else {
+                usize::MAX
+            })
+            .map(heading)
+            .collect(),
+    )
 }
 
 /// The last row of prose, where there is a reason for its having fewer cells than the data.
-fn short_header(prose: &[SampleRow], data: &[SampleRow], delimiter: u8) -> Option<ColumnNames> {
+fn short_header(prose: &[SampleRow], data: &[SampleRow], delimiter: u8) -> Option<Names> {
     let header = prose.last()?;
     let has_row_names =
         is_mostly(data, 0, Class::Word) || (data.len() > 1 && counts_up(column_texts(data, 0)));
     if header.width() + 1 == data[0].width() && has_row_names {
         // R writes no name for its column of row names.
-        return Some(std::iter::once(&b""[..]).chain(header.texts()).collect());
+        return Some(std::iter::once(&b""[..]).chain(header.texts()).map(heading).collect());
     }
     // As in `id,vector`, where one name stands for all the numbers.
-    let starts_with_id = header.text(0).eq_ignore_ascii_case(b"id");
-    (starts_with_id && (delimiter != b' ' || header.width() == 2)).then(|| header.texts().collect())
+    let starts_with_id = is_id_like(&heading(header.text(0)));
+    (starts_with_id && (delimiter != b' ' || header.width() == 2))
+        .then(|| header.texts().map(heading).collect())
 }
 
 /// Whether a first row that looks like data names the columns: pandas names them 0, 1, 2, and
@@ -160,7 +190,7 @@ fn is_header_of_numbers(first: &SampleRow, rest: &[SampleRow], delimiter: u8) ->
     if first.width() <= 1 || !headings().all(|cell| unsigned(cell).is_some()) {
         return Ok(false);
     }
-    let fractions_below = !rest.is_empty() && rest.iter().all(SampleRow::has_fractions);
+    let fractions_below = all_have_fractions(rest);
     let is_id_heading = ID_HEADINGS.contains(&&corner[..]);
     let ambiguous = || {
         let problem =
@@ -172,6 +202,9 @@ fn is_header_of_numbers(first: &SampleRow, rest: &[SampleRow], delimiter: u8) ->
         b"" => Ok(column_texts(rest, 0).all(|cell| !cell.is_empty())),
         _ if is_id_heading && fractions_below => Ok(true),
         _ if by_blanks => Ok(false),
+        _ if is_id_like(&heading(first.text(0))) && (fractions_below || counts_up(headings())) => {
+            Ok(true)
+        }
         _ if is_id_heading => ambiguous(),
         b"0" if counts_up(first.texts()) && !rest.is_empty() => {
             if fractions_below && first.width() >= LONG_COUNT {
@@ -182,16 +215,56 @@ fn is_header_of_numbers(first: &SampleRow, rest: &[SampleRow], delimiter: u8) ->
                 Ok(false)
             }
         }
-        _ => Ok(false),
+        _ => match rising_integers(first).filter(|_| !rest.is_empty()) {
+            // A word above a column of numbers is no id.
+            Some(_)
+                if first.class(0) == Class::Word
+                    && rest.iter().all(|row| row.class(0) == Class::Number) =>
+            {
+                Ok(true)
+            }
+            Some(_) if fractions_below && first.width() > LONG_COUNT && counts_up(headings()) => {
+                Ok(true)
+            }
+            Some(numbers) if are_like_headings(&numbers, rest) => ambiguous(),
+            _ => Ok(false),
+        },
     }
 }
 
+fn all_have_fractions(rows: &[SampleRow]) -> bool {
+    !rows.is_empty() && rows.iter().all(SampleRow::has_fractions)
+}
+
+/// A row's cells after any first word, if they are at least two integers that rise.
+fn rising_integers(row: &SampleRow) -> Option<Vec<u64>> {
+    let cells = row.texts().skip((row.class(0) == Class::Word).into());
+    let numbers: Vec<_> = cells.map(unsigned).collect::<Option<_>>()?;
+    (numbers.len() > 1 && numbers.is_sorted_by(|a, b| a < b)).then_some(numbers)
+}
+
+/// Whether rising integers are too unlike the rows under them to pass for one without a question.
+fn are_like_headings(numbers: &[u64], rest: &[SampleRow]) -> bool {
+    let are_years = |numbers: &[u64]| numbers.iter().all(|number| YEARS.contains(number));
+    let is_count =
+        numbers[0] <= 1 && numbers[numbers.len() - 1] - numbers[0] + 1 == numbers.len() as u64;
+    if all_have_fractions(rest) {
+        let are_several = numbers.len() >= SHORT_COUNT;
+        return are_years(numbers)
+            || (are_several && (numbers[0] >= LARGE_HEADING || (is_count && numbers[0] == 0)))
+            || (is_count && numbers.len() >= LONG_COUNT);
+    }
+    let has_years =
+        |row: &SampleRow| rising_integers(row).is_some_and(|numbers| are_years(&numbers));
+    (are_years(numbers) && !rest.iter().any(has_years)) || (is_count && numbers.len() >= LONG_COUNT)
+}
+
 /// NumPy's `savetxt` writes its header as a comment, right above the first row.
-fn header_in_comment(sample: &Sample, first: &SampleRow, delimiter: u8) -> Option<ColumnNames> {
+fn header_in_comment(sample: &Sample, first: &SampleRow, delimiter: u8) -> Option<Names> {
     let text = sample.line(first.line - 1)?.strip_prefix(b"#")?;
-    let names: ColumnNames = match delimiter {
-        b' ' => words(text).collect(),
-        _ => text.split(|&byte| byte == delimiter).map(<[u8]>::trim_ascii).collect(),
+    let names: Names = match delimiter {
+        b' ' => words(text).map(heading).collect(),
+        _ => text.split(|&byte| byte == delimiter).map(<[u8]>::trim_ascii).map(heading).collect(),
     };
     (names.len() == first.width()).then_some(names)
 }

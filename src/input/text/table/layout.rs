@@ -13,53 +13,69 @@
 //! the option to choose with. Only rows above the data are ever dropped: a flawed row within it is
 //! left for the parser to report.
 
+use super::sample_row::column_texts;
 use super::{columns, decimal_mark, delimiter, header};
 use crate::input::fault::Parsed;
 use crate::input::format::Format;
+use crate::input::id::IdSpelling;
 use crate::input::options::ReadOptions;
+use crate::input::roles::{Columns, Content, Roles};
 use crate::input::text::cells::Declared;
-use crate::input::text::column_names::ColumnNames;
 use crate::input::text::number::Notation;
+use crate::input::text::quotes::Quotes;
 use crate::input::text::sample::Sample;
 
 pub(super) struct TableLayout {
     /// A space stands for any run of blanks.
     pub delimiter: u8,
+    pub quotes: Quotes,
     pub notation: Notation,
     /// The last line above the data, or 0.
     pub preamble: u64,
-    pub names: ColumnNames,
+    pub columns: Columns,
     /// Cells in a row.
     pub width: usize,
-    pub id_column: Option<usize>,
-    /// The columns that make the object, from left to right.
-    pub feature_columns: Vec<usize>,
+    pub roles: Roles,
+    pub id_spelling: IdSpelling,
     /// By word2vec's first line.
     pub promised_rows: Option<u64>,
+    /// The line of a first row that is taken for data, but might name the columns.
+    pub doubtful_line: Option<u64>,
 }
 
 impl TableLayout {
     pub fn detect(sample: &Sample, format: Format, options: &ReadOptions) -> Parsed<Self> {
         let declared = Declared::find(sample, options)?;
-        let split = delimiter::detect(sample, &declared, format)?;
+        let split = delimiter::detect(sample, &declared, format, options)?;
         let header = header::detect(sample, &split, format, options)?;
         let (above, data) = split.rows.split_at(header.data_start);
 
-        let mut roles = columns::Roles::default();
+        let (mut columns, mut roles) = Default::default();
         let mut notation = Notation::PLAIN;
         if !data.is_empty() {
-            roles = columns::detect(data, &header, split.delimiter, format, options)?;
-            notation = decimal_mark::detect(data, &roles.features, split.delimiter, options)?;
+            (columns, roles) = columns::detect(data, &header, split.delimiter, format, options)?;
+            notation = decimal_mark::detect(data, &roles.objects, split.delimiter, options)?;
         }
+        let Columns(all) = &columns;
+        // A later value in a column that was left out for being empty must not vanish.
+        let is_dropped = |at: usize| {
+            roles.is_wide
+                && options.ignored_columns.is_empty()
+                && all[at].content == Content::Missing
+        };
         Ok(Self {
             delimiter: split.delimiter,
+            quotes: split.quotes,
             notation,
             preamble: above.last().map_or(declared.line, |row| row.line),
-            names: header.names,
-            width: data.first().map_or(0, |first| first.width()),
-            id_column: roles.id,
-            feature_columns: roles.features,
+            width: (0..all.len())
+                .rposition(|at| !is_dropped(at) || roles.id == Some(at))
+                .map_or(0, |last| last + 1),
+            id_spelling: IdSpelling::of(roles.id.into_iter().flat_map(|at| column_texts(data, at))),
             promised_rows: header.promised_rows,
+            doubtful_line: header.doubtful_line,
+            columns,
+            roles,
         })
     }
 }

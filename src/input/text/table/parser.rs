@@ -9,15 +9,21 @@ use super::layout::TableLayout;
 use super::sample_row::is_missing;
 use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::format::Format;
-use crate::input::id::parse_id;
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser};
+use crate::input::reading::{Reading, counted};
+use crate::input::roles::Roles;
 use crate::input::text::annotation::{is_comment, strip_label};
+use crate::input::text::cell::is_bracketed_list;
 use crate::input::text::cells::Cells;
+use crate::input::text::empty_rows::EmptyRows;
 use crate::input::text::lines::Lines;
 use crate::input::text::number::{self, is_number};
+use crate::input::text::pgvector;
+use crate::input::text::quotes::Quotes;
 use crate::input::text::sample::Sample;
-use crate::{Id, Kind};
+use crate::input::text::total_row::LastId;
+use crate::{Id, Kind, Object};
 
 pub(crate) fn open(
     mut lines: Lines,
@@ -28,12 +34,22 @@ pub(crate) fn open(
 ) -> Parsed<Box<dyn Parser>> {
     let layout = TableLayout::detect(sample, format, options)?;
     lines.skip_through(layout.preamble)?;
-    let after_id = usize::from(layout.id_column.is_some())..layout.width;
-    let plain = layout.id_column.is_none_or(|column| column == 0)
-        && layout.feature_columns.iter().copied().eq(after_id)
+    let Roles { id, objects, .. } = &layout.roles;
+    // pandas writes no title, and a spreadsheet no row of NaN.
+    let has_title = sample.data().filter(|line| line.number <= layout.preamble).count()
+        > layout.columns.have_names().into();
+    let after_id = usize::from(id.is_some())..layout.width;
+    let plain = id.is_none_or(|column| column == 0)
+        && objects.iter().copied().eq(after_id)
         && !(layout.notation.decimal_comma && layout.delimiter == b',');
     Ok(Box::new(Table {
-        cells: Cells::of_numbers(layout.delimiter),
+        cells: Cells::of_numbers(layout.delimiter, layout.quotes),
+        empty_rows: EmptyRows::new(id.is_some() || has_title, options),
+        blank_rows: 0,
+        is_exported: lines.line().starts_with(&[b'i', b'd', layout.delimiter]),
+        comments: 0,
+        last_id: LastId::default(),
+        kind,
         position: lines.number(),
         lines,
         layout,
@@ -49,6 +65,13 @@ struct Table {
     lines: Lines,
     layout: TableLayout,
     cells: Cells,
+    empty_rows: EmptyRows,
+    /// Whether its header starts as those that `permidx export` writes.
+    is_exported: bool,
+    comments: u64,
+    blank_rows: u64,
+    last_id: LastId,
+    kind: Kind,
     /// Whether rows are an optional id and then nothing but the numbers.
     plain: bool,
     /// Whether a cell such as `0110` is four values.
@@ -67,10 +90,10 @@ impl Table {
     /// The current line in one pass. None if it holds anything unusual, right or wrong.
     #[inline]
     fn plain_row(&mut self) -> Option<Row> {
-        let TableLayout { delimiter, notation, id_column, feature_columns, .. } = &self.layout;
+        let TableLayout { delimiter, notation, roles, id_spelling, .. } = &self.layout;
         let mut rest = strip_label(self.lines.line());
         let mut id = None;
-        if id_column.is_some() {
+        if roles.id.is_some() {
             let end = match delimiter {
                 b' ' => memchr2(b' ', b'\t', rest),
                 _ => memchr(*delimiter, rest),
@@ -78,7 +101,7 @@ impl Table {
             if rest.starts_with(b"\"") || rest[..end].trim_ascii().is_empty() {
                 return None;
             }
-            id = Some(parse_id(&rest[..end]).ok()?);
+            id = Some(id_spelling.parse(&rest[..end]).ok()?);
             rest = &rest[end + 1..];
         }
         if notation.decimal_comma {
@@ -99,7 +122,7 @@ impl Table {
         if self.bits && rest.windows(2).any(|pair| pair.iter().all(u8::is_ascii_digit)) {
             return None;
         }
-        let features = feature_columns.len();
+        let features = roles.objects.len();
         let mut values = Vec::with_capacity(features);
         let is_plain = number::scan_plain(rest, *delimiter, features, &mut values);
         (is_plain && values.len() == features).then_some((id, values))
@@ -116,27 +139,34 @@ impl Table {
         let layout = &self.layout;
         let shift = self.extra_id_cells();
         self.check_width(shift)?;
-        let id = match layout.id_column {
+        let id = match layout.roles.id {
             None => None,
             Some(column) if self.cell(column).is_empty() => {
-                refuse!("the id in {} is empty; fill it in", layout.names.describe(column))
+                refuse!("the id in {} is empty; fill it in", layout.columns.describe(column))
             }
             Some(column) => {
                 let words: Vec<_> = (column..=column + shift).map(|at| self.cell(at)).collect();
-                Some(parse_id(&words.join(&b' '))?)
+                let text = words.join(&b' ');
+                let text = if self.is_exported { self.cells.unguarded(&text) } else { &text };
+                Some(layout.id_spelling.parse(text)?)
             }
         };
         let mut values = Vec::with_capacity(self.dimensions.unwrap_or(0));
-        for &column in &layout.feature_columns {
+        for &column in &layout.roles.objects {
             let text = self.cell(column + shift);
             if self.bits && number::parse_bits(text, &mut values) {
                 continue;
             }
             // Within a lone cell, blanks divide a vector's numbers rather than group thousands.
-            let is_list = layout.feature_columns.len() == 1
+            let is_list = layout.roles.objects.len() == 1
                 && (text.starts_with(b"[")
+                    || is_bracketed_list(text)
                     || (!layout.notation.decimal_comma && text.contains(&b' ')));
-            if is_list {
+            if let Some(vector) = pgvector::split(text).filter(|_| is_list) {
+                if let Object::Dense(dense) = pgvector::parse(vector, Kind::Dense)? {
+                    values = dense.into_owned();
+                }
+            } else if is_list {
                 number::parse_list(text, &mut values)?;
             } else {
                 let value = layout.notation.parse(text);
@@ -150,27 +180,27 @@ impl Table {
     /// has a few words with spaces in them, such as `. . .`.
     fn extra_id_cells(&self) -> usize {
         let extra = self.cells.len().saturating_sub(self.layout.width);
-        let id_may_have_spaces = self.layout.delimiter == b' ' && self.layout.id_column == Some(0);
+        let id_may_have_spaces = self.layout.delimiter == b' ' && self.layout.roles.id == Some(0);
         if extra > 0 && id_may_have_spaces && !is_number(self.cell(extra)) { extra } else { 0 }
     }
 
     /// A row must reach the last column in use, and hold nothing beyond the table.
     fn check_width(&self, shift: usize) -> Parsed<()> {
-        let TableLayout { width, names, id_column, feature_columns, .. } = &self.layout;
-        let last_used = feature_columns.last().copied().max(*id_column).unwrap_or(0);
-        // Unused columns at the end may have been empty in the first row. Then the header counts.
-        let widest = if last_used + 1 < *width { names.len().max(*width) } else { *width };
+        let TableLayout { width, roles, .. } = &self.layout;
+        let last_used = roles.objects.last().copied().max(roles.id).unwrap_or(0);
         let found = self.cells.len();
-        if found <= last_used || (widest + shift..found).any(|at| !self.cell(at).is_empty()) {
+        let reaches =
+            if self.layout.delimiter == b' ' { found } else { self.cells.written() } > last_used;
+        if !reaches || (width + shift..found).any(|at| !self.cell(at).is_empty()) {
             refuse!(
-                "the row has {found} cells, but the first has {width}; every row needs as many"
+                "the row has {found} cells, but the table has {width}; every row needs as many"
             );
         }
         Ok(())
     }
 
     fn not_a_number(&self, column: usize, text: &[u8]) -> Fault {
-        let place = self.layout.names.describe(column);
+        let place = self.layout.columns.describe(column);
         let number = column + 1;
         if is_missing(text) {
             return format!("{place} has no value; fill it in, or drop the row").into();
@@ -194,7 +224,9 @@ impl Table {
     #[inline]
     fn row(&mut self) -> Parsed<Option<Row>> {
         if is_comment(self.lines.line().trim_ascii_start()) {
-            return self.row_like_comment();
+            let row = self.row_like_comment()?;
+            self.comments += u64::from(row.is_none());
+            return Ok(row);
         }
         if self.plain
             && let Some(row) = self.plain_row()
@@ -203,6 +235,10 @@ impl Table {
         }
         self.cells.read(&mut self.lines)?;
         if self.cells.iter().all(<[u8]>::is_empty) {
+            if self.cells.written() >= self.layout.width {
+                self.blank_rows += 1;
+                self.empty_rows.pass(self.position);
+            }
             return Ok(None);
         }
         self.row_from_cells().map(Some)
@@ -213,7 +249,7 @@ impl Table {
     fn row_like_comment(&mut self) -> Parsed<Option<Row>> {
         let line = self.lines.line().trim_ascii_start();
         let by_blanks = self.layout.delimiter == b' ';
-        if self.layout.id_column != Some(0) || (!by_blanks && line.get(1) == Some(&b' ')) {
+        if self.layout.roles.id != Some(0) || (!by_blanks && line.get(1) == Some(&b' ')) {
             return Ok(None);
         }
         // An open quote in a comment must not swallow the rows after it.
@@ -228,9 +264,18 @@ impl Table {
 
 impl Parser for Table {
     fn next(&mut self) -> Parsed<Option<Item>> {
-        while self.lines.advance_to_non_blank()? {
+        while self.lines.advance()? {
+            let line = self.lines.line();
+            // Between tabs, a blank line may be a row of empty cells.
+            if line.trim_ascii_start().is_empty()
+                && !(self.layout.delimiter == b'\t' && line.contains(&b'\t'))
+            {
+                continue;
+            }
             self.position = self.lines.number();
             let Some((id, values)) = self.row()? else { continue };
+            self.empty_rows.check(false)?;
+            self.last_id.set(id.as_ref());
             let first = *self.dimensions.get_or_insert(values.len());
             if values.len() != first {
                 refuse!("the row has {} values, but the first has {first}", values.len());
@@ -255,5 +300,31 @@ impl Parser for Table {
 
     fn rows(&self) -> Option<u64> {
         self.layout.promised_rows
+    }
+
+    fn reading(&self) -> Reading {
+        let TableLayout { columns, roles, notation, quotes, preamble, doubtful_line, .. } =
+            &self.layout;
+        let mut reading = roles.reading(columns, self.kind);
+        if self.bits && columns.len() > 0 && roles.objects.len() == 1 {
+            // The one cell holds all bits.
+            let mut roles = roles.clone();
+            roles.is_wide = false;
+            reading = roles.reading(columns, self.kind);
+        }
+        reading.warnings.extend(doubtful_line.map(|line| {
+            format!("line {line} is taken as a row; if it names the columns, pass --header yes")
+        }));
+        // Between blanks the ids are mostly a vocabulary.
+        reading.warnings.extend(self.last_id.warning().filter(|_| self.layout.delimiter != b' '));
+        reading
+            .noting(notation.decimal_comma, "decimal commas")
+            .noting(*quotes == Quotes::ArePlain, "quotes are plain characters")
+            .noting(*preamble > 1, &format!("data starts after line {preamble}"))
+            .noting(
+                self.blank_rows > 0,
+                &format!("skipped {}", counted(self.blank_rows, "empty row")),
+            )
+            .noting(self.comments > 0, &format!("skipped {}", counted(self.comments, "comment")))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::input::text::cell::is_bracketed_list;
 use crate::input::text::cells::Cells;
 use crate::input::text::number::{Notation, is_number, unsigned, words};
 
@@ -29,8 +30,8 @@ struct Cell {
 impl Cell {
     fn new(text: &[u8]) -> Self {
         let class = match text {
-            [b'[', first, .., b']'] if !first.is_ascii_alphabetic() => Class::List,
             _ if is_number(text) => Class::Number,
+            _ if is_bracketed_list(text) => Class::List,
             _ if is_missing(text) => Class::Missing,
             _ => Class::Word,
         };
@@ -50,7 +51,7 @@ impl Cell {
 }
 
 pub(super) fn is_missing(cell: &[u8]) -> bool {
-    matches!(cell, b"" | b"NA" | b"N/A" | b"n/a" | b"#N/A" | b"NULL" | b"null" | b"None")
+    matches!(cell, b"" | b"NA" | b"N/A" | b"n/a" | b"#N/A" | b"NULL" | b"null" | b"None" | b"\\N")
 }
 
 pub(super) struct SampleRow {

@@ -1,0 +1,61 @@
+"""The command's file readers."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from . import _native
+from ._catalog import kind_of
+from ._options import Path, Space
+from ._sources import GROUP, Batch
+from ._warn import warn
+
+
+class FileBatches(Iterator[Batch]):
+    """The batches of a file. Given as they are to `add`, `search` or `tune`, their columns are
+    matched to the index's features by name."""
+
+    def __init__(self, _reader: _native.Reader) -> None:
+        self._reader = _reader
+        self._has_ended = False
+
+    @property
+    def summary(self) -> str:
+        """How the file has been read so far, in the line that the command prints."""
+        return self._reader.summary()
+
+    @property
+    def feature_names(self) -> list[str]:
+        """The names of the values of each row, if the file has a named column for each."""
+        return self._reader.feature_names()
+
+    def match_features(self, names: list[str]) -> None:
+        """Have the rows that are still to come bring their values in the order of `names`."""
+        self._reader.match_features(names)
+
+    def close(self) -> None:
+        """Read no further."""
+        self._has_ended = True
+
+    def __next__(self) -> Batch:
+        if not self._has_ended:
+            self._has_ended = True
+            data, ids = self._reader.take(GROUP)
+            if len(data):
+                self._has_ended = False
+                return Batch(data, ids or None)
+            for warning in self._reader.warnings():
+                warn(warning)
+        raise StopIteration
+
+
+def read(path: Path | Iterable[Path], *, space: str | Space, **options: Any) -> FileBatches:
+    """Stream files in any format that the command reads, or a folder of them, as batches.
+
+    The options are the command's flags: `format`, `encoding`, `ids`, `skip_lines`, `header`,
+    `delimiter`, `decimal_comma`, `quotes`, `id_column`, `column`, `ignore_columns`, `by_position`,
+    `keep_empty_lines`, `packed_bits` and `seed`. With `queries=True`, a file of ann-benchmarks
+    gives `test` rather than `train`.
+    """
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    return FileBatches(_native.Reader(paths, kind_of(space), options))

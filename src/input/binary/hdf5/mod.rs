@@ -1,0 +1,8 @@
+//! HDF5, whose data sets are named arrays. Links to other files are never followed.
+
+mod file;
+mod lzf;
+mod ragged;
+mod values;
+
+pub(crate) use file::open;

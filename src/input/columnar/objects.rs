@@ -1,0 +1,208 @@
+//! The object in one cell.
+
+use std::ops::Range;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef};
+use arrow_schema::DataType;
+
+use super::values::{self, bytes, content_of, first_null, integer, is_null, item_type, items};
+use crate::input::convert::{mismatch, of_length, to_index};
+use crate::input::fault::{Parsed, refuse};
+use crate::input::format::Format;
+use crate::input::member::{HASHED, Members};
+use crate::input::options::ReadOptions;
+use crate::input::reading::Reading;
+use crate::input::roles::Content;
+use crate::input::size::{MAX_NUMBERS, check_bytes, too_large};
+use crate::input::text::cell::CellParser;
+use crate::input::text::decode::utf8;
+use crate::{Kind, Object};
+
+type Items<'a> = (&'a ArrayRef, Range<usize>);
+
+pub(super) struct Decoder {
+    kind: Kind,
+    /// Whether a list's integers each hold many bits.
+    is_packed: bool,
+    /// For objects that are spelled out in a string.
+    strings: Option<CellParser>,
+    are_hashed: bool,
+}
+
+/// The items of a row's list, of which none is missing.
+fn whole_list(array: &dyn Array, row: usize) -> Parsed<Items<'_>> {
+    let Some((items, range)) = items(array, row).filter(|_| !array.is_null(row)) else {
+        refuse!("found no list where one should be; fill it in, or see --column")
+    };
+    if range.len() > MAX_NUMBERS {
+        return Err(too_large());
+    } else if let Some(at) = first_null(items, range.clone()) {
+        refuse!("value {} (from 0) of the list is missing; fill it in", at - range.start);
+    }
+    Ok((items, range))
+}
+
+/// Appends the numbers of a list, or of a list of lists.
+fn flatten((array, range): Items, out: &mut Vec<f32>) -> Parsed<()> {
+    if out.len() > MAX_NUMBERS {
+        return Err(too_large());
+    } else if item_type(array.data_type()).is_none() {
+        return values::extend(array, range, out);
+    }
+    range.into_iter().try_for_each(|row| flatten(whole_list(array, row)?, out))
+}
+
+fn numbers(items: Items) -> Parsed<Vec<f32>> {
+    let mut values = Vec::with_capacity(items.1.len());
+    flatten(items, &mut values).map(|()| values)
+}
+
+fn sparse(
+    (indices, range): Items,
+    values: Items,
+    length: u64,
+    kind: Kind,
+) -> Parsed<Object<'static>> {
+    let index = |at| match integer(indices, at).map(u64::try_from) {
+        Some(Ok(index)) => to_index(index),
+        _ => refuse!("the indices of a sparse vector must be whole numbers from 0"),
+    };
+    let (indices, values) = (range.map(index).collect::<Parsed<Vec<_>>>()?, numbers(values)?);
+    if indices.len() != values.len() {
+        refuse!("there are {} indices for {} values", indices.len(), values.len());
+    } else if length == u64::MAX && matches!(kind, Kind::Dense | Kind::Bits) {
+        return Err(mismatch(Kind::Sparse, kind));
+    }
+    of_length(indices, values, length, kind)
+}
+
+impl Decoder {
+    /// `first` has the column's first rows, if there are any.
+    pub fn new(first: Option<&ArrayRef>, kind: Kind, options: &ReadOptions) -> Parsed<Self> {
+        let mut decoder = Self { kind, is_packed: false, strings: None, are_hashed: false };
+        let Some(first) = first.filter(|_| !matches!(kind, Kind::Text | Kind::Bytes)) else {
+            return Ok(decoder);
+        };
+        let rows = || (0..first.len()).filter(|&row| !is_null(first, row));
+        if content_of(first.data_type()) == Content::Words {
+            let cells: Vec<_> = rows().filter_map(|row| bytes(first, row)).collect();
+            decoder.strings = Some(CellParser::new(&cells, Format::Text, kind)?);
+        }
+        let item = item_type(first.data_type()).filter(|item| item.is_integer());
+        let are_beyond_bits = || {
+            let mut lists = rows().filter_map(|row| items(first, row));
+            lists.any(|(items, mut range)| range.any(|at| integer(items, at) > Some(1)))
+        };
+        decoder.is_packed = match (kind, item, options.packed_bits) {
+            (Kind::Bits | Kind::Set, Some(_), Some(is_packed)) => is_packed,
+            (Kind::Bits, Some(DataType::UInt8), None) => are_beyond_bits(),
+            (Kind::Set, Some(DataType::UInt8), None) if are_beyond_bits() => refuse!(
+                "these lists of bytes may be packed fingerprints, or members; pass --packed-bits \
+                 yes or --packed-bits no"
+            ),
+            _ => false,
+        };
+        Ok(decoder)
+    }
+
+    /// The object of a column, or of those of a sparse vector's indices and values.
+    pub fn object(&mut self, columns: &[ArrayRef], row: usize) -> Parsed<Object<'static>> {
+        let (array, kind) = (&columns[0], self.kind);
+        if is_null(array, row) {
+            refuse!("the {kind} is missing; fill it in, or drop the row");
+        } else if let Some(values) = columns.get(1) {
+            return sparse(whole_list(array, row)?, whole_list(values, row)?, u64::MAX, kind);
+        }
+        if let Some(cell) = bytes(array, row) {
+            check_bytes(cell.len())?;
+            return match (&mut self.strings, kind) {
+                (Some(strings), _) => strings.parse(cell),
+                (None, Kind::Text) => Ok(utf8(cell)?.to_owned().into()),
+                (None, Kind::Bytes) => Ok(Object::bytes(cell.to_vec())),
+                (None, Kind::Bits | Kind::Set) => Ok(Object::bits(cell.to_vec(), 8 * cell.len())),
+                _ => refuse!(
+                    "the column holds bytes, whose type is not known; save lists of numbers"
+                ),
+            };
+        }
+        match (array.data_type(), kind) {
+            (_, Kind::Text | Kind::Bytes) => Err(mismatch(Kind::Dense, kind)),
+            (DataType::Struct(_), _) => self.of_record(array, row),
+            (DataType::Map(..), _) => {
+                let map = array.as_map();
+                let range =
+                    map.value_offsets()[row] as usize..map.value_offsets()[row + 1] as usize;
+                if first_null(map.values(), range.clone()).is_some() {
+                    refuse!("a value of the map is missing; fill it in");
+                }
+                sparse((map.keys(), range.clone()), (map.values(), range), u64::MAX, kind)
+            }
+            (other, _) if item_type(other).is_none() => Ok(numbers((array, row..row + 1))?.into()),
+            _ => self.of_list(whole_list(array, row)?),
+        }
+    }
+
+    /// Indices and values. Spark's vectors also have a size, and no indices if they are dense.
+    fn of_record(&self, array: &ArrayRef, row: usize) -> Parsed<Object<'static>> {
+        let field =
+            |name| array.as_struct().column_by_name(name).filter(|field| !is_null(field, row));
+        let Some(values) = field("values") else {
+            refuse!("the record has no \"values\"; see --column")
+        };
+        let values = whole_list(values, row)?;
+        let Some(indices) = field("indices") else { return Ok(numbers(values)?.into()) };
+        let length = field("size").and_then(|size| u64::try_from(integer(size, row)?).ok());
+        sparse(whole_list(indices, row)?, values, length.unwrap_or(u64::MAX), self.kind)
+    }
+
+    fn of_list(&mut self, (array, range): Items) -> Parsed<Object<'static>> {
+        let integers = || range.clone().filter_map(|at| integer(array, at));
+        // Three members cannot all be 0 or 1, so those mark the members rather than list them.
+        let are_marks = || range.len() > 2 && integers().all(|mark| matches!(mark, 0 | 1));
+        let mut members = Members::default();
+        match (self.kind, content_of(array.data_type())) {
+            _ if self.is_packed => {
+                let size = array.data_type().primitive_width().unwrap_or(1);
+                let bytes = integers()
+                    .flat_map(|word| word.to_be_bytes().into_iter().skip(size_of::<i128>() - size));
+                Ok(Object::bits(bytes.collect::<Vec<_>>(), 8 * size * range.len()))
+            }
+            (Kind::Signature, Content::Lists) => {
+                let widths = range
+                    .clone()
+                    .map(|centroid| whole_list(array, centroid).map(|(_, values)| values.len()));
+                match widths.collect::<Parsed<Vec<_>>>()?[..] {
+                    [width @ (2..), ref others @ ..]
+                        if others.iter().all(|&other| other == width) =>
+                    {
+                        Ok(Object::signature(width - 1, numbers((array, range))?))
+                    }
+                    _ => refuse!(
+                        "a signature needs centroids of one length, each with its weight last"
+                    ),
+                }
+            }
+            (Kind::Set, Content::Words) => {
+                let words = values::unpacked(&array.slice(range.start, range.len()))?;
+                let mut cells = (0..words.len()).filter_map(|at| bytes(&words, at));
+                cells.try_for_each(|word| members.push_word(utf8(word)?))?;
+                self.are_hashed |= members.are_hashed;
+                Ok(members.into_set(true))
+            }
+            (Kind::Set, Content::Integers) if array.data_type().is_primitive() && !are_marks() => {
+                integers().try_for_each(|number| members.push_number(number))?;
+                self.are_hashed |= members.are_hashed;
+                Ok(members.into_set(false))
+            }
+            _ => Ok(numbers((array, range))?.into()),
+        }
+    }
+
+    pub fn noted_in(&self, reading: Reading) -> Reading {
+        let reading = reading
+            .noting(self.is_packed, "integers taken as packed bits")
+            .noting(self.are_hashed, HASHED);
+        self.strings.iter().fold(reading, |reading, strings| strings.noted_in(reading))
+    }
+}

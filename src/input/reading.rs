@@ -1,0 +1,57 @@
+//! How a file is being read, in words for its user.
+
+use super::fault::{LISTED_NAMES, quote};
+
+/// What a parser has decided. Whatever it guessed belongs here, so that no guess goes unseen.
+#[derive(Clone, Default)]
+pub(crate) struct Reading {
+    /// Where the ids come from, if the file has any.
+    pub ids: Option<String>,
+    /// Where the objects come from, if the file holds more than them.
+    pub objects: Option<String>,
+    /// The name of each value of a row, if all have one of their own.
+    pub features: Vec<String>,
+    /// The columns that are left out, as messages call them.
+    pub ignored: Vec<String>,
+    pub notes: Vec<String>,
+    /// What is allowed, but seldom meant.
+    pub warnings: Vec<String>,
+}
+
+impl Reading {
+    /// Of a format that names each object.
+    pub fn named_by(ids: &str) -> Self {
+        Self { ids: Some(ids.to_owned()), ..Self::default() }
+    }
+
+    pub fn noting(mut self, applies: bool, note: &str) -> Self {
+        self.notes.extend(applies.then(|| note.to_owned()));
+        self
+    }
+
+    /// The clauses of the summary after the count of rows.
+    pub fn clauses(&self) -> Vec<String> {
+        let ids = self.ids.iter().map(|ids| format!("ids from {ids}"));
+        let ignored =
+            (!self.ignored.is_empty()).then(|| format!("ignored {}", list(&self.ignored)));
+        ids.chain(self.objects.clone()).chain(ignored).chain(self.notes.clone()).collect()
+    }
+}
+
+pub(super) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// The first few items, and how many more there are.
+pub(super) fn list(items: &[String]) -> String {
+    let shown = items[..items.len().min(LISTED_NAMES)].join(", ");
+    match items.len().saturating_sub(LISTED_NAMES) {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
+}
+
+/// [`list`] of names, each in quotes.
+pub(super) fn list_names(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    list(&names.into_iter().map(|name| quote(name.as_ref().as_bytes())).collect::<Vec<_>>())
+}

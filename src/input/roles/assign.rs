@@ -1,0 +1,291 @@
+//! Decides which columns hold the objects, which the ids, and which are left out.
+//!
+//! The options decide first, then the names, then the content. Where a row of numbers is the
+//! object, a column of words that is not the ids stays a feature, so that the parser reports it and
+//! no column of data vanishes unasked.
+
+use std::collections::HashSet;
+
+use super::columns::{Column, Columns, Content};
+use super::names::{ID_NAMES, is_id_like, is_row_index, may_name_strings, usual_names};
+use crate::Kind;
+use crate::input::fault::{Parsed, refuse};
+use crate::input::options::ReadOptions;
+use crate::input::reading::{Reading, counted, list};
+
+#[derive(Clone, Default)]
+pub(crate) struct Roles {
+    pub id: Option<usize>,
+    /// The columns that make the object, from left to right.
+    pub objects: Vec<usize>,
+    /// Whether each of them holds one value of it, rather than one of them all of it.
+    pub is_wide: bool,
+    warnings: Vec<String>,
+}
+
+/// For a format without columns, where a flag that names one would be dropped in silence.
+pub(crate) fn check_no_column_flags(options: &ReadOptions, what: &str) -> Parsed<()> {
+    let flag = match options {
+        ReadOptions { column: Some(_), .. } => "--column",
+        ReadOptions { id_column: Some(column), .. } if column != "none" => "--id-column",
+        ReadOptions { ignored_columns, .. } if !ignored_columns.is_empty() => "--ignore-column",
+        _ => return Ok(()),
+    };
+    refuse!("{flag} cannot apply, since {what} has no columns to choose from; leave it out")
+}
+
+/// The decision as far as it has come.
+struct Table<'a> {
+    columns: &'a Columns,
+    kind: Kind,
+    /// The columns of row numbers.
+    indexes: Vec<usize>,
+    /// The others that no flag has taken.
+    free: Vec<usize>,
+}
+
+impl Roles {
+    /// `names_rows` is asked about the first free column if nothing else gives ids, and is told
+    /// whether the table is wide. What shows that such a column holds ids depends on the format.
+    pub fn assign(
+        columns: &Columns,
+        kind: Kind,
+        options: &ReadOptions,
+        names_rows: impl FnOnce(usize, bool) -> Parsed<bool>,
+    ) -> Parsed<Self> {
+        let ignored = options.ignored_columns.iter().map(|column| columns.resolve(column));
+        let ignored: HashSet<_> = ignored.collect::<Parsed<_>>()?;
+        let chosen = options.column.as_deref().map(|name| columns.resolve(name)).transpose()?;
+        if let Some(both) = chosen.filter(|at| ignored.contains(at)) {
+            refuse!("--column and --ignore-column both name {}", columns.describe(both));
+        }
+        let stated_id = match options.id_column.as_deref() {
+            Some("none") => None,
+            Some(wanted) => Some(columns.resolve(wanted)?),
+            None => ID_NAMES
+                .iter()
+                .filter_map(|name| columns.find(name))
+                .find(|at| !ignored.contains(at)),
+        };
+        let is_open = |at| !ignored.contains(&at) && Some(at) != stated_id && Some(at) != chosen;
+        let mut table = Table::new(columns, kind, is_open);
+        let infers_id = options.id_column.is_none() && stated_id.is_none();
+        let whole = match chosen {
+            Some(column) => vec![column],
+            None => table.whole_objects(infers_id)?,
+        };
+        table.free.retain(|at| !whole.contains(at));
+        let is_wide = whole.is_empty();
+        let id = if infers_id { table.infer_id(is_wide, names_rows)? } else { stated_id };
+        table.free.retain(|&at| Some(at) != id);
+
+        let mut roles = Self { id, objects: whole, is_wide, warnings: Vec::new() };
+        if is_wide {
+            roles.take_features(table, options)?;
+        }
+        Ok(roles)
+    }
+
+    fn take_features(&mut self, table: Table, options: &ReadOptions) -> Parsed<()> {
+        let Table { columns, mut free, .. } = table;
+        // Spreadsheets pad a table with empty columns, and pandas writes one of NaN as empty.
+        let is_filled = |&at: &usize| columns.0[at].content != Content::Missing;
+        let filled = free.iter().rposition(is_filled).map_or(free.len(), |last| last + 1);
+        for at in free.drain(filled..).filter(|&at| !columns.name(at).is_empty()) {
+            let column = columns.describe(at);
+            self.warnings
+                .push(format!("{column} has no values in the first rows, and is left out"));
+        }
+        if free.is_empty() {
+            refuse!("no column is left for the numbers; check --id-column and --delimiter");
+        }
+        let is_label = |name: &str| {
+            let labels = ["label", "target", "class"];
+            labels.iter().any(|label| name.eq_ignore_ascii_case(label))
+                || (is_id_like(name) && options.id_column.as_deref() != Some("none"))
+        };
+        for &at in free.iter().filter(|&&at| is_label(columns.name(at))) {
+            let (column, number) = (columns.describe(at), at + 1);
+            let advice = format!("if it is none, pass --ignore-column {number}");
+            self.warnings.push(format!("{column} is taken as a feature; {advice}"));
+        }
+        self.objects = free;
+        Ok(())
+    }
+
+    /// The decision in words.
+    pub fn reading(&self, columns: &Columns, kind: Kind) -> Reading {
+        let labels =
+            |places: &[usize]| places.iter().map(|&at| columns.label(at)).collect::<Vec<_>>();
+        let objects = match self.objects[..] {
+            [] => return Reading::default(),
+            [only] if self.is_wide => format!("1 feature, {}", columns.label(only)),
+            [first, .., last] if self.is_wide => {
+                let count = counted(self.objects.len() as u64, "feature");
+                format!("{count}, {} to {}", columns.label(first), columns.label(last))
+            }
+            _ => format!("{kind}s from {}", labels(&self.objects).join(" and ")),
+        };
+        let taken: HashSet<_> = self.objects.iter().copied().chain(self.id).collect();
+        let is_padding =
+            |at: usize| columns.name(at).is_empty() && columns.0[at].content == Content::Missing;
+        let left = (0..columns.len()).filter(|&at| !taken.contains(&at) && !is_padding(at));
+        let names = || self.objects.iter().map(|&at| columns.name(at));
+        let are_named = self.is_wide
+            && Column::are_distinct(names().map(|name| (!name.is_empty()).then_some(name)));
+        Reading {
+            ids: self.id.map(|at| columns.label(at)),
+            objects: Some(objects),
+            features: if are_named { names().map(str::to_owned).collect() } else { Vec::new() },
+            ignored: labels(&left.collect::<Vec<_>>()),
+            notes: Vec::new(),
+            warnings: self.warnings.clone(),
+        }
+    }
+}
+
+impl<'a> Table<'a> {
+    fn new(columns: &'a Columns, kind: Kind, is_open: impl Fn(usize) -> bool) -> Self {
+        let mut table = Self { columns, kind, indexes: Vec::new(), free: Vec::new() };
+        let have_names = columns.have_names();
+        let mut is_leading = true;
+        for (at, column) in columns.0.iter().enumerate() {
+            // The empty columns to the left of a table in a spreadsheet.
+            if is_leading && column.name.is_empty() && column.content == Content::Missing {
+                continue;
+            }
+            let may_be_index = is_leading && (at == 0 || !column.name.is_empty());
+            let is_index =
+                column.is_index || (have_names && is_row_index(&column.name, may_be_index));
+            is_leading &= is_index;
+            if is_open(at) {
+                if is_index { table.indexes.push(at) } else { table.free.push(at) }
+            }
+        }
+        table
+    }
+
+    fn free_where(&self, test: impl Fn(&Column) -> bool) -> Vec<usize> {
+        self.free.iter().copied().filter(|&at| test(&self.columns.0[at])).collect()
+    }
+
+    fn with_usual_name(&self, among: &[usize]) -> Option<usize> {
+        let mut found = usual_names(self.kind).iter().filter_map(|name| self.columns.find(name));
+        found.find(|at| among.contains(at))
+    }
+
+    fn ask_for_column<T>(&self, among: &[usize]) -> Parsed<T> {
+        let labels: Vec<_> = among.iter().map(|&at| self.columns.label(at)).collect();
+        refuse!(
+            "cannot tell which of {} holds the {}s; name it with --column",
+            list(&labels),
+            self.kind
+        )
+    }
+
+    /// The column whose cells are whole objects, or those of a sparse vector's indices and values.
+    /// None if the table is wide.
+    fn whole_objects(&self, infers_id: bool) -> Parsed<Vec<usize>> {
+        use Content::{Blobs, Lists, Missing, WordLists, Words};
+        if matches!(self.kind, Kind::Text | Kind::Bytes) {
+            return self.strings(infers_id).map(|column| vec![column]);
+        }
+        let lists = self.free_where(|column| match (column.content, self.kind) {
+            (Lists, _) | (WordLists, Kind::Set) => true,
+            (Blobs, Kind::Set | Kind::Bits) => !is_id_like(&column.name),
+            _ => false,
+        });
+        let list_named = |name| self.columns.find(name).filter(|at| lists.contains(at));
+        if let (Kind::Sparse | Kind::Set, Some(indices), Some(values)) =
+            (self.kind, list_named("indices"), list_named("values"))
+        {
+            return Ok(vec![indices, values]);
+        }
+        // A flaw in the first cells of the right column should be reported there.
+        let unread = self.free_where(|column| matches!(column.content, Words | Blobs | Missing));
+        let has_numbers =
+            !self.free_where(|c| c.holds_numbers() && !is_id_like(&c.name)).is_empty();
+        let words = self.free_where(|column| column.content == Words && !is_id_like(&column.name));
+        Ok(match (self.with_usual_name(&lists), &lists[..], &words[..]) {
+            (Some(column), ..) | (None, &[column], _) => vec![column],
+            (None, [_, _, ..], _) => return self.ask_for_column(&lists),
+            _ if self.kind == Kind::Signature => return self.ask_for_column(&self.free),
+            _ if has_numbers && self.kind == Kind::Dense => Vec::new(),
+            (.., &[column]) if self.kind == Kind::Set && !has_numbers => vec![column],
+            _ => self.with_usual_name(&unread).into_iter().collect(),
+        })
+    }
+
+    fn strings(&self, infers_id: bool) -> Parsed<usize> {
+        let fitting = self.free_where(|column| match column.content {
+            Content::Words | Content::Blobs => true,
+            content => content == Content::Lists && self.kind == Kind::Bytes,
+        });
+        let unlike_ids: Vec<_> =
+            fitting.iter().copied().filter(|&at| !is_id_like(self.columns.name(at))).collect();
+        match (self.with_usual_name(&self.free), &self.free[..], &unlike_ids[..]) {
+            (Some(column), ..) | (None, &[column], _) => Ok(column),
+            // Two bare columns are an id and its string.
+            (None, &[_, column], _) if infers_id && !self.columns.have_names() => Ok(column),
+            (None, _, &[column]) => Ok(column),
+            (None, [], _) => refuse!("no column is left for the strings; check --id-column"),
+            _ => self.ask_for_column(if fitting.is_empty() { &self.free } else { &fitting }),
+        }
+    }
+
+    fn infer_id(
+        &self,
+        is_wide: bool,
+        names_rows: impl FnOnce(usize, bool) -> Parsed<bool>,
+    ) -> Parsed<Option<usize>> {
+        let column = |at: usize| &self.columns.0[at];
+        let may_be_id = |at: usize| column(at).is_distinct && column(at).content != Content::Other;
+        let first = self.free.first().copied();
+        let index = self.indexes.iter().copied().find(|&at| may_be_id(at));
+        let id_like = self.free_where(|column| {
+            is_id_like(&column.name)
+                && matches!(column.content, Content::Integers | Content::Words | Content::Blobs)
+        });
+        let distinct: Vec<_> = id_like.iter().copied().filter(|&at| may_be_id(at)).collect();
+        let has_own_index = index.is_some_and(|at| {
+            column(at).content == Content::Words || !is_row_index(&column(at).name, true)
+        });
+        // In a wide table words can be nothing else, as with MALLET's number and name.
+        let words = first.filter(|&at| is_wide && column(at).content == Content::Words);
+        match distinct[..] {
+            _ if has_own_index => return Ok(index),
+            [only] => return Ok(Some(only)),
+            _ if !self.indexes.is_empty() && words.is_some_and(may_be_id) => return Ok(words),
+            _ if index.is_some() => return Ok(index),
+            _ => {}
+        }
+        if let Some(&at) = self.indexes.first().filter(|&&at| column(at).name.is_empty()) {
+            // Whatever is wrong with these is for the parser or the index to say.
+            return Ok(Some(at));
+        }
+        if let Some(&at) = id_like.first().filter(|_| is_wide && words.is_none()) {
+            refuse!(
+                "{} may hold the ids, a feature or neither; pass --id-column {number}, --id-column \
+                 none or --ignore-column {number}",
+                self.columns.describe(at),
+                number = at + 1
+            );
+        }
+        let Some(first) = first else { return Ok(None) };
+        let is_alone = !is_wide && self.free == [0];
+        let is_id = match self.kind {
+            Kind::Text | Kind::Bytes if !is_alone || !may_name_strings(&column(first).name) => {
+                false
+            }
+            // As a database dumps a key and its vector.
+            _ if is_alone
+                && column(first).name.is_empty()
+                && column(first).content == Content::Integers =>
+            {
+                may_be_id(first)
+            }
+            _ => names_rows(first, is_wide)?,
+        };
+        Ok(is_id.then_some(first))
+    }
+}

@@ -1,0 +1,296 @@
+//! Reads JSON values as rows. The fields of the first records are the columns of a table.
+
+use std::collections::{HashMap, VecDeque};
+
+use serde_json::value::RawValue;
+
+use super::fields::{Fields, invalid, parse_id};
+use super::object;
+use super::values::{Framing, Values};
+use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::format::Format;
+use crate::input::member::HASHED;
+use crate::input::options::ReadOptions;
+use crate::input::parser::{Item, Parser, Unit};
+use crate::input::reading::Reading;
+use crate::input::roles::{
+    Column, Columns, Content, ID_NAMES, Roles, check_no_column_flags, usual_names,
+};
+use crate::input::text::cell::{CellParser, content_of, content_of_all};
+use crate::input::text::decode::utf8;
+use crate::input::text::lines::Lines;
+use crate::input::text::number::Notation;
+use crate::{Id, Kind, Object};
+
+/// The sample has so many values, as a table's has rows, unless it has so many bytes first.
+const SAMPLE_VALUES: usize = 200;
+const SAMPLE_BYTES: usize = 4 << 20;
+
+pub(crate) fn open(
+    lines: Lines,
+    framing: Framing,
+    kind: Kind,
+    options: &ReadOptions,
+) -> Parsed<Box<dyn Parser>> {
+    let mut records = Records {
+        values: Values::new(lines, framing),
+        sample: VecDeque::new(),
+        end: None,
+        position: 0,
+        buffer: Vec::new(),
+        decoder: Decoder {
+            kind,
+            options: options.clone(),
+            table: None,
+            strings: None,
+            are_hashed: false,
+        },
+    };
+    let mut bytes = 0;
+    while records.sample.len() < SAMPLE_VALUES && bytes < SAMPLE_BYTES && records.end.is_none() {
+        let mut value = Vec::new();
+        match records.values.next(&mut value) {
+            Ok(true) => {
+                bytes += value.len();
+                records.sample.push_back((records.values.position(), value));
+            }
+            end => records.end = Some(end.map(drop)),
+        }
+    }
+    let sample: Vec<_> = records.sample.iter().map(|(_, value)| value.as_slice()).collect();
+    // A fault comes again at the first record, which has a place.
+    let _ = records.decoder.learn(&sample);
+    Ok(Box::new(records))
+}
+
+struct Records {
+    values: Values,
+    /// What has been read ahead, with its positions, and how the file ended within that.
+    sample: VecDeque<(u64, Vec<u8>)>,
+    end: Option<Parsed<()>>,
+    position: u64,
+    buffer: Vec<u8>,
+    decoder: Decoder,
+}
+
+impl Parser for Records {
+    fn next(&mut self) -> Parsed<Option<Item>> {
+        if let Some(ahead) = self.sample.pop_front() {
+            (self.position, self.buffer) = ahead;
+        } else {
+            let goes_on = match self.end.take() {
+                Some(end) => end.map(|()| false),
+                None => self.values.next(&mut self.buffer),
+            };
+            self.position = self.values.position();
+            if !goes_on? {
+                return Ok(None);
+            }
+        }
+        let item = self.decoder.item(utf8(&self.buffer)?);
+        item.map(Some).or_else(|fault| check_is_no_whole_table(&self.buffer).and(Err(fault)))
+    }
+
+    fn position(&self) -> u64 {
+        self.position
+    }
+
+    fn unit(&self) -> Unit {
+        self.values.unit()
+    }
+
+    fn reading(&self) -> Reading {
+        let Decoder { kind, table, strings, are_hashed, .. } = &self.decoder;
+        let reading = table.as_ref().map(|(columns, roles)| roles.reading(columns, *kind));
+        let reading = reading.unwrap_or_default().noting(*are_hashed, HASHED);
+        strings.iter().fold(reading, |reading, strings| strings.noted_in(reading))
+    }
+}
+
+/// The true cause, if a record that cannot be read holds all rows.
+fn check_is_no_whole_table(json: &[u8]) -> Parsed<()> {
+    let Ok(fields) = Fields::parse(json) else { return Ok(()) };
+    let all_start_with =
+        |mark| !fields.0.is_empty() && fields.0.iter().all(|(_, value)| value.starts_with(mark));
+    let has_ids = ID_NAMES.iter().any(|name| fields.get(name).is_some());
+    let has_data = fields.get("data").is_some_and(|data| data.starts_with('['));
+    let is_of_pandas = has_data && fields.get("columns").or(fields.get("schema")).is_some();
+    if is_of_pandas || all_start_with('{') || (has_ids && all_start_with('[')) {
+        refuse!(
+            "this one value seems to hold a whole table; write a record for each row, as pandas' \
+             to_json(orient=\"records\") does"
+        );
+    } else if has_data && fields.get("data").is_some_and(|data| data.contains('{')) {
+        refuse!("the rows seem to be in the field \"data\"; take them out, as jq .data does");
+    }
+    Ok(())
+}
+
+struct Decoder {
+    kind: Kind,
+    options: ReadOptions,
+    /// None until a record has been seen.
+    table: Option<(Columns, Roles)>,
+    /// For objects that are spelled out within a string.
+    strings: Option<CellParser>,
+    are_hashed: bool,
+}
+
+impl Decoder {
+    /// Whether these are no record's fields, but a map from index to value.
+    fn is_bare_object(&self, fields: &Fields) -> bool {
+        matches!(self.kind, Kind::Sparse | Kind::Set)
+            && fields.0.iter().all(|(name, _)| name.parse::<u64>().is_ok())
+            && self.options.column.is_none()
+    }
+
+    fn content(&self, json: &str) -> Content {
+        let first_item = json.get(1..).unwrap_or_default().trim_start();
+        match json.as_bytes()[0] {
+            b'n' => Content::Missing,
+            b'"' if matches!(self.kind, Kind::Text | Kind::Bytes) => Content::Words,
+            b'"' => match content_of(unquoted(json).as_bytes(), self.kind) {
+                content @ (Content::Lists | Content::WordLists) => content,
+                _ => Content::Words,
+            },
+            b'[' if first_item.starts_with('"') => Content::WordLists,
+            b'[' if !first_item.starts_with('{') => Content::Lists,
+            b'{' if matches!(self.kind, Kind::Sparse | Kind::Set)
+                && Fields::parse(json.as_bytes()).is_ok_and(|fields| {
+                    fields.get("indices").is_some()
+                        || fields.0.iter().all(|(name, _)| name.parse::<u64>().is_ok())
+                }) =>
+            {
+                Content::Lists
+            }
+            b'[' | b'{' => Content::Other,
+            _ if parse_id(json).is_ok() => Content::Integers,
+            _ => Content::Fractions,
+        }
+    }
+
+    /// Gives the fields of the records among these values their roles.
+    fn learn(&mut self, sample: &[&[u8]]) -> Parsed<()> {
+        let records = sample.iter().filter_map(|value| Fields::parse(value).ok());
+        let records: Vec<_> = records.filter(|fields| !self.is_bare_object(fields)).collect();
+        let mut places = HashMap::new();
+        let mut cells: Vec<(&str, Vec<&str>)> = Vec::new();
+        for (name, value) in records.iter().flat_map(|fields| &fields.0) {
+            let at = *places.entry(name).or_insert(cells.len());
+            cells.extend((at == cells.len()).then(|| (name.as_str(), Vec::new())));
+            cells[at].1.push(value);
+        }
+        let column = |(name, values): &(&str, Vec<&str>)| Column {
+            name: (*name).to_owned(),
+            content: content_of_all(values.iter().map(|value| self.content(value))),
+            is_distinct: values.len() == records.len()
+                && Column::are_distinct(values.iter().map(|value| parse_id(value).ok())),
+            is_index: false,
+        };
+        let columns = Columns(cells.iter().map(column).collect());
+        if records.is_empty() {
+            return Ok(());
+        }
+        // A field is meant by its name, even if that is a number.
+        let mut options = self.options.clone();
+        let flags = [&mut options.column, &mut options.id_column].into_iter().flatten();
+        for wanted in flags.chain(&mut options.ignored_columns).filter(|wanted| *wanted != "none") {
+            *wanted = places.get(wanted).map_or(wanted.clone(), |at| (at + 1).to_string());
+        }
+        let names_rows =
+            |at: usize, is_wide| Ok(is_wide && columns.0[at].content == Content::Words);
+        let roles = Roles::assign(&columns, self.kind, &options, names_rows)?;
+        if let (&[at], false) = (&roles.objects[..], roles.is_wide) {
+            let strings = cells[at].1.iter().filter(|value| value.starts_with('"'));
+            self.learn_strings(&strings.map(|value| unquoted(value)).collect::<Vec<_>>())?;
+        }
+        self.table = Some((columns, roles));
+        Ok(())
+    }
+
+    fn learn_strings(&mut self, strings: &[String]) -> Parsed<()> {
+        if !strings.is_empty() && !matches!(self.kind, Kind::Text | Kind::Bytes) {
+            let cells: Vec<_> = strings.iter().map(String::as_bytes).collect();
+            self.strings = Some(CellParser::new(&cells, Format::Text, self.kind)?);
+        }
+        Ok(())
+    }
+
+    fn object(&mut self, json: &str) -> Parsed<Object<'static>> {
+        if json.starts_with('"') && self.strings.is_none() {
+            self.learn_strings(&[unquoted(json)])?;
+        }
+        match &mut self.strings {
+            Some(strings) if json.starts_with('"') => strings.parse(unquoted(json).as_bytes()),
+            _ => object::parse(json, self.kind, &mut self.are_hashed),
+        }
+    }
+
+    fn item(&mut self, json: &str) -> Parsed<Item> {
+        if !json.starts_with('{') {
+            let value: &RawValue = serde_json::from_str(json).map_err(invalid)?;
+            check_no_column_flags(&self.options, "a value that is no record")?;
+            return Ok((None, self.object(value.get())?));
+        }
+        let fields = Fields::parse(json.as_bytes())?;
+        if self.is_bare_object(&fields) {
+            check_no_column_flags(&self.options, "a map from index to value")?;
+            return Ok((None, object::sparse(json.as_bytes())?));
+        }
+        if self.table.is_none() {
+            self.learn(&[json.as_bytes()])?;
+        }
+        let Some((columns, roles)) = &self.table else { refuse!("the record has no fields") };
+        let id = self.id(&fields, roles.id.map(|at| columns.name(at)))?;
+        let value = match roles.objects[..] {
+            _ if roles.is_wide => return Ok((id, features(&fields, columns, roles)?.into())),
+            [at] => {
+                // Records from several sources may each have another of the usual names.
+                let usual = usual_names(self.kind).iter().filter(|_| self.options.column.is_none());
+                let other = || usual.rev().find_map(|name| fields.get(name));
+                let name = columns.name(at);
+                fields.get(name).or_else(other).map_or_else(|| fields.require(name), Ok)?
+            }
+            _ => json,
+        };
+        Ok((id, self.object(value)?))
+    }
+
+    fn id(&self, fields: &Fields, name: Option<&str>) -> Parsed<Option<Id>> {
+        let is_open =
+            |name: &&&str| !self.options.ignored_columns.iter().any(|ignored| ignored == *name);
+        let id = match (name, &self.options.id_column) {
+            (Some(name), Some(_)) => Some(fields.require(name)?),
+            (None, Some(_)) => None,
+            (name, None) => {
+                name.iter().chain(ID_NAMES.iter().filter(is_open)).find_map(|name| fields.get(name))
+            }
+        };
+        id.map(parse_id).transpose()
+    }
+}
+
+/// The text of a valid JSON string.
+fn unquoted(json: &str) -> String {
+    serde_json::from_str(json).unwrap_or_else(|_| json.to_owned())
+}
+
+/// The row of a record that has a field for each feature.
+fn features(fields: &Fields, columns: &Columns, roles: &Roles) -> Parsed<Vec<f32>> {
+    if fields.0.len() > columns.len() {
+        refuse!("the record has {} fields, but the first have {}", fields.0.len(), columns.len());
+    }
+    let feature = |&at: &usize| {
+        let name = columns.name(at);
+        let json = match fields.0.get(at) {
+            Some((own, json)) if own == name => json,
+            _ => fields.require(name)?,
+        };
+        Notation::PLAIN.parse(json.as_bytes()).ok_or_else(|| {
+            let (found, field) = (quote(json.as_bytes()), columns.label(at));
+            let advice = "correct it, or see --ignore-column and --column";
+            format!("{found} in {field} is not a number; {advice}").into()
+        })
+    };
+    roles.objects.iter().map(feature).collect()
+}

@@ -1,0 +1,119 @@
+//! MALLET's older layout of topics: a document's number and name, then pairs of a topic and its
+//! share, the largest first. Its newer layout is a table like any other.
+
+use super::annotation::is_comment;
+use super::lines::Lines;
+use super::number::{Notation, is_number, unsigned};
+use super::sample::Sample;
+use crate::Kind;
+use crate::input::convert::{of_length, to_index};
+use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::id::parse_id;
+use crate::input::options::ReadOptions;
+use crate::input::parser::{Item, Parser};
+use crate::input::reading::Reading;
+use crate::input::size::check_dimensions;
+
+struct Row<'a> {
+    name: &'a [u8],
+    topics: Vec<u32>,
+    shares: Vec<f32>,
+}
+
+/// Tabs and blanks are MALLET's own delimiters, and the others a spreadsheet's.
+fn parse(line: &[u8]) -> Option<Row<'_>> {
+    b"\t ;,".iter().find_map(|delimiter| {
+        let cells = line.split(|byte| byte == delimiter).map(<[u8]>::trim_ascii);
+        let cells =
+            cells.map(|cell| if let [b'"', inner @ .., b'"'] = cell { inner } else { cell });
+        row_of(&cells.filter(|cell| !cell.is_empty()).collect::<Vec<_>>())
+    })
+}
+
+/// Above the rows, whatever starts with no number.
+fn is_title(line: &[u8]) -> bool {
+    !matches!(line, [b'0'..=b'9', ..] | [b'"', b'0'..=b'9', ..])
+}
+
+fn row_of<'a>(cells: &[&'a [u8]]) -> Option<Row<'a>> {
+    let [number, name, pairs @ ..] = cells else { return None };
+    let (pairs @ [_, ..], []) = pairs.as_chunks() else { return None };
+    unsigned(number)?;
+    let pair = |[topic, share]: &[&[u8]; 2]| {
+        let notation = Notation { decimal_comma: share.contains(&b','), grouped: false };
+        Some((to_index(unsigned(topic)?).ok()?, notation.parse(share)?))
+    };
+    let (topics, shares) = pairs.iter().map(pair).collect::<Option<_>>()?;
+    Some(Row { name, topics, shares })
+}
+
+fn has_every_topic(topics: &[u32]) -> bool {
+    let mut sorted = topics.to_vec();
+    sorted.sort_unstable();
+    sorted.into_iter().eq(0..topics.len() as u32)
+}
+
+/// Without its first line, it takes names and the topics from 0 on in every row.
+pub(super) fn recognise(sample: &Sample) -> bool {
+    let is_headed = sample.non_blank().any(|line| line.text.starts_with(b"#doc"));
+    let fits = |row: Row| {
+        is_headed || (!is_number(row.name) && row.topics.len() > 1 && has_every_topic(&row.topics))
+    };
+    let mut rows = sample.data().skip_while(|line| is_title(line.text)).peekable();
+    rows.peek().is_some() && rows.all(|line| parse(line.text).is_some_and(fits))
+}
+
+pub(super) fn open(lines: Lines, kind: Kind, options: &ReadOptions) -> Box<dyn Parser> {
+    Box::new(Topics { lines, kind, has_started: false, keeps_names: options.id_column.is_none() })
+}
+
+struct Topics {
+    lines: Lines,
+    kind: Kind,
+    has_started: bool,
+    keeps_names: bool,
+}
+
+impl Parser for Topics {
+    fn next(&mut self) -> Parsed<Option<Item>> {
+        while self.lines.advance_to_non_blank()? {
+            let line = self.lines.line().trim_ascii();
+            if is_comment(line) || (!self.has_started && is_title(line)) {
+                continue;
+            }
+            self.has_started = true;
+            let Some(Row { name, topics, shares }) = parse(line) else {
+                refuse!(
+                    "found {} where a number, a name and pairs of a topic and a share should be",
+                    quote(line)
+                )
+            };
+            let mut length = u64::MAX;
+            if matches!(self.kind, Kind::Dense | Kind::Bits) {
+                length = topics.len() as u64;
+                check_dimensions(length)?;
+                if !has_every_topic(&topics) {
+                    refuse!(
+                        "the row lacks some topics; write them all, with --doc-topics-threshold 0"
+                    );
+                }
+            }
+            let id = self.keeps_names.then(|| parse_id(name)).transpose()?;
+            return Ok(Some((id, of_length(topics, shares, length, self.kind)?)));
+        }
+        Ok(None)
+    }
+
+    fn position(&self) -> u64 {
+        self.lines.number()
+    }
+
+    fn reading(&self) -> Reading {
+        let ids = self.keeps_names.then(|| "the names".to_owned());
+        Reading {
+            ids,
+            objects: Some("MALLET's pairs of a topic and a share".into()),
+            ..Reading::default()
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! Reads the rows of such a table.
+
+use super::layout::{Layout, Source};
+use crate::input::fault::{Parsed, refuse};
+use crate::input::member::{HASHED, Members};
+use crate::input::options::ReadOptions;
+use crate::input::parser::{Item, Parser};
+use crate::input::reading::{Reading, counted};
+use crate::input::text::annotation::is_comment;
+use crate::input::text::cells::Cells;
+use crate::input::text::decode::utf8;
+use crate::input::text::empty_rows::EmptyRows;
+use crate::input::text::lines::Lines;
+use crate::input::text::quotes::Quotes;
+use crate::input::text::total_row::LastId;
+use crate::{Id, Kind, Object};
+
+pub(crate) fn open(
+    mut lines: Lines,
+    layout: Layout,
+    kind: Kind,
+    options: &ReadOptions,
+) -> Parsed<Box<dyn Parser>> {
+    lines.skip_through(layout.preamble)?;
+    let Layout { delimiter, columns, roles, .. } = &layout;
+    let are_strings = matches!(layout.source, Source::String);
+    let header = if columns.have_names() { lines.line() } else { &[] };
+    let mut later_headings = header.split(|byte| byte == delimiter).skip(1);
+    Ok(Box::new(ObjectTable {
+        is_spaced: !header.is_empty()
+            && roles.objects[0] > 0
+            && later_headings.all(|name| name.starts_with(b" ")),
+        is_exported: header == [b"id", &[*delimiter][..], b"text"].concat(),
+        keeps_empty: options.keep_empty_lines.unwrap_or(are_strings && columns.len() == 1)
+            && roles.id.is_none(),
+        empty_rows: EmptyRows::new(roles.id.is_some(), options),
+        cells: if layout.has_comments { Cells::of_numbers } else { Cells::new }(
+            *delimiter,
+            layout.quotes,
+        ),
+        position: layout.preamble,
+        comments: 0,
+        last_id: LastId::default(),
+        are_hashed: false,
+        lines,
+        layout,
+        kind,
+    }))
+}
+
+struct ObjectTable {
+    lines: Lines,
+    cells: Cells,
+    layout: Layout,
+    kind: Kind,
+    /// Whether a space follows each delimiter, as it does in the header.
+    is_spaced: bool,
+    /// Whether it has the header that `permidx export` writes.
+    is_exported: bool,
+    keeps_empty: bool,
+    empty_rows: EmptyRows,
+    position: u64,
+    comments: u64,
+    last_id: LastId,
+    are_hashed: bool,
+}
+
+impl ObjectTable {
+    fn text(&self, column: usize) -> &[u8] {
+        let cell = self.cells.get(column);
+        if self.is_exported { self.cells.unguarded(cell) } else { cell }
+    }
+
+    fn id(&self) -> Parsed<Option<Id>> {
+        let Some(column) = self.layout.roles.id else { return Ok(None) };
+        match self.text(column).trim_ascii() {
+            [] => refuse!("the id is empty; fill it in"),
+            cell => self.layout.id_spelling.parse(cell).map(Some),
+        }
+    }
+
+    /// Of the row that was split last.
+    fn object(&mut self) -> Parsed<Object<'static>> {
+        let Layout { columns, roles, source, .. } = &mut self.layout;
+        let (found, width, first) = (self.cells.len(), columns.len(), roles.objects[0]);
+        if !roles.is_wide && found > width {
+            refuse!("the row has {found} cells, not {width}; quote a cell with a delimiter in it");
+        } else if !roles.is_wide && self.cells.written() <= first {
+            refuse!("the row ends before column {}, which holds the {}s", first + 1, self.kind);
+        }
+        let places = roles.objects.iter().copied().chain(width..found);
+        let mut cells =
+            places.map(|at| self.cells.get(at).trim_ascii()).filter(|cell| !cell.is_empty());
+        match source {
+            Source::String => {
+                let text = utf8(self.text(first))?;
+                Ok(text
+                    .strip_prefix(' ')
+                    .filter(|_| self.is_spaced)
+                    .unwrap_or(text)
+                    .to_owned()
+                    .into())
+            }
+            Source::Cells(parser) if !roles.is_wide => parser.parse(self.cells.get(first)),
+            Source::Cells(parser) => parser.parse(&cells.collect::<Vec<_>>().join(&b' ')),
+            Source::Words => {
+                let mut members = Members::default();
+                cells.try_for_each(|word| members.push_word(utf8(word)?))?;
+                self.are_hashed |= members.are_hashed;
+                Ok(members.into_set(true))
+            }
+        }
+    }
+
+    /// Whether the current line is a comment, rather than a row whose id starts like one.
+    fn at_comment(&self) -> bool {
+        let line = self.lines.line().trim_ascii_start();
+        let is_row = self.layout.roles.id == Some(0)
+            && line.get(1).is_some_and(|&next| next != b' ')
+            && line.contains(&self.layout.delimiter);
+        self.layout.has_comments && is_comment(line) && !is_row
+    }
+}
+
+impl Parser for ObjectTable {
+    fn next(&mut self) -> Parsed<Option<Item>> {
+        let are_strings = matches!(self.layout.source, Source::String);
+        while self.lines.advance()? {
+            self.position = self.lines.number();
+            if self.at_comment() {
+                self.comments += 1;
+                self.empty_rows.forget();
+                continue;
+            }
+            let is_blank = self.lines.line().iter().all(|&byte| {
+                byte.is_ascii_whitespace() && (byte == b' ' || byte != self.layout.delimiter)
+            });
+            if !is_blank {
+                self.cells.read(&mut self.lines)?;
+            }
+            if !is_blank && self.cells.len() > 0 {
+                self.empty_rows.check(self.kind != Kind::Signature)?;
+                let id = self.id()?;
+                self.last_id.set(id.as_ref());
+                return Ok(Some((id, self.object()?)));
+            } else if self.keeps_empty {
+                return Ok(Some((
+                    None,
+                    if are_strings { "".into() } else { Object::set(Vec::new()) },
+                )));
+            }
+            // A table of several columns spells out an empty row.
+            let may_be_spacing =
+                is_blank && self.layout.columns.len() > 1 && !self.layout.roles.is_wide;
+            if !may_be_spacing {
+                self.empty_rows.pass(self.position);
+            }
+        }
+        Ok(None)
+    }
+
+    fn position(&self) -> u64 {
+        self.position
+    }
+
+    fn reading(&self) -> Reading {
+        let Layout { columns, roles, source, quotes, preamble, .. } = &self.layout;
+        let mut reading = roles.reading(columns, self.kind);
+        if roles.is_wide {
+            // The columns are places in a list, and no features.
+            let objects =
+                Some(format!("{}s from {} on", self.kind, columns.label(roles.objects[0])));
+            reading = Reading {
+                objects,
+                ids: reading.ids,
+                ignored: reading.ignored,
+                ..Reading::default()
+            };
+        }
+        reading.warnings.extend(self.last_id.warning());
+        if let Source::Cells(parser) = source {
+            reading = parser.noted_in(reading);
+        }
+        reading
+            .noting(*quotes == Quotes::ArePlain, "quotes are plain characters")
+            .noting(*preamble > 1, &format!("data starts after line {preamble}"))
+            .noting(self.comments > 0, &format!("skipped {}", counted(self.comments, "comment")))
+            .noting(self.are_hashed, HASHED)
+    }
+}

@@ -1,0 +1,167 @@
+//! Matrix Market: a banner, comments, the size, then entries that count from 1 or all values
+//! column by column.
+
+use super::rows::Rows;
+use super::sorter::{Entry, Sorter};
+use crate::Kind;
+use crate::input::convert::{mismatch, to_index};
+use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::parser::Parser;
+use crate::input::reading::Reading;
+use crate::input::size::check_dimensions;
+use crate::input::text::lines::Lines;
+use crate::input::text::number::{Notation, unsigned, words};
+
+/// A size line costs nothing to write, and each row that it claims is built. So beyond this many
+/// rows, one in so many must have an entry.
+const FREE_ROWS: u64 = 1 << 20;
+const MAX_ROWS_PER_ENTRY: u64 = 100;
+
+struct Header {
+    is_array: bool,
+    has_values: bool,
+    /// What an entry is multiplied by across the diagonal, if only one triangle is stored.
+    mirror: Option<f32>,
+    rows: u64,
+    columns: u64,
+    entries: u64,
+}
+
+fn advance_to_data(lines: &mut Lines) -> Parsed<bool> {
+    while lines.advance_to_non_blank()? {
+        if !lines.line().trim_ascii_start().starts_with(b"%") {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+impl Header {
+    fn read(lines: &mut Lines) -> Parsed<Self> {
+        lines.advance_to_non_blank()?;
+        let banner = String::from_utf8_lossy(lines.line()).to_lowercase();
+        let ["%%matrixmarket", "matrix", layout @ ("coordinate" | "array"), field, symmetry] =
+            banner.split_whitespace().collect::<Vec<_>>()[..]
+        else {
+            refuse!(
+                "found {} where a line such as \"%%MatrixMarket matrix coordinate real general\" \
+                 should be; see --skip-lines and --format",
+                quote(lines.line())
+            )
+        };
+        let mirror = match (field, symmetry) {
+            ("complex", _) => refuse!("the matrix holds complex numbers; save one of real ones"),
+            (_, "general") => None,
+            (_, "symmetric" | "hermitian") => Some(1.0),
+            (_, "skew-symmetric") => Some(-1.0),
+            _ => refuse!("the symmetry {} is unknown", quote(symmetry.as_bytes())),
+        };
+        let size = if advance_to_data(lines)? { lines.line() } else { &[] };
+        let counts: Option<Vec<_>> = words(size).map(unsigned).collect();
+        let (rows, columns, entries) = match (counts.as_deref(), layout, mirror) {
+            (Some(&[rows, columns, entries]), "coordinate", _) => (rows, columns, entries),
+            (Some(&[rows, columns]), "array", None) => {
+                (rows, columns, rows.saturating_mul(columns))
+            }
+            (Some(&[rows, columns]), "array", Some(sign)) => {
+                let longest = rows.saturating_sub((sign < 0.0).into());
+                (rows, columns, longest.saturating_mul(longest.saturating_add(1)) / 2)
+            }
+            _ => refuse!("found {} where the matrix's size should be", quote(size)),
+        };
+        if mirror.is_some() && rows != columns {
+            refuse!("a matrix of {rows} rows and {columns} columns cannot be symmetric");
+        } else if rows > FREE_ROWS.max(entries.saturating_mul(MAX_ROWS_PER_ENTRY)) {
+            refuse!(
+                "the matrix claims {rows} rows for {entries} entries; save it without its empty \
+                 rows"
+            );
+        }
+        Ok(Self {
+            is_array: layout == "array",
+            has_values: field != "pattern",
+            mirror,
+            rows,
+            columns,
+            entries,
+        })
+    }
+
+    /// The first row that an array stores of a column.
+    fn top(&self, column: u64) -> u64 {
+        self.mirror.map_or(0, |sign| column + u64::from(sign < 0.0))
+    }
+
+    /// The entry on a line. `place` is that of an array's next value.
+    fn entry(&self, line: &[u8], place: (u64, u64)) -> Option<(u64, u64, f32)> {
+        let mut cells = words(line);
+        let mut index =
+            |count| unsigned(cells.next()?)?.checked_sub(1).filter(|&index| index < count);
+        let (row, column) =
+            if self.is_array { place } else { (index(self.rows)?, index(self.columns)?) };
+        let value = if self.has_values { Notation::PLAIN.parse(cells.next()?)? } else { 1.0 };
+        cells.next().is_none().then_some((row, column, value))
+    }
+
+    fn read_entries(&self, lines: &mut Lines) -> Parsed<Sorter> {
+        let mut sorter = Sorter::default();
+        let mut place = (self.top(0), 0);
+        for done in 0..self.entries {
+            if !advance_to_data(lines)? {
+                refuse!(
+                    "the file is cut short: it has {done} of {} entries; copy it again",
+                    self.entries
+                );
+            }
+            let Some((row, column, value)) = self.entry(lines.line(), place) else {
+                let Self { rows, columns, .. } = self;
+                refuse!(
+                    "{} is no entry of {rows} rows and {columns} columns, which count from 1",
+                    quote(lines.line())
+                )
+            };
+            place = if row + 1 < self.rows {
+                (row + 1, column)
+            } else {
+                (self.top(column + 1), column + 1)
+            };
+            if value != 0.0 {
+                sorter.push(Entry { row, column: to_index(column)?, value })?;
+                if let Some(sign) = self.mirror.filter(|_| row != column) {
+                    sorter.push(Entry {
+                        row: column,
+                        column: to_index(row)?,
+                        value: sign * value,
+                    })?;
+                }
+            }
+        }
+        if advance_to_data(lines)? {
+            refuse!("the file goes on after the {} entries that it promises", self.entries);
+        }
+        Ok(sorter)
+    }
+}
+
+pub(crate) fn open(mut lines: Lines, kind: Kind) -> Parsed<Box<dyn Parser>> {
+    let mut read = || {
+        let header = Header::read(&mut lines)?;
+        match kind {
+            Kind::Sparse | Kind::Set => {}
+            Kind::Dense | Kind::Bits => check_dimensions(header.columns)?,
+            _ => return Err(mismatch(Kind::Sparse, kind)),
+        }
+        Ok((header.read_entries(&mut lines)?, header))
+    };
+    let (sorter, Header { rows, columns, .. }) =
+        read().map_err(|fault| fault.on_line(lines.number().max(1)))?;
+    let reading = Reading::default().noting(true, &format!("a matrix of {columns} columns"));
+    Ok(Box::new(Rows {
+        entries: sorter.finish()?,
+        count: Some(rows),
+        columns,
+        kind,
+        reading,
+        last: None,
+    }))
+}

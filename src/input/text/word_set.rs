@@ -1,0 +1,85 @@
+//! Sets of words as text: `fig pear`, `fig|pear`, or a list of Python, JSON or PostgreSQL.
+
+use super::decode::utf8;
+use super::number::{within_brackets, without_python, words};
+use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::member::Members;
+
+/// What divides the words of these cells outside brackets. A space stands for any blanks.
+///
+/// Prose has commas too, but there a space follows them and several words stand between two.
+pub(super) fn separator<'a>(cells: impl Iterator<Item = &'a [u8]> + Clone) -> u8 {
+    let cells = cells.filter(|cell| list_items(cell).is_none());
+    let divides = |&mark: &u8| {
+        let is_list = |cell: &[u8]| {
+            let pieces = || cell.split(|&byte| byte == mark);
+            pieces().all(|piece| words(piece).count() <= 1)
+                || !pieces().any(|piece| piece.starts_with(b" "))
+        };
+        let mut marked = cells.clone().filter(|cell| cell.contains(&mark)).peekable();
+        marked.peek().is_some() && marked.all(is_list)
+    };
+    b"|;,".iter().copied().find(divides).unwrap_or(b' ')
+}
+
+/// What stands within the brackets of a list. Round ones need a quote, as prose has them too.
+pub(super) fn list_items(cell: &[u8]) -> Option<&[u8]> {
+    match cell {
+        b"set()" => Some(&[]),
+        [b'(', first, ..] if !b"'\")".contains(first) => None,
+        _ => within_brackets(cell),
+    }
+}
+
+pub(super) fn parse(cell: &[u8], separator: u8, members: &mut Members) -> Parsed<()> {
+    let bare = without_python(cell);
+    if let Some(items) = list_items(&bare) {
+        return parse_items(utf8(items)?, members);
+    }
+    let divides =
+        |c: char| if separator == b' ' { c.is_whitespace() } else { c == separator.into() };
+    let mut words = utf8(cell)?.split(divides).map(str::trim).filter(|word| !word.is_empty());
+    words.try_for_each(|word| members.push_word(word))
+}
+
+fn parse_items(mut rest: &str, members: &mut Members) -> Parsed<()> {
+    let has_commas = rest.contains(',');
+    loop {
+        rest = rest.trim_start_matches(|c: char| c == ',' || c.is_ascii_whitespace());
+        let end = match rest.chars().next() {
+            None => return Ok(()),
+            Some(mark @ ('"' | '\'')) => {
+                let mut is_escaped = false;
+                let closes = |c: char| {
+                    let was_escaped = is_escaped;
+                    is_escaped = c == '\\' && !was_escaped;
+                    c == mark && !was_escaped
+                };
+                let Some(length) = rest[1..].find(closes) else {
+                    refuse!("the quote before {} is never closed", quote(rest.as_bytes()))
+                };
+                members.push_word(&unescaped(&rest[1..=length]))?;
+                length + 2
+            }
+            Some(_) => {
+                let ends = |c: char| if has_commas { c == ',' } else { c.is_ascii_whitespace() };
+                let end = rest.find(ends).unwrap_or(rest.len());
+                members.push_word(rest[..end].trim_end())?;
+                end
+            }
+        };
+        rest = &rest[end..];
+    }
+}
+
+/// Python's escapes are JSON's but for a few, which are respelled.
+fn unescaped(word: &str) -> String {
+    if !word.contains('\\') {
+        return word.to_owned();
+    }
+    let respell = |piece: &str| {
+        piece.replace("\\'", "'").replace("\\\"", "\"").replace('"', "\\\"").replace("\\x", "\\u00")
+    };
+    let json: Vec<_> = word.split("\\\\").map(respell).collect();
+    serde_json::from_str(&format!("\"{}\"", json.join("\\\\"))).unwrap_or_else(|_| word.to_owned())
+}
