@@ -5,7 +5,7 @@ import sys
 
 from ..cache import BenchError
 from ..measure import cpu_model
-from . import binding, changes, costs, join, paging, paper
+from . import binding, changes, costs, files, join, paging, paper
 
 MEASUREMENTS = {
     "open": paging.opening,
@@ -14,6 +14,7 @@ MEASUREMENTS = {
     "commits": changes.commits,
     "costs": costs.costs,
     "join": join.join,
+    "parquet": files.parquet,
     "python": binding.overhead,
     "paper": paper.comparison,
 }
