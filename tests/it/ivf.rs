@@ -233,7 +233,8 @@ fn a_scan_beyond_memory_is_told_of() {
     scratch.write_bin("queries.bin", &noise[..1]);
     let warnings = |flags: &str| {
         let output = scratch.command(&format!("search idx queries.bin {flags}")).output().unwrap();
-        String::from_utf8(output.stderr).unwrap()
+        let told = String::from_utf8(output.stderr).unwrap();
+        told.lines().filter(|line| !line.starts_with("read queries.bin")).collect::<String>()
     };
     scratch.ok("build --space linf data.bin --memory 1M");
     assert!(warnings("--recall 0.999").contains("had to read all of a segment"));
