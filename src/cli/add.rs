@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use super::args::{self, Building};
 use super::data::Data;
-use super::terminal::{counted, summary};
+use super::terminal::summary;
 use super::watch::Watch;
 use crate::Result;
+use crate::input::counted;
 
 /// Add objects to an index: all of them, or after an error none
 #[derive(clap::Args)]

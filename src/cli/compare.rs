@@ -13,7 +13,7 @@ use super::watch::{self, Watch};
 use crate::eval::compare::{Entry, Plan};
 use crate::eval::report::Report;
 use crate::index::IndexConfig;
-use crate::input::Reader;
+use crate::input::{Reader, counted};
 use crate::method::{self, METHODS, SCAN};
 use crate::plan::auto;
 use crate::progress::Monitor;
@@ -233,7 +233,7 @@ impl Args {
                 "{} rows and {queries} queries{sampled}; k = {}; means over {}; one search thread.",
                 objects.len() - queries,
                 self.k,
-                terminal::counted(self.splits as u64, "random split")
+                counted(self.splits as u64, "random split")
             ),
             command: self.command(winner),
             entries: &entries,

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use super::args::Wait;
 use super::ids;
-use super::terminal::{counted, summary};
+use super::terminal::summary;
 use super::watch::Watch;
-use crate::input::IdList;
+use crate::input::{IdList, counted};
 use crate::{Error, Id, Result};
 
 /// Delete objects by id: all of them, or after an error none

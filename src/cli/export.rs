@@ -3,8 +3,9 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use super::args;
 use super::watch::Watch;
-use super::{args, terminal};
+use crate::input::counted;
 use crate::output::{ObjectWriter, OutputFile};
 use crate::{Error, Id, Result};
 
@@ -59,7 +60,7 @@ impl Args {
         };
         watch.finish(&format!(
             "wrote {} to {}{hint}",
-            terminal::counted(rows, "object"),
+            counted(rows, "object"),
             self.output.display()
         ));
         Ok(())

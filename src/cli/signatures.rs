@@ -2,9 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::terminal::counted;
 use super::watch::Watch;
-use crate::input::{ReadOptions, Reader};
+use crate::input::{ReadOptions, Reader, counted};
 use crate::output::ObjectWriter;
 use crate::{Id, Kind, Result};
 

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use crate::eval::figure;
+use crate::input::counted;
 use crate::output::printable;
 use crate::{Error, Index, Result};
 
@@ -59,10 +60,6 @@ pub(super) fn size(bytes: u64) -> String {
     const UNITS: [&str; 5] = ["B", "kB", "MB", "GB", "TB"];
     let power = (bytes.max(1).ilog(1000) as usize).min(UNITS.len() - 1);
     format!("{} {}", figure(bytes as f64 / 1000f64.powi(power as i32)), UNITS[power])
-}
-
-pub(super) fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// What an index holds after a change.

@@ -83,6 +83,8 @@ pub(crate) use id::whole_number;
 #[cfg(feature = "cli")]
 pub(crate) use id_list::{IdList, RESULT_COLUMNS};
 #[cfg(feature = "cli")]
+pub(crate) use reading::counted;
+#[cfg(feature = "cli")]
 pub(crate) use stream::HEAD_BYTES;
 #[cfg(feature = "cli")]
 pub(crate) use text::{

@@ -145,19 +145,12 @@ fn full_header(prose: &[SampleRow], first: &SampleRow, delimiter: u8) -> Option<
         .or(candidates().next_back())?;
     // Between blanks, more words than there are columns make a title.
     let is_title = delimiter == b' ' && header.width() > first.width() && !names_ids(&header);
-    Some(
-        header
-            .texts()
-            .take(if is_title {
-                0
-            } else if delimiter == b' ' {
-                first.width()
-            } else {
-                usize::MAX
-            })
-            .map(heading)
-            .collect(),
-    )
+    let named = match delimiter {
+        _ if is_title => 0,
+        b' ' => first.width(),
+        _ => header.width(),
+    };
+    Some(header.texts().take(named).map(heading).collect())
 }
 
 /// The last row of prose, where there is a reason for its having fewer cells than the data.
