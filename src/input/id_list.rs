@@ -105,12 +105,13 @@ fn read_text(path: &Path, stream: Stream) -> Parsed<IdList> {
             .unwrap_or_else(|| refuse!("this is no whole JSON array; write an id a line"));
         return ids.map(IdList::Exact);
     }
-    let Some(header) = lines
-        .iter()
-        .take(TITLE_LINES)
-        .enumerate()
-        .find_map(|(at, line)| Header::find(line, at == 0))
-    else {
+    // An id in a plain list may look like a header, as `a,id` does. So the lines above one are
+    // titles only if a blank line sets them apart, or if it is the header of results.
+    let unbroken = lines_before_gap(text.head());
+    let Some(header) = lines.iter().take(TITLE_LINES).enumerate().find_map(|(at, line)| {
+        Header::find(line, at == 0)
+            .filter(|header| at == 0 || at >= unbroken || header.is_of_results())
+    }) else {
         return each_line(text, |line| printed_id(line).map(Some)).map(IdList::Lines);
     };
     let is_as_written =
@@ -121,6 +122,13 @@ fn read_text(path: &Path, stream: Stream) -> Parsed<IdList> {
         b',' if is_as_written => id_column(text, &header, true).map(IdList::CsvCells),
         _ => id_column(text, &header, true).map(IdList::Lines),
     }
+}
+
+/// How many lines of text come before a blank one, or before a spreadsheet's row of empty cells.
+fn lines_before_gap(text: &[u8]) -> usize {
+    let end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
+    let lines = text.trim_ascii_start().split(|&byte| byte == end);
+    lines.take_while(|line| line.iter().any(|byte| !b" \t\r,;".contains(byte))).count()
 }
 
 /// The first row of a table with ids.

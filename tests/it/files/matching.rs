@@ -98,6 +98,18 @@ fn lists_of_ids_as_people_save_them() {
 }
 
 #[test]
+fn an_id_like_a_header_deletes_no_other_row() {
+    for list in ["x\na,id\nb,w\n", "x\r\na,id\r\nb,w\r\n"] {
+        let scratch = Scratch::new();
+        scratch.write("a.csv", "id,v\nx,1\n\"a,id\",2\n\"b,w\",3\nw,4\n");
+        scratch.ok("build --space l2 a.csv");
+        scratch.write("gone.txt", list);
+        scratch.ok("delete idx --ids gone.txt");
+        assert_eq!(found(&scratch.ok("search idx --query 4")), [("w", 0.0)]);
+    }
+}
+
+#[test]
 fn export_and_search_guard_formulas_alike() {
     let scratch = Scratch::new();
     let texts = ["-2+3", "=A1", "'@x", "-2", "a\r\nb"];

@@ -23,6 +23,13 @@ fn the_summary_names_ids_features_and_what_is_left_out() {
 }
 
 #[test]
+fn an_empty_cell_alone_makes_no_header_of_strings() {
+    file("a.csv", Text, ",apple\nb,pear\nc,fig\n").fails(&["line 1", "--header"]);
+    file("a.csv", Text, ",fruit\n0,pear\n1,fig\n").holds(&["0", "1"], &["pear", "fig"]);
+    file("a.csv", Text, ",text\nb,pear\nc,fig\n").holds(&["b", "c"], &["pear", "fig"]);
+}
+
+#[test]
 fn ids_are_known_by_their_name_or_their_place() {
     for text in [
         "user_id,x,y\n31,0.75,1.5\n17,0.125,3.25\n",

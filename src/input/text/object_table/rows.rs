@@ -11,7 +11,7 @@ use crate::input::roles::{Content, is_id_like, usual_names};
 use crate::input::text::annotation::is_comment;
 use crate::input::text::cell::content_of;
 use crate::input::text::cells::{Cells, Declared, heading};
-use crate::input::text::number::words;
+use crate::input::text::number::{unsigned, words};
 use crate::input::text::quotes::Quotes;
 use crate::input::text::sample::Sample;
 
@@ -192,7 +192,15 @@ impl FirstRows {
         let has_lists = |row: &Row| holds(row, &[Content::Lists, Content::WordLists]) > 0;
         let is_all_words = |row: &Row| holds(row, &[Content::Words]) == row.cells.len();
         let is_prose = wanted.are_words && wanted.format == Format::Text;
-        let is_known = wanted.is_header(&row.cells) && !(is_prose && self.delimiter == b' ');
+        // Among words, a row of data may start with an empty cell too. Only row numbers under it
+        // or a known name beside it show the corner of a header.
+        let is_bare_corner = wanted.are_words
+            && matches!(&row.cells[..], [corner, names @ ..]
+                if corner.is_empty() && !wanted.is_header(names))
+            && first[at + 1..].iter().any(|below| unsigned(below.cell(0)).is_none());
+        let is_known = wanted.is_header(&row.cells)
+            && !is_bare_corner
+            && !(is_prose && self.delimiter == b' ');
         let is_over_header = !wanted.are_words
             && holds(row, &[Content::Words, Content::Missing]) == row.cells.len()
             && first
