@@ -281,7 +281,10 @@ impl<'a> Review<'a> {
         if stands {
             return Verdict::Stands;
         }
-        let growth = if agrees { self.check_growth() } else { GREATEST_GROWTH };
+        // A remote query has no crowd to get through, so a short step is better than a scan.
+        let steps_short = doubted.doubt == Doubt::Remote
+            && !self.affords(self.grown(outcome, GREATEST_GROWTH).cost, LIKELY_BUDGET);
+        let growth = if agrees || steps_short { self.check_growth() } else { GREATEST_GROWTH };
         // A crowd may be of any size, but at its edge, or for a remote query, the answer soon settles.
         let is_near_end = agrees || !self.is_deep || doubted.doubt == Doubt::Remote;
         let budget = if is_near_end { LIKELY_BUDGET } else { DOUBTFUL_BUDGET };
