@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use permidx::input::{Format, ReadOptions, Reader, parse_line};
-use permidx::{Error, Filter, Index, Kind, Object, SearchOptions, Writer};
+use permidx::{Condition, Error, Filter, Index, Kind, Object, SearchOptions, ValueType, Writer};
 
 const MANIFEST: &str = "manifest.pidx";
 
@@ -23,6 +23,13 @@ const EDIT_BYTES: usize = 8;
 const QUERY_STRIDE: usize = 97;
 /// A few bytes can promise any number of empty rows, so reading stops here.
 const MAX_RECORDS: usize = 10_000;
+
+/// Between them they read every column of the golden index that has attributes.
+const CONDITIONS: [&str; 3] = [
+    "year IN (1901, 1903, 1905, 1907, 1909, 1911, 1913, 1915, 1917) OR count > 5 OR wide < 0.5",
+    "price < 2 AND NOT new OR day > '1990-01-01' OR seen IS NULL OR none = 1",
+    "lang LIKE 'e%' OR lang > 'f' OR 'b' NOT IN tags",
+];
 
 /// How far an input got. The fuzzer looks only for panics and hangs; the replay test looks at this.
 #[derive(Debug)]
@@ -50,9 +57,12 @@ fn listed(folder: &Path) -> Vec<PathBuf> {
     paths
 }
 
-static GOLDEN: LazyLock<Vec<Golden>> = LazyLock::new(|| {
+fn golden_folder() -> PathBuf {
     let above = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
-    let root = above.map(|up| up.join("format-spec/golden")).find(|path| path.is_dir());
+    above.map(|up| up.join("format-spec/golden")).find(|path| path.is_dir()).unwrap()
+}
+
+static GOLDEN: LazyLock<Vec<Golden>> = LazyLock::new(|| {
     let load = |folder: PathBuf| {
         let query = Index::open(&folder).ok()?.objects().ok()?.nth(3)?.1.into_owned();
         let numbered =
@@ -62,7 +72,7 @@ static GOLDEN: LazyLock<Vec<Golden>> = LazyLock::new(|| {
         Some(Golden { manifest: std::fs::read(folder.join(MANIFEST)).unwrap(), files, query })
     };
     // Later releases' folders come last, so a fuzz input keeps the index that it picks.
-    listed(&root.unwrap()).iter().flat_map(|release| listed(release)).filter_map(load).collect()
+    listed(&golden_folder()).iter().flat_map(|release| listed(release)).filter_map(load).collect()
 });
 
 fn u32_at(bytes: &[u8], at: usize) -> usize {
@@ -138,6 +148,11 @@ fn exercise(golden: &Golden, manifest: &[u8], changed: Option<(usize, &[u8])>, h
     ] {
         let _ = index.search(&golden.query, &options);
     }
+    for sql in CONDITIONS.iter().filter(|_| !index.schema().is_empty()) {
+        let filter = Filter::matching(Condition::parse(sql, &[]).unwrap());
+        let found = index.search(&golden.query, &few.clone().filter(filter));
+        found.iter().flat_map(|found| found.iter()).for_each(|one| drop(index.attributes(&one.id)));
+    }
     let _ = index.info();
     let verified = index.verify();
     for (id, _) in index.objects().into_iter().flatten().step_by(QUERY_STRIDE) {
@@ -208,6 +223,20 @@ pub fn search(data: &[u8]) -> Outcome {
     })
 }
 
+/// Takes the bytes for a condition on the golden index that has attributes. A `?` is bound to 1.
+pub fn condition(data: &[u8]) -> Outcome {
+    static INDEX: LazyLock<Index> =
+        LazyLock::new(|| Index::open(golden_folder().join("v1-with-attributes/l2-graph")).unwrap());
+    let sql = String::from_utf8_lossy(data);
+    match Condition::parse(&sql, &vec![1.into(); sql.matches('?').count()]) {
+        Ok(condition) => INDEX
+            .ids_matching(&condition)
+            .map(Iterator::count)
+            .map_or_else(Outcome::Flawed, |_| Outcome::Sound),
+        Err(error) => Outcome::Refused(error),
+    }
+}
+
 /// Reads a file: a byte each for its extension, its kind and its options, then its content.
 pub fn input(data: &[u8]) -> Outcome {
     use Kind::{Bits, Bytes, Dense, Set, Signature, Sparse, Text};
@@ -253,6 +282,8 @@ pub fn input(data: &[u8]) -> Outcome {
         9 => options.format(Format::Triples),
         10 => options.format(Format::Word2vecBinary),
         11 => options.packed_bits(false).header(false),
+        12 => options.attribute("a", None),
+        13 => options.attribute("1", ValueType::Tags).attribute("2", ValueType::Time),
         _ => options,
     };
     let _ = parse_line(&String::from_utf8_lossy(bytes), kind);

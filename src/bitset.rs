@@ -1,5 +1,7 @@
 //! Sets of rows as one bit each, in 64-bit words: the form that segments store them in.
 
+use std::ops::Range;
+
 use crate::row::Row;
 
 /// Rows beyond the words are no members, so an empty slice is the empty set.
@@ -23,5 +25,25 @@ pub(crate) fn complement(words: &mut [u64], rows: usize) {
     for word in &mut *words {
         *word = !*word;
     }
+    clear_from(words, rows);
+}
+
+/// Clears the bits beyond `rows` rows, at least one, which the words just hold.
+pub(crate) fn clear_from(words: &mut [u64], rows: usize) {
     words[(rows - 1) / 64] &= u64::MAX >> (rows.next_multiple_of(64) - rows);
+}
+
+/// Removes the members of `others`, which may have fewer words.
+pub(crate) fn remove_all(words: &mut [u64], others: &[u64]) {
+    words.iter_mut().zip(others).for_each(|(word, other)| *word &= !other);
+}
+
+/// Inserts all of a run that is not empty.
+pub(crate) fn insert_run(words: &mut [u64], run: Range<usize>) {
+    let (first, last) = (run.start / 64, (run.end - 1) / 64);
+    for (word, at) in words[first..=last].iter_mut().zip(first..) {
+        let from = if at == first { u64::MAX << (run.start % 64) } else { u64::MAX };
+        let to = if at == last { u64::MAX >> (63 - (run.end - 1) % 64) } else { u64::MAX };
+        *word |= from & to;
+    }
 }

@@ -32,7 +32,7 @@ pub enum Error {
         /// What was found, and what to do.
         problem: String,
     },
-    /// An object, or its id, does not belong in the index.
+    /// An object, its id or one of its attributes does not belong in the index.
     #[error("row {position}: {problem}")]
     #[non_exhaustive]
     Object {
@@ -53,6 +53,9 @@ pub enum Error {
     /// A space, method, setting or option is unknown or out of range.
     #[error("{0}")]
     Setting(String),
+    /// A condition cannot be parsed, or does not suit the index's attributes.
+    #[error("in the condition: {0}")]
+    Condition(String),
     /// An id was added twice.
     #[error("id {:?} is there twice; give each object its own id, or ask to replace it", .0.to_string())]
     DuplicateId(Id),

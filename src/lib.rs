@@ -18,6 +18,7 @@
 //! ```
 //!
 //! [`spaces`] and [`methods`] list what there is, and [`Space`] brings a distance of your own.
+//! Objects may have attributes ([`Writer::add_with`]), which a [`Condition`] selects them by.
 //! Builds and batches of queries run on the current rayon pool.
 //!
 //! # Features
@@ -27,9 +28,11 @@
 //! - `input`: readers for users' files.
 //! - `pictures`: signatures from pictures.
 //! - `parquet`, `hdf5`, `safetensors` and `compression`: more formats for the readers.
+//! - `sql`: [`Condition`]s spelled as SQL.
 //! - `unicode`: the settings `normalize` and `case` of the edit distances.
 //! - `cli`: the `permidx` command.
 
+mod attribute;
 mod bitset;
 mod build;
 #[cfg(feature = "cli")]
@@ -60,7 +63,10 @@ mod space;
 mod store;
 #[cfg(test)]
 mod testkit;
+mod time;
+mod value;
 
+pub use attribute::Condition;
 pub use error::{Error, Result};
 pub use id::Id;
 pub use index::{
@@ -71,3 +77,5 @@ pub use object::{Kind, Object};
 pub use progress::Progress;
 pub use settings::Setting;
 pub use space::Space;
+pub use time::Time;
+pub use value::{Attribute, Value, ValueType};

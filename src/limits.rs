@@ -14,3 +14,11 @@ pub const ID_BYTES: usize = 64 << 10;
 pub const SEGMENT_ROWS: usize = (1 << 31) - 1;
 /// Characters of one string under an edit distance.
 pub const CHARACTERS: usize = 1 << 16;
+/// Attributes of one index. One object's values may have [`OBJECT_BYTES`] together.
+pub const ATTRIBUTES: usize = 256;
+/// Bytes of an attribute's name.
+pub const ATTRIBUTE_NAME_BYTES: usize = 256;
+/// Levels of a condition: of parentheses, or of `AND` within `OR` within `AND` and so on.
+pub const CONDITION_DEPTH: usize = 64;
+/// Operators and keywords of a condition in SQL. A list after `IN` may be of any length.
+pub const CONDITION_OPERATORS: usize = 10_000;

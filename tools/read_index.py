@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """List an index's sections and check every checksum, or print its objects as JSON lines.
 
-Written from format-spec/README.md and format-spec/objects.md alone, to show that they suffice.
+Written from format-spec/ alone, without methods.md, to show that those pages suffice.
 """
 
 import argparse
+import datetime
 import json
 import re
 import struct
@@ -14,7 +15,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-TEXT_IDS, OWN_SPACE, COVERAGE, TUNED, NAMED_FEATURES, KNOWN_FLAGS = 1, 2, 8, 16, 32, 63
+TEXT_IDS, OWN_SPACE, COVERAGE, TUNED, NAMED_FEATURES, ATTRIBUTES = 1, 2, 8, 16, 32, 64
+KNOWN_FLAGS = 127
 PLAIN_DENSE = {"l2", "l1", "linf"}
 WORD_KINDS = {
     "sparse-cosine": "sparse",
@@ -26,6 +28,7 @@ LEADING_NUMBER = {"sparse-cosine", "sqfd"}
 KNOWN_SECTION = re.compile(
     r"deleted|order\.(ordinals|rows)|ids\.(numbers|sorted|texts(\.starts)?)|objects\."
     r"(vectors|columns|roots|bits|alphabet|slots|overflow|sliced|(sliced-rows|words)(\.starts)?)"
+    r"|attributes\.\d+\.(codes|bounds|(dictionary|tags|postings)(\.starts)?)"
 )
 
 
@@ -118,6 +121,7 @@ class Manifest(Header):
                 self.take("2I3f")
         self.tuning = self.take("QI") if self.flags & TUNED else None
         self.features = [self.text() for _ in self.items()] if self.flags & NAMED_FEATURES else []
+        self.attributes = self.settings() if self.flags & ATTRIBUTES else {}
         self.checksum()
         self.require(self.at == len(self.data), "bytes after the checksum")
 
@@ -193,6 +197,42 @@ def id_of(index: Manifest, segment: Container, ordinal: int, shift: int) -> int 
     return str(number) if index.flags & TEXT_IDS else number
 
 
+def spelled_time(nanos: int) -> str:
+    seconds, fraction = divmod(nanos, 10**9)
+    whole = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds)
+    return whole.isoformat() + (f".{fraction:09}Z" if fraction else "Z")
+
+
+def value_of(segment: Container, column: str, row: int) -> object:
+    def word(rank: int) -> str:
+        return segment.ragged(column + "dictionary", rank, 1).decode()
+
+    kind, greatest = (segment.properties[column + name] for name in ("type", "greatest"))
+    size = next(size for size in (1, 2, 4, 8, 16) if int(greatest) < 256**size)
+    code = int.from_bytes(segment.read(column + "codes", row * size, size), "little")
+    if code == 0:
+        return None
+    if kind == "text":
+        return word(code - 1)
+    if kind == "tags":
+        return [word(rank) for rank in array("I", segment.ragged(column + "tags", row, 4))]
+    base, step = (int(segment.properties[column + name]) for name in ("base", "step"))
+    key = base + (code - 1) * step
+    if kind == "float":
+        return array("d", struct.pack("<q", key ^ (2**63 - 1) if key < 0 else key))[0]
+    return spelled_time(key) if kind == "time" else bool(key) if kind == "boolean" else key
+
+
+def attributes_of(index: Manifest, segment: Container, row: int) -> dict[str, object]:
+    count = int(segment.properties.get("attributes.count", 0))
+    values: dict[str, object] = dict.fromkeys(index.attributes)
+    for column in (f"attributes.{at}." for at in range(count)):
+        name, value = segment.properties[column + "name"], value_of(segment, column, row)
+        is_widened = isinstance(value, int) and index.attributes[name] == "float"
+        values[name] = float(str(value)) if is_widened else value
+    return values
+
+
 def listing(file: Container) -> Iterator[str]:
     for name, (_, _, offset, length, _) in file.table.items():
         yield f"{file.path.name}  {name:<32} offset {offset:<10} length {length}"
@@ -213,7 +253,10 @@ def lines(folder: Path, objects: bool) -> Iterator[str]:
         for ordinal, row in enumerate(order):
             if not deleted[row // 8] >> (row % 8) & 1:
                 key, value = id_of(index, segment, ordinal, shift), object_of(index, segment, row)
-                yield json.dumps({"id": key, "object": value})
+                more = (
+                    {"attributes": attributes_of(index, segment, row)} if index.attributes else {}
+                )
+                yield json.dumps({"id": key, "object": value, **more})
     if index.tuning and not objects:
         yield from listing(Container(folder, *index.tuning))
 

@@ -1,10 +1,11 @@
 """The command's file readers."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from . import _native
+from ._attributes import users_columns
 from ._catalog import kind_of
 from ._options import Path, Space
 from ._sources import GROUP, Batch
@@ -40,10 +41,10 @@ class FileBatches(Iterator[Batch]):
     def __next__(self) -> Batch:
         if not self._has_ended:
             self._has_ended = True
-            data, ids = self._reader.take(GROUP)
+            data, ids, columns = self._reader.take(GROUP)
             if len(data):
                 self._has_ended = False
-                return Batch(data, ids or None)
+                return Batch(data, ids or None).with_attributes(users_columns(columns) or None)
             for warning in self._reader.warnings():
                 warn(warning)
         raise StopIteration
@@ -56,6 +57,14 @@ def read(path: Path | Iterable[Path], *, space: str | Space, **options: Any) -> 
     `delimiter`, `decimal_comma`, `quotes`, `id_column`, `column`, `ignore_columns`, `by_position`,
     `keep_empty_lines`, `packed_bits` and `seed`. With `queries=True`, a file of ann-benchmarks
     gives `test` rather than `train`.
+
+    `attribute_columns` names the columns that are attributes, or maps each to its type or `None`.
+    `attributes` is a table of them in another file, and `attributes_id` its column of ids.
     """
-    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    given = [path] if isinstance(path, str | bytes | os.PathLike) else path
+    paths: list[Path] = [os.fsdecode(one) for one in given]
+    if (columns := options.get("attribute_columns")) is not None:
+        names = [columns] if isinstance(columns, str) else columns
+        types = columns if isinstance(columns, Mapping) else dict.fromkeys(names)
+        options["attribute_columns"] = [(str(name), own) for name, own in types.items()]
     return FileBatches(_native.Reader(paths, kind_of(space), options))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._attributes import Params, plain_params, users_columns
 from ._files import FileBatches
 from ._frames import unwrapped
 from ._ids import Id, id_list, is_one_id, one_id
@@ -21,6 +22,7 @@ from ._options import (
     Progress,
     Settings,
     Space,
+    check_params,
     native_space,
     search_options,
 )
@@ -81,6 +83,11 @@ class Index:
         """The name of each dimension, if it was built from a file with a named column for each."""
         return self._native.feature_names()
 
+    @property
+    def schema(self) -> dict[str, str | None]:
+        """The type of each attribute; `None` for one that no object has had a value of."""
+        return self._native.schema()
+
     def search(
         self,
         queries: Any,
@@ -90,6 +97,8 @@ class Index:
         exact: bool = False,
         radius: float | None = None,
         filter: Filter | None = None,
+        where: str | None = None,
+        params: Params = None,
         settings: Settings | None = None,
         threads: int | None = None,
     ) -> Neighbors:
@@ -98,8 +107,10 @@ class Index:
         `k` is 10 by default or, with a `radius`, as many as lie within it. `recall` is the share
         of the true neighbours to find on average. `settings` may give an `effort` in its place,
         and the method's search settings. Many queries run on `threads` threads, by default all.
+
+        `where` is a condition on attributes in SQL, and `params` has a value for each `?` in it.
         """
-        search = search_options(k, recall, exact, radius, filter, settings)
+        search = search_options(k, recall, exact, radius, filter, settings, where, params)
         self._check_filter(filter)
         kind = self._kind
         inner = self._native
@@ -133,10 +144,12 @@ class Index:
         exact: bool = False,
         radius: float | None = None,
         filter: Filter | None = None,
+        where: str | None = None,
+        params: Params = None,
         settings: Settings | None = None,
     ) -> Neighbors:
         """`search` for the stored object with this id, which is itself left out."""
-        search = search_options(k, recall, exact, radius, filter, settings)
+        search = search_options(k, recall, exact, radius, filter, settings, where, params)
         self._check_filter(filter)
         return Neighbors(*self._native.search_id(one_id(id), search))
 
@@ -148,6 +161,8 @@ class Index:
         exact: bool = False,
         radius: float | None = None,
         filter: Filter | None = None,
+        where: str | None = None,
+        params: Params = None,
         settings: Settings | None = None,
         include_self: bool = False,
         threads: int | None = None,
@@ -157,7 +172,7 @@ class Index:
         The arguments are those of `search`. With `include_self` an object may be its own
         neighbour, as UMAP and scikit-learn have it. `join_batches` holds less at a time.
         """
-        search = search_options(k, recall, exact, radius, filter, settings)
+        search = search_options(k, recall, exact, radius, filter, settings, where, params)
         parts = [found for _, found in self._join(search, filter, include_self, threads)]
         return stack(parts) if parts else Neighbors(*self._native.search_batch(None, 0, search, 1))
 
@@ -169,12 +184,14 @@ class Index:
         exact: bool = False,
         radius: float | None = None,
         filter: Filter | None = None,
+        where: str | None = None,
+        params: Params = None,
         settings: Settings | None = None,
         include_self: bool = False,
         threads: int | None = None,
     ) -> Iterator[tuple[list[int | str], Neighbors]]:
         """`join` as a stream: the ids of some thousands of objects, and their neighbours."""
-        search = search_options(k, recall, exact, radius, filter, settings)
+        search = search_options(k, recall, exact, radius, filter, settings, where, params)
         return self._join(search, filter, include_self, threads)
 
     def _join(
@@ -199,12 +216,28 @@ class Index:
         found = self._native.get(id_list(ids))
         return found[0] if is_one_id(ids) else found
 
-    def objects(self) -> Iterator[Batch]:
-        """Every live object with its id, in batches and in the order of insertion."""
+    def attributes(self, ids: Id | Iterable[Id]) -> dict[str, Any]:
+        """The value of each attribute for this id, or a list of them for several ids.
+
+        A missing value is `None`, and a time a `datetime` in UTC. `KeyError` names an unknown id.
+        """
+        columns = users_columns(self._native.attributes(id_list(ids)), self.schema)
+        return {name: one[0] for name, one in columns.items()} if is_one_id(ids) else columns
+
+    def objects(self, *, where: str | None = None, params: Params = None) -> Iterator[Batch]:
+        """Every live object, or those that meet `where`, in batches and in the order of insertion.
+
+        The batches have the objects' ids and attributes.
+        """
+        check_params(where, params)
         inner = self._native
-        ids = inner.ids()
-        parts = (ids[start : start + GROUP] for start in range(0, len(ids), GROUP))
-        return (Batch(inner.get(part), part) for part in parts)
+        ids = inner.ids() if where is None else inner.ids_matching(where, plain_params(params))
+
+        def batch(part: list[int | str]) -> Batch:
+            columns = users_columns(inner.attributes(part)) if inner.schema() else None
+            return Batch(inner.get(part), part).with_attributes(columns)
+
+        return (batch(ids[start : start + GROUP]) for start in range(0, len(ids), GROUP))
 
     def info(self) -> dict[str, Any]:
         """The space, method, rows, size and segments."""
@@ -264,17 +297,25 @@ class Index:
         data: Any,
         ids: Id | Iterable[Id] | None = None,
         *,
+        attributes: Any = None,
         replace: bool = False,
         timeout: float = 0,
     ) -> NDArray[np.uint64]:
         """`Writer.add`, as one commit: all of the objects, or after an error none."""
         with self._change(timeout) as writer:
-            return writer.add(data, ids, replace=replace)
+            return writer.add(data, ids, attributes=attributes, replace=replace)
 
-    def delete(self, ids: Id | Iterable[Id], *, timeout: float = 0) -> int:
+    def delete(
+        self,
+        ids: Id | Iterable[Id] | None = None,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        timeout: float = 0,
+    ) -> int:
         """`Writer.delete`, as one commit."""
         with self._change(timeout) as writer:
-            return writer.delete(ids)
+            return writer.delete(ids, where=where, params=params)
 
     def compact(self, *, timeout: float = 0) -> None:
         """`Writer.compact`, as one commit."""
@@ -329,6 +370,7 @@ def build(
     *,
     space: str | Space,
     ids: Iterable[Id] | None = None,
+    attributes: Any = None,
     method: str = "auto",
     settings: Settings | None = None,
     seed: int = 0,
@@ -344,6 +386,9 @@ def build(
     of objects or batches. `ids` count from 0 by default. `settings` are those of the space and the
     method. `memory`, in bytes or as `"2G"`, bounds the heap: larger data goes through the disk.
     `timeout` is how many seconds to wait for another writer of the folder.
+
+    `attributes` go with the objects by position: a data frame, an Arrow table, a list of dicts, or
+    a dict of columns, in which a single value stands for all objects.
     """
     with Writer.create(
         path,
@@ -357,5 +402,5 @@ def build(
         progress=progress,
         timeout=timeout,
     ) as writer:
-        writer._stage(data, ids)
+        writer._stage(data, ids, attributes)
         return writer.commit()

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._attributes import Params, plain_params
 from ._ids import Id, selected_ids
 from ._warn import warn
 
@@ -71,15 +72,16 @@ def native_space(space: Space | None) -> _native.Space | None:
 
 
 class Filter:
-    """Which ids a search may return. It remembers the rows that it stands for, so reuse it.
+    """Which objects a search may return. It remembers the rows that it stands for, so reuse it.
 
     A search warns if none of the ids of `allow` or `deny` is in its index.
     """
 
     def __init__(self, _rule: str, _given: Any) -> None:
-        """Use `allow`, `deny` or `predicate`."""
+        """Use `allow`, `deny`, `matching` or `predicate`."""
         self._made = (_rule, _given)
-        self._native: _native.Filter = getattr(_native.Filter, _rule)(_given)
+        given = _given if _rule == "matching" else (_given,)
+        self._native: _native.Filter = getattr(_native.Filter, _rule)(*given)
         self._checked_against: object = None
 
     @classmethod
@@ -93,6 +95,11 @@ class Filter:
         return cls("deny", selected_ids(ids))
 
     @classmethod
+    def matching(cls, where: str, params: Params = None) -> "Filter":
+        """The objects whose attributes meet a condition, as `Index.search` takes it."""
+        return cls("matching", (where, plain_params(params)))
+
+    @classmethod
     def predicate(cls, allows: Callable[[Any], object]) -> "Filter":
         """The ids for which `allows` is true. Its answers may be remembered."""
         return cls("predicate", allows)
@@ -100,7 +107,7 @@ class Filter:
     def _warn_if_unmatched(self, index: _native.Index, snapshot: object) -> None:
         """`snapshot` stands for `index` without keeping it mapped, so that it is checked once."""
         rule, ids = self._made
-        if rule == "predicate" or self._checked_against is snapshot:
+        if rule not in ("allow", "deny") or self._checked_against is snapshot:
             return
         self._checked_against = snapshot
         # To deny nothing is the usual start of a list of what has been seen.
@@ -135,6 +142,11 @@ def size(memory: int | str | None) -> int | None:
     return count
 
 
+def check_params(where: str | None, params: Params) -> None:
+    if where is None and params is not None:
+        raise ValueError("params are for the ? of a condition; give where too")
+
+
 def search_options(
     k: int | None,
     recall: float,
@@ -142,7 +154,10 @@ def search_options(
     radius: float | None,
     filter: Filter | None,
     settings: Settings | None,
+    where: str | None,
+    params: Params,
 ) -> _native.Search:
+    check_params(where, params)
     if k is None:
         k = 10 if radius is None else None
     elif k < 1:
@@ -150,6 +165,10 @@ def search_options(
     if exact and settings:
         raise ValueError("an exact search takes no settings")
     if filter is not None and not isinstance(filter, Filter):
-        raise TypeError("filter must come from permidx.Filter.allow, .deny or .predicate")
+        raise TypeError(
+            "filter must come from permidx.Filter.allow, .deny, .matching or .predicate"
+        )
     listed = pairs(settings) if settings else ()
-    return _native.Search(k, recall, exact, radius, filter._native if filter else None, listed)
+    matching = None if where is None else _native.Filter.matching(where, plain_params(params))
+    own = filter._native if filter else None
+    return _native.Search(k, recall, exact, radius, own, matching, listed)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ._arrays import PackedBits, depth, is_scipy
 from ._arrow import from_arrow, is_arrow
+from ._attributes import Table
 from ._frames import unwrapped
 from ._ids import Id, id_list
 from ._objects import as_batch, is_one
@@ -31,6 +32,32 @@ class Batch(NamedTuple):
 
     data: Any
     ids: Id | Iterable[Id] | None = None
+
+    @property
+    def attributes(self) -> Any:
+        """What `with_attributes` was given, or `None`."""
+        return getattr(self, "_attributes", None)
+
+    def with_attributes(self, attributes: Any) -> "Batch":
+        """The same pair with attributes for its objects, in any form that `permidx.build` takes."""
+        if attributes is None:
+            return Batch(self.data, self.ids)
+        batch = Attributed(self.data, self.ids)
+        batch._attributes = attributes
+        return batch
+
+
+class Attributed(Batch):
+    """It still unpacks as two, since the attributes are no item of it."""
+
+    _attributes: Any
+
+
+class Dealt(NamedTuple):
+    """The attributes of one of the parts that `batches` gives: a table's rows from `start` on."""
+
+    table: Table
+    start: int
 
 
 def count(batch: Any) -> int:
@@ -96,9 +123,29 @@ def with_ids(parts: Iterable[Batch], ids: Id | Iterable[Id] | None) -> Iterator[
         used += count(part.data)
         if used > len(listed):
             raise ValueError(f"there are {len(listed)} ids, but more objects")
-        yield Batch(part.data, listed[used - count(part.data) : used])
+        yield Batch(part.data, listed[used - count(part.data) : used]).with_attributes(
+            part.attributes
+        )
     if used < len(listed):
         raise ValueError(f"there are {len(listed)} ids, but {used} objects")
+
+
+def with_attributes(whole: Batch, parts: Iterable[Batch], kind: str) -> Iterator[Batch]:
+    """Deal the attributes of `whole` out to its parts."""
+    if whole.attributes is None:
+        yield from parts
+        return
+    data = unwrapped(whole.data)
+    table = Table(
+        whole.attributes, of_one_object=not is_stream(data, kind) and is_single(data, kind)
+    )
+    used = 0
+    for part in parts:
+        if part.attributes is not None:
+            raise ValueError("the data brings attributes of its own; give them in one place")
+        yield part.with_attributes(Dealt(table, used))
+        used += count(part.data)
+    table.check_length(used, is_all=True)
 
 
 def is_empty_list(item: Any) -> bool:
@@ -160,10 +207,10 @@ def grouped(stream: Iterable[Any], kind: str) -> Iterator[Batch]:
 
 
 def batches(data: Any, kind: str) -> Iterator[Batch]:
-    """No batch is empty, and the ids of each are a list from `id_list`, or `None`."""
+    """No batch is empty. Any ids are a list from `id_list`, and any attributes `Dealt`."""
     data = unwrapped(data)
     if isinstance(data, Batch):
-        yield from with_ids(batches(data.data, kind), data.ids)
+        yield from with_attributes(data, with_ids(batches(data.data, kind), data.ids), kind)
     elif is_stream(data, kind):
         yield from grouped(data, kind)
     else:

@@ -26,6 +26,7 @@ class Tasks:
     staging: str
     column: Column
     id_column: str | None
+    attributes: list[str]
     options: dict[str, Any]
 
     def new_folder(self) -> str:
@@ -41,23 +42,28 @@ class Tasks:
         space = self.options["space"]
         return _index.open(folder, space=None if isinstance(space, str) else space)._native
 
-    def objects_and_ids(self, data: Any) -> tuple[Any, Any]:
+    def split(self, data: Any, attributes: Any) -> tuple[Any, Any, Any]:
+        """A partition's objects, ids and attributes."""
         ids = None
+        if self.attributes:
+            attributes = data[self.attributes]
         if (id_column := self.id_column) is not None:
             in_index = id_column == data.index.name and id_column not in data.columns
             ids = data.index if in_index else data[id_column]
             data = data if in_index else data.drop(columns=id_column)
         if self.column is not None:
             data = data[[self.column] if isinstance(self.column, str) else list(self.column)]
+        elif self.attributes:
+            data = data.drop(columns=self.attributes, errors="ignore")
         # A series of numbers would pass for one vector, and the index depend on the partitions.
-        return data.to_frame() if hasattr(type(data), "to_frame") else data, ids
+        return data.to_frame() if hasattr(type(data), "to_frame") else data, ids, attributes
 
-    def write_part(self, data: Any, stores_only: bool) -> str:
+    def write_part(self, partition: tuple[Any, Any], stores_only: bool) -> str:
         folder = self.new_folder()
         with Writer.create(folder, **self.options) as writer:
             if stores_only:
                 writer._native.store_only()
-            writer._stage(*self.objects_and_ids(data))
+            writer._stage(*self.split(*partition))
         return folder
 
     def index_part(self, part: str) -> str:

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import PackedBits, stacked
+from ._attributes import Params, plain_params
 from ._files import FileBatches
 from ._ids import Id, selected_ids
 from ._objects import convert
-from ._options import Path, Progress, Settings, Space, native_space, pairs, size
+from ._options import Path, Progress, Settings, Space, check_params, native_space, pairs, size
 from ._precision import rounding_loss
 from ._sources import Batch, batches, count
 from ._turns import Turns
@@ -25,18 +26,26 @@ if TYPE_CHECKING:
 Clash = Literal["refuse", "replace", "renumber"]
 
 
-def converted(data: Any, kind: str) -> Iterator[tuple[Any, Any]]:
-    """Each batch to store as the engine takes it, and its ids. Warns of rounding at most once."""
+def converted(data: Any, kind: str) -> Iterator[tuple[Any, Any, Any, int]]:
+    """Each batch to store as the engine takes it, its ids, its attributes and its first row.
+
+    It warns of rounding at most once.
+    """
     done = 0
     loss = None
-    for part, ids in batches(data, kind):
+    for one in batches(data, kind):
+        part, ids = one
         is_checked = kind == "dense" and loss is None and not isinstance(part, PackedBits)
         given = stacked(part, done) if is_checked else part
         batch = convert(given, kind, done)
         if is_checked and (loss := rounding_loss(given, batch)):
             warn(loss)
+        columns = {}
+        if one.attributes is not None:
+            table, start = one.attributes
+            columns = table.rows(start, start + count(part), done)
+        yield batch, ids, list(columns.items()), done
         done += count(part)
-        yield batch, ids
 
 
 class Writer:
@@ -111,43 +120,70 @@ class Writer:
         return cls(inner, space, threads, progress)
 
     def add(
-        self, data: Any, ids: Id | Iterable[Id] | None = None, *, replace: bool = False
+        self,
+        data: Any,
+        ids: Id | Iterable[Id] | None = None,
+        *,
+        attributes: Any = None,
+        replace: bool = False,
     ) -> NDArray[np.uint64]:
         """Add objects under `ids`, or else under the next free numbers, which are returned.
 
-        An id that is taken is an error unless `replace` is set. After an error the objects before
-        the refused one are still staged.
+        `attributes` are as `permidx.build` takes them. An id that is taken is an error unless
+        `replace` is set, and the old object's attributes then go with it. After an error the
+        objects before the refused one are still staged.
         """
-        runs = self._stage(data, ids, replace)
+        runs = self._stage(data, ids, attributes, replace)
         numbers = (np.arange(added, dtype=np.uint64) + np.uint64(first) for first, added in runs)
         return np.concatenate([np.empty(0, np.uint64), *numbers])
 
     def _stage(
-        self, data: Any, ids: Id | Iterable[Id] | None, replace: bool = False
+        self, data: Any, ids: Id | Iterable[Id] | None, attributes: Any, replace: bool = False
     ) -> list[tuple[int, int]]:
         """`add`, but it returns the first and the count of each run of numbers that it gave out."""
         runs = []
         with self._change() as inner:
             takes_names = False
             if isinstance(data, FileBatches):
+                inner.prepare_for(data._reader)
                 data.match_features(inner.feature_names())
                 takes_names = inner.is_empty()
-            for batch, own in converted(Batch(data, ids), inner.kind):
+            whole = Batch(data, ids).with_attributes(attributes)
+            for batch, own, columns, row in converted(whole, inner.kind):
                 if own is not None:
-                    inner.insert(batch, own, replace)
+                    inner.insert(batch, own, columns, row, replace)
                 elif replace:
                     raise ValueError("the objects have no ids to replace by; give ids")
                 else:
-                    first, added = inner.add(batch)
+                    first, added = inner.add(batch, columns, row)
                     runs.append((first or 0, added))
             if takes_names and not inner.is_empty():
                 inner.set_feature_names(data.feature_names)
         return runs
 
-    def delete(self, ids: Id | Iterable[Id]) -> int:
-        """Delete the objects with these ids, and return how many there were."""
+    def declare_attribute(self, name: str, type: str) -> None:
+        """Give an attribute its type, rather than leave that to its first value.
+
+        The types are `integer`, `float`, `boolean`, `text`, `time` and `tags`.
+        """
         with self._change() as inner:
-            return inner.delete(selected_ids(ids))
+            inner.declare_attribute(name, type)
+
+    def delete(
+        self,
+        ids: Id | Iterable[Id] | None = None,
+        *,
+        where: str | None = None,
+        params: Params = None,
+    ) -> int:
+        """Delete the objects with these ids or else those that meet `where`, and count them."""
+        check_params(where, params)
+        with self._change() as inner:
+            if ids is not None and where is None:
+                return inner.delete(selected_ids(ids))
+            if ids is None and where is not None:
+                return inner.delete_matching(where, plain_params(params))
+        raise ValueError("give either ids or where; None is no id")
 
     def compact(self) -> None:
         """Rewrite the index into few segments, without the deleted rows."""

@@ -9,12 +9,14 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import dask
 import numpy as np
 
 from . import _index
+from ._attributes import Params, Table
 from ._frames import unwrapped
 from ._index import Index, stack
 from ._options import Filter, Neighbors, Path, Settings, Space, search_options
@@ -47,6 +49,26 @@ def _partitions(data: Any) -> list[Any]:
     raise TypeError(f"data must be a Dask array, data frame or bag, not {type(data).__name__}")
 
 
+def _attributes(data: Any, given: Any, count: int) -> tuple[list[str], list[Any]]:
+    """The columns of `data` that are attributes, and any table of others for each partition."""
+    names = [given] if isinstance(given, str) else given
+    if names is None or (isinstance(names, list | tuple) and all(type(n) is str for n in names)):
+        if lacking := [name for name in names or () if name not in getattr(data, "columns", ())]:
+            raise ValueError(f"data has no column {lacking[0]!r} to take as an attribute")
+        return list(names or ()), [None] * count
+    if hasattr(given, "to_delayed"):
+        tables = _partitions(given)
+        if len(tables) != count:
+            raise ValueError(f"attributes has {len(tables)} partitions, but data has {count}")
+        return [], tables
+    if not hasattr(data, "chunks") or np.isnan(data.chunks[0]).any():
+        raise ValueError("the sizes of data's partitions are unknown; give a Dask frame like it")
+    table = Table(given, of_one_object=False)
+    starts = np.cumsum([0, *data.chunks[0]]).tolist()
+    table.check_length(starts[-1], is_all=True)
+    return [], [dask.delayed(table.part(*run), traverse=False) for run in pairwise(starts)]
+
+
 def build(
     path: Path,
     data: Any,
@@ -54,6 +76,7 @@ def build(
     space: str | Space,
     column: Column = None,
     id_column: str | None = None,
+    attributes: Any = None,
     method: str = "auto",
     settings: Settings | None = None,
     seed: int = 0,
@@ -70,6 +93,8 @@ def build(
 
     Of a frame, `column` names the column or columns that hold the objects, and `id_column` the
     one (or the index) with their ids. Without that, ids count from 0 across the partitions.
+    `attributes` names the frame's columns that are attributes. Or it is a Dask frame whose
+    partitions have as many rows as those of `data` or, beside an array, any table in memory.
     `threads` and `memory` are each task's, and the client's.
     The other arguments are those of `permidx.build`.
     """
@@ -84,13 +109,15 @@ def build(
     }
     if (column is not None or id_column is not None) and not hasattr(data, "columns"):
         raise ValueError("column and id_column are for data frames")
+    partitions = _partitions(data)
+    names, tables = _attributes(data, attributes, len(partitions))
     with Writer.create(path, force=force, timeout=timeout, **options) as writer:
         # Beside the index, so that publishing moves the files and need not copy them.
         staging = tempfile.mkdtemp(prefix=f".{path.name}.parts-", dir=path.parent)
         try:
             os.chmod(staging, _staging_mode(path))
-            spread = Spread(Tasks(staging, column, id_column, options), client)
-            spread.fill(writer, _partitions(data))
+            spread = Spread(Tasks(staging, column, id_column, names, options), client)
+            spread.fill(writer, list(zip(partitions, tables, strict=True)))
             return writer.commit()
         finally:
             shutil.rmtree(staging, ignore_errors=True)
@@ -124,6 +151,8 @@ def search(
     exact: bool = False,
     radius: float | None = None,
     filter: Filter | None = None,
+    where: str | None = None,
+    params: Params = None,
     settings: Settings | None = None,
     shares: int | None = None,
     threads: int = 1,
@@ -142,6 +171,8 @@ def search(
         "exact": exact,
         "radius": radius,
         "filter": filter,
+        "where": where,
+        "params": params,
         "settings": settings,
     }
     rows = [segment["rows"] for segment in index.info()["segments"]]
@@ -151,7 +182,7 @@ def search(
     if not rows or not parts:
         return index.search(queries if single else iter(parts), **options)
     # Mistakes in the options are told here, rather than by every worker.
-    search_options(k, recall, exact, radius, filter, settings)
+    search_options(k, recall, exact, radius, filter, settings, where, params)
     index._check_filter(filter)
     scheduler = dask.base.get_scheduler(scheduler=client)
     cluster: Any = getattr(scheduler, "__self__", None)

@@ -4,6 +4,8 @@ use permidx::{Info, SegmentInfo, Setting};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 
+use crate::attributes;
+
 macro_rules! dict {
     ($py:expr, $($name:ident: $value:expr),* $(,)?) => {{
         let dict = PyDict::new($py);
@@ -29,7 +31,8 @@ pub fn describe(py: Python, info: Info) -> PyResult<Bound<PyDict>> {
     dict!(py,
         space: info.space, method: info.method, reason: info.reason,
         settings: info.settings.into_py_dict(py)?, dimensions: info.dimensions,
-        feature_names: info.feature_names, rows: info.rows,
+        feature_names: info.feature_names, attributes: attributes::describe(py, &info.attributes)?,
+        rows: info.rows,
         deleted: info.deleted, text_ids: info.text_ids, next_id: info.next_id, bytes: info.bytes,
         format_version: info.format_version, generation: info.generation,
         segments: each(info.segments, segment)?,

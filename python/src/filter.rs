@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use pyo3::prelude::*;
 
+use crate::attributes;
 use crate::errors::{Trap, Watch};
 use crate::objects::{self, id_to_python};
 
@@ -11,7 +12,7 @@ use crate::objects::{self, id_to_python};
 pub struct Filter(Rule);
 
 enum Rule {
-    Listed(permidx::Filter),
+    Fixed(permidx::Filter),
     Predicate { allows: Arc<Py<PyAny>>, asking: Mutex<(permidx::Filter, Watch)> },
 }
 
@@ -31,7 +32,7 @@ impl Filter {
     /// predicate that has raised starts afresh, since what it remembers may be wrong.
     pub fn current(&self) -> (permidx::Filter, Option<Watch>) {
         match &self.0 {
-            Rule::Listed(filter) => (filter.clone(), None),
+            Rule::Fixed(filter) => (filter.clone(), None),
             Rule::Predicate { allows, asking: kept } => {
                 let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
                 if kept.1.is_sprung() {
@@ -48,12 +49,17 @@ impl Filter {
 impl Filter {
     #[staticmethod]
     fn allow(ids: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(Self(Rule::Listed(permidx::Filter::allow(objects::ids(ids)?))))
+        Ok(Self(Rule::Fixed(permidx::Filter::allow(objects::ids(ids)?))))
     }
 
     #[staticmethod]
     fn deny(ids: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(Self(Rule::Listed(permidx::Filter::deny(objects::ids(ids)?))))
+        Ok(Self(Rule::Fixed(permidx::Filter::deny(objects::ids(ids)?))))
+    }
+
+    #[staticmethod]
+    fn matching(sql: &str, params: Vec<Bound<PyAny>>) -> PyResult<Self> {
+        Ok(Self(Rule::Fixed(permidx::Filter::matching(attributes::condition(sql, &params)?))))
     }
 
     #[staticmethod]

@@ -7,6 +7,7 @@ use permidx::{Error, Neighbors, SearchOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::attributes;
 use crate::catalog::describe;
 use crate::errors::{Trap, Watch, raise};
 use crate::filter::Filter;
@@ -37,6 +38,7 @@ impl Search {
         exact: bool,
         radius: Option<f32>,
         filter: Option<&Filter>,
+        matching: Option<&Filter>,
         settings: Vec<(String, String)>,
     ) -> Self {
         let mut options = SearchOptions::new(k.unwrap_or(usize::MAX));
@@ -47,10 +49,11 @@ impl Search {
         if let Some(radius) = radius {
             options = options.radius(radius);
         }
-        let Some((filter, watch)) = filter.map(Filter::current) else {
-            return Self { options, k, watch: None };
-        };
-        Self { options: options.filter(filter), k, watch }
+        let (filter, watch) = filter.map(Filter::current).unzip();
+        let both = matching.map(|matching| matching.current().0).into_iter().chain(filter);
+        let options =
+            both.reduce(permidx::Filter::and).into_iter().fold(options, SearchOptions::filter);
+        Self { options, k, watch: watch.flatten() }
     }
 }
 
@@ -156,6 +159,32 @@ impl Index {
         let get = |id| self.inner.get(&id).ok_or(Error::UnknownId(id));
         let found = py.detach(|| ids.into_iter().map(get).collect::<Result<Vec<_>, _>>());
         objects::to_python(py, &found.map_err(raise)?)
+    }
+
+    fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        attributes::describe(py, self.inner.schema())
+    }
+
+    fn attributes<'py>(&self, ids: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyDict>> {
+        let py = ids.py();
+        let ids = objects::ids(ids)?;
+        let get = |id| self.inner.attributes(&id).ok_or(Error::UnknownId(id));
+        let found = py.detach(|| ids.into_iter().map(get).collect::<Result<Vec<_>, _>>());
+        attributes::to_columns(py, found.map_err(raise)?.into_iter())
+    }
+
+    fn ids_matching(
+        &self,
+        py: Python,
+        sql: &str,
+        params: Vec<Bound<PyAny>>,
+    ) -> PyResult<Vec<Py<PyAny>>> {
+        let condition = attributes::condition(sql, &params)?;
+        let ids = py.detach(|| {
+            // For the checksums of the objects, which the caller goes on to read.
+            self.inner.objects().and(self.inner.ids_matching(&condition)).map(Vec::from_iter)
+        });
+        ids.map_err(raise)?.iter().map(|id| id_to_python(py, id)).collect()
     }
 
     /// The live ids in the order of insertion, once their objects' checksums are checked.

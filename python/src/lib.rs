@@ -1,6 +1,7 @@
 //! `permidx._native`: the engine for Python, in the few plain forms that `permidx._objects` brings
 //! users' data into. `_native.pyi` has the signatures.
 
+mod attributes;
 mod catalog;
 mod errors;
 mod filter;

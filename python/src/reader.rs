@@ -1,18 +1,28 @@
 //! The command's file readers.
 
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use permidx::input::{ReadOptions, Record};
+use permidx::{Attribute, Kind, ValueType};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::attributes;
 use crate::errors::raise;
 use crate::objects::{id_to_python, kind_named, to_python};
+use crate::work::lock;
 
 #[pyclass(frozen, module = "permidx._native")]
-pub struct Reader(Mutex<permidx::input::Reader>);
+pub struct Reader {
+    inner: Mutex<permidx::input::Reader>,
+    /// What it was opened with, for as long as it could be opened again.
+    opening: Mutex<Option<(Vec<PathBuf>, Kind, ReadOptions)>>,
+}
+
+/// Objects, their ids if the file has any, and a column for each attribute.
+type Taken<'py> = (Bound<'py, PyAny>, Vec<Py<PyAny>>, Bound<'py, PyDict>);
 
 fn set(options: ReadOptions, name: &str, value: &Bound<PyAny>) -> PyResult<ReadOptions> {
     Ok(match name {
@@ -31,6 +41,16 @@ fn set(options: ReadOptions, name: &str, value: &Bound<PyAny>) -> PyResult<ReadO
                 .iter()
                 .fold(options, |options, column| options.ignore_column(&column.to_string()))
         }
+        "attribute_columns" => {
+            let columns: Vec<(String, Option<String>)> = value.extract()?;
+            columns.iter().try_fold(options, |options, (column, type_name)| {
+                PyResult::Ok(
+                    options.attribute(column, attributes::type_named(type_name.as_deref())?),
+                )
+            })?
+        }
+        "attributes" => options.attributes(value.extract::<PathBuf>()?),
+        "attributes_id" => options.attributes_id(&value.to_string()),
         "keep_empty_lines" => options.keep_empty_lines(value.extract()?),
         "packed_bits" => options.packed_bits(value.extract()?),
         "quotes" => options.quotes(value.extract()?),
@@ -47,7 +67,23 @@ impl Reader {
         py: Python,
         work: impl FnOnce(&mut permidx::input::Reader) -> T + Send,
     ) -> T {
-        py.detach(|| work(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner)))
+        py.detach(|| work(&mut lock(&self.inner)))
+    }
+
+    /// Starts over for an index with these attributes, where that is possible and may change
+    /// anything. Returns the file's attributes.
+    pub fn adapt(
+        &self,
+        schema: &[Attribute],
+        first_id: u64,
+    ) -> permidx::Result<Vec<(String, Option<ValueType>)>> {
+        let mut inner = lock(&self.inner);
+        let matters = !schema.is_empty() || (first_id > 0 && !inner.attributes().is_empty());
+        if let Some((paths, kind, options)) = lock(&self.opening).take().filter(|_| matters) {
+            let options = options.schema(schema).first_id(first_id);
+            *inner = permidx::input::Reader::open_all(paths, kind, &options)?;
+        }
+        Ok(inner.attributes())
     }
 }
 
@@ -69,8 +105,10 @@ impl Reader {
         for (name, value) in given {
             options = set(options, name.extract()?, &value)?;
         }
-        let reader = given.py().detach(|| permidx::input::Reader::open_all(paths, kind, &options));
-        Ok(Self(Mutex::new(reader.map_err(raise)?)))
+        let reader = given.py().detach(|| permidx::input::Reader::open_all(&paths, kind, &options));
+        let are_files = paths.iter().all(|path| path.is_file() || path.is_dir());
+        let opening = Mutex::new(are_files.then_some((paths, kind, options)));
+        Ok(Self { inner: Mutex::new(reader.map_err(raise)?), opening })
     }
 
     fn summary(&self, py: Python) -> String {
@@ -89,17 +127,16 @@ impl Reader {
         self.with(py, |reader| reader.match_features(&names)).map_err(raise)
     }
 
-    /// Up to `count` objects, and their ids if the file has any.
-    fn take<'py>(
-        &self,
-        py: Python<'py>,
-        count: usize,
-    ) -> PyResult<(Bound<'py, PyAny>, Vec<Py<PyAny>>)> {
+    /// Up to `count` objects.
+    fn take<'py>(&self, py: Python<'py>, count: usize) -> PyResult<Taken<'py>> {
+        lock(&self.opening).take();
         let records =
             self.with(py, |reader| reader.take(count).collect::<permidx::Result<Vec<Record>>>());
-        let records = records.map_err(raise)?;
+        let mut records = records.map_err(raise)?;
+        let named = records.iter_mut().map(|record| std::mem::take(&mut record.attributes));
+        let columns = attributes::to_columns(py, named)?;
         let objects: Vec<_> = records.iter().map(|record| record.object.borrowed()).collect();
         let ids = records.iter().flat_map(|record| &record.id).map(|id| id_to_python(py, id));
-        Ok((to_python(py, &objects)?, ids.collect::<PyResult<_>>()?))
+        Ok((to_python(py, &objects)?, ids.collect::<PyResult<_>>()?, columns))
     }
 }

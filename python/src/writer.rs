@@ -9,9 +9,11 @@ use permidx::{BuildOptions, Clash, Id, Progress};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::attributes::{self, Columns, Given};
 use crate::errors::{Trap, raise};
 use crate::index::Index;
 use crate::objects::{self, Batch, id_to_python};
+use crate::reader::Reader;
 use crate::space::Space;
 use crate::work::Control;
 
@@ -133,27 +135,43 @@ impl Writer {
     }
 
     /// Adds a batch under the next free numbers, and returns the first of them and their count.
-    fn add(&mut self, batch: &Bound<PyAny>) -> PyResult<(Option<Py<PyAny>>, usize)> {
+    /// `row` is the number of its first object, for errors.
+    fn add(
+        &mut self,
+        batch: &Bound<PyAny>,
+        attributes: Given,
+        row: usize,
+    ) -> PyResult<(Option<Py<PyAny>>, usize)> {
         let py = batch.py();
         let batch = Batch::new(objects::kind_named(self.kind)?, batch)?;
         let all = batch.objects()?;
+        let attributes = Columns::new(attributes, row)?;
         let first = self.run(py, |writer| {
-            all.iter()
-                .try_fold(None, |first: Option<Id>, object| Ok(first.or(Some(writer.add(object)?))))
+            all.iter().enumerate().try_fold(None, |first: Option<Id>, (at, object)| {
+                Ok(first.or(Some(writer.add_with(object, attributes.row(at))?)))
+            })
         })?;
         Ok((first.map(|id| id_to_python(py, &id)).transpose()?, all.len()))
     }
 
     /// `ids` has one for each object.
-    fn insert(&mut self, batch: &Bound<PyAny>, ids: &Bound<PyAny>, replace: bool) -> PyResult<()> {
+    fn insert(
+        &mut self,
+        batch: &Bound<PyAny>,
+        ids: &Bound<PyAny>,
+        attributes: Given,
+        row: usize,
+        replace: bool,
+    ) -> PyResult<()> {
         let py = batch.py();
         let batch = Batch::new(objects::kind_named(self.kind)?, batch)?;
         let all = batch.objects()?;
         let ids = objects::ids(ids)?;
+        let attributes = Columns::new(attributes, row)?;
         self.run(py, |writer| {
-            ids.into_iter().zip(all).try_for_each(|(id, object)| match replace {
-                true => writer.replace(id, object).map(drop),
-                false => writer.insert(id, object),
+            ids.into_iter().zip(all).enumerate().try_for_each(|(at, (id, object))| match replace {
+                true => writer.replace_with(id, object, attributes.row(at)).map(drop),
+                false => writer.insert_with(id, object, attributes.row(at)),
             })
         })
     }
@@ -162,6 +180,34 @@ impl Writer {
         let py = ids.py();
         let ids = objects::ids(ids)?;
         self.run(py, |writer| ids.into_iter().map(|id| writer.delete(id).map(u64::from)).sum())
+    }
+
+    fn delete_matching(
+        &mut self,
+        py: Python,
+        sql: &str,
+        params: Vec<Bound<PyAny>>,
+    ) -> PyResult<u64> {
+        let condition = attributes::condition(sql, &params)?;
+        self.run(py, |writer| writer.delete_matching(&condition))
+    }
+
+    fn declare_attribute(
+        &mut self,
+        py: Python,
+        name: &str,
+        type_name: Option<&str>,
+    ) -> PyResult<()> {
+        let value_type = attributes::type_named(type_name)?;
+        self.run(py, |writer| writer.declare_attribute(name, value_type))
+    }
+
+    /// Has a reader that has not started read as for this index, and declares its attributes.
+    fn prepare_for(&mut self, py: Python, reader: &Reader) -> PyResult<()> {
+        self.run(py, |writer| {
+            let attributes = reader.adapt(writer.schema(), writer.next_id().unwrap_or(0))?;
+            attributes.iter().try_for_each(|(name, own)| writer.declare_attribute(name, *own))
+        })
     }
 
     fn feature_names(&mut self, py: Python) -> PyResult<Vec<String>> {

@@ -70,11 +70,18 @@ def copy(tmp_path):
 )
 def test_golden_objects(release, case):
     given = json_lines(GOLDEN / "objects" / f"{case['objects']}.jsonl")
-    assert objects(release / case["index"]) == [
+    found = objects(release / case["index"])
+    assert [{"id": line["id"], "object": line["object"]} for line in found] == [
         {"id": IDS[case["ids"]](line), "object": value}
         for line, value in enumerate(given)
         if line not in case["deleted"]
     ]
+
+
+def test_attributes():
+    release = GOLDEN.parent / "v1-with-attributes"
+    given, found = json_lines(release / "attributes.jsonl"), objects(release / "l2-graph")
+    assert [line["attributes"] for line in found] == given[:1] + given[2:17] + given[18:]
 
 
 def test_own_space():

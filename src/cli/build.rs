@@ -15,6 +15,8 @@ use crate::{BuildOptions, Result, Writer};
 #[command(after_help = "Examples:
   permidx build --space js data.bin
   permidx build --space normleven reads.fastq.gz -o reads
+  permidx build --space cosine docs.parquet --attribute year --attribute lang
+  permidx build --space l2 data.npy --attributes meta.csv
   permidx build --space cosine glove.txt --method napp --set pivots=1024 --memory 1G")]
 pub(super) struct Args {
     /// The distance; `permidx list` has them all

@@ -6,8 +6,8 @@ use super::ids;
 use super::input_args::InputArgs;
 use super::precision::Sample;
 use super::watch::Watch;
-use crate::input::{Reader, Record};
-use crate::{Error, Id, Index, Kind, Object, Result, Writer};
+use crate::input::{ReadOptions, Reader, Record};
+use crate::{Attribute, Error, Id, Index, Kind, Object, Result, ValueType, Writer};
 
 /// Records between looks at the progress bar and at Ctrl-C. A look may cost more than a short
 /// record does, but pictures are slow to come.
@@ -22,6 +22,18 @@ pub(super) struct Data {
     /// The objects' ids, one a line [default: those in DATA, or else numbers that count up]
     #[arg(long, value_name = "FILE")]
     ids: Option<PathBuf>,
+    /// Store a column as an attribute, for --where and --show; may be repeated
+    ///
+    /// Its type is the index's or else the file's, unless one follows its name: zip:text. The types
+    /// are integer, float, boolean, text, time and tags.
+    #[arg(long, value_name = "COLUMN[:TYPE]")]
+    attribute: Vec<String>,
+    /// A table of attributes, whose rows go with the objects by its id column, or else by position
+    #[arg(long, value_name = "FILE")]
+    attributes: Option<PathBuf>,
+    /// That table's id column, or "none" to go by position
+    #[arg(long, value_name = "COLUMN", requires = "attributes", hide_short_help = true)]
+    attributes_id: Option<String>,
     #[command(flatten)]
     input: InputArgs,
 }
@@ -44,6 +56,23 @@ pub(super) fn tell(reader: &Reader, note: impl Fn(&str)) {
 }
 
 impl Data {
+    fn options(&self, writer: &Writer) -> ReadOptions {
+        let mut options =
+            self.input.options().schema(writer.schema()).first_id(writer.next_id().unwrap_or(0));
+        options.ids.clone_from(&self.ids);
+        options.attributes.clone_from(&self.attributes);
+        options.attribute_id_column.clone_from(&self.attributes_id);
+        self.attribute.iter().fold(options, |options, flag| {
+            let typed = flag
+                .rsplit_once(':')
+                .and_then(|(name, end)| Some((name, end.parse::<ValueType>().ok()?)));
+            options.attribute(
+                typed.map_or(flag, |(name, _)| name),
+                typed.map(|(_, value_type)| value_type),
+            )
+        })
+    }
+
     /// Streams the objects into `writer`, and returns how many there were. They replace those
     /// with the same ids if `replaced`, the index as it was before, is given.
     pub fn feed(
@@ -52,30 +81,33 @@ impl Data {
         replaced: Option<&Index>,
         watch: &Watch,
     ) -> Result<u64> {
-        let mut options = self.input.options();
-        if let Some(ids) = &self.ids {
-            options = options.ids(ids);
+        let mut reader = Reader::open_all(&self.paths, writer.kind(), &self.options(writer))?;
+        // Those that the new objects may have been meant to have.
+        let mut unseen: Vec<_> = writer.schema().iter().map(|known| known.name.clone()).collect();
+        for (name, value_type) in reader.attributes() {
+            writer.declare_attribute(&name, value_type)?;
         }
-        let mut reader = Reader::open_all(&self.paths, writer.kind(), &options)?;
         reader.match_features(writer.feature_names())?;
         let takes_names = writer.is_empty() && writer.feature_names().is_empty();
         let mut sample = Sample::default();
         let mut count = 0u64;
-        while let Some(record) = reader.next().transpose()? {
+        while let Some(mut record) = reader.next().transpose()? {
             if count.is_multiple_of(RECORDS_PER_TICK) {
                 watch.reading(reader.progress())?;
             }
+            let values = std::mem::take(&mut record.attributes);
+            unseen.retain(|known| !values.iter().any(|(name, _)| **name == **known));
             let added = match (&record.id, replaced) {
-                (Some(id), Some(index)) => {
-                    writer.replace(self.id_to_replace(id, index)?, &record.object).map(drop)
-                }
-                (Some(id), None) => writer.insert(id, &record.object),
+                (Some(id), Some(index)) => writer
+                    .replace_with(self.id_to_replace(id, index)?, &record.object, values)
+                    .map(drop),
+                (Some(id), None) => writer.insert_with(id, &record.object, values),
                 (None, Some(_)) => {
                     let problem =
                         "the object has no id to replace by; give the ids with --ids".to_owned();
                     return Err(Error::Input { place: reader.place(&record), problem });
                 }
-                (None, None) => writer.add(&record.object).map(drop),
+                (None, None) => writer.add_with(&record.object, values).map(drop),
             };
             added.map_err(|error| {
                 // A wrong guess at a column may be the cause.
@@ -88,6 +120,13 @@ impl Data {
         tell(&reader, |line| watch.note(line));
         if let Some(loss) = sample.rounding_loss() {
             watch.warn(&format!("{}: {loss}", self.paths[0].display()));
+        }
+        if !unseen.is_empty() && count > 0 {
+            let names: Vec<_> = unseen.iter().map(|name| format!("{name:?}")).collect();
+            watch.warn(&format!(
+                "the new objects lack {}, which the index has; see --attributes",
+                names.join(", ")
+            ));
         }
         if takes_names && count > 0 {
             writer.set_feature_names(reader.feature_names())?;
@@ -129,14 +168,17 @@ pub(super) struct Queries {
 }
 
 impl Queries {
-    /// Runs `work` on at least one query, for an index whose features have these names.
+    /// Runs `work` on at least one query, for an index whose features have these names, and which has
+    /// these attributes.
     pub fn with<T>(
         &self,
         kind: Kind,
         names: &[String],
+        schema: &[Attribute],
         work: impl FnOnce(&[Object]) -> Result<T>,
     ) -> Result<T> {
-        let mut reader = self.input.open_queries(std::slice::from_ref(&self.path), kind, names)?;
+        let mut reader =
+            self.input.open_queries_of(std::slice::from_ref(&self.path), kind, names, schema)?;
         let records = reader.by_ref().collect::<Result<Vec<_>>>()?;
         if records.is_empty() {
             return Err(Error::Input {

@@ -4,26 +4,30 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use super::args::Wait;
+use super::condition::Where;
 use super::ids;
 use super::terminal::summary;
 use super::watch::Watch;
 use crate::input::{IdList, counted};
 use crate::{Error, Id, Result};
 
-/// Delete objects by id: all of them, or after an error none
+/// Delete objects by id or by a condition: all of them, or after an error none
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   permidx delete idx/ 17 42
-  permidx delete idx/ --ids gone.txt --ignore-missing")]
+  permidx delete idx/ --ids gone.txt --ignore-missing
+  permidx delete idx/ --where 'year < 2000'")]
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
     /// The ids to delete
-    #[arg(value_name = "ID", required_unless_present = "ids")]
+    #[arg(value_name = "ID", required_unless_present_any = ["ids", "where"], conflicts_with = "where")]
     listed: Vec<String>,
     /// A file of ids to delete, one a line, or the results of a search
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "where")]
     ids: Option<PathBuf>,
+    #[command(flatten)]
+    condition: Where,
     /// Pass over ids that the index lacks, rather than fail
     #[arg(long)]
     ignore_missing: bool,
@@ -35,6 +39,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         // Before the lock is taken, since a pipe may be slow.
         let list = self.ids.as_deref().map(IdList::read).transpose()?;
+        let condition = self.condition.condition()?;
         let watch = Watch::new();
         let mut writer = self.wait.writer(&self.index, &watch)?;
         let holds = |id: &Id| writer.contains(id);
@@ -55,10 +60,11 @@ impl Args {
                 return Err(Error::Mismatch { path: self.index, problem });
             }
         }
+        let matched = condition.map(|condition| writer.delete_matching(&condition)).transpose()?;
         let index = writer.commit()?;
         watch.finish(&format!(
             "deleted {}: {}",
-            counted(deleted.len() as u64, "object"),
+            counted(matched.unwrap_or(deleted.len() as u64), "object"),
             summary(&self.index, &index)
         ));
         Ok(())

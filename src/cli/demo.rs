@@ -48,7 +48,7 @@ fn histogram(random: &mut Random) -> Object<'static> {
 fn write(path: &Path, objects: &[Object]) -> Result<()> {
     let mut writer = ObjectWriter::create(path, Kind::Dense, objects.len() as u64, TOPICS)?;
     for (object, id) in objects.iter().zip(0..) {
-        writer.write(&Id::Number(id), object)?;
+        writer.write(&Id::Number(id), Some(object), &[])?;
     }
     writer.finish()
 }
@@ -91,7 +91,7 @@ impl Args {
 
         let index = Index::open(folder.join("idx"))?;
         let point = thread_pool(1)?.install(|| {
-            let truth = GroundTruth::new(&index, queries, DEFAULT_K)?;
+            let truth = GroundTruth::new(&index, queries, SearchOptions::new(DEFAULT_K))?;
             truth.measure(&index, &SearchOptions::new(DEFAULT_K))
         })?;
         terminal::print(&format!(

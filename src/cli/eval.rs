@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::args::{self, DEFAULT_K};
+use super::condition::Where;
 use super::data::Queries;
 use super::terminal;
 use super::watch::Watch;
 use crate::eval::plot::{Plot, PlotKind, Series};
 use crate::eval::{GroundTruth, Point, figure};
-use crate::{Index, Info, Object, Result, SearchOptions, output};
+use crate::{Filter, Index, Info, Object, Result, SearchOptions, output};
 
 /// Measure recall and speed on your queries, against the exact answer
 #[derive(clap::Args)]
@@ -29,6 +30,8 @@ pub(super) struct Args {
     /// A search setting of the method; each effort=N gives a point of its own
     #[arg(long, value_name = "KEY=VALUE", value_parser = args::setting)]
     set: Vec<(String, String)>,
+    #[command(flatten)]
+    condition: Where,
     /// Print JSON rather than a table
     #[arg(long)]
     json: bool,
@@ -48,13 +51,15 @@ const PLOT_SIZE: (u32, u32) = (820, 500);
 struct Trial {
     /// None where an effort was asked for.
     asked_recall: Option<f32>,
-    /// None where the search is exact.
+    /// None where the search is exact, or has no one effort.
     effort: Option<u32>,
     options: SearchOptions,
 }
 
 struct Evaluation {
     queries: usize,
+    /// Under a condition each query takes an effort of its own.
+    has_condition: bool,
     exact_queries_per_second: f64,
     points: Vec<(Trial, Point)>,
 }
@@ -72,8 +77,7 @@ pub(super) fn point_json(effort: Option<u32>, point: &Point) -> Value {
 
 impl Args {
     /// One for each recall, and then one for each effort.
-    fn trials(&self, index: &Index) -> Vec<Trial> {
-        let mut base = SearchOptions::new(self.k);
+    fn trials(&self, index: &Index, mut base: SearchOptions) -> Vec<Trial> {
         let mut efforts = Vec::new();
         for (name, value) in &self.set {
             if name == "effort" {
@@ -86,7 +90,7 @@ impl Args {
         let recalls = if nothing_asked { &DEFAULT_RECALLS[..] } else { &self.recall };
         let by_recall = recalls.iter().map(|&recall| Trial {
             asked_recall: Some(recall),
-            effort: index.effort(self.k, recall),
+            effort: index.effort(self.k, recall).filter(|_| !self.condition.is_given()),
             options: base.clone().recall(recall),
         });
         let by_effort = efforts.into_iter().map(|effort| Trial {
@@ -98,7 +102,9 @@ impl Args {
     }
 
     fn measure(&self, index: &Index, queries: &[Object]) -> Result<Evaluation> {
-        let trials = self.trials(index);
+        let matching = self.condition.condition()?.map(Filter::matching);
+        let base = matching.into_iter().fold(SearchOptions::new(self.k), SearchOptions::filter);
+        let trials = self.trials(index, base.clone());
         // A wrong setting is refused before the slow part.
         for trial in &trials {
             index.search_batch(&queries[..0], &trial.options)?;
@@ -106,7 +112,7 @@ impl Args {
 
         let watch = Watch::passive();
         watch.tick("finding true neighbours", 0, 0)?;
-        let truth = GroundTruth::new(index, queries, self.k)?;
+        let truth = GroundTruth::new(index, queries, base)?;
         let total = trials.len() as u64;
         let mut points = Vec::new();
         for trial in trials {
@@ -116,6 +122,7 @@ impl Args {
         }
         Ok(Evaluation {
             queries: queries.len(),
+            has_condition: self.condition.is_given(),
             exact_queries_per_second: truth.queries_per_second,
             points,
         })
@@ -123,9 +130,10 @@ impl Args {
 
     pub fn run(self) -> Result<()> {
         let index = Index::open(&self.index)?;
-        let evaluation = self
-            .queries
-            .with(index.kind(), index.feature_names(), |queries| self.measure(&index, queries))?;
+        let evaluation =
+            self.queries.with(index.kind(), index.feature_names(), index.schema(), |queries| {
+                self.measure(&index, queries)
+            })?;
         let info = index.info();
         if let Some(path) = &self.plot {
             output::save(path, &evaluation.svg(&info.method, self.k))?;
@@ -184,11 +192,12 @@ impl Evaluation {
 
     fn table(&self) -> String {
         let header = ["asked", "effort", "recall", "queries/s", "speed-up", "distances/query"];
+        let no_effort = if self.has_condition { "-" } else { "exact" };
         let mut rows = vec![header.map(str::to_owned).to_vec()];
         for (trial, point) in &self.points {
             rows.push(vec![
                 trial.asked_recall.map_or("-".to_owned(), |recall| recall.to_string()),
-                trial.effort.map_or("exact".to_owned(), |effort| effort.to_string()),
+                trial.effort.map_or(no_effort.to_owned(), |effort| effort.to_string()),
                 format!("{:.4}", point.recall),
                 figure(point.queries_per_second),
                 figure(point.speedup),

@@ -3,15 +3,20 @@
 use std::path::PathBuf;
 
 use super::{args, ids, terminal};
-use crate::output::{object_text, printable, record_json, tsv_field};
-use crate::{Error, Id, Kind, Result};
+use crate::output::{
+    RECORD_FIELDS, Shown, object_text, printable, record_json, tsv_field, value_text,
+};
+use crate::{Error, Id, Kind, Result, Value};
 
 /// Print stored objects by id
 #[derive(clap::Args)]
-#[command(after_help = "Prints a line for each: its id, a tab, and the object as --query takes it.
+#[command(
+    after_help = "Prints a line for each: its id, a tab, and the object as --query takes it. A tab and
+name=value follow for each attribute that it has.
 
 Example:
-  permidx get idx/ 17 42")]
+  permidx get idx/ 17 42"
+)]
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
@@ -27,19 +32,33 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let index = args::inspect(&self.index)?;
         let text_ids = index.info().text_ids;
+        let shown = Shown::all(&index);
+        let headings = shown.headings(|name| RECORD_FIELDS.contains(&name));
         // Nothing is printed unless every id is found.
         let mut lines = Vec::new();
         for id in ids::from_arguments(&self.ids, &|id| index.contains(id))? {
             let text = &id.to_string();
             let id = if text_ids { Id::from(text.as_str()) } else { id };
             let object = index.get(&id).ok_or_else(|| Error::UnknownId(id.clone()))?;
-            lines.push(if self.json {
-                record_json(&id, &object)
-            } else if index.kind() == Kind::Text {
-                format!("{}\t{}", tsv_field(text), tsv_field(&object_text(&object)))
+            let values = shown.values(&id);
+            if self.json {
+                lines.push(record_json(&id, Some(&object), &headings, &values));
+                continue;
+            }
+            let spelled = object_text(&object);
+            let spelled = if index.kind() == Kind::Text {
+                tsv_field(&spelled)
             } else {
-                format!("{}\t{}", tsv_field(text), printable(&object_text(&object)))
+                printable(&spelled).into_owned()
+            };
+            let present =
+                shown.attributes.iter().zip(&values).filter(|(_, value)| **value != Value::Null);
+            let pairs = present.map(|(attribute, value)| {
+                tsv_field(&format!("{}={}", attribute.name, value_text(value)))
             });
+            lines.push(
+                [tsv_field(text), spelled].into_iter().chain(pairs).collect::<Vec<_>>().join("\t"),
+            );
         }
         terminal::print(&lines.join("\n"))
     }

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use super::args;
 use super::terminal::{self, size};
 use crate::output::printable;
-use crate::{Info, Result, SegmentInfo};
+use crate::{Attribute, Info, Result, SegmentInfo, ValueType};
 
 /// Say what an index holds, which method it has, and why
 #[derive(clap::Args)]
@@ -41,6 +41,8 @@ fn segment_json(segment: &SegmentInfo) -> Value {
 }
 
 fn index_json(info: &Info) -> Value {
+    let attribute =
+        |one: &Attribute| (one.name.clone(), one.value_type.map(ValueType::name).into());
     json!({
         "space": info.space,
         "method": info.method,
@@ -48,6 +50,7 @@ fn index_json(info: &Info) -> Value {
         "settings": json_map(&info.settings),
         "dimensions": info.dimensions,
         "feature_names": info.feature_names,
+        "attributes": info.attributes.iter().map(attribute).collect::<Map<_, _>>(),
         "rows": info.rows,
         "deleted": info.deleted,
         "text_ids": info.text_ids,
@@ -69,12 +72,16 @@ fn facts_table(info: &Info) -> String {
         [first, _, _, _, .., last] => format!("{first:?} to {last:?}"),
         few => few.iter().map(|name| format!("{name:?}")).collect::<Vec<_>>().join(", "),
     };
+    let attributes = info.attributes.iter().map(|one| {
+        format!("{:?} ({})", one.name, one.value_type.map_or("no value yet", ValueType::name))
+    });
     let facts = [
         ("space", info.space.clone()),
         ("method", format!("{}: {}", info.method, info.reason)),
         ("settings", settings.join(" ")),
         ("dimensions", dimensions),
         ("features", features),
+        ("attributes", attributes.collect::<Vec<_>>().join(", ")),
         ("rows", info.rows.to_string()),
         ("deleted", info.deleted.to_string()),
         ("ids", if info.text_ids { "texts" } else { "numbers" }.to_owned()),

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::builder::BoolishValueParser;
 
-use crate::Kind;
 use crate::input::{Format, ReadOptions, Reader};
+use crate::{Attribute, Index, Kind, ValueType};
 
 // A doc comment here would replace the description of the command that flattens it in.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -119,14 +119,26 @@ impl InputArgs {
         }
     }
 
-    /// Opens queries for an index whose features have these names.
-    pub fn open_queries(
+    /// Opens queries for an index.
+    pub fn open_queries(&self, paths: &[PathBuf], index: &Index) -> crate::Result<Reader> {
+        self.open_queries_of(paths, index.kind(), index.feature_names(), index.schema())
+    }
+
+    /// The same for one of this kind, whose features have these names. Columns with the names of its
+    /// attributes are no part of a query.
+    pub fn open_queries_of(
         &self,
         paths: &[PathBuf],
         kind: Kind,
         names: &[String],
+        schema: &[Attribute],
     ) -> crate::Result<Reader> {
-        let mut reader = Reader::open_all(paths, kind, &self.options().queries(true))?;
+        // As texts they may hold anything.
+        let as_text =
+            |known: &Attribute| Attribute { value_type: Some(ValueType::Text), ..known.clone() };
+        let schema: Vec<_> = schema.iter().map(as_text).collect();
+        let mut reader =
+            Reader::open_all(paths, kind, &self.options().queries(true).schema(&schema))?;
         reader.match_features(names).map(|()| reader)
     }
 }

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use super::data::placed;
 use super::wanted::{ScanWarning, Wanted};
 use super::watch::Watch;
-use crate::output::ResultWriter;
 use crate::{Index, Result};
 
 /// Find the nearest others of every stored object
@@ -33,7 +32,7 @@ impl Args {
         let joined = index.join(&wanted.options(&index)?)?;
         let others = (index.len() as usize).saturating_sub(1);
         let k = wanted.k().map(|k| k.min(others));
-        let mut results = ResultWriter::create(&wanted.output, &index, k, wanted.objects, true)?;
+        let mut results = wanted.create_results(&index, k, true)?;
         results.expect(index.len() as usize)?;
         // A bar would be drawn across results that go to the terminal.
         let watch = wanted.writes_a_file().then(Watch::new);

@@ -5,6 +5,7 @@ mod args;
 mod build;
 mod compact;
 mod compare;
+mod condition;
 mod data;
 mod delete;
 mod demo;
@@ -132,7 +133,7 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
         Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => 0,
         Err(error) => {
             let _ = writeln!(std::io::stderr(), "error: {}", printable(&error.to_string()));
-            if matches!(error, Error::Setting(_)) { 2 } else { 1 }
+            if matches!(error, Error::Setting(_) | Error::Condition(_)) { 2 } else { 1 }
         }
     }
 }

@@ -21,7 +21,8 @@ Examples:
   permidx search idx/ queries.bin
   permidx search idx/ queries.npy -k 100 --recall 0.99 -o found.npy
   permidx search words/ --query recieve --objects
-  permidx search idx/ --id 42 --radius 0.1 --deny seen.txt"
+  permidx search idx/ --id 42 --radius 0.1 --deny seen.txt
+  permidx search idx/ queries.npy --where 'year >= 2020 AND lang = ?' --param en --show year"
 )]
 pub(super) struct Args {
     /// The index's folder
@@ -57,13 +58,7 @@ const NEIGHBOURS_IN_RADIUS: usize = 1000;
 impl Args {
     /// Called once there is something to write, so that an error is not preceded by a header.
     fn create_results<'a>(&self, index: &'a Index) -> Result<ResultWriter<'a>> {
-        ResultWriter::create(
-            &self.wanted.output,
-            index,
-            self.wanted.k(),
-            self.wanted.objects,
-            false,
-        )
+        self.wanted.create_results(index, self.wanted.k(), false)
     }
 
     /// With a query for every thread, however large k is.
@@ -101,8 +96,7 @@ impl Args {
     }
 
     fn search_files(&self, index: &Index, options: &SearchOptions) -> Result<()> {
-        let mut reader =
-            self.input.open_queries(&self.queries, index.kind(), index.feature_names())?;
+        let mut reader = self.input.open_queries(&self.queries, index)?;
         // A bar would be drawn across results that go to the terminal.
         let watch = self.wanted.writes_a_file().then(Watch::new);
         let batch_size = self.batch_size();

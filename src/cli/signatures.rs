@@ -37,7 +37,7 @@ impl Args {
         for record in records {
             watch.tick("reading pictures", done, rows)?;
             let record = record?;
-            writer.write(&record.id.unwrap_or(Id::Number(done)), &record.object)?;
+            writer.write(&record.id.unwrap_or(Id::Number(done)), Some(&record.object), &[])?;
             done += 1;
         }
         writer.finish()?;

@@ -24,7 +24,8 @@ impl Args {
         let watch = Watch::new();
         let mut writer = self.wait.writer(&self.index, &watch)?;
         let names = writer.feature_names().to_vec();
-        self.queries.with(writer.kind(), &names, |queries| writer.tune(queries))?;
+        let schema = writer.schema().to_vec();
+        self.queries.with(writer.kind(), &names, &schema, |queries| writer.tune(queries))?;
         let effort = writer
             .commit()?
             .effort(DEFAULT_K, DEFAULT_RECALL)

@@ -3,8 +3,10 @@
 use std::path::PathBuf;
 
 use super::args::{self, DEFAULT_K, DEFAULT_RECALL};
+use super::condition::Where;
 use super::{ids, terminal};
 use crate::input::IdList;
+use crate::output::{ResultWriter, Shown};
 use crate::{Filter, Id, Index, Neighbors, Result, SearchOptions};
 
 const SCANNED: &str = "to keep the recall, a query had to read all of a segment that is larger than \
@@ -33,12 +35,17 @@ pub(super) struct Wanted {
     /// Never find the ids in this file
     #[arg(long, value_name = "FILE", conflicts_with = "allow")]
     deny: Option<PathBuf>,
+    #[command(flatten)]
+    condition: Where,
     /// Write .tsv, .csv, .jsonl, .parquet, .ivecs or .npy, rather than TSV to standard output
     #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
-    pub output: PathBuf,
+    output: PathBuf,
     /// Add a column with each neighbour itself
     #[arg(long)]
-    pub objects: bool,
+    objects: bool,
+    /// Add a column with this attribute of each neighbour, or with '*' all; may be repeated
+    #[arg(long, value_name = "COLUMN")]
+    show: Vec<String>,
 }
 
 impl Wanted {
@@ -72,13 +79,27 @@ impl Wanted {
         for (name, value) in &self.set {
             options = options.set(name, value);
         }
-        if let Some(filter) = self.filter(index)? {
+        // A wrong name is told before the searches, which may be long.
+        Shown::named(index, &self.show)?;
+        let matching = self.condition.condition()?.map(Filter::matching);
+        if let Some(filter) = matching.into_iter().chain(self.filter(index)?).reduce(Filter::and) {
             options = options.filter(filter);
         }
         if let Some(radius) = self.radius {
             options = options.radius(radius);
         }
         Ok(options)
+    }
+
+    /// `k` is `None` where a radius alone limits the neighbours.
+    pub fn create_results<'a>(
+        &self,
+        index: &'a Index,
+        k: Option<usize>,
+        is_join: bool,
+    ) -> Result<ResultWriter<'a>> {
+        let shown = Shown::named(index, &self.show)?;
+        ResultWriter::create(&self.output, index, k, self.objects, shown, is_join)
     }
 
     pub fn writes_a_file(&self) -> bool {

@@ -95,7 +95,8 @@ impl Plan<'_> {
                 Index::build(self.folder, &options.clone().force(true), base)
             };
             let scan = build(&self.scan)?;
-            let truth = one_thread.install(|| GroundTruth::new(&scan, queries, self.k))?;
+            let truth = one_thread
+                .install(|| GroundTruth::new(&scan, queries, SearchOptions::new(self.k)))?;
             for (at, ((method, options), entry)) in
                 self.methods.iter().zip(&mut entries).enumerate()
             {

@@ -32,9 +32,9 @@ pub(crate) struct GroundTruth<'a> {
 }
 
 impl<'a> GroundTruth<'a> {
-    /// Answers at least one query exactly.
-    pub fn new(index: &Index, queries: &'a [Object<'a>], k: usize) -> Result<Self> {
-        let (answers, queries_per_second) = time(index, queries, &SearchOptions::new(k).exact())?;
+    /// Answers at least one query exactly, with the k and the filter of `options`.
+    pub fn new(index: &Index, queries: &'a [Object<'a>], options: SearchOptions) -> Result<Self> {
+        let (answers, queries_per_second) = time(index, queries, &options.exact())?;
         Ok(Self { queries, answers, queries_per_second })
     }
 

@@ -1,11 +1,14 @@
 //! The manifest: the one file that says what a commit consists of.
 
+use std::collections::HashSet;
+
 use super::calibration::Calibration;
 use super::fault::{Fault, ensure};
 use super::fields::{FieldReader, split_checksum};
 use super::preamble::{PREAMBLE_BYTES, check_preamble, write_preamble};
-use crate::limits::{DIMENSIONS, SEGMENT_ROWS};
+use crate::limits::{ATTRIBUTES, DIMENSIONS, SEGMENT_ROWS};
 use crate::settings::Settings;
+use crate::{Attribute, ValueType};
 
 const MAGIC: &[u8; 8] = b"PERMIDXM";
 
@@ -16,7 +19,9 @@ const IDS_USED_UP: u32 = 4;
 const COVERAGE: u32 = 8;
 const TUNED: u32 = 16;
 const NAMED_FEATURES: u32 = 32;
-const KNOWN_FLAGS: u32 = TEXT_IDS | OWN_SPACE | IDS_USED_UP | COVERAGE | TUNED | NAMED_FEATURES;
+const HAS_ATTRIBUTES: u32 = 64;
+const KNOWN_FLAGS: u32 =
+    TEXT_IDS | OWN_SPACE | IDS_USED_UP | COVERAGE | TUNED | NAMED_FEATURES | HAS_ATTRIBUTES;
 
 /// Generations and file numbers are below this, so that counting on from them cannot overflow.
 const COUNTER_LIMIT: u64 = 1 << 62;
@@ -50,6 +55,8 @@ pub(crate) struct Manifest {
     pub tuning: Option<FileRef>,
     /// A name for each dimension or index, or none.
     pub feature_names: Vec<String>,
+    /// In the order in which they came.
+    pub attributes: Vec<Attribute>,
 }
 
 /// Names a file, and tells it from any other of that name.
@@ -81,7 +88,8 @@ impl Manifest {
             + u32::from(self.next_id.is_none()) * IDS_USED_UP
             + u32::from(has_coverage) * COVERAGE
             + u32::from(self.tuning.is_some()) * TUNED
-            + u32::from(!self.feature_names.is_empty()) * NAMED_FEATURES;
+            + u32::from(!self.feature_names.is_empty()) * NAMED_FEATURES
+            + u32::from(!self.attributes.is_empty()) * HAS_ATTRIBUTES;
         let mut writer = write_preamble(MAGIC);
         writer.u32(flags).u64(self.generation).u64(self.next_file);
         writer.u64(self.next_id.unwrap_or(0)).u64(self.seed).u64(self.memory);
@@ -103,6 +111,12 @@ impl Manifest {
             writer.u32(self.feature_names.len() as u32);
             for name in &self.feature_names {
                 writer.text(name);
+            }
+        }
+        if !self.attributes.is_empty() {
+            writer.u32(self.attributes.len() as u32);
+            for Attribute { name, value_type } in &self.attributes {
+                writer.text(name).text(value_type.map_or("", ValueType::name));
             }
         }
         writer.into_checksummed()
@@ -137,8 +151,18 @@ impl Manifest {
                 0 => Vec::new(),
                 _ => reader.list(|reader| reader.text().map(str::to_owned))?,
             },
+            attributes: match flags & HAS_ATTRIBUTES {
+                0 => Vec::new(),
+                _ => reader.list(parse_attribute)?,
+            },
         };
         reader.finish()?;
+        let names: HashSet<_> =
+            manifest.attributes.iter().map(|attribute| &attribute.name).collect();
+        ensure!(
+            names.len() == manifest.attributes.len() && names.len() <= ATTRIBUTES,
+            "the manifest lists an attribute twice, or too many"
+        );
         ensure!(manifest.dimensions <= DIMENSIONS, "the manifest gives too many dimensions");
         ensure!(
             manifest.generation.max(manifest.next_file) < COUNTER_LIMIT,
@@ -162,6 +186,14 @@ impl Manifest {
 
 fn parse_file_ref(reader: &mut FieldReader) -> Result<FileRef, Fault> {
     Ok(FileRef { number: reader.u64()?, header_crc: reader.u32()? })
+}
+
+fn parse_attribute(reader: &mut FieldReader) -> Result<Attribute, Fault> {
+    let name = reader.text()?.to_owned();
+    let spelled = reader.text()?;
+    let unknown = |_| Fault::TooNew(format!("its attribute {name:?} has the type {spelled:?}"));
+    let value_type = (!spelled.is_empty()).then(|| spelled.parse().map_err(unknown)).transpose()?;
+    Ok(Attribute { name, value_type })
 }
 
 fn parse_entry(reader: &mut FieldReader, has_coverage: bool) -> Result<Entry, Fault> {

@@ -143,7 +143,7 @@ impl Search<'_> {
         let segment: &Arc<Segment> = &self.snapshot.segments[place];
         let text_ids = self.snapshot.manifest.text_ids;
         let filter = self.options.filter.as_ref();
-        let masked = filter.map(|filter| (filter, filter.mask(segment, text_ids)));
+        let masked = filter.map(|filter| (filter, filter.mask(segment, &self.snapshot.manifest)));
         let except = self.except.filter(|own| own.place == place).map(|own| own.row);
         let admits = |row| {
             Some(row) != except

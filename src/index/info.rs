@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::snapshot::Index;
+use crate::Attribute;
 use crate::segment::Segment;
 use crate::settings::Settings;
 
@@ -22,6 +23,8 @@ pub struct Info {
     pub dimensions: usize,
     /// As [`Index::feature_names`].
     pub feature_names: Vec<String>,
+    /// As [`Index::schema`].
+    pub attributes: Vec<Attribute>,
     /// Live rows.
     pub rows: u64,
     /// Rows that are deleted but still take up space.
@@ -104,6 +107,7 @@ impl Index {
             settings: given.map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
             dimensions: manifest.dimensions,
             feature_names: manifest.feature_names.clone(),
+            attributes: manifest.attributes.clone(),
             rows: self.len(),
             deleted: segments.iter().map(|segment| segment.deleted).sum(),
             text_ids: manifest.text_ids,

@@ -1,5 +1,6 @@
 //! The public face of the engine: an [`Index`] to search, and a [`Writer`] to change it.
 
+mod attributes;
 mod catalog;
 mod config;
 mod filter;

@@ -11,7 +11,7 @@ use super::config::IndexConfig;
 use super::options::OpenOptions;
 use crate::format::manifest::Manifest;
 use crate::row::Row;
-use crate::segment::{Segment, TuningQueries};
+use crate::segment::{Segment, SegmentReader, TuningQueries};
 use crate::store::read_manifest;
 use crate::{Error, Id, Kind, Object, Result};
 
@@ -126,6 +126,13 @@ impl Index {
         let config = IndexConfig::of_manifest(path, manifest, options)?;
         let open = |entry| Segment::open(path, entry, &config.space, manifest.dimensions, known);
         let segments = manifest.segments.iter().map(open).collect::<Result<Vec<_>>>()?;
+        for SegmentReader { attributes, file, .. } in
+            segments.iter().map(|segment| &*segment.reader)
+        {
+            attributes
+                .check_against(&manifest.attributes)
+                .map_err(|fault| fault.at(file.path()))?;
+        }
         if options.preload {
             for segment in &segments {
                 segment.reader.file.preload();

@@ -28,8 +28,9 @@
 // that format, from `binary`, `columnar`, `text` or `pictures`. A parser of tables has `roles` say
 // what each column is for. `part` takes each object from the parser, has it `convert`ed to the kind
 // that was asked for and checks its `size`. `reader` goes through the parts, and pairs objects with
-// their ids.
+// their ids, and with the rows of any `attribute_table`.
 
+mod attribute_table;
 mod binary;
 #[cfg(feature = "parquet")]
 mod columnar;
@@ -47,6 +48,7 @@ mod id_list;
 mod member;
 mod open;
 mod options;
+mod parked;
 mod parser;
 mod part;
 mod parts;

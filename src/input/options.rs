@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::format::Format;
+use crate::{Attribute, ValueType};
 
 /// How to read a file. Everything is worked out from the file unless set here.
 ///
@@ -28,6 +29,13 @@ pub struct ReadOptions {
     pub(crate) id_column: Option<String>,
     pub(crate) column: Option<String>,
     pub(crate) ignored_columns: Vec<String>,
+    pub(crate) attribute_columns: Vec<(String, Option<ValueType>)>,
+    pub(crate) attributes: Option<PathBuf>,
+    pub(crate) attribute_id_column: Option<String>,
+    pub(crate) schema: Vec<Attribute>,
+    pub(crate) first_id: u64,
+    /// Whether the file is a table of attributes alone.
+    pub(crate) has_no_objects: bool,
     pub(crate) keep_empty_lines: Option<bool>,
     pub(crate) packed_bits: Option<bool>,
     pub(crate) quotes: Option<bool>,
@@ -96,6 +104,46 @@ impl ReadOptions {
     pub fn ignore_column(mut self, column: &str) -> Self {
         self.ignored_columns.push(column.to_owned());
         self
+    }
+
+    /// Takes a column, JSON field or array as an attribute, by name or by number from 1. Calls add
+    /// up. Without a type it has the [`schema`](Self::schema)'s, or else the one that the file shows.
+    pub fn attribute(mut self, column: &str, value_type: impl Into<Option<ValueType>>) -> Self {
+        self.attribute_columns.push((column.to_owned(), value_type.into()));
+        self
+    }
+
+    /// A table of attributes in a file of its own: CSV, TSV, JSON, Parquet or Arrow. Its rows go with
+    /// the objects by its column of ids, or else by position. All its other columns are taken,
+    /// unless [`attribute`](Self::attribute) names some without a type.
+    pub fn attributes(self, path: impl Into<PathBuf>) -> Self {
+        Self { attributes: Some(path.into()), ..self }
+    }
+
+    /// That table's column of ids, or `none` to go by position.
+    pub fn attributes_id(self, column: &str) -> Self {
+        Self { attribute_id_column: Some(column.to_owned()), ..self }
+    }
+
+    /// The attributes of the index that the file is for. Columns of these names are attributes of
+    /// these types.
+    pub fn schema(self, schema: &[Attribute]) -> Self {
+        Self { schema: schema.to_vec(), ..self }
+    }
+
+    /// The id that the first object will get if the file gives none, by which a table of
+    /// [`attributes`](Self::attributes) may name it. The default is 0.
+    pub fn first_id(self, first_id: u64) -> Self {
+        Self { first_id, ..self }
+    }
+
+    /// Whether this heading is that of an attribute, by a flag or by the schema.
+    pub(crate) fn names_attribute(&self, heading: &[u8]) -> bool {
+        let asked = self.attribute_columns.iter().map(|(name, _)| name);
+        let mut names = asked.chain(self.schema.iter().map(|known| &known.name));
+        names.any(|name| {
+            heading.eq_ignore_ascii_case(name.as_bytes()) && name.parse::<usize>().is_err()
+        })
     }
 
     /// Whether an empty line among strings, sets or sparse vectors is an empty object. Among

@@ -2,6 +2,7 @@
 
 use super::fault::{Parsed, line_place, row_place};
 use super::reading::Reading;
+use super::text::attribute_cell::Named;
 use crate::{Id, Object};
 
 /// An object, and its id if the file gives one.
@@ -35,6 +36,11 @@ impl Unit {
 pub(crate) trait Parser: Send {
     /// The next object, of whichever kind the format holds. Not called again after a fault.
     fn next(&mut self) -> Parsed<Option<Item>>;
+
+    /// Those of the last object.
+    fn attributes(&mut self) -> Parsed<Named> {
+        Ok(Named::new())
+    }
 
     /// Of the last object or fault.
     fn position(&self) -> u64;

@@ -58,8 +58,13 @@ impl Part {
         Ok(Some((id, object)))
     }
 
+    /// Of the last object or fault.
+    pub fn place(&self) -> String {
+        self.parser.unit().place(&self.name, self.parser.position())
+    }
+
     /// The public error for a fault of the last object.
     pub fn error(&self, fault: Fault) -> Error {
-        fault.at(&self.name, self.parser.unit().place(&self.name, self.parser.position()))
+        fault.at(&self.name, self.place())
     }
 }

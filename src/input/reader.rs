@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::iter::FusedIterator;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use super::attribute_table::AttributeTable;
 use super::fault::{Fault, Parsed, refuse};
 use super::id::check_id;
 use super::id_file::IdFile;
@@ -15,7 +17,7 @@ use super::part::Part;
 use super::reading::{Reading, counted};
 use super::roles::Matching;
 use super::stream::{STANDARD_INPUT, Stream, name_of};
-use crate::{Error, Id, Kind, Object, Result};
+use crate::{Attribute, Error, Id, Kind, Object, Result, Value, ValueType};
 
 /// One object of a file.
 #[derive(Clone, Debug)]
@@ -25,6 +27,8 @@ pub struct Record {
     pub id: Option<Id>,
     /// The object, of the kind that the reader was opened for.
     pub object: Object<'static>,
+    /// Its attributes by name, as [`Writer::add_with`](crate::Writer::add_with) takes them.
+    pub attributes: Vec<(Arc<str>, Value)>,
     /// Which of the reader's files it is from.
     part: usize,
     position: u64,
@@ -49,6 +53,7 @@ pub struct Reader {
     expected: (Vec<String>, String),
     /// Ids that replace those of the records.
     id_file: Option<IdFile>,
+    attribute_table: Option<AttributeTable>,
     /// Whether the first record had an id.
     has_ids: Option<bool>,
     count: u64,
@@ -59,6 +64,13 @@ pub struct Reader {
 
 fn size_of_file(path: &Path) -> u64 {
     path.metadata().map_or(0, |file| file.len())
+}
+
+/// Opens any table of attributes, and leaves the options that are for the objects' file.
+fn with_attribute_table(options: &ReadOptions) -> Result<(ReadOptions, Option<AttributeTable>)> {
+    let mut rest = options.clone();
+    let table = options.attributes.as_deref().map(|path| AttributeTable::open(path, &mut rest));
+    Ok((rest, table.transpose()?))
 }
 
 impl Reader {
@@ -101,6 +113,8 @@ impl Reader {
         options: &ReadOptions,
     ) -> Result<Self> {
         let paths: Vec<PathBuf> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        let (options, table) = with_attribute_table(options)?;
+        let options = &options;
         let mut files = VecDeque::new();
         for path in &paths {
             let name = name_of(path);
@@ -119,7 +133,7 @@ impl Reader {
                 Folder::Parts(parts) => files.extend(parts),
                 Folder::Pictures(parser, progress) if paths.len() == 1 => {
                     let part = Part::new(name.clone(), parser, progress);
-                    return Self::new(name, part, files, kind, options.clone());
+                    return Self::new(name, part, files, kind, options.clone(), table);
                 }
                 Folder::Pictures(..) => {
                     let problem =
@@ -136,7 +150,7 @@ impl Reader {
             [first, .., last] => format!("{} to {}", name_of(first), name_of(last)),
             _ => name_of(&paths[0]),
         };
-        Self::new(name, Part::open(&first, kind, &options)?, files, kind, options)
+        Self::new(name, Part::open(&first, kind, &options)?, files, kind, options, table)
     }
 
     /// Reads `bytes` as if they were a file called `name`, whose extension may tell the format.
@@ -154,8 +168,9 @@ impl Reader {
         let path = Path::new(name);
         let stream =
             Stream::from_bytes(path, bytes).map_err(|error| Fault::from(error).in_file(name))?;
-        let part = Part::of_stream(path, name.to_owned(), stream, kind, options)?;
-        Self::new(name.to_owned(), part, VecDeque::new(), kind, options.clone())
+        let (options, table) = with_attribute_table(options)?;
+        let part = Part::of_stream(path, name.to_owned(), stream, kind, &options)?;
+        Self::new(name.to_owned(), part, VecDeque::new(), kind, options, table)
     }
 
     fn new(
@@ -164,8 +179,10 @@ impl Reader {
         waiting: VecDeque<PathBuf>,
         kind: Kind,
         options: ReadOptions,
+        attribute_table: Option<AttributeTable>,
     ) -> Result<Self> {
         Ok(Self {
+            attribute_table,
             id_file: options.ids.as_deref().map(|path| IdFile::open(path, &options)).transpose()?,
             opened: vec![(part.name.clone(), part.parser.unit())],
             bytes_around: (0, waiting.iter().map(|path| size_of_file(path)).sum()),
@@ -188,6 +205,14 @@ impl Reader {
     /// is a table with a named column for each.
     pub fn feature_names(&self) -> &[String] {
         &self.expected.0
+    }
+
+    /// The attributes that the first rows show, each with its type if the options give one, as
+    /// [`Writer::declare_attribute`](crate::Writer::declare_attribute) takes them.
+    pub fn attributes(&self) -> Vec<(String, Option<ValueType>)> {
+        let mut attributes = self.part.parser.reading().attributes;
+        attributes.extend(self.attribute_table.iter().flat_map(|table| table.reading().attributes));
+        attributes
     }
 
     /// Has rows come with their values in the order of `names`, which are an index's
@@ -246,15 +271,30 @@ impl Reader {
         let mut rows = counted(self.count, "row");
         rows.extend(dimensions.map(|count| format!(" of {}", counted(count as u64, unit))));
         rows.extend((self.opened.len() > 1).then(|| format!(" in {} files", self.opened.len())));
-        let no_ids =
-            (reading.ids.is_none() && self.has_ids == Some(false)).then(|| "no ids".into());
+        let no_ids = (reading.ids.is_none()
+            && self.has_ids == Some(false)
+            && self.attribute_table.is_none())
+        .then(|| "no ids".into());
         let clauses: Vec<_> = [rows].into_iter().chain(no_ids).chain(reading.clauses()).collect();
-        format!("read {}: {}", self.name, clauses.join("; "))
+        let of_table = self.attribute_table.as_ref().map(|table| {
+            let clauses = Reading { ids: None, ..table.reading() }.clauses().join("; ");
+            format!("; from {}, {}: {clauses}", table.name(), table.pairing())
+        });
+        format!("read {}: {}{}", self.name, clauses.join("; "), of_table.unwrap_or_default())
     }
 
     /// What has been read in a way that is allowed but seldom meant, each with its file's name.
     /// The list is whole once the reader has ended.
     pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.warnings_of_objects();
+        if let Some(table) = &self.attribute_table {
+            let own = table.reading().warnings.into_iter();
+            warnings.extend(own.map(|warning| format!("{}: {warning}", table.name())));
+        }
+        warnings
+    }
+
+    fn warnings_of_objects(&self) -> Vec<String> {
         let mut warnings = self.warnings.clone();
         let name = &self.part.name;
         for warning in self.part.parser.reading().warnings {
@@ -312,6 +352,12 @@ impl Reader {
             }
         }
         if self.count == 0 {
+            let is_asked = !self.options.attribute_columns.is_empty();
+            if is_asked && self.part.parser.reading().attributes.is_empty() {
+                refuse!(
+                    "--attribute cannot apply, since these lines are no table; see --attributes"
+                );
+            }
             self.dimensions = match &object {
                 Object::Dense(values) => Some(values.len()),
                 Object::Bits { len, .. } => Some(*len),
@@ -319,7 +365,23 @@ impl Reader {
             };
         }
         let (part, position) = (self.opened.len() - 1, self.part.parser.position());
-        Ok(Some(Record { id, object, part, position }))
+        let attributes = self.part.parser.attributes()?;
+        if !self.waiting.is_empty() {
+            self.note_types(&attributes);
+        }
+        Ok(Some(Record { id, object, attributes, part, position }))
+    }
+
+    /// Later files are read with the types of the first, which their own cells may not show.
+    fn note_types(&mut self, attributes: &[(Arc<str>, Value)]) {
+        let schema = &mut self.options.schema;
+        for (name, value) in attributes.iter().filter(|(_, value)| value.value_type().is_some()) {
+            match schema.iter_mut().find(|known| known.name == **name) {
+                Some(known) => known.value_type = known.value_type.or(value.value_type()),
+                None => schema
+                    .push(Attribute { name: name.to_string(), value_type: value.value_type() }),
+            }
+        }
     }
 
     #[inline]
@@ -336,7 +398,7 @@ impl Reader {
 
     #[cold]
     fn go_on_to(&mut self, path: &Path) -> Result<()> {
-        self.warnings = self.warnings();
+        self.warnings = self.warnings_of_objects();
         if self.earlier.is_none() && self.count > 0 {
             self.earlier = Some(self.reading_of_part());
         }
@@ -374,6 +436,22 @@ impl Reader {
             problem: format!("{problem}; give one id for each object, and no header"),
         })
     }
+
+    /// Adds the record's row of the table of attributes, whose values replace the record's own.
+    fn pair_with_attributes(&mut self, record: Option<Record>) -> Result<Option<Record>> {
+        let rows = self.rows();
+        let Some(table) = &mut self.attribute_table else { return Ok(record) };
+        let Some(mut record) = record else { return table.finish().map(|()| None) };
+        if self.count == 0 {
+            let ids =
+                record.id.is_some().then(|| self.part.parser.reading().ids.unwrap_or_default());
+            table.start(ids.as_deref(), rows)?;
+        }
+        let paired = table.pair(&mut record.id)?;
+        record.attributes.retain(|(name, _)| paired.iter().all(|(other, _)| other != name));
+        record.attributes.extend(paired);
+        Ok(Some(record))
+    }
 }
 
 impl Iterator for Reader {
@@ -383,7 +461,12 @@ impl Iterator for Reader {
         if self.ended {
             return None;
         }
-        let next = self.next_of_any_part().and_then(|record| self.pair_with_id(record)).transpose();
+        let next = self.next_of_any_part().and_then(|record| self.pair_with_id(record));
+        let next = match self.attribute_table {
+            Some(_) => next.and_then(|record| self.pair_with_attributes(record)),
+            None => next,
+        }
+        .transpose();
         self.ended = !matches!(next, Some(Ok(_)));
         self.count += u64::from(!self.ended);
         next

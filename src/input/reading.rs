@@ -1,6 +1,7 @@
 //! How a file is being read, in words for its user.
 
 use super::fault::{LISTED_NAMES, quote};
+use crate::ValueType;
 
 /// What a parser has decided. Whatever it guessed belongs here, so that no guess goes unseen.
 #[derive(Clone, Default)]
@@ -11,6 +12,8 @@ pub(crate) struct Reading {
     pub objects: Option<String>,
     /// The name of each value of a row, if all have one of their own.
     pub features: Vec<String>,
+    /// The name of each attribute, and its type if a flag gives one.
+    pub attributes: Vec<(String, Option<ValueType>)>,
     /// The columns that are left out, as messages call them.
     pub ignored: Vec<String>,
     pub notes: Vec<String>,
@@ -34,7 +37,13 @@ impl Reading {
         let ids = self.ids.iter().map(|ids| format!("ids from {ids}"));
         let ignored =
             (!self.ignored.is_empty()).then(|| format!("ignored {}", list(&self.ignored)));
-        ids.chain(self.objects.clone()).chain(ignored).chain(self.notes.clone()).collect()
+        let names = self.attributes.iter().map(|(name, _)| name);
+        let attributes = (names.len() > 0).then(|| format!("attributes {}", list_names(names)));
+        ids.chain(self.objects.clone())
+            .chain(attributes)
+            .chain(ignored)
+            .chain(self.notes.clone())
+            .collect()
     }
 }
 

@@ -6,6 +6,7 @@
 //! `#[inline(always)]`, or it is compiled for the baseline.
 
 pub(crate) mod banded;
+pub(crate) mod between;
 mod bfloat16;
 mod bits;
 pub(crate) mod bytes;

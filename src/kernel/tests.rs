@@ -5,6 +5,7 @@ use half::f16;
 use proptest::prelude::*;
 use zerocopy::IntoBytes;
 
+use super::between::mark_between;
 use super::counters::{self, Bitmap, CHUNK, Counters, LINE};
 use super::fastscan::{self, MAX_DEGREE, Tables};
 use super::nearest::{self, NearestPairs};
@@ -83,6 +84,26 @@ fn floats_above_follows_a_rising_floor() {
                 values[at]
             });
             assert_eq!(found, (0..values.len()).filter(records).collect::<Vec<_>>(), "{path}");
+        });
+    });
+}
+
+#[test]
+fn values_between_two_are_marked() {
+    check(30, (0..300usize, any::<(u16, u16, u64)>()), |(count, (a, b, seed))| {
+        let mut random = Random::new(seed, 0);
+        let values: Vec<u16> = (0..count).map(|at| [a, b, random.bits() as u16][at % 3]).collect();
+        let wide: Vec<u64> = values.iter().map(|&value| u64::from(value) << 48).collect();
+        let (least, greatest) = (a.min(b), a.max(b));
+        let mut wanted = vec![0; 5];
+        for at in (0..count).filter(|&at| (least..=greatest).contains(&values[at])) {
+            crate::bitset::insert(&mut wanted, at as u32);
+        }
+        on_every_path(|path| {
+            let mut found = [[0; 5]; 2];
+            mark_between(&values, least, greatest, &mut found[0]);
+            mark_between(&wide, u64::from(least) << 48, u64::from(greatest) << 48, &mut found[1]);
+            assert!(found.iter().all(|found| *found == *wanted), "{path}");
         });
     });
 }

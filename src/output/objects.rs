@@ -5,13 +5,15 @@
 use std::io::Write;
 use std::path::Path;
 
+use super::attributes::Shown;
 use super::file::OutputFile;
 use super::numpy::{self, CsrWriter, npy_header};
 #[cfg(feature = "parquet")]
 use super::parquet::ParquetTable;
 use super::text;
+use super::value::RECORD_FIELDS;
 use crate::input::{self, Format, HEAD_BYTES};
-use crate::{Error, Id, Index, Kind, Object, Result};
+use crate::{Error, Id, Index, Kind, Object, Result, Value};
 
 enum Layout {
     /// `.npy` and `.fbin`: a header, then rows.
@@ -28,7 +30,9 @@ enum Layout {
         delimiter: u8,
     },
     Fasta,
-    JsonLines,
+    JsonLines {
+        headings: Vec<String>,
+    },
     #[cfg(feature = "parquet")]
     Parquet(Box<ParquetTable>),
 }
@@ -48,24 +52,52 @@ pub(crate) struct ObjectWriter {
 }
 
 impl ObjectWriter {
-    /// For all objects of an index, which may also go into Parquet.
-    pub fn for_index(path: &Path, index: &Index) -> Result<Self> {
-        let (kind, rows, dimensions) = (index.kind(), index.len(), index.dimensions().unwrap_or(0));
+    /// For `rows` objects of an index, with their attributes where the format has a place for them.
+    pub fn for_index(path: &Path, index: &Index, rows: u64) -> Result<Self> {
+        let (kind, dimensions) = (index.kind(), index.dimensions().unwrap_or(0));
+        let shown = Shown::all(index);
         #[cfg(feature = "parquet")]
         if Format::named_by(path) == Some(Format::Parquet) {
-            let layout = Layout::Parquet(Box::new(ParquetTable::of_objects(index)));
-            let file = OutputFile::create(path)?;
-            return Ok(Self {
-                file,
-                layout,
-                kind,
-                rows,
-                dimensions,
-                written: 0,
-                buffer: Vec::new(),
-            });
+            let layout = Layout::Parquet(Box::new(ParquetTable::of_objects(index, true, &shown)));
+            return Self::start(path, layout, &[], kind, rows, dimensions);
         }
-        Self::create(path, kind, rows, dimensions)
+        Self::create_with(path, kind, rows, dimensions, Some(&shown))
+    }
+
+    /// For the ids and attributes of an index's objects, without those.
+    pub fn for_attributes(path: &Path, index: &Index) -> Result<Self> {
+        let shown = Shown::all(index);
+        let headings = shown.headings(|name| name == "id");
+        let (layout, header) = match Format::named_by(path) {
+            Some(format @ (Format::Csv | Format::Tsv)) => {
+                let delimiter = delimiter_of(format);
+                (Layout::Table { delimiter }, text::table_header(headings.into_iter(), delimiter))
+            }
+            Some(Format::JsonLines) => (Layout::JsonLines { headings }, Vec::new()),
+            #[cfg(feature = "parquet")]
+            Some(Format::Parquet) => (
+                Layout::Parquet(Box::new(ParquetTable::of_objects(index, false, &shown))),
+                Vec::new(),
+            ),
+            _ => {
+                let problem = "attributes go into .csv, .tsv, .jsonl or .parquet files";
+                return Err(Error::Setting(format!("cannot write {}: {problem}", path.display())));
+            }
+        };
+        Self::start(path, layout, &header, index.kind(), 0, 0)
+    }
+
+    fn start(
+        path: &Path,
+        layout: Layout,
+        header: &[u8],
+        kind: Kind,
+        rows: u64,
+        dimensions: usize,
+    ) -> Result<Self> {
+        let mut file = OutputFile::create(path)?;
+        file.write_all(header).map_err(file.failure())?;
+        Ok(Self { file, layout, kind, rows, dimensions, written: 0, buffer: Vec::new() })
     }
 
     /// Chooses the format by the extension; `-` is text on standard output, and `.gz` compresses.
@@ -78,7 +110,18 @@ impl ObjectWriter {
         rows: u64,
         dimensions: usize,
     ) -> Result<Self> {
-        let path = path.as_ref();
+        Self::create_with(path.as_ref(), kind, rows, dimensions, None)
+    }
+
+    fn create_with(
+        path: &Path,
+        kind: Kind,
+        rows: u64,
+        dimensions: usize,
+        shown: Option<&Shown>,
+    ) -> Result<Self> {
+        let headings =
+            |has: &dyn Fn(&str) -> bool| shown.map_or(Vec::new(), |shown| shown.headings(has));
         let format = Format::named_by(path);
         let mut header = Vec::new();
         let layout = match (format, kind) {
@@ -96,13 +139,17 @@ impl ObjectWriter {
             (Some(Format::Npz), Kind::Sparse | Kind::Set) => {
                 Layout::Npz(Box::new(CsrWriter::new(dimensions).map_err(Error::io("write", path))?))
             }
-            (Some(Format::Csv | Format::Tsv), Kind::Dense | Kind::Bits | Kind::Text) => {
-                let delimiter = if format == Some(Format::Csv) { b',' } else { b'\t' };
-                header = text::table_header(kind, dimensions, delimiter);
+            (Some(format @ (Format::Csv | Format::Tsv)), Kind::Dense | Kind::Bits | Kind::Text) => {
+                let delimiter = delimiter_of(format);
+                let own = text::object_headings(kind, dimensions);
+                let more = headings(&|name| name == "id" || own.iter().any(|own| own == name));
+                header = text::table_header(own.into_iter().chain(more), delimiter);
                 Layout::Table { delimiter }
             }
             (Some(Format::Fasta), Kind::Text) => Layout::Fasta,
-            (Some(Format::JsonLines), _) => Layout::JsonLines,
+            (Some(Format::JsonLines), _) => {
+                Layout::JsonLines { headings: headings(&|name| RECORD_FIELDS.contains(&name)) }
+            }
             (None, _) if input::conversion_advice(path, &[]).is_some() => {
                 return Err(wrong_extension(path, kind));
             }
@@ -110,9 +157,7 @@ impl ObjectWriter {
             (None, _) => Layout::Lines { head: Vec::new() },
             _ => return Err(wrong_extension(path, kind)),
         };
-        let mut file = OutputFile::create(path)?;
-        file.write_all(&header).map_err(file.failure())?;
-        Ok(Self { file, layout, kind, rows, dimensions, written: 0, buffer: Vec::new() })
+        Self::start(path, layout, &header, kind, rows, dimensions)
     }
 
     /// Whether the format has a place for ids.
@@ -123,22 +168,45 @@ impl ObjectWriter {
         )
     }
 
-    pub fn write(&mut self, id: &Id, object: &Object<'_>) -> Result<()> {
+    /// Whether it has one for attributes.
+    pub fn keeps_attributes(&self) -> bool {
+        self.keeps_ids() && !matches!(self.layout, Layout::Signatures | Layout::Fasta)
+    }
+
+    /// Whether it cannot tell this value from a missing one.
+    pub fn blurs(&self, value: &Value) -> bool {
+        matches!((&self.layout, value), (Layout::Table { .. }, Value::Text(text)) if text.trim().is_empty())
+    }
+
+    /// The object is `None` for a writer of attributes alone.
+    pub fn write(&mut self, id: &Id, object: Option<&Object<'_>>, values: &[Value]) -> Result<()> {
         self.buffer.clear();
-        self.encode(id, object).map_err(|what| {
-            self.refusal(format!("this format cannot hold id {:?}, {what}", id.to_string()))
-        })?;
+        let out = &mut self.buffer;
+        let encoded = match (&self.layout, object) {
+            (Layout::Table { delimiter }, _) => {
+                text::table_row(id, object, values, *delimiter, out)
+            }
+            (Layout::JsonLines { headings }, _) => {
+                text::json_line(id, object, headings, values, out);
+                Ok(())
+            }
+            _ => Ok(()),
+        };
+        encoded.and_then(|()| object.map_or(Ok(()), |object| self.encode(id, object))).map_err(
+            |what| self.refusal(format!("this format cannot hold id {:?}, {what}", id.to_string())),
+        )?;
         let written = match &mut self.layout {
-            Layout::Npz(matrix) => matrix.push(object),
+            Layout::Npz(matrix) => object.map_or(Ok(()), |object| matrix.push(object)),
             #[cfg(feature = "parquet")]
-            Layout::Parquet(table) => table.push(None, id, Some(object), &mut self.file),
+            Layout::Parquet(table) => table.push(None, id, object, values, &mut self.file),
             _ => self.file.write_all(&self.buffer),
         };
         self.written += 1;
         written.map_err(self.file.failure())
     }
 
-    /// Puts the object into the buffer, or says why the format cannot hold it.
+    /// Puts the object into the buffer unless it is in a record there, or says why the format cannot
+    /// hold it.
     fn encode(&mut self, id: &Id, object: &Object<'_>) -> Result<(), &'static str> {
         let out = &mut self.buffer;
         // The first signature decides how many features all have.
@@ -162,7 +230,7 @@ impl ObjectWriter {
                 out.extend((length as u32).to_le_bytes());
                 numpy::row(object, out);
             }
-            Layout::Npz(_) => {}
+            Layout::Npz(_) | Layout::Table { .. } | Layout::JsonLines { .. } => {}
             #[cfg(feature = "parquet")]
             Layout::Parquet(_) => {}
             Layout::Lines { head } => {
@@ -170,9 +238,7 @@ impl ObjectWriter {
                 head.extend(out.iter().take(HEAD_BYTES - head.len()));
             }
             Layout::Signatures => text::signature_block(id, object, self.written == 0, out)?,
-            Layout::Table { delimiter } => text::table_row(id, object, *delimiter, out)?,
             Layout::Fasta => text::fasta(id, object, out)?,
-            Layout::JsonLines => text::json_line(id, object, out),
         }
         Ok(())
     }
@@ -208,6 +274,10 @@ impl ObjectWriter {
         let place = self.file.name().display().to_string();
         Error::Input { place, problem: format!("{problem}; write .jsonl instead") }
     }
+}
+
+fn delimiter_of(format: Format) -> u8 {
+    if format == Format::Csv { b',' } else { b'\t' }
 }
 
 fn wrong_extension(path: &Path, kind: Kind) -> Error {

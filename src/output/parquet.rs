@@ -15,9 +15,11 @@ use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 
+use super::attributes::Shown;
+use super::parquet_values;
 use super::value::bits_of;
 use crate::input::RESULT_COLUMNS;
-use crate::{Id, Index, Kind, Object};
+use crate::{Id, Index, Kind, Object, Value, ValueType};
 
 /// A batch is written once it has so many rows, or objects of so many values.
 const BATCH_ROWS: usize = 8192;
@@ -62,13 +64,20 @@ impl IdType {
     }
 }
 
-/// The name of a column of objects, and its cells. Objects of another kind are left out, which the
-/// batch then refuses.
-fn object_column(
-    objects: &[Object],
-    kind: Kind,
-    dimensions: usize,
-) -> io::Result<(&'static str, ArrayRef)> {
+fn object_heading(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Dense => "vector",
+        Kind::Sparse => "sparse",
+        Kind::Set => "members",
+        Kind::Bits => "bits",
+        Kind::Text => "text",
+        Kind::Signature => "signature",
+        Kind::Bytes => "object",
+    }
+}
+
+/// Objects of another kind are left out, which the batch then refuses.
+fn object_column(objects: &[Object], kind: Kind, dimensions: usize) -> io::Result<ArrayRef> {
     let mut floats = ListBuilder::new(Float32Builder::new());
     let mut integers = ListBuilder::new(UInt32Builder::new());
     let mut booleans = ListBuilder::new(BooleanBuilder::new());
@@ -98,7 +107,7 @@ fn object_column(
     }
     Ok(match kind {
         // An index that has never had a row has no dimensions.
-        Kind::Dense if dimensions == 0 => ("vector", Arc::new(floats.finish())),
+        Kind::Dense if dimensions == 0 => Arc::new(floats.finish()),
         Kind::Dense => {
             let item = Arc::new(Field::new_list_field(DataType::Float32, true));
             let vectors = FixedSizeListArray::try_new(
@@ -107,20 +116,20 @@ fn object_column(
                 Arc::new(floats.values().finish()),
                 None,
             );
-            ("vector", Arc::new(vectors.map_err(io::Error::other)?))
+            Arc::new(vectors.map_err(io::Error::other)?)
         }
         Kind::Sparse => {
             let fields: Vec<(_, ArrayRef)> = vec![
                 ("indices", Arc::new(integers.finish())),
                 ("values", Arc::new(floats.finish())),
             ];
-            ("sparse", Arc::new(StructArray::try_from(fields).map_err(io::Error::other)?))
+            Arc::new(StructArray::try_from(fields).map_err(io::Error::other)?)
         }
-        Kind::Set => ("members", Arc::new(integers.finish())),
-        Kind::Bits => ("bits", Arc::new(booleans.finish())),
-        Kind::Text => ("text", Arc::new(texts.finish())),
-        Kind::Signature => ("signature", Arc::new(centroids.finish())),
-        Kind::Bytes => ("object", Arc::new(blobs.finish())),
+        Kind::Set => Arc::new(integers.finish()),
+        Kind::Bits => Arc::new(booleans.finish()),
+        Kind::Text => Arc::new(texts.finish()),
+        Kind::Signature => Arc::new(centroids.finish()),
+        Kind::Bytes => Arc::new(blobs.finish()),
     })
 }
 
@@ -129,6 +138,14 @@ pub(super) struct Ranked<'a> {
     pub query: &'a Id,
     pub rank: i64,
     pub distance: f32,
+}
+
+/// An attribute, and its values in the batch.
+struct AttributeColumn {
+    heading: String,
+    value_type: Option<ValueType>,
+    needs_nanos: bool,
+    values: Vec<Value>,
 }
 
 /// Objects with their ids, or the results of searches.
@@ -145,16 +162,32 @@ pub(super) struct ParquetTable {
     ids: Vec<Id>,
     distances: Vec<f32>,
     objects: Vec<Object<'static>>,
+    attributes: Vec<AttributeColumn>,
     values: usize,
 }
 
 impl ParquetTable {
-    pub fn of_objects(index: &Index) -> Self {
+    pub fn of_objects(index: &Index, with_objects: bool, shown: &Shown) -> Self {
+        let headings = shown.headings(|name| {
+            name == "id" || (with_objects && name == object_heading(index.kind()))
+        });
+        Self::new(index, with_objects, shown, headings)
+    }
+
+    fn new(index: &Index, with_objects: bool, shown: &Shown, headings: Vec<String>) -> Self {
+        let attributes =
+            shown.attributes.iter().zip(headings).map(|(attribute, heading)| AttributeColumn {
+                heading,
+                value_type: attribute.value_type,
+                needs_nanos: index.has_nanos(&attribute.name),
+                values: Vec::new(),
+            });
         Self {
+            attributes: attributes.collect(),
             writer: None,
             id_type: IdType::of_index(index),
             query_type: None,
-            shape: Some((index.kind(), index.dimensions().unwrap_or(0))),
+            shape: with_objects.then(|| (index.kind(), index.dimensions().unwrap_or(0))),
             queries: Vec::new(),
             ranks: Vec::new(),
             ids: Vec::new(),
@@ -165,10 +198,16 @@ impl ParquetTable {
     }
 
     /// `are_stored` says that the queries are the index's own objects.
-    pub fn of_results(index: &Index, with_objects: bool, are_stored: bool) -> Self {
-        let table = Self::of_objects(index);
+    pub fn of_results(
+        index: &Index,
+        with_objects: bool,
+        shown: &Shown,
+        headings: Vec<String>,
+        are_stored: bool,
+    ) -> Self {
+        let table = Self::new(index, with_objects, shown, headings);
         let query_type = Some(if are_stored { table.id_type } else { IdType::Signed });
-        Self { query_type, shape: table.shape.filter(|_| with_objects), ..table }
+        Self { query_type, ..table }
     }
 
     pub fn push(
@@ -176,6 +215,7 @@ impl ParquetTable {
         ranked: Option<Ranked>,
         id: &Id,
         object: Option<&Object>,
+        values: &[Value],
         out: &mut impl Write,
     ) -> io::Result<()> {
         if let Some(Ranked { query, rank, distance }) = ranked {
@@ -187,6 +227,10 @@ impl ParquetTable {
         if let Some(object) = object {
             self.values += crate::space::words_len(object);
             self.objects.push(object.borrowed().into_owned());
+        }
+        for (column, value) in self.attributes.iter_mut().zip(values) {
+            self.values += crate::attribute::text_bytes(value) / size_of::<f32>();
+            column.values.push(value.clone());
         }
         if self.ids.len() >= BATCH_ROWS || self.values >= BATCH_VALUES {
             self.write_batch(out)
@@ -217,12 +261,21 @@ impl ParquetTable {
             ));
         }
         if let Some((kind, dimensions)) = self.shape {
-            let (name, cells) =
-                object_column(&std::mem::take(&mut self.objects), kind, dimensions)?;
-            columns.push((if self.query_type.is_some() { "object" } else { name }, cells));
+            let cells = object_column(&std::mem::take(&mut self.objects), kind, dimensions)?;
+            columns.push((
+                if self.query_type.is_some() { "object" } else { object_heading(kind) },
+                cells,
+            ));
         }
         self.values = 0;
-        RecordBatch::try_from_iter(columns).map_err(io::Error::other)
+        // Every batch must have the same schema, whether or not a value is missing in it.
+        let mut columns: Vec<_> =
+            columns.into_iter().map(|(name, cells)| (name, cells, false)).collect();
+        for AttributeColumn { heading, value_type, needs_nanos, values } in &mut self.attributes {
+            let cells = parquet_values::column(&std::mem::take(values), *value_type, *needs_nanos)?;
+            columns.push((heading, cells, true));
+        }
+        RecordBatch::try_from_iter_with_nullable(columns).map_err(io::Error::other)
     }
 
     fn write_batch(&mut self, out: &mut impl Write) -> io::Result<()> {

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::attributes::{Shown, json_fields, value_text};
 use super::escape::{csv_field, tsv_field};
 use super::file::{OutputFile, extension};
 use super::numpy::npy_header;
@@ -41,6 +42,9 @@ pub(crate) struct ResultWriter<'a> {
     file: OutputFile,
     /// The index to show the objects from, if they are wanted.
     objects: Option<&'a Index>,
+    shown: Shown<'a>,
+    /// What those are called.
+    headings: Vec<String>,
     /// How many queries have been written.
     queries: usize,
 }
@@ -52,19 +56,29 @@ impl<'a> ResultWriter<'a> {
         index: &'a Index,
         k: Option<usize>,
         with_objects: bool,
+        shown: Shown<'a>,
         #[cfg_attr(not(feature = "parquet"), allow(unused_variables))] is_join: bool,
     ) -> Result<Self> {
         let refuse =
             |why: &str| Err(Error::Setting(format!("cannot write {}: {why}", path.display())));
+        let mut names = RESULT_COLUMNS.to_vec();
+        names.extend(with_objects.then_some("object"));
+        let headings = shown.headings(|name| names.contains(&name));
         let layout = match (&*extension(path), k) {
             ("" | "tsv" | "txt", _) => Layout::Table { delimiter: "\t", escape: tsv_field },
             ("csv", _) => Layout::Table { delimiter: ",", escape: csv_field },
             ("jsonl" | "ndjson", _) => Layout::JsonLines,
             #[cfg(feature = "parquet")]
-            ("parquet", _) => {
-                Layout::Parquet(Box::new(ParquetTable::of_results(index, with_objects, is_join)))
-            }
-            ("ivecs" | "npy", _) if with_objects || !index.ids_are_numbers() => {
+            ("parquet", _) => Layout::Parquet(Box::new(ParquetTable::of_results(
+                index,
+                with_objects,
+                &shown,
+                headings.clone(),
+                is_join,
+            ))),
+            ("ivecs" | "npy", _)
+                if with_objects || !shown.is_empty() || !index.ids_are_numbers() =>
+            {
                 return refuse("it holds numeric ids only; write .tsv, .csv or .jsonl");
             }
             ("ivecs", _) => Layout::Ivecs,
@@ -80,15 +94,13 @@ impl<'a> ResultWriter<'a> {
             }
         };
         let mut file = OutputFile::create(path)?;
-        if let Layout::Table { delimiter, .. } = layout {
-            let mut names = RESULT_COLUMNS.to_vec();
-            if with_objects {
-                names.push("object");
-            }
+        if let Layout::Table { delimiter, escape } = layout {
+            let escaped: Vec<_> = headings.iter().map(|heading| escape(heading)).collect();
+            names.extend(escaped.iter().map(String::as_str));
             writeln!(file, "{}", names.join(delimiter)).map_err(Error::io("write", path))?;
         }
         let objects = with_objects.then_some(index);
-        Ok(Self { layout, path: path.to_owned(), file, objects, queries: 0 })
+        Ok(Self { layout, path: path.to_owned(), file, objects, shown, headings, queries: 0 })
     }
 
     /// Tells it how many queries there are in all, so that nothing need wait on the heap.
@@ -126,9 +138,13 @@ impl<'a> ResultWriter<'a> {
                     let object = object_of(&neighbor.id).map_or_else(String::new, |object| {
                         format!("{delimiter}{}", escape(&object_text(&object)))
                     });
+                    let values = self.shown.values(&neighbor.id).into_iter();
+                    let shown: String = values
+                        .map(|value| format!("{delimiter}{}", escape(&value_text(&value))))
+                        .collect();
                     writeln!(
                         self.file,
-                        "{query}{delimiter}{rank}{delimiter}{id}{delimiter}{distance}{object}"
+                        "{query}{delimiter}{rank}{delimiter}{id}{delimiter}{distance}{object}{shown}"
                     )?;
                 }
             }
@@ -144,9 +160,10 @@ impl<'a> ResultWriter<'a> {
                     let object = object_of(&neighbor.id).map_or_else(String::new, |object| {
                         format!(",\"object\":{}", object_json(&object))
                     });
+                    let shown = json_fields(&self.headings, &self.shown.values(&neighbor.id));
                     writeln!(
                         self.file,
-                        "{{\"query\":{query},\"rank\":{rank},\"id\":{id},\"distance\":{distance}{object}}}"
+                        "{{\"query\":{query},\"rank\":{rank},\"id\":{id},\"distance\":{distance}{object}{shown}}}"
                     )?;
                 }
             }
@@ -158,6 +175,7 @@ impl<'a> ResultWriter<'a> {
                         Some(ranked),
                         &neighbor.id,
                         object_of(&neighbor.id).as_ref(),
+                        &self.shown.values(&neighbor.id),
                         &mut self.file,
                     )?;
                 }

@@ -2,9 +2,10 @@
 //!
 //! A function that refuses an object says why in words that follow its id.
 
+use super::attributes::value_text;
 use super::value::{bits_of, join, numbers, object_text, record_json};
 use crate::input::needs_apostrophe;
-use crate::{Id, Kind, Object};
+use crate::{Id, Kind, Object, Value};
 
 /// The customary width of FASTA's lines.
 const FASTA_LINE_LETTERS: usize = 80;
@@ -35,8 +36,14 @@ pub(super) fn line(object: &Object<'_>, out: &mut Vec<u8>) -> Written {
     Ok(())
 }
 
-pub(super) fn json_line(id: &Id, object: &Object<'_>, out: &mut Vec<u8>) {
-    push_line(out, record_json(id, object));
+pub(super) fn json_line(
+    id: &Id,
+    object: Option<&Object<'_>>,
+    headings: &[String],
+    values: &[Value],
+    out: &mut Vec<u8>,
+) {
+    push_line(out, record_json(id, object, headings, values));
 }
 
 /// An id that survives the trimming which readers do.
@@ -94,24 +101,36 @@ pub(super) fn fasta(id: &Id, object: &Object<'_>, out: &mut Vec<u8>) -> Written 
     Ok(())
 }
 
-pub(super) fn table_header(kind: Kind, dimensions: usize, delimiter: u8) -> Vec<u8> {
-    let delimiter = char::from(delimiter);
-    let names = match kind {
-        Kind::Text => format!("{delimiter}text"),
-        _ => join((0..dimensions).map(|at| format!("{delimiter}x{at}")), ""),
-    };
-    format!("id{names}\n").into_bytes()
+/// The columns that objects take in a table.
+pub(super) fn object_headings(kind: Kind, dimensions: usize) -> Vec<String> {
+    match kind {
+        Kind::Text => vec!["text".to_owned()],
+        _ => (0..dimensions).map(|at| format!("x{at}")).collect(),
+    }
 }
 
-pub(super) fn table_row(id: &Id, object: &Object<'_>, delimiter: u8, out: &mut Vec<u8>) -> Written {
+pub(super) fn table_header(headings: impl Iterator<Item = String>, delimiter: u8) -> Vec<u8> {
+    let cells = ["id".to_owned()].into_iter().chain(headings.map(|heading| cell(&heading)));
+    (join(cells, &char::from(delimiter).to_string()) + "\n").into_bytes()
+}
+
+pub(super) fn table_row(
+    id: &Id,
+    object: Option<&Object<'_>>,
+    values: &[Value],
+    delimiter: u8,
+    out: &mut Vec<u8>,
+) -> Written {
     let between = char::from(delimiter).to_string();
-    let values = match object {
-        Object::Dense(values) => numbers(values, &between),
-        Object::Bits { bytes, len } => join(bits_of(bytes, *len), &between),
-        Object::Text(text) => cell(text),
-        _ => return Err("which does not fit in a table"),
+    let object = match object {
+        None => None,
+        Some(Object::Dense(values)) => Some(numbers(values, &between)),
+        Some(Object::Bits { bytes, len }) => Some(join(bits_of(bytes, *len), &between)),
+        Some(Object::Text(text)) => Some(cell(text)),
+        Some(_) => return Err("which does not fit in a table"),
     };
-    push_line(out, [cell(&id_text(id)?), values].join(&between));
+    let values = values.iter().map(|value| cell(&value_text(value)));
+    push_line(out, join([cell(&id_text(id)?)].into_iter().chain(object).chain(values), &between));
     Ok(())
 }
 

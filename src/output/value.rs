@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
+use super::attributes::json_fields;
 use crate::input::strip_label;
 use crate::{Id, Object};
 
@@ -61,9 +62,23 @@ pub(super) fn id_json(id: &Id) -> Value {
     }
 }
 
-/// An object and its id, as a line of JSON Lines.
-pub(crate) fn record_json(id: &Id, object: &Object<'_>) -> String {
-    format!("{{\"id\":{},\"object\":{}}}", id_json(id), object_json(object))
+/// The fields of [`record_json`] that are no attributes.
+pub(crate) const RECORD_FIELDS: [&str; 2] = ["id", "object"];
+
+/// An id with any object and attributes, as a line of JSON Lines.
+pub(crate) fn record_json(
+    id: &Id,
+    object: Option<&Object<'_>>,
+    headings: &[String],
+    values: &[crate::Value],
+) -> String {
+    let object = object.map(|object| format!(",\"object\":{}", object_json(object)));
+    format!(
+        "{{\"id\":{}{}{}}}",
+        id_json(id),
+        object.unwrap_or_default(),
+        json_fields(headings, values)
+    )
 }
 
 struct Number(f32);

@@ -7,6 +7,7 @@ use super::id_list::IdList;
 use super::id_spill::IdSpill;
 use super::reader::{NamedSpace, SegmentReader};
 use super::tuning::TuningQueries;
+use crate::attribute::Records;
 use crate::build::{BuildContext, HeldOut};
 use crate::format::manifest::{Entry, FileRef};
 use crate::format::segment::Access;
@@ -20,7 +21,7 @@ use crate::row::{Ordinal, RowOrder};
 use crate::settings::Settings;
 use crate::space::Objects;
 use crate::store::{Folder, Image, SectionWriter, Workspace, invert};
-use crate::{Id, Result};
+use crate::{Attribute, Id, Result};
 
 /// The ids of a new segment, by ordinal.
 pub(crate) enum NewIds {
@@ -52,6 +53,13 @@ impl NewIds {
     }
 }
 
+/// What a new segment holds, by ordinal.
+pub(crate) struct NewRows {
+    pub objects: Objects,
+    pub ids: NewIds,
+    pub values: Records,
+}
+
 /// What a segment is built with.
 pub(crate) struct Builder<'a> {
     pub space: &'a NamedSpace,
@@ -59,6 +67,8 @@ pub(crate) struct Builder<'a> {
     pub method: Option<&'static Definition>,
     pub settings: &'a Settings,
     pub seed: u64,
+    /// What the values are of.
+    pub attributes: &'a [Attribute],
     /// What it is calibrated on, in place of its own rows.
     pub tuning: Option<&'a TuningQueries>,
     pub workspace: &'a Workspace,
@@ -71,15 +81,10 @@ pub(crate) struct Builder<'a> {
 
 impl Builder<'_> {
     /// Writes a segment of at least one object into `folder`, where no commit names it yet.
-    pub fn build(
-        &self,
-        objects: Objects,
-        ids: NewIds,
-        folder: &mut Folder,
-    ) -> Result<Arc<Segment>> {
-        let shape = objects.all().shape();
+    pub fn build(&self, rows: NewRows, folder: &mut Folder) -> Result<Arc<Segment>> {
+        let shape = rows.objects.all().shape();
         // Calibration runs on the mapped file, when all that the build held has gone.
-        let (file, held_out) = self.write(objects, ids, folder)?;
+        let (file, held_out) = self.write(rows, folder)?;
         let reader = SegmentReader::open(folder.path(), file, self.space, shape)?;
         let queries = match self.tuning.filter(|_| !reader.method.is_exact()) {
             Some(tuning) => tuning.for_calibration(self.space)?,
@@ -111,8 +116,7 @@ impl Builder<'_> {
 
     fn write(
         &self,
-        objects: Objects,
-        mut ids: NewIds,
+        NewRows { objects, mut ids, values }: NewRows,
         folder: &mut Folder,
     ) -> Result<(FileRef, HeldOut)> {
         let Self { workspace, monitor, .. } = *self;
@@ -129,7 +133,7 @@ impl Builder<'_> {
         head.set("reason", reason);
         let file = match plan {
             BuildPlan::InMemory(build) => {
-                self.write_built(head, &mut ids, &objects, build.run(&context)?, folder)?
+                self.write_built(head, &mut ids, values, &objects, build.run(&context)?, folder)?
             }
             BuildPlan::Streamed(codec) => {
                 let codec = codec.map(|codec| *codec);
@@ -137,7 +141,13 @@ impl Builder<'_> {
                 // The rows lie in buckets now, so their first copy can go.
                 drop(context);
                 drop(objects);
-                self.write_arranged(head, &mut ids, dealt.lay_out(workspace, monitor)?, folder)?
+                self.write_arranged(
+                    head,
+                    &mut ids,
+                    values,
+                    dealt.lay_out(workspace, monitor)?,
+                    folder,
+                )?
             }
         };
         Ok((file, held_out))
@@ -148,6 +158,7 @@ impl Builder<'_> {
         &self,
         head: SectionWriter,
         ids: &mut NewIds,
+        values: Records,
         objects: &Objects,
         Built { order, sections: own }: Built,
         folder: &mut Folder,
@@ -155,10 +166,15 @@ impl Builder<'_> {
         let row_order = RowOrder::new(&order);
         let mut sections = head;
         sections.nest("ids", ids.pack(self.monitor)?);
+        let inverse = row_order.inverse(order.len());
         if !order.is_empty() {
             sections.copy("order.ordinals", Access::Random, &order);
-            sections.copy("order.rows", Access::Random, &row_order.inverse(objects.len()));
+            sections.copy("order.rows", Access::Random, &inverse);
         }
+        let columns =
+            values.pack(self.attributes, objects.len(), &inverse, self.workspace, self.monitor)?;
+        sections.nest("attributes", columns);
+        drop(inverse);
         sections.nest("objects", self.space.distance.pack(objects.in_order(row_order), true));
         sections.nest("method", own);
         folder.write(&sections, self.monitor)
@@ -169,6 +185,7 @@ impl Builder<'_> {
         &self,
         head: SectionWriter,
         ids: &mut NewIds,
+        values: Records,
         Arranged { objects, order, sections: own }: Arranged,
         folder: &mut Folder,
     ) -> Result<FileRef> {
@@ -178,6 +195,8 @@ impl Builder<'_> {
         sections.slab("order.ordinals", Access::Random, &order);
         let inverse = invert(workspace, Ordinal::unordered_rows(&order), monitor, "ordering rows")?;
         sections.slab("order.rows", Access::Random, &inverse);
+        let columns = values.pack(self.attributes, order.len(), &inverse, workspace, monitor)?;
+        sections.nest("attributes", columns);
         // What makes scans of vectors fast is streamed too. That of strings is made whole.
         let is_dense = objects.all().shape().dimensions > 0;
         let scanned = is_dense || objects.heap_bytes() <= workspace.piece_bytes();

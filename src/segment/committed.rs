@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::reader::{NamedSpace, SegmentReader};
+use crate::attribute::Bound;
 use crate::format::manifest::Entry;
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab};
@@ -117,13 +118,27 @@ impl Segment {
             .map(move |(ordinal, row)| (self.id(ordinal, text_ids), self.reader.table.object(row)))
     }
 
+    /// A bit for each live row for which the condition holds.
+    pub fn select(&self, condition: &Bound) -> Vec<u64> {
+        let mut bits = self.reader.select(condition);
+        bitset::remove_all(&mut bits, &self.deleted);
+        bits
+    }
+
     /// Checks the checksums of what [`Segment::ids`] reads, before any of it is copied.
     pub fn check_ids(&self) -> Result<()> {
-        let wanted = |name: &str| !name.starts_with("method.") && !name.starts_with("objects.");
+        let wanted = |name: &str| {
+            !["method.", "objects.", "attributes."].iter().any(|scope| name.starts_with(scope))
+        };
         self.files().try_for_each(|file| file.check_sections(wanted))
     }
 
-    /// The same for [`Segment::objects`].
+    /// The same for the attributes.
+    pub fn check_attributes(&self) -> Result<()> {
+        self.reader.file.check_sections(|name| name.starts_with("attributes."))
+    }
+
+    /// The same for [`Segment::objects`], and for the attributes.
     pub fn check_contents(&self) -> Result<()> {
         self.files().try_for_each(|file| file.check_sections(|name| !name.starts_with("method.")))
     }

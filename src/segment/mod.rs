@@ -9,10 +9,10 @@ mod reader;
 mod search;
 mod tuning;
 
-pub(crate) use build::{Builder, NewIds};
+pub(crate) use build::{Builder, NewIds, NewRows};
 pub(crate) use committed::Segment;
 pub(crate) use id_list::{IdCount, IdList};
 pub(crate) use id_spill::IdSpill;
-pub(crate) use reader::NamedSpace;
+pub(crate) use reader::{NamedSpace, SegmentReader};
 pub(crate) use search::{Admitted, Listed, SegmentSearch, scan_together};
 pub(crate) use tuning::TuningQueries;

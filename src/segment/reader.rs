@@ -5,6 +5,7 @@ use std::sync::{Arc, Once};
 
 use super::ids::Ids;
 use crate::Result;
+use crate::attribute::{Bound, Columns};
 use crate::format::calibration::Calibration;
 use crate::format::manifest::FileRef;
 use crate::format::{Fault, Plain, SectionReader, Slab, ensure};
@@ -34,6 +35,7 @@ pub(crate) struct SegmentReader {
     pub definition: &'static Definition,
     pub method: Box<dyn Method>,
     pub ids: Ids,
+    pub attributes: Columns,
     pub rows: usize,
     /// The heap that its objects and ids took while they waited for its build.
     pub staged: usize,
@@ -43,6 +45,8 @@ pub(crate) struct SegmentReader {
     ordinals: Slab<Ordinal>,
     rows_by_ordinal: Slab<Row>,
     cold_detector: ColdDetector,
+    /// The attributes may be warm while the rest is not, or cold while it is.
+    cold_attributes: ColdDetector,
     fetched: Once,
 }
 
@@ -71,12 +75,14 @@ impl SegmentReader {
         let reader = Self {
             method: (definition.open)(&sections.scope("method"), &*space.distance, shape)?,
             ids: Ids::open(&sections.scope("ids"), rows)?,
+            attributes: Columns::open(&sections.scope("attributes"), rows)?,
             staged: sections.number("staged", 0..=MAX_STAGED)?,
             ordinals: open_order(&sections, "order.ordinals", rows)?,
             rows_by_ordinal: open_order(&sections, "order.rows", rows)?,
             space: space.distance.clone(),
             prices: Prices::new(&COSTS, table.workload()),
             cold_detector: ColdDetector::default(),
+            cold_attributes: ColdDetector::default(),
             fetched: Once::new(),
             table,
             definition,
@@ -101,8 +107,17 @@ impl SegmentReader {
     #[inline]
     pub fn paging<'a, T>(&'a self, search: impl FnOnce(Pager<'a>) -> T) -> T {
         self.fetched.call_once(|| self.file.fetch_whole_sections());
-        let pager = |is_cold| if is_cold { Pager::cold(&self.file) } else { Pager::WARM };
-        self.cold_detector.watch(|is_cold| search(pager(is_cold)))
+        self.cold_detector.watch(|is_cold| search(self.pager(is_cold)))
+    }
+
+    #[inline]
+    fn pager(&self, is_cold: bool) -> Pager<'_> {
+        if is_cold { Pager::cold(&self.file) } else { Pager::WARM }
+    }
+
+    /// A bit for each row for which the condition holds.
+    pub fn select(&self, condition: &Bound) -> Vec<u64> {
+        self.cold_attributes.watch(|is_cold| self.attributes.select(condition, self.pager(is_cold)))
     }
 
     /// Always a row, even if a section is damaged.
@@ -138,6 +153,7 @@ impl SegmentReader {
     pub fn verify(&self) -> Result<(), Fault> {
         self.verify_order()?;
         self.ids.verify()?;
+        self.attributes.verify()?;
         self.table.verify()?;
         self.method.verify()
     }

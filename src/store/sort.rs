@@ -27,6 +27,20 @@ pub(crate) fn sort_by_key(
     monitor: &Monitor,
     stage: &'static str,
 ) -> Result<Slab<u32>> {
+    let mut sorted = Spill::new(workspace);
+    for_each_sorted(workspace, count, key, monitor, stage, |_, number| sorted.push(number))?;
+    sorted.finish()
+}
+
+/// [`sort_by_key`], but `take` is given each key and its number. Equal keys go by their numbers.
+pub(crate) fn for_each_sorted(
+    workspace: &Workspace,
+    count: usize,
+    key: impl Fn(usize, &mut Vec<u8>),
+    monitor: &Monitor,
+    stage: &'static str,
+    mut take: impl FnMut(&[u8], u32) -> Result<()>,
+) -> Result<()> {
     let mut runs = Spill::<u8>::new(workspace);
     let mut bounds = vec![0];
     let mut keyed = Vec::new();
@@ -54,15 +68,15 @@ pub(crate) fn sort_by_key(
     let runs = runs.finish()?;
     let heads = bounds.windows(2).map(|run| Reverse(split_key(&runs[run[0]..run[1]])));
     let mut heads: BinaryHeap<_> = heads.collect();
-    let mut sorted = Spill::new(workspace);
-    while let Some(Reverse(((_, number), rest))) = heads.pop() {
-        if sorted.len().is_multiple_of(REPORT_EVERY) {
-            monitor.tick(stage, count + sorted.len(), 2 * count)?;
+    for done in 0..count {
+        let Some(Reverse(((key, number), rest))) = heads.pop() else { break };
+        if done.is_multiple_of(REPORT_EVERY) {
+            monitor.tick(stage, count + done, 2 * count)?;
         }
-        sorted.push(number)?;
+        take(key, number)?;
         heads.extend((!rest.is_empty()).then(|| Reverse(split_key(rest))));
     }
-    sorted.finish()
+    Ok(())
 }
 
 /// The first key of a run with its number, and the rest of the run.

@@ -7,6 +7,9 @@ use super::workspace::{ScratchFile, Workspace};
 use crate::Result;
 use crate::format::{Plain, Slab};
 
+/// So small a part of a buffer is not worth a file, however many there are.
+const KEPT_ON_HEAP_ONE_IN: usize = 64;
+
 pub(crate) struct Spill<T> {
     workspace: Workspace,
     /// The items that are not in the file yet, and how many of them there may be.
@@ -64,5 +67,13 @@ impl<T: Plain> Spill<T> {
 
     pub fn finish(mut self) -> Result<Slab<T>> {
         self.view()
+    }
+
+    /// [`Spill::finish`], for one of hundreds that are kept at a time.
+    pub fn finish_off_heap(mut self) -> Result<Slab<T>> {
+        if self.pending.len() > self.most_pending / KEPT_ON_HEAP_ONE_IN {
+            self.write_pending()?;
+        }
+        self.finish()
     }
 }

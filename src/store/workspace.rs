@@ -46,6 +46,11 @@ impl Workspace {
         Self { scratch, memory: usize::try_from(memory).unwrap_or(usize::MAX).max(LEAST_MEMORY) }
     }
 
+    /// The same files with one in so many parts of the heap, for work beside a build that fills it.
+    pub fn share(&self, one_in: usize) -> Self {
+        Self::new(self.scratch.clone(), (self.memory / one_in) as u64)
+    }
+
     /// The bytes of a sample that is trained on, or of all rows that wait to be dealt into buckets.
     pub fn bulk_bytes(&self) -> usize {
         self.memory / 4

@@ -20,7 +20,7 @@ fn inputs(folder: &str, target: &str) -> Vec<(String, Vec<u8>)> {
         .collect()
 }
 
-fn replay(target: &str, run: fn(&[u8]) -> Outcome, random_bytes: usize) {
+fn replay(target: &str, run: fn(&[u8]) -> Outcome) {
     let seeds = inputs("seeds", target);
     let sound = seeds.iter().filter(|(name, _)| name.starts_with("sound-")).count();
     assert!(0 < sound && sound < seeds.len(), "{target} needs a sound seed and a damaged one");
@@ -39,7 +39,9 @@ fn replay(target: &str, run: fn(&[u8]) -> Outcome, random_bytes: usize) {
     for (_, bytes) in inputs("findings", target) {
         run(&bytes);
     }
+}
 
+fn try_random(run: fn(&[u8]) -> Outcome, random_bytes: usize) {
     let byte = |value: &f32| (value.to_bits() >> 4) as u8;
     let random = vectors(RANDOM_INPUTS, random_bytes, 1);
     let outcomes = random.iter().map(|row| run(&Vec::from_iter(row.iter().map(byte))));
@@ -49,20 +51,29 @@ fn replay(target: &str, run: fn(&[u8]) -> Outcome, random_bytes: usize) {
 
 #[test]
 fn manifest() {
-    replay("manifest", abuse::manifest, 10);
+    replay("manifest", abuse::manifest);
+    try_random(abuse::manifest, 10);
 }
 
 #[test]
 fn segment() {
-    replay("segment", abuse::segment, 11);
+    replay("segment", abuse::segment);
+    try_random(abuse::segment, 11);
 }
 
 #[test]
 fn search() {
-    replay("search", abuse::search, 21);
+    replay("search", abuse::search);
+    try_random(abuse::search, 21);
 }
 
 #[test]
 fn input() {
-    replay("input", abuse::input, 5);
+    replay("input", abuse::input);
+    try_random(abuse::input, 5);
+}
+
+#[test]
+fn condition() {
+    replay("condition", abuse::condition);
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use permidx::input::{ReadOptions, Reader};
-use permidx::{Id, Index, Kind, Object, OpenOptions, SearchOptions, Space, Writer};
+use permidx::{Condition, Id, Index, Kind, Object, OpenOptions, SearchOptions, Space, Writer};
 use serde_json::Value;
 
 use crate::support::Scratch;
@@ -16,7 +16,9 @@ fn path(name: &str) -> PathBuf {
 /// Each index, and what it was built from.
 fn listed() -> Vec<(Index, Value)> {
     let mut listed = Vec::new();
-    for release in ["v1", "v1-tuned", "v1-ivf", "v1-counted", "v1-lifts", "v1-named"] {
+    for release in
+        ["v1", "v1-tuned", "v1-ivf", "v1-counted", "v1-lifts", "v1-named", "v1-with-attributes"]
+    {
         let release = path("golden").join(release);
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
             let facts: Value = serde_json::from_str(line).unwrap();
@@ -117,6 +119,29 @@ fn names_of_features_are_kept() {
     assert_eq!(index.feature_names(), ["sweet", "sour", "épicé"]);
 }
 
+#[test]
+fn so_are_attributes() {
+    let scratch = copy_of(&path("golden/v1-with-attributes/l2-graph"));
+    let given =
+        std::fs::read_to_string(path("golden/v1-with-attributes/attributes.jsonl")).unwrap();
+    for _ in 0..2 {
+        scratch.ok("export . -o rows.npy --attributes table.jsonl");
+        let wanted =
+            given.lines().zip(0..).filter(|(_, id)| ![1, 17].contains(id)).map(|(line, id)| {
+                let mut record: Value = serde_json::from_str(line).unwrap();
+                record["id"] = id.into();
+                record
+            });
+        let table = scratch.read("table.jsonl");
+        assert!(table.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).eq(wanted));
+        let condition =
+            Condition::parse("'a' IN tags AND lang = 'en' AND year < 1905", &[]).unwrap();
+        let index = Index::open(scratch.path("")).unwrap();
+        assert!(index.ids_matching(&condition).unwrap().eq([0, 4, 120, 124, 244].map(Id::from)));
+        scratch.ok("compact .");
+    }
+}
+
 struct LengthGap;
 
 impl Space for LengthGap {
@@ -148,8 +173,8 @@ fn they_cover_every_space_and_method_and_the_specification_names_every_section()
     assert!(permidx::spaces().iter().all(|one| infos.iter().any(|info| info.space == one.name)));
     assert!(permidx::methods().iter().all(|one| infos.iter().any(|info| info.method == one.name)));
 
-    let pages =
-        ["objects.md", "methods.md"].map(|page| std::fs::read_to_string(path(page)).unwrap());
+    let pages = ["objects.md", "attributes.md", "methods.md"]
+        .map(|page| std::fs::read_to_string(path(page)).unwrap());
     let pages = pages.concat();
     let named: BTreeSet<&str> =
         pages.split('`').skip(1).step_by(2).flat_map(|name| name.split('.')).collect();

@@ -17,8 +17,22 @@ use syn::{Attribute, Meta, Token, UseTree};
 
 /// Each may import those before it, and all may import the shared files `src/*.rs`.
 const LAYERS: &[&str] = &[
-    "format", "store", "kernel", "space", "search", "build", "codec", "method", "plan", "segment",
-    "index", "input", "output", "eval", "cli",
+    "format",
+    "store",
+    "kernel",
+    "space",
+    "search",
+    "attribute",
+    "build",
+    "codec",
+    "method",
+    "plan",
+    "segment",
+    "index",
+    "input",
+    "output",
+    "eval",
+    "cli",
 ];
 
 /// The text of each file, by its path below `src/`.

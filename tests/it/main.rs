@@ -1,5 +1,6 @@
 //! Tests through the public API and the real command, in one binary so that they link once.
 
+mod attributes;
 mod baselines;
 mod commands;
 mod data;

@@ -33,19 +33,21 @@ fn a_build_of_more_than_the_budget_stays_within_it() {
 }
 
 #[test]
-fn many_rows_with_text_ids_become_one_segment_and_are_compacted_within_the_budget() {
+fn many_rows_with_text_ids_and_attributes_become_one_segment_and_are_compacted_within_the_budget() {
     let scratch = Scratch::new();
     // On the heap they would take more than three budgets, mostly for their ids.
     let line = |(at, row): (usize, Vec<f32>)| {
-        format!("the document that has the number {at},{},{}\n", row[0], row[1])
+        format!("the document that has the number {at},{},{},{at},the title {at}\n", row[0], row[1])
     };
     let lines = manifold(500_000, 2, 2, 1).into_iter().enumerate().map(line);
-    scratch.write("data.csv", format!("id,x,y\n{}", lines.collect::<String>()));
+    scratch.write("data.csv", format!("id,x,y,n,title\n{}", lines.collect::<String>()));
     scratch.write("gone.txt", "the document that has the number 7\n");
     assert!(stays_within(
         &scratch,
         BUDGET_MIB,
-        &format!("build --space l2 data.csv --memory {BUDGET_MIB}M")
+        &format!(
+            "build --space l2 data.csv --attribute n --attribute title --memory {BUDGET_MIB}M"
+        )
     ));
     scratch.ok("delete idx --ids gone.txt");
     assert!(stays_within(&scratch, BUDGET_MIB, "compact idx"));

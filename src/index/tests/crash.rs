@@ -6,11 +6,21 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::power::{Failure, Faulty};
-use super::{contents, files};
+use super::{attributes, files};
 use crate::testkit::objects;
-use crate::{BuildOptions, Clash, Error, Id, Index, Object, OpenOptions, Result, Writer};
+use crate::{
+    BuildOptions, Clash, Condition, Error, Id, Index, Object, OpenOptions, Result, Value, Writer,
+};
 
-type Contents = Option<Vec<(Id, Object<'static>)>>;
+type Contents = Vec<(Id, Object<'static>, Vec<Value>)>;
+
+fn contents(index: &Index) -> Contents {
+    let with_values = |(id, object)| {
+        let values = index.values(&id, index.schema()).unwrap();
+        (id, object, values)
+    };
+    super::contents(index).into_iter().map(with_values).collect()
+}
 
 fn options() -> BuildOptions {
     BuildOptions::new("l2").method("vptree").force(true)
@@ -29,7 +39,7 @@ fn seed(folder: &Path) -> Index {
 }
 
 /// What the folder opens as, which must be whole. `None` if it has no index.
-fn state(folder: &Path) -> Contents {
+fn state(folder: &Path) -> Option<Contents> {
     match Index::open(folder) {
         Ok(index) => index.verify().map(|()| Some(contents(&index))).unwrap(),
         Err(Error::NoIndex { .. }) => None,
@@ -140,6 +150,18 @@ fn build_over_an_index() {
 fn add_and_replace() {
     survives(Start::Index, false, |writer| {
         add(writer, 10).and_then(|()| writer.replace(7, [1.0; 4]).map(drop))
+    });
+}
+
+#[test]
+fn add_attributes_and_delete_by_them() {
+    survives(Start::Index, false, |writer| {
+        // So small a budget that their records go through scratch files.
+        writer.set_memory(1);
+        for (at, row) in objects("l2", 100, 4, 9).iter().enumerate() {
+            writer.add_with(row, attributes(at))?;
+        }
+        writer.delete_matching(&Condition::has_tag("tags", "t1")).map(drop)
     });
 }
 

@@ -2,11 +2,13 @@
 
 use std::path::Path;
 
-use super::files;
+use super::{attributes, files};
 use crate::format::segment::Header;
 use crate::random::Random;
 use crate::testkit::objects;
-use crate::{BuildOptions, Error, Index, Object, SearchOptions, Writer, methods};
+use crate::{
+    BuildOptions, Condition, Error, Filter, Index, Object, SearchOptions, Writer, methods,
+};
 
 fn build(folder: &Path, space: &str, method: &str, rows: usize) -> Object<'static> {
     let mut writer = Writer::create(folder, &BuildOptions::new(space).method(method)).unwrap();
@@ -14,6 +16,24 @@ fn build(folder: &Path, space: &str, method: &str, rows: usize) -> Object<'stati
     (0..rows).for_each(|at| writer.insert(format!("row {at}"), &objects[at % (rows - 5)]).unwrap());
     writer.commit().and_then(|_| writer.delete("row 1")).and_then(|_| writer.commit()).unwrap();
     objects.remove(rows)
+}
+
+fn build_with_attributes(folder: &Path, rows: usize) -> Object<'static> {
+    let mut writer = Writer::create(folder, &BuildOptions::new("l2").method("vptree")).unwrap();
+    let mut objects = objects("l2", rows + 1, 4, 1);
+    for (at, object) in objects[..rows].iter().enumerate() {
+        writer.insert_with(format!("row {at}"), object, attributes(at)).unwrap();
+    }
+    writer.commit().map(|_| objects.remove(rows)).unwrap()
+}
+
+fn conditions() -> [Condition; 4] {
+    [
+        Condition::one_of("n", (0..99).step_by(3)),
+        Condition::less("x", 0.5).or(Condition::is_null("n")),
+        !Condition::starts_with("word", "w1"),
+        Condition::has_tag("tags", "t1").or(!Condition::has_tag("tags", "t2")),
+    ]
 }
 
 /// Uses the index with `name` replaced by `bytes`, and returns what `verify` or opening says.
@@ -32,6 +52,10 @@ fn complaint(folder: &Path, name: &str, bytes: &[u8], query: &Object) -> String 
                 index.get("row 3"),
             );
         }
+        for condition in conditions() {
+            let _ = index.search(query, &SearchOptions::new(5).filter(Filter::matching(condition)));
+        }
+        (0..20).for_each(|at| drop(index.attributes(format!("row {at}"))));
         index.verify()
     });
     let error = verdict.expect_err(name);
@@ -95,6 +119,23 @@ fn so_may_those_of_folds_lifts_and_large_matrices() {
             wanted.len()
         );
     }
+}
+
+#[test]
+fn so_may_those_of_attributes_which_then_choose_nothing_and_are_not_copied() {
+    let folder = tempfile::tempdir().unwrap();
+    let query = build_with_attributes(folder.path(), 5000);
+    assert_eq!(
+        fill_each_section(folder.path(), &query, |name| name.starts_with("attributes.")),
+        16
+    );
+    let is_damaged = |outcome| matches!(outcome, Err(Error::Damaged { .. }));
+    let writer = || Writer::open(&folder).unwrap();
+    let [condition, ..] = conditions();
+    assert!(is_damaged(writer().delete_matching(&condition).map(drop)));
+    assert!(is_damaged(Index::open(&folder).unwrap().ids_matching(&condition).map(drop)));
+    let mut compacting = writer();
+    assert!(is_damaged(compacting.delete("row 1").and_then(|_| compacting.compact())));
 }
 
 /// Fills the `wanted` sections of the first segment with several things, and returns how many they are.

@@ -12,7 +12,7 @@ mod tiers;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use crate::{Id, Index, Object};
+use crate::{Id, Index, Object, Value};
 
 /// The bytes of each file in a folder.
 fn files(folder: &Path) -> BTreeMap<String, Vec<u8>> {
@@ -26,4 +26,15 @@ fn files(folder: &Path) -> BTreeMap<String, Vec<u8>> {
 
 fn contents(index: &Index) -> Vec<(Id, Object<'static>)> {
     index.objects().unwrap().map(|(id, object)| (id, object.into_owned())).collect()
+}
+
+/// A column of each layout, with some values missing.
+fn attributes(at: usize) -> [(&'static str, Value); 4] {
+    let tags: Vec<_> = (0..at % 3).map(|tag| format!("t{}", (at + tag) % 5)).collect();
+    [
+        ("n", (at % 7 > 0).then_some(at as i64).into()),
+        ("x", (at as f64).sin().into()),
+        ("word", format!("w{}", at % 40).into()),
+        ("tags", (at % 9 > 0).then_some(tags).into()),
+    ]
 }

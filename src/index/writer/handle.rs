@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::pending::PendingSegment;
 use super::transaction::Transaction;
+use crate::attribute::Checked;
 use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
 use crate::index::options::{BuildOptions, OpenOptions};
@@ -17,10 +18,11 @@ use crate::random::Random;
 use crate::space::{admit, dimensions};
 use crate::store::fs::{Disk, FileSystem};
 use crate::store::{Folder, Wait};
-use crate::{Error, Id, Kind, Object, Progress, Result};
+use crate::{Error, Id, Kind, Object, Progress, Result, Value};
 
 /// Objects that are taken between two reports.
 const REPORT_EVERY: u64 = 1024;
+const NO_ATTRIBUTES: [(&str, Value); 0] = [];
 
 /// The one handle that may change an index, held by an OS lock until it is dropped.
 ///
@@ -185,7 +187,7 @@ impl Writer {
 
     /// Sets this writer's memory budget, as [`BuildOptions::memory`] does.
     pub fn set_memory(&mut self, bytes: u64) {
-        self.transaction.memory = bytes;
+        self.transaction.set_memory(bytes);
     }
 
     /// Sets the callback that reports and cancels, as [`BuildOptions::progress`] does.
@@ -199,6 +201,11 @@ impl Writer {
     /// The sort of object that the index holds.
     pub fn kind(&self) -> Kind {
         self.transaction.config.space.distance.kind()
+    }
+
+    /// The id that [`Writer::add`] would give next; `None` once `u64::MAX` is used.
+    pub fn next_id(&self) -> Option<u64> {
+        self.transaction.manifest.next_id
     }
 
     /// Whether an object has this id, with the changes so far: a binary search in each segment.
@@ -256,13 +263,42 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn add<'o>(&mut self, object: impl Into<Object<'o>>) -> Result<Id> {
+        self.add_with(object, NO_ATTRIBUTES)
+    }
+
+    /// [`Writer::add`], for an object with a value under each of some names. It lacks all other
+    /// attributes.
+    ///
+    /// A new name becomes an attribute of the index, with the type of its first value, unless it
+    /// was [declared](Writer::declare_attribute). One that starts with integers may go on to floats
+    /// until the commit. Later values must be of that type, but numbers convert where nothing is
+    /// lost, and a text may spell a time.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Object`] for a value of another type, and those of [`Writer::add`].
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Value, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("leven"))?;
+    /// writer.add_with("café", [("lang", Value::from("fr")), ("year", 1610.into())])?;
+    /// assert!(writer.add_with("caffè", [("year", "long ago")]).is_err());
+    /// assert_eq!(writer.commit()?.attributes(0).unwrap()[1], ("year", 1610.into()));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn add_with<'o>(
+        &mut self,
+        object: impl Into<Object<'o>>,
+        attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
+    ) -> Result<Id> {
         let Some(number) = self.transaction.manifest.next_id else {
             let problem = "the largest id is taken, so there is no next one; give the object an id";
             return Err(Error::Object { position: self.given, problem: problem.to_owned() });
         };
         let id = Id::Number(number);
-        let object = self.admit(object.into(), &id)?;
-        self.push(id.clone(), &object).map(|()| id)
+        let (object, values) = self.admit(object.into(), &id, attributes)?;
+        self.push(id.clone(), &object, values).map(|()| id)
     }
 
     /// Adds an object under an id that no live object has. It costs a
@@ -281,16 +317,30 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn insert<'o>(&mut self, id: impl Into<Id>, object: impl Into<Object<'o>>) -> Result<()> {
+        self.insert_with(id, object, NO_ATTRIBUTES)
+    }
+
+    /// [`Writer::insert`], with attributes as [`Writer::add_with`] takes them.
+    ///
+    /// # Errors
+    ///
+    /// Those of both.
+    pub fn insert_with<'o>(
+        &mut self,
+        id: impl Into<Id>,
+        object: impl Into<Object<'o>>,
+        attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
+    ) -> Result<()> {
         let id = id.into();
-        let object = self.admit(object.into(), &id)?;
+        let (object, values) = self.admit(object.into(), &id, attributes)?;
         if self.transaction.contains(&id) {
             return Err(Error::DuplicateId(id));
         }
-        self.push(id, &object)
+        self.push(id, &object, values)
     }
 
-    /// Adds an object in place of any with this id, and returns whether there was one. It costs a
-    /// [`delete`](Writer::delete) and an [`add`](Writer::add).
+    /// Adds an object in place of any with this id, and returns whether there was one. The old
+    /// one's attributes go with it. It costs a [`delete`](Writer::delete) and an [`add`](Writer::add).
     ///
     /// # Errors
     ///
@@ -309,12 +359,26 @@ impl Writer {
         id: impl Into<Id>,
         object: impl Into<Object<'o>>,
     ) -> Result<bool> {
+        self.replace_with(id, object, NO_ATTRIBUTES)
+    }
+
+    /// [`Writer::replace`], with attributes as [`Writer::add_with`] takes them.
+    ///
+    /// # Errors
+    ///
+    /// Those of both.
+    pub fn replace_with<'o>(
+        &mut self,
+        id: impl Into<Id>,
+        object: impl Into<Object<'o>>,
+        attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
+    ) -> Result<bool> {
         let id = id.into();
-        let object = self.admit(object.into(), &id)?;
+        let (object, values) = self.admit(object.into(), &id, attributes)?;
         let replaced = self.delete(&id)?;
         // Naming a stored number by its digits does not turn the index's ids into texts.
         let id = id.as_number().filter(|_| replaced).map_or(id, Id::Number);
-        self.push(id, &object).map(|()| replaced)
+        self.push(id, &object, values).map(|()| replaced)
     }
 
     /// Deletes the object with this id, and returns whether there was one. Its space is reclaimed
@@ -340,11 +404,16 @@ impl Writer {
         self.all_or_nothing(|transaction| transaction.delete(&id))
     }
 
-    fn admit<'o>(&mut self, object: Object<'o>, id: &Id) -> Result<Object<'o>> {
+    fn admit<'o>(
+        &mut self,
+        object: Object<'o>,
+        id: &Id,
+        attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
+    ) -> Result<(Object<'o>, Checked)> {
         self.check_usable()?;
         let position = self.given;
         self.given += 1;
-        let Transaction { config, manifest, .. } = &self.transaction;
+        let Transaction { config, manifest, schema, .. } = &self.transaction;
         let space = &*config.space.distance;
         let admitted = match id {
             Id::Text(text) if text.len() > ID_BYTES => {
@@ -352,10 +421,11 @@ impl Writer {
             }
             _ => admit(space, object, manifest.dimensions).and_then(|object| space.round(object)),
         };
+        let admitted = admitted.and_then(|object| Ok((object, schema.check(attributes)?)));
         admitted.map_err(|problem| Error::Object { position, problem })
     }
 
-    fn push(&mut self, id: Id, object: &Object) -> Result<()> {
+    fn push(&mut self, id: Id, object: &Object, values: Checked) -> Result<()> {
         let given = self.given;
         self.end_on_failure(|transaction| {
             transaction.manifest.dimensions = dimensions(object);
@@ -366,7 +436,8 @@ impl Writer {
             if given.is_multiple_of(REPORT_EVERY) {
                 transaction.monitor.tick("reading", given as usize, 0)?;
             }
-            transaction.push(id, object)
+            let values = transaction.schema.accept(values);
+            transaction.push(id, object, &values)
         })
     }
 

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use super::handle::Writer;
 use super::pending::PendingSegment;
 use super::transaction::Transaction;
+use crate::attribute::Schema;
 use crate::format::manifest::{Entry, Manifest};
 use crate::index::snapshot::Index;
 use crate::segment::Segment;
@@ -26,19 +27,21 @@ pub enum Clash {
 
 /// What is being merged.
 #[derive(Clone, Copy, PartialEq)]
-enum Origin {
+pub(super) enum Origin {
     /// A user's index: see [`Writer::merge`].
     Index,
     /// A share of a distributed build: see [`Writer::merge_part`].
     Part,
 }
 
-/// How another index's numeric ids join those here.
+/// How another index's numeric ids and attributes join those here.
 pub(super) struct Joining {
     /// What is added to each.
     pub shift: u64,
     /// The next default id after them.
     pub next_id: Option<u64>,
+    /// The attributes of both.
+    pub schema: Schema,
 }
 
 /// A space with its settings, for comparing and for messages.
@@ -64,9 +67,9 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// [`Error::Mismatch`] if the space, the dimensions or the features' names differ, or if the
-    /// ids cannot be renumbered; [`Error::DuplicateId`]; [`Error::Damaged`] if the other index is.
-    /// After those the writer goes on. Any other ends it.
+    /// [`Error::Mismatch`] if the space, the dimensions, the features' names or an attribute's type
+    /// differ, or if the ids cannot be renumbered; [`Error::DuplicateId`]; [`Error::Damaged`] if the
+    /// other index is. After those the writer goes on. Any other ends it.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Clash, Index, Writer};
@@ -98,7 +101,12 @@ impl Writer {
     }
 
     /// What becomes of the other index's ids. `None` if it has no rows.
-    pub(super) fn check_joinable(&self, other: &Index, clash: Clash) -> Result<Option<Joining>> {
+    pub(super) fn check_joinable(
+        &self,
+        other: &Index,
+        clash: Clash,
+        origin: Origin,
+    ) -> Result<Option<Joining>> {
         self.check_usable()?;
         let ours = &self.transaction.manifest;
         let theirs = &other.0.manifest;
@@ -140,11 +148,25 @@ impl Writer {
                 return refuse(problem.to_owned());
             }
         }
-        Ok(Some(Joining { shift, next_id }))
+        // A part has seen only some of the rows, and the others may have floats.
+        let integers_fit = |name: &str| {
+            other
+                .0
+                .segments
+                .iter()
+                .all(|segment| segment.reader.attributes.integers_fit_floats(name))
+        };
+        let integers_fit =
+            (origin == Origin::Part).then_some(&integers_fit as &dyn Fn(&str) -> bool);
+        match self.transaction.schema.joined(&theirs.attributes, integers_fit) {
+            Ok(schema) => Ok(Some(Joining { shift, next_id, schema })),
+            Err(problem) => refuse(format!("in the index that it should join, {problem}")),
+        }
     }
 
     fn join(&mut self, other: &Index, clash: Clash, origin: Origin) -> Result<()> {
-        let Some(Joining { shift, next_id }) = self.check_joinable(other, clash)? else {
+        let Some(Joining { shift, next_id, schema }) = self.check_joinable(other, clash, origin)?
+        else {
             return Ok(());
         };
         let theirs = &other.0.manifest;
@@ -172,6 +194,7 @@ impl Writer {
             transaction.manifest.dimensions = theirs.dimensions;
             transaction.manifest.text_ids |= theirs.text_ids && clash != Clash::Renumber;
             transaction.reserve_ids(next_id);
+            transaction.schema = schema;
             transaction.inherit_tuning(other.0.tuning.as_deref())?;
             if !transaction.stage.is_empty() {
                 transaction.flush_and_merge()?;

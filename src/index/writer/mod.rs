@@ -1,5 +1,6 @@
 //! The writer: changes that become visible together, in one durable commit.
 
+mod attributes;
 mod budget;
 mod compact;
 mod features;

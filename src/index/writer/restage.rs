@@ -3,17 +3,17 @@
 use super::pending::PendingSegment;
 use super::stage::REPORT_EVERY;
 use super::transaction::Transaction;
+use crate::attribute::record;
 use crate::row::{Ordinal, Row};
 use crate::space::{admit, append_record, from_record};
-use crate::store::{Buckets, Oversized};
-use crate::{Error, Id, Object, Result};
+use crate::store::Reorder;
+use crate::{Error, Id, Object, Result, Value};
 
 const STAGE: &str = "merging";
-/// A piece holds about so many buckets. None may be cut, so objects in one stretch of the order of
-/// insertion may be so many times as large as the mean before a piece outgrows its share.
-const BUCKETS_IN_A_PIECE: usize = 8;
 /// Rows whose pages are asked for at a time.
 const FETCHED_ROWS: usize = 16 << 10;
+/// Enough to tell the size of the attributes within the slack that sorting them has.
+const SAMPLED_ROWS: usize = 1024;
 
 impl Transaction {
     /// Puts the live rows of a segment that is no longer listed back on the stage.
@@ -35,7 +35,7 @@ impl Transaction {
     pub fn give_up(
         &mut self,
         pending: PendingSegment,
-        mut take: impl FnMut(&mut Self, Id, &Object) -> Result<()>,
+        mut take: impl FnMut(&mut Self, Id, &Object, &[Value]) -> Result<()>,
     ) -> Result<()> {
         let segment = &pending.segment;
         segment.check_contents()?;
@@ -44,7 +44,8 @@ impl Transaction {
                 self.monitor.tick(STAGE, ordinal.index(), segment.entry.rows)?;
             }
             let object = self.checked_object(&pending, row)?;
-            take(self, segment.id(ordinal, false), &object)?;
+            let values = segment.reader.attributes.values(self.schema.attributes(), row);
+            take(self, segment.id(ordinal, false), &object, &values)?;
         }
         self.folder.discard(segment.entry.file);
         Ok(())
@@ -57,6 +58,18 @@ impl Transaction {
             .map_err(|problem| Error::Damaged { path: reader.file.path().to_owned(), problem })
     }
 
+    /// About what the records of its attributes take, by a sample of the rows.
+    fn value_bytes(&self, pending: &PendingSegment) -> usize {
+        let reader = &pending.segment.reader;
+        let step = reader.rows.div_ceil(SAMPLED_ROWS);
+        let mut words = Vec::new();
+        let sampled = (0..reader.rows as Row).step_by(step).map(|row| {
+            record::encode(&reader.attributes.values(self.schema.attributes(), row), &mut words);
+            size_of_val(&words[..])
+        });
+        step * sampled.sum::<usize>()
+    }
+
     /// For a segment beyond memory whose rows are in another order. Taking them by their ordinals
     /// would read a page from the disk for each. So they are read as they lie, and sorted.
     fn restage_through_buckets(&mut self, pending: &PendingSegment) -> Result<()> {
@@ -65,40 +78,33 @@ impl Transaction {
         let rows = reader.rows;
         segment.check_contents()?;
         reader.verify_order().map_err(|fault| fault.at(reader.file.path()))?;
-        let workspace = self.workspace();
-        let pieces = (pending.size().bytes / workspace.piece_bytes() + 1).min(rows);
-        let count = BUCKETS_IN_A_PIECE * pieces;
-        let mut buckets = Buckets::new(&workspace, count);
-        let mut record = Vec::new();
+        let mut reorder =
+            Reorder::new(&self.workspace(), rows, pending.size().bytes + self.value_bytes(pending));
+        let (mut record, mut values) = (Vec::new(), Vec::new());
         for first in (0..rows).step_by(FETCHED_ROWS) {
             self.monitor.tick(STAGE, first, 2 * rows)?;
             let run = first as Row..rows.min(first + FETCHED_ROWS) as Row;
             reader.file.fetch(reader.table.bytes_of(run.clone()));
             for row in run.filter(|&row| pending.is_live(row)) {
-                let at = reader.ordinal(row).index();
+                record::encode(
+                    &reader.attributes.values(self.schema.attributes(), row),
+                    &mut values,
+                );
                 record.clear();
+                record.push(values.len() as u32);
+                record.extend(&values);
                 append_record(&self.checked_object(pending, row)?, &mut record);
-                buckets.push(at * count / rows, &[&[at as u32, record.len() as u32], &record])?;
+                reorder.push(reader.ordinal(row).index(), &record)?;
             }
         }
         let kind = self.config.space.distance.kind();
-        buckets.drain(workspace.piece_bytes(), Oversized::Whole, |piece| {
-            let mut starts = Vec::new();
-            let mut start = 0;
-            while let Some(&[_, len]) = piece[start..].first_chunk() {
-                starts.push(start);
-                start += 2 + len as usize;
+        reorder.drain(|at, record| {
+            if self.stage.size().rows.is_multiple_of(REPORT_EVERY) {
+                self.monitor.tick(STAGE, rows + at, 2 * rows)?;
             }
-            starts.sort_unstable_by_key(|&start| piece[start]);
-            for (done, start) in starts.into_iter().enumerate() {
-                let ordinal = Ordinal::new(piece[start] as usize);
-                if done.is_multiple_of(REPORT_EVERY) {
-                    self.monitor.tick(STAGE, rows + ordinal.index(), 2 * rows)?;
-                }
-                let record = &piece[start + 2..][..piece[start + 1] as usize];
-                self.push(segment.id(ordinal, false), &from_record(kind, record))?;
-            }
-            Ok(())
+            let (values, object) = record[1..].split_at(record[0] as usize);
+            let id = segment.id(Ordinal::new(at), false);
+            self.push(id, &from_record(kind, object), &record::decode(values))
         })
     }
 }

@@ -8,7 +8,7 @@
 //! 4. The client's commit lays the lists out, into the very segment that it would have built alone.
 
 use super::handle::Writer;
-use super::merge::Clash;
+use super::merge::{Clash, Origin};
 use super::shared_pivots::SharedPivots;
 use super::stage::REPORT_EVERY;
 use crate::index::snapshot::Index;
@@ -48,14 +48,18 @@ impl Writer {
 
     /// [`Writer::merge`], but the part's rows are staged as if they were added.
     pub fn absorb(&mut self, part: &Index, clash: Clash) -> Result<()> {
-        let Some(joining) = self.check_joinable(part, clash)? else { return Ok(()) };
+        let Some(joining) = self.check_joinable(part, clash, Origin::Part)? else { return Ok(()) };
         let objects = part.objects()?;
+        let segments = part.0.segments.iter();
+        let rows =
+            segments.flat_map(|segment| segment.live_rows().map(move |(_, row)| (segment, row)));
         self.all_or_nothing(|transaction| {
             let dimensions = part.0.manifest.dimensions;
             transaction.manifest.dimensions = dimensions;
             transaction.manifest.text_ids |= part.0.manifest.text_ids;
             transaction.reserve_ids(joining.next_id);
-            for (done, (id, object)) in objects.enumerate() {
+            transaction.schema = joining.schema;
+            for (done, ((id, object), (segment, row))) in objects.zip(rows).enumerate() {
                 if done.is_multiple_of(REPORT_EVERY) {
                     transaction.monitor.tick("reading", done, part.len() as usize)?;
                 }
@@ -66,7 +70,8 @@ impl Writer {
                 }
                 let object = admit(&*transaction.config.space.distance, object, dimensions);
                 let damaged = |problem| Error::Damaged { path: part.path().to_owned(), problem };
-                transaction.push(id, &object.map_err(damaged)?)?;
+                let values = segment.reader.attributes.values(transaction.schema.attributes(), row);
+                transaction.push(id, &object.map_err(damaged)?, &values)?;
             }
             Ok(())
         })

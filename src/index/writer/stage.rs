@@ -1,12 +1,13 @@
 //! Objects that wait to become a segment: on the heap, or in scratch files once they are too many.
 
+use crate::attribute::Staged;
 use crate::plan::Size;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
-use crate::segment::{IdCount, IdList, IdSpill, NewIds};
+use crate::segment::{IdCount, IdList, IdSpill, NewIds, NewRows};
 use crate::space::{ObjectList, ObjectSpill, Objects};
 use crate::store::Workspace;
-use crate::{Id, Kind, Object, Result, bitset};
+use crate::{Id, Kind, Object, Result, Value, bitset};
 
 /// Rows that are copied between two reports.
 pub(super) const REPORT_EVERY: usize = 4096;
@@ -36,7 +37,7 @@ impl Held {
         }
     }
 
-    pub fn finish(self) -> Result<(Objects, NewIds)> {
+    fn finish(self) -> Result<(Objects, NewIds)> {
         Ok(match self {
             Self::Heap(objects, ids) => (objects.finish(), NewIds::Listed(ids)),
             Self::Spilled(objects, ids) => (objects.finish()?, NewIds::Spilled(ids)),
@@ -44,24 +45,40 @@ impl Held {
     }
 }
 
+/// What remains of a stage.
+pub(super) struct Kept {
+    pub held: Held,
+    pub values: Staged,
+}
+
+impl Kept {
+    pub fn finish(self) -> Result<NewRows> {
+        let (objects, ids) = self.held.finish()?;
+        Ok(NewRows { objects, ids, values: self.values.finish()? })
+    }
+}
+
 pub(super) struct Stage {
     kind: Kind,
     held: Held,
+    values: Staged,
     /// A bit for each that was deleted or replaced while it waited, up to the last of those.
     dropped: Vec<u64>,
 }
 
 impl Stage {
-    pub fn new(kind: Kind) -> Self {
+    pub fn new(kind: Kind, workspace: &Workspace) -> Self {
         Self {
             kind,
             held: Held::Heap(ObjectList::new(kind), IdList::default()),
+            values: Staged::new(workspace),
             dropped: Vec::new(),
         }
     }
 
     #[inline]
-    pub fn push(&mut self, id: Id, object: &Object) -> Result<()> {
+    pub fn push(&mut self, id: Id, object: &Object, values: &[Value]) -> Result<()> {
+        self.values.push(values)?;
         self.held.push(id, object)
     }
 
@@ -148,30 +165,40 @@ impl Stage {
         }
     }
 
-    /// The objects that remain, and their ids.
-    pub fn into_kept(self, workspace: &Workspace, monitor: &Monitor) -> Result<Held> {
+    /// The objects that remain, with their ids and values.
+    pub fn into_kept(self, workspace: &Workspace, monitor: &Monitor) -> Result<Kept> {
+        if self.dropped.is_empty() {
+            return Ok(Kept { held: self.held, values: self.values });
+        }
         let is_kept = |ordinal: Ordinal| !bitset::contains(&self.dropped, ordinal.unordered_row());
-        match self.held {
-            held if self.dropped.is_empty() => Ok(held),
+        let all = self.values.finish()?;
+        let mut values = Staged::new(workspace);
+        for ordinal in Ordinal::all(self.held.id_count().len()).filter(|&ordinal| is_kept(ordinal))
+        {
+            values.push_record(all.record(ordinal.index()))?;
+        }
+        drop(all);
+        let held = match self.held {
             Held::Heap(mut objects, all) => {
                 let mut ids = IdList::default();
                 let all = Ordinal::all(all.len()).zip(all.into_ids());
                 ids.extend(all.filter_map(|(ordinal, id)| is_kept(ordinal).then_some(id)));
                 objects.retain(is_kept);
-                Ok(Held::Heap(objects, ids))
+                Held::Heap(objects, ids)
             }
             spilled => {
                 let (objects, ids) = spilled.finish()?;
-                let mut kept = Self::new(self.kind);
+                let mut kept = Self::new(self.kind, workspace);
                 kept.spill(workspace)?;
                 for ordinal in Ordinal::all(objects.len()).filter(|&ordinal| is_kept(ordinal)) {
                     if kept.size().rows.is_multiple_of(REPORT_EVERY) {
                         monitor.tick("dropping rows", ordinal.index(), objects.len())?;
                     }
-                    kept.push(ids.get(ordinal), &objects.get(ordinal))?;
+                    kept.held.push(ids.get(ordinal), &objects.get(ordinal))?;
                 }
-                Ok(kept.held)
+                kept.held
             }
-        }
+        };
+        Ok(Kept { held, values })
     }
 }

@@ -17,13 +17,14 @@
 
 use super::budget::Budget;
 use super::pending::PendingSegment;
-use super::stage::{Held, REPORT_EVERY};
+use super::stage::{Held, Kept, REPORT_EVERY};
 use super::transaction::Transaction;
 use crate::Result;
+use crate::attribute::Staged;
 use crate::limits::SEGMENT_ROWS;
 use crate::plan::Size;
 use crate::row::Ordinal;
-use crate::segment::{IdCount, IdList};
+use crate::segment::{IdCount, IdList, NewRows};
 use crate::space::ObjectList;
 
 /// The later segments together then hold at most a third as many rows as the first.
@@ -108,7 +109,9 @@ impl Transaction {
         }
         let swallowed = self.segments.split_off(self.segments.len() - count);
         match self.take_kept()? {
-            Held::Heap(objects, ids) => self.build_behind(swallowed, objects, ids),
+            Kept { held: Held::Heap(objects, ids), values } => {
+                self.build_behind(swallowed, objects, ids, values)
+            }
             spilled => self.stream_behind(swallowed, spilled),
         }
     }
@@ -120,32 +123,37 @@ impl Transaction {
         swallowed: Vec<PendingSegment>,
         mut objects: ObjectList,
         staged_ids: IdList,
+        staged_values: Staged,
     ) -> Result<()> {
         let mut ids = IdList::default();
+        let mut values = Staged::new(&self.workspace());
         for pending in swallowed {
-            self.give_up(pending, |_, id, object| {
+            self.give_up(pending, |_, id, object, own| {
                 objects.push(object);
                 ids.push(id);
-                Ok(())
+                values.push(own)
             })?;
         }
         objects.rotate_left(staged_ids.len());
+        let records = staged_values.finish()?;
+        (0..staged_ids.len()).try_for_each(|at| values.push_record(records.record(at)))?;
+        drop(records);
         ids.extend(staged_ids.into_ids());
-        self.build(Held::Heap(objects, ids))
+        self.build(Kept { held: Held::Heap(objects, ids), values })
     }
 
     /// The same where the staged objects lie in scratch files, and are copied.
-    fn stream_behind(&mut self, swallowed: Vec<PendingSegment>, staged: Held) -> Result<()> {
-        let (objects, ids) = staged.finish()?;
+    fn stream_behind(&mut self, swallowed: Vec<PendingSegment>, staged: Kept) -> Result<()> {
+        let NewRows { objects, ids, values } = staged.finish()?;
         self.spill_stage()?;
         swallowed.into_iter().try_for_each(|pending| self.restage(pending))?;
         for ordinal in Ordinal::all(objects.len()) {
             if ordinal.index().is_multiple_of(REPORT_EVERY) {
                 self.monitor.tick("merging", ordinal.index(), objects.len())?;
             }
-            self.push(ids.get(ordinal), &objects.get(ordinal))?;
+            self.push(ids.get(ordinal), &objects.get(ordinal), &values.values(ordinal))?;
         }
-        drop((objects, ids));
+        drop((objects, ids, values));
         self.flush()
     }
 

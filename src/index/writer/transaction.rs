@@ -6,7 +6,8 @@ use super::budget::{Budget, rows_between_checks};
 use super::locator::IdLocator;
 use super::pending::PendingSegment;
 use super::shared_pivots::SharedPivots;
-use super::stage::{Held, Stage};
+use super::stage::{Kept, Stage};
+use crate::attribute::Schema;
 use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
 use crate::limits::SEGMENT_ROWS;
@@ -14,15 +15,16 @@ use crate::plan::auto::streams;
 use crate::plan::{HeapEstimate, Size};
 use crate::progress::Monitor;
 use crate::row::Row;
-use crate::segment::{Builder, TuningQueries};
+use crate::segment::{Builder, NewRows, TuningQueries};
 use crate::store::{Folder, Workspace};
-use crate::{Error, Id, Object, Result};
+use crate::{Error, Id, Object, Result, Value};
 
 /// The index as the next commit will have it: these segments, followed by the staged objects.
 pub(super) struct Transaction {
     pub folder: Folder,
-    /// Its list of segments is that of the last commit.
+    /// Its segments and attributes are those of the last commit.
     pub manifest: Manifest,
+    pub schema: Schema,
     pub config: IndexConfig,
     pub segments: Vec<PendingSegment>,
     pub stage: Stage,
@@ -42,7 +44,11 @@ impl Transaction {
             segments: Vec::new(),
             shared: None,
             tuning: None,
-            stage: Stage::new(config.space.distance.kind()),
+            schema: Schema::new(manifest.attributes.clone()),
+            stage: Stage::new(
+                config.space.distance.kind(),
+                &folder.workspace(Budget::limit(manifest.memory)),
+            ),
             locator: IdLocator::default(),
             memory: manifest.memory,
             monitor: Monitor::default(),
@@ -52,9 +58,18 @@ impl Transaction {
         }
     }
 
+    pub fn set_memory(&mut self, bytes: u64) {
+        self.memory = bytes;
+        // So that its buffers are of the new size.
+        if self.stage.is_empty() {
+            self.take_stage();
+        }
+    }
+
     /// Leaves an empty stage.
     fn take_stage(&mut self) -> Stage {
-        std::mem::replace(&mut self.stage, Stage::new(self.config.space.distance.kind()))
+        let empty = Stage::new(self.config.space.distance.kind(), &self.workspace());
+        std::mem::replace(&mut self.stage, empty)
     }
 
     /// Leaves no segments, and so nothing for the locator to point to.
@@ -107,11 +122,11 @@ impl Transaction {
     }
 
     /// Stages an object. A stage that is then full is spilled, or else built into a segment.
-    pub fn push(&mut self, id: Id, object: &Object) -> Result<()> {
+    pub fn push(&mut self, id: Id, object: &Object, values: &[Value]) -> Result<()> {
         if self.stage.is_empty() {
             self.locator = IdLocator::default();
         }
-        self.stage.push(id, object)?;
+        self.stage.push(id, object, values)?;
         let size = self.stage.size();
         if self.stage.is_spilled() {
             return if size.rows < SEGMENT_ROWS { Ok(()) } else { self.flush() };
@@ -130,19 +145,20 @@ impl Transaction {
     }
 
     /// The staged objects that remain. It leaves an empty stage.
-    pub fn take_kept(&mut self) -> Result<Held> {
+    pub fn take_kept(&mut self) -> Result<Kept> {
         self.take_stage().into_kept(&self.workspace(), &self.monitor)
     }
 
     /// Builds a segment of the staged objects, if there are any.
     pub fn flush(&mut self) -> Result<()> {
-        let held = self.take_kept()?;
-        self.build(held)
+        let kept = self.take_kept()?;
+        self.build(kept)
     }
 
     /// Appends a segment of these objects, if there are any.
-    pub fn build(&mut self, held: Held) -> Result<()> {
-        let (objects, ids) = held.finish()?;
+    pub fn build(&mut self, kept: Kept) -> Result<()> {
+        let rows = kept.finish()?;
+        let NewRows { objects, ids, .. } = &rows;
         if objects.len() == 0 {
             return Ok(());
         }
@@ -151,7 +167,7 @@ impl Transaction {
         let size = Size { rows: objects.len(), bytes: objects.heap_bytes() + ids.heap_bytes() };
         let segment =
             self.with_builder(&objects.example().into_owned(), size, |builder, folder| {
-                Builder { assigned: assigned.as_ref(), ..builder }.build(objects, ids, folder)
+                Builder { assigned: assigned.as_ref(), ..builder }.build(rows, folder)
             })?;
         self.segments.push(PendingSegment::new(segment));
         Ok(())
@@ -169,6 +185,7 @@ impl Transaction {
             method: self.config.method,
             settings: &self.manifest.method_settings,
             seed: self.manifest.seed,
+            attributes: self.schema.attributes(),
             tuning: self.tuning.as_deref().filter(|tuning| tuning.fit(self.manifest.dimensions)),
             workspace: &self.workspace(),
             shortfall: self.budget(example).shortfall(size),
@@ -188,6 +205,8 @@ impl Transaction {
         }
         let entries = self.segments.iter().map(|pending| pending.segment.entry.clone());
         self.manifest.segments = entries.collect();
+        self.manifest.attributes = self.schema.attributes().to_vec();
+        self.schema = Schema::new(self.manifest.attributes.clone());
         self.monitor.tick("committing", 0, 0)?;
         self.folder.commit(&mut self.manifest)
     }

@@ -1,12 +1,14 @@
 //! Files of named arrays: `.npz`, safetensors and HDF5. The arrays are the columns of a table.
 
 use super::element::Element;
+use super::npy::FlatArray;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser, Unit};
 use crate::input::reading::{Reading, list_names};
-use crate::input::roles::{Column, Columns, Content, Roles, is_id_like};
-use crate::{Id, Kind};
+use crate::input::roles::{Column, Columns, Content, Roles, check_no_column_flags, is_id_like};
+use crate::input::text::attribute_cell::{AttributeColumn, Named};
+use crate::{Id, Kind, Value};
 
 /// The ids that are looked at for one that is there twice.
 const SAMPLED_IDS: u64 = 4096;
@@ -37,14 +39,41 @@ impl Entry {
     }
 }
 
-/// Gives an array's ids, one for each call.
-pub(super) type Ids = Box<dyn FnMut() -> Parsed<Id> + Send>;
+/// Gives a flat array's items, one for each call.
+pub(super) enum Items {
+    Fixed(Box<FlatArray>),
+    /// Strings of varying length.
+    #[cfg_attr(not(feature = "hdf5"), allow(dead_code))]
+    Strings(Box<dyn FnMut() -> Parsed<String> + Send>),
+}
+
+impl From<FlatArray> for Items {
+    fn from(array: FlatArray) -> Self {
+        Self::Fixed(Box::new(array))
+    }
+}
+
+impl Items {
+    fn next_id(&mut self) -> Parsed<Id> {
+        match self {
+            Self::Fixed(array) => array.next_id(),
+            Self::Strings(next) => next().map(Id::from),
+        }
+    }
+
+    fn next_value(&mut self, column: &mut AttributeColumn) -> Parsed<Value> {
+        match self {
+            Self::Fixed(array) => array.next_value(column),
+            Self::Strings(next) => column.convert(Ok(next()?.into())),
+        }
+    }
+}
 
 pub(super) trait Arrays {
     fn objects(&mut self, name: &str, kind: Kind, options: &ReadOptions)
     -> Parsed<Box<dyn Parser>>;
 
-    fn ids(&mut self, name: &str) -> Parsed<Ids>;
+    fn items(&mut self, name: &str) -> Parsed<Items>;
 }
 
 /// The options with each array's name as its number, which no other array's name can shadow.
@@ -53,7 +82,7 @@ fn numbered(entries: &[Entry], options: &ReadOptions) -> Parsed<ReadOptions> {
         let name = wanted.trim_start_matches('/');
         let Some(at) = entries.iter().position(|entry| entry.name == name) else {
             let names = list_names(entries.iter().map(|entry| &entry.name));
-            refuse!("there is no array {wanted:?} among {names}; correct --column or --id-column")
+            refuse!("there is no array {wanted:?} among {names}; correct the flag that names it")
         };
         Ok((at + 1).to_string())
     };
@@ -70,6 +99,11 @@ fn numbered(entries: &[Entry], options: &ReadOptions) -> Parsed<ReadOptions> {
         column: column.map(number).transpose()?,
         id_column: id_column.transpose()?,
         ignored_columns: options.ignored_columns.iter().map(number).collect::<Parsed<_>>()?,
+        attribute_columns: options
+            .attribute_columns
+            .iter()
+            .map(|(name, value_type)| Ok((number(name)?, *value_type)))
+            .collect::<Parsed<_>>()?,
         ..options.clone()
     })
 }
@@ -80,6 +114,12 @@ pub(super) fn open(
     kind: Kind,
     options: &ReadOptions,
 ) -> Parsed<Box<dyn Parser>> {
+    if options.has_no_objects {
+        check_no_column_flags(
+            &ReadOptions { has_no_objects: true, ..ReadOptions::new() },
+            "a file of arrays",
+        )?;
+    }
     let mut chosen = numbered(entries, options)?;
     let column = |entry: &Entry| Column {
         name: entry.name.clone(),
@@ -100,12 +140,20 @@ pub(super) fn open(
     // Beside `train` and `test`, `ids` could be those of either.
     let is_shared = |entry: &Entry| entries[at].name == "test" && !entry.name.contains("test");
     for (other, entry) in entries.iter().enumerate().filter(|&(other, _)| other != at) {
-        if entry.rows != rows || entry.content == Content::Other || is_shared(entry) {
+        if roles.attributes.iter().any(|role| role.at == other && role.is_asked) {
+            if entry.rows != rows {
+                refuse!(
+                    "the array {} has {} values for {rows} objects",
+                    quote(entry.name.as_bytes()),
+                    entry.rows
+                );
+            }
+        } else if entry.rows != rows || entry.content == Content::Other || is_shared(entry) {
             chosen.ignored_columns.push((other + 1).to_string());
         } else if is_id_like(&entry.name)
-            && let Ok(mut ids) = arrays.ids(&entry.name)
+            && let Ok(mut ids) = arrays.items(&entry.name)
         {
-            let first = (0..rows.min(SAMPLED_IDS)).map(|_| ids().ok());
+            let first = (0..rows.min(SAMPLED_IDS)).map(|_| ids.next_id().ok());
             columns.0[other].is_distinct = Column::are_distinct(first);
         }
     }
@@ -114,23 +162,33 @@ pub(super) fn open(
         Entry { name, rows: ids, content } if *ids != rows && *content != Content::Other => {
             refuse!("the array {} has {ids} ids for {rows} objects", quote(name.as_bytes()))
         }
-        entry => arrays.ids(&entry.name),
+        entry => arrays.items(&entry.name),
     });
     let reading = roles.reading(&columns, kind);
-    Ok(Box::new(Paired { objects, ids: ids.transpose()?, reading }))
+    let attributes = roles.attributes.iter().filter(|role| role.at != at);
+    let attributes = attributes
+        .map(|role| Ok((AttributeColumn::new(role), arrays.items(&entries[role.at].name)?)));
+    let attributes = attributes.collect::<Parsed<_>>()?;
+    Ok(Box::new(Paired { objects, ids: ids.transpose()?, attributes, reading }))
 }
 
-/// The objects of one array, with the ids of another.
+/// The objects of one array, with the ids and attributes of others.
 struct Paired {
     objects: Box<dyn Parser>,
-    ids: Option<Ids>,
+    ids: Option<Items>,
+    attributes: Vec<(AttributeColumn, Items)>,
     reading: Reading,
 }
 
 impl Parser for Paired {
     fn next(&mut self) -> Parsed<Option<Item>> {
         let Some((_, object)) = self.objects.next()? else { return Ok(None) };
-        Ok(Some((self.ids.as_mut().map(|ids| ids()).transpose()?, object)))
+        Ok(Some((self.ids.as_mut().map(Items::next_id).transpose()?, object)))
+    }
+
+    fn attributes(&mut self) -> Parsed<Named> {
+        let each = self.attributes.iter_mut();
+        each.map(|(column, items)| Ok((column.name.clone(), items.next_value(column)?))).collect()
     }
 
     fn position(&self) -> u64 {

@@ -2,7 +2,9 @@
 
 use half::{bf16, f16};
 
+use crate::Value;
 use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::text::attribute_cell::AttributeColumn;
 use crate::limits::OBJECT_BYTES;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -110,6 +112,24 @@ impl Element {
         let value = self.integer(bytes)?;
         u64::try_from(value)
             .map_err(|_| format!("found {value}, but ids, indices and members start at 0").into())
+    }
+
+    /// The one value in `bytes`, as that of an attribute.
+    pub fn value(self, bytes: &[u8], column: &mut AttributeColumn) -> Parsed<Value> {
+        let value = match self.class {
+            Class::Unsigned | Class::Signed => return column.convert_integer(self.integer(bytes)?),
+            Class::Bytes | Class::Unicode => self.text(bytes)?.into(),
+            Class::Bool => (bytes != [0]).into(),
+            Class::Float if self.size == size_of::<f64>() => {
+                f64::from_bits(self.bits(bytes)).into()
+            }
+            Class::Float | Class::BrainFloat => {
+                let mut narrow = Vec::new();
+                self.extend(bytes, &mut narrow);
+                narrow.pop().into()
+            }
+        };
+        column.convert(Ok(value))
     }
 
     /// The one value in `bytes`.

@@ -8,7 +8,8 @@ use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::options::ReadOptions;
 use crate::input::parser::Parser;
 use crate::input::stream::{Stream, fill};
-use crate::{Id, Kind};
+use crate::input::text::attribute_cell::AttributeColumn;
+use crate::{Id, Kind, Value};
 
 pub(crate) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -192,6 +193,11 @@ impl FlatArray {
 
     pub fn next_id(&mut self) -> Parsed<Id> {
         Ok(if self.holds_text() { self.next_text()?.into() } else { self.next_unsigned()?.into() })
+    }
+
+    pub fn next_value(&mut self, column: &mut AttributeColumn) -> Parsed<Value> {
+        self.read(1)?;
+        self.element.value(&self.bytes, column)
     }
 
     /// The next id among a search's results, unless it is their padding, -1.

@@ -2,7 +2,7 @@
 //! one sparse matrix.
 
 use super::archive::Archive;
-use super::arrays::{self, Arrays, Entry, Ids};
+use super::arrays::{self, Arrays, Entry, Items};
 use super::npy::{self, Header};
 use super::scipy;
 use crate::Kind;
@@ -40,8 +40,7 @@ impl Arrays for Archive {
         npy::open(self.member(name)?, kind, options)
     }
 
-    fn ids(&mut self, name: &str) -> Parsed<Ids> {
-        let mut array = self.flat_array(name)?;
-        Ok(Box::new(move || array.next_id()))
+    fn items(&mut self, name: &str) -> Parsed<Items> {
+        self.flat_array(name).map(Items::from)
     }
 }

@@ -5,7 +5,7 @@ use std::io::Read;
 use safetensors::Dtype;
 use safetensors::tensor::Metadata;
 
-use super::arrays::{self, Arrays, Entry, Ids};
+use super::arrays::{self, Arrays, Entry, Items};
 use super::element::{Class, Element};
 use super::npy::{self, FlatArray, Header};
 use crate::Kind;
@@ -97,9 +97,8 @@ impl Arrays for Tensors {
         npy::open_values(values, header, kind, options)
     }
 
-    fn ids(&mut self, name: &str) -> Parsed<Ids> {
+    fn items(&mut self, name: &str) -> Parsed<Items> {
         let (values, header) = self.tensor(name)?;
-        let mut array = FlatArray::flat(values, &header)?;
-        Ok(Box::new(move || array.next_id()))
+        FlatArray::flat(values, &header).map(Items::from)
     }
 }

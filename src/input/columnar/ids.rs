@@ -17,11 +17,21 @@ pub(super) fn of_integer(number: i128) -> Id {
     u64::try_from(number).map_or_else(|_| Id::Text(number.to_string()), Id::Number)
 }
 
+/// The usual spelling of a value that has the type of a UUID.
+pub(super) fn uuid(array: &dyn Array, row: usize) -> Option<String> {
+    let uuid = bytes(array, row)
+        .filter(|_| *array.data_type() == DataType::FixedSizeBinary(UUID_BYTES))?;
+    let hex = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
+    Some([0..4, 4..6, 6..8, 8..10, 10..16].map(|group| hex(&uuid[group])).join("-"))
+}
+
 pub(super) fn get(array: &dyn Array, row: usize) -> Parsed<Id> {
     if is_null(array, row) {
         refuse!("the id is missing; fill it in");
     } else if let Some(number) = integer(array, row) {
         return Ok(of_integer(number));
+    } else if let Some(uuid) = uuid(array, row) {
+        return Ok(uuid.into());
     }
     let whole =
         |value: f64, digits: u32| match of_float(value).filter(|&number| number < 1 << digits) {
@@ -37,11 +47,6 @@ pub(super) fn get(array: &dyn Array, row: usize) -> Parsed<Id> {
         }
         (DataType::Float32, _) => {
             whole(array.as_primitive::<Float32Type>().value(row).into(), f32::MANTISSA_DIGITS)
-        }
-        (DataType::FixedSizeBinary(UUID_BYTES), Some(uuid)) => {
-            let hex =
-                |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
-            Ok([0..4, 4..6, 6..8, 8..10, 10..16].map(|group| hex(&uuid[group])).join("-").into())
         }
         (_, Some(text)) => match str::from_utf8(text) {
             Ok(text) => Ok(Id::Text(text.to_owned())),

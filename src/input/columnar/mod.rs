@@ -1,5 +1,6 @@
 //! Parquet and Arrow. Both become a stream of Arrow's batches, which `table` reads as rows.
 
+mod attributes;
 mod batches;
 mod ids;
 mod ipc;

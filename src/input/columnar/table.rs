@@ -6,17 +6,20 @@ use super::batches::{Batches, Source, damaged};
 use super::objects::Decoder;
 use super::pandas::{FrameIndex, Range};
 use super::values::{self, bytes, first_null, is_null, unpacked};
-use super::{ids, ipc, parquet};
+use super::{attributes, ids, ipc, parquet};
 use crate::input::fault::{Parsed, guarded, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser, Unit};
 use crate::input::reading::Reading;
-use crate::input::roles::{Column, Columns, Content, Roles, is_id_like, is_row_index, usual_names};
+use crate::input::roles::{
+    AttributeRole, Column, Columns, Content, Roles, is_id_like, is_row_index, usual_names,
+};
 use crate::input::size::check_dimensions;
 use crate::input::stream::Stream;
+use crate::input::text::attribute_cell::{AttributeColumn, Named, named};
 use crate::input::text::cell::{content_of, content_of_all};
-use crate::{Kind, Object};
+use crate::{Kind, Object, Value};
 
 /// The values of a wide table that are turned into rows at a time, which stay in the cache.
 const BLOCK_VALUES: usize = 64 << 10;
@@ -87,22 +90,31 @@ pub(crate) fn open(
         let rows = source.rows();
         // The parts of a table each count from their own start, and a slice keeps stale notes.
         let range = index.range.filter(|range| {
-            let is_wanted = roles.id.is_none() && options.id_column.is_none() && !options.is_part;
+            let is_wanted = roles.id.is_none()
+                && options.id_column.is_none()
+                && !options.is_part
+                && (range.is_named || !options.has_no_objects);
             is_wanted && range.is_telling() && rows.is_none_or(|rows| rows == range.len())
         });
         reading.ids = reading.ids.or(range.map(|_| "pandas' index".to_owned()));
         let first = match roles.is_wide {
             true => check_features(&columns, &roles).map(|()| None)?,
+            false if roles.objects.is_empty() => None,
             false if kind == Kind::Dense && !is_spelled(&*source, roles.objects[0]) => None,
             false => sample(&mut *source, roles.objects[0])?,
         };
         let decoder = Decoder::new(first.as_ref(), kind, options)?;
 
         let mut wanted: Vec<_> = roles.objects.iter().copied().chain(roles.id).collect();
+        wanted.extend(roles.attributes.iter().map(|role| role.at));
         wanted.sort_unstable();
         wanted.dedup();
         let place = |column: &usize| wanted.partition_point(|other| other < column);
+        let attribute = |role: &AttributeRole| {
+            AttributeColumn::new(&AttributeRole { at: place(&role.at), ..role.clone() })
+        };
         Ok(Box::new(Table {
+            attributes: roles.attributes.iter().map(attribute).collect(),
             batches: source.read(&wanted)?,
             id_place: roles.id.as_ref().map(place),
             object_places: roles.objects.iter().map(place).collect(),
@@ -163,6 +175,7 @@ pub(crate) fn read_ids(stream: Stream, format: Format) -> Parsed<Vec<crate::Id>>
 struct Batch {
     ids: Option<ArrayRef>,
     objects: Vec<ArrayRef>,
+    attributes: Vec<ArrayRef>,
     rows: std::ops::Range<usize>,
 }
 
@@ -181,6 +194,7 @@ struct Table {
     /// Within a batch, which has only the wanted columns.
     id_place: Option<usize>,
     object_places: Vec<usize>,
+    attributes: Vec<AttributeColumn>,
     batch: Batch,
     block: Block,
     next_row: u64,
@@ -199,6 +213,7 @@ impl Table {
         self.batch = Batch {
             ids: self.id_place.as_ref().map(column).transpose()?,
             objects: self.object_places.iter().map(column).collect::<Parsed<_>>()?,
+            attributes: self.attributes.iter().map(|own| column(&own.at)).collect::<Parsed<_>>()?,
             rows: 0..batch.num_rows(),
         };
         Ok(())
@@ -258,6 +273,8 @@ impl Table {
         };
         let object = if self.roles.is_wide {
             self.features(row)?
+        } else if self.roles.objects.is_empty() {
+            "".into()
         } else {
             self.decoder.object(&self.batch.objects, row)?
         };
@@ -268,6 +285,16 @@ impl Table {
 impl Parser for Table {
     fn next(&mut self) -> Parsed<Option<Item>> {
         guarded(|| self.row())
+    }
+
+    fn attributes(&mut self) -> Parsed<Named> {
+        let row = self.batch.rows.start - 1;
+        let mut arrays = self.batch.attributes.iter();
+        guarded(|| {
+            named(&mut self.attributes, |column| {
+                arrays.next().map_or(Ok(Value::Null), |array| attributes::get(array, row, column))
+            })
+        })
     }
 
     fn position(&self) -> u64 {

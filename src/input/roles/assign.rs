@@ -1,4 +1,4 @@
-//! Decides which columns hold the objects, which the ids, and which are left out.
+//! Decides which columns hold the objects, which the ids, which attributes, and which are left out.
 //!
 //! The options decide first, then the names, then the content. Where a row of numbers is the
 //! object, a column of words that is not the ids stays a feature, so that the parser reports it and
@@ -6,6 +6,7 @@
 
 use std::collections::HashSet;
 
+use super::attributes::{self, AttributeRole};
 use super::columns::{Column, Columns, Content};
 use super::names::{ID_NAMES, is_id_like, is_row_index, may_name_strings, usual_names};
 use crate::Kind;
@@ -20,6 +21,7 @@ pub(crate) struct Roles {
     pub objects: Vec<usize>,
     /// Whether each of them holds one value of it, rather than one of them all of it.
     pub is_wide: bool,
+    pub attributes: Vec<AttributeRole>,
     warnings: Vec<String>,
 }
 
@@ -29,6 +31,16 @@ pub(crate) fn check_no_column_flags(options: &ReadOptions, what: &str) -> Parsed
         ReadOptions { column: Some(_), .. } => "--column",
         ReadOptions { id_column: Some(column), .. } if column != "none" => "--id-column",
         ReadOptions { ignored_columns, .. } if !ignored_columns.is_empty() => "--ignore-column",
+        ReadOptions { attribute_columns, .. } if !attribute_columns.is_empty() => {
+            refuse!(
+                "--attribute cannot apply, since {what} has no columns; give a table of them with --attributes"
+            )
+        }
+        ReadOptions { has_no_objects: true, .. } => {
+            refuse!(
+                "{what} has no columns; give the attributes as CSV, TSV, JSON, Parquet or Arrow"
+            )
+        }
         _ => return Ok(()),
     };
     refuse!("{flag} cannot apply, since {what} has no columns to choose from; leave it out")
@@ -53,6 +65,19 @@ impl Roles {
         options: &ReadOptions,
         names_rows: impl FnOnce(usize, bool) -> Parsed<bool>,
     ) -> Parsed<Self> {
+        if options.has_no_objects {
+            let (id, attributes) = attributes::alone(columns, options)?;
+            return Ok(Self { id, attributes, ..Self::default() });
+        }
+        let attributes = attributes::beside_objects(columns, options)?;
+        // A file of queries may have its objects under the name of one of the index's attributes.
+        let is_attribute = |at: usize| {
+            let may_hold_objects =
+                || usual_names(kind).iter().any(|name| columns.find(name) == Some(at));
+            attributes.iter().any(|role| {
+                role.at == at && (role.is_asked || !(columns.len() == 1 || may_hold_objects()))
+            })
+        };
         let ignored = options.ignored_columns.iter().map(|column| columns.resolve(column));
         let ignored: HashSet<_> = ignored.collect::<Parsed<_>>()?;
         let chosen = options.column.as_deref().map(|name| columns.resolve(name)).transpose()?;
@@ -67,7 +92,12 @@ impl Roles {
                 .filter_map(|name| columns.find(name))
                 .find(|at| !ignored.contains(at)),
         };
-        let is_open = |at| !ignored.contains(&at) && Some(at) != stated_id && Some(at) != chosen;
+        let is_open = |at| {
+            !ignored.contains(&at)
+                && Some(at) != stated_id
+                && Some(at) != chosen
+                && !is_attribute(at)
+        };
         let mut table = Table::new(columns, kind, is_open);
         let infers_id = options.id_column.is_none() && stated_id.is_none();
         let whole = match chosen {
@@ -79,7 +109,7 @@ impl Roles {
         let id = if infers_id { table.infer_id(is_wide, names_rows)? } else { stated_id };
         table.free.retain(|&at| Some(at) != id);
 
-        let mut roles = Self { id, objects: whole, is_wide, warnings: Vec::new() };
+        let mut roles = Self { id, objects: whole, is_wide, attributes, warnings: Vec::new() };
         if is_wide {
             roles.take_features(table, options)?;
         }
@@ -113,12 +143,18 @@ impl Roles {
         Ok(())
     }
 
+    /// Whether a row's first cell is a name or an attribute, and so may start as a comment does.
+    pub fn starts_with_text(&self) -> bool {
+        self.id == Some(0) || self.attributes.iter().any(|role| role.at == 0)
+    }
+
     /// The decision in words.
     pub fn reading(&self, columns: &Columns, kind: Kind) -> Reading {
         let labels =
             |places: &[usize]| places.iter().map(|&at| columns.label(at)).collect::<Vec<_>>();
         let objects = match self.objects[..] {
-            [] => return Reading::default(),
+            [] if self.attributes.is_empty() && self.id.is_none() => return Reading::default(),
+            [] => String::new(),
             [only] if self.is_wide => format!("1 feature, {}", columns.label(only)),
             [first, .., last] if self.is_wide => {
                 let count = counted(self.objects.len() as u64, "feature");
@@ -126,7 +162,9 @@ impl Roles {
             }
             _ => format!("{kind}s from {}", labels(&self.objects).join(" and ")),
         };
-        let taken: HashSet<_> = self.objects.iter().copied().chain(self.id).collect();
+        let attributes = self.attributes.iter().map(|role| role.at);
+        let taken: HashSet<_> =
+            self.objects.iter().copied().chain(self.id).chain(attributes).collect();
         let is_padding =
             |at: usize| columns.name(at).is_empty() && columns.0[at].content == Content::Missing;
         let left = (0..columns.len()).filter(|&at| !taken.contains(&at) && !is_padding(at));
@@ -135,7 +173,12 @@ impl Roles {
             && Column::are_distinct(names().map(|name| (!name.is_empty()).then_some(name)));
         Reading {
             ids: self.id.map(|at| columns.label(at)),
-            objects: Some(objects),
+            objects: Some(objects).filter(|said| !said.is_empty()),
+            attributes: self
+                .attributes
+                .iter()
+                .map(|role| (role.name.clone(), role.value_type.filter(|_| role.is_declared)))
+                .collect(),
             features: if are_named { names().map(str::to_owned).collect() } else { Vec::new() },
             ignored: labels(&left.collect::<Vec<_>>()),
             notes: Vec::new(),

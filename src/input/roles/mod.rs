@@ -6,11 +6,13 @@
 //! file.
 
 mod assign;
+mod attributes;
 mod columns;
 mod features;
 mod names;
 
 pub(super) use assign::{Roles, check_no_column_flags};
+pub(super) use attributes::{AttributeRole, beside_objects};
 pub(super) use columns::{Column, Columns, Content};
 pub(super) use features::Matching;
 pub(super) use names::{ID_NAMES, is_id_like, is_row_index, usual_names};

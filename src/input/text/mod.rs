@@ -5,6 +5,7 @@
 //! a line that does not fit is an error, never a reason to change course.
 
 pub(super) mod annotation;
+pub(super) mod attribute_cell;
 pub(super) mod cell;
 mod cells;
 pub(super) mod decode;

@@ -180,7 +180,7 @@ impl Notation {
     }
 
     /// With a decimal point and no groups. None if its marks do not group thousands.
-    fn to_plain(self, text: &str) -> Option<String> {
+    pub fn to_plain(self, text: &str) -> Option<String> {
         let decimal_mark = if self.decimal_comma { ',' } else { '.' };
         let group_mark = if self.decimal_comma { '.' } else { ',' };
         let mut parts = text.splitn(2, decimal_mark);
@@ -200,6 +200,11 @@ impl Notation {
         }
         Some(plain)
     }
+}
+
+/// Whether `cell` is how some tool writes that a number is missing.
+pub(super) fn is_missing(cell: &[u8]) -> bool {
+    matches!(cell, b"" | b"NA" | b"N/A" | b"n/a" | b"#N/A" | b"NULL" | b"null" | b"None" | b"\\N")
 }
 
 /// Whether `cell` is a number under either decimal mark.

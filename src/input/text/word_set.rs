@@ -32,17 +32,25 @@ pub(super) fn list_items(cell: &[u8]) -> Option<&[u8]> {
 }
 
 pub(super) fn parse(cell: &[u8], separator: u8, members: &mut Members) -> Parsed<()> {
+    for_each_word(cell, separator, &mut |word| members.push_word(word))
+}
+
+pub(super) fn for_each_word(
+    cell: &[u8],
+    separator: u8,
+    take: &mut impl FnMut(&str) -> Parsed<()>,
+) -> Parsed<()> {
     let bare = without_python(cell);
     if let Some(items) = list_items(&bare) {
-        return parse_items(utf8(items)?, members);
+        return parse_items(utf8(items)?, take);
     }
     let divides =
         |c: char| if separator == b' ' { c.is_whitespace() } else { c == separator.into() };
     let mut words = utf8(cell)?.split(divides).map(str::trim).filter(|word| !word.is_empty());
-    words.try_for_each(|word| members.push_word(word))
+    words.try_for_each(take)
 }
 
-fn parse_items(mut rest: &str, members: &mut Members) -> Parsed<()> {
+fn parse_items(mut rest: &str, take: &mut impl FnMut(&str) -> Parsed<()>) -> Parsed<()> {
     let has_commas = rest.contains(',');
     loop {
         rest = rest.trim_start_matches(|c: char| c == ',' || c.is_ascii_whitespace());
@@ -58,13 +66,13 @@ fn parse_items(mut rest: &str, members: &mut Members) -> Parsed<()> {
                 let Some(length) = rest[1..].find(closes) else {
                     refuse!("the quote before {} is never closed", quote(rest.as_bytes()))
                 };
-                members.push_word(&unescaped(&rest[1..=length]))?;
+                take(&unescaped(&rest[1..=length]))?;
                 length + 2
             }
             Some(_) => {
                 let ends = |c: char| if has_commas { c == ',' } else { c.is_ascii_whitespace() };
                 let end = rest.find(ends).unwrap_or(rest.len());
-                members.push_word(rest[..end].trim_end())?;
+                take(rest[..end].trim_end())?;
                 end
             }
         };

@@ -5,12 +5,14 @@ import sys
 
 from ..cache import BenchError
 from ..measure import cpu_model
-from . import binding, changes, costs, files, join, paging, paper
+from . import attributes, binding, changes, costs, files, join, paging, paper
 
 MEASUREMENTS = {
     "open": paging.opening,
     "cold": paging.cold,
     "filters": changes.filters,
+    "conditions": attributes.conditions,
+    "attributes": attributes.cost_of_attributes,
     "commits": changes.commits,
     "costs": costs.costs,
     "join": join.join,

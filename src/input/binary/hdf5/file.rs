@@ -10,7 +10,7 @@ use super::lzf;
 use super::ragged::{self, Rows, item_of};
 use super::values::{MAX_BLOCK_BYTES, Values, damaged, element_of};
 use crate::Kind;
-use crate::input::binary::arrays::{self, Arrays, Entry, Ids};
+use crate::input::binary::arrays::{self, Arrays, Entry, Items};
 use crate::input::binary::npy::{self, FlatArray, Header};
 use crate::input::fault::{Parsed, guarded, refuse};
 use crate::input::options::ReadOptions;
@@ -144,14 +144,13 @@ impl Arrays for File {
         npy::open_values(Stream::new(values)?, header, kind, options)
     }
 
-    fn ids(&mut self, name: &str) -> Parsed<Ids> {
+    fn items(&mut self, name: &str) -> Parsed<Items> {
         let values = self.values(name)?;
         let Some(item) = item_of(values.dataset().dtype()).filter(|item| item.is_text()) else {
-            let mut array = self.flat_array(name)?;
-            return Ok(Box::new(move || array.next_id()));
+            return self.flat_array(name).map(Items::from);
         };
         flat_length(&values)?;
         let mut strings = Rows::Referred(values);
-        Ok(Box::new(move || Ok(item.text(&strings.next(item)?)?.into())))
+        Ok(Items::Strings(Box::new(move || item.text(&strings.next(item)?))))
     }
 }

@@ -68,7 +68,9 @@ pub(crate) fn is_record(line: &[u8], wants_strings: bool, options: &ReadOptions)
     }
     let mut telling =
         usual_names(Kind::Text).iter().chain(ID_NAMES).copied().chain(options.column.as_deref());
-    Fields::parse(line).is_ok_and(|fields| telling.any(|name| fields.get(name).is_some()))
+    Fields::parse(line).is_ok_and(|fields| {
+        options.has_no_objects || telling.any(|name| fields.get(name).is_some())
+    })
 }
 
 pub(super) fn parse_id(json: &str) -> Parsed<Id> {

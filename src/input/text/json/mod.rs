@@ -3,6 +3,7 @@
 //! serde_json checks the syntax and finds the fields, but builds no tree: numbers go from their
 //! digits straight to `f32`, with one rounding and four bytes each.
 
+mod attributes;
 mod fields;
 pub(super) mod object;
 mod records;

@@ -4,6 +4,7 @@ use std::collections::{HashMap, VecDeque};
 
 use serde_json::value::RawValue;
 
+use super::attributes::AttributeFields;
 use super::fields::{Fields, invalid, parse_id};
 use super::object;
 use super::values::{Framing, Values};
@@ -16,6 +17,7 @@ use crate::input::reading::Reading;
 use crate::input::roles::{
     Column, Columns, Content, ID_NAMES, Roles, check_no_column_flags, usual_names,
 };
+use crate::input::text::attribute_cell::Named;
 use crate::input::text::cell::{CellParser, content_of, content_of_all};
 use crate::input::text::decode::utf8;
 use crate::input::text::lines::Lines;
@@ -43,6 +45,8 @@ pub(crate) fn open(
             options: options.clone(),
             table: None,
             strings: None,
+            attributes: AttributeFields::default(),
+            named: Named::new(),
             are_hashed: false,
         },
     };
@@ -84,11 +88,15 @@ impl Parser for Records {
             };
             self.position = self.values.position();
             if !goes_on? {
-                return Ok(None);
+                return self.decoder.attributes.finish().map(|()| None);
             }
         }
         let item = self.decoder.item(utf8(&self.buffer)?);
         item.map(Some).or_else(|fault| check_is_no_whole_table(&self.buffer).and(Err(fault)))
+    }
+
+    fn attributes(&mut self) -> Parsed<Named> {
+        Ok(std::mem::take(&mut self.decoder.named))
     }
 
     fn position(&self) -> u64 {
@@ -133,6 +141,9 @@ struct Decoder {
     table: Option<(Columns, Roles)>,
     /// For objects that are spelled out within a string.
     strings: Option<CellParser>,
+    attributes: AttributeFields,
+    /// Those of the last record.
+    named: Named,
     are_hashed: bool,
 }
 
@@ -180,6 +191,17 @@ impl Decoder {
             cells.extend((at == cells.len()).then(|| (name.as_str(), Vec::new())));
             cells[at].1.push(value);
         }
+        // Any record may lack an attribute, and so may all of the first.
+        let asked = self.options.attribute_columns.iter().map(|(name, _)| name);
+        let asked =
+            asked.filter(|name| !self.options.has_no_objects && name.parse::<usize>().is_err());
+        let awaited: Vec<String> =
+            asked.chain(self.options.schema.iter().map(|known| &known.name)).cloned().collect();
+        for name in &awaited {
+            if !cells.iter().any(|(own, _)| own.eq_ignore_ascii_case(name)) {
+                cells.push((name, Vec::new()));
+            }
+        }
         let column = |(name, values): &(&str, Vec<&str>)| Column {
             name: (*name).to_owned(),
             content: content_of_all(values.iter().map(|value| self.content(value))),
@@ -194,6 +216,13 @@ impl Decoder {
         // A field is meant by its name, even if that is a number.
         let mut options = self.options.clone();
         let flags = [&mut options.column, &mut options.id_column].into_iter().flatten();
+        let flags = flags.chain(
+            options
+                .attribute_columns
+                .iter_mut()
+                .filter(|_| !self.options.has_no_objects)
+                .map(|(name, _)| name),
+        );
         for wanted in flags.chain(&mut options.ignored_columns).filter(|wanted| *wanted != "none") {
             *wanted = places.get(wanted).map_or(wanted.clone(), |at| (at + 1).to_string());
         }
@@ -204,6 +233,7 @@ impl Decoder {
             let strings = cells[at].1.iter().filter(|value| value.starts_with('"'));
             self.learn_strings(&strings.map(|value| unquoted(value)).collect::<Vec<_>>())?;
         }
+        self.attributes = AttributeFields::new(&columns, &roles, &cells, &self.options);
         self.table = Some((columns, roles));
         Ok(())
     }
@@ -242,7 +272,9 @@ impl Decoder {
         }
         let Some((columns, roles)) = &self.table else { refuse!("the record has no fields") };
         let id = self.id(&fields, roles.id.map(|at| columns.name(at)))?;
+        self.named = self.attributes.read(&fields, &self.options)?;
         let value = match roles.objects[..] {
+            [] => return Ok((id, "".into())),
             _ if roles.is_wide => return Ok((id, features(&fields, columns, roles)?.into())),
             [at] => {
                 // Records from several sources may each have another of the usual names.

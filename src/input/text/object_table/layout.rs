@@ -6,7 +6,11 @@ use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::id::IdSpelling;
 use crate::input::options::ReadOptions;
-use crate::input::roles::{Column, Columns, Content, Roles, is_id_like, is_row_index};
+use crate::input::roles::{
+    AttributeRole, Column, Columns, Content, Roles, beside_objects, is_id_like, is_row_index,
+    usual_names,
+};
+use crate::input::text::attribute_cell::{AttributeColumn, DecimalMark};
 use crate::input::text::cell::{CellParser, content_of, content_of_all, is_bracketed_list};
 use crate::input::text::number::is_number;
 use crate::input::text::quotes::Quotes;
@@ -29,6 +33,8 @@ pub(super) enum Source {
     Cells(CellParser),
     /// A word in each free column.
     Words,
+    /// The table has only attributes.
+    Nothing,
 }
 
 pub(crate) struct Layout {
@@ -37,6 +43,7 @@ pub(crate) struct Layout {
     pub(super) preamble: u64,
     pub(super) columns: Columns,
     pub(super) roles: Roles,
+    pub(super) attributes: Vec<AttributeColumn>,
     pub(super) id_spelling: IdSpelling,
     pub(super) source: Source,
     pub(super) has_comments: bool,
@@ -68,6 +75,15 @@ pub(crate) fn choose(
     let wanted = Wanted { kind, are_words, format: as_text, options };
     let rows = FirstRows::detect(sample, wanted)?;
     let mut columns = columns_of(&rows, wanted);
+    // Their words and lists say nothing of where the objects are.
+    let is_of_objects = |at: usize, columns: &Columns| {
+        usual_names(kind).iter().any(|name| columns.find(name) == Some(at))
+    };
+    for role in if wanted.are_strings() { Vec::new() } else { beside_objects(&columns, options)? } {
+        if role.is_asked || !is_of_objects(role.at, &columns) {
+            columns.0[role.at].content = Content::Other;
+        }
+    }
     if are_words && kind == Kind::Set {
         mark_word_lists(&mut columns, &rows, options)?;
     } else if let Some(at) = words_among_numbers(&columns, &rows).filter(|_| kind == Kind::Set) {
@@ -86,6 +102,7 @@ pub(crate) fn choose(
     let joined: Vec<_> = rows.data.iter().map(|row| join(row, &roles.objects)).collect();
     let cells: Vec<_> = joined.iter().map(Vec::as_slice).collect();
     let source = match kind {
+        _ if options.has_no_objects => Source::Nothing,
         Kind::Text | Kind::Bytes => Source::String,
         _ if are_words && roles.is_wide && rows.delimiter != b' ' => Source::Words,
         _ if roles.objects.len() > 1 && !roles.is_wide => {
@@ -106,6 +123,11 @@ pub(crate) fn choose(
     }
     let ids = roles.id.into_iter().flat_map(|at| rows.data.iter().map(move |row| row.cell(at)));
     let FirstRows { delimiter, quotes, preamble, .. } = rows;
+    let attribute = |role: &AttributeRole| {
+        let mark = DecimalMark::of(options.decimal_comma, delimiter);
+        AttributeColumn::of_cells(role, rows.data.iter().map(|row| row.cell(role.at)), mark)
+    };
+    let attributes = roles.attributes.iter().map(attribute).collect();
     let id_spelling = IdSpelling::of(ids);
     let has_comments = !are_words;
     Ok(Choice::Objects(Box::new(Layout {
@@ -114,6 +136,7 @@ pub(crate) fn choose(
         preamble,
         columns,
         roles,
+        attributes,
         id_spelling,
         source,
         has_comments,
@@ -238,6 +261,7 @@ fn needs_columns(columns: &mut Columns, rows: &FirstRows, wanted: Wanted) -> boo
     let ReadOptions { column, id_column, ignored_columns, .. } = wanted.options;
     let has_flags = column.is_some()
         || !ignored_columns.is_empty()
+        || columns.0.iter().any(|column| column.content == Content::Other)
         || id_column.as_deref().is_some_and(|column| !matches!(column, "none" | "1"));
     if wanted.kind == Kind::Signature {
         return has_flags || (has_lists && (is_named || are_bracketed));

@@ -7,6 +7,7 @@ use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser};
 use crate::input::reading::{Reading, counted};
 use crate::input::text::annotation::is_comment;
+use crate::input::text::attribute_cell::{Named, named};
 use crate::input::text::cells::Cells;
 use crate::input::text::decode::utf8;
 use crate::input::text::empty_rows::EmptyRows;
@@ -28,9 +29,11 @@ pub(crate) fn open(
     let mut later_headings = header.split(|byte| byte == delimiter).skip(1);
     Ok(Box::new(ObjectTable {
         is_spaced: !header.is_empty()
-            && roles.objects[0] > 0
+            && roles.objects.first() > Some(&0)
             && later_headings.all(|name| name.starts_with(b" ")),
-        is_exported: header == [b"id", &[*delimiter][..], b"text"].concat(),
+        is_exported: header.split(|byte| byte == delimiter).take(2).eq([&b"id"[..], b"text"])
+            || (options.has_no_objects && header.starts_with(&[b'i', b'd', *delimiter])),
+        has_cells: false,
         keeps_empty: options.keep_empty_lines.unwrap_or(are_strings && columns.len() == 1)
             && roles.id.is_none(),
         empty_rows: EmptyRows::new(roles.id.is_some(), options),
@@ -57,6 +60,8 @@ struct ObjectTable {
     is_spaced: bool,
     /// Whether it has the header that `permidx export` writes.
     is_exported: bool,
+    /// Whether the last object's row has any.
+    has_cells: bool,
     keeps_empty: bool,
     empty_rows: EmptyRows,
     position: u64,
@@ -82,7 +87,8 @@ impl ObjectTable {
     /// Of the row that was split last.
     fn object(&mut self) -> Parsed<Object<'static>> {
         let Layout { columns, roles, source, .. } = &mut self.layout;
-        let (found, width, first) = (self.cells.len(), columns.len(), roles.objects[0]);
+        let (found, width, first) =
+            (self.cells.len(), columns.len(), roles.objects.first().copied().unwrap_or(0));
         if !roles.is_wide && found > width {
             refuse!("the row has {found} cells, not {width}; quote a cell with a delimiter in it");
         } else if !roles.is_wide && self.cells.written() <= first {
@@ -92,6 +98,7 @@ impl ObjectTable {
         let mut cells =
             places.map(|at| self.cells.get(at).trim_ascii()).filter(|cell| !cell.is_empty());
         match source {
+            Source::Nothing => Ok("".into()),
             Source::String => {
                 let text = utf8(self.text(first))?;
                 Ok(text
@@ -115,7 +122,7 @@ impl ObjectTable {
     /// Whether the current line is a comment, rather than a row whose id starts like one.
     fn at_comment(&self) -> bool {
         let line = self.lines.line().trim_ascii_start();
-        let is_row = self.layout.roles.id == Some(0)
+        let is_row = self.layout.roles.starts_with_text()
             && line.get(1).is_some_and(|&next| next != b' ')
             && line.contains(&self.layout.delimiter);
         self.layout.has_comments && is_comment(line) && !is_row
@@ -138,7 +145,16 @@ impl Parser for ObjectTable {
             if !is_blank {
                 self.cells.read(&mut self.lines)?;
             }
-            if !is_blank && self.cells.len() > 0 {
+            self.has_cells = !is_blank && self.cells.len() > 0;
+            // Where attributes go by position, a row may well have none.
+            let Layout { source, roles, columns, .. } = &self.layout;
+            if !self.has_cells
+                && matches!(source, Source::Nothing)
+                && roles.id.is_none()
+                && (!is_blank || columns.len() == 1)
+            {
+                return Ok(Some((None, "".into())));
+            } else if self.has_cells {
                 self.empty_rows.check(self.kind != Kind::Signature)?;
                 let id = self.id()?;
                 self.last_id.set(id.as_ref());
@@ -159,6 +175,13 @@ impl Parser for ObjectTable {
         Ok(None)
     }
 
+    fn attributes(&mut self) -> Parsed<Named> {
+        named(&mut self.layout.attributes, |column| {
+            let cell = if self.has_cells { self.cells.get(column.at) } else { &[] };
+            column.parse(if self.is_exported { self.cells.unguarded(cell) } else { cell })
+        })
+    }
+
     fn position(&self) -> u64 {
         self.position
     }
@@ -173,10 +196,14 @@ impl Parser for ObjectTable {
             reading = Reading {
                 objects,
                 ids: reading.ids,
+                attributes: reading.attributes,
                 ignored: reading.ignored,
                 ..Reading::default()
             };
         }
+        reading
+            .warnings
+            .extend(self.layout.attributes.iter().filter_map(|column| column.warning.clone()));
         reading.warnings.extend(self.last_id.warning());
         if let Source::Cells(parser) = source {
             reading = parser.noted_in(reading);

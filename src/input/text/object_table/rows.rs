@@ -70,7 +70,10 @@ impl Wanted<'_> {
         let is_corner = |cell: &[u8]| {
             cell.is_empty() || (is_id_like(&heading(cell)) && words(cell).count() == 1)
         };
-        known.any(has) || matches!(cells, [first, _, ..] if is_corner(first.as_ref()))
+        known.any(has)
+            || cells.iter().any(|cell| self.options.names_attribute(cell.as_ref()))
+                && (cells.len() > 1 || self.options.has_no_objects)
+            || matches!(cells, [first, _, ..] if is_corner(first.as_ref()))
     }
 
     fn delimiter(self, sample: &Sample, after_line: u64) -> u8 {

@@ -20,6 +20,8 @@ use crate::input::text::sample::Sample;
 
 /// One word more than the typical row has may be a mistyped number; so many more are prose.
 const EXTRA_WORDS_OF_PROSE: usize = 2;
+/// A header is looked for by its names in so many rows, which leaves room for titles.
+const TITLE_ROWS: usize = 8;
 /// What people call a first column of ids, besides `id`. Each may also be an id itself.
 const ID_HEADINGS: &[&[u8]] = &[b"name", b"word", b"key", b"label", b"index", b"sample"];
 
@@ -64,6 +66,9 @@ pub(super) fn detect(
     if options.header == Some(false) {
         return Ok(Header::unnamed(0));
     }
+    if let Some(at) = header_with_attributes(rows, delimiter, options) {
+        return Ok(Header::named(at + 1, rows[at].texts().map(heading).collect()));
+    }
     let start = rows.iter().take_while(|row| is_prose(row, typical)).count();
     let (prose, data) = rows.split_at(start);
     let [first, rest @ ..] = data else { return Ok(Header::unnamed(start)) };
@@ -83,6 +88,21 @@ pub(super) fn detect(
     let is_doubtful =
         delimiter != b' ' && rising_integers(first).is_some() && all_have_fractions(rest);
     Ok(Header { doubtful_line: is_doubtful.then_some(first.line), ..Header::named(start, names) })
+}
+
+/// The row that names an attribute. Beside attributes, rows of data may be as wordy as a title, or
+/// have empty cells, so their shapes tell nothing.
+fn header_with_attributes(
+    rows: &[SampleRow],
+    delimiter: u8,
+    options: &ReadOptions,
+) -> Option<usize> {
+    let is_asked = !options.attribute_columns.is_empty();
+    rows.iter().take(TITLE_ROWS).position(|row| {
+        // A word before numbers may be an id, as any word is in GloVe.
+        let from = usize::from(row.numbers > 0 && (!is_asked || delimiter == b' '));
+        row.width() > 1 && row.texts().skip(from).any(|cell| options.names_attribute(cell))
+    })
 }
 
 /// A sample with no number in it is an empty table, perhaps with a header, or else no table.

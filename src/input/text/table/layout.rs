@@ -19,7 +19,8 @@ use crate::input::fault::Parsed;
 use crate::input::format::Format;
 use crate::input::id::IdSpelling;
 use crate::input::options::ReadOptions;
-use crate::input::roles::{Columns, Content, Roles};
+use crate::input::roles::{AttributeRole, Columns, Content, Roles};
+use crate::input::text::attribute_cell::{AttributeColumn, DecimalMark};
 use crate::input::text::cells::Declared;
 use crate::input::text::number::Notation;
 use crate::input::text::quotes::Quotes;
@@ -36,6 +37,7 @@ pub(super) struct TableLayout {
     /// Cells in a row.
     pub width: usize,
     pub roles: Roles,
+    pub attributes: Vec<AttributeColumn>,
     pub id_spelling: IdSpelling,
     /// By word2vec's first line.
     pub promised_rows: Option<u64>,
@@ -62,8 +64,17 @@ impl TableLayout {
             roles.is_wide
                 && options.ignored_columns.is_empty()
                 && all[at].content == Content::Missing
+                && roles.attributes.iter().all(|role| role.at != at)
+        };
+        let mark = DecimalMark::of(
+            notation.decimal_comma.then_some(true).or(options.decimal_comma),
+            split.delimiter,
+        );
+        let attribute = |role: &AttributeRole| {
+            AttributeColumn::of_cells(role, data.iter().map(|row| row.untrimmed(role.at)), mark)
         };
         Ok(Self {
+            attributes: roles.attributes.iter().map(attribute).collect(),
             delimiter: split.delimiter,
             quotes: split.quotes,
             notation,

@@ -6,7 +6,6 @@
 use memchr::{memchr, memchr_iter, memchr2};
 
 use super::layout::TableLayout;
-use super::sample_row::is_missing;
 use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
@@ -14,11 +13,12 @@ use crate::input::parser::{Item, Parser};
 use crate::input::reading::{Reading, counted};
 use crate::input::roles::Roles;
 use crate::input::text::annotation::{is_comment, strip_label};
+use crate::input::text::attribute_cell::{Named, named};
 use crate::input::text::cell::is_bracketed_list;
 use crate::input::text::cells::Cells;
 use crate::input::text::empty_rows::EmptyRows;
 use crate::input::text::lines::Lines;
-use crate::input::text::number::{self, is_number};
+use crate::input::text::number::{self, is_missing, is_number};
 use crate::input::text::pgvector;
 use crate::input::text::quotes::Quotes;
 use crate::input::text::sample::Sample;
@@ -40,6 +40,7 @@ pub(crate) fn open(
         > layout.columns.have_names().into();
     let after_id = usize::from(id.is_some())..layout.width;
     let plain = id.is_none_or(|column| column == 0)
+        && layout.attributes.is_empty()
         && objects.iter().copied().eq(after_id)
         && !(layout.notation.decimal_comma && layout.delimiter == b',');
     Ok(Box::new(Table {
@@ -249,7 +250,7 @@ impl Table {
     fn row_like_comment(&mut self) -> Parsed<Option<Row>> {
         let line = self.lines.line().trim_ascii_start();
         let by_blanks = self.layout.delimiter == b' ';
-        if self.layout.roles.id != Some(0) || (!by_blanks && line.get(1) == Some(&b' ')) {
+        if !self.layout.roles.starts_with_text() || (!by_blanks && line.get(1) == Some(&b' ')) {
             return Ok(None);
         }
         // An open quote in a comment must not swallow the rows after it.
@@ -294,6 +295,17 @@ impl Parser for Table {
         }
     }
 
+    fn attributes(&mut self) -> Parsed<Named> {
+        if self.layout.attributes.is_empty() {
+            return Ok(Named::new());
+        }
+        let shift = self.extra_id_cells();
+        named(&mut self.layout.attributes, |column| {
+            let cell = self.cells.get(column.at + shift);
+            column.parse(if self.is_exported { self.cells.unguarded(cell) } else { cell })
+        })
+    }
+
     fn position(&self) -> u64 {
         self.position
     }
@@ -315,6 +327,9 @@ impl Parser for Table {
         reading.warnings.extend(doubtful_line.map(|line| {
             format!("line {line} is taken as a row; if it names the columns, pass --header yes")
         }));
+        reading
+            .warnings
+            .extend(self.layout.attributes.iter().filter_map(|column| column.warning.clone()));
         // Between blanks the ids are mostly a vocabulary.
         reading.warnings.extend(self.last_id.warning().filter(|_| self.layout.delimiter != b' '));
         reading

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::input::text::cell::is_bracketed_list;
 use crate::input::text::cells::Cells;
-use crate::input::text::number::{Notation, is_number, unsigned, words};
+use crate::input::text::number::{Notation, is_missing, is_number, unsigned, words};
 
 /// From this many on, numbers that count up by one are no coincidence. Fewer would take small
 /// integer features for a numbering, and more would miss the numbering of small tables.
@@ -23,35 +23,33 @@ pub(super) enum Class {
 }
 
 struct Cell {
+    /// With any blanks around it.
     text: Vec<u8>,
     class: Class,
 }
 
 impl Cell {
-    fn new(text: &[u8]) -> Self {
+    fn new(whole: &[u8]) -> Self {
+        let text = whole.trim_ascii();
         let class = match text {
             _ if is_number(text) => Class::Number,
             _ if is_bracketed_list(text) => Class::List,
             _ if is_missing(text) => Class::Missing,
             _ => Class::Word,
         };
-        Self { text: text.to_vec(), class }
+        Self { text: whole.to_vec(), class }
     }
 
     fn numbers(&self) -> usize {
         match self.class {
             Class::Number => 1,
             Class::List => {
-                let items = self.text.split(|byte| b", ".contains(byte));
+                let items = self.text.trim_ascii().split(|byte| b", ".contains(byte));
                 items.filter(|item| !item.is_empty()).count()
             }
             Class::Missing | Class::Word => 0,
         }
     }
-}
-
-pub(super) fn is_missing(cell: &[u8]) -> bool {
-    matches!(cell, b"" | b"NA" | b"N/A" | b"n/a" | b"#N/A" | b"NULL" | b"null" | b"None" | b"\\N")
 }
 
 pub(super) struct SampleRow {
@@ -66,7 +64,7 @@ pub(super) struct SampleRow {
 
 impl SampleRow {
     pub fn new(line: u64, cells: &Cells) -> Self {
-        let mut cells: Vec<_> = cells.iter().map(Cell::new).collect();
+        let mut cells: Vec<_> = (0..cells.len()).map(|at| Cell::new(cells.get(at))).collect();
         // Without brackets, only the row's one run of numbers is a vector: `5 0` in `0,5 0,3`
         // is not.
         if cells.len() > 1
@@ -88,6 +86,10 @@ impl SampleRow {
 
     /// A cell's text, which is empty beyond the row's end.
     pub fn text(&self, column: usize) -> &[u8] {
+        self.untrimmed(column).trim_ascii()
+    }
+
+    pub fn untrimmed(&self, column: usize) -> &[u8] {
         self.cells.get(column).map_or(&[], |cell| &cell.text)
     }
 
@@ -96,7 +98,7 @@ impl SampleRow {
     }
 
     pub fn texts(&self) -> impl Iterator<Item = &[u8]> {
-        self.cells.iter().map(|cell| &cell.text[..])
+        self.cells.iter().map(|cell| cell.text.trim_ascii())
     }
 
     /// Whether any number has a decimal mark, as no numbering of rows or columns does.

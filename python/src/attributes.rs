@@ -1,0 +1,113 @@
+//! Attributes' values, in the plain forms of `permidx._attributes`: a time is a tuple of its
+//! nanoseconds, and tags are a list.
+
+use permidx::{Attribute, Condition, Time, Value, ValueType};
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
+
+use crate::errors::raise;
+
+/// A column for each name, all as long as their batch.
+pub type Given<'py> = Vec<(String, Vec<Bound<'py, PyAny>>)>;
+
+/// The error says what is wrong with it.
+fn value(given: &Bound<PyAny>) -> Result<Value, String> {
+    let not_unicode = |_| "it is not Unicode".to_owned();
+    if given.is_none() {
+        Ok(Value::Null)
+    } else if let Ok(boolean) = given.cast::<PyBool>() {
+        Ok(boolean.is_true().into())
+    } else if given.is_instance_of::<PyInt>() {
+        let too_large = |_| format!("{given} is beyond 64 bits with a sign; give it as a string");
+        given.extract().map(Value::Integer).map_err(too_large)
+    } else if let Ok(float) = given.cast::<PyFloat>() {
+        Ok(float.value().into())
+    } else if given.is_instance_of::<PyString>() {
+        given.extract().map(Value::Text).map_err(not_unicode)
+    } else if given.is_instance_of::<PyList>() {
+        given.extract().map(Value::Tags).map_err(not_unicode)
+    } else {
+        let time = given.extract().ok().and_then(|(nanos,)| Time::from_unix_nanos(nanos));
+        time.map(Value::Time).ok_or_else(|| "it is beyond the years 1 to 9999".to_owned())
+    }
+}
+
+pub fn to_python(py: Python, value: Value) -> PyResult<Py<PyAny>> {
+    match value {
+        Value::Integer(integer) => integer.into_py_any(py),
+        Value::Float(float) => float.into_py_any(py),
+        Value::Boolean(boolean) => boolean.into_py_any(py),
+        Value::Text(text) => text.into_py_any(py),
+        Value::Time(time) => (time.unix_nanos(),).into_py_any(py),
+        Value::Tags(tags) => tags.into_py_any(py),
+        _ => Ok(py.None()),
+    }
+}
+
+/// The attributes of a batch of objects.
+pub struct Columns(Vec<(String, Vec<Value>)>);
+
+impl Columns {
+    /// `first` is the number of the batch's first row, for errors.
+    pub fn new(given: Given, first: usize) -> PyResult<Self> {
+        let column = |(name, items): (String, Vec<Bound<PyAny>>)| {
+            let values = items.iter().zip(first..).map(|(item, row)| {
+                let refuse = |problem| format!("row {row}: attribute {name:?}: {problem}");
+                value(item).map_err(|problem| PyValueError::new_err(refuse(problem)))
+            });
+            let values = values.collect::<PyResult<_>>()?;
+            Ok((name, values))
+        };
+        given.into_iter().map(column).collect::<PyResult<_>>().map(Self)
+    }
+
+    pub fn row(&self, at: usize) -> impl Iterator<Item = (&str, Option<&Value>)> {
+        self.0.iter().map(move |(name, values)| (name.as_str(), values.get(at)))
+    }
+}
+
+/// Rows of named values as a column for each name. A row may lack any.
+pub fn to_columns<'py>(
+    py: Python<'py>,
+    rows: impl ExactSizeIterator<Item = Vec<(impl AsRef<str>, Value)>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let count = rows.len();
+    let mut columns: Vec<(String, Vec<Value>)> = Vec::new();
+    for (row, named) in rows.enumerate() {
+        for (name, value) in named {
+            let known = columns.iter().position(|(known, _)| known == name.as_ref());
+            let at = known.unwrap_or(columns.len());
+            columns.extend(
+                known.is_none().then(|| (name.as_ref().to_owned(), vec![Value::Null; count])),
+            );
+            columns[at].1[row] = value;
+        }
+    }
+    let dict = PyDict::new(py);
+    for (name, values) in columns {
+        let values = values.into_iter().map(|value| to_python(py, value));
+        dict.set_item(name, values.collect::<PyResult<Vec<_>>>()?)?;
+    }
+    Ok(dict)
+}
+
+pub fn condition(sql: &str, params: &[Bound<PyAny>]) -> PyResult<Condition> {
+    let params = params.iter().enumerate().map(|(at, param)| {
+        value(param).map_err(|problem| PyValueError::new_err(format!("parameter {at}: {problem}")))
+    });
+    Condition::parse(sql, &params.collect::<PyResult<Vec<_>>>()?).map_err(raise)
+}
+
+pub fn describe<'py>(py: Python<'py>, schema: &[Attribute]) -> PyResult<Bound<'py, PyDict>> {
+    let dict = PyDict::new(py);
+    for attribute in schema {
+        dict.set_item(&attribute.name, attribute.value_type.map(ValueType::name))?;
+    }
+    Ok(dict)
+}
+
+pub fn type_named(name: Option<&str>) -> PyResult<Option<ValueType>> {
+    name.map(str::parse).transpose().map_err(raise)
+}

@@ -1,0 +1,125 @@
+//! A condition that is checked against an index's attributes.
+//!
+//! SQL's logic has a third value, unknown, and wants only what is true. De Morgan's laws hold in
+//! it, so each `NOT` is moved down to a test, whose opposite also leaves missing values out. What
+//! remains is plain `AND` and `OR` of sets of rows.
+
+use std::cmp::Ordering;
+
+use super::condition::{Condition, Literal, Node, Test};
+use super::schema::find;
+use crate::limits::CONDITION_DEPTH;
+use crate::{Attribute, Error, Result, Value, ValueType};
+
+/// A test whose values are not missing, and can be compared with the attribute's.
+pub(super) enum Check {
+    Is(Ordering, Value),
+    OneOf(Vec<Value>),
+    IsNull,
+    StartsWith(String),
+    HasTag(String),
+}
+
+pub(crate) struct Bound(pub(super) Tree);
+
+pub(super) enum Tree {
+    Check { attribute: String, check: Check, is_negated: bool },
+    All(Vec<Tree>),
+    Any(Vec<Tree>),
+}
+
+const NEVER: Tree = Tree::Any(Vec::new());
+
+pub(super) fn too_deep() -> Error {
+    Error::Condition(format!("it is nested more than {CONDITION_DEPTH} levels deep"))
+}
+
+impl Bound {
+    pub fn new(condition: &Condition, attributes: &[Attribute]) -> Result<Self> {
+        let node = condition.node.as_ref().ok_or_else(too_deep)?;
+        bind(node, false, attributes).map(Self).map_err(Error::Condition)
+    }
+}
+
+fn bind(node: &Node, is_negated: bool, attributes: &[Attribute]) -> Result<Tree, String> {
+    match node {
+        Node::Not(inner) => bind(inner, !is_negated, attributes),
+        Node::All(nodes) | Node::Any(nodes) => {
+            let trees = nodes.iter().map(|node| bind(node, is_negated, attributes));
+            let is_all = matches!(node, Node::All(_)) != is_negated;
+            trees.collect::<Result<_, _>>().map(if is_all { Tree::All } else { Tree::Any })
+        }
+        Node::Test(name, test) => bind_test(&attributes[find(attributes, name)?], test, is_negated),
+    }
+}
+
+fn bind_test(attribute: &Attribute, test: &Test, is_negated: bool) -> Result<Tree, String> {
+    let Attribute { name, value_type } = attribute;
+    let needs = |wanted: ValueType, what: &str| match value_type {
+        Some(own) if *own != wanted => {
+            Err(format!("{what} needs {}, but {name:?} holds {}", wanted.plural(), own.plural()))
+        }
+        _ => Ok(()),
+    };
+    let text = |literal| match comparable(literal, name, Some(ValueType::Text))? {
+        Value::Text(text) => Ok::<_, String>(Some(text)),
+        _ => Ok(None),
+    };
+    let check = match test {
+        Test::IsNull => Some(Check::IsNull),
+        Test::Is(side, literal) => match comparable(literal, name, *value_type)? {
+            Value::Null => None,
+            value => Some(Check::Is(*side, value)),
+        },
+        // Nothing is in an empty list, not even what is missing.
+        Test::OneOf(literals) if literals.is_empty() && is_negated => {
+            return Ok(Tree::All(Vec::new()));
+        }
+        Test::OneOf(literals) => {
+            let values = literals.iter().map(|literal| comparable(literal, name, *value_type));
+            let mut values = values.collect::<Result<Vec<_>, _>>()?;
+            values.retain(|value| *value != Value::Null);
+            // No value is known to differ from a missing one.
+            (!is_negated || values.len() == literals.len()).then_some(Check::OneOf(values))
+        }
+        Test::StartsWith(prefix) => {
+            needs(ValueType::Text, "a prefix")?;
+            text(prefix)?.map(Check::StartsWith)
+        }
+        Test::HasTag(tag) => {
+            needs(ValueType::Tags, "a test for a tag")?;
+            text(tag)?.map(Check::HasTag)
+        }
+    };
+    Ok(check.map_or(NEVER, |check| Tree::Check { attribute: name.clone(), check, is_negated }))
+}
+
+/// The literal as a value that those of `value_type` can be compared with.
+fn comparable(
+    literal: &Literal,
+    name: &str,
+    value_type: Option<ValueType>,
+) -> Result<Value, String> {
+    use ValueType::{Float, Integer, Tags};
+    // No object has a value yet, so every test of one is unknown.
+    let Some(wanted) = value_type else { return Ok(Value::Null) };
+    let value = match literal {
+        Literal::Value(value) => value.clone(),
+        #[cfg(feature = "cli")]
+        Literal::Spelled(text) => match wanted {
+            Integer | Float => Value::parse_number(text.trim()),
+            ValueType::Boolean => Value::parse_boolean(text.trim()),
+            _ => None,
+        }
+        .unwrap_or_else(|| text.into()),
+    };
+    match (value.value_type(), wanted) {
+        (Some(Integer | Float), Integer | Float) => Ok(value),
+        (Some(_), Tags) => Err(format!(
+            "{name:?} holds lists of tags, which cannot be compared; ask for one as 'x' IN {name}"
+        )),
+        _ => value.into_type(wanted).map_err(|value| {
+            format!("attribute {name:?} holds {}, but found {}", wanted.plural(), value.describe())
+        }),
+    }
+}

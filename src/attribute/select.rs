@@ -1,0 +1,176 @@
+//! The rows of a segment for which a condition holds, as a bitmap.
+//!
+//! It goes a block at a time, and asks the blocks' bounds before their codes. So a column is read
+//! only where they leave the answer open.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use super::bound::{Bound, Check, Tree};
+use super::codes::{BLOCK_ROWS, BlockBits, CodeSet, Codes};
+use super::column::{Column, Columns, Meaning};
+use super::key;
+use crate::row::Row;
+use crate::search::Pager;
+use crate::{Value, bitset};
+
+/// A condition in the terms of one segment.
+enum Selector<'a> {
+    Codes(&'a dyn Codes, CodeSet),
+    /// These rising rows or, if the flag is set, all others.
+    Rows(&'a [Row], bool),
+    All(Vec<Self>),
+    Any(Vec<Self>),
+}
+
+impl Columns {
+    /// A bit for each row, deleted or not.
+    pub fn select(&self, condition: &Bound, pager: Pager) -> Vec<u64> {
+        let selector = Selector::new(&condition.0, self, pager);
+        let blocks = self.rows.div_ceil(BLOCK_ROWS);
+        if pager.is_cold() {
+            let mut wanted = Vec::new();
+            (0..blocks).for_each(|block| selector.list_reads(block, &mut wanted));
+            pager.fetch_each(wanted.into_iter());
+        }
+        let mut bits = Vec::with_capacity(blocks * BLOCK_ROWS / 64);
+        (0..blocks).for_each(|block| bits.extend(selector.select(block)));
+        bits.truncate(self.rows.div_ceil(64));
+        bitset::clear_from(&mut bits, self.rows);
+        bits
+    }
+}
+
+/// The codes that equal `value`. If there are none, it is empty at the place where they would be.
+fn equal_to(column: &Column, value: &Value) -> Range<u128> {
+    match (&column.meaning, value) {
+        (Meaning::Keys(scale), _) => {
+            let keys = key::equal_to(value, column.value_type);
+            scale.code_from(keys.start)..scale.code_from(keys.end)
+        }
+        (Meaning::Texts(dictionary), Value::Text(text)) => codes_of(dictionary.equal_to(text)),
+        _ => 1..1,
+    }
+}
+
+fn codes_of(ranks: Range<usize>) -> Range<u128> {
+    ranks.start as u128 + 1..ranks.end as u128 + 1
+}
+
+fn filled(is_set: bool) -> BlockBits {
+    [if is_set { u64::MAX } else { 0 }; _]
+}
+
+fn within(rows: &[Row], block: usize) -> &[Row] {
+    let before = |block| rows.partition_point(|&row| (row as usize) < block * BLOCK_ROWS);
+    // Damaged rows may be in any order.
+    rows.get(before(block)..before(block + 1)).unwrap_or(&[])
+}
+
+impl<'a> Selector<'a> {
+    fn new(tree: &Tree, columns: &'a Columns, pager: Pager) -> Self {
+        let each =
+            |trees: &[Tree]| trees.iter().map(|tree| Self::new(tree, columns, pager)).collect();
+        match tree {
+            Tree::All(trees) => Self::All(each(trees)),
+            Tree::Any(trees) => Self::Any(each(trees)),
+            Tree::Check { attribute, check, is_negated } => match columns.find(attribute) {
+                Some(column) => Self::of_column(column, check, *is_negated, pager),
+                None if matches!(check, Check::IsNull) && !is_negated => Self::All(Vec::new()),
+                None => Self::Any(Vec::new()),
+            },
+        }
+    }
+
+    fn of_column(column: &'a Column, check: &Check, is_negated: bool, pager: Pager) -> Self {
+        pager.fetch(column.codes.bytes_of_bounds());
+        let of_runs =
+            |runs| Self::Codes(&*column.codes, CodeSet::new(runs, is_negated, column.greatest));
+        let of_run = |run| of_runs(vec![run]);
+        match (check, &column.meaning) {
+            (Check::IsNull, _) => of_run(0..1),
+            (Check::Is(Ordering::Less, value), _) => of_run(1..equal_to(column, value).start),
+            (Check::Is(Ordering::Equal, value), _) => of_run(equal_to(column, value)),
+            (Check::Is(Ordering::Greater, value), _) => {
+                of_run(equal_to(column, value).end..u128::MAX)
+            }
+            (Check::OneOf(values), _) => {
+                of_runs(values.iter().map(|value| equal_to(column, value)).collect())
+            }
+            (Check::StartsWith(prefix), Meaning::Texts(dictionary)) => {
+                of_run(codes_of(dictionary.starting_with(prefix)))
+            }
+            (Check::HasTag(tag), Meaning::Tags { dictionary, postings, .. }) => {
+                let rows = postings.span(dictionary.equal_to(tag));
+                pager.fetch(rows);
+                let tagged = Self::Rows(rows, is_negated);
+                // A row without a list is not known to lack the tag.
+                if is_negated { Self::All(vec![of_run(0..1), tagged]) } else { tagged }
+            }
+            (Check::StartsWith(_) | Check::HasTag(_), _) => Self::Any(Vec::new()),
+        }
+    }
+
+    /// Whether all rows of a block are selected, or none. `None` if the bounds do not tell.
+    fn verdict(&self, block: usize) -> Option<bool> {
+        match self {
+            Self::Codes(codes, set) => set.verdict(codes.bounds(block)),
+            Self::Rows(rows, is_negated) => within(rows, block).is_empty().then_some(*is_negated),
+            Self::All(parts) | Self::Any(parts) => {
+                let decisive = matches!(self, Self::Any(_));
+                let mut verdict = Some(!decisive);
+                for part in parts {
+                    match part.verdict(block) {
+                        Some(own) if own == decisive => return Some(decisive),
+                        Some(_) => {}
+                        None => verdict = None,
+                    }
+                }
+                verdict
+            }
+        }
+    }
+
+    /// Adds the codes that selecting in a block may read.
+    fn list_reads(&self, block: usize, out: &mut Vec<&'a [u8]>) {
+        match self {
+            _ if self.verdict(block).is_some() => {}
+            Self::Codes(codes, _) => out.push(codes.bytes_of(block)),
+            Self::Rows(..) => {}
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().for_each(|part| part.list_reads(block, out));
+            }
+        }
+    }
+
+    /// The bits beyond the segment's last row may be anything.
+    fn select(&self, block: usize) -> BlockBits {
+        if let Some(verdict) = self.verdict(block) {
+            return filled(verdict);
+        }
+        let is_all = matches!(self, Self::All(_));
+        let mut bits = filled(is_all);
+        match self {
+            Self::Codes(codes, set) => codes.mark(block, set, &mut bits),
+            Self::Rows(rows, is_negated) => {
+                for &row in within(rows, block) {
+                    bitset::insert(&mut bits, row % BLOCK_ROWS as Row);
+                }
+                if *is_negated {
+                    bitset::complement(&mut bits, BLOCK_ROWS);
+                }
+            }
+            Self::All(parts) | Self::Any(parts) => {
+                for part in parts {
+                    for (word, own) in bits.iter_mut().zip(part.select(block)) {
+                        *word = if is_all { *word & own } else { *word | own };
+                    }
+                    if bits == filled(!is_all) {
+                        break;
+                    }
+                }
+            }
+        }
+        bits
+    }
+}

@@ -1,0 +1,139 @@
+//! The tokens of a condition, made ready for the parser.
+
+use sqlparser::dialect::SQLiteDialect;
+use sqlparser::keywords::Keyword;
+use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Word};
+
+use crate::attribute::bound::too_deep;
+use crate::limits::{CONDITION_DEPTH, CONDITION_OPERATORS};
+use crate::{Error, Result};
+
+/// Every other word is a name, even one that SQL reserves, such as `order` or `user`.
+const KEYWORDS: [Keyword; 12] = [
+    Keyword::AND,
+    Keyword::OR,
+    Keyword::NOT,
+    Keyword::BETWEEN,
+    Keyword::IN,
+    Keyword::IS,
+    Keyword::NULL,
+    Keyword::LIKE,
+    Keyword::ESCAPE,
+    Keyword::TRUE,
+    Keyword::FALSE,
+    Keyword::ANY,
+];
+
+/// A message of the library's, in the manner of ours.
+pub(super) fn restated(problem: &str) -> Error {
+    let problem = problem
+        .replacen("Expected:", "expected", 1)
+        .replace("found: EOF", "found the end")
+        .replace("found:", "found")
+        .replace("Line: 1, Column:", "character");
+    Error::Condition(problem)
+}
+
+fn is_keyword(token: &Token, keyword: Keyword) -> bool {
+    matches!(token, Token::Word(word) if word.keyword == keyword)
+}
+
+/// How many parentheses are open at most, or how many `NOT` and signs stand in a row if more.
+pub(super) fn nesting(tokens: &[TokenWithSpan]) -> usize {
+    let (mut open, mut prefixes, mut most) = (0usize, 0, 0);
+    for TokenWithSpan { token, .. } in tokens {
+        open = match token {
+            Token::LParen => open + 1,
+            Token::RParen => open.saturating_sub(1),
+            _ => open,
+        };
+        let is_prefix =
+            is_keyword(token, Keyword::NOT) || matches!(token, Token::Minus | Token::Plus);
+        prefixes = if is_prefix { prefixes + 1 } else { 0 };
+        most = most.max(open).max(prefixes);
+    }
+    most
+}
+
+/// With each name in quotes, each `?` numbered from 0, and parentheses around a lone list after `IN`.
+pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
+    let given = Tokenizer::new(&SQLiteDialect {}, sql).tokenize_with_location();
+    let mut given = given.map_err(|error| restated(&error.to_string()))?;
+    given.retain(|one| !matches!(one.token, Token::Whitespace(_)));
+    let mut tokens: Vec<TokenWithSpan> = Vec::with_capacity(given.len());
+    let (mut marks, mut operators) = (0, 0);
+    let mut given = given.into_iter().peekable();
+    while let Some(TokenWithSpan { token, span }) = given.next() {
+        let is_before_text =
+            given.peek().is_some_and(|next| matches!(next.token, Token::SingleQuotedString(_)));
+        let token = match token {
+            // The attribute says that the text is a time.
+            Token::Word(Word { keyword: Keyword::DATE | Keyword::TIMESTAMP, .. })
+                if is_before_text =>
+            {
+                continue;
+            }
+            Token::Word(word) if !KEYWORDS.contains(&word.keyword) => {
+                Token::make_word(&word.value, Some('"'))
+            }
+            Token::Placeholder(mark) if mark == "?" => {
+                marks += 1;
+                Token::Placeholder(format!("?{}", marks - 1))
+            }
+            Token::Number(..)
+            | Token::SingleQuotedString(_)
+            | Token::Comma
+            | Token::LParen
+            | Token::RParen => token,
+            Token::Minus | Token::Plus if is_sign(tokens.last()) => token,
+            Token::Word(_)
+            | Token::Eq
+            | Token::DoubleEq
+            | Token::Neq
+            | Token::Lt
+            | Token::LtEq
+            | Token::Gt
+            | Token::GtEq => {
+                operators += 1;
+                token
+            }
+            other => {
+                let advice = "a condition compares attributes with numbers, with texts in single \
+                    quotes, and with ?";
+                return Err(restated(&format!("found {other}{}, but {advice}", span.start)));
+            }
+        };
+        let is_lone_list = tokens.last().is_some_and(|last| is_keyword(&last.token, Keyword::IN))
+            && matches!(token, Token::Word(_) | Token::Placeholder(_));
+        let spelled =
+            if is_lone_list { vec![Token::LParen, token, Token::RParen] } else { vec![token] };
+        tokens.extend(spelled.into_iter().map(|token| TokenWithSpan { token, span }));
+    }
+    let problem = if nesting(&tokens) > CONDITION_DEPTH {
+        return Err(too_deep());
+    } else if tokens.is_empty() {
+        "it is empty".to_owned()
+    } else if operators > CONDITION_OPERATORS {
+        format!("it has over {CONDITION_OPERATORS} operators; list many values with IN")
+    } else if marks != params {
+        format!("it has {marks} of ?, but the parameters are {params}")
+    } else {
+        return Ok(tokens);
+    };
+    Err(Error::Condition(problem))
+}
+
+/// Whether a `+` or a `-` after this token is a sign, rather than arithmetic.
+fn is_sign(before: Option<&TokenWithSpan>) -> bool {
+    before.is_none_or(|before| match &before.token {
+        Token::Word(word) => {
+            word.quote_style.is_none()
+                && ![Keyword::NULL, Keyword::TRUE, Keyword::FALSE].contains(&word.keyword)
+        }
+        Token::Number(..)
+        | Token::SingleQuotedString(_)
+        | Token::Placeholder(_)
+        | Token::RParen => false,
+        _ => true,
+    })
+}

@@ -1,0 +1,253 @@
+//! The parser's expressions as conditions.
+
+use std::cmp::Ordering::{Equal, Greater, Less};
+
+use sqlparser::ast::{
+    self, BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments,
+    InTarget, UnaryOperator,
+};
+
+use crate::Value;
+use crate::attribute::condition::{Condition, Literal, Test};
+
+type Read<T> = Result<T, String>;
+
+/// What DuckDB, Spark and LanceDB call the test for a tag.
+const TAG_FUNCTIONS: [&str; 3] = ["list_contains", "array_contains", "array_has"];
+
+pub(super) fn condition(expr: &Expr, params: &[Literal]) -> Read<Condition> {
+    Reader { params }.condition(expr)
+}
+
+fn negated_if(is_negated: bool, condition: Condition) -> Condition {
+    if is_negated { !condition } else { condition }
+}
+
+fn bare(mut expr: &Expr) -> &Expr {
+    while let Expr::Nested(inner) = expr {
+        expr = inner;
+    }
+    expr
+}
+
+fn name_of(expr: &Expr) -> Option<&str> {
+    match bare(expr) {
+        Expr::Identifier(name) => Some(&name.value),
+        _ => None,
+    }
+}
+
+fn attribute<'e>(expr: &'e Expr, operator: &str) -> Read<&'e str> {
+    name_of(expr).ok_or_else(|| format!("{operator} needs the name of an attribute"))
+}
+
+fn text_of(literal: Literal, what: &str) -> Read<Option<String>> {
+    match literal {
+        Literal::Value(Value::Null) => Ok(None),
+        Literal::Value(Value::Text(text)) => Ok(Some(text)),
+        #[cfg(feature = "cli")]
+        Literal::Spelled(text) => Ok(Some(text)),
+        Literal::Value(other) => {
+            Err(format!("{what} needs a text, but found {}", other.describe()))
+        }
+    }
+}
+
+/// What a pattern's texts start with, and whether anything may follow.
+fn prefix_of(pattern: &str, escape: Option<char>) -> Read<(String, bool)> {
+    let mut prefix = String::new();
+    let mut rest = pattern.chars();
+    while let Some(character) = rest.next() {
+        match character {
+            _ if Some(character) == escape => {
+                prefix.push(rest.next().ok_or("the pattern of LIKE ends with its escape")?);
+            }
+            '%' if rest.clone().all(|later| later == '%') => return Ok((prefix, true)),
+            '%' | '_' => {
+                return Err(format!(
+                    "LIKE takes only a prefix and then %, but {pattern:?} has {character} \
+                     before its end; for that very character, write starts_with(name, prefix)"
+                ));
+            }
+            _ => prefix.push(character),
+        }
+    }
+    Ok((prefix, false))
+}
+
+struct Reader<'a> {
+    params: &'a [Literal],
+}
+
+impl Reader<'_> {
+    fn condition(&self, expr: &Expr) -> Read<Condition> {
+        let is = |expr, operator, value: bool| {
+            let name = attribute(expr, operator)?;
+            Ok(Condition::equal(name, value).and(!Condition::is_null(name)))
+        };
+        match bare(expr) {
+            chain @ Expr::BinaryOp {
+                op: op @ (BinaryOperator::And | BinaryOperator::Or), ..
+            } => self.chain(chain, op),
+            Expr::BinaryOp { left, op, right } => self.comparison(left, op, right),
+            Expr::UnaryOp { op: UnaryOperator::Not, expr } => Ok(!self.condition(expr)?),
+            Expr::Identifier(name) => Ok(Condition::equal(&name.value, true)),
+            Expr::IsNull(expr) => Ok(Condition::is_null(attribute(expr, "IS NULL")?)),
+            Expr::IsNotNull(expr) => Ok(!Condition::is_null(attribute(expr, "IS NOT NULL")?)),
+            Expr::IsTrue(expr) => is(expr, "IS TRUE", true),
+            Expr::IsFalse(expr) => is(expr, "IS FALSE", false),
+            Expr::IsNotTrue(expr) => is(expr, "IS NOT TRUE", true).map(|is| !is),
+            Expr::IsNotFalse(expr) => is(expr, "IS NOT FALSE", false).map(|is| !is),
+            Expr::Between { expr, negated, low, high } => {
+                let from = self.comparison(expr, &BinaryOperator::GtEq, low)?;
+                let to = self.comparison(expr, &BinaryOperator::LtEq, high)?;
+                Ok(negated_if(*negated, from.and(to)))
+            }
+            Expr::In { expr, target: InTarget::List(list), negated, .. } => {
+                Ok(negated_if(*negated, self.is_in(expr, list)?))
+            }
+            Expr::AnyOp { left, compare_op: BinaryOperator::Eq, right, .. } => {
+                self.is_in(left, std::slice::from_ref(right))
+            }
+            Expr::Like { negated, any: false, expr, pattern, escape_char } => {
+                Ok(negated_if(*negated, self.like(expr, pattern, escape_char.as_deref())?))
+            }
+            Expr::Function(function) => self.function(function),
+            Expr::Value(ast::ValueWithSpan { value: ast::Value::Boolean(holds), .. }) => {
+                Ok(negated_if(!holds, Condition::all([])))
+            }
+            _ => {
+                Err("found something other than a test of an attribute, such as year >= 2020"
+                    .into())
+            }
+        }
+    }
+
+    /// `a OR b OR c` leans to the left, and may be too long to follow by recursion.
+    fn chain(&self, mut rest: &Expr, joint: &BinaryOperator) -> Read<Condition> {
+        let mut parts = Vec::new();
+        while let Expr::BinaryOp { left, op, right } = rest
+            && op == joint
+        {
+            parts.push(&**right);
+            rest = left;
+        }
+        let parts = [rest].into_iter().chain(parts.into_iter().rev());
+        let parts = parts.map(|part| self.condition(part)).collect::<Read<Vec<_>>>()?;
+        Ok(if *joint == BinaryOperator::And {
+            Condition::all(parts)
+        } else {
+            Condition::any(parts)
+        })
+    }
+
+    fn comparison(&self, left: &Expr, op: &BinaryOperator, right: &Expr) -> Read<Condition> {
+        let (side, is_negated) = match op {
+            BinaryOperator::Eq => (Equal, false),
+            BinaryOperator::NotEq => (Equal, true),
+            BinaryOperator::Lt => (Less, false),
+            BinaryOperator::GtEq => (Less, true),
+            BinaryOperator::Gt => (Greater, false),
+            BinaryOperator::LtEq => (Greater, true),
+            _ => return Err(format!("{op} is no comparison")),
+        };
+        let (name, test) = match (name_of(left), name_of(right)) {
+            (Some(name), _) => (name, Test::Is(side, self.literal(right)?)),
+            (None, Some(name)) => (name, Test::Is(side.reverse(), self.literal(left)?)),
+            (None, None) => return Err(format!("{op} needs an attribute on one side")),
+        };
+        Ok(negated_if(is_negated, Condition::test(name, test)))
+    }
+
+    fn is_in(&self, item: &Expr, list: &[Expr]) -> Read<Condition> {
+        if let ([only], None) = (list, name_of(item))
+            && let Some(name) = name_of(only)
+        {
+            return Ok(Condition::test(name, Test::HasTag(self.literal(item)?)));
+        }
+        let mut literals = Vec::new();
+        for expr in list {
+            match self.literal(expr)? {
+                Literal::Value(Value::Tags(texts)) => {
+                    literals.extend(texts.into_iter().map(|text| Literal::Value(text.into())));
+                }
+                literal => literals.push(literal),
+            }
+        }
+        Ok(Condition::test(attribute(item, "IN")?, Test::OneOf(literals)))
+    }
+
+    fn like(&self, expr: &Expr, pattern: &Expr, escape: Option<&Expr>) -> Read<Condition> {
+        let name = attribute(expr, "LIKE")?;
+        let escape = escape.map(|escape| {
+            let text = text_of(self.literal(escape)?, "ESCAPE")?.unwrap_or_default();
+            text.parse::<char>().map_err(|_| "ESCAPE needs one character".to_owned())
+        });
+        let Some(pattern) = text_of(self.literal(pattern)?, "LIKE")? else {
+            return Ok(Condition::test(name, Test::StartsWith(Literal::Value(Value::Null))));
+        };
+        let (prefix, is_open) = prefix_of(&pattern, escape.transpose()?)?;
+        // The prefix is tested even for a whole text, since it takes no attribute but one of texts.
+        let starts = Condition::starts_with(name, &prefix);
+        Ok(if is_open { starts } else { starts.and(Condition::equal(name, prefix)) })
+    }
+
+    fn function(&self, function: &Function) -> Read<Condition> {
+        let name = function.name.to_string().replace('"', "").to_lowercase();
+        let test = match &*name {
+            "starts_with" => Test::StartsWith,
+            name if TAG_FUNCTIONS.contains(&name) => Test::HasTag,
+            _ => {
+                return Err(format!(
+                    "there is no function {name:?}; see starts_with and list_contains"
+                ));
+            }
+        };
+        if let (FunctionArguments::List(list), FunctionArguments::None) =
+            (&function.args, &function.parameters)
+            && let [
+                FunctionArg::Unnamed(FunctionArgExpr::Expr(first)),
+                FunctionArg::Unnamed(FunctionArgExpr::Expr(second)),
+            ] = &list.args[..]
+        {
+            return Ok(Condition::test(attribute(first, &name)?, test(self.literal(second)?)));
+        }
+        Err(format!("{name} needs an attribute and a text"))
+    }
+
+    fn literal(&self, expr: &Expr) -> Read<Literal> {
+        let number = |text: &str| {
+            let number = Value::parse_number(&text.replace('_', "")).map(Literal::Value);
+            number.ok_or_else(|| format!("{text} is no number"))
+        };
+        let (sign, expr) = match bare(expr) {
+            Expr::UnaryOp { op: UnaryOperator::Minus, expr } => ("-", bare(expr)),
+            Expr::UnaryOp { op: UnaryOperator::Plus, expr } => ("+", bare(expr)),
+            expr => ("", expr),
+        };
+        let value = match expr {
+            Expr::Value(value) => Some(&value.value),
+            Expr::Identifier(name) => {
+                return Err(format!(
+                    "found the name {:?} where a value should be; put a text in single quotes",
+                    name.value
+                ));
+            }
+            _ => None,
+        };
+        let literal = match (sign, value) {
+            (_, Some(ast::Value::Number(digits, false))) => {
+                return number(&format!("{sign}{digits}"));
+            }
+            ("", Some(ast::Value::SingleQuotedString(text))) => Some(Literal::Value(text.into())),
+            ("", Some(&ast::Value::Boolean(boolean))) => Some(Literal::Value(boolean.into())),
+            ("", Some(ast::Value::Null)) => Some(Literal::Value(Value::Null)),
+            ("", Some(ast::Value::Placeholder(mark))) => {
+                mark[1..].parse().ok().and_then(|at: usize| self.params.get(at)).cloned()
+            }
+            _ => None,
+        };
+        literal
+            .ok_or_else(|| "found an expression where a number, a text or ? should be".to_owned())
+    }
+}

@@ -1,0 +1,108 @@
+//! The values of objects that wait to become a segment. Beyond a small buffer they lie in scratch
+//! files, so they never count against the memory budget.
+
+use super::record::{self, Field};
+use crate::format::Slab;
+use crate::progress::Monitor;
+use crate::row::{Ordinal, Row};
+use crate::store::{Reorder, Spill, Workspace};
+use crate::{Result, Value};
+
+/// Records between two reports: a few milliseconds' worth.
+pub(super) const REPORT_EVERY: usize = 1 << 16;
+pub(super) const STAGE: &str = "storing attributes";
+
+/// Records that are being gathered.
+pub(crate) struct Staged {
+    words: Spill<u32>,
+    /// Where each record ends, up to the last that is not empty.
+    ends: Spill<u64>,
+    /// With the empty ones after that. So an index without attributes writes nothing here.
+    count: usize,
+    record: Vec<u32>,
+}
+
+impl Staged {
+    pub fn new(workspace: &Workspace) -> Self {
+        let (words, ends) = (Spill::new(workspace), Spill::new(workspace));
+        Self { words, ends, count: 0, record: Vec::new() }
+    }
+
+    /// The next object's values, in the order of the schema. Any that they lack are missing.
+    #[inline]
+    pub fn push(&mut self, values: &[Value]) -> Result<()> {
+        let mut record = std::mem::take(&mut self.record);
+        record::encode(values, &mut record);
+        let pushed = self.push_record(&record);
+        self.record = record;
+        pushed
+    }
+
+    #[inline]
+    pub fn push_record(&mut self, record: &[u32]) -> Result<()> {
+        self.count += 1;
+        if record.is_empty() {
+            return Ok(());
+        }
+        while self.ends.len() + 1 < self.count {
+            self.ends.push(self.words.len() as u64)?;
+        }
+        self.words.extend(record)?;
+        self.ends.push(self.words.len() as u64)
+    }
+
+    pub fn finish(self) -> Result<Records> {
+        Ok(Records { words: self.words.finish()?, ends: self.ends.finish()? })
+    }
+}
+
+/// What was [`Staged`].
+pub(crate) struct Records {
+    words: Slab<u32>,
+    ends: Slab<u64>,
+}
+
+impl Records {
+    /// Whether every value is missing.
+    pub(super) fn is_empty(&self) -> bool {
+        self.words.is_empty()
+    }
+
+    #[inline]
+    pub fn record(&self, at: usize) -> &[u32] {
+        let Some(&end) = self.ends.get(at) else { return &[] };
+        let start = at.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.words[start as usize..end as usize]
+    }
+
+    pub fn values(&self, ordinal: Ordinal) -> Vec<Value> {
+        record::decode(self.record(ordinal.index()))
+    }
+
+    #[inline]
+    pub(super) fn field(&self, at: usize, attribute: usize) -> Field<'_> {
+        Field::of(self.record(at), attribute)
+    }
+
+    /// Each record at the place of its row. They may be more than the page cache holds, so they
+    /// are sorted rather than picked one by one.
+    pub(super) fn by_row(
+        self,
+        rows_by_ordinal: &[Row],
+        workspace: &Workspace,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let rows = rows_by_ordinal.len();
+        let mut reorder = Reorder::new(workspace, rows, size_of_val(&*self.words));
+        for (at, &row) in rows_by_ordinal.iter().enumerate() {
+            if at.is_multiple_of(REPORT_EVERY) {
+                monitor.tick(STAGE, at, rows)?;
+            }
+            reorder.push(row as usize, self.record(at))?;
+        }
+        drop(self);
+        let mut sorted = Staged::new(workspace);
+        reorder.drain(|_, record| sorted.push_record(record))?;
+        sorted.finish()
+    }
+}

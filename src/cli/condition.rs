@@ -1,0 +1,25 @@
+//! The flags that give a condition on attributes.
+
+use crate::attribute::Literal;
+use crate::{Condition, Result};
+
+#[derive(clap::Args)]
+pub(super) struct Where {
+    /// Only objects whose attributes meet this SQL, such as "year >= 2020 AND lang IN ('en', 'de')"
+    #[arg(id = "where", long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
+    sql: Option<String>,
+    /// The value of the next ? in --where, which is read as its attribute's type and never as SQL
+    #[arg(long, value_name = "VALUE", requires = "where", allow_hyphen_values = true)]
+    param: Vec<String>,
+}
+
+impl Where {
+    pub fn is_given(&self) -> bool {
+        self.sql.is_some()
+    }
+
+    pub fn condition(&self) -> Result<Option<Condition>> {
+        let params: Vec<_> = self.param.iter().cloned().map(Literal::Spelled).collect();
+        self.sql.as_deref().map(|sql| Condition::parse_literals(sql, &params)).transpose()
+    }
+}

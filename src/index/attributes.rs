@@ -1,0 +1,67 @@
+//! Reading a snapshot's attributes.
+
+use super::snapshot::{Address, Index};
+use crate::attribute::Bound;
+use crate::{Attribute, Condition, Id, Result, Value, bitset};
+
+impl Index {
+    /// Its attributes, in the order in which they came.
+    pub fn schema(&self) -> &[Attribute] {
+        &self.0.manifest.attributes
+    }
+
+    /// The name and the value of each attribute of the [`schema`](Index::schema) for the object with
+    /// this id, as [`Writer::add_with`](crate::Writer::add_with) takes them. It costs about a
+    /// [`get`](Index::get).
+    pub fn attributes(&self, id: impl Into<Id>) -> Option<Vec<(&str, Value)>> {
+        let names = self.schema().iter().map(|attribute| attribute.name.as_str());
+        Some(names.zip(self.values(&id.into(), self.schema())?).collect())
+    }
+
+    /// The object's value of each of some attributes of the schema.
+    pub(crate) fn values(&self, id: &Id, attributes: &[Attribute]) -> Option<Vec<Value>> {
+        let Address { place, row } = self.locate(id)?;
+        let columns = &self.0.segments[place].reader.attributes;
+        Some(attributes.iter().map(|attribute| columns.value(attribute, row)).collect())
+    }
+
+    /// Whether any time of this attribute is finer than a microsecond.
+    #[cfg(all(feature = "cli", feature = "parquet"))]
+    pub(crate) fn has_nanos(&self, name: &str) -> bool {
+        self.0.segments.iter().any(|segment| segment.reader.attributes.has_nanos(name))
+    }
+
+    /// Those of [`Index::ids`] for which the condition holds. It reads the attributes once more for
+    /// their checksums. To search among them, see [`Filter::matching`](crate::Filter::matching).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Condition`](crate::Error::Condition), and
+    /// [`Error::Damaged`](crate::Error::Damaged) if a checksum is wrong.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Condition, Id, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("leven"))?;
+    /// writer.insert_with("fr", "café", [("year", 1610)])?;
+    /// writer.insert("it", "caffè")?;
+    /// let index = writer.commit()?;
+    /// assert!(index.ids_matching(&Condition::is_null("year"))?.eq([Id::from("it")]));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn ids_matching(
+        &self,
+        condition: &Condition,
+    ) -> Result<impl Iterator<Item = Id> + use<'_>> {
+        let condition = Bound::new(condition, self.schema())?;
+        for segment in &self.0.segments {
+            segment.check_ids().and_then(|()| segment.check_attributes())?;
+        }
+        Ok(self.0.segments.iter().flat_map(move |segment| {
+            let selected = segment.select(&condition);
+            let rows =
+                segment.live_rows().filter(move |&(_, row)| bitset::contains(&selected, row));
+            rows.map(|(ordinal, _)| segment.id(ordinal, self.0.manifest.text_ids))
+        }))
+    }
+}

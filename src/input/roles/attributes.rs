@@ -1,0 +1,113 @@
+//! Which columns hold attributes.
+
+use super::columns::{Columns, Content};
+use super::names::{ID_NAMES, is_row_index};
+use crate::ValueType;
+use crate::input::fault::{Parsed, refuse};
+use crate::input::options::ReadOptions;
+
+#[derive(Clone)]
+pub(crate) struct AttributeRole {
+    pub at: usize,
+    pub name: String,
+    /// By a flag, or else by the index.
+    pub value_type: Option<ValueType>,
+    /// Whether it is by a flag.
+    pub is_declared: bool,
+    /// Whether a flag names the column, rather than the index alone.
+    pub is_asked: bool,
+}
+
+impl AttributeRole {
+    /// It takes the index's spelling of its name, if that differs only in case.
+    pub fn new(at: usize, heading: &str, options: &ReadOptions) -> Self {
+        let known =
+            crate::attribute::find(&options.schema, heading).ok().map(|at| &options.schema[at]);
+        let name = match (known, heading) {
+            (Some(known), _) => known.name.clone(),
+            (None, "") => format!("column_{}", at + 1),
+            (None, _) => heading.to_owned(),
+        };
+        let value_type = known.and_then(|known| known.value_type);
+        Self { at, name, value_type, is_declared: false, is_asked: false }
+    }
+
+    fn declare(&mut self, value_type: Option<ValueType>) {
+        self.is_asked = true;
+        self.is_declared |= value_type.is_some();
+        self.value_type = value_type.or(self.value_type);
+    }
+}
+
+/// The role of column `at`, which is added if it is new.
+fn enter<'r>(
+    roles: &'r mut Vec<AttributeRole>,
+    at: usize,
+    columns: &Columns,
+    options: &ReadOptions,
+) -> &'r mut AttributeRole {
+    let place = roles.iter().position(|role| role.at == at).unwrap_or(roles.len());
+    roles.extend((place == roles.len()).then(|| AttributeRole::new(at, columns.name(at), options)));
+    &mut roles[place]
+}
+
+/// Those beside objects: the columns that flags name, and those with the name of one of the index's
+/// attributes unless they are ignored.
+pub(crate) fn beside_objects(
+    columns: &Columns,
+    options: &ReadOptions,
+) -> Parsed<Vec<AttributeRole>> {
+    let is_ignored =
+        |at| options.ignored_columns.iter().any(|name| columns.resolve(name).ok() == Some(at));
+    let mut roles = Vec::new();
+    for (wanted, value_type) in &options.attribute_columns {
+        let at = columns.resolve(wanted)?;
+        if is_ignored(at) {
+            refuse!("--attribute and --ignore-column both name {}", columns.describe(at));
+        }
+        enter(&mut roles, at, columns, options).declare(*value_type);
+    }
+    for at in options.schema.iter().filter_map(|known| columns.find(&known.name)) {
+        if !is_ignored(at) {
+            enter(&mut roles, at, columns, options);
+        }
+    }
+    Ok(roles)
+}
+
+/// The ids' column and the attributes of a table that has no objects. Flags that name none of its
+/// columns are for the file of objects.
+pub(super) fn alone(
+    columns: &Columns,
+    options: &ReadOptions,
+) -> Parsed<(Option<usize>, Vec<AttributeRole>)> {
+    let is_index = |at: usize| columns.0[at].is_index || is_row_index(columns.name(at), at == 0);
+    // Row numbers are no ids: a frame that was shuffled keeps its old ones.
+    let names_rows = |&at: &usize| {
+        let column = &columns.0[at];
+        let is_named = !is_row_index(&column.name, true);
+        is_index(at) && column.is_distinct && (is_named || column.content == Content::Words)
+    };
+    let id = match options.id_column.as_deref() {
+        Some("none") => None,
+        Some(wanted) => Some(columns.resolve(wanted)?),
+        None => ID_NAMES
+            .iter()
+            .find_map(|name| columns.find(name))
+            .or((0..columns.len()).find(names_rows)),
+    };
+    let asked = options.attribute_columns.iter();
+    let asked: Vec<_> =
+        asked.filter_map(|(name, value_type)| Some((columns.find(name)?, *value_type))).collect();
+    let mut roles = Vec::new();
+    if asked.iter().all(|(_, value_type)| value_type.is_some()) {
+        let is_attribute =
+            |&at: &usize| Some(at) != id && !is_index(at) && !columns.name(at).is_empty();
+        let all = (0..columns.len()).filter(is_attribute);
+        roles.extend(all.map(|at| AttributeRole::new(at, columns.name(at), options)));
+    }
+    for (at, value_type) in asked {
+        enter(&mut roles, at, columns, options).declare(value_type);
+    }
+    Ok((id, roles))
+}

@@ -1,0 +1,94 @@
+//! Attributes beside the columns of any file.
+
+use serde_json::json;
+
+use crate::{Attribute, Id, Index, Value};
+
+/// The attributes that a file gets.
+#[derive(Clone)]
+pub(crate) struct Shown<'a> {
+    index: &'a Index,
+    pub attributes: Vec<Attribute>,
+}
+
+impl<'a> Shown<'a> {
+    pub fn all(index: &'a Index) -> Self {
+        Self { index, attributes: index.schema().to_vec() }
+    }
+
+    /// Those of these names, each once; `*` stands for all.
+    pub fn named(index: &'a Index, names: &[String]) -> crate::Result<Self> {
+        let schema = index.schema();
+        let mut attributes = Vec::new();
+        for name in names {
+            let named = match crate::attribute::find(schema, name) {
+                Ok(at) => &schema[at..=at],
+                Err(_) if name == "*" => schema,
+                Err(problem) => return Err(crate::Error::Setting(problem)),
+            };
+            let new: Vec<_> =
+                named.iter().filter(|one| !attributes.contains(*one)).cloned().collect();
+            attributes.extend(new);
+        }
+        Ok(Self { index, attributes })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.attributes.is_empty()
+    }
+
+    /// A heading for each: its name, with underscores after it where the file `has` that already.
+    pub fn headings(&self, has: impl Fn(&str) -> bool) -> Vec<String> {
+        let mut headings: Vec<String> = Vec::new();
+        for Attribute { name, .. } in &self.attributes {
+            let mut heading = name.clone();
+            let is_another = |heading: &String| {
+                heading != name && self.attributes.iter().any(|other| other.name == *heading)
+            };
+            while has(&heading.to_ascii_lowercase())
+                || is_another(&heading)
+                || headings.contains(&heading)
+            {
+                heading.push('_');
+            }
+            headings.push(heading);
+        }
+        headings
+    }
+
+    pub fn values(&self, id: &Id) -> Vec<Value> {
+        let values = (!self.is_empty()).then(|| self.index.values(id, &self.attributes));
+        values.flatten().unwrap_or_default()
+    }
+}
+
+/// As a cell of a table spells it, before any escaping. A missing one is empty.
+pub(crate) fn value_text(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::Text(text) => text.clone(),
+        Value::Time(time) => time.to_string(),
+        Value::Float(float) => format!("{float:?}"),
+        Value::Integer(_) | Value::Boolean(_) | Value::Tags(_) => value_json(value),
+    }
+}
+
+fn value_json(value: &Value) -> String {
+    match value {
+        Value::Null => "null".to_owned(),
+        // JSON has no infinity, but readers round so large a number to it.
+        Value::Float(float) if float.is_infinite() => format!("{}e999", float.signum()),
+        Value::Float(float) => format!("{float:?}"),
+        Value::Integer(integer) => integer.to_string(),
+        Value::Boolean(boolean) => boolean.to_string(),
+        Value::Text(text) => json!(text).to_string(),
+        Value::Time(time) => format!("\"{time}\""),
+        Value::Tags(tags) => json!(tags).to_string(),
+    }
+}
+
+/// Fields that continue a record of JSON: `,"year":2020,"lang":null`.
+pub(super) fn json_fields(headings: &[String], values: &[Value]) -> String {
+    let field = |(heading, value)| format!(",{}:{}", json!(heading), value_json(value));
+    headings.iter().zip(values).map(field).collect()
+}

@@ -1,0 +1,188 @@
+"""Searches under conditions, beside lists of ids and beside LanceDB, and what attributes cost."""
+
+import json
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import permidx
+
+from .. import datasets
+from ..cache import DATA, read_through
+from ..cases import Case, K
+from ..curves import best_seconds
+from ..ours import binaries, run
+from ..report import figure, table
+from .common import peak_heap, scratch, timed
+
+QUERIES = 200
+ASKED = 0.95
+SHARES = (0.5, 0.05, 0.001)
+CLUSTERS, SUBCLUSTERS = 40, 25
+PEERS_RECALL = 0.93
+"""LanceDB gets its fastest setting that reaches this, which is less than we are asked for."""
+PEERS_PROBES = (10, 20, 40, 80, 160, 450)
+PEERS_REFINEMENTS = (2, 5)
+
+Search = Callable[[], Any]
+
+
+def columns(rows: Any) -> dict[str, Any]:
+    """Two numbers from 0 to 999: one by chance, and one that counts through nested clusters."""
+    from sklearn.cluster import MiniBatchKMeans
+
+    def labels(some: Any, count: int) -> Any:
+        return MiniBatchKMeans(count, n_init=1, random_state=0).fit_predict(some)
+
+    coarse = labels(rows, CLUSTERS)
+    cluster = coarse * SUBCLUSTERS
+    for label in range(CLUSTERS):
+        cluster[coarse == label] += labels(rows[coarse == label], SUBCLUSTERS)
+    return {"chance": np.random.default_rng(0).integers(0, 1000, len(rows)), "cluster": cluster}
+
+
+def judge(rows: Any, queries: Any, admitted: Any) -> Callable[[Any], float]:
+    """The recall by cosines in f64. It fails on a row that is not admitted."""
+    units = rows[admitted].astype(np.float64)
+    cosines = queries @ (units / np.linalg.norm(units, axis=1, keepdims=True)).T
+    least = np.partition(cosines, -K)[:, -K]
+
+    def recall(found: Any) -> float:
+        assert all(np.isin(ids, admitted).all() for ids in found), "a row fails the condition"
+        places = (np.searchsorted(admitted, ids) for ids in found)
+        hits = [(cosines[at, own] >= least[at] - 1e-7).sum() for at, own in enumerate(places)]
+        return float(np.mean(hits) / K)
+
+    return recall
+
+
+def lance_table(folder: Path, rows: Any, attributes: dict[str, Any]) -> Any:
+    import lancedb
+    import pyarrow as pa
+    from lancedb.index import BTree, IvfRq
+
+    vectors = pa.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])
+    data = pa.table({"id": np.arange(len(rows)), "vector": vectors, **attributes})
+    stored = lancedb.connect(folder).create_table("rows", data)
+    config = IvfRq(distance_type="cosine", num_partitions=PEERS_PROBES[-1])
+    stored.create_index("vector", config=config)
+    for name in attributes:
+        stored.create_index(name, config=BTree())
+    return stored
+
+
+def lance_searches(stored: Any, queries: Any, where: str) -> Iterator[Iterator[Search]]:
+    """Runs of ever more effort: two through its index, and its scan of the matching rows."""
+
+    def search(tune: Callable[[Any], Any]) -> Any:
+        asked = (stored.search(query).distance_type("cosine").limit(K) for query in queries)
+        filtered = (tune(one.where(where, prefilter=True)) for one in asked)
+        return [one.select(["id", "_distance"]).to_arrow()["id"].to_numpy() for one in filtered]
+
+    def probing(probes: int, refinement: int) -> Search:
+        return partial(search, lambda asked: asked.nprobes(probes).refine_factor(refinement))
+
+    for refinement in PEERS_REFINEMENTS:
+        yield map(partial(probing, refinement=refinement), PEERS_PROBES)
+    yield iter([partial(search, lambda asked: asked.bypass_vector_index())])
+
+
+def fastest(runs: Iterator[Iterator[Search]], recall: Callable[[Any], float]) -> Search:
+    """Among the first of each run that reaches the recall."""
+    best: tuple[float, Search] | None = None
+    for search in (search for searches in runs for search in until(searches, recall)):
+        seconds = timed(search)().seconds
+        best = best if best and best[0] < seconds else (seconds, search)
+    assert best, "a scan is exact"
+    return best[1]
+
+
+def until(searches: Iterator[Search], recall: Callable[[Any], float]) -> list[Search]:
+    return next(([search] for search in searches if recall(search()) >= PEERS_RECALL), [])
+
+
+def one_by_one(search: Callable[..., Any], queries: Any, where: str) -> Any:
+    return [search(query, where=where).ids for query in queries]
+
+
+def conditions() -> str:
+    case = Case("minilm:cosine")
+    datasets.make(case.set)
+    queries, attributes, rows = case.queries[:QUERIES], columns(case.base), []
+    with scratch() as place:
+        stored = lance_table(Path(place, "lance"), case.base, attributes)
+        folder = Path(place, "idx")
+        index = permidx.build(folder, case.base, space=case.space, attributes=attributes)
+        search = partial(index.search, k=K, recall=ASKED, threads=1)
+        for (name, values), share in product(attributes.items(), SHARES):
+            last = int(np.quantile(values, share, method="lower"))
+            where, admitted = f"{name} <= {last}", np.flatnonzero(values <= last)
+            recall = judge(case.base, queries, admitted)
+            sides: list[Search] = [
+                partial(search, queries, where=where),
+                partial(search, queries, filter=permidx.Filter.allow(admitted)),
+                partial(one_by_one, search, queries, where),
+                fastest(lance_searches(stored, queries, where), recall),
+            ]
+            read_through(folder)
+            recalls = [recall(sides[0]().ids), recall(sides[2]()), recall(sides[3]())]
+            batch, listed, single, peer = best_seconds([timed(side) for side in sides])
+            rows.append(
+                [
+                    f"{len(admitted) / len(values):.1%} by {name}",
+                    f"{min(recalls[:2]):.3f}",
+                    figure(QUERIES / batch),
+                    f"{batch / listed:.2f}",
+                    *(figure(1e3 * seconds / QUERIES) for seconds in (single, peer)),
+                    f"{recalls[2]:.3f}",
+                    f"{peer / single:.1f}x",
+                ]
+            )
+    return table(
+        "Conditions",
+        f"{case.name} at `--recall {ASKED}`; {QUERIES} queries.",
+        "Admitted, Recall, Batch (queries/s), Time over a list's, Single (ms), LanceDB (ms), "
+        "Its recall, Ratio",
+        rows,
+    )
+
+
+def cost_of_attributes() -> str:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    datasets.make("patches10m")
+    base = next((DATA / "patches10m").glob("base.*"))
+    with scratch() as place:
+        folders = [Path(place, "without"), Path(place, "with")]
+        build = partial(peak_heap, "build", "--space", "l2", base, "--memory", "1G", "-o")
+        heaps = [build(folders[0])]
+        count, draw = len(permidx.open(folders[0])), np.random.default_rng(0).integers
+        values = {"year": draw(1900, 2030, count), "customer": draw(0, 10**9, count)}
+        pq.write_table(pa.table(values), Path(place, "table.parquet"))
+        heaps.append(build(folders[1], "--attributes", Path(place, "table.parquet")))
+        infos = [json.loads(run(binaries() / "permidx", "info", one, "--json")) for one in folders]
+
+        def opening(folder: Path) -> float:
+            start = time.perf_counter()
+            permidx.open(folder)
+            return time.perf_counter() - start
+
+        turns = [list(map(opening, folders)) for _ in range(1000)]
+    return table(
+        "What attributes cost",
+        "patches10m under `--memory 1G`, with a year and a number below a billion, both by chance.",
+        "Attributes, Bytes a row, Peak heap (MB), Opening (ms)",
+        [
+            [name, f"{info['bytes'] / count:.1f}", figure(heap / 1e6), figure(1e3 * median(times))]
+            for name, info, heap, times in zip(
+                ("None", "Two integers"), infos, heaps, zip(*turns, strict=True), strict=True
+            )
+        ],
+    )
