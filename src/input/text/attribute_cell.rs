@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::decode::utf8;
-use super::number::{Notation, is_missing, is_number};
+use super::number::{Notation, is_missing};
 use super::word_set;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::roles::AttributeRole;
@@ -46,7 +46,7 @@ pub(crate) struct AttributeColumn {
     /// What divides tags outside brackets.
     separator: u8,
     /// Whether every cell starts with a space, as after `, `.
-    is_spaced: bool,
+    pub is_spaced: bool,
     pub warning: Option<String>,
 }
 
@@ -60,6 +60,12 @@ fn is_code(cell: &str) -> bool {
     let is_padded = matches!(digits.as_bytes(), [b'0', b'0'..=b'9', ..]);
     let is_whole = digits.trim_start_matches('+').bytes().all(|byte| byte.is_ascii_digit());
     is_padded || (is_whole && (cell.starts_with('+') || cell.parse::<i64>().is_err()))
+}
+
+/// As `$1.50`, `1,200`, `02/01/2024` and `2 Jan 2024` do.
+fn looks_measured(cell: &str) -> bool {
+    let bare = cell.trim_start_matches(['$', '€', '£', '¥', '+', '-', ' ']);
+    bare.starts_with(char::is_numeric) && bare.matches(char::is_alphabetic).count() <= "Jan".len()
 }
 
 fn is_tag_list(cell: &str) -> bool {
@@ -122,15 +128,23 @@ impl AttributeColumn {
             (Integer | Float, Integer | Float) => Float,
             _ => Text,
         });
-        let is_wordy = |cell: &&&str| self.type_of(cell) == Text && !is_number(cell.as_bytes());
-        let mut words = cells.iter().filter(is_wordy);
-        if self.value_type == Some(Text) && 2 * words.clone().count() < cells.len() {
-            let cause = words.next().or(cells.iter().find(|cell| self.type_of(cell) == Text));
-            let cause = cause.map(|cell| format!(", since it has {}", quote(cell.as_bytes())));
-            let (name, cause) = (&self.name, cause.unwrap_or_default());
+        if self.value_type == Some(Text) {
+            self.doubt_text(cells);
+        }
+    }
+
+    /// Warns if texts were likely meant as numbers or times, which compare in another way.
+    fn doubt_text(&mut self, cells: &[&str]) {
+        let is_text = |cell: &&&str| self.type_of(cell) == ValueType::Text;
+        let mut words = cells.iter().filter(|cell| is_text(cell) && !looks_measured(cell));
+        if 2 * words.clone().count() < cells.len()
+            && let Some(cause) = words.next().or(cells.iter().find(is_text))
+        {
+            let (name, cause) = (&self.name, quote(cause.as_bytes()));
             self.warning = Some(format!(
-                "attribute {name:?} is taken as text{cause}; to settle that, pass --attribute \
-                 {name}:text or another type"
+                "attribute {name:?} has {cause}, so it is text and compares letter by letter; if \
+                 that is meant, pass --attribute {name}:text, or else write plain numbers, or \
+                 times as 2024-01-31"
             ));
         }
     }
@@ -209,14 +223,18 @@ impl AttributeColumn {
     }
 
     /// Takes strings for times if all of these first ones spell one, for a format without times.
-    pub fn detect_times(&mut self, mut strings: impl ExactSizeIterator<Item = String>) {
-        if self.is_inferred && strings.len() > 0 && strings.all(|text| Time::parse(&text).is_some())
-        {
+    pub fn detect_times(&mut self, strings: &[String]) {
+        if !self.is_inferred || strings.is_empty() {
+            return;
+        }
+        if strings.iter().all(|text| Time::parse(text).is_some()) {
             self.value_type = Some(ValueType::Time);
+        } else {
+            self.doubt_text(&strings.iter().map(String::as_str).collect::<Vec<_>>());
         }
     }
 
-    /// A value of a format with types. `found` is the error where that has no such value.
+    /// A value of a format with types. The error describes one that no attribute can hold.
     pub fn convert(&mut self, value: Result<Value, String>) -> Parsed<Value> {
         let wants_text = self.is_declared && self.value_type == Some(ValueType::Text);
         let is_spelled =

@@ -57,6 +57,25 @@ fn a_flag_gives_the_type_and_a_spreadsheet_its_decimal_comma() {
 }
 
 #[test]
+fn text_that_was_likely_meant_otherwise_gets_a_warning() {
+    let scratch = Scratch::new();
+    scratch.write_bin("a.bin", &[vec![0.0], vec![1.0], vec![2.0]]);
+    for (name, table, is_doubted) in [
+        ("m.csv", "v\n02/01/2024\n13/02/2024\n2 Jan 2024\n", true),
+        ("m.csv", "v\n$1.5\n$2\n$3\n", true),
+        ("m.csv", "v\n1\n2\nabout 3\n", true),
+        ("m.jsonl", &"{\"v\":\"02.01.2024\"}\n".repeat(3), true),
+        ("m.csv", "w, v\n1, en\n2, de\n3, 3rd floor\n", false),
+    ] {
+        scratch.write(name, table);
+        let line = format!("build --force --space l2 a.bin --attributes {name}");
+        let said = String::from_utf8(scratch.command(&line).output().unwrap().stderr).unwrap();
+        assert_eq!(said.contains("letter by letter"), is_doubted, "{table}: {said}");
+    }
+    assert_eq!(values_of(&Index::open(scratch.path("idx")).unwrap(), "v")[0], "en".into());
+}
+
+#[test]
 fn every_kind_of_object_may_stand_beside_them() {
     for (space, name, text) in [
         ("leven", "a.csv", "lang,word\nen,colour\n,kleur\n"),

@@ -33,7 +33,7 @@ impl AttributeFields {
             let mut column = AttributeColumn::new(role);
             let strings =
                 cells[role.at].1.iter().filter_map(|json| serde_json::from_str(json).ok());
-            column.detect_times(strings.collect::<Vec<String>>().into_iter());
+            column.detect_times(&strings.collect::<Vec<_>>());
             // Another file may have it.
             let is_optional =
                 options.is_part || options.schema.iter().any(|known| known.name == role.name);
@@ -57,7 +57,7 @@ impl AttributeFields {
                 if !known.contains(name) {
                     let mut column =
                         AttributeColumn::new(&AttributeRole::new(known.len(), name, options));
-                    column.detect_times(serde_json::from_str::<String>(json).into_iter());
+                    column.detect_times(serde_json::from_str(json).ok().as_slice());
                     self.wanted.push(Wanted { field: name.clone(), column, is_awaited: false });
                     known.push(name.clone());
                 }
@@ -71,6 +71,10 @@ impl AttributeFields {
             }
         }
         Ok(named)
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.wanted.iter().filter_map(|wanted| wanted.column.warning.clone())
     }
 
     /// At the file's end. Any record may lack a field, so only then is a misspelt name seen.

@@ -110,7 +110,8 @@ impl Parser for Records {
     fn reading(&self) -> Reading {
         let Decoder { kind, table, strings, are_hashed, .. } = &self.decoder;
         let reading = table.as_ref().map(|(columns, roles)| roles.reading(columns, *kind));
-        let reading = reading.unwrap_or_default().noting(*are_hashed, HASHED);
+        let mut reading = reading.unwrap_or_default().noting(*are_hashed, HASHED);
+        reading.warnings.extend(self.decoder.attributes.warnings());
         strings.iter().fold(reading, |reading, strings| strings.noted_in(reading))
     }
 }

@@ -18,19 +18,19 @@ use crate::{Id, Kind, Object};
 
 pub(crate) fn open(
     mut lines: Lines,
-    layout: Layout,
+    mut layout: Layout,
     kind: Kind,
     options: &ReadOptions,
 ) -> Parsed<Box<dyn Parser>> {
     lines.skip_through(layout.preamble)?;
-    let Layout { delimiter, columns, roles, .. } = &layout;
+    let Layout { delimiter, columns, roles, attributes, .. } = &mut layout;
     let are_strings = matches!(layout.source, Source::String);
     let header = if columns.have_names() { lines.line() } else { &[] };
     let mut later_headings = header.split(|byte| byte == delimiter).skip(1);
+    let is_spaced = !header.is_empty() && later_headings.all(|name| name.starts_with(b" "));
+    attributes.iter_mut().for_each(|column| column.is_spaced = is_spaced && column.at > 0);
     Ok(Box::new(ObjectTable {
-        is_spaced: !header.is_empty()
-            && roles.objects.first() > Some(&0)
-            && later_headings.all(|name| name.starts_with(b" ")),
+        is_spaced: is_spaced && roles.objects.first() > Some(&0),
         is_exported: header.split(|byte| byte == delimiter).take(2).eq([&b"id"[..], b"text"])
             || (options.has_no_objects && header.starts_with(&[b'i', b'd', *delimiter])),
         has_cells: false,
