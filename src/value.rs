@@ -144,11 +144,13 @@ impl Value {
     }
 
     /// The integer that `text` spells, or else the float.
+    #[cfg(any(feature = "input", feature = "sql"))]
     pub(crate) fn parse_number(text: &str) -> Option<Self> {
         text.parse().map(Self::Integer).or_else(|_| text.parse().map(Self::Float)).ok()
     }
 
     /// `true` or `false`, in any case.
+    #[cfg(feature = "input")]
     pub(crate) fn parse_boolean(text: &str) -> Option<Self> {
         text.to_ascii_lowercase().parse().ok().map(Self::Boolean)
     }

@@ -32,9 +32,9 @@ fn contents(index: &Index) -> Vec<(Id, Object<'static>)> {
 fn attributes(at: usize) -> [(&'static str, Value); 4] {
     let tags: Vec<_> = (0..at % 3).map(|tag| format!("t{}", (at + tag) % 5)).collect();
     [
-        ("n", (at % 7 > 0).then_some(at as i64).into()),
+        ("n", (!at.is_multiple_of(7)).then_some(at as i64).into()),
         ("x", (at as f64).sin().into()),
         ("word", format!("w{}", at % 40).into()),
-        ("tags", (at % 9 > 0).then_some(tags).into()),
+        ("tags", (!at.is_multiple_of(9)).then_some(tags).into()),
     ]
 }

@@ -144,7 +144,7 @@ fn a_value_of_the_wrong_type_names_its_place_and_changes_nothing() {
     scratch.fails("add idx a.csv --attribute year:text", 2, &["holds integers, not texts"]);
     scratch.write_bin("c.bin", &[vec![1.0]]);
     scratch.write("c.svm", "1 1:0.5\n");
-    scratch.fails("add idx c.svm --attribute year", 1, &["--attribute"]);
+    scratch.fails("build --space jaccard c.svm --attribute year -o sets", 1, &["no column"]);
     scratch.fails("add idx c.bin --attribute year", 1, &["--attributes"]);
     assert_eq!(scratch.json("info idx --json")["generation"], before);
 }

@@ -1,10 +1,11 @@
 """Searches under conditions, beside lists of ids and beside LanceDB, and what attributes cost."""
 
 import json
+import math
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import product
+from itertools import product, takewhile
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 import permidx
 
 from .. import datasets
-from ..cache import DATA, read_through
+from ..cache import DATA, log, read_through
 from ..cases import Case, K
 from ..curves import best_seconds
 from ..ours import binaries, run
@@ -31,6 +32,7 @@ PEERS_PROBES = (10, 20, 40, 80, 160, 450)
 PEERS_REFINEMENTS = (2, 5)
 
 Search = Callable[[], Any]
+Tune = Callable[[Any], Any]
 
 
 def columns(rows: Any) -> dict[str, Any]:
@@ -77,34 +79,38 @@ def lance_table(folder: Path, rows: Any, attributes: dict[str, Any]) -> Any:
     return stored
 
 
-def lance_searches(stored: Any, queries: Any, where: str) -> Iterator[Iterator[Search]]:
-    """Runs of ever more effort: two through its index, and its scan of the matching rows."""
+def fastest_of_lance(
+    stored: Any, queries: Any, where: str, recall: Callable[[Any], float]
+) -> Search:
+    """The quickest way to the recall: through its index, or by its scan of the matching rows."""
 
-    def search(tune: Callable[[Any], Any]) -> Any:
-        asked = (stored.search(query).distance_type("cosine").limit(K) for query in queries)
-        filtered = (tune(one.where(where, prefilter=True)) for one in asked)
-        return [one.select(["id", "_distance"]).to_arrow()["id"].to_numpy() for one in filtered]
+    def answers(tune: Tune) -> Iterator[Any]:
+        for query in queries:
+            asked = stored.search(query).distance_type("cosine").limit(K)
+            tuned = tune(asked.where(where, prefilter=True))
+            yield tuned.select(["id", "_distance"]).to_arrow()["id"].to_numpy()
 
-    def probing(probes: int, refinement: int) -> Search:
-        return partial(search, lambda asked: asked.nprobes(probes).refine_factor(refinement))
+    def probing(probes: int, refinement: int) -> Tune:
+        return lambda asked: asked.nprobes(probes).refine_factor(refinement)
 
-    for refinement in PEERS_REFINEMENTS:
-        yield map(partial(probing, refinement=refinement), PEERS_PROBES)
-    yield iter([partial(search, lambda asked: asked.bypass_vector_index())])
+    runs = [[probing(probes, times) for probes in PEERS_PROBES] for times in PEERS_REFINEMENTS]
+    runs.append([lambda asked: asked.bypass_vector_index()])
+    best_time, best = math.inf, runs[-1][0]
+    for ever_more_effort in runs:
+        for tune in ever_more_effort:
+            start = time.perf_counter()
+            found = before(start + best_time, answers(tune))
+            seconds = time.perf_counter() - start
+            if len(found) < len(queries):
+                break
+            if recall(found) >= PEERS_RECALL:
+                best_time, best = seconds, tune
+                break
+    return lambda: list(answers(best))
 
 
-def fastest(runs: Iterator[Iterator[Search]], recall: Callable[[Any], float]) -> Search:
-    """Among the first of each run that reaches the recall."""
-    best: tuple[float, Search] | None = None
-    for search in (search for searches in runs for search in until(searches, recall)):
-        seconds = timed(search)().seconds
-        best = best if best and best[0] < seconds else (seconds, search)
-    assert best, "a scan is exact"
-    return best[1]
-
-
-def until(searches: Iterator[Search], recall: Callable[[Any], float]) -> list[Search]:
-    return next(([search] for search in searches if recall(search()) >= PEERS_RECALL), [])
+def before(deadline: float, answers: Iterator[Any]) -> list[Any]:
+    return list(takewhile(lambda _: time.perf_counter() < deadline, answers))
 
 
 def one_by_one(search: Callable[..., Any], queries: Any, where: str) -> Any:
@@ -121,18 +127,20 @@ def conditions() -> str:
         index = permidx.build(folder, case.base, space=case.space, attributes=attributes)
         search = partial(index.search, k=K, recall=ASKED, threads=1)
         for (name, values), share in product(attributes.items(), SHARES):
-            last = int(np.quantile(values, share, method="lower"))
+            last = int(np.abs(np.bincount(values).cumsum() / len(values) - share).argmin())
             where, admitted = f"{name} <= {last}", np.flatnonzero(values <= last)
             recall = judge(case.base, queries, admitted)
             sides: list[Search] = [
                 partial(search, queries, where=where),
                 partial(search, queries, filter=permidx.Filter.allow(admitted)),
                 partial(one_by_one, search, queries, where),
-                fastest(lance_searches(stored, queries, where), recall),
+                fastest_of_lance(stored, queries, where, recall),
             ]
             read_through(folder)
             recalls = [recall(sides[0]().ids), recall(sides[2]()), recall(sides[3]())]
-            batch, listed, single, peer = best_seconds([timed(side) for side in sides])
+            # Beside the peer's long passes, the short batches would get only two rounds.
+            batch, listed = best_seconds([timed(side) for side in sides[:2]])
+            single, peer = best_seconds([timed(side) for side in sides[2:]])
             rows.append(
                 [
                     f"{len(admitted) / len(values):.1%} by {name}",
@@ -144,6 +152,7 @@ def conditions() -> str:
                     f"{peer / single:.1f}x",
                 ]
             )
+            log(", ".join(rows[-1]))
     return table(
         "Conditions",
         f"{case.name} at `--recall {ASKED}`; {QUERIES} queries.",

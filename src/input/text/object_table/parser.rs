@@ -23,8 +23,9 @@ pub(crate) fn open(
     options: &ReadOptions,
 ) -> Parsed<Box<dyn Parser>> {
     lines.skip_through(layout.preamble)?;
-    let Layout { delimiter, columns, roles, attributes, .. } = &mut layout;
     let are_strings = matches!(layout.source, Source::String);
+    let cells = if layout.has_comments { Cells::of_numbers } else { Cells::new };
+    let Layout { delimiter, columns, roles, attributes, .. } = &mut layout;
     let header = if columns.have_names() { lines.line() } else { &[] };
     let mut later_headings = header.split(|byte| byte == delimiter).skip(1);
     let is_spaced = !header.is_empty() && later_headings.all(|name| name.starts_with(b" "));
@@ -37,10 +38,7 @@ pub(crate) fn open(
         keeps_empty: options.keep_empty_lines.unwrap_or(are_strings && columns.len() == 1)
             && roles.id.is_none(),
         empty_rows: EmptyRows::new(roles.id.is_some(), options),
-        cells: if layout.has_comments { Cells::of_numbers } else { Cells::new }(
-            *delimiter,
-            layout.quotes,
-        ),
+        cells: cells(*delimiter, layout.quotes),
         position: layout.preamble,
         comments: 0,
         last_id: LastId::default(),
