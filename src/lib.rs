@@ -66,6 +66,11 @@ mod testkit;
 mod time;
 mod value;
 
+/// The guide's example runs with the tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Guide;
+
 pub use attribute::Condition;
 pub use error::{Error, Result};
 pub use id::Id;

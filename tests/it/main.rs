@@ -3,6 +3,7 @@
 mod attributes;
 mod baselines;
 mod commands;
+mod cpus;
 mod data;
 mod files;
 mod findings;

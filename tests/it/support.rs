@@ -6,6 +6,11 @@ use std::process::{Command, Output};
 use permidx::{BuildOptions, Index, Neighbors, Object, SearchOptions};
 use tempfile::TempDir;
 
+/// The command. `tools/check-arm` names a script that runs it under an emulator.
+pub fn program() -> PathBuf {
+    std::env::var_os("PERMIDX_TEST_COMMAND").unwrap_or(env!("CARGO_BIN_EXE_permidx").into()).into()
+}
+
 pub struct Scratch(TempDir);
 
 impl Scratch {
@@ -34,7 +39,7 @@ impl Scratch {
     }
 
     pub fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_permidx"));
+        let mut command = Command::new(program());
         command.args(line.split_whitespace()).current_dir(self.0.path());
         command
     }

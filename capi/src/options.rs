@@ -1,0 +1,217 @@
+//! Options by name, so that new ones change no struct and no signature.
+
+use std::collections::BTreeMap;
+use std::ffi::{c_char, c_void};
+use std::mem::MaybeUninit;
+use std::str::FromStr;
+use std::time::Duration;
+
+use permidx::{BuildOptions, Condition, Filter, OpenOptions, SearchOptions};
+
+use crate::attributes::permidx_value;
+use crate::distance::{Callback, permidx_distance};
+use crate::object::{kind_of, permidx_kind};
+use crate::pointers::{array, give, required, string};
+use crate::status::{Outcome, free, guard, invalid, permidx_status};
+
+/// Options for creating, for opening or for searching. Any number of threads may use them at once,
+/// while none changes them. Null stands for the defaults wherever they are only read.
+#[derive(Default)]
+pub struct permidx_options {
+    named: BTreeMap<String, String>,
+    distance: Option<Callback>,
+    /// Kept here, since it remembers its rows for the next search.
+    filter: Option<Filter>,
+}
+
+/// Makes options with nothing set, to be freed by permidx_options_free. Any thread may call it.
+#[unsafe(no_mangle)]
+pub extern "C" fn permidx_options_new(
+    options: Option<&mut MaybeUninit<*mut permidx_options>>,
+) -> permidx_status {
+    guard(|| give(options, || Ok(permidx_options::default())))
+}
+
+/// Frees options, or does nothing with null. Handles that were opened with them are not affected.
+#[unsafe(no_mangle)]
+pub extern "C" fn permidx_options_free(options: Option<Box<permidx_options>>) {
+    free(options);
+}
+
+/// Sets an option. The call that is given it checks its name and value, and refuses one that it has
+/// no use for. No other thread may be using the options.
+///
+/// - permidx_writer_create: "space", which is needed unless a distance is set; "method"; "seed";
+///   "memory" in bytes; "force" as "true", to replace an index; "timeout" in seconds, to wait for
+///   another writer; and the settings of the space and the method.
+/// - permidx_writer_open: "memory" and "timeout".
+/// - permidx_index_open: "preload" as "true".
+/// - permidx_search: "recall", "0.95" by default, or else "exact" as "true" or "effort"; "radius";
+///   and the method's search settings.
+///
+/// Numbers have a decimal point whatever the locale.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_options_set(
+    options: Option<&mut permidx_options>,
+    name: *const c_char,
+    value: *const c_char,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header asks for two strings.
+        let (name, value) = unsafe { (string(name, "the name")?, string(value, "the value")?) };
+        required(options, "the options")?.named.insert(name.to_owned(), value.to_owned());
+        Ok(())
+    })
+}
+
+/// Has searches find only objects whose attributes meet `sql`, with a parameter for each `?` in it.
+/// Later searches with these options reuse the rows that it admits. No other thread may be using
+/// the options.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_options_where(
+    options: Option<&mut permidx_options>,
+    sql: *const c_char,
+    params: *const permidx_value,
+    param_count: usize,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header asks for the same.
+        let condition = unsafe { condition(sql, params, param_count) }?;
+        required(options, "the options")?.filter = Some(Filter::matching(condition));
+        Ok(())
+    })
+}
+
+/// Gives a distance of your own on objects of `kind`, for creating an index and for opening it
+/// again. The index remembers only `name`, so change that when the distance changes.
+///
+/// `context` may be null. It stays the caller's, and must outlive every handle that is opened with
+/// these options. No other thread may be using the options.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_options_distance(
+    options: Option<&mut permidx_options>,
+    name: *const c_char,
+    kind: permidx_kind,
+    distance: permidx_distance,
+    context: *mut c_void,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header asks for a string.
+        let name = unsafe { string(name, "the name") }?.to_owned();
+        required(distance, "the distance")?;
+        let callback = Callback { name, kind: kind_of(kind)?, distance, context };
+        required(options, "the options")?.distance = Some(callback);
+        Ok(())
+    })
+}
+
+/// # Safety
+/// `sql` must be a string, and `params` so many values as the header describes them.
+pub unsafe fn condition(
+    sql: *const c_char,
+    params: *const permidx_value,
+    count: usize,
+) -> Outcome<Condition> {
+    // SAFETY: passed on.
+    let sql = unsafe { string(sql, "the condition") }?;
+    // SAFETY: passed on. Each needs a `?`, so there cannot be more than bytes.
+    let params = unsafe { array(params, count, sql.len(), "the array of parameters") }?;
+    let read = |(at, param): (usize, &permidx_value)| {
+        // SAFETY: passed on.
+        unsafe { param.read() }.map_err(|failure| failure.at(format_args!("parameter {at}")))
+    };
+    Ok(Condition::parse(sql, &params.iter().enumerate().map(read).collect::<Outcome<Vec<_>>>()?)?)
+}
+
+fn parse<T: FromStr>(name: &str, value: &str, wanted: &str) -> Outcome<T> {
+    value.parse().map_err(|_| invalid(format!("{name} is {value:?}, but must be {wanted}")))
+}
+
+fn flag(name: &str, value: &str) -> Outcome<bool> {
+    parse(name, value, "true or false")
+}
+
+fn whole(name: &str, value: &str) -> Outcome<u64> {
+    parse(name, value, "a whole number")
+}
+
+/// "inf" waits without end.
+fn timeout(value: &str) -> Outcome<Duration> {
+    match parse::<f64>("timeout", value, "a number of seconds")? {
+        seconds @ 0.0.. => Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)),
+        _ => Err(invalid(format!("timeout is {value:?}, but must be 0 or more seconds"))),
+    }
+}
+
+impl permidx_options {
+    pub fn or_default(options: Option<&Self>) -> &Self {
+        const NONE: &permidx_options =
+            &permidx_options { named: BTreeMap::new(), distance: None, filter: None };
+        options.unwrap_or(NONE)
+    }
+
+    fn named(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.named.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    /// A condition that was dropped in silence would let every object through.
+    fn check_no_condition(&self) -> Outcome {
+        match self.filter {
+            Some(_) => Err(invalid("a condition is for searches; give this call other options")),
+            None => Ok(()),
+        }
+    }
+
+    pub fn for_build(&self) -> Outcome<BuildOptions> {
+        self.check_no_condition()?;
+        let options = match (self.named.get("space"), &self.distance) {
+            (Some(space), None) => BuildOptions::new(space),
+            (None, Some(distance)) => BuildOptions::with_space(distance.clone()),
+            _ => return Err(invalid("set either the option \"space\" or a distance")),
+        };
+        self.named().try_fold(options, |options, (name, value)| {
+            Ok(match name {
+                "space" => options,
+                "method" => options.method(value),
+                "seed" => options.seed(whole(name, value)?),
+                "memory" => options.memory(whole(name, value)?),
+                "force" => options.force(flag(name, value)?),
+                "timeout" => options.timeout(timeout(value)?),
+                _ => options.set(name, value),
+            })
+        })
+    }
+
+    /// With a writer's memory budget, if one is set.
+    pub fn for_opening(&self, is_writer: bool) -> Outcome<(OpenOptions, Option<u64>)> {
+        self.check_no_condition()?;
+        let options = self.distance.iter().cloned().fold(OpenOptions::new(), OpenOptions::space);
+        self.named().try_fold((options, None), |(options, memory), (name, value)| {
+            Ok(match (name, is_writer) {
+                ("preload", false) => (options.preload(flag(name, value)?), memory),
+                ("timeout", true) => (options.timeout(timeout(value)?), memory),
+                ("memory", true) => (options, Some(whole(name, value)?)),
+                _ => return Err(invalid(format!("this call has no option {name:?}"))),
+            })
+        })
+    }
+
+    pub fn for_search(&self, k: usize) -> Outcome<SearchOptions> {
+        let is_exact = self.named.get("exact").map_or(Ok(false), |value| flag("exact", value))?;
+        let aims = [is_exact, self.named.contains_key("recall"), self.named.contains_key("effort")];
+        if aims.into_iter().filter(|&is_set| is_set).count() > 1 {
+            return Err(invalid("set only one of recall, exact and effort"));
+        }
+        let options =
+            self.filter.iter().cloned().fold(SearchOptions::new(k), SearchOptions::filter);
+        self.named().try_fold(options, |options, (name, value)| {
+            Ok(match name {
+                "recall" => options.recall(parse(name, value, "a number")?),
+                "radius" => options.radius(parse(name, value, "a number")?),
+                "exact" if is_exact => options.exact(),
+                "exact" => options,
+                _ => options.set(name, value),
+            })
+        })
+    }
+}

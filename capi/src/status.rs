@@ -1,0 +1,114 @@
+//! Errors as codes and a message, and the guard that keeps panics from C.
+
+use std::cell::RefCell;
+use std::ffi::{CString, c_char};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use permidx::Error;
+
+/// PERMIDX_OK, or the code of an error.
+pub type permidx_status = i32;
+
+/// The call did its work.
+pub const PERMIDX_OK: permidx_status = 0;
+/// A pointer, length, object, id, attribute, condition or option is wrong. Nothing has changed.
+pub const PERMIDX_INVALID: permidx_status = 1;
+/// There is no index at the path, or no object with the id.
+pub const PERMIDX_NOT_FOUND: permidx_status = 2;
+/// The folder or the id is taken. Nothing has changed.
+pub const PERMIDX_EXISTS: permidx_status = 3;
+/// Another writer has the index.
+pub const PERMIDX_LOCKED: permidx_status = 4;
+/// A file of the index is cut short or altered.
+pub const PERMIDX_DAMAGED: permidx_status = 5;
+/// A later release wrote the index.
+pub const PERMIDX_TOO_NEW: permidx_status = 6;
+/// The system refused a file operation or a thread, or the writer's folder was moved or replaced.
+pub const PERMIDX_IO: permidx_status = 7;
+/// The commit is visible, but a power loss may still undo it.
+pub const PERMIDX_NOT_DURABLE: permidx_status = 8;
+/// The writer has failed earlier, or belongs to the process that this one was forked from.
+pub const PERMIDX_WRITER_ENDED: permidx_status = 9;
+/// A fault in permidx itself. Please report it.
+pub const PERMIDX_INTERNAL: permidx_status = 10;
+
+pub struct Failure(permidx_status, String);
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+pub fn invalid(problem: impl Into<String>) -> Failure {
+    Failure(PERMIDX_INVALID, problem.into())
+}
+
+pub fn no_threads(cause: rayon::ThreadPoolBuildError) -> Failure {
+    Failure(PERMIDX_IO, format!("cannot start threads: {cause}"))
+}
+
+impl Failure {
+    /// With the place of the argument that it is about.
+    pub fn at(self, place: impl std::fmt::Display) -> Self {
+        Self(self.0, format!("{place}: {}", self.1))
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let status = match error {
+            Error::NoIndex { .. } | Error::UnknownId(_) => PERMIDX_NOT_FOUND,
+            Error::Occupied { .. } | Error::DuplicateId(_) => PERMIDX_EXISTS,
+            Error::Locked { .. } => PERMIDX_LOCKED,
+            Error::Damaged { .. } => PERMIDX_DAMAGED,
+            Error::TooNew { .. } => PERMIDX_TOO_NEW,
+            Error::Io { .. } | Error::Displaced { .. } => PERMIDX_IO,
+            Error::NotDurable(_) => PERMIDX_NOT_DURABLE,
+            Error::WriterFailed | Error::Forked { .. } | Error::Cancelled => PERMIDX_WRITER_ENDED,
+            _ => PERMIDX_INVALID,
+        };
+        Self(status, error.to_string())
+    }
+}
+
+thread_local!(static MESSAGE: RefCell<CString> = RefCell::default());
+
+/// Runs the body of an exported function.
+pub fn guard(work: impl FnOnce() -> Outcome) -> permidx_status {
+    let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let owned = panic.downcast_ref::<String>().map(String::as_str);
+        let cause = owned.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
+        Err(Failure(PERMIDX_INTERNAL, format!("permidx has a fault: {cause}")))
+    });
+    let Err(Failure(status, message)) = outcome else { return PERMIDX_OK };
+    let message = CString::new(message.replace('\0', "\\0")).unwrap_or_default();
+    // A thread that is ending may have lost its storage, and then gets the code alone.
+    let _ = MESSAGE.try_with(|last| last.replace(message));
+    status
+}
+
+/// Drops a handle that C gives back.
+pub fn free<T>(handle: Option<Box<T>>) {
+    guard(|| {
+        drop(handle);
+        Ok(())
+    });
+}
+
+/// The place and the cause of the calling thread's last error, or "" if it has had none. The text is
+/// the library's, and lasts until that thread's next error or its end.
+#[unsafe(no_mangle)]
+pub extern "C" fn permidx_error() -> *const c_char {
+    MESSAGE.try_with(|last| last.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ffi::CStr;
+
+    use super::*;
+
+    #[test]
+    fn a_panic_becomes_a_code_and_a_message() {
+        assert_eq!(guard(|| panic!("at\0{}", 7)), PERMIDX_INTERNAL);
+        // SAFETY: the header promises a string.
+        assert_eq!(unsafe { CStr::from_ptr(permidx_error()) }, c"permidx has a fault: at\\07");
+    }
+}

@@ -1,0 +1,429 @@
+// Every function of the header, used rightly and wrongly. It writes into the working directory.
+
+#define _XOPEN_SOURCE 700
+#include <math.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "permidx.h"
+
+#define HOLDS(claim) holds(claim, #claim, __LINE__)
+#define OK(call) HOLDS((call) == PERMIDX_OK)
+#define FAILS(call, code, cause) HOLDS((call) == (code) && strstr(permidx_error(), cause))
+#define INVALID(call, cause) FAILS(call, PERMIDX_INVALID, cause)
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+
+static void holds(bool claim, const char *spelled, int line) {
+    if (!claim) {
+        fprintf(stderr, "line %d: %s\nthe last error: %s\n", line, spelled, permidx_error());
+        exit(1);
+    }
+}
+
+static permidx_options *with(const char *name, const char *value) {
+    permidx_options *options;
+    OK(permidx_options_new(&options));
+    OK(permidx_options_set(options, name, value));
+    return options;
+}
+
+static permidx_writer *create(const char *folder, const char *space) {
+    permidx_options *options = with("space", space);
+    permidx_writer *writer;
+    OK(permidx_writer_create(folder, options, &writer));
+    permidx_options_free(options);
+    return writer;
+}
+
+static permidx_index *finish(const char *folder, permidx_writer *writer) {
+    permidx_index *index;
+    OK(permidx_writer_commit(writer));
+    permidx_writer_free(writer);
+    OK(permidx_index_open(folder, NULL, &index));
+    return index;
+}
+
+static permidx_object dense(const float *values, size_t len) {
+    return (permidx_object){.kind = PERMIDX_DENSE, .data = values, .len = len};
+}
+
+static uint64_t nearest(permidx_index *index, permidx_object query, permidx_options *options) {
+    permidx_results *results;
+    const permidx_neighbor *found;
+    size_t count;
+    OK(permidx_search(index, &query, 1, 1, options, &results));
+    OK(permidx_results_get(results, 0, &found, &count));
+    uint64_t number = count ? found->id.number : UINT64_MAX;
+    permidx_results_free(results);
+    return number;
+}
+
+// The objects 0, 1, 2 and so on along a line, each with its number as the attribute `n`.
+static permidx_writer *line(const char *folder, int count) {
+    permidx_writer *writer = create(folder, "l2");
+    for (int at = 0; at < count; at++) {
+        float values[] = {(float)at, 0};
+        permidx_object object = dense(values, 2);
+        permidx_attribute n = {"n", {.type = PERMIDX_INTEGER, .integer = at}};
+        uint64_t number;
+        OK(permidx_writer_add(writer, NULL, &object, &n, 1, false, &number));
+        HOLDS(number == (uint64_t)at);
+    }
+    return writer;
+}
+
+static void every_kind_comes_back_and_finds_itself(void) {
+    float floats[] = {1, 2, 3, 0.5f, 7, 0.25f};
+    uint32_t members[] = {3, 70, 900, 1000};
+    uint8_t bits[] = {0xa0, 0x40, 0x80};
+    struct {
+        const char *space;
+        permidx_object objects[2];
+        size_t bytes;
+    } cases[] = {
+        {"l2", {dense(floats, 2), dense(floats + 2, 2)}, 8},
+        {"sparse-cosine",
+         {{PERMIDX_SPARSE, floats, 1, members, 0}, {PERMIDX_SPARSE, floats, 2, members + 1, 0}}, 8},
+        {"jaccard", {{PERMIDX_SET, NULL, 0, NULL, 0}, {PERMIDX_SET, members, 4, NULL, 0}}, 16},
+        {"hamming", {{PERMIDX_BITS, bits, 10, NULL, 0}, {PERMIDX_BITS, bits + 1, 10, NULL, 0}}, 2},
+        {"leven", {{PERMIDX_STRING, "a", 1, NULL, 0}, {PERMIDX_STRING, "é\0z", 4, NULL, 0}}, 4},
+        {"sqfd",
+         {{PERMIDX_SIGNATURE, floats, 3, NULL, 2}, {PERMIDX_SIGNATURE, floats, 6, NULL, 2}}, 24},
+    };
+    for (size_t at = 0; at < COUNT(cases); at++) {
+        const permidx_object *objects = cases[at].objects;
+        permidx_writer *writer = create(cases[at].space, cases[at].space);
+        OK(permidx_writer_add(writer, NULL, &objects[0], NULL, 0, false, NULL));
+        OK(permidx_writer_add(writer, NULL, &objects[1], NULL, 0, false, NULL));
+        permidx_index *index = finish(cases[at].space, writer);
+        permidx_results *results;
+        permidx_record *record;
+        OK(permidx_search(index, objects, 2, 5, NULL, &results));
+        OK(permidx_get(index, &(permidx_id){.number = 1}, &record));
+        permidx_index_free(index);
+
+        const permidx_neighbor *found;
+        size_t count;
+        OK(permidx_results_get(results, 1, &found, &count));
+        HOLDS(count == 2 && found[0].id.number == 1 && !found[0].id.text.data);
+        HOLDS(found[0].distance < 1e-3 && found[1].distance > 1e-3);
+        INVALID(permidx_results_get(results, 2, &found, &count), "no query 2");
+        permidx_object got;
+        OK(permidx_record_get(record, &got, NULL, NULL));
+        HOLDS(got.kind == objects[1].kind && got.len == objects[1].len);
+        HOLDS(got.features == objects[1].features);
+        HOLDS(!memcmp(got.data, objects[1].data, cases[at].bytes));
+        HOLDS(got.kind != PERMIDX_SPARSE || got.indices[1] == 900);
+        permidx_record_free(record);
+        permidx_results_free(results);
+    }
+}
+
+static void every_type_of_value_comes_back(void) {
+    permidx_text tags[] = {{"a", 1}, {"b\0c", 3}};
+    permidx_attribute given[] = {
+        {"none", {.type = PERMIDX_NULL}},
+        {"integer", {.type = PERMIDX_INTEGER, .integer = INT64_MIN}},
+        {"float", {.type = PERMIDX_FLOAT, .real = 0.1}},
+        {"boolean", {.type = PERMIDX_BOOLEAN, .integer = 1}},
+        {"text", {.type = PERMIDX_TEXT, .text = {"O'Neil", 6}}},
+        {"time", {.type = PERMIDX_TIME, .integer = -1, .nanos = 7}},
+        {"tags", {.type = PERMIDX_TAGS, .tags = tags, .tag_count = 2}},
+    };
+    permidx_writer *writer = create("values", "l2");
+    permidx_id id = {.text = {"é", 2}};
+    permidx_object object = dense((float[]){1}, 1);
+    OK(permidx_writer_add(writer, &id, &object, given, COUNT(given), false, NULL));
+    permidx_index *index = finish("values", writer);
+    permidx_record *record;
+    const permidx_attribute *got;
+    size_t count;
+    OK(permidx_get(index, &id, &record));
+    OK(permidx_record_get(record, NULL, &got, &count));
+    HOLDS(count == COUNT(given));
+    for (size_t at = 0; at < count; at++) {
+        permidx_value own = got[at].value, wanted = given[at].value;
+        HOLDS(!strcmp(got[at].name, given[at].name) && own.type == wanted.type);
+        HOLDS(own.integer == wanted.integer && own.nanos == wanted.nanos && own.real == wanted.real);
+    }
+    HOLDS(!strcmp(got[4].value.text.data, "O'Neil") && got[6].value.tag_count == 2);
+    HOLDS(got[6].value.tags[1].len == 3 && !memcmp(got[6].value.tags[1].data, "b\0c", 4));
+    permidx_record_free(record);
+    permidx_index_free(index);
+}
+
+static void changes_show_after_commit_and_refresh(void) {
+    permidx_index *index = finish("changes", line("changes", 10));
+    permidx_options *options = with("exact", "true");
+    permidx_value least = {.type = PERMIDX_FLOAT, .real = 2.5};
+    permidx_object origin = dense((float[]){0, 0}, 2);
+    OK(permidx_options_where(options, "n > ?", &least, 1));
+    HOLDS(nearest(index, origin, options) == 3);
+
+    permidx_writer *writer, *second;
+    permidx_id nine = {.number = 9};
+    bool answer;
+    uint64_t count;
+    OK(permidx_writer_open("changes", NULL, &writer));
+    FAILS(permidx_writer_open("changes", NULL, &second), PERMIDX_LOCKED, "another writer");
+    FAILS(permidx_writer_add(writer, &nine, &origin, NULL, 0, false, NULL), PERMIDX_EXISTS, "9");
+    OK(permidx_writer_add(writer, &nine, &origin, NULL, 0, true, NULL));
+    OK(permidx_writer_delete(writer, &(permidx_id){.text = {"3", 1}}, &answer));
+    OK(permidx_writer_delete_where(writer, "n < ?", &least, 1, &count));
+    HOLDS(!second && answer && count == 3);
+    OK(permidx_writer_compact(writer));
+    OK(permidx_writer_commit(writer));
+    HOLDS(nearest(index, origin, NULL) == 0);
+    OK(permidx_index_refresh(index, &answer));
+    OK(permidx_index_count(index, &count));
+    HOLDS(answer && count == 6);
+    HOLDS(nearest(index, origin, NULL) == 9 && nearest(index, origin, options) == 4);
+    OK(permidx_options_set(options, "radius", "3.5"));
+    HOLDS(nearest(index, origin, options) == UINT64_MAX);
+    permidx_record *record;
+    FAILS(permidx_get(index, &(permidx_id){.number = 3}, &record), PERMIDX_NOT_FOUND, "\"3\"");
+    permidx_options_free(options);
+    permidx_writer_free(writer);
+    permidx_index_free(index);
+}
+
+static float length_gap(void *scale, const permidx_object *stored, const permidx_object *query) {
+    return *(float *)scale * fabsf((float)stored->len - (float)query->len);
+}
+
+static void a_callback_is_the_distance(void) {
+    static char bytes[400];
+    float scale = 2;
+    permidx_options *building = with("method", "graph"), *opening = with("preload", "true");
+    OK(permidx_options_distance(building, "gap", PERMIDX_BYTES, length_gap, &scale));
+    OK(permidx_options_distance(opening, "gap", PERMIDX_BYTES, length_gap, &scale));
+    permidx_writer *writer;
+    OK(permidx_writer_create("own", building, &writer));
+    permidx_options_free(building);
+    permidx_object object = {.kind = PERMIDX_BYTES, .data = bytes};
+    for (; object.len < 300; object.len++) {
+        OK(permidx_writer_add(writer, NULL, &object, NULL, 0, false, NULL));
+    }
+    OK(permidx_writer_commit(writer));
+    permidx_writer_free(writer);
+    permidx_index *index;
+    INVALID(permidx_index_open("own", NULL, &index), "gap");
+    OK(permidx_index_open("own", opening, &index));
+    permidx_options_free(opening);
+    object.len = 123;
+    HOLDS(nearest(index, object, NULL) == 123);
+    permidx_index_free(index);
+}
+
+static void *search_and_refresh(void *index) {
+    HOLDS(!*permidx_error());
+    for (int turn = 0; turn < 50; turn++) {
+        HOLDS(nearest(index, dense((float[]){4.1f, 0}, 2), NULL) == 4);
+        OK(permidx_index_refresh(index, NULL));
+    }
+    return NULL;
+}
+
+static void threads_share_an_index_but_no_message(void) {
+    permidx_writer *writer = line("threads", 30);
+    permidx_index *index;
+    OK(permidx_writer_commit(writer));
+    OK(permidx_index_open("threads", NULL, &index));
+    pthread_t threads[3];
+    for (size_t at = 0; at < COUNT(threads); at++) {
+        HOLDS(!pthread_create(&threads[at], NULL, search_and_refresh, index));
+    }
+    for (uint64_t number = 20; number < 30; number++) {
+        OK(permidx_writer_delete(writer, &(permidx_id){.number = number}, NULL));
+        OK(permidx_writer_commit(writer));
+    }
+    for (size_t at = 0; at < COUNT(threads); at++) {
+        HOLDS(!pthread_join(threads[at], NULL));
+    }
+    permidx_writer_free(writer);
+    permidx_index_free(index);
+}
+
+static void a_forked_child_builds_and_searches_but_leaves_its_parents_writer(void) {
+    permidx_writer *inherited = line("parent", 2);
+    OK(permidx_writer_commit(inherited));
+    pid_t child = fork();
+    if (child == 0) {
+        alarm(600); // Without threads it would wait for ever.
+        FAILS(permidx_writer_commit(inherited), PERMIDX_WRITER_ENDED, "process");
+        permidx_writer_free(inherited);
+        permidx_index *index = finish("child", line("child", 300));
+        permidx_object queries[64];
+        float values[] = {7, 0};
+        for (size_t at = 0; at < COUNT(queries); at++) {
+            queries[at] = dense(values, 2);
+        }
+        permidx_results *results;
+        OK(permidx_search(index, queries, COUNT(queries), 1, NULL, &results));
+        permidx_results_free(results);
+        permidx_index_free(index);
+        // At an exit, a leak checker would miss the parent's threads, which point to their memory.
+        HOLDS(execlp("true", "true", (char *)NULL) != -1);
+    }
+    int status;
+    HOLDS(child > 0 && waitpid(child, &status, 0) == child && status == 0);
+    permidx_writer_free(inherited);
+}
+
+static void null_pointers_give_codes(void) {
+    permidx_writer *writer = line("nulls", 1), *no_writer = writer;
+    permidx_index *index = finish("nulls", writer), *no_index;
+    OK(permidx_writer_open("nulls", NULL, &writer));
+    permidx_options *options = with("recall", "0.9");
+    permidx_object object = dense((float[]){0, 0}, 2);
+    permidx_id id = {.number = 0};
+    permidx_results *results;
+    permidx_record *record;
+    const permidx_neighbor *found;
+    size_t size;
+    uint64_t count;
+    permidx_status statuses[] = {
+        permidx_options_new(NULL),
+        permidx_options_set(NULL, "a", "b"),
+        permidx_options_set(options, NULL, "b"),
+        permidx_options_set(options, "a", NULL),
+        permidx_options_where(NULL, "n = 1", NULL, 0),
+        permidx_options_where(options, NULL, NULL, 0),
+        permidx_options_where(options, "n = ?", NULL, 1),
+        permidx_options_distance(NULL, "gap", PERMIDX_BYTES, length_gap, NULL),
+        permidx_options_distance(options, NULL, PERMIDX_BYTES, length_gap, NULL),
+        permidx_options_distance(options, "gap", PERMIDX_BYTES, NULL, NULL),
+        permidx_writer_create(NULL, options, &no_writer),
+        permidx_writer_create("new", NULL, &no_writer),
+        permidx_writer_create("new", options, NULL),
+        permidx_writer_open(NULL, NULL, &no_writer),
+        permidx_writer_add(NULL, NULL, &object, NULL, 0, false, NULL),
+        permidx_writer_add(writer, NULL, NULL, NULL, 0, false, NULL),
+        permidx_writer_add(writer, NULL, &object, NULL, 1, false, NULL),
+        permidx_writer_add(writer, NULL, &object, &(permidx_attribute){0}, 1, false, NULL),
+        permidx_writer_add(writer, NULL, &object, NULL, 0, true, NULL),
+        permidx_writer_delete(NULL, &id, NULL),
+        permidx_writer_delete(writer, NULL, NULL),
+        permidx_writer_delete(writer, &(permidx_id){.text = {NULL, 3}}, NULL),
+        permidx_writer_delete_where(NULL, "n = 1", NULL, 0, NULL),
+        permidx_writer_delete_where(writer, NULL, NULL, 0, NULL),
+        permidx_writer_compact(NULL),
+        permidx_writer_commit(NULL),
+        permidx_index_open(NULL, NULL, &no_index),
+        permidx_index_open("nulls", NULL, NULL),
+        permidx_index_refresh(NULL, NULL),
+        permidx_index_count(NULL, &count),
+        permidx_index_count(index, NULL),
+        permidx_index_verify(NULL),
+        permidx_search(NULL, &object, 1, 1, NULL, &results),
+        permidx_search(index, NULL, 1, 1, NULL, &results),
+        permidx_search(index, &object, 1, 1, NULL, NULL),
+        permidx_results_get(NULL, 0, &found, &size),
+        permidx_get(NULL, &id, &record),
+        permidx_get(index, NULL, &record),
+        permidx_get(index, &id, NULL),
+        permidx_record_get(NULL, NULL, NULL, NULL),
+    };
+    for (size_t at = 0; at < COUNT(statuses); at++) {
+        HOLDS(statuses[at] == PERMIDX_INVALID);
+    }
+    HOLDS(!no_writer && !no_index && !results && !record);
+    permidx_writer_free(NULL);
+    permidx_index_free(NULL);
+    permidx_options_free(NULL);
+    permidx_results_free(NULL);
+    permidx_record_free(NULL);
+    permidx_options_free(options);
+    permidx_index_free(index);
+    index = finish("nulls", writer);
+    OK(permidx_index_count(index, &count));
+    HOLDS(count == 1);
+    permidx_index_free(index);
+}
+
+static void bad_lengths_and_values_give_codes(void) {
+    permidx_index *index = finish("lengths", line("lengths", 3));
+    float values[] = {0, 0, NAN};
+    permidx_results *results;
+    struct {
+        permidx_object query;
+        const char *cause;
+    } cases[] = {
+        {dense(values, 0), "2 dimensions"},
+        {dense(values, 1), "2 dimensions"},
+        {dense(values + 1, 2), "NaN"},
+        {dense(values, SIZE_MAX), "length"},
+        {dense(NULL, 2), "null"},
+        {{PERMIDX_DENSE, (char *)values + 1, 2, NULL, 0}, "aligned"},
+        {{0, values, 2, NULL, 0}, "kind"},
+        {{PERMIDX_SPARSE, values, 2, NULL, 0}, "indices"},
+        {{PERMIDX_BITS, values, SIZE_MAX, NULL, 0}, "length"},
+        {{PERMIDX_STRING, "\xff", 1, NULL, 0}, "UTF-8"},
+        {{PERMIDX_SIGNATURE, values, 2, NULL, SIZE_MAX}, "signature"},
+    };
+    for (size_t at = 0; at < COUNT(cases); at++) {
+        INVALID(permidx_search(index, &cases[at].query, 1, 1, NULL, &results), cases[at].cause);
+    }
+    permidx_object query = dense(values, 2);
+    INVALID(permidx_search(index, &query, SIZE_MAX, 1, NULL, &results), "length");
+    INVALID(permidx_search(index, &query, 1, 0, NULL, &results), "k is 0");
+    const char *wrong[][2] = {{"recall", "2"}, {"recall", "0,9"}, {"exact", "1"}, {"recal", "1"}};
+    for (size_t at = 0; at < COUNT(wrong); at++) {
+        permidx_options *options = with(wrong[at][0], wrong[at][1]);
+        permidx_index *other;
+        INVALID(permidx_search(index, &query, 1, 1, options, &results), wrong[at][0]);
+        INVALID(permidx_index_open("lengths", options, &other), wrong[at][0]);
+        INVALID(permidx_options_where(options, "n =", NULL, 0), "condition");
+        INVALID(permidx_options_where(options, "n = ?", &(permidx_value){.type = 9}, 1), "type");
+        permidx_options_free(options);
+    }
+    permidx_index_free(index);
+}
+
+static void flip_byte(const char *path, long from_end) {
+    FILE *file = fopen(path, "r+b");
+    HOLDS(file && !fseek(file, -from_end, SEEK_END));
+    int byte = fgetc(file);
+    HOLDS(!fseek(file, -from_end, SEEK_END) && fputc(byte ^ 1, file) != EOF && !fclose(file));
+}
+
+static void damage_gives_codes(void) {
+    permidx_index *index = finish("damage", line("damage", 20));
+    OK(permidx_index_verify(index));
+    permidx_index_free(index);
+    flip_byte("damage/00000001.pidx", 1);
+    OK(permidx_index_open("damage", NULL, &index));
+    FAILS(permidx_index_verify(index), PERMIDX_DAMAGED, "00000001.pidx");
+    permidx_index_free(index);
+
+    permidx_writer *writer;
+    OK(permidx_writer_open("damage", NULL, &writer));
+    OK(permidx_writer_delete(writer, &(permidx_id){.number = 0}, NULL));
+    FAILS(permidx_writer_compact(writer), PERMIDX_DAMAGED, "checksum");
+    FAILS(permidx_writer_commit(writer), PERMIDX_WRITER_ENDED, "failed earlier");
+    permidx_writer_free(writer);
+
+    HOLDS(!truncate("damage/00000001.pidx", 5000));
+    FAILS(permidx_index_open("damage", NULL, &index), PERMIDX_DAMAGED, "cut short");
+    flip_byte("damage/manifest.pidx", 9);
+    FAILS(permidx_index_open("damage", NULL, &index), PERMIDX_DAMAGED, "manifest");
+    FAILS(permidx_index_open("nowhere", NULL, &index), PERMIDX_NOT_FOUND, "nowhere");
+}
+
+int main(void) {
+    HOLDS(strchr(permidx_version(), '.'));
+    every_kind_comes_back_and_finds_itself();
+    every_type_of_value_comes_back();
+    changes_show_after_commit_and_refresh();
+    a_callback_is_the_distance();
+    threads_share_an_index_but_no_message();
+    a_forked_child_builds_and_searches_but_leaves_its_parents_writer();
+    null_pointers_give_codes();
+    bad_lengths_and_values_give_codes();
+    damage_gives_codes();
+    return 0;
+}
