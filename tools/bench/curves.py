@@ -10,8 +10,8 @@ from typing import Literal
 
 from .side import Batch, Side
 
-QUICK_PASS_SECONDS = 0.5
-SLOW_PASS_SECONDS = 4.0
+QUICK_PASS_SECONDS, QUICK_PASSES = 1.0, 3
+SLOW_PASS_SECONDS = 16.0
 STALL_GAIN, STALL_SLOWDOWN = 0.0005, 4
 HALVINGS, BISECTIONS = 5, 2
 FEWEST_ROUNDS, MOST_ROUNDS, ROUNDS_SECONDS = 2, 15, 4.0
@@ -65,9 +65,10 @@ class Curve:
 
     def probe(self, effort: int) -> Point:
         batch = self.side.search(effort, self.count)
-        if not self.points and batch.seconds < QUICK_PASS_SECONDS:
-            batch = self.side.search(effort, self.count)  # The first pass paid for page faults.
-        speed = self.count / batch.seconds
+        # More effort touches new pages, and the first pass pays for their faults.
+        repeats = QUICK_PASSES - 1 if batch.seconds < QUICK_PASS_SECONDS else 0
+        again = [self.side.search(effort, self.count).seconds for _ in range(repeats)]
+        speed = self.count / min([batch.seconds, *again])
         point = Point(effort, self.score(batch), speed, batch.distances_per_query)
         self.points = sorted([*self.points, point], key=lambda p: p.effort)
         return point
@@ -81,7 +82,7 @@ class Curve:
         )
 
     def sweep(self, levels: Sequence[float]) -> None:
-        """Find close points on both sides of each level, timing each once."""
+        """Find close points on both sides of each level."""
         for effort in self.side.efforts():
             point = self.probe(effort)
             if point.recall >= max(levels) or self.stalled(point):

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from . import datasets
-from .cache import Build
+from .cache import Build, read_through
 from .cases import Case
 from .curves import Curve, best_seconds, race
 from .oracle import Oracle
@@ -84,6 +84,7 @@ def measure(comparison: Comparison, rebuild: Rebuild) -> Result:
             our_side = Fixed(ours.name, ours, {"recall": PROMISES[0]})
         sides = [(our_side, index.cost), *(open_peer(name, ours) for name in comparison.peers)]
         curves = [Curve(side, count, oracle.recall) for side, _ in sides]
+        read_through(index.folder)  # It may have left the cache while the peers were loaded.
         race(curves, levels)
         entrants = [
             Entrant(side.name, cost, curve.points, [curve.read(level) for level in levels])

@@ -15,9 +15,9 @@ LEVELS = (0.9, 0.99)
 ANY_RECALL = (0.0,)
 """The one level of a comparison between exact searches, which have no curve."""
 
-# The most queries that a slow peer answers in a few seconds. Our side gets the same ones.
-PEER_QUERIES = {"nms-scan": 10, "rapidfuzz": 32, "fpsim2": 200, "nms-napp": 200, OWN_SCAN: 50}
-DNA_NAPP_QUERIES = 50
+SLOW_PEERS = {"nms-scan", "rapidfuzz", "fpsim2", "nms-napp", OWN_SCAN}
+FEWEST_QUERIES = 200
+"""For both sides where a peer is slow. With fewer, one hard query moves a reading at 0.99."""
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,7 @@ class Comparison:
 
     @property
     def queries(self) -> int:
-        if self.case == "dna:normleven" and "nms-napp" in self.peers:
-            return DNA_NAPP_QUERIES
-        return min((PEER_QUERIES.get(peer, QUERIES) for peer in self.peers), default=QUERIES)
+        return FEWEST_QUERIES if SLOW_PEERS.intersection(self.peers) else QUERIES
 
 
 HEADLINE = (
