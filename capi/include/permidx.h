@@ -41,7 +41,8 @@ typedef struct permidx_writer permidx_writer;
 // PERMIDX_OK, or the code of an error.
 typedef int32_t permidx_status;
 
-// The type of a value. Each says which fields of a permidx_value hold it.
+// The type of a value. Each says which fields of a permidx_value hold it. None has the number of a
+// permidx_kind, so that the one in place of the other is an error.
 typedef uint32_t permidx_type;
 
 // `len` bytes of UTF-8, which may include zeros. One from the library is also followed by a zero.
@@ -105,22 +106,22 @@ typedef struct permidx_neighbor {
 #define PERMIDX_NULL 0
 
 // `integer`.
-#define PERMIDX_INTEGER 1
+#define PERMIDX_INTEGER 101
 
 // `real`. NaN is missing.
-#define PERMIDX_FLOAT 2
+#define PERMIDX_FLOAT 102
 
 // `integer`, which is 0 for false.
-#define PERMIDX_BOOLEAN 3
+#define PERMIDX_BOOLEAN 103
 
 // `text`. It may also spell a time for an attribute that holds times.
-#define PERMIDX_TEXT 4
+#define PERMIDX_TEXT 104
 
 // `integer` seconds and `nanos` nanoseconds since the start of 1970 in UTC.
-#define PERMIDX_TIME 5
+#define PERMIDX_TIME 105
 
 // `tag_count` texts at `tags`.
-#define PERMIDX_TAGS 6
+#define PERMIDX_TAGS 106
 
 // A vector or a histogram: `len` floats.
 #define PERMIDX_DENSE 1

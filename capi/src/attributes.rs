@@ -10,23 +10,24 @@ use crate::status::{Outcome, invalid};
 
 const NANOS_IN_A_SECOND: i128 = 1_000_000_000;
 
-/// The type of a value. Each says which fields of a permidx_value hold it.
+/// The type of a value. Each says which fields of a permidx_value hold it. None has the number of a
+/// permidx_kind, so that the one in place of the other is an error.
 pub type permidx_type = u32;
 
 /// None: it is missing.
 pub const PERMIDX_NULL: permidx_type = 0;
 /// `integer`.
-pub const PERMIDX_INTEGER: permidx_type = 1;
+pub const PERMIDX_INTEGER: permidx_type = 101;
 /// `real`. NaN is missing.
-pub const PERMIDX_FLOAT: permidx_type = 2;
+pub const PERMIDX_FLOAT: permidx_type = 102;
 /// `integer`, which is 0 for false.
-pub const PERMIDX_BOOLEAN: permidx_type = 3;
+pub const PERMIDX_BOOLEAN: permidx_type = 103;
 /// `text`. It may also spell a time for an attribute that holds times.
-pub const PERMIDX_TEXT: permidx_type = 4;
+pub const PERMIDX_TEXT: permidx_type = 104;
 /// `integer` seconds and `nanos` nanoseconds since the start of 1970 in UTC.
-pub const PERMIDX_TIME: permidx_type = 5;
+pub const PERMIDX_TIME: permidx_type = 105;
 /// `tag_count` texts at `tags`.
-pub const PERMIDX_TAGS: permidx_type = 6;
+pub const PERMIDX_TAGS: permidx_type = 106;
 
 /// The value of an attribute, or a parameter of a condition.
 #[repr(C)]

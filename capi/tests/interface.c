@@ -378,7 +378,8 @@ static void bad_lengths_and_values_give_codes(void) {
         INVALID(permidx_search(index, &query, 1, 1, options, &results), wrong[at][0]);
         INVALID(permidx_index_open("lengths", options, &other), wrong[at][0]);
         INVALID(permidx_options_where(options, "n =", NULL, 0), "condition");
-        INVALID(permidx_options_where(options, "n = ?", &(permidx_value){.type = 9}, 1), "type");
+        permidx_value of_a_kind = {.type = PERMIDX_STRING};
+        INVALID(permidx_options_where(options, "n = ?", &of_a_kind, 1), "type");
         permidx_options_free(options);
     }
     permidx_index_free(index);
@@ -421,7 +422,9 @@ int main(void) {
     changes_show_after_commit_and_refresh();
     a_callback_is_the_distance();
     threads_share_an_index_but_no_message();
-    a_forked_child_builds_and_searches_but_leaves_its_parents_writer();
+    if (!getenv("EMULATOR")) { // qemu-user 7 aborts when a forked child starts a thread.
+        a_forked_child_builds_and_searches_but_leaves_its_parents_writer();
+    }
     null_pointers_give_codes();
     bad_lengths_and_values_give_codes();
     damage_gives_codes();
