@@ -9,7 +9,7 @@ use super::ids;
 use super::terminal::summary;
 use super::watch::Watch;
 use crate::input::{IdList, counted};
-use crate::{Error, Id, Result};
+use crate::{Error, Id, Index, Result};
 
 /// Delete objects by id or by a condition: all of them, or after an error none
 #[derive(clap::Args)]
@@ -38,7 +38,12 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         // Before the lock is taken, since a pipe may be slow.
-        let list = self.ids.as_deref().map(IdList::read).transpose()?;
+        let list = self.ids.as_deref().map(|path| {
+            // If the index does not open, the writer will say why.
+            let before = Index::open(&self.index).ok();
+            IdList::read(path, &|id| before.as_ref().is_some_and(|index| index.contains(id)))
+        });
+        let list = list.transpose()?;
         let condition = self.condition.condition()?;
         let watch = Watch::new();
         let mut writer = self.wait.writer(&self.index, &watch)?;

@@ -58,7 +58,7 @@ impl Wanted {
         let Some(path) = self.allow.as_ref().or(self.deny.as_ref()) else { return Ok(None) };
         let allows = self.allow.is_some();
         let holds = |id: &Id| index.contains(id);
-        let ids = ids::from_file(IdList::read(path)?, path, &holds)?;
+        let ids = ids::from_file(IdList::read(path, &holds)?, path, &holds)?;
         let name = path.display();
         let effect = if allows { "found" } else { "left out" };
         match ids.first() {

@@ -45,8 +45,9 @@ pub(crate) enum IdList {
 }
 
 impl IdList {
-    /// `-` is standard input.
-    pub fn read(path: &Path) -> Result<Self> {
+    /// `-` is standard input. Ids may look like the rows of a table or like JSON, so a text in which
+    /// the index `holds` such a line is a plain list.
+    pub fn read(path: &Path, holds: &dyn Fn(&Id) -> bool) -> Result<Self> {
         if extension(path) == "ivecs" {
             return read_ivecs(path).map(Self::Exact);
         }
@@ -62,7 +63,7 @@ impl IdList {
             let ids = super::columnar::read_ids(stream, format);
             return ids.map(Self::Exact).map_err(|fault| fault.in_file(&name));
         }
-        read_text(path, stream).map_err(|fault| fault.in_file(&name))
+        read_text(path, stream, holds).map_err(|fault| fault.in_file(&name))
     }
 }
 
@@ -87,7 +88,7 @@ fn read_array(name: &str, stream: Stream) -> Result<Vec<Id>> {
     Ok(ids)
 }
 
-fn read_text(path: &Path, stream: Stream) -> Parsed<IdList> {
+fn read_text(path: &Path, stream: Stream, holds: &dyn Fn(&Id) -> bool) -> Parsed<IdList> {
     check_is_text(path, &stream, None)?;
     let text = Stream::new(decoded(stream, None)?)?;
     let lines: Vec<_> = text
@@ -96,9 +97,14 @@ fn read_text(path: &Path, stream: Stream) -> Parsed<IdList> {
         .filter(|line| !line.trim_ascii().is_empty())
         .collect();
     let first_line = lines.first().copied().unwrap_or_default();
-    if json::starts_record(first_line) {
+    let is_stored_id_with = |mark: u8| {
+        let mut marked = lines.iter().filter(|line| line.contains(&mark));
+        marked.any(|line| printed_id(line.trim_ascii()).is_ok_and(|id| holds(&id)))
+    };
+    if json::starts_record(first_line) && !is_stored_id_with(b'{') {
         return each_line(text, json::id_of).map(IdList::Exact);
-    } else if first_line.starts_with(b"[") && extension(path) == "json" {
+    } else if first_line.starts_with(b"[") && extension(path) == "json" && !is_stored_id_with(b'[')
+    {
         let mut bytes = Vec::new();
         text.take(MAX_ARRAY_BYTES).read_to_end(&mut bytes)?;
         let ids = json::ids_of_array(&bytes)
@@ -108,10 +114,11 @@ fn read_text(path: &Path, stream: Stream) -> Parsed<IdList> {
     // An id in a plain list may look like a header, as `a,id` does. So the lines above one are
     // titles only if a blank line sets them apart, or if it is the header of results.
     let unbroken = lines_before_gap(text.head());
-    let Some(header) = lines.iter().take(TITLE_LINES).enumerate().find_map(|(at, line)| {
+    let header = lines.iter().take(TITLE_LINES).enumerate().find_map(|(at, line)| {
         Header::find(line, at == 0)
             .filter(|header| at == 0 || at >= unbroken || header.is_of_results())
-    }) else {
+    });
+    let Some(header) = header.filter(|header| !is_stored_id_with(header.delimiter)) else {
         return each_line(text, |line| printed_id(line).map(Some)).map(IdList::Lines);
     };
     let is_as_written =

@@ -110,6 +110,28 @@ fn an_id_like_a_header_deletes_no_other_row() {
 }
 
 #[test]
+fn a_list_of_stored_ids_is_no_table_and_no_json_however_it_looks() {
+    let lists = [
+        ("gone.txt", ["a,id", "b,w"]),
+        ("gone.txt", ["w;user_id", "b;w"]),
+        ("gone.txt", [",name", "0,w"]),
+        ("gone.txt", [r#"{"id": "w"}"#, r#"{"id": "x"}"#]),
+        ("gone.json", [r#"["w","#, r#""x"]"#]),
+    ];
+    for (name, ids) in lists {
+        let scratch = Scratch::new();
+        scratch.write("a.txt", "1\n2\n4\n");
+        scratch.write("ids.txt", format!("{}\nw\n", ids.join("\n")));
+        scratch.ok("build --space l2 a.txt --ids ids.txt");
+        scratch.write(name, ids.join("\n"));
+        let rest = scratch.ok(&format!("search idx --query 4 --deny {name}"));
+        assert_eq!(found(&rest), [("w", 0.0)], "{ids:?}");
+        scratch.ok(&format!("delete idx --ids {name}"));
+        assert_eq!(scratch.ok("search idx --query 4"), rest, "{ids:?}");
+    }
+}
+
+#[test]
 fn export_and_search_guard_formulas_alike() {
     let scratch = Scratch::new();
     let texts = ["-2+3", "=A1", "'@x", "-2", "a\r\nb"];
