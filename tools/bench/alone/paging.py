@@ -39,7 +39,7 @@ def opening() -> str:
 
 
 def cold_row(case: Case, folder: Path) -> list[str]:
-    queries: Any = next(permidx.read(case.path("queries"), space=case.space)).data
+    queries: Any = next(permidx.read(case.path(case.query_part), space=case.space)).data
     samples = []
     for query in queries[:COLD_QUERIES]:
         evict(folder)
