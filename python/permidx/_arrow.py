@@ -55,6 +55,19 @@ def from_table(table: Any, kind: str, first: int) -> Any:
     return np.column_stack(columns)
 
 
+def sets(array: Any) -> list[Any]:
+    """Rows with hashes keep their type of 64 bits, by which they are known."""
+    rows: list[Any] = array.to_pylist()
+    member_type = str(getattr(array.type, "value_type", ""))
+    if member_type not in ("int64", "uint64"):
+        return rows
+    are_wide = (row and (min(row) < 0 or max(row).bit_length() > 32) for row in rows)
+    return [
+        np.array(row, member_type) if is_wide else row
+        for row, is_wide in zip(rows, are_wide, strict=True)
+    ]
+
+
 def from_arrow(data: Any, kind: str, first: int) -> Any:
     """A batch from at least one row, the first of which has the number `first`."""
     if hasattr(data, "columns"):
@@ -62,6 +75,8 @@ def from_arrow(data: Any, kind: str, first: int) -> Any:
     array = contiguous(data, first)
     if hasattr(array, "to_numpy_ndarray"):
         return array.to_numpy_ndarray()
+    if kind == "set":
+        return sets(array)
     if kind not in ("dense", "bits"):
         return array.to_pylist()
     if is_map(array):

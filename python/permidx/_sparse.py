@@ -111,19 +111,31 @@ def value_array(values: Any, row: int) -> NDArray[np.float32]:
     return floats(flat(values, row)[None], row).ravel()
 
 
-def needs_hashing(members: Any) -> bool:
-    """Whether a set has words or wide hashes. Small negative numbers are mistakes."""
+def needs_hashing(members: Any, row: int) -> bool:
+    """Whether a set has words or wide hashes. Small negative numbers are mistakes.
+
+    Hashing loses the number, so it takes a type of 64 bits to ask for that, and `int` is none.
+    """
     if isinstance(members, np.ndarray) and members.ndim == 1 and members.dtype.kind in "iu":
         if not members.size or members.min() in range(LOWEST_MISTAKE, 0):
             return False
         return bool(members.min() < 0 or members.max() > LARGEST_INDEX)
     if not isinstance(members, Set | list | tuple) and getattr(members, "ndim", 0) != 1:
         return False
-    return getattr(members, "dtype", np.dtype(object)).kind in "OUT" and any(
-        isinstance(member, str)
-        or (is_index(member) and not LOWEST_MISTAKE <= member <= LARGEST_INDEX)
+    if getattr(members, "dtype", np.dtype(object)).kind not in "OUT":
+        return False
+    others = [
+        member
         for member in members
-    )
+        if isinstance(member, str)
+        or (is_index(member) and not LOWEST_MISTAKE <= member <= LARGEST_INDEX)
+    ]
+    if others and all(isinstance(member, int) for member in others):
+        raise ValueError(
+            f"row {row}: member {others[0]} is not from 0 to 2**32 - 1; to have it hashed, give it"
+            " as a string, or give the set as a NumPy array of 64-bit integers"
+        )
+    return bool(others)
 
 
 def spelled(member: Any, row: int) -> str:
@@ -146,7 +158,7 @@ def terms(one: Any, kind: str, layout: Layout | None, row: int) -> tuple[Any, An
     if is_scipy(one):
         compressed = canonical(one.reshape(1, -1))
         return compressed.indices, compressed.data
-    if kind == "set" and needs_hashing(one):
+    if kind == "set" and needs_hashing(one, row):
         members = _native.members([spelled(member, row) for member in one])
         return np.array(members, np.uint32), np.ones(len(members))
     if isinstance(one, Set):

@@ -272,3 +272,12 @@ def test_sets_of_words_are_those_of_files(tmp_path, folder):
     for query, row in [({"tea", "fig"}, 0), (["fig", "tea"], 0), (np.array([-(2**63), 5]), 1)]:
         ids, distances = index.search(query, 1)
         assert (ids[0], distances[0]) == (row, 0)
+    for queries in (
+        [{str(2**63), 5}],
+        [{str(-(2**63)), "5"}],
+        [set(np.array([2**63, 5], np.uint64))],
+        pa.array([[2**63, 5]], pa.list_(pa.uint64())),
+        pl.Series([[-(2**63), 5]]),
+    ):
+        ids, distances = index.search(queries, 1)
+        assert (ids.tolist(), distances.tolist()) == ([[1]], [[0]])
