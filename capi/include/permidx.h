@@ -4,7 +4,8 @@
 //
 // Unless a function says otherwise:
 // - It returns PERMIDX_OK or the code of an error, which permidx_error() then describes.
-// - Its arguments stay the caller's. It copies what it keeps, and no pointer may be null.
+// - Its arguments stay the caller's, and it copies what it keeps.
+// - No pointer may be null, but for that of an empty array.
 // - After an error a handle that it was to give is null, and other outputs are untouched.
 // - A `const char *` ends with a zero byte, and is UTF-8 unless it is a path.
 // - A handle must be freed once, by its own function, when no other call is using it.
@@ -171,7 +172,8 @@ typedef struct permidx_neighbor {
 // The commit is visible, but a power loss may still undo it.
 #define PERMIDX_NOT_DURABLE 8
 
-// The writer has failed earlier, or belongs to the process that this one was forked from.
+// The writer cannot build its objects as asked, has failed earlier, or belongs to the process that
+// this one was forked from.
 #define PERMIDX_WRITER_ENDED 9
 
 // A fault in permidx itself. Please report it.

@@ -27,7 +27,8 @@ pub const PERMIDX_TOO_NEW: permidx_status = 6;
 pub const PERMIDX_IO: permidx_status = 7;
 /// The commit is visible, but a power loss may still undo it.
 pub const PERMIDX_NOT_DURABLE: permidx_status = 8;
-/// The writer has failed earlier, or belongs to the process that this one was forked from.
+/// The writer cannot build its objects as asked, has failed earlier, or belongs to the process that
+/// this one was forked from.
 pub const PERMIDX_WRITER_ENDED: permidx_status = 9;
 /// A fault in permidx itself. Please report it.
 pub const PERMIDX_INTERNAL: permidx_status = 10;
@@ -48,6 +49,14 @@ impl Failure {
     /// With the place of the argument that it is about.
     pub fn at(self, place: impl std::fmt::Display) -> Self {
         Self(self.0, format!("{place}: {}", self.1))
+    }
+
+    /// For an error that has ended a writer, and so must not have a code that says nothing changed.
+    pub fn into_fatal(self) -> Self {
+        match self.0 {
+            PERMIDX_INVALID | PERMIDX_EXISTS => Self(PERMIDX_WRITER_ENDED, self.1),
+            _ => self,
+        }
     }
 }
 

@@ -25,7 +25,8 @@ fn in_turn<T: Send>(
     work: impl FnOnce(&mut Writer) -> permidx::Result<T> + Send,
 ) -> Outcome<T> {
     let writer = &mut *lock(&required(writer, "the writer")?.0);
-    on_threads(|| work(writer))
+    let outcome = on_threads(|| work(writer));
+    outcome.map_err(|failure| if writer.has_ended() { failure.into_fatal() } else { failure })
 }
 
 /// Starts an index in a folder that is missing or empty. It exists from the first commit on. Free

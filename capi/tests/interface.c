@@ -385,6 +385,22 @@ static void bad_lengths_and_values_give_codes(void) {
     permidx_index_free(index);
 }
 
+static void a_setting_that_only_the_build_refuses_ends_the_writer(void) {
+    permidx_options *options = with("space", "leven");
+    OK(permidx_options_set(options, "method", "omedrank"));
+    OK(permidx_options_set(options, "voters", "projections"));
+    permidx_writer *writer;
+    OK(permidx_writer_create("late", options, &writer));
+    permidx_options_free(options);
+    permidx_object word = {.kind = PERMIDX_STRING, .data = "a", .len = 1};
+    for (int at = 0; at < 300; at++) { // Fewer would be scanned, whatever the method.
+        OK(permidx_writer_add(writer, NULL, &word, NULL, 0, false, NULL));
+    }
+    FAILS(permidx_writer_commit(writer), PERMIDX_WRITER_ENDED, "needs vectors");
+    FAILS(permidx_writer_commit(writer), PERMIDX_WRITER_ENDED, "failed earlier");
+    permidx_writer_free(writer);
+}
+
 static void flip_byte(const char *path, long from_end) {
     FILE *file = fopen(path, "r+b");
     HOLDS(file && !fseek(file, -from_end, SEEK_END));
@@ -427,6 +443,7 @@ int main(void) {
     }
     null_pointers_give_codes();
     bad_lengths_and_values_give_codes();
+    a_setting_that_only_the_build_refuses_ends_the_writer();
     damage_gives_codes();
     return 0;
 }

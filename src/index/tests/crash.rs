@@ -245,7 +245,7 @@ fn cancels_cleanly(folder: &Path, rows: u64, change: impl Fn(&mut Writer) -> Res
             Ok(index) => return assert!(at > 10 && index.len() == rows),
             Err(error) => assert!(matches!(error, Error::Cancelled), "{error}"),
         }
-        assert!(matches!(writer.commit(), Err(Error::WriterFailed)));
+        assert!(writer.has_ended() && matches!(writer.commit(), Err(Error::WriterFailed)));
         assert!(files(folder) == before, "cancelled at report {at}");
     }
 }

@@ -31,9 +31,10 @@ const NO_ATTRIBUTES: [(&str, Value); 0] = [];
 /// call that fills the memory budget moves them to scratch files or, if the method cannot build
 /// from those, builds a segment at once.
 ///
-/// An object, id or setting that is refused changes nothing, and the writer goes on. Any other
-/// error, such as a full disk or [`Error::Cancelled`], *ends* it: the uncommitted changes are gone,
-/// the last commit stands, and every further call fails with [`Error::WriterFailed`].
+/// An object, id or setting that is refused as it is given changes nothing, and the writer goes on.
+/// Any other error, such as a full disk or [`Error::Cancelled`], [*ends*](Writer::has_ended) it: the
+/// uncommitted changes are gone, the last commit stands, and every further call fails with
+/// [`Error::WriterFailed`].
 ///
 /// It changes only the folder that it locked, and only from the process that opened it. In a
 /// forked child every call fails with [`Error::Forked`]. If the folder or its lock file is moved,
@@ -220,6 +221,11 @@ impl Writer {
     /// ```
     pub fn contains(&self, id: impl Into<Id>) -> bool {
         self.transaction.contains(&id.into())
+    }
+
+    /// Whether an error has ended it, or it was inherited by a fork, so that it refuses every change.
+    pub fn has_ended(&self) -> bool {
+        self.check_usable().is_err()
     }
 
     pub(super) fn check_usable(&self) -> Result<()> {
@@ -516,9 +522,10 @@ impl Writer {
     ///
     /// # Errors
     ///
-    /// [`Error::Io`], [`Error::Damaged`], [`Error::Displaced`] or [`Error::Cancelled`], after which
-    /// the last commit stands. [`Error::NotDurable`] means that this one is visible, but that a
-    /// power loss could still bring the last one back. Each ends the writer.
+    /// [`Error::Io`], [`Error::Damaged`], [`Error::Displaced`], [`Error::Cancelled`], or
+    /// [`Error::Setting`] if the objects cannot be built as asked, after which the last commit
+    /// stands. [`Error::NotDurable`] means that this one is visible, but that a power loss could
+    /// still bring the last one back. Each ends the writer.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Writer};
