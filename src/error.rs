@@ -147,3 +147,22 @@ impl Error {
         move |source| Self::Io { action, path: path.to_owned(), source }
     }
 }
+
+/// A known name is suggested if at least this share of it agrees: one edit in two characters.
+const LEAST_SIMILARITY: f64 = 0.5;
+
+/// A clause such as ` (did you mean "cosine"?)` to follow an unknown name in a message. It is empty
+/// if none of the `known` names is close. Of equally close names, the first is suggested.
+///
+/// The bindings use it too. It is no part of the public API.
+pub fn did_you_mean<'k>(unknown: &str, known: impl IntoIterator<Item = &'k str>) -> String {
+    let lower = unknown.to_lowercase();
+    let mut best = None;
+    for name in known.into_iter().filter(|&name| name != unknown) {
+        let similarity = strsim::normalized_damerau_levenshtein(&lower, &name.to_lowercase());
+        if best.map_or(similarity >= LEAST_SIMILARITY, |(most, _)| similarity > most) {
+            best = Some((similarity, name));
+        }
+    }
+    best.map_or(String::new(), |(_, name)| format!(" (did you mean {name:?}?)"))
+}

@@ -72,6 +72,8 @@ mod value;
 struct Guide;
 
 pub use attribute::Condition;
+#[doc(hidden)]
+pub use error::did_you_mean;
 pub use error::{Error, Result};
 pub use id::Id;
 pub use index::{

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
+use crate::error::did_you_mean;
 use crate::{Error, Result};
 
 /// Texts by name, in the order of their names so that they are always stored alike.
@@ -45,13 +46,18 @@ impl Settings {
             let Some(setting) = known.iter().find(|setting| setting.name == name) else {
                 let names: Vec<_> = known.iter().map(|setting| setting.name).collect();
                 let offer = if names.is_empty() { "none".to_owned() } else { names.join(", ") };
+                let hint = did_you_mean(name, names);
                 return Err(Error::Setting(format!(
-                    "{owner} has no setting {name:?}; it has: {offer}"
+                    "{owner} has no setting {name:?}{hint}; it has: {offer}"
                 )));
             };
             if !setting.values.allow(value) {
+                let hint = match setting.values {
+                    Values::Choice(choices) => did_you_mean(value, choices.iter().copied()),
+                    _ => String::new(),
+                };
                 return Err(Error::Setting(format!(
-                    "{name} is {value:?}, but must be {}",
+                    "{name} is {value:?}{hint}, but must be {}",
                     setting.values
                 )));
             }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use chrono::format::{Parsed, StrftimeItems, parse_and_remainder};
-use chrono::{DateTime, NaiveDate};
+use chrono::{DateTime, FixedOffset, NaiveDate};
 
 use crate::Error;
 
@@ -13,7 +13,7 @@ const NANOS_IN_A_SECOND: i128 = 1_000_000_000;
 /// The years 1 to 9999, which have four digits and which Python has too.
 const NANOS: RangeInclusive<i128> =
     -62_135_596_800 * NANOS_IN_A_SECOND..=253_402_300_800 * NANOS_IN_A_SECOND - 1;
-const DATE_BYTES: usize = "2024-01-02".len();
+pub(crate) const DATE_BYTES: usize = "2024-01-02".len();
 
 /// An instant in the years 1 to 9999, to the nanosecond. It has no zone, and prints as UTC.
 ///
@@ -74,7 +74,9 @@ fn clock_and_zone(text: &str) -> Option<(chrono::NaiveTime, i32)> {
     if !matches!(rest, "" | " UTC") {
         take(rest, "%#z").ok().filter(|rest| rest.is_empty())?;
     }
-    Some((parsed.to_naive_time().ok()?, parsed.offset().unwrap_or(0)))
+    // The parser takes up to 99 hours, but a zone is less than a day from UTC.
+    let zone = FixedOffset::east_opt(parsed.offset().unwrap_or(0))?;
+    Some((parsed.to_naive_time().ok()?, zone.local_minus_utc()))
 }
 
 impl FromStr for Time {

@@ -49,21 +49,28 @@ fn bind(node: &Node, is_negated: bool, attributes: &[Attribute]) -> Result<Tree,
             let is_all = matches!(node, Node::All(_)) != is_negated;
             trees.collect::<Result<_, _>>().map(if is_all { Tree::All } else { Tree::Any })
         }
+        #[cfg(feature = "sql")]
+        // `'lang' != 'en'` holds for every object, so a `delete` would remove them all.
+        Node::Constant { holds, quoted } => {
+            match quoted.iter().find(|text| find(attributes, text).is_ok()) {
+                Some(name) => Err(format!(
+                    "'{name}' in single quotes is a text; write the attribute as {name:?}"
+                )),
+                None if *holds == Some(!is_negated) => Ok(Tree::All(Vec::new())),
+                None => Ok(NEVER),
+            }
+        }
         Node::Test(name, test) => bind_test(&attributes[find(attributes, name)?], test, is_negated),
     }
 }
 
 fn bind_test(attribute: &Attribute, test: &Test, is_negated: bool) -> Result<Tree, String> {
     let Attribute { name, value_type } = attribute;
-    let needs = |wanted: ValueType, what: &str| match value_type {
+    let text = |literal: &Literal, wanted: ValueType, what: &str| match value_type {
         Some(own) if *own != wanted => {
             Err(format!("{what} needs {}, but {name:?} holds {}", wanted.plural(), own.plural()))
         }
-        _ => Ok(()),
-    };
-    let text = |literal| match comparable(literal, name, Some(ValueType::Text))? {
-        Value::Text(text) => Ok::<_, String>(Some(text)),
-        _ => Ok(None),
+        _ => literal.text(what),
     };
     let check = match test {
         Test::IsNull => Some(Check::IsNull),
@@ -83,13 +90,9 @@ fn bind_test(attribute: &Attribute, test: &Test, is_negated: bool) -> Result<Tre
             (!is_negated || values.len() == literals.len()).then_some(Check::OneOf(values))
         }
         Test::StartsWith(prefix) => {
-            needs(ValueType::Text, "a prefix")?;
-            text(prefix)?.map(Check::StartsWith)
+            text(prefix, ValueType::Text, "a prefix")?.map(Check::StartsWith)
         }
-        Test::HasTag(tag) => {
-            needs(ValueType::Tags, "a test for a tag")?;
-            text(tag)?.map(Check::HasTag)
-        }
+        Test::HasTag(tag) => text(tag, ValueType::Tags, "a test for a tag")?.map(Check::HasTag),
     };
     Ok(check.map_or(NEVER, |check| Tree::Check { attribute: name.clone(), check, is_negated }))
 }
@@ -103,16 +106,7 @@ fn comparable(
     use ValueType::{Float, Integer, Tags};
     // No object has a value yet, so every test of one is unknown.
     let Some(wanted) = value_type else { return Ok(Value::Null) };
-    let value = match literal {
-        Literal::Value(value) => value.clone(),
-        #[cfg(feature = "cli")]
-        Literal::Spelled(text) => match wanted {
-            Integer | Float => Value::parse_number(text.trim()),
-            ValueType::Boolean => Value::parse_boolean(text.trim()),
-            _ => None,
-        }
-        .unwrap_or_else(|| text.into()),
-    };
+    let value = literal.read_as(wanted);
     match (value.value_type(), wanted) {
         (Some(Integer | Float), Integer | Float) => Ok(value),
         (Some(_), Tags) => Err(format!(

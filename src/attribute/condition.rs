@@ -3,8 +3,8 @@
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 use std::ops::Not;
 
-use crate::Value;
 use crate::limits::CONDITION_DEPTH;
+use crate::{Value, ValueType};
 
 /// What an attribute is compared with.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,6 +13,35 @@ pub(crate) enum Literal {
     /// An argument of the command, which is read as whatever the attribute holds.
     #[cfg(feature = "cli")]
     Spelled(String),
+}
+
+impl Literal {
+    /// Its value. An argument of the command is read as one of `wanted`, if it spells one.
+    #[cfg_attr(not(feature = "cli"), allow(unused_variables))]
+    pub(super) fn read_as(&self, wanted: ValueType) -> Value {
+        match self {
+            Self::Value(value) => value.clone(),
+            #[cfg(feature = "cli")]
+            Self::Spelled(text) => match wanted {
+                ValueType::Integer | ValueType::Float => Value::parse_number(text.trim()),
+                ValueType::Boolean => Value::parse_boolean(text.trim()),
+                _ => None,
+            }
+            .unwrap_or_else(|| text.into()),
+        }
+    }
+
+    /// Its text, or `None` if it is missing. `what` names the test that needs a text.
+    pub(super) fn text(&self, what: &str) -> Result<Option<String>, String> {
+        match self.read_as(ValueType::Text) {
+            Value::Text(text) => Ok(Some(text)),
+            Value::Tags(_) => Err(format!(
+                "{what} needs one text, but found a list; write a test for each, joined by OR or AND"
+            )),
+            missing if missing.value_type().is_none() => Ok(None),
+            other => Err(format!("{what} needs a text, but found {}", other.describe())),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -31,6 +60,13 @@ pub(super) enum Node {
     Not(Box<Node>),
     All(Vec<Node>),
     Any(Vec<Node>),
+    /// The same for every object. `None` is SQL's unknown, whose opposite does not hold either.
+    #[cfg(feature = "sql")]
+    Constant {
+        holds: Option<bool>,
+        /// Texts that it compares, and that may be names in the wrong kind of quotes.
+        quoted: Vec<String>,
+    },
 }
 
 /// Says which objects are wanted by their attributes, as SQL's `WHERE` does.
@@ -65,6 +101,15 @@ fn literal(value: impl Into<Value>) -> Literal {
 impl Condition {
     pub(super) fn test(attribute: &str, test: Test) -> Self {
         Self { node: Some(Node::Test(attribute.to_owned(), test)), depth: 0 }
+    }
+
+    #[cfg(feature = "sql")]
+    pub(super) fn constant(holds: Option<bool>, quoted: Vec<String>) -> Self {
+        match holds {
+            Some(true) if quoted.is_empty() => Self::all([]),
+            Some(false) if quoted.is_empty() => !Self::all([]),
+            _ => Self { node: Some(Node::Constant { holds, quoted }), depth: 0 },
+        }
     }
 
     /// `attribute = value`. Its opposite is `!=`.

@@ -15,7 +15,7 @@ pub struct SpaceInfo {
     pub summary: &'static str,
     /// The sort of object that it holds.
     pub kind: Kind,
-    /// NMSLIB's names for it, which are accepted too.
+    /// Its common names and NMSLIB's, which are accepted too.
     pub aliases: &'static [&'static str],
     /// What can be set.
     pub settings: &'static [Setting],

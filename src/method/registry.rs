@@ -4,6 +4,7 @@ use super::baseline::{lsh, nn_descent, omedrank, projection, sw_graph};
 use super::definition::Definition;
 use super::permutation::{binperm, knr, mi_file, napp, perm, perm_vptree, pp_index};
 use super::{graph, inverted, ivf, qgram, scan, vptree};
+use crate::error::did_you_mean;
 use crate::space::SPACES;
 use crate::{Error, Result};
 
@@ -41,7 +42,8 @@ pub(crate) fn find(name: &str, space: Option<&str>) -> Result<&'static Definitio
             offer()
         ))),
         None => Err(Error::Setting(format!(
-            "there is no method {name:?}; choose from auto, {}",
+            "there is no method {name:?}{}; choose from auto, {}",
+            did_you_mean(name, METHODS.iter().map(|method| method.name).chain(["auto"])),
             offer()
         ))),
     }

@@ -9,7 +9,7 @@ use crate::settings::{Setting, Settings};
 pub(crate) struct Definition {
     pub name: &'static str,
     pub summary: &'static str,
-    /// NMSLIB's names.
+    /// Its common names and NMSLIB's. An index stores only `name`.
     pub aliases: &'static [&'static str],
     pub settings: &'static [Setting],
     /// Is given settings that have been checked.

@@ -3,7 +3,7 @@
 use super::definition::Definition;
 use super::dense::{angular, bregman, js, minkowski};
 use super::{edit, hamming, sparse, sqfd};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, did_you_mean};
 use crate::settings::Settings;
 
 pub(crate) const SPACES: &[Definition] = &[
@@ -31,8 +31,10 @@ pub(crate) const SPACES: &[Definition] = &[
 pub(crate) fn find(name: &str, settings: &mut Settings) -> Result<&'static Definition> {
     let Some(found) = SPACES.iter().find(|s| s.name == name || s.aliases.contains(&name)) else {
         let names: Vec<_> = SPACES.iter().map(|space| space.name).collect();
+        let aliases = SPACES.iter().flat_map(|space| space.aliases);
+        let hint = did_you_mean(name, names.iter().chain(aliases).copied());
         return Err(Error::Setting(format!(
-            "there is no space {name:?}; choose from {}",
+            "there is no space {name:?}{hint}; choose from {}",
             names.join(", ")
         )));
     };

@@ -3,6 +3,7 @@
 //! sqlparser knows all of SQL. `tokens` lets through only what a condition can have, so that any
 //! name is a column's and no input takes the parser long or deep. `tree` reads what it has parsed.
 
+mod constant;
 mod tokens;
 mod tree;
 

@@ -6,7 +6,8 @@ use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Word};
 
 use crate::attribute::bound::too_deep;
 use crate::limits::{CONDITION_DEPTH, CONDITION_OPERATORS};
-use crate::{Error, Result};
+use crate::time::DATE_BYTES;
+use crate::{Error, Result, Time};
 
 /// Every other word is a name, even one that SQL reserves, such as `order` or `user`.
 const KEYWORDS: [Keyword; 12] = [
@@ -64,15 +65,24 @@ pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
     let (mut marks, mut operators) = (0, 0);
     let mut given = given.into_iter().peekable();
     while let Some(TokenWithSpan { token, span }) = given.next() {
-        let is_before_text =
-            given.peek().is_some_and(|next| matches!(next.token, Token::SingleQuotedString(_)));
-        let token = match token {
-            // The attribute says that the text is a time.
-            Token::Word(Word { keyword: Keyword::DATE | Keyword::TIMESTAMP, .. })
-                if is_before_text =>
-            {
-                continue;
+        let next_text = given.peek_mut().and_then(|next| match &mut next.token {
+            Token::SingleQuotedString(text) => Some(text),
+            _ => None,
+        });
+        // The text stands for the whole literal, because its attribute says that it is a time.
+        if let Some(text) = next_text
+            && let Token::Word(Word {
+                keyword: keyword @ (Keyword::DATE | Keyword::TIMESTAMP), ..
+            }) = token
+        {
+            text.parse::<Time>().map_err(|error| Error::Condition(error.to_string()))?;
+            if keyword == Keyword::DATE {
+                // PostgreSQL and DuckDB drop a time of day too.
+                text.truncate(DATE_BYTES);
             }
+            continue;
+        }
+        let token = match token {
             Token::Word(word) if !KEYWORDS.contains(&word.keyword) => {
                 Token::make_word(&word.value, Some('"'))
             }

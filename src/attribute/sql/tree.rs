@@ -7,8 +7,10 @@ use sqlparser::ast::{
     InTarget, UnaryOperator,
 };
 
-use crate::Value;
+use super::constant::{decide, texts};
 use crate::attribute::condition::{Condition, Literal, Test};
+use crate::error::did_you_mean;
+use crate::{Value, ValueType};
 
 type Read<T> = Result<T, String>;
 
@@ -37,19 +39,19 @@ fn name_of(expr: &Expr) -> Option<&str> {
     }
 }
 
-fn attribute<'e>(expr: &'e Expr, operator: &str) -> Read<&'e str> {
-    name_of(expr).ok_or_else(|| format!("{operator} needs the name of an attribute"))
+fn name_of_function(function: &Function) -> String {
+    function.name.to_string().replace('"', "").to_lowercase()
 }
 
-fn text_of(literal: Literal, what: &str) -> Read<Option<String>> {
-    match literal {
-        Literal::Value(Value::Null) => Ok(None),
-        Literal::Value(Value::Text(text)) => Ok(Some(text)),
-        #[cfg(feature = "cli")]
-        Literal::Spelled(text) => Ok(Some(text)),
-        Literal::Value(other) => {
-            Err(format!("{what} needs a text, but found {}", other.describe()))
-        }
+/// The test that a function stands for.
+fn test_of_function(name: &str) -> Read<fn(Literal) -> Test> {
+    match name {
+        "starts_with" => Ok(Test::StartsWith),
+        _ if TAG_FUNCTIONS.contains(&name) => Ok(Test::HasTag),
+        _ => Err(format!(
+            "there is no function {name:?}{}; a condition has only starts_with and list_contains",
+            did_you_mean(name, TAG_FUNCTIONS.into_iter().chain(["starts_with"]))
+        )),
     }
 }
 
@@ -81,23 +83,23 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn condition(&self, expr: &Expr) -> Read<Condition> {
-        let is = |expr, operator, value: bool| {
-            let name = attribute(expr, operator)?;
-            Ok(Condition::equal(name, value).and(!Condition::is_null(name)))
-        };
+        let is_null = |expr| self.test(expr, Test::IsNull);
+        let equals =
+            |expr, value: bool| self.test(expr, Test::Is(Equal, Literal::Value(value.into())));
+        let is = |expr, value: bool| Ok(equals(expr, value)?.and(!is_null(expr)?));
         match bare(expr) {
             chain @ Expr::BinaryOp {
                 op: op @ (BinaryOperator::And | BinaryOperator::Or), ..
             } => self.chain(chain, op),
             Expr::BinaryOp { left, op, right } => self.comparison(left, op, right),
             Expr::UnaryOp { op: UnaryOperator::Not, expr } => Ok(!self.condition(expr)?),
-            Expr::Identifier(name) => Ok(Condition::equal(&name.value, true)),
-            Expr::IsNull(expr) => Ok(Condition::is_null(attribute(expr, "IS NULL")?)),
-            Expr::IsNotNull(expr) => Ok(!Condition::is_null(attribute(expr, "IS NOT NULL")?)),
-            Expr::IsTrue(expr) => is(expr, "IS TRUE", true),
-            Expr::IsFalse(expr) => is(expr, "IS FALSE", false),
-            Expr::IsNotTrue(expr) => is(expr, "IS NOT TRUE", true).map(|is| !is),
-            Expr::IsNotFalse(expr) => is(expr, "IS NOT FALSE", false).map(|is| !is),
+            Expr::Identifier(_) => equals(expr, true),
+            Expr::IsNull(expr) => is_null(expr),
+            Expr::IsNotNull(expr) => Ok(!is_null(expr)?),
+            Expr::IsTrue(expr) => is(expr, true),
+            Expr::IsFalse(expr) => is(expr, false),
+            Expr::IsNotTrue(expr) => is(expr, true).map(|is| !is),
+            Expr::IsNotFalse(expr) => is(expr, false).map(|is| !is),
             Expr::Between { expr, negated, low, high } => {
                 let from = self.comparison(expr, &BinaryOperator::GtEq, low)?;
                 let to = self.comparison(expr, &BinaryOperator::LtEq, high)?;
@@ -113,14 +115,27 @@ impl Reader<'_> {
                 Ok(negated_if(*negated, self.like(expr, pattern, escape_char.as_deref())?))
             }
             Expr::Function(function) => self.function(function),
-            Expr::Value(ast::ValueWithSpan { value: ast::Value::Boolean(holds), .. }) => {
-                Ok(negated_if(!holds, Condition::all([])))
-            }
-            _ => {
-                Err("found something other than a test of an attribute, such as year >= 2020"
-                    .into())
-            }
+            _ => match self.literal(expr).map(|literal| literal.read_as(ValueType::Boolean)) {
+                Ok(Value::Boolean(holds)) => Ok(Condition::constant(Some(holds), Vec::new())),
+                Ok(Value::Null) => Ok(Condition::constant(None, Vec::new())),
+                _ => Err("found something other than a test of an attribute, such as year >= 2020"
+                    .into()),
+            },
         }
+    }
+
+    /// A test of an attribute, or else of a literal.
+    fn test(&self, subject: &Expr, test: Test) -> Read<Condition> {
+        if let Some(name) = name_of(subject) {
+            return Ok(Condition::test(name, test));
+        }
+        let is_quoted = matches!(
+            bare(subject),
+            Expr::Value(ast::ValueWithSpan { value: ast::Value::SingleQuotedString(_), .. })
+        );
+        let subject = self.literal(subject)?;
+        let quoted = if is_quoted { texts(&subject, &test) } else { Vec::new() };
+        Ok(Condition::constant(decide(&subject, &test)?, quoted))
     }
 
     /// `a OR b OR c` leans to the left, and may be too long to follow by recursion.
@@ -151,12 +166,11 @@ impl Reader<'_> {
             BinaryOperator::LtEq => (Greater, true),
             _ => return Err(format!("{op} is no comparison")),
         };
-        let (name, test) = match (name_of(left), name_of(right)) {
-            (Some(name), _) => (name, Test::Is(side, self.literal(right)?)),
-            (None, Some(name)) => (name, Test::Is(side.reverse(), self.literal(left)?)),
-            (None, None) => return Err(format!("{op} needs an attribute on one side")),
+        let condition = match (name_of(left), name_of(right)) {
+            (None, Some(_)) => self.test(right, Test::Is(side.reverse(), self.literal(left)?)),
+            _ => self.test(left, Test::Is(side, self.literal(right)?)),
         };
-        Ok(negated_if(is_negated, Condition::test(name, test)))
+        Ok(negated_if(is_negated, condition?))
     }
 
     fn is_in(&self, item: &Expr, list: &[Expr]) -> Read<Condition> {
@@ -174,35 +188,27 @@ impl Reader<'_> {
                 literal => literals.push(literal),
             }
         }
-        Ok(Condition::test(attribute(item, "IN")?, Test::OneOf(literals)))
+        self.test(item, Test::OneOf(literals))
     }
 
     fn like(&self, expr: &Expr, pattern: &Expr, escape: Option<&Expr>) -> Read<Condition> {
-        let name = attribute(expr, "LIKE")?;
         let escape = escape.map(|escape| {
-            let text = text_of(self.literal(escape)?, "ESCAPE")?.unwrap_or_default();
+            let text = self.literal(escape)?.text("ESCAPE")?.unwrap_or_default();
             text.parse::<char>().map_err(|_| "ESCAPE needs one character".to_owned())
         });
-        let Some(pattern) = text_of(self.literal(pattern)?, "LIKE")? else {
-            return Ok(Condition::test(name, Test::StartsWith(Literal::Value(Value::Null))));
+        let Some(pattern) = self.literal(pattern)?.text("LIKE")? else {
+            return self.test(expr, Test::StartsWith(Literal::Value(Value::Null)));
         };
         let (prefix, is_open) = prefix_of(&pattern, escape.transpose()?)?;
+        let prefix = Literal::Value(prefix.into());
         // The prefix is tested even for a whole text, since it takes no attribute but one of texts.
-        let starts = Condition::starts_with(name, &prefix);
-        Ok(if is_open { starts } else { starts.and(Condition::equal(name, prefix)) })
+        let starts = self.test(expr, Test::StartsWith(prefix.clone()))?;
+        Ok(if is_open { starts } else { starts.and(self.test(expr, Test::Is(Equal, prefix))?) })
     }
 
     fn function(&self, function: &Function) -> Read<Condition> {
-        let name = function.name.to_string().replace('"', "").to_lowercase();
-        let test = match &*name {
-            "starts_with" => Test::StartsWith,
-            name if TAG_FUNCTIONS.contains(&name) => Test::HasTag,
-            _ => {
-                return Err(format!(
-                    "there is no function {name:?}; see starts_with and list_contains"
-                ));
-            }
-        };
+        let name = name_of_function(function);
+        let test = test_of_function(&name)?;
         if let (FunctionArguments::List(list), FunctionArguments::None) =
             (&function.args, &function.parameters)
             && let [
@@ -210,7 +216,7 @@ impl Reader<'_> {
                 FunctionArg::Unnamed(FunctionArgExpr::Expr(second)),
             ] = &list.args[..]
         {
-            return Ok(Condition::test(attribute(first, &name)?, test(self.literal(second)?)));
+            return self.test(first, test(self.literal(second)?));
         }
         Err(format!("{name} needs an attribute and a text"))
     }
@@ -231,6 +237,13 @@ impl Reader<'_> {
                 return Err(format!(
                     "found the name {:?} where a value should be; put a text in single quotes",
                     name.value
+                ));
+            }
+            Expr::Function(function) => {
+                let name = name_of_function(function);
+                test_of_function(&name)?;
+                return Err(format!(
+                    "{name} is a whole test, and cannot be compared; use it alone"
                 ));
             }
             _ => None,

@@ -12,7 +12,7 @@ use crate::space::workload::Term;
 pub(crate) const L2: Definition = Definition {
     name: "l2",
     summary: "Euclidean distance, not squared",
-    aliases: &[],
+    aliases: &["euclidean"],
     settings: &[STORAGE],
     make: |settings| space(Norm::L2, settings),
 };
@@ -20,6 +20,7 @@ pub(crate) const L2: Definition = Definition {
 pub(crate) const L1: Definition = Definition {
     name: "l1",
     summary: "Manhattan distance",
+    aliases: &["manhattan"],
     make: |settings| space(Norm::L1, settings),
     ..L2
 };
@@ -27,6 +28,7 @@ pub(crate) const L1: Definition = Definition {
 pub(crate) const LINF: Definition = Definition {
     name: "linf",
     summary: "The largest difference",
+    aliases: &[],
     make: |settings| space(Norm::Max, settings),
     ..L2
 };

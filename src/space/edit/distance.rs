@@ -24,7 +24,7 @@ use crate::store::SectionWriter;
 pub(crate) const LEVEN: Definition = Definition {
     name: "leven",
     summary: "Levenshtein distance: insertions, deletions and substitutions of characters",
-    aliases: &[],
+    aliases: &["levenshtein"],
     settings: FOLDING_SETTINGS,
     make: |settings| Edit::make(false, settings),
 };
@@ -32,6 +32,7 @@ pub(crate) const LEVEN: Definition = Definition {
 pub(crate) const NORMLEVEN: Definition = Definition {
     name: "normleven",
     summary: "leven over the longer string's length",
+    aliases: &[],
     make: |settings| Edit::make(true, settings),
     ..LEVEN
 };

@@ -54,6 +54,63 @@ fn times_are_instants() {
 }
 
 #[test]
+fn a_date_has_no_time_of_day_and_a_zone_is_within_a_day() {
+    let scratch = Scratch::new();
+    let index = column(&scratch, ["2024-01-02", "2024-01-02 08:00", "2024-01-02 20:00"].map(time));
+    assert_eq!(rows_where(&index, "v >= DATE '2024-01-02 15:30'"), [0, 1, 2]);
+    assert_eq!(rows_where(&index, "v IN (date '2024-01-02T23:30-02:00')"), [0]);
+    assert_eq!(rows_where(&index, "v >= TIMESTAMP '2024-01-02 15:30'"), [2]);
+    assert_eq!(rows_where(&index, "v = '2024-01-02 22:00+14:00'"), [1]);
+    for zone in ["+99:00", "-24:00", "+2400", "+24", "+01:60"] {
+        let text = format!("2024-01-06 10:00{zone}");
+        assert!(text.parse::<permidx::Time>().is_err(), "{text}");
+        for prefix in ["", "DATE", "TIMESTAMP"] {
+            let condition = Condition::parse(&format!("v > {prefix} '{text}'"), &[]);
+            let refused = condition.and_then(|condition| index.ids_matching(&condition).map(drop));
+            assert!(refused.unwrap_err().to_string().contains(&text), "{prefix} {text}");
+        }
+    }
+}
+
+#[test]
+fn a_test_of_literals_is_true_false_or_unknown() {
+    let scratch = Scratch::new();
+    let index = column(&scratch, [2, 3]);
+    let holding = "1 = 1; 1 <> 0; 2 > 1.5; 0.0 = -0.0; 9007199254740993 > 9007199254740992.0; 'a' < 'b'; \
+        TRUE = TRUE; 2 BETWEEN 1 AND 3; 1 IN (NULL, 1); NULL IS NULL; 'ab' LIKE 'a%'; TRUE IS TRUE";
+    let failing =
+        "1 = 0; 'a' = 'A'; 1 IN (2, 3); NULL IN (); 1 IS NULL; NULL IS TRUE; 'ab' LIKE 'a'";
+    let unknown = "1 = NULL; NULL = NULL; 1 IN (2, NULL); NULL; NULL LIKE 'a%'";
+    for (tests, holds) in [(holding, Some(true)), (failing, Some(false)), (unknown, None)] {
+        for sql in tests.split(';') {
+            let count = |sql: &str| rows_where(&index, sql).len();
+            assert_eq!(
+                count(&format!("{sql} AND v = 2")),
+                usize::from(holds == Some(true)),
+                "{sql}"
+            );
+            assert_eq!(count(&format!("NOT ({sql})")) == 2, holds == Some(false), "{sql}");
+        }
+    }
+    let optional = |value: Value| Condition::parse("? IS NULL OR v = ?", &[value.clone(), value]);
+    assert_eq!(matching(&index, &optional(Value::Null).unwrap()), [0, 1]);
+    assert_eq!(matching(&index, &optional(3.into()).unwrap()), [1]);
+}
+
+#[test]
+fn a_list_is_not_one_tag() {
+    let scratch = Scratch::new();
+    let index = column(&scratch, [vec!["a"]]);
+    for (value, cause) in
+        [(["a", "b"].into(), "one text, but found a list"), (Value::from(1), "the integer 1")]
+    {
+        let condition = Condition::parse("? IN v", &[value]).unwrap();
+        let message = index.ids_matching(&condition).map(drop).unwrap_err().to_string();
+        assert!(message.contains(cause) && !message.contains("holds texts"), "{message}");
+    }
+}
+
+#[test]
 fn tags_and_prefixes_have_several_spellings() {
     let scratch = Scratch::new();
     let index = column(&scratch, [Some(vec!["a", "b", "a"]), Some(vec![]), None, Some(vec!["b"])]);
@@ -103,6 +160,14 @@ fn a_wrong_condition_is_told_with_its_cause() {
         ("v LIKE '2%'", "a prefix needs texts"),
         ("v LIKE '%2'", "only a prefix"),
         ("'a' IN v", "needs lists of tags"),
+        ("lower(v) = 'x'", "no function \"lower\""),
+        ("v = abs(2)", "no function \"abs\""),
+        ("abs(v) IN (2)", "no function \"abs\""),
+        ("trim(v) IS NULL", "no function \"trim\""),
+        ("startswith(v, 'a')", "did you mean \"starts_with\""),
+        ("1 = 'one'", "the integer 1 cannot be compared with the text"),
+        ("'v' != 'x'", "'v' in single quotes is a text"),
+        ("'x' NOT IN ('v')", "'v' in single quotes is a text"),
         ("v + 1 = 3", "found + at character 3"),
         ("v = 2; DROP TABLE v", "found ; at character 6"),
         ("v = 2 v", "expected AND, OR or the end"),
