@@ -1,7 +1,8 @@
 //! The writer's lock. It is the operating system's, so a writer that dies releases it.
 //!
-//! A lock is on a file and not on a path, and a forked child inherits it. So having taken it is
-//! not enough: before each change the holder asks [`Lock::check`] whether it still keeps others out.
+//! A lock is on a file and not on a path, and a forked child inherits the writer without the lock.
+//! So having taken it is not enough: before each change the holder asks [`Lock::check`] whether it
+//! still keeps others out.
 
 use std::fs::{File, TryLockError};
 use std::path::Path;
@@ -11,6 +12,8 @@ use same_file::Handle;
 
 use super::handle::{FolderHandle, leads_to};
 use super::names::LOCK;
+#[cfg(unix)]
+use super::uninherited::Uninherited;
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
 
@@ -49,6 +52,9 @@ impl Wait<'_> {
 /// One process's hold on one folder, until it is dropped.
 pub(super) struct Lock {
     pub folder: FolderHandle,
+    #[cfg(unix)]
+    file: Uninherited,
+    #[cfg(not(unix))]
     file: Handle,
     process: u32,
 }
@@ -59,8 +65,12 @@ impl Lock {
         let locked = || Error::Locked { path: path.to_owned() };
         let folder = FolderHandle::open(path).map_err(Error::io("open", path))?;
         let name = path.join(LOCK);
-        let file = File::options().write(true).create(true).truncate(false).open(&name);
-        let file = file.and_then(Handle::from_file).map_err(Error::io("create", &name))?;
+        let open = || {
+            Handle::from_file(File::options().write(true).create(true).truncate(false).open(&name)?)
+        };
+        #[cfg(unix)]
+        let open = || Uninherited::open(&folder, open);
+        let file = open().map_err(Error::io("create", &name))?;
         file.as_file().try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => locked(),
             TryLockError::Error(error) => Error::io("lock", &name)(error),
@@ -102,8 +112,8 @@ impl Lock {
 }
 
 impl Drop for Lock {
-    /// A forked child shares the lock through its copy of the descriptor. So closing would not
-    /// release it, and a child that unlocked it would take it from its parent.
+    /// A child that is being spawned runs no fork handlers, and shares the lock until its `exec`.
+    /// So closing would not release the lock at once.
     fn drop(&mut self) {
         if self.check_process().is_ok() {
             let _ = self.file.as_file().unlock();

@@ -20,6 +20,8 @@ mod sort;
 mod spill;
 #[cfg(test)]
 mod tests;
+#[cfg(unix)]
+mod uninherited;
 mod workspace;
 
 pub(crate) use buckets::{Buckets, Oversized};

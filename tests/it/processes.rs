@@ -174,6 +174,43 @@ fn every_command_that_writes_can_wait_for_the_lock() {
     assert_eq!(scratch.json("info idx --json")["generation"], 1 + lines.len());
 }
 
+/// The parent is this test program, run again. Its child ends when the test closes its input.
+#[cfg(unix)]
+#[test]
+#[allow(unsafe_code)]
+fn a_forked_child_does_not_keep_its_dead_parents_lock() {
+    const FOLDER: &str = "PERMIDX_TEST_FORKING_WRITER";
+    if let Some(folder) = std::env::var_os(FOLDER) {
+        let _writer = Writer::open(&folder).unwrap();
+        let (mut running, child_end) = std::io::pipe().unwrap();
+        // SAFETY: the child only closes and reads descriptors, and exits.
+        unsafe {
+            if libc::fork() == 0 {
+                drop(child_end);
+                libc::read(0, [0u8].as_mut_ptr().cast(), 1);
+                libc::_exit(0);
+            }
+        }
+        drop(child_end);
+        std::io::copy(&mut running, &mut std::io::sink()).unwrap();
+        assert!(matches!(Writer::open(&folder), Err(permidx::Error::Locked { .. })));
+        // No destructor runs, as after a kill.
+        std::process::exit(42);
+    }
+    if std::env::var_os("PERMIDX_TEST_COMMAND").is_some() {
+        return; // Under an emulator, this program cannot start itself.
+    }
+    let scratch = Scratch::new();
+    scratch.build(&BuildOptions::new("l2"), [[1.0]]);
+    let mut parent = std::process::Command::new(std::env::current_exe().unwrap());
+    parent.arg("does_not_keep_its_dead_parents_lock").env(FOLDER, scratch.path("idx"));
+    let mut parent = parent.stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
+    let mut child_input = parent.stdin.take().unwrap();
+    assert_eq!(parent.wait().unwrap().code(), Some(42));
+    Writer::open(scratch.path("idx")).unwrap();
+    std::io::Write::write_all(&mut child_input, b"!").expect("the child is still alive");
+}
+
 #[test]
 fn a_closed_pipe_is_no_error() {
     let scratch = Scratch::new();
