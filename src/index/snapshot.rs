@@ -58,6 +58,11 @@ pub(super) struct Address {
     pub row: Row,
 }
 
+fn has_same_space(old: &Manifest, new: &Manifest) -> bool {
+    (old.own_space, &old.space, &old.space_settings, old.dimensions)
+        == (new.own_space, &new.space, &new.space_settings, new.dimensions)
+}
+
 impl Index {
     /// Opens the newest commit. It takes time with the number of segments, not of rows.
     ///
@@ -93,7 +98,7 @@ impl Index {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
-        Self::load(path.as_ref(), options, &[])
+        Self::load(path.as_ref(), options, None)
     }
 
     /// A commit's files may go while they are being opened:
@@ -101,7 +106,7 @@ impl Index {
     /// 1. The reader reads the manifest.
     /// 2. A writer commits, and removes the files that its commit does not need.
     /// 3. The reader misses one, reads the manifest again, and starts over if that is new.
-    fn load(path: &Path, options: &OpenOptions, known: &[Arc<Segment>]) -> Result<Self> {
+    fn load(path: &Path, options: &OpenOptions, known: Option<&Snapshot>) -> Result<Self> {
         let mut manifest = read_manifest(path)?;
         loop {
             let missing = match Self::assemble(path, options, &manifest, known) {
@@ -121,9 +126,13 @@ impl Index {
         path: &Path,
         options: &OpenOptions,
         manifest: &Manifest,
-        known: &[Arc<Segment>],
+        known: Option<&Snapshot>,
     ) -> Result<Self> {
         let config = IndexConfig::of_manifest(path, manifest, options)?;
+        // An open segment is bound to its space. The folder may have been rebuilt in another space
+        // whose files have the very same bytes.
+        let known = known.filter(|known| has_same_space(&known.manifest, manifest));
+        let known = known.map_or(&[][..], |known| &known.segments);
         let open = |entry| Segment::open(path, entry, &config.space, manifest.dimensions, known);
         let segments = manifest.segments.iter().map(open).collect::<Result<Vec<_>>>()?;
         for SegmentReader { attributes, file, .. } in
@@ -180,7 +189,7 @@ impl Index {
     pub fn refresh(&mut self) -> Result<bool> {
         let stale = read_manifest(&self.0.path)? != self.0.manifest;
         if stale {
-            *self = Self::load(&self.0.path, &self.0.options, &self.0.segments)?;
+            *self = Self::load(&self.0.path, &self.0.options, Some(&self.0))?;
         }
         Ok(stale)
     }
