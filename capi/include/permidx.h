@@ -5,7 +5,7 @@
 // Unless a function says otherwise:
 // - It returns PERMIDX_OK or the code of an error, which permidx_error() then describes.
 // - Its arguments stay the caller's, and it copies what it keeps.
-// - No pointer may be null, but for that of an empty array.
+// - No pointer may be null, but for that of an empty array. An empty array that it gives is null.
 // - After an error a handle that it was to give is null, and other outputs are untouched.
 // - A `const char *` ends with a zero byte, and is UTF-8 unless it is a path.
 // - A handle must be freed once, by its own function, when no other call is using it.
@@ -80,6 +80,8 @@ typedef struct permidx_object {
 //
 // Several threads call it at once, the library's own among them. The objects last only for the
 // call. It must not throw, `longjmp`, or call into a writer.
+//
+// Even in a damaged index, both objects are well formed and have the index's dimensions.
 typedef float (*permidx_distance)(void *context,
                                   const struct permidx_object *stored,
                                   const struct permidx_object *query);
@@ -199,8 +201,8 @@ permidx_status permidx_index_refresh(const struct permidx_index *index, bool *ch
 // Sets `count` to the number of objects. Any thread may call it.
 permidx_status permidx_index_count(const struct permidx_index *index, uint64_t *count);
 
-// Reads every byte, and gives PERMIDX_DAMAGED if one is wrong. A search checks none of those that
-// it reads: damage may give it a wrong neighbour, but no crash. Any thread may call it.
+// Reads every byte, and gives PERMIDX_DAMAGED if one is wrong. A search does not check the objects
+// that it reads: damage may give it a wrong neighbour, but no crash. Any thread may call it.
 permidx_status permidx_index_verify(const struct permidx_index *index);
 
 // Frees an index, or does nothing with null. Its results and records stay valid.

@@ -11,6 +11,8 @@ use crate::object::permidx_object;
 ///
 /// Several threads call it at once, the library's own among them. The objects last only for the
 /// call. It must not throw, `longjmp`, or call into a writer.
+///
+/// Even in a damaged index, both objects are well formed and have the index's dimensions.
 pub type permidx_distance = Option<
     unsafe extern "C" fn(
         context: *mut c_void,

@@ -73,8 +73,8 @@ pub extern "C" fn permidx_index_count(
     })
 }
 
-/// Reads every byte, and gives PERMIDX_DAMAGED if one is wrong. A search checks none of those that
-/// it reads: damage may give it a wrong neighbour, but no crash. Any thread may call it.
+/// Reads every byte, and gives PERMIDX_DAMAGED if one is wrong. A search does not check the objects
+/// that it reads: damage may give it a wrong neighbour, but no crash. Any thread may call it.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_index_verify(index: Option<&permidx_index>) -> permidx_status {
     guard(|| snapshot(index).and_then(|index| on_threads(|| index.verify())))

@@ -5,7 +5,7 @@ use std::ffi::c_void;
 use permidx::limits::OBJECT_BYTES;
 use permidx::{Kind, Object};
 
-use crate::pointers::{array, utf8};
+use crate::pointers::{array, first, utf8};
 use crate::status::{Outcome, invalid};
 
 /// The sort of an object. Each says what `data` and `len` of a permidx_object are.
@@ -56,7 +56,7 @@ pub fn kind_of(kind: permidx_kind) -> Outcome<Kind> {
 
 impl permidx_object {
     fn of<T>(kind: permidx_kind, items: &[T]) -> Self {
-        let (data, len) = (items.as_ptr().cast(), items.len());
+        let (data, len) = (first(items).cast(), items.len());
         Self { kind, data, len, indices: std::ptr::null(), features: 0 }
     }
 
@@ -65,7 +65,7 @@ impl permidx_object {
         match object {
             Object::Dense(values) => Self::of(PERMIDX_DENSE, values),
             Object::Sparse { indices, values } => {
-                Self { indices: indices.as_ptr(), ..Self::of(PERMIDX_SPARSE, values) }
+                Self { indices: first(indices), ..Self::of(PERMIDX_SPARSE, values) }
             }
             Object::Set(members) => Self::of(PERMIDX_SET, members),
             Object::Bits { bytes, len } => Self { len: *len, ..Self::of(PERMIDX_BITS, bytes) },

@@ -6,13 +6,15 @@ use std::mem::MaybeUninit;
 use std::str::FromStr;
 use std::time::Duration;
 
-use permidx::{BuildOptions, Condition, Filter, OpenOptions, SearchOptions};
+use permidx::{
+    BuildOptions, Condition, Filter, OpenOptions, SearchOptions, did_you_mean, methods, spaces,
+};
 
 use crate::attributes::permidx_value;
 use crate::distance::{Callback, permidx_distance};
 use crate::object::{kind_of, permidx_kind};
 use crate::pointers::{array, give, required, string};
-use crate::status::{Outcome, free, guard, invalid, permidx_status};
+use crate::status::{Failure, Outcome, free, guard, invalid, permidx_status};
 
 /// Options for creating, for opening or for searching. Any number of threads may use them at once,
 /// while none changes them. Null stands for the defaults wherever they are only read.
@@ -135,6 +137,25 @@ fn whole(name: &str, value: &str) -> Outcome<u64> {
     parse(name, value, "a whole number")
 }
 
+const BUILD_OPTIONS: [&str; 6] = ["space", "method", "seed", "memory", "force", "timeout"];
+const SEARCH_OPTIONS: [&str; 4] = ["recall", "exact", "effort", "radius"];
+
+fn no_option(name: &str, options: &[&str]) -> Failure {
+    let hint = did_you_mean(name, options.iter().copied());
+    invalid(format!("this call has no option {name:?}{hint}; it has: {}", options.join(", ")))
+}
+
+/// Passes a setting on to the engine, unless its name is a misspelling of one of `options`, which
+/// the engine could not suggest.
+fn setting<'n>(name: &'n str, options: &[&str]) -> Outcome<&'n str> {
+    if options.contains(&name) || did_you_mean(name, options.iter().copied()).is_empty() {
+        return Ok(name);
+    }
+    let of_spaces = spaces().into_iter().flat_map(|space| space.settings);
+    let mut settings = methods().into_iter().flat_map(|method| method.settings).chain(of_spaces);
+    if settings.any(|known| known.name == name) { Ok(name) } else { Err(no_option(name, options)) }
+}
+
 /// "inf" waits without end.
 fn timeout(value: &str) -> Outcome<Duration> {
     match parse::<f64>("timeout", value, "a number of seconds")? {
@@ -167,7 +188,10 @@ impl permidx_options {
         let options = match (self.named.get("space"), &self.distance) {
             (Some(space), None) => BuildOptions::new(space),
             (None, Some(distance)) => BuildOptions::with_space(distance.clone()),
-            _ => return Err(invalid("set either the option \"space\" or a distance")),
+            _ => {
+                self.named().try_for_each(|(name, _)| setting(name, &BUILD_OPTIONS).map(drop))?;
+                return Err(invalid("set either the option \"space\" or a distance"));
+            }
         };
         self.named().try_fold(options, |options, (name, value)| {
             Ok(match name {
@@ -177,7 +201,7 @@ impl permidx_options {
                 "memory" => options.memory(whole(name, value)?),
                 "force" => options.force(flag(name, value)?),
                 "timeout" => options.timeout(timeout(value)?),
-                _ => options.set(name, value),
+                _ => options.set(setting(name, &BUILD_OPTIONS)?, value),
             })
         })
     }
@@ -191,7 +215,8 @@ impl permidx_options {
                 ("preload", false) => (options.preload(flag(name, value)?), memory),
                 ("timeout", true) => (options.timeout(timeout(value)?), memory),
                 ("memory", true) => (options, Some(whole(name, value)?)),
-                _ => return Err(invalid(format!("this call has no option {name:?}"))),
+                (_, true) => return Err(no_option(name, &["memory", "timeout"])),
+                (_, false) => return Err(no_option(name, &["preload"])),
             })
         })
     }
@@ -210,7 +235,7 @@ impl permidx_options {
                 "radius" => options.radius(parse(name, value, "a number")?),
                 "exact" if is_exact => options.exact(),
                 "exact" => options,
-                _ => options.set(name, value),
+                _ => options.set(setting(name, &SEARCH_OPTIONS)?, value),
             })
         })
     }

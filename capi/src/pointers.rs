@@ -35,6 +35,12 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// The pointer that C gets for an array: null if the array is empty. Rust's own pointer is then a
+/// small number such as 4, on which Go's runtime aborts.
+pub fn first<T>(items: &[T]) -> *const T {
+    items.first().map_or(std::ptr::null(), |_| items.as_ptr())
+}
+
 /// `len` items, at most `most`. An empty array may be null.
 ///
 /// # Safety
@@ -125,7 +131,7 @@ impl Arena {
 
     pub fn texts(&mut self, texts: &[String]) -> *const permidx_text {
         let list: Vec<_> = texts.iter().map(|text| self.text(text)).collect();
-        let kept = list.as_ptr();
+        let kept = first(&list);
         self.lists.push(list);
         kept
     }

@@ -8,7 +8,7 @@ use crate::attributes::{permidx_attribute, permidx_value};
 use crate::id::permidx_id;
 use crate::index::{permidx_index, snapshot};
 use crate::object::permidx_object;
-use crate::pointers::{Arena, give, required, tell};
+use crate::pointers::{Arena, first, give, required, tell};
 use crate::status::{free, guard, permidx_status};
 
 /// A copy of an object and its attributes. Any number of threads may read it at once.
@@ -56,7 +56,7 @@ pub extern "C" fn permidx_record_get(
     guard(|| {
         let record = required(record, "the record")?;
         tell(object, permidx_object::new(&record.object));
-        tell(attributes, record.attributes.as_ptr());
+        tell(attributes, first(&record.attributes));
         tell(attribute_count, record.attributes.len());
         Ok(())
     })

@@ -6,7 +6,7 @@ use crate::id::permidx_id;
 use crate::index::{permidx_index, snapshot};
 use crate::object::permidx_object;
 use crate::options::permidx_options;
-use crate::pointers::{Arena, array, give, required};
+use crate::pointers::{Arena, array, first, give, required};
 use crate::status::{Outcome, free, guard, invalid, permidx_status};
 use crate::threads::on_threads;
 
@@ -78,7 +78,7 @@ pub extern "C" fn permidx_results_get(
         let beyond = || invalid(format!("there is no query {query} among {}", all.len()));
         let own = all.get(query).ok_or_else(beyond)?;
         let (neighbors, count) = required(neighbors.zip(count), "a place for the answer")?;
-        neighbors.write(own.as_ptr());
+        neighbors.write(first(own));
         count.write(own.len());
         Ok(())
     })

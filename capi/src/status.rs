@@ -1,6 +1,6 @@
 //! Errors as codes and a message, and the guard that keeps panics from C.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::{CString, c_char};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -79,6 +79,25 @@ impl From<Error> for Failure {
 
 thread_local!(static MESSAGE: RefCell<CString> = RefCell::default());
 
+/// Room for a path and a cause. Every thread of the program pays for it.
+const LATE_BYTES: usize = 512;
+
+thread_local! {
+    /// The message of a call from an `atexit` handler or a thread's destructor, when `MESSAGE` is
+    /// gone. It has no destructor, and so lasts as long as the thread.
+    static LATE_MESSAGE: Cell<[u8; LATE_BYTES]> = const { Cell::new([0; LATE_BYTES]) };
+}
+
+fn remember(message: &str) {
+    let message = message.replace('\0', "\\0");
+    if MESSAGE.try_with(|last| last.replace(CString::new(&*message).unwrap_or_default())).is_err() {
+        let len = (0..LATE_BYTES).rfind(|&len| message.is_char_boundary(len)).unwrap_or(0);
+        let mut late = [0; LATE_BYTES];
+        late[..len].copy_from_slice(&message.as_bytes()[..len]);
+        LATE_MESSAGE.set(late);
+    }
+}
+
 /// Runs the body of an exported function.
 pub fn guard(work: impl FnOnce() -> Outcome) -> permidx_status {
     let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
@@ -87,9 +106,7 @@ pub fn guard(work: impl FnOnce() -> Outcome) -> permidx_status {
         Err(Failure(PERMIDX_INTERNAL, format!("permidx has a fault: {cause}")))
     });
     let Err(Failure(status, message)) = outcome else { return PERMIDX_OK };
-    let message = CString::new(message.replace('\0', "\\0")).unwrap_or_default();
-    // A thread that is ending may have lost its storage, and then gets the code alone.
-    let _ = MESSAGE.try_with(|last| last.replace(message));
+    remember(&message);
     status
 }
 
@@ -105,7 +122,8 @@ pub fn free<T>(handle: Option<Box<T>>) {
 /// the library's, and lasts until that thread's next error or its end.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_error() -> *const c_char {
-    MESSAGE.try_with(|last| last.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+    let message = MESSAGE.try_with(|last| last.borrow().as_ptr());
+    message.unwrap_or_else(|_| LATE_MESSAGE.with(|late| late.as_ptr().cast()))
 }
 
 #[cfg(test)]

@@ -20,7 +20,7 @@
 static void holds(bool claim, const char *spelled, int line) {
     if (!claim) {
         fprintf(stderr, "line %d: %s\nthe last error: %s\n", line, spelled, permidx_error());
-        exit(1);
+        _exit(1);
     }
 }
 
@@ -274,6 +274,115 @@ static void a_forked_child_builds_and_searches_but_leaves_its_parents_writer(voi
     permidx_writer_free(inherited);
 }
 
+static float holds_null_if_empty(void *context, const permidx_object *a, const permidx_object *b) {
+    (void)context;
+    HOLDS(!a->len && !a->data && !a->indices && !b->data && !b->indices);
+    return 1;
+}
+
+static void empty_arrays_are_null(void) {
+    permidx_kind kinds[] = {PERMIDX_SPARSE, PERMIDX_SET, PERMIDX_STRING, PERMIDX_BYTES};
+    for (size_t at = 0; at < COUNT(kinds); at++) {
+        permidx_options *options = with("force", "true"), *opening = with("preload", "true");
+        OK(permidx_options_distance(options, "null", kinds[at], holds_null_if_empty, NULL));
+        OK(permidx_options_distance(opening, "null", kinds[at], holds_null_if_empty, NULL));
+        permidx_writer *writer;
+        permidx_index *index;
+        permidx_object empty = {.kind = kinds[at]}, got;
+        permidx_attribute tags = {"tags", {.type = PERMIDX_TAGS}};
+        OK(permidx_writer_create("empty", options, &writer));
+        OK(permidx_writer_add(writer, NULL, &empty, &tags, at % 2, false, NULL));
+        OK(permidx_writer_commit(writer));
+        OK(permidx_index_open("empty", opening, &index));
+
+        permidx_record *record;
+        const permidx_attribute *attributes;
+        size_t count;
+        OK(permidx_get(index, &(permidx_id){0}, &record));
+        OK(permidx_record_get(record, &got, &attributes, &count));
+        HOLDS(!got.data && !got.indices && count == at % 2);
+        HOLDS(count ? attributes->value.type == PERMIDX_TAGS && !attributes->value.tags : !attributes);
+
+        permidx_options *near = with("radius", "0.5");
+        permidx_results *results;
+        const permidx_neighbor *found;
+        OK(permidx_search(index, &empty, 1, 1, near, &results));
+        OK(permidx_results_get(results, 0, &found, &count));
+        HOLDS(!count && !found);
+        permidx_results_free(results);
+        permidx_record_free(record);
+        permidx_index_free(index);
+        permidx_writer_free(writer);
+        permidx_options_free(near);
+        permidx_options_free(opening);
+        permidx_options_free(options);
+    }
+}
+
+static void a_misspelt_name_gets_a_suggestion(void) {
+    const char *wrong[][3] = {
+        {"space", "cosin", "mean \"cosine\""},
+        {"spcae", "l2", "mean \"space\""},
+    };
+    for (size_t at = 0; at < COUNT(wrong); at++) {
+        permidx_options *options = with(wrong[at][0], wrong[at][1]);
+        permidx_writer *writer;
+        INVALID(permidx_writer_create("misspelt", options, &writer), wrong[at][2]);
+        permidx_options_free(options);
+    }
+    permidx_index *index = finish("alias", create("alias", "euclidean"));
+    permidx_options *options = with("raduis", "1");
+    permidx_results *results;
+    INVALID(permidx_search(index, NULL, 0, 1, options, &results), "mean \"radius\"");
+    permidx_options_free(options);
+    permidx_index_free(index);
+}
+
+static permidx_index *late_index;
+
+// The effort makes it a search of the graph, which keeps scratch space for each thread.
+static void search_late(void *index) {
+    permidx_options *options = with("effort", "20");
+    permidx_object queries[] = {dense((float[]){7, 0}, 2), dense((float[]){8, 0}, 2)};
+    permidx_results *results;
+    HOLDS(nearest(index, queries[0], options) == 7);
+    OK(permidx_search(index, queries, COUNT(queries), 1, options, &results));
+    permidx_results_free(results);
+    INVALID(permidx_search(index, queries, 1, 0, options, &results), "k is 0");
+    permidx_options_free(options);
+}
+
+static void *search_now_and_in_a_destructor(void *key) {
+    search_late(late_index);
+    HOLDS(!pthread_setspecific(*(pthread_key_t *)key, late_index));
+    return NULL;
+}
+
+static void search_at_exit(void) {
+    search_late(late_index);
+    permidx_index_free(late_index);
+}
+
+static void a_thread_or_a_process_that_is_ending_can_search(void) {
+    permidx_options *options = with("space", "l2");
+    OK(permidx_options_set(options, "method", "graph"));
+    permidx_writer *writer;
+    OK(permidx_writer_create("ending", options, &writer));
+    permidx_options_free(options);
+    for (int at = 0; at < 300; at++) {
+        permidx_object object = dense((float[]){(float)at, 0}, 2);
+        OK(permidx_writer_add(writer, NULL, &object, NULL, 0, false, NULL));
+    }
+    late_index = finish("ending", writer);
+    pthread_key_t key;
+    pthread_t thread;
+    HOLDS(!pthread_key_create(&key, search_late));
+    HOLDS(!pthread_create(&thread, NULL, search_now_and_in_a_destructor, &key));
+    HOLDS(!pthread_join(thread, NULL));
+    search_late(late_index);
+    HOLDS(!atexit(search_at_exit));
+}
+
 static void null_pointers_give_codes(void) {
     permidx_writer *writer = line("nulls", 1), *no_writer = writer;
     permidx_index *index = finish("nulls", writer), *no_index;
@@ -441,9 +550,12 @@ int main(void) {
     if (!getenv("EMULATOR")) { // qemu-user 7 aborts when a forked child starts a thread.
         a_forked_child_builds_and_searches_but_leaves_its_parents_writer();
     }
+    empty_arrays_are_null();
+    a_misspelt_name_gets_a_suggestion();
     null_pointers_give_codes();
     bad_lengths_and_values_give_codes();
     a_setting_that_only_the_build_refuses_ends_the_writer();
     damage_gives_codes();
+    a_thread_or_a_process_that_is_ending_can_search();
     return 0;
 }

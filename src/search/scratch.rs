@@ -2,15 +2,18 @@
 
 /// Calls the closure with this thread's value of the type, as the last call here left it. The
 /// value is taken out while it is lent, because a user's distance may itself search.
+///
+/// A search from an `atexit` handler or a thread's destructor finds the thread's storage gone. It
+/// gets a new value, which is dropped afterwards.
 macro_rules! with_scratch {
     ($type:ty, $work:expr) => {{
         #[inline(always)]
         fn lend<R>(work: impl FnOnce(&mut $type) -> R) -> R {
             use std::cell::Cell;
             thread_local!(static KEPT: Cell<Option<Box<$type>>> = const { Cell::new(None) });
-            let mut scratch = KEPT.take().unwrap_or_default();
+            let mut scratch = KEPT.try_with(Cell::take).ok().flatten().unwrap_or_default();
             let result = work(&mut scratch);
-            KEPT.set(Some(scratch));
+            let _ = KEPT.try_with(|kept| kept.set(Some(scratch)));
             result
         }
         lend($work)
