@@ -1,7 +1,15 @@
 //! Reports from long work, and the way to cancel it.
+//!
+//! A loop reports with [`Monitor::tick`] between its rounds. A round of costly distances can take
+//! minutes, so work also counts itself with [`Monitor::spend`], which repeats the last report every
+//! few milliseconds. Once the callback has cancelled a job, both fail until the job ends. Code that
+//! cannot return an error may therefore skip its work: the next `tick` or [`Monitor::check`]
+//! discards whatever was made from the missing results.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -12,14 +20,17 @@ use crate::error::{Error, Result};
 const ROUNDS: usize = 32;
 /// The least steps in a round, so that a small stage is not mostly reports and waiting.
 const MIN_ROUND_STEPS: usize = 64;
-/// The most steps in a round, so that a large stage still answers soon when it is cancelled.
-const MAX_ROUND_STEPS: usize = 16_384;
+/// The most steps for each thread in a round, so that a large stage stops soon when it is cancelled.
+const MAX_STEPS_PER_THREAD: usize = 1024;
 /// Whatever those say, each thread gets so many steps of a round, so that uneven steps even out.
 const MIN_STEPS_PER_THREAD: usize = 4;
 /// The same for [`Monitor::map_slowly`], which gives up some of that balance for earlier reports.
 const SLOW_STEPS_PER_THREAD: usize = 2;
+/// The work that a thread does between two chances to cancel, in rough nanoseconds. Four
+/// milliseconds make the callback's own time negligible, and leave room for poor estimates.
+pub(crate) const WORK_BETWEEN_CHECKS: usize = 4_000_000;
 
-/// How far a build has come.
+/// How far long work has come.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {
@@ -33,21 +44,119 @@ pub struct Progress {
 
 type Callback = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
 
+/// One piece of work that a callback watches, such as a writer's changes or a batch of searches.
+struct Job {
+    callback: Arc<Callback>,
+    last: Mutex<Progress>,
+    is_cancelled: AtomicBool,
+}
+
+impl Job {
+    fn new(callback: Arc<Callback>) -> Arc<Self> {
+        let last = Mutex::new(Progress { stage: "starting", done: 0, total: 0 });
+        Arc::new(Self { callback, last, is_cancelled: AtomicBool::new(false) })
+    }
+
+    /// Reports `progress`, or else repeats the last report.
+    fn report(&self, progress: Option<Progress>) {
+        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        let progress = progress.unwrap_or(*last);
+        *last = progress;
+        drop(last);
+        if !self.is_cancelled.load(Relaxed) && (self.callback)(progress).is_break() {
+            self.is_cancelled.store(true, Relaxed);
+        }
+    }
+}
+
+/// How the reports of an inner piece of work are shown.
+#[derive(Clone, Copy, Default)]
+enum Frame {
+    #[default]
+    Unchanged,
+    Fixed(Progress),
+    Part {
+        first: u64,
+        total: u64,
+    },
+}
+
 /// The caller's callback, if there is one, and parallel loops that report to it.
-#[derive(Clone, Default)]
-pub(crate) struct Monitor(Option<Arc<Callback>>);
+#[derive(Default)]
+pub(crate) struct Monitor {
+    job: Option<Arc<Job>>,
+    frame: Frame,
+}
+
+/// A clone starts a new job with the same callback, so options can be used again after a
+/// cancellation. [`Monitor::share`] stays within the job.
+impl Clone for Monitor {
+    fn clone(&self) -> Self {
+        Self { job: self.job.as_ref().map(|job| Job::new(job.callback.clone())), frame: self.frame }
+    }
+}
 
 impl Monitor {
     pub fn new(callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self(Some(Arc::new(callback)))
+        Self { job: Some(Job::new(Arc::new(callback))), frame: Frame::Unchanged }
     }
 
-    /// Reports, and fails if the caller cancels.
-    pub fn tick(&self, stage: &'static str, done: usize, total: usize) -> Result<()> {
-        let progress = Progress { stage, done: done as u64, total: total as u64 };
-        match &self.0 {
-            Some(callback) if callback(progress).is_break() => Err(Error::Cancelled),
+    /// A monitor without a callback.
+    pub fn none() -> &'static Self {
+        static NONE: Monitor = Monitor { job: None, frame: Frame::Unchanged };
+        &NONE
+    }
+
+    /// Whether there is a callback.
+    #[inline]
+    pub fn can_cancel(&self) -> bool {
+        self.job.is_some()
+    }
+
+    /// Another monitor of the same job.
+    pub fn share(&self) -> Self {
+        Self { job: self.job.clone(), frame: self.frame }
+    }
+
+    /// Fails if the job has been cancelled. It does not call the callback.
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        match &self.job {
+            Some(job) if job.is_cancelled.load(Relaxed) => Err(Error::Cancelled),
             _ => Ok(()),
+        }
+    }
+
+    /// Reports, and fails if the job is cancelled.
+    pub fn tick(&self, stage: &'static str, done: usize, total: usize) -> Result<()> {
+        if let Some(job) = &self.job {
+            job.report(Some(self.shown(stage, done, total)));
+        }
+        self.check()
+    }
+
+    /// Counts about `nanoseconds` of work on this thread, and fails if the job is cancelled. It
+    /// calls the callback once for every [`WORK_BETWEEN_CHECKS`].
+    #[inline]
+    pub fn spend(&self, nanoseconds: usize) -> Result<()> {
+        thread_local!(static SPENT: Cell<usize> = const { Cell::new(0) });
+        let Some(job) = &self.job else { return Ok(()) };
+        let spent = SPENT.get().saturating_add(nanoseconds);
+        if spent < WORK_BETWEEN_CHECKS {
+            SPENT.set(spent);
+        } else {
+            SPENT.set(0);
+            job.report(None);
+        }
+        self.check()
+    }
+
+    fn shown(&self, stage: &'static str, done: usize, total: usize) -> Progress {
+        let done = done as u64;
+        match self.frame {
+            Frame::Unchanged => Progress { stage, done, total: total as u64 },
+            Frame::Fixed(progress) => progress,
+            Frame::Part { first, total } => Progress { stage, done: first + done, total },
         }
     }
 
@@ -58,23 +167,17 @@ impl Monitor {
 
     /// Reports every step of any stage as this one: for work that a step may or may not take.
     pub fn standing_at(&self, stage: &'static str, done: usize, total: usize) -> Self {
-        let outer = self.0.clone();
-        let progress = Progress { stage, done: done as u64, total: total as u64 };
-        Self::new(move |_| match &outer {
-            Some(callback) => callback(progress),
-            None => ControlFlow::Continue(()),
-        })
+        Self { job: self.job.clone(), frame: Frame::Fixed(self.shown(stage, done, total)) }
     }
 
     /// Reports steps as those from `first` on, of `total`.
     pub fn part_of(&self, first: usize, total: usize) -> Self {
-        let outer = self.0.clone();
-        let first = first as u64;
-        let total = total as u64;
-        Self::new(move |inner| match &outer {
-            Some(callback) => callback(Progress { done: first + inner.done, total, ..inner }),
-            None => ControlFlow::Continue(()),
-        })
+        let Progress { done: first, total, .. } = self.shown("", first, total);
+        let frame = match self.frame {
+            fixed @ Frame::Fixed(_) => fixed,
+            _ => Frame::Part { first, total },
+        };
+        Self { job: self.job.clone(), frame }
     }
 
     /// Fills `out`, `width` items for each step, on all threads. `fill` is given the step's
@@ -87,10 +190,11 @@ impl Monitor {
         fill: impl Fn(usize, &mut [T], &mut Scratch) + Sync,
     ) -> Result<()> {
         let steps = out.len().checked_div(width).unwrap_or(0);
+        let threads = rayon::current_num_threads();
         let round_steps = steps
             .div_ceil(ROUNDS)
-            .clamp(MIN_ROUND_STEPS, MAX_ROUND_STEPS)
-            .max(MIN_STEPS_PER_THREAD * rayon::current_num_threads());
+            .max(MIN_ROUND_STEPS)
+            .clamp(MIN_STEPS_PER_THREAD * threads, MAX_STEPS_PER_THREAD * threads);
         for (round, part) in out.chunks_mut((round_steps * width).max(1)).enumerate() {
             let first = round * round_steps;
             self.tick(stage, first, steps)?;
@@ -100,7 +204,7 @@ impl Monitor {
                     fill(first + at, item, scratch)
                 });
         }
-        Ok(())
+        self.check()
     }
 
     /// [`Monitor::map`], for steps so long that each is worth a report.
@@ -117,7 +221,7 @@ impl Monitor {
             let round = out.len()..steps.min(out.len() + round_steps);
             out.par_extend(round.into_par_iter().map(&make));
         }
-        Ok(out)
+        self.check().map(|()| out)
     }
 
     /// `make(step)` for every step, on all threads.

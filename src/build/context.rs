@@ -73,17 +73,17 @@ impl<'a> BuildContext<'a> {
 
     /// A copy of some objects on the heap, to score against.
     pub fn table(&self, objects: Picked) -> Box<dyn Table> {
-        table_of(self.space, objects, false)
+        table_of(self.space, objects, false, self.monitor)
     }
 
     /// [`BuildContext::table`], with what makes scans fast, as a segment stores them.
     pub fn scannable_table(&self, objects: Picked) -> Box<dyn Table> {
-        table_of(self.space, objects, true)
+        table_of(self.space, objects, true, self.monitor)
     }
 
     /// One of those tables, to search in.
     pub fn view<'t>(&'t self, table: &'t dyn Table, rows: usize) -> SegmentView<'t> {
-        SegmentView::of_table(self.space, table, rows, self.costs)
+        SegmentView::of_table(self.space, table, rows, self.costs, self.monitor)
     }
 
     /// The first `count` held-out objects with their `k` nearest others, from a table of all

@@ -6,7 +6,7 @@ use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
 use crate::search::{Event, Meter, ScoredRow, select_nearest};
 use crate::settings::{Setting, Values};
-use crate::space::{Distance, Picked, Shape, Table, Workload};
+use crate::space::{Distance, Picked, Shape, Table, Workload, watched, watched_table};
 use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result};
 
@@ -36,11 +36,12 @@ impl Pivots {
         sections: &mut SectionWriter,
     ) -> Self {
         let picked = context.objects.pick(ordinals);
-        let mut own = context.space.pack(picked, false).into_whole();
+        let mut own = context.space.pack_watched(picked, false, context.monitor).into_whole();
         own.set("count", ordinals.len());
         let pivots = Self::open(&own.reader(), context.space, picked.shape(), usize::MAX);
         sections.nest(scope, own);
-        pivots.expect("pivots open as they were packed")
+        let Self { table, rows } = pivots.expect("pivots open as they were packed");
+        Self { table: watched_table(table, context.monitor), rows }
     }
 
     /// `count` random pivots, or as many as there are rows, stored under `pivots`.
@@ -71,13 +72,18 @@ impl Pivots {
 
     /// Sets `out` to each pivot's distance to `object`.
     pub fn distances(&self, object: &Object, out: &mut Vec<f32>) {
-        self.table.scorer(object).score_into(&self.rows, out);
+        self.watched_distances(object, Monitor::none(), out);
+    }
+
+    /// [`Pivots::distances`], for pivots that were opened and so know no build's monitor.
+    pub fn watched_distances(&self, object: &Object, monitor: &Monitor, out: &mut Vec<f32>) {
+        watched(monitor, || self.table.scorer(object)).score_into(&self.rows, out);
     }
 
     /// Each pivot's distance to a query.
     pub fn measure(&self, query: &Object, meter: &mut Meter) -> Vec<f32> {
         let mut distances = Vec::new();
-        self.distances(query, &mut distances);
+        self.watched_distances(query, meter.monitor, &mut distances);
         meter.record(Event::PivotDistances { count: self.len(), workload: self.workload() });
         distances
     }

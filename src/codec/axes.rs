@@ -11,6 +11,9 @@ use crate::kernel::matrix::{PANEL, add_scaled, dot};
 use crate::progress::Monitor;
 use crate::random::Random;
 
+const STAGE: &str = "choosing axes";
+/// Multiplications of vectors that are not in the first-level cache, for [`Monitor::spend`].
+const PRODUCTS_A_NANOSECOND: usize = 8;
 /// The widest code: `kernel::fastscan` sums one in 16 bits.
 pub(crate) const MAX_WIDTH: usize = 1024;
 /// Vectors of up to this many dimensions keep them all: their code is two cache lines at most.
@@ -82,8 +85,9 @@ pub(super) fn fit(
     let unit_vector = |&at: &usize| (0..inputs).map(|i| f32::from(i == at)).collect();
     let basis = cut.unwrap_or_else(|| varying.iter().map(unit_vector).collect());
 
-    let mut axes = rotate(&basis, inputs, &mut random);
-    let scale = BYTE_RANGE / (usual_extent(&sample, &axes).max(LEAST_EXTENT) * HEADROOM) / unit;
+    let mut axes = rotate(&basis, inputs, &mut random, monitor)?;
+    let scale =
+        BYTE_RANGE / (usual_extent(&sample, &axes, monitor)?.max(LEAST_EXTENT) * HEADROOM) / unit;
     for value in axes.iter_mut().flatten() {
         *value *= scale;
     }
@@ -99,8 +103,8 @@ fn cut_basis(
 ) -> Result<Option<Vectors>> {
     let total: f32 = sample.iter().map(|x| dot(x, x)).sum();
     let mut basis = main_axes(sample, varying.min(MAIN_AXES), random, monitor)?;
-    let variance = |axis: &Vec<f32>| sample.iter().map(|x| dot(x, axis).powi(2)).sum();
-    let variances: Vec<f32> = basis.par_iter().map(variance).collect();
+    let variance = |at: usize| sample.iter().map(|x| dot(x, &basis[at]).powi(2)).sum();
+    let variances: Vec<f32> = monitor.map(STAGE, basis.len(), variance)?;
     let mut held = 0.0;
     let enough = variances.iter().position(|variance| {
         held += variance;
@@ -113,26 +117,31 @@ fn cut_basis(
 }
 
 /// Random orthogonal mixtures of `basis`, as many as make whole panels.
-fn rotate(basis: &Vectors, inputs: usize, random: &mut Random) -> Vectors {
+fn rotate(
+    basis: &Vectors,
+    inputs: usize,
+    random: &mut Random,
+    monitor: &Monitor,
+) -> Result<Vectors> {
     let width = basis.len().max(1).next_multiple_of(PANEL);
-    let rotation = orthonormal(random_vectors(width, width, random));
-    let mix = |weights: &Vec<f32>| {
+    let rotation = orthonormal(random_vectors(width, width, random), monitor)?;
+    let mix = |at: usize| {
         let mut axis = vec![0.0; inputs];
-        for (&weight, old) in weights.iter().zip(basis) {
+        for (&weight, old) in rotation[at].iter().zip(basis) {
             add_scaled(&mut axis, weight, old);
         }
         axis
     };
-    rotation.par_iter().map(mix).collect()
+    monitor.map(STAGE, width, mix)
 }
 
 /// What no projection of nearly any vector exceeds.
-fn usual_extent(sample: &Vectors, axes: &Vectors) -> f32 {
+fn usual_extent(sample: &Vectors, axes: &Vectors, monitor: &Monitor) -> Result<f32> {
     let extent =
-        |x: &Vec<f32>| axes.iter().fold(0.0, |most: f32, axis| most.max(dot(x, axis).abs()));
-    let mut extents: Vec<f32> = sample.par_iter().take(SCALE_SAMPLE).map(extent).collect();
+        |at: usize| axes.iter().fold(0.0, |most: f32, axis| most.max(dot(&sample[at], axis).abs()));
+    let mut extents = monitor.map(STAGE, sample.len().min(SCALE_SAMPLE), extent)?;
     extents.sort_unstable_by(f32::total_cmp);
-    extents[extents.len() * UNCLIPPED_PERCENT / 100]
+    Ok(extents[extents.len() * UNCLIPPED_PERCENT / 100])
 }
 
 fn random_vectors(count: usize, len: usize, random: &mut Random) -> Vectors {
@@ -140,10 +149,11 @@ fn random_vectors(count: usize, len: usize, random: &mut Random) -> Vectors {
 }
 
 /// Gram-Schmidt. A vector that the earlier ones span becomes zero.
-fn orthonormal(mut vectors: Vectors) -> Vectors {
+fn orthonormal(mut vectors: Vectors, monitor: &Monitor) -> Result<Vectors> {
     for at in 0..vectors.len() {
         let (done, rest) = vectors.split_at_mut(at);
         let vector = &mut rest[0];
+        monitor.spend(4 * at * vector.len() / PRODUCTS_A_NANOSECOND)?;
         let before = dot(vector, vector);
         // Twice, because one pass leaves much rounding when most of the vector cancels.
         for earlier in done.iter().chain(&*done) {
@@ -156,20 +166,26 @@ fn orthonormal(mut vectors: Vectors) -> Vectors {
             *value *= scale;
         }
     }
-    vectors
+    Ok(vectors)
 }
 
 /// `count` sums of `rows`. `weight` is given the number of a sum and that of a row.
-fn mixtures(count: usize, rows: &Vectors, weight: impl Fn(usize, usize) -> f32 + Sync) -> Vectors {
+fn mixtures(
+    count: usize,
+    rows: &Vectors,
+    monitor: &Monitor,
+    weight: impl Fn(usize, usize) -> f32 + Sync,
+) -> Result<Vectors> {
     let mut sums = vec![vec![0.0; rows[0].len()]; count];
-    sums.par_chunks_mut(AXES_A_PASS).enumerate().for_each(|(pass, sums)| {
+    sums.par_chunks_mut(AXES_A_PASS).enumerate().try_for_each(|(pass, sums)| {
         for (at, row) in rows.iter().enumerate() {
             for (number, sum) in (pass * AXES_A_PASS..).zip(&mut *sums) {
                 add_scaled(sum, weight(number, at), row);
             }
         }
-    });
-    sums
+        monitor.spend(sums.len() * rows.len() * rows[0].len() / PRODUCTS_A_NANOSECOND)
+    })?;
+    Ok(sums)
 }
 
 /// The principal axes, roughly in order, by subspace iteration.
@@ -181,15 +197,17 @@ fn main_axes(
 ) -> Result<Vectors> {
     let inputs = sample[0].len();
     // The scatter matrix spares each round a pass over the sample, if it is no larger than that.
-    let scatter =
-        (inputs <= sample.len()).then(|| mixtures(inputs, sample, |input, at| sample[at][input]));
+    let scatter = (inputs <= sample.len())
+        .then(|| mixtures(inputs, sample, monitor, |input, at| sample[at][input]))
+        .transpose()?;
     let mut axes = random_vectors(count, inputs, random);
     for round in 0..ITERATIONS {
-        monitor.tick("choosing axes", round, ITERATIONS)?;
-        axes = orthonormal(match &scatter {
-            Some(scatter) => mixtures(count, scatter, |axis, at| axes[axis][at]),
-            None => mixtures(count, sample, |axis, at| dot(&sample[at], &axes[axis])),
-        });
+        monitor.tick(STAGE, round, ITERATIONS)?;
+        let mixed = match &scatter {
+            Some(scatter) => mixtures(count, scatter, monitor, |axis, at| axes[axis][at]),
+            None => mixtures(count, sample, monitor, |axis, at| dot(&sample[at], &axes[axis])),
+        };
+        axes = orthonormal(mixed?, monitor)?;
     }
     Ok(axes)
 }

@@ -5,6 +5,7 @@ use super::landmarks::Landmarks;
 use crate::build::BuildContext;
 use crate::format::{Fault, SectionReader};
 use crate::kernel::matrix::dot;
+use crate::progress::Monitor;
 use crate::random::Random;
 use crate::row::Ordinal;
 use crate::settings::choices;
@@ -130,7 +131,14 @@ impl Embedding {
     }
 
     /// Sets `out` to the object's vector.
-    pub fn embed(&self, space: &dyn Distance, object: &Object, role: Role, out: &mut Vec<f32>) {
+    pub fn embed(
+        &self,
+        space: &dyn Distance,
+        object: &Object,
+        role: Role,
+        monitor: &Monitor,
+        out: &mut Vec<f32>,
+    ) {
         out.clear();
         match *self {
             Self::Proxy => space.embed(object, out),
@@ -158,7 +166,7 @@ impl Embedding {
                 }
             }
             Self::Landmarks(ref landmarks) => {
-                landmarks.place(space, object, role == Role::Query, out);
+                landmarks.place(space, object, role == Role::Query, monitor, out);
             }
             Self::Random { count, seed } => project_randomly(space, object, count, seed, out),
         }

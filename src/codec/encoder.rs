@@ -6,10 +6,14 @@ use crate::build::BuildContext;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::matrix::{self, PANEL};
 use crate::kernel::narrow;
+use crate::progress::Monitor;
 use crate::search::{Codes, Event, Fidelity, Meter};
 use crate::space::{Distance, Picked, Shape};
 use crate::store::Buffer;
 use crate::{Object, Result};
+
+/// Multiplications by the matrix, for [`Monitor::spend`].
+const PRODUCTS_A_NANOSECOND: usize = 25;
 
 pub(crate) struct Codec {
     pub(super) embedding: Embedding,
@@ -65,11 +69,15 @@ impl Codec {
         space: &dyn Distance,
         object: &Object,
         role: Role,
+        monitor: &Monitor,
         scratch: &mut Vec<f32>,
         out: &mut [u8],
     ) {
         let inputs = self.centre.len();
-        self.embedding.embed(space, object, role, scratch);
+        if monitor.spend(inputs * self.width / PRODUCTS_A_NANOSECOND).is_err() {
+            return;
+        }
+        self.embedding.embed(space, object, role, monitor, scratch);
         scratch.truncate(inputs);
         scratch.resize(inputs + self.width, 0.0);
         let (input, projected) = scratch.split_at_mut(inputs);
@@ -88,10 +96,11 @@ impl Codec {
         &self,
         space: &dyn Distance,
         object: &Object,
+        monitor: &Monitor,
         scratch: &mut Vec<f32>,
         out: &mut [u8],
     ) {
-        self.encode(space, object, Role::Row, scratch, out);
+        self.encode(space, object, Role::Row, monitor, scratch, out);
     }
 
     /// The code of each of `objects`.
@@ -107,7 +116,7 @@ impl Codec {
     ) -> Result<Codes> {
         let mut bytes = Buffer::zeroed(objects.len() * self.width);
         context.monitor.fill("making codes", &mut bytes, self.width, |row, out, scratch| {
-            self.encode(context.space, &objects.get(row), role, scratch, out);
+            self.encode(context.space, &objects.get(row), role, context.monitor, scratch, out);
         })?;
         Ok(Codes { bytes: bytes.freeze(), width: self.width })
     }
@@ -122,7 +131,7 @@ impl Codec {
         code: &mut Vec<u8>,
     ) {
         code.resize(self.width, 0);
-        self.encode(space, query, Role::Query, scratch, code);
+        self.encode(space, query, Role::Query, meter.monitor, scratch, code);
         meter.record(Event::QueryEncoding { inputs: self.centre.len(), width: self.width });
         if let Embedding::Landmarks(landmarks) = &self.embedding {
             meter.record(landmarks.placing());

@@ -9,6 +9,7 @@ use crate::build::{BuildContext, Pivots};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab};
 use crate::kernel::matrix::{add_scaled, dot};
+use crate::progress::Monitor;
 use crate::random::Random;
 use crate::row::{Ordinal, Row};
 use crate::search::Event;
@@ -94,6 +95,7 @@ impl Landmarks {
             columns.push(column);
         }
 
+        context.monitor.check()?;
         let mut factor = Vec::new();
         for &at in &chosen {
             factor.push(to_origin[at]);
@@ -115,8 +117,15 @@ impl Landmarks {
     }
 
     /// Sets `out` to the object's height above the landmarks' span, and its place within it.
-    pub fn place(&self, space: &dyn Distance, object: &Object, is_query: bool, out: &mut Vec<f32>) {
-        self.pivots.distances(object, out);
+    pub fn place(
+        &self,
+        space: &dyn Distance,
+        object: &Object,
+        is_query: bool,
+        monitor: &Monitor,
+        out: &mut Vec<f32>,
+    ) {
+        self.pivots.watched_distances(object, monitor, out);
         square(space, out);
         let to_origin = out[0];
         // Forward substitution, in place: `out[1..at]` are coordinates, the rest still squares.

@@ -68,7 +68,13 @@ impl TrainedCodec {
         };
         let mut lifts = vec![0.0; objects.len()];
         context.monitor.fill("measuring lengths", &mut lifts, 1, |row, lift, vector| {
-            self.codec.embedding.embed(context.space, &objects.get(row), Role::Row, vector);
+            self.codec.embedding.embed(
+                context.space,
+                &objects.get(row),
+                Role::Row,
+                context.monitor,
+                vector,
+            );
             let squared = (longest * longest - matrix::dot(vector, vector)).max(0.0);
             lift[0] = (squared.sqrt() * self.scale).powi(2).min(MAX_LIFT);
         })?;
@@ -103,7 +109,7 @@ impl TrainedCodec {
     ) -> Result<Self> {
         let vector_of = |object: &Object, role| {
             let mut vector = Vec::new();
-            embedding.embed(context.space, object, role, &mut vector);
+            embedding.embed(context.space, object, role, context.monitor, &mut vector);
             vector
         };
         let inputs = vector_of(&context.objects.example(), Role::Row).len();

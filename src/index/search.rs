@@ -27,7 +27,8 @@ impl Index {
     ///
     /// [`Error::Query`] if the query does not belong in the index's space, or if its distance to a
     /// neighbour overflows `f32`. [`Error::Setting`] if an option is out of range or unknown, and
-    /// [`Error::Condition`] if a filter's condition does not suit the attributes.
+    /// [`Error::Condition`] if a filter's condition does not suit the attributes. Under a space of
+    /// your own, [`Error::Damaged`] if the lengths of the stored objects are.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -195,6 +196,7 @@ impl Snapshot {
 
     pub(super) fn check(&self, options: &SearchOptions) -> Result<()> {
         options.filter.iter().try_for_each(|filter| filter.check(&self.manifest.attributes))?;
+        self.segments.iter().try_for_each(|segment| segment.reader.check_lengths())?;
         let problem = match (options.aim, options.radius) {
             _ if options.k == 0 => "k is 0, but must be at least 1".to_owned(),
             (Aim::Recall(recall), _) if !(recall > 0.0 && recall <= 1.0) => {

@@ -42,6 +42,11 @@ impl Columns {
         Self { features, similarity, values }
     }
 
+    /// How many centroids it has, with the padding.
+    pub fn centroids(&self) -> usize {
+        self.values.len() / (self.features + 1) * RUN
+    }
+
     /// The cross term with the centroids of `other`, in `f32`: good enough to rank by.
     pub fn cross(&self, other: &[f32]) -> f32 {
         dispatch!(simd => {

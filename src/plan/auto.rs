@@ -271,7 +271,7 @@ fn faithfulness(
         let TestQuery { object, neighbours, .. } = &queries[at];
         let mut code = Vec::new();
         let mut estimates = Vec::new();
-        let mut meter = Meter::new(segment.prices);
+        let mut meter = Meter::new(segment.prices, context.monitor);
         codec.encode_query(context.space, object, &mut meter, &mut estimates, &mut code);
         codes.distances(&code, &mut estimates);
         add_scaled(&mut estimates, 1.0, &lifts);
@@ -313,6 +313,7 @@ fn build_and_open(
 ) -> Result<(Box<dyn Method>, Vec<Ordinal>)> {
     let Build::InMemory(build) = method.build else { unreachable!("no contender streams") };
     let Built { order, sections } = build(context)?;
+    context.monitor.check()?;
     let opened = (method.open)(&sections.reader(), context.space, context.objects.all().shape());
     Ok((opened.expect("a method opens what it has built"), order))
 }

@@ -106,7 +106,7 @@ impl Calibrator<'_> {
             return Ok(Calibration::default());
         }
         let stored = self.find_neighbours(queries)?;
-        let labels = clusters::label(self.segment.space, &stored);
+        let labels = clusters::label(self.segment.space, &stored, self.monitor);
         let pair = |(stored, cluster)| {
             let new = without_copies(self.segment, &stored, self.row_of);
             Pair { stored, new, cluster }

@@ -8,6 +8,7 @@
 use rayon::prelude::*;
 
 use super::coverage::{JUDGED, linear};
+use crate::progress::Monitor;
 use crate::row::Row;
 use crate::search::{TestQuery, select_nearest};
 use crate::space::{Distance, ObjectList, table_of};
@@ -19,8 +20,8 @@ const JOINED: usize = 5;
 const THIN: f32 = 3.0;
 
 /// For each of `queries`, which are at least one, a number that those of its cluster share.
-pub(super) fn label(space: &dyn Distance, queries: &[TestQuery]) -> Vec<usize> {
-    let mut labels = joined(space, queries);
+pub(super) fn label(space: &dyn Distance, queries: &[TestQuery], monitor: &Monitor) -> Vec<usize> {
+    let mut labels = joined(space, queries, monitor);
     let reach = |query: &TestQuery| {
         let last = query.neighbours.get(JUDGED - 1);
         last.map_or(0.0, |last| linear(last.distance(), space.is_squared()))
@@ -37,10 +38,10 @@ pub(super) fn label(space: &dyn Distance, queries: &[TestQuery]) -> Vec<usize> {
 }
 
 /// For each query, the place of the first of those that it hangs together with.
-fn joined(space: &dyn Distance, queries: &[TestQuery]) -> Vec<usize> {
+fn joined(space: &dyn Distance, queries: &[TestQuery], monitor: &Monitor) -> Vec<usize> {
     let objects =
         ObjectList::collect(space.kind(), queries.iter().map(|query| query.object.borrowed()));
-    let table = table_of(space, objects.all(), false);
+    let table = table_of(space, objects.all(), false, monitor);
     let all: Vec<Row> = (0..objects.len() as Row).collect();
     let nearest_to = |&query: &Row| {
         let mut distances = Vec::new();

@@ -6,6 +6,7 @@
 use super::coverage::linear;
 use crate::row::{Ordinal, Row};
 use crate::search::{SegmentView, TestQuery};
+use crate::space::watched;
 
 /// The most copies that are recognised. A query that is new to larger groups is remote from them.
 pub(super) const MOST_COPIES: usize = 156;
@@ -26,7 +27,8 @@ pub(super) fn without_copies<'a>(
     row_of: &(dyn Fn(Ordinal) -> Row + Sync),
 ) -> Option<TestQuery<'a>> {
     let &[own_row] = &query.left_out[..] else { return None };
-    let to_itself = |row: Row| segment.table.scorer_of(row).score_one(row);
+    let to_itself =
+        |row: Row| watched(segment.monitor, || segment.table.scorer_of(row)).score_one(row);
     let own = to_itself(own_row);
     let is_product = own < 0.0;
     let mut apart: Vec<(f32, Ordinal)> = Vec::with_capacity(query.neighbours.len());

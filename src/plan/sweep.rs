@@ -69,7 +69,11 @@ impl Sweep<'_> {
         let mut answers = Vec::with_capacity(trials.len());
         for part in trials.chunks(REPORT_EVERY * rayon::current_num_threads()) {
             self.monitor.tick("measuring recall", answers.len(), trials.len())?;
-            answers.par_extend(part.par_iter().map(|trial| self.answer(trial.query, effort)));
+            let found = part.par_iter().map(|trial| {
+                let answer = self.answer(trial.query, effort);
+                self.monitor.spend(answer.work.cost as usize).map(|()| answer)
+            });
+            answers.extend(found.collect::<Result<Vec<_>>>()?);
         }
         Ok(answers)
     }

@@ -27,6 +27,11 @@ pub(crate) struct Codes {
 }
 
 impl Codes {
+    /// The rough time of comparing two codes of `width` bytes, a cache line at a time.
+    pub fn nanoseconds(width: usize) -> usize {
+        width.div_ceil(64)
+    }
+
     /// The section `name`, which must hold `count` codes.
     pub fn open(
         sections: &SectionReader,

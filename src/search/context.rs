@@ -9,7 +9,7 @@ use super::work::{Event, Meter};
 use crate::Object;
 use crate::row::Row;
 use crate::settings::Settings;
-use crate::space::{Collector, Scorer};
+use crate::space::{Collector, Scorer, watched};
 
 /// Rows that are scored in one call: enough to hide the call and to prefetch ahead, while their
 /// distances stay a small array on the stack.
@@ -71,7 +71,7 @@ pub(crate) struct SearchContext<'a> {
     /// The result so far, and the filter that guards it.
     pub top: TopK<'a>,
     pub pager: Pager<'a>,
-    pub meter: Meter,
+    pub meter: Meter<'a>,
 }
 
 impl<'a> SearchContext<'a> {
@@ -83,8 +83,9 @@ impl<'a> SearchContext<'a> {
         top: TopK<'a>,
         pager: Pager<'a>,
     ) -> Self {
-        let query = Query { object, scorer: segment.table.scorer(object) };
-        Self { segment, query, request, top, pager, meter: Meter::new(segment.prices) }
+        let SegmentView { table, prices, monitor, .. } = segment;
+        let query = Query { object, scorer: watched(monitor, || table.scorer(object)) };
+        Self { segment, query, request, top, pager, meter: Meter::new(prices, monitor) }
     }
 
     /// How many candidates the effort stands for, in the methods that count them.

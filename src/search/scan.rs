@@ -8,8 +8,9 @@ use crate::row::Row;
 
 /// Bytes of rows that a group of queries shares while they are in the second-level cache.
 const STRIP_BYTES: usize = 128 << 10;
-/// Bytes that a cold scan asks for at a time: enough to keep a disk busy.
-const COLD_STRIP_BYTES: usize = 16 << 20;
+/// Bytes that a cold scan or a single query takes at a time: enough to keep a disk busy, and few
+/// enough to stop soon after a cancellation.
+const LONG_STRIP_BYTES: usize = 16 << 20;
 /// A strip is a whole number of the scorers' batches.
 const STRIP_ALIGNMENT: usize = 128;
 /// Scattered rows that a group of queries shares: a strip's worth, if they are long.
@@ -32,14 +33,17 @@ pub(crate) fn together(contexts: &mut [SearchContext]) {
 /// [`together`], for some of the rows.
 pub(super) fn together_over(contexts: &mut [SearchContext], rows: Range<Row>) {
     let Some(first) = contexts.first() else { return };
-    let strip = match (first.pager.is_cold(), contexts.len()) {
-        (true, _) => rows_in(first.segment, COLD_STRIP_BYTES),
-        (false, 1) => first.segment.rows as Row,
-        (false, _) => rows_in(first.segment, STRIP_BYTES),
-    };
+    let segment = first.segment;
+    let is_shared = contexts.len() > 1 && !first.pager.is_cold();
+    let strip = rows_in(segment, if is_shared { STRIP_BYTES } else { LONG_STRIP_BYTES });
     for start in rows.clone().step_by(strip as usize) {
+        let strip = start..rows.end.min(start + strip);
+        let cost = strip.len() as f32 * segment.prices.distance.scan;
         for context in &mut *contexts {
-            context.scan(start..rows.end.min(start + strip));
+            if segment.monitor.spend(cost as usize).is_err() {
+                return;
+            }
+            context.scan(strip.clone());
         }
     }
 }
@@ -48,6 +52,10 @@ pub(super) fn together_over(contexts: &mut [SearchContext], rows: Range<Row>) {
 pub(crate) fn listed_together(contexts: &mut [SearchContext], rows: &[Row]) {
     for part in rows.chunks(LISTED_ROWS) {
         for context in &mut *contexts {
+            let segment = context.segment;
+            if segment.monitor.spend(segment.lookup_cost(part.len()) as usize).is_err() {
+                return;
+            }
             context.offer(part);
         }
     }

@@ -2,6 +2,7 @@
 
 use super::top_k::TopK;
 use super::work::{CostModel, Prices};
+use crate::progress::Monitor;
 use crate::row::RowOrder;
 use crate::space::{Admit, Distance, Table};
 
@@ -14,6 +15,8 @@ pub(crate) struct SegmentView<'a> {
     pub rows: usize,
     pub order: RowOrder<'a>,
     pub prices: Prices,
+    /// Can cancel a search, whose result is then worthless.
+    pub monitor: &'a Monitor,
 }
 
 impl<'a> SegmentView<'a> {
@@ -23,9 +26,10 @@ impl<'a> SegmentView<'a> {
         table: &'a dyn Table,
         rows: usize,
         costs: &'static dyn CostModel,
+        monitor: &'a Monitor,
     ) -> Self {
         let prices = Prices::new(costs, table.workload());
-        Self { space, table, rows, order: RowOrder::INSERTION, prices }
+        Self { space, table, rows, order: RowOrder::INSERTION, prices, monitor }
     }
 
     /// Room for the `k` nearest rows that `admit` passes.

@@ -6,6 +6,7 @@
 use std::ops::AddAssign;
 
 use crate::kernel::fastscan::MAX_DEGREE;
+use crate::progress::Monitor;
 use crate::space::Workload;
 
 /// Something that a search did. `width` is always the bytes of a code.
@@ -223,14 +224,16 @@ impl AddAssign for Work {
 }
 
 /// Adds up one search's events.
-pub(crate) struct Meter {
+pub(crate) struct Meter<'a> {
+    /// For the scorers of pivots and centres, which a method makes itself.
+    pub monitor: &'a Monitor,
     prices: Prices,
     work: Work,
 }
 
-impl Meter {
-    pub fn new(prices: Prices) -> Self {
-        Self { prices, work: Work::default() }
+impl<'a> Meter<'a> {
+    pub fn new(prices: Prices, monitor: &'a Monitor) -> Self {
+        Self { monitor, prices, work: Work::default() }
     }
 
     /// Always inlined, so that the matches below are settled where the event is made.

@@ -1,6 +1,7 @@
 //! A segment's file, opened: what no commit changes.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Once};
 
 use super::ids::Ids;
@@ -48,6 +49,8 @@ pub(crate) struct SegmentReader {
     /// The attributes may be warm while the rest is not, or cold while it is.
     cold_attributes: ColdDetector,
     fetched: Once,
+    /// Whether [`SegmentReader::check_lengths`] has nothing left to do.
+    lengths_are_checked: AtomicBool,
 }
 
 fn open_order<T: Plain>(
@@ -84,6 +87,7 @@ impl SegmentReader {
             cold_detector: ColdDetector::default(),
             cold_attributes: ColdDetector::default(),
             fetched: Once::new(),
+            lengths_are_checked: space.name.is_some().into(),
             table,
             definition,
             rows,
@@ -100,7 +104,20 @@ impl SegmentReader {
             rows: self.rows,
             order: RowOrder::new(&self.ordinals),
             prices: self.prices,
+            monitor: Monitor::none(),
         }
+    }
+
+    /// Under a user's own space, checks the sections that say where each stored object starts, once.
+    /// Damage there can leave a well-formed object of another length, on which a user's distance
+    /// may crash. It reads eight bytes for each row.
+    #[inline]
+    pub fn check_lengths(&self) -> Result<()> {
+        if !self.lengths_are_checked.load(Relaxed) {
+            self.file.check_sections(|name| name.ends_with(".words.starts"))?;
+            self.lengths_are_checked.store(true, Relaxed);
+        }
+        Ok(())
     }
 
     /// Runs a search, with a pager that asks for pages ahead of time if they seem to be cold.
@@ -134,10 +151,13 @@ impl SegmentReader {
 
     /// Measures what effort each recall takes.
     pub fn calibrate(&self, queries: Queries, monitor: &Monitor) -> Result<Calibration> {
+        self.check_lengths()?;
         let row_of = &|ordinal| self.row(ordinal);
         let pager = Pager::cold(&self.file);
-        Calibrator { segment: self.view(), method: &*self.method, row_of, pager, monitor }
-            .measure(queries)
+        let segment = SegmentView { monitor, ..self.view() };
+        let calibrator = Calibrator { segment, method: &*self.method, row_of, pager, monitor };
+        // This ends every build, so nothing that was made after a cancellation can be committed.
+        calibrator.measure(queries).and_then(|calibration| monitor.check().map(|()| calibration))
     }
 
     pub fn verify_order(&self) -> Result<(), Fault> {

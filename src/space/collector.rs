@@ -37,6 +37,11 @@ pub(crate) trait Collector<'a> {
     /// Rows that this refuses need not be scored.
     fn filter(&self) -> RowFilter<'a>;
 
+    /// The most rows that a scan should score before it offers them. At 0 the scan is cancelled.
+    fn most_at_once(&self) -> usize {
+        usize::MAX
+    }
+
     /// Offers each row at its distance. A row must not be offered twice.
     fn offer_all(&mut self, rows: &[Row], distances: &[f32]);
 }

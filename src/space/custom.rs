@@ -1,17 +1,21 @@
 //! Users' own spaces.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
+use super::checks::admit;
 use super::distance::{Distance, Proxy};
 use super::lists::Lists;
 use super::objects::Picked;
-use super::scorer::Scorer;
+use super::scorer::{SCAN_BATCH, Scorer};
 use super::shape::Shape;
 use super::table::Table;
+use super::words::words_len;
 use super::workload::Workload;
 use crate::format::{Fault, SectionReader};
 use crate::object::{Kind, Object};
+use crate::progress::WORK_BETWEEN_CHECKS;
 use crate::store::SectionWriter;
 
 /// A distance of your own. It need not be a metric, nor symmetric.
@@ -58,6 +62,9 @@ pub trait Space: Send + Sync + 'static {
 
     /// The distance from a stored object to a query. It must depend on nothing else. NaN counts
     /// as infinitely far.
+    ///
+    /// Even in a damaged index, both objects are well formed, have the index's dimensions, and
+    /// have passed [`Space::check`]. A stored object that is not so counts as infinitely far.
     fn distance(&self, stored: &Object<'_>, query: &Object<'_>) -> f32;
 
     /// Sets `out[i]` to the distance of `stored[i]`. Override it where a batch is cheaper.
@@ -102,7 +109,8 @@ impl Distance for Custom {
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let lists = Lists::open(sections, shape, self.kind(), false)?;
-        Ok(Box::new(CustomTable { space: self.0.clone(), lists }))
+        let space = Self(self.0.clone());
+        Ok(Box::new(CustomTable { space, shape, lists, sound: OnceLock::new() }))
     }
 
     fn proxy(&self, object: &Object) -> Proxy {
@@ -118,8 +126,34 @@ impl Distance for Custom {
 }
 
 struct CustomTable {
-    space: Arc<dyn Space>,
+    space: Custom,
+    shape: Shape,
     lists: Lists,
+    /// A bit for each row that has been found sound, so that a row is checked only once.
+    sound: OnceLock<Vec<AtomicU64>>,
+}
+
+impl CustomTable {
+    /// A row's object, unless it is one that no writer would have stored. A user's code may crash
+    /// on such an object, and searches read no checksums of objects.
+    fn sound_object(&self, row: u32) -> Option<Object<'_>> {
+        let Shape { rows, dimensions } = self.shape;
+        if row as usize >= rows {
+            return None;
+        }
+        let object = self.lists.object(row);
+        let no_rows = || (0..rows.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
+        let word = &self.sound.get_or_init(no_rows)[row as usize / 64];
+        let bit = 1 << (row % 64);
+        if word.load(Relaxed) & bit == 0 {
+            let fills_its_row = words_len(&object) == self.lists.row(row).1.len();
+            if !fills_its_row || admit(&self.space, object.borrowed(), dimensions).ok()? != object {
+                return None;
+            }
+            word.fetch_or(bit, Relaxed);
+        }
+        Some(object)
+    }
 }
 
 impl Table for CustomTable {
@@ -132,6 +166,7 @@ impl Table for CustomTable {
             table: self,
             query: query.borrowed().into_owned(),
             batch: Vec::new(),
+            damaged: Vec::new(),
         })
     }
 
@@ -152,19 +187,35 @@ struct CustomScorer<'a> {
     table: &'a CustomTable,
     query: Object<'static>,
     batch: Vec<Object<'a>>,
+    /// The places of the rows that are left out of the batch.
+    damaged: Vec<usize>,
 }
 
 impl Scorer for CustomScorer<'_> {
     fn score(&mut self, rows: &[u32], out: &mut [f32]) {
-        if rows.is_empty() {
-            return;
-        }
         let out = &mut out[..rows.len()];
         self.batch.clear();
-        self.batch.extend(rows.iter().map(|&row| self.table.lists.object(row)));
-        self.table.space.distances(&self.batch, &self.query, out);
+        self.damaged.clear();
+        for (place, &row) in rows.iter().enumerate() {
+            match self.table.sound_object(row) {
+                Some(object) => self.batch.push(object),
+                None => self.damaged.push(place),
+            }
+        }
+        if !self.batch.is_empty() {
+            self.table.space.0.distances(&self.batch, &self.query, &mut out[..self.batch.len()]);
+        }
+        for &place in &self.damaged {
+            out[place..].rotate_right(1);
+            out[place] = f32::INFINITY;
+        }
         for distance in out.iter_mut().filter(|distance| distance.is_nan()) {
             *distance = f32::INFINITY;
         }
+    }
+
+    /// The time is unknown, so a job may be cancelled after each batch of a scan's size.
+    fn nanoseconds(&self) -> usize {
+        WORK_BETWEEN_CHECKS / SCAN_BATCH
     }
 }

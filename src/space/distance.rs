@@ -7,6 +7,7 @@ use super::shape::Shape;
 use super::table::Table;
 use crate::format::{Fault, SectionReader};
 use crate::object::{Kind, Object};
+use crate::progress::Monitor;
 use crate::store::SectionWriter;
 
 /// A vector whose L2 distances rank objects almost as the space's own distance does.
@@ -55,6 +56,17 @@ pub(crate) trait Distance: Send + Sync {
     /// The sections that hold `objects`. If `scanned`, also those that make scans fast.
     fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a>;
 
+    /// [`Distance::pack`], for a caller that discards the sections if `monitor` is cancelled. A
+    /// space whose packing computes distances overrides it.
+    fn pack_watched<'a>(
+        &'a self,
+        objects: Picked<'a>,
+        scanned: bool,
+        _monitor: &'a Monitor,
+    ) -> SectionWriter<'a> {
+        self.pack(objects, scanned)
+    }
+
     /// Opens what [`Distance::pack`] wrote. Checks sizes, and reads no payload.
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault>;
 
@@ -80,10 +92,4 @@ pub(crate) trait Distance: Send + Sync {
     fn is_squared(&self) -> bool {
         false
     }
-}
-
-/// Packs `objects` and opens them in memory.
-pub(crate) fn table_of(space: &dyn Distance, objects: Picked, scanned: bool) -> Box<dyn Table> {
-    let table = space.open(&space.pack(objects, scanned).reader(), objects.shape());
-    table.expect("a space opens what it has just packed")
 }

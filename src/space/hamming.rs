@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::definition::Definition;
 use super::distance::Distance;
 use super::objects::Picked;
-use super::scorer::Scorer;
+use super::scorer::{BYTES_A_NANOSECOND, Scorer};
 use super::shape::Shape;
 use super::table::Table;
 use super::workload::Workload;
@@ -101,5 +101,9 @@ struct BitScorer<'a> {
 impl Scorer for BitScorer<'_> {
     fn score(&mut self, rows: &[u32], out: &mut [f32]) {
         bytes::hamming_to_rows(self.records, &self.query, rows, out);
+    }
+
+    fn nanoseconds(&self) -> usize {
+        self.query.len() / BYTES_A_NANOSECOND
     }
 }

@@ -24,6 +24,7 @@ mod sqfd;
 mod table;
 #[cfg(test)]
 mod tests;
+mod watched;
 mod words;
 mod workload;
 
@@ -33,7 +34,7 @@ pub(crate) use custom::Custom;
 pub use custom::Space;
 pub(crate) use dense::angular::DOT;
 pub(crate) use dense::storage::STORAGE;
-pub(crate) use distance::{Distance, Proxy, Similarity, table_of};
+pub(crate) use distance::{Distance, Proxy, Similarity};
 pub(crate) use edit::FOLDING_SETTINGS;
 pub(crate) use object_list::ObjectList;
 pub(crate) use object_spill::ObjectSpill;
@@ -44,6 +45,7 @@ pub(crate) use scorer::Scorer;
 pub(crate) use shape::{Shape, dimensions};
 pub(crate) use sparse::{SPARSE_DOT, terms};
 pub(crate) use table::Table;
+pub(crate) use watched::{table_of, watched, watched_table};
 #[cfg(all(feature = "cli", feature = "parquet"))]
 pub(crate) use words::words_len;
 pub(crate) use workload::{BoundWorkload, Term, Workload};

@@ -6,7 +6,9 @@ use super::collector::Collector;
 
 /// Rows that a plain scan scores at a time: enough to spread the dynamic calls thin and to fill the
 /// widest kernel several times, and few enough for the stack.
-const SCAN_BATCH: usize = 128;
+pub(super) const SCAN_BATCH: usize = 128;
+/// For [`Scorer::nanoseconds`]: about how many bytes of a row a kernel gets through in that time.
+pub(super) const BYTES_A_NANOSECOND: usize = 8;
 
 /// A query, prepared for one table.
 pub(crate) trait Scorer {
@@ -16,6 +18,12 @@ pub(crate) trait Scorer {
     /// Offers `collector` every one of `rows` that could enter it.
     fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {
         scan_plainly(self, rows, collector);
+    }
+
+    /// The rough time of one distance, which only decides how often a job may be cancelled. It must
+    /// grow with the size of the query, if the time does.
+    fn nanoseconds(&self) -> usize {
+        0
     }
 
     /// The distance to show, which differs from `score`'s only if the table `is_rounded`.
@@ -53,7 +61,8 @@ pub(crate) fn scan_plainly(
     let filter = collector.filter();
     loop {
         let admitted = rows.by_ref().filter(|&row| filter.admits(row));
-        let count = batch.iter_mut().zip(admitted).map(|(slot, row)| *slot = row).count();
+        let slots = &mut batch[..SCAN_BATCH.min(collector.most_at_once())];
+        let count = slots.iter_mut().zip(admitted).map(|(slot, row)| *slot = row).count();
         if count == 0 {
             return;
         }

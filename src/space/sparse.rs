@@ -252,4 +252,9 @@ impl Scorer for SparseScorer<'_> {
             Similarity::Jaccard => lists.score(rows, out, |row| query.jaccard(lists.row(row).1)),
         }
     }
+
+    /// Each word of a row takes about one look-up in the query.
+    fn nanoseconds(&self) -> usize {
+        self.table.lists.mean_words() as usize
+    }
 }

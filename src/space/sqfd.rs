@@ -13,10 +13,12 @@ use super::objects::Picked;
 use super::scorer::Scorer;
 use super::shape::Shape;
 use super::table::Table;
+use super::words::words_len;
 use super::workload::Workload;
 use crate::format::{Fault, SectionReader, cast, ensure};
 use crate::kernel::quadratic::{Columns, Similarity};
 use crate::object::{Kind, Object};
+use crate::progress::Monitor;
 use crate::settings::{Field, Setting, Values};
 use crate::store::SectionWriter;
 
@@ -68,9 +70,24 @@ impl Distance for Sqfd {
         Kind::Signature
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a> {
+        self.pack_watched(objects, scanned, Monitor::none())
+    }
+
+    /// A row's own term costs as much as a distance.
+    fn pack_watched<'a>(
+        &'a self,
+        objects: Picked<'a>,
+        _: bool,
+        monitor: &'a Monitor,
+    ) -> SectionWriter<'a> {
         let features = objects.shape().dimensions;
-        Lists::pack(objects, Some(move |object: &Object| prepare(object, features, self.0).1))
+        let own = move |object: &Object| {
+            let words = words_len(object);
+            let allowed = monitor.spend(words * (words / (features + 1)));
+            allowed.map_or(0.0, |()| prepare(object, features, self.0).1)
+        };
+        Lists::pack(objects, Some(own))
     }
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
@@ -154,6 +171,13 @@ impl Scorer for SqfdScorer<'_> {
             let is_reliable = squared.is_finite() && squared > least;
             if is_reliable { squared.sqrt() as f32 } else { self.exactly(row) }
         });
+    }
+
+    /// Each centroid of the query meets each value of a row, in about eight lanes.
+    fn nanoseconds(&self) -> usize {
+        let centroids = self.query.centroids();
+        let row_words = self.table.lists.mean_words() as usize;
+        row_words.max(centroids * self.table.features) * centroids / 8
     }
 
     fn precise(&mut self, row: u32) -> f32 {

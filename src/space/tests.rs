@@ -16,7 +16,7 @@ fn table(name: &str, objects: &[Object]) -> Box<dyn Table> {
     let space = (find(name, &mut settings).unwrap().make)(&settings);
     let mut packed = ObjectList::new(space.kind());
     objects.iter().for_each(|object| packed.push(&admit(&*space, object.borrowed(), 0).unwrap()));
-    table_of(&*space, packed.finish().all(), true)
+    table_of(&*space, packed.finish().all(), true, crate::progress::Monitor::none())
 }
 
 /// Objects come back as they were, distances are the textbook's, and a scan finds the nearest.

@@ -2,6 +2,7 @@
 
 mod attributes;
 mod baselines;
+mod cancelling;
 mod commands;
 mod cpus;
 mod data;
@@ -16,9 +17,13 @@ mod join;
 mod layers;
 mod manual;
 mod memory;
+mod names;
+mod objects;
 mod own_space;
 mod processes;
 mod recall;
+mod refresh;
 mod searches;
 mod support;
+mod threads;
 mod values;

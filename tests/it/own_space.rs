@@ -1,9 +1,12 @@
 //! A user's own space, in every method that needs only distances.
 
+use std::io::{Seek, SeekFrom, Write};
+
 use permidx::{
     BuildOptions, Error, Index, Kind, Object, OpenOptions, SearchOptions, Space, methods, spaces,
 };
 
+use crate::objects::of_kind;
 use crate::support::{Scratch, numbers};
 
 /// Going up costs twice as much as going down. The field is its name.
@@ -80,4 +83,88 @@ fn any_other_space_is_refused() {
     scratch.fails("search idx --query 1", 1, &["own space"]);
     scratch.build(&BuildOptions::new("l2"), [[1.0]]);
     assert!(matches!(open(OpenOptions::new().space(Climb("l2"))), Err(Error::Mismatch { .. })));
+}
+
+/// Panics, as C would crash, on a stored object that is unlike any that was added.
+#[derive(Clone)]
+struct Trusting {
+    example: Object<'static>,
+}
+
+impl Trusting {
+    /// The lengths of an object, and whether its values are finite and its members rise.
+    fn shape(object: &Object) -> (usize, usize, bool) {
+        let finite = |values: &[f32]| values.iter().all(|value| value.is_finite());
+        let rises = |members: &[u32]| members.is_sorted_by(|a, b| a < b);
+        match object {
+            Object::Dense(values) => (values.len(), 0, finite(values)),
+            Object::Sparse { indices, values } => {
+                (indices.len(), values.len(), rises(indices) && finite(values))
+            }
+            Object::Set(members) => (members.len(), 0, rises(members)),
+            Object::Bits { bytes, len } => (bytes.len(), *len, true),
+            Object::Signature { features, values } => (values.len(), *features, finite(values)),
+            Object::Text(text) => (text.len(), 0, true),
+            Object::Bytes(bytes) => (bytes.len(), 0, true),
+            _ => unreachable!(),
+        }
+    }
+}
+
+impl Space for Trusting {
+    fn name(&self) -> &str {
+        "trusting"
+    }
+
+    fn kind(&self) -> Kind {
+        self.example.kind()
+    }
+
+    fn distance(&self, stored: &Object, query: &Object) -> f32 {
+        assert_eq!(Self::shape(stored), Self::shape(&self.example), "{stored:?}");
+        f32::from(stored != query)
+    }
+}
+
+#[test]
+fn damage_never_gives_it_a_malformed_object() {
+    use Kind::*;
+    for kind in [Dense, Sparse, Set, Bits, Text, Signature, Bytes] {
+        let scratch = Scratch::new();
+        let rows = of_kind(kind, 3, 8);
+        let space = Trusting { example: rows[0].clone() };
+        scratch.build(&BuildOptions::with_space(space.clone()), &rows);
+        let options = OpenOptions::new().space(space);
+        let name = "idx/00000001.pidx";
+        let sound = std::fs::read(scratch.path(name)).unwrap();
+        let mut lengths_reported = 0;
+        // The first page is the header. Words of zeros are left out, as most of them are padding.
+        let words = (4096..sound.len()).step_by(4).filter(|&at| sound[at..][..4] != [0; 4]);
+        let mut file = std::fs::File::options().write(true).open(scratch.path(name)).unwrap();
+        let mut put = |at: usize, byte: u8| {
+            file.seek(SeekFrom::Start(at as u64)).and_then(|_| file.write_all(&[byte])).unwrap();
+        };
+        // The lowest bit, one that moves a start by a few words, and the top of a float's exponent.
+        for (at, mask) in words.flat_map(|at| [(at, 0x01), (at, 0x08), (at + 3, 0x40)]) {
+            put(at, sound[at] ^ mask);
+            let index = Index::open_with(scratch.path("idx"), &options).unwrap();
+            match index.search(&rows[1], &SearchOptions::new(3)) {
+                // A damaged row must not move the distances of the others.
+                Ok(found) => {
+                    assert!(
+                        found.iter().all(|one| one.distance > 0.0 || one.id == 1.into()),
+                        "{found:?}"
+                    );
+                    assert!(found[1].distance.is_finite(), "{found:?}");
+                }
+                Err(error) => {
+                    assert!(error.to_string().contains("objects.words.starts"), "{error}");
+                    lengths_reported += 1;
+                }
+            }
+            drop(index);
+            put(at, sound[at]);
+        }
+        assert_eq!(lengths_reported, 3 * rows.len(), "{kind}");
+    }
 }

@@ -67,16 +67,14 @@ pub(super) fn offer_near_rows(
     let fanout = effort.div_ceil(EFFORT_FOR_A_HUB).clamp(2, MOST_FANOUT);
     let hubs = all.len() / ROWS_FOR_A_HUB;
     let parts = dealer.deal(&all, hubs, fanout, random, &monitor.within("dealing rows"))?;
+    // A part's seed depends on its number alone, and never on the round that it falls into.
+    let seed = random.bits();
     let round = REPORT_EVERY * rayon::current_num_threads();
-    for (at, some) in parts.chunks(round).enumerate() {
-        monitor.tick(STAGE, at * round, parts.len())?;
-        dealer.descend(
-            some,
-            all.len(),
-            1,
-            random,
-            &monitor.standing_at(STAGE, at * round, parts.len()),
-        )?;
+    for first in (0..parts.len()).step_by(round) {
+        monitor.tick(STAGE, first, parts.len())?;
+        let monitor = monitor.standing_at(STAGE, first, parts.len());
+        let numbered = parts.par_iter().enumerate().skip(first).take(round);
+        dealer.descend(numbered, all.len(), 1, seed, &monitor)?;
     }
     Ok(())
 }
@@ -127,29 +125,36 @@ impl Dealer<'_> {
         Ok(parts)
     }
 
-    /// Measures the leaves of `parts`, which come from the `depth`-th dealing, of so many rows.
-    fn descend(
+    /// Measures the leaves of numbered `parts`, which the `depth`-th dealing made of `dealt` rows.
+    fn descend<'p>(
         &self,
-        parts: &[Vec<Row>],
+        parts: impl ParallelIterator<Item = (usize, &'p Vec<Row>)>,
         dealt: usize,
         depth: usize,
-        random: &mut Random,
+        seed: u64,
         monitor: &Monitor,
     ) -> Result<()> {
-        let seed = random.bits();
-        parts.par_iter().enumerate().try_for_each_init(Scratch::default, |scratch, (at, part)| {
+        parts.try_for_each_init(Scratch::default, |scratch, (at, part)| {
             if part.len() <= LEAF_ROWS
                 || depth == DEEPEST
                 || part.len() as f32 > STUCK * dealt as f32
             {
-                part.chunks(LEAF_ROWS).for_each(|leaf| self.measure(leaf, scratch));
-                return Ok(());
+                return part.chunks(LEAF_ROWS).try_for_each(|leaf| {
+                    self.measure(leaf, scratch);
+                    monitor.spend(leaf.len() * leaf.len() * Codes::nanoseconds(self.codes.width))
+                });
             }
             let random = &mut Random::new(seed, at as u64);
             let fanout = if depth == 1 { SECOND_FANOUT } else { 1 };
             let parts =
                 self.deal(part, part.len() * fanout / USUAL_LEAF_ROWS, fanout, random, monitor)?;
-            self.descend(&parts, part.len(), depth + 1, random, monitor)
+            self.descend(
+                parts.par_iter().enumerate(),
+                part.len(),
+                depth + 1,
+                random.bits(),
+                monitor,
+            )
         })
     }
 

@@ -40,6 +40,8 @@ const MOST_ROUND_ROWS: usize = 1 << 15;
 const SEARCHES_IN_A_TASK: usize = 32;
 /// Lists that one task adds the edges back to.
 const LISTS_IN_A_TASK: usize = 256;
+/// The rough time of cheap distances to one row's neighbours, for [`Monitor::spend`].
+const HOP_NANOSECONDS: usize = 1000;
 
 /// Fewer rows are linked by searches in a fraction of a second, and would make too few leaves.
 pub(crate) const FEWEST_FOR_LEAVES: usize = 4096;
@@ -150,7 +152,7 @@ impl Linker<'_> {
         let pass = Pass { entry_points: None, width: self.width, alphas: &alphas };
         for round in rows.chunks(self.round_rows()) {
             self.monitor.tick("improving links", round[0] as usize, self.rows)?;
-            self.round(adjacency, round, pass);
+            self.round(adjacency, round, pass)?;
         }
         let cut_down = |row, list: &mut [u32], pruner: &mut Pruner| {
             if members(list).len() > MAX_DEGREE {
@@ -188,18 +190,18 @@ impl Linker<'_> {
             rest[..count].sort_unstable();
             let entry_points = Some(&inserted[..done.min(INSERTION_ENTRY_POINTS)]);
             let pass = Pass { entry_points, width: self.width / 2, alphas: &FIRST_ALPHAS };
-            self.round(adjacency, &rest[..count], pass);
+            self.round(adjacency, &rest[..count], pass)?;
             done += count;
         }
         Ok(())
     }
 
     /// Gives each of `rows` new edges, and offers each neighbour the edge back.
-    fn round(&self, adjacency: &mut Adjacency, rows: &[Row], pass: Pass) {
+    fn round(&self, adjacency: &mut Adjacency, rows: &[Row], pass: Pass) -> Result<()> {
         let mut found = vec![[0; MAX_DEGREE + 1]; rows.len()];
         let searches = rows.par_iter().zip(&mut found).with_min_len(SEARCHES_IN_A_TASK);
         let scratch = <(Walker, Pruner, Vec<Row>)>::default;
-        searches.for_each_init(scratch, |(walker, pruner, starts), (&row, list)| {
+        searches.try_for_each_init(scratch, |(walker, pruner, starts), (&row, list)| {
             let entry_points = pass.entry_points.unwrap_or(adjacency.get(row));
             starts.clear();
             starts.extend(entry_points);
@@ -210,13 +212,15 @@ impl Linker<'_> {
             let mut scorer = self.points.scorer_of(row);
             walker.reset(self.rows, pass.width);
             walker.visited.insert_all(&[row]);
-            walker.walk(starts, |row| adjacency.get(row), |rows, out| scorer.score(rows, out));
+            let hops =
+                walker.walk(starts, |row| adjacency.get(row), |rows, out| scorer.score(rows, out));
             pruner.candidates.clear();
             pruner.candidates.extend(walker.beam.nearest());
             // Far rows are candidates too: their edges are what joins clusters.
             pruner.consider(self.points, row, entry_points);
             replace(list, pruner.prune(self.points, pass.alphas));
-        });
+            self.monitor.spend(hops * HOP_NANOSECONDS)
+        })?;
 
         let mut back = Vec::new();
         for (&row, list) in rows.iter().zip(&found) {
@@ -224,16 +228,16 @@ impl Linker<'_> {
             back.extend(members(list).iter().map(|&neighbour| Edge::new(neighbour, row)));
         }
         back.par_sort_unstable();
-        self.add_edges(adjacency, &back, pass.alphas);
+        self.add_edges(adjacency, &back, pass.alphas)
     }
 
     /// Adds sorted edges, and prunes the lists that they overfill.
-    fn add_edges(&self, adjacency: &mut Adjacency, edges: &[Edge], alphas: &[f32]) {
+    fn add_edges(&self, adjacency: &mut Adjacency, edges: &[Edge], alphas: &[f32]) -> Result<()> {
         let first_of_task = |task: usize| {
             edges.partition_point(|edge| (edge.from() as usize) < task * LISTS_IN_A_TASK)
         };
         let tasks = adjacency.0.par_chunks_mut(LISTS_IN_A_TASK * STRIDE).enumerate();
-        tasks.for_each_init(<(Pruner, Vec<Row>)>::default, |(pruner, grown), (task, lists)| {
+        tasks.try_for_each_init(<(Pruner, Vec<Row>)>::default, |(pruner, grown), (task, lists)| {
             let edges = &edges[first_of_task(task)..first_of_task(task + 1)];
             for edges in edges.chunk_by(|a, b| a.from() == b.from()) {
                 let row = edges[0].from();
@@ -246,9 +250,11 @@ impl Linker<'_> {
                     replace(list, grown);
                 } else {
                     replace(list, pruner.prune_list(self.points, row, grown, alphas));
+                    self.monitor.spend(MAX_DEGREE * HOP_NANOSECONDS)?;
                 }
             }
-        });
+            Ok(())
+        })
     }
 }
 

@@ -57,7 +57,8 @@ impl<'a> Basis<'a> {
         workspace: &Workspace,
     ) -> Self {
         let mut sections = SectionWriter::default();
-        let geometry = Geometry { space, codec: codec.map(|trained| trained.store(&mut sections)) };
+        let codec = codec.map(|trained| trained.store(&mut sections));
+        let geometry = Geometry { space, codec, monitor: context.monitor.share() };
         let sizes = Sizes::new(context, &geometry, workspace);
         sizes.store(&geometry, &mut sections);
         Self { geometry, sizes, sections }
@@ -122,6 +123,7 @@ pub(crate) fn deal<'a>(
             buckets.push(bucket, &[&[list, at as u32, record.len() as u32], &record])?;
         }
     }
+    context.monitor.check()?;
     let piece_bytes = piece_rows * row_bytes;
     let held_out = context.held_out.clone();
     let seed = context.random("splits", 0).bits();

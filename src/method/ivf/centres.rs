@@ -5,9 +5,10 @@ use std::ops::Range;
 use crate::Object;
 use crate::format::{Fault, SectionReader, Slab};
 use crate::kernel::panels::{LANES, Probe, panel_words};
+use crate::progress::Monitor;
 use crate::row::Row;
-use crate::search::{Event, Pager};
-use crate::space::{Distance, Scorer, Shape, Table};
+use crate::search::{Codes, Event, Pager};
+use crate::space::{Distance, Scorer, Shape, Table, watched};
 
 /// What centres are compared with: a code if they are codes, and an object if they are objects.
 #[derive(Clone, Copy)]
@@ -50,14 +51,15 @@ impl Centres {
         Ok(Self { count, form })
     }
 
-    pub fn gauge<'a>(&'a self, target: Target<'a>) -> Gauge<'a> {
+    pub fn gauge<'a>(&'a self, target: Target<'a>, monitor: &'a Monitor) -> Gauge<'a> {
         match (&self.form, target) {
             (&Form::Panels { ref words, width }, Target::Code(probe)) => {
-                Gauge::Panels { words, width, probe }
+                Gauge::Panels { words, width, probe, monitor }
             }
-            (Form::Objects(table), Target::Object(object)) => {
-                Gauge::Objects { scorer: table.scorer(object), rows: Vec::new() }
-            }
+            (Form::Objects(table), Target::Object(object)) => Gauge::Objects {
+                scorer: watched(monitor, || table.scorer(object)),
+                rows: Vec::new(),
+            },
             _ => unreachable!("centres and their targets are made by one geometry"),
         }
     }
@@ -97,7 +99,7 @@ fn panels_of<'w>(words: &'w [u32], width: usize, run: &Range<usize>) -> &'w [u32
 
 /// Distances from some centres to one target.
 pub(super) enum Gauge<'a> {
-    Panels { words: &'a [u32], width: usize, probe: Probe<'a> },
+    Panels { words: &'a [u32], width: usize, probe: Probe<'a>, monitor: &'a Monitor },
     Objects { scorer: Box<dyn Scorer + 'a>, rows: Vec<Row> },
 }
 
@@ -106,10 +108,12 @@ impl Gauge<'_> {
     #[inline]
     pub fn distances<'s>(&mut self, run: Range<usize>, scratch: &'s mut Vec<f32>) -> &'s mut [f32] {
         match self {
-            Self::Panels { words, width, probe } => {
+            Self::Panels { words, width, probe, monitor } => {
                 let skipped = run.start % LANES;
                 scratch.resize(scratch.len().max(run.len() + 2 * LANES), 0.0);
-                probe.distances(panels_of(words, *width, &run), scratch);
+                if monitor.spend(run.len() * Codes::nanoseconds(*width)).is_ok() {
+                    probe.distances(panels_of(words, *width, &run), scratch);
+                }
                 &mut scratch[skipped..skipped + run.len()]
             }
             Self::Objects { scorer, rows } => {

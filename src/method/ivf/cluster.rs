@@ -24,7 +24,8 @@ const TASK_POINTS: usize = 256;
 pub(super) fn members(geometry: &Geometry, centres: &Centres, points: &[&[u32]]) -> Vec<Vec<u32>> {
     let nearest = |scratch: &mut Vec<f32>, point: &&[u32]| {
         geometry.with_target(point, |target| {
-            least(centres.gauge(target).distances(0..centres.count, scratch)) as u32
+            least(centres.gauge(target, &geometry.monitor).distances(0..centres.count, scratch))
+                as u32
         })
     };
     let nearest: Vec<u32> =

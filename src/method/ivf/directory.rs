@@ -71,13 +71,17 @@ impl Directory {
         let all = self.groups.count;
         let reached = (count * self.reach).saturating_mul(all) / self.lists.len();
         let reached = (FEWEST_GROUPS + reached).min(all);
-        select_nearest(self.groups.gauge(target).distances(0..all, distances), reached, groups);
+        select_nearest(
+            self.groups.gauge(target, meter.monitor).distances(0..all, distances),
+            reached,
+            groups,
+        );
         meter.record(self.groups.comparing(all));
         meter.record(Event::PivotRanking { pivots: all, kept: reached });
 
         self.pivots.fetch(pager, groups.iter().map(|group| self.lists_of(group)));
         let mut shortlist = Shortlist::reusing(count, std::mem::take(nearest));
-        let mut gauge = self.pivots.gauge(target);
+        let mut gauge = self.pivots.gauge(target, meter.monitor);
         let mut compared = 0;
         for lists in groups.iter().map(|group| self.lists_of(group)) {
             compared += lists.len();

@@ -10,6 +10,7 @@ use crate::build::kmeans::{central_place, mean};
 use crate::codec::Codec;
 use crate::format::Slab;
 use crate::kernel::panels::{self, LANES, Probe, panel_words};
+use crate::progress::Monitor;
 use crate::space::{Distance, ObjectList, Objects, append_record, from_record, table_of};
 use crate::store::Buffer;
 
@@ -58,6 +59,8 @@ impl<P: AsRef<[u32]>> FromIterator<P> for Points {
 pub(super) struct Geometry<'a> {
     pub space: &'a dyn Distance,
     pub codec: Option<Codec>,
+    /// Once it is cancelled, points and distances are worthless.
+    pub monitor: Monitor,
 }
 
 impl Geometry<'_> {
@@ -79,7 +82,7 @@ impl Geometry<'_> {
                     let start = points.words.len();
                     points.words.resize(start + codec.width / size_of::<u32>(), 0);
                     let code = points.words[start..].as_mut_bytes();
-                    codec.encode_row(self.space, &object, &mut scratch, code);
+                    codec.encode_row(self.space, &object, &self.monitor, &mut scratch, code);
                 }
                 None => append_record(&object, &mut points.words),
             }
@@ -108,7 +111,12 @@ impl Geometry<'_> {
     pub fn centres(&self, points: &Points) -> Centres {
         let form = match self.width() {
             Some(width) => Form::Panels { words: pack_panels(points, width), width },
-            None => Form::Objects(table_of(self.space, self.objects(points.iter()).all(), false)),
+            None => Form::Objects(table_of(
+                self.space,
+                self.objects(points.iter()).all(),
+                false,
+                &self.monitor,
+            )),
         };
         Centres { count: points.len(), form }
     }
@@ -122,7 +130,7 @@ impl Geometry<'_> {
         }
         let step = members.len().div_ceil(MOST_MEDOID_MEMBERS);
         let objects = self.objects(members.iter().step_by(step).copied());
-        let table = table_of(self.space, objects.all(), false);
+        let table = table_of(self.space, objects.all(), false, &self.monitor);
         members[step * central_place(&*table, objects.len())].to_vec()
     }
 }

@@ -62,7 +62,10 @@ impl NewCentres {
             Self::Objects(objects) => {
                 let objects = objects.finish()?;
                 let Shape { rows, .. } = objects.all().shape();
-                sections = geometry.space.pack(objects.all(), false).into_ready();
+                sections = geometry
+                    .space
+                    .pack_watched(objects.all(), false, &geometry.monitor)
+                    .into_ready();
                 sections.set("count", rows);
             }
         }

@@ -152,7 +152,10 @@ impl Router {
         let mut tries = vec![(0, 0); points.len() * tried];
         let choose = |scratch: &mut Vec<f32>, (at, tries): (usize, &mut [(u32, u32)])| {
             geometry.with_target(points[at], |target| {
-                let distances = self.centres.gauge(target).distances(0..self.groups.len(), scratch);
+                let distances = self
+                    .centres
+                    .gauge(target, &geometry.monitor)
+                    .distances(0..self.groups.len(), scratch);
                 for entry in tries {
                     let group = least(distances);
                     distances[group] = f32::INFINITY;
@@ -166,7 +169,8 @@ impl Router {
         let try_group = |scratch: &mut Vec<f32>, &(group, at): &(u32, u32)| {
             let Group { centres, first_list, .. } = &self.groups[group as usize];
             geometry.with_target(points[at as usize], |target| {
-                let distances = centres.gauge(target).distances(0..centres.count, scratch);
+                let distances =
+                    centres.gauge(target, &geometry.monitor).distances(0..centres.count, scratch);
                 let nearest = least(distances);
                 ScoredRow::new(distances[nearest], (first_list + nearest) as u32)
             })

@@ -8,6 +8,7 @@ use crate::codec::Codec;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::limits::SEGMENT_ROWS;
+use crate::progress::Monitor;
 use crate::space::{Distance, Shape};
 use crate::store::{Image, SectionWriter};
 use crate::{Object, Result};
@@ -48,7 +49,7 @@ pub(crate) fn nearest_lists<'o>(
 ) -> Result<Vec<u32>> {
     let (geometry, router) = pivots.parse(|sections| {
         let codec = Codec::open(sections, space, Shape { rows: SEGMENT_ROWS, dimensions })?;
-        let geometry = Geometry { space, codec };
+        let geometry = Geometry { space, codec, monitor: Monitor::default() };
         unpack(sections, &geometry).map(|router| (geometry, router))
     })?;
     let mut lists = Vec::new();

@@ -21,7 +21,7 @@ use crate::kernel::prefetch;
 use crate::row::{Ordinal, Row};
 use crate::search::{Event, Request, SearchContext, SegmentView};
 use crate::settings::{Setting, Values, typed_settings};
-use crate::space::{Collector, Distance, Scorer, Shape, Table};
+use crate::space::{Collector, Distance, Scorer, Shape, Table, watched};
 use crate::store::SectionWriter;
 
 const ALPHAS: Values = Values::Real(0.0, 1e30);
@@ -142,7 +142,8 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     sections.set("alpha-right", pruner.alphas[1]);
     sections.set("beta", pruner.beta);
     sections.set("root", u8::from(pruner.root));
-    sections.nest("pivots", context.space.pack(pivots, false).into_ready());
+    sections
+        .nest("pivots", context.space.pack_watched(pivots, false, context.monitor).into_ready());
     Ok(Built { order, sections })
 }
 
@@ -242,7 +243,7 @@ impl Method for Vptree {
         let by_family = scans_whole || context.segment.prices.distance.random < CHEAP_DISTANCE;
         let mut search = Search {
             pivots: &*self.pivots,
-            scorer: self.pivots.scorer(context.query.object),
+            scorer: watched(context.segment.monitor, || self.pivots.scorer(context.query.object)),
             parents: if by_family { self.tree.radii.len() as u32 / 2 } else { 0 },
             parent: u32::MAX,
             family: [0.0; 3],

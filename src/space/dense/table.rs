@@ -16,7 +16,7 @@ use crate::kernel::Grid;
 use crate::object::Object;
 use crate::space::collector::Collector;
 use crate::space::objects::Picked;
-use crate::space::scorer::{Scorer, scan_plainly};
+use crate::space::scorer::{BYTES_A_NANOSECOND, Scorer, scan_plainly};
 use crate::space::shape::Shape;
 use crate::space::table::Table;
 use crate::space::workload::Workload;
@@ -110,6 +110,10 @@ struct DenseScorer<'a> {
 impl Scorer for DenseScorer<'_> {
     fn score(&mut self, rows: &[u32], out: &mut [f32]) {
         self.exact.score(rows, out);
+    }
+
+    fn nanoseconds(&self) -> usize {
+        self.exact.layout.stride / BYTES_A_NANOSECOND
     }
 
     fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {

@@ -18,6 +18,9 @@ use crate::space::scorer::{Scorer, scan_plainly};
 use crate::space::table::Table;
 use crate::space::workload::Workload;
 
+/// Cells of the edit matrix that the kernels fill in a nanosecond.
+const CELLS_A_NANOSECOND: usize = 50;
+
 pub(super) struct EditTable {
     pub levenshtein: Levenshtein,
     pub folding: Folding,
@@ -139,6 +142,12 @@ impl Scorer for EditScorer<'_> {
             }
         }
         self.score_long(&overflowed, rows, out);
+    }
+
+    /// The rows that a search scores are often as long as its query, whatever the mean length.
+    fn nanoseconds(&self) -> usize {
+        let row_len = self.query.len().max(self.table.strings.mean_len as usize);
+        row_len * (self.query.len() / CELLS_A_NANOSECOND + 1)
     }
 
     fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {

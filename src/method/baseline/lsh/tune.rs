@@ -9,6 +9,7 @@ use crate::build::BuildContext;
 use crate::row::Ordinal;
 use crate::search::TestQuery;
 
+const STAGE: &str = "tuning the hashes";
 /// The tuning need only be near: calibration finds the effort for each recall afterwards.
 const QUERIES: usize = 48;
 /// As in the paper: 10 neighbours at a recall of 0.9, with 10 probes of each table.
@@ -72,7 +73,7 @@ impl Tuner<'_> {
         let typical = (distances.iter().sum::<f32>() / distances.len() as f32).clamp(1e-30, 1e30);
         let mut narrow = typical * NARROWEST;
         let mut wide = typical * WIDEST;
-        while wide > PRECISION * narrow {
+        while wide > PRECISION * narrow && self.context.monitor.tick(STAGE, 0, 0).is_ok() {
             let middle = narrow * (wide / narrow).sqrt();
             if self.try_out(length, middle).misses_recall { narrow = middle } else { wide = middle }
         }
@@ -91,13 +92,14 @@ pub(super) fn tune<'a>(
     let queries = context.test_queries(&*context.table(context.objects.all()), QUERIES, K)?;
     let others = context.sample(OTHERS, context.random("others", 0));
     let tuner = Tuner { context, tables, queries, others };
-    context.monitor.tick("tuning the hashes", 0, 0)?;
+    context.monitor.tick(STAGE, 0, 0)?;
     let lengths = length.map_or(LENGTHS.to_vec(), |length| vec![length]);
     let tried = lengths.into_par_iter().map(|length| {
         let width = width.unwrap_or_else(|| tuner.narrowest_width(length));
-        (tuner.try_out(length, width), length, width)
+        context.monitor.check().map(|()| (tuner.try_out(length, width), length, width))
     });
-    let best = tried.min_by_key(|&(outcome, length, _)| (outcome, length));
+    let tried = tried.collect::<Result<Vec<_>>>()?;
+    let best = tried.into_iter().min_by_key(|&(outcome, length, _)| (outcome, length));
     let (_, length, width) = best.expect("some length is tried");
     Ok((length, width))
 }

@@ -1,0 +1,191 @@
+//! Scorers that can be cancelled between any two costly distances.
+//!
+//! One distance between long strings takes milliseconds, so the rounds of a build or the strips of
+//! a scan are too coarse to stop at. These wrappers score a few rows at a time, and count that work
+//! with [`Monitor::spend`]. After a cancellation they compute nothing and give infinite distances,
+//! so the caller must pass a [`Monitor::check`] before it keeps a result.
+//!
+//! Cheap distances are not wrapped, because the extra call would slow them down. The loops around
+//! them report often enough.
+
+use std::ops::Range;
+
+use super::collector::{Collector, RowFilter};
+use super::distance::Distance;
+use super::objects::Picked;
+use super::scorer::Scorer;
+use super::table::Table;
+use super::workload::Workload;
+use crate::format::Fault;
+use crate::object::Object;
+use crate::progress::{Monitor, WORK_BETWEEN_CHECKS};
+
+/// Distances of at least this many nanoseconds are wrapped. The wrapper then adds about 1%.
+const COSTLY: usize = 128;
+/// Rows are scored in multiples of this, which fills the lanes of the kernel for long strings.
+const LANES: usize = crate::kernel::myers::LONG_LANES;
+
+/// The scorer that `make` gives, under the control of `monitor`.
+#[inline]
+pub(crate) fn watched<'a>(
+    monitor: &'a Monitor,
+    make: impl FnOnce() -> Box<dyn Scorer + 'a>,
+) -> Box<dyn Scorer + 'a> {
+    // Preparing a query can cost more than a distance, so a cancelled job skips that too.
+    if monitor.check().is_err() {
+        return Box::new(Cancelled);
+    }
+    let inner = make();
+    match monitor.can_cancel().then(|| inner.nanoseconds()) {
+        Some(cost @ COSTLY..) => Box::new(WatchedScorer { inner, pace: Pace { monitor, cost } }),
+        _ => inner,
+    }
+}
+
+/// Packs `objects` and opens them in memory. `monitor` controls every scorer of the table.
+pub(crate) fn table_of(
+    space: &dyn Distance,
+    objects: Picked,
+    scanned: bool,
+    monitor: &Monitor,
+) -> Box<dyn Table> {
+    let sections = space.pack_watched(objects, scanned, monitor).reader();
+    let table = space.open(&sections, objects.shape());
+    watched_table(table.expect("a space opens what it has just packed"), monitor)
+}
+
+/// The same table, with every scorer under the control of `monitor`.
+pub(crate) fn watched_table(inner: Box<dyn Table>, monitor: &Monitor) -> Box<dyn Table> {
+    if monitor.can_cancel() {
+        Box::new(WatchedTable { inner, monitor: monitor.share() })
+    } else {
+        inner
+    }
+}
+
+struct Cancelled;
+
+impl Scorer for Cancelled {
+    fn score(&mut self, rows: &[u32], out: &mut [f32]) {
+        out[..rows.len()].fill(f32::INFINITY);
+    }
+
+    fn scan(&mut self, _: Range<u32>, _: &mut dyn Collector) {}
+}
+
+#[derive(Clone, Copy)]
+struct Pace<'a> {
+    monitor: &'a Monitor,
+    /// The rough nanoseconds of one distance.
+    cost: usize,
+}
+
+impl Pace<'_> {
+    fn rows_between_checks(self) -> usize {
+        (WORK_BETWEEN_CHECKS / self.cost).max(1).next_multiple_of(LANES)
+    }
+
+    /// Counts the distances to `rows` rows, and returns whether the job goes on.
+    fn allows(self, rows: usize) -> bool {
+        self.monitor.spend(rows.saturating_mul(self.cost)).is_ok()
+    }
+}
+
+struct WatchedScorer<'a> {
+    inner: Box<dyn Scorer + 'a>,
+    pace: Pace<'a>,
+}
+
+impl Scorer for WatchedScorer<'_> {
+    fn score(&mut self, rows: &[u32], out: &mut [f32]) {
+        let batch = self.pace.rows_between_checks();
+        for (rows, out) in rows.chunks(batch).zip(out.chunks_mut(batch)) {
+            if self.pace.allows(rows.len()) {
+                self.inner.score(rows, out);
+            } else {
+                Cancelled.score(rows, out);
+            }
+        }
+    }
+
+    fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {
+        self.inner.scan(rows, &mut WatchedCollector { inner: collector, pace: self.pace });
+    }
+
+    fn precise(&mut self, row: u32) -> f32 {
+        if self.pace.allows(1) { self.inner.precise(row) } else { f32::INFINITY }
+    }
+}
+
+/// A scan must see its whole range to be fast, so it is paced through its collector.
+struct WatchedCollector<'c, 'a> {
+    inner: &'c mut dyn Collector<'a>,
+    pace: Pace<'c>,
+}
+
+impl<'a> Collector<'a> for WatchedCollector<'_, 'a> {
+    fn k(&self) -> usize {
+        self.inner.k()
+    }
+
+    fn bound(&self) -> f32 {
+        self.inner.bound()
+    }
+
+    fn filter(&self) -> RowFilter<'a> {
+        self.inner.filter()
+    }
+
+    fn most_at_once(&self) -> usize {
+        self.pace.monitor.check().map_or(0, |()| self.pace.rows_between_checks())
+    }
+
+    fn offer_all(&mut self, rows: &[u32], distances: &[f32]) {
+        if self.pace.allows(rows.len()) {
+            self.inner.offer_all(rows, distances);
+        }
+    }
+}
+
+struct WatchedTable {
+    inner: Box<dyn Table>,
+    monitor: Monitor,
+}
+
+impl Table for WatchedTable {
+    fn object(&self, row: u32) -> Object<'_> {
+        self.inner.object(row)
+    }
+
+    fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
+        watched(&self.monitor, || self.inner.scorer(query))
+    }
+
+    fn scorer_of(&self, row: u32) -> Box<dyn Scorer + '_> {
+        watched(&self.monitor, || self.inner.scorer_of(row))
+    }
+
+    fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
+        self.inner.bytes_of(rows)
+    }
+
+    fn scan_bytes_of(&self, rows: Range<u32>) -> &[u8] {
+        self.inner.scan_bytes_of(rows)
+    }
+
+    fn scans_whole(&self) -> bool {
+        self.inner.scans_whole()
+    }
+
+    fn is_rounded(&self) -> bool {
+        self.inner.is_rounded()
+    }
+
+    fn workload(&self) -> Workload {
+        self.inner.workload()
+    }
+
+    fn verify(&self) -> Result<(), Fault> {
+        self.inner.verify()
+    }
+}
