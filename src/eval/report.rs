@@ -1,5 +1,7 @@
 //! A comparison as a table, and as one self-contained HTML page.
 
+use html_escape::encode_double_quoted_attribute as escape;
+
 use super::compare::{Entry, Projected, SIZES};
 use super::figure::figure;
 use super::measure::Point;
@@ -26,10 +28,6 @@ pub(crate) struct Report<'a> {
     /// From the fastest at `recall`.
     pub entries: &'a [Entry],
     pub command: String,
-}
-
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
 impl Report<'_> {

@@ -1,7 +1,6 @@
 //! Attributes beside the columns of any file.
 
-use serde_json::json;
-
+use super::value::value_json;
 use crate::{Attribute, Id, Index, Value};
 
 /// The attributes that a file gets.
@@ -69,26 +68,6 @@ pub(crate) fn value_text(value: &Value) -> String {
         Value::Text(text) => text.clone(),
         Value::Time(time) => time.to_string(),
         Value::Float(float) => format!("{float:?}"),
-        Value::Integer(_) | Value::Boolean(_) | Value::Tags(_) => value_json(value),
+        Value::Integer(_) | Value::Boolean(_) | Value::Tags(_) => value_json(value).to_string(),
     }
-}
-
-fn value_json(value: &Value) -> String {
-    match value {
-        Value::Null => "null".to_owned(),
-        // JSON has no infinity, but readers round so large a number to it.
-        Value::Float(float) if float.is_infinite() => format!("{}e999", float.signum()),
-        Value::Float(float) => format!("{float:?}"),
-        Value::Integer(integer) => integer.to_string(),
-        Value::Boolean(boolean) => boolean.to_string(),
-        Value::Text(text) => json!(text).to_string(),
-        Value::Time(time) => format!("\"{time}\""),
-        Value::Tags(tags) => json!(tags).to_string(),
-    }
-}
-
-/// Fields that continue a record of JSON: `,"year":2020,"lang":null`.
-pub(super) fn json_fields(headings: &[String], values: &[Value]) -> String {
-    let field = |(heading, value)| format!(",{}:{}", json!(heading), value_json(value));
-    headings.iter().zip(values).map(field).collect()
 }

@@ -36,11 +36,20 @@ pub(crate) fn tsv_field(text: &str) -> String {
 /// A field that is quoted if it holds any mark that a spreadsheet may divide cells by.
 pub(super) fn csv_field(text: &str) -> String {
     let text = guard_formula(text, &[]);
-    if text.contains([',', ';', '"', '\n', '\r', '\t']) {
-        format!("\"{}\"", text.replace('"', "\"\""))
-    } else {
-        text.into_owned()
-    }
+    if text.contains([',', ';', '"', '\n', '\r', '\t']) { quoted(&text) } else { text.into_owned() }
+}
+
+/// A cell of an export. Only a plain word or number goes without quotes, so that blanks survive and
+/// no other mark is taken for the delimiter.
+pub(super) fn export_cell(text: &str) -> String {
+    // Quotes do not stop a spreadsheet from running a formula. The reader takes the guard off.
+    let text = guard_formula(text, &[]);
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
+    if is_plain { text.into_owned() } else { quoted(&text) }
+}
+
+fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('"', "\"\""))
 }
 
 /// The text that `write` turns into `written`, which is `guarded` but for any added apostrophe.

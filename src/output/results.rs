@@ -4,13 +4,13 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::attributes::{Shown, json_fields, value_text};
+use super::attributes::{Shown, value_text};
 use super::escape::{csv_field, tsv_field};
 use super::file::{OutputFile, extension};
 use super::numpy::npy_header;
 #[cfg(feature = "parquet")]
 use super::parquet::{ParquetTable, Ranked};
-use super::value::{id_json, object_json, object_text};
+use super::value::{id_json, number_json, object_text, record_after, to_json};
 use crate::input::RESULT_COLUMNS;
 use crate::{Error, Id, Index, Neighbors, Object, Result};
 
@@ -149,22 +149,16 @@ impl<'a> ResultWriter<'a> {
                 }
             }
             Layout::JsonLines => {
-                let query = id_json(query);
                 for (neighbor, rank) in found.iter().zip(1..) {
-                    let id = id_json(&neighbor.id);
-                    let distance = if neighbor.distance.is_finite() {
-                        distance_text(neighbor.distance)
-                    } else {
-                        "null".to_owned()
-                    };
-                    let object = object_of(&neighbor.id).map_or_else(String::new, |object| {
-                        format!(",\"object\":{}", object_json(&object))
-                    });
-                    let shown = json_fields(&self.headings, &self.shown.values(&neighbor.id));
-                    writeln!(
-                        self.file,
-                        "{{\"query\":{query},\"rank\":{rank},\"id\":{id},\"distance\":{distance}{object}{shown}}}"
-                    )?;
+                    let distance = number_json(distance_text(neighbor.distance));
+                    let fields = [id_json(query), to_json(rank), id_json(&neighbor.id), distance];
+                    let line = record_after(
+                        RESULT_COLUMNS.into_iter().zip(fields),
+                        object_of(&neighbor.id).as_ref(),
+                        &self.headings,
+                        &self.shown.values(&neighbor.id),
+                    );
+                    writeln!(self.file, "{line}")?;
                 }
             }
             #[cfg(feature = "parquet")]

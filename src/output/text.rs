@@ -3,8 +3,8 @@
 //! A function that refuses an object says why in words that follow its id.
 
 use super::attributes::value_text;
+use super::escape::export_cell;
 use super::value::{bits_of, join, numbers, object_text, record_json};
-use crate::input::needs_apostrophe;
 use crate::{Id, Kind, Object, Value};
 
 /// The customary width of FASTA's lines.
@@ -110,7 +110,7 @@ pub(super) fn object_headings(kind: Kind, dimensions: usize) -> Vec<String> {
 }
 
 pub(super) fn table_header(headings: impl Iterator<Item = String>, delimiter: u8) -> Vec<u8> {
-    let cells = ["id".to_owned()].into_iter().chain(headings.map(|heading| cell(&heading)));
+    let cells = ["id".to_owned()].into_iter().chain(headings.map(|heading| export_cell(&heading)));
     (join(cells, &char::from(delimiter).to_string()) + "\n").into_bytes()
 }
 
@@ -126,17 +126,13 @@ pub(super) fn table_row(
         None => None,
         Some(Object::Dense(values)) => Some(numbers(values, &between)),
         Some(Object::Bits { bytes, len }) => Some(join(bits_of(bytes, *len), &between)),
-        Some(Object::Text(text)) => Some(cell(text)),
+        Some(Object::Text(text)) => Some(export_cell(text)),
         Some(_) => return Err("which does not fit in a table"),
     };
-    let values = values.iter().map(|value| cell(&value_text(value)));
-    push_line(out, join([cell(&id_text(id)?)].into_iter().chain(object).chain(values), &between));
+    let values = values.iter().map(|value| export_cell(&value_text(value)));
+    push_line(
+        out,
+        join([export_cell(&id_text(id)?)].into_iter().chain(object).chain(values), &between),
+    );
     Ok(())
-}
-
-fn cell(text: &str) -> String {
-    // Quotes do not stop a spreadsheet from running a formula. The reader takes the guard off.
-    let guard = if needs_apostrophe(text) { "'" } else { "" };
-    let plain = guard.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
-    if plain { text.to_owned() } else { format!("\"{guard}{}\"", text.replace('"', "\"\"")) }
 }

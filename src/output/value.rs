@@ -1,13 +1,14 @@
-//! One object or id as text and as JSON, whatever file it goes into.
+//! One object, id or attribute as text and as JSON, whatever file it goes into.
 //!
 //! Numbers have the fewest digits that read back as the same `f32`.
 
 use std::fmt::{self, Display, Write};
 use std::ops::Range;
 
+use serde_core::{Serialize, Serializer};
+use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 
-use super::attributes::json_fields;
 use crate::input::strip_label;
 use crate::{Id, Object};
 
@@ -38,7 +39,7 @@ pub(crate) fn object_text(object: &Object<'_>) -> String {
 }
 
 /// An object as the value that the JSON Lines reader takes.
-pub(super) fn object_json(object: &Object<'_>) -> Value {
+fn object_json(object: &Object<'_>) -> Value {
     // Widened through its digits, so that 0.1 does not print as 0.10000000149011612.
     let widen = |&value: &f32| Number(value).to_string().parse::<f64>().ok();
     let list = |values: &[f32]| values.iter().map(widen).collect::<Value>();
@@ -55,10 +56,37 @@ pub(super) fn object_json(object: &Object<'_>) -> Value {
     }
 }
 
-pub(super) fn id_json(id: &Id) -> Value {
+/// A value that is spelled as JSON already.
+pub(super) type Json = Box<RawValue>;
+
+pub(super) fn to_json(value: impl Serialize) -> Json {
+    to_raw_value(&value).expect("only a map whose keys are not strings can fail")
+}
+
+/// A number that keeps its spelling. JSON has neither `NaN` nor `inf`, which become `null`.
+pub(super) fn number_json(digits: String) -> Json {
+    RawValue::from_string(digits).unwrap_or_default()
+}
+
+pub(super) fn id_json(id: &Id) -> Json {
     match id {
-        Id::Number(number) => json!(number),
-        Id::Text(text) => json!(text),
+        Id::Number(number) => to_json(number),
+        Id::Text(text) => to_json(text),
+    }
+}
+
+pub(super) fn value_json(value: &crate::Value) -> Json {
+    use crate::Value::{Boolean, Float, Integer, Null, Tags, Text, Time};
+    match value {
+        Null => Json::default(),
+        // JSON has no infinity, but readers round so large a number to it.
+        Float(float) if float.is_infinite() => number_json(format!("{}e999", float.signum())),
+        Float(float) => number_json(format!("{float:?}")),
+        Integer(integer) => to_json(integer),
+        Boolean(boolean) => to_json(boolean),
+        Text(text) => to_json(text),
+        Time(time) => to_json(time.to_string()),
+        Tags(tags) => to_json(tags),
     }
 }
 
@@ -72,13 +100,23 @@ pub(crate) fn record_json(
     headings: &[String],
     values: &[crate::Value],
 ) -> String {
-    let object = object.map(|object| format!(",\"object\":{}", object_json(object)));
-    format!(
-        "{{\"id\":{}{}{}}}",
-        id_json(id),
-        object.unwrap_or_default(),
-        json_fields(headings, values)
-    )
+    record_after([("id", id_json(id))], object, headings, values)
+}
+
+/// A line of JSON Lines: the `leading` fields, then any object, then the attributes.
+pub(super) fn record_after<'a>(
+    leading: impl IntoIterator<Item = (&'a str, Json)>,
+    object: Option<&Object<'_>>,
+    headings: &'a [String],
+    values: &[crate::Value],
+) -> String {
+    let object = object.map(|object| ("object", to_json(object_json(object))));
+    let attributes = headings.iter().map(String::as_str).zip(values.iter().map(value_json));
+    let mut line = Vec::new();
+    serde_json::Serializer::new(&mut line)
+        .collect_map(leading.into_iter().chain(object).chain(attributes))
+        .expect("the keys are strings");
+    String::from_utf8(line).expect("JSON is UTF-8")
 }
 
 struct Number(f32);
