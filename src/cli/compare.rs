@@ -251,7 +251,8 @@ impl Args {
         }
         // The table is printed whatever became of the files.
         let table = terminal::table(&report.table(), 1);
-        terminal::print(&format!("{}\n\n{table}\n\nRecommended:\n{}", report.setup, report.command))
-            .and(saved)
+        let text = format!("{}\n\n{table}\n\nRecommended:\n{}", report.setup, report.command);
+        // A file that failed goes first, since a closed pipe counts as success.
+        saved.and(terminal::print(&text))
     }
 }

@@ -1,17 +1,19 @@
 //! `permidx export`.
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use super::args;
 use super::condition::Where;
 use super::watch::Watch;
-use crate::input::counted;
+use crate::input::{counted, whole_number};
 use crate::output::{ObjectWriter, OutputFile, Shown};
 use crate::{Error, Id, Result};
 
 /// Rows between looks at the progress bar and at Ctrl-C, since a look may cost more than a row.
 const ROWS_PER_TICK: u64 = 4096;
+/// The reader of a list of ids judges their spelling by this many lines.
+const SAMPLED_IDS: u64 = 200;
 
 /// Write all live objects to a file, in the order of insertion
 #[derive(clap::Args)]
@@ -48,14 +50,18 @@ impl Args {
         let objects = index
             .objects()?
             .filter(|(id, _)| wanted.as_mut().is_none_or(|ids| ids.next_if_eq(id).is_some()));
-        let mut writer = ObjectWriter::for_index(&self.output, &index, rows)?;
+        let writer = ObjectWriter::for_index(&self.output, &index, rows)?;
         let table =
             self.attributes.as_deref().map(|path| ObjectWriter::for_attributes(path, &index));
-        let mut table = table.transpose()?;
+        let table = table.transpose()?;
+        let id_writer = self.ids.as_deref().map(|path| IdWriter::create(path, rows)).transpose()?;
         let keeps_attributes = writer.keeps_attributes() || table.is_some();
+        let keeps_ids = writer.keeps_ids() || id_writer.is_some() || table.is_some();
+        let mut writer = Output(Some(writer));
+        let mut table = Output(table);
+        let mut id_writer = Output(id_writer);
         let shown = Shown::all(&index);
         let mut blurred = 0;
-        let mut id_writer = self.ids.as_deref().map(IdWriter::create).transpose()?;
         // Such ids need no place in the file, since a build gives them again.
         let mut ids_are_row_numbers = true;
         for ((id, object), row) in objects.zip(0u64..) {
@@ -63,29 +69,29 @@ impl Args {
                 watch.tick("writing", row, rows)?;
             }
             let values = if keeps_attributes { shown.values(&id) } else { Vec::new() };
-            writer.write(&id, Some(&object), &values)?;
-            table.iter_mut().try_for_each(|table| table.write(&id, None, &values))?;
-            blurred += values
-                .iter()
-                .filter(|value| table.as_ref().unwrap_or(&writer).blurs(value))
-                .count();
-            ids_are_row_numbers &= id == Id::Number(row);
-            if let Some(id_writer) = &mut id_writer {
-                id_writer.write(&id)?;
+            writer.write(|writer| writer.write(&id, Some(&object), &values))?;
+            table.write(|table| table.write(&id, None, &values))?;
+            id_writer.write(|id_writer| id_writer.write(&id, row))?;
+            if let Some(holder) = table.0.as_ref().or(writer.0.as_ref()) {
+                blurred += values.iter().filter(|value| holder.blurs(value)).count();
+            } else if id_writer.0.is_none() {
+                // Every output was a pipe, and all of them are closed.
+                break;
             }
+            ids_are_row_numbers &= id == Id::Number(row);
         }
-        let ids_are_lost =
-            !ids_are_row_numbers && !writer.keeps_ids() && id_writer.is_none() && table.is_none();
-        writer.finish()?;
-        table.map(ObjectWriter::finish).transpose()?;
+        let ids_are_lost = !ids_are_row_numbers && !keeps_ids;
+        let is_whole = writer.finish(ObjectWriter::finish)?;
+        table.finish(ObjectWriter::finish)?;
+        id_writer.finish(|id_writer| id_writer.file.finish())?;
         if blurred > 0 {
             let texts = counted(blurred as u64, "blank text");
             watch.warn(&format!(
                 "{texts} will be read back as missing; .jsonl and .parquet keep them"
             ));
         }
-        if let Some(id_writer) = id_writer {
-            id_writer.file.finish()?;
+        if !is_whole {
+            return Ok(());
         }
         let hint = if !keeps_attributes && !shown.is_empty() {
             "; this format holds no attributes, so write them too with --attributes"
@@ -103,24 +109,69 @@ impl Args {
     }
 }
 
-/// The file of `--ids`, with an id a line.
-struct IdWriter<'a> {
-    path: &'a Path,
-    file: OutputFile,
-}
+/// One of the files that an export writes side by side. It is `None` if it was not asked for, or if
+/// it is a pipe whose reader has left, as `head` does. That is no error, and must not keep the other
+/// files from being written whole.
+struct Output<W>(Option<W>);
 
-impl<'a> IdWriter<'a> {
-    fn create(path: &'a Path) -> Result<Self> {
-        Ok(Self { path, file: OutputFile::create(path)? })
+impl<W> Output<W> {
+    fn write(&mut self, write: impl FnOnce(&mut W) -> Result<()>) -> Result<()> {
+        if let Some(writer) = &mut self.0
+            && !is_still_open(write(writer))?
+        {
+            self.0 = None;
+        }
+        Ok(())
     }
 
-    fn write(&mut self, id: &Id) -> Result<()> {
+    /// Returns whether the file was written whole.
+    fn finish(self, finish: impl FnOnce(W) -> Result<()>) -> Result<bool> {
+        self.0.map_or(Ok(false), |writer| is_still_open(finish(writer)))
+    }
+}
+
+fn is_still_open(written: Result<()>) -> Result<bool> {
+    match written {
+        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => Ok(false),
+        written => written.map(|()| true),
+    }
+}
+
+/// The file of `--ids`, with an id a line. It refuses an id that `build --ids` would read as another.
+struct IdWriter {
+    file: OutputFile,
+    /// How many of the first ids decide whether `7.0` is read as the number 7.
+    sampled: u64,
+    /// Whether every id so far is spelled like `7.0`.
+    are_floats: bool,
+}
+
+impl IdWriter {
+    fn create(path: &Path, rows: u64) -> Result<Self> {
+        let file = OutputFile::create(path)?;
+        Ok(Self { file, sampled: rows.min(SAMPLED_IDS), are_floats: true })
+    }
+
+    fn write(&mut self, id: &Id, row: u64) -> Result<()> {
         let text = id.to_string();
-        if text.is_empty() || text.contains(['\n', '\r']) {
-            let problem =
-                format!("id {text:?} cannot be a line; export to .jsonl, which holds the ids");
-            return Err(Error::Input { place: self.path.display().to_string(), problem });
-        }
-        writeln!(self.file, "{text}").map_err(Error::io("write", self.path))
+        self.are_floats = self.are_floats && whole_number(text.as_bytes()).is_some();
+        let flaw = if text.is_empty() {
+            "is empty"
+        } else if text.contains(['\n', '\r']) {
+            "has a line end in it"
+        } else if text.trim_ascii() != text {
+            "has blanks around it"
+        } else if row == 0 && text.starts_with('\u{feff}') {
+            "starts with a byte-order mark"
+        } else if self.are_floats && row + 1 == self.sampled {
+            "would be read as a whole number"
+        } else {
+            return writeln!(self.file, "{text}").map_err(self.file.failure());
+        };
+        let problem = format!(
+            "id {text:?} {flaw}, so it cannot be a line in a list of ids; leave out --ids, and \
+             export to .jsonl or .parquet, which hold any id"
+        );
+        Err(Error::Input { place: self.file.name().display().to_string(), problem })
     }
 }

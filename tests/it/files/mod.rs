@@ -3,6 +3,7 @@
 mod binary;
 mod command;
 mod damage;
+mod export;
 mod formats;
 mod limits;
 mod lists;
