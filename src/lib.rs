@@ -78,7 +78,7 @@ pub use error::{Error, Result};
 pub use id::Id;
 pub use index::{
     BuildOptions, Clash, Filter, Index, Info, Join, MethodInfo, Neighbor, Neighbors, OpenOptions,
-    SearchOptions, SegmentInfo, SpaceInfo, Writer, methods, spaces,
+    SearchOptions, SegmentInfo, SpaceInfo, Writer, methods, parse_memory, spaces,
 };
 pub use object::{Kind, Object};
 pub use progress::Progress;

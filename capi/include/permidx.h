@@ -218,8 +218,8 @@ void permidx_options_free(struct permidx_options *options);
 // no use for. No other thread may be using the options.
 //
 // - permidx_writer_create: "space", which is needed unless a distance is set; "method"; "seed";
-//   "memory" in bytes; "force" as "true", to replace an index; "timeout" in seconds, to wait for
-//   another writer; and the settings of the space and the method.
+//   "memory" in bytes, or as "512M"; "force" as "true", to replace an index; "timeout" in seconds,
+//   to wait for another writer; and the settings of the space and the method.
 // - permidx_writer_open: "memory" and "timeout".
 // - permidx_index_open: "preload" as "true".
 // - permidx_search: "recall", "0.95" by default, or else "exact" as "true" or "effort"; "radius";

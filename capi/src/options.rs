@@ -7,7 +7,8 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use permidx::{
-    BuildOptions, Condition, Filter, OpenOptions, SearchOptions, did_you_mean, methods, spaces,
+    BuildOptions, Condition, Filter, OpenOptions, SearchOptions, did_you_mean, methods,
+    parse_memory, spaces,
 };
 
 use crate::attributes::permidx_value;
@@ -44,8 +45,8 @@ pub extern "C" fn permidx_options_free(options: Option<Box<permidx_options>>) {
 /// no use for. No other thread may be using the options.
 ///
 /// - permidx_writer_create: "space", which is needed unless a distance is set; "method"; "seed";
-///   "memory" in bytes; "force" as "true", to replace an index; "timeout" in seconds, to wait for
-///   another writer; and the settings of the space and the method.
+///   "memory" in bytes, or as "512M"; "force" as "true", to replace an index; "timeout" in seconds,
+///   to wait for another writer; and the settings of the space and the method.
 /// - permidx_writer_open: "memory" and "timeout".
 /// - permidx_index_open: "preload" as "true".
 /// - permidx_search: "recall", "0.95" by default, or else "exact" as "true" or "effort"; "radius";
@@ -156,6 +157,16 @@ fn setting<'n>(name: &'n str, options: &[&str]) -> Outcome<&'n str> {
     if settings.any(|known| known.name == name) { Ok(name) } else { Err(no_option(name, options)) }
 }
 
+fn budget(value: &str) -> Outcome<u64> {
+    /// Programs could always pass fewer bytes than 1M, and from this many on their builds worked.
+    /// Smaller numbers are sizes in megabytes that lack their unit.
+    const LEAST_PLAIN_BYTES: u64 = 64 << 10;
+    match value.parse() {
+        Ok(bytes @ LEAST_PLAIN_BYTES..) => Ok(bytes),
+        _ => Ok(parse_memory(value)?),
+    }
+}
+
 /// "inf" waits without end.
 fn timeout(value: &str) -> Outcome<Duration> {
     match parse::<f64>("timeout", value, "a number of seconds")? {
@@ -198,7 +209,7 @@ impl permidx_options {
                 "space" => options,
                 "method" => options.method(value),
                 "seed" => options.seed(whole(name, value)?),
-                "memory" => options.memory(whole(name, value)?),
+                "memory" => options.memory(budget(value)?),
                 "force" => options.force(flag(name, value)?),
                 "timeout" => options.timeout(timeout(value)?),
                 _ => options.set(setting(name, &BUILD_OPTIONS)?, value),
@@ -214,7 +225,7 @@ impl permidx_options {
             Ok(match (name, is_writer) {
                 ("preload", false) => (options.preload(flag(name, value)?), memory),
                 ("timeout", true) => (options.timeout(timeout(value)?), memory),
-                ("memory", true) => (options, Some(whole(name, value)?)),
+                ("memory", true) => (options, Some(budget(value)?)),
                 (_, true) => return Err(no_option(name, &["memory", "timeout"])),
                 (_, false) => return Err(no_option(name, &["preload"])),
             })
@@ -238,5 +249,22 @@ impl permidx_options {
                 _ => options.set(setting(name, &SEARCH_OPTIONS)?, value),
             })
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_budget_may_have_a_unit_and_must_not_lack_one() {
+        let cases = [("512M", Some(512 << 20)), ("500000", Some(500_000)), ("512", None)];
+        for (text, bytes) in cases {
+            let mut options = permidx_options::default();
+            options.named.insert("memory".to_owned(), text.to_owned());
+            assert_eq!(options.for_opening(true).ok().and_then(|opened| opened.1), bytes);
+            options.named.insert("space".to_owned(), "l2".to_owned());
+            assert_eq!(options.for_build().is_ok(), bytes.is_some(), "{text}");
+        }
     }
 }

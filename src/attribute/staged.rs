@@ -93,7 +93,7 @@ impl Records {
         monitor: &Monitor,
     ) -> Result<Self> {
         let rows = rows_by_ordinal.len();
-        let mut reorder = Reorder::new(workspace, rows, size_of_val(&*self.words));
+        let mut reorder = Reorder::new(workspace);
         for (at, &row) in rows_by_ordinal.iter().enumerate() {
             if at.is_multiple_of(REPORT_EVERY) {
                 monitor.tick(STAGE, at, rows)?;

@@ -4,17 +4,12 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::watch::Watch;
-use crate::{Index, OpenOptions, Result, Writer};
+use crate::{Index, OpenOptions, Result, Writer, parse_memory};
 
 /// The recall that `search` asks for unless told otherwise, and that `tune` reports on.
 pub(super) const DEFAULT_RECALL: f32 = 0.95;
 /// The first page of results, as is customary in the field's benchmarks.
 pub(super) const DEFAULT_K: usize = 10;
-
-/// Each is 1,024 times the one before.
-const SIZE_UNITS: [&str; 5] = ["", "K", "M", "G", "T"];
-/// A smaller budget is likelier a forgotten unit, as in `--memory 512`, than meant.
-const MIN_MEMORY_BYTES: f64 = (1 << 20) as f64;
 
 /// Opens an index to look at or to copy from, which a user's own space is not needed for.
 pub(super) fn inspect(path: &Path) -> Result<Index> {
@@ -42,24 +37,6 @@ pub(super) fn recall(text: &str) -> Result<f32, String> {
         .ok()
         .filter(|&recall| recall > 0.0 && recall <= 1.0)
         .ok_or_else(|| "it must be above 0 and at most 1".to_owned())
-}
-
-fn memory_size(text: &str) -> Result<u64, String> {
-    bytes_in(text)
-        .filter(|&bytes| bytes >= MIN_MEMORY_BYTES)
-        .map(|bytes| bytes as u64)
-        .ok_or_else(|| "it must be a size of at least 1M, such as 512M or 2G".to_owned())
-}
-
-/// `1.5G`, `1.5 gb` and `1.5GiB` are all the same.
-fn bytes_in(text: &str) -> Option<f64> {
-    let text = text.trim().to_ascii_uppercase();
-    let unit_start = text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len());
-    let (number, unit) = text.split_at(unit_start);
-    let unit = unit.trim_end_matches('B').trim_end_matches('I');
-    let power = SIZE_UNITS.iter().position(|&known| known == unit)?;
-    let number: f64 = number.trim().parse().ok()?;
-    Some(number * 1024f64.powi(power as i32))
 }
 
 fn seconds(text: &str) -> Result<Duration, String> {
@@ -94,8 +71,8 @@ impl Wait {
 #[derive(clap::Args)]
 pub(super) struct Building {
     /// The most heap to build with, such as 512M or 2G; larger inputs are streamed through the disk
-    /// [default: 4G, or what the index was built with]
-    #[arg(long, value_name = "SIZE", value_parser = memory_size)]
+    /// [default: what the index was built with, or 4G, or half of the available memory if that is less]
+    #[arg(long, value_name = "SIZE", value_parser = parse_memory)]
     pub memory: Option<u64>,
     #[command(flatten)]
     pub wait: Wait,
@@ -108,6 +85,18 @@ impl Building {
         if let Some(bytes) = self.memory {
             writer.set_memory(bytes);
         }
+        self.note_lowered_budget(&writer, watch);
         Ok(writer)
+    }
+
+    /// Tells the user if the writer has lowered its budget to fit the memory that it may use.
+    pub fn note_lowered_budget(&self, writer: &Writer, watch: &Watch) {
+        if self.memory.is_none() && writer.memory() < writer.stored_memory() {
+            let [used, stored] = [writer.memory(), writer.stored_memory()].map(|bytes| bytes >> 20);
+            watch.note(&format!(
+                "note: the memory budget is lowered from {stored}M to {used}M, half of what \
+                 this process may use; pass --memory to choose another"
+            ));
+        }
     }
 }

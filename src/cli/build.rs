@@ -61,6 +61,7 @@ impl Args {
         let start = Instant::now();
         let options = self.options().progress(watch.callback());
         let mut writer = Writer::create(&self.output, &options)?;
+        self.building.note_lowered_budget(&writer, &watch);
         self.data.feed(&mut writer, None, &watch)?;
         let summary = terminal::summary(&self.output, &writer.commit()?);
         watch.finish(&format!("built in {} s: {summary}", figure(start.elapsed().as_secs_f64())));

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::filter::Filter;
+use super::memory::DEFAULT_MEMORY;
 use crate::plan::effort::Aim;
 use crate::progress::Monitor;
 use crate::settings::Settings;
 use crate::{Progress, Space};
 
-const DEFAULT_MEMORY: u64 = 4 << 30;
 const DEFAULT_RECALL: f32 = 0.95;
 
 /// How to build an index. Only the space has to be chosen.
@@ -30,6 +30,7 @@ pub struct BuildOptions {
     pub(super) settings: Settings,
     pub(super) seed: u64,
     pub(super) memory: u64,
+    pub(super) is_memory_given: bool,
     pub(super) force: bool,
     pub(super) timeout: Duration,
     pub(super) monitor: Monitor,
@@ -45,6 +46,7 @@ impl BuildOptions {
             settings: Settings::default(),
             seed: 0,
             memory: DEFAULT_MEMORY,
+            is_memory_given: false,
             force: false,
             timeout: Duration::ZERO,
             monitor: Monitor::default(),
@@ -75,11 +77,18 @@ impl BuildOptions {
         Self { seed, ..self }
     }
 
-    /// The heap that building may take, in bytes: 4 GiB by default. Larger inputs go through
-    /// scratch files into one `ivf` segment or, under another method, become several segments.
-    /// Later writers keep to the same budget unless they are given another.
+    /// The heap that building may take, in bytes. Larger inputs go through scratch files into one
+    /// `ivf` segment or, under another method, become several segments. Less than 1 MiB counts as
+    /// 1 MiB. [`parse_memory`](crate::parse_memory) reads a size such as `512M`.
+    ///
+    /// The default is 4 GiB, or half of the memory that the process may use if that is less. That
+    /// limit is the least of the machine's RAM, the cgroup's limit and the rlimits.
+    ///
+    /// Later writers use the same budget unless they are given another. If it is beyond their own
+    /// limit, they use half of that limit. [`Writer::memory`](crate::Writer::memory) returns the
+    /// budget in effect.
     pub fn memory(self, bytes: u64) -> Self {
-        Self { memory: bytes, ..self }
+        Self { memory: bytes, is_memory_given: true, ..self }
     }
 
     /// Whether an index in the folder is replaced, at the moment of the commit. Files that

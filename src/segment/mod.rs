@@ -3,6 +3,7 @@
 mod build;
 mod committed;
 mod id_list;
+mod id_runs;
 mod id_spill;
 mod ids;
 mod reader;
@@ -12,6 +13,7 @@ mod tuning;
 pub(crate) use build::{Builder, NewIds, NewRows};
 pub(crate) use committed::Segment;
 pub(crate) use id_list::{IdCount, IdList};
+pub(crate) use id_runs::IdRuns;
 pub(crate) use id_spill::IdSpill;
 pub(crate) use reader::{NamedSpace, SegmentReader};
 pub(crate) use search::{Admitted, Listed, SegmentSearch, scan_together};

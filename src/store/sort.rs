@@ -1,10 +1,12 @@
-//! Sorting and inverting more numbers than the heap holds.
+//! Sorting and inverting more than the heap holds.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 
 use byteorder::{ByteOrder, LE};
 use rayon::prelude::*;
+use zerocopy::IntoBytes;
 
 use super::buckets::{Buckets, Oversized};
 use super::spill::Spill;
@@ -15,11 +17,120 @@ use crate::progress::Monitor;
 
 /// Numbers between two reports: a few milliseconds' worth.
 const REPORT_EVERY: usize = 1 << 16;
-/// In a sorted run each key follows its length and its number, as two `u32`.
-const KEY_HEADER: usize = 8;
+/// The bytes of a record follow their length and the record's number, as two `u32`.
+const HEADER: usize = 8;
+
+/// A merge sort of numbered records: runs that fit the heap, and then one merge of all runs. A run
+/// ends after a number of bytes, so the heap is bounded however the sizes of the records vary.
+///
+/// The order is that of the records' bytes if `BY_BYTES`, and then that of their numbers.
+struct Sorter<const BY_BYTES: bool> {
+    run_bytes: usize,
+    /// The sorted runs, and where each starts and ends.
+    runs: Spill<u8>,
+    bounds: Vec<usize>,
+    /// The records of the next run, and where each starts.
+    pending: Vec<u8>,
+    starts: Vec<usize>,
+}
+
+impl<const BY_BYTES: bool> Sorter<BY_BYTES> {
+    fn new(workspace: &Workspace) -> Self {
+        Self {
+            run_bytes: workspace.piece_bytes(),
+            runs: Spill::new(workspace),
+            bounds: vec![0],
+            pending: Vec::new(),
+            starts: Vec::new(),
+        }
+    }
+
+    /// What the first of `records` is sorted by.
+    #[inline]
+    fn rank(records: &[u8]) -> (&[u8], u32) {
+        let (bytes, number, _) = split_record(records);
+        (if BY_BYTES { bytes } else { &[] }, number)
+    }
+
+    /// Adds the record whose bytes `append` appends.
+    #[inline]
+    fn push(&mut self, number: usize, append: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
+        let start = self.pending.len();
+        self.pending.resize(start + HEADER, 0);
+        append(&mut self.pending);
+        let len = self.pending.len() - start - HEADER;
+        LE::write_u32_into(&[len as u32, number as u32], &mut self.pending[start..][..HEADER]);
+        self.starts.push(start);
+        let is_full = self.pending.len() + size_of_val(&self.starts[..]) > self.run_bytes;
+        if is_full { self.end_run() } else { Ok(()) }
+    }
+
+    fn end_run(&mut self) -> Result<()> {
+        self.starts.par_sort_unstable_by_key(|&start| Self::rank(&self.pending[start..]));
+        for start in self.starts.drain(..) {
+            let records = &self.pending[start..];
+            self.runs.extend(&records[..HEADER + split_record(records).0.len()])?;
+        }
+        self.bounds.push(self.runs.len());
+        self.pending.clear();
+        Ok(())
+    }
+
+    /// Gives `take` the bytes and the number of each record, in order.
+    fn drain(mut self, mut take: impl FnMut(&[u8], u32) -> Result<()>) -> Result<()> {
+        self.end_run()?;
+        drop((self.pending, self.starts));
+        let runs = self.runs.finish()?;
+        let head = |run| Reverse((Self::rank(run), run));
+        let runs = self.bounds.windows(2).map(|run| &runs[run[0]..run[1]]);
+        let mut heads: BinaryHeap<_> = runs.filter(|run| !run.is_empty()).map(head).collect();
+        while let Some(mut least) = heads.peek_mut() {
+            let Reverse((_, run)) = *least;
+            let (bytes, number, rest) = split_record(run);
+            take(bytes, number)?;
+            match rest {
+                [] => _ = PeekMut::pop(least),
+                _ => *least = head(rest),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The bytes and the number of the first of `records`, and the other records.
+#[inline]
+fn split_record(records: &[u8]) -> (&[u8], u32, &[u8]) {
+    let (bytes, rest) = records[HEADER..].split_at(LE::read_u32(records) as usize);
+    (bytes, LE::read_u32(&records[size_of::<u32>()..]), rest)
+}
+
+/// Puts records of words in the order of their numbers, which must be distinct.
+pub(crate) struct Reorder(Sorter<false>);
+
+impl Reorder {
+    pub fn new(workspace: &Workspace) -> Self {
+        Self(Sorter::new(workspace))
+    }
+
+    #[inline]
+    pub fn push(&mut self, number: usize, record: &[u32]) -> Result<()> {
+        self.0.push(number, |out| out.extend_from_slice(record.as_bytes()))
+    }
+
+    /// Gives `take` each number and its record, rising.
+    pub fn drain(self, mut take: impl FnMut(usize, &[u32]) -> Result<()>) -> Result<()> {
+        // The bytes of a run need not be aligned for words, so each record is copied.
+        let mut record = Vec::<u32>::new();
+        self.0.drain(|bytes, number| {
+            record.resize(bytes.len() / size_of::<u32>(), 0);
+            record.as_mut_bytes().copy_from_slice(bytes);
+            take(number as usize, &record)
+        })
+    }
+}
 
 /// The numbers below `count`, in the order of their keys. `key` appends a number's, and is asked
-/// for them in turn. It is a merge sort: runs that fit the heap, and then one merge of all.
+/// for them in turn.
 pub(crate) fn sort_by_key(
     workspace: &Workspace,
     count: usize,
@@ -41,48 +152,22 @@ pub(crate) fn for_each_sorted(
     stage: &'static str,
     mut take: impl FnMut(&[u8], u32) -> Result<()>,
 ) -> Result<()> {
-    let mut runs = Spill::<u8>::new(workspace);
-    let mut bounds = vec![0];
-    let mut keyed = Vec::new();
-    let mut starts = Vec::new();
+    let mut sorter = Sorter::<true>::new(workspace);
     for number in 0..count {
-        let start = keyed.len();
-        keyed.resize(start + KEY_HEADER, 0);
-        key(number, &mut keyed);
-        let len = keyed.len() - start - KEY_HEADER;
-        LE::write_u32_into(&[len as u32, number as u32], &mut keyed[start..][..KEY_HEADER]);
-        starts.push(start);
-        if keyed.len() + size_of_val(&starts[..]) > workspace.piece_bytes() || number + 1 == count {
+        // Once for each run.
+        if sorter.pending.is_empty() {
             monitor.tick(stage, number, 2 * count)?;
-            starts.par_sort_unstable_by_key(|&start| split_key(&keyed[start..]).0);
-            for start in starts.drain(..) {
-                let ((key, _), _) = split_key(&keyed[start..]);
-                runs.extend(&keyed[start..][..KEY_HEADER + key.len()])?;
-            }
-            bounds.push(runs.len());
-            keyed.clear();
         }
+        sorter.push(number, |out| key(number, out))?;
     }
-    drop((keyed, starts));
-
-    let runs = runs.finish()?;
-    let heads = bounds.windows(2).map(|run| Reverse(split_key(&runs[run[0]..run[1]])));
-    let mut heads: BinaryHeap<_> = heads.collect();
-    for done in 0..count {
-        let Some(Reverse(((key, number), rest))) = heads.pop() else { break };
+    let mut done = 0usize;
+    sorter.drain(|key, number| {
         if done.is_multiple_of(REPORT_EVERY) {
             monitor.tick(stage, count + done, 2 * count)?;
         }
-        take(key, number)?;
-        heads.extend((!rest.is_empty()).then(|| Reverse(split_key(rest))));
-    }
-    Ok(())
-}
-
-/// The first key of a run with its number, and the rest of the run.
-fn split_key(run: &[u8]) -> ((&[u8], u32), &[u8]) {
-    let (key, rest) = run[KEY_HEADER..].split_at(LE::read_u32(run) as usize);
-    ((key, LE::read_u32(&run[size_of::<u32>()..])), rest)
+        done += 1;
+        take(key, number)
+    })
 }
 
 /// The place of each number in `permutation`.

@@ -13,9 +13,16 @@ const CHECKS_IN_A_BUDGET: usize = 4096;
 const MOST_UNCHECKED_ROWS: usize = 256;
 
 /// How many rows like those of `size` are staged from one check to the next.
-pub(super) fn rows_between_checks(memory: u64, size: Size) -> usize {
+fn rows_between_checks(memory: u64, size: Size) -> usize {
     let row_bytes = size.bytes.div_ceil(size.rows.max(1)).max(1);
     (memory as usize / CHECKS_IN_A_BUDGET / row_bytes).clamp(1, MOST_UNCHECKED_ROWS)
+}
+
+/// Whether to check a stage of this size, whose last row took `row_bytes`. A large row is checked
+/// at once, since the mean size of the rows before it says nothing about a stretch of large ones.
+pub(super) fn is_check_due(memory: u64, size: Size, row_bytes: usize) -> bool {
+    row_bytes > memory as usize / CHECKS_IN_A_BUDGET
+        || size.rows.is_multiple_of(rows_between_checks(memory, size))
 }
 
 /// The memory for building objects of one shape.

@@ -125,6 +125,9 @@ impl Writer {
         let (folder, generation) = Folder::create(path, fs, options.force, wait)?;
         let mut transaction = Transaction::new(folder, Manifest { generation, ..manifest }, config);
         transaction.monitor = options.monitor.clone();
+        if options.is_memory_given {
+            transaction.set_memory(options.memory);
+        }
         let options = OpenOptions { own_space: options.own_space.clone(), ..OpenOptions::new() };
         Ok(Self { transaction, options, given: 0, failed: false })
     }
@@ -189,6 +192,28 @@ impl Writer {
     /// Sets this writer's memory budget, as [`BuildOptions::memory`] does.
     pub fn set_memory(&mut self, bytes: u64) {
         self.transaction.set_memory(bytes);
+    }
+
+    /// The memory budget in effect, in bytes. Unless this writer was given one, it may be lower
+    /// than the index's own: see [`BuildOptions::memory`].
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("l2"))?;
+    /// assert!(writer.memory() <= 4 << 30);
+    /// writer.set_memory(64 << 30);
+    /// assert_eq!(writer.memory(), 64 << 30);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn memory(&self) -> u64 {
+        self.transaction.memory
+    }
+
+    /// The budget that the index stores.
+    #[cfg(feature = "cli")]
+    pub(crate) fn stored_memory(&self) -> u64 {
+        self.transaction.manifest.memory
     }
 
     /// Sets the callback that reports and cancels, as [`BuildOptions::progress`] does.
@@ -339,6 +364,9 @@ impl Writer {
     ) -> Result<()> {
         let id = id.into();
         let (object, values) = self.admit(object.into(), &id, attributes)?;
+        if !self.transaction.is_new_number(&id) {
+            self.end_on_failure(|transaction| transaction.expect_lookups(1))?;
+        }
         if self.transaction.contains(&id) {
             return Err(Error::DuplicateId(id));
         }

@@ -1,78 +1,76 @@
-//! Tells which segments may have an id, while many indexes are being merged.
+//! Tells which segments may have an id, where there are many segments.
 //!
-//! An id is found by a binary search in each segment, which for the ids of many parts takes time
-//! with the square of their number. So once those searches have cost as much as hashing every id
-//! would, the ids are hashed. The table holds only places of segments, and no ids: what it says
-//! is a hint, which the segment's own search confirms.
-
-use std::hash::{BuildHasher, RandomState};
-
-use hashbrown::HashTable;
+//! An id is found by a binary search in each segment. A build beyond memory and a merge of many
+//! indexes both add segments as they go, so their look-ups would take quadratic time. Once those
+//! searches have cost as much as hashing every id would, the ids are hashed into scratch files.
 
 use super::pending::PendingSegment;
-use crate::Id;
+use super::stage::REPORT_EVERY;
+use crate::progress::Monitor;
+use crate::segment::IdRuns;
+use crate::store::Workspace;
+use crate::{Id, Result};
 
-/// The most heap for each id that a table has room for: five bytes a slot, an eighth of the slots
-/// free, and their number rounded up to a power of two.
-const ENTRY_BYTES: u64 = 12;
-/// A new table has room for so many times its ids, which keeps the total cost of growing linear.
-const GROWTH: usize = 2;
+/// Searching this many segments is about as fast as searching the runs of hashes.
+const FEW_SEGMENTS: usize = 4;
+/// The stage may fill the budget while ids are hashed. With this part of the budget, the hashes
+/// take about a hundredth of it.
+const HEAP_ONE_IN: usize = 16;
 
 /// It holds for as long as segments are only appended, and rows only deleted.
 #[derive(Default)]
 pub(super) struct IdLocator {
     /// The place of a segment for each id that it had when it was hashed.
-    table: HashTable<u32>,
-    hasher: RandomState,
-    /// How many segments, from the first, are in the table.
+    runs: Option<IdRuns>,
+    /// How many segments, from the first, are hashed.
     hashed: usize,
-    /// Binary searches in the others since the table was last extended.
+    /// The binary searches in the other segments since the last one was hashed.
     searches: usize,
 }
 
 impl IdLocator {
     /// The places, among `count` segments, of all that may have this id.
     pub fn places<'a>(&'a self, id: &Id, count: usize) -> impl Iterator<Item = usize> + use<'a> {
-        let hints = (self.hashed > 0).then(|| self.table.iter_hash(self.hasher.hash_one(id)));
-        hints.into_iter().flatten().map(|&place| place as usize).chain(self.hashed..count)
+        let hints = self.runs.as_ref().map(|runs| runs.hints(id));
+        hints.into_iter().flatten().chain(self.hashed..count)
     }
 
-    /// Gets ready to look up so many ids, within `memory` bytes.
-    pub fn prepare(&mut self, segments: &[PendingSegment], lookups: usize, memory: u64) {
-        let live = |segments: &[PendingSegment]| segments.iter().map(PendingSegment::live).sum();
+    /// Counts `lookups` coming look-ups, and returns whether hashing would now pay for itself.
+    pub fn is_worth_extending(&mut self, segments: &[PendingSegment], lookups: usize) -> bool {
+        if segments.len() <= FEW_SEGMENTS {
+            return false;
+        }
         let unhashed = &segments[self.hashed..];
-        let unhashed_rows: usize = live(unhashed);
         self.searches = self.searches.saturating_add(lookups.saturating_mul(unhashed.len()));
-        if self.searches <= unhashed_rows {
-            return;
-        }
-        self.searches = 0;
-        if unhashed_rows > self.room() {
-            let wanted = GROWTH * live(segments);
-            let most = (memory / ENTRY_BYTES) as usize;
-            // A table that is as large as it may be, and full of live ids, stays as it is.
-            if wanted <= most || self.table.capacity() < most {
-                // The old table is freed before the new one is allocated.
-                *self = Self::default();
-                self.table = HashTable::with_capacity(wanted.min(most));
-            }
-        }
-        while let Some(next) = segments.get(self.hashed).filter(|next| next.live() <= self.room()) {
-            for id in next.live_ids().take(next.live()) {
-                let rehash = |_: &u32| unreachable!("the table has room");
-                self.table.insert_unique(self.hasher.hash_one(id), self.hashed as u32, rehash);
-            }
-            self.hashed += 1;
-        }
+        self.searches > unhashed.iter().map(PendingSegment::live).sum()
     }
 
-    fn room(&self) -> usize {
-        self.table.capacity() - self.table.len()
+    /// Hashes the ids of the segments that are not hashed yet.
+    pub fn extend(
+        &mut self,
+        segments: &[PendingSegment],
+        workspace: &Workspace,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let runs = self.runs.get_or_insert_with(|| IdRuns::new(&workspace.share(HEAP_ONE_IN)));
+        for (place, pending) in segments.iter().enumerate().skip(self.hashed) {
+            for (done, id) in pending.live_ids().enumerate() {
+                if done.is_multiple_of(REPORT_EVERY) {
+                    monitor.tick("hashing ids", 0, 0)?;
+                }
+                runs.push(&id, place)?;
+            }
+        }
+        runs.flush()?;
+        self.hashed = segments.len();
+        self.searches = 0;
+        Ok(())
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::transaction::Transaction;
     use crate::random::Random;
     use crate::{BuildOptions, Clash, Error, Id, Index, Writer};
 
@@ -85,9 +83,15 @@ mod tests {
         writer.commit().unwrap()
     }
 
-    /// Merges parts whose ids interleave, and returns the mean number of segments that are then
-    /// searched for an id, and the table's bytes.
-    fn merge_parts(id_of: fn(u64) -> Id, memory: u64) -> (f64, usize) {
+    /// The mean number of segments that are searched for one of `ids`.
+    fn searches(writer: &Writer, ids: &[Id]) -> f64 {
+        let Transaction { locator, segments, .. } = &writer.transaction;
+        let searches: usize = ids.iter().map(|id| locator.places(id, segments.len()).count()).sum();
+        searches as f64 / ids.len() as f64
+    }
+
+    /// Merges parts whose ids interleave, and returns the [`searches`] after that.
+    fn merge_parts(id_of: fn(u64) -> Id, memory: u64) -> f64 {
         let root = tempfile::tempdir().unwrap();
         let there = root.path().join("part");
         let mut random = Random::new(1, 0);
@@ -97,9 +101,7 @@ mod tests {
         for ids in ids.chunks(ROWS) {
             writer.merge(&part(&there, ids), Clash::Refuse).unwrap();
         }
-        let locator = &writer.transaction.locator;
-        let searches: usize = ids.iter().map(|id| locator.places(id, PARTS).count()).sum();
-        let measured = (searches as f64 / ids.len() as f64, locator.table.allocation_size());
+        let measured = searches(&writer, &ids);
 
         assert!(ids.iter().all(|id| writer.contains(id)));
         let taken: Vec<Id> = ids.iter().step_by(ROWS + 1).cloned().collect();
@@ -113,18 +115,35 @@ mod tests {
         measured
     }
 
+    const FORMS: [fn(u64) -> Id; 2] = [Id::Number, |number| Id::Text(format!("doc {number}"))];
+
     #[test]
-    fn an_id_is_sought_in_few_of_many_parts() {
-        for id_of in [Id::Number, |number| Id::Text(format!("doc {number}"))] {
-            let (searches, _) = merge_parts(id_of, 1 << 30);
-            assert!(searches < 4.0, "{searches}");
+    fn an_id_is_sought_in_few_of_many_parts_whatever_the_budget() {
+        for memory in [10_000, 1 << 30] {
+            let searches = FORMS.map(|id_of| merge_parts(id_of, memory));
+            assert!(searches.iter().all(|&searches| searches < 4.0), "{searches:?}");
         }
     }
 
     #[test]
-    fn ids_beyond_the_budget_are_searched_for() {
-        let memory = 10_000;
-        let (searches, bytes) = merge_parts(Id::Number, memory);
-        assert!(searches > 4.0 && (1..=memory).contains(&(bytes as u64)), "{searches}, {bytes}");
+    fn an_id_is_sought_in_few_of_the_segments_that_a_build_has_made() {
+        for id_of in FORMS {
+            let folder = tempfile::tempdir().unwrap();
+            let options = BuildOptions::new("l2").method("scan").memory(1 << 20);
+            let mut writer = Writer::create(&folder, &options).unwrap();
+            let mut random = Random::new(1, 0);
+            let ids: Vec<Id> = (0..12_000).map(|_| id_of(random.bits() >> 1)).collect();
+            ids.iter().for_each(|id| writer.insert(id, [0.0; 32]).unwrap());
+            assert!(writer.transaction.segments.len() > 10);
+            assert!(searches(&writer, &ids) < 4.0, "{}", searches(&writer, &ids));
+
+            for id in ids.iter().step_by(97) {
+                assert!(matches!(writer.insert(id, [1.0; 32]), Err(Error::DuplicateId(_))));
+                assert!(writer.replace(id, [1.0; 32]).unwrap());
+            }
+            // Tuning joins the last segments, which changes their places.
+            writer.tune([[0.0; 32]]).unwrap();
+            assert!(ids.iter().all(|id| writer.delete(id).unwrap() && !writer.contains(id)));
+        }
     }
 }

@@ -175,7 +175,7 @@ impl Writer {
         }
         let doubtful = match clash {
             Clash::Renumber => Vec::new(),
-            Clash::Refuse | Clash::Replace => self.transaction.prepare_lookups(other),
+            Clash::Refuse | Clash::Replace => self.all_or_nothing(|transaction| transaction.prepare_lookups(other))?,
         };
         let mut doubtful_ids = doubtful.iter().flat_map(|segment| segment.ids(false));
         if clash == Clash::Refuse
@@ -207,14 +207,11 @@ impl Writer {
 
 impl Transaction {
     /// Returns the segments of `other` whose ids must be looked up here, and gets ready for that.
-    fn prepare_lookups<'a>(&mut self, other: &'a Index) -> Vec<&'a Segment> {
+    fn prepare_lookups<'a>(&mut self, other: &'a Index) -> Result<Vec<&'a Segment>> {
         let segments = other.0.segments.iter().map(|segment| &**segment);
         let doubtful: Vec<_> = segments.filter(|segment| self.may_share_ids(segment)).collect();
-        if self.stage.is_empty() {
-            let lookups = doubtful.iter().map(|segment| segment.live()).sum();
-            self.locator.prepare(&self.segments, lookups, self.memory);
-        }
-        doubtful
+        self.expect_lookups(doubtful.iter().map(|segment| segment.live()).sum())?;
+        Ok(doubtful)
     }
 
     /// False where the ranges of the ids show that none is here already.

@@ -12,8 +12,6 @@ use crate::{Error, Id, Object, Result, Value};
 const STAGE: &str = "merging";
 /// Rows whose pages are asked for at a time.
 const FETCHED_ROWS: usize = 16 << 10;
-/// Enough to tell the size of the attributes within the slack that sorting them has.
-const SAMPLED_ROWS: usize = 1024;
 
 impl Transaction {
     /// Puts the live rows of a segment that is no longer listed back on the stage.
@@ -26,7 +24,7 @@ impl Transaction {
         if pending.segment.reader.view().order.ordinals().is_empty() {
             return self.give_up(pending, Self::push);
         }
-        self.restage_through_buckets(&pending)?;
+        self.restage_by_sorting(&pending)?;
         self.folder.discard(pending.segment.entry.file);
         Ok(())
     }
@@ -58,28 +56,15 @@ impl Transaction {
             .map_err(|problem| Error::Damaged { path: reader.file.path().to_owned(), problem })
     }
 
-    /// About what the records of its attributes take, by a sample of the rows.
-    fn value_bytes(&self, pending: &PendingSegment) -> usize {
-        let reader = &pending.segment.reader;
-        let step = reader.rows.div_ceil(SAMPLED_ROWS);
-        let mut words = Vec::new();
-        let sampled = (0..reader.rows as Row).step_by(step).map(|row| {
-            record::encode(&reader.attributes.values(self.schema.attributes(), row), &mut words);
-            size_of_val(&words[..])
-        });
-        step * sampled.sum::<usize>()
-    }
-
     /// For a segment beyond memory whose rows are in another order. Taking them by their ordinals
     /// would read a page from the disk for each. So they are read as they lie, and sorted.
-    fn restage_through_buckets(&mut self, pending: &PendingSegment) -> Result<()> {
+    fn restage_by_sorting(&mut self, pending: &PendingSegment) -> Result<()> {
         let segment = &pending.segment;
         let reader = &segment.reader;
         let rows = reader.rows;
         segment.check_contents()?;
         reader.verify_order().map_err(|fault| fault.at(reader.file.path()))?;
-        let mut reorder =
-            Reorder::new(&self.workspace(), rows, pending.size().bytes + self.value_bytes(pending));
+        let mut reorder = Reorder::new(&self.workspace());
         let (mut record, mut values) = (Vec::new(), Vec::new());
         for first in (0..rows).step_by(FETCHED_ROWS) {
             self.monitor.tick(STAGE, first, 2 * rows)?;

@@ -11,6 +11,7 @@ use super::handle::Writer;
 use super::merge::{Clash, Origin};
 use super::shared_pivots::SharedPivots;
 use super::stage::REPORT_EVERY;
+use crate::index::memory::usable_memory;
 use crate::index::snapshot::Index;
 use crate::method::{Definition, SCAN, ivf};
 use crate::plan::{Size, auto};
@@ -113,7 +114,7 @@ impl Index {
         let staged: usize = snapshot.segments.iter().map(|segment| segment.reader.staged).sum();
         let row_bytes = staged.div_ceil((self.len() as usize).max(1)).max(1);
         let batch_rows =
-            (snapshot.manifest.memory as usize / BATCHES_IN_A_BUDGET / row_bytes).max(1);
+            (usable_memory(snapshot.manifest.memory) as usize / BATCHES_IN_A_BUDGET / row_bytes).max(1);
         ivf::nearest_lists(
             &Image::from_bytes(pivots),
             &*snapshot.config.space.distance,

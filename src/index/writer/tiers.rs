@@ -107,7 +107,7 @@ impl Transaction {
         if count == 0 {
             return self.flush();
         }
-        let swallowed = self.segments.split_off(self.segments.len() - count);
+        let swallowed = self.take_last_segments(count);
         match self.take_kept()? {
             Kept { held: Held::Heap(objects, ids), values } => {
                 self.build_behind(swallowed, objects, ids, values)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::budget::{Budget, rows_between_checks};
+use super::budget::{Budget, is_check_due};
 use super::locator::IdLocator;
 use super::pending::PendingSegment;
 use super::shared_pivots::SharedPivots;
@@ -10,6 +10,7 @@ use super::stage::{Kept, Stage};
 use crate::attribute::Schema;
 use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
+use crate::index::memory::{LEAST_MEMORY, usable_memory};
 use crate::limits::SEGMENT_ROWS;
 use crate::plan::auto::streams;
 use crate::plan::{HeapEstimate, Size};
@@ -31,7 +32,7 @@ pub(super) struct Transaction {
     /// For the staged objects, while other processes assign them.
     pub shared: Option<SharedPivots>,
     pub tuning: Option<Arc<TuningQueries>>,
-    /// For those segments. It is empty while anything is staged, which needs the heap.
+    /// For the ids of `segments`.
     pub locator: IdLocator,
     /// The heap that it may use.
     pub memory: u64,
@@ -40,6 +41,7 @@ pub(super) struct Transaction {
 
 impl Transaction {
     pub fn new(folder: Folder, manifest: Manifest, config: IndexConfig) -> Self {
+        let memory = usable_memory(manifest.memory);
         Self {
             segments: Vec::new(),
             shared: None,
@@ -47,10 +49,10 @@ impl Transaction {
             schema: Schema::new(manifest.attributes.clone()),
             stage: Stage::new(
                 config.space.distance.kind(),
-                &folder.workspace(Budget::limit(manifest.memory)),
+                &folder.workspace(Budget::limit(memory)),
             ),
             locator: IdLocator::default(),
-            memory: manifest.memory,
+            memory,
             monitor: Monitor::default(),
             folder,
             manifest,
@@ -59,7 +61,7 @@ impl Transaction {
     }
 
     pub fn set_memory(&mut self, bytes: u64) {
-        self.memory = bytes;
+        self.memory = bytes.max(LEAST_MEMORY);
         // So that its buffers are of the new size.
         if self.stage.is_empty() {
             self.take_stage();
@@ -72,10 +74,23 @@ impl Transaction {
         std::mem::replace(&mut self.stage, empty)
     }
 
-    /// Leaves no segments, and so nothing for the locator to point to.
+    /// Removes all segments.
     pub fn take_segments(&mut self) -> Vec<PendingSegment> {
+        self.take_last_segments(self.segments.len())
+    }
+
+    /// Removes the last `count` segments, and the locator, which may point to them.
+    pub fn take_last_segments(&mut self, count: usize) -> Vec<PendingSegment> {
         self.locator = IdLocator::default();
-        std::mem::take(&mut self.segments)
+        self.segments.split_off(self.segments.len() - count)
+    }
+
+    /// Gets ready for `count` look-ups of ids, so that they stay quick among many segments.
+    pub fn expect_lookups(&mut self, count: usize) -> Result<()> {
+        if !self.locator.is_worth_extending(&self.segments, count) {
+            return Ok(());
+        }
+        self.locator.extend(&self.segments, &self.workspace(), &self.monitor)
     }
 
     /// The place of the segment in which this id is live, and its row there.
@@ -88,10 +103,13 @@ impl Transaction {
         self.stage.is_empty() && self.segments.iter().all(|pending| pending.live() == 0)
     }
 
+    /// Whether the id is a number above all that were ever used, which needs no look-up.
+    pub fn is_new_number(&self, id: &Id) -> bool {
+        id.as_number().zip(self.manifest.next_id).is_some_and(|(number, next)| number >= next)
+    }
+
     pub fn contains(&self, id: &Id) -> bool {
-        let never_used =
-            id.as_number().zip(self.manifest.next_id).is_some_and(|(number, next)| number >= next);
-        !never_used && (self.stage.contains(id) || self.locate(id).is_some())
+        !self.is_new_number(id) && (self.stage.contains(id) || self.locate(id).is_some())
     }
 
     /// Returns whether there was an object with this id.
@@ -99,6 +117,7 @@ impl Transaction {
         if self.stage.delete(id) {
             return Ok(true);
         }
+        self.expect_lookups(1)?;
         let Some((place, row)) = self.locate(id) else { return Ok(false) };
         self.segments[place].delete(row).map(|()| true)
     }
@@ -123,15 +142,13 @@ impl Transaction {
 
     /// Stages an object. A stage that is then full is spilled, or else built into a segment.
     pub fn push(&mut self, id: Id, object: &Object, values: &[Value]) -> Result<()> {
-        if self.stage.is_empty() {
-            self.locator = IdLocator::default();
-        }
+        let bytes_before = self.stage.size().bytes;
         self.stage.push(id, object, values)?;
         let size = self.stage.size();
         if self.stage.is_spilled() {
             return if size.rows < SEGMENT_ROWS { Ok(()) } else { self.flush() };
         }
-        let is_due = size.rows.is_multiple_of(rows_between_checks(self.memory, size));
+        let is_due = is_check_due(self.memory, size, size.bytes - bytes_before);
         match is_due.then(|| self.budget(object)).filter(|budget| budget.is_full(size)) {
             Some(budget) if budget.streams => self.spill_stage(),
             Some(_) => self.flush(),

@@ -1,0 +1,99 @@
+//! A map from ids to numbers that takes almost no heap, however many ids it has.
+//!
+//! It keeps only hashes, as sorted *runs* in scratch files. Runs of similar size are merged, so a
+//! look-up searches a logarithmic number of them. Two ids may share a hash, so what a look-up
+//! returns is a hint, which the caller must confirm.
+
+use std::hash::{BuildHasher, RandomState};
+
+use rayon::prelude::*;
+
+use crate::format::Slab;
+use crate::store::{Spill, Workspace};
+use crate::{Id, Result};
+
+/// A key in a run is a hash, with the id's number in place of its lowest bits. These bits hold any
+/// ordinal of a segment.
+const NUMBER_MASK: u64 = (1 << 31) - 1;
+/// Hashes are spread evenly, so each guess from a key's value leaves the square root of the error
+/// before it. Three guesses bring a search within a cache line or two.
+const GUESSES: usize = 3;
+
+pub(crate) struct IdRuns {
+    workspace: Workspace,
+    /// The keys that are in no run yet.
+    pending: Vec<u64>,
+    /// The oldest first.
+    runs: Vec<Slab<u64>>,
+    hasher: RandomState,
+}
+
+impl IdRuns {
+    pub fn new(workspace: &Workspace) -> Self {
+        let workspace = workspace.clone();
+        Self { workspace, pending: Vec::new(), runs: Vec::new(), hasher: RandomState::new() }
+    }
+
+    /// Adds an id, which look-ups find after the next [`IdRuns::flush`].
+    pub fn push(&mut self, id: &Id, number: usize) -> Result<()> {
+        self.pending.push(self.hasher.hash_one(id) & !NUMBER_MASK | number as u64);
+        let is_full = size_of_val(&self.pending[..]) >= self.workspace.piece_bytes() / 2;
+        if is_full { self.flush() } else { Ok(()) }
+    }
+
+    /// Makes a run of the ids that were pushed since the last flush.
+    pub fn flush(&mut self) -> Result<()> {
+        let mut keys = std::mem::take(&mut self.pending);
+        keys.par_sort_unstable();
+        let earlier = self.runs.pop_if(|last| last.len() <= 2 * keys.len());
+        let mut run = merge(&earlier.unwrap_or_default(), &keys, &self.workspace)?;
+        while let Some(earlier) = self.runs.pop_if(|last| last.len() <= 2 * run.len()) {
+            run = merge(&earlier, &run, &self.workspace)?;
+        }
+        self.runs.push(run);
+        Ok(())
+    }
+
+    /// The numbers of `id`, and rarely of another id. If the numbers were pushed in rising order,
+    /// the highest comes first.
+    pub fn hints<'a>(&'a self, id: &Id) -> impl Iterator<Item = usize> + use<'a> {
+        let last_key = self.hasher.hash_one(id) | NUMBER_MASK;
+        let keys = self.runs.iter().rev().flat_map(move |run| {
+            let before = run[..count_up_to(run, last_key)].iter().rev();
+            before.take_while(move |&&key| key | NUMBER_MASK == last_key)
+        });
+        keys.map(|key| (key & NUMBER_MASK) as usize)
+    }
+}
+
+fn merge<'k>(mut a: &'k [u64], mut b: &'k [u64], workspace: &Workspace) -> Result<Slab<u64>> {
+    let mut merged = Spill::new(workspace);
+    while let (Some(first_a), Some(first_b)) = (a.first(), b.first()) {
+        let lesser = if first_a < first_b { &mut a } else { &mut b };
+        merged.push(lesser[0])?;
+        *lesser = &lesser[1..];
+    }
+    merged.extend(a)?;
+    merged.extend(b)?;
+    merged.finish()
+}
+
+/// How many keys of a run are at most `key`: an interpolation search.
+fn count_up_to(run: &[u64], key: u64) -> usize {
+    let Some(last) = run.len().checked_sub(1) else { return 0 };
+    let places = |keys: i128| ((keys * run.len() as i128) >> u64::BITS) as isize;
+    let mut guess = places(key.into()) as usize;
+    for _ in 0..GUESSES {
+        let error = places(i128::from(key) - i128::from(run[guess]));
+        guess = guess.saturating_add_signed(error).min(last);
+    }
+    let mut reach = 1;
+    loop {
+        let start = guess.saturating_sub(reach);
+        let end = (guess + reach).min(last);
+        if (start == 0 || run[start] <= key) && (end == last || run[end] > key) {
+            return start + run[start..=end].partition_point(|&other| other <= key);
+        }
+        reach *= 2;
+    }
+}
