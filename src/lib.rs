@@ -61,8 +61,9 @@ mod segment;
 mod settings;
 mod space;
 mod store;
-#[cfg(test)]
-mod testkit;
+#[cfg(feature = "testing")]
+#[doc(hidden)]
+pub mod testkit;
 mod time;
 mod value;
 

@@ -1,7 +1,11 @@
-//! For tests: random objects of every kind, and each distance as a textbook defines it, in `f64`.
+//! What this repository's tests share: random objects of every kind, each distance as a textbook
+//! defines it, and the few internals that tests of whole indexes need. It is no part of the API.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
+pub use crate::index::faulty_disk::{Failure, Faulty};
+pub use crate::index::insides::{files_in_use, files_written, sections, segments};
 use crate::object::{Kind, Object};
 use crate::random::Random;
 
@@ -15,7 +19,7 @@ const CLUSTERS: usize = 6;
 const SPREAD: f32 = 0.6;
 
 /// Objects that lie in a few loose clusters. `size` is their dimensions, or their usual length.
-pub(crate) fn objects(space: &str, count: usize, size: usize, seed: u64) -> Vec<Object<'static>> {
+pub fn objects(space: &str, count: usize, size: usize, seed: u64) -> Vec<Object<'static>> {
     let kind = kind_of(space);
     let mut random = Random::new(seed, 0);
     let mut objects = Vec::with_capacity(count);
@@ -157,7 +161,7 @@ pub(crate) fn sqfd(features: usize, x: &[f32], q: &[f32], similarity: fn(f64) ->
 }
 
 /// From the stored object `x` to the query `q`, with the space's default settings.
-pub(crate) fn distance(space: &str, x: &Object, q: &Object) -> f64 {
+pub fn distance(space: &str, x: &Object, q: &Object) -> f64 {
     match (x, q) {
         (Object::Dense(x), Object::Dense(q)) => dense(space, x, q),
         (
@@ -196,11 +200,22 @@ pub(crate) fn distance(space: &str, x: &Object, q: &Object) -> f64 {
 }
 
 /// Within the tolerance that the manual promises.
-pub(crate) fn close(found: f32, wanted: f64) -> bool {
+pub fn close(found: f32, wanted: f64) -> bool {
     (f64::from(found) - wanted).abs() <= 1e-5 * wanted.abs() + 1e-7
 }
 
+/// The bytes of each file in a folder.
+pub fn files(folder: &Path) -> BTreeMap<String, Vec<u8>> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().map(Result::unwrap);
+    entries
+        .map(|entry| {
+            (entry.file_name().into_string().unwrap(), std::fs::read(entry.path()).unwrap())
+        })
+        .collect()
+}
+
 /// Runs a property on `cases` inputs, which are the same in every run.
+#[cfg(test)]
 pub(crate) fn check<S: proptest::strategy::Strategy>(
     cases: u32,
     inputs: S,

@@ -3,17 +3,19 @@
 mod attributes;
 mod catalog;
 mod config;
+#[cfg(feature = "testing")]
+pub(crate) mod faulty_disk;
 mod filter;
 mod gather;
 mod info;
+#[cfg(feature = "testing")]
+pub(crate) mod insides;
 mod join;
 mod memory;
 mod neighbors;
 mod options;
 mod search;
 mod snapshot;
-#[cfg(test)]
-mod tests;
 mod writer;
 
 pub use self::catalog::{MethodInfo, SpaceInfo, methods, spaces};

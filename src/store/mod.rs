@@ -27,7 +27,7 @@ mod workspace;
 pub(crate) use buckets::{Buckets, Oversized};
 pub(crate) use buffer::Buffer;
 pub(crate) use folder::{Folder, read_manifest};
-#[cfg(test)]
+#[cfg(feature = "testing")]
 pub(crate) use handle::FolderHandle;
 pub(crate) use image::Image;
 pub(crate) use lock::Wait;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::fs::Disk;
 use super::names::{LOCK, list_names};
-use super::{Buckets, Folder, Oversized, SectionWriter, Spill, Wait, Workspace};
+use super::{Buckets, Folder, Oversized, Reorder, SectionWriter, Spill, Wait, Workspace};
 use crate::format::segment::Access;
 use crate::progress::Monitor;
 use crate::random::Random;
@@ -75,6 +75,26 @@ fn sorting_and_inverting_agree_with_the_heap() {
 
         let inverse = super::invert(workspace, &sorted, monitor, "").unwrap();
         assert!(inverse.iter().map(|&place| sorted[place as usize]).eq(0..keys.len() as u32));
+    });
+}
+
+#[test]
+fn records_of_any_lengths_are_put_in_order() {
+    in_workspace(|workspace| {
+        let record =
+            |number: usize| vec![number as u32; if number < 20 { 20_000 } else { number % 3 }];
+        let mut reorder = Reorder::new(workspace);
+        for number in Random::new(4, 0).sample(9000, 9000) {
+            reorder.push(number as usize, &record(number as usize)).unwrap();
+        }
+        let mut next = 0;
+        let take = |number, words: &[u32]| {
+            assert!(number == next && words == record(number), "{number} for {next}");
+            next += 1;
+            Ok(())
+        };
+        reorder.drain(take).unwrap();
+        assert_eq!(next, 9000);
     });
 }
 

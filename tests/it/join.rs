@@ -96,3 +96,43 @@ fn the_command_names_each_row_by_its_id() {
     assert!(String::from_utf8_lossy(&array).contains("(3, 2"));
     assert!(array.ends_with([1, -1, 0, 2, 1, -1].map(i64::to_le_bytes).as_flattened()));
 }
+
+#[test]
+fn a_block_that_is_cut_short_loses_and_repeats_no_row() {
+    // The pairs of the 1,400 copies take more heap than a block may, and come without warning.
+    let is_copy = |at: u64| (600..2000).contains(&at);
+    let rows = (0..2200).map(|at| [if is_copy(at) { -1.0 } else { at as f32 }]);
+    let index = Scratch::new().build(&BuildOptions::new("l2").method("vptree"), rows);
+    let mut join = index.join(&SearchOptions::new(usize::MAX).radius(0.5).exact()).unwrap();
+    for at in 0..2200 {
+        assert_eq!(join.size_hint().0 as u64, 2200 - at);
+        let (id, found) = join.next().unwrap().unwrap();
+        assert_eq!((id, found.len()), (at.into(), if is_copy(at) { 1399 } else { 0 }));
+    }
+    assert!(join.next().is_none());
+}
+
+#[test]
+fn a_row_that_is_included_comes_first() {
+    let mut rows = manifold(400, 4, 8, 1);
+    (101..120).for_each(|copy| rows[copy] = rows[100].clone());
+    for space in ["l2", "dot"] {
+        let index = Scratch::new().build(&BuildOptions::new(space).method("graph"), &rows);
+        let with_self = |options: &SearchOptions| -> Vec<Neighbors> {
+            index.join(options).unwrap().including_self().map(|one| one.unwrap().1).collect()
+        };
+        let (_, others) = joined(&index, &SearchOptions::new(4).exact());
+        for (own, found) in with_self(&SearchOptions::new(5).exact()).iter().enumerate() {
+            let alone = SearchOptions::new(1).filter(Filter::allow([own as u64]));
+            assert_eq!(found[0], index.search(&rows[own], &alone).unwrap()[0], "{space}");
+            assert_eq!(found[1..], others[own][..], "{space}");
+        }
+        let hasty = with_self(&SearchOptions::new(1).effort(1));
+        assert!(hasty.iter().map(numbers).eq((0..400).map(|own| vec![own])), "{space}");
+
+        let filtered = with_self(&SearchOptions::new(5).filter(Filter::deny([110])));
+        assert!(!numbers(&filtered[110]).contains(&110) && filtered[119][0].id == 119.into());
+        let beyond = with_self(&SearchOptions::new(5).radius(-1e9));
+        assert!(beyond.iter().all(|found| found.is_empty()), "{space}");
+    }
+}

@@ -5,7 +5,8 @@
 //! child's item imports that child, while `mod child;` alone imports nothing. A name that `lib.rs`
 //! re-exports stands for the path that it is re-exported from.
 //!
-//! `lib.rs`, `main.rs`, files of tests and whatever is under `#[cfg(test)]` are exempt.
+//! `lib.rs`, `main.rs`, files of tests and whatever is under `#[cfg(test)]` or the feature
+//! `testing` are exempt.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::path::Path;
@@ -13,7 +14,7 @@ use std::path::Path;
 use proc_macro2::{TokenStream, TokenTree};
 use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
-use syn::{Attribute, Meta, Token, UseTree};
+use syn::{Attribute, Expr, ExprLit, Lit, Meta, Token, UseTree};
 
 /// Each may import those before it, and all may import the shared files `src/*.rs`.
 const LAYERS: &[&str] = &[
@@ -194,6 +195,10 @@ fn requires_test(condition: &Meta) -> bool {
         Meta::List(list) if list.path.is_ident("all") => list
             .parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated)
             .is_ok_and(|parts| parts.iter().any(requires_test)),
+        Meta::NameValue(pair) if pair.path.is_ident("feature") => {
+            let Expr::Lit(ExprLit { lit: Lit::Str(name), .. }) = &pair.value else { return false };
+            name.value() == "testing"
+        }
         _ => condition.path().is_ident("test"),
     }
 }

@@ -11,6 +11,7 @@ mod findings;
 mod golden;
 mod halves;
 mod ids;
+mod index;
 mod inverted;
 mod ivf;
 mod join;

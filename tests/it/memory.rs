@@ -2,21 +2,32 @@
 //! more private memory than a limit, and mapped files do not count towards that.
 #![cfg(target_os = "linux")]
 
-use std::process::Command;
+use std::process::{Command, Output};
 
-use crate::support::{Scratch, manifold};
+use permidx::{BuildOptions, Index, Object, Writer, parse_memory};
+
+use crate::support::{Scratch, manifold, runs_everything, vectors};
 
 const BUDGET_MIB: usize = 48;
 /// The stacks of the threads and the program's own data count towards the limit too.
 const BESIDES_MIB: usize = 16;
 
+/// Runs the command under the options of `ulimit`. The line may go on with a pipe.
+fn limited(scratch: &Scratch, limit: &str, line: &str) -> Output {
+    let mut command = Command::new("sh");
+    let script = format!("ulimit {limit}; exec \"$0\" {line}");
+    command.args(["-c", &script, env!("CARGO_BIN_EXE_permidx")]);
+    command.current_dir(scratch.path("")).env("RAYON_NUM_THREADS", "2");
+    command.output().unwrap()
+}
+
+fn room_for(budget_mib: usize) -> String {
+    format!("-d {}", (budget_mib + BESIDES_MIB) << 10)
+}
+
 /// Whether the command gets through within a budget.
 fn stays_within(scratch: &Scratch, budget_mib: usize, line: &str) -> bool {
-    let limited = format!("ulimit -d {}; exec \"$0\" \"$@\"", (budget_mib + BESIDES_MIB) << 10);
-    let mut command = Command::new("sh");
-    command.args(["-c", &limited, env!("CARGO_BIN_EXE_permidx")]).args(line.split(' '));
-    command.current_dir(scratch.path("")).env("RAYON_NUM_THREADS", "2");
-    command.output().unwrap().status.success()
+    limited(scratch, &room_for(budget_mib), line).status.success()
 }
 
 #[test]
@@ -24,7 +35,8 @@ fn a_build_of_more_than_the_budget_stays_within_it() {
     let scratch = Scratch::new();
     // 78 MiB.
     scratch.write_bin("data.bin", &manifold(40_000, 4, 512, 1));
-    for method in ["auto", "graph", "vptree", "napp"] {
+    let methods = ["auto", "graph", "vptree", "napp"];
+    for method in &methods[..if runs_everything() { methods.len() } else { 2 }] {
         let build = format!("build --space l2 data.bin --method {method} --force --memory");
         assert!(stays_within(&scratch, BUDGET_MIB, &format!("{build} {BUDGET_MIB}M")), "{method}");
         assert_eq!(scratch.json("info idx --json")["rows"], 40_000);
@@ -66,4 +78,98 @@ fn an_add_that_swallows_a_segment_stays_within_the_budget() {
     assert!(stays_within(&scratch, 144, "add idx more.bin --memory 144M"));
     let info = scratch.json("info idx --json");
     assert!(info["rows"] == 2510 && info["segments"] == 1, "{info}");
+}
+
+#[test]
+fn a_budget_that_was_not_given_is_lowered_to_half_of_the_limit() {
+    let scratch = Scratch::new();
+    // 78 MiB.
+    scratch.write_bin(
+        "data.bin",
+        &vectors(1000, 512, 1).iter().cycle().take(40_000).cloned().collect::<Vec<_>>(),
+    );
+    scratch.write_bin("few.bin", &vectors(5, 512, 2));
+    let messages = |limit: &str, line: &str| {
+        let output = limited(&scratch, limit, line);
+        let messages = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.success(), "{line}: {messages}");
+        messages
+    };
+    let small = "-d 65536";
+    let built = messages(small, "build --space l2 --method scan data.bin");
+    assert!(built.contains("from 4096M to 32M") && built.contains("--memory"), "{built}");
+    assert_eq!(scratch.json("info idx --json")["rows"], 40_000);
+    // The index has kept the default, for a later writer that may use more.
+    assert!(messages("-v 1048576", "add idx few.bin").contains("from 4096M to 512M"));
+    assert!(!messages(small, "add idx few.bin --memory 4G").contains("lowered"));
+
+    for (chosen, is_lowered_later) in [("48M", false), ("1G", true)] {
+        let build = format!("build --space l2 few.bin --force --memory {chosen}");
+        assert!(!messages(small, &build).contains("lowered"));
+        assert_eq!(messages(small, "compact idx").contains("to 32M"), is_lowered_later);
+    }
+}
+
+#[test]
+fn a_budget_has_many_spellings_and_a_least_size() {
+    for text in
+        ["1.5G", " 1.5 gb ", "1.5GiB", "1.5gi", "+1.5G", "1536M", "1610612736", "1610612736B"]
+    {
+        assert_eq!(parse_memory(text).unwrap(), 3 << 29, "{text}");
+    }
+    for (text, bytes) in [(".5T", 1 << 39), ("2.G", 2 << 30), ("1024k", 1 << 20)] {
+        assert_eq!(parse_memory(text).unwrap(), bytes, "{text}");
+    }
+    for text in ["512", "1023K", "", "G", "-1G", "2X", "1,5G", "inf"] {
+        assert!(parse_memory(text).unwrap_err().to_string().contains("at least 1M"), "{text}");
+    }
+
+    let scratch = Scratch::new();
+    let options = BuildOptions::new("l2").method("scan").memory(512);
+    assert_eq!(scratch.build(&options, vectors(300, 8, 1)).info().segments.len(), 1);
+    let mut writer = Writer::open(scratch.path("idx")).unwrap();
+    assert_eq!(writer.memory(), 1 << 20);
+    writer.set_memory(0);
+    assert_eq!(writer.memory(), 1 << 20);
+}
+
+#[test]
+fn a_stretch_of_long_attributes_is_compacted_within_the_budget() {
+    let scratch = Scratch::new();
+    let options = BuildOptions::new("l2").method("ivf").memory(16 << 20);
+    let mut writer = Writer::create(scratch.path("idx"), &options).unwrap();
+    // The last rows have 38 MiB of texts.
+    let body = |at: usize| format!("{at:8}").repeat(if at < 39_950 { 1 } else { 100_000 });
+    for (at, row) in vectors(40_000, 12, 1).iter().enumerate() {
+        writer.add_with(row, [("body", body(at))]).unwrap();
+    }
+    writer.commit().and_then(|_| writer.delete(5)).and_then(|_| writer.commit()).unwrap();
+    drop(writer);
+    assert!(stays_within(&scratch, 16, "compact idx"));
+    let index = Index::open(scratch.path("idx")).unwrap();
+    assert_eq!((index.len(), index.info().deleted), (39_999, 0));
+    for at in (0..40_000).step_by(33) {
+        assert!(index.attributes(at as u64).unwrap() == [("body", body(at).into())], "{at}");
+    }
+}
+
+#[test]
+fn a_stretch_of_large_objects_fills_the_budget_as_soon_as_it_comes() {
+    const BUDGET: u64 = 8 << 20;
+    let set = |at: u32| Object::set((0..if at < 4900 { 1 } else { 50_000 }).collect::<Vec<u32>>());
+    let options = BuildOptions::new("jaccard").method("scan").memory(BUDGET);
+    let index = Scratch::new().build(&options, (0..5000).map(set));
+    // A segment is built in memory, so its objects were on the heap.
+    let sizes: Vec<u64> = index.info().segments.iter().map(|segment| segment.bytes).collect();
+    assert!(sizes.iter().all(|&bytes| bytes < BUDGET / 3), "{sizes:?}");
+}
+
+#[test]
+fn a_join_holds_only_a_part_of_the_pairs_in_a_crowd() {
+    let scratch = Scratch::new();
+    // The pairs of the copies would take 275 MiB, and the rows before them have no pairs.
+    let rows = (0..4000).map(|at| [at.min(1000) as f32]);
+    scratch.build(&BuildOptions::new("l2").method("scan"), rows);
+    let output = limited(&scratch, &room_for(96), "join idx --radius 0.5 | head -n 2");
+    assert!(String::from_utf8(output.stdout).unwrap().contains("1001"));
 }

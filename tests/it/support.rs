@@ -11,6 +11,12 @@ pub fn program() -> PathBuf {
     std::env::var_os("PERMIDX_TEST_COMMAND").unwrap_or(env!("CARGO_BIN_EXE_permidx").into()).into()
 }
 
+/// Whether tests that repeat themselves over methods and spaces run every combination, as
+/// `tools/check --all` asks, and not only a representative part.
+pub fn runs_everything() -> bool {
+    std::env::var_os("PERMIDX_TEST_ALL").is_some()
+}
+
 pub struct Scratch(TempDir);
 
 impl Scratch {

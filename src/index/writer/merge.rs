@@ -175,7 +175,9 @@ impl Writer {
         }
         let doubtful = match clash {
             Clash::Renumber => Vec::new(),
-            Clash::Refuse | Clash::Replace => self.all_or_nothing(|transaction| transaction.prepare_lookups(other))?,
+            Clash::Refuse | Clash::Replace => {
+                self.all_or_nothing(|transaction| transaction.prepare_lookups(other))?
+            }
         };
         let mut doubtful_ids = doubtful.iter().flat_map(|segment| segment.ids(false));
         if clash == Clash::Refuse

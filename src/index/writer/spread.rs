@@ -114,7 +114,8 @@ impl Index {
         let staged: usize = snapshot.segments.iter().map(|segment| segment.reader.staged).sum();
         let row_bytes = staged.div_ceil((self.len() as usize).max(1)).max(1);
         let batch_rows =
-            (usable_memory(snapshot.manifest.memory) as usize / BATCHES_IN_A_BUDGET / row_bytes).max(1);
+            (usable_memory(snapshot.manifest.memory) as usize / BATCHES_IN_A_BUDGET / row_bytes)
+                .max(1);
         ivf::nearest_lists(
             &Image::from_bytes(pivots),
             &*snapshot.config.space.distance,

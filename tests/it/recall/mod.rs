@@ -7,7 +7,7 @@ mod tuning;
 use permidx::{BuildOptions, Filter, Index, SearchOptions, Writer};
 
 use self::shapes::{CATEGORIES, Data, Group, Shape, share_found};
-use crate::support::{Draws, Scratch, manifold, measure, numbers};
+use crate::support::{Draws, Scratch, manifold, measure, numbers, runs_everything};
 
 const METHODS: [&str; 6] = ["auto", "graph", "vptree", "napp", "binperm", "ivf"];
 /// The chance in a few hundred queries.
@@ -68,32 +68,38 @@ impl Trial<'_> {
     }
 }
 
-fn holds(shape: Shape, seed: u64) {
+/// Unless everything is run, a shape is searched under `auto` and one `other` method.
+fn holds(shape: Shape, seed: u64, other: &str) {
     let data = &Data::draw(shape, seed);
     let [all, of_first, ..] = &data.groups[..] else { unreachable!() };
     let category = |row: usize| data.categories[row];
     let mut draws = Draws::new(seed + 3);
     let mut shortfalls = Vec::new();
     for method in METHODS {
+        // These are drawn for a skipped method too, so that each method always gets the same ones.
+        let recall = [0.9, 0.95, 0.95, 0.99][draws.below(4)];
+        let [some, many, k, one_in, seen] =
+            [(2.0, 100.0), (100.0, 1500.0), (5.0, 30.0), (2.0, 12.0), (5.0, 200.0)]
+                .map(|(low, high)| draws.between(low, high) as usize);
+        if !(runs_everything() || ["auto", other].contains(&method)) {
+            continue;
+        }
         let scratch = Scratch::new();
         let index = scratch.build(&BuildOptions::new(data.space).method(method), &data.rows);
-        let recall = [0.9, 0.95, 0.95, 0.99][draws.below(4)];
         let label = format!("{shape:?} {} {method} at {recall}", data.space);
         let mut trial = Trial { data, index, recall, label, shortfalls: &mut shortfalls };
 
-        for k in [1, draws.between(2.0, 100.0) as usize, draws.between(100.0, 1500.0) as usize] {
+        for k in [1, some, many] {
             trial.search("no filter", all, k, None, |_| true);
         }
         for group in &data.groups {
             trial.search("no filter", group, 10, None, |_| true);
         }
-        let k = draws.between(5.0, 30.0) as usize;
-        let one_in = draws.between(2.0, 12.0) as usize;
         let last = &data.groups[data.groups.len() - 1];
         trial.filtered(&format!("one in {one_in}"), last, k, |row| row % one_in == 0);
         trial.filtered("own category denied", of_first, k, |row| category(row) != 0);
         trial.filtered("half the categories", all, k, |row| category(row) >= CATEGORIES / 2);
-        trial.paged(of_first, k, draws.between(5.0, 200.0) as usize);
+        trial.paged(of_first, k, seen);
 
         let mut writer = Writer::open(scratch.path("idx")).unwrap();
         for row in (0..data.rows.len()).filter(|&row| category(row) == 0) {
@@ -108,27 +114,27 @@ fn holds(shape: Shape, seed: u64) {
 
 #[test]
 fn it_holds_with_copies() {
-    holds(Shape::Copies, 100);
+    holds(Shape::Copies, 100, "napp");
 }
 
 #[test]
 fn it_holds_with_near_copies() {
-    holds(Shape::NearCopies, 200);
+    holds(Shape::NearCopies, 200, "graph");
 }
 
 #[test]
 fn it_holds_in_a_crowd() {
-    holds(Shape::Crowd, 300);
+    holds(Shape::Crowd, 300, "binperm");
 }
 
 #[test]
 fn it_holds_in_every_far_cluster() {
-    holds(Shape::FarClusters, 400);
+    holds(Shape::FarClusters, 400, "ivf");
 }
 
 #[test]
 fn it_holds_with_skewed_lengths() {
-    holds(Shape::SkewedLengths, 500);
+    holds(Shape::SkewedLengths, 500, "vptree");
 }
 
 /// The tests above would pass if every search were a scan.

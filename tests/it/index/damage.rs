@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use super::{attributes, files};
-use crate::format::segment::Header;
-use crate::random::Random;
-use crate::testkit::objects;
-use crate::{
+use permidx::testkit::{self, objects};
+use permidx::{
     BuildOptions, Condition, Error, Filter, Index, Object, SearchOptions, Writer, methods,
 };
+
+use super::random::Random;
+use super::{attributes, files};
 
 fn build(folder: &Path, space: &str, method: &str, rows: usize) -> Object<'static> {
     let mut writer = Writer::create(folder, &BuildOptions::new(space).method(method)).unwrap();
@@ -142,16 +142,16 @@ fn so_may_those_of_attributes_which_then_choose_nothing_and_are_not_copied() {
 fn fill_each_section(folder: &Path, query: &Object, wanted: impl Fn(&str) -> bool) -> usize {
     let mut random = Random::new(0, 0);
     let (name, bytes) = files(folder).pop_first().unwrap();
-    let mut sections = Header::parse(&bytes).unwrap().0.sections;
-    sections.retain(|section| section.len > 0 && wanted(&section.name));
-    for section in &sections {
+    let mut sections = testkit::sections(&bytes);
+    sections.retain(|(section, place)| !place.is_empty() && wanted(section));
+    for (section, place) in &sections {
         for (share, fill) in [(1, Some(0xff)), (1, Some(0x01)), (1, None), (8, None)] {
             let mut changed = bytes.clone();
-            let payload = &mut changed[section.offset as usize..][..section.len as usize];
+            let payload = &mut changed[place.clone()];
             for byte in payload.iter_mut().step_by(share) {
                 *byte = fill.unwrap_or(*byte ^ (random.bits() as u8 | 1));
             }
-            assert!(complaint(folder, &name, &changed, query).contains(&section.name));
+            assert!(complaint(folder, &name, &changed, query).contains(section));
         }
     }
     sections.len()

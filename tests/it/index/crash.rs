@@ -2,22 +2,19 @@
 
 use std::ops::ControlFlow;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::power::{Failure, Faulty};
-use super::{attributes, files};
-use crate::testkit::objects;
-use crate::{
-    BuildOptions, Clash, Condition, Error, Id, Index, Object, OpenOptions, Result, Value, Writer,
-};
+use permidx::testkit::{Failure, Faulty, files_in_use, objects};
+use permidx::{BuildOptions, Clash, Condition, Error, Id, Index, Object, Result, Value, Writer};
 
-type Contents = Vec<(Id, Object<'static>, Vec<Value>)>;
+use super::{attributes, files};
+
+type Contents = Vec<(Id, Object<'static>, Vec<(String, Value)>)>;
 
 fn contents(index: &Index) -> Contents {
     let with_values = |(id, object)| {
-        let values = index.values(&id, index.schema()).unwrap();
-        (id, object, values)
+        let values = index.attributes(&id).unwrap().into_iter();
+        (id, object, values.map(|(name, value)| (name.to_owned(), value)).collect())
     };
     super::contents(index).into_iter().map(with_values).collect()
 }
@@ -55,7 +52,7 @@ fn recovers(folder: &Path) {
         Writer::create(folder, &options())
     }
     .unwrap();
-    let needed = writer.commit().unwrap().0.manifest.files().count();
+    let needed = files_in_use(&writer.commit().unwrap());
     assert_eq!(files(folder).len(), needed + 2, "{:?}", files(folder).keys());
 }
 
@@ -93,11 +90,7 @@ fn survives_with(
             std::fs::write(folder.join(name), bytes).unwrap();
         }
         let disk = Faulty::new(&root, &folder, failure, at);
-        let fs = Arc::new(disk.clone());
-        let writer = match &options {
-            Some(options) => Writer::create_on(&folder, options, fs),
-            None => Writer::open_on(&folder, &OpenOptions::new(), fs),
-        };
+        let writer = disk.writer(options.as_ref());
         let outcome =
             writer.and_then(|mut writer| change(&mut writer).and_then(|()| writer.commit()));
         (folder, disk, outcome.map(|index| contents(&index)))

@@ -2,9 +2,13 @@
 
 use std::collections::HashSet;
 
+use permidx::testkit::{self, close};
+use permidx::{
+    BuildOptions, Filter, Id, Index, Neighbors, Object, SearchOptions, Writer, methods, spaces,
+};
+
 use super::files;
-use crate::testkit::{self, close};
-use crate::{BuildOptions, Filter, Id, Index, Neighbors, Object, SearchOptions, Writer, methods};
+use crate::support::runs_everything;
 
 const ROWS: usize = 600;
 const K: usize = 10;
@@ -16,7 +20,9 @@ fn recall(found: &[Neighbors], exact: &[Neighbors]) -> f32 {
     hits.sum::<usize>() as f32 / exact.iter().map(|exact| exact.len()).sum::<usize>() as f32
 }
 
-fn conforms(space: &str, size: usize, options: &BuildOptions) {
+fn conforms(space: &str, size: usize, method: &str, setting: Option<(&str, &str)>) {
+    let options = BuildOptions::new(space).method(method);
+    let options = &setting.into_iter().fold(options, |it, (name, value)| it.set(name, value));
     let objects = testkit::objects(space, ROWS + 40, size, 7);
     let label = format!("{options:?} in {size} dimensions");
     let (base, queries) = objects.split_at(ROWS);
@@ -31,7 +37,7 @@ fn conforms(space: &str, size: usize, options: &BuildOptions) {
         files(folders[0].path()) == files(folders[1].path()),
         "{label}: the build depends on the threads"
     );
-    assert_eq!(index.info().segments[0].method, options.method);
+    assert_eq!(index.info().segments[0].method, method);
     index.verify().unwrap();
 
     let search =
@@ -85,14 +91,33 @@ fn conforms(space: &str, size: usize, options: &BuildOptions) {
     }
 }
 
+/// The spaces that a method is tested in. Unless everything is run, the methods share the spaces
+/// out among themselves. Each keeps its first space, and the scan and the specialists keep all.
+fn spaces_to_test(method: &str) -> Vec<&'static str> {
+    let (turn, known) = methods().into_iter().enumerate().find(|it| it.1.name == method).unwrap();
+    let one_in = match method {
+        _ if runs_everything() => 1,
+        "scan" | "inverted" | "qgram" => 1,
+        "graph" | "ivf" => 2,
+        _ => 8,
+    };
+    let spaces = known.spaces.into_iter().enumerate();
+    spaces.filter(|(at, _)| *at == 0 || (at + turn) % one_in == 0).map(|it| it.1).collect()
+}
+
 fn conforms_everywhere(method: &str) {
-    for space in methods().into_iter().find(|known| known.name == method).unwrap().spaces {
+    for space in spaces_to_test(method) {
         // Dense spaces have codes in many dimensions, and none in a few.
         let sizes: &[usize] = if ["l2", "js", "kl"].contains(&space) { &[6, 24] } else { &[24] };
-        sizes
-            .iter()
-            .for_each(|&size| conforms(space, size, &BuildOptions::new(space).method(method)));
+        sizes.iter().for_each(|&size| conforms(space, size, method, None));
     }
+}
+
+#[test]
+fn every_space_is_tested_under_a_method_that_is_no_scan() {
+    let methods = methods().into_iter().filter(|method| method.name != "scan");
+    let tested: HashSet<_> = methods.flat_map(|method| spaces_to_test(method.name)).collect();
+    assert_eq!(tested, spaces().iter().map(|space| space.name).collect());
 }
 
 macro_rules! suites {
@@ -150,7 +175,7 @@ fn other_settings_conform_too() {
         ("kl", 6, "vptree", "beta", "2"),
         ("l2", 6, "vptree", "bucket", "1"),
     ] {
-        conforms(space, size, &BuildOptions::new(space).method(method).set(name, value));
+        conforms(space, size, method, Some((name, value)));
     }
 }
 

@@ -1,4 +1,4 @@
-//! A disk that fails on cue, and that knows what a power loss could leave of it.
+//! For tests: a disk that fails on cue, and that knows what a power loss could leave of it.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -8,9 +8,11 @@ use std::sync::{Arc, Mutex};
 use crate::random::Random;
 use crate::store::FolderHandle;
 use crate::store::fs::{Disk, FileSystem, Output, Transfer};
+use crate::testkit::files;
+use crate::{BuildOptions, OpenOptions, Result, Writer};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Failure {
+pub enum Failure {
     /// One operation fails.
     Once,
     /// From one operation on, nothing can be created or written.
@@ -58,7 +60,7 @@ impl State {
 
 /// Passes operations on to the real folder, so that files can be mapped, but never syncs it.
 #[derive(Clone)]
-pub(super) struct Faulty {
+pub struct Faulty {
     folder: PathBuf,
     failure: Failure,
     at: usize,
@@ -70,15 +72,24 @@ impl Faulty {
     /// `root`, which is canonical, but only if it holds something.
     pub fn new(root: &Path, folder: &Path, failure: Failure, at: usize) -> Self {
         let mut state = State::default();
-        if super::files(folder).is_empty() {
+        if files(folder).is_empty() {
             let ancestors = folder.ancestors().skip(1).filter(|above| above.starts_with(root));
             state.unsynced_ancestors = ancestors.map(Path::to_owned).collect();
         }
-        super::files(folder)
+        files(folder)
             .into_iter()
             .for_each(|(name, bytes)| _ = state.add(&folder.join(name), bytes));
         (state.durable_names, state.pending) = (state.names.clone(), Vec::new());
         Self { folder: folder.to_owned(), failure, at, state: Arc::new(Mutex::new(state)) }
+    }
+
+    /// A writer on this disk: of a new index if there are `options`, or else of the one that exists.
+    pub fn writer(&self, options: Option<&BuildOptions>) -> Result<Writer> {
+        let disk = Arc::new(self.clone());
+        match options {
+            Some(options) => Writer::create_on(&self.folder, options, disk),
+            None => Writer::open_on(&self.folder, &OpenOptions::new(), disk),
+        }
     }
 
     pub fn has_failed(&self) -> bool {

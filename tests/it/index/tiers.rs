@@ -3,9 +3,11 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use permidx::testkit::{self, segments};
+use permidx::{BuildOptions, Clash, Id, Index, Writer};
+
 use super::contents;
-use crate::random::Random;
-use crate::{BuildOptions, Clash, Id, Index, Writer};
+use super::random::Random;
 
 /// About 3,000 rows fill a segment.
 const SMALL_BUDGET: u64 = 1 << 20;
@@ -19,15 +21,13 @@ fn build(folder: &Path, options: &BuildOptions, rows: usize) -> Index {
 }
 
 fn sizes(index: &Index) -> Vec<usize> {
-    index.0.segments.iter().map(|segment| segment.entry.rows).collect()
+    segments(index).into_iter().map(|(_, rows)| rows).collect()
 }
 
 /// The rows of those segments of `index` that are no copy of one in `sources`.
 fn rows_built(index: &Index, sources: &[&Index]) -> usize {
-    let segments = sources.iter().flat_map(|source| &source.0.segments);
-    let known: HashSet<u32> = segments.map(|segment| segment.entry.file.header_crc).collect();
-    let entries = index.0.segments.iter().map(|segment| &segment.entry);
-    entries.filter(|entry| !known.contains(&entry.file.header_crc)).map(|entry| entry.rows).sum()
+    let known: HashSet<_> = sources.iter().flat_map(|source| segments(source)).collect();
+    segments(index).into_iter().filter(|one| !known.contains(one)).map(|(_, rows)| rows).sum()
 }
 
 #[test]
@@ -77,7 +77,7 @@ fn merges_in_one_commit_build_each_row_once_and_within_the_budget() {
     let index = writer.commit().unwrap();
     let sizes = sizes(&index);
     assert!(sizes.len() <= 5 && sizes.iter().all(|&rows| rows <= full + 10), "{sizes:?}");
-    let files_written = index.0.manifest.next_file as usize - 1;
+    let files_written = testkit::files_written(&index);
     assert!(files_written <= 40 + sizes.len(), "{files_written}");
     assert!(index.ids().unwrap().eq((0..10_000).map(Id::from)));
 }

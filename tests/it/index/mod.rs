@@ -1,4 +1,4 @@
-//! Tests of whole indexes that need the crate's insides: its objects, its files, its disk.
+//! Tests of whole indexes that use `permidx::testkit`: its objects, its distances, its disk.
 
 mod conformance;
 mod crash;
@@ -6,23 +6,13 @@ mod damage;
 mod model;
 #[cfg(unix)]
 mod ownership;
-mod power;
+#[allow(dead_code, reason = "the engine uses more of it")]
+#[path = "../../../src/random.rs"]
+mod random;
 mod tiers;
 
-use std::collections::BTreeMap;
-use std::path::Path;
-
-use crate::{Id, Index, Object, Value};
-
-/// The bytes of each file in a folder.
-fn files(folder: &Path) -> BTreeMap<String, Vec<u8>> {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().map(Result::unwrap);
-    entries
-        .map(|entry| {
-            (entry.file_name().into_string().unwrap(), std::fs::read(entry.path()).unwrap())
-        })
-        .collect()
-}
+use permidx::testkit::files;
+use permidx::{Id, Index, Object, Value};
 
 fn contents(index: &Index) -> Vec<(Id, Object<'static>)> {
     index.objects().unwrap().map(|(id, object)| (id, object.into_owned())).collect()

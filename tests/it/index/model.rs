@@ -1,9 +1,10 @@
 //! Random changes to an index, and the same changes to a plain list that is searched by brute force.
 
+use permidx::testkit::{self, close};
+use permidx::{BuildOptions, Clash, Error, Filter, Id, Index, Object, SearchOptions, Writer};
+
 use super::contents;
-use crate::random::Random;
-use crate::testkit::{self, close};
-use crate::{BuildOptions, Clash, Error, Filter, Id, Index, Object, SearchOptions, Writer};
+use super::random::Random;
 
 /// In the order of insertion.
 type Model = Vec<(Id, Object<'static>)>;

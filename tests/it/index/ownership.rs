@@ -9,8 +9,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
+use permidx::{BuildOptions, Clash, Error, Index, OpenOptions, Progress, Writer};
+
 use super::{contents, files};
-use crate::{BuildOptions, Clash, Error, Index, OpenOptions, Progress, Writer};
 
 fn options() -> BuildOptions {
     BuildOptions::new("l2").method("scan")
