@@ -204,6 +204,12 @@ pub fn close(found: f32, wanted: f64) -> bool {
     (f64::from(found) - wanted).abs() <= 1e-5 * wanted.abs() + 1e-7
 }
 
+/// Whether tests that repeat themselves over methods and spaces run every combination, as
+/// `tools/check --all` asks, and not only a representative part.
+pub fn runs_everything() -> bool {
+    std::env::var_os("PERMIDX_TEST_ALL").is_some()
+}
+
 /// The bytes of each file in a folder.
 pub fn files(folder: &Path) -> BTreeMap<String, Vec<u8>> {
     let entries = std::fs::read_dir(folder).into_iter().flatten().map(Result::unwrap);

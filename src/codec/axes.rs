@@ -203,11 +203,16 @@ fn main_axes(
     let mut axes = random_vectors(count, inputs, random);
     for round in 0..ITERATIONS {
         monitor.tick(STAGE, round, ITERATIONS)?;
-        let mixed = match &scatter {
-            Some(scatter) => mixtures(count, scatter, monitor, |axis, at| axes[axis][at]),
-            None => mixtures(count, sample, monitor, |axis, at| dot(&sample[at], &axes[axis])),
-        };
-        axes = orthonormal(mixed?, monitor)?;
+        // Each axis is replaced in place, since a second set of long axes takes tens of megabytes.
+        axes.par_chunks_mut(AXES_A_PASS).try_for_each(|axes| {
+            let count = axes.len();
+            let mixed = match &scatter {
+                Some(scatter) => mixtures(count, scatter, monitor, |axis, at| axes[axis][at]),
+                None => mixtures(count, sample, monitor, |axis, at| dot(&sample[at], &axes[axis])),
+            };
+            mixed.map(|mut mixed| axes.swap_with_slice(&mut mixed))
+        })?;
+        axes = orthonormal(axes, monitor)?;
     }
     Ok(axes)
 }

@@ -11,6 +11,7 @@ use crate::store::fs::{Disk, FileSystem, Output, Transfer};
 use crate::testkit::files;
 use crate::{BuildOptions, OpenOptions, Result, Writer};
 
+/// How the disk fails.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Failure {
     /// One operation fails.
@@ -84,6 +85,10 @@ impl Faulty {
     }
 
     /// A writer on this disk: of a new index if there are `options`, or else of the one that exists.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Writer::create`] or [`Writer::open`].
     pub fn writer(&self, options: Option<&BuildOptions>) -> Result<Writer> {
         let disk = Arc::new(self.clone());
         match options {
@@ -92,6 +97,7 @@ impl Faulty {
         }
     }
 
+    /// Whether the operation that fails has been reached.
     pub fn has_failed(&self) -> bool {
         self.state.lock().unwrap().operations > self.at
     }

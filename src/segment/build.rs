@@ -17,11 +17,17 @@ use crate::plan::COSTS;
 use crate::plan::auto::{self, BuildPlan, Choice, Shortfall};
 use crate::plan::calibrate::Queries;
 use crate::progress::Monitor;
-use crate::row::{Ordinal, RowOrder};
+use crate::row::{Ordinal, Row, RowOrder};
 use crate::settings::Settings;
-use crate::space::Objects;
+use crate::space::{ObjectList, Objects};
 use crate::store::{Folder, Image, SectionWriter, Workspace, invert};
-use crate::{Attribute, Id, Result};
+use crate::{Attribute, Id, Object, Result};
+
+/// Calibration's queries may take this much under any budget. It holds all 512 of them up to about
+/// 4,000 dimensions, so only very large objects get fewer.
+const LEAST_QUERY_BYTES: usize = 8 << 20;
+/// With fewer queries, the allowance for error would leave the curves no recall to promise.
+const FEWEST_QUERIES: usize = 32;
 
 /// The ids of a new segment, by ordinal.
 pub(crate) enum NewIds {
@@ -90,7 +96,8 @@ impl Builder<'_> {
             Some(tuning) => tuning.for_calibration(self.space)?,
             None => {
                 let rows = held_out.iter().map(|&ordinal| reader.row(ordinal));
-                Queries::HeldOut(rows.map(|row| (reader.table.object(row), row)).collect())
+                let queries = rows.map(|row| (reader.table.object(row), row));
+                Queries::HeldOut(affordable(queries, self.workspace.bulk_bytes()))
             }
         };
         let calibration = reader.calibrate(queries, self.monitor)?;
@@ -203,5 +210,35 @@ impl Builder<'_> {
         sections.nest("objects", self.space.distance.pack(objects.all(), scanned));
         sections.nest("method", own);
         folder.write(&sections, monitor)
+    }
+}
+
+/// The first of `queries` that fit `room` bytes. Calibration holds up to four copies of them.
+fn affordable<'q>(
+    queries: impl Iterator<Item = (Object<'q>, Row)>,
+    room: usize,
+) -> Vec<(Object<'q>, Row)> {
+    let mut bytes = 0;
+    let taken = queries.enumerate().take_while(|(count, (object, _))| {
+        bytes += ObjectList::heap_bytes_of(object);
+        *count < FEWEST_QUERIES || bytes <= room.max(LEAST_QUERY_BYTES)
+    });
+    taken.map(|(_, query)| query).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_very_large_objects_get_fewer_queries() {
+        let count = |dimensions, room| {
+            let row = vec![0.0; dimensions];
+            affordable((0..512).map(|at| (Object::from(&row), at)), room).len()
+        };
+        assert_eq!(count(4000, 0), 512);
+        assert_eq!(count(65_536, 1 << 30), 512);
+        assert_eq!(count(65_536, 16 << 20), 63);
+        assert_eq!(count(1 << 20, 0), FEWEST_QUERIES);
     }
 }

@@ -11,6 +11,11 @@ use crate::search::{Scored, TopK};
 use crate::settings::Settings;
 use crate::testkit::{self, check, close};
 
+/// How many cases a slow property gets: `all` if everything is run.
+fn cases(usual: u32, all: u32) -> u32 {
+    if testkit::runs_everything() { all } else { usual }
+}
+
 fn table(name: &str, objects: &[Object]) -> Box<dyn Table> {
     let mut settings = Settings::default();
     let space = (find(name, &mut settings).unwrap().make)(&settings);
@@ -62,7 +67,7 @@ fn agrees_with_textbook(name: &str, objects: &[Object], query: &Object) {
 fn every_space_is_its_definition() {
     for space in SPACES {
         check(
-            10,
+            cases(2, 10),
             (prop_oneof![1..20usize, 20..140usize], 1..150usize, any::<u64>()),
             |(size, count, seed)| {
                 let objects = testkit::objects(space.name, count + 1, size, seed);
@@ -158,7 +163,7 @@ fn near_histograms_keep_their_precision() {
 fn edit_distance_takes_any_alphabet_and_length() {
     let alphabets = prop_oneof![Just(2u32), Just(4), Just(16), Just(200), Just(3000)];
     check(
-        30,
+        cases(10, 30),
         (alphabets, prop_oneof![0..12usize, 28..36usize, 60..68usize, 250..260usize], any::<u64>()),
         |(letters, len, seed)| {
             let mut random = Random::new(seed, 0);

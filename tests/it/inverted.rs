@@ -2,7 +2,7 @@
 
 use permidx::{BuildOptions, Error, Filter, Index, Object, SearchOptions, Writer};
 
-use crate::support::{Draws, Scratch, measure, numbers, reads};
+use crate::support::{Draws, Scratch, measure, numbers, reads, some_of};
 
 fn has_section(index: &Index, name: &str) -> bool {
     index.info().segments[0].sections.iter().any(|(own, _)| own == name)
@@ -119,7 +119,7 @@ fn a_sparse_product_that_its_sum_loses_still_beats_rows_that_share_nothing() {
 #[test]
 fn long_strings_are_found_by_their_qgrams() {
     let scratch = Scratch::new();
-    for (space, alphabet) in [("leven", "ACGT"), ("normleven", "aé漢字🙂bcd")] {
+    for (space, alphabet) in some_of(1, [("normleven", "aé漢字🙂bcd"), ("leven", "ACGT")]) {
         let alphabet: Vec<char> = alphabet.chars().collect();
         let index = scratch.build(&BuildOptions::new(space), reads(&alphabet, 12_000, 1));
         assert_eq!(index.info().method, "qgram", "{}", index.info().reason);

@@ -2,7 +2,7 @@
 
 use permidx::{BuildOptions, Clash, Error, Id, Index, Object, SearchOptions, Writer};
 
-use crate::support::{Draws, Scratch, manifold, measure, names, numbers};
+use crate::support::{Draws, Scratch, manifold, measure, names, numbers, some_of};
 
 /// A graph of about 1,000 rows of 32 floats fits it.
 const SMALL_BUDGET: u64 = 1 << 20;
@@ -245,7 +245,7 @@ fn a_scan_beyond_memory_is_told_of() {
 
 #[test]
 fn a_build_that_is_spread_gives_the_segment_of_one_that_is_not() {
-    for proxy in ["auto", "none"] {
+    for proxy in some_of(1, ["auto", "none"]) {
         let options = small().set("proxy", proxy);
         let rows = manifold(6000, 8, 32, 1);
         let scratch = Scratch::new();

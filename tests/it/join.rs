@@ -2,7 +2,7 @@
 
 use permidx::{BuildOptions, Error, Filter, Id, Index, Neighbors, SearchOptions, Writer};
 
-use crate::support::{Scratch, manifold, numbers, recall};
+use crate::support::{Scratch, manifold, numbers, recall, some_of};
 
 fn joined(index: &Index, options: &SearchOptions) -> (Vec<Id>, Vec<Neighbors>) {
     index.join(options).unwrap().map(Result::unwrap).unzip()
@@ -39,7 +39,7 @@ fn it_gives_what_a_search_for_each_id_does_in_the_order_of_insertion() {
 #[test]
 fn it_keeps_the_recall_without_a_scan() {
     let scratch = Scratch::new();
-    for method in ["graph", "ivf", "napp"] {
+    for method in some_of(1, ["graph", "ivf", "napp"]) {
         let index =
             scratch.build(&BuildOptions::new("l2").method(method), manifold(5000, 12, 64, 1));
         let (_, found) = joined(&index, &SearchOptions::new(15));

@@ -6,7 +6,7 @@ use std::process::{Command, Output};
 
 use permidx::{BuildOptions, Index, Object, Writer, parse_memory};
 
-use crate::support::{Scratch, manifold, runs_everything, vectors};
+use crate::support::{Scratch, manifold, runs_everything, some_of, vectors};
 
 const BUDGET_MIB: usize = 48;
 /// The stacks of the threads and the program's own data count towards the limit too.
@@ -35,8 +35,7 @@ fn a_build_of_more_than_the_budget_stays_within_it() {
     let scratch = Scratch::new();
     // 78 MiB.
     scratch.write_bin("data.bin", &manifold(40_000, 4, 512, 1));
-    let methods = ["auto", "graph", "vptree", "napp"];
-    for method in &methods[..if runs_everything() { methods.len() } else { 2 }] {
+    for method in some_of(2, ["auto", "vptree", "graph", "napp"]) {
         let build = format!("build --space l2 data.bin --method {method} --force --memory");
         assert!(stays_within(&scratch, BUDGET_MIB, &format!("{build} {BUDGET_MIB}M")), "{method}");
         assert_eq!(scratch.json("info idx --json")["rows"], 40_000);
@@ -47,24 +46,20 @@ fn a_build_of_more_than_the_budget_stays_within_it() {
 #[test]
 fn many_rows_with_text_ids_and_attributes_become_one_segment_and_are_compacted_within_the_budget() {
     let scratch = Scratch::new();
+    let (rows, budget) = if runs_everything() { (500_000, BUDGET_MIB) } else { (125_000, 12) };
     // On the heap they would take more than three budgets, mostly for their ids.
     let line = |(at, row): (usize, Vec<f32>)| {
         format!("the document that has the number {at},{},{},{at},the title {at}\n", row[0], row[1])
     };
-    let lines = manifold(500_000, 2, 2, 1).into_iter().enumerate().map(line);
+    let lines = manifold(rows, 2, 2, 1).into_iter().enumerate().map(line);
     scratch.write("data.csv", format!("id,x,y,n,title\n{}", lines.collect::<String>()));
     scratch.write("gone.txt", "the document that has the number 7\n");
-    assert!(stays_within(
-        &scratch,
-        BUDGET_MIB,
-        &format!(
-            "build --space l2 data.csv --attribute n --attribute title --memory {BUDGET_MIB}M"
-        )
-    ));
+    let build = "build --space l2 data.csv --attribute n --attribute title --memory";
+    assert!(stays_within(&scratch, budget, &format!("{build} {budget}M")));
     scratch.ok("delete idx --ids gone.txt");
-    assert!(stays_within(&scratch, BUDGET_MIB, "compact idx"));
+    assert!(stays_within(&scratch, budget, "compact idx"));
     let info = scratch.json("info idx --json");
-    assert!(info["rows"] == 499_999 && info["segments"] == 1 && info["deleted"] == 0, "{info}");
+    assert!(info["rows"] == rows - 1 && info["segments"] == 1 && info["deleted"] == 0, "{info}");
 }
 
 #[test]
@@ -136,19 +131,19 @@ fn a_budget_has_many_spellings_and_a_least_size() {
 #[test]
 fn a_stretch_of_long_attributes_is_compacted_within_the_budget() {
     let scratch = Scratch::new();
-    let options = BuildOptions::new("l2").method("ivf").memory(16 << 20);
+    let options = BuildOptions::new("l2").method("ivf").memory(1 << 20);
     let mut writer = Writer::create(scratch.path("idx"), &options).unwrap();
     // The last rows have 38 MiB of texts.
-    let body = |at: usize| format!("{at:8}").repeat(if at < 39_950 { 1 } else { 100_000 });
-    for (at, row) in vectors(40_000, 12, 1).iter().enumerate() {
+    let body = |at: usize| format!("{at:8}").repeat(if at < 19_950 { 1 } else { 100_000 });
+    for (at, row) in vectors(20_000, 2, 1).iter().enumerate() {
         writer.add_with(row, [("body", body(at))]).unwrap();
     }
     writer.commit().and_then(|_| writer.delete(5)).and_then(|_| writer.commit()).unwrap();
     drop(writer);
     assert!(stays_within(&scratch, 16, "compact idx"));
     let index = Index::open(scratch.path("idx")).unwrap();
-    assert_eq!((index.len(), index.info().deleted), (39_999, 0));
-    for at in (0..40_000).step_by(33) {
+    assert_eq!((index.len(), index.info().deleted), (19_999, 0));
+    for at in (0..20_000).step_by(33) {
         assert!(index.attributes(at as u64).unwrap() == [("body", body(at).into())], "{at}");
     }
 }
@@ -172,4 +167,27 @@ fn a_join_holds_only_a_part_of_the_pairs_in_a_crowd() {
     scratch.build(&BuildOptions::new("l2").method("scan"), rows);
     let output = limited(&scratch, &room_for(96), "join idx --radius 0.5 | head -n 2");
     assert!(String::from_utf8(output.stdout).unwrap().contains("1001"));
+}
+
+#[test]
+#[ignore = "scans very wide rows, which is slow"]
+fn very_wide_rows_are_calibrated_within_the_budget() {
+    let scratch = Scratch::new();
+    // 100 MiB.
+    scratch.write_bin("data.bin", &manifold(400, 4, 65_536, 1));
+    assert!(stays_within(&scratch, 64, "build --space l2 data.bin --memory 64M"));
+    assert_eq!(scratch.json("info idx --json")["rows"], 400);
+}
+
+#[test]
+fn a_build_beyond_memory_needs_no_more_open_files_than_the_manual_says() {
+    let scratch = Scratch::new();
+    let line =
+        |(at, row): (usize, Vec<f32>)| format!("row {at},{},{},title {at},{at}\n", row[0], row[1]);
+    let lines = manifold(30_000, 2, 2, 1).into_iter().enumerate().map(line);
+    scratch.write("data.csv", format!("id,x,y,title,n\n{}", lines.collect::<String>()));
+    let build = "build --space l2 data.csv --attribute title --attribute n --memory 1M";
+    let refused = limited(&scratch, "-n 16", build);
+    assert!(String::from_utf8(refused.stderr).unwrap().contains("Too many open files"));
+    assert!(limited(&scratch, "-n 64", build).status.success());
 }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
+pub use permidx::testkit::runs_everything;
 use permidx::{BuildOptions, Index, Neighbors, Object, SearchOptions};
 use tempfile::TempDir;
 
@@ -11,10 +12,9 @@ pub fn program() -> PathBuf {
     std::env::var_os("PERMIDX_TEST_COMMAND").unwrap_or(env!("CARGO_BIN_EXE_permidx").into()).into()
 }
 
-/// Whether tests that repeat themselves over methods and spaces run every combination, as
-/// `tools/check --all` asks, and not only a representative part.
-pub fn runs_everything() -> bool {
-    std::env::var_os("PERMIDX_TEST_ALL").is_some()
+/// The first `count` of a test's cases, or all of them if everything is run.
+pub fn some_of<T>(count: usize, cases: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
+    cases.into_iter().take(if runs_everything() { usize::MAX } else { count })
 }
 
 pub struct Scratch(TempDir);

@@ -185,12 +185,16 @@ mod tests {
     use crate::search::scored_rows;
     use crate::store::Buffer;
 
-    const ROWS: usize = 6000;
     const WIDTH: usize = 32;
+
+    /// Either number fills several leaves.
+    fn rows() -> usize {
+        if crate::testkit::runs_everything() { 6000 } else { 1500 }
+    }
 
     fn candidates(bytes: &[u8]) -> (Codes, Reservoirs) {
         let codes = Codes { bytes: Buffer::copy_of(bytes).freeze(), width: WIDTH };
-        let mut reservoirs = Reservoirs::empty(ROWS);
+        let mut reservoirs = Reservoirs::empty(rows());
         let random = &mut Random::new(1, 0);
         offer_near_rows(&codes, 96, reservoirs.inlet(), random, &Monitor::default()).unwrap();
         (codes, reservoirs)
@@ -199,7 +203,7 @@ mod tests {
     #[test]
     fn nearly_every_row_is_offered_its_nearest() {
         let mut random = Random::new(0, 0);
-        let bytes: Vec<u8> = (0..ROWS * WIDTH).map(|_| random.bits() as u8).collect();
+        let bytes: Vec<u8> = (0..rows() * WIDTH).map(|_| random.bits() as u8).collect();
         let (codes, reservoirs) = candidates(&bytes);
         let mut distances = Vec::new();
         let has_it = (0..300).filter(|&row| {
@@ -208,12 +212,12 @@ mod tests {
             reservoirs.get(row).any(|other| other == nearest.unwrap().row())
         });
         assert!(has_it.count() >= 290);
-        assert!((0..ROWS as Row).all(|row| reservoirs.get(row).all(|other| other != row)));
+        assert!((0..rows() as Row).all(|row| reservoirs.get(row).all(|other| other != row)));
     }
 
     #[test]
     fn rows_that_no_hub_tells_apart_get_candidates_too() {
-        let (_, reservoirs) = candidates(&[7; ROWS * WIDTH]);
-        assert!((0..ROWS as Row).all(|row| reservoirs.get(row).count() >= 2));
+        let (_, reservoirs) = candidates(&vec![7; rows() * WIDTH]);
+        assert!((0..rows() as Row).all(|row| reservoirs.get(row).count() >= 2));
     }
 }

@@ -7,7 +7,7 @@ use zerocopy::IntoBytes;
 
 use super::geometry::Geometry;
 use super::layout::{Arranged, Layout};
-use super::router::{Router, point_bytes};
+use super::router::{Router, batch_rows};
 use super::settings::Sizes;
 use super::shared::{self, Assigned};
 use super::split::{Member, Splitter};
@@ -103,12 +103,13 @@ pub(crate) fn deal<'a>(
     let piece_rows = (workspace.bulk_bytes() / (row_bytes + size_of::<Member>())).max(1);
     let count = (BUCKETS_IN_A_PIECE * rows).div_ceil(piece_rows).min(router.lists());
     let mut buckets = Buckets::new(workspace, count);
-    let batch_rows = workspace.piece_bytes() / 2 / point_bytes(context, &geometry);
-    let batch_rows = batch_rows.clamp(1, geometry.most_batch_rows());
     let mut record = Vec::new();
-    for first in (0..rows).step_by(batch_rows) {
+    let mut end = 0;
+    while end < rows {
+        let first = end;
+        end += batch_rows(context, &geometry, first, workspace.piece_bytes() / 2);
         context.monitor.tick(ASSIGNING, first, rows)?;
-        let batch = first..rows.min(first + batch_rows);
+        let batch = first..end;
         let object = |at| context.objects.get(Ordinal::new(first + at));
         let lists = match assigned {
             Some(Assigned { lists, .. }) => lists[batch.clone()].to_vec(),

@@ -41,8 +41,25 @@ fn points_of<'o>(
 }
 
 /// The heap that the point of one object takes, on average.
-pub(super) fn point_bytes(context: &BuildContext, geometry: &Geometry) -> usize {
+fn point_bytes(context: &BuildContext, geometry: &Geometry) -> usize {
     POINT_EXTRAS + geometry.width().unwrap_or(context.objects.stored_bytes() / context.rows())
+}
+
+/// How many objects from `first` on have points that fit `room` bytes: at least one. Each object is
+/// measured, since a stretch of them may be far larger than the average.
+pub(super) fn batch_rows(
+    context: &BuildContext,
+    geometry: &Geometry,
+    first: usize,
+    room: usize,
+) -> usize {
+    let mut bytes = 0;
+    let fitting = (first..context.rows()).take(geometry.most_batch_rows()).take_while(|&at| {
+        let own_bytes = || size_of_val(context.objects.words(Ordinal::new(at)));
+        bytes += POINT_EXTRAS + geometry.width().unwrap_or_else(own_bytes);
+        bytes <= room
+    });
+    fitting.count().max(1)
 }
 
 /// About `count` objects that are not held out, rising: one from each of so many equal stretches.

@@ -8,7 +8,7 @@ use permidx::{
 };
 
 use super::files;
-use crate::support::runs_everything;
+use crate::support::{runs_everything, some_of};
 
 const ROWS: usize = 600;
 const K: usize = 10;
@@ -108,7 +108,9 @@ fn spaces_to_test(method: &str) -> Vec<&'static str> {
 fn conforms_everywhere(method: &str) {
     for space in spaces_to_test(method) {
         // Dense spaces have codes in many dimensions, and none in a few.
-        let sizes: &[usize] = if ["l2", "js", "kl"].contains(&space) { &[6, 24] } else { &[24] };
+        let has_few = ["l2", "js", "kl"].contains(&space);
+        let is_wanted = runs_everything() || ["scan", "graph", "ivf", "vptree"].contains(&method);
+        let sizes: &[usize] = if has_few && is_wanted { &[6, 24] } else { &[24] };
         sizes.iter().for_each(|&size| conforms(space, size, method, None));
     }
 }
@@ -182,11 +184,13 @@ fn other_settings_conform_too() {
 /// Five objects a hundred times each, one object throughout, and nearly parallel rows.
 #[test]
 fn copies_are_found_first() {
-    for method in methods() {
-        for space in ["l2", "cosine", "js", "leven", "jaccard", "sqfd"]
-            .into_iter()
-            .filter(|space| method.spaces.contains(space))
-        {
+    for (turn, method) in methods().into_iter().enumerate() {
+        let mut spaces = vec!["l2", "cosine", "js", "leven", "jaccard", "sqfd"];
+        spaces.retain(|space| method.spaces.contains(space));
+        // The methods take the spaces in turns.
+        let first = turn % spaces.len();
+        spaces.rotate_left(first);
+        for space in some_of(if ["graph", "ivf"].contains(&method.name) { 3 } else { 1 }, spaces) {
             let five = testkit::objects(space, 5, 24, 3);
             let parallel = |at: usize| {
                 (0..24)

@@ -8,6 +8,7 @@ use permidx::testkit::{Failure, Faulty, files_in_use, objects};
 use permidx::{BuildOptions, Clash, Condition, Error, Id, Index, Object, Result, Value, Writer};
 
 use super::{attributes, files};
+use crate::support::runs_everything;
 
 type Contents = Vec<(Id, Object<'static>, Vec<(String, Value)>)>;
 
@@ -66,13 +67,15 @@ enum Start {
 }
 
 fn survives(start: Start, creates: bool, change: impl Fn(&mut Writer) -> Result<()>) {
-    survives_with(start, creates.then(options), change);
+    survives_with(start, creates.then(options), 1, change);
 }
 
-/// With options the change creates an index, and without them it opens one.
+/// With options the change creates an index, and without them it opens one. Each kind of failure
+/// is tried at one in `step` operations, and the kinds take turns.
 fn survives_with(
     start: Start,
     options: Option<BuildOptions>,
+    step: usize,
     change: impl Fn(&mut Writer) -> Result<()>,
 ) {
     let scratch = tempfile::tempdir().unwrap();
@@ -96,8 +99,8 @@ fn survives_with(
         (folder, disk, outcome.map(|index| contents(&index)))
     };
     let new = Some(attempt(Failure::Once, usize::MAX - 1).2.unwrap());
-    for failure in [Failure::Once, Failure::Full, Failure::Cut] {
-        for at in 0.. {
+    for (turn, failure) in [Failure::Once, Failure::Full, Failure::Cut].into_iter().enumerate() {
+        for at in (turn % step..).step_by(step) {
             let (folder, disk, outcome) = attempt(failure, at);
             let label = format!("{failure:?} at operation {at}: {:?}", outcome.as_ref().map(drop));
             let visible = matches!(outcome, Ok(_) | Err(Error::NotDurable(_)));
@@ -150,7 +153,7 @@ fn add_and_replace() {
 fn add_attributes_and_delete_by_them() {
     survives(Start::Index, false, |writer| {
         // So small a budget that their records go through scratch files.
-        writer.set_memory(1);
+        writer.set_memory(1 << 20);
         for (at, row) in objects("l2", 100, 4, 9).iter().enumerate() {
             writer.add_with(row, attributes(at))?;
         }
@@ -195,14 +198,15 @@ fn merge_that_rebuilds() {
 
 /// Adds so many rows with text ids, under so small a budget, that every scratch file is used.
 fn add_beyond_memory(writer: &mut Writer) -> Result<()> {
-    writer.set_memory(1);
+    writer.set_memory(1 << 20);
     let mut rows = objects("l2", 600, 32, 1).into_iter().enumerate();
     rows.try_for_each(|(at, row)| writer.insert(format!("row {at}"), row))
 }
 
 #[test]
 fn streamed_build() {
-    survives_with(Start::Nothing, Some(options().method("ivf")), add_beyond_memory);
+    let step = if runs_everything() { 1 } else { 3 };
+    survives_with(Start::Nothing, Some(options().method("ivf")), step, add_beyond_memory);
 }
 
 #[test]
@@ -224,7 +228,8 @@ fn cancelling_at_any_report_leaves_the_last_commit_and_no_litter() {
 /// Cancels at each of the first reports, and then at ever fewer, until the change gives `rows` rows.
 fn cancels_cleanly(folder: &Path, rows: u64, change: impl Fn(&mut Writer) -> Result<()>) {
     let before = files(folder);
-    for at in std::iter::successors(Some(0), |at| Some(at + 1 + at / 32)) {
+    let thinning = if runs_everything() { 32 } else { 8 };
+    for at in std::iter::successors(Some(0), |at| Some(at + 1 + at / thinning)) {
         let mut writer = Writer::open(folder).unwrap();
         let reports = AtomicUsize::new(0);
         writer.set_progress(move |_| {

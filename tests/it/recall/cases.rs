@@ -3,7 +3,7 @@
 
 use permidx::{BuildOptions, Index, Object, SearchOptions, Writer};
 
-use crate::support::{Draws, Scratch, manifold, measure};
+use crate::support::{Draws, Scratch, manifold, measure, some_of};
 
 /// The share of the neighbours found that are as near as the exact last one.
 fn recall_with_ties<'q, Q>(index: &Index, queries: &'q [Q], options: SearchOptions) -> f64
@@ -38,7 +38,7 @@ fn strings_with_copies_and_a_crowd() {
     let new: Vec<String> = (0..300).map(&mut relative).collect();
     let crowd: Vec<String> = (0..600).map(|_| mutated(&distinct[0], 3, draws)).collect();
     let rows = [&distinct[..], &distinct, &distinct, &crowd[100..]].concat();
-    for method in ["graph", "vptree", "napp", "binperm"] {
+    for method in some_of(2, ["graph", "vptree", "napp", "binperm"]) {
         let index = Scratch::new().build(&BuildOptions::new("leven").method(method), &rows);
         for (name, queries, k) in
             [("new", &new[..], 1), ("new", &new, 10), ("crowd", &crowd[..100], 10)]

@@ -7,7 +7,7 @@ mod tuning;
 use permidx::{BuildOptions, Filter, Index, SearchOptions, Writer};
 
 use self::shapes::{CATEGORIES, Data, Group, Shape, share_found};
-use crate::support::{Draws, Scratch, manifold, measure, numbers, runs_everything};
+use crate::support::{Draws, Scratch, manifold, measure, numbers, runs_everything, some_of};
 
 const METHODS: [&str; 6] = ["auto", "graph", "vptree", "napp", "binperm", "ivf"];
 /// The chance in a few hundred queries.
@@ -68,8 +68,8 @@ impl Trial<'_> {
     }
 }
 
-/// Unless everything is run, a shape is searched under `auto` and one `other` method.
-fn holds(shape: Shape, seed: u64, other: &str) {
+/// Unless everything is run, a shape is searched only under the `chosen` methods.
+fn holds(shape: Shape, seed: u64, chosen: &[&str]) {
     let data = &Data::draw(shape, seed);
     let [all, of_first, ..] = &data.groups[..] else { unreachable!() };
     let category = |row: usize| data.categories[row];
@@ -81,7 +81,7 @@ fn holds(shape: Shape, seed: u64, other: &str) {
         let [some, many, k, one_in, seen] =
             [(2.0, 100.0), (100.0, 1500.0), (5.0, 30.0), (2.0, 12.0), (5.0, 200.0)]
                 .map(|(low, high)| draws.between(low, high) as usize);
-        if !(runs_everything() || ["auto", other].contains(&method)) {
+        if !(runs_everything() || chosen.contains(&method)) {
             continue;
         }
         let scratch = Scratch::new();
@@ -114,33 +114,35 @@ fn holds(shape: Shape, seed: u64, other: &str) {
 
 #[test]
 fn it_holds_with_copies() {
-    holds(Shape::Copies, 100, "napp");
+    holds(Shape::Copies, 100, &["napp"]);
 }
 
 #[test]
 fn it_holds_with_near_copies() {
-    holds(Shape::NearCopies, 200, "graph");
+    holds(Shape::NearCopies, 200, &["graph"]);
 }
 
 #[test]
 fn it_holds_in_a_crowd() {
-    holds(Shape::Crowd, 300, "binperm");
+    holds(Shape::Crowd, 300, &["auto", "binperm"]);
 }
 
 #[test]
 fn it_holds_in_every_far_cluster() {
-    holds(Shape::FarClusters, 400, "ivf");
+    holds(Shape::FarClusters, 400, &["auto", "ivf"]);
 }
 
 #[test]
 fn it_holds_with_skewed_lengths() {
-    holds(Shape::SkewedLengths, 500, "vptree");
+    holds(Shape::SkewedLengths, 500, &["auto", "vptree"]);
 }
 
 /// The tests above would pass if every search were a scan.
 #[test]
 fn copies_and_far_clusters_take_no_scan() {
-    for shape in [Shape::Copies, Shape::NearCopies, Shape::FarClusters, Shape::SkewedLengths] {
+    for shape in
+        some_of(1, [Shape::NearCopies, Shape::Copies, Shape::FarClusters, Shape::SkewedLengths])
+    {
         let data = Data::draw(shape, 600);
         let scratch = Scratch::new();
         let index = scratch.build(&BuildOptions::new(data.space), &data.rows);
