@@ -100,3 +100,13 @@ impl From<&Id> for Id {
         id.clone()
     }
 }
+
+impl Id {
+    /// Whether a list that should pick objects out by id is more likely a mask of 0 and 1.
+    #[doc(hidden)]
+    pub fn look_like_a_mask(ids: &[Self]) -> bool {
+        /// Fewer zeros and ones may well be the ids 0 and 1 with repeats.
+        const SHORTEST_MASK: usize = 8;
+        ids.len() >= SHORTEST_MASK && ids.iter().all(|id| matches!(id, Self::Number(0 | 1)))
+    }
+}

@@ -38,14 +38,21 @@ mod build;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod codec;
+mod conversion;
 mod error;
 #[cfg(feature = "cli")]
 mod eval;
+#[cfg(feature = "input")]
+mod export_notes;
+#[cfg(feature = "input")]
+mod feed;
 mod format;
 mod id;
 mod index;
 #[cfg(feature = "input")]
 pub mod input;
+#[cfg(feature = "input")]
+mod input_defaults;
 mod kernel;
 pub mod limits;
 mod method;
@@ -76,6 +83,8 @@ pub use attribute::Condition;
 #[doc(hidden)]
 pub use error::did_you_mean;
 pub use error::{Error, Result};
+#[cfg(feature = "input")]
+pub use feed::Feed;
 pub use id::Id;
 pub use index::{
     BuildOptions, Clash, Filter, Index, Info, Join, MethodInfo, Neighbor, Neighbors, OpenOptions,

@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import Any
 
 TEXT_IDS, OWN_SPACE, COVERAGE, TUNED, NAMED_FEATURES, ATTRIBUTES = 1, 2, 8, 16, 32, 64
-KNOWN_FLAGS = 127
+EXTENDED = 128
+KNOWN_FLAGS = 255
 PLAIN_DENSE = {"l2", "l1", "linf"}
 WORD_KINDS = {
     "sparse-cosine": "sparse",
@@ -122,6 +123,11 @@ class Manifest(Header):
         self.tuning = self.take("QI") if self.flags & TUNED else None
         self.features = [self.text() for _ in self.items()] if self.flags & NAMED_FEATURES else []
         self.attributes = self.settings() if self.flags & ATTRIBUTES else {}
+        self.extensions = {}
+        for _ in self.items() if self.flags & EXTENDED else ():
+            name, (flags,) = self.text(), self.take("I")
+            self.extensions[name] = self.take(f"{len(self.items())}s")[0]
+            self.require(not flags & 1, "required, but of an unknown kind", f"extension {name}")
         self.checksum()
         self.require(self.at == len(self.data), "bytes after the checksum")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 @dataclass(frozen=True)
 class PackedBits:
     """Bit strings as `numpy.packbits` gives them: one, or one a row. `length` may cut the last
-    byte short. As sets, their members are the places of the ones."""
+    byte short. As sets, their members are the places of the ones. With `bit_order="little"` the
+    lowest bit of each byte comes first, as chemistry toolkits pack fingerprints."""
 
     bytes: NDArray[np.uint8]
     length: int | None = None
+    bit_order: Literal["big", "little"] = "big"
 
     def __post_init__(self) -> None:
         is_buffer = isinstance(self.bytes, bytes | bytearray)
@@ -36,12 +38,9 @@ def packed_rows(bits: PackedBits) -> tuple[NDArray[np.uint8], int]:
     length = 8 * width if bits.length is None else bits.length
     if (length + 7) // 8 != width:
         raise ValueError(f"{length} bits take {(length + 7) // 8} bytes, not {width}")
+    if bits.bit_order != "big":
+        packed = np.packbits(np.unpackbits(packed, axis=1, bitorder=bits.bit_order), axis=1)
     return np.ascontiguousarray(packed), length
-
-
-def unpacked(bits: PackedBits) -> NDArray[np.bool_]:
-    packed, length = packed_rows(bits)
-    return np.unpackbits(packed, axis=1, count=length).view(np.bool_)
 
 
 def is_scipy(data: Any) -> bool:
@@ -67,6 +66,9 @@ def depth(data: Any) -> int:
         return 0
     if isinstance(data, Sequence) or (holds_objects(data) and data.ndim):
         return 1 + next((depth(first) for first in data), 0)
+    if not hasattr(data, "shape") and hasattr(data, "__getitem__") and hasattr(data, "__len__"):
+        # The bit vectors of chemistry toolkits are such, without being registered as sequences.
+        return 1 + depth(data[0]) if len(data) else 1
     return len(getattr(data, "shape", ()))
 
 

@@ -13,6 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from . import _native
+from ._frames import arrow_table, library_of
+
 Params = Sequence[Any] | None
 Plain = dict[str, list[Any]]
 
@@ -29,6 +32,7 @@ def nanoseconds(times: Any) -> list[tuple[int] | None]:
     if unit not in NANOS_IN or step != 1:
         unit = "s" if np.can_cast(times.dtype, "datetime64[s]") else "ns"
         times = times.astype(f"datetime64[{unit}]")
+    times = np.ma.filled(times, np.datetime64("NaT"))
     counts = zip(times.astype(np.int64).tolist(), np.isnat(times).tolist(), strict=True)
     return [None if missing else (count * NANOS_IN[unit],) for count, missing in counts]
 
@@ -42,6 +46,8 @@ def plain_value(value: Any, place: str) -> Any:
         value = value.as_py()
     elif isinstance(value, np.ndarray | np.generic) and value.dtype.kind != "m":
         value = value.tolist()
+    elif library_of(value) in ("pandas", "polars", "pyarrow") and hasattr(value, "__len__"):
+        value = value.to_pylist() if hasattr(value, "to_pylist") else list(value)
     if value is None or isinstance(value, int | float | str):
         return value
     if isinstance(value, datetime.datetime):
@@ -66,27 +72,20 @@ def plain_params(params: Params) -> list[Any]:
     return [plain_value(value, f"parameter {at}") for at, value in enumerate(given)]
 
 
-def items_of(column: Any, start: int, stop: int) -> Any:
-    """Some rows of a column: an array if they are NumPy's or are times, and else a list."""
-    part = getattr(column, "iloc", column)[start:stop]
-    type_name = str(getattr(part, "dtype", getattr(part, "type", ""))).lower()
-    if type_name.startswith(("datetime", "timestamp")) and not isinstance(part, np.ndarray):
+def plain_column(name: str, column: Any, start: int, stop: int, first: int) -> Any:
+    """Some rows as a list of plain values, or as a table for the command's readers. `first` is
+    the number that errors give the row at `start`."""
+    items = getattr(column, "iloc", column)[start:stop]
+    if (table := arrow_table(items)) is not None:
+        return _native.Table(table, first)
+    kind = getattr(getattr(items, "dtype", None), "kind", None)
+    if kind == "M" and items.ndim == 1:
         # Python's own times would drop nanoseconds.
-        is_pandas = hasattr(part, "iloc")
-        return np.asarray(part.dt.tz_convert(None) if is_pandas and part.dt.tz else part)
-    for method in ("to_pylist", "to_list"):
-        if hasattr(type(part), method):
-            return getattr(part, method)()
-    return part
-
-
-def plain_column(name: str, column: Any, start: int, stop: int, first: int) -> list[Any]:
-    """`first` is the number that errors give the row at `start`."""
-    items = items_of(column, start, stop)
-    if isinstance(items, np.ndarray) and items.ndim == 1 and items.dtype.kind == "M":
+        if library_of(items) == "pandas":
+            times = getattr(items, "array", items)
+            items = np.asarray(times.tz_convert(None) if times.tz else times)
         return nanoseconds(items)
-    is_exact = hasattr(items, "tolist") and getattr(items.dtype, "kind", None) not in ("m", "M")
-    items = items.tolist() if is_exact else list(items)
+    items = items.tolist() if hasattr(items, "tolist") and kind not in ("m", "M") else list(items)
     if set(map(type, items)) <= PLAIN_TYPES:
         return list(items)
     rows = enumerate(items, first)
@@ -144,7 +143,7 @@ class Table:
             for name, one in self.columns.items()
         }
 
-    def rows(self, start: int, stop: int, first: int) -> Plain:
+    def rows(self, start: int, stop: int, first: int) -> dict[str, Any]:
         """`first` is the number that errors give the row at `start`."""
         self.check_length(stop, is_all=False)
         return {

@@ -13,8 +13,8 @@ from ._warn import warn
 
 
 class FileBatches(Iterator[Batch]):
-    """The batches of a file. Given as they are to `add`, `search` or `tune`, their columns are
-    matched to the index's features by name."""
+    """The batches of a file. If you pass them unchanged to `add`, `search` or `tune`, the file
+    is read the way the index's first input was, and its features are matched by name."""
 
     def __init__(self, _reader: _native.Reader) -> None:
         self._reader = _reader
@@ -45,18 +45,28 @@ class FileBatches(Iterator[Batch]):
             if len(data):
                 self._has_ended = False
                 return Batch(data, ids or None).with_attributes(users_columns(columns) or None)
-            for warning in self._reader.warnings():
-                warn(warning)
+            self._end()
         raise StopIteration
 
+    def _end(self) -> None:
+        self._has_ended = True
+        for warning in self._reader.warnings():
+            warn(warning)
 
-def read(path: Path | Iterable[Path], *, space: str | Space, **options: Any) -> FileBatches:
+
+def read(
+    path: Path | Iterable[Path], *, space: str | Space, index: Any = None, **options: Any
+) -> FileBatches:
     """Stream files in any format that the command reads, or a folder of them, as batches.
 
     The options are the command's flags: `format`, `encoding`, `ids`, `skip_lines`, `header`,
     `delimiter`, `decimal_comma`, `quotes`, `id_column`, `column`, `ignore_columns`, `by_position`,
-    `keep_empty_lines`, `packed_bits` and `seed`. With `queries=True`, a file of ann-benchmarks
-    gives `test` rather than `train`.
+    `keep_empty_lines`, `packed_bits`, `bit_order`, `word_separator`, `time_format`,
+    `input_defaults` and `seed`. `column` may be a list. With `queries=True`, a file of
+    ann-benchmarks gives `test` rather than `train`.
+
+    Pass the `Index` that the file is for as `index` if the file cannot be opened without the
+    options of that index's first input, or if you iterate over the batches yourself.
 
     `attribute_columns` names the columns that are attributes, or maps each to its type or `None`.
     `attributes` is a table of them in another file, and `attributes_id` its column of ids.
@@ -67,4 +77,6 @@ def read(path: Path | Iterable[Path], *, space: str | Space, **options: Any) -> 
         names = [columns] if isinstance(columns, str) else columns
         types = columns if isinstance(columns, Mapping) else dict.fromkeys(names)
         options["attribute_columns"] = [(str(name), own) for name, own in types.items()]
-    return FileBatches(_native.Reader(paths, kind_of(space), options))
+    return FileBatches(
+        _native.Reader(paths, kind_of(space), options, getattr(index, "_native", None))
+    )

@@ -1,39 +1,103 @@
-"""The frames and series of pandas and Polars as NumPy or Arrow data."""
+"""The frames and series of pandas, Polars and Arrow, as NumPy data or as tables for the engine."""
 
-import importlib.util
 import numbers
+import re
+import sys
 from typing import Any
 
 import numpy as np
 
+NESTED_LISTS = re.compile(r"list<\w+: \w*list<|(List|Array)\((List|Array)\(")
+"""A list of lists, as Arrow and Polars print that type."""
 
-def from_series(series: Any, library: str) -> Any:
-    """A series of numbers is one vector, as a frame's row is. Any other has an object a row."""
-    if not len(series):
+BIT_STRING = 21
+"""No number of 64 bits has this many digits, so a longer word of 0 and 1 is a fingerprint."""
+
+
+class Rows:
+    """A batch that the command's readers take apart: a table with Arrow's C stream interface, or
+    a list of strings that each spell an object."""
+
+    def __init__(self, table: Any) -> None:
+        self.table = table
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: slice) -> "Rows":
+        return Rows(self.table[rows])
+
+
+def library_of(data: Any) -> str:
+    return type(data).__module__.partition(".")[0]
+
+
+def arrow_table(column: Any) -> Any:
+    """A table of this one column, or `None` if its values are not held in Arrow's format."""
+    if library_of(column) == "pandas" and hasattr(getattr(column, "dtype", None), "pyarrow_dtype"):
+        column = getattr(column, "array", column).__arrow_array__()
+    if library_of(column) == "polars" and hasattr(column, "to_frame"):
+        is_foreign = str(column.dtype) in ("Object", "Null", "Int128", "UInt128")
+        return None if is_foreign else column.to_frame()
+    is_array = library_of(column) == "pyarrow" and hasattr(column, "null_count")
+    return sys.modules["pyarrow"].table({"object": column}) if is_array else None
+
+
+def from_column(column: Any, kind: str) -> Any:
+    """A column of numbers is one vector, as a frame's row is. Any other has an object a row."""
+    if not len(column):
         return []
-    if library == "polars":
-        is_arrow = series.dtype.is_nested() and importlib.util.find_spec("pyarrow") is not None
-        return series.to_arrow() if is_arrow else series.to_numpy()
-    is_arrow = hasattr(series.dtype, "pyarrow_dtype") and series.dtype.kind not in "biuf"
-    return series.array.__arrow_array__() if is_arrow else series.to_numpy()
+    if holds_numbers(column) or (table := arrow_table(column)) is None:
+        values = np.asarray(column) if library_of(column) == "pyarrow" else column.to_numpy()
+        return spelled(values, kind)
+    if kind in ("sparse", "set") and NESTED_LISTS.search(str(table.schema)):
+        # Only the rules for Python's lists tell pairs from a vector's two lists.
+        return column.to_pylist() if hasattr(column, "to_pylist") else column.to_list()
+    return Rows(table)
 
 
 def holds_numbers(column: Any) -> bool:
-    return isinstance(column, np.ndarray) and isinstance(column[0], numbers.Number | np.bool_)
+    first = getattr(column, "iloc", column)[0]
+    first = first.as_py() if hasattr(first, "as_py") else first
+    return isinstance(first, numbers.Number | np.bool_)
 
 
-def unwrapped(data: Any) -> Any:
-    """What a series, a frame of one column of objects, or an Arrow scalar holds. Anything else is
-    returned as it is; a frame of numbers is later sliced as a matrix."""
-    library = type(data).__module__.partition(".")[0]
+def spelled(cells: Any, kind: str) -> Any:
+    """A column of strings has an object in each, as in a file, whatever the kind of object."""
+    if kind in ("text", "bytes") or first_string(cells) is None:
+        return cells
+    return Rows([cell if isinstance(cell, str) else None for cell in cells])
+
+
+def first_string(data: Any) -> str | None:
+    """The first item of a flat list or array, if that is a string."""
+    is_listed = isinstance(data, list | tuple | np.ndarray) and getattr(data, "ndim", 1) == 1
+    return data[0] if is_listed and len(data) and isinstance(data[0], str) else None
+
+
+def is_list_of_bit_strings(data: Any) -> bool:
+    first = first_string(data) or ""
+    return len(first) >= BIT_STRING and not first.strip("01")
+
+
+def is_list_of_words(data: Any) -> bool:
+    return first_string(data) is not None and not is_list_of_bit_strings(data)
+
+
+def unwrapped(data: Any, kind: str) -> Any:
+    """What a column, a frame or an Arrow scalar holds. Anything else is returned as it is; a frame
+    of pandas with several columns is later sliced as a matrix."""
+    library = library_of(data)
     if library == "pyarrow" and hasattr(data, "as_py"):
         return data.as_py()
-    if library not in ("pandas", "polars") or not hasattr(type(data), "shape"):
-        return data
-    if len(data.shape) == 1:
-        return from_series(data, library)
-    if data.shape[1] != 1:
-        return data
-    series = data.to_series() if library == "polars" else data.iloc[:, 0]
-    column = from_series(series, library)
-    return data if holds_numbers(column) else column
+    if library not in ("pandas", "polars", "pyarrow") or not hasattr(type(data), "__len__"):
+        are_fingerprints = kind in ("set", "bits") and is_list_of_bit_strings(data)
+        return spelled(data, kind) if are_fingerprints else data
+    if len(getattr(data, "shape", ())) < 2:
+        return from_column(data, kind)
+    if library == "pandas":
+        is_column = data.shape[1] == 1 and not (len(data) and holds_numbers(data.iloc[:, 0]))
+        return from_column(data.iloc[:, 0], kind) if is_column else data
+    if library == "polars" and any(arrow_table(column) is None for column in data.get_columns()):
+        return from_column(data.to_series(), kind) if data.width == 1 else data.to_numpy()
+    return Rows(data)

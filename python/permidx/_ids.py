@@ -18,8 +18,6 @@ PlainId = int | str
 LARGEST_ID = 2**64 - 1
 ID_DTYPE_KINDS = "iuUTO"
 """NumPy's integers, strings and objects. `tolist` would turn times into integers too."""
-SHORTEST_MASK = 8
-"""Fewer zeros and ones may well be the ids 0 and 1 with repeats."""
 MASK_ADVICE = "for a mask give the ids that it selects, such as numpy.flatnonzero(mask)"
 BYTES = (bytes, bytearray, memoryview)
 
@@ -96,13 +94,3 @@ def id_list(ids: Id | Iterable[Id]) -> list[PlainId]:
     if types <= {str} or (types == {int} and min(items) >= 0 and max(items) <= LARGEST_ID):
         return items
     return [one_id(item, f"item {at} of the ids: ") for at, item in enumerate(items)]
-
-
-def selected_ids(ids: Id | Iterable[Id]) -> list[PlainId]:
-    """`id_list` for ids that pick rows out, where a mask of 0 and 1 is a likely mistake."""
-    listed = id_list(ids)
-    if len(listed) >= SHORTEST_MASK and all(id in (0, 1) for id in listed):
-        raise ValueError(
-            f"the {len(listed)} ids are all 0 or 1; {MASK_ADVICE}, or else give each id once"
-        )
-    return listed

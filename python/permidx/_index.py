@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from . import _native
 from ._attributes import Params, plain_params, users_columns
 from ._files import FileBatches
-from ._frames import unwrapped
+from ._frames import is_list_of_words, unwrapped
 from ._ids import Id, id_list, is_one_id, one_id
 from ._objects import as_batch, convert
 from ._options import (
@@ -28,6 +28,7 @@ from ._options import (
 )
 from ._sources import GROUP, Batch, batches, count, is_single
 from ._turns import Turns
+from ._warn import warn
 from ._writer import Clash, Writer
 
 FLOAT32 = np.dtype(np.float32)
@@ -125,8 +126,8 @@ class Index:
         ):
             return Neighbors(*inner.search_one(queries, search))
         if isinstance(queries, FileBatches):
-            queries.match_features(inner.feature_names())
-        queries = unwrapped(queries)
+            queries._reader.prepare_for(inner)
+        queries = unwrapped(queries, kind)
         if is_single(queries, kind):
             return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))
         parts, done = [], 0
@@ -403,4 +404,9 @@ def build(
         timeout=timeout,
     ) as writer:
         writer._stage(data, ids, attributes)
+        if writer._native.kind == "set" and is_list_of_words(data):
+            warn(
+                f"the {len(data)} strings are taken as the words of one set; for a set from each"
+                " string, give [text.split() for text in data], or a column of pandas"
+            )
         return writer.commit()

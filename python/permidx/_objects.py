@@ -1,20 +1,14 @@
 """Objects in memory, brought into the one form that the engine takes for each kind."""
 
 from collections.abc import Mapping, Sequence, Set
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ._arrays import (
-    PackedBits,
-    depth,
-    holds_objects,
-    is_scipy,
-    matrix,
-    packed_rows,
-    stacked,
-    unpacked,
-)
+from . import _native
+from ._arrays import PackedBits, depth, holds_objects, matrix, packed_rows
+from ._frames import Rows
 from ._sparse import is_one_nested, sparse_rows
 
 
@@ -45,17 +39,6 @@ def is_one(data: Any, kind: str) -> bool:
     return depth(data) == (2 if kind == "signature" else 1)
 
 
-def bit_rows(data: Any, first: int) -> Any:
-    if getattr(data, "dtype", None) != np.dtype(bool) or data.ndim != 2:
-        data = matrix(data, first)
-        for row, column in np.argwhere((data != 0) & (data != 1))[:1]:
-            raise ValueError(
-                f"row {first + row}: column {column} holds {data[row, column]}, but a bit is"
-                " 0 or 1; wrap packed bytes in permidx.PackedBits"
-            )
-    return np.ascontiguousarray(np.packbits(data != 0, axis=1)), data.shape[1]
-
-
 def signatures(data: Any, first: int) -> list[Any]:
     converted = []
     for row, one in enumerate(data, first):
@@ -78,17 +61,14 @@ def strings(data: Any, kind: str, first: int) -> list[Any]:
 
 def convert(data: Any, kind: str, first: int) -> Any:
     """A batch of at least one object, whose first has the number `first`, for `_native`."""
+    if isinstance(data, Rows):
+        return _native.Table(data.table, first)
     if isinstance(data, PackedBits):
-        if kind == "bits":
-            return packed_rows(data)
-        data = unpacked(data)
-    if kind == "dense":
+        return packed_rows(data)
+    if kind in ("dense", "bits"):
         return matrix(data, first)
     if kind in ("sparse", "set"):
         return sparse_rows(data, kind, first)
-    if kind == "bits":
-        is_plain = not is_scipy(data) and not np.ma.isMaskedArray(data)
-        return bit_rows(data if is_plain else stacked(data, first), first)
     if kind == "signature":
         return signatures(data, first)
     return strings(data, kind, first)
@@ -96,5 +76,5 @@ def convert(data: Any, kind: str, first: int) -> Any:
 
 def as_batch(one: Any) -> Any:
     if isinstance(one, PackedBits):
-        return PackedBits(np.atleast_2d(one.bytes), one.length)
+        return replace(one, bytes=np.atleast_2d(one.bytes))
     return one[None] if np.ma.isMaskedArray(one) and one.dtype.kind in "fb" else [one]

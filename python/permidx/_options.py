@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._attributes import Params, plain_params
-from ._ids import Id, selected_ids
+from ._ids import Id, id_list
 from ._warn import warn
 
 Path = str | os.PathLike[str]
@@ -87,12 +87,12 @@ class Filter:
     @classmethod
     def allow(cls, ids: Id | Iterable[Id]) -> "Filter":
         """These ids only. Those that the index lacks are ignored."""
-        return cls("allow", selected_ids(ids))
+        return cls("allow", id_list(ids))
 
     @classmethod
     def deny(cls, ids: Id | Iterable[Id]) -> "Filter":
         """All but these ids."""
-        return cls("deny", selected_ids(ids))
+        return cls("deny", id_list(ids))
 
     @classmethod
     def matching(cls, where: str, params: Params = None) -> "Filter":

@@ -6,14 +6,14 @@ SciPy, pandas, Polars, h5py and Arrow are known by their behaviour, so none of t
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._arrays import PackedBits, depth, is_scipy
-from ._arrow import from_arrow, is_arrow
 from ._attributes import Table
-from ._frames import unwrapped
+from ._frames import Rows, unwrapped
 from ._ids import Id, id_list
 from ._objects import as_batch, is_one
 from ._sparse import is_pair_list
@@ -23,8 +23,6 @@ GROUP = 4096
 """Objects that are taken together when they come one by one."""
 SLICE_VALUES = 4 << 20
 """Values that are converted at a time."""
-ARROW_ROWS = 4 * GROUP
-"""Rows of Arrow data that are converted at a time, since their width is not known beforehand."""
 
 
 class Batch(NamedTuple):
@@ -71,6 +69,12 @@ def slices(data: Any, kind: str) -> Iterator[Any]:
     whole = is_scipy(data) and kind in ("sparse", "set")
     width = math.prod(data.shape[1:]) if len(data.shape) > 1 else SLICE_VALUES // GROUP
     step = 16 * GROUP if whole else max(1, SLICE_VALUES // max(1, width))
+    for name, column in data.items() if hasattr(data, "iloc") and len(data) else ():
+        if isinstance(first := column.iloc[0], str) or depth(first):
+            raise ValueError(
+                f"column {name!r} of the frame holds no single numbers; give only the column of"
+                " objects, or only the columns of numbers"
+            )
     if kind == "text" and hasattr(data, "asstr"):
         rows = data.asstr()
     else:
@@ -82,15 +86,14 @@ def slices(data: Any, kind: str) -> Iterator[Any]:
 
 def plain(data: Any, kind: str) -> Iterator[Any]:
     """The batches of one object or one collection."""
-    if is_arrow(data):
-        for start in range(0, len(data), ARROW_ROWS):
-            yield from_arrow(data.slice(start, ARROW_ROWS), kind, start)
+    if isinstance(data, Rows):
+        yield from (data[start : start + GROUP] for start in range(0, len(data), GROUP))
     elif is_one(data, kind):
         yield as_batch(data)
     elif isinstance(data, PackedBits):
         step = max(1, SLICE_VALUES // max(1, 8 * data.bytes.shape[-1]))
         for start in range(0, len(data), step):
-            yield PackedBits(data.bytes[start : start + step], data.length)
+            yield replace(data, bytes=data.bytes[start : start + step])
     elif getattr(data, "shape", ()):
         yield from slices(data, kind)
     elif isinstance(data, Sequence) and not isinstance(data, str | bytes):
@@ -106,7 +109,7 @@ def is_stream(data: Any, kind: str) -> bool:
         leading: Any = next((item for item in data if not is_empty_list(item)), [])
         nested = kind in ("dense", "bits") and depth(leading) > 1
         return nested or isinstance(leading, Batch | PackedBits)
-    collection = isinstance(data, Sequence | Mapping) or hasattr(data, "shape") or is_arrow(data)
+    collection = isinstance(data, Sequence | Mapping | Rows) or hasattr(data, "shape")
     return isinstance(data, Iterable) and not collection and not is_one(data, kind)
 
 
@@ -135,7 +138,7 @@ def with_attributes(whole: Batch, parts: Iterable[Batch], kind: str) -> Iterator
     if whole.attributes is None:
         yield from parts
         return
-    data = unwrapped(whole.data)
+    data = unwrapped(whole.data, kind)
     table = Table(
         whole.attributes, of_one_object=not is_stream(data, kind) and is_single(data, kind)
     )
@@ -160,7 +163,7 @@ def classified(stream: Iterable[Any], kind: str) -> Iterator[tuple[Any, bool]]:
     """
     among_objects = None
     undecided = 0
-    for item in map(unwrapped, stream):
+    for item in (unwrapped(one, kind) for one in stream):
         if kind in ("sparse", "set") and is_empty_list(item):
             undecided += 1
         else:
@@ -208,7 +211,7 @@ def grouped(stream: Iterable[Any], kind: str) -> Iterator[Batch]:
 
 def batches(data: Any, kind: str) -> Iterator[Batch]:
     """No batch is empty. Any ids are a list from `id_list`, and any attributes `Dealt`."""
-    data = unwrapped(data)
+    data = unwrapped(data, kind)
     if isinstance(data, Batch):
         yield from with_attributes(data, with_ids(batches(data.data, kind), data.ids), kind)
     elif is_stream(data, kind):
@@ -219,4 +222,4 @@ def batches(data: Any, kind: str) -> Iterator[Batch]:
 
 def is_single(data: Any, kind: str) -> bool:
     """Whether `data`, which has been `unwrapped`, is one object."""
-    return not (isinstance(data, Batch) or is_arrow(data)) and is_one(data, kind)
+    return not isinstance(data, Batch | Rows) and is_one(data, kind)

@@ -206,17 +206,11 @@ def from_scipy(data: Any, first: int) -> CompressedRows:
     return starts.astype(np.uint64), indices, value_array(rows.data, first)
 
 
-def from_matrix(data: NDArray[Any], first: int) -> CompressedRows:
-    dense = matrix(data, first)
-    starts = np.concatenate([[0], np.count_nonzero(dense, axis=1).cumsum()])
-    return starts.astype(np.uint64), dense.nonzero()[1].astype(np.uint32), dense[dense != 0]
-
-
-def check_indicators(data: NDArray[Any], first: int) -> None:
+def indicators(data: NDArray[Any], first: int) -> NDArray[Any]:
     """Of a matrix of sets only the places of the nonzero values count. Integers that are packed
     bits, or the members themselves, would lose their meaning."""
     if data.dtype.kind not in "iu" or not data.size or (data.min() >= 0 and data.max() <= 1):
-        return
+        return data
     # A count stays far below the top of a wider type, while packed words reach it.
     is_packed = data.itemsize == 1 or data.max() > np.iinfo(data.dtype).max // 2
     if is_packed or data.min() < 0:
@@ -230,6 +224,8 @@ def check_indicators(data: NDArray[Any], first: int) -> None:
             "the nonzero columns of a matrix are taken as the members of its sets, but these rows"
             " look like lists of members; give data.tolist() if they are, or else `data != 0`"
         )
+        return data.astype(bool)
+    return data
 
 
 def indicator_rows(objects: Any) -> NDArray[Any] | None:
@@ -251,15 +247,14 @@ def indicator_rows(objects: Any) -> NDArray[Any] | None:
     return rows if are_counts else None
 
 
-def sparse_rows(data: Any, kind: str, first: int) -> CompressedRows:
+def sparse_rows(data: Any, kind: str, first: int) -> CompressedRows | NDArray[np.float32]:
     """A batch of sparse vectors or sets, whose first has the number `first`."""
     if is_scipy(data):
         return from_scipy(data, first)
     is_matrix = isinstance(data, np.ndarray) and data.ndim == 2
     if kind == "sparse":
-        return from_matrix(data, first) if is_matrix else from_objects(data, kind, first)
+        return matrix(data, first) if is_matrix else from_objects(data, kind, first)
     rows = data if is_matrix else indicator_rows(data)
     if rows is None:
         return from_objects(data, kind, first)
-    check_indicators(rows, first)
-    return from_matrix(rows, first)
+    return matrix(indicators(rows, first), first)

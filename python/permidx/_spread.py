@@ -14,6 +14,7 @@ import dask
 import numpy as np
 
 from . import _index
+from ._frames import spelled
 from ._writer import Writer
 
 Column = str | Sequence[str] | None
@@ -63,7 +64,9 @@ class Tasks:
         with Writer.create(folder, **self.options) as writer:
             if stores_only:
                 writer._native.store_only()
-            writer._stage(*self.split(*partition))
+            data, ids, attributes = self.split(*partition)
+            # A bag's partition of strings is a batch, and not the words of one set.
+            writer._stage(spelled(data, writer._native.kind), ids, attributes)
         return folder
 
     def index_part(self, part: str) -> str:

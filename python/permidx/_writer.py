@@ -12,10 +12,10 @@ from . import _native
 from ._arrays import PackedBits, stacked
 from ._attributes import Params, plain_params
 from ._files import FileBatches
-from ._ids import Id, selected_ids
+from ._frames import Rows
+from ._ids import Id, id_list
 from ._objects import convert
 from ._options import Path, Progress, Settings, Space, check_params, native_space, pairs, size
-from ._precision import rounding_loss
 from ._sources import Batch, batches, count
 from ._turns import Turns
 from ._warn import warn
@@ -26,26 +26,25 @@ if TYPE_CHECKING:
 Clash = Literal["refuse", "replace", "renumber"]
 
 
-def converted(data: Any, kind: str) -> Iterator[tuple[Any, Any, Any, int]]:
-    """Each batch to store as the engine takes it, its ids, its attributes and its first row.
-
-    It warns of rounding at most once.
-    """
-    done = 0
-    loss = None
-    for one in batches(data, kind):
+def add_batches(inner: _native.Writer, data: Batch) -> list[tuple[int, int]]:
+    """Adds the batches, and returns the first and the count of each run of numbers given out."""
+    runs, done = [], 0
+    for one in batches(data, inner.kind):
         part, ids = one
-        is_checked = kind == "dense" and loss is None and not isinstance(part, PackedBits)
-        given = stacked(part, done) if is_checked else part
-        batch = convert(given, kind, done)
-        if is_checked and (loss := rounding_loss(given, batch)):
-            warn(loss)
+        unrounded = None
+        if inner.kind == "dense" and not isinstance(part, PackedBits | Rows):
+            part = stacked(part, done)
+            if part.ndim == 2 and part.dtype.kind in "iuf" and not np.can_cast(part.dtype, "f4"):
+                unrounded = np.require(part, np.float64, ["C", "A", "E"])
         columns = {}
         if one.attributes is not None:
             table, start = one.attributes
             columns = table.rows(start, start + count(part), done)
-        yield batch, ids, list(columns.items()), done
+        if ids is None:
+            runs.append((inner.next_id(), count(part)))
+        inner.add(convert(part, inner.kind, done), ids, list(columns.items()), done, unrounded)
         done += count(part)
+    return runs
 
 
 class Writer:
@@ -91,6 +90,11 @@ class Writer:
         timeout: float = 0,
     ) -> "Writer":
         """Start an index in a new or empty folder. The arguments are those of `permidx.build`."""
+        if not isinstance(space, str | Space):
+            raise TypeError(
+                f"space is a {type(space).__name__}, but must be a name; for a distance of your"
+                " own, give permidx.Space(name, function)"
+            )
         own = None if isinstance(space, str) else space
         chosen = native_space(own) or str(space)
         inner = _native.Writer.create(
@@ -141,25 +145,20 @@ class Writer:
         self, data: Any, ids: Id | Iterable[Id] | None, attributes: Any, replace: bool = False
     ) -> list[tuple[int, int]]:
         """`add`, but it returns the first and the count of each run of numbers that it gave out."""
-        runs = []
+        reader = data._reader if isinstance(data, FileBatches) and not data._has_ended else None
         with self._change() as inner:
-            takes_names = False
-            if isinstance(data, FileBatches):
-                inner.prepare_for(data._reader)
-                data.match_features(inner.feature_names())
-                takes_names = inner.is_empty()
-            whole = Batch(data, ids).with_attributes(attributes)
-            for batch, own, columns, row in converted(whole, inner.kind):
-                if own is not None:
-                    inner.insert(batch, own, columns, row, replace)
-                elif replace:
-                    raise ValueError("the objects have no ids to replace by; give ids")
-                else:
-                    first, added = inner.add(batch, columns, row)
-                    runs.append((first or 0, added))
-            if takes_names and not inner.is_empty():
-                inner.set_feature_names(data.feature_names)
-        return runs
+            inner.start_feed(replace, reader, attributes is not None)
+            first = inner.next_id()
+            runs: list[tuple[int, int]] | None
+            if reader and ids is None and attributes is None:
+                runs = [] if inner.read(reader) else None
+                data._end()
+            else:
+                runs = add_batches(inner, Batch(data, ids).with_attributes(attributes))
+            added, warnings = inner.end_feed(reader)
+        for warning in warnings:
+            warn(warning)
+        return [(first, added)] if runs is None else runs
 
     def declare_attribute(self, name: str, type: str) -> None:
         """Give an attribute its type, rather than leave that to its first value.
@@ -180,7 +179,7 @@ class Writer:
         check_params(where, params)
         with self._change() as inner:
             if ids is not None and where is None:
-                return inner.delete(selected_ids(ids))
+                return inner.delete(id_list(ids))
             if ids is None and where is not None:
                 return inner.delete_matching(where, plain_params(params))
         raise ValueError("give either ids or where; None is no id")
@@ -195,7 +194,7 @@ class Writer:
         with self._change() as inner:
             kind = inner.kind
             if isinstance(queries, FileBatches):
-                queries.match_features(inner.feature_names())
+                inner.prepare_queries(queries._reader)
             inner.tune([convert(part.data, kind, 0) for part in batches(queries, kind)])
 
     def merge(self, other: "Index | Path", *, clash: Clash = "refuse") -> None:

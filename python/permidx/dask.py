@@ -176,7 +176,7 @@ def search(
         "settings": settings,
     }
     rows = [segment["rows"] for segment in index.info()["segments"]]
-    queries = unwrapped(queries)
+    queries = unwrapped(queries, index.kind)
     single = is_single(queries, index.kind)
     parts = [part.data for part in batches(queries, index.kind)]
     if not rows or not parts:

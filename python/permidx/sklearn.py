@@ -9,14 +9,16 @@ import tempfile
 import weakref
 from typing import Any
 
+import joblib
 import numpy as np
 import scipy.sparse
+import sklearn
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._catalog import kind_of
+from ._catalog import kind_of, spaces
 from ._index import Index, build, open
 from ._options import Settings, Space
 from ._sparse_scan import DISTANCES, SparseScan
@@ -42,6 +44,16 @@ DENSE_SHARE = 1 / 8
 def is_mostly_zeros(samples: Any) -> bool:
     cells = samples.shape[0] * samples.shape[1]
     return bool(scipy.sparse.issparse(samples) and samples.nnz < DENSE_SHARE * cells)
+
+
+def check_mode(mode: str) -> None:
+    if mode not in ("distance", "connectivity"):
+        raise ValueError(f"mode is {mode!r}, but must be distance or connectivity")
+
+
+def mismatches(stored: NDArray[np.float32], query: NDArray[np.float32]) -> Any:
+    """Hamming's distance for values other than 0 and 1, such as the codes of categories."""
+    return (stored != query).sum(axis=1)
 
 
 def remove(folder: str, owner: int) -> None:
@@ -80,7 +92,8 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     metric : str or permidx.Space
         "euclidean", "sqeuclidean", "manhattan", "chebyshev", "minkowski", "cosine", "correlation",
         "jensenshannon", "jaccard" or "hamming", with scikit-learn's values, or any other space of
-        vectors. A constant sample has no correlation, and is at 1 from all.
+        vectors. A constant sample has no correlation, and is at 1 from all. Under
+        "hamming", samples with values other than 0 and 1 are scanned exactly.
     p : float
         The power of "minkowski". Any but 1, 2 and infinity is answered by an exact scan.
     recall : float
@@ -88,7 +101,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     method, settings
         As for `permidx.build`.
     n_jobs : int or None
-        Threads: `None` is one and -1 all.
+        Threads: `None` is one, unless joblib is configured otherwise, and -1 all.
     random_state : int, RandomState or None
         The build's seed. `None` is 0.
 
@@ -128,8 +141,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         self.random_state = random_state
 
     def _threads(self) -> int:
-        jobs = self.n_jobs or 1
-        return jobs if jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + jobs)
+        return int(joblib.effective_n_jobs(self.n_jobs or None))
 
     def _samples(self, X: Any, reset: bool) -> Any:
         samples = validate_data(self, X, accept_sparse="csr", reset=reset)
@@ -150,7 +162,13 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
 
     def _space(self, samples: Any) -> str | Space:
         space = MINKOWSKI[self.p] if self.metric == "minkowski" else self.metric
+        values = samples.data if scipy.sparse.issparse(samples) else samples
+        if space == "hamming" and ((values != 0) & (values != 1)).any():
+            return Space("mismatches", mismatches)
         if isinstance(space, str):
+            names = [name for one in spaces() for name in (one["name"], *one["aliases"])]
+            if space not in (names := [*SPACES, "minkowski", *names]):
+                raise ValueError(f"there is no metric {space!r}; choose from {', '.join(names)}")
             space = SPACES.get(space, space)
             if space == "cosine" and scipy.sparse.issparse(samples):
                 space = "sparse-cosine"
@@ -165,12 +183,14 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
                 return SparseScan(samples, space)
             self._warn_of_dense_rows(samples)
         state = self.random_state
+        # Each distance is a call of Python, so no other method would repay its build.
+        is_mismatches = isinstance(space, Space) and space.distances is mismatches
         scratch = Scratch(None if isinstance(space, str) else space)
         scratch.index = build(
             scratch.folder,
             samples,
             space=space,
-            method=self.method,
+            method="scan" if is_mismatches and self.method == "auto" else self.method,
             settings=self.settings,
             seed=0 if state is None else int(check_random_state(state).randint(2**31)),
             threads=self._threads(),
@@ -213,15 +233,17 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         return distances, ids
 
     def _graph(self, distances: NDArray[Any], ids: NDArray[Any], mode: str) -> Any:
+        check_mode(mode)
         values = distances.ravel() if mode == "distance" else np.ones(ids.size)
         starts = np.arange(0, ids.size + 1, ids.shape[1])
         shape = (len(ids), self.n_samples_fit_)
-        return scipy.sparse.csr_matrix((values, ids.ravel(), starts), shape)
+        wants_array = sklearn.get_config().get("sparse_interface") == "sparray"
+        graph = scipy.sparse.csr_array if wants_array else scipy.sparse.csr_matrix
+        return graph((values, ids.ravel(), starts), shape)
 
     def fit(self, X: Any, y: Any = None) -> "KNeighborsTransformer":
         """Index the samples `X`."""
-        if self.mode not in ("distance", "connectivity"):
-            raise ValueError(f"mode is {self.mode!r}, but must be distance or connectivity")
+        check_mode(self.mode)
         if not isinstance(self.n_neighbors, numbers.Integral) or self.n_neighbors < 1:
             raise ValueError(f"n_neighbors is {self.n_neighbors!r}, but must be at least 1")
         X = self._samples(X, reset=True)

@@ -8,9 +8,10 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 
 use crate::errors::raise;
+use crate::table::Table;
 
-/// A column for each name, all as long as their batch.
-pub type Given<'py> = Vec<(String, Vec<Bound<'py, PyAny>>)>;
+/// A column for each name, all as long as their batch: a list of plain values, or a `Table`.
+pub type Given<'py> = Vec<(String, Bound<'py, PyAny>)>;
 
 /// The error says what is wrong with it.
 fn value(given: &Bound<PyAny>) -> Result<Value, String> {
@@ -52,7 +53,11 @@ pub struct Columns(Vec<(String, Vec<Value>)>);
 impl Columns {
     /// `first` is the number of the batch's first row, for errors.
     pub fn new(given: Given, first: usize) -> PyResult<Self> {
-        let column = |(name, items): (String, Vec<Bound<PyAny>>)| {
+        let column = |(name, items): (String, Bound<PyAny>)| {
+            if let Ok(table) = items.cast::<Table>() {
+                return table.get().attributes(items.py(), &name).map(|values| (name, values));
+            }
+            let items: Vec<Bound<PyAny>> = items.extract()?;
             let values = items.iter().zip(first..).map(|(item, row)| {
                 let refuse = |problem| format!("row {row}: attribute {name:?}: {problem}");
                 value(item).map_err(|problem| PyValueError::new_err(refuse(problem)))
@@ -63,8 +68,13 @@ impl Columns {
         given.into_iter().map(column).collect::<PyResult<_>>().map(Self)
     }
 
-    pub fn row(&self, at: usize) -> impl Iterator<Item = (&str, Option<&Value>)> {
-        self.0.iter().map(move |(name, values)| (name.as_str(), values.get(at)))
+    /// Moves the values of one object out.
+    pub fn take_row(&mut self, at: usize) -> Vec<(&str, Value)> {
+        let each = self.0.iter_mut();
+        each.map(|(name, values)| {
+            (name.as_str(), values.get_mut(at).map(std::mem::take).unwrap_or_default())
+        })
+        .collect()
     }
 }
 

@@ -49,12 +49,12 @@ impl Filter {
 impl Filter {
     #[staticmethod]
     fn allow(ids: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(Self(Rule::Fixed(permidx::Filter::allow(objects::ids(ids)?))))
+        Ok(Self(Rule::Fixed(permidx::Filter::allow(objects::selected_ids(ids)?))))
     }
 
     #[staticmethod]
     fn deny(ids: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(Self(Rule::Fixed(permidx::Filter::deny(objects::ids(ids)?))))
+        Ok(Self(Rule::Fixed(permidx::Filter::deny(objects::selected_ids(ids)?))))
     }
 
     #[staticmethod]

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use numpy::PyArray1;
+use permidx::input::ReadOptions;
 use permidx::{Error, Neighbors, SearchOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -63,13 +64,15 @@ pub struct Index {
     trap: Option<Trap>,
     /// Whether every id fits an `int64`.
     small_ids: bool,
+    /// How queries are read.
+    reading: ReadOptions,
 }
 
 impl Index {
     pub fn wrap(inner: permidx::Index, trap: Option<Trap>) -> Self {
         let info = inner.info();
         let small_ids = !info.text_ids && info.next_id.is_some_and(|next| next <= 1 << 63);
-        Self { inner, trap, small_ids }
+        Self { reading: ReadOptions::new().for_index(&inner), inner, trap, small_ids }
     }
 
     fn watches(&self, search: &Search) -> [Option<Watch>; 2] {
@@ -195,8 +198,11 @@ impl Index {
     }
 
     fn search_one<'py>(&self, query: &Bound<'py, PyAny>, search: &Search) -> PyResult<Found<'py>> {
-        let batch = Batch::new(self.inner.kind(), query)?;
-        let one = batch.objects()?.pop().unwrap_or_else(|| Vec::new().into());
+        let batch = Batch::new(self.inner.kind(), query, &self.reading)?;
+        let one = batch
+            .objects_for(self.inner.kind(), &self.reading)?
+            .pop()
+            .unwrap_or_else(|| Vec::new().into());
         self.alone(query.py(), search, || self.inner.search(one, &search.options))
     }
 
@@ -228,9 +234,9 @@ impl Index {
         let batch = if queries.is_none() {
             Batch::Texts(Vec::new())
         } else {
-            Batch::new(self.inner.kind(), queries)?
+            Batch::new(self.inner.kind(), queries, &self.reading)?
         };
-        let objects = batch.objects()?;
+        let objects = batch.objects_for(self.inner.kind(), &self.reading)?;
         let control = Control::new(self.watches(search).into_iter().flatten());
         let table = control.run(queries.py(), threads, None, || {
             let mut rows = Vec::with_capacity(objects.len());

@@ -11,6 +11,7 @@ mod objects;
 mod reader;
 mod results;
 mod space;
+mod table;
 mod work;
 mod writer;
 
@@ -37,7 +38,9 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<join::Join>()?;
     module.add_class::<reader::Reader>()?;
     module.add_class::<space::Space>()?;
+    module.add_class::<table::Table>()?;
     module.add_class::<writer::Writer>()?;
+
     module.add_function(wrap_pyfunction!(catalog::methods, module)?)?;
     module.add_function(wrap_pyfunction!(catalog::spaces, module)?)?;
     module.add_function(wrap_pyfunction!(reader::members, module)?)?;

@@ -2,12 +2,15 @@
 
 use numpy::prelude::*;
 use numpy::{Element, PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn};
+use permidx::input::{ReadOptions, Reader};
 use permidx::{Id, Kind, Object};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::pybacked::{PyBackedBytes, PyBackedStr};
-use pyo3::types::{PyBytes, PyList, PyString};
+use pyo3::types::{PyBytes, PyList, PyString, PyTuple};
+
+use crate::table::Table;
 
 pub fn kind_named(name: &str) -> PyResult<Kind> {
     name.parse().map_err(crate::errors::raise)
@@ -23,6 +26,8 @@ pub enum Batch<'py> {
     Texts(Vec<PyBackedStr>),
     Signatures(Vec<PyReadonlyArrayDyn<'py, f32>>),
     Bytes(Vec<PyBackedBytes>),
+    /// From a table, with the reader that has made them.
+    Read(Vec<Object<'static>>, Option<Box<Reader>>),
 }
 
 /// The rows of a matrix in C order; a vector is one row.
@@ -39,19 +44,47 @@ fn rows<'a, T: Element>(
 }
 
 impl<'py> Batch<'py> {
-    pub fn new(kind: Kind, batch: &Bound<'py, PyAny>) -> PyResult<Self> {
-        Ok(match kind {
-            Kind::Dense => Self::Dense(batch.extract()?),
-            Kind::Sparse | Kind::Set => Self::Sparse(batch.extract()?),
-            Kind::Bits => Self::Bits(batch.extract()?),
-            Kind::Text => Self::Texts(batch.extract()?),
-            Kind::Signature => Self::Signatures(batch.extract()?),
-            _ => Self::Bytes(batch.extract()?),
+    /// `options` say how the index's first input was read.
+    pub fn new(kind: Kind, batch: &Bound<'py, PyAny>, options: &ReadOptions) -> PyResult<Self> {
+        if let Ok(table) = batch.cast::<Table>() {
+            let (objects, reader) = table.get().objects(batch.py(), kind, options)?;
+            return Ok(Self::Read(objects, Some(Box::new(reader))));
+        }
+        Ok(match (kind, batch.cast::<PyTuple>().map(|parts| parts.len())) {
+            (Kind::Text, _) => Self::Texts(batch.extract()?),
+            (Kind::Signature, _) => Self::Signatures(batch.extract()?),
+            (Kind::Bytes, _) => Self::Bytes(batch.extract()?),
+            (_, Ok(2)) => Self::Bits(batch.extract()?),
+            (_, Ok(_)) => Self::Sparse(batch.extract()?),
+            (_, Err(_)) => Self::Dense(batch.extract()?),
         })
     }
 
-    pub fn objects(&self) -> PyResult<Vec<Object<'_>>> {
+    pub fn take_reader(&mut self) -> Option<Box<Reader>> {
+        if let Self::Read(_, reader) = self { reader.take() } else { None }
+    }
+
+    /// The objects in a form that an index of `kind` takes.
+    pub fn objects_for(&self, kind: Kind, options: &ReadOptions) -> PyResult<Vec<Object<'_>>> {
+        // The members of a matrix's row are its columns that are not zero, whatever they hold. The
+        // engine itself turns sparse vectors into sets, and rows of 0 and 1 into bits.
+        let target = match (self, kind) {
+            (Self::Dense(_), Kind::Sparse | Kind::Set) => Some(Kind::Sparse),
+            (Self::Bits(_), Kind::Set) => Some(Kind::Set),
+            _ => None,
+        };
+        let mut objects = self.objects()?;
+        if let Some(target) = target {
+            let converted = objects.into_iter().map(|object| object.into_kind(target));
+            objects = converted.collect::<Result<_, _>>().map_err(PyValueError::new_err)?;
+        }
+        objects.iter_mut().for_each(|object| options.conform(object));
+        Ok(objects)
+    }
+
+    fn objects(&self) -> PyResult<Vec<Object<'_>>> {
         Ok(match self {
+            Self::Read(objects, _) => objects.iter().map(Object::borrowed).collect(),
             Self::Dense(array) => rows(array)?.map(Object::from).collect(),
             Self::Sparse((starts, indices, values)) => {
                 let indices = indices.as_slice()?;
@@ -141,6 +174,19 @@ pub fn id(value: &Bound<PyAny>) -> PyResult<Id> {
 
 pub fn ids(values: &Bound<PyAny>) -> PyResult<Vec<Id>> {
     values.try_iter()?.map(|value| id(&value?)).collect()
+}
+
+/// Ids that pick objects out, where a mask of 0 and 1 is a likely mistake.
+pub fn selected_ids(values: &Bound<PyAny>) -> PyResult<Vec<Id>> {
+    let ids = ids(values)?;
+    if Id::look_like_a_mask(&ids) {
+        return Err(PyValueError::new_err(format!(
+            "the {} ids are all 0 or 1; for a mask give the ids that it selects, such as \
+             numpy.flatnonzero(mask), or else give each id once",
+            ids.len()
+        )));
+    }
+    Ok(ids)
 }
 
 pub fn id_to_python(py: Python, id: &Id) -> PyResult<Py<PyAny>> {

@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 use std::sync::Mutex;
 
+use permidx::Kind;
 use permidx::input::{ReadOptions, Record};
-use permidx::{Attribute, Kind, ValueType};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::attributes;
 use crate::errors::raise;
+use crate::index::Index;
 use crate::objects::{id_to_python, kind_named, to_python};
 use crate::work::lock;
 
@@ -34,7 +35,14 @@ fn set(options: ReadOptions, name: &str, value: &Bound<PyAny>) -> PyResult<ReadO
         "delimiter" => options.delimiter(value.extract()?),
         "decimal_comma" => options.decimal_comma(value.extract()?),
         "id_column" => options.id_column(&value.to_string()),
-        "column" => options.column(&value.to_string()),
+        "column" => match value.extract::<Vec<Bound<PyAny>>>() {
+            Ok(columns) => options.columns(columns.iter().map(ToString::to_string)),
+            Err(_) => options.column(&value.to_string()),
+        },
+        "bit_order" => options.bit_order(value.extract::<&str>()?.parse().map_err(raise)?),
+        "word_separator" => options.word_separator(value.extract()?),
+        "time_format" => options.time_format(value.extract()?),
+        "input_defaults" => options.input_defaults(value.extract()?),
         "ignore_columns" => {
             let columns: Vec<Bound<PyAny>> = value.extract()?;
             columns
@@ -70,20 +78,18 @@ impl Reader {
         py.detach(|| work(&mut lock(&self.inner)))
     }
 
-    /// Starts over for an index with these attributes, where that is possible and may change
-    /// anything. Returns the file's attributes.
-    pub fn adapt(
+    /// Runs `work` on the reader. If no record has been taken, and the input is no pipe, the reader
+    /// first starts over with the options that `adapt` makes of its own.
+    pub fn adapted<T>(
         &self,
-        schema: &[Attribute],
-        first_id: u64,
-    ) -> permidx::Result<Vec<(String, Option<ValueType>)>> {
+        adapt: impl FnOnce(ReadOptions) -> ReadOptions,
+        work: impl FnOnce(&mut permidx::input::Reader) -> permidx::Result<T>,
+    ) -> permidx::Result<T> {
         let mut inner = lock(&self.inner);
-        let matters = !schema.is_empty() || (first_id > 0 && !inner.attributes().is_empty());
-        if let Some((paths, kind, options)) = lock(&self.opening).take().filter(|_| matters) {
-            let options = options.schema(schema).first_id(first_id);
-            *inner = permidx::input::Reader::open_all(paths, kind, &options)?;
+        if let Some((paths, kind, options)) = lock(&self.opening).take() {
+            *inner = permidx::input::Reader::open_all(paths, kind, &adapt(options))?;
         }
-        Ok(inner.attributes())
+        work(&mut inner)
     }
 }
 
@@ -99,13 +105,20 @@ pub fn members(words: Vec<String>) -> PyResult<Vec<u32>> {
 #[pymethods]
 impl Reader {
     #[new]
-    fn new(paths: Vec<PathBuf>, kind: &str, given: &Bound<PyDict>) -> PyResult<Self> {
+    fn new(
+        paths: Vec<PathBuf>,
+        kind: &str,
+        given: &Bound<PyDict>,
+        index: Option<&Index>,
+    ) -> PyResult<Self> {
         let kind = kind_named(kind)?;
         let mut options = ReadOptions::new();
         for (name, value) in given {
             options = set(options, name.extract()?, &value)?;
         }
-        let reader = given.py().detach(|| permidx::input::Reader::open_all(&paths, kind, &options));
+        let first =
+            index.iter().fold(options.clone(), |options, index| options.for_index(&index.inner));
+        let reader = given.py().detach(|| permidx::input::Reader::open_all(&paths, kind, &first));
         let are_files = paths.iter().all(|path| path.is_file() || path.is_dir());
         let opening = Mutex::new(are_files.then_some((paths, kind, options)));
         Ok(Self { inner: Mutex::new(reader.map_err(raise)?), opening })
@@ -125,6 +138,15 @@ impl Reader {
 
     fn match_features(&self, py: Python, names: Vec<String>) -> PyResult<()> {
         self.with(py, |reader| reader.match_features(&names)).map_err(raise)
+    }
+
+    /// Has what is still to come read as queries for this index.
+    fn prepare_for(&self, py: Python, index: &Index) -> PyResult<()> {
+        let index = &index.inner;
+        py.detach(|| {
+            self.adapted(|it| it.for_index(index), |it| it.match_features(index.feature_names()))
+        })
+        .map_err(raise)
     }
 
     /// Up to `count` objects.

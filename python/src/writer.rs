@@ -4,15 +4,17 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use numpy::PyReadonlyArray1;
-use permidx::{BuildOptions, Clash, Id, Progress};
+use numpy::prelude::*;
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use permidx::input::ReadOptions;
+use permidx::{BuildOptions, Clash, Feed, Progress};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::attributes::{self, Columns, Given};
 use crate::errors::{Trap, raise};
 use crate::index::Index;
-use crate::objects::{self, Batch, id_to_python};
+use crate::objects::{self, Batch};
 use crate::reader::Reader;
 use crate::space::Space;
 use crate::work::Control;
@@ -28,6 +30,8 @@ pub struct Writer {
     progress: Option<Py<PyAny>>,
     #[pyo3(get)]
     kind: &'static str,
+    /// The call of `add` that is under way.
+    feed: Option<Feed>,
 }
 
 /// Infinity, or anything as good as it, is a wait without end.
@@ -63,7 +67,24 @@ impl Writer {
         let inner = inner.map_err(raise)?;
         let trap = space.map(|space| space.trap.clone());
         let kind = inner.kind().name();
-        Ok(Self { inner: Some(inner), trap, threads: None, progress: None, kind })
+        Ok(Self { inner: Some(inner), trap, threads: None, progress: None, kind, feed: None })
+    }
+
+    fn reading(&self) -> ReadOptions {
+        self.inner.iter().fold(ReadOptions::new(), |options, writer| options.for_writer(writer))
+    }
+
+    /// [`Writer::run`], between `start_feed` and `end_feed`.
+    fn feed<T: Send>(
+        &mut self,
+        py: Python,
+        work: impl FnOnce(&mut Feed, &mut permidx::Writer) -> permidx::Result<T> + Send,
+    ) -> PyResult<T> {
+        let mut feed =
+            self.feed.take().ok_or_else(|| PyValueError::new_err("no feed has started"))?;
+        let done = self.run(py, |writer| work(&mut feed, writer));
+        self.feed = Some(feed);
+        done
     }
 
     fn run<T: Send>(
@@ -134,51 +155,88 @@ impl Writer {
         Self::wrap(writer, space)
     }
 
-    /// Adds a batch under the next free numbers, and returns the first of them and their count.
-    /// `row` is the number of its first object, for errors.
+    /// The number that the next object without an id gets, or 0 if none is left.
+    fn next_id(&self) -> u64 {
+        self.inner.as_ref().and_then(permidx::Writer::next_id).unwrap_or(0)
+    }
+
+    /// Starts one call of `add`. A reader that has not started is then read as for this index.
+    /// `has_attributes` says that the caller gives the attributes, so that an export must not.
+    fn start_feed(
+        &mut self,
+        py: Python,
+        replace: bool,
+        reader: Option<&Reader>,
+        has_attributes: bool,
+    ) -> PyResult<()> {
+        self.feed = Some(self.run(py, |writer| {
+            let feed = Feed::new(writer, replace);
+            if let Some(reader) = reader {
+                let restores_too_much = has_attributes && writer.is_empty();
+                let adapt = |options: ReadOptions| {
+                    if restores_too_much { options.input_defaults(false) } else { options }
+                        .for_writer(writer)
+                };
+                reader.adapted(adapt, |_| Ok(()))?;
+                reader.adapted(|same| same, |reader| feed.start(writer, reader))?;
+            }
+            Ok(feed)
+        })?);
+        Ok(())
+    }
+
+    /// Adds a batch, under the next free numbers unless it has `ids`. `row` is the number of its
+    /// first object, for errors. `unrounded` has its vectors before they became `float32`.
     fn add(
         &mut self,
         batch: &Bound<PyAny>,
+        ids: Option<&Bound<PyAny>>,
         attributes: Given,
         row: usize,
-    ) -> PyResult<(Option<Py<PyAny>>, usize)> {
-        let py = batch.py();
-        let batch = Batch::new(objects::kind_named(self.kind)?, batch)?;
-        let all = batch.objects()?;
-        let attributes = Columns::new(attributes, row)?;
-        let first = self.run(py, |writer| {
-            all.iter().enumerate().try_fold(None, |first: Option<Id>, (at, object)| {
-                Ok(first.or(Some(writer.add_with(object, attributes.row(at))?)))
-            })
-        })?;
-        Ok((first.map(|id| id_to_python(py, &id)).transpose()?, all.len()))
+        unrounded: Option<PyReadonlyArray2<f64>>,
+    ) -> PyResult<()> {
+        let (py, kind, options) = (batch.py(), objects::kind_named(self.kind)?, self.reading());
+        let mut batch = Batch::new(kind, batch, &options)?;
+        let reader = batch.take_reader();
+        let all = batch.objects_for(kind, &options)?;
+        let mut ids = ids.map(objects::ids).transpose()?.unwrap_or_default().into_iter();
+        let mut attributes = Columns::new(attributes, row)?;
+        let unrounded = unrounded
+            .as_ref()
+            .map(|rows| PyResult::Ok((rows.as_slice()?, rows.shape()[1])))
+            .transpose()?;
+        self.feed(py, move |feed, writer| {
+            for (at, object) in all.iter().enumerate() {
+                feed.add(writer, ids.next(), object, attributes.take_row(at))?;
+            }
+            unrounded.into_iter().for_each(|(values, width)| feed.note_unrounded(values, width));
+            reader.map_or(Ok(()), |reader| feed.finish(writer, &reader))
+        })
     }
 
-    /// `ids` has one for each object.
-    fn insert(
-        &mut self,
-        batch: &Bound<PyAny>,
-        ids: &Bound<PyAny>,
-        attributes: Given,
-        row: usize,
-        replace: bool,
-    ) -> PyResult<()> {
-        let py = batch.py();
-        let batch = Batch::new(objects::kind_named(self.kind)?, batch)?;
-        let all = batch.objects()?;
-        let ids = objects::ids(ids)?;
-        let attributes = Columns::new(attributes, row)?;
-        self.run(py, |writer| {
-            ids.into_iter().zip(all).enumerate().try_for_each(|(at, (id, object))| match replace {
-                true => writer.replace_with(id, object, attributes.row(at)).map(drop),
-                false => writer.insert_with(id, object, attributes.row(at)),
-            })
+    /// Adds all that is left of a reader, and returns whether its objects brought ids.
+    fn read(&mut self, py: Python, reader: &Reader) -> PyResult<bool> {
+        self.feed(py, |feed, writer| {
+            reader
+                .adapted(|same| same, |reader| feed.read(writer, reader).map(|()| reader.has_ids()))
         })
+    }
+
+    /// Ends the call of `add`, and returns how many objects it has added, and its warnings.
+    fn end_feed(&mut self, py: Python, reader: Option<&Reader>) -> PyResult<(u64, Vec<String>)> {
+        let ended = self.feed(py, |feed, writer| {
+            reader.map_or(Ok(()), |it| {
+                it.adapted(|same| same, |reader| feed.finish(writer, reader))
+            })?;
+            Ok((feed.count(), feed.warnings()))
+        });
+        self.feed = None;
+        ended
     }
 
     fn delete(&mut self, ids: &Bound<PyAny>) -> PyResult<u64> {
         let py = ids.py();
-        let ids = objects::ids(ids)?;
+        let ids = objects::selected_ids(ids)?;
         self.run(py, |writer| ids.into_iter().map(|id| writer.delete(id).map(u64::from)).sum())
     }
 
@@ -202,24 +260,12 @@ impl Writer {
         self.run(py, |writer| writer.declare_attribute(name, value_type))
     }
 
-    /// Has a reader that has not started read as for this index, and declares its attributes.
-    fn prepare_for(&mut self, py: Python, reader: &Reader) -> PyResult<()> {
+    /// Has what is still to come of a reader read as queries for this index.
+    fn prepare_queries(&mut self, py: Python, reader: &Reader) -> PyResult<()> {
         self.run(py, |writer| {
-            let attributes = reader.adapt(writer.schema(), writer.next_id().unwrap_or(0))?;
-            attributes.iter().try_for_each(|(name, own)| writer.declare_attribute(name, *own))
+            reader
+                .adapted(|it| it.for_writer(writer), |it| it.match_features(writer.feature_names()))
         })
-    }
-
-    fn feature_names(&mut self, py: Python) -> PyResult<Vec<String>> {
-        self.run(py, |writer| Ok(writer.feature_names().to_vec()))
-    }
-
-    fn set_feature_names(&mut self, py: Python, names: Vec<String>) -> PyResult<()> {
-        self.run(py, |writer| writer.set_feature_names(names))
-    }
-
-    fn is_empty(&mut self, py: Python) -> PyResult<bool> {
-        self.run(py, |writer| Ok(writer.is_empty()))
     }
 
     fn compact(&mut self, py: Python) -> PyResult<()> {
@@ -228,9 +274,15 @@ impl Writer {
 
     fn tune(&mut self, py: Python, batches: Vec<Bound<PyAny>>) -> PyResult<()> {
         let kind = objects::kind_named(self.kind)?;
-        let batches =
-            batches.iter().map(|batch| Batch::new(kind, batch)).collect::<PyResult<Vec<_>>>()?;
-        let queries = batches.iter().map(Batch::objects).collect::<PyResult<Vec<_>>>()?;
+        let options = self.reading();
+        let batches = batches
+            .iter()
+            .map(|batch| Batch::new(kind, batch, &options))
+            .collect::<PyResult<Vec<_>>>()?;
+        let queries = batches
+            .iter()
+            .map(|batch| batch.objects_for(kind, &options))
+            .collect::<PyResult<Vec<_>>>()?;
         self.run(py, |writer| writer.tune(queries.into_iter().flatten()))
     }
 

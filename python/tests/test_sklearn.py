@@ -1,9 +1,11 @@
 import gc
 import pickle
 
+import joblib
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import sklearn
 from sklearn import neighbors
 from sklearn.manifold import Isomap
 from sklearn.pipeline import make_pipeline
@@ -95,3 +97,18 @@ def test_it_warns_of_what_it_cannot_keep():
         KNeighborsTransformer(method="graph").fit(sp.eye(20, format="csr"))
     with pytest.warns(UserWarning, match="float32"):
         KNeighborsTransformer().fit(1.7e9 + np.arange(20.0)[:, None])
+
+
+def test_the_conventions_of_scikit_learn():
+    codes = np.random.default_rng(0).integers(0, 4, (30, 6))
+    ours = KNeighborsTransformer(metric="hamming").fit(codes)
+    wanted = np.sort((codes[:, None] != codes).mean(axis=2))[:, :3]
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(ours)).kneighbors(codes, 3)[0], wanted)
+    with pytest.raises(ValueError, match="mode is 'distances'"):
+        ours.kneighbors_graph(codes, 2, mode="distances")
+    with pytest.raises(ValueError, match="correlation"):
+        KNeighborsTransformer(metric="canberra").fit(codes)
+    with sklearn.config_context(sparse_interface="sparray"):
+        assert type(ours.transform(codes)).__name__ == "csr_array"
+    with joblib.parallel_config(n_jobs=3):
+        assert ours._threads() == 3

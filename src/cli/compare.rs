@@ -161,6 +161,9 @@ impl Args {
     }
 
     pub fn run(self) -> Result<()> {
+        for output in self.output.iter().chain([&self.report]) {
+            super::overwrite::check(output, [&self.data])?;
+        }
         if let Some(path) = self
             .output
             .as_deref()

@@ -1,13 +1,13 @@
 //! The arguments that name a file of objects or of queries, and errors placed in that file.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::ids;
 use super::input_args::InputArgs;
-use super::precision::Sample;
+use super::{ids, overwrite};
+
 use super::watch::Watch;
 use crate::input::{ReadOptions, Reader, Record};
-use crate::{Attribute, Error, Id, Index, Kind, Object, Result, ValueType, Writer};
+use crate::{Error, Feed, Id, Index, Kind, Object, Result, ValueType, Writer};
 
 /// Records between looks at the progress bar and at Ctrl-C. A look may cost more than a short
 /// record does, but pictures are slow to come.
@@ -25,7 +25,8 @@ pub(super) struct Data {
     /// Store a column as an attribute, for --where and --show; may be repeated
     ///
     /// Its type is the index's or else the file's, unless one follows its name: zip:text. The types
-    /// are integer, float, boolean, text, time and tags.
+    /// are integer, float, boolean, text, time and tags. '*' stores every column that has no other
+    /// role.
     #[arg(long, value_name = "COLUMN[:TYPE]")]
     attribute: Vec<String>,
     /// A table of attributes, whose rows go with the objects by its id column, or else by position
@@ -34,6 +35,10 @@ pub(super) struct Data {
     /// That table's id column, or "none" to go by position
     #[arg(long, value_name = "COLUMN", requires = "attributes", hide_short_help = true)]
     attributes_id: Option<String>,
+    /// How attributes spell their times if not in ISO 8601, as for strptime: %d/%m/%Y
+    #[arg(long, value_name = "FORMAT", hide_short_help = true)]
+    time_format: Option<String>,
+
     #[command(flatten)]
     input: InputArgs,
 }
@@ -44,7 +49,7 @@ pub(super) fn placed(error: Error, place: impl FnOnce() -> String) -> Error {
         Error::Object { problem, .. } | Error::Query { problem, .. } => {
             Error::Input { place: place(), problem }
         }
-        Error::DuplicateId(_) => Error::Input { place: place(), problem: error.to_string() },
+
         other => other,
     }
 }
@@ -57,8 +62,8 @@ pub(super) fn tell(reader: &Reader, note: impl Fn(&str)) {
 
 impl Data {
     fn options(&self, writer: &Writer) -> ReadOptions {
-        let mut options =
-            self.input.options().schema(writer.schema()).first_id(writer.next_id().unwrap_or(0));
+        let mut options = self.input.options().for_writer(writer);
+        options.time_format.clone_from(&self.time_format);
         options.ids.clone_from(&self.ids);
         options.attributes.clone_from(&self.attributes);
         options.attribute_id_column.clone_from(&self.attributes_id);
@@ -82,55 +87,24 @@ impl Data {
         watch: &Watch,
     ) -> Result<u64> {
         let mut reader = Reader::open_all(&self.paths, writer.kind(), &self.options(writer))?;
-        // Those that the new objects may have been meant to have.
-        let mut unseen: Vec<_> = writer.schema().iter().map(|known| known.name.clone()).collect();
-        for (name, value_type) in reader.attributes() {
-            writer.declare_attribute(&name, value_type)?;
-        }
-        reader.match_features(writer.feature_names())?;
-        let takes_names = writer.is_empty() && writer.feature_names().is_empty();
-        let mut sample = Sample::default();
+        let mut feed = Feed::new(writer, replaced.is_some());
         let mut count = 0u64;
-        while let Some(mut record) = reader.next().transpose()? {
+        let fed = feed.read_with(writer, &mut reader, |reader, record| {
             if count.is_multiple_of(RECORDS_PER_TICK) {
                 watch.reading(reader.progress())?;
             }
-            let values = std::mem::take(&mut record.attributes);
-            unseen.retain(|known| !values.iter().any(|(name, _)| **name == **known));
-            let added = match (&record.id, replaced) {
-                (Some(id), Some(index)) => writer
-                    .replace_with(self.id_to_replace(id, index)?, &record.object, values)
-                    .map(drop),
-                (Some(id), None) => writer.insert_with(id, &record.object, values),
-                (None, Some(_)) => {
-                    let problem =
-                        "the object has no id to replace by; give the ids with --ids".to_owned();
-                    return Err(Error::Input { place: reader.place(&record), problem });
-                }
-                (None, None) => writer.add_with(&record.object, values).map(drop),
-            };
-            added.map_err(|error| {
-                // A wrong guess at a column may be the cause.
-                watch.note(&reader.summary());
-                placed(error, || reader.place(&record))
-            })?;
-            sample.offer(&record.object);
             count += 1;
+            if let (Some(id), Some(index)) = (&mut record.id, replaced) {
+                *id = self.id_to_replace(id, index)?;
+            }
+            Ok(())
+        });
+        // A wrong guess at a column may be the cause of a refusal.
+        if fed.is_ok() || count > feed.count() {
+            watch.note(&reader.summary());
         }
-        tell(&reader, |line| watch.note(line));
-        if let Some(loss) = sample.rounding_loss() {
-            watch.warn(&format!("{}: {loss}", self.paths[0].display()));
-        }
-        if !unseen.is_empty() && count > 0 {
-            let names: Vec<_> = unseen.iter().map(|name| format!("{name:?}")).collect();
-            watch.warn(&format!(
-                "the new objects lack {}, which the index has; see --attributes",
-                names.join(", ")
-            ));
-        }
-        if takes_names && count > 0 {
-            writer.set_feature_names(reader.feature_names())?;
-        }
+        fed?;
+        reader.warnings().iter().chain(&feed.warnings()).for_each(|warning| watch.warn(warning));
         Ok(count)
     }
 
@@ -157,6 +131,17 @@ pub(super) fn with_objects<T>(
     })
 }
 
+/// Opens queries for an index of this kind, whose features have these names.
+pub(super) fn open_queries(
+    paths: &[PathBuf],
+    kind: Kind,
+    names: &[String],
+    options: ReadOptions,
+) -> Result<Reader> {
+    let mut reader = Reader::open_all(paths, kind, &options.queries(true))?;
+    reader.match_features(names).map(|()| reader)
+}
+
 /// A file of queries that is read whole.
 #[derive(clap::Args)]
 pub(super) struct Queries {
@@ -168,17 +153,16 @@ pub(super) struct Queries {
 }
 
 impl Queries {
-    /// Runs `work` on at least one query, for an index whose features have these names, and which has
-    /// these attributes.
-    pub fn with<T>(
-        &self,
-        kind: Kind,
-        names: &[String],
-        schema: &[Attribute],
-        work: impl FnOnce(&[Object]) -> Result<T>,
-    ) -> Result<T> {
-        let mut reader =
-            self.input.open_queries_of(std::slice::from_ref(&self.path), kind, names, schema)?;
+    /// Fails if writing `output` would replace the queries.
+    pub fn check_output(&self, output: &Path) -> Result<()> {
+        overwrite::check(output, [&self.path])
+    }
+
+    /// Runs `work` on at least one query for `index`.
+    pub fn with<T>(&self, index: &Index, work: impl FnOnce(&[Object]) -> Result<T>) -> Result<T> {
+        let (paths, options) =
+            (std::slice::from_ref(&self.path), self.input.options().for_index(index));
+        let mut reader = open_queries(paths, index.kind(), index.feature_names(), options)?;
         let records = reader.by_ref().collect::<Result<Vec<_>>>()?;
         if records.is_empty() {
             return Err(Error::Input {

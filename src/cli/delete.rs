@@ -3,20 +3,21 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use super::args::Wait;
+use super::args::{self, Wait};
 use super::condition::Where;
-use super::ids;
-use super::terminal::summary;
+use super::ids::{self, Holds};
+use super::terminal::{self, summary};
 use super::watch::Watch;
 use crate::input::{IdList, counted};
-use crate::{Error, Id, Index, Result};
+use crate::output::tsv_field;
+use crate::{Error, Id, Result};
 
 /// Delete objects by id or by a condition: all of them, or after an error none
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   permidx delete idx/ 17 42
   permidx delete idx/ --ids gone.txt --ignore-missing
-  permidx delete idx/ --where 'year < 2000'")]
+  permidx delete idx/ --where 'year < 2000' --dry-run")]
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
@@ -31,45 +32,62 @@ pub(super) struct Args {
     /// Pass over ids that the index lacks, rather than fail
     #[arg(long)]
     ignore_missing: bool,
+    /// Print the ids that would be deleted, one a line, and delete nothing
+    #[arg(long)]
+    dry_run: bool,
+
     #[command(flatten)]
     wait: Wait,
 }
 
 impl Args {
+    /// The distinct ids that the arguments and the file name, and that the index `holds`.
+    fn named(&self, list: Option<IdList>, holds: Holds, has_had: Holds) -> Result<Vec<Id>> {
+        let in_file = list
+            .zip(self.ids.as_deref())
+            .map(|(list, path)| ids::from_file(list, path, holds, has_had));
+        let mut ids = in_file.transpose()?.unwrap_or_default();
+        ids.extend(ids::from_arguments(&self.listed, holds)?);
+        if let Some(id) = ids.iter().find(|id| !self.ignore_missing && !holds(id)) {
+            let problem = format!(
+                "{}, so nothing was deleted; --ignore-missing skips it",
+                Error::UnknownId(id.clone())
+            );
+            return Err(Error::Mismatch { path: self.index.clone(), problem });
+        }
+        let mut seen = HashSet::new();
+        ids.retain(|id| holds(id) && seen.insert(id.clone()));
+        Ok(ids)
+    }
+
     pub fn run(self) -> Result<()> {
-        // Before the lock is taken, since a pipe may be slow.
-        let list = self.ids.as_deref().map(|path| {
-            // If the index does not open, the writer will say why.
-            let before = Index::open(&self.index).ok();
-            IdList::read(path, &|id| before.as_ref().is_some_and(|index| index.contains(id)))
-        });
-        let list = list.transpose()?;
+        // The list is read before the lock is taken, since a pipe may be slow. If the index does
+        // not open, the writer will say why.
+        let before = args::inspect(&self.index);
+        let had = |id: &Id| before.as_ref().is_ok_and(|index| index.has_had(id));
+        let list = self.ids.as_deref().map(|path| IdList::read(path, &had)).transpose()?;
         let condition = self.condition.condition()?;
+        if self.dry_run {
+            let index = before?;
+            let mut ids = self.named(list, &|id| index.contains(id), &|id| index.has_had(id))?;
+            ids.extend(
+                condition.map(|it| index.ids_matching(&it)).transpose()?.into_iter().flatten(),
+            );
+            ids.iter().try_for_each(|id| terminal::print(&tsv_field(&id.to_string())))?;
+            terminal::note(&format!("would delete {}", counted(ids.len() as u64, "object")));
+            return Ok(());
+        }
         let watch = Watch::new();
         let mut writer = self.wait.writer(&self.index, &watch)?;
         let holds = |id: &Id| writer.contains(id);
-        let in_file =
-            list.zip(self.ids.as_deref()).map(|(list, path)| ids::from_file(list, path, &holds));
-        let mut ids = in_file.transpose()?.unwrap_or_default();
-        ids.extend(ids::from_arguments(&self.listed, &holds)?);
-        // An id that is listed twice is gone the second time, but was not missing.
-        let mut deleted = HashSet::new();
-        for id in &ids {
-            if writer.delete(id)? {
-                deleted.insert(id);
-            } else if !self.ignore_missing && !deleted.contains(id) {
-                let problem = format!(
-                    "{}, so nothing was deleted; --ignore-missing passes over it",
-                    Error::UnknownId(id.clone())
-                );
-                return Err(Error::Mismatch { path: self.index, problem });
-            }
-        }
+        let ids = self.named(list, &holds, &|id| holds(id) || had(id))?;
+        drop(before);
+        ids.iter().try_for_each(|id| writer.delete(id).map(drop))?;
         let matched = condition.map(|condition| writer.delete_matching(&condition)).transpose()?;
         let index = writer.commit()?;
         watch.finish(&format!(
             "deleted {}: {}",
-            counted(matched.unwrap_or(deleted.len() as u64), "object"),
+            counted(matched.unwrap_or(ids.len() as u64), "object"),
             summary(&self.index, &index)
         ));
         Ok(())

@@ -130,10 +130,8 @@ impl Args {
 
     pub fn run(self) -> Result<()> {
         let index = Index::open(&self.index)?;
-        let evaluation =
-            self.queries.with(index.kind(), index.feature_names(), index.schema(), |queries| {
-                self.measure(&index, queries)
-            })?;
+        self.plot.iter().try_for_each(|path| self.queries.check_output(path))?;
+        let evaluation = self.queries.with(&index, |queries| self.measure(&index, queries))?;
         let info = index.info();
         if let Some(path) = &self.plot {
             output::save(path, &evaluation.svg(&info.method, self.k))?;

@@ -3,17 +3,15 @@
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use super::args;
 use super::condition::Where;
 use super::watch::Watch;
-use crate::input::{counted, whole_number};
-use crate::output::{ObjectWriter, OutputFile, Shown};
+use super::{args, overwrite};
+use crate::input::{SAMPLE_ROWS, counted, whole_number};
+use crate::output::{ObjectWriter, OutputFile, Shown, save_notes_beside};
 use crate::{Error, Id, Result};
 
 /// Rows between looks at the progress bar and at Ctrl-C, since a look may cost more than a row.
 const ROWS_PER_TICK: u64 = 4096;
-/// The reader of a list of ids judges their spelling by this many lines.
-const SAMPLED_IDS: u64 = 200;
 
 /// Write all live objects to a file, in the order of insertion
 #[derive(clap::Args)]
@@ -39,6 +37,8 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
+        let outputs = [Some(&*self.output), self.ids.as_deref(), self.attributes.as_deref()];
+        overwrite::check_distinct(&Vec::from_iter(outputs.into_iter().flatten()))?;
         let index = args::inspect(&self.index)?;
         let watch = Watch::new();
         let condition = self.condition.condition()?;
@@ -84,10 +84,11 @@ impl Args {
         let is_whole = writer.finish(ObjectWriter::finish)?;
         table.finish(ObjectWriter::finish)?;
         id_writer.finish(|id_writer| id_writer.file.finish())?;
+        save_notes_beside(&self.output, &index)?;
         if blurred > 0 {
             let texts = counted(blurred as u64, "blank text");
             watch.warn(&format!(
-                "{texts} will be read back as missing; .jsonl and .parquet keep them"
+                "{texts} or \\N will be read back as missing; .jsonl and .parquet keep them"
             ));
         }
         if !is_whole {
@@ -149,7 +150,7 @@ struct IdWriter {
 impl IdWriter {
     fn create(path: &Path, rows: u64) -> Result<Self> {
         let file = OutputFile::create(path)?;
-        Ok(Self { file, sampled: rows.min(SAMPLED_IDS), are_floats: true })
+        Ok(Self { file, sampled: rows.min(SAMPLE_ROWS as u64), are_floats: true })
     }
 
     fn write(&mut self, id: &Id, row: u64) -> Result<()> {

@@ -6,7 +6,7 @@
 
 use std::path::Path;
 
-use crate::input::{IdList, whole_number};
+use crate::input::{Escaping, IdList, whole_number};
 use crate::output::{csv_cell_text, csv_field_text, tsv_field_text};
 use crate::{Error, Id, Result};
 
@@ -94,23 +94,40 @@ pub(super) fn from_arguments(texts: &[String], holds: Holds) -> Result<Vec<Id>> 
 }
 
 /// The ids that a list, or a file of results, stands for.
-pub(super) fn from_file(list: IdList, path: &Path, holds: Holds) -> Result<Vec<Id>> {
+///
+/// A line is taken literally if the index `has_had` that id, even if it is deleted by now. Otherwise
+/// a second `delete` of the id `17 42` would find it gone, and delete 17 and 42.
+pub(super) fn from_file(
+    list: IdList,
+    path: &Path,
+    holds: Holds,
+    has_had: Holds,
+) -> Result<Vec<Id>> {
+    let place = path.display().to_string();
     let unescaped = |ids: Vec<Id>, unescape: fn(&str) -> Option<String>| {
         let each = ids.into_iter().map(|id| match &id {
             Id::Text(text) => unescape(text).map_or(id, Id::Text),
             Id::Number(_) => id,
         });
-        Ok(each.collect())
+        each.collect()
     };
-    match list {
-        IdList::Exact(ids) => Ok(ids),
-        IdList::TsvFields(ids) => unescaped(ids, tsv_field_text),
-        IdList::CsvCells(ids) => unescaped(ids, csv_cell_text),
-        IdList::Lines(lines) => {
-            let place = path.display().to_string();
-            settle_all(from_lines(&respelled(lines, &place, holds)?, holds), &place)
+    let ids = match list.escaping {
+        Escaping::None => list.ids,
+        Escaping::Tsv => unescaped(list.ids, tsv_field_text),
+        Escaping::Csv => unescaped(list.ids, csv_cell_text),
+        Escaping::Unknown => {
+            settle_all(from_lines(&respelled(list.ids, &place, has_had)?, holds), &place)?
         }
+    };
+    if !list.are_results && Id::look_like_a_mask(&ids) {
+        let problem = format!(
+            "the {} ids are all 0 or 1; for a mask, list the ids that it selects, or else give each \
+             id once",
+            ids.len()
+        );
+        return Err(Error::Input { place, problem });
     }
+    Ok(ids)
 }
 
 /// The lines of a list, but for those that name no stored object as they stand and do so in another

@@ -1,11 +1,9 @@
 //! The command-line flags of every command that reads a file.
 
-use std::path::PathBuf;
-
 use clap::builder::BoolishValueParser;
 
-use crate::input::{Format, ReadOptions, Reader};
-use crate::{Attribute, Index, Kind, ValueType};
+use crate::input::{BitOrder, Format, ReadOptions};
+use crate::{Error, Result};
 
 // A doc comment here would replace the description of the command that flattens it in.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -45,9 +43,12 @@ pub(super) struct InputArgs {
     #[arg(long, value_name = "COLUMN", hide_short_help = true)]
     id_column: Option<String>,
 
-    /// The one column, JSON field or array that holds the objects
+    /// The column, JSON field or array that holds the objects; may be repeated
+    ///
+    /// Of several columns, numbers and vectors are put side by side, strings are joined by a space,
+    /// and sets are united.
     #[arg(long, value_name = "COLUMN", hide_short_help = true)]
-    column: Option<String>,
+    column: Vec<String>,
 
     /// Leave a table's column out, by name or by number from 1; may be repeated
     #[arg(long, value_name = "COLUMN", hide_short_help = true)]
@@ -63,6 +64,14 @@ pub(super) struct InputArgs {
     #[arg(hide_short_help = true, hide_possible_values = true)]
     packed_bits: Option<bool>,
 
+    /// Which bit comes first in packed bits: the highest (big, the default) or the lowest (little)
+    #[arg(long, value_name = "big|little", hide_short_help = true)]
+    bit_order: Option<BitOrder>,
+
+    /// What separates the words of a set: a character, "tab" or "space"
+    #[arg(long, value_name = "CHAR", value_parser = delimiter, hide_short_help = true)]
+    word_separator: Option<char>,
+
     /// Whether double quotes enclose a table's cells, rather than being plain characters
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
     #[arg(hide_short_help = true, hide_possible_values = true)]
@@ -71,6 +80,10 @@ pub(super) struct InputArgs {
     /// Take features in the order of their columns, rather than by their names
     #[arg(long, hide_short_help = true)]
     by_position: bool,
+
+    /// Judge the file by itself, and not by how the index's first input was read
+    #[arg(long, hide_short_help = true)]
+    no_input_defaults: bool,
 }
 
 impl InputArgs {
@@ -88,16 +101,39 @@ impl InputArgs {
             ),
             ("decimal-comma", answer(self.decimal_comma)),
             ("id-column", self.id_column.clone()),
-            ("column", self.column.clone()),
+            ("bit-order", self.bit_order.map(|order| order.name().to_owned())),
+            ("word-separator", self.word_separator.map(String::from)),
             ("keep-empty-lines", answer(self.keep_empty_lines)),
             ("packed-bits", answer(self.packed_bits)),
             ("quotes", answer(self.quotes)),
         ];
-        let ignored =
-            self.ignore_column.iter().map(|column| ("ignore-column", Some(column.clone())));
-        let flags = flags.into_iter().chain(ignored);
-        let words = flags.filter_map(|(name, value)| Some(format!("--{name}={}", value?)));
-        words.chain(self.by_position.then(|| "--by-position".to_owned())).collect()
+        let repeated = [("column", &self.column), ("ignore-column", &self.ignore_column)];
+        let repeated = repeated
+            .into_iter()
+            .flat_map(|(name, all)| all.iter().map(move |one| (name, Some(one.clone()))));
+        let words = flags
+            .into_iter()
+            .chain(repeated)
+            .filter_map(|(name, value)| Some(format!("--{name}={}", value?)));
+        let switches =
+            [("--by-position", self.by_position), ("--no-input-defaults", self.no_input_defaults)];
+        words.chain(switches.into_iter().filter(|it| it.1).map(|it| it.0.to_owned())).collect()
+    }
+
+    /// Fails if a flag is about files, though the query comes from `source`: `--query` or `--id`.
+    pub fn check_fits(&self, source: &str) -> Result<()> {
+        let is_for_text = |word: &String| {
+            source == "--query"
+                && (word.starts_with("--word-separator") || word == "--no-input-defaults")
+        };
+        let Some(word) = self.words().into_iter().find(|word| !is_for_text(word)) else {
+            return Ok(());
+        };
+        let hint =
+            self.format.map_or("", |_| "; the format of the results follows the extension of -o");
+        Err(Error::Setting(format!(
+            "{word} is for files of queries, and cannot apply to {source}{hint}"
+        )))
     }
 
     pub fn options(&self) -> ReadOptions {
@@ -109,37 +145,16 @@ impl InputArgs {
             delimiter: self.delimiter,
             decimal_comma: self.decimal_comma,
             id_column: self.id_column.clone(),
-            column: self.column.clone(),
+            bit_order: self.bit_order,
+            word_separator: self.word_separator,
+            ignores_defaults: self.no_input_defaults,
             ignored_columns: self.ignore_column.clone(),
             keep_empty_lines: self.keep_empty_lines,
             packed_bits: self.packed_bits,
             quotes: self.quotes,
             by_position: self.by_position,
-            ..ReadOptions::new()
+            ..ReadOptions::new().columns(&self.column)
         }
-    }
-
-    /// Opens queries for an index.
-    pub fn open_queries(&self, paths: &[PathBuf], index: &Index) -> crate::Result<Reader> {
-        self.open_queries_of(paths, index.kind(), index.feature_names(), index.schema())
-    }
-
-    /// The same for one of this kind, whose features have these names. Columns with the names of its
-    /// attributes are no part of a query.
-    pub fn open_queries_of(
-        &self,
-        paths: &[PathBuf],
-        kind: Kind,
-        names: &[String],
-        schema: &[Attribute],
-    ) -> crate::Result<Reader> {
-        // As texts they may hold anything.
-        let as_text =
-            |known: &Attribute| Attribute { value_type: Some(ValueType::Text), ..known.clone() };
-        let schema: Vec<_> = schema.iter().map(as_text).collect();
-        let mut reader =
-            Reader::open_all(paths, kind, &self.options().queries(true).schema(&schema))?;
-        reader.match_features(names).map(|()| reader)
     }
 }
 

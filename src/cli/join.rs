@@ -29,7 +29,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let Self { index, wanted } = self;
         let index = Index::open(index)?;
-        let joined = index.join(&wanted.options(&index)?)?;
+        let joined = index.join(&wanted.options(&index, &[])?)?;
         let others = (index.len() as usize).saturating_sub(1);
         let k = wanted.k().map(|k| k.min(others));
         let mut results = wanted.create_results(&index, k, true)?;

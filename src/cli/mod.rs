@@ -18,7 +18,7 @@ mod input_args;
 mod join;
 mod list;
 mod merge;
-mod precision;
+mod overwrite;
 mod search;
 #[cfg(feature = "pictures")]
 mod signatures;

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use super::data::{placed, tell, with_objects};
+use super::data::{open_queries, placed, tell, with_objects};
 use super::input_args::InputArgs;
 use super::wanted::{ScanWarning, Wanted};
 use super::watch::Watch;
 use super::{ids, terminal};
-use crate::input::parse_line;
+
 use crate::output::ResultWriter;
 use crate::{Index, OpenOptions, Result, SearchOptions};
 
@@ -70,7 +70,7 @@ impl Args {
 
     pub fn run(self) -> Result<()> {
         let index = Index::open_with(&self.index, &OpenOptions::new().preload(self.preload))?;
-        let options = self.wanted.options(&index)?;
+        let options = self.wanted.options(&index, &self.queries)?;
         if self.queries.is_empty() {
             self.search_one(&index, &options)
         } else {
@@ -80,14 +80,18 @@ impl Args {
 
     /// For `--query` or `--id`.
     fn search_one(&self, index: &Index, options: &SearchOptions) -> Result<()> {
+        let flag = if self.query.is_some() { "--query" } else { "--id" };
+        self.input.check_fits(flag)?;
         let found = match (&self.query, &self.id) {
-            (Some(text), _) => index.search(parse_line(text, index.kind())?, options),
+            (Some(text), _) => index.search(
+                self.input.options().for_index(index).parse_line(text, index.kind())?,
+                options,
+            ),
             (None, id) => {
                 let text = id.as_deref().unwrap_or("");
                 index.search_id(ids::from_text(text, "--id", &|id| index.contains(id))?, options)
             }
         };
-        let flag = if self.query.is_some() { "--query" } else { "--id" };
         let found = found.map_err(|error| placed(error, || flag.to_owned()))?;
         ScanWarning::default().heed(&found);
         let mut results = self.create_results(index)?;
@@ -96,7 +100,8 @@ impl Args {
     }
 
     fn search_files(&self, index: &Index, options: &SearchOptions) -> Result<()> {
-        let mut reader = self.input.open_queries(&self.queries, index)?;
+        let read = self.input.options().for_index(index);
+        let mut reader = open_queries(&self.queries, index.kind(), index.feature_names(), read)?;
         // A bar would be drawn across results that go to the terminal.
         let watch = self.wanted.writes_a_file().then(Watch::new);
         let batch_size = self.batch_size();

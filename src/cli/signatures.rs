@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::overwrite;
 use super::watch::Watch;
 use crate::input::{ReadOptions, Reader, counted};
 use crate::output::ObjectWriter;
@@ -23,6 +24,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
+        overwrite::check(&self.output, Some(&self.pictures).filter(|path| path.is_file()))?;
         let reader = Reader::open(&self.pictures, Kind::Signature, &ReadOptions::new())?;
         let watch = Watch::new();
         let rows = reader.rows().unwrap_or(0);

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::args::{DEFAULT_K, DEFAULT_RECALL, Wait};
+use super::args::{self, DEFAULT_K, DEFAULT_RECALL, Wait};
 use super::data::Queries;
 use super::watch::Watch;
 use crate::Result;
@@ -23,9 +23,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let watch = Watch::new();
         let mut writer = self.wait.writer(&self.index, &watch)?;
-        let names = writer.feature_names().to_vec();
-        let schema = writer.schema().to_vec();
-        self.queries.with(writer.kind(), &names, &schema, |queries| writer.tune(queries))?;
+        self.queries.with(&args::inspect(&self.index)?, |queries| writer.tune(queries))?;
         let effort = writer
             .commit()?
             .effort(DEFAULT_K, DEFAULT_RECALL)

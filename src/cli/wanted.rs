@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::args::{self, DEFAULT_K, DEFAULT_RECALL};
 use super::condition::Where;
-use super::{ids, terminal};
+use super::{ids, overwrite, terminal};
 use crate::input::IdList;
 use crate::output::{ResultWriter, Shown};
 use crate::{Filter, Id, Index, Neighbors, Result, SearchOptions};
@@ -58,7 +58,11 @@ impl Wanted {
         let Some(path) = self.allow.as_ref().or(self.deny.as_ref()) else { return Ok(None) };
         let allows = self.allow.is_some();
         let holds = |id: &Id| index.contains(id);
-        let ids = ids::from_file(IdList::read(path, &holds)?, path, &holds)?;
+        let has_had = |id: &Id| index.has_had(id);
+        let list = IdList::read(path, &has_had)?;
+        // New results may take the place of earlier ones, but not of a list that was made by hand.
+        overwrite::check(&self.output, (!list.are_results).then_some(path))?;
+        let ids = ids::from_file(list, path, &holds, &has_had)?;
         let name = path.display();
         let effect = if allows { "found" } else { "left out" };
         match ids.first() {
@@ -73,7 +77,9 @@ impl Wanted {
         Ok(Some(if allows { Filter::allow(ids) } else { Filter::deny(ids) }))
     }
 
-    pub fn options(&self, index: &Index) -> Result<SearchOptions> {
+    /// `queries` are the files that the results must not overwrite.
+    pub fn options(&self, index: &Index, queries: &[PathBuf]) -> Result<SearchOptions> {
+        overwrite::check(&self.output, queries)?;
         let mut options = SearchOptions::new(self.k().unwrap_or(usize::MAX));
         options = if self.exact { options.exact() } else { options.recall(self.recall) };
         for (name, value) in &self.set {

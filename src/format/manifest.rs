@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::calibration::Calibration;
+use super::extensions::Extensions;
 use super::fault::{Fault, ensure};
 use super::fields::{FieldReader, split_checksum};
 use super::preamble::{PREAMBLE_BYTES, check_preamble, write_preamble};
@@ -20,8 +21,15 @@ const COVERAGE: u32 = 8;
 const TUNED: u32 = 16;
 const NAMED_FEATURES: u32 = 32;
 const HAS_ATTRIBUTES: u32 = 64;
-const KNOWN_FLAGS: u32 =
-    TEXT_IDS | OWN_SPACE | IDS_USED_UP | COVERAGE | TUNED | NAMED_FEATURES | HAS_ATTRIBUTES;
+const EXTENDED: u32 = 128;
+const KNOWN_FLAGS: u32 = TEXT_IDS
+    | OWN_SPACE
+    | IDS_USED_UP
+    | COVERAGE
+    | TUNED
+    | NAMED_FEATURES
+    | HAS_ATTRIBUTES
+    | EXTENDED;
 
 /// Generations and file numbers are below this, so that counting on from them cannot overflow.
 const COUNTER_LIMIT: u64 = 1 << 62;
@@ -57,6 +65,7 @@ pub(crate) struct Manifest {
     pub feature_names: Vec<String>,
     /// In the order in which they came.
     pub attributes: Vec<Attribute>,
+    pub extensions: Extensions,
 }
 
 /// Names a file, and tells it from any other of that name.
@@ -89,7 +98,8 @@ impl Manifest {
             + u32::from(has_coverage) * COVERAGE
             + u32::from(self.tuning.is_some()) * TUNED
             + u32::from(!self.feature_names.is_empty()) * NAMED_FEATURES
-            + u32::from(!self.attributes.is_empty()) * HAS_ATTRIBUTES;
+            + u32::from(!self.attributes.is_empty()) * HAS_ATTRIBUTES
+            + u32::from(!self.extensions.is_empty()) * EXTENDED;
         let mut writer = write_preamble(MAGIC);
         writer.u32(flags).u64(self.generation).u64(self.next_file);
         writer.u64(self.next_id.unwrap_or(0)).u64(self.seed).u64(self.memory);
@@ -118,6 +128,9 @@ impl Manifest {
             for Attribute { name, value_type } in &self.attributes {
                 writer.text(name).text(value_type.map_or("", ValueType::name));
             }
+        }
+        if !self.extensions.is_empty() {
+            self.extensions.encode(&mut writer);
         }
         writer.into_checksummed()
     }
@@ -154,6 +167,10 @@ impl Manifest {
             attributes: match flags & HAS_ATTRIBUTES {
                 0 => Vec::new(),
                 _ => reader.list(parse_attribute)?,
+            },
+            extensions: match flags & EXTENDED {
+                0 => Extensions::default(),
+                _ => Extensions::parse(&mut reader)?,
             },
         };
         reader.finish()?;

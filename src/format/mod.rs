@@ -3,6 +3,7 @@
 //! Nothing here trusts its input: every length and offset is checked before it is used.
 
 pub(crate) mod calibration;
+pub(crate) mod extensions;
 pub(crate) mod fault;
 mod fields;
 pub(crate) mod manifest;

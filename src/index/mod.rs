@@ -8,6 +8,8 @@ pub(crate) mod faulty_disk;
 mod filter;
 mod gather;
 mod info;
+#[cfg(feature = "input")]
+mod input_defaults;
 #[cfg(feature = "testing")]
 pub(crate) mod insides;
 mod join;

@@ -11,6 +11,7 @@ use super::reading::{Reading, counted};
 use super::roles::is_id_like;
 use super::stream::{STANDARD_INPUT, name_of};
 use super::text::attribute_cell::Named;
+use crate::input_defaults::InputDefaults;
 use crate::{Error, Id, Kind, Result, Value};
 
 enum Pairing {
@@ -53,6 +54,13 @@ impl AttributeTable {
             schema: options.schema.clone(),
             first_id: options.first_id,
             has_no_objects: true,
+            all_attributes: options.all_attributes,
+            time_format: options.time_format.clone(),
+            defaults: InputDefaults {
+                columns: None,
+                drops_names: false,
+                ..options.defaults.clone()
+            },
             ..ReadOptions::new()
         };
         let part = Part::open(path, Kind::Text, &own)?;

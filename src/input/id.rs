@@ -1,6 +1,7 @@
 //! One id, as any format spells it.
 
 use super::fault::{Parsed, refuse};
+use super::options::ReadOptions;
 use super::text::decode::utf8;
 use crate::Id;
 use crate::limits::ID_BYTES;
@@ -34,10 +35,12 @@ pub(super) struct IdSpelling {
 }
 
 impl IdSpelling {
-    pub fn of<'a>(first_cells: impl Iterator<Item = &'a [u8]>) -> Self {
+    pub fn of<'a>(first_cells: impl Iterator<Item = &'a [u8]>, options: &ReadOptions) -> Self {
         let mut filled = first_cells.filter(|cell| !cell.trim_ascii().is_empty()).peekable();
         Self {
-            are_floats: filled.peek().is_some() && filled.all(|cell| whole_number(cell).is_some()),
+            are_floats: !options.defaults.float_ids_are_text
+                && filled.peek().is_some()
+                && filled.all(|cell| whole_number(cell).is_some()),
         }
     }
 

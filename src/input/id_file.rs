@@ -49,11 +49,11 @@ enum Content {
 }
 
 impl IdFile {
-    /// Of the options only the encoding applies: the others describe the file of objects.
+    /// Of the options only the encoding and the defaults apply: the others describe the file of objects.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
         let name = name_of(path);
         let (stream, _) = open_stream(path)?;
-        let content = Content::open(path, stream, options.encoding.as_deref());
+        let content = Content::open(path, stream, options);
         Ok(Self { content: content.map_err(|fault| fault.in_file(&name))?, name })
     }
 
@@ -84,13 +84,15 @@ pub(super) fn check_is_text(path: &Path, stream: &Stream, encoding: Option<&str>
 }
 
 impl Content {
-    fn open(path: &Path, stream: Stream, encoding: Option<&str>) -> Parsed<Self> {
+    fn open(path: &Path, stream: Stream, options: &ReadOptions) -> Parsed<Self> {
+        let encoding = options.encoding.as_deref();
         if stream.head().starts_with(NPY_MAGIC) {
             return Ok(Self::Array { values: FlatArray::open(stream)?, row: 0 });
         }
         check_is_text(path, &stream, encoding)?;
         let mut lines = Lines::open(stream, encoding)?;
-        let spelling = IdSpelling::of(Sample::peek(&mut lines)?.non_blank().map(|line| line.text));
+        let spelling =
+            IdSpelling::of(Sample::peek(&mut lines)?.non_blank().map(|line| line.text), options);
         Ok(Self::Lines(lines, spelling))
     }
 

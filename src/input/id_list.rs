@@ -1,9 +1,9 @@
 //! Files that name stored objects: a list of ids, or the results of a search in any format.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::Read;
 use std::path::Path;
 
-use csv_core::{ReadFieldResult, ReaderBuilder};
+use memchr::memmem;
 
 use super::binary::npy::{FlatArray, NPY_MAGIC};
 use super::fault::{Fault, Parsed, quote, refuse, row_place};
@@ -15,9 +15,11 @@ use super::options::ReadOptions;
 use super::reader::Reader;
 use super::roles::is_id_like;
 use super::stream::{Stream, name_of, open_stream};
+use super::text::cells::Cells;
 use super::text::decode::{decoded, utf8};
 use super::text::json;
 use super::text::lines::Lines;
+use super::text::quotes::Quotes;
 use crate::limits::ID_BYTES;
 use crate::{Id, Kind, Object, Result};
 
@@ -31,37 +33,45 @@ const MAX_ARRAY_BYTES: u64 = 1 << 30;
 /// a guarding apostrophe are added.
 const PRINTED_ID_BYTES: usize = 6 * ID_BYTES + 3;
 
-/// The ids in a file, by what may have become of their text.
-pub(crate) enum IdList {
-    /// From an array or from JSON, which alter nothing.
-    Exact(Vec<Id>),
-    /// Every line as it stands, even if it is blank; or the id column of results that another
-    /// program has saved. Nothing tells how these spell their ids.
-    Lines(Vec<Id>),
-    /// The id column of results as TSV.
-    TsvFields(Vec<Id>),
-    /// The id column of results as CSV, without the quotes.
-    CsvCells(Vec<Id>),
+/// The ids in a file.
+pub(crate) struct IdList {
+    pub ids: Vec<Id>,
+    pub escaping: Escaping,
+    /// Whether the file holds the results of a search, in which ids may repeat.
+    pub are_results: bool,
+}
+
+/// What may have become of the ids' text.
+pub(crate) enum Escaping {
+    /// Nothing, as in an array or in JSON.
+    None,
+    /// Every line is there as it stands, even if it is blank; or these are the id column of
+    /// results that another program has saved.
+    Unknown,
+    Tsv,
+    /// Without the quotes.
+    Csv,
 }
 
 impl IdList {
     /// `-` is standard input. Ids may look like the rows of a table or like JSON, so a text in which
     /// the index `holds` such a line is a plain list.
     pub fn read(path: &Path, holds: &dyn Fn(&Id) -> bool) -> Result<Self> {
+        let exact = |(ids, are_results)| Self { ids, escaping: Escaping::None, are_results };
         if extension(path) == "ivecs" {
-            return read_ivecs(path).map(Self::Exact);
+            return read_ivecs(path).map(|ids| exact((ids, true)));
         }
         let name = name_of(path);
         let (stream, _) = open_stream(path)?;
         if stream.head().starts_with(NPY_MAGIC) {
-            return read_array(&name, stream).map(Self::Exact);
+            return read_array(&name, stream).map(exact);
         }
         #[cfg(feature = "parquet")]
         if let Ok(format @ (Format::Parquet | Format::Arrow)) =
             super::detect::format(path, stream.head(), Kind::Text, &ReadOptions::new())
         {
             let ids = super::columnar::read_ids(stream, format);
-            return ids.map(Self::Exact).map_err(|fault| fault.in_file(&name));
+            return ids.map(exact).map_err(|fault| fault.in_file(&name));
         }
         read_text(path, stream, holds).map_err(|fault| fault.in_file(&name))
     }
@@ -77,7 +87,7 @@ fn read_ivecs(path: &Path) -> Result<Vec<Id>> {
     Ok(ids)
 }
 
-fn read_array(name: &str, stream: Stream) -> Result<Vec<Id>> {
+fn read_array(name: &str, stream: Stream) -> Result<(Vec<Id>, bool)> {
     let (mut values, are_results) =
         FlatArray::open_flat_or_results(stream).map_err(|fault| fault.in_file(name))?;
     let mut ids = Vec::new();
@@ -85,7 +95,7 @@ fn read_array(name: &str, stream: Stream) -> Result<Vec<Id>> {
         let id = if are_results { values.next_result() } else { values.next_id().map(Some) };
         ids.extend(id.map_err(|fault| fault.at(name, row_place(name, row)))?);
     }
-    Ok(ids)
+    Ok((ids, are_results))
 }
 
 fn read_text(path: &Path, stream: Stream, holds: &dyn Fn(&Id) -> bool) -> Parsed<IdList> {
@@ -101,15 +111,18 @@ fn read_text(path: &Path, stream: Stream, holds: &dyn Fn(&Id) -> bool) -> Parsed
         let mut marked = lines.iter().filter(|line| line.contains(&mark));
         marked.any(|line| printed_id(line.trim_ascii()).is_ok_and(|id| holds(&id)))
     };
+    let are_results =
+        lines.iter().take(TITLE_LINES).any(|line| memmem::find(line, b"distance").is_some());
+    let list = |escaping| move |ids| IdList { ids, escaping, are_results };
     if json::starts_record(first_line) && !is_stored_id_with(b'{') {
-        return each_line(text, json::id_of).map(IdList::Exact);
+        return each_line(text, json::id_of).map(list(Escaping::None));
     } else if first_line.starts_with(b"[") && extension(path) == "json" && !is_stored_id_with(b'[')
     {
         let mut bytes = Vec::new();
         text.take(MAX_ARRAY_BYTES).read_to_end(&mut bytes)?;
         let ids = json::ids_of_array(&bytes)
             .unwrap_or_else(|| refuse!("this is no whole JSON array; write an id a line"));
-        return ids.map(IdList::Exact);
+        return ids.map(list(Escaping::None));
     }
     // An id in a plain list may look like a header, as `a,id` does. So the lines above one are
     // titles only if a blank line sets them apart, or if it is the header of results.
@@ -119,15 +132,17 @@ fn read_text(path: &Path, stream: Stream, holds: &dyn Fn(&Id) -> bool) -> Parsed
             .filter(|header| at == 0 || at >= unbroken || header.is_of_results())
     });
     let Some(header) = header.filter(|header| !is_stored_id_with(header.delimiter)) else {
-        return each_line(text, |line| printed_id(line).map(Some)).map(IdList::Lines);
+        return each_line(text, |line| printed_id(line).map(Some)).map(list(Escaping::Unknown));
     };
     let is_as_written =
         first_line.starts_with(&RESULT_COLUMNS.map(str::as_bytes).join(&header.delimiter));
     match header.delimiter {
         // Results as TSV are escaped rather than quoted.
-        b'\t' if is_as_written => id_column(text, &header, false).map(IdList::TsvFields),
-        b',' if is_as_written => id_column(text, &header, true).map(IdList::CsvCells),
-        _ => id_column(text, &header, true).map(IdList::Lines),
+        b'\t' if is_as_written => {
+            id_column(text, &header, Quotes::ArePlain).map(list(Escaping::Tsv))
+        }
+        b',' if is_as_written => id_column(text, &header, Quotes::Enclose).map(list(Escaping::Csv)),
+        _ => id_column(text, &header, Quotes::Enclose).map(list(Escaping::Unknown)),
     }
 }
 
@@ -198,65 +213,26 @@ fn each_line(text: Stream, parse: impl Fn(&[u8]) -> Parsed<Option<Id>>) -> Parse
 }
 
 /// The ids in a table. Its header may come again, as in files that were joined.
-fn id_column(text: Stream, header: &Header, quoting: bool) -> Parsed<Vec<Id>> {
+fn id_column(text: Stream, header: &Header, quotes: Quotes) -> Parsed<Vec<Id>> {
     // Without the distance after it, the id of a result may be cut short.
     let width = header.id_column + 1 + usize::from(header.is_of_results());
-    let mut cells = Cells::new(text, header.delimiter, quoting, width);
+    let (mut lines, mut cells) = (Lines::open(text, None)?, Cells::new(header.delimiter, quotes));
     let mut ids = Vec::new();
     let mut is_below_header = false;
-    loop {
-        let line = cells.reader.line();
-        let Some(record) = cells.next_record()? else { return Ok(ids) };
-        let is_header = record.len() == width
-            && record.iter().zip(&header.names).all(|(cell, name)| normal_name(cell) == *name);
+    while lines.advance_to_non_blank()? {
+        let line = lines.number();
+        cells.read(&mut lines)?;
+        let is_header = (0..width).all(|at| normal_name(cells.get(at)) == header.names[at]);
         is_below_header |= is_header;
-        if is_header || !is_below_header || record.iter().all(|cell| cell.trim_ascii().is_empty()) {
+        if is_header || !is_below_header || cells.iter().take(width).all(<[u8]>::is_empty) {
             continue;
         }
-        if record.len() < width {
-            let row = quote(&record.join(&header.delimiter));
-            let problem = format!("{row} is no whole row of results; search again");
+        if cells.written() < width {
+            let problem =
+                format!("{} is no whole row of results; search again", quote(lines.line()));
             return Err(Fault::from(problem).on_line(line));
         }
-        ids.push(printed_id(&record[header.id_column]).map_err(|fault| fault.on_line(line))?);
+        ids.push(printed_id(cells.get(header.id_column)).map_err(|fault| fault.on_line(line))?);
     }
-}
-
-/// The records of a table. Only so much of each is kept as can hold an id.
-struct Cells {
-    input: BufReader<Stream>,
-    reader: csv_core::Reader,
-    piece: Vec<u8>,
-    width: usize,
-}
-
-impl Cells {
-    fn new(text: Stream, delimiter: u8, quoting: bool, width: usize) -> Self {
-        let reader = ReaderBuilder::new().delimiter(delimiter).quoting(quoting).build();
-        Self { input: BufReader::new(text), reader, piece: vec![0; ID_BYTES], width }
-    }
-
-    fn next_record(&mut self) -> Parsed<Option<Vec<Vec<u8>>>> {
-        let mut record = Vec::new();
-        let mut cell = Vec::new();
-        loop {
-            let (outcome, read, written) =
-                self.reader.read_field(self.input.fill_buf()?, &mut self.piece);
-            self.input.consume(read);
-            if cell.len() <= PRINTED_ID_BYTES {
-                cell.extend_from_slice(&self.piece[..written]);
-            }
-            match outcome {
-                ReadFieldResult::InputEmpty | ReadFieldResult::OutputFull => {}
-                ReadFieldResult::End => return Ok(None),
-                ReadFieldResult::Field { record_end } => {
-                    record.push(std::mem::take(&mut cell));
-                    record.truncate(self.width);
-                    if record_end {
-                        return Ok(Some(record));
-                    }
-                }
-            }
-        }
-    }
+    Ok(ids)
 }

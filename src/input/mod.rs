@@ -37,6 +37,7 @@ mod columnar;
 mod compression;
 mod convert;
 mod detect;
+mod export;
 mod fault;
 mod foreign;
 mod format;
@@ -48,9 +49,11 @@ mod id_list;
 mod member;
 mod open;
 mod options;
+mod packed;
 mod parked;
 mod parser;
 mod part;
+mod partitions;
 mod parts;
 #[cfg(feature = "pictures")]
 mod pictures;
@@ -63,6 +66,10 @@ mod stream;
 mod text;
 mod window;
 
+pub use crate::input_defaults::BitOrder;
+#[cfg(feature = "parquet")]
+#[doc(hidden)]
+pub use columnar::arrow_attributes;
 pub use fault::hide_caught_panics;
 pub use format::Format;
 pub use id_file::read_ids;
@@ -73,22 +80,18 @@ pub use pictures::signature_of;
 pub use reader::{Reader, Record};
 pub use text::parse_line;
 
-// What the writers must know of the readers, so that their files read back equal.
+// What the command and the writers of files must know of the readers.
 #[cfg(feature = "cli")]
-pub(crate) use binary::npy::NPY_MAGIC;
-#[cfg(feature = "cli")]
-pub(crate) use foreign::conversion_advice;
-#[cfg(feature = "cli")]
-pub(crate) use format::extension;
-#[cfg(feature = "cli")]
-pub(crate) use id::whole_number;
-#[cfg(feature = "cli")]
-pub(crate) use id_list::{IdList, RESULT_COLUMNS};
-#[cfg(feature = "cli")]
-pub(crate) use reading::counted;
-#[cfg(feature = "cli")]
-pub(crate) use stream::HEAD_BYTES;
-#[cfg(feature = "cli")]
-pub(crate) use text::{
-    annotation::strip_label, detect::reads_as_plain_lines, formula::needs_apostrophe,
+pub(crate) use {
+    binary::npy::NPY_MAGIC,
+    foreign::conversion_advice,
+    format::extension,
+    id::whole_number,
+    id_list::{Escaping, IdList, RESULT_COLUMNS},
+    reading::counted,
+    stream::HEAD_BYTES,
+    text::{
+        annotation::strip_label, detect::reads_as_plain_lines, formula::needs_apostrophe,
+        sample::SAMPLE_ROWS,
+    },
 };

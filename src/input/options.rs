@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::format::Format;
-use crate::{Attribute, ValueType};
+use crate::input_defaults::{BitOrder, ColumnKey, InputDefaults};
+use crate::{Attribute, Index, Object, ValueType, Writer};
 
 /// How to read a file. Everything is worked out from the file unless set here.
 ///
@@ -28,8 +29,11 @@ pub struct ReadOptions {
     pub(crate) decimal_comma: Option<bool>,
     pub(crate) id_column: Option<String>,
     pub(crate) column: Option<String>,
+    pub(crate) more_columns: Vec<String>,
     pub(crate) ignored_columns: Vec<String>,
     pub(crate) attribute_columns: Vec<(String, Option<ValueType>)>,
+    /// Whether every column without another role is an attribute.
+    pub(crate) all_attributes: bool,
     pub(crate) attributes: Option<PathBuf>,
     pub(crate) attribute_id_column: Option<String>,
     pub(crate) schema: Vec<Attribute>,
@@ -38,6 +42,16 @@ pub struct ReadOptions {
     pub(crate) has_no_objects: bool,
     pub(crate) keep_empty_lines: Option<bool>,
     pub(crate) packed_bits: Option<bool>,
+    pub(crate) bit_order: Option<BitOrder>,
+    pub(crate) word_separator: Option<char>,
+    pub(crate) time_format: Option<String>,
+    /// How the index's first input was read, or else the first of several files.
+    pub(crate) defaults: InputDefaults,
+    pub(crate) ignores_defaults: bool,
+    /// Whether the file is for a new index, which an export then gives all that its own index had.
+    pub(crate) restores_export: bool,
+    /// The memory budget of the writer that the file is for.
+    pub(crate) memory: Option<u64>,
     pub(crate) quotes: Option<bool>,
     pub(crate) by_position: bool,
     pub(crate) queries: bool,
@@ -51,6 +65,47 @@ impl ReadOptions {
     /// Options that leave everything to the file.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Reads queries for `index` the way its first input was read, wherever that fits the file and
+    /// no option says otherwise. Columns with the names of its attributes are no part of a query.
+    pub fn for_index(self, index: &Index) -> Self {
+        // As texts, those columns may hold anything.
+        let as_text =
+            |known: &Attribute| Attribute { value_type: Some(ValueType::Text), ..known.clone() };
+        let mut defaults =
+            if self.ignores_defaults { InputDefaults::default() } else { index.input_defaults() };
+        defaults.attributes.clear();
+        // If no stored word contains a separator, a query may use any: `fig pear` or `fig|pear`.
+        defaults.word_separator =
+            defaults.word_separator.filter(|_| defaults.words_contain_separators);
+        Self { schema: index.schema().iter().map(as_text).collect(), defaults, ..self }
+    }
+
+    /// Reads objects for `writer` the way the index's first input was read, wherever that fits the
+    /// file and no option says otherwise. It also sets [`schema`](Self::schema) and
+    /// [`first_id`](Self::first_id).
+    pub fn for_writer(self, writer: &Writer) -> Self {
+        let heeds = !self.ignores_defaults;
+        Self {
+            defaults: if heeds { writer.input_defaults() } else { InputDefaults::default() },
+            restores_export: heeds && writer.is_empty() && writer.schema().is_empty(),
+            memory: Some(writer.memory()),
+            ..self.schema(writer.schema()).first_id(writer.next_id().unwrap_or(0))
+        }
+    }
+
+    /// With `false`, later calls of [`for_index`](Self::for_index) and
+    /// [`for_writer`](Self::for_writer) leave aside how the first input was read, and the notes of
+    /// an export.
+    pub fn input_defaults(self, apply: bool) -> Self {
+        Self { ignores_defaults: !apply, ..self }
+    }
+
+    /// Gives a string that comes from no file the letter case that a reader would give it.
+    #[doc(hidden)]
+    pub fn conform(&self, object: &mut Object) {
+        self.defaults.conform(object);
     }
 
     /// The format, in place of the one that name and content suggest.
@@ -97,7 +152,14 @@ impl ReadOptions {
 
     /// The one column, JSON field or array that holds the objects.
     pub fn column(self, column: &str) -> Self {
-        Self { column: Some(column.to_owned()), ..self }
+        self.columns([column])
+    }
+
+    /// The columns or JSON fields that make the objects, in this order. Numbers and vectors are
+    /// put side by side, strings are joined by a space, and sets are united.
+    pub fn columns(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        let mut columns = columns.into_iter().map(Into::into);
+        Self { column: columns.next(), more_columns: columns.collect(), ..self }
     }
 
     /// Leaves a table's column out, by name or by number from 1. Calls add up.
@@ -108,8 +170,12 @@ impl ReadOptions {
 
     /// Takes a column, JSON field or array as an attribute, by name or by number from 1. Calls add
     /// up. Without a type it has the [`schema`](Self::schema)'s, or else the one that the file shows.
+    /// `*` takes every column that has no other role and can be an attribute.
     pub fn attribute(mut self, column: &str, value_type: impl Into<Option<ValueType>>) -> Self {
-        self.attribute_columns.push((column.to_owned(), value_type.into()));
+        match (column, value_type.into()) {
+            ("*", None) => self.all_attributes = true,
+            (_, value_type) => self.attribute_columns.push((column.to_owned(), value_type)),
+        }
         self
     }
 
@@ -137,10 +203,38 @@ impl ReadOptions {
         Self { first_id, ..self }
     }
 
-    /// Whether this heading is that of an attribute, by a flag or by the schema.
-    pub(crate) fn names_attribute(&self, heading: &[u8]) -> bool {
-        let asked = self.attribute_columns.iter().map(|(name, _)| name);
-        let mut names = asked.chain(self.schema.iter().map(|known| &known.name));
+    pub(crate) fn object_columns(&self) -> impl Iterator<Item = &String> + Clone {
+        self.column.iter().chain(&self.more_columns)
+    }
+
+    /// Whether an option chooses among columns, so that the file must be a table.
+    pub(crate) fn chooses_columns(&self) -> bool {
+        self.all_attributes || self.has_no_objects || self.column_flag().is_some()
+    }
+
+    /// The first flag that names a column.
+    pub(crate) fn column_flag(&self) -> Option<&'static str> {
+        let flags = [
+            ("--column", self.column.is_some()),
+            ("--id-column", self.id_column.as_ref().is_some_and(|column| column != "none")),
+            ("--ignore-column", !self.ignored_columns.is_empty()),
+            ("--attribute", !self.attribute_columns.is_empty()),
+        ];
+        flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
+    }
+
+    /// Whether an option, an attribute or the first input has a column with this name. A row with
+    /// such a cell is a header.
+    pub(crate) fn knows_heading(&self, heading: &[u8]) -> bool {
+        let first = self.defaults.columns.iter().flat_map(|it| it.objects.iter().chain(&it.id));
+        let first = first.filter_map(|key| match key {
+            ColumnKey::Name(name) => Some(name),
+            ColumnKey::Position(_) => None,
+        });
+        let mut names = (self.object_columns().chain(&self.ignored_columns).chain(first))
+            .chain(self.id_column.iter().filter(|&column| column != "none"))
+            .chain(self.attribute_columns.iter().map(|(name, _)| name))
+            .chain(self.schema.iter().map(|known| &known.name));
         names.any(|name| {
             heading.eq_ignore_ascii_case(name.as_bytes()) && name.parse::<usize>().is_err()
         })
@@ -155,6 +249,21 @@ impl ReadOptions {
     /// Whether the integers of a binary file each hold many bits, rather than one.
     pub fn packed_bits(self, packed: bool) -> Self {
         Self { packed_bits: Some(packed), ..self }
+    }
+
+    /// Which bit comes first in packed bits. The default is [`BitOrder::Big`].
+    pub fn bit_order(self, order: BitOrder) -> Self {
+        Self { bit_order: Some(order), ..self }
+    }
+
+    /// The ASCII character between the words of a set. A space stands for any white space.
+    pub fn word_separator(self, separator: char) -> Self {
+        Self { word_separator: Some(separator), ..self }
+    }
+
+    /// How attributes spell their times, as for `strptime`: `%d/%m/%Y`. ISO 8601 is always read.
+    pub fn time_format(self, format: &str) -> Self {
+        Self { time_format: Some(format.to_owned()), ..self }
     }
 
     /// Whether double quotes enclose a table's cells, rather than being characters like any other.

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::fault::{Parsed, refuse};
 use super::format::extension;
+use crate::export_notes::EXPORT_NOTES;
 
 /// What Hugging Face keeps beside the data.
 const DESCRIPTIONS: [&str; 4] =
@@ -39,7 +40,23 @@ fn is_data(below: &str) -> bool {
     // Spark and Hadoop mark what is no data with an underscore, unless it names a partition.
     let is_marked = below.split('/').any(|step| step.starts_with('_') && !step.contains('='));
     let is_notice = matches!(name.split('.').next(), Some("readme" | "license" | "licence"));
-    !(is_marked || is_notice || name.ends_with(".crc") || DESCRIPTIONS.contains(&name.as_str()))
+    !(is_marked
+        || is_notice
+        || name.ends_with(".crc")
+        || extension(name.as_ref()) == EXPORT_NOTES
+        || DESCRIPTIONS.contains(&name.as_str()))
+}
+
+/// Whether this is a file that Hugging Face has left beside a data set: one that `state.json` does
+/// not list or, in its cache, the result of a `map` or a `filter`.
+fn is_left_over(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let state = fs::read(path.with_file_name("state.json")).unwrap_or_default();
+    let state: serde_json::Value = serde_json::from_slice(&state).unwrap_or_default();
+    match state["_data_files"].as_array() {
+        Some(listed) => listed.iter().all(|file| file["filename"] != *name),
+        None => name.starts_with("cache-") && path.with_file_name("dataset_info.json").exists(),
+    }
 }
 
 /// The parts among `files`, with `part-9` before `part-10`.
@@ -50,7 +67,9 @@ pub(super) fn parts_among(mut files: Vec<(String, PathBuf)>) -> Parsed<Vec<PathB
              current rows as plain Parquet"
         );
     }
-    files.retain(|(below, _)| is_data(below));
+    files.retain(|(below, path)| {
+        is_data(below) && !(extension(path) == "arrow" && is_left_over(path))
+    });
     files.sort_by(|(a, _), (b, _)| natord::compare(a, b).then_with(|| a.cmp(b)));
     let Some((first, first_path)) = files.first() else {
         refuse!("this folder holds no files of data; name a file, or another folder")

@@ -14,9 +14,12 @@ use super::open::{self, Folder};
 use super::options::ReadOptions;
 use super::parser::Unit;
 use super::part::Part;
+use super::partitions::Partitions;
 use super::reading::{Reading, counted};
 use super::roles::Matching;
 use super::stream::{STANDARD_INPUT, Stream, name_of};
+use crate::export_notes::ExportNotes;
+use crate::input_defaults::InputDefaults;
 use crate::{Attribute, Error, Id, Kind, Object, Result, Value, ValueType};
 
 /// One object of a file.
@@ -54,8 +57,13 @@ pub struct Reader {
     /// Ids that replace those of the records.
     id_file: Option<IdFile>,
     attribute_table: Option<AttributeTable>,
+    partitions: Partitions,
+    /// The notes of the export that is being restored.
+    export: Option<ExportNotes>,
     /// Whether the first record had an id.
     has_ids: Option<bool>,
+    /// Whether it had one from any source, a file of ids or of attributes included.
+    gave_ids: bool,
     count: u64,
     /// Of the first record, if that is a vector or bits.
     dimensions: Option<usize>,
@@ -115,7 +123,7 @@ impl Reader {
         let paths: Vec<PathBuf> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
         let (options, table) = with_attribute_table(options)?;
         let options = &options;
-        let mut files = VecDeque::new();
+        let mut files = Vec::new();
         for path in &paths {
             let name = name_of(path);
             if name == STANDARD_INPUT && options.ids.as_ref() == Some(path) {
@@ -126,14 +134,14 @@ impl Reader {
             }
             if name == STANDARD_INPUT || !path.metadata().map_err(Error::io("read", path))?.is_dir()
             {
-                files.push_back(path.clone());
+                files.push(path.clone());
                 continue;
             }
             match open::folder(path, kind, options).map_err(|fault| fault.in_file(&name))? {
                 Folder::Parts(parts) => files.extend(parts),
                 Folder::Pictures(parser, progress) if paths.len() == 1 => {
-                    let part = Part::new(name.clone(), parser, progress);
-                    return Self::new(name, part, files, kind, options.clone(), table);
+                    let part = Part::new(name.clone(), parser, progress, options);
+                    return Self::new(name, part, VecDeque::new(), kind, options.clone(), table);
                 }
                 Folder::Pictures(..) => {
                     let problem =
@@ -142,15 +150,20 @@ impl Reader {
                 }
             }
         }
-        let options = ReadOptions { is_part: files.len() > 1, ..options.clone() };
-        let Some(first) = files.pop_front() else {
+        let mut options = ReadOptions { is_part: files.len() > 1, ..options.clone() };
+        let [first, waiting @ ..] = &files[..] else {
             return Err(Error::Setting("there is no file to read; name one".into()));
         };
+        let export = options.restore_beside(first)?;
+        let mut partitions = Partitions::new(&files, &mut options);
+        partitions.enter(first).map_err(|fault| fault.in_file(&name_of(first)))?;
         let name = match &paths[..] {
             [first, .., last] => format!("{} to {}", name_of(first), name_of(last)),
             _ => name_of(&paths[0]),
         };
-        Self::new(name, Part::open(&first, kind, &options)?, files, kind, options, table)
+        let part = Part::open(first, kind, &options)?;
+        let reader = Self::new(name, part, waiting.to_vec().into(), kind, options, table)?;
+        Ok(Self { partitions, export: export.or(reader.export), ..reader })
     }
 
     /// Reads `bytes` as if they were a file called `name`, whose extension may tell the format.
@@ -173,6 +186,30 @@ impl Reader {
         Self::new(name.to_owned(), part, VecDeque::new(), kind, options, table)
     }
 
+    /// Reads a table in memory by position and without ids, for the Python package. Messages count
+    /// its rows from `first_row`.
+    #[cfg(feature = "parquet")]
+    #[doc(hidden)]
+    pub fn from_arrow(
+        table: impl arrow_array::RecordBatchReader + Send + 'static,
+        first_row: u64,
+        kind: Kind,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let (name, options) = (
+            "the data".to_owned(),
+            ReadOptions { defaults: options.defaults.clone(), ..ReadOptions::new() },
+        );
+        let parser = super::columnar::open_frame(table, first_row, kind, options.clone());
+        let part = Part::new(
+            name.clone(),
+            parser.map_err(|fault| fault.in_file(&name))?,
+            Default::default(),
+            &options,
+        );
+        Self::new(name, part, VecDeque::new(), kind, options, None)
+    }
+
     fn new(
         name: String,
         part: Part,
@@ -183,6 +220,8 @@ impl Reader {
     ) -> Result<Self> {
         Ok(Self {
             attribute_table,
+            partitions: Partitions::default(),
+            export: part.reading().export,
             id_file: options.ids.as_deref().map(|path| IdFile::open(path, &options)).transpose()?,
             opened: vec![(part.name.clone(), part.parser.unit())],
             bytes_around: (0, waiting.iter().map(|path| size_of_file(path)).sum()),
@@ -190,6 +229,7 @@ impl Reader {
             earlier: None,
             warnings: Vec::new(),
             has_ids: None,
+            gave_ids: false,
             count: 0,
             dimensions: None,
             ended: false,
@@ -210,9 +250,43 @@ impl Reader {
     /// The attributes that the first rows show, each with its type if the options give one, as
     /// [`Writer::declare_attribute`](crate::Writer::declare_attribute) takes them.
     pub fn attributes(&self) -> Vec<(String, Option<ValueType>)> {
-        let mut attributes = self.part.parser.reading().attributes;
+        let mut attributes = self.reading_of_part().attributes;
         attributes.extend(self.attribute_table.iter().flat_map(|table| table.reading().attributes));
-        attributes
+        let exported = self.export.iter().flat_map(|notes| &notes.attributes);
+        attributes.retain(|(name, _)| exported.clone().all(|it| it.column != *name));
+        exported.map(|it| (it.name.clone(), it.value_type())).chain(attributes).collect()
+    }
+
+    /// Whether the records so far have come with ids.
+    pub fn has_ids(&self) -> bool {
+        self.gave_ids
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Whether the records have no ids, though a column gave those of the first input theirs.
+    pub(crate) fn lacks_first_inputs_ids(&self) -> bool {
+        let had_ids =
+            self.options.defaults.columns.as_ref().is_some_and(|first| first.id.is_some());
+        had_ids && self.count > 0 && !self.gave_ids && self.options.id_column.is_none()
+    }
+
+    pub(crate) fn export(&self) -> Option<&ExportNotes> {
+        self.export.as_ref()
+    }
+
+    /// The decisions so far, which later inputs should follow.
+    pub(crate) fn input_defaults(&self) -> InputDefaults {
+        let own = self.reading_of_part().defaults;
+        let mut defaults = self.earlier.as_ref().map_or(&own, |earlier| &earlier.defaults).clone();
+        defaults.words_contain_separators |= own.words_contain_separators;
+        defaults.attributes.extend(
+            self.attribute_table.iter().flat_map(|table| table.reading().defaults.attributes),
+        );
+        defaults.attributes.retain(|_, one| *one != Default::default());
+        defaults
     }
 
     /// Has rows come with their values in the order of `names`, which are an index's
@@ -291,13 +365,45 @@ impl Reader {
             let own = table.reading().warnings.into_iter();
             warnings.extend(own.map(|warning| format!("{}: {warning}", table.name())));
         }
+        let (options, found, reading) =
+            (&self.options, self.input_defaults(), self.reading_of_part());
+        let has_times = found.attributes.values().any(|one| one.time_format.is_some());
+        let is_bare_export = options.restores_export
+            && self.export.is_none()
+            && !options.chooses_columns()
+            && !reading.ignored.is_empty()
+            && reading.objects.is_some_and(|it| it.ends_with(" from \"object\""));
+        let doubts = [
+            (
+                options.bit_order.is_some() && found.packed_as.is_none(),
+                "--bit-order has no effect, since there are no packed bits",
+            ),
+            (
+                options.word_separator.is_some() && found.word_separator.is_none(),
+                "--word-separator has no effect, since no cell holds words",
+            ),
+            (
+                options.time_format.is_some() && !has_times,
+                "--time-format fits no attribute; correct it, or pass --attribute NAME:time",
+            ),
+            (
+                options.all_attributes && self.attributes().is_empty(),
+                "--attribute '*' finds no column; name the objects' columns with --column",
+            ),
+            (
+                is_bare_export,
+                "other fields are not stored; if this is an export, put its .permidx file beside it, or pass --attribute '*'",
+            ),
+        ];
+        let doubts = doubts.into_iter().filter(|&(applies, _)| applies && self.count > 0);
+        warnings.extend(doubts.map(|(_, doubt)| format!("{}: {doubt}", self.name)));
         warnings
     }
 
     fn warnings_of_objects(&self) -> Vec<String> {
         let mut warnings = self.warnings.clone();
         let name = &self.part.name;
-        for warning in self.part.parser.reading().warnings {
+        for warning in self.reading_of_part().warnings {
             // Every part of a table would say the same.
             if !self.warnings.iter().any(|earlier| earlier.ends_with(&warning)) {
                 warnings.push(format!("{name}: {warning}"));
@@ -310,9 +416,7 @@ impl Reader {
     }
 
     fn reading_of_part(&self) -> Reading {
-        let mut reading = self.part.parser.reading();
-        reading.notes.extend(self.part.matching.note().map(str::to_owned));
-        reading
+        self.partitions.noted_in(self.part.reading())
     }
 
     /// How many records there are, if the header says.
@@ -365,9 +469,16 @@ impl Reader {
             };
         }
         let (part, position) = (self.opened.len() - 1, self.part.parser.position());
-        let attributes = self.part.parser.attributes()?;
+        let mut attributes = self.part.parser.attributes()?;
         if !self.waiting.is_empty() {
             self.note_types(&attributes);
+        }
+        self.partitions.add_to(&mut attributes);
+        for renamed in
+            self.export.iter().flat_map(|notes| &notes.attributes).filter(|it| it.name != it.column)
+        {
+            let column = attributes.iter_mut().find(|(name, _)| **name == renamed.column);
+            column.into_iter().for_each(|(name, _)| *name = renamed.name.as_str().into());
         }
         Ok(Some(Record { id, object, attributes, part, position }))
     }
@@ -399,16 +510,22 @@ impl Reader {
     #[cold]
     fn go_on_to(&mut self, path: &Path) -> Result<()> {
         self.warnings = self.warnings_of_objects();
-        if self.earlier.is_none() && self.count > 0 {
-            self.earlier = Some(self.reading_of_part());
+        if self.count > 0 {
+            let defaults = self.input_defaults();
+            if self.options.defaults == InputDefaults::default() && !self.options.ignores_defaults {
+                self.options.defaults = defaults.clone();
+            }
+            let first = self.earlier.take().unwrap_or_else(|| self.reading_of_part());
+            self.earlier = Some(Reading { defaults, ..first });
         }
+        self.partitions.enter(path).map_err(|fault| fault.in_file(&name_of(path)))?;
         let (read, total) = self.part.progress.get();
         let (before, after) = self.bytes_around;
         self.bytes_around =
             (before + total.unwrap_or(read), after.saturating_sub(size_of_file(path)));
         self.part = Part::open(path, self.kind, &self.options)?;
         self.opened.push((self.part.name.clone(), self.part.parser.unit()));
-        let Reading { features, ids, .. } = self.part.parser.reading();
+        let Reading { features, ids, .. } = self.part.reading();
         if self.count == 0 && self.expected.0.is_empty() {
             self.expected = (features, self.part.name.clone());
         }
@@ -468,6 +585,7 @@ impl Iterator for Reader {
         }
         .transpose();
         self.ended = !matches!(next, Some(Ok(_)));
+        self.gave_ids |= matches!(&next, Some(Ok(Record { id: Some(_), .. })));
         self.count += u64::from(!self.ended);
         next
     }

@@ -2,6 +2,8 @@
 
 use super::fault::{LISTED_NAMES, quote};
 use crate::ValueType;
+use crate::export_notes::ExportNotes;
+use crate::input_defaults::InputDefaults;
 
 /// What a parser has decided. Whatever it guessed belongs here, so that no guess goes unseen.
 #[derive(Clone, Default)]
@@ -19,6 +21,10 @@ pub(crate) struct Reading {
     pub notes: Vec<String>,
     /// What is allowed, but seldom meant.
     pub warnings: Vec<String>,
+    /// The decisions that later files should follow.
+    pub defaults: InputDefaults,
+    /// What the file says of the index that it was exported from, if that is being restored.
+    pub export: Option<ExportNotes>,
 }
 
 impl Reading {
@@ -27,9 +33,19 @@ impl Reading {
         Self { ids: Some(ids.to_owned()), ..Self::default() }
     }
 
+    /// Says where the objects come from.
+    pub fn of(self, objects: &str) -> Self {
+        Self { objects: Some(objects.to_owned()), ..self }
+    }
+
     pub fn noting(mut self, applies: bool, note: &str) -> Self {
         self.notes.extend(applies.then(|| note.to_owned()));
         self
+    }
+
+    /// Notes the lines of a text file that held no object.
+    pub fn skipping(self, count: u64, noun: &str) -> Self {
+        self.noting(count > 0, &format!("skipped {}", counted(count, noun)))
     }
 
     /// The clauses of the summary after the count of rows.

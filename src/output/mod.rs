@@ -7,6 +7,7 @@
 mod attributes;
 mod escape;
 mod file;
+mod notes;
 mod numpy;
 mod objects;
 #[cfg(feature = "parquet")]
@@ -20,6 +21,7 @@ mod value;
 pub(crate) use attributes::{Shown, value_text};
 pub(crate) use escape::{csv_cell_text, csv_field_text, printable, tsv_field, tsv_field_text};
 pub(crate) use file::{OutputFile, extension, save};
+pub(crate) use notes::save_notes_beside;
 pub(crate) use objects::ObjectWriter;
 pub(crate) use results::ResultWriter;
 pub(crate) use value::{RECORD_FIELDS, object_text, record_json};

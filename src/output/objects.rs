@@ -175,7 +175,7 @@ impl ObjectWriter {
 
     /// Whether it cannot tell this value from a missing one.
     pub fn blurs(&self, value: &Value) -> bool {
-        matches!((&self.layout, value), (Layout::Table { .. }, Value::Text(text)) if text.trim().is_empty())
+        matches!((&self.layout, value), (Layout::Table { .. }, Value::Text(text)) if matches!(text.trim(), "" | "\\N"))
     }
 
     /// The object is `None` for a writer of attributes alone.

@@ -13,11 +13,14 @@ use arrow_array::{
 use arrow_schema::{DataType, Field};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
+use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 
 use super::attributes::Shown;
+use super::notes::notes_of;
 use super::parquet_values;
 use super::value::bits_of;
+use crate::export_notes::EXPORT_NOTES;
 use crate::input::RESULT_COLUMNS;
 use crate::{Id, Index, Kind, Object, Value, ValueType};
 
@@ -164,6 +167,8 @@ pub(super) struct ParquetTable {
     objects: Vec<Object<'static>>,
     attributes: Vec<AttributeColumn>,
     values: usize,
+    /// For an export of objects: what a build needs to restore the index.
+    notes: Option<String>,
 }
 
 impl ParquetTable {
@@ -171,7 +176,8 @@ impl ParquetTable {
         let headings = shown.headings(|name| {
             name == "id" || (with_objects && name == object_heading(index.kind()))
         });
-        Self::new(index, with_objects, shown, headings)
+        let notes = with_objects.then(|| serde_json::json!(notes_of(index, &headings)).to_string());
+        Self { notes, ..Self::new(index, with_objects, shown, headings) }
     }
 
     fn new(index: &Index, with_objects: bool, shown: &Shown, headings: Vec<String>) -> Self {
@@ -194,6 +200,7 @@ impl ParquetTable {
             distances: Vec::new(),
             objects: Vec::new(),
             values: 0,
+            notes: None,
         }
     }
 
@@ -286,6 +293,11 @@ impl ParquetTable {
                 let properties = WriterProperties::builder()
                     .set_compression(Compression::SNAPPY)
                     .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
+                    .set_key_value_metadata(
+                        self.notes
+                            .take()
+                            .map(|notes| vec![KeyValue::new(EXPORT_NOTES.to_owned(), notes)]),
+                    )
                     .build();
                 self.writer.insert(ArrowWriter::try_new(
                     Vec::new(),

@@ -5,7 +5,7 @@
 use std::fmt::{self, Display, Write};
 use std::ops::Range;
 
-use serde_core::{Serialize, Serializer};
+use serde::{Serialize, Serializer};
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 

@@ -95,6 +95,12 @@ impl Segment {
         }
     }
 
+    /// Whether a row has this id, even a deleted one.
+    #[cfg(feature = "cli")]
+    pub fn has_had(&self, id: &Id) -> bool {
+        self.reader.ids.find(id, self.entry.id_shift).is_some()
+    }
+
     /// The row that has this id, if it is live.
     pub fn find(&self, id: &Id) -> Option<Row> {
         let row = self.reader.row(self.reader.ids.find(id, self.entry.id_shift)?);

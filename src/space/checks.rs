@@ -35,20 +35,9 @@ pub(crate) fn admit<'a>(
 /// Turns an object into `kind` where that has one plain meaning, and leaves it alone otherwise.
 fn convert(object: Object<'_>, kind: Kind) -> Result<Object<'_>, String> {
     match (&object, kind) {
-        (Object::Dense(values), Kind::Bits) => {
-            let mut bytes = vec![0u8; values.len().div_ceil(8)];
-            for (at, &value) in values.iter().enumerate() {
-                if value != 0.0 && value != 1.0 {
-                    return Err(format!("column {at} holds {value}, but a bit is 0 or 1"));
-                }
-                bytes[at / 8] |= (value as u8) << (7 - at % 8);
-            }
-            Ok(Object::bits(bytes, values.len()))
-        }
-        (Object::Sparse { indices, values }, Kind::Set) if indices.len() == values.len() => {
-            check_finite(values)?;
-            let members = indices.iter().zip(&**values).filter(|&(_, &value)| value != 0.0);
-            Ok(Object::set(members.map(|(&index, _)| index).collect::<Vec<_>>()))
+        (Object::Dense(_), Kind::Bits) => object.into_kind(kind),
+        (Object::Sparse { values, .. }, Kind::Set) => {
+            check_finite(values).and_then(|()| object.into_kind(kind))
         }
         _ => Ok(object),
     }

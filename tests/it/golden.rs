@@ -16,9 +16,16 @@ fn path(name: &str) -> PathBuf {
 /// Each index, and what it was built from.
 fn listed() -> Vec<(Index, Value)> {
     let mut listed = Vec::new();
-    for release in
-        ["v1", "v1-tuned", "v1-ivf", "v1-counted", "v1-lifts", "v1-named", "v1-with-attributes"]
-    {
+    for release in [
+        "v1",
+        "v1-tuned",
+        "v1-ivf",
+        "v1-counted",
+        "v1-lifts",
+        "v1-named",
+        "v1-with-attributes",
+        "v1-extended",
+    ] {
         let release = path("golden").join(release);
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
             let facts: Value = serde_json::from_str(line).unwrap();
@@ -139,6 +146,39 @@ fn so_are_attributes() {
         let index = Index::open(scratch.path("")).unwrap();
         assert!(index.ids_matching(&condition).unwrap().eq([0, 4, 120, 124, 244].map(Id::from)));
         scratch.ok("compact .");
+    }
+}
+
+#[test]
+fn so_is_how_the_first_input_was_read() {
+    let scratch = copy_of(&path("golden/v1-extended/jaccard-scan"));
+    scratch.write("more.csv", "note,seen,genres,key\nx,02/01/2024,Film Noir,77\n");
+    scratch.ok("add . more.csv");
+    let index = Index::open(scratch.path("")).unwrap();
+    assert_eq!(index.get(77), index.get(4));
+    assert_eq!(
+        index.attributes(77).unwrap()[0].1,
+        permidx::Value::Time("2024-01-02".parse().unwrap())
+    );
+}
+
+#[test]
+fn an_unknown_extension_is_refused_kept_or_dropped_as_its_flags_say() {
+    for (flags, is_kept) in [(0u8, Some(false)), (2, Some(true)), (1, None), (3, None)] {
+        let scratch = copy_of(&path("golden/v1-extended/jaccard-scan"));
+        let manifest = || std::fs::read(scratch.path("manifest.pidx")).unwrap();
+        let find = |name: &[u8]| manifest().windows(name.len()).position(|bytes| bytes == name);
+        let (mut bytes, at) = (manifest(), find(b"input\x02\0\0\0").unwrap());
+        bytes[at..at + 6].copy_from_slice(&[b"later", &[flags][..]].concat());
+        let (body, checksum) = bytes.split_last_chunk_mut().unwrap();
+        *checksum = crc32fast::hash(body).to_le_bytes();
+        scratch.write("manifest.pidx", bytes);
+        let Some(is_kept) = is_kept else {
+            scratch.fails("info .", 1, &["newer permidx", "\"later\""]);
+            continue;
+        };
+        scratch.ok("delete . 0");
+        assert_eq!(find(b"later").is_some(), is_kept);
     }
 }
 

@@ -31,6 +31,7 @@ const LAYERS: &[&str] = &[
     "segment",
     "index",
     "input",
+    "feed",
     "output",
     "eval",
     "cli",

@@ -115,8 +115,14 @@ pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
         };
         let is_lone_list = tokens.last().is_some_and(|last| is_keyword(&last.token, Keyword::IN))
             && matches!(token, Token::Word(_) | Token::Placeholder(_));
-        let spelled =
-            if is_lone_list { vec![Token::LParen, token, Token::RParen] } else { vec![token] };
+        let spelled = match token {
+            // The second pair tells `IN ?`, which stands for a list, from `IN (?)`.
+            Token::Placeholder(_) if is_lone_list => {
+                vec![Token::LParen, Token::LParen, token, Token::RParen, Token::RParen]
+            }
+            _ if is_lone_list => vec![Token::LParen, token, Token::RParen],
+            _ => vec![token],
+        };
         tokens.extend(spelled.into_iter().map(|token| TokenWithSpan { token, span }));
     }
     let problem = if nesting(&tokens) > CONDITION_DEPTH {

@@ -55,6 +55,31 @@ fn test_of_function(name: &str) -> Read<fn(Literal) -> Test> {
     }
 }
 
+/// The values that an argument of the command gives after `IN`. A list that was taken for one value
+/// would match nothing, and `NOT IN` would then match everything.
+#[cfg(feature = "cli")]
+fn spelled_list(text: String, is_whole: bool) -> Read<Vec<Literal>> {
+    use serde_json::Value as Json;
+    let item = |item| match item {
+        Json::Null => Ok(Literal::Value(Value::Null)),
+        Json::String(text) => Ok(Literal::Spelled(text)),
+        Json::Number(_) | Json::Bool(_) => Ok(Literal::Spelled(item.to_string())),
+        _ => Err(format!("a list after IN holds plain values, but found {item}")),
+    };
+    let looks_like_list =
+        text.contains([',', ';', '|', '\n']) || text.trim_start().starts_with(['[', '(', '{']);
+    match serde_json::from_str::<Vec<Json>>(&text) {
+        Ok(items) if is_whole => items.into_iter().map(item).collect(),
+        Ok(_) => Err(format!(
+            "{text} is a list; write IN ? without parentheses, or = ? for that very text"
+        )),
+        Err(_) if is_whole && looks_like_list => Err(format!(
+            "IN ? takes a JSON array such as [\"en\", \"de\"], but found {text:?}; for one value, write IN (?)"
+        )),
+        Err(_) => Ok(vec![Literal::Spelled(text)]),
+    }
+}
+
 /// What a pattern's texts start with, and whether anything may follow.
 fn prefix_of(pattern: &str, escape: Option<char>) -> Read<(String, bool)> {
     let mut prefix = String::new();
@@ -105,11 +130,12 @@ impl Reader<'_> {
                 let to = self.comparison(expr, &BinaryOperator::LtEq, high)?;
                 Ok(negated_if(*negated, from.and(to)))
             }
-            Expr::In { expr, target: InTarget::List(list), negated, .. } => {
-                Ok(negated_if(*negated, self.is_in(expr, list)?))
-            }
+            Expr::In { expr, target: InTarget::List(list), negated, .. } => Ok(negated_if(
+                *negated,
+                self.is_in(expr, list, matches!(list[..], [Expr::Nested(_)]))?,
+            )),
             Expr::AnyOp { left, compare_op: BinaryOperator::Eq, right, .. } => {
-                self.is_in(left, std::slice::from_ref(right))
+                self.is_in(left, std::slice::from_ref(right), true)
             }
             Expr::Like { negated, any: false, expr, pattern, escape_char } => {
                 Ok(negated_if(*negated, self.like(expr, pattern, escape_char.as_deref())?))
@@ -173,7 +199,9 @@ impl Reader<'_> {
         Ok(negated_if(is_negated, condition?))
     }
 
-    fn is_in(&self, item: &Expr, list: &[Expr]) -> Read<Condition> {
+    /// `is_whole` says that the one expression stands for the whole list, as in `IN ?`.
+    #[cfg_attr(not(feature = "cli"), allow(unused_variables))]
+    fn is_in(&self, item: &Expr, list: &[Expr], is_whole: bool) -> Read<Condition> {
         if let ([only], None) = (list, name_of(item))
             && let Some(name) = name_of(only)
         {
@@ -185,6 +213,8 @@ impl Reader<'_> {
                 Literal::Value(Value::Tags(texts)) => {
                     literals.extend(texts.into_iter().map(|text| Literal::Value(text.into())));
                 }
+                #[cfg(feature = "cli")]
+                Literal::Spelled(text) => literals.extend(spelled_list(text, is_whole)?),
                 literal => literals.push(literal),
             }
         }

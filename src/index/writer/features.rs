@@ -1,10 +1,13 @@
-//! The names of an index's features, by which the columns of later files are matched.
+//! What an index keeps for the readers of later files: the names of its features, and how its first
+//! input was read.
 
 use std::collections::HashSet;
 
 use super::handle::Writer;
 use crate::limits::{DIMENSIONS, LINE_BYTES};
 use crate::{Error, Kind, Result};
+#[cfg(feature = "input")]
+use crate::{index::input_defaults, input_defaults::InputDefaults};
 
 impl Writer {
     /// As [`Index::feature_names`](crate::Index::feature_names), with the changes so far.
@@ -65,5 +68,16 @@ impl Writer {
             }
         };
         Err(Error::Setting(format!("cannot name the features: {problem}")))
+    }
+}
+
+#[cfg(feature = "input")]
+impl Writer {
+    pub(crate) fn input_defaults(&self) -> InputDefaults {
+        input_defaults::stored_in(&self.transaction.manifest)
+    }
+
+    pub(crate) fn set_input_defaults(&mut self, defaults: &InputDefaults) {
+        input_defaults::store_in(&mut self.transaction.manifest, defaults);
     }
 }

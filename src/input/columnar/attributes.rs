@@ -3,14 +3,13 @@
 use arrow_array::Array;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    Date32Type, Date64Type, Decimal128Type, Float16Type, Float32Type, Float64Type,
-    TimestampMicrosecondType, TimestampMillisecondType, TimestampNanosecondType,
-    TimestampSecondType,
+    Date32Type, Date64Type, Float16Type, Float32Type, Float64Type, TimestampMicrosecondType,
+    TimestampMillisecondType, TimestampNanosecondType, TimestampSecondType,
 };
 use arrow_schema::{DataType, TimeUnit};
 
 use super::ids::uuid;
-use super::values::{bytes, integer, is_null, items, unpacked};
+use super::values::{bytes, integer, is_null, items, scale, unpacked, unscaled};
 use crate::input::fault::Parsed;
 use crate::input::text::attribute_cell::AttributeColumn;
 use crate::{Time, Value};
@@ -30,7 +29,7 @@ pub(super) fn get(array: &dyn Array, row: usize, column: &mut AttributeColumn) -
     }
 }
 
-fn text(array: &dyn Array, row: usize) -> Option<String> {
+pub(super) fn text(array: &dyn Array, row: usize) -> Option<String> {
     let text = || str::from_utf8(bytes(array, row)?).ok().map(str::to_owned);
     uuid(array, row).or_else(text).filter(|_| !is_null(array, row))
 }
@@ -53,8 +52,10 @@ fn value(array: &dyn Array, row: usize) -> Result<Value, String> {
         DataType::Float32 => Ok(at!(Float32Type).into()),
         DataType::Float64 => Ok(at!(Float64Type).into()),
         // Through its digits, so that it equals the same digits in a condition.
-        &DataType::Decimal128(_, scale) => {
-            let digits = format!("{}e{}", at!(Decimal128Type), -i16::from(scale));
+        other if scale(other).is_some() => {
+            let scale = scale(other).unwrap_or(0);
+            let digits =
+                format!("{}e{}", unscaled(array, row).ok_or_else(unfit)?, -i16::from(scale));
             digits.parse().map(Value::Float).map_err(|_| unfit())
         }
         DataType::Date32 => time(at!(Date32Type).into(), DAY),

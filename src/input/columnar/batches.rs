@@ -1,19 +1,22 @@
 //! What a file of columns offers, whichever its format.
 
 use std::fmt::Display;
+use std::sync::{Arc, OnceLock};
 
 use arrow_array::{ArrayRef, RecordBatch};
-use arrow_schema::{ArrowError, SchemaRef};
+use arrow_schema::SchemaRef;
 
 use crate::input::fault::{Fault, Parsed};
 
-pub(super) type Batches = Box<dyn Iterator<Item = Result<RecordBatch, ArrowError>> + Send>;
+pub(super) type Batches = Box<dyn Iterator<Item = Parsed<RecordBatch>> + Send>;
+/// Where a source leaves a warning while its batches are read.
+pub(super) type Warning = Arc<OnceLock<String>>;
 
 pub(super) trait Source {
     fn schema(&self) -> SchemaRef;
 
-    /// What pandas has noted of the frame, in JSON.
-    fn pandas(&self) -> Option<String>;
+    /// What the file's metadata has under this key.
+    fn note(&self, key: &str) -> Option<String>;
 
     fn rows(&self) -> Option<u64>;
 

@@ -3,28 +3,37 @@
 
 use std::io::{self, BufReader, Read};
 
-use arrow_array::{ArrayRef, RecordBatch};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
 use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_schema::SchemaRef;
 
-use super::batches::{Batches, Source, damaged};
+use super::batches::{Batches, Source, Warning, damaged};
 use crate::input::fault::{Parsed, refuse};
 use crate::input::stream::Stream;
+use crate::input::text::sample::SAMPLE_ROWS;
 
-/// As many as are looked at in text.
-const SAMPLE_ROWS: usize = 200;
 const MAGIC: &[u8] = b"ARROW1";
 
-/// A stream ends with a mark, so to run out of bytes is to be cut short. The library would take it
-/// for the end.
-struct Marked(Stream);
+/// The library takes the end of the bytes for the end of the stream, even within a message's length.
+struct Aligned {
+    stream: Stream,
+    bytes: usize,
+    warning: Warning,
+}
 
-impl Read for Marked {
+impl Read for Aligned {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.0.read(buffer)? {
-            0 if !buffer.is_empty() => Err(io::Error::other("the stream has no end mark")),
-            count => Ok(count),
+        let count = self.stream.read(buffer)?;
+        self.bytes += count;
+        if count == 0 && !buffer.is_empty() {
+            // Every message is padded to a multiple of eight bytes.
+            if !self.bytes.is_multiple_of(8) {
+                return Err(io::Error::other("the stream ends within a message"));
+            }
+            self.warning
+                .get_or_init(|| "the stream has no end mark, so it may be cut short".into());
         }
+        Ok(count)
     }
 }
 
@@ -34,8 +43,8 @@ struct Ipc {
     rest: Batches,
 }
 
-pub(super) fn open(stream: Stream) -> Parsed<Box<dyn Source>> {
-    let (schema, mut rest): (_, Batches) = if stream.head().starts_with(MAGIC) {
+pub(super) fn open(stream: Stream, warning: &Warning) -> Parsed<Box<dyn Source>> {
+    if stream.head().starts_with(MAGIC) {
         let file = stream.into_window(u64::MAX)?;
         // The footer's length, and the magic number again.
         let end = file.read_at(file.len().saturating_sub(10), 10)?;
@@ -43,15 +52,25 @@ pub(super) fn open(stream: Stream) -> Parsed<Box<dyn Source>> {
         if !end.ends_with(MAGIC) || u64::from(footer) > file.len() {
             refuse!("the file does not end as Arrow's do; it is cut short or damaged");
         }
-        let reader = FileReader::try_new(file, None).map_err(damaged)?;
-        (reader.schema(), Box::new(reader))
-    } else {
-        let reader =
-            StreamReader::try_new(BufReader::new(Marked(stream)), None).map_err(damaged)?;
-        (reader.schema(), Box::new(reader))
-    };
+        return of_batches(FileReader::try_new(file, None).map_err(damaged)?);
+    }
+    let stream = BufReader::new(Aligned { stream, bytes: 0, warning: warning.clone() });
+    let mut source = of_batches(StreamReader::try_new(stream, None).map_err(damaged)?)?;
+    if warning.get().is_some()
+        && (source.schema().fields().is_empty() || source.sample(0)?.is_none())
+    {
+        return Err(damaged("the stream ends before its first row"));
+    }
+    Ok(source)
+}
+
+pub(super) fn of_batches(
+    reader: impl RecordBatchReader + Send + 'static,
+) -> Parsed<Box<dyn Source>> {
+    let schema = reader.schema();
+    let mut rest: Batches = Box::new(reader.map(|batch| batch.map_err(damaged)));
     let first = rest.find(|batch| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0));
-    Ok(Box::new(Ipc { schema, first: first.transpose().map_err(damaged)?, rest }))
+    Ok(Box::new(Ipc { schema, first: first.transpose()?, rest }))
 }
 
 impl Source for Ipc {
@@ -59,8 +78,8 @@ impl Source for Ipc {
         self.schema.clone()
     }
 
-    fn pandas(&self) -> Option<String> {
-        self.schema.metadata().get("pandas").cloned()
+    fn note(&self, key: &str) -> Option<String> {
+        self.schema.metadata().get(key).cloned()
     }
 
     fn rows(&self) -> Option<u64> {
@@ -78,7 +97,11 @@ impl Source for Ipc {
         let columns = columns.to_vec();
         let rest = self.first.is_some().then_some(self.rest).into_iter().flatten();
         Ok(Box::new(
-            self.first.map(Ok).into_iter().chain(rest).map(move |batch| batch?.project(&columns)),
+            self.first
+                .map(Ok)
+                .into_iter()
+                .chain(rest)
+                .map(move |batch| batch?.project(&columns).map_err(damaged)),
         ))
     }
 }

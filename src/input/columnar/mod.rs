@@ -7,9 +7,11 @@ mod ipc;
 mod objects;
 mod pandas;
 mod parquet;
+mod spill;
 mod table;
 mod values;
 
-pub(super) use table::open;
+pub use table::arrow_attributes;
 #[cfg(feature = "cli")]
 pub(super) use table::read_ids;
+pub(super) use table::{open, open_frame};

@@ -1,17 +1,18 @@
 //! The object in one cell.
 
-use std::ops::Range;
-
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use arrow_schema::DataType;
 
-use super::values::{self, bytes, content_of, first_null, integer, is_null, item_type, items};
+use super::values::{
+    self, Items, bytes, content_of, first_null, integer, is_null, item_type, items,
+};
 use crate::input::convert::{mismatch, of_length, to_index};
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::member::{HASHED, Members};
 use crate::input::options::ReadOptions;
+use crate::input::packed::Packed;
 use crate::input::reading::Reading;
 use crate::input::roles::Content;
 use crate::input::size::{MAX_NUMBERS, check_bytes, too_large};
@@ -19,12 +20,12 @@ use crate::input::text::cell::CellParser;
 use crate::input::text::decode::utf8;
 use crate::{Kind, Object};
 
-type Items<'a> = (&'a ArrayRef, Range<usize>);
+pub(super) const FILL_NULLS: &str = "fill the nulls in, or drop their rows";
 
 pub(super) struct Decoder {
     kind: Kind,
-    /// Whether a list's integers each hold many bits.
-    is_packed: bool,
+    /// Set if a list's integers, or a cell's bytes, each hold many bits.
+    packed: Option<Packed>,
     /// For objects that are spelled out in a string.
     strings: Option<CellParser>,
     are_hashed: bool,
@@ -38,7 +39,7 @@ fn whole_list(array: &dyn Array, row: usize) -> Parsed<Items<'_>> {
     if range.len() > MAX_NUMBERS {
         return Err(too_large());
     } else if let Some(at) = first_null(items, range.clone()) {
-        refuse!("value {} (from 0) of the list is missing; fill it in", at - range.start);
+        refuse!("value {} (from 0) of the list is missing; {FILL_NULLS}", at - range.start);
     }
     Ok((items, range))
 }
@@ -80,28 +81,30 @@ fn sparse(
 impl Decoder {
     /// `first` has the column's first rows, if there are any.
     pub fn new(first: Option<&ArrayRef>, kind: Kind, options: &ReadOptions) -> Parsed<Self> {
-        let mut decoder = Self { kind, is_packed: false, strings: None, are_hashed: false };
+        let mut decoder = Self { kind, packed: None, strings: None, are_hashed: false };
         let Some(first) = first.filter(|_| !matches!(kind, Kind::Text | Kind::Bytes)) else {
             return Ok(decoder);
         };
         let rows = || (0..first.len()).filter(|&row| !is_null(first, row));
         if content_of(first.data_type()) == Content::Words {
             let cells: Vec<_> = rows().filter_map(|row| bytes(first, row)).collect();
-            decoder.strings = Some(CellParser::new(&cells, Format::Text, kind)?);
+            decoder.strings = Some(CellParser::new(&cells, Format::Text, kind, options)?);
         }
-        let item = item_type(first.data_type()).filter(|item| item.is_integer());
-        let are_beyond_bits = || {
-            let mut lists = rows().filter_map(|row| items(first, row));
-            lists.any(|(items, mut range)| range.any(|at| integer(items, at) > Some(1)))
-        };
-        decoder.is_packed = match (kind, item, options.packed_bits) {
-            (Kind::Bits | Kind::Set, Some(_), Some(is_packed)) => is_packed,
-            (Kind::Bits, Some(DataType::UInt8), None) => are_beyond_bits(),
-            (Kind::Set, Some(DataType::UInt8), None) if are_beyond_bits() => refuse!(
-                "these lists of bytes may be packed fingerprints, or members; pass --packed-bits \
-                 yes or --packed-bits no"
-            ),
-            _ => false,
+
+        decoder.packed = match item_type(first.data_type()).filter(|item| item.is_integer()) {
+            Some(item) => {
+                let lists = rows().filter_map(|row| items(first, row));
+                let values =
+                    lists.flat_map(|(items, range)| range.filter_map(|at| integer(items, at)));
+                let packed = Packed::new(
+                    item.primitive_width().unwrap_or(1),
+                    item.is_signed_integer(),
+                    options,
+                );
+                packed.detect(values, kind, *item == DataType::UInt8, options)?
+            }
+            None => (content_of(first.data_type()) == Content::Blobs)
+                .then(|| Packed::new(1, false, options)),
         };
         Ok(decoder)
     }
@@ -110,17 +113,17 @@ impl Decoder {
     pub fn object(&mut self, columns: &[ArrayRef], row: usize) -> Parsed<Object<'static>> {
         let (array, kind) = (&columns[0], self.kind);
         if is_null(array, row) {
-            refuse!("the {kind} is missing; fill it in, or drop the row");
+            refuse!("the {kind} is missing; {FILL_NULLS}");
         } else if let Some(values) = columns.get(1) {
             return sparse(whole_list(array, row)?, whole_list(values, row)?, u64::MAX, kind);
         }
         if let Some(cell) = bytes(array, row) {
             check_bytes(cell.len())?;
-            return match (&mut self.strings, kind) {
-                (Some(strings), _) => strings.parse(cell),
-                (None, Kind::Text) => Ok(utf8(cell)?.to_owned().into()),
-                (None, Kind::Bytes) => Ok(Object::bytes(cell.to_vec())),
-                (None, Kind::Bits | Kind::Set) => Ok(Object::bits(cell.to_vec(), 8 * cell.len())),
+            return match (&mut self.strings, self.packed, kind) {
+                (Some(strings), ..) => strings.parse(cell),
+                (.., Kind::Text) => Ok(utf8(cell)?.to_owned().into()),
+                (.., Kind::Bytes) => Ok(Object::bytes(cell.to_vec())),
+                (_, Some(packed), Kind::Bits | Kind::Set) => Ok(packed.object(cell.to_vec(), true)),
                 _ => refuse!(
                     "the column holds bytes, whose type is not known; save lists of numbers"
                 ),
@@ -134,7 +137,7 @@ impl Decoder {
                 let range =
                     map.value_offsets()[row] as usize..map.value_offsets()[row + 1] as usize;
                 if first_null(map.values(), range.clone()).is_some() {
-                    refuse!("a value of the map is missing; fill it in");
+                    refuse!("a value of the map is missing; {FILL_NULLS}");
                 }
                 sparse((map.keys(), range.clone()), (map.values(), range), u64::MAX, kind)
             }
@@ -161,12 +164,20 @@ impl Decoder {
         // Three members cannot all be 0 or 1, so those mark the members rather than list them.
         let are_marks = || range.len() > 2 && integers().all(|mark| matches!(mark, 0 | 1));
         let mut members = Members::default();
+        if let Some(packed) = self.packed {
+            let unused = size_of::<i128>() - array.data_type().primitive_width().unwrap_or(1);
+            let bytes = integers().flat_map(|word| word.to_be_bytes().into_iter().skip(unused));
+            return Ok(packed.object(bytes.collect(), true));
+        }
+        let is_pair = |at| items(array, at).is_some_and(|(_, terms)| terms.len() == 2);
         match (self.kind, content_of(array.data_type())) {
-            _ if self.is_packed => {
-                let size = array.data_type().primitive_width().unwrap_or(1);
-                let bytes = integers()
-                    .flat_map(|word| word.to_be_bytes().into_iter().skip(size_of::<i128>() - size));
-                Ok(Object::bits(bytes.collect::<Vec<_>>(), 8 * size * range.len()))
+            (Kind::Sparse | Kind::Set, Content::Lists)
+                if !range.is_empty() && range.clone().all(is_pair) =>
+            {
+                refuse!(
+                    "lists of two numbers may be pairs of an index and a value; save the vector as a \
+                 map, or as a record of \"indices\" and \"values\""
+                )
             }
             (Kind::Signature, Content::Lists) => {
                 let widths = range
@@ -200,9 +211,8 @@ impl Decoder {
     }
 
     pub fn noted_in(&self, reading: Reading) -> Reading {
-        let reading = reading
-            .noting(self.is_packed, "integers taken as packed bits")
-            .noting(self.are_hashed, HASHED);
+        let reading = self.packed.iter().fold(reading, |reading, packed| packed.noted_in(reading));
+        let reading = reading.noting(self.are_hashed, HASHED);
         self.strings.iter().fold(reading, |reading, strings| strings.noted_in(reading))
     }
 }

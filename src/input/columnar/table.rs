@@ -1,17 +1,20 @@
 //! Gives the columns their roles, and reads batches as rows.
 
-use arrow_array::{ArrayRef, RecordBatch};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
 
-use super::batches::{Batches, Source, damaged};
-use super::objects::Decoder;
+use super::batches::{Batches, Source, Warning, damaged};
+use super::objects::{Decoder, FILL_NULLS};
 use super::pandas::{FrameIndex, Range};
-use super::values::{self, bytes, first_null, is_null, unpacked};
+use super::values::{self, bytes, first_null, integer, is_null, unpacked};
 use super::{attributes, ids, ipc, parquet};
-use crate::input::fault::{Parsed, guarded, refuse};
+use crate::ValueType;
+use crate::export_notes::EXPORT_NOTES;
+use crate::input::convert::join;
+use crate::input::fault::{Parsed, guarded, refuse, row_place};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser, Unit};
-use crate::input::reading::Reading;
+use crate::input::reading::{Reading, list_names};
 use crate::input::roles::{
     AttributeRole, Column, Columns, Content, Roles, is_id_like, is_row_index, usual_names,
 };
@@ -24,8 +27,18 @@ use crate::{Kind, Object, Value};
 /// The values of a wide table that are turned into rows at a time, which stay in the cache.
 const BLOCK_VALUES: usize = 64 << 10;
 
-fn source(stream: Stream, format: Format) -> Parsed<Box<dyn Source>> {
-    if format == Format::Parquet { parquet::open(stream) } else { ipc::open(stream) }
+fn source(
+    stream: Stream,
+    format: Format,
+    memory: Option<u64>,
+) -> Parsed<(Box<dyn Source>, Warning)> {
+    let warning = Warning::default();
+    let source = if format == Format::Parquet {
+        parquet::open(stream, memory)
+    } else {
+        ipc::open(stream, &warning)
+    };
+    Ok((source?, warning))
 }
 
 fn sample(source: &mut dyn Source, column: usize) -> Parsed<Option<ArrayRef>> {
@@ -38,12 +51,8 @@ fn describe(source: &mut dyn Source, index: &FrameIndex, kind: Kind) -> Parsed<C
     for (at, field) in source.schema().fields().iter().enumerate() {
         let name = field.name().clone();
         let is_index = index.columns.contains(&name);
-        let mut column = Column {
-            content: values::content_of(field.data_type()),
-            is_index,
-            name,
-            is_distinct: false,
-        };
+        let mut column =
+            Column { content: values::content_of_field(field), is_index, name, is_distinct: false };
         let may_hold_ids = is_index || is_id_like(&column.name) || is_row_index(&column.name, true);
         if (may_hold_ids || column.content == Content::Words)
             && let Some(first) = sample(source, at)?
@@ -76,59 +85,87 @@ pub(crate) fn open(
     options: &ReadOptions,
 ) -> Parsed<Box<dyn Parser>> {
     guarded(|| {
-        let mut source = source(stream, format)?;
-        let index = source.pandas().and_then(|json| FrameIndex::parse(&json)).unwrap_or_default();
-        let columns = describe(&mut *source, &index, kind)?;
-        // Beside vectors, a first column of text is as often what they were made from.
-        let names_rows = |at: usize, is_wide: bool| {
-            let Column { name, content, is_distinct, .. } = &columns.0[at];
-            let is_prose = usual_names(Kind::Text).contains(&name.as_str()) && name != "word";
-            Ok(*content == Content::Words && (is_wide || (*is_distinct && at == 0 && !is_prose)))
-        };
-        let roles = Roles::assign(&columns, kind, options, names_rows)?;
-        let mut reading = roles.reading(&columns, kind);
-        let rows = source.rows();
-        // The parts of a table each count from their own start, and a slice keeps stale notes.
-        let range = index.range.filter(|range| {
-            let is_wanted = roles.id.is_none()
-                && options.id_column.is_none()
-                && !options.is_part
-                && (range.is_named || !options.has_no_objects);
-            is_wanted && range.is_telling() && rows.is_none_or(|rows| rows == range.len())
-        });
-        reading.ids = reading.ids.or(range.map(|_| "pandas' index".to_owned()));
-        let first = match roles.is_wide {
-            true => check_features(&columns, &roles).map(|()| None)?,
-            false if roles.objects.is_empty() => None,
-            false if kind == Kind::Dense && !is_spelled(&*source, roles.objects[0]) => None,
-            false => sample(&mut *source, roles.objects[0])?,
-        };
-        let decoder = Decoder::new(first.as_ref(), kind, options)?;
-
-        let mut wanted: Vec<_> = roles.objects.iter().copied().chain(roles.id).collect();
-        wanted.extend(roles.attributes.iter().map(|role| role.at));
-        wanted.sort_unstable();
-        wanted.dedup();
-        let place = |column: &usize| wanted.partition_point(|other| other < column);
-        let attribute = |role: &AttributeRole| {
-            AttributeColumn::new(&AttributeRole { at: place(&role.at), ..role.clone() })
-        };
-        Ok(Box::new(Table {
-            attributes: roles.attributes.iter().map(attribute).collect(),
-            batches: source.read(&wanted)?,
-            id_place: roles.id.as_ref().map(place),
-            object_places: roles.objects.iter().map(place).collect(),
-            batch: Batch::default(),
-            block: Block::default(),
-            next_row: 0,
-            columns,
-            roles,
-            range,
-            decoder,
-            reading,
-            rows,
-        }) as Box<dyn Parser>)
+        let (source, warning) = source(stream, format, options.memory)?;
+        let mut options = options.clone();
+        let export = source.note(EXPORT_NOTES).map(|json| options.restore(json.as_bytes()));
+        let export = export.transpose()?.flatten();
+        let mut table = Table::open(source, kind, &options)?;
+        (table.warning, table.reading.export) = (warning, export);
+        Ok(Box::new(table) as Box<dyn Parser>)
     })
+}
+
+/// A table in memory gives no ids, and its integers are never packed bits. If it has nothing but
+/// columns of lists, they are put side by side.
+pub(crate) fn open_frame(
+    batches: impl RecordBatchReader + Send + 'static,
+    first_row: u64,
+    kind: Kind,
+    mut options: ReadOptions,
+) -> Parsed<Box<dyn Parser>> {
+    guarded(|| {
+        let source = ipc::of_batches(batches)?;
+        let (schema, index) = (source.schema(), FrameIndex::of(&*source).unwrap_or_default());
+        let own =
+            schema.fields().iter().zip(1..).filter(|(it, _)| !index.columns.contains(it.name()));
+        let are_lists = own.clone().all(|(it, _)| values::content_of_field(it) == Content::Lists);
+        let takes_all = own.clone().count() == 1 || (are_lists && kind == Kind::Dense);
+        let chosen = own.clone().filter(|_| takes_all).map(|(_, number)| format!("{number}"));
+        options.defaults.columns = None;
+        let options = options.id_column("none").packed_bits(false).columns(chosen);
+        let mut table = Table::open(source, kind, &options)?;
+        (table.reading.features, table.reading.defaults.columns) = (Vec::new(), None);
+        let unused = own.filter(|(_, number)| !table.roles.objects.contains(&(number - 1)));
+        let unused: Vec<_> = unused.map(|(field, _)| field.name()).collect();
+        table.reading.warnings = Vec::from_iter((!unused.is_empty()).then(|| {
+            format!(
+                "left out {}; ids and attributes are given apart from the data",
+                list_names(unused)
+            )
+        }));
+        // As in a matrix, the columns that are not zero are a set's members.
+        (table.first_row, table.counts_are_members) = (first_row, kind == Kind::Set);
+        Ok(Box::new(table) as Box<dyn Parser>)
+    })
+}
+
+/// The values of the first column of a table in memory, as those of the attribute `name`, for the
+/// Python package. Messages count its rows from `first_row`.
+///
+/// # Errors
+///
+/// If no attribute can hold them.
+pub fn arrow_attributes(
+    batches: impl RecordBatchReader + Send + 'static,
+    name: &str,
+    first_row: u64,
+) -> crate::Result<Vec<Value>> {
+    let mut column = AttributeColumn::new(&AttributeRole::new(0, name, &ReadOptions::new()));
+    let mut found = Vec::new();
+    let read = guarded(|| {
+        for batch in wanted_columns(ipc::of_batches(batches)?, &[0])? {
+            let array = unpacked(batch?.column(0))?;
+            (0..array.len()).try_for_each(|row| {
+                attributes::get(&array, row, &mut column).map(|it| found.push(it))
+            })?;
+        }
+        Ok(())
+    });
+    let name = "the attributes";
+    read.map_err(|fault| fault.at(name, row_place(name, first_row + found.len() as u64)))?;
+    Ok(found)
+}
+
+fn wanted_columns(source: Box<dyn Source>, wanted: &[usize]) -> Parsed<Batches> {
+    for field in wanted.iter().map(|&at| source.schema().field(at).clone()) {
+        if let Some(name) = values::opaque_type(&field) {
+            refuse!(
+                "column {:?} has the type {name}, which is not read; convert it to times or texts",
+                field.name()
+            );
+        }
+    }
+    source.read(wanted)
 }
 
 fn is_spelled(source: &dyn Source, column: usize) -> bool {
@@ -149,24 +186,31 @@ fn check_features(columns: &Columns, roles: &Roles) -> Parsed<()> {
     check_dimensions(roles.objects.len() as u64)
 }
 
-/// The ids in the column `id`, or in the only one.
+/// The ids in the column `id` or in the only column, and whether the table holds results.
 #[cfg(feature = "cli")]
-pub(crate) fn read_ids(stream: Stream, format: Format) -> Parsed<Vec<crate::Id>> {
+pub(crate) fn read_ids(stream: Stream, format: Format) -> Parsed<(Vec<crate::Id>, bool)> {
     guarded(|| {
-        let source = source(stream, format)?;
+        let (source, _) = source(stream, format, None)?;
         let schema = source.schema();
-        let Some(column) = schema.index_of("id").ok().or((schema.fields().len() == 1).then_some(0))
-        else {
+        // pandas keeps an index of consecutive ids in its notes, and not as a column.
+        let range =
+            FrameIndex::of(&*source).and_then(|index| index.range).filter(Range::is_telling);
+        let is_sure = |name: &str| {
+            range.is_none_or(|it| is_id_like(name) && !it.name.is_some_and(|it| is_id_like(&it)))
+        };
+        let only = (schema.fields().len() == 1 && is_sure(schema.field(0).name())).then_some(0);
+        let Some(column) = schema.index_of("id").ok().or(only) else {
             refuse!(
-                "the table has several columns, and none is named \"id\"; rename that of the ids"
+                "the table has several columns or an index, and no column is named \"id\"; give \
+                 that name to the column of ids, after reset_index() in pandas"
             )
         };
         let mut found = Vec::new();
-        for batch in source.read(&[column])? {
-            let array = unpacked(batch.map_err(damaged)?.column(0))?;
+        for batch in wanted_columns(source, &[column])? {
+            let array = unpacked(batch?.column(0))?;
             (0..array.len()).try_for_each(|row| ids::get(&array, row).map(|id| found.push(id)))?;
         }
-        Ok(found)
+        Ok((found, schema.index_of("distance").is_ok()))
     })
 }
 
@@ -198,15 +242,135 @@ struct Table {
     batch: Batch,
     block: Block,
     next_row: u64,
+    /// The number that messages give the first row.
+    first_row: u64,
+    counts_are_members: bool,
+    warning: Warning,
     columns: Columns,
     roles: Roles,
     range: Option<Range>,
-    decoder: Decoder,
+    /// One for each column of objects, or one for a pair.
+    decoders: Vec<Decoder>,
+    kind: Kind,
     reading: Reading,
     rows: Option<u64>,
 }
 
 impl Table {
+    fn open(mut source: Box<dyn Source>, kind: Kind, options: &ReadOptions) -> Parsed<Self> {
+        let (index, rows) = (FrameIndex::of(&*source).unwrap_or_default(), source.rows());
+        let mut columns = describe(&mut *source, &index, kind)?;
+        // A slice of a table keeps stale notes. Row numbers start anew in each of a table's parts.
+        let range = index.range.filter(|range| {
+            let are_row_numbers = range.name.as_ref().is_none_or(|name| is_row_index(name, true));
+            let is_unwanted = are_row_numbers
+                && (options.is_part || options.has_no_objects && range.name.is_none());
+            range.is_telling() && !is_unwanted && rows.is_none_or(|rows| rows == range.len())
+        });
+        // A named index that only counts has no column in the file, but a role as if it had.
+        let stored = columns.len();
+        let name =
+            range.as_ref().and_then(|it| it.name.clone()).filter(|it| columns.find(it).is_none());
+        columns.0.extend(name.map(|name| Column {
+            name,
+            content: Content::Integers,
+            is_distinct: true,
+            is_index: true,
+        }));
+        // Beside vectors, a first column of text is as often what they were made from.
+        let names_rows = |at: usize, is_wide: bool| {
+            let Column { name, content, is_distinct, .. } = &columns.0[at];
+            let is_prose = usual_names(Kind::Text).contains(&name.as_str()) && name != "word";
+            Ok(*content == Content::Words && (is_wide || (*is_distinct && at == 0 && !is_prose)))
+        };
+        let roles = Roles::assign(&columns, kind, options, names_rows)?;
+        let range =
+            range.filter(|_| roles.id.map_or(options.id_column.is_none(), |at| at == stored));
+        let mut reading = roles.reading(&columns, kind);
+        reading.ids = reading.ids.or(range.as_ref().map(|_| "pandas' index".to_owned()));
+
+        let id = roles.id.filter(|&at| at < stored);
+        let mut wanted: Vec<_> = roles.objects.iter().copied().chain(id).collect();
+        wanted.extend(roles.attributes.iter().map(|role| role.at));
+        wanted.sort_unstable();
+        wanted.dedup();
+        if wanted.last() == Some(&stored) {
+            refuse!(
+                "{} is pandas' index, which gives only ids; call reset_index()",
+                columns.label(stored)
+            );
+        }
+        let place = |column: &usize| wanted.partition_point(|other| other < column);
+        let mut attributes = Vec::new();
+        for role in &roles.attributes {
+            let mut column =
+                AttributeColumn::new(&AttributeRole { at: place(&role.at), ..role.clone() });
+            let may_spell_times =
+                options.time_format.is_some() || role.value_type == Some(ValueType::Time);
+            if may_spell_times && let Some(first) = sample(&mut *source, role.at)? {
+                column.detect_times(&Vec::from_iter(
+                    (0..first.len()).filter_map(|row| attributes::text(&first, row)),
+                ));
+            }
+            attributes.push(column);
+        }
+        let mut decoders = Vec::new();
+        if roles.is_wide {
+            check_features(&columns, &roles)?;
+        }
+        for &at in roles.objects.iter().filter(|_| !roles.is_wide) {
+            let needs_sample = kind != Kind::Dense || is_spelled(&*source, at);
+            let first = if needs_sample { sample(&mut *source, at)? } else { None };
+            decoders.push(Decoder::new(first.as_ref(), kind, options)?);
+        }
+        let (batch, block, warning) = Default::default();
+        Ok(Self {
+            batches: wanted_columns(source, &wanted)?,
+            id_place: id.as_ref().map(place),
+            object_places: roles.objects.iter().map(place).collect(),
+            next_row: 0,
+            first_row: 0,
+            counts_are_members: false,
+            attributes,
+            batch,
+            block,
+            warning,
+            columns,
+            roles,
+            range,
+            decoders,
+            kind,
+            reading,
+            rows,
+        })
+    }
+
+    /// The object of a row of the current batch.
+    fn object(&mut self, row: usize) -> Parsed<Object<'static>> {
+        let (columns, kind) = (&self.batch.objects, self.kind);
+        match &mut self.decoders[..] {
+            [] if self.roles.is_wide => Ok(self
+                .features(row)?
+                .into_kind(if self.counts_are_members { Kind::Sparse } else { Kind::Dense })?),
+            [only] => only.object(columns, row),
+            [first, _] if self.roles.is_pair => first.object(columns, row),
+            decoders => {
+                // A missing part of a string or of a set is an empty one, as it is in CSV.
+                let cells = decoders
+                    .iter_mut()
+                    .zip(columns)
+                    .filter(|(_, column)| kind == Kind::Dense || !is_null(column, row));
+                join(
+                    cells.map(|(decoder, column)| match integer(column, row) {
+                        Some(number) if kind == Kind::Text => Ok(number.to_string().into()),
+                        _ => decoder.object(std::slice::from_ref(column), row),
+                    }),
+                    kind,
+                )
+            }
+        }
+    }
+
     fn take(&mut self, batch: &RecordBatch) -> Parsed<()> {
         let column = |&place: &usize| unpacked(batch.column(place));
         self.block.rows = 0..0;
@@ -237,7 +401,7 @@ impl Table {
         }
         if let Some((_, feature)) = block.gap.filter(|&(gap, _)| gap == row) {
             let column = self.columns.describe(self.roles.objects[feature]);
-            refuse!("{column} has no value; fill it in, or drop the row");
+            refuse!("{column} has no value; {FILL_NULLS}");
         }
         let at = row - block.rows.start;
         Ok(block
@@ -257,11 +421,11 @@ impl Table {
             }
             self.batch = Batch::default();
             match self.batches.next() {
-                Some(batch) => self.take(&batch.map_err(damaged)?)?,
+                Some(batch) => self.take(&batch?)?,
                 None if self.rows.is_some_and(|rows| rows != number) => {
                     return Err(damaged("rows are missing"));
                 }
-                None if self.range.is_some_and(|range| range.len() != number) => {
+                None if self.range.as_ref().is_some_and(|range| range.len() != number) => {
                     refuse!("pandas' index is for another number of rows; pass --id-column none")
                 }
                 None => return Ok(None),
@@ -269,16 +433,9 @@ impl Table {
         };
         let id = match &self.batch.ids {
             Some(array) => Some(ids::get(array, row)?),
-            None => self.range.map(|range| ids::of_integer(range.get(number))),
+            None => self.range.as_ref().map(|range| ids::of_integer(range.get(number))),
         };
-        let object = if self.roles.is_wide {
-            self.features(row)?
-        } else if self.roles.objects.is_empty() {
-            "".into()
-        } else {
-            self.decoder.object(&self.batch.objects, row)?
-        };
-        Ok(Some((id, object)))
+        Ok(Some((id, self.object(row)?)))
     }
 }
 
@@ -298,7 +455,7 @@ impl Parser for Table {
     }
 
     fn position(&self) -> u64 {
-        self.next_row.saturating_sub(1)
+        self.first_row + self.next_row.saturating_sub(1)
     }
 
     fn unit(&self) -> Unit {
@@ -310,6 +467,9 @@ impl Parser for Table {
     }
 
     fn reading(&self) -> Reading {
-        self.decoder.noted_in(self.reading.clone())
+        let mut reading = self.reading.clone();
+        reading.warnings.extend(self.warning.get().cloned());
+        let reading = self.attributes.iter().fold(reading, |reading, it| it.noted_in(reading));
+        self.decoders.iter().fold(reading, |reading, it| it.noted_in(reading))
     }
 }

@@ -3,9 +3,15 @@
 use std::ops::Range;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Decimal128Type, Float16Type, Float32Type, Float64Type};
-use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, downcast_integer_array};
-use arrow_schema::DataType;
+use arrow_array::types::{
+    Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, Float16Type, Float32Type,
+    Float64Type,
+};
+use arrow_array::{
+    Array, ArrayRef, ArrowPrimitiveType, GenericListArray, GenericListViewArray, OffsetSizeTrait,
+    downcast_integer_array,
+};
+use arrow_schema::{DataType, Field};
 
 use super::batches::damaged;
 use crate::input::fault::{Parsed, refuse};
@@ -13,11 +19,22 @@ use crate::input::roles::Content;
 
 pub(super) fn item_type(list: &DataType) -> Option<&DataType> {
     match list {
-        DataType::List(item) | DataType::LargeList(item) | DataType::FixedSizeList(item, _) => {
-            Some(item.data_type())
-        }
+        DataType::List(item)
+        | DataType::LargeList(item)
+        | DataType::ListView(item)
+        | DataType::LargeListView(item)
+        | DataType::FixedSizeList(item, _) => Some(item.data_type()),
         _ => None,
     }
+}
+
+/// The name of a type of pandas, such as its periods, whose stored numbers mean nothing alone.
+pub(super) fn opaque_type(field: &Field) -> Option<&str> {
+    field.extension_type_name().filter(|name| name.starts_with("pandas."))
+}
+
+pub(super) fn content_of_field(field: &Field) -> Content {
+    opaque_type(field).map_or(content_of(field.data_type()), |_| Content::Other)
 }
 
 /// What a column of this type holds. Strings may turn out to spell lists.
@@ -27,9 +44,9 @@ pub(super) fn content_of(data_type: &DataType) -> Content {
         DataType::Null => Content::Missing,
         DataType::Dictionary(_, values) => content_of(values),
         _ if data_type.is_integer() => Content::Integers,
-        DataType::Decimal128(_, 0) => Content::Integers,
-        DataType::Boolean | DataType::Decimal128(..) => Content::Fractions,
-        _ if data_type.is_floating() => Content::Fractions,
+        _ if scale(data_type) == Some(0) => Content::Integers,
+        _ if data_type.is_numeric() || *data_type == DataType::Boolean => Content::Fractions,
+        DataType::Date32 | DataType::Date64 | DataType::Timestamp(..) => Content::Times,
         Utf8 | LargeUtf8 | Utf8View => Content::Words,
         Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => Content::Blobs,
         DataType::Struct(fields) if fields.find("indices").and(fields.find("values")).is_some() => {
@@ -68,16 +85,21 @@ pub(super) fn is_null(array: &dyn Array, row: usize) -> bool {
 }
 
 /// The array that holds the items of a row's list, and where they are in it.
-pub(super) fn items(array: &dyn Array, row: usize) -> Option<(&ArrayRef, Range<usize>)> {
+pub(super) type Items<'a> = (&'a ArrayRef, Range<usize>);
+
+pub(super) fn items(array: &dyn Array, row: usize) -> Option<Items<'_>> {
+    fn of_list<O: OffsetSizeTrait>(list: &GenericListArray<O>, row: usize) -> Items<'_> {
+        (list.values(), list.offsets()[row].as_usize()..list.offsets()[row + 1].as_usize())
+    }
+    fn of_view<O: OffsetSizeTrait>(list: &GenericListViewArray<O>, row: usize) -> Items<'_> {
+        let start = list.offsets()[row].as_usize();
+        (list.values(), start..start + list.sizes()[row].as_usize())
+    }
     Some(match array.data_type() {
-        DataType::List(_) => {
-            let (list, offsets) = (array.as_list::<i32>(), array.as_list::<i32>().value_offsets());
-            (list.values(), offsets[row] as usize..offsets[row + 1] as usize)
-        }
-        DataType::LargeList(_) => {
-            let (list, offsets) = (array.as_list::<i64>(), array.as_list::<i64>().value_offsets());
-            (list.values(), offsets[row] as usize..offsets[row + 1] as usize)
-        }
+        DataType::List(_) => of_list(array.as_list::<i32>(), row),
+        DataType::LargeList(_) => of_list(array.as_list::<i64>(), row),
+        DataType::ListView(_) => of_view(array.as_list_view::<i32>(), row),
+        DataType::LargeListView(_) => of_view(array.as_list_view::<i64>(), row),
         &DataType::FixedSizeList(_, length) => (
             array.as_fixed_size_list().values(),
             row * length as usize..(row + 1) * length as usize,
@@ -103,9 +125,28 @@ pub(super) fn bytes(array: &dyn Array, row: usize) -> Option<&[u8]> {
 pub(super) fn integer(array: &dyn Array, row: usize) -> Option<i128> {
     downcast_integer_array!(
         array => Some(array.value(row).into()),
-        DataType::Decimal128(_, 0) => Some(array.as_primitive::<Decimal128Type>().value(row)),
+        other => scale(other).filter(|&scale| scale == 0).and_then(|_| unscaled(array, row)), )
+}
+
+/// The digits after the point, if this is a type of decimals.
+pub(super) fn scale(data_type: &DataType) -> Option<i8> {
+    use DataType::{Decimal32, Decimal64, Decimal128, Decimal256};
+    match *data_type {
+        Decimal32(_, scale) | Decimal64(_, scale) | Decimal128(_, scale) | Decimal256(_, scale) => {
+            Some(scale)
+        }
         _ => None,
-    )
+    }
+}
+
+/// The digits of a decimal without its point, unless they are more than 128 bits hold.
+pub(super) fn unscaled(array: &dyn Array, row: usize) -> Option<i128> {
+    match array.data_type() {
+        DataType::Decimal32(..) => Some(array.as_primitive::<Decimal32Type>().value(row).into()),
+        DataType::Decimal64(..) => Some(array.as_primitive::<Decimal64Type>().value(row).into()),
+        DataType::Decimal128(..) => Some(array.as_primitive::<Decimal128Type>().value(row)),
+        _ => array.as_primitive_opt::<Decimal256Type>()?.value(row).to_i128(),
+    }
 }
 
 /// The first of these rows that has no value.
@@ -125,13 +166,13 @@ pub(super) fn extend(array: &dyn Array, rows: Range<usize>, out: &mut Vec<f32>) 
         DataType::Float64 => out.extend(of::<Float64Type>(array, rows).iter().map(|&v| v as f32)),
         DataType::Float16 => out.extend(of::<Float16Type>(array, rows).iter().map(|v| v.to_f32())),
         DataType::Boolean => out.extend(rows.map(|row| f32::from(array.as_boolean().value(row)))),
-        DataType::Decimal128(_, scale) => {
-            let unit = 10f64.powi((*scale).into());
-            let values = of::<Decimal128Type>(array, rows);
-            out.extend(values.iter().map(|&value| (value as f64 / unit) as f32));
-        }
         DataType::Null => out.extend(rows.map(|_| 0.0)),
-        other => refuse!("found values of the type {other} where numbers should be; see --column"),
+        other => {
+            let Some(unit) = scale(other).map(|scale| 10f64.powi(scale.into())) else {
+                refuse!("found values of the type {other} where numbers should be; see --column")
+            };
+            out.extend(rows.map(|row| unscaled(array, row).map_or(f32::NAN, |it| (it as f64 / unit) as f32)));
+        }
     );
     Ok(())
 }

@@ -1,49 +1,55 @@
 //! Decides which columns hold the objects, which the ids, which attributes, and which are left out.
 //!
-//! The options decide first, then the names, then the content. Where a row of numbers is the
-//! object, a column of words that is not the ids stays a feature, so that the parser reports it and
+//! The options decide first, then the index's first input, the names and the content. Where a row
+//! of numbers is the object, a column of words that is not the ids stays a feature, so that the parser reports it and
 //! no column of data vanishes unasked.
 
 use std::collections::HashSet;
 
 use super::attributes::{self, AttributeRole};
 use super::columns::{Column, Columns, Content};
-use super::names::{ID_NAMES, is_id_like, is_row_index, may_name_strings, usual_names};
+use super::names::{is_id_like, is_row_index, may_name_strings, usual_names};
+use super::stated::Stated;
 use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::options::ReadOptions;
 use crate::input::reading::{Reading, counted, list};
+use crate::input_defaults::{AttributeDefaults, ColumnDefaults, InputDefaults};
 
 #[derive(Clone, Default)]
 pub(crate) struct Roles {
     pub id: Option<usize>,
-    /// The columns that make the object, from left to right.
+    /// Whether the ids' column, or that there is none, was settled before the content was seen.
+    pub is_id_stated: bool,
+    /// The columns that make the object, in its order.
     pub objects: Vec<usize>,
     /// Whether each of them holds one value of it, rather than one of them all of it.
     pub is_wide: bool,
+    /// Whether they are a sparse vector's indices and values.
+    pub is_pair: bool,
+    /// Whether they are all the columns without another role.
+    is_rest: bool,
     pub attributes: Vec<AttributeRole>,
     warnings: Vec<String>,
 }
 
 /// For a format without columns, where a flag that names one would be dropped in silence.
 pub(crate) fn check_no_column_flags(options: &ReadOptions, what: &str) -> Parsed<()> {
-    let flag = match options {
-        ReadOptions { column: Some(_), .. } => "--column",
-        ReadOptions { id_column: Some(column), .. } if column != "none" => "--id-column",
-        ReadOptions { ignored_columns, .. } if !ignored_columns.is_empty() => "--ignore-column",
-        ReadOptions { attribute_columns, .. } if !attribute_columns.is_empty() => {
-            refuse!(
-                "--attribute cannot apply, since {what} has no columns; give a table of them with --attributes"
-            )
-        }
-        ReadOptions { has_no_objects: true, .. } => {
+    match options.column_flag() {
+        _ if options.has_no_objects => {
             refuse!(
                 "{what} has no columns; give the attributes as CSV, TSV, JSON, Parquet or Arrow"
             )
         }
-        _ => return Ok(()),
-    };
-    refuse!("{flag} cannot apply, since {what} has no columns to choose from; leave it out")
+        Some("--attribute") => refuse!(
+            "--attribute cannot apply, since {what} has no columns; give a table of them with \
+             --attributes"
+        ),
+        Some(flag) => {
+            refuse!("{flag} cannot apply, since {what} has no columns to choose from; leave it out")
+        }
+        None => Ok(()),
+    }
 }
 
 /// The decision as far as it has come.
@@ -78,39 +84,48 @@ impl Roles {
                 role.at == at && (role.is_asked || !(columns.len() == 1 || may_hold_objects()))
             })
         };
-        let ignored = options.ignored_columns.iter().map(|column| columns.resolve(column));
-        let ignored: HashSet<_> = ignored.collect::<Parsed<_>>()?;
-        let chosen = options.column.as_deref().map(|name| columns.resolve(name)).transpose()?;
-        if let Some(both) = chosen.filter(|at| ignored.contains(at)) {
-            refuse!("--column and --ignore-column both name {}", columns.describe(both));
-        }
-        let stated_id = match options.id_column.as_deref() {
-            Some("none") => None,
-            Some(wanted) => Some(columns.resolve(wanted)?),
-            None => ID_NAMES
-                .iter()
-                .filter_map(|name| columns.find(name))
-                .find(|at| !ignored.contains(at)),
-        };
+        let Stated { objects, id, ignored } = Stated::new(columns, options)?;
         let is_open = |at| {
             !ignored.contains(&at)
-                && Some(at) != stated_id
-                && Some(at) != chosen
+                && Some(Some(at)) != id
+                && !objects.contains(&at)
                 && !is_attribute(at)
         };
         let mut table = Table::new(columns, kind, is_open);
-        let infers_id = options.id_column.is_none() && stated_id.is_none();
-        let whole = match chosen {
-            Some(column) => vec![column],
-            None => table.whole_objects(infers_id)?,
-        };
-        table.free.retain(|at| !whole.contains(at));
-        let is_wide = whole.is_empty();
-        let id = if infers_id { table.infer_id(is_wide, names_rows)? } else { stated_id };
+        let is_id_stated = id.is_some();
+        let objects =
+            if objects.is_empty() { table.whole_objects(!is_id_stated)? } else { objects };
+        table.free.retain(|at| !objects.contains(at));
+        let is_rest = objects.is_empty();
+        let id = id.map_or_else(|| table.infer_id(is_rest, names_rows), Ok)?;
         table.free.retain(|&at| Some(at) != id);
 
-        let mut roles = Self { id, objects: whole, is_wide, attributes, warnings: Vec::new() };
-        if is_wide {
+        let all = |test: fn(&Column) -> bool| objects.iter().all(|&at| test(&columns.0[at]));
+        let is_pair = matches!(objects[..], [first, _] if all(|it| it.content == Content::Lists)
+            && (kind == Kind::Sparse || (kind == Kind::Set && columns.find("indices") == Some(first))));
+        let are_strings = matches!(kind, Kind::Text | Kind::Bytes);
+        let is_wide = is_rest || (objects.len() > 1 && !are_strings && all(Column::holds_numbers));
+        let mut roles = Self {
+            id,
+            is_id_stated,
+            objects,
+            is_wide,
+            is_pair,
+            is_rest,
+            attributes,
+            warnings: Vec::new(),
+        };
+        if options.all_attributes {
+            let taken = table.free.extract_if(.., |&mut at| match columns.0[at].content {
+                Content::Words | Content::WordLists | Content::Times => true,
+                Content::Integers | Content::Fractions | Content::Missing => !is_rest,
+                Content::Lists | Content::Blobs | Content::Other => false,
+            });
+            roles
+                .attributes
+                .extend(taken.map(|at| AttributeRole::new(at, columns.name(at), options)));
+        }
+        if is_rest {
             roles.take_features(table, options)?;
         }
         Ok(roles)
@@ -167,7 +182,15 @@ impl Roles {
             self.objects.iter().copied().chain(self.id).chain(attributes).collect();
         let is_padding =
             |at: usize| columns.name(at).is_empty() && columns.0[at].content == Content::Missing;
-        let left = (0..columns.len()).filter(|&at| !taken.contains(&at) && !is_padding(at));
+        let left: Vec<_> =
+            (0..columns.len()).filter(|&at| !taken.contains(&at) && !is_padding(at)).collect();
+        let keys = |places: &[usize]| places.iter().map(|&at| columns.key(at)).collect();
+        let roles = Some(ColumnDefaults {
+            layout: Some(columns.layout()),
+            objects: if self.is_rest { Vec::new() } else { keys(&self.objects) },
+            id: self.id.map(|at| columns.key(at)),
+            ignored: keys(&left),
+        });
         let names = || self.objects.iter().map(|&at| columns.name(at));
         let are_named = self.is_wide
             && Column::are_distinct(names().map(|name| (!name.is_empty()).then_some(name)));
@@ -177,12 +200,34 @@ impl Roles {
             attributes: self
                 .attributes
                 .iter()
-                .map(|role| (role.name.clone(), role.value_type.filter(|_| role.is_declared)))
+                .map(|role| {
+                    (
+                        role.name.clone(),
+                        role.value_type.filter(|_| role.is_asked && role.defaults.declared),
+                    )
+                })
                 .collect(),
             features: if are_named { names().map(str::to_owned).collect() } else { Vec::new() },
-            ignored: labels(&left.collect::<Vec<_>>()),
-            notes: Vec::new(),
+            ignored: labels(&left),
             warnings: self.warnings.clone(),
+            defaults: InputDefaults {
+                columns: roles,
+                attributes: self
+                    .attributes
+                    .iter()
+                    .map(|role| {
+                        (
+                            role.name.clone(),
+                            AttributeDefaults {
+                                declared: role.defaults.declared,
+                                ..Default::default()
+                            },
+                        )
+                    })
+                    .collect(),
+                ..InputDefaults::default()
+            },
+            ..Reading::default()
         }
     }
 }
@@ -245,7 +290,10 @@ impl<'a> Table<'a> {
             return Ok(vec![indices, values]);
         }
         // A flaw in the first cells of the right column should be reported there.
-        let unread = self.free_where(|column| matches!(column.content, Words | Blobs | Missing));
+        let unread = self.free_where(|column| {
+            matches!(column.content, Words | Blobs | Missing)
+                || (column.content == Content::Other && self.kind == Kind::Sparse)
+        });
         let has_numbers =
             !self.free_where(|c| c.holds_numbers() && !is_id_like(&c.name)).is_empty();
         let words = self.free_where(|column| column.content == Words && !is_id_like(&column.name));
@@ -282,7 +330,9 @@ impl<'a> Table<'a> {
         names_rows: impl FnOnce(usize, bool) -> Parsed<bool>,
     ) -> Parsed<Option<usize>> {
         let column = |at: usize| &self.columns.0[at];
-        let may_be_id = |at: usize| column(at).is_distinct && column(at).content != Content::Other;
+        let may_be_id = |at: usize| {
+            column(at).is_distinct && !matches!(column(at).content, Content::Times | Content::Other)
+        };
         let first = self.free.first().copied();
         let index = self.indexes.iter().copied().find(|&at| may_be_id(at));
         let id_like = self.free_where(|column| {

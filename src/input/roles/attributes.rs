@@ -5,6 +5,7 @@ use super::names::{ID_NAMES, is_row_index};
 use crate::ValueType;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::options::ReadOptions;
+use crate::input_defaults::AttributeDefaults;
 
 #[derive(Clone)]
 pub(crate) struct AttributeRole {
@@ -12,8 +13,8 @@ pub(crate) struct AttributeRole {
     pub name: String,
     /// By a flag, or else by the index.
     pub value_type: Option<ValueType>,
-    /// Whether it is by a flag.
-    pub is_declared: bool,
+    /// What the options, or else the first input, say of its cells.
+    pub defaults: AttributeDefaults,
     /// Whether a flag names the column, rather than the index alone.
     pub is_asked: bool,
 }
@@ -29,12 +30,14 @@ impl AttributeRole {
             (None, _) => heading.to_owned(),
         };
         let value_type = known.and_then(|known| known.value_type);
-        Self { at, name, value_type, is_declared: false, is_asked: false }
+        let mut defaults = options.defaults.attributes.get(&name).cloned().unwrap_or_default();
+        defaults.time_format = options.time_format.clone().or(defaults.time_format);
+        Self { at, name, value_type, defaults, is_asked: false }
     }
 
-    fn declare(&mut self, value_type: Option<ValueType>) {
+    pub fn declare(&mut self, value_type: Option<ValueType>) {
         self.is_asked = true;
-        self.is_declared |= value_type.is_some();
+        self.defaults.declared |= value_type.is_some();
         self.value_type = value_type.or(self.value_type);
     }
 }
@@ -100,7 +103,7 @@ pub(super) fn alone(
     let asked: Vec<_> =
         asked.filter_map(|(name, value_type)| Some((columns.find(name)?, *value_type))).collect();
     let mut roles = Vec::new();
-    if asked.iter().all(|(_, value_type)| value_type.is_some()) {
+    if options.all_attributes || asked.iter().all(|(_, value_type)| value_type.is_some()) {
         let is_attribute =
             |&at: &usize| Some(at) != id && !is_index(at) && !columns.name(at).is_empty();
         let all = (0..columns.len()).filter(is_attribute);

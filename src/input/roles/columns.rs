@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::hash::Hash;
 
 use crate::input::fault::{LISTED_NAMES, Parsed, quote};
+use crate::input_defaults::ColumnKey;
 
 /// What the cells of a column hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -22,7 +23,10 @@ pub(crate) enum Content {
     /// Strings of bytes.
     #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
     Blobs,
-    /// Times, records and whatever else is no part of an object.
+    /// Times, in a format that has a type for them.
+    #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
+    Times,
+    /// Records, and whatever else is no part of an object.
     Other,
 }
 
@@ -83,6 +87,21 @@ impl Columns {
             let names: String = named.map(|column| quote(column.name.as_bytes()) + ", ").collect();
             format!("there is no column {wanted:?}; choose from {names}1 to {width}").into()
         })
+    }
+
+    /// A checksum of the names in any order. Unnamed columns count too.
+    pub fn layout(&self) -> u32 {
+        let mut names: Vec<_> = self.0.iter().map(|column| column.name.as_str()).collect();
+        names.sort_unstable();
+        crc32fast::hash(names.join("\0").as_bytes())
+    }
+
+    /// How a later table finds this column.
+    pub fn key(&self, at: usize) -> ColumnKey {
+        match self.name(at) {
+            name if !name.is_empty() && self.find(name) == Some(at) => ColumnKey::Name(name.into()),
+            _ => ColumnKey::Position(at),
+        }
     }
 
     /// A column as an error calls it, with the number that a flag takes.

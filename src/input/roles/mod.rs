@@ -10,6 +10,7 @@ mod attributes;
 mod columns;
 mod features;
 mod names;
+mod stated;
 
 pub(super) use assign::{Roles, check_no_column_flags};
 pub(super) use attributes::{AttributeRole, beside_objects};

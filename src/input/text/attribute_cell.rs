@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use super::decode::utf8;
 use super::number::{Notation, is_missing};
-use super::word_set;
+use super::{time_format, word_set};
 use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::reading::Reading;
 use crate::input::roles::AttributeRole;
+use crate::input_defaults::AttributeDefaults;
 use crate::{Time, Value, ValueType};
 
 /// An object's attributes, by name.
@@ -38,16 +40,14 @@ pub(crate) struct AttributeColumn {
     pub name: Arc<str>,
     /// `None` until a cell has shown it.
     value_type: Option<ValueType>,
-    /// Whether a flag gave the type, which then holds whatever the file's own types are.
-    is_declared: bool,
-    /// Whether only the cells did.
+    /// What the options and the first input say of the cells, and what these cells have added.
+    defaults: AttributeDefaults,
+    /// Whether only the cells gave the type.
     is_inferred: bool,
     notation: Notation,
-    /// What divides tags outside brackets.
-    separator: u8,
     /// Whether every cell starts with a space, as after `, `.
     pub is_spaced: bool,
-    pub warning: Option<String>,
+    warning: Option<String>,
 }
 
 fn is_absent(cell: &str) -> bool {
@@ -80,10 +80,10 @@ impl AttributeColumn {
             at: role.at,
             name: role.name.as_str().into(),
             value_type: role.value_type,
-            is_declared: role.is_declared,
+            defaults: role.defaults.clone(),
             is_inferred: role.value_type.is_none(),
             notation: Notation::POINT,
-            separator: b',',
+
             is_spaced: false,
             warning: None,
         }
@@ -106,18 +106,42 @@ impl AttributeColumn {
         let decimal_comma = match mark {
             DecimalMark::Point => false,
             DecimalMark::Comma => true,
-            DecimalMark::Open(is_likely) => cells.iter().any(|cell| needs_comma(cell, is_likely)),
+            DecimalMark::Open(is_likely) => {
+                cells.iter().any(|cell| needs_comma(cell, is_likely || role.defaults.decimal_comma))
+            }
         };
         let mut column = Self {
             notation: Notation { decimal_comma, grouped: true },
-            separator: word_set::separator(cells.iter().map(|cell| cell.as_bytes())),
+
             is_spaced: !cells.is_empty() && whole.iter().all(|cell| cell.starts_with(' ')),
             ..Self::new(role)
         };
+        column.defaults.decimal_comma = decimal_comma;
+        column.choose_time_format(&cells);
         if column.is_inferred {
             column.infer(&cells);
+        } else if column.value_type == Some(ValueType::Tags) {
+            let found = word_set::separator(cells.iter().map(|cell| cell.as_bytes()));
+            column.defaults.tag_separator = column.defaults.tag_separator.or(found);
         }
         column
+    }
+
+    fn time(&self, cell: &str) -> Option<Time> {
+        Time::parse(cell).or_else(|| time_format::parse(cell, self.defaults.time_format.as_ref()?))
+    }
+
+    /// Settles on the format of a column of dates, if its first cells allow only one.
+    fn choose_time_format(&mut self, cells: &[&str]) {
+        let others: Vec<_> = cells.iter().filter(|cell| Time::parse(cell).is_none()).collect();
+        let fits =
+            |format: &&str| others.iter().all(|cell| time_format::parse(cell, format).is_some());
+        if self.defaults.time_format.is_none()
+            && let [only] =
+                time_format::DATE_FORMATS.into_iter().filter(fits).collect::<Vec<_>>()[..]
+        {
+            self.defaults.time_format = Some(only.to_owned());
+        }
     }
 
     fn infer(&mut self, cells: &[&str]) {
@@ -133,6 +157,17 @@ impl AttributeColumn {
         }
     }
 
+    /// Adds any warning, and what a later file should follow.
+    pub fn noted_in(&self, mut reading: Reading) -> Reading {
+        let mut defaults = self.defaults.clone();
+        defaults.time_format.take_if(|_| self.value_type != Some(ValueType::Time));
+        let format = defaults.time_format.iter();
+        reading.notes.extend(format.map(|format| format!("times of {:?} as {format}", self.name)));
+        reading.defaults.attributes.insert(self.name.to_string(), defaults);
+        reading.warnings.extend(self.warning.clone());
+        reading
+    }
+
     /// Warns if texts were likely meant as numbers or times, which compare in another way.
     fn doubt_text(&mut self, cells: &[&str]) {
         let is_text = |cell: &&&str| self.type_of(cell) == ValueType::Text;
@@ -144,7 +179,7 @@ impl AttributeColumn {
             self.warning = Some(format!(
                 "attribute {name:?} has {cause}, so it is text and compares letter by letter; if \
                  that is meant, pass --attribute {name}:text, or else write plain numbers, or \
-                 times as 2024-01-31"
+                 give the format of its times, as in --time-format %d/%m/%Y"
             ));
         }
     }
@@ -157,7 +192,7 @@ impl AttributeColumn {
         match number.filter(|_| !is_code(cell)).and_then(|number| number.value_type()) {
             Some(number) => number,
             None if Value::parse_boolean(cell).is_some() => ValueType::Boolean,
-            None if Time::parse(cell).is_some() => ValueType::Time,
+            None if self.time(cell).is_some() => ValueType::Time,
             None if is_tag_list(cell) => ValueType::Tags,
             None => ValueType::Text,
         }
@@ -173,7 +208,8 @@ impl AttributeColumn {
         let whole = utf8(cell)?;
         let cell = whole.trim();
         let value_type = match self.value_type {
-            _ if cell.is_empty() => return Ok(Value::Null),
+            // PostgreSQL and MySQL write a missing value of any type as `\N`.
+            _ if matches!(cell, "" | "\\N") => return Ok(Value::Null),
             // Among texts `NA` is Namibia.
             Some(ValueType::Text) => ValueType::Text,
             _ if is_absent(cell) => return Ok(Value::Null),
@@ -184,7 +220,9 @@ impl AttributeColumn {
             ValueType::Text => {
                 Some(whole.strip_prefix(' ').filter(|_| self.is_spaced).unwrap_or(whole).into())
             }
-            ValueType::Integer | ValueType::Float if self.is_inferred && is_code(cell) => None,
+            ValueType::Integer | ValueType::Float if !self.defaults.declared && is_code(cell) => {
+                None
+            }
             // Whether a float may follow integers is for the index to say.
             ValueType::Integer | ValueType::Float => self.number(cell).map(|number| {
                 if value_type == ValueType::Float {
@@ -198,10 +236,14 @@ impl AttributeColumn {
                 "0" | "f" | "no" => Some(false.into()),
                 word => Value::parse_boolean(word),
             },
-            ValueType::Time => Time::parse(cell).map(Value::Time),
+            ValueType::Time => self.time(cell).map(Value::Time),
             ValueType::Tags => {
                 let mut tags = Vec::new();
-                word_set::for_each_word(cell.as_bytes(), self.separator, &mut |tag| {
+                let separator = self
+                    .defaults
+                    .tag_separator
+                    .or_else(|| word_set::separator([cell.as_bytes()].into_iter()));
+                word_set::for_each_word(cell.as_bytes(), separator.unwrap_or(' '), &mut |tag| {
                     tags.push(tag.to_owned());
                     Ok(())
                 })?;
@@ -210,9 +252,11 @@ impl AttributeColumn {
         };
         let Some(value) = value else {
             let (name, found) = (&self.name, quote(cell.as_bytes()));
-            let or_else = match self.is_inferred {
-                true => format!(", or pass --attribute {name}:text"),
-                false => String::new(),
+            let or_else = match value_type {
+                ValueType::Time => ", or give its format, as in --time-format %d/%m/%Y".to_owned(),
+                _ if self.is_inferred => format!(", or pass --attribute {name}:text"),
+                _ if is_code(cell) => format!(", or pass --attribute {name}:{value_type}"),
+                _ => String::new(),
             };
             refuse!(
                 "attribute {name:?} holds {}, but found {found}; correct it{or_else}",
@@ -224,21 +268,23 @@ impl AttributeColumn {
 
     /// Takes strings for times if all of these first ones spell one, for a format without times.
     pub fn detect_times(&mut self, strings: &[String]) {
+        let strings: Vec<_> = strings.iter().map(String::as_str).collect();
+        self.choose_time_format(&strings);
         if !self.is_inferred || strings.is_empty() {
             return;
         }
-        if strings.iter().all(|text| Time::parse(text).is_some()) {
+        if strings.iter().all(|text| self.time(text).is_some()) {
             self.value_type = Some(ValueType::Time);
         } else {
-            self.doubt_text(&strings.iter().map(String::as_str).collect::<Vec<_>>());
+            self.doubt_text(&strings);
         }
     }
 
     /// A value of a format with types. The error describes one that no attribute can hold.
     pub fn convert(&mut self, value: Result<Value, String>) -> Parsed<Value> {
-        let wants_text = self.is_declared && self.value_type == Some(ValueType::Text);
+        let wants_text = self.defaults.declared && self.value_type == Some(ValueType::Text);
         let is_spelled =
-            self.value_type == Some(ValueType::Time) || (self.is_declared && !wants_text);
+            self.value_type == Some(ValueType::Time) || (self.defaults.declared && !wants_text);
         Ok(match value {
             Ok(Value::Text(text)) if is_spelled => self.parse(text.as_bytes())?,
             Ok(Value::Integer(integer)) if wants_text => integer.to_string().into(),

@@ -8,6 +8,7 @@ use super::{pgvector, signatures, word_set};
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::member::{HASHED, Members};
+use crate::input::options::ReadOptions;
 use crate::input::reading::Reading;
 use crate::input::roles::Content;
 use crate::{Kind, Object};
@@ -62,7 +63,7 @@ pub(crate) fn content_of_all(cells: impl Iterator<Item = Content>) -> Content {
 enum Spelling {
     Numbers,
     Entries(Syntax),
-    Words { separator: u8 },
+    Words,
 }
 
 /// Parses the cells of one column.
@@ -72,28 +73,33 @@ pub(crate) struct CellParser {
     /// Of the first row of numbers.
     length: Option<usize>,
     are_hashed: bool,
+    /// Between words: the one in use, and the one that the first cells suggest.
+    separator: Option<char>,
+    suggested: Option<char>,
+    words_contain_separators: bool,
 }
 
 impl CellParser {
     /// For cells like `first`, in a file of this format.
-    pub fn new(first: &[&[u8]], format: Format, kind: Kind) -> Parsed<Self> {
+    pub fn new(first: &[&[u8]], format: Format, kind: Kind, options: &ReadOptions) -> Parsed<Self> {
+        let stated = options.word_separator.or(options.defaults.word_separator);
+        let suggested = word_set::separator(first.iter().copied());
         let cells: Vec<_> = first.iter().map(|cell| without_python(cell.trim_ascii())).collect();
         let rows: Vec<_> = cells.iter().map(|cell| first_tokens(cell)).collect();
         let rows: Vec<&[&[u8]]> = rows.iter().map(Vec::as_slice).collect();
         let tokens = || rows.iter().copied().flatten();
         let has_words = cells.iter().any(|cell| content_of(cell, kind) == Content::WordLists)
             || (cells.iter().any(|cell| content_of(cell, kind) == Content::Words)
-                && 2 * tokens()
-                    .filter(|token| is_word(token) || !token[0].is_ascii_digit())
-                    .count()
-                    >= tokens().count());
+                && (stated.is_some()
+                    || 2 * tokens()
+                        .filter(|token| is_word(token) || !token[0].is_ascii_digit())
+                        .count()
+                        >= tokens().count()));
         // As gensim's `[(3, 0.5), (70, 2)]`.
         let is_nested = |cell: &[u8]| matches!(within_brackets(cell), Some([b'(' | b'[', ..]));
         let is_bracketed = cells.iter().any(|cell| within_brackets(cell).is_some());
         let spelling = match kind {
-            Kind::Set if has_words => {
-                Spelling::Words { separator: word_set::separator(first.iter().copied()) }
-            }
+            Kind::Set if has_words => Spelling::Words,
             Kind::Set | Kind::Sparse if cells.iter().any(|cell| is_nested(cell)) => {
                 Spelling::Entries(Syntax::Pairs)
             }
@@ -104,7 +110,40 @@ impl CellParser {
             }
             _ => Spelling::Numbers,
         };
-        Ok(Self { kind, spelling, length: None, are_hashed: false })
+        Ok(Self {
+            spelling,
+            separator: stated.or(suggested),
+            suggested: suggested.filter(|_| options.word_separator.is_none()),
+            ..Self::of_words(kind, None)
+        })
+    }
+
+    /// For words that are separated by `separator`, or else by white space.
+    pub fn of_words(kind: Kind, separator: Option<char>) -> Self {
+        Self {
+            kind,
+            spelling: Spelling::Words,
+            length: None,
+            are_hashed: false,
+            separator,
+            suggested: None,
+            words_contain_separators: false,
+        }
+    }
+
+    /// The set of the words that `for_each` passes on.
+    pub fn word_set(
+        &mut self,
+        for_each: impl FnOnce(&mut dyn FnMut(&str) -> Parsed<()>) -> Parsed<()>,
+    ) -> Parsed<Object<'static>> {
+        let mut members = Members::default();
+        for_each(&mut |word| {
+            self.words_contain_separators = self.words_contain_separators
+                || word.contains(|c: char| c == ' ' || word_set::SEPARATORS.contains(&c));
+            members.push_word(word)
+        })?;
+        self.are_hashed |= members.are_hashed;
+        Ok(members.into_set(true))
     }
 
     pub fn reads_dense_rows(&self) -> bool {
@@ -112,17 +151,15 @@ impl CellParser {
     }
 
     pub fn reads_words(&self) -> bool {
-        matches!(self.spelling, Spelling::Words { .. })
+        self.spelling == Spelling::Words
     }
 
     /// The object as it is written, which may still have to be converted.
     pub fn parse(&mut self, cell: &[u8]) -> Parsed<Object<'static>> {
         let (cell, kind) = (cell.trim_ascii(), self.kind);
-        if let Spelling::Words { separator } = self.spelling {
-            let mut members = Members::default();
-            word_set::parse(cell, separator, &mut members)?;
-            self.are_hashed |= members.are_hashed;
-            return Ok(members.into_set(true));
+        if self.reads_words() {
+            let separator = self.separator.unwrap_or(' ');
+            return self.word_set(|mut take| word_set::for_each_word(cell, separator, &mut take));
         }
         if let Some(vector) = pgvector::split(cell) {
             return pgvector::parse(vector, kind);
@@ -151,13 +188,19 @@ impl CellParser {
         }
     }
 
-    pub fn noted_in(&self, reading: Reading) -> Reading {
-        let divided = match self.spelling {
-            Spelling::Words { separator } if separator != b' ' => {
-                format!("words divided by {:?}", char::from(separator))
-            }
-            _ => String::new(),
-        };
-        reading.noting(!divided.is_empty(), &divided).noting(self.are_hashed, HASHED)
+    pub fn noted_in(&self, mut reading: Reading) -> Reading {
+        if let Some(used) = self.separator.filter(|_| self.reads_words()) {
+            reading.defaults.word_separator = Some(used);
+            reading = reading.noting(used != ' ', &format!("words divided by {used:?}"));
+            let other = self.suggested.filter(|&other| other != used && other != ' ');
+            reading.warnings.extend(other.map(|other| {
+                format!(
+                    "words are split at {used:?}, as in the first input; to split these at \
+                     {other:?}, pass --word-separator '{other}'"
+                )
+            }));
+        }
+        reading.defaults.words_contain_separators |= self.words_contain_separators;
+        reading.noting(self.are_hashed, HASHED)
     }
 }

@@ -1,7 +1,7 @@
 //! Splits the rows of a table into cells.
 
 use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
-use memchr::memchr_iter;
+use memchr::{memchr, memchr_iter, memrchr};
 
 use super::annotation::strip_label;
 use super::formula::needs_apostrophe;
@@ -19,7 +19,7 @@ const MAX_CELLS: usize = DIMENSIONS + 1024;
 const CELLS_PER_ROUND: usize = 256;
 
 /// The cells of one row. Empty ones at its end do not count: spreadsheets pad rows with them.
-pub(super) struct Cells {
+pub(crate) struct Cells {
     /// None where any run of blanks divides cells.
     csv: Option<csv_core::Reader>,
     /// The cells end to end, without their quotes.
@@ -168,10 +168,16 @@ impl Cells {
     }
 
     fn split_at_blanks(&mut self, line: &[u8]) -> Parsed<()> {
-        for word in words(line) {
+        let mut rest = line.trim_ascii_start();
+        while let Some(word) = words(rest).next() {
+            // R quotes names, which may contain blanks. In GloVe a quote or two is a word.
+            let opens =
+                self.annotated && self.quotes != Quotes::ArePlain && memrchr(b'"', word) == Some(0);
+            let closing = opens.then(|| memchr(b'"', &rest[1..])).flatten();
+            let (word, after) = rest.split_at(closing.map_or(word.len(), |at| at + 2));
+            rest = after.trim_ascii_start();
             let cell = match word {
                 [b'#', ..] if self.annotated && !self.ends.is_empty() => break,
-                // As R writes names. A quote or two alone is a word in GloVe.
                 [b'"', inner @ .., b'"']
                     if !inner.is_empty() && self.quotes != Quotes::ArePlain =>
                 {

@@ -11,13 +11,18 @@ use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
-use crate::input::roles::check_no_column_flags;
 
 pub(super) fn by_content(sample: &Sample, kind: Kind, options: &ReadOptions) -> Parsed<Format> {
     let wants_strings = matches!(kind, Kind::Text | Kind::Bytes);
     let lines: Vec<_> = sample.non_blank().map(|line| line.text).collect();
     let first_record = lines.iter().find(|line| wants_strings || !is_comment(line));
-    let names_columns = check_no_column_flags(options, "").is_err() || options.delimiter.is_some();
+    let headings: Vec<_> =
+        lines.iter().take(1).flat_map(|line| line.split(|byte| b"\t,;|".contains(byte))).collect();
+    let has_known_header = headings.len() > 1
+        && options.defaults.columns.is_some()
+        && headings.iter().any(|name| options.knows_heading(name));
+    let names_columns =
+        options.chooses_columns() || options.delimiter.is_some() || has_known_header;
     Ok(match lines.first() {
         Some(&b"#FPS1") if !wants_strings => Format::Fps,
         Some(first) if !wants_strings && first.starts_with(b"%%MatrixMarket") => {

@@ -3,23 +3,12 @@
 use super::lines::Lines;
 use super::number::unsigned;
 use crate::Object;
-use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::fault::{quote, refuse};
 use crate::input::id::parse_id;
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser};
+use crate::input::parser::Parser;
 use crate::input::reading::Reading;
 use crate::input::size::check_dimensions;
-
-pub(super) fn open(lines: Lines, options: &ReadOptions) -> Box<dyn Parser> {
-    Box::new(Fingerprints { lines, bits: None, keeps_names: options.id_column.is_none() })
-}
-
-struct Fingerprints {
-    lines: Lines,
-    /// By the header, or else by the first fingerprint.
-    bits: Option<usize>,
-    keeps_names: bool,
-}
 
 /// FPS counts a byte's bits from the lowest, and a bit string from the highest.
 fn bytes_of(digits: &[u8]) -> Option<Vec<u8>> {
@@ -31,52 +20,37 @@ fn bytes_of(digits: &[u8]) -> Option<Vec<u8>> {
         .collect()
 }
 
-impl Parser for Fingerprints {
-    fn next(&mut self) -> Parsed<Option<Item>> {
-        while self.lines.advance_to_non_blank()? {
-            let line = self.lines.line().trim_ascii();
-            if let Some(count) = line.strip_prefix(b"#num_bits=") {
-                let Some(bits) = unsigned(count) else {
-                    refuse!("{} is no count of bits", quote(count))
-                };
-                check_dimensions(bits)?;
-                self.bits = Some(bits as usize);
-            }
-            if line.starts_with(b"#") {
-                continue;
-            }
-            let mut cells = line.split(|&byte| byte == b'\t');
-            let (Some(bytes), Some(name)) = (cells.next().and_then(bytes_of), cells.next()) else {
-                refuse!(
-                    "found {} where pairs of hexadecimal digits, a tab and a name should be; \
-                     correct it, or pass --skip-lines if it is a title",
-                    quote(line)
-                )
+pub(super) fn open(lines: Lines, options: &ReadOptions) -> Box<dyn Parser> {
+    let mut reading = Reading::named_by("the names");
+    reading.defaults.packed_as = Some("fps".to_owned());
+    // The count of bits is the header's, or else the first fingerprint's.
+    let (mut bits, keeps_names) = (None, options.id_column.is_none());
+    lines.parse_each(reading, move |line| {
+        if let Some(count) = line.strip_prefix(b"#num_bits=") {
+            let Some(count) = unsigned(count) else {
+                refuse!("{} is no count of bits", quote(count))
             };
-            let bits = *self.bits.get_or_insert(8 * bytes.len());
-            if bytes.len() != bits.div_ceil(8) {
-                refuse!(
-                    "the fingerprint has {} bytes, but {bits} bits take {}",
-                    bytes.len(),
-                    bits.div_ceil(8)
-                );
-            }
-            if bytes.last().is_some_and(|last| {
-                (last.trailing_zeros() as usize) < bits.next_multiple_of(8) - bits
-            }) {
-                refuse!("the fingerprint has a bit set beyond its {bits}");
-            }
-            let id = self.keeps_names.then(|| parse_id(name)).transpose()?;
-            return Ok(Some((id, Object::bits(bytes, bits))));
+            check_dimensions(count)?;
+            bits = Some(count as usize);
         }
-        Ok(None)
-    }
-
-    fn position(&self) -> u64 {
-        self.lines.number()
-    }
-
-    fn reading(&self) -> Reading {
-        if self.keeps_names { Reading::named_by("the names") } else { Reading::default() }
-    }
+        if line.starts_with(b"#") {
+            return Ok(None);
+        }
+        let mut cells = line.split(|&byte| byte == b'\t');
+        let (Some(bytes), Some(name)) = (cells.next().and_then(bytes_of), cells.next()) else {
+            refuse!(
+                "found {} where pairs of hexadecimal digits, a tab and a name should be; correct \
+                 it, or pass --skip-lines if it is a title",
+                quote(line)
+            )
+        };
+        let bits = *bits.get_or_insert(8 * bytes.len());
+        let (found, wanted) = (bytes.len(), bits.div_ceil(8));
+        if found != wanted {
+            refuse!("the fingerprint has {found} bytes, but {bits} bits take {wanted}");
+        } else if bytes.last().is_some_and(|it| (it.trailing_zeros() as usize) < 8 * found - bits) {
+            refuse!("the fingerprint has a bit set beyond its {bits}");
+        }
+        Ok(Some((keeps_names.then(|| parse_id(name)).transpose()?, Object::bits(bytes, bits))))
+    })
 }

@@ -7,6 +7,8 @@ use memchr::memchr;
 
 use super::decode::decoded;
 use crate::input::fault::{Fault, Parsed};
+use crate::input::parser::{Item, Parser};
+use crate::input::reading::Reading;
 use crate::input::stream::{Stream, fill};
 use crate::limits::LINE_BYTES;
 
@@ -160,6 +162,59 @@ impl Lines {
     /// Whether the buffer holds all that is left of the input.
     pub(super) fn has_ended(&self) -> bool {
         self.ended
+    }
+}
+
+/// The parser of a format that decides nothing after its start.
+struct LineParser<F> {
+    lines: Lines,
+    reading: Reading,
+    position: Option<u64>,
+    next: F,
+}
+
+impl Lines {
+    /// A parser whose objects come from `next`. It sets the line on which an object starts, unless
+    /// that is the current line.
+    pub(super) fn into_parser(
+        self,
+        reading: Reading,
+        next: impl FnMut(&mut Self, &mut Option<u64>) -> Parsed<Option<Item>> + Send + 'static,
+    ) -> Box<dyn Parser> {
+        Box::new(LineParser { lines: self, reading, position: None, next })
+    }
+
+    /// A parser that gives `parse` each line that is not blank, without the blanks around it.
+    /// `parse` returns `None` for a line that holds no object.
+    pub(super) fn parse_each(
+        self,
+        reading: Reading,
+        mut parse: impl FnMut(&[u8]) -> Parsed<Option<Item>> + Send + 'static,
+    ) -> Box<dyn Parser> {
+        self.into_parser(reading, move |lines, _| {
+            while lines.advance_to_non_blank()? {
+                if let Some(item) = parse(lines.line().trim_ascii())? {
+                    return Ok(Some(item));
+                }
+            }
+            Ok(None)
+        })
+    }
+}
+
+impl<F: FnMut(&mut Lines, &mut Option<u64>) -> Parsed<Option<Item>> + Send> Parser
+    for LineParser<F>
+{
+    fn next(&mut self) -> Parsed<Option<Item>> {
+        (self.next)(&mut self.lines, &mut self.position)
+    }
+
+    fn position(&self) -> u64 {
+        self.position.unwrap_or(self.lines.number)
+    }
+
+    fn reading(&self) -> Reading {
+        self.reading.clone()
     }
 }
 

@@ -7,12 +7,11 @@ use super::number::{Notation, is_number, unsigned};
 use super::sample::Sample;
 use crate::Kind;
 use crate::input::convert::{of_length, to_index};
-use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::fault::{quote, refuse};
 use crate::input::id::parse_id;
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser};
+use crate::input::parser::Parser;
 use crate::input::reading::Reading;
-use crate::input::size::check_dimensions;
 
 struct Row<'a> {
     name: &'a [u8],
@@ -64,56 +63,25 @@ pub(super) fn recognise(sample: &Sample) -> bool {
 }
 
 pub(super) fn open(lines: Lines, kind: Kind, options: &ReadOptions) -> Box<dyn Parser> {
-    Box::new(Topics { lines, kind, has_started: false, keeps_names: options.id_column.is_none() })
-}
-
-struct Topics {
-    lines: Lines,
-    kind: Kind,
-    has_started: bool,
-    keeps_names: bool,
-}
-
-impl Parser for Topics {
-    fn next(&mut self) -> Parsed<Option<Item>> {
-        while self.lines.advance_to_non_blank()? {
-            let line = self.lines.line().trim_ascii();
-            if is_comment(line) || (!self.has_started && is_title(line)) {
-                continue;
-            }
-            self.has_started = true;
-            let Some(Row { name, topics, shares }) = parse(line) else {
-                refuse!(
-                    "found {} where a number, a name and pairs of a topic and a share should be",
-                    quote(line)
-                )
-            };
-            let mut length = u64::MAX;
-            if matches!(self.kind, Kind::Dense | Kind::Bits) {
-                length = topics.len() as u64;
-                check_dimensions(length)?;
-                if !has_every_topic(&topics) {
-                    refuse!(
-                        "the row lacks some topics; write them all, with --doc-topics-threshold 0"
-                    );
-                }
-            }
-            let id = self.keeps_names.then(|| parse_id(name)).transpose()?;
-            return Ok(Some((id, of_length(topics, shares, length, self.kind)?)));
+    let reading = Reading::named_by("the names").of("MALLET's pairs of a topic and a share");
+    let (mut has_started, keeps_names) = (false, options.id_column.is_none());
+    lines.parse_each(reading, move |line| {
+        if is_comment(line) || (!has_started && is_title(line)) {
+            return Ok(None);
         }
-        Ok(None)
-    }
-
-    fn position(&self) -> u64 {
-        self.lines.number()
-    }
-
-    fn reading(&self) -> Reading {
-        let ids = self.keeps_names.then(|| "the names".to_owned());
-        Reading {
-            ids,
-            objects: Some("MALLET's pairs of a topic and a share".into()),
-            ..Reading::default()
+        has_started = true;
+        let Some(Row { name, topics, shares }) = parse(line) else {
+            let found = quote(line);
+            refuse!(
+                "found {found} where a number, a name and pairs of a topic and a share should be"
+            )
+        };
+        let is_dense = matches!(kind, Kind::Dense | Kind::Bits);
+        if is_dense && !has_every_topic(&topics) {
+            refuse!("the row lacks some topics; write them all, with --doc-topics-threshold 0");
         }
-    }
+        let length = if is_dense { topics.len() as u64 } else { u64::MAX };
+        let id = keeps_names.then(|| parse_id(name)).transpose()?;
+        Ok(Some((id, of_length(topics, shares, length, kind)?)))
+    })
 }

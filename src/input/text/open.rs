@@ -79,8 +79,8 @@ fn rows(
     kind: Kind,
     options: &ReadOptions,
 ) -> Parsed<Box<dyn Parser>> {
-    let is_open = matches!(format, Format::Text | Format::Csv | Format::Tsv)
-        && check_no_column_flags(options, "").is_ok();
+    let is_open =
+        matches!(format, Format::Text | Format::Csv | Format::Tsv) && !options.chooses_columns();
     if is_open && matches!(kind, Kind::Dense | Kind::Sparse) && mallet::recognise(sample) {
         return Ok(mallet::open(lines, kind, options));
     } else if is_open
@@ -95,7 +95,7 @@ fn rows(
         if is_dense { Choice::Lines } else { object_table::choose(sample, format, kind, options)? };
     let layout = match choice {
         Choice::Objects(layout) => return object_table::open(lines, *layout, kind, options),
-        _ if kind == Kind::Signature => return signatures::open(lines, sample, options),
+        _ if kind == Kind::Signature => return signatures::open(lines, sample),
         Choice::Lines => SparseLayout::detect(sample, format, kind, options)?,
         Choice::Numbers => None,
     };

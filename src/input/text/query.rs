@@ -10,7 +10,7 @@ use super::{pgvector, signatures, word_set};
 use crate::input::convert::to_kind;
 use crate::input::fault::Parsed;
 use crate::input::format::Format;
-use crate::input::member::Members;
+use crate::input::options::ReadOptions;
 use crate::input::roles::Content;
 use crate::input::size::check_size;
 use crate::{Kind, Object, Result};
@@ -39,17 +39,26 @@ use crate::{Kind, Object, Result};
 ///
 /// If the text spells no such object, or one beyond the [`limits`](crate::limits).
 pub fn parse_line(text: &str, kind: Kind) -> Result<Object<'static>> {
-    parse_checked(text, kind).map_err(|fault| fault.in_file("the query"))
+    ReadOptions::new().parse_line(text, kind)
 }
 
-fn parse_checked(text: &str, kind: Kind) -> Parsed<Object<'static>> {
-    let object = to_kind(parse(text, kind)?, kind)?;
-    check_size(&object)?;
-    Ok(object)
+impl ReadOptions {
+    /// [`parse_line`], with the word separator and the letter case of these options.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`parse_line`].
+    pub fn parse_line(&self, text: &str, kind: Kind) -> Result<Object<'static>> {
+        let parsed = parse(text, kind, self).and_then(|object| to_kind(object, kind));
+        let checked = parsed.and_then(|object| check_size(&object).map(|()| object));
+        let mut object = checked.map_err(|fault| fault.in_file("the query"))?;
+        self.conform(&mut object);
+        Ok(object)
+    }
 }
 
 /// The object as it is written, which may still have to be converted to `kind`.
-fn parse(text: &str, kind: Kind) -> Parsed<Object<'static>> {
+fn parse(text: &str, kind: Kind, options: &ReadOptions) -> Parsed<Object<'static>> {
     let line = strip_label(text.as_bytes().trim_ascii()).trim_ascii();
     match kind {
         Kind::Bytes => Ok(Object::bytes(text.as_bytes().to_vec())),
@@ -60,15 +69,15 @@ fn parse(text: &str, kind: Kind) -> Parsed<Object<'static>> {
         Kind::Signature if line.starts_with(b"[") => json_object::signature(line),
         Kind::Signature => signatures::parse(line),
         _ if pgvector::split(line).is_some() => {
-            CellParser::new(&[line], Format::Text, kind)?.parse(line)
+            CellParser::new(&[line], Format::Text, kind, options)?.parse(line)
         }
         Kind::Set
             if matches!(content_of(line, kind), Content::Words | Content::WordLists)
                 && !has_entries(line) =>
         {
-            let mut members = Members::default();
-            word_set::parse(line, word_set::separator([line].into_iter()), &mut members)?;
-            Ok(members.into_set(true))
+            let stated = options.word_separator.or(options.defaults.word_separator);
+            CellParser::of_words(kind, stated.or(word_set::separator([line].into_iter())))
+                .parse(line)
         }
         Kind::Sparse | Kind::Set if line.starts_with(b"{\"") => json_object::sparse(line),
         Kind::Sparse | Kind::Set if line.contains(&b':') => {

@@ -7,7 +7,7 @@ use super::sample::SampleLine;
 use crate::input::options::ReadOptions;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Quotes {
+pub(crate) enum Quotes {
     /// And a row that shows otherwise is a fault.
     SeemToEnclose,
     /// By the user's word.

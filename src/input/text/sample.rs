@@ -9,7 +9,8 @@ use crate::limits::LINE_BYTES;
 
 /// A sample has this many lines of data if the buffer holds them. More would be better evidence,
 /// but a table's are split once for each delimiter that is tried. `docs/input.md` gives the number.
-const MAX_LINES: usize = 200;
+/// Samples of JSON, Parquet and Arrow have as many rows.
+pub(crate) const SAMPLE_ROWS: usize = 200;
 /// The buffer grows until it holds so many: a title, a header, and two rows to compare.
 const MIN_LINES: usize = 4;
 /// Unless it holds this much already, since every trial copies the sample.
@@ -42,7 +43,7 @@ impl Sample {
             let mut is_in_vector = false;
             for line in unread.split_inclusive(|&byte| byte == terminator) {
                 let is_whole = lines.has_ended() || line.ends_with(&[terminator]);
-                if data_lines == MAX_LINES || !is_whole {
+                if data_lines == SAMPLE_ROWS || !is_whole {
                     break;
                 }
                 length += line.len();

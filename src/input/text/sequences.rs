@@ -5,9 +5,10 @@ use super::number::words;
 use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::id::parse_id;
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser};
+use crate::input::parser::Parser;
 use crate::input::reading::Reading;
 use crate::input::size::check_bytes;
+use crate::input_defaults::LetterCase;
 
 /// So many lines of letters after a name are a long read, whose `+` lies beyond the sample. Half
 /// of a full sample: fewer would sooner take a list of words under an `@name` for a read.
@@ -18,11 +19,22 @@ const LONG_LETTERS: usize = 40;
 const GROUP_LETTERS: usize = 10;
 
 pub(super) fn open(lines: Lines, options: &ReadOptions) -> Box<dyn Parser> {
-    Box::new(Sequences {
-        lines,
-        at_name: false,
-        position: 0,
-        keeps_names: options.id_column.is_none(),
+    let converts = options.defaults.letter_case != Some(LetterCase::Kept);
+    let objects = if converts { "sequences, in capitals" } else { "sequences" };
+    let mut reading = Reading::named_by("the names").of(objects);
+    reading.defaults.letter_case = converts.then_some(LetterCase::Upper);
+    // Whether the current line is the next record's name.
+    let mut at_name = false;
+    lines.into_parser(reading, move |lines, position| {
+        if !std::mem::take(&mut at_name) && !advance(lines)? {
+            return Ok(None);
+        }
+        *position = Some(lines.number());
+        let (id, mut letters) = record(lines, &mut at_name)?;
+        if converts {
+            letters.make_ascii_uppercase();
+        }
+        Ok(Some((Some(id), String::from_utf8(letters).map_err(|it| it.to_string())?.into())))
     })
 }
 
@@ -73,102 +85,71 @@ fn is_plus_line(line: &[u8], title: &[u8]) -> bool {
     again.is_empty() || words(again).next() == words(title).next()
 }
 
-struct Sequences {
-    lines: Lines,
-    /// Whether the current line is the next record's name.
-    at_name: bool,
-    position: u64,
-    keeps_names: bool,
+/// Moves to the next line that is neither blank nor one of FASTA's comments.
+fn advance(lines: &mut Lines) -> Parsed<bool> {
+    while lines.advance_to_non_blank()? {
+        if !is_remark(lines.line()) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
-impl Sequences {
-    /// Moves to the next line that is neither blank nor one of FASTA's comments.
-    fn advance(&mut self) -> Parsed<bool> {
-        while self.lines.advance_to_non_blank()? {
-            if !is_remark(self.lines.line()) {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    /// Qualities may start with `@` or `+`, so only their count tells where they end.
-    fn skip_qualities(&mut self, bases: usize) -> Parsed<()> {
-        let mut count = 0;
-        while count < bases && self.lines.advance()? {
-            count += self.lines.line().trim_ascii().len();
-        }
-        if count != bases {
-            refuse!("the {bases} bases do not have as many qualities; the file may be cut short");
-        }
-        Ok(())
-    }
-}
-
-impl Parser for Sequences {
-    fn next(&mut self) -> Parsed<Option<Item>> {
-        if !std::mem::take(&mut self.at_name) && !self.advance()? {
-            return Ok(None);
-        }
-        self.position = self.lines.number();
-        let line = self.lines.line().trim_ascii();
-        let [mark @ (b'>' | b'@'), title @ ..] = line else {
-            refuse!(
-                "found {} where a name after > or @ should be; pass --skip-lines for a title, or \
+/// The record whose name is on the current line. Sets `at_name` if it ends at the next one's name.
+fn record(lines: &mut Lines, at_name: &mut bool) -> Parsed<(crate::Id, Vec<u8>)> {
+    let line = lines.line().trim_ascii();
+    let [mark @ (b'>' | b'@'), title @ ..] = line else {
+        refuse!(
+            "found {} where a name after > or @ should be; pass --skip-lines for a title, or \
                  --format lines for a string a line",
-                quote(line)
-            )
-        };
-        let Some(name) = words(title).next() else {
-            refuse!("the sequence has no name; give it one")
-        };
-        let id = parse_id(name)?;
-        let fastq = *mark == b'@';
+            quote(line)
+        )
+    };
+    let Some(name) = words(title).next() else { refuse!("the sequence has no name; give it one") };
+    let id = parse_id(name)?;
+    let fastq = *mark == b'@';
 
-        let mut letters = Vec::new();
-        // Whether the letters ended at FASTQ's `+` or FASTA's next name, and not with the file.
-        let mut closed = false;
-        while !closed && self.advance()? {
-            let line = self.lines.line().trim_ascii();
-            closed = line.starts_with(if fastq { b"+" } else { b">" });
-            if closed {
-                continue;
+    let mut letters = Vec::new();
+    // Whether the letters ended at FASTQ's `+` or FASTA's next name, and not with the file.
+    let mut closed = false;
+    while !closed && advance(lines)? {
+        let line = lines.line().trim_ascii();
+        closed = line.starts_with(if fastq { b"+" } else { b">" });
+        if closed {
+            continue;
+        }
+        check_bytes(letters.len() + line.len())?;
+        // Folded rather than ended early, so that it is vectorised.
+        if line.iter().fold(true, |all, &byte| all & is_residue(byte)) {
+            letters.extend_from_slice(line);
+        } else if line.iter().all(|&byte| is_residue(byte) || byte.is_ascii_whitespace()) {
+            letters.extend(words(line).flatten());
+        } else {
+            let problem = format!("{} is not a sequence of letters; correct it", quote(line));
+            return Err(Fault::from(problem).on_line(lines.number()));
+        }
+    }
+    match (fastq, closed) {
+        (true, true) => {
+            // Another name here means that lines are lost, and these may be another's bases.
+            let line = lines.line().trim_ascii();
+            if line.len() > 1 && !is_plus_line(line, id.to_string().as_bytes()) {
+                let problem = format!("{} is neither + nor + and the read's name", quote(line));
+                return Err(Fault::from(problem).on_line(lines.number()));
             }
-            check_bytes(letters.len() + line.len())?;
-            // Folded rather than ended early, so that it is vectorised.
-            if line.iter().fold(true, |all, &byte| all & is_residue(byte)) {
-                letters.extend_from_slice(line);
-            } else if line.iter().all(|&byte| is_residue(byte) || byte.is_ascii_whitespace()) {
-                letters.extend(words(line).flatten());
-            } else {
-                let problem = format!("{} is not a sequence of letters; correct it", quote(line));
-                return Err(Fault::from(problem).on_line(self.lines.number()));
+            // Qualities may start with `@` or `+`, so only their count tells where they end.
+            let (mut count, bases) = (0, letters.len());
+            while count < bases && lines.advance()? {
+                count += lines.line().trim_ascii().len();
+            }
+            if count != bases {
+                refuse!(
+                    "the {bases} bases do not have as many qualities; the file may be cut short"
+                );
             }
         }
-        match (fastq, closed) {
-            (true, true) => {
-                // Another name here means that lines are lost, and these may be another's bases.
-                let line = self.lines.line().trim_ascii();
-                if line.len() > 1 && !is_plus_line(line, id.to_string().as_bytes()) {
-                    let problem = format!("{} is neither + nor + and the read's name", quote(line));
-                    return Err(Fault::from(problem).on_line(self.lines.number()));
-                }
-                self.skip_qualities(letters.len())?;
-            }
-            (true, false) => refuse!("the sequence has no qualities; the file may be cut short"),
-            (false, _) => self.at_name = closed,
-        }
-        letters.make_ascii_uppercase();
-        let letters = String::from_utf8(letters).map_err(|error| error.to_string())?;
-        Ok(Some((self.keeps_names.then_some(id), letters.into())))
+        (true, false) => refuse!("the sequence has no qualities; the file may be cut short"),
+        (false, _) => *at_name = closed,
     }
-
-    fn position(&self) -> u64 {
-        self.position
-    }
-
-    fn reading(&self) -> Reading {
-        let ids = self.keeps_names.then(|| "the names".to_owned());
-        Reading { ids, objects: Some("sequences, in capitals".into()), ..Reading::default() }
-    }
+    Ok((id, letters))
 }

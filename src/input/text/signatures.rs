@@ -5,31 +5,22 @@ use super::lines::Lines;
 use super::number::{self, unsigned, words};
 use super::sample::Sample;
 use crate::Object;
-use crate::input::fault::{Fault, Parsed, quote, refuse};
+use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::id::parse_id;
-use crate::input::options::ReadOptions;
+
 use crate::input::parser::{Item, Parser};
 use crate::input::reading::Reading;
 use crate::input::size::{MAX_NUMBERS, check_dimensions, too_large};
 
-pub(super) fn open(
-    mut lines: Lines,
-    sample: &Sample,
-    options: &ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
+pub(super) fn open(mut lines: Lines, sample: &Sample) -> Parsed<Box<dyn Parser>> {
     let Some(Header { line, features }) = Header::find(sample) else {
-        return Ok(Box::new(SignatureLines { lines }));
+        return Ok(lines.parse_each(Reading::default(), parse_line));
     };
     check_dimensions(features).map_err(|fault| fault.on_line(line))?;
     lines.skip_through(line)?;
-    let features = features as usize;
-    Ok(Box::new(SignatureBlocks {
-        lines,
-        features,
-        position: line,
-        last_numbers: 0,
-        keeps_names: options.id_column.is_none(),
-    }))
+    let next =
+        move |lines: &mut _, position: &mut _| next_block(lines, position, features as usize);
+    Ok(lines.into_parser(Reading::named_by("the names"), next))
 }
 
 /// The line that NMSLIB's files start with: centroids, features and pixels.
@@ -76,102 +67,58 @@ pub(super) fn from_centroids<'a>(
     }
 }
 
-/// One signature a line.
-struct SignatureLines {
-    lines: Lines,
+/// One signature on a line.
+fn parse_line(line: &[u8]) -> Parsed<Option<Item>> {
+    let object =
+        (!is_comment(line)).then(|| parse(strip_label(line))).transpose().map_err(|_| {
+            format!(
+                "{} is neither NMSLIB's header (centroids, features, pixels) nor centroids of one \
+             length between semicolons, each with its weight last",
+                quote(line)
+            )
+        })?;
+    Ok(object.map(|object| (None, object)))
 }
 
-impl Parser for SignatureLines {
-    fn next(&mut self) -> Parsed<Option<Item>> {
-        while self.lines.advance_to_non_blank()? {
-            let line = self.lines.line().trim_ascii();
-            if !is_comment(line) {
-                let object = parse(strip_label(line)).map_err(|_| {
-                    format!(
-                        "{} is neither NMSLIB's header (centroids, features, pixels) nor centroids \
-                         of one length between semicolons, each with its weight last",
-                        quote(line)
-                    )
-                })?;
-                return Ok(Some((None, object)));
-            }
-        }
-        Ok(None)
-    }
-
-    fn position(&self) -> u64 {
-        self.lines.number()
-    }
-}
-
-/// For each signature a name, a line for each centroid, and an empty line.
-struct SignatureBlocks {
-    lines: Lines,
+/// A name, a line for each centroid, and an empty line.
+fn next_block(
+    lines: &mut Lines,
+    position: &mut Option<u64>,
     features: usize,
-    position: u64,
-    /// How many numbers the last signature had, as the next likely has.
-    last_numbers: usize,
-    keeps_names: bool,
-}
-
-impl SignatureBlocks {
-    /// A file's name may start with `#`, so here a comment needs a blank after it.
-    fn at_comment(&self) -> bool {
-        matches!(self.lines.line().trim_ascii(), [b'#'] | [b'#', b' ', ..])
-    }
-}
-
-impl Parser for SignatureBlocks {
-    fn next(&mut self) -> Parsed<Option<Item>> {
-        loop {
-            if !self.lines.advance_to_non_blank()? {
-                return Ok(None);
-            } else if !self.at_comment() {
-                break;
+) -> Parsed<Option<Item>> {
+    let (mut id, mut values, width) = (None, Vec::new(), features + 1);
+    while lines.advance()? {
+        let (line, before) = (lines.line(), values.len());
+        match line.trim_ascii() {
+            [] if before > 0 => break,
+            // A file's name may start with `#`, so here a comment needs a blank after it.
+            [] | [b'#'] | [b'#', b' ', ..] => {}
+            _ if id.is_none() => {
+                *position = Some(lines.number());
+                let name = strip_label(line);
+                if number::scan_plain(name, b' ', width, &mut values) && values.len() == width {
+                    refuse!(
+                        "found a centroid where a name should be; start each signature with its name"
+                    );
+                }
+                values.clear();
+                id = Some(parse_id(name)?);
+            }
+            _ if before + width > MAX_NUMBERS => return Err(too_large()),
+            _ => {
+                number::parse_list(line, &mut values).map_err(|it| it.on_line(lines.number()))?;
+                let found = values.len() - before;
+                if found != width {
+                    *position = None;
+                    refuse!(
+                        "the centroid has {found} numbers, but the header calls for {features} features and a weight"
+                    );
+                }
             }
         }
-        self.position = self.lines.number();
-        let width = self.features + 1;
-        let mut values = Vec::with_capacity(self.last_numbers);
-        let name = strip_label(self.lines.line());
-        if number::scan_plain(name, b' ', width, &mut values) && values.len() == width {
-            refuse!("found a centroid where a name should be; start each signature with its name");
-        }
-        let id = parse_id(name)?;
-        values.clear();
-        while self.lines.advance()? {
-            let line = self.lines.line();
-            let before = values.len();
-            if line.trim_ascii_start().is_empty() && before > 0 {
-                break;
-            } else if line.trim_ascii_start().is_empty() || self.at_comment() {
-                continue;
-            } else if before + width > MAX_NUMBERS {
-                return Err(too_large());
-            }
-            number::parse_list(line, &mut values)
-                .map_err(|fault| fault.on_line(self.lines.number()))?;
-            if values.len() - before != width {
-                let problem = format!(
-                    "the centroid has {} numbers, but the header calls for {} features and a weight",
-                    values.len() - before,
-                    self.features
-                );
-                return Err(Fault::from(problem).on_line(self.lines.number()));
-            }
-        }
-        if values.is_empty() {
-            refuse!("the signature has no centroids; the file may be cut short");
-        }
-        self.last_numbers = values.len();
-        Ok(Some((self.keeps_names.then_some(id), Object::signature(self.features, values))))
     }
-
-    fn position(&self) -> u64 {
-        self.position
+    if id.is_some() && values.is_empty() {
+        refuse!("the signature has no centroids; the file may be cut short");
     }
-
-    fn reading(&self) -> Reading {
-        if self.keeps_names { Reading::named_by("the names") } else { Reading::default() }
-    }
+    Ok(id.map(|id| (Some(id), Object::signature(features, values))))
 }

@@ -3,23 +3,27 @@
 use super::decode::utf8;
 use super::number::{within_brackets, without_python, words};
 use crate::input::fault::{Parsed, quote, refuse};
-use crate::input::member::Members;
 
-/// What divides the words of these cells outside brackets. A space stands for any blanks.
+/// What may separate words, the likeliest first. White space comes after them.
+pub(super) const SEPARATORS: [char; 3] = ['|', ';', ','];
+
+/// What separates the words of these cells outside brackets, if any cell has several. A space
+/// stands for any white space.
 ///
 /// Prose has commas too, but there a space follows them and several words stand between two.
-pub(super) fn separator<'a>(cells: impl Iterator<Item = &'a [u8]> + Clone) -> u8 {
-    let cells = cells.filter(|cell| list_items(cell).is_none());
-    let divides = |&mark: &u8| {
+pub(super) fn separator<'a>(cells: impl Iterator<Item = &'a [u8]> + Clone) -> Option<char> {
+    let mut cells = cells.filter(|cell| list_items(cell).is_none());
+    let divides = |&mark: &char| {
         let is_list = |cell: &[u8]| {
-            let pieces = || cell.split(|&byte| byte == mark);
+            let pieces = || cell.split(|&byte| byte == mark as u8);
             pieces().all(|piece| words(piece).count() <= 1)
                 || !pieces().any(|piece| piece.starts_with(b" "))
         };
-        let mut marked = cells.clone().filter(|cell| cell.contains(&mark)).peekable();
+        let mut marked = cells.clone().filter(|cell| cell.contains(&(mark as u8))).peekable();
         marked.peek().is_some() && marked.all(is_list)
     };
-    b"|;,".iter().copied().find(divides).unwrap_or(b' ')
+    let mark = SEPARATORS.into_iter().find(divides);
+    mark.or_else(|| cells.any(|cell| words(cell).nth(1).is_some()).then_some(' '))
 }
 
 /// What stands within the brackets of a list. Round ones need a quote, as prose has them too.
@@ -31,21 +35,16 @@ pub(super) fn list_items(cell: &[u8]) -> Option<&[u8]> {
     }
 }
 
-pub(super) fn parse(cell: &[u8], separator: u8, members: &mut Members) -> Parsed<()> {
-    for_each_word(cell, separator, &mut |word| members.push_word(word))
-}
-
 pub(super) fn for_each_word(
     cell: &[u8],
-    separator: u8,
+    separator: char,
     take: &mut impl FnMut(&str) -> Parsed<()>,
 ) -> Parsed<()> {
     let bare = without_python(cell);
     if let Some(items) = list_items(&bare) {
         return parse_items(utf8(items)?, take);
     }
-    let divides =
-        |c: char| if separator == b' ' { c.is_whitespace() } else { c == separator.into() };
+    let divides = |c: char| if separator == ' ' { c.is_whitespace() } else { c == separator };
     let mut words = utf8(cell)?.split(divides).map(str::trim).filter(|word| !word.is_empty());
     words.try_for_each(take)
 }

@@ -1,8 +1,11 @@
 //! Users' files: every format, the ways in which people save them, and what is refused.
 
 mod binary;
+mod choices;
 mod command;
 mod damage;
+mod defaults;
+mod destruction;
 mod export;
 mod formats;
 mod limits;

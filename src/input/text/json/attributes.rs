@@ -4,6 +4,7 @@ use super::fields::{Fields, invalid};
 use crate::Value;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::options::ReadOptions;
+use crate::input::reading::Reading;
 use crate::input::roles::{AttributeRole, Columns, Roles};
 use crate::input::text::attribute_cell::{AttributeColumn, Named};
 
@@ -43,8 +44,9 @@ impl AttributeFields {
                 is_awaited: role.is_asked && !is_optional,
             }
         };
-        let takes_all = options.has_no_objects
-            && roles.attributes.iter().all(|role| role.is_declared || !role.is_asked);
+        let takes_all = options.all_attributes
+            || options.has_no_objects
+                && roles.attributes.iter().all(|role| role.defaults.declared || !role.is_asked);
         Self {
             wanted: roles.attributes.iter().map(wanted).collect(),
             known: takes_all.then(|| columns.0.iter().map(|column| column.name.clone()).collect()),
@@ -73,8 +75,8 @@ impl AttributeFields {
         Ok(named)
     }
 
-    pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.wanted.iter().filter_map(|wanted| wanted.column.warning.clone())
+    pub fn noted_in(&self, reading: Reading) -> Reading {
+        self.wanted.iter().fold(reading, |reading, wanted| wanted.column.noted_in(reading))
     }
 
     /// At the file's end. Any record may lack a field, so only then is a misspelt name seen.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use serde_core::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::input::fault::{Fault, Parsed, refuse};
@@ -66,10 +66,13 @@ pub(crate) fn is_record(line: &[u8], wants_strings: bool, options: &ReadOptions)
             || line.starts_with(b"{ \"")
             || line.starts_with(b"[") && serde_json::from_slice::<&RawValue>(line).is_ok();
     }
-    let mut telling =
-        usual_names(Kind::Text).iter().chain(ID_NAMES).copied().chain(options.column.as_deref());
+    let is_telling = |name: &str| {
+        usual_names(Kind::Text).contains(&name)
+            || ID_NAMES.contains(&name)
+            || options.knows_heading(name.as_bytes())
+    };
     Fields::parse(line).is_ok_and(|fields| {
-        options.has_no_objects || telling.any(|name| fields.get(name).is_some())
+        options.has_no_objects || fields.0.iter().any(|(name, _)| is_telling(name))
     })
 }
 

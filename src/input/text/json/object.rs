@@ -82,9 +82,14 @@ pub(crate) fn signature(json: &[u8]) -> Parsed<Object<'static>> {
 /// Two lists, `indices` and `values`, or else a map from index to value.
 pub(crate) fn sparse(json: &[u8]) -> Parsed<Object<'static>> {
     let fields = Fields::parse(json)?;
-    let Some((indices, values)) = fields.get("indices").zip(fields.get("values")) else {
-        return entries::parse(json, Syntax::Colons, 0);
-    };
+    match fields.get("indices").zip(fields.get("values")) {
+        Some((indices, values)) => pair(indices, values),
+        None => entries::parse(json, Syntax::Colons, 0),
+    }
+}
+
+/// A sparse vector from its two lists.
+pub(super) fn pair(indices: &str, values: &str) -> Parsed<Object<'static>> {
     let values = numbers(values)?;
     match entries::parse(indices.as_bytes(), Syntax::Members, values.len())? {
         Object::Set(indices) if indices.len() == values.len() => {

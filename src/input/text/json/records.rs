@@ -8,7 +8,8 @@ use super::attributes::AttributeFields;
 use super::fields::{Fields, invalid, parse_id};
 use super::object;
 use super::values::{Framing, Values};
-use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::convert::join;
+use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::format::Format;
 use crate::input::member::HASHED;
 use crate::input::options::ReadOptions;
@@ -22,10 +23,10 @@ use crate::input::text::cell::{CellParser, content_of, content_of_all};
 use crate::input::text::decode::utf8;
 use crate::input::text::lines::Lines;
 use crate::input::text::number::Notation;
-use crate::{Id, Kind, Object};
+use crate::input::text::sample::SAMPLE_ROWS;
+use crate::{Kind, Object};
 
-/// The sample has so many values, as a table's has rows, unless it has so many bytes first.
-const SAMPLE_VALUES: usize = 200;
+/// The sample ends early if its values are this large, since it is held in memory.
 const SAMPLE_BYTES: usize = 4 << 20;
 
 pub(crate) fn open(
@@ -51,7 +52,7 @@ pub(crate) fn open(
         },
     };
     let mut bytes = 0;
-    while records.sample.len() < SAMPLE_VALUES && bytes < SAMPLE_BYTES && records.end.is_none() {
+    while records.sample.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES && records.end.is_none() {
         let mut value = Vec::new();
         match records.values.next(&mut value) {
             Ok(true) => {
@@ -110,8 +111,10 @@ impl Parser for Records {
     fn reading(&self) -> Reading {
         let Decoder { kind, table, strings, are_hashed, .. } = &self.decoder;
         let reading = table.as_ref().map(|(columns, roles)| roles.reading(columns, *kind));
-        let mut reading = reading.unwrap_or_default().noting(*are_hashed, HASHED);
-        reading.warnings.extend(self.decoder.attributes.warnings());
+        let reading = self
+            .decoder
+            .attributes
+            .noted_in(reading.unwrap_or_default().noting(*are_hashed, HASHED));
         strings.iter().fold(reading, |reading, strings| strings.noted_in(reading))
     }
 }
@@ -216,7 +219,10 @@ impl Decoder {
         }
         // A field is meant by its name, even if that is a number.
         let mut options = self.options.clone();
-        let flags = [&mut options.column, &mut options.id_column].into_iter().flatten();
+        let flags = [&mut options.column, &mut options.id_column]
+            .into_iter()
+            .flatten()
+            .chain(&mut options.more_columns);
         let flags = flags.chain(
             options
                 .attribute_columns
@@ -230,8 +236,12 @@ impl Decoder {
         let names_rows =
             |at: usize, is_wide| Ok(is_wide && columns.0[at].content == Content::Words);
         let roles = Roles::assign(&columns, self.kind, &options, names_rows)?;
-        if let (&[at], false) = (&roles.objects[..], roles.is_wide) {
-            let strings = cells[at].1.iter().filter(|value| value.starts_with('"'));
+        if !roles.is_wide {
+            let strings = roles
+                .objects
+                .iter()
+                .flat_map(|&at| &cells[at].1)
+                .filter(|value| value.starts_with('"'));
             self.learn_strings(&strings.map(|value| unquoted(value)).collect::<Vec<_>>())?;
         }
         self.attributes = AttributeFields::new(&columns, &roles, &cells, &self.options);
@@ -242,7 +252,7 @@ impl Decoder {
     fn learn_strings(&mut self, strings: &[String]) -> Parsed<()> {
         if !strings.is_empty() && !matches!(self.kind, Kind::Text | Kind::Bytes) {
             let cells: Vec<_> = strings.iter().map(String::as_bytes).collect();
-            self.strings = Some(CellParser::new(&cells, Format::Text, self.kind)?);
+            self.strings = Some(CellParser::new(&cells, Format::Text, self.kind, &self.options)?);
         }
         Ok(())
     }
@@ -272,34 +282,61 @@ impl Decoder {
             self.learn(&[json.as_bytes()])?;
         }
         let Some((columns, roles)) = &self.table else { refuse!("the record has no fields") };
-        let id = self.id(&fields, roles.id.map(|at| columns.name(at)))?;
+        let id = match (roles.id.map(|at| columns.name(at)), roles.is_id_stated) {
+            (Some(name), _) if self.options.id_column.is_some() => Some(fields.require(name)?),
+            (None, true) => None,
+            (name, _) => {
+                let is_open =
+                    |name: &&str| !self.options.ignored_columns.iter().any(|it| it == name);
+                name.into_iter()
+                    .chain(ID_NAMES.iter().copied().filter(is_open))
+                    .find_map(|name| fields.get(name))
+            }
+        };
+        let id = id.map(parse_id).transpose()?;
         self.named = self.attributes.read(&fields, &self.options)?;
-        let value = match roles.objects[..] {
+        let values = match roles.objects[..] {
             [] => return Ok((id, "".into())),
             _ if roles.is_wide => return Ok((id, features(&fields, columns, roles)?.into())),
+            _ if roles.is_pair => {
+                let [indices, values] =
+                    [0, 1].map(|at| fields.require(columns.name(roles.objects[at])));
+                return Ok((id, object::pair(indices?, values?)?));
+            }
             [at] => {
                 // Records from several sources may each have another of the usual names.
                 let usual = usual_names(self.kind).iter().filter(|_| self.options.column.is_none());
                 let other = || usual.rev().find_map(|name| fields.get(name));
                 let name = columns.name(at);
-                fields.get(name).or_else(other).map_or_else(|| fields.require(name), Ok)?
+                let value =
+                    fields.get(name).or_else(other).map_or_else(|| fields.require(name), Ok)?;
+                return self
+                    .object(value)
+                    .map(|object| (id, object))
+                    .map_err(|fault| self.with_word_keys(value, at).unwrap_or(fault));
             }
-            _ => json,
+            _ => roles
+                .objects
+                .iter()
+                .filter_map(|&at| fields.get(columns.name(at)))
+                .filter(|&value| value != "null")
+                .collect::<Vec<_>>(),
         };
-        Ok((id, self.object(value)?))
+        let kind = self.kind;
+        let cells = values.into_iter().map(|value| match kind {
+            Kind::Text if !value.starts_with('"') => Ok(value.to_owned().into()),
+            _ => self.object(value),
+        });
+        Ok((id, join(cells, kind)?))
     }
 
-    fn id(&self, fields: &Fields, name: Option<&str>) -> Parsed<Option<Id>> {
-        let is_open =
-            |name: &&&str| !self.options.ignored_columns.iter().any(|ignored| ignored == *name);
-        let id = match (name, &self.options.id_column) {
-            (Some(name), Some(_)) => Some(fields.require(name)?),
-            (None, Some(_)) => None,
-            (name, None) => {
-                name.iter().chain(ID_NAMES.iter().filter(is_open)).find_map(|name| fields.get(name))
-            }
-        };
-        id.map(parse_id).transpose()
+    /// The fault of a map whose keys are words, as encoders of learned sparse vectors write it.
+    fn with_word_keys(&self, json: &str, column: usize) -> Option<Fault> {
+        let fields =
+            Fields::parse(json.as_bytes()).ok().filter(|it| it.get("indices").is_none())?;
+        let (key, _) = fields.0.iter().find(|(key, _)| key.parse::<u64>().is_err())?;
+        let field = self.table.as_ref().filter(|_| self.kind == Kind::Sparse)?.0.label(column);
+        Some(format!("the keys of {field} must be numbers, but one is {key:?}; give each word's number in the vocabulary").into())
     }
 }
 

@@ -17,6 +17,7 @@ use crate::input::text::quotes::Quotes;
 use crate::input::text::sample::Sample;
 use crate::input::text::sparse::layout::{first_tokens, is_word};
 use crate::input::text::word_set;
+use crate::input_defaults::ColumnKey;
 
 pub(crate) enum Choice {
     Objects(Box<Layout>),
@@ -32,7 +33,7 @@ pub(super) enum Source {
     /// The one cell of its column; or else those of all free columns, however many, as one.
     Cells(CellParser),
     /// A word in each free column.
-    Words,
+    Words(CellParser),
     /// The table has only attributes.
     Nothing,
 }
@@ -99,19 +100,23 @@ pub(crate) fn choose(
         Ok(wanted.are_strings() || (at == 0 && is_named && !(is_wide && are_words)))
     };
     let roles = Roles::assign(&columns, kind, options, names_rows)?;
-    let joined: Vec<_> = rows.data.iter().map(|row| join(row, &roles.objects)).collect();
+    let lists = roles.objects.chunks(if roles.is_wide { usize::MAX } else { 1 });
+    let joined: Vec<_> =
+        lists.flat_map(|list| rows.data.iter().map(|row| join(row, list))).collect();
     let cells: Vec<_> = joined.iter().map(Vec::as_slice).collect();
     let source = match kind {
         _ if options.has_no_objects => Source::Nothing,
         Kind::Text | Kind::Bytes => Source::String,
-        _ if are_words && roles.is_wide && rows.delimiter != b' ' => Source::Words,
-        _ if roles.objects.len() > 1 && !roles.is_wide => {
+        _ if are_words && roles.is_wide && rows.delimiter != b' ' => {
+            Source::Words(CellParser::of_words(kind, Some(rows.delimiter.into())))
+        }
+        _ if roles.is_pair => {
             refuse!(
                 "indices and values stand in columns of their own; write the table as Parquet or \
                  JSON"
             )
         }
-        _ => Source::Cells(CellParser::new(&cells, format, kind)?),
+        _ => Source::Cells(CellParser::new(&cells, format, kind, options)?),
     };
     if let Source::Cells(parser) = &source
         && roles.is_wide
@@ -128,7 +133,7 @@ pub(crate) fn choose(
         AttributeColumn::of_cells(role, rows.data.iter().map(|row| row.cell(role.at)), mark)
     };
     let attributes = roles.attributes.iter().map(attribute).collect();
-    let id_spelling = IdSpelling::of(ids);
+    let id_spelling = IdSpelling::of(ids, options);
     let has_comments = !are_words;
     Ok(Choice::Objects(Box::new(Layout {
         delimiter,
@@ -185,7 +190,7 @@ fn columns_of(rows: &FirstRows, wanted: Wanted) -> Columns {
 
 fn has_several_words(rows: &FirstRows, column: usize) -> bool {
     let mut cells = rows.data.iter().map(|row| row.cell(column));
-    let separator = word_set::separator(cells.clone());
+    let separator = word_set::separator(cells.clone()).unwrap_or(' ') as u8;
     cells.any(|cell| cell.contains(&separator))
 }
 
@@ -206,6 +211,11 @@ fn words_among_numbers(columns: &Columns, rows: &FirstRows) -> Option<usize> {
     }
 }
 
+fn has_first_inputs_objects(columns: &Columns, options: &ReadOptions) -> bool {
+    let mut objects = options.defaults.columns.iter().flat_map(|first| &first.objects);
+    objects.any(|key| matches!(key, ColumnKey::Name(name) if columns.find(name).is_some()))
+}
+
 /// Words stand all in one cell, or one in each.
 fn mark_word_lists(columns: &mut Columns, rows: &FirstRows, options: &ReadOptions) -> Parsed<()> {
     let is_free = |column: &Column| column.content == Content::Words && !is_id_like(&column.name);
@@ -220,7 +230,9 @@ fn mark_word_lists(columns: &mut Columns, rows: &FirstRows, options: &ReadOption
             column.content = Content::Integers;
             column.is_distinct = false;
         }),
-        _ if has_lists || options.column.is_some() => {}
+        _ if has_lists
+            || options.column.is_some()
+            || has_first_inputs_objects(columns, options) => {}
         (&[only], _) if is_named || columns.len() == 1 => {
             columns.0[only].content = Content::WordLists
         }
@@ -260,6 +272,8 @@ fn needs_columns(columns: &mut Columns, rows: &FirstRows, wanted: Wanted) -> boo
     }
     let ReadOptions { column, id_column, ignored_columns, .. } = wanted.options;
     let has_flags = column.is_some()
+        || wanted.options.all_attributes
+        || rows.names.iter().any(|name| wanted.options.knows_heading(name.as_bytes()))
         || !ignored_columns.is_empty()
         || columns.0.iter().any(|column| column.content == Content::Other)
         || id_column.as_deref().is_some_and(|column| !matches!(column, "none" | "1"));

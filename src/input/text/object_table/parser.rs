@@ -1,11 +1,11 @@
 //! Reads the rows of such a table.
 
 use super::layout::{Layout, Source};
+use crate::input::convert::join;
 use crate::input::fault::{Parsed, refuse};
-use crate::input::member::{HASHED, Members};
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser};
-use crate::input::reading::{Reading, counted};
+use crate::input::reading::Reading;
 use crate::input::text::annotation::is_comment;
 use crate::input::text::attribute_cell::{Named, named};
 use crate::input::text::cells::Cells;
@@ -31,7 +31,7 @@ pub(crate) fn open(
     let is_spaced = !header.is_empty() && later_headings.all(|name| name.starts_with(b" "));
     attributes.iter_mut().for_each(|column| column.is_spaced = is_spaced && column.at > 0);
     Ok(Box::new(ObjectTable {
-        is_spaced: is_spaced && roles.objects.first() > Some(&0),
+        is_spaced,
         is_exported: header.split(|byte| byte == delimiter).take(2).eq([&b"id"[..], b"text"])
             || (options.has_no_objects && header.starts_with(&[b'i', b'd', *delimiter])),
         has_cells: false,
@@ -42,7 +42,7 @@ pub(crate) fn open(
         position: layout.preamble,
         comments: 0,
         last_id: LastId::default(),
-        are_hashed: false,
+        has_null_mark: false,
         lines,
         layout,
         kind,
@@ -65,7 +65,8 @@ struct ObjectTable {
     position: u64,
     comments: u64,
     last_id: LastId,
-    are_hashed: bool,
+    /// Whether the cell of any object was `\N`, which databases write for a missing value.
+    has_null_mark: bool,
 }
 
 impl ObjectTable {
@@ -93,26 +94,28 @@ impl ObjectTable {
             refuse!("the row ends before column {}, which holds the {}s", first + 1, self.kind);
         }
         let places = roles.objects.iter().copied().chain(width..found);
-        let mut cells =
-            places.map(|at| self.cells.get(at).trim_ascii()).filter(|cell| !cell.is_empty());
+        let cells = places.clone().map(|at| self.cells.get(at));
+        self.has_null_mark |= cells.clone().any(|cell| cell == b"\\N");
+        let mut filled = cells.clone().map(<[u8]>::trim_ascii).filter(|cell| !cell.is_empty());
+        let string = |at: usize| {
+            let cell = self.cells.get(at);
+            let text = utf8(if self.is_exported { self.cells.unguarded(cell) } else { cell })?;
+            Ok(text
+                .strip_prefix(' ')
+                .filter(|_| self.is_spaced && at > 0)
+                .unwrap_or(text)
+                .to_owned()
+                .into())
+        };
         match source {
             Source::Nothing => Ok("".into()),
-            Source::String => {
-                let text = utf8(self.text(first))?;
-                Ok(text
-                    .strip_prefix(' ')
-                    .filter(|_| self.is_spaced)
-                    .unwrap_or(text)
-                    .to_owned()
-                    .into())
+            Source::String => join(places.map(string), self.kind),
+            Source::Cells(parser) if !roles.is_wide => {
+                join(cells.map(|cell| parser.parse(cell)), self.kind)
             }
-            Source::Cells(parser) if !roles.is_wide => parser.parse(self.cells.get(first)),
-            Source::Cells(parser) => parser.parse(&cells.collect::<Vec<_>>().join(&b' ')),
-            Source::Words => {
-                let mut members = Members::default();
-                cells.try_for_each(|word| members.push_word(utf8(word)?))?;
-                self.are_hashed |= members.are_hashed;
-                Ok(members.into_set(true))
+            Source::Cells(parser) => parser.parse(&filled.collect::<Vec<_>>().join(&b' ')),
+            Source::Words(parser) => {
+                parser.word_set(|take| filled.try_for_each(|word| take(utf8(word)?)))
             }
         }
     }
@@ -185,31 +188,30 @@ impl Parser for ObjectTable {
     }
 
     fn reading(&self) -> Reading {
-        let Layout { columns, roles, source, quotes, preamble, .. } = &self.layout;
+        let Layout { columns, roles, source, quotes, preamble, attributes, .. } = &self.layout;
         let mut reading = roles.reading(columns, self.kind);
         if roles.is_wide {
-            // The columns are places in a list, and no features.
-            let objects =
+            // The columns are places in a list and not features, and their number says nothing.
+            reading.objects =
                 Some(format!("{}s from {} on", self.kind, columns.label(roles.objects[0])));
-            reading = Reading {
-                objects,
-                ids: reading.ids,
-                attributes: reading.attributes,
-                ignored: reading.ignored,
-                ..Reading::default()
-            };
+            (reading.features, reading.warnings) = Default::default();
+            reading
+                .defaults
+                .columns
+                .iter_mut()
+                .for_each(|it| it.layout = it.layout.filter(|_| columns.have_names()));
         }
-        reading
-            .warnings
-            .extend(self.layout.attributes.iter().filter_map(|column| column.warning.clone()));
+        reading = attributes.iter().fold(reading, |reading, column| column.noted_in(reading));
         reading.warnings.extend(self.last_id.warning());
-        if let Source::Cells(parser) = source {
+        reading.warnings.extend(self.has_null_mark.then(|| {
+            "\\N is taken as text; if it marks a missing value, drop those rows".to_owned()
+        }));
+        if let Source::Cells(parser) | Source::Words(parser) = source {
             reading = parser.noted_in(reading);
         }
         reading
             .noting(*quotes == Quotes::ArePlain, "quotes are plain characters")
             .noting(*preamble > 1, &format!("data starts after line {preamble}"))
-            .noting(self.comments > 0, &format!("skipped {}", counted(self.comments, "comment")))
-            .noting(self.are_hashed, HASHED)
+            .skipping(self.comments, "comment")
     }
 }

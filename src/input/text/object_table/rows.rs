@@ -57,13 +57,16 @@ impl Wanted<'_> {
 
     /// Only a name that is known or asked for tells a header from words, or else an empty corner.
     fn is_header(self, cells: &[impl AsRef<[u8]>]) -> bool {
-        let ReadOptions { column, id_column, ignored_columns, .. } = self.options;
-        let asked = [column, id_column].into_iter().flatten().chain(ignored_columns);
-        let asked = asked
-            .map(String::as_str)
-            .filter(|name| name.parse::<usize>().is_err() && *name != "none");
-        let usual = usual_names(self.kind).iter().chain(usual_names(Kind::Text)).copied();
-        let mut known = asked.chain(["id"]).chain(usual);
+        let usual = usual_names(self.kind).iter().chain(usual_names(Kind::Text));
+        let mut known = usual.copied().chain(["id"]);
+        // A lone cell with the name of an attribute is more likely a string.
+        let is_attribute = |cell: &[u8]| {
+            self.options.schema.iter().any(|it| cell.eq_ignore_ascii_case(it.name.as_bytes()))
+        };
+        let is_known = |cell: &[u8]| {
+            self.options.knows_heading(cell)
+                && (cells.len() > 1 || self.options.has_no_objects || !is_attribute(cell))
+        };
         let has = |name: &str| {
             cells.iter().any(|cell| cell.as_ref().eq_ignore_ascii_case(name.as_bytes()))
         };
@@ -71,8 +74,7 @@ impl Wanted<'_> {
             cell.is_empty() || (is_id_like(&heading(cell)) && words(cell).count() == 1)
         };
         known.any(has)
-            || cells.iter().any(|cell| self.options.names_attribute(cell.as_ref()))
-                && (cells.len() > 1 || self.options.has_no_objects)
+            || cells.iter().any(|cell| is_known(cell.as_ref()))
             || matches!(cells, [first, _, ..] if is_corner(first.as_ref()))
     }
 

@@ -56,13 +56,18 @@ impl SparseLayout {
             return Ok(None);
         }
         let wants_fixed_length = matches!(kind, Kind::Dense | Kind::Bits);
-        if wants_fixed_length && sample.contains_text(b"}/") {
-            // pgvector's, which give their dimensions.
+        if wants_fixed_length && (options.chooses_columns() || sample.contains_text(b"}/")) {
+            // A table, or pgvector's sparse vectors, which give their dimensions.
             return Ok(None);
         }
         let lines = token_lines(sample);
         let (titles, data) = lines.split_at(count_titles(&lines, options));
         let header = titles.last();
+        if wants_fixed_length
+            && titles.iter().flat_map(|line| &line.tokens).any(|name| options.knows_heading(name))
+        {
+            return Ok(None);
+        }
         let has_ids = has_ids(header, data, options);
         let rows: Vec<&Tokens> =
             data.iter().filter_map(|line| line.tokens.get(usize::from(has_ids)..)).collect();

@@ -7,7 +7,7 @@ use crate::input::id::IdSpelling;
 use crate::input::member::HASHED;
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser};
-use crate::input::reading::{Reading, counted};
+use crate::input::reading::Reading;
 use crate::input::text::annotation::{is_comment, strip_label};
 use crate::input::text::empty_rows::EmptyRows;
 use crate::input::text::lines::Lines;
@@ -25,7 +25,7 @@ pub(crate) fn open(
     lines.skip_through(layout.preamble)?;
     let data = sample.data().filter(|line| line.number > layout.preamble);
     Ok(Box::new(SparseLines {
-        id_spelling: IdSpelling::of(data.map(|line| split_id(line.text).0)),
+        id_spelling: IdSpelling::of(data.map(|line| split_id(line.text).0), options),
         keeps_empty: options.keep_empty_lines == Some(true),
         // Where lines carry an id or a label, an empty object has a line of its own.
         empty_rows: EmptyRows::new(layout.has_ids || layout.has_labels, options),
@@ -122,7 +122,7 @@ impl Parser for SparseLines {
         Reading { ids, objects: Some(objects.to_owned()), ..Reading::default() }
             .noting(has_labels, "ignored the labels")
             .noting(preamble > 0, &format!("data starts after line {preamble}"))
-            .noting(self.comments > 0, &format!("skipped {}", counted(self.comments, "comment")))
+            .skipping(self.comments, "comment")
             .noting(self.are_hashed, HASHED)
     }
 }

@@ -81,10 +81,14 @@ fn best_split(
         let data = || rows.iter().filter(|row| row.numbers > 0);
         let divides = data().any(|row| row.width() > 1);
         // Blanks divide wherever tabs do, and would score more by cutting up the id `room 12`.
-        if delimiter == b'\t'
-            && divides
-            && (format == Format::Tsv || data().all(is_name_and_numbers))
-        {
+        let is_tabbed =
+            delimiter == b'\t' && (format == Format::Tsv || data().all(is_name_and_numbers));
+        // So they would in the date `2 Jan 2024`, but a header with a known name shows its delimiter.
+        let is_headed = delimiter != b' '
+            && rows.first().is_some_and(|row| {
+                row.width() > 1 && row.texts().any(|name| options.knows_heading(name))
+            });
+        if divides && (is_tabbed || is_headed) {
             return Ok(Split { delimiter, quotes, rows });
         }
         let score = data().map(score).sum();

@@ -13,9 +13,9 @@ use super::sample_row::{
 use crate::input::fault::{Fault, Parsed, quote};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
-use crate::input::roles::is_id_like;
+use crate::input::roles::{Column, is_id_like};
 use crate::input::text::cells::heading;
-use crate::input::text::number::{unsigned, word2vec_counts, words};
+use crate::input::text::number::{Notation, unsigned, word2vec_counts, words};
 use crate::input::text::sample::Sample;
 
 /// One word more than the typical row has may be a mistyped number; so many more are prose.
@@ -41,8 +41,8 @@ pub(super) struct Header {
     pub promised_rows: Option<u64>,
     /// Whether that line counts one dimension less than a row has cells.
     pub promises_ids: bool,
-    /// The line of a first row that is taken for data, but might name the columns.
-    pub doubtful_line: Option<u64>,
+    /// A warning about a row that is taken for data or for a title, but might name the columns.
+    pub doubt: Option<String>,
 }
 
 impl Header {
@@ -66,18 +66,24 @@ pub(super) fn detect(
     if options.header == Some(false) {
         return Ok(Header::unnamed(0));
     }
-    if let Some(at) = header_with_attributes(rows, delimiter, options) {
-        return Ok(Header::named(at + 1, rows[at].texts().map(heading).collect()));
+    if let Some(at) = header_with_known_name(rows, delimiter, options) {
+        let names = short_header(&rows[..=at], &rows[at + 1..], sample, delimiter, options);
+        return Ok(Header::named(
+            at + 1,
+            names.unwrap_or_else(|| rows[at].texts().map(heading).collect()),
+        ));
     }
     let start = rows.iter().take_while(|row| is_prose(row, typical)).count();
     let (prose, data) = rows.split_at(start);
     let [first, rest @ ..] = data else { return Ok(Header::unnamed(start)) };
 
-    if let Some(header) = word2vec_header(sample, first, rest) {
+    // Under a header of two columns, two integers are a row.
+    let is_row = !prose.is_empty() && rest.first().is_some_and(|row| row.width() == 2);
+    if let Some(header) = word2vec_header(sample, first, rest).filter(|_| !is_row) {
         return Ok(Header { data_start: start + 1, ..header });
     }
-    if let Some(names) =
-        full_header(prose, first, delimiter).or_else(|| short_header(prose, data, delimiter))
+    if let Some(names) = full_header(prose, first, delimiter)
+        .or_else(|| short_header(prose, data, sample, delimiter, options))
     {
         return Ok(Header::named(start, names));
     }
@@ -85,23 +91,40 @@ pub(super) fn detect(
         return Ok(Header::named(start + 1, first.texts().map(heading).collect()));
     }
     let names = header_in_comment(sample, first, delimiter).unwrap_or_default();
-    let is_doubtful =
-        delimiter != b' ' && rising_integers(first).is_some() && all_have_fractions(rest);
-    Ok(Header { doubtful_line: is_doubtful.then_some(first.line), ..Header::named(start, names) })
+    let has_numbers_as_names =
+        (delimiter != b' ' && rising_integers(first).is_some() && all_have_fractions(rest))
+            || (first.width() > LONG_COUNT
+                && is_scale(first)
+                && rest.len() > 1
+                && !rest.iter().any(is_scale));
+    let doubt = match prose.last() {
+        _ if has_numbers_as_names => Some(format!(
+            "line {} is taken as a row; if it names the columns, pass --header yes",
+            first.line
+        )),
+        Some(title) if may_head_numbered_rows(title, data) && options.id_column.is_none() => {
+            Some(format!(
+                "line {} is taken as a title; if it names all columns but a first one of row names, pass --id-column 1",
+                title.line
+            ))
+        }
+        _ => None,
+    };
+    Ok(Header { doubt, ..Header::named(start, names) })
 }
 
-/// The row that names an attribute. Beside attributes, rows of data may be as wordy as a title, or
-/// have empty cells, so their shapes tell nothing.
-fn header_with_attributes(
+/// The row that names a column which the options or the index know. Beside attributes, rows of
+/// data may be as wordy as a title, or have empty cells, so their shapes tell nothing.
+fn header_with_known_name(
     rows: &[SampleRow],
     delimiter: u8,
     options: &ReadOptions,
 ) -> Option<usize> {
-    let is_asked = !options.attribute_columns.is_empty();
     rows.iter().take(TITLE_ROWS).position(|row| {
         // A word before numbers may be an id, as any word is in GloVe.
-        let from = usize::from(row.numbers > 0 && (!is_asked || delimiter == b' '));
-        row.width() > 1 && row.texts().skip(from).any(|cell| options.names_attribute(cell))
+        let from =
+            usize::from(row.numbers > 0 && (options.column_flag().is_none() || delimiter == b' '));
+        row.width() > 1 && row.texts().skip(from).any(|cell| options.knows_heading(cell))
     })
 }
 
@@ -174,11 +197,22 @@ fn full_header(prose: &[SampleRow], first: &SampleRow, delimiter: u8) -> Option<
 }
 
 /// The last row of prose, where there is a reason for its having fewer cells than the data.
-fn short_header(prose: &[SampleRow], data: &[SampleRow], delimiter: u8) -> Option<Names> {
+fn short_header(
+    prose: &[SampleRow],
+    data: &[SampleRow],
+    sample: &Sample,
+    delimiter: u8,
+    options: &ReadOptions,
+) -> Option<Names> {
     let header = prose.last()?;
-    let has_row_names =
-        is_mostly(data, 0, Class::Word) || (data.len() > 1 && counts_up(column_texts(data, 0)));
-    if header.width() + 1 == data[0].width() && has_row_names {
+    // Between blanks, a title may have one word less than the rows have cells. R quotes its names.
+    let is_no_title = (delimiter != b' ' && header.width() > 1)
+        || sample.line(header.line)?.starts_with(b"\"")
+        || options.id_column.as_deref() == Some("1");
+    let has_row_names = is_mostly(data, 0, Class::Word)
+        || (data.len() > 1 && counts_up(column_texts(data, 0)))
+        || (is_no_title && may_head_numbered_rows(header, data));
+    if header.width() + 1 == data.first()?.width() && has_row_names {
         // R writes no name for its column of row names.
         return Some(std::iter::once(&b""[..]).chain(header.texts()).map(heading).collect());
     }
@@ -186,6 +220,19 @@ fn short_header(prose: &[SampleRow], data: &[SampleRow], delimiter: u8) -> Optio
     let starts_with_id = is_id_like(&heading(header.text(0)));
     (starts_with_id && (delimiter != b' ' || header.width() == 2))
         .then(|| header.texts().map(heading).collect())
+}
+
+/// Whether `header` lacks one name, and the rows start with distinct whole numbers.
+fn may_head_numbered_rows(header: &SampleRow, data: &[SampleRow]) -> bool {
+    data.first().is_some_and(|first| header.width() + 1 == first.width())
+        && Column::are_distinct(column_texts(data, 0).map(unsigned))
+}
+
+/// Whether the cells after the first rise or fall throughout, as wavelengths and times do.
+fn is_scale(row: &SampleRow) -> bool {
+    let parse = |cell| Notation::POINT.parse(cell).or_else(|| Notation::COMMA.parse(cell));
+    let numbers: Vec<_> = row.texts().skip(1).map(parse).collect::<Option<_>>().unwrap_or_default();
+    numbers.len() > 1 && (numbers.is_sorted_by(|a, b| a < b) || numbers.is_sorted_by(|a, b| a > b))
 }
 
 /// Whether a first row that looks like data names the columns: pandas names them 0, 1, 2, and
@@ -200,9 +247,6 @@ fn is_header_of_numbers(first: &SampleRow, rest: &[SampleRow], delimiter: u8) ->
         return Ok(true);
     }
     let headings = || first.texts().skip(1);
-    if first.width() <= 1 || !headings().all(|cell| unsigned(cell).is_some()) {
-        return Ok(false);
-    }
     let fractions_below = all_have_fractions(rest);
     let is_id_heading = ID_HEADINGS.contains(&&corner[..]);
     let ambiguous = || {
@@ -210,6 +254,10 @@ fn is_header_of_numbers(first: &SampleRow, rest: &[SampleRow], delimiter: u8) ->
             "this row may be data, or the numbers of the columns; pass --header yes or --header no";
         Err(Fault::from(problem.to_owned()).on_line(first.line))
     };
+    if first.width() <= 1 || !headings().all(|cell| unsigned(cell).is_some()) {
+        let heads_ids = is_id_heading || corner.is_empty() || is_id_like(&heading(first.text(0)));
+        return if heads_ids && !by_blanks && is_scale(first) { ambiguous() } else { Ok(false) };
+    }
     match &corner[..] {
         b"id" => Ok(counts_up(headings())),
         b"" => Ok(column_texts(rest, 0).all(|cell| !cell.is_empty())),

@@ -41,8 +41,8 @@ pub(super) struct TableLayout {
     pub id_spelling: IdSpelling,
     /// By word2vec's first line.
     pub promised_rows: Option<u64>,
-    /// The line of a first row that is taken for data, but might name the columns.
-    pub doubtful_line: Option<u64>,
+    /// A warning about a row that might name the columns.
+    pub doubt: Option<String>,
 }
 
 impl TableLayout {
@@ -63,6 +63,7 @@ impl TableLayout {
         let is_dropped = |at: usize| {
             roles.is_wide
                 && options.ignored_columns.is_empty()
+                && options.column.is_none()
                 && all[at].content == Content::Missing
                 && roles.attributes.iter().all(|role| role.at != at)
         };
@@ -82,9 +83,12 @@ impl TableLayout {
             width: (0..all.len())
                 .rposition(|at| !is_dropped(at) || roles.id == Some(at))
                 .map_or(0, |last| last + 1),
-            id_spelling: IdSpelling::of(roles.id.into_iter().flat_map(|at| column_texts(data, at))),
+            id_spelling: IdSpelling::of(
+                roles.id.into_iter().flat_map(|at| column_texts(data, at)),
+                options,
+            ),
             promised_rows: header.promised_rows,
-            doubtful_line: header.doubtful_line,
+            doubt: header.doubt,
             columns,
             roles,
         })

@@ -10,7 +10,7 @@ use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser};
-use crate::input::reading::{Reading, counted};
+use crate::input::reading::Reading;
 use crate::input::roles::Roles;
 use crate::input::text::annotation::{is_comment, strip_label};
 use crate::input::text::attribute_cell::{Named, named};
@@ -159,13 +159,13 @@ impl Table {
                 continue;
             }
             // Within a lone cell, blanks divide a vector's numbers rather than group thousands.
-            let is_list = layout.roles.objects.len() == 1
+            let is_list = (layout.roles.objects.len() == 1 || !layout.roles.is_wide)
                 && (text.starts_with(b"[")
                     || is_bracketed_list(text)
                     || (!layout.notation.decimal_comma && text.contains(&b' ')));
             if let Some(vector) = pgvector::split(text).filter(|_| is_list) {
                 if let Object::Dense(dense) = pgvector::parse(vector, Kind::Dense)? {
-                    values = dense.into_owned();
+                    values.extend(&*dense);
                 }
             } else if is_list {
                 number::parse_list(text, &mut values)?;
@@ -188,7 +188,7 @@ impl Table {
     /// A row must reach the last column in use, and hold nothing beyond the table.
     fn check_width(&self, shift: usize) -> Parsed<()> {
         let TableLayout { width, roles, .. } = &self.layout;
-        let last_used = roles.objects.last().copied().max(roles.id).unwrap_or(0);
+        let last_used = roles.objects.iter().max().copied().max(roles.id).unwrap_or(0);
         let found = self.cells.len();
         let reaches =
             if self.layout.delimiter == b' ' { found } else { self.cells.written() } > last_used;
@@ -315,7 +315,7 @@ impl Parser for Table {
     }
 
     fn reading(&self) -> Reading {
-        let TableLayout { columns, roles, notation, quotes, preamble, doubtful_line, .. } =
+        let TableLayout { columns, roles, notation, quotes, preamble, doubt, attributes, .. } =
             &self.layout;
         let mut reading = roles.reading(columns, self.kind);
         if self.bits && columns.len() > 0 && roles.objects.len() == 1 {
@@ -324,22 +324,15 @@ impl Parser for Table {
             roles.is_wide = false;
             reading = roles.reading(columns, self.kind);
         }
-        reading.warnings.extend(doubtful_line.map(|line| {
-            format!("line {line} is taken as a row; if it names the columns, pass --header yes")
-        }));
-        reading
-            .warnings
-            .extend(self.layout.attributes.iter().filter_map(|column| column.warning.clone()));
+        reading.warnings.extend(doubt.clone());
+        reading = attributes.iter().fold(reading, |reading, column| column.noted_in(reading));
         // Between blanks the ids are mostly a vocabulary.
         reading.warnings.extend(self.last_id.warning().filter(|_| self.layout.delimiter != b' '));
         reading
             .noting(notation.decimal_comma, "decimal commas")
             .noting(*quotes == Quotes::ArePlain, "quotes are plain characters")
             .noting(*preamble > 1, &format!("data starts after line {preamble}"))
-            .noting(
-                self.blank_rows > 0,
-                &format!("skipped {}", counted(self.blank_rows, "empty row")),
-            )
-            .noting(self.comments > 0, &format!("skipped {}", counted(self.comments, "comment")))
+            .skipping(self.blank_rows, "empty row")
+            .skipping(self.comments, "comment")
     }
 }

@@ -1,7 +1,10 @@
-//! Tells when the vectors of a file lie too close together for `f32`, as times in seconds do.
+//! Tells when vectors lie too close together for `f32`, as times in seconds do.
 //!
-//! Readers round as they parse, so this goes by the rounded rows: it looks for rows whose nearest
-//! neighbour is no further away than the step between two values of `f32` in some column.
+//! Readers round as they parse, so one test goes by the rounded rows: it looks for rows whose
+//! nearest neighbour is no further away than the step between two values of `f32` in some column.
+//! Where the unrounded rows are known too, a second test looks for rows that have become equal.
+
+use std::hash::{BuildHasher, RandomState};
 
 use crate::Object;
 
@@ -10,11 +13,17 @@ const SAMPLED_VALUES: usize = 1 << 20;
 /// Rows whose nearest neighbour is looked for. Half of them decide.
 const PROBES: usize = 8;
 
-/// The first dense rows of a file.
+/// Rows that differ by a smaller share than this are one row, computed in two ways: it is some fifty
+/// steps of `f64`.
+const F64_NOISE: f64 = 1e-14;
+
+/// The first dense rows of an input.
 #[derive(Default)]
 pub(super) struct Sample {
     values: Vec<f32>,
     dimensions: usize,
+    /// A column in which two rows differed before rounding made them equal, and its value.
+    merged: Option<(usize, f32)>,
 }
 
 /// From `value` to the next `f32` away from zero.
@@ -38,6 +47,26 @@ impl Sample {
         }
     }
 
+    pub fn offer_unrounded(&mut self, values: &[f64], dimensions: usize) {
+        let (hasher, mut rounded) = (RandomState::new(), Vec::new());
+        let hashed = values.chunks_exact(dimensions.max(1)).map(|row| {
+            rounded.clear();
+            rounded.extend(row.iter().map(|&value| (value as f32).to_bits()));
+            (hasher.hash_one(&rounded), row)
+        });
+        let mut hashed: Vec<_> = hashed.collect();
+        hashed.sort_by_key(|&(hash, _)| hash);
+        let equal = hashed.windows(2).filter(|pair| pair[0].0 == pair[1].0);
+        let columns = equal.filter_map(|pair| {
+            let (left, right) = (pair[0].1, pair[1].1);
+            let noise = F64_NOISE * left.iter().fold(0.0, |most, value| value.abs().max(most));
+            let column = (0..dimensions).find(|&at| (left[at] - right[at]).abs() > noise)?;
+            Some((column, left[column] as f32))
+        });
+        self.merged =
+            self.merged.or_else(|| columns.min_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))));
+    }
+
     fn rows(&self) -> impl ExactSizeIterator<Item = &[f32]> {
         self.values.chunks_exact(self.dimensions.max(1))
     }
@@ -58,9 +87,10 @@ impl Sample {
         let probes = self.rows().step_by(self.rows().len().div_ceil(PROBES).max(1));
         let found: Vec<_> = probes.map(|probe| self.coarse_column(probe)).collect();
         let coarse: Vec<_> = found.iter().flatten().collect();
-        let &&(column, value) = coarse.first().filter(|_| 2 * coarse.len() >= found.len())?;
+        let coarse = coarse.first().filter(|_| 2 * coarse.len() >= found.len());
+        let (column, value) = coarse.map(|&&found| found).or(self.merged)?;
         Some(format!(
-            "value {column} (from 0) of the rows is near {value:e}, where f32 has steps of {}; \
+            "value {column} (from 0) of the rows is near {value:e}, where float32 has steps of {}; \
              rows lie closer than that, so their neighbours may be wrong: subtract the column's \
              mean, from the queries too",
             step_at(value) as f32

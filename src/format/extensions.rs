@@ -1,0 +1,76 @@
+//! The manifest's extension block: named entries that later releases can add without a new flag.
+//!
+//! Each entry says what a release that does not know its name must do with it, so a new feature
+//! locks older releases out only if they would otherwise give wrong answers.
+
+use std::collections::BTreeMap;
+
+use super::fault::{Fault, ensure};
+use super::fields::{FieldReader, FieldWriter};
+
+/// A release that does not know the entry must refuse the index.
+const REQUIRED: u32 = 1;
+/// The entry stays true whatever rows are added or deleted, so a writer that does not know it
+/// keeps it. Any other unknown entry might go stale, and the next commit drops it.
+const KEEP: u32 = 2;
+
+/// How the index's first input was read.
+pub(crate) const INPUT_DEFAULTS: Extension = Extension { name: "input", flags: KEEP };
+const KNOWN: [Extension; 1] = [INPUT_DEFAULTS];
+
+/// A kind of entry that this release knows.
+#[derive(Clone, Copy)]
+pub(crate) struct Extension {
+    name: &'static str,
+    flags: u32,
+}
+
+/// The flags and the content of each entry, by name.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Extensions(BTreeMap<String, (u32, Vec<u8>)>);
+
+#[cfg_attr(not(feature = "input"), allow(dead_code, reason = "only readers use an entry so far"))]
+impl Extensions {
+    pub fn get(&self, extension: Extension) -> Option<&[u8]> {
+        self.0.get(extension.name).map(|(_, content)| content.as_slice())
+    }
+
+    pub fn set(&mut self, extension: Extension, content: Vec<u8>) {
+        self.0.insert(extension.name.to_owned(), (extension.flags, content));
+    }
+}
+
+impl Extensions {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(super) fn encode(&self, writer: &mut FieldWriter) {
+        writer.u32(self.0.len() as u32);
+        for (name, (flags, content)) in &self.0 {
+            writer.text(name).u32(*flags).u32(content.len() as u32).bytes.extend(content);
+        }
+    }
+
+    /// Leaves out the unknown entries that a writer must not keep.
+    pub(super) fn parse(reader: &mut FieldReader) -> Result<Self, Fault> {
+        let entries = reader.list(|reader| {
+            let (name, flags, len) = (reader.text()?, reader.u32()?, reader.u32()?);
+            Ok((name, flags, reader.take(len as usize)?))
+        })?;
+        ensure!(
+            entries.is_sorted_by(|a, b| a.0 < b.0),
+            "the manifest lists an extension twice, or out of order"
+        );
+        let mut kept = BTreeMap::new();
+        for (name, flags, content) in entries {
+            let is_known = KNOWN.iter().any(|known| known.name == name);
+            if !is_known && flags & REQUIRED != 0 {
+                return Err(Fault::TooNew(format!("its manifest requires the extension {name:?}")));
+            } else if is_known || flags & KEEP != 0 {
+                kept.insert(name.to_owned(), (flags, content.to_vec()));
+            }
+        }
+        Ok(Self(kept))
+    }
+}
