@@ -57,8 +57,22 @@ pub(super) fn format(
         None if kind == Kind::Bytes || options.encoding.is_some() || is_text(head) => {
             Ok(Format::Text)
         }
-        // Of the formats without a magic number, only this one proves itself, by its size.
-        None => Ok(Format::Bin),
+        None => bin_format(name),
+    }
+}
+
+/// Of the formats without a magic number only `.bin` proves itself, by its size. The size cannot
+/// tell `i8` from `u8`, nor `i32` from `f32`. The name can, even with more after the extension, as
+/// in `base.i8bin.crop_nb_1000` of big-ann-benchmarks.
+fn bin_format(name: &Path) -> Parsed<Format> {
+    let name = name.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    match name.split('.').skip(1).find(|part| part.ends_with("bin")) {
+        Some("i8bin") => Ok(Format::I8bin),
+        Some("ibin" | "i32bin" | "u32bin") => refuse!(
+            "the name says that this holds 32-bit integers, which permidx does not read in this \
+             layout; save the matrix with numpy.save, or pass --format fbin if it holds floats"
+        ),
+        _ => Ok(Format::Bin),
     }
 }
 

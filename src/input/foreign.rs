@@ -32,9 +32,15 @@ const FOREIGN: &[Foreign] = &[
     },
     Foreign {
         what: "a MATLAB file",
-        magic: &[b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"],
+        magic: &[b"MATLAB 5.0 MAT"],
         extensions: &[],
         advice: "load it with scipy.io.loadmat and save the matrix with numpy.save",
+    },
+    Foreign {
+        what: "a MATLAB file of version 7.3",
+        magic: &[b"MATLAB 7.3 MAT"],
+        extensions: &[],
+        advice: "in Python, numpy.save(\"data.npy\", h5py.File(path)[name][:].T) converts a matrix",
     },
     Foreign {
         what: "a spreadsheet",

@@ -5,7 +5,7 @@ use std::io::{self, Cursor, Read};
 use std::path::Path;
 
 use super::compression::Compression;
-use super::fault::Fault;
+use super::fault::{Fault, Parsed};
 use super::gzip::Gunzip;
 use super::progress::{Counted, ReadProgress};
 use super::window::{Seekable, Window};
@@ -120,14 +120,38 @@ impl Stream {
             return Ok(whole.part(self.consumed, u64::MAX));
         }
         let mut file = temporary_file()?;
-        let size = io::copy(&mut self.take(limit), &mut file)?;
-        Ok(Window::new(file, size, ReadProgress::default()))
+        io::copy(&mut self.take(limit), &mut file)?;
+        Window::of_temporary(file)
     }
 }
 
 impl Read for Stream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.bytes.read(buffer).inspect(|&count| self.consumed += count as u64)
+    }
+}
+
+/// The bytes of all `parts` in turn. Each part is dropped before the next is made.
+pub(super) fn concatenated<R: Read>(parts: impl Iterator<Item = Parsed<R>>) -> impl Read {
+    Concatenated { parts: parts.fuse(), current: None }
+}
+
+struct Concatenated<I, R> {
+    parts: I,
+    current: Option<R>,
+}
+
+impl<I: Iterator<Item = Parsed<R>>, R: Read> Read for Concatenated<I, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let count = self.current.as_mut().map_or(Ok(0), |part| part.read(buffer))?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
+            }
+            self.current = None;
+            let Some(next) = self.parts.next() else { return Ok(0) };
+            self.current = Some(next.map_err(io::Error::other)?);
+        }
     }
 }
 

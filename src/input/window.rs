@@ -1,5 +1,6 @@
 //! Random access to a file, for the formats that cannot be read from front to back.
 
+use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -21,6 +22,12 @@ pub(crate) struct Window {
 impl Window {
     pub(super) fn new(file: impl Seekable, len: u64, progress: ReadProgress) -> Self {
         Self { file: Arc::new(Mutex::new(file)), progress, start: 0, len, cursor: 0 }
+    }
+
+    /// All of a temporary file, whose bytes do not count as progress.
+    pub(super) fn of_temporary(file: File) -> io::Result<Self> {
+        let len = file.metadata()?.len();
+        Ok(Self::new(file, len, ReadProgress::default()))
     }
 
     pub fn len(&self) -> u64 {

@@ -7,7 +7,9 @@ use flate2::read::DeflateDecoder;
 use zip::result::ZipError;
 use zip::{CompressionMethod, ZipArchive};
 
-use super::npy::FlatArray;
+use super::arrays::Arrays;
+use super::matrix::Array;
+use super::npy;
 use crate::input::fault::{Fault, Parsed, refuse};
 use crate::input::reading::list_names;
 use crate::input::stream::Stream;
@@ -31,20 +33,21 @@ impl Archive {
         Ok(Self { directory: ZipArchive::new(file.clone()).map_err(damaged)?, file })
     }
 
-    pub fn names(&self) -> Vec<&str> {
-        self.directory.file_names().filter_map(|name| name.strip_suffix(".npy")).collect()
+    pub fn names(&self) -> Vec<String> {
+        self.directory
+            .file_names()
+            .filter_map(|name| Some(name.strip_suffix(".npy")?.into()))
+            .collect()
     }
 
     pub fn has(&self, name: &str) -> bool {
-        self.names().contains(&name)
+        self.names().iter().any(|own| own == name)
     }
+}
 
-    pub fn flat_array(&mut self, name: &str) -> Parsed<FlatArray> {
-        FlatArray::open(self.member(name)?)
-    }
-
+impl Arrays for Archive {
     /// The zip crate lends out one member at a time, so it is asked only where they lie.
-    pub fn member(&mut self, name: &str) -> Parsed<Stream> {
+    fn array(&mut self, name: &str) -> Parsed<Array> {
         let Some(index) = self.directory.index_for_name(&format!("{name}.npy")) else {
             let names = list_names(self.names());
             refuse!("there is no array {name:?} among {names}; choose one with --column")
@@ -56,7 +59,7 @@ impl Archive {
             method if method == CompressionMethod::DEFLATE => Box::new(DeflateDecoder::new(stored)),
             _ => refuse!("the archive's compression is not NumPy's; save it with numpy.savez"),
         };
-        Ok(Stream::new(Checksummed { bytes: CrcReader::new(bytes), crc: entry.crc32() })?)
+        npy::read(Stream::new(Checksummed { bytes: CrcReader::new(bytes), crc: entry.crc32() })?)
     }
 }
 

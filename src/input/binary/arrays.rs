@@ -1,6 +1,7 @@
 //! Files of named arrays: `.npz`, safetensors and HDF5. The arrays are the columns of a table.
 
 use super::element::Element;
+use super::matrix::Array;
 use super::npy::FlatArray;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::options::ReadOptions;
@@ -47,12 +48,6 @@ pub(super) enum Items {
     Strings(Box<dyn FnMut() -> Parsed<String> + Send>),
 }
 
-impl From<FlatArray> for Items {
-    fn from(array: FlatArray) -> Self {
-        Self::Fixed(Box::new(array))
-    }
-}
-
 impl Items {
     fn next_id(&mut self) -> Parsed<Id> {
         match self {
@@ -70,10 +65,35 @@ impl Items {
 }
 
 pub(super) trait Arrays {
-    fn objects(&mut self, name: &str, kind: Kind, options: &ReadOptions)
-    -> Parsed<Box<dyn Parser>>;
+    /// An array whose values all have one size.
+    fn array(&mut self, name: &str) -> Parsed<Array>;
 
-    fn items(&mut self, name: &str) -> Parsed<Items>;
+    fn flat_array(&mut self, name: &str) -> Parsed<FlatArray> {
+        FlatArray::flat(self.array(name)?)
+    }
+
+    fn objects(
+        &mut self,
+        name: &str,
+        kind: Kind,
+        options: &ReadOptions,
+    ) -> Parsed<Box<dyn Parser>> {
+        self.array(name)?.objects(kind, options)
+    }
+
+    fn items(&mut self, name: &str) -> Parsed<Items> {
+        Ok(Items::Fixed(Box::new(self.flat_array(name)?)))
+    }
+
+    /// About the file, and the arrays that were opened.
+    fn warnings(&self) -> &[String] {
+        &[]
+    }
+}
+
+/// The array that is read of a file of ann-benchmarks.
+pub(super) fn benchmark_part(options: &ReadOptions) -> &'static str {
+    if options.queries { "test" } else { "train" }
 }
 
 /// The options with each array's name as its number, which no other array's name can shadow.
@@ -86,8 +106,7 @@ fn numbered(entries: &[Entry], options: &ReadOptions) -> Parsed<ReadOptions> {
         };
         Ok((at + 1).to_string())
     };
-    // As ann-benchmarks names them.
-    let part = if options.queries { "test" } else { "train" }.to_owned();
+    let part = benchmark_part(options).to_owned();
     let is_benchmark = entries.iter().any(|entry| entry.name == part);
     let only = entries.first().filter(|_| entries.len() == 1).map(|entry| &entry.name);
     let column = options.column.as_ref().or(is_benchmark.then_some(&part)).or(only);
@@ -141,13 +160,7 @@ pub(super) fn open(
     let is_shared = |entry: &Entry| entries[at].name == "test" && !entry.name.contains("test");
     for (other, entry) in entries.iter().enumerate().filter(|&(other, _)| other != at) {
         if roles.attributes.iter().any(|role| role.at == other && role.is_asked) {
-            if entry.rows != rows {
-                refuse!(
-                    "the array {} has {} values for {rows} objects",
-                    quote(entry.name.as_bytes()),
-                    entry.rows
-                );
-            }
+            check_length(arrays, entry, rows, "values")?;
         } else if entry.rows != rows || entry.content == Content::Other || is_shared(entry) {
             chosen.ignored_columns.push((other + 1).to_string());
         } else if is_id_like(&entry.name)
@@ -158,18 +171,30 @@ pub(super) fn open(
         }
     }
     let roles = Roles::assign(&columns, kind, &chosen, |_, _| Ok(false))?;
-    let ids = roles.id.map(|at| match &entries[at] {
-        Entry { name, rows: ids, content } if *ids != rows && *content != Content::Other => {
-            refuse!("the array {} has {ids} ids for {rows} objects", quote(name.as_bytes()))
-        }
-        entry => arrays.items(&entry.name),
+    let ids = roles.id.map(|at| {
+        check_length(arrays, &entries[at], rows, "ids")?;
+        arrays.items(&entries[at].name)
     });
-    let reading = roles.reading(&columns, kind);
+    let mut reading = Reading { notes: objects.reading().notes, ..roles.reading(&columns, kind) };
+    reading.warnings.extend_from_slice(arrays.warnings());
     let attributes = roles.attributes.iter().filter(|role| role.at != at);
     let attributes = attributes
         .map(|role| Ok((AttributeColumn::new(role), arrays.items(&entries[role.at].name)?)));
     let attributes = attributes.collect::<Parsed<_>>()?;
     Ok(Box::new(Paired { objects, ids: ids.transpose()?, attributes, reading }))
+}
+
+/// Checks that an array has an item for each object. The length of an array that cannot be opened
+/// is not known, so that error comes first.
+fn check_length(arrays: &mut dyn Arrays, entry: &Entry, rows: u64, items: &str) -> Parsed<()> {
+    let name = quote(entry.name.as_bytes());
+    if entry.content == Content::Other {
+        arrays.items(&entry.name).map_err(|fault| format!("{name} cannot be read: {fault}"))?;
+    }
+    if entry.rows != rows {
+        refuse!("the array {name} has {} {items} for {rows} objects", entry.rows);
+    }
+    Ok(())
 }
 
 /// The objects of one array, with the ids and attributes of others.
@@ -204,6 +229,6 @@ impl Parser for Paired {
     }
 
     fn reading(&self) -> Reading {
-        Reading { notes: self.objects.reading().notes, ..self.reading.clone() }
+        self.reading.clone()
     }
 }

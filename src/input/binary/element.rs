@@ -14,7 +14,7 @@ pub(super) enum Class {
     Signed,
     Float,
     /// The upper half of an `f32`.
-    #[cfg_attr(not(feature = "safetensors"), allow(dead_code))]
+    #[cfg_attr(not(any(feature = "hdf5", feature = "safetensors")), allow(dead_code))]
     BrainFloat,
     /// Bytes, padded with zeros.
     Bytes,
@@ -60,6 +60,11 @@ impl Element {
             (Some('c'), _) => {
                 refuse!("the array holds complex numbers; save array.view(array.real.dtype)")
             }
+            (Some('M'), _) => refuse!(
+                "the array holds times of the type {}, which is not read; save \
+                 array.astype(\"M8[us]\").astype(str), and pass --attribute NAME:time",
+                quote(descr.as_bytes())
+            ),
             // Among these is `longdouble`, whose bits mean one thing on x86 and another on ARM.
             _ => refuse!(
                 "the array's type {} is not read; save array.astype(\"float32\")",

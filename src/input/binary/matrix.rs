@@ -1,63 +1,48 @@
-//! Rows of one length, stored row by row or column by column, and read a block at a time.
-
-use std::io::Read;
+//! Arrays whose rows have one length, stored row by row or column by column.
 
 use super::element::Element;
 use super::row::RowType;
+use super::{numbered, slabs};
 use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser, Unit};
-use crate::input::reading::Reading;
+use crate::input::parser::Parser;
 use crate::input::size::{check_bytes, check_dimensions};
 use crate::input::stream::{Stream, fill};
-use crate::input::window::Window;
 
 /// Read at a time: enough to make system calls rare, and little enough to stay in the cache.
 pub(super) const BLOCK_BYTES: usize = 256 << 10;
 /// A block of a column-major file costs a seek for each column, so it is larger.
 const COLUMN_BLOCK_BYTES: usize = 16 << 20;
 
-/// What a header says of the values after it.
-pub(super) struct MatrixHeader {
+/// An array of any format: what its header says, and a stream with nothing left but its values.
+pub(super) struct Array {
     pub element: Element,
-    pub rows: u64,
-    /// The lengths of a row's axes.
-    pub axes: Vec<u64>,
-    pub column_major: bool,
+    pub shape: Vec<u64>,
+    pub fortran_order: bool,
+    pub values: Stream,
 }
 
-enum Storage {
-    RowMajor(Stream),
-    /// `places` has, for each of a row's values, which of the file's columns holds it.
-    ColumnMajor {
-        window: Window,
-        places: Vec<u64>,
-    },
-}
+impl Array {
+    /// The objects along the first axis. An array with no more axes than an object is one object.
+    pub fn objects(mut self, kind: Kind, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
+        let shape = &mut self.shape;
+        if self.element.is_text() && shape.iter().skip(1).any(|&axis| axis != 1) {
+            refuse!("the array of strings has the shape {shape:?}; save array.ravel()");
+        }
+        let object_axes = match kind {
+            _ if self.element.is_text() => 0,
+            Kind::Signature => 2,
+            _ => 1,
+        };
+        let rows = if shape.len() > object_axes || *shape == [0] { shape.remove(0) } else { 1 };
+        self.repeated(rows, kind, options)
+    }
 
-pub(super) struct Matrix {
-    storage: Storage,
-    element: Element,
-    row_type: RowType,
-    rows: u64,
-    row_bytes: usize,
-    block: Vec<u8>,
-    /// Where in the block the next row starts.
-    offset: usize,
-    next_row: u64,
-}
-
-impl Matrix {
-    /// Reads the values that are left in `stream`.
-    pub fn open(
-        stream: Stream,
-        header: MatrixHeader,
-        kind: Kind,
-        options: &ReadOptions,
-    ) -> Parsed<Box<dyn Parser>> {
-        let MatrixHeader { element, rows, axes, column_major } = header;
-        let columns = axes.iter().fold(1, |product: u64, &axis| product.saturating_mul(axis));
+    /// The objects in values that hold the shape `rows` times.
+    pub fn repeated(self, rows: u64, kind: Kind, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
+        let Self { element, shape, fortran_order, mut values } = self;
+        let columns = shape.iter().copied().fold(1, u64::saturating_mul);
         if rows > 0 || columns > 0 {
             check_dimensions(columns)?;
         }
@@ -75,65 +60,48 @@ impl Matrix {
             }
             Ok(())
         };
-        stream.remaining().map_or(Ok(()), check_held)?;
-        let storage = if column_major && columns > 1 {
+        values.remaining().map_or(Ok(()), check_held)?;
+        if fortran_order && columns > 1 {
             // One byte more than was promised shows whether the file goes on.
-            let window = stream.into_window(promised.saturating_add(1))?;
+            let window = values.into_window(promised.saturating_add(1))?;
             check_held(window.len())?;
-            let places = (0..columns).map(|at| transposed(at, &axes)).collect();
-            Storage::ColumnMajor { window, places }
-        } else {
-            Storage::RowMajor(stream)
-        };
-        let mut matrix = Self {
-            storage,
-            element,
-            row_type: RowType::Numbers,
-            rows,
-            row_bytes,
-            block: Vec::new(),
-            offset: 0,
-            next_row: 0,
+            let slab = |at| (transposed(at, &shape) * rows * element.size as u64, element.size);
+            let slabs = (0..columns).map(slab).collect();
+            values = Stream::new(slabs::join(window, rows, slabs, COLUMN_BLOCK_BYTES))?;
+        }
+        let block_rows = BLOCK_BYTES.div_ceil(row_bytes.max(1)) as u64;
+        let load = move |values: &mut Stream, block: &mut Vec<u8>, first: u64| {
+            block.resize((rows - first).min(block_rows) as usize * row_bytes, 0);
+            fill(values, block).map(|filled| block.truncate(filled))
         };
         // The type of the rows may depend on their values, so it is settled after the first block.
-        matrix.load(0)?;
-        matrix.row_type = match axes[..] {
+        let mut block = Vec::new();
+        load(&mut values, &mut block, 0)?;
+        let row_type = match shape[..] {
             [_, width @ (2..)] if kind == Kind::Signature && !element.is_text() => {
                 RowType::Signature { features: width as usize - 1 }
             }
-            _ => RowType::detect(element, kind, options, &matrix.block)?,
+            _ => RowType::detect(element, kind, options, &block)?,
         };
-        Ok(Box::new(matrix))
-    }
-
-    /// Fills the block with rows from `first` on, as far as the file has them.
-    fn load(&mut self, first: u64) -> Parsed<()> {
-        let budget = match self.storage {
-            Storage::RowMajor(_) => BLOCK_BYTES,
-            Storage::ColumnMajor { .. } => COLUMN_BLOCK_BYTES,
-        };
-        let count = (self.rows - first).min(budget.div_ceil(self.row_bytes.max(1)) as u64) as usize;
-        self.block.resize(count * self.row_bytes, 0);
-        self.offset = 0;
-        match &mut self.storage {
-            Storage::RowMajor(stream) => {
-                let filled = fill(stream, &mut self.block)?;
-                self.block.truncate(filled);
-            }
-            Storage::ColumnMajor { window, places } => {
-                let size = self.element.size;
-                let mut column = vec![0; count * size];
-                for (at, place) in places.iter().enumerate() {
-                    let start = (place * self.rows + first) * size as u64;
-                    window.part(start, u64::MAX).read_exact(&mut column)?;
-                    let rows = self.block.chunks_exact_mut(self.row_bytes);
-                    for (row, value) in rows.zip(column.chunks_exact(size)) {
-                        row[at * size..][..size].copy_from_slice(value);
-                    }
+        let mut offset = 0;
+        numbered::parser(Some(rows), row_type.reading(element), move |&mut row| {
+            if row == rows {
+                // Reading to the very end is also what makes gzip and zip test their checksums.
+                if fill(&mut values, &mut [0])? > 0 {
+                    refuse!("the file goes on after its {rows} rows; check its format (--format)");
                 }
+                return Ok(None);
             }
-        }
-        Ok(())
+            if offset == block.len() {
+                load(&mut values, &mut block, row)?;
+                offset = 0;
+            }
+            let Some(bytes) = block.get(offset..offset + row_bytes) else {
+                refuse!("the file is cut short: its header promises {rows} rows; copy it again")
+            };
+            offset += row_bytes;
+            Ok(Some((None, row_type.object(element, bytes)?)))
+        })
     }
 }
 
@@ -145,45 +113,4 @@ fn transposed(mut at: u64, axes: &[u64]) -> u64 {
         at /= axis;
     }
     place
-}
-
-impl Parser for Matrix {
-    fn next(&mut self) -> Parsed<Option<Item>> {
-        let row = self.next_row;
-        let rows = self.rows;
-        self.next_row += 1;
-        if row == rows {
-            // Reading to the very end is also what makes gzip and zip test their checksums.
-            if let Storage::RowMajor(stream) = &mut self.storage
-                && fill(stream, &mut [0])? > 0
-            {
-                refuse!("the file goes on after its {rows} rows; check the format (see --format)");
-            }
-            return Ok(None);
-        }
-        if self.offset == self.block.len() {
-            self.load(row)?;
-        }
-        let Some(bytes) = self.block.get(self.offset..self.offset + self.row_bytes) else {
-            refuse!("the file is cut short: its header promises {rows} rows; copy it again")
-        };
-        self.offset += self.row_bytes;
-        Ok(Some((None, self.row_type.object(self.element, bytes)?)))
-    }
-
-    fn position(&self) -> u64 {
-        self.next_row.saturating_sub(1)
-    }
-
-    fn unit(&self) -> Unit {
-        Unit::Row
-    }
-
-    fn reading(&self) -> Reading {
-        self.row_type.reading(self.element)
-    }
-
-    fn rows(&self) -> Option<u64> {
-        Some(self.rows)
-    }
 }

@@ -12,9 +12,11 @@ pub(super) mod hdf5;
 mod matrix;
 pub(super) mod npy;
 pub(super) mod npz;
+pub(super) mod numbered;
 pub(super) mod raw;
 mod row;
 mod scipy;
+mod slabs;
 #[cfg(feature = "safetensors")]
 pub(super) mod tensors;
 pub(super) mod word2vec;

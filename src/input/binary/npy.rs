@@ -3,7 +3,7 @@
 use std::io::{BufReader, Read};
 
 use super::element::Element;
-use super::matrix::{Matrix, MatrixHeader};
+use super::matrix::Array;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::options::ReadOptions;
 use crate::input::parser::Parser;
@@ -18,48 +18,39 @@ const MAX_HEADER_BYTES: usize = 1 << 16;
 /// Smaller than a matrix's block, since a sparse matrix reads three flat arrays in step.
 const FLAT_BUFFER_BYTES: usize = 64 << 10;
 
-/// What an array is, in this format or in another.
-pub(super) struct Header {
-    pub element: Element,
-    pub shape: Vec<u64>,
-    pub fortran_order: bool,
-}
-
-impl Header {
-    pub fn read(stream: &mut Stream) -> Parsed<Self> {
-        if !stream.head().starts_with(NPY_MAGIC) {
-            refuse!("this does not start as an .npy file does; name its format with --format");
-        }
-        let mut start = [0; 8];
-        stream.read_exact(&mut start)?;
-        let [.., major_version, _minor_version] = start;
-        let mut length = [0; 4];
-        match major_version {
-            1 => stream.read_exact(&mut length[..2])?,
-            2 | 3 => stream.read_exact(&mut length)?,
-            version => {
-                refuse!("version {version} of .npy is unknown; save it as version 1, 2 or 3")
-            }
-        }
-        let length = u32::from_le_bytes(length) as usize;
-        if length > MAX_HEADER_BYTES {
-            refuse!("a header of {length} bytes is too long for a plain array; save it again");
-        }
-        let mut bytes = vec![0; length];
-        stream.read_exact(&mut bytes)?;
-        let text = String::from_utf8_lossy(&bytes).replace('"', "'");
-        if value_of(&text, "descr").is_some_and(|descr| descr.starts_with('[')) {
-            refuse!(
-                "the array holds records; save one field, or the result of \
-                 numpy.lib.recfunctions.structured_to_unstructured"
-            );
-        }
-        let fields = (descr(&text), shape(&text), fortran_order(&text));
-        let (Some(descr), Some(shape), Some(fortran_order)) = fields else {
-            refuse!("the header {} is damaged; save the array again", quote(&bytes))
-        };
-        Ok(Self { element: Element::from_descr(descr)?, shape, fortran_order })
+pub(super) fn read(mut stream: Stream) -> Parsed<Array> {
+    if !stream.head().starts_with(NPY_MAGIC) {
+        refuse!("this does not start as an .npy file does; name its format with --format");
     }
+    let mut start = [0; 8];
+    stream.read_exact(&mut start)?;
+    let [.., major_version, _minor_version] = start;
+    let mut length = [0; 4];
+    match major_version {
+        1 => stream.read_exact(&mut length[..2])?,
+        2 | 3 => stream.read_exact(&mut length)?,
+        version => {
+            refuse!("version {version} of .npy is unknown; save it as version 1, 2 or 3")
+        }
+    }
+    let length = u32::from_le_bytes(length) as usize;
+    if length > MAX_HEADER_BYTES {
+        refuse!("a header of {length} bytes is too long for a plain array; save it again");
+    }
+    let mut bytes = vec![0; length];
+    stream.read_exact(&mut bytes)?;
+    let text = String::from_utf8_lossy(&bytes).replace('"', "'");
+    if value_of(&text, "descr").is_some_and(|descr| descr.starts_with('[')) {
+        refuse!(
+            "the array holds records; save one field, or the result of \
+                 numpy.lib.recfunctions.structured_to_unstructured"
+        );
+    }
+    let fields = (descr(&text), shape(&text), fortran_order(&text));
+    let (Some(descr), Some(shape), Some(fortran_order)) = fields else {
+        refuse!("the header {} is damaged; save the array again", quote(&bytes))
+    };
+    Ok(Array { element: Element::from_descr(descr)?, shape, fortran_order, values: stream })
 }
 
 /// The text from the value of `key` on.
@@ -88,35 +79,8 @@ fn fortran_order(dictionary: &str) -> Option<bool> {
     }
 }
 
-pub(crate) fn open(
-    mut stream: Stream,
-    kind: Kind,
-    options: &ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
-    let header = Header::read(&mut stream)?;
-    open_values(stream, header, kind, options)
-}
-
-/// The objects in the values of an array, which are all that is left in `stream`.
-pub(super) fn open_values(
-    stream: Stream,
-    header: Header,
-    kind: Kind,
-    options: &ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
-    let Header { element, mut shape, fortran_order } = header;
-    if element.is_text() && shape.iter().skip(1).any(|&axis| axis != 1) {
-        refuse!("the array of strings has the shape {shape:?}; save array.ravel()");
-    }
-    // An array with no more axes than one object has is that one object.
-    let object_axes = match kind {
-        _ if element.is_text() => 0,
-        Kind::Signature => 2,
-        _ => 1,
-    };
-    let rows = if shape.len() > object_axes || shape == [0] { shape.remove(0) } else { 1 };
-    let header = MatrixHeader { element, rows, axes: shape, column_major: fortran_order };
-    Matrix::open(stream, header, kind, options)
+pub(crate) fn open(stream: Stream, kind: Kind, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
+    read(stream)?.objects(kind, options)
 }
 
 /// The values of a flat array, one after another.
@@ -129,33 +93,32 @@ pub(crate) struct FlatArray {
 }
 
 impl FlatArray {
-    pub fn open(mut stream: Stream) -> Parsed<Self> {
-        let header = Header::read(&mut stream)?;
-        Self::flat(stream, &header)
+    pub fn open(stream: Stream) -> Parsed<Self> {
+        Self::flat(read(stream)?)
     }
 
     /// A flat array or, if the flag that is returned says so, a search's matrix of `int64` ids.
     #[cfg(feature = "cli")]
-    pub fn open_flat_or_results(mut stream: Stream) -> Parsed<(Self, bool)> {
-        let header = Header::read(&mut stream)?;
-        if header.shape.len() == 2 && header.element == Element::from_descr("<i8")? {
-            return Ok((Self::new(stream, &header), true));
+    pub fn open_flat_or_results(stream: Stream) -> Parsed<(Self, bool)> {
+        let array = read(stream)?;
+        if array.shape.len() == 2 && array.element == Element::from_descr("<i8")? {
+            return Ok((Self::new(array), true));
         }
-        Ok((Self::flat(stream, &header)?, false))
+        Ok((Self::flat(array)?, false))
     }
 
-    pub(super) fn flat(stream: Stream, header: &Header) -> Parsed<Self> {
-        let shape = &header.shape;
+    pub(super) fn flat(array: Array) -> Parsed<Self> {
+        let shape = &array.shape;
         if shape.iter().filter(|&&axis| axis > 1).count() > 1 {
             refuse!("the array has the shape {shape:?}, but must be flat; save one column of it");
         }
-        Ok(Self::new(stream, header))
+        Ok(Self::new(array))
     }
 
-    fn new(stream: Stream, header: &Header) -> Self {
-        let input = BufReader::with_capacity(FLAT_BUFFER_BYTES, stream);
-        let remaining = header.shape.iter().copied().fold(1, u64::saturating_mul);
-        Self { input, element: header.element, remaining, bytes: Vec::new() }
+    fn new(Array { element, shape, values, .. }: Array) -> Self {
+        let input = BufReader::with_capacity(FLAT_BUFFER_BYTES, values);
+        let remaining = shape.into_iter().fold(1, u64::saturating_mul);
+        Self { input, element, remaining, bytes: Vec::new() }
     }
 
     pub fn remaining(&self) -> u64 {

@@ -2,8 +2,7 @@
 //! one sparse matrix.
 
 use super::archive::Archive;
-use super::arrays::{self, Arrays, Entry, Items};
-use super::npy::{self, Header};
+use super::arrays::{self, Arrays, Entry};
 use super::scipy;
 use crate::Kind;
 use crate::input::fault::Parsed;
@@ -18,29 +17,11 @@ pub(crate) fn open(stream: Stream, kind: Kind, options: &ReadOptions) -> Parsed<
         check_no_column_flags(options, "a sparse matrix")?;
         return scipy::open(archive, kind);
     }
-    let names: Vec<String> = archive.names().into_iter().map(str::to_owned).collect();
     // What is wrong with an array matters only if it is chosen.
-    let entries = names.into_iter().map(|name| {
-        match archive.member(&name).and_then(|mut member| Header::read(&mut member)) {
-            Ok(header) => Entry::new(name, &header.shape, Some(header.element)),
-            Err(_) => Entry::new(name, &[], None),
-        }
+    let entries = archive.names().into_iter().map(|name| match archive.array(&name) {
+        Ok(array) => Entry::new(name, &array.shape, Some(array.element)),
+        Err(_) => Entry::new(name, &[], None),
     });
     let entries: Vec<_> = entries.collect();
     arrays::open(&mut archive, &entries, kind, options)
-}
-
-impl Arrays for Archive {
-    fn objects(
-        &mut self,
-        name: &str,
-        kind: Kind,
-        options: &ReadOptions,
-    ) -> Parsed<Box<dyn Parser>> {
-        npy::open(self.member(name)?, kind, options)
-    }
-
-    fn items(&mut self, name: &str) -> Parsed<Items> {
-        self.flat_array(name).map(Items::from)
-    }
 }

@@ -3,14 +3,14 @@
 use std::io::{BufReader, Read};
 
 use super::element::Element;
-use super::matrix::{BLOCK_BYTES, Matrix, MatrixHeader};
+use super::matrix::{Array, BLOCK_BYTES};
+use super::numbered;
 use super::row::RowType;
 use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser, Unit};
-use crate::input::reading::Reading;
+use crate::input::parser::Parser;
 use crate::input::size::check_dimensions;
 use crate::input::stream::{Stream, fill};
 use crate::limits::DIMENSIONS;
@@ -25,9 +25,9 @@ pub(crate) fn open(
     options: &ReadOptions,
 ) -> Parsed<Box<dyn Parser>> {
     match format {
-        Format::Fvecs => Vecs::open(stream, Element::F32, kind, options),
-        Format::Bvecs => Vecs::open(stream, Element::U8, kind, options),
-        Format::Ivecs => Vecs::open(stream, Element::I32, kind, options),
+        Format::Fvecs => open_vecs(stream, Element::F32, kind, options),
+        Format::Bvecs => open_vecs(stream, Element::U8, kind, options),
+        Format::Ivecs => open_vecs(stream, Element::I32, kind, options),
         Format::Fbin => open_bin(stream, Some(Element::F32), kind, options),
         Format::U8bin => open_bin(stream, Some(Element::U8), kind, options),
         Format::I8bin => open_bin(stream, Some(Element::I8), kind, options),
@@ -71,45 +71,53 @@ fn open_bin(
             }
         }
     };
-    let header = MatrixHeader { element, rows, axes: vec![columns], column_major: false };
-    Matrix::open(stream, header, kind, options)
+    let row = Array { element, shape: vec![columns], fortran_order: false, values: stream };
+    row.repeated(rows, kind, options)
 }
 
 /// Rows that each start with their length.
-struct Vecs {
-    input: BufReader<Stream>,
+fn open_vecs(
+    stream: Stream,
     element: Element,
-    row_type: RowType,
-    /// The first row's length, which all must have unless they are sets or bytes.
-    length: Option<u32>,
-    rows: Option<u64>,
-    row: Vec<u8>,
-    next_row: u64,
-}
-
-impl Vecs {
-    fn open(
-        stream: Stream,
-        element: Element,
-        kind: Kind,
-        options: &ReadOptions,
-    ) -> Parsed<Box<dyn Parser>> {
-        let head = stream.head();
-        let first = head.first_chunk().map(|&length| u32::from_le_bytes(length));
-        let length = first.filter(|_| kind != Kind::Bytes && kind != Kind::Set);
-        length.map_or(Ok(()), |length| check_length(length, element))?;
-        let stride = COUNT_BYTES + length.unwrap_or(0) as usize * element.size;
-        let row_type = if kind == Kind::Set && element == Element::I32 {
-            RowType::Members
-        } else {
-            let values = head.chunks(stride).flat_map(|row| row.iter().skip(COUNT_BYTES).copied());
-            RowType::detect(element, kind, options, &values.collect::<Vec<_>>())?
-        };
-        let rows = length.and(stream.remaining()).filter(|size| size % stride as u64 == 0);
-        let rows = rows.map(|size| size / stride as u64);
-        let input = BufReader::with_capacity(BLOCK_BYTES, stream);
-        Ok(Box::new(Self { input, element, row_type, length, rows, row: Vec::new(), next_row: 0 }))
-    }
+    kind: Kind,
+    options: &ReadOptions,
+) -> Parsed<Box<dyn Parser>> {
+    let head = stream.head();
+    let first = head.first_chunk().map(|&length| u32::from_le_bytes(length));
+    // All rows must be as long as the first, unless they are sets or bytes.
+    let length = first.filter(|_| kind != Kind::Bytes && kind != Kind::Set);
+    length.map_or(Ok(()), |length| check_length(length, element))?;
+    let stride = COUNT_BYTES + length.unwrap_or(0) as usize * element.size;
+    let row_type = if kind == Kind::Set && element == Element::I32 {
+        RowType::Members
+    } else {
+        let values = head.chunks(stride).flat_map(|row| row.iter().skip(COUNT_BYTES).copied());
+        RowType::detect(element, kind, options, &values.collect::<Vec<_>>())?
+    };
+    let rows = length.and(stream.remaining()).filter(|size| size % stride as u64 == 0);
+    let rows = rows.map(|size| size / stride as u64);
+    let mut input = BufReader::with_capacity(BLOCK_BYTES, stream);
+    let mut row = Vec::new();
+    numbered::parser(rows, row_type.reading(element), move |_| {
+        let mut prefix = [0; COUNT_BYTES];
+        // The file may end before a length, but not within one.
+        if fill(&mut input, &mut prefix[..1])? == 0 {
+            return Ok(None);
+        }
+        input.read_exact(&mut prefix[1..])?;
+        let own = u32::from_le_bytes(prefix);
+        match length {
+            Some(first) if first != own => refuse!(
+                "the row has {own} values, but the first has {first}; the file is damaged or in \
+                 another format (see --format)"
+            ),
+            Some(_) => check_dimensions(own.into())?,
+            None => check_length(own, element)?,
+        }
+        row.resize(own as usize * element.size, 0);
+        input.read_exact(&mut row)?;
+        Ok(Some((None, row_type.object(element, &row)?)))
+    })
 }
 
 fn check_length(length: u32, element: Element) -> Parsed<()> {
@@ -121,44 +129,4 @@ fn check_length(length: u32, element: Element) -> Parsed<()> {
         );
     }
     Ok(())
-}
-
-impl Parser for Vecs {
-    fn next(&mut self) -> Parsed<Option<Item>> {
-        self.next_row += 1;
-        let mut prefix = [0; COUNT_BYTES];
-        // The file may end before a length, but not within one.
-        if fill(&mut self.input, &mut prefix[..1])? == 0 {
-            return Ok(None);
-        }
-        self.input.read_exact(&mut prefix[1..])?;
-        let length = u32::from_le_bytes(prefix);
-        match self.length {
-            Some(first) if first != length => refuse!(
-                "the row has {length} values, but the first has {first}; the file is damaged or \
-                 in another format (see --format)"
-            ),
-            Some(_) => check_dimensions(length.into())?,
-            None => check_length(length, self.element)?,
-        }
-        self.row.resize(length as usize * self.element.size, 0);
-        self.input.read_exact(&mut self.row)?;
-        Ok(Some((None, self.row_type.object(self.element, &self.row)?)))
-    }
-
-    fn position(&self) -> u64 {
-        self.next_row.saturating_sub(1)
-    }
-
-    fn unit(&self) -> Unit {
-        Unit::Row
-    }
-
-    fn reading(&self) -> Reading {
-        self.row_type.reading(self.element)
-    }
-
-    fn rows(&self) -> Option<u64> {
-        self.rows
-    }
 }

@@ -1,20 +1,18 @@
 //! The sparse matrices that `scipy.sparse.save_npz` writes.
 //!
-//! CSR streams. CSC and COO hold a row's entries anywhere, so they are read in passes, each of
-//! which gathers as many rows as fit in a fixed budget.
+//! CSR streams. CSC and COO hold a row's entries anywhere, so they are read whole and sorted first.
 
 use super::archive::Archive;
+use super::arrays::Arrays;
 use super::npy::FlatArray;
+use super::numbered;
 use crate::Kind;
-use crate::input::convert::{mismatch, of_length, sum_duplicates, to_index};
+use crate::input::convert::{of_length, sum_duplicates, to_index};
 use crate::input::fault::{Parsed, quote, refuse};
-use crate::input::parser::{Item, Parser, Unit};
-use crate::input::size::{
-    MAX_NUMBERS, SPARSE_ENTRY_BYTES, check_bytes, check_dimensions, too_large,
-};
-
-/// Entries held by one pass: 48 MiB, and room for the largest row.
-const PASS_ENTRIES: usize = MAX_NUMBERS;
+use crate::input::parser::Parser;
+use crate::input::reading::Reading;
+use crate::input::size::{SPARSE_ENTRY_BYTES, check_bytes};
+use crate::input::text::triples::{Entry, Sorter, check_kind, open_rows};
 
 pub(super) fn open(mut archive: Archive, kind: Kind) -> Parsed<Box<dyn Parser>> {
     let mut shape = archive.flat_array("shape")?;
@@ -24,75 +22,63 @@ pub(super) fn open(mut archive: Archive, kind: Kind) -> Parsed<Box<dyn Parser>> 
         axes => refuse!("the sparse array has {axes} axes; reshape it to rows and columns"),
     };
     let columns = shape.next_unsigned()?;
-    match kind {
-        Kind::Sparse | Kind::Set => {}
-        Kind::Dense | Kind::Bits => check_dimensions(columns)?,
-        _ => return Err(mismatch(Kind::Sparse, kind)),
-    }
+    check_kind(kind, columns)?;
     // Before `save_npz`, people saved the same arrays by hand, without a name for the layout.
     let layout = match archive.has("format") {
         true => archive.flat_array("format")?.next_text()?,
         false if archive.has("row") => "coo".to_owned(),
         false => "csr".to_owned(),
     };
-    let order = match layout.as_str() {
-        "csr" => Order::Rows(Box::new(Compressed::open(&mut archive, rows)?)),
+    let entries = match layout.as_str() {
+        "csr" => {
+            let mut matrix = Compressed::open(&mut archive, rows)?;
+            return numbered::parser(Some(rows), Reading::default(), move |&mut row| {
+                if row == rows {
+                    return Ok(None);
+                }
+                let (indices, values) = matrix.row()?;
+                Ok(Some((None, of_length(indices, values, columns, kind)?)))
+            });
+        }
         "csc" | "coo" if rows <= u32::MAX.into() && !archive.has("coords") => {
-            let csc_columns = (layout == "csc").then_some(columns);
-            Order::Scattered(Scattered {
-                archive,
-                csc_columns,
-                entries: Vec::new(),
-                taken: 0,
-                end: 0,
-            })
+            scattered_entries(&mut archive, rows, (layout == "csc").then_some(columns))?
         }
         _ => refuse!(
             "this matrix in the layout {} is not read; save matrix.tocsr()",
             quote(layout.as_bytes())
         ),
     };
-    Ok(Box::new(SparseMatrix { order, rows, columns, kind, next_row: 0 }))
+    open_rows(entries, Some(rows), columns, kind, Reading::default())
 }
 
-struct SparseMatrix {
-    order: Order,
-    rows: u64,
-    columns: u64,
-    kind: Kind,
-    next_row: u64,
-}
-
-enum Order {
-    Rows(Box<Compressed>),
-    Scattered(Scattered),
-}
-
-impl Parser for SparseMatrix {
-    fn next(&mut self) -> Parsed<Option<Item>> {
-        let row = self.next_row;
-        if row == self.rows {
-            return Ok(None);
+/// The entries of a CSC matrix with `csc_columns`, or else of a COO matrix.
+fn scattered_entries(archive: &mut Archive, rows: u64, csc_columns: Option<u64>) -> Parsed<Sorter> {
+    let mut sorter = Sorter::default();
+    let mut value = Vec::new();
+    let mut add = |row: u64, column: u64, data: &mut FlatArray| {
+        value.clear();
+        data.next_numbers(1, &mut value)?;
+        if row >= rows {
+            refuse!("an entry is in row {row} of only {rows}; save the matrix again");
         }
-        self.next_row += 1;
-        let (indices, values) = match &mut self.order {
-            Order::Rows(matrix) => matrix.row()?,
-            Order::Scattered(matrix) => matrix.row(row as u32, self.rows as u32)?,
-        };
-        Ok(Some((None, of_length(indices, values, self.columns, self.kind)?)))
+        Ok(sorter.push(Entry { row, column: to_index(column)?, value: value[0] })?)
+    };
+    if let Some(columns) = csc_columns {
+        let mut matrix = Compressed::open(archive, columns)?;
+        for column in 0..columns {
+            for _ in 0..matrix.next_lane_length()? {
+                add(matrix.indices.next_unsigned()?, column, &mut matrix.data)?;
+            }
+        }
+    } else {
+        let mut rows = archive.flat_array("row")?;
+        let mut columns = archive.flat_array("col")?;
+        let mut data = archive.flat_array("data")?;
+        while data.remaining() > 0 {
+            add(rows.next_unsigned()?, columns.next_unsigned()?, &mut data)?;
+        }
     }
-
-    fn position(&self) -> u64 {
-        self.next_row.saturating_sub(1)
-    }
-
-    fn unit(&self) -> Unit {
-        Unit::Row
-    }
-
-    fn rows(&self) -> Option<u64> {
-        Some(self.rows)
-    }
+    Ok(sorter)
 }
 
 /// The three arrays of CSR or CSC. A lane is a row of the one, and a column of the other.
@@ -136,84 +122,5 @@ impl Compressed {
         let mut entries: Vec<_> = indices.into_iter().zip(values).collect();
         entries.sort_by_key(|&(index, _)| index);
         Ok(sum_duplicates(entries.into_iter()))
-    }
-}
-
-struct Entry {
-    row: u32,
-    column: u32,
-    value: f32,
-}
-
-/// A CSC or COO matrix, whose rows are gathered in passes.
-struct Scattered {
-    archive: Archive,
-    /// The columns of CSC; none for COO.
-    csc_columns: Option<u64>,
-    /// The entries of the last pass, in order.
-    entries: Vec<Entry>,
-    /// How many of them have been handed on.
-    taken: usize,
-    /// The first row that the last pass left out.
-    end: u32,
-}
-
-impl Scattered {
-    fn row(&mut self, row: u32, rows: u32) -> Parsed<(Vec<u32>, Vec<f32>)> {
-        if row == self.end {
-            self.gather(row, rows)?;
-        }
-        let rest = &self.entries[self.taken..];
-        let entries = &rest[..rest.iter().take_while(|entry| entry.row == row).count()];
-        self.taken += entries.len();
-        Ok(sum_duplicates(entries.iter().map(|entry| (entry.column, entry.value))))
-    }
-
-    /// One pass over the matrix, for the rows from `first` on.
-    ///
-    /// How many rows fit is not known beforehand. So the pass starts out keeping all, and halves
-    /// their range whenever the budget is full. Throughout, `entries` holds every entry seen so
-    /// far of the rows `first..end`, and no other.
-    fn gather(&mut self, first: u32, rows: u32) -> Parsed<()> {
-        let Self { archive, csc_columns, entries, taken, end } = self;
-        entries.clear();
-        *taken = 0;
-        *end = rows;
-        let mut value = Vec::new();
-        let mut add = |row: u64, column: u64, data: &mut FlatArray| {
-            value.clear();
-            data.next_numbers(1, &mut value)?;
-            if row >= rows.into() {
-                refuse!("an entry is in row {row} of only {rows}; save the matrix again");
-            }
-            while entries.len() == PASS_ENTRIES {
-                if *end - first == 1 {
-                    return Err(too_large());
-                }
-                *end = first + (*end - first) / 2;
-                entries.retain(|entry| entry.row < *end);
-            }
-            if (first..*end).contains(&(row as u32)) {
-                entries.push(Entry { row: row as u32, column: to_index(column)?, value: value[0] });
-            }
-            Ok(())
-        };
-        if let Some(columns) = *csc_columns {
-            let mut matrix = Compressed::open(archive, columns)?;
-            for column in 0..columns {
-                for _ in 0..matrix.next_lane_length()? {
-                    add(matrix.indices.next_unsigned()?, column, &mut matrix.data)?;
-                }
-            }
-        } else {
-            let mut rows = archive.flat_array("row")?;
-            let mut columns = archive.flat_array("col")?;
-            let mut data = archive.flat_array("data")?;
-            while data.remaining() > 0 {
-                add(rows.next_unsigned()?, columns.next_unsigned()?, &mut data)?;
-            }
-        }
-        entries.sort_unstable_by_key(|entry| (entry.row, entry.column));
-        Ok(())
     }
 }

@@ -5,9 +5,9 @@ use std::io::Read;
 use safetensors::Dtype;
 use safetensors::tensor::Metadata;
 
-use super::arrays::{self, Arrays, Entry, Items};
+use super::arrays::{self, Arrays, Entry};
 use super::element::{Class, Element};
-use super::npy::{self, FlatArray, Header};
+use super::matrix::Array;
 use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::options::ReadOptions;
@@ -72,8 +72,8 @@ struct Tensors {
     values: Window,
 }
 
-impl Tensors {
-    fn tensor(&self, name: &str) -> Parsed<(Stream, Header)> {
+impl Arrays for Tensors {
+    fn array(&mut self, name: &str) -> Parsed<Array> {
         let tensor =
             self.metadata.info(name).ok_or_else(|| format!("there is no tensor {name:?}"))?;
         let Some(element) = element_of(tensor.dtype) else {
@@ -81,24 +81,7 @@ impl Tensors {
         };
         let (start, end) = tensor.data_offsets;
         let values = self.values.part(start as u64, end.saturating_sub(start) as u64);
-        let header = Header { element, shape: shape_of(&tensor.shape), fortran_order: false };
-        Ok((Stream::from_window(values)?, header))
-    }
-}
-
-impl Arrays for Tensors {
-    fn objects(
-        &mut self,
-        name: &str,
-        kind: Kind,
-        options: &ReadOptions,
-    ) -> Parsed<Box<dyn Parser>> {
-        let (values, header) = self.tensor(name)?;
-        npy::open_values(values, header, kind, options)
-    }
-
-    fn items(&mut self, name: &str) -> Parsed<Items> {
-        let (values, header) = self.tensor(name)?;
-        FlatArray::flat(values, &header).map(Items::from)
+        let shape = shape_of(&tensor.shape);
+        Ok(Array { element, shape, fortran_order: false, values: Stream::from_window(values)? })
     }
 }

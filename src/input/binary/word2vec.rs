@@ -4,11 +4,12 @@ use std::io::{BufRead, BufReader, Read};
 
 use super::element::Element;
 use super::matrix::BLOCK_BYTES;
+use super::numbered;
 use crate::Id;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser, Unit};
+use crate::input::parser::Parser;
 use crate::input::reading::Reading;
 use crate::input::size::check_dimensions;
 use crate::input::stream::Stream;
@@ -19,7 +20,7 @@ use crate::limits::ID_BYTES;
 /// Two counts of twenty digits, and their blanks.
 const MAX_FIRST_LINE_BYTES: u64 = 64;
 
-/// Which of word2vec's forms this is, unless the text form would be found by itself.
+/// Which of word2vec's forms this is, unless the text form would be found by it
 pub(crate) fn recognise(head: &[u8], is_named_binary: bool) -> Option<Format> {
     let mut lines = head.split(|&byte| byte == b'\n');
     let (_, dimensions) = word2vec_counts(lines.next()?)?;
@@ -48,62 +49,31 @@ pub(crate) fn open(stream: Stream, options: &ReadOptions) -> Parsed<Box<dyn Pars
         refuse!("the file is cut short: its first line promises {rows} rows; copy it again");
     }
     let keeps_words = options.id_column.is_none();
-    Ok(Box::new(Words { input, rows, next_row: 0, keeps_words, values: vec![0; row_bytes] }))
-}
-
-struct Words {
-    input: BufReader<Stream>,
-    rows: u64,
-    next_row: u64,
-    keeps_words: bool,
-    /// The bytes of one vector.
-    values: Vec<u8>,
-}
-
-impl Parser for Words {
-    fn next(&mut self) -> Parsed<Option<Item>> {
+    let reading = if keeps_words { Reading::named_by("the words") } else { Reading::default() };
+    let mut bytes = vec![0; row_bytes];
+    numbered::parser(Some(rows), reading, move |&mut row| {
         let mut word = Vec::new();
-        self.next_row += 1;
         // Room for the line end that some writers put after a vector, and for the space.
-        self.input.by_ref().take(ID_BYTES as u64 + 2).read_until(b' ', &mut word)?;
-        if self.next_row > self.rows {
+        input.by_ref().take(ID_BYTES as u64 + 2).read_until(b' ', &mut word)?;
+        if row == rows {
             if !word.trim_ascii().is_empty() {
-                refuse!(
-                    "the file goes on after the {} rows that its first line promises",
-                    self.rows
-                );
+                refuse!("the file goes on after the {rows} rows that its first line promises");
             }
             return Ok(None);
         }
-        self.input.read_exact(&mut self.values)?;
+        input.read_exact(&mut bytes)?;
         let Some(word) = word.strip_suffix(b" ") else {
             refuse!("found {} where a word should be; the file is damaged", quote(&word))
         };
-        let id = self.keeps_words.then(|| match str::from_utf8(word.trim_ascii()) {
+        let id = keeps_words.then(|| match str::from_utf8(word.trim_ascii()) {
             Ok(word) => Ok(Id::parse(word)),
             Err(_) => Err(format!(
                 "the word {} is not UTF-8; pass --id-column none to number the rows instead",
                 quote(word)
             )),
         });
-        let mut values = Vec::with_capacity(self.values.len() / Element::F32.size);
-        Element::F32.extend(&self.values, &mut values);
+        let mut values = Vec::with_capacity(dimensions as usize);
+        Element::F32.extend(&bytes, &mut values);
         Ok(Some((id.transpose()?, values.into())))
-    }
-
-    fn position(&self) -> u64 {
-        self.next_row.saturating_sub(1)
-    }
-
-    fn unit(&self) -> Unit {
-        Unit::Row
-    }
-
-    fn rows(&self) -> Option<u64> {
-        Some(self.rows)
-    }
-
-    fn reading(&self) -> Reading {
-        if self.keeps_words { Reading::named_by("the words") } else { Reading::default() }
-    }
+    })
 }

@@ -3,12 +3,12 @@
 //! UTF-8 passes through unchecked, and is checked only where it becomes a string or an id. So a
 //! table of numbers reads in any code page, and a legacy encoding is never guessed.
 
-use std::io::{self, Read};
+use std::io::{Cursor, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use crate::input::fault::{Fault, Parsed, quote, refuse};
-use crate::input::stream::{Stream, fill};
+use crate::input::stream::{Stream, concatenated, fill};
 
 /// Transcoded at a time. Two such blocks lie on the stack, which keeps them small.
 const TRANSCODE_BYTES: usize = 8 << 10;
@@ -28,8 +28,10 @@ pub(crate) fn decoded(mut stream: Stream, label: Option<&str>) -> Parsed<Box<dyn
     if encoding == UTF_8 {
         return Ok(Box::new(stream));
     }
-    let decoder = Some(encoding.new_decoder_without_bom_handling());
-    Ok(Box::new(Transcoder { stream, decoder, output: io::Cursor::default() }))
+    let mut decoder = encoding.new_decoder_without_bom_handling();
+    let mut has_ended = false;
+    let blocks = move || (!has_ended).then(|| transcode(&mut stream, &mut decoder, &mut has_ended));
+    Ok(Box::new(concatenated(std::iter::from_fn(blocks))))
 }
 
 fn by_label(label: &str) -> Parsed<&'static Encoding> {
@@ -85,43 +87,29 @@ fn not_utf8(bytes: &[u8], at: usize) -> Fault {
     .into()
 }
 
-struct Transcoder {
-    stream: Stream,
-    /// None once the input has ended.
-    decoder: Option<Decoder>,
-    output: io::Cursor<Vec<u8>>,
-}
-
-impl Read for Transcoder {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            let count = self.output.read(buffer)?;
-            let Some(decoder) = self.decoder.as_mut().filter(|_| count == 0) else {
-                return Ok(count);
-            };
-            let mut block = [0; TRANSCODE_BYTES];
-            let mut piece = [0; TRANSCODE_BYTES];
-            let filled = fill(&mut self.stream, &mut block)?;
-            let mut input = &block[..filled];
-            let last = filled < block.len();
-            self.output.set_position(0);
-            let output = self.output.get_mut();
-            output.clear();
-            loop {
-                let (result, read, written) =
-                    decoder.decode_to_utf8_without_replacement(input, &mut piece, last);
-                output.extend_from_slice(&piece[..written]);
-                input = &input[read..];
-                match result {
-                    DecoderResult::InputEmpty => break,
-                    DecoderResult::OutputFull => {}
-                    // No UTF-8 holds this byte, so the fault is reported later, with its line.
-                    DecoderResult::Malformed(..) => output.push(0xff),
-                }
-            }
-            if last {
-                self.decoder = None;
-            }
+/// The next block of `stream` as UTF-8. A library's reader would put U+FFFD in place of bad bytes,
+/// and so change an id or a string without a word.
+fn transcode(
+    stream: &mut Stream,
+    decoder: &mut Decoder,
+    last: &mut bool,
+) -> Parsed<Cursor<Vec<u8>>> {
+    let mut block = [0; TRANSCODE_BYTES];
+    let mut piece = [0; TRANSCODE_BYTES];
+    let filled = fill(stream, &mut block)?;
+    *last = filled < block.len();
+    let mut input = &block[..filled];
+    let mut output = Vec::new();
+    loop {
+        let (result, read, written) =
+            decoder.decode_to_utf8_without_replacement(input, &mut piece, *last);
+        output.extend_from_slice(&piece[..written]);
+        input = &input[read..];
+        match result {
+            DecoderResult::InputEmpty => return Ok(Cursor::new(output)),
+            DecoderResult::OutputFull => {}
+            // No UTF-8 holds this byte, so the fault is reported later, with its line.
+            DecoderResult::Malformed(..) => output.push(0xff),
         }
     }
 }

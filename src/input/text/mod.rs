@@ -30,7 +30,7 @@ mod strings;
 mod table;
 mod time_format;
 mod total_row;
-mod triples;
+pub(super) mod triples;
 mod word_set;
 
 pub(super) use open::open;

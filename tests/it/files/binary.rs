@@ -41,6 +41,17 @@ fn raw_layouts() {
 }
 
 #[test]
+fn a_name_tells_the_type_that_the_size_cannot() {
+    for name in ["base.i8bin.crop_nb_1", "A.I8BIN.2.gz"] {
+        file(name, Dense, gzip(bin(1, 2, &[0xff, 0x80]))).holds(&[], &[[-1.0, -128.0]]);
+    }
+    file("base.u8bin.crop_nb_1", Dense, bin(1, 2, &[0xff, 0x80])).holds(&[], &[[255.0, 128.0]]);
+    for name in ["a.ibin", "a.u32bin", "a.ibin.crop_nb_1"] {
+        file(name, Dense, bin(1, 1, &7i32.to_le_bytes())).fails(&["32-bit integers"]);
+    }
+}
+
+#[test]
 fn a_row_count_that_spells_gzip_is_a_count() {
     let bytes = bin(0x0008_8b1f, 1, &vec![7; 0x0008_8b1f]);
     assert_eq!(file("a.u8bin", Dense, bytes).read().unwrap().len(), 559_903);
@@ -113,6 +124,21 @@ fn npz_of_arrays() {
     let at = one.windows(4).position(|bytes| bytes == 100f32.to_le_bytes()).unwrap();
     one[at] ^= 1;
     file("a.npz", Dense, one).fails(&["checksum"]);
+}
+
+#[test]
+fn an_array_beside_the_objects_is_refused_for_its_own_flaw() {
+    let matrix = npy("<f4", "2, 3", &bytes_of(&VALUES, f32::to_le_bytes));
+    for (array, cause) in [
+        (npy("<M8[D]", "2,", &[0; 16]), "M8[D]"),
+        (npy("|O", "2,", &[]), "pickled"),
+        (integers(&[1, 2, 3]), "has 3"),
+    ] {
+        let bytes = npz(&[("x", matrix.clone()), ("day", array)]);
+        file("a.npz", Dense, &bytes).holds(&[], &ROWS);
+        file("a.npz", Dense, &bytes).with(|o| o.attribute("day", None)).fails(&["\"day\"", cause]);
+        file("a.npz", Dense, &bytes).with(|o| o.id_column("day")).fails(&["\"day\"", cause]);
+    }
 }
 
 #[test]

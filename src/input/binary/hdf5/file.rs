@@ -1,50 +1,35 @@
 //! Finds the data sets of a file, and opens those that are chosen.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
-use hdf5_reader::error::Error;
-use hdf5_reader::{FilterRegistry, Hdf5File, OpenOptions, RangeRequestStorage};
+use hdf5_reader::Hdf5File;
+use hdf5_reader::group::Group;
 
-use super::lzf;
-use super::ragged::{self, Rows, item_of};
-use super::values::{MAX_BLOCK_BYTES, Values, damaged, element_of};
+use super::layouts::{check_storage, checked_element, element_of, is_ragged};
+use super::ragged::{self, NextRow};
+use super::source::{Source, damaged, is_absent, open_file};
+use super::values;
 use crate::Kind;
-use crate::input::binary::arrays::{self, Arrays, Entry, Items};
-use crate::input::binary::npy::{self, FlatArray, Header};
+use crate::input::binary::arrays::{self, Arrays, Entry, Items, benchmark_part};
+use crate::input::binary::matrix::Array;
 use crate::input::fault::{Parsed, guarded, refuse};
 use crate::input::options::ReadOptions;
 use crate::input::parser::Parser;
 use crate::input::roles::Content;
 use crate::input::stream::Stream;
+use crate::input::window::Window;
 
 /// A file with more groups and data sets is not searched further; a flag can still name any.
 const MAX_LISTED: usize = 1024;
 
 pub(crate) fn open(stream: Stream, kind: Kind, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
     let window = stream.into_window(u64::MAX)?;
-    let bytes = window.len();
-    let storage = RangeRequestStorage::new(bytes, move |at, len| Ok(window.read_at(at, len)?));
-    let mut filters = FilterRegistry::new();
-    filters.register(
-        lzf::FILTER,
-        Box::new(|_, chunk, _| {
-            let flaw = || Error::InvalidData("a chunk of LZF does not decompress".into());
-            lzf::decompress(chunk, MAX_BLOCK_BYTES).ok_or_else(flaw)
-        }),
-    );
-    let limits = OpenOptions::default()
-        .with_filter_registry(filters)
-        .with_chunk_cache_bytes(0)
-        .with_max_chunk_bytes(MAX_BLOCK_BYTES)
-        .with_max_read_bytes(MAX_BLOCK_BYTES);
     guarded(|| {
-        let file =
-            Hdf5File::from_storage_with_options(Arc::new(storage), limits).map_err(damaged)?;
-        if file.superblock().eof_address > bytes {
+        let file = open_file(&window, 0)?;
+        if file.superblock().eof_address > window.len() {
             refuse!("the file is cut short; copy or download it again");
         }
-        let mut file = File { file, bytes };
+        let mut file = File { file, window, warnings: Vec::new() };
         let entries = file.entries(options)?;
         arrays::open(&mut file, &entries, kind, options)
     })
@@ -52,21 +37,21 @@ pub(crate) fn open(stream: Stream, kind: Kind, options: &ReadOptions) -> Parsed<
 
 struct File {
     file: Hdf5File,
-    bytes: u64,
+    window: Window,
+    warnings: Vec<String>,
 }
 
 impl File {
     fn entry(&self, name: String) -> Entry {
         let Ok(dataset) = self.file.dataset(&name) else { return Entry::new(name, &[], None) };
-        let item = item_of(dataset.dtype());
-        let entry = Entry::new(name, dataset.shape(), element_of(dataset.dtype()).or(item));
-        match item {
-            Some(item) if !item.is_text() => Entry { content: Content::Lists, ..entry },
-            _ => entry,
-        }
+        let element = element_of(dataset.dtype());
+        let entry = Entry::new(name, dataset.shape(), element);
+        let has_lists = is_ragged(dataset.dtype()) && element.is_some_and(|item| !item.is_text());
+        if has_lists { Entry { content: Content::Lists, ..entry } } else { entry }
     }
 
-    fn entries(&self, options: &ReadOptions) -> Parsed<Vec<Entry>> {
+    /// `chosen` names the objects, if that is known before the file is listed.
+    fn list(&mut self, chosen: Option<&str>) -> Parsed<Vec<String>> {
         let mut names = Vec::new();
         // Links can form a loop.
         let mut seen = HashSet::new();
@@ -75,82 +60,126 @@ impl File {
             if !seen.insert(group.address()) || seen.len() + names.len() > MAX_LISTED {
                 continue;
             }
-            if options.column.is_none() && group.attribute("pandas_type").is_ok() {
-                refuse!(
-                    "this is a frame of pandas, whose data sets each hold only some columns; \
-                     pandas.read_hdf(path).to_parquet(\"data.parquet\") converts it"
-                );
+            if chosen.is_none_or(|name| name == prefix.trim_end_matches('/')) {
+                check_holds_arrays(&group, &prefix, self.file.dataset("X").is_ok())?;
             }
-            let (groups, datasets) = group.member_names().map_err(damaged)?;
+            // The library cannot list a group unless it can open every member.
+            let (groups, datasets) = match (group.member_names().map_err(damaged), chosen) {
+                (Ok(members), _) => members,
+                (Err(fault), None) => refuse!("{fault}; or choose another with --column"),
+                (Err(fault), Some(_)) => {
+                    self.warnings.push(format!(
+                        "the group \"/{prefix}\" cannot be listed ({fault}); if it holds the ids, \
+                         name them with --id-column"
+                    ));
+                    continue;
+                }
+            };
             names.extend(datasets.iter().take(MAX_LISTED).map(|name| format!("{prefix}{name}")));
             for name in groups.iter().take(MAX_LISTED) {
                 waiting.push((format!("{prefix}{name}/"), group.group(name).map_err(damaged)?));
             }
         }
-        let asked = [&options.column, &options.id_column].into_iter().flatten();
-        let asked = asked.map(|name| name.trim_start_matches('/').to_owned());
-        names.extend(asked.filter(|name| self.file.dataset(name).is_ok()));
+        Ok(names)
+    }
+
+    fn entries(&mut self, options: &ReadOptions) -> Parsed<Vec<Entry>> {
+        let part = Some(benchmark_part(options)).filter(|part| self.file.dataset(part).is_ok());
+        let chosen = options.column.as_deref().map(|name| name.trim_start_matches('/')).or(part);
+        let mut names = self.list(chosen)?;
+        let others =
+            options.attribute_columns.iter().map(|(name, _)| name).chain(&options.id_column);
+        for name in others.map(|name| name.trim_start_matches('/')).chain(chosen) {
+            // A data set that cannot be opened is listed too, so that its error is shown.
+            if self.file.dataset(name).err().is_none_or(|error| !is_absent(error)) {
+                names.push(name.to_owned());
+            }
+        }
         names.sort();
         names.dedup();
         Ok(names.into_iter().map(|name| self.entry(name)).collect())
     }
 
-    fn values(&self, name: &str) -> Parsed<Values> {
-        Values::new(self.file.dataset(name).map_err(damaged)?, self.bytes)
-    }
-
-    fn flat_array(&self, name: &str) -> Parsed<FlatArray> {
-        let values = self.values(name)?;
-        let header = header_of(&values)?;
-        FlatArray::flat(Stream::new(values)?, &header)
+    /// The rows of a data set of strings or sequences, whose values refer to them.
+    fn referred(&self, name: &str, array: Array) -> Parsed<NextRow> {
+        if array.shape.iter().skip(1).any(|&axis| axis != 1) {
+            refuse!("the data set has the shape {:?}, but must be flat", array.shape);
+        }
+        ragged::referred(array.values, Source::open(&self.window, name, 0)?, array.element)
     }
 }
 
-fn header_of(values: &Values) -> Parsed<Header> {
-    let dataset = values.dataset();
-    let Some(element) = element_of(dataset.dtype()) else {
-        refuse!("the data set holds neither numbers nor strings; save one field of its records")
-    };
-    Ok(Header { element, shape: dataset.shape().to_vec(), fortran_order: false })
-}
-
-fn flat_length(values: &Values) -> Parsed<u64> {
-    match values.dataset().shape() {
-        [rows, rest @ ..] if rest.iter().all(|&axis| axis == 1) => Ok(*rows),
-        shape => refuse!("the data set has the shape {shape:?}, but must be flat"),
+/// Refuses a group whose data sets are the parts of something else, so that neither a part nor an
+/// array beside the group is taken for the objects. AnnData's objects are `X`: if that is dense,
+/// its sparse matrices are only layers and graphs.
+fn check_holds_arrays(group: &Group, path: &str, has_dense_x: bool) -> Parsed<()> {
+    if group.attribute("pandas_type").is_ok() {
+        refuse!(
+            "this is a frame of pandas, whose data sets each hold only some columns; \
+             pandas.read_hdf(path).to_parquet(\"data.parquet\") converts it"
+        );
     }
+    if !has_dense_x && ["data", "indices", "indptr"].iter().all(|part| group.dataset(part).is_ok())
+    {
+        refuse!(
+            "the group \"/{path}\" is a sparse matrix, which is not read from HDF5; save it with \
+             scipy.sparse.save_npz, or choose a dense array with --column"
+        );
+    }
+    Ok(())
 }
 
 impl Arrays for File {
+    /// For a data set of strings or sequences, the values are references and the element an item.
+    fn array(&mut self, name: &str) -> Parsed<Array> {
+        let dataset = self.file.dataset(name).map_err(damaged)?;
+        let element = checked_element(dataset.dtype(), &dataset.raw_datatype().map_err(damaged)?)?;
+        check_storage(&self.file, &dataset)?;
+        let values = values::open(&dataset, &self.window, name)?;
+        Ok(Array { element, shape: dataset.shape().to_vec(), fortran_order: false, values })
+    }
+
     fn objects(
         &mut self,
         name: &str,
         kind: Kind,
         options: &ReadOptions,
     ) -> Parsed<Box<dyn Parser>> {
-        let values = self.values(name)?;
-        if let Some(item) = item_of(values.dataset().dtype()) {
-            let rows = flat_length(&values)?;
-            return ragged::open(Rows::Referred(values), rows, item, kind, options);
+        let array = self.array(name)?;
+        let dataset = self.file.dataset(name).map_err(damaged)?;
+        let (item, rows) = (array.element, array.shape[0]);
+        if dataset.attribute("MATLAB_class").is_ok() {
+            self.warnings.push(format!(
+                "MATLAB stores a matrix column by column, so each column of {name:?} is read as an \
+                 object; if the rows are the objects, save its transpose"
+            ));
         }
-        let header = header_of(&values)?;
         let lengths = format!("size_{name}");
-        if header.shape.len() == 1 && self.file.dataset(&lengths).is_ok() {
-            let lengths = Box::new(self.flat_array(&lengths)?);
+        if is_ragged(dataset.dtype()) {
+            ragged::open(self.referred(name, array)?, rows, item, kind, options)
+        } else if array.shape.len() == 1 && self.file.dataset(&lengths).is_ok() {
+            let lengths = self.flat_array(&lengths)?;
             let rows = lengths.remaining();
-            let source = Rows::Joined { items: values, lengths };
-            return ragged::open(source, rows, header.element, kind, options);
+            ragged::open(ragged::joined(array.values, lengths, item), rows, item, kind, options)
+        } else {
+            array.objects(kind, options)
         }
-        npy::open_values(Stream::new(values)?, header, kind, options)
     }
 
     fn items(&mut self, name: &str) -> Parsed<Items> {
-        let values = self.values(name)?;
-        let Some(item) = item_of(values.dataset().dtype()).filter(|item| item.is_text()) else {
-            return self.flat_array(name).map(Items::from);
-        };
-        flat_length(&values)?;
-        let mut strings = Rows::Referred(values);
-        Ok(Items::Strings(Box::new(move || item.text(&strings.next(item)?))))
+        if !is_ragged(self.file.dataset(name).map_err(damaged)?.dtype()) {
+            return Ok(Items::Fixed(Box::new(self.flat_array(name)?)));
+        }
+        let array = self.array(name)?;
+        let item = array.element;
+        if !item.is_text() {
+            refuse!("the data set holds sequences, which cannot be ids or attributes");
+        }
+        let mut next = self.referred(name, array)?;
+        Ok(Items::Strings(Box::new(move || item.text(&next()?))))
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 }

@@ -1,8 +1,9 @@
 //! HDF5, whose data sets are named arrays. Links to other files are never followed.
 
 mod file;
-mod lzf;
+mod layouts;
 mod ragged;
+mod source;
 mod values;
 
 pub(crate) use file::open;

@@ -1,50 +1,142 @@
-//! The values of a data set as a stream of bytes, read a block of rows at a time.
+//! The values of a data set as a stream of bytes, row by row, in bounded memory.
+//!
+//! So that no chunk is decompressed twice, the rows are read in bands that are a whole number of
+//! chunks high. If a band is too large for memory, its vertical slabs, which are a whole number of
+//! chunks wide, go to a temporary file. The rows are then joined from there.
 
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufWriter, Cursor, Read, Seek};
+use std::ops::Range;
 
 use hdf5_reader::error::Error;
-use hdf5_reader::{ByteOrder, Dataset, Datatype, H5Type, SliceInfo, SliceInfoElem, StringSize};
+use hdf5_reader::messages::datatype::StringPadding;
+use hdf5_reader::{Dataset, Datatype, H5Type, SliceInfo, SliceInfoElem};
 
-use crate::input::binary::element::{Class, Element};
-use crate::input::fault::{Fault, Parsed, guarded, refuse};
+use super::source::{Source, damaged};
+use crate::input::binary::matrix::BLOCK_BYTES;
+use crate::input::binary::slabs;
+use crate::input::fault::{Parsed, guarded, refuse};
 use crate::input::size::check_bytes;
+use crate::input::stream::{Stream, concatenated, temporary_file};
+use crate::input::window::Window;
 
-/// Read at a time, unless a row of chunks is larger.
-const BLOCK_BYTES: u64 = 4 << 20;
-/// The most that is read at a time, and the largest chunk. h5py's own chunks are below 1 MiB.
-pub(super) const MAX_BLOCK_BYTES: usize = 128 << 20;
+/// A slice is read at a time, and takes twice its size while the library copies it. It is as large
+/// as one row of chunks if that is within this range.
+const SLICE_BYTES: Range<u64> = 4 << 20..8 << 20;
+/// What the library takes to list one chunk, and the most chunks in a slice, which take 8 MiB.
+const CHUNK_ENTRY_BYTES: u64 = 256;
+const SLICE_CHUNKS: u64 = 32 << 10;
+/// A value whose size is no small power of two is held in a vector, which takes this much more.
+const BOXED_VALUE_BYTES: u64 = 48;
+/// Twice what deflate can reach.
+const MAX_COMPRESSION: u64 = 2048;
 
-pub(super) fn damaged(error: Error) -> Fault {
-    match error {
-        Error::Io(error) => error.into(),
-        Error::UnsupportedFilter(filter) => {
-            format!("its compression ({filter}) is not read; save it with gzip, lzf or none").into()
-        }
-        _ => format!("the file is damaged, cut short or beyond the limits ({error})").into(),
+pub(super) fn open(dataset: &Dataset, file: &Window, path: &str) -> Parsed<Stream> {
+    let size = dataset.raw_element_size().map_err(damaged)? as u64;
+    let Some((&rows, axes)) = dataset.shape().split_first() else {
+        refuse!("the data set is a single value; choose another with --column")
+    };
+    let row_bytes = axes.iter().copied().fold(size, u64::saturating_mul).max(1);
+    check_bytes(usize::try_from(row_bytes).unwrap_or(usize::MAX))?;
+    if rows.saturating_mul(row_bytes) / MAX_COMPRESSION > file.len() {
+        refuse!(
+            "the data set claims {rows} rows, more than a file of {} bytes holds; it is damaged, \
+             or its rows were never written",
+            file.len()
+        );
     }
+    // A column is a place on the second axis, with all further axes.
+    let columns = axes.first().map_or(1, |&columns| columns.max(1));
+    let column_bytes = row_bytes.div_ceil(columns);
+    // Without chunks, each row stands for one.
+    let chunk: Vec<u64> = dataset.chunks().into_iter().flatten().map(u64::from).collect();
+    let chunk_rows = chunk.first().map_or(1, |&height| height.clamp(1, rows.max(1)));
+    let chunk_columns = chunk.get(1).map_or(columns, |&width| width.clamp(1, columns));
+    let chunk_bytes = chunk.iter().copied().fold(size, u64::saturating_mul).max(1);
+
+    let mut budget = (chunk_rows * row_bytes).clamp(SLICE_BYTES.start, SLICE_BYTES.end);
+    if !chunk.is_empty() {
+        budget = budget.min(chunk_bytes.saturating_mul(SLICE_CHUNKS));
+    }
+    if !matches!(size, 1 | 2 | 4 | 8 | 16) {
+        budget = budget * size / (size + BOXED_VALUE_BYTES);
+    }
+    // As many whole units as fit in the budget, and at least one. `bytes` is for one row or column.
+    let fitting = |unit: u64, bytes: u64| (budget / (unit * bytes)).max(1) * unit;
+    let band_rows = fitting(chunk_rows, row_bytes);
+    let slab_columns = fitting(chunk_columns, chunk_rows * column_bytes).min(columns);
+    let slice_rows = fitting(1, slab_columns * column_bytes);
+
+    // After each slab, the library has cached the list of its chunks and the last chunk.
+    let listed = budget / chunk_bytes * CHUNK_ENTRY_BYTES;
+    let cached = if chunk.is_empty() { 0 } else { chunk_bytes.saturating_add(listed) };
+    let mut source = Source::open(file, path, chunk_bytes)?;
+    let mut slab = move |rows: Range<u64>, columns: Range<u64>| -> Parsed<_> {
+        let dataset = source.dataset(cached)?.clone();
+        let read =
+            move |rows| guarded(|| slice(&dataset, [rows, columns.clone()]).map_err(damaged));
+        Ok(concatenated(pieces(rows, slice_rows).map(read)))
+    };
+    let bands = pieces(0..rows, band_rows).map(move |band| -> Parsed<Box<dyn Read + Send>> {
+        if slab_columns == columns {
+            return Ok(Box::new(slab(band, 0..columns)?));
+        }
+        let mut spill = BufWriter::with_capacity(BLOCK_BYTES, temporary_file()?);
+        let mut places = Vec::new();
+        for part in pieces(0..columns, slab_columns) {
+            let width = (part.end - part.start) * column_bytes;
+            places.push((spill.stream_position()?, width as usize));
+            io::copy(&mut slab(band.clone(), part)?, &mut spill)?;
+        }
+        let spill = Window::of_temporary(spill.into_inner().map_err(io::Error::from)?)?;
+        Ok(Box::new(slabs::join(spill, band.end - band.start, places, SLICE_BYTES.start as usize)))
+    });
+    Ok(Stream::new(concatenated(bands))?)
 }
 
-/// The type of a number or of a string of fixed length.
-pub(super) fn element_of(datatype: &Datatype) -> Option<Element> {
-    let (class, size, order) = match *datatype {
-        Datatype::FixedPoint { size: size @ (1 | 2 | 4 | 8), signed, byte_order } => {
-            (if signed { Class::Signed } else { Class::Unsigned }, size.into(), byte_order)
+/// The range cut into pieces of this length, and a shorter last piece.
+fn pieces(Range { start, end }: Range<u64>, length: u64) -> impl Iterator<Item = Range<u64>> {
+    (start..end).step_by(length as usize).map(move |start| start..end.min(start + length))
+}
+
+/// The bytes of the values in these ranges of the first two axes.
+fn slice(dataset: &Dataset, ranges: [Range<u64>; 2]) -> Result<Cursor<Vec<u8>>, Error> {
+    let mut slice = SliceInfo::all(dataset.ndim());
+    for (axis, Range { start, end }) in slice.selections.iter_mut().zip(ranges) {
+        *axis = SliceInfoElem::Slice { start, end, step: 1 };
+    }
+    let size = dataset.raw_element_size()?;
+    let mut bytes = match size {
+        1 => stored_bytes::<[u8; 1]>(dataset, &slice),
+        2 => stored_bytes::<[u8; 2]>(dataset, &slice),
+        4 => stored_bytes::<[u8; 4]>(dataset, &slice),
+        8 => stored_bytes::<[u8; 8]>(dataset, &slice),
+        16 => stored_bytes::<[u8; 16]>(dataset, &slice),
+        _ => stored_bytes::<Vec<u8>>(dataset, &slice),
+    }?;
+    // Strings are padded with zeros from here on, as NumPy's are.
+    if let Datatype::String { padding, .. } = dataset.dtype() {
+        for string in bytes.chunks_exact_mut(size) {
+            let end = match padding {
+                StringPadding::NullTerminate => memchr::memchr(0, string).unwrap_or(size),
+                StringPadding::SpacePad => {
+                    size - string.iter().rev().take_while(|&&b| b == b' ').count()
+                }
+                _ => size,
+            };
+            string[end..].fill(0);
         }
-        Datatype::FloatingPoint { size: size @ (2 | 4 | 8), byte_order } => {
-            (Class::Float, size.into(), byte_order)
-        }
-        Datatype::String { size: StringSize::Fixed(size @ 1..), .. } => {
-            (Class::Bytes, size as usize, ByteOrder::LittleEndian)
-        }
-        // As h5py stores booleans.
-        Datatype::Enum { ref base, ref members } if members.len() == 2 => {
-            return element_of(base)
-                .filter(|base| base.size == 1)
-                .map(|_| Element::little(Class::Bool, 1));
-        }
-        _ => return None,
-    };
-    Some(Element { class, size, big_endian: order == ByteOrder::BigEndian })
+    }
+    Ok(Cursor::new(bytes))
+}
+
+fn stored_bytes<T>(dataset: &Dataset, slice: &SliceInfo) -> Result<Vec<u8>, Error>
+where
+    T: for<'a> TryFrom<&'a [u8]> + AsRef<[u8]> + Clone + Send,
+{
+    let values = dataset.read_slice::<Stored<T>>(slice)?;
+    let mut bytes = Vec::with_capacity(values.len() * dataset.raw_element_size()?);
+    values.iter().for_each(|value| bytes.extend_from_slice(value.0.as_ref()));
+    Ok(bytes)
 }
 
 /// One value's bytes as they are stored. The library reads slices only as some type.
@@ -65,87 +157,5 @@ impl<T: for<'a> TryFrom<&'a [u8]> + Clone + Send> H5Type for Stored<T> {
 
     fn element_size(_: &Datatype) -> usize {
         size_of::<T>()
-    }
-}
-
-pub(super) struct Values {
-    dataset: Dataset,
-    /// Of one value.
-    size: usize,
-    block_rows: u64,
-    next_row: u64,
-    block: Cursor<Vec<u8>>,
-}
-
-impl Values {
-    /// `file_bytes` bounds what the data set can truly hold.
-    pub fn new(dataset: Dataset, file_bytes: u64) -> Parsed<Self> {
-        /// Twice what deflate can reach.
-        const MAX_COMPRESSION: u64 = 2048;
-        let size = dataset.raw_element_size().map_err(damaged)?;
-        let Some((&rows, axes)) = dataset.shape().split_first() else {
-            refuse!("the data set is a single value; choose another with --column")
-        };
-        let row_bytes = axes.iter().copied().fold(size as u64, u64::saturating_mul).max(1);
-        check_bytes(usize::try_from(row_bytes).unwrap_or(usize::MAX))?;
-        if rows.saturating_mul(row_bytes) / MAX_COMPRESSION > file_bytes {
-            refuse!(
-                "the data set claims {rows} rows, more than a file of {file_bytes} bytes holds; it \
-                 is damaged, or its rows were never written"
-            );
-        }
-        // Whole rows of chunks, so that no chunk is decompressed twice.
-        let chunk_rows = dataset.chunks().and_then(|chunk| chunk.first().copied()).unwrap_or(1);
-        let block_rows = BLOCK_BYTES.div_ceil(row_bytes).next_multiple_of(chunk_rows.max(1).into());
-        let widest_value =
-            if matches!(size, 1 | 2 | 4 | 8 | 16) { 1 } else { size_of::<Vec<u8>>() };
-        let most_rows = (MAX_BLOCK_BYTES / widest_value) as u64 / row_bytes;
-        let block_rows = block_rows.min(most_rows).max(1);
-        Ok(Self { dataset, size, block_rows, next_row: 0, block: Cursor::default() })
-    }
-
-    pub fn dataset(&self) -> &Dataset {
-        &self.dataset
-    }
-
-    fn slice<T>(&self, slice: &SliceInfo) -> Result<Vec<u8>, Error>
-    where
-        T: for<'a> TryFrom<&'a [u8]> + AsRef<[u8]> + Clone + Send,
-    {
-        let values = self.dataset.read_slice::<Stored<T>>(slice)?;
-        let mut bytes = Vec::with_capacity(values.len() * self.size);
-        values.iter().for_each(|value| bytes.extend_from_slice(value.0.as_ref()));
-        Ok(bytes)
-    }
-
-    fn next_block(&mut self) -> Parsed<Vec<u8>> {
-        let start = self.next_row;
-        self.next_row = self.dataset.shape()[0].min(start + self.block_rows);
-        if start == self.next_row {
-            return Ok(Vec::new());
-        }
-        let mut slice = SliceInfo::all(self.dataset.ndim());
-        slice.selections[0] = SliceInfoElem::Slice { start, end: self.next_row, step: 1 };
-        guarded(|| {
-            let bytes = match self.size {
-                1 => self.slice::<[u8; 1]>(&slice),
-                2 => self.slice::<[u8; 2]>(&slice),
-                4 => self.slice::<[u8; 4]>(&slice),
-                8 => self.slice::<[u8; 8]>(&slice),
-                16 => self.slice::<[u8; 16]>(&slice),
-                _ => self.slice::<Vec<u8>>(&slice),
-            };
-            bytes.map_err(damaged)
-        })
-    }
-}
-
-impl Read for Values {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.block.position() == self.block.get_ref().len() as u64 {
-            self.block = Cursor::default();
-            self.block = Cursor::new(self.next_block().map_err(io::Error::other)?);
-        }
-        self.block.read(buffer)
     }
 }

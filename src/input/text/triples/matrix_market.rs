@@ -1,14 +1,13 @@
 //! Matrix Market: a banner, comments, the size, then entries that count from 1 or all values
 //! column by column.
 
-use super::rows::Rows;
+use super::rows::{check_kind, open_rows};
 use super::sorter::{Entry, Sorter};
 use crate::Kind;
-use crate::input::convert::{mismatch, to_index};
+use crate::input::convert::to_index;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::parser::Parser;
 use crate::input::reading::Reading;
-use crate::input::size::check_dimensions;
 use crate::input::text::lines::Lines;
 use crate::input::text::number::{Notation, unsigned, words};
 
@@ -144,24 +143,13 @@ impl Header {
 }
 
 pub(crate) fn open(mut lines: Lines, kind: Kind) -> Parsed<Box<dyn Parser>> {
-    let mut read = || {
+    let mut read = || -> Parsed<_> {
         let header = Header::read(&mut lines)?;
-        match kind {
-            Kind::Sparse | Kind::Set => {}
-            Kind::Dense | Kind::Bits => check_dimensions(header.columns)?,
-            _ => return Err(mismatch(Kind::Sparse, kind)),
-        }
+        check_kind(kind, header.columns)?;
         Ok((header.read_entries(&mut lines)?, header))
     };
     let (sorter, Header { rows, columns, .. }) =
         read().map_err(|fault| fault.on_line(lines.number().max(1)))?;
     let reading = Reading::default().noting(true, &format!("a matrix of {columns} columns"));
-    Ok(Box::new(Rows {
-        entries: sorter.finish()?,
-        count: Some(rows),
-        columns,
-        kind,
-        reading,
-        last: None,
-    }))
+    open_rows(sorter, Some(rows), columns, kind, reading)
 }

@@ -7,4 +7,6 @@ mod sorter;
 mod table;
 
 pub(super) use matrix_market::open as open_matrix_market;
+pub(crate) use rows::{check_kind, open_rows};
+pub(crate) use sorter::{Entry, Sorter};
 pub(super) use table::{open, recognise};

@@ -1,57 +1,48 @@
 //! The rows of sorted entries.
 
-use super::sorter::Sorted;
-use crate::input::convert::{of_length, sum_duplicates};
+use super::sorter::Sorter;
+use crate::input::binary::numbered;
+use crate::input::convert::{mismatch, of_length, sum_duplicates};
 use crate::input::fault::Parsed;
-use crate::input::parser::{Item, Parser, Unit};
+use crate::input::parser::Parser;
 use crate::input::reading::Reading;
-use crate::input::size::{MAX_NUMBERS, too_large};
+use crate::input::size::{MAX_NUMBERS, check_dimensions, too_large};
 use crate::{Id, Kind};
 
-pub(super) struct Rows {
-    pub entries: Sorted,
-    /// How many there are, empty ones too. If None, there are those with entries, and their
-    /// numbers are their ids.
-    pub count: Option<u64>,
-    pub columns: u64,
-    pub kind: Kind,
-    pub reading: Reading,
-    pub last: Option<u64>,
+/// Checks that the rows of a sparse matrix with so many columns can be objects of this kind.
+pub(crate) fn check_kind(kind: Kind, columns: u64) -> Parsed<()> {
+    match kind {
+        Kind::Sparse | Kind::Set => Ok(()),
+        Kind::Dense | Kind::Bits => check_dimensions(columns),
+        _ => Err(mismatch(Kind::Sparse, kind)),
+    }
 }
 
-impl Parser for Rows {
-    fn next(&mut self) -> Parsed<Option<Item>> {
-        let row = match self.count {
-            Some(count) => Some(self.last.map_or(0, |last| last + 1)).filter(|&row| row < count),
-            None => self.entries.next_row(),
-        };
-        let Some(row) = row else { return Ok(None) };
-        self.last = Some(row);
+/// `count` is the number of rows, with the empty ones. Without it, only rows with entries exist.
+pub(crate) fn open_rows(
+    entries: Sorter,
+    count: Option<u64>,
+    columns: u64,
+    kind: Kind,
+    reading: Reading,
+) -> Parsed<Box<dyn Parser>> {
+    let mut sorted = entries.finish()?.peekable();
+    let has_ids = reading.ids.is_some();
+    numbered::parser(count, reading, move |row| {
+        match (count, sorted.peek()) {
+            (Some(count), _) if *row == count => return Ok(None),
+            (None, None) => return Ok(None),
+            (None, Some(Ok(entry))) => *row = entry.row,
+            _ => {}
+        }
         let mut entries = Vec::new();
-        while let Some(entry) = self.entries.next_in(row)? {
+        while let Some(entry) = sorted.next_if(|next| !matches!(next, Ok(at) if at.row != *row)) {
             if entries.len() == MAX_NUMBERS {
                 return Err(too_large());
             }
-            entries.push(entry);
+            entries.push(entry.map(|entry| (entry.column, entry.value))?);
         }
         let (indices, values) = sum_duplicates(entries.into_iter());
-        let id = self.reading.ids.is_some().then_some(Id::Number(row));
-        Ok(Some((id, of_length(indices, values, self.columns, self.kind)?)))
-    }
-
-    fn position(&self) -> u64 {
-        self.last.unwrap_or(0)
-    }
-
-    fn unit(&self) -> Unit {
-        Unit::Row
-    }
-
-    fn rows(&self) -> Option<u64> {
-        self.count
-    }
-
-    fn reading(&self) -> Reading {
-        self.reading.clone()
-    }
+        Ok(Some((has_ids.then_some(Id::Number(*row)), of_length(indices, values, columns, kind)?)))
+    })
 }

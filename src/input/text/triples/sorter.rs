@@ -1,98 +1,67 @@
 //! Sorts any number of entries in bounded memory, through a temporary file if they do not fit.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::fs::File;
-use std::io::{self, BufReader, Cursor, Read, Write};
+use std::io::{self, BufReader, Read, Write};
 
+use itertools::Itertools;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use crate::input::progress::ReadProgress;
-use crate::input::stream::{fill, temporary_file};
+use crate::input::stream::temporary_file;
 use crate::input::window::Window;
 
-/// Sorted at a time: 32 MiB. A billion entries make 500 runs, whose buffers take 4 MiB.
-const RUN_ENTRIES: usize = if cfg!(test) { 64 } else { 2 << 20 };
+/// Sorted at a time: 16 MiB. A billion entries make 1,000 runs, whose buffers take 8 MiB.
+const RUN_ENTRIES: usize = if cfg!(test) { 64 } else { 1 << 20 };
+const RUN_BYTES: usize = RUN_ENTRIES * size_of::<Entry>();
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
-pub(super) struct Entry {
+pub(crate) struct Entry {
     pub row: u64,
     pub column: u32,
     pub value: f32,
 }
 
+impl Entry {
+    fn place(&self) -> (u64, u32) {
+        (self.row, self.column)
+    }
+}
+
 #[derive(Default)]
-pub(super) struct Sorter {
+pub(crate) struct Sorter {
     run: Vec<Entry>,
-    /// The full runs, end to end, and their count.
-    spilled: Option<(File, u64)>,
+    /// The full runs, end to end.
+    spilled: Option<File>,
 }
 
 impl Sorter {
     pub fn push(&mut self, entry: Entry) -> io::Result<()> {
         self.run.push(entry);
         if self.run.len() == RUN_ENTRIES {
-            self.sort_run();
-            let (mut file, runs) =
-                self.spilled.take().map_or_else(|| temporary_file().map(|file| (file, 0)), Ok)?;
-            file.write_all(self.run.as_bytes())?;
-            self.spilled = Some((file, runs + 1));
+            self.run.sort_unstable_by_key(Entry::place);
+            let file = self.spilled.take().map_or_else(temporary_file, Ok)?;
+            self.spilled.insert(file).write_all(self.run.as_bytes())?;
             self.run.clear();
         }
         Ok(())
     }
 
-    fn sort_run(&mut self) {
-        self.run.sort_unstable_by_key(|entry| (entry.row, entry.column));
-    }
-
-    pub fn finish(mut self) -> io::Result<Sorted> {
-        self.sort_run();
-        let mut runs: Vec<Box<dyn Read + Send>> =
-            vec![Box::new(Cursor::new(self.run.as_bytes().to_vec()))];
-        if let Some((file, count)) = self.spilled {
-            let bytes = (RUN_ENTRIES * size_of::<Entry>()) as u64;
-            let file = Window::new(file, count * bytes, ReadProgress::default());
-            runs.extend(
-                (0..count).map(|run| Box::new(BufReader::new(file.part(run * bytes, bytes))) as _),
-            );
+    /// All entries, by row and then by column.
+    pub(super) fn finish(mut self) -> io::Result<impl Iterator<Item = io::Result<Entry>>> {
+        self.run.sort_unstable_by_key(Entry::place);
+        let mut runs: Vec<Box<dyn Iterator<Item = _> + Send>> =
+            vec![Box::new(self.run.into_iter().map(Ok))];
+        if let Some(file) = self.spilled.map(Window::of_temporary).transpose()? {
+            for start in (0..file.len()).step_by(RUN_BYTES) {
+                let mut run = BufReader::new(file.part(start, RUN_BYTES as u64));
+                let mut entry = Entry::new_zeroed();
+                let read = move |_| run.read_exact(entry.as_mut_bytes()).map(|()| entry);
+                runs.push(Box::new((0..RUN_ENTRIES).map(read)));
+            }
         }
-        let mut sorted = Sorted { runs, firsts: BinaryHeap::new() };
-        (0..sorted.runs.len()).try_for_each(|run| sorted.advance(run))?;
-        Ok(sorted)
-    }
-}
-
-/// Merges the runs.
-pub(super) struct Sorted {
-    runs: Vec<Box<dyn Read + Send>>,
-    /// The row, the column, the run and the value's bits of each run's first entry.
-    firsts: BinaryHeap<Reverse<(u64, u32, usize, u32)>>,
-}
-
-impl Sorted {
-    fn advance(&mut self, run: usize) -> io::Result<()> {
-        let mut entry = Entry::new_zeroed();
-        if fill(&mut self.runs[run], entry.as_mut_bytes())? > 0 {
-            self.firsts.push(Reverse((entry.row, entry.column, run, entry.value.to_bits())));
-        }
-        Ok(())
-    }
-
-    /// The row of the next entry.
-    pub fn next_row(&self) -> Option<u64> {
-        self.firsts.peek().map(|&Reverse((row, ..))| row)
-    }
-
-    /// The column and the value of the next entry, if that is in `row`.
-    pub fn next_in(&mut self, row: u64) -> io::Result<Option<(u32, f32)>> {
-        if self.next_row() != Some(row) {
-            return Ok(None);
-        }
-        let Some(Reverse((_, column, run, value))) = self.firsts.pop() else { return Ok(None) };
-        self.advance(run)?;
-        Ok(Some((column, f32::from_bits(value))))
+        // An error has no place, so it comes out first.
+        let place = |entry: &io::Result<Entry>| entry.as_ref().ok().map(Entry::place);
+        Ok(runs.into_iter().kmerge_by(move |a, b| place(a) < place(b)))
     }
 }
 
@@ -109,12 +78,10 @@ mod tests {
             for &(row, column) in &entries {
                 sorter.push(Entry { row, column, value: column as f32 }).unwrap();
             }
-            let mut sorted = sorter.finish().unwrap();
             let mut found = Vec::new();
-            while let Some(row) = sorted.next_row() {
-                let (column, value) = sorted.next_in(row).unwrap().unwrap();
-                assert_eq!(value, column as f32);
-                found.push((row, column));
+            for entry in sorter.finish().unwrap().map(Result::unwrap) {
+                assert_eq!(entry.value, entry.column as f32);
+                found.push(entry.place());
             }
             entries.sort_unstable();
             assert_eq!(found, entries);

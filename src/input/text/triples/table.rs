@@ -1,6 +1,6 @@
 //! A table of three columns: a row's number, which is its id, an index and a value.
 
-use super::rows::Rows;
+use super::rows::open_rows;
 use super::sorter::{Entry, Sorter};
 use crate::Kind;
 use crate::input::convert::to_index;
@@ -136,12 +136,5 @@ pub(crate) fn open(mut lines: Lines, kind: Kind, options: &ReadOptions) -> Parse
         objects: Some("triples of a row, a column and a value".into()),
         ..Reading::default()
     };
-    Ok(Box::new(Rows {
-        entries: sorter.finish()?,
-        count: None,
-        columns: u64::MAX,
-        kind,
-        reading,
-        last: None,
-    }))
+    open_rows(sorter, None, u64::MAX, kind, reading)
 }
