@@ -67,6 +67,8 @@ const REPEAT: usize = 8;
 const SAMPLED_ROWS: usize = 2000;
 /// Rows between two reports: some milliseconds of work.
 const REPORT_EVERY: usize = 1 << 12;
+/// The rough time of hashing, sorting and placing a posting, which counts for very long rows.
+const POSTING_NANOSECONDS: usize = 50;
 /// Postings of each list that are asked for before its turn; the hardware finds the rest.
 const AHEAD: usize = 64;
 /// 2^64 over the golden ratio: odd, and it scatters consecutive numbers.
@@ -140,6 +142,7 @@ impl Grams {
             }
             self.lists_of(&context.space.compared_text(&context.objects.get(ordinal)), &mut lists);
             lists.iter().for_each(|&list| visit(list as usize, ordinal.unordered_row()));
+            context.monitor.spend(lists.len() * POSTING_NANOSECONDS)?;
         }
         Ok(())
     }

@@ -57,7 +57,7 @@ pub(crate) trait Distance: Send + Sync {
     fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a>;
 
     /// [`Distance::pack`], for a caller that discards the sections if `monitor` is cancelled. A
-    /// space whose packing computes distances overrides it.
+    /// space whose packing is slow overrides it.
     fn pack_watched<'a>(
         &'a self,
         objects: Picked<'a>,

@@ -11,9 +11,9 @@ use permidx::{
 use crate::objects::{for_space, of_kind};
 use crate::support::{Scratch, names};
 
-/// A user's distance is given at most 128 objects between two chances to cancel, and a thread may
-/// have done almost as much since its last chance.
-const MOST_UNCHECKED: usize = 2 * 128;
+/// A report is due after 128 of a user's distances. One batch of up to 128 may be counted before it
+/// is scored, and a scan's batch is counted after it is scored.
+const MOST_UNCHECKED: usize = 3 * 128;
 
 /// A distance that counts its calls, and a callback that watches the count.
 #[derive(Clone, Default)]
@@ -64,7 +64,7 @@ impl Counted {
         let total = self.0.distances.load(Relaxed);
         let last_gap = total - self.0.at_last_report.load(Relaxed);
         let gap = self.0.longest_gap.load(Relaxed).max(last_gap);
-        assert!(total > 4 * MOST_UNCHECKED && gap <= MOST_UNCHECKED, "{what}: {gap} of {total}");
+        assert!(total > 2 * MOST_UNCHECKED && gap <= MOST_UNCHECKED, "{what}: {gap} of {total}");
         for limit in [total / 50, total / 8, total / 2] {
             let outcome = pool.install(|| work(limit));
             assert!(matches!(outcome, Err(Error::Cancelled)), "{what}: {outcome:?}");
@@ -137,6 +137,25 @@ fn costly_distances_report_in_every_kind_of_space() {
         let built =
             Index::build(Scratch::new().path("idx"), &options, rows.iter().cycle().take(800));
         assert!(matches!(built, Err(Error::Cancelled)), "{space}: {built:?}");
+    }
+}
+
+/// Packing long strings is cancelled at each of its reports, which leaves parts of them unwritten.
+#[test]
+fn a_build_of_long_strings_stops_at_any_report() {
+    let rows = for_space("leven", 4, 5000);
+    for limit in 0..12 {
+        let reports = AtomicUsize::new(0);
+        let options = BuildOptions::new("leven").progress(move |_| {
+            if reports.fetch_add(1, Relaxed) == limit {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        });
+        let built =
+            Index::build(Scratch::new().path("idx"), &options, rows.iter().cycle().take(1200));
+        assert!(matches!(built, Err(Error::Cancelled)), "{built:?}");
     }
 }
 

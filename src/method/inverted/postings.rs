@@ -40,6 +40,8 @@ const OTHER_ROUNDINGS: usize = 8;
 const BIAS: f32 = 8.0 * f32::EPSILON;
 /// Rows between two reports: a few milliseconds of work.
 const REPORT_EVERY: usize = 1 << 14;
+/// The rough time of looking a term up and placing it, which counts for very long rows.
+const TERM_NANOSECONDS: usize = 20;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
@@ -67,7 +69,10 @@ fn each_term(
         if ordinal.index().is_multiple_of(REPORT_EVERY) {
             context.monitor.tick("inverting", ordinal.index(), context.rows())?;
         }
-        for (index, value) in terms(&context.objects.get(ordinal), similarity) {
+        let object = context.objects.get(ordinal);
+        let terms = terms(&object, similarity);
+        context.monitor.spend(terms.len() * TERM_NANOSECONDS)?;
+        for (index, value) in terms {
             visit(index, ordinal.unordered_row(), value as f32);
         }
     }

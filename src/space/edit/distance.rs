@@ -12,6 +12,7 @@ use super::table::EditTable;
 use crate::format::{Fault, SectionReader};
 use crate::limits::CHARACTERS;
 use crate::object::{Kind, Object};
+use crate::progress::Monitor;
 use crate::settings::Settings;
 use crate::space::definition::Definition;
 use crate::space::distance::Distance;
@@ -65,11 +66,20 @@ impl Distance for Edit {
     }
 
     fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a> {
+        self.pack_watched(objects, scanned, Monitor::none())
+    }
+
+    fn pack_watched<'a>(
+        &'a self,
+        objects: Picked<'a>,
+        scanned: bool,
+        monitor: &'a Monitor,
+    ) -> SectionWriter<'a> {
         let mut sections = match self.folding.is_on() {
             true => Lists::pack(objects, None::<fn(&Object) -> f64>),
             false => SectionWriter::default(),
         };
-        let objects = Texts { objects, folding: self.folding };
+        let objects = Texts { objects, folding: self.folding, monitor };
         let survey = Arc::new(Survey::new(objects));
         Strings::pack(objects, &survey, &mut sections);
         if scanned {

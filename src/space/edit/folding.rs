@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::levenshtein::text;
+use crate::progress::Monitor;
 use crate::settings::{Setting, Settings, Values};
 use crate::space::objects::Picked;
 
@@ -85,11 +86,15 @@ impl Folding {
     }
 }
 
+/// The rough time of decoding a character and looking it up, for [`Monitor::spend`].
+const NANOSECONDS_A_BYTE: usize = 4;
+
 /// The strings of some rows, as they are compared.
 #[derive(Clone, Copy)]
 pub(super) struct Texts<'a> {
     pub objects: Picked<'a>,
     pub folding: Folding,
+    pub monitor: &'a Monitor,
 }
 
 impl Texts<'_> {
@@ -97,13 +102,17 @@ impl Texts<'_> {
         self.objects.len()
     }
 
+    /// Calls `work` with a row's string, unless the build is cancelled.
     #[inline]
-    pub fn with<T>(self, row: usize, work: impl FnOnce(&str) -> T) -> T {
-        work(&self.folding.apply(text(&self.objects.get(row))))
+    pub fn with(self, row: usize, work: impl FnOnce(&str)) {
+        let object = self.objects.get(row);
+        if self.monitor.spend(text(&object).len() * NANOSECONDS_A_BYTE).is_ok() {
+            work(&self.folding.apply(text(&object)));
+        }
     }
 
     /// The characters of a row's string.
     pub fn length(self, row: usize) -> usize {
-        self.with(row, |text| text.chars().count())
+        self.folding.apply(text(&self.objects.get(row))).chars().count()
     }
 }
