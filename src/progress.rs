@@ -7,6 +7,7 @@
 //! discards whatever was made from the missing results.
 
 use std::cell::Cell;
+use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -96,6 +97,12 @@ impl Clone for Monitor {
     }
 }
 
+impl fmt::Debug for Monitor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if self.can_cancel() { "a callback" } else { "none" })
+    }
+}
+
 impl Monitor {
     pub fn new(callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
         Self { job: Some(Job::new(Arc::new(callback))), frame: Frame::Unchanged }
@@ -146,7 +153,7 @@ impl Monitor {
             SPENT.set(spent);
         } else {
             SPENT.set(0);
-            job.report(None);
+            job.report(if let Frame::Fixed(progress) = self.frame { Some(progress) } else { None });
         }
         self.check()
     }

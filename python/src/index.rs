@@ -16,10 +16,7 @@ use crate::join::Join;
 use crate::objects::{self, Batch, id_to_python};
 use crate::results::{Found, Table};
 use crate::space::Space;
-use crate::work::Control;
-
-/// Queries for each thread between two looks at whether to stop.
-const STRIDE: usize = 512;
+use crate::work::{Control, interruptible};
 
 /// The options of a search.
 #[pyclass(frozen, module = "permidx._native")]
@@ -84,12 +81,12 @@ impl Index {
         &self,
         py: Python<'py>,
         search: &Search,
-        run: impl FnOnce() -> permidx::Result<Neighbors> + Send,
+        run: impl FnOnce(&SearchOptions) -> permidx::Result<Neighbors> + Send,
     ) -> PyResult<Found<'py>> {
         let watches = self.watches(search);
-        let found = py.detach(run);
+        let found = interruptible(py, &search.options, run);
         watches.iter().flatten().map(|watch| watch.finish(py)).fold(Ok(()), Result::and)?;
-        Table::new(vec![found.map_err(raise)?], search.k, self.small_ids)?.arrays(py, true)
+        Table::new(vec![found?], search.k, self.small_ids)?.arrays(py, true)
     }
 }
 
@@ -203,22 +200,24 @@ impl Index {
             .objects_for(self.inner.kind(), &self.reading)?
             .pop()
             .unwrap_or_else(|| Vec::new().into());
-        self.alone(query.py(), search, || self.inner.search(one, &search.options))
+        self.alone(query.py(), search, |options| self.inner.search(one, options))
     }
 
     fn search_id<'py>(&self, id: &Bound<'py, PyAny>, search: &Search) -> PyResult<Found<'py>> {
         let py = id.py();
         let id = objects::id(id)?;
-        self.alone(py, search, || self.inner.search_id(id, &search.options))
+        self.alone(py, search, |options| self.inner.search_id(id, options))
     }
 
     fn join(&self, py: Python, search: &Search, include_self: bool) -> PyResult<Join> {
-        let inner = py.detach(|| self.inner.join(&search.options)).map_err(raise)?;
+        let control = Control::new(self.watches(search).into_iter().flatten());
+        let options = control.cancelling(&search.options);
+        let inner = py.detach(|| self.inner.join(&options)).map_err(raise)?;
         Ok(Join {
             inner: if include_self { inner.including_self() } else { inner },
             k: search.k,
             small_ids: self.small_ids,
-            watches: self.watches(search).into_iter().flatten().collect(),
+            control,
         })
     }
 
@@ -238,19 +237,13 @@ impl Index {
         };
         let objects = batch.objects_for(self.inner.kind(), &self.reading)?;
         let control = Control::new(self.watches(search).into_iter().flatten());
+        let options = control.cancelling(&search.options);
         let table = control.run(queries.py(), threads, None, || {
-            let mut rows = Vec::with_capacity(objects.len());
-            for part in objects.chunks(STRIDE * rayon::current_num_threads()) {
-                if control.is_stopped() {
-                    return Err(Error::Cancelled);
-                }
-                let mut found = self.inner.search_batch(part, &search.options);
-                if let Err(Error::Query { position, .. }) = &mut found {
-                    *position += first + rows.len() as u64;
-                }
-                rows.extend(found?);
+            let mut found = self.inner.search_batch(&objects, &options);
+            if let Err(Error::Query { position, .. }) = &mut found {
+                *position += first;
             }
-            Ok(Table::new(rows, search.k, self.small_ids))
+            Ok(Table::new(found?, search.k, self.small_ids))
         })?;
         table?.arrays(queries.py(), false)
     }

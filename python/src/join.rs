@@ -3,7 +3,6 @@
 use permidx::Error;
 use pyo3::prelude::*;
 
-use crate::errors::Watch;
 use crate::objects::id_to_python;
 use crate::results::{Found, Table};
 use crate::work::Control;
@@ -13,7 +12,7 @@ pub struct Join {
     pub inner: permidx::Join,
     pub k: Option<usize>,
     pub small_ids: bool,
-    pub watches: Vec<Watch>,
+    pub control: Control,
 }
 
 #[pymethods]
@@ -25,7 +24,7 @@ impl Join {
         count: usize,
         threads: Option<usize>,
     ) -> PyResult<(Vec<Py<PyAny>>, Found<'py>)> {
-        let control = Control::new(self.watches.iter().cloned());
+        let control = &self.control;
         let (ids, table) = control.run(py, threads, None, || {
             let unless_stopped =
                 |one| if control.is_stopped() { Err(Error::Cancelled) } else { one };

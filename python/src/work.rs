@@ -7,9 +7,9 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use permidx::Progress;
+use permidx::{Progress, SearchOptions};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -100,6 +100,12 @@ impl Control {
         if self.is_stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
+    /// The same options, for searches that stop when the work does.
+    pub fn cancelling(&self, options: &SearchOptions) -> SearchOptions {
+        let control = self.clone();
+        options.clone().progress(move |progress| control.report(progress))
+    }
+
     /// Runs `work` without the GIL. An exception from a signal's handler or from `progress` stops
     /// it, and is raised once it has stopped.
     pub fn run<T: Send>(
@@ -144,4 +150,29 @@ impl Control {
             None => Ok(()),
         }
     }
+}
+
+/// Runs one search on the calling thread, without the GIL. If it takes long, it handles signals
+/// now and then, and stops at an exception from a handler.
+pub fn interruptible<T: Send>(
+    py: Python,
+    options: &SearchOptions,
+    search: impl FnOnce(&SearchOptions) -> permidx::Result<T> + Send,
+) -> PyResult<T> {
+    let raised = Arc::new(Mutex::new(None));
+    let last_poll = Mutex::new(Instant::now());
+    let exception = raised.clone();
+    let options = options.clone().progress(move |_| {
+        // Taking the GIL can wait for other threads, so it is done seldom.
+        if lock(&last_poll).elapsed() >= POLL {
+            if let Err(error) = Python::attach(|py| py.check_signals()) {
+                *lock(&exception) = Some(error);
+                return ControlFlow::Break(());
+            }
+            *lock(&last_poll) = Instant::now();
+        }
+        ControlFlow::Continue(())
+    });
+    py.detach(|| search(&options))
+        .map_err(|error| lock(&raised).take().unwrap_or_else(|| raise(error)))
 }

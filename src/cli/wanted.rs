@@ -94,7 +94,7 @@ impl Wanted {
         if let Some(radius) = self.radius {
             options = options.radius(radius);
         }
-        Ok(options)
+        Ok(options.progress(|_| super::watch::go_on()))
     }
 
     /// `k` is `None` where a radius alone limits the neighbours.

@@ -95,8 +95,8 @@ impl Plan<'_> {
                 Index::build(self.folder, &options.clone().force(true), base)
             };
             let scan = build(&self.scan)?;
-            let truth = one_thread
-                .install(|| GroundTruth::new(&scan, queries, SearchOptions::new(self.k)))?;
+            let truth =
+                one_thread.install(|| GroundTruth::new(&scan, queries, self.search_options()))?;
             for (at, ((method, options), entry)) in
                 self.methods.iter().zip(&mut entries).enumerate()
             {
@@ -115,6 +115,12 @@ impl Plan<'_> {
         Ok(entries)
     }
 
+    fn search_options(&self) -> SearchOptions {
+        let mut options = SearchOptions::new(self.k);
+        options.monitor = self.monitor.clone();
+        options
+    }
+
     /// The first split chooses the efforts, and the others repeat them.
     fn sweep(
         &self,
@@ -130,7 +136,7 @@ impl Plan<'_> {
                 points.push((effort, Point::default()));
             }
             let Some((known, sum)) = points.get_mut(at) else { break };
-            let point = truth.measure(index, &SearchOptions::new(self.k).effort(*known))?;
+            let point = truth.measure(index, &self.search_options().effort(*known))?;
             sum.recall += weight * point.recall;
             sum.queries_per_second += weight * point.queries_per_second;
             sum.speedup += weight * point.speedup;

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
 use super::snapshot::{Address, Snapshot};
-use crate::Object;
 use crate::plan::effort::Aim;
+use crate::progress::Monitor;
 use crate::row::Ordinal;
 use crate::search::{Scored, Work};
 use crate::segment::{self, Admitted, Listed, Segment, SegmentSearch};
 use crate::space::Admit;
+use crate::{Object, Result};
 
 /// How many neighbours a search within a radius looks for at first.
 const FIRST_IN_RADIUS: usize = 32;
@@ -78,22 +79,23 @@ pub(super) struct Search<'a> {
     pub options: &'a SearchOptions,
     /// An object that must not be found.
     pub except: Option<Address>,
+    pub monitor: &'a Monitor,
 }
 
 impl Search<'_> {
-    pub fn one(&self, query: &Object) -> Neighbors {
+    pub fn one(&self, query: &Object) -> Result<Neighbors> {
         let mut hits = Hits::default();
-        self.run(slice::from_ref(query), slice::from_mut(&mut hits));
-        hits.into_neighbors(self.snapshot, self.options)
+        self.run(slice::from_ref(query), slice::from_mut(&mut hits))?;
+        Ok(hits.into_neighbors(self.snapshot, self.options))
     }
 
-    pub fn group(&self, queries: &[Object]) -> Vec<Neighbors> {
+    pub fn group(&self, queries: &[Object]) -> Result<Vec<Neighbors>> {
         let mut all: Vec<Hits> = queries.iter().map(|_| Hits::default()).collect();
-        self.run(queries, &mut all);
-        all.into_iter().map(|hits| hits.into_neighbors(self.snapshot, self.options)).collect()
+        self.run(queries, &mut all)?;
+        Ok(all.into_iter().map(|hits| hits.into_neighbors(self.snapshot, self.options)).collect())
     }
 
-    fn run(&self, queries: &[Object], all: &mut [Hits]) {
+    fn run(&self, queries: &[Object], all: &mut [Hits]) -> Result<()> {
         let options = self.options;
         // The largest segment comes first, and leaves the others a bound that few rows pass.
         for &place in &self.snapshot.by_size {
@@ -117,14 +119,17 @@ impl Search<'_> {
                 }
                 let bounded = unanswered.iter().map(|(query, hits)| (*query, hits.bound(options)));
                 let most = options.k.min(segment.live());
-                let scanned = segment::scan_together(segment, admitted, bounded, most);
+                let scanned =
+                    segment::scan_together(segment, admitted, bounded, most, self.monitor);
                 for ((_, hits), outcome) in unanswered.into_iter().zip(scanned) {
                     hits.work += outcome.work;
                     self.note_scan(segment, outcome.work.distances, hits);
                     hits.merge(outcome.nearest, place, options.k);
                 }
             });
+            self.monitor.check()?;
         }
+        Ok(())
     }
 
     /// Notes if so many distances were a scan that the user would want to know of.
@@ -190,7 +195,8 @@ impl Search<'_> {
     ) -> Option<Vec<Scored<Ordinal>>> {
         let SearchOptions { k, aim, ref settings, .. } = *self.options;
         let bound = hits.bound(self.options);
-        let search = SegmentSearch { segment, query, admitted, aim, settings, bound };
+        let monitor = self.monitor;
+        let search = SegmentSearch { segment, query, admitted, aim, settings, bound, monitor };
         let most = k.min(segment.live());
         let is_exact = segment.reader.method.is_exact();
         let mut wanted =

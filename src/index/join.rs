@@ -9,9 +9,10 @@ use super::gather::Search;
 use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
 use super::snapshot::{Address, Index};
+use crate::progress::Monitor;
 use crate::row::Ordinal;
 use crate::search::scan;
-use crate::{Id, Object, Result};
+use crate::{Error, Id, Object, Result};
 
 /// A block of objects is searched in the order in which they are stored, where each search finds in
 /// the caches what the last one has read. Larger blocks gain more, so a block aims at answers of
@@ -74,9 +75,9 @@ impl Index {
     ///
     /// # Errors
     ///
-    /// [`Error::Setting`](crate::Error::Setting) if an option is out of range or unknown, and
-    /// [`Error::Damaged`](crate::Error::Damaged) if a checksum is wrong. An item is an
-    /// [`Error::Query`](crate::Error::Query) if a distance overflows `f32`.
+    /// [`Error::Setting`] if an option is out of range or unknown, and
+    /// [`Error::Damaged`] if a checksum is wrong. An item is an
+    /// [`Error::Query`] if a distance overflows `f32`, and [`Error::Cancelled`] after a cancellation.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -92,6 +93,7 @@ impl Index {
         Ok(Join {
             index: self.clone(),
             options: options.clone(),
+            monitor: options.start_job(),
             includes_self: false,
             place: 0,
             ordinal: 0,
@@ -106,6 +108,7 @@ impl Index {
 pub struct Join {
     index: Index,
     options: SearchOptions,
+    monitor: Monitor,
     includes_self: bool,
     /// The segment and the ordinal that the next block starts from.
     place: usize,
@@ -159,7 +162,10 @@ impl Join {
         };
         let mut wider = options.clone();
         wider.k = options.k.saturating_add(usize::from(!includes_self));
-        let all = Search { snapshot, options: &wider, except: None }.group(&queries);
+        let search = Search { snapshot, options: &wider, except: None, monitor: &self.monitor };
+        let Ok(all) = search.group(&queries) else {
+            return group.iter().map(|_| Err(Error::Cancelled)).collect();
+        };
         let answers = group.iter().zip(&queries).zip(all);
         let answers = answers.map(|((&(position, address), query), mut found)| {
             let Address { place, row } = address;

@@ -193,6 +193,7 @@ pub struct SearchOptions {
     pub(super) settings: Settings,
     pub(super) radius: Option<f32>,
     pub(super) filter: Option<Filter>,
+    pub(crate) monitor: Monitor,
 }
 
 impl SearchOptions {
@@ -204,6 +205,7 @@ impl SearchOptions {
             settings: Settings::default(),
             radius: None,
             filter: None,
+            monitor: Monitor::default(),
         }
     }
 
@@ -242,5 +244,20 @@ impl SearchOptions {
     /// Finds only objects that the filter allows.
     pub fn filter(self, filter: Filter) -> Self {
         Self { filter: Some(filter), ..self }
+    }
+
+    /// Is called after every few milliseconds of searching, from any thread, and so never by a
+    /// short search. Breaking cancels the search, the batch or the join, which then fails with
+    /// [`Error::Cancelled`](crate::Error::Cancelled).
+    pub fn progress(
+        self,
+        callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { monitor: Monitor::new(callback), ..self }
+    }
+
+    /// The monitor of one search, batch or join.
+    pub(super) fn start_job(&self) -> Monitor {
+        self.monitor.clone().within("searching")
     }
 }

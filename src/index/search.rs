@@ -29,6 +29,7 @@ impl Index {
     /// neighbour overflows `f32`. [`Error::Setting`] if an option is out of range or unknown, and
     /// [`Error::Condition`] if a filter's condition does not suit the attributes. Under a space of
     /// your own, [`Error::Damaged`] if the lengths of the stored objects are.
+    /// [`Error::Cancelled`] if [`SearchOptions::progress`] breaks.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -46,7 +47,8 @@ impl Index {
         let snapshot = &*self.0;
         snapshot.check(options)?;
         let query = &snapshot.admit(query.into(), 0)?;
-        let found = Search { snapshot, options, except: None }.one(query);
+        let monitor = &options.start_job();
+        let found = Search { snapshot, options, except: None, monitor }.one(query)?;
         self.check_distances(query, &found, 0).map(|()| found)
     }
 
@@ -70,7 +72,8 @@ impl Index {
         let id = id.into();
         let address = self.locate(&id).ok_or(Error::UnknownId(id))?;
         let query = &snapshot.admit(self.object_at(address), 0)?;
-        let found = Search { snapshot, options, except: Some(address) }.one(query);
+        let monitor = &options.start_job();
+        let found = Search { snapshot, options, except: Some(address), monitor }.one(query)?;
         self.check_distances(query, &found, 0).map(|()| found)
     }
 
@@ -101,10 +104,11 @@ impl Index {
         let queries = numbered.map(|(query, position)| snapshot.admit(query.into(), position));
         let queries = queries.collect::<Result<Vec<_>>>()?;
         let size = queries.len().div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
-        let search = Search { snapshot, options, except: None };
+        let search = Search { snapshot, options, except: None, monitor: &options.start_job() };
         // One group at a time, so that all threads end together.
         let groups = queries.par_chunks(size).with_max_len(1);
-        let all: Vec<Neighbors> = groups.flat_map_iter(|group| search.group(group)).collect();
+        let found = groups.map(|group| search.group(group)).collect::<Result<Vec<_>>>()?;
+        let all: Vec<Neighbors> = found.into_iter().flatten().collect();
         for ((query, found), position) in queries.iter().zip(&all).zip(0..) {
             self.check_distances(query, found, position)?;
         }

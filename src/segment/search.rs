@@ -5,8 +5,9 @@ use crate::Object;
 use crate::kernel::ones;
 use crate::plan::effort::{Aim, Demand, Plan};
 use crate::plan::review::{Attempt, Outcome, Review, Verdict};
+use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::search::{Request, Scored, SearchContext, Witnesses, Work, scan};
+use crate::search::{Request, Scored, SearchContext, SegmentView, Witnesses, Work, scan};
 use crate::settings::Settings;
 use crate::space::Admit;
 
@@ -39,6 +40,8 @@ pub(crate) struct SegmentSearch<'a> {
     pub settings: &'a Settings,
     /// Nothing further than this is wanted.
     pub bound: f32,
+    /// Once it is cancelled, any result is worthless.
+    pub monitor: &'a Monitor,
 }
 
 impl SegmentSearch<'_> {
@@ -58,7 +61,7 @@ impl SegmentSearch<'_> {
         let Some(recall) = planner.promised_recall(&demand) else {
             let attempt =
                 Attempt { k, effort, is_bounded: true, witnesses: None, distrusts_codes: false };
-            let outcome = self.run(attempt, false);
+            let outcome = self.run(attempt, false)?;
             *work += outcome.work;
             // The method may run out of candidates, but k neighbours are promised.
             let is_short = outcome.nearest.len() < k.min(self.admitted.count);
@@ -66,7 +69,7 @@ impl SegmentSearch<'_> {
         };
         let mut review = Review::new(planner, &demand, recall, effort, self.bound);
         loop {
-            let mut outcome = self.run(review.attempt(), true);
+            let mut outcome = self.run(review.attempt(), true)?;
             *work += outcome.work;
             match review.judge(&outcome) {
                 Verdict::Retry => {}
@@ -81,10 +84,12 @@ impl SegmentSearch<'_> {
         }
     }
 
+    /// `None` if the search is cancelled. The scan that follows then ends at once.
     #[inline]
-    fn run(&self, attempt: Attempt, is_reviewed: bool) -> Outcome {
+    fn run(&self, attempt: Attempt, is_reviewed: bool) -> Option<Outcome> {
+        self.monitor.check().ok()?;
         let reader = &*self.segment.reader;
-        let view = reader.view();
+        let view = SegmentView { monitor: self.monitor, ..reader.view() };
         let Admitted { admits, count, .. } = self.admitted;
         let mut selectivity = count as f32 / view.rows as f32;
         let witnessed = admits.zip(attempt.witnesses);
@@ -110,7 +115,8 @@ impl SegmentSearch<'_> {
             let top = view.top_k(attempt.k, looks_at).within(bound).witnessing(witnesses);
             let mut context = SearchContext::new(view, self.query, request, top, pager);
             reader.method.search(&mut context);
-            conclude(self.segment, context)
+            self.monitor.spend(context.meter.work().cost as usize).ok()?;
+            Some(conclude(self.segment, context))
         })
     }
 }
@@ -121,8 +127,9 @@ pub(crate) fn scan_together<'q>(
     admitted: Admitted,
     queries: impl Iterator<Item = (&'q Object<'q>, f32)>,
     k: usize,
+    monitor: &Monitor,
 ) -> Vec<Outcome> {
-    let view = segment.reader.view();
+    let view = SegmentView { monitor, ..segment.reader.view() };
     let are_few = view.lookup_cost(admitted.count) < view.scan_cost();
     let few = (admitted.admits.is_some() && are_few).then(|| list(segment, admitted)).flatten();
     segment.reader.paging(|pager| {

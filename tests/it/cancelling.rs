@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use permidx::{
-    BuildOptions, Error, Index, Kind, Object, OpenOptions, Progress, Space, Writer, methods, spaces,
+    BuildOptions, Error, Filter, Index, Kind, Object, OpenOptions, Progress, SearchOptions, Space,
+    Writer, methods, spaces,
 };
 
 use crate::objects::{for_space, of_kind};
@@ -112,6 +113,45 @@ fn tuning_stops_within_a_few_distances() {
             Writer::open_with(scratch.path("idx"), &options)?.tune(&rows[..20])
         });
     }
+}
+
+#[test]
+fn searches_batches_and_joins_stop_within_a_few_distances() {
+    let space = Counted::default();
+    let rows = of_kind(Kind::Dense, 1100, 2);
+    for (method, count) in [("scan", 1100), ("graph", 300), ("ivf", 300), ("binperm", 300)] {
+        let scratch = Scratch::new();
+        let index =
+            scratch.build(&BuildOptions::with_space(space.clone()).method(method), &rows[..count]);
+        let options = |limit| SearchOptions::new(5).progress(space.callback(limit));
+        space.assert_stops_soon(method, |limit| {
+            index.search_batch(&rows[..200], &options(limit)).map(drop)
+        });
+        space.assert_stops_soon(method, |limit| {
+            index.join(&options(limit))?.try_for_each(|answer| answer.map(drop))
+        });
+        if method == "scan" {
+            space.assert_stops_soon("one query", |limit| {
+                index.search(&rows[0], &options(limit)).map(drop)
+            });
+        }
+    }
+}
+
+/// A filter is asked about each row that a scan scores, so it counts the work of cheap distances.
+#[test]
+fn a_large_scan_of_cheap_distances_stops_within_a_group_of_queries() {
+    let rows = for_space("hamming", 100, 64);
+    let scratch = Scratch::new();
+    let index = scratch
+        .build(&BuildOptions::new("hamming").method("scan"), rows.iter().cycle().take(200_000));
+    let asked = Arc::new(AtomicUsize::new(0));
+    let count = asked.clone();
+    let filter = Filter::predicate(move |_| count.fetch_add(1, Relaxed) < usize::MAX);
+    let options = SearchOptions::new(1).filter(filter).progress(|_| ControlFlow::Break(()));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    assert!(matches!(pool.install(|| index.search_batch(&rows, &options)), Err(Error::Cancelled)));
+    assert!((1..8 * 200_000).contains(&asked.load(Relaxed)), "{asked:?}");
 }
 
 /// Each is cancelled once, at its tenth report of a stage that takes distances between large
