@@ -35,8 +35,9 @@ typedef struct permidx_results permidx_results;
 
 // The one handle that may change an index. Nothing is visible before its commit.
 //
-// Any thread may call it, and calls take turns. After PERMIDX_INVALID or PERMIDX_EXISTS it goes on.
-// Any other error ends it: its changes since the last commit are gone, and it can only be freed.
+// Any thread may call it, and calls take turns. It goes on after PERMIDX_INVALID, PERMIDX_EXISTS,
+// and a PERMIDX_IO for threads that cannot start. Any other error ends it: its changes since the
+// last commit are gone, and it can only be freed.
 typedef struct permidx_writer permidx_writer;
 
 // PERMIDX_OK, or the code of an error.

@@ -9,7 +9,6 @@ use permidx::Index;
 use crate::options::permidx_options;
 use crate::pointers::{self, give, lock, required, tell};
 use crate::status::{Outcome, free, guard, permidx_status};
-use crate::threads::on_threads;
 
 /// One commit of an index, mapped into memory. Any number of threads may use it at once, even
 /// while one of them refreshes it. Nothing but permidx may alter its files meanwhile.
@@ -77,7 +76,7 @@ pub extern "C" fn permidx_index_count(
 /// that it reads: damage may give it a wrong neighbour, but no crash. Any thread may call it.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_index_verify(index: Option<&permidx_index>) -> permidx_status {
-    guard(|| snapshot(index).and_then(|index| on_threads(|| index.verify())))
+    guard(|| Ok(snapshot(index)?.verify()?))
 }
 
 /// Frees an index, or does nothing with null. Its results and records stay valid.

@@ -1,4 +1,7 @@
-//! The library's threads, which a forked child does not inherit.
+//! The library's threads.
+//!
+//! rayon's global pool is never used. It cannot be started again after it has failed once, and a
+//! forked child would inherit it without its threads.
 
 use std::sync::OnceLock;
 
@@ -6,29 +9,30 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::status::{Outcome, no_threads};
 
-/// A process that has had parallel work, and the one that was forked from it to have some next.
+/// The pool of one process. It is never dropped, because a child could not end its parent's pool.
 struct Generation {
     process: u32,
-    /// The first uses rayon's global pool, to which a call need not hand itself over.
-    pool: Option<ThreadPool>,
+    pool: ThreadPool,
+    /// The pool of a child that was forked from this process.
     child: OnceLock<Box<Generation>>,
 }
 
-/// Runs a call that may have parallel work. On its parent's pool a child would wait for ever.
-pub fn on_threads<T: Send>(work: impl FnOnce() -> permidx::Result<T> + Send) -> Outcome<T> {
-    static FIRST: OnceLock<Generation> = OnceLock::new();
+/// This process's pool. If its threads cannot be started, the next call tries again.
+pub fn pool() -> Outcome<&'static ThreadPool> {
+    static FIRST: OnceLock<Box<Generation>> = OnceLock::new();
     let process = std::process::id();
-    let mut last = FIRST.get_or_init(|| Generation { process, pool: None, child: OnceLock::new() });
-    while let Some(child) = last.child.get() {
-        last = child;
+    let mut next = &FIRST;
+    while let Some(generation) = next.get() {
+        if generation.process == process && generation.child.get().is_none() {
+            return Ok(&generation.pool);
+        }
+        next = &generation.child;
     }
-    if last.process != process {
-        let pool = Some(ThreadPoolBuilder::new().build().map_err(no_threads)?);
-        last =
-            last.child.get_or_init(|| Generation { process, pool, child: OnceLock::new() }.into());
-    }
-    Ok(match &last.pool {
-        Some(pool) => pool.install(work),
-        None => work(),
-    }?)
+    let pool = ThreadPoolBuilder::new().build().map_err(no_threads)?;
+    Ok(&next.get_or_init(|| Generation { process, pool, child: OnceLock::new() }.into()).pool)
+}
+
+/// Runs a call that may have parallel work.
+pub fn on_threads<T: Send>(work: impl FnOnce() -> permidx::Result<T> + Send) -> Outcome<T> {
+    Ok(pool()?.install(work)?)
 }

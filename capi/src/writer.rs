@@ -12,20 +12,21 @@ use crate::object::permidx_object;
 use crate::options::{condition, permidx_options};
 use crate::pointers::{self, give, lock, required, tell};
 use crate::status::{Outcome, free, guard, invalid, permidx_status};
-use crate::threads::on_threads;
+use crate::threads::{on_threads, pool};
 
 /// The one handle that may change an index. Nothing is visible before its commit.
 ///
-/// Any thread may call it, and calls take turns. After PERMIDX_INVALID or PERMIDX_EXISTS it goes on.
-/// Any other error ends it: its changes since the last commit are gone, and it can only be freed.
+/// Any thread may call it, and calls take turns. It goes on after PERMIDX_INVALID, PERMIDX_EXISTS,
+/// and a PERMIDX_IO for threads that cannot start. Any other error ends it: its changes since the
+/// last commit are gone, and it can only be freed.
 pub struct permidx_writer(Mutex<Writer>);
 
-fn in_turn<T: Send>(
+fn in_turn<T>(
     writer: Option<&permidx_writer>,
-    work: impl FnOnce(&mut Writer) -> permidx::Result<T> + Send,
+    work: impl FnOnce(&mut Writer) -> Outcome<T>,
 ) -> Outcome<T> {
     let writer = &mut *lock(&required(writer, "the writer")?.0);
-    let outcome = on_threads(|| work(writer));
+    let outcome = work(writer);
     outcome.map_err(|failure| if writer.has_ended() { failure.into_fatal() } else { failure })
 }
 
@@ -92,10 +93,14 @@ pub unsafe extern "C" fn permidx_writer_add(
         if replace && id.is_none() {
             return Err(invalid("the id is null, so there is none to replace by"));
         }
-        let given = in_turn(writer, |writer| match id {
-            None => writer.add_with(object, values).map(|id| id.as_number()),
-            Some(id) if replace => writer.replace_with(id, object, values).map(|_| None),
-            Some(id) => writer.insert_with(id, object, values).map(|()| None),
+        let given = in_turn(writer, |writer| {
+            // Handing each add over to the pool would take ten times as long as the add.
+            writer.build_on(pool()?);
+            Ok(match id {
+                None => writer.add_with(object, values).map(|id| id.as_number()),
+                Some(id) if replace => writer.replace_with(id, object, values).map(|_| None),
+                Some(id) => writer.insert_with(id, object, values).map(|()| None),
+            }?)
         })?;
         tell(number, given.unwrap_or(0));
         Ok(())
@@ -113,7 +118,7 @@ pub unsafe extern "C" fn permidx_writer_delete(
     guard(|| {
         // SAFETY: the header says what an id must lead to.
         let id = unsafe { required(id, "the id")?.read() }?;
-        tell(existed, in_turn(writer, |writer| writer.delete(id))?);
+        tell(existed, in_turn(writer, |writer| Ok(writer.delete(id)?))?);
         Ok(())
     })
 }
@@ -131,7 +136,7 @@ pub unsafe extern "C" fn permidx_writer_delete_where(
     guard(|| {
         // SAFETY: the header asks for the same.
         let condition = unsafe { condition(sql, params, param_count) }?;
-        tell(count, in_turn(writer, |writer| writer.delete_matching(&condition))?);
+        tell(count, in_turn(writer, |writer| on_threads(|| writer.delete_matching(&condition)))?);
         Ok(())
     })
 }
@@ -140,14 +145,14 @@ pub unsafe extern "C" fn permidx_writer_delete_where(
 /// the library's threads. Any thread may call it.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_writer_compact(writer: Option<&permidx_writer>) -> permidx_status {
-    guard(|| in_turn(writer, Writer::compact))
+    guard(|| in_turn(writer, |writer| on_threads(|| writer.compact())))
 }
 
 /// Makes all changes visible and durable at once. It builds on the library's threads. The writer
 /// goes on, and open indexes see the commit once they refresh. Any thread may call it.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_writer_commit(writer: Option<&permidx_writer>) -> permidx_status {
-    guard(|| in_turn(writer, Writer::commit).map(drop))
+    guard(|| in_turn(writer, |writer| on_threads(|| writer.commit())).map(drop))
 }
 
 /// Discards what is not committed and lets another writer in, or does nothing with null.

@@ -1,11 +1,14 @@
 // Every function of the header, used rightly and wrongly. It writes into the working directory.
 
-#define _XOPEN_SOURCE 700
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <errno.h>
 #include <math.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -248,6 +251,65 @@ static void threads_share_an_index_but_no_message(void) {
     permidx_index_free(index);
 }
 
+static pthread_t adding_thread;
+static _Atomic int calls_here, calls_elsewhere;
+
+static float count_calls(void *context, const permidx_object *stored, const permidx_object *query) {
+    (void)context;
+    pthread_equal(pthread_self(), adding_thread) ? calls_here++ : calls_elsewhere++;
+    return fabsf(*(const float *)stored->data - *(const float *)query->data);
+}
+
+static long waits(void) {
+    struct rusage usage;
+    HOLDS(!getrusage(RUSAGE_SELF, &usage));
+    return usage.ru_nvcsw;
+}
+
+// An add that is handed over to another thread makes its caller wait, which the system counts.
+static void adds_stay_on_their_thread_until_the_memory_is_full(const char *folder) {
+    permidx_options *options = with("memory", "1048576");
+    OK(permidx_options_set(options, "method", "vptree"));
+    OK(permidx_options_distance(options, "calls", PERMIDX_DENSE, count_calls, NULL));
+    permidx_writer *writer;
+    OK(permidx_writer_create(folder, options, &writer));
+    adding_thread = pthread_self();
+    calls_here = calls_elsewhere = 0;
+    long before = waits();
+    for (int at = 0; !calls_elsewhere; at++) {
+        permidx_object object = dense((float[32]){(float)at}, 32);
+        OK(permidx_writer_add(writer, NULL, &object, NULL, 0, false, NULL));
+        HOLDS(!calls_here && (at != 200 || waits() - before < 100 + 4 * sysconf(_SC_NPROCESSORS_ONLN)));
+    }
+    permidx_writer_free(writer);
+    permidx_options_free(options);
+}
+
+#ifdef __GLIBC__
+// The library finds this function before the system's.
+static bool refuses_threads;
+
+int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*run)(void *), void *arg) {
+    int (*create)(pthread_t *, const pthread_attr_t *, void *(*)(void *), void *);
+    *(void **)&create = dlsym(RTLD_NEXT, "pthread_create");
+    return refuses_threads ? EAGAIN : create(thread, attributes, run, arg);
+}
+
+// It must run before any call has started the library's threads.
+static void threads_that_cannot_start_are_tried_again(void) {
+    permidx_writer *writer = create("refused", "l2");
+    permidx_object object = dense((float[]){7, 0}, 2);
+    refuses_threads = true;
+    FAILS(permidx_writer_add(writer, NULL, &object, NULL, 0, false, NULL), PERMIDX_IO, "threads");
+    FAILS(permidx_writer_commit(writer), PERMIDX_IO, "threads");
+    refuses_threads = false;
+    OK(permidx_writer_add(writer, NULL, &object, NULL, 0, false, NULL));
+    permidx_index *index = finish("refused", writer);
+    HOLDS(nearest(index, object, NULL) == 0);
+    permidx_index_free(index);
+}
+#endif
+
 static void a_forked_child_builds_and_searches_but_leaves_its_parents_writer(void) {
     permidx_writer *inherited = line("parent", 2);
     OK(permidx_writer_commit(inherited));
@@ -256,6 +318,7 @@ static void a_forked_child_builds_and_searches_but_leaves_its_parents_writer(voi
         alarm(600); // Without threads it would wait for ever.
         FAILS(permidx_writer_commit(inherited), PERMIDX_WRITER_ENDED, "process");
         permidx_writer_free(inherited);
+        adds_stay_on_their_thread_until_the_memory_is_full("adds of the child");
         permidx_index *index = finish("child", line("child", 300));
         permidx_object queries[64];
         float values[] = {7, 0};
@@ -542,6 +605,10 @@ static void damage_gives_codes(void) {
 
 int main(void) {
     HOLDS(strchr(permidx_version(), '.'));
+#ifdef __GLIBC__
+    threads_that_cannot_start_are_tried_again();
+#endif
+    adds_stay_on_their_thread_until_the_memory_is_full("adds");
     every_kind_comes_back_and_finds_itself();
     every_type_of_value_comes_back();
     changes_show_after_commit_and_refresh();

@@ -6,8 +6,6 @@
 
 use std::hash::{BuildHasher, RandomState};
 
-use rayon::prelude::*;
-
 use crate::format::Slab;
 use crate::store::{Spill, Workspace};
 use crate::{Id, Result};
@@ -44,7 +42,8 @@ impl IdRuns {
     /// Makes a run of the ids that were pushed since the last flush.
     pub fn flush(&mut self) -> Result<()> {
         let mut keys = std::mem::take(&mut self.pending);
-        keys.par_sort_unstable();
+        // An add may get here on a thread that belongs to no pool, so it sorts on that thread.
+        keys.sort_unstable();
         let earlier = self.runs.pop_if(|last| last.len() <= 2 * keys.len());
         let mut run = merge(&earlier.unwrap_or_default(), &keys, &self.workspace)?;
         while let Some(earlier) = self.runs.pop_if(|last| last.len() <= 2 * run.len()) {

@@ -224,6 +224,13 @@ impl Writer {
         self.transaction.monitor = Monitor::new(callback);
     }
 
+    /// Has an add that fills the memory budget build on `pool`, so that the other adds can stay on
+    /// the calling thread. It is for the C interface, and no part of the public API.
+    #[doc(hidden)]
+    pub fn build_on(&mut self, pool: &'static rayon::ThreadPool) {
+        self.transaction.pool = Some(pool);
+    }
+
     /// The sort of object that the index holds.
     pub fn kind(&self) -> Kind {
         self.transaction.config.space.distance.kind()

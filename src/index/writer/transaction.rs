@@ -37,6 +37,8 @@ pub(super) struct Transaction {
     /// The heap that it may use.
     pub memory: u64,
     pub monitor: Monitor,
+    /// Where a stage that an add has filled is built, if not on the current pool.
+    pub pool: Option<&'static rayon::ThreadPool>,
 }
 
 impl Transaction {
@@ -54,6 +56,7 @@ impl Transaction {
             locator: IdLocator::default(),
             memory,
             monitor: Monitor::default(),
+            pool: None,
             folder,
             manifest,
             config,
@@ -168,8 +171,12 @@ impl Transaction {
 
     /// Builds a segment of the staged objects, if there are any.
     pub fn flush(&mut self) -> Result<()> {
-        let kept = self.take_kept()?;
-        self.build(kept)
+        let pool = self.pool;
+        let mut flush = || self.take_kept().and_then(|kept| self.build(kept));
+        match pool {
+            Some(pool) => pool.install(flush),
+            None => flush(),
+        }
     }
 
     /// Appends a segment of these objects, if there are any.
