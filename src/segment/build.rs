@@ -182,7 +182,10 @@ impl Builder<'_> {
             values.pack(self.attributes, objects.len(), &inverse, self.workspace, self.monitor)?;
         sections.nest("attributes", columns);
         drop(inverse);
-        sections.nest("objects", self.space.distance.pack(objects.in_order(row_order), true));
+        sections.nest(
+            "objects",
+            self.space.distance.pack_watched(objects.in_order(row_order), true, self.monitor),
+        );
         sections.nest("method", own);
         folder.write(&sections, self.monitor)
     }
@@ -207,7 +210,7 @@ impl Builder<'_> {
         // What makes scans of vectors fast is streamed too. That of strings is made whole.
         let is_dense = objects.all().shape().dimensions > 0;
         let scanned = is_dense || objects.heap_bytes() <= workspace.piece_bytes();
-        sections.nest("objects", self.space.distance.pack(objects.all(), scanned));
+        sections.nest("objects", self.space.distance.pack_watched(objects.all(), scanned, monitor));
         sections.nest("method", own);
         folder.write(&sections, monitor)
     }
