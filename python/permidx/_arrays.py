@@ -94,7 +94,10 @@ def why_ragged(rows: Any, first: int) -> str:
         try:
             shape = np.shape(one)
         except ValueError:
-            return f"row {row} holds lists of several lengths, but must hold numbers"
+            return (
+                f"row {row} mixes lists with other values, but must hold only numbers; of a frame,"
+                " give only the column of objects, or only the columns of numbers"
+            )
         if expected not in (None, shape):
             return f"row {row} has the shape {shape}, but those before it {expected}"
         expected = shape

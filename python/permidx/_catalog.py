@@ -22,5 +22,6 @@ def kind_of(space: str | Space) -> str:
     for known in spaces():
         if space in (known["name"], *known["aliases"]):
             return str(known["kind"])
-    names = ", ".join(known["name"] for known in spaces())
-    raise ValueError(f"there is no space {space!r}; choose from {names}")
+    names = [known["name"] for known in spaces()]
+    hint = _native.did_you_mean(str(space), names)
+    raise ValueError(f"there is no space {space!r}{hint}; choose from {', '.join(names)}")

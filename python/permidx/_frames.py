@@ -50,6 +50,9 @@ def from_column(column: Any, kind: str) -> Any:
     if holds_numbers(column) or (table := arrow_table(column)) is None:
         values = np.asarray(column) if library_of(column) == "pyarrow" else column.to_numpy()
         return spelled(values, kind)
+    if kind == "signature" and hasattr(getattr(column, "type", None), "shape"):
+        # The reader would see only the flat lists in which Arrow's tensors are stored.
+        return table.column(0).combine_chunks().to_numpy_ndarray()
     if kind in ("sparse", "set") and NESTED_LISTS.search(str(table.schema)):
         # Only the rules for Python's lists tell pairs from a vector's two lists.
         return column.to_pylist() if hasattr(column, "to_pylist") else column.to_list()

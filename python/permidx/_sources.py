@@ -69,12 +69,6 @@ def slices(data: Any, kind: str) -> Iterator[Any]:
     whole = is_scipy(data) and kind in ("sparse", "set")
     width = math.prod(data.shape[1:]) if len(data.shape) > 1 else SLICE_VALUES // GROUP
     step = 16 * GROUP if whole else max(1, SLICE_VALUES // max(1, width))
-    for name, column in data.items() if hasattr(data, "iloc") and len(data) else ():
-        if isinstance(first := column.iloc[0], str) or depth(first):
-            raise ValueError(
-                f"column {name!r} of the frame holds no single numbers; give only the column of"
-                " objects, or only the columns of numbers"
-            )
     if kind == "text" and hasattr(data, "asstr"):
         rows = data.asstr()
     else:

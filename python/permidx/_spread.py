@@ -6,7 +6,7 @@ Each attempt at a task writes to a place of its own, and only the one that Dask 
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,6 +81,16 @@ class Tasks:
         return path
 
 
+def check_separators(input_defaults: Iterable[dict[str, Any]]) -> None:
+    """Each task judges by its own strings what separates their words, so the tasks must agree."""
+    found = sorted({one["word_separator"] for one in input_defaults if "word_separator" in one})
+    if len(found) > 1:
+        raise ValueError(
+            f"some partitions separate words by {found[0]!r} and others by {found[1]!r}; split the"
+            " strings into lists of words first"
+        )
+
+
 class Spread:
     def __init__(self, tasks: Tasks, client: Any) -> None:
         self.tasks, self.client = tasks, client
@@ -97,6 +107,7 @@ class Spread:
         clash = "renumber" if tasks.id_column is None else "refuse"
         may_stream = native.may_stream()
         parts = self.run(Tasks.write_part, partitions, may_stream)
+        check_separators(tasks.open(part).info()["input_defaults"] or {} for part in parts)
         if not (may_stream and native.would_stream([tasks.open(part) for part in parts])):
             for part in self.run(Tasks.index_part, parts) if may_stream else parts:
                 native.merge(tasks.open(part), clash, is_part=True)

@@ -20,6 +20,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._catalog import kind_of, spaces
 from ._index import Index, build, open
+from ._native import did_you_mean
 from ._options import Settings, Space
 from ._sparse_scan import DISTANCES, SparseScan
 from ._warn import warn
@@ -167,8 +168,10 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             return Space("mismatches", mismatches)
         if isinstance(space, str):
             names = [name for one in spaces() for name in (one["name"], *one["aliases"])]
-            if space not in (names := [*SPACES, "minkowski", *names]):
-                raise ValueError(f"there is no metric {space!r}; choose from {', '.join(names)}")
+            names = list(dict.fromkeys([*SPACES, "minkowski", *names]))
+            if space not in names:
+                hint, choices = did_you_mean(space, names), ", ".join(names)
+                raise ValueError(f"there is no metric {space!r}{hint}; choose from {choices}")
             space = SPACES.get(space, space)
             if space == "cosine" and scipy.sparse.issparse(samples):
                 space = "sparse-cosine"

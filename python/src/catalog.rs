@@ -22,6 +22,8 @@ fn each<'py, T>(
 }
 
 pub fn describe(py: Python, info: Info) -> PyResult<Bound<PyDict>> {
+    let input_defaults = info.input_defaults.as_deref().unwrap_or("null");
+    let input_defaults = py.import("json")?.call_method1("loads", (input_defaults,))?;
     let segment = |one: SegmentInfo| {
         dict!(py,
             path: one.path, method: one.method, reason: one.reason, rows: one.rows,
@@ -32,6 +34,7 @@ pub fn describe(py: Python, info: Info) -> PyResult<Bound<PyDict>> {
         space: info.space, method: info.method, reason: info.reason,
         settings: info.settings.into_py_dict(py)?, dimensions: info.dimensions,
         feature_names: info.feature_names, attributes: attributes::describe(py, &info.attributes)?,
+        input_defaults: input_defaults,
         rows: info.rows,
         deleted: info.deleted, text_ids: info.text_ids, next_id: info.next_id, bytes: info.bytes,
         format_version: info.format_version, generation: info.generation,
@@ -66,4 +69,10 @@ pub fn methods(py: Python) -> PyResult<Vec<Bound<PyDict>>> {
             settings: settings(py, one.settings)?,
         )
     })
+}
+
+/// A clause such as ` (did you mean "cosine"?)`, or nothing if no known name is close.
+#[pyfunction]
+pub fn did_you_mean(unknown: &str, known: Vec<String>) -> String {
+    permidx::did_you_mean(unknown, known.iter().map(String::as_str))
 }

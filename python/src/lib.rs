@@ -41,6 +41,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<table::Table>()?;
     module.add_class::<writer::Writer>()?;
 
+    module.add_function(wrap_pyfunction!(catalog::did_you_mean, module)?)?;
     module.add_function(wrap_pyfunction!(catalog::methods, module)?)?;
     module.add_function(wrap_pyfunction!(catalog::spaces, module)?)?;
     module.add_function(wrap_pyfunction!(reader::members, module)?)?;

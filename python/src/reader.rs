@@ -1,7 +1,7 @@
 //! The command's file readers.
 
 use std::path::PathBuf;
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 
 use permidx::Kind;
 use permidx::input::{ReadOptions, Record};
@@ -78,18 +78,18 @@ impl Reader {
         py.detach(|| work(&mut lock(&self.inner)))
     }
 
-    /// Runs `work` on the reader. If no record has been taken, and the input is no pipe, the reader
-    /// first starts over with the options that `adapt` makes of its own.
-    pub fn adapted<T>(
-        &self,
-        adapt: impl FnOnce(ReadOptions) -> ReadOptions,
-        work: impl FnOnce(&mut permidx::input::Reader) -> permidx::Result<T>,
-    ) -> permidx::Result<T> {
-        let mut inner = lock(&self.inner);
-        if let Some((paths, kind, options)) = lock(&self.opening).take() {
-            *inner = permidx::input::Reader::open_all(paths, kind, &adapt(options))?;
+    pub fn lock(&self) -> MutexGuard<'_, permidx::input::Reader> {
+        lock(&self.inner)
+    }
+
+    /// Starts over with the options that `change` makes of its own, unless a record has been taken
+    /// or the input is a pipe.
+    pub fn adapt(&self, change: impl FnOnce(ReadOptions) -> ReadOptions) -> permidx::Result<()> {
+        let opening = lock(&self.opening).take();
+        if let Some((paths, kind, options)) = opening {
+            *self.lock() = permidx::input::Reader::open_all(paths, kind, &change(options))?;
         }
-        work(&mut inner)
+        Ok(())
     }
 }
 
@@ -142,11 +142,8 @@ impl Reader {
 
     /// Has what is still to come read as queries for this index.
     fn prepare_for(&self, py: Python, index: &Index) -> PyResult<()> {
-        let index = &index.inner;
-        py.detach(|| {
-            self.adapted(|it| it.for_index(index), |it| it.match_features(index.feature_names()))
-        })
-        .map_err(raise)
+        py.detach(|| self.adapt(|options| options.for_index(&index.inner))).map_err(raise)?;
+        self.match_features(py, index.inner.feature_names().to_vec())
     }
 
     /// Up to `count` objects.

@@ -42,6 +42,10 @@ fn duration(timeout: f64) -> PyResult<Duration> {
     Err(PyValueError::new_err(format!("timeout is {timeout}, but must be 0 or more seconds")))
 }
 
+fn closed() -> PyErr {
+    PyValueError::new_err("the writer is closed")
+}
+
 fn clash_named(clash: &str) -> PyResult<Clash> {
     match clash {
         "refuse" => Ok(Clash::Refuse),
@@ -92,8 +96,7 @@ impl Writer {
         py: Python,
         work: impl FnOnce(&mut permidx::Writer) -> permidx::Result<T> + Send,
     ) -> PyResult<T> {
-        let writer =
-            self.inner.as_mut().ok_or_else(|| PyValueError::new_err("the writer is closed"))?;
+        let writer = self.inner.as_mut().ok_or_else(closed)?;
         let control = Control::new(self.trap.as_ref().map(Trap::watch));
         let reporter = control.clone();
         writer.set_progress(move |progress| reporter.report(progress));
@@ -169,20 +172,18 @@ impl Writer {
         reader: Option<&Reader>,
         has_attributes: bool,
     ) -> PyResult<()> {
-        self.feed = Some(self.run(py, |writer| {
-            let feed = Feed::new(writer, replace);
-            if let Some(reader) = reader {
-                let restores_too_much = has_attributes && writer.is_empty();
-                let adapt = |options: ReadOptions| {
-                    if restores_too_much { options.input_defaults(false) } else { options }
-                        .for_writer(writer)
-                };
-                reader.adapted(adapt, |_| Ok(()))?;
-                reader.adapted(|same| same, |reader| feed.start(writer, reader))?;
-            }
-            Ok(feed)
-        })?);
-        Ok(())
+        let writer = self.inner.as_ref().ok_or_else(closed)?;
+        self.feed = Some(Feed::new(writer, replace));
+        let Some(reader) = reader else { return Ok(()) };
+        self.feed(py, |feed, writer| {
+            let would_restore = has_attributes && writer.is_empty();
+            let adapt = |options: ReadOptions| {
+                if would_restore { options.input_defaults(false) } else { options }
+                    .for_writer(writer)
+            };
+            reader.adapt(adapt)?;
+            feed.start(writer, &mut reader.lock())
+        })
     }
 
     /// Adds a batch, under the next free numbers unless it has `ids`. `row` is the number of its
@@ -216,22 +217,16 @@ impl Writer {
 
     /// Adds all that is left of a reader, and returns whether its objects brought ids.
     fn read(&mut self, py: Python, reader: &Reader) -> PyResult<bool> {
-        self.feed(py, |feed, writer| {
-            reader
-                .adapted(|same| same, |reader| feed.read(writer, reader).map(|()| reader.has_ids()))
-        })
+        self.feed(py, |feed, writer| feed.read(writer, &mut reader.lock()))?;
+        Ok(reader.lock().has_ids())
     }
 
     /// Ends the call of `add`, and returns how many objects it has added, and its warnings.
     fn end_feed(&mut self, py: Python, reader: Option<&Reader>) -> PyResult<(u64, Vec<String>)> {
-        let ended = self.feed(py, |feed, writer| {
-            reader.map_or(Ok(()), |it| {
-                it.adapted(|same| same, |reader| feed.finish(writer, reader))
-            })?;
-            Ok((feed.count(), feed.warnings()))
-        });
-        self.feed = None;
-        ended
+        if let Some(reader) = reader {
+            self.feed(py, |feed, writer| feed.finish(writer, &reader.lock()))?;
+        }
+        Ok(self.feed.take().map(|feed| (feed.count(), feed.warnings())).unwrap_or_default())
     }
 
     fn delete(&mut self, ids: &Bound<PyAny>) -> PyResult<u64> {
@@ -263,8 +258,8 @@ impl Writer {
     /// Has what is still to come of a reader read as queries for this index.
     fn prepare_queries(&mut self, py: Python, reader: &Reader) -> PyResult<()> {
         self.run(py, |writer| {
-            reader
-                .adapted(|it| it.for_writer(writer), |it| it.match_features(writer.feature_names()))
+            reader.adapt(|options| options.for_writer(writer))?;
+            reader.lock().match_features(writer.feature_names())
         })
     }
 

@@ -58,7 +58,7 @@ def test_columns_beside_the_vectors_are_no_dimensions(frame, folder):
 def test_the_index_of_a_frame_is_no_dimension(folder):
     table = pa.table(pd.DataFrame({"embedding": VECTORS}, index=[8, 3]))
     assert permidx.build(folder, table, space="l2").get([0, 1]).tolist() == VECTORS
-    with pytest.raises(ValueError, match="column 'text'"):
+    with pytest.raises(ValueError, match="only the column of objects"):
         permidx.build(
             folder, pd.DataFrame({"text": ["a", "b"], "v": VECTORS}), space="l2", force=True
         )
@@ -106,6 +106,15 @@ def test_dask_gives_a_set_for_each_string(folder):
     bag = dask.bag.from_sequence(["a b", "c"] * 3, npartitions=2)
     with dask.config.set(scheduler="synchronous"):
         assert objects(permidx.dask.build(folder, bag, space="jaccard", force=True)) == wanted
+    mixed = dd.from_pandas(pd.DataFrame({"tokens": ["a b|c", "a b"]}), npartitions=2)
+    with pytest.raises(ValueError, match="separate words"):
+        permidx.dask.build(folder, mixed, space="jaccard", force=True)
+
+
+def test_tensors_of_arrow_are_signatures(folder):
+    signatures = np.array([[[0, 0.5], [1, 0.5]]] * 2)
+    tensors = pa.FixedShapeTensorArray.from_numpy_ndarray(signatures)
+    assert objects(permidx.build(folder, tensors, space="sqfd")) == signatures.tolist()
 
 
 class BitVector:

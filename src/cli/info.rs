@@ -51,6 +51,7 @@ fn index_json(info: &Info) -> Value {
         "dimensions": info.dimensions,
         "feature_names": info.feature_names,
         "attributes": info.attributes.iter().map(attribute).collect::<Map<_, _>>(),
+        "input_defaults": info.input_defaults.as_deref().and_then(|json| json.parse::<Value>().ok()),
         "rows": info.rows,
         "deleted": info.deleted,
         "text_ids": info.text_ids,

@@ -78,7 +78,12 @@ impl Sample {
         let columns = probe.iter().copied().enumerate().filter(varies);
         let (column, value) = columns.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
         let step = step_at(value);
-        let is_within_a_step = |row: &[f32]| row != probe && distance(row, probe) <= step;
+        // Most rows differ by more than a step in their first value already.
+        let is_near = |row: &[f32]| {
+            row.iter().zip(probe).all(|(&x, &y)| (f64::from(x) - f64::from(y)).abs() <= step)
+        };
+        let is_within_a_step =
+            |row: &[f32]| is_near(row) && row != probe && distance(row, probe) <= step;
         self.rows().any(is_within_a_step).then_some((column, value))
     }
 

@@ -29,7 +29,6 @@ pub(crate) struct Extension {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Extensions(BTreeMap<String, (u32, Vec<u8>)>);
 
-#[cfg_attr(not(feature = "input"), allow(dead_code, reason = "only readers use an entry so far"))]
 impl Extensions {
     pub fn get(&self, extension: Extension) -> Option<&[u8]> {
         self.0.get(extension.name).map(|(_, content)| content.as_slice())
@@ -38,9 +37,7 @@ impl Extensions {
     pub fn set(&mut self, extension: Extension, content: Vec<u8>) {
         self.0.insert(extension.name.to_owned(), (extension.flags, content));
     }
-}
 
-impl Extensions {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

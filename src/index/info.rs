@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::snapshot::Index;
 use crate::Attribute;
+use crate::format::extensions::INPUT_DEFAULTS;
 use crate::segment::Segment;
 use crate::settings::Settings;
 
@@ -25,6 +26,9 @@ pub struct Info {
     pub feature_names: Vec<String>,
     /// As [`Index::schema`].
     pub attributes: Vec<Attribute>,
+    /// How the first input was read, as the JSON that `format-spec/README.md` describes; `None` if
+    /// nothing had to be decided.
+    pub input_defaults: Option<String>,
     /// Live rows.
     pub rows: u64,
     /// Rows that are deleted but still take up space.
@@ -108,6 +112,10 @@ impl Index {
             dimensions: manifest.dimensions,
             feature_names: manifest.feature_names.clone(),
             attributes: manifest.attributes.clone(),
+            input_defaults: manifest
+                .extensions
+                .get(INPUT_DEFAULTS)
+                .map(|json| String::from_utf8_lossy(json).into_owned()),
             rows: self.len(),
             deleted: segments.iter().map(|segment| segment.deleted).sum(),
             text_ids: manifest.text_ids,

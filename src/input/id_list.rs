@@ -111,18 +111,18 @@ fn read_text(path: &Path, stream: Stream, holds: &dyn Fn(&Id) -> bool) -> Parsed
         let mut marked = lines.iter().filter(|line| line.contains(&mark));
         marked.any(|line| printed_id(line.trim_ascii()).is_ok_and(|id| holds(&id)))
     };
-    let are_results =
-        lines.iter().take(TITLE_LINES).any(|line| memmem::find(line, b"distance").is_some());
-    let list = |escaping| move |ids| IdList { ids, escaping, are_results };
+    let has_distances =
+        lines.iter().take(TITLE_LINES).any(|line| memmem::find(line, b"\"distance\":").is_some());
+    let list = |escaping, are_results| move |ids| IdList { ids, escaping, are_results };
     if json::starts_record(first_line) && !is_stored_id_with(b'{') {
-        return each_line(text, json::id_of).map(list(Escaping::None));
+        return each_line(text, json::id_of).map(list(Escaping::None, has_distances));
     } else if first_line.starts_with(b"[") && extension(path) == "json" && !is_stored_id_with(b'[')
     {
         let mut bytes = Vec::new();
         text.take(MAX_ARRAY_BYTES).read_to_end(&mut bytes)?;
         let ids = json::ids_of_array(&bytes)
             .unwrap_or_else(|| refuse!("this is no whole JSON array; write an id a line"));
-        return ids.map(list(Escaping::None));
+        return ids.map(list(Escaping::None, has_distances));
     }
     // An id in a plain list may look like a header, as `a,id` does. So the lines above one are
     // titles only if a blank line sets them apart, or if it is the header of results.
@@ -132,18 +132,18 @@ fn read_text(path: &Path, stream: Stream, holds: &dyn Fn(&Id) -> bool) -> Parsed
             .filter(|header| at == 0 || at >= unbroken || header.is_of_results())
     });
     let Some(header) = header.filter(|header| !is_stored_id_with(header.delimiter)) else {
-        return each_line(text, |line| printed_id(line).map(Some)).map(list(Escaping::Unknown));
+        return each_line(text, |line| printed_id(line).map(Some))
+            .map(list(Escaping::Unknown, false));
     };
     let is_as_written =
         first_line.starts_with(&RESULT_COLUMNS.map(str::as_bytes).join(&header.delimiter));
-    match header.delimiter {
+    let (quotes, escaping) = match header.delimiter {
         // Results as TSV are escaped rather than quoted.
-        b'\t' if is_as_written => {
-            id_column(text, &header, Quotes::ArePlain).map(list(Escaping::Tsv))
-        }
-        b',' if is_as_written => id_column(text, &header, Quotes::Enclose).map(list(Escaping::Csv)),
-        _ => id_column(text, &header, Quotes::Enclose).map(list(Escaping::Unknown)),
-    }
+        b'\t' if is_as_written => (Quotes::ArePlain, Escaping::Tsv),
+        b',' if is_as_written => (Quotes::Enclose, Escaping::Csv),
+        _ => (Quotes::Enclose, Escaping::Unknown),
+    };
+    id_column(text, &header, quotes).map(list(escaping, header.is_of_results()))
 }
 
 /// How many lines of text come before a blank one, or before a spreadsheet's row of empty cells.

@@ -19,7 +19,7 @@ use super::reading::{Reading, counted};
 use super::roles::Matching;
 use super::stream::{STANDARD_INPUT, Stream, name_of};
 use crate::export_notes::ExportNotes;
-use crate::input_defaults::InputDefaults;
+use crate::input_defaults::{ColumnKey, InputDefaults};
 use crate::{Attribute, Error, Id, Kind, Object, Result, Value, ValueType};
 
 /// One object of a file.
@@ -196,17 +196,12 @@ impl Reader {
         kind: Kind,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let (name, options) = (
-            "the data".to_owned(),
-            ReadOptions { defaults: options.defaults.clone(), ..ReadOptions::new() },
-        );
-        let parser = super::columnar::open_frame(table, first_row, kind, options.clone());
-        let part = Part::new(
-            name.clone(),
-            parser.map_err(|fault| fault.in_file(&name))?,
-            Default::default(),
-            &options,
-        );
+        let name = "the data".to_owned();
+        let defaults = InputDefaults { columns: None, ..options.defaults.clone() };
+        let options = ReadOptions { defaults, ..ReadOptions::new() };
+        let parser = super::columnar::open_frame(table, first_row, kind, &options);
+        let parser = parser.map_err(|fault| fault.in_file(&name))?;
+        let part = Part::new(name.clone(), parser, Default::default(), &options);
         Self::new(name, part, VecDeque::new(), kind, options, None)
     }
 
@@ -365,39 +360,36 @@ impl Reader {
             let own = table.reading().warnings.into_iter();
             warnings.extend(own.map(|warning| format!("{}: {warning}", table.name())));
         }
-        let (options, found, reading) =
-            (&self.options, self.input_defaults(), self.reading_of_part());
+        let doubt = self.unused_option().filter(|_| self.count > 0);
+        warnings.extend(doubt.map(|doubt| format!("{}: {doubt}", self.name)));
+        warnings
+    }
+
+    /// A warning about an option that has had no effect, or that an export without its notes needs.
+    fn unused_option(&self) -> Option<&'static str> {
+        let (options, found) = (&self.options, self.input_defaults());
         let has_times = found.attributes.values().any(|one| one.time_format.is_some());
-        let is_bare_export = options.restores_export
+        let is_like_export = found.columns.is_some_and(|it| {
+            it.objects == [ColumnKey::Name("object".into())] && !it.ignored.is_empty()
+        });
+        Some(if options.bit_order.is_some() && found.packed_as.is_none() {
+            "--bit-order has no effect, since there are no packed bits"
+        } else if options.word_separator.is_some() && found.word_separator.is_none() {
+            "--word-separator has no effect, since no cell holds words"
+        } else if options.time_format.is_some() && !has_times {
+            "--time-format fits no attribute; correct it, or pass --attribute NAME:time"
+        } else if options.all_attributes && self.attributes().is_empty() {
+            "--attribute '*' finds no column; name the objects' columns with --column"
+        } else if is_like_export
+            && options.restores_export
             && self.export.is_none()
             && !options.chooses_columns()
-            && !reading.ignored.is_empty()
-            && reading.objects.is_some_and(|it| it.ends_with(" from \"object\""));
-        let doubts = [
-            (
-                options.bit_order.is_some() && found.packed_as.is_none(),
-                "--bit-order has no effect, since there are no packed bits",
-            ),
-            (
-                options.word_separator.is_some() && found.word_separator.is_none(),
-                "--word-separator has no effect, since no cell holds words",
-            ),
-            (
-                options.time_format.is_some() && !has_times,
-                "--time-format fits no attribute; correct it, or pass --attribute NAME:time",
-            ),
-            (
-                options.all_attributes && self.attributes().is_empty(),
-                "--attribute '*' finds no column; name the objects' columns with --column",
-            ),
-            (
-                is_bare_export,
-                "other fields are not stored; if this is an export, put its .permidx file beside it, or pass --attribute '*'",
-            ),
-        ];
-        let doubts = doubts.into_iter().filter(|&(applies, _)| applies && self.count > 0);
-        warnings.extend(doubts.map(|(_, doubt)| format!("{}: {doubt}", self.name)));
-        warnings
+        {
+            "other fields are not stored; if this is an export, put its .permidx file beside it, \
+             or pass --attribute '*'"
+        } else {
+            return None;
+        })
     }
 
     fn warnings_of_objects(&self) -> Vec<String> {

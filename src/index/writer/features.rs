@@ -4,6 +4,9 @@
 use std::collections::HashSet;
 
 use super::handle::Writer;
+use super::transaction::Transaction;
+use crate::format::extensions::INPUT_DEFAULTS;
+use crate::format::manifest::Manifest;
 use crate::limits::{DIMENSIONS, LINE_BYTES};
 use crate::{Error, Kind, Result};
 #[cfg(feature = "input")]
@@ -79,5 +82,17 @@ impl Writer {
 
     pub(crate) fn set_input_defaults(&mut self, defaults: &InputDefaults) {
         input_defaults::store_in(&mut self.transaction.manifest, defaults);
+    }
+}
+
+impl Transaction {
+    /// An index that has had no input takes the defaults of the first index that is merged into it.
+    pub fn adopt_input_defaults(&mut self, theirs: &Manifest) {
+        if self.is_empty()
+            && self.manifest.extensions.get(INPUT_DEFAULTS).is_none()
+            && let Some(json) = theirs.extensions.get(INPUT_DEFAULTS)
+        {
+            self.manifest.extensions.set(INPUT_DEFAULTS, json.to_vec());
+        }
     }
 }

@@ -190,6 +190,7 @@ impl Writer {
             if transaction.is_empty() && transaction.manifest.feature_names.is_empty() {
                 transaction.manifest.feature_names.clone_from(&theirs.feature_names);
             }
+            transaction.adopt_input_defaults(theirs);
             if clash == Clash::Replace {
                 doubtful_ids.try_for_each(|id| transaction.delete(&id).map(drop))?;
             }

@@ -55,6 +55,7 @@ impl Writer {
         let rows =
             segments.flat_map(|segment| segment.live_rows().map(move |(_, row)| (segment, row)));
         self.all_or_nothing(|transaction| {
+            transaction.adopt_input_defaults(&part.0.manifest);
             let dimensions = part.0.manifest.dimensions;
             transaction.manifest.dimensions = dimensions;
             transaction.manifest.text_ids |= part.0.manifest.text_ids;

@@ -5,13 +5,14 @@ mod batches;
 mod ids;
 mod ipc;
 mod objects;
+mod open;
 mod pandas;
 mod parquet;
 mod spill;
 mod table;
 mod values;
 
-pub use table::arrow_attributes;
+pub use open::arrow_attributes;
 #[cfg(feature = "cli")]
-pub(super) use table::read_ids;
-pub(super) use table::{open, open_frame};
+pub(super) use open::read_ids;
+pub(super) use open::{open, open_frame};

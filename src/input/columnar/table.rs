@@ -1,45 +1,28 @@
 //! Gives the columns their roles, and reads batches as rows.
 
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
+use arrow_array::{ArrayRef, RecordBatch};
 
 use super::batches::{Batches, Source, Warning, damaged};
 use super::objects::{Decoder, FILL_NULLS};
 use super::pandas::{FrameIndex, Range};
 use super::values::{self, bytes, first_null, integer, is_null, unpacked};
-use super::{attributes, ids, ipc, parquet};
-use crate::ValueType;
-use crate::export_notes::EXPORT_NOTES;
+use super::{attributes, ids};
 use crate::input::convert::join;
-use crate::input::fault::{Parsed, guarded, refuse, row_place};
-use crate::input::format::Format;
+use crate::input::fault::{Parsed, guarded, refuse};
 use crate::input::options::ReadOptions;
 use crate::input::parser::{Item, Parser, Unit};
-use crate::input::reading::{Reading, list_names};
+use crate::input::reading::Reading;
 use crate::input::roles::{
     AttributeRole, Column, Columns, Content, Roles, is_id_like, is_row_index, usual_names,
 };
 use crate::input::size::check_dimensions;
-use crate::input::stream::Stream;
+
 use crate::input::text::attribute_cell::{AttributeColumn, Named, named};
 use crate::input::text::cell::{content_of, content_of_all};
-use crate::{Kind, Object, Value};
+use crate::{Kind, Object, Value, ValueType};
 
 /// The values of a wide table that are turned into rows at a time, which stay in the cache.
 const BLOCK_VALUES: usize = 64 << 10;
-
-fn source(
-    stream: Stream,
-    format: Format,
-    memory: Option<u64>,
-) -> Parsed<(Box<dyn Source>, Warning)> {
-    let warning = Warning::default();
-    let source = if format == Format::Parquet {
-        parquet::open(stream, memory)
-    } else {
-        ipc::open(stream, &warning)
-    };
-    Ok((source?, warning))
-}
 
 fn sample(source: &mut dyn Source, column: usize) -> Parsed<Option<ArrayRef>> {
     source.sample(column)?.as_ref().map(unpacked).transpose()
@@ -78,85 +61,7 @@ fn describe(source: &mut dyn Source, index: &FrameIndex, kind: Kind) -> Parsed<C
     Ok(Columns(columns))
 }
 
-pub(crate) fn open(
-    stream: Stream,
-    format: Format,
-    kind: Kind,
-    options: &ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
-    guarded(|| {
-        let (source, warning) = source(stream, format, options.memory)?;
-        let mut options = options.clone();
-        let export = source.note(EXPORT_NOTES).map(|json| options.restore(json.as_bytes()));
-        let export = export.transpose()?.flatten();
-        let mut table = Table::open(source, kind, &options)?;
-        (table.warning, table.reading.export) = (warning, export);
-        Ok(Box::new(table) as Box<dyn Parser>)
-    })
-}
-
-/// A table in memory gives no ids, and its integers are never packed bits. If it has nothing but
-/// columns of lists, they are put side by side.
-pub(crate) fn open_frame(
-    batches: impl RecordBatchReader + Send + 'static,
-    first_row: u64,
-    kind: Kind,
-    mut options: ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
-    guarded(|| {
-        let source = ipc::of_batches(batches)?;
-        let (schema, index) = (source.schema(), FrameIndex::of(&*source).unwrap_or_default());
-        let own =
-            schema.fields().iter().zip(1..).filter(|(it, _)| !index.columns.contains(it.name()));
-        let are_lists = own.clone().all(|(it, _)| values::content_of_field(it) == Content::Lists);
-        let takes_all = own.clone().count() == 1 || (are_lists && kind == Kind::Dense);
-        let chosen = own.clone().filter(|_| takes_all).map(|(_, number)| format!("{number}"));
-        options.defaults.columns = None;
-        let options = options.id_column("none").packed_bits(false).columns(chosen);
-        let mut table = Table::open(source, kind, &options)?;
-        (table.reading.features, table.reading.defaults.columns) = (Vec::new(), None);
-        let unused = own.filter(|(_, number)| !table.roles.objects.contains(&(number - 1)));
-        let unused: Vec<_> = unused.map(|(field, _)| field.name()).collect();
-        table.reading.warnings = Vec::from_iter((!unused.is_empty()).then(|| {
-            format!(
-                "left out {}; ids and attributes are given apart from the data",
-                list_names(unused)
-            )
-        }));
-        // As in a matrix, the columns that are not zero are a set's members.
-        (table.first_row, table.counts_are_members) = (first_row, kind == Kind::Set);
-        Ok(Box::new(table) as Box<dyn Parser>)
-    })
-}
-
-/// The values of the first column of a table in memory, as those of the attribute `name`, for the
-/// Python package. Messages count its rows from `first_row`.
-///
-/// # Errors
-///
-/// If no attribute can hold them.
-pub fn arrow_attributes(
-    batches: impl RecordBatchReader + Send + 'static,
-    name: &str,
-    first_row: u64,
-) -> crate::Result<Vec<Value>> {
-    let mut column = AttributeColumn::new(&AttributeRole::new(0, name, &ReadOptions::new()));
-    let mut found = Vec::new();
-    let read = guarded(|| {
-        for batch in wanted_columns(ipc::of_batches(batches)?, &[0])? {
-            let array = unpacked(batch?.column(0))?;
-            (0..array.len()).try_for_each(|row| {
-                attributes::get(&array, row, &mut column).map(|it| found.push(it))
-            })?;
-        }
-        Ok(())
-    });
-    let name = "the attributes";
-    read.map_err(|fault| fault.at(name, row_place(name, first_row + found.len() as u64)))?;
-    Ok(found)
-}
-
-fn wanted_columns(source: Box<dyn Source>, wanted: &[usize]) -> Parsed<Batches> {
+pub(super) fn wanted_columns(source: Box<dyn Source>, wanted: &[usize]) -> Parsed<Batches> {
     for field in wanted.iter().map(|&at| source.schema().field(at).clone()) {
         if let Some(name) = values::opaque_type(&field) {
             refuse!(
@@ -186,34 +91,6 @@ fn check_features(columns: &Columns, roles: &Roles) -> Parsed<()> {
     check_dimensions(roles.objects.len() as u64)
 }
 
-/// The ids in the column `id` or in the only column, and whether the table holds results.
-#[cfg(feature = "cli")]
-pub(crate) fn read_ids(stream: Stream, format: Format) -> Parsed<(Vec<crate::Id>, bool)> {
-    guarded(|| {
-        let (source, _) = source(stream, format, None)?;
-        let schema = source.schema();
-        // pandas keeps an index of consecutive ids in its notes, and not as a column.
-        let range =
-            FrameIndex::of(&*source).and_then(|index| index.range).filter(Range::is_telling);
-        let is_sure = |name: &str| {
-            range.is_none_or(|it| is_id_like(name) && !it.name.is_some_and(|it| is_id_like(&it)))
-        };
-        let only = (schema.fields().len() == 1 && is_sure(schema.field(0).name())).then_some(0);
-        let Some(column) = schema.index_of("id").ok().or(only) else {
-            refuse!(
-                "the table has several columns or an index, and no column is named \"id\"; give \
-                 that name to the column of ids, after reset_index() in pandas"
-            )
-        };
-        let mut found = Vec::new();
-        for batch in wanted_columns(source, &[column])? {
-            let array = unpacked(batch?.column(0))?;
-            (0..array.len()).try_for_each(|row| ids::get(&array, row).map(|id| found.push(id)))?;
-        }
-        Ok((found, schema.index_of("distance").is_ok()))
-    })
-}
-
 /// The wanted columns of one batch.
 #[derive(Default)]
 struct Batch {
@@ -233,7 +110,7 @@ struct Block {
     gap: Option<(usize, usize)>,
 }
 
-struct Table {
+pub(super) struct Table {
     batches: Batches,
     /// Within a batch, which has only the wanted columns.
     id_place: Option<usize>,
@@ -243,21 +120,21 @@ struct Table {
     block: Block,
     next_row: u64,
     /// The number that messages give the first row.
-    first_row: u64,
-    counts_are_members: bool,
-    warning: Warning,
+    pub first_row: u64,
+    pub counts_are_members: bool,
+    pub warning: Warning,
     columns: Columns,
-    roles: Roles,
+    pub roles: Roles,
     range: Option<Range>,
     /// One for each column of objects, or one for a pair.
     decoders: Vec<Decoder>,
     kind: Kind,
-    reading: Reading,
+    pub reading: Reading,
     rows: Option<u64>,
 }
 
 impl Table {
-    fn open(mut source: Box<dyn Source>, kind: Kind, options: &ReadOptions) -> Parsed<Self> {
+    pub fn open(mut source: Box<dyn Source>, kind: Kind, options: &ReadOptions) -> Parsed<Self> {
         let (index, rows) = (FrameIndex::of(&*source).unwrap_or_default(), source.rows());
         let mut columns = describe(&mut *source, &index, kind)?;
         // A slice of a table keeps stale notes. Row numbers start anew in each of a table's parts.

@@ -45,6 +45,8 @@ pub(crate) struct AttributeColumn {
     /// Whether only the cells gave the type.
     is_inferred: bool,
     notation: Notation,
+    /// What separates tags outside brackets, if the first cells do not show it.
+    usual_separator: char,
     /// Whether every cell starts with a space, as after `, `.
     pub is_spaced: bool,
     warning: Option<String>,
@@ -83,6 +85,7 @@ impl AttributeColumn {
             defaults: role.defaults.clone(),
             is_inferred: role.value_type.is_none(),
             notation: Notation::POINT,
+            usual_separator: ',',
 
             is_spaced: false,
             warning: None,
@@ -112,6 +115,7 @@ impl AttributeColumn {
         };
         let mut column = Self {
             notation: Notation { decimal_comma, grouped: true },
+            usual_separator: ' ',
 
             is_spaced: !cells.is_empty() && whole.iter().all(|cell| cell.starts_with(' ')),
             ..Self::new(role)
@@ -239,14 +243,14 @@ impl AttributeColumn {
             ValueType::Time => self.time(cell).map(Value::Time),
             ValueType::Tags => {
                 let mut tags = Vec::new();
-                let separator = self
-                    .defaults
-                    .tag_separator
-                    .or_else(|| word_set::separator([cell.as_bytes()].into_iter()));
-                word_set::for_each_word(cell.as_bytes(), separator.unwrap_or(' '), &mut |tag| {
-                    tags.push(tag.to_owned());
-                    Ok(())
-                })?;
+                word_set::for_each_word(
+                    cell.as_bytes(),
+                    self.defaults.tag_separator.unwrap_or(self.usual_separator),
+                    &mut |tag| {
+                        tags.push(tag.to_owned());
+                        Ok(())
+                    },
+                )?;
                 Some(Value::Tags(tags))
             }
         };
