@@ -170,8 +170,8 @@ class Index:
     ) -> Neighbors:
         """The `k` nearest others of every object, a row for each in the order of insertion.
 
-        The arguments are those of `search`. With `include_self` an object may be its own
-        neighbour, as UMAP and scikit-learn have it. `join_batches` holds less at a time.
+        The arguments are those of `search`. With `include_self` each object is its own first
+        neighbour, as UMAP and scikit-learn expect. `join_batches` holds less at a time.
         """
         search = search_options(k, recall, exact, radius, filter, settings, where, params)
         parts = [found for _, found in self._join(search, filter, include_self, threads)]

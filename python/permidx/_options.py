@@ -2,7 +2,6 @@
 
 import operator
 import os
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -131,15 +130,7 @@ def size(memory: int | str | None) -> int | None:
     """Bytes, from a number or from a text such as `512M`."""
     if memory is None:
         return None
-    if not isinstance(memory, str):
-        count = operator.index(memory)
-    elif found := re.fullmatch(r"(\d+(?:\.\d+)?) *([KMGT]?)I?B?", memory.strip().upper()):
-        count = int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " "))
-    else:
-        count = 0
-    if count < 2**20:
-        raise ValueError(f"memory is {memory!r}, but must be at least 1M, such as '512M' or '2G'")
-    return count
+    return _native.parse_memory(memory if isinstance(memory, str) else str(operator.index(memory)))
 
 
 def check_params(where: str | None, params: Params) -> None:

@@ -45,6 +45,12 @@ class SparseScan:
             return DISTANCES[self.space](queries, self.rows)
         return DistanceMetric.get_metric("minkowski", p=self.space).pairwise(queries, self.rows)
 
+    def own_distances(self) -> NDArray[np.float64]:
+        """A column with the distance of each row to itself."""
+        if self.space == "dot":
+            return -np.asarray(self.rows.multiply(self.rows).sum(axis=1), dtype=np.float64)
+        return np.zeros((self.rows.shape[0], 1))
+
     def search(self, samples: Any, k: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """The numbers of the `k` nearest rows to each sample, and their distances."""
         queries = self._admitted(samples)

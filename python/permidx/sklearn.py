@@ -211,12 +211,16 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             return fitted.index.join(
                 k, recall=self.recall, include_self=include_self, threads=threads
             )
-        if samples is not None or include_self:
-            return fitted.search(fitted.rows if samples is None else samples, k)
-        ids, found = fitted.search(fitted.rows, k + 1)
-        others = ids != np.arange(len(ids))[:, None]
+        if samples is not None:
+            return fitted.search(samples, k)
+        ids, found = fitted.search(fitted.rows, k + (not include_self))
+        own = np.arange(len(ids))[:, None]
+        others = ids != own
         others[others.all(axis=1), -1] = False
-        return ids[others].reshape(-1, k), found[others].reshape(-1, k)
+        ids, found = (part[others].reshape(len(own), -1) for part in (ids, found))
+        if include_self:
+            return np.hstack([own, ids]), np.hstack([fitted.own_distances(), found])
+        return ids, found
 
     def _nearest(self, X: Any, k: int, include_self: bool) -> tuple[NDArray[Any], NDArray[Any]]:
         """The distances, as scikit-learn has them, and the numbers."""

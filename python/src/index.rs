@@ -214,7 +214,7 @@ impl Index {
         let options = control.cancelling(&search.options);
         let inner = py.detach(|| self.inner.join(&options)).map_err(raise)?;
         Ok(Join {
-            inner: if include_self { inner.including_self() } else { inner },
+            inner: if include_self { inner.including_self() } else { inner }.peekable(),
             k: search.k,
             small_ids: self.small_ids,
             control,

@@ -1,5 +1,7 @@
 //! The neighbours of every stored object, a batch at a time.
 
+use std::iter::Peekable;
+
 use permidx::Error;
 use pyo3::prelude::*;
 
@@ -7,9 +9,13 @@ use crate::objects::id_to_python;
 use crate::results::{Found, Table};
 use crate::work::Control;
 
+/// A batch is padded to its longest row, and holds at most this many neighbours, some tens of
+/// megabytes, unless its only row has more.
+const BATCH_NEIGHBOURS: usize = 1 << 20;
+
 #[pyclass(module = "permidx._native")]
 pub struct Join {
-    pub inner: permidx::Join,
+    pub inner: Peekable<permidx::Join>,
     pub k: Option<usize>,
     pub small_ids: bool,
     pub control: Control,
@@ -28,7 +34,14 @@ impl Join {
         let (ids, table) = control.run(py, threads, None, || {
             let unless_stopped =
                 |one| if control.is_stopped() { Err(Error::Cancelled) } else { one };
-            let answers = self.inner.by_ref().take(count).map(unless_stopped);
+            let mut longest = 0;
+            let answers = (1..=count).map_while(|rows| {
+                self.inner.next_if(|answer| {
+                    longest = longest.max(answer.as_ref().map_or(0, |(_, found)| found.len()));
+                    rows == 1 || rows * longest <= BATCH_NEIGHBOURS
+                })
+            });
+            let answers = answers.map(unless_stopped);
             let (ids, rows): (Vec<_>, Vec<_>) = answers.collect::<Result<_, _>>()?;
             Ok((ids, Table::new(rows, self.k, self.small_ids)))
         })?;

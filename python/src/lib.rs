@@ -25,6 +25,12 @@ fn command(py: Python, args: Vec<OsString>) -> u8 {
     py.detach(|| permidx::cli::run(args))
 }
 
+/// The bytes of a memory budget such as `512M`.
+#[pyfunction]
+fn parse_memory(text: &str) -> PyResult<u64> {
+    permidx::parse_memory(text).map_err(errors::raise)
+}
+
 // Free-threaded Python turns the GIL on for this module: `work` relies on it across a fork.
 #[pymodule(gil_used = true)]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
@@ -45,5 +51,6 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(catalog::methods, module)?)?;
     module.add_function(wrap_pyfunction!(catalog::spaces, module)?)?;
     module.add_function(wrap_pyfunction!(reader::members, module)?)?;
+    module.add_function(wrap_pyfunction!(parse_memory, module)?)?;
     module.add_function(wrap_pyfunction!(command, module)?)
 }

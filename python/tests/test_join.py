@@ -35,3 +35,31 @@ def test_an_empty_index_and_a_failing_filter(folder):
         index.join_batches(recall=2)
     with pytest.raises(ZeroDivisionError):
         index.join(filter=permidx.Filter.predicate(lambda id: 1 / 0))
+
+
+def test_a_row_comes_before_its_copies(folder):
+    rows = np.zeros((30, 40))
+    rows[:, 0] = 1
+    ids = permidx.build(folder, rows, space="l2").join(3, include_self=True).ids
+    assert ids[:, 0].tolist() == list(range(30))
+
+    from scipy.sparse import csr_matrix
+
+    from permidx.sklearn import KNeighborsTransformer
+
+    for mode, k in [("distance", 3), ("connectivity", 1)]:
+        graph = KNeighborsTransformer(mode=mode, n_neighbors=k).fit_transform(csr_matrix(rows))
+        assert graph.indices[graph.indptr[:-1]].tolist() == list(range(30))
+
+
+def test_batches_stay_small_in_a_crowd(folder):
+    rows = np.minimum(np.arange(3000), 1500).astype(np.float32)[:, None]
+    batches = list(permidx.build(folder, rows, space="l2", method="scan").join_batches(radius=0.5))
+    assert [id for ids, _ in batches for id in ids] == list(range(3000))
+    assert max(found.ids.size for _, found in batches) <= 2**20
+
+
+@pytest.mark.parametrize("memory", [512, "512", "lots", -1])
+def test_a_budget_without_a_unit_is_refused(folder, rows, memory):
+    with pytest.raises(ValueError, match="at least 1M"):
+        permidx.build(folder, rows, space="l2", memory=memory)
