@@ -45,15 +45,17 @@ impl Payload<'_> {
         self.offset(self.record_count())
     }
 
-    /// A run of records from `first`, doubled until it has `bytes` bytes or reaches the end.
+    /// A run of records from `first`, just long enough to have `bytes` bytes or to reach the end.
     pub fn run_from(&self, first: usize, bytes: usize) -> Range<usize> {
-        let mut count = 1;
-        while first + count < self.record_count()
-            && self.offset(first + count) - self.offset(first) < bytes
-        {
-            count *= 2;
-        }
-        first..(first + count).min(self.record_count())
+        let end = match self {
+            Self::Ready(_) => first + bytes,
+            Self::Records { size, .. } => first + bytes.div_ceil(*size.max(&1)),
+            Self::Pieces { starts, item_size, .. } => {
+                let wanted = starts[first] + bytes.div_ceil(*item_size) as u64;
+                starts.partition_point(|&start| start < wanted)
+            }
+        };
+        first..end.min(self.record_count())
     }
 
     pub fn produce_all(&self) -> Bytes {
