@@ -66,6 +66,15 @@ pub(crate) enum ColumnKey {
     Position(usize),
 }
 
+impl ColumnKey {
+    pub fn name(&self) -> Option<&String> {
+        match self {
+            Self::Name(name) => Some(name),
+            Self::Position(_) => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum LetterCase {

@@ -87,7 +87,11 @@ impl Reader {
     pub fn adapt(&self, change: impl FnOnce(ReadOptions) -> ReadOptions) -> permidx::Result<()> {
         let opening = lock(&self.opening).take();
         if let Some((paths, kind, options)) = opening {
-            *self.lock() = permidx::input::Reader::open_all(paths, kind, &change(options))?;
+            // Opening may be slow, since some formats are sorted first.
+            let (options, mut reader) = (change(options), self.lock());
+            if reader.depends_on(&options) {
+                *reader = permidx::input::Reader::open_all(paths, kind, &options)?;
+            }
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ impl ReadOptions {
     pub(super) fn restore(&mut self, json: &[u8]) -> Parsed<Option<ExportNotes>> {
         // An export lists its bits and members one by one, however they came at first.
         self.defaults.packed_as = None;
-        if !self.restores_export || self.column.is_some() {
+        if !self.restores_export || !self.columns.is_empty() {
             return Ok(None);
         }
         let mut notes: ExportNotes = serde_json::from_slice(json).map_err(|error| {

@@ -28,8 +28,7 @@ pub struct ReadOptions {
     pub(crate) delimiter: Option<char>,
     pub(crate) decimal_comma: Option<bool>,
     pub(crate) id_column: Option<String>,
-    pub(crate) column: Option<String>,
-    pub(crate) more_columns: Vec<String>,
+    pub(crate) columns: Vec<String>,
     pub(crate) ignored_columns: Vec<String>,
     pub(crate) attribute_columns: Vec<(String, Option<ValueType>)>,
     /// Whether every column without another role is an attribute.
@@ -158,8 +157,7 @@ impl ReadOptions {
     /// The columns or JSON fields that make the objects, in this order. Numbers and vectors are
     /// put side by side, strings are joined by a space, and sets are united.
     pub fn columns(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        let mut columns = columns.into_iter().map(Into::into);
-        Self { column: columns.next(), more_columns: columns.collect(), ..self }
+        Self { columns: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
     /// Leaves a table's column out, by name or by number from 1. Calls add up.
@@ -203,8 +201,9 @@ impl ReadOptions {
         Self { first_id, ..self }
     }
 
-    pub(crate) fn object_columns(&self) -> impl Iterator<Item = &String> + Clone {
-        self.column.iter().chain(&self.more_columns)
+    /// The names of the first input's columns of objects.
+    pub(crate) fn first_inputs_objects(&self) -> impl Iterator<Item = &String> {
+        self.defaults.columns.iter().flat_map(|first| &first.objects).filter_map(ColumnKey::name)
     }
 
     /// Whether an option chooses among columns, so that the file must be a table.
@@ -215,7 +214,7 @@ impl ReadOptions {
     /// The first flag that names a column.
     pub(crate) fn column_flag(&self) -> Option<&'static str> {
         let flags = [
-            ("--column", self.column.is_some()),
+            ("--column", !self.columns.is_empty()),
             ("--id-column", self.id_column.as_ref().is_some_and(|column| column != "none")),
             ("--ignore-column", !self.ignored_columns.is_empty()),
             ("--attribute", !self.attribute_columns.is_empty()),
@@ -226,12 +225,9 @@ impl ReadOptions {
     /// Whether an option, an attribute or the first input has a column with this name. A row with
     /// such a cell is a header.
     pub(crate) fn knows_heading(&self, heading: &[u8]) -> bool {
-        let first = self.defaults.columns.iter().flat_map(|it| it.objects.iter().chain(&it.id));
-        let first = first.filter_map(|key| match key {
-            ColumnKey::Name(name) => Some(name),
-            ColumnKey::Position(_) => None,
-        });
-        let mut names = (self.object_columns().chain(&self.ignored_columns).chain(first))
+        let first_id = self.defaults.columns.as_ref().and_then(|first| first.id.as_ref()?.name());
+        let mut names = (self.first_inputs_objects().chain(first_id))
+            .chain(self.columns.iter().chain(&self.ignored_columns))
             .chain(self.id_column.iter().filter(|&column| column != "none"))
             .chain(self.attribute_columns.iter().map(|(name, _)| name))
             .chain(self.schema.iter().map(|known| &known.name));

@@ -257,6 +257,13 @@ impl Reader {
         self.gave_ids
     }
 
+    /// Whether opening the input again, with these options for an index, might read it differently.
+    #[doc(hidden)]
+    pub fn depends_on(&self, options: &ReadOptions) -> bool {
+        let has_columns = self.attribute_table.is_some() || self.input_defaults().columns.is_some();
+        has_columns || !options.schema.is_empty() || options.defaults != InputDefaults::default()
+    }
+
     pub(crate) fn name(&self) -> &str {
         &self.name
     }

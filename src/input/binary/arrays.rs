@@ -91,14 +91,18 @@ pub(super) trait Arrays {
     }
 }
 
-/// The array that is read of a file of ann-benchmarks.
-pub(super) fn benchmark_part(options: &ReadOptions) -> &'static str {
-    if options.queries { "test" } else { "train" }
+/// The array of objects that a flag names; or else, if the file `has` it, that of the index's first
+/// input or the one that is read of a file of ann-benchmarks.
+pub(super) fn stated_array(options: &ReadOptions, has: impl Fn(&str) -> bool) -> Option<&str> {
+    let first = options.first_inputs_objects().map(String::as_str).filter(|&name| name != "train");
+    let mut usual = first.chain([if options.queries { "test" } else { "train" }]);
+    let asked = options.columns.first().map(|name| name.trim_start_matches('/'));
+    asked.or_else(|| usual.find(|name| has(name)))
 }
 
 /// The options with each array's name as its number, which no other array's name can shadow.
 fn numbered(entries: &[Entry], options: &ReadOptions) -> Parsed<ReadOptions> {
-    let number = |wanted: &String| -> Parsed<String> {
+    let number = |wanted: &str| -> Parsed<String> {
         let name = wanted.trim_start_matches('/');
         let Some(at) = entries.iter().position(|entry| entry.name == name) else {
             let names = list_names(entries.iter().map(|entry| &entry.name));
@@ -106,18 +110,23 @@ fn numbered(entries: &[Entry], options: &ReadOptions) -> Parsed<ReadOptions> {
         };
         Ok((at + 1).to_string())
     };
-    let part = benchmark_part(options).to_owned();
-    let is_benchmark = entries.iter().any(|entry| entry.name == part);
-    let only = entries.first().filter(|_| entries.len() == 1).map(|entry| &entry.name);
-    let column = options.column.as_ref().or(is_benchmark.then_some(&part)).or(only);
+    if options.columns.len() > 1 {
+        refuse!("arrays cannot be combined; give --column once");
+    }
+    let only = entries.first().filter(|_| entries.len() == 1).map(|entry| entry.name.as_str());
+    let column = stated_array(options, |name| entries.iter().any(|it| it.name == name)).or(only);
     let id_column = options.id_column.as_ref().map(|wanted| match wanted.as_str() {
         "none" => Ok(wanted.clone()),
         _ => number(wanted),
     });
     Ok(ReadOptions {
-        column: column.map(number).transpose()?,
+        columns: column.into_iter().map(number).collect::<Parsed<_>>()?,
         id_column: id_column.transpose()?,
-        ignored_columns: options.ignored_columns.iter().map(number).collect::<Parsed<_>>()?,
+        ignored_columns: options
+            .ignored_columns
+            .iter()
+            .map(|it| number(it))
+            .collect::<Parsed<_>>()?,
         attribute_columns: options
             .attribute_columns
             .iter()
@@ -155,7 +164,7 @@ pub(super) fn open(
     };
     let objects = arrays.objects(&entries[at].name, kind, options)?;
     let rows = objects.rows().unwrap_or(0);
-    chosen.column = Some((at + 1).to_string());
+    chosen.columns = vec![(at + 1).to_string()];
     // Beside `train` and `test`, `ids` could be those of either.
     let is_shared = |entry: &Entry| entries[at].name == "test" && !entry.name.contains("test");
     for (other, entry) in entries.iter().enumerate().filter(|&(other, _)| other != at) {
@@ -175,7 +184,8 @@ pub(super) fn open(
         check_length(arrays, &entries[at], rows, "ids")?;
         arrays.items(&entries[at].name)
     });
-    let mut reading = Reading { notes: objects.reading().notes, ..roles.reading(&columns, kind) };
+    let (mut reading, own) = (roles.reading(&columns, kind), objects.reading());
+    (reading.notes, reading.defaults.packed_as) = (own.notes, own.defaults.packed_as);
     reading.warnings.extend_from_slice(arrays.warnings());
     let attributes = roles.attributes.iter().filter(|role| role.at != at);
     let attributes = attributes
@@ -229,6 +239,6 @@ impl Parser for Paired {
     }
 
     fn reading(&self) -> Reading {
-        self.reading.clone()
+        self.attributes.iter().fold(self.reading.clone(), |reading, it| it.0.noted_in(reading))
     }
 }

@@ -13,7 +13,7 @@ use crate::input::stream::Stream;
 
 pub(crate) fn open(stream: Stream, kind: Kind, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
     let mut archive = Archive::open(stream)?;
-    if options.column.is_none() && archive.has("shape") && archive.has("data") {
+    if options.columns.is_empty() && archive.has("shape") && archive.has("data") {
         check_no_column_flags(options, "a sparse matrix")?;
         return scipy::open(archive, kind);
     }

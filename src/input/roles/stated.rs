@@ -22,7 +22,7 @@ impl Stated {
         let resolve = |name: &String| columns.resolve(name);
         let ignored: HashSet<_> =
             options.ignored_columns.iter().map(resolve).collect::<Parsed<_>>()?;
-        let objects: Vec<_> = options.object_columns().map(resolve).collect::<Parsed<_>>()?;
+        let objects: Vec<_> = options.columns.iter().map(resolve).collect::<Parsed<_>>()?;
         if let Some(&both) = objects.iter().find(|at| ignored.contains(at)) {
             refuse!("--column and --ignore-column both name {}", columns.describe(both));
         }
@@ -70,7 +70,7 @@ impl Stated {
         // Without the first input's objects, a column that it ignored may well hold this table's.
         if let Some(objects) = objects {
             self.ignored.extend(ignored);
-            self.objects.extend(objects.into_iter().filter(|_| options.column.is_none()));
+            self.objects.extend(objects.into_iter().filter(|_| options.columns.is_empty()));
         }
     }
 }

@@ -10,7 +10,7 @@ use super::ragged::{self, NextRow};
 use super::source::{Source, damaged, is_absent, open_file};
 use super::values;
 use crate::Kind;
-use crate::input::binary::arrays::{self, Arrays, Entry, Items, benchmark_part};
+use crate::input::binary::arrays::{self, Arrays, Entry, Items, stated_array};
 use crate::input::binary::matrix::Array;
 use crate::input::fault::{Parsed, guarded, refuse};
 use crate::input::options::ReadOptions;
@@ -84,8 +84,7 @@ impl File {
     }
 
     fn entries(&mut self, options: &ReadOptions) -> Parsed<Vec<Entry>> {
-        let part = Some(benchmark_part(options)).filter(|part| self.file.dataset(part).is_ok());
-        let chosen = options.column.as_deref().map(|name| name.trim_start_matches('/')).or(part);
+        let chosen = stated_array(options, |name| self.file.dataset(name).is_ok());
         let mut names = self.list(chosen)?;
         let others =
             options.attribute_columns.iter().map(|(name, _)| name).chain(&options.id_column);

@@ -156,7 +156,7 @@ impl Decoder {
     fn is_bare_object(&self, fields: &Fields) -> bool {
         matches!(self.kind, Kind::Sparse | Kind::Set)
             && fields.0.iter().all(|(name, _)| name.parse::<u64>().is_ok())
-            && self.options.column.is_none()
+            && self.options.columns.is_empty()
     }
 
     fn content(&self, json: &str) -> Content {
@@ -219,10 +219,7 @@ impl Decoder {
         }
         // A field is meant by its name, even if that is a number.
         let mut options = self.options.clone();
-        let flags = [&mut options.column, &mut options.id_column]
-            .into_iter()
-            .flatten()
-            .chain(&mut options.more_columns);
+        let flags = options.columns.iter_mut().chain(&mut options.id_column);
         let flags = flags.chain(
             options
                 .attribute_columns
@@ -305,7 +302,8 @@ impl Decoder {
             }
             [at] => {
                 // Records from several sources may each have another of the usual names.
-                let usual = usual_names(self.kind).iter().filter(|_| self.options.column.is_none());
+                let usual =
+                    usual_names(self.kind).iter().filter(|_| self.options.columns.is_empty());
                 let other = || usual.rev().find_map(|name| fields.get(name));
                 let name = columns.name(at);
                 let value =

@@ -17,7 +17,6 @@ use crate::input::text::quotes::Quotes;
 use crate::input::text::sample::Sample;
 use crate::input::text::sparse::layout::{first_tokens, is_word};
 use crate::input::text::word_set;
-use crate::input_defaults::ColumnKey;
 
 pub(crate) enum Choice {
     Objects(Box<Layout>),
@@ -211,11 +210,6 @@ fn words_among_numbers(columns: &Columns, rows: &FirstRows) -> Option<usize> {
     }
 }
 
-fn has_first_inputs_objects(columns: &Columns, options: &ReadOptions) -> bool {
-    let mut objects = options.defaults.columns.iter().flat_map(|first| &first.objects);
-    objects.any(|key| matches!(key, ColumnKey::Name(name) if columns.find(name).is_some()))
-}
-
 /// Words stand all in one cell, or one in each.
 fn mark_word_lists(columns: &mut Columns, rows: &FirstRows, options: &ReadOptions) -> Parsed<()> {
     let is_free = |column: &Column| column.content == Content::Words && !is_id_like(&column.name);
@@ -231,8 +225,8 @@ fn mark_word_lists(columns: &mut Columns, rows: &FirstRows, options: &ReadOption
             column.is_distinct = false;
         }),
         _ if has_lists
-            || options.column.is_some()
-            || has_first_inputs_objects(columns, options) => {}
+            || !options.columns.is_empty()
+            || options.first_inputs_objects().any(|name| columns.find(name).is_some()) => {}
         (&[only], _) if is_named || columns.len() == 1 => {
             columns.0[only].content = Content::WordLists
         }
@@ -270,8 +264,8 @@ fn needs_columns(columns: &mut Columns, rows: &FirstRows, wanted: Wanted) -> boo
     if !has_lists {
         lists.iter().for_each(|&at| columns.0[at].content = Content::Fractions);
     }
-    let ReadOptions { column, id_column, ignored_columns, .. } = wanted.options;
-    let has_flags = column.is_some()
+    let ReadOptions { columns: chosen, id_column, ignored_columns, .. } = wanted.options;
+    let has_flags = !chosen.is_empty()
         || wanted.options.all_attributes
         || rows.names.iter().any(|name| wanted.options.knows_heading(name.as_bytes()))
         || !ignored_columns.is_empty()

@@ -63,7 +63,7 @@ impl TableLayout {
         let is_dropped = |at: usize| {
             roles.is_wide
                 && options.ignored_columns.is_empty()
-                && options.column.is_none()
+                && options.columns.is_empty()
                 && all[at].content == Content::Missing
                 && roles.attributes.iter().all(|role| role.at != at)
         };
