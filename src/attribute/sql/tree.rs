@@ -74,7 +74,8 @@ fn spelled_list(text: String, is_whole: bool) -> Read<Vec<Literal>> {
             "{text} is a list; write IN ? without parentheses, or = ? for that very text"
         )),
         Err(_) if is_whole && looks_like_list => Err(format!(
-            "IN ? takes a JSON array such as [\"en\", \"de\"], but found {text:?}; for one value, write IN (?)"
+            "IN ? takes a JSON array such as [\"en\", \"de\"], but found {text:?}; for one value, \
+             write IN (?)"
         )),
         Err(_) => Ok(vec![Literal::Spelled(text)]),
     }

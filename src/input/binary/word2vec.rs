@@ -20,7 +20,7 @@ use crate::limits::ID_BYTES;
 /// Two counts of twenty digits, and their blanks.
 const MAX_FIRST_LINE_BYTES: u64 = 64;
 
-/// Which of word2vec's forms this is, unless the text form would be found by it
+/// Which of word2vec's forms this is, unless the text form would be found by itself.
 pub(crate) fn recognise(head: &[u8], is_named_binary: bool) -> Option<Format> {
     let mut lines = head.split(|&byte| byte == b'\n');
     let (_, dimensions) = word2vec_counts(lines.next()?)?;

@@ -171,7 +171,8 @@ pub(super) fn extend(array: &dyn Array, rows: Range<usize>, out: &mut Vec<f32>) 
             let Some(unit) = scale(other).map(|scale| 10f64.powi(scale.into())) else {
                 refuse!("found values of the type {other} where numbers should be; see --column")
             };
-            out.extend(rows.map(|row| unscaled(array, row).map_or(f32::NAN, |it| (it as f64 / unit) as f32)));
+            let value = |row| unscaled(array, row).map_or(f32::NAN, |it| (it as f64 / unit) as f32);
+            out.extend(rows.map(value));
         }
     );
     Ok(())

@@ -1,8 +1,8 @@
 //! Decides which columns hold the objects, which the ids, which attributes, and which are left out.
 //!
 //! The options decide first, then the index's first input, the names and the content. Where a row
-//! of numbers is the object, a column of words that is not the ids stays a feature, so that the parser reports it and
-//! no column of data vanishes unasked.
+//! of numbers is the object, a column of words that is not the ids stays a feature, so that the
+//! parser reports it and no column of data vanishes unasked.
 
 use std::collections::HashSet;
 

@@ -111,7 +111,8 @@ fn next_block(
                 if found != width {
                     *position = None;
                     refuse!(
-                        "the centroid has {found} numbers, but the header calls for {features} features and a weight"
+                        "the centroid has {found} numbers, but the header calls for {features} \
+                         features and a weight"
                     );
                 }
             }

@@ -334,7 +334,8 @@ impl Decoder {
             Fields::parse(json.as_bytes()).ok().filter(|it| it.get("indices").is_none())?;
         let (key, _) = fields.0.iter().find(|(key, _)| key.parse::<u64>().is_err())?;
         let field = self.table.as_ref().filter(|_| self.kind == Kind::Sparse)?.0.label(column);
-        Some(format!("the keys of {field} must be numbers, but one is {key:?}; give each word's number in the vocabulary").into())
+        let advice = "give each word's number in the vocabulary";
+        Some(format!("the keys of {field} must be numbers, but one is {key:?}; {advice}").into())
     }
 }
 

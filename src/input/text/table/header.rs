@@ -104,7 +104,8 @@ pub(super) fn detect(
         )),
         Some(title) if may_head_numbered_rows(title, data) && options.id_column.is_none() => {
             Some(format!(
-                "line {} is taken as a title; if it names all columns but a first one of row names, pass --id-column 1",
+                "line {} is taken as a title; if it names all columns but a first one of row \
+                 names, pass --id-column 1",
                 title.line
             ))
         }
