@@ -141,6 +141,7 @@ class Both:
 @pytest.mark.parametrize(
     ("seed", "method"), list(enumerate(["auto", "graph", "ivf", "vptree", "napp", "scan"]))
 )
+@pytest.mark.filterwarnings("ignore:the new objects lack")
 def test_we_agree_with_sqlite(tmp_path, seed, method):
     both = Both(random.Random(seed), tmp_path, method)
     telling = 0

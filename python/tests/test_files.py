@@ -238,6 +238,18 @@ def test_damage_gives_rows_or_an_error_that_names_the_file(tmp_path, name, capfd
     assert not capfd.readouterr().err
 
 
+def test_a_batch_is_held_against_the_size_of_its_arrow_file(tmp_path):
+    path = tmp_path / "a.feather"
+    LISTED[:8].to_feather(path)
+    whole = path.read_bytes()
+    schema = pa.ipc.read_message(whole[8:])
+    body = pa.ipc.read_message(whole[8 + schema.serialize().size :]).body.size
+    at = whole.rindex(body.to_bytes(8, "little"), -int.from_bytes(whole[-10:-6], "little") - 10)
+    path.write_bytes(whole[:at] + (2 << 30).to_bytes(8, "little") + whole[at + 8 :])
+    with pytest.raises(ValueError, match="a batch claims more bytes than the file has"):
+        read(path)
+
+
 def test_names_pass_from_the_file_to_the_index(tmp_path, folder):
     WIDE.to_parquet(tmp_path / "a.parquet")
     batches = permidx.read(tmp_path / "a.parquet", space="l2")

@@ -11,6 +11,7 @@ use super::batches::{Batches, Source, Warning, damaged};
 use crate::input::fault::{Parsed, refuse};
 use crate::input::stream::Stream;
 use crate::input::text::sample::SAMPLE_ROWS;
+use crate::input::window::Window;
 
 const MAGIC: &[u8] = b"ARROW1";
 
@@ -43,15 +44,29 @@ struct Ipc {
     rest: Batches,
 }
 
+/// The library allocates whatever the footer claims for a batch, so the claims are checked first.
+fn check_footer(file: &Window) -> Parsed<()> {
+    // The footer's length, and the magic number again.
+    let end_at = file.len().saturating_sub(10);
+    let end = file.read_at(end_at, 10)?;
+    let length = end.first_chunk().map_or(0, |&length| u32::from_le_bytes(length));
+    let (Some(start), true) = (end_at.checked_sub(length.into()), end.ends_with(MAGIC)) else {
+        refuse!("the file does not end as Arrow's do; it is cut short or damaged")
+    };
+    let footer = file.read_at(start, length as usize)?;
+    // A footer that cannot be parsed is left for the library to report.
+    let Ok(footer) = arrow_ipc::root_as_footer(&footer) else { return Ok(()) };
+    let mut blocks = footer.dictionaries().into_iter().chain(footer.recordBatches()).flatten();
+    if blocks.any(|it| it.bodyLength().max(it.metaDataLength().into()) as u64 > file.len()) {
+        return Err(damaged("a batch claims more bytes than the file has"));
+    }
+    Ok(())
+}
+
 pub(super) fn open(stream: Stream, warning: &Warning) -> Parsed<Box<dyn Source>> {
     if stream.head().starts_with(MAGIC) {
         let file = stream.into_window(u64::MAX)?;
-        // The footer's length, and the magic number again.
-        let end = file.read_at(file.len().saturating_sub(10), 10)?;
-        let footer = end.first_chunk().map_or(0, |&length| u32::from_le_bytes(length));
-        if !end.ends_with(MAGIC) || u64::from(footer) > file.len() {
-            refuse!("the file does not end as Arrow's do; it is cut short or damaged");
-        }
+        check_footer(&file)?;
         return of_batches(FileReader::try_new(file, None).map_err(damaged)?);
     }
     let stream = BufReader::new(Aligned { stream, bytes: 0, warning: warning.clone() });
