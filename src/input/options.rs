@@ -50,6 +50,7 @@ pub struct ReadOptions {
     /// Whether the file is for a new index, which an export then gives all that its own index had.
     pub(crate) restores_export: bool,
     /// The memory budget of the writer that the file is for.
+    #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
     pub(crate) memory: Option<u64>,
     pub(crate) quotes: Option<bool>,
     pub(crate) by_position: bool,
