@@ -5,9 +5,9 @@
 //! may spell, is `bound` to the schema's types. `select` turns that into runs of each segment's
 //! `codes`, and those into a bitmap of its rows.
 
-mod bound;
 mod codes;
 mod column;
+mod compiled;
 mod condition;
 mod key;
 mod pack;
@@ -18,8 +18,8 @@ mod select;
 mod sql;
 mod staged;
 
-pub(crate) use bound::Bound;
 pub(crate) use column::Columns;
+pub(crate) use compiled::CompiledCondition;
 pub use condition::Condition;
 #[cfg(feature = "cli")]
 pub(crate) use condition::Literal;

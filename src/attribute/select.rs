@@ -6,9 +6,9 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::bound::{Bound, Check, Tree};
 use super::codes::{BLOCK_ROWS, BlockBits, CodeSet, Codes};
 use super::column::{Column, Columns, Meaning};
+use super::compiled::{Check, CompiledCondition, Tree};
 use super::key;
 use crate::row::Row;
 use crate::search::Pager;
@@ -25,7 +25,7 @@ enum Selector<'a> {
 
 impl Columns {
     /// A bit for each row, deleted or not.
-    pub fn select(&self, condition: &Bound, pager: Pager) -> Vec<u64> {
+    pub fn select(&self, condition: &CompiledCondition, pager: Pager) -> Vec<u64> {
         let selector = Selector::new(&condition.0, self, pager);
         let blocks = self.rows.div_ceil(BLOCK_ROWS);
         if pager.is_cold() {

@@ -36,7 +36,7 @@ impl Pivots {
         sections: &mut SectionWriter,
     ) -> Self {
         let picked = context.objects.pick(ordinals);
-        let mut own = context.space.pack_watched(picked, false, context.monitor).into_whole();
+        let mut own = context.space.pack(picked, false, context.monitor).into_whole();
         own.set("count", ordinals.len());
         let pivots = Self::open(&own.reader(), context.space, picked.shape(), usize::MAX);
         sections.nest(scope, own);

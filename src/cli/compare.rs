@@ -93,7 +93,7 @@ impl Args {
         let mut random = Random::new(self.seed, u64::MAX);
         while let Some(record) = reader.next().transpose()? {
             watch.reading(reader.progress())?;
-            let admitted = crate::space::admit(
+            let admitted = crate::space::check_object(
                 &*config.space.distance,
                 record.object.borrowed(),
                 sample.first().map_or(0, crate::space::dimensions),

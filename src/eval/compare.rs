@@ -12,7 +12,7 @@ use crate::plan::COSTS;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::settings::Settings;
-use crate::space::{ObjectList, admit};
+use crate::space::{ObjectList, check_object};
 use crate::{BuildOptions, Error, Index, Object, Result, SearchOptions, method};
 
 /// A method's sweep ends at this recall, or once it is this much slower than the scan.
@@ -162,7 +162,7 @@ impl Plan<'_> {
         let distance = &*space.distance;
         let mut packed = ObjectList::new(distance.kind());
         for (object, position) in objects.iter().zip(0..) {
-            let admitted = admit(distance, object.borrowed(), 0);
+            let admitted = check_object(distance, object.borrowed(), 0);
             packed.push(&admitted.map_err(|problem| Error::Object { position, problem })?);
         }
         let packed = packed.finish();

@@ -58,7 +58,7 @@ pub(crate) struct Manifest {
     pub method: String,
     pub method_settings: Settings,
     /// In the order in which their rows were inserted.
-    pub segments: Vec<Entry>,
+    pub segments: Vec<SegmentMeta>,
     /// The file of the queries that the index was tuned on.
     pub tuning: Option<FileRef>,
     /// A name for each dimension or index, or none.
@@ -77,7 +77,7 @@ pub(crate) struct FileRef {
 
 /// A segment, and what commits may change about it without rewriting it.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Entry {
+pub(crate) struct SegmentMeta {
     pub file: FileRef,
     /// The deleted ones included.
     pub rows: usize,
@@ -213,7 +213,7 @@ fn parse_attribute(reader: &mut FieldReader) -> Result<Attribute, Fault> {
     Ok(Attribute { name, value_type })
 }
 
-fn parse_entry(reader: &mut FieldReader, has_coverage: bool) -> Result<Entry, Fault> {
+fn parse_entry(reader: &mut FieldReader, has_coverage: bool) -> Result<SegmentMeta, Fault> {
     let file = parse_file_ref(reader)?;
     let rows = reader.u32()? as usize;
     let deletions = parse_file_ref(reader)?;
@@ -224,7 +224,7 @@ fn parse_entry(reader: &mut FieldReader, has_coverage: bool) -> Result<Entry, Fa
     );
     let id_shift = reader.u64()?;
     let calibration = Calibration::parse(reader, has_coverage)?;
-    Ok(Entry {
+    Ok(SegmentMeta {
         file,
         rows,
         deleted,

@@ -1,7 +1,7 @@
 //! Reading a snapshot's attributes.
 
 use super::snapshot::{Address, Index};
-use crate::attribute::Bound;
+use crate::attribute::CompiledCondition;
 use crate::{Attribute, Condition, Id, Result, Value, bitset};
 
 impl Index {
@@ -53,7 +53,7 @@ impl Index {
         &self,
         condition: &Condition,
     ) -> Result<impl Iterator<Item = Id> + use<'_>> {
-        let condition = Bound::new(condition, self.schema())?;
+        let condition = CompiledCondition::new(condition, self.schema())?;
         for segment in &self.0.segments {
             segment.check_ids().and_then(|()| segment.check_attributes())?;
         }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, PoisonError, RwLock, Weak};
 
-use crate::attribute::Bound;
+use crate::attribute::CompiledCondition;
 use crate::format::manifest::Manifest;
 use crate::kernel::ones;
 use crate::random::Random;
@@ -38,7 +38,7 @@ enum Rule {
     Deny(Vec<Id>),
     Predicate(Box<dyn Fn(&Id) -> bool + Send + Sync>),
     /// With what it became for the attributes that it last met.
-    Matching(Condition, RwLock<Option<(Vec<Attribute>, Arc<Bound>)>>),
+    Matching(Condition, RwLock<Option<(Vec<Attribute>, Arc<CompiledCondition>)>>),
     Both(Filter, Filter),
 }
 
@@ -105,14 +105,14 @@ impl Filter {
     }
 
     /// Its condition, if it is one.
-    fn bound(&self, attributes: &[Attribute]) -> Result<Option<Arc<Bound>>> {
+    fn bound(&self, attributes: &[Attribute]) -> Result<Option<Arc<CompiledCondition>>> {
         let Rule::Matching(condition, last) = &self.0.rule else { return Ok(None) };
         if let Some((known, bound)) = &*last.read().unwrap_or_else(PoisonError::into_inner)
             && known == attributes
         {
             return Ok(Some(bound.clone()));
         }
-        let bound = Arc::new(Bound::new(condition, attributes)?);
+        let bound = Arc::new(CompiledCondition::new(condition, attributes)?);
         *last.write().unwrap_or_else(PoisonError::into_inner) =
             Some((attributes.to_vec(), bound.clone()));
         Ok(Some(bound))
@@ -164,7 +164,7 @@ impl Filter {
 
     fn resolve(&self, segment: &Arc<Segment>, manifest: &Manifest) -> Mask {
         let text_ids = manifest.text_ids;
-        let rows = segment.entry.rows;
+        let rows = segment.meta.rows;
         let mut bits = vec![0u64; rows.div_ceil(64)];
         match &self.0.rule {
             Rule::Allow(ids) => {

@@ -157,7 +157,7 @@ impl Search<'_> {
                     None => segment.is_live(row),
                 }
         };
-        let refuses_some = except.is_some() || filter.is_some() || segment.entry.deleted > 0;
+        let refuses_some = except.is_some() || filter.is_some() || segment.meta.deleted > 0;
         let mask = masked.as_ref().map(|(_, mask)| mask);
         let admitted = Admitted {
             admits: refuses_some.then_some(&admits as Admit),

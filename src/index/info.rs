@@ -76,7 +76,7 @@ impl SegmentInfo {
             method: segment.reader.definition.name.to_owned(),
             reason: file.header().properties.text("reason").unwrap_or("").to_owned(),
             rows: segment.live() as u64,
-            deleted: segment.entry.deleted as u64,
+            deleted: segment.meta.deleted as u64,
             bytes: segment.files().map(|file| file.header().file_len).sum(),
             sections: sections.map(|section| (section.name.clone(), section.len)).collect(),
         }

@@ -13,7 +13,7 @@ pub fn sections(file: &[u8]) -> Vec<(String, Range<usize>)> {
 
 /// The checksum of each segment's header, which a copy of the segment shares, and its rows.
 pub fn segments(index: &Index) -> Vec<(u32, usize)> {
-    index.0.segments.iter().map(|it| (it.entry.file.header_crc, it.entry.rows)).collect()
+    index.0.segments.iter().map(|it| (it.meta.file.header_crc, it.meta.rows)).collect()
 }
 
 /// How many files the manifest names.

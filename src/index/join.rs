@@ -131,7 +131,7 @@ impl Join {
     fn take_block(&mut self, count: usize) -> Vec<(u64, Address)> {
         let mut block = Vec::new();
         while let Some(segment) = self.index.0.segments.get(self.place) {
-            while self.ordinal < segment.entry.rows {
+            while self.ordinal < segment.meta.rows {
                 if block.len() == count {
                     return block;
                 }
@@ -153,7 +153,7 @@ impl Join {
         let Self { index, options, includes_self, .. } = self;
         let snapshot = &*index.0;
         let admit = |&(position, address): &(u64, Address)| {
-            snapshot.admit(index.object_at(address), position)
+            snapshot.check_query(index.object_at(address), position)
         };
         let Ok(queries) = group.iter().map(admit).collect::<Result<Vec<_>>>() else {
             let alone =

@@ -10,7 +10,7 @@ use crate::method;
 use crate::plan::effort::{Aim, Demand, Plan};
 use crate::search::scan;
 use crate::settings::{Setting, Values};
-use crate::space::{DOT, SPARSE_DOT, Similarity, admit, terms};
+use crate::space::{DOT, SPARSE_DOT, Similarity, check_object, terms};
 use crate::{Error, Id, Object, Result};
 
 /// Every method has it, so messages list it among their settings.
@@ -46,7 +46,7 @@ impl Index {
     ) -> Result<Neighbors> {
         let snapshot = &*self.0;
         snapshot.check(options)?;
-        let query = &snapshot.admit(query.into(), 0)?;
+        let query = &snapshot.check_query(query.into(), 0)?;
         let monitor = &options.start_job();
         let found = Search { snapshot, options, except: None, monitor }.one(query)?;
         self.check_distances(query, &found, 0).map(|()| found)
@@ -71,7 +71,7 @@ impl Index {
         snapshot.check(options)?;
         let id = id.into();
         let address = self.locate(&id).ok_or(Error::UnknownId(id))?;
-        let query = &snapshot.admit(self.object_at(address), 0)?;
+        let query = &snapshot.check_query(self.object_at(address), 0)?;
         let monitor = &options.start_job();
         let found = Search { snapshot, options, except: Some(address), monitor }.one(query)?;
         self.check_distances(query, &found, 0).map(|()| found)
@@ -101,7 +101,8 @@ impl Index {
         let snapshot = &*self.0;
         snapshot.check(options)?;
         let numbered = queries.into_iter().zip(0..);
-        let queries = numbered.map(|(query, position)| snapshot.admit(query.into(), position));
+        let queries =
+            numbered.map(|(query, position)| snapshot.check_query(query.into(), position));
         let queries = queries.collect::<Result<Vec<_>>>()?;
         let size = queries.len().div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
         let search = Search { snapshot, options, except: None, monitor: &options.start_job() };
@@ -184,7 +185,7 @@ impl Index {
     /// ```
     pub fn effort(&self, k: usize, recall: f32) -> Option<u32> {
         let segment = &self.0.segments[*self.0.by_size.first()?];
-        let demand = Demand::plain(Aim::Recall(recall), k, segment.live(), segment.entry.rows);
+        let demand = Demand::plain(Aim::Recall(recall), k, segment.live(), segment.meta.rows);
         match segment.planner().plan(&demand) {
             Plan::Method { effort } if !segment.reader.method.is_exact() => Some(effort as u32),
             _ => None,
@@ -193,8 +194,8 @@ impl Index {
 }
 
 impl Snapshot {
-    pub(super) fn admit<'q>(&self, query: Object<'q>, position: u64) -> Result<Object<'q>> {
-        admit(&*self.config.space.distance, query, self.manifest.dimensions)
+    pub(super) fn check_query<'q>(&self, query: Object<'q>, position: u64) -> Result<Object<'q>> {
+        check_object(&*self.config.space.distance, query, self.manifest.dimensions)
             .map_err(|problem| Error::Query { position, problem })
     }
 

@@ -219,7 +219,7 @@ impl Index {
         }
         let segments: Vec<_> = places.into_iter().map(|place| all[place].clone()).collect();
         let manifest = Manifest {
-            segments: segments.iter().map(|segment| segment.entry.clone()).collect(),
+            segments: segments.iter().map(|segment| segment.meta.clone()).collect(),
             ..manifest.clone()
         };
         let tuning = self.0.tuning.clone();

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::build::BuildContext;
 use crate::format::{Fault, SectionReader, ensure};
 use crate::row::Ordinal;
-use crate::search::SearchContext;
+use crate::search::{Again, SearchContext};
 use crate::settings::{Setting, Settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
@@ -75,8 +75,17 @@ impl<'a> From<SectionWriter<'a>> for Built<'a> {
 
 /// A method's sections, opened.
 pub(crate) trait Method: Send + Sync {
-    /// Offers `context.top` the rows that it finds, each at most once.
+    /// Makes one pass at the context's effort, and offers `context.top` each row that it finds at
+    /// most once. A method never decides to search again: the controller does.
     fn search(&self, context: &mut SearchContext);
+
+    /// Makes one pass, and then calls `again`. If `again` returns true, it has raised the effort, and
+    /// the method may continue from where the pass ended, keeping the results in `context.top`. A
+    /// method that cannot continue just returns, and the controller starts a new search.
+    fn search_while(&self, context: &mut SearchContext, again: Again) {
+        self.search(context);
+        again(context);
+    }
 
     /// Whether every effort gives the scan's answer.
     fn is_exact(&self) -> bool {
@@ -89,7 +98,7 @@ pub(crate) trait Method: Send + Sync {
     }
 
     /// Whether rows that a filter refuses use up effort as the others do.
-    fn spends_on_refused_rows(&self) -> bool {
+    fn spends_on_rejected_rows(&self) -> bool {
         false
     }
 

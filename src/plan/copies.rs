@@ -30,7 +30,7 @@ pub(super) fn without_copies<'a>(
     let to_itself =
         |row: Row| watched(segment.monitor, || segment.table.scorer_of(row)).score_one(row);
     let own = to_itself(own_row);
-    let is_product = own < 0.0;
+    let is_product = segment.space.is_dot_product(own);
     let mut apart: Vec<(f32, Ordinal)> = Vec::with_capacity(query.neighbours.len());
     for neighbour in &query.neighbours {
         let ordinal = neighbour.ordinal();

@@ -73,7 +73,7 @@ impl Planner<'_> {
         let curves = &self.calibration.curves;
         let depth = self.depth(demand);
         let among_all = look_up(curves, depth, recall);
-        let needed = if selectivity == 1.0 || self.method.spends_on_refused_rows() {
+        let needed = if selectivity == 1.0 || self.method.spends_on_rejected_rows() {
             among_all
         } else {
             // Of the refused rows, it meets only the witnesses.

@@ -17,6 +17,9 @@ const OFFER_BATCH: usize = 256;
 
 static NO_SETTINGS: Settings = Settings::EMPTY;
 
+/// Called after each pass of a search. It returns whether the search should continue.
+pub(crate) type Again<'a> = &'a mut dyn FnMut(&mut SearchContext) -> bool;
+
 /// What is searched for.
 pub(crate) struct Query<'a> {
     pub object: &'a Object<'a>,

@@ -25,7 +25,7 @@ mod witness;
 mod work;
 
 pub(crate) use codes::{CodeScorer, Codes, Norm};
-pub(crate) use context::{Request, SearchContext};
+pub(crate) use context::{Again, Request, SearchContext};
 pub(crate) use pager::Pager;
 pub(crate) use rerank::{Fidelity, rank_by_codes};
 pub(crate) use scored::{Scored, ScoredRow, scored_rows};

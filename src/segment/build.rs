@@ -9,7 +9,7 @@ use super::reader::{NamedSpace, SegmentReader};
 use super::tuning::TuningQueries;
 use crate::attribute::Records;
 use crate::build::{BuildContext, HeldOut};
-use crate::format::manifest::{Entry, FileRef};
+use crate::format::manifest::{FileRef, SegmentMeta};
 use crate::format::segment::Access;
 use crate::method::ivf::{self, Arranged, Assigned};
 use crate::method::{Built, Definition};
@@ -101,8 +101,8 @@ impl Builder<'_> {
             }
         };
         let calibration = reader.calibrate(queries, self.monitor)?;
-        let entry = Entry { file, rows: shape.rows, calibration, ..Entry::default() };
-        Segment::with_reader(folder.path(), entry, Arc::new(reader))
+        let meta = SegmentMeta { file, rows: shape.rows, calibration, ..SegmentMeta::default() };
+        Segment::with_reader(folder.path(), meta, Arc::new(reader))
     }
 
     /// The pivots that [`Builder::build`] would train; `None` if it would not build lists.
@@ -184,7 +184,7 @@ impl Builder<'_> {
         drop(inverse);
         sections.nest(
             "objects",
-            self.space.distance.pack_watched(objects.in_order(row_order), true, self.monitor),
+            self.space.distance.pack(objects.in_order(row_order), true, self.monitor),
         );
         sections.nest("method", own);
         folder.write(&sections, self.monitor)
@@ -210,7 +210,7 @@ impl Builder<'_> {
         // What makes scans of vectors fast is streamed too. That of strings is made whole.
         let is_dense = objects.all().shape().dimensions > 0;
         let scanned = is_dense || objects.heap_bytes() <= workspace.piece_bytes();
-        sections.nest("objects", self.space.distance.pack_watched(objects.all(), scanned, monitor));
+        sections.nest("objects", self.space.distance.pack(objects.all(), scanned, monitor));
         sections.nest("method", own);
         folder.write(&sections, monitor)
     }

@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::reader::{NamedSpace, SegmentReader};
-use crate::attribute::Bound;
-use crate::format::manifest::Entry;
+use crate::attribute::CompiledCondition;
+use crate::format::manifest::SegmentMeta;
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab};
 use crate::plan::effort::Planner;
@@ -16,7 +16,7 @@ use crate::{Id, Object, Result, bitset};
 
 pub(crate) struct Segment {
     pub reader: Arc<SegmentReader>,
-    pub entry: Entry,
+    pub meta: SegmentMeta,
     /// A bit for each row; empty if none is deleted.
     pub deleted: Slab<u64>,
     /// The file that holds those bits.
@@ -33,32 +33,32 @@ impl Segment {
     /// Takes what it can from the `known` segments, which are mapped already.
     pub fn open(
         folder: &Path,
-        entry: &Entry,
+        meta: &SegmentMeta,
         space: &NamedSpace,
         dimensions: usize,
         known: &[Arc<Self>],
     ) -> Result<Arc<Self>> {
         let same_file =
-            |known: &&Arc<Self>| known.entry.file == entry.file && known.entry.rows == entry.rows;
+            |known: &&Arc<Self>| known.meta.file == meta.file && known.meta.rows == meta.rows;
         let reader = match known.iter().find(same_file) {
-            Some(same) if same.entry == *entry => return Ok(same.clone()),
+            Some(same) if same.meta == *meta => return Ok(same.clone()),
             Some(same) => same.reader.clone(),
             None => {
-                let shape = Shape { rows: entry.rows, dimensions };
-                Arc::new(SegmentReader::open(folder, entry.file, space, shape)?)
+                let shape = Shape { rows: meta.rows, dimensions };
+                Arc::new(SegmentReader::open(folder, meta.file, space, shape)?)
             }
         };
-        Self::with_reader(folder, entry.clone(), reader)
+        Self::with_reader(folder, meta.clone(), reader)
     }
 
     pub fn with_reader(
         folder: &Path,
-        entry: Entry,
+        meta: SegmentMeta,
         reader: Arc<SegmentReader>,
     ) -> Result<Arc<Self>> {
-        let deletions = entry.deletions.map(|name| SegmentFile::open(folder, name)).transpose()?;
-        let deleted = deletions.as_ref().map(|file| read_deleted(file, entry.rows)).transpose()?;
-        Ok(Arc::new(Self { reader, entry, deleted: deleted.unwrap_or_default(), deletions }))
+        let deletions = meta.deletions.map(|name| SegmentFile::open(folder, name)).transpose()?;
+        let deleted = deletions.as_ref().map(|file| read_deleted(file, meta.rows)).transpose()?;
+        Ok(Arc::new(Self { reader, meta, deleted: deleted.unwrap_or_default(), deletions }))
     }
 
     /// The sections of a file that says which rows are deleted.
@@ -73,7 +73,7 @@ impl Segment {
     }
 
     pub fn live(&self) -> usize {
-        self.entry.rows - self.entry.deleted
+        self.meta.rows - self.meta.deleted
     }
 
     #[inline]
@@ -83,13 +83,13 @@ impl Segment {
 
     #[inline]
     pub fn planner(&self) -> Planner<'_> {
-        let calibration = &self.entry.calibration;
+        let calibration = &self.meta.calibration;
         Planner { segment: self.reader.view(), method: &*self.reader.method, calibration }
     }
 
     #[inline]
     pub fn id(&self, ordinal: Ordinal, as_text: bool) -> Id {
-        match self.reader.ids.get(ordinal, self.entry.id_shift) {
+        match self.reader.ids.get(ordinal, self.meta.id_shift) {
             Id::Number(number) if as_text => Id::Text(number.to_string()),
             id => id,
         }
@@ -98,18 +98,18 @@ impl Segment {
     /// Whether a row has this id, even a deleted one.
     #[cfg(feature = "cli")]
     pub fn has_had(&self, id: &Id) -> bool {
-        self.reader.ids.find(id, self.entry.id_shift).is_some()
+        self.reader.ids.find(id, self.meta.id_shift).is_some()
     }
 
     /// The row that has this id, if it is live.
     pub fn find(&self, id: &Id) -> Option<Row> {
-        let row = self.reader.row(self.reader.ids.find(id, self.entry.id_shift)?);
+        let row = self.reader.row(self.reader.ids.find(id, self.meta.id_shift)?);
         self.is_live(row).then_some(row)
     }
 
     /// In the order of insertion.
     pub fn live_rows(&self) -> impl Iterator<Item = (Ordinal, Row)> {
-        let rows = Ordinal::all(self.entry.rows).map(|ordinal| (ordinal, self.reader.row(ordinal)));
+        let rows = Ordinal::all(self.meta.rows).map(|ordinal| (ordinal, self.reader.row(ordinal)));
         rows.filter(|&(_, row)| self.is_live(row))
     }
 
@@ -125,7 +125,7 @@ impl Segment {
     }
 
     /// A bit for each live row for which the condition holds.
-    pub fn select(&self, condition: &Bound) -> Vec<u64> {
+    pub fn select(&self, condition: &CompiledCondition) -> Vec<u64> {
         let mut bits = self.reader.select(condition);
         bitset::remove_all(&mut bits, &self.deleted);
         bits
@@ -152,12 +152,12 @@ impl Segment {
     pub fn verify(&self) -> Result<()> {
         self.files().try_for_each(SegmentFile::verify)?;
         self.reader.verify().map_err(|fault| fault.at(self.reader.file.path()))?;
-        let count = (0..self.entry.rows as Row).filter(|&row| !self.is_live(row)).count();
+        let count = (0..self.meta.rows as Row).filter(|&row| !self.is_live(row)).count();
         match &self.deletions {
-            Some(file) if count != self.entry.deleted => {
+            Some(file) if count != self.meta.deleted => {
                 let problem = format!(
                     "section \"deleted\" has {count} rows, but the manifest says {}",
-                    self.entry.deleted
+                    self.meta.deleted
                 );
                 Err(Fault::Damaged(problem).at(file.path()))
             }

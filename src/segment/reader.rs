@@ -6,7 +6,7 @@ use std::sync::{Arc, Once};
 
 use super::ids::Ids;
 use crate::Result;
-use crate::attribute::{Bound, Columns};
+use crate::attribute::{Columns, CompiledCondition};
 use crate::format::calibration::Calibration;
 use crate::format::manifest::FileRef;
 use crate::format::{Fault, Plain, SectionReader, Slab, ensure};
@@ -133,7 +133,7 @@ impl SegmentReader {
     }
 
     /// A bit for each row for which the condition holds.
-    pub fn select(&self, condition: &Bound) -> Vec<u64> {
+    pub fn select(&self, condition: &CompiledCondition) -> Vec<u64> {
         self.cold_attributes.watch(|is_cold| self.attributes.select(condition, self.pager(is_cold)))
     }
 

@@ -114,7 +114,7 @@ impl SegmentSearch<'_> {
             let witnesses = witnessed.map(|(admits, (_, limit))| Witnesses::new(admits, limit));
             let top = view.top_k(attempt.k, looks_at).within(bound).witnessing(witnesses);
             let mut context = SearchContext::new(view, self.query, request, top, pager);
-            reader.method.search(&mut context);
+            reader.method.search_while(&mut context, &mut |_| false);
             self.monitor.spend(context.meter.work().cost as usize).ok()?;
             Some(conclude(self.segment, context))
         })
@@ -150,14 +150,14 @@ pub(crate) fn scan_together<'q>(
 fn list(segment: &Segment, admitted: Admitted) -> Option<Vec<Row>> {
     let (words, flipped) = match admitted.listed {
         Listed::Bits(bits) => (bits, 0),
-        Listed::Live if segment.entry.deleted > 0 => (&segment.deleted[..], u64::MAX),
+        Listed::Live if segment.meta.deleted > 0 => (&segment.deleted[..], u64::MAX),
         Listed::Live | Listed::Unknown => return None,
     };
     let mut rows = Vec::with_capacity(admitted.count);
     for (word, &bits) in words.iter().enumerate() {
         rows.extend(ones(bits ^ flipped).map(|bit| (word * 64 + bit) as Row));
     }
-    rows.truncate(rows.partition_point(|&row| (row as usize) < segment.entry.rows));
+    rows.truncate(rows.partition_point(|&row| (row as usize) < segment.meta.rows));
     Some(rows)
 }
 

@@ -8,7 +8,7 @@ use crate::format::{Fault, SectionReader};
 use crate::limits::DIMENSIONS;
 use crate::plan::calibrate::Queries;
 use crate::progress::Monitor;
-use crate::space::{ObjectList, Shape, Table, admit};
+use crate::space::{ObjectList, Shape, Table, check_object};
 use crate::store::{Folder, SectionWriter, SegmentFile};
 use crate::{Object, Result};
 
@@ -46,7 +46,7 @@ impl TuningQueries {
         let mut sections = SectionWriter::default();
         sections.set("rows", shape.rows);
         sections.set("dimensions", shape.dimensions);
-        sections.nest("objects", space.distance.pack(objects.all(), false));
+        sections.nest("objects", space.distance.pack(objects.all(), false, monitor));
         let name = folder.write(&sections, monitor)?;
         Self::open(folder.path(), name, space)
     }
@@ -72,7 +72,8 @@ impl TuningQueries {
     pub fn objects(&self, space: &NamedSpace) -> Result<Vec<Object<'_>>> {
         self.file.check_sections(|_| true)?;
         let admitted = |row| {
-            let object = admit(&*space.distance, self.table.object(row), self.shape.dimensions);
+            let object =
+                check_object(&*space.distance, self.table.object(row), self.shape.dimensions);
             object.map_err(|problem| Fault::Damaged(problem).at(self.file.path()))
         };
         (0..self.shape.rows as u32).map(admitted).collect()

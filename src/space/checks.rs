@@ -8,7 +8,7 @@ use crate::object::{Kind, Object};
 
 /// The object as `space` stores it, or what is wrong with it. `expected` is the index's
 /// [`dimensions`], or 0 while it has none.
-pub(crate) fn admit<'a>(
+pub(crate) fn check_object<'a>(
     space: &dyn Distance,
     object: Object<'a>,
     expected: usize,

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use super::checks::admit;
+use super::checks::check_object;
 use super::distance::{Distance, Proxy};
 use super::lists::Lists;
 use super::objects::Picked;
@@ -15,6 +15,7 @@ use super::words::words_len;
 use super::workload::Workload;
 use crate::format::{Fault, SectionReader};
 use crate::object::{Kind, Object};
+use crate::progress::Monitor;
 use crate::progress::WORK_BETWEEN_CHECKS;
 use crate::store::SectionWriter;
 
@@ -103,7 +104,7 @@ impl Distance for Custom {
         self.0.check(object)
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool, _: &Monitor) -> SectionWriter<'a> {
         Lists::pack(objects, None::<fn(&Object) -> f64>)
     }
 
@@ -147,7 +148,9 @@ impl CustomTable {
         let bit = 1 << (row % 64);
         if word.load(Relaxed) & bit == 0 {
             let fills_its_row = words_len(&object) == self.lists.row(row).1.len();
-            if !fills_its_row || admit(&self.space, object.borrowed(), dimensions).ok()? != object {
+            if !fills_its_row
+                || check_object(&self.space, object.borrowed(), dimensions).ok()? != object
+            {
                 return None;
             }
             word.fetch_or(bit, Relaxed);

@@ -53,19 +53,14 @@ pub(crate) trait Distance: Send + Sync {
         Cow::default()
     }
 
-    /// The sections that hold `objects`. If `scanned`, also those that make scans fast.
-    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a>;
-
-    /// [`Distance::pack`], for a caller that discards the sections if `monitor` is cancelled. A
-    /// space whose packing is slow overrides it.
-    fn pack_watched<'a>(
+    /// The sections that hold `objects`. If `scanned`, also those that make scans fast. They are
+    /// incomplete if `monitor` is cancelled.
+    fn pack<'a>(
         &'a self,
         objects: Picked<'a>,
         scanned: bool,
-        _monitor: &'a Monitor,
-    ) -> SectionWriter<'a> {
-        self.pack(objects, scanned)
-    }
+        monitor: &'a Monitor,
+    ) -> SectionWriter<'a>;
 
     /// Opens what [`Distance::pack`] wrote. Checks sizes, and reads no payload.
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault>;
@@ -86,6 +81,12 @@ pub(crate) trait Distance: Send + Sync {
     /// Whether it matters little or not at all which object is on the left.
     fn is_symmetric(&self) -> bool {
         true
+    }
+
+    /// Whether `distance`, which this space computed, is a negated dot product. Such a distance
+    /// grows with the lengths of both vectors, so it has no fixed scale.
+    fn is_dot_product(&self, distance: f32) -> bool {
+        distance < 0.0
     }
 
     /// Whether the distance grows as the square of a metric, as divergences do.

@@ -14,6 +14,7 @@ use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::{Grid, bytes};
 use crate::object::{Kind, Object};
+use crate::progress::Monitor;
 use crate::store::SectionWriter;
 
 pub(super) const HAMMING: Definition = Definition {
@@ -42,7 +43,7 @@ impl Distance for Hamming {
         Kind::Bits
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool, _: &Monitor) -> SectionWriter<'a> {
         let mut sections = SectionWriter::default();
         let size = (objects.len(), stride(objects.shape().dimensions));
         sections.records("bits", Access::Random, size, move |row, out| {

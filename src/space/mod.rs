@@ -28,7 +28,7 @@ mod watched;
 mod words;
 mod workload;
 
-pub(crate) use checks::admit;
+pub(crate) use checks::check_object;
 pub(crate) use collector::{Admit, Collector, RowFilter};
 pub(crate) use custom::Custom;
 pub use custom::Space;

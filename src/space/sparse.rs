@@ -13,6 +13,7 @@ use super::table::Table;
 use super::workload::Workload;
 use crate::format::{Fault, SectionReader, cast};
 use crate::object::{Kind, Object};
+use crate::progress::Monitor;
 use crate::store::SectionWriter;
 
 pub(super) const SPARSE_COSINE: Definition = Definition {
@@ -83,7 +84,7 @@ impl Distance for Sparse {
         if self.0 == Similarity::Jaccard { Kind::Set } else { Kind::Sparse }
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool) -> SectionWriter<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool, _: &Monitor) -> SectionWriter<'a> {
         Lists::pack(objects, (self.0 == Similarity::Cosine).then_some(unit_scale))
     }
 

@@ -70,17 +70,8 @@ impl Distance for Sqfd {
         Kind::Signature
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a> {
-        self.pack_watched(objects, scanned, Monitor::none())
-    }
-
     /// A row's own term costs as much as a distance.
-    fn pack_watched<'a>(
-        &'a self,
-        objects: Picked<'a>,
-        _: bool,
-        monitor: &'a Monitor,
-    ) -> SectionWriter<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, _: bool, monitor: &'a Monitor) -> SectionWriter<'a> {
         let features = objects.shape().dimensions;
         let own = move |object: &Object| {
             let words = words_len(object);

@@ -20,7 +20,9 @@ fn table(name: &str, objects: &[Object]) -> Box<dyn Table> {
     let mut settings = Settings::default();
     let space = (find(name, &mut settings).unwrap().make)(&settings);
     let mut packed = ObjectList::new(space.kind());
-    objects.iter().for_each(|object| packed.push(&admit(&*space, object.borrowed(), 0).unwrap()));
+    objects
+        .iter()
+        .for_each(|object| packed.push(&check_object(&*space, object.borrowed(), 0).unwrap()));
     table_of(&*space, packed.finish().all(), true, crate::progress::Monitor::none())
 }
 

@@ -49,7 +49,7 @@ pub(crate) fn table_of(
     scanned: bool,
     monitor: &Monitor,
 ) -> Box<dyn Table> {
-    let sections = space.pack_watched(objects, scanned, monitor).reader();
+    let sections = space.pack(objects, scanned, monitor).reader();
     let table = space.open(&sections, objects.shape());
     watched_table(table.expect("a space opens what it has just packed"), monitor)
 }

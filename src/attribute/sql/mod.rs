@@ -11,7 +11,7 @@ use sqlparser::dialect::SQLiteDialect;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
-use super::bound::too_deep;
+use super::compiled::too_deep;
 use super::condition::{Condition, Literal};
 use crate::limits::CONDITION_DEPTH;
 use crate::{Error, Result, Value};

@@ -4,7 +4,7 @@ use sqlparser::dialect::SQLiteDialect;
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Word};
 
-use crate::attribute::bound::too_deep;
+use crate::attribute::compiled::too_deep;
 use crate::limits::{CONDITION_DEPTH, CONDITION_OPERATORS};
 use crate::time::DATE_BYTES;
 use crate::{Error, Result, Time};

@@ -1,7 +1,7 @@
 //! A writer's calls that are about attributes alone.
 
 use super::handle::Writer;
-use crate::attribute::Bound;
+use crate::attribute::CompiledCondition;
 use crate::kernel::ones;
 use crate::row::Row;
 use crate::{Attribute, Condition, Error, Result, ValueType};
@@ -53,7 +53,7 @@ impl Writer {
     /// ```
     pub fn delete_matching(&mut self, condition: &Condition) -> Result<u64> {
         self.check_usable()?;
-        let condition = Bound::new(condition, self.schema())?;
+        let condition = CompiledCondition::new(condition, self.schema())?;
         self.all_or_nothing(|transaction| {
             if !transaction.stage.is_empty() {
                 transaction.flush_and_merge()?;

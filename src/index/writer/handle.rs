@@ -15,7 +15,7 @@ use crate::index::snapshot::Index;
 use crate::limits::ID_BYTES;
 use crate::progress::Monitor;
 use crate::random::Random;
-use crate::space::{admit, dimensions};
+use crate::space::{check_object, dimensions};
 use crate::store::fs::{Disk, FileSystem};
 use crate::store::{Folder, Wait};
 use crate::{Error, Id, Kind, Object, Progress, Result, Value};
@@ -335,7 +335,7 @@ impl Writer {
             return Err(Error::Object { position: self.given, problem: problem.to_owned() });
         };
         let id = Id::Number(number);
-        let (object, values) = self.admit(object.into(), &id, attributes)?;
+        let (object, values) = self.check_row(object.into(), &id, attributes)?;
         self.push(id.clone(), &object, values).map(|()| id)
     }
 
@@ -370,7 +370,7 @@ impl Writer {
         attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
     ) -> Result<()> {
         let id = id.into();
-        let (object, values) = self.admit(object.into(), &id, attributes)?;
+        let (object, values) = self.check_row(object.into(), &id, attributes)?;
         if !self.transaction.is_new_number(&id) {
             self.end_on_failure(|transaction| transaction.expect_lookups(1))?;
         }
@@ -415,7 +415,7 @@ impl Writer {
         attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
     ) -> Result<bool> {
         let id = id.into();
-        let (object, values) = self.admit(object.into(), &id, attributes)?;
+        let (object, values) = self.check_row(object.into(), &id, attributes)?;
         let replaced = self.delete(&id)?;
         // Naming a stored number by its digits does not turn the index's ids into texts.
         let id = id.as_number().filter(|_| replaced).map_or(id, Id::Number);
@@ -445,7 +445,7 @@ impl Writer {
         self.all_or_nothing(|transaction| transaction.delete(&id))
     }
 
-    fn admit<'o>(
+    fn check_row<'o>(
         &mut self,
         object: Object<'o>,
         id: &Id,
@@ -460,7 +460,8 @@ impl Writer {
             Id::Text(text) if text.len() > ID_BYTES => {
                 Err(format!("the id has {} bytes; the limit is {ID_BYTES}", text.len()))
             }
-            _ => admit(space, object, manifest.dimensions).and_then(|object| space.round(object)),
+            _ => check_object(space, object, manifest.dimensions)
+                .and_then(|object| space.round(object)),
         };
         let admitted = admitted.and_then(|object| Ok((object, schema.check(attributes)?)));
         admitted.map_err(|problem| Error::Object { position, problem })
@@ -531,7 +532,7 @@ impl Writer {
         let Transaction { config, manifest, .. } = &self.transaction;
         let mut agreed = manifest.dimensions;
         let admitted = queries.into_iter().zip(0..).map(|(query, position)| {
-            let query = admit(&*config.space.distance, query.into(), agreed);
+            let query = check_object(&*config.space.distance, query.into(), agreed);
             let query = query.map_err(|problem| Error::Query { position, problem })?;
             agreed = dimensions(&query);
             Ok(query)

@@ -6,7 +6,7 @@ use super::handle::Writer;
 use super::pending::PendingSegment;
 use super::transaction::Transaction;
 use crate::attribute::Schema;
-use crate::format::manifest::{Entry, Manifest};
+use crate::format::manifest::{Manifest, SegmentMeta};
 use crate::index::snapshot::Index;
 use crate::segment::Segment;
 use crate::store::fs::Transfer;
@@ -52,7 +52,7 @@ fn describe_space(manifest: &Manifest) -> String {
 
 /// The least and the greatest id, if all are numbers.
 fn id_span(segment: &Segment) -> Option<RangeInclusive<u64>> {
-    let shift = segment.entry.id_shift;
+    let shift = segment.meta.id_shift;
     let (low, high) = segment.reader.ids.span()?;
     Some(low.wrapping_add(shift)..=high.wrapping_add(shift))
 }
@@ -233,15 +233,15 @@ impl Transaction {
             Origin::Part => Transfer::Move,
         };
         let mut adopt = |file| self.folder.adopt(file, how, &self.monitor);
-        let entry = Entry {
+        let meta = SegmentMeta {
             file: adopt(&segment.reader.file)?,
             deletions: segment.deletions.as_ref().map(adopt).transpose()?,
-            id_shift: segment.entry.id_shift.wrapping_add(shift),
-            ..segment.entry.clone()
+            id_shift: segment.meta.id_shift.wrapping_add(shift),
+            ..segment.meta.clone()
         };
         let dimensions = self.manifest.dimensions;
         let adopted =
-            Segment::open(self.folder.path(), &entry, &self.config.space, dimensions, &[])?;
+            Segment::open(self.folder.path(), &meta, &self.config.space, dimensions, &[])?;
         let mut pending = PendingSegment::new(adopted);
         pending.awaits_tiering = origin == Origin::Index;
         self.segments.push(pending);

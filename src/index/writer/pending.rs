@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::format::calibration::Calibration;
-use crate::format::manifest::Entry;
+use crate::format::manifest::SegmentMeta;
 use crate::plan::Size;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
@@ -49,7 +49,7 @@ impl PendingSegment {
     }
 
     pub fn calibration(&self) -> &Calibration {
-        self.new_calibration.as_ref().unwrap_or(&self.segment.entry.calibration)
+        self.new_calibration.as_ref().unwrap_or(&self.segment.meta.calibration)
     }
 
     /// Whether building it again would give the same: no row is deleted, and it is not calibrated
@@ -57,7 +57,7 @@ impl PendingSegment {
     pub fn is_compact(&self) -> bool {
         let calibration = self.calibration();
         let is_current = calibration.curves.is_empty() || calibration.coverage.is_some();
-        is_current && self.live() == self.segment.entry.rows
+        is_current && self.live() == self.segment.meta.rows
     }
 
     pub fn is_live(&self, row: Row) -> bool {
@@ -83,7 +83,7 @@ impl PendingSegment {
             // Damage must not be copied into a file with a fresh checksum.
             self.segment.deletions.iter().try_for_each(|file| file.check_sections(|_| true))?;
             self.deleted = self.segment.deleted.to_vec();
-            self.deleted.resize(self.segment.entry.rows.div_ceil(64), 0);
+            self.deleted.resize(self.segment.meta.rows.div_ceil(64), 0);
         }
         bitset::insert(&mut self.deleted, row);
         self.newly_deleted += 1;
@@ -95,14 +95,14 @@ impl PendingSegment {
         if self.newly_deleted == 0 && self.new_calibration.is_none() {
             return Ok(self.segment);
         }
-        let mut entry: Entry = self.segment.entry.clone();
+        let mut meta: SegmentMeta = self.segment.meta.clone();
         if let Some(calibration) = self.new_calibration {
-            entry.calibration = calibration;
+            meta.calibration = calibration;
         }
         if self.newly_deleted > 0 {
-            entry.deletions = Some(folder.write(&Segment::pack_deletions(&self.deleted), monitor)?);
-            entry.deleted += self.newly_deleted;
+            meta.deletions = Some(folder.write(&Segment::pack_deletions(&self.deleted), monitor)?);
+            meta.deleted += self.newly_deleted;
         }
-        Segment::with_reader(folder.path(), entry, self.segment.reader.clone())
+        Segment::with_reader(folder.path(), meta, self.segment.reader.clone())
     }
 }

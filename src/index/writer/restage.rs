@@ -5,7 +5,7 @@ use super::stage::REPORT_EVERY;
 use super::transaction::Transaction;
 use crate::attribute::record;
 use crate::row::{Ordinal, Row};
-use crate::space::{admit, append_record, from_record};
+use crate::space::{append_record, check_object, from_record};
 use crate::store::Reorder;
 use crate::{Error, Id, Object, Result, Value};
 
@@ -25,7 +25,7 @@ impl Transaction {
             return self.give_up(pending, Self::push);
         }
         self.restage_by_sorting(&pending)?;
-        self.folder.discard(pending.segment.entry.file);
+        self.folder.discard(pending.segment.meta.file);
         Ok(())
     }
 
@@ -39,21 +39,25 @@ impl Transaction {
         segment.check_contents()?;
         for (ordinal, row) in pending.live_rows() {
             if ordinal.index().is_multiple_of(REPORT_EVERY) {
-                self.monitor.tick(STAGE, ordinal.index(), segment.entry.rows)?;
+                self.monitor.tick(STAGE, ordinal.index(), segment.meta.rows)?;
             }
             let object = self.checked_object(&pending, row)?;
             let values = segment.reader.attributes.values(self.schema.attributes(), row);
             take(self, segment.id(ordinal, false), &object, &values)?;
         }
-        self.folder.discard(segment.entry.file);
+        self.folder.discard(segment.meta.file);
         Ok(())
     }
 
     /// Builds trust their objects, and a checksum does not prove these sound.
     fn checked_object<'s>(&self, pending: &'s PendingSegment, row: Row) -> Result<Object<'s>> {
         let reader = &pending.segment.reader;
-        admit(&*self.config.space.distance, reader.table.object(row), self.manifest.dimensions)
-            .map_err(|problem| Error::Damaged { path: reader.file.path().to_owned(), problem })
+        check_object(
+            &*self.config.space.distance,
+            reader.table.object(row),
+            self.manifest.dimensions,
+        )
+        .map_err(|problem| Error::Damaged { path: reader.file.path().to_owned(), problem })
     }
 
     /// For a segment beyond memory whose rows are in another order. Taking them by their ordinals

@@ -15,7 +15,7 @@ use crate::index::memory::usable_memory;
 use crate::index::snapshot::Index;
 use crate::method::{Definition, SCAN, ivf};
 use crate::plan::{Size, auto};
-use crate::space::admit;
+use crate::space::check_object;
 use crate::store::Image;
 use crate::{Error, Result};
 
@@ -70,7 +70,7 @@ impl Writer {
                 if clash != Clash::Renumber && transaction.contains(&id) {
                     return Err(Error::DuplicateId(id));
                 }
-                let object = admit(&*transaction.config.space.distance, object, dimensions);
+                let object = check_object(&*transaction.config.space.distance, object, dimensions);
                 let damaged = |problem| Error::Damaged { path: part.path().to_owned(), problem };
                 let values = segment.reader.attributes.values(transaction.schema.attributes(), row);
                 transaction.push(id, &object.map_err(damaged)?, &values)?;

@@ -227,7 +227,7 @@ impl Transaction {
                 self.segments.push(PendingSegment::new(sealed));
             }
         }
-        let entries = self.segments.iter().map(|pending| pending.segment.entry.clone());
+        let entries = self.segments.iter().map(|pending| pending.segment.meta.clone());
         self.manifest.segments = entries.collect();
         self.manifest.attributes = self.schema.attributes().to_vec();
         self.schema = Schema::new(self.manifest.attributes.clone());

@@ -131,7 +131,7 @@ impl Method for Unpruned {
         walk::search(context, self.neighbours.len(), entry_points, neighbours, |_, _, _| {});
     }
 
-    fn spends_on_refused_rows(&self) -> bool {
+    fn spends_on_rejected_rows(&self) -> bool {
         true
     }
 

@@ -103,7 +103,7 @@ pub(super) fn verify_reachable<'g>(
     name: &str,
     neighbours: impl Fn(Row) -> &'g [Row],
 ) -> Result<(), Fault> {
-    let leaders = duplicates.leaders;
+    let leaders = duplicates.representatives;
     duplicates.verify()?;
     check_below(entry_points, leaders, "starts")?;
     let mut reached = Visited::default();

@@ -111,14 +111,14 @@ impl Coded {
             false => Slab::default(),
         };
         let stride = stride(codec.width, codec.lacks_lifts());
-        let nodes = sections.array("nodes", duplicates.leaders, stride)?;
+        let nodes = sections.array("nodes", duplicates.representatives, stride)?;
         let is_pipelined = sections.text("walk") == Some(PIPELINED);
         Ok(Self { codec, duplicates, entry_points, entry_codes, entry_lifts, nodes, is_pipelined })
     }
 
     fn nodes(&self) -> Grid<'_> {
         let stride = stride(self.codec.width, self.codec.lacks_lifts());
-        Grid::new(&self.nodes, self.duplicates.leaders, stride)
+        Grid::new(&self.nodes, self.duplicates.representatives, stride)
     }
 
     /// A row may wait in the beam several times, under the estimates of different neighbours:
@@ -190,7 +190,7 @@ impl Coded {
     /// `scratch.candidates`.
     fn gather(&self, context: &mut SearchContext, scratch: &mut Scratch, width: usize) -> Reached {
         scratch.beam.reset(width);
-        scratch.visited.reset(self.duplicates.leaders);
+        scratch.visited.reset(self.duplicates.representatives);
         scratch.visited.insert_all(context.request.held_out);
         scratch.path.clear();
         self.entry_codes.distances(&scratch.code, &mut scratch.floats);
@@ -204,7 +204,7 @@ impl Coded {
             scratch.beam.insert(entry.distance(), entry.row());
         }
         dispatch!(simd => self.walk(simd, scratch, context.top.k(), context.pager));
-        if width == self.duplicates.leaders {
+        if width == self.duplicates.representatives {
             // Rows that waited twice may have pushed others out of a beam with room for all.
             let missed = (0..width as Row).filter(|&row| !scratch.visited.contains(row));
             scratch.path.extend(missed.map(|row| ScoredRow::new(0.0, row)));
@@ -216,7 +216,7 @@ impl Coded {
         let mut all = 0;
         scratch.candidates.clear();
         for leader in &scratch.path {
-            let followers = self.duplicates.followers(leader.row());
+            let followers = self.duplicates.of(leader.row());
             all += 1 + followers.len();
             for row in [leader.row()].into_iter().chain(followers) {
                 if context.top.admits(row) {
@@ -235,13 +235,13 @@ impl Method for Coded {
             let Scratch { floats, code, .. } = scratch;
             self.codec.encode_query(segment.space, query.object, meter, floats, code);
             let gather = |context: &mut SearchContext, width| self.gather(context, scratch, width);
-            if widening(context, self.duplicates.leaders, gather) {
+            if widening(context, self.duplicates.representatives, gather) {
                 rank_by_codes(context, &mut scratch.candidates, self.codec.fidelity);
             }
         });
     }
 
-    fn spends_on_refused_rows(&self) -> bool {
+    fn spends_on_rejected_rows(&self) -> bool {
         true
     }
 

@@ -46,7 +46,7 @@ pub(super) fn group<'k>(
 }
 
 pub(super) struct Duplicates {
-    pub leaders: usize,
+    pub representatives: usize,
     /// A bit for each leader that has followers.
     followed: Slab<u64>,
     /// The leader of each follower, rising.
@@ -75,23 +75,24 @@ impl Duplicates {
         let leader_of: Slab<Row> = sections.list("leader-of")?;
         ensure!(leader_of.len() < rows, "section \"method.leader-of\" leaves no leader");
         let followed = sections.list("followed")?;
-        Ok(Self { leaders: rows - leader_of.len(), followed, leader_of })
+        Ok(Self { representatives: rows - leader_of.len(), followed, leader_of })
     }
 
     /// The rows that follow `leader`, in the order of insertion.
     #[inline]
-    pub fn followers(&self, leader: Row) -> Range<Row> {
+    pub fn of(&self, leader: Row) -> Range<Row> {
         if !bitset::contains(&self.followed, leader) {
             return 0..0;
         }
-        let first_from =
-            |from: Row| (self.leaders + self.leader_of.partition_point(|&of| of < from)) as Row;
+        let first_from = |from: Row| {
+            (self.representatives + self.leader_of.partition_point(|&of| of < from)) as Row
+        };
         first_from(leader)..first_from(leader + 1)
     }
 
     pub fn verify(&self) -> Result<(), Fault> {
         let known = |&leader: &Row| {
-            (leader as usize) < self.leaders && bitset::contains(&self.followed, leader)
+            (leader as usize) < self.representatives && bitset::contains(&self.followed, leader)
         };
         ensure!(
             self.leader_of.is_sorted() && self.leader_of.iter().all(known),

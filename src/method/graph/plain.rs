@@ -29,7 +29,7 @@ impl Plain {
         duplicates: Duplicates,
         entry_points: Slab<Row>,
     ) -> Result<Self, Fault> {
-        let neighbours = sections.array("neighbours", duplicates.leaders, 1)?;
+        let neighbours = sections.array("neighbours", duplicates.representatives, 1)?;
         Ok(Self { duplicates, entry_points, neighbours })
     }
 }
@@ -39,18 +39,18 @@ impl Method for Plain {
         let lists = &self.neighbours[..];
         let neighbours = |row: Row| &lists[row as usize][..];
         let offer_followers = |context: &mut SearchContext, leader, distance| {
-            for row in self.duplicates.followers(leader) {
+            for row in self.duplicates.of(leader) {
                 // Later copies lose the same tie.
                 if context.top.admits(row) && !context.top.offer(distance, row) {
                     break;
                 }
             }
         };
-        let nodes = self.duplicates.leaders;
+        let nodes = self.duplicates.representatives;
         walk::search(context, nodes, &self.entry_points, neighbours, offer_followers);
     }
 
-    fn spends_on_refused_rows(&self) -> bool {
+    fn spends_on_rejected_rows(&self) -> bool {
         true
     }
 

@@ -10,7 +10,7 @@ use zerocopy::IntoBytes;
 
 use super::centres::Target;
 use super::directory::{Directory, RouteScratch};
-use super::lists::{BLOCK_ENTRIES, List};
+use super::lists::{BLOCK_ROWS, List};
 use super::probe::{lists_for, offer_entry, widening};
 use crate::codec::Codec;
 use crate::format::{Fault, SectionReader, Slab, ensure};
@@ -120,23 +120,24 @@ impl Coded {
             let mut ahead = next.unwrap_or(&[]).chunks(self.block_bytes);
             let blocks = self.blocks_of(&list).chunks_exact(self.block_bytes);
             blocks_read += blocks.len();
-            for (first, block) in (0..).step_by(BLOCK_ENTRIES).zip(blocks) {
+            for (first, block) in (0..).step_by(BLOCK_ROWS).zip(blocks) {
                 prefetch(ahead.next().unwrap_or(&[]));
                 let (estimates, nearer) =
                     tables.estimate_planes(simd, block, routed.distance(), shortlist.bound());
                 for entry in ones(nearer).map(|slot| first + slot) {
                     // A refused entry may have copies that are not.
-                    let is_wanted = entry < list.entries.len()
-                        && (entry < list.copied() || top.admits(list.entries.start + entry as Row));
+                    let is_wanted = entry < list.representatives.len()
+                        && (entry < list.with_duplicates()
+                            || top.admits(list.representatives.start + entry as Row));
                     if is_wanted {
-                        let estimate = estimates[entry % BLOCK_ENTRIES];
+                        let estimate = estimates[entry % BLOCK_ROWS];
                         shortlist.push(estimate, place.wrapping_add(entry as u32));
                     }
                 }
             }
             ahead.for_each(prefetch);
             firsts.push(place);
-            place = place.saturating_add(list.entries.len() as u32);
+            place = place.saturating_add(list.representatives.len() as u32);
         }
         *finalists = shortlist.into_sorted();
         blocks_read
@@ -153,7 +154,7 @@ impl Coded {
     fn rank(&self, context: &mut SearchContext, scratch: &Scratch, ranking: &mut Ranking) {
         let row_of = |finalist| {
             let (list, place) = self.locate(scratch, finalist);
-            list.entries.start.wrapping_add(place as Row)
+            list.representatives.start.wrapping_add(place as Row)
         };
         let finalists = &scratch.finalists[..];
         let mut rows = [0; BATCH];
@@ -178,7 +179,7 @@ impl Coded {
                     continue;
                 }
                 let (list, place) = self.locate(scratch, finalist);
-                if offer_entry(&mut context.top, distance, row, list.copies(place)) {
+                if offer_entry(&mut context.top, distance, row, list.duplicates(place)) {
                     let behind = ranking.scored.saturating_sub(context.top.k());
                     // The effort was looked up for a k that counts the witnesses too.
                     let patience = ranking.patience + context.top.witnessed().unwrap_or(0) / 2;
@@ -236,7 +237,7 @@ impl Method for Coded {
         lists_for(k, self.directory.lists.len(), self.rows)
     }
 
-    fn spends_on_refused_rows(&self) -> bool {
+    fn spends_on_rejected_rows(&self) -> bool {
         true
     }
 

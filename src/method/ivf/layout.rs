@@ -1,7 +1,7 @@
 //! Appends finished lists to the arrays of a segment, which lie in scratch files until it is written.
 
 use super::geometry::{Geometry, Points};
-use super::lists::{BLOCK_ENTRIES, ListStart};
+use super::lists::{BLOCK_ROWS, ListStart};
 use super::split::{Member, NewList};
 use crate::Result;
 use crate::format::Slab;
@@ -62,10 +62,8 @@ impl NewCentres {
             Self::Objects(objects) => {
                 let objects = objects.finish()?;
                 let Shape { rows, .. } = objects.all().shape();
-                sections = geometry
-                    .space
-                    .pack_watched(objects.all(), false, &geometry.monitor)
-                    .into_ready();
+                sections =
+                    geometry.space.pack(objects.all(), false, &geometry.monitor).into_ready();
                 sections.set("count", rows);
             }
         }
@@ -130,7 +128,7 @@ impl Layout {
             self.copy_ends.push(self.rows() as Row)?;
         }
         self.next.row = self.rows() as Row;
-        self.next.block += entries.len().div_ceil(BLOCK_ENTRIES) as u32;
+        self.next.block += entries.len().div_ceil(BLOCK_ROWS) as u32;
         self.next.copied = self.copy_ends.len() as u32;
         Ok(())
     }

@@ -13,7 +13,7 @@ use crate::kernel::fastscan::MAX_DEGREE;
 use crate::row::Row;
 
 /// The entries whose codes share a block.
-pub(super) const BLOCK_ENTRIES: usize = MAX_DEGREE;
+pub(super) const BLOCK_ROWS: usize = MAX_DEGREE;
 
 /// A record of the section `lists`. One more than there are lists holds the totals.
 #[derive(Clone, Copy, Default, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout)]
@@ -30,7 +30,7 @@ pub(super) struct ListStart {
 /// One list. Even from a damaged section, its ranges run forwards and lie within the segment.
 #[derive(Clone)]
 pub(super) struct List<'a> {
-    pub entries: Range<Row>,
+    pub representatives: Range<Row>,
     pub first_block: usize,
     /// For each of the first entries, the row after its last copy.
     copy_ends: &'a [Row],
@@ -39,21 +39,21 @@ pub(super) struct List<'a> {
 
 impl List<'_> {
     pub fn blocks(&self) -> usize {
-        self.entries.len().div_ceil(BLOCK_ENTRIES)
+        self.representatives.len().div_ceil(BLOCK_ROWS)
     }
 
     /// How many entries, from the first, have copies.
     #[inline]
-    pub fn copied(&self) -> usize {
+    pub fn with_duplicates(&self) -> usize {
         self.copy_ends.len()
     }
 
     /// The copies of the entry at this place, in the order of insertion.
     #[inline]
-    pub fn copies(&self, place: usize) -> Range<Row> {
+    pub fn duplicates(&self, place: usize) -> Range<Row> {
         let Some(&end) = self.copy_ends.get(place) else { return 0..0 };
         let start = place.checked_sub(1).map_or(0, |before| self.copy_ends[before]);
-        start.max(self.entries.end)..end.min(self.end)
+        start.max(self.representatives.end)..end.min(self.end)
     }
 }
 
@@ -85,7 +85,7 @@ impl Lists {
         let next = self.starts[list + 1];
         let end = next.row.min(self.rows);
         List {
-            entries: own.row.min(end)..own.row.saturating_add(own.entries).min(end),
+            representatives: own.row.min(end)..own.row.saturating_add(own.entries).min(end),
             first_block: own.block as usize,
             copy_ends: self.copy_ends.get(own.copied as usize..next.copied as usize).unwrap_or(&[]),
             end,
@@ -100,16 +100,16 @@ impl Lists {
             let copies = list
                 .copy_ends
                 .iter()
-                .try_fold(list.entries.end, |start, &end| (start < end).then_some(end));
+                .try_fold(list.representatives.end, |start, &end| (start < end).then_some(end));
             ensure!(
-                start == ListStart { entries: list.entries.len() as u32, ..wanted }
-                    && (list.copied().max(1)..).contains(&list.entries.len())
+                start == ListStart { entries: list.representatives.len() as u32, ..wanted }
+                    && (list.with_duplicates().max(1)..).contains(&list.representatives.len())
                     && copies == Some(list.end),
                 "section \"method.lists\" does not cover the rows of list {at}"
             );
             wanted.row = list.end;
             wanted.block += list.blocks() as u32;
-            wanted.copied += list.copied() as u32;
+            wanted.copied += list.with_duplicates() as u32;
         }
         ensure!(
             self.starts[self.len()] == wanted

@@ -28,16 +28,16 @@ impl Plain {
         self.directory.route(target, count, route, context.pager, &mut context.meter);
         let lists = route.nearest.iter().map(|list| self.directory.lists.get(list.row() as usize));
         let table = context.segment.table;
-        context.pager.fetch_each(lists.clone().map(|list| table.bytes_of(list.entries)));
+        context.pager.fetch_each(lists.clone().map(|list| table.bytes_of(list.representatives)));
         for list in lists {
-            let List { entries, .. } = &list;
-            let copied = entries.start + list.copied().min(entries.len()) as Row;
+            let List { representatives: entries, .. } = &list;
+            let copied = entries.start + list.with_duplicates().min(entries.len()) as Row;
             rows.clear();
             rows.extend(entries.start..copied);
             distances.resize(rows.len(), 0.0);
             context.score(rows, distances);
             for (place, (&row, &distance)) in rows.iter().zip(&*distances).enumerate() {
-                offer_entry(&mut context.top, distance, row, list.copies(place));
+                offer_entry(&mut context.top, distance, row, list.duplicates(place));
             }
             context.scan(copied..entries.end);
         }
@@ -56,7 +56,7 @@ impl Method for Plain {
         lists_for(k, self.directory.lists.len(), self.rows)
     }
 
-    fn spends_on_refused_rows(&self) -> bool {
+    fn spends_on_rejected_rows(&self) -> bool {
         true
     }
 

@@ -7,7 +7,7 @@ use zerocopy::IntoBytes;
 
 use super::cluster::{cluster, members, pick};
 use super::geometry::Geometry;
-use super::lists::BLOCK_ENTRIES;
+use super::lists::BLOCK_ROWS;
 use crate::Result;
 use crate::build::HeldOut;
 use crate::kernel::fastscan;
@@ -140,8 +140,8 @@ impl Splitter<'_> {
     fn encode(&self, pivot: &[u32], codes: &[&[u32]]) -> Vec<u8> {
         let Some(width) = self.geometry.width() else { return Vec::new() };
         let block_bytes = fastscan::block_bytes(width, self.bits);
-        let mut blocks = vec![0; codes.len().div_ceil(BLOCK_ENTRIES) * block_bytes];
-        for (codes, block) in codes.chunks(BLOCK_ENTRIES).zip(blocks.chunks_mut(block_bytes)) {
+        let mut blocks = vec![0; codes.len().div_ceil(BLOCK_ROWS) * block_bytes];
+        for (codes, block) in codes.chunks(BLOCK_ROWS).zip(blocks.chunks_mut(block_bytes)) {
             fastscan::encode(pivot.as_bytes(), codes.iter().map(|code| code.as_bytes()), block);
         }
         blocks

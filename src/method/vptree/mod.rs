@@ -142,8 +142,7 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     sections.set("alpha-right", pruner.alphas[1]);
     sections.set("beta", pruner.beta);
     sections.set("root", u8::from(pruner.root));
-    sections
-        .nest("pivots", context.space.pack_watched(pivots, false, context.monitor).into_ready());
+    sections.nest("pivots", context.space.pack(pivots, false, context.monitor).into_ready());
     Ok(Built { order, sections })
 }
 
@@ -260,7 +259,7 @@ impl Method for Vptree {
         LEAST_EFFORT
     }
 
-    fn spends_on_refused_rows(&self) -> bool {
+    fn spends_on_rejected_rows(&self) -> bool {
         true
     }
 

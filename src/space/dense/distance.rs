@@ -9,6 +9,7 @@ use super::table::DenseTable;
 use super::values::{sum_of, values};
 use crate::format::{Fault, SectionReader};
 use crate::object::{Kind, Object};
+use crate::progress::Monitor;
 use crate::settings::{Field, Settings};
 use crate::space::distance::{Distance, Proxy};
 use crate::space::objects::Picked;
@@ -64,7 +65,7 @@ impl Distance for Dense {
         Ok(rounded)
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a> {
+    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool, _: &Monitor) -> SectionWriter<'a> {
         let mut sections = DenseTable::pack(&*self.measure, self.storage, objects);
         if scanned {
             LowerBound::pack(&*self.measure, objects, &mut sections);

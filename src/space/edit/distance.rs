@@ -65,11 +65,7 @@ impl Distance for Edit {
         self.folding.apply(text(object))
     }
 
-    fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool) -> SectionWriter<'a> {
-        self.pack_watched(objects, scanned, Monitor::none())
-    }
-
-    fn pack_watched<'a>(
+    fn pack<'a>(
         &'a self,
         objects: Picked<'a>,
         scanned: bool,

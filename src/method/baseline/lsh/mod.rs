@@ -159,7 +159,7 @@ impl Method for Lsh {
         1
     }
 
-    fn spends_on_refused_rows(&self) -> bool {
+    fn spends_on_rejected_rows(&self) -> bool {
         true
     }
 

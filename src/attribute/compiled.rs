@@ -20,7 +20,7 @@ pub(super) enum Check {
     HasTag(String),
 }
 
-pub(crate) struct Bound(pub(super) Tree);
+pub(crate) struct CompiledCondition(pub(super) Tree);
 
 pub(super) enum Tree {
     Check { attribute: String, check: Check, is_negated: bool },
@@ -34,7 +34,7 @@ pub(super) fn too_deep() -> Error {
     Error::Condition(format!("it is nested more than {CONDITION_DEPTH} levels deep"))
 }
 
-impl Bound {
+impl CompiledCondition {
     pub fn new(condition: &Condition, attributes: &[Attribute]) -> Result<Self> {
         let node = condition.node.as_ref().ok_or_else(too_deep)?;
         bind(node, false, attributes).map(Self).map_err(Error::Condition)
