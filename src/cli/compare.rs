@@ -14,7 +14,7 @@ use crate::eval::compare::{Entry, Plan};
 use crate::eval::report::Report;
 use crate::index::IndexConfig;
 use crate::input::{Reader, counted};
-use crate::method::{self, METHODS, SCAN};
+use crate::method::{self, METHODS, NO_INDEX};
 use crate::plan::auto;
 use crate::progress::Monitor;
 use crate::random::Random;
@@ -174,7 +174,7 @@ impl Args {
                 path.display()
             )));
         }
-        let scan = self.options(&SCAN);
+        let scan = self.options(NO_INDEX);
         let (config, _) = IndexConfig::of_options(&scan)?;
         let mut methods = self
             .method
@@ -225,7 +225,7 @@ impl Args {
         let winner = if speed(&entries[0]) > 1.0 {
             method::find(entries[0].method, config.space.name)?
         } else {
-            &SCAN
+            NO_INDEX
         };
 
         let sampled =

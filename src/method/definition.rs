@@ -1,12 +1,14 @@
 //! What a method is: how it is named, built, opened and searched.
 
+use super::streaming::Streaming;
 use crate::Result;
 use crate::build::BuildContext;
+use crate::codec::TrainedCodec;
 use crate::format::{Fault, SectionReader, ensure};
 use crate::row::Ordinal;
 use crate::search::{Again, SearchContext};
 use crate::settings::{Setting, Settings};
-use crate::space::{Distance, Shape};
+use crate::space::{Distance, Proxy, Shape};
 use crate::store::SectionWriter;
 
 pub(crate) struct Definition {
@@ -14,28 +16,89 @@ pub(crate) struct Definition {
     pub summary: &'static str,
     pub settings: &'static [Setting],
     pub serves: Serves,
-    /// The bytes of heap that a build needs for each row, besides the objects, one copy of them
-    /// and their codes.
-    pub heap: fn(&Settings) -> usize,
-    /// Whether, in a space with codes, its build needs no copy of the objects.
-    pub builds_on_codes: bool,
+    pub heap: fn(&Settings) -> Heap,
     pub build: Build,
     pub open: fn(&SectionReader, &dyn Distance, Shape) -> Opened,
 }
 
-pub(crate) type BuildFn = for<'a> fn(&'a BuildContext<'a>) -> Result<Built<'a>>;
+type TrainCodec = fn(&BuildContext) -> Result<Option<TrainedCodec>>;
 
+/// How a method is built. Where training the codec is a step of its own, `auto` can test the codec
+/// before the build uses it.
 #[derive(Clone, Copy)]
 pub(crate) enum Build {
-    /// With all rows at hand, and some heap for each.
-    InMemory(BuildFn),
-    /// Through scratch files, as [`deal`](super::ivf::deal) starts it.
-    Streamed,
+    InMemory(for<'a> fn(&'a BuildContext<'a>) -> Result<Built<'a>>),
+    /// In memory, on the given codec, or on true distances if there is no codec.
+    OnCodec(TrainCodec, fn(&BuildContext, Option<TrainedCodec>) -> Result<Built<'static>>),
+    /// Through temporary files, in bounded memory.
+    Streamed(TrainCodec, &'static dyn Streaming),
 }
 
 impl Definition {
+    pub fn streaming(&self) -> Option<&'static dyn Streaming> {
+        if let Build::Streamed(_, steps) = self.build { Some(steps) } else { None }
+    }
+
     pub fn streams(&self) -> bool {
-        matches!(self.build, Build::Streamed)
+        self.streaming().is_some()
+    }
+
+    /// Trains the codec that the build takes as an argument, if it takes one.
+    pub fn train_codec(&self, context: &BuildContext) -> Result<Option<TrainedCodec>> {
+        match self.build {
+            Build::InMemory(_) => Ok(None),
+            Build::OnCodec(train, _) | Build::Streamed(train, _) => train(context),
+        }
+    }
+
+    /// Builds a method that does not stream. `codec` comes from [`Definition::train_codec`].
+    pub fn build_in_memory<'a>(
+        &self,
+        context: &'a BuildContext<'a>,
+        codec: Option<TrainedCodec>,
+    ) -> Result<Built<'a>> {
+        match self.build {
+            Build::InMemory(build) => build(context),
+            Build::OnCodec(_, build) => build(context, codec),
+            Build::Streamed(..) => unreachable!("method {} streams", self.name),
+        }
+    }
+}
+
+/// The heap that a method's build needs. `plan::memory` adds the objects and their codes.
+#[derive(Clone, Copy)]
+pub(crate) struct Heap {
+    pub input: Input,
+    /// The bytes of the method's own structures for each row.
+    pub row_bytes: usize,
+    /// Further heap that grows with the objects, as a multiple of their size.
+    pub extra_copies: usize,
+    /// Further bytes for each row, if `rows` rows have codes of `width` bytes.
+    pub code_extras: fn(rows: usize, width: usize, proxy: Proxy) -> usize,
+}
+
+/// What a build computes its distances on.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Input {
+    /// Codes if the space has them, and otherwise a table.
+    Codes,
+    /// A table, which is a second copy of the objects.
+    Table,
+    /// One batch of rows at a time.
+    Batches,
+}
+
+impl Heap {
+    /// A streamed build needs most of the budget for its samples and buffers, so the objects may
+    /// stay on the heap only while they take at most a quarter of the budget.
+    pub const STREAMED: Self = Self { input: Input::Batches, extra_copies: 3, ..Self::on_codes(0) };
+
+    pub const fn on_codes(row_bytes: usize) -> Self {
+        Self { input: Input::Codes, row_bytes, extra_copies: 0, code_extras: |_, _, _| 0 }
+    }
+
+    pub const fn on_table(row_bytes: usize) -> Self {
+        Self { input: Input::Table, ..Self::on_codes(row_bytes) }
     }
 }
 

@@ -7,7 +7,7 @@
 
 use std::collections::BTreeMap;
 
-use super::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
+use super::definition::{Build, Built, Definition, Heap, Method, Opened, Serves, check_below};
 use crate::Result;
 use crate::build::BuildContext;
 use crate::format::segment::Access;
@@ -42,9 +42,8 @@ pub(crate) const QGRAM: Definition = Definition {
     summary: "Counts the q-grams that long strings share",
     settings: QgramSettings::ALL,
     serves: Serves::Only(&["leven", "normleven"]),
-    // And as much again as the strings take, which `plan::memory` knows.
-    heap: |_| POSTING_BYTES * LEAST_SAMPLED,
-    builds_on_codes: false,
+    // The postings take about as much heap as the strings, plus a fixed number for each row.
+    heap: |_| Heap { extra_copies: 1, ..Heap::on_table(POSTING_BYTES * LEAST_SAMPLED) },
     build: Build::InMemory(build),
     open,
 };

@@ -3,16 +3,15 @@
 use super::baseline::{lsh, nn_descent, omedrank, projection, sw_graph};
 use super::definition::Definition;
 use super::permutation::{binperm, knr, mi_file, napp, perm, perm_vptree, pp_index};
-use super::{graph, inverted, ivf, qgram, scan, vptree};
 use crate::error::did_you_mean;
 use crate::space::SPACES;
 use crate::{Error, Result};
 
 pub(crate) const METHODS: &[Definition] = &[
-    scan::SCAN,
-    graph::GRAPH,
-    vptree::VPTREE,
-    inverted::INVERTED,
+    super::scan::SCAN,
+    super::graph::GRAPH,
+    super::vptree::VPTREE,
+    super::inverted::INVERTED,
     napp::NAPP,
     binperm::BINPERM,
     perm::PERM,
@@ -25,9 +24,12 @@ pub(crate) const METHODS: &[Definition] = &[
     lsh::LSH,
     sw_graph::SW_GRAPH,
     nn_descent::NN_DESCENT,
-    ivf::IVF,
-    qgram::QGRAM,
+    super::ivf::IVF,
+    super::qgram::QGRAM,
 ];
+
+/// The method that stores the rows and builds no index. Speed-ups are measured against it.
+pub(crate) const NO_INDEX: &Definition = &super::scan::SCAN;
 
 /// The method of this name, if it serves `space` (`None` for a user's own).
 pub(crate) fn find(name: &str, space: Option<&str>) -> Result<&'static Definition> {

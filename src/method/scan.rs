@@ -1,6 +1,6 @@
 //! `scan`: the exact answer, and the base of every speed-up.
 
-use super::definition::{Build, Built, Definition, Method, Serves};
+use super::definition::{Build, Built, Definition, Heap, Method, Serves};
 use crate::format::Fault;
 use crate::search::{SearchContext, scan};
 
@@ -9,8 +9,7 @@ pub(crate) const SCAN: Definition = Definition {
     summary: "Compares the query with every row: exact",
     settings: &[],
     serves: Serves::Any,
-    heap: |_| 0,
-    builds_on_codes: false,
+    heap: |_| Heap::on_table(0),
     build: Build::InMemory(|_| Ok(Built::default())),
     open: |_, _, _| Ok(Box::new(Scan)),
 };

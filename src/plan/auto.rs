@@ -6,10 +6,14 @@ use super::sweep::{Step, Sweep};
 use crate::build::BuildContext;
 use crate::codec::{PROXY, ProxyChoice, TrainedCodec, proxy_for};
 use crate::kernel::matrix::add_scaled;
-use crate::method::{
-    BINPERM, Build, BuildFn, Built, Definition, GRAPH, INVERTED, IVF, Method, QGRAM, SCAN, VPTREE,
-    graph,
-};
+use crate::method::graph::GRAPH;
+use crate::method::inverted::INVERTED;
+use crate::method::ivf::IVF;
+use crate::method::permutation::binperm::BINPERM;
+use crate::method::qgram::QGRAM;
+use crate::method::scan::SCAN;
+use crate::method::vptree::VPTREE;
+use crate::method::{Built, Definition, Heap, Method};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Meter, Pager, SegmentView, TestQuery, ground_truth};
@@ -75,39 +79,20 @@ pub(crate) struct Shortfall {
 /// How a segment is built, and why.
 pub(crate) struct Choice {
     pub method: &'static Definition,
-    pub plan: BuildPlan,
+    /// The codec to build on, if the method's build takes one.
+    pub codec: Option<TrainedCodec>,
     pub settings: Settings,
     pub reason: String,
 }
 
-/// How to start the method's build, with what the choice has already made for it.
-pub(crate) enum BuildPlan {
-    InMemory(InMemory),
-    Streamed(Option<Box<TrainedCodec>>),
-}
-
-pub(crate) enum InMemory {
-    Anew(BuildFn),
-    /// The codec that was tried need not be trained again.
-    GraphOn(Box<TrainedCodec>),
-}
-
-impl InMemory {
-    pub fn run<'a>(self, context: &'a BuildContext<'a>) -> Result<Built<'a>> {
-        match self {
-            Self::Anew(build) => build(context),
-            Self::GraphOn(codec) => graph::build_on(context, Some(*codec)),
-        }
-    }
-}
-
 impl Choice {
+    /// A choice to build without a codec.
     fn new(context: &BuildContext, method: &'static Definition, reason: &str) -> Self {
-        let plan = match method.build {
-            Build::InMemory(build) => BuildPlan::InMemory(InMemory::Anew(build)),
-            Build::Streamed => BuildPlan::Streamed(None),
-        };
-        Self { method, plan, settings: context.settings.clone(), reason: reason.to_owned() }
+        Self { method, codec: None, settings: context.settings.clone(), reason: reason.to_owned() }
+    }
+
+    fn with_codec(self, context: &BuildContext) -> Result<Self> {
+        Ok(Self { codec: self.method.train_codec(context)?, ..self })
     }
 }
 
@@ -117,9 +102,15 @@ pub(crate) fn streams(space_name: Option<&str>, asked: Option<&Definition>) -> b
     asked.map_or(!INVERTED.serves.space(space_name), Definition::streams)
 }
 
-/// The most heap for each row that any method which `auto` picks needs.
-pub(super) fn heap(settings: &Settings) -> usize {
-    CONTENDERS.iter().map(|(method, _)| (method.heap)(settings)).max().unwrap_or(0)
+/// The heap that covers any method that `auto` may build in memory.
+pub(super) fn heap(space_name: Option<&str>, settings: &Settings) -> Heap {
+    let row_bytes = CONTENDERS.iter().map(|(method, _)| (method.heap)(settings).row_bytes);
+    let qgrams = QGRAM.serves.space(space_name).then(|| (QGRAM.heap)(settings));
+    Heap {
+        row_bytes: row_bytes.max().unwrap_or(0),
+        extra_copies: qgrams.map_or(0, |heap| heap.extra_copies),
+        ..(GRAPH.heap)(settings)
+    }
 }
 
 /// Whether the space's codes are tried before they are used. Those that a user asked for are not,
@@ -148,15 +139,15 @@ pub(crate) fn choose(
     }
     match (asked, shortfall) {
         (Some(method), _) if method.streams() => {
-            return lists(context, space_name, ASKED.to_owned(), workspace);
+            return streamed(context, space_name, method, ASKED, workspace);
         }
-        (Some(method), _) => return Ok(Choice::new(context, method, ASKED)),
+        (Some(method), _) => return Choice::new(context, method, ASKED).with_codec(context),
         (None, Some(Shortfall { needed, memory })) => {
             let [needed, memory] = [needed, memory].map(|bytes| bytes.div_ceil(1 << 20));
             let reason = format!(
                 "a graph of all rows would take {needed} MiB to build, and the budget is {memory} MiB"
             );
-            return lists(context, space_name, reason, workspace);
+            return streamed(context, space_name, &IVF, &reason, workspace);
         }
         (None, None) => {}
     }
@@ -189,10 +180,10 @@ pub(crate) fn choose(
     }
     let usual = "the space has compact codes, on which a graph is walked fastest";
     if !doubts_codes(context.space, space_name, context.settings, &example) {
-        return Ok(Choice::new(context, &GRAPH, usual));
+        return Choice::new(context, &GRAPH, usual).with_codec(context);
     }
 
-    let trained = TrainedCodec::for_graph(context)?.expect("a space with a proxy has a codec");
+    let trained = GRAPH.train_codec(context)?.expect("a space with a proxy has a codec");
     let share = faithfulness(context, &trained, &sample, &*table)?;
     let tested = describe_faithfulness(share);
     let least = if proxy == Proxy::Landmarks { FAITHFUL_LANDMARKS } else { FAITHFUL };
@@ -206,19 +197,19 @@ pub(crate) fn choose(
         return Ok(Choice { reason, ..plain });
     }
     let choice = Choice::new(context, &GRAPH, &format!("{usual} ({tested})"));
-    Ok(Choice { plan: BuildPlan::InMemory(InMemory::GraphOn(Box::new(trained))), ..choice })
+    Ok(Choice { codec: Some(trained), ..choice })
 }
 
-/// `ivf`, with codes unless they prove poor.
-fn lists(
+/// A streaming method, with codes unless they prove poor.
+fn streamed(
     context: &BuildContext,
     space_name: Option<&str>,
-    reason: String,
+    method: &'static Definition,
+    reason: &str,
     workspace: &Workspace,
 ) -> Result<Choice> {
-    let Some(trained) = TrainedCodec::new(context)? else {
-        return Ok(Choice::new(context, &IVF, &reason));
-    };
+    let choice = Choice::new(context, method, reason).with_codec(context)?;
+    let Some(trained) = &choice.codec else { return Ok(choice) };
     let example = context.objects.example();
     // Under a dot product the longest rows would be the nearest pivots of all the others.
     if doubts_codes(context.space, space_name, context.settings, &example)
@@ -228,15 +219,14 @@ fn lists(
         let count = (workspace.piece_bytes() / row_bytes).clamp(FEWEST_ROWS, SAMPLE);
         let sample = context.sample(count, context.random("trial", 0));
         let table = context.scannable_table(context.objects.pick(&sample));
-        let share = faithfulness(context, &trained, &sample, &*table)?;
+        let share = faithfulness(context, trained, &sample, &*table)?;
         if share < FAITHFUL_IN_LISTS {
             let tested = describe_faithfulness(share);
             let reason = format!("{reason}; codes rank these rows poorly ({tested})");
-            return Ok(Choice::new(context, &IVF, &reason));
+            return Ok(Choice::new(context, method, &reason));
         }
     }
-    let plan = BuildPlan::Streamed(Some(Box::new(trained)));
-    Ok(Choice { plan, ..Choice::new(context, &IVF, &reason) })
+    Ok(choice)
 }
 
 fn describe_faithfulness(share: f32) -> String {
@@ -311,8 +301,8 @@ fn build_and_open(
     context: &BuildContext,
     method: &Definition,
 ) -> Result<(Box<dyn Method>, Vec<Ordinal>)> {
-    let Build::InMemory(build) = method.build else { unreachable!("no contender streams") };
-    let Built { order, sections } = build(context)?;
+    let Built { order, sections } =
+        method.build_in_memory(context, method.train_codec(context)?)?;
     context.monitor.check()?;
     let opened = (method.open)(&sections.reader(), context.space, context.objects.all().shape());
     Ok((opened.expect("a method opens what it has built"), order))

@@ -9,17 +9,17 @@ use super::reader::{NamedSpace, SegmentReader};
 use super::tuning::TuningQueries;
 use crate::attribute::Records;
 use crate::build::{BuildContext, HeldOut};
+use crate::format::Fault;
 use crate::format::manifest::{FileRef, SegmentMeta};
 use crate::format::segment::Access;
-use crate::method::ivf::{self, Arranged, Assigned};
-use crate::method::{Built, Definition};
+use crate::method::{Arranged, Assigned, Built, Definition, METHODS};
 use crate::plan::COSTS;
-use crate::plan::auto::{self, BuildPlan, Choice, Shortfall};
+use crate::plan::auto::{self, Choice, Shortfall};
 use crate::plan::calibrate::Queries;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::settings::Settings;
-use crate::space::{ObjectList, Objects};
+use crate::space::{Distance, ObjectList, Objects};
 use crate::store::{Folder, Image, SectionWriter, Workspace, invert};
 use crate::{Attribute, Id, Object, Result};
 
@@ -105,11 +105,15 @@ impl Builder<'_> {
         Segment::with_reader(folder.path(), meta, Arc::new(reader))
     }
 
-    /// The pivots that [`Builder::build`] would train; `None` if it would not build lists.
+    /// Trains the model by which other processes can assign these objects, with [`assign_shared`].
+    /// Returns `None` if [`Builder::build`] would not stream them.
     pub fn train_shared(&self, objects: &Objects) -> Result<Option<Image>> {
         let context = self.context(objects);
-        let BuildPlan::Streamed(codec) = self.choose(&context)?.plan else { return Ok(None) };
-        ivf::train_shared(&context, codec.map(|codec| *codec), self.workspace).map(Some)
+        let Choice { method, codec, .. } = self.choose(&context)?;
+        let Some(steps) = method.streaming() else { return Ok(None) };
+        let mut model = steps.train_shared(&context, codec, self.workspace)?;
+        model.set("method", method.name);
+        Image::of(&model).map(Some)
     }
 
     fn context<'c>(&'c self, objects: &'c Objects) -> BuildContext<'c> {
@@ -126,11 +130,10 @@ impl Builder<'_> {
         NewRows { objects, mut ids, values }: NewRows,
         folder: &mut Folder,
     ) -> Result<(FileRef, HeldOut)> {
-        let Self { workspace, monitor, .. } = *self;
         let space = &*self.space.distance;
         let context = self.context(&objects);
         let held_out = context.held_out.clone();
-        let Choice { method, plan, settings, reason } = self.choose(&context)?;
+        let Choice { method, codec, settings, reason } = self.choose(&context)?;
         let context = context.with_settings(&settings);
 
         let mut head = SectionWriter::default();
@@ -138,24 +141,15 @@ impl Builder<'_> {
         head.set("staged", objects.heap_bytes() + ids.heap_bytes());
         head.set("method", method.name);
         head.set("reason", reason);
-        let file = match plan {
-            BuildPlan::InMemory(build) => {
-                self.write_built(head, &mut ids, values, &objects, build.run(&context)?, folder)?
-            }
-            BuildPlan::Streamed(codec) => {
-                let codec = codec.map(|codec| *codec);
-                let dealt = ivf::deal(&context, space, codec, self.assigned, workspace)?;
-                // The rows lie in buckets now, so their first copy can go.
-                drop(context);
-                drop(objects);
-                self.write_arranged(
-                    head,
-                    &mut ids,
-                    values,
-                    dealt.lay_out(workspace, monitor)?,
-                    folder,
-                )?
-            }
+        let file = if let Some(steps) = method.streaming() {
+            let lay_out = steps.partition(&context, space, codec, self.assigned, self.workspace)?;
+            // The partitions now hold a copy of every object.
+            drop(context);
+            drop(objects);
+            self.write_arranged(head, &mut ids, values, lay_out()?, folder)?
+        } else {
+            let built = method.build_in_memory(&context, codec)?;
+            self.write_built(head, &mut ids, values, &objects, built, folder)?
         };
         Ok((file, held_out))
     }
@@ -214,6 +208,23 @@ impl Builder<'_> {
         sections.nest("method", own);
         folder.write(&sections, monitor)
     }
+}
+
+/// Assigns `objects` by a model from [`Builder::train_shared`], `batch_rows` objects at a time.
+pub(crate) fn assign_shared<'o>(
+    model: &Image,
+    space: &dyn Distance,
+    dimensions: usize,
+    mut objects: impl Iterator<Item = Object<'o>>,
+    batch_rows: usize,
+) -> Result<Vec<u32>> {
+    let steps = model.parse(|sections| {
+        let name = sections.text("method").unwrap_or_default();
+        let steps =
+            METHODS.iter().find(|method| method.name == name).and_then(Definition::streaming);
+        steps.ok_or_else(|| Fault::Damaged(format!("there is no streaming method {name:?}")))
+    })?;
+    steps.assign(model, space, dimensions, &mut objects, batch_rows)
 }
 
 /// The first of `queries` that fit `room` bytes. Calibration holds up to four copies of them.

@@ -10,7 +10,7 @@ mod reader;
 mod search;
 mod tuning;
 
-pub(crate) use build::{Builder, NewIds, NewRows};
+pub(crate) use build::{Builder, NewIds, NewRows, assign_shared};
 pub(crate) use committed::Segment;
 pub(crate) use id_list::{IdCount, IdList};
 pub(crate) use id_runs::IdRuns;

@@ -1,7 +1,7 @@
 //! The pivots of a stage, and the lists of its rows as they come back from other processes.
 
 use crate::Result;
-use crate::method::ivf::Assigned;
+use crate::method::Assigned;
 use crate::store::{Image, Spill, Workspace};
 
 pub(super) struct SharedPivots {
@@ -22,6 +22,6 @@ impl SharedPivots {
     }
 
     pub fn finish(self) -> Result<Assigned> {
-        Ok(Assigned { pivots: self.pivots, lists: self.lists.finish()? })
+        Ok(Assigned { model: self.pivots, assignments: self.lists.finish()? })
     }
 }

@@ -13,8 +13,9 @@ use super::shared_pivots::SharedPivots;
 use super::stage::REPORT_EVERY;
 use crate::index::memory::usable_memory;
 use crate::index::snapshot::Index;
-use crate::method::{Definition, SCAN, ivf};
+use crate::method::{Definition, NO_INDEX};
 use crate::plan::{Size, auto};
+use crate::segment::assign_shared;
 use crate::space::check_object;
 use crate::store::Image;
 use crate::{Error, Result};
@@ -33,7 +34,7 @@ impl Writer {
 
     /// Makes this the writer of a part.
     pub fn store_only(&mut self) {
-        self.transaction.config.method = Some(&SCAN);
+        self.transaction.config.method = Some(NO_INDEX);
     }
 
     /// Whether the rows of all these parts would.
@@ -117,7 +118,7 @@ impl Index {
         let batch_rows =
             (usable_memory(snapshot.manifest.memory) as usize / BATCHES_IN_A_BUDGET / row_bytes)
                 .max(1);
-        ivf::nearest_lists(
+        assign_shared(
             &Image::from_bytes(pivots),
             &*snapshot.config.space.distance,
             snapshot.manifest.dimensions,

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::sw_graph::{self, LINKS, STARTS, STORED_ENTRY_POINTS};
 use crate::Result;
 use crate::build::BuildContext;
-use crate::method::definition::{Build, Built, Definition, Serves};
+use crate::method::definition::{Build, Built, Definition, Heap, Serves};
 use crate::random::Random;
 use crate::row::Row;
 use crate::search::{ScoredRow, scored_rows};
@@ -25,8 +25,7 @@ pub(in crate::method) const NN_DESCENT: Definition = Definition {
     summary: "A graph of nearest neighbours, improved from a random one",
     settings: NnDescentSettings::ALL,
     serves: Serves::Any,
-    heap: |settings| 200 + 48 * NnDescentSettings::read(settings).links,
-    builds_on_codes: false,
+    heap: |settings| Heap::on_table(200 + 48 * NnDescentSettings::read(settings).links),
     build: Build::InMemory(build),
     open: sw_graph::open,
 };

@@ -10,7 +10,9 @@ use crate::build::{BuildContext, Pivots, pivots};
 use crate::codec::{PROXY, ProxyChoice, Refiner, project_randomly};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab};
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
+use crate::method::definition::{
+    Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
+};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Event, ScoredRow, SearchContext, with_scratch};
 use crate::settings::{Setting, Values, choices, typed_settings};
@@ -52,8 +54,7 @@ pub(in crate::method) const OMEDRANK: Definition = Definition {
     summary: "Voters rank all rows, and those near the query in most rankings are the candidates",
     settings: OmedrankSettings::ALL,
     serves: Serves::Any,
-    heap: |settings| 16 + 12 * OmedrankSettings::read(settings).count,
-    builds_on_codes: true,
+    heap: |settings| Heap::on_codes(16 + 12 * OmedrankSettings::read(settings).count),
     build: Build::InMemory(build),
     open,
 };

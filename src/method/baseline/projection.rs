@@ -5,7 +5,7 @@ use crate::build::BuildContext;
 use crate::codec::{Codec, MAX_WIDTH, PROXY, ProxyChoice, Refiner, TrainedCodec};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader};
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves};
+use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::row::RowOrder;
 use crate::search::{Codes, Norm, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
@@ -43,8 +43,7 @@ pub(in crate::method) const PROJECTION: Definition = Definition {
         "sparse-cosine",
         "jaccard",
     ]),
-    heap: |settings| ProjectionSettings::read(settings).projections + 32,
-    builds_on_codes: true,
+    heap: |settings| Heap::on_codes(ProjectionSettings::read(settings).projections + 32),
     build: Build::InMemory(build),
     open,
 };

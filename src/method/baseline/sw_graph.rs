@@ -10,7 +10,9 @@ use crate::Result;
 use crate::build::BuildContext;
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, Slab};
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
+use crate::method::definition::{
+    Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
+};
 use crate::row::{Ordinal, Row};
 use crate::search::SearchContext;
 use crate::search::walk::{self, Walker};
@@ -57,8 +59,7 @@ pub(in crate::method) const SW_GRAPH: Definition = Definition {
     summary: "A small-world graph, grown by inserting one row after another",
     settings: SwGraphSettings::ALL,
     serves: Serves::Any,
-    heap: |settings| 64 + 16 * SwGraphSettings::read(settings).links,
-    builds_on_codes: false,
+    heap: |settings| Heap::on_table(64 + 16 * SwGraphSettings::read(settings).links),
     build: Build::InMemory(build),
     open,
 };

@@ -44,7 +44,7 @@ const LISTS_IN_A_TASK: usize = 256;
 const HOP_NANOSECONDS: usize = 1000;
 
 /// Fewer rows are linked by searches in a fraction of a second, and would make too few leaves.
-pub(crate) const FEWEST_FOR_LEAVES: usize = 4096;
+pub(super) const FEWEST_FOR_LEAVES: usize = 4096;
 /// A cluster that fills its rows' lists has a row in the skeleton.
 const SKELETON_ONE_IN: usize = MAX_DEGREE;
 /// A row with near-copies finds the same few in every leaf. It is linked by searches after all if it

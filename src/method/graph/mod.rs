@@ -21,11 +21,10 @@ use self::adjacency::Adjacency;
 use self::coded::Coded;
 use self::duplicates::Duplicates;
 use self::entry_points::Scout;
-pub(crate) use self::link::FEWEST_FOR_LEAVES;
-use self::link::Linker;
+use self::link::{FEWEST_FOR_LEAVES, Linker};
 use self::plain::Plain;
 use self::reservoirs::Reservoirs;
-use super::definition::{Build, Built, Definition, Opened, Serves};
+use super::definition::{Build, Built, Definition, Heap, Opened, Serves};
 use crate::Result;
 use crate::build::{BuildContext, Points, order_by_locality};
 use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec};
@@ -54,13 +53,13 @@ pub(crate) const GRAPH: Definition = Definition {
     summary: "A pruned proximity graph, walked on compact codes where the space has them",
     settings: GraphSettings::ALL,
     serves: Serves::Any,
-    // A list under construction, and a few integers.
-    heap: |_| 240,
-    builds_on_codes: true,
-    build: Build::InMemory(|context| build_on(context, TrainedCodec::for_graph(context)?)),
+    heap: |_| Heap { code_extras: heap_on_codes, ..Heap::on_codes(ROW_BYTES) },
+    build: Build::OnCodec(TrainedCodec::for_graph, build),
     open,
 };
 
+/// The heap for each row during a build: an adjacency list under construction and a few integers.
+const ROW_BYTES: usize = 240;
 /// Evenly spaced entry points are at most so many where they are compared by their codes...
 const MOST_CODED_ENTRY_POINTS: usize = 256;
 /// ...or so many where each takes a true distance.
@@ -68,15 +67,15 @@ const MOST_PLAIN_ENTRY_POINTS: usize = 64;
 
 /// The heap that a row takes besides, if it is linked by codes of so many bytes: its candidates, and
 /// under a dot product another code.
-pub(crate) fn heap_on_codes(width: usize, proxy: Proxy) -> usize {
+fn heap_on_codes(rows: usize, width: usize, proxy: Proxy) -> usize {
+    if rows < FEWEST_FOR_LEAVES {
+        return 0;
+    }
     Reservoirs::ROW_BYTES + if proxy == Proxy::Dot { width } else { 0 }
 }
 
 /// Builds on the codes of a codec that is trained already, or else on true distances.
-pub(crate) fn build_on<'a>(
-    context: &BuildContext,
-    trained: Option<TrainedCodec>,
-) -> Result<Built<'a>> {
+fn build(context: &BuildContext, trained: Option<TrainedCodec>) -> Result<Built<'static>> {
     let objects = context.objects;
     let mut sections = SectionWriter::default();
     let codes = trained.as_ref().map(|trained| trained.codec.encode_rows(context, objects.all()));

@@ -8,7 +8,7 @@ mod folds;
 mod jaccard;
 mod postings;
 
-use super::definition::{Build, Built, Definition, Opened, Serves};
+use super::definition::{Build, Built, Definition, Heap, Opened, Serves};
 use crate::Result;
 use crate::build::BuildContext;
 use crate::format::{Fault, SectionReader};
@@ -19,8 +19,7 @@ pub(crate) const INVERTED: Definition = Definition {
     summary: "Posting lists or bitmaps for each index of sparse vectors and sets: exact",
     settings: &[],
     serves: Serves::Only(&["sparse-cosine", "jaccard", "sparse-dot"]),
-    heap: |_| 0,
-    builds_on_codes: false,
+    heap: |_| Heap::on_table(0),
     build: Build::InMemory(build),
     open,
 };

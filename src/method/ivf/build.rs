@@ -6,19 +6,21 @@ use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
 use super::geometry::Geometry;
-use super::layout::{Arranged, Layout};
+use super::layout::Layout;
 use super::router::{Router, batch_rows};
 use super::settings::Sizes;
-use super::shared::{self, Assigned};
+use super::shared;
 use super::split::{Member, Splitter};
-use crate::Result;
 use crate::build::{BuildContext, HeldOut};
-use crate::codec::TrainedCodec;
+use crate::codec::{Codec, TrainedCodec};
+use crate::limits::SEGMENT_ROWS;
+use crate::method::streaming::{Arranged, Assigned, LayOut, Streaming};
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::row::Ordinal;
-use crate::space::Distance;
+use crate::space::{Distance, Shape};
 use crate::store::{Buckets, Image, Oversized, SectionWriter, Workspace};
+use crate::{Object, Result};
 
 const ASSIGNING: &str = "assigning rows to lists";
 const LAYING_OUT: &str = "laying out lists";
@@ -30,7 +32,7 @@ const BUCKETS_IN_A_PIECE: usize = 4;
 const BATCH_PIVOTS: usize = 128;
 
 /// A build whose rows lie in buckets, so that their first copy can go.
-pub(crate) struct Dealt<'a> {
+struct Partitioned<'a> {
     geometry: Geometry<'a>,
     router: Router,
     sizes: Sizes,
@@ -70,65 +72,105 @@ impl<'a> Basis<'a> {
     }
 }
 
-/// The pivots that [`deal`] would train, for other processes to assign the rows by.
-pub(crate) fn train_shared(
-    context: &BuildContext,
-    codec: Option<TrainedCodec>,
-    workspace: &Workspace,
-) -> Result<Image> {
-    let basis = Basis::new(context, context.space, codec, workspace);
-    shared::pack(&basis.train(context, workspace)?, basis.sections)
-}
+pub(super) struct Steps;
 
-/// The first half of a build, with or without codes. `space` is the context's.
-pub(crate) fn deal<'a>(
-    context: &BuildContext,
-    space: &'a dyn Distance,
-    codec: Option<TrainedCodec>,
-    assigned: Option<&Assigned>,
-    workspace: &Workspace,
-) -> Result<Dealt<'a>> {
-    let basis = Basis::new(context, space, codec, workspace);
-    let router = match assigned {
-        Some(Assigned { pivots, .. }) => {
-            pivots.parse(|own| shared::unpack(own, &basis.geometry))?
-        }
-        None => basis.train(context, workspace)?,
-    };
-    let Basis { geometry, sizes, sections } = basis;
-    let rows = context.rows();
+impl Streaming for Steps {
+    fn train_shared(
+        &self,
+        context: &BuildContext,
+        codec: Option<TrainedCodec>,
+        workspace: &Workspace,
+    ) -> Result<SectionWriter<'static>> {
+        let mut basis = Basis::new(context, context.space, codec, workspace);
+        shared::pack(&basis.train(context, workspace)?, &mut basis.sections);
+        Ok(basis.sections)
+    }
 
-    // Laying a piece out takes a `Member` for each of its rows too.
-    let row_bytes = context.objects.stored_bytes() / rows + HEADER_WORDS * size_of::<u32>();
-    let piece_rows = (workspace.bulk_bytes() / (row_bytes + size_of::<Member>())).max(1);
-    let count = (BUCKETS_IN_A_PIECE * rows).div_ceil(piece_rows).min(router.lists());
-    let mut buckets = Buckets::new(workspace, count);
-    let mut record = Vec::new();
-    let mut end = 0;
-    while end < rows {
-        let first = end;
-        end += batch_rows(context, &geometry, first, workspace.piece_bytes() / 2);
-        context.monitor.tick(ASSIGNING, first, rows)?;
-        let batch = first..end;
-        let object = |at| context.objects.get(Ordinal::new(first + at));
-        let lists = match assigned {
-            Some(Assigned { lists, .. }) => lists[batch.clone()].to_vec(),
-            None => router.assign(&geometry, batch.len(), object),
-        };
-        for (at, list) in batch.zip(lists) {
-            // A row is found less often in a wrong list, which calibration sees, but is never lost.
-            let list = list.min(router.lists() as u32 - 1);
-            record.clear();
-            context.objects.append_record(Ordinal::new(at), &mut record);
-            let bucket = list as usize * count / router.lists();
-            buckets.push(bucket, &[&[list, at as u32, record.len() as u32], &record])?;
+    fn assign(
+        &self,
+        model: &Image,
+        space: &dyn Distance,
+        dimensions: usize,
+        objects: &mut dyn Iterator<Item = Object<'_>>,
+        batch_rows: usize,
+    ) -> Result<Vec<u32>> {
+        let (geometry, router) = model.parse(|sections| {
+            let codec = Codec::open(sections, space, Shape { rows: SEGMENT_ROWS, dimensions })?;
+            let geometry = Geometry { space, codec, monitor: Monitor::default() };
+            shared::unpack(sections, &geometry).map(|router| (geometry, router))
+        })?;
+        let mut lists = Vec::new();
+        loop {
+            let batch: Vec<Object> =
+                objects.take(batch_rows.min(geometry.most_batch_rows())).collect();
+            if batch.is_empty() {
+                return Ok(lists);
+            }
+            lists.extend(router.assign(&geometry, batch.len(), |at| batch[at].borrowed()));
         }
     }
-    context.monitor.check()?;
-    let piece_bytes = piece_rows * row_bytes;
-    let held_out = context.held_out.clone();
-    let seed = context.random("splits", 0).bits();
-    Ok(Dealt { geometry, router, sizes, buckets, rows, piece_bytes, held_out, seed, sections })
+
+    fn partition<'a>(
+        &self,
+        context: &BuildContext,
+        space: &'a dyn Distance,
+        codec: Option<TrainedCodec>,
+        assigned: Option<&Assigned>,
+        workspace: &'a Workspace,
+    ) -> Result<LayOut<'a>> {
+        let basis = Basis::new(context, space, codec, workspace);
+        let router = match assigned {
+            Some(Assigned { model, .. }) => {
+                model.parse(|own| shared::unpack(own, &basis.geometry))?
+            }
+            None => basis.train(context, workspace)?,
+        };
+        let Basis { geometry, sizes, sections } = basis;
+        let rows = context.rows();
+
+        // Laying a piece out takes a `Member` for each of its rows too.
+        let row_bytes = context.objects.stored_bytes() / rows + HEADER_WORDS * size_of::<u32>();
+        let piece_rows = (workspace.bulk_bytes() / (row_bytes + size_of::<Member>())).max(1);
+        let count = (BUCKETS_IN_A_PIECE * rows).div_ceil(piece_rows).min(router.lists());
+        let mut buckets = Buckets::new(workspace, count);
+        let mut record = Vec::new();
+        let mut end = 0;
+        while end < rows {
+            let first = end;
+            end += batch_rows(context, &geometry, first, workspace.piece_bytes() / 2);
+            context.monitor.tick(ASSIGNING, first, rows)?;
+            let batch = first..end;
+            let object = |at| context.objects.get(Ordinal::new(first + at));
+            let lists = match assigned {
+                Some(Assigned { assignments, .. }) => assignments[batch.clone()].to_vec(),
+                None => router.assign(&geometry, batch.len(), object),
+            };
+            for (at, list) in batch.zip(lists) {
+                // A row is found less often in a wrong list, which calibration sees, but is never lost.
+                let list = list.min(router.lists() as u32 - 1);
+                record.clear();
+                context.objects.append_record(Ordinal::new(at), &mut record);
+                let bucket = list as usize * count / router.lists();
+                buckets.push(bucket, &[&[list, at as u32, record.len() as u32], &record])?;
+            }
+        }
+        context.monitor.check()?;
+        let piece_bytes = piece_rows * row_bytes;
+        let held_out = context.held_out.clone();
+        let seed = context.random("splits", 0).bits();
+        let partitioned = Partitioned {
+            geometry,
+            router,
+            sizes,
+            buckets,
+            rows,
+            piece_bytes,
+            held_out,
+            seed,
+            sections,
+        };
+        Ok(Box::new(move || partitioned.lay_out(workspace)))
+    }
 }
 
 /// The rows of a piece by their lists, with equal ones adjacent and in the order of insertion.
@@ -152,11 +194,12 @@ fn sorted_members(mut piece: &[u32]) -> Vec<Member<'_>> {
     members
 }
 
-impl Dealt<'_> {
+impl Partitioned<'_> {
     /// The second half of the build.
-    pub fn lay_out(self, workspace: &Workspace, monitor: &Monitor) -> Result<Arranged<'static>> {
+    fn lay_out(self, workspace: &Workspace) -> Result<Arranged> {
         let Self { geometry, router, sizes, buckets, rows, piece_bytes, held_out, seed, sections } =
             self;
+        let monitor = &geometry.monitor;
         let mut layout = Layout::new(&geometry, workspace);
         buckets.drain(piece_bytes, Oversized::Cut, |piece| {
             let members = sorted_members(piece);

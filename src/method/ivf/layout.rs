@@ -4,25 +4,16 @@ use super::geometry::{Geometry, Points};
 use super::lists::{BLOCK_ROWS, ListStart};
 use super::split::{Member, NewList};
 use crate::Result;
-use crate::format::Slab;
 use crate::format::segment::Access;
 use crate::kernel::panels::{self, LANES, panel_words};
+use crate::method::streaming::Arranged;
 use crate::row::{Ordinal, Row};
-use crate::space::{ObjectSpill, Objects, Shape};
+use crate::space::{ObjectSpill, Shape};
 use crate::store::{SectionWriter, Spill, Workspace};
 
 /// Pivots and the lists' starts are read whole by the first search if they take up to so many
 /// bytes, which a disk gives in a few milliseconds. Larger ones are read as searches need them.
 const MOST_WHOLE_BYTES: usize = 16 << 20;
-
-/// What a streamed build gives back.
-pub(crate) struct Arranged<'a> {
-    /// In the order of the rows.
-    pub objects: Objects,
-    /// The ordinal of each row.
-    pub order: Slab<Ordinal>,
-    pub sections: SectionWriter<'a>,
-}
 
 /// The centres of groups or of lists, as they will be stored.
 enum NewCentres {
@@ -139,11 +130,11 @@ impl Layout {
     }
 
     /// Adds its sections to those that the method has already.
-    pub fn finish<'a>(
+    pub fn finish(
         mut self,
         geometry: &Geometry,
-        mut sections: SectionWriter<'a>,
-    ) -> Result<Arranged<'a>> {
+        mut sections: SectionWriter<'static>,
+    ) -> Result<Arranged> {
         self.group_starts.push(self.starts.len() as u32);
         self.starts.push(self.next)?;
         sections.nest("groups", self.groups.pack(geometry)?);

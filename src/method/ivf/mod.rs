@@ -20,15 +20,13 @@ mod settings;
 mod shared;
 mod split;
 
-pub(crate) use self::build::{deal, train_shared};
+use self::build::Steps;
 use self::coded::Coded;
 use self::directory::Directory;
-pub(crate) use self::layout::Arranged;
 use self::plain::Plain;
 use self::settings::IvfSettings;
-pub(crate) use self::shared::{Assigned, nearest_lists};
-use super::definition::{Build, Definition, Opened, Serves};
-use crate::codec::Codec;
+use super::definition::{Build, Definition, Heap, Opened, Serves};
+use crate::codec::{Codec, TrainedCodec};
 use crate::format::SectionReader;
 use crate::space::{Distance, Shape};
 
@@ -37,9 +35,8 @@ pub(crate) const IVF: Definition = Definition {
     summary: "Lists of the rows near each of many pivots: small, and built in bounded memory",
     settings: IvfSettings::ALL,
     serves: Serves::Any,
-    heap: |_| 0,
-    builds_on_codes: true,
-    build: Build::Streamed,
+    heap: |_| Heap::STREAMED,
+    build: Build::Streamed(TrainedCodec::new, &Steps),
     open,
 };
 

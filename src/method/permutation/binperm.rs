@@ -14,7 +14,7 @@ use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, cast, ensure};
 use crate::kernel::counters::{Bitmap, CHUNK, Counters};
 use crate::kernel::ones;
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves};
+use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Event, ScoredRow, SearchContext, Tally, scored_rows, with_scratch};
 use crate::settings::{Setting, Values, typed_settings};
@@ -62,8 +62,9 @@ pub(crate) const BINPERM: Definition = Definition {
     summary: "Scans permutations packed into bits by Hamming distance",
     settings: BinpermSettings::ALL,
     serves: Serves::Any,
-    heap: |settings| 16 + BinpermSettings::read(settings).pivots.unwrap_or(MOST_USUAL_PIVOTS) / 8,
-    builds_on_codes: true,
+    heap: |settings| {
+        Heap::on_codes(16 + BinpermSettings::read(settings).pivots.unwrap_or(MOST_USUAL_PIVOTS) / 8)
+    },
     build: Build::InMemory(build),
     open,
 };

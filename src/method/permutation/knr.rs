@@ -11,7 +11,7 @@ use crate::codec::{PROXY, ProxyChoice};
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, ensure};
 use crate::kernel::ones;
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves};
+use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::search::{Event, SearchContext};
 use crate::settings::{Setting, Values, choices, typed_settings};
 use crate::space::{Distance, Shape};
@@ -47,8 +47,7 @@ pub(in crate::method) const KNR: Definition = Definition {
     summary: "The rows' nearest pivots as one compressed sequence, scored in three ways",
     settings: KnrSettings::ALL,
     serves: Serves::Any,
-    heap: |settings| 20 * KnrSettings::read(settings).indexed,
-    builds_on_codes: true,
+    heap: |settings| Heap::on_codes(20 * KnrSettings::read(settings).indexed),
     build: Build::InMemory(build),
     open,
 };

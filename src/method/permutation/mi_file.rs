@@ -10,7 +10,9 @@ use crate::build::BuildContext;
 use crate::codec::{PROXY, ProxyChoice};
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader};
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
+use crate::method::definition::{
+    Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
+};
 use crate::row::Row;
 use crate::search::{Event, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
@@ -47,8 +49,7 @@ pub(in crate::method) const MI_FILE: Definition = Definition {
     summary: "Estimates the Footrule from posting lists sorted by rank",
     settings: MiFileSettings::ALL,
     serves: Serves::Any,
-    heap: |settings| 10 * MiFileSettings::read(settings).indexed,
-    builds_on_codes: true,
+    heap: |settings| Heap::on_codes(10 * MiFileSettings::read(settings).indexed),
     build: Build::InMemory(build),
     open,
 };

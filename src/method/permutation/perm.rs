@@ -6,7 +6,7 @@ use crate::codec::{PROXY, ProxyChoice, Refiner};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, ensure};
 use crate::kernel::bytes;
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves};
+use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::row::RowOrder;
 use crate::search::{Codes, Norm, ScoredRow, SearchContext};
 use crate::settings::{Setting, Values, choices, typed_settings};
@@ -45,8 +45,7 @@ pub(in crate::method) const PERM: Definition = Definition {
     summary: "Scans the rows' permutations of the pivots",
     settings: PermSettings::ALL,
     serves: Serves::Any,
-    heap: |_| MAX_PIVOTS,
-    builds_on_codes: true,
+    heap: |_| Heap::on_codes(MAX_PIVOTS),
     build: Build::InMemory(build),
     open,
 };

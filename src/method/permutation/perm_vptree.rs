@@ -8,7 +8,7 @@ use crate::build::{BuildContext, Points};
 use crate::codec::{PROXY, ProxyChoice, Refiner, store_codes};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader};
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves};
+use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::method::vptree::split::{Split, split};
 use crate::method::vptree::tree::{Pruner, Tree, Visitor};
 use crate::row::{Ordinal, Row, RowOrder};
@@ -41,8 +41,7 @@ pub(in crate::method) const PERM_VPTREE: Definition = Definition {
     summary: "Finds the nearest permutations with a VP-tree",
     settings: PermVptreeSettings::ALL,
     serves: Serves::Any,
-    heap: |_| MAX_PIVOTS + 48,
-    builds_on_codes: true,
+    heap: |_| Heap::on_codes(MAX_PIVOTS + 48),
     build: Build::InMemory(build),
     open,
 };

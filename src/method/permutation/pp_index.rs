@@ -13,7 +13,9 @@ use crate::build::{BuildContext, Pivots};
 use crate::codec::{PROXY, ProxyChoice, Refiner};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, ensure};
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
+use crate::method::definition::{
+    Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
+};
 use crate::row::{Row, RowOrder};
 use crate::search::{ScoredRow, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
@@ -45,8 +47,7 @@ pub(in crate::method) const PP_INDEX: Definition = Definition {
     summary: "Prefix trees over the pivots in order of nearness",
     settings: PpIndexSettings::ALL,
     serves: Serves::Any,
-    heap: |settings| 100 + 16 * PpIndexSettings::read(settings).trees,
-    builds_on_codes: true,
+    heap: |settings| Heap::on_codes(100 + 16 * PpIndexSettings::read(settings).trees),
     build: Build::InMemory(build),
     open,
 };

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use self::split::{Split, split};
 use self::tree::{Pruner, Tree, Visitor};
-use super::definition::{Build, Built, Definition, Method, Opened, Serves};
+use super::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::Result;
 use crate::build::BuildContext;
 use crate::format::{Fault, SectionReader};
@@ -77,8 +77,7 @@ pub(crate) const VPTREE: Definition = Definition {
     summary: "A vantage-point tree whose pruning is tuned to the data",
     settings: VptreeSettings::ALL,
     serves: Serves::Any,
-    heap: |_| 80,
-    builds_on_codes: false,
+    heap: |_| Heap::on_table(80),
     build: Build::InMemory(build),
     open,
 };

@@ -13,7 +13,9 @@ use crate::build::BuildContext;
 use crate::codec::{PROXY, ProxyChoice, Refiner};
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader};
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves, check_below};
+use crate::method::definition::{
+    Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
+};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Event, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
@@ -54,9 +56,8 @@ pub(in crate::method) const LSH: Definition = Definition {
     summary: "Multi-probe locality-sensitive hashing",
     settings: LshSettings::ALL,
     serves: Serves::Only(&["l2"]),
-    heap: |settings| 16 * LshSettings::read(settings).tables,
     // Its tuning needs a table of all objects.
-    builds_on_codes: false,
+    heap: |settings| Heap::on_table(16 * LshSettings::read(settings).tables),
     build: Build::InMemory(build),
     open,
 };

@@ -13,7 +13,7 @@ use crate::build::{BuildContext, Pivots, Points, kmeans, order_by_locality};
 use crate::codec::{PROXY, ProxyChoice, Refiner};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader};
-use crate::method::definition::{Build, Built, Definition, Method, Opened, Serves};
+use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Codes, Event, ScoredRow, SearchContext, Tally, select_nearest, with_scratch};
 use crate::settings::{Setting, Values, choices, typed_settings};
@@ -82,8 +82,9 @@ pub(in crate::method) const NAPP: Definition = Definition {
     summary: "Counts the nearest pivots that a row shares with the query, from posting lists",
     settings: NappSettings::ALL,
     serves: Serves::Any,
-    heap: |settings| 24 + 6 * NappSettings::read(settings).indexed.unwrap_or(RANDOM_INDEXED),
-    builds_on_codes: true,
+    heap: |settings| {
+        Heap::on_codes(24 + 6 * NappSettings::read(settings).indexed.unwrap_or(RANDOM_INDEXED))
+    },
     build: Build::InMemory(build),
     open,
 };
