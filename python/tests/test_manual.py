@@ -7,7 +7,11 @@ from typing import Any
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = ["README.md", "docs/python.md", "docs/attributes.md", "docs/nmslib.md"]
+PAGES = ["README.md"] + [
+    f"docs/{page.name}"
+    for page in sorted(ROOT.glob("docs/*.md"))
+    if "```python" in page.read_text("utf-8")
+]
 
 
 @pytest.mark.parametrize("page", PAGES)
