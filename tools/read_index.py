@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """List an index's sections and check every checksum, or print its objects as JSON lines.
 
-Written from format-spec/ alone, without methods.md, to show that those pages suffice.
+This reader was written from format-spec/ alone, without its methods.md, to show that the
+specification is enough to get every object back.
 """
 
 import argparse
@@ -42,7 +43,7 @@ def array(code: str, data: bytes) -> list[Any]:
 
 
 class Header:
-    """A cursor over the fields that start a file."""
+    """Reads the fields at the start of a file, one after another."""
 
     def __init__(self, path: Path, magic: bytes) -> None:
         self.path, self.data, self.at = path, path.read_bytes(), 0
@@ -63,7 +64,7 @@ class Header:
         return range(self.take("I")[0])
 
     def text(self) -> str:
-        # Damaged text is left for the checksum to report.
+        # Tolerate invalid UTF-8 here, so that the checksum reports the damage.
         return str(self.take(f"{len(self.items())}s")[0], "utf-8", "replace")
 
     def settings(self) -> dict[str, str]:
@@ -76,7 +77,7 @@ class Header:
 
 
 class Container(Header):
-    """A segment or deletion file, all of it checked."""
+    """A segment, deletion or tuning file. The constructor verifies every checksum."""
 
     def __init__(self, folder: Path, number: int, header_crc: int) -> None:
         super().__init__(folder / f"{number:08}.pidx", b"PERMIDXS")
@@ -87,7 +88,7 @@ class Container(Header):
         self.require(self.at == header_length, "wrong header length")
         for name, (version, flags, offset, length, crc) in self.table.items():
             part = f"section {name}"
-            # Search structures lie under `method.`, and no object depends on them.
+            # Sections under `method.` are search structures, which this reader does not need.
             known = name.startswith("method.") or (version == 1 and KNOWN_SECTION.fullmatch(name))
             self.require(bool(known) or not flags & 1, "required, but of an unknown kind", part)
             self.require(offset + length <= len(self.data), "the file is cut short", part)

@@ -1,1 +1,1 @@
-"""Compares permidx with its peers. `tools/compare --help` says how to run it."""
+"""Compares permidx with other libraries, its peers. See `tools/compare --help`."""

@@ -16,15 +16,15 @@ from .results import Result
 from .suites import CASES, EXACT, HEADLINE, OWN_SCAN, SUITES, Comparison, select
 
 EPILOG = """examples:
-  tools/compare                                 both suites
+  tools/compare                                 the suites `headline` and `methods`
   tools/compare sift:l2                         the default build against the best peer
   tools/compare sift:l2 --method napp --peer nms-napp
-  tools/compare glove --ours-only               our curve alone, for tuning
-  tools/compare --report --plots docs/plots     the saved results, measuring nothing
+  tools/compare glove --ours-only               only our own curve, for tuning
+  tools/compare --report --plots docs/plots     print and plot the saved results
 
 environment:
-  PERMIDX_DATA      holds data sets, indexes and results.json (~/.cache/permidx-data)
-  PERMIDX_BIN_DIR   holds permidx and examples/bench_driver, to use in place of compiling
+  PERMIDX_DATA      the folder for data sets, indexes and results.json (~/.cache/permidx-data)
+  PERMIDX_BIN_DIR   a folder with permidx and examples/bench_driver, to skip compiling them
 """
 
 
@@ -36,7 +36,7 @@ def arguments() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("names", nargs="*", metavar="NAME", help=f"of {', '.join([*SUITES, *CASES])}")
+    add("names", nargs="*", metavar="NAME", help=f"any of {', '.join([*SUITES, *CASES])}")
     add("--method", help=f"one of our methods, or `{EXACT}` for an exact scan")
     peers = [*PEERS, OWN_SCAN]
     add("--peer", action="append", default=[], choices=peers, metavar="PEER", help=", ".join(peers))
@@ -45,7 +45,7 @@ def arguments() -> argparse.Namespace:
     add("--plots", type=Path, metavar="DIR", help="draw the saved headline results as SVG")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--ours-only", action="store_true", help="run no peer, and save no result")
-    add("--prepare", action="store_true", help="only make data sets, radii and peers' indexes")
+    add("--prepare", action="store_true", help="only make data, ground truth and peers' indexes")
     add("--report", action="store_true", help="only print the saved results")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--rebuild", action="store_true", help="rebuild our indexes")
@@ -60,7 +60,7 @@ def saved(comparisons: list[Comparison]) -> dict[Comparison, Result]:
 
 
 def run(chosen: list[Comparison], args: argparse.Namespace) -> dict[Comparison, Result]:
-    """Measure what can be measured: one failure should not cost the other results."""
+    """Run the comparisons. A failure is logged, and does not stop the other comparisons."""
     found = {}
     for comparison in chosen:
         start = time.perf_counter()
@@ -90,7 +90,7 @@ def main() -> int:
             prepare(comparison)
         return 0
     if not args.report:
-        binaries()  # A failure to compile ends the run, once.
+        binaries()  # Compile now, so that a compile error is reported once and ends the run.
     found = saved(chosen) if args.report else run(chosen, args)
     for title, default in (("Default builds", True), ("Single methods", False)):
         group = [result for one, result in found.items() if (one.method is None) == default]

@@ -13,19 +13,20 @@ from typing import Any
 
 DATA = Path(os.environ.get("PERMIDX_DATA") or Path.home() / ".cache/permidx-data").absolute()
 BUILD_THREADS = 2
+"""The number of cores of the machine that docs/benchmarks.md was measured on."""
 
 
 class BenchError(Exception):
-    """A failure that its message explains without a traceback."""
+    """An expected failure, which is reported by its message and without a traceback."""
 
 
 def log(message: str) -> None:
-    """Progress goes to standard error, which leaves standard output to the tables."""
+    """Print progress to standard error, so that standard output has only the tables."""
     print(message, file=sys.stderr, flush=True)
 
 
 def write_json(path: Path, value: object) -> None:
-    """Replace the file in one step, so that an interrupted run leaves no half of it."""
+    """Replace the file atomically, so that an interrupted run leaves no partial file."""
     draft = path.with_name(f"{path.name}.{os.getpid()}")
     draft.write_text(json.dumps(value, indent=1) + "\n", encoding="utf-8")
     draft.replace(path)
@@ -36,7 +37,7 @@ def files(folder: Path) -> list[Path]:
 
 
 def read_through(folder: Path) -> None:
-    """An index that was kept may have left the page cache."""
+    """Read every file into the page cache, since an index from an earlier run may be cold."""
     for path in files(folder):
         with path.open("rb") as file:
             while file.read(1 << 24):
@@ -44,16 +45,16 @@ def read_through(folder: Path) -> None:
 
 
 def evict(folder: Path) -> None:
-    """Pages that some process has mapped would stay."""
+    """Drop the files from the page cache. Pages that a process has mapped are not dropped."""
     for path in files(folder):
         with path.open("rb") as file:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def watch_heap(child: "subprocess.Popen[Any]") -> int:
-    """Waits for the child, and returns its most anonymous memory in bytes.
+    """Wait for the child, and return its peak anonymous memory in bytes.
 
-    That is sampled every 2 ms at first and every 20 ms later, to take little from a long build.
+    The sampling interval grows from 2 ms to 20 ms, so that sampling barely slows a long build.
     """
     peak, pause = 0, 0.002
     with child:
@@ -69,7 +70,7 @@ def watch_heap(child: "subprocess.Popen[Any]") -> int:
 
 @dataclass(frozen=True)
 class Build:
-    """The cost of one index. Its file is written last, and so marks the index as whole."""
+    """The cost of building an index. It is saved last, so its file marks a complete index."""
 
     wall_seconds: float
     cpu_seconds: float
@@ -78,7 +79,7 @@ class Build:
 
     @staticmethod
     def measure(work: Callable[[], object], own: bool = True) -> "Build":
-        """Time `work`: the children that it waits for and, if `own`, this process."""
+        """Time `work`. CPU time covers the children it waits for, and this process if `own`."""
 
         def cpu() -> float:
             children = resource.getrusage(resource.RUSAGE_CHILDREN)

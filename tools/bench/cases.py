@@ -1,6 +1,6 @@
-"""A case is a data set under a space, named `SET:SPACE`. This reads its objects.
+"""Reads the objects of a case, which is a data set with a space and is named `SET:SPACE`.
 
-`SET:SPACE:PART` searches the same indexes with another file of the set as queries.
+The case `SET:SPACE:PART` uses the same indexes, but takes its queries from the set's file PART.
 """
 
 from functools import cached_property
@@ -15,8 +15,9 @@ from .cache import DATA
 
 K = 10
 SPARSE_COLUMNS = 100_000
+"""The width of a sparse matrix: the largest vocabulary that `datasets.tfidf` can produce."""
 
-# An array of vectors or of signatures, a sparse matrix, or a list of strings: the space decides.
+# Depending on the space: an array of vectors or signatures, a sparse matrix, or a list of strings.
 Objects = Any
 
 
@@ -25,7 +26,7 @@ def edit_scorer(space: str) -> Any:
 
 
 def signature_blocks(path: Path) -> list[list[str]]:
-    """Each signature's lines: its name, then one line a centroid."""
+    """The lines of each signature: its name, and then one line for each centroid."""
     blocks = path.read_text(encoding="utf-8").split("\n\n")[1:]
     return [block.strip().split("\n") for block in blocks if block.strip()]
 
@@ -70,7 +71,7 @@ class Case:
 
     @cached_property
     def row_of_name(self) -> dict[str, int]:
-        """Signatures alone carry names in their file."""
+        """The row number of each signature's name. The other data sets have no names."""
         return {block[0]: row for row, block in enumerate(signature_blocks(self.path("base")))}
 
     def pick(self, rows: Any) -> Objects:

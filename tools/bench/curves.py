@@ -1,4 +1,7 @@
-"""Traces recall against speed, and reads a speed off the curve. One rule serves every side."""
+"""Measures curves of speed against recall, and interpolates the speed at a given recall.
+
+permidx and its peers go through the same procedure. A pass is one timed search of all queries.
+"""
 
 import math
 import time
@@ -10,10 +13,17 @@ from typing import Literal
 
 from .side import Batch, Side
 
+# The limits below are judgements: higher values give steadier figures, and a longer run.
+
+# A pass that takes under a second is run three times, and its best time counts.
 QUICK_PASS_SECONDS, QUICK_PASSES = 1.0, 3
+# A sweep gives up after a pass this slow, or three times as slow if it has reached no level yet.
 SLOW_PASS_SECONDS = 16.0
+# A sweep also gives up when four times the search time has gained less than this much recall.
 STALL_GAIN, STALL_SLOWDOWN = 0.0005, 4
+# How often a sweep may halve its lowest effort, and how often it bisects around each level.
 HALVINGS, BISECTIONS = 5, 2
+# `best_seconds` runs from 2 to 15 rounds. It starts no optional round after 4 seconds.
 FEWEST_ROUNDS, MOST_ROUNDS, ROUNDS_SECONDS = 2, 15, 4.0
 
 
@@ -35,7 +45,7 @@ class Reading:
 
 
 def front(points: Iterable[Point]) -> list[Point]:
-    """The points that none beats in both recall and speed, by rising recall."""
+    """The Pareto front of recall and speed, by increasing recall."""
     kept: list[Point] = []
     for point in sorted(points, key=lambda p: (p.recall, p.queries_per_second), reverse=True):
         if not kept or point.queries_per_second > kept[-1].queries_per_second:
@@ -44,7 +54,10 @@ def front(points: Iterable[Point]) -> list[Point]:
 
 
 def bracket(points: Sequence[Point], level: float) -> tuple[Point | None, Point | None]:
-    """Of points in order of cost, the first to reach the level and the one before it."""
+    """The point before the first that reaches `level`, and that first point itself.
+
+    `points` must be sorted by increasing cost.
+    """
     below = None
     for point in points:
         if point.recall >= level:
@@ -65,7 +78,7 @@ class Curve:
 
     def probe(self, effort: int) -> Point:
         batch = self.side.search(effort, self.count)
-        # More effort touches new pages, and the first pass pays for their faults.
+        # Repeat quick passes: a higher effort touches new pages, whose faults slow the first pass.
         repeats = QUICK_PASSES - 1 if batch.seconds < QUICK_PASS_SECONDS else 0
         again = [self.side.search(effort, self.count).seconds for _ in range(repeats)]
         speed = self.count / min([batch.seconds, *again])
@@ -74,7 +87,7 @@ class Curve:
         return point
 
     def stalled(self, last: Point) -> bool:
-        """Whether several times the work has bought next to no recall."""
+        """Whether `last` is several times slower than an earlier point, with hardly more recall."""
         return any(
             last.recall - point.recall < STALL_GAIN
             and self.seconds(last) > STALL_SLOWDOWN * self.seconds(point)
@@ -82,7 +95,7 @@ class Curve:
         )
 
     def sweep(self, levels: Sequence[float]) -> None:
-        """Find close points on both sides of each level."""
+        """Measure points just below and just above each recall level."""
         for effort in self.side.efforts():
             point = self.probe(effort)
             if point.recall >= max(levels) or self.stalled(point):
@@ -99,12 +112,12 @@ class Curve:
                 self.probe(max(below.effort + 1, math.isqrt(below.effort * above.effort)))
 
     def deciding(self, levels: Sequence[float]) -> list[Point]:
-        """The points that the readings at these levels rest on."""
+        """The points on either side of each level, which `read` interpolates between."""
         found = {p.effort: p for level in levels for p in bracket(self.points, level) if p}
         return list(found.values())
 
     def read(self, level: float) -> Reading:
-        """Interpolate the logarithm of speed, between carefully timed points only."""
+        """The speed at `level`, interpolated on a log scale between the points `race` timed."""
         below, above = bracket(front(self.timed), level)
         if above is None:
             assert below
@@ -118,9 +131,9 @@ class Curve:
 
 
 def best_seconds(passes: Sequence[Callable[[], Batch]]) -> list[float]:
-    """Each pass's best time over the same number of rounds.
+    """The best time of each pass, after running every pass the same number of times.
 
-    The passes take turns, because a machine's speed drifts by more than the gaps measured.
+    The passes alternate, because a machine's speed drifts by more than the differences we measure.
     """
     best = [math.inf] * len(passes)
     start = time.perf_counter()
@@ -132,7 +145,7 @@ def best_seconds(passes: Sequence[Callable[[], Batch]]) -> list[float]:
 
 
 def race(curves: Sequence[Curve], levels: Sequence[float]) -> None:
-    """Sweep every side, which also warms it, then time the deciding points in alternation."""
+    """Sweep each side, which also warms it up. Then time the deciding points alternately."""
     for curve in curves:
         curve.sweep(levels)
         curve.timed = curve.deciding(levels)

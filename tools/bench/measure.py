@@ -21,8 +21,11 @@ from .side import Side
 from .suites import ANY_RECALL, EXACT, OWN_SCAN, Comparison
 
 PROMISES = (0.9, 0.95, 0.99)
+"""The requested recalls at which the oracle checks what permidx delivers."""
 EXACTNESS_SECONDS = 4.0
+"""The search time for checking exactness. More time checks more queries, but slows the run."""
 BATCH_SECONDS = 0.15
+"""The least duration of a batch that is timed on two threads: far longer than waking a thread."""
 
 
 def cpu_model() -> str:
@@ -36,7 +39,7 @@ def simd_path() -> str:
 
 
 def prepare(comparison: Comparison) -> None:
-    """Make everything that does not depend on permidx."""
+    """Make the data set, the ground truth and the peers' indexes. None depends on permidx."""
     case = Case(comparison.case)
     datasets.make(case.set)
     Oracle(case).prepare()
@@ -53,7 +56,7 @@ def open_peer(name: str, ours: Ours) -> tuple[Side, Build | None]:
 
 
 def two_thread_gain(ours: Ours) -> float:
-    """On a batch long enough that waking a thread is no part of it to speak of."""
+    """The speed-up of two threads over one."""
     how = {"recall": PROMISES[0]}
     how["repeat"] = math.ceil(BATCH_SECONDS / ours.ask(how, datasets.QUERIES).seconds)
     passes = [partial(ours.ask, how, datasets.QUERIES, n) for n in (1, 2)]
@@ -62,7 +65,7 @@ def two_thread_gain(ours: Ours) -> float:
 
 
 def exactness(curve: Curve, oracle: Oracle) -> dict[str, float]:
-    """Check an exact search on more queries than its slow peer left time for."""
+    """Check an exact search against the oracle, on more queries than the slow peer was given."""
     affordable = int(curve.points[0].queries_per_second * EXACTNESS_SECONDS)
     count = min(oracle.count, max(curve.count, affordable))
     batch = curve.side.search(1, count)
@@ -80,11 +83,11 @@ def measure(comparison: Comparison, rebuild: Rebuild) -> Result:
         if method == EXACT:
             our_side = Fixed(ours.name, ours, {"exact": True})
         elif levels == ANY_RECALL:
-            # An exact method has to be exact unasked, and `exact` might bypass it for a scan.
+            # Ask for a recall, not for `exact`: an exact method must be exact in any search.
             our_side = Fixed(ours.name, ours, {"recall": PROMISES[0]})
         sides = [(our_side, index.cost), *(open_peer(name, ours) for name in comparison.peers)]
         curves = [Curve(side, count, oracle.recall) for side, _ in sides]
-        read_through(index.folder)  # It may have left the cache while the peers were loaded.
+        read_through(index.folder)  # Loading the peers may have evicted our index.
         race(curves, levels)
         entrants = [
             Entrant(side.name, cost, curve.points, [curve.read(level) for level in levels])

@@ -1,4 +1,7 @@
-"""Exact distances in f64 that owe nothing to permidx, and recall as judged by them."""
+"""Computes true distances in f64, independently of permidx, and measures recall with them.
+
+A query's radius is the distance to its K-th true neighbour. Any row within the radius is a hit.
+"""
 
 import os
 from collections.abc import Iterator
@@ -19,9 +22,13 @@ from .side import Batch
 
 Floats = NDArray[np.float64]
 
+# The tolerance for a distance. It allows for permidx computing in f32, which has about 7 digits.
 RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-5, 1e-7
+# The true neighbours are slow to compute on these sets, so fewer queries are checked.
 SLOW_SETS, SLOW_SET_QUERIES = ("dna", "reads", "signatures"), 200
+# This many rows with the best ranking keys get a true distance. Ten times K allows for rounding.
 SHORTLIST = 100
+# The queries in one matrix product. More is faster, but each query takes 8 bytes for every row.
 QUERY_BLOCK = 50
 
 
@@ -30,7 +37,7 @@ def tolerance(distance: Any) -> Any:
 
 
 def scaled(space: str, objects: Objects) -> Any:
-    """Dense objects in f64, histograms summing to 1 and directions of length 1."""
+    """Convert dense objects to f64. Scale histograms to sum 1, and cosine vectors to length 1."""
     objects = np.asarray(objects, np.float64)
     if space in ("kl", "js"):
         return objects / objects.sum(axis=-1, keepdims=True)
@@ -40,13 +47,13 @@ def scaled(space: str, objects: Objects) -> Any:
 
 
 def quadratic_form(a: Floats, b: Floats) -> Any:
-    """Signatures' similarity under 1 / (1 + d). A centroid's last number is its weight."""
+    """The similarity of two signatures under 1 / (1 + d). A centroid ends with its weight."""
     gap = np.linalg.norm(a[..., :, None, :-1] - b[..., None, :, :-1], axis=-1)
     return (a[..., :, None, -1] * b[..., None, :, -1] / (1 + gap)).sum((-1, -2))
 
 
 def distances(space: str, objects: Objects, query: Objects) -> Any:
-    """d(object, query) for every object: the data point is the left argument."""
+    """d(object, query) for every object. The stored object is the left argument."""
     if space in ("leven", "normleven"):
         return process.cdist([query], objects, scorer=edit_scorer(space), dtype=np.float64)[0]
     if space == "sparse-cosine":
@@ -70,9 +77,9 @@ def distances(space: str, objects: Objects, query: Objects) -> Any:
 
 
 def ranking_keys(space: str, base: Objects, queries: Objects) -> Iterator[Floats]:
-    """Per query, a number a row that is cheap to get and orders rows as the distance does.
+    """For each query, one key for each row. Keys are cheap, and rank rows as the distance does.
 
-    For js it is the squared Hellinger distance, which only bounds the distance.
+    The exception is js. Its key is the squared Hellinger distance, which gives only a lower bound.
     """
     if space == "sqfd":
         points, weights = base[..., :-1], base[..., -1]
@@ -143,7 +150,7 @@ class Oracle:
         return np.load(self.path)
 
     def recall(self, batch: Batch) -> float:
-        """Mean recall at K over the queries with a known radius. A tie with the K-th counts."""
+        """The mean recall at K of the queries with a known radius. A tie with the K-th is a hit."""
         hits = []
         for query, (found, radius) in enumerate(zip(batch.rows, self.radii, strict=False)):
             rows = sorted({int(row) for row in found[:K] if row >= 0})
@@ -152,7 +159,7 @@ class Oracle:
         return sum(hits) / (K * len(hits))
 
     def worst_error(self, batch: Batch) -> float:
-        """The largest error of a reported distance, as a share of the tolerance."""
+        """The largest error of a reported distance, as a fraction of the tolerance."""
         worst = [0.0]
         for query, (rows, reported) in enumerate(zip(batch.rows, batch.distances, strict=True)):
             if rows:

@@ -1,4 +1,4 @@
-"""Our side: indexes built by the `permidx` command and searched through `bench_driver`."""
+"""The permidx side of a comparison. It builds with the command, and searches by `bench_driver`."""
 
 import json
 import os
@@ -18,6 +18,7 @@ from .side import Batch
 REPOSITORY = Path(__file__).resolve().parents[2]
 SWEEP_RECALLS = (0.8, 0.85, 0.9, 0.93, 0.95, 0.98, 0.99, 0.995, 0.999)
 EXTRA_DOUBLINGS = 10
+"""How often a sweep may double the effort past the recall curve. It normally stops much sooner."""
 LARGEST_EFFORT = 2**32 - 1
 STARTED = time.time()
 
@@ -33,7 +34,7 @@ def run(*command: str | Path, cwd: Path | None = None) -> str:
 
 @cache
 def binaries() -> Path:
-    """The folder with `permidx` and `examples/bench_driver`, compiled unless one is named."""
+    """The folder of `permidx` and `examples/bench_driver`: PERMIDX_BIN_DIR, or a fresh build."""
     if named := os.environ.get("PERMIDX_BIN_DIR"):
         return Path(named).absolute()
     log("compiling permidx")
@@ -49,7 +50,7 @@ class Index:
 
 
 def build_index(case: Case, method: str | None, rebuild: Rebuild) -> Index:
-    """Build the index, or find it built. With no method named, permidx chooses."""
+    """Build the index, or reuse an earlier build. If `method` is None, permidx chooses."""
     permidx = binaries() / "permidx"
     folder = DATA / "ours" / f"{case.slug}-{method or 'default'}"
     record = folder.with_suffix(".json")
@@ -59,7 +60,7 @@ def build_index(case: Case, method: str | None, rebuild: Rebuild) -> Index:
         folder.parent.mkdir(exist_ok=True)
         record.unlink(missing_ok=True)
         base = case.path("base")
-        base.read_bytes()  # A peer's build starts with its objects in memory too.
+        base.read_bytes()  # Warm the page cache, since a peer also builds from data in memory.
         command: list[str | Path] = [permidx, "build", "--space", case.space, base, "-o", folder]
         command += ["--force", "--threads", str(BUILD_THREADS)]
         command += ["--method", method] if method else []
@@ -69,7 +70,7 @@ def build_index(case: Case, method: str | None, rebuild: Rebuild) -> Index:
 
 
 class Ours:
-    """A running `bench_driver`. It times each batch itself, so the pipe is not counted."""
+    """A running `bench_driver`. The driver times each batch, so the pipe's time is excluded."""
 
     name = "permidx"
 
@@ -108,7 +109,7 @@ class Ours:
         )
 
     def efforts(self) -> Iterator[int]:
-        # Each method has its own scale of effort, which the index's recall curve reveals.
+        # Each method has its own scale of effort, so ask the index what effort each recall takes.
         known = sorted({self.ask({"recall": recall}, 1).effort for recall in SWEEP_RECALLS})
         yield from known
         further = (known[-1] << shift for shift in range(1, EXTRA_DOUBLINGS + 1))
@@ -120,7 +121,7 @@ class Ours:
 
 @dataclass(frozen=True)
 class Fixed:
-    """Our side held to one request, such as an exact search."""
+    """A permidx side that ignores the effort and always makes one request, such as `exact`."""
 
     name: str
     ours: Ours

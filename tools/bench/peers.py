@@ -1,6 +1,6 @@
-"""The libraries that permidx is compared with, each behind one whole-number effort.
+"""The libraries that permidx is compared with. Each adapter exposes one integer effort.
 
-Objects are put in the form that a peer likes best before any clock starts.
+Objects are converted to the peer's preferred form before any timing starts.
 """
 
 import time
@@ -19,6 +19,7 @@ from .side import Batch
 
 BEAM_WIDTHS = (10, 16, 25, 40, 64, 100, 160, 250, 400, 800, 1600, 3200)
 HNSW_DEGREE, HNSW_BUILD_BEAM = 16, 100
+# The NAPP settings are close to the best ones in the paper that permidx follows.
 NAPP_PIVOTS, NAPP_PIVOTS_A_ROW = 512, 32
 NMSLIB_SPACES = {
     "l2": "l2",
@@ -38,7 +39,7 @@ class Peer(ABC):
         self.name, self.case = name, case
 
     def convert(self, objects: Objects) -> Objects:
-        # The oracle scales histograms to sum to 1, so a peer given raw ones would lose recall.
+        # The oracle scales histograms to sum to 1, so a peer would lose recall on unscaled data.
         if self.case.space in ("kl", "js"):
             return objects / objects.sum(axis=1, keepdims=True)
         if self.case.space == "cosine":
@@ -67,7 +68,7 @@ class Peer(ABC):
         return answers
 
     def open(self) -> Build:
-        """Get ready to search, and say what the index cost."""
+        """Build or load the index, and return what building it cost."""
         return Build.measure(partial(self.build, self.convert(self.case.base)))
 
     def search(self, effort: int, count: int) -> Batch:
@@ -83,7 +84,7 @@ class CachedPeer(Peer):
 
     @abstractmethod
     def save(self, path: Path) -> int:
-        """Write the index, and return the bytes that a search needs, objects included."""
+        """Write the index, and return its size in bytes, including the objects."""
 
     @abstractmethod
     def load(self, path: Path) -> None: ...
@@ -107,7 +108,7 @@ class CachedPeer(Peer):
 
     def open(self) -> Build:
         self.prepare()
-        # Load even what was just built, so that the first run measures what later ones do.
+        # Reload even a new index, so that the first run measures the same thing as later runs.
         self.load(self.folder / "index")
         return Build.read(self.record)
 
@@ -173,7 +174,7 @@ class NmslibHnsw(CachedNmslib):
 
 
 class NmslibNapp(CachedNmslib):
-    """Each step of effort asks a candidate to share one pivot fewer with the query."""
+    """Each step up in effort lowers by one the pivots that a candidate shares with the query."""
 
     method = "napp"
 
@@ -198,7 +199,7 @@ class NmslibVptree(Nmslib):
     LARGEST_ALPHA = 4096
 
     def space(self) -> str:
-        # The root of JS has the same neighbours and is a metric, which the tree prunes far better.
+        # The square root of JS gives the same neighbours, and as a metric it prunes far better.
         return "jsmetrfastapprox" if self.case.space == "js" else super().space()
 
     def power(self) -> int:
@@ -296,7 +297,7 @@ class RapidFuzz(Peer):
 
 
 class ScipyProduct(Peer):
-    """Ranks by dot product, which takes the rows to be of unit length, as TF-IDF's are."""
+    """Ranks by dot product. That equals cosine only for rows of unit length, as in tfidf."""
 
     def build(self, base: Objects) -> None:
         self.index = base.T.tocsr()
@@ -313,12 +314,12 @@ class ScipyProduct(Peer):
 
 
 class FpSim2(Peer):
-    """Its exact top-k kernel, which `FPSim2Engine.top_k` calls once it has parsed a molecule."""
+    """FPSim2's exact top-k kernel, which `FPSim2Engine.top_k` calls after parsing a molecule."""
 
     BITS, TANIMOTO = 2048, 0
 
     def convert(self, objects: Objects) -> Objects:
-        """A fingerprint is its id, its bits and their number, in 64-bit words."""
+        """Encode each fingerprint as 64-bit words: its id, its bits, and its count of set bits."""
         bits = objects[:, : self.BITS].astype(bool).toarray()
         words = np.packbits(bits, axis=1).view(np.uint64)
         ids, counts = np.arange(len(bits), dtype=np.uint64), bits.sum(axis=1, dtype=np.uint64)

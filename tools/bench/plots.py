@@ -1,4 +1,4 @@
-"""Results as small SVG files."""
+"""Draws the results as small SVG files."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ OUR_COLOUR = "#0072b2"
 PEER_COLOURS = ("#d55e00", "#e69f00", "#666666", "#cc79a7")
 COLUMNS = 3
 LOWEST_RECALL = 0.75
-# Text kept as text makes the files small, and a fixed salt keeps their diffs small.
+# Storing text as text, not as outlines, keeps the files small. A fixed salt keeps diffs small.
 STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "permidx",
@@ -61,7 +61,7 @@ def curves(results: Sequence[Result]) -> Figure:
 
 
 def ratios(results: Sequence[Result]) -> Figure:
-    """Bars start at 1, so that a loss points the other way."""
+    """A bar chart of our speed over the best peer's. Bars start at 1, so a loss points left."""
     sheet = Figure(figsize=(7.5, 1 + 0.32 * len(results)), layout="constrained")
     axes = sheet.add_subplot(xscale="log")
     names = []

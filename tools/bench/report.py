@@ -1,4 +1,4 @@
-"""Results as Markdown tables."""
+"""Formats the results as Markdown tables."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,7 +14,7 @@ NONE = "-"
 
 
 def figure(value: float) -> str:
-    """Three significant digits, which is as much as a timing holds."""
+    """Format to three significant digits, since timings are no more precise than that."""
     rounded = float(f"{value:.3g}")
     return f"{rounded:,.0f}" if rounded >= 100 else f"{rounded:g}"
 
@@ -100,28 +100,29 @@ def tables(title: str, results: Sequence[Result]) -> str:
         f"## {title}\n\n{' '.join(machines)}\n\n",
         table(
             "Speed",
-            f"Queries a second on one thread, warm, k = {K}, read off each curve at the recall"
-            " given.\nA recall in brackets is that of a side's fastest setting.",
+            f"Queries a second on one thread, warm, k = {K}, interpolated at the given recall.\n"
+            "A number in brackets is the actual recall of the measured setting.",
             "Set, Method, Recall, permidx, Best peer, Peer, Ratio, Queries",
             [row for result in results for row in speed_rows(result)],
         ),
         table(
             "Builds",
-            f"On {BUILD_THREADS} threads. Ours is wall time, from file to index on disk. A peer's"
-            f" is its CPU time / {BUILD_THREADS},\nin memory: a lower bound on its wall time.",
+            f"Builds run on {BUILD_THREADS} threads. Our time is wall time, from the input file to"
+            " the index on disk.\nA peer builds in memory, and its time is its CPU time divided by"
+            f" {BUILD_THREADS}: a lower bound on its wall time.",
             "Set, Method, Build (s), Index (MB), Peer, Peer's build (s), Peer's index (MB)",
             [row for result in results if not result.exactness for row in build_rows(result)],
         ),
         table(
             "Recall and threads",
-            "The oracle's recall on held-out queries when `--recall R` is asked for, and the"
-            f" speed\nof two threads over that of one at R = {PROMISES[0]}.",
+            "The recall that the oracle measures when a search asks for `--recall R`.\n"
+            f"The last column is the speed-up of two threads over one, at R = {PROMISES[0]}.",
             ", ".join(["Set", "Method", *(f"R = {asked}" for asked in PROMISES), "Two threads"]),
             [promise_row(result) for result in results if result.promised],
         ),
         table(
             "Exactness",
-            "Against the f64 oracle. The worst distance error is given as a share of the"
+            "Checked against the f64 oracle. The worst distance error is a fraction of the"
             f" tolerance,\n{RELATIVE_ERROR:g} relative + {ABSOLUTE_ERROR:g} absolute.",
             "Set, Method, Queries, Recall, Worst error, Exact",
             [exactness_row(result) for result in results if result.exactness],

@@ -16,7 +16,7 @@ class Entrant:
     build: Build | None
     points: list[Point]
     readings: list[Reading]
-    """One for each of the result's levels."""
+    """One reading for each recall in `Result.levels`."""
 
 
 @dataclass
@@ -32,12 +32,12 @@ class Result:
     ours: Entrant
     peers: list[Entrant]
     promised: dict[str, float] = field(default_factory=dict)
-    """The recall that the oracle finds, by the recall asked for."""
+    """Maps each requested recall to the recall that the oracle measured."""
     two_threads: float | None = None
     exactness: dict[str, float] = field(default_factory=dict)
 
     def best_peer(self, at: int) -> Entrant | None:
-        """The fastest peer to reach level number `at`, or else the one that came closest."""
+        """The fastest peer that reaches `levels[at]`, or else the peer with the best recall."""
 
         def merit(peer: Entrant) -> tuple[float, float]:
             reading = peer.readings[at]
@@ -46,7 +46,7 @@ class Result:
         return max(self.peers, key=merit, default=None)
 
     def ratio(self, at: int) -> float | None:
-        """Our speed over the best peer's: a lower bound if that peer was too slow to follow."""
+        """Our speed divided by the best peer's. It is a lower bound if that peer timed out."""
         peer, ours = self.best_peer(at), self.ours.readings[at]
         if peer is None or ours.outcome != "reached" or peer.readings[at].outcome == "stalled":
             return None

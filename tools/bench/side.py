@@ -1,4 +1,4 @@
-"""What a comparison needs from an engine, ours or a peer's."""
+"""The interface of one side of a comparison, which is either permidx or a peer."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ class Batch:
 
     seconds: float
     rows: Any
-    """For each query, the row numbers found. A negative one is padding."""
+    """The row numbers found for each query. A negative number is padding."""
     effort: int = 0
     distances: Any = None
     distances_per_query: float | None = None
@@ -22,7 +22,7 @@ class Side(Protocol):
     def name(self) -> str: ...
 
     def efforts(self) -> Iterable[int]:
-        """A coarse, rising sweep. Any whole number between two of these is valid too."""
+        """A few efforts in increasing order. Any integer between two of them is valid too."""
 
     def search(self, effort: int, count: int) -> Batch:
         """Answer the first `count` queries on one thread."""

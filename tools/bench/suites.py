@@ -1,4 +1,4 @@
-"""Which comparisons there are, and which of them a command line asks for."""
+"""Lists the comparisons, and selects the ones that a command line asks for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,17 +7,17 @@ from .cache import BenchError
 from .datasets import QUERIES
 
 EXACT = "exact"
-"""As a method: a `scan` index searched exactly."""
+"""The method name for an exact search of a `scan` index."""
 OWN_SCAN = "own-scan"
-"""As a peer: our own exact search, for a space that no peer offers."""
+"""The peer name for our own exact search, which is the baseline where there is no other peer."""
 
 LEVELS = (0.9, 0.99)
 ANY_RECALL = (0.0,)
-"""The one level of a comparison between exact searches, which have no curve."""
+"""The recall levels for comparing exact searches, which have a single point and no curve."""
 
 SLOW_PEERS = {"nms-scan", "rapidfuzz", "fpsim2", "nms-napp", OWN_SCAN}
 FEWEST_QUERIES = 200
-"""For both sides where a peer is slow. With fewer, one hard query moves a reading at 0.99."""
+"""The queries for both sides if a peer is slow. With fewer, one hard query skews recall 0.99."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ CASES = {comparison.case: comparison for comparison in HEADLINE}
 
 
 def for_case(case: str, method: str | None, peers: tuple[str, ...]) -> Comparison:
-    """The suites' comparison for this case and method, or failing that a new one."""
+    """The listed comparison for this case and method, or a new comparison if none is listed."""
     listed = [one for one in HEADLINE + METHODS if (one.case, one.method) == (case, method)]
     chosen = listed[0] if listed else replace(CASES[case], method=method)
     if peers and peers != chosen.peers:
@@ -76,7 +76,7 @@ def for_case(case: str, method: str | None, peers: tuple[str, ...]) -> Compariso
 
 
 def select(names: Sequence[str], method: str | None, peers: tuple[str, ...]) -> list[Comparison]:
-    """A method or peers narrow a suite, and override the defaults of a case."""
+    """For a suite, `method` and `peers` filter its list. For a case, they override its defaults."""
     chosen: list[Comparison] = []
     for name in names or SUITES:
         cases = [case for case in CASES if name in (case, case.split(":")[0])]

@@ -1,1 +1,1 @@
-"""Measurements of permidx alone, through its Python package and its command. Linux only."""
+"""The measurements of `tools/measure`, which use the Python package and the command. Linux only."""

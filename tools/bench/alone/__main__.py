@@ -26,7 +26,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         "tools/measure",
         description="Print Markdown tables.",
-        epilog="`tools/measure disk --help` tells of indexes beyond memory.",
+        epilog="`tools/measure disk --help` describes the comparison of on-disk indexes.",
     )
     parser.add_argument("names", nargs="+", choices=MEASUREMENTS)
     names = parser.parse_args().names

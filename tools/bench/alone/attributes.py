@@ -1,4 +1,4 @@
-"""Searches under conditions, beside lists of ids and beside LanceDB, and what attributes cost."""
+"""Compares searches under conditions with id filters and LanceDB. Measures attributes' cost."""
 
 import json
 import math
@@ -26,8 +26,9 @@ QUERIES = 200
 ASKED = 0.95
 SHARES = (0.5, 0.05, 0.001)
 CLUSTERS, SUBCLUSTERS = 40, 25
+"""Together they give 1,000 clusters, so that one cluster is about the smallest of `SHARES`."""
 PEERS_RECALL = 0.93
-"""LanceDB gets its fastest setting that reaches this, which is less than we are asked for."""
+"""LanceDB uses its fastest setting that reaches this recall. Being below `ASKED` favours it."""
 PEERS_PROBES = (10, 20, 40, 80, 160, 450)
 PEERS_REFINEMENTS = (2, 5)
 
@@ -36,7 +37,7 @@ Tune = Callable[[Any], Any]
 
 
 def columns(rows: Any) -> dict[str, Any]:
-    """Two numbers from 0 to 999: one by chance, and one that counts through nested clusters."""
+    """Two attributes from 0 to 999: a random number, and the number of the row's subcluster."""
     from sklearn.cluster import MiniBatchKMeans
 
     def labels(some: Any, count: int) -> Any:
@@ -50,7 +51,7 @@ def columns(rows: Any) -> dict[str, Any]:
 
 
 def judge(rows: Any, queries: Any, admitted: Any) -> Callable[[Any], float]:
-    """The recall by cosines in f64. It fails on a row that is not admitted."""
+    """A function that computes recall from f64 cosines, and asserts that every row is admitted."""
     units = rows[admitted].astype(np.float64)
     cosines = queries @ (units / np.linalg.norm(units, axis=1, keepdims=True)).T
     least = np.partition(cosines, -K)[:, -K]
@@ -82,7 +83,7 @@ def lance_table(folder: Path, rows: Any, attributes: dict[str, Any]) -> Any:
 def fastest_of_lance(
     stored: Any, queries: Any, where: str, recall: Callable[[Any], float]
 ) -> Search:
-    """The quickest way to the recall: through its index, or by its scan of the matching rows."""
+    """LanceDB's fastest search that reaches `PEERS_RECALL`, by its index or by its exact scan."""
 
     def answers(tune: Tune) -> Iterator[Any]:
         for query in queries:
@@ -138,7 +139,7 @@ def conditions() -> str:
             ]
             read_through(folder)
             recalls = [recall(sides[0]().ids), recall(sides[2]()), recall(sides[3]())]
-            # Beside the peer's long passes, the short batches would get only two rounds.
+            # Time the batches separately: with LanceDB's slow passes they would get two rounds.
             batch, listed = best_seconds([timed(side) for side in sides[:2]])
             single, peer = best_seconds([timed(side) for side in sides[2:]])
             rows.append(
@@ -186,7 +187,7 @@ def cost_of_attributes() -> str:
         turns = [list(map(opening, folders)) for _ in range(1000)]
     return table(
         "What attributes cost",
-        "patches10m under `--memory 1G`, with a year and a number below a billion, both by chance.",
+        "patches10m with `--memory 1G`, and a random year and a random number below a billion.",
         "Attributes, Bytes a row, Peak heap (MB), Opening (ms)",
         [
             [name, f"{info['bytes'] / count:.1f}", figure(heap / 1e6), figure(1e3 * median(times))]

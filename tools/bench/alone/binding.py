@@ -1,4 +1,4 @@
-"""What Python adds to a search."""
+"""Measures the overhead of searching from Python instead of Rust."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -35,8 +35,8 @@ def row(name: str) -> list[str]:
 def overhead() -> str:
     return table(
         "Python",
-        "Microseconds a query at recall 0.95 on one thread. The last column is what a call for\n"
-        "each query adds to Rust's batch.",
+        "Microseconds a query at recall 0.95 on one thread. The last column is the extra time\n"
+        "over the Rust batch when Python makes a separate call for each query.",
         "Set, Rust batch, Python batch, Ratio, Single call adds",
         [row(name) for name in ("topics8:js", "topics128:js", "sift:l2", "words:leven")],
     )

@@ -1,4 +1,4 @@
-"""Recall under filters and deletions, and what commits cost."""
+"""Measures recall under filters and deletions, and the cost of commits."""
 
 import time
 from functools import partial
@@ -20,7 +20,7 @@ COMMITS, COMMIT_ROWS = 1000, 100
 
 
 def recall_among(case: Case, allowed: Any, found: Any) -> float:
-    """Against L2 in NumPy, which is exact for the whole numbers of sift."""
+    """The recall among the allowed rows, by L2 in NumPy, which is exact for sift's integers."""
     rows, queries = case.base[allowed].astype(np.float32), case.queries[:QUERIES].astype(np.float32)
     assert np.isin(found, allowed).all()
     squares, hits = (rows * rows).sum(axis=1), 0
@@ -108,7 +108,7 @@ def commits() -> str:
         grown,
     ) + table(
         "A commit of one row",
-        "On sift: opening the writer, adding, syncing and refreshing. Medians of 200, in turns.",
+        "On sift: opening the writer, adding, syncing and refreshing. Medians of 200 commits.",
         "Rows, Milliseconds, Ratio",
         single,
     )

@@ -1,4 +1,4 @@
-"""What the measurements share."""
+"""Helpers that several measurements use."""
 
 import subprocess
 import time
@@ -14,19 +14,19 @@ from ..side import Batch
 
 
 def prepared(name: str, method: str | None = None) -> tuple[Case, Path]:
-    """A case and our index of it."""
+    """The case and the folder of our index, after making the data set and the index if needed."""
     case = Case(name)
     datasets.make(case.set)
     return case, build_index(case, method, "stale").folder
 
 
 def scratch() -> "TemporaryDirectory[str]":
-    """On the data's own disk: the system's temporary folder may lie in memory."""
+    """A temporary folder on the data's disk. The system's temporary folder may be in memory."""
     return TemporaryDirectory(dir=DATA)
 
 
 def timed(work: Callable[[], object]) -> Callable[[], Batch]:
-    """`work` as a pass for `best_seconds`."""
+    """Wrap `work` so that `best_seconds` can time it."""
 
     def run() -> Batch:
         start = time.perf_counter()
@@ -37,5 +37,5 @@ def timed(work: Callable[[], object]) -> Callable[[], Batch]:
 
 
 def peak_heap(*words: str | Path) -> int:
-    """Of one of our commands, in bytes."""
+    """Run `permidx` with these arguments, and return its peak heap in bytes."""
     return watch_heap(subprocess.Popen([binaries() / "permidx", *words], stdout=subprocess.DEVNULL))

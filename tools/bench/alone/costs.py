@@ -1,4 +1,4 @@
-"""The nanoseconds that the cost model foretold for a search, beside those that it takes."""
+"""Compares the search time that the cost model predicts with the measured time."""
 
 from contextlib import closing
 from functools import partial
@@ -12,7 +12,7 @@ from ..curves import best_seconds
 from ..ours import Ours, build_index
 from ..report import figure, table
 
-# The methods that `auto` weighs against each other and the scan, with codes and without.
+# These cases cover the methods in the trial of `auto`, and graphs both with and without codes.
 CASES = [
     ("sift:l2", "graph"),
     ("topics128:js", "graph"),

@@ -1,4 +1,4 @@
-"""Reading Parquet, beside pyarrow."""
+"""Compares the speed of reading Parquet with pyarrow's."""
 
 import subprocess
 import sys
@@ -15,11 +15,12 @@ from .common import scratch, timed
 ROWS = 1_000_000
 DIMENSIONS = 128
 LARGER = 10
+"""The millions of rows in a second file, which shows whether the heap grows with the file."""
 READ = "import permidx, sys\nfor _ in permidx.read(sys.argv[1], space='l2'): pass"
 
 
 def write(path: Path, is_wide: bool, millions: int) -> None:
-    """With pyarrow's defaults, which make a row group of each million."""
+    """Write with pyarrow's defaults, which put each million rows into one row group."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 

@@ -1,4 +1,4 @@
-"""Every row's neighbours from the raw rows, beside PyNNDescent."""
+"""Compares a k-NN self-join, including the build of its index, with PyNNDescent."""
 
 import time
 from collections.abc import Callable
@@ -21,7 +21,7 @@ JUDGED_ROWS = 2000
 ROUNDS = 3
 
 Side = Callable[[], Any]
-"""Gives `K` other rows for each row."""
+"""A function that returns the `K` nearest other rows of every row."""
 
 
 def ours(case: Case, folder: Path, asked: float) -> Any:
@@ -33,7 +33,7 @@ def ours(case: Case, folder: Path, asked: float) -> Any:
 
 
 def descent(rows: Any, links: int) -> Any:
-    """A row is its own first link."""
+    """Run PyNNDescent, and drop each row's first neighbour, which is the row itself."""
     from pynndescent import NNDescent
 
     index = NNDescent(rows, n_neighbors=links, n_jobs=BUILD_THREADS, random_state=0)
@@ -41,7 +41,7 @@ def descent(rows: Any, links: int) -> Any:
 
 
 def judge(rows: Any) -> Callable[[Any], float]:
-    """The recall among some random rows, by Euclidean distances in f64."""
+    """A function that computes the recall of a random sample of rows, from L2 distances in f64."""
     rows = rows.astype(np.float64)
     judged = np.random.default_rng(0).choice(len(rows), JUDGED_ROWS, replace=False)
     keys = (rows * rows).sum(axis=1) / 2 - rows[judged] @ rows.T
@@ -56,7 +56,7 @@ def join() -> str:
     recall = judge(case.base)
 
     def cheapest(sides: dict[str, Side]) -> tuple[str, Side, float]:
-        """The first run also has PyNNDescent compiled."""
+        """The first side that reaches the recall. This untimed run also compiles PyNNDescent."""
         for name, side in sides.items():
             if (found := recall(side())) >= RECALL:
                 return name, side, found
@@ -77,8 +77,8 @@ def join() -> str:
     medians = np.median(seconds, axis=0)
     return table(
         "Join",
-        f"The {K} nearest others of each row of fashion, from the raw rows, on {BUILD_THREADS}\n"
-        f"threads. Each side has its cheapest setting that reaches recall {RECALL}.",
+        f"The {K} nearest neighbours of each row of fashion, from the raw data, on\n"
+        f"{BUILD_THREADS} threads. Each engine uses its cheapest setting with recall {RECALL}.",
         "Engine, Recall, Seconds, Share of the peer's",
         [
             [name, f"{found:.3f}", figure(median), f"{median / medians[-1]:.2f}"]

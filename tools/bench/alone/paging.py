@@ -1,4 +1,4 @@
-"""Opening an index, and searching one that is not in the page cache."""
+"""Measures opening an index, and searching an index that is not in the page cache."""
 
 import os
 import time
@@ -18,7 +18,7 @@ COLD_QUERIES = 25
 
 
 def reads(folder: Path) -> tuple[int, int]:
-    """The bytes that this process has had read from disk, and the disk's completed reads."""
+    """The bytes that this process has read from disk, and the disk's count of completed reads."""
     device = folder.stat().st_dev
     disk = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat").read_text()
     own = Path("/proc/self/io").read_text().partition("\nread_bytes:")[2]
@@ -56,7 +56,7 @@ def cold() -> str:
     return table(
         "Cold search",
         "The index is evicted with `posix_fadvise`, opened, and asked one query at recall 0.9.\n"
-        f"Medians of {COLD_QUERIES} queries, and the most that any read.",
+        f"The figures are medians of {COLD_QUERIES} queries, except the last: a maximum.",
         "Set, Method, Latency (ms), Reads, MiB read, Most MiB",
         [cold_row(*index) for index in indexes],
     )

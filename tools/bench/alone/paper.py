@@ -1,4 +1,4 @@
-"""The paper's comparison of methods, by `permidx compare` on samples of our sets."""
+"""Repeats the paper's comparison of methods, with `permidx compare` on samples of our sets."""
 
 import json
 from itertools import pairwise
@@ -25,7 +25,7 @@ RECALL = 0.9
 
 
 def compare(name: str, sample: int) -> dict[str, Any]:
-    """As in the paper, methods have no codes to sift with, and NAPP's pivots are random."""
+    """The curve of each method. As in the paper, none uses codes, and NAPP has random pivots."""
     case = Case(name)
     datasets.make(case.set)
     with scratch() as place:
@@ -63,7 +63,7 @@ def comparison() -> str:
     methods = sorted({method for found in results.values() for method in found} - {"scan"})
     return table(
         "The paper's comparison",
-        f"At recall {RECALL}: the speed-up over our scan; the rows over the distances computed.",
+        f"At recall {RECALL}: the speed-up over our scan; the rows divided by distances computed.",
         ", ".join(["Method", *(f"{name} ({rows // 1000}k)" for name, rows in SAMPLES.items())]),
         [[method, *(cell(name, method) for name in SAMPLES)] for method in methods],
     )

@@ -1,1 +1,1 @@
-"""Dense vectors beyond memory: permidx beside the engines that keep an index on disk."""
+"""Compares permidx with other engines that keep an index of dense vectors on disk."""

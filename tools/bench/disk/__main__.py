@@ -37,7 +37,7 @@ def promised(entrant: Entrant) -> str:
 
 
 def cold_cells(entrants: list[Entrant], curves: list[Curve]) -> list[list[str]]:
-    """Medians of a few rounds in turns, at the least effort that was seen to reach 0.9."""
+    """Time cold searches at the lowest effort that reached 0.9, alternating between engines."""
     points = [bracket(curve.points, LEVELS[0])[1] for curve in curves]
     rounds: dict[str, list[list[float]]] = {entrant.name: [] for entrant in entrants}
     for _ in range(COLD_ROUNDS):
@@ -76,9 +76,9 @@ def main() -> None:
     parser = argparse.ArgumentParser("tools/measure disk", description="Print Markdown tables.")
     add = parser.add_argument
     add("case", nargs="?", metavar="SET:SPACE", help=f"by default each of {', '.join(SUITE)}")
-    add("engines", nargs="*", metavar="ENGINE", help=f"of {', '.join(ENGINES)}")
+    add("engines", nargs="*", metavar="ENGINE", help=f"any of {', '.join(ENGINES)}")
     add("--rebuild", action="store_true", help="rebuild our indexes")
-    add("--prepare", action="store_true", help="only make the data, the radii and the indexes")
+    add("--prepare", action="store_true", help="only make data, ground truth and indexes")
     args = parser.parse_args()
     if unknown := set(args.engines) - set(ENGINES):
         parser.error(f"there is no engine {', '.join(unknown)}")
@@ -87,7 +87,7 @@ def main() -> None:
         vectors = Vectors(case)
         entrants = [Entrant(vectors, name) for name in args.engines or SUITE.get(case, ["permidx"])]
         costs = [entrant.built(args.rebuild) for entrant in entrants]
-        vectors.radii  # noqa: B018 - found now, and not while an engine waits.
+        vectors.radii  # noqa: B018 - Compute the ground truth before any engine starts.
         if not args.prepare:
             print(compare(vectors, entrants, costs), end="", flush=True)
 

@@ -1,4 +1,4 @@
-"""How each engine builds an index in a folder, and searches it on one thread at some effort."""
+"""Adapters that build each engine's index in a folder, and search it on one thread."""
 
 import math
 import subprocess
@@ -13,7 +13,7 @@ from ..cache import BUILD_THREADS
 from .vectors import K, Vectors
 
 Search = Callable[[int, Any], Any]
-"""From an effort and queries to the row numbers found for each."""
+"""A function that takes an effort and queries, and returns the row numbers found for each query."""
 
 MEMORY = "1G"
 PARTITIONS = 16
@@ -28,7 +28,7 @@ class Engine(ABC):
         self.vectors, self.folder = vectors, folder
 
     def usual_lists(self) -> int:
-        """What Faiss advises for an inverted file."""
+        """The number of lists that Faiss recommends for an inverted file."""
         return 4 * math.isqrt(len(self.vectors.base))
 
     @abstractmethod
@@ -39,7 +39,7 @@ class Engine(ABC):
 
 
 class Permidx(Engine):
-    """Built by the command, with these flags."""
+    """permidx, built by the command with the arguments in `flags`."""
 
     flags: tuple[str, ...] = ("--memory", MEMORY)
 
@@ -104,7 +104,7 @@ class RabitqIvf(Engine):
 
 
 class LanceDb(Engine):
-    """IVF_RQ, with twice K ranked by the stored vectors. Each query is a call from Python."""
+    """IVF_RQ, which reranks 2 K candidates by their stored vectors. Each query is one call."""
 
     def build(self) -> None:
         import lancedb
@@ -160,7 +160,7 @@ class Usearch(Engine):
 
 
 class DiskAnn(Engine):
-    """Its disk index, of degree 32 with 32 bytes a row in memory, read past the page cache."""
+    """DiskANN's disk index: degree 32, and 32 bytes a row in memory. It bypasses the page cache."""
 
     efforts = BEAMS
 
@@ -178,7 +178,7 @@ class DiskAnn(Engine):
     def open(self) -> Search:
         import diskannpy
 
-        # Opening hangs with one thread. A search still uses only one.
+        # Open with two threads, because opening with one hangs. Searches still use one thread.
         index = diskannpy.StaticDiskIndex(str(self.folder), 2, 0, cache_mechanism=0)
         kind = np.uint8 if self.vectors.base.dtype == np.uint8 else np.float32
         return lambda beam, queries: index.batch_search(queries.astype(kind), K, beam, 1, 4)[0]

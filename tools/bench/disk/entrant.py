@@ -1,4 +1,4 @@
-"""One engine on one set, as the comparison drives it."""
+"""Builds and searches one engine's index of one data set, through worker processes."""
 
 import json
 import os
@@ -38,7 +38,7 @@ def reply(child: "subprocess.Popen[str]") -> Any:
 
 @dataclass(frozen=True)
 class Served:
-    """An engine that has its index open and warm."""
+    """A worker process that has an engine's index open and warm."""
 
     name: str
     child: "subprocess.Popen[str]"
@@ -68,7 +68,7 @@ class Entrant:
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | given)
 
     def built(self, rebuild: bool) -> Build:
-        """What its index cost. `rebuild` applies to our own engines alone."""
+        """Build the index if needed, and return the cost. `rebuild` applies only to permidx."""
         record, engine = self.folder.with_suffix(".json"), self.engine
         if record.exists() and not (rebuild and isinstance(engine, Permidx)):
             return Build.read(record)
@@ -85,7 +85,7 @@ class Entrant:
         )
         size = sum(path.stat().st_size for path in files(self.folder))
         replace(cost, size=size, heap=heaps[0]).write(record)
-        os.sync()  # Pages that are still to be written could not be evicted.
+        os.sync()  # Dirty pages cannot be evicted, so flush them before any cold search.
         return Build.read(record)
 
     @contextmanager

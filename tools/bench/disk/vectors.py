@@ -1,6 +1,6 @@
-"""A set of vectors that is never loaded whole, and the recall of answers about it.
+"""Reads a memory-mapped set of vectors in chunks, and measures the recall of searches in it.
 
-It needs nothing but NumPy, since one engine runs in an environment of its own.
+This module may depend only on NumPy, because DiskANN runs in a separate Python environment.
 """
 
 from collections.abc import Iterator
@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from ..cache import DATA, log
 
 K = 10
+# The queries whose recall is measured. More would take longer, since each needs a full scan.
 JUDGED = 500
-# The f32 products that rule rows out are trusted to this share of the squared lengths.
+# Rows are ruled out by f32 products. This is their allowed error, relative to the squared lengths.
 ROUNDING = 1e-5
+# The rows in one chunk of that scan, which keeps the matrix of products at 40 MB.
 ORACLE_ROWS = 20_000
 
 
@@ -27,7 +29,7 @@ def mapped(path: Path) -> NDArray[Any]:
 
 
 class Vectors:
-    """Named `SET:SPACE`, where the space is `l2` or `cosine`."""
+    """A data set named `SET:SPACE`, where the space is `l2` or `cosine`."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -37,7 +39,7 @@ class Vectors:
         self.queries = self.floats(mapped(next((DATA / self.set).glob("queries.*"))))
 
     def floats(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """Rows in the form in which L2 ranks as the space does."""
+        """Convert rows to f32, and to unit length for cosine, so that L2 gives the right order."""
         rows = np.array(rows, np.float32)
         return rows / np.linalg.norm(rows, axis=1)[:, None] if self.space == "cosine" else rows
 
@@ -68,7 +70,7 @@ class Vectors:
         return np.load(path)
 
     def recall(self, answers: Any) -> float:
-        """Over the judged queries. A tie with the K-th counts."""
+        """The mean recall of the first `JUDGED` queries. A tie with the K-th row is a hit."""
         hits = []
         for found, query, radius in zip(answers, self.queries, self.radii):  # noqa: B905
             rows = sorted({int(row) for row in found[:K] if 0 <= row < len(self.base)})

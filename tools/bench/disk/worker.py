@@ -1,6 +1,6 @@
-"""One job of one engine, in a process of its own: `worker CASE ENGINE FOLDER JOB [EFFORT]`.
+"""Runs one job of one engine in a separate process: `worker CASE ENGINE FOLDER JOB [EFFORT]`.
 
-Replies are lines of JSON on standard output. What the engine itself prints there is dropped.
+The worker replies with lines of JSON on standard output, and discards the engine's own output.
 """
 
 import json
@@ -27,7 +27,7 @@ def build(engine: Engine) -> Iterator[Any]:
 
 
 def serve(engine: Engine) -> Iterator[Any]:
-    """Times a warm batch for each line of standard input: an effort and a number of queries."""
+    """Time one warm batch for each input line, which gives an effort and a number of queries."""
     read_through(engine.folder)
     search = engine.open()
     for line in sys.stdin:
@@ -39,14 +39,14 @@ def serve(engine: Engine) -> Iterator[Any]:
 
 
 def cold(engine: Engine, effort: int) -> Iterator[Any]:
-    """Milliseconds and KiB read: of opening and the first query, and of each of the next."""
+    """Milliseconds and KiB read: for opening plus the first query, then per later query."""
 
     def now() -> Any:
         sectors = resource.getrusage(resource.RUSAGE_SELF).ru_inblock
         return np.array([1e3 * time.perf_counter(), sectors / 2])
 
     queries = engine.vectors.queries
-    engine.open()(effort, queries[-2:])  # The engine's own code is not what is timed.
+    engine.open()(effort, queries[-2:])  # Load the engine's code before timing starts.
     evict(engine.folder)
     start = now()
     search = engine.open()
