@@ -1,10 +1,10 @@
-//! Sets of rows as one bit each, in 64-bit words: the form that segments store them in.
+//! Sets of rows as bitmaps of 64-bit words, which is how segments store them.
 
 use std::ops::Range;
 
 use crate::row::Row;
 
-/// Rows beyond the words are no members, so an empty slice is the empty set.
+/// A row beyond the last word is not a member, so an empty slice is the empty set.
 #[inline]
 pub(crate) fn contains(words: &[u64], row: Row) -> bool {
     words.get(row as usize / 64).is_some_and(|word| word >> (row % 64) & 1 == 1)
@@ -20,7 +20,7 @@ pub(crate) fn count(words: &[u64]) -> usize {
     words.iter().map(|word| word.count_ones() as usize).sum()
 }
 
-/// Turns a set into the others of `rows` rows, at least one, which its words just hold.
+/// Complements a set within `0..rows`. `words` must have exactly `rows.div_ceil(64) > 0` words.
 pub(crate) fn complement(words: &mut [u64], rows: usize) {
     for word in &mut *words {
         *word = !*word;
@@ -28,7 +28,7 @@ pub(crate) fn complement(words: &mut [u64], rows: usize) {
     clear_from(words, rows);
 }
 
-/// Clears the bits beyond `rows` rows, at least one, which the words just hold.
+/// Clears the bits from `rows` on. `words` must have exactly `rows.div_ceil(64) > 0` words.
 pub(crate) fn clear_from(words: &mut [u64], rows: usize) {
     words[(rows - 1) / 64] &= u64::MAX >> (rows.next_multiple_of(64) - rows);
 }
@@ -38,7 +38,7 @@ pub(crate) fn remove_all(words: &mut [u64], others: &[u64]) {
     words.iter_mut().zip(others).for_each(|(word, other)| *word &= !other);
 }
 
-/// Inserts all of a run that is not empty.
+/// Inserts every row of `run`, which must not be empty.
 pub(crate) fn insert_run(words: &mut [u64], run: Range<usize>) {
     let (first, last) = (run.start / 64, (run.end - 1) / 64);
     for (word, at) in words[first..=last].iter_mut().zip(first..) {
@@ -46,4 +46,17 @@ pub(crate) fn insert_run(words: &mut [u64], run: Range<usize>) {
         let to = if at == last { u64::MAX >> (63 - (run.end - 1) % 64) } else { u64::MAX };
         *word |= from & to;
     }
+}
+
+/// Sorts `runs`, and merges the runs that overlap or touch.
+pub(crate) fn merge_runs<T: Ord + Copy>(mut runs: Vec<Range<T>>) -> Vec<Range<T>> {
+    runs.sort_unstable_by_key(|run| run.start);
+    runs.dedup_by(|next, merged| {
+        let touches = next.start <= merged.end;
+        if touches {
+            merged.end = merged.end.max(next.end);
+        }
+        touches
+    });
+    runs
 }

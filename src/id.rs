@@ -5,9 +5,9 @@ use std::hash::{Hash, Hasher};
 
 /// The name of an object: a number or a text.
 ///
-/// A text that spells a number in the plain way is that number: `"42"` and `42` name one object,
-/// `"042"` another. An index returns numbers until an object is added under a text, even one of
-/// digits, and texts from then on.
+/// A text that is a number in plain decimal form equals that number: `"42"` and `42` name the same
+/// object, but `"042"` names another. An index returns its ids as numbers until an object is added
+/// with a text id, even one such as `"42"`. From then on it returns all ids as texts.
 ///
 /// ```
 /// use permidx::Id;
@@ -25,21 +25,29 @@ pub enum Id {
 }
 
 impl Id {
-    /// A number if `text` spells one in the plain way, and a text otherwise.
+    /// Returns a number if `text` is a number in plain decimal form, and a text otherwise.
     pub fn parse(text: &str) -> Self {
         plain_number(text).map_or_else(|| Self::Text(text.to_owned()), Self::Number)
     }
 
-    /// The number that this id is or spells.
+    /// The id as a number, if it is a number or a text in plain decimal form.
     pub fn as_number(&self) -> Option<u64> {
         match self {
             Self::Number(number) => Some(*number),
             Self::Text(text) => plain_number(text),
         }
     }
+
+    /// Whether a list that should hold ids is more likely a boolean mask of 0 and 1.
+    #[doc(hidden)]
+    pub fn look_like_a_mask(ids: &[Self]) -> bool {
+        /// A shorter list may really be the ids 0 and 1, with repeats.
+        const SHORTEST_MASK: usize = 8;
+        ids.len() >= SHORTEST_MASK && ids.iter().all(|id| matches!(id, Self::Number(0 | 1)))
+    }
 }
 
-/// Digits alone, with no leading zero: the one spelling that a number is displayed in.
+/// Parses plain decimal form: only digits, with no leading zero.
 fn plain_number(text: &str) -> Option<u64> {
     match text.as_bytes() {
         b"0" | [b'1'..=b'9', ..] => text.parse().ok(),
@@ -58,7 +66,7 @@ impl PartialEq for Id {
 
 impl Eq for Id {}
 
-/// Agrees with equality: a text that spells a number is hashed as that number.
+/// Consistent with equality: a text that equals a number is hashed as that number.
 impl Hash for Id {
     fn hash<H: Hasher>(&self, state: &mut H) {
         match (self.as_number(), self) {
@@ -98,15 +106,5 @@ impl From<String> for Id {
 impl From<&Id> for Id {
     fn from(id: &Id) -> Self {
         id.clone()
-    }
-}
-
-impl Id {
-    /// Whether a list that should pick objects out by id is more likely a mask of 0 and 1.
-    #[doc(hidden)]
-    pub fn look_like_a_mask(ids: &[Self]) -> bool {
-        /// Fewer zeros and ones may well be the ids 0 and 1 with repeats.
-        const SHORTEST_MASK: usize = 8;
-        ids.len() >= SHORTEST_MASK && ids.iter().all(|id| matches!(id, Self::Number(0 | 1)))
     }
 }

@@ -1,6 +1,6 @@
 //! Seeded random numbers (SplitMix64).
 //!
-//! Builds are reproducible, so the stream must not change with a dependency's release.
+//! Builds must be reproducible, so this is not a dependency whose next release could change it.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,7 @@ use std::collections::HashMap;
 pub(crate) struct Random(u64);
 
 impl Random {
-    /// Each `stream` of one seed is independent of the others.
+    /// Different streams of the same seed are independent.
     pub fn new(seed: u64, stream: u64) -> Self {
         Self(Self(seed).bits() ^ Self(!stream).bits())
     }
@@ -26,8 +26,8 @@ impl Random {
         ((u128::from(self.bits()) * end as u128) >> 64) as usize
     }
 
-    /// Uniform between 0 and 1, and never either: the middle of one of 2^23 equal steps, which
-    /// `f32` holds exactly.
+    /// Uniform in the open interval (0, 1). It is the midpoint of one of 2^23 equal steps, which
+    /// `f32` represents exactly.
     pub fn unit(&mut self) -> f32 {
         ((self.bits() >> 41) as f32 + 0.5) / (1 << 23) as f32
     }
@@ -46,8 +46,8 @@ impl Random {
 
     /// Up to `count` distinct numbers below `end`, in random order.
     pub fn sample(&mut self, end: usize, count: usize) -> Vec<u32> {
-        // A shuffle of `0..end` that stops early. `moved` has the places that no longer hold
-        // their own number, so memory follows `count` and not `end`.
+        // A Fisher-Yates shuffle of `0..end` that stops early. `moved` stores only the positions
+        // that have changed, so memory is proportional to `count` and not to `end`.
         let count = count.min(end);
         let mut moved = HashMap::new();
         let mut sample = Vec::with_capacity(count);

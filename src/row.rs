@@ -1,15 +1,15 @@
-//! An object's two places in its segment: in storage, and in the order of insertion.
+//! An object's two positions in its segment: in storage, and in the order of insertion.
 //!
-//! A method may store objects in any order, to keep near ones on the same pages. Scorers, graphs,
-//! posting lists and deletions go by [`Row`]. Ids, and ties between equally near objects, go by
-//! [`Ordinal`]. One cannot be passed for the other: a [`RowOrder`] stands between them.
+//! A method may store objects in any order, to keep near objects on the same pages. Scorers,
+//! graphs, posting lists and deletions use the [`Row`]. Ids, and ties between equal distances, use
+//! the [`Ordinal`]. The types differ so that they cannot be mixed up; [`RowOrder`] converts them.
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-/// A place in storage. It is the bare integer, since kernels index and mask by it.
+/// A position in storage. It is a plain integer, because kernels index and mask with it.
 pub(crate) type Row = u32;
 
-/// A place in the order of insertion.
+/// A position in the order of insertion.
 #[derive(
     Clone,
     Copy,
@@ -36,7 +36,7 @@ impl Ordinal {
         Self(index as u32)
     }
 
-    /// The ordinals of `count` objects, rising.
+    /// The ordinals of `count` objects, in ascending order.
     pub fn all(count: usize) -> impl ExactSizeIterator<Item = Self> + Clone {
         (0..count as u32).map(Self)
     }
@@ -46,18 +46,18 @@ impl Ordinal {
         self.0 as usize
     }
 
-    /// Its row in a table that is still in the order of insertion, as those of a build are.
+    /// The object's row in a table that is still in the order of insertion, as during a build.
     #[inline(always)]
     pub fn unordered_row(self) -> Row {
         self.0
     }
 
-    /// [`Ordinal::unordered_row`] of each.
+    /// Views ordinals as rows of a table that is in the order of insertion.
     pub fn unordered_rows(ordinals: &[Self]) -> &[Row] {
         zerocopy::transmute_ref!(ordinals)
     }
 
-    /// [`Ordinal::unordered_rows`], for sorting them.
+    /// The mutable form of [`Ordinal::unordered_rows`].
     pub fn unordered_rows_mut(ordinals: &mut [Self]) -> &mut [Row] {
         zerocopy::transmute_mut!(ordinals)
     }
@@ -77,7 +77,7 @@ impl<'a> RowOrder<'a> {
         Self(ordinals)
     }
 
-    /// What [`RowOrder::new`] was given.
+    /// The ordinal of each row. Empty for the order of insertion.
     #[inline(always)]
     pub fn ordinals(self) -> &'a [Ordinal] {
         self.0
@@ -88,7 +88,7 @@ impl<'a> RowOrder<'a> {
         self.0.get(row as usize).copied().unwrap_or(Ordinal(row))
     }
 
-    /// The row of each of `count` ordinals; 0 for those that the order lacks.
+    /// The row of each of `count` ordinals. An ordinal that is not in the list gets row 0.
     pub fn inverse(self, count: usize) -> Vec<Row> {
         let mut rows = vec![0; count];
         for (ordinal, row) in self.0.iter().zip(0..) {

@@ -1,4 +1,4 @@
-//! Named values: what users give with `--set`, and what files record about themselves.
+//! Named values: the settings that users give with `--set`, and the properties that files store.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -7,7 +7,7 @@ use std::str::FromStr;
 use crate::error::did_you_mean;
 use crate::{Error, Result};
 
-/// Texts by name, in the order of their names so that they are always stored alike.
+/// A map from names to texts. It is sorted, so that equal settings are stored as equal bytes.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Settings(BTreeMap<String, String>);
 
@@ -22,7 +22,7 @@ impl Settings {
         self.0.get(name).map(String::as_str)
     }
 
-    /// The value of a setting that [`Settings::check`] has passed, if it was given.
+    /// Parses the value of a setting, if it was given. Call [`Settings::check`] first.
     pub fn get<T: FromStr>(&self, name: &str) -> Option<T> {
         self.text(name)?.parse().ok()
     }
@@ -35,12 +35,12 @@ impl Settings {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
-    /// Moves out the settings that `known` lists.
+    /// Removes and returns the settings that `known` lists.
     pub fn take(&mut self, known: &[Setting]) -> Self {
         Self(known.iter().filter_map(|setting| self.0.remove_entry(setting.name)).collect())
     }
 
-    /// Refuses names that `known` lacks and values that it does not allow.
+    /// Rejects unknown names and invalid values. `owner` names the space or method in the message.
     pub fn check(&self, known: &[Setting], owner: &str) -> Result<()> {
         for (name, value) in self.iter() {
             let Some(setting) = known.iter().find(|setting| setting.name == name) else {
@@ -97,13 +97,13 @@ impl fmt::Display for Values {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Setting {
-    /// The name to set it by.
+    /// The setting's name, as given to `--set`.
     pub name: &'static str,
-    /// What it is when not set, in words.
+    /// A description of the default value.
     pub default: &'static str,
-    /// What it does.
+    /// A description of what the setting does.
     pub help: &'static str,
-    /// Whether a search may set it too. The others are fixed by the build.
+    /// Whether the setting can also be given to a search. Other settings are fixed by the build.
     pub at_search: bool,
     pub(crate) values: Values,
 }
@@ -123,13 +123,13 @@ impl Setting {
         self
     }
 
-    /// Its value among settings that have been checked, if it is there.
+    /// This setting's value in `settings`, if it was given. The settings must have been checked.
     #[inline]
     pub(crate) fn given<T: FromStr>(&self, settings: &Settings) -> Option<T> {
         settings.get(self.name)
     }
 
-    /// The values that it takes, in words.
+    /// A description of the values that the setting accepts.
     pub fn values(&self) -> String {
         self.values.to_string()
     }
@@ -147,8 +147,8 @@ pub(crate) trait Field {
     fn read(setting: &Setting, given: &Settings) -> Self;
 }
 
-/// A setting with a fixed default, which is the first word of [`Setting::default`]. So what users
-/// are told and what a build does cannot differ.
+/// A setting with a fixed default. The default is parsed from the first word of
+/// [`Setting::default`], so the help text and the behaviour cannot disagree.
 impl<T: Value> Field for T {
     fn read(setting: &Setting, given: &Settings) -> Self {
         let default = || setting.default.split(' ').next()?.parse().ok();
@@ -165,7 +165,7 @@ impl<T: Value> Field for Option<T> {
 }
 
 /// Declares a method's settings as a struct with a typed [`Field`] for each [`Setting`]. `ALL`
-/// lists them for users and for checking, and `read` takes settings that have been checked.
+/// lists the settings for the help and for checking. `read` parses settings that have been checked.
 macro_rules! typed_settings {
     ($visibility:vis struct $name:ident { $($field:ident: $type:ty = $setting:expr,)+ }) => {
         #[allow(dead_code, reason = "shared code, such as the codec, reads its own settings")]
@@ -176,7 +176,7 @@ macro_rules! typed_settings {
         impl $name {
             pub const ALL: &[$crate::Setting] = &[$($setting),+];
 
-            #[allow(dead_code, reason = "as above")]
+            #[allow(dead_code, reason = "shared code may read all of a method's settings")]
             pub fn read(given: &$crate::settings::Settings) -> Self {
                 Self { $($field: $crate::settings::Field::read(const { &$setting }, given),)+ }
             }
@@ -185,7 +185,7 @@ macro_rules! typed_settings {
 }
 pub(crate) use typed_settings;
 
-/// Declares an enum whose variants users and files name by the given words.
+/// Declares an enum with a name for each variant, which is used in settings and in files.
 macro_rules! choices {
     ($(#[$meta:meta])* $visibility:vis enum $name:ident {
         $($(#[$variant_meta:meta])* $variant:ident = $word:literal,)+
@@ -199,7 +199,7 @@ macro_rules! choices {
         impl $name {
             pub const NAMES: &[&str] = &[$($word),+];
 
-            /// The variant at a place of `NAMES`.
+            /// The variant whose name is `NAMES[place]`.
             pub fn at(place: usize) -> Self {
                 [$(Self::$variant),+][place]
             }

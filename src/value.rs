@@ -1,11 +1,11 @@
-//! Attributes, and the values that they have.
+//! Attributes, their types and their values.
 
 use std::fmt;
 use std::str::FromStr;
 
 use crate::{Error, Time};
 
-/// The most characters of a text that a message quotes.
+/// An error message quotes at most this many characters of a text, so that it fits on a line.
 const QUOTED_CHARACTERS: usize = 40;
 
 /// The type of an attribute's values.
@@ -30,7 +30,7 @@ impl ValueType {
     pub(crate) const ALL: [Self; 6] =
         [Self::Integer, Self::Float, Self::Boolean, Self::Text, Self::Time, Self::Tags];
 
-    /// `integer`, `float`, `boolean`, `text`, `time` or `tags`, from which it also parses.
+    /// `integer`, `float`, `boolean`, `text`, `time` or `tags`. [`str::parse`] accepts these names.
     pub fn name(self) -> &'static str {
         match self {
             Self::Integer => "integer",
@@ -76,31 +76,31 @@ impl FromStr for ValueType {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Attribute {
-    /// No two of an index are the same.
+    /// The name, which is unique within an index.
     pub name: String,
-    /// `None` until the type is declared, or an object has a value.
+    /// `None` until the type is declared or an object has a value for the attribute.
     pub value_type: Option<ValueType>,
 }
 
-/// What one object has under one attribute. Integers, floats, `bool`, strings, [`Time`], lists of
-/// strings and an `Option` of any of them convert into it.
+/// One object's value of one attribute. You can convert integers, floats, `bool`, strings,
+/// [`Time`], lists of strings and an `Option` of any of these with `into()`.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Value {
-    /// It is missing, as SQL's `NULL`.
+    /// A missing value, like SQL's `NULL`.
     #[default]
     Null,
     /// A whole number.
     Integer(i64),
-    /// NaN is stored as [`Value::Null`].
+    /// A floating-point number. NaN is stored as [`Value::Null`].
     Float(f64),
     /// True or false.
     Boolean(bool),
-    /// The empty one is not missing.
+    /// A text. The empty text is not a missing value.
     Text(String),
     /// An instant.
     Time(Time),
-    /// Texts, whose order and repeats are kept. The empty list is not missing.
+    /// A list of texts, which keeps its order and repeats. The empty list is not a missing value.
     Tags(Vec<String>),
 }
 
@@ -109,13 +109,8 @@ pub(crate) fn exact_float(integer: i64) -> Option<f64> {
     Some(integer as f64).filter(|&float| float as i128 == i128::from(integer))
 }
 
-/// The integer that is exactly this float, if there is one.
-pub(crate) fn exact_integer(float: f64) -> Option<i64> {
-    i64::try_from(float as i128).ok().filter(|_| float.fract() == 0.0)
-}
-
 impl Value {
-    /// `None` if it is missing.
+    /// The value's type, or `None` if the value is missing.
     pub fn value_type(&self) -> Option<ValueType> {
         Some(match self {
             Self::Null => return None,
@@ -129,33 +124,35 @@ impl Value {
         })
     }
 
-    /// The same value as one of `wanted`, or else itself as the error. Numbers convert where
-    /// nothing is lost, and a text if it spells a time.
+    /// Converts the value to the type `wanted`, or returns it unchanged as the error. A number
+    /// converts if no precision is lost, and a text converts to a time if it parses as one.
     pub(crate) fn into_type(self, wanted: ValueType) -> Result<Self, Self> {
         let converted = match (&self, wanted) {
             _ if self.value_type() == Some(wanted) => return Ok(self),
             _ if self.value_type().is_none() => Some(Self::Null),
             (&Self::Integer(integer), ValueType::Float) => exact_float(integer).map(Self::Float),
-            (&Self::Float(float), ValueType::Integer) => exact_integer(float).map(Self::Integer),
+            (&Self::Float(float), ValueType::Integer) if float.fract() == 0.0 => {
+                i64::try_from(float as i128).ok().map(Self::Integer)
+            }
             (Self::Text(text), ValueType::Time) => Time::parse(text).map(Self::Time),
             _ => None,
         };
         converted.ok_or(self)
     }
 
-    /// The integer that `text` spells, or else the float.
+    /// Parses `text` as an integer if possible, and otherwise as a float.
     #[cfg(any(feature = "input", feature = "sql"))]
     pub(crate) fn parse_number(text: &str) -> Option<Self> {
         text.parse().map(Self::Integer).or_else(|_| text.parse().map(Self::Float)).ok()
     }
 
-    /// `true` or `false`, in any case.
+    /// Parses `true` or `false`, ignoring case.
     #[cfg(feature = "input")]
     pub(crate) fn parse_boolean(text: &str) -> Option<Self> {
         text.to_ascii_lowercase().parse().ok().map(Self::Boolean)
     }
 
-    /// With its type, for messages: `the text "two"`.
+    /// Describes the value and its type for an error message, such as `the text "two"`.
     pub(crate) fn describe(&self) -> String {
         match self {
             Self::Null => "null".to_owned(),

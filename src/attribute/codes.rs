@@ -1,5 +1,5 @@
-//! A column's codes: an unsigned integer for each row, in the order of the values, and 0 where the
-//! value is missing. Every test of a value is thus a question about runs of codes.
+//! A column's codes: an unsigned integer for each row, which is 0 if the value is missing. Codes
+//! sort in the same order as the values, so every test of a value becomes a set of code ranges.
 
 use std::ops::Range;
 
@@ -9,18 +9,20 @@ use crate::format::{Fault, Plain, SectionReader, Slab, ensure};
 use crate::kernel::between::{Unsigned, mark_between};
 use crate::store::SectionWriter;
 
-/// The rows that share their bounds. Their codes are a page or more, so that passing over a block
-/// spares a read.
+/// The rows in a block, for which the minimum and maximum code are stored. Even one-byte codes then
+/// fill a page, so skipping a block saves a read.
 pub(super) const BLOCK_ROWS: usize = 4096;
 /// A bit for each row of a block.
 pub(super) type BlockBits = [u64; BLOCK_ROWS / 64];
 
-/// A pass of the kernel for each of more runs than this is slower than asking about each code.
+/// The SIMD kernel makes one pass for each range of codes. Beyond this many ranges, testing each
+/// code once is faster.
 const MOST_PASSES: usize = 8;
-/// That asks a bitmap if the codes are below this, so that it stays in the caches.
+/// Single codes are tested against a bitmap if all are below this limit, at which the bitmap takes
+/// 512 KiB and still stays in cache. Otherwise the ranges are binary searched.
 const MOST_MAPPED_CODES: u128 = 1 << 22;
 
-/// Runs `$work` with `$code` as the type of so many bytes.
+/// Evaluates `$work` with `$code` defined as the unsigned integer type of `$bytes` bytes.
 macro_rules! with_code_type {
     ($bytes:expr, $code:ident => $work:expr) => {
         with_code_type!($bytes, $code => $work; 1: u8, 2: u16, 4: u32, 8: u64, _: u128)
@@ -40,7 +42,7 @@ fn bytes_for(greatest: u128) -> u32 {
 }
 
 trait Code: Plain + Unsigned + Into<u128> + TryFrom<u128> + Default {
-    /// For a code that fits.
+    /// The code must fit the type.
     fn narrow(code: u128) -> Self {
         Self::try_from(code).unwrap_or_default()
     }
@@ -48,14 +50,15 @@ trait Code: Plain + Unsigned + Into<u128> + TryFrom<u128> + Default {
 
 impl<T: Plain + Unsigned + Into<u128> + TryFrom<u128> + Default> Code for T {}
 
-/// Of a block: its least code, the least that is not 0 (or 0 if all are), and its greatest.
-type Bounds = [u128; 3];
+/// A block's minimum code, its minimum non-zero code (0 if there is none), and its maximum code.
+/// The section that stores these is called `bounds`.
+type MinMax = [u128; 3];
 
-fn bounds_of(codes: impl Iterator<Item = u128>) -> Bounds {
-    let fold = |[least, present, greatest]: Bounds, code: u128| {
+fn min_max_of(codes: impl Iterator<Item = u128>) -> MinMax {
+    let update = |[least, present, greatest]: MinMax, code: u128| {
         [least.min(code), present.min(code.wrapping_sub(1)), greatest.max(code)]
     };
-    let [least, below_present, greatest] = codes.fold([u128::MAX, u128::MAX, 0], fold);
+    let [least, below_present, greatest] = codes.fold([u128::MAX, u128::MAX, 0], update);
     [least, below_present.wrapping_add(1), greatest]
 }
 
@@ -63,7 +66,7 @@ fn rows_of(block: usize, rows: usize) -> Range<usize> {
     block * BLOCK_ROWS..rows.min((block + 1) * BLOCK_ROWS)
 }
 
-/// Adds the codes of `rows` rows, none of them above `greatest`.
+/// Adds the sections for the codes of `rows` rows. No code may exceed `greatest`.
 pub(super) fn pack<'a>(
     sections: &mut SectionWriter<'a>,
     rows: usize,
@@ -76,52 +79,41 @@ pub(super) fn pack<'a>(
         let fill = move |row, out: &mut [C]| out[0] = C::narrow(own(row));
         sections.records("codes", Access::Random, (rows, 1), fill);
         let fill = move |block, out: &mut [C]| {
-            out.copy_from_slice(&bounds_of(rows_of(block, rows).map(&code_of)).map(C::narrow));
+            out.copy_from_slice(&min_max_of(rows_of(block, rows).map(&code_of)).map(C::narrow));
         };
         sections.records("bounds", Access::Random, (rows.div_ceil(BLOCK_ROWS), 3), fill);
     });
 }
 
-/// The codes and the greatest of them.
+/// Returns the codes and their maximum.
 pub(super) fn open(sections: &SectionReader, rows: usize) -> Result<(Box<dyn Codes>, u128), Fault> {
     let greatest = sections.number("greatest", 1..=u128::MAX >> 1)?;
     let codes: Box<dyn Codes> = with_code_type!(bytes_for(greatest), C => Box::new(Stored::<C> {
         codes: sections.array("codes", rows, 1)?,
-        bounds: sections.array("bounds", rows.div_ceil(BLOCK_ROWS), 3)?,
+        min_max: sections.array("bounds", rows.div_ceil(BLOCK_ROWS), 3)?,
     }));
     Ok((codes, greatest))
 }
 
-/// Some of a column's codes.
+/// A subset of a column's codes.
 pub(super) struct CodeSet {
-    /// Rising, none empty, with gaps between them.
+    /// Sorted, non-empty ranges that do not touch.
     runs: Vec<Range<u128>>,
-    /// A bit for each code, or else nothing.
+    /// The same set as a bitmap, or empty if no bitmap is used.
     bits: Vec<u64>,
 }
 
 impl CodeSet {
-    /// The codes of a column that are in any of `runs` or, if `is_negated`, those of the values
-    /// that are in none.
+    /// The codes in any of `runs` or, if `is_negated`, the non-zero codes in none of them.
     pub fn new(mut runs: Vec<Range<u128>>, is_negated: bool, greatest: u128) -> Self {
         runs.iter_mut().for_each(|run| run.end = run.end.min(greatest + 1));
         runs.retain(|run| !run.is_empty());
-        runs.sort_unstable_by_key(|run| run.start);
-        runs.dedup_by(|next, joined| {
-            let touches = next.start <= joined.end;
-            if touches {
-                joined.end = joined.end.max(next.end);
-            }
-            touches
-        });
+        let mut runs = bitset::merge_runs(runs);
         if is_negated {
             let starts = [1].into_iter().chain(runs.iter().map(|run| run.end));
             let ends = runs.iter().map(|run| run.start).chain([greatest + 1]);
-            runs = starts
-                .zip(ends)
-                .map(|(start, end)| start..end)
-                .filter(|gap| !gap.is_empty())
-                .collect();
+            runs = starts.zip(ends).map(|(start, end)| start..end).collect();
+            runs.retain(|gap| !gap.is_empty());
         }
         let mut bits = Vec::new();
         if runs.len() > MOST_PASSES && greatest < MOST_MAPPED_CODES {
@@ -133,8 +125,8 @@ impl CodeSet {
         Self { runs, bits }
     }
 
-    /// The runs that have a code from `least` to `greatest`.
-    fn meeting(&self, least: u128, greatest: u128) -> &[Range<u128>] {
+    /// The ranges that overlap `least..=greatest`.
+    fn overlapping(&self, least: u128, greatest: u128) -> &[Range<u128>] {
         let from = &self.runs[self.runs.partition_point(|run| run.end <= least)..];
         &from[..from.partition_point(|run| run.start <= greatest)]
     }
@@ -142,15 +134,16 @@ impl CodeSet {
     #[inline]
     fn contains(&self, code: u128) -> bool {
         match self.bits[..] {
-            [] => !self.meeting(code, code).is_empty(),
+            [] => !self.overlapping(code, code).is_empty(),
             _ => bitset::contains(&self.bits, code as u32),
         }
     }
 
-    /// Whether all codes of a block are in it, or none. `None` if the bounds do not tell.
-    pub fn verdict(&self, [least, present, greatest]: Bounds) -> Option<bool> {
-        let of_missing = (least == 0).then(|| !self.meeting(0, 0).is_empty());
-        let of_present = match self.meeting(present, greatest) {
+    /// `true` if the set has all codes of a block, `false` if it has none, `None` if that is
+    /// unknown.
+    pub fn verdict(&self, [least, present, greatest]: MinMax) -> Option<bool> {
+        let of_missing = (least == 0).then(|| !self.overlapping(0, 0).is_empty());
+        let of_present = match self.overlapping(present, greatest) {
             _ if greatest == 0 => return of_missing,
             [] => false,
             [run] if run.start <= present && greatest < run.end => true,
@@ -160,16 +153,16 @@ impl CodeSet {
     }
 }
 
-/// Stored codes, of whichever size. Damaged ones may be any numbers.
+/// Stored codes of any width. In a damaged file they may have any value.
 pub(super) trait Codes: Send + Sync {
     fn get(&self, row: usize) -> u128;
 
-    fn bounds(&self, block: usize) -> Bounds;
+    fn min_max(&self, block: usize) -> MinMax;
 
-    /// What [`Codes::bounds`] reads of all blocks.
-    fn bytes_of_bounds(&self) -> &[u8];
+    /// The bytes that [`Codes::min_max`] reads, for all blocks.
+    fn bytes_of_min_max(&self) -> &[u8];
 
-    /// What [`Codes::mark`] reads.
+    /// The bytes that [`Codes::mark`] reads for a block.
     fn bytes_of(&self, block: usize) -> &[u8];
 
     /// Sets the bits of a block's rows whose codes are in `set`.
@@ -180,7 +173,7 @@ pub(super) trait Codes: Send + Sync {
 
 struct Stored<C> {
     codes: Slab<C>,
-    bounds: Slab<C>,
+    min_max: Slab<C>,
 }
 
 impl<C: Code> Stored<C> {
@@ -194,12 +187,12 @@ impl<C: Code> Codes for Stored<C> {
         self.codes[row].into()
     }
 
-    fn bounds(&self, block: usize) -> Bounds {
-        self.bounds.as_chunks::<3>().0[block].map(Into::into)
+    fn min_max(&self, block: usize) -> MinMax {
+        self.min_max.as_chunks::<3>().0[block].map(Into::into)
     }
 
-    fn bytes_of_bounds(&self) -> &[u8] {
-        self.bounds.bytes()
+    fn bytes_of_min_max(&self) -> &[u8] {
+        self.min_max.bytes()
     }
 
     fn bytes_of(&self, block: usize) -> &[u8] {
@@ -207,8 +200,8 @@ impl<C: Code> Codes for Stored<C> {
     }
 
     fn mark(&self, block: usize, set: &CodeSet, out: &mut BlockBits) {
-        let [least, _, greatest] = self.bounds(block);
-        let runs = set.meeting(least, greatest);
+        let [least, _, greatest] = self.min_max(block);
+        let runs = set.overlapping(least, greatest);
         if runs.len() <= MOST_PASSES {
             for run in runs {
                 mark_between(self.block(block), C::narrow(run.start), C::narrow(run.end - 1), out);
@@ -223,10 +216,10 @@ impl<C: Code> Codes for Stored<C> {
 
     fn verify(&self, greatest: u128, name: &str) -> Result<(), Fault> {
         for block in 0..self.codes.len().div_ceil(BLOCK_ROWS) {
-            let bounds = bounds_of(self.block(block).iter().map(|&code| code.into()));
+            let min_max = min_max_of(self.block(block).iter().map(|&code| code.into()));
             ensure!(
-                bounds == self.bounds(block) && bounds[2] <= greatest,
-                "section \"{name}codes\" is beyond its bounds in block {block}"
+                min_max == self.min_max(block) && min_max[2] <= greatest,
+                "section \"{name}codes\" does not match section \"{name}bounds\" in block {block}"
             );
         }
         Ok(())

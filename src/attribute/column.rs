@@ -10,7 +10,7 @@ use crate::row::Row;
 use crate::value::exact_float;
 use crate::{Attribute, Value, ValueType};
 
-/// Distinct texts, rising by their bytes.
+/// The distinct texts of a column, sorted by their bytes. A text's *rank* is its position here.
 pub(super) struct Dictionary(Ragged<u8>);
 
 impl Dictionary {
@@ -23,7 +23,7 @@ impl Dictionary {
         String::from_utf8_lossy(self.0.get(rank)).into_owned()
     }
 
-    /// The first rank whose text is not `is_before`.
+    /// Binary search: the rank of the first text for which `is_before` is false.
     fn partition_point(&self, is_before: impl Fn(&[u8]) -> bool) -> usize {
         let mut open = 0..self.0.len();
         while !open.is_empty() {
@@ -37,7 +37,7 @@ impl Dictionary {
         open.start
     }
 
-    /// The rank of this text. If it is not there, that is empty at the place where it would be.
+    /// The rank of `text` as a range. If it is absent, the range is empty at its insertion point.
     pub fn equal_to(&self, text: &str) -> Range<usize> {
         let text = text.as_bytes();
         let start = self.partition_point(|other| other < text);
@@ -64,23 +64,23 @@ impl Dictionary {
 /// What a column's codes stand for.
 pub(super) enum Meaning {
     Keys(Scale),
-    /// A code is one more than a rank.
+    /// A code is the text's rank plus one.
     Texts(Dictionary),
-    /// Code 1 says that a row has a list.
+    /// Code 1 means that the row has a list of tags, which may be empty.
     Tags {
         dictionary: Dictionary,
         /// The ranks of each row's tags.
         lists: Ragged<u32>,
-        /// The rising rows of each tag.
+        /// The sorted rows that have each tag.
         postings: Ragged<Row>,
     },
 }
 
 pub(super) struct Column {
     name: String,
-    /// What the names of its sections start with.
+    /// The prefix of the column's section names.
     scope: String,
-    /// It may be integer where the attribute has since come to hold floats.
+    /// This may be `Integer` although the attribute has since been widened to `Float`.
     pub value_type: ValueType,
     pub codes: Box<dyn Codes>,
     pub greatest: u128,
@@ -115,7 +115,7 @@ impl Column {
         Ok(column)
     }
 
-    /// The least and the greatest value, if it holds keys.
+    /// The minimum and the maximum value. Meaningful only for [`Meaning::Keys`].
     fn extremes(&self) -> [Value; 2] {
         [1, self.greatest].map(|code| self.decode(code, 0))
     }
@@ -142,7 +142,7 @@ impl Column {
             Meaning::Tags { dictionary, lists, postings } => (dictionary, lists, postings),
         };
         dictionary.verify(scope).and(lists.verify()).and(postings.verify())?;
-        // Going through the rows must go through each tag's postings.
+        // Visiting the rows in order must visit each tag's postings in order.
         let mut seen = vec![0u32; postings.len()];
         let mut is_next = |row: usize, rank: usize| {
             seen.get_mut(rank).is_some_and(|seen| {
@@ -162,7 +162,7 @@ impl Column {
     }
 }
 
-/// A column for each attribute that any of a segment's rows has a value of.
+/// A column for each attribute that has a value in at least one of the segment's rows.
 pub(crate) struct Columns {
     columns: Vec<Column>,
     pub(super) rows: usize,
@@ -176,18 +176,14 @@ impl Columns {
         Ok(Self { columns, rows })
     }
 
-    /// Each column must be of one of the index's attributes, or its values would be lost.
+    /// Fails if a column matches none of the index's attributes, because its values would be lost.
     pub fn check_against(&self, attributes: &[Attribute]) -> Result<(), Fault> {
         for (at, Column { name, value_type, .. }) in self.columns.iter().enumerate() {
-            let fits = |attribute: &Attribute| {
-                let widened = (*value_type == ValueType::Integer).then_some(ValueType::Float);
-                attribute.name == *name
-                    && attribute
-                        .value_type
-                        .is_some_and(|own| own == *value_type || Some(own) == widened)
-            };
+            let is_integer = *value_type == ValueType::Integer;
+            let own =
+                attributes.iter().find(|own| own.name == *name).and_then(|own| own.value_type);
             ensure!(
-                attributes.iter().any(fits)
+                own.is_some_and(|own| own == *value_type || is_integer && own == ValueType::Float)
                     && self.columns[..at].iter().all(|other| other.name != *name),
                 "the header has the attribute {name:?} of {}, which the manifest lacks",
                 value_type.plural()
@@ -200,7 +196,7 @@ impl Columns {
         self.columns.iter().find(|column| column.name == name)
     }
 
-    /// Whether floats could hold every integer under this name exactly, by the largest.
+    /// Whether all of this attribute's integers are within ±2^53, where floats are exact.
     pub fn integers_fit_floats(&self, name: &str) -> bool {
         let fits = |value: &Value| match *value {
             Value::Integer(integer) => integer.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS,
@@ -209,7 +205,7 @@ impl Columns {
         self.find(name).is_none_or(|column| column.extremes().iter().all(fits))
     }
 
-    /// Whether any time under this name is finer than a microsecond.
+    /// Whether any of this attribute's times needs more than microsecond precision.
     #[cfg(all(feature = "cli", feature = "parquet"))]
     pub fn has_nanos(&self, name: &str) -> bool {
         self.find(name).is_some_and(|column| match column.meaning {
@@ -230,7 +226,7 @@ impl Columns {
         }
     }
 
-    /// A row's value of each of `attributes`; none at all if the segment has no columns.
+    /// A row's value for each of `attributes`, or an empty list if the segment has no columns.
     pub fn values(&self, attributes: &[Attribute], row: Row) -> Vec<Value> {
         let attributes = if self.columns.is_empty() { &[] } else { attributes };
         attributes.iter().map(|attribute| self.value(attribute, row)).collect()

@@ -1,24 +1,16 @@
-//! A condition that is checked against an index's attributes.
+//! A condition whose names and types have been checked against an index's attributes.
 //!
-//! SQL's logic has a third value, unknown, and wants only what is true. De Morgan's laws hold in
-//! it, so each `NOT` is moved down to a test, whose opposite also leaves missing values out. What
-//! remains is plain `AND` and `OR` of sets of rows.
-
-use std::cmp::Ordering;
+//! SQL's logic has a third value, unknown, and selects only rows for which a condition is true. De
+//! Morgan's laws still hold, so each `NOT` is pushed down to a test, and a negated test also
+//! excludes missing values. What remains is intersection and union of sets of rows.
 
 use super::condition::{Condition, Literal, Node, Test};
-use super::schema::find;
+use super::schema::{find, wrong_type};
 use crate::limits::CONDITION_DEPTH;
 use crate::{Attribute, Error, Result, Value, ValueType};
 
-/// A test whose values are not missing, and can be compared with the attribute's.
-pub(super) enum Check {
-    Is(Ordering, Value),
-    OneOf(Vec<Value>),
-    IsNull,
-    StartsWith(String),
-    HasTag(String),
-}
+/// A test whose values are not missing, and have a type that is comparable with the attribute's.
+pub(super) type Check = Test<Value, String>;
 
 pub(crate) struct CompiledCondition(pub(super) Tree);
 
@@ -37,20 +29,20 @@ pub(super) fn too_deep() -> Error {
 impl CompiledCondition {
     pub fn new(condition: &Condition, attributes: &[Attribute]) -> Result<Self> {
         let node = condition.node.as_ref().ok_or_else(too_deep)?;
-        bind(node, false, attributes).map(Self).map_err(Error::Condition)
+        compile(node, false, attributes).map(Self).map_err(Error::Condition)
     }
 }
 
-fn bind(node: &Node, is_negated: bool, attributes: &[Attribute]) -> Result<Tree, String> {
+fn compile(node: &Node, is_negated: bool, attributes: &[Attribute]) -> Result<Tree, String> {
     match node {
-        Node::Not(inner) => bind(inner, !is_negated, attributes),
+        Node::Not(inner) => compile(inner, !is_negated, attributes),
         Node::All(nodes) | Node::Any(nodes) => {
-            let trees = nodes.iter().map(|node| bind(node, is_negated, attributes));
+            let trees = nodes.iter().map(|node| compile(node, is_negated, attributes));
             let is_all = matches!(node, Node::All(_)) != is_negated;
             trees.collect::<Result<_, _>>().map(if is_all { Tree::All } else { Tree::Any })
         }
         #[cfg(feature = "sql")]
-        // `'lang' != 'en'` holds for every object, so a `delete` would remove them all.
+        // Reject `'lang' != 'en'`: it is true for every object, so `delete` would remove them all.
         Node::Constant { holds, quoted } => {
             match quoted.iter().find(|text| find(attributes, text).is_ok()) {
                 Some(name) => Err(format!(
@@ -60,11 +52,13 @@ fn bind(node: &Node, is_negated: bool, attributes: &[Attribute]) -> Result<Tree,
                 None => Ok(NEVER),
             }
         }
-        Node::Test(name, test) => bind_test(&attributes[find(attributes, name)?], test, is_negated),
+        Node::Test(name, test) => {
+            compile_test(&attributes[find(attributes, name)?], test, is_negated)
+        }
     }
 }
 
-fn bind_test(attribute: &Attribute, test: &Test, is_negated: bool) -> Result<Tree, String> {
+fn compile_test(attribute: &Attribute, test: &Test, is_negated: bool) -> Result<Tree, String> {
     let Attribute { name, value_type } = attribute;
     let text = |literal: &Literal, wanted: ValueType, what: &str| match value_type {
         Some(own) if *own != wanted => {
@@ -78,7 +72,7 @@ fn bind_test(attribute: &Attribute, test: &Test, is_negated: bool) -> Result<Tre
             Value::Null => None,
             value => Some(Check::Is(*side, value)),
         },
-        // Nothing is in an empty list, not even what is missing.
+        // `NOT IN ()` is true even for a missing value.
         Test::OneOf(literals) if literals.is_empty() && is_negated => {
             return Ok(Tree::All(Vec::new()));
         }
@@ -86,7 +80,7 @@ fn bind_test(attribute: &Attribute, test: &Test, is_negated: bool) -> Result<Tre
             let values = literals.iter().map(|literal| comparable(literal, name, *value_type));
             let mut values = values.collect::<Result<Vec<_>, _>>()?;
             values.retain(|value| *value != Value::Null);
-            // No value is known to differ from a missing one.
+            // `NOT IN` with a `NULL` in its list is never true.
             (!is_negated || values.len() == literals.len()).then_some(Check::OneOf(values))
         }
         Test::StartsWith(prefix) => {
@@ -97,23 +91,21 @@ fn bind_test(attribute: &Attribute, test: &Test, is_negated: bool) -> Result<Tre
     Ok(check.map_or(NEVER, |check| Tree::Check { attribute: name.clone(), check, is_negated }))
 }
 
-/// The literal as a value that those of `value_type` can be compared with.
+/// Converts the literal to a value that can be compared with values of `value_type`.
 fn comparable(
     literal: &Literal,
     name: &str,
     value_type: Option<ValueType>,
 ) -> Result<Value, String> {
     use ValueType::{Float, Integer, Tags};
-    // No object has a value yet, so every test of one is unknown.
+    // No object has a value for the attribute yet, so every comparison is unknown.
     let Some(wanted) = value_type else { return Ok(Value::Null) };
     let value = literal.read_as(wanted);
     match (value.value_type(), wanted) {
         (Some(Integer | Float), Integer | Float) => Ok(value),
         (Some(_), Tags) => Err(format!(
-            "{name:?} holds lists of tags, which cannot be compared; ask for one as 'x' IN {name}"
+            "{name:?} holds lists of tags, which cannot be compared; test a tag with 'x' IN {name}"
         )),
-        _ => value.into_type(wanted).map_err(|value| {
-            format!("attribute {name:?} holds {}, but found {}", wanted.plural(), value.describe())
-        }),
+        _ => value.into_type(wanted).map_err(|value| wrong_type(name, wanted, &value)),
     }
 }

@@ -1,4 +1,4 @@
-//! A condition on attributes, as its user gave it.
+//! A condition on attributes as the user wrote it, before it is checked against an index.
 
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 use std::ops::Not;
@@ -10,13 +10,13 @@ use crate::{Value, ValueType};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Literal {
     Value(Value),
-    /// An argument of the command, which is read as whatever the attribute holds.
+    /// A command-line parameter, which is parsed according to the attribute's type.
     #[cfg(feature = "cli")]
     Spelled(String),
 }
 
 impl Literal {
-    /// Its value. An argument of the command is read as one of `wanted`, if it spells one.
+    /// The literal's value. A command-line parameter is parsed as `wanted` if possible.
     #[cfg_attr(not(feature = "cli"), allow(unused_variables))]
     pub(super) fn read_as(&self, wanted: ValueType) -> Value {
         match self {
@@ -31,12 +31,12 @@ impl Literal {
         }
     }
 
-    /// Its text, or `None` if it is missing. `what` names the test that needs a text.
+    /// The literal's text, or `None` if it is missing. `what` names the test in error messages.
     pub(super) fn text(&self, what: &str) -> Result<Option<String>, String> {
         match self.read_as(ValueType::Text) {
             Value::Text(text) => Ok(Some(text)),
             Value::Tags(_) => Err(format!(
-                "{what} needs one text, but found a list; write a test for each, joined by OR or AND"
+                "{what} needs one text, but found a list; combine a test for each with OR or AND"
             )),
             missing if missing.value_type().is_none() => Ok(None),
             other => Err(format!("{what} needs a text, but found {}", other.describe())),
@@ -44,14 +44,15 @@ impl Literal {
     }
 }
 
+/// A test of one attribute. `V` is the type of its values, and `T` the type of its prefix or tag.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Test {
-    /// The value is on this side of a literal.
-    Is(Ordering, Literal),
-    OneOf(Vec<Literal>),
+pub(super) enum Test<V = Literal, T = Literal> {
+    /// The attribute is less than, equal to or greater than the value.
+    Is(Ordering, V),
+    OneOf(Vec<V>),
     IsNull,
-    StartsWith(Literal),
-    HasTag(Literal),
+    StartsWith(T),
+    HasTag(T),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -60,24 +61,25 @@ pub(super) enum Node {
     Not(Box<Node>),
     All(Vec<Node>),
     Any(Vec<Node>),
-    /// The same for every object. `None` is SQL's unknown, whose opposite does not hold either.
+    /// Has the same result for every object. `None` is SQL's unknown, whose negation is unknown
+    /// too.
     #[cfg(feature = "sql")]
     Constant {
         holds: Option<bool>,
-        /// Texts that it compares, and that may be names in the wrong kind of quotes.
+        /// The texts that were compared, which may be attribute names in the wrong kind of quotes.
         quoted: Vec<String>,
     },
 }
 
-/// Says which objects are wanted by their attributes, as SQL's `WHERE` does.
+/// Selects objects by their attributes, like SQL's `WHERE` clause.
 ///
-/// As in SQL, a test of a missing value is neither true nor false, and nor is its opposite: only
-/// [`is_null`](Self::is_null) finds one. Integers and floats compare exactly, texts byte by byte,
-/// and a time with a [`Time`](crate::Time) or with a text that spells one.
+/// As in SQL, neither a test nor its negation matches a missing value: only
+/// [`is_null`](Self::is_null) does. Integers and floats are compared exactly, and texts byte by
+/// byte. A time can be compared with a [`Time`](crate::Time) or with a text that parses as one.
 ///
-/// Names and types are checked by the call that is given it, which fails with
-/// [`Error::Condition`](crate::Error::Condition). So it does if the condition is nested beyond
-/// [`CONDITION_DEPTH`].
+/// A condition is checked when it is used. That call fails with
+/// [`Error::Condition`](crate::Error::Condition) if a name or a type is wrong, or if the condition
+/// is nested deeper than [`CONDITION_DEPTH`].
 ///
 /// ```
 /// use permidx::Condition;
@@ -89,7 +91,8 @@ pub(super) enum Node {
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct Condition {
-    /// `None` once it is too deep, so that no tree is too tall to walk or to drop.
+    /// `None` if the condition is too deep, so that walking or dropping it cannot overflow the
+    /// stack.
     pub(super) node: Option<Node>,
     depth: usize,
 }
@@ -112,7 +115,7 @@ impl Condition {
         }
     }
 
-    /// `attribute = value`. Its opposite is `!=`.
+    /// `attribute = value`. For `!=`, negate the condition with `!`.
     pub fn equal(attribute: &str, value: impl Into<Value>) -> Self {
         Self::test(attribute, Test::Is(Equal, literal(value)))
     }
@@ -137,7 +140,7 @@ impl Condition {
         !Self::less(attribute, value)
     }
 
-    /// `attribute BETWEEN least AND greatest`, which includes both.
+    /// `attribute BETWEEN least AND greatest`. Both ends are included.
     pub fn between(attribute: &str, least: impl Into<Value>, greatest: impl Into<Value>) -> Self {
         Self::at_least(attribute, least).and(Self::at_most(attribute, greatest))
     }
@@ -152,45 +155,45 @@ impl Condition {
         Self::test(attribute, Test::IsNull)
     }
 
-    /// The attribute's text starts with `prefix`, in which no character is special.
+    /// The attribute's text starts with `prefix`. The prefix has no wildcards.
     pub fn starts_with(attribute: &str, prefix: &str) -> Self {
         Self::test(attribute, Test::StartsWith(literal(prefix)))
     }
 
-    /// The attribute's list of tags has this one.
+    /// The attribute's list of tags contains `tag`.
     pub fn has_tag(attribute: &str, tag: &str) -> Self {
         Self::test(attribute, Test::HasTag(literal(tag)))
     }
 
-    /// Both hold.
+    /// Matches if both conditions match.
     pub fn and(self, other: Self) -> Self {
         Self::all([self, other])
     }
 
-    /// Either holds.
+    /// Matches if either condition matches.
     pub fn or(self, other: Self) -> Self {
         Self::any([self, other])
     }
 
-    /// Every one holds, as it does if there is none.
+    /// Matches if all of `conditions` match. An empty list matches every object.
     pub fn all(conditions: impl IntoIterator<Item = Self>) -> Self {
-        Self::join(conditions, true)
+        Self::combine(conditions, true)
     }
 
-    /// At least one holds.
+    /// Matches if at least one of `conditions` matches. An empty list matches no object.
     pub fn any(conditions: impl IntoIterator<Item = Self>) -> Self {
-        Self::join(conditions, false)
+        Self::combine(conditions, false)
     }
 
-    /// A chain of one kind stays one level, however long it is.
-    fn join(conditions: impl IntoIterator<Item = Self>, is_all: bool) -> Self {
+    /// Flattens `AND` within `AND`, and `OR` within `OR`, so that a long chain is only one level.
+    fn combine(conditions: impl IntoIterator<Item = Self>, is_all: bool) -> Self {
         let mut nodes = Vec::new();
         let mut deepest = 0;
         for Self { node, depth } in conditions {
             match (node, is_all) {
                 (None, _) => return Self { node: None, depth },
                 (Some(Node::All(mut own)), true) | (Some(Node::Any(mut own)), false) => {
-                    // So that a chain grows in place.
+                    // Reuse the first operand's vector, so that building a chain takes linear time.
                     if nodes.is_empty() {
                         std::mem::swap(&mut nodes, &mut own);
                     }
@@ -211,7 +214,7 @@ impl Condition {
 impl Not for Condition {
     type Output = Self;
 
-    /// Two cancel, so they add no depth of their own.
+    /// A double negation cancels out, so negation does not count towards the depth.
     fn not(self) -> Self {
         let opposite = |node| match node {
             Node::Not(inner) => *inner,

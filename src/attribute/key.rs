@@ -1,17 +1,17 @@
-//! Numbers, booleans and times as *keys*: integers that are in the order of their values.
+//! Maps numbers, booleans and times to *keys*: integers that sort in the same order as the values.
 //!
-//! A column's keys lie on a [`Scale`], whose marks are its codes. So years take a byte, and the
-//! dates of a century two.
+//! A [`Scale`] then maps a column's keys to small codes, by subtracting the minimum and dividing by
+//! the common step. So a column of years takes one byte a row, and a century of dates takes two.
 
 use std::ops::Range;
 
 use crate::{Time, Value, ValueType};
 
-/// Every key is smaller than this in size, with room to spare for sums of them.
+/// Every key's magnitude is below this. Times need 69 bits, and sums of keys cannot overflow.
 pub(super) const KEY_LIMIT: i128 = 1 << 80;
 
-/// Flips all but the sign of negative numbers, which turns the bits of floats into rising integers
-/// and back.
+/// Flips every bit of a negative number except the sign. This maps the bits of floats to integers
+/// of the same order, and is its own inverse.
 fn flip(bits: i64) -> i64 {
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
@@ -20,7 +20,7 @@ fn of_float(float: f64) -> i128 {
     flip(float.to_bits() as i64).into()
 }
 
-/// `None` for a value that is missing or made of texts.
+/// `None` for a missing value, a text or a list of tags.
 #[inline]
 pub(super) fn of(value: &Value) -> Option<i128> {
     match *value {
@@ -47,8 +47,8 @@ pub(super) fn value(key: i128, value_type: ValueType) -> Option<Value> {
     }
 }
 
-/// The keys of a type whose values equal `value`. If there are none, it is empty at the place where
-/// they would be. Integers and floats are compared exactly.
+/// The keys of `value_type` whose values equal `value`. If there are none, the range is empty at
+/// the insertion point. Integers and floats are compared exactly.
 pub(super) fn equal_to(value: &Value, value_type: ValueType) -> Range<i128> {
     match (value, value_type) {
         (&Value::Float(float), ValueType::Integer) => {
@@ -68,7 +68,7 @@ pub(super) fn equal_to(value: &Value, value_type: ValueType) -> Range<i128> {
     }
 }
 
-/// Code `c` stands for the key `base + (c - 1) * step`. Code 0 is left for a missing value.
+/// Code `c` means the key `base + (c - 1) * step`. Code 0 is reserved for a missing value.
 #[derive(Clone, Copy)]
 pub(super) struct Scale {
     pub base: i128,
@@ -77,13 +77,14 @@ pub(super) struct Scale {
 }
 
 impl Scale {
-    /// The coarsest that has all of `keys`, and the greatest of their codes. `None` without keys.
+    /// The coarsest scale that has all of `keys`, and its greatest code. `None` if there are no
+    /// keys.
     pub fn fit(mut keys: impl Iterator<Item = i128>) -> Option<(Self, u128)> {
         let first = keys.next()?;
         let (mut base, mut greatest, mut step) = (first, first, 0);
         for key in keys {
             (base, greatest) = (base.min(key), greatest.max(key));
-            // Euclid's algorithm, which has nothing left to do once the step is 1.
+            // Euclid's algorithm for the greatest common divisor. It is skipped once the step is 1.
             let mut gap = if step == 1 { 0 } else { (key - first).abs() };
             while gap > 0 {
                 (step, gap) = (gap, step % gap);
@@ -93,14 +94,14 @@ impl Scale {
         Some((scale, scale.code_from(greatest)))
     }
 
-    /// The least code whose key is at least `key`.
+    /// The smallest code whose key is at least `key`.
     #[inline]
     pub fn code_from(self, key: i128) -> u128 {
         let above = (key - self.base).max(0) as u128;
         1 + if self.step == 1 { above } else { above.div_ceil(self.step as u128) }
     }
 
-    /// `None` for code 0, and for a damaged one that overflows.
+    /// `None` for code 0, and for a damaged code whose key would overflow.
     pub fn key(self, code: u128) -> Option<i128> {
         let steps = i128::try_from(code.checked_sub(1)?).ok()?;
         steps.checked_mul(self.step)?.checked_add(self.base)

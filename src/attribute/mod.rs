@@ -1,10 +1,12 @@
 //! Attributes: typed columns beside a segment's objects, and conditions on them.
 //!
-//! An object's values are checked against the [`Schema`], wait as a `record` among the [`Staged`],
-//! and are `pack`ed into a `column` of ordered codes for each attribute. A [`Condition`], which `sql`
-//! may spell, is `bound` to the schema's types. `select` turns that into runs of each segment's
-//! `codes`, and those into a bitmap of its rows.
+//! Writing: the [`Schema`] checks an object's values, and [`Staged`] buffers them as a `record`.
+//! `pack` turns the records into a `column` of order-preserving `codes` for each attribute.
+//!
+//! Searching: a [`Condition`], which `sql` can parse, is `compiled` against the schema. `select`
+//! translates it into ranges of each segment's codes, and then into a bitmap of the matching rows.
 
+mod buffered;
 mod codes;
 mod column;
 mod compiled;
@@ -16,8 +18,8 @@ mod schema;
 mod select;
 #[cfg(feature = "sql")]
 mod sql;
-mod staged;
 
+pub(crate) use buffered::{Records, Staged};
 pub(crate) use column::Columns;
 pub(crate) use compiled::CompiledCondition;
 pub use condition::Condition;
@@ -28,4 +30,3 @@ pub(crate) use schema::find;
 #[cfg(all(feature = "cli", feature = "parquet"))]
 pub(crate) use schema::text_bytes;
 pub(crate) use schema::{Checked, Schema};
-pub(crate) use staged::{Records, Staged};

@@ -1,11 +1,11 @@
-//! Turns a new segment's records into its columns.
+//! Converts the buffered attribute records of a new segment into columns.
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use super::buffered::{REPORT_EVERY, Records, STAGE};
 use super::codes;
 use super::key::{self, Scale};
-use super::staged::{REPORT_EVERY, Records, STAGE};
 use crate::format::segment::Access;
 use crate::format::{Plain, Slab};
 use crate::progress::Monitor;
@@ -13,12 +13,14 @@ use crate::row::Row;
 use crate::store::{SectionWriter, Spill, Workspace, for_each_sorted, invert};
 use crate::{Attribute, Error, Result, ValueType};
 
-/// The method's sections are still on the heap, and no estimate of a build counts the attributes. With
-/// this part of the budget they take a fortieth of it at most.
+/// Packing gets 1/16 of the memory budget as its workspace, of which it uses at most 1/40 of the
+/// budget. It must be small: the method's sections are still on the heap, and the memory estimate
+/// for a build does not count attributes.
 const HEAP_ONE_IN: usize = 16;
 
 impl Records {
-    /// The sections of `rows` rows. `rows_by_ordinal` is empty if each row is its ordinal.
+    /// Makes the sections for `rows` rows. `rows_by_ordinal` is empty if rows are in insertion
+    /// order.
     pub fn pack(
         self,
         attributes: &[Attribute],
@@ -59,7 +61,7 @@ impl Records {
     }
 }
 
-/// One attribute of records that are by row, of which at least one has a value.
+/// Packs one attribute. The records are in row order, and at least one has a value for it.
 struct Packer<'a> {
     records: &'a Arc<Records>,
     at: usize,
@@ -70,15 +72,15 @@ struct Packer<'a> {
     monitor: &'a Monitor,
 }
 
-/// An *item* is one text of one row. They are numbered by row, and within a list by place.
+/// A column's texts, sorted. An *item* is one text of one row; items are numbered in row order.
 struct Sorted {
-    /// The distinct texts end to end, rising, and where each starts.
+    /// The distinct texts in sorted order, end to end, and the start of each.
     texts: Slab<u8>,
     text_starts: Slab<u64>,
-    /// The items by their texts and then by their numbers, and where each text's start.
+    /// The item numbers, sorted by text and then by number, and the start of each text's items.
     items: Slab<u32>,
     item_starts: Slab<u64>,
-    /// The rank of each of those items' text.
+    /// For each element of `items`, the rank of its text.
     ranks: Slab<u32>,
 }
 
@@ -86,7 +88,7 @@ impl Packer<'_> {
     fn keys(&self) -> SectionWriter<'static> {
         let Self { at, value_type, rows, .. } = *self;
         let records = self.records.clone();
-        // An integer may have been staged before the attribute came to hold floats.
+        // An integer may have been buffered before the attribute was widened to floats.
         let key_of =
             move |row| key::of(&records.field(row, at).value().into_type(value_type).ok()?);
         let mut sections = SectionWriter::default();
@@ -99,7 +101,7 @@ impl Packer<'_> {
         sections
     }
 
-    /// It keeps them off the heap since there may be many columns.
+    /// Collects `values` off the heap, because there may be many columns.
     fn collect<T: Plain>(&self, values: impl Iterator<Item = T>) -> Result<Slab<T>> {
         let mut spill = Spill::new(self.workspace);
         for value in values {
@@ -151,7 +153,7 @@ impl Packer<'_> {
         let starts = self.collect([0].into_iter().chain(ends))?;
         if starts[rows] > u32::MAX.into() {
             return Err(Error::Setting(format!(
-                "attribute {:?} has over {} tags in one segment; add the objects in several commits",
+                "attribute {:?} has over {} tags in one segment; add objects in several commits",
                 self.name,
                 u32::MAX
             )));

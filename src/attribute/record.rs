@@ -1,7 +1,8 @@
-//! One object's values as a run of words, for scratch files. No index holds this form.
+//! Encodes one object's attribute values as `u32` words, for temporary files but never for an
+//! index.
 //!
-//! A record is the number of its fields, the end of each, and the fields. A missing value has an
-//! empty field, and any other starts with its type. Missing values at the end are left out.
+//! A record holds the number of fields, the end offset of each field, and then the fields. A field
+//! starts with its type, or is empty if the value is missing. Trailing empty fields are omitted.
 
 use zerocopy::{FromBytes, IntoBytes};
 
@@ -20,7 +21,7 @@ fn push_text(text: &str, out: &mut Vec<u32>) {
     push_bytes(text.as_bytes(), out);
 }
 
-/// Sets `out` to the record of `values`, which is empty if all are missing.
+/// Sets `out` to the record of `values`. The record is empty if all values are missing.
 pub(crate) fn encode(values: &[Value], out: &mut Vec<u32>) {
     out.clear();
     let Some(last) = values.iter().rposition(|value| value.value_type().is_some()) else { return };
@@ -47,7 +48,7 @@ fn field_count(record: &[u32]) -> usize {
     record.first().map_or(0, |&count| count as usize)
 }
 
-/// Every value of a record, up to the last that is not missing.
+/// The values of a record, without any trailing missing values.
 pub(crate) fn decode(record: &[u32]) -> Vec<Value> {
     (0..field_count(record)).map(|at| Field::of(record, at).value()).collect()
 }
@@ -71,7 +72,7 @@ impl<'a> Field<'a> {
         self.0.is_empty()
     }
 
-    /// The one text, or each tag. The value must be of either type, or missing.
+    /// The field's text, or each of its tags. The field must be a text, a list of tags or missing.
     pub fn texts(self) -> impl Iterator<Item = &'a [u8]> {
         let mut rest = self.0.get(1..).unwrap_or(&[]);
         std::iter::from_fn(move || {

@@ -1,14 +1,13 @@
-//! An index's attributes while a writer adds to them, and the check of one object's values.
+//! Tracks an index's attributes while a writer adds objects, and checks each object's values.
 
 use crate::limits::{ATTRIBUTE_NAME_BYTES, ATTRIBUTES, OBJECT_BYTES};
 use crate::value::exact_float;
 use crate::{Attribute, Value, ValueType};
 
-/// What a text costs besides its bytes, so that a list of very many empty tags is limited too.
+/// Each tag counts as this many extra bytes, so that the size limit also applies to empty tags.
 const TEXT_OVERHEAD: usize = 8;
 
-/// The attribute that a user means: that of this name, or else the only one that has it in another
-/// case, as SQL would take it.
+/// Finds an attribute by its exact name or, as in SQL, by a unique match that ignores case.
 pub(crate) fn find(attributes: &[Attribute], name: &str) -> Result<usize, String> {
     if let Some(at) = attributes.iter().position(|attribute| attribute.name == name) {
         return Ok(at);
@@ -24,16 +23,21 @@ pub(crate) fn find(attributes: &[Attribute], name: &str) -> Result<usize, String
     Err(format!("there is no attribute {name:?}; the index has {known}"))
 }
 
-/// The attributes in the order in which they came, which is that of an object's values.
+pub(super) fn wrong_type(name: &str, wanted: ValueType, found: &Value) -> String {
+    format!("attribute {name:?} holds {}, but found {}", wanted.plural(), found.describe())
+}
+
+/// The attributes in the order in which they were added. An object's values have the same order.
 #[derive(Clone, Default)]
 pub(crate) struct Schema {
     attributes: Vec<Attribute>,
-    /// For each, whether it holds integers only because its values since the last commit were. It
-    /// may then still come to hold floats: a column of prices often starts with round ones.
+    /// For each attribute, whether its integer type was only inferred since the last commit. Such
+    /// an attribute can still be widened to floats: a column of prices often starts with round
+    /// ones.
     is_provisional: Vec<bool>,
 }
 
-/// One object's values, and what they change about the schema.
+/// One object's checked values, and the new schema if they change it.
 pub(crate) struct Checked {
     pub values: Vec<Value>,
     changed: Option<Schema>,
@@ -52,8 +56,8 @@ impl Schema {
         self.attributes.iter().position(|attribute| attribute.name == name)
     }
 
-    /// The place of the attribute, which is added if it is new.
-    fn enter(&mut self, name: &str) -> Result<usize, String> {
+    /// Returns the attribute's position, after adding the attribute if it is new.
+    fn find_or_add(&mut self, name: &str) -> Result<usize, String> {
         if let Some(at) = self.place(name) {
             return Ok(at);
         } else if name.is_empty() || name.len() > ATTRIBUTE_NAME_BYTES {
@@ -62,16 +66,16 @@ impl Schema {
                 "an attribute's name has {bytes} bytes, but must have 1 to {ATTRIBUTE_NAME_BYTES}"
             ));
         } else if self.attributes.len() == ATTRIBUTES {
-            return Err(format!("attribute {name:?} is one more than the limit of {ATTRIBUTES}"));
+            return Err(format!("attribute {name:?} exceeds the limit of {ATTRIBUTES} attributes"));
         }
         self.attributes.push(Attribute { name: name.to_owned(), value_type: None });
         self.is_provisional.push(false);
         Ok(self.attributes.len() - 1)
     }
 
-    /// Adds the attribute or gives it its type, unless it has another.
+    /// Adds the attribute if it is new, and fixes its type. Fails if it already has another type.
     pub fn declare(&mut self, name: &str, value_type: Option<ValueType>) -> Result<(), String> {
-        let at = self.enter(name)?;
+        let at = self.find_or_add(name)?;
         let Some(wanted) = value_type else { return Ok(()) };
         let widens = self.is_provisional[at] && wanted == ValueType::Float;
         match self.attributes[at].value_type {
@@ -86,31 +90,32 @@ impl Schema {
         }
     }
 
-    /// With the attributes of another index. `integers_fit` tells whether floats hold all of the
-    /// other's integers under a name exactly; it is `None` where their types are final.
+    /// Merges in the attributes of another index. `integers_fit` says whether all its integers of
+    /// an attribute convert to floats exactly. Pass `None` if the other index's types are final.
     pub fn joined(
         &self,
         theirs: &[Attribute],
         integers_fit: Option<&dyn Fn(&str) -> bool>,
     ) -> Result<Self, String> {
-        let mut joined = self.clone();
+        let mut merged = self.clone();
         for Attribute { name, value_type } in theirs {
-            let at = joined.enter(name)?;
+            let at = merged.find_or_add(name)?;
             let is_open = *value_type == Some(ValueType::Integer)
                 && integers_fit.is_some_and(|fit| fit(name));
-            match joined.attributes[at].value_type {
+            match merged.attributes[at].value_type {
                 Some(ValueType::Float | ValueType::Integer) if is_open => {}
                 None if is_open => {
-                    joined.attributes[at].value_type = *value_type;
-                    joined.is_provisional[at] = true;
+                    merged.attributes[at].value_type = *value_type;
+                    merged.is_provisional[at] = true;
                 }
-                _ => joined.declare(name, *value_type)?,
+                _ => merged.declare(name, *value_type)?,
             }
         }
-        Ok(joined)
+        Ok(merged)
     }
 
-    /// Changes nothing, so that an object can still be refused for another reason.
+    /// Checks one object's values. The schema does not change until [`Schema::accept`], so the
+    /// caller can still reject the object for another reason.
     pub fn check(
         &self,
         given: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
@@ -126,7 +131,7 @@ impl Schema {
                 return Err(format!("with {name:?} the attributes have over {OBJECT_BYTES} bytes"));
             }
             let schema = changed.as_ref().unwrap_or(self);
-            // They mostly come in the schema's order.
+            // Values usually come in schema order, which avoids a search.
             let usual = schema.attributes.get(turn).filter(|attribute| attribute.name == name);
             let known = usual.map(|_| turn).or_else(|| schema.place(name));
             let at = match known.filter(|&at| !schema.is_changed_by(at, &value)) {
@@ -138,19 +143,14 @@ impl Schema {
             }
             values.resize(values.len().max(at + 1), Value::Null);
             if let Some(wanted) = changed.as_ref().unwrap_or(self).attributes[at].value_type {
-                values[at] = value.into_type(wanted).map_err(|value| {
-                    format!(
-                        "attribute {name:?} holds {}, but found {}",
-                        wanted.plural(),
-                        value.describe()
-                    )
-                })?;
+                values[at] =
+                    value.into_type(wanted).map_err(|value| wrong_type(name, wanted, &value))?;
             }
         }
         Ok(Checked { values, changed })
     }
 
-    /// Takes over what an object that is now stored has changed.
+    /// Applies the schema changes of an object that has been stored, and returns its values.
     pub fn accept(&mut self, checked: Checked) -> Vec<Value> {
         if let Some(changed) = checked.changed {
             *self = changed;
@@ -167,9 +167,9 @@ impl Schema {
         }
     }
 
-    /// For a value under a new name, or one that it [is changed by](Self::is_changed_by).
+    /// Sets the attribute's type from `value`, after adding the attribute if it is new.
     fn adapt(&mut self, name: &str, value: &Value) -> Result<usize, String> {
-        let at = self.enter(name)?;
+        let at = self.find_or_add(name)?;
         self.attributes[at].value_type = value.value_type();
         self.is_provisional[at] =
             matches!(*value, Value::Integer(integer) if exact_float(integer).is_some());
@@ -177,7 +177,7 @@ impl Schema {
     }
 }
 
-/// What its texts take.
+/// The bytes of a text or a list of tags, as counted against [`OBJECT_BYTES`].
 pub(crate) fn text_bytes(value: &Value) -> usize {
     match value {
         Value::Text(text) => text.len(),

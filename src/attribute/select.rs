@@ -1,7 +1,7 @@
-//! The rows of a segment for which a condition holds, as a bitmap.
+//! Evaluates a condition on a segment, and returns the matching rows as a bitmap.
 //!
-//! It goes a block at a time, and asks the blocks' bounds before their codes. So a column is read
-//! only where they leave the answer open.
+//! It works one block of rows at a time, and checks each block's minimum and maximum code first.
+//! The codes themselves are read only if that does not decide the whole block.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -14,17 +14,17 @@ use crate::row::Row;
 use crate::search::Pager;
 use crate::{Value, bitset};
 
-/// A condition in the terms of one segment.
+/// A condition, translated into the codes and rows of one segment.
 enum Selector<'a> {
     Codes(&'a dyn Codes, CodeSet),
-    /// These rising rows or, if the flag is set, all others.
+    /// These sorted rows or, if the flag is set, all other rows.
     Rows(&'a [Row], bool),
     All(Vec<Self>),
     Any(Vec<Self>),
 }
 
 impl Columns {
-    /// A bit for each row, deleted or not.
+    /// A bitmap of the matching rows, including deleted rows.
     pub fn select(&self, condition: &CompiledCondition, pager: Pager) -> Vec<u64> {
         let selector = Selector::new(&condition.0, self, pager);
         let blocks = self.rows.div_ceil(BLOCK_ROWS);
@@ -41,7 +41,7 @@ impl Columns {
     }
 }
 
-/// The codes that equal `value`. If there are none, it is empty at the place where they would be.
+/// The codes that equal `value`. If there are none, the range is empty at the insertion point.
 fn equal_to(column: &Column, value: &Value) -> Range<u128> {
     match (&column.meaning, value) {
         (Meaning::Keys(scale), _) => {
@@ -63,7 +63,7 @@ fn filled(is_set: bool) -> BlockBits {
 
 fn within(rows: &[Row], block: usize) -> &[Row] {
     let before = |block| rows.partition_point(|&row| (row as usize) < block * BLOCK_ROWS);
-    // Damaged rows may be in any order.
+    // In a damaged file the rows may be unsorted, so the range may be invalid.
     rows.get(before(block)..before(block + 1)).unwrap_or(&[])
 }
 
@@ -83,7 +83,7 @@ impl<'a> Selector<'a> {
     }
 
     fn of_column(column: &'a Column, check: &Check, is_negated: bool, pager: Pager) -> Self {
-        pager.fetch(column.codes.bytes_of_bounds());
+        pager.fetch(column.codes.bytes_of_min_max());
         let of_runs =
             |runs| Self::Codes(&*column.codes, CodeSet::new(runs, is_negated, column.greatest));
         let of_run = |run| of_runs(vec![run]);
@@ -104,17 +104,18 @@ impl<'a> Selector<'a> {
                 let rows = postings.span(dictionary.equal_to(tag));
                 pager.fetch(rows);
                 let tagged = Self::Rows(rows, is_negated);
-                // A row without a list is not known to lack the tag.
+                // A negated test does not match a row whose list of tags is missing.
                 if is_negated { Self::All(vec![of_run(0..1), tagged]) } else { tagged }
             }
             (Check::StartsWith(_) | Check::HasTag(_), _) => Self::Any(Vec::new()),
         }
     }
 
-    /// Whether all rows of a block are selected, or none. `None` if the bounds do not tell.
+    /// `true` if the whole block matches, `false` if no row does, `None` if that takes a closer
+    /// look.
     fn verdict(&self, block: usize) -> Option<bool> {
         match self {
-            Self::Codes(codes, set) => set.verdict(codes.bounds(block)),
+            Self::Codes(codes, set) => set.verdict(codes.min_max(block)),
             Self::Rows(rows, is_negated) => within(rows, block).is_empty().then_some(*is_negated),
             Self::All(parts) | Self::Any(parts) => {
                 let decisive = matches!(self, Self::Any(_));
@@ -131,7 +132,7 @@ impl<'a> Selector<'a> {
         }
     }
 
-    /// Adds the codes that selecting in a block may read.
+    /// Appends the byte ranges that [`Selector::select`] may read for a block.
     fn list_reads(&self, block: usize, out: &mut Vec<&'a [u8]>) {
         match self {
             _ if self.verdict(block).is_some() => {}
@@ -143,7 +144,7 @@ impl<'a> Selector<'a> {
         }
     }
 
-    /// The bits beyond the segment's last row may be anything.
+    /// The matching rows of a block. Bits beyond the segment's last row are unspecified.
     fn select(&self, block: usize) -> BlockBits {
         if let Some(verdict) = self.verdict(block) {
             return filled(verdict);

@@ -1,51 +1,51 @@
-//! What the manifest keeps about a segment's recall.
+//! The result of calibrating a segment, as the manifest stores it.
 
 use super::fault::{Fault, ensure};
 use super::fields::{FieldReader, FieldWriter};
 
-// What a segment was measured on, as the manifest spells it.
+// The stored codes for the source of the calibration queries.
 const NOT_RECORDED: u32 = 0;
 const ON_ROWS: u32 = 1;
 const ON_TUNING_QUERIES: u32 = 2;
 
-/// What effort a recall takes in one segment. An exact method has nothing here.
+/// The effort that each recall needs in one segment. It is empty for an exact method.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Calibration {
-    /// By rising k.
+    /// Sorted by k.
     pub curves: Vec<Curve>,
-    /// The first release did not record it.
+    /// `None` in indexes of the first release, which did not record it.
     pub coverage: Option<Coverage>,
 }
 
-/// The queries that a segment's curves speak for, by the distances of their ten nearest rows.
+/// The range of queries for which a segment's recall curves hold. A query's *distance* is that of
+/// its fifth nearest row, and its *spread* is the tenth distance minus the second.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Coverage {
     pub least_distance: f32,
     pub greatest_distance: f32,
     pub least_spread: f32,
-    /// The header checksum of the tuning file whose queries were measured; `None` for stored rows.
+    /// The header checksum of the tuning file that supplied the queries; `None` for stored rows.
     pub tuned_on: Option<u32>,
 }
 
-/// The recall that each effort gave when `k` neighbours were asked for.
+/// The recall that was measured at each effort, in searches for `k` neighbours.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Curve {
     pub k: u32,
-    /// By rising effort; never empty.
+    /// Sorted by effort, and never empty.
     pub points: Vec<Point>,
 }
 
-/// One measurement on a [`Curve`].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Point {
     pub effort: f32,
     pub recall: f32,
-    /// The work of one search, as the cost model prices it.
+    /// The cost model's estimate for one search, in nanoseconds.
     pub cost: f32,
 }
 
 impl Calibration {
-    /// `has_coverage` is the manifest's flag.
+    /// `has_coverage` says whether the manifest has the flag `COVERAGE`.
     pub(super) fn encode(&self, writer: &mut FieldWriter, has_coverage: bool) {
         writer.u32(self.curves.len() as u32);
         for curve in &self.curves {
@@ -93,7 +93,9 @@ fn parse_coverage(reader: &mut FieldReader) -> Result<Option<Coverage>, Fault> {
 
 fn parse_curve(reader: &mut FieldReader) -> Result<Curve, Fault> {
     let k = reader.u32()?;
-    let points = reader.list(parse_point)?;
+    let points = reader.list(|reader| {
+        Ok(Point { effort: reader.f32()?, recall: reader.f32()?, cost: reader.f32()? })
+    })?;
     let is_possible = |point: &Point| {
         point.effort >= 1.0 && (0.0..=1.0).contains(&point.recall) && point.cost >= 0.0
     };
@@ -102,8 +104,4 @@ fn parse_curve(reader: &mut FieldReader) -> Result<Curve, Fault> {
         "the manifest holds an impossible recall curve"
     );
     Ok(Curve { k, points })
-}
-
-fn parse_point(reader: &mut FieldReader) -> Result<Point, Fault> {
-    Ok(Point { effort: reader.f32()?, recall: reader.f32()?, cost: reader.f32()? })
 }

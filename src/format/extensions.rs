@@ -1,20 +1,20 @@
 //! The manifest's extension block: named entries that later releases can add without a new flag.
 //!
-//! Each entry says what a release that does not know its name must do with it, so a new feature
-//! locks older releases out only if they would otherwise give wrong answers.
+//! Each entry's flags tell a release that does not know the entry what to do with it. So a new
+//! feature locks out older releases only if they would otherwise give wrong answers.
 
 use std::collections::BTreeMap;
 
 use super::fault::{Fault, ensure};
 use super::fields::{FieldReader, FieldWriter};
 
-/// A release that does not know the entry must refuse the index.
+/// A release that does not know the entry must reject the index.
 const REQUIRED: u32 = 1;
-/// The entry stays true whatever rows are added or deleted, so a writer that does not know it
-/// keeps it. Any other unknown entry might go stale, and the next commit drops it.
+/// The entry stays valid when rows are added or deleted, so a writer that does not know it keeps
+/// it. An unknown entry without this flag might become stale, so the next commit drops it.
 const KEEP: u32 = 2;
 
-/// How the index's first input was read.
+/// How the index's first input was read, which is the default for later inputs.
 pub(crate) const INPUT_DEFAULTS: Extension = Extension { name: "input", flags: KEEP };
 const KNOWN: [Extension; 1] = [INPUT_DEFAULTS];
 
@@ -49,7 +49,7 @@ impl Extensions {
         }
     }
 
-    /// Leaves out the unknown entries that a writer must not keep.
+    /// Drops the unknown entries that lack the flag `KEEP`.
     pub(super) fn parse(reader: &mut FieldReader) -> Result<Self, Fault> {
         let entries = reader.list(|reader| {
             let (name, flags, len) = (reader.text()?, reader.u32()?, reader.u32()?);

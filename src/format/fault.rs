@@ -1,20 +1,20 @@
-//! How parsers say what is wrong with their input.
+//! The error type of the parsers.
 
 use std::path::Path;
 
 use crate::error::Error;
 
-/// What is wrong with some bytes, before it is known which file they came from.
+/// A parse error that does not name its file yet.
 #[derive(Debug)]
 pub(crate) enum Fault {
     /// No release of permidx writes such bytes.
     Damaged(String),
-    /// A later release may have written them.
+    /// A later release may have written the bytes.
     TooNew(String),
 }
 
 impl Fault {
-    /// The error to show for this fault in the file at `path`.
+    /// Converts the fault into an error about the file at `path`.
     pub fn at(self, path: &Path) -> Error {
         let path = path.to_owned();
         match self {
@@ -35,8 +35,9 @@ macro_rules! ensure {
 }
 pub(crate) use ensure;
 
-/// Fails unless the checksum `found` for `part` of a file is the one that was stored for it.
+/// Fails unless the computed checksum `found` equals `stored`. `part` names the data in the
+/// message.
 pub(crate) fn check_crc(found: u32, stored: u32, part: &str) -> Result<(), Fault> {
-    ensure!(found == stored, "{part} has the checksum {found:08x}, where {stored:08x} was stored");
+    ensure!(found == stored, "{part} has the checksum {found:08x}, but {stored:08x} was stored");
     Ok(())
 }

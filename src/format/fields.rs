@@ -1,19 +1,21 @@
-//! Little-endian fields, one after another: how manifests and segment headers are spelled.
+//! The encoding of manifests and segment headers: a preamble, little-endian fields and a checksum.
 
 use byteorder::{ByteOrder, LE};
 
 use super::fault::{Fault, check_crc, ensure};
 use crate::settings::Settings;
 
-/// The CRC-32 that ends a manifest or a header.
+/// The format version that this release writes, and the newest that it reads.
+pub(crate) const VERSION: u32 = 1;
+/// Every file of every format version starts with eight magic bytes and a `u32` version.
+pub(super) const PREAMBLE_BYTES: usize = 12;
+/// The size of the CRC-32 that ends a manifest or a header.
 pub(super) const CRC_BYTES: usize = 4;
-/// A file's magic, its version and a checksum: nothing shorter can be whole.
-const MIN_CHECKSUMMED_BYTES: usize = 16;
 
-/// Takes fields off the front of a slice, and fails where that ends too soon.
+/// Reads fields from the front of a slice, and fails if the slice ends too soon.
 pub(super) struct FieldReader<'a> {
     rest: &'a [u8],
-    /// What messages call the bytes.
+    /// The name of the data in error messages.
     part: &'static str,
 }
 
@@ -41,7 +43,7 @@ impl<'a> FieldReader<'a> {
         self.take(4).map(LE::read_f32)
     }
 
-    /// A length in bytes, and as much UTF-8.
+    /// Reads a length in bytes, followed by that much UTF-8.
     pub fn text(&mut self) -> Result<&'a str, Fault> {
         let len = self.u32()? as usize;
         str::from_utf8(self.take(len)?).map_err(|_| {
@@ -49,7 +51,7 @@ impl<'a> FieldReader<'a> {
         })
     }
 
-    /// A count and as many items. Memory grows with the bytes read, not with the count.
+    /// Reads a count, followed by that many items. A damaged count cannot cause a huge allocation.
     pub fn list<T>(
         &mut self,
         mut item: impl FnMut(&mut Self) -> Result<T, Fault>,
@@ -57,7 +59,7 @@ impl<'a> FieldReader<'a> {
         (0..self.u32()?).map(|_| item(self)).collect()
     }
 
-    /// A count, and as many names and values.
+    /// Reads a count, followed by that many pairs of a name and a value.
     pub fn settings(&mut self) -> Result<Settings, Fault> {
         let mut settings = Settings::default();
         for _ in 0..self.u32()? {
@@ -79,6 +81,11 @@ pub(super) struct FieldWriter {
 }
 
 impl FieldWriter {
+    /// Starts a file with its preamble.
+    pub fn new(magic: &[u8; 8]) -> Self {
+        Self { bytes: [&magic[..], &VERSION.to_le_bytes()].concat() }
+    }
+
     pub fn u32(&mut self, value: u32) -> &mut Self {
         self.bytes.extend(value.to_le_bytes());
         self
@@ -114,9 +121,23 @@ impl FieldWriter {
     }
 }
 
-/// Undoes [`FieldWriter::into_checksummed`]: the fields and their checksum, if that is right.
+/// Call this before any other check, so that a later release's file is not reported as damaged.
+pub(super) fn check_preamble(file: &[u8], magic: &[u8], part: &'static str) -> Result<(), Fault> {
+    let mut reader = FieldReader::new(file, part);
+    let found = reader.take(magic.len())?;
+    ensure!(found == magic, "the {part} does not start with permidx's magic bytes");
+    match reader.u32()? {
+        0 => Err(Fault::Damaged(format!("the {part} gives format version 0"))),
+        1..=VERSION => Ok(()),
+        found => Err(Fault::TooNew(format!(
+            "its {part} gives format version {found}, and this release reads up to {VERSION}"
+        ))),
+    }
+}
+
+/// Verifies the checksum at the end of `bytes`. Returns the bytes before it, and the checksum.
 pub(super) fn split_checksum<'a>(bytes: &'a [u8], part: &str) -> Result<(&'a [u8], u32), Fault> {
-    ensure!(bytes.len() >= MIN_CHECKSUMMED_BYTES, "the {part} is cut short");
+    ensure!(bytes.len() >= PREAMBLE_BYTES + CRC_BYTES, "the {part} is cut short");
     let (body, stored) = bytes.split_at(bytes.len() - CRC_BYTES);
     let stored = LE::read_u32(stored);
     check_crc(crc32fast::hash(body), stored, &format!("the {part}"))?;

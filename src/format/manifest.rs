@@ -1,12 +1,11 @@
-//! The manifest: the one file that says what a commit consists of.
+//! The manifest: the file that lists the segments and the configuration of a commit.
 
 use std::collections::HashSet;
 
 use super::calibration::Calibration;
 use super::extensions::Extensions;
 use super::fault::{Fault, ensure};
-use super::fields::{FieldReader, split_checksum};
-use super::preamble::{PREAMBLE_BYTES, check_preamble, write_preamble};
+use super::fields::{FieldReader, FieldWriter, PREAMBLE_BYTES, check_preamble, split_checksum};
 use crate::limits::{ATTRIBUTES, DIMENSIONS, SEGMENT_ROWS};
 use crate::settings::Settings;
 use crate::{Attribute, ValueType};
@@ -15,43 +14,36 @@ const MAGIC: &[u8; 8] = b"PERMIDXM";
 
 // The bits of the flags field.
 const TEXT_IDS: u32 = 1;
-const OWN_SPACE: u32 = 2;
+const CUSTOM_SPACE: u32 = 2;
 const IDS_USED_UP: u32 = 4;
 const COVERAGE: u32 = 8;
 const TUNED: u32 = 16;
 const NAMED_FEATURES: u32 = 32;
 const HAS_ATTRIBUTES: u32 = 64;
 const EXTENDED: u32 = 128;
-const KNOWN_FLAGS: u32 = TEXT_IDS
-    | OWN_SPACE
-    | IDS_USED_UP
-    | COVERAGE
-    | TUNED
-    | NAMED_FEATURES
-    | HAS_ATTRIBUTES
-    | EXTENDED;
+/// The flags are consecutive bits, and `EXTENDED` is the last: newer features use extensions.
+const KNOWN_FLAGS: u32 = 2 * EXTENDED - 1;
 
-/// Generations and file numbers are below this, so that counting on from them cannot overflow.
+/// Generations and file numbers must be below this, so that incrementing them cannot overflow.
 const COUNTER_LIMIT: u64 = 1 << 62;
 
-/// One commit of an index: how it is configured, and its segments.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Manifest {
-    /// Counts commits.
+    /// Increases by one with each commit.
     pub generation: u64,
     /// No file of any commit so far has this number or a higher one.
     pub next_file: u64,
-    /// The next default id: above every number used so far. `None` once `u64::MAX` is used.
+    /// The next default id, greater than every number used so far. `None` once `u64::MAX` is used.
     pub next_id: Option<u64>,
     /// Whether ids are returned as texts.
     pub text_ids: bool,
-    /// Whether the space is a user's own.
+    /// Whether the index has a custom space.
     pub own_space: bool,
-    /// What every object must agree on: dimensions, bits or features. 0 while none is fixed.
+    /// The dimensions, bits or features that every object must have. 0 if that is not fixed.
     pub dimensions: usize,
-    /// Of every random choice in a build.
+    /// The seed of every random choice in a build.
     pub seed: u64,
-    /// The heap that a writer may use unless it is told otherwise.
+    /// A writer's default memory budget, in bytes.
     pub memory: u64,
     pub space: String,
     pub space_settings: Settings,
@@ -61,25 +53,25 @@ pub(crate) struct Manifest {
     pub segments: Vec<SegmentMeta>,
     /// The file of the queries that the index was tuned on.
     pub tuning: Option<FileRef>,
-    /// A name for each dimension or index, or none.
+    /// The name of each dimension or sparse index. Empty if they have no names.
     pub feature_names: Vec<String>,
-    /// In the order in which they came.
+    /// In the order in which they were first added.
     pub attributes: Vec<Attribute>,
     pub extensions: Extensions,
 }
 
-/// Names a file, and tells it from any other of that name.
+/// Identifies a file. The checksum distinguishes it from any other file with the same number.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct FileRef {
     pub number: u64,
     pub header_crc: u32,
 }
 
-/// A segment, and what commits may change about it without rewriting it.
+/// A segment's file, and the data about it that a commit can change without rewriting the file.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct SegmentMeta {
     pub file: FileRef,
-    /// The deleted ones included.
+    /// The number of rows, including deleted rows.
     pub rows: usize,
     pub deleted: usize,
     /// The file that marks the deleted rows, if there are any.
@@ -91,28 +83,29 @@ pub(crate) struct SegmentMeta {
 
 impl Manifest {
     pub fn encode(&self) -> Vec<u8> {
-        let has_coverage = self.segments.iter().any(|entry| entry.calibration.coverage.is_some());
+        let has_coverage =
+            self.segments.iter().any(|segment| segment.calibration.coverage.is_some());
         let flags = u32::from(self.text_ids) * TEXT_IDS
-            + u32::from(self.own_space) * OWN_SPACE
+            + u32::from(self.own_space) * CUSTOM_SPACE
             + u32::from(self.next_id.is_none()) * IDS_USED_UP
             + u32::from(has_coverage) * COVERAGE
             + u32::from(self.tuning.is_some()) * TUNED
             + u32::from(!self.feature_names.is_empty()) * NAMED_FEATURES
             + u32::from(!self.attributes.is_empty()) * HAS_ATTRIBUTES
             + u32::from(!self.extensions.is_empty()) * EXTENDED;
-        let mut writer = write_preamble(MAGIC);
+        let mut writer = FieldWriter::new(MAGIC);
         writer.u32(flags).u64(self.generation).u64(self.next_file);
         writer.u64(self.next_id.unwrap_or(0)).u64(self.seed).u64(self.memory);
         writer.u32(self.dimensions as u32);
         writer.text(&self.space).settings(&self.space_settings);
         writer.text(&self.method).settings(&self.method_settings);
         writer.u32(self.segments.len() as u32);
-        for entry in &self.segments {
-            let deletions = entry.deletions.unwrap_or_default();
-            writer.u64(entry.file.number).u32(entry.file.header_crc).u32(entry.rows as u32);
-            writer.u64(deletions.number).u32(deletions.header_crc).u32(entry.deleted as u32);
-            writer.u64(entry.id_shift);
-            entry.calibration.encode(&mut writer, has_coverage);
+        for segment in &self.segments {
+            let deletions = segment.deletions.unwrap_or_default();
+            writer.u64(segment.file.number).u32(segment.file.header_crc).u32(segment.rows as u32);
+            writer.u64(deletions.number).u32(deletions.header_crc).u32(segment.deleted as u32);
+            writer.u64(segment.id_shift);
+            segment.calibration.encode(&mut writer, has_coverage);
         }
         if let Some(file) = self.tuning {
             writer.u64(file.number).u32(file.header_crc);
@@ -144,10 +137,10 @@ impl Manifest {
         if flags & !KNOWN_FLAGS != 0 {
             return Err(Fault::TooNew(format!("its manifest has the unknown flags {flags:#x}")));
         }
-        // Fields are read in the order in which they are written here.
+        // Rust evaluates these fields from top to bottom, so their order must match the file's.
         let manifest = Self {
             text_ids: flags & TEXT_IDS != 0,
-            own_space: flags & OWN_SPACE != 0,
+            own_space: flags & CUSTOM_SPACE != 0,
             generation: reader.u64()?,
             next_file: reader.u64()?,
             next_id: Some(reader.u64()?).filter(|_| flags & IDS_USED_UP == 0),
@@ -158,7 +151,7 @@ impl Manifest {
             space_settings: reader.settings()?,
             method: reader.text()?.to_owned(),
             method_settings: reader.settings()?,
-            segments: reader.list(|reader| parse_entry(reader, flags & COVERAGE != 0))?,
+            segments: reader.list(|reader| parse_segment(reader, flags & COVERAGE != 0))?,
             tuning: (flags & TUNED != 0).then(|| parse_file_ref(&mut reader)).transpose()?,
             feature_names: match flags & NAMED_FEATURES {
                 0 => Vec::new(),
@@ -178,7 +171,7 @@ impl Manifest {
             manifest.attributes.iter().map(|attribute| &attribute.name).collect();
         ensure!(
             names.len() == manifest.attributes.len() && names.len() <= ATTRIBUTES,
-            "the manifest lists an attribute twice, or too many"
+            "the manifest lists an attribute twice, or has too many attributes"
         );
         ensure!(manifest.dimensions <= DIMENSIONS, "the manifest gives too many dimensions");
         ensure!(
@@ -189,14 +182,15 @@ impl Manifest {
         numbers.sort_unstable();
         ensure!(
             numbers.is_sorted_by(|a, b| a < b) && numbers.last() < Some(&manifest.next_file),
-            "the manifest lists a file twice, or one that it has not numbered"
+            "the manifest lists a file twice, or a file number that is too high"
         );
         Ok(manifest)
     }
 
     /// The numbers of the files that this commit needs.
     pub fn files(&self) -> impl Iterator<Item = u64> {
-        let files = self.segments.iter().flat_map(|entry| [Some(entry.file), entry.deletions]);
+        let files =
+            self.segments.iter().flat_map(|segment| [Some(segment.file), segment.deletions]);
         files.flatten().chain(self.tuning).map(|file| file.number)
     }
 }
@@ -207,13 +201,14 @@ fn parse_file_ref(reader: &mut FieldReader) -> Result<FileRef, Fault> {
 
 fn parse_attribute(reader: &mut FieldReader) -> Result<Attribute, Fault> {
     let name = reader.text()?.to_owned();
-    let spelled = reader.text()?;
-    let unknown = |_| Fault::TooNew(format!("its attribute {name:?} has the type {spelled:?}"));
-    let value_type = (!spelled.is_empty()).then(|| spelled.parse().map_err(unknown)).transpose()?;
+    let type_name = reader.text()?;
+    let unknown = |_| Fault::TooNew(format!("its attribute {name:?} has the type {type_name:?}"));
+    let value_type =
+        (!type_name.is_empty()).then(|| type_name.parse().map_err(unknown)).transpose()?;
     Ok(Attribute { name, value_type })
 }
 
-fn parse_entry(reader: &mut FieldReader, has_coverage: bool) -> Result<SegmentMeta, Fault> {
+fn parse_segment(reader: &mut FieldReader, has_coverage: bool) -> Result<SegmentMeta, Fault> {
     let file = parse_file_ref(reader)?;
     let rows = reader.u32()? as usize;
     let deletions = parse_file_ref(reader)?;
@@ -224,12 +219,6 @@ fn parse_entry(reader: &mut FieldReader, has_coverage: bool) -> Result<SegmentMe
     );
     let id_shift = reader.u64()?;
     let calibration = Calibration::parse(reader, has_coverage)?;
-    Ok(SegmentMeta {
-        file,
-        rows,
-        deleted,
-        deletions: (deleted > 0).then_some(deletions),
-        id_shift,
-        calibration,
-    })
+    let deletions = (deleted > 0).then_some(deletions);
+    Ok(SegmentMeta { file, rows, deleted, deletions, id_shift, calibration })
 }

@@ -7,13 +7,12 @@ pub(crate) mod extensions;
 pub(crate) mod fault;
 mod fields;
 pub(crate) mod manifest;
-mod preamble;
 mod section_reader;
 pub(crate) mod segment;
 mod slab;
 
 pub(crate) use fault::{Fault, check_crc, ensure};
-pub(crate) use preamble::VERSION;
+pub(crate) use fields::VERSION;
 pub(crate) use section_reader::SectionReader;
 pub(crate) use slab::{Plain, Ragged, Slab, cast, cast_mut};
 

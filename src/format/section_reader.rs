@@ -1,4 +1,4 @@
-//! A segment's properties and sections, as the spaces and methods that own them ask for them.
+//! Gives spaces and methods typed access to a segment's properties and sections.
 
 use std::cell::Cell;
 use std::fmt::Display;
@@ -16,7 +16,7 @@ use crate::settings::Settings;
 struct OpenSection {
     section: Section,
     payload: Bytes,
-    /// Set once somebody has asked for the section, so that `finish` can find the unknown ones.
+    /// Set when the section is requested, so that `finish` can find the unknown sections.
     claimed: Cell<bool>,
 }
 
@@ -26,8 +26,8 @@ struct Contents {
     sections: Vec<OpenSection>,
 }
 
-/// Every getter checks what it returns, so that an opened structure needs no further checks
-/// of its sizes. None of them reads a payload.
+/// Every getter checks the range or size of what it returns, so callers need not check again. No
+/// getter reads the contents of a section.
 pub(crate) struct SectionReader {
     contents: Rc<Contents>,
     prefix: String,
@@ -51,7 +51,7 @@ impl SectionReader {
         format!("{}{name}", self.prefix)
     }
 
-    /// A property, as it is spelled.
+    /// A property as text.
     pub fn text(&self, name: &str) -> Option<&str> {
         self.contents.properties.text(&self.name(name))
     }
@@ -74,7 +74,7 @@ impl SectionReader {
         })
     }
 
-    /// Which of `choices` a property names. Any other is taken for a later release's.
+    /// The position of a property's value in `choices`. Any other value is a [`Fault::TooNew`].
     pub fn choice(&self, name: &str, choices: &[&str]) -> Result<usize, Fault> {
         let found = self.text(name).unwrap_or("");
         choices.iter().position(|&choice| choice == found).ok_or_else(|| {
@@ -87,7 +87,6 @@ impl SectionReader {
         self.contents.sections.iter().find(|open| open.section.name == name)
     }
 
-    /// Whether there is a section of this name.
     pub fn has(&self, name: &str) -> bool {
         self.find(name).is_some()
     }
@@ -133,7 +132,7 @@ impl SectionReader {
         Ok(Ragged { name: self.name(name), starts, items: self.list(name)? })
     }
 
-    /// Fails if a section that nobody asked for may not be ignored.
+    /// Fails if a required section was never requested, which means that this release lacks it.
     pub fn finish(self) -> Result<(), Fault> {
         for OpenSection { section, claimed, .. } in &self.contents.sections {
             if section.required && !claimed.get() {

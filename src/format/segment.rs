@@ -3,16 +3,17 @@
 use std::ops::Range;
 
 use super::fault::{Fault, ensure};
-use super::fields::{CRC_BYTES, FieldReader, split_checksum};
-use super::preamble::{PREAMBLE_BYTES, check_preamble, write_preamble};
+use super::fields::{
+    CRC_BYTES, FieldReader, FieldWriter, PREAMBLE_BYTES, check_preamble, split_checksum,
+};
 use crate::settings::Settings;
 
 const MAGIC: &[u8; 8] = b"PERMIDXS";
-/// Sections start on multiples of this: the usual page, so that each can be paged in its own way.
+/// Sections start at multiples of the usual page size, so that each can get its own paging advice.
 pub(crate) const ALIGNMENT: u64 = 4096;
 /// The version of every section's layout so far.
 pub(crate) const SECTION_VERSION: u32 = 1;
-/// Where the header gives its own length, as a `u32`.
+/// The position of the `u32` that holds the header's own length.
 const LENGTH_FIELD: Range<usize> = PREAMBLE_BYTES..PREAMBLE_BYTES + 4;
 
 // A section's flags: the lowest bit, and then two bits for its `Access`.
@@ -23,20 +24,20 @@ const ACCESS_MASK: u32 = 0b11;
 /// How searches read a section, which decides how it is paged in.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Access {
-    /// A few places in each search.
+    /// Each search reads a few places.
     Random = 0,
-    /// Long runs: the system's read-ahead helps.
+    /// Searches read long ranges, so the system's read-ahead helps.
     Sequential = 1,
-    /// Small, and all of it in each search.
+    /// The section is small, and each search reads all of it.
     Whole = 2,
 }
 
-/// An entry in the table of sections: a named run of the file's bytes.
+/// A named range of the file's bytes.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Section {
     pub name: String,
     pub version: u32,
-    /// Whether a reader that does not know this section must refuse the file.
+    /// Whether a reader that does not know this section must reject the file.
     pub required: bool,
     pub access: Access,
     pub offset: u64,
@@ -48,15 +49,15 @@ pub(crate) struct Section {
 pub(crate) struct Header {
     pub file_len: u64,
     pub properties: Settings,
-    /// By rising offset.
+    /// Sorted by offset.
     pub sections: Vec<Section>,
 }
 
 impl Header {
-    /// The length depends on the names and properties alone, so room can be left for a header
-    /// before its offsets and checksums are known.
+    /// The encoded length depends only on the names and properties. So a writer can reserve space
+    /// for the header before it knows the offsets and checksums.
     pub fn encode(&self) -> Vec<u8> {
-        let mut writer = write_preamble(MAGIC);
+        let mut writer = FieldWriter::new(MAGIC);
         // The header's own length is filled in last.
         writer.u32(0).u64(self.file_len).settings(&self.properties);
         writer.u32(self.sections.len() as u32);
@@ -70,7 +71,7 @@ impl Header {
         writer.into_checksummed()
     }
 
-    /// The header of the whole file `file`, its length and its checksum. Reads no payload.
+    /// Parses the start of a complete file. Returns the header, its length and its checksum.
     pub fn parse(file: &[u8]) -> Result<(Self, usize, u32), Fault> {
         check_preamble(file, MAGIC, "header")?;
         let len = FieldReader::new(&file[LENGTH_FIELD.start..], "header").u32()? as usize;
@@ -107,7 +108,7 @@ fn parse_section(reader: &mut FieldReader) -> Result<Section, Fault> {
     let name = reader.text()?.to_owned();
     let version = reader.u32()?;
     let flags = reader.u32()?;
-    // The access is only advice, so a value that is not known is no fault.
+    // The access pattern is only advice, so an unknown value is not an error.
     let access = match flags >> ACCESS_SHIFT & ACCESS_MASK {
         1 => Access::Sequential,
         2 => Access::Whole,

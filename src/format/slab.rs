@@ -8,7 +8,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::fault::{Fault, ensure};
 
-/// A type that any bytes are a value of.
+/// A type for which every bit pattern is a valid value.
 pub(crate) trait Plain:
     FromBytes + IntoBytes + Immutable + KnownLayout + Copy + Send + Sync + 'static
 {
@@ -19,11 +19,11 @@ impl<T> Plain for T where
 {
 }
 
-/// The same memory as whole items of another type.
+/// Views the same memory as items of another type, ignoring any incomplete item at the end.
 ///
 /// # Panics
-/// If it is not aligned for them. Sections are, and so are their records by their strides, so
-/// no file's content can cause this.
+/// If the memory is not aligned for `B`. Sections and their records are always aligned, so no
+/// file's content can cause this.
 #[inline(always)]
 pub(crate) fn cast<A: Plain, B: Plain>(items: &[A]) -> &[B] {
     if items.is_empty() {
@@ -36,7 +36,7 @@ pub(crate) fn cast<A: Plain, B: Plain>(items: &[A]) -> &[B] {
     }
 }
 
-/// [`cast`], for writing.
+/// The mutable form of [`cast`].
 #[inline(always)]
 pub(crate) fn cast_mut<A: Plain, B: Plain>(items: &mut [A]) -> &mut [B] {
     if items.is_empty() {
@@ -63,7 +63,7 @@ impl<T: Plain> Slab<T> {
         Self(bytes, PhantomData)
     }
 
-    /// Takes the vector over, without a copy. It is aligned for its own items alone.
+    /// Takes ownership of the vector without copying it. The slab is aligned only for `T`.
     pub fn from_vec(items: Vec<T>) -> Self {
         struct Owner<T>(Vec<T>);
 
@@ -97,15 +97,15 @@ impl<T: Plain> Deref for Slab<T> {
 
 /// Lists of varying length: all their items, and where each list starts.
 pub(crate) struct Ragged<T> {
-    /// Of the section, for messages.
+    /// The section's name, for error messages.
     pub(super) name: String,
-    /// One more than there are lists. Only [`Ragged::verify`] checks the values.
+    /// The start of each list, followed by the end. Only [`Ragged::verify`] checks the values.
     pub(super) starts: Slab<u64>,
     pub(super) items: Slab<T>,
 }
 
 impl<T: Plain> Ragged<T> {
-    /// The items of some adjacent lists: none, if the offsets are damaged or out of range.
+    /// The items of a range of lists. Empty if the offsets are damaged or out of range.
     #[inline(always)]
     pub fn span(&self, lists: Range<usize>) -> &[T] {
         match (self.starts.get(lists.start), self.starts.get(lists.end)) {
@@ -132,7 +132,7 @@ impl<T: Plain> Ragged<T> {
         &self.items
     }
 
-    /// Checks that the lists follow one another and cover the items. Reads every offset.
+    /// Checks that the lists are consecutive and cover all items. Reads every offset.
     pub fn verify(&self) -> Result<(), Fault> {
         ensure!(
             self.starts[0] == 0

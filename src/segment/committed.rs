@@ -1,4 +1,4 @@
-//! One segment as a commit has it: an immutable file, and the rows that are deleted from it.
+//! One segment of a commit: an immutable file, and the set of its rows that are deleted.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -17,9 +17,9 @@ use crate::{Id, Object, Result, bitset};
 pub(crate) struct Segment {
     pub reader: Arc<SegmentReader>,
     pub meta: SegmentMeta,
-    /// A bit for each row; empty if none is deleted.
+    /// A bitmap of the deleted rows. Empty if no row is deleted.
     pub deleted: Slab<u64>,
-    /// The file that holds those bits.
+    /// The file that stores `deleted`.
     pub deletions: Option<SegmentFile>,
 }
 
@@ -30,7 +30,7 @@ fn read_deleted(file: &SegmentFile, rows: usize) -> Result<Slab<u64>> {
 }
 
 impl Segment {
-    /// Takes what it can from the `known` segments, which are mapped already.
+    /// Opens a segment. If one of the `known` segments has the same file, its mapping is reused.
     pub fn open(
         folder: &Path,
         meta: &SegmentMeta,
@@ -61,7 +61,7 @@ impl Segment {
         Ok(Arc::new(Self { reader, meta, deleted: deleted.unwrap_or_default(), deletions }))
     }
 
-    /// The sections of a file that says which rows are deleted.
+    /// Makes the sections of a deletion file.
     pub fn pack_deletions(bits: &[u64]) -> SectionWriter<'static> {
         let mut sections = SectionWriter::default();
         sections.copy("deleted", Access::Sequential, bits);
@@ -95,43 +95,43 @@ impl Segment {
         }
     }
 
-    /// Whether a row has this id, even a deleted one.
+    /// Whether any row has this id, including deleted rows.
     #[cfg(feature = "cli")]
     pub fn has_had(&self, id: &Id) -> bool {
         self.reader.ids.find(id, self.meta.id_shift).is_some()
     }
 
-    /// The row that has this id, if it is live.
+    /// The row that has this id, unless the row is deleted.
     pub fn find(&self, id: &Id) -> Option<Row> {
         let row = self.reader.row(self.reader.ids.find(id, self.meta.id_shift)?);
         self.is_live(row).then_some(row)
     }
 
-    /// In the order of insertion.
+    /// The rows that are not deleted, in the order of insertion.
     pub fn live_rows(&self) -> impl Iterator<Item = (Ordinal, Row)> {
         let rows = Ordinal::all(self.meta.rows).map(|ordinal| (ordinal, self.reader.row(ordinal)));
         rows.filter(|&(_, row)| self.is_live(row))
     }
 
-    /// Those of the live rows, in the order of insertion.
+    /// The ids of the live rows, in the order of insertion.
     pub fn ids(&self, as_text: bool) -> impl Iterator<Item = Id> {
         self.live_rows().map(move |(ordinal, _)| self.id(ordinal, as_text))
     }
 
-    /// Likewise.
+    /// The ids and objects of the live rows, in the order of insertion.
     pub fn objects(&self, text_ids: bool) -> impl Iterator<Item = (Id, Object<'_>)> {
         self.live_rows()
             .map(move |(ordinal, row)| (self.id(ordinal, text_ids), self.reader.table.object(row)))
     }
 
-    /// A bit for each live row for which the condition holds.
+    /// A bitmap of the live rows that match the condition.
     pub fn select(&self, condition: &CompiledCondition) -> Vec<u64> {
         let mut bits = self.reader.select(condition);
         bitset::remove_all(&mut bits, &self.deleted);
         bits
     }
 
-    /// Checks the checksums of what [`Segment::ids`] reads, before any of it is copied.
+    /// Verifies the checksums of the sections that [`Segment::ids`] reads.
     pub fn check_ids(&self) -> Result<()> {
         let wanted = |name: &str| {
             !["method.", "objects.", "attributes."].iter().any(|scope| name.starts_with(scope))
@@ -139,12 +139,12 @@ impl Segment {
         self.files().try_for_each(|file| file.check_sections(wanted))
     }
 
-    /// The same for the attributes.
+    /// Verifies the checksums of the attribute sections.
     pub fn check_attributes(&self) -> Result<()> {
         self.reader.file.check_sections(|name| name.starts_with("attributes."))
     }
 
-    /// The same for [`Segment::objects`], and for the attributes.
+    /// Verifies the checksums of the ids, objects, attributes and deletions.
     pub fn check_contents(&self) -> Result<()> {
         self.files().try_for_each(|file| file.check_sections(|name| !name.starts_with("method.")))
     }

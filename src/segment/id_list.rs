@@ -1,8 +1,9 @@
-//! The ids of objects that are not in a segment yet, and the heap that they take.
+//! The ids of buffered rows, and an estimate of the heap that they take.
 //!
-//! For as long as they are rising numbers they are kept as runs. So default ids take no memory,
-//! and a deleted row's gap takes less than the row did: a segment that fitted the memory budget
-//! still fits when it is compacted. From the first other id on, each is listed and hashed.
+//! While the ids are ascending numbers, they are stored as runs of consecutive numbers. So default
+//! ids take no memory. The gap that a deleted row leaves takes less memory than the row did, so a
+//! segment that fitted the memory budget still fits when it is compacted. From the first id that
+//! breaks the order on, each id is *listed*: stored in a vector and in a hash table.
 
 use std::collections::HashMap;
 
@@ -12,34 +13,34 @@ use crate::format::segment::Access;
 use crate::row::Ordinal;
 use crate::store::SectionWriter;
 
-/// The heap of a run, with room for its vector's growth.
+/// The heap bytes for a run, doubled to allow for the vector's growth.
 const RUN_BYTES: usize = 2 * size_of::<Run>();
-/// The heap of a listed id, with room for its vector's growth and for [`IdList::pack`].
+/// The heap bytes for a listed id: 24, doubled for the vector's growth, and 24 in [`IdList::pack`].
 const LISTED_BYTES: usize = 72;
-/// The heap of an entry in a hash table that has just grown.
+/// The heap bytes for an entry of the hash table, when the table has just grown and is emptiest.
 const HASHED_BYTES: usize = 80;
-/// What the allocator adds to a text.
+/// The allocator's overhead for each text.
 const ALLOCATION_BYTES: usize = 16;
 /// A text is in the list, in the hash table, and in the section being packed.
 const TEXT_COPIES: usize = 3;
-/// The heap of a number while it is packed among texts: a vector, its digits and their place.
-const SPELLED_BYTES: usize = 72;
+/// The heap bytes for a number that is packed as a text: a vector, its digits and its offset.
+const NUMBER_AS_TEXT_BYTES: usize = 72;
 
-/// Numbers that count up from `first`, from the ordinal `start` until the next run.
+/// Consecutive ids from `first`, for the ordinals from `start` up to the start of the next run.
 #[derive(Clone, Copy)]
 struct Run {
     first: u64,
     start: usize,
 }
 
-/// What an [`IdList`] of some ids would hold, without the ids.
+/// Counts ids, to estimate the size of an [`IdList`] without storing them.
 #[derive(Clone, Default)]
 pub(crate) struct IdCount {
-    /// How many ids at the start are rising numbers.
+    /// The number of leading ids that are ascending numbers.
     rising: usize,
     last_rising: Option<u64>,
     runs: usize,
-    /// How many ids follow those.
+    /// The number of ids after the ascending ones.
     listed: usize,
     text_bytes: usize,
 }
@@ -49,7 +50,7 @@ impl IdCount {
         self.rising + self.listed
     }
 
-    /// Whether all would still be rising numbers with `id` after them.
+    /// Whether the ids would still all be ascending numbers after adding `id`.
     pub fn rises_to(&self, id: &Id) -> bool {
         self.listed == 0 && id.as_number() > self.last_rising
     }
@@ -70,15 +71,15 @@ impl IdCount {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let spelled = if self.text_bytes > 0 { self.rising } else { 0 };
+        let as_texts = if self.text_bytes > 0 { self.rising } else { 0 };
         self.runs.saturating_sub(1) * RUN_BYTES
             + self.listed * (LISTED_BYTES + HASHED_BYTES)
             + self.text_bytes * TEXT_COPIES
-            + spelled * SPELLED_BYTES
+            + as_texts * NUMBER_AS_TEXT_BYTES
     }
 }
 
-/// Ids by ordinal. One may be there several times, if its earlier objects were dropped.
+/// Ids by ordinal. An id may occur several times, if its earlier objects were replaced or deleted.
 #[derive(Default)]
 pub(crate) struct IdList {
     count: IdCount,
@@ -88,7 +89,7 @@ pub(crate) struct IdList {
     places: HashMap<Id, Ordinal>,
 }
 
-/// The number at an ordinal that lies within `runs`.
+/// The id of the ordinal `at`, which `runs` must cover.
 fn number_at(runs: &[Run], at: usize) -> u64 {
     let run = runs[runs.partition_point(|run| run.start <= at) - 1];
     run.first + (at - run.start) as u64
@@ -103,7 +104,7 @@ impl IdList {
         self.count.heap_bytes()
     }
 
-    /// The same with the order that [`IdList::pack`] sorts, which rising numbers do without.
+    /// The heap bytes, plus the array that [`IdList::pack`] sorts unless the ids are ascending.
     pub(super) fn packing_bytes(&self) -> usize {
         let sorted = if self.listed.is_empty() { 0 } else { self.len() };
         self.heap_bytes() + sorted * size_of::<Ordinal>()
@@ -139,7 +140,8 @@ impl IdList {
         }
     }
 
-    /// In order. The hash table is freed at once, to make room for wherever they go.
+    /// Iterates over the ids in order. The hash table is freed first, to make room for their
+    /// copies.
     pub fn into_ids(self) -> impl Iterator<Item = Id> {
         let Self { count, runs, listed, .. } = self;
         (0..count.rising).map(move |at| Id::Number(number_at(&runs, at))).chain(listed)
@@ -176,8 +178,8 @@ impl IdList {
             let fill = move |at, out: &mut [u64]| out[0] = number(Ordinal::new(at));
             sections.records("numbers", Access::Random, (self.len(), 1), fill);
         } else {
-            let spell = |&ordinal| self.get(ordinal).to_string().into_bytes();
-            let texts: Vec<Vec<u8>> = sorted.iter().map(spell).collect();
+            let text_of = |&ordinal| self.get(ordinal).to_string().into_bytes();
+            let texts: Vec<Vec<u8>> = sorted.iter().map(text_of).collect();
             sorted.sort_unstable_by_key(|ordinal| &texts[ordinal.index()]);
             sections.set("form", Form::Texts);
             sections.lists("texts", Access::Random, texts);

@@ -1,8 +1,8 @@
 //! A map from ids to numbers that takes almost no heap, however many ids it has.
 //!
-//! It keeps only hashes, as sorted *runs* in scratch files. Runs of similar size are merged, so a
-//! look-up searches a logarithmic number of them. Two ids may share a hash, so what a look-up
-//! returns is a hint, which the caller must confirm.
+//! It stores only hashes, as sorted *runs* in temporary files. Runs of similar size are merged, so
+//! a lookup searches a logarithmic number of runs. Two ids may have the same hash, so the caller
+//! must confirm each result of a lookup.
 
 use std::hash::{BuildHasher, RandomState};
 
@@ -10,18 +10,18 @@ use crate::format::Slab;
 use crate::store::{Spill, Workspace};
 use crate::{Id, Result};
 
-/// A key in a run is a hash, with the id's number in place of its lowest bits. These bits hold any
-/// ordinal of a segment.
+/// A key in a run is the id's hash, with these low bits replaced by the number that the id maps to.
+/// 31 bits can hold any ordinal of a segment.
 const NUMBER_MASK: u64 = (1 << 31) - 1;
-/// Hashes are spread evenly, so each guess from a key's value leaves the square root of the error
-/// before it. Three guesses bring a search within a cache line or two.
+/// The steps of interpolation search. Hashes are uniform, so each step reduces the error to about
+/// its square root. After three steps, the error is within a cache line or two.
 const GUESSES: usize = 3;
 
 pub(crate) struct IdRuns {
     workspace: Workspace,
-    /// The keys that are in no run yet.
+    /// The keys that are not in a run yet.
     pending: Vec<u64>,
-    /// The oldest first.
+    /// Ordered from the oldest to the newest.
     runs: Vec<Slab<u64>>,
     hasher: RandomState,
 }
@@ -32,7 +32,7 @@ impl IdRuns {
         Self { workspace, pending: Vec::new(), runs: Vec::new(), hasher: RandomState::new() }
     }
 
-    /// Adds an id, which look-ups find after the next [`IdRuns::flush`].
+    /// Adds an id. Lookups find it only after the next [`IdRuns::flush`].
     pub fn push(&mut self, id: &Id, number: usize) -> Result<()> {
         self.pending.push(self.hasher.hash_one(id) & !NUMBER_MASK | number as u64);
         let is_full = size_of_val(&self.pending[..]) >= self.workspace.piece_bytes() / 2;
@@ -42,7 +42,7 @@ impl IdRuns {
     /// Makes a run of the ids that were pushed since the last flush.
     pub fn flush(&mut self) -> Result<()> {
         let mut keys = std::mem::take(&mut self.pending);
-        // An add may get here on a thread that belongs to no pool, so it sorts on that thread.
+        // The sort is sequential, because an add may run on a thread that belongs to no pool.
         keys.sort_unstable();
         let earlier = self.runs.pop_if(|last| last.len() <= 2 * keys.len());
         let mut run = merge(&earlier.unwrap_or_default(), &keys, &self.workspace)?;
@@ -53,8 +53,8 @@ impl IdRuns {
         Ok(())
     }
 
-    /// The numbers of `id`, and rarely of another id. If the numbers were pushed in rising order,
-    /// the highest comes first.
+    /// The numbers that `id` maps to and, rarely, those of another id with the same hash. If the
+    /// numbers were pushed in ascending order, the highest comes first.
     pub fn hints<'a>(&'a self, id: &Id) -> impl Iterator<Item = usize> + use<'a> {
         let last_key = self.hasher.hash_one(id) | NUMBER_MASK;
         let keys = self.runs.iter().rev().flat_map(move |run| {
@@ -77,7 +77,7 @@ fn merge<'k>(mut a: &'k [u64], mut b: &'k [u64], workspace: &Workspace) -> Resul
     merged.finish()
 }
 
-/// How many keys of a run are at most `key`: an interpolation search.
+/// Counts the keys that are at most `key`, by interpolation search and then exponential search.
 fn count_up_to(run: &[u64], key: u64) -> usize {
     let Some(last) = run.len().checked_sub(1) else { return 0 };
     let places = |keys: i128| ((keys * run.len() as i128) >> u64::BITS) as isize;
@@ -86,13 +86,13 @@ fn count_up_to(run: &[u64], key: u64) -> usize {
         let error = places(i128::from(key) - i128::from(run[guess]));
         guess = guess.saturating_add_signed(error).min(last);
     }
-    let mut reach = 1;
+    let mut radius = 1;
     loop {
-        let start = guess.saturating_sub(reach);
-        let end = (guess + reach).min(last);
+        let start = guess.saturating_sub(radius);
+        let end = (guess + radius).min(last);
         if (start == 0 || run[start] <= key) && (end == last || run[end] > key) {
             return start + run[start..=end].partition_point(|&other| other <= key);
         }
-        reach *= 2;
+        radius *= 2;
     }
 }

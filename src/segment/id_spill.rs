@@ -1,7 +1,7 @@
-//! More ids than the heap holds, which must still be looked up while they are gathered.
+//! A list of ids that may be larger than the heap, and supports lookups while it grows.
 //!
-//! The latest are in an [`IdList`]. When that grows too large they are spelled into a scratch
-//! file, and their hashes go into [`IdRuns`]. Default ids take no heap, and never get that far.
+//! The newest ids are in an [`IdList`]. When that list gets too large, its ids are *spilled*: their
+//! texts go to a temporary file and their hashes to [`IdRuns`]. Default ids are never spilled.
 
 use super::id_list::{IdCount, IdList};
 use super::id_runs::IdRuns;
@@ -13,23 +13,23 @@ use crate::row::Ordinal;
 use crate::store::{SectionWriter, Spill, Workspace, sort_by_key};
 use crate::{Id, Result};
 
-/// Ids by ordinal. One may be there several times, if its earlier objects were dropped.
+/// Ids by ordinal. An id may occur several times, if its earlier objects were replaced or deleted.
 pub(crate) struct IdSpill {
     workspace: Workspace,
     count: IdCount,
     are_numbers: bool,
-    /// Those after the spelled ones.
+    /// The ids that follow the spilled ids.
     recent: IdList,
     texts: Spill<u8>,
     starts: Spill<u64>,
-    /// Those two as they stand.
-    spelled: (Slab<u8>, Slab<u64>),
-    /// The ordinals of the spelled ids.
+    /// Read-only views of `texts` and `starts`.
+    spilled: (Slab<u8>, Slab<u64>),
+    /// Maps each spilled id to its ordinal.
     runs: IdRuns,
 }
 
 impl IdSpill {
-    /// Takes over the ids so far.
+    /// Starts with the ids that are in `ids`.
     pub fn new(ids: IdList, workspace: &Workspace) -> Result<Self> {
         let mut spill = Self {
             workspace: workspace.clone(),
@@ -38,24 +38,23 @@ impl IdSpill {
             recent: ids,
             texts: Spill::new(workspace),
             starts: Spill::new(workspace),
-            spelled: Default::default(),
+            spilled: Default::default(),
             runs: IdRuns::new(workspace),
         };
         spill.starts.push(0)?;
         spill.spill_if_full().map(|()| spill)
     }
 
-    /// What an [`IdList`] of them would hold.
     pub fn count(&self) -> &IdCount {
         &self.count
     }
 
-    fn spelled_len(&self) -> usize {
+    fn spilled_len(&self) -> usize {
         self.starts.len() - 1
     }
 
     fn text(&self, at: usize) -> &[u8] {
-        let (texts, starts) = &self.spelled;
+        let (texts, starts) = &self.spilled;
         &texts[starts[at] as usize..starts[at + 1] as usize]
     }
 
@@ -67,7 +66,7 @@ impl IdSpill {
     }
 
     pub fn get(&self, ordinal: Ordinal) -> Id {
-        match ordinal.index().checked_sub(self.spelled_len()) {
+        match ordinal.index().checked_sub(self.spilled_len()) {
             Some(at) => self.recent.get(Ordinal::new(at)),
             None => Id::parse(&String::from_utf8_lossy(self.text(ordinal.index()))),
         }
@@ -76,7 +75,7 @@ impl IdSpill {
     /// The last ordinal that has this id.
     pub fn find(&self, id: &Id) -> Option<Ordinal> {
         if let Some(recent) = self.recent.find(id) {
-            return Some(Ordinal::new(self.spelled_len() + recent.index()));
+            return Some(Ordinal::new(self.spilled_len() + recent.index()));
         }
         self.runs.hints(id).map(Ordinal::new).find(|&ordinal| self.get(ordinal) == *id)
     }
@@ -91,17 +90,17 @@ impl IdSpill {
 
     fn spill(&mut self) -> Result<()> {
         for id in std::mem::take(&mut self.recent).into_ids() {
-            self.runs.push(&id, self.spelled_len())?;
+            self.runs.push(&id, self.spilled_len())?;
             self.texts.extend(id.to_string().as_bytes())?;
             self.starts.push(self.texts.len() as u64)?;
         }
-        self.spelled = (self.texts.view()?, self.starts.view()?);
+        self.spilled = (self.texts.view()?, self.starts.view()?);
         self.runs.flush()
     }
 
-    /// All must differ.
+    /// Makes the segment's id sections. The ids must be distinct.
     pub(super) fn pack(&mut self, monitor: &Monitor) -> Result<SectionWriter<'_>> {
-        if self.spelled_len() == 0 {
+        if self.spilled_len() == 0 {
             return Ok(self.recent.pack());
         }
         self.spill()?;
@@ -120,8 +119,8 @@ impl IdSpill {
             sections.records("numbers", Access::Random, (sorted.len(), 1), fill);
         } else {
             sections.set("form", Form::Texts);
-            sections.slab("texts.starts", Access::Random, &self.spelled.1);
-            sections.slab("texts", Access::Random, &self.spelled.0);
+            sections.slab("texts.starts", Access::Random, &self.spilled.1);
+            sections.slab("texts", Access::Random, &self.spilled.0);
         }
         sections.slab("sorted", Access::Random, &sorted);
         Ok(sections)

@@ -1,4 +1,4 @@
-//! A segment's ids, by ordinal: a range, numbers or texts, with an order to look them up in.
+//! A segment's stored ids, by ordinal. They are a range, a list of numbers or a list of texts.
 
 use crate::Id;
 use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
@@ -13,14 +13,8 @@ choices! {
     }
 }
 
-/// The place of `number` among the `count` numbers from `first` on.
-fn find_in_range(number: u64, first: u64, count: usize) -> Option<Ordinal> {
-    let at = number.checked_sub(first).filter(|&at| at < count as u64)?;
-    Some(Ordinal::new(at as usize))
-}
-
-/// Stored ids. `sorted` lists the ordinals by rising id. Ordinals may come from a damaged
-/// section: any number gives some id.
+/// `sorted` lists the ordinals in order of their ids, for binary search. An ordinal may come from a
+/// damaged section, so one that is out of range gives an arbitrary id instead of a panic.
 pub(crate) enum Ids {
     Range { first: u64, rows: usize },
     Numbers { numbers: Slab<u64>, sorted: Slab<Ordinal> },
@@ -44,7 +38,7 @@ impl Ids {
         })
     }
 
-    /// `shift` is added to numbers.
+    /// The id of an ordinal. `shift` is added to numeric ids.
     #[inline]
     pub(super) fn get(&self, ordinal: Ordinal, shift: u64) -> Id {
         let at = ordinal.index();
@@ -64,7 +58,10 @@ impl Ids {
     pub(super) fn find(&self, id: &Id, shift: u64) -> Option<Ordinal> {
         let number = id.as_number().map(|number| number.wrapping_sub(shift));
         let (sorted, place) = match self {
-            Self::Range { first, rows } => return find_in_range(number?, *first, *rows),
+            Self::Range { first, rows } => {
+                let at = number?.checked_sub(*first).filter(|&at| at < *rows as u64)?;
+                return Some(Ordinal::new(at as usize));
+            }
             Self::Numbers { numbers, sorted } => {
                 let number_of = |ordinal: &Ordinal| numbers.get(ordinal.index()).copied();
                 (sorted, sorted.binary_search_by_key(&Some(number?), number_of))
@@ -78,7 +75,7 @@ impl Ids {
         Some(sorted[place.ok()?]).filter(|ordinal| ordinal.index() < sorted.len())
     }
 
-    /// The least and the greatest id, before any shift, if all are numbers.
+    /// The minimum and the maximum id, without any shift. `None` if the ids are texts.
     pub fn span(&self) -> Option<(u64, u64)> {
         match self {
             Self::Range { first, rows } => Some((*first, first + (*rows as u64 - 1))),

@@ -1,4 +1,4 @@
-//! A segment's file, opened: what no commit changes.
+//! An opened segment file: the part of a segment that no commit changes.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -9,7 +9,7 @@ use crate::Result;
 use crate::attribute::{Columns, CompiledCondition};
 use crate::format::calibration::Calibration;
 use crate::format::manifest::FileRef;
-use crate::format::{Fault, Plain, SectionReader, Slab, ensure};
+use crate::format::{Fault, Slab, ensure};
 use crate::method::{self, Definition, Method};
 use crate::plan::COSTS;
 use crate::plan::calibrate::{Calibrator, Queries};
@@ -19,14 +19,13 @@ use crate::search::{Pager, Prices, SegmentView};
 use crate::space::{Distance, Shape, Table};
 use crate::store::{ColdDetector, SegmentFile};
 
-/// The greatest `staged` that is believed, so that sums of many cannot overflow.
-const MAX_STAGED: usize = usize::MAX >> 16;
+/// The limit on the stored property `staged`, so that a sum over many segments cannot overflow.
+const MAX_BUFFERED_BYTES: usize = usize::MAX >> 16;
 
-/// An index's space.
 #[derive(Clone)]
 pub(crate) struct NamedSpace {
     pub distance: Arc<dyn Distance>,
-    /// `None` for a user's own.
+    /// `None` for a custom space.
     pub name: Option<&'static str>,
 }
 
@@ -38,27 +37,19 @@ pub(crate) struct SegmentReader {
     pub ids: Ids,
     pub attributes: Columns,
     pub rows: usize,
-    /// The heap that its objects and ids took while they waited for its build.
+    /// The bytes of heap that the segment's objects and ids took in the write buffer.
     pub staged: usize,
     space: Arc<dyn Distance>,
     prices: Prices,
-    /// The ordinal of each row and the row of each ordinal; both empty if they are the same.
+    /// The ordinal of each row, and the row of each ordinal. Both are empty for insertion order.
     ordinals: Slab<Ordinal>,
     rows_by_ordinal: Slab<Row>,
     cold_detector: ColdDetector,
-    /// The attributes may be warm while the rest is not, or cold while it is.
+    /// Attributes have their own detector, because they may be cached when the rest is not.
     cold_attributes: ColdDetector,
     fetched: Once,
-    /// Whether [`SegmentReader::check_lengths`] has nothing left to do.
+    /// Set once [`SegmentReader::check_lengths`] has succeeded, and always for a built-in space.
     lengths_are_checked: AtomicBool,
-}
-
-fn open_order<T: Plain>(
-    sections: &SectionReader,
-    name: &str,
-    rows: usize,
-) -> Result<Slab<T>, Fault> {
-    if sections.has("order.rows") { sections.array(name, rows, 1) } else { Ok(Slab::default()) }
 }
 
 impl SegmentReader {
@@ -75,13 +66,18 @@ impl SegmentReader {
         let definition = method::find(name, space.name)
             .map_err(|_| Fault::TooNew(format!("its method is {name:?}")))?;
         let table = space.distance.open(&sections.scope("objects"), shape)?;
+        let (ordinals, rows_by_ordinal) = if sections.has("order.rows") {
+            (sections.array("order.ordinals", rows, 1)?, sections.array("order.rows", rows, 1)?)
+        } else {
+            Default::default()
+        };
         let reader = Self {
             method: (definition.open)(&sections.scope("method"), &*space.distance, shape)?,
             ids: Ids::open(&sections.scope("ids"), rows)?,
             attributes: Columns::open(&sections.scope("attributes"), rows)?,
-            staged: sections.number("staged", 0..=MAX_STAGED)?,
-            ordinals: open_order(&sections, "order.ordinals", rows)?,
-            rows_by_ordinal: open_order(&sections, "order.rows", rows)?,
+            staged: sections.number("staged", 0..=MAX_BUFFERED_BYTES)?,
+            ordinals,
+            rows_by_ordinal,
             space: space.distance.clone(),
             prices: Prices::new(&COSTS, table.workload()),
             cold_detector: ColdDetector::default(),
@@ -108,9 +104,9 @@ impl SegmentReader {
         }
     }
 
-    /// Under a user's own space, checks the sections that say where each stored object starts, once.
-    /// Damage there can leave a well-formed object of another length, on which a user's distance
-    /// may crash. It reads eight bytes for each row.
+    /// For a custom space, verifies the checksums of the objects' offsets, once. Damaged offsets
+    /// can yield a valid object of the wrong length, on which the user's distance function may
+    /// crash. This reads eight bytes for each row.
     #[inline]
     pub fn check_lengths(&self) -> Result<()> {
         if !self.lengths_are_checked.load(Relaxed) {
@@ -120,7 +116,7 @@ impl SegmentReader {
         Ok(())
     }
 
-    /// Runs a search, with a pager that asks for pages ahead of time if they seem to be cold.
+    /// Runs a search with a pager, which requests pages ahead of time if the segment seems cold.
     #[inline]
     pub fn paging<'a, T>(&'a self, search: impl FnOnce(Pager<'a>) -> T) -> T {
         self.fetched.call_once(|| self.file.fetch_whole_sections());
@@ -132,12 +128,12 @@ impl SegmentReader {
         if is_cold { Pager::cold(&self.file) } else { Pager::WARM }
     }
 
-    /// A bit for each row for which the condition holds.
+    /// A bitmap of the rows that match the condition, including deleted rows.
     pub fn select(&self, condition: &CompiledCondition) -> Vec<u64> {
         self.cold_attributes.watch(|is_cold| self.attributes.select(condition, self.pager(is_cold)))
     }
 
-    /// Always a row, even if a section is damaged.
+    /// The result is always a valid row, even if the file is damaged.
     #[inline]
     pub fn row(&self, ordinal: Ordinal) -> Row {
         let row = self.rows_by_ordinal.get(ordinal.index()).copied();
@@ -149,14 +145,14 @@ impl SegmentReader {
         RowOrder::new(&self.ordinals).ordinal(row)
     }
 
-    /// Measures what effort each recall takes.
+    /// Measures the recall curves.
     pub fn calibrate(&self, queries: Queries, monitor: &Monitor) -> Result<Calibration> {
         self.check_lengths()?;
         let row_of = &|ordinal| self.row(ordinal);
         let pager = Pager::cold(&self.file);
         let segment = SegmentView { monitor, ..self.view() };
         let calibrator = Calibrator { segment, method: &*self.method, row_of, pager, monitor };
-        // This ends every build, so nothing that was made after a cancellation can be committed.
+        // Every build ends here, so this check keeps a cancelled build from being committed.
         calibrator.measure(queries).and_then(|calibration| monitor.check().map(|()| calibration))
     }
 
@@ -164,7 +160,7 @@ impl SegmentReader {
         let mut pairs = self.ordinals.iter().zip(0..);
         ensure!(
             pairs.all(|(ordinal, row)| self.rows_by_ordinal.get(ordinal.index()) == Some(&row)),
-            "sections \"order.ordinals\" and \"order.rows\" do not undo each other"
+            "sections \"order.ordinals\" and \"order.rows\" are not inverses of each other"
         );
         Ok(())
     }

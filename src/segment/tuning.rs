@@ -1,4 +1,4 @@
-//! The queries that an index was tuned on. They stay with it, and calibrate every later segment.
+//! The queries that an index was tuned on. They are stored, and used to calibrate later segments.
 
 use std::path::Path;
 
@@ -12,11 +12,11 @@ use crate::space::{ObjectList, Shape, Table, check_object};
 use crate::store::{Folder, SectionWriter, SegmentFile};
 use crate::{Object, Result};
 
-/// A recall measured on so many queries is good to about 0.002.
+/// At most this many queries are kept. A recall measured on them is accurate to about 0.002.
 const MOST_QUERIES: usize = 2048;
-/// Large objects stop at so many bytes, which any writer can hold...
+/// No more queries are kept once they exceed this size, which any writer can hold in memory.
 const MOST_BYTES: usize = 16 << 20;
-/// ...but not before so many are kept.
+/// The size limit applies only after this many queries, because fewer would give a noisy recall.
 const FEWEST_QUERIES: usize = 128;
 
 pub(crate) struct TuningQueries {
@@ -27,7 +27,7 @@ pub(crate) struct TuningQueries {
 }
 
 impl TuningQueries {
-    /// Writes the first of `queries`, which are admitted and at least one, into `folder`.
+    /// Writes as many of `queries` as the limits allow. They must be checked, and not empty.
     pub fn write<'q>(
         queries: impl IntoIterator<Item = Object<'q>>,
         space: &NamedSpace,
@@ -63,20 +63,20 @@ impl TuningQueries {
         Ok(Self { name, file, table, shape })
     }
 
-    /// They may have been given to an empty index, whose rows then turned out otherwise.
+    /// Whether the queries have these dimensions. They may not if an empty index was tuned.
     pub fn fit(&self, dimensions: usize) -> bool {
         self.shape.dimensions == dimensions
     }
 
-    /// Searches trust their queries, so these are checked as if they were new.
+    /// Returns the queries. They are checked like new input, because searches trust their queries.
     pub fn objects(&self, space: &NamedSpace) -> Result<Vec<Object<'_>>> {
         self.file.check_sections(|_| true)?;
-        let admitted = |row| {
+        let checked = |row| {
             let object =
                 check_object(&*space.distance, self.table.object(row), self.shape.dimensions);
             object.map_err(|problem| Fault::Damaged(problem).at(self.file.path()))
         };
-        (0..self.shape.rows as u32).map(admitted).collect()
+        (0..self.shape.rows as u32).map(checked).collect()
     }
 
     pub fn for_calibration(&self, space: &NamedSpace) -> Result<Queries<'_>> {

@@ -1,44 +1,46 @@
-//! Deals records into numbered buckets, and hands them back in the order of the buckets.
+//! Distributes records into numbered buckets, and reads them back in bucket order.
 //!
-//! This is the one pass of an external distribution sort. Each bucket has a buffer, and full
-//! buffers go to the end of a file as *chunks*. A bucket is read back from its chunks, so the disk
-//! sees only long writes and reads. Within a bucket records keep their order.
+//! This is one pass of an external distribution sort. Each bucket has a buffer. A full buffer is
+//! appended to a temporary file as a *chunk*, so the disk sees only long writes and reads. Records
+//! keep their order within a bucket.
 
 use zerocopy::IntoBytes;
 
-use super::workspace::{ScratchFile, Workspace};
+use super::workspace::{TempFile, Workspace};
 use crate::Result;
 
-/// Neighbouring buckets share one of so many files, each of which is freed once it has been read.
+/// Adjacent buckets share one of this many files. A file is freed as soon as it has been read, so
+/// more files free the disk sooner, but hold more descriptors open.
 const FILES: usize = 16;
-/// A buffer that has this part of all buffers' room is written, so that a chunk is much smaller
-/// than a piece however the records are spread.
+/// A buffer is written once it exceeds 1/16 of the memory for all buffers. That limits a chunk to
+/// about an eighth of [`Workspace::piece_bytes`], even if most records go to one bucket.
 const CHUNKS_IN_MEMORY: usize = 16;
 const WORD: usize = size_of::<u32>();
 
 #[derive(Default)]
 struct Bucket {
-    /// The offset and the words of each chunk.
+    /// The file offset of each chunk, and its length in words.
     chunks: Vec<(u64, usize)>,
     buffer: Vec<u32>,
-    /// In the chunks and the buffer.
+    /// The total length of the chunks and the buffer.
     words: usize,
 }
 
-/// Records are runs of words, and must tell their own length.
+/// A record is a sequence of `u32` words. The caller must be able to tell where each record ends.
 pub(crate) struct Buckets {
     workspace: Workspace,
     buckets: Vec<Bucket>,
-    files: Vec<Option<ScratchFile>>,
-    /// The words that all buffers have room for.
+    files: Vec<Option<TempFile>>,
+    /// The total capacity of all buffers, in words.
     buffered: usize,
 }
 
-/// What becomes of a bucket that is larger than a piece may be.
+/// What [`Buckets::drain`] does with a bucket that is larger than a piece.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Oversized {
-    /// It comes in several pieces.
+    /// Return the bucket in several pieces.
     Cut,
+    /// Return the bucket in one piece that exceeds the limit.
     Whole,
 }
 
@@ -56,7 +58,7 @@ impl Buckets {
         bucket * FILES / self.buckets.len()
     }
 
-    /// Adds the record that `parts` make together.
+    /// Adds one record, which is the concatenation of `parts`.
     #[inline]
     pub fn push(&mut self, bucket: usize, parts: &[&[u32]]) -> Result<()> {
         let Bucket { buffer, words, .. } = &mut self.buckets[bucket];
@@ -92,7 +94,7 @@ impl Buckets {
         (0..self.buckets.len()).try_for_each(|bucket| self.write(bucket))
     }
 
-    /// Calls `take` with piece after piece: as many whole buckets as `piece_bytes` hold.
+    /// Passes all records to `take`, in pieces of as many whole buckets as fit in `piece_bytes`.
     pub fn drain(
         mut self,
         piece_bytes: usize,
@@ -127,7 +129,7 @@ impl Buckets {
                 let start = piece.len();
                 piece.reserve_exact(words);
                 piece.resize(start + words, 0);
-                let file = self.files[place].as_mut().expect("a chunk lies in a file");
+                let file = self.files[place].as_mut().expect("a written chunk has a file");
                 file.read_at(offset, piece[start..].as_mut_bytes())?;
             }
             piece.extend(buffer);

@@ -9,8 +9,8 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
 use crate::format::{Plain, Slab, cast, cast_mut};
 
-/// Buffers of this size or more get a mapping of their own. It is twice a huge page, and so the
-/// least that is sure to hold an aligned one.
+/// Buffers of this size or more get their own mapping. It is twice the size of a huge page, which
+/// is the smallest size that is sure to contain an aligned huge page.
 const MIN_MAPPED_BYTES: usize = 4 << 20;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
@@ -19,7 +19,7 @@ struct CacheLine([u8; 64]);
 
 enum Memory {
     Heap(Vec<CacheLine>),
-    /// Builds jump about in their large arrays, and huge pages spare them most TLB misses.
+    /// Builds access their large arrays at random, and huge pages avoid most of the TLB misses.
     Pages(MmapMut),
 }
 
@@ -52,7 +52,7 @@ impl<T: Plain> Buffer<T> {
         buffer
     }
 
-    /// The same memory, shared and read-only.
+    /// Makes the buffer read-only and shareable, without copying it.
     pub fn freeze(self) -> Slab<T> {
         Slab::new(Bytes::from_owner(self))
     }

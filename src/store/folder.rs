@@ -1,26 +1,26 @@
-//! An index's folder, as its one writer sees it: new files, commits and clean-up.
+//! The writer's access to an index folder: new files, commits and clean-up.
 //!
 //! # The commit protocol
 //!
-//! Files are written once, under numbers that no commit has used, and count for nothing until the
-//! manifest names them. So one rename changes the whole index. The invariant: any manifest that a
-//! crash or a power loss could leave under the name `manifest.pidx` is whole, and so is every
-//! file that it names.
+//! Each file is written once, under a number that no commit has used, and is ignored until the
+//! manifest lists it. So one rename changes the whole index. The invariant: any manifest that a
+//! crash or a power loss could leave under the name `manifest.pidx` is complete, and so is every
+//! file that it lists.
 //!
 //! 1. Write and sync each new file ([`Folder::write`], [`Folder::adopt`]).
 //! 2. Write and sync `manifest-next.pidx`.
-//! 3. Sync the folder, and for a new index those above it. Otherwise the rename could reach the
-//!    disk before the names of the files that it needs.
-//! 4. Rename it to `manifest.pidx`. Readers now see the new commit, but a power loss may still
-//!    bring back the old one.
+//! 3. Sync the folder, and for a new index its parent folders too. Otherwise the rename could reach
+//!    the disk before the names of the files that the manifest lists.
+//! 4. Rename `manifest-next.pidx` to `manifest.pidx`. Readers now see the new commit, but a power
+//!    loss may still bring back the old commit.
 //! 5. Sync the folder. The commit is now durable.
-//! 6. Only then remove the files that the new commit does not name.
+//! 6. Only then remove the files that the new commit does not list.
 //!
-//! A crash before step 4 leaves the old commit, and one after it the new. Either may leave stray
-//! files, which the next writer removes ([`Folder::sweep`]).
+//! A crash before step 4 leaves the old commit, and a later crash leaves the new commit. Either may
+//! leave unused files behind, which the next writer removes ([`Folder::sweep`]).
 //!
-//! All of this holds for one writer. One that may no longer be the only one ([`Folder::check`])
-//! neither commits nor removes anything: the numbers of its files may be another's by now.
+//! The protocol assumes a single writer. A writer that fails [`Folder::check`] neither commits nor
+//! removes anything, because another writer may have reused its file numbers.
 
 use std::collections::HashSet;
 use std::fs::{self, File};
@@ -36,12 +36,12 @@ use super::names::{
     LOCK, MANIFEST, NEXT_MANIFEST, file_name, file_number, is_foreign, is_temporary, list_names,
 };
 use super::section_writer::{SectionWriter, WRITE_BLOCK};
-use super::workspace::{ScratchFolder, Workspace};
+use super::workspace::{TempFolder, Workspace};
 use crate::error::{Error, Result};
 use crate::format::manifest::{FileRef, Manifest};
 use crate::progress::Monitor;
 
-/// No more of a manifest is read, whatever the file's size. It is room for a million segments.
+/// At most this much of a manifest file is read. It is enough for a million segments.
 const MAX_MANIFEST_BYTES: u64 = 1 << 30;
 
 fn occupied(path: &Path, problem: &str) -> Error {
@@ -54,7 +54,7 @@ fn manifest_bytes(folder: &Path) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The newest commit.
+/// Reads the newest commit.
 pub(crate) fn read_manifest(folder: &Path) -> Result<Manifest> {
     let path = folder.join(MANIFEST);
     match manifest_bytes(folder) {
@@ -71,18 +71,18 @@ pub(crate) fn read_manifest(folder: &Path) -> Result<Manifest> {
     }
 }
 
-/// The right to change an index. Dropping it removes whatever was written and not committed.
+/// Exclusive write access to an index. Dropping it removes all files that were not committed.
 pub(crate) struct Folder {
     fs: Arc<dyn FileSystem>,
     lock: Lock,
-    scratch: Arc<ScratchFolder>,
-    /// The manifest that this writer found or wrote last, if there is one that can be read.
+    temp: Arc<TempFolder>,
+    /// The bytes of the manifest that this writer last found or wrote, if it could be read.
     last_manifest: Option<Vec<u8>>,
     /// Whether this is a new index that has no commit yet.
     is_new: bool,
-    /// The folders that were made for it, outermost first.
+    /// The folders that were created for a new index, outermost first.
     new_folders: Vec<PathBuf>,
-    /// Above the number of every file in the folder, and of every file of any commit so far.
+    /// Greater than the number of every file in the folder and in any commit so far.
     next_file: u64,
     /// Files written since the last commit.
     uncommitted: Vec<u64>,
@@ -92,8 +92,8 @@ impl Folder {
     /// Locks an existing index, and returns its newest commit.
     pub fn open(path: &Path, fs: Arc<dyn FileSystem>, wait: Wait) -> Result<(Self, Manifest)> {
         let mut folder = wait.retry(|| {
-            // No lock file is left in a folder that turns out to be somebody else's. But one that
-            // has a lock file already may be in its first build, which is worth waiting for.
+            // Look for an index first, to avoid leaving a lock file in an unrelated folder. But if
+            // there is a lock file, a first build may be running, which is worth waiting for.
             if wait.timeout.is_zero() || !path.join(LOCK).exists() {
                 read_manifest(path)?;
             }
@@ -105,7 +105,7 @@ impl Folder {
         Ok((folder, manifest))
     }
 
-    /// Locks a folder for a new index, and returns the generation of the one that it replaces.
+    /// Locks a folder for a new index. Also returns the generation of the index there, or 0.
     pub fn create(
         path: &Path,
         fs: Arc<dyn FileSystem>,
@@ -121,7 +121,7 @@ impl Folder {
                     folder.new_folders = new_folders;
                     Ok(folder)
                 }
-                // Another writer's first build has just failed, and taken the folder with it.
+                // Another writer's first build has just failed and removed the folder.
                 Err(_) if was_there && !path.exists() => {
                     Err(Error::Locked { path: path.to_owned() })
                 }
@@ -148,9 +148,9 @@ impl Folder {
         let path = absolute(path)?;
         let lock = Lock::acquire(&path)?;
         let used = list_names(&path)?.iter().filter_map(|name| file_number(name)).max();
-        let handle = lock.folder.try_clone().map_err(Error::io("open", &path))?;
+        let folder = lock.folder.try_clone().map_err(Error::io("open", &path))?;
         Ok(Self {
-            scratch: Arc::new(ScratchFolder::new(fs.clone(), handle)),
+            temp: Arc::new(TempFolder { fs: fs.clone(), folder, next_file: 0.into() }),
             fs,
             lock,
             last_manifest: manifest_bytes(&path).ok(),
@@ -169,9 +169,9 @@ impl Folder {
         self.handle().path()
     }
 
-    /// Scratch files in this folder, and so many bytes of heap.
+    /// A workspace with temporary files in this folder and `memory` bytes of heap.
     pub fn workspace(&self, memory: u64) -> Workspace {
-        Workspace::new(self.scratch.clone(), memory)
+        Workspace::new(self.temp.clone(), memory)
     }
 
     /// Fails in a forked child. It costs one cheap system call.
@@ -179,8 +179,8 @@ impl Folder {
         self.lock.check_process()
     }
 
-    /// Fails unless this is still the one writer of the index at its path. Copying another index
-    /// over this one disturbs neither the folder nor its lock, so the manifest is compared too.
+    /// Fails unless this is still the only writer of the index at its path. It also compares the
+    /// manifest, because copying another index over this one leaves the folder and lock intact.
     pub fn check(&self) -> Result<()> {
         self.lock.check()?;
         let found = manifest_bytes(self.path());
@@ -198,7 +198,7 @@ impl Folder {
         })
     }
 
-    /// The number of a new file. It goes with a roll-back, even if it was never finished.
+    /// Reserves a file number. A rollback removes that file, even if it was never finished.
     fn allocate_file(&mut self) -> Result<u64> {
         self.lock.check()?;
         let number = self.next_file;
@@ -207,14 +207,14 @@ impl Folder {
         Ok(number)
     }
 
-    /// Returns its path too, for messages.
+    /// Also returns the file's path, for error messages.
     fn create_file(&self, name: &str) -> Result<(Box<dyn Output>, PathBuf)> {
         let path = self.path().join(name);
         let file = self.fs.create(self.handle(), name).map_err(Error::io("create", &path))?;
         Ok((file, path))
     }
 
-    /// A file that stays is only a stray, for a later commit to remove.
+    /// Ignores errors, because a later commit removes any file that is left over.
     fn remove_file(&self, name: &str) {
         let _ = self.fs.remove(self.handle(), name);
     }
@@ -227,7 +227,7 @@ impl Folder {
         Ok(FileRef { number, header_crc })
     }
 
-    /// Takes in another index's file: as `how` says where that works, or else by a copy.
+    /// Adds a file of another index. Tries the transfer `how` first, and falls back to copying.
     pub fn adopt(
         &mut self,
         source: &SegmentFile,
@@ -237,7 +237,7 @@ impl Folder {
         let number = self.allocate_file()?;
         let name = file_name(number);
         let adopted = FileRef { number, header_crc: source.header_crc() };
-        // The source's name may have passed to another file since it was mapped.
+        // The source's path may name another file by now, so the result is checked by opening it.
         if self.fs.transfer(how, source.path(), self.handle(), &name).is_ok()
             && SegmentFile::open(self.path(), adopted).is_ok()
         {
@@ -256,7 +256,7 @@ impl Folder {
         Ok(adopted)
     }
 
-    /// Removes a file that is no longer needed, unless a commit may still name it.
+    /// Removes a file that is no longer needed, unless it belongs to a commit.
     pub fn discard(&mut self, file: FileRef) {
         if self.uncommitted.contains(&file.number) && self.check().is_ok() {
             self.remove_file(&file_name(file.number));
@@ -273,11 +273,11 @@ impl Folder {
         self.check()?;
         self.write_next_manifest(&encoded)?;
         self.sync_names()?;
-        // Again, since syncing may have taken long.
+        // Check again, because syncing may have taken a long time.
         self.check()?;
         self.publish(&encoded)?;
         self.last_manifest = Some(encoded);
-        // Readers may be using the new files from here on, so no roll-back may remove them.
+        // Readers may now be using the new files, so a rollback must not remove them.
         self.uncommitted.clear();
         self.is_new = false;
         self.sync(self.handle()).map_err(|error| Error::NotDurable(Box::new(error)))?;
@@ -287,15 +287,15 @@ impl Folder {
 
     /// Step 2.
     fn write_next_manifest(&self, encoded: &[u8]) -> Result<()> {
-        // A writer that died may have left one.
+        // A writer that crashed may have left this file behind.
         self.remove_file(NEXT_MANIFEST);
         let (mut file, path) = self.create_file(NEXT_MANIFEST)?;
         file.write_at(0, encoded).map_err(Error::io("write", &path))?;
         file.sync().map_err(Error::io("sync", &path))
     }
 
-    /// Step 3. A name is durable once the folder that holds it is synced. Whoever made a new
-    /// index's folder and those above it, a user or a build that was killed, may not have done so.
+    /// Step 3. A name is durable only once the folder that contains it is synced. A new index's
+    /// parents may have been created without a sync, by the user or by a build that was killed.
     fn sync_names(&self) -> Result<()> {
         self.sync(self.handle())?;
         if !self.is_new {
@@ -320,17 +320,17 @@ impl Folder {
         self.fs.sync_folder(folder).map_err(Error::io("sync", folder.path()))
     }
 
-    /// Clears what earlier writers left behind.
+    /// Removes the files that earlier writers left behind.
     pub fn sweep(&self, manifest: &Manifest) {
-        // A writer that died just after its rename left a commit that is not durable yet. Until
-        // it is, the commit before it must keep its files.
-        if self.strays(manifest).is_empty() || self.sync(self.handle()).is_ok() {
+        // A writer that crashed just after its rename left a commit that is not durable yet. The
+        // previous commit's files must stay until the folder has been synced.
+        if self.leftovers(manifest).is_empty() || self.sync(self.handle()).is_ok() {
             self.remove_all_but(manifest);
         }
     }
 
-    /// The names of our files that `manifest` does not need.
-    fn strays(&self, manifest: &Manifest) -> Vec<String> {
+    /// The names of permidx's files in the folder that `manifest` does not list.
+    fn leftovers(&self, manifest: &Manifest) -> Vec<String> {
         let needed: HashSet<u64> = manifest.files().collect();
         let mut names = list_names(self.path()).unwrap_or_default();
         names.retain(|name| {
@@ -339,12 +339,12 @@ impl Folder {
         names
     }
 
-    /// A file that cannot be removed now (Windows, while it is mapped) goes with a later commit.
+    /// If a file cannot be removed now (on Windows, while it is mapped), a later commit removes it.
     fn remove_all_but(&self, manifest: &Manifest) {
-        // Listed before the check, so that none is a file of a writer that comes in after it.
-        let strays = self.strays(manifest);
+        // List first and check second, so that the list has no file of a writer that took over.
+        let leftovers = self.leftovers(manifest);
         if self.check().is_ok() {
-            strays.iter().for_each(|name| self.remove_file(name));
+            leftovers.iter().for_each(|name| self.remove_file(name));
         }
     }
 
@@ -376,12 +376,12 @@ impl Drop for Folder {
     }
 }
 
-/// The process may change its working directory while the writer lives.
+/// Paths are made absolute, because the process may change its working directory later.
 fn absolute(path: &Path) -> Result<PathBuf> {
     std::path::absolute(path).map_err(Error::io("find", path))
 }
 
-/// Refuses anything but a folder that holds an index, the remains of a build, or nothing of note.
+/// Accepts only a folder that holds an index, or nothing but files of a failed build and clutter.
 fn check_vacant(path: &Path) -> Result<()> {
     if !path.is_dir() {
         return Err(occupied(path, "this is a file, but an index is a folder"));
@@ -397,14 +397,14 @@ fn check_vacant(path: &Path) -> Result<()> {
     Err(occupied(path, &problem))
 }
 
-/// Creates `path` and the folders above it, and returns those that were missing, outermost first.
+/// Creates `path` and its parents. Returns the folders that were missing, outermost first.
 fn create_missing_folders(path: &Path, fs: &dyn FileSystem) -> Result<Vec<PathBuf>> {
     let missing = path.ancestors().take_while(|p| !p.as_os_str().is_empty() && !p.exists());
     let mut missing: Vec<PathBuf> = missing.map(absolute).collect::<Result<_>>()?;
     missing.reverse();
     for folder in &missing {
         match fs.create_folder(folder) {
-            // A failure is harmless if somebody else has made the folder meanwhile.
+            // A failure is harmless if another process has created the folder meanwhile.
             Err(error) if !folder.is_dir() => return Err(Error::io("create", folder)(error)),
             _ => {}
         }

@@ -6,22 +6,22 @@ use std::path::Path;
 
 use super::handle::FolderHandle;
 
-/// The ways to take in another index's file without writing its bytes. Neither leaves the two
-/// indexes with one file, through which a change to either would reach the other.
+/// The ways to take a file from another index without copying its bytes. Hard links are not used,
+/// because a change to a shared file would affect both indexes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Transfer {
-    /// A new file that shares the old one's blocks until either is written to.
+    /// Create a copy-on-write clone of the file.
     Reflink,
-    /// The file itself, which the other index loses.
+    /// Move the file, so that the other index loses it.
     Move,
 }
 
 pub(crate) trait FileSystem: Send + Sync {
     fn create_folder(&self, path: &Path) -> io::Result<()>;
-    /// Fails if the file exists: an old file of that name may be mapped.
+    /// Fails if the file exists, because a reader may have that file mapped.
     fn create(&self, folder: &FolderHandle, name: &str) -> io::Result<Box<dyn Output>>;
-    /// Gives `name` the synced bytes of the file `from`, and the owner and mode of a new file. Not
-    /// every file system can, and a failure may leave a file of that name.
+    /// Creates `name` with the bytes of `from`, synced, and with the owner and mode of a new file.
+    /// Some file systems do not support this, and a failure may leave a file called `name`.
     fn transfer(
         &self,
         how: Transfer,
@@ -32,7 +32,7 @@ pub(crate) trait FileSystem: Send + Sync {
     /// Replaces `to`, atomically.
     fn rename(&self, folder: &FolderHandle, from: &str, to: &str) -> io::Result<()>;
     fn remove(&self, folder: &FolderHandle, name: &str) -> io::Result<()>;
-    /// Makes the folder's list of names durable.
+    /// Makes the names of the folder's files durable.
     fn sync_folder(&self, folder: &FolderHandle) -> io::Result<()>;
 }
 
@@ -43,7 +43,7 @@ pub(crate) trait Output: Send + Sync {
     fn sync(&mut self) -> io::Result<()>;
 }
 
-/// The operating system's own.
+/// The real file system.
 pub(crate) struct Disk;
 
 impl FileSystem for Disk {
@@ -101,18 +101,18 @@ fn reflink(from: &Path, folder: &FolderHandle, name: &str) -> io::Result<()> {
     sync(&file)
 }
 
-/// A clone on macOS would keep the old file's mode.
+/// Not used on macOS, where a clone would keep the old file's mode.
 #[cfg(not(target_os = "linux"))]
 fn reflink(_: &Path, _: &FolderHandle, _: &str) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
-/// Refuses a file that has a second name, or that differs from a new one in who may use it.
+/// Fails if the file has another hard link, or if its owner or mode differs from a new file's.
 #[cfg(unix)]
 fn move_file(from: &Path, folder: &FolderHandle, name: &str) -> io::Result<()> {
     use std::os::unix::fs::MetadataExt;
     let access = |file: &fs::Metadata| (file.uid(), file.gid(), file.mode());
-    // A mode includes the file's type, so a symbolic link differs too.
+    // The mode includes the file type, so the comparison also rejects a symbolic link.
     let source = fs::symlink_metadata(from)?;
     let new = folder.create(name)?.metadata()?;
     if source.nlink() != 1 || access(&source) != access(&new) {
@@ -144,8 +144,8 @@ fn sync(file: &File) -> io::Result<()> {
     file.sync_all()
 }
 
-/// Here the standard library uses `F_FULLFSYNC`, which also empties the drive's cache, but which
-/// network shares refuse. Only that refusal is tried again: after a failed write it would lie.
+/// On Apple systems `sync_all` uses `F_FULLFSYNC`, which network shares do not support. Only that
+/// error falls back to `fsync`: after a failed write, a second sync could falsely report success.
 #[cfg(target_vendor = "apple")]
 #[allow(unsafe_code)]
 fn sync(file: &File) -> io::Result<()> {

@@ -1,8 +1,8 @@
-//! An open folder, which stays the same one whatever becomes of its path.
+//! An open folder. The handle refers to the same folder even if that is moved or replaced.
 //!
-//! On Unix its files are created, renamed and removed through the descriptor, so no race can turn
-//! a change against a folder that has taken its place. Windows has no such calls, but refuses to
-//! rename a folder that has an open file.
+//! On Unix, files are created, renamed and removed through the descriptor, so a race can never
+//! change a different folder that has taken over the path. Windows has no such calls, but it does
+//! not allow renaming a folder that has an open file.
 
 use std::fs::File;
 use std::io;
@@ -26,7 +26,7 @@ impl FolderHandle {
         Ok(Self { path: path.to_owned(), handle: Handle::from_path(path)? })
     }
 
-    /// Where it was when it was opened.
+    /// The path that the folder had when it was opened.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -36,7 +36,7 @@ impl FolderHandle {
         Ok(Self { path: self.path.clone(), handle })
     }
 
-    /// Whether its path still leads to it.
+    /// Whether the original path still leads to this folder.
     pub(super) fn is_in_place(&self) -> io::Result<bool> {
         leads_to(&self.path, &self.handle)
     }
@@ -66,8 +66,7 @@ impl FolderHandle {
         Ok(rustix::fs::unlinkat(self.as_file(), name, AtFlags::empty())?)
     }
 
-    /// The folders whose lists of names lead to this one, as far as its file system reaches.
-    /// One that may be entered but not read cannot be opened, and is left out.
+    /// The parent folders on the same file system, except those that this process may not read.
     pub(super) fn ancestors(&self) -> io::Result<Vec<Self>> {
         use std::os::unix::fs::MetadataExt;
         let device = self.handle.dev();
@@ -103,13 +102,13 @@ impl FolderHandle {
         std::fs::remove_file(self.path.join(name))
     }
 
-    /// They are wanted only for syncing, which folders here do not allow.
+    /// Parents are needed only for syncing, and folders cannot be synced on these systems.
     pub(super) fn ancestors(&self) -> io::Result<Vec<Self>> {
         Ok(Vec::new())
     }
 }
 
-/// Whether `path` names the very file or folder that `open` has open.
+/// Whether `path` names the same file or folder as the handle `open`.
 pub(super) fn leads_to(path: &Path, open: &Handle) -> io::Result<bool> {
     use io::ErrorKind::{NotADirectory, NotFound};
     match Handle::from_path(path) {

@@ -1,4 +1,4 @@
-//! A container of sections that lies in memory, to be handed to another process.
+//! Sections in the segment file format, held in memory so they can be sent to another process.
 
 use std::io;
 use std::path::Path;
@@ -11,7 +11,7 @@ use crate::format::segment::Header;
 use crate::format::{Fault, SectionReader, Slab, check_crc};
 use crate::progress::Monitor;
 
-/// What messages call it.
+/// Takes the place of a file name in error messages.
 const NAME: &str = "the data that was passed between processes";
 
 #[derive(Clone)]
@@ -45,7 +45,7 @@ impl Image {
         &self.0
     }
 
-    /// Checks every checksum, and hands the sections to `read`.
+    /// Verifies every checksum, and passes the sections to `read`.
     pub fn parse<T>(&self, read: impl FnOnce(&SectionReader) -> Result<T, Fault>) -> Result<T> {
         let parse = || {
             let (header, ..) = Header::parse(&self.0)?;

@@ -1,8 +1,7 @@
-//! The writer's lock. It is the operating system's, so a writer that dies releases it.
+//! The writer's lock. It is an operating system lock, so it is released if the writer crashes.
 //!
-//! A lock is on a file and not on a path, and a forked child inherits the writer without the lock.
-//! So having taken it is not enough: before each change the holder asks [`Lock::check`] whether it
-//! still keeps others out.
+//! Taking the lock once is not enough: the lock file can be replaced, and a forked child inherits
+//! the writer without the lock. So the writer calls [`Lock::check`] before each change.
 
 use std::fs::{File, TryLockError};
 use std::path::Path;
@@ -17,22 +16,22 @@ use super::uninherited::Uninherited;
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
 
-/// A waiting writer tries again after this long at first, about the time of a small commit...
+/// The first pause between attempts to take the lock: about the time of a small commit.
 const FIRST_PAUSE: Duration = Duration::from_millis(1);
-/// ...and then after twice as long each time, up to what still feels prompt after Ctrl-C.
+/// Each pause is twice the last, up to this limit, which is short enough for Ctrl-C to feel prompt.
 const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 
 /// How long a writer waits for another to finish.
 #[derive(Clone, Copy)]
 pub(crate) struct Wait<'a> {
     pub timeout: Duration,
-    /// Is told of each pause, and may cancel.
+    /// Receives a progress report before each pause, and may cancel the wait.
     pub monitor: &'a Monitor,
 }
 
 impl Wait<'_> {
-    /// Repeats `attempt` while it finds the index locked and there is time left. It polls, since
-    /// the system's own waiting has no timeout and cannot be cancelled.
+    /// Repeats `attempt` until the index is unlocked or the time is up. It polls, because a
+    /// blocking lock call has no timeout and cannot be cancelled.
     pub(super) fn retry<T>(self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
         let start = Instant::now();
         let mut pause = FIRST_PAUSE;
@@ -49,7 +48,7 @@ impl Wait<'_> {
     }
 }
 
-/// One process's hold on one folder, until it is dropped.
+/// The lock on one index folder. Dropping it releases the lock.
 pub(super) struct Lock {
     pub folder: FolderHandle,
     #[cfg(unix)]
@@ -76,7 +75,7 @@ impl Lock {
             TryLockError::Error(error) => Error::io("lock", &name)(error),
         })?;
         let lock = Self { folder, file, process: std::process::id() };
-        // The locked file may not be the one that others will find:
+        // The file that was just locked may no longer be the one that other writers will open:
         //
         // 1. A, whose first build has failed, holds the lock. B opens the lock file.
         // 2. A removes the file and unlocks it. B locks it.
@@ -95,7 +94,7 @@ impl Lock {
         Err(Error::Forked { path: self.folder.path().to_owned() })
     }
 
-    /// Fails unless this process holds the lock that another writer would meet at the same path.
+    /// Fails unless this process holds the lock that another writer of the same path would try.
     pub fn check(&self) -> Result<()> {
         self.check_process()?;
         let path = self.folder.path();
@@ -112,8 +111,8 @@ impl Lock {
 }
 
 impl Drop for Lock {
-    /// A child that is being spawned runs no fork handlers, and shares the lock until its `exec`.
-    /// So closing would not release the lock at once.
+    /// Unlocks explicitly. Closing the file would not be enough while a child process is being
+    /// spawned: that child runs no fork handlers, and shares the lock until its `exec`.
     fn drop(&mut self) {
         if self.check_process().is_ok() {
             let _ = self.file.as_file().unlock();

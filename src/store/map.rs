@@ -1,4 +1,4 @@
-//! A segment file, mapped into memory, and the advice that pages it in.
+//! A memory-mapped segment file, and the `madvise` calls that control how it is paged in.
 
 use std::fs::File;
 use std::ops::Range;
@@ -9,6 +9,7 @@ use bytes::Bytes;
 use memmap2::Mmap;
 
 use super::names::file_name;
+use crate::bitset;
 use crate::error::{Error, Result};
 use crate::format::manifest::FileRef;
 use crate::format::segment::{Access, Header, Section};
@@ -16,13 +17,12 @@ use crate::format::{Fault, Plain, SectionReader, check_crc, ensure};
 
 /// Linux reads at most its read-ahead window for one `MADV_WILLNEED`: 128 KiB by default.
 const FETCH_STEP: usize = 128 << 10;
-/// The smallest page of any supported system. Larger ones only make some requests redundant.
+/// The smallest page size of any supported system. Larger pages only make some requests redundant.
 const PAGE: usize = 4096;
-/// Checksums go a block at a time while the next is fetched: long enough for the disk to stream,
-/// and small beside the page cache.
+/// Checksums are computed one block at a time, while the next block is fetched. This size is large
+/// enough for the disk to stream, and small compared with the page cache.
 const CHECKSUM_BLOCK: usize = 4 << 20;
 
-/// What `madvise` is told, on systems that have it.
 #[derive(Clone, Copy)]
 enum Advice {
     Normal,
@@ -40,7 +40,7 @@ impl AsRef<[u8]> for SharedMap {
     }
 }
 
-/// A segment or deletion file whose header is checked: every section lies within the mapping.
+/// A segment, deletion or tuning file with a valid header: every section lies within the mapping.
 pub(crate) struct SegmentFile {
     path: PathBuf,
     map: Arc<Mmap>,
@@ -50,7 +50,7 @@ pub(crate) struct SegmentFile {
 }
 
 impl SegmentFile {
-    /// Maps the file and checks its header. Reads no payload.
+    /// Maps the file and checks its header. Does not read the sections.
     pub fn open(folder: &Path, name: FileRef) -> Result<Self> {
         let path = folder.join(file_name(name.number));
         let file = File::open(&path).map_err(Error::io("open", &path))?;
@@ -59,11 +59,11 @@ impl SegmentFile {
         // survives. That nobody else alters the files is a documented condition of `Index`.
         #[allow(unsafe_code)]
         let map = Arc::new(unsafe { Mmap::map(&file) }.map_err(Error::io("map", &path))?);
-        // Before the first touch: by default one fault reads megabytes around itself.
+        // This must precede the first access: by default, one page fault can read megabytes.
         advise(&map, Advice::Random, 0..map.len());
         let (header, header_len, header_crc) = Header::parse(&map).map_err(|f| f.at(&path))?;
         if header_crc != name.header_crc {
-            let problem = "its header is not the one that the manifest names".to_owned();
+            let problem = "its header checksum differs from the one in the manifest".to_owned();
             return Err(Error::Damaged { path, problem });
         }
         for section in header.sections.iter().filter(|s| s.access == Access::Sequential) {
@@ -95,7 +95,7 @@ impl SegmentFile {
         SectionReader::new(self.header.properties.clone(), sections)
     }
 
-    /// Starts reading the pages under `items`, which lie in this file, and does not wait.
+    /// Starts reading the pages that hold `items`, a slice of this file. Does not wait.
     pub fn fetch<T: Plain>(&self, items: &[T]) {
         let start = items.as_ptr().addr().wrapping_sub(self.map.as_ptr().addr());
         let end = start.saturating_add(size_of_val(items)).min(self.map.len());
@@ -104,29 +104,19 @@ impl SegmentFile {
         }
     }
 
-    /// [`SegmentFile::fetch`] for many small runs. Those on the same or adjacent pages are asked
-    /// for together.
+    /// Starts reading many small slices, with one request for slices on the same or adjacent pages.
     pub fn fetch_each<'a, T: Plain>(&self, runs: impl Iterator<Item = &'a [T]>) {
         let pages = runs.filter(|run| !run.is_empty()).filter_map(|run| {
             let start = run.as_ptr().addr().checked_sub(self.map.as_ptr().addr())?;
             Some(start / PAGE..(start + size_of_val(run)).div_ceil(PAGE))
         });
-        let mut pages: Vec<_> = pages.collect();
-        pages.sort_unstable_by_key(|pages| pages.start);
-        pages.dedup_by(|next, joined| {
-            let touches = next.start <= joined.end;
-            if touches {
-                joined.end = joined.end.max(next.end);
-            }
-            touches
-        });
-        for pages in pages {
+        for pages in bitset::merge_runs(pages.collect()) {
             let bytes = pages.start * PAGE..self.map.len().min(pages.end * PAGE);
             self.fetch(self.map.get(bytes).unwrap_or(&[]));
         }
     }
 
-    /// Starts reading the sections that every search needs whole.
+    /// Starts reading the sections that every search reads in full.
     pub fn fetch_whole_sections(&self) {
         for section in self.header.sections.iter().filter(|s| s.access == Access::Whole) {
             self.fetch(&self.map[byte_range(section)]);
@@ -141,7 +131,7 @@ impl SegmentFile {
         std::hint::black_box(touched);
     }
 
-    /// Checks the checksums of the sections that `wanted` picks by name.
+    /// Verifies the checksum of each section whose name `wanted` accepts.
     pub fn check_sections(&self, wanted: impl Fn(&str) -> bool) -> Result<()> {
         for section in self.header.sections.iter().filter(|section| wanted(&section.name)) {
             let found = self.checksum(&self.map[byte_range(section)]);
@@ -173,7 +163,7 @@ impl SegmentFile {
         self.check_padding().map_err(|fault| fault.at(&self.path))
     }
 
-    /// No checksum covers the bytes between sections.
+    /// The padding between sections has no checksum, so it must be zero.
     fn check_padding(&self) -> Result<(), Fault> {
         let mut end = self.header_len;
         for section in &self.header.sections {
@@ -193,7 +183,7 @@ fn byte_range(section: &Section) -> Range<usize> {
     section.offset as usize..(section.offset + section.len) as usize
 }
 
-/// Advice changes speed alone, so a system that refuses it is not an error.
+/// Errors are ignored, because advice affects only speed.
 #[cfg(unix)]
 fn advise(map: &Mmap, advice: Advice, range: Range<usize>) {
     let advice = match advice {

@@ -1,10 +1,10 @@
-//! How much memory this process may use before the system refuses it more, or kills it.
+//! How much memory this process may use before allocations fail or the system kills it.
 
 use std::fs;
 use std::path::Path;
 
-/// The least of the machine's RAM, the limits of the process's cgroups, and its rlimits, in bytes.
-/// It is `None` where the system reports none of them, as on Windows.
+/// The minimum of the machine's RAM, the process's cgroup limits and its rlimits, in bytes. It is
+/// `None` if the system reports none of them, as on Windows.
 pub(crate) fn memory_limit() -> Option<u64> {
     let memberships = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let cgroup = cgroup_limit(&memberships, Path::new("/sys/fs/cgroup"));
@@ -27,10 +27,10 @@ fn system_limits() -> [Option<u64>; 0] {
     []
 }
 
-/// The least limit of the cgroups in `memberships`, which is the text of `/proc/self/cgroup`.
+/// The lowest limit of the cgroups in `memberships`, which is the text of `/proc/self/cgroup`.
 ///
-/// The limit of a parent binds its children, and batch schedulers set it there. A container may
-/// see its own cgroup at `root` under the host's name for it. So all ancestors are read.
+/// All ancestors are read too. Batch schedulers set the limit on a parent cgroup, and a container
+/// may see its own cgroup at `root` although `memberships` gives the host's path for it.
 fn cgroup_limit(memberships: &str, root: &Path) -> Option<u64> {
     let limit_of = |line: &str| {
         let (controllers, cgroup) = line.split_once(':')?.1.split_once(":/")?;

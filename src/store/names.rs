@@ -12,12 +12,12 @@ pub(super) const NEXT_MANIFEST: &str = "manifest-next.pidx";
 /// An empty file, which the writer holds a lock on.
 pub(super) const LOCK: &str = "lock.pidx";
 
-/// A writer counts on from the highest number in the folder. This is half of what a manifest may
-/// hold, so that no stray name can push it out of range.
+/// A writer continues from the highest file number in the folder. This limit is half of what a
+/// manifest allows, so that no unrelated file name can push the counter out of range.
 const NUMBER_LIMIT: u64 = 1 << 61;
 
-/// What file managers, file systems and version control leave in a folder that its user takes for
-/// empty, in lower case. A final `*` stands for any ending.
+/// Files that file managers, file systems and version control leave in a folder that the user
+/// considers empty. The names are in lower case, and a final `*` matches any ending.
 const CLUTTER: &[&str] = &[
     // macOS.
     ".ds_store",
@@ -51,28 +51,27 @@ const CLUTTER: &[&str] = &[
     ".ipynb_checkpoints",
 ];
 
-/// The name of the segment or deletion file of this number.
+/// The name of the segment, deletion or tuning file with this number.
 pub(super) fn file_name(number: u64) -> String {
     format!("{number:08}.pidx")
 }
 
-/// The number of a file whose name is spelled just as [`file_name`] spells it. Any other is
-/// somebody else's.
+/// The inverse of [`file_name`]. A name in any other form does not belong to permidx.
 pub(super) fn file_number(name: &str) -> Option<u64> {
     let number = name.strip_suffix(".pidx")?.parse().ok()?;
     (number < NUMBER_LIMIT && file_name(number) == name).then_some(number)
 }
 
-/// The name that a scratch file has until it is open.
-pub(super) fn scratch_name(number: u64) -> String {
+/// The name of a temporary file, between creating it and unlinking it.
+pub(super) fn temp_name(number: u64) -> String {
     format!("scratch-{number}.pidx")
 }
 
-/// Whether no commit ever needs a file of this name, which is one of ours.
+/// Whether permidx writes files of this name, but no commit ever needs them.
 pub(super) fn is_temporary(name: &str) -> bool {
     let number = name.strip_prefix("scratch-").and_then(|rest| rest.strip_suffix(".pidx"));
     let number = number.and_then(|digits| digits.parse().ok());
-    name == NEXT_MANIFEST || number.is_some_and(|number| scratch_name(number) == name)
+    name == NEXT_MANIFEST || number.is_some_and(|number| temp_name(number) == name)
 }
 
 /// Whether a file of this name shows that the folder is in use for something else.
@@ -87,7 +86,7 @@ pub(super) fn is_foreign(name: &str) -> bool {
     !is_ours && !is_clutter
 }
 
-/// Everything in the folder, sorted.
+/// The names of everything in the folder, sorted.
 pub(super) fn list_names(folder: &Path) -> Result<Vec<String>> {
     let names = fs::read_dir(folder).and_then(|entries| {
         entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()

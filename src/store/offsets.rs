@@ -1,47 +1,46 @@
-//! Where each of very many lists starts, without a number for each on the heap.
+//! The start offsets of very many lists, without storing an offset for each list on the heap.
 //!
-//! The lists are cut into *stretches*, and only those have their start noted. Within a stretch the
-//! lengths are asked for again.
+//! Consecutive lists are grouped into *batches*, and only the start of each batch is stored.
+//! Offsets within a batch are recomputed from the lengths of its lists.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-/// A stretch ends after so many lists, which makes its two numbers next to nothing for each...
+/// A batch ends after this many lists, which makes its 16 bytes of heap negligible for each list.
 const MOST_LISTS: usize = 1024;
-/// ...or so many items, so that it is small beside a block of a write.
+/// A batch also ends once it has this many items, so that it is much smaller than a write block.
 const MOST_ITEMS: u64 = 16 << 10;
 
 #[derive(Clone)]
 pub(crate) struct Offsets<'a> {
-    /// The first list and the first item of each stretch, and last the totals.
-    marks: Arc<[(usize, u64)]>,
+    /// The first list and the first item of each batch, followed by the totals.
+    starts: Arc<[(usize, u64)]>,
     length: Arc<dyn Fn(usize) -> usize + Send + Sync + 'a>,
 }
 
 impl<'a> Offsets<'a> {
-    /// For `count` lists that lie end to end.
+    /// Computes the offsets of `count` lists that are stored end to end.
     pub fn new(count: usize, length: impl Fn(usize) -> usize + Send + Sync + 'a) -> Self {
-        let mut marks = vec![(0, 0)];
+        let mut starts = vec![(0, 0)];
         let mut end = 0;
         for list in 0..count {
             end += length(list) as u64;
-            let (first, start) = marks[marks.len() - 1];
+            let (first, start) = starts[starts.len() - 1];
             if list + 1 - first == MOST_LISTS || end - start >= MOST_ITEMS || list + 1 == count {
-                marks.push((list + 1, end));
+                starts.push((list + 1, end));
             }
         }
-        Self { marks: marks.into(), length: Arc::new(length) }
+        Self { starts: starts.into(), length: Arc::new(length) }
     }
 
-    /// The lists and the items before each stretch, and last the totals.
-    pub(super) fn marks(&self) -> &[(usize, u64)] {
-        &self.marks
+    pub(super) fn starts(&self) -> &[(usize, u64)] {
+        &self.starts
     }
 
-    /// Each list of a stretch, with the range of its items.
-    pub(super) fn lists(&self, stretch: usize) -> impl Iterator<Item = (usize, Range<u64>)> {
-        let (first, mut end) = self.marks[stretch];
-        (first..self.marks[stretch + 1].0).map(move |list| {
+    /// The number and the item range of each list in a batch.
+    pub(super) fn lists(&self, batch: usize) -> impl Iterator<Item = (usize, Range<u64>)> {
+        let (first, mut end) = self.starts[batch];
+        (first..self.starts[batch + 1].0).map(move |list| {
             let start = end;
             end += (self.length)(list) as u64;
             (list, start..end)

@@ -1,20 +1,20 @@
-//! Tells whether searches are waiting for the disk.
+//! Detects whether searches are waiting for the disk.
 //!
-//! Asking for pages in batches makes a cold search several times faster, and a warm one several
-//! times slower. So a segment starts out cold, turns warm after a run of searches that read
-//! nothing, and from then on looks at one search in many to see whether it has cooled.
+//! Requesting pages in batches makes a cold search several times faster, and a warm search several
+//! times slower. So a segment starts as cold, and becomes warm after a few searches that read
+//! nothing from disk. After that, occasional searches check whether it has become cold again.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-/// Searches in a row that must read nothing before the pages count as warm. One could be
-/// luck; each one more is a warm search that runs at the speed of batched requests.
+/// A segment is warm after this many consecutive searches without a disk read. A single such search
+/// could be luck, and each extra one is a warm search that pays for batched requests.
 const QUIET_RUN: u32 = 4;
-/// One warm search in this many is watched. Watching takes two system calls, which this spreads
-/// thin, at the price of as many slow searches before a segment is seen to have cooled. It is a
-/// prime, so that where kinds of queries take turns, each kind is watched.
+/// One warm search in this many checks for disk reads, which takes two system calls. A larger value
+/// costs less, but allows more slow searches after the pages are evicted. It is a prime so that, if
+/// several kinds of query alternate, each kind gets checked.
 const WATCH_EVERY: u32 = 61;
 
-/// One for each segment. Threads share it without order: a lost update changes speed alone.
+/// The state of one segment. Threads update it without locks: a lost update affects only speed.
 #[derive(Default)]
 pub(crate) struct ColdDetector {
     /// Watched searches since the last one that read from the disk.
@@ -24,7 +24,7 @@ pub(crate) struct ColdDetector {
 }
 
 impl ColdDetector {
-    /// Runs `search`, telling it whether it should ask for its pages ahead of time.
+    /// Runs `search`, passing `true` if the segment is cold and pages should be requested ahead.
     #[inline]
     pub fn watch<T>(&self, search: impl FnOnce(bool) -> T) -> T {
         self.watch_with(disk_reads, search)
@@ -53,7 +53,7 @@ impl ColdDetector {
     }
 }
 
-/// A number that grows whenever this thread (or, off Linux, this process) reads from a disk.
+/// A counter that grows whenever this thread (outside Linux, this process) reads from a disk.
 #[cfg(unix)]
 #[allow(unsafe_code)]
 fn disk_reads() -> libc::c_long {

@@ -1,4 +1,4 @@
-//! The bytes of a section that is not written yet, or the means to produce them.
+//! The contents of a section that is not written yet: either bytes, or a function that makes them.
 
 use std::ops::Range;
 
@@ -7,15 +7,15 @@ use rayon::prelude::*;
 
 use super::buffer::Buffer;
 
-/// Fewer bytes than this are filled by one thread, so that a task outweighs the handing over.
+/// One thread fills anything smaller than this, because a parallel task must be worth its overhead.
 const MIN_PARALLEL_BYTES: usize = 64 << 10;
 
 /// Writes the record of the given number into zeroed bytes.
 pub(super) type Fill<'a> = Box<dyn Fn(usize, &mut [u8]) + Send + Sync + 'a>;
 
-/// A section as a sequence of records, any run of which can be produced on its own.
+/// A section as a sequence of records. Any range of records can be produced independently.
 pub(super) enum Payload<'a> {
-    /// Bytes that are at hand. Each counts as a record.
+    /// Bytes that already exist. Each byte counts as a record.
     Ready(Bytes),
     /// `count` records of `size` bytes.
     Records { count: usize, size: usize, fill: Fill<'a> },
@@ -32,7 +32,7 @@ impl Payload<'_> {
         }
     }
 
-    /// The bytes before `record`, which may be one past the last.
+    /// The byte offset of `record`, which may be one past the last record.
     fn offset(&self, record: usize) -> usize {
         match self {
             Self::Ready(_) => record,
@@ -45,7 +45,7 @@ impl Payload<'_> {
         self.offset(self.record_count())
     }
 
-    /// A run of records from `first`, just long enough to have `bytes` bytes or to reach the end.
+    /// The shortest range of records from `first` that has `bytes` bytes or ends the section.
     pub fn run_from(&self, first: usize, bytes: usize) -> Range<usize> {
         let end = match self {
             Self::Ready(_) => first + bytes,
@@ -73,7 +73,7 @@ impl Payload<'_> {
         buffer.freeze().bytes().clone()
     }
 
-    /// Halves the run until it is small. Records may differ in size, so equal chunks would not do.
+    /// Splits the range in half recursively. Fixed-size chunks would not suit records of any size.
     fn fill_in_parallel(&self, fill: &Fill, records: Range<usize>, out: &mut [u8]) {
         let Range { start, end } = records;
         let offset_in_out = |record| self.offset(record) - self.offset(start);

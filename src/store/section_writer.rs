@@ -1,7 +1,7 @@
-//! A segment that is not written yet: its properties, and the means to produce its sections.
+//! Collects the properties and sections of a new segment, and writes them as a file.
 //!
-//! Large sections are given as a function of the record's number, so that they stream to the
-//! file and never lie on the heap whole.
+//! A large section is given as a function that fills in one record at a time. The section is then
+//! streamed to the file, and is never on the heap in full.
 
 use std::fmt::Display;
 use std::io;
@@ -19,8 +19,8 @@ use crate::format::{Plain, SectionReader, Slab, cast_mut};
 use crate::progress::Monitor;
 use crate::settings::Settings;
 
-/// Writes of this size and alignment let the page cache use huge pages, which the mapping
-/// then inherits.
+/// The size of a huge page. Aligned writes of this size let the page cache use huge pages, which
+/// later mappings of the file then get too.
 pub(super) const WRITE_BLOCK: usize = 2 << 20;
 
 struct PendingSection<'a> {
@@ -29,7 +29,7 @@ struct PendingSection<'a> {
     payload: Payload<'a>,
 }
 
-/// Gathers what a [`SectionReader`] will find. Sections lie in the order in which they were added.
+/// The counterpart of [`SectionReader`]. Sections are stored in the order in which they are added.
 #[derive(Default)]
 pub(crate) struct SectionWriter<'a> {
     properties: Settings,
@@ -46,17 +46,16 @@ impl<'a> SectionWriter<'a> {
         self.properties.set(name, value);
     }
 
-    /// A section that shares `items`.
+    /// Adds a section of `items`, without copying them.
     pub fn slab<T: Plain>(&mut self, name: &str, access: Access, items: &Slab<T>) {
         self.push(name, access, Payload::Ready(items.bytes().clone()));
     }
 
-    /// A section that holds a copy of `items`.
     pub fn copy<T: Plain>(&mut self, name: &str, access: Access, items: &[T]) {
         self.slab(name, access, &Buffer::copy_of(items).freeze());
     }
 
-    /// `count` records of `width` items. `fill` finds each zeroed.
+    /// Adds a section of `count` records of `width` items. `fill` gets each record zeroed.
     pub fn records<T: Plain>(
         &mut self,
         name: &str,
@@ -69,7 +68,7 @@ impl<'a> SectionWriter<'a> {
         self.push(name, access, payload);
     }
 
-    /// Consecutive pieces, which start at the given items. The last is the end.
+    /// Adds a section of variable-size pieces. `starts` has each piece's first item, then the end.
     fn pieces<T: Plain>(
         &mut self,
         name: &str,
@@ -82,7 +81,7 @@ impl<'a> SectionWriter<'a> {
         self.push(name, access, Payload::Pieces { starts, item_size: size_of::<T>(), fill });
     }
 
-    /// The items of lists, end to end. `fill` is given each list that has any, zeroed.
+    /// Adds a section of lists, end to end. `fill` gets each non-empty list zeroed.
     pub fn items<T: Plain>(
         &mut self,
         name: &str,
@@ -90,10 +89,10 @@ impl<'a> SectionWriter<'a> {
         offsets: &Offsets<'a>,
         fill: impl Fn(usize, &mut [T]) + Send + Sync + 'a,
     ) {
-        let starts = offsets.marks().iter().map(|&(_, item)| item);
+        let starts = offsets.starts().iter().map(|&(_, item)| item);
         let offsets = offsets.clone();
-        self.pieces(name, access, starts, move |stretch, mut out: &mut [T]| {
-            for (list, items) in offsets.lists(stretch).filter(|(_, items)| !items.is_empty()) {
+        self.pieces(name, access, starts, move |batch, mut out: &mut [T]| {
+            for (list, items) in offsets.lists(batch).filter(|(_, items)| !items.is_empty()) {
                 let (own, rest) = out.split_at_mut((items.end - items.start) as usize);
                 fill(list, own);
                 out = rest;
@@ -101,7 +100,7 @@ impl<'a> SectionWriter<'a> {
         });
     }
 
-    /// A record of `width` items for each list. `fill` is told where the list's items lie.
+    /// Adds a section with a `width`-item record for each list. `fill` also gets the list's range.
     pub fn records_beside<T: Plain>(
         &mut self,
         name: &str,
@@ -110,16 +109,16 @@ impl<'a> SectionWriter<'a> {
         width: usize,
         fill: impl Fn(usize, Range<u64>, &mut [T]) + Send + Sync + 'a,
     ) {
-        let starts = offsets.marks().iter().map(|&(list, _)| (list * width) as u64);
+        let starts = offsets.starts().iter().map(|&(list, _)| (list * width) as u64);
         let offsets = offsets.clone();
-        self.pieces(name, access, starts, move |stretch, out: &mut [T]| {
-            for ((list, items), out) in offsets.lists(stretch).zip(out.chunks_mut(width)) {
+        self.pieces(name, access, starts, move |batch, out: &mut [T]| {
+            for ((list, items), out) in offsets.lists(batch).zip(out.chunks_mut(width)) {
                 fill(list, items, out);
             }
         });
     }
 
-    /// `count` lists, as [`SectionReader::ragged`] reads them.
+    /// Adds `count` lists as the two sections that [`SectionReader::ragged`] reads.
     pub fn ragged<T: Plain>(
         &mut self,
         name: &str,
@@ -128,14 +127,14 @@ impl<'a> SectionWriter<'a> {
         length: impl Fn(usize) -> usize + Send + Sync + 'a,
         fill: impl Fn(usize, &mut [T]) + Send + Sync + 'a,
     ) {
-        // One more, without items, starts where the others end.
+        // An extra, empty list supplies the end offset.
         let offsets = Offsets::new(count + 1, move |at| if at < count { length(at) } else { 0 });
         let start = |_, items: Range<u64>, out: &mut [u64]| out[0] = items.start;
         self.records_beside(&format!("{name}.starts"), access, &offsets, 1, start);
         self.items(name, access, &offsets, fill);
     }
 
-    /// [`SectionWriter::ragged`], for lists that are at hand.
+    /// Adds lists that are already in memory, in the layout of [`SectionWriter::ragged`].
     pub fn lists<T: Plain>(&mut self, name: &str, access: Access, lists: Vec<Vec<T>>) {
         let lists = Arc::new(lists);
         let measured = lists.clone();
@@ -145,7 +144,7 @@ impl<'a> SectionWriter<'a> {
         });
     }
 
-    /// Takes in `inner`, as [`SectionReader::scope`] finds it again.
+    /// Adds everything in `inner` under the prefix `scope`. See [`SectionReader::scope`].
     pub fn nest(&mut self, scope: &str, inner: SectionWriter<'a>) {
         for (name, value) in inner.properties.iter() {
             self.set(&format!("{scope}.{name}"), value);
@@ -163,14 +162,14 @@ impl<'a> SectionWriter<'a> {
         SectionWriter { properties: self.properties, sections: sections.collect() }
     }
 
-    /// [`SectionWriter::into_ready`], for what is small and read by every search, as pivots are.
+    /// Produces every section now and marks it [`Access::Whole`]. For small data, such as pivots.
     pub fn into_whole(self) -> SectionWriter<'static> {
         let mut ready = self.into_ready();
         ready.read_whole_up_to(usize::MAX);
         ready
     }
 
-    /// Has the first search read all sections whole, if they take no more than `bytes` together.
+    /// Marks all sections as [`Access::Whole`], if their total size is at most `bytes`.
     pub fn read_whole_up_to(&mut self, bytes: usize) {
         if self.sections.iter().map(|section| section.payload.byte_len()).sum::<usize>() <= bytes {
             self.sections.iter_mut().for_each(|section| section.access = Access::Whole);
@@ -184,7 +183,7 @@ impl<'a> SectionWriter<'a> {
         SectionReader::new(self.properties.clone(), sections)
     }
 
-    /// The header, but for the sections' checksums.
+    /// Lays out the sections. Their checksums are left at 0.
     fn header(&self) -> Header {
         let sections = self.sections.iter().map(|section| Section {
             name: section.name.clone(),
@@ -234,7 +233,7 @@ impl<'a> SectionWriter<'a> {
             }
             section.crc = crc.finalize();
         }
-        blocks.finish().map_err(failed)?;
+        blocks.file.write_at(blocks.written, &blocks.pending).map_err(failed)?;
         let encoded = header.encode();
         file.write_at(0, &encoded).map_err(failed)?;
         file.sync().map_err(Error::io("sync", path))?;
@@ -243,7 +242,7 @@ impl<'a> SectionWriter<'a> {
     }
 }
 
-/// Passes bytes on in whole blocks.
+/// Buffers bytes, and writes them in aligned blocks of [`WRITE_BLOCK`] bytes.
 struct BlockWriter<'f> {
     file: &'f mut dyn Output,
     written: u64,
@@ -268,10 +267,5 @@ impl BlockWriter<'_> {
             bytes = later;
         }
         Ok(())
-    }
-
-    /// Writes the last block, which is not whole.
-    fn finish(self) -> io::Result<()> {
-        self.file.write_at(self.written, &self.pending)
     }
 }

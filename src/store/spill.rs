@@ -1,21 +1,22 @@
-//! An array that grows on the heap while it is small, and in a scratch file from then on.
+//! A growing array that stays on the heap while it is small, and then moves to a temporary file.
 
 use zerocopy::IntoBytes;
 
 use super::section_writer::WRITE_BLOCK;
-use super::workspace::{ScratchFile, Workspace};
+use super::workspace::{TempFile, Workspace};
 use crate::Result;
 use crate::format::{Plain, Slab};
 
-/// So small a part of a buffer is not worth a file, however many there are.
+/// [`Spill::finish_off_heap`] leaves an array on the heap if it fills at most 1/64 of its buffer.
+/// Hundreds of such arrays take only a few buffers' worth of memory, which does not justify files.
 const KEPT_ON_HEAP_ONE_IN: usize = 64;
 
 pub(crate) struct Spill<T> {
     workspace: Workspace,
-    /// The items that are not in the file yet, and how many of them there may be.
+    /// The items that are not in the file yet. There are at most `most_pending`.
     pending: Vec<T>,
     most_pending: usize,
-    file: Option<ScratchFile>,
+    file: Option<TempFile>,
     len: usize,
 }
 
@@ -47,7 +48,7 @@ impl<T: Plain> Spill<T> {
         Ok(())
     }
 
-    fn write_pending(&mut self) -> Result<&ScratchFile> {
+    fn write_pending(&mut self) -> Result<&TempFile> {
         let file = match &mut self.file {
             Some(file) => file,
             none => none.insert(self.workspace.create_file()?),
@@ -57,7 +58,7 @@ impl<T: Plain> Spill<T> {
         Ok(file)
     }
 
-    /// The items so far. Later ones do not change it.
+    /// A snapshot of the items so far. Adding more items does not change it.
     pub fn view(&mut self) -> Result<Slab<T>> {
         if self.file.is_none() {
             return Ok(Slab::from_vec(self.pending.clone()));
@@ -69,7 +70,8 @@ impl<T: Plain> Spill<T> {
         self.view()
     }
 
-    /// [`Spill::finish`], for one of hundreds that are kept at a time.
+    /// Finishes, and moves all but a tiny array to a file. For callers that keep hundreds of
+    /// arrays.
     pub fn finish_off_heap(mut self) -> Result<Slab<T>> {
         if self.pending.len() > self.most_pending / KEPT_ON_HEAP_ONE_IN {
             self.write_pending()?;

@@ -1,4 +1,4 @@
-//! Scratch files, with so little memory that everything goes through them.
+//! Tests of temporary files, with so little memory that all data goes through the files.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -37,7 +37,7 @@ fn buckets_come_back_in_order_and_in_bounded_pieces() {
     for oversized in [Oversized::Cut, Oversized::Whole] {
         in_workspace(|workspace| {
             let mut random = Random::new(1, 0);
-            // Half of all fall into one bucket.
+            // Half of the records go to one bucket.
             let bucket = |at| if at % 2 == 0 { 7 } else { random.below(100) as u32 };
             let mut records: Vec<[u32; 2]> =
                 (0..60_000).map(bucket).zip(0..).map(Into::into).collect();

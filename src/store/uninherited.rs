@@ -1,9 +1,9 @@
 //! An open file that a forked child does not keep.
 //!
 //! A child shares its parent's locks through its copies of the descriptors. If the parent then
-//! dies, the child keeps every writer out for as long as it lives. Unix has `O_CLOEXEC`, but most
-//! systems have no such flag for `fork`. So a handler runs in each child, and points the child's
-//! copy of each such descriptor at a harmless file. The descriptor stays open for its owner to close.
+//! dies, the child blocks every writer for as long as it lives. Most systems have no equivalent of
+//! `O_CLOEXEC` for `fork`. So a fork handler in the child points each such descriptor at a harmless
+//! file. The descriptor stays open, so that its owner can close it as usual.
 
 use std::cell::Cell;
 use std::fs::File;
@@ -20,11 +20,11 @@ use super::handle::FolderHandle;
 /// Each open descriptor, with the one that replaces it in a child.
 type Replacements = Vec<(RawFd, RawFd)>;
 
-/// It is locked across a fork, so the child's copy agrees with the child's descriptors.
+/// This mutex is held during a fork, so that the child's list matches the child's descriptors.
 static REPLACEMENTS: Mutex<Replacements> = Mutex::new(Vec::new());
 
 thread_local! {
-    /// The forking thread's lock. It has no destructor, so it can be used while a thread ends.
+    /// The forking thread's guard. It has no destructor, so it can be used while a thread exits.
     static FORKING: Cell<Option<ManuallyDrop<MutexGuard<'static, Replacements>>>> =
         const { Cell::new(None) };
 }
@@ -60,13 +60,13 @@ pub(super) struct Uninherited {
 }
 
 impl Uninherited {
-    /// The file that `open` opens. In a forked child it is `folder` instead.
+    /// Opens a file with `open`. In a forked child, the descriptor refers to `folder` instead.
     pub fn open(
         folder: &FolderHandle,
         open: impl FnOnce() -> io::Result<Handle>,
     ) -> io::Result<Self> {
         static HANDLERS: Once = Once::new();
-        // SAFETY: the handlers allocate nothing, and wait only for a lock under which no code forks.
+        // SAFETY: the handlers do not allocate, and no code forks while it holds their mutex.
         #[allow(unsafe_code)]
         HANDLERS.call_once(|| unsafe {
             libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child));

@@ -1,5 +1,5 @@
-//! Tests that name no attribute, such as `1 = 1` or `? IS NULL`. Programs that assemble SQL write
-//! them. Each is decided once, as true, false or unknown.
+//! Tests that name no attribute, such as `1 = 1` or `? IS NULL`. Programs that generate SQL write
+//! such tests. Each is evaluated once, to true, false or unknown.
 
 use std::cmp::Ordering;
 
@@ -7,7 +7,7 @@ use crate::attribute::condition::{Literal, Test};
 use crate::attribute::key;
 use crate::{Value, ValueType};
 
-/// Whether `subject` passes the test; `None` if that is unknown.
+/// Evaluates the test on `subject`. `None` is SQL's unknown.
 pub(super) fn decide(subject: &Literal, test: &Test) -> Result<Option<bool>, String> {
     Ok(match test {
         Test::IsNull => Some(type_of(subject).is_none()),
@@ -36,12 +36,12 @@ pub(super) fn texts(subject: &Literal, test: &Test) -> Vec<String> {
     [subject].into_iter().chain(others).filter_map(|literal| literal.text("").ok()?).collect()
 }
 
-/// An argument of the command counts as a text, until it meets a value of another type.
+/// A command-line parameter counts as a text until it is compared with a value of another type.
 fn type_of(literal: &Literal) -> Option<ValueType> {
     literal.read_as(ValueType::Text).value_type()
 }
 
-/// Compares by the rules for an attribute's values; `None` if either side is missing.
+/// Compares two literals by the same rules as attribute values. `None` if either is missing.
 fn compare(left: &Literal, right: &Literal) -> Result<Option<Ordering>, String> {
     let Some((left_type, right_type)) = type_of(left).zip(type_of(right)) else { return Ok(None) };
     let beside = |literal: &Literal, other_type| {

@@ -1,7 +1,7 @@
-//! Conditions spelled as SQL's `WHERE`.
+//! Parses conditions in the syntax of SQL's `WHERE` clause.
 //!
-//! sqlparser knows all of SQL. `tokens` lets through only what a condition can have, so that any
-//! name is a column's and no input takes the parser long or deep. `tree` reads what it has parsed.
+//! sqlparser accepts all of SQL, so `tokens` first rejects everything that a condition cannot have.
+//! That also limits the parser's time and depth. `tree` converts the parsed expression.
 
 mod constant;
 mod tokens;
@@ -16,26 +16,25 @@ use super::condition::{Condition, Literal};
 use crate::limits::CONDITION_DEPTH;
 use crate::{Error, Result, Value};
 
-/// The parser goes down once for each of a parenthesis, an `OR`, an `AND` and a `NOT` before the
-/// next parenthesis.
+/// For each level of nesting, the parser may recurse once each for `(`, `OR`, `AND` and `NOT`.
 const CALLS_IN_A_LEVEL: usize = 4;
-/// Its frames are large, most of all without optimisation, and the caller's stack may be small. So
-/// a condition of more tokens than this is parsed on a thread of its own...
+/// The parser has large stack frames, and the caller's stack may be small. So a condition with more
+/// tokens than this, about six simple tests, is parsed on a new thread.
 const MOST_TOKENS_IN_PLACE: usize = 24;
-/// ...with so much stack, of which only what is used takes memory.
+/// The parser thread's stack size. It can be generous, because only the used part takes memory.
 const STACK_BYTES: usize = 64 << 20;
 
 impl Condition {
-    /// The condition that SQL's `WHERE` would be followed by, with a value of `params` for each `?`.
+    /// Parses the text of an SQL `WHERE` clause. Each `?` takes the next value of `params`.
     ///
-    /// It has `=`, `!=`, `<`, `<=`, `>`, `>=`, `BETWEEN`, `IN`, `IS NULL`, `LIKE` with a prefix,
-    /// `starts_with(name, prefix)`, `'tag' IN name`, `AND`, `OR` and `NOT`. Give any text that comes
-    /// from users as a parameter, never within `sql`.
+    /// It supports `=`, `!=`, `<`, `<=`, `>`, `>=`, `BETWEEN`, `IN`, `IS NULL`, `LIKE` with a
+    /// prefix, `starts_with(name, prefix)`, `'tag' IN name`, `AND`, `OR` and `NOT`. Always pass
+    /// untrusted text as a parameter, never as part of `sql`.
     ///
     /// # Errors
     ///
-    /// [`Error::Condition`] if it is no such condition, is beyond the [`limits`](crate::limits), or
-    /// has more or fewer `?` than `params`.
+    /// [`Error::Condition`] if `sql` is not a valid condition, exceeds the
+    /// [`limits`](crate::limits), or has a different number of `?` than `params` has values.
     ///
     /// ```
     /// use permidx::Condition;
@@ -59,11 +58,14 @@ impl Condition {
                 end if end.token == Token::EOF => Ok(parsed),
                 more => parser.expected("AND, OR or the end", more),
             });
-            let condition = tree::condition(&parsed.map_err(refusal)?, params);
-            condition.map_err(Error::Condition).and_then(|condition| match condition.node {
-                Some(_) => Ok(condition),
-                None => Err(too_deep()),
-            })
+            let parsed = parsed.map_err(|error| match error {
+                ParserError::RecursionLimitExceeded => too_deep(),
+                ParserError::TokenizerError(problem) | ParserError::ParserError(problem) => {
+                    tokens::reworded(&problem)
+                }
+            })?;
+            let condition = tree::Reader { params }.condition(&parsed).map_err(Error::Condition)?;
+            if condition.node.is_some() { Ok(condition) } else { Err(too_deep()) }
         };
         if is_small {
             return parse();
@@ -76,14 +78,5 @@ impl Condition {
             })?;
             thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })
-    }
-}
-
-fn refusal(error: ParserError) -> Error {
-    match error {
-        ParserError::RecursionLimitExceeded => too_deep(),
-        ParserError::TokenizerError(problem) | ParserError::ParserError(problem) => {
-            tokens::restated(&problem)
-        }
     }
 }

@@ -1,4 +1,4 @@
-//! The tokens of a condition, made ready for the parser.
+//! Tokenizes a condition, rejects unsupported tokens, and prepares the rest for the parser.
 
 use sqlparser::dialect::SQLiteDialect;
 use sqlparser::keywords::Keyword;
@@ -25,8 +25,8 @@ const KEYWORDS: [Keyword; 12] = [
     Keyword::ANY,
 ];
 
-/// A message of the library's, in the manner of ours.
-pub(super) fn restated(problem: &str) -> Error {
+/// Rewrites an error message of sqlparser in the style of permidx's messages.
+pub(super) fn reworded(problem: &str) -> Error {
     let problem = problem
         .replacen("Expected:", "expected", 1)
         .replace("found: EOF", "found the end")
@@ -39,7 +39,7 @@ fn is_keyword(token: &Token, keyword: Keyword) -> bool {
     matches!(token, Token::Word(word) if word.keyword == keyword)
 }
 
-/// How many parentheses are open at most, or how many `NOT` and signs stand in a row if more.
+/// The deepest nesting of parentheses or the longest run of `NOT` and signs, whichever is greater.
 pub(super) fn nesting(tokens: &[TokenWithSpan]) -> usize {
     let (mut open, mut prefixes, mut most) = (0usize, 0, 0);
     for TokenWithSpan { token, .. } in tokens {
@@ -56,20 +56,21 @@ pub(super) fn nesting(tokens: &[TokenWithSpan]) -> usize {
     most
 }
 
-/// With each name in quotes, each `?` numbered from 0, and parentheses around a lone list after `IN`.
+/// Tokenizes `sql`. It quotes each name, numbers each `?` from 0, and puts parentheses around a
+/// bare name or `?` after `IN`.
 pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
     let given = Tokenizer::new(&SQLiteDialect {}, sql).tokenize_with_location();
-    let mut given = given.map_err(|error| restated(&error.to_string()))?;
+    let mut given = given.map_err(|error| reworded(&error.to_string()))?;
     given.retain(|one| !matches!(one.token, Token::Whitespace(_)));
     let mut tokens: Vec<TokenWithSpan> = Vec::with_capacity(given.len());
-    let (mut marks, mut operators) = (0, 0);
+    let (mut placeholders, mut operators) = (0, 0);
     let mut given = given.into_iter().peekable();
     while let Some(TokenWithSpan { token, span }) = given.next() {
         let next_text = given.peek_mut().and_then(|next| match &mut next.token {
             Token::SingleQuotedString(text) => Some(text),
             _ => None,
         });
-        // The text stands for the whole literal, because its attribute says that it is a time.
+        // Drop `DATE` or `TIMESTAMP` before a text: the attribute's type makes the text a time.
         if let Some(text) = next_text
             && let Token::Word(Word {
                 keyword: keyword @ (Keyword::DATE | Keyword::TIMESTAMP), ..
@@ -77,7 +78,7 @@ pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
         {
             text.parse::<Time>().map_err(|error| Error::Condition(error.to_string()))?;
             if keyword == Keyword::DATE {
-                // PostgreSQL and DuckDB drop a time of day too.
+                // Drop the time of day, as PostgreSQL and DuckDB do.
                 text.truncate(DATE_BYTES);
             }
             continue;
@@ -87,8 +88,8 @@ pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
                 Token::make_word(&word.value, Some('"'))
             }
             Token::Placeholder(mark) if mark == "?" => {
-                marks += 1;
-                Token::Placeholder(format!("?{}", marks - 1))
+                placeholders += 1;
+                Token::Placeholder(format!("?{}", placeholders - 1))
             }
             Token::Number(..)
             | Token::SingleQuotedString(_)
@@ -110,20 +111,20 @@ pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
             other => {
                 let advice = "a condition compares attributes with numbers, with texts in single \
                     quotes, and with ?";
-                return Err(restated(&format!("found {other}{}, but {advice}", span.start)));
+                return Err(reworded(&format!("found {other}{}, but {advice}", span.start)));
             }
         };
         let is_lone_list = tokens.last().is_some_and(|last| is_keyword(&last.token, Keyword::IN))
             && matches!(token, Token::Word(_) | Token::Placeholder(_));
-        let spelled = match token {
-            // The second pair tells `IN ?`, which stands for a list, from `IN (?)`.
+        let expanded = match token {
+            // Double parentheses distinguish `IN ?`, where `?` is a list, from `IN (?)`.
             Token::Placeholder(_) if is_lone_list => {
                 vec![Token::LParen, Token::LParen, token, Token::RParen, Token::RParen]
             }
             _ if is_lone_list => vec![Token::LParen, token, Token::RParen],
             _ => vec![token],
         };
-        tokens.extend(spelled.into_iter().map(|token| TokenWithSpan { token, span }));
+        tokens.extend(expanded.into_iter().map(|token| TokenWithSpan { token, span }));
     }
     let problem = if nesting(&tokens) > CONDITION_DEPTH {
         return Err(too_deep());
@@ -131,15 +132,15 @@ pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
         "it is empty".to_owned()
     } else if operators > CONDITION_OPERATORS {
         format!("it has over {CONDITION_OPERATORS} operators; list many values with IN")
-    } else if marks != params {
-        format!("it has {marks} of ?, but the parameters are {params}")
+    } else if placeholders != params {
+        format!("it needs a parameter for each ?: expected {placeholders}, but found {params}")
     } else {
         return Ok(tokens);
     };
     Err(Error::Condition(problem))
 }
 
-/// Whether a `+` or a `-` after this token is a sign, rather than arithmetic.
+/// Whether a `+` or `-` that follows the token `before` is a sign rather than an operator.
 fn is_sign(before: Option<&TokenWithSpan>) -> bool {
     before.is_none_or(|before| match &before.token {
         Token::Word(word) => {

@@ -1,4 +1,4 @@
-//! The parser's expressions as conditions.
+//! Converts sqlparser's expressions into conditions.
 
 use std::cmp::Ordering::{Equal, Greater, Less};
 
@@ -16,10 +16,6 @@ type Read<T> = Result<T, String>;
 
 /// What DuckDB, Spark and LanceDB call the test for a tag.
 const TAG_FUNCTIONS: [&str; 3] = ["list_contains", "array_contains", "array_has"];
-
-pub(super) fn condition(expr: &Expr, params: &[Literal]) -> Read<Condition> {
-    Reader { params }.condition(expr)
-}
 
 fn negated_if(is_negated: bool, condition: Condition) -> Condition {
     if is_negated { !condition } else { condition }
@@ -43,7 +39,6 @@ fn name_of_function(function: &Function) -> String {
     function.name.to_string().replace('"', "").to_lowercase()
 }
 
-/// The test that a function stands for.
 fn test_of_function(name: &str) -> Read<fn(Literal) -> Test> {
     match name {
         "starts_with" => Ok(Test::StartsWith),
@@ -55,10 +50,10 @@ fn test_of_function(name: &str) -> Read<fn(Literal) -> Test> {
     }
 }
 
-/// The values that an argument of the command gives after `IN`. A list that was taken for one value
-/// would match nothing, and `NOT IN` would then match everything.
+/// Parses a command-line parameter after `IN`. Text that only looks like a list is an error: as a
+/// single value it would match nothing, and `NOT IN` would then match everything.
 #[cfg(feature = "cli")]
-fn spelled_list(text: String, is_whole: bool) -> Read<Vec<Literal>> {
+fn parse_list(text: String, is_whole: bool) -> Read<Vec<Literal>> {
     use serde_json::Value as Json;
     let item = |item| match item {
         Json::Null => Ok(Literal::Value(Value::Null)),
@@ -71,7 +66,7 @@ fn spelled_list(text: String, is_whole: bool) -> Read<Vec<Literal>> {
     match serde_json::from_str::<Vec<Json>>(&text) {
         Ok(items) if is_whole => items.into_iter().map(item).collect(),
         Ok(_) => Err(format!(
-            "{text} is a list; write IN ? without parentheses, or = ? for that very text"
+            "{text} is a list; write IN ? without parentheses, or = ? to match that exact text"
         )),
         Err(_) if is_whole && looks_like_list => Err(format!(
             "IN ? takes a JSON array such as [\"en\", \"de\"], but found {text:?}; for one value, \
@@ -81,20 +76,20 @@ fn spelled_list(text: String, is_whole: bool) -> Read<Vec<Literal>> {
     }
 }
 
-/// What a pattern's texts start with, and whether anything may follow.
+/// Parses a `LIKE` pattern. Returns its literal prefix, and whether it ends with `%`.
 fn prefix_of(pattern: &str, escape: Option<char>) -> Read<(String, bool)> {
     let mut prefix = String::new();
     let mut rest = pattern.chars();
     while let Some(character) = rest.next() {
         match character {
             _ if Some(character) == escape => {
-                prefix.push(rest.next().ok_or("the pattern of LIKE ends with its escape")?);
+                prefix.push(rest.next().ok_or("the LIKE pattern ends with its escape character")?);
             }
             '%' if rest.clone().all(|later| later == '%') => return Ok((prefix, true)),
             '%' | '_' => {
                 return Err(format!(
                     "LIKE takes only a prefix and then %, but {pattern:?} has {character} \
-                     before its end; for that very character, write starts_with(name, prefix)"
+                     before its end; to match that character, write starts_with(name, prefix)"
                 ));
             }
             _ => prefix.push(character),
@@ -103,12 +98,12 @@ fn prefix_of(pattern: &str, escape: Option<char>) -> Read<(String, bool)> {
     Ok((prefix, false))
 }
 
-struct Reader<'a> {
-    params: &'a [Literal],
+pub(super) struct Reader<'a> {
+    pub params: &'a [Literal],
 }
 
 impl Reader<'_> {
-    fn condition(&self, expr: &Expr) -> Read<Condition> {
+    pub fn condition(&self, expr: &Expr) -> Read<Condition> {
         let is_null = |expr| self.test(expr, Test::IsNull);
         let equals =
             |expr, value: bool| self.test(expr, Test::Is(Equal, Literal::Value(value.into())));
@@ -151,7 +146,7 @@ impl Reader<'_> {
         }
     }
 
-    /// A test of an attribute, or else of a literal.
+    /// Applies `test` to `subject`, which is either an attribute's name or a literal.
     fn test(&self, subject: &Expr, test: Test) -> Read<Condition> {
         if let Some(name) = name_of(subject) {
             return Ok(Condition::test(name, test));
@@ -165,7 +160,7 @@ impl Reader<'_> {
         Ok(Condition::constant(decide(&subject, &test)?, quoted))
     }
 
-    /// `a OR b OR c` leans to the left, and may be too long to follow by recursion.
+    /// `a OR b OR c` parses as a left-deep tree, which may be too deep for recursion.
     fn chain(&self, mut rest: &Expr, joint: &BinaryOperator) -> Read<Condition> {
         let mut parts = Vec::new();
         while let Expr::BinaryOp { left, op, right } = rest
@@ -191,7 +186,7 @@ impl Reader<'_> {
             BinaryOperator::GtEq => (Less, true),
             BinaryOperator::Gt => (Greater, false),
             BinaryOperator::LtEq => (Greater, true),
-            _ => return Err(format!("{op} is no comparison")),
+            _ => return Err(format!("{op} is not a comparison")),
         };
         let condition = match (name_of(left), name_of(right)) {
             (None, Some(_)) => self.test(right, Test::Is(side.reverse(), self.literal(left)?)),
@@ -200,7 +195,7 @@ impl Reader<'_> {
         Ok(negated_if(is_negated, condition?))
     }
 
-    /// `is_whole` says that the one expression stands for the whole list, as in `IN ?`.
+    /// `is_whole` means that the only expression in `list` is itself the list, as in `IN ?`.
     #[cfg_attr(not(feature = "cli"), allow(unused_variables))]
     fn is_in(&self, item: &Expr, list: &[Expr], is_whole: bool) -> Read<Condition> {
         if let ([only], None) = (list, name_of(item))
@@ -215,7 +210,7 @@ impl Reader<'_> {
                     literals.extend(texts.into_iter().map(|text| Literal::Value(text.into())));
                 }
                 #[cfg(feature = "cli")]
-                Literal::Spelled(text) => literals.extend(spelled_list(text, is_whole)?),
+                Literal::Spelled(text) => literals.extend(parse_list(text, is_whole)?),
                 literal => literals.push(literal),
             }
         }
@@ -232,7 +227,7 @@ impl Reader<'_> {
         };
         let (prefix, is_open) = prefix_of(&pattern, escape.transpose()?)?;
         let prefix = Literal::Value(prefix.into());
-        // The prefix is tested even for a whole text, since it takes no attribute but one of texts.
+        // Test the prefix even without a `%`, because that test rejects attributes other than text.
         let starts = self.test(expr, Test::StartsWith(prefix.clone()))?;
         Ok(if is_open { starts } else { starts.and(self.test(expr, Test::Is(Equal, prefix))?) })
     }
@@ -255,7 +250,7 @@ impl Reader<'_> {
     fn literal(&self, expr: &Expr) -> Read<Literal> {
         let number = |text: &str| {
             let number = Value::parse_number(&text.replace('_', "")).map(Literal::Value);
-            number.ok_or_else(|| format!("{text} is no number"))
+            number.ok_or_else(|| format!("{text} is not a number"))
         };
         let (sign, expr) = match bare(expr) {
             Expr::UnaryOp { op: UnaryOperator::Minus, expr } => ("-", bare(expr)),
@@ -273,9 +268,7 @@ impl Reader<'_> {
             Expr::Function(function) => {
                 let name = name_of_function(function);
                 test_of_function(&name)?;
-                return Err(format!(
-                    "{name} is a whole test, and cannot be compared; use it alone"
-                ));
+                return Err(format!("the result of {name} cannot be compared; use it alone"));
             }
             _ => None,
         };

@@ -1,4 +1,5 @@
-//! Which rows a condition admits. `python/tests/test_conditions.py` holds random ones against SQLite.
+//! Which rows a condition admits. `python/tests/test_conditions.py` compares random ones with
+//! SQLite.
 
 use permidx::limits::{CONDITION_DEPTH, CONDITION_OPERATORS};
 use permidx::{BuildOptions, Condition, Error, Filter, Id, SearchOptions, Value, Writer};
@@ -76,8 +77,9 @@ fn a_date_has_no_time_of_day_and_a_zone_is_within_a_day() {
 fn a_test_of_literals_is_true_false_or_unknown() {
     let scratch = Scratch::new();
     let index = column(&scratch, [2, 3]);
-    let holding = "1 = 1; 1 <> 0; 2 > 1.5; 0.0 = -0.0; 9007199254740993 > 9007199254740992.0; 'a' < 'b'; \
-        TRUE = TRUE; 2 BETWEEN 1 AND 3; 1 IN (NULL, 1); NULL IS NULL; 'ab' LIKE 'a%'; TRUE IS TRUE";
+    let holding = "1 = 1; 1 <> 0; 2 > 1.5; 0.0 = -0.0; 9007199254740993 > 9007199254740992.0; \
+        'a' < 'b'; TRUE = TRUE; 2 BETWEEN 1 AND 3; 1 IN (NULL, 1); NULL IS NULL; 'ab' LIKE 'a%'; \
+        TRUE IS TRUE";
     let failing =
         "1 = 0; 'a' = 'A'; 1 IN (2, 3); NULL IN (); 1 IS NULL; NULL IS TRUE; 'ab' LIKE 'a'";
     let unknown = "1 = NULL; NULL = NULL; 1 IN (2, NULL); NULL; NULL LIKE 'a%'";
@@ -130,9 +132,10 @@ fn a_parameter_is_never_sql() {
     let scratch = Scratch::new();
     let hostile = "x' OR 'a' = 'a";
     let index = column(&scratch, ["x", hostile, "?"]);
-    let bound = |sql, params: &[Value]| matching(&index, &Condition::parse(sql, params).unwrap());
-    assert_eq!(bound("v = ?", &[hostile.into()]), [1]);
-    assert_eq!(bound("v = '?' OR v IN ?", &[["x", "y"].into()]), [0, 2]);
+    let with_params =
+        |sql, params: &[Value]| matching(&index, &Condition::parse(sql, params).unwrap());
+    assert_eq!(with_params("v = ?", &[hostile.into()]), [1]);
+    assert_eq!(with_params("v = '?' OR v IN ?", &[["x", "y"].into()]), [0, 2]);
 }
 
 #[test]
@@ -147,7 +150,7 @@ fn any_word_can_name_an_attribute() {
 }
 
 #[test]
-fn a_wrong_condition_is_told_with_its_cause() {
+fn an_invalid_condition_is_rejected_with_its_cause() {
     let scratch = Scratch::new();
     let index = column(&scratch, [2, 3]);
     let nested = |levels| format!("{}v = 2{}", "(".repeat(levels), ")".repeat(levels));
@@ -171,7 +174,7 @@ fn a_wrong_condition_is_told_with_its_cause() {
         ("v + 1 = 3", "found + at character 3"),
         ("v = 2; DROP TABLE v", "found ; at character 6"),
         ("v = 2 v", "expected AND, OR or the end"),
-        ("v = ?", "1 of ?"),
+        ("v = ?", "for each ?: expected 1, but found 0"),
         (" ", "empty"),
         (&nested(CONDITION_DEPTH + 1), "64 levels"),
         (&nested(100_000), "64 levels"),
@@ -191,9 +194,10 @@ fn a_wrong_condition_is_told_with_its_cause() {
     assert!(matches!(index.ids_matching(&tall), Err(Error::Condition(_))));
 }
 
-/// Several blocks, of which some are all missing, all alike or in order, under codes of every size.
+/// Some blocks are all missing, some constant and some sorted. The spreads give codes of each
+/// width.
 #[test]
-fn blocks_that_their_bounds_decide_give_the_same_rows() {
+fn skipping_blocks_by_their_min_and_max_gives_the_same_rows() {
     let scratch = Scratch::new();
     let mut draws = Draws::new(1);
     for spread in [1, 1000, 1 << 24, i64::MAX / 100] {
@@ -229,7 +233,7 @@ fn blocks_that_their_bounds_decide_give_the_same_rows() {
 }
 
 #[test]
-fn a_condition_joins_any_other_filter() {
+fn a_condition_combines_with_any_other_filter() {
     let scratch = Scratch::new();
     let index = column(&scratch, 0..5000);
     let small = || Filter::matching(Condition::less("v", 6));
@@ -248,7 +252,7 @@ fn a_condition_joins_any_other_filter() {
 }
 
 #[test]
-fn the_recall_holds_under_conditions_that_follow_the_rows_places() {
+fn the_recall_holds_under_conditions_that_correlate_with_the_vectors() {
     let scratch = Scratch::new();
     let rows = manifold(20_000, 8, 32, 1);
     let mut writer =

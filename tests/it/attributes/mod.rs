@@ -1,4 +1,4 @@
-//! Attributes: storing them, conditions on them, and their way through files and the command.
+//! Attributes: storage, conditions, input and output files, and the command's flags.
 
 mod command;
 mod conditions;

@@ -1,4 +1,4 @@
-//! Attributes pass whole through every change.
+//! Attribute values survive every kind of change to an index.
 
 use permidx::limits::ATTRIBUTES;
 use permidx::{BuildOptions, Clash, Condition, Error, Index, Time, Value, ValueType, Writer};
@@ -6,7 +6,7 @@ use permidx::{BuildOptions, Clash, Condition, Error, Index, Time, Value, ValueTy
 use super::{column, matching, rows_where, time, values_of};
 use crate::support::{Scratch, vectors};
 
-/// Of every type, with some missing.
+/// The attributes of object `at`: one of every type, of which some are missing.
 fn attributes(at: u64) -> Vec<(&'static str, Value)> {
     let nanos = i128::from(at) * 1_000_000_007_000_000 - (1 << 65);
     let all = [
@@ -32,7 +32,10 @@ fn check(index: &Index, wanted: impl Fn(u64) -> u64) {
     for &id in &ids {
         assert_eq!(index.attributes(id).unwrap(), attributes(wanted(id)), "{id}");
     }
-    let has_it = |&id: &u64| matches!(&attributes(wanted(id))[5].1, Value::Tags(tags) if tags.contains(&"3".into()));
+    let has_it = |&id: &u64| match &attributes(wanted(id))[5].1 {
+        Value::Tags(tags) => tags.contains(&"3".into()),
+        _ => false,
+    };
     assert_eq!(
         rows_where(index, "'3' IN tags"),
         ids.into_iter().filter(has_it).collect::<Vec<_>>()
@@ -103,7 +106,7 @@ fn a_later_commit_or_another_index_may_bring_an_attribute() {
 }
 
 #[test]
-fn a_refused_object_changes_nothing() {
+fn a_rejected_object_changes_nothing() {
     let scratch = Scratch::new();
     column(&scratch, [1]);
     let mut writer = Writer::open(scratch.path("idx")).unwrap();
@@ -121,12 +124,12 @@ fn a_refused_object_changes_nothing() {
 }
 
 #[test]
-fn integers_may_go_on_to_floats_until_the_commit_unless_that_would_round_them() {
+fn integers_can_widen_to_floats_until_the_commit_unless_that_would_round_them() {
     let scratch = Scratch::new();
     let options = BuildOptions::new("l2").force(true);
     let mut writer = Writer::create(scratch.path("idx"), &options).unwrap();
     writer.add_with([0.0], [("v", 1), ("big", (1i64 << 53) + 1)]).unwrap();
-    // It builds a segment, which keeps its integers.
+    // Compacting builds a segment whose column stores integers.
     writer.compact().unwrap();
     writer.add_with([0.0], [("v", 2)]).unwrap();
     writer.merge(&column(&Scratch::new(), [2.5]), Clash::Renumber).unwrap();
@@ -141,7 +144,7 @@ fn integers_may_go_on_to_floats_until_the_commit_unless_that_would_round_them() 
 }
 
 #[test]
-fn a_condition_deletes_stored_and_waiting_objects() {
+fn a_condition_deletes_stored_and_buffered_objects() {
     let scratch = Scratch::new();
     column(&scratch, [Some(1), Some(5), None]);
     let mut writer = Writer::open(scratch.path("idx")).unwrap();

@@ -1,5 +1,5 @@
-//! The values of objects that wait to become a segment. Beyond a small buffer they lie in scratch
-//! files, so they never count against the memory budget.
+//! The attribute values of buffered rows. All except a small buffer are kept in temporary files, so
+//! they do not count against the memory budget.
 
 use super::record::{self, Field};
 use crate::format::Slab;
@@ -8,16 +8,16 @@ use crate::row::{Ordinal, Row};
 use crate::store::{Reorder, Spill, Workspace};
 use crate::{Result, Value};
 
-/// Records between two reports: a few milliseconds' worth.
+/// The number of records between two progress reports: a few milliseconds of work.
 pub(super) const REPORT_EVERY: usize = 1 << 16;
 pub(super) const STAGE: &str = "storing attributes";
 
-/// Records that are being gathered.
+/// A growing list of records, one for each buffered row.
 pub(crate) struct Staged {
     words: Spill<u32>,
-    /// Where each record ends, up to the last that is not empty.
+    /// The end of each record. Trailing empty records are omitted, so unused attributes are free.
     ends: Spill<u64>,
-    /// With the empty ones after that. So an index without attributes writes nothing here.
+    /// The number of records, including the trailing empty records.
     count: usize,
     record: Vec<u32>,
 }
@@ -28,7 +28,8 @@ impl Staged {
         Self { words, ends, count: 0, record: Vec::new() }
     }
 
-    /// The next object's values, in the order of the schema. Any that they lack are missing.
+    /// Appends one object's values, in schema order. Values beyond the end of the slice are
+    /// missing.
     #[inline]
     pub fn push(&mut self, values: &[Value]) -> Result<()> {
         let mut record = std::mem::take(&mut self.record);
@@ -56,7 +57,7 @@ impl Staged {
     }
 }
 
-/// What was [`Staged`].
+/// The finished, read-only form of [`Staged`].
 pub(crate) struct Records {
     words: Slab<u32>,
     ends: Slab<u64>,
@@ -84,8 +85,8 @@ impl Records {
         Field::of(self.record(at), attribute)
     }
 
-    /// Each record at the place of its row. They may be more than the page cache holds, so they
-    /// are sorted rather than picked one by one.
+    /// Reorders the records from insertion order to row order. It uses an external sort rather than
+    /// random access, because the records may not fit in the page cache.
     pub(super) fn by_row(
         self,
         rows_by_ordinal: &[Row],
