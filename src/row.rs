@@ -71,7 +71,7 @@ impl<'a> RowOrder<'a> {
     /// Rows that are stored in the order of insertion.
     pub const INSERTION: Self = Self(&[]);
 
-    /// An empty list stands for the order of insertion.
+    /// An empty list means the order of insertion.
     #[inline(always)]
     pub fn new(ordinals: &'a [Ordinal]) -> Self {
         Self(ordinals)

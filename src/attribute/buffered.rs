@@ -28,8 +28,7 @@ impl Staged {
         Self { words, ends, count: 0, record: Vec::new() }
     }
 
-    /// Appends one object's values, in schema order. Values beyond the end of the slice are
-    /// missing.
+    /// Appends one object's values, in schema order. Any omitted at the end are missing.
     #[inline]
     pub fn push(&mut self, values: &[Value]) -> Result<()> {
         let mut record = std::mem::take(&mut self.record);

@@ -139,8 +139,7 @@ impl CodeSet {
         }
     }
 
-    /// `true` if the set has all codes of a block, `false` if it has none, `None` if that is
-    /// unknown.
+    /// `true` if the set has all codes of a block, `false` if it has none, `None` if undecided.
     pub fn verdict(&self, [least, present, greatest]: MinMax) -> Option<bool> {
         let of_missing = (least == 0).then(|| !self.overlapping(0, 0).is_empty());
         let of_present = match self.overlapping(present, greatest) {

@@ -61,7 +61,7 @@ impl Dictionary {
     }
 }
 
-/// What a column's codes stand for.
+/// How a column's codes map to values.
 pub(super) enum Meaning {
     Keys(Scale),
     /// A code is the text's rank plus one.

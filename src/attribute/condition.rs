@@ -61,8 +61,7 @@ pub(super) enum Node {
     Not(Box<Node>),
     All(Vec<Node>),
     Any(Vec<Node>),
-    /// Has the same result for every object. `None` is SQL's unknown, whose negation is unknown
-    /// too.
+    /// A fixed result. `None` is SQL's unknown, whose negation is also unknown.
     #[cfg(feature = "sql")]
     Constant {
         holds: Option<bool>,
@@ -91,8 +90,7 @@ pub(super) enum Node {
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct Condition {
-    /// `None` if the condition is too deep, so that walking or dropping it cannot overflow the
-    /// stack.
+    /// `None` if it is too deep, so that walking or dropping the tree cannot overflow the stack.
     pub(super) node: Option<Node>,
     depth: usize,
 }

@@ -77,8 +77,7 @@ pub(super) struct Scale {
 }
 
 impl Scale {
-    /// The coarsest scale that has all of `keys`, and its greatest code. `None` if there are no
-    /// keys.
+    /// The coarsest scale that has all of `keys`, and its greatest code. `None` without keys.
     pub fn fit(mut keys: impl Iterator<Item = i128>) -> Option<(Self, u128)> {
         let first = keys.next()?;
         let (mut base, mut greatest, mut step) = (first, first, 0);

@@ -19,8 +19,7 @@ use crate::{Attribute, Error, Result, ValueType};
 const HEAP_ONE_IN: usize = 16;
 
 impl Records {
-    /// Makes the sections for `rows` rows. `rows_by_ordinal` is empty if rows are in insertion
-    /// order.
+    /// Makes the sections for `rows` rows. `rows_by_ordinal` is empty for insertion order.
     pub fn pack(
         self,
         attributes: &[Attribute],

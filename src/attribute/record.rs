@@ -1,5 +1,4 @@
-//! Encodes one object's attribute values as `u32` words, for temporary files but never for an
-//! index.
+//! Encodes one object's attribute values as `u32` words, for temporary files only.
 //!
 //! A record holds the number of fields, the end offset of each field, and then the fields. A field
 //! starts with its type, or is empty if the value is missing. Trailing empty fields are omitted.

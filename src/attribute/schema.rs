@@ -32,8 +32,7 @@ pub(super) fn wrong_type(name: &str, wanted: ValueType, found: &Value) -> String
 pub(crate) struct Schema {
     attributes: Vec<Attribute>,
     /// For each attribute, whether its integer type was only inferred since the last commit. Such
-    /// an attribute can still be widened to floats: a column of prices often starts with round
-    /// ones.
+    /// an attribute can still be widened to floats: the first prices in a file may be round.
     is_provisional: Vec<bool>,
 }
 

@@ -111,8 +111,7 @@ impl<'a> Selector<'a> {
         }
     }
 
-    /// `true` if the whole block matches, `false` if no row does, `None` if that takes a closer
-    /// look.
+    /// `true` if the whole block matches, `false` if no row does, `None` if undecided.
     fn verdict(&self, block: usize) -> Option<bool> {
         match self {
             Self::Codes(codes, set) => set.verdict(codes.min_max(block)),

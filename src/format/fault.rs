@@ -35,8 +35,7 @@ macro_rules! ensure {
 }
 pub(crate) use ensure;
 
-/// Fails unless the computed checksum `found` equals `stored`. `part` names the data in the
-/// message.
+/// Fails unless the computed checksum `found` equals `stored`. `part` names the data.
 pub(crate) fn check_crc(found: u32, stored: u32, part: &str) -> Result<(), Fault> {
     ensure!(found == stored, "{part} has the checksum {found:08x}, but {stored:08x} was stored");
     Ok(())

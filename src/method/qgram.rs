@@ -1,9 +1,10 @@
-//! `qgram`: long strings, found by the q-grams that they share with the query.
+//! `qgram`: finds long strings by the q-grams that they share with the query.
 //!
-//! An edit spoils at most q of a string's substrings of q characters, so near strings share most of
-//! theirs. q is so large that strings which are not near share hardly any. Each row is posted under
-//! a sample of its q-grams, which their hash picks and so is the same in every string. ScanCount
-//! finds the rows that share most, and those get their true distance. The effort is their number.
+//! One edit changes at most q of a string's substrings of q characters, so near strings share most
+//! of their q-grams. q is chosen so large that other strings share almost none. Each row is listed
+//! under a sample of its q-grams. The sample is chosen by hash, so all strings choose alike.
+//! ScanCount finds the rows that share the most, and these candidates get their true distance. The
+//! effort is the number of candidates.
 
 use std::collections::BTreeMap;
 
@@ -19,11 +20,11 @@ use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
 
-/// Even in two letters, so many tell a billion places apart.
+/// The largest q. Even with two letters, there are over a billion different q-grams of this length.
 const MAX_LENGTH: usize = 32;
-/// Four thousand million lists would be more than any segment has postings for.
+/// There are at most 2^32 lists, because a list's number is a `u32`.
 const MAX_LIST_BITS: u32 = 32;
-/// No row is that much longer than its sample.
+/// The sparsest sampling that a file may declare. A build samples at least one q-gram in five.
 const MAX_ONE_IN: u32 = 64;
 
 typed_settings! {
@@ -32,14 +33,14 @@ typed_settings! {
             "length",
             Values::Whole(1, MAX_LENGTH as u64),
             "by the rows and their alphabet",
-            "q, the characters of a q-gram; fewer find strings that differ more, and slower",
+            "The q-gram length; shorter q-grams find less similar strings, but more slowly",
         ),
     }
 }
 
 pub(crate) const QGRAM: Definition = Definition {
     name: "qgram",
-    summary: "Counts the q-grams that long strings share",
+    summary: "Finds long strings by counting the q-grams that they share with the query",
     settings: QgramSettings::ALL,
     serves: Serves::Only(&["leven", "normleven"]),
     // The postings take about as much heap as the strings, plus a fixed number for each row.
@@ -48,32 +49,33 @@ pub(crate) const QGRAM: Definition = Definition {
     open,
 };
 
-/// A row number, and its share of its list's start.
+/// The bytes of a posting: a row number, and its share of the list's offset.
 const POSTING_BYTES: usize = 5;
-/// A row is posted under about so many q-grams, and one for each [`POSTING_BYTES`] characters.
+/// A row gets about this many postings, plus one for every [`POSTING_BYTES`] characters. So a short
+/// row has enough postings to be found, and a long row's postings take no more space than its text.
 const LEAST_SAMPLED: usize = 48;
-/// The places in all rows that a q-gram is to match by chance. A lower number takes a greater q,
-/// which more edits spoil.
+/// q is chosen so that a q-gram occurs about this often by chance in all rows together. A lower
+/// number needs a larger q, so that each edit changes more q-grams.
 const CHANCE_MATCHES: f64 = 16.0;
-/// A string should be at least so many times as long as q, or one edit spoils most of its q-grams.
+/// By default q is at most 1/3 of the mean string length, or one edit would change most q-grams.
 const LENGTHS_IN_A_ROW: usize = 3;
-/// q-grams whose hashes collide share a list. There is one for so many postings, or up to twice as
-/// many, so that collisions add no more than chance does.
+/// q-grams whose hashes collide share a list. Lists average between this many postings and twice as
+/// many, so that collisions add no more false matches than [`CHANCE_MATCHES`].
 const POSTINGS_IN_A_LIST: usize = 8;
-/// Lists so many times as long as the query's median one are of repeats, and are left out.
+/// A list this many times as long as the query's median list is from repeated text, and skipped.
 const REPEAT: usize = 8;
-/// Rows whose lengths and characters stand for all.
+/// The rows sampled to estimate character frequencies, which only have to be rough to choose q.
 const SAMPLED_ROWS: usize = 2000;
-/// Rows between two reports: some milliseconds of work.
+/// The number of rows between two progress reports: a few milliseconds of work.
 const REPORT_EVERY: usize = 1 << 12;
-/// The rough time of hashing, sorting and placing a posting, which counts for very long rows.
+/// The approximate time for one posting, so that a build can be cancelled among very long rows.
 const POSTING_NANOSECONDS: usize = 50;
-/// Postings of each list that are asked for before its turn; the hardware finds the rest.
-const AHEAD: usize = 64;
-/// 2^64 over the golden ratio: odd, and it scatters consecutive numbers.
+/// The postings that are prefetched from each list: four cache lines. The hardware continues.
+const PREFETCHED: usize = 64;
+/// 2^64 divided by the golden ratio, as in Fibonacci hashing. It is odd, and scatters near values.
 const HASH_FACTOR: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// How a string becomes the numbers of its lists.
+/// The parameters that map a string to the numbers of its posting lists.
 #[derive(Clone, Copy)]
 struct Grams {
     length: usize,
@@ -93,7 +95,7 @@ impl Grams {
                 .for_each(|c| *counts.entry(c).or_default() += 1);
         }
         let total: usize = counts.values().sum();
-        // A sample may miss a few very long rows, so the mean is that of all.
+        // A sample may miss a few very long rows, so the mean length is taken over all rows.
         let lengths = Ordinal::all(context.rows())
             .map(|at| context.space.compared_text(&context.objects.get(at)).chars().count());
         let characters: usize = lengths.sum();
@@ -101,18 +103,18 @@ impl Grams {
 
         let coincidence: f64 =
             counts.values().map(|&count| (count as f64 / total as f64).powi(2)).sum();
-        let telling = (CHANCE_MATCHES / characters as f64).log(coincidence).round() as usize;
-        let usual = telling.min(mean / LENGTHS_IN_A_ROW).clamp(1, MAX_LENGTH);
+        let selective = (CHANCE_MATCHES / characters as f64).log(coincidence).round() as usize;
+        let default = selective.min(mean / LENGTHS_IN_A_ROW).clamp(1, MAX_LENGTH);
         let one_in = mean.div_ceil(LEAST_SAMPLED + mean / POSTING_BYTES).max(1);
         Self {
-            length: QgramSettings::read(context.settings).length.unwrap_or(usual),
+            length: QgramSettings::read(context.settings).length.unwrap_or(default),
             one_in: one_in as u32,
             list_bits: (characters / one_in / POSTINGS_IN_A_LIST).max(2).ilog2().min(MAX_LIST_BITS),
         }
     }
 
-    /// Sets `lists` to those of `text`, rising. The hash rolls: it is the polynomial in
-    /// [`HASH_FACTOR`] of the last q characters.
+    /// Sets `lists` to the sorted list numbers of `text`. It uses a rolling hash: the last q
+    /// characters are the coefficients of a polynomial in [`HASH_FACTOR`].
     fn lists_of(self, text: &str, lists: &mut Vec<u32>) {
         let oldest_factor = HASH_FACTOR.wrapping_pow(self.length as u32);
         let mut leaving = text.chars();
@@ -150,7 +152,7 @@ impl Grams {
 /// A counting sort: one pass measures the lists, and a second fills them.
 fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     let grams = Grams::for_rows(context);
-    // Until the lists are filled, the place after each one's own tells where its next posting goes.
+    // While the lists are being filled, `starts[list + 1]` is the position of the next posting.
     let mut starts = Buffer::<u64>::zeroed((1 << grams.list_bits) + 1);
     grams.each_posting(context, |list, _| starts[list + 1] += 1)?;
     let mut total = 0;
@@ -190,36 +192,36 @@ struct Qgram {
 #[derive(Default)]
 struct Scratch {
     lists: Vec<u32>,
-    /// For each row. Between searches all are 0.
+    /// The number of shared q-grams for each row. All are 0 between searches.
     counts: Vec<u16>,
     /// The rows whose count is not 0.
     counted: Vec<Row>,
 }
 
 impl Qgram {
-    /// The query's lists but those of repeats, on their way into the caches.
+    /// The query's posting lists, except those of repeated text. It starts to prefetch them.
     fn lists(&self, context: &SearchContext, numbers: &[u32]) -> Vec<&[Row]> {
-        let bounds = numbers.iter().map(|&list| &self.postings.starts()[list as usize..][..2]);
-        context.pager.fetch_each(bounds.clone());
-        bounds.for_each(prefetch_line);
+        let offsets = numbers.iter().map(|&list| &self.postings.starts()[list as usize..][..2]);
+        context.pager.fetch_each(offsets.clone());
+        offsets.for_each(prefetch_line);
         let mut lists: Vec<_> =
             numbers.iter().map(|&list| self.postings.get(list as usize)).collect();
         lists.sort_by_key(|list| list.len());
         let median = lists.get(lists.len() / 2).map_or(0, |list| list.len());
         lists.retain(|list| list.len() <= REPEAT * median.max(POSTINGS_IN_A_LIST));
         context.pager.fetch_each(lists.iter().copied());
-        lists.iter().for_each(|list| prefetch(&list[..list.len().min(AHEAD)]));
+        lists.iter().for_each(|list| prefetch(&list[..list.len().min(PREFETCHED)]));
         lists
     }
 
-    /// The admitted rows that share most with the query.
+    /// The admitted rows that share the most q-grams with the query.
     fn candidates(&self, context: &mut SearchContext, scratch: &mut Scratch) -> Vec<Row> {
         let Scratch { lists, counts, counted } = scratch;
         self.grams.lists_of(&context.segment.space.compared_text(context.query.object), lists);
         let lists = self.lists(context, lists);
         let postings = lists.iter().map(|list| list.len()).sum();
         counts.resize(counts.len().max(self.rows), 0);
-        // Every row is written and only the length decides, which leaves no branch to mispredict.
+        // Always write the row and advance `len` conditionally, to avoid a mispredicted branch.
         counted.resize(counted.len().max(postings), 0);
         let mut len = 0;
         for &row in lists.iter().copied().flatten() {
@@ -244,7 +246,7 @@ impl Qgram {
 impl Method for Qgram {
     fn search(&self, context: &mut SearchContext) {
         let rows = with_scratch!(Scratch, |scratch| self.candidates(context, scratch));
-        // The effort asks for more rows than share anything, and nothing ranks the others.
+        // If too few rows share a q-gram, scan, because nothing ranks the remaining rows.
         if rows.len() < context.candidates() { scan::alone(context) } else { context.offer(&rows) }
     }
 

@@ -140,8 +140,7 @@ impl IdList {
         }
     }
 
-    /// Iterates over the ids in order. The hash table is freed first, to make room for their
-    /// copies.
+    /// The ids in order. The hash table is freed first, to make room for the caller's copies.
     pub fn into_ids(self) -> impl Iterator<Item = Id> {
         let Self { count, runs, listed, .. } = self;
         (0..count.rising).map(move |at| Id::Number(number_at(&runs, at))).chain(listed)

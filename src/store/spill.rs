@@ -70,8 +70,7 @@ impl<T: Plain> Spill<T> {
         self.view()
     }
 
-    /// Finishes, and moves all but a tiny array to a file. For callers that keep hundreds of
-    /// arrays.
+    /// Finishes into a file, unless the array is tiny. For callers that keep hundreds of arrays.
     pub fn finish_off_heap(mut self) -> Result<Slab<T>> {
         if self.pending.len() > self.most_pending / KEPT_ON_HEAP_ONE_IN {
             self.write_pending()?;

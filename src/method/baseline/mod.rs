@@ -1,4 +1,4 @@
-//! The methods that the paper measures its own against.
+//! The baselines with which Naidan, Boytsov and Nyberg (2015), "the paper", compare permutations.
 
 pub(super) mod lsh;
 pub(super) mod nn_descent;

@@ -1,5 +1,5 @@
-//! `nn-descent`: a k-NN graph by the rule that a neighbour's neighbour is likely a neighbour
-//! (Dong, Charikar and Li). It is searched as `sw-graph` is, along its edges both ways.
+//! `nn-descent`: builds a k-NN graph on the principle that a neighbour's neighbour is probably a
+//! neighbour (Dong, Charikar and Li). Reverse edges are added, and it is searched like `sw-graph`.
 
 use rayon::prelude::*;
 
@@ -22,7 +22,7 @@ typed_settings! {
 
 pub(in crate::method) const NN_DESCENT: Definition = Definition {
     name: "nn-descent",
-    summary: "A graph of nearest neighbours, improved from a random one",
+    summary: "Searches a k-NN graph that is built by improving a random graph",
     settings: NnDescentSettings::ALL,
     serves: Serves::Any,
     heap: |settings| Heap::on_table(200 + 48 * NnDescentSettings::read(settings).links),
@@ -30,39 +30,39 @@ pub(in crate::method) const NN_DESCENT: Definition = Definition {
     open: sw_graph::open,
 };
 
-/// Bounds a descent that does not settle.
+/// A safety limit on the rounds, for a descent that does not converge.
 const MOST_ROUNDS: usize = 24;
-/// The descent ends when a round changes less than this share of the edges.
-const SETTLED: f32 = 0.002;
-/// Rows whose proposals are gathered before any is applied, which bounds their memory.
+/// Stop when a round changes at most this share of the edges, since more rounds would gain little.
+const CONVERGED: f32 = 0.002;
+/// Proposals are collected in parallel for this many rows at a time, which limits their memory.
 const BLOCK: usize = 4096;
-/// Edges back may make a list this many times as long. Hubs would otherwise get thousands.
+/// Reverse edges may make a list this many times as long. Hubs would otherwise get thousands.
 const MOST_GROWTH: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Neighbour {
     scored: ScoredRow,
-    /// Whether it has yet to be introduced to the row's other neighbours.
+    /// Whether this neighbour still has to be compared with the row's other neighbours.
     is_new: bool,
 }
 
-/// A row's nearest so far, in order.
+/// A row's nearest neighbours so far, nearest first.
 type List = Vec<Neighbour>;
 
-/// A sample of a row's neighbours, by edges in either direction.
+/// A sample of a row's neighbours and reverse neighbours.
 #[derive(Clone, Default)]
-struct Circle {
+struct Sample {
     new: Vec<Row>,
     old: Vec<Row>,
 }
 
-impl Circle {
+impl Sample {
     fn push(&mut self, row: Row, is_new: bool) {
         if is_new { self.new.push(row) } else { self.old.push(row) }
     }
 }
 
-/// Returns whether `scored` took the place of the furthest.
+/// Replaces the furthest neighbour if `scored` is nearer and new. Returns whether it did.
 fn offer(list: &mut List, scored: ScoredRow) -> bool {
     let enters = list.last().is_some_and(|last| scored < last.scored)
         && list.iter().all(|known| known.scored.row() != scored.row());
@@ -74,23 +74,23 @@ fn offer(list: &mut List, scored: ScoredRow) -> bool {
     enters
 }
 
-/// Each row's circle, of up to `size` new and `size` old neighbours. All then count as old.
-fn circles(lists: &mut [List], size: usize, mut random: Random) -> Vec<Circle> {
-    let mut circles = vec![Circle::default(); lists.len()];
+/// Samples up to `size` new and `size` old neighbours of each row, and marks all neighbours as old.
+fn samples(lists: &mut [List], size: usize, mut random: Random) -> Vec<Sample> {
+    let mut samples = vec![Sample::default(); lists.len()];
     for (list, row) in lists.iter_mut().zip(0..) {
         for neighbour in list {
             let is_new = std::mem::take(&mut neighbour.is_new);
-            circles[row as usize].push(neighbour.scored.row(), is_new);
-            circles[neighbour.scored.row() as usize].push(row, is_new);
+            samples[row as usize].push(neighbour.scored.row(), is_new);
+            samples[neighbour.scored.row() as usize].push(row, is_new);
         }
     }
-    for rows in circles.iter_mut().flat_map(|circle| [&mut circle.new, &mut circle.old]) {
+    for rows in samples.iter_mut().flat_map(|sample| [&mut sample.new, &mut sample.old]) {
         rows.sort_unstable();
         rows.dedup();
         random.shuffle(rows);
         rows.truncate(size);
     }
-    circles
+    samples
 }
 
 fn measure(table: &dyn Table, row: Row, others: &[Row]) -> Vec<ScoredRow> {
@@ -99,15 +99,15 @@ fn measure(table: &dyn Table, row: Row, others: &[Row]) -> Vec<ScoredRow> {
     scored_rows(others.iter().copied(), &distances).collect()
 }
 
-/// The local join: introduces each new member of a circle to all the others, and returns the
-/// edges that would improve a row's list.
-fn propose(table: &dyn Table, lists: &[List], circle: &Circle) -> Vec<(Row, ScoredRow)> {
+/// The algorithm's "local join": compares each new row in a sample with all other rows in it.
+/// Returns the edges that would improve a row's list.
+fn propose(table: &dyn Table, lists: &[List], sample: &Sample) -> Vec<(Row, ScoredRow)> {
     let improves = |&(row, other): &(Row, ScoredRow)| {
         other.row() != row && lists[row as usize].last().is_some_and(|last| other < last.scored)
     };
-    let everyone = [&circle.new[..], &circle.old].concat();
+    let everyone = [&sample.new[..], &sample.old].concat();
     let mut proposals = Vec::new();
-    for (at, &row) in circle.new.iter().enumerate() {
+    for (at, &row) in sample.new.iter().enumerate() {
         for other in measure(table, row, &everyone[at + 1..]) {
             let both_ways = [(row, other), (other.row(), other.with_row(row))];
             proposals.extend(both_ways.into_iter().filter(improves));
@@ -116,8 +116,8 @@ fn propose(table: &dyn Table, lists: &[List], circle: &Circle) -> Vec<(Row, Scor
     proposals
 }
 
-/// Without the edges back, a row that is nobody's neighbour could not be found.
-fn with_edges_back(lists: &[List], longest: usize) -> Vec<Vec<Row>> {
+/// Adds reverse edges. Without them, a row that is no other row's neighbour would be unreachable.
+fn with_reverse_edges(lists: &[List], longest: usize) -> Vec<Vec<Row>> {
     let rows_of = |list: &List| list.iter().map(|neighbour| neighbour.scored.row()).collect();
     let mut edges: Vec<Vec<Row>> = lists.iter().map(rows_of).collect();
     for (list, row) in lists.iter().zip(0..) {
@@ -146,23 +146,24 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
         nearest.into_iter().map(|scored| Neighbour { scored, is_new: true }).collect()
     })?;
 
-    // Both directions together have twice `links` edges on average; three quarters are kept.
-    let circle_size = 3 * links / 2 + 1;
+    // With reverse edges a row has `2 * links` on average. Three quarters of them are sampled.
+    let sample_size = 3 * links / 2 + 1;
     for round in 0..MOST_ROUNDS {
         let mut changes = 0;
-        let circles = circles(&mut lists, circle_size, context.random("sample", round));
-        for (block, circles) in circles.chunks(BLOCK).enumerate() {
+        let samples = samples(&mut lists, sample_size, context.random("sample", round));
+        for (block, samples) in samples.chunks(BLOCK).enumerate() {
             context.monitor.tick("trying neighbours' neighbours", block * BLOCK, rows)?;
             let proposals: Vec<_> =
-                circles.par_iter().map(|circle| propose(&*table, &lists, circle)).collect();
+                samples.par_iter().map(|sample| propose(&*table, &lists, sample)).collect();
             for (row, other) in proposals.into_iter().flatten() {
                 changes += usize::from(offer(&mut lists[row as usize], other));
             }
         }
-        if changes as f32 <= SETTLED * (rows * links) as f32 {
+        if changes as f32 <= CONVERGED * (rows * links) as f32 {
             break;
         }
     }
     let entry_points = context.sample(STORED_ENTRY_POINTS, context.random("starts", 0));
-    Ok(sw_graph::pack(with_edges_back(&lists, MOST_GROWTH * links), &entry_points, settings.starts))
+    let edges = with_reverse_edges(&lists, MOST_GROWTH * links);
+    Ok(sw_graph::pack(edges, &entry_points, settings.starts))
 }

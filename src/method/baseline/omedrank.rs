@@ -1,7 +1,8 @@
 //! `omedrank`: median rank aggregation (Fagin, Kumar and Sivakumar).
 //!
-//! Each voter keeps all rows sorted by what it sees of them. A search walks outwards from the
-//! query's place in every list, and a row that over half the voters have passed is a candidate.
+//! Each *voter* keeps all rows sorted by one value: the distance to a pivot, or a projection. A
+//! search moves outwards from the query's position in every list, and each row that it meets gets a
+//! vote. A row with the votes of more than half the voters is a candidate.
 
 use rayon::prelude::*;
 
@@ -20,16 +21,16 @@ use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
 use crate::{Error, Kind, Object, Result};
 
-/// A row's votes are a byte.
+/// A row's votes must fit in a byte.
 const MAX_VOTERS: usize = u8::MAX as usize;
-/// All voters move on by a few rows in turn, which reads whole cache lines. A turn passes one row
-/// in so many, so that it cannot overshoot by much...
+/// The voters take turns, and each advances by several rows so that it reads whole cache lines. A
+/// turn covers 1/2048 of the rows on each side, so that the search cannot overshoot by much.
 const ROWS_FOR_A_STEP: usize = 2048;
-/// ...and at most four lines of them.
+/// A turn advances by at most this many rows on each side, which is four cache lines.
 const LONGEST_STRIDE: usize = 64;
 
 choices! {
-    enum Sight {
+    enum VoterKind {
         Pivots = "pivots",
         Projections = "projections",
     }
@@ -38,12 +39,12 @@ choices! {
 typed_settings! {
     struct OmedrankSettings {
         count: usize =
-            Setting { help: "How many voters there are", ..pivots::setting(MAX_VOTERS, "32") },
-        sight: Sight = Setting::new(
+            Setting { help: "The number of voters", ..pivots::setting(MAX_VOTERS, "32") },
+        kind: VoterKind = Setting::new(
             "voters",
-            Values::Choice(Sight::NAMES),
+            Values::Choice(VoterKind::NAMES),
             "pivots",
-            "What a voter sees: a distance, or a random projection of a vector",
+            "What a voter ranks by: the distance to a pivot, or a random projection",
         ),
         proxy: ProxyChoice = PROXY,
     }
@@ -51,7 +52,7 @@ typed_settings! {
 
 pub(in crate::method) const OMEDRANK: Definition = Definition {
     name: "omedrank",
-    summary: "Voters rank all rows, and those near the query in most rankings are the candidates",
+    summary: "Ranks all rows in several ways, and takes those near the query in most rankings",
     settings: OmedrankSettings::ALL,
     serves: Serves::Any,
     heap: |settings| Heap::on_codes(16 + 12 * OmedrankSettings::read(settings).count),
@@ -72,7 +73,7 @@ impl Voters {
         }
     }
 
-    fn see(&self, space: &dyn Distance, object: &Object, out: &mut Vec<f32>) {
+    fn values_of(&self, space: &dyn Distance, object: &Object, out: &mut Vec<f32>) {
         match *self {
             Self::Pivots(ref pivots) => pivots.distances(object, out),
             Self::Projections { count, seed } => project_randomly(space, object, count, seed, out),
@@ -81,15 +82,15 @@ impl Voters {
 }
 
 fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
-    let OmedrankSettings { count, sight, .. } = OmedrankSettings::read(context.settings);
+    let OmedrankSettings { count, kind, .. } = OmedrankSettings::read(context.settings);
     let rows = context.rows();
     let mut sections = SectionWriter::default();
-    let voters = match (sight, context.space.kind()) {
-        (Sight::Pivots, _) => Voters::Pivots(Pivots::random(context, count, &mut sections)),
-        (Sight::Projections, Kind::Dense | Kind::Sparse | Kind::Set) => {
+    let voters = match (kind, context.space.kind()) {
+        (VoterKind::Pivots, _) => Voters::Pivots(Pivots::random(context, count, &mut sections)),
+        (VoterKind::Projections, Kind::Dense | Kind::Sparse | Kind::Set) => {
             Voters::Projections { count, seed: context.seed }
         }
-        (Sight::Projections, _) => {
+        (VoterKind::Projections, _) => {
             let name = PROJECTION.name;
             return Err(Error::Setting(format!(
                 "voters=projections needs vectors, as {name} does; use voters=pivots"
@@ -99,7 +100,7 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     let count = voters.len();
     let mut seen = Buffer::<f32>::zeroed(rows * count);
     context.monitor.fill("asking the voters", &mut seen, count, |at, out, values| {
-        voters.see(context.space, &context.objects.get(Ordinal::new(at)), values);
+        voters.values_of(context.space, &context.objects.get(Ordinal::new(at)), values);
         out.copy_from_slice(values);
     })?;
     let mut values = Buffer::<f32>::zeroed(rows * count);
@@ -114,7 +115,7 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
             ranked[at] = scored.row();
         }
     }
-    sections.set("voters", sight);
+    sections.set("voters", kind);
     sections.set("count", count);
     sections.set("seed", context.seed);
     sections.slab("values", Access::Random, &values.freeze());
@@ -124,11 +125,11 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
 }
 
 fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {
-    let voters = match Sight::at(sections.choice("voters", Sight::NAMES)?) {
-        Sight::Pivots => {
+    let voters = match VoterKind::at(sections.choice("voters", VoterKind::NAMES)?) {
+        VoterKind::Pivots => {
             Voters::Pivots(Pivots::open(&sections.scope("pivots"), space, shape, MAX_VOTERS)?)
         }
-        Sight::Projections => Voters::Projections {
+        VoterKind::Projections => Voters::Projections {
             count: sections.number("count", 1..=MAX_VOTERS)?,
             seed: sections.number("seed", 0..=u64::MAX)?,
         },
@@ -143,22 +144,22 @@ fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened 
 
 struct Omedrank {
     voters: Voters,
-    /// For each voter, what it sees of the rows, rising, and those rows.
+    /// For each voter, its values in ascending order. `ranked` has the corresponding rows.
     values: Slab<f32>,
     ranked: Slab<Row>,
     refiner: Refiner,
 }
 
-/// The rows that one voter has not passed yet, on either side of the query.
-struct Ballot<'a> {
+/// The rows on each side of the query that one voter has not voted for yet.
+struct Cursor<'a> {
     below: &'a [Row],
     above: &'a [Row],
 }
 
-impl<'a> Ballot<'a> {
-    /// Passes up to `stride` rows on each side.
+impl<'a> Cursor<'a> {
+    /// Takes the next `stride` rows on each side.
     #[inline]
-    fn pass(&mut self, stride: usize) -> impl Iterator<Item = &'a Row> + use<'a> {
+    fn advance(&mut self, stride: usize) -> impl Iterator<Item = &'a Row> + use<'a> {
         let (below, down) = self.below.split_at(self.below.len().saturating_sub(stride));
         let (up, above) = self.above.split_at(self.above.len().min(stride));
         *self = Self { below, above };
@@ -167,21 +168,21 @@ impl<'a> Ballot<'a> {
 }
 
 impl Omedrank {
-    fn ballots(&self, context: &mut SearchContext) -> Vec<Ballot<'_>> {
+    fn cursors(&self, context: &mut SearchContext) -> Vec<Cursor<'_>> {
         let mut seen = Vec::new();
         match &self.voters {
             Voters::Pivots(pivots) => {
                 seen = pivots.measure(context.query.object, &mut context.meter)
             }
-            voters => voters.see(context.segment.space, context.query.object, &mut seen),
+            voters => voters.values_of(context.segment.space, context.query.object, &mut seen),
         }
         let rows = context.segment.rows;
         let lists = self.values.chunks(rows).zip(self.ranked.chunks(rows));
-        let ballots = lists.zip(seen).map(|((values, ranked), own)| {
+        let cursors = lists.zip(seen).map(|((values, ranked), own)| {
             let (below, above) = ranked.split_at(values.partition_point(|&value| value < own));
-            Ballot { below, above }
+            Cursor { below, above }
         });
-        ballots.collect()
+        cursors.collect()
     }
 }
 
@@ -189,31 +190,31 @@ impl Method for Omedrank {
     fn search(&self, context: &mut SearchContext) {
         let rows = context.segment.rows;
         let wanted = context.candidates();
-        let mut ballots = self.ballots(context);
-        let majority = (ballots.len() / 2 + 1) as u8;
+        let mut cursors = self.cursors(context);
+        let majority = (cursors.len() / 2 + 1) as u8;
         let stride = (rows / ROWS_FOR_A_STEP).clamp(1, LONGEST_STRIDE);
-        let mut elected = Vec::new();
+        let mut candidates = Vec::new();
         with_scratch!(Vec<u8>, |votes| {
             votes.clear();
             votes.resize(rows, 0);
             for _ in 0..rows.div_ceil(stride) {
-                for ballot in &mut ballots {
-                    for &row in ballot.pass(stride) {
+                for cursor in &mut cursors {
+                    for &row in cursor.advance(stride) {
                         let Some(votes) = votes.get_mut(row as usize) else { continue };
                         *votes = votes.saturating_add(1);
                         if *votes == majority && context.top.admits(row) {
-                            elected.push(row);
+                            candidates.push(row);
                         }
                     }
                 }
-                context.meter.record(Event::Votes { count: stride * ballots.len() });
-                if elected.len() >= wanted {
+                context.meter.record(Event::Votes { count: stride * cursors.len() });
+                if candidates.len() >= wanted {
                     break;
                 }
             }
         });
-        elected.truncate(wanted);
-        self.refiner.refine(context, &elected);
+        candidates.truncate(wanted);
+        self.refiner.refine(context, &candidates);
     }
 
     fn verify(&self) -> Result<(), Fault> {

@@ -18,7 +18,7 @@ typed_settings! {
             "projections",
             Values::Whole(1, MAX_WIDTH as u64),
             "64",
-            "How many each row keeps",
+            "The number of projections that are stored for each row",
         ),
         proxy: ProxyChoice = PROXY,
     }

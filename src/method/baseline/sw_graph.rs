@@ -1,8 +1,8 @@
 //! `sw-graph`: the navigable small-world graph (Malkov, Ponomarenko, Logvinov and Krylov).
 //!
-//! Each row is inserted by searching for it, and linked both ways with the nearest found. No edge
-//! is ever pruned, so the early ones are the long ones. Rows are inserted in small rounds, each
-//! searching the graph as the round found it, which makes a parallel build reproducible.
+//! Each row is inserted by searching for it, and is linked both ways with the nearest rows found.
+//! Edges are never pruned, so early edges become long-range links. Rows are inserted in rounds. All
+//! searches of a round see the graph as it was before it, so a parallel build is reproducible.
 
 use rayon::prelude::*;
 
@@ -20,24 +20,24 @@ use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
 
-/// Entry points that are stored, of which a search may use any number.
+/// The entry points that are stored, which take only 1 KiB. `starts` sets how many a search uses.
 pub(super) const STORED_ENTRY_POINTS: usize = 256;
-/// The first rows inserted, which every later insertion starts from.
+/// Every insertion starts from the first rows inserted, as many as a search uses by default.
 const INSERTION_ENTRY_POINTS: usize = 8;
-/// Rows of one round cannot find each other, so a round adds one row for so many that there are...
+/// Rows of the same round cannot find each other, so a round grows the graph by at most 1/32.
 const ROWS_FOR_A_NEW_ONE: usize = 32;
-/// ...and at most so many, which keeps all threads busy.
+/// A round has at most this many rows, which is enough to keep all threads busy.
 const MOST_ROUND_ROWS: usize = 4096;
-/// Rows that a thread searches for at least, so that its scratch space is worth making.
+/// The fewest searches in a parallel task, so that allocating its working memory is worthwhile.
 const SEARCHES_IN_A_TASK: usize = 16;
 
 pub(super) const LINKS: Setting =
-    Setting::new("links", Values::Whole(1, 256), "16", "How many neighbours each row chooses");
+    Setting::new("links", Values::Whole(1, 256), "16", "The number of neighbours each row chooses");
 pub(super) const STARTS: Setting = Setting::new(
     "starts",
     Values::Whole(1, STORED_ENTRY_POINTS as u64),
     "8",
-    "How many rows a search starts from",
+    "The number of entry points from which a search starts",
 )
 .searchable();
 
@@ -48,7 +48,7 @@ typed_settings! {
             "build-effort",
             Values::Whole(1, 4096),
             "64",
-            "The width of the beam that finds each row's neighbours",
+            "The beam width of the search that finds each row's neighbours",
         ),
         starts: usize = STARTS,
     }
@@ -56,7 +56,7 @@ typed_settings! {
 
 pub(in crate::method) const SW_GRAPH: Definition = Definition {
     name: "sw-graph",
-    summary: "A small-world graph, grown by inserting one row after another",
+    summary: "Searches a small-world graph that is built by inserting one row after another",
     settings: SwGraphSettings::ALL,
     serves: Serves::Any,
     heap: |settings| Heap::on_table(64 + 16 * SwGraphSettings::read(settings).links),
@@ -68,7 +68,7 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     let SwGraphSettings { links, build_effort, starts } = SwGraphSettings::read(context.settings);
     let rows = context.rows();
     let table = context.table(context.objects.all());
-    // The rows that are inserted first become the hubs, and the best places to start from.
+    // The first rows to be inserted become the hubs, so they are the best entry points.
     let mut queue = context.sample(rows, context.random("insertion", 0));
     let entry_points = queue[..queue.len().min(STORED_ENTRY_POINTS)].to_vec();
     queue.extend(&*context.held_out);
@@ -100,8 +100,8 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     Ok(pack(lists, &entry_points, starts))
 }
 
-/// Stores adjacency lists of any lengths, and entry points of which a search usually takes
-/// `starts`. Rows keep the order of insertion.
+/// Stores the adjacency lists and the entry points, of which a search uses `starts` by default. The
+/// rows stay in the order of insertion.
 pub(super) fn pack<'a>(lists: Vec<Vec<Row>>, entry_points: &[Ordinal], starts: usize) -> Built<'a> {
     let mut sections = SectionWriter::default();
     sections.set("starts", starts);

@@ -1,14 +1,14 @@
-//! Sets as a bitmap of the rows for each member, which ScanCount adds up a chunk at a time.
+//! Exact Jaccard search with a bitmap of rows for each member, added up by ScanCount in chunks.
 //!
-//! To come within the k-th distance so far, a row of some size must share some number of the
-//! query's members, and so may lack only the rest. Rows are sorted by size, which gives each chunk
-//! such a number, and rules out the chunks of much smaller or larger rows. In the others only the
-//! query's rarest members are counted: a few more than a row may lack. Next to no row has enough of
-//! those by chance, and the ones that have get their true distance.
+//! To beat the current k-th distance, a row of a given size must share a minimum number of the
+//! query's members. Rows are sorted by size, so each chunk has such a minimum, and chunks of much
+//! smaller or larger rows are skipped. The other chunks use prefix filtering: only the query's
+//! rarest members are counted, a few more than a row may lack. Very few rows have enough of these
+//! members by chance, and those rows get their true distance.
 
 use std::collections::HashMap;
 
-use super::folds::{self, Folds, Opening};
+use super::blocks::{self, BlockSearch, Blocks};
 use super::jaccard::{least_similarity, shared_at};
 use crate::build::BuildContext;
 use crate::format::segment::Access;
@@ -22,18 +22,18 @@ use crate::space::Shape;
 use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result, bitset};
 
-/// Bitmaps are kept if one of their bits in so many is set. They then take at most twice the bytes
-/// of posting lists, and adding one takes about as long as its postings would.
+/// Bitmaps are used if at least 1/128 of their bits are set. They then take at most twice the bytes
+/// of posting lists, and adding a bitmap takes about as long as adding its postings.
 const SPARSEST: u64 = 128;
-/// Beyond the members that a row may lack, so many more are counted, and one in so many of the
-/// query's besides.
+/// The members counted beyond those that a row may lack: 3, plus 1/12 of the query's size. A larger
+/// surplus reads more bitmaps, but lets fewer rows through by chance.
 const SURPLUS: usize = 3;
 const SURPLUS_ONE_IN: usize = 12;
-/// So many true distances take as long as counting a chunk again with all members.
+/// Scoring this many rows takes as long as counting a chunk again with all members.
 const FEW_ROWS: usize = 24;
 
-/// Whether to keep bitmaps, where `rows` sets have so many different members and so many in all.
-pub(super) fn pay(rows: usize, universe: usize, postings: u64) -> bool {
+/// Whether to use bitmaps for `rows` sets with `universe` distinct members and `postings` in total.
+pub(super) fn pay_off(rows: usize, universe: usize, postings: u64) -> bool {
     let bits = (universe as u64).saturating_mul(rows.next_multiple_of(CHUNK) as u64);
     universe > 0 && bits / SPARSEST <= postings
 }
@@ -42,7 +42,7 @@ fn members<'o>(set: &'o Object) -> &'o [u32] {
     if let Object::Set(members) = set { members } else { &[] }
 }
 
-/// `universe` has each member, rising, with the number of rows that hold it.
+/// `universe` yields each member in ascending order, with the number of rows that have it.
 pub(super) fn build<'a>(
     context: &BuildContext,
     universe: impl Iterator<Item = (u32, u64)>,
@@ -54,7 +54,7 @@ pub(super) fn build<'a>(
     let mut order: Vec<Ordinal> = Ordinal::all(context.rows()).collect();
     order.sort_by_cached_key(|&ordinal| size_of(ordinal));
 
-    // The rows of each member, end to end. The bitmaps may be larger, and are made as they are written.
+    // The rows of each member, end to end. The bitmaps may be larger, so they are streamed.
     let mut starts = vec![0];
     for &rows in &frequencies {
         starts.push(starts[starts.len() - 1] + rows as usize);
@@ -78,9 +78,9 @@ pub(super) fn build<'a>(
     sections.copy("indices", Access::Whole, &indices);
     sections.copy("frequencies", Access::Whole, &frequencies);
     sections.copy("sizes", Access::Whole, &sizes);
-    if folds::pay(&frequencies, order.len()) {
+    if blocks::pay_off(&frequencies, order.len()) {
         let size_of_row = |row: usize| size_of(order[row]);
-        Folds::pack(order.len(), size_of_row, holders.clone(), starts.clone(), &mut sections);
+        Blocks::pack(order.len(), size_of_row, holders.clone(), starts.clone(), &mut sections);
     }
     let shape = (indices.len(), sizes.len());
     sections.records("bitmaps", Access::Random, shape, move |place, out: &mut [Bitmap]| {
@@ -98,44 +98,44 @@ pub(super) fn open(sections: &SectionReader, shape: Shape) -> Opened {
         frequencies: sections.array("frequencies", indices.len(), 1)?,
         sizes: sections.array("sizes", chunks, 1)?,
         bitmaps: sections.array("bitmaps", indices.len(), chunks)?,
-        folds: Folds::open(sections, indices.len(), shape.rows)?,
+        blocks: Blocks::open(sections, indices.len(), shape.rows)?,
         indices,
     }))
 }
 
 struct Bitmaps {
-    /// Every member, rising.
+    /// Every member, in ascending order.
     indices: Slab<u32>,
-    /// The rows that hold each.
+    /// The number of rows that have each member.
     frequencies: Slab<u32>,
-    /// Of each chunk's first and last row.
+    /// The set sizes of each chunk's first and last row.
     sizes: Slab<[u32; 2]>,
-    /// For each member, one for each chunk.
+    /// For each member, one bitmap for each chunk.
     bitmaps: Slab<Bitmap>,
-    folds: Option<Folds>,
+    blocks: Option<Blocks>,
 }
 
 /// One query's pass over the chunks.
 struct Pass<'a, 'c> {
     context: &'a mut SearchContext<'c>,
-    /// The members of the query.
+    /// The number of members in the query.
     size: usize,
-    /// The bitmaps of those that some row has, from the rarest.
+    /// The bitmaps of the query's members that occur in some row, rarest first.
     planes: Vec<&'a [Bitmap]>,
     counters: &'a mut Counters,
-    opening: &'a Opening,
+    state: &'a BlockSearch,
     bitmaps: Vec<&'a Bitmap>,
     rows: Vec<Row>,
     work: ScanCountWork,
 }
 
 impl Pass<'_, '_> {
-    /// The fewest members that a row of at least `smallest` must share to enter.
+    /// The fewest members that a row of at least the size `smallest` must share to enter the top k.
     fn needed(&self, smallest: u32) -> usize {
         shared_at(least_similarity(self.context), self.size, smallest)
     }
 
-    /// Counts the first `planes` in a chunk.
+    /// Counts the first `planes` bitmaps in a chunk, and prefetches for the `next` chunk.
     fn count(&mut self, planes: usize, chunk: usize, next: Option<usize>) {
         self.bitmaps.clear();
         self.bitmaps.extend(self.planes[..planes].iter().map(|plane| &plane[chunk]));
@@ -151,14 +151,14 @@ impl Pass<'_, '_> {
         self.rows.clear();
         for (word, bits) in words.enumerate().filter(|&(_, bits)| bits != 0) {
             let rows = ones(bits).map(|lane| (chunk * CHUNK + word * 64 + lane) as Row);
-            let rows = rows.filter(|&row| !self.opening.has_offered(row));
+            let rows = rows.filter(|&row| !self.state.has_offered(row));
             self.rows.extend(rows.filter(|&row| self.context.top.admits(row)));
         }
         self.work.listed += self.rows.len();
         self.context.offer(&self.rows);
     }
 
-    /// Offers every row of a chunk that could enter.
+    /// Offers every row of a chunk that could enter the top k.
     fn visit(&mut self, chunk: usize, [smallest, largest]: [u32; 2], next: Option<usize>) {
         let all = self.planes.len();
         let needed = self.needed(smallest);
@@ -175,7 +175,7 @@ impl Pass<'_, '_> {
         if counted < all {
             self.count(all, chunk, next);
         }
-        // Those that share most come first, and raise what the others need.
+        // Offer the rows that share most first, because they raise the count that the others need.
         let mut offered: Bitmap = [0; _];
         let mut shared = all.min(largest as usize) + 1;
         while shared > self.needed(smallest) {
@@ -190,7 +190,7 @@ impl Pass<'_, '_> {
 }
 
 impl Bitmaps {
-    /// The places of the query's members, from the rarest.
+    /// The positions in `indices` of the query's members, rarest first.
     fn places(&self, query: &[u32]) -> Vec<usize> {
         let places = query.iter().filter_map(|member| self.indices.binary_search(member).ok());
         let mut places: Vec<usize> = places.collect();
@@ -198,20 +198,19 @@ impl Bitmaps {
         places
     }
 
-    /// Offers the rows that could enter, but for those that `opening` has offered.
+    /// Offers the rows that could enter the top k, except the rows of blocks that were opened.
     fn finish(
         &self,
         context: &mut SearchContext,
         size: usize,
         places: &[usize],
-        opening: &Opening,
+        state: &BlockSearch,
     ) {
         let chunks = self.sizes.len();
         let planes: Vec<_> =
             places.iter().map(|place| &self.bitmaps[place * chunks..][..chunks]).collect();
         context.pager.fetch_each(planes.iter().copied());
-        // The nearest rows are about as large as the query, so the chunks are taken from there up,
-        // and then from there down.
+        // The nearest rows have about the query's size, so go up from that size, and then down.
         let own = self.sizes.partition_point(|&[_, largest]| (largest as usize) < size);
         let mut chunks = (own..self.sizes.len()).chain((0..own).rev()).peekable();
         with_scratch!(Counters, |counters| {
@@ -220,7 +219,7 @@ impl Bitmaps {
                 size,
                 planes,
                 counters,
-                opening,
+                state,
                 bitmaps: Vec::new(),
                 rows: Vec::new(),
                 work: ScanCountWork::default(),
@@ -237,13 +236,13 @@ impl Method for Bitmaps {
     fn search(&self, context: &mut SearchContext) {
         let query = members(context.query.object);
         let places = self.places(query);
-        with_scratch!(Opening, |opening| {
-            opening.clear();
-            let is_done = self.folds.as_ref().is_some_and(|folds| {
-                folds.search(context, query.len(), &places, &self.frequencies, opening)
+        with_scratch!(BlockSearch, |state| {
+            state.clear();
+            let is_done = self.blocks.as_ref().is_some_and(|blocks| {
+                blocks.search(context, query.len(), &places, &self.frequencies, state)
             });
             if !is_done {
-                self.finish(context, query.len(), &places, opening);
+                self.finish(context, query.len(), &places, state);
             }
         });
     }
@@ -263,6 +262,6 @@ impl Method for Bitmaps {
             counts.eq(self.frequencies.iter().map(|&rows| rows as usize)),
             "section \"method.bitmaps\" does not match the frequencies"
         );
-        self.folds.as_ref().map_or(Ok(()), |folds| folds.verify(&self.bitmaps, &self.sizes))
+        self.blocks.as_ref().map_or(Ok(()), |blocks| blocks.verify(&self.bitmaps, &self.sizes))
     }
 }

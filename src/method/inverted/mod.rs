@@ -1,10 +1,10 @@
-//! `inverted`: exact search among sparse vectors and sets, from the rows that each index occurs in.
+//! `inverted`: exact search of sparse vectors and sets with an inverted index.
 //!
-//! Those are posting lists or, for sets with a small universe such as molecular fingerprints,
-//! bitmaps.
+//! For each index of the vectors, it stores the rows in which that index occurs. It uses posting
+//! lists or, for sets with a small universe such as molecular fingerprints, bitmaps.
 
 mod bitmaps;
-mod folds;
+mod blocks;
 mod jaccard;
 mod postings;
 
@@ -16,7 +16,7 @@ use crate::space::{Distance, Shape, Similarity};
 
 pub(crate) const INVERTED: Definition = Definition {
     name: "inverted",
-    summary: "Posting lists or bitmaps for each index of sparse vectors and sets: exact",
+    summary: "Searches sparse vectors and sets exactly, with posting lists or bitmaps",
     settings: &[],
     serves: Serves::Only(&["sparse-cosine", "jaccard", "sparse-dot"]),
     heap: |_| Heap::on_table(0),
@@ -25,10 +25,10 @@ pub(crate) const INVERTED: Definition = Definition {
 };
 
 fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
-    let similarity = context.space.similarity().expect("it serves sparse spaces alone");
-    let lists = postings::survey(context, similarity)?;
+    let similarity = context.space.similarity().expect("inverted supports only sparse spaces");
+    let lists = postings::list_stats(context, similarity)?;
     let count = lists.iter().map(|list| list.len).sum();
-    if similarity == Similarity::Jaccard && bitmaps::pay(context.rows(), lists.len(), count) {
+    if similarity == Similarity::Jaccard && bitmaps::pay_off(context.rows(), lists.len(), count) {
         return bitmaps::build(context, lists.iter().map(|list| (list.index, list.len)));
     }
     postings::build(context, similarity, &lists)
@@ -38,6 +38,6 @@ fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened 
     match space.similarity() {
         Some(Similarity::Jaccard) if sections.has("bitmaps") => bitmaps::open(sections, shape),
         Some(similarity) => postings::open(sections, similarity),
-        None => Err(Fault::Damaged("method inverted cannot serve this space".to_owned())),
+        None => Err(Fault::Damaged("the method inverted does not support this space".to_owned())),
     }
 }

@@ -1,12 +1,12 @@
-//! A posting list for each index.
+//! Exact search with one posting list for each index of the sparse vectors.
 //!
-//! Similarities are summed a window of rows at a time, in `f32`. The longest lists are skipped while
-//! all that they could add is a small part of what the k-th row has (MaxScore). Only rows whose
-//! sum could still reach that get their true distance.
+//! Similarities are summed in `f32`, for one window of rows at a time. As in MaxScore, the least
+//! useful lists are skipped if together they can add only a small part of the k-th similarity. Only
+//! rows whose sum could still reach the k-th similarity get their true distance.
 //!
-//! The invariant: every sum lies between -1 and 1, so its rounding is known. Cosines do by
-//! themselves. For a dot product, each list is scaled by its peak, and the query by the most that
-//! it could give.
+//! The invariant: every sum is between -1 and 1, which bounds its rounding error. That is always
+//! true of cosines. For a dot product, each list is divided by its *peak* (its largest absolute
+//! value), and the query by the largest product that it could have.
 
 use std::collections::HashMap;
 
@@ -24,36 +24,36 @@ use crate::space::{Collector, Similarity, terms};
 use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result};
 
-/// Rows whose sums fit the first-level cache.
+/// The rows in a window. Their sums take 32 KiB, which fits the first-level cache.
 const WINDOW: usize = 8192;
-/// Postings of each list that are asked for before its turn; the hardware finds the rest.
-const AHEAD: usize = 32;
-/// Rows that get their true distance together. Few, since each may raise the bar for the next.
+/// The postings that are prefetched from each list: four cache lines. The hardware continues.
+const PREFETCHED: usize = 32;
+/// The rows that are scored together. It is small, because each may raise the k-th similarity.
 const BATCH: usize = 8;
-/// The share of the k-th similarity that skipped lists may stand for. More skips more lists, but
-/// leaves more rows in doubt.
+/// Skipped lists may add at most this share of the k-th similarity. A larger share skips more
+/// lists, but then more rows need their true distance.
 const SKIPPED: f32 = 0.2;
-/// Roundings in a sum besides the one for each list: of the weights, the bound and the cosine.
+/// A sum is rounded once for each list, and at most this often for the weights, bound and cosine.
 const OTHER_ROUNDINGS: usize = 8;
-/// Under a dot product each posting adds so much more than its share, which outweighs its rounding.
-/// Then no row whose product is above 0, however little, has a sum of 0 or less.
+/// For a dot product, this is added to each posting's term to outweigh its rounding error. So a row
+/// with a positive product, however small, always has a positive sum.
 const BIAS: f32 = 8.0 * f32::EPSILON;
-/// Rows between two reports: a few milliseconds of work.
+/// The number of rows between two progress reports: a few milliseconds of work.
 const REPORT_EVERY: usize = 1 << 14;
-/// The rough time of looking a term up and placing it, which counts for very long rows.
+/// The approximate time for one term, so that a build can be cancelled among very long rows.
 const TERM_NANOSECONDS: usize = 20;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
 struct Posting {
     row: Row,
-    /// With the row scaled to unit length or, under a dot product, as a part of the peak.
+    /// The row's value, divided by the row's norm or, for a dot product, by the list's peak.
     weight: f32,
 }
 
-/// What a build knows of one index before it fills the list.
+/// The statistics of one posting list, which a build collects before it fills the list.
 #[derive(Default)]
-pub(super) struct Surveyed {
+pub(super) struct ListStats {
     pub index: u32,
     pub len: u64,
     /// The largest absolute value.
@@ -79,26 +79,26 @@ fn each_term(
     Ok(())
 }
 
-/// Every index that occurs, rising: the first pass of a counting sort.
-pub(super) fn survey(context: &BuildContext, similarity: Similarity) -> Result<Vec<Surveyed>> {
-    let mut lists: HashMap<u32, Surveyed> = HashMap::new();
+/// The statistics of every index that occurs, sorted by index: the first pass of a counting sort.
+pub(super) fn list_stats(context: &BuildContext, similarity: Similarity) -> Result<Vec<ListStats>> {
+    let mut lists: HashMap<u32, ListStats> = HashMap::new();
     each_term(context, similarity, |index, _, value| {
         let list = lists.entry(index).or_default();
-        *list = Surveyed { index, len: list.len + 1, peak: list.peak.max(value.abs()) };
+        *list = ListStats { index, len: list.len + 1, peak: list.peak.max(value.abs()) };
     })?;
-    let mut lists: Vec<Surveyed> = lists.into_values().collect();
+    let mut lists: Vec<ListStats> = lists.into_values().collect();
     lists.sort_unstable_by_key(|list| list.index);
     Ok(lists)
 }
 
-/// The second pass.
+/// Fills the posting lists: the second pass of the counting sort.
 pub(super) fn build<'a>(
     context: &BuildContext,
     similarity: Similarity,
-    lists: &[Surveyed],
+    lists: &[ListStats],
 ) -> Result<Built<'a>> {
     let mut starts = vec![0];
-    // For each index, where its next posting goes, and what its values are divided by.
+    // For each index: the position of its next posting, and the divisor of its values.
     let mut filling = HashMap::with_capacity(lists.len());
     for list in lists {
         let start = starts[starts.len() - 1];
@@ -131,22 +131,22 @@ pub(super) fn open(sections: &SectionReader, similarity: Similarity) -> Opened {
 
 struct Postings {
     indices: Slab<u32>,
-    /// The largest value in each list.
+    /// The largest absolute value in each list.
     peaks: Slab<f32>,
     postings: Ragged<Posting>,
     similarity: Similarity,
 }
 
-/// One of the query's lists.
+/// The unread part of one of the query's posting lists.
 struct Cursor<'a> {
     rest: &'a [Posting],
     weight: f32,
-    /// The most that this list and those before it add to any row.
-    reach: f32,
+    /// An upper bound on what this list and all lists before it add to any row.
+    bound: f32,
 }
 
 impl Cursor<'_> {
-    /// Adds its postings before the row `end` to their sums, and returns how many there were.
+    /// Adds the postings of rows before `end` to their sums, and returns their count.
     #[inline]
     fn advance(&mut self, end: usize, bias: f32, sums: &mut [f32; WINDOW]) -> usize {
         let mut count = 0;
@@ -155,15 +155,15 @@ impl Cursor<'_> {
             count += 1;
         }
         self.rest = &self.rest[count..];
-        prefetch(&self.rest[..self.rest.len().min(count).min(AHEAD)]);
+        prefetch(&self.rest[..self.rest.len().min(count).min(PREFETCHED)]);
         count
     }
 }
 
 impl Postings {
-    /// The number of each list that the query has an index of, with the query's weight there.
+    /// The list number and the query's weight for each of the query's indices that has a list.
     fn find_lists(&self, query: &Object) -> Vec<(usize, f64)> {
-        // All binary searches take each step together, so that their cache misses overlap.
+        // The binary searches run in lockstep, so that their cache misses overlap.
         let mut terms: Vec<_> =
             terms(query, self.similarity).map(|(index, weight)| (index, weight, 0)).collect();
         let indices = &self.indices[..];
@@ -181,8 +181,7 @@ impl Postings {
         terms.into_iter().map(|(_, weight, at)| (at, weight)).collect()
     }
 
-    /// The query's lists, from the one that is most worth skipping, and what a similarity is
-    /// multiplied by to become a sum.
+    /// The query's lists, best to skip first, and the factor that converts a similarity to a sum.
     fn cursors(&self, context: &SearchContext) -> (Vec<Cursor<'_>>, f64) {
         let lists = self.find_lists(context.query.object);
         let is_dot = self.similarity == Similarity::Dot;
@@ -192,7 +191,7 @@ impl Postings {
         let cursors = lists.iter().map(|found @ &(list, weight)| Cursor {
             rest: self.postings.get(list),
             weight: if is_dot { scale * at_peak(found) } else { weight } as f32,
-            reach: (scale * at_peak(found).abs()) as f32,
+            bound: (scale * at_peak(found).abs()) as f32,
         });
         let mut cursors: Vec<Cursor> = cursors.collect();
         let worth = |cursor: &Cursor| cursor.weight * cursor.weight / cursor.rest.len() as f32;
@@ -201,21 +200,21 @@ impl Postings {
         let mut squares = 0.0;
         for cursor in &mut cursors {
             context.pager.fetch(cursor.rest);
-            prefetch(&cursor.rest[..cursor.rest.len().min(AHEAD)]);
-            sum += cursor.reach;
+            prefetch(&cursor.rest[..cursor.rest.len().min(PREFETCHED)]);
+            sum += cursor.bound;
             squares += cursor.weight * cursor.weight;
-            // Rows of unit length cannot have the largest weight in every list.
-            cursor.reach = if is_dot { sum } else { f32::min(sum, f32::sqrt(squares)) };
+            // For rows of unit length, Cauchy-Schwarz gives a second upper bound.
+            cursor.bound = if is_dot { sum } else { f32::min(sum, f32::sqrt(squares)) };
         }
         (cursors, scale)
     }
 
-    /// The sum that a row needs to come within `bound`.
+    /// The smallest sum with which a row can be within the distance `bound`.
     fn least_sum(&self, bound: f32, scale: f64) -> f32 {
         match (self.similarity, 1.0 - bound) {
-            // A product that is too small to be normal is rounded by more than a part of itself.
+            // `next_up` allows for subnormal products, whose rounding error is not relative.
             (Similarity::Dot, _) => (scale * -f64::from(bound.next_up())) as f32,
-            // Sets of sizes a and b that share s have s / sqrt(ab) >= 2s / (a + b).
+            // Sets of sizes a and b that share s have cosine s / sqrt(ab) >= 2s / (a + b).
             (Similarity::Jaccard, jaccard) if jaccard > 0.0 => 2.0 * jaccard / (1.0 + jaccard),
             (_, cosine) => cosine,
         }
@@ -225,25 +224,25 @@ impl Postings {
         let (mut cursors, scale) = self.cursors(context);
         let is_dot = self.similarity == Similarity::Dot;
         let bias = if is_dot { BIAS } else { 0.0 };
-        // The distance of rows that share nothing.
+        // The distance of a row that shares no index with the query.
         let unrelated = if is_dot { 0.0 } else { 1.0 };
         let rounding = (cursors.len() + OTHER_ROUNDINGS) as f32 * f32::EPSILON;
         let mut skipped = 0;
         let mut rows = Vec::with_capacity(BATCH);
         for first in (0..context.segment.rows).step_by(WINDOW) {
             let spare = SKIPPED * self.least_sum(context.top.bound(), scale);
-            skipped += cursors[skipped..].iter().take_while(|cursor| cursor.reach < spare).count();
-            let unseen = cursors[..skipped].last().map_or(0.0, |cursor| cursor.reach);
+            skipped += cursors[skipped..].iter().take_while(|cursor| cursor.bound < spare).count();
+            let unseen = cursors[..skipped].last().map_or(0.0, |cursor| cursor.bound);
             sums.fill(0.0);
             let read = &mut cursors[skipped..];
             let counts = read.iter_mut().map(|cursor| cursor.advance(first + WINDOW, bias, sums));
             let count = counts.sum();
             context.meter.record(Event::WeightedPostings { runs: read.len(), count });
 
-            // The sum that a row must exceed to be worth its true distance.
+            // A row gets its true distance only if its sum exceeds this.
             let floor = |top: &TopK| {
                 let floor = self.least_sum(top.bound(), scale) - unseen - rounding;
-                // Rows that share nothing lose a tie to the rows before them.
+                // Once the top k is full, rows that share nothing lose the tie to earlier rows.
                 let settled = top.len() == top.k() && top.bound() <= unrelated;
                 if settled && skipped == 0 { floor.max(0.0) } else { floor }
             };
@@ -265,7 +264,7 @@ impl Postings {
 impl Method for Postings {
     fn search(&self, context: &mut SearchContext) {
         if terms(context.query.object, self.similarity).len() == 0 {
-            // The empty set is near other empty sets, which no list holds.
+            // The nearest rows to an empty set are other empty sets, which are in no list.
             return scan::alone(context);
         }
         with_scratch!(Vec<f32>, |sums| {

@@ -1,10 +1,10 @@
 //! `binperm`: binarised permutations, filtered by Hamming distance.
 //!
-//! A permutation becomes a bit for each pivot: is it among the row's nearest? All rows have
-//! equally many such pivots, so the Hamming distance is twice the number of the query's that a
-//! row lacks. The bits are therefore stored by pivot, and a search adds up only the planes of the
-//! query's near pivots, 512 rows an instruction. Its very nearest tell most, so at a low effort it
-//! reads only theirs.
+//! A permutation becomes one bit for each pivot, which is set if the pivot is among the row's
+//! nearest. Every row has the same number of set bits, so the Hamming distance is twice the number
+//! of the query's near pivots that the row lacks. The bits are therefore stored as one *plane* for
+//! each pivot, and a search adds up only the planes of the query's near pivots, 512 rows at a time.
+//! The nearest pivots are the most informative, so a search at low effort reads only their planes.
 
 use rayon::prelude::*;
 
@@ -22,24 +22,24 @@ use crate::space::{Collector, Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
 use crate::{Result, bitset};
 
-/// A kibibyte of bits for each row.
+/// This many pivots take 1 KiB for each row.
 const MAX_PIVOTS: usize = 8192;
-/// Beyond this a query's own distances to the pivots outweigh what they save.
-const MOST_USUAL_PIVOTS: usize = 1024;
-/// One pivot in so many is near. The paper takes half; fewer leave fewer planes to read.
+/// With more pivots, measuring the query against them costs more than they save.
+const MOST_DEFAULT_PIVOTS: usize = 1024;
+/// By default a quarter of the pivots are near. The paper uses half; fewer need fewer planes read.
 const NEAR_ONE_IN: usize = 4;
-/// Planes that every search reads: fewer give too few different counts to rank by.
+/// A search reads at least this many planes. Fewer give too few distinct counts to rank the rows.
 const FEWEST_PLANES: usize = 24;
-/// The counters add planes in groups of this many, and as many are prefetched for the next chunk.
+/// The counters add planes in groups of this size. One group is prefetched for the next chunk.
 const PLANE_GROUP: usize = 16;
-/// The chunks so far may hold this many times their share of the best rows, by chance.
+/// Allows for the chunks so far to hold 20% more than their share of the best rows, by chance.
 const PACE_SLACK: f32 = 1.2;
 
 const SEARCHED: Setting = Setting::new(
     "searched",
     Values::Whole(1, MAX_PIVOTS as u64),
     "by effort",
-    "How many of the query's near pivots are compared; all give the Hamming distance",
+    "The number of the query's near pivots to compare; all of them give the Hamming distance",
 )
 .searchable();
 
@@ -50,7 +50,7 @@ typed_settings! {
             "threshold",
             Values::Whole(2, MAX_PIVOTS as u64 + 1),
             "a quarter of the pivots",
-            "The rank, from 1, from which on a pivot counts as far",
+            "Pivots of this rank or higher count as far; the nearest pivot has rank 1",
         ),
         proxy: ProxyChoice = PROXY,
         searched: Option<usize> = SEARCHED,
@@ -59,11 +59,12 @@ typed_settings! {
 
 pub(crate) const BINPERM: Definition = Definition {
     name: "binperm",
-    summary: "Scans permutations packed into bits by Hamming distance",
+    summary: "Packs permutations into bits, and scans them by Hamming distance",
     settings: BinpermSettings::ALL,
     serves: Serves::Any,
     heap: |settings| {
-        Heap::on_codes(16 + BinpermSettings::read(settings).pivots.unwrap_or(MOST_USUAL_PIVOTS) / 8)
+        let pivots = BinpermSettings::read(settings).pivots.unwrap_or(MOST_DEFAULT_PIVOTS);
+        Heap::on_codes(16 + pivots / 8)
     },
     build: Build::InMemory(build),
     open,
@@ -84,10 +85,10 @@ pub(super) fn binarise(
     }
 }
 
-/// Turns the bits of one chunk's rows, `words` words each, into that chunk of every pivot's plane.
+/// Transposes the bits of one chunk's rows, `words` words each, into that chunk of every plane.
 fn transpose(bits: &[u64], words: usize, chunk: usize, chunks: usize, planes: &mut [Bitmap]) {
     planes.par_chunks_mut(64 * chunks).enumerate().for_each(|(word, planes)| {
-        // A square of 64 rows and 64 pivots at a time.
+        // Transpose 64 rows by 64 pivots at a time.
         for (block, rows) in bits.chunks(64 * words).enumerate() {
             let mut turned = [0; 64];
             for (lane, row) in rows.chunks(words).enumerate() {
@@ -106,12 +107,12 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     let settings = BinpermSettings::read(context.settings);
     let rows = context.rows();
     let mut sections = SectionWriter::default();
-    let usual = rows.isqrt().next_multiple_of(64).min(MOST_USUAL_PIVOTS);
-    let pivots = Pivots::random(context, settings.pivots.unwrap_or(usual), &mut sections);
+    let default = rows.isqrt().next_multiple_of(64).min(MOST_DEFAULT_PIVOTS);
+    let pivots = Pivots::random(context, settings.pivots.unwrap_or(default), &mut sections);
     let count = pivots.len();
     let near = settings.threshold.map_or(count / NEAR_ONE_IN, |first_far| first_far - 1);
     let near = near.clamp(1, count);
-    // Shuffled, so that the first chunks tell a search how good a candidate has to be.
+    // Shuffle the rows, so that the first chunks predict what count a candidate needs.
     let mut order: Vec<Ordinal> = Ordinal::all(rows).collect();
     context.random("order", 0).shuffle(&mut order);
 
@@ -153,7 +154,7 @@ struct Binperm {
 }
 
 impl Binperm {
-    /// How many planes a search reads: unless set, those that take as long as its candidates.
+    /// The number of planes to read. By default they cost about as much as the reranking.
     fn searched(&self, context: &SearchContext) -> usize {
         let segment = context.segment;
         let affordable =

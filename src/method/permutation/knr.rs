@@ -1,8 +1,8 @@
 //! `knr`: K nearest references (Chavez, Graff, Navarro and Tellez, 2015).
 //!
-//! All rows' K nearest pivots form one sequence, stored as each pivot's positions in it, in
-//! Elias-Fano code. Position `p` means row `p / K` and rank `p % K`, so one index serves every
-//! way of scoring.
+//! The K nearest pivots of all rows form one sequence. For each pivot, the index stores its
+//! positions in that sequence in Elias-Fano code. Position `p` means row `p / K` and rank `p % K`,
+//! so the same index supports all three scores.
 
 use super::prefixed::{self, Prefixed, Prefixes};
 use crate::Result;
@@ -29,7 +29,7 @@ const SCORE: Setting = Setting::new(
     "score",
     Values::Choice(Score::NAMES),
     "footrule",
-    "Pivots shared, their ranks' agreement, or the common prefix",
+    "How rows are scored: by shared pivots, by the Footrule, or by the common prefix",
 )
 .searchable();
 
@@ -44,7 +44,7 @@ typed_settings! {
 
 pub(in crate::method) const KNR: Definition = Definition {
     name: "knr",
-    summary: "The rows' nearest pivots as one compressed sequence, scored in three ways",
+    summary: "Stores each row's nearest pivots in compressed posting lists",
     settings: KnrSettings::ALL,
     serves: Serves::Any,
     heap: |settings| Heap::on_codes(20 * KnrSettings::read(settings).indexed),
@@ -52,8 +52,8 @@ pub(in crate::method) const KNR: Definition = Definition {
     open,
 };
 
-/// Rising numbers below `end` as words. The first holds their count and, in its lowest byte, the
-/// width of their low parts. Then come the low parts, and the high parts in unary.
+/// Elias-Fano encodes ascending numbers below `end`. The first word holds their count and, in its
+/// lowest byte, the width of the low parts. The low parts follow, then the high parts in unary.
 fn encode(numbers: &[u64], end: u64) -> Vec<u64> {
     let width = (end / numbers.len().max(1) as u64).max(1).ilog2() as usize;
     let highs = 1 + (numbers.len() * width).div_ceil(64);
@@ -71,7 +71,7 @@ fn encode(numbers: &[u64], end: u64) -> Vec<u64> {
     words
 }
 
-/// Calls `found` with each number that [`encode`] was given, and returns how many there were.
+/// Calls `found` with each encoded number, and returns their count.
 fn decode(words: &[u64], mut found: impl FnMut(u64)) -> usize {
     let Some((&head, lows)) = words.split_first() else { return 0 };
     let count = (head >> 8) as usize;
@@ -123,7 +123,7 @@ struct Knr {
 }
 
 impl Knr {
-    /// Applies `lower(score, the query's rank, the row's rank)` for every posting.
+    /// Calls `lower(score, query_rank, row_rank)` for every posting of the query's nearest pivots.
     fn read(&self, context: &mut SearchContext, lower: impl Fn(&mut f32, usize, usize)) {
         let Prefixed { ref pivots, indexed, .. } = self.prefixed;
         let nearest = pivots.nearest(context.query.object, indexed, &mut context.meter);
@@ -143,14 +143,14 @@ impl Knr {
 
 impl Method for Knr {
     fn search(&self, context: &mut SearchContext) {
-        // The difference in rank that a pivot which is not shared stands for.
+        // A pivot that is not shared counts as this difference in rank.
         let missing = 2 * self.prefixed.indexed;
         match SCORE.given(context.request.settings).unwrap_or(self.score) {
             Score::Shared => self.read(context, |score, _, _| *score -= 1.0),
             Score::Footrule => self.read(context, |score, own, rank| {
                 *score -= (missing - own.abs_diff(rank)) as f32;
             }),
-            // A prefix grows only where it has held so far.
+            // The common prefix grows only if all earlier ranks have matched.
             Score::Prefix => self.read(context, |score, own, rank| {
                 *score -= f32::from(own == rank && *score == -(own as f32));
             }),
@@ -164,7 +164,7 @@ impl Method for Knr {
         let lists = (0..self.positions.len()).map(|pivot| self.positions.get(pivot));
         let count: usize =
             lists.map(|list| decode(list, |position| within &= position < end as u64)).sum();
-        ensure!(within && count == end, "section \"method.positions\" does not spell the sequence");
+        ensure!(within && count == end, "section \"method.positions\" has invalid positions");
         self.prefixed.verify()
     }
 }

@@ -1,8 +1,8 @@
 //! `mi-file`: the metric inverted file (Amato and Savino), which estimates the Footrule.
 //!
-//! A pivot's postings are sorted by the rank that the rows give it. With `m` pivots, of which the
-//! query reads `ms`, a row starts at `ms * m`, and each posting takes off `m` less the difference
-//! in rank. A table of where each rank starts takes the place of a binary search.
+//! A pivot's postings are grouped by the rank that the pivot has in each row. With `m` pivots, of
+//! which the query uses `ms`, the paper starts each row at `ms * m` and subtracts `m` minus the
+//! rank difference for each posting. Here scores start at 0, which gives the same order.
 
 use super::prefixed::{self, MAX_INDEXED, Prefixed, Prefixes};
 use crate::Result;
@@ -23,14 +23,14 @@ const SEARCHED: Setting = Setting::new(
     "searched",
     Values::Whole(1, MAX_INDEXED as u64),
     "as indexed",
-    "How many of the query's pivots are read",
+    "The number of the query's nearest pivots whose postings are read",
 )
 .searchable();
 const RANK_GAP: Setting = Setting::new(
     "rank-gap",
     Values::Whole(0, MAX_INDEXED as u64),
     "any",
-    "Read only postings whose ranks differ by at most this",
+    "Read only postings whose rank differs from the query's by at most this much",
 )
 .searchable();
 
@@ -46,7 +46,7 @@ typed_settings! {
 
 pub(in crate::method) const MI_FILE: Definition = Definition {
     name: "mi-file",
-    summary: "Estimates the Footrule from posting lists sorted by rank",
+    summary: "Estimates the Footrule distance from posting lists that are sorted by rank",
     settings: MiFileSettings::ALL,
     serves: Serves::Any,
     heap: |settings| Heap::on_codes(10 * MiFileSettings::read(settings).indexed),
@@ -54,7 +54,7 @@ pub(in crate::method) const MI_FILE: Definition = Definition {
     open,
 };
 
-/// The rows that give each pivot each rank.
+/// For each pivot and each rank, the rows in which that pivot has that rank.
 pub(super) fn invert(pivots: usize, indexed: usize, sequence: &[u16]) -> Vec<Vec<Row>> {
     let mut lists = vec![Vec::new(); pivots * indexed];
     for (at, &pivot) in sequence.iter().enumerate() {
@@ -63,7 +63,7 @@ pub(super) fn invert(pivots: usize, indexed: usize, sequence: &[u16]) -> Vec<Vec
     lists
 }
 
-/// The sizes that the estimate depends on.
+/// The parameters of the Footrule estimate.
 pub(super) struct Footrule {
     pub pivots: usize,
     pub indexed: usize,
@@ -71,7 +71,7 @@ pub(super) struct Footrule {
 }
 
 impl Footrule {
-    /// Takes each posting's worth off its row's score, and returns how many there were.
+    /// Subtracts each posting's contribution from its row's score. Returns the number of postings.
     pub fn lower<'p>(
         &self,
         nearest: impl Iterator<Item = usize>,

@@ -1,5 +1,6 @@
-//! The paper's methods: a row is described by the order in which it sees a set of pivots, and
-//! rows that see them as the query does are the candidates.
+//! The permutation methods of Naidan, Boytsov and Nyberg (2015), called "the paper" in these files.
+//! A row's *permutation* ranks a set of pivots by their distance from the row. Rows whose
+//! permutations are similar to the query's are the candidates.
 
 pub(crate) mod binperm;
 pub(super) mod knr;

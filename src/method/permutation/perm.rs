@@ -1,4 +1,4 @@
-//! `perm`: scans whole permutations by Spearman's rho or the Footrule.
+//! `perm`: scans full permutations, comparing them by Spearman's rho or the Footrule.
 
 use crate::Result;
 use crate::build::{BuildContext, Pivots, pivots};
@@ -13,7 +13,7 @@ use crate::settings::{Setting, Values, choices, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
 
-/// A rank is a byte.
+/// A rank must fit in a byte.
 pub(super) const MAX_PIVOTS: usize = 256;
 pub(super) const PIVOTS: Setting = pivots::setting(MAX_PIVOTS, "128");
 
@@ -28,7 +28,7 @@ const SCORE: Setting = Setting::new(
     "score",
     Values::Choice(Score::NAMES),
     "rho",
-    "Squared L2 or L1 between permutations",
+    "The distance between permutations: rho is squared L2, and footrule is L1",
 )
 .searchable();
 
@@ -42,7 +42,7 @@ typed_settings! {
 
 pub(in crate::method) const PERM: Definition = Definition {
     name: "perm",
-    summary: "Scans the rows' permutations of the pivots",
+    summary: "Scans every row's permutation of the pivots",
     settings: PermSettings::ALL,
     serves: Serves::Any,
     heap: |_| Heap::on_codes(MAX_PIVOTS),
@@ -50,12 +50,12 @@ pub(in crate::method) const PERM: Definition = Definition {
     open,
 };
 
-/// The bytes of a stored permutation.
+/// The size of a stored permutation in bytes, including padding.
 fn width(pivots: &Pivots) -> usize {
     pivots.len().next_multiple_of(bytes::PAD)
 }
 
-/// Gives each pivot its rank.
+/// Writes each pivot's rank to `out`.
 pub(super) fn permutation(distances: &[f32], scratch: &mut Vec<ScoredRow>, out: &mut [u8]) {
     pivots::ranks(distances, scratch, |pivot, rank| out[pivot] = rank as u8);
 }
@@ -102,7 +102,7 @@ impl Permutations {
         let mut sums = self.codes.bytes.chunks(self.codes.width).map(sum);
         ensure!(
             sums.all(|sum| sum == count * (count - 1) / 2),
-            "section \"method.permutations\" holds ranks that are no permutation"
+            "section \"method.permutations\" holds ranks that are not a permutation"
         );
         self.pivots.verify()
     }

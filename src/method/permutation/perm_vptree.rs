@@ -1,4 +1,4 @@
-//! `perm-vptree`: the nearest permutations, found by a VP-tree under L2 (Figueroa and Fredriksson).
+//! `perm-vptree`: finds the nearest permutations with an L2 VP-tree (Figueroa and Fredriksson).
 
 use std::ops::Range;
 
@@ -17,14 +17,14 @@ use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Collector, Distance, Scorer, Shape};
 use crate::store::SectionWriter;
 
-/// Permutations are cheap to compare, so a leaf may hold many.
+/// The most rows in a leaf. Permutations are cheap to compare, so a large leaf costs little.
 const BUCKET: usize = 64;
 
 const ALPHA: Setting = Setting::new(
     "alpha",
     Values::Real(0.0, 1e30),
     "2",
-    "Stretches the tree's pruning; 1 finds the very nearest",
+    "How aggressively the tree is pruned; 1 finds the nearest permutations exactly",
 )
 .searchable();
 
@@ -105,7 +105,7 @@ impl Method for PermVptree {
         let codes = &self.permutations.codes;
         let filter = context.top.filter();
         let admits = |row| filter.admits(row);
-        // With no order given, the ordinals that it returns are the rows.
+        // With `RowOrder::INSERTION`, the ordinals in the results are the row numbers.
         let nearest =
             TopK::new(context.candidates(), codes.len(), RowOrder::INSERTION, Some(&admits));
         let mut search =

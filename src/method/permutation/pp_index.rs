@@ -1,8 +1,8 @@
 //! `pp-index`: permutation prefix trees (Esuli).
 //!
-//! Each tree sorts the rows by their nearest pivots, so a node is a run of rows. A search follows
-//! the query's own prefix for as long as the node covers enough of them. Several trees, over
-//! different pivots, make up for the neighbours that lie across a border.
+//! Each tree sorts the rows by their nearest pivots, so a node covers a range of rows. A search
+//! descends along the query's nearest pivots while the node has enough rows. Several trees with
+//! different pivots are needed, because one tree misses neighbours that lie just across a boundary.
 
 use rayon::prelude::*;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
@@ -22,21 +22,21 @@ use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
 
-/// Each tree lists every row once more.
+/// Each tree stores every row number again, so this many trees take over 256 bytes for each row.
 const MAX_TREES: usize = 64;
-/// A node with fewer rows is not worth splitting.
+/// A node with fewer rows is not split, because a search nearly always needs more rows than this.
 const SMALLEST_SPLIT: usize = 8;
 
 typed_settings! {
     struct PpIndexSettings {
         pivots: usize = pivots::setting(MAX_PIVOTS, "64 for each tree"),
         prefix: usize =
-            Setting::new("prefix", Values::Whole(1, 32), "6", "How many pivots deep a tree goes"),
+            Setting::new("prefix", Values::Whole(1, 32), "6", "The depth of each tree, in pivots"),
         trees: usize = Setting::new(
             "trees",
             Values::Whole(1, MAX_TREES as u64),
             "8",
-            "Each has pivots of its own",
+            "The number of trees, each with its own pivots",
         ),
         proxy: ProxyChoice = PROXY,
     }
@@ -44,7 +44,7 @@ typed_settings! {
 
 pub(in crate::method) const PP_INDEX: Definition = Definition {
     name: "pp-index",
-    summary: "Prefix trees over the pivots in order of nearness",
+    summary: "Searches prefix trees of each row's nearest pivots",
     settings: PpIndexSettings::ALL,
     serves: Serves::Any,
     heap: |settings| Heap::on_codes(100 + 16 * PpIndexSettings::read(settings).trees),
@@ -52,14 +52,14 @@ pub(in crate::method) const PP_INDEX: Definition = Definition {
     open,
 };
 
-/// The root comes first, and a node's children lie together, by rising pivot.
+/// The root is the first node. A node's children are adjacent, and sorted by pivot.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
 struct Node {
     pivot: u32,
-    /// The start and the end of its run among the tree's rows.
+    /// The node's range in the tree's rows.
     rows: [u32; 2],
-    /// The same among the tree's nodes.
+    /// The range of the node's children in the tree's nodes.
     children: [u32; 2],
 }
 
@@ -67,7 +67,7 @@ fn part<T>(items: &[T], [start, end]: [u32; 2]) -> Option<&[T]> {
     items.get(start as usize..end as usize)
 }
 
-/// The nodes over `rows`, which are sorted by their prefixes, level by level.
+/// Builds the nodes level by level. `rows` must be sorted by their prefixes.
 fn grow<'p>(rows: &[Row], depth: usize, prefix: impl Fn(Row) -> &'p [u16]) -> Vec<Node> {
     let mut nodes = vec![Node { pivot: 0, rows: [0, rows.len() as u32], children: [0; 2] }];
     let mut parents = 0..1;
@@ -143,8 +143,8 @@ impl Tree {
         Some((child, part(&self.rows, child.rows)?))
     }
 
-    /// Adds the rows under the longest prefix of the query's that has at least `wanted`. The empty
-    /// prefix would mean a scan, so in its place come those of the next nearest pivots.
+    /// Adds the rows under the query's longest prefix that has at least `wanted` rows. If only the
+    /// root has enough, it adds the root's children instead, nearest pivot first, to avoid a scan.
     fn cover<'t>(&'t self, context: &mut SearchContext, wanted: usize, runs: &mut Vec<&'t [Row]>) {
         let nearest =
             self.pivots.nearest(context.query.object, self.pivots.len(), &mut context.meter);

@@ -1,5 +1,5 @@
-//! What `mi-file` and `knr` share: rows described by their nearest pivots in order, and a score
-//! for every row that is summed from posting lists.
+//! The parts that `mi-file` and `knr` share. Both describe a row by its *prefix*, the ordered list
+//! of its nearest pivots, and both sum a score for every row from posting lists.
 
 use crate::Result;
 use crate::build::pivots::{self, MAX_PIVOTS};
@@ -12,10 +12,10 @@ use crate::settings::{Setting, Values};
 use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
 
-/// A prefix this long is no cheaper than a whole permutation.
+/// The longest prefix. A longer one would be no cheaper than the full permutation that `perm` uses.
 pub(super) const MAX_INDEXED: usize = 256;
-/// Beyond this a query's own distances to the pivots outweigh the shorter lists.
-const MOST_USUAL_PIVOTS: usize = 1024;
+/// With more pivots, measuring the query against them costs more than the shorter lists save.
+const MOST_DEFAULT_PIVOTS: usize = 1024;
 
 pub(super) const PIVOTS: Setting = pivots::setting(MAX_PIVOTS, "2 sqrt(rows), up to 1024");
 
@@ -24,14 +24,14 @@ pub(super) const fn indexed_setting(default: &'static str) -> Setting {
         "indexed",
         Values::Whole(1, MAX_INDEXED as u64),
         default,
-        "How many of its nearest pivots each row keeps",
+        "The number of nearest pivots that are stored for each row",
     )
 }
 
-/// Every object's nearest pivots, nearest first, end to end.
+/// The prefixes of all objects, end to end, each with its nearest pivot first.
 pub(super) struct Prefixes {
     pub pivots: usize,
-    /// The length of each.
+    /// The length of each prefix.
     pub indexed: usize,
     pub sequence: Buffer<u16>,
 }
@@ -43,15 +43,15 @@ pub(super) struct Prefixed {
 }
 
 impl Prefixed {
-    /// Stores all but the prefixes, which each method stores in its own way.
+    /// Stores the pivots and the codes. Returns the prefixes, which each method stores differently.
     pub fn pack(
         context: &BuildContext,
         pivots: Option<usize>,
         indexed: usize,
         sections: &mut SectionWriter,
     ) -> Result<Prefixes> {
-        let usual = (2 * context.rows().isqrt()).min(MOST_USUAL_PIVOTS);
-        let pivots = Pivots::random(context, pivots.unwrap_or(usual), sections);
+        let default = (2 * context.rows().isqrt()).min(MOST_DEFAULT_PIVOTS);
+        let pivots = Pivots::random(context, pivots.unwrap_or(default), sections);
         let indexed = indexed.min(pivots.len());
         sections.set("indexed", indexed);
         Refiner::pack(context, RowOrder::INSERTION, sections)?;
@@ -68,8 +68,8 @@ impl Prefixed {
         Ok(Self { pivots, indexed, refiner: Refiner::open(sections, space, shape)? })
     }
 
-    /// Lets `lower` lower each row's score from 0, and ranks the rows that end lowest. `lower`
-    /// returns its work.
+    /// Reranks the rows with the lowest scores. `lower` subtracts from the scores, which start at
+    /// 0, and returns the work that it did.
     pub fn search(&self, context: &mut SearchContext, lower: impl FnOnce(&mut [f32]) -> Event) {
         let rows = context.segment.rows;
         let mut lowest = Shortlist::new(context.candidates());

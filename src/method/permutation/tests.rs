@@ -1,4 +1,4 @@
-//! The paper's worked example.
+//! The worked example from the paper by Naidan, Boytsov and Nyberg (2015).
 
 use super::{binperm, mi_file, perm};
 use crate::build::pivots;

@@ -1,7 +1,7 @@
-//! `vptree`: a vantage-point tree with the paper's polynomial pruner.
+//! `vptree`: a vantage-point tree with the polynomial pruner of Naidan, Boytsov and Nyberg (2015).
 //!
-//! The alphas are tuned for a recall of 0.9, which is effort [`TUNED_EFFORT`]; other efforts scale
-//! them inversely. Each leaf is a run of rows that the space scans in SIMD.
+//! The alphas are tuned for a recall of 0.9 at the effort [`TUNED_EFFORT`], and are inversely
+//! proportional to the effort. Each leaf is a range of rows, which the space scans with SIMD.
 
 pub(super) mod split;
 pub(super) mod tree;
@@ -25,6 +25,7 @@ use crate::space::{Collector, Distance, Scorer, Shape, Table, watched};
 use crate::store::SectionWriter;
 
 const ALPHAS: Values = Values::Real(0.0, 1e30);
+/// The range of `beta`: a factor of 8 either way from 1, the value of the triangle inequality.
 const LEAST_BETA: f32 = 0.125;
 const GREATEST_BETA: f32 = 8.0;
 
@@ -34,34 +35,34 @@ typed_settings! {
             "bucket",
             Values::Whole(1, 1 << 20),
             "16 to 128, by the distance's cost",
-            "The most rows in a leaf",
+            "The maximum number of rows in a leaf",
         ),
         alpha_left: Option<f32> = Setting::new(
             "alpha-left",
             ALPHAS,
             "tuned",
-            "Stretches the gap when the query is within a node's radius",
+            "The pruning factor for a query inside a node's radius; larger prunes more",
         )
         .searchable(),
         alpha_right: Option<f32> = Setting::new(
             "alpha-right",
             ALPHAS,
             "tuned",
-            "Stretches the gap when the query is beyond it",
+            "The pruning factor for a query outside a node's radius; larger prunes more",
         )
         .searchable(),
         beta: Option<f32> = Setting::new(
             "beta",
             Values::Real(LEAST_BETA as f64, GREATEST_BETA as f64),
             "tuned",
-            "The power of the gap",
+            "The exponent of the pruning rule",
         )
         .searchable(),
     }
 }
 
 impl VptreeSettings {
-    /// The pruner as it was set. What was not set is as the triangle inequality has it.
+    /// The pruner that the settings give. An unset value is 1, as in the triangle inequality.
     fn pruner(&self) -> Pruner {
         let alphas = [self.alpha_left, self.alpha_right].map(|alpha| alpha.unwrap_or(1.0));
         Pruner { alphas, beta: self.beta.unwrap_or(1.0), root: false }
@@ -74,7 +75,7 @@ impl VptreeSettings {
 
 pub(crate) const VPTREE: Definition = Definition {
     name: "vptree",
-    summary: "A vantage-point tree whose pruning is tuned to the data",
+    summary: "Searches a vantage-point tree whose pruning is tuned to the data",
     settings: VptreeSettings::ALL,
     serves: Serves::Any,
     heap: |_| Heap::on_table(80),
@@ -82,25 +83,25 @@ pub(crate) const VPTREE: Definition = Definition {
     open,
 };
 
-/// Leaves room for efforts that prune more, which must be whole numbers too.
+/// The effort that uses the tuned alphas. Efforts are integers, so it leaves room for lower ones.
 const TUNED_EFFORT: f32 = 64.0;
-/// Alphas 16 times the tuned ones visit little more than the query's own leaf.
+/// This effort multiplies the tuned alphas by 16, which visits little more than the query's leaf.
 const LEAST_EFFORT: usize = 4;
-/// From this effort on nothing is pruned.
+/// From this effort on, the alphas would be negligible, so they are 0 and nothing is pruned.
 const FULL_EFFORT: usize = 1 << 24;
-/// A distance of fewer nanoseconds than this is mostly latency.
+/// Below this many nanoseconds, the time of a single distance is mostly latency.
 const CHEAP_DISTANCE: f32 = 25.0;
-/// Scanning a leaf should take as long as so many single distances: about the way down to it.
+/// A leaf should take as long to scan as this many single distances: about the descent to it.
 const LEAF_DISTANCES: f32 = 12.0;
-/// Smaller leaves waste the scan's SIMD lanes, and larger ones prune too coarsely.
+/// The range of the default leaf size. Smaller leaves waste SIMD lanes, and larger ones prune less.
 const LEAST_BUCKET: usize = 16;
 const GREATEST_BUCKET: usize = 128;
-/// Objects that tell what a distance costs.
+/// The objects sampled to estimate the cost of a distance. The estimate only has to be rough.
 const COST_SAMPLE: usize = 64;
-/// Rows that a thread measures against a pivot at least.
+/// The fewest rows in a parallel task, so that the task is worth its overhead.
 const ROWS_IN_A_TASK: usize = 256;
 
-fn usual_bucket(context: &BuildContext) -> usize {
+fn default_bucket(context: &BuildContext) -> usize {
     let sample = context.sample(COST_SAMPLE, context.random("cost", 0));
     let table = context.scannable_table(context.objects.pick(&sample));
     let cost = context.costs.distance(table.workload());
@@ -119,7 +120,7 @@ fn split_objects(
         if context.space.is_symmetric() {
             return table.scorer_of(pivot).score_into(others, out);
         }
-        // A search has the pivot on the left, so each of the others must be the query here.
+        // A search computes `d(pivot, query)`, so here each other object must be the query.
         let others = others.par_iter().with_min_len(ROWS_IN_A_TASK);
         others.map(|&other| table.scorer_of(other).score_one(pivot)).collect_into_vec(out);
     };
@@ -129,7 +130,7 @@ fn split_objects(
 fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     let settings = VptreeSettings::read(context.settings);
     let mut sections = SectionWriter::default();
-    let bucket = settings.bucket.unwrap_or_else(|| usual_bucket(context));
+    let bucket = settings.bucket.unwrap_or_else(|| default_bucket(context));
     let Split { tree, order, pivots } = split_objects(context, bucket, &mut sections)?;
     let pivots = context.objects.pick(&pivots);
     let pruner = if settings.has_alphas() {
@@ -183,17 +184,17 @@ struct Search<'s, 'a> {
     context: &'s mut SearchContext<'a>,
     pivots: &'s dyn Table,
     scorer: Box<dyn Scorer + 's>,
-    /// Nodes before this one are scored together with their children.
+    /// A node below this number is scored together with its two children.
     parents: u32,
-    /// The last such node.
+    /// The last node that was scored with its children.
     parent: u32,
-    /// The distances to its pivot and to its two children's.
+    /// The distances to the pivots of `parent` and of its two children.
     family: [f32; 3],
     distances: usize,
 }
 
 impl Visitor for Search<'_, '_> {
-    /// Each step waits for the distance before it, and three cheap ones take as long as one.
+    /// Each step depends on the last distance, and three cheap distances take as long as one.
     #[inline]
     fn to_pivot(&mut self, node: u32) -> f32 {
         if node > 0 && (node - 1) / 2 == self.parent {
@@ -204,7 +205,7 @@ impl Visitor for Search<'_, '_> {
             return self.scorer.score_one(node);
         }
         if node < self.parents / 4 {
-            // The next family is among the grandchildren and their children.
+            // The next three pivots are among the grandchildren and their children.
             prefetch(self.pivots.bytes_of(4 * node + 3..4 * node + 7));
             prefetch(self.pivots.bytes_of(8 * node + 7..8 * node + 15));
         }
@@ -216,11 +217,11 @@ impl Visitor for Search<'_, '_> {
 
     #[inline]
     fn leaf(&mut self, rows: Range<Row>) -> f32 {
-        /// What one call of `prefetch` asks for at most.
+        /// The most bytes that one call of `prefetch` requests.
         const PREFETCHED: usize = 2048;
 
-        // A leaf is three cache misses in a row unless all are asked for at once: its lower
-        // bounds, its records and its ordinals. Few records of a later leaf are read.
+        // Prefetch the leaf's lower bounds, records and ordinals together, to overlap their cache
+        // misses. Only the first leaf's records are prefetched: later leaves read few of theirs.
         let SegmentView { table, order, .. } = self.context.segment;
         prefetch(table.scan_bytes_of(rows.clone()));
         if self.context.top.len() == 0 {
@@ -237,7 +238,7 @@ impl Method for Vptree {
         let pruner = self.pruner(&context.request);
         let bound = context.top.bound();
         let scans_whole = context.segment.table.scans_whole();
-        // One distance at a time wastes most of a kernel that takes many.
+        // Scoring one row at a time would waste most of a kernel that scores many at once.
         let by_family = scans_whole || context.segment.prices.distance.random < CHEAP_DISTANCE;
         let mut search = Search {
             pivots: &*self.pivots,

@@ -8,14 +8,14 @@ use crate::row::Ordinal;
 use crate::search::Scored;
 use crate::store::{Buffer, SectionWriter};
 
-/// Objects that compete to be a node's pivot. The best of a few is much better than the first...
+/// The candidates for a node's pivot. The best of a few is much better than a random pivot.
 const TRIED: usize = 8;
-/// ...and so many distances tell their quartiles well enough.
+/// Each candidate is measured against this many rows, which is enough to estimate the quartiles.
 const TRIED_ON: usize = 48;
-/// Smaller nodes are split too soon to be worth a report, or a chance to cancel.
+/// Nodes with fewer rows are split so quickly that they need no progress report or cancel check.
 const REPORTED_SPLIT: usize = 2048;
 
-/// Sets its last argument to the distances from a pivot, on the left, to some objects.
+/// Writes the distances `d(pivot, object)` for some objects to its last argument.
 pub(in crate::method) type FromPivot<'a> = &'a (dyn Fn(Ordinal, &[Ordinal], &mut Vec<f32>) + Sync);
 
 pub(in crate::method) struct Split {
@@ -60,7 +60,7 @@ struct Splitter<'a> {
 }
 
 impl Splitter<'_> {
-    /// Of a few random members, the one whose distances have the widest interquartile range.
+    /// Picks the random candidate whose distances have the widest interquartile range.
     fn pivot(&self, node: usize, members: &[Ordinal], distances: &mut Vec<f32>) -> Ordinal {
         let context = self.context;
         let mut random = context.random("vantage", node);
@@ -89,7 +89,7 @@ impl Splitter<'_> {
         first_row(1) - first_row(0)
     }
 
-    /// Orders the members of `node`, and returns the inner nodes from there down.
+    /// Reorders the members of `node` into leaves, and returns the inner nodes of its subtree.
     fn split(&self, node: usize, members: &mut [Ordinal]) -> Result<Vec<Node>> {
         let level = (node + 1).ilog2();
         if level == self.depth {

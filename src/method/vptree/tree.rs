@@ -1,7 +1,7 @@
 //! The shape of a vantage-point tree, and its traversal.
 //!
 //! The tree is complete, so it needs no pointers: node `i` has the children `2i + 1` (rows within
-//! the node's radius) and `2i + 2`, and every leaf is a run of rows of about one length.
+//! the node's radius) and `2i + 2`. The leaves are ranges of rows of about equal length.
 
 use std::ops::Range;
 
@@ -9,11 +9,11 @@ use crate::format::{Fault, SectionReader, Slab};
 use crate::kernel::dense::BLOCK_ROWS;
 use crate::row::Row;
 
-/// The paper's rule: with `r` the k-th distance so far, the other side of a node is skipped if
-/// `alpha |R - d(pivot, q)|^beta > r`.
+/// The polynomial pruning rule. With `R` a node's radius and `r` the k-th distance so far, the far
+/// side of the node is skipped if `alpha |R - d(pivot, q)|^beta > r`.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::method) struct Pruner {
-    /// For a query within the radius, and for one beyond it.
+    /// The alpha for a query inside the radius, and the alpha for a query outside it.
     pub alphas: [f32; 2],
     pub beta: f32,
     /// Whether the rule applies to the square roots of the distances.
@@ -38,14 +38,13 @@ impl Pruner {
     }
 }
 
-/// What a traversal needs of a search.
+/// The callbacks of a traversal.
 pub(in crate::method) trait Visitor {
     fn to_pivot(&mut self, node: u32) -> f32;
     /// Searches a leaf, and returns the k-th distance so far.
     fn leaf(&mut self, rows: Range<Row>) -> f32;
 }
 
-/// What a traversal has visited.
 #[derive(Default)]
 pub(in crate::method) struct Visits {
     pub nodes: usize,
@@ -59,7 +58,7 @@ pub(in crate::method) struct Tree {
     pub radii: Slab<f32>,
 }
 
-/// The first row of a leaf. Large leaves start where the scan's SIMD blocks do.
+/// The first row of a leaf. Large leaves are aligned with the scan's SIMD blocks.
 #[inline]
 pub(super) fn leaf_start(rows: usize, depth: u32, leaf: usize) -> usize {
     match ((leaf as u64 * rows as u64) >> depth) as usize {
@@ -80,20 +79,20 @@ impl Tree {
         start(leaf)..start(leaf + 1)
     }
 
-    /// Visits the query's side of each node first, and puts the other off until the k-th
-    /// distance, at first `bound`, tells whether it is needed.
+    /// Visits the query's side of each node first. The other side is visited later, if the k-th
+    /// distance at that time requires it. `bound` is the initial k-th distance.
     #[inline]
     pub fn search(&self, pruner: Pruner, mut bound: f32, visitor: &mut impl Visitor) -> Visits {
         let radii = &self.radii[..];
-        // Nodes put off, at most one for each level, with the least k-th distance at which each
-        // is still visited. The root comes first.
+        // The deferred nodes, at most one for each level, each with the smallest k-th distance at
+        // which it must be visited. The stack starts with the root.
         let mut stack = [(0u32, f32::NEG_INFINITY); Row::BITS as usize];
         let mut len = 1;
         let mut visits = Visits::default();
         while len > 0 {
             len -= 1;
             let (mut node, needed) = stack[len];
-            // A rule for distances cannot judge negative ones, such as dot products.
+            // The rule assumes distances of at least 0, so use the magnitude for dot products.
             if needed > pruner.scaled(bound).abs() {
                 continue;
             }

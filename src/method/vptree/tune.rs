@@ -1,8 +1,8 @@
 //! Tunes the pruner on held-out rows, by a grid search with a shrinking step.
 //!
-//! Once a query's k-th distance is known, whether a leaf is visited depends only on the widest
-//! gap crossed on the way there, from either side. So each query is measured against the pivots
-//! once, and trying a pair of alphas takes no distances.
+//! Given a query's k-th distance, whether a leaf is visited depends only on the widest gap that the
+//! path to it crosses in each direction. So each query is measured against the pivots once, and
+//! trying a pair of alphas computes no distances.
 
 use rayon::prelude::*;
 
@@ -13,35 +13,36 @@ use crate::row::{Ordinal, Row};
 use crate::search::{Pager, TestQuery, ground_truth};
 use crate::space::Table;
 
-/// The tuning need only be near: calibration finds the effort for each recall afterwards.
+/// A small sample is enough, because calibration later finds the effort for each recall.
 const QUERIES: usize = 96;
-/// The paper tunes for 10 neighbours at a recall of about 0.9.
+/// Naidan, Boytsov and Nyberg (2015) tune for 10 neighbours at a recall of about 0.9.
 const K: usize = 10;
 const RECALL: f32 = 0.9;
-/// Leaves that stand for all in the estimate of work.
+/// At most this many leaves are sampled to estimate the work, which keeps tuning a large tree fast.
 const LEAVES: usize = 2048;
-/// The grid has so many points to either side of its centre, at first a factor of `FIRST_STEP`
-/// apart: alphas from 1/4096 to 4096. Each round takes the root of that step, down to 9%.
-const GRID_REACH: i32 = 3;
+/// The grid has this many points on each side of its centre.
+const GRID_RADIUS: i32 = 3;
+/// The factor between grid points in the first round, which covers alphas from 1/4096 to 4096.
 const FIRST_STEP: f32 = 16.0;
+/// Each round takes the square root of the step, so the points of the last round are 9% apart.
 const ROUNDS: usize = 6;
-/// Alphas that differ by more than this factor mean that one side is never pruned, or always.
+/// The largest ratio between the two alphas. Beyond it, one side is pruned either never or always.
 const MOST_IMBALANCE: f32 = 8.0;
 
-/// A node at which the way to a leaf leaves the query's side.
+/// A node at which the path to a leaf takes the side that the query is not on.
 struct Crossing {
     radius: f32,
-    /// From the node's pivot to the query.
+    /// The distance from the node's pivot to the query.
     distance: f32,
 }
 
-type Way = Vec<Crossing>;
+type Path = Vec<Crossing>;
 
-/// One query's k-th distance, and its ways to the leaves of its neighbours and to some of all.
+/// One query's k-th distance, and its paths to its neighbours' leaves and to sampled leaves.
 struct Trial {
     kth_distance: f32,
-    to_neighbours: Vec<Way>,
-    to_leaves: Vec<Way>,
+    to_neighbours: Vec<Path>,
+    to_leaves: Vec<Path>,
 }
 
 impl Trial {
@@ -51,7 +52,7 @@ impl Trial {
         let nodes: Vec<Row> = (0..tree.radii.len() as Row).collect();
         let mut distances = Vec::new();
         pivots.scorer(&query.object).score_into(&nodes, &mut distances);
-        let way_to = |leaf: usize| {
+        let path_to = |leaf: usize| {
             let crossings = (0..tree.depth).filter_map(|up| {
                 let node = ((leaves.len() + leaf) >> (up + 1)) - 1;
                 let leaf_is_beyond = leaf >> up & 1 == 1;
@@ -65,13 +66,13 @@ impl Trial {
         let some_leaves = (0..leaves.len()).step_by(leaves.len().div_ceil(LEAVES));
         Some(Self {
             kth_distance,
-            to_neighbours: neighbours.map(leaf_of).map(way_to).collect(),
-            to_leaves: some_leaves.map(way_to).collect(),
+            to_neighbours: neighbours.map(leaf_of).map(path_to).collect(),
+            to_leaves: some_leaves.map(path_to).collect(),
         })
     }
 }
 
-/// The pruner that visits the fewest leaves at [`RECALL`]. It keeps a `beta` that is given.
+/// Finds the pruner that visits the fewest leaves at [`RECALL`]. A given `beta` is not tuned.
 pub(super) fn tune(
     context: &BuildContext,
     tree: &Tree,
@@ -79,7 +80,7 @@ pub(super) fn tune(
     pivots: &dyn Table,
     beta: Option<f32>,
 ) -> Result<Pruner> {
-    // This table's order of insertion is the tree's order, so its ordinals are the tree's rows.
+    // This table is filled in the tree's order, so its ordinals are the tree's rows.
     let table = context.scannable_table(context.objects.pick(order));
     let held_out = &context.held_out[..QUERIES.min(context.held_out.len())];
     let queries = order.iter().zip(0..).filter(|(ordinal, _)| held_out.contains(ordinal));
@@ -102,14 +103,14 @@ pub(super) fn tune(
     Ok(best)
 }
 
-/// For each way, the widest gap that it crosses from within and from beyond, in k-th distances.
-fn widest_gaps(trials: &[Trial], ways: fn(&Trial) -> &[Way], pruner: Pruner) -> Vec<[f32; 2]> {
+/// The widest gap that each path crosses outwards and inwards, as a multiple of the k-th distance.
+fn widest_gaps(trials: &[Trial], paths: fn(&Trial) -> &[Path], pruner: Pruner) -> Vec<[f32; 2]> {
     let mut gaps = Vec::new();
     for trial in trials {
         let unit = pruner.scaled(trial.kth_distance).abs();
-        for way in ways(trial) {
+        for path in paths(trial) {
             let mut widest = [0.0f32; 2];
-            for &Crossing { radius, distance } in way {
+            for &Crossing { radius, distance } in path {
                 let side = usize::from(distance > radius);
                 widest[side] = widest[side].max(pruner.gap(radius, distance) / unit);
             }
@@ -119,12 +120,12 @@ fn widest_gaps(trials: &[Trial], ways: fn(&Trial) -> &[Way], pruner: Pruner) -> 
     gaps
 }
 
-/// How many of the ways with these gaps the alphas leave open.
+/// Counts the paths that these alphas do not prune.
 fn visited(gaps: &[[f32; 2]], alphas: [f32; 2]) -> usize {
     gaps.iter().filter(|gaps| (alphas[0] * gaps[0] <= 1.0) & (alphas[1] * gaps[1] <= 1.0)).count()
 }
 
-/// The fewest leaves that a pruner of this form visits at the recall wanted, and that pruner.
+/// Tunes the alphas of `pruner`. Returns the number of leaves that it then visits, and the pruner.
 fn search_grid(trials: &[Trial], mut pruner: Pruner) -> (usize, Pruner) {
     let neighbours = widest_gaps(trials, |trial| &trial.to_neighbours, pruner);
     let leaves = widest_gaps(trials, |trial| &trial.to_leaves, pruner);
@@ -132,8 +133,8 @@ fn search_grid(trials: &[Trial], mut pruner: Pruner) -> (usize, Pruner) {
     let mut step = FIRST_STEP;
     for _ in 0..ROUNDS {
         let centre = pruner.alphas;
-        for left in -GRID_REACH..=GRID_REACH {
-            for right in -GRID_REACH..=GRID_REACH {
+        for left in -GRID_RADIUS..=GRID_RADIUS {
+            for right in -GRID_RADIUS..=GRID_RADIUS {
                 let alphas = [centre[0] * step.powi(left), centre[1] * step.powi(right)];
                 let imbalance = alphas[0] / alphas[1];
                 if !(1.0 / MOST_IMBALANCE..=MOST_IMBALANCE).contains(&imbalance)

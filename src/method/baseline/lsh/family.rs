@@ -8,18 +8,18 @@ use crate::space::{Shape, dimensions};
 use crate::store::Buffer;
 
 pub(super) struct Family {
-    /// Gaussian directions over the width. The last input is always 1, and adds a random offset.
+    /// Gaussian directions, divided by the width. The last input is always 1, for a random offset.
     pub matrix: Slab<u32>,
     inputs: usize,
 }
 
-/// The matrix takes its inputs in pairs.
+/// The number of inputs, which the matrix kernel needs to be even.
 fn inputs(dimensions: usize) -> usize {
     (dimensions + 1).next_multiple_of(2)
 }
 
 impl Family {
-    /// `functions` hash functions, whose cells have this width.
+    /// Draws `functions` random hash functions with cells of this width.
     pub fn draw(context: &BuildContext, functions: usize, width: f32) -> Self {
         let inputs = inputs(dimensions(&context.objects.example()));
         let mut random = context.random("hashes", 0);
@@ -37,7 +37,7 @@ impl Family {
         Ok(Self { matrix, inputs })
     }
 
-    /// The object's place along every direction, table after table.
+    /// Projects the object onto the directions of all tables.
     pub fn places(&self, object: &Object) -> Vec<f32> {
         let mut input = vec![0.0; self.inputs];
         if let Object::Dense(values) = object {

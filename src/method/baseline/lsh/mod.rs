@@ -1,7 +1,7 @@
 //! `lsh`: multi-probe locality-sensitive hashing, for L2.
 //!
-//! Each table cuts space into cells along a few random directions. The effort is how many cells
-//! of each table are probed.
+//! Each table divides the space into cells along a few random directions. The effort is the number
+//! of cells that are probed in each table.
 
 mod family;
 mod probes;
@@ -22,9 +22,9 @@ use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
 
-/// Each table lists every row once more.
+/// Each table stores every row number again, so this many tables take over 1 KiB for each row.
 const MAX_TABLES: usize = 256;
-/// Beyond so many probes it is quicker to take every bucket.
+/// Beyond this many probes in a table, it is faster to use all rows as candidates.
 const MOST_PROBES: usize = 4096;
 
 typed_settings! {
@@ -33,19 +33,19 @@ typed_settings! {
             "tables",
             Values::Whole(1, MAX_TABLES as u64),
             "50",
-            "How many hash tables there are",
+            "The number of hash tables",
         ),
         length: Option<usize> = Setting::new(
             "length",
             Values::Whole(1, probes::LONGEST as u64),
             "tuned",
-            "The projections in each table's hash",
+            "The number of projections in each table's hash",
         ),
         width: Option<f32> = Setting::new(
             "width",
             Values::Real(1e-30, 1e30),
             "tuned",
-            "The side of a cell, as a distance",
+            "The width of a cell, in units of distance",
         ),
         proxy: ProxyChoice = PROXY,
     }
@@ -62,12 +62,12 @@ pub(in crate::method) const LSH: Definition = Definition {
     open,
 };
 
-/// Which of a table's `buckets` holds the cell with this hash.
+/// The bucket for a cell's hash, in a table of `buckets` buckets.
 fn bucket(hash: u64, buckets: usize) -> usize {
     ((u128::from(hash) * buckets as u128) >> 64) as usize
 }
 
-/// A table's buckets. Cells hold several rows each, so few of them share one.
+/// The number of buckets in a table. A cell holds several rows, so few cells share a bucket.
 fn buckets(rows: usize) -> usize {
     rows.div_ceil(2)
 }
@@ -79,25 +79,25 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     let (length, width) = tune::tune(context, tables, length, width)?;
     let family = Family::draw(context, tables * length, width);
     // Each row's bucket in each table.
-    let mut homes = Buffer::<u32>::zeroed(rows * tables);
-    context.monitor.fill("hashing", &mut homes, tables, |at, homes, _: &mut ()| {
+    let mut row_buckets = Buffer::<u32>::zeroed(rows * tables);
+    context.monitor.fill("hashing", &mut row_buckets, tables, |at, row_buckets, _: &mut ()| {
         let places = family.places(&context.objects.get(Ordinal::new(at)));
-        for (home, places) in homes.iter_mut().zip(places.chunks(length)) {
-            *home = bucket(probes::hash(places), buckets) as u32;
+        for (out, places) in row_buckets.iter_mut().zip(places.chunks(length)) {
+            *out = bucket(probes::hash(places), buckets) as u32;
         }
     })?;
 
-    // A counting sort: each list's length, then its end, and once filled from there its start.
-    let list = |at: usize| at % tables * buckets + homes[at] as usize;
+    // A counting sort. `starts` holds each list's length, then its end, and finally its start.
+    let list = |at: usize| at % tables * buckets + row_buckets[at] as usize;
     let mut starts = Buffer::<u64>::zeroed(tables * buckets + 1);
-    for at in 0..homes.len() {
+    for at in 0..row_buckets.len() {
         starts[list(at)] += 1;
     }
     for at in 1..starts.len() {
         starts[at] += starts[at - 1];
     }
-    let mut members = Buffer::<Row>::zeroed(homes.len());
-    for at in (0..homes.len()).rev() {
+    let mut members = Buffer::<Row>::zeroed(row_buckets.len());
+    for at in (0..row_buckets.len()).rev() {
         starts[list(at)] -= 1;
         members[starts[list(at)] as usize] = (at / tables) as Row;
     }
@@ -131,7 +131,7 @@ struct Lsh {
     tables: usize,
     length: usize,
     rows: usize,
-    /// Table after table.
+    /// The buckets of the first table, then those of the second, and so on.
     buckets: Ragged<Row>,
     refiner: Refiner,
 }

@@ -1,4 +1,4 @@
-//! The buckets of one table, from the likeliest to hold a neighbour on (Lv and others, 2007).
+//! Multi-probe order (Lv et al., 2007): one table's cells, most likely to hold a neighbour first.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -7,15 +7,15 @@ use crate::kernel::ones;
 use crate::random::Random;
 use crate::search::ScoredRow;
 
-/// The most hash functions in a table: a set of steps must fit a word.
+/// The most hash functions in a table. Each has two steps, and a set of steps must fit in a `u64`.
 pub(super) const LONGEST: usize = 32;
 
-/// What one step along function `at` adds to a bucket's hash.
+/// The amount that one step along function `at` adds to a cell's hash.
 fn multiplier(at: usize) -> u64 {
     Random::new(at as u64, 0).bits() | 1
 }
 
-/// The hash of the cell that holds `places`, each a projection in units of the width.
+/// The hash of the cell that contains `places`, which are projections in units of the cell width.
 pub(super) fn hash(places: &[f32]) -> u64 {
     let terms = places
         .iter()
@@ -24,7 +24,7 @@ pub(super) fn hash(places: &[f32]) -> u64 {
     terms.fold(0, u64::wrapping_add)
 }
 
-/// Appends the hashes of up to `count` cells: the own one, then its neighbours by their distance.
+/// Appends the hashes of up to `count` cells: the query's cell, then its neighbours, nearest first.
 pub(super) fn likeliest(places: &[f32], count: usize, out: &mut Vec<u64>) {
     let own = hash(places);
     let end = out.len().saturating_add(count);
@@ -32,7 +32,7 @@ pub(super) fn likeliest(places: &[f32], count: usize, out: &mut Vec<u64>) {
     if count == 1 {
         return;
     }
-    // A step is a function and a direction, at the squared distance to that wall of the cell.
+    // A step is a function and a direction. Its score is the squared distance to that cell wall.
     let walls = places.iter().zip(0..).flat_map(|(place, at)| {
         let within = place - place.floor();
         [
@@ -42,7 +42,7 @@ pub(super) fn likeliest(places: &[f32], count: usize, out: &mut Vec<u64>) {
     });
     let mut steps: Vec<ScoredRow> = walls.collect();
     steps.sort_unstable();
-    // Each set of steps comes from exactly one earlier set, by moving or adding its last step.
+    // Each set of steps derives from exactly one earlier set, by shifting or adding the last step.
     let mut sets = BinaryHeap::from([Reverse((steps[0].with_row(0), 1u64))]);
     while let Some(Reverse((score, set))) = sets.pop().filter(|_| out.len() < end) {
         let last = set.ilog2() as usize;
@@ -62,7 +62,7 @@ pub(super) fn likeliest(places: &[f32], count: usize, out: &mut Vec<u64>) {
             hash =
                 if step % 2 == 1 { hash.wrapping_add(change) } else { hash.wrapping_sub(change) };
         }
-        // A set that goes both ways along one function is no cell.
+        // A set that steps both ways along the same function is not a cell.
         if functions.count_ones() == set.count_ones() {
             out.push(hash);
         }

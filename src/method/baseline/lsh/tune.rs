@@ -10,17 +10,17 @@ use crate::row::Ordinal;
 use crate::search::TestQuery;
 
 const STAGE: &str = "tuning the hashes";
-/// The tuning need only be near: calibration finds the effort for each recall afterwards.
+/// A small sample is enough, because calibration later finds the effort for each recall.
 const QUERIES: usize = 48;
 /// As in the paper: 10 neighbours at a recall of 0.9, with 10 probes of each table.
 const K: usize = 10;
 const RECALL: f32 = 0.9;
 const PROBES: usize = 10;
-/// Random rows that stand for all in the estimate of candidates.
+/// The rows sampled to estimate the number of candidates, which resolves shares of about 0.1%.
 const OTHERS: usize = 1024;
-/// Each is about a third longer than the last.
+/// The hash lengths to try. Each is about a third longer than the previous one.
 const LENGTHS: [usize; 6] = [4, 6, 9, 12, 16, 22];
-/// Widths are sought between these multiples of a typical neighbour's distance, to within 10%.
+/// The width is searched between these multiples of the mean neighbour distance, to within 10%.
 const NARROWEST: f32 = 1.0 / 8.0;
 const WIDEST: f32 = 32.0;
 const PRECISION: f32 = 1.1;
@@ -32,7 +32,7 @@ struct Tuner<'a> {
     others: Vec<Ordinal>,
 }
 
-/// How a length and a width did. The better one is the lesser.
+/// The result of trying a length and a width. A better outcome sorts first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Outcome {
     misses_recall: bool,
@@ -66,7 +66,7 @@ impl Tuner<'_> {
         Outcome { misses_recall: (found as f32) < RECALL * neighbours as f32, candidates }
     }
 
-    /// Recall rises with the width, so the narrowest that reaches it is found by bisection.
+    /// Bisects for the narrowest width that reaches the recall, which rises with the width.
     fn narrowest_width(&self, length: usize) -> f32 {
         let neighbours = self.queries.iter().flat_map(|query| &query.neighbours);
         let distances: Vec<f32> = neighbours.map(|near| near.distance()).collect();
@@ -81,8 +81,7 @@ impl Tuner<'_> {
     }
 }
 
-/// The length and the width that give the fewest candidates at the recall wanted. It keeps those
-/// that are given.
+/// Finds the length and width with the fewest candidates at [`RECALL`]. Given values are not tuned.
 pub(super) fn tune<'a>(
     context: &'a BuildContext<'a>,
     tables: usize,

@@ -1,8 +1,8 @@
 //! `napp`: the neighbourhood approximation index (Tellez, Chavez and Navarro).
 //!
-//! Each row is posted under its nearest pivots. ScanCount counts, chunk by chunk, how many of the
-//! query's nearest pivots each row shares, and the rows that share most are the candidates. Rows
-//! are ordered by their nearest pivot, so most chunks share too few to be read at all.
+//! Each row is in the posting lists of its nearest pivots. ScanCount counts how many of the query's
+//! nearest pivots each row shares, one chunk of rows at a time. The rows that share the most are
+//! the candidates. Rows are sorted by their nearest pivot, so most chunks can be skipped.
 
 mod postings;
 
@@ -20,17 +20,17 @@ use crate::settings::{Setting, Values, choices, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
 
-/// A count is a byte.
+/// A count of shared pivots must fit in a byte.
 const MAX_INDEXED: usize = u8::MAX as usize;
-/// Random pivots, and how many a row is posted under: about the paper's best settings.
+/// The defaults of `pivots` and `indexed` for random pivots: close to the paper's best settings.
 const RANDOM_PIVOTS: usize = 512;
 const RANDOM_INDEXED: usize = 32;
-/// Centres lie nearer to the rows than random pivots do, so fewer of them tell as much.
+/// Cluster centres are nearer to the rows than random pivots, so fewer are needed for each row.
 const CLUSTERED_INDEXED: usize = 8;
-/// A query is compared with every centre, and with more that would be most of a search.
+/// A query is compared with every cluster centre. With more centres, that would dominate a search.
 const MOST_CLUSTERS: usize = 4096;
-/// In a small segment, at most one row in so many is a pivot, and a row is posted under at most
-/// one pivot in so many. With more, the lists would tell nothing.
+/// By default, at most 1/4 of the rows are random pivots, and a row is listed under at most 1/4 of
+/// the pivots. Otherwise, in a small segment, nearly all rows would share the query's pivots.
 const ONE_IN: usize = 4;
 
 choices! {
@@ -44,14 +44,14 @@ const SEARCHED: Setting = Setting::new(
     "searched",
     Values::Whole(1, MAX_PIVOTS as u64),
     "by effort",
-    "How many of the query's pivots are read",
+    "The number of the query's nearest pivots whose postings are read",
 )
 .searchable();
 const SHARED: Setting = Setting::new(
     "shared",
     Values::Whole(1, MAX_INDEXED as u64),
     "by effort",
-    "Take every row that shares this many pivots, and no other",
+    "Use as candidates exactly the rows that share at least this many pivots",
 )
 .searchable();
 
@@ -63,13 +63,13 @@ typed_settings! {
             "indexed",
             Values::Whole(1, MAX_INDEXED as u64),
             "8; 32 if random",
-            "How many pivots each row is posted under",
+            "The number of nearest pivots under which each row is listed",
         ),
         choice: Option<PivotChoice> = Setting::new(
             "choice",
             Values::Choice(PivotChoice::NAMES),
             "clustered where there are codes",
-            "Whether pivots are the centres of clusters, or random rows",
+            "Whether the pivots are cluster centres or random rows",
         ),
         proxy: ProxyChoice = PROXY,
         searched: Option<usize> = SEARCHED,
@@ -79,7 +79,7 @@ typed_settings! {
 
 pub(in crate::method) const NAPP: Definition = Definition {
     name: "napp",
-    summary: "Counts the nearest pivots that a row shares with the query, from posting lists",
+    summary: "Uses posting lists to count the nearest pivots that a row shares with the query",
     settings: NappSettings::ALL,
     serves: Serves::Any,
     heap: |settings| {
@@ -91,7 +91,7 @@ pub(in crate::method) const NAPP: Definition = Definition {
 
 enum Centres {
     Objects(Pivots),
-    /// Means of codes, which no object need have.
+    /// Centroids of the rows' codes, which need not be the code of any object.
     Codes(Codes),
 }
 
@@ -104,14 +104,14 @@ impl Centres {
     }
 }
 
-/// An order of `count` pivots in which near ones get near numbers, and so their rows near places.
+/// Orders the pivots so that near pivots get close numbers, which stores their rows close together.
 fn locality_order(context: &BuildContext, pivots: &dyn Points, count: usize) -> Result<Vec<Row>> {
     let mut places: Vec<Row> = (0..count as Row).collect();
     order_by_locality(pivots, &mut places, context.random("order", 0), context.monitor)?;
     Ok(places)
 }
 
-/// Stores the means that grow from `seeds`, and returns each object's `indexed` nearest.
+/// Runs k-means from `seeds` and stores the centroids. Returns each object's `indexed` nearest.
 fn pack_means(
     context: &BuildContext,
     codes: &Codes,
@@ -152,15 +152,15 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     let clustered = settings
         .choice
         .map_or(refiner.codes().is_some(), |choice| choice == PivotChoice::Clustered);
-    let (usual_pivots, usual_indexed) = if clustered {
+    let (default_pivots, default_indexed) = if clustered {
         ((2 * rows.isqrt()).min(MOST_CLUSTERS), CLUSTERED_INDEXED)
     } else {
         (RANDOM_PIVOTS.min(rows / ONE_IN + 1), RANDOM_INDEXED)
     };
     let seeds =
-        context.sample(settings.pivots.unwrap_or(usual_pivots), context.random("pivots", 0));
+        context.sample(settings.pivots.unwrap_or(default_pivots), context.random("pivots", 0));
     let count = seeds.len();
-    let indexed = settings.indexed.unwrap_or(usual_indexed.min(count / ONE_IN + 1)).min(count);
+    let indexed = settings.indexed.unwrap_or(default_indexed.min(count / ONE_IN + 1)).min(count);
 
     let prefixes = match refiner.codes() {
         Some(codes) if clustered => pack_means(context, codes, &seeds, indexed, &mut sections)?,
@@ -215,8 +215,8 @@ impl Method for Napp {
         let count = self.centres.len();
         let shared: Option<usize> = SHARED.given(request.settings);
         let wanted = if shared.is_some() { rows } else { context.candidates() };
-        // Enough pivots that the candidates are a choice among many more rows, but not so many
-        // that more rows than are wanted share all of theirs.
+        // Read enough pivots to choose the candidates from many more rows than are wanted. With
+        // still more pivots, too many rows would tie at the highest count.
         let clusters = wanted as f32 / request.selectivity * count as f32 / rows as f32;
         let by_effort = self.indexed + if shared.is_some() { 0 } else { clusters.round() as usize };
         let searched = SEARCHED.given(request.settings).unwrap_or(by_effort).min(count);
@@ -233,7 +233,7 @@ impl Method for Napp {
                 }
             }
             tally.reset(wanted, shared.unwrap_or(1), self.indexed);
-            // Nothing tells those apart, and the query's own copies are among them.
+            // Rows with the highest count cannot be ranked, and include the query's duplicates.
             tally.keep_all_of_the_best();
             self.postings.scan_count(nearest, self.indexed, context, tally, counting);
             tally.finish(candidates);

@@ -1,7 +1,7 @@
-//! Posting lists cut into chunks of rows, and ScanCount over them.
+//! Posting lists that are split into chunks of rows, and the ScanCount algorithm over them.
 //!
-//! A pivot's rows within one chunk are a list of 16-bit offsets or, where they are many, a bitmap,
-//! which bit-sliced counters add 512 rows at a time.
+//! A pivot's rows within one chunk are a list of 16-bit offsets or, if there are many, a bitmap.
+//! Bit-sliced counters add up the bitmaps 512 rows at a time.
 
 use std::cmp::Reverse;
 
@@ -16,11 +16,11 @@ use crate::search::{Event, Pager, ScanCountWork, ScoredRow, SearchContext, Tally
 use crate::space::Collector;
 use crate::store::SectionWriter;
 
-/// Starts a list that holds only the number of a bitmap, in two halves.
+/// Marks a list as a reference to a bitmap. The next two items are the halves of its number.
 const BITMAP: u16 = u16::MAX;
-/// The length of such a list.
+/// The length of a list that refers to a bitmap.
 const REFERENCE_LEN: usize = 3;
-/// From this length on a bitmap is faster, and at most twice as large.
+/// A list of this length or more becomes a bitmap, which is faster and at most twice as large.
 const DENSE: usize = CHUNK / 32;
 
 pub(super) struct Postings {
@@ -31,11 +31,11 @@ pub(super) struct Postings {
     bitmaps: Slab<Bitmap>,
 }
 
-/// What the lengths of the query's lists tell of a chunk. The most promising sorts first.
+/// An estimate of a chunk from the lengths of the query's lists. The best chunk sorts first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Outlook {
-    promise: Reverse<usize>,
-    /// How many of the pivots have rows in it, which no count can exceed.
+struct ChunkEstimate {
+    score: Reverse<usize>,
+    /// The number of query pivots that have rows in this chunk. No row's count can be higher.
     present: usize,
     chunk: usize,
 }
@@ -43,12 +43,12 @@ struct Outlook {
 pub(super) struct Scratch {
     counters: Counters,
     counts: [u8; CHUNK],
-    outlooks: Vec<Outlook>,
+    estimates: Vec<ChunkEstimate>,
 }
 
 impl Default for Scratch {
     fn default() -> Self {
-        Self { counters: Counters::default(), counts: [0; CHUNK], outlooks: Vec::new() }
+        Self { counters: Counters::default(), counts: [0; CHUNK], estimates: Vec::new() }
     }
 }
 
@@ -102,7 +102,7 @@ impl Postings {
         }
     }
 
-    /// Asks for the pivots' pages in three waves, each of which tells where the next lies.
+    /// Fetches the offsets, then the lists, then the bitmaps. Each step locates the next.
     fn fetch(&self, pivots: &[ScoredRow], pager: Pager) {
         let firsts = pivots.iter().map(|pivot| self.first_list(pivot));
         let spans = firsts.map(|first| first..first + self.chunks);
@@ -112,27 +112,27 @@ impl Postings {
         pager.fetch_each(bitmaps.map(|bitmap| &bitmap[..]));
     }
 
-    /// Sorts the chunks so that the best rows come first, which raises the bar early and wins
-    /// them the ties.
-    fn survey(&self, pivots: &[ScoredRow], outlooks: &mut Vec<Outlook>) {
-        let unseen = |chunk| Outlook { promise: Reverse(0), present: 0, chunk };
-        outlooks.clear();
-        outlooks.extend((0..self.chunks).map(unseen));
+    /// Sorts the chunks so that those likely to have the best rows come first. That raises the
+    /// count that later rows need early on, and lets the likely rows win ties.
+    fn rank_chunks(&self, pivots: &[ScoredRow], estimates: &mut Vec<ChunkEstimate>) {
+        let unseen = |chunk| ChunkEstimate { score: Reverse(0), present: 0, chunk };
+        estimates.clear();
+        estimates.extend((0..self.chunks).map(unseen));
         for (rank, pivot) in pivots.iter().enumerate() {
             // The nearest pivot weighs twice as much as the furthest.
             let weight = 2 * pivots.len() - rank;
             let starts = &self.lists.starts()[self.first_list(pivot)..];
-            for (outlook, ends) in outlooks.iter_mut().zip(starts.windows(2)) {
+            for (estimate, ends) in estimates.iter_mut().zip(starts.windows(2)) {
                 let len = ends[1].wrapping_sub(ends[0]).min(DENSE as u64) as usize;
-                outlook.present += usize::from(len > 0);
-                // Lists of that length are nearly all references to bitmaps.
-                outlook.promise.0 += weight * if len == REFERENCE_LEN { DENSE } else { len };
+                estimate.present += usize::from(len > 0);
+                // A list of this length is almost always a reference to a bitmap.
+                estimate.score.0 += weight * if len == REFERENCE_LEN { DENSE } else { len };
             }
         }
-        outlooks.sort_unstable();
+        estimates.sort_unstable();
     }
 
-    /// Gives `tally` the counts of every chunk that could change it. No count exceeds `most`.
+    /// Passes the counts of each chunk that could change `tally` to it. No count exceeds `most`.
     pub fn scan_count(
         &self,
         pivots: &[ScoredRow],
@@ -141,15 +141,15 @@ impl Postings {
         tally: &mut Tally,
         scratch: &mut Scratch,
     ) {
-        let Scratch { counters, counts, outlooks } = scratch;
+        let Scratch { counters, counts, estimates } = scratch;
         self.fetch(pivots, context.pager);
-        self.survey(pivots, outlooks);
+        self.rank_chunks(pivots, estimates);
         let filter = context.top.filter();
         let is_filtered = context.request.is_filtered();
         let mut read = ScanCountWork { headers: pivots.len() * self.chunks, ..Default::default() };
         let mut bitmaps = Vec::with_capacity(pivots.len());
         let mut lists = Vec::with_capacity(pivots.len());
-        for &Outlook { present, chunk, .. } in &*outlooks {
+        for &ChunkEstimate { present, chunk, .. } in &*estimates {
             if present.min(most) < tally.least() {
                 continue;
             }
@@ -186,7 +186,7 @@ impl Postings {
         context.meter.record(Event::ScanCount(read));
     }
 
-    /// Each row must be posted `indexed` times.
+    /// Checks that each row is in exactly `indexed` lists.
     pub fn verify(&self, indexed: usize) -> Result<(), Fault> {
         self.lists.verify()?;
         let mut counts = vec![0usize; self.chunks * CHUNK];
@@ -207,7 +207,7 @@ impl Postings {
         let (rows, padding) = counts.split_at(self.rows);
         ensure!(
             rows.iter().all(|&count| count == indexed) && padding.iter().all(|&count| count == 0),
-            "section \"method.postings\" does not post each row {indexed} times"
+            "section \"method.postings\" does not list each row {indexed} times"
         );
         Ok(())
     }

@@ -1,10 +1,14 @@
-//! A first search in bitmaps that are a quarter as long, since reading them is most of the work.
+//! A first pass over bitmaps that are a quarter as long, since reading bitmaps is most of the work.
 //!
-//! A bit stands for a *fold* of adjacent rows, and is set if any of them holds the member. No row
-//! shares more with the query than its fold does, and where members are rare, a fold shares little
-//! more than its best row. So folds are counted, and then opened from the greatest similarity that
-//! their counts allow down to the k-th that has been found. A query that has no near rows would open
-//! too many, and is left to the bitmaps of single rows.
+//! Each bit represents a *block* of adjacent rows, and is set if any of them has the member. The
+//! invariant: no row shares more members with the query than its block does. If members are rare, a
+//! block shares few more than its best row. So the search counts shared members by block. It then
+//! *opens* blocks, which means scoring their rows, from the highest possible similarity down to the
+//! k-th similarity found. A query without near rows would open too many blocks, so it falls back to
+//! the bitmaps of single rows.
+//!
+//! A *line* is the blocks of one cache line of a bitmap, and a *band* is a group of chunks. The
+//! stored sections are called `folds` and `fold-sizes`.
 
 use super::jaccard::{least_similarity, shared_at, similarity_at};
 use crate::bitset;
@@ -16,70 +20,70 @@ use crate::row::Row;
 use crate::search::{Event, ScanCountWork, SearchContext};
 use crate::store::SectionWriter;
 
-/// Rows in a fold. With twice as many, ten times as many molecules pass by chance.
-const FOLD: usize = 4;
+/// The rows in a block. With twice as many, ten times as many molecules match by chance.
+const BLOCK: usize = 4;
 const LINES_IN_A_CHUNK: usize = CHUNK / LINE;
-/// Folds are kept if most of what rows hold are members of at most one row in so many.
+/// A member is rare if at most 1/4 of the rows have it. Others are in most blocks of four rows.
 const RARE_ONE_IN: usize = 4;
-/// A member of more than one row in so many is in nearly all folds, and is taken to be in all.
+/// A member of more than half the rows is in nearly all blocks, so it is assumed to be in all.
 const COMMON_ONE_IN: usize = 2;
-/// Chunks of folds that are counted at a time, whose counters stay in the second-level cache.
+/// The chunks that are counted at a time, so that their counters stay in the second-level cache.
 const BAND: usize = 32;
-/// The similarity falls by so much at a time, which opens enough folds to read them together.
+/// The threshold similarity falls in steps of this size, so each step opens a batch of blocks.
 const STEP: f64 = 0.04;
-/// Scoring one row in so many takes about as long as counting single rows.
+/// Fall back after opening 1/96 of the rows, which takes about as long as counting single rows.
 const MOST_OPENED_ONE_IN: usize = 96;
-/// Stands for the similarity of a line that is wholly open.
-const SPENT: f64 = -1.0;
+/// The similarity that marks a line whose blocks are all open.
+const ALL_OPEN: f64 = -1.0;
 
-/// Whether to fold `rows` rows, where each member is held by so many.
-pub(super) fn pay(frequencies: &[u32], rows: usize) -> bool {
+/// Whether blocks are worth storing: they fill a chunk, and most postings are of rare members.
+pub(super) fn pay_off(frequencies: &[u32], rows: usize) -> bool {
     let held = frequencies.iter().map(|&held| u64::from(held));
     let rare = held.clone().filter(|&held| held <= (rows / RARE_ONE_IN) as u64);
-    rows >= FOLD * CHUNK && 2 * rare.sum::<u64>() > held.sum()
+    rows >= BLOCK * CHUNK && 2 * rare.sum::<u64>() > held.sum()
 }
 
-pub(super) struct Folds {
-    /// For each member, one for each chunk of folds.
+pub(super) struct Blocks {
+    /// For each member, one bitmap for each chunk of blocks.
     bitmaps: Slab<Bitmap>,
-    /// Of the first row of each line of folds.
+    /// The set size of the first row of each line, which is the smallest in that line.
     sizes: Slab<u32>,
 }
 
-/// What a search has opened, and scratch space.
+/// The blocks that a search has opened, and its working memory.
 #[derive(Default)]
-pub(super) struct Opening {
-    /// A bit for each fold whose rows have been offered.
+pub(super) struct BlockSearch {
+    /// A bit for each block whose rows have been offered to the top k.
     opened: Vec<Line>,
-    /// For each chunk of the band.
+    /// The counters for each chunk of the current band.
     counters: Vec<Counters>,
-    /// The band's lines, each with the greatest similarity that it may still hold.
+    /// The band's lines, each with an upper bound on the similarity of its unopened rows.
     lines: Vec<(usize, f64)>,
     rows: Vec<Row>,
     work: ScanCountWork,
 }
 
-/// A query of `size` members: some have `planes`, and so many are `common`.
+/// A query of `size` members. `planes` has the bitmaps of those that are not among the `common`.
 struct Query<'a> {
     size: usize,
     planes: Vec<&'a [Bitmap]>,
     common: usize,
 }
 
-impl Opening {
+impl BlockSearch {
     pub fn clear(&mut self) {
         self.opened.clear();
         self.work = ScanCountWork::default();
     }
 
     pub fn has_offered(&self, row: Row) -> bool {
-        let fold = row as usize / FOLD;
-        self.opened.as_flattened().get(fold / 64).is_some_and(|bits| bits >> (fold % 64) & 1 == 1)
+        let block = row as usize / BLOCK;
+        self.opened.as_flattened().get(block / 64).is_some_and(|bits| bits >> (block % 64) & 1 == 1)
     }
 }
 
-impl Folds {
-    /// `holders` has the rows of each member, from its place in `starts`.
+impl Blocks {
+    /// `holders[starts[i]..starts[i + 1]]` lists the rows that have member `i`.
     pub fn pack(
         rows: usize,
         size_of: impl Fn(usize) -> u32,
@@ -87,17 +91,17 @@ impl Folds {
         starts: Vec<usize>,
         sections: &mut SectionWriter,
     ) {
-        let sizes: Vec<u32> = (0..rows).step_by(FOLD * LINE).map(size_of).collect();
+        let sizes: Vec<u32> = (0..rows).step_by(BLOCK * LINE).map(size_of).collect();
         sections.copy("fold-sizes", Access::Whole, &sizes);
-        let shape = (starts.len() - 1, rows.div_ceil(FOLD * CHUNK));
+        let shape = (starts.len() - 1, rows.div_ceil(BLOCK * CHUNK));
         sections.records("folds", Access::Random, shape, move |place, out: &mut [Bitmap]| {
             for &row in &holders[starts[place]..starts[place + 1]] {
-                bitset::insert(out.as_flattened_mut(), row / FOLD as Row);
+                bitset::insert(out.as_flattened_mut(), row / BLOCK as Row);
             }
         });
     }
 
-    /// `None` if the segment has none.
+    /// Returns `None` if the segment has no block bitmaps.
     pub fn open(
         sections: &SectionReader,
         universe: usize,
@@ -107,8 +111,8 @@ impl Folds {
             return Ok(None);
         }
         Ok(Some(Self {
-            bitmaps: sections.array("folds", universe, rows.div_ceil(FOLD * CHUNK))?,
-            sizes: sections.array("fold-sizes", rows.div_ceil(FOLD * LINE), 1)?,
+            bitmaps: sections.array("folds", universe, rows.div_ceil(BLOCK * CHUNK))?,
+            sizes: sections.array("fold-sizes", rows.div_ceil(BLOCK * LINE), 1)?,
         }))
     }
 
@@ -116,15 +120,15 @@ impl Folds {
         self.sizes.len().div_ceil(LINES_IN_A_CHUNK)
     }
 
-    /// Searches for a query of `size` members, of which rows hold those at `places`. Returns whether
-    /// every row that could enter has been offered.
+    /// Searches for a query of `size` members. `places` has the positions of the members that occur
+    /// in some row. Returns whether every row that could enter the top k has been offered.
     pub fn search(
         &self,
         context: &mut SearchContext,
         size: usize,
         places: &[usize],
         frequencies: &[u32],
-        opening: &mut Opening,
+        state: &mut BlockSearch,
     ) -> bool {
         let chunks = self.chunks();
         let most = context.segment.rows / COMMON_ONE_IN;
@@ -133,24 +137,24 @@ impl Folds {
             counted.map(|place| &self.bitmaps[place * chunks..][..chunks]).collect();
         context.pager.fetch_each(planes.iter().copied());
         let query = Query { size, common: places.len() - planes.len(), planes };
-        opening.opened.resize(self.sizes.len(), [0; _]);
-        opening.counters.resize_with(BAND.min(chunks), Counters::default);
+        state.opened.resize(self.sizes.len(), [0; _]);
+        state.counters.resize_with(BAND.min(chunks), Counters::default);
 
-        // The nearest rows are about as large as the query, so its band comes first.
+        // The nearest rows have about the query's size, so the band with that size comes first.
         let own = self.sizes.partition_point(|&first| (first as usize) < size);
         let mut bands: Vec<usize> = (0..chunks.div_ceil(BAND)).collect();
         bands.sort_by_key(|band| band.abs_diff(own / LINES_IN_A_CHUNK / BAND));
         let is_done = bands.into_iter().all(|band| {
-            self.count(&query, band, least_similarity(context), opening);
-            self.descend(context, &query, opening)
+            self.count(&query, band, least_similarity(context), state);
+            self.open_best(context, &query, state)
         });
-        context.meter.record(Event::ScanCount(opening.work));
+        context.meter.record(Event::ScanCount(state.work));
         is_done
     }
 
-    /// Counts the chunks of a band whose sizes allow the `least` similarity, and lists their lines.
-    fn count(&self, query: &Query, band: usize, least: f64, opening: &mut Opening) {
-        let Opening { opened, counters, lines, work, .. } = opening;
+    /// Counts the band's chunks that can reach the `least` similarity, and lists their lines.
+    fn count(&self, query: &Query, band: usize, least: f64, state: &mut BlockSearch) {
+        let BlockSearch { opened, counters, lines, work, .. } = state;
         let of = |chunk: usize| query.planes.iter().filter_map(move |plane| plane.get(chunk));
         lines.clear();
         for (chunk, counters) in (band * BAND..self.chunks()).zip(counters) {
@@ -173,16 +177,21 @@ impl Folds {
         }
     }
 
-    /// What a fold of that count allows, in a line.
+    /// An upper bound on the similarity of a row in a block of `line` with this count.
     fn similarity(&self, query: &Query, line: usize, count: Option<usize>) -> f64 {
-        count.map_or(SPENT, |count| {
+        count.map_or(ALL_OPEN, |count| {
             similarity_at(count + query.common, query.size, self.sizes[line])
         })
     }
 
-    /// Opens the folds of the band that could hold an answer, unless they are too many.
-    fn descend(&self, context: &mut SearchContext, query: &Query, opening: &mut Opening) -> bool {
-        let Opening { opened, counters, lines, rows, work } = opening;
+    /// Opens the band's blocks that could hold a result. Returns `false` if there are too many.
+    fn open_best(
+        &self,
+        context: &mut SearchContext,
+        query: &Query,
+        state: &mut BlockSearch,
+    ) -> bool {
+        let BlockSearch { opened, counters, lines, rows, work } = state;
         let all = context.segment.rows;
         let mut similarity = lines.iter().fold(0.0, |most, &(_, best)| best.max(most));
         loop {
@@ -200,11 +209,11 @@ impl Folds {
                         .fold(0, |words, at| words | u64::from(fresh[at] != 0) << at);
                     for word in ones(words) {
                         for first in
-                            ones(fresh[word]).map(|lane| (*line * LINE + word * 64 + lane) * FOLD)
+                            ones(fresh[word]).map(|lane| (*line * LINE + word * 64 + lane) * BLOCK)
                         {
-                            let fold = (first..all.min(first + FOLD)).map(|row| row as Row);
-                            rows.extend(fold.filter(|&row| context.top.admits(row)));
-                            work.listed += FOLD;
+                            let block = (first..all.min(first + BLOCK)).map(|row| row as Row);
+                            rows.extend(block.filter(|&row| context.top.admits(row)));
+                            work.listed += BLOCK;
                         }
                     }
                     work.listed <= all / MOST_OPENED_ONE_IN
@@ -216,22 +225,23 @@ impl Folds {
         }
     }
 
-    /// They must be made of the bitmaps of single rows, whose chunks have these `sizes`.
+    /// Checks the blocks against the `bitmaps` of single rows and the `sizes` of their chunks.
     pub fn verify(&self, bitmaps: &[Bitmap], sizes: &[[u32; 2]]) -> Result<(), Fault> {
-        let firsts = self.sizes.iter().step_by(CHUNK / (FOLD * LINE));
+        let firsts = self.sizes.iter().step_by(CHUNK / (BLOCK * LINE));
         ensure!(
             self.sizes.is_sorted() && firsts.eq(sizes.iter().map(|[first, _]| first)),
             "section \"method.fold-sizes\" does not match the sizes"
         );
         let mut expected: Vec<Bitmap> = vec![[0; _]; self.chunks()];
-        for (rows, folds) in bitmaps.chunks(sizes.len()).zip(self.bitmaps.chunks(self.chunks())) {
+        for (rows, blocks) in bitmaps.chunks(sizes.len()).zip(self.bitmaps.chunks(self.chunks())) {
             expected.fill([0; _]);
             for (word, &bits) in cast::<_, u64>(rows).iter().enumerate() {
                 for lane in ones(bits) {
-                    bitset::insert(expected.as_flattened_mut(), ((word * 64 + lane) / FOLD) as Row);
+                    let block = (word * 64 + lane) / BLOCK;
+                    bitset::insert(expected.as_flattened_mut(), block as Row);
                 }
             }
-            ensure!(expected == folds, "section \"method.folds\" does not match the bitmaps");
+            ensure!(expected == blocks, "section \"method.folds\" does not match the bitmaps");
         }
         Ok(())
     }
