@@ -7,8 +7,8 @@ from . import _native
 
 
 def main() -> int:
-    # Python's own handler would only note a Ctrl-C until the command had finished. One that the
-    # parent process has had ignored stays so.
+    # Python's default handler would delay Ctrl-C until the command had finished, so remove it. If
+    # the parent process set the signal to be ignored, leave it ignored.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
     return _native.command(["permidx", *sys.argv[1:]])

@@ -1,4 +1,4 @@
-"""Numbers in any container as the arrays that the engine takes. Errors name the row."""
+"""Converts numbers in any container to arrays for the engine. Errors name the bad row."""
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class PackedBits:
-    """Bit strings as `numpy.packbits` gives them: one, or one a row. `length` may cut the last
-    byte short. As sets, their members are the places of the ones. With `bit_order="little"` the
-    lowest bit of each byte comes first, as chemistry toolkits pack fingerprints."""
+    """One bit string, or a matrix with one per row, packed into bytes as by `numpy.packbits`.
+
+    `length` is the number of bits, if the last byte is not full. As a set, the members are the
+    positions of the ones. Use `bit_order="little"` if the lowest bit of each byte comes first, as
+    in the fingerprints of chemistry toolkits.
+    """
 
     bytes: NDArray[np.uint8]
     length: int | None = None
@@ -28,12 +31,12 @@ class PackedBits:
 
 
 def packed_rows(bits: PackedBits) -> tuple[NDArray[np.uint8], int]:
-    """The bytes of a batch, and how many bits each row has."""
+    """Returns the bytes of a batch, highest bit first, and the number of bits per row."""
     packed = bits.bytes
     if packed.dtype != np.uint8:
         raise TypeError(f"packed bits must be uint8, not {packed.dtype}")
     if packed.ndim != 2:
-        raise ValueError(f"packed bits have the shape {packed.shape}, but must be one string a row")
+        raise ValueError(f"packed bits have the shape {packed.shape}, but need one string per row")
     width = packed.shape[1]
     length = 8 * width if bits.length is None else bits.length
     if (length + 7) // 8 != width:
@@ -52,7 +55,7 @@ def holds_objects(data: Any) -> bool:
 
 
 def depth(data: Any) -> int:
-    """How many dimensions an array or nested sequences have, going by their first items."""
+    """The number of dimensions of an array, or of nested sequences judged by their first items."""
     # The usual cases come first, since the checks for abstract classes are slow.
     if type(data) in (int, float):
         return 0
@@ -67,13 +70,13 @@ def depth(data: Any) -> int:
     if isinstance(data, Sequence) or (holds_objects(data) and data.ndim):
         return 1 + next((depth(first) for first in data), 0)
     if not hasattr(data, "shape") and hasattr(data, "__getitem__") and hasattr(data, "__len__"):
-        # The bit vectors of chemistry toolkits are such, without being registered as sequences.
+        # The bit vectors of chemistry toolkits act as sequences, but are not registered as such.
         return 1 + depth(data[0]) if len(data) else 1
     return len(getattr(data, "shape", ()))
 
 
 def stacked(data: Any, first: int) -> NDArray[Any]:
-    """Rows as one array, with the precision that they have."""
+    """Stacks rows into one array without changing their precision."""
     if is_scipy(data):
         data = data.toarray()
     if isinstance(data, np.ma.MaskedArray):
@@ -95,35 +98,35 @@ def why_ragged(rows: Any, first: int) -> str:
             shape = np.shape(one)
         except ValueError:
             return (
-                f"row {row} mixes lists with other values, but must hold only numbers; of a frame,"
-                " give only the column of objects, or only the columns of numbers"
+                f"row {row} mixes lists with other values, but must hold only numbers; from a data"
+                " frame, pass only the column of objects, or only the numeric columns"
             )
         if expected not in (None, shape):
-            return f"row {row} has the shape {shape}, but those before it {expected}"
+            return f"row {row} has the shape {shape}, but earlier rows have {expected}"
         expected = shape
-    return "the rows do not make an array"
+    return "the rows cannot be stacked into an array"
 
 
 def floats(array: NDArray[Any], first: int) -> NDArray[np.float32]:
-    """A matrix as `float32`. No copy is made of what is that already, aligned and in C order."""
+    """Converts a matrix to `float32`. An aligned `float32` matrix in C order is not copied."""
     if array.dtype.kind not in "biufO" and array.dtype.name != "bfloat16":
         raise TypeError(
             f"row {first}: this space needs real numbers, but the data is of type {array.dtype}"
         )
     try:
-        # What overflows becomes infinite, which the engine refuses by row.
+        # A value that overflows becomes infinite. The engine then rejects it and names the row.
         with np.errstate(over="ignore"):
             return np.require(array, np.float32, ["C", "A", "E"])
     except (TypeError, ValueError, OverflowError) as error:
         if len(array) == 1:
-            raise ValueError(f"row {first} holds a null, or what is no number: {error}") from None
-        # Row by row, so that the error is that of the row at fault.
+            raise ValueError(f"row {first} holds a null or a non-numeric value: {error}") from None
+        # Convert row by row, so that the error names the bad row.
         return np.vstack([floats(one[None], row) for row, one in enumerate(array, first)])
 
 
 def matrix(data: Any, first: int) -> NDArray[np.float32]:
-    """A batch of vectors, whose first has the number `first`."""
+    """Converts a batch of vectors. Errors number the rows from `first`."""
     array = stacked(data, first)
     if array.ndim != 2:
-        raise ValueError(f"the data has the shape {array.shape}, but must have one object a row")
+        raise ValueError(f"the data has the shape {array.shape}, but must have one object per row")
     return floats(array, first)

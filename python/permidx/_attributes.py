@@ -1,7 +1,7 @@
-"""Users' attributes as columns of plain values, and back.
+"""Converts users' attributes to columns of plain values for the engine, and back.
 
-A plain value is `None`, a `bool`, `int`, `float` or `str`, a list of strings, or for a time a tuple
-of its nanoseconds since 1970.
+A plain value is `None`, a `bool`, `int`, `float` or `str`, or a list of strings. A time is the
+1-tuple `(nanoseconds since 1970,)`.
 """
 
 import datetime
@@ -27,7 +27,7 @@ ADVICE = "an attribute holds integers, floats, booleans, strings, times or lists
 
 
 def nanoseconds(times: Any) -> list[tuple[int] | None]:
-    """Of an array of `datetime64`, whose own conversion to nanoseconds may overflow unseen."""
+    """Converts `datetime64` to plain times. NumPy's cast to nanoseconds can overflow silently."""
     unit, step = np.datetime_data(times.dtype)
     if unit not in NANOS_IN or step != 1:
         unit = "s" if np.can_cast(times.dtype, "datetime64[s]") else "ns"
@@ -73,14 +73,14 @@ def plain_params(params: Params) -> list[Any]:
 
 
 def plain_column(name: str, column: Any, start: int, stop: int, first: int) -> Any:
-    """Some rows as a list of plain values, or as a table for the command's readers. `first` is
-    the number that errors give the row at `start`."""
+    """Returns rows `start:stop` as a list of plain values, or as a table for the file readers.
+    Errors number the rows from `first`."""
     items = getattr(column, "iloc", column)[start:stop]
     if (table := arrow_table(items)) is not None:
         return _native.Table(table, first)
     kind = getattr(getattr(items, "dtype", None), "kind", None)
     if kind == "M" and items.ndim == 1:
-        # Python's own times would drop nanoseconds.
+        # Converting to Python's `datetime` would drop the nanoseconds.
         if library_of(items) == "pandas":
             times = getattr(items, "array", items)
             items = np.asarray(times.tz_convert(None) if times.tz else times)
@@ -118,13 +118,13 @@ def columns_of(given: Any) -> list[tuple[Any, Any]]:
 
 
 class Table:
-    """Attributes that are dealt out to objects by position. One value stands for all of them."""
+    """Attribute columns, matched to objects by position. A single value applies to all objects."""
 
     def __init__(self, given: Any, *, of_one_object: bool) -> None:
         self.columns: dict[str, Any] = {}
         for name, column in columns_of(given):
             if not isinstance(name, str) or name in self.columns:
-                raise ValueError(f"each attribute needs a string of its own as name, not {name!r}")
+                raise ValueError(f"attribute names must be distinct strings, but one is {name!r}")
             are_tags = isinstance(column, list | tuple) and all(isinstance(t, str) for t in column)
             is_its_own = of_one_object and isinstance(given, Mapping) and are_tags
             self.columns[name] = [column] if is_its_own else column
@@ -137,14 +137,14 @@ class Table:
                 raise ValueError(f"attribute {name!r} has {length} values, but {found} objects")
 
     def part(self, start: int, stop: int) -> dict[str, Any]:
-        """Some rows, in the forms in which they were given."""
+        """Returns rows `start:stop` of each column, without converting them."""
         return {
             name: getattr(one, "iloc", one)[start:stop] if name in self.lengths else one
             for name, one in self.columns.items()
         }
 
     def rows(self, start: int, stop: int, first: int) -> dict[str, Any]:
-        """`first` is the number that errors give the row at `start`."""
+        """Returns rows `start:stop` as plain columns. Errors number the rows from `first`."""
         self.check_length(stop, is_all=False)
         return {
             name: plain_column(name, column, start, stop, first)
@@ -155,7 +155,7 @@ class Table:
 
 
 def users_value(plain: Any) -> Any:
-    """A time is a `datetime` in UTC or, if it has nanoseconds, NumPy's or else a string."""
+    """Times become UTC `datetime`s; with nanoseconds, `datetime64` or (out of range) strings."""
     if not isinstance(plain, tuple):
         return plain
     micros, nanos = divmod(plain[0], 1000)
@@ -168,6 +168,6 @@ def users_value(plain: Any) -> Any:
 
 
 def users_columns(columns: Plain, names: Iterable[str] = ()) -> Plain:
-    """With an empty column for each of `names`, if there are no rows."""
+    """Converts plain columns for the user. If there are none, each of `names` gets an empty one."""
     converted = {name: list(map(users_value, column)) for name, column in columns.items()}
     return converted or {name: [] for name in names}

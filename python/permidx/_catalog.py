@@ -1,4 +1,4 @@
-"""What this release has: spaces and methods."""
+"""Lists the built-in spaces and methods."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ from ._options import Space
 
 
 def spaces() -> list[dict[str, Any]]:
-    """Each space's `name`, `summary`, `kind`, `aliases` and `settings`."""
+    """List the spaces, as dicts with `name`, `summary`, `kind`, `aliases` and `settings`."""
     return _native.spaces()
 
 
 def methods() -> list[dict[str, Any]]:
-    """Each method's `name`, `summary`, `spaces` and `settings`."""
+    """List the search methods, as dicts with `name`, `summary`, `spaces` and `settings`."""
     return _native.methods()
 
 

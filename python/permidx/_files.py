@@ -1,4 +1,4 @@
-"""The command's file readers."""
+"""Reads files with the same readers as the `permidx` command."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,8 +13,8 @@ from ._warn import warn
 
 
 class FileBatches(Iterator[Batch]):
-    """The batches of a file. If you pass them unchanged to `add`, `search` or `tune`, the file
-    is read the way the index's first input was, and its features are matched by name."""
+    """The batches that `permidx.read` yields. If you pass this iterator directly to `add`, `search`
+    or `tune`, the file is read like the index's first input, with features matched by name."""
 
     def __init__(self, _reader: _native.Reader) -> None:
         self._reader = _reader
@@ -22,20 +22,20 @@ class FileBatches(Iterator[Batch]):
 
     @property
     def summary(self) -> str:
-        """How the file has been read so far, in the line that the command prints."""
+        """One line that describes how the file has been read so far, as the command prints it."""
         return self._reader.summary()
 
     @property
     def feature_names(self) -> list[str]:
-        """The names of the values of each row, if the file has a named column for each."""
+        """The names of the dimensions, if the file has a named column for each."""
         return self._reader.feature_names()
 
     def match_features(self, names: list[str]) -> None:
-        """Have the rows that are still to come bring their values in the order of `names`."""
+        """Reorder the values of all remaining rows to follow the feature `names`."""
         self._reader.match_features(names)
 
     def close(self) -> None:
-        """Read no further."""
+        """Stop reading. The iterator yields no more batches."""
         self._has_ended = True
 
     def __next__(self) -> Batch:
@@ -57,19 +57,19 @@ class FileBatches(Iterator[Batch]):
 def read(
     path: Path | Iterable[Path], *, space: str | Space, index: Any = None, **options: Any
 ) -> FileBatches:
-    """Stream files in any format that the command reads, or a folder of them, as batches.
+    """Read files or a folder as a stream of batches, for `build`, `add` or `search`.
 
-    The options are the command's flags: `format`, `encoding`, `ids`, `skip_lines`, `header`,
-    `delimiter`, `decimal_comma`, `quotes`, `id_column`, `column`, `ignore_columns`, `by_position`,
-    `keep_empty_lines`, `packed_bits`, `bit_order`, `word_separator`, `time_format`,
-    `input_defaults` and `seed`. `column` may be a list. With `queries=True`, a file of
-    ann-benchmarks gives `test` rather than `train`.
+    Every format of the `permidx` command works. Most options match its flags: `format`, `encoding`,
+    `ids`, `skip_lines`, `header`, `delimiter`, `decimal_comma`, `quotes`, `id_column`, `column`
+    (one or a list), `ignore_columns`, `by_position`, `keep_empty_lines`, `packed_bits`,
+    `bit_order`, `word_separator`, `time_format` and `input_defaults`. `seed` seeds the sampling of
+    pictures. `queries=True` reads `test` instead of `train` from an ann-benchmarks file.
 
-    Pass the `Index` that the file is for as `index` if the file cannot be opened without the
-    options of that index's first input, or if you iterate over the batches yourself.
+    Pass an `Index` as `index` to read the file with the options of that index's first input. You
+    need this only if the file does not open without them, or if you iterate over it yourself.
 
-    `attribute_columns` names the columns that are attributes, or maps each to its type or `None`.
-    `attributes` is a table of them in another file, and `attributes_id` its column of ids.
+    `attribute_columns` lists the attribute columns, or maps each column to its type or `None`.
+    `attributes` names a separate file of attributes, and `attributes_id` that file's id column.
     """
     given = [path] if isinstance(path, str | bytes | os.PathLike) else path
     paths: list[Path] = [os.fsdecode(one) for one in given]

@@ -1,4 +1,4 @@
-"""The frames and series of pandas, Polars and Arrow, as NumPy data or as tables for the engine."""
+"""Converts pandas, Polars and Arrow data to NumPy data, or to tables for the engine."""
 
 import numbers
 import re
@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 NESTED_LISTS = re.compile(r"list<\w+: \w*list<|(List|Array)\((List|Array)\(")
-"""A list of lists, as Arrow and Polars print that type."""
+"""Matches the type "list of lists" as Arrow and Polars print it."""
 
 BIT_STRING = 21
-"""No number of 64 bits has this many digits, so a longer word of 0 and 1 is a fingerprint."""
+"""No 64-bit number has this many digits, so a string of this many 0s and 1s is a fingerprint."""
 
 
 class Rows:
-    """A batch that the command's readers take apart: a table with Arrow's C stream interface, or
-    a list of strings that each spell an object."""
+    """A batch for the file readers to parse: a table with Arrow's C stream interface, or a list of
+    strings that each hold one object as text."""
 
     def __init__(self, table: Any) -> None:
         self.table = table
@@ -33,7 +33,7 @@ def library_of(data: Any) -> str:
 
 
 def arrow_table(column: Any) -> Any:
-    """A table of this one column, or `None` if its values are not held in Arrow's format."""
+    """Wraps a column in a one-column table. Returns `None` if it is not in Arrow's format."""
     if library_of(column) == "pandas" and hasattr(getattr(column, "dtype", None), "pyarrow_dtype"):
         column = getattr(column, "array", column).__arrow_array__()
     if library_of(column) == "polars" and hasattr(column, "to_frame"):
@@ -44,7 +44,8 @@ def arrow_table(column: Any) -> Any:
 
 
 def from_column(column: Any, kind: str) -> Any:
-    """A column of numbers is one vector, as a frame's row is. Any other has an object a row."""
+    """A column of numbers is one vector, like a frame's row. Other columns hold an object per
+    row."""
     if not len(column):
         return []
     if holds_numbers(column) or (table := arrow_table(column)) is None:
@@ -54,7 +55,7 @@ def from_column(column: Any, kind: str) -> Any:
         # The reader would see only the flat lists in which Arrow's tensors are stored.
         return table.column(0).combine_chunks().to_numpy_ndarray()
     if kind in ("sparse", "set") and NESTED_LISTS.search(str(table.schema)):
-        # Only the rules for Python's lists tell pairs from a vector's two lists.
+        # Only the code for Python lists can tell (index, value) pairs from (indices, values).
         return column.to_pylist() if hasattr(column, "to_pylist") else column.to_list()
     return Rows(table)
 
@@ -66,7 +67,7 @@ def holds_numbers(column: Any) -> bool:
 
 
 def spelled(cells: Any, kind: str) -> Any:
-    """A column of strings has an object in each, as in a file, whatever the kind of object."""
+    """Marks a column of strings to be parsed like a file, with one object in each string."""
     if kind in ("text", "bytes") or first_string(cells) is None:
         return cells
     return Rows([cell if isinstance(cell, str) else None for cell in cells])
@@ -88,8 +89,8 @@ def is_list_of_words(data: Any) -> bool:
 
 
 def unwrapped(data: Any, kind: str) -> Any:
-    """What a column, a frame or an Arrow scalar holds. Anything else is returned as it is; a frame
-    of pandas with several columns is later sliced as a matrix."""
+    """Unwraps a column, a data frame or an Arrow scalar, and returns anything else unchanged. A
+    pandas frame with several columns is also unchanged, and is later sliced like a matrix."""
     library = library_of(data)
     if library == "pyarrow" and hasattr(data, "as_py"):
         return data.as_py()

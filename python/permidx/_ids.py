@@ -1,6 +1,6 @@
-"""The one conversion of users' ids, which every call goes through.
+"""Converts users' ids for the engine. Every call that takes ids uses this module.
 
-It is strict, since a value that is misread as an id deletes or hides another row.
+The conversion is strict, because a value misread as an id would delete or hide the wrong row.
 """
 
 import operator
@@ -17,8 +17,8 @@ PlainId = int | str
 
 LARGEST_ID = 2**64 - 1
 ID_DTYPE_KINDS = "iuUTO"
-"""NumPy's integers, strings and objects. `tolist` would turn times into integers too."""
-MASK_ADVICE = "for a mask give the ids that it selects, such as numpy.flatnonzero(mask)"
+"""NumPy's integer, string and object dtypes. `tolist` would also turn times into integers."""
+MASK_ADVICE = "if this is a mask, pass the ids it selects, such as numpy.flatnonzero(mask)"
 BYTES = (bytes, bytearray, memoryview)
 
 
@@ -27,7 +27,7 @@ def is_frame(ids: Any) -> bool:
 
 
 def is_one_id(ids: Any) -> bool:
-    """Whether `ids` stands for one id, good or bad, rather than for a collection."""
+    """Whether `ids` is a single value, valid as an id or not, rather than a collection."""
     if isinstance(ids, (int, str, *BYTES)) or getattr(ids, "shape", None) == ():
         return True
     return hasattr(type(ids), "as_py") or not (isinstance(ids, Iterable) or is_frame(ids))
@@ -49,7 +49,7 @@ def advice_for(value: Any) -> str:
     if isinstance(value, BYTES):
         return "decode bytes to a string"
     if value is None or (isinstance(value, int) and value == -1):
-        return "drop nulls, and the padding of a search's results"
+        return "drop nulls, and drop the padding from search results"
     if isinstance(value, float):
         return "drop any NaN, and convert floats to integers"
     return "an id is a string, a UUID, or a whole number from 0 to 2**64 - 1"
@@ -64,18 +64,18 @@ def one_id(given: Any, place: str = "") -> PlainId:
     is_whole = hasattr(value, "__index__") and not isinstance(value, bool)
     if is_whole and not hasattr(value, "shape") and 0 <= operator.index(value) <= LARGEST_ID:
         return operator.index(value)
-    raise ValueError(f"{place}{reprlib.repr(given)} is no id: {advice_for(value)}")
+    raise ValueError(f"{place}{reprlib.repr(given)} is not a valid id: {advice_for(value)}")
 
 
 def items_of(ids: Any) -> list[Any]:
     """The values in a flat collection."""
     if is_frame(ids):
-        raise TypeError(f"the ids are a {type(ids).__name__}; give the one column that holds them")
+        raise TypeError(f"the ids are a {type(ids).__name__}; pass only the column of ids")
     shape = getattr(ids, "shape", ())
     if len(shape) > 1:
-        raise ValueError(f"the ids have the shape {shape}, but must be flat; ravel them")
+        raise ValueError(f"the ids have the shape {shape}, but must be flat; call ravel() on them")
     if isinstance(ids, Mapping) and any(isinstance(on, bool | np.bool_) for on in ids.values()):
-        raise ValueError("the ids are a mapping to booleans; give the keys that are meant")
+        raise ValueError("the ids are a mapping to booleans; pass only the keys that you want")
     if isinstance(ids, np.ndarray) and ids.size and ids.dtype.kind not in ID_DTYPE_KINDS:
         advice = advice_for(unboxed(ids[0]))
         raise ValueError(f"an array of {ids.dtype} holds no ids: {advice}")
@@ -86,7 +86,7 @@ def items_of(ids: Any) -> list[Any]:
 
 
 def id_list(ids: Id | Iterable[Id]) -> list[PlainId]:
-    """One id or many, as a list. A string is one id, never its characters."""
+    """Converts one id or a collection of ids to a list. A string counts as one id."""
     if is_one_id(ids):
         return [one_id(ids)]
     items = items_of(ids)

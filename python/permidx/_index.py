@@ -1,10 +1,11 @@
-"""A snapshot of an index, and the two ways to get one."""
+"""`Index`, `Writer`, `build` and `open`. The classes share a file as each returns the other."""
 
 import pathlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import repeat, takewhile
-from typing import Any
+from types import TracebackType
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from ._attributes import Params, plain_params, users_columns
 from ._files import FileBatches
 from ._frames import is_list_of_words, unwrapped
 from ._ids import Id, id_list, is_one_id, one_id
+from ._lock import ProcessLock
 from ._objects import as_batch, convert
 from ._options import (
     Filter,
@@ -24,16 +26,18 @@ from ._options import (
     Space,
     check_params,
     native_space,
+    pairs,
     search_options,
+    size,
 )
-from ._sources import GROUP, Batch, batches, count, is_single
-from ._turns import Turns
+from ._sources import GROUP, Batch, add_batches, batches, count, is_single
 from ._warn import warn
-from ._writer import Clash, Writer
+
+Clash = Literal["refuse", "replace", "renumber"]
 
 FLOAT32 = np.dtype(np.float32)
 JOIN_BATCH = 8192
-"""Objects whose neighbours are handed over at a time: enough to make the calls' cost vanish."""
+"""Objects per call into the engine during a join: enough to make the call overhead negligible."""
 
 
 def widen(found: tuple[NDArray[Any], NDArray[Any]], width: int) -> Neighbors:
@@ -48,7 +52,7 @@ def widen(found: tuple[NDArray[Any], NDArray[Any]], width: int) -> Neighbors:
 
 
 def stack(parts: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> Neighbors:
-    """The results of several batches as those of one."""
+    """Concatenates the results of several batches, padding the rows to the same width."""
     if len(parts) == 1:
         return Neighbors(*parts[0])
     width = max(ids.shape[1] for ids, _ in parts)
@@ -56,18 +60,18 @@ def stack(parts: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> Neighbors:
 
 
 class Index:
-    """One commit of an index, mapped into memory; from `permidx.open` or `permidx.build`.
+    """A memory-mapped snapshot of an index. Get one from `permidx.open` or `permidx.build`.
 
-    Any number of threads may search it at once. It does not see other writers' commits until
-    `refresh`. Each of its own changes is one commit, which it then shows; threads take turns at
-    them. It pickles as its path.
+    Any number of threads may search it at once. Call `refresh` to see other writers' commits.
+    `add`, `delete`, `compact`, `tune` and `merge` each commit and then refresh; only one thread
+    runs them at a time. Pickling an index stores its path, not its data.
     """
 
     def __init__(self, _inner: _native.Index, _space: Space | None) -> None:
         self._native, self._space, self._kind = _inner, _space, _inner.kind()
         self._selection: tuple[int, list[int]] | None = None
         self._snapshot = object()
-        self._turns = Turns()
+        self._lock = ProcessLock()
 
     @property
     def path(self) -> pathlib.Path:
@@ -76,17 +80,17 @@ class Index:
 
     @property
     def kind(self) -> str:
-        """The sort of object that it holds, as `Space.kind` names them."""
+        """The kind of object stored: dense, sparse, set, bits, text, signature or bytes."""
         return self._kind
 
     @property
     def feature_names(self) -> list[str]:
-        """The name of each dimension, if it was built from a file with a named column for each."""
+        """The names of the dimensions, if the index was built from a file with named columns."""
         return self._native.feature_names()
 
     @property
     def schema(self) -> dict[str, str | None]:
-        """The type of each attribute; `None` for one that no object has had a value of."""
+        """Maps each attribute to its type, or to `None` if it has never had a value."""
         return self._native.schema()
 
     def search(
@@ -103,13 +107,15 @@ class Index:
         settings: Settings | None = None,
         threads: int | None = None,
     ) -> Neighbors:
-        """The `k` nearest objects to one query, or to each of many.
+        """Find the `k` nearest objects to one query, or to each query of a batch.
 
-        `k` is 10 by default or, with a `radius`, as many as lie within it. `recall` is the share
-        of the true neighbours to find on average. `settings` may give an `effort` in its place,
-        and the method's search settings. Many queries run on `threads` threads, by default all.
+        `k` defaults to 10 or, if you give a `radius`, to all objects within that distance. `recall`
+        is the average share of the true neighbours to find, and `exact=True` finds them all.
+        `settings` holds the method's search settings; an `effort` there overrides `recall`. A batch
+        runs on `threads` threads (default: all).
 
-        `where` is a condition on attributes in SQL, and `params` has a value for each `?` in it.
+        To restrict the results, give a `filter`, or an SQL condition on attributes such as
+        `where="year >= ?", params=[2020]`.
         """
         search = search_options(k, recall, exact, radius, filter, settings, where, params)
         self._check_filter(filter)
@@ -149,7 +155,7 @@ class Index:
         params: Params = None,
         settings: Settings | None = None,
     ) -> Neighbors:
-        """`search` for the stored object with this id, which is itself left out."""
+        """Like `search`, but the query is the stored object `id`, which is never returned."""
         search = search_options(k, recall, exact, radius, filter, settings, where, params)
         self._check_filter(filter)
         return Neighbors(*self._native.search_id(one_id(id), search))
@@ -168,10 +174,11 @@ class Index:
         include_self: bool = False,
         threads: int | None = None,
     ) -> Neighbors:
-        """The `k` nearest others of every object, a row for each in the order of insertion.
+        """Find the `k` nearest neighbours of every stored object (a k-NN self-join).
 
-        The arguments are those of `search`. With `include_self` each object is its own first
-        neighbour, as UMAP and scikit-learn expect. `join_batches` holds less at a time.
+        The result has one row per object, in insertion order. With `include_self`, each object is
+        its own first neighbour, as UMAP and scikit-learn expect. The other arguments are as for
+        `search`. If the result is too large for memory, use `join_batches`.
         """
         search = search_options(k, recall, exact, radius, filter, settings, where, params)
         parts = [found for _, found in self._join(search, filter, include_self, threads)]
@@ -191,7 +198,7 @@ class Index:
         include_self: bool = False,
         threads: int | None = None,
     ) -> Iterator[tuple[list[int | str], Neighbors]]:
-        """`join` as a stream: the ids of some thousands of objects, and their neighbours."""
+        """Like `join`, but yields `(ids, neighbors)` for a few thousand objects at a time."""
         search = search_options(k, recall, exact, radius, filter, settings, where, params)
         return self._join(search, filter, include_self, threads)
 
@@ -204,31 +211,31 @@ class Index:
         return ((ids, Neighbors(*found)) for ids, found in takewhile(lambda one: one[0], taken))
 
     def _check_filter(self, filter: Filter | None) -> None:
-        # The ids may well be in the segments that a view leaves out.
+        # Do not warn for a view: the filter's ids may be in segments outside the view.
         if filter is not None and self._selection is None:
             filter._warn_if_unmatched(self._native, self._snapshot)
 
     def effort(self, k: int = 10, *, recall: float = 0.95) -> int | None:
-        """The effort that the largest segment needs for a recall; `None` if it is scanned."""
+        """The effort that the largest segment needs for `recall`, or `None` for an exact search."""
         return self._native.effort(k, recall)
 
     def get(self, ids: Id | Iterable[Id]) -> Any:
-        """The object with this id, or a batch for several. `KeyError` names one that is missing."""
+        """Return the object for one id, or a batch for several. A missing id raises `KeyError`."""
         found = self._native.get(id_list(ids))
         return found[0] if is_one_id(ids) else found
 
     def attributes(self, ids: Id | Iterable[Id]) -> dict[str, Any]:
-        """The value of each attribute for this id, or a list of them for several ids.
+        """Map each attribute to its value for one id, or to a list of values for several ids.
 
-        A missing value is `None`, and a time a `datetime` in UTC. `KeyError` names an unknown id.
+        A missing value is `None`, and a time is a UTC `datetime`. A missing id raises `KeyError`.
         """
         columns = users_columns(self._native.attributes(id_list(ids)), self.schema)
         return {name: one[0] for name, one in columns.items()} if is_one_id(ids) else columns
 
     def objects(self, *, where: str | None = None, params: Params = None) -> Iterator[Batch]:
-        """Every live object, or those that meet `where`, in batches and in the order of insertion.
+        """Iterate over all objects, or only those that match `where`, in insertion order.
 
-        The batches have the objects' ids and attributes.
+        Each item is a `Batch` of objects with their ids and attributes.
         """
         check_params(where, params)
         inner = self._native
@@ -241,15 +248,15 @@ class Index:
         return (batch(ids[start : start + GROUP]) for start in range(0, len(ids), GROUP))
 
     def info(self) -> dict[str, Any]:
-        """The space, method, rows, size and segments."""
+        """Describe the index: its space, method, number of rows, size and segments."""
         return self._native.info()
 
     def verify(self) -> None:
-        """Read every byte. `DamagedError` names the file and section that is wrong."""
+        """Check every byte. Raises `DamagedError`, which names the damaged file and section."""
         self._native.verify()
 
     def refresh(self) -> bool:
-        """Move on to the newest commit, and return whether there was a newer one."""
+        """Switch to the newest commit. Returns `True` if that is newer than the current one."""
         newer = self._native.refreshed()
         if newer:
             self._native, self._kind, self._selection = newer, newer.kind(), None
@@ -257,7 +264,10 @@ class Index:
         return newer is not None
 
     def select_segments(self, segments: Iterable[int]) -> "Index":
-        """A view of some segments only, numbered as in `info`. Unpickling it needs this commit."""
+        """Return a view that searches only these segments, given as positions in `info()`.
+
+        A pickled view can be loaded only until the next commit.
+        """
         places = sorted(set(segments))
         view = Index(self._native.select_segments(places), self._space)
         if self._selection:
@@ -272,10 +282,10 @@ class Index:
         threads: int | None = None,
         progress: Progress | None = None,
         timeout: float = 0,
-    ) -> Writer:
-        """A writer, for several changes in one commit. Call `refresh` to see them.
+    ) -> "Writer":
+        """Open a `Writer` to make several changes in one commit. Call `refresh` to see them.
 
-        `timeout`, here and in each single change, is how many seconds to wait for another writer.
+        `timeout` is the seconds to wait for another writer, as in `add`, `delete` and so on.
         """
         return Writer.open(
             self.path,
@@ -287,8 +297,8 @@ class Index:
         )
 
     @contextmanager
-    def _change(self, timeout: float) -> Iterator[Writer]:
-        with self._turns.take():
+    def _change(self, timeout: float) -> Iterator["Writer"]:
+        with self._lock.held():
             with self.writer(timeout=timeout) as writer:
                 yield writer
             self.refresh()
@@ -302,7 +312,7 @@ class Index:
         replace: bool = False,
         timeout: float = 0,
     ) -> NDArray[np.uint64]:
-        """`Writer.add`, as one commit: all of the objects, or after an error none."""
+        """Add objects and commit; see `Writer.add`. If there is an error, nothing is added."""
         with self._change(timeout) as writer:
             return writer.add(data, ids, attributes=attributes, replace=replace)
 
@@ -314,22 +324,22 @@ class Index:
         params: Params = None,
         timeout: float = 0,
     ) -> int:
-        """`Writer.delete`, as one commit."""
+        """Delete objects by `ids` or by a `where` condition, commit, and return the count."""
         with self._change(timeout) as writer:
             return writer.delete(ids, where=where, params=params)
 
     def compact(self, *, timeout: float = 0) -> None:
-        """`Writer.compact`, as one commit."""
+        """Remove deleted rows, merge segments, and commit; see `Writer.compact`."""
         with self._change(timeout) as writer:
             writer.compact()
 
     def tune(self, queries: Any, *, timeout: float = 0) -> None:
-        """`Writer.tune`, as one commit."""
+        """Calibrate the index on a sample of your queries and commit; see `Writer.tune`."""
         with self._change(timeout) as writer:
             writer.tune(queries)
 
     def merge(self, *others: "Index | Path", clash: Clash = "refuse", timeout: float = 0) -> None:
-        """`Writer.merge` for each of `others`, as one commit."""
+        """Merge other indexes into this index in one commit; see `Writer.merge`."""
         with self._change(timeout) as writer:
             for other in others:
                 writer.merge(other, clash=clash)
@@ -350,17 +360,211 @@ class Index:
         return reopen, (str(self.path), self._space, self._selection)
 
 
+class Writer:
+    """Collects changes to an index and commits them together. Get one from `create` or `open`.
+
+    An index has one writer at a time, and readers see no change before `commit`. In a `with` block,
+    the writer commits at the end, or discards its changes if the block raises an exception.
+    `progress(stage, done, total)` is called periodically on the calling thread. An exception from
+    it, or Ctrl-C, cancels the work and closes the writer. If threads share a writer, their calls
+    run one at a time.
+    """
+
+    def __init__(
+        self,
+        _inner: _native.Writer,
+        _space: Space | None,
+        _threads: int | None,
+        _progress: Progress | None,
+    ) -> None:
+        _inner.threads, _inner.progress = _threads, _progress
+        self._native, self._space = _inner, _space
+        self._changed = False
+        self._lock = ProcessLock()
+
+    @contextmanager
+    def _change(self) -> Iterator[_native.Writer]:
+        with self._lock.held():
+            self._changed = True
+            yield self._native
+
+    @classmethod
+    def create(
+        cls,
+        path: Path,
+        *,
+        space: str | Space,
+        method: str = "auto",
+        settings: Settings | None = None,
+        seed: int = 0,
+        memory: int | str | None = None,
+        force: bool = False,
+        threads: int | None = None,
+        progress: Progress | None = None,
+        timeout: float = 0,
+    ) -> "Writer":
+        """Start a new index in a new or empty folder. The arguments are as for `permidx.build`."""
+        if not isinstance(space, str | Space):
+            raise TypeError(
+                f"space is a {type(space).__name__}, but must be a name; for a custom distance,"
+                " pass permidx.Space(name, function)"
+            )
+        own = None if isinstance(space, str) else space
+        chosen = native_space(own) or str(space)
+        inner = _native.Writer.create(
+            path, chosen, method, pairs(settings), seed, size(memory), force, timeout
+        )
+        writer = cls(inner, own, threads, progress)
+        writer._changed = True
+        return writer
+
+    @classmethod
+    def open(
+        cls,
+        path: Path,
+        *,
+        space: Space | None = None,
+        memory: int | str | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+        timeout: float = 0,
+    ) -> "Writer":
+        """Open an existing index for writing.
+
+        If another writer has it open, wait up to `timeout` seconds (`math.inf` for no limit) and
+        then raise `BlockingIOError`.
+        """
+        inner = _native.Writer.open(path, native_space(space), size(memory), timeout)
+        return cls(inner, space, threads, progress)
+
+    def add(
+        self,
+        data: Any,
+        ids: Id | Iterable[Id] | None = None,
+        *,
+        attributes: Any = None,
+        replace: bool = False,
+    ) -> NDArray[np.uint64]:
+        """Add objects. Without `ids`, they get the next free numbers, which are returned.
+
+        `data` and `attributes` are as for `permidx.build`. An id that already exists is an error,
+        unless `replace` is set: then the old object and all its attributes are replaced. If an
+        object is rejected, the objects before it stay in the writer, uncommitted.
+        """
+        runs = self._stage(data, ids, attributes, replace)
+        numbers = (np.arange(added, dtype=np.uint64) + np.uint64(first) for first, added in runs)
+        return np.concatenate([np.empty(0, np.uint64), *numbers])
+
+    def _stage(
+        self, data: Any, ids: Id | Iterable[Id] | None, attributes: Any, replace: bool = False
+    ) -> list[tuple[int, int]]:
+        """Does the work of `add`. Returns the ids that it assigned, as `(first, count)` ranges."""
+        reader = data._reader if isinstance(data, FileBatches) and not data._has_ended else None
+        with self._change() as inner:
+            inner.start_feed(replace, reader, attributes is not None)
+            first = inner.next_id()
+            runs: list[tuple[int, int]] | None
+            if reader and ids is None and attributes is None:
+                runs = [] if inner.read(reader) else None
+                data._end()
+            else:
+                runs = add_batches(inner, Batch(data, ids).with_attributes(attributes))
+            added, warnings = inner.end_feed(reader)
+        for warning in warnings:
+            warn(warning)
+        return [(first, added)] if runs is None else runs
+
+    def declare_attribute(self, name: str, type: str) -> None:
+        """Set an attribute's type, which is otherwise inferred from its first value.
+
+        The types are `integer`, `float`, `boolean`, `text`, `time` and `tags`.
+        """
+        with self._change() as inner:
+            inner.declare_attribute(name, type)
+
+    def delete(
+        self,
+        ids: Id | Iterable[Id] | None = None,
+        *,
+        where: str | None = None,
+        params: Params = None,
+    ) -> int:
+        """Delete objects by `ids` or by a `where` condition, and return the number deleted."""
+        check_params(where, params)
+        with self._change() as inner:
+            if ids is not None and where is None:
+                return inner.delete(id_list(ids))
+            if ids is None and where is not None:
+                return inner.delete_matching(where, plain_params(params))
+        raise ValueError("give either ids or where, but not both; None is not a valid id")
+
+    def compact(self) -> None:
+        """Remove deleted rows, and merge the segments into as few as the memory budget allows."""
+        with self._change() as inner:
+            inner.compact()
+
+    def tune(self, queries: Any) -> None:
+        """Calibrate the index on a few hundred of your queries, if they differ from the data."""
+        with self._change() as inner:
+            kind = inner.kind
+            if isinstance(queries, FileBatches):
+                inner.prepare_queries(queries._reader)
+            inner.tune([convert(part.data, kind, 0) for part in batches(queries, kind)])
+
+    def merge(self, other: Index | Path, *, clash: Clash = "refuse") -> None:
+        """Copy another index of the same space into this one. Above 8 segments, some are rebuilt.
+
+        `clash` handles an id that is in both: "refuse" raises an error, and "replace" keeps the
+        other index's object. "renumber" shifts all the other index's numeric ids past those here.
+        """
+        opened = other if isinstance(other, Index) else open(other, space=self._space)
+        with self._change() as inner:
+            inner.merge(opened._native, clash)
+
+    def commit(self) -> Index:
+        """Make all changes visible and durable at once, and return the new snapshot."""
+        with self._lock.held():
+            index = Index(self._native.commit(), self._space)
+            self._changed = False
+        return index
+
+    def close(self) -> None:
+        """Discard uncommitted changes, and release the index for other writers."""
+        with self._lock.held():
+            self._changed = False
+            self._native.close()
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        with self._lock.held():
+            try:
+                if error is None and self._changed:
+                    self.commit()
+            finally:
+                self.close()
+
+
 def reopen(path: str, space: Space | None, selection: tuple[int, list[int]] | None) -> Index:
     index = open(path, space=space)
     if selection and selection[0] != index.info()["generation"]:
-        raise RuntimeError(f"{path} has had a commit since its segments were selected; refresh")
+        raise RuntimeError(
+            f"{path} has had a commit since its segments were selected; refresh the index first"
+        )
     return index.select_segments(selection[1]) if selection else index
 
 
 def open(path: Path, *, space: Space | None = None, preload: bool = False) -> Index:
-    """Open the newest commit, which reads only its headers unless `preload` is set.
+    """Open the index in the folder `path` for searching.
 
-    `space` is needed only for an index that was built with a `Space` of your own.
+    This reads only the headers, unless `preload` is set to read the whole index into the page
+    cache. Pass `space` only if the index was built with a custom `Space`.
     """
     return Index(_native.Index(path, native_space(space), preload), space)
 
@@ -381,15 +585,18 @@ def build(
     progress: Progress | None = None,
     timeout: float = 0,
 ) -> Index:
-    """Build an index in a new or empty folder or, with `force`, in place of another index.
+    """Build an index in the folder `path`, which must be new or empty, and return it.
 
-    `data` is an array, a sparse matrix, a list, an h5py data set, an Arrow array, or an iterator
-    of objects or batches. `ids` count from 0 by default. `settings` are those of the space and the
-    method. `memory`, in bytes or as `"2G"`, bounds the heap: larger data goes through the disk.
-    `timeout` is how many seconds to wait for another writer of the folder.
-
-    `attributes` go with the objects by position: a data frame, an Arrow table, a list of dicts, or
-    a dict of columns, in which a single value stands for all objects.
+    - `data`: an array, sparse matrix, list, data frame, h5py data set or Arrow array, or an
+      iterator of objects or batches, such as `permidx.read(...)`.
+    - `space`: the distance, as a name from `permidx.spaces()` or a custom `Space`.
+    - `ids`: one id per object. By default the objects are numbered from 0.
+    - `attributes`: one row per object, as a data frame, Arrow table, list of dicts or dict of
+      columns. In a dict of columns, a single value applies to all objects.
+    - `method`: "auto" or a name from `permidx.methods()`. `settings` are for method and space.
+    - `memory`: the heap limit, in bytes or as "2G". Larger data is built in parts, using the disk.
+    - `force`: replace an index that is already in the folder.
+    - `timeout`: the seconds to wait for another writer. See `Writer` for `progress`.
     """
     with Writer.create(
         path,
@@ -406,7 +613,7 @@ def build(
         writer._stage(data, ids, attributes)
         if writer._native.kind == "set" and is_list_of_words(data):
             warn(
-                f"the {len(data)} strings are taken as the words of one set; for a set from each"
-                " string, give [text.split() for text in data], or a column of pandas"
+                f"the {len(data)} strings are read as the words of one set; to get one set per"
+                " string, pass [text.split() for text in data] or a pandas column"
             )
         return writer.commit()

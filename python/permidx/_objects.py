@@ -1,4 +1,4 @@
-"""Objects in memory, brought into the one form that the engine takes for each kind."""
+"""Converts in-memory objects to the form that the engine accepts for each kind of object."""
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
@@ -26,10 +26,10 @@ def is_one(data: Any, kind: str) -> bool:
     if is_sparse and isinstance(data, Mapping | Set):
         return True
     if isinstance(data, np.ndarray) and data.shape == (0,):
-        # It is how an empty set is returned, while no dense vector is empty.
+        # `Index.get` returns an empty set in this form. A dense vector is never empty.
         return is_sparse and not holds_objects(data)
     if isinstance(data, Sequence) or (holds_objects(data) and data.ndim == 1):
-        # A null among objects tells nothing, so go by the first item that is there.
+        # A null says nothing about the nesting, so look at the first item that is not null.
         leading = next((item for item in data if item is not None), None)
         if leading is None or isinstance(leading, Mapping | Set):
             return False
@@ -45,7 +45,7 @@ def signatures(data: Any, first: int) -> list[Any]:
         try:
             converted.append(matrix(one, 0))
         except (TypeError, ValueError) as error:
-            raise type(error)(f"row {row} is no matrix of centroids: {error}") from None
+            raise type(error)(f"row {row} is not a matrix of centroids: {error}") from None
     return converted
 
 
@@ -60,7 +60,7 @@ def strings(data: Any, kind: str, first: int) -> list[Any]:
 
 
 def convert(data: Any, kind: str, first: int) -> Any:
-    """A batch of at least one object, whose first has the number `first`, for `_native`."""
+    """Converts a non-empty batch for `_native`. Errors number the rows from `first`."""
     if isinstance(data, Rows):
         return _native.Table(data.table, first)
     if isinstance(data, PackedBits):

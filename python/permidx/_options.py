@@ -1,4 +1,4 @@
-"""The values that calls take and give: spaces, filters, sizes, settings and neighbours."""
+"""Argument and result types: spaces, filters, memory sizes, settings and neighbours."""
 
 import operator
 import os
@@ -21,10 +21,10 @@ Kind = Literal["dense", "sparse", "set", "bits", "text", "signature", "bytes"]
 
 
 class Neighbors(NamedTuple):
-    """A row for each query, nearest first; vectors if one query was given.
+    """Search results, nearest first: matrices with one row per query, or vectors for one query.
 
-    `ids` is `int64` padded with -1 or, in an index that has had strings or numbers from 2**63 on
-    as ids, an object array padded with `None`. `distances` is `float32` padded with infinity.
+    `distances` is `float32`, padded with infinity. `ids` is `int64`, padded with -1. If the index
+    has ever had a string id or an id of 2**63 or more, `ids` is an object array padded with `None`.
     """
 
     ids: NDArray[Any]
@@ -33,12 +33,12 @@ class Neighbors(NamedTuple):
 
 @dataclass(frozen=True)
 class Space:
-    """A distance of your own. It need not be a metric, nor symmetric.
+    """A custom distance. It does not have to be a metric, or even symmetric.
 
-    `distances(stored, query)` is given a batch of stored objects and one query, in the forms that
-    `Index.get` returns, and returns a number for each stored object. An index remembers only
-    `name` and `kind`, so change the name when the distance changes. `proxy(object)` may return a
-    vector whose Euclidean distances rank objects much as yours do, which spares most calls.
+    `distances(stored, query)` receives a batch of stored objects and one query, in the forms that
+    `Index.get` returns. It must return one number per stored object. An index stores only `name`
+    and `kind`, so change the name when you change the distance. The optional `proxy(object)`
+    returns a vector whose Euclidean distances rank objects much like yours; this saves most calls.
     """
 
     name: str
@@ -51,14 +51,14 @@ def native_space(space: Space | None) -> _native.Space | None:
     if space is None:
         return None
     if not isinstance(space, Space):
-        raise TypeError("an index knows its space: give one only if it is a permidx.Space")
+        raise TypeError("the index stores its space; pass space only if it is a permidx.Space")
     own, proxy = space, space.proxy
 
     def distances(stored: Any, query: Any) -> NDArray[np.float32]:
         found = np.asarray(own.distances(stored, query), np.float32)
         if found.shape != (len(stored),):
             raise ValueError(
-                f"space {own.name!r} gave distances of shape {found.shape}"
+                f"space {own.name!r} returned distances of shape {found.shape}"
                 f" for {len(stored)} objects; return one for each"
             )
         return found
@@ -71,9 +71,9 @@ def native_space(space: Space | None) -> _native.Space | None:
 
 
 class Filter:
-    """Which objects a search may return. It remembers the rows that it stands for, so reuse it.
+    """Limits which objects a search may return. A filter caches the rows it admits, so reuse it.
 
-    A search warns if none of the ids of `allow` or `deny` is in its index.
+    A search warns if none of the ids given to `allow` or `deny` is in the index.
     """
 
     def __init__(self, _rule: str, _given: Any) -> None:
@@ -85,31 +85,31 @@ class Filter:
 
     @classmethod
     def allow(cls, ids: Id | Iterable[Id]) -> "Filter":
-        """These ids only. Those that the index lacks are ignored."""
+        """Admit only these ids. Ids that are not in the index are ignored."""
         return cls("allow", id_list(ids))
 
     @classmethod
     def deny(cls, ids: Id | Iterable[Id]) -> "Filter":
-        """All but these ids."""
+        """Admit every object except those with these ids."""
         return cls("deny", id_list(ids))
 
     @classmethod
     def matching(cls, where: str, params: Params = None) -> "Filter":
-        """The objects whose attributes meet a condition, as `Index.search` takes it."""
+        """Admit the objects whose attributes match an SQL condition; see `Index.search`."""
         return cls("matching", (where, plain_params(params)))
 
     @classmethod
     def predicate(cls, allows: Callable[[Any], object]) -> "Filter":
-        """The ids for which `allows` is true. Its answers may be remembered."""
+        """Admit an object if `allows(id)` is true. The function's results may be cached."""
         return cls("predicate", allows)
 
     def _warn_if_unmatched(self, index: _native.Index, snapshot: object) -> None:
-        """`snapshot` stands for `index` without keeping it mapped, so that it is checked once."""
+        """Warns once per `snapshot`, a token that identifies `index` without keeping it mapped."""
         rule, ids = self._made
         if rule not in ("allow", "deny") or self._checked_against is snapshot:
             return
         self._checked_against = snapshot
-        # To deny nothing is the usual start of a list of what has been seen.
+        # An empty deny list is normal: a list of objects already seen starts out empty.
         if (ids or rule == "allow") and not any(map(index.contains, ids)):
             example = f", such as {ids[0]!r}," if ids else ""
             effect = "found" if rule == "allow" else "left out"
@@ -127,7 +127,7 @@ def pairs(settings: Settings | None) -> list[tuple[str, str]]:
 
 
 def size(memory: int | str | None) -> int | None:
-    """Bytes, from a number or from a text such as `512M`."""
+    """Converts a number of bytes, or a string such as `512M`, to bytes."""
     if memory is None:
         return None
     return _native.parse_memory(memory if isinstance(memory, str) else str(operator.index(memory)))
@@ -135,7 +135,7 @@ def size(memory: int | str | None) -> int | None:
 
 def check_params(where: str | None, params: Params) -> None:
     if where is None and params is not None:
-        raise ValueError("params are for the ? of a condition; give where too")
+        raise ValueError("params fill the ? placeholders of a condition; give where too")
 
 
 def search_options(

@@ -1,6 +1,6 @@
-"""Whatever holds users' objects, as a stream of batches in memory.
+"""Turns any container of objects into a stream of in-memory batches.
 
-SciPy, pandas, Polars, h5py and Arrow are known by their behaviour, so none of them is imported.
+SciPy, pandas, Polars, h5py and Arrow are recognised by duck typing, so none of them is imported.
 """
 
 import math
@@ -11,33 +11,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arrays import PackedBits, depth, is_scipy
+from . import _native
+from ._arrays import PackedBits, depth, is_scipy, stacked
 from ._attributes import Table
 from ._frames import Rows, unwrapped
 from ._ids import Id, id_list
-from ._objects import as_batch, is_one
+from ._objects import as_batch, convert, is_one
 from ._sparse import is_pair_list
 from ._warn import warn
 
 GROUP = 4096
-"""Objects that are taken together when they come one by one."""
+"""Objects per batch. Larger batches spread the cost of a call further, but take more memory."""
 SLICE_VALUES = 4 << 20
-"""Values that are converted at a time."""
+"""Array values to convert at a time. This limits the temporary `float32` copy to 16 MiB."""
 
 
 class Batch(NamedTuple):
-    """Objects and their ids. An iterator of these can stand wherever data can."""
+    """Objects and their ids. You can pass an iterator of batches wherever data is expected."""
 
     data: Any
     ids: Id | Iterable[Id] | None = None
 
     @property
     def attributes(self) -> Any:
-        """What `with_attributes` was given, or `None`."""
+        """The attributes set by `with_attributes`, or `None`."""
         return getattr(self, "_attributes", None)
 
     def with_attributes(self, attributes: Any) -> "Batch":
-        """The same pair with attributes for its objects, in any form that `permidx.build` takes."""
+        """Return this batch with attributes, in any form that `permidx.build` accepts."""
         if attributes is None:
             return Batch(self.data, self.ids)
         batch = Attributed(self.data, self.ids)
@@ -46,13 +47,13 @@ class Batch(NamedTuple):
 
 
 class Attributed(Batch):
-    """It still unpacks as two, since the attributes are no item of it."""
+    """A batch with attributes. They are not a tuple item, so it still unpacks as `(data, ids)`."""
 
     _attributes: Any
 
 
-class Dealt(NamedTuple):
-    """The attributes of one of the parts that `batches` gives: a table's rows from `start` on."""
+class TableSlice(NamedTuple):
+    """The attributes of a batch that `batches` yields: the rows of `table` from `start` on."""
 
     table: Table
     start: int
@@ -63,7 +64,7 @@ def count(batch: Any) -> int:
 
 
 def slices(data: Any, kind: str) -> Iterator[Any]:
-    """Parts of an array that may lie on disk, or that converting at once would double."""
+    """Slices an array, because it may be on disk, and converting it whole would copy all of it."""
     if is_scipy(data):
         data = data.tocsr()
     whole = is_scipy(data) and kind in ("sparse", "set")
@@ -79,7 +80,7 @@ def slices(data: Any, kind: str) -> Iterator[Any]:
 
 
 def plain(data: Any, kind: str) -> Iterator[Any]:
-    """The batches of one object or one collection."""
+    """Splits one object, or one collection of objects, into batches."""
     if isinstance(data, Rows):
         yield from (data[start : start + GROUP] for start in range(0, len(data), GROUP))
     elif is_one(data, kind):
@@ -94,7 +95,7 @@ def plain(data: Any, kind: str) -> Iterator[Any]:
         yield from (data[start : start + GROUP] for start in range(0, len(data), GROUP))
     else:
         hint = "; read a file with permidx.read" if isinstance(data, str | os.PathLike) else ""
-        raise TypeError(f"{type(data).__name__} is no {kind} object, nor a batch of them{hint}")
+        raise TypeError(f"expected a {kind} object or a batch, not {type(data).__name__}{hint}")
 
 
 def is_stream(data: Any, kind: str) -> bool:
@@ -108,13 +109,13 @@ def is_stream(data: Any, kind: str) -> bool:
 
 
 def with_ids(parts: Iterable[Batch], ids: Id | Iterable[Id] | None) -> Iterator[Batch]:
-    """Deal `ids` out to the parts."""
+    """Distributes `ids` over the parts, in order."""
     if ids is None:
         yield from parts
         return
     listed = id_list(ids)
     if isinstance(ids, set | frozenset) and len(listed) > 1:
-        warn("the ids are a set, so it is left to chance which object gets which; give a list")
+        warn("the ids are a set, so they are assigned to objects in arbitrary order; pass a list")
     used = 0
     for part in parts:
         used += count(part.data)
@@ -128,7 +129,7 @@ def with_ids(parts: Iterable[Batch], ids: Id | Iterable[Id] | None) -> Iterator[
 
 
 def with_attributes(whole: Batch, parts: Iterable[Batch], kind: str) -> Iterator[Batch]:
-    """Deal the attributes of `whole` out to its parts."""
+    """Distributes the attributes of `whole` over its parts, in order."""
     if whole.attributes is None:
         yield from parts
         return
@@ -139,8 +140,8 @@ def with_attributes(whole: Batch, parts: Iterable[Batch], kind: str) -> Iterator
     used = 0
     for part in parts:
         if part.attributes is not None:
-            raise ValueError("the data brings attributes of its own; give them in one place")
-        yield part.with_attributes(Dealt(table, used))
+            raise ValueError("the data already has attributes; do not pass attributes twice")
+        yield part.with_attributes(TableSlice(table, used))
         used += count(part.data)
     table.check_length(used, is_all=True)
 
@@ -150,10 +151,10 @@ def is_empty_list(item: Any) -> bool:
 
 
 def classified(stream: Iterable[Any], kind: str) -> Iterator[tuple[Any, bool]]:
-    """Each item of a stream, and whether it is one object.
+    """Yields each item of a stream, and whether it is one object rather than a batch.
 
-    An empty list may be an empty set or sparse vector, or an empty batch. It is what the last other
-    item was, or at the start what the next one is.
+    An empty list could be an empty set or sparse vector, or an empty batch. It is classified like
+    the previous item or, at the start of the stream, like the next item.
     """
     among_objects = None
     undecided = 0
@@ -170,7 +171,7 @@ def classified(stream: Iterable[Any], kind: str) -> Iterator[tuple[Any, bool]]:
 
 
 def check_not_topics(item: Any) -> None:
-    """gensim gives a histogram as `[(topic, share), ...]`, which would pass for rows of two."""
+    """Rejects a gensim histogram, `[(topic, share), ...]`, which looks like rows of two values."""
     if not isinstance(item, list) or not is_pair_list(item):
         return
     topics = [topic for topic, _ in item]
@@ -183,12 +184,12 @@ def check_not_topics(item: Any) -> None:
 
 
 def grouped(stream: Iterable[Any], kind: str) -> Iterator[Batch]:
-    """The batches of a stream, with objects that come one by one taken together."""
+    """Yields the batches of a stream, collecting consecutive single objects into batches."""
     singles: list[Any] = []
     for item, single in classified(stream, kind):
         is_gathered = single and not isinstance(item, PackedBits)
         if is_gathered:
-            # A generator may fill one array or list again and again.
+            # Copy the item, because a generator may reuse one array or list for every item.
             singles.append(
                 item.copy() if isinstance(item, np.ndarray | list | dict | set) else item
             )
@@ -204,7 +205,7 @@ def grouped(stream: Iterable[Any], kind: str) -> Iterator[Batch]:
 
 
 def batches(data: Any, kind: str) -> Iterator[Batch]:
-    """No batch is empty. Any ids are a list from `id_list`, and any attributes `Dealt`."""
+    """Yields non-empty batches, with ids as from `id_list` and attributes as a `TableSlice`."""
     data = unwrapped(data, kind)
     if isinstance(data, Batch):
         yield from with_attributes(data, with_ids(batches(data.data, kind), data.ids), kind)
@@ -217,3 +218,24 @@ def batches(data: Any, kind: str) -> Iterator[Batch]:
 def is_single(data: Any, kind: str) -> bool:
     """Whether `data`, which has been `unwrapped`, is one object."""
     return not isinstance(data, Batch | Rows) and is_one(data, kind)
+
+
+def add_batches(inner: _native.Writer, data: Batch) -> list[tuple[int, int]]:
+    """Adds `data` to a writer. Returns the ids that it assigned, as `(first, count)` ranges."""
+    runs, done = [], 0
+    for one in batches(data, inner.kind):
+        part, ids = one
+        unrounded = None
+        if inner.kind == "dense" and not isinstance(part, PackedBits | Rows):
+            part = stacked(part, done)
+            if part.ndim == 2 and part.dtype.kind in "iuf" and not np.can_cast(part.dtype, "f4"):
+                unrounded = np.require(part, np.float64, ["C", "A", "E"])
+        columns = {}
+        if one.attributes is not None:
+            table, start = one.attributes
+            columns = table.rows(start, start + count(part), done)
+        if ids is None:
+            runs.append((inner.next_id(), count(part)))
+        inner.add(convert(part, inner.kind, done), ids, list(columns.items()), done, unrounded)
+        done += count(part)
+    return runs

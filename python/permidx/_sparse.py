@@ -1,4 +1,4 @@
-"""Sparse vectors and sets, in the many ways that people hold them, as compressed rows."""
+"""Converts the many Python forms of sparse vectors and sets to compressed sparse rows."""
 
 import enum
 import numbers
@@ -16,12 +16,12 @@ CompressedRows = tuple[NDArray[np.uint64], NDArray[np.uint32], NDArray[np.float3
 """Where each row starts, the indices, and the values."""
 
 LARGEST_INDEX = 2**32 - 1
-LOWEST_MISTAKE = -255
-"""Lower members of a set are taken for signed hashes, as the file readers take them."""
+LOWEST_SMALL_NEGATIVE = -255
+"""A set member from here to -1 is an error. Lower members are signed hashes, as in files."""
 SHORTEST_INDICATOR = 3
-"""So many zeros and ones hold a repeat, and therefore do not list a set's members."""
+"""A list of this many zeros and ones must repeat a value, so it cannot list a set's members."""
 PAIR_VALUES = (float, int, numbers.Real, np.bool_, type(None))
-"""The commonest first. A null is refused later, with its row."""
+"""The most common types come first, for speed. A null is rejected later, when its row is known."""
 
 
 class Layout(enum.Enum):
@@ -47,7 +47,7 @@ def is_pair_list(data: Any) -> bool:
 
 
 def layouts(one: Any) -> set[Layout]:
-    """The ways to read one object. Two terms whose numbers are all whole may fit both."""
+    """The layouts that fit one object. An object with two all-integer terms may fit both."""
     if depth(one) != 2 or getattr(one, "ndim", 1) != 1:
         return set()
     if not isinstance(one, tuple) and is_pair_list(one):
@@ -73,7 +73,7 @@ def is_one_nested(data: Any) -> bool:
 
 
 def canonical(sparse: Any) -> Any:
-    """SciPy means the sum where it holds an index twice."""
+    """Converts to CSR. If an index occurs twice in a row, its values are summed, as in SciPy."""
     rows = sparse.tocsr()
     if not rows.has_canonical_format:
         rows = rows.copy()
@@ -112,12 +112,12 @@ def value_array(values: Any, row: int) -> NDArray[np.float32]:
 
 
 def needs_hashing(members: Any, row: int) -> bool:
-    """Whether a set has words or wide hashes. Small negative numbers are mistakes.
+    """Whether a set has words or hashes beyond 32 bits. Small negative numbers are errors.
 
-    Hashing loses the number, so it takes a type of 64 bits to ask for that, and `int` is none.
+    Hashing loses the original number, so it needs a 64-bit NumPy type: a plain `int` is rejected.
     """
     if isinstance(members, np.ndarray) and members.ndim == 1 and members.dtype.kind in "iu":
-        if not members.size or members.min() in range(LOWEST_MISTAKE, 0):
+        if not members.size or members.min() in range(LOWEST_SMALL_NEGATIVE, 0):
             return False
         return bool(members.min() < 0 or members.max() > LARGEST_INDEX)
     if not isinstance(members, Set | list | tuple) and getattr(members, "ndim", 0) != 1:
@@ -128,7 +128,7 @@ def needs_hashing(members: Any, row: int) -> bool:
         member
         for member in members
         if isinstance(member, str)
-        or (is_index(member) and not LOWEST_MISTAKE <= member <= LARGEST_INDEX)
+        or (is_index(member) and not LOWEST_SMALL_NEGATIVE <= member <= LARGEST_INDEX)
     ]
     if others and all(isinstance(member, int) for member in others):
         raise ValueError(
@@ -138,7 +138,7 @@ def needs_hashing(members: Any, row: int) -> bool:
     return bool(others)
 
 
-def spelled(member: Any, row: int) -> str:
+def member_text(member: Any, row: int) -> str:
     if not isinstance(member, str) and not is_index(member):
         raise TypeError(f"row {row}: members must be words or whole numbers, not {member!r}")
     return str(member)
@@ -159,7 +159,7 @@ def terms(one: Any, kind: str, layout: Layout | None, row: int) -> tuple[Any, An
         compressed = canonical(one.reshape(1, -1))
         return compressed.indices, compressed.data
     if kind == "set" and needs_hashing(one, row):
-        members = _native.members([spelled(member, row) for member in one])
+        members = _native.members([member_text(member, row) for member in one])
         return np.array(members, np.uint32), np.ones(len(members))
     if isinstance(one, Set):
         return list(one), np.ones(len(one))
@@ -172,7 +172,7 @@ def terms(one: Any, kind: str, layout: Layout | None, row: int) -> tuple[Any, An
 
 def from_objects(objects: Any, kind: str, first: int) -> CompressedRows:
     possible = [layouts(one) for one in objects]
-    # An object that fits both layouts is read as the others of its batch are.
+    # An object that fits both layouts is read in the layout of the rest of its batch.
     usual = {layout for own in possible if len(own) == 1 for layout in own}
     all_indices = []
     all_values = []
@@ -207,11 +207,11 @@ def from_scipy(data: Any, first: int) -> CompressedRows:
 
 
 def indicators(data: NDArray[Any], first: int) -> NDArray[Any]:
-    """Of a matrix of sets only the places of the nonzero values count. Integers that are packed
-    bits, or the members themselves, would lose their meaning."""
+    """Checks a matrix of sets, whose members are the nonzero columns of each row. Rejects integers
+    that look like packed bits, and warns if the rows look like lists of members."""
     if data.dtype.kind not in "iu" or not data.size or (data.min() >= 0 and data.max() <= 1):
         return data
-    # A count stays far below the top of a wider type, while packed words reach it.
+    # Counts stay far below the maximum of a wide integer type, but packed bits come close to it.
     is_packed = data.itemsize == 1 or data.max() > np.iinfo(data.dtype).max // 2
     if is_packed or data.min() < 0:
         row, column = np.argwhere((data < 0) | (data > 1))[0]
@@ -229,7 +229,7 @@ def indicators(data: NDArray[Any], first: int) -> NDArray[Any]:
 
 
 def indicator_rows(objects: Any) -> NDArray[Any] | None:
-    """Vectors as a matrix, if they are rows of one and cannot be lists of sets' members."""
+    """Stacks vectors into a matrix, unless they could be lists of set members."""
     if any(depth(one) != 1 or is_scipy(one) for one in objects):
         return None
     if len(set(map(len, objects))) != 1 or any(map(np.ma.isMaskedArray, objects)):
@@ -248,7 +248,7 @@ def indicator_rows(objects: Any) -> NDArray[Any] | None:
 
 
 def sparse_rows(data: Any, kind: str, first: int) -> CompressedRows | NDArray[np.float32]:
-    """A batch of sparse vectors or sets, whose first has the number `first`."""
+    """Converts a batch of sparse vectors or sets. Errors number the rows from `first`."""
     if is_scipy(data):
         return from_scipy(data, first)
     is_matrix = isinstance(data, np.ndarray) and data.ndim == 2

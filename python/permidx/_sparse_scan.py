@@ -1,4 +1,4 @@
-"""An exact search of a sparse matrix, where an index would store every zero, or has no space."""
+"""Exact search of a sparse matrix, for metrics that permidx lacks or would store densely."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +12,7 @@ from sklearn.metrics.pairwise import euclidean_distances, manhattan_distances
 from ._sparse import canonical
 
 BLOCK_DISTANCES = 4 << 20
-"""Distances that are held at a time: 32 MiB, and as much again for their order."""
+"""Distances computed at a time. They take 32 MiB, and ranking them takes another 32 MiB."""
 
 DISTANCES: dict[str, Callable[[Any, Any], Any]] = {
     "l2": euclidean_distances,
@@ -21,18 +21,18 @@ DISTANCES: dict[str, Callable[[Any, Any], Any]] = {
     "dot": lambda queries, rows: -(queries @ rows.T).toarray(),
     "hamming": manhattan_distances,
 }
-"""From each of some queries to each row, by the name of the space."""
+"""Maps a space's name to the function that gives the distance from every query to every row."""
 
 
 class SparseScan:
-    """The rows themselves, which each query is compared with."""
+    """Keeps the rows in memory and compares each query with all of them."""
 
     def __init__(self, rows: Any, space: str | float) -> None:
         """`space` is one of `DISTANCES`, or Minkowski's p."""
         self.space = space
-        self.rows = self._admitted(rows)
+        self.rows = self._checked(rows)
 
-    def _admitted(self, samples: Any) -> Any:
+    def _checked(self, samples: Any) -> Any:
         rows = canonical(scipy.sparse.csr_matrix(samples, dtype=np.float64, copy=True))
         if self.space == "hamming":
             for at in np.flatnonzero((rows.data != 0) & (rows.data != 1))[:1]:
@@ -52,8 +52,8 @@ class SparseScan:
         return np.zeros((self.rows.shape[0], 1))
 
     def search(self, samples: Any, k: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """The numbers of the `k` nearest rows to each sample, and their distances."""
-        queries = self._admitted(samples)
+        """Returns the indices of the `k` nearest rows to each sample, and their distances."""
+        queries = self._checked(samples)
         ids = np.empty((queries.shape[0], k), np.int64)
         distances = np.empty(ids.shape)
         step = max(1, BLOCK_DISTANCES // self.rows.shape[0])

@@ -1,4 +1,4 @@
-"""Warnings that point at the user's line, however deep in the package they arise."""
+"""Issues warnings that point at the caller's line, not at a line inside this package."""
 
 import inspect
 import os

@@ -1,4 +1,4 @@
-"""A transformer that stands in for scikit-learn's `KNeighborsTransformer`."""
+"""A replacement for scikit-learn's `KNeighborsTransformer`."""
 
 import math
 import numbers
@@ -39,7 +39,7 @@ SPACES = {
 MINKOWSKI = {1: "l1", 2: "l2", math.inf: "linf"}
 
 DENSE_SHARE = 1 / 8
-"""With fewer nonzero values than this, a sparse matrix is several times larger when made dense."""
+"""Below this share of nonzero values, a sparse matrix grows several times if it is made dense."""
 
 
 def is_mostly_zeros(samples: Any) -> bool:
@@ -63,7 +63,7 @@ def remove(folder: str, owner: int) -> None:
 
 
 class Scratch:
-    """An index in a temporary folder, which pickles with its files."""
+    """An index in a temporary folder. Pickles hold the index's files, and this class's name."""
 
     index: Index
 
@@ -82,41 +82,41 @@ class Scratch:
 
 
 class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Turns samples into a sparse graph of their nearest neighbours among the fitted ones.
+    """Transforms samples into a sparse graph of their nearest neighbours in the fitted data.
 
     Parameters
     ----------
     mode : "distance" or "connectivity"
         Whether the graph holds distances or ones. As in scikit-learn, "distance" finds one more
-        neighbour, since a fitted sample is its own nearest.
+        neighbour, because a fitted sample is its own nearest neighbour.
     n_neighbors : int
     metric : str or permidx.Space
         "euclidean", "sqeuclidean", "manhattan", "chebyshev", "minkowski", "cosine", "correlation",
-        "jensenshannon", "jaccard" or "hamming", with scikit-learn's values, or any other space of
-        vectors. A constant sample has no correlation, and is at 1 from all. Under
-        "hamming", samples with values other than 0 and 1 are scanned exactly.
+        "jensenshannon", "jaccard" or "hamming", defined as in scikit-learn, or any permidx space
+        for vectors. Under "correlation", a constant sample is at distance 1 from every sample.
+        Under "hamming", samples with values other than 0 and 1 are scanned exactly.
     p : float
-        The power of "minkowski". Any but 1, 2 and infinity is answered by an exact scan.
+        The power for "minkowski". Values other than 1, 2 and infinity use an exact scan.
     recall : float
         The share of the true neighbours to find, on average. 1 finds all.
     method, settings
         As for `permidx.build`.
     n_jobs : int or None
-        Threads: `None` is one, unless joblib is configured otherwise, and -1 all.
+        The number of threads. `None` means 1 unless joblib is configured otherwise; -1 means all.
     random_state : int, RandomState or None
-        The build's seed. `None` is 0.
+        The seed for the build. `None` means 0.
 
-    The index lies in a temporary folder for as long as the transformer lives, and is pickled
-    with it. Sparse samples stay sparse: "cosine" and "jaccard" index them, and the other metrics
-    scan them exactly if they are mostly zeros. Where a `method`, `settings` or a space such as
-    "jensenshannon" needs such samples dense, `fit` warns.
+    The index is kept in a temporary folder while the transformer exists, and is pickled with it.
+    "cosine" and "jaccard" index sparse samples as they are. Most other metrics scan sparse samples
+    exactly if they are mostly zeros. `fit` warns if a `method`, `settings` or a metric such as
+    "jensenshannon" forces it to make such samples dense.
     """
 
     p: float = 2
-    """For pickles from before it was a parameter."""
+    """The default for old pickles, which have no `p`."""
     n_samples_fit_: int
     _scratch: Scratch | SparseScan
-    """What is searched. Stored pickles know it by this name."""
+    """The fitted index or scan. Do not rename it: stored pickles use this name."""
 
     def __init__(
         self,
@@ -176,7 +176,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             if space == "cosine" and scipy.sparse.issparse(samples):
                 space = "sparse-cosine"
         if kind_of(space) in ("text", "signature", "bytes"):
-            raise ValueError(f"metric {self.metric!r} is not one of vectors")
+            raise ValueError(f"metric {self.metric!r} does not apply to vectors")
         return space
 
     def _fit(self, samples: Any, space: str | Space) -> Scratch | SparseScan:
@@ -186,7 +186,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
                 return SparseScan(samples, space)
             self._warn_of_dense_rows(samples)
         state = self.random_state
-        # Each distance is a call of Python, so no other method would repay its build.
+        # `mismatches` runs in Python, so building an index would cost more than it saves.
         is_mismatches = isinstance(space, Space) and space.distances is mismatches
         scratch = Scratch(None if isinstance(space, str) else space)
         scratch.index = build(
@@ -203,7 +203,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     def _search(
         self, samples: Any, k: int, include_self: bool
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """With no `samples`, for the fitted ones."""
+        """Returns indices and distances. If `samples` is `None`, the fitted samples are queries."""
         fitted, threads = self._scratch, self._threads()
         if isinstance(fitted, Scratch):
             if samples is not None:
@@ -223,7 +223,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         return ids, found
 
     def _nearest(self, X: Any, k: int, include_self: bool) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The distances, as scikit-learn has them, and the numbers."""
+        """Returns the distances, scaled as in scikit-learn, and the neighbours' indices."""
         needed = k + (X is None and not include_self)
         if needed > self.n_samples_fit_:
             raise ValueError(
@@ -266,9 +266,9 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     def kneighbors(
         self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True
     ) -> Any:
-        """The distances to each sample's neighbours, and their numbers.
+        """Return the distances to each sample's neighbours, and the neighbours' indices.
 
-        With no `X`, those of the fitted samples, each without itself.
+        If `X` is `None`, the fitted samples are the queries, and no sample is its own neighbour.
         """
         check_is_fitted(self)
         k = self.n_neighbors if n_neighbors is None else n_neighbors
@@ -278,16 +278,16 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     def kneighbors_graph(
         self, X: Any = None, n_neighbors: int | None = None, mode: str = "connectivity"
     ) -> Any:
-        """`kneighbors` as a CSR matrix, with a column for each fitted sample."""
+        """Return the result of `kneighbors` as a CSR matrix with one column per fitted sample."""
         distances, ids = self.kneighbors(X, n_neighbors)
         return self._graph(distances, ids, mode)
 
     def transform(self, X: Any) -> Any:
-        """The graph of the neighbours of `X`."""
+        """Return the neighbour graph of the samples `X`."""
         return self.kneighbors_graph(X, self.n_neighbors + (self.mode == "distance"), self.mode)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """`fit` and `transform` in one, by a join."""
+        """Fit on `X` and return its neighbour graph, computed by a k-NN self-join."""
         k = self.fit(X).n_neighbors + (self.mode == "distance")
         return self._graph(*self._nearest(None, k, include_self=True), self.mode)
 

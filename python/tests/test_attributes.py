@@ -81,7 +81,7 @@ def test_other_types_of_value(folder):
         ({"other": np.array([1, 2], "timedelta64[ns]")}, "row 0: attribute 'other'"),
         ({"year": [1]}, "1 values, but more objects"),
         ({"year": [1, 2, 3]}, "3 values, but 2 objects"),
-        (pd.DataFrame([[1], [2]]), "string of its own"),
+        (pd.DataFrame([[1], [2]]), "distinct strings"),
     ],
 )
 def test_a_wrong_value_changes_nothing(folder, attributes, message):
@@ -150,7 +150,7 @@ def test_from_named_arrays(folder, tmp_path):
 
 @pytest.mark.parametrize("method", ["auto", "ivf"])
 def test_from_dask(folder, rows, method):
-    # The first partitions have only whole prices.
+    # In the first partitions every price is a whole number.
     prices = pd.Series([*range(599), 0.5], dtype=object)
     table = pd.DataFrame({"price": prices, "lang": [f"l{at % 7}" for at in range(600)]})
     frame = pd.concat([pd.DataFrame(rows).add_prefix("x"), table.astype({"price": float})], axis=1)

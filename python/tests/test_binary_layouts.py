@@ -1,4 +1,4 @@
-"""HDF5 and SciPy files are read as the libraries that wrote them read them, or refused by name."""
+"""HDF5 and SciPy files read as they do in their own libraries, or fail with the cause named."""
 
 import subprocess
 import sys
@@ -32,7 +32,7 @@ def integer(base: h5t.TypeID, precision: int, offset: int = 0) -> h5t.TypeID:
 
 
 def floating(fields: tuple[int, ...], bits: int, bias: int, offset: int = 0) -> h5t.TypeID:
-    """`fields` has the sign's place, then the place and size of the exponent and the mantissa."""
+    """`fields` is the sign's bit position, then the position and size of exponent and mantissa."""
     kind = h5t.IEEE_F32LE.copy()
     kind.set_fields(*fields)
     kind.set_offset(offset)
@@ -207,7 +207,7 @@ def test_matlab_7_3(tmp_path: Path) -> None:
 
 @pytest.mark.parametrize("layout", [sp.coo_array, sp.csc_array])
 def test_scipy_entries_beyond_one_sorted_run(tmp_path: Path, layout: type) -> None:
-    # A run holds 2**20 entries.
+    # The external sort puts 2**20 entries in each run.
     rows = np.random.default_rng(1).integers(0, 99, (1100, 1000)).astype(np.float32)
     rows[[0, 500, -1]] = 0
     sp.save_npz(tmp_path / "a.npz", layout(rows), compressed=False)

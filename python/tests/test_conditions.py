@@ -1,4 +1,4 @@
-"""Random tables, conditions and commits, with SQLite as the judge of which rows match."""
+"""Random tables, conditions and commits, checked against the rows that SQLite matches."""
 
 import datetime
 import json
@@ -30,7 +30,7 @@ def for_sqlite(value):
 
 
 class Conditions:
-    """Draws a condition as we spell it and as SQLite does, with the same parameters."""
+    """Generates a random condition in permidx's syntax and in SQLite's, with shared parameters."""
 
     def __init__(self, draw, names):
         self.draw, self.names, self.params = draw, names, []

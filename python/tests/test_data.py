@@ -143,7 +143,7 @@ def test_files(folder, tmp_path):
         ("l2", np.ma.masked_equal([[1, 2], [3, 4]], 4), ValueError, "row 1.*NaN"),
         ("l2", [[1, 2], [3]], ValueError, "row 1 has the shape"),
         ("l2", np.ones((2, 2), complex), TypeError, "real numbers"),
-        ("l2", np.ones((2, 2, 2)), ValueError, "one object a row"),
+        ("l2", np.ones((2, 2, 2)), ValueError, "one object per row"),
         ("l2", "data.npy", TypeError, "permidx.read"),
         ("l2", pa.array([[1.0], None]), ValueError, "nulls"),
         ("js", [[1, 2], [0, 0]], ValueError, "row 1.*all zeros"),

@@ -1,4 +1,4 @@
-"""Files as other libraries write them give the rows of the clean one, or name the true cause."""
+"""Files written by other libraries give the expected rows, or an error that names the cause."""
 
 import csv
 import decimal

@@ -1,4 +1,4 @@
-"""Forms of data that could be mistaken for others are read rightly, or refused."""
+"""Ambiguous forms of data are either read correctly or rejected."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""Every call takes ids through one conversion, which never mistakes another value for some."""
+"""Every call converts ids in the same way, and rejects values that are not ids."""
 
 import uuid
 import warnings
@@ -95,7 +95,7 @@ def test_uuids_are_their_strings(folder):
         (1.0, "floats"),
         (np.array([1.0, 2.0]), "floats"),
         (np.array([1, 2], "M8[ns]"), "holds no ids"),
-        (np.timedelta64(1, "ns"), "no id"),
+        (np.timedelta64(1, "ns"), "not a valid id"),
         ([1, None], "item 1 .*nulls"),
         ([1, -1], "item 1 .*padding"),
         ([2**64], "item 0"),
@@ -103,7 +103,7 @@ def test_uuids_are_their_strings(folder):
         (pd.array([1, None]), "item 1"),
         (np.ma.masked_equal([1, 2], 2), "item 1"),
         (np.array([[1, 2]]), "shape"),
-        ([np.array([1])], "no id"),
+        ([np.array([1])], "not a valid id"),
         (pd.DataFrame([[5, 6]]), "column"),
         (pl.DataFrame({"0": [5]}), "column"),
         (pa.table({"0": [5]}), "column"),
@@ -113,7 +113,7 @@ def test_what_is_no_id_is_refused_by_every_call(wrong, words, line):
     for call in (line.delete, line.get, Filter.allow, Filter.deny, lambda ids: line.add([0], ids)):
         with pytest.raises((TypeError, ValueError), match=words):
             call(wrong)
-    with pytest.raises(ValueError, match="no id"):
+    with pytest.raises(ValueError, match="not a valid id"):
         line.search_id(wrong)
     assert wrong not in line
     assert len(permidx.open(line.path)) == len(LINE)

@@ -1,4 +1,4 @@
-"""A writer's hold on its folder: waiting for it, and forks and moves while it has it."""
+"""The writer's lock: waiting for it, and forking or moving the folder while it is held."""
 
 import math
 import os

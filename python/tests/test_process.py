@@ -38,7 +38,7 @@ def test_other_threads_run_during_a_search(queries, folder):
     go, ran = threading.Event(), []
     other = threading.Thread(target=lambda: go.wait() and ran.append(True))
     interval = sys.getswitchinterval()
-    # Now no thread is made to give the GIL up: the other runs only if the search lets go of it.
+    # No thread is now forced to yield the GIL, so the other runs only if the search releases it.
     sys.setswitchinterval(1000)
     try:
         other.start()
@@ -125,7 +125,7 @@ def test_the_command_leaves_ctrl_c_ignored(folder):
     ]
     ignoring = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
     with subprocess.Popen([*ignoring, *line], stdin=subprocess.PIPE) as command:
-        # More than a pipe holds: once it is written, the command is reading.
+        # This is more than a pipe holds, so when the write returns, the command has begun to read.
         command.stdin.write(b"1.000000000000000 2.000000000000000\n" * 40_000)
         command.stdin.flush()
         command.send_signal(signal.SIGINT)

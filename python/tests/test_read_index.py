@@ -1,4 +1,4 @@
-"""The reader written from the specification alone gets every golden object back."""
+"""The reader that was written from the specification alone recovers every golden object."""
 
 import json
 import shutil

@@ -1,4 +1,4 @@
-"""Tables of Arrow, Polars and pandas are read by the command's rules, from memory or from files."""
+"""Arrow, Polars and pandas tables follow the command's rules, in memory and in files."""
 
 import datetime
 import decimal
