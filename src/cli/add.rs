@@ -1,15 +1,12 @@
-//! `permidx add`.
-
 use std::path::PathBuf;
 
-use super::args::{self, Building};
+use super::args::{self, BuildArgs};
 use super::data::Data;
-use super::terminal::summary;
-use super::watch::Watch;
+use super::status_bar::StatusBar;
 use crate::Result;
 use crate::input::counted;
 
-/// Add objects to an index: all of them, or after an error none
+/// Add objects to an index; if there is an error, nothing is added
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   permidx add idx/ more.bin
@@ -17,27 +14,21 @@ use crate::input::counted;
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
-    /// Replace objects whose ids are in the index already, rather than fail
+    /// Replace objects whose ids are already in the index, instead of failing
     #[arg(long)]
     replace: bool,
     #[command(flatten)]
-    building: Building,
+    building: BuildArgs,
     #[command(flatten)]
     data: Data,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let watch = Watch::new();
-        let mut writer = self.building.writer(&self.index, &watch)?;
+        let status = StatusBar::cancellable();
+        let mut writer = self.building.writer(&self.index, &status)?;
         let replaced = self.replace.then(|| args::inspect(&self.index)).transpose()?;
-        let count = self.data.feed(&mut writer, replaced.as_ref(), &watch)?;
-        let index = writer.commit()?;
-        watch.finish(&format!(
-            "added {}: {}",
-            counted(count, "object"),
-            summary(&self.index, &index)
-        ));
-        Ok(())
+        let count = self.data.feed(&mut writer, replaced.as_ref(), &status)?;
+        status.commit(writer, &self.index, &format!("added {}", counted(count, "object")))
     }
 }

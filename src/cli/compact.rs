@@ -1,29 +1,24 @@
-//! `permidx compact`.
-
 use std::path::PathBuf;
 
-use super::args::Building;
-use super::terminal::summary;
-use super::watch::Watch;
+use super::args::BuildArgs;
+use super::status_bar::StatusBar;
 use crate::Result;
 
-/// Rebuild an index into as few segments as memory allows, without its deleted rows
+/// Remove deleted rows, and merge the segments into as few as the memory budget allows
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  permidx compact idx/ --memory 8G")]
+#[command(after_help = "Examples:\n  permidx compact idx/\n  permidx compact idx/ --memory 8G")]
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
     #[command(flatten)]
-    building: Building,
+    building: BuildArgs,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let watch = Watch::new();
-        let mut writer = self.building.writer(&self.index, &watch)?;
+        let status = StatusBar::cancellable();
+        let mut writer = self.building.writer(&self.index, &status)?;
         writer.compact()?;
-        let index = writer.commit()?;
-        watch.finish(&format!("compacted: {}", summary(&self.index, &index)));
-        Ok(())
+        status.commit(writer, &self.index, "compacted")
     }
 }

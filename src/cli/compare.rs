@@ -1,16 +1,15 @@
-//! `permidx compare`.
-
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::args;
-use super::data::placed;
+use super::args::{self, DEFAULT_K};
+use super::data::with_place;
 use super::eval::point_json;
 use super::input_args::InputArgs;
+use super::status_bar::{self, StatusBar};
 use super::terminal::{self, shell};
-use super::watch::{self, Watch};
-use crate::eval::compare::{Entry, Plan};
+use crate::eval::Point;
+use crate::eval::compare::{Comparison, MethodResult};
 use crate::eval::report::Report;
 use crate::index::IndexConfig;
 use crate::input::{Reader, counted};
@@ -20,47 +19,47 @@ use crate::progress::Monitor;
 use crate::random::Random;
 use crate::{BuildOptions, Error, Object, Result, output};
 
-/// Try every method on your data, as the paper does, and recommend one
+/// Benchmark every search method on your data, and recommend one
 #[derive(clap::Args)]
-#[command(after_help = "Indexes are built on all threads and searched on one.
-
-Examples:
+#[command(after_help = "Examples:
   permidx compare --space js data.bin
-  permidx compare --space leven words.txt --method graph --method napp -o points.csv")]
+  permidx compare --space leven words.txt --method graph --method napp -o points.csv
+
+Prints a table, and writes plots to an HTML report. Builds use all threads, and searches use one.")]
 pub(super) struct Args {
-    /// The distance; `permidx list` has them all
+    /// The distance, such as l2, cosine or leven; `permidx list` shows all spaces
     #[arg(long)]
     space: String,
-    /// The objects: a file in any format that permidx reads, or - for standard input
+    /// A file of objects, or - for standard input
     data: PathBuf,
-    /// A method to try [default: all that serve the space]
+    /// A method to test; may be repeated [default: every method that supports the space]
     #[arg(long)]
     method: Vec<String>,
-    /// A setting of the space, or of those methods that have it
+    /// A setting of the space, or of each method that has this setting; may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = args::setting)]
     set: Vec<(String, String)>,
-    /// How many neighbours to find
-    #[arg(short, default_value_t = 10, value_parser = args::count)]
+    /// The number of neighbours to find
+    #[arg(short, default_value_t = DEFAULT_K, value_parser = args::count)]
     k: usize,
     /// The recall at which methods are ranked
     #[arg(long, value_name = "R", default_value_t = 0.9, value_parser = args::recall)]
     recall: f32,
-    /// How many random splits into data and queries to average over
+    /// The number of random splits into data and queries to average over
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = args::count)]
     splits: usize,
-    /// The queries in each split; at most a fifth of the objects
+    /// The number of queries in each split, limited to a fifth of the objects
     #[arg(long, value_name = "N", default_value_t = 200, value_parser = args::count)]
     queries: usize,
-    /// The most objects to take, at random, from a larger file
+    /// If the file has more than N objects, use a random sample of N
     #[arg(long, value_name = "N", default_value_t = 50_000, value_parser = args::count)]
     sample: usize,
-    /// Picks the sample, the splits and the pivots
+    /// The random seed for the sample, the splits and the builds
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Write every point to a .csv or .json file
+    /// Also write every measured point to a .csv or .json file
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// The HTML report, with the plots
+    /// The file for the HTML report
     #[arg(long, value_name = "FILE", default_value = "compare.html")]
     report: PathBuf,
     #[command(flatten)]
@@ -68,7 +67,7 @@ pub(super) struct Args {
 }
 
 impl Args {
-    /// The settings that a build with `method` takes: its own, and those that no method has.
+    /// The settings for a build with `method`: its own, and any that belong to no method.
     fn settings(&self, method: &method::Definition) -> impl Iterator<Item = &(String, String)> {
         let has = |method: &method::Definition, name: &str| {
             method.settings.iter().any(|setting| setting.name == name)
@@ -83,23 +82,27 @@ impl Args {
         self.settings(method).fold(options, |options, (name, value)| options.set(name, value))
     }
 
-    /// A uniform sample, and how many objects the file has.
-    fn read(&self, config: &IndexConfig, watch: &Watch) -> Result<(Vec<Object<'static>>, usize)> {
+    /// Returns a uniform random sample of the file's objects, and the file's number of objects.
+    fn read(
+        &self,
+        config: &IndexConfig,
+        status: &StatusBar,
+    ) -> Result<(Vec<Object<'static>>, usize)> {
         let mut reader =
             Reader::open(&self.data, config.space.distance.kind(), &self.input.options())?;
         let mut sample = Vec::new();
         let mut seen = 0;
-        // The splits take the streams from 0 on.
+        // Use the last random stream, because the splits use the streams from 0 up.
         let mut random = Random::new(self.seed, u64::MAX);
         while let Some(record) = reader.next().transpose()? {
-            watch.reading(reader.progress())?;
-            let admitted = crate::space::check_object(
+            status.reading(reader.progress())?;
+            let checked = crate::space::check_object(
                 &*config.space.distance,
                 record.object.borrowed(),
                 sample.first().map_or(0, crate::space::dimensions),
             );
-            let object = admitted.map_err(|problem| {
-                placed(Error::Object { position: 0, problem }, || reader.place(&record))
+            let object = checked.map_err(|problem| {
+                with_place(Error::Object { position: 0, problem }, || reader.place(&record))
             })?;
             seen += 1;
             if sample.len() < self.sample {
@@ -129,33 +132,34 @@ impl Args {
         words.iter().chain([&path]).map(|word| shell(word)).collect::<Vec<_>>().join(" ")
     }
 
-    fn save_points(&self, path: &Path, entries: &[Entry], command: &str) -> Result<()> {
+    fn save_points(&self, path: &Path, results: &[MethodResult], command: &str) -> Result<()> {
         if output::extension(path) == "json" {
-            let methods = entries.iter().map(|entry| {
-                let points: Vec<_> = entry.points.iter().map(|(effort, point)| point_json(Some(*effort), point)).collect();
-                json!({"method": entry.method, "build_seconds": entry.build_seconds, "bytes": entry.bytes.round(), "points": points})
+            let method_json = |result: &MethodResult| {
+                let points = result.points.iter().map(|(effort, at)| point_json(Some(*effort), at));
+                json!({
+                    "method": result.method, "build_seconds": result.build_seconds,
+                    "bytes": result.bytes.round(), "points": points.collect::<Vec<_>>(),
+                })
+            };
+            let all = json!({
+                "space": self.space, "k": self.k, "splits": self.splits,
+                "methods": Vec::from_iter(results.iter().map(method_json)), "recommended": command,
             });
-            let all = json!({"space": self.space, "k": self.k, "splits": self.splits, "methods": methods.collect::<Vec<_>>(), "recommended": command});
             return output::save(path, &format!("{all:#}\n"));
         }
-        let mut text = "method,effort,recall,queries_per_second,speedup,distances_per_query,estimates_per_query,bytes,build_seconds\n".to_owned();
-        for (entry, (effort, p)) in
-            entries.iter().flat_map(|entry| entry.points.iter().map(move |point| (entry, point)))
-        {
-            let numbers = [
-                p.recall,
-                p.queries_per_second,
-                p.speedup,
-                p.distances_per_query,
-                p.estimates_per_query,
-                entry.bytes.round(),
-                entry.build_seconds,
-            ];
-            text += &format!(
-                "{},{effort},{}\n",
-                entry.method,
-                numbers.map(|number| number.to_string()).join(",")
-            );
+        let mut text = "method,effort,recall,queries_per_second,speedup,distances_per_query,\
+                        estimates_per_query,bytes,build_seconds\n"
+            .to_owned();
+        for MethodResult { method, build_seconds, bytes, points } in results {
+            let bytes = bytes.round();
+            for (effort, point) in points {
+                let Point { recall, queries_per_second, speedup, .. } = point;
+                text += &format!(
+                    "{method},{effort},{recall},{queries_per_second},{speedup},{},{},{bytes},\
+                     {build_seconds}\n",
+                    point.distances_per_query, point.estimates_per_query
+                );
+            }
         }
         output::save(path, &text)
     }
@@ -170,7 +174,7 @@ impl Args {
             .filter(|path| !["csv", "json"].contains(&&*output::extension(path)))
         {
             return Err(Error::Setting(format!(
-                "cannot write {}: points go into .csv or .json files",
+                "cannot write {}: -o must name a .csv or .json file",
                 path.display()
             )));
         }
@@ -188,26 +192,25 @@ impl Args {
             .iter()
             .try_for_each(|method| IndexConfig::of_options(&self.options(method)).map(drop))?;
 
-        let watch = Watch::new();
-        let (objects, total) = self.read(&config, &watch)?;
+        let status = StatusBar::cancellable();
+        let (objects, total) = self.read(&config, &status)?;
         let queries = self.queries.min(objects.len() / 5);
         if objects.len() - queries < auto::FEWEST_ROWS {
             let problem = format!(
-                "{} objects are too few to tell methods apart: so few are always scanned",
+                "{} objects are too few to compare methods: an index this small is always scanned",
                 objects.len()
             );
             return Err(Error::Input { place: self.data.display().to_string(), problem });
         }
-        let folder = tempfile::Builder::new()
-            .prefix("permidx-compare-")
-            .tempdir()
-            .map_err(Error::io("create", &std::env::temp_dir()))?;
-        let monitor = &Monitor::new(watch.callback());
+        let folder = args::temporary_folder("permidx-compare-")?;
+        let monitor = &Monitor::new(status.callback());
         let builds = methods
             .iter()
-            .map(|&method| (method.name, self.options(method).progress(|_| watch::go_on())))
+            .map(|&method| {
+                (method.name, self.options(method).progress(|_| status_bar::check_interrupt()))
+            })
             .collect();
-        let plan = Plan {
+        let comparison = Comparison {
             methods: builds,
             scan,
             splits: self.splits,
@@ -217,13 +220,12 @@ impl Args {
             folder: folder.path(),
             monitor,
         };
-        let mut entries = plan.run(&objects)?;
-        // By way of its digits, so that 0.9 is not 0.8999999761581421.
-        let recall = self.recall.to_string().parse().unwrap_or(self.recall.into());
-        let speed = |entry: &Entry| entry.at(recall).map_or(0.0, |point| point.speedup);
-        entries.sort_by(|a, b| speed(b).total_cmp(&speed(a)));
-        let winner = if speed(&entries[0]) > 1.0 {
-            method::find(entries[0].method, config.space.name)?
+        let mut results = comparison.run(&objects)?;
+        let recall = args::recall_as_f64(self.recall);
+        let speed = |result: &MethodResult| result.at(recall).map_or(0.0, |point| point.speedup);
+        results.sort_by(|a, b| speed(b).total_cmp(&speed(a)));
+        let winner = if speed(&results[0]) > 1.0 {
+            method::find(results[0].method, config.space.name)?
         } else {
             NO_INDEX
         };
@@ -231,31 +233,31 @@ impl Args {
         let sampled =
             if total > objects.len() { format!(", sampled from {total}") } else { String::new() };
         let report = Report {
-            title: format!("{} under {}", self.data.display(), self.space),
+            title: format!("{} in the space {}", self.data.display(), self.space),
             setup: format!(
-                "{} rows and {queries} queries{sampled}; k = {}; means over {}; one search thread.",
+                "{} rows and {queries} queries{sampled}; k = {}; mean of {}; one search thread.",
                 objects.len() - queries,
                 self.k,
                 counted(self.splits as u64, "random split")
             ),
             command: self.command(winner),
-            entries: &entries,
+            results: &results,
             recall,
         };
-        let projected = plan.projections(&objects);
-        drop(watch);
+        let projected = comparison.projections(&objects);
+        drop(status);
         let saved = self
             .output
             .iter()
-            .try_for_each(|path| self.save_points(path, &entries, &report.command));
+            .try_for_each(|path| self.save_points(path, &results, &report.command));
         let saved = saved.and_then(|()| output::save(&self.report, &report.html(&projected?)));
         if saved.is_ok() {
             terminal::note(&format!("wrote the report to {}", self.report.display()));
         }
-        // The table is printed whatever became of the files.
+        // Print the table even if a file could not be written.
         let table = terminal::table(&report.table(), 1);
         let text = format!("{}\n\n{table}\n\nRecommended:\n{}", report.setup, report.command);
-        // A file that failed goes first, since a closed pipe counts as success.
+        // A file's error takes priority, because an error from a closed pipe counts as success.
         saved.and(terminal::print(&text))
     }
 }

@@ -5,10 +5,10 @@ use crate::{Condition, Result};
 
 #[derive(clap::Args)]
 pub(super) struct Where {
-    /// Only objects whose attributes meet this SQL, such as "year >= 2020 AND lang IN ('en', 'de')"
+    /// Select objects by an SQL condition on attributes, such as "year >= 2020 AND lang = 'en'"
     #[arg(id = "where", long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
     sql: Option<String>,
-    /// The value of the next ? in --where, which is read as its attribute's type and never as SQL
+    /// The value for a ? in --where; give one per ?, in order. It is never interpreted as SQL
     #[arg(long, value_name = "VALUE", requires = "where", allow_hyphen_values = true)]
     param: Vec<String>,
 }

@@ -1,41 +1,40 @@
-//! The arguments that name a file of objects or of queries, and errors placed in that file.
+//! The arguments that name files of objects or queries. Errors give the position in the file.
 
 use std::path::{Path, PathBuf};
 
 use super::input_args::InputArgs;
-use super::{ids, overwrite};
-
-use super::watch::Watch;
+use super::status_bar::StatusBar;
+use super::{ids, overwrite, terminal};
 use crate::input::{ReadOptions, Reader, Record};
 use crate::{Error, Feed, Id, Index, Kind, Object, Result, ValueType, Writer};
 
-/// Records between looks at the progress bar and at Ctrl-C. A look may cost more than a short
-/// record does, but pictures are slow to come.
+/// Records between updates of the progress bar and checks for Ctrl-C. An update can cost more than
+/// a short record, but a longer interval would be noticeable for pictures, which decode slowly.
 const RECORDS_PER_TICK: u64 = 256;
 
 /// Objects to store.
 #[derive(clap::Args)]
 pub(super) struct Data {
-    /// The objects: files in any format that permidx reads, a folder, or - for standard input
+    /// The objects to index: one or more files, a folder, or - for standard input
     #[arg(value_name = "DATA", required = true)]
     paths: Vec<PathBuf>,
-    /// The objects' ids, one a line [default: those in DATA, or else numbers that count up]
+    /// A file with the objects' ids, one per line [default: the ids in DATA, or new numbers]
     #[arg(long, value_name = "FILE")]
     ids: Option<PathBuf>,
-    /// Store a column as an attribute, for --where and --show; may be repeated
+    /// Store a column as an attribute, for use with --where and --show; may be repeated
     ///
-    /// Its type is the index's or else the file's, unless one follows its name: zip:text. The types
-    /// are integer, float, boolean, text, time and tags. '*' stores every column that has no other
-    /// role.
+    /// The type comes from the index if it has the attribute, and otherwise from the file. To set
+    /// the type, append it, as in zip:text. The types are integer, float, boolean, text, time and
+    /// tags. '*' stores every column that is not used for anything else.
     #[arg(long, value_name = "COLUMN[:TYPE]")]
     attribute: Vec<String>,
-    /// A table of attributes, whose rows go with the objects by its id column, or else by position
+    /// A separate table of attributes, matched to the objects by its id column, or else by position
     #[arg(long, value_name = "FILE")]
     attributes: Option<PathBuf>,
-    /// That table's id column, or "none" to go by position
+    /// The id column of the --attributes table, or "none" to match rows by position
     #[arg(long, value_name = "COLUMN", requires = "attributes", hide_short_help = true)]
     attributes_id: Option<String>,
-    /// How attributes spell their times if not in ISO 8601, as for strptime: %d/%m/%Y
+    /// The strptime format of time attributes that are not in ISO 8601, such as %d/%m/%Y
     #[arg(long, value_name = "FORMAT", hide_short_help = true)]
     time_format: Option<String>,
 
@@ -43,21 +42,20 @@ pub(super) struct Data {
     input: InputArgs,
 }
 
-/// Restates an error about one object as one about its place in a file.
-pub(super) fn placed(error: Error, place: impl FnOnce() -> String) -> Error {
+/// Rewrites an error about an object or a query so that it names `place`, such as a line of a file.
+pub(super) fn with_place(error: Error, place: impl FnOnce() -> String) -> Error {
     match error {
         Error::Object { problem, .. } | Error::Query { problem, .. } => {
             Error::Input { place: place(), problem }
         }
-
         other => other,
     }
 }
 
-/// Says how a file was read, and warns of what is seldom meant.
-pub(super) fn tell(reader: &Reader, note: impl Fn(&str)) {
-    note(&reader.summary());
-    reader.warnings().iter().for_each(|warning| note(&format!("warning: {warning}")));
+/// Prints how a file was read, and the reader's warnings.
+pub(super) fn report_reading(reader: &Reader) {
+    terminal::note(&reader.summary());
+    reader.warnings().iter().for_each(|warning| terminal::warn(warning));
 }
 
 impl Data {
@@ -78,20 +76,20 @@ impl Data {
         })
     }
 
-    /// Streams the objects into `writer`, and returns how many there were. They replace those
-    /// with the same ids if `replaced`, the index as it was before, is given.
+    /// Streams the objects into `writer` and returns their number. To replace objects that have the
+    /// same ids, pass the index's current snapshot as `replaced`.
     pub fn feed(
         &self,
         writer: &mut Writer,
         replaced: Option<&Index>,
-        watch: &Watch,
+        status: &StatusBar,
     ) -> Result<u64> {
         let mut reader = Reader::open_all(&self.paths, writer.kind(), &self.options(writer))?;
         let mut feed = Feed::new(writer, replaced.is_some());
         let mut count = 0u64;
         let fed = feed.read_with(writer, &mut reader, |reader, record| {
             if count.is_multiple_of(RECORDS_PER_TICK) {
-                watch.reading(reader.progress())?;
+                status.reading(reader.progress())?;
             }
             count += 1;
             if let (Some(id), Some(index)) = (&mut record.id, replaced) {
@@ -99,16 +97,16 @@ impl Data {
             }
             Ok(())
         });
-        // A wrong guess at a column may be the cause of a refusal.
+        // If the writer rejected an object, the summary may show that the wrong column was read.
         if fed.is_ok() || count > feed.count() {
-            watch.note(&reader.summary());
+            status.note(&reader.summary());
         }
         fed?;
-        reader.warnings().iter().chain(&feed.warnings()).for_each(|warning| watch.warn(warning));
+        reader.warnings().iter().chain(&feed.warnings()).for_each(|warning| status.warn(warning));
         Ok(count)
     }
 
-    /// A line of `--ids` may name a stored object as `search` prints it.
+    /// Undoes any escaping in a line of `--ids`, which may have been copied from `search` output.
     fn id_to_replace(&self, id: &Id, index: &Index) -> Result<Id> {
         let (Some(path), Id::Text(text)) = (&self.ids, id) else { return Ok(id.clone()) };
         let stored = ids::from_text(text, &path.display().to_string(), &|id| index.contains(id))?;
@@ -116,7 +114,7 @@ impl Data {
     }
 }
 
-/// Runs `work` on the objects of `records`, and names the place of one that it refuses.
+/// Runs `work` on the queries in `records`. An error about a query names its position in the file.
 pub(super) fn with_objects<T>(
     reader: &Reader,
     records: &[Record],
@@ -125,13 +123,13 @@ pub(super) fn with_objects<T>(
     let objects: Vec<Object> = records.iter().map(|record| record.object.borrowed()).collect();
     work(&objects).map_err(|error| match error {
         Error::Query { position, .. } => {
-            placed(error, || reader.place(&records[position as usize]))
+            with_place(error, || reader.place(&records[position as usize]))
         }
         other => other,
     })
 }
 
-/// Opens queries for an index of this kind, whose features have these names.
+/// Opens files of queries for an index that has this kind of object and these feature names.
 pub(super) fn open_queries(
     paths: &[PathBuf],
     kind: Kind,
@@ -145,7 +143,7 @@ pub(super) fn open_queries(
 /// A file of queries that is read whole.
 #[derive(clap::Args)]
 pub(super) struct Queries {
-    /// The queries: a file in any format that permidx reads, or - for standard input
+    /// A file of queries, or - for standard input
     #[arg(value_name = "QUERIES")]
     path: PathBuf,
     #[command(flatten)]
@@ -158,7 +156,7 @@ impl Queries {
         overwrite::check(output, [&self.path])
     }
 
-    /// Runs `work` on at least one query for `index`.
+    /// Reads the queries for `index` and runs `work` on them. A file with no queries is an error.
     pub fn with<T>(&self, index: &Index, work: impl FnOnce(&[Object]) -> Result<T>) -> Result<T> {
         let (paths, options) =
             (std::slice::from_ref(&self.path), self.input.options().for_index(index));
@@ -170,7 +168,7 @@ impl Queries {
                 problem: "there are no queries".to_owned(),
             });
         }
-        tell(&reader, super::terminal::note);
+        report_reading(&reader);
         with_objects(&reader, &records, work)
     }
 }

@@ -1,18 +1,16 @@
-//! `permidx delete`.
-
 use std::collections::HashSet;
 use std::path::PathBuf;
 
 use super::args::{self, Wait};
 use super::condition::Where;
-use super::ids::{self, Holds};
-use super::terminal::{self, summary};
-use super::watch::Watch;
+use super::ids::{self, HasId};
+use super::status_bar::StatusBar;
+use super::terminal;
 use crate::input::{IdList, counted};
 use crate::output::tsv_field;
 use crate::{Error, Id, Result};
 
-/// Delete objects by id or by a condition: all of them, or after an error none
+/// Delete objects by id or by a condition; if there is an error, nothing is deleted
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   permidx delete idx/ 17 42
@@ -22,33 +20,33 @@ pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
     /// The ids to delete
-    #[arg(value_name = "ID", required_unless_present_any = ["ids", "where"], conflicts_with = "where")]
+    #[arg(value_name = "ID", conflicts_with = "where")]
+    #[arg(required_unless_present_any = ["ids", "where"])]
     listed: Vec<String>,
-    /// A file of ids to delete, one a line, or the results of a search
+    /// A file of ids to delete: one id per line, or the output of a search
     #[arg(long, value_name = "FILE", conflicts_with = "where")]
     ids: Option<PathBuf>,
     #[command(flatten)]
     condition: Where,
-    /// Pass over ids that the index lacks, rather than fail
+    /// Skip ids that are not in the index, instead of failing
     #[arg(long)]
     ignore_missing: bool,
-    /// Print the ids that would be deleted, one a line, and delete nothing
+    /// Print the ids that would be deleted, and delete nothing
     #[arg(long)]
     dry_run: bool,
-
     #[command(flatten)]
     wait: Wait,
 }
 
 impl Args {
-    /// The distinct ids that the arguments and the file name, and that the index `holds`.
-    fn named(&self, list: Option<IdList>, holds: Holds, has_had: Holds) -> Result<Vec<Id>> {
+    /// The distinct ids from the arguments and from `list` that are in the index.
+    fn named(&self, list: Option<IdList>, contains: HasId, has_had: HasId) -> Result<Vec<Id>> {
         let in_file = list
             .zip(self.ids.as_deref())
-            .map(|(list, path)| ids::from_file(list, path, holds, has_had));
+            .map(|(list, path)| ids::from_file(list, path, contains, has_had));
         let mut ids = in_file.transpose()?.unwrap_or_default();
-        ids.extend(ids::from_arguments(&self.listed, holds)?);
-        if let Some(id) = ids.iter().find(|id| !self.ignore_missing && !holds(id)) {
+        ids.extend(ids::from_arguments(&self.listed, contains)?);
+        if let Some(id) = ids.iter().find(|id| !self.ignore_missing && !contains(id)) {
             let problem = format!(
                 "{}, so nothing was deleted; --ignore-missing skips it",
                 Error::UnknownId(id.clone())
@@ -56,13 +54,13 @@ impl Args {
             return Err(Error::Mismatch { path: self.index.clone(), problem });
         }
         let mut seen = HashSet::new();
-        ids.retain(|id| holds(id) && seen.insert(id.clone()));
+        ids.retain(|id| contains(id) && seen.insert(id.clone()));
         Ok(ids)
     }
 
     pub fn run(self) -> Result<()> {
-        // The list is read before the lock is taken, since a pipe may be slow. If the index does
-        // not open, the writer will say why.
+        // Read the list before taking the lock, because a pipe may be slow. If the index does not
+        // open, the error is reported below.
         let before = args::inspect(&self.index);
         let had = |id: &Id| before.as_ref().is_ok_and(|index| index.has_had(id));
         let list = self.ids.as_deref().map(|path| IdList::read(path, &had)).transpose()?;
@@ -77,19 +75,14 @@ impl Args {
             terminal::note(&format!("would delete {}", counted(ids.len() as u64, "object")));
             return Ok(());
         }
-        let watch = Watch::new();
-        let mut writer = self.wait.writer(&self.index, &watch)?;
-        let holds = |id: &Id| writer.contains(id);
-        let ids = self.named(list, &holds, &|id| holds(id) || had(id))?;
+        let status = StatusBar::cancellable();
+        let mut writer = self.wait.writer(&self.index, &status)?;
+        let contains = |id: &Id| writer.contains(id);
+        let ids = self.named(list, &contains, &|id| contains(id) || had(id))?;
         drop(before);
         ids.iter().try_for_each(|id| writer.delete(id).map(drop))?;
         let matched = condition.map(|condition| writer.delete_matching(&condition)).transpose()?;
-        let index = writer.commit()?;
-        watch.finish(&format!(
-            "deleted {}: {}",
-            counted(matched.unwrap_or(ids.len() as u64), "object"),
-            summary(&self.index, &index)
-        ));
-        Ok(())
+        let deleted = counted(matched.unwrap_or(ids.len() as u64), "object");
+        status.commit(writer, &self.index, &format!("deleted {deleted}"))
     }
 }

@@ -1,4 +1,4 @@
-//! `permidx demo`: the real commands, on topic histograms that are made up on the spot.
+//! `permidx demo`: runs the real commands on generated topic histograms.
 
 use std::path::{Path, PathBuf};
 
@@ -9,24 +9,24 @@ use crate::output::ObjectWriter;
 use crate::random::Random;
 use crate::{Error, Id, Index, Kind, Object, Result, SearchOptions};
 
-/// More topics make a distance dearer and so the speed-up larger, but the demo longer.
+/// More topics make each distance cost more. That raises the speed-up, but lengthens the demo.
 const TOPICS: usize = 64;
-/// Enough for a steady mean recall, and few enough to answer exactly in a moment.
+/// Enough queries for a stable mean recall, and few enough for a quick exact search.
 const QUERIES: usize = 500;
-/// So few of the topics that documents cluster, as real ones do.
+/// With only a few topics each, the documents form clusters, as real documents do.
 const TOPICS_PER_DOCUMENT: usize = 6;
-/// The standard deviation of a document's topics around its theme. Wider blurs the clusters.
+/// The standard deviation of a document's topics around its theme. A larger value blurs clusters.
 const THEME_SPREAD: f32 = 6.0;
-/// The most weight of any other topic, where each of the document's own has 1 on average.
+/// The maximum weight of the topics that a document lacks. Its own topics average a weight of 1.
 const TRACE: f32 = 0.001;
 
-/// Runs a command line. It is handed in, since the list of commands has the demo in it.
+/// Runs a command line. It is passed in because importing the list of commands would be circular.
 type RunCommand = fn(Vec<PathBuf>) -> Result<()>;
 
-/// Build and search a small made-up set, and show what each step does; needs no files
+/// Build and search an index of generated data, and show each step; needs no files
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// How many histograms to make
+    /// The number of histograms to generate
     #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = args::count)]
     rows: usize,
 }
@@ -64,10 +64,7 @@ fn show_and_run(run: RunCommand, folder: &Path, line: &str) -> Result<()> {
 
 impl Args {
     pub fn run(self, run_command: RunCommand) -> Result<()> {
-        let folder = tempfile::Builder::new()
-            .prefix("permidx-demo-")
-            .tempdir()
-            .map_err(Error::io("create", &std::env::temp_dir()))?;
+        let folder = args::temporary_folder("permidx-demo-")?;
         let folder = folder.path();
         let mut random = Random::new(0, 0);
         let objects: Vec<Object> =
@@ -76,7 +73,7 @@ impl Args {
         write(&folder.join("data.bin"), data)?;
         write(&folder.join("queries.bin"), queries)?;
         terminal::print(&format!(
-            "Made data.bin ({} histograms of {TOPICS} topics) and queries.bin ({QUERIES} more).",
+            "Wrote data.bin ({} histograms of {TOPICS} topics) and queries.bin ({QUERIES} more).",
             data.len()
         ))?;
 
@@ -95,7 +92,8 @@ impl Args {
             truth.measure(&index, &SearchOptions::new(DEFAULT_K))
         })?;
         terminal::print(&format!(
-            "\nMeasured on one thread: recall {:.3} at {} queries a second, a speed-up of {}x over the exact scan.",
+            "\nMeasured on one thread: recall {:.3} at {} queries per second, which is {} times \
+             the speed of an exact search.",
             point.recall,
             figure(point.queries_per_second),
             figure(point.speedup)

@@ -1,5 +1,3 @@
-//! `permidx eval`.
-
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
@@ -7,13 +5,13 @@ use serde_json::{Value, json};
 use super::args::{self, DEFAULT_K};
 use super::condition::Where;
 use super::data::Queries;
+use super::status_bar::StatusBar;
 use super::terminal;
-use super::watch::Watch;
 use crate::eval::plot::{Plot, PlotKind, Series};
 use crate::eval::{GroundTruth, Point, figure};
 use crate::{Filter, Index, Info, Object, Result, SearchOptions, output};
 
-/// Measure recall and speed on your queries, against the exact answer
+/// Measure recall and speed on your queries, compared with an exact search
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   permidx eval idx/ queries.bin --threads 1
@@ -21,44 +19,44 @@ use crate::{Filter, Index, Info, Object, Result, SearchOptions, output};
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
-    /// How many neighbours to find
+    /// The number of neighbours to find
     #[arg(short, default_value_t = DEFAULT_K, value_parser = args::count)]
     k: usize,
-    /// A recall to ask for [default: 0.8, 0.85, 0.9, 0.95, 0.98, 0.99 and 0.995]
+    /// A target recall to test; may be repeated [default: 0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.995]
     #[arg(long, value_name = "R", value_parser = args::recall)]
     recall: Vec<f32>,
-    /// A search setting of the method; each effort=N gives a point of its own
+    /// A search setting of the method; may be repeated. Each effort=N is measured separately
     #[arg(long, value_name = "KEY=VALUE", value_parser = args::setting)]
     set: Vec<(String, String)>,
     #[command(flatten)]
     condition: Where,
-    /// Print JSON rather than a table
+    /// Print JSON instead of a table
     #[arg(long)]
     json: bool,
-    /// Draw speed against recall into an SVG file
+    /// Plot speed against recall in an SVG file
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     #[command(flatten)]
     queries: Queries,
 }
 
-/// Closer together towards 1, where the curve bends. The help of `--recall` lists them.
+/// The steps shrink towards 1, where the curve bends. Keep the help of `--recall` in step.
 const DEFAULT_RECALLS: [f32; 7] = [0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.995];
-/// In pixels.
+/// The width and height in pixels, including the legend.
 const PLOT_SIZE: (u32, u32) = (820, 500);
 
 /// One setting to measure.
 struct Trial {
-    /// None where an effort was asked for.
+    /// `None` if the user set an effort instead.
     asked_recall: Option<f32>,
-    /// None where the search is exact, or has no one effort.
+    /// `None` if the search is exact, or if the effort differs between queries.
     effort: Option<u32>,
     options: SearchOptions,
 }
 
 struct Evaluation {
     queries: usize,
-    /// Under a condition each query takes an effort of its own.
+    /// With a condition, each query may use a different effort.
     has_condition: bool,
     exact_queries_per_second: f64,
     points: Vec<(Trial, Point)>,
@@ -76,7 +74,7 @@ pub(super) fn point_json(effort: Option<u32>, point: &Point) -> Value {
 }
 
 impl Args {
-    /// One for each recall, and then one for each effort.
+    /// One trial for each target recall, followed by one for each effort.
     fn trials(&self, index: &Index, mut base: SearchOptions) -> Vec<Trial> {
         let mut efforts = Vec::new();
         for (name, value) in &self.set {
@@ -105,18 +103,18 @@ impl Args {
         let matching = self.condition.condition()?.map(Filter::matching);
         let base = matching.into_iter().fold(SearchOptions::new(self.k), SearchOptions::filter);
         let trials = self.trials(index, base.clone());
-        // A wrong setting is refused before the slow part.
+        // Reject a wrong setting before the slow part starts.
         for trial in &trials {
             index.search_batch(&queries[..0], &trial.options)?;
         }
 
-        let watch = Watch::passive();
-        watch.tick("finding true neighbours", 0, 0)?;
+        let status = StatusBar::new();
+        status.tick("finding true neighbours", 0, 0)?;
         let truth = GroundTruth::new(index, queries, base)?;
         let total = trials.len() as u64;
         let mut points = Vec::new();
         for trial in trials {
-            watch.tick("searching", points.len() as u64, total)?;
+            status.tick("searching", points.len() as u64, total)?;
             let point = truth.measure(index, &trial.options)?;
             points.push((trial, point));
         }
@@ -140,7 +138,7 @@ impl Args {
             return terminal::print(&format!("{:#}", evaluation.json(&info, self.k)));
         }
         terminal::note(&format!(
-            "{} queries, k = {}, threads: {}; an exact search answers {} a second",
+            "{} queries, k = {}, threads: {}; exact search: {} queries per second",
             evaluation.queries,
             self.k,
             rayon::current_num_threads(),
@@ -158,7 +156,7 @@ impl Evaluation {
         let exact = vec![(1.0, self.exact_queries_per_second)];
         let plot = Plot {
             x_label: &format!("Recall at k = {k}"),
-            y_label: "Queries a second (log scale)",
+            y_label: "Queries per second (log scale)",
             kind: PlotKind::Curves,
             size: PLOT_SIZE,
             series: vec![Series::nth(0, method, curve), Series::nth(1, "exact", exact)],
@@ -167,12 +165,10 @@ impl Evaluation {
     }
 
     fn json(&self, info: &Info, k: usize) -> Value {
-        // Through its digits, so that 0.9 does not print as 0.8999999761581421.
-        let widen = |recall: f32| recall.to_string().parse::<f64>().ok();
         let mut points = Vec::new();
         for (trial, point) in &self.points {
             let mut fields = point_json(trial.effort, point);
-            fields["asked_recall"] = trial.asked_recall.and_then(widen).into();
+            fields["asked_recall"] = trial.asked_recall.map(args::recall_as_f64).into();
             points.push(fields);
         }
         json!({

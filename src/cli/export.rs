@@ -1,19 +1,17 @@
-//! `permidx export`.
-
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use super::condition::Where;
-use super::watch::Watch;
+use super::status_bar::StatusBar;
 use super::{args, overwrite};
 use crate::input::{SAMPLE_ROWS, counted, whole_number};
 use crate::output::{ObjectWriter, OutputFile, Shown, save_notes_beside};
 use crate::{Error, Id, Result};
 
-/// Rows between looks at the progress bar and at Ctrl-C, since a look may cost more than a row.
+/// Rows between updates of the progress bar and checks for Ctrl-C, which can cost more than a row.
 const ROWS_PER_TICK: u64 = 4096;
 
-/// Write all live objects to a file, in the order of insertion
+/// Write the stored objects to a file, in insertion order
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   permidx export idx/ -o data.npy --ids ids.txt
@@ -22,13 +20,14 @@ const ROWS_PER_TICK: u64 = 4096;
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
-    /// The file, whose extension gives the format; .jsonl and .parquet hold any object, its id and its attributes
+    /// The output file. Its extension sets the format; .jsonl and .parquet can hold every kind of
+    /// object, with ids and attributes
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
-    /// Write the ids to this file, one a line
+    /// Also write the ids to this file, one per line
     #[arg(long, value_name = "FILE")]
     ids: Option<PathBuf>,
-    /// Write the ids and attributes to this table: .csv, .tsv, .jsonl or .parquet
+    /// Also write the ids and attributes to this table: .csv, .tsv, .jsonl or .parquet
     #[arg(long, value_name = "FILE")]
     attributes: Option<PathBuf>,
     #[command(flatten)]
@@ -40,12 +39,12 @@ impl Args {
         let outputs = [Some(&*self.output), self.ids.as_deref(), self.attributes.as_deref()];
         overwrite::check_distinct(&Vec::from_iter(outputs.into_iter().flatten()))?;
         let index = args::inspect(&self.index)?;
-        let watch = Watch::new();
+        let status = StatusBar::cancellable();
         let condition = self.condition.condition()?;
         let matching =
             || condition.as_ref().map(|condition| index.ids_matching(condition)).transpose();
         let rows = matching()?.map_or(index.len(), |ids| ids.count() as u64);
-        // Both come in the order of insertion.
+        // The matching ids and the objects are both in insertion order, so one pass pairs them.
         let mut wanted = matching()?.map(Iterator::peekable);
         let objects = index
             .objects()?
@@ -61,33 +60,32 @@ impl Args {
         let mut table = Output(table);
         let mut id_writer = Output(id_writer);
         let shown = Shown::all(&index);
-        let mut blurred = 0;
-        // Such ids need no place in the file, since a build gives them again.
+        let mut lost_texts = 0;
+        // Ids that equal the row numbers need not be saved, because a build assigns them again.
         let mut ids_are_row_numbers = true;
         for ((id, object), row) in objects.zip(0u64..) {
             if row.is_multiple_of(ROWS_PER_TICK) {
-                watch.tick("writing", row, rows)?;
+                status.tick("writing", row, rows)?;
             }
             let values = if keeps_attributes { shown.values(&id) } else { Vec::new() };
             writer.write(|writer| writer.write(&id, Some(&object), &values))?;
             table.write(|table| table.write(&id, None, &values))?;
             id_writer.write(|id_writer| id_writer.write(&id, row))?;
             if let Some(holder) = table.0.as_ref().or(writer.0.as_ref()) {
-                blurred += values.iter().filter(|value| holder.blurs(value)).count();
+                lost_texts += values.iter().filter(|value| holder.blurs(value)).count();
             } else if id_writer.0.is_none() {
                 // Every output was a pipe, and all of them are closed.
                 break;
             }
             ids_are_row_numbers &= id == Id::Number(row);
         }
-        let ids_are_lost = !ids_are_row_numbers && !keeps_ids;
         let is_whole = writer.finish(ObjectWriter::finish)?;
         table.finish(ObjectWriter::finish)?;
         id_writer.finish(|id_writer| id_writer.file.finish())?;
         save_notes_beside(&self.output, &index)?;
-        if blurred > 0 {
-            let texts = counted(blurred as u64, "blank text");
-            watch.warn(&format!(
+        if lost_texts > 0 {
+            let texts = counted(lost_texts as u64, "blank text");
+            status.warn(&format!(
                 "{texts} or \\N will be read back as missing; .jsonl and .parquet keep them"
             ));
         }
@@ -95,24 +93,21 @@ impl Args {
             return Ok(());
         }
         let hint = if !keeps_attributes && !shown.is_empty() {
-            "; this format holds no attributes, so write them too with --attributes"
-        } else if ids_are_lost {
-            "; this format holds no ids, so write them too with --ids"
+            "; this format holds no attributes, so add --attributes FILE to save them"
+        } else if !ids_are_row_numbers && !keeps_ids {
+            "; this format holds no ids, so add --ids FILE to save them"
         } else {
             ""
         };
-        watch.finish(&format!(
-            "wrote {} to {}{hint}",
-            counted(rows, "object"),
-            self.output.display()
-        ));
+        let objects = counted(rows, "object");
+        status.finish(&format!("wrote {objects} to {}{hint}", self.output.display()));
         Ok(())
     }
 }
 
-/// One of the files that an export writes side by side. It is `None` if it was not asked for, or if
-/// it is a pipe whose reader has left, as `head` does. That is no error, and must not keep the other
-/// files from being written whole.
+/// One of the files that an export writes in parallel. It is `None` if the user did not ask for it,
+/// or if it is a pipe that the reader has closed, as `head` does. A closed pipe is not an error,
+/// and the other files must still be completed.
 struct Output<W>(Option<W>);
 
 impl<W> Output<W> {
@@ -125,7 +120,7 @@ impl<W> Output<W> {
         Ok(())
     }
 
-    /// Returns whether the file was written whole.
+    /// Returns whether the file was written completely.
     fn finish(self, finish: impl FnOnce(W) -> Result<()>) -> Result<bool> {
         self.0.map_or(Ok(false), |writer| is_still_open(finish(writer)))
     }
@@ -138,10 +133,10 @@ fn is_still_open(written: Result<()>) -> Result<bool> {
     }
 }
 
-/// The file of `--ids`, with an id a line. It refuses an id that `build --ids` would read as another.
+/// Writes the `--ids` file. It rejects any id that `build --ids` would read back differently.
 struct IdWriter {
     file: OutputFile,
-    /// How many of the first ids decide whether `7.0` is read as the number 7.
+    /// The number of leading ids from which the reader decides whether `7.0` means the number 7.
     sampled: u64,
     /// Whether every id so far is spelled like `7.0`.
     are_floats: bool,
@@ -161,7 +156,7 @@ impl IdWriter {
         } else if text.contains(['\n', '\r']) {
             "has a line end in it"
         } else if text.trim_ascii() != text {
-            "has blanks around it"
+            "has leading or trailing blanks"
         } else if row == 0 && text.starts_with('\u{feff}') {
             "starts with a byte-order mark"
         } else if self.are_floats && row + 1 == self.sampled {
@@ -170,8 +165,8 @@ impl IdWriter {
             return writeln!(self.file, "{text}").map_err(self.file.failure());
         };
         let problem = format!(
-            "id {text:?} {flaw}, so it cannot be a line in a list of ids; leave out --ids, and \
-             export to .jsonl or .parquet, which hold any id"
+            "id {text:?} {flaw}, so --ids cannot save it; export to .jsonl or .parquet instead, \
+             which can hold any id"
         );
         Err(Error::Input { place: self.file.name().display().to_string(), problem })
     }

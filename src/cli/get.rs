@@ -1,5 +1,3 @@
-//! `permidx get`.
-
 use std::path::PathBuf;
 
 use super::{args, ids, terminal};
@@ -10,20 +8,17 @@ use crate::{Error, Id, Kind, Result, Value};
 
 /// Print stored objects by id
 #[derive(clap::Args)]
-#[command(
-    after_help = "Prints a line for each: its id, a tab, and the object as --query takes it. A tab and
-name=value follow for each attribute that it has.
+#[command(after_help = "Example:\n  permidx get idx/ 17 42
 
-Example:
-  permidx get idx/ 17 42"
-)]
+Prints one tab-separated line per object: the id, the object in the form that `search --query` \
+accepts, and name=value for each attribute that the object has.")]
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
     /// The objects' ids
     #[arg(value_name = "ID", required = true)]
     ids: Vec<String>,
-    /// Print JSON Lines, which keep every character as it is
+    /// Print JSON Lines, which preserves every character exactly
     #[arg(long)]
     json: bool,
 }
@@ -45,11 +40,11 @@ impl Args {
                 lines.push(record_json(&id, Some(&object), &headings, &values));
                 continue;
             }
-            let spelled = object_text(&object);
-            let spelled = if index.kind() == Kind::Text {
-                tsv_field(&spelled)
+            let printed = object_text(&object);
+            let printed = if index.kind() == Kind::Text {
+                tsv_field(&printed)
             } else {
-                printable(&spelled).into_owned()
+                printable(&printed).into_owned()
             };
             let present =
                 shown.attributes.iter().zip(&values).filter(|(_, value)| **value != Value::Null);
@@ -57,7 +52,7 @@ impl Args {
                 tsv_field(&format!("{}={}", attribute.name, value_text(value)))
             });
             lines.push(
-                [tsv_field(text), spelled].into_iter().chain(pairs).collect::<Vec<_>>().join("\t"),
+                [tsv_field(text), printed].into_iter().chain(pairs).collect::<Vec<_>>().join("\t"),
             );
         }
         terminal::print(&lines.join("\n"))

@@ -1,8 +1,9 @@
-//! The ids that users give to name stored objects, whether as they are or as `search` prints them.
+//! Resolves the ids that users give, which may be literal or copied from `search` output.
 //!
-//! Each output format escapes text in its own way, and a list does not say where it is from. So a
-//! text is read in every spelling, and stands for the reading that the index holds. If it holds
-//! several, the rest of the list may show which spelling is in use; otherwise that is an error.
+//! Each output format escapes text differently, and a list of ids does not say which format it came
+//! from. So each id is decoded in every syntax, and the result that exists in the index is used. If
+//! several results exist, the rest of the list may show which syntax is in use. If it does not,
+//! that is an error: the command never guesses between two stored objects.
 
 use std::path::Path;
 
@@ -11,97 +12,97 @@ use crate::output::{csv_cell_text, csv_field_text, tsv_field_text};
 use crate::{Error, Id, Result};
 
 #[derive(Clone, Copy, PartialEq)]
-enum Spelling {
+enum Syntax {
     Plain,
     Tsv,
     Csv,
     Json,
 }
 
-const SPELLINGS: [Spelling; 4] = [Spelling::Plain, Spelling::Tsv, Spelling::Csv, Spelling::Json];
+const SYNTAXES: [Syntax; 4] = [Syntax::Plain, Syntax::Tsv, Syntax::Csv, Syntax::Json];
 
 /// Whether the index has an id.
-pub(super) type Holds<'a> = &'a dyn Fn(&Id) -> bool;
+pub(super) type HasId<'a> = &'a dyn Fn(&Id) -> bool;
 
 /// One id as it was given.
-struct Given {
-    /// What it means if nothing is escaped.
+struct GivenId {
+    /// The id if nothing in the text is escaped.
     plain: Id,
-    /// The spellings in which it names a stored object, and the ids that it then stands for. It is
-    /// empty for a text that every spelling leaves as it is.
-    readings: Vec<(Spelling, Id)>,
+    /// Each syntax in which the text names a stored object, with that object's id. It is empty if
+    /// the text has nothing that could be an escape, or names no stored object.
+    matches: Vec<(Syntax, Id)>,
 }
 
-impl Given {
-    fn new(text: &str, plain: Id, holds: Holds) -> Self {
+impl GivenId {
+    fn new(text: &str, plain: Id, contains: HasId) -> Self {
         let is_bare = !text.contains(['\\', '"', '\'']) && text.trim_ascii() == text;
         if is_bare {
-            return Self { plain, readings: Vec::new() };
+            return Self { plain, matches: Vec::new() };
         }
-        let read = |spelling: Spelling, text: &str| {
-            let id = match spelling {
-                Spelling::Plain => plain.clone(),
-                Spelling::Tsv => tsv_field_text(text)?.into(),
-                Spelling::Csv => csv_field_text(text)?.into(),
-                Spelling::Json => serde_json::from_str::<String>(text).ok()?.into(),
+        let read = |syntax: Syntax, text: &str| {
+            let id = match syntax {
+                Syntax::Plain => plain.clone(),
+                Syntax::Tsv => tsv_field_text(text)?.into(),
+                Syntax::Csv => csv_field_text(text)?.into(),
+                Syntax::Json => serde_json::from_str::<String>(text).ok()?.into(),
             };
-            holds(&id).then_some((spelling, id))
+            contains(&id).then_some((syntax, id))
         };
-        // In a list the plain id is the text without the blanks around it.
+        // In a list, the plain id is the text without surrounding whitespace.
         let trimmed = plain.to_string();
-        let either = |spelling| read(spelling, text).or_else(|| read(spelling, &trimmed));
-        let readings = SPELLINGS.into_iter().filter_map(either).collect();
-        Self { plain, readings }
+        let either = |syntax| read(syntax, text).or_else(|| read(syntax, &trimmed));
+        let matches = SYNTAXES.into_iter().filter_map(either).collect();
+        Self { plain, matches }
     }
 
-    /// Whether the list that it is from may be in this spelling.
-    fn fits(&self, spelling: Spelling) -> bool {
-        self.readings.is_empty() || self.readings.iter().any(|&(own, _)| own == spelling)
+    /// Whether this id is consistent with a list that is written in `syntax`.
+    fn fits(&self, syntax: Syntax) -> bool {
+        self.matches.is_empty() || self.matches.iter().any(|&(own, _)| own == syntax)
     }
 
-    /// The id that it stands for in a list which fits `spellings`.
-    fn settle(self, spellings: &[Spelling], place: &str) -> Result<Id> {
+    /// Picks the stored id that is meant, given the `syntaxes` that fit the whole list.
+    fn resolve(self, syntaxes: &[Syntax], place: &str) -> Result<Id> {
         let is_likely =
-            |(spelling, _): &(Spelling, Id)| spellings.is_empty() || spellings.contains(spelling);
-        let mut likely = self.readings.into_iter().filter(is_likely).map(|(_, id)| id);
+            |(syntax, _): &(Syntax, Id)| syntaxes.is_empty() || syntaxes.contains(syntax);
+        let mut likely = self.matches.into_iter().filter(is_likely).map(|(_, id)| id);
         let Some(first) = likely.next() else { return Ok(self.plain) };
         let Some(second) = likely.find(|id| *id != first) else { return Ok(first) };
         let [first, second] = [first, second].map(|id| serde_json::Value::from(id.to_string()));
         let problem = format!(
-            "{} may stand for two ids of the index, which in JSON are {first} and {second}; give \
-             one of these, with its quotes, or a file of lines such as {{\"id\": {first}}}",
+            "{} could mean two ids in the index: {first} or {second}, in JSON notation; give one \
+             of them with its quotes, or give a file with lines such as {{\"id\": {first}}}",
             self.plain
         );
         Err(Error::Input { place: place.to_owned(), problem })
     }
 }
 
-fn settle_all(list: Vec<Given>, place: &str) -> Result<Vec<Id>> {
-    let fits_all = |&spelling: &Spelling| list.iter().all(|given| given.fits(spelling));
-    let spellings: Vec<Spelling> = SPELLINGS.into_iter().filter(fits_all).collect();
-    list.into_iter().map(|given| given.settle(&spellings, place)).collect()
+fn resolve_all(list: Vec<GivenId>, place: &str) -> Result<Vec<Id>> {
+    let fits_all = |&syntax: &Syntax| list.iter().all(|given| given.fits(syntax));
+    let syntaxes: Vec<Syntax> = SYNTAXES.into_iter().filter(fits_all).collect();
+    list.into_iter().map(|given| given.resolve(&syntaxes, place)).collect()
 }
 
-/// The id that one text stands for. `place` says where it was given.
-pub(super) fn from_text(text: &str, place: &str, holds: Holds) -> Result<Id> {
-    Given::new(text, Id::parse(text), holds).settle(&SPELLINGS, place)
+/// Resolves one id. `place` says where the user gave it, for errors.
+pub(super) fn from_text(text: &str, place: &str, contains: HasId) -> Result<Id> {
+    GivenId::new(text, Id::parse(text), contains).resolve(&SYNTAXES, place)
 }
 
-/// The ids that the arguments of a command stand for.
-pub(super) fn from_arguments(texts: &[String], holds: Holds) -> Result<Vec<Id>> {
-    let list = texts.iter().map(|text| Given::new(text, Id::parse(text), holds));
-    settle_all(list.collect(), "the arguments")
+/// Resolves ids that were given on the command line.
+pub(super) fn from_arguments(texts: &[String], contains: HasId) -> Result<Vec<Id>> {
+    let list = texts.iter().map(|text| GivenId::new(text, Id::parse(text), contains));
+    resolve_all(list.collect(), "the arguments")
 }
 
-/// The ids that a list, or a file of results, stands for.
+/// Resolves the ids in a list, or in a file of search results.
 ///
-/// A line is taken literally if the index `has_had` that id, even if it is deleted by now. Otherwise
-/// a second `delete` of the id `17 42` would find it gone, and delete 17 and 42.
+/// A line is taken literally if the index `has_had` that id, even if the object is now deleted.
+/// Otherwise, deleting the id `17 42` twice would delete 17 and 42 the second time.
 pub(super) fn from_file(
     list: IdList,
     path: &Path,
-    holds: Holds,
-    has_had: Holds,
+    contains: HasId,
+    has_had: HasId,
 ) -> Result<Vec<Id>> {
     let place = path.display().to_string();
     let unescaped = |ids: Vec<Id>, unescape: fn(&str) -> Option<String>| {
@@ -115,14 +116,15 @@ pub(super) fn from_file(
         Escaping::None => list.ids,
         Escaping::Tsv => unescaped(list.ids, tsv_field_text),
         Escaping::Csv => unescaped(list.ids, csv_cell_text),
-        Escaping::Unknown => {
-            settle_all(from_lines(&respelled(list.ids, &place, has_had)?, holds), &place)?
-        }
+        Escaping::Unknown => resolve_all(
+            from_lines(&reinterpret_lines(list.ids, &place, has_had)?, contains),
+            &place,
+        )?,
     };
     if !list.are_results && Id::look_like_a_mask(&ids) {
         let problem = format!(
-            "the {} ids are all 0 or 1; for a mask, list the ids that it selects, or else give each \
-             id once",
+            "the {} ids are all 0 or 1, which looks like a mask; list the ids that the mask \
+             selects, or give each id only once",
             ids.len()
         );
         return Err(Error::Input { place, problem });
@@ -130,11 +132,11 @@ pub(super) fn from_file(
     Ok(ids)
 }
 
-/// The lines of a list, but for those that name no stored object as they stand and do so in another
-/// way: as a number that was written as a float, or as several ids on the only line.
-fn respelled(lines: Vec<Id>, place: &str, holds: Holds) -> Result<Vec<Id>> {
+/// Reinterprets the lines that name no stored object as written, but do in another way: as a whole
+/// number written as a float, or as several ids on the list's only line. Other lines are unchanged.
+fn reinterpret_lines(lines: Vec<Id>, place: &str, contains: HasId) -> Result<Vec<Id>> {
     let id_of = |text: &str| match whole_number(text.as_bytes()).map(Id::Number) {
-        Some(number) if !holds(&text.into()) && holds(&number) => number,
+        Some(number) if !contains(&text.into()) && contains(&number) => number,
         _ => Id::parse(text),
     };
     let is_filled = |line: &&Id| !matches!(line, Id::Text(text) if text.trim().is_empty());
@@ -147,26 +149,27 @@ fn respelled(lines: Vec<Id>, place: &str, holds: Holds) -> Result<Vec<Id>> {
         };
         let inner =
             text.trim().trim_start_matches(['[', '(', '{']).trim_end_matches([']', ')', '}']);
-        let has_marks = inner.contains([',', ';', '\t', '|']);
+        let has_separators = inner.contains([',', ';', '\t', '|']);
         let pieces = inner
-            .split(|c| ",;\t|".contains(c) || (c == ' ' && !has_marks))
+            .split(|c| ",;\t|".contains(c) || (c == ' ' && !has_separators))
             .map(|piece| piece.trim().trim_matches(['"', '\'']));
         let pieces: Vec<_> = pieces.filter(|piece| !piece.is_empty()).map(id_of).collect();
-        let is_held = from_text(text.trim_ascii(), place, holds).map_or(true, |id| holds(&id))
-            || holds(&line);
-        // Blanks and marks are common within texts, so there it takes more to see a list.
+        let is_stored = from_text(text.trim_ascii(), place, contains)
+            .map_or(true, |id| contains(&id))
+            || contains(&line);
+        // Text ids often contain spaces and punctuation, so splitting them needs more evidence.
         let are_numbers = pieces.iter().all(|piece| piece.as_number().is_some());
-        let are_held = if are_numbers {
-            pieces.iter().any(holds)
+        let are_stored = if are_numbers {
+            pieces.iter().any(contains)
         } else {
-            has_marks && pieces.iter().all(holds)
+            has_separators && pieces.iter().all(contains)
         };
         match pieces.len() {
-            _ if is_held || !are_held => ids.push(line),
+            _ if is_stored || !are_stored => ids.push(line),
             2.. if !is_one_line => {
                 let problem = format!(
                     "the line {text:?} may be several ids, or a row of a table; give one id a \
-                     line, or head the column of ids with \"id\""
+                     line, or add a header that names the id column \"id\""
                 );
                 return Err(Error::Input { place: place.to_owned(), problem });
             }
@@ -176,27 +179,27 @@ fn respelled(lines: Vec<Id>, place: &str, holds: Holds) -> Result<Vec<Id>> {
     Ok(ids)
 }
 
-/// Blank lines are dropped, and so are blanks around an id that the index does not have them in.
-fn from_lines(mut lines: &[Id], holds: Holds) -> Vec<Given> {
+/// Skips blank lines. Whitespace around an id is dropped, unless the stored id has it too.
+fn from_lines(mut lines: &[Id], contains: HasId) -> Vec<GivenId> {
     let mut list = Vec::with_capacity(lines.len());
     while let [line, rest @ ..] = lines {
-        if let Some((given, count)) = quoted_across_lines(lines, holds) {
+        if let Some((given, count)) = quoted_across_lines(lines, contains) {
             list.push(given);
             lines = &lines[count..];
             continue;
         }
         match line {
-            Id::Number(_) => list.push(Given { plain: line.clone(), readings: Vec::new() }),
+            Id::Number(_) => list.push(GivenId { plain: line.clone(), matches: Vec::new() }),
             Id::Text(text) if text.trim_ascii().is_empty() => {}
-            Id::Text(text) => list.push(Given::new(text, Id::parse(text.trim_ascii()), holds)),
+            Id::Text(text) => list.push(GivenId::new(text, Id::parse(text.trim_ascii()), contains)),
         }
         lines = rest;
     }
     list
 }
 
-/// A stored id with line ends in it, as CSV quotes it, and how many of the first lines it takes.
-fn quoted_across_lines(lines: &[Id], holds: Holds) -> Option<(Given, usize)> {
+/// Reads a stored id that CSV has quoted over several lines. Also returns the number of lines.
+fn quoted_across_lines(lines: &[Id], contains: HasId) -> Option<(GivenId, usize)> {
     let has_odd_quotes =
         |line: &Id| matches!(line, Id::Text(text) if text.matches('"').count() % 2 == 1);
     let (first, rest) = lines.split_first()?;
@@ -206,5 +209,5 @@ fn quoted_across_lines(lines: &[Id], holds: Holds) -> Option<(Given, usize)> {
     let count = rest.iter().position(has_odd_quotes)? + 2;
     let field = lines[..count].iter().map(Id::to_string).collect::<Vec<_>>().join("\n");
     let id = Id::Text(csv_field_text(&field)?);
-    holds(&id).then(|| (Given { plain: id.clone(), readings: vec![(Spelling::Csv, id)] }, count))
+    contains(&id).then(|| (GivenId { plain: id.clone(), matches: vec![(Syntax::Csv, id)] }, count))
 }

@@ -1,5 +1,3 @@
-//! `permidx info`.
-
 use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
@@ -9,13 +7,13 @@ use super::terminal::{self, size};
 use crate::output::printable;
 use crate::{Attribute, Info, Result, SegmentInfo, ValueType};
 
-/// Say what an index holds, which method it has, and why
+/// Show what an index contains, which method it uses, and why
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  permidx info idx/ --json")]
+#[command(after_help = "Examples:\n  permidx info idx/\n  permidx info idx/ --json")]
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
-    /// Print JSON, which also has the size of every section
+    /// Print JSON, which also includes the size of every section
     #[arg(long)]
     json: bool,
 }
@@ -51,7 +49,7 @@ fn index_json(info: &Info) -> Value {
         "dimensions": info.dimensions,
         "feature_names": info.feature_names,
         "attributes": info.attributes.iter().map(attribute).collect::<Map<_, _>>(),
-        "input_defaults": info.input_defaults.as_deref().and_then(|json| json.parse::<Value>().ok()),
+        "input_defaults": info.input_defaults.as_deref().and_then(|it| it.parse::<Value>().ok()),
         "rows": info.rows,
         "deleted": info.deleted,
         "text_ids": info.text_ids,

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reading files")]
 pub(super) struct InputArgs {
-    /// The file's format [default: from its name and content]
+    /// The file format [default: detected from the name and contents]
     ///
     /// One of bin, fbin, u8bin, i8bin, fvecs, bvecs, ivecs, npy, npz, text, dense, sparse, sets,
     /// csv, tsv, word2vec, libsvm, fasta, fastq, lines, jsonl, pictures, parquet, arrow, hdf5,
@@ -17,77 +17,77 @@ pub(super) struct InputArgs {
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
 
-    /// The encoding of text that is not UTF-8 or UTF-16, such as windows-1252
+    /// The text encoding, if it is not UTF-8 or UTF-16, such as windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
 
-    /// Pass over the first lines of a text file
+    /// Skip the first N lines of a text file
     #[arg(long, value_name = "N", hide_short_help = true)]
     skip_lines: Option<u64>,
 
-    /// Whether a table's first row names its columns
+    /// Whether the first row of a table holds the column names
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
     #[arg(hide_short_help = true, hide_possible_values = true)]
     header: Option<bool>,
 
-    /// What stands between a table's cells: a character, "tab" or "space"
+    /// The character between a table's cells, or "tab" or "space"
     #[arg(long, value_name = "CHAR", value_parser = delimiter, hide_short_help = true)]
     delimiter: Option<char>,
 
-    /// Whether 1,234 is a little over one, rather than over a thousand
+    /// Whether the comma is the decimal mark, so that 1,234 means 1.234
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
     #[arg(hide_short_help = true, hide_possible_values = true)]
     decimal_comma: Option<bool>,
 
-    /// The column, JSON field or array with the ids: a name, a number from 1, or "none"
-    #[arg(long, value_name = "COLUMN", hide_short_help = true)]
+    /// The column, JSON field or array that holds the ids: a name, a number from 1, or "none"
+    #[arg(long, value_name = "COLUMN")]
     id_column: Option<String>,
 
     /// The column, JSON field or array that holds the objects; may be repeated
     ///
-    /// Of several columns, numbers and vectors are put side by side, strings are joined by a space,
-    /// and sets are united.
+    /// Several columns form one object: numbers and vectors are concatenated, strings are joined
+    /// with a space, and sets are combined by union.
     #[arg(long, value_name = "COLUMN", hide_short_help = true)]
     column: Vec<String>,
 
-    /// Leave a table's column out, by name or by number from 1; may be repeated
+    /// Ignore a column, given by name or by number from 1; may be repeated
     #[arg(long, value_name = "COLUMN", hide_short_help = true)]
     ignore_column: Vec<String>,
 
-    /// Whether an empty line among strings, sets or sparse vectors is an empty object
+    /// Whether an empty line counts as an empty string, set or sparse vector, or is skipped
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
     #[arg(hide_short_help = true, hide_possible_values = true)]
     keep_empty_lines: Option<bool>,
 
-    /// Whether the integers of a binary file each hold many bits, rather than one
+    /// Whether each integer in a binary file holds several packed bits, instead of one bit
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
     #[arg(hide_short_help = true, hide_possible_values = true)]
     packed_bits: Option<bool>,
 
-    /// Which bit comes first in packed bits: the highest (big, the default) or the lowest (little)
+    /// The order of packed bits: highest bit first (big, the default) or lowest first (little)
     #[arg(long, value_name = "big|little", hide_short_help = true)]
     bit_order: Option<BitOrder>,
 
-    /// What separates the words of a set: a character, "tab" or "space"
+    /// The character between the words of a set, or "tab" or "space"
     #[arg(long, value_name = "CHAR", value_parser = delimiter, hide_short_help = true)]
     word_separator: Option<char>,
 
-    /// Whether double quotes enclose a table's cells, rather than being plain characters
+    /// Whether double quotes enclose a table's cells, or are ordinary characters
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
     #[arg(hide_short_help = true, hide_possible_values = true)]
     quotes: Option<bool>,
 
-    /// Take features in the order of their columns, rather than by their names
+    /// Match columns to the index's features by position, not by name
     #[arg(long, hide_short_help = true)]
     by_position: bool,
 
-    /// Judge the file by itself, and not by how the index's first input was read
+    /// Do not reuse the reading options that the index remembers from its first input
     #[arg(long, hide_short_help = true)]
     no_input_defaults: bool,
 }
 
 impl InputArgs {
-    /// The flags that were given, as a command line spells them.
+    /// The flags that the user gave, as command-line arguments.
     pub fn words(&self) -> Vec<String> {
         let answer = |flag: Option<bool>| flag.map(|yes| if yes { "yes" } else { "no" }.to_owned());
         let flags = [
@@ -120,7 +120,7 @@ impl InputArgs {
         words.chain(switches.into_iter().filter(|it| it.1).map(|it| it.0.to_owned())).collect()
     }
 
-    /// Fails if a flag is about files, though the query comes from `source`: `--query` or `--id`.
+    /// Rejects flags that apply only to files. `source` is the flag that gave the query instead.
     pub fn check_fits(&self, source: &str) -> Result<()> {
         let is_for_text = |word: &String| {
             source == "--query"
@@ -130,10 +130,8 @@ impl InputArgs {
             return Ok(());
         };
         let hint =
-            self.format.map_or("", |_| "; the format of the results follows the extension of -o");
-        Err(Error::Setting(format!(
-            "{word} is for files of queries, and cannot apply to {source}{hint}"
-        )))
+            self.format.map_or("", |_| "; to set the output format, use -o with a file extension");
+        Err(Error::Setting(format!("{word} applies only to query files, not to {source}{hint}")))
     }
 
     pub fn options(&self) -> ReadOptions {

@@ -1,5 +1,3 @@
-//! `permidx list`.
-
 use std::fmt::Write;
 
 use super::terminal;
@@ -22,16 +20,10 @@ fn describe(
         let _ = writeln!(text, "{:17}{remark}", "");
     }
     for setting in settings {
-        let when = if setting.at_search { "; a search may set it" } else { "" };
-        let _ = writeln!(
-            text,
-            "    {:13}{}\n{:17}({}; default: {}{when})",
-            setting.name,
-            setting.help,
-            "",
-            setting.values(),
-            setting.default
-        );
+        let when = if setting.at_search { "; can be set when searching" } else { "" };
+        let _ = writeln!(text, "    {:13}{}", setting.name, setting.help);
+        let _ =
+            writeln!(text, "{:17}({}; default: {}{when})", "", setting.values(), setting.default);
     }
 }
 
@@ -44,14 +36,9 @@ impl Args {
                 (!space.aliases.is_empty()).then(|| format!("Also: {}", space.aliases.join(", ")));
             describe(&mut text, space.name, space.summary, aliases.as_slice(), space.settings);
         }
-        text += "\nMethods (--method). A search of any may set effort=N in place of a recall.\n";
-        describe(
-            &mut text,
-            "auto",
-            "Picks one of the others for each segment: the default",
-            &[],
-            auto::SETTINGS,
-        );
+        text += "\nMethods (--method). Every method accepts --set effort=N instead of --recall.\n";
+        let summary = "The default: picks one of the methods below for each segment";
+        describe(&mut text, "auto", summary, &[], auto::SETTINGS);
         for method in methods() {
             let only = (method.spaces.len() < spaces.len())
                 .then(|| format!("Only for: {}", method.spaces.join(", ")));

@@ -1,31 +1,28 @@
-//! `permidx merge`.
-
 use std::path::PathBuf;
 
-use super::args::Building;
-use super::terminal::summary;
-use super::watch::Watch;
+use super::args::BuildArgs;
+use super::status_bar::StatusBar;
 use crate::{Clash, Error, Index, Result};
 
-/// Join other indexes of the same space to one, by copying their segments; they stay as they are
+/// Copy other indexes of the same space into an index; the others are not changed
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   permidx merge idx/ monday/ tuesday/
   permidx merge idx/ other/ --renumber")]
 pub(super) struct Args {
-    /// The folder of the index that grows
+    /// The folder of the index to merge into
     index: PathBuf,
-    /// The folders of the indexes to take in
+    /// The folders of the indexes to copy
     #[arg(value_name = "OTHER", required = true)]
     others: Vec<PathBuf>,
-    /// Where both have an id, keep the other's object
+    /// If an id is in both indexes, keep the object from OTHER
     #[arg(long)]
     replace: bool,
-    /// Shift the others' numeric ids past those in use, as if their rows had been added
+    /// Shift the numeric ids from OTHER past the ids already in use, so that none collide
     #[arg(long, conflicts_with = "replace")]
     renumber: bool,
     #[command(flatten)]
-    building: Building,
+    building: BuildArgs,
 }
 
 impl Args {
@@ -35,8 +32,8 @@ impl Args {
             (_, true) => Clash::Renumber,
             _ => Clash::Refuse,
         };
-        let watch = Watch::new();
-        let mut writer = self.building.writer(&self.index, &watch)?;
+        let status = StatusBar::cancellable();
+        let mut writer = self.building.writer(&self.index, &status)?;
         for path in self.others {
             writer.merge(&Index::open(&path)?, clash).map_err(|error| match error {
                 Error::DuplicateId(id) => {
@@ -49,8 +46,6 @@ impl Args {
                 other => other,
             })?;
         }
-        let index = writer.commit()?;
-        watch.finish(&format!("merged: {}", summary(&self.index, &index)));
-        Ok(())
+        status.commit(writer, &self.index, "merged")
     }
 }

@@ -1,4 +1,7 @@
 //! The `permidx` command: a thin layer over the library, with one file for each subcommand.
+//!
+//! The doc comments on a subcommand's `Args` are its `--help` text. Results go to standard output;
+//! progress, notes and warnings go to standard error.
 
 mod add;
 mod args;
@@ -20,13 +23,13 @@ mod list;
 mod merge;
 mod overwrite;
 mod search;
+mod search_args;
 #[cfg(feature = "pictures")]
 mod signatures;
+mod status_bar;
 mod terminal;
 mod tune;
 mod verify;
-mod wanted;
-mod watch;
 
 use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
@@ -37,20 +40,25 @@ use crate::eval::thread_pool;
 use crate::output::printable;
 use crate::{Error, Result};
 
+/// Puts the examples above the options, so that every help page opens with the common case.
+const HELP: &str = "{about}\n\n{usage-heading} {usage}{after-help}\n\n{all-args}";
+
 /// A disk-resident k-nearest-neighbour engine for any distance.
 #[derive(Parser)]
 #[command(name = "permidx", version, arg_required_else_help = true, max_term_width = 100)]
+#[command(help_template = HELP, mut_subcommands = |command| command.help_template(HELP))]
 #[command(after_help = "Examples:
-  permidx demo
-  permidx build --space js data.bin
-  permidx search idx/ queries.bin
+  permidx build --space cosine data.npy    Build an index in idx/
+  permidx search idx/ queries.npy          Print the 10 nearest neighbours of each query
+  permidx demo                             Try permidx on generated data
 
-PERMIDX_SIMD=avx2 or portable makes the kernels use fewer instructions than the CPU has.")]
+To limit the SIMD instructions that permidx uses, set PERMIDX_SIMD to avx2 or portable.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
-    /// How many threads to work on [default: all]
-    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..), display_order = 900)]
+    /// The number of threads [default: one per core]
+    #[arg(long, global = true, value_name = "N", display_order = 900)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..))]
     threads: Option<u16>,
 }
 
@@ -74,10 +82,9 @@ enum Command {
     Signatures(signatures::Args),
     List(list::Args),
     Demo(demo::Args),
-    /// Print the script that completes commands in a shell
-    #[command(
-        after_help = "Example:\n  permidx completions bash > ~/.local/share/bash-completion/completions/permidx"
-    )]
+    /// Print a tab-completion script for a shell
+    #[command(after_help = "Example:
+  permidx completions bash > ~/.local/share/bash-completion/completions/permidx")]
     Completions {
         shell: clap_complete::Shell,
     },
@@ -113,9 +120,9 @@ impl Command {
     }
 }
 
-/// Runs the command line `args`, whose first item is the program's name, and returns the exit
-/// status: 0, 1 for an error, or 2 for a wrong call. Commands that write take over Ctrl-C, unless
-/// it is ignored or handled already.
+/// Runs the command line `args`, whose first item is the program's name. Returns the exit status: 0
+/// for success, 1 for an error, or 2 for wrong usage. Commands that write files install a Ctrl-C
+/// handler, unless the signal is already ignored or handled.
 pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
     let Cli { command, threads } = match Cli::try_parse_from(args.into_iter().map(Into::into)) {
         Ok(cli) => cli,

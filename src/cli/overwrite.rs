@@ -1,4 +1,4 @@
-//! Keeps a command from writing over a file that it reads.
+//! Stops a command from overwriting its own input, or a file of an index.
 
 use std::path::Path;
 
@@ -6,7 +6,7 @@ use same_file::Handle;
 
 use crate::{Error, Result};
 
-/// Whether the file at `output` is `input`, or is in that folder, under whatever name.
+/// Whether `output` is the file `input` or is inside the folder `input`, after resolving links.
 fn is_part_of(output: &Path, input: &Path) -> bool {
     if input == Path::new("-") {
         return matches!((Handle::stdin(), Handle::from_path(output)), (Ok(a), Ok(b)) if a == b);
@@ -30,10 +30,10 @@ pub(super) fn check(
         return Ok(());
     };
     let name = output.display();
-    Err(Error::Setting(format!("will not overwrite {name}, since {cause}; choose another name")))
+    Err(Error::Setting(format!("will not overwrite {name}, because {cause}; choose another name")))
 }
 
-/// [`check`] for the outputs of a command that reads only an index. No two may be the same file.
+/// Fails if two outputs are the same file, or if an output would replace a file of an index.
 pub(super) fn check_distinct(outputs: &[&Path]) -> Result<()> {
     let resolved = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
     for (at, &output) in outputs.iter().enumerate() {

@@ -1,21 +1,19 @@
-//! `permidx signatures`.
-
 use std::path::PathBuf;
 
 use super::overwrite;
-use super::watch::Watch;
+use super::status_bar::StatusBar;
 use crate::input::{ReadOptions, Reader, counted};
 use crate::output::ObjectWriter;
 use crate::{Id, Kind, Result};
 
-/// Turn pictures into signatures for the space sqfd, named by their files
+/// Convert pictures to signatures for the sqfd space, using the file names as ids
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   permidx signatures pictures/ -o data.txt
   permidx build --space sqfd data.txt
   permidx search idx/ pictures/cat.jpg")]
 pub(super) struct Args {
-    /// A folder of pictures, which is searched at every depth, or one picture
+    /// One picture, or a folder of pictures including its subfolders
     pictures: PathBuf,
     /// The file to write: .txt in NMSLIB's layout, or .jsonl [default: standard output]
     #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
@@ -26,9 +24,9 @@ impl Args {
     pub fn run(self) -> Result<()> {
         overwrite::check(&self.output, Some(&self.pictures).filter(|path| path.is_file()))?;
         let reader = Reader::open(&self.pictures, Kind::Signature, &ReadOptions::new())?;
-        let watch = Watch::new();
+        let status = StatusBar::cancellable();
         let rows = reader.rows().unwrap_or(0);
-        reader.warnings().iter().for_each(|warning| watch.warn(warning));
+        reader.warnings().iter().for_each(|warning| status.warn(warning));
         let mut records = reader.peekable();
         let features = records
             .peek()
@@ -37,13 +35,13 @@ impl Args {
         let mut writer = ObjectWriter::create(&self.output, Kind::Signature, rows, features)?;
         let mut done = 0;
         for record in records {
-            watch.tick("reading pictures", done, rows)?;
+            status.tick("reading pictures", done, rows)?;
             let record = record?;
             writer.write(&record.id.unwrap_or(Id::Number(done)), Some(&record.object), &[])?;
             done += 1;
         }
         writer.finish()?;
-        watch.finish(&format!("wrote {}", counted(done, "signature")));
+        status.finish(&format!("wrote {}", counted(done, "signature")));
         Ok(())
     }
 }

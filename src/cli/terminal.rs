@@ -1,4 +1,4 @@
-//! What the commands print: messages, tables, sizes and words for a shell.
+//! Formats and prints the commands' messages and tables.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
@@ -14,17 +14,16 @@ pub(super) fn print(text: &str) -> Result<()> {
     writeln!(io::stdout(), "{text}").map_err(Error::io("write", Path::new("standard output")))
 }
 
-/// Writes a line to standard error, where a failure has nobody to be told to.
+/// Writes a line to standard error. A failure is ignored, because there is nowhere to report it.
 pub(super) fn note(text: &str) {
     let _ = writeln!(io::stderr(), "{}", printable(text));
 }
 
-/// Tells of something that is allowed, but seldom meant.
 pub(super) fn warn(text: &str) {
     note(&format!("warning: {text}"));
 }
 
-/// One word of a POSIX shell's command line.
+/// Quotes `text` as one argument for a POSIX shell.
 pub(super) fn shell(text: &str) -> Cow<'_, str> {
     let plain = |c: char| c.is_ascii_alphanumeric() || "_-./=:,+".contains(c);
     if !text.is_empty() && text.chars().all(plain) {
@@ -34,7 +33,7 @@ pub(super) fn shell(text: &str) -> Cow<'_, str> {
     }
 }
 
-/// Columns that line up: the first `left_aligned` to the left, the others to the right.
+/// Formats a table. The first `left_aligned` columns are left-aligned, and the rest right-aligned.
 pub(super) fn table(rows: &[Vec<String>], left_aligned: usize) -> String {
     let width_of = |column: usize| {
         let cells = rows.iter().filter_map(|row| row.get(column));
@@ -62,7 +61,7 @@ pub(super) fn size(bytes: u64) -> String {
     format!("{} {}", figure(bytes as f64 / 1000f64.powi(power as i32)), UNITS[power])
 }
 
-/// What an index holds after a change.
+/// Describes an index in one line.
 pub(super) fn summary(path: &Path, index: &Index) -> String {
     let info = index.info();
     let rows = counted(info.rows, "row");

@@ -1,15 +1,16 @@
-//! `permidx tune`.
-
 use std::path::PathBuf;
 
 use super::args::{self, DEFAULT_K, DEFAULT_RECALL, Wait};
 use super::data::Queries;
-use super::watch::Watch;
+use super::status_bar::StatusBar;
 use crate::Result;
 
-/// Measure what effort each recall takes on your own queries, where they differ from the data
+/// Calibrate an index on a sample of your queries
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  permidx tune idx/ queries.bin")]
+#[command(after_help = "Example:\n  permidx tune idx/ queries.npy
+
+If your queries differ from the indexed data, searches take longer. Run this command on a few \
+hundred of them, so that permidx knows how much effort each recall needs.")]
 pub(super) struct Args {
     /// The index's folder
     index: PathBuf,
@@ -21,15 +22,15 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let watch = Watch::new();
-        let mut writer = self.wait.writer(&self.index, &watch)?;
+        let status = StatusBar::cancellable();
+        let mut writer = self.wait.writer(&self.index, &status)?;
         self.queries.with(&args::inspect(&self.index)?, |queries| writer.tune(queries))?;
         let effort = writer
             .commit()?
             .effort(DEFAULT_K, DEFAULT_RECALL)
             .map_or("an exact search".to_owned(), |effort| format!("effort {effort}"));
-        watch.finish(&format!(
-            "tuned {}: recall {DEFAULT_RECALL} at k = {DEFAULT_K} takes {effort}",
+        status.finish(&format!(
+            "tuned {}: recall {DEFAULT_RECALL} at k = {DEFAULT_K} needs {effort}",
             self.index.display()
         ));
         Ok(())

@@ -1,13 +1,11 @@
-//! `permidx verify`.
-
 use std::path::PathBuf;
 
-use super::watch::Watch;
+use super::status_bar::StatusBar;
 use super::{args, terminal};
 use crate::Result;
 use crate::output::printable;
 
-/// Read every byte of an index, and check its checksums and structure
+/// Check an index for damage, by reading every byte and testing its checksums and structure
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  permidx verify idx/")]
 pub(super) struct Args {
@@ -18,10 +16,10 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let index = args::inspect(&self.index)?;
-        let watch = Watch::passive();
-        watch.tick("verifying", 0, 0)?;
+        let status = StatusBar::new();
+        status.tick("verifying", 0, 0)?;
         index.verify()?;
-        drop(watch);
+        drop(status);
         terminal::print(&printable(&format!("ok: {}", terminal::summary(&self.index, &index))))
     }
 }

@@ -15,21 +15,22 @@ use crate::settings::Settings;
 use crate::space::{ObjectList, check_object};
 use crate::{BuildOptions, Error, Index, Object, Result, SearchOptions, method};
 
-/// A method's sweep ends at this recall, or once it is this much slower than the scan.
+/// A method's sweep over efforts ends at this recall, where little is left to gain.
 const HIGHEST_RECALL: f64 = 0.995;
+/// A sweep also ends below this speed-up, because a scan is then clearly the better choice.
 const SLOWEST: f64 = 0.3;
-/// Below the recall that methods are usually ranked at, it goes on for longer.
+/// The default of `compare --recall`. Below it a sweep accepts a tenth of `SLOWEST`, so that slow
+/// methods still reach the recall at which they are ranked.
 const USUAL_RECALL: f64 = 0.9;
-const SLOWEST_BELOW_USUAL: f64 = SLOWEST / 10.0;
-/// Below this recall nobody reads the curve closely, so the effort doubles; above, it grows by half.
+/// The effort doubles at each step below this recall, and grows by half above it.
 const LOW_RECALL: f64 = 0.7;
-/// The pivots, or random projections, whose quality is plotted. The middle one is scattered.
+/// The numbers of pivots or random projections to test. The scatter plots show the middle one.
 pub(crate) const SIZES: [usize; 3] = [16, 64, 256];
 
-pub(crate) struct Plan<'a> {
-    /// Each method's name and how it is built.
+pub(crate) struct Comparison<'a> {
+    /// Each method's name and build options.
     pub methods: Vec<(&'static str, BuildOptions)>,
-    /// How the scan that they are measured against is built.
+    /// The build options of the scan that is the baseline for all methods.
     pub scan: BuildOptions,
     pub splits: usize,
     pub queries: usize,
@@ -41,16 +42,16 @@ pub(crate) struct Plan<'a> {
 }
 
 /// One method's results, as means over the splits.
-pub(crate) struct Entry {
+pub(crate) struct MethodResult {
     pub method: &'static str,
     pub build_seconds: f64,
     pub bytes: f64,
-    /// By rising effort.
+    /// Each effort and its results, sorted by effort.
     pub points: Vec<(u32, Point)>,
 }
 
-impl Entry {
-    /// Where the curve passes `recall`, or its first point if that is above it.
+impl MethodResult {
+    /// Interpolates the curve at `recall`, or returns its first point if that is already higher.
     pub fn at(&self, recall: f64) -> Option<Point> {
         let at = self.points.iter().position(|(_, point)| point.recall >= recall)?;
         let (_, below) = self.points[at.saturating_sub(1)];
@@ -68,25 +69,25 @@ impl Entry {
     }
 }
 
-/// How well one kind and size of projection keeps the distances.
+/// How well one kind and size of projection preserves distances.
 pub(crate) struct Projected {
     pub random: bool,
     pub size: usize,
     pub quality: Quality,
 }
 
-impl Plan<'_> {
+impl Comparison<'_> {
     /// Builds on all threads, and searches on one. There must be more objects than queries.
-    pub fn run(&self, objects: &[Object]) -> Result<Vec<Entry>> {
+    pub fn run(&self, objects: &[Object]) -> Result<Vec<MethodResult>> {
         let one_thread = thread_pool(1)?;
         let weight = 1.0 / self.splits as f64;
-        let entry = |&(method, _): &(&'static str, _)| Entry {
+        let result = |&(method, _): &(&'static str, _)| MethodResult {
             method,
             build_seconds: 0.0,
             bytes: 0.0,
             points: Vec::new(),
         };
-        let mut entries: Vec<Entry> = self.methods.iter().map(entry).collect();
+        let mut results: Vec<MethodResult> = self.methods.iter().map(result).collect();
         for split in 0..self.splits {
             let mut shuffled: Vec<Object> = objects.iter().map(Object::borrowed).collect();
             Random::new(self.seed, split as u64).shuffle(&mut shuffled);
@@ -97,22 +98,19 @@ impl Plan<'_> {
             let scan = build(&self.scan)?;
             let truth =
                 one_thread.install(|| GroundTruth::new(&scan, queries, self.search_options()))?;
-            for (at, ((method, options), entry)) in
-                self.methods.iter().zip(&mut entries).enumerate()
+            for (at, ((method, options), result)) in
+                self.methods.iter().zip(&mut results).enumerate()
             {
-                self.monitor.tick(
-                    method,
-                    split * self.methods.len() + at,
-                    self.splits * self.methods.len(),
-                )?;
+                let count = self.methods.len();
+                self.monitor.tick(method, split * count + at, self.splits * count)?;
                 let start = Instant::now();
                 let index = build(options)?;
-                entry.build_seconds += weight * start.elapsed().as_secs_f64();
-                entry.bytes += weight * index.info().bytes as f64;
-                one_thread.install(|| self.sweep(&truth, &index, weight, &mut entry.points))?;
+                result.build_seconds += weight * start.elapsed().as_secs_f64();
+                result.bytes += weight * index.info().bytes as f64;
+                one_thread.install(|| self.sweep(&truth, &index, weight, &mut result.points))?;
             }
         }
-        Ok(entries)
+        Ok(results)
     }
 
     fn search_options(&self) -> SearchOptions {
@@ -121,7 +119,8 @@ impl Plan<'_> {
         options
     }
 
-    /// The first split chooses the efforts, and the others repeat them.
+    /// Measures rising efforts and adds the results, times `weight`, to `points`. The first split
+    /// chooses the efforts, and later splits reuse them.
     fn sweep(
         &self,
         truth: &GroundTruth,
@@ -142,28 +141,25 @@ impl Plan<'_> {
             sum.speedup += weight * point.speedup;
             sum.distances_per_query += weight * point.distances_per_query;
             sum.estimates_per_query += weight * point.estimates_per_query;
-            let slowest = if point.recall < USUAL_RECALL { SLOWEST_BELOW_USUAL } else { SLOWEST };
+            let slowest = if point.recall < USUAL_RECALL { SLOWEST / 10.0 } else { SLOWEST };
             let too_slow = point.speedup < slowest;
             if is_first && (point.recall >= HIGHEST_RECALL || too_slow || effort > u32::MAX / 4) {
                 break;
             }
-            effort = effort.saturating_add(if point.recall < LOW_RECALL {
-                effort
-            } else {
-                effort / 2 + 1
-            });
+            let step = if point.recall < LOW_RECALL { effort } else { effort / 2 + 1 };
+            effort = effort.saturating_add(step);
         }
         Ok(())
     }
 
-    /// For permutations and, where the objects are vectors, for random projections.
+    /// Measures the quality of permutations and, if the objects are vectors, of random projections.
     pub fn projections(&self, objects: &[Object]) -> Result<Vec<Projected>> {
         let (IndexConfig { space, .. }, _) = IndexConfig::of_options(&self.scan)?;
         let distance = &*space.distance;
         let mut packed = ObjectList::new(distance.kind());
         for (object, position) in objects.iter().zip(0..) {
-            let admitted = check_object(distance, object.borrowed(), 0);
-            packed.push(&admitted.map_err(|problem| Error::Object { position, problem })?);
+            let checked = check_object(distance, object.borrowed(), 0);
+            packed.push(&checked.map_err(|problem| Error::Object { position, problem })?);
         }
         let packed = packed.finish();
         let settings = Settings::default();

@@ -1,14 +1,14 @@
-//! A measured number as it is shown.
+//! Formats measured numbers for display.
 
-/// As much as a timing holds.
+/// Timings vary too much between runs for a fourth digit to mean anything.
 const SIGNIFICANT_DIGITS: i32 = 3;
 
-/// Rounded to [`SIGNIFICANT_DIGITS`], with no exponent and no zeros at the end of a fraction.
+/// Rounds to [`SIGNIFICANT_DIGITS`], with no exponent and no trailing zeros after the point.
 pub(crate) fn figure(value: f64) -> String {
     if !value.is_normal() {
         return value.to_string();
     }
-    // Negative where the rounding is to tens, hundreds and so on.
+    // This is negative when rounding to tens, hundreds and so on.
     let decimals = SIGNIFICANT_DIGITS - 1 - value.abs().log10().floor() as i32;
     let scale = 10f64.powi(decimals);
     let text = format!("{:.*}", decimals.max(0) as usize, (value * scale).round() / scale);

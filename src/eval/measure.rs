@@ -1,15 +1,15 @@
-//! Times searches, and holds their answers against the exact ones.
+//! Times searches, and compares their answers with the exact answers.
 
 use std::time::{Duration, Instant};
 
 use crate::{Index, Neighbors, Object, Result, SearchOptions};
 
-/// Searches are repeated until they have taken this long, and the fastest pass counts. Longer
-/// gives steadier timings, but a comparison takes hundreds of them.
+/// The queries are repeated until this much time has passed, and the fastest pass counts. A longer
+/// time would steady the results, but a comparison makes hundreds of measurements.
 const MIN_TIME: Duration = Duration::from_millis(40);
-/// The first pass pays for mapping the pages, which only one this long can afford to count.
+/// The first pass includes page faults, so it is used alone only if it takes longer than this.
 const MIN_TIME_OF_LONE_PASS: Duration = Duration::from_secs(1);
-/// A coarse clock may say that a pass took no time, and its speed must still be finite.
+/// A coarse clock may report zero time for a pass. This minimum keeps the speed finite.
 const MIN_SECONDS: f64 = 1e-9;
 
 /// One setting's point on the curve of speed against recall.
@@ -17,7 +17,7 @@ const MIN_SECONDS: f64 = 1e-9;
 pub(crate) struct Point {
     pub recall: f64,
     pub queries_per_second: f64,
-    /// Over the exact search.
+    /// The speed relative to the exact search.
     pub speedup: f64,
     pub distances_per_query: f64,
     pub estimates_per_query: f64,
@@ -27,18 +27,18 @@ pub(crate) struct Point {
 pub(crate) struct GroundTruth<'a> {
     queries: &'a [Object<'a>],
     answers: Vec<Neighbors>,
-    /// That of the exact search.
+    /// The speed of the exact search.
     pub queries_per_second: f64,
 }
 
 impl<'a> GroundTruth<'a> {
-    /// Answers at least one query exactly, with the k and the filter of `options`.
+    /// Searches exactly, with the k and the filter of `options`. `queries` must not be empty.
     pub fn new(index: &Index, queries: &'a [Object<'a>], options: SearchOptions) -> Result<Self> {
         let (answers, queries_per_second) = time(index, queries, &options.exact())?;
         Ok(Self { queries, answers, queries_per_second })
     }
 
-    /// For an index of the same objects.
+    /// Measures one setting. `index` must contain the objects that the exact search saw.
     pub fn measure(&self, index: &Index, options: &SearchOptions) -> Result<Point> {
         let (found, queries_per_second) = time(index, self.queries, options)?;
         let recalls: f64 =
@@ -56,14 +56,14 @@ impl<'a> GroundTruth<'a> {
     }
 }
 
-/// By distance rather than by id, so that a neighbour that ties with the last true one counts.
+/// Compares distances, not ids, so a neighbour that ties with the last true neighbour counts.
 fn recall(found: &Neighbors, exact: &Neighbors) -> f64 {
     let Some(furthest) = exact.last() else { return 1.0 };
     let hits = found.iter().filter(|neighbor| neighbor.distance <= furthest.distance).count();
     hits as f64 / exact.len() as f64
 }
 
-/// The answers, and the queries a second of whole searches.
+/// Returns the answers, and the queries per second of the fastest pass.
 fn time(
     index: &Index,
     queries: &[Object],

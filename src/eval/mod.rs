@@ -1,4 +1,4 @@
-//! Recall and speed-up, measured as the paper measures them, and the plots and reports of both.
+//! Measures recall and speed-up as the paper does, and makes plots and reports of the results.
 
 pub(crate) mod compare;
 mod figure;

@@ -20,9 +20,9 @@ const COLOURS: [(u8, u8, u8); 7] = [
 ];
 const FONT: (&str, u32) = ("sans-serif", 17);
 
-// Lengths in pixels. Those that hold text must grow with the font.
+// Lengths in pixels, chosen to fit `FONT`. If the font grows, the areas for text must grow too.
 const MARGIN: u32 = 12;
-/// The last label of the x axis juts out to the right.
+/// Leaves room for the last label of the x axis, which extends past the axis.
 const SCATTER_RIGHT_MARGIN: u32 = 20;
 const X_LABELS_HEIGHT: u32 = 48;
 const Y_LABELS_WIDTH: u32 = 72;
@@ -31,27 +31,27 @@ const LEGEND_INDENT: i32 = 14;
 const LEGEND_ROW_HEIGHT: i32 = 24;
 /// Long enough to show a pattern of dashes on both sides of the marker.
 const LEGEND_LINE_LENGTH: i32 = 40;
-/// From the end of that line to the top left of the name.
+/// The offset from the end of a legend's line to the top left corner of the series' name.
 const LEGEND_NAME_OFFSET: (i32, i32) = (8, -6);
 const LINE_WIDTH: u32 = 2;
 const DOT_RADIUS: i32 = 2;
 
-/// Dots show through each other, so that a dense band looks darker.
+/// Dots are translucent, so that a dense band looks darker.
 const DOT_OPACITY: f64 = 0.45;
 /// Faint, so that the grid is not taken for a curve.
 const GRID_OPACITY: f64 = 0.12;
-/// The most labels on a linear axis; more would touch on a small plot.
+/// The maximum number of labels on a linear axis. More would overlap on a small plot.
 const LINEAR_LABELS: usize = 7;
-/// Three ticks a decade, for eight decades.
+/// The maximum number of labels on a logarithmic axis: three per decade, for eight decades.
 const LOG_LABELS: usize = 24;
 /// Decades added at each end of a logarithmic axis, so that even a flat curve has a tick near it.
 const LOG_MARGIN: f64 = 0.15;
-/// An axis is longer at each end by one part in so many, which keeps markers off the frame.
+/// Each end of an axis is extended by its range divided by this, to keep markers off the frame.
 const MARGIN_PARTS: f64 = 40.0;
-/// Where all values are equal, the margin is this share of the value.
+/// If all values are equal, the margin is this share of the value.
 const LONE_VALUE_MARGIN: f64 = 0.05;
 
-/// What tells series of one colour apart.
+/// The marker and dash pattern that distinguish series of the same colour.
 struct Style {
     /// The corners of the marker, around its point.
     marker: &'static [(i32, i32)],
@@ -68,14 +68,14 @@ const STYLES: [Style; 3] = [
 
 pub(crate) struct Series {
     pub name: String,
-    /// Places in the lists of colours and of styles, which wrap around.
+    /// `colour` and `style` are indices into `COLOURS` and `STYLES`, and wrap around.
     pub colour: usize,
     pub style: usize,
     pub points: Vec<(f64, f64)>,
 }
 
 impl Series {
-    /// The `at`-th of many, each of which looks different.
+    /// Series number `at` of a plot. Each number gets a different mix of colour and style.
     pub fn nth(at: usize, name: &str, points: Vec<(f64, f64)>) -> Self {
         Self {
             name: name.to_owned(),
@@ -124,14 +124,10 @@ pub(crate) struct Plot<'a> {
 type Sheet<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Drawn = Result<(), Box<dyn std::error::Error>>;
 
-/// From the least to the greatest value, with a margin.
+/// The range from the smallest value to the largest, plus a margin.
 fn span(values: impl Iterator<Item = f64>) -> Range<f64> {
-    let mut low = f64::MAX;
-    let mut high = f64::MIN;
-    for value in values {
-        low = low.min(value);
-        high = high.max(value);
-    }
+    let (low, high) =
+        values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
     if low > high {
         return 0.0..1.0;
     }
@@ -171,7 +167,7 @@ macro_rules! draw_axes {
 }
 
 impl Plot<'_> {
-    /// Points that the axes have no place for are left out.
+    /// Draws the plot. Non-finite points, and y values of 0 or less on a log axis, are skipped.
     pub fn svg(mut self) -> String {
         let linear = self.kind == PlotKind::Scatter;
         for series in &mut self.series {
@@ -226,7 +222,7 @@ impl Plot<'_> {
         Ok(())
     }
 
-    /// Rows count from 1.
+    /// Draws one row of the legend. Rows are numbered from 1.
     fn draw_legend_row(&self, sheet: &Sheet, series: &Series, row: i32) -> Drawn {
         let (width, _) = self.size;
         let left = (width - LEGEND_WIDTH) as i32 + LEGEND_INDENT;

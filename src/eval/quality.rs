@@ -1,4 +1,4 @@
-//! How well permutations and random projections keep distances: the paper's two plots.
+//! Measures how well permutations and random projections preserve distances, as in the paper.
 
 use crate::Result;
 use crate::build::{BuildContext, Pivots, pivots};
@@ -7,14 +7,14 @@ use crate::kernel::matrix::dot;
 use crate::row::{Ordinal, Row};
 use crate::store::SectionWriter;
 
-/// Together they give a thousand neighbours, enough for a smooth curve.
+/// 100 queries with `K` neighbours each give 1,000 neighbours, which is enough for a smooth curve.
 const QUERIES: usize = 100;
 const K: usize = 10;
-/// Pairs in the plot of projected against true distance: half near, half at random.
+/// Points in the plot of projected against true distance: half near pairs, half random pairs.
 const PAIRS: usize = 600;
-/// The near pairs take every third neighbour, and so span all their distances.
+/// Each query has three near pairs. Every third neighbour spreads them over the top `K`.
 const NEAR_STRIDE: usize = 3;
-/// Recalls are plotted in so many steps, from a tenth on.
+/// Recall is plotted in steps of 1 / `STEPS`, starting at 0.1. This is enough to look smooth.
 const STEPS: usize = 40;
 
 pub(crate) struct Quality {
@@ -53,14 +53,14 @@ fn distances_to(own: &[f32], vectors: &[Vec<f32>]) -> Vec<f32> {
     distances.collect()
 }
 
-/// How many rows come before one at `own`. It is as likely to come first as last among its ties.
+/// The rank of the row at distance `own`. A row that ties is placed in the middle of its ties.
 fn rank(own: f32, distances: &[f32]) -> usize {
     let before = distances.iter().filter(|other| other.total_cmp(&own).is_lt()).count();
     let tied = distances.iter().filter(|other| other.total_cmp(&own).is_eq()).count();
     before + tied.div_ceil(2)
 }
 
-/// For permutations of `size` pivots or, if `random`, for as many random projections.
+/// Measures permutations of `size` pivots or, if `random`, `size` random projections.
 pub(crate) fn measure(context: &BuildContext, size: usize, random: bool) -> Result<Quality> {
     let rows = context.rows();
     let vectors = project(context, size, random)?;

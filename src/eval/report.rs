@@ -1,37 +1,38 @@
-//! A comparison as a table, and as one self-contained HTML page.
+//! Presents a comparison as a table, and as a self-contained HTML page.
 
 use html_escape::encode_double_quoted_attribute as escape;
 
-use super::compare::{Entry, Projected, SIZES};
+use super::compare::{MethodResult, Projected, SIZES};
 use super::figure::figure;
 use super::measure::Point;
 use super::plot::{Plot, PlotKind, Series};
 
-/// Lower recalls are left out of the plots: nobody would settle for them.
+/// Points below this recall are not plotted, because such settings are of no practical use.
 const LOWEST_RECALL: f64 = 0.5;
 
-// In pixels. The page holds one plot of curves across, or two scatters. The methods' plot is the
-// taller, since its legend is the longer.
+// Sizes in pixels. One plot of curves, or two scatter plots, fill the width of the page. The plot
+// of the methods is the tallest, because it has the longest legend.
 const METHODS_SIZE: (u32, u32) = (980, 620);
 const CANDIDATES_SIZE: (u32, u32) = (980, 520);
 const SCATTER_SIZE: (u32, u32) = (480, 420);
 
-const STYLE: &str = "body{font:16px/1.5 sans-serif;max-width:62rem;margin:2rem auto;padding:0 1rem;color:#111;background:#fff}\
-table{border-collapse:collapse}th,td{padding:.2rem .8rem;text-align:right;border-bottom:1px solid #ddd}\
-th:first-child,td:first-child{text-align:left}pre{background:#f3f3f3;padding:.8rem;overflow:auto}svg{max-width:100%;height:auto}";
+const STYLE: &str = "body{font:16px/1.5 sans-serif;max-width:62rem;margin:2rem auto;padding:0 1rem;\
+color:#111;background:#fff}table{border-collapse:collapse}th,td{padding:.2rem .8rem;\
+text-align:right;border-bottom:1px solid #ddd}th:first-child,td:first-child{text-align:left}\
+pre{background:#f3f3f3;padding:.8rem;overflow:auto}svg{max-width:100%;height:auto}";
 
 pub(crate) struct Report<'a> {
     pub title: String,
     /// What was measured, in a sentence.
     pub setup: String,
     pub recall: f64,
-    /// From the fastest at `recall`.
-    pub entries: &'a [Entry],
+    /// Sorted by speed at `recall`, fastest first.
+    pub results: &'a [MethodResult],
     pub command: String,
 }
 
 impl Report<'_> {
-    /// A header, and a row for each method where it reaches the recall, or else at its best.
+    /// A header, and each method's results at `recall`, or at its highest effort if it falls short.
     pub fn table(&self) -> Vec<Vec<String>> {
         let header = [
             "method",
@@ -44,18 +45,18 @@ impl Report<'_> {
             "build s",
         ];
         let mut rows = vec![header.map(str::to_owned).to_vec()];
-        for entry in self.entries {
-            let best = entry.points.last().map(|&(_, point)| point);
-            let Some(point) = entry.at(self.recall).or(best) else { continue };
+        for result in self.results {
+            let best = result.points.last().map(|&(_, point)| point);
+            let Some(point) = result.at(self.recall).or(best) else { continue };
             rows.push(vec![
-                entry.method.to_owned(),
+                result.method.to_owned(),
                 format!("{:.3}", point.recall),
                 figure(point.speedup),
                 figure(point.queries_per_second),
                 figure(point.distances_per_query),
                 figure(point.estimates_per_query),
-                figure(entry.bytes / 1e6),
-                figure(entry.build_seconds),
+                figure(result.bytes / 1e6),
+                figure(result.build_seconds),
             ]);
         }
         rows
@@ -64,10 +65,10 @@ impl Report<'_> {
     /// Each method's curve of `y_of` against recall.
     fn curves(&self, y_label: &str, y_of: fn(&Point) -> f64) -> String {
         let mut series = Vec::new();
-        for (at, entry) in self.entries.iter().enumerate() {
-            let shown = entry.points.iter().filter(|(_, point)| point.recall >= LOWEST_RECALL);
+        for (at, result) in self.results.iter().enumerate() {
+            let shown = result.points.iter().filter(|(_, point)| point.recall >= LOWEST_RECALL);
             let points = shown.map(|(_, point)| (point.recall, y_of(point))).collect();
-            series.push(Series::nth(at, entry.method, points));
+            series.push(Series::nth(at, result.method, points));
         }
         Plot { x_label: "Recall", y_label, kind: PlotKind::Curves, size: METHODS_SIZE, series }
             .svg()
@@ -76,21 +77,34 @@ impl Report<'_> {
     pub fn html(&self, projections: &[Projected]) -> String {
         let of_middle_size = projections.iter().filter(|projection| projection.size == SIZES[1]);
         format!(
-            "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
-             <title>{title}</title>\n<style>{STYLE}</style>\n<h1>{title}</h1>\n<p>{setup}</p>\n\
-             <h2>At recall {recall}</h2>\n<p>Estimates are comparisons of codes, permutations or projections, which cost far \
-             less than most distances. A method that fell short is shown at its best.</p>\n<table>\n{table}</table>\n\
-             <h2>Speed-up against recall</h2>\n{speed}\n<h2>True distances against recall</h2>\n{distances}\n\
-             <h2>Projected against true distance</h2>\n<p>Half of the pairs are near neighbours, and half are random. The \
-             narrower the band, the better the projection.</p>\n{scatters}\n\
-             <h2>Candidates needed</h2>\n<p>The share of the rows, taken in order of projected distance, that holds so many \
-             of the 10 nearest. Lower is better.</p>\n{shares}\n<h2>Recommended</h2>\n<pre>{command}</pre>\n</html>\n",
+            r#"<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width">
+<title>{title}</title>
+<style>{STYLE}</style>
+<h1>{title}</h1><p>{setup}</p>
+<h2>At recall {recall}</h2>
+<p>An estimate compares two codes, permutations or projections, and costs far less than most
+distances. A method that did not reach this recall is shown at its highest effort.</p>
+<table>{table}</table>
+<h2>Speed-up against recall</h2>{speed}
+<h2>True distances against recall</h2>{distances}
+<h2>Projected against true distance</h2>
+<p>Half of the pairs are near neighbours, and half are random. The narrower the band, the better the
+projection.</p>{scatters}
+<h2>Candidates needed</h2>
+<p>The share of the rows that must be checked, in order of projected distance, to reach each recall
+of the 10 nearest neighbours. Lower is better.</p>{shares}
+<h2>Recommended</h2><pre>{command}</pre>
+</html>
+"#,
             title = escape(&self.title),
             setup = escape(&self.setup),
             recall = self.recall,
             speed = self.curves("Speed-up over the scan (log scale)", |point| point.speedup),
             distances =
-                self.curves("Distances a query (log scale)", |point| point.distances_per_query),
+                self.curves("Distances per query (log scale)", |point| point.distances_per_query),
             table = html_rows(&self.table()),
             scatters = of_middle_size.map(scatter_plot).collect::<String>(),
             shares = candidates_plot(projections),
@@ -121,7 +135,7 @@ fn widen(points: &[(f32, f32)]) -> Vec<(f64, f64)> {
     points.iter().map(|&(x, y)| (x.into(), y.into())).collect()
 }
 
-/// Projected against true distance.
+/// Plots projected distance against true distance.
 fn scatter_plot(projection: &Projected) -> String {
     let projected = if projection.random { "vectors" } else { "permutations" };
     let plot = Plot {
@@ -134,7 +148,7 @@ fn scatter_plot(projection: &Projected) -> String {
     plot.svg()
 }
 
-/// The candidates that each recall takes. A size has its colour, and a kind its style.
+/// Plots the candidates needed for each recall. Colour shows the size, and line style the kind.
 fn candidates_plot(projections: &[Projected]) -> String {
     let series = projections.iter().enumerate().map(|(at, projection)| Series {
         name: name_of(projection),

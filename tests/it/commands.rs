@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::support::{Scratch, names, succeeded, vectors};
 
 #[test]
-fn the_main_job() {
+fn build_search_tune_and_eval() {
     let scratch = Scratch::new();
     scratch.write_bin("data.bin", &vectors(8000, 20, 1));
     scratch.write_bin("queries.bin", &vectors(50, 20, 2));
@@ -80,7 +80,8 @@ fn ids_stay_text() {
     scratch.ok("search idx --query 0,0 -k 4 -o out.csv");
     assert_eq!(
         scratch.read("out.csv"),
-        "query,rank,id,distance\n0,1,\"a\tb\",0\n0,2,\"\"\"quoted\"\", too\",1\n0,3,\"two\nlines\",2\n0,4,'=1+1,3\n"
+        "query,rank,id,distance\n0,1,\"a\tb\",0\n0,2,\"\"\"quoted\"\", too\",1\n\
+         0,3,\"two\nlines\",2\n0,4,'=1+1,3\n"
     );
     scratch.ok("search idx --query 0,0 -o out.jsonl");
     assert_eq!(
@@ -136,7 +137,7 @@ fn other_peoples_files_are_safe() {
 }
 
 #[test]
-fn damage_is_named() {
+fn errors_name_the_damaged_file() {
     let scratch = Scratch::new();
     scratch.write("data.txt", "1 2\n");
     scratch.ok("build --space l2 data.txt");
@@ -151,7 +152,7 @@ fn damage_is_named() {
 }
 
 #[test]
-fn wrong_calls_say_what_there_is() {
+fn usage_errors_list_the_choices() {
     let scratch = Scratch::new();
     scratch.write("data.txt", "1 2\n");
     scratch.fails("build data.txt", 2, &["--space"]);
@@ -174,11 +175,24 @@ fn wrong_calls_say_what_there_is() {
 }
 
 #[test]
+fn help_shows_an_example_before_the_options() {
+    let scratch = Scratch::new();
+    let commands =
+        "build search join eval add delete compact merge tune get export info verify compare";
+    for command in commands.split(' ') {
+        let help = scratch.ok(&format!("{command} --help"));
+        let (opening, _) = help.split_once("\nOptions:").unwrap();
+        assert!(opening.contains(&format!(":\n  permidx {command} ")), "{help}");
+    }
+}
+
+#[test]
 fn compare_reports_and_recommends() {
     let scratch = Scratch::new();
     let name = "<b>it's.bin";
     scratch.write_bin(name, &vectors(900, 20, 1));
-    let flags = "--splits 2 --queries 30 --sample 600 --method napp --method vptree --set pivots=40 -o points.json";
+    let flags = "--splits 2 --queries 30 --sample 600 --method napp --method vptree \
+                 --set pivots=40 -o points.json";
     let table = scratch.ok(&format!("compare --space js {name} {flags}"));
     assert!(
         table.contains("570 rows and 30 queries, sampled from 900")

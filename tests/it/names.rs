@@ -46,6 +46,6 @@ fn a_misspelt_name_gets_a_suggestion() {
         assert!(!message.contains("did you mean"), "{message}");
     }
     let index = scratch.build(&l2(), vectors(3, 2, 1));
-    let refused = index.search([0.0; 2], &SearchOptions::new(1).set("efort", 5)).unwrap_err();
-    assert!(refused.to_string().contains("did you mean \"effort\"?"), "{refused}");
+    let error = index.search([0.0; 2], &SearchOptions::new(1).set("efort", 5)).unwrap_err();
+    assert!(error.to_string().contains("did you mean \"effort\"?"), "{error}");
 }

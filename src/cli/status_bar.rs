@@ -1,25 +1,27 @@
 //! Shows progress on a terminal, and turns Ctrl-C into a cancellation.
 
 use std::ops::ControlFlow;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::{Error, Progress, Result};
+use super::terminal;
+use crate::{Error, Progress, Result, Writer};
 
-/// Often enough to look alive, and seldom enough to cost nothing.
+/// About eight frames per second: enough to look smooth, at a negligible cost.
 const SPINNER_INTERVAL: Duration = Duration::from_millis(120);
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// A progress bar, which is cleared when it is dropped.
-pub(super) struct Watch {
+pub(super) struct StatusBar {
     bar: ProgressBar,
 }
 
-/// Breaks after Ctrl-C.
-pub(super) fn go_on() -> ControlFlow<()> {
+/// Returns `Break` once the user has pressed Ctrl-C.
+pub(super) fn check_interrupt() -> ControlFlow<()> {
     if INTERRUPTED.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }
 
@@ -42,9 +44,9 @@ fn show(bar: &ProgressBar, stage: &'static str, done: u64, total: u64) {
     bar.set_position(done);
 }
 
-impl Watch {
-    /// For work that leaves nothing behind when it is killed.
-    pub fn passive() -> Self {
+impl StatusBar {
+    /// A bar that leaves Ctrl-C alone, for work that needs no clean-up if the process is killed.
+    pub fn new() -> Self {
         let bar = ProgressBar::new_spinner();
         if !bar.is_hidden() {
             bar.enable_steady_tick(SPINNER_INTERVAL);
@@ -52,30 +54,30 @@ impl Watch {
         Self { bar }
     }
 
-    /// For work that writes: Ctrl-C cancels it, and a second one ends the process at once.
-    pub fn new() -> Self {
-        // This fails if a handler is in place already, or if the signal is ignored, as a shell
-        // has it for a script's background jobs. Either should stay as it is.
+    /// A bar for work that writes files. Ctrl-C cancels the work, and a second Ctrl-C exits.
+    pub fn cancellable() -> Self {
+        // This fails if a handler is already installed, or if the signal is ignored, as it is in a
+        // script's background jobs. In both cases the existing behaviour should stay.
         let _ = ctrlc::try_set_handler(|| {
             if INTERRUPTED.swap(true, Relaxed) {
                 std::process::exit(1);
             }
         });
-        Self::passive()
+        Self::new()
     }
 
     pub fn callback(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static {
         let bar = self.bar.clone();
         move |progress| {
-            // The file knows better than the writer how much is left to read.
+            // The command reports this stage itself, because only the reader knows the file's size.
             if progress.stage != "reading" {
                 show(&bar, progress.stage, progress.done, progress.total);
             }
-            go_on()
+            check_interrupt()
         }
     }
 
-    /// Reports, and fails after Ctrl-C. A `total` of 0 is one that is not known.
+    /// Updates the bar, and fails if the user has pressed Ctrl-C. A `total` of 0 means unknown.
     pub fn tick(&self, stage: &'static str, done: u64, total: u64) -> Result<()> {
         show(&self.bar, stage, done, total);
         if INTERRUPTED.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
@@ -85,24 +87,31 @@ impl Watch {
         self.tick("reading", done, total.unwrap_or(0))
     }
 
-    /// Leaves a line on standard error, above the bar.
+    /// Prints a line on standard error, above the bar.
     pub fn note(&self, text: &str) {
-        self.bar.suspend(|| super::terminal::note(text));
+        self.bar.suspend(|| terminal::note(text));
     }
 
-    /// Leaves a warning on standard error, above the bar.
+    /// Prints a warning on standard error, above the bar.
     pub fn warn(&self, text: &str) {
-        self.bar.suspend(|| super::terminal::warn(text));
+        self.bar.suspend(|| terminal::warn(text));
     }
 
-    /// Clears the bar, and leaves a line on standard error.
+    /// Clears the bar, and prints a line on standard error.
     pub fn finish(self, note: &str) {
         drop(self);
-        super::terminal::note(note);
+        terminal::note(note);
+    }
+
+    /// Commits, and prints what was `done` and what the index at `path` now contains.
+    pub fn commit(self, mut writer: Writer, path: &Path, done: &str) -> Result<()> {
+        let index = writer.commit()?;
+        self.finish(&format!("{done}: {}", terminal::summary(path, &index)));
+        Ok(())
     }
 }
 
-impl Drop for Watch {
+impl Drop for StatusBar {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }

@@ -1,55 +1,56 @@
-//! What `search` and `join` share: the flags that say which neighbours are wanted, and where.
+//! The flags that `search` and `join` share: which neighbours to find, and where to write them.
 
 use std::path::PathBuf;
 
 use super::args::{self, DEFAULT_K, DEFAULT_RECALL};
 use super::condition::Where;
+use super::status_bar::{self, StatusBar};
 use super::{ids, overwrite, terminal};
 use crate::input::IdList;
 use crate::output::{ResultWriter, Shown};
 use crate::{Filter, Id, Index, Neighbors, Result, SearchOptions};
 
-const SCANNED: &str = "to keep the recall, a query had to read all of a segment that is larger than \
-    the memory budget; if that is too slow, lower --recall, widen the filter, or run permidx tune";
+const SCANNED: &str = "to reach the recall, a query had to read all of a segment larger than the \
+    memory budget; if that is too slow, lower --recall, widen the filter, or run permidx tune";
 
 #[derive(clap::Args)]
-pub(super) struct Wanted {
-    /// How many neighbours to find [default: 10, or all within --radius]
+pub(super) struct SearchArgs {
+    /// The number of neighbours to find [default: 10, or all within --radius]
     #[arg(short, value_parser = args::count)]
     k: Option<usize>,
-    /// The share of the true neighbours to find, on average
+    /// The average share of the true neighbours to find; a higher recall takes longer
     #[arg(long, value_name = "R", default_value_t = DEFAULT_RECALL, value_parser = args::recall)]
     recall: f32,
-    /// Find exactly the nearest
+    /// Find the true nearest neighbours, without approximation
     #[arg(long, conflicts_with_all = ["recall", "set"])]
     exact: bool,
-    /// effort=N in place of a recall, or a search setting of the method
+    /// A search setting of the method; may be repeated. effort=N overrides --recall
     #[arg(long, value_name = "KEY=VALUE", value_parser = args::setting)]
     set: Vec<(String, String)>,
-    /// Leave out objects that are further than this
+    /// Return only objects within this distance
     #[arg(long, value_name = "R", allow_negative_numbers = true)]
     radius: Option<f32>,
-    /// Find only the ids in this file: one a line, or the results of a search
+    /// Return only the ids in this file, which has one id per line or is the output of a search
     #[arg(long, value_name = "FILE")]
     allow: Option<PathBuf>,
-    /// Never find the ids in this file
+    /// Never return the ids in this file
     #[arg(long, value_name = "FILE", conflicts_with = "allow")]
     deny: Option<PathBuf>,
     #[command(flatten)]
     condition: Where,
-    /// Write .tsv, .csv, .jsonl, .parquet, .ivecs or .npy, rather than TSV to standard output
+    /// Write to a .tsv, .csv, .jsonl, .parquet, .ivecs or .npy file [default: print TSV]
     #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
     output: PathBuf,
-    /// Add a column with each neighbour itself
+    /// Add a column with each neighbour's stored object
     #[arg(long)]
     objects: bool,
-    /// Add a column with this attribute of each neighbour, or with '*' all; may be repeated
+    /// Add a column with this attribute of each neighbour, or '*' for all; may be repeated
     #[arg(long, value_name = "COLUMN")]
     show: Vec<String>,
 }
 
-impl Wanted {
-    /// None where a radius alone limits the neighbours.
+impl SearchArgs {
+    /// `None` if only a radius limits the number of neighbours.
     pub fn k(&self) -> Option<usize> {
         self.k.or(self.radius.is_none().then_some(DEFAULT_K))
     }
@@ -57,20 +58,20 @@ impl Wanted {
     fn filter(&self, index: &Index) -> Result<Option<Filter>> {
         let Some(path) = self.allow.as_ref().or(self.deny.as_ref()) else { return Ok(None) };
         let allows = self.allow.is_some();
-        let holds = |id: &Id| index.contains(id);
+        let contains = |id: &Id| index.contains(id);
         let has_had = |id: &Id| index.has_had(id);
         let list = IdList::read(path, &has_had)?;
-        // New results may take the place of earlier ones, but not of a list that was made by hand.
+        // The output may overwrite earlier search results, but not a list that the user wrote.
         overwrite::check(&self.output, (!list.are_results).then_some(path))?;
-        let ids = ids::from_file(list, path, &holds, &has_had)?;
+        let ids = ids::from_file(list, path, &contains, &has_had)?;
         let name = path.display();
         let effect = if allows { "found" } else { "left out" };
         match ids.first() {
-            Some(first) if !ids.iter().any(holds) => terminal::warn(&format!(
+            Some(first) if !ids.iter().any(contains) => terminal::warn(&format!(
                 "none of the ids in {name}, such as {:?}, is in the index, so nothing is {effect}",
                 first.to_string()
             )),
-            // To deny nothing is the usual start of a list of what has been seen.
+            // An empty deny list is normal: a list of objects already seen starts out empty.
             None if allows => terminal::warn(&format!("{name} has no ids, so nothing is found")),
             _ => {}
         }
@@ -85,7 +86,7 @@ impl Wanted {
         for (name, value) in &self.set {
             options = options.set(name, value);
         }
-        // A wrong name is told before the searches, which may be long.
+        // Report an unknown attribute now, because the searches may take long.
         Shown::named(index, &self.show)?;
         let matching = self.condition.condition()?.map(Filter::matching);
         if let Some(filter) = matching.into_iter().chain(self.filter(index)?).reduce(Filter::and) {
@@ -94,10 +95,10 @@ impl Wanted {
         if let Some(radius) = self.radius {
             options = options.radius(radius);
         }
-        Ok(options.progress(|_| super::watch::go_on()))
+        Ok(options.progress(|_| status_bar::check_interrupt()))
     }
 
-    /// `k` is `None` where a radius alone limits the neighbours.
+    /// Creates the output. `k` is `None` if only a radius limits the number of neighbours.
     pub fn create_results<'a>(
         &self,
         index: &'a Index,
@@ -108,20 +109,21 @@ impl Wanted {
         ResultWriter::create(&self.output, index, k, self.objects, shown, is_join)
     }
 
-    pub fn writes_a_file(&self) -> bool {
-        self.output.as_os_str() != "-"
+    /// `None` if the results go to standard output, where a progress bar would overwrite them.
+    pub fn status_bar(&self) -> Option<StatusBar> {
+        (self.output.as_os_str() != "-").then(StatusBar::cancellable)
     }
 }
 
-/// Warns of the first search that scanned beyond memory.
+/// Warns, only once, if a search scans a segment that is larger than the memory budget.
 #[derive(Default)]
 pub(super) struct ScanWarning {
-    is_given: bool,
+    has_warned: bool,
 }
 
 impl ScanWarning {
-    pub fn heed(&mut self, found: &Neighbors) {
-        if found.scanned_beyond_memory() && !std::mem::replace(&mut self.is_given, true) {
+    pub fn check(&mut self, found: &Neighbors) {
+        if found.scanned_beyond_memory() && !std::mem::replace(&mut self.has_warned, true) {
             terminal::warn(SCANNED);
         }
     }
