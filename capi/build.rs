@@ -1,5 +1,5 @@
-//! Names the shared library. Without a name, a program that links it by its path, as CMake has it,
-//! looks for it at that very path for ever.
+//! Sets the shared library's soname. Without one, a program that links the library by its path, as
+//! CMake does, would always look for the library at that exact path.
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");

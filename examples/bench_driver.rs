@@ -1,8 +1,8 @@
 //! Times batches of searches for `tools/compare`: `bench_driver INDEX QUERIES`.
 //!
-//! Each line of standard input is a JSON request, with `k`, `queries`, `threads`, and one of
-//! `effort`, `recall` and `exact`. `repeat` makes the batch so many times as long, and `deny` lists
-//! numeric ids to leave out. Each gets a line in reply.
+//! Each line of standard input is a JSON request with `k`, `queries`, `threads`, and one of
+//! `effort`, `recall` and `exact`. Optionally, `repeat` repeats the batch that many times, and
+//! `deny` lists numeric ids to exclude. The driver answers each request with one line of JSON.
 
 use std::error::Error;
 use std::time::Instant;
@@ -19,7 +19,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let queries =
         Reader::open(queries, index.kind(), &ReadOptions::new())?.map(|record| Ok(record?.object));
     let queries = queries.collect::<permidx::Result<Vec<_>>>()?;
-    // Kept between requests, as a server would keep them, with their threads' scratch space.
+    // The pools, and their threads' buffers, are kept between requests as they would be in a
+    // server.
     let pools = [1, 2].map(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
     let pools = pools.into_iter().collect::<Result<Vec<_>, _>>()?;
     for line in std::io::stdin().lines() {
@@ -39,7 +40,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         let options = match request["deny"].as_array() {
             Some(ids) => {
                 let options = options.filter(Filter::deny(ids.iter().filter_map(Value::as_u64)));
-                // A filter finds its rows at its first search, which is not timed.
+                // A filter looks up its rows during its first search, so run that search untimed.
                 index.search_batch(batch.first(), &options)?;
                 options
             }

@@ -1,8 +1,9 @@
-//! A space of your own, dynamic time warping: `cargo run --release --example dtw`.
+//! A custom space, dynamic time warping: `cargo run --release --example dtw`.
 
 use permidx::{BuildOptions, Index, Kind, Object, OpenOptions, SearchOptions, Space};
 
-/// Series may slip against each other by up to `window` steps.
+/// Dynamic time warping, where two series may be shifted against each other by up to `window`
+/// steps.
 struct Warping {
     name: String,
     window: usize,
@@ -10,7 +11,7 @@ struct Warping {
 
 impl Warping {
     fn new(window: usize) -> Self {
-        // With the window in the name, an index cannot be opened with another.
+        // The name includes the window, so that opening the index with another window is an error.
         Self { name: format!("dtw-{window}"), window }
     }
 }
@@ -61,7 +62,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         println!("{}\t{}", neighbor.id, neighbor.distance);
     }
 
-    let refused = Index::open_with(&folder, &OpenOptions::new().space(Warping::new(8)));
-    println!("{}", refused.expect_err("the window differs"));
+    let rejected = Index::open_with(&folder, &OpenOptions::new().space(Warping::new(8)));
+    println!("{}", rejected.expect_err("the window differs"));
     Ok(())
 }

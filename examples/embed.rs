@@ -5,7 +5,7 @@ use permidx::{BuildOptions, Filter, Index, SearchOptions, Writer};
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let folder = tempfile::tempdir()?;
 
-    // Articles as counts of words on sport, politics and science.
+    // Each article is a histogram: its counts of words about sport, politics and science.
     let mut writer = Writer::create(&folder, &BuildOptions::new("js"))?;
     writer.insert("cup-final", [40.0, 1.0, 0.0])?;
     writer.insert("doping-law", [12.0, 14.0, 9.0])?;

@@ -16,7 +16,7 @@ static void check(permidx_status status) {
     }
 }
 
-// Articles as counts of words on sport, politics and science.
+// Each article is a histogram: its counts of words about sport, politics and science.
 static const struct {
     const char *name;
     float topics[3];

@@ -10,23 +10,23 @@ use crate::status::{Outcome, invalid};
 
 const NANOS_IN_A_SECOND: i128 = 1_000_000_000;
 
-/// The type of a value. Each says which fields of a permidx_value hold it. None has the number of a
-/// permidx_kind, so that the one in place of the other is an error.
+/// The type of a permidx_value. Each constant below says which fields hold the value. No type has
+/// the same number as a permidx_kind, so passing a kind by mistake is an error.
 pub type permidx_type = u32;
 
-/// None: it is missing.
+/// A missing value. No field is used.
 pub const PERMIDX_NULL: permidx_type = 0;
-/// `integer`.
+/// An integer, in `integer`.
 pub const PERMIDX_INTEGER: permidx_type = 101;
-/// `real`. NaN is missing.
+/// A floating-point number, in `real`. NaN counts as a missing value.
 pub const PERMIDX_FLOAT: permidx_type = 102;
-/// `integer`, which is 0 for false.
+/// A boolean, in `integer`: 0 is false, and any other value is true.
 pub const PERMIDX_BOOLEAN: permidx_type = 103;
-/// `text`. It may also spell a time for an attribute that holds times.
+/// A string, in `text`. For an attribute of type time, the string may also be a date or time.
 pub const PERMIDX_TEXT: permidx_type = 104;
-/// `integer` seconds and `nanos` nanoseconds since the start of 1970 in UTC.
+/// A time: `integer` seconds plus `nanos` nanoseconds since the start of 1970, in UTC.
 pub const PERMIDX_TIME: permidx_type = 105;
-/// `tag_count` texts at `tags`.
+/// A list of tags: `tags` points to `tag_count` strings.
 pub const PERMIDX_TAGS: permidx_type = 106;
 
 /// The value of an attribute, or a parameter of a condition.
@@ -42,7 +42,7 @@ pub struct permidx_value {
     pub tag_count: usize,
 }
 
-/// What one object has under one name. The first value of a name sets the attribute's type.
+/// A named value of one object. The first value stored under a name sets that attribute's type.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct permidx_attribute {
@@ -79,9 +79,9 @@ impl permidx_value {
     }
 
     /// # Safety
-    /// The texts that its type uses must be as long as it says.
+    /// The pointers that the value's type uses must be valid for their stated lengths.
     pub unsafe fn read(&self) -> Outcome<Value> {
-        // SAFETY: passed on.
+        // SAFETY: the caller guarantees this, as the `# Safety` section requires.
         let text =
             |text: &permidx_text| unsafe { text.read(OBJECT_BYTES, "the text") }.map(str::to_owned);
         Ok(match self.r#type {
@@ -93,33 +93,31 @@ impl permidx_value {
             PERMIDX_TIME => {
                 let nanos = i128::from(self.integer) * NANOS_IN_A_SECOND + i128::from(self.nanos);
                 let time = Time::from_unix_nanos(nanos);
-                time.ok_or_else(|| invalid("the time is beyond the years 1 to 9999"))?.into()
+                time.ok_or_else(|| invalid("the time is outside the years 1 to 9999"))?.into()
             }
             PERMIDX_TAGS => {
-                // SAFETY: passed on.
+                // SAFETY: the caller guarantees this, as the `# Safety` section requires.
                 let tags =
                     unsafe { array(self.tags, self.tag_count, OBJECT_BYTES, "the array of tags") }?;
                 Value::Tags(tags.iter().map(text).collect::<Outcome<_>>()?)
             }
             other => {
-                return Err(invalid(format!(
-                    "the type is {other}, which is no PERMIDX_INTEGER or the like"
-                )));
+                return Err(invalid(format!("the type is {other}, which is not a permidx_type")));
             }
         })
     }
 }
 
 /// # Safety
-/// There must be so many, each as the header says and unchanged for `'a`.
+/// `attributes` must point to `count` valid attributes, which stay unchanged for `'a`.
 pub unsafe fn read_all<'a>(
     attributes: *const permidx_attribute,
     count: usize,
 ) -> Outcome<Vec<(&'a str, Value)>> {
-    // SAFETY: passed on.
+    // SAFETY: the caller guarantees this, as the `# Safety` section requires.
     let all = unsafe { array(attributes, count, ATTRIBUTES, "the array of attributes") }?;
     let read = |one: &permidx_attribute| {
-        // SAFETY: passed on.
+        // SAFETY: the caller guarantees this, as the `# Safety` section requires.
         let (name, value) = unsafe { (string(one.name, "an attribute's name")?, one.value.read()) };
         Ok((name, value.map_err(|failure| failure.at(format_args!("attribute {name:?}")))?))
     };

@@ -1,4 +1,4 @@
-//! A distance that C computes.
+//! A custom distance, computed by a C callback.
 
 use std::ffi::c_void;
 
@@ -6,13 +6,13 @@ use permidx::{Kind, Object, Space};
 
 use crate::object::permidx_object;
 
-/// The distance from a stored object to a query. It need not be a metric, nor symmetric, but must
-/// depend on nothing else. NaN counts as infinitely far.
+/// A custom distance from a stored object to a query. It does not have to be a metric, or even
+/// symmetric, but the same two objects must always give the same result. NaN counts as infinity.
 ///
-/// Several threads call it at once, the library's own among them. The objects last only for the
-/// call. It must not throw, `longjmp`, or call into a writer.
+/// Several threads call it at once, including the library's own threads. The objects are valid only
+/// during the call. It must not throw, call `longjmp`, or call a writer's functions.
 ///
-/// Even in a damaged index, both objects are well formed and have the index's dimensions.
+/// Both objects are well formed and have the index's dimensions, even if the index is damaged.
 pub type permidx_distance = Option<
     unsafe extern "C" fn(
         context: *mut c_void,
@@ -29,9 +29,9 @@ pub struct Callback {
     pub context: *mut c_void,
 }
 
-// SAFETY: the header requires that the function and its context bear calls from any thread.
+// SAFETY: the header requires the function and its context to accept calls from any thread.
 unsafe impl Send for Callback {}
-// SAFETY: and from several at once.
+// SAFETY: the header requires the function and its context to accept concurrent calls.
 unsafe impl Sync for Callback {}
 
 impl Space for Callback {
@@ -45,7 +45,8 @@ impl Space for Callback {
 
     fn distance(&self, stored: &Object, query: &Object) -> f32 {
         let (stored, query) = (permidx_object::new(stored), permidx_object::new(query));
-        // SAFETY: both objects outlive the call, and the header has the context outlive this.
+        // SAFETY: both objects outlive the call, and the header requires `context` to outlive
+        // `self`.
         self.distance
             .map_or(f32::NAN, |distance| unsafe { distance(self.context, &stored, &query) })
     }

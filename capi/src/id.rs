@@ -1,4 +1,4 @@
-//! Ids.
+//! Converts ids between the C struct and the engine's type.
 
 use permidx::Id;
 use permidx::limits::ID_BYTES;
@@ -6,8 +6,8 @@ use permidx::limits::ID_BYTES;
 use crate::pointers::{Arena, permidx_text};
 use crate::status::Outcome;
 
-/// `text` or, if its data is null, `number`. The text "42" and the number 42 are one id. Once an
-/// object has been added under a text, the index gives all its ids as texts.
+/// An object's id: `text`, or `number` if `text.data` is null. The text "42" and the number 42 are
+/// the same id. Once any object has been added with a text id, the index returns all ids as text.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct permidx_id {
@@ -24,12 +24,12 @@ impl permidx_id {
     }
 
     /// # Safety
-    /// Its text must be as long as it says.
+    /// `self.text` must be valid for its stated length.
     pub unsafe fn read(&self) -> Outcome<Id> {
         if self.text.data.is_null() && self.text.len == 0 {
             return Ok(self.number.into());
         }
-        // SAFETY: passed on.
+        // SAFETY: the caller guarantees this, as the `# Safety` section requires.
         unsafe { self.text.read(ID_BYTES, "the id") }.map(Id::from)
     }
 }

@@ -7,25 +7,25 @@ use std::sync::Mutex;
 use permidx::Index;
 
 use crate::options::permidx_options;
-use crate::pointers::{self, give, lock, required, tell};
+use crate::pointers::{self, create_handle, lock, required, set_output};
 use crate::status::{Outcome, free, guard, permidx_status};
 
-/// One commit of an index, mapped into memory. Any number of threads may use it at once, even
-/// while one of them refreshes it. Nothing but permidx may alter its files meanwhile.
+/// A memory-mapped snapshot of an index. Any number of threads may use it at once, even while one
+/// of them refreshes it. While it is open, only permidx may change the index's files.
 pub struct permidx_index {
     /// Locked only to clone or to replace it.
     current: Mutex<Index>,
-    /// Held through a refresh, so that a slow one cannot put an older commit back.
+    /// Held during a refresh, so that a slow refresh cannot replace a newer commit with an older.
     refreshing: Mutex<()>,
 }
 
-/// The commit that a call works on from its start to its end.
+/// The current snapshot. A call uses it throughout, even if another thread refreshes the index.
 pub fn snapshot(index: Option<&permidx_index>) -> Outcome<Index> {
     required(index, "the index").map(|index| lock(&index.current).clone())
 }
 
-/// Opens the newest commit, of which it reads only the headers. Free the index by
-/// permidx_index_free. Any thread may call it.
+/// Opens the index in the folder `path` for searching. This reads only the headers of the newest
+/// commit. Free the index with permidx_index_free. Any thread may call this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_index_open(
     path: *const c_char,
@@ -33,7 +33,7 @@ pub unsafe extern "C" fn permidx_index_open(
     index: Option<&mut MaybeUninit<*mut permidx_index>>,
 ) -> permidx_status {
     guard(|| {
-        give(index, || {
+        create_handle(index, || {
             // SAFETY: the header asks for a string.
             let path = unsafe { pointers::path(path) }?;
             let (options, _) = permidx_options::or_default(options).for_opening(false)?;
@@ -43,8 +43,8 @@ pub unsafe extern "C" fn permidx_index_open(
     })
 }
 
-/// Moves on to the newest commit. Unless `changed` is null, it is set to whether there was a newer
-/// one. After an error the index stays as it was. Any thread may call it.
+/// Switches to the newest commit. If `changed` is not null, it is set to whether there was a newer
+/// commit. After an error, the index keeps its old snapshot. Any thread may call this.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_index_refresh(
     index: Option<&permidx_index>,
@@ -54,13 +54,13 @@ pub extern "C" fn permidx_index_refresh(
         let handle = required(index, "the index")?;
         let _turn = lock(&handle.refreshing);
         let mut newest = snapshot(index)?;
-        tell(changed, newest.refresh()?);
+        set_output(changed, newest.refresh()?);
         *lock(&handle.current) = newest;
         Ok(())
     })
 }
 
-/// Sets `count` to the number of objects. Any thread may call it.
+/// Sets `count` to the number of objects. Any thread may call this.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_index_count(
     index: Option<&permidx_index>,
@@ -72,14 +72,15 @@ pub extern "C" fn permidx_index_count(
     })
 }
 
-/// Reads every byte, and gives PERMIDX_DAMAGED if one is wrong. A search does not check the objects
-/// that it reads: damage may give it a wrong neighbour, but no crash. Any thread may call it.
+/// Checks every byte of the index, and returns PERMIDX_DAMAGED if it finds damage. Searches do not
+/// check the objects that they read, so damage may cause wrong results, but never a crash. Any
+/// thread may call this.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_index_verify(index: Option<&permidx_index>) -> permidx_status {
     guard(|| Ok(snapshot(index)?.verify()?))
 }
 
-/// Frees an index, or does nothing with null. Its results and records stay valid.
+/// Frees an index. Does nothing for null. Results and records from the index stay valid.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_index_free(index: Option<Box<permidx_index>>) {
     free(index);

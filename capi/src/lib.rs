@@ -1,7 +1,7 @@
-//! The C interface. The doc comments of what is exported become `include/permidx.h`.
+//! The C interface. The doc comments on exported items become `include/permidx.h`.
 //!
-//! Handles and single structs cross as `Option<&T>`, so that null is checked and nothing else is
-//! unsafe about them. Arrays and strings cross as pointers, which `pointers` alone reads.
+//! Handles and single structs are passed as `Option<&T>`, so that a null check is all they need.
+//! Arrays and strings are passed as raw pointers, and only the `pointers` module dereferences them.
 
 #![allow(non_camel_case_types, reason = "these are the names in C")]
 
@@ -18,7 +18,7 @@ mod status;
 mod threads;
 mod writer;
 
-/// The library's version, such as "0.1.0". It is never freed. Any thread may call it.
+/// Returns the library's version, such as "0.1.0". Do not free it. Any thread may call this.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_version() -> *const std::ffi::c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()

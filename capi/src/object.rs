@@ -8,25 +8,25 @@ use permidx::{Kind, Object};
 use crate::pointers::{array, first, utf8};
 use crate::status::{Outcome, invalid};
 
-/// The sort of an object. Each says what `data` and `len` of a permidx_object are.
+/// The kind of a permidx_object. Each constant below says what `data` and `len` mean.
 pub type permidx_kind = u32;
 
 /// A vector or a histogram: `len` floats.
 pub const PERMIDX_DENSE: permidx_kind = 1;
-/// `len` floats, and as many distinct `indices` in any order.
+/// A sparse vector: `len` floats, with `len` distinct `indices` in any order.
 pub const PERMIDX_SPARSE: permidx_kind = 2;
-/// `len` distinct uint32_t in any order.
+/// A set: `len` distinct uint32_t members, in any order.
 pub const PERMIDX_SET: permidx_kind = 3;
-/// `len` bits, eight to a byte, the first in the highest bit.
+/// A bit string: `len` bits, eight per byte, starting with the highest bit.
 pub const PERMIDX_BITS: permidx_kind = 4;
-/// `len` bytes of UTF-8. No zero need follow them, and none does in one from the library.
+/// A string: `len` bytes of UTF-8. It needs no terminating zero, and the library does not add one.
 pub const PERMIDX_STRING: permidx_kind = 5;
-/// `len` floats: centroid after centroid, each of `features` coordinates and then a weight.
+/// A signature: `len` floats. Each centroid in turn has `features` coordinates and then a weight.
 pub const PERMIDX_SIGNATURE: permidx_kind = 6;
-/// `len` bytes, for a distance of your own.
+/// Raw data for a custom distance: `len` bytes.
 pub const PERMIDX_BYTES: permidx_kind = 7;
 
-/// An object or a query. Leave the fields that its kind does not use at zero.
+/// An object or a query. Set the fields that its kind does not use to zero.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct permidx_object {
@@ -46,11 +46,7 @@ pub fn kind_of(kind: permidx_kind) -> Outcome<Kind> {
         PERMIDX_STRING => Kind::Text,
         PERMIDX_SIGNATURE => Kind::Signature,
         PERMIDX_BYTES => Kind::Bytes,
-        _ => {
-            return Err(invalid(format!(
-                "the kind is {kind}, which is no PERMIDX_DENSE or the like"
-            )));
-        }
+        _ => return Err(invalid(format!("the kind is {kind}, which is not a permidx_kind"))),
     })
 }
 
@@ -60,7 +56,7 @@ impl permidx_object {
         Self { kind, data, len, indices: std::ptr::null(), features: 0 }
     }
 
-    /// It points into `object`.
+    /// The result points into `object`, and is valid only as long as `object` is.
     pub fn new(object: &Object) -> Self {
         match object {
             Object::Dense(values) => Self::of(PERMIDX_DENSE, values),
@@ -79,18 +75,18 @@ impl permidx_object {
     }
 
     /// # Safety
-    /// As for [`array`].
+    /// `items` must point to `len` values of `T`, which stay unchanged for `'a`.
     unsafe fn items<'a, T>(items: *const c_void, len: usize, name: &str) -> Outcome<&'a [T]> {
-        // SAFETY: passed on.
+        // SAFETY: the caller guarantees this, as the `# Safety` section requires.
         unsafe { array(items.cast(), len, OBJECT_BYTES / size_of::<T>(), name) }
     }
 
     /// # Safety
-    /// Its arrays must be as its kind says, and unchanged for `'a`.
+    /// The object's arrays must match its kind and length, and stay unchanged for `'a`.
     pub unsafe fn read<'a>(&self) -> Outcome<Object<'a>> {
         const DATA: &str = "the object's data";
         let Self { data, len, indices, features, .. } = *self;
-        // SAFETY: passed on, with the types and lengths that each kind documents.
+        // SAFETY: the caller guarantees the types and lengths that each kind documents.
         Ok(unsafe {
             match kind_of(self.kind)? {
                 Kind::Dense => Object::from(Self::items::<f32>(data, len, DATA)?),

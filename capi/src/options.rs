@@ -1,4 +1,4 @@
-//! Options by name, so that new ones change no struct and no signature.
+//! Options are set by name, so that adding an option changes no struct and no signature.
 
 use std::collections::BTreeMap;
 use std::ffi::{c_char, c_void};
@@ -14,45 +14,46 @@ use permidx::{
 use crate::attributes::permidx_value;
 use crate::distance::{Callback, permidx_distance};
 use crate::object::{kind_of, permidx_kind};
-use crate::pointers::{array, give, required, string};
+use crate::pointers::{array, create_handle, required, string};
 use crate::status::{Failure, Outcome, free, guard, invalid, permidx_status};
 
-/// Options for creating, for opening or for searching. Any number of threads may use them at once,
-/// while none changes them. Null stands for the defaults wherever they are only read.
+/// Options for creating, opening or searching an index. Threads may share them as long as no thread
+/// changes them. A function that only reads options also accepts null, which means the defaults.
 #[derive(Default)]
 pub struct permidx_options {
     named: BTreeMap<String, String>,
     distance: Option<Callback>,
-    /// Kept here, since it remembers its rows for the next search.
+    /// The filter is kept because it caches the rows that it admits for later searches.
     filter: Option<Filter>,
 }
 
-/// Makes options with nothing set, to be freed by permidx_options_free. Any thread may call it.
+/// Creates empty options. Free them with permidx_options_free. Any thread may call this.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_options_new(
     options: Option<&mut MaybeUninit<*mut permidx_options>>,
 ) -> permidx_status {
-    guard(|| give(options, || Ok(permidx_options::default())))
+    guard(|| create_handle(options, || Ok(permidx_options::default())))
 }
 
-/// Frees options, or does nothing with null. Handles that were opened with them are not affected.
+/// Frees options. Does nothing for null. Handles that were opened with them are not affected.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_options_free(options: Option<Box<permidx_options>>) {
     free(options);
 }
 
-/// Sets an option. The call that is given it checks its name and value, and refuses one that it has
-/// no use for. No other thread may be using the options.
+/// Sets an option, such as "space" to "l2". No other thread may be using the options.
 ///
-/// - permidx_writer_create: "space", which is needed unless a distance is set; "method"; "seed";
-///   "memory" in bytes, or as "512M"; "force" as "true", to replace an index; "timeout" in seconds,
-///   to wait for another writer; and the settings of the space and the method.
+/// The function that receives the options checks them, and rejects any that it does not use:
+///
+/// - permidx_writer_create: "space" (required, unless you set a custom distance); "method"; "seed";
+///   "memory" (bytes, or a size such as "512M"); "force" ("true" replaces an existing index);
+///   "timeout" (seconds to wait for another writer); and the space's and the method's settings.
 /// - permidx_writer_open: "memory" and "timeout".
-/// - permidx_index_open: "preload" as "true".
-/// - permidx_search: "recall", "0.95" by default, or else "exact" as "true" or "effort"; "radius";
-///   and the method's search settings.
+/// - permidx_index_open: "preload" ("true" reads the whole index into the page cache).
+/// - permidx_search: one of "recall" (default "0.95"), "exact" ("true") and "effort"; "radius"; and
+///   the method's search settings.
 ///
-/// Numbers have a decimal point whatever the locale.
+/// Write numbers with a decimal point, whatever the locale.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_options_set(
     options: Option<&mut permidx_options>,
@@ -67,9 +68,9 @@ pub unsafe extern "C" fn permidx_options_set(
     })
 }
 
-/// Has searches find only objects whose attributes meet `sql`, with a parameter for each `?` in it.
-/// Later searches with these options reuse the rows that it admits. No other thread may be using
-/// the options.
+/// Limits searches to the objects whose attributes match `sql`, such as "year >= ?". Pass one
+/// parameter for each `?`. The options cache the matching rows, so reuse them for later searches.
+/// No other thread may be using the options.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_options_where(
     options: Option<&mut permidx_options>,
@@ -78,18 +79,19 @@ pub unsafe extern "C" fn permidx_options_where(
     param_count: usize,
 ) -> permidx_status {
     guard(|| {
-        // SAFETY: the header asks for the same.
+        // SAFETY: the header asks for a string and `param_count` values.
         let condition = unsafe { condition(sql, params, param_count) }?;
         required(options, "the options")?.filter = Some(Filter::matching(condition));
         Ok(())
     })
 }
 
-/// Gives a distance of your own on objects of `kind`, for creating an index and for opening it
-/// again. The index remembers only `name`, so change that when the distance changes.
+/// Sets a custom distance for objects of `kind`. You need it to create the index, and again to open
+/// it. The index stores only `name`, so change the name when you change the distance.
 ///
-/// `context` may be null. It stays the caller's, and must outlive every handle that is opened with
-/// these options. No other thread may be using the options.
+/// `context` is passed to `distance`, and may be null. You keep ownership of it, and it must
+/// outlive every handle that is opened with these options. No other thread may be using the
+/// options.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_options_distance(
     options: Option<&mut permidx_options>,
@@ -109,18 +111,18 @@ pub unsafe extern "C" fn permidx_options_distance(
 }
 
 /// # Safety
-/// `sql` must be a string, and `params` so many values as the header describes them.
+/// `sql` must be a null-terminated string, and `params` must point to `count` valid values.
 pub unsafe fn condition(
     sql: *const c_char,
     params: *const permidx_value,
     count: usize,
 ) -> Outcome<Condition> {
-    // SAFETY: passed on.
+    // SAFETY: the caller guarantees this, as the `# Safety` section requires.
     let sql = unsafe { string(sql, "the condition") }?;
-    // SAFETY: passed on. Each needs a `?`, so there cannot be more than bytes.
+    // SAFETY: the caller guarantees `count` values. Each needs a `?`, so `sql.len()` is the limit.
     let params = unsafe { array(params, count, sql.len(), "the array of parameters") }?;
     let read = |(at, param): (usize, &permidx_value)| {
-        // SAFETY: passed on.
+        // SAFETY: the caller guarantees this, as the `# Safety` section requires.
         unsafe { param.read() }.map_err(|failure| failure.at(format_args!("parameter {at}")))
     };
     Ok(Condition::parse(sql, &params.iter().enumerate().map(read).collect::<Outcome<Vec<_>>>()?)?)
@@ -146,8 +148,8 @@ fn no_option(name: &str, options: &[&str]) -> Failure {
     invalid(format!("this call has no option {name:?}{hint}; it has: {}", options.join(", ")))
 }
 
-/// Passes a setting on to the engine, unless its name is a misspelling of one of `options`, which
-/// the engine could not suggest.
+/// Returns `name` for the engine to check. A misspelling of one of `options` is rejected here,
+/// because the engine does not know those names and could not suggest the right one.
 fn setting<'n>(name: &'n str, options: &[&str]) -> Outcome<&'n str> {
     if options.contains(&name) || did_you_mean(name, options.iter().copied()).is_empty() {
         return Ok(name);
@@ -158,8 +160,8 @@ fn setting<'n>(name: &'n str, options: &[&str]) -> Outcome<&'n str> {
 }
 
 fn budget(value: &str) -> Outcome<u64> {
-    /// Programs could always pass fewer bytes than 1M, and from this many on their builds worked.
-    /// Smaller numbers are sizes in megabytes that lack their unit.
+    /// Plain numbers from here up count as bytes, even below the 1M that `parse_memory` requires,
+    /// because existing programs pass them. A smaller number is probably a size without its unit.
     const LEAST_PLAIN_BYTES: u64 = 64 << 10;
     match value.parse() {
         Ok(bytes @ LEAST_PLAIN_BYTES..) => Ok(bytes),
@@ -167,7 +169,7 @@ fn budget(value: &str) -> Outcome<u64> {
     }
 }
 
-/// "inf" waits without end.
+/// Parses seconds. "inf" means no limit.
 fn timeout(value: &str) -> Outcome<Duration> {
     match parse::<f64>("timeout", value, "a number of seconds")? {
         seconds @ 0.0.. => Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)),
@@ -186,10 +188,12 @@ impl permidx_options {
         self.named.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
-    /// A condition that was dropped in silence would let every object through.
+    /// Rejects a condition outside a search. Ignoring it would silently admit every object.
     fn check_no_condition(&self) -> Outcome {
         match self.filter {
-            Some(_) => Err(invalid("a condition is for searches; give this call other options")),
+            Some(_) => {
+                Err(invalid("a condition applies only to searches; pass options without one"))
+            }
             None => Ok(()),
         }
     }
@@ -217,7 +221,7 @@ impl permidx_options {
         })
     }
 
-    /// With a writer's memory budget, if one is set.
+    /// Also returns the memory budget, if one is set. Only a writer accepts a budget.
     pub fn for_opening(&self, is_writer: bool) -> Outcome<(OpenOptions, Option<u64>)> {
         self.check_no_condition()?;
         let options = self.distance.iter().cloned().fold(OpenOptions::new(), OpenOptions::space);

@@ -1,4 +1,4 @@
-//! What C's pointers lead to, with every check that can be made.
+//! Reads through pointers from C, after making every check that is possible.
 
 use std::ffi::{CStr, c_char};
 use std::mem::MaybeUninit;
@@ -7,15 +7,15 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::status::{Outcome, invalid};
 
-/// No address space is larger, so a longer array is a negative or unset length.
-const MOST_BYTES: usize = isize::MAX as usize >> if usize::BITS == 64 { 15 } else { 0 };
+/// The size of a 48-bit address space. A longer array must have a negative or uninitialised length.
+const MAX_ARRAY_BYTES: usize = isize::MAX as usize >> if usize::BITS == 64 { 15 } else { 0 };
 
 pub fn required<T>(pointer: Option<T>, name: &str) -> Outcome<T> {
     pointer.ok_or_else(|| invalid(format!("{name} is null")))
 }
 
-/// Sets `out` to the handle that `make` gives, or else to null.
-pub fn give<T>(
+/// Sets `out` to the handle that `make` returns, or to null if `make` fails.
+pub fn create_handle<T>(
     out: Option<&mut MaybeUninit<*mut T>>,
     make: impl FnOnce() -> Outcome<T>,
 ) -> Outcome {
@@ -23,14 +23,14 @@ pub fn give<T>(
     make().map(|handle| *out = Box::into_raw(Box::new(handle)))
 }
 
-/// Sets an output that the caller may do without.
-pub fn tell<T>(out: Option<&mut MaybeUninit<T>>, value: T) {
+/// Sets an optional output, unless its pointer is null.
+pub fn set_output<T>(out: Option<&mut MaybeUninit<T>>, value: T) {
     if let Some(out) = out {
         out.write(value);
     }
 }
 
-/// A panic under the lock leaves the engine's types sound: a writer then refuses every call.
+/// Ignores poisoning. That is safe because a writer rejects every call after a panic.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -41,23 +41,24 @@ pub fn first<T>(items: &[T]) -> *const T {
     items.first().map_or(std::ptr::null(), |_| items.as_ptr())
 }
 
-/// `len` items, at most `most`. An empty array may be null.
+/// Borrows an array of `len` items, where `len` must not exceed `limit`. If `len` is 0, `items` may
+/// be null.
 ///
 /// # Safety
-/// Unless it is refused, the pointer must lead to so many items, unchanged for `'a`.
+/// If the checks pass, `items` must point to `len` items, which stay unchanged for `'a`.
 pub unsafe fn array<'a, T>(
     items: *const T,
     len: usize,
-    most: usize,
+    limit: usize,
     name: &str,
 ) -> Outcome<&'a [T]> {
-    let most = most.min(MOST_BYTES / size_of::<T>());
+    let limit = limit.min(MAX_ARRAY_BYTES / size_of::<T>());
     let problem = match len {
         0 => return Ok(&[]),
-        _ if len > most => format!("has the length {len}, but the limit is {most}"),
+        _ if len > limit => format!("has the length {len}, but the limit is {limit}"),
         _ if items.is_null() => format!("is null, but has the length {len}"),
         _ if !items.is_aligned() => format!("is not aligned to {} bytes", align_of::<T>()),
-        // SAFETY: it is aligned, not null and not too long, and the caller answers for the rest.
+        // SAFETY: `items` is aligned, not null and not too long. The caller guarantees the rest.
         _ => return Ok(unsafe { std::slice::from_raw_parts(items, len) }),
     };
     Err(invalid(format!("{name} {problem}")))
@@ -69,23 +70,23 @@ pub fn utf8<'a>(bytes: &'a [u8], name: &str) -> Outcome<&'a str> {
 }
 
 /// # Safety
-/// Unless it is null, it must lead to bytes that end with a zero, unchanged for `'a`.
+/// `text` must be null, or point to a null-terminated string that stays unchanged for `'a`.
 unsafe fn bytes<'a>(text: *const c_char, name: &str) -> Outcome<&'a [u8]> {
-    // SAFETY: it is not null, and the caller answers for the rest.
+    // SAFETY: `text` is not null, and the caller guarantees the rest.
     required((!text.is_null()).then(|| unsafe { CStr::from_ptr(text) }.to_bytes()), name)
 }
 
 /// # Safety
-/// As for [`bytes`].
+/// `text` must be null, or point to a null-terminated string that stays unchanged for `'a`.
 pub unsafe fn string<'a>(text: *const c_char, name: &str) -> Outcome<&'a str> {
-    // SAFETY: passed on.
+    // SAFETY: the caller guarantees this, as the `# Safety` section requires.
     utf8(unsafe { bytes(text, name) }?, name)
 }
 
 /// # Safety
-/// As for [`bytes`].
+/// `text` must be null, or point to a null-terminated string that stays unchanged for `'a`.
 pub unsafe fn path<'a>(text: *const c_char) -> Outcome<&'a Path> {
-    // SAFETY: passed on.
+    // SAFETY: the caller guarantees this, as the `# Safety` section requires.
     let bytes = unsafe { bytes(text, "the path") }?;
     #[cfg(unix)]
     let name: &std::ffi::OsStr = std::os::unix::ffi::OsStrExt::from_bytes(bytes);
@@ -94,7 +95,8 @@ pub unsafe fn path<'a>(text: *const c_char) -> Outcome<&'a Path> {
     Ok(Path::new(name))
 }
 
-/// `len` bytes of UTF-8, which may include zeros. One from the library is also followed by a zero.
+/// `len` bytes of UTF-8, which may include zero bytes. Text from the library is also
+/// null-terminated.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct permidx_text {
@@ -106,15 +108,15 @@ impl permidx_text {
     pub const NONE: Self = Self { data: std::ptr::null(), len: 0 };
 
     /// # Safety
-    /// As for [`array`].
-    pub unsafe fn read<'a>(self, most: usize, name: &str) -> Outcome<&'a str> {
-        // SAFETY: passed on.
-        utf8(unsafe { array(self.data.cast(), self.len, most, name) }?, name)
+    /// `data` must point to `len` bytes, which stay unchanged for `'a`.
+    pub unsafe fn read<'a>(self, limit: usize, name: &str) -> Outcome<&'a str> {
+        // SAFETY: the caller guarantees this, as the `# Safety` section requires.
+        utf8(unsafe { array(self.data.cast(), self.len, limit, name) }?, name)
     }
 }
 
-/// Owns what the pointers lead to that a handle gives out. A vector's items stay where they are when
-/// it is moved.
+/// Owns the strings and arrays that a handle lends to C. The pointers stay valid when the arena
+/// grows or moves, because moving a `Vec` does not move its items.
 #[derive(Default)]
 pub struct Arena {
     texts: Vec<Vec<u8>>,

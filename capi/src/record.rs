@@ -8,7 +8,7 @@ use crate::attributes::{permidx_attribute, permidx_value};
 use crate::id::permidx_id;
 use crate::index::{permidx_index, snapshot};
 use crate::object::permidx_object;
-use crate::pointers::{Arena, first, give, required, tell};
+use crate::pointers::{Arena, create_handle, first, required, set_output};
 use crate::status::{free, guard, permidx_status};
 
 /// A copy of an object and its attributes. Any number of threads may read it at once.
@@ -18,8 +18,8 @@ pub struct permidx_record {
     _texts: Arena,
 }
 
-/// Copies the object with this id, or gives PERMIDX_NOT_FOUND. Free the record by
-/// permidx_record_free. Any thread may call it.
+/// Copies the object with this id into a new record, or returns PERMIDX_NOT_FOUND. Free the record
+/// with permidx_record_free. Any thread may call this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_get(
     index: Option<&permidx_index>,
@@ -27,9 +27,9 @@ pub unsafe extern "C" fn permidx_get(
     record: Option<&mut MaybeUninit<*mut permidx_record>>,
 ) -> permidx_status {
     guard(|| {
-        give(record, || {
+        create_handle(record, || {
             let index = snapshot(index)?;
-            // SAFETY: the header says what an id must lead to.
+            // SAFETY: the header requires the id's text to be valid for its length.
             let id = unsafe { required(id, "the id")?.read() }?;
             let (object, values) =
                 index.get(&id).zip(index.attributes(&id)).ok_or(Error::UnknownId(id))?;
@@ -44,8 +44,9 @@ pub unsafe extern "C" fn permidx_get(
     })
 }
 
-/// Sets each output that is not null: the object, and a value for every attribute of the index.
-/// What they point to belongs to the record. Any thread may call it.
+/// Reads a record: its object, and a value for every attribute of the index. Any output may be
+/// null. The outputs point into the record, and are valid until it is freed. Any thread may call
+/// this.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_record_get(
     record: Option<&permidx_record>,
@@ -55,14 +56,14 @@ pub extern "C" fn permidx_record_get(
 ) -> permidx_status {
     guard(|| {
         let record = required(record, "the record")?;
-        tell(object, permidx_object::new(&record.object));
-        tell(attributes, first(&record.attributes));
-        tell(attribute_count, record.attributes.len());
+        set_output(object, permidx_object::new(&record.object));
+        set_output(attributes, first(&record.attributes));
+        set_output(attribute_count, record.attributes.len());
         Ok(())
     })
 }
 
-/// Frees a record, or does nothing with null.
+/// Frees a record. Does nothing for null.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_record_free(record: Option<Box<permidx_record>>) {
     free(record);

@@ -6,7 +6,7 @@ use crate::id::permidx_id;
 use crate::index::{permidx_index, snapshot};
 use crate::object::permidx_object;
 use crate::options::permidx_options;
-use crate::pointers::{Arena, array, first, give, required};
+use crate::pointers::{Arena, array, create_handle, first, required};
 use crate::status::{Outcome, free, guard, invalid, permidx_status};
 use crate::threads::on_threads;
 
@@ -23,10 +23,12 @@ pub struct permidx_results {
     _ids: Arena,
 }
 
-/// Finds the `k` nearest objects to each of `query_count` queries; with the option "radius" and a
-/// `k` of SIZE_MAX, all within it. Free the results by permidx_results_free.
+/// Finds the `k` nearest objects to each of `query_count` queries. To find all objects within a
+/// distance, set the option "radius" and pass SIZE_MAX as `k`. Read the results with
+/// permidx_results_get, and free them with permidx_results_free.
 ///
-/// Any thread may call it. One query runs on the calling thread, and several on the library's.
+/// Any thread may call this. One query runs on the calling thread, and a batch runs on the
+/// library's threads.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_search(
     index: Option<&permidx_index>,
@@ -37,18 +39,18 @@ pub unsafe extern "C" fn permidx_search(
     results: Option<&mut MaybeUninit<*mut permidx_results>>,
 ) -> permidx_status {
     guard(|| {
-        give(results, || {
+        create_handle(results, || {
             let index = snapshot(index)?;
             let options = permidx_options::or_default(options).for_search(k)?;
-            // SAFETY: the header asks for so many objects.
+            // SAFETY: the header asks for `query_count` objects.
             let queries =
                 unsafe { array(queries, query_count, usize::MAX, "the array of queries") }?;
             let read = |(at, query): (usize, &permidx_object)| {
-                // SAFETY: the header says what an object must lead to.
+                // SAFETY: the header requires each object's arrays to match its kind and length.
                 unsafe { query.read() }.map_err(|failure| failure.at(format_args!("query {at}")))
             };
-            let found = match &queries.iter().enumerate().map(read).collect::<Outcome<Vec<_>>>()?[..]
-            {
+            let queries = queries.iter().enumerate().map(read).collect::<Outcome<Vec<_>>>()?;
+            let found = match &queries[..] {
                 [query] => vec![index.search(query, &options)?],
                 queries => on_threads(|| index.search_batch(queries, &options))?,
             };
@@ -64,8 +66,9 @@ pub unsafe extern "C" fn permidx_search(
     })
 }
 
-/// Sets `neighbors` and `count` to those of one query, counted from 0, nearest first. There are `k`
-/// unless fewer objects qualify. They belong to the results. Any thread may call it.
+/// Gets the neighbours of query number `query` (from 0), nearest first. `count` is set to `k`, or
+/// to fewer if fewer objects qualify. The array is valid until the results are freed. Any thread
+/// may call this.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_results_get(
     results: Option<&permidx_results>,
@@ -75,16 +78,17 @@ pub extern "C" fn permidx_results_get(
 ) -> permidx_status {
     guard(|| {
         let all = &required(results, "the handle of the results")?.by_query;
-        let beyond = || invalid(format!("there is no query {query} among {}", all.len()));
+        let beyond = || invalid(format!("there is no query {query}; the search had {}", all.len()));
         let own = all.get(query).ok_or_else(beyond)?;
-        let (neighbors, count) = required(neighbors.zip(count), "a place for the answer")?;
+        let (neighbors, count) =
+            required(neighbors.zip(count), "the pointer for the neighbours or their count")?;
         neighbors.write(first(own));
         count.write(own.len());
         Ok(())
     })
 }
 
-/// Frees results with their neighbours and ids, or does nothing with null.
+/// Frees results, including their neighbours and ids. Does nothing for null.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_results_free(results: Option<Box<permidx_results>>) {
     free(results);

@@ -1,4 +1,4 @@
-//! Errors as codes and a message, and the guard that keeps panics from C.
+//! Turns errors and panics into a status code and a message. No panic unwinds into C.
 
 use std::cell::{Cell, RefCell};
 use std::ffi::{CString, c_char};
@@ -9,28 +9,28 @@ use permidx::Error;
 /// PERMIDX_OK, or the code of an error.
 pub type permidx_status = i32;
 
-/// The call did its work.
+/// The call succeeded.
 pub const PERMIDX_OK: permidx_status = 0;
-/// A pointer, length, object, id, attribute, condition or option is wrong. Nothing has changed.
+/// A pointer, length, object, id, attribute, condition or option is invalid. Nothing has changed.
 pub const PERMIDX_INVALID: permidx_status = 1;
 /// There is no index at the path, or no object with the id.
 pub const PERMIDX_NOT_FOUND: permidx_status = 2;
-/// The folder or the id is taken. Nothing has changed.
+/// The folder is not empty, or the id is already in the index. Nothing has changed.
 pub const PERMIDX_EXISTS: permidx_status = 3;
-/// Another writer has the index.
+/// Another writer has the index open.
 pub const PERMIDX_LOCKED: permidx_status = 4;
-/// A file of the index is cut short or altered.
+/// A file of the index is truncated or corrupt.
 pub const PERMIDX_DAMAGED: permidx_status = 5;
-/// A later release wrote the index.
+/// The index was written by a newer release, in a format that this release cannot read.
 pub const PERMIDX_TOO_NEW: permidx_status = 6;
-/// The system refused a file operation or a thread, or the writer's folder was moved or replaced.
+/// A file operation failed, a thread could not start, or the writer's folder was moved or replaced.
 pub const PERMIDX_IO: permidx_status = 7;
 /// The commit is visible, but a power loss may still undo it.
 pub const PERMIDX_NOT_DURABLE: permidx_status = 8;
-/// The writer cannot build its objects as asked, has failed earlier, or belongs to the process that
-/// this one was forked from.
+/// The writer is unusable: it cannot build its objects with the options given, it failed earlier,
+/// or it was opened by the parent of this forked process.
 pub const PERMIDX_WRITER_ENDED: permidx_status = 9;
-/// A fault in permidx itself. Please report it.
+/// A bug in permidx. Please report it.
 pub const PERMIDX_INTERNAL: permidx_status = 10;
 
 pub struct Failure(permidx_status, String);
@@ -46,12 +46,12 @@ pub fn no_threads(cause: rayon::ThreadPoolBuildError) -> Failure {
 }
 
 impl Failure {
-    /// With the place of the argument that it is about.
+    /// Prefixes the message with the argument that caused the error.
     pub fn at(self, place: impl std::fmt::Display) -> Self {
         Self(self.0, format!("{place}: {}", self.1))
     }
 
-    /// For an error that has ended a writer, and so must not have a code that says nothing changed.
+    /// Adjusts an error that has ended a writer: its code must not promise that nothing changed.
     pub fn into_fatal(self) -> Self {
         match self.0 {
             PERMIDX_INVALID | PERMIDX_EXISTS => Self(PERMIDX_WRITER_ENDED, self.1),
@@ -79,12 +79,13 @@ impl From<Error> for Failure {
 
 thread_local!(static MESSAGE: RefCell<CString> = RefCell::default());
 
-/// Room for a path and a cause. Every thread of the program pays for it.
+/// Enough for a path and a cause. It is kept small because every thread of the program reserves it.
 const LATE_BYTES: usize = 512;
 
 thread_local! {
-    /// The message of a call from an `atexit` handler or a thread's destructor, when `MESSAGE` is
-    /// gone. It has no destructor, and so lasts as long as the thread.
+    /// Holds the message for calls from an `atexit` handler or a thread's destructor, which may run
+    /// after `MESSAGE` is destroyed. This buffer has no destructor, so it lasts as long as the
+    /// thread.
     static LATE_MESSAGE: Cell<[u8; LATE_BYTES]> = const { Cell::new([0; LATE_BYTES]) };
 }
 
@@ -98,12 +99,12 @@ fn remember(message: &str) {
     }
 }
 
-/// Runs the body of an exported function.
+/// Runs the body of an exported function, catching panics and storing the message of any error.
 pub fn guard(work: impl FnOnce() -> Outcome) -> permidx_status {
     let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let owned = panic.downcast_ref::<String>().map(String::as_str);
         let cause = owned.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-        Err(Failure(PERMIDX_INTERNAL, format!("permidx has a fault: {cause}")))
+        Err(Failure(PERMIDX_INTERNAL, format!("internal error in permidx: {cause}")))
     });
     let Err(Failure(status, message)) = outcome else { return PERMIDX_OK };
     remember(&message);
@@ -118,8 +119,8 @@ pub fn free<T>(handle: Option<Box<T>>) {
     });
 }
 
-/// The place and the cause of the calling thread's last error, or "" if it has had none. The text is
-/// the library's, and lasts until that thread's next error or its end.
+/// Returns the message of the calling thread's last error, or "" if there was none. Do not free it.
+/// It is valid until the thread's next error, or until the thread ends.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_error() -> *const c_char {
     let message = MESSAGE.try_with(|last| last.borrow().as_ptr());
@@ -136,6 +137,7 @@ mod tests {
     fn a_panic_becomes_a_code_and_a_message() {
         assert_eq!(guard(|| panic!("at\0{}", 7)), PERMIDX_INTERNAL);
         // SAFETY: the header promises a string.
-        assert_eq!(unsafe { CStr::from_ptr(permidx_error()) }, c"permidx has a fault: at\\07");
+        let message = unsafe { CStr::from_ptr(permidx_error()) };
+        assert_eq!(message, c"internal error in permidx: at\\07");
     }
 }

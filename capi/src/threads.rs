@@ -1,7 +1,7 @@
 //! The library's threads.
 //!
-//! rayon's global pool is never used. It cannot be started again after it has failed once, and a
-//! forked child would inherit it without its threads.
+//! The library never uses rayon's global pool. That pool cannot be started again after one failure,
+//! and a forked child would inherit it without its threads.
 
 use std::sync::OnceLock;
 
@@ -9,7 +9,8 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::status::{Outcome, no_threads};
 
-/// The pool of one process. It is never dropped, because a child could not end its parent's pool.
+/// The pool of one process. It is never dropped, because a forked child cannot stop the threads of
+/// its parent's pool.
 struct Generation {
     process: u32,
     pool: ThreadPool,
@@ -32,7 +33,7 @@ pub fn pool() -> Outcome<&'static ThreadPool> {
     Ok(&next.get_or_init(|| Generation { process, pool, child: OnceLock::new() }.into()).pool)
 }
 
-/// Runs a call that may have parallel work.
+/// Runs `work` in this process's pool, so that its parallel steps use the library's threads.
 pub fn on_threads<T: Send>(work: impl FnOnce() -> permidx::Result<T> + Send) -> Outcome<T> {
     Ok(pool()?.install(work)?)
 }

@@ -1,4 +1,4 @@
-//! The writer.
+//! Creating and changing an index.
 
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
@@ -10,18 +10,20 @@ use crate::attributes::{self, permidx_attribute, permidx_value};
 use crate::id::permidx_id;
 use crate::object::permidx_object;
 use crate::options::{condition, permidx_options};
-use crate::pointers::{self, give, lock, required, tell};
+use crate::pointers::{self, create_handle, lock, required, set_output};
 use crate::status::{Outcome, free, guard, invalid, permidx_status};
 use crate::threads::{on_threads, pool};
 
-/// The one handle that may change an index. Nothing is visible before its commit.
+/// Collects changes to an index and commits them together. An index has one writer at a time, and
+/// readers see no change before the commit. Threads may share a writer; their calls run one at a
+/// time.
 ///
-/// Any thread may call it, and calls take turns. It goes on after PERMIDX_INVALID, PERMIDX_EXISTS,
-/// and a PERMIDX_IO for threads that cannot start. Any other error ends it: its changes since the
-/// last commit are gone, and it can only be freed.
+/// A writer is still usable after PERMIDX_INVALID, PERMIDX_EXISTS, or a PERMIDX_IO for threads that
+/// could not start. After any other error, its uncommitted changes are lost and you can only free
+/// it.
 pub struct permidx_writer(Mutex<Writer>);
 
-fn in_turn<T>(
+fn with_locked<T>(
     writer: Option<&permidx_writer>,
     work: impl FnOnce(&mut Writer) -> Outcome<T>,
 ) -> Outcome<T> {
@@ -30,8 +32,8 @@ fn in_turn<T>(
     outcome.map_err(|failure| if writer.has_ended() { failure.into_fatal() } else { failure })
 }
 
-/// Starts an index in a folder that is missing or empty. It exists from the first commit on. Free
-/// the writer by permidx_writer_free. Any thread may call it.
+/// Starts a new index in the folder `path`, which must be new or empty. The index exists only after
+/// the first commit. Free the writer with permidx_writer_free. Any thread may call this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_writer_create(
     path: *const c_char,
@@ -39,7 +41,7 @@ pub unsafe extern "C" fn permidx_writer_create(
     writer: Option<&mut MaybeUninit<*mut permidx_writer>>,
 ) -> permidx_status {
     guard(|| {
-        give(writer, || {
+        create_handle(writer, || {
             // SAFETY: the header asks for a string.
             let path = unsafe { pointers::path(path) }?;
             let options = permidx_options::or_default(options).for_build()?;
@@ -48,8 +50,8 @@ pub unsafe extern "C" fn permidx_writer_create(
     })
 }
 
-/// Opens the newest commit for changing. Free the writer by permidx_writer_free. Any thread may
-/// call it.
+/// Opens an existing index for writing. Free the writer with permidx_writer_free. Any thread may
+/// call this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_writer_open(
     path: *const c_char,
@@ -57,7 +59,7 @@ pub unsafe extern "C" fn permidx_writer_open(
     writer: Option<&mut MaybeUninit<*mut permidx_writer>>,
 ) -> permidx_status {
     guard(|| {
-        give(writer, || {
+        create_handle(writer, || {
             // SAFETY: the header asks for a string.
             let path = unsafe { pointers::path(path) }?;
             let (options, memory) = permidx_options::or_default(options).for_opening(true)?;
@@ -68,11 +70,12 @@ pub unsafe extern "C" fn permidx_writer_open(
     })
 }
 
-/// Adds a copy of an object and of `attribute_count` attributes. Any thread may call it.
+/// Adds an object with `attribute_count` attributes. Any thread may call this.
 ///
-/// If `id` is null it gets the next free number. An id that is taken gives PERMIDX_EXISTS unless
-/// `replace` is set, and the old object's attributes then go with it. Unless `number` is null, it
-/// is set to the number that the object got, or to 0 if `id` was given.
+/// If `id` is null, the object gets the next free number. An id that already exists gives
+/// PERMIDX_EXISTS, unless `replace` is true: then the old object and all its attributes are
+/// replaced. If `number` is not null, it is set to the assigned number, or to 0 if you gave an
+/// `id`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_writer_add(
     writer: Option<&permidx_writer>,
@@ -84,17 +87,17 @@ pub unsafe extern "C" fn permidx_writer_add(
     number: Option<&mut MaybeUninit<u64>>,
 ) -> permidx_status {
     guard(|| {
-        // SAFETY: the header says what each must lead to, and none is kept beyond the call.
+        // SAFETY: the header requires valid pointers and lengths. No borrow outlives this call.
         let (id, object, values) = unsafe {
             let id = id.map(|id| id.read()).transpose()?;
             let object = required(object, "the object")?.read()?;
             (id, object, attributes::read_all(attributes, attribute_count)?)
         };
         if replace && id.is_none() {
-            return Err(invalid("the id is null, so there is none to replace by"));
+            return Err(invalid("the id is null, but replacing an object needs an id"));
         }
-        let given = in_turn(writer, |writer| {
-            // Handing each add over to the pool would take ten times as long as the add.
+        let given = with_locked(writer, |writer| {
+            // Only builds go to the pool. Sending every add there would make it ten times slower.
             writer.build_on(pool()?);
             Ok(match id {
                 None => writer.add_with(object, values).map(|id| id.as_number()),
@@ -102,13 +105,13 @@ pub unsafe extern "C" fn permidx_writer_add(
                 Some(id) => writer.insert_with(id, object, values).map(|()| None),
             }?)
         })?;
-        tell(number, given.unwrap_or(0));
+        set_output(number, given.unwrap_or(0));
         Ok(())
     })
 }
 
-/// Deletes the object with this id. Unless `existed` is null, it is set to whether there was one.
-/// Any thread may call it.
+/// Deletes the object with this id. If `existed` is not null, it is set to whether the object
+/// existed. Any thread may call this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_writer_delete(
     writer: Option<&permidx_writer>,
@@ -116,15 +119,15 @@ pub unsafe extern "C" fn permidx_writer_delete(
     existed: Option<&mut MaybeUninit<bool>>,
 ) -> permidx_status {
     guard(|| {
-        // SAFETY: the header says what an id must lead to.
+        // SAFETY: the header requires the id's text to be valid for its length.
         let id = unsafe { required(id, "the id")?.read() }?;
-        tell(existed, in_turn(writer, |writer| Ok(writer.delete(id)?))?);
+        set_output(existed, with_locked(writer, |writer| Ok(writer.delete(id)?))?);
         Ok(())
     })
 }
 
-/// Deletes the objects that meet a condition, as permidx_options_where takes it. Unless `count` is
-/// null, it is set to how many there were. Any thread may call it.
+/// Deletes the objects that match a condition, written as for permidx_options_where. If `count` is
+/// not null, it is set to the number of deleted objects. Any thread may call this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn permidx_writer_delete_where(
     writer: Option<&permidx_writer>,
@@ -134,28 +137,32 @@ pub unsafe extern "C" fn permidx_writer_delete_where(
     count: Option<&mut MaybeUninit<u64>>,
 ) -> permidx_status {
     guard(|| {
-        // SAFETY: the header asks for the same.
+        // SAFETY: the header asks for a string and `param_count` values.
         let condition = unsafe { condition(sql, params, param_count) }?;
-        tell(count, in_turn(writer, |writer| on_threads(|| writer.delete_matching(&condition)))?);
+        set_output(
+            count,
+            with_locked(writer, |writer| on_threads(|| writer.delete_matching(&condition)))?,
+        );
         Ok(())
     })
 }
 
-/// Rewrites the index without its deleted rows, which takes effect with the commit. It builds on
-/// the library's threads. Any thread may call it.
+/// Removes deleted rows, and merges the segments into as few as the memory budget allows. This
+/// takes effect at the next commit. The work runs on the library's threads. Any thread may call
+/// this.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_writer_compact(writer: Option<&permidx_writer>) -> permidx_status {
-    guard(|| in_turn(writer, |writer| on_threads(|| writer.compact())))
+    guard(|| with_locked(writer, |writer| on_threads(|| writer.compact())))
 }
 
-/// Makes all changes visible and durable at once. It builds on the library's threads. The writer
-/// goes on, and open indexes see the commit once they refresh. Any thread may call it.
+/// Makes all changes visible and durable at once. The build runs on the library's threads. The
+/// writer stays usable, and open indexes see the commit after a refresh. Any thread may call this.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_writer_commit(writer: Option<&permidx_writer>) -> permidx_status {
-    guard(|| in_turn(writer, |writer| on_threads(|| writer.commit())).map(drop))
+    guard(|| with_locked(writer, |writer| on_threads(|| writer.commit())).map(drop))
 }
 
-/// Discards what is not committed and lets another writer in, or does nothing with null.
+/// Frees a writer, discarding uncommitted changes and unlocking the index. Does nothing for null.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_writer_free(writer: Option<Box<permidx_writer>>) {
     free(writer);

@@ -1,4 +1,4 @@
-//! The committed header is the one that the source gives.
+//! Checks that the committed header matches the one generated from the source.
 
 use std::path::Path;
 
@@ -13,5 +13,5 @@ fn the_header_is_current() {
     if std::env::var_os("PERMIDX_WRITE_HEADER").is_some() {
         std::fs::write(&path, &generated).unwrap();
     }
-    assert!(std::fs::read(path).unwrap() == generated, "its first lines say how to write it again");
+    assert!(std::fs::read(path).unwrap() == generated, "the header is stale; see its first lines");
 }

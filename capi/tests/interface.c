@@ -1,4 +1,5 @@
-// Every function of the header, used rightly and wrongly. It writes into the working directory.
+// Tests every function of the header, with valid and invalid calls. Writes to the working
+// directory.
 
 #define _GNU_SOURCE
 #include <dlfcn.h>
@@ -151,7 +152,8 @@ static void every_type_of_value_comes_back(void) {
     for (size_t at = 0; at < count; at++) {
         permidx_value own = got[at].value, wanted = given[at].value;
         HOLDS(!strcmp(got[at].name, given[at].name) && own.type == wanted.type);
-        HOLDS(own.integer == wanted.integer && own.nanos == wanted.nanos && own.real == wanted.real);
+        HOLDS(own.integer == wanted.integer && own.nanos == wanted.nanos &&
+              own.real == wanted.real);
     }
     HOLDS(!strcmp(got[4].value.text.data, "O'Neil") && got[6].value.tag_count == 2);
     HOLDS(got[6].value.tags[1].len == 3 && !memcmp(got[6].value.tags[1].data, "b\0c", 4));
@@ -266,7 +268,7 @@ static long waits(void) {
     return usage.ru_nvcsw;
 }
 
-// An add that is handed over to another thread makes its caller wait, which the system counts.
+// An add that ran on another thread would make its caller wait, and the system counts such waits.
 static void adds_stay_on_their_thread_until_the_memory_is_full(const char *folder) {
     permidx_options *options = with("memory", "1048576");
     OK(permidx_options_set(options, "method", "vptree"));
@@ -279,23 +281,25 @@ static void adds_stay_on_their_thread_until_the_memory_is_full(const char *folde
     for (int at = 0; !calls_elsewhere; at++) {
         permidx_object object = dense((float[32]){(float)at}, 32);
         OK(permidx_writer_add(writer, NULL, &object, NULL, 0, false, NULL));
-        HOLDS(!calls_here && (at != 200 || waits() - before < 100 + 4 * sysconf(_SC_NPROCESSORS_ONLN)));
+        HOLDS(!calls_here &&
+              (at != 200 || waits() - before < 100 + 4 * sysconf(_SC_NPROCESSORS_ONLN)));
     }
     permidx_writer_free(writer);
     permidx_options_free(options);
 }
 
 #ifdef __GLIBC__
-// The library finds this function before the system's.
+// This definition overrides the system's, so the library calls it.
 static bool refuses_threads;
 
-int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*run)(void *), void *arg) {
+int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*run)(void *),
+                   void *arg) {
     int (*create)(pthread_t *, const pthread_attr_t *, void *(*)(void *), void *);
     *(void **)&create = dlsym(RTLD_NEXT, "pthread_create");
     return refuses_threads ? EAGAIN : create(thread, attributes, run, arg);
 }
 
-// It must run before any call has started the library's threads.
+// This test must run before any call has started the library's threads.
 static void threads_that_cannot_start_are_tried_again(void) {
     permidx_writer *writer = create("refused", "l2");
     permidx_object object = dense((float[]){7, 0}, 2);
@@ -364,7 +368,8 @@ static void empty_arrays_are_null(void) {
         OK(permidx_get(index, &(permidx_id){0}, &record));
         OK(permidx_record_get(record, &got, &attributes, &count));
         HOLDS(!got.data && !got.indices && count == at % 2);
-        HOLDS(count ? attributes->value.type == PERMIDX_TAGS && !attributes->value.tags : !attributes);
+        HOLDS(count ? attributes->value.type == PERMIDX_TAGS && !attributes->value.tags
+                    : !attributes);
 
         permidx_options *near = with("radius", "0.5");
         permidx_results *results;

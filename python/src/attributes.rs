@@ -1,5 +1,5 @@
-//! Attributes' values, in the plain forms of `permidx._attributes`: a time is a tuple of its
-//! nanoseconds, and tags are a list.
+//! Converts attribute values to and from the plain forms of `permidx._attributes`. A time is the
+//! 1-tuple `(nanoseconds since 1970,)`, and tags are a list.
 
 use permidx::{Attribute, Condition, Time, Value, ValueType};
 use pyo3::IntoPyObjectExt;
@@ -10,18 +10,18 @@ use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 use crate::errors::raise;
 use crate::table::Table;
 
-/// A column for each name, all as long as their batch: a list of plain values, or a `Table`.
+/// Named columns with one value per object of a batch. Each is a list of plain values or a `Table`.
 pub type Given<'py> = Vec<(String, Bound<'py, PyAny>)>;
 
-/// The error says what is wrong with it.
+/// Converts a plain value. The error gives only the problem; the caller adds the row and the name.
 fn value(given: &Bound<PyAny>) -> Result<Value, String> {
-    let not_unicode = |_| "it is not Unicode".to_owned();
+    let not_unicode = |_| "the text is not valid Unicode".to_owned();
     if given.is_none() {
         Ok(Value::Null)
     } else if let Ok(boolean) = given.cast::<PyBool>() {
         Ok(boolean.is_true().into())
     } else if given.is_instance_of::<PyInt>() {
-        let too_large = |_| format!("{given} is beyond 64 bits with a sign; give it as a string");
+        let too_large = |_| format!("{given} does not fit in an int64; pass it as a string");
         given.extract().map(Value::Integer).map_err(too_large)
     } else if let Ok(float) = given.cast::<PyFloat>() {
         Ok(float.value().into())
@@ -31,7 +31,7 @@ fn value(given: &Bound<PyAny>) -> Result<Value, String> {
         given.extract().map(Value::Tags).map_err(not_unicode)
     } else {
         let time = given.extract().ok().and_then(|(nanos,)| Time::from_unix_nanos(nanos));
-        time.map(Value::Time).ok_or_else(|| "it is beyond the years 1 to 9999".to_owned())
+        time.map(Value::Time).ok_or_else(|| "the time is outside the years 1 to 9999".to_owned())
     }
 }
 
@@ -59,8 +59,8 @@ impl Columns {
             }
             let items: Vec<Bound<PyAny>> = items.extract()?;
             let values = items.iter().zip(first..).map(|(item, row)| {
-                let refuse = |problem| format!("row {row}: attribute {name:?}: {problem}");
-                value(item).map_err(|problem| PyValueError::new_err(refuse(problem)))
+                let describe = |problem| format!("row {row}: attribute {name:?}: {problem}");
+                value(item).map_err(|problem| PyValueError::new_err(describe(problem)))
             });
             let values = values.collect::<PyResult<_>>()?;
             Ok((name, values))
@@ -78,7 +78,7 @@ impl Columns {
     }
 }
 
-/// Rows of named values as a column for each name. A row may lack any.
+/// Converts rows of named values to one column per name. A name that a row lacks becomes `None`.
 pub fn to_columns<'py>(
     py: Python<'py>,
     rows: impl ExactSizeIterator<Item = Vec<(impl AsRef<str>, Value)>>,

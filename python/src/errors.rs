@@ -1,4 +1,4 @@
-//! The engine's errors as Python's, and Python's carried through the engine.
+//! Converts the engine's errors to Python exceptions, and carries exceptions out of user callbacks.
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -11,12 +11,12 @@ use pyo3::exceptions::{
 };
 use pyo3::prelude::*;
 
-pyo3::create_exception!(permidx, DamagedError, PyOSError, "An index's file is cut or altered.");
+pyo3::create_exception!(permidx, DamagedError, PyOSError, "An index file is truncated or corrupt.");
 
 pub fn raise(error: Error) -> PyErr {
     let message = error.to_string();
     match error {
-        // Given a number, `OSError` turns into the subclass for it.
+        // Given an errno, `OSError` becomes the matching subclass.
         Error::Io { source, .. } => match source.raw_os_error().filter(|_| cfg!(unix)) {
             Some(number) => PyOSError::new_err((number, message)),
             None => std::io::Error::new(source.kind(), message).into(),
@@ -36,23 +36,25 @@ pub fn raise(error: Error) -> PyErr {
     }
 }
 
-/// Catches what a user's function raises, since the engine's distances and filters cannot fail.
+/// Stores an exception from a user's callback, because the engine's distances and filters cannot
+/// fail.
 ///
-/// Several calls may share the function. Each call during which it failed raises the error, so
-/// none returns an answer that rests on a stand-in value.
+/// The engine gets a placeholder value instead. Concurrent searches may share one callback, so
+/// every search that was running when it failed raises the exception. No result depends on a
+/// placeholder.
 #[derive(Clone, Default)]
-pub struct Trap(Arc<Sprung>);
+pub struct Trap(Arc<Failures>);
 
 #[derive(Default)]
-struct Sprung {
-    failures: AtomicU64,
-    /// Whether the function is passed over, so that the failed call ends soon.
+struct Failures {
+    count: AtomicU64,
+    /// Set after a failure. The callback is then skipped, so that the failed search ends quickly.
     skipping: AtomicBool,
     last: Mutex<Option<PyErr>>,
 }
 
 impl Trap {
-    /// What `call` returns, unless it or an earlier one has failed.
+    /// Runs a callback. Returns `None` if it raises, or if it is skipped after an earlier failure.
     pub fn call<T>(&self, call: impl FnOnce(Python) -> PyResult<T>) -> Option<T> {
         if !self.0.skipping.load(SeqCst) {
             match Python::attach(call) {
@@ -63,16 +65,16 @@ impl Trap {
             }
             self.0.skipping.store(true, SeqCst);
         }
-        self.0.failures.fetch_add(1, SeqCst);
+        self.0.count.fetch_add(1, SeqCst);
         None
     }
 
     pub fn watch(&self) -> Watch {
-        Watch { trap: self.clone(), before: self.0.failures.load(SeqCst) }
+        Watch { trap: self.clone(), before: self.0.count.load(SeqCst) }
     }
 }
 
-/// A [`Trap`], from the start of one call on.
+/// Detects the failures that a [`Trap`] records during one search or write.
 #[derive(Clone)]
 pub struct Watch {
     trap: Trap,
@@ -80,13 +82,13 @@ pub struct Watch {
 }
 
 impl Watch {
-    pub fn is_sprung(&self) -> bool {
-        self.trap.0.failures.load(SeqCst) != self.before
+    pub fn has_failed(&self) -> bool {
+        self.trap.0.count.load(SeqCst) != self.before
     }
 
-    /// Ends the call.
+    /// Raises the stored exception if the callback failed during this watch, and re-enables it.
     pub fn finish(&self, py: Python) -> PyResult<()> {
-        if !self.is_sprung() {
+        if !self.has_failed() {
             return Ok(());
         }
         self.trap.0.skipping.store(false, SeqCst);

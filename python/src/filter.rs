@@ -1,4 +1,4 @@
-//! Filters, among them those that ask a Python function.
+//! Filters, including filters that call a Python predicate.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -13,11 +13,11 @@ pub struct Filter(Rule);
 
 enum Rule {
     Fixed(permidx::Filter),
-    Predicate { allows: Arc<Py<PyAny>>, asking: Mutex<(permidx::Filter, Watch)> },
+    Predicate { allows: Arc<Py<PyAny>>, cached: Mutex<(permidx::Filter, Watch)> },
 }
 
-/// A filter that asks `allows`, and a watch for its exceptions.
-fn asking(allows: &Arc<Py<PyAny>>) -> (permidx::Filter, Watch) {
+/// A filter that calls `allows`, and a watch for its exceptions.
+fn predicate_filter(allows: &Arc<Py<PyAny>>) -> (permidx::Filter, Watch) {
     let allows = allows.clone();
     let trap = Trap::default();
     let watch = trap.watch();
@@ -28,15 +28,15 @@ fn asking(allows: &Arc<Py<PyAny>>) -> (permidx::Filter, Watch) {
 }
 
 impl Filter {
-    /// The engine's filter, and the watch that tells whether its answers can be trusted. A
-    /// predicate that has raised starts afresh, since what it remembers may be wrong.
+    /// The engine's filter, and a watch for exceptions from its predicate. After an exception the
+    /// filter is rebuilt, because its cached answers may be wrong.
     pub fn current(&self) -> (permidx::Filter, Option<Watch>) {
         match &self.0 {
             Rule::Fixed(filter) => (filter.clone(), None),
-            Rule::Predicate { allows, asking: kept } => {
+            Rule::Predicate { allows, cached: kept } => {
                 let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
-                if kept.1.is_sprung() {
-                    *kept = asking(allows);
+                if kept.1.has_failed() {
+                    *kept = predicate_filter(allows);
                 }
                 let (filter, watch) = kept.clone();
                 (filter, Some(watch))
@@ -65,6 +65,6 @@ impl Filter {
     #[staticmethod]
     fn predicate(allows: Py<PyAny>) -> Self {
         let allows = Arc::new(allows);
-        Self(Rule::Predicate { asking: Mutex::new(asking(&allows)), allows })
+        Self(Rule::Predicate { cached: Mutex::new(predicate_filter(&allows)), allows })
     }
 }

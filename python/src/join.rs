@@ -9,8 +9,8 @@ use crate::objects::id_to_python;
 use crate::results::{Found, Table};
 use crate::work::Control;
 
-/// A batch is padded to its longest row, and holds at most this many neighbours, some tens of
-/// megabytes, unless its only row has more.
+/// The limit on neighbours in a batch, including padding, which keeps a batch to tens of megabytes.
+/// A single row with more neighbours becomes a batch of its own.
 const BATCH_NEIGHBOURS: usize = 1 << 20;
 
 #[pyclass(module = "permidx._native")]

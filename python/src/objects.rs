@@ -16,7 +16,7 @@ pub fn kind_named(name: &str) -> PyResult<Kind> {
     name.parse().map_err(crate::errors::raise)
 }
 
-/// Keeps a batch's Python objects alive and unresized, while the engine borrows from them.
+/// Keeps a batch's Python objects alive, and at the same size, while the engine borrows from them.
 pub enum Batch<'py> {
     Dense(PyReadonlyArrayDyn<'py, f32>),
     /// Where each row starts, the indices, and the values.
@@ -26,7 +26,7 @@ pub enum Batch<'py> {
     Texts(Vec<PyBackedStr>),
     Signatures(Vec<PyReadonlyArrayDyn<'py, f32>>),
     Bytes(Vec<PyBackedBytes>),
-    /// From a table, with the reader that has made them.
+    /// Objects parsed from a table, and the reader that parsed them.
     Read(Vec<Object<'static>>, Option<Box<Reader>>),
 }
 
@@ -66,8 +66,8 @@ impl<'py> Batch<'py> {
 
     /// The objects in a form that an index of `kind` takes.
     pub fn objects_for(&self, kind: Kind, options: &ReadOptions) -> PyResult<Vec<Object<'_>>> {
-        // The members of a matrix's row are its columns that are not zero, whatever they hold. The
-        // engine itself turns sparse vectors into sets, and rows of 0 and 1 into bits.
+        // A row of a matrix stands for the set of its nonzero columns, whatever their values. The
+        // engine itself converts sparse vectors to sets, and rows of 0 and 1 to bits.
         let target = match (self, kind) {
             (Self::Dense(_), Kind::Sparse | Kind::Set) => Some(Kind::Sparse),
             (Self::Bits(_), Kind::Set) => Some(Kind::Set),
@@ -129,7 +129,7 @@ pub fn one_to_python<'py>(py: Python<'py>, object: &Object) -> PyResult<Bound<'p
             .reshape([values.len() / (features + 1), features + 1])?
             .into_any(),
         Object::Bytes(bytes) => PyBytes::new(py, bytes).into_any(),
-        _ => return Err(PyTypeError::new_err("this kind of object has no form in Python")),
+        _ => return Err(PyTypeError::new_err("this kind of object has no Python type")),
     })
 }
 
@@ -167,7 +167,7 @@ pub fn id(value: &Bound<PyAny>) -> PyResult<Id> {
     }
     value.extract().map(Id::Number).map_err(|_| {
         PyValueError::new_err(format!(
-            "{value:?} is no id: an id is a string, or a whole number from 0 to 2**64 - 1"
+            "{value:?} is not a valid id: an id is a string, or an integer from 0 to 2**64 - 1"
         ))
     })
 }
@@ -176,13 +176,13 @@ pub fn ids(values: &Bound<PyAny>) -> PyResult<Vec<Id>> {
     values.try_iter()?.map(|value| id(&value?)).collect()
 }
 
-/// Ids that pick objects out, where a mask of 0 and 1 is a likely mistake.
+/// Converts ids that select existing objects. Rejects a list that looks like a mask of 0s and 1s.
 pub fn selected_ids(values: &Bound<PyAny>) -> PyResult<Vec<Id>> {
     let ids = ids(values)?;
     if Id::look_like_a_mask(&ids) {
         return Err(PyValueError::new_err(format!(
-            "the {} ids are all 0 or 1; for a mask give the ids that it selects, such as \
-             numpy.flatnonzero(mask), or else give each id once",
+            "the {} ids are all 0 or 1, which looks like a mask; pass numpy.flatnonzero(mask), or \
+             give each id only once",
             ids.len()
         )));
     }

@@ -1,4 +1,4 @@
-//! The command's file readers.
+//! Exposes the command's file readers to Python.
 
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard};
@@ -18,7 +18,7 @@ use crate::work::lock;
 #[pyclass(frozen, module = "permidx._native")]
 pub struct Reader {
     inner: Mutex<permidx::input::Reader>,
-    /// What it was opened with, for as long as it could be opened again.
+    /// The arguments that opened the reader. `None` once the reader can no longer be reopened.
     opening: Mutex<Option<(Vec<PathBuf>, Kind, ReadOptions)>>,
 }
 
@@ -82,12 +82,13 @@ impl Reader {
         lock(&self.inner)
     }
 
-    /// Starts over with the options that `change` makes of its own, unless a record has been taken
-    /// or the input is a pipe.
+    /// Reopens the files with the options that `change` returns. This does nothing if a record has
+    /// already been read, or if the input is a pipe.
     pub fn adapt(&self, change: impl FnOnce(ReadOptions) -> ReadOptions) -> permidx::Result<()> {
         let opening = lock(&self.opening).take();
         if let Some((paths, kind, options)) = opening {
-            // Opening may be slow, since some formats are sorted first.
+            // Reopen only if the options matter, because opening is slow for formats that need
+            // sorting.
             let (options, mut reader) = (change(options), self.lock());
             if reader.depends_on(&options) {
                 *reader = permidx::input::Reader::open_all(paths, kind, &options)?;
@@ -97,12 +98,12 @@ impl Reader {
     }
 }
 
-/// The members that readers make of these words, or of the digits of hashes.
+/// Converts words, or hashes written as digits, to set members exactly as the file readers do.
 #[pyfunction]
 pub fn members(words: Vec<String>) -> PyResult<Vec<u32>> {
     match permidx::input::set_of_words(words).map_err(raise)? {
         permidx::Object::Set(members) => Ok(members.into_owned()),
-        _ => Err(PyTypeError::new_err("the words make no set")),
+        _ => Err(PyTypeError::new_err("the words do not form a set")),
     }
 }
 
@@ -144,13 +145,13 @@ impl Reader {
         self.with(py, |reader| reader.match_features(&names)).map_err(raise)
     }
 
-    /// Has what is still to come read as queries for this index.
+    /// Makes the reader read the remaining records as queries for this index.
     fn prepare_for(&self, py: Python, index: &Index) -> PyResult<()> {
         py.detach(|| self.adapt(|options| options.for_index(&index.inner))).map_err(raise)?;
         self.match_features(py, index.inner.feature_names().to_vec())
     }
 
-    /// Up to `count` objects.
+    /// Reads up to `count` more objects.
     fn take<'py>(&self, py: Python<'py>, count: usize) -> PyResult<Taken<'py>> {
         lock(&self.opening).take();
         let records =

@@ -8,16 +8,17 @@ use pyo3::prelude::*;
 
 use crate::objects::id_to_python;
 
-const SCANNED: &str = "to keep the recall, a query had to read all of a segment that is larger than \
-    the memory budget; if that is too slow, lower recall, widen the filter, or tune the index";
+const SCANNED: &str = "to reach the recall, a query had to read all of a segment larger than the \
+    memory budget; if that is too slow, lower recall, widen the filter, or tune the index";
 
 /// The ids and the distances.
 pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
 
-/// Rows padded to one width. It is made without the GIL, by a thread that has them in its cache.
+/// Results padded to one width. The searching thread builds the table without the GIL, while the
+/// results are still in its cache.
 pub struct Table {
     shape: [usize; 2],
-    /// One of these two is empty.
+    /// The ids are in `numbers` if `small_ids` is set, and otherwise in `others`.
     numbers: Vec<i64>,
     others: Vec<Option<Id>>,
     distances: Vec<f32>,
@@ -29,13 +30,13 @@ fn filled<T: Clone>(len: usize, padding: T) -> PyResult<Vec<T>> {
     let mut cells = Vec::new();
     cells
         .try_reserve_exact(len)
-        .map_err(|_| PyMemoryError::new_err("cannot hold so many neighbours; lower k"))?;
+        .map_err(|_| PyMemoryError::new_err("not enough memory for the results; lower k"))?;
     cells.resize(len, padding);
     Ok(cells)
 }
 
 impl Table {
-    /// Without a `k`, it is as wide as the longest row. Ids become `int64` if `small_ids`.
+    /// The width is `k`, or else the length of the longest row. Ids become `int64` if `small_ids`.
     pub fn new(rows: Vec<Neighbors>, k: Option<usize>, small_ids: bool) -> PyResult<Self> {
         let width = k.or_else(|| rows.iter().map(|row| row.len()).max()).unwrap_or(0);
         let scanned_beyond_memory = rows.iter().any(Neighbors::scanned_beyond_memory);
@@ -58,7 +59,7 @@ impl Table {
         Ok(Self { shape, numbers, others, distances, small_ids, scanned_beyond_memory })
     }
 
-    /// Matrices or, if `single`, vectors.
+    /// Returns the ids and distances as matrices or, if `single`, as vectors.
     pub fn arrays(self, py: Python, single: bool) -> PyResult<Found> {
         if self.scanned_beyond_memory {
             py.import("permidx._warn")?.call_method1("warn", (SCANNED,))?;

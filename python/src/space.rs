@@ -14,7 +14,7 @@ use crate::objects::{kind_named, one_to_python, to_python};
 pub struct Space {
     name: String,
     kind: Kind,
-    /// Both return `float32` vectors, and `distances` one of the right length.
+    /// Returns a `float32` vector of the right length. `proxy` also returns a `float32` vector.
     distances: Arc<Py<PyAny>>,
     proxy: Option<Arc<Py<PyAny>>>,
     pub trap: Trap,

@@ -1,4 +1,4 @@
-//! Tables and columns of Arrow, Polars and pandas, which the command's readers take apart.
+//! Passes Arrow, Polars and pandas data to the file readers, which parse it.
 
 use std::sync::Arc;
 
@@ -14,11 +14,11 @@ use crate::errors::raise;
 
 type Batches = Box<dyn RecordBatchReader + Send>;
 
-/// Some rows of a table that has `__arrow_c_stream__`, or a list of strings that spell objects.
+/// Rows of a table that has `__arrow_c_stream__`, or a list of strings with one object in each.
 #[pyclass(frozen, module = "permidx._native")]
 pub struct Table {
     rows: Py<PyAny>,
-    /// The number that errors give the first row.
+    /// Errors number the rows from here.
     first: u64,
 }
 
@@ -56,7 +56,7 @@ impl Table {
         Ok(Box::new(RecordBatchIterator::new([Ok(batch.clone())], batch.schema())))
     }
 
-    /// The objects, and the reader that has made them. Its warnings are given for the first rows.
+    /// Parses the objects, and also returns the reader. Only the first batch issues warnings.
     pub fn objects(
         &self,
         py: Python,
@@ -79,7 +79,7 @@ impl Table {
         Ok((objects, reader))
     }
 
-    /// The values of its one column.
+    /// Reads a one-column table as the values of the attribute `name`.
     pub fn attributes(&self, py: Python, name: &str) -> PyResult<Vec<permidx::Value>> {
         permidx::input::arrow_attributes(self.batches(py)?, name, self.first).map_err(raise)
     }

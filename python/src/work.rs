@@ -1,6 +1,6 @@
-//! Runs long work on other threads, while the calling one answers signals.
+//! Runs long work on other threads, so that the calling thread can handle signals such as Ctrl-C.
 //!
-//! rayon's global pool is never used: a forked child would inherit it without its threads.
+//! rayon's global pool is never used, because a forked child would inherit it without its threads.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
@@ -16,14 +16,16 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::errors::{Watch, raise};
 
+/// The time between checks for signals. Each check takes the GIL, so checks should be rare, but
+/// Ctrl-C should still feel immediate.
 const POLL: Duration = Duration::from_millis(50);
 
-/// Idle threads that are kept besides those of the largest pool, so that calls with `threads=1`
-/// between the others do not make either start threads anew.
+/// Idle threads to keep in addition to the largest pool. With a few spare, a program can alternate
+/// between `threads=1` and all threads without starting new threads for each call.
 const SPARE_THREADS: usize = 4;
 
-/// Pools that nobody is using, the last used first. It is locked only while the GIL is held, and
-/// so never across a fork.
+/// The idle pools, most recently used first. The mutex is locked only while the GIL is held, so it
+/// is never locked during a fork.
 static IDLE: Mutex<Vec<Pool>> = Mutex::new(Vec::new());
 
 struct Pool {
@@ -54,7 +56,7 @@ impl Pool {
         Ok(Self { threads, asked, process })
     }
 
-    /// Keeps it for the next caller, and ends those that a burst of callers has left over.
+    /// Keeps this pool for the next caller, and stops the extra pools left by a burst of callers.
     fn put_back(self) {
         let mut idle = lock(&IDLE);
         let process = std::process::id();
@@ -63,7 +65,8 @@ impl Pool {
         let largest = own.map(|pool| pool.threads.current_num_threads()).max().unwrap_or(0);
         let mut kept = 0;
         idle.retain(|pool| {
-            // A pool of the parent's stays: dropping it would wait on locks that nobody holds.
+            // Keep a pool inherited through a fork: dropping it would wait for threads that are
+            // gone.
             if pool.process != process {
                 return true;
             }
@@ -73,7 +76,7 @@ impl Pool {
     }
 }
 
-/// What the working threads and the waiting one tell each other.
+/// Passes progress from the worker threads to the calling thread, and cancellation the other way.
 #[derive(Clone)]
 pub struct Control(Arc<Shared>);
 
@@ -91,7 +94,7 @@ impl Control {
     }
 
     pub fn is_stopped(&self) -> bool {
-        self.0.cancelled.load(Relaxed) || self.0.watches.iter().any(Watch::is_sprung)
+        self.0.cancelled.load(Relaxed) || self.0.watches.iter().any(Watch::has_failed)
     }
 
     /// The engine's progress callback.
@@ -100,14 +103,14 @@ impl Control {
         if self.is_stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    /// The same options, for searches that stop when the work does.
+    /// Returns a copy of `options` whose searches stop when this work is cancelled.
     pub fn cancelling(&self, options: &SearchOptions) -> SearchOptions {
         let control = self.clone();
         options.clone().progress(move |progress| control.report(progress))
     }
 
-    /// Runs `work` without the GIL. An exception from a signal's handler or from `progress` stops
-    /// it, and is raised once it has stopped.
+    /// Runs `work` without the GIL. An exception from a signal handler or from `progress` cancels
+    /// the work, and is raised once the work has stopped.
     pub fn run<T: Send>(
         &self,
         py: Python,
@@ -127,11 +130,11 @@ impl Control {
                 loop {
                     match receiver.recv_timeout(POLL) {
                         Err(RecvTimeoutError::Timeout) if interrupted.is_ok() => {
-                            interrupted = Python::attach(|py| self.attend(py, progress));
+                            interrupted = Python::attach(|py| self.poll(py, progress));
                             self.0.cancelled.store(interrupted.is_err(), Relaxed);
                         }
                         Err(RecvTimeoutError::Timeout) => {}
-                        // After a panic the scope passes it on, and this value is never seen.
+                        // If `work` panics, the scope rethrows the panic and this value is unused.
                         done => break done.unwrap_or(Err(permidx::Error::Cancelled)),
                     }
                 }
@@ -142,7 +145,7 @@ impl Control {
         done.map_err(raise)
     }
 
-    fn attend(&self, py: Python, progress: Option<&Py<PyAny>>) -> PyResult<()> {
+    fn poll(&self, py: Python, progress: Option<&Py<PyAny>>) -> PyResult<()> {
         py.check_signals()?;
         let latest = lock(&self.0.latest).take();
         match progress.zip(latest) {
@@ -152,8 +155,8 @@ impl Control {
     }
 }
 
-/// Runs one search on the calling thread, without the GIL. If it takes long, it handles signals
-/// now and then, and stops at an exception from a handler.
+/// Runs one search on the calling thread, without the GIL. A long search checks for signals every
+/// [`POLL`], and stops if a signal handler raises an exception.
 pub fn interruptible<T: Send>(
     py: Python,
     options: &SearchOptions,
@@ -163,7 +166,7 @@ pub fn interruptible<T: Send>(
     let last_poll = Mutex::new(Instant::now());
     let exception = raised.clone();
     let options = options.clone().progress(move |_| {
-        // Taking the GIL can wait for other threads, so it is done seldom.
+        // Check rarely, because taking the GIL can mean waiting for other threads.
         if lock(&last_poll).elapsed() >= POLL {
             if let Err(error) = Python::attach(|py| py.check_signals()) {
                 *lock(&exception) = Some(error);
