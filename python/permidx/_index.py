@@ -593,10 +593,14 @@ def build(
     - `ids`: one id per object. By default the objects are numbered from 0.
     - `attributes`: one row per object, as a data frame, Arrow table, list of dicts or dict of
       columns. In a dict of columns, a single value applies to all objects.
-    - `method`: "auto" or a name from `permidx.methods()`. `settings` are for method and space.
+    - `method`: "auto", or a name from `permidx.methods()`.
+    - `settings`: a dict of settings for the space and the method.
+    - `seed`: on one kind of CPU, the same data, options and seed give the same index.
     - `memory`: the heap limit, in bytes or as "2G". Larger data is built in parts, using the disk.
     - `force`: replace an index that is already in the folder.
-    - `timeout`: the seconds to wait for another writer. See `Writer` for `progress`.
+    - `threads`: the number of threads. By default there is one per core.
+    - `progress`: a function that is called periodically as `progress(stage, done, total)`.
+    - `timeout`: the seconds to wait for another writer.
     """
     with Writer.create(
         path,

@@ -8,7 +8,8 @@ pub(super) struct Where {
     /// Select objects by an SQL condition on attributes, such as "year >= 2020 AND lang = 'en'"
     #[arg(id = "where", long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
     sql: Option<String>,
-    /// The value for a ? in --where; give one per ?, in order. It is never interpreted as SQL
+    /// The value for a ? in --where; give one per ?, in order. It is parsed as the attribute's
+    /// type, never as SQL
     #[arg(long, value_name = "VALUE", requires = "where", allow_hyphen_values = true)]
     param: Vec<String>,
 }

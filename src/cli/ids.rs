@@ -116,10 +116,10 @@ pub(super) fn from_file(
         Escaping::None => list.ids,
         Escaping::Tsv => unescaped(list.ids, tsv_field_text),
         Escaping::Csv => unescaped(list.ids, csv_cell_text),
-        Escaping::Unknown => resolve_all(
-            from_lines(&reinterpret_lines(list.ids, &place, has_had)?, contains),
-            &place,
-        )?,
+        Escaping::Unknown => {
+            let lines = reinterpret_lines(list.ids, &place, has_had)?;
+            resolve_all(from_lines(&lines, contains), &place)?
+        }
     };
     if !list.are_results && Id::look_like_a_mask(&ids) {
         let problem = format!(

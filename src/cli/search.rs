@@ -10,6 +10,8 @@ use crate::{Index, OpenOptions, Result, SearchOptions};
 /// Find the nearest neighbours of each query
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("source").required(true).args(["queries", "query", "id"]))]
+// clap would list the group before INDEX, which is the wrong order.
+#[command(override_usage = "permidx search [OPTIONS] <INDEX> <QUERIES...|--query TEXT|--id ID>")]
 #[command(after_help = "Examples:
   permidx search idx/ queries.npy
   permidx search idx/ queries.npy -k 100 --recall 0.99 -o found.npy

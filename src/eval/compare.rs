@@ -22,7 +22,8 @@ const SLOWEST: f64 = 0.3;
 /// The default of `compare --recall`. Below it a sweep accepts a tenth of `SLOWEST`, so that slow
 /// methods still reach the recall at which they are ranked.
 const USUAL_RECALL: f64 = 0.9;
-/// The effort doubles at each step below this recall, and grows by half above it.
+/// Below this recall the curve needs little detail, so each step doubles the effort. Above it, each
+/// step adds half.
 const LOW_RECALL: f64 = 0.7;
 /// The numbers of pivots or random projections to test. The scatter plots show the middle one.
 pub(crate) const SIZES: [usize; 3] = [16, 64, 256];

@@ -184,6 +184,7 @@ fn help_shows_an_example_before_the_options() {
         let (opening, _) = help.split_once("\nOptions:").unwrap();
         assert!(opening.contains(&format!(":\n  permidx {command} ")), "{help}");
     }
+    assert!(scratch.ok("search --help").contains("[OPTIONS] <INDEX> <QUERIES"));
 }
 
 #[test]
