@@ -1,6 +1,6 @@
 //! How fast one thread parses each text format, from generated files held in memory.
 //!
-//! `cargo bench --bench parse` runs all of them; `-- csv` runs those with `csv` in their names.
+//! `cargo bench --bench parse` runs every case; `-- csv` runs the cases with `csv` in their names.
 
 use std::fmt::Write;
 use std::hint::black_box;
@@ -42,7 +42,7 @@ impl Random {
     }
 }
 
-/// A name to show, a file's name, what it holds, and how to make the record with a given number.
+/// A label, a file name, the kind of object, and a function that writes the numbered record.
 type Case = (&'static str, &'static str, Kind, fn(&mut Random, usize) -> String);
 
 const CASES: &[Case] = &[

@@ -3,8 +3,8 @@
 use crate::{Kind, Object};
 
 impl Object<'_> {
-    /// The object as one of `kind`, or unchanged if there is no such conversion. The error says
-    /// which value prevents it.
+    /// Converts the object to `kind`, or returns it unchanged if there is no such conversion. The
+    /// error names the value that prevents the conversion.
     #[doc(hidden)]
     pub fn into_kind(self, kind: Kind) -> Result<Self, String> {
         Ok(match (self, kind) {
@@ -80,7 +80,7 @@ pub(crate) struct LostWeights {
 
 #[cfg(feature = "input")]
 impl LostWeights {
-    /// For an object that is about to become one of `kind`.
+    /// Call this with each object before it is converted to `kind`.
     #[inline]
     pub fn offer(&mut self, object: &Object, kind: Kind) {
         if let (Object::Sparse { values, .. }, Kind::Set) = (object, kind) {
@@ -90,8 +90,8 @@ impl LostWeights {
         }
     }
 
-    /// Weights that are all equal say nothing that a set does not. A single vector is usually a
-    /// query or a correction for an index whose build has warned already.
+    /// Equal weights lose nothing as a set. A single vector gets no warning, since it is usually a
+    /// query or a correction for an index whose build has already warned.
     pub fn warning(&self) -> Option<String> {
         (self.differ && self.vectors > 1).then(|| {
             "the rows have counts or weights, but a set keeps only which of them are not zero; to \

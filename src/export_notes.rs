@@ -1,5 +1,4 @@
-//! What an export says about its index besides the rows, so that a build from it gives the same
-//! index.
+//! The metadata that an export stores besides the rows, so that a build restores the same index.
 //!
 //! Parquet keeps the notes in its metadata. JSON Lines has no place for them, since every line is a
 //! row, so they go into a small file beside it.
@@ -24,7 +23,7 @@ pub(crate) struct ExportNotes {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ExportedAttribute {
     pub name: String,
-    /// It differs from the name if the file has a column of that name already.
+    /// The column's name, which differs from `name` if the file already has such a column.
     pub column: String,
     #[serde(rename = "type")]
     pub type_name: Option<String>,

@@ -1,8 +1,8 @@
 //! How an index's first input was read, which becomes the default for every later input.
 //!
-//! A reader has to work some things out from a file's content, such as what separates words. A
-//! small later file may not show them, and would then be read differently from the first. So the
-//! first answers are stored with the index as JSON, which `format-spec/README.md` specifies.
+//! A reader infers some things from a file's content, such as the word separator. A small later
+//! file may not show them, and would then be read differently from the first. So the first file's
+//! decisions are stored with the index, as JSON that `format-spec/README.md` specifies.
 
 use std::collections::BTreeMap;
 use std::str::FromStr;
@@ -22,13 +22,13 @@ pub(crate) struct InputDefaults {
     /// `None` unless the input had columns.
     #[serde(skip_serializing_if = "is_default")]
     pub columns: Option<ColumnDefaults>,
-    /// Whether the user turned down the names that the format gives its objects, as FASTA does.
+    /// Whether the user chose to ignore the names that a format such as FASTA gives its objects.
     #[serde(skip_serializing_if = "is_default")]
     pub drops_names: bool,
     /// Whether an id such as `2.0` is a text, as in a list of versions, and not the number 2.
     #[serde(skip_serializing_if = "is_default")]
     pub float_ids_are_text: bool,
-    /// What separates the words of a set. A space stands for any white space.
+    /// What separates the words of a set. A space means any whitespace.
     #[serde(skip_serializing_if = "is_default")]
     pub word_separator: Option<char>,
     /// Whether any stored word contains a character that could separate words.
@@ -36,7 +36,7 @@ pub(crate) struct InputDefaults {
     pub words_contain_separators: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub letter_case: Option<LetterCase>,
-    /// The type that bits were packed into, as `u8` or `i64`, or else `fps`.
+    /// The type that bits were packed into, such as `u8` or `i64`, or else `fps`.
     #[serde(skip_serializing_if = "is_default")]
     pub packed_as: Option<String>,
     /// `None` unless the user chose one.
@@ -62,7 +62,7 @@ pub(crate) struct ColumnDefaults {
 #[serde(untagged)]
 pub(crate) enum ColumnKey {
     Name(String),
-    /// The position, from 0, of a column without a name. It holds only for the same layout.
+    /// The position, from 0, of an unnamed column. It applies only to a table with the same layout.
     Position(usize),
 }
 
@@ -78,9 +78,9 @@ impl ColumnKey {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum LetterCase {
-    /// Strings were converted to upper case, as those of FASTA are. So are all later strings.
+    /// Strings were converted to upper case, as in FASTA. All later strings are converted too.
     Upper,
-    /// Strings had lower-case letters. Later FASTA files keep theirs.
+    /// Strings had lower-case letters, so later FASTA files keep their case.
     Kept,
 }
 
@@ -112,7 +112,7 @@ pub enum BitOrder {
 }
 
 impl BitOrder {
-    /// `big` or `little`, from which it also parses.
+    /// `big` or `little`. These names also parse.
     pub fn name(self) -> &'static str {
         match self {
             Self::Big => "big",

@@ -1,4 +1,4 @@
-//! An instant, and its spelling in ISO 8601.
+//! An instant in time, parsed from and printed as ISO 8601.
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -10,7 +10,7 @@ use chrono::{DateTime, FixedOffset, NaiveDate};
 use crate::Error;
 
 const NANOS_IN_A_SECOND: i128 = 1_000_000_000;
-/// The years 1 to 9999, which have four digits and which Python has too.
+/// The years 1 to 9999, which have four digits and are also the range of Python's `datetime`.
 const NANOS: RangeInclusive<i128> =
     -62_135_596_800 * NANOS_IN_A_SECOND..=253_402_300_800 * NANOS_IN_A_SECOND - 1;
 pub(crate) const DATE_BYTES: usize = "2024-01-02".len();
@@ -32,19 +32,20 @@ pub(crate) const DATE_BYTES: usize = "2024-01-02".len();
 pub struct Time(i128);
 
 impl Time {
-    /// So many nanoseconds after the start of 1970, without leap seconds. `None` beyond its years.
+    /// The instant this many nanoseconds after the start of 1970, without leap seconds. `None`
+    /// outside the years 1 to 9999.
     pub fn from_unix_nanos(nanos: i128) -> Option<Self> {
         NANOS.contains(&nanos).then_some(Self(nanos))
     }
 
-    /// What [`Time::from_unix_nanos`] takes.
+    /// The nanoseconds since the start of 1970, as [`Time::from_unix_nanos`] takes them.
     pub fn unix_nanos(self) -> i128 {
         self.0
     }
 
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let (date, rest) = text.split_at_checked(DATE_BYTES)?;
-        // chrono would also take blanks, signs and fewer digits.
+        // chrono would also accept spaces, signs and fewer digits.
         let is_plain = date.bytes().enumerate().all(|(at, byte)| match at {
             4 | 7 => byte == b'-',
             _ => byte.is_ascii_digit(),
@@ -74,7 +75,7 @@ fn clock_and_zone(text: &str) -> Option<(chrono::NaiveTime, i32)> {
     if !matches!(rest, "" | " UTC") {
         take(rest, "%#z").ok().filter(|rest| rest.is_empty())?;
     }
-    // The parser takes up to 99 hours, but a zone is less than a day from UTC.
+    // The parser accepts up to 99 hours, but a zone is less than a day from UTC.
     let zone = FixedOffset::east_opt(parsed.offset().unwrap_or(0))?;
     Some((parsed.to_naive_time().ok()?, zone.local_minus_utc()))
 }
@@ -85,7 +86,7 @@ impl FromStr for Time {
     fn from_str(text: &str) -> Result<Self, Error> {
         Self::parse(text).ok_or_else(|| {
             Error::Setting(format!(
-                "{text:?} is no time; write one as 2024-01-02 or 2024-01-02T15:30:00+01:00"
+                "{text:?} is not a time; write one as 2024-01-02 or 2024-01-02T15:30:00+01:00"
             ))
         })
     }

@@ -1,4 +1,4 @@
-//! The one loop that takes objects into a writer, for the command and for Python alike.
+//! The loop that adds objects to a writer, shared by the command and Python.
 
 mod precision;
 
@@ -10,7 +10,7 @@ use crate::{Error, Id, Object, Result, Value, Writer};
 
 /// Adds the objects of one input to a [`Writer`], and collects warnings about them.
 ///
-/// The first input of an index also gives it its feature names, and the defaults by which
+/// The first input of an index also sets its feature names, and the defaults with which
 /// [`ReadOptions::for_writer`](crate::input::ReadOptions::for_writer) and
 /// [`for_index`](crate::input::ReadOptions::for_index) read later files.
 ///
@@ -41,7 +41,7 @@ pub struct Feed {
 }
 
 impl Feed {
-    /// If it `replaces`, each object takes the place of any with the same id.
+    /// If `replaces` is true, each object replaces any stored object with the same id.
     pub fn new(writer: &Writer, replaces: bool) -> Self {
         Self {
             replaces,
@@ -55,7 +55,7 @@ impl Feed {
         }
     }
 
-    /// How many objects it has added.
+    /// The number of objects added so far.
     pub fn count(&self) -> u64 {
         self.count
     }
@@ -64,7 +64,7 @@ impl Feed {
     ///
     /// # Errors
     ///
-    /// Those of [`Writer::insert_with`], or [`Error::Object`] if there is no id to replace by.
+    /// The errors of [`Writer::insert_with`], or [`Error::Object`] if replacing and `id` is `None`.
     pub fn add(
         &mut self,
         writer: &mut Writer,
@@ -89,17 +89,18 @@ impl Feed {
         Ok(())
     }
 
-    /// Adds all that is left of a reader. Its own [warnings](Reader::warnings) are then complete.
+    /// Adds the remaining records of `reader`, whose [warnings](Reader::warnings) are then
+    /// complete.
     ///
     /// # Errors
     ///
-    /// Those of the reader and of the writer. An object that is refused gives an [`Error::Input`]
-    /// that names its place in the file.
+    /// Any error of the reader or the writer. A rejected object gives an [`Error::Input`] that
+    /// names its place in the file.
     pub fn read(&mut self, writer: &mut Writer, reader: &mut Reader) -> Result<()> {
         self.read_with(writer, reader, |_, _| Ok(()))
     }
 
-    /// [`Feed::read`], which first lets `inspect` change each record, or stop the feed.
+    /// Like [`Feed::read`], but `inspect` can first change each record or stop with an error.
     pub(crate) fn read_with(
         &mut self,
         writer: &mut Writer,
@@ -114,8 +115,8 @@ impl Feed {
                 let problem = match error {
                     Error::Object { problem, .. } => problem,
                     Error::DuplicateId(id) => format!(
-                        "id {:?} is there twice; give each object its own id, or number the objects \
-                         with --id-column none{}",
+                        "id {:?} is there twice; give each object its own id, or number the \
+                         objects with --id-column none{}",
                         id.to_string(),
                         if self.is_first_input { "" } else { ", or pass --replace" }
                     ),
@@ -160,19 +161,19 @@ impl Feed {
         Ok(())
     }
 
-    /// Shows it some vectors as they were before they were rounded to `f32`.
+    /// Passes in some vectors as they were before rounding to `f32`, for the precision warning.
     #[doc(hidden)]
     pub fn note_unrounded(&mut self, values: &[f64], dimensions: usize) {
         self.sample.offer_unrounded(values, dimensions);
     }
 
-    /// What is allowed about the objects so far, but seldom meant.
+    /// Warnings about the objects so far: things that are valid but probably unintended.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::from_iter(
             self.sample.rounding_loss().into_iter().chain(self.lost_weights.warning()),
         );
-        // A program that adds objects says itself which attributes they have. Only replacing
-        // drops some that it has not named.
+        // A program that adds objects chooses their attributes deliberately. Warn it only when
+        // replacing, which drops the attributes that it did not name.
         if !self.lacking.is_empty() && self.count > 0 && (self.source.is_some() || self.replaces) {
             let names: Vec<_> = self.lacking.iter().map(|name| format!("{name:?}")).collect();
             let effect = if self.replaces {
@@ -186,7 +187,7 @@ impl Feed {
             ));
         }
         warnings.extend(self.lacks_ids.then(|| {
-            "the objects are numbered, since they lack the column of ids that the first input had; \
+            "the objects are numbered, since they lack the id column that the first input had; \
              see --id-column"
                 .to_owned()
         }));

@@ -1,20 +1,19 @@
-//! Tells when vectors lie too close together for `f32`, as times in seconds do.
+//! Detects vectors that are too close together for `f32`, such as timestamps in seconds.
 //!
-//! Readers round as they parse, so one test goes by the rounded rows: it looks for rows whose
-//! nearest neighbour is no further away than the step between two values of `f32` in some column.
-//! Where the unrounded rows are known too, a second test looks for rows that have become equal.
+//! Readers round while parsing, so the first test uses the rounded rows. It looks for rows whose
+//! nearest neighbour is within one `f32` step in some column. If the unrounded rows are available,
+//! a second test looks for distinct rows that rounding made equal.
 
 use std::hash::{BuildHasher, RandomState};
 
 use crate::Object;
 
-/// The first values of a file that are kept: 4 MiB, and a few milliseconds for each probe.
+/// How many values are sampled from the start: 4 MiB, and a few milliseconds for each probe.
 const SAMPLED_VALUES: usize = 1 << 20;
-/// Rows whose nearest neighbour is looked for. Half of them decide.
+/// How many rows are probed. Half must fail for a warning, so one odd row does not cause it.
 const PROBES: usize = 8;
 
-/// Rows that differ by a smaller share than this are one row, computed in two ways: it is some fifty
-/// steps of `f64`.
+/// A smaller relative difference is rounding noise, not a distinct row: about fifty `f64` steps.
 const F64_NOISE: f64 = 1e-14;
 
 /// The first dense rows of an input.
@@ -26,7 +25,7 @@ pub(super) struct Sample {
     merged: Option<(usize, f32)>,
 }
 
-/// From `value` to the next `f32` away from zero.
+/// The gap from `value` to the next `f32` away from zero.
 fn step_at(value: f32) -> f64 {
     f64::from(value.abs().next_up()) - f64::from(value.abs())
 }
@@ -37,7 +36,7 @@ fn distance(left: &[f32], right: &[f32]) -> f64 {
 }
 
 impl Sample {
-    /// For an object that the index has taken, and so one of its dimensions.
+    /// Call this only after the index has accepted the object, so that all rows have one length.
     pub fn offer(&mut self, object: &Object) {
         if let Object::Dense(values) = object
             && self.values.len() + values.len() <= SAMPLED_VALUES
@@ -71,9 +70,9 @@ impl Sample {
         self.values.chunks_exact(self.dimensions.max(1))
     }
 
-    /// The column, if any, in which a step from this row is as long as the way to its nearest.
+    /// The column, if any, whose `f32` step is at least the distance from `probe` to another row.
     fn coarse_column(&self, probe: &[f32]) -> Option<(usize, f32)> {
-        // A column that never changes is rounded alike in every row, which moves no distance.
+        // A constant column is rounded the same way in every row, which changes no distance.
         let varies = |&(column, value): &(usize, f32)| self.rows().any(|row| row[column] != value);
         let columns = probe.iter().copied().enumerate().filter(varies);
         let (column, value) = columns.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
@@ -87,7 +86,6 @@ impl Sample {
         self.rows().any(is_within_a_step).then_some((column, value))
     }
 
-    /// The warning that these rows call for, if any.
     pub fn rounding_loss(&self) -> Option<String> {
         let probes = self.rows().step_by(self.rows().len().div_ceil(PROBES).max(1));
         let found: Vec<_> = probes.map(|probe| self.coarse_column(probe)).collect();

@@ -1,49 +1,40 @@
-//! A table of attributes in a file of its own, whose rows are paired with another file's objects.
+//! A separate file of attributes, whose rows are paired with the objects by id or by position.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use super::fault::{Fault, quote};
+use super::fault::quote;
 use super::options::ReadOptions;
 use super::parked::Parked;
+use super::parser::{Named, Reading, counted};
 use super::part::Part;
-use super::reading::{Reading, counted};
 use super::roles::is_id_like;
 use super::stream::{STANDARD_INPUT, name_of};
-use super::text::attribute_cell::Named;
 use crate::input_defaults::InputDefaults;
 use crate::{Error, Id, Kind, Result, Value};
-
-enum Pairing {
-    /// Row for row. Objects without ids take the table's, if it has any.
-    Position,
-    /// Objects without ids count from `first`.
-    Ids { first: u64, parked: Box<Parked> },
-}
 
 pub(super) struct AttributeTable {
     path: PathBuf,
     options: ReadOptions,
-    part: Part,
+    pub part: Part,
     has_ended: bool,
-    /// `None` before the first object, which shows whether the objects have ids.
-    pairing: Option<Pairing>,
-    /// What the values of parked rows are of.
-    names: Vec<Arc<str>>,
+    /// `Some` if rows are paired by id, and `None` if they are paired by position.
+    parked: Option<Parked>,
     objects: u64,
-    /// The objects that have no row, and the first of them.
+    /// How many objects have no row, and the id of the first such object.
     unpaired: Option<(u64, Id)>,
     warnings: Vec<String>,
 }
 
 impl AttributeTable {
-    /// `options` are those of the objects. Of their columns of attributes, it takes its own away.
+    /// Opens the table, and removes its columns from the attributes that `options` ask for.
     pub fn open(path: &Path, options: &mut ReadOptions) -> Result<Self> {
         if name_of(path) == STANDARD_INPUT || path.metadata().is_ok_and(|file| !file.is_file()) {
             let problem =
                 "a table of attributes may be read twice, so it must be a file".to_owned();
             return Err(Error::Input { place: name_of(path), problem });
         }
+        let defaults = options.defaults.clone();
+        let defaults = InputDefaults { columns: None, drops_names: false, ..defaults };
         let own = ReadOptions {
             encoding: options.encoding.clone(),
             decimal_comma: options.decimal_comma,
@@ -56,11 +47,7 @@ impl AttributeTable {
             has_no_objects: true,
             all_attributes: options.all_attributes,
             time_format: options.time_format.clone(),
-            defaults: InputDefaults {
-                columns: None,
-                drops_names: false,
-                ..options.defaults.clone()
-            },
+            defaults,
             ..ReadOptions::new()
         };
         let part = Part::open(path, Kind::Text, &own)?;
@@ -72,16 +59,11 @@ impl AttributeTable {
             options: own,
             part,
             has_ended: false,
-            pairing: None,
-            names: Vec::new(),
+            parked: None,
             objects: 0,
             unpaired: None,
             warnings: Vec::new(),
         })
-    }
-
-    pub fn name(&self) -> &str {
-        &self.part.name
     }
 
     pub fn reading(&self) -> Reading {
@@ -90,10 +72,10 @@ impl AttributeTable {
         reading
     }
 
-    /// How its rows find their objects, in words.
+    /// Describes how rows are paired with objects, for the summary.
     pub fn pairing(&self) -> String {
-        match (&self.pairing, self.part.parser.reading().ids) {
-            (Some(Pairing::Ids { .. }), Some(ids)) => format!("matched by {ids}"),
+        match (&self.parked, self.part.parser.reading().ids) {
+            (Some(_), Some(ids)) => format!("matched by {ids}"),
             (_, Some(ids)) => format!("by position, with the ids in {ids}"),
             (_, None) => "by position".to_owned(),
         }
@@ -121,8 +103,8 @@ impl AttributeTable {
         Part::open(&self.path, Kind::Text, &self.options).map(|part| self.part = part)
     }
 
-    /// Whether its ids are among those that `objects` objects without ids get. Where their count is
-    /// not known, it must have a row for each.
+    /// Whether the table's ids are among the default ids of `objects` objects. If the number of
+    /// objects is unknown, the table is assumed to have one row for each object.
     fn has_default_ids(&mut self, objects: Option<u64>) -> Result<bool> {
         let (mut rows, mut greatest) = (0, Some(0));
         while let (Some(before), Some((id, _))) = (greatest, self.next_row()?) {
@@ -134,7 +116,7 @@ impl AttributeTable {
         Ok(greatest.is_some_and(|greatest| greatest < objects.unwrap_or(rows)))
     }
 
-    /// Decides how rows are paired. `ids` is where the objects' ids are from, if they have any.
+    /// Decides how rows are paired. `ids` names the source of the objects' ids, if they have ids.
     pub fn start(&mut self, ids: Option<&str>, objects: Option<u64>) -> Result<()> {
         let reading = self.part.parser.reading();
         let names = || reading.attributes.iter().map(|(name, _)| name);
@@ -146,71 +128,47 @@ impl AttributeTable {
                 has_ids = true;
             } else if let Some(like) = names().find(|name| is_id_like(name)) {
                 self.warnings.push(format!(
-                    "its rows go with the objects by position; if {like:?} holds their ids, pass \
-                     --attributes-id {like}"
+                    "its rows are paired with the objects by position; if {like:?} holds their \
+                     ids, pass --attributes-id {like}"
                 ));
             }
         }
-        self.pairing = Some(if has_ids && (ids.is_some() || self.has_default_ids(objects)?) {
-            let parked = Box::new(Parked::new().map_err(temporary)?);
-            Pairing::Ids { first: self.options.first_id, parked }
-        } else {
-            Pairing::Position
-        });
+        if has_ids && (ids.is_some() || self.has_default_ids(objects)?) {
+            self.parked = Some(Parked::new()?);
+        }
         Ok(())
     }
 
-    /// The attributes of the next object, which may also get its id here.
+    /// The attributes of the next object. By position, an object without an id gets the row's id.
     pub fn pair(&mut self, id: &mut Option<Id>) -> Result<Named> {
-        let Some(Pairing::Ids { first, .. }) = self.pairing else {
+        let Some(parked) = &mut self.parked else {
             let Some((own, named)) = self.next_row()? else { return Err(self.miscounted("more")) };
             self.objects += 1;
             *id = id.take().or(own);
             return Ok(named);
         };
-        let id = id.clone().unwrap_or(Id::Number(first.wrapping_add(self.objects)));
+        let id = id.clone().unwrap_or(Id::Number(self.options.first_id.wrapping_add(self.objects)));
         self.objects += 1;
-        let found = match self.with_parked(|parked| parked.take(&id))?.flatten() {
-            Some(values) => Some(self.names.iter().cloned().zip(values).collect()),
+        let found = match parked.take(&id)? {
             None => self.read_up_to(Some(&id))?,
+            found => found,
         };
-        match found {
-            Some(_) => drop(self.with_parked(|parked| parked.note_used(&id))?),
-            None => self.unpaired.get_or_insert((0, id)).0 += 1,
+        match (&found, &mut self.parked) {
+            (Some(_), Some(parked)) => parked.note_used(&id)?,
+            _ => self.unpaired.get_or_insert((0, id)).0 += 1,
         }
         Ok(found.unwrap_or_default())
     }
 
-    fn with_parked<T>(
-        &mut self,
-        work: impl FnOnce(&mut Parked) -> std::io::Result<T>,
-    ) -> Result<Option<T>> {
-        match &mut self.pairing {
-            Some(Pairing::Ids { parked, .. }) => work(parked).map(Some).map_err(temporary),
-            _ => Ok(None),
-        }
-    }
-
-    /// Parks the rows before that of this id.
+    /// Reads on to the row with the id `wanted`, and parks the rows before it.
     fn read_up_to(&mut self, wanted: Option<&Id>) -> Result<Option<Named>> {
         while let Some((id, named)) = self.next_row()? {
-            let Some(id) = id else {
-                return Err(self
-                    .part
-                    .error(Fault::from("the row has no id; fill it in".to_owned())));
-            };
+            let id = id.ok_or_else(|| self.part.error("the row has no id; fill it in".into()))?;
             if Some(&id) == wanted {
                 return Ok(Some(named));
-            }
-            let mut values = Vec::new();
-            for (name, value) in named {
-                let at =
-                    self.names.iter().position(|known| *known == name).unwrap_or(self.names.len());
-                self.names.extend((at == self.names.len()).then_some(name));
-                values.resize(values.len().max(at + 1), Value::Null);
-                values[at] = value;
-            }
-            if self.with_parked(|parked| parked.park(&id, values))? == Some(false) {
+            } else if let Some(parked) = &mut self.parked
+                && !parked.park(&id, named)?
+            {
                 return Err(self.part.error(twice(&id).into()));
             }
         }
@@ -219,15 +177,19 @@ impl AttributeTable {
 
     fn miscounted(&self, objects_are: &str) -> Error {
         self.refusal(format!(
-            "its rows go with the objects by position, but after {} there are {objects_are} objects \
-             than rows; give a header and a row for each, or ids on both sides",
+            "its rows are paired with the objects by position, but after {} there are \
+             {objects_are} objects than rows; give a header and a row for each, or ids on both \
+             sides",
             self.objects
         ))
     }
 
-    /// After the last object.
+    /// Reads the rest of the table after the last object, and reports whatever is unpaired.
     pub fn finish(&mut self) -> Result<()> {
-        if !matches!(self.pairing, Some(Pairing::Ids { .. })) {
+        if self.parked.is_some() {
+            self.read_up_to(None)?;
+        }
+        let Some(parked) = self.parked.as_mut() else {
             // In a table of one column, blank lines at the end look like rows.
             while let Some((id, named)) = self.next_row()? {
                 if id.is_some() || named.iter().any(|(_, value)| *value != Value::Null) {
@@ -235,24 +197,24 @@ impl AttributeTable {
                 }
             }
             return Ok(());
-        }
-        self.read_up_to(None)?;
-        if let Some(id) = self.with_parked(Parked::find_repeated)?.flatten() {
+        };
+        let unused = parked.len() as u64;
+        if let Some(id) = parked.find_repeated()? {
             return Err(self.refusal(twice(&id)));
         }
         if let Some((count, first)) = &self.unpaired {
             let first = first.to_string();
             if *count == self.objects {
                 return Err(self.refusal(format!(
-                    "it has none of the objects' ids, such as {first:?}; name its column of ids \
-                     with --attributes-id, or pass --attributes-id none to go by position"
+                    "it has none of the objects' ids, such as {first:?}; name its id column with \
+                     --attributes-id, or pass --attributes-id none to pair rows by position"
                 )));
             }
             let objects = counted(*count, "object");
             self.warnings.push(format!("it has no row for {objects}, such as {first:?}"));
         }
-        if let Some(left @ 1..) = self.with_parked(|parked| Ok(parked.len() as u64))? {
-            self.warnings.push(format!("no object has the id of {} of it", counted(left, "row")));
+        if unused > 0 {
+            self.warnings.push(format!("no object has the id of {} in it", counted(unused, "row")));
         }
         Ok(())
     }
@@ -260,8 +222,4 @@ impl AttributeTable {
 
 fn twice(id: &Id) -> String {
     format!("id {:?} has two rows; keep one", id.to_string())
-}
-
-fn temporary(error: std::io::Error) -> Error {
-    Error::io("use a temporary file in", &std::env::temp_dir())(error)
 }

@@ -1,8 +1,10 @@
-//! Streams of zstd, bzip2 and xz.
+//! Decompresses gzip, zstd, bzip2 and xz.
 
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read};
 
-/// What a stream is compressed with, besides gzip.
+use flate2::bufread::GzDecoder;
+
+/// A compression format that its magic number identifies reliably, which gzip's does not.
 #[derive(Clone, Copy)]
 pub(super) enum Compression {
     Zstd,
@@ -13,7 +15,7 @@ pub(super) enum Compression {
 impl Compression {
     pub fn of(head: &[u8]) -> Option<Self> {
         match head {
-            // The second is a frame to be skipped, with which `pzstd` starts.
+            // The second pattern is the skippable frame that `pzstd` writes first.
             [0x28, 0xb5, 0x2f, 0xfd, ..]
             | [0x50, 0x2a, 0x4d, 0x18, 4, 0, 0, 0, _, _, _, _, 0x28, 0xb5, ..] => Some(Self::Zstd),
             [b'B', b'Z', b'h', b'1'..=b'9', rest @ ..]
@@ -26,10 +28,10 @@ impl Compression {
         }
     }
 
-    /// The bytes of all streams that follow each other in `input`.
+    /// Decompresses all the concatenated streams in `input`.
     #[cfg(feature = "compression")]
     pub fn decoder(self, input: impl Read + Send + 'static) -> io::Result<Box<dyn Read + Send>> {
-        /// Twice what `xz -9` needs, and as much as zstd allows by itself.
+        /// Twice what `xz -9` needs, and the same as zstd's default limit.
         const XZ_MEMORY_KIB: u32 = 128 << 10;
         let input = io::BufReader::new(input);
         Ok(match self {
@@ -49,7 +51,7 @@ impl Compression {
     }
 }
 
-/// Gives a decoder's own errors the kinds that tell damage from a failing disk.
+/// Maps a decoder's errors to the error kinds that distinguish a damaged file from a failing disk.
 #[cfg(feature = "compression")]
 struct Decoded<R>(R);
 
@@ -59,10 +61,54 @@ impl<R: Read> Read for Decoded<R> {
         self.0.read(buffer).map_err(|error| match error.kind() {
             _ if error.raw_os_error().is_some() => error,
             _ if error.to_string().contains("memory") => io::Error::other(
-                "its compression needs over 128 MiB to undo; unpack it, or pipe it in as -",
+                "decompressing it needs over 128 MiB; unpack it, or pipe it in as -",
             ),
             io::ErrorKind::UnexpectedEof => error,
             _ => io::Error::new(io::ErrorKind::InvalidData, error),
         })
+    }
+}
+
+/// Compressed bytes read at a time. It is the buffer size of flate2's own readers.
+const BUFFER_BYTES: usize = 32 << 10;
+
+/// Reads gzip as the `gzip` command does: any number of members, and then optional zero padding.
+pub(super) struct Gunzip<R> {
+    /// `None` after the last member.
+    member: Option<GzDecoder<BufReader<R>>>,
+}
+
+impl<R: Read> Gunzip<R> {
+    pub fn new(input: R) -> Self {
+        Self { member: Some(GzDecoder::new(BufReader::with_capacity(BUFFER_BYTES, input))) }
+    }
+}
+
+/// Whether another member follows. If none does, this reads the rest and checks that it is zeros.
+fn has_member(input: &mut impl BufRead) -> io::Result<bool> {
+    if input.fill_buf()?.first().is_some_and(|&byte| byte != 0) {
+        return Ok(true);
+    }
+    for byte in input.bytes() {
+        if byte? != 0 {
+            let problem = "data follows the zeros after the gzip stream";
+            return Err(io::Error::new(io::ErrorKind::InvalidData, problem));
+        }
+    }
+    Ok(false)
+}
+
+impl<R: Read> Read for Gunzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.member {
+            let count = member.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
+            }
+            let goes_on = has_member(member.get_mut())?;
+            let ended = self.member.take().filter(|_| goes_on);
+            self.member = ended.map(|member| GzDecoder::new(member.into_inner()));
+        }
+        Ok(0)
     }
 }

@@ -8,9 +8,9 @@ use std::{fmt, io};
 
 use crate::Error;
 
-/// The most bytes of a file that a message quotes: enough to find the place, and short of a line.
+/// The most bytes of a file that a message quotes: enough to find the place, and under a line.
 const QUOTED_BYTES: usize = 40;
-/// The most names of columns or fields that a message lists, so that a wide table's stays short.
+/// The most column or field names that a message lists, which keeps it short for a wide table.
 pub(super) const LISTED_NAMES: usize = 12;
 
 pub(super) type Parsed<T> = Result<T, Fault>;
@@ -34,7 +34,7 @@ enum Cause {
 }
 
 impl Fault {
-    /// Pins the fault to a line, unless it has one already.
+    /// Sets the fault's line number, unless it already has one.
     pub fn on_line(mut self, number: u64) -> Self {
         if let Cause::Content { line, .. } = &mut *self.0 {
             line.get_or_insert(number);
@@ -42,7 +42,7 @@ impl Fault {
         self
     }
 
-    /// The public error, at `place` unless the fault knows its line.
+    /// Converts to the public error, located at the fault's own line or else at `place`.
     pub fn at(self, name: &str, place: String) -> Error {
         match *self.0 {
             Cause::System(source) => Error::io("read", Path::new(name))(source),
@@ -58,7 +58,7 @@ impl Fault {
     }
 }
 
-// So that a fault can pass through a reader of bytes, and come out as itself.
+// Lets a fault pass through `io::Read` inside an `io::Error`, and be recovered afterwards.
 impl std::error::Error for Fault {}
 
 impl fmt::Display for Fault {
@@ -67,6 +67,12 @@ impl fmt::Display for Fault {
             Cause::System(error) => error.fmt(f),
             Cause::Content { problem, .. } => problem.fmt(f),
         }
+    }
+}
+
+impl From<&str> for Fault {
+    fn from(problem: &str) -> Self {
+        problem.to_owned().into()
     }
 }
 
@@ -85,9 +91,7 @@ impl From<io::Error> for Fault {
         };
         // Decompressors report bad content as I/O errors, but without the system's error number.
         match (error.raw_os_error(), error.kind()) {
-            (None, UnexpectedEof) => {
-                "the file is cut short; copy or download it again".to_owned().into()
-            }
+            (None, UnexpectedEof) => "the file is cut short; copy or download it again".into(),
             (None, InvalidData | InvalidInput) => {
                 format!("the file is damaged ({error}); copy or download it again").into()
             }
@@ -96,15 +100,18 @@ impl From<io::Error> for Fault {
     }
 }
 
-/// Returns a [`Fault`] with a formatted problem.
+/// Returns a [`Fault`] with a formatted message, optionally after `line: NUMBER,`.
 macro_rules! refuse {
+    (line: $line:expr, $($problem:tt)*) => {
+        return Err($crate::input::fault::Fault::from(format!($($problem)*)).on_line($line))
+    };
     ($($problem:tt)*) => {
         return Err($crate::input::fault::Fault::from(format!($($problem)*)))
     };
 }
 pub(super) use refuse;
 
-/// Runs a library on a file's bytes. Should some damage make it panic, that is the file's fault.
+/// Runs library code on a file's bytes, and reports a panic in it as a damaged file.
 #[cfg(any(feature = "hdf5", feature = "parquet"))]
 pub(super) fn guarded<T>(work: impl FnOnce() -> Parsed<T>) -> Parsed<T> {
     let outer = IS_GUARDED.replace(true);
@@ -117,10 +124,10 @@ thread_local! {
     static IS_GUARDED: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Keeps the panic hook from reporting what a reader turns into an error.
+/// Stops the panic hook from printing the panics that a reader catches and turns into errors.
 ///
-/// Damage can make the libraries for Parquet, Arrow and HDF5 panic. Readers catch that, but the
-/// hook prints its message first. It belongs to the program, so only a program should call this.
+/// A damaged file can make the Parquet, Arrow and HDF5 libraries panic. The hook is global to the
+/// process, so call this only from an application, not from a library.
 pub fn hide_caught_panics() {
     let hook = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -130,7 +137,7 @@ pub fn hide_caught_panics() {
     }));
 }
 
-/// Part of a file as a message may show it: quoted, escaped and short.
+/// Quotes, escapes and shortens part of a file for a message.
 pub(super) fn quote(bytes: &[u8]) -> String {
     let text = String::from_utf8_lossy(&bytes[..bytes.len().min(QUOTED_BYTES)]);
     format!("{text:?}{}", if bytes.len() > QUOTED_BYTES { "..." } else { "" })

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use crate::Error;
 
-/// The layout of a file. Any of them may be compressed.
+/// The format of a file. A file in any format may be compressed.
 ///
 /// ```
 /// use permidx::input::Format;
@@ -18,7 +18,7 @@ use crate::Error;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Format {
-    /// `u32` rows, `u32` dimensions, then `f32` or `u8` values, as the size tells.
+    /// `u32` rows, `u32` dimensions, then `f32` or `u8` values, depending on the file's size.
     Bin,
     /// [`Bin`](Self::Bin) of `f32`.
     Fbin,
@@ -36,19 +36,19 @@ pub enum Format {
     Npy,
     /// A SciPy sparse matrix, or an archive of NumPy arrays.
     Npz,
-    /// Text in whichever layout suits its content and the kind of object, NMSLIB's among them.
+    /// Text whose layout is detected from its content and the kind of object, including NMSLIB's.
     Text,
-    /// Text: a row of numbers a line.
+    /// Text with one row of numbers per line.
     Dense,
     /// Text: `index:value` or `index value` pairs.
     Sparse,
-    /// Text: the members of a set a line.
+    /// Text with the members of one set per line.
     Sets,
     /// A table of comma- or semicolon-separated values.
     Csv,
     /// A table of tab-separated values.
     Tsv,
-    /// Text: a word and its vector a line, as word2vec, fastText and GloVe write.
+    /// Text with one word and its vector per line, as word2vec, fastText and GloVe write it.
     Word2vec,
     /// Text: a label, then `index:value` pairs.
     Libsvm,
@@ -56,15 +56,15 @@ pub enum Format {
     Fasta,
     /// Named sequences with qualities, which are ignored.
     Fastq,
-    /// A string a line, exactly as it stands.
+    /// One string per line, taken literally.
     Lines,
-    /// A JSON value a line, or one array of them.
+    /// One JSON value per line, or one JSON array of values.
     JsonLines,
     /// A picture, or a folder of them.
     Pictures,
     /// An Apache Parquet table.
     Parquet,
-    /// An Apache Arrow file or stream, which Feather is too.
+    /// An Apache Arrow file or stream, including Feather version 2.
     Arrow,
     /// The data sets of an HDF5 file.
     Hdf5,
@@ -74,78 +74,66 @@ pub enum Format {
     Word2vecBinary,
     /// Matrix Market's text for sparse and dense matrices.
     MatrixMarket,
-    /// Text: a row, a column and a value a line.
+    /// Text with a row, a column and a value on each line.
     Triples,
-    /// chemfp's fingerprints: hexadecimal digits and a name a line.
+    /// chemfp's fingerprints: hexadecimal digits and a name on each line.
     Fps,
-}
-
-/// How users name a format.
-struct Spelling {
-    format: Format,
-    /// For `--format`. The first is the one that is printed.
-    names: Words,
-    extensions: Words,
 }
 
 type Words = &'static [&'static str];
 
-const fn spelling(format: Format, names: Words, extensions: Words) -> Spelling {
-    Spelling { format, names, extensions }
-}
-
-const PICTURE_EXTENSIONS: Words = &["png", "jpg", "jpeg", "gif", "tif", "tiff", "webp", "bmp"];
 const COMPRESSED_EXTENSIONS: Words = &[".gz", ".zst", ".zstd", ".bz2", ".xz"];
 
-const SPELLINGS: &[Spelling] = &[
-    spelling(Format::Bin, &["bin"], &["bin"]),
-    spelling(Format::Fbin, &["fbin"], &["fbin"]),
-    spelling(Format::U8bin, &["u8bin"], &["u8bin"]),
-    spelling(Format::I8bin, &["i8bin"], &["i8bin"]),
-    spelling(Format::Fvecs, &["fvecs"], &["fvecs"]),
-    spelling(Format::Bvecs, &["bvecs"], &["bvecs"]),
-    spelling(Format::Ivecs, &["ivecs"], &["ivecs"]),
-    spelling(Format::Npy, &["npy"], &["npy"]),
-    spelling(Format::Npz, &["npz"], &["npz"]),
-    spelling(Format::Text, &["text", "txt", "nmslib", "sqfd"], &[]),
-    spelling(Format::Dense, &["dense"], &[]),
-    spelling(Format::Sparse, &["sparse"], &[]),
-    spelling(Format::Sets, &["sets"], &[]),
-    spelling(Format::Csv, &["csv"], &["csv"]),
-    spelling(Format::Tsv, &["tsv"], &["tsv", "tab"]),
-    spelling(Format::Word2vec, &["word2vec", "glove"], &[]),
-    spelling(Format::Libsvm, &["libsvm", "svmlight"], &["libsvm", "svm", "svmlight"]),
-    spelling(Format::Fasta, &["fasta"], &["fasta", "fa", "fna", "faa", "ffn", "fas"]),
-    spelling(Format::Fastq, &["fastq"], &["fastq", "fq"]),
-    spelling(Format::Lines, &["lines"], &[]),
-    spelling(Format::JsonLines, &["jsonl", "ndjson", "json"], &["jsonl", "ndjson", "json"]),
-    spelling(Format::Pictures, &["pictures"], PICTURE_EXTENSIONS),
-    spelling(Format::Parquet, &["parquet"], &["parquet", "parq", "pq"]),
-    spelling(Format::Arrow, &["arrow", "feather"], &["arrow", "arrows", "feather", "ipc"]),
-    spelling(Format::Hdf5, &["hdf5", "h5"], &["hdf5", "h5"]),
-    spelling(Format::Safetensors, &["safetensors"], &["safetensors"]),
-    spelling(Format::Word2vecBinary, &["word2vec-binary"], &[]),
-    spelling(Format::MatrixMarket, &["mtx", "matrix-market"], &["mtx"]),
-    spelling(Format::Triples, &["triples"], &[]),
-    spelling(Format::Fps, &["fps"], &["fps"]),
+/// Each format, its names for `--format` (the first is the one printed), and its extensions.
+const SPELLINGS: &[(Format, Words, Words)] = &[
+    (Format::Bin, &["bin"], &["bin"]),
+    (Format::Fbin, &["fbin"], &["fbin"]),
+    (Format::U8bin, &["u8bin"], &["u8bin"]),
+    (Format::I8bin, &["i8bin"], &["i8bin"]),
+    (Format::Fvecs, &["fvecs"], &["fvecs"]),
+    (Format::Bvecs, &["bvecs"], &["bvecs"]),
+    (Format::Ivecs, &["ivecs"], &["ivecs"]),
+    (Format::Npy, &["npy"], &["npy"]),
+    (Format::Npz, &["npz"], &["npz"]),
+    (Format::Text, &["text", "txt", "nmslib", "sqfd"], &[]),
+    (Format::Dense, &["dense"], &[]),
+    (Format::Sparse, &["sparse"], &[]),
+    (Format::Sets, &["sets"], &[]),
+    (Format::Csv, &["csv"], &["csv"]),
+    (Format::Tsv, &["tsv"], &["tsv", "tab"]),
+    (Format::Word2vec, &["word2vec", "glove"], &[]),
+    (Format::Libsvm, &["libsvm", "svmlight"], &["libsvm", "svm", "svmlight"]),
+    (Format::Fasta, &["fasta"], &["fasta", "fa", "fna", "faa", "ffn", "fas"]),
+    (Format::Fastq, &["fastq"], &["fastq", "fq"]),
+    (Format::Lines, &["lines"], &[]),
+    (Format::JsonLines, &["jsonl", "ndjson", "json"], &["jsonl", "ndjson", "json"]),
+    (Format::Pictures, &["pictures"], &["png", "jpg", "jpeg", "gif", "tif", "tiff", "webp", "bmp"]),
+    (Format::Parquet, &["parquet"], &["parquet", "parq", "pq"]),
+    (Format::Arrow, &["arrow", "feather"], &["arrow", "arrows", "feather", "ipc"]),
+    (Format::Hdf5, &["hdf5", "h5"], &["hdf5", "h5"]),
+    (Format::Safetensors, &["safetensors"], &["safetensors"]),
+    (Format::Word2vecBinary, &["word2vec-binary"], &[]),
+    (Format::MatrixMarket, &["mtx", "matrix-market"], &["mtx"]),
+    (Format::Triples, &["triples"], &[]),
+    (Format::Fps, &["fps"], &["fps"]),
 ];
 
 impl Format {
-    /// The format that a file's name stands for.
+    /// The format that a file's extension indicates.
     pub(crate) fn named_by(path: &Path) -> Option<Self> {
         let extension = extension(path);
-        let found = SPELLINGS.iter().find(|entry| entry.extensions.contains(&extension.as_str()));
-        found.map(|entry| entry.format)
+        let found = SPELLINGS.iter().find(|(.., extensions)| extensions.contains(&&*extension));
+        found.map(|&(format, ..)| format)
     }
 
-    /// Whether files start with counts rather than a magic number, and so with any bytes at all.
+    /// Whether files start with counts instead of a magic number, and so with arbitrary bytes.
     pub(super) fn is_raw(self) -> bool {
         use Format::{Bin, Bvecs, Fbin, Fvecs, I8bin, Ivecs, U8bin};
         matches!(self, Bin | Fbin | U8bin | I8bin | Fvecs | Bvecs | Ivecs)
     }
 }
 
-/// A file's extension in lower case, looking past `.gz` and the like.
+/// A file's extension in lower case, ignoring a compression suffix such as `.gz`.
 pub(crate) fn extension(path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let name = COMPRESSED_EXTENSIONS.iter().find_map(|end| name.strip_suffix(end)).unwrap_or(&name);
@@ -157,9 +145,9 @@ impl FromStr for Format {
 
     fn from_str(name: &str) -> Result<Self, Error> {
         let wanted = name.trim_start_matches('.').to_lowercase();
-        let found = SPELLINGS.iter().find(|entry| entry.names.contains(&wanted.as_str()));
-        found.map(|entry| entry.format).ok_or_else(|| {
-            let known: Vec<_> = SPELLINGS.iter().map(|entry| entry.names[0]).collect();
+        let found = SPELLINGS.iter().find(|(_, names, _)| names.contains(&wanted.as_str()));
+        found.map(|&(format, ..)| format).ok_or_else(|| {
+            let known: Vec<_> = SPELLINGS.iter().map(|(_, names, _)| names[0]).collect();
             Error::Setting(format!("unknown format {name:?}; choose from {}", known.join(", ")))
         })
     }
@@ -167,7 +155,7 @@ impl FromStr for Format {
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let entry = SPELLINGS.iter().find(|entry| entry.format == *self).ok_or(fmt::Error)?;
-        f.pad(entry.names[0])
+        let (_, names, _) = SPELLINGS.iter().find(|it| it.0 == *self).ok_or(fmt::Error)?;
+        f.pad(names[0])
     }
 }

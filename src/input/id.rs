@@ -1,4 +1,4 @@
-//! One id, as any format spells it.
+//! Parses and checks a single id.
 
 use super::fault::{Parsed, refuse};
 use super::options::ReadOptions;
@@ -6,7 +6,6 @@ use super::text::decode::utf8;
 use crate::Id;
 use crate::limits::ID_BYTES;
 
-/// The id that a piece of a text file spells.
 pub(super) fn parse_id(bytes: &[u8]) -> Parsed<Id> {
     Ok(Id::parse(utf8(bytes.trim_ascii())?))
 }
@@ -20,7 +19,7 @@ pub(crate) fn whole_number(text: &[u8]) -> Option<u64> {
     of_float(text.parse().ok().filter(|_| is_canonical && is_float)?)
 }
 
-/// `None` beyond 2⁵³, where a float may no longer be the integer that it was made from.
+/// The float as an integer. `None` beyond 2⁵³, where rounding may have changed the integer.
 pub(super) fn of_float(value: f64) -> Option<u64> {
     let exact = 0.0..(1u64 << f64::MANTISSA_DIGITS) as f64;
     (exact.contains(&value) && value.fract() == 0.0).then_some(value as u64)
@@ -29,8 +28,8 @@ pub(super) fn of_float(value: f64) -> Option<u64> {
 /// How a column of text spells its ids.
 #[derive(Clone, Copy, Default)]
 pub(super) struct IdSpelling {
-    /// Whether they are integers that were written as floats. All of the first must be, so that
-    /// versions such as `1.0` and `1.1` stay texts.
+    /// Whether the ids are integers that were written as floats. Every sampled id must look like
+    /// one, so that version numbers such as `1.0` and `1.1` stay text.
     are_floats: bool,
 }
 

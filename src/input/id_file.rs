@@ -1,22 +1,21 @@
-//! Files of ids.
+//! Reads a file of ids, which is text or `.npy`.
 
 use std::path::Path;
 
-use super::binary::npy::{FlatArray, NPY_MAGIC};
-use super::fault::{Parsed, line_place, refuse, row_place};
-use super::foreign;
+use super::binary::npy::{self, FlatArray, NPY_MAGIC};
+use super::detect::conversion_advice;
+use super::fault::{Parsed, refuse, row_place};
 use super::id::{IdSpelling, check_id};
 use super::options::ReadOptions;
 use super::stream::{Stream, name_of, open_stream};
 use super::text::decode::is_text;
-use super::text::lines::Lines;
-use super::text::sample::Sample;
+use super::text::lines::{Lines, Sample};
 use crate::{Id, Result};
 
-/// Reads a text file with an id a line, or an `.npy` of integers or strings. `-` is standard
+/// Reads a text file with one id per line, or an `.npy` of integers or strings. `-` is standard
 /// input.
 ///
-/// Blanks around an id, and empty lines, are dropped.
+/// Whitespace around an id and empty lines are ignored.
 ///
 /// ```
 /// use permidx::Id;
@@ -37,9 +36,9 @@ pub fn read_ids(path: impl AsRef<Path>) -> Result<Vec<Id>> {
     std::iter::from_fn(|| file.next().transpose()).collect()
 }
 
-/// A file of ids, read as they are needed.
+/// A file of ids, read incrementally.
 pub(super) struct IdFile {
-    name: String,
+    pub name: String,
     content: Content,
 }
 
@@ -49,36 +48,27 @@ enum Content {
 }
 
 impl IdFile {
-    /// Of the options only the encoding and the defaults apply: the others describe the file of objects.
+    /// Uses only the encoding and the defaults of `options`, whose other fields are for objects.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        let name = name_of(path);
-        let (stream, _) = open_stream(path)?;
+        let (name, (stream, _)) = (name_of(path), open_stream(path)?);
         let content = Content::open(path, stream, options);
         Ok(Self { content: content.map_err(|fault| fault.in_file(&name))?, name })
     }
 
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
     pub fn next(&mut self) -> Result<Option<Id>> {
-        self.content.next().map_err(|fault| {
-            let place = match &self.content {
-                Content::Lines(lines, _) => line_place(&self.name, lines.number()),
-                Content::Array { row, .. } => row_place(&self.name, *row),
-            };
-            fault.at(&self.name, place)
+        self.content.next().map_err(|fault| match &self.content {
+            Content::Lines(lines, _) => fault.on_line(lines.number()).in_file(&self.name),
+            Content::Array { row, .. } => fault.at(&self.name, row_place(&self.name, *row)),
         })
     }
 }
 
-/// For a file of ids that is no `.npy`.
+/// Checks that a file of ids that is not `.npy` is text.
 pub(super) fn check_is_text(path: &Path, stream: &Stream, encoding: Option<&str>) -> Parsed<()> {
-    if let Some(advice) = foreign::conversion_advice(path, stream.head()) {
+    if let Some(advice) = conversion_advice(path, stream.head()) {
         refuse!("{advice}");
-    }
-    if encoding.is_none() && !is_text(stream.head()) {
-        refuse!("this is not text; give one id a line, or an .npy of integers");
+    } else if encoding.is_none() && !is_text(stream.head()) {
+        refuse!("this is not text; give one id per line, or an .npy of integers");
     }
     Ok(())
 }
@@ -87,32 +77,23 @@ impl Content {
     fn open(path: &Path, stream: Stream, options: &ReadOptions) -> Parsed<Self> {
         let encoding = options.encoding.as_deref();
         if stream.head().starts_with(NPY_MAGIC) {
-            return Ok(Self::Array { values: FlatArray::open(stream)?, row: 0 });
+            return Ok(Self::Array { values: FlatArray::flat(npy::read(stream)?)?, row: 0 });
         }
         check_is_text(path, &stream, encoding)?;
         let mut lines = Lines::open(stream, encoding)?;
-        let spelling =
-            IdSpelling::of(Sample::peek(&mut lines)?.non_blank().map(|line| line.text), options);
-        Ok(Self::Lines(lines, spelling))
+        let sample = Sample::peek(&mut lines)?;
+        Ok(Self::Lines(lines, IdSpelling::of(sample.non_blank().map(|line| line.text), options)))
     }
 
     fn next(&mut self) -> Parsed<Option<Id>> {
+        let checked = |id| check_id(&id).map(|()| Some(id));
         match self {
-            Self::Lines(lines, spelling) => {
-                if !lines.advance_to_non_blank()? {
-                    return Ok(None);
-                }
-                let id = spelling.parse(lines.line())?;
-                check_id(&id)?;
-                Ok(Some(id))
-            }
+            Self::Lines(lines, spelling) => match lines.advance_to_non_blank()? {
+                true => checked(spelling.parse(lines.line())?),
+                false => Ok(None),
+            },
             Self::Array { values, .. } if values.remaining() == 0 => Ok(None),
-            Self::Array { values, row } => {
-                let id = values.next_id()?;
-                check_id(&id)?;
-                *row += 1;
-                Ok(Some(id))
-            }
+            Self::Array { values, row } => checked(values.next_id()?).inspect(|_| *row += 1),
         }
     }
 }

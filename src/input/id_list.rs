@@ -3,10 +3,11 @@
 use std::io::Read;
 use std::path::Path;
 
+use itertools::Itertools;
 use memchr::memmem;
 
-use super::binary::npy::{FlatArray, NPY_MAGIC};
-use super::fault::{Fault, Parsed, quote, refuse, row_place};
+use super::binary::npy::{self, FlatArray, NPY_MAGIC};
+use super::fault::{Parsed, quote, refuse, row_place};
 #[cfg(feature = "parquet")]
 use super::format::Format;
 use super::format::extension;
@@ -15,25 +16,23 @@ use super::options::ReadOptions;
 use super::reader::Reader;
 use super::roles::is_id_like;
 use super::stream::{Stream, name_of, open_stream};
-use super::text::cells::Cells;
+use super::text::cells::{Cells, Quotes};
 use super::text::decode::{decoded, utf8};
 use super::text::json;
 use super::text::lines::Lines;
-use super::text::quotes::Quotes;
 use crate::limits::ID_BYTES;
 use crate::{Id, Kind, Object, Result};
 
-/// The columns of a table of results, before any of objects.
+/// The first columns of a table of results.
 pub(crate) const RESULT_COLUMNS: [&str; 4] = ["query", "rank", "id", "distance"];
-/// A header is looked for in so many lines, which leaves room for titles.
+/// How many lines are searched for a header. Eight leaves room for a few title lines.
 const TITLE_LINES: usize = 8;
-/// An array is held whole, and this is room for a hundred million numbers.
+/// A JSON array is loaded whole. This limit is room for a hundred million numbers.
 const MAX_ARRAY_BYTES: u64 = 1 << 30;
-/// The longest printed id: a control character of one byte is spelled in up to six, and quotes or
-/// a guarding apostrophe are added.
+/// The longest printed id: an escaped control character takes up to six bytes, and two quotes and a
+/// formula guard may be added.
 const PRINTED_ID_BYTES: usize = 6 * ID_BYTES + 3;
 
-/// The ids in a file.
 pub(crate) struct IdList {
     pub ids: Vec<Id>,
     pub escaping: Escaping,
@@ -41,21 +40,20 @@ pub(crate) struct IdList {
     pub are_results: bool,
 }
 
-/// What may have become of the ids' text.
+/// How the ids in a file may have been escaped.
 pub(crate) enum Escaping {
-    /// Nothing, as in an array or in JSON.
+    /// Not escaped, as in an array or in JSON.
     None,
-    /// Every line is there as it stands, even if it is blank; or these are the id column of
-    /// results that another program has saved.
+    /// The literal lines of a file, including blank lines, or results that another program saved.
     Unknown,
     Tsv,
-    /// Without the quotes.
+    /// Escaped as CSV, with the quotes already removed.
     Csv,
 }
 
 impl IdList {
-    /// `-` is standard input. Ids may look like the rows of a table or like JSON, so a text in which
-    /// the index `holds` such a line is a plain list.
+    /// `-` is standard input. Ids can look like table rows or JSON, so the text is read as a plain
+    /// list if `holds` says that such a line is a stored id.
     pub fn read(path: &Path, holds: &dyn Fn(&Id) -> bool) -> Result<Self> {
         let exact = |(ids, are_results)| Self { ids, escaping: Escaping::None, are_results };
         if extension(path) == "ivecs" {
@@ -88,8 +86,8 @@ fn read_ivecs(path: &Path) -> Result<Vec<Id>> {
 }
 
 fn read_array(name: &str, stream: Stream) -> Result<(Vec<Id>, bool)> {
-    let (mut values, are_results) =
-        FlatArray::open_flat_or_results(stream).map_err(|fault| fault.in_file(name))?;
+    let opened = npy::read(stream).and_then(FlatArray::flat_or_results);
+    let (mut values, are_results) = opened.map_err(|fault| fault.in_file(name))?;
     let mut ids = Vec::new();
     for row in 0..values.remaining() {
         let id = if are_results { values.next_result() } else { values.next_id().map(Some) };
@@ -101,11 +99,8 @@ fn read_array(name: &str, stream: Stream) -> Result<(Vec<Id>, bool)> {
 fn read_text(path: &Path, stream: Stream, holds: &dyn Fn(&Id) -> bool) -> Parsed<IdList> {
     check_is_text(path, &stream, None)?;
     let text = Stream::new(decoded(stream, None)?)?;
-    let lines: Vec<_> = text
-        .head()
-        .split(|byte| b"\r\n".contains(byte))
-        .filter(|line| !line.trim_ascii().is_empty())
-        .collect();
+    let lines = text.head().split(|byte| b"\r\n".contains(byte));
+    let lines: Vec<_> = lines.filter(|line| !line.trim_ascii().is_empty()).collect();
     let first_line = lines.first().copied().unwrap_or_default();
     let is_stored_id_with = |mark: u8| {
         let mut marked = lines.iter().filter(|line| line.contains(&mark));
@@ -121,11 +116,11 @@ fn read_text(path: &Path, stream: Stream, holds: &dyn Fn(&Id) -> bool) -> Parsed
         let mut bytes = Vec::new();
         text.take(MAX_ARRAY_BYTES).read_to_end(&mut bytes)?;
         let ids = json::ids_of_array(&bytes)
-            .unwrap_or_else(|| refuse!("this is no whole JSON array; write an id a line"));
+            .unwrap_or_else(|| refuse!("this is not a complete JSON array; write one id per line"));
         return ids.map(list(Escaping::None, has_distances));
     }
-    // An id in a plain list may look like a header, as `a,id` does. So the lines above one are
-    // titles only if a blank line sets them apart, or if it is the header of results.
+    // An id in a plain list can look like a header, as `a,id` does. So the lines above a header
+    // count as titles only if a blank line follows them, or if the header belongs to results.
     let unbroken = lines_before_gap(text.head());
     let header = lines.iter().take(TITLE_LINES).enumerate().find_map(|(at, line)| {
         Header::find(line, at == 0)
@@ -153,7 +148,7 @@ fn lines_before_gap(text: &[u8]) -> usize {
     lines.take_while(|line| line.iter().any(|byte| !b" \t\r,;".contains(byte))).count()
 }
 
-/// The first row of a table with ids.
+/// The header row of a table that has an id column.
 struct Header {
     delimiter: u8,
     /// In lower case.
@@ -166,28 +161,17 @@ fn normal_name(cell: &[u8]) -> String {
 }
 
 impl Header {
-    /// One with a column `id`, or on the first line that of a series of pandas. A spreadsheet may
-    /// have saved it with semicolons, or with quotes.
+    /// Recognises a header with a column `id`. On the first line it also accepts a single id-like
+    /// name, or the header of a pandas series. A spreadsheet may have added semicolons or quotes.
     fn find(line: &[u8], is_first: bool) -> Option<Self> {
         b"\t,;|".iter().find_map(|&delimiter| {
             let names: Vec<_> = line.split(|&byte| byte == delimiter).map(normal_name).collect();
-            let id_like: Vec<_> =
-                (0..names.len()).filter(|&at| is_id_like(&names[at]) && is_first).collect();
-            let id_column =
-                match (names.iter().position(|name| name == "id"), &names[..], &id_like[..]) {
-                    (_, [_], _) => return None,
-                    (Some(at), ..) | (None, _, &[at]) => at,
-                    (None, [corner, name], _)
-                        if is_first
-                            && corner.is_empty()
-                            && !name.is_empty()
-                            && delimiter != b'\t' =>
-                    {
-                        1
-                    }
-                    _ => return None,
-                };
-            Some(Self { delimiter, names, id_column })
+            let id_like = names.iter().positions(|name| is_id_like(name)).exactly_one().ok();
+            let is_series = delimiter != b'\t'
+                && matches!(&names[..], [corner, name] if corner.is_empty() && !name.is_empty());
+            let guess = id_like.or(is_series.then_some(1)).filter(|_| is_first);
+            let id_column = names.iter().position(|name| name == "id").or(guess)?;
+            (names.len() > 1).then_some(Self { delimiter, names, id_column })
         })
     }
 
@@ -212,9 +196,9 @@ fn each_line(text: Stream, parse: impl Fn(&[u8]) -> Parsed<Option<Id>>) -> Parse
     Ok(ids)
 }
 
-/// The ids in a table. Its header may come again, as in files that were joined.
+/// The ids in a table. The header may be repeated, as in concatenated files.
 fn id_column(text: Stream, header: &Header, quotes: Quotes) -> Parsed<Vec<Id>> {
-    // Without the distance after it, the id of a result may be cut short.
+    // A result row must reach its distance, or else its id may have been truncated.
     let width = header.id_column + 1 + usize::from(header.is_of_results());
     let (mut lines, mut cells) = (Lines::open(text, None)?, Cells::new(header.delimiter, quotes));
     let mut ids = Vec::new();
@@ -228,9 +212,7 @@ fn id_column(text: Stream, header: &Header, quotes: Quotes) -> Parsed<Vec<Id>> {
             continue;
         }
         if cells.written() < width {
-            let problem =
-                format!("{} is no whole row of results; search again", quote(lines.line()));
-            return Err(Fault::from(problem).on_line(line));
+            refuse!(line: line, "{} is an incomplete result; search again", quote(lines.line()));
         }
         ids.push(printed_id(cells.get(header.id_column)).map_err(|fault| fault.on_line(line))?);
     }

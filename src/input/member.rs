@@ -1,18 +1,18 @@
-//! Words and wide hashes as the members of a set, which are 32-bit numbers.
+//! Turns words and wide hashes into the members of a set, which are 32-bit numbers.
 
 use twox_hash::XxHash32;
 
+use super::convert::{MAX_NUMBERS, too_large};
 use super::fault::{Parsed, refuse};
-use super::size::{MAX_NUMBERS, too_large};
 use crate::Object;
 
 /// What the summary of a file says if any member was hashed.
 pub(super) const HASHED: &str = "words and numbers beyond 32 bits hashed to 32 bits";
-/// Negative numbers down to this are taken for padding or mistakes, and lower ones for signed
-/// hashes, of which one in millions is so small.
+/// Negative numbers down to this value are rejected as padding or mistakes. Lower numbers are read
+/// as signed hashes, since only one 32-bit hash in millions falls in this range.
 const LOWEST_MISTAKE: i64 = -255;
 
-/// The members of one set, as they are found.
+/// Collects the members of one set.
 #[derive(Default)]
 pub(super) struct Members {
     numbers: Vec<u32>,
@@ -34,21 +34,19 @@ impl Members {
         self.push(XxHash32::oneshot(0, text.as_bytes()))
     }
 
-    /// A signed hash is the same member as the unsigned one with its bits.
+    /// A negative hash gives the same member as the unsigned 64-bit hash with the same bits.
     pub fn push_number(&mut self, number: i128) -> Parsed<()> {
         match (u32::try_from(number), i64::try_from(number)) {
             (Ok(member), _) => self.push(member),
             (_, Ok(LOWEST_MISTAKE..0)) => {
-                refuse!(
-                    "found \"{number}\" where a member should be, which is a whole number from 0"
-                )
+                refuse!("found \"{number}\" where a member should be, which is an integer from 0")
             }
             (_, Ok(signed)) => self.push_hash(&signed.cast_unsigned().to_string()),
             _ => self.push_hash(&number.to_string()),
         }
     }
 
-    /// A word that spells a number as programs print it is that number.
+    /// A word that is an integer in its canonical form gives the same member as that integer.
     pub fn push_word(&mut self, word: &str) -> Parsed<()> {
         let is_member = |&number: &i128| !(LOWEST_MISTAKE.into()..0).contains(&number);
         match word.parse().ok().filter(|number| is_member(number) && number.to_string() == word) {
@@ -57,8 +55,8 @@ impl Members {
         }
     }
 
-    /// A text may have a word twice, and two may have one hash. A number twice is left for the
-    /// space to refuse, since it shows a row of counts.
+    /// Removes repeats among words and hashes, where they are normal. A repeated plain number stays
+    /// for the space to reject, since it suggests that the row holds counts.
     pub fn into_set(mut self, are_words: bool) -> Object<'static> {
         if are_words || self.are_hashed {
             self.numbers.sort_unstable();
@@ -68,10 +66,10 @@ impl Members {
     }
 }
 
-/// The set that readers make of these words, or of the digits of hashes.
+/// The set that a reader builds from these words or decimal hashes.
 ///
-/// A whole number below 2³² is its own member. Anything else becomes the XXH32 of its UTF-8 with
-/// the seed 0, so two different words are one member with a chance of one in four billion.
+/// An integer below 2³² is its own member. Any other word becomes the XXH32 of its UTF-8 with seed
+/// 0, so two different words collide with a chance of one in four billion.
 ///
 /// ```
 /// use permidx::input::{parse_line, set_of_words};
@@ -83,7 +81,7 @@ impl Members {
 ///
 /// # Errors
 ///
-/// If there are more than an object may hold.
+/// If there are more words than an object may hold.
 pub fn set_of_words(
     words: impl IntoIterator<Item = impl AsRef<str>>,
 ) -> crate::Result<Object<'static>> {

@@ -1,9 +1,8 @@
-//! Users' files as objects.
+//! Reads objects from users' files.
 //!
-//! A [`Reader`] streams the records of a file, of standard input or of a folder, as the
-//! [`Kind`](crate::Kind) of object that a space holds. It works out the [`Format`] and the
-//! layout by itself. Where a file can be read in two ways it stops and names the option that
-//! settles it, rather than guess.
+//! A [`Reader`] streams the records of a file, a folder or standard input, as the
+//! [`Kind`](crate::Kind) of object that a space holds. It detects the [`Format`] and the layout. If
+//! a file is ambiguous, the reader does not guess: its error names the option to set.
 //!
 //! ```
 //! use permidx::input::{ReadOptions, Reader};
@@ -20,15 +19,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! Readers parse, and hold objects to the [`limits`](crate::limits). Whether an object belongs
-//! in a space (finite values, each index once) is for the space to say; [`Reader::place`] then
-//! tells where it came from.
+//! Readers only parse objects and enforce the [`limits`](crate::limits). The space checks the rest,
+//! such as finite values and distinct indices, and [`Reader::place`] locates a bad record.
 
-// The path of one file: `stream` gives its bytes, `detect` its format, and `open` the `parser` of
-// that format, from `binary`, `columnar`, `text` or `pictures`. A parser of tables has `roles` say
-// what each column is for. `part` takes each object from the parser, has it `convert`ed to the kind
-// that was asked for and checks its `size`. `reader` goes through the parts, and pairs objects with
-// their ids, and with the rows of any `attribute_table`.
+// For one file, `stream` supplies the bytes, `detect` chooses the format, and `part` runs the
+// `parser` from `binary`, `columnar`, `text` or `pictures`. Table parsers ask `roles` what each
+// column is for. `part` converts each object to the requested kind and checks its size. `reader`
+// goes through the files, and adds ids and the rows of any `attribute_table`.
 
 mod attribute_table;
 mod binary;
@@ -37,31 +34,24 @@ mod columnar;
 mod compression;
 mod convert;
 mod detect;
-mod export;
 mod fault;
-mod foreign;
+mod folder;
 mod format;
-mod gzip;
 mod id;
 mod id_file;
 #[cfg(feature = "cli")]
 mod id_list;
 mod member;
-mod open;
 mod options;
 mod packed;
 mod parked;
 mod parser;
 mod part;
-mod partitions;
-mod parts;
 #[cfg(feature = "pictures")]
 mod pictures;
-mod progress;
 mod reader;
-mod reading;
 mod roles;
-mod size;
+mod sparse_matrix;
 mod stream;
 mod text;
 mod window;
@@ -80,18 +70,15 @@ pub use pictures::signature_of;
 pub use reader::{Reader, Record};
 pub use text::parse_line;
 
-// What the command and the writers of files must know of the readers.
+// Used by the command and by `output`.
 #[cfg(feature = "cli")]
 pub(crate) use {
     binary::npy::NPY_MAGIC,
-    foreign::conversion_advice,
+    detect::conversion_advice,
     format::extension,
     id::whole_number,
     id_list::{Escaping, IdList, RESULT_COLUMNS},
-    reading::counted,
+    parser::counted,
     stream::HEAD_BYTES,
-    text::{
-        annotation::strip_label, detect::reads_as_plain_lines, formula::needs_apostrophe,
-        sample::SAMPLE_ROWS,
-    },
+    text::{cells::needs_apostrophe, lines::SAMPLE_ROWS, lines::strip_label, reads_as_plain_lines},
 };

@@ -2,7 +2,7 @@
 
 use super::fault::{Parsed, refuse};
 use super::options::ReadOptions;
-use super::reading::Reading;
+use super::parser::Reading;
 use crate::input_defaults::BitOrder;
 use crate::{Kind, Object};
 
@@ -24,8 +24,8 @@ impl Packed {
         format!("{}{}", if self.is_signed { 'i' } else { 'u' }, 8 * self.size)
     }
 
-    /// `None` unless integers that start with `first` are packed bits to a reader of `kind`.
-    /// `may_be_either` says that a set's integers are as often packed in this format as listed.
+    /// Returns `Some` if integers that start with `first` should be read as packed bits.
+    /// `may_be_either` means that this format commonly stores sets both packed and as lists.
     pub fn detect(
         self,
         first: impl Iterator<Item = i128> + Clone,
@@ -51,7 +51,7 @@ impl Packed {
             refuse!("these integers are signs, +1 and -1, and not bits; save values > 0");
         } else if is_packed && self.size > 1 && all_within(-128, 127) && !all_within(0, 127) {
             refuse!(
-                "these are signed bytes in integers of {} bits, whose sign would count as many \
+                "these are signed bytes in integers of {} bits, whose sign would fill the high \
                  bits; save them as int8",
                 8 * self.size
             );
@@ -59,7 +59,7 @@ impl Packed {
         Ok(is_packed.then_some(self))
     }
 
-    /// The bit string in the bytes of some integers.
+    /// Converts the bytes of packed integers to a bit string.
     pub fn object(self, mut bytes: Vec<u8>, are_big_endian: bool) -> Object<'static> {
         // A bit string starts with the highest bit of its first byte.
         if are_big_endian != (self.order == BitOrder::Big) {

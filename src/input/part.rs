@@ -1,17 +1,19 @@
-//! One file that is being read.
+//! Opens one file with the parser of its format, and converts and checks the objects it yields.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::fault::{Fault, Parsed};
+use super::binary::{npy, npz, raw, word2vec};
+use super::detect::{self, conversion_advice};
+use super::fault::{Fault, Parsed, refuse};
+use super::format::Format;
 use super::id::whole_number;
 use super::options::ReadOptions;
-use super::parser::{Item, Parser};
-use super::progress::ReadProgress;
-use super::reading::Reading;
-use super::roles::Matching;
+use super::parser::{Item, Opened, Parser, Reading};
+use super::roles::{Matching, check_no_column_flags};
 use super::stream::{Stream, name_of, open_stream};
-use super::text::sample::SAMPLE_ROWS;
-use super::{convert, open, size};
+use super::text::lines::SAMPLE_ROWS;
+use super::window::ReadProgress;
+use super::{convert, folder, text};
 use crate::conversion::LostWeights;
 use crate::input_defaults::{InputDefaults, LetterCase};
 use crate::{Error, Id, Kind, Object, Result};
@@ -23,7 +25,7 @@ pub(super) struct Part {
     pub matching: Matching,
     /// How the first input was read.
     first: InputDefaults,
-    /// What the options and the first rows add to the decisions of the parser.
+    /// The defaults that the options and the first rows add to the parser's own.
     own: InputDefaults,
     rows: usize,
     lost_weights: LostWeights,
@@ -58,19 +60,18 @@ impl Part {
         kind: Kind,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let parser =
-            open::file(path, stream, kind, options).map_err(|fault| fault.in_file(&name))?;
+        let parser = parser(path, stream, kind, options).map_err(|fault| fault.in_file(&name))?;
         Ok(Self::new(name, parser, progress, options))
     }
 
-    /// Has rows come with the features `expected`, which are those of `whose`.
+    /// Reorders each row to match the feature names `expected`. `whose` names their source.
     pub fn match_features(&mut self, expected: &[String], whose: &str) -> Result<()> {
         let matching = Matching::new(&self.parser.reading().features, expected, whose);
         self.matching = matching.map_err(|fault| fault.in_file(&self.name))?;
         Ok(())
     }
 
-    /// The next object, as one of `kind` and within the limits.
+    /// The next object, converted to `kind` and checked against the limits.
     #[inline]
     pub fn next(&mut self, kind: Kind) -> Parsed<Option<Item>> {
         let Some((id, mut object)) = self.parser.next()? else { return Ok(None) };
@@ -79,14 +80,14 @@ impl Part {
             self.lost_weights.offer(&object, kind);
             object = convert::to_kind(object, kind)?;
         }
-        size::check_size(&object)?;
+        convert::check_size(&object)?;
         self.first.conform(&mut object);
         if self.rows < SAMPLE_ROWS {
             self.rows += 1;
             self.own.float_ids_are_text |=
                 matches!(&id, Some(Id::Text(id)) if whole_number(id.as_bytes()).is_some());
-            if matches!(&object, Object::Text(text) if text.bytes().any(|it| it.is_ascii_lowercase()))
-            {
+            let has_lower = |text: &str| text.bytes().any(|it| it.is_ascii_lowercase());
+            if matches!(&object, Object::Text(text) if has_lower(text)) {
                 self.own.letter_case = Some(LetterCase::Kept);
             }
         }
@@ -111,8 +112,8 @@ impl Part {
             && first != here
         {
             reading.warnings.push(format!(
-                "its bits are packed as {here}, but those of the first input as {first}; distances \
-                 are right only if both have the same bits in the same order (see --bit-order)"
+                "its bits are packed as {here}, but the first input's as {first}; distances are \
+                 correct only if both have the same bits in the same order (see --bit-order)"
             ));
         }
         reading.warnings.extend(self.lost_weights.warning());
@@ -120,13 +121,88 @@ impl Part {
         reading.noting(is_converted, "converted to capitals, as the first input was")
     }
 
-    /// Of the last object or fault.
-    pub fn place(&self) -> String {
-        self.parser.unit().place(&self.name, self.parser.position())
-    }
-
     /// The public error for a fault of the last object.
     pub fn error(&self, fault: Fault) -> Error {
-        fault.at(&self.name, self.place())
+        fault.at(&self.name, self.parser.unit().place(&self.name, self.parser.position()))
     }
+}
+
+/// Opens the parser for a file, a pipe or bytes in memory.
+fn parser(path: &Path, stream: Stream, kind: Kind, options: &ReadOptions) -> Opened {
+    let format = detect::format(path, stream.head(), kind, options)?;
+    if format.is_raw() || matches!(format, Format::Npy | Format::Word2vecBinary) {
+        check_no_column_flags(options, &format!("the format {format}"))?;
+    }
+    match format {
+        Format::Pictures => {
+            check_pictures("a picture", kind, options)?;
+            #[cfg(feature = "pictures")]
+            return super::pictures::open_one(path, stream, options.seed);
+            #[cfg(not(feature = "pictures"))]
+            lacking("pictures")
+        }
+        Format::Npy => npy::read(stream)?.objects(kind, options),
+        Format::Npz => npz::open(stream, kind, options),
+        Format::Word2vecBinary => word2vec::open(stream, options),
+        #[cfg(feature = "parquet")]
+        Format::Parquet | Format::Arrow => super::columnar::open(stream, format, kind, options),
+        #[cfg(not(feature = "parquet"))]
+        Format::Parquet | Format::Arrow => lacking("parquet"),
+        #[cfg(feature = "hdf5")]
+        Format::Hdf5 => super::binary::hdf5::open(stream, kind, options),
+        #[cfg(not(feature = "hdf5"))]
+        Format::Hdf5 => lacking("hdf5"),
+        #[cfg(feature = "safetensors")]
+        Format::Safetensors => super::binary::tensors::open(stream, kind, options),
+        #[cfg(not(feature = "safetensors"))]
+        Format::Safetensors => lacking("safetensors"),
+        format if format.is_raw() => {
+            // Counts can look like any magic number, so advice is given only if the counts fail.
+            let advice = conversion_advice(path, stream.head());
+            let is_guess = options.format.or(Format::named_by(path)).is_none();
+            raw::open(stream, format, kind, options).or_else(|fault| match advice {
+                Some(advice) => Err(advice.into()),
+                None if is_guess => refuse!(
+                    "this is neither text nor a recognised file of {kind}s; name the format with \
+                     --format, or the text's encoding with --encoding"
+                ),
+                None => Err(fault),
+            })
+        }
+        format => text::open(stream, format, kind, options),
+    }
+}
+
+#[allow(dead_code, reason = "a build may have every feature")]
+fn lacking<T>(feature: &str) -> Parsed<T> {
+    refuse!("to read this, build permidx with the feature `{feature}`")
+}
+
+fn check_pictures(what: &str, kind: Kind, options: &ReadOptions) -> Parsed<()> {
+    if kind != Kind::Signature {
+        refuse!("this is {what}; name a file of {kind}s, or search pictures in the space sqfd");
+    }
+    check_no_column_flags(options, what)
+}
+
+/// What a folder holds.
+pub(super) enum Folder {
+    Parts(Vec<PathBuf>),
+    #[cfg_attr(not(feature = "pictures"), allow(dead_code))]
+    Pictures(Box<dyn Parser>, ReadProgress),
+}
+
+pub(super) fn open_folder(path: &Path, kind: Kind, options: &ReadOptions) -> Parsed<Folder> {
+    let files = folder::files_under(path)?;
+    if !files.iter().any(|(_, path)| Format::named_by(path) == Some(Format::Pictures)) {
+        return folder::parts_among(files).map(Folder::Parts);
+    }
+    check_pictures("a folder with pictures", kind, options)?;
+    #[cfg(feature = "pictures")]
+    {
+        let (parser, progress) = super::pictures::open_folder(files, options.seed);
+        Ok(Folder::Pictures(parser, progress))
+    }
+    #[cfg(not(feature = "pictures"))]
+    lacking("pictures")
 }

@@ -4,24 +4,22 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-use super::compression::Compression;
+use super::compression::{Compression, Gunzip};
 use super::fault::{Fault, Parsed};
-use super::gzip::Gunzip;
-use super::progress::{Counted, ReadProgress};
-use super::window::{Seekable, Window};
+use super::window::{Counted, ReadProgress, Seekable, Window};
 use crate::Result;
 
-/// How much of an input is seen before its format is chosen. More is surer to show the zero byte
-/// that tells binary from text, and keeps a slow pipe's first record waiting longer.
+/// How much of an input is examined to choose its format. More bytes are likelier to include the
+/// zero byte that marks a binary file, but delay the first record of a slow pipe.
 pub(crate) const HEAD_BYTES: usize = 16 << 10;
 
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b\x08";
-/// A trial of gzip stops after so many bytes, since a head can inflate a thousandfold.
+/// A trial decompression stops after this many bytes, since the head can inflate a thousandfold.
 const GZIP_TRIAL_BYTES: u64 = 4 * HEAD_BYTES as u64;
 
 pub(super) const STANDARD_INPUT: &str = "standard input";
 
-/// What messages call an input.
+/// The name of an input in messages.
 pub(super) fn name_of(path: &Path) -> String {
     if path == Path::new("-") { STANDARD_INPUT.to_owned() } else { path.display().to_string() }
 }
@@ -31,17 +29,16 @@ pub(super) fn open_stream(path: &Path) -> Result<(Stream, ReadProgress)> {
     Stream::open(path).map_err(|error| Fault::from(error).in_file(&name_of(path)))
 }
 
-/// An input read from front to back, whose first bytes can be seen beforehand.
+/// An input that is read sequentially, and whose first bytes (the head) can be inspected first.
 pub(crate) struct Stream {
-    /// The head, and then the rest.
     bytes: io::Chain<Cursor<Vec<u8>>, Box<dyn Read + Send>>,
     consumed: u64,
-    /// The same bytes, if they can be had in any order.
+    /// The same bytes with random access, if the input supports it.
     whole: Option<Window>,
 }
 
 impl Stream {
-    /// Opens a file, or standard input for `-`, and looks through compression.
+    /// Opens a file, or standard input for `-`, and decompresses it if necessary.
     pub fn open(path: &Path) -> io::Result<(Self, ReadProgress)> {
         let pipe: Box<dyn Read + Send> = if path == Path::new("-") {
             Box::new(io::stdin())
@@ -82,18 +79,15 @@ impl Stream {
         Ok(Self { whole: Some(window.clone()), ..Self::new(window)? })
     }
 
-    /// The bytes that these stand for if they are compressed, or else these as they are.
     fn decompress(self, name: &Path) -> io::Result<Self> {
         if let Some(compression) = Compression::of(self.head()) {
             return Self::new(compression.decoder(self)?);
         }
-        // A `.bin` of 559,903 rows starts with gzip's magic too, so try it out.
+        // A `.bin` of 559,903 rows starts with gzip's magic number too, so try to decompress it.
         let inflates = || {
             let mut trial = Gunzip::new(self.head()).take(GZIP_TRIAL_BYTES);
-            match io::copy(&mut trial, &mut io::sink()) {
-                Ok(_) => true,
-                Err(error) => error.kind() == io::ErrorKind::UnexpectedEof,
-            }
+            let error = io::copy(&mut trial, &mut io::sink()).err();
+            error.is_none_or(|error| error.kind() == io::ErrorKind::UnexpectedEof)
         };
         let named = name.extension().is_some_and(|end| end.eq_ignore_ascii_case("gz"));
         if self.head().starts_with(GZIP_MAGIC) && (named || inflates()) {
@@ -103,18 +97,17 @@ impl Stream {
         }
     }
 
-    /// The first [`HEAD_BYTES`], or all there are.
+    /// The first [`HEAD_BYTES`], or the whole input if it is shorter.
     pub fn head(&self) -> &[u8] {
         self.bytes.get_ref().0.get_ref()
     }
 
-    /// How many bytes are still to come, if that is known.
     pub fn remaining(&self) -> Option<u64> {
         self.whole.as_ref().map(|whole| whole.len() - self.consumed)
     }
 
-    /// The bytes still to come, in any order. Those of a pipe or a decompressor go to a temporary
-    /// file first, which stops at `limit` bytes.
+    /// Random access to the remaining bytes. A pipe or a compressed input is first copied to a
+    /// temporary file, up to `limit` bytes.
     pub fn into_window(self, limit: u64) -> io::Result<Window> {
         if let Some(whole) = &self.whole {
             return Ok(whole.part(self.consumed, u64::MAX));
@@ -131,7 +124,7 @@ impl Read for Stream {
     }
 }
 
-/// The bytes of all `parts` in turn. Each part is dropped before the next is made.
+/// Concatenates `parts`. Each part is dropped before the next is created, which limits memory.
 pub(super) fn concatenated<R: Read>(parts: impl Iterator<Item = Parsed<R>>) -> impl Read {
     Concatenated { parts: parts.fuse(), current: None }
 }
@@ -161,7 +154,7 @@ pub(super) fn temporary_file() -> io::Result<File> {
     })
 }
 
-/// Reads until `buffer` is full or the input ends, and says how far it came.
+/// Reads until `buffer` is full or the input ends, and returns the number of bytes read.
 pub(super) fn fill(input: &mut impl Read, buffer: &mut [u8]) -> io::Result<usize> {
     let mut filled = 0;
     while filled < buffer.len() {

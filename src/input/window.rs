@@ -1,15 +1,14 @@
-//! Random access to a file, for the formats that cannot be read from front to back.
+//! Random access to a file, and a count of the bytes read from it.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
-
-use super::progress::ReadProgress;
 
 pub(super) trait Seekable: Read + Seek + Send + 'static {}
 impl<T: Read + Seek + Send + 'static> Seekable for T {}
 
-/// A range of a file with a cursor of its own, so that several parts can be read in step.
+/// A range of a file with its own cursor, so that several ranges can be read alternately.
 #[derive(Clone)]
 pub(crate) struct Window {
     file: Arc<Mutex<dyn Seekable>>,
@@ -24,7 +23,7 @@ impl Window {
         Self { file: Arc::new(Mutex::new(file)), progress, start: 0, len, cursor: 0 }
     }
 
-    /// All of a temporary file, whose bytes do not count as progress.
+    /// A whole temporary file, whose bytes do not count as progress.
     pub(super) fn of_temporary(file: File) -> io::Result<Self> {
         let len = file.metadata()?.len();
         Ok(Self::new(file, len, ReadProgress::default()))
@@ -41,7 +40,7 @@ impl Window {
         Self { start: self.start + offset, len, cursor: 0, ..self.clone() }
     }
 
-    /// Exactly `len` bytes from `offset` on. Nothing is allocated for bytes that are not there.
+    /// Exactly `len` bytes from `offset` on. The range is checked before anything is allocated.
     #[cfg(any(feature = "hdf5", feature = "parquet"))]
     pub fn read_at(&self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
         let mut part = self.part(offset, len as u64);
@@ -80,5 +79,40 @@ impl Seek for Window {
         };
         self.cursor = cursor.ok_or(io::ErrorKind::InvalidInput)?;
         Ok(self.cursor)
+    }
+}
+
+/// How much of an input has been read, before decompression, for progress bars. Clones share it.
+#[derive(Clone, Default)]
+pub(crate) struct ReadProgress {
+    read: Arc<AtomicU64>,
+    total: Option<u64>,
+}
+
+impl ReadProgress {
+    pub fn with_total(total: u64) -> Self {
+        Self { read: Arc::default(), total: Some(total) }
+    }
+
+    pub fn advance(&self, bytes: u64) {
+        self.read.fetch_add(bytes, Ordering::Relaxed);
+    }
+
+    /// The bytes read, and their total if it is known.
+    pub fn get(&self) -> (u64, Option<u64>) {
+        // Formats that seek read some bytes twice.
+        (self.read.load(Ordering::Relaxed).min(self.total.unwrap_or(u64::MAX)), self.total)
+    }
+}
+
+/// Counts what is read from a pipe.
+pub(super) struct Counted<R> {
+    pub input: R,
+    pub progress: ReadProgress,
+}
+
+impl<R: Read> Read for Counted<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.input.read(buffer).inspect(|&count| self.progress.advance(count as u64))
     }
 }

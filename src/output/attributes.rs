@@ -1,9 +1,9 @@
-//! Attributes beside the columns of any file.
+//! Chooses and names the attribute columns of an output file.
 
 use super::value::value_json;
 use crate::{Attribute, Id, Index, Value};
 
-/// The attributes that a file gets.
+/// The attributes to write.
 #[derive(Clone)]
 pub(crate) struct Shown<'a> {
     index: &'a Index,
@@ -15,7 +15,7 @@ impl<'a> Shown<'a> {
         Self { index, attributes: index.schema().to_vec() }
     }
 
-    /// Those of these names, each once; `*` stands for all.
+    /// The attributes with these names, each once. `*` means all.
     pub fn named(index: &'a Index, names: &[String]) -> crate::Result<Self> {
         let schema = index.schema();
         let mut attributes = Vec::new();
@@ -36,7 +36,7 @@ impl<'a> Shown<'a> {
         self.attributes.is_empty()
     }
 
-    /// A heading for each: its name, with underscores after it where the file `has` that already.
+    /// The column name of each attribute. Underscores are appended if the file already `has` it.
     pub fn headings(&self, has: impl Fn(&str) -> bool) -> Vec<String> {
         let mut headings: Vec<String> = Vec::new();
         for Attribute { name, .. } in &self.attributes {
@@ -61,7 +61,7 @@ impl<'a> Shown<'a> {
     }
 }
 
-/// As a cell of a table spells it, before any escaping. A missing one is empty.
+/// A value as the unescaped text of a table cell. A missing value is empty.
 pub(crate) fn value_text(value: &Value) -> String {
     match value {
         Value::Null => String::new(),

@@ -1,13 +1,12 @@
-//! Users' text as it is shown among results: it stays text in a terminal and in a spreadsheet.
+//! Escapes users' text in results, so that a terminal or a spreadsheet shows it as plain text.
 //!
-//! Here text may be altered, but only in ways that can be undone, since ids are given back as they
-//! were printed.
+//! Every escape here is reversible, since users pass printed ids back to other commands.
 
 use std::borrow::Cow;
 
 use crate::input::needs_apostrophe;
 
-/// With control characters spelled out, so that it stays one line and cannot steer a terminal.
+/// Escapes control characters, so that the text stays on one line and cannot control a terminal.
 pub(crate) fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(char::is_control) {
         return text.into();
@@ -17,9 +16,8 @@ pub(crate) fn printable(text: &str) -> Cow<'_, str> {
         .collect()
 }
 
-/// With an apostrophe before what a spreadsheet would take for a formula, and before text that
-/// starts with one of `also_before`. Apostrophes already there are looked past, so that a reader
-/// can always tell an added one from the text's own.
+/// Adds an apostrophe before text that a spreadsheet would run as a formula, or that starts with
+/// one of `also_before`. Existing apostrophes are skipped, so that an added one can be recognised.
 fn guard_formula<'t>(text: &'t str, also_before: &[char]) -> Cow<'t, str> {
     if needs_apostrophe(text) || text.trim_start_matches('\'').starts_with(also_before) {
         format!("'{text}").into()
@@ -28,21 +26,21 @@ fn guard_formula<'t>(text: &'t str, also_before: &[char]) -> Cow<'t, str> {
     }
 }
 
-/// A field that holds no tab or line break, and that no reader takes for quoted.
+/// Escapes a TSV field, so that it has no tab or line break and does not look quoted.
 pub(crate) fn tsv_field(text: &str) -> String {
     printable(&guard_formula(text, &['"']).replace('\\', "\\\\")).into_owned()
 }
 
-/// A field that is quoted if it holds any mark that a spreadsheet may divide cells by.
+/// Escapes a CSV field, with quotes if it holds any character that may be a delimiter.
 pub(super) fn csv_field(text: &str) -> String {
     let text = guard_formula(text, &[]);
     if text.contains([',', ';', '"', '\n', '\r', '\t']) { quoted(&text) } else { text.into_owned() }
 }
 
-/// A cell of an export. Only a plain word or number goes without quotes, so that blanks survive and
-/// no other mark is taken for the delimiter.
+/// Escapes a cell of an export. Anything but a plain word or number is quoted, so that whitespace
+/// survives and no other character is mistaken for the delimiter.
 pub(super) fn export_cell(text: &str) -> String {
-    // Quotes do not stop a spreadsheet from running a formula. The reader takes the guard off.
+    // Quotes do not stop a spreadsheet from running a formula. The reader removes the guard.
     let text = guard_formula(text, &[]);
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
     if is_plain { text.into_owned() } else { quoted(&text) }
@@ -52,13 +50,13 @@ fn quoted(text: &str) -> String {
     format!("\"{}\"", text.replace('"', "\"\""))
 }
 
-/// The text that `write` turns into `written`, which is `guarded` but for any added apostrophe.
+/// The text that `write` turns into `written`: `guarded`, without any added apostrophe.
 fn unguarded(guarded: &str, written: &str, write: impl Fn(&str) -> String) -> Option<String> {
     let mut candidates = [guarded].into_iter().chain(guarded.strip_prefix('\''));
     candidates.find(|text| write(text) == written).map(str::to_owned)
 }
 
-/// The text that [`tsv_field`] prints as `field`, if there is any.
+/// The inverse of [`tsv_field`], or `None` if no text prints as `field`.
 pub(crate) fn tsv_field_text(field: &str) -> Option<String> {
     let mut guarded = String::new();
     let mut rest = field;
@@ -81,12 +79,12 @@ pub(crate) fn tsv_field_text(field: &str) -> Option<String> {
     unguarded(&guarded, field, tsv_field)
 }
 
-/// The text that [`csv_field`] prints as `cell` or, in quotes, around it, if there is any.
+/// The inverse of [`csv_field`], for a cell whose quotes have already been removed.
 pub(crate) fn csv_cell_text(cell: &str) -> Option<String> {
     unguarded(cell, cell, |text| guard_formula(text, &[]).into_owned())
 }
 
-/// The same for a field that may or may not have had its quotes taken off by a reader of CSV.
+/// The inverse of [`csv_field`], for a field that may or may not still have its quotes.
 pub(crate) fn csv_field_text(field: &str) -> Option<String> {
     let quoted = field.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     let text = quoted.and_then(|cell| unguarded(&cell.replace("\"\"", "\""), field, csv_field));

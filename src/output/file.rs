@@ -1,4 +1,4 @@
-//! A file that takes its name only once it is whole.
+//! An output file that gets its final name only once it is complete.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
 
-/// Larger means fewer system calls for an export of gigabytes, and more memory for one line.
+/// A larger buffer saves system calls in a huge export, but wastes memory on a one-line output.
 const BUFFER_BYTES: usize = 256 << 10;
 
 type Sink = Box<dyn Write + Send>;
@@ -20,10 +20,10 @@ enum Encoder {
     Gzip(Box<BufWriter<GzEncoder<Sink>>>),
 }
 
-/// A file that replaces an older one in one step, at [`finish`](Self::finish). Standard output,
-/// a pipe or a device is written to directly.
+/// A file that atomically replaces any older file at [`finish`](Self::finish). Standard output, a
+/// pipe or a device is written to directly.
 pub(crate) struct OutputFile {
-    /// What messages call it.
+    /// The file's name in messages.
     name: PathBuf,
     encoder: Encoder,
     pending: Option<PendingRename>,
@@ -40,7 +40,7 @@ impl OutputFile {
     pub fn create(path: &Path) -> Result<Self> {
         if ["zst", "zstd", "bz2", "xz"].contains(&extension(path).as_str()) {
             let problem =
-                format!("cannot write {}: of compressions only .gz is written", path.display());
+                format!("cannot write {}: only .gz compression is written", path.display());
             return Err(Error::Setting(problem));
         }
         let is_stdout = path == Path::new("-");
@@ -62,7 +62,7 @@ impl OutputFile {
         &self.name
     }
 
-    /// For `map_err` on a write.
+    /// Converts the error of a write, for `map_err`.
     pub fn failure(&self) -> impl FnOnce(io::Error) -> Error {
         Error::io("write", &self.name)
     }
@@ -97,10 +97,10 @@ fn open(path: &Path) -> io::Result<(Sink, Option<PendingRename>)> {
         // A pipe or a device must be written to, not replaced.
         return Ok((Box::new(File::options().write(true).open(path)?), None));
     }
-    // Through a link, it is the file behind it that is replaced.
+    // If `path` is a link, replace the file that it points to.
     let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
     let folder = target.parent().unwrap_or(&target);
-    // Made as any other file is, rather than for its owner alone.
+    // Create it with the usual permissions, not the owner-only ones of a temporary file.
     let temporary =
         tempfile::Builder::new().prefix(".permidx-").make_in(folder, |p| File::create_new(p))?;
     if let Some(old) = old {
@@ -120,7 +120,7 @@ impl Write for OutputFile {
     }
 }
 
-/// Replaces a file in one step, so that a failure leaves the old one.
+/// Replaces a file atomically, so that a failure leaves the old file.
 pub(crate) fn save(path: &Path, text: &str) -> Result<()> {
     let mut file = OutputFile::create(path)?;
     file.write_all(text.as_bytes()).map_err(Error::io("write", path))?;

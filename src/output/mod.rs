@@ -1,4 +1,4 @@
-//! Objects and search results as files.
+//! Writes objects and search results to files.
 //!
 //! [`ObjectWriter`] writes objects in the formats that [`input`](crate::input) reads back equal,
 //! and [`ResultWriter`] writes neighbours. Both choose the format by the file's extension, and

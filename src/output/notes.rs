@@ -1,4 +1,4 @@
-//! Writes the [`ExportNotes`] by which a build restores an exported index.
+//! Writes the [`ExportNotes`] from which a build restores an exported index.
 
 use std::io::ErrorKind;
 use std::path::Path;
@@ -25,8 +25,8 @@ pub(super) fn notes_of(index: &Index, headings: &[String]) -> ExportNotes {
     }
 }
 
-/// Puts the notes beside an export to a JSON Lines file. If the rows say everything, it removes
-/// those of an earlier export instead.
+/// Writes the notes beside a JSON Lines export. If no notes are needed, it removes those of an
+/// earlier export instead.
 pub(crate) fn save_notes_beside(export: &Path, index: &Index) -> Result<()> {
     if Format::named_by(export) != Some(Format::JsonLines) || !export.is_file() {
         return Ok(());

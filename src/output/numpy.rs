@@ -1,4 +1,4 @@
-//! Arrays as NumPy and SciPy load them.
+//! Writes NumPy arrays and SciPy sparse matrices.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
@@ -10,7 +10,7 @@ use super::value::bits_of;
 use crate::Object;
 use crate::input::NPY_MAGIC;
 
-/// The format asks that the values start on a multiple of this.
+/// The `.npy` format requires the values to start at a multiple of this.
 const NPY_ALIGNMENT: usize = 64;
 const NPY_VERSION: [u8; 2] = [1, 0];
 
@@ -35,8 +35,8 @@ pub(super) fn row(object: &Object<'_>, out: &mut Vec<u8>) {
     }
 }
 
-/// A CSR matrix in the making. Its arrays lie one after another in the archive, and their lengths
-/// come first, so they wait in temporary files.
+/// Writes a CSR matrix. The archive stores its arrays one after another, each after its length, so
+/// they are buffered in temporary files.
 pub(super) struct CsrWriter {
     offsets: BufWriter<File>,
     indices: BufWriter<File>,
@@ -74,7 +74,7 @@ impl CsrWriter {
     }
 
     pub fn finish(&mut self, output: &mut impl Write) -> io::Result<()> {
-        // Zip goes back to each member's header with its size, which a pipe or gzip cannot.
+        // The zip writer seeks back to each member's header, which a pipe or gzip cannot do.
         let mut archive = ZipWriter::new(tempfile::tempfile()?);
         let options = SimpleFileOptions::default()
             .compression_method(CompressionMethod::STORE)

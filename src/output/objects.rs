@@ -1,6 +1,7 @@
-//! Objects as files that a [`Reader`](crate::input::Reader) reads back equal.
+//! Writes objects so that a [`Reader`](crate::input::Reader) reads them back unchanged.
 //!
-//! What a format cannot hold is refused, never changed to fit. JSON Lines holds everything.
+//! An object that a format cannot hold is an error, and is never altered. JSON Lines holds
+//! anything.
 
 use std::io::Write;
 use std::path::Path;
@@ -20,7 +21,7 @@ enum Layout {
     Matrix,
     Fvecs,
     Npz(Box<CsrWriter>),
-    /// An object a line. `head` keeps the first bytes, by which a reader will judge the file.
+    /// One object per line. `head` keeps the first bytes, from which a reader detects the format.
     Lines {
         head: Vec<u8>,
     },
@@ -37,22 +38,22 @@ enum Layout {
     Parquet(Box<ParquetTable>),
 }
 
-/// Writes objects of one kind. The file appears, whole, only at [`finish`](Self::finish).
+/// Writes objects of one kind. The file appears only at [`finish`](Self::finish).
 pub(crate) struct ObjectWriter {
     file: OutputFile,
     layout: Layout,
     kind: Kind,
-    /// How many objects the header promises.
+    /// The number of objects that the header declares.
     rows: u64,
-    /// Of a vector or a bit string; or a signature's features.
+    /// The length of a vector or a bit string, or the number of features of a signature.
     dimensions: usize,
     written: u64,
-    /// One object's bytes, so that a refusal writes none of them.
+    /// One object's bytes, buffered so that nothing of a rejected object is written.
     buffer: Vec<u8>,
 }
 
 impl ObjectWriter {
-    /// For `rows` objects of an index, with their attributes where the format has a place for them.
+    /// A writer for `rows` objects of an index, with their attributes if the format can hold them.
     pub fn for_index(path: &Path, index: &Index, rows: u64) -> Result<Self> {
         let (kind, dimensions) = (index.kind(), index.dimensions().unwrap_or(0));
         let shown = Shown::all(index);
@@ -64,7 +65,7 @@ impl ObjectWriter {
         Self::create_with(path, kind, rows, dimensions, Some(&shown))
     }
 
-    /// For the ids and attributes of an index's objects, without those.
+    /// A writer for only the ids and attributes of an index's objects.
     pub fn for_attributes(path: &Path, index: &Index) -> Result<Self> {
         let shown = Shown::all(index);
         let headings = shown.headings(|name| name == "id");
@@ -75,10 +76,10 @@ impl ObjectWriter {
             }
             Some(Format::JsonLines) => (Layout::JsonLines { headings }, Vec::new()),
             #[cfg(feature = "parquet")]
-            Some(Format::Parquet) => (
-                Layout::Parquet(Box::new(ParquetTable::of_objects(index, false, &shown))),
-                Vec::new(),
-            ),
+            Some(Format::Parquet) => {
+                let table = ParquetTable::of_objects(index, false, &shown);
+                (Layout::Parquet(Box::new(table)), Vec::new())
+            }
             _ => {
                 let problem = "attributes go into .csv, .tsv, .jsonl or .parquet files";
                 return Err(Error::Setting(format!("cannot write {}: {problem}", path.display())));
@@ -160,7 +161,7 @@ impl ObjectWriter {
         Self::start(path, layout, &header, kind, rows, dimensions)
     }
 
-    /// Whether the format has a place for ids.
+    /// Whether the format can hold ids.
     pub fn keeps_ids(&self) -> bool {
         !matches!(
             self.layout,
@@ -168,14 +169,15 @@ impl ObjectWriter {
         )
     }
 
-    /// Whether it has one for attributes.
+    /// Whether the format can hold attributes.
     pub fn keeps_attributes(&self) -> bool {
         self.keeps_ids() && !matches!(self.layout, Layout::Signatures | Layout::Fasta)
     }
 
-    /// Whether it cannot tell this value from a missing one.
+    /// Whether this value would be read back as missing.
     pub fn blurs(&self, value: &Value) -> bool {
-        matches!((&self.layout, value), (Layout::Table { .. }, Value::Text(text)) if matches!(text.trim(), "" | "\\N"))
+        matches!(self.layout, Layout::Table { .. })
+            && matches!(value, Value::Text(text) if matches!(text.trim(), "" | "\\N"))
     }
 
     /// The object is `None` for a writer of attributes alone.
@@ -205,8 +207,8 @@ impl ObjectWriter {
         written.map_err(self.file.failure())
     }
 
-    /// Puts the object into the buffer unless it is in a record there, or says why the format cannot
-    /// hold it.
+    /// Encodes the object into the buffer, unless its record is already there. The error says why
+    /// the format cannot hold the object.
     fn encode(&mut self, id: &Id, object: &Object<'_>) -> Result<(), &'static str> {
         let out = &mut self.buffer;
         // The first signature decides how many features all have.
@@ -243,7 +245,7 @@ impl ObjectWriter {
         Ok(())
     }
 
-    /// Puts the file in place. Until then, and after any error, an older one is untouched.
+    /// Moves the file into place. Until then, and after any error, an older file is untouched.
     pub fn finish(mut self) -> Result<()> {
         match &mut self.layout {
             Layout::Matrix if self.written != self.rows => {
@@ -255,9 +257,8 @@ impl ObjectWriter {
                 if matches!(self.kind, Kind::Text | Kind::Bytes)
                     && !input::reads_as_plain_lines(head, self.kind) =>
             {
-                return Err(
-                    self.refusal("the first strings would be read as another format".into())
-                );
+                let problem = "the first strings would be read as another format";
+                return Err(self.refusal(problem.into()));
             }
             Layout::Lines { .. } if self.buffer == b"\n" => {
                 return Err(self.refusal("the last string is empty, and would not be read".into()));

@@ -1,4 +1,4 @@
-//! Tables as Parquet, written a batch at a time.
+//! Writes Parquet tables, one batch at a time.
 
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -24,16 +24,16 @@ use crate::export_notes::EXPORT_NOTES;
 use crate::input::RESULT_COLUMNS;
 use crate::{Id, Index, Kind, Object, Value, ValueType};
 
-/// A batch is written once it has so many rows, or objects of so many values.
+/// A batch is written once it has this many rows or values. That keeps it to a few megabytes.
 const BATCH_ROWS: usize = 8192;
 const BATCH_VALUES: usize = 1 << 20;
-/// A row group waits on the heap. Readers work on several side by side.
+/// A row group is buffered in memory, and readers parallelise over groups, so it stays modest.
 const ROW_GROUP_BYTES: usize = 64 << 20;
 
 /// The type of a column of ids.
 #[derive(Clone, Copy, PartialEq)]
 enum IdType {
-    /// Wherever it is wide enough, since Spark and most databases have no unsigned type.
+    /// Preferred where it is wide enough, since Spark and most databases have no unsigned type.
     Signed,
     Unsigned,
     Text,
@@ -49,7 +49,7 @@ impl IdType {
         }
     }
 
-    /// The narrowest that holds both these ids and those of `self`.
+    /// The narrowest type that holds both these ids and any id of the type `self`.
     fn widened_for(self, ids: &[Id]) -> Self {
         let fit = |kind: &Self| kind.array(ids).is_some();
         [self, Self::Unsigned].into_iter().find(fit).unwrap_or(Self::Text)
@@ -79,7 +79,7 @@ fn object_heading(kind: Kind) -> &'static str {
     }
 }
 
-/// Objects of another kind are left out, which the batch then refuses.
+/// Objects of another kind are skipped, which makes building the batch fail.
 fn object_column(objects: &[Object], kind: Kind, dimensions: usize) -> io::Result<ArrayRef> {
     let mut floats = ListBuilder::new(Float32Builder::new());
     let mut integers = ListBuilder::new(UInt32Builder::new());
@@ -113,12 +113,8 @@ fn object_column(objects: &[Object], kind: Kind, dimensions: usize) -> io::Resul
         Kind::Dense if dimensions == 0 => Arc::new(floats.finish()),
         Kind::Dense => {
             let item = Arc::new(Field::new_list_field(DataType::Float32, true));
-            let vectors = FixedSizeListArray::try_new(
-                item,
-                dimensions as i32,
-                Arc::new(floats.values().finish()),
-                None,
-            );
+            let values = Arc::new(floats.values().finish());
+            let vectors = FixedSizeListArray::try_new(item, dimensions as i32, values, None);
             Arc::new(vectors.map_err(io::Error::other)?)
         }
         Kind::Sparse => {
@@ -136,7 +132,7 @@ fn object_column(objects: &[Object], kind: Kind, dimensions: usize) -> io::Resul
     })
 }
 
-/// Where a neighbour stands among the results.
+/// A neighbour's query, rank and distance.
 pub(super) struct Ranked<'a> {
     pub query: &'a Id,
     pub rank: i64,
@@ -153,7 +149,8 @@ struct AttributeColumn {
 
 /// Objects with their ids, or the results of searches.
 pub(super) struct ParquetTable {
-    /// It writes to memory, from where each batch's bytes are passed on. None before the first.
+    /// Writes to memory, from where each batch's bytes are passed on. `None` before the first
+    /// batch.
     writer: Option<ArrowWriter<Vec<u8>>>,
     id_type: IdType,
     /// None unless these are results. The first batch may widen it.
@@ -204,7 +201,7 @@ impl ParquetTable {
         }
     }
 
-    /// `are_stored` says that the queries are the index's own objects.
+    /// `are_stored` means that the queries are the index's own objects.
     pub fn of_results(
         index: &Index,
         with_objects: bool,
@@ -262,17 +259,13 @@ impl ParquetTable {
             }
             columns.insert(0, (query, id_column(*query_type, std::mem::take(&mut self.queries))?));
             columns.insert(1, (rank, Arc::new(Int64Array::from(std::mem::take(&mut self.ranks)))));
-            columns.push((
-                distance,
-                Arc::new(Float32Array::from(std::mem::take(&mut self.distances))),
-            ));
+            let distances = Float32Array::from(std::mem::take(&mut self.distances));
+            columns.push((distance, Arc::new(distances)));
         }
         if let Some((kind, dimensions)) = self.shape {
             let cells = object_column(&std::mem::take(&mut self.objects), kind, dimensions)?;
-            columns.push((
-                if self.query_type.is_some() { "object" } else { object_heading(kind) },
-                cells,
-            ));
+            let heading = if self.query_type.is_some() { "object" } else { object_heading(kind) };
+            columns.push((heading, cells));
         }
         self.values = 0;
         // Every batch must have the same schema, whether or not a value is missing in it.
@@ -290,20 +283,14 @@ impl ParquetTable {
         let writer = match &mut self.writer {
             Some(writer) => writer,
             None => {
+                let notes =
+                    self.notes.take().map(|it| vec![KeyValue::new(EXPORT_NOTES.into(), it)]);
                 let properties = WriterProperties::builder()
                     .set_compression(Compression::SNAPPY)
                     .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
-                    .set_key_value_metadata(
-                        self.notes
-                            .take()
-                            .map(|notes| vec![KeyValue::new(EXPORT_NOTES.to_owned(), notes)]),
-                    )
-                    .build();
-                self.writer.insert(ArrowWriter::try_new(
-                    Vec::new(),
-                    batch.schema(),
-                    Some(properties),
-                )?)
+                    .set_key_value_metadata(notes);
+                let writer = ArrowWriter::try_new(vec![], batch.schema(), Some(properties.build()));
+                self.writer.insert(writer?)
             }
         };
         writer.write(&batch)?;

@@ -1,4 +1,4 @@
-//! The values of an attribute as a column of Arrow.
+//! Converts the values of an attribute to an Arrow column.
 
 use std::io;
 use std::sync::Arc;
@@ -13,8 +13,8 @@ use crate::{Value, ValueType};
 
 const NANOS_IN_A_MICROSECOND: i128 = 1000;
 
-/// `needs_nanos` says that some time is finer than a microsecond. Nanoseconds span only the years
-/// 1678 to 2261, and Spark does not read them.
+/// `needs_nanos` means that some time is finer than a microsecond. Microseconds are preferred,
+/// since nanoseconds span only the years 1678 to 2261, and Spark does not read them.
 pub(super) fn column(
     values: &[Value],
     value_type: Option<ValueType>,

@@ -1,4 +1,4 @@
-//! The neighbours that searches found, as files.
+//! Writes the neighbours that searches found.
 
 use std::io::{self, Write};
 use std::ops::Range;
@@ -27,7 +27,7 @@ enum Layout {
     Ivecs,
     #[cfg(feature = "parquet")]
     Parquet(Box<ParquetTable>),
-    /// An array's header gives its rows, so its `bytes` wait until their number is known.
+    /// An `.npy` header needs the row count, so `bytes` are buffered until that is known.
     Npy {
         columns: usize,
         bytes: Vec<u8>,
@@ -43,7 +43,7 @@ pub(crate) struct ResultWriter<'a> {
     /// The index to show the objects from, if they are wanted.
     objects: Option<&'a Index>,
     shown: Shown<'a>,
-    /// What those are called.
+    /// The column names of the shown attributes.
     headings: Vec<String>,
     /// How many queries have been written.
     queries: usize,
@@ -86,7 +86,9 @@ impl<'a> ResultWriter<'a> {
                 let columns = k.min(index.len() as usize);
                 Layout::Npy { columns, bytes: Vec::new(), has_header: false }
             }
-            ("npy", None) => return refuse("its rows have one length; give -k too"),
+            ("all its rows must have one length; give -k too", None) => {
+                return refuse("its rows have one length; give -k too");
+            }
             _ => {
                 return refuse(
                     "results go into .tsv, .csv, .jsonl, .parquet, .ivecs or .npy files",
@@ -103,7 +105,7 @@ impl<'a> ResultWriter<'a> {
         Ok(Self { layout, path: path.to_owned(), file, objects, shown, headings, queries: 0 })
     }
 
-    /// Tells it how many queries there are in all, so that nothing need wait on the heap.
+    /// Sets the total number of queries, so that no rows need to be buffered.
     pub fn expect(&mut self, queries: usize) -> Result<()> {
         let Layout::Npy { columns, bytes, has_header: has_header @ false } = &mut self.layout
         else {
@@ -142,10 +144,8 @@ impl<'a> ResultWriter<'a> {
                     let shown: String = values
                         .map(|value| format!("{delimiter}{}", escape(&value_text(&value))))
                         .collect();
-                    writeln!(
-                        self.file,
-                        "{query}{delimiter}{rank}{delimiter}{id}{delimiter}{distance}{object}{shown}"
-                    )?;
+                    let d = *delimiter;
+                    writeln!(self.file, "{query}{d}{rank}{d}{id}{d}{distance}{object}{shown}")?;
                 }
             }
             Layout::JsonLines => {

@@ -1,6 +1,6 @@
-//! The record of one object in each text format.
+//! Formats the record of one object in each text format.
 //!
-//! A function that refuses an object says why in words that follow its id.
+//! The error of a function here is a clause that follows the object's id in a message.
 
 use super::attributes::value_text;
 use super::escape::export_cell;
@@ -17,20 +17,20 @@ fn push_line(out: &mut Vec<u8>, line: impl AsRef<[u8]>) {
     out.push(b'\n');
 }
 
-/// The object alone, without its id.
+/// Writes the object alone, without its id.
 pub(super) fn line(object: &Object<'_>, out: &mut Vec<u8>) -> Written {
     let string = match object {
         Object::Text(text) => text.as_bytes(),
         Object::Bytes(bytes) => bytes,
         _ => {
-            // An empty line may be taken for spacing, a label alone may not.
+            // An empty line could be read as spacing, but a line with only a label cannot.
             let text = object_text(object);
             push_line(out, if text.is_empty() { "label:0" } else { &text });
             return Ok(());
         }
     };
     if string.contains(&b'\n') || string.ends_with(b"\r") {
-        return Err("whose string has a line end in it");
+        return Err("whose string has a line break in it");
     }
     push_line(out, string);
     Ok(())
@@ -46,16 +46,16 @@ pub(super) fn json_line(
     push_line(out, record_json(id, object, headings, values));
 }
 
-/// An id that survives the trimming which readers do.
+/// The id as text, if it survives the trimming that readers do.
 fn id_text(id: &Id) -> Result<String, &'static str> {
     let text = id.to_string();
     if text.is_empty() || text.trim_ascii() != text || text.contains('\r') {
-        return Err("which is empty, or has a carriage return in it or blanks around it");
+        return Err("which is empty, or has a carriage return in it or spaces around it");
     }
     Ok(text)
 }
 
-/// NMSLIB's name and centroids; before the first of them, the file's header.
+/// Writes NMSLIB's block of a name and centroids, after the file's header if `is_first`.
 pub(super) fn signature_block(
     id: &Id,
     object: &Object<'_>,
@@ -63,7 +63,7 @@ pub(super) fn signature_block(
     out: &mut Vec<u8>,
 ) -> Written {
     let Object::Signature { features, values } = object else {
-        return Err("which is no signature");
+        return Err("which is not a signature");
     };
     let name = id_text(id)?;
     let looks_like_centroid =
@@ -74,7 +74,7 @@ pub(super) fn signature_block(
         return Err("which would not be read as a name");
     }
     if is_first {
-        // NMSLIB wants the number of pixels too, but makes no use of it.
+        // NMSLIB requires the number of pixels too, but does not use it.
         push_line(out, format!("{} {features} 10000\n", values.len() / (features + 1)));
     }
     push_line(out, name);
@@ -89,7 +89,7 @@ pub(super) fn fasta(id: &Id, object: &Object<'_>, out: &mut Vec<u8>) -> Written 
     let name = id_text(id)?;
     let letters = object_text(object);
     if name.bytes().any(|byte| byte.is_ascii_whitespace()) {
-        return Err("which has a blank in it");
+        return Err("which has whitespace in it");
     }
     if !letters.bytes().all(|byte| byte.is_ascii_uppercase() || b"*-.".contains(&byte)) {
         return Err("whose string is not a sequence of capitals");
@@ -101,7 +101,7 @@ pub(super) fn fasta(id: &Id, object: &Object<'_>, out: &mut Vec<u8>) -> Written 
     Ok(())
 }
 
-/// The columns that objects take in a table.
+/// The names of the object columns in a table.
 pub(super) fn object_headings(kind: Kind, dimensions: usize) -> Vec<String> {
     match kind {
         Kind::Text => vec!["text".to_owned()],

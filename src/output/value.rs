@@ -1,4 +1,4 @@
-//! One object, id or attribute as text and as JSON, whatever file it goes into.
+//! Formats one object, id or attribute as text or as JSON, for any kind of file.
 //!
 //! Numbers have the fewest digits that read back as the same `f32`.
 
@@ -26,7 +26,7 @@ pub(crate) fn object_text(object: &Object<'_>) -> String {
         }
         Object::Set(members) => join(members.iter(), " "),
         Object::Bits { bytes, len } => join(bits_of(bytes, *len), ""),
-        // A label of its own keeps the string's from being taken for one.
+        // If the string starts like an NMSLIB label, add a real label so that the string survives.
         Object::Text(text) if strip_label(text.as_bytes()) != text.as_bytes() => {
             format!("label:0 {text}")
         }
@@ -40,7 +40,7 @@ pub(crate) fn object_text(object: &Object<'_>) -> String {
 
 /// An object as the value that the JSON Lines reader takes.
 fn object_json(object: &Object<'_>) -> Value {
-    // Widened through its digits, so that 0.1 does not print as 0.10000000149011612.
+    // Widen through the digits, so that 0.1 does not print as 0.10000000149011612.
     let widen = |&value: &f32| Number(value).to_string().parse::<f64>().ok();
     let list = |values: &[f32]| values.iter().map(widen).collect::<Value>();
     match object {
@@ -56,14 +56,14 @@ fn object_json(object: &Object<'_>) -> Value {
     }
 }
 
-/// A value that is spelled as JSON already.
+/// A value that is already formatted as JSON.
 pub(super) type Json = Box<RawValue>;
 
 pub(super) fn to_json(value: impl Serialize) -> Json {
     to_raw_value(&value).expect("only a map whose keys are not strings can fail")
 }
 
-/// A number that keeps its spelling. JSON has neither `NaN` nor `inf`, which become `null`.
+/// A number with exactly these digits. `NaN` and `inf` are not JSON, and become `null`.
 pub(super) fn number_json(digits: String) -> Json {
     RawValue::from_string(digits).unwrap_or_default()
 }
@@ -79,7 +79,7 @@ pub(super) fn value_json(value: &crate::Value) -> Json {
     use crate::Value::{Boolean, Float, Integer, Null, Tags, Text, Time};
     match value {
         Null => Json::default(),
-        // JSON has no infinity, but readers round so large a number to it.
+        // JSON has no infinity, but readers round a number this large to infinity.
         Float(float) if float.is_infinite() => number_json(format!("{}e999", float.signum())),
         Float(float) => number_json(format!("{float:?}")),
         Integer(integer) => to_json(integer),
@@ -90,7 +90,7 @@ pub(super) fn value_json(value: &crate::Value) -> Json {
     }
 }
 
-/// The fields of [`record_json`] that are no attributes.
+/// The fields of [`record_json`] that are not attributes.
 pub(crate) const RECORD_FIELDS: [&str; 2] = ["id", "object"];
 
 /// An id with any object and attributes, as a line of JSON Lines.
@@ -141,7 +141,7 @@ pub(super) fn numbers(values: &[f32], between: &str) -> String {
     join(values.iter().copied().map(Number), between)
 }
 
-/// Each bit as 0 or 1, from the highest of the first byte on.
+/// Each bit as 0 or 1, starting with the highest bit of the first byte.
 pub(super) fn bits_of(bytes: &[u8], len: usize) -> impl Iterator<Item = u8> {
     bytes.iter().flat_map(|byte| (0..8).rev().map(move |shift| byte >> shift & 1)).take(len)
 }

@@ -1,4 +1,4 @@
-//! Sorting and inverting more than the heap holds.
+//! External sorting, and inversion of a permutation, for data that does not fit in memory.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -15,15 +15,15 @@ use crate::Result;
 use crate::format::Slab;
 use crate::progress::Monitor;
 
-/// Numbers between two reports: a few milliseconds' worth.
+/// Items between two progress reports: a few milliseconds of work.
 const REPORT_EVERY: usize = 1 << 16;
-/// The bytes of a record follow their length and the record's number, as two `u32`.
+/// Each record starts with two `u32`: the length of its bytes, and its number.
 const HEADER: usize = 8;
 
-/// A merge sort of numbered records: runs that fit the heap, and then one merge of all runs. A run
-/// ends after a number of bytes, so the heap is bounded however the sizes of the records vary.
+/// An external merge sort of numbered records: sorted runs that fit in memory, then one merge. A
+/// run ends after a number of bytes, so memory is limited however the records' sizes vary.
 ///
-/// The order is that of the records' bytes if `BY_BYTES`, and then that of their numbers.
+/// Records are ordered by their bytes if `BY_BYTES`, and then by their numbers.
 struct Sorter<const BY_BYTES: bool> {
     run_bytes: usize,
     /// The sorted runs, and where each starts and ends.
@@ -45,7 +45,7 @@ impl<const BY_BYTES: bool> Sorter<BY_BYTES> {
         }
     }
 
-    /// What the first of `records` is sorted by.
+    /// The sort key of the first record in `records`.
     #[inline]
     fn rank(records: &[u8]) -> (&[u8], u32) {
         let (bytes, number, _) = split_record(records);
@@ -104,7 +104,7 @@ fn split_record(records: &[u8]) -> (&[u8], u32, &[u8]) {
     (bytes, LE::read_u32(&records[size_of::<u32>()..]), rest)
 }
 
-/// Puts records of words in the order of their numbers, which must be distinct.
+/// Sorts records of words by their numbers, which must be distinct.
 pub(crate) struct Reorder(Sorter<false>);
 
 impl Reorder {
@@ -117,7 +117,7 @@ impl Reorder {
         self.0.push(number, |out| out.extend_from_slice(record.as_bytes()))
     }
 
-    /// Gives `take` each number and its record, rising.
+    /// Gives `take` each number and its record, in ascending order.
     pub fn drain(self, mut take: impl FnMut(usize, &[u32]) -> Result<()>) -> Result<()> {
         // The bytes of a run need not be aligned for words, so each record is copied.
         let mut record = Vec::<u32>::new();
@@ -129,8 +129,8 @@ impl Reorder {
     }
 }
 
-/// The numbers below `count`, in the order of their keys. `key` appends a number's, and is asked
-/// for them in turn.
+/// The numbers below `count`, sorted by their keys. `key` appends the key of a number to the
+/// buffer, and is called for the numbers in order.
 pub(crate) fn sort_by_key(
     workspace: &Workspace,
     count: usize,
@@ -143,7 +143,7 @@ pub(crate) fn sort_by_key(
     sorted.finish()
 }
 
-/// [`sort_by_key`], but `take` is given each key and its number. Equal keys go by their numbers.
+/// Like [`sort_by_key`], but calls `take` with each key and its number. Ties go by number.
 pub(crate) fn for_each_sorted(
     workspace: &Workspace,
     count: usize,
@@ -154,7 +154,7 @@ pub(crate) fn for_each_sorted(
 ) -> Result<()> {
     let mut sorter = Sorter::<true>::new(workspace);
     for number in 0..count {
-        // Once for each run.
+        // Report progress once for each run.
         if sorter.pending.is_empty() {
             monitor.tick(stage, number, 2 * count)?;
         }
@@ -170,7 +170,7 @@ pub(crate) fn for_each_sorted(
     })
 }
 
-/// The place of each number in `permutation`.
+/// The inverse of `permutation`: the position of each number in it.
 pub(crate) fn invert(
     workspace: &Workspace,
     permutation: &[u32],

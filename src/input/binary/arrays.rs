@@ -5,16 +5,15 @@ use super::matrix::Array;
 use super::npy::FlatArray;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser, Unit};
-use crate::input::reading::{Reading, list_names};
+use crate::input::parser::{Item, Named, Opened, Parser, Reading, Unit, list_names};
 use crate::input::roles::{Column, Columns, Content, Roles, check_no_column_flags, is_id_like};
-use crate::input::text::attribute_cell::{AttributeColumn, Named};
+use crate::input::text::attribute_cell::AttributeColumn;
 use crate::{Id, Kind, Value};
 
-/// The ids that are looked at for one that is there twice.
+/// How many ids are checked for repeats. More would be surer, but they are read twice.
 const SAMPLED_IDS: u64 = 4096;
 
-/// One array, as the file's directory has it.
+/// One array in the file's directory.
 pub(super) struct Entry {
     pub name: String,
     /// The length of its first axis.
@@ -40,7 +39,7 @@ impl Entry {
     }
 }
 
-/// Gives a flat array's items, one for each call.
+/// Yields the items of a flat array one at a time.
 pub(super) enum Items {
     Fixed(Box<FlatArray>),
     /// Strings of varying length.
@@ -72,12 +71,7 @@ pub(super) trait Arrays {
         FlatArray::flat(self.array(name)?)
     }
 
-    fn objects(
-        &mut self,
-        name: &str,
-        kind: Kind,
-        options: &ReadOptions,
-    ) -> Parsed<Box<dyn Parser>> {
+    fn objects(&mut self, name: &str, kind: Kind, options: &ReadOptions) -> Opened {
         self.array(name)?.objects(kind, options)
     }
 
@@ -85,14 +79,14 @@ pub(super) trait Arrays {
         Ok(Items::Fixed(Box::new(self.flat_array(name)?)))
     }
 
-    /// About the file, and the arrays that were opened.
+    /// Warnings about the file and the arrays opened so far.
     fn warnings(&self) -> &[String] {
         &[]
     }
 }
 
-/// The array of objects that a flag names; or else, if the file `has` it, that of the index's first
-/// input or the one that is read of a file of ann-benchmarks.
+/// The array that holds the objects: the one that a flag names, or else (if the file `has` it) the
+/// one that the first input used, or else ann-benchmarks' `train` or `test`.
 pub(super) fn stated_array(options: &ReadOptions, has: impl Fn(&str) -> bool) -> Option<&str> {
     let first = options.first_inputs_objects().map(String::as_str).filter(|&name| name != "train");
     let mut usual = first.chain([if options.queries { "test" } else { "train" }]);
@@ -100,7 +94,7 @@ pub(super) fn stated_array(options: &ReadOptions, has: impl Fn(&str) -> bool) ->
     asked.or_else(|| usual.find(|name| has(name)))
 }
 
-/// The options with each array's name as its number, which no other array's name can shadow.
+/// Replaces array names in the options by column numbers, since a name could look like a number.
 fn numbered(entries: &[Entry], options: &ReadOptions) -> Parsed<ReadOptions> {
     let number = |wanted: &str| -> Parsed<String> {
         let name = wanted.trim_start_matches('/');
@@ -115,25 +109,14 @@ fn numbered(entries: &[Entry], options: &ReadOptions) -> Parsed<ReadOptions> {
     }
     let only = entries.first().filter(|_| entries.len() == 1).map(|entry| entry.name.as_str());
     let column = stated_array(options, |name| entries.iter().any(|it| it.name == name)).or(only);
-    let id_column = options.id_column.as_ref().map(|wanted| match wanted.as_str() {
-        "none" => Ok(wanted.clone()),
-        _ => number(wanted),
-    });
-    Ok(ReadOptions {
-        columns: column.into_iter().map(number).collect::<Parsed<_>>()?,
-        id_column: id_column.transpose()?,
-        ignored_columns: options
-            .ignored_columns
-            .iter()
-            .map(|it| number(it))
-            .collect::<Parsed<_>>()?,
-        attribute_columns: options
-            .attribute_columns
-            .iter()
-            .map(|(name, value_type)| Ok((number(name)?, *value_type)))
-            .collect::<Parsed<_>>()?,
-        ..options.clone()
-    })
+    let mut chosen = options.clone().columns(column);
+    let id_column = chosen.id_column.iter_mut().filter(|name| *name != "none");
+    let attributes = chosen.attribute_columns.iter_mut().map(|(name, _)| name);
+    let names = id_column.chain(&mut chosen.columns).chain(&mut chosen.ignored_columns);
+    for name in names.chain(attributes) {
+        *name = number(name)?;
+    }
+    Ok(chosen)
 }
 
 pub(super) fn open(
@@ -141,21 +124,14 @@ pub(super) fn open(
     entries: &[Entry],
     kind: Kind,
     options: &ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
+) -> Opened {
     if options.has_no_objects {
-        check_no_column_flags(
-            &ReadOptions { has_no_objects: true, ..ReadOptions::new() },
-            "a file of arrays",
-        )?;
+        check_no_column_flags(options, "a file of arrays")?;
     }
     let mut chosen = numbered(entries, options)?;
-    let column = |entry: &Entry| Column {
-        name: entry.name.clone(),
-        content: entry.content,
-        ..Column::default()
-    };
+    let column = |entry: &Entry| Column::new(&entry.name, entry.content, false);
     let mut columns = Columns(entries.iter().map(column).collect());
-    // The objects come first, since only an array of their length can hold their ids.
+    // Choose the objects first, since only an array of the same length can hold their ids.
     let without_ids = chosen.clone().id_column("none");
     let roles = Roles::assign(&columns, kind, &without_ids, |_, _| Ok(false))?;
     let (&[at], false) = (&roles.objects[..], roles.is_wide) else {
@@ -165,7 +141,7 @@ pub(super) fn open(
     let objects = arrays.objects(&entries[at].name, kind, options)?;
     let rows = objects.rows().unwrap_or(0);
     chosen.columns = vec![(at + 1).to_string()];
-    // Beside `train` and `test`, `ids` could be those of either.
+    // In a file with `train` and `test`, an array `ids` could belong to either.
     let is_shared = |entry: &Entry| entries[at].name == "test" && !entry.name.contains("test");
     for (other, entry) in entries.iter().enumerate().filter(|&(other, _)| other != at) {
         if roles.attributes.iter().any(|role| role.at == other && role.is_asked) {
@@ -194,8 +170,7 @@ pub(super) fn open(
     Ok(Box::new(Paired { objects, ids: ids.transpose()?, attributes, reading }))
 }
 
-/// Checks that an array has an item for each object. The length of an array that cannot be opened
-/// is not known, so that error comes first.
+/// Checks that an array has one item per object. An unreadable array is reported as such first.
 fn check_length(arrays: &mut dyn Arrays, entry: &Entry, rows: u64, items: &str) -> Parsed<()> {
     let name = quote(entry.name.as_bytes());
     if entry.content == Content::Other {

@@ -8,7 +8,7 @@ use crate::input::text::attribute_cell::AttributeColumn;
 use crate::limits::OBJECT_BYTES;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Class {
+pub(crate) enum Class {
     Bool,
     Unsigned,
     Signed,
@@ -22,11 +22,11 @@ pub(super) enum Class {
     Unicode,
 }
 
-/// The type of one value: what NumPy calls a dtype.
+/// The type of one value, which NumPy calls a dtype.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Element {
+pub(crate) struct Element {
     pub class: Class,
-    /// Bytes of one value; never 0.
+    /// The size of one value in bytes. It is never 0.
     pub size: usize,
     pub big_endian: bool,
 }
@@ -65,7 +65,7 @@ impl Element {
                  array.astype(\"M8[us]\").astype(str), and pass --attribute NAME:time",
                 quote(descr.as_bytes())
             ),
-            // Among these is `longdouble`, whose bits mean one thing on x86 and another on ARM.
+            // This includes `longdouble`, whose bits mean different things on x86 and ARM.
             _ => refuse!(
                 "the array's type {} is not read; save array.astype(\"float32\")",
                 quote(descr.as_bytes())
@@ -112,14 +112,14 @@ impl Element {
         }
     }
 
-    /// The one value in `bytes` as an id, an index or a count.
+    /// Decodes one value as an id, an index or a count.
     pub fn unsigned(self, bytes: &[u8]) -> Parsed<u64> {
         let value = self.integer(bytes)?;
         u64::try_from(value)
             .map_err(|_| format!("found {value}, but ids, indices and members start at 0").into())
     }
 
-    /// The one value in `bytes`, as that of an attribute.
+    /// Decodes one value as an attribute.
     pub fn value(self, bytes: &[u8], column: &mut AttributeColumn) -> Parsed<Value> {
         let value = match self.class {
             Class::Unsigned | Class::Signed => return column.convert_integer(self.integer(bytes)?),
@@ -137,13 +137,12 @@ impl Element {
         column.convert(Ok(value))
     }
 
-    /// The one value in `bytes`.
     pub fn integer(self, bytes: &[u8]) -> Parsed<i128> {
         if !self.is_integer() {
             refuse!("ids and indices must be integers; save array.astype(\"int64\")");
         }
         let value = self.bits(bytes);
-        // Shifted up and back, which extends the sign.
+        // Shifting up and back extends the sign.
         let unused = 64 - 8 * self.size;
         let signed = (value << unused).cast_signed() >> unused;
         Ok(if self.class == Class::Signed { signed.into() } else { value.into() })
@@ -154,7 +153,7 @@ impl Element {
         if self.big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rfold(0, push) }
     }
 
-    /// The one string in `bytes`, without its padding.
+    /// Decodes one string, without its padding.
     pub fn text(self, bytes: &[u8]) -> Parsed<String> {
         let text: Option<String> = match self.class {
             Class::Unicode => {

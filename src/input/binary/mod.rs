@@ -1,10 +1,8 @@
-//! Binary formats: NumPy's, SciPy's, HDF5, tensors, word2vec's, and the raw layouts of the
-//! benchmark sets.
+//! Binary formats: NumPy, SciPy, HDF5, safetensors, word2vec, and the benchmarks' raw layouts.
 //!
-//! A header is a claim, not a fact. It is held against the limits, and against the file's size
-//! where that is known, before anything is allocated by it.
+//! A header is never trusted. It is checked against the limits, and against the file's size where
+//! that is known, before any memory is allocated for what it declares.
 
-mod archive;
 mod arrays;
 mod element;
 #[cfg(feature = "hdf5")]
@@ -12,11 +10,7 @@ pub(super) mod hdf5;
 mod matrix;
 pub(super) mod npy;
 pub(super) mod npz;
-pub(super) mod numbered;
 pub(super) mod raw;
-mod row;
-mod scipy;
-mod slabs;
 #[cfg(feature = "safetensors")]
 pub(super) mod tensors;
 pub(super) mod word2vec;

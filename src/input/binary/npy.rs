@@ -5,22 +5,20 @@ use std::io::{BufReader, Read};
 use super::element::Element;
 use super::matrix::Array;
 use crate::input::fault::{Parsed, quote, refuse};
-use crate::input::options::ReadOptions;
-use crate::input::parser::Parser;
 use crate::input::stream::{Stream, fill};
 use crate::input::text::attribute_cell::AttributeColumn;
-use crate::{Id, Kind, Value};
+use crate::{Id, Value};
 
 pub(crate) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 
-/// Only arrays of records, which are not read, have longer headers.
+/// Only arrays of records, which are unsupported, have longer headers.
 const MAX_HEADER_BYTES: usize = 1 << 16;
-/// Smaller than a matrix's block, since a sparse matrix reads three flat arrays in step.
+/// Smaller than a matrix's block, since a sparse matrix reads three flat arrays at once.
 const FLAT_BUFFER_BYTES: usize = 64 << 10;
 
-pub(super) fn read(mut stream: Stream) -> Parsed<Array> {
+pub(crate) fn read(mut stream: Stream) -> Parsed<Array> {
     if !stream.head().starts_with(NPY_MAGIC) {
-        refuse!("this does not start as an .npy file does; name its format with --format");
+        refuse!("this does not start like an .npy file; name its format with --format");
     }
     let mut start = [0; 8];
     stream.read_exact(&mut start)?;
@@ -29,9 +27,7 @@ pub(super) fn read(mut stream: Stream) -> Parsed<Array> {
     match major_version {
         1 => stream.read_exact(&mut length[..2])?,
         2 | 3 => stream.read_exact(&mut length)?,
-        version => {
-            refuse!("version {version} of .npy is unknown; save it as version 1, 2 or 3")
-        }
+        version => refuse!("version {version} of .npy is unknown; save it as version 1, 2 or 3"),
     }
     let length = u32::from_le_bytes(length) as usize;
     if length > MAX_HEADER_BYTES {
@@ -43,7 +39,7 @@ pub(super) fn read(mut stream: Stream) -> Parsed<Array> {
     if value_of(&text, "descr").is_some_and(|descr| descr.starts_with('[')) {
         refuse!(
             "the array holds records; save one field, or the result of \
-                 numpy.lib.recfunctions.structured_to_unstructured"
+             numpy.lib.recfunctions.structured_to_unstructured"
         );
     }
     let fields = (descr(&text), shape(&text), fortran_order(&text));
@@ -72,15 +68,8 @@ fn shape(dictionary: &str) -> Option<Vec<u64>> {
 }
 
 fn fortran_order(dictionary: &str) -> Option<bool> {
-    match value_of(dictionary, "fortran_order")? {
-        value if value.starts_with("True") => Some(true),
-        value if value.starts_with("False") => Some(false),
-        _ => None,
-    }
-}
-
-pub(crate) fn open(stream: Stream, kind: Kind, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
-    read(stream)?.objects(kind, options)
+    let value = value_of(dictionary, "fortran_order")?;
+    (value.starts_with("True") || value.starts_with("False")).then(|| value.starts_with("True"))
 }
 
 /// The values of a flat array, one after another.
@@ -93,21 +82,14 @@ pub(crate) struct FlatArray {
 }
 
 impl FlatArray {
-    pub fn open(stream: Stream) -> Parsed<Self> {
-        Self::flat(read(stream)?)
-    }
-
-    /// A flat array or, if the flag that is returned says so, a search's matrix of `int64` ids.
+    /// Also accepts the `int64` matrix of ids that a search writes, and returns `true` for that.
     #[cfg(feature = "cli")]
-    pub fn open_flat_or_results(stream: Stream) -> Parsed<(Self, bool)> {
-        let array = read(stream)?;
-        if array.shape.len() == 2 && array.element == Element::from_descr("<i8")? {
-            return Ok((Self::new(array), true));
-        }
-        Ok((Self::flat(array)?, false))
+    pub fn flat_or_results(array: Array) -> Parsed<(Self, bool)> {
+        let are_results = array.shape.len() == 2 && array.element == Element::from_descr("<i8")?;
+        Ok((if are_results { Self::new(array) } else { Self::flat(array)? }, are_results))
     }
 
-    pub(super) fn flat(array: Array) -> Parsed<Self> {
+    pub fn flat(array: Array) -> Parsed<Self> {
         let shape = &array.shape;
         if shape.iter().filter(|&&axis| axis > 1).count() > 1 {
             refuse!("the array has the shape {shape:?}, but must be flat; save one column of it");
@@ -125,21 +107,17 @@ impl FlatArray {
         self.remaining
     }
 
-    pub fn holds_text(&self) -> bool {
-        self.element.is_text()
-    }
-
-    /// Reads `count` values, which the caller has held to the limits.
+    /// Reads `count` values. The caller has checked `count` against the limits.
     fn read(&mut self, count: usize) -> Parsed<()> {
         let Some(remaining) = self.remaining.checked_sub(count as u64) else {
-            refuse!("an array has fewer values than the others call for; save the matrix again")
+            refuse!("an array has fewer values than the other arrays need; save the matrix again")
         };
         self.remaining = remaining;
         self.bytes.resize(count * self.element.size, 0);
         self.input.read_exact(&mut self.bytes)?;
         // Reading to the very end is also what makes gzip and zip test their checksums.
         if remaining == 0 && fill(&mut self.input, &mut [0])? > 0 {
-            refuse!("the file goes on after its last value; save the array again");
+            refuse!("the file has more data after its last value; save the array again");
         }
         Ok(())
     }
@@ -155,7 +133,8 @@ impl FlatArray {
     }
 
     pub fn next_id(&mut self) -> Parsed<Id> {
-        Ok(if self.holds_text() { self.next_text()?.into() } else { self.next_unsigned()?.into() })
+        let is_text = self.element.is_text();
+        Ok(if is_text { self.next_text()?.into() } else { self.next_unsigned()?.into() })
     }
 
     pub fn next_value(&mut self, column: &mut AttributeColumn) -> Parsed<Value> {
@@ -163,7 +142,7 @@ impl FlatArray {
         self.element.value(&self.bytes, column)
     }
 
-    /// The next id among a search's results, unless it is their padding, -1.
+    /// The next id in a search's results, or `None` for the padding, -1.
     #[cfg(feature = "cli")]
     pub fn next_result(&mut self) -> Parsed<Option<Id>> {
         self.read(1)?;
@@ -175,7 +154,7 @@ impl FlatArray {
 
     /// Appends the next `count` values to `out`.
     pub fn next_numbers(&mut self, count: usize, out: &mut Vec<f32>) -> Parsed<()> {
-        if self.holds_text() {
+        if self.element.is_text() {
             refuse!("the matrix holds strings; save one of numbers");
         }
         self.read(count)?;

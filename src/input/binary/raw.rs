@@ -3,27 +3,20 @@
 use std::io::{BufReader, Read};
 
 use super::element::Element;
-use super::matrix::{Array, BLOCK_BYTES};
-use super::numbered;
-use super::row::RowType;
+use super::matrix::{Array, BLOCK_BYTES, RowType};
 use crate::Kind;
+use crate::input::convert::check_dimensions;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
-use crate::input::parser::Parser;
-use crate::input::size::check_dimensions;
+use crate::input::parser::{Opened, numbered};
 use crate::input::stream::{Stream, fill};
 use crate::limits::DIMENSIONS;
 
 /// Both layouts write their counts as `u32`.
 const COUNT_BYTES: usize = size_of::<u32>();
 
-pub(crate) fn open(
-    stream: Stream,
-    format: Format,
-    kind: Kind,
-    options: &ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
+pub(crate) fn open(stream: Stream, format: Format, kind: Kind, options: &ReadOptions) -> Opened {
     match format {
         Format::Fvecs => open_vecs(stream, Element::F32, kind, options),
         Format::Bvecs => open_vecs(stream, Element::U8, kind, options),
@@ -35,13 +28,13 @@ pub(crate) fn open(
     }
 }
 
-/// Without an `element`, the size of the file tells `f32` from `u8`.
+/// If `element` is `None`, the file's size decides between `f32` and `u8`.
 fn open_bin(
     mut stream: Stream,
     element: Option<Element>,
     kind: Kind,
     options: &ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
+) -> Opened {
     const LAYOUT: &str = "a .bin file starts with u32 rows and u32 dimensions; name any other \
                           format with --format";
     let mut header = [[0; COUNT_BYTES]; 2];
@@ -76,12 +69,7 @@ fn open_bin(
 }
 
 /// Rows that each start with their length.
-fn open_vecs(
-    stream: Stream,
-    element: Element,
-    kind: Kind,
-    options: &ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
+fn open_vecs(stream: Stream, element: Element, kind: Kind, options: &ReadOptions) -> Opened {
     let head = stream.head();
     let first = head.first_chunk().map(|&length| u32::from_le_bytes(length));
     // All rows must be as long as the first, unless they are sets or bytes.
@@ -98,7 +86,7 @@ fn open_vecs(
     let rows = rows.map(|size| size / stride as u64);
     let mut input = BufReader::with_capacity(BLOCK_BYTES, stream);
     let mut row = Vec::new();
-    numbered::parser(rows, row_type.reading(element), move |_| {
+    numbered(rows, row_type.reading(element), move |_| {
         let mut prefix = [0; COUNT_BYTES];
         // The file may end before a length, but not within one.
         if fill(&mut input, &mut prefix[..1])? == 0 {

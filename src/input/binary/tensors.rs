@@ -1,4 +1,4 @@
-//! safetensors: the length of a header in JSON, the header, then the values of each tensor.
+//! safetensors: the header's length, a JSON header, and then the values of each tensor.
 
 use std::io::Read;
 
@@ -11,18 +11,14 @@ use super::matrix::Array;
 use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::options::ReadOptions;
-use crate::input::parser::Parser;
+use crate::input::parser::Opened;
 use crate::input::stream::Stream;
 use crate::input::window::Window;
 
 /// Room for a hundred thousand tensors, which is more than any model has.
 const MAX_HEADER_BYTES: u64 = 16 << 20;
 
-pub(crate) fn open(
-    mut stream: Stream,
-    kind: Kind,
-    options: &ReadOptions,
-) -> Parsed<Box<dyn Parser>> {
+pub(crate) fn open(mut stream: Stream, kind: Kind, options: &ReadOptions) -> Opened {
     let mut length = [0; size_of::<u64>()];
     stream.read_exact(&mut length)?;
     let length = u64::from_le_bytes(length);

@@ -4,23 +4,21 @@ use std::io::{BufRead, BufReader, Read};
 
 use super::element::Element;
 use super::matrix::BLOCK_BYTES;
-use super::numbered;
 use crate::Id;
-use crate::input::fault::{Parsed, quote, refuse};
+use crate::input::convert::check_dimensions;
+use crate::input::fault::{quote, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
-use crate::input::parser::Parser;
-use crate::input::reading::Reading;
-use crate::input::size::check_dimensions;
+use crate::input::parser::{Opened, Reading, numbered};
 use crate::input::stream::Stream;
 use crate::input::text::decode::is_text;
 use crate::input::text::number::{is_number, word2vec_counts, words};
 use crate::limits::ID_BYTES;
 
-/// Two counts of twenty digits, and their blanks.
+/// Room for two counts of twenty digits, and whitespace.
 const MAX_FIRST_LINE_BYTES: u64 = 64;
 
-/// Which of word2vec's forms this is, unless the text form would be found by itself.
+/// Detects binary word2vec, and word2vec text that could be mistaken for a binary file.
 pub(crate) fn recognise(head: &[u8], is_named_binary: bool) -> Option<Format> {
     let mut lines = head.split(|&byte| byte == b'\n');
     let (_, dimensions) = word2vec_counts(lines.next()?)?;
@@ -28,14 +26,14 @@ pub(crate) fn recognise(head: &[u8], is_named_binary: bool) -> Option<Format> {
     if !is_named_binary && is_text(head) {
         return None;
     }
-    // The head may end within the first row, and within a number.
+    // The head may end in the middle of the first row, or even of a number.
     let numbers = words(second).skip(1).take_while(|word| is_number(word)).count();
     let is_cut = lines.next().is_none() && second.is_ascii() && numbers > 1;
     let is_text_row = numbers as u64 == dimensions || is_cut;
     Some(if is_text_row && is_text(head) { Format::Word2vec } else { Format::Word2vecBinary })
 }
 
-pub(crate) fn open(stream: Stream, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
+pub(crate) fn open(stream: Stream, options: &ReadOptions) -> Opened {
     let size = stream.remaining();
     let mut input = BufReader::with_capacity(BLOCK_BYTES, stream);
     let mut line = Vec::new();
@@ -51,13 +49,15 @@ pub(crate) fn open(stream: Stream, options: &ReadOptions) -> Parsed<Box<dyn Pars
     let keeps_words = options.id_column.is_none();
     let reading = if keeps_words { Reading::named_by("the words") } else { Reading::default() };
     let mut bytes = vec![0; row_bytes];
-    numbered::parser(Some(rows), reading, move |&mut row| {
+    numbered(Some(rows), reading, move |&mut row| {
         let mut word = Vec::new();
         // Room for the line end that some writers put after a vector, and for the space.
         input.by_ref().take(ID_BYTES as u64 + 2).read_until(b' ', &mut word)?;
         if row == rows {
             if !word.trim_ascii().is_empty() {
-                refuse!("the file goes on after the {rows} rows that its first line promises");
+                refuse!(
+                    "the file has more data after the {rows} rows that its first line promises"
+                );
             }
             return Ok(None);
         }

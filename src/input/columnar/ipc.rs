@@ -1,5 +1,5 @@
-//! Arrow's file, which Feather is, and its stream, which Hugging Face keeps its data sets in. One
-//! batch is held at a time, of the size that its writer chose.
+//! Arrow's file format (Feather) and its stream format, which Hugging Face uses. One batch is in
+//! memory at a time, with the size that its writer chose.
 
 use std::io::{self, BufReader, Read};
 
@@ -7,15 +7,15 @@ use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
 use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_schema::SchemaRef;
 
-use super::batches::{Batches, Source, Warning, damaged};
+use super::source::{Batches, Source, Warning, damaged};
 use crate::input::fault::{Parsed, refuse};
 use crate::input::stream::Stream;
-use crate::input::text::sample::SAMPLE_ROWS;
+use crate::input::text::lines::SAMPLE_ROWS;
 use crate::input::window::Window;
 
 const MAGIC: &[u8] = b"ARROW1";
 
-/// The library takes the end of the bytes for the end of the stream, even within a message's length.
+/// Detects truncation. The library treats any end of input as the proper end of the stream.
 struct Aligned {
     stream: Stream,
     bytes: usize,
@@ -31,8 +31,7 @@ impl Read for Aligned {
             if !self.bytes.is_multiple_of(8) {
                 return Err(io::Error::other("the stream ends within a message"));
             }
-            self.warning
-                .get_or_init(|| "the stream has no end mark, so it may be cut short".into());
+            let _ = self.warning.set("the stream has no end mark, so it may be cut short".into());
         }
         Ok(count)
     }
@@ -51,7 +50,7 @@ fn check_footer(file: &Window) -> Parsed<()> {
     let end = file.read_at(end_at, 10)?;
     let length = end.first_chunk().map_or(0, |&length| u32::from_le_bytes(length));
     let (Some(start), true) = (end_at.checked_sub(length.into()), end.ends_with(MAGIC)) else {
-        refuse!("the file does not end as Arrow's do; it is cut short or damaged")
+        refuse!("the file does not end like an Arrow file; it is cut short or damaged")
     };
     let footer = file.read_at(start, length as usize)?;
     // A footer that cannot be parsed is left for the library to report.
@@ -102,21 +101,14 @@ impl Source for Ipc {
     }
 
     fn sample(&mut self, column: usize) -> Parsed<Option<ArrayRef>> {
-        Ok(self
-            .first
-            .as_ref()
-            .map(|batch| batch.column(column).slice(0, batch.num_rows().min(SAMPLE_ROWS))))
+        let column = self.first.as_ref().map(|batch| batch.column(column));
+        Ok(column.map(|column| column.slice(0, column.len().min(SAMPLE_ROWS))))
     }
 
     fn read(self: Box<Self>, columns: &[usize]) -> Parsed<Batches> {
         let columns = columns.to_vec();
         let rest = self.first.is_some().then_some(self.rest).into_iter().flatten();
-        Ok(Box::new(
-            self.first
-                .map(Ok)
-                .into_iter()
-                .chain(rest)
-                .map(move |batch| batch?.project(&columns).map_err(damaged)),
-        ))
+        let batches = self.first.map(Ok).into_iter().chain(rest);
+        Ok(Box::new(batches.map(move |batch| batch?.project(&columns).map_err(damaged))))
     }
 }

@@ -1,21 +1,21 @@
-//! The object in one cell.
+//! Reads one cell of an Arrow column as an object.
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use arrow_schema::DataType;
+use itertools::Itertools;
 
 use super::values::{
     self, Items, bytes, content_of, first_null, integer, is_null, item_type, items,
 };
-use crate::input::convert::{mismatch, of_length, to_index};
+use crate::input::convert::{MAX_NUMBERS, check_bytes, mismatch, of_length, to_index, too_large};
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::member::{HASHED, Members};
 use crate::input::options::ReadOptions;
 use crate::input::packed::Packed;
-use crate::input::reading::Reading;
+use crate::input::parser::Reading;
 use crate::input::roles::Content;
-use crate::input::size::{MAX_NUMBERS, check_bytes, too_large};
 use crate::input::text::cell::CellParser;
 use crate::input::text::decode::utf8;
 use crate::{Kind, Object};
@@ -26,12 +26,12 @@ pub(super) struct Decoder {
     kind: Kind,
     /// Set if a list's integers, or a cell's bytes, each hold many bits.
     packed: Option<Packed>,
-    /// For objects that are spelled out in a string.
+    /// Parses objects that are written as strings.
     strings: Option<CellParser>,
     are_hashed: bool,
 }
 
-/// The items of a row's list, of which none is missing.
+/// The items of a row's list. A missing item is an error.
 fn whole_list(array: &dyn Array, row: usize) -> Parsed<Items<'_>> {
     let Some((items, range)) = items(array, row).filter(|_| !array.is_null(row)) else {
         refuse!("found no list where one should be; fill it in, or see --column")
@@ -79,37 +79,30 @@ fn sparse(
 }
 
 impl Decoder {
-    /// `first` has the column's first rows, if there are any.
+    /// `first` holds the column's first rows, if it has any.
     pub fn new(first: Option<&ArrayRef>, kind: Kind, options: &ReadOptions) -> Parsed<Self> {
         let mut decoder = Self { kind, packed: None, strings: None, are_hashed: false };
         let Some(first) = first.filter(|_| !matches!(kind, Kind::Text | Kind::Bytes)) else {
             return Ok(decoder);
         };
         let rows = || (0..first.len()).filter(|&row| !is_null(first, row));
-        if content_of(first.data_type()) == Content::Words {
+        let (content, item) = (content_of(first.data_type()), item_type(first.data_type()));
+        if content == Content::Words {
             let cells: Vec<_> = rows().filter_map(|row| bytes(first, row)).collect();
             decoder.strings = Some(CellParser::new(&cells, Format::Text, kind, options)?);
+        } else if content == Content::Blobs {
+            decoder.packed = Some(Packed::new(1, false, options));
+        } else if let Some(item) = item.filter(|item| item.is_integer()) {
+            let lists = rows().filter_map(|row| items(first, row));
+            let values = lists.flat_map(|(all, range)| range.filter_map(|at| integer(all, at)));
+            let size = item.primitive_width().unwrap_or(1);
+            let packed = Packed::new(size, item.is_signed_integer(), options);
+            decoder.packed = packed.detect(values, kind, *item == DataType::UInt8, options)?;
         }
-
-        decoder.packed = match item_type(first.data_type()).filter(|item| item.is_integer()) {
-            Some(item) => {
-                let lists = rows().filter_map(|row| items(first, row));
-                let values =
-                    lists.flat_map(|(items, range)| range.filter_map(|at| integer(items, at)));
-                let packed = Packed::new(
-                    item.primitive_width().unwrap_or(1),
-                    item.is_signed_integer(),
-                    options,
-                );
-                packed.detect(values, kind, *item == DataType::UInt8, options)?
-            }
-            None => (content_of(first.data_type()) == Content::Blobs)
-                .then(|| Packed::new(1, false, options)),
-        };
         Ok(decoder)
     }
 
-    /// The object of a column, or of those of a sparse vector's indices and values.
+    /// The object in one column, or in the two columns of a sparse vector's indices and values.
     pub fn object(&mut self, columns: &[ArrayRef], row: usize) -> Parsed<Object<'static>> {
         let (array, kind) = (&columns[0], self.kind);
         if is_null(array, row) {
@@ -124,9 +117,7 @@ impl Decoder {
                 (.., Kind::Text) => Ok(utf8(cell)?.to_owned().into()),
                 (.., Kind::Bytes) => Ok(Object::bytes(cell.to_vec())),
                 (_, Some(packed), Kind::Bits | Kind::Set) => Ok(packed.object(cell.to_vec(), true)),
-                _ => refuse!(
-                    "the column holds bytes, whose type is not known; save lists of numbers"
-                ),
+                _ => refuse!("the column holds bytes of an unknown type; save lists of numbers"),
             };
         }
         match (array.data_type(), kind) {
@@ -134,8 +125,7 @@ impl Decoder {
             (DataType::Struct(_), _) => self.of_record(array, row),
             (DataType::Map(..), _) => {
                 let map = array.as_map();
-                let range =
-                    map.value_offsets()[row] as usize..map.value_offsets()[row + 1] as usize;
+                let range = map.offsets()[row] as usize..map.offsets()[row + 1] as usize;
                 if first_null(map.values(), range.clone()).is_some() {
                     refuse!("a value of the map is missing; {FILL_NULLS}");
                 }
@@ -146,7 +136,7 @@ impl Decoder {
         }
     }
 
-    /// Indices and values. Spark's vectors also have a size, and no indices if they are dense.
+    /// Reads a struct of indices and values. Spark adds a size, and omits a dense row's indices.
     fn of_record(&self, array: &ArrayRef, row: usize) -> Parsed<Object<'static>> {
         let field =
             |name| array.as_struct().column_by_name(name).filter(|field| !is_null(field, row));
@@ -161,7 +151,7 @@ impl Decoder {
 
     fn of_list(&mut self, (array, range): Items) -> Parsed<Object<'static>> {
         let integers = || range.clone().filter_map(|at| integer(array, at));
-        // Three members cannot all be 0 or 1, so those mark the members rather than list them.
+        // Three distinct members cannot all be 0 or 1, so such a list is an indicator vector.
         let are_marks = || range.len() > 2 && integers().all(|mark| matches!(mark, 0 | 1));
         let mut members = Members::default();
         if let Some(packed) = self.packed {
@@ -175,24 +165,17 @@ impl Decoder {
                 if !range.is_empty() && range.clone().all(is_pair) =>
             {
                 refuse!(
-                    "lists of two numbers may be pairs of an index and a value; save the vector as a \
-                 map, or as a record of \"indices\" and \"values\""
+                    "lists of two numbers may be pairs of an index and a value; save the vector \
+                     as a map, or as a record of \"indices\" and \"values\""
                 )
             }
             (Kind::Signature, Content::Lists) => {
-                let widths = range
-                    .clone()
-                    .map(|centroid| whole_list(array, centroid).map(|(_, values)| values.len()));
-                match widths.collect::<Parsed<Vec<_>>>()?[..] {
-                    [width @ (2..), ref others @ ..]
-                        if others.iter().all(|&other| other == width) =>
-                    {
-                        Ok(Object::signature(width - 1, numbers((array, range))?))
-                    }
-                    _ => refuse!(
-                        "a signature needs centroids of one length, each with its weight last"
-                    ),
-                }
+                let width = |centroid| whole_list(array, centroid).map(|(_, values)| values.len());
+                let widths: Vec<_> = range.clone().map(width).collect::<Parsed<_>>()?;
+                let Ok(width @ 2..) = widths.into_iter().all_equal_value() else {
+                    refuse!("a signature needs centroids of one length, each with its weight last")
+                };
+                Ok(Object::signature(width - 1, numbers((array, range))?))
             }
             (Kind::Set, Content::Words) => {
                 let words = values::unpacked(&array.slice(range.start, range.len()))?;

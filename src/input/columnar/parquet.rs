@@ -1,13 +1,16 @@
-//! Parquet, of which only the wanted columns are read, a page at a time.
+//! Reads the wanted columns of a Parquet file, a page at a time.
 
-use std::io::{BufReader, Read};
+use std::io::{BufReader, Read, Seek};
 use std::sync::Arc;
 
-use arrow_array::ArrayRef;
 use arrow_array::cast::AsArray;
 use arrow_array::types::TimestampMicrosecondType;
-use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef, TimeUnit};
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_ipc::reader::StreamReader;
+use arrow_ipc::writer::StreamWriter;
+use arrow_schema::{ArrowError, DataType, Field, Fields, Schema, SchemaRef, TimeUnit};
 use bytes::Bytes;
+use itertools::Itertools;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
 };
@@ -17,28 +20,27 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::ParquetStatisticsPolicy::SkipAll;
 use parquet::file::reader::{ChunkReader, Length};
 
-use super::batches::{Batches, Source, damaged};
-use super::spill::side_by_side;
+use super::source::{Batches, Source, damaged};
 use super::values::content_of_field;
-use crate::input::fault::{Parsed, guarded, refuse};
+use crate::input::convert::{MAX_NUMBERS, too_large};
+use crate::input::fault::{Fault, Parsed, guarded, refuse};
 use crate::input::roles::Content;
-use crate::input::size::{MAX_NUMBERS, too_large};
-use crate::input::stream::Stream;
-use crate::input::text::sample::SAMPLE_ROWS;
+use crate::input::stream::{Stream, temporary_file};
+use crate::input::text::lines::SAMPLE_ROWS;
 use crate::input::window::Window;
 
-/// The values of a batch: few enough to stay in the cache while they become objects, and in a wide
-/// table enough for each column to be worth a call.
+/// The size of a batch: small enough to stay in the cache while it is converted, and large enough
+/// to amortise the call for each column of a wide table.
 const BATCH_VALUES: u64 = 128 << 10;
 const MAX_BATCH_ROWS: u64 = 8192;
-/// Writers end a page, and a dictionary, at about a megabyte, and a reader holds one of each.
+/// Writers end a page or a dictionary at about a megabyte, and a reader holds one of each.
 const COLUMN_HEAP_BYTES: u64 = 2 << 20;
-/// The readers of the columns may take a quarter of the writer's budget, which the rows fill up.
+/// The column readers may use a quarter of the writer's budget. The rest is for the rows.
 const SHARE_OF_BUDGET: u64 = 4;
 /// Room for the fields of a page's header that give its sizes.
 const PAGE_HEADER_BYTES: u64 = 48;
 
-/// The library allocates by what a page's header claims, so each is checked on its way there.
+/// Checks each page header before the library sees it, since the library allocates what it claims.
 #[derive(Clone)]
 struct Pages {
     file: Window,
@@ -46,8 +48,8 @@ struct Pages {
     most: Option<(u64, u64)>,
 }
 
-/// Whether the page is a dictionary, its bytes and its values. Thrift's compact protocol spells an
-/// `i32` as a byte that ends in 5 and a zigzag varint, and a struct as a byte that ends in 12.
+/// Parses a page header into (is a dictionary, bytes, values). In Thrift's compact protocol, a tag
+/// whose low four bits are 5 precedes an `i32` as a zigzag varint, and 12 starts a struct.
 fn page_sizes(mut header: &[u8]) -> Option<(bool, u64, u64)> {
     const DICTIONARY_PAGE: u64 = 2;
     let mut numbers = Vec::new();
@@ -55,16 +57,12 @@ fn page_sizes(mut header: &[u8]) -> Option<(bool, u64, u64)> {
     loop {
         match header.split_off_first()? & 0xf {
             5 => {
-                let varint = header
-                    .split_off(..=header.iter().take(5).position(|byte| byte & 0x80 == 0)?)?;
-                let zigzag =
-                    varint.iter().rfold(0, |value, &byte| value << 7 | u64::from(byte & 0x7f));
+                let last = header.iter().take(5).position(|byte| byte & 0x80 == 0)?;
+                let varint = header.split_off(..=last)?.iter();
+                let zigzag = varint.rfold(0, |value, &byte| value << 7 | u64::from(byte & 0x7f));
                 if is_in_struct {
-                    return Some((
-                        *numbers.first()? == DICTIONARY_PAGE,
-                        *numbers.get(1)?,
-                        zigzag / 2,
-                    ));
+                    let &[page_type, bytes] = numbers.first_chunk()?;
+                    return Some((page_type == DICTIONARY_PAGE, bytes, zigzag / 2));
                 }
                 numbers.push(zigzag / 2);
             }
@@ -86,18 +84,14 @@ impl ChunkReader for Pages {
     fn get_read(&self, start: u64) -> Result<Self::T, ParquetError> {
         let mut header = Vec::new();
         self.file.part(start, PAGE_HEADER_BYTES).read_to_end(&mut header)?;
-        if let Some(((most_bytes, most_values), (is_dictionary, bytes, values))) =
-            self.most.zip(page_sizes(&header))
+        if let Some((most_bytes, most_values)) = self.most
+            && let Some((is_dictionary, bytes, values)) = page_sizes(&header)
         {
-            let problem =
-                if bytes > most_bytes || values > if is_dictionary { bytes } else { most_values } {
-                    "a page claims more than its column has"
-                } else if Vec::<u8>::new().try_reserve_exact(bytes as usize).is_err() {
-                    "a page does not fit in memory"
-                } else {
-                    return Ok(BufReader::new(self.file.part(start, u64::MAX)));
-                };
-            return Err(ParquetError::General(problem.to_owned()));
+            if bytes > most_bytes || values > if is_dictionary { bytes } else { most_values } {
+                return Err(ParquetError::General("a page claims more than its column has".into()));
+            } else if Vec::<u8>::new().try_reserve_exact(bytes as usize).is_err() {
+                return Err(ParquetError::General("a page does not fit in memory".into()));
+            }
         }
         Ok(BufReader::new(self.file.part(start, u64::MAX)))
     }
@@ -111,7 +105,7 @@ impl ChunkReader for Pages {
 struct Parquet {
     pages: Pages,
     metadata: ArrowReaderMetadata,
-    /// The heap that the readers of the columns may take together.
+    /// The memory that all column readers may use together.
     heap: u64,
 }
 
@@ -121,12 +115,12 @@ pub(super) fn open(stream: Stream, memory: Option<u64>) -> Parsed<Box<dyn Source
         Ok(b"PAR1") => {}
         Ok(b"PARE") => refuse!("the file is encrypted; write it without encryption"),
         _ => refuse!(
-            "the file does not end as Parquet does; it is cut short, or in another format (see \
-             --format)"
+            "the file does not end like a Parquet file; it is cut short, or in another format \
+             (see --format)"
         ),
     }
     let mut pages = Pages { file, most: None };
-    // Parquet's own types are fewer than Arrow's, and any file has them.
+    // Use Parquet's own types, which are fewer than Arrow's and which every file has.
     let options = ArrowReaderOptions::new()
         .with_skip_arrow_metadata(true)
         .with_column_stats_policy(SkipAll)
@@ -138,7 +132,7 @@ pub(super) fn open(stream: Stream, memory: Option<u64>) -> Parsed<Box<dyn Source
     pages.most = sizes.reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)));
     let heap = memory.map_or(u64::MAX, |budget| budget / SHARE_OF_BUDGET);
     let mut file = Parquet { pages, metadata, heap };
-    // Durations and periods are plain integers to Parquet. Only Arrow's schema says what they count.
+    // Parquet stores durations and periods as plain integers. Only Arrow's schema marks them.
     let notes = file.metadata.metadata().file_metadata().key_value_metadata();
     if let Ok(noted) =
         guarded(|| parquet_to_arrow_schema(file.metadata.parquet_schema(), notes).map_err(damaged))
@@ -153,7 +147,7 @@ pub(super) fn open(stream: Stream, memory: Option<u64>) -> Parsed<Box<dyn Source
 }
 
 impl Parquet {
-    /// Has each column for which `change` gives a field read as that.
+    /// Changes the type that a column is read as, wherever `change` returns a field.
     fn retype(&mut self, change: impl Fn(usize, &Field) -> Option<Field>) -> Parsed<()> {
         let own = self.metadata.schema().fields();
         let fields =
@@ -167,8 +161,8 @@ impl Parquet {
         Ok(())
     }
 
-    /// Spark's INT96 times are read in nanoseconds, which overflow outside the years 1677 to 2262.
-    /// A column with such a year is read in microseconds, which is all that Spark writes.
+    /// Spark's INT96 times are read as nanoseconds, which overflow outside the years 1677 to 2262.
+    /// A column with such a year is read as microseconds, the precision that Spark writes.
     fn keep_far_years(&mut self, column: usize) -> Parsed<()> {
         let root = &self.metadata.parquet_schema().root_schema().get_fields()[column];
         if !root.is_primitive() || root.get_physical_type() != PhysicalType::INT96 {
@@ -190,7 +184,7 @@ impl Parquet {
         Ok(())
     }
 
-    /// The columns in runs whose readers fit in the heap together.
+    /// Splits the columns into groups whose readers fit in memory together.
     fn runs(&self, columns: &[usize]) -> Vec<Vec<usize>> {
         let schema = self.metadata.parquet_schema();
         let mut heap = vec![0; schema.root_schema().get_fields().len()];
@@ -202,30 +196,26 @@ impl Parquet {
         }
         let largest = columns.iter().map(|&at| heap[at]).max().unwrap_or(0).max(1);
         let fits = columns.iter().map(|&at| heap[at]).sum::<u64>() <= self.heap;
-        columns
-            .chunks(if fits { usize::MAX } else { (self.heap / largest).max(1) as usize })
-            .map(Vec::from)
-            .collect()
+        let length = if fits { usize::MAX } else { (self.heap / largest).max(1) as usize };
+        columns.chunks(length).map(Vec::from).collect()
     }
 
-    /// So many rows have about [`BATCH_VALUES`] in the row group whose rows are longest.
+    /// The number of rows that hold about [`BATCH_VALUES`], in the row group with the longest rows.
     fn batch_rows(&self, columns: &[usize]) -> Parsed<usize> {
         let mask = self.mask(columns);
         let mut longest = 1;
         for group in self.metadata.metadata().row_groups() {
             let rows = group.num_rows().max(1) as u64;
             let mut in_a_row = 0u64;
-            for (_, chunk) in
-                group.columns().iter().enumerate().filter(|(leaf, _)| mask.leaf_included(*leaf))
-            {
+            let chunks = group.columns().iter().enumerate();
+            for (_, chunk) in chunks.filter(|&(leaf, _)| mask.leaf_included(leaf)) {
                 let values = chunk.num_values().max(0) as u64 / rows;
                 if values > MAX_NUMBERS as u64 {
                     return Err(too_large());
                 }
-                // A string counts by its bytes.
-                in_a_row += values
-                    .max(chunk.uncompressed_size().max(0) as u64 / rows / 8)
-                    .min(BATCH_VALUES);
+                // A string counts as one value for every eight bytes.
+                let bytes = chunk.uncompressed_size().max(0) as u64 / rows;
+                in_a_row += values.max(bytes / 8).min(BATCH_VALUES);
             }
             longest = longest.max(in_a_row);
         }
@@ -236,14 +226,11 @@ impl Parquet {
         ProjectionMask::roots(self.metadata.parquet_schema(), columns.iter().copied())
     }
 
-    /// Of one row group, or else of all.
+    /// The batches of one row group, or of all row groups if `group` is `None`.
     fn batches(&self, columns: &[usize], group: Option<usize>, rows: usize) -> Parsed<Batches> {
-        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(
-            self.pages.clone(),
-            self.metadata.clone(),
-        );
-        let builder =
-            group.into_iter().fold(builder, |builder, group| builder.with_row_groups(vec![group]));
+        let (pages, metadata) = (self.pages.clone(), self.metadata.clone());
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(pages, metadata);
+        let builder = group.into_iter().fold(builder, |it, group| it.with_row_groups(vec![group]));
         let reader = builder.with_batch_size(rows).with_projection(self.mask(columns)).build();
         Ok(Box::new(reader.map_err(damaged)?.map(|batch| batch.map_err(damaged))))
     }
@@ -281,4 +268,35 @@ impl Source for Parquet {
             batches.unwrap_or_else(|fault| Box::new([Err(fault)].into_iter()))
         })))
     }
+}
+
+fn failed(error: ArrowError) -> Fault {
+    format!("a temporary file failed ({error}); set TMPDIR, or raise --memory").into()
+}
+
+/// Reads a wide table one group of columns at a time, and combines them through a temporary file.
+/// A Parquet reader holds up to 2 MiB per column, while a column in the file needs only one batch.
+/// All groups must have batches of the same lengths.
+fn side_by_side(groups: impl Iterator<Item = Parsed<Batches>>) -> Parsed<Batches> {
+    let (mut file, mut starts, mut fields) = (temporary_file()?, vec![0], Vec::new());
+    for batches in groups {
+        let mut batches = batches?;
+        let Some(first) = batches.next().transpose()? else { return Ok(batches) };
+        fields.extend_from_slice(first.schema().fields());
+        let mut writer = StreamWriter::try_new_buffered(&file, &first.schema()).map_err(failed)?;
+        for batch in [Ok(first)].into_iter().chain(batches) {
+            writer.write(&batch?).map_err(failed)?;
+        }
+        drop(writer.into_inner().map_err(failed)?);
+        starts.push(file.stream_position()?);
+    }
+    let (file, schema) = (Window::of_temporary(file)?, Arc::new(Schema::new(fields)));
+    let open = |at: &[u64]| StreamReader::try_new_buffered(file.part(at[0], at[1] - at[0]), None);
+    let mut readers: Vec<_> = starts.windows(2).map(open).try_collect().map_err(failed)?;
+    Ok(Box::new(std::iter::from_fn(move || {
+        let parts =
+            readers.iter_mut().map(Iterator::next).collect::<Option<Result<Vec<_>, _>>>()?;
+        let columns = parts.map(|it| it.iter().flat_map(RecordBatch::columns).cloned().collect());
+        Some(columns.and_then(|it| RecordBatch::try_new(schema.clone(), it)).map_err(failed))
+    })))
 }

@@ -1,60 +1,50 @@
-//! Gives the columns their roles, and reads batches as rows.
+//! Assigns roles to the columns, and reads record batches as rows.
 
 use arrow_array::{ArrayRef, RecordBatch};
 
-use super::batches::{Batches, Source, Warning, damaged};
 use super::objects::{Decoder, FILL_NULLS};
-use super::pandas::{FrameIndex, Range};
+use super::scalars::{self, attribute};
+use super::source::{Batches, FrameIndex, Range, Source, Warning, damaged};
 use super::values::{self, bytes, first_null, integer, is_null, unpacked};
-use super::{attributes, ids};
-use crate::input::convert::join;
+use crate::input::convert::{check_dimensions, join};
 use crate::input::fault::{Parsed, guarded, refuse};
 use crate::input::options::ReadOptions;
-use crate::input::parser::{Item, Parser, Unit};
-use crate::input::reading::Reading;
+use crate::input::parser::{Item, Named, Parser, Reading, Unit};
 use crate::input::roles::{
     AttributeRole, Column, Columns, Content, Roles, is_id_like, is_row_index, usual_names,
 };
-use crate::input::size::check_dimensions;
-
-use crate::input::text::attribute_cell::{AttributeColumn, Named, named};
+use crate::input::text::attribute_cell::AttributeColumn;
 use crate::input::text::cell::{content_of, content_of_all};
-use crate::{Kind, Object, Value, ValueType};
+use crate::{Kind, Object, ValueType};
 
-/// The values of a wide table that are turned into rows at a time, which stay in the cache.
+/// How many values of a wide table are transposed at a time: 256 KiB, which stays in the cache.
 const BLOCK_VALUES: usize = 64 << 10;
 
 fn sample(source: &mut dyn Source, column: usize) -> Parsed<Option<ArrayRef>> {
     source.sample(column)?.as_ref().map(unpacked).transpose()
 }
 
-/// Only the columns whose type leaves something open are looked into.
+/// Describes the columns. Only those whose type does not settle their role are sampled.
 fn describe(source: &mut dyn Source, index: &FrameIndex, kind: Kind) -> Parsed<Columns> {
     let mut columns = Vec::new();
     for (at, field) in source.schema().fields().iter().enumerate() {
-        let name = field.name().clone();
-        let is_index = index.columns.contains(&name);
-        let mut column =
-            Column { content: values::content_of_field(field), is_index, name, is_distinct: false };
-        let may_hold_ids = is_index || is_id_like(&column.name) || is_row_index(&column.name, true);
+        let mut column = Column::new(field.name(), values::content_of_field(field), false);
+        column.is_index = index.columns.contains(&column.name);
+        let may_hold_ids =
+            column.is_index || is_id_like(&column.name) || is_row_index(&column.name, true);
         if (may_hold_ids || column.content == Content::Words)
             && let Some(first) = sample(source, at)?
         {
-            column.is_distinct =
-                Column::are_distinct((0..first.len()).map(|row| ids::get(&first, row).ok()));
-            let cells = (0..first.len())
-                .filter(|&row| !is_null(&first, row))
-                .filter_map(|row| bytes(&first, row));
-            column.content =
-                match (column.content, content_of_all(cells.map(|cell| content_of(cell, kind)))) {
-                    (Content::Words, lists @ (Content::Lists | Content::WordLists))
-                        if !may_hold_ids =>
-                    {
-                        lists
-                    }
-                    (Content::Fractions, _) if column.is_distinct => Content::Integers,
-                    (content, _) => content,
-                };
+            let rows = 0..first.len();
+            let ids = rows.clone().map(|row| scalars::id(&first, row).ok());
+            column.is_distinct = Column::are_distinct(ids);
+            let cells = rows.filter(|&row| !is_null(&first, row)).flat_map(|at| bytes(&first, at));
+            let found = content_of_all(cells.map(|cell| content_of(cell, kind)));
+            column.content = match (column.content, found) {
+                (Content::Words, Content::Lists | Content::WordLists) if !may_hold_ids => found,
+                (Content::Fractions, _) if column.is_distinct => Content::Integers,
+                (content, _) => content,
+            };
         }
         columns.push(column);
     }
@@ -73,15 +63,9 @@ pub(super) fn wanted_columns(source: Box<dyn Source>, wanted: &[usize]) -> Parse
     source.read(wanted)
 }
 
-fn is_spelled(source: &dyn Source, column: usize) -> bool {
-    values::content_of(source.schema().field(column).data_type()) == Content::Words
-}
-
 fn check_features(columns: &Columns, roles: &Roles) -> Parsed<()> {
-    let is_number = |at: &&usize| {
-        columns.0[**at].holds_numbers() || columns.0[**at].content == Content::Missing
-    };
-    if let Some(&at) = roles.objects.iter().find(|at| !is_number(at)) {
+    let is_number = |column: &Column| column.holds_numbers() || column.content == Content::Missing;
+    if let Some(&at) = roles.objects.iter().find(|&&at| !is_number(&columns.0[at])) {
         let (column, number) = (columns.describe(at), at + 1);
         refuse!(
             "{column} holds no numbers; pass --ignore-column {number} or --id-column {number}, or \
@@ -103,7 +87,7 @@ struct Batch {
 /// Some rows of a wide batch.
 #[derive(Default)]
 struct Block {
-    /// Column by column.
+    /// The values in column-major order.
     values: Vec<f32>,
     rows: std::ops::Range<usize>,
     /// The first row with a missing value, and the feature that it lacks.
@@ -112,7 +96,7 @@ struct Block {
 
 pub(super) struct Table {
     batches: Batches,
-    /// Within a batch, which has only the wanted columns.
+    /// A place is a position in a batch, which has only the wanted columns.
     id_place: Option<usize>,
     object_places: Vec<usize>,
     attributes: Vec<AttributeColumn>,
@@ -126,7 +110,7 @@ pub(super) struct Table {
     columns: Columns,
     pub roles: Roles,
     range: Option<Range>,
-    /// One for each column of objects, or one for a pair.
+    /// One decoder for each object column. A pair of indices and values uses the first.
     decoders: Vec<Decoder>,
     kind: Kind,
     pub reading: Reading,
@@ -137,24 +121,20 @@ impl Table {
     pub fn open(mut source: Box<dyn Source>, kind: Kind, options: &ReadOptions) -> Parsed<Self> {
         let (index, rows) = (FrameIndex::of(&*source).unwrap_or_default(), source.rows());
         let mut columns = describe(&mut *source, &index, kind)?;
-        // A slice of a table keeps stale notes. Row numbers start anew in each of a table's parts.
+        // Sliced tables keep stale metadata, and row numbers restart in each part of a table.
         let range = index.range.filter(|range| {
             let are_row_numbers = range.name.as_ref().is_none_or(|name| is_row_index(name, true));
             let is_unwanted = are_row_numbers
                 && (options.is_part || options.has_no_objects && range.name.is_none());
             range.is_telling() && !is_unwanted && rows.is_none_or(|rows| rows == range.len())
         });
-        // A named index that only counts has no column in the file, but a role as if it had.
+        // A named `RangeIndex` is not stored in the file, but gets a role like any other column.
         let stored = columns.len();
         let name =
             range.as_ref().and_then(|it| it.name.clone()).filter(|it| columns.find(it).is_none());
-        columns.0.extend(name.map(|name| Column {
-            name,
-            content: Content::Integers,
-            is_distinct: true,
-            is_index: true,
-        }));
-        // Beside vectors, a first column of text is as often what they were made from.
+        let index = name.map(|name| Column::new(&name, Content::Integers, true));
+        columns.0.extend(index.map(|column| Column { is_index: true, ..column }));
+        // A first text column beside vectors is often the text that they embed, and not an id.
         let names_rows = |at: usize, is_wide: bool| {
             let Column { name, content, is_distinct, .. } = &columns.0[at];
             let is_prose = usual_names(Kind::Text).contains(&name.as_str()) && name != "word";
@@ -172,10 +152,8 @@ impl Table {
         wanted.sort_unstable();
         wanted.dedup();
         if wanted.last() == Some(&stored) {
-            refuse!(
-                "{} is pandas' index, which gives only ids; call reset_index()",
-                columns.label(stored)
-            );
+            let label = columns.label(stored);
+            refuse!("{label} is pandas' index, which gives only ids; call reset_index()");
         }
         let place = |column: &usize| wanted.partition_point(|other| other < column);
         let mut attributes = Vec::new();
@@ -185,9 +163,8 @@ impl Table {
             let may_spell_times =
                 options.time_format.is_some() || role.value_type == Some(ValueType::Time);
             if may_spell_times && let Some(first) = sample(&mut *source, role.at)? {
-                column.detect_times(&Vec::from_iter(
-                    (0..first.len()).filter_map(|row| attributes::text(&first, row)),
-                ));
+                let texts = (0..first.len()).filter_map(|row| scalars::text(&first, row));
+                column.detect_times(&texts.collect::<Vec<_>>());
             }
             attributes.push(column);
         }
@@ -196,7 +173,8 @@ impl Table {
             check_features(&columns, &roles)?;
         }
         for &at in roles.objects.iter().filter(|_| !roles.is_wide) {
-            let needs_sample = kind != Kind::Dense || is_spelled(&*source, at);
+            let content = values::content_of(source.schema().field(at).data_type());
+            let needs_sample = kind != Kind::Dense || content == Content::Words;
             let first = if needs_sample { sample(&mut *source, at)? } else { None };
             decoders.push(Decoder::new(first.as_ref(), kind, options)?);
         }
@@ -226,24 +204,21 @@ impl Table {
     fn object(&mut self, row: usize) -> Parsed<Object<'static>> {
         let (columns, kind) = (&self.batch.objects, self.kind);
         match &mut self.decoders[..] {
-            [] if self.roles.is_wide => Ok(self
-                .features(row)?
-                .into_kind(if self.counts_are_members { Kind::Sparse } else { Kind::Dense })?),
+            [] if self.roles.is_wide => {
+                let kind = if self.counts_are_members { Kind::Sparse } else { Kind::Dense };
+                Ok(self.features(row)?.into_kind(kind)?)
+            }
             [only] => only.object(columns, row),
             [first, _] if self.roles.is_pair => first.object(columns, row),
             decoders => {
-                // A missing part of a string or of a set is an empty one, as it is in CSV.
-                let cells = decoders
-                    .iter_mut()
-                    .zip(columns)
-                    .filter(|(_, column)| kind == Kind::Dense || !is_null(column, row));
-                join(
-                    cells.map(|(decoder, column)| match integer(column, row) {
-                        Some(number) if kind == Kind::Text => Ok(number.to_string().into()),
-                        _ => decoder.object(std::slice::from_ref(column), row),
-                    }),
-                    kind,
-                )
+                // A missing part of a string or of a set counts as empty, as it does in CSV.
+                let cells = decoders.iter_mut().zip(columns);
+                let cells = cells.filter(|(_, cell)| kind == Kind::Dense || !is_null(cell, row));
+                let objects = cells.map(|(decoder, column)| match integer(column, row) {
+                    Some(number) if kind == Kind::Text => Ok(number.to_string().into()),
+                    _ => decoder.object(std::slice::from_ref(column), row),
+                });
+                join(objects, kind)
             }
         }
     }
@@ -263,30 +238,22 @@ impl Table {
     fn features(&mut self, row: usize) -> Parsed<Object<'static>> {
         let (Batch { objects, rows, .. }, block) = (&self.batch, &mut self.block);
         if !block.rows.contains(&row) {
-            // An odd count, since a stride of a power of two would have all columns share a few
-            // sets of the cache.
+            // Use an odd row count: a power-of-two stride maps all columns to a few cache sets.
             block.rows = row..rows.end.min(row + ((BLOCK_VALUES / objects.len()) | 1));
             block.values.clear();
-            objects.iter().try_for_each(|column| {
-                values::extend(column, block.rows.clone(), &mut block.values)
-            })?;
-            let gaps = objects
-                .iter()
-                .enumerate()
-                .filter_map(|(at, column)| Some((first_null(column, block.rows.clone())?, at)));
-            block.gap = gaps.min();
+            for column in objects {
+                values::extend(column, block.rows.clone(), &mut block.values)?;
+            }
+            let gap = |(column, at)| Some((first_null(column, block.rows.clone())?, at));
+            block.gap = objects.iter().map(AsRef::as_ref).zip(0..).filter_map(gap).min();
         }
         if let Some((_, feature)) = block.gap.filter(|&(gap, _)| gap == row) {
             let column = self.columns.describe(self.roles.objects[feature]);
             refuse!("{column} has no value; {FILL_NULLS}");
         }
         let at = row - block.rows.start;
-        Ok(block
-            .values
-            .chunks_exact(block.rows.len())
-            .map(|column| column[at])
-            .collect::<Vec<_>>()
-            .into())
+        let columns = block.values.chunks_exact(block.rows.len());
+        Ok(columns.map(|column| column[at]).collect::<Vec<_>>().into())
     }
 
     fn row(&mut self) -> Parsed<Option<Item>> {
@@ -309,8 +276,8 @@ impl Table {
             }
         };
         let id = match &self.batch.ids {
-            Some(array) => Some(ids::get(array, row)?),
-            None => self.range.as_ref().map(|range| ids::of_integer(range.get(number))),
+            Some(array) => Some(scalars::id(array, row)?),
+            None => self.range.as_ref().map(|range| scalars::of_integer(range.get(number))),
         };
         Ok(Some((id, self.object(row)?)))
     }
@@ -323,12 +290,9 @@ impl Parser for Table {
 
     fn attributes(&mut self) -> Parsed<Named> {
         let row = self.batch.rows.start - 1;
-        let mut arrays = self.batch.attributes.iter();
-        guarded(|| {
-            named(&mut self.attributes, |column| {
-                arrays.next().map_or(Ok(Value::Null), |array| attributes::get(array, row, column))
-            })
-        })
+        let each = self.attributes.iter_mut().zip(&self.batch.attributes);
+        let named = each.map(|(it, array)| Ok((it.name.clone(), attribute(array, row, it)?)));
+        guarded(|| named.collect())
     }
 
     fn position(&self) -> u64 {

@@ -1,4 +1,4 @@
-//! Arrow's many types as the few that objects are made of.
+//! Reduces Arrow's many types to the few that objects are made of.
 
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ use arrow_array::{
 };
 use arrow_schema::{DataType, Field};
 
-use super::batches::damaged;
+use super::source::damaged;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::roles::Content;
 
@@ -28,7 +28,7 @@ pub(super) fn item_type(list: &DataType) -> Option<&DataType> {
     }
 }
 
-/// The name of a type of pandas, such as its periods, whose stored numbers mean nothing alone.
+/// The name of a pandas extension type, such as a period, whose raw numbers are meaningless.
 pub(super) fn opaque_type(field: &Field) -> Option<&str> {
     field.extension_type_name().filter(|name| name.starts_with("pandas."))
 }
@@ -37,7 +37,7 @@ pub(super) fn content_of_field(field: &Field) -> Content {
     opaque_type(field).map_or(content_of(field.data_type()), |_| Content::Other)
 }
 
-/// What a column of this type holds. Strings may turn out to spell lists.
+/// What a column of this type holds. Sampling may later show that its strings are lists.
 pub(super) fn content_of(data_type: &DataType) -> Content {
     use DataType::{Binary, BinaryView, FixedSizeBinary, LargeBinary, LargeUtf8, Utf8, Utf8View};
     match data_type {
@@ -70,21 +70,17 @@ pub(super) fn content_of(data_type: &DataType) -> Content {
     }
 }
 
-/// The values themselves, in place of their numbers in a dictionary.
+/// Decodes a dictionary array. Any other array is returned unchanged.
 pub(super) fn unpacked(array: &ArrayRef) -> Parsed<ArrayRef> {
-    match array.as_any_dictionary_opt() {
-        Some(packed) => {
-            arrow_select::take::take(packed.values(), packed.keys(), None).map_err(damaged)
-        }
-        None => Ok(array.clone()),
-    }
+    let Some(packed) = array.as_any_dictionary_opt() else { return Ok(array.clone()) };
+    arrow_select::take::take(packed.values(), packed.keys(), None).map_err(damaged)
 }
 
 pub(super) fn is_null(array: &dyn Array, row: usize) -> bool {
     array.data_type().is_null() || array.is_null(row)
 }
 
-/// The array that holds the items of a row's list, and where they are in it.
+/// The array that holds the items of a row's list, and their range in that array.
 pub(super) type Items<'a> = (&'a ArrayRef, Range<usize>);
 
 pub(super) fn items(array: &dyn Array, row: usize) -> Option<Items<'_>> {
@@ -128,18 +124,16 @@ pub(super) fn integer(array: &dyn Array, row: usize) -> Option<i128> {
         other => scale(other).filter(|&scale| scale == 0).and_then(|_| unscaled(array, row)), )
 }
 
-/// The digits after the point, if this is a type of decimals.
+/// The number of digits after the point, if this is a decimal type.
 pub(super) fn scale(data_type: &DataType) -> Option<i8> {
     use DataType::{Decimal32, Decimal64, Decimal128, Decimal256};
     match *data_type {
-        Decimal32(_, scale) | Decimal64(_, scale) | Decimal128(_, scale) | Decimal256(_, scale) => {
-            Some(scale)
-        }
+        Decimal32(_, it) | Decimal64(_, it) | Decimal128(_, it) | Decimal256(_, it) => Some(it),
         _ => None,
     }
 }
 
-/// The digits of a decimal without its point, unless they are more than 128 bits hold.
+/// A decimal's digits without its point, or `None` if they do not fit in 128 bits.
 pub(super) fn unscaled(array: &dyn Array, row: usize) -> Option<i128> {
     match array.data_type() {
         DataType::Decimal32(..) => Some(array.as_primitive::<Decimal32Type>().value(row).into()),
@@ -158,7 +152,7 @@ fn of<T: ArrowPrimitiveType>(array: &dyn Array, rows: Range<usize>) -> &[T::Nati
     &array.as_primitive::<T>().values()[rows]
 }
 
-/// Appends the numbers of these rows, whatever a missing one holds.
+/// Appends the numbers of these rows. A null row appends an arbitrary value.
 pub(super) fn extend(array: &dyn Array, rows: Range<usize>, out: &mut Vec<f32>) -> Parsed<()> {
     downcast_integer_array!(
         array => out.extend(array.values()[rows].iter().map(|&value| value as f32)),

@@ -1,12 +1,12 @@
-//! k-means, seeded by k-means++.
+//! k-means with k-means++ seeding. It is separate from the engine's k-means, since any change to it
+//! would make new signatures differ from stored ones.
 
-use super::features::{FEATURES, Point};
-use super::random::Random;
+use super::features::{FEATURES, Point, Random};
 
 /// Later rounds move a signature less than another sample of pixels would.
 const ROUNDS: usize = 15;
 
-/// Up to `most` centroids of `points`, heaviest first, each with its share of them last.
+/// Up to `most` centroids, heaviest first. The last value of each is its share of the points.
 pub(super) fn weighted_centroids(points: &[Point], most: usize, random: &mut Random) -> Vec<Point> {
     let mut centres = seeds(points, most, random);
     let mut counts = Vec::new();
@@ -34,10 +34,10 @@ pub(super) fn weighted_centroids(points: &[Point], most: usize, random: &mut Ran
     centres
 }
 
-/// Each seed is drawn with a chance in proportion to its squared distance from those before.
+/// Each seed is drawn with probability proportional to its squared distance from earlier seeds.
 fn seeds(points: &[Point], most: usize, random: &mut Random) -> Vec<Point> {
     let mut seeds = Vec::with_capacity(most);
-    // From each point to its nearest seed, squared.
+    // The squared distance from each point to its nearest seed.
     let mut distances = vec![f32::INFINITY; points.len()];
     let mut next = Some(random.below(points.len()));
     while let Some(seed) = next.filter(|_| seeds.len() < most).map(|at| points[at]) {
@@ -63,7 +63,7 @@ fn nearest(centres: &[Point], point: &Point) -> usize {
 #[inline]
 fn squared_distance(a: &Point, b: &Point) -> f32 {
     let terms: Point = std::array::from_fn(|at| (a[at] - b[at]) * (a[at] - b[at]));
-    // Summed as a tree, which the compiler may vectorise; a running sum it may not reorder.
+    // Summed as a tree so that the compiler can vectorise it. It may not reorder a running sum.
     let halves: [f32; 4] = std::array::from_fn(|at| terms[at] + terms[at + 4]);
     (halves[0] + halves[2]) + (halves[1] + halves[3])
 }

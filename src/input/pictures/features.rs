@@ -2,20 +2,18 @@
 
 use image::DynamicImage;
 
-use super::random::Random;
-
 /// L, a and b; x and y; contrast and entropy.
 pub(super) const FEATURES: usize = 7;
 
-/// The features and a zero, where a centroid's weight goes. Eight floats are one vector register.
+/// The features, and a zero where a centroid's weight goes. Eight floats fill one SIMD register.
 pub(super) type Point = [f32; FEATURES + 1];
 
-/// Texture is measured at this size at most, so that a picture and its enlargement agree.
+/// Larger pictures are scaled down to this size, so a picture and its enlargement agree on texture.
 const MAX_SIDE: u32 = 256;
-/// A pixel's surroundings reach this far each way. Further gives steadier texture, but blurs edges.
+/// The radius of the texture window. A larger window gives steadier texture, but blurs edges.
 const WINDOW_RADIUS: usize = 3;
-/// Levels of lightness that entropy tells apart: well below the 49 pixels of a window, or
-/// noise alone would put each at a level of its own.
+/// The lightness levels for entropy. They must be far fewer than the window's 49 pixels, or noise
+/// alone would give each pixel its own level.
 const LEVELS: usize = 16;
 
 pub(super) fn shrink(picture: DynamicImage) -> DynamicImage {
@@ -26,13 +24,13 @@ pub(super) fn shrink(picture: DynamicImage) -> DynamicImage {
     }
 }
 
-/// The features of `count` pixels, drawn with replacement from a picture that has some.
+/// The features of `count` pixels, drawn with replacement. The picture must not be empty.
 pub(super) fn sample(picture: &DynamicImage, count: usize, random: &mut Random) -> Vec<Point> {
     let width = picture.width() as usize;
     let height = picture.height() as usize;
     let linear: [f32; 256] = std::array::from_fn(|level| linear(level as f32 / 255.0));
     let colour = |&[red, green, blue, alpha]: &[u8; 4]| {
-        // What is transparent is seen against white, whatever colour the file keeps under it.
+        // Blend transparent pixels with white, whatever colour the file stores for them.
         let cover = f32::from(alpha) / 255.0;
         lab([red, green, blue].map(|level| linear[usize::from(level)] * cover + (1.0 - cover)))
     };
@@ -57,7 +55,7 @@ fn linear(level: f32) -> f32 {
     if level <= 0.04045 { level / 12.92 } else { ((level + 0.055) / 1.055).powf(2.4) }
 }
 
-/// CIELAB under D65, from linear sRGB: L over 100, and a and b from -128 to 127 as 0 to 1.
+/// Converts linear sRGB to CIELAB (D65), with L, a and b each scaled to between 0 and 1.
 fn lab([red, green, blue]: [f32; 3]) -> [f32; 3] {
     let curve = |t: f32| if t > 0.008856 { t.cbrt() } else { 7.787 * t + 16.0 / 116.0 };
     let x = curve((0.4124 * red + 0.3576 * green + 0.1805 * blue) / 0.9505);
@@ -67,7 +65,7 @@ fn lab([red, green, blue]: [f32; 3]) -> [f32; 3] {
         .map(|feature| feature.clamp(0.0, 1.0))
 }
 
-/// The standard deviation and the entropy of lightnesses, each over the most that it can be.
+/// The standard deviation and the entropy of the lightnesses, each divided by its maximum.
 fn texture(lightnesses: impl Iterator<Item = f32>) -> (f32, f32) {
     let mut count = 0.0;
     let mut sum = 0.0;
@@ -83,4 +81,21 @@ fn texture(lightnesses: impl Iterator<Item = f32>) -> (f32, f32) {
     let shares = levels.iter().filter(|&&pixels| pixels > 0.0).map(|pixels| pixels / count as f32);
     let entropy: f32 = shares.map(|share| share * share.recip().log2()).sum();
     (2.0 * deviation, entropy / (LEVELS as f32).log2())
+}
+
+/// SplitMix64. It is written here so that no library upgrade can change a signature.
+pub(super) struct Random(pub u64);
+
+impl Random {
+    /// A number from 0 up to but not including 1.
+    pub fn fraction(&mut self) -> f64 {
+        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        ((mixed ^ mixed >> 31) >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    pub fn below(&mut self, end: usize) -> usize {
+        (self.fraction() * end as f64) as usize
+    }
 }

@@ -1,21 +1,21 @@
-//! One picture's signature.
+//! Computes the signature of one picture.
 
 use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader};
 
-use super::random::Random;
-use super::{clusters, features};
+use super::clusters;
+use super::features::{self, Random};
 use crate::input::fault::{Fault, Parsed, refuse};
 use crate::input::stream::{Stream, name_of, open_stream};
 use crate::{Object, Result};
 
-// A change to either number changes every signature, so that queries no longer match stored ones.
+// Changing either number changes every signature, so queries would no longer match stored ones.
 
 /// More pixels make a signature depend less on the seed, and k-means slower in proportion.
 const SAMPLED_PIXELS: usize = 10_000;
-/// More centroids keep more detail, and the distance costs their square.
+/// More centroids keep more detail, but the distance's cost is quadratic in their number.
 const MAX_CENTROIDS: usize = 20;
 
 /// The signature of a picture: up to 20 centroids, each weighted by its share of 10,000
@@ -38,7 +38,7 @@ pub(super) fn extract(stream: Stream, seed: u64) -> Parsed<Object<'static>> {
     let picture = decode(stream.into_window(u64::MAX)?).map_err(|error| match error {
         ImageError::IoError(error) => Fault::from(error),
         ImageError::Limits(_) => "the picture is too large; scale it down".to_owned().into(),
-        _ => format!("this is no whole picture ({error}); replace or remove it").into(),
+        _ => format!("this is not a complete picture ({error}); replace or remove it").into(),
     })?;
     if picture.width() == 0 || picture.height() == 0 {
         refuse!("the picture has no pixels; remove it");
@@ -49,7 +49,7 @@ pub(super) fn extract(stream: Stream, seed: u64) -> Parsed<Object<'static>> {
     Ok(Object::signature(features::FEATURES, centroids.into_flattened()))
 }
 
-/// The picture the right way up, whatever its name says of its format.
+/// Decodes by content, not by extension, then scales the picture down and rotates it upright.
 fn decode(file: impl Read + Seek) -> Result<DynamicImage, ImageError> {
     let reader = ImageReader::new(BufReader::new(file)).with_guessed_format()?;
     let mut decoder = reader.into_decoder()?;

@@ -1,4 +1,4 @@
-//! The one path from any input to records of the kind that was asked for.
+//! [`Reader`] turns one or more files into records, and adds ids and attributes from other files.
 
 mod report;
 
@@ -10,14 +10,12 @@ use std::sync::Arc;
 
 use super::attribute_table::AttributeTable;
 use super::fault::{Fault, Parsed, refuse};
+use super::folder::Partitions;
 use super::id::check_id;
 use super::id_file::IdFile;
-use super::open::{self, Folder};
 use super::options::ReadOptions;
-use super::parser::Unit;
-use super::part::Part;
-use super::partitions::Partitions;
-use super::reading::Reading;
+use super::parser::{Reading, Unit};
+use super::part::{self, Folder, Part};
 use super::roles::Matching;
 use super::stream::{STANDARD_INPUT, Stream, name_of};
 use crate::export_notes::ExportNotes;
@@ -28,35 +26,35 @@ use crate::{Attribute, Error, Id, Kind, Object, Result, Value, ValueType};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Record {
-    /// Its id. All records of a reader have one, or none has.
+    /// The id. Either all records of a reader have an id, or none has.
     pub id: Option<Id>,
     /// The object, of the kind that the reader was opened for.
     pub object: Object<'static>,
-    /// Its attributes by name, as [`Writer::add_with`](crate::Writer::add_with) takes them.
+    /// The attributes by name, as [`Writer::add_with`](crate::Writer::add_with) takes them.
     pub attributes: Vec<(Arc<str>, Value)>,
-    /// Which of the reader's files it is from.
+    /// The index of its file in `Reader::opened`.
     part: usize,
     position: u64,
 }
 
-/// The records of a file, in order, read as they are asked for. It ends at the first error.
+/// An iterator over the records of a file, which reads lazily and ends at the first error.
 pub struct Reader {
-    /// What messages call the input as a whole.
+    /// The name of the whole input in messages.
     name: String,
     kind: Kind,
     options: ReadOptions,
     part: Part,
-    /// The name of each file so far, and what its positions count.
+    /// The name of each file opened so far, and the unit of its positions.
     opened: Vec<(String, Unit)>,
     waiting: VecDeque<PathBuf>,
-    /// The bytes of the files before this one, and of those after it.
+    /// The total size of the files before the current file, and of the files after it.
     bytes_around: (u64, u64),
-    /// How the first file with rows was read, once it has ended; and the warnings of all so far.
+    /// How the first file with rows was read, once that file has ended.
     earlier: Option<Reading>,
     warnings: Vec<String>,
-    /// The features that rows must come with, and whose they are.
+    /// The feature names that rows must match, and the file or index that they come from.
     expected: (Vec<String>, String),
-    /// Ids that replace those of the records.
+    /// Ids that replace the records' own ids.
     id_file: Option<IdFile>,
     attribute_table: Option<AttributeTable>,
     partitions: Partitions,
@@ -64,10 +62,10 @@ pub struct Reader {
     export: Option<ExportNotes>,
     /// Whether the first record had an id.
     has_ids: Option<bool>,
-    /// Whether it had one from any source, a file of ids or of attributes included.
+    /// Whether any record had an id from any source, including a file of ids or of attributes.
     gave_ids: bool,
     count: u64,
-    /// Of the first record, if that is a vector or bits.
+    /// The dimensions of the first record, if it is a vector or a bit string.
     dimensions: Option<usize>,
     ended: bool,
 }
@@ -76,7 +74,7 @@ fn size_of_file(path: &Path) -> u64 {
     path.metadata().map_or(0, |file| file.len())
 }
 
-/// Opens any table of attributes, and leaves the options that are for the objects' file.
+/// Opens the attribute table, if any, and returns the options that remain for the objects' file.
 fn with_attribute_table(options: &ReadOptions) -> Result<(ReadOptions, Option<AttributeTable>)> {
     let mut rest = options.clone();
     let table = options.attributes.as_deref().map(|path| AttributeTable::open(path, &mut rest));
@@ -84,10 +82,10 @@ fn with_attribute_table(options: &ReadOptions) -> Result<(ReadOptions, Option<At
 }
 
 impl Reader {
-    /// Opens a file, standard input (`-`), or a folder of parts or of pictures, to read objects of
-    /// `kind`.
+    /// Opens a file, standard input (`-`), or a folder of data files or pictures, to read objects
+    /// of `kind`.
     ///
-    /// Only the start of most files is read here. A flaw further on is an error of the iterator.
+    /// For most formats this reads only the start of the file. The iterator reports later errors.
     ///
     /// ```
     /// use permidx::Kind;
@@ -106,17 +104,17 @@ impl Reader {
     /// # Errors
     ///
     /// If the file cannot be opened, is in no known format, cannot hold that kind of object, is
-    /// shorter than its header says, or can be read in two ways.
+    /// shorter than its header says, or is ambiguous.
     pub fn open(path: impl AsRef<Path>, kind: Kind, options: &ReadOptions) -> Result<Self> {
         Self::open_all([path], kind, options)
     }
 
     /// Opens several files or folders, to be read one after another. The features of later files
-    /// are matched to those of the first by name.
+    /// are matched by name to the first file's.
     ///
     /// # Errors
     ///
-    /// Those of [`Reader::open`] for the first file, or if there is none or one is missing.
+    /// The errors of [`Reader::open`] for the first file, or if `paths` is empty or one is missing.
     pub fn open_all(
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         kind: Kind,
@@ -129,26 +127,23 @@ impl Reader {
         for path in &paths {
             let name = name_of(path);
             if name == STANDARD_INPUT && options.ids.as_ref() == Some(path) {
-                return Err(Error::Setting(
-                    "objects and ids cannot both come from standard input; put one in a file"
-                        .into(),
-                ));
+                let problem = "objects and ids cannot both come from standard input";
+                return Err(Error::Setting(format!("{problem}; put one in a file")));
             }
-            if name == STANDARD_INPUT || !path.metadata().map_err(Error::io("read", path))?.is_dir()
-            {
+            let metadata = || path.metadata().map_err(Error::io("read", path));
+            if name == STANDARD_INPUT || !metadata()?.is_dir() {
                 files.push(path.clone());
                 continue;
             }
-            match open::folder(path, kind, options).map_err(|fault| fault.in_file(&name))? {
+            match part::open_folder(path, kind, options).map_err(|fault| fault.in_file(&name))? {
                 Folder::Parts(parts) => files.extend(parts),
                 Folder::Pictures(parser, progress) if paths.len() == 1 => {
                     let part = Part::new(name.clone(), parser, progress, options);
-                    return Self::new(name, part, VecDeque::new(), kind, options.clone(), table);
+                    return Self::new(part, kind, options.clone(), table);
                 }
                 Folder::Pictures(..) => {
-                    let problem =
-                        "a folder of pictures is read alone; name a folder above all".into();
-                    return Err(Error::Input { place: name, problem });
+                    let problem = "a picture folder must be the only input; name a common parent";
+                    return Err(Fault::from(problem).in_file(&name));
                 }
             }
         }
@@ -164,16 +159,18 @@ impl Reader {
             _ => name_of(&paths[0]),
         };
         let part = Part::open(first, kind, &options)?;
-        let reader = Self::new(name, part, waiting.to_vec().into(), kind, options, table)?;
-        Ok(Self { partitions, export: export.or(reader.export), ..reader })
+        let reader = Self::new(part, kind, options, table)?;
+        let bytes_around = (0, waiting.iter().map(|path| size_of_file(path)).sum());
+        let (waiting, export) = (waiting.to_vec().into(), export.or(reader.export));
+        Ok(Self { name, waiting, bytes_around, partitions, export, ..reader })
     }
 
-    /// Reads `bytes` as if they were a file called `name`, whose extension may tell the format.
+    /// Reads `bytes` as if they were a file called `name`, whose extension may select the format.
     ///
     /// # Errors
     ///
-    /// If the bytes are in no known format, cannot hold that kind of object, are fewer than their
-    /// header says, or can be read in two ways; or if the options' file of ids cannot be opened.
+    /// If the bytes are in no known format, cannot hold that kind of object, are shorter than their
+    /// header says, or are ambiguous; or if the options' file of ids cannot be opened.
     pub fn from_bytes(
         name: &str,
         bytes: Vec<u8>,
@@ -185,7 +182,7 @@ impl Reader {
             Stream::from_bytes(path, bytes).map_err(|error| Fault::from(error).in_file(name))?;
         let (options, table) = with_attribute_table(options)?;
         let part = Part::of_stream(path, name.to_owned(), stream, kind, &options)?;
-        Self::new(name.to_owned(), part, VecDeque::new(), kind, options, table)
+        Self::new(part, kind, options, table)
     }
 
     /// Reads a table in memory by position and without ids, for the Python package. Messages count
@@ -203,25 +200,22 @@ impl Reader {
         let options = ReadOptions { defaults, ..ReadOptions::new() };
         let parser = super::columnar::open_frame(table, first_row, kind, &options);
         let parser = parser.map_err(|fault| fault.in_file(&name))?;
-        let part = Part::new(name.clone(), parser, Default::default(), &options);
-        Self::new(name, part, VecDeque::new(), kind, options, None)
+        Self::new(Part::new(name, parser, Default::default(), &options), kind, options, None)
     }
 
     fn new(
-        name: String,
         part: Part,
-        waiting: VecDeque<PathBuf>,
         kind: Kind,
         options: ReadOptions,
-        attribute_table: Option<AttributeTable>,
+        table: Option<AttributeTable>,
     ) -> Result<Self> {
         Ok(Self {
-            attribute_table,
+            attribute_table: table,
             partitions: Partitions::default(),
             export: part.reading().export,
             id_file: options.ids.as_deref().map(|path| IdFile::open(path, &options)).transpose()?,
             opened: vec![(part.name.clone(), part.parser.unit())],
-            bytes_around: (0, waiting.iter().map(|path| size_of_file(path)).sum()),
+            bytes_around: (0, 0),
             expected: (part.parser.reading().features, part.name.clone()),
             earlier: None,
             warnings: Vec::new(),
@@ -230,21 +224,21 @@ impl Reader {
             count: 0,
             dimensions: None,
             ended: false,
-            name,
+            name: part.name.clone(),
+            waiting: VecDeque::new(),
             kind,
             options,
             part,
-            waiting,
         })
     }
 
-    /// The names of the values of each row, in the order in which they come. Empty unless the file
-    /// is a table with a named column for each.
+    /// The names of the values in each row, in order. It is empty unless the file is a table with a
+    /// named column for each value.
     pub fn feature_names(&self) -> &[String] {
         &self.expected.0
     }
 
-    /// The attributes that the first rows show, each with its type if the options give one, as
+    /// The attributes found in the first rows, each with its type if the options give one, as
     /// [`Writer::declare_attribute`](crate::Writer::declare_attribute) takes them.
     pub fn attributes(&self) -> Vec<(String, Option<ValueType>)> {
         let mut attributes = self.reading_of_part().attributes;
@@ -259,7 +253,7 @@ impl Reader {
         self.gave_ids
     }
 
-    /// Whether opening the input again, with these options for an index, might read it differently.
+    /// Whether reopening the input with these options for an index might read it differently.
     #[doc(hidden)]
     pub fn depends_on(&self, options: &ReadOptions) -> bool {
         let has_columns = self.attribute_table.is_some() || self.input_defaults().columns.is_some();
@@ -270,7 +264,7 @@ impl Reader {
         &self.name
     }
 
-    /// Whether the records have no ids, though a column gave those of the first input theirs.
+    /// Whether the records have no ids, although the first input had an id column.
     pub(crate) fn lacks_first_inputs_ids(&self) -> bool {
         let had_ids =
             self.options.defaults.columns.as_ref().is_some_and(|first| first.id.is_some());
@@ -293,9 +287,9 @@ impl Reader {
         defaults
     }
 
-    /// Has rows come with their values in the order of `names`, which are an index's
-    /// [`feature_names`](crate::Index::feature_names). Where either side has no names, or only
-    /// such as tools make up, values keep their order.
+    /// Reorders each row's values to match `names`, which are an index's
+    /// [`feature_names`](crate::Index::feature_names). If either side has no names, or only
+    /// generated names such as `x0`, the values keep their order.
     ///
     /// ```
     /// use permidx::Kind;
@@ -310,7 +304,7 @@ impl Reader {
     ///
     /// # Errors
     ///
-    /// If the file names other features, unless [`ReadOptions::by_position`] is set.
+    /// If the file has different feature names, unless [`ReadOptions::by_position`] is set.
     pub fn match_features(&mut self, names: &[String]) -> Result<()> {
         if names.is_empty() {
             return Ok(());
@@ -340,8 +334,8 @@ impl Reader {
 
     /// How many records there are, if the header says.
     ///
-    /// The header of a pipe, of compressed data or of text is proved only by reading to the end,
-    /// so show this number rather than allocate by it.
+    /// The header of a pipe, of compressed data or of text is verified only by reading to the end.
+    /// Use this number for display, not for allocating memory.
     pub fn rows(&self) -> Option<u64> {
         self.part.parser.rows().filter(|_| !self.options.is_part)
     }
@@ -353,8 +347,7 @@ impl Reader {
         (before + read, total.map(|total| before + total + after))
     }
 
-    /// Where a record of this reader stands: `data.txt, line 12` (from 1) or `data.bin, row 11`
-    /// (from 0).
+    /// The location of a record: `data.txt, line 12` (from 1) or `data.bin, row 11` (from 0).
     pub fn place(&self, record: &Record) -> String {
         let opened = self.opened.get(record.part);
         opened.map_or_else(|| self.name.clone(), |(name, unit)| unit.place(name, record.position))
@@ -368,18 +361,13 @@ impl Reader {
                 check_id(id)?;
             }
             if *self.has_ids.get_or_insert(id.is_some()) != id.is_some() {
-                refuse!(
-                    "some records have an id and some have none; give one to each, or see \
-                     --id-column"
-                );
+                refuse!("only some records have an id; give one to each, or see --id-column");
             }
         }
         if self.count == 0 {
             let is_asked = !self.options.attribute_columns.is_empty();
             if is_asked && self.part.parser.reading().attributes.is_empty() {
-                refuse!(
-                    "--attribute cannot apply, since these lines are no table; see --attributes"
-                );
+                refuse!("--attribute cannot apply, since this is not a table; see --attributes");
             }
             self.dimensions = match &object {
                 Object::Dense(values) => Some(values.len()),
@@ -393,16 +381,15 @@ impl Reader {
             self.note_types(&attributes);
         }
         self.partitions.add_to(&mut attributes);
-        for renamed in
-            self.export.iter().flat_map(|notes| &notes.attributes).filter(|it| it.name != it.column)
-        {
+        let exported = self.export.iter().flat_map(|notes| &notes.attributes);
+        for renamed in exported.filter(|it| it.name != it.column) {
             let column = attributes.iter_mut().find(|(name, _)| **name == renamed.column);
             column.into_iter().for_each(|(name, _)| *name = renamed.name.as_str().into());
         }
         Ok(Some(Record { id, object, attributes, part, position }))
     }
 
-    /// Later files are read with the types of the first, which their own cells may not show.
+    /// Records the attribute types seen so far, since a later file's own cells may not show them.
     fn note_types(&mut self, attributes: &[(Arc<str>, Value)]) {
         let schema = &mut self.options.schema;
         for (name, value) in attributes.iter().filter(|(_, value)| value.value_type().is_some()) {
@@ -450,7 +437,7 @@ impl Reader {
         }
         let earlier_ids = self.earlier.as_ref().and_then(|earlier| earlier.ids.as_ref());
         if let Some((here, there)) = ids.as_ref().zip(earlier_ids).filter(|(a, b)| a != b) {
-            let warning = format!("its ids are from {here}, and those before from {there}");
+            let warning = format!("its ids are from {here}, but earlier ids from {there}");
             self.warnings.push(format!("{}: {warning}", self.part.name));
         }
         self.match_part()
@@ -467,13 +454,11 @@ impl Reader {
             (Some(_), None) => format!("it has {paired} ids, but {name} has more objects"),
             (None, Some(_)) => format!("it has more ids than the {paired} objects of {name}"),
         };
-        Err(Error::Input {
-            place: id_file.name().to_owned(),
-            problem: format!("{problem}; give one id for each object, and no header"),
-        })
+        let problem = format!("{problem}; give one id for each object, and no header");
+        Err(Error::Input { place: id_file.name.clone(), problem })
     }
 
-    /// Adds the record's row of the table of attributes, whose values replace the record's own.
+    /// Adds the record's row from the attribute table, whose values replace the record's own.
     fn pair_with_attributes(&mut self, record: Option<Record>) -> Result<Option<Record>> {
         let rows = self.rows();
         let Some(table) = &mut self.attribute_table else { return Ok(record) };

@@ -1,18 +1,17 @@
-//! What a reader tells its user: a summary of how the input was read, and warnings.
+//! A reader's summary of how the input was read, and its warnings.
 
 use super::Reader;
 use crate::Kind;
-use crate::input::reading::{Reading, counted};
+use crate::input::parser::{Reading, counted};
 use crate::input_defaults::ColumnKey;
 
 impl Reader {
-    /// How the input has been read so far, in a line for its user:
-    /// `read data.csv: 3 rows; ids from "user_id"; 2 features, "x" to "y"; ignored "label"`.
-    /// The wording may change.
+    /// A one-line summary of how the input has been read so far, such as `read data.csv: 3 rows;
+    /// ids from "user_id"; 2 features, "x" to "y"; ignored "label"`. The wording may change.
     pub fn summary(&self) -> String {
         let mut reading = self.earlier.clone().unwrap_or_else(|| self.reading_of_part());
         if let Some(id_file) = &self.id_file {
-            reading.ignored.extend(reading.ids.replace(id_file.name().to_owned()));
+            reading.ignored.extend(reading.ids.replace(id_file.name.clone()));
         }
         let unit = if self.kind == Kind::Bits { "bit" } else { "dimension" };
         let is_said =
@@ -21,32 +20,30 @@ impl Reader {
         let mut rows = counted(self.count, "row");
         rows.extend(dimensions.map(|count| format!(" of {}", counted(count as u64, unit))));
         rows.extend((self.opened.len() > 1).then(|| format!(" in {} files", self.opened.len())));
-        let no_ids = (reading.ids.is_none()
-            && self.has_ids == Some(false)
-            && self.attribute_table.is_none())
-        .then(|| "no ids".into());
+        let may_have_ids = reading.ids.is_some() || self.attribute_table.is_some();
+        let no_ids = (!may_have_ids && self.has_ids == Some(false)).then(|| "no ids".into());
         let clauses: Vec<_> = [rows].into_iter().chain(no_ids).chain(reading.clauses()).collect();
         let of_table = self.attribute_table.as_ref().map(|table| {
             let clauses = Reading { ids: None, ..table.reading() }.clauses().join("; ");
-            format!("; from {}, {}: {clauses}", table.name(), table.pairing())
+            format!("; from {}, {}: {clauses}", table.part.name, table.pairing())
         });
         format!("read {}: {}{}", self.name, clauses.join("; "), of_table.unwrap_or_default())
     }
 
-    /// What has been read in a way that is allowed but seldom meant, each with its file's name.
-    /// The list is whole once the reader has ended.
+    /// Warnings about things that are valid but probably unintended, each with its file's name. The
+    /// list is complete once the reader has ended.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.warnings_of_objects();
         if let Some(table) = &self.attribute_table {
             let own = table.reading().warnings.into_iter();
-            warnings.extend(own.map(|warning| format!("{}: {warning}", table.name())));
+            warnings.extend(own.map(|warning| format!("{}: {warning}", table.part.name)));
         }
         let doubt = self.unused_option().filter(|_| self.count > 0);
         warnings.extend(doubt.map(|doubt| format!("{}: {doubt}", self.name)));
         warnings
     }
 
-    /// A warning about an option that has had no effect, or that an export without its notes needs.
+    /// A warning about an option that had no effect, or about an export without its notes.
     fn unused_option(&self) -> Option<&'static str> {
         let (options, found) = (&self.options, self.input_defaults());
         let has_times = found.attributes.values().any(|one| one.time_format.is_some());
@@ -77,7 +74,7 @@ impl Reader {
         let mut warnings = self.warnings.clone();
         let name = &self.part.name;
         for warning in self.reading_of_part().warnings {
-            // Every part of a table would say the same.
+            // Do not repeat the same warning for every part of a table.
             if !self.warnings.iter().any(|earlier| earlier.ends_with(&warning)) {
                 warnings.push(format!("{name}: {warning}"));
             }

@@ -1,45 +1,43 @@
-//! Decides which columns hold the objects, which the ids, which attributes, and which are left out.
+//! Decides which columns hold the objects, the ids and the attributes, and which are ignored.
 //!
-//! The options decide first, then the index's first input, the names and the content. Where a row
-//! of numbers is the object, a column of words that is not the ids stays a feature, so that the
-//! parser reports it and no column of data vanishes unasked.
+//! The options decide first, then the index's first input, then names and content. In a wide table
+//! (one number per column), a text column other than the ids stays a feature, so that the parser
+//! reports it and no column is dropped silently.
 
 use std::collections::HashSet;
 
 use super::attributes::{self, AttributeRole};
-use super::columns::{Column, Columns, Content};
-use super::names::{is_id_like, is_row_index, may_name_strings, usual_names};
-use super::stated::Stated;
+use super::columns::{
+    Column, Columns, Content, ID_NAMES, is_id_like, is_row_index, may_name_strings, usual_names,
+};
 use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::options::ReadOptions;
-use crate::input::reading::{Reading, counted, list};
-use crate::input_defaults::{AttributeDefaults, ColumnDefaults, InputDefaults};
+use crate::input::parser::{Reading, counted, list};
+use crate::input_defaults::{ColumnDefaults, ColumnKey};
 
 #[derive(Clone, Default)]
 pub(crate) struct Roles {
     pub id: Option<usize>,
-    /// Whether the ids' column, or that there is none, was settled before the content was seen.
+    /// Whether the id column, or its absence, was decided without looking at the content.
     pub is_id_stated: bool,
-    /// The columns that make the object, in its order.
+    /// The columns that make up the object, in order.
     pub objects: Vec<usize>,
-    /// Whether each of them holds one value of it, rather than one of them all of it.
+    /// Whether each object column holds one value of the object, instead of a whole object.
     pub is_wide: bool,
-    /// Whether they are a sparse vector's indices and values.
+    /// Whether the object columns are a sparse vector's indices and values.
     pub is_pair: bool,
-    /// Whether they are all the columns without another role.
+    /// Whether the object columns are simply all columns without another role.
     is_rest: bool,
     pub attributes: Vec<AttributeRole>,
     warnings: Vec<String>,
 }
 
-/// For a format without columns, where a flag that names one would be dropped in silence.
+/// Rejects column flags for a format without columns, where they would be ignored silently.
 pub(crate) fn check_no_column_flags(options: &ReadOptions, what: &str) -> Parsed<()> {
     match options.column_flag() {
         _ if options.has_no_objects => {
-            refuse!(
-                "{what} has no columns; give the attributes as CSV, TSV, JSON, Parquet or Arrow"
-            )
+            refuse!("{what} has no columns; give attributes as CSV, TSV, JSON, Parquet or Arrow")
         }
         Some("--attribute") => refuse!(
             "--attribute cannot apply, since {what} has no columns; give a table of them with \
@@ -52,19 +50,19 @@ pub(crate) fn check_no_column_flags(options: &ReadOptions, what: &str) -> Parsed
     }
 }
 
-/// The decision as far as it has come.
+/// The columns that have no role yet.
 struct Table<'a> {
     columns: &'a Columns,
     kind: Kind,
     /// The columns of row numbers.
     indexes: Vec<usize>,
-    /// The others that no flag has taken.
+    /// The other columns that no flag has claimed.
     free: Vec<usize>,
 }
 
 impl Roles {
-    /// `names_rows` is asked about the first free column if nothing else gives ids, and is told
-    /// whether the table is wide. What shows that such a column holds ids depends on the format.
+    /// If nothing else gives ids, `names_rows(column, is_wide)` is asked whether the first free
+    /// column holds them, since the evidence for that depends on the format.
     pub fn assign(
         columns: &Columns,
         kind: Kind,
@@ -101,29 +99,24 @@ impl Roles {
         table.free.retain(|&at| Some(at) != id);
 
         let all = |test: fn(&Column) -> bool| objects.iter().all(|&at| test(&columns.0[at]));
-        let is_pair = matches!(objects[..], [first, _] if all(|it| it.content == Content::Lists)
-            && (kind == Kind::Sparse || (kind == Kind::Set && columns.find("indices") == Some(first))));
+        let starts_with_indices =
+            kind == Kind::Set && columns.find("indices") == objects.first().copied();
+        let is_pair = objects.len() == 2
+            && all(|it| it.content == Content::Lists)
+            && (kind == Kind::Sparse || starts_with_indices);
         let are_strings = matches!(kind, Kind::Text | Kind::Bytes);
         let is_wide = is_rest || (objects.len() > 1 && !are_strings && all(Column::holds_numbers));
-        let mut roles = Self {
-            id,
-            is_id_stated,
-            objects,
-            is_wide,
-            is_pair,
-            is_rest,
-            attributes,
-            warnings: Vec::new(),
-        };
+        let mut roles =
+            Self { id, is_id_stated, objects, is_wide, is_pair, is_rest, ..Self::default() };
+        roles.attributes = attributes;
         if options.all_attributes {
             let taken = table.free.extract_if(.., |&mut at| match columns.0[at].content {
                 Content::Words | Content::WordLists | Content::Times => true,
                 Content::Integers | Content::Fractions | Content::Missing => !is_rest,
                 Content::Lists | Content::Blobs | Content::Other => false,
             });
-            roles
-                .attributes
-                .extend(taken.map(|at| AttributeRole::new(at, columns.name(at), options)));
+            let role = |at| AttributeRole::new(at, columns.name(at), options);
+            roles.attributes.extend(taken.map(role));
         }
         if is_rest {
             roles.take_features(table, options)?;
@@ -133,7 +126,7 @@ impl Roles {
 
     fn take_features(&mut self, table: Table, options: &ReadOptions) -> Parsed<()> {
         let Table { columns, mut free, .. } = table;
-        // Spreadsheets pad a table with empty columns, and pandas writes one of NaN as empty.
+        // Spreadsheets pad a table with empty columns, and pandas writes a NaN column as empty.
         let is_filled = |&at: &usize| columns.0[at].content != Content::Missing;
         let filled = free.iter().rposition(is_filled).map_or(free.len(), |last| last + 1);
         for at in free.drain(filled..).filter(|&at| !columns.name(at).is_empty()) {
@@ -151,19 +144,19 @@ impl Roles {
         };
         for &at in free.iter().filter(|&&at| is_label(columns.name(at))) {
             let (column, number) = (columns.describe(at), at + 1);
-            let advice = format!("if it is none, pass --ignore-column {number}");
+            let advice = format!("if it is not a feature, pass --ignore-column {number}");
             self.warnings.push(format!("{column} is taken as a feature; {advice}"));
         }
         self.objects = free;
         Ok(())
     }
 
-    /// Whether a row's first cell is a name or an attribute, and so may start as a comment does.
+    /// Whether a row's first cell is an id or an attribute, and so may look like a comment.
     pub fn starts_with_text(&self) -> bool {
         self.id == Some(0) || self.attributes.iter().any(|role| role.at == 0)
     }
 
-    /// The decision in words.
+    /// Describes the roles for the summary, and records them as defaults for later files.
     pub fn reading(&self, columns: &Columns, kind: Kind) -> Reading {
         let labels =
             |places: &[usize]| places.iter().map(|&at| columns.label(at)).collect::<Vec<_>>();
@@ -185,50 +178,29 @@ impl Roles {
         let left: Vec<_> =
             (0..columns.len()).filter(|&at| !taken.contains(&at) && !is_padding(at)).collect();
         let keys = |places: &[usize]| places.iter().map(|&at| columns.key(at)).collect();
-        let roles = Some(ColumnDefaults {
+        let mut reading = Reading {
+            ids: self.id.map(|at| columns.label(at)),
+            objects: Some(objects).filter(|said| !said.is_empty()),
+            ignored: labels(&left),
+            warnings: self.warnings.clone(),
+            ..Reading::default()
+        };
+        reading.defaults.columns = Some(ColumnDefaults {
             layout: Some(columns.layout()),
             objects: if self.is_rest { Vec::new() } else { keys(&self.objects) },
             id: self.id.map(|at| columns.key(at)),
             ignored: keys(&left),
         });
         let names = || self.objects.iter().map(|&at| columns.name(at));
-        let are_named = self.is_wide
-            && Column::are_distinct(names().map(|name| (!name.is_empty()).then_some(name)));
-        Reading {
-            ids: self.id.map(|at| columns.label(at)),
-            objects: Some(objects).filter(|said| !said.is_empty()),
-            attributes: self
-                .attributes
-                .iter()
-                .map(|role| {
-                    (
-                        role.name.clone(),
-                        role.value_type.filter(|_| role.is_asked && role.defaults.declared),
-                    )
-                })
-                .collect(),
-            features: if are_named { names().map(str::to_owned).collect() } else { Vec::new() },
-            ignored: labels(&left),
-            warnings: self.warnings.clone(),
-            defaults: InputDefaults {
-                columns: roles,
-                attributes: self
-                    .attributes
-                    .iter()
-                    .map(|role| {
-                        (
-                            role.name.clone(),
-                            AttributeDefaults {
-                                declared: role.defaults.declared,
-                                ..Default::default()
-                            },
-                        )
-                    })
-                    .collect(),
-                ..InputDefaults::default()
-            },
-            ..Reading::default()
+        if self.is_wide && Column::are_distinct(names().map(|it| (!it.is_empty()).then_some(it))) {
+            reading.features = names().map(str::to_owned).collect();
         }
+        for AttributeRole { name, value_type, defaults, is_asked, .. } in &self.attributes {
+            let declared = defaults.declared;
+            reading.attributes.push((name.clone(), value_type.filter(|_| *is_asked && declared)));
+            reading.defaults.attributes.entry(name.clone()).or_default().declared = declared;
+        }
+        reading
     }
 }
 
@@ -238,7 +210,7 @@ impl<'a> Table<'a> {
         let have_names = columns.have_names();
         let mut is_leading = true;
         for (at, column) in columns.0.iter().enumerate() {
-            // The empty columns to the left of a table in a spreadsheet.
+            // Skip the empty columns to the left of a table in a spreadsheet.
             if is_leading && column.name.is_empty() && column.content == Content::Missing {
                 continue;
             }
@@ -264,15 +236,12 @@ impl<'a> Table<'a> {
 
     fn ask_for_column<T>(&self, among: &[usize]) -> Parsed<T> {
         let labels: Vec<_> = among.iter().map(|&at| self.columns.label(at)).collect();
-        refuse!(
-            "cannot tell which of {} holds the {}s; name it with --column",
-            list(&labels),
-            self.kind
-        )
+        let (labels, kind) = (list(&labels), self.kind);
+        refuse!("cannot tell which of {labels} holds the {kind}s; name it with --column")
     }
 
-    /// The column whose cells are whole objects, or those of a sparse vector's indices and values.
-    /// None if the table is wide.
+    /// The column whose cells are whole objects, or the two columns of a sparse vector's indices
+    /// and values. It is empty if the table is wide.
     fn whole_objects(&self, infers_id: bool) -> Parsed<Vec<usize>> {
         use Content::{Blobs, Lists, Missing, WordLists, Words};
         if matches!(self.kind, Kind::Text | Kind::Bytes) {
@@ -289,7 +258,7 @@ impl<'a> Table<'a> {
         {
             return Ok(vec![indices, values]);
         }
-        // A flaw in the first cells of the right column should be reported there.
+        // Choose a column with a usual name even if its first cells are bad, so the error is there.
         let unread = self.free_where(|column| {
             matches!(column.content, Words | Blobs | Missing)
                 || (column.content == Content::Other && self.kind == Kind::Sparse)
@@ -316,7 +285,7 @@ impl<'a> Table<'a> {
             fitting.iter().copied().filter(|&at| !is_id_like(self.columns.name(at))).collect();
         match (self.with_usual_name(&self.free), &self.free[..], &unlike_ids[..]) {
             (Some(column), ..) | (None, &[column], _) => Ok(column),
-            // Two bare columns are an id and its string.
+            // Two unnamed columns are an id and its string.
             (None, &[_, column], _) if infers_id && !self.columns.have_names() => Ok(column),
             (None, _, &[column]) => Ok(column),
             (None, [], _) => refuse!("no column is left for the strings; check --id-column"),
@@ -343,7 +312,7 @@ impl<'a> Table<'a> {
         let has_own_index = index.is_some_and(|at| {
             column(at).content == Content::Words || !is_row_index(&column(at).name, true)
         });
-        // In a wide table words can be nothing else, as with MALLET's number and name.
+        // In a wide table a text column can only be the ids, as with MALLET's number and name.
         let words = first.filter(|&at| is_wide && column(at).content == Content::Words);
         match distinct[..] {
             _ if has_own_index => return Ok(index),
@@ -353,7 +322,7 @@ impl<'a> Table<'a> {
             _ => {}
         }
         if let Some(&at) = self.indexes.first().filter(|&&at| column(at).name.is_empty()) {
-            // Whatever is wrong with these is for the parser or the index to say.
+            // The parser or the index reports any problem with these ids.
             return Ok(Some(at));
         }
         if let Some(&at) = id_like.first().filter(|_| is_wide && words.is_none()) {
@@ -366,19 +335,75 @@ impl<'a> Table<'a> {
         }
         let Some(first) = first else { return Ok(None) };
         let is_alone = !is_wide && self.free == [0];
+        let Column { name, content, .. } = column(first);
         let is_id = match self.kind {
-            Kind::Text | Kind::Bytes if !is_alone || !may_name_strings(&column(first).name) => {
-                false
-            }
-            // As a database dumps a key and its vector.
-            _ if is_alone
-                && column(first).name.is_empty()
-                && column(first).content == Content::Integers =>
-            {
-                may_be_id(first)
-            }
+            Kind::Text | Kind::Bytes if !is_alone || !may_name_strings(name) => false,
+            // A database dump of a key and its vector.
+            _ if is_alone && name.is_empty() && *content == Content::Integers => may_be_id(first),
             _ => names_rows(first, is_wide)?,
         };
         Ok(is_id.then_some(first))
+    }
+}
+
+/// The roles that the options, or else the index's first input, decide without seeing the content.
+struct Stated {
+    /// Empty if the content must decide.
+    objects: Vec<usize>,
+    /// `None` if the content must decide, and `Some(None)` if there are no ids.
+    id: Option<Option<usize>>,
+    ignored: HashSet<usize>,
+}
+
+impl Stated {
+    fn new(columns: &Columns, options: &ReadOptions) -> Parsed<Self> {
+        let resolve = |name: &String| columns.resolve(name);
+        let ignored: HashSet<_> =
+            options.ignored_columns.iter().map(resolve).collect::<Parsed<_>>()?;
+        let objects: Vec<_> = options.columns.iter().map(resolve).collect::<Parsed<_>>()?;
+        if let Some(&both) = objects.iter().find(|at| ignored.contains(at)) {
+            refuse!("--column and --ignore-column both name {}", columns.describe(both));
+        }
+        let id = match &options.id_column {
+            Some(wanted) if wanted == "none" => Some(None),
+            wanted => wanted.as_ref().map(resolve).transpose()?.map(Some),
+        };
+        let mut named = ID_NAMES.iter().filter_map(|name| columns.find(name));
+        let named = named.find(|at| !ignored.contains(at));
+        let mut stated = Self { objects, id, ignored };
+        stated.follow_first(columns, named, options);
+        stated.id = stated.id.or(named.map(Some));
+        Ok(stated)
+    }
+
+    /// Applies the first input's roles where they fit. `named` is the column called `id`.
+    fn follow_first(&mut self, columns: &Columns, named: Option<usize>, options: &ReadOptions) {
+        let Some(first) = &options.defaults.columns else { return };
+        let is_same_table = first.layout == Some(columns.layout());
+        let is_open = |at: &usize| {
+            !self.ignored.contains(at) && !self.objects.contains(at) && self.id != Some(Some(*at))
+        };
+        let find = |key: &ColumnKey| match *key {
+            ColumnKey::Name(ref name) => columns.find(name).filter(is_open),
+            ColumnKey::Position(at) => {
+                Some(at).filter(|at| is_same_table && *at < columns.len() && is_open(at))
+            }
+        };
+        let objects: Option<Vec<_>> = first.objects.iter().map(find).collect();
+        let ignored: Vec<_> = first.ignored.iter().filter_map(find).collect();
+        let id = match first.id.as_ref().map(find) {
+            // A column `id` that the first input lacked wins, as it would have won there.
+            Some(Some(at)) if is_same_table || named.is_none_or(|it| ignored.contains(&it)) => {
+                Some(Some(at))
+            }
+            None if is_same_table => Some(None),
+            _ => None,
+        };
+        self.id = self.id.or(id);
+        // If the first input's object columns are absent, an ignored column may hold the objects.
+        if let Some(objects) = objects {
+            self.ignored.extend(ignored);
+            self.objects.extend(objects.into_iter().filter(|_| options.columns.is_empty()));
+        }
     }
 }

@@ -1,7 +1,6 @@
-//! Which columns hold attributes.
+//! Decides which columns hold attributes.
 
-use super::columns::{Columns, Content};
-use super::names::{ID_NAMES, is_row_index};
+use super::columns::{Columns, Content, ID_NAMES, is_row_index};
 use crate::ValueType;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::options::ReadOptions;
@@ -11,16 +10,16 @@ use crate::input_defaults::AttributeDefaults;
 pub(crate) struct AttributeRole {
     pub at: usize,
     pub name: String,
-    /// By a flag, or else by the index.
+    /// The type that a flag gives, or else the index.
     pub value_type: Option<ValueType>,
-    /// What the options, or else the first input, say of its cells.
+    /// How to read the cells, from the options or else from the first input.
     pub defaults: AttributeDefaults,
-    /// Whether a flag names the column, rather than the index alone.
+    /// Whether a flag names the column, and not just the index's schema.
     pub is_asked: bool,
 }
 
 impl AttributeRole {
-    /// It takes the index's spelling of its name, if that differs only in case.
+    /// If the index has this name in a different case, the role uses the index's spelling.
     pub fn new(at: usize, heading: &str, options: &ReadOptions) -> Self {
         let known =
             crate::attribute::find(&options.schema, heading).ok().map(|at| &options.schema[at]);
@@ -54,8 +53,8 @@ fn enter<'r>(
     &mut roles[place]
 }
 
-/// Those beside objects: the columns that flags name, and those with the name of one of the index's
-/// attributes unless they are ignored.
+/// The attributes in a table of objects: the columns that flags name, and the columns named after
+/// the index's attributes unless they are ignored.
 pub(crate) fn beside_objects(
     columns: &Columns,
     options: &ReadOptions,
@@ -78,14 +77,14 @@ pub(crate) fn beside_objects(
     Ok(roles)
 }
 
-/// The ids' column and the attributes of a table that has no objects. Flags that name none of its
-/// columns are for the file of objects.
+/// The id column and the attributes of a table without objects. A flag that names none of its
+/// columns applies to the file of objects instead.
 pub(super) fn alone(
     columns: &Columns,
     options: &ReadOptions,
 ) -> Parsed<(Option<usize>, Vec<AttributeRole>)> {
     let is_index = |at: usize| columns.0[at].is_index || is_row_index(columns.name(at), at == 0);
-    // Row numbers are no ids: a frame that was shuffled keeps its old ones.
+    // Row numbers are not ids, since a shuffled frame keeps its old numbers.
     let names_rows = |&at: &usize| {
         let column = &columns.0[at];
         let is_named = !is_row_index(&column.name, true);
@@ -94,10 +93,10 @@ pub(super) fn alone(
     let id = match options.id_column.as_deref() {
         Some("none") => None,
         Some(wanted) => Some(columns.resolve(wanted)?),
-        None => ID_NAMES
-            .iter()
-            .find_map(|name| columns.find(name))
-            .or((0..columns.len()).find(names_rows)),
+        None => {
+            let named = ID_NAMES.iter().find_map(|name| columns.find(name));
+            named.or((0..columns.len()).find(names_rows))
+        }
     };
     let asked = options.attribute_columns.iter();
     let asked: Vec<_> =

@@ -1,16 +1,16 @@
-//! Matches the named features of a file to those that are expected.
+//! Matches the named features of a file to the expected feature names.
 
 use std::collections::{HashMap, HashSet};
 
-use super::names::are_made_up;
+use super::columns::are_made_up;
 use crate::Object;
 use crate::input::fault::{Parsed, refuse};
-use crate::input::reading::list_names;
+use crate::input::parser::list_names;
 
 /// How the values of a file's rows become the expected features.
 #[derive(Default)]
 pub(crate) enum Matching {
-    /// They stand in order, or neither side has names.
+    /// The features are already in order, or no names are expected.
     #[default]
     AsTheyAre,
     /// One side has names that the other cannot confirm.
@@ -20,7 +20,7 @@ pub(crate) enum Matching {
 }
 
 impl Matching {
-    /// `whose` says where the expected names come from. No name is there twice in either list.
+    /// `whose` names the source of the expected names. Neither list has a repeated name.
     pub fn new(found: &[String], expected: &[String], whose: &str) -> Parsed<Self> {
         if expected.is_empty() || found == expected {
             return Ok(Self::AsTheyAre);
@@ -65,7 +65,7 @@ impl Matching {
                 *values = order.iter().map(|&at| values[at]).collect();
                 Ok(())
             }
-            _ => refuse!("the row has no single value under each name, so it cannot be reordered"),
+            _ => refuse!("the row does not have one value per name, so it cannot be reordered"),
         }
     }
 

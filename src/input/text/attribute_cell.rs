@@ -1,25 +1,26 @@
-//! The values of one attribute, from cells of text or from a format that has types.
+//! Parses the values of one attribute, from text cells or from a typed format.
 
 use std::sync::Arc;
 
+use chrono::Datelike;
+use chrono::format::{StrftimeItems, parse_and_remainder};
+use itertools::Itertools;
+
 use super::decode::utf8;
 use super::number::{Notation, is_missing};
-use super::{time_format, word_set};
+use super::word_set;
 use crate::input::fault::{Parsed, quote, refuse};
-use crate::input::reading::Reading;
+use crate::input::parser::Reading;
 use crate::input::roles::AttributeRole;
 use crate::input_defaults::AttributeDefaults;
 use crate::{Time, Value, ValueType};
 
-/// An object's attributes, by name.
-pub(crate) type Named = Vec<(Arc<str>, Value)>;
-
-/// What a table of text says of the mark in its numbers.
+/// What is known about the decimal mark of a text table.
 #[derive(Clone, Copy)]
 pub(crate) enum DecimalMark {
     Point,
     Comma,
-    /// The cells decide. The flag is whether `1,234` then counts as a fraction.
+    /// The cells decide. The flag is whether the ambiguous `1,234` counts as a fraction.
     Open(bool),
 }
 
@@ -27,7 +28,7 @@ impl DecimalMark {
     pub(crate) fn of(decimal_comma: Option<bool>, delimiter: u8) -> Self {
         match (decimal_comma, delimiter) {
             (Some(true), _) => Self::Comma,
-            // Between commas, a cell `1,2` is as often a list.
+            // In a comma-separated file, a cell `1,2` is as likely to be a list.
             (Some(false), _) | (None, b',') => Self::Point,
             // Semicolons come from the countries that write a decimal comma.
             (None, _) => Self::Open(delimiter == b';'),
@@ -38,11 +39,11 @@ impl DecimalMark {
 pub(crate) struct AttributeColumn {
     pub at: usize,
     pub name: Arc<str>,
-    /// `None` until a cell has shown it.
+    /// `None` until a cell has shown the type.
     value_type: Option<ValueType>,
-    /// What the options and the first input say of the cells, and what these cells have added.
+    /// How to read the cells: from the options and the first input, plus what these cells showed.
     defaults: AttributeDefaults,
-    /// Whether only the cells gave the type.
+    /// Whether the type comes from the cells alone.
     is_inferred: bool,
     notation: Notation,
     /// What separates tags outside brackets, if the first cells do not show it.
@@ -56,7 +57,7 @@ fn is_absent(cell: &str) -> bool {
     is_missing(cell.as_bytes()) || matches!(cell, "NaN" | "nan" | "NaT" | "<NA>")
 }
 
-/// Whether digits are a code, which as a number would lose its zeros, its plus or its last digits.
+/// Whether digits are a code that would lose leading zeros, a `+` or precision as a number.
 fn is_code(cell: &str) -> bool {
     let digits = cell.strip_prefix('-').unwrap_or(cell);
     let is_padded = matches!(digits.as_bytes(), [b'0', b'0'..=b'9', ..]);
@@ -64,7 +65,7 @@ fn is_code(cell: &str) -> bool {
     is_padded || (is_whole && (cell.starts_with('+') || cell.parse::<i64>().is_err()))
 }
 
-/// As `$1.50`, `1,200`, `02/01/2024` and `2 Jan 2024` do.
+/// Whether a cell looks like an amount or a date: `$1.50`, `1,200`, `02/01/2024` or `2 Jan 2024`.
 fn looks_measured(cell: &str) -> bool {
     let bare = cell.trim_start_matches(['$', '€', '£', '¥', '+', '-', ' ']);
     bare.starts_with(char::is_numeric) && bare.matches(char::is_alphabetic).count() <= "Jan".len()
@@ -76,7 +77,7 @@ fn is_tag_list(cell: &str) -> bool {
 }
 
 impl AttributeColumn {
-    /// For a format with types.
+    /// A column of a typed format.
     pub fn new(role: &AttributeRole) -> Self {
         Self {
             at: role.at,
@@ -86,14 +87,13 @@ impl AttributeColumn {
             is_inferred: role.value_type.is_none(),
             notation: Notation::POINT,
             usual_separator: ',',
-
             is_spaced: false,
             warning: None,
         }
     }
 
-    /// For a table of text with these first cells. Unless the role has a type, it is the one that
-    /// all of them have, or else text.
+    /// A column of a text table that starts with these cells. Unless the role has a type, the
+    /// column gets the type that all the cells share, or else text.
     pub fn of_cells<'c>(
         role: &AttributeRole,
         cells: impl Iterator<Item = &'c [u8]>,
@@ -116,7 +116,6 @@ impl AttributeColumn {
         let mut column = Self {
             notation: Notation { decimal_comma, grouped: true },
             usual_separator: ' ',
-
             is_spaced: !cells.is_empty() && whole.iter().all(|cell| cell.starts_with(' ')),
             ..Self::new(role)
         };
@@ -132,18 +131,15 @@ impl AttributeColumn {
     }
 
     fn time(&self, cell: &str) -> Option<Time> {
-        Time::parse(cell).or_else(|| time_format::parse(cell, self.defaults.time_format.as_ref()?))
+        Time::parse(cell).or_else(|| parse_time(cell, self.defaults.time_format.as_ref()?))
     }
 
-    /// Settles on the format of a column of dates, if its first cells allow only one.
+    /// Chooses a date format, if exactly one fits all the first cells.
     fn choose_time_format(&mut self, cells: &[&str]) {
         let others: Vec<_> = cells.iter().filter(|cell| Time::parse(cell).is_none()).collect();
-        let fits =
-            |format: &&str| others.iter().all(|cell| time_format::parse(cell, format).is_some());
-        if self.defaults.time_format.is_none()
-            && let [only] =
-                time_format::DATE_FORMATS.into_iter().filter(fits).collect::<Vec<_>>()[..]
-        {
+        let fits = |format: &&str| others.iter().all(|cell| parse_time(cell, format).is_some());
+        let only = DATE_FORMATS.into_iter().filter(fits).exactly_one();
+        if let (None, Ok(only)) = (&self.defaults.time_format, only) {
             self.defaults.time_format = Some(only.to_owned());
         }
     }
@@ -161,7 +157,7 @@ impl AttributeColumn {
         }
     }
 
-    /// Adds any warning, and what a later file should follow.
+    /// Adds this column's warning, and the defaults that later files should follow.
     pub fn noted_in(&self, mut reading: Reading) -> Reading {
         let mut defaults = self.defaults.clone();
         defaults.time_format.take_if(|_| self.value_type != Some(ValueType::Time));
@@ -172,7 +168,7 @@ impl AttributeColumn {
         reading
     }
 
-    /// Warns if texts were likely meant as numbers or times, which compare in another way.
+    /// Warns if the texts were probably meant as numbers or times, which compare differently.
     fn doubt_text(&mut self, cells: &[&str]) {
         let is_text = |cell: &&&str| self.type_of(cell) == ValueType::Text;
         let mut words = cells.iter().filter(|cell| is_text(cell) && !looks_measured(cell));
@@ -188,9 +184,9 @@ impl AttributeColumn {
         }
     }
 
-    /// Of a cell that is trimmed and has a value.
+    /// The type of a trimmed cell that is not missing.
     fn type_of(&self, cell: &str) -> ValueType {
-        // Thousands in groups may be a telephone number or a list.
+        // Digits in groups may be a telephone number or a list.
         let may_group = self.notation.decimal_comma && !cell.contains(' ');
         let number = self.number(cell).filter(|_| may_group || cell.parse::<f64>().is_ok());
         match number.filter(|_| !is_code(cell)).and_then(|number| number.value_type()) {
@@ -214,7 +210,7 @@ impl AttributeColumn {
         let value_type = match self.value_type {
             // PostgreSQL and MySQL write a missing value of any type as `\N`.
             _ if matches!(cell, "" | "\\N") => return Ok(Value::Null),
-            // Among texts `NA` is Namibia.
+            // In a text column, `NA` may be Namibia.
             Some(ValueType::Text) => ValueType::Text,
             _ if is_absent(cell) => return Ok(Value::Null),
             Some(known) => known,
@@ -227,14 +223,11 @@ impl AttributeColumn {
             ValueType::Integer | ValueType::Float if !self.defaults.declared && is_code(cell) => {
                 None
             }
-            // Whether a float may follow integers is for the index to say.
-            ValueType::Integer | ValueType::Float => self.number(cell).map(|number| {
-                if value_type == ValueType::Float {
-                    number.into_type(value_type).unwrap_or_else(|same| same)
-                } else {
-                    number
-                }
-            }),
+            ValueType::Float => {
+                self.number(cell).map(|it| it.into_type(value_type).unwrap_or_else(|same| same))
+            }
+            // The index decides whether a float may follow integers.
+            ValueType::Integer => self.number(cell),
             ValueType::Boolean => match &*cell.to_ascii_lowercase() {
                 "1" | "t" | "yes" => Some(true.into()),
                 "0" | "f" | "no" => Some(false.into()),
@@ -243,14 +236,11 @@ impl AttributeColumn {
             ValueType::Time => self.time(cell).map(Value::Time),
             ValueType::Tags => {
                 let mut tags = Vec::new();
-                word_set::for_each_word(
-                    cell.as_bytes(),
-                    self.defaults.tag_separator.unwrap_or(self.usual_separator),
-                    &mut |tag| {
-                        tags.push(tag.to_owned());
-                        Ok(())
-                    },
-                )?;
+                let separator = self.defaults.tag_separator.unwrap_or(self.usual_separator);
+                word_set::for_each_word(cell.as_bytes(), separator, &mut |tag| {
+                    tags.push(tag.to_owned());
+                    Ok(())
+                })?;
                 Some(Value::Tags(tags))
             }
         };
@@ -262,15 +252,13 @@ impl AttributeColumn {
                 _ if is_code(cell) => format!(", or pass --attribute {name}:{value_type}"),
                 _ => String::new(),
             };
-            refuse!(
-                "attribute {name:?} holds {}, but found {found}; correct it{or_else}",
-                value_type.plural()
-            )
+            let values = value_type.plural();
+            refuse!("attribute {name:?} holds {values}, but found {found}; correct it{or_else}")
         };
         Ok(value)
     }
 
-    /// Takes strings for times if all of these first ones spell one, for a format without times.
+    /// For a format without a time type: reads the column as times if all `strings` are times.
     pub fn detect_times(&mut self, strings: &[String]) {
         let strings: Vec<_> = strings.iter().map(String::as_str).collect();
         self.choose_time_format(&strings);
@@ -284,7 +272,7 @@ impl AttributeColumn {
         }
     }
 
-    /// A value of a format with types. The error describes one that no attribute can hold.
+    /// Converts a value of a typed format. `Err` describes a value that no attribute can hold.
     pub fn convert(&mut self, value: Result<Value, String>) -> Parsed<Value> {
         let wants_text = self.defaults.declared && self.value_type == Some(ValueType::Text);
         let is_spelled =
@@ -294,14 +282,14 @@ impl AttributeColumn {
             Ok(Value::Integer(integer)) if wants_text => integer.to_string().into(),
             Ok(value) => value,
             Err(found) => refuse!(
-                "attribute {:?} cannot hold {found}; it takes integers of 64 bits with a sign, \
-                 floats, booleans, texts, times or lists of texts",
+                "attribute {:?} cannot hold {found}; it takes signed 64-bit integers, floats, \
+                 booleans, texts, times or lists of texts",
                 self.name
             ),
         })
     }
 
-    /// An integer of any size, which may be wanted as text.
+    /// Converts an integer of any size, which the column may want as text.
     pub fn convert_integer(&mut self, integer: i128) -> Parsed<Value> {
         match i64::try_from(integer) {
             Ok(integer) => self.convert(Ok(integer.into())),
@@ -315,10 +303,34 @@ impl AttributeColumn {
     }
 }
 
-/// Each column's value, as `read` gets it.
-pub(crate) fn named(
-    columns: &mut [AttributeColumn],
-    mut read: impl FnMut(&mut AttributeColumn) -> Parsed<Value>,
-) -> Parsed<Named> {
-    columns.iter_mut().map(|column| Ok((column.name.clone(), read(column)?))).collect()
+/// A column is read as times only if exactly one of these formats fits all its first cells. `%B`
+/// accepts a month's full name or its first three letters.
+const DATE_FORMATS: [&str; 11] = [
+    "%Y/%m/%d",
+    "%d %B %Y",
+    "%d-%B-%Y",
+    "%B %d %Y",
+    "%B %d, %Y",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%Y",
+    "%m.%d.%Y",
+    "%d-%m-%Y",
+    "%m-%d-%Y",
+];
+/// chrono's `%Y` also takes two digits, and would read `02/01/24` as a date in the year 24.
+const FIRST_YEAR: i32 = 1000;
+
+/// Parses a time in a `strptime` format. An ISO 8601 time of day and zone may follow a date.
+fn parse_time(text: &str, format: &str) -> Option<Time> {
+    let mut parsed = chrono::format::Parsed::new();
+    let rest = parse_and_remainder(&mut parsed, text, StrftimeItems::new(format)).ok()?;
+    if parsed.hour_mod_12().or(parsed.minute()).is_none() && parsed.timestamp().is_none() {
+        let date = parsed.to_naive_date().ok().filter(|date| date.year() >= FIRST_YEAR)?;
+        return Time::parse(&format!("{date:?}{rest}"));
+    }
+    let offset = parsed.offset().unwrap_or(0);
+    let local = parsed.to_naive_datetime_with_offset(offset).ok().filter(|_| rest.is_empty())?;
+    let utc = local.checked_sub_signed(chrono::TimeDelta::seconds(offset.into()))?;
+    Time::parse(&format!("{utc:?}")).filter(|_| local.year() >= FIRST_YEAR)
 }

@@ -1,36 +1,35 @@
-//! Splits the rows of a table into cells.
+//! Splits the rows of a table into cells, and decides whether double quotes enclose cells.
 
 use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
 use memchr::{memchr, memchr_iter, memrchr};
 
-use super::annotation::strip_label;
-use super::formula::needs_apostrophe;
-use super::lines::Lines;
+use super::lines::{Lines, Sample, SampleLine, strip_label};
 use super::number::words;
-use super::quotes::{Quotes, Scan};
-use super::sample::{Sample, SampleLine};
 use crate::input::fault::{Fault, Parsed, refuse};
 use crate::input::options::ReadOptions;
 use crate::limits::{DIMENSIONS, LINE_BYTES};
 
 /// The widest row, with room for ids and ignored columns.
 const MAX_CELLS: usize = DIMENSIONS + 1024;
-/// Room for so many more cells is made at a time. A wider row only takes more rounds.
+/// How many cell slots are added at a time. A wider row only takes more rounds.
 const CELLS_PER_ROUND: usize = 256;
 
-/// The cells of one row. Empty ones at its end do not count: spreadsheets pad rows with them.
+/// The cells of one row. Trailing empty cells do not count, since spreadsheets pad rows with them.
+#[derive(Default)]
 pub(crate) struct Cells {
-    /// None where any run of blanks divides cells.
+    /// `None` if any run of whitespace separates cells.
     csv: Option<csv_core::Reader>,
-    /// The cells end to end, without their quotes.
+    /// The concatenated cells, without their quotes.
     bytes: Vec<u8>,
     ends: Vec<usize>,
-    /// The empty cells at the row's end.
+    /// The number of trailing empty cells.
     padding: usize,
-    /// Whether NMSLIB's label may stand before a row, and a comment after it.
-    annotated: bool,
-    delimiter: u8,
-    quotes: Quotes,
+    /// Whether an NMSLIB label may precede a row, and a comment may follow it.
+    pub annotated: bool,
+    pub delimiter: u8,
+    pub quotes: Quotes,
+    /// Whether the header looks like one that `permidx export` writes.
+    pub is_exported: bool,
     /// Whether the last row's quotes look like plain characters.
     has_odd_quotes: bool,
     has_quoted_apostrophe: bool,
@@ -43,26 +42,20 @@ impl Cells {
             builder.delimiter(delimiter).quoting(quotes != Quotes::ArePlain);
             builder.terminator(Terminator::Any(b'\n')).build()
         });
-        let (bytes, ends) = Default::default();
-        Self {
-            csv,
-            bytes,
-            ends,
-            padding: 0,
-            annotated: false,
-            delimiter,
-            quotes,
-            has_odd_quotes: false,
-            has_quoted_apostrophe: false,
-        }
+        Self { csv, delimiter, quotes, ..Self::default() }
     }
 
-    /// For rows of numbers, which may start with a label.
+    /// A splitter for rows of numbers, which may start with a label.
     pub fn of_numbers(delimiter: u8, quotes: Quotes) -> Self {
         Self { annotated: true, ..Self::new(delimiter, quotes) }
     }
 
-    /// How many cells the row spells out, empty or not.
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.ends.clear();
+    }
+
+    /// The number of cells in the row, including trailing empty cells.
     pub fn written(&self) -> usize {
         self.len() + self.padding
     }
@@ -71,16 +64,17 @@ impl Cells {
         self.ends.len()
     }
 
-    /// A cell as it stands, or nothing beyond the row's end.
+    /// An untrimmed cell. It is empty beyond the row's end.
     pub fn get(&self, column: usize) -> &[u8] {
         let start = |column: usize| column.checked_sub(1).map_or(0, |before| self.ends[before]);
         self.ends.get(column).map_or(&[], |&end| &self.bytes[start(column)..end])
     }
 
-    /// A cell of this row without the apostrophe that `permidx export` gave it. Only that puts
-    /// quotes around every such cell, and none around the header.
+    /// Removes the apostrophe that `permidx export` put before a cell of this row, to guard against
+    /// spreadsheet formulas. An export quotes every such cell, and does not quote its header.
     pub fn unguarded<'a>(&self, cell: &'a [u8]) -> &'a [u8] {
-        let text = cell.strip_prefix(b"'").filter(|_| self.has_quoted_apostrophe);
+        let text =
+            cell.strip_prefix(b"'").filter(|_| self.is_exported && self.has_quoted_apostrophe);
         text.filter(|text| str::from_utf8(text).is_ok_and(needs_apostrophe)).unwrap_or(cell)
     }
 
@@ -89,11 +83,10 @@ impl Cells {
         (0..self.len()).map(|column| self.get(column).trim_ascii())
     }
 
-    /// Splits the current line, which is not empty, and any more that a quoted cell runs into.
-    /// False if the text ends inside the quotes.
+    /// Splits the current line, which must not be empty, and any further lines that a quoted cell
+    /// spans. Returns false if the text ends inside the quotes.
     pub fn try_read(&mut self, lines: &mut Lines) -> Parsed<bool> {
-        self.bytes.clear();
-        self.ends.clear();
+        self.clear();
         let Some(csv) = &mut self.csv else {
             self.split_at_blanks(strip_label(lines.line()))?;
             return Ok(true);
@@ -102,7 +95,7 @@ impl Cells {
         let mut length = 0;
         let mut count = 0;
         let mut scan = Scan::default();
-        // The delimiters on the first line, while every line has as many.
+        // The number of delimiters per line, or 0 if the lines of this row differ.
         let mut on_each_line = None;
         let first_line = lines.number();
         'row: loop {
@@ -114,10 +107,8 @@ impl Cells {
                 scan.line(line, self.delimiter);
             }
             if scan.is_within_quotes() || lines.number() > first_line {
-                let delimiters = memchr_iter(self.delimiter, line).count();
-                on_each_line = Some(
-                    on_each_line.map_or(delimiters, |all| all * usize::from(all == delimiters)),
-                );
+                let found = memchr_iter(self.delimiter, line).count();
+                on_each_line = Some(on_each_line.map_or(found, |n| n * usize::from(n == found)));
             }
             let returns = if scan.is_within_quotes() { lines.returns() } else { &[] };
             for mut input in [line, returns, b"\n"] {
@@ -152,7 +143,7 @@ impl Cells {
         Ok(true)
     }
 
-    /// As [`try_read`](Self::try_read), but quotes that enclose no cell are a fault.
+    /// Like [`try_read`](Self::try_read), but unclosed or ambiguous quotes are an error.
     pub fn read(&mut self, lines: &mut Lines) -> Parsed<()> {
         let line = lines.number();
         let problem = if !self.try_read(lines)? {
@@ -164,13 +155,13 @@ impl Cells {
         } else {
             return Ok(());
         };
-        Err(Fault::from(problem.to_owned()).on_line(line))
+        Err(Fault::from(problem).on_line(line))
     }
 
     fn split_at_blanks(&mut self, line: &[u8]) -> Parsed<()> {
         let mut rest = line.trim_ascii_start();
         while let Some(word) = words(rest).next() {
-            // R quotes names, which may contain blanks. In GloVe a quote or two is a word.
+            // R quotes names, which may contain spaces. In GloVe, `"` and `""` are words.
             let opens =
                 self.annotated && self.quotes != Quotes::ArePlain && memrchr(b'"', word) == Some(0);
             let closing = opens.then(|| memchr(b'"', &rest[1..])).flatten();
@@ -178,12 +169,9 @@ impl Cells {
             rest = after.trim_ascii_start();
             let cell = match word {
                 [b'#', ..] if self.annotated && !self.ends.is_empty() => break,
-                [b'"', inner @ .., b'"']
-                    if !inner.is_empty() && self.quotes != Quotes::ArePlain =>
-                {
-                    inner
-                }
-                word => word,
+                _ if self.quotes == Quotes::ArePlain => word,
+                [b'"', inner @ .., b'"'] if !inner.is_empty() => inner,
+                _ => word,
             };
             self.bytes.extend_from_slice(cell);
             self.ends.push(self.bytes.len());
@@ -193,8 +181,8 @@ impl Cells {
     }
 }
 
-/// A heading as a name. One that is not UTF-8 is seldom in anything but Western code pages, and a
-/// wrong guess changes no data.
+/// Decodes a heading. One that is not UTF-8 is nearly always Windows-1252, and a wrong guess
+/// changes no data.
 pub(super) fn heading(cell: &[u8]) -> String {
     match str::from_utf8(cell) {
         Ok(name) => name.to_owned(),
@@ -204,18 +192,16 @@ pub(super) fn heading(cell: &[u8]) -> String {
 
 fn check_width(cells: usize) -> Parsed<()> {
     if cells > MAX_CELLS {
-        refuse!(
-            "the row is over the limit of {DIMENSIONS} dimensions; put one object on each line"
-        );
+        refuse!("the row is over the limit of {DIMENSIONS} dimensions; put one object per line");
     }
     Ok(())
 }
 
-/// What is said of a table's delimiter, rather than inferred.
+/// A delimiter that is declared instead of inferred.
 pub(super) struct Declared {
-    /// By the options, or else by Excel's first line `sep=;`.
+    /// From the options, or else from Excel's first line `sep=;`.
     pub delimiter: Option<u8>,
-    /// The number of Excel's line, or 0.
+    /// The number of Excel's `sep=` line, or 0.
     pub line: u64,
 }
 
@@ -232,10 +218,107 @@ impl Declared {
         }
         if let Some(mark) = options.delimiter {
             if !mark.is_ascii() || mark.is_ascii_alphanumeric() || "\"\r\n.+-".contains(mark) {
-                refuse!("{mark:?} cannot divide cells; give --delimiter a mark such as , ; or |");
+                refuse!("{mark:?} cannot separate cells; give --delimiter a mark such as , ; or |");
             }
             declared.delimiter = Some(mark as u8);
         }
         Ok(declared)
     }
+}
+
+/// Whether a table's double quotes enclose cells. Databases write tab-separated cells without
+/// quoting, so `"Weird Al` may be a whole cell. Read as CSV, it would swallow the following rows.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Quotes {
+    /// Quotes are assumed to enclose cells, and a row that suggests otherwise is an error.
+    #[default]
+    SeemToEnclose,
+    /// The user said that quotes enclose cells.
+    Enclose,
+    ArePlain,
+}
+
+impl Quotes {
+    pub fn detect<'a>(
+        lines: impl Iterator<Item = SampleLine<'a>>,
+        delimiter: u8,
+        options: &ReadOptions,
+    ) -> Self {
+        if let Some(enclose) = options.quotes {
+            return if enclose { Self::Enclose } else { Self::ArePlain };
+        }
+        if delimiter != b'\t' {
+            return Self::SeemToEnclose;
+        }
+        let mut lines: Vec<_> = lines.map(|line| line.text).collect();
+        // Skip the titles, which are no evidence.
+        lines.drain(..lines.iter().position(|line| line.contains(&delimiter)).unwrap_or(0));
+        let mut scan = Scan::default();
+        lines.iter().for_each(|line| scan.line(line, delimiter));
+        let are_plain = scan.closes_early || (scan.has_bare_quote && !scan.has_doubled_quote);
+        if are_plain { Self::ArePlain } else { Self::SeemToEnclose }
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    #[default]
+    CellStart,
+    Bare,
+    Quoted,
+    Closed,
+}
+
+/// Tracks the quotes in some lines by the rules of CSV.
+#[derive(Default)]
+pub(super) struct Scan {
+    state: State,
+    /// Whether a cell continues after its closing quote, as `"Heroes" live` does.
+    pub closes_early: bool,
+    /// Whether an unquoted cell contains a quote, which no CSV writer produces.
+    has_bare_quote: bool,
+    has_doubled_quote: bool,
+    pub has_quoted_apostrophe: bool,
+}
+
+impl Scan {
+    pub fn is_within_quotes(&self) -> bool {
+        self.state == State::Quoted
+    }
+
+    pub fn line(&mut self, line: &[u8], delimiter: u8) {
+        if memchr::memchr(b'"', line).is_some() {
+            self.has_quoted_apostrophe |= memchr::memmem::find(line, b"\"'").is_some();
+            line.iter().for_each(|&byte| self.state = self.after(byte, delimiter));
+        }
+        if !self.is_within_quotes() {
+            self.state = State::CellStart;
+        }
+    }
+
+    fn after(&mut self, byte: u8, delimiter: u8) -> State {
+        match (self.state, byte) {
+            (State::Quoted, b'"') | (State::Closed, b' ') => State::Closed,
+            (State::Quoted, _) | (State::CellStart, b'"') => State::Quoted,
+            _ if byte == delimiter => State::CellStart,
+            (State::Closed, b'"') => {
+                self.has_doubled_quote = true;
+                State::Quoted
+            }
+            (state, _) => {
+                self.closes_early |= state == State::Closed;
+                self.has_bare_quote |= byte == b'"';
+                State::Bare
+            }
+        }
+    }
+}
+
+/// Whether a cell needs a leading apostrophe, so that a spreadsheet does not run it as a formula.
+/// Existing apostrophes are skipped, so a reader can always recognise an added one.
+pub(crate) fn needs_apostrophe(text: &str) -> bool {
+    let bare = text.trim_start_matches('\'');
+    bare.len() > 1
+        && bare.trim_start().starts_with(['=', '+', '-', '@'])
+        && bare.parse::<f64>().is_err()
 }

@@ -1,18 +1,18 @@
-//! Text in any encoding as UTF-8.
+//! Decodes text in any encoding to UTF-8.
 //!
-//! UTF-8 passes through unchecked, and is checked only where it becomes a string or an id. So a
-//! table of numbers reads in any code page, and a legacy encoding is never guessed.
+//! UTF-8 passes through unchecked, and is validated only where it becomes a string or an id. So a
+//! table of numbers can be in any code page, and a legacy encoding is never guessed.
 
 use std::io::{Cursor, Read};
 
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::stream::{Stream, concatenated, fill};
 
-/// Transcoded at a time. Two such blocks lie on the stack, which keeps them small.
+/// Bytes transcoded at a time. It is small because two such blocks are on the stack.
 const TRANSCODE_BYTES: usize = 8 << 10;
-/// A message quotes from this far before a bad byte, which then stands amid the quotation.
+/// A message quotes from this far before a bad byte, which centres the byte in the quotation.
 const CONTEXT_BYTES: usize = 20;
 
 /// The text of `stream` as UTF-8, without a byte-order mark.
@@ -30,7 +30,26 @@ pub(crate) fn decoded(mut stream: Stream, label: Option<&str>) -> Parsed<Box<dyn
     }
     let mut decoder = encoding.new_decoder_without_bom_handling();
     let mut has_ended = false;
-    let blocks = move || (!has_ended).then(|| transcode(&mut stream, &mut decoder, &mut has_ended));
+    // A library's reader would replace bad bytes with U+FFFD, and so silently change an id.
+    let mut transcode = move |last: &mut bool| {
+        let (mut block, mut piece) = ([0; TRANSCODE_BYTES], [0; TRANSCODE_BYTES]);
+        let filled = fill(&mut stream, &mut block)?;
+        *last = filled < block.len();
+        let (mut input, mut output) = (&block[..filled], Vec::new());
+        loop {
+            let (result, read, written) =
+                decoder.decode_to_utf8_without_replacement(input, &mut piece, *last);
+            output.extend_from_slice(&piece[..written]);
+            input = &input[read..];
+            match result {
+                DecoderResult::InputEmpty => return Ok(Cursor::new(output)),
+                DecoderResult::OutputFull => {}
+                // This byte is never valid UTF-8, so the error is reported later, with its line.
+                DecoderResult::Malformed(..) => output.push(0xff),
+            }
+        }
+    };
+    let blocks = move || (!has_ended).then(|| transcode(&mut has_ended));
     Ok(Box::new(concatenated(std::iter::from_fn(blocks))))
 }
 
@@ -44,7 +63,7 @@ fn by_label(label: &str) -> Parsed<&'static Encoding> {
     })
 }
 
-/// UTF-16 without a byte-order mark: mostly Latin characters, and no control codes.
+/// Detects UTF-16 without a byte-order mark: mostly Latin characters, and no control codes.
 fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let units = head.as_chunks::<2>().0;
     let fits = |decode: fn([u8; 2]) -> u16| {
@@ -53,21 +72,16 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
         let latin = codes().filter(|&code| code <= 0xff).count();
         codes().all(is_printable) && 2 * latin > units.len()
     };
-    if fits(u16::from_le_bytes) {
-        Some(UTF_16LE)
-    } else if fits(u16::from_be_bytes) {
-        Some(UTF_16BE)
-    } else {
-        None
-    }
+    let little = fits(u16::from_le_bytes).then_some(UTF_16LE);
+    little.or_else(|| fits(u16::from_be_bytes).then_some(UTF_16BE))
 }
 
-/// Whether the first bytes say by themselves which encoding they are in.
+/// Whether the first bytes identify their own encoding.
 pub(super) fn shows_encoding(head: &[u8]) -> bool {
     Encoding::for_bom(head).is_some() || unmarked_utf16(head).is_some()
 }
 
-/// Only UTF-16 has zero bytes in its text, while binary numbers are full of them.
+/// Among texts only UTF-16 has zero bytes, while binary numbers are full of them.
 pub(crate) fn is_text(head: &[u8]) -> bool {
     !head.contains(&0) || shows_encoding(head)
 }
@@ -85,31 +99,4 @@ fn not_utf8(bytes: &[u8], at: usize) -> Fault {
         quote(&bytes[at.saturating_sub(CONTEXT_BYTES)..])
     )
     .into()
-}
-
-/// The next block of `stream` as UTF-8. A library's reader would put U+FFFD in place of bad bytes,
-/// and so change an id or a string without a word.
-fn transcode(
-    stream: &mut Stream,
-    decoder: &mut Decoder,
-    last: &mut bool,
-) -> Parsed<Cursor<Vec<u8>>> {
-    let mut block = [0; TRANSCODE_BYTES];
-    let mut piece = [0; TRANSCODE_BYTES];
-    let filled = fill(stream, &mut block)?;
-    *last = filled < block.len();
-    let mut input = &block[..filled];
-    let mut output = Vec::new();
-    loop {
-        let (result, read, written) =
-            decoder.decode_to_utf8_without_replacement(input, &mut piece, *last);
-        output.extend_from_slice(&piece[..written]);
-        input = &input[read..];
-        match result {
-            DecoderResult::InputEmpty => return Ok(Cursor::new(output)),
-            DecoderResult::OutputFull => {}
-            // No UTF-8 holds this byte, so the fault is reported later, with its line.
-            DecoderResult::Malformed(..) => output.push(0xff),
-        }
-    }
 }

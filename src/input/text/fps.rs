@@ -3,33 +3,28 @@
 use super::lines::Lines;
 use super::number::unsigned;
 use crate::Object;
+use crate::input::convert::check_dimensions;
 use crate::input::fault::{quote, refuse};
 use crate::input::id::parse_id;
 use crate::input::options::ReadOptions;
-use crate::input::parser::Parser;
-use crate::input::reading::Reading;
-use crate::input::size::check_dimensions;
+use crate::input::parser::{Parser, Reading};
 
 /// FPS counts a byte's bits from the lowest, and a bit string from the highest.
 fn bytes_of(digits: &[u8]) -> Option<Vec<u8>> {
     let digit = |digit: u8| char::from(digit).to_digit(16).map(|value| value as u8);
     let (pairs, []) = digits.as_chunks() else { return None };
-    pairs
-        .iter()
-        .map(|&[high, low]| Some((digit(high)? << 4 | digit(low)?).reverse_bits()))
-        .collect()
+    let byte = |&[high, low]: &[u8; 2]| Some((digit(high)? << 4 | digit(low)?).reverse_bits());
+    pairs.iter().map(byte).collect()
 }
 
 pub(super) fn open(lines: Lines, options: &ReadOptions) -> Box<dyn Parser> {
     let mut reading = Reading::named_by("the names");
     reading.defaults.packed_as = Some("fps".to_owned());
-    // The count of bits is the header's, or else the first fingerprint's.
+    // The number of bits comes from the header, or else from the first fingerprint.
     let (mut bits, keeps_names) = (None, options.id_column.is_none());
     lines.parse_each(reading, move |line| {
         if let Some(count) = line.strip_prefix(b"#num_bits=") {
-            let Some(count) = unsigned(count) else {
-                refuse!("{} is no count of bits", quote(count))
-            };
+            let count = unsigned(count).ok_or(format!("{} is not a bit count", quote(count)))?;
             check_dimensions(count)?;
             bits = Some(count as usize);
         }

@@ -1,17 +1,14 @@
-//! MALLET's older layout of topics: a document's number and name, then pairs of a topic and its
-//! share, the largest first. Its newer layout is a table like any other.
+//! MALLET's older topic format: a document's number and name, then pairs of a topic and its share,
+//! largest first. MALLET's newer format is an ordinary table.
 
-use super::annotation::is_comment;
-use super::lines::Lines;
+use super::lines::{Lines, Sample, is_comment};
 use super::number::{Notation, is_number, unsigned};
-use super::sample::Sample;
 use crate::Kind;
 use crate::input::convert::{of_length, to_index};
 use crate::input::fault::{quote, refuse};
 use crate::input::id::parse_id;
 use crate::input::options::ReadOptions;
-use crate::input::parser::Parser;
-use crate::input::reading::Reading;
+use crate::input::parser::{Parser, Reading};
 
 struct Row<'a> {
     name: &'a [u8],
@@ -19,7 +16,7 @@ struct Row<'a> {
     shares: Vec<f32>,
 }
 
-/// Tabs and blanks are MALLET's own delimiters, and the others a spreadsheet's.
+/// MALLET writes tabs or spaces. The other delimiters come from spreadsheets.
 fn parse(line: &[u8]) -> Option<Row<'_>> {
     b"\t ;,".iter().find_map(|delimiter| {
         let cells = line.split(|byte| byte == delimiter).map(<[u8]>::trim_ascii);
@@ -29,7 +26,7 @@ fn parse(line: &[u8]) -> Option<Row<'_>> {
     })
 }
 
-/// Above the rows, whatever starts with no number.
+/// Above the data, a title is any line that does not start with a number.
 fn is_title(line: &[u8]) -> bool {
     !matches!(line, [b'0'..=b'9', ..] | [b'"', b'0'..=b'9', ..])
 }
@@ -52,7 +49,7 @@ fn has_every_topic(topics: &[u32]) -> bool {
     sorted.into_iter().eq(0..topics.len() as u32)
 }
 
-/// Without its first line, it takes names and the topics from 0 on in every row.
+/// Without the `#doc` header, every row must have a name and all the topics from 0 on.
 pub(super) fn recognise(sample: &Sample) -> bool {
     let is_headed = sample.non_blank().any(|line| line.text.starts_with(b"#doc"));
     let fits = |row: Row| {
@@ -71,10 +68,8 @@ pub(super) fn open(lines: Lines, kind: Kind, options: &ReadOptions) -> Box<dyn P
         }
         has_started = true;
         let Some(Row { name, topics, shares }) = parse(line) else {
-            let found = quote(line);
-            refuse!(
-                "found {found} where a number, a name and pairs of a topic and a share should be"
-            )
+            let expected = "a number, a name and pairs of a topic and a share";
+            refuse!("found {} where {expected} should be", quote(line))
         };
         let is_dense = matches!(kind, Kind::Dense | Kind::Bits);
         if is_dense && !has_every_topic(&topics) {

@@ -1,13 +1,13 @@
-//! Numbers as programs write them, fast, and as people and spreadsheets write them.
+//! Parses numbers: quickly as programs write them, and also as people and spreadsheets do.
 
 use std::borrow::Cow;
 
 use memchr::{memchr, memmem, memrchr};
 
+use crate::input::convert::{MAX_NUMBERS, too_large};
 use crate::input::fault::{Parsed, quote, refuse};
-use crate::input::size::{MAX_NUMBERS, too_large};
 
-/// No number that a person formats is longer, and so cells of prose need no closer look.
+/// No formatted number is longer, so longer cells of prose are rejected without parsing.
 const MAX_FORMATTED_BYTES: usize = 400;
 
 /// The number that `text` starts with, and what follows it.
@@ -17,7 +17,7 @@ pub(super) fn leading_f32(text: &[u8]) -> Option<(f32, &[u8])> {
     Some((value, &text[length..]))
 }
 
-/// The digits that `text` starts with as a number, which saturates, and what follows them.
+/// The leading digits of `text` as a number, which saturates, and what follows them.
 #[inline]
 pub(super) fn leading_unsigned(text: &[u8]) -> Option<(u64, &[u8])> {
     let mut value = 0u64;
@@ -29,16 +29,16 @@ pub(super) fn leading_unsigned(text: &[u8]) -> Option<(u64, &[u8])> {
     (rest.len() < text.len()).then_some((value, rest))
 }
 
-/// The number that `text` is, if it is nothing but digits.
+/// Parses `text` if it is nothing but digits.
 pub(super) fn unsigned(text: &[u8]) -> Option<u64> {
     leading_unsigned(text).and_then(|(value, rest)| rest.is_empty().then_some(value))
 }
 
-/// Appends a row of at most `most` plain numbers. False if the row holds anything else, which
-/// leaves it to a slower parser that can say what.
+/// Appends a row of up to `most` plain numbers. Returns false if the row holds anything else, which
+/// is left to a slower parser with better messages.
 #[inline]
 pub(super) fn scan_plain(mut rest: &[u8], delimiter: u8, most: usize, out: &mut Vec<f32>) -> bool {
-    // A tab is a blank only where blanks divide the cells; elsewhere this is a second space.
+    // A tab is skipped only if whitespace is the delimiter. Otherwise `tab` is just a space.
     let tab = if delimiter == b' ' { b'\t' } else { b' ' };
     loop {
         while let [first, tail @ ..] = rest
@@ -63,7 +63,7 @@ pub(super) fn scan_plain(mut rest: &[u8], delimiter: u8, most: usize, out: &mut 
     }
 }
 
-/// Appends numbers that stand between blanks, commas or semicolons, in brackets or not. Beside
+/// Appends numbers separated by whitespace, commas or semicolons, with or without brackets. With
 /// semicolons, a comma is the decimal mark.
 pub(super) fn parse_list(text: &[u8], out: &mut Vec<f32>) -> Parsed<()> {
     let text = without_python(text.trim_ascii());
@@ -87,9 +87,7 @@ pub(super) fn parse_list(text: &[u8], out: &mut Vec<f32>) -> Parsed<()> {
                      lost; write it again from vector.tolist(), or as Parquet"
                 );
             }
-            let Some(value) = notation.parse(word) else {
-                refuse!("{} is not a number", quote(word))
-            };
+            let value = notation.parse(word).ok_or_else(|| quote(word) + " is not a number")?;
             if out.len() == MAX_NUMBERS {
                 return Err(too_large());
             }
@@ -111,21 +109,20 @@ pub(super) fn within_brackets(text: &[u8]) -> Option<&[u8]> {
     }
 }
 
-/// A list without what Python prints around it and its items: `array([1, 2], dtype=int8)` and
-/// `[np.float32(1), np.float32(2)]` are both `[1, 2]`.
+/// Strips Python's wrappers from a printed list: `array([1, 2], dtype=int8)` and `[np.float32(1),
+/// np.float32(2)]` both become `[1, 2]`.
 pub(super) fn without_python(mut text: &[u8]) -> Cow<'_, [u8]> {
     if [&b"array(["[..], b"tensor([", b"list(["].iter().any(|start| text.starts_with(start))
         && let Some((start, end)) = memchr(b'[', text).zip(memrchr(b']', text))
     {
         text = &text[start..=end.max(start)];
     }
+    let is_in_name = |&byte: &u8| byte.is_ascii_alphanumeric() || byte == b'_';
     let mut bare = Vec::new();
     while let Some(start) = memmem::find(text, b"np.")
         && let Some((open, close)) = memchr(b'(', &text[start..]).zip(memchr(b')', &text[start..]))
         && open < close
-        && text[start + b"np.".len()..start + open]
-            .iter()
-            .all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        && text[start + b"np.".len()..start + open].iter().all(is_in_name)
     {
         bare.extend_from_slice(&text[..start]);
         bare.extend_from_slice(&text[start + open + 1..start + close]);
@@ -138,7 +135,7 @@ pub(crate) fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
 }
 
-/// Appends the bits of a word such as `0110`. False if it is anything else.
+/// Appends the bits of a word such as `0110`. Returns false for any other word.
 pub(super) fn parse_bits(word: &[u8], out: &mut Vec<f32>) -> bool {
     let fits = (1..=MAX_NUMBERS.saturating_sub(out.len())).contains(&word.len());
     let are_bits = fits && word.iter().all(|byte| matches!(byte, b'0' | b'1'));
@@ -152,7 +149,7 @@ pub(super) fn parse_bits(word: &[u8], out: &mut Vec<f32>) -> bool {
 #[derive(Clone, Copy)]
 pub(super) struct Notation {
     pub decimal_comma: bool,
-    /// Whether the mark is known so surely that the other can be taken to group thousands.
+    /// Whether the decimal mark is certain, so that the other mark can group thousands.
     pub grouped: bool,
 }
 
@@ -161,8 +158,8 @@ impl Notation {
     pub const POINT: Self = Self { decimal_comma: false, grouped: true };
     pub const COMMA: Self = Self { decimal_comma: true, grouped: true };
 
-    /// The number in a cell. What programs write is tried first; anything else is rewritten as
-    /// that, so that both are rounded alike.
+    /// The number in a cell. The plain form is tried first. Any other form is rewritten to the
+    /// plain form, so that both are rounded the same way.
     pub fn parse(self, cell: &[u8]) -> Option<f32> {
         if !self.decimal_comma
             && let Some((value, [])) = leading_f32(cell)
@@ -179,7 +176,7 @@ impl Notation {
         }
     }
 
-    /// With a decimal point and no groups. None if its marks do not group thousands.
+    /// Rewrites a number with a decimal point and no grouping. `None` if the groups are invalid.
     pub fn to_plain(self, text: &str) -> Option<String> {
         let decimal_mark = if self.decimal_comma { ',' } else { '.' };
         let group_mark = if self.decimal_comma { '.' } else { ',' };
@@ -193,16 +190,11 @@ impl Notation {
         if groups.len() > 1 && !(may_group && are_thousands(&groups)) {
             return None;
         }
-        let mut plain = groups.concat();
-        if let Some(fraction) = fraction {
-            plain.push('.');
-            plain.push_str(fraction);
-        }
-        Some(plain)
+        Some(groups.into_iter().chain(fraction.into_iter().flat_map(|it| [".", it])).collect())
     }
 }
 
-/// Whether `cell` is how some tool writes that a number is missing.
+/// Whether `cell` is a common spelling of a missing value.
 pub(super) fn is_missing(cell: &[u8]) -> bool {
     matches!(cell, b"" | b"NA" | b"N/A" | b"n/a" | b"#N/A" | b"NULL" | b"null" | b"None" | b"\\N")
 }
@@ -214,7 +206,7 @@ pub(crate) fn is_number(cell: &[u8]) -> bool {
 
 /// A cell in lower case, without invisible characters around it, and with ASCII's minus.
 fn normalise(cell: &[u8]) -> String {
-    // Outside UTF-8, the one byte that a number may hold is Latin-1's no-break space.
+    // In a number that is not UTF-8, the only non-ASCII byte can be Latin-1's no-break space.
     let text = String::from_utf8(cell.to_vec())
         .unwrap_or_else(|_| cell.iter().copied().map(char::from).collect());
     let text = text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}".contains(c));

@@ -1,21 +1,20 @@
-//! FASTA and FASTQ, wrapped or not. A name's first word is the id, and letters become capitals.
+//! FASTA and FASTQ, wrapped or not. A name's first word is the id, and letters are upper-cased.
 
 use super::lines::Lines;
 use super::number::words;
-use crate::input::fault::{Fault, Parsed, quote, refuse};
+use crate::input::convert::check_bytes;
+use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::id::parse_id;
 use crate::input::options::ReadOptions;
-use crate::input::parser::Parser;
-use crate::input::reading::Reading;
-use crate::input::size::check_bytes;
+use crate::input::parser::{Parser, Reading};
 use crate::input_defaults::LetterCase;
 
-/// So many lines of letters after a name are a long read, whose `+` lies beyond the sample. Half
-/// of a full sample: fewer would sooner take a list of words under an `@name` for a read.
+/// After this many lines of letters, an `@name` is taken for a long read whose `+` is beyond the
+/// sample. It is half a full sample: fewer lines would risk misreading a list of words.
 const LONG_READ_LINES: usize = 100;
-/// More letters than any word has.
+/// A line of this many letters is longer than any word, so it is a sequence.
 const LONG_LETTERS: usize = 40;
-/// GenBank and UniProt show letters in groups of ten, which prose is not.
+/// GenBank and UniProt show letters in groups of ten, unlike prose.
 const GROUP_LETTERS: usize = 10;
 
 pub(super) fn open(lines: Lines, options: &ReadOptions) -> Box<dyn Parser> {
@@ -26,7 +25,7 @@ pub(super) fn open(lines: Lines, options: &ReadOptions) -> Box<dyn Parser> {
     // Whether the current line is the next record's name.
     let mut at_name = false;
     lines.into_parser(reading, move |lines, position| {
-        if !std::mem::take(&mut at_name) && !advance(lines)? {
+        if !std::mem::take(&mut at_name) && !lines.advance_skipping(is_remark)? {
             return Ok(None);
         }
         *position = Some(lines.number());
@@ -53,24 +52,22 @@ pub(super) fn recognise(lines: &[&[u8]]) -> bool {
     match lines.next() {
         Some([b'>', ..]) => lines.find(|line| !line.starts_with(b">")).is_some_and(is_sequence),
         Some([b'@', name @ ..]) => {
-            let mut rest = lines
-                .enumerate()
-                .skip_while(|&(at, line)| at < LONG_READ_LINES && is_sequence(line));
+            let is_letters =
+                |&(at, line): &(usize, &[u8])| at < LONG_READ_LINES && is_sequence(line);
+            let mut rest = lines.enumerate().skip_while(is_letters);
             rest.next().is_some_and(|(at, line)| at == LONG_READ_LINES || is_plus_line(line, name))
         }
         _ => false,
     }
 }
 
-/// Where sequences start under some other lines, if they do. A list of strings may well have one
-/// line that starts with `>`, so it takes two, or a long sequence.
+/// The line where sequences start below a title, if they do. A list of strings can have one line
+/// that starts with `>`, so this needs two such lines, or a long sequence.
 pub(super) fn start_under_title(lines: &[&[u8]]) -> Option<usize> {
     let start = lines.iter().position(|line| matches!(line, [b'>' | b'@', ..]))?;
     let rest = &lines[start..];
     let names = rest.iter().filter(|line| line.starts_with(b">")).count();
-    let is_fasta = rest
-        .iter()
-        .all(|line| line.starts_with(b">") || is_remark(line) || is_sequence(line))
+    let is_fasta = rest.iter().all(|it| it.starts_with(b">") || is_remark(it) || is_sequence(it))
         && (names > 1 || rest.iter().any(|line| is_sequence(line) && line.len() >= LONG_LETTERS));
     (start > 0 && recognise(rest) && (is_fasta || rest[0].starts_with(b"@"))).then_some(start)
 }
@@ -85,23 +82,13 @@ fn is_plus_line(line: &[u8], title: &[u8]) -> bool {
     again.is_empty() || words(again).next() == words(title).next()
 }
 
-/// Moves to the next line that is neither blank nor one of FASTA's comments.
-fn advance(lines: &mut Lines) -> Parsed<bool> {
-    while lines.advance_to_non_blank()? {
-        if !is_remark(lines.line()) {
-            return Ok(true);
-        }
-    }
-    Ok(false)
-}
-
-/// The record whose name is on the current line. Sets `at_name` if it ends at the next one's name.
+/// Reads the record named on the current line. Sets `at_name` if it stops at the next name.
 fn record(lines: &mut Lines, at_name: &mut bool) -> Parsed<(crate::Id, Vec<u8>)> {
     let line = lines.line().trim_ascii();
     let [mark @ (b'>' | b'@'), title @ ..] = line else {
         refuse!(
             "found {} where a name after > or @ should be; pass --skip-lines for a title, or \
-                 --format lines for a string a line",
+             --format lines for one string per line",
             quote(line)
         )
     };
@@ -112,30 +99,29 @@ fn record(lines: &mut Lines, at_name: &mut bool) -> Parsed<(crate::Id, Vec<u8>)>
     let mut letters = Vec::new();
     // Whether the letters ended at FASTQ's `+` or FASTA's next name, and not with the file.
     let mut closed = false;
-    while !closed && advance(lines)? {
+    while !closed && lines.advance_skipping(is_remark)? {
         let line = lines.line().trim_ascii();
         closed = line.starts_with(if fastq { b"+" } else { b">" });
         if closed {
             continue;
         }
         check_bytes(letters.len() + line.len())?;
-        // Folded rather than ended early, so that it is vectorised.
+        // `fold` does not exit early, so the compiler can vectorise it.
         if line.iter().fold(true, |all, &byte| all & is_residue(byte)) {
             letters.extend_from_slice(line);
         } else if line.iter().all(|&byte| is_residue(byte) || byte.is_ascii_whitespace()) {
             letters.extend(words(line).flatten());
         } else {
-            let problem = format!("{} is not a sequence of letters; correct it", quote(line));
-            return Err(Fault::from(problem).on_line(lines.number()));
+            refuse!(line: lines.number(), "{} is not a sequence of letters; fix it", quote(line));
         }
     }
     match (fastq, closed) {
         (true, true) => {
-            // Another name here means that lines are lost, and these may be another's bases.
+            // A different name here means that lines were lost, so the bases may be another read's.
             let line = lines.line().trim_ascii();
             if line.len() > 1 && !is_plus_line(line, id.to_string().as_bytes()) {
-                let problem = format!("{} is neither + nor + and the read's name", quote(line));
-                return Err(Fault::from(problem).on_line(lines.number()));
+                let found = quote(line);
+                refuse!(line: lines.number(), "{found} is neither + nor + and the read's name");
             }
             // Qualities may start with `@` or `+`, so only their count tells where they end.
             let (mut count, bases) = (0, letters.len());
@@ -143,9 +129,7 @@ fn record(lines: &mut Lines, at_name: &mut bool) -> Parsed<(crate::Id, Vec<u8>)>
                 count += lines.line().trim_ascii().len();
             }
             if count != bases {
-                refuse!(
-                    "the {bases} bases do not have as many qualities; the file may be cut short"
-                );
+                refuse!("the qualities do not match the {bases} bases; the file may be cut short");
             }
         }
         (true, false) => refuse!("the sequence has no qualities; the file may be cut short"),

@@ -1,18 +1,14 @@
-//! Signatures: NMSLIB's blocks of named centroids, or one signature a line.
+//! Signatures as text: NMSLIB's named blocks of centroids, or one signature per line.
 
-use super::annotation::{is_comment, strip_label};
-use super::lines::Lines;
+use super::lines::{Lines, Sample, is_comment, strip_label};
 use super::number::{self, unsigned, words};
-use super::sample::Sample;
 use crate::Object;
+use crate::input::convert::{MAX_NUMBERS, check_dimensions, too_large};
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::id::parse_id;
+use crate::input::parser::{Item, Opened, Reading};
 
-use crate::input::parser::{Item, Parser};
-use crate::input::reading::Reading;
-use crate::input::size::{MAX_NUMBERS, check_dimensions, too_large};
-
-pub(super) fn open(mut lines: Lines, sample: &Sample) -> Parsed<Box<dyn Parser>> {
+pub(super) fn open(mut lines: Lines, sample: &Sample) -> Opened {
     let Some(Header { line, features }) = Header::find(sample) else {
         return Ok(lines.parse_each(Reading::default(), parse_line));
     };
@@ -30,7 +26,7 @@ struct Header {
 }
 
 impl Header {
-    /// Three counts could be a signature too, but then another would follow them at once.
+    /// Three counts could also be a signature, but then the next line would be a signature too.
     fn find(sample: &Sample) -> Option<Self> {
         let is_prose = |line: &[u8]| words(line).any(|word| word[0].is_ascii_alphabetic());
         let first = sample.data().find(|line| !is_prose(line.text))?;
@@ -41,7 +37,7 @@ impl Header {
     }
 }
 
-/// Centroids between semicolons or line ends, each with its weight last.
+/// Parses centroids separated by semicolons or line endings, each with its weight last.
 pub(super) fn parse(text: &[u8]) -> Parsed<Object<'static>> {
     let centroids = text.split(|byte| b";\n".contains(byte));
     from_centroids(centroids.filter(|centroid| !centroid.trim_ascii().is_empty()))
@@ -63,24 +59,22 @@ pub(super) fn from_centroids<'a>(
     }
     match width {
         Some(width @ 2..) => Ok(Object::signature(width - 1, values)),
-        _ => refuse!("a signature needs centroids, each of its coordinates and then its weight"),
+        _ => refuse!("a signature needs centroids, each with its coordinates and then its weight"),
     }
 }
 
-/// One signature on a line.
 fn parse_line(line: &[u8]) -> Parsed<Option<Item>> {
-    let object =
-        (!is_comment(line)).then(|| parse(strip_label(line))).transpose().map_err(|_| {
-            format!(
-                "{} is neither NMSLIB's header (centroids, features, pixels) nor centroids of one \
+    let Ok(object) = (!is_comment(line)).then(|| parse(strip_label(line))).transpose() else {
+        refuse!(
+            "{} is neither NMSLIB's header (centroids, features, pixels) nor centroids of one \
              length between semicolons, each with its weight last",
-                quote(line)
-            )
-        })?;
+            quote(line)
+        )
+    };
     Ok(object.map(|object| (None, object)))
 }
 
-/// A name, a line for each centroid, and an empty line.
+/// Reads a block: a name, one line for each centroid, and an empty line.
 fn next_block(
     lines: &mut Lines,
     position: &mut Option<u64>,
@@ -91,15 +85,13 @@ fn next_block(
         let (line, before) = (lines.line(), values.len());
         match line.trim_ascii() {
             [] if before > 0 => break,
-            // A file's name may start with `#`, so here a comment needs a blank after it.
+            // A picture's name may start with `#`, so here a comment needs a space after the `#`.
             [] | [b'#'] | [b'#', b' ', ..] => {}
             _ if id.is_none() => {
                 *position = Some(lines.number());
                 let name = strip_label(line);
                 if number::scan_plain(name, b' ', width, &mut values) && values.len() == width {
-                    refuse!(
-                        "found a centroid where a name should be; start each signature with its name"
-                    );
+                    refuse!("found a centroid where a name should be; name each signature");
                 }
                 values.clear();
                 id = Some(parse_id(name)?);

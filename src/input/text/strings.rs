@@ -1,30 +1,20 @@
-//! Strings, one a line.
+//! Strings, one per line.
 
-use super::annotation::strip_label;
 use super::decode::utf8;
-use super::lines::Lines;
-use super::sample::Sample;
-
+use super::lines::{Evidence, Lines, Sample, strip_label};
+use crate::input::convert::check_bytes;
 use crate::input::format::Format;
-use crate::input::options::ReadOptions;
-use crate::input::parser::Parser;
-use crate::input::reading::Reading;
-use crate::input::size::check_bytes;
+use crate::input::parser::{Parser, Reading};
 use crate::{Kind, Object};
 
-pub(super) fn open(
-    lines: Lines,
-    sample: &Sample,
-    format: Format,
-    kind: Kind,
-    options: &ReadOptions,
-) -> Box<dyn Parser> {
+pub(super) fn open(lines: Lines, evidence: Evidence) -> Box<dyn Parser> {
+    let Evidence { sample, format, kind, options } = evidence;
     let is_labelled = format != Format::Lines && is_labelled(sample, kind);
-    // Empty lines are kept by default, so that default ids stay equal to line numbers less one.
-    // Those at the end of the file shift no id, and are dropped.
+    // Empty lines are kept by default, so that a default id is the line number minus one. Empty
+    // lines at the end of the file shift no id, and are dropped.
     let keeps_empty = options.keep_empty_lines.unwrap_or(true);
     let trims_end = options.keep_empty_lines.is_none() && format != Format::Lines;
-    // How far `lines` has run ahead, over empty lines, to see whether anything follows them.
+    // How far `lines` has read ahead over empty lines, to see whether anything follows them.
     let mut ahead = 0;
     let reading =
         Reading::default().of("a string a line").noting(is_labelled, "ignored the labels");
@@ -53,7 +43,7 @@ pub(super) fn open(
     })
 }
 
-/// Whether these are NMSLIB's strings, each after a label.
+/// Whether these are NMSLIB's strings, which each have a label prefix.
 pub(super) fn is_labelled(sample: &Sample, kind: Kind) -> bool {
     kind == Kind::Text
         && sample.non_blank().next().is_some_and(|line| strip_label(line.text) != line.text)

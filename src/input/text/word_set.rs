@@ -1,16 +1,16 @@
-//! Sets of words as text: `fig pear`, `fig|pear`, or a list of Python, JSON or PostgreSQL.
+//! Sets of words as text: `fig pear`, `fig|pear`, or a Python, JSON or PostgreSQL list.
 
 use super::decode::utf8;
 use super::number::{within_brackets, without_python, words};
 use crate::input::fault::{Parsed, quote, refuse};
 
-/// What may separate words, the likeliest first. White space comes after them.
+/// The possible word separators, the likeliest first. Whitespace is tried last.
 pub(super) const SEPARATORS: [char; 3] = ['|', ';', ','];
 
-/// What separates the words of these cells outside brackets, if any cell has several. A space
-/// stands for any white space.
+/// The separator between the words of these unbracketed cells, if any cell has several words. A
+/// space means any whitespace.
 ///
-/// Prose has commas too, but there a space follows them and several words stand between two.
+/// Prose has commas too, but there a space follows each comma, with several words in between.
 pub(super) fn separator<'a>(cells: impl Iterator<Item = &'a [u8]> + Clone) -> Option<char> {
     let mut cells = cells.filter(|cell| list_items(cell).is_none());
     let divides = |&mark: &char| {
@@ -26,7 +26,7 @@ pub(super) fn separator<'a>(cells: impl Iterator<Item = &'a [u8]> + Clone) -> Op
     mark.or_else(|| cells.any(|cell| words(cell).nth(1).is_some()).then_some(' '))
 }
 
-/// What stands within the brackets of a list. Round ones need a quote, as prose has them too.
+/// The text inside a list's brackets. Parentheses need a quote after them, as prose has them too.
 pub(super) fn list_items(cell: &[u8]) -> Option<&[u8]> {
     match cell {
         b"set()" => Some(&[]),
@@ -79,7 +79,7 @@ fn parse_items(mut rest: &str, take: &mut impl FnMut(&str) -> Parsed<()>) -> Par
     }
 }
 
-/// Python's escapes are JSON's but for a few, which are respelled.
+/// Decodes Python's escapes by rewriting the few that differ from JSON's.
 fn unescaped(word: &str) -> String {
     if !word.contains('\\') {
         return word.to_owned();

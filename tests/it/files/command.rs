@@ -139,7 +139,7 @@ fn export_refuses_what_a_format_cannot_hold() {
     let scratch = Scratch::new();
     scratch.write("a.jsonl", "\"=1+\\n2\"\n");
     scratch.ok("build --space leven a.jsonl");
-    for (name, cause) in [("b.txt", "line end"), ("b.fasta", "capitals")] {
+    for (name, cause) in [("b.txt", "line break"), ("b.fasta", "capitals")] {
         scratch.write(name, "older");
         scratch.fails(&format!("export idx -o {name}"), 1, &[cause, ".jsonl"]);
         assert_eq!(scratch.read(name), "older");

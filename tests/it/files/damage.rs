@@ -1,4 +1,4 @@
-//! No file, however damaged, makes a reader panic or fail without naming it.
+//! A damaged file never makes a reader panic, and every error names the file.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

@@ -5,13 +5,13 @@ use permidx::{Index, Object, Value};
 use super::{bytes_of, npy};
 use crate::support::{Scratch, succeeded};
 
-/// The id and the distance of the nearest object. `query` are the arguments that give it.
+/// The id and the distance of the nearest object. `query` holds the arguments of the search.
 fn nearest(scratch: &Scratch, query: &[&str]) -> String {
     let found = succeeded(scratch.command("search idx -k 1").args(query).output().unwrap());
     found.lines().nth(1).unwrap().split('\t').skip(2).collect::<Vec<_>>().join(" ")
 }
 
-/// What a command that succeeds says on standard error.
+/// The standard error of a command that succeeds.
 pub(super) fn said(scratch: &Scratch, line: &str) -> String {
     let output = scratch.command(line).output().unwrap();
     let said = String::from_utf8(output.stderr).unwrap();
@@ -37,7 +37,7 @@ fn columns_keep_their_roles_in_any_order_and_format() {
         ["Berlin", "Rome"].map(|it| Some(it.into()))
     );
     assert_eq!(nearest(&scratch, &["b.txt"]), "9 0");
-    assert!(said(&scratch, "add idx d.csv").contains("lack the column of ids"));
+    assert!(said(&scratch, "add idx d.csv").contains("lack the id column"));
     scratch.ok("add idx b.txt --column country --id-column none");
     assert_eq!(open(&scratch).get(13), Some("DE".into()));
     scratch.fails("search idx a.csv --no-input-defaults --header yes", 1, &["--column"]);

@@ -1,4 +1,4 @@
-//! An export of several files: each is written whole, and a list of ids reads back equal.
+//! Exports to several files: each file is complete, and a list of ids reads back unchanged.
 
 use std::process::Stdio;
 
@@ -8,7 +8,7 @@ use crate::support::{Scratch, vectors};
 #[cfg(unix)]
 fn a_closed_pipe_leaves_the_other_files_whole() {
     let scratch = Scratch::new();
-    // The smaller export meets the closed pipe at its last flush, and the larger one on the way.
+    // The smaller export hits the closed pipe at its last flush, and the larger export earlier.
     for rows in [3, 60_000] {
         scratch.write_bin("data.bin", &vectors(rows, 1, 1));
         scratch.ok("build --force --space l2 --method scan data.bin");

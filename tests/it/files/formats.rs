@@ -1,5 +1,5 @@
-//! JSON arrays, Matrix Market, word2vec's binary form, safetensors and compression. What other
-//! libraries write, such as Parquet and HDF5, is tested from Python.
+//! JSON arrays, Matrix Market, word2vec's binary form, safetensors and compression. Formats that
+//! need other libraries to write, such as Parquet and HDF5, are tested from Python.
 
 use permidx::Kind::{Dense, Set, Signature, Sparse, Text};
 use permidx::Object;
@@ -62,8 +62,8 @@ fn matrix_market() {
     }
     for (rest, cause) in [
         ("2 2 2\n1 1 1\n", "cut short"),
-        ("2 2 1\n1 1 1\n2 2 1\n", "goes on"),
-        ("2 2 1\n0 1 1\n", "count from 1"),
+        ("2 2 1\n1 1 1\n2 2 1\n", "more data"),
+        ("2 2 1\n0 1 1\n", "counted from 1"),
         ("4000000000 2 1\n1 1 1\n", "empty rows"),
     ] {
         file("a.mtx", Sparse, format!("{banner} coordinate real general\n{rest}")).fails(&[cause]);
@@ -79,7 +79,7 @@ fn binary_word2vec() {
         file("a.bin", Dense, &bytes).holds(&["the", "café"], &ROWS);
         file("a.gz", Dense, gzip(&bytes)).holds(&["the", "café"], &ROWS);
         file("a.bin", Dense, &bytes[..bytes.len() - 3]).fails(&["row 1", "cut short"]);
-        file("a.bin", Dense, [b"1", &bytes[1..]].concat()).fails(&["goes on"]);
+        file("a.bin", Dense, [b"1", &bytes[1..]].concat()).fails(&["more data"]);
         file("a.bin", Dense, [b"99999999999", &bytes[1..]].concat()).fails(&["cut short"]);
     }
     file("a.bin", Dense, "1 2\nthe 0.75 1.5\n").holds(&["the"], &ROWS[..1]);

@@ -1,4 +1,4 @@
-//! Inputs at the limits are read, and those beyond them refused.
+//! Inputs at the limits are read, and inputs beyond the limits are rejected.
 
 use permidx::Kind::{Dense, Set, Signature, Sparse, Text};
 use permidx::limits::{CENTROIDS, CHARACTERS, DIMENSIONS, ID_BYTES, LINE_BYTES, OBJECT_BYTES};

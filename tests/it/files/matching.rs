@@ -1,4 +1,4 @@
-//! Several files, and the names of features from one file to the next, through the command.
+//! Reading several files with the command, and matching feature names between files.
 
 use super::command::found;
 use crate::support::Scratch;
@@ -68,7 +68,7 @@ fn parts_are_read_in_natural_order() {
     scratch.write("parts/part-11.csv", "x,y\n1,2\n1,nan\n");
     scratch.fails("build --force --space l2 parts", 1, &["part-11.csv, line 3"]);
     scratch.write("parts/notes.txt", "");
-    scratch.fails("build --force --space l2 parts", 1, &["several sorts", "notes.txt"]);
+    scratch.fails("build --force --space l2 parts", 1, &["several types", "notes.txt"]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Users' files: every format, the ways in which people save them, and what is refused.
+//! Users' files: every format, the ways people save them, and what is rejected.
 
 mod binary;
 mod choices;
@@ -66,7 +66,7 @@ impl File {
         assert_eq!(found, ids, "{}", self.shown());
     }
 
-    /// The summary and the warnings, a line for each.
+    /// The summary and the warnings, one per line.
     fn told(&self) -> String {
         let mut reader =
             Reader::from_bytes(self.name, self.bytes.clone(), self.kind, &self.options).unwrap();
@@ -75,7 +75,7 @@ impl File {
         reader.summary() + &warnings.collect::<String>()
     }
 
-    /// What is [`told`](Self::told) must mention all of `words`.
+    /// The summary and the warnings must mention all of `words`.
     #[track_caller]
     fn tells(&self, words: &[&str]) {
         let told = self.told();

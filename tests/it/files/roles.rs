@@ -1,4 +1,4 @@
-//! What each column of a table is taken for, and how that is told.
+//! The role that each column of a table gets, and how the summary reports it.
 
 use permidx::Kind::{Bits, Dense, Set, Signature, Sparse, Text};
 use permidx::Object;

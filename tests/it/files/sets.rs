@@ -72,7 +72,7 @@ fn hashes_of_64_bits() {
 
 #[test]
 fn fingerprints() {
-    // FPS has bit 0 in the lowest of the first byte.
+    // In FPS, bit 0 is the lowest bit of the first byte.
     let text = "#FPS1\n#num_bits=12\n0108\tmol 1\tmore\nA000\tmol-2\n";
     let members = sets(&[&[0, 11], &[5, 7]]);
     let bits = [[0x80, 0x10], [0x05, 0]].map(|bytes| Object::bits(bytes.to_vec(), 12));

@@ -150,7 +150,7 @@ fn a_flawed_row_is_named_and_never_dropped() {
         ("#DIV/0!,2,3", "\"#DIV/0!\" in column 1"),
         ("1,\"2,3", "quote"),
     ] {
-        // Within the lines that settle the layout, and beyond them.
+        // Put the bad row inside the layout sample, and then beyond it.
         for before in [3, 300] {
             let text = format!("{}{row}\n5,6,7\n", "0.5,2,3\n".repeat(before));
             file("a.csv", Dense, text).fails(&[&format!("line {}", before + 1), cause]);

@@ -1,9 +1,8 @@
-//! The types of value, and the ways of storing them, that are read.
+//! The HDF5 data types and storage layouts that are supported.
 //!
-//! The library describes a number only by its size, sign and byte order, which is enough to list a
-//! data set. HDF5 lets a file put the bits of a number anywhere, so a data set is read only after
-//! its stored description has been checked too. The format's specification gives those bytes under
-//! "The Datatype Message".
+//! The library describes a number only by its size, sign and byte order, but HDF5 lets a file put
+//! the bits anywhere. So the stored description is checked too before a data set is read. The HDF5
+//! specification describes its bytes under "The Datatype Message".
 
 use hdf5_reader::messages::HdfMessage;
 use hdf5_reader::messages::layout::ChunkIndexing::{FixedArray, Implicit};
@@ -32,7 +31,7 @@ pub(super) fn element_of(datatype: &Datatype) -> Option<Element> {
         Datatype::VarLen { ref base, .. } if !is_ragged(base) => {
             return element_of(base).filter(|item| !item.is_text());
         }
-        // As h5py stores booleans.
+        // This is how h5py stores booleans.
         Datatype::Enum { ref members, .. }
             if members.len() == 2 && members.iter().all(|one| matches!(*one.value, [0 | 1])) =>
         {
@@ -48,13 +47,13 @@ pub(super) fn is_ragged(datatype: &Datatype) -> bool {
     matches!(datatype, Datatype::VarLen { .. })
 }
 
-/// The element of a data set, if its stored `description` is that of a type that is read.
+/// The element type of a data set, or an error if its stored `description` is unsupported.
 pub(super) fn checked_element(datatype: &Datatype, description: &[u8]) -> Parsed<Element> {
     /// The class, three bytes of flags and the size. The type of a sequence's items follows them.
     const HEAD_BYTES: usize = 8;
-    /// Among a float's flags: a hidden bit in the mantissa, padding of zeros, and not VAX order.
+    /// The float flags for a hidden mantissa bit, zero padding, and a byte order other than VAX.
     const USUAL_FLOAT: u8 = 0x20;
-    /// Among an integer's flags: the unused high bits are ones.
+    /// The integer flag that says that the unused high bits are ones.
     const HIGH_PADDING: u8 = 0x04;
     let Some(element) = element_of(datatype) else {
         refuse!(
@@ -70,7 +69,7 @@ pub(super) fn checked_element(datatype: &Datatype, description: &[u8]) -> Parsed
             let is_usual = flags & !1 == USUAL_FLOAT && usize::from(sign) == bits - 1;
             float_class(bits, offset, fields).filter(|_| is_usual)
         }
-        // The first bit is bit 0. Without a sign, unused high bits that are zero change nothing.
+        // The bit offset must be 0. In an unsigned integer, unused high zero bits are harmless.
         (class, &[_, flags, _, _, _, _, _, _, 0, 0, precision, 0, ..]) => {
             let is_zero_padded = class == Class::Unsigned && flags & HIGH_PADDING == 0;
             (usize::from(precision) == bits || is_zero_padded).then_some(class)
@@ -86,8 +85,8 @@ pub(super) fn checked_element(datatype: &Datatype, description: &[u8]) -> Parsed
     Ok(Element { class, ..element })
 }
 
-/// `fields` has the place and size of the exponent, those of the mantissa, and the exponent's bias.
-/// The mantissa may lack its lowest `offset` bits, which are then zero.
+/// `fields` holds the position and size of the exponent and of the mantissa, then the exponent's
+/// bias. The mantissa may lack its lowest `offset` bits, which are then zero.
 fn float_class(bits: usize, offset: u8, fields: &[u8]) -> Option<Class> {
     let (&[exponent_at, exponent_bits, mantissa_at, mantissa_bits], bias) =
         fields.split_first_chunk()?;
@@ -99,7 +98,7 @@ fn float_class(bits: usize, offset: u8, fields: &[u8]) -> Option<Class> {
     (mantissa_at == offset && offset.checked_add(mantissa_bits)? == exponent_at).then_some(class)
 }
 
-/// Refuses the ways of storing values that the library would misread.
+/// Rejects the storage layouts that the library would misread.
 pub(super) fn check_storage(file: &Hdf5File, dataset: &Dataset) -> Parsed<()> {
     for message in &file.get_or_parse_header(dataset.address()).map_err(damaged)?.messages {
         if let HdfMessage::ExternalFiles(_) = message {
@@ -120,13 +119,13 @@ pub(super) fn check_storage(file: &Hdf5File, dataset: &Dataset) -> Parsed<()> {
     Ok(())
 }
 
-/// Whether the chunks have other numbers in the data set's largest shape than in its present shape.
-/// A fixed array of chunks goes by the largest shape, but the library by the present one.
+/// Whether the chunks are numbered differently in the data set's maximum and current shapes. A
+/// fixed array of chunks is numbered by the maximum shape, but the library uses the current shape.
 fn has_spare_chunks(dataset: &Dataset) -> bool {
     let largest = dataset.max_dims().unwrap_or(dataset.shape());
     let axes = dataset.shape().iter().zip(largest).zip(dataset.chunks().unwrap_or_default());
     let counts =
         axes.map(|((now, most), chunk)| [now, most].map(|axis| axis.div_ceil(chunk.max(1).into())));
-    // Only the axes after the first one with several chunks go into a chunk's number.
+    // Only the axes after the first axis with several chunks affect a chunk's number.
     counts.skip_while(|&[now, _]| now <= 1).skip(1).any(|[now, most]| now != most)
 }

@@ -1,4 +1,4 @@
-//! Opens files and data sets with the library, and bounds what the library keeps in memory.
+//! Opens files and data sets with the library, and limits what the library keeps in memory.
 
 use std::sync::Arc;
 
@@ -8,11 +8,11 @@ use hdf5_reader::{Dataset, FilterRegistry, Hdf5File, OpenOptions, RangeRequestSt
 use crate::input::fault::{Fault, Parsed, guarded};
 use crate::input::window::Window;
 
-/// The largest chunk, and the largest read. h5py's own chunks are below 1 MiB.
+/// The largest chunk and the largest read. h5py's automatic chunks are far smaller, under 1 MiB.
 const MAX_CHUNK_BYTES: usize = 128 << 20;
-/// The library's caches are emptied when they hold about this much, which makes that rare.
+/// The library's caches are emptied at about this size. Less would reopen the file too often.
 const CACHE_BYTES: u64 = 4 << 20;
-/// The number of the LZF filter, which h5py brings along.
+/// The registered number of the LZF filter, which h5py includes.
 const LZF: u16 = 32_000;
 /// Room for what the filters before LZF add to a chunk: a checksum of 4 bytes, or a header of 21.
 const FILTER_SLACK_BYTES: usize = 64;
@@ -32,9 +32,7 @@ pub(super) fn damaged(error: Error) -> Fault {
             format!("its compression ({filter}) is not read; save it with gzip, lzf or none").into()
         }
         Error::UnsupportedLayoutClass(3) => {
-            "a virtual data set is not read; read its sources, or copy it with h5py"
-                .to_owned()
-                .into()
+            "a virtual data set is not read; read its sources, or copy it with h5py".into()
         }
         error => format!("the file is damaged, cut short or beyond the limits ({error})").into(),
     }
@@ -59,8 +57,8 @@ pub(super) fn open_file(window: &Window, chunk_bytes: u64) -> Parsed<Hdf5File> {
     Hdf5File::from_storage_with_options(Arc::new(storage), limits).map_err(damaged)
 }
 
-/// A data set that is being read. The library caches where its chunks are, and 64 MiB of its
-/// strings and sequences. Only opening the file again empties those caches.
+/// An open data set. The library caches its chunk locations and up to 64 MiB of its strings and
+/// sequences, and only reopening the file empties those caches.
 pub(super) struct Source {
     window: Window,
     path: String,

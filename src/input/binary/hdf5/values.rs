@@ -1,8 +1,8 @@
-//! The values of a data set as a stream of bytes, row by row, in bounded memory.
+//! The values of a data set as a stream of bytes, row by row, in limited memory.
 //!
-//! So that no chunk is decompressed twice, the rows are read in bands that are a whole number of
-//! chunks high. If a band is too large for memory, its vertical slabs, which are a whole number of
-//! chunks wide, go to a temporary file. The rows are then joined from there.
+//! Rows are read in bands that are a whole number of chunks high, so no chunk is decompressed
+//! twice. A band that is too large for memory goes to a temporary file as vertical slabs, each a
+//! whole number of chunks wide, and its rows are reassembled from there.
 
 use std::io::{self, BufWriter, Cursor, Read, Seek};
 use std::ops::Range;
@@ -12,22 +12,21 @@ use hdf5_reader::messages::datatype::StringPadding;
 use hdf5_reader::{Dataset, Datatype, H5Type, SliceInfo, SliceInfoElem};
 
 use super::source::{Source, damaged};
-use crate::input::binary::matrix::BLOCK_BYTES;
-use crate::input::binary::slabs;
+use crate::input::binary::matrix::{BLOCK_BYTES, rows_of_slabs};
+use crate::input::convert::check_bytes;
 use crate::input::fault::{Parsed, guarded, refuse};
-use crate::input::size::check_bytes;
 use crate::input::stream::{Stream, concatenated, temporary_file};
 use crate::input::window::Window;
 
-/// A slice is read at a time, and takes twice its size while the library copies it. It is as large
-/// as one row of chunks if that is within this range.
+/// The range of sizes for one read, which takes twice its size while the library copies it. Within
+/// this range a slice is one row of chunks.
 const SLICE_BYTES: Range<u64> = 4 << 20..8 << 20;
-/// What the library takes to list one chunk, and the most chunks in a slice, which take 8 MiB.
+/// The library's memory for listing one chunk, and the most chunks in a slice (8 MiB in all).
 const CHUNK_ENTRY_BYTES: u64 = 256;
 const SLICE_CHUNKS: u64 = 32 << 10;
-/// A value whose size is no small power of two is held in a vector, which takes this much more.
+/// The overhead of a value whose size is not a small power of two, and which is held in a `Vec`.
 const BOXED_VALUE_BYTES: u64 = 48;
-/// Twice what deflate can reach.
+/// The highest credible compression ratio: twice what deflate can achieve.
 const MAX_COMPRESSION: u64 = 2048;
 
 pub(super) fn open(dataset: &Dataset, file: &Window, path: &str) -> Parsed<Stream> {
@@ -44,10 +43,10 @@ pub(super) fn open(dataset: &Dataset, file: &Window, path: &str) -> Parsed<Strea
             file.len()
         );
     }
-    // A column is a place on the second axis, with all further axes.
+    // A column is one position on the second axis, including all further axes.
     let columns = axes.first().map_or(1, |&columns| columns.max(1));
     let column_bytes = row_bytes.div_ceil(columns);
-    // Without chunks, each row stands for one.
+    // A data set without chunks is treated as one chunk per row.
     let chunk: Vec<u64> = dataset.chunks().into_iter().flatten().map(u64::from).collect();
     let chunk_rows = chunk.first().map_or(1, |&height| height.clamp(1, rows.max(1)));
     let chunk_columns = chunk.get(1).map_or(columns, |&width| width.clamp(1, columns));
@@ -88,12 +87,17 @@ pub(super) fn open(dataset: &Dataset, file: &Window, path: &str) -> Parsed<Strea
             io::copy(&mut slab(band.clone(), part)?, &mut spill)?;
         }
         let spill = Window::of_temporary(spill.into_inner().map_err(io::Error::from)?)?;
-        Ok(Box::new(slabs::join(spill, band.end - band.start, places, SLICE_BYTES.start as usize)))
+        Ok(Box::new(rows_of_slabs(
+            spill,
+            band.end - band.start,
+            places,
+            SLICE_BYTES.start as usize,
+        )))
     });
     Ok(Stream::new(concatenated(bands))?)
 }
 
-/// The range cut into pieces of this length, and a shorter last piece.
+/// Cuts the range into pieces of this length. The last piece may be shorter.
 fn pieces(Range { start, end }: Range<u64>, length: u64) -> impl Iterator<Item = Range<u64>> {
     (start..end).step_by(length as usize).map(move |start| start..end.min(start + length))
 }
@@ -113,7 +117,7 @@ fn slice(dataset: &Dataset, ranges: [Range<u64>; 2]) -> Result<Cursor<Vec<u8>>, 
         16 => stored_bytes::<[u8; 16]>(dataset, &slice),
         _ => stored_bytes::<Vec<u8>>(dataset, &slice),
     }?;
-    // Strings are padded with zeros from here on, as NumPy's are.
+    // Normalise the padding of strings to zeros, as in NumPy.
     if let Datatype::String { padding, .. } = dataset.dtype() {
         for string in bytes.chunks_exact_mut(size) {
             let end = match padding {
@@ -139,7 +143,7 @@ where
     Ok(bytes)
 }
 
-/// One value's bytes as they are stored. The library reads slices only as some type.
+/// One value's stored bytes. The wrapper is needed because the library reads only typed slices.
 #[derive(Clone)]
 struct Stored<T>(T);
 
@@ -149,10 +153,8 @@ impl<T: for<'a> TryFrom<&'a [u8]> + Clone + Send> H5Type for Stored<T> {
     }
 
     fn from_bytes(bytes: &[u8], _: &Datatype) -> Result<Self, Error> {
-        bytes
-            .try_into()
-            .map(Self)
-            .map_err(|_| Error::InvalidData("a value has another size".into()))
+        let wrong_size = |_| Error::InvalidData("a value has another size".into());
+        bytes.try_into().map(Self).map_err(wrong_size)
     }
 
     fn element_size(_: &Datatype) -> usize {

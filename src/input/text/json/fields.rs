@@ -1,4 +1,4 @@
-//! The fields of a record, and its id.
+//! Splits a JSON record into fields, and reads its id and its attributes from them.
 
 use std::fmt;
 
@@ -7,11 +7,12 @@ use serde_json::value::RawValue;
 
 use crate::input::fault::{Fault, Parsed, refuse};
 use crate::input::options::ReadOptions;
-use crate::input::reading::list_names;
-use crate::input::roles::{ID_NAMES, usual_names};
-use crate::{Id, Kind};
+use crate::input::parser::{Named, Reading, list_names};
+use crate::input::roles::{AttributeRole, Columns, ID_NAMES, Roles, usual_names};
+use crate::input::text::attribute_cell::AttributeColumn;
+use crate::{Id, Kind, Value};
 
-/// Names and the text of their values, in the order in which they are written.
+/// Each field's name and unparsed value, in the order in which they are written.
 pub(super) struct Fields<'a>(pub Vec<(String, &'a str)>);
 
 impl<'a> Deserialize<'a> for Fields<'a> {
@@ -40,9 +41,14 @@ impl<'a> Fields<'a> {
         serde_json::from_slice(json).map_err(invalid)
     }
 
-    /// Of two with one name the last counts, as in most readers.
+    /// If a name is repeated, the last field wins, as in most JSON readers.
     pub fn get(&self, name: &str) -> Option<&'a str> {
         self.0.iter().rfind(|(own, _)| own == name).map(|&(_, value)| value)
+    }
+
+    /// Whether every name is an index, as in a map from index to value.
+    pub fn are_numbered(&self) -> bool {
+        self.0.iter().all(|(name, _)| name.parse::<u64>().is_ok())
     }
 
     pub fn require(&self, name: &str) -> Parsed<&'a str> {
@@ -59,7 +65,7 @@ pub(super) fn invalid(error: serde_json::Error) -> Fault {
     format!("this is not JSON ({cause}); {advice}").into()
 }
 
-/// Whether a first line shows text to be JSON Lines. Among strings it takes a telling field.
+/// Whether a first line shows that the text is JSON Lines. Strings also need a known field name.
 pub(crate) fn is_record(line: &[u8], wants_strings: bool, options: &ReadOptions) -> bool {
     if !wants_strings {
         return line.starts_with(b"{\"")
@@ -77,19 +83,19 @@ pub(crate) fn is_record(line: &[u8], wants_strings: bool, options: &ReadOptions)
 }
 
 pub(super) fn parse_id(json: &str) -> Parsed<Id> {
-    // pandas turns a column of integers into floats on the slightest occasion.
+    // pandas readily turns a column of integers into floats.
     match json.strip_suffix(".0").unwrap_or(json).parse() {
         Ok(number) => Ok(Id::Number(number)),
         Err(_) if json.starts_with('"') => {
-            Ok(Id::Text(serde_json::from_str(json).map_err(invalid)?))
+            serde_json::from_str(json).map(Id::Text).map_err(invalid)
         }
         Err(_) => {
-            refuse!("the id {json:.40} is no string or whole number from 0; put it in quotes")
+            refuse!("the id {json:.40} is not a string or an integer from 0; put it in quotes")
         }
     }
 }
 
-/// Whether a line, which may be cut short, starts a record that has an id.
+/// Whether a line, which may be truncated, starts a record that has an id.
 #[cfg(feature = "cli")]
 pub(crate) fn starts_record(line: &[u8]) -> bool {
     let fields = line.trim_ascii_start().strip_prefix(b"{").map(<[u8]>::trim_ascii_start);
@@ -97,7 +103,7 @@ pub(crate) fn starts_record(line: &[u8]) -> bool {
     fields.is_some_and(|fields| fields.starts_with(b"\"")) && ID_NAMES.iter().any(has_id)
 }
 
-/// The id of the record on a line, unless that is blank.
+/// The id of the record on a line, or `None` for a blank line.
 #[cfg(feature = "cli")]
 pub(crate) fn id_of(line: &[u8]) -> Parsed<Option<Id>> {
     if line.trim_ascii().is_empty() {
@@ -108,7 +114,7 @@ pub(crate) fn id_of(line: &[u8]) -> Parsed<Option<Id>> {
     parse_id(id.map_or_else(|| fields.require("id"), Ok)?).map(Some)
 }
 
-/// The ids in an array of them, or of records with one each. None if this is no array.
+/// The ids in an array of ids or of records. `None` if this is not an array.
 #[cfg(feature = "cli")]
 pub(crate) fn ids_of_array(json: &[u8]) -> Option<Parsed<Vec<Id>>> {
     let values: Vec<&RawValue> = serde_json::from_slice(json).ok()?;
@@ -117,4 +123,95 @@ pub(crate) fn ids_of_array(json: &[u8]) -> Option<Parsed<Vec<Id>>> {
         false => Some(parse_id(value)),
     };
     Some(values.iter().filter_map(|value| id(value.get())).collect())
+}
+
+struct Wanted {
+    field: String,
+    column: AttributeColumn,
+    /// Whether a flag names the field, and no record has had it yet.
+    is_awaited: bool,
+}
+
+#[derive(Default)]
+pub(super) struct AttributeFields {
+    wanted: Vec<Wanted>,
+    /// The names seen so far. It is `Some` only if any new field becomes an attribute too.
+    known: Option<Vec<String>>,
+}
+
+impl AttributeFields {
+    /// `cells` has the values of each column in the first records.
+    pub fn new(
+        columns: &Columns,
+        roles: &Roles,
+        cells: &[(&str, Vec<&str>)],
+        options: &ReadOptions,
+    ) -> Self {
+        let wanted = |role: &AttributeRole| {
+            let mut column = AttributeColumn::new(role);
+            let strings =
+                cells[role.at].1.iter().filter_map(|json| serde_json::from_str(json).ok());
+            column.detect_times(&strings.collect::<Vec<_>>());
+            // Another file may have the field.
+            let is_optional =
+                options.is_part || options.schema.iter().any(|it| it.name == role.name);
+            let field = columns.name(role.at).to_owned();
+            Wanted { field, column, is_awaited: role.is_asked && !is_optional }
+        };
+        let takes_all = options.all_attributes
+            || options.has_no_objects
+                && roles.attributes.iter().all(|role| role.defaults.declared || !role.is_asked);
+        Self {
+            wanted: roles.attributes.iter().map(wanted).collect(),
+            known: takes_all.then(|| columns.0.iter().map(|column| column.name.clone()).collect()),
+        }
+    }
+
+    pub fn read(&mut self, fields: &Fields, options: &ReadOptions) -> Parsed<Named> {
+        if let Some(known) = &mut self.known {
+            for (name, json) in &fields.0 {
+                if !known.contains(name) {
+                    let mut column =
+                        AttributeColumn::new(&AttributeRole::new(known.len(), name, options));
+                    column.detect_times(serde_json::from_str(json).ok().as_slice());
+                    self.wanted.push(Wanted { field: name.clone(), column, is_awaited: false });
+                    known.push(name.clone());
+                }
+            }
+        }
+        let mut named = Named::new();
+        for Wanted { field, column, is_awaited } in &mut self.wanted {
+            if let Some(json) = fields.get(field) {
+                *is_awaited = false;
+                named.push((column.name.clone(), value(json, column)?));
+            }
+        }
+        Ok(named)
+    }
+
+    pub fn noted_in(&self, reading: Reading) -> Reading {
+        self.wanted.iter().fold(reading, |reading, wanted| wanted.column.noted_in(reading))
+    }
+
+    /// Reports a misspelt name. Any record may lack a field, so call this at the file's end.
+    pub fn finish(&self) -> Parsed<()> {
+        let Some(wanted) = self.wanted.iter().find(|it| it.is_awaited) else { return Ok(()) };
+        refuse!("no record has the field {:?}; correct --attribute", wanted.field)
+    }
+}
+
+fn value(json: &str, column: &mut AttributeColumn) -> Parsed<Value> {
+    if let Ok(integer) = json.parse() {
+        return column.convert_integer(integer);
+    }
+    let value = match json.as_bytes()[0] {
+        b'n' => Ok(Value::Null),
+        b't' | b'f' => Ok((json == "true").into()),
+        b'"' => Ok(Value::Text(serde_json::from_str(json).map_err(invalid)?)),
+        b'[' => {
+            serde_json::from_str(json).map(Value::Tags).map_err(|_| format!("the list {json:.40}"))
+        }
+        _ => json.parse().map(Value::Float).map_err(|_| format!("{json:.40}")),
+    };
+    column.convert(value)
 }

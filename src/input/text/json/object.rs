@@ -1,4 +1,4 @@
-//! The object in one JSON value.
+//! Parses an object from one JSON value.
 
 use serde_json::value::RawValue;
 
@@ -10,13 +10,13 @@ use crate::input::text::sparse::entries::{self, Syntax};
 use crate::input::text::{number, signatures};
 use crate::{Kind, Object};
 
-/// A guess at the text of one number, by which a list's room is reserved. One that is too high
-/// costs a reallocation, and one too low wastes memory.
+/// The estimated length of a number's text, for reserving a list's capacity. Too high an estimate
+/// costs a reallocation, and too low an estimate wastes memory.
 const BYTES_PER_NUMBER: usize = 8;
-/// Room is reserved for at most so many, so that a huge line allocates only as it proves valid.
+/// The most numbers reserved up front, so that a huge line allocates only as it proves valid.
 const MAX_RESERVED_NUMBERS: usize = 4096;
 
-/// The object in a valid JSON value. Sets `are_hashed` if a member of a set is.
+/// Parses a valid JSON value. Sets `are_hashed` if any member of a set is hashed.
 pub(super) fn parse(json: &str, kind: Kind, are_hashed: &mut bool) -> Parsed<Object<'static>> {
     let bytes = json.as_bytes();
     let nested = bytes.get(1..).is_some_and(|rest| matches!(rest.trim_ascii(), [b'[' | b'{', ..]));
@@ -36,9 +36,7 @@ pub(super) fn parse(json: &str, kind: Kind, are_hashed: &mut bool) -> Parsed<Obj
         }
         (Some(b'['), _) => Ok(numbers(json)?.into()),
         (Some(b'{'), Kind::Sparse | Kind::Set) => sparse(bytes),
-        _ => {
-            refuse!("found {} where a {kind} should be; correct it, or see --column", quote(bytes))
-        }
+        _ => refuse!("found {} where a {kind} should be; fix it, or see --column", quote(bytes)),
     }
 }
 
@@ -64,7 +62,7 @@ fn set(json: &str, are_hashed: &mut bool) -> Parsed<Object<'static>> {
     if json.contains(['t', 'f']) {
         return Ok(numbers(json)?.into());
     }
-    // Three members cannot all be 0 or 1, so those mark the members rather than list them.
+    // Three or more distinct members cannot all be 0 or 1, so such a list is an indicator vector.
     Ok(match entries::parse_members(json.as_bytes(), 0, are_hashed)? {
         Object::Set(marks) if marks.len() > 2 && marks.iter().all(|&mark| mark <= 1) => {
             marks.iter().map(|&mark| mark as f32).collect::<Vec<_>>().into()
@@ -73,13 +71,13 @@ fn set(json: &str, are_hashed: &mut bool) -> Parsed<Object<'static>> {
     })
 }
 
-/// A list of centroids.
+/// Parses a list of centroids.
 pub(crate) fn signature(json: &[u8]) -> Parsed<Object<'static>> {
     let centroids: Vec<&RawValue> = serde_json::from_slice(json).map_err(invalid)?;
     signatures::from_centroids(centroids.iter().map(|centroid| centroid.get().as_bytes()))
 }
 
-/// Two lists, `indices` and `values`, or else a map from index to value.
+/// Parses two lists, `indices` and `values`, or else a map from index to value.
 pub(crate) fn sparse(json: &[u8]) -> Parsed<Object<'static>> {
     let fields = Fields::parse(json)?;
     match fields.get("indices").zip(fields.get("values")) {
@@ -88,13 +86,13 @@ pub(crate) fn sparse(json: &[u8]) -> Parsed<Object<'static>> {
     }
 }
 
-/// A sparse vector from its two lists.
+/// Parses a sparse vector from its two lists.
 pub(super) fn pair(indices: &str, values: &str) -> Parsed<Object<'static>> {
     let values = numbers(values)?;
     match entries::parse(indices.as_bytes(), Syntax::Members, values.len())? {
         Object::Set(indices) if indices.len() == values.len() => {
             Ok(Object::sparse(indices, values))
         }
-        _ => refuse!("there are {} values, but not as many indices", values.len()),
+        _ => refuse!("there are {} values, but a different number of indices", values.len()),
     }
 }

@@ -1,26 +1,25 @@
-//! Cuts a file into its JSON values, so that an array of any size is read one element at a time.
+//! Splits a file into JSON values, so that an array of any size is read one element at a time.
 
 use std::io::{BufRead, BufReader, Read};
 
 use crate::Kind;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::parser::Unit;
-use crate::input::text::annotation::is_comment;
-use crate::input::text::lines::Lines;
+use crate::input::text::lines::{Lines, is_comment};
 use crate::limits::LINE_BYTES;
 
-/// How the values stand in a file.
+/// How the values are laid out in a file.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Framing {
     Lines,
-    /// One after another, each over several lines.
+    /// Consecutive values that each span several lines.
     Indented,
     Array,
 }
 
 impl Framing {
-    /// By how `text` starts. An array is the file's rather than its first line's if it is nested
-    /// more deeply than one object of `kind` is.
+    /// Detects the framing from the start of `text`. A leading array holds the whole file if it is
+    /// nested more deeply than one object of `kind` would be.
     pub fn detect(text: &[u8], kind: Kind) -> Self {
         let mut marks = text.iter().copied().filter(|byte| !byte.is_ascii_whitespace());
         let is_array = marks.next() == Some(b'[')
@@ -50,34 +49,27 @@ impl Values {
     pub fn new(lines: Lines, framing: Framing) -> Self {
         match framing {
             Framing::Lines => Self::Lines(lines),
-            _ => Self::Stream {
-                input: BufReader::new(lines.into_rest()),
-                is_array: framing == Framing::Array,
-                count: 0,
-            },
+            _ => {
+                let input = BufReader::new(lines.into_rest());
+                Self::Stream { input, is_array: framing == Framing::Array, count: 0 }
+            }
         }
     }
 
-    /// Sets `value` to the text of the next one, which may not be valid. Not called after the last.
+    /// Sets `value` to the unvalidated text of the next value. Do not call it again after `false`.
     pub fn next(&mut self, value: &mut Vec<u8>) -> Parsed<bool> {
         value.clear();
         match self {
             Self::Lines(lines) => {
-                while lines.advance_to_non_blank()? {
-                    let line = lines.line().trim_ascii();
-                    if !is_comment(line) {
-                        value.extend_from_slice(line);
-                        return Ok(true);
-                    }
-                }
-                Ok(false)
+                let goes_on = lines.advance_skipping(|line| is_comment(line.trim_ascii()))?;
+                value.extend_from_slice(lines.line().trim_ascii());
+                Ok(goes_on)
             }
             Self::Stream { input, is_array, count } => {
                 *count += 1;
-                let goes_on = if *is_array {
-                    to_element(input, *count == 1)?
-                } else {
-                    peek(input)?.is_some()
+                let goes_on = match is_array {
+                    true => to_element(input, *count == 1)?,
+                    false => peek(input)?.is_some(),
                 };
                 if goes_on {
                     read_value(input, value)?;
@@ -99,7 +91,7 @@ impl Values {
     }
 }
 
-/// Passes over blanks, and shows the byte after them.
+/// Skips whitespace, and returns the next byte without consuming it.
 fn peek(input: &mut impl BufRead) -> Parsed<Option<u8>> {
     loop {
         match input.fill_buf()?.first().copied() {
@@ -109,7 +101,7 @@ fn peek(input: &mut impl BufRead) -> Parsed<Option<u8>> {
     }
 }
 
-/// Passes over the bracket or the comma before an element. False at the array's end.
+/// Skips the bracket or comma before an element. Returns false at the array's end.
 fn to_element(input: &mut impl BufRead, is_first: bool) -> Parsed<bool> {
     if is_first {
         peek(input)?;
@@ -128,7 +120,10 @@ fn to_element(input: &mut impl BufRead, is_first: bool) -> Parsed<bool> {
         }
     }
     if peek(input)?.is_some() {
-        refuse!("{} follows the array's end; join the arrays into one", quote(input.fill_buf()?));
+        refuse!(
+            "{} follows the array's end; combine the arrays into one",
+            quote(input.fill_buf()?)
+        );
     }
     Ok(false)
 }
@@ -158,10 +153,7 @@ fn read_value(input: &mut impl BufRead, value: &mut Vec<u8>) -> Parsed<()> {
         input.consume(length);
         if value.len() > LINE_BYTES {
             let limit = LINE_BYTES >> 20;
-            refuse!(
-                "one value is over the limit of {limit} MiB; write an array with one for each \
-                 object"
-            );
+            refuse!("one value is over the limit of {limit} MiB; write one value for each object");
         } else if end.is_some() {
             return Ok(());
         }

@@ -1,20 +1,18 @@
-//! Decides whether a file is such a table, and what its columns are for.
+//! Decides whether a file is a table of whole objects, and what its columns are for.
 
 use super::rows::{FIRST_ROWS, FirstRows, Row, Wanted};
 use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
-use crate::input::id::IdSpelling;
 use crate::input::options::ReadOptions;
 use crate::input::roles::{
-    AttributeRole, Column, Columns, Content, Roles, beside_objects, is_id_like, is_row_index,
-    usual_names,
+    Column, Columns, Content, Roles, beside_objects, is_id_like, is_row_index, usual_names,
 };
-use crate::input::text::attribute_cell::{AttributeColumn, DecimalMark};
 use crate::input::text::cell::{CellParser, content_of, content_of_all, is_bracketed_list};
+use crate::input::text::cells::Cells;
+use crate::input::text::delimited::Table;
+use crate::input::text::lines::{Evidence, Sample};
 use crate::input::text::number::is_number;
-use crate::input::text::quotes::Quotes;
-use crate::input::text::sample::Sample;
 use crate::input::text::sparse::layout::{first_tokens, is_word};
 use crate::input::text::word_set;
 
@@ -22,14 +20,14 @@ pub(crate) enum Choice {
     Objects(Box<Layout>),
     /// A table with a number in each cell.
     Numbers,
-    /// Lines that are no table, or one that is read rightly as lines.
+    /// Not a table, or a table that is read correctly as plain lines.
     Lines,
 }
 
 /// What a row's object is made of.
 pub(super) enum Source {
     String,
-    /// The one cell of its column; or else those of all free columns, however many, as one.
+    /// One object per cell, or in a wide table one object from all free cells together.
     Cells(CellParser),
     /// A word in each free column.
     Words(CellParser),
@@ -38,19 +36,11 @@ pub(super) enum Source {
 }
 
 pub(crate) struct Layout {
-    pub(super) delimiter: u8,
-    pub(super) quotes: Quotes,
-    pub(super) preamble: u64,
-    pub(super) columns: Columns,
-    pub(super) roles: Roles,
-    pub(super) attributes: Vec<AttributeColumn>,
-    pub(super) id_spelling: IdSpelling,
+    pub(super) table: Table,
     pub(super) source: Source,
-    pub(super) has_comments: bool,
 }
 
-/// Whether the sets of a file are of words. The first line may be a header, and a line's first
-/// word an id.
+/// Whether the sets in a file hold words. A possible header line and id column are not counted.
 fn holds_words(sample: &Sample) -> bool {
     let lines: Vec<_> = sample.data().map(|line| first_tokens(line.text)).collect();
     let lines = &lines[usize::from(lines.len() > 1)..];
@@ -59,23 +49,18 @@ fn holds_words(sample: &Sample) -> bool {
     2 * tokens().filter(|token| is_word(token)).count() > tokens().count()
 }
 
-pub(crate) fn choose(
-    sample: &Sample,
-    format: Format,
-    kind: Kind,
-    options: &ReadOptions,
-) -> Parsed<Choice> {
+pub(crate) fn choose(Evidence { sample, format, kind, options }: Evidence) -> Parsed<Choice> {
     let are_words = match kind {
         Kind::Text | Kind::Bytes => true,
         Kind::Set => holds_words(sample),
         _ => false,
     };
-    // `sets` says that there is no header, as `text` does, and that the rows are not dense.
+    // Like `text`, the format `sets` has no header. It also says that rows are not dense.
     let as_text = if are_words && format == Format::Sets { Format::Text } else { format };
     let wanted = Wanted { kind, are_words, format: as_text, options };
     let rows = FirstRows::detect(sample, wanted)?;
     let mut columns = columns_of(&rows, wanted);
-    // Their words and lists say nothing of where the objects are.
+    // Words and lists in attribute columns are no evidence of where the objects are.
     let is_of_objects = |at: usize, columns: &Columns| {
         usual_names(kind).iter().any(|name| columns.find(name) == Some(at))
     };
@@ -110,10 +95,7 @@ pub(crate) fn choose(
             Source::Words(CellParser::of_words(kind, Some(rows.delimiter.into())))
         }
         _ if roles.is_pair => {
-            refuse!(
-                "indices and values stand in columns of their own; write the table as Parquet or \
-                 JSON"
-            )
+            refuse!("indices and values are in separate columns; write Parquet or JSON instead")
         }
         _ => Source::Cells(CellParser::new(&cells, format, kind, options)?),
     };
@@ -125,33 +107,18 @@ pub(crate) fn choose(
     {
         return Ok(Choice::Numbers);
     }
-    let ids = roles.id.into_iter().flat_map(|at| rows.data.iter().map(move |row| row.cell(at)));
-    let FirstRows { delimiter, quotes, preamble, .. } = rows;
-    let attribute = |role: &AttributeRole| {
-        let mark = DecimalMark::of(options.decimal_comma, delimiter);
-        AttributeColumn::of_cells(role, rows.data.iter().map(|row| row.cell(role.at)), mark)
-    };
-    let attributes = roles.attributes.iter().map(attribute).collect();
-    let id_spelling = IdSpelling::of(ids, options);
-    let has_comments = !are_words;
-    Ok(Choice::Objects(Box::new(Layout {
-        delimiter,
-        quotes,
-        preamble,
-        columns,
-        roles,
-        attributes,
-        id_spelling,
-        source,
-        has_comments,
-    })))
+    let splitter = if are_words { Cells::new } else { Cells::of_numbers };
+    let cells = splitter(rows.delimiter, rows.quotes);
+    let column = |at| rows.data.iter().map(|row| row.cell(at)).collect();
+    let table = Table::new(cells, rows.preamble, (columns, roles), column, false, options);
+    Ok(Choice::Objects(Box::new(Layout { table, source })))
 }
 
 fn join(row: &Row, columns: &[usize]) -> Vec<u8> {
     columns.iter().map(|&at| row.cell(at)).collect::<Vec<_>>().join(&b' ')
 }
 
-/// Whether these are named columns of nothing but 0 and 1.
+/// Whether these are named columns that hold only 0 and 1.
 fn marks_members(rows: &FirstRows, columns: &[usize]) -> bool {
     let is_bit = |cell: &[u8]| matches!(cell, b"0" | b"1" | b"0.0" | b"1.0");
     let are_bits = |row: &Row| columns.iter().all(|&at| is_bit(row.cell(at)));
@@ -161,28 +128,21 @@ fn marks_members(rows: &FirstRows, columns: &[usize]) -> bool {
 }
 
 fn columns_of(rows: &FirstRows, wanted: Wanted) -> Columns {
-    // A string with a delimiter in it is a flaw, and no column.
+    // A later string that contains the delimiter is an error, and does not add a column.
     let telling = if wanted.are_strings() { FIRST_ROWS } else { usize::MAX };
     let widest = rows.data.iter().take(telling).map(|row| row.cells.len()).max().unwrap_or(1);
     let is_fixed = wanted.are_strings() && !rows.names.is_empty();
     let width = if is_fixed { rows.names.len() } else { widest.max(rows.names.len()) };
     let column = |at: usize| {
         let cells = || rows.data.iter().map(move |row| row.cell(at));
-        Column {
-            name: rows.names.get(at).cloned().unwrap_or_default(),
-            content: match content_of_all(cells().map(|cell| content_of(cell, wanted.kind))) {
-                // Any column can hold empty strings.
-                Content::Missing if wanted.are_strings() && (at > 0 || width == 1) => {
-                    Content::Words
-                }
-                Content::Words if !wanted.are_words && cells().all(is_number) => Content::Fractions,
-                content => content,
-            },
-            is_distinct: Column::are_distinct(
-                cells().map(|cell| (!cell.is_empty()).then_some(cell)),
-            ),
-            is_index: false,
-        }
+        let content = match content_of_all(cells().map(|cell| content_of(cell, wanted.kind))) {
+            // Any column can hold empty strings.
+            Content::Missing if wanted.are_strings() && (at > 0 || width == 1) => Content::Words,
+            Content::Words if !wanted.are_words && cells().all(is_number) => Content::Fractions,
+            content => content,
+        };
+        let is_distinct = Column::are_distinct(cells().map(|it| (!it.is_empty()).then_some(it)));
+        Column::new(rows.names.get(at).map_or("", String::as_str), content, is_distinct)
     };
     Columns((0..width).map(column).collect())
 }
@@ -193,7 +153,7 @@ fn has_several_words(rows: &FirstRows, column: usize) -> bool {
     cells.any(|cell| cell.contains(&separator))
 }
 
-/// The one column of words in a table that is mostly numbers, if the sets are there.
+/// The only text column in a mostly numeric table, if that column holds the sets.
 fn words_among_numbers(columns: &Columns, rows: &FirstRows) -> Option<usize> {
     let holding = |contents: &[Content]| {
         let fits = |&at: &usize| {
@@ -210,7 +170,7 @@ fn words_among_numbers(columns: &Columns, rows: &FirstRows) -> Option<usize> {
     }
 }
 
-/// Words stand all in one cell, or one in each.
+/// Marks the column whose cells are sets of words, unless the table has one word per cell.
 fn mark_word_lists(columns: &mut Columns, rows: &FirstRows, options: &ReadOptions) -> Parsed<()> {
     let is_free = |column: &Column| column.content == Content::Words && !is_id_like(&column.name);
     let free: Vec<_> = (0..columns.len()).filter(|&at| is_free(&columns.0[at])).collect();
@@ -234,7 +194,7 @@ fn mark_word_lists(columns: &mut Columns, rows: &FirstRows, options: &ReadOption
             columns.0[only].content = Content::WordLists
         }
         (_, [_, _, ..]) if is_rectangle && is_named && options.ignored_columns.is_empty() => {
-            refuse!("several columns hold words; name that of the sets with --column")
+            refuse!("several columns hold words; name the column of the sets with --column")
         }
         // The first words of the rows may differ by chance.
         _ => free.iter().for_each(|&at| columns.0[at].is_distinct = false),
@@ -242,8 +202,8 @@ fn mark_word_lists(columns: &mut Columns, rows: &FirstRows, options: &ReadOption
     Ok(())
 }
 
-/// Whether reading a row as one list of numbers would drop a flag, or mix columns of different
-/// roles. If its entries fill several cells, those are no lists.
+/// Whether reading a row as one list of numbers would ignore a flag, or mix columns with different
+/// roles. If a row's entries span several cells, those cells are marked as numbers, not lists.
 fn needs_columns(columns: &mut Columns, rows: &FirstRows, wanted: Wanted) -> bool {
     let is_named = !rows.names.is_empty() && rows.delimiter != b' ';
     let lists: Vec<_> =
@@ -252,10 +212,8 @@ fn needs_columns(columns: &mut Columns, rows: &FirstRows, wanted: Wanted) -> boo
     let are_bracketed = lists.iter().any(|&at| cells(at).any(is_bracketed_list));
     let is_one_list = match lists[..] {
         [_] if is_named => columns.len() == rows.names.len(),
-        [at] => {
-            wanted.kind == Kind::Set
-                && at + 1 == columns.len()
-                && !cells(at).any(|cell| cell.contains(&b':'))
+        [at] if wanted.kind == Kind::Set && at + 1 == columns.len() => {
+            !cells(at).any(|cell| cell.contains(&b':'))
         }
         _ => false,
     };

@@ -1,25 +1,23 @@
-//! The first rows of such a table, and its header.
+//! Finds the delimiter and the header of a table of whole objects.
 //!
-//! A string or a word may hold anything, so unlike numbers the cells say little of the layout. The
-//! evidence is a header with a known name in it; without one, the user is asked.
+//! A string can hold anything, so the cells are poor evidence of the layout. The evidence is a
+//! header with a known name in it. Without such a header, the user is asked.
 
 use crate::Kind;
 use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
 use crate::input::roles::{Content, is_id_like, usual_names};
-use crate::input::text::annotation::is_comment;
 use crate::input::text::cell::content_of;
-use crate::input::text::cells::{Cells, Declared, heading};
+use crate::input::text::cells::{Cells, Declared, Quotes, heading};
+use crate::input::text::lines::{Sample, is_comment};
 use crate::input::text::number::{unsigned, words};
-use crate::input::text::quotes::Quotes;
-use crate::input::text::sample::Sample;
 
-/// The rows that are looked at for the header: enough to get past a few titles.
+/// How many rows are searched for the header. Eight leaves room for a few titles.
 pub(super) const FIRST_ROWS: usize = 8;
 
 pub(super) struct Row {
-    /// The line that it ends on.
+    /// The line that the row ends on.
     line: u64,
     pub cells: Vec<Vec<u8>>,
 }
@@ -44,7 +42,7 @@ pub(super) struct FirstRows {
 #[derive(Clone, Copy)]
 pub(super) struct Wanted<'a> {
     pub kind: Kind,
-    /// Whether the objects are strings or sets of words, among which there are no comments.
+    /// Whether the objects are strings or sets of words. Such files have no comments.
     pub are_words: bool,
     pub format: Format,
     pub options: &'a ReadOptions,
@@ -55,7 +53,7 @@ impl Wanted<'_> {
         matches!(self.kind, Kind::Text | Kind::Bytes)
     }
 
-    /// Only a name that is known or asked for tells a header from words, or else an empty corner.
+    /// Only a known or requested name, or an empty first cell, distinguishes a header from words.
     fn is_header(self, cells: &[impl AsRef<[u8]>]) -> bool {
         let usual = usual_names(self.kind).iter().chain(usual_names(Kind::Text));
         let mut known = usual.copied().chain(["id"]);
@@ -82,7 +80,7 @@ impl Wanted<'_> {
         let lines =
             sample.non_blank().filter(|line| line.number > after_line).map(|line| line.text);
         let lines: Vec<_> = lines.filter(|line| self.are_words || !is_comment(line)).collect();
-        // A header tells the delimiter better than strings, which may be full of any mark.
+        // A header shows the delimiter better than strings do, which may contain any character.
         let in_header = |line: &&[u8]| {
             b"\t,;|".iter().copied().find(|mark| {
                 let names: Vec<_> =
@@ -97,12 +95,10 @@ impl Wanted<'_> {
             return b'\t';
         }
         let (mut best, mut lines_to_beat) = (None, lines.len() / 2);
-        let marks: &[u8] = if self.are_strings() {
-            b",\t;"
-        } else if is_prose {
-            b"\t"
-        } else {
-            b"\t,;|"
+        let marks: &[u8] = match is_prose {
+            _ if self.are_strings() => b",\t;",
+            true => b"\t",
+            false => b"\t,;|",
         };
         for &mark in marks {
             let divided = lines.iter().filter(|line| {
@@ -113,14 +109,14 @@ impl Wanted<'_> {
                 (best, lines_to_beat) = (Some(mark), count);
             }
         }
-        // Rows of numbers may be divided by blanks whatever the file is called.
+        // Rows of numbers may be separated by whitespace, whatever the file's extension.
         let has_cells =
             self.are_words || sample.contains(b'"') || lines.iter().any(|line| divides(b',', line));
         best.unwrap_or(if self.format == Format::Csv && has_cells { b',' } else { b' ' })
     }
 }
 
-/// Whether `mark` stands in `line` outside quotes and brackets.
+/// Whether `mark` occurs in `line` outside quotes and brackets.
 fn divides(mark: u8, line: &[u8]) -> bool {
     let (mut depth, mut is_quoted) = (0usize, false);
     line.iter().any(|&byte| {
@@ -144,14 +140,11 @@ impl FirstRows {
         let mut lines = sample.lines();
         lines.skip_through(declared.line)?;
         let mut data = Vec::new();
-        while lines.advance_to_non_blank()? {
-            let is_skipped = !wanted.are_words && is_comment(lines.line().trim_ascii_start());
-            // A row that is too wide is left for its parser, which knows its line.
-            if !is_skipped && cells.try_read(&mut lines).unwrap_or(false) && cells.len() > 0 {
-                data.push(Row {
-                    line: lines.number(),
-                    cells: cells.iter().map(<[u8]>::to_vec).collect(),
-                });
+        while lines.advance_skipping(|it| !wanted.are_words && is_comment(it.trim_ascii_start()))? {
+            // A row that is too wide is left for the parser, which reports it with its line.
+            if cells.try_read(&mut lines).unwrap_or(false) && cells.len() > 0 {
+                let cells = cells.iter().map(<[u8]>::to_vec).collect();
+                data.push(Row { line: lines.number(), cells });
             }
         }
         let mut rows = Self { delimiter, quotes, names: Vec::new(), preamble: declared.line, data };
@@ -161,8 +154,8 @@ impl FirstRows {
         Ok(rows)
     }
 
-    /// Takes the row `at` out of the data, and the titles above it. Among numbers, more rows of
-    /// words under it are units or a second header.
+    /// Removes the header row `at` and the titles above it from the data. In a numeric table,
+    /// further rows of words below the header are units or a second header.
     fn take_header(&mut self, at: usize, wanted: Wanted) {
         let is_wordy = |row: &&Row| {
             let filled: Vec<_> = row.cells.iter().filter(|cell| !cell.is_empty()).collect();
@@ -179,7 +172,7 @@ impl FirstRows {
         self.data.drain(..=last);
     }
 
-    /// Which row is the header.
+    /// The position of the header row, if there is one.
     fn header(&self, wanted: Wanted) -> Parsed<Option<usize>> {
         let first = &self.data[..self.data.len().min(FIRST_ROWS)];
         // A title has fewer cells than the table under it.
@@ -189,16 +182,14 @@ impl FirstRows {
             return Ok(has_header.then_some(at));
         }
         let holds = |row: &Row, contents: &[Content]| {
-            row.cells
-                .iter()
-                .filter(|cell| contents.contains(&content_of(cell, wanted.kind)))
-                .count()
+            let contents_of = row.cells.iter().map(|cell| content_of(cell, wanted.kind));
+            contents_of.filter(|content| contents.contains(content)).count()
         };
         let has_lists = |row: &Row| holds(row, &[Content::Lists, Content::WordLists]) > 0;
         let is_all_words = |row: &Row| holds(row, &[Content::Words]) == row.cells.len();
         let is_prose = wanted.are_words && wanted.format == Format::Text;
-        // Among words, a row of data may start with an empty cell too. Only row numbers under it
-        // or a known name beside it show the corner of a header.
+        // A data row of words may start with an empty cell too. That cell marks a header only if
+        // row numbers are below it or a known name is beside it.
         let is_bare_corner = wanted.are_words
             && matches!(&row.cells[..], [corner, names @ ..]
                 if corner.is_empty() && !wanted.is_header(names))
@@ -206,11 +197,10 @@ impl FirstRows {
         let is_known = wanted.is_header(&row.cells)
             && !is_bare_corner
             && !(is_prose && self.delimiter == b' ');
+        let is_header = |row: &Row| is_all_words(row) && wanted.is_header(&row.cells);
         let is_over_header = !wanted.are_words
             && holds(row, &[Content::Words, Content::Missing]) == row.cells.len()
-            && first
-                .get(at + 1)
-                .is_some_and(|next| is_all_words(next) && wanted.is_header(&next.cells));
+            && first.get(at + 1).is_some_and(is_header);
         if has_lists(row) {
             return Ok((at > 0 && is_all_words(&first[at - 1])).then(|| at - 1));
         } else if is_known
@@ -219,18 +209,15 @@ impl FirstRows {
         {
             return Ok(Some(at));
         } else if !wanted.are_words {
-            return Ok([at, 0]
-                .into_iter()
-                .find(|&at| is_all_words(&first[at]) && (at > 0 || first[0].cells.len() > 1)));
+            let fits =
+                |&at: &usize| is_all_words(&first[at]) && (at > 0 || first[0].cells.len() > 1);
+            return Ok([at, 0].into_iter().find(fits));
         } else if is_prose {
             return Ok(None);
         }
         let other =
             if wanted.are_strings() { ", or --format lines to take each line whole" } else { "" };
-        refuse!(
-            "line {} may be a header or a {}; pass --header yes or --header no{other}",
-            row.line,
-            wanted.kind
-        )
+        let (line, kind) = (row.line, wanted.kind);
+        refuse!("line {line} may be a header or a {kind}; pass --header yes or --header no{other}")
     }
 }

@@ -1,14 +1,16 @@
-//! One sparse vector or set as text, in a file or typed as a query.
+//! Parses one sparse vector or set from text, in a file or typed as a query.
 
-use crate::Object;
+use crate::input::convert::{MAX_NUMBERS, of_length, too_large};
 use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::id::whole_number;
 use crate::input::member::Members;
-use crate::input::size::{MAX_NUMBERS, too_large};
-use crate::input::text::number::{Notation, leading_f32, leading_unsigned, parse_bits, words};
+use crate::input::text::number::{
+    Notation, leading_f32, leading_unsigned, parse_bits, unsigned, words,
+};
+use crate::{Kind, Object};
 
-/// The longest value that is tried with a decimal comma. In `1:2,3:4,...` no blank ends a value,
-/// and without a bound each would be sought to the end of the line.
+/// The longest value that is tried with a decimal comma. In `1:2,3:4,...` no space ends a value, so
+/// without a limit each value would be scanned to the end of the line.
 const MAX_FORMATTED_BYTES: usize = 64;
 
 /// How a list writes its entries.
@@ -41,13 +43,13 @@ pub(super) fn skip_separators(mut text: &[u8]) -> &[u8] {
     text
 }
 
-/// What stands between the separators, up to a comment.
+/// The tokens between the separators, up to a comment.
 pub(crate) fn tokens(line: &[u8]) -> impl Iterator<Item = &[u8]> {
     let tokens = line.split(|&byte| is_separator(byte)).filter(|token| !token.is_empty());
     tokens.take_while(|token| !token.starts_with(b"#"))
 }
 
-/// Parses one object, with room for `capacity` indices to begin with.
+/// Parses one object, with an initial capacity of `capacity` indices.
 pub(crate) fn parse(text: &[u8], syntax: Syntax, capacity: usize) -> Parsed<Object<'static>> {
     let mut indices = Vec::with_capacity(capacity);
     let mut values = Vec::with_capacity(if syntax == Syntax::Members { 0 } else { capacity });
@@ -57,7 +59,7 @@ pub(crate) fn parse(text: &[u8], syntax: Syntax, capacity: usize) -> Parsed<Obje
     while !matches!(rest, [] | [b'#', ..]) {
         let flaw = || malformed(rest, syntax);
         let Some((index, mut tail)) = leading_unsigned(rest) else {
-            // libsvm's files for ranking name each row's query.
+            // Skip the query id that libsvm's ranking files give each row.
             let (_, after) =
                 rest.strip_prefix(b"qid:").and_then(leading_unsigned).ok_or_else(flaw)?;
             rest = skip_separators(after);
@@ -92,22 +94,21 @@ pub(crate) fn parse(text: &[u8], syntax: Syntax, capacity: usize) -> Parsed<Obje
         indices.push(index);
         rest = skip_separators(tail);
     }
-    Ok(if syntax == Syntax::Members {
-        Object::set(indices)
-    } else {
-        Object::sparse(indices, values)
+    Ok(match syntax {
+        Syntax::Members => Object::set(indices),
+        _ => Object::sparse(indices, values),
     })
 }
 
-/// Parses a set whose members may also be hashes of 64 bits or whole numbers that were written as
-/// floats, or which is a fingerprint's row of bits. Sets `are_hashed` if any member is.
+/// Parses a set. Its members may also be 64-bit hashes or integers written as floats, or the text
+/// may be a fingerprint's bit string. Sets `are_hashed` if any member is hashed.
 #[inline]
 pub(crate) fn parse_members(
     text: &[u8],
     capacity: usize,
     are_hashed: &mut bool,
 ) -> Parsed<Object<'static>> {
-    // No number of 64 bits has so many digits.
+    // A 64-bit number has at most 20 digits, so a longer run of 0 and 1 is a bit string.
     const MIN_BITS: usize = 21;
     let mut bits = Vec::new();
     if text.len() >= MIN_BITS && parse_bits(text, &mut bits) {
@@ -124,7 +125,7 @@ pub(crate) fn parse_members(
     })
 }
 
-/// Of any sign, and perhaps written as a float.
+/// Parses an integer of either sign, which may be written as a float.
 pub(crate) fn integer(token: &[u8]) -> Option<i128> {
     str::from_utf8(token).ok()?.parse().ok().or_else(|| whole_number(token).map(i128::from))
 }
@@ -157,8 +158,27 @@ fn malformed(rest: &[u8], syntax: Syntax) -> Fault {
     .into()
 }
 
-/// The line without libsvm's label, which is whatever stands before the first pair.
+/// The line without libsvm's label, which is whatever precedes the first pair.
 pub(crate) fn strip_libsvm_label(line: &[u8]) -> &[u8] {
     let end = line.iter().position(u8::is_ascii_whitespace).unwrap_or(line.len());
     if line[..end].contains(&b':') { line } else { &line[end..] }
+}
+
+/// The entries and the dimensions of a pgvector sparse vector, such as `{1:0.5,3:2}/5`.
+#[inline]
+pub(crate) fn split_pgvector(text: &[u8]) -> Option<(&[u8], u64)> {
+    let rest = text.strip_prefix(b"{")?;
+    let slash = rest.iter().rposition(|byte| !byte.is_ascii_digit())?;
+    Some((rest[..=slash].strip_suffix(b"}/")?, unsigned(&rest[slash + 1..])?))
+}
+
+/// Parses a pgvector sparse vector. Its indices count from 1, and are shifted to count from 0.
+pub(crate) fn parse_pgvector((text, length): (&[u8], u64), kind: Kind) -> Parsed<Object<'static>> {
+    let Object::Sparse { indices, values } = parse(text, Syntax::Colons, 0)? else {
+        refuse!("the vector has no values")
+    };
+    if let Some(index) = indices.iter().find(|&&index| !(1..=length).contains(&index.into())) {
+        refuse!("found the index {index}, but pgvector's indices run from 1 to {length}");
+    }
+    of_length(indices.iter().map(|index| index - 1).collect(), values.into_owned(), length, kind)
 }

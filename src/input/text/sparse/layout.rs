@@ -1,12 +1,12 @@
-//! Works out whether a file lists indices, and how, from its first lines.
+//! Detects from a file's first lines whether it lists indices, and in which syntax.
 //!
-//! Titles are dropped from the sample, and then ids, which leaves lists of tokens. `3:0.5` speaks
-//! for itself. Bare numbers do not: `1 2 3 4` is a set, two pairs or a dense row. They are told
-//! apart by what each reading requires of *every* row: members are distinct integers, pairs have a
-//! distinct integer at every other place, and dense rows are of one length.
+//! Titles and ids are dropped from the sample, which leaves lists of tokens. `3:0.5` is
+//! unambiguous, but `1 2 3 4` could be a set, two pairs or a dense row. Each reading requires
+//! something of *every* row: members are distinct integers, pairs have a distinct integer at every
+//! other position, and dense rows have one length.
 //!
-//! As with tables, an option beats a guess, and rows that fit both pairs and dense vectors are an
-//! error. Rows that fit nothing still get a parser, since it can name the line with the flaw.
+//! An option always overrides a guess, and rows that fit both pairs and dense vectors are an error.
+//! Rows that fit nothing still get a parser, which then reports the bad line.
 
 use std::iter::once;
 
@@ -16,15 +16,14 @@ use crate::input::fault::{Parsed, refuse};
 use crate::input::format::Format;
 use crate::input::id::whole_number;
 use crate::input::options::ReadOptions;
-use crate::input::text::annotation::{is_comment, strip_label};
+use crate::input::text::lines::{Evidence, Sample, SampleLine, is_comment, strip_label};
 use crate::input::text::number::{is_number, leading_unsigned, unsigned};
-use crate::input::text::sample::{Sample, SampleLine};
 
-/// The tokens of a line that are looked at, which bounds the work on huge lines. Even, so that a
-/// line of pairs is cut between two.
+/// The most tokens examined per line, which limits the work on huge lines. It is even, so that no
+/// pair is cut in half.
 const MAX_TOKENS: usize = 4096;
-/// Times of day look like `index:value`. So unless sparse vectors are wanted, one token in so many
-/// must be such an entry: more than a column of times, and less than a label and one entry.
+/// Times of day look like `index:value`. So unless sparse vectors are wanted, one token in this
+/// many must be such an entry: more than one time column gives, and less than a label and an entry.
 const TOKENS_PER_COLON_ENTRY: usize = 3;
 
 pub(crate) struct SparseLayout {
@@ -45,13 +44,8 @@ struct TokenLine<'a> {
 }
 
 impl SparseLayout {
-    /// None if the file is a table of dense rows.
-    pub fn detect(
-        sample: &Sample,
-        format: Format,
-        kind: Kind,
-        options: &ReadOptions,
-    ) -> Parsed<Option<Self>> {
+    /// `None` if the file is a table of dense rows.
+    pub fn detect(Evidence { sample, format, kind, options }: Evidence) -> Parsed<Option<Self>> {
         if matches!(format, Format::Dense | Format::Word2vec) || options.delimiter == Some(':') {
             return Ok(None);
         }
@@ -63,17 +57,14 @@ impl SparseLayout {
         let lines = token_lines(sample);
         let (titles, data) = lines.split_at(count_titles(&lines, options));
         let header = titles.last();
-        if wants_fixed_length
-            && titles.iter().flat_map(|line| &line.tokens).any(|name| options.knows_heading(name))
-        {
+        let mut headings = titles.iter().flat_map(|line| &line.tokens);
+        if wants_fixed_length && headings.any(|name| options.knows_heading(name)) {
             return Ok(None);
         }
         let has_ids = has_ids(header, data, options);
         let rows: Vec<&Tokens> =
             data.iter().filter_map(|line| line.tokens.get(usize::from(has_ids)..)).collect();
-
-        let syntax = syntax_of(&rows, format, kind)?;
-        let Some(syntax) = syntax else { return Ok(None) };
+        let Some(syntax) = syntax_of(&rows, format, kind)? else { return Ok(None) };
         if wants_fixed_length {
             refuse!(
                 "the file lists indices, and does not say how many dimensions a {kind} has; \
@@ -82,17 +73,12 @@ impl SparseLayout {
         }
         let has_labels =
             syntax == Syntax::Colons && (format == Format::Libsvm || has_labels(&rows));
-        Ok(Some(Self {
-            syntax,
-            has_ids,
-            has_labels,
-            preamble: header.map_or(0, |line| line.number),
-        }))
+        let preamble = header.map_or(0, |line| line.number);
+        Ok(Some(Self { syntax, has_ids, has_labels, preamble }))
     }
 }
 
-/// The lines that are no comments. One that starts with a tag is a row only if most others start
-/// with an id too.
+/// The lines that are not comments. A line like `#dog 1:2` is a row only if most lines have ids.
 fn token_lines(sample: &Sample) -> Vec<TokenLine<'_>> {
     let plain =
         |line: SampleLine<'_>| first_tokens(line.text).first().is_some_and(|first| !is_word(first));
@@ -113,7 +99,7 @@ pub(crate) fn first_tokens(text: &[u8]) -> Vec<&[u8]> {
     tokens(text).take(MAX_TOKENS).collect()
 }
 
-/// An id that starts as a comment does, such as `#dog`, and the entries after it.
+/// Splits a row whose id starts like a comment, such as `#dog`, into the id and the entries.
 pub(super) fn tagged_row(line: &[u8]) -> Option<(&[u8], &[u8])> {
     let [b'#' | b'%', first, ..] = line else { return None };
     let (tag, rest) = line.split_at(line.iter().position(|byte| b" \t,;".contains(byte))?);
@@ -123,7 +109,7 @@ pub(super) fn tagged_row(line: &[u8]) -> Option<(&[u8], &[u8])> {
     (is_tag && entries.peek().is_some() && entries.all(is_entry)).then_some((tag, rest))
 }
 
-/// How these rows list their entries. None if they are dense.
+/// The syntax of these rows' entries, or `None` if the rows are dense.
 pub(crate) fn syntax_of(rows: &[&Tokens], format: Format, kind: Kind) -> Parsed<Option<Syntax>> {
     let all = || rows.iter().copied().flatten();
     let is_signed_hash =
@@ -150,13 +136,13 @@ pub(crate) fn is_word(token: &[u8]) -> bool {
     !token.contains(&b':') && !is_number(token)
 }
 
-/// Whether more than half of the lines with any token pass the test, which sees no others.
+/// Whether more than half of the non-empty lines pass the test, which never sees an empty line.
 fn most_lines(lines: &[TokenLine], test: impl Fn(&Tokens) -> bool) -> bool {
     let filled = || lines.iter().filter(|line| !line.tokens.is_empty());
     2 * filled().filter(|line| test(&line.tokens)).count() > filled().count()
 }
 
-/// How many lines at the top are titles or a header: those that are mostly words.
+/// The number of title or header lines at the top, which are lines made mostly of words.
 fn count_titles(lines: &[TokenLine], options: &ReadOptions) -> usize {
     if let Some(has_header) = options.header {
         return usize::from(has_header).min(lines.len());
@@ -169,7 +155,7 @@ fn count_titles(lines: &[TokenLine], options: &ReadOptions) -> usize {
         2 * words > line.tokens.len() && words > usize::from(start_with_ids)
     };
     let titles = lines.iter().take_while(is_title).count();
-    // A file of nothing but words is no title, and gets its error from the parser.
+    // If every line is words, none is a title, and the parser reports the error.
     if titles == lines.len() { 0 } else { titles }
 }
 
@@ -199,12 +185,12 @@ fn has_labels(rows: &[&Tokens]) -> bool {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Fit {
     No,
-    /// They are integers, but one is there twice.
+    /// They are integers, but one is repeated.
     Repeated,
     Distinct,
 }
 
-/// Of the first token and every `step`-th after it.
+/// Rates the first token and every `step`-th token after it.
 fn fit_as_indices(row: &Tokens, step: usize) -> Fit {
     // pandas pads rows of members with NaN, and so writes the others as floats.
     let index =
@@ -215,12 +201,12 @@ fn fit_as_indices(row: &Tokens, step: usize) -> Fit {
     if indices.windows(2).all(|pair| pair[0] != pair[1]) { Fit::Distinct } else { Fit::Repeated }
 }
 
-/// As in `3 1.0 70 2.0`, whose values happen to be whole.
+/// Whether the rows look like `3 1.0 70 2.0`, whose values happen to be whole.
 fn are_pairs_of_floats(rows: &[&Tokens]) -> bool {
     rows.iter().all(|row| row.len() % 2 == 0 && fit_as_indices(row, 2) != Fit::No)
 }
 
-/// None for dense rows.
+/// The syntax of rows without colons, or `None` for dense rows.
 fn syntax_of_bare_numbers(rows: &[&Tokens], format: Format, kind: Kind) -> Parsed<Option<Syntax>> {
     let rows: Vec<&Tokens> = rows.iter().copied().filter(|row| !row.is_empty()).collect();
     let worst =
@@ -231,7 +217,7 @@ fn syntax_of_bare_numbers(rows: &[&Tokens], format: Format, kind: Kind) -> Parse
 
     if kind == Kind::Set && (all_integers || (as_members != Fit::No && !are_pairs_of_floats(&rows)))
     {
-        // Rows of 0 and 1 mark the members rather than list them. The first cell may be an id.
+        // Rows of 0 and 1 are indicator vectors, not lists of members. The first cell may be an id.
         let is_bit = |token: &&[u8]| matches!(*token, b"0" | b"1" | b"0.0" | b"1.0");
         let are_indicators =
             as_members == Fit::Repeated && rows.iter().all(|row| row[1..].iter().all(is_bit));
@@ -242,7 +228,7 @@ fn syntax_of_bare_numbers(rows: &[&Tokens], format: Format, kind: Kind) -> Parse
     let may_be_dense = one_length || rows.len() == 1;
     let named_as_table = matches!(format, Format::Csv | Format::Tsv);
     let are_pairs = as_pairs == Fit::Distinct;
-    // Integers that alternate with fractions are pairs but for an index that is there twice.
+    // Integers that alternate with fractions are pairs, even though an index is repeated.
     let are_flawed_pairs = as_pairs == Fit::Repeated && !all_integers;
 
     if are_flawed_pairs && !may_be_dense {
@@ -265,7 +251,7 @@ fn syntax_of_bare_numbers(rows: &[&Tokens], format: Format, kind: Kind) -> Parse
         return Ok(Some(Syntax::Members));
     }
 
-    // Flawed, but as what? The first row tells which parser has the better message.
+    // The rows fit nothing. The first row decides which parser will give the better message.
     if kind == Kind::Set && fit_as_indices(rows[0], 1) != Fit::No {
         return Ok(Some(Syntax::Members));
     }

@@ -1,89 +1,73 @@
-//! Finds what divides a table's cells.
+//! Splits a table's sample into classified cells, and so finds its delimiter.
 //!
-//! The sample is split by each candidate in turn. The right one leaves numbers, and a wrong one
-//! leaves lumps such as `1;2`, which count as words. So the split with the most numbers and the
-//! fewest words wins.
+//! The sample is split at each candidate in turn. The right delimiter leaves numbers, while a wrong
+//! one leaves cells such as `1;2`, which count as words. The most numbers and fewest words win.
 
-use super::sample_row::{SampleRow, typical_row};
+use std::collections::BTreeMap;
+
 use crate::input::fault::Parsed;
 use crate::input::format::Format;
-use crate::input::options::ReadOptions;
-use crate::input::text::annotation::is_comment;
-use crate::input::text::cells::{Cells, Declared};
-use crate::input::text::number::{is_number, words};
-use crate::input::text::quotes::Quotes;
-use crate::input::text::sample::Sample;
+use crate::input::text::cell::is_bracketed_list;
+use crate::input::text::cells::{Cells, Declared, Quotes, heading};
+use crate::input::text::lines::{Evidence, is_comment};
+use crate::input::text::number::{Notation, is_missing, is_number, unsigned, words};
 
-/// In a tie the earlier wins, so those that are seldom anything but a delimiter go first. Blanks
-/// go last: they are also what is left for a table of one column.
+/// The earlier candidate wins a tie, so characters that are rarely anything but a delimiter come
+/// first. Whitespace is last, since it is also the fallback for a table of one column.
 const CANDIDATES: &[u8] = b"\t;,| ";
-/// A number counts for more than a word counts against, so that an id and one number still
-/// speak for their delimiter.
+/// A number outweighs a word, so that a row of an id and one number still favours its delimiter.
 const NUMBER_SCORE: i64 = 2;
 const WORD_SCORE: i64 = -1;
 
-/// The sample under one delimiter, without comments and empty rows.
+/// The sample split at one delimiter, without comments and empty rows.
 pub(super) struct Split {
     pub delimiter: u8,
     pub quotes: Quotes,
     pub rows: Vec<SampleRow>,
 }
 
-/// How to take a line that starts like `#ff0000`.
-#[derive(Clone, Copy, PartialEq)]
-enum HashTags {
-    AreComments,
-    AreIds,
-}
-
-pub(super) fn detect(
-    sample: &Sample,
-    declared: &Declared,
-    format: Format,
-    options: &ReadOptions,
-) -> Parsed<Split> {
-    let candidates = match (&declared.delimiter, format) {
-        (Some(delimiter), _) => std::slice::from_ref(delimiter),
-        (None, Format::Word2vec) => b" ",
-        (None, _) => CANDIDATES,
-    };
-    let best = |tags| best_split(sample, candidates, declared.line, format, tags, options);
-    let split = best(HashTags::AreComments)?;
-    // With no numbers outside the comments, those may be the rows.
-    if typical_row(&split.rows).is_none() {
-        let with_tags = best(HashTags::AreIds)?;
-        if typical_row(&with_tags.rows).is_some() {
-            return Ok(with_tags);
-        }
+pub(super) fn detect(evidence: Evidence, declared: &Declared) -> Parsed<Split> {
+    let best = |tags_are_ids| best_split(evidence, declared, tags_are_ids);
+    let split = best(false)?;
+    // If there are no numbers outside the comments, lines such as `#ff0000,1,0` may be the rows.
+    if typical_row(&split.rows).is_some() {
+        return Ok(split);
     }
-    Ok(split)
+    Ok(Some(best(true)?).filter(|it| typical_row(&it.rows).is_some()).unwrap_or(split))
 }
 
-/// The last candidate is the fallback, and competes even if it divides nothing.
-fn best_split(
-    sample: &Sample,
-    candidates: &[u8],
-    after_line: u64,
-    format: Format,
-    tags: HashTags,
-    options: &ReadOptions,
-) -> Parsed<Split> {
+/// The last candidate is the fallback, and competes even if it splits nothing.
+fn best_split(evidence: Evidence, declared: &Declared, tags_are_ids: bool) -> Parsed<Split> {
+    let Evidence { sample, format, options, .. } = evidence;
+    let usual = if format == Format::Word2vec { b" " } else { CANDIDATES };
+    let candidates = declared.delimiter.as_ref().map_or(usual, std::slice::from_ref);
     let fallback = candidates[candidates.len() - 1];
     let mut best = Split { delimiter: fallback, quotes: Quotes::SeemToEnclose, rows: Vec::new() };
     let mut best_score = i64::MIN;
+    let is_tag = |line: &[u8]| matches!(line, [b'#', next, ..] if next.is_ascii_alphanumeric());
+    let is_skipped = |line: &[u8]| is_comment(line) && !(tags_are_ids && is_tag(line));
     for &delimiter in candidates {
         if delimiter != fallback && !sample.contains(delimiter) {
             continue;
         }
         let quotes = Quotes::detect(sample.data(), delimiter, options);
-        let rows = split_rows(sample, Cells::of_numbers(delimiter, quotes), after_line, tags)?;
-        // Titles and headers say nothing, or a long one would outvote a short table.
+        let (mut cells, mut lines) = (Cells::of_numbers(delimiter, quotes), sample.lines());
+        let mut rows = Vec::new();
+        lines.skip_through(declared.line)?;
+        while lines.advance_skipping(|line| is_skipped(line.trim_ascii_start()))? {
+            // An open quote is not an error yet: the delimiter may be wrong, or the sample may end.
+            let is_closed = cells.try_read(&mut lines).map_err(|it| it.on_line(lines.number()))?;
+            if is_closed && cells.iter().any(|cell| !cell.is_empty()) {
+                rows.push(SampleRow::new(lines.number(), &cells));
+            }
+        }
+        // Titles and headers are not scored, or a long title would outvote a short table.
         let data = || rows.iter().filter(|row| row.numbers > 0);
         let divides = data().any(|row| row.width() > 1);
-        // Blanks divide wherever tabs do, and would score more by cutting up the id `room 12`.
+        // Whitespace splits wherever tabs do, and would score more by cutting up the id `room 12`.
         let is_tabbed =
             delimiter == b'\t' && (format == Format::Tsv || data().all(is_name_and_numbers));
-        // So they would in the date `2 Jan 2024`, but a header with a known name shows its delimiter.
+        // Whitespace would also cut up `2 Jan 2024`, so a header with a known name decides.
         let is_headed = delimiter != b' '
             && rows.first().is_some_and(|row| {
                 row.width() > 1 && row.texts().any(|name| options.knows_heading(name))
@@ -104,35 +88,142 @@ fn score(row: &SampleRow) -> i64 {
     NUMBER_SCORE * row.numbers as i64 + WORD_SCORE * row.words as i64
 }
 
-/// Whether the row's only word is a true name, and not numbers that were left undivided, as in
-/// `1 2` or `fig 0.5`.
+/// Whether the row's only word is a real name, and not unsplit numbers as in `1 2` or `fig 0.5`.
 fn is_name_and_numbers(row: &SampleRow) -> bool {
     let name = row.text(0);
     let is_fraction = |word: &[u8]| word.contains(&b'.') && is_number(word);
     row.words == 1 && !words(name).all(is_number) && !words(name).last().is_some_and(is_fraction)
 }
 
-fn split_rows(
-    sample: &Sample,
-    mut cells: Cells,
-    after_line: u64,
-    tags: HashTags,
-) -> Parsed<Vec<SampleRow>> {
-    let mut lines = sample.lines();
-    let mut rows = Vec::new();
-    lines.skip_through(after_line)?;
-    while lines.advance_to_non_blank()? {
-        let line = lines.line().trim_ascii_start();
-        let is_tag = matches!(line, [b'#', next, ..] if next.is_ascii_alphanumeric());
-        if is_comment(line) && !(is_tag && tags == HashTags::AreIds) {
-            continue;
-        }
-        // An open quote is no fault yet: the delimiter may be wrong, or the sample end within it.
-        let is_closed =
-            cells.try_read(&mut lines).map_err(|fault| fault.on_line(lines.number()))?;
-        if is_closed && cells.iter().any(|cell| !cell.is_empty()) {
-            rows.push(SampleRow::new(lines.number(), &cells));
+/// This many consecutive numbers are not a coincidence. Fewer would mistake small integer features
+/// for a numbering, and more would miss the numbering of small tables.
+pub(super) const LONG_COUNT: usize = 8;
+/// Fewer consecutive numbers than this are not even suspicious, since `0 1` is common in data.
+pub(super) const SHORT_COUNT: usize = 3;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Class {
+    Missing,
+    /// A number under either decimal mark, since the mark is decided last.
+    Number,
+    /// A whole vector in one cell.
+    List,
+    Word,
+}
+
+struct Cell {
+    /// The untrimmed text.
+    text: Vec<u8>,
+    class: Class,
+}
+
+impl Cell {
+    fn new(whole: &[u8]) -> Self {
+        let text = whole.trim_ascii();
+        let class = match text {
+            _ if is_number(text) => Class::Number,
+            _ if is_bracketed_list(text) => Class::List,
+            _ if is_missing(text) => Class::Missing,
+            _ => Class::Word,
+        };
+        Self { text: whole.to_vec(), class }
+    }
+
+    fn numbers(&self) -> usize {
+        match self.class {
+            Class::Number => 1,
+            Class::List => {
+                let items = self.text.trim_ascii().split(|byte| b", ".contains(byte));
+                items.filter(|item| !item.is_empty()).count()
+            }
+            Class::Missing | Class::Word => 0,
         }
     }
-    Ok(rows)
+}
+
+pub(super) struct SampleRow {
+    /// The line that the row ends on.
+    pub line: u64,
+    /// How many numbers the row holds, including those in lists.
+    pub numbers: usize,
+    /// How many of its cells are words.
+    pub words: usize,
+    cells: Vec<Cell>,
+}
+
+impl SampleRow {
+    pub fn new(line: u64, cells: &Cells) -> Self {
+        let mut cells: Vec<_> = (0..cells.len()).map(|at| Cell::new(cells.get(at))).collect();
+        // Without brackets, a cell is a vector only if no other cell is a number. So `0,5 0,3`,
+        // split at commas, has no vector `5 0`.
+        if cells.len() > 1
+            && cells.iter().all(|cell| cell.class != Class::Number)
+            && let Some(last) = cells.last_mut()
+            && last.class == Class::Word
+            && words(&last.text).all(|word| Notation::PLAIN.parse(word).is_some())
+        {
+            last.class = Class::List;
+        }
+        let numbers = cells.iter().map(Cell::numbers).sum();
+        let words = cells.iter().filter(|cell| cell.class == Class::Word).count();
+        Self { line, numbers, words, cells }
+    }
+
+    pub fn width(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// A cell's text, which is empty beyond the row's end.
+    pub fn text(&self, column: usize) -> &[u8] {
+        self.untrimmed(column).trim_ascii()
+    }
+
+    pub fn untrimmed(&self, column: usize) -> &[u8] {
+        self.cells.get(column).map_or(&[], |cell| &cell.text)
+    }
+
+    pub fn class(&self, column: usize) -> Class {
+        self.cells.get(column).map_or(Class::Missing, |cell| cell.class)
+    }
+
+    pub fn texts(&self) -> impl Iterator<Item = &[u8]> {
+        self.cells.iter().map(|cell| cell.text.trim_ascii())
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        self.texts().map(heading).collect()
+    }
+
+    /// Whether any number has a decimal mark, which row and column numbers never have.
+    pub fn has_fractions(&self) -> bool {
+        let has_mark = |text: &[u8]| text.contains(&b'.') || text.contains(&b',');
+        self.cells.iter().any(|cell| cell.class != Class::Word && has_mark(&cell.text))
+    }
+}
+
+/// The first row of the most common shape among those that hold numbers. In a tie, the shape with
+/// more numbers wins.
+pub(super) fn typical_row(rows: &[SampleRow]) -> Option<&SampleRow> {
+    let mut shapes = BTreeMap::new();
+    for row in rows.iter().filter(|row| row.numbers > 0) {
+        let (count, _) = shapes.entry((row.numbers, row.width())).or_insert((0, row));
+        *count += 1;
+    }
+    shapes.into_values().max_by_key(|&(count, _)| count).map(|(_, row)| row)
+}
+
+pub(super) fn column_texts(rows: &[SampleRow], column: usize) -> impl Iterator<Item = &[u8]> {
+    rows.iter().map(move |row| row.text(column))
+}
+
+/// Whether at least half of a column, and at least one cell, is of this class.
+pub(super) fn is_mostly(rows: &[SampleRow], column: usize, class: Class) -> bool {
+    2 * rows.iter().filter(|row| row.class(column) == class).count() >= rows.len().max(1)
+}
+
+/// Whether the cells are 0, 1, 2 and so on, or 1, 2, 3.
+pub(super) fn counts_up<'a>(cells: impl Iterator<Item = &'a [u8]>) -> bool {
+    let mut numbers = cells.map(unsigned);
+    let Some(Some(first @ 0..=1)) = numbers.next() else { return false };
+    numbers.zip(first + 1..).all(|(number, expected)| number == Some(expected))
 }

@@ -1,53 +1,53 @@
 //! Finds where a table's data starts, and the names of its columns.
 //!
-//! Rows at the top that are wordier than the typical row are titles or headers. The first row
-//! after them is data, unless it proves to be word2vec's counts or a header of numbers. So at most
-//! one row that looks like data is ever taken from it.
+//! Rows at the top with more words than the typical row are titles or headers. The next row is
+//! data, unless it is word2vec's counts or a header of numbers. So at most one row that looks like
+//! data is ever removed.
 
 use std::ops::RangeInclusive;
 
-use super::delimiter::Split;
-use super::sample_row::{
-    Class, LONG_COUNT, SHORT_COUNT, SampleRow, column_texts, counts_up, is_mostly, typical_row,
+use super::delimiter::{
+    Class, LONG_COUNT, SHORT_COUNT, SampleRow, Split, column_texts, counts_up, is_mostly,
+    typical_row,
 };
-use crate::input::fault::{Fault, Parsed, quote};
+use crate::input::fault::{Fault, Parsed, quote, refuse};
 use crate::input::format::Format;
 use crate::input::options::ReadOptions;
 use crate::input::roles::{Column, is_id_like};
 use crate::input::text::cells::heading;
+use crate::input::text::lines::{Evidence, Sample};
 use crate::input::text::number::{Notation, unsigned, word2vec_counts, words};
-use crate::input::text::sample::Sample;
 
-/// One word more than the typical row has may be a mistyped number; so many more are prose.
+/// One extra word in a row may be a mistyped number. This many extra words make the row prose.
 const EXTRA_WORDS_OF_PROSE: usize = 2;
-/// A header is looked for by its names in so many rows, which leaves room for titles.
+/// How many rows are searched for a known column name. Eight leaves room for a few titles.
 const TITLE_ROWS: usize = 8;
-/// What people call a first column of ids, besides `id`. Each may also be an id itself.
+/// Common names for a first column of ids, besides `id`. Each could also be an id itself.
 const ID_HEADINGS: &[&[u8]] = &[b"name", b"word", b"key", b"label", b"index", b"sample"];
 
-/// The years that head columns, or wavelengths, are at least this; small counts are common in data.
+/// Years or wavelengths in a header are at least this large, while small counts are common in data.
 const LARGE_HEADING: u64 = 100;
 const YEARS: RangeInclusive<u64> = 1800..=2200;
 
 type Names = Vec<String>;
 
-/// What stands above the data.
+/// What precedes the data.
 #[derive(Default)]
 pub(super) struct Header {
-    /// How many of the sample's rows that is.
+    /// The index of the first data row in the sample.
     pub data_start: usize,
     pub names: Names,
-    /// By word2vec's first line.
+    /// The row count in word2vec's first line.
     pub promised_rows: Option<u64>,
-    /// Whether that line counts one dimension less than a row has cells.
+    /// Whether word2vec's first line declares one dimension fewer than a row has cells.
     pub promises_ids: bool,
-    /// A warning about a row that is taken for data or for a title, but might name the columns.
+    /// A warning about a row that is read as data or as a title, but might name the columns.
     pub doubt: Option<String>,
 }
 
 impl Header {
     fn unnamed(data_start: usize) -> Self {
-        Self { data_start, ..Self::default() }
+        Self::named(data_start, Names::new())
     }
 
     fn named(data_start: usize, names: Names) -> Self {
@@ -55,23 +55,16 @@ impl Header {
     }
 }
 
-pub(super) fn detect(
-    sample: &Sample,
-    split: &Split,
-    format: Format,
-    options: &ReadOptions,
-) -> Parsed<Header> {
+pub(super) fn detect(evidence: Evidence, split: &Split) -> Parsed<Header> {
+    let Evidence { sample, format, options, .. } = evidence;
     let Split { delimiter, ref rows, .. } = *split;
     let Some(typical) = typical_row(rows) else { return without_numbers(rows, format, options) };
     if options.header == Some(false) {
         return Ok(Header::unnamed(0));
     }
-    if let Some(at) = header_with_known_name(rows, delimiter, options) {
-        let names = short_header(&rows[..=at], &rows[at + 1..], sample, delimiter, options);
-        return Ok(Header::named(
-            at + 1,
-            names.unwrap_or_else(|| rows[at].texts().map(heading).collect()),
-        ));
+    if let Some(at) = known_header(rows, delimiter, options) {
+        let names = short_header(&rows[..=at], &rows[at + 1..], delimiter, evidence);
+        return Ok(Header::named(at + 1, names.unwrap_or_else(|| rows[at].names())));
     }
     let start = rows.iter().take_while(|row| is_prose(row, typical)).count();
     let (prose, data) = rows.split_at(start);
@@ -83,20 +76,19 @@ pub(super) fn detect(
         return Ok(Header { data_start: start + 1, ..header });
     }
     if let Some(names) = full_header(prose, first, delimiter)
-        .or_else(|| short_header(prose, data, sample, delimiter, options))
+        .or_else(|| short_header(prose, data, delimiter, evidence))
     {
         return Ok(Header::named(start, names));
     }
     if options.header == Some(true) || is_header_of_numbers(first, rest, delimiter)? {
-        return Ok(Header::named(start + 1, first.texts().map(heading).collect()));
+        return Ok(Header::named(start + 1, first.names()));
     }
     let names = header_in_comment(sample, first, delimiter).unwrap_or_default();
+    let is_lone_scale =
+        || first.width() > LONG_COUNT && is_scale(first) && !rest.iter().any(is_scale);
     let has_numbers_as_names =
         (delimiter != b' ' && rising_integers(first).is_some() && all_have_fractions(rest))
-            || (first.width() > LONG_COUNT
-                && is_scale(first)
-                && rest.len() > 1
-                && !rest.iter().any(is_scale));
+            || (rest.len() > 1 && is_lone_scale());
     let doubt = match prose.last() {
         _ if has_numbers_as_names => Some(format!(
             "line {} is taken as a row; if it names the columns, pass --header yes",
@@ -114,39 +106,33 @@ pub(super) fn detect(
     Ok(Header { doubt, ..Header::named(start, names) })
 }
 
-/// The row that names a column which the options or the index know. Beside attributes, rows of
-/// data may be as wordy as a title, or have empty cells, so their shapes tell nothing.
-fn header_with_known_name(
-    rows: &[SampleRow],
-    delimiter: u8,
-    options: &ReadOptions,
-) -> Option<usize> {
+/// The row with a column name that the options or the index know. With attributes, data rows may
+/// have as many words as a title, or empty cells, so their shapes are no evidence.
+fn known_header(rows: &[SampleRow], delimiter: u8, options: &ReadOptions) -> Option<usize> {
     rows.iter().take(TITLE_ROWS).position(|row| {
-        // A word before numbers may be an id, as any word is in GloVe.
+        // A word before numbers may be an id. In GloVe any word can be one.
         let from =
             usize::from(row.numbers > 0 && (options.column_flag().is_none() || delimiter == b' '));
         row.width() > 1 && row.texts().skip(from).any(|cell| options.knows_heading(cell))
     })
 }
 
-/// A sample with no number in it is an empty table, perhaps with a header, or else no table.
+/// A sample without numbers is an empty table, perhaps with a header, or else not a table.
 fn without_numbers(rows: &[SampleRow], format: Format, options: &ReadOptions) -> Parsed<Header> {
     let expects_header = options.header.unwrap_or(matches!(format, Format::Csv | Format::Tsv));
     match rows {
         [] => Ok(Header::unnamed(0)),
         [_] if expects_header => Ok(Header::unnamed(1)),
-        [.., last] => {
-            let problem = format!(
-                "found {} where numbers should be; for strings choose the space leven, and for \
-                 another layout pass --format or --delimiter",
-                quote(last.text(0))
-            );
-            Err(Fault::from(problem).on_line(last.line))
-        }
+        [.., last] => refuse!(
+            line: last.line,
+            "found {} where numbers should be; for strings choose the space leven, and for \
+             another layout pass --format or --delimiter",
+            quote(last.text(0))
+        ),
     }
 }
 
-/// Whether this is a title or a header, rather than a row like `typical` with a flaw.
+/// Whether this is a title or a header, rather than a data row with an error.
 fn is_prose(row: &SampleRow, typical: &SampleRow) -> bool {
     if row.words > 0 && row.numbers == 0 {
         return true;
@@ -165,7 +151,7 @@ fn word2vec_header(sample: &Sample, first: &SampleRow, rest: &[SampleRow]) -> Op
     let width = rest.first()?.width() as u64;
     let promises_ids = width - 1 == dimensions;
     let fits = if width == 2 {
-        // The counts would be a row like any other, unless the others start with words.
+        // In two columns, the counts look like a row unless the other rows start with words.
         promises_ids && is_mostly(rest, 0, Class::Word)
     } else {
         promises_ids || width == dimensions
@@ -173,21 +159,19 @@ fn word2vec_header(sample: &Sample, first: &SampleRow, rest: &[SampleRow]) -> Op
     fits.then(|| Header { promised_rows: Some(rows), promises_ids, ..Header::default() })
 }
 
-/// A row of prose with a cell for every column.
+/// The names in a row of prose that has a cell for every column.
 ///
-/// A row of units may stand between the header and the data. So one that has `id` or an empty
-/// corner goes before the last one.
+/// A row of units may lie between the header and the data. So a row with `id` or an empty first
+/// cell is preferred to the last row of prose.
 fn full_header(prose: &[SampleRow], first: &SampleRow, delimiter: u8) -> Option<Names> {
     let candidates = || prose.iter().filter(|row| row.width() >= first.width());
     let names_ids = |row: &&SampleRow| row.texts().any(|name| name.eq_ignore_ascii_case(b"id"));
     let has_empty_corner = |row: &&SampleRow| {
         row.text(0).is_empty() && row.texts().skip(1).all(|name| !name.is_empty())
     };
-    let header = candidates()
-        .find(names_ids)
-        .or(candidates().find(has_empty_corner))
-        .or(candidates().next_back())?;
-    // Between blanks, more words than there are columns make a title.
+    let preferred = candidates().find(names_ids).or(candidates().find(has_empty_corner));
+    let header = preferred.or(candidates().next_back())?;
+    // In a whitespace-separated table, a row with more words than columns is a title.
     let is_title = delimiter == b' ' && header.width() > first.width() && !names_ids(&header);
     let named = match delimiter {
         _ if is_title => 0,
@@ -197,16 +181,15 @@ fn full_header(prose: &[SampleRow], first: &SampleRow, delimiter: u8) -> Option<
     Some(header.texts().take(named).map(heading).collect())
 }
 
-/// The last row of prose, where there is a reason for its having fewer cells than the data.
+/// The names in the last row of prose, if it has a reason to have fewer cells than the data.
 fn short_header(
     prose: &[SampleRow],
     data: &[SampleRow],
-    sample: &Sample,
     delimiter: u8,
-    options: &ReadOptions,
+    Evidence { sample, options, .. }: Evidence,
 ) -> Option<Names> {
     let header = prose.last()?;
-    // Between blanks, a title may have one word less than the rows have cells. R quotes its names.
+    // With whitespace as the delimiter, a title can have just this width. R quotes its names.
     let is_no_title = (delimiter != b' ' && header.width() > 1)
         || sample.line(header.line)?.starts_with(b"\"")
         || options.id_column.as_deref() == Some("1");
@@ -217,10 +200,9 @@ fn short_header(
         // R writes no name for its column of row names.
         return Some(std::iter::once(&b""[..]).chain(header.texts()).map(heading).collect());
     }
-    // As in `id,vector`, where one name stands for all the numbers.
+    // In a header such as `id,vector`, one name covers all the numbers.
     let starts_with_id = is_id_like(&heading(header.text(0)));
-    (starts_with_id && (delimiter != b' ' || header.width() == 2))
-        .then(|| header.texts().map(heading).collect())
+    (starts_with_id && (delimiter != b' ' || header.width() == 2)).then(|| header.names())
 }
 
 /// Whether `header` lacks one name, and the rows start with distinct whole numbers.
@@ -236,11 +218,11 @@ fn is_scale(row: &SampleRow) -> bool {
     numbers.len() > 1 && (numbers.is_sorted_by(|a, b| a < b) || numbers.is_sorted_by(|a, b| a > b))
 }
 
-/// Whether a first row that looks like data names the columns: pandas names them 0, 1, 2, and
-/// people by years or wavelengths.
+/// Whether a first row that looks like data is a header. pandas names columns 0, 1, 2, and people
+/// name them by years or wavelengths.
 ///
-/// The evidence is the corner cell, and integers above rows that all have fractions. Between
-/// blanks more is needed, since GloVe's `id` and `name` are words like any other.
+/// The evidence is the first cell, and integers above rows that all have fractions. A
+/// whitespace-separated table needs more, since in GloVe `id` and `name` are ordinary words.
 fn is_header_of_numbers(first: &SampleRow, rest: &[SampleRow], delimiter: u8) -> Parsed<bool> {
     let corner = first.text(0).to_ascii_lowercase();
     let by_blanks = delimiter == b' ';
@@ -253,20 +235,22 @@ fn is_header_of_numbers(first: &SampleRow, rest: &[SampleRow], delimiter: u8) ->
     let ambiguous = || {
         let problem =
             "this row may be data, or the numbers of the columns; pass --header yes or --header no";
-        Err(Fault::from(problem.to_owned()).on_line(first.line))
+        Err(Fault::from(problem).on_line(first.line))
     };
+    let is_id_name = is_id_like(&heading(first.text(0)));
     if first.width() <= 1 || !headings().all(|cell| unsigned(cell).is_some()) {
-        let heads_ids = is_id_heading || corner.is_empty() || is_id_like(&heading(first.text(0)));
+        let heads_ids = is_id_heading || corner.is_empty() || is_id_name;
         return if heads_ids && !by_blanks && is_scale(first) { ambiguous() } else { Ok(false) };
     }
+    let is_word_over_numbers =
+        first.class(0) == Class::Word && rest.iter().all(|row| row.class(0) == Class::Number);
+    let is_long_count = first.width() > LONG_COUNT && counts_up(headings());
     match &corner[..] {
         b"id" => Ok(counts_up(headings())),
         b"" => Ok(column_texts(rest, 0).all(|cell| !cell.is_empty())),
         _ if is_id_heading && fractions_below => Ok(true),
         _ if by_blanks => Ok(false),
-        _ if is_id_like(&heading(first.text(0))) && (fractions_below || counts_up(headings())) => {
-            Ok(true)
-        }
+        _ if is_id_name && (fractions_below || counts_up(headings())) => Ok(true),
         _ if is_id_heading => ambiguous(),
         b"0" if counts_up(first.texts()) && !rest.is_empty() => {
             if fractions_below && first.width() >= LONG_COUNT {
@@ -278,16 +262,7 @@ fn is_header_of_numbers(first: &SampleRow, rest: &[SampleRow], delimiter: u8) ->
             }
         }
         _ => match rising_integers(first).filter(|_| !rest.is_empty()) {
-            // A word above a column of numbers is no id.
-            Some(_)
-                if first.class(0) == Class::Word
-                    && rest.iter().all(|row| row.class(0) == Class::Number) =>
-            {
-                Ok(true)
-            }
-            Some(_) if fractions_below && first.width() > LONG_COUNT && counts_up(headings()) => {
-                Ok(true)
-            }
+            Some(_) if is_word_over_numbers || (fractions_below && is_long_count) => Ok(true),
             Some(numbers) if are_like_headings(&numbers, rest) => ambiguous(),
             _ => Ok(false),
         },
@@ -305,7 +280,7 @@ fn rising_integers(row: &SampleRow) -> Option<Vec<u64>> {
     (numbers.len() > 1 && numbers.is_sorted_by(|a, b| a < b)).then_some(numbers)
 }
 
-/// Whether rising integers are too unlike the rows under them to pass for one without a question.
+/// Whether rising integers differ so much from the rows below them that they may be a header.
 fn are_like_headings(numbers: &[u64], rest: &[SampleRow]) -> bool {
     let are_years = |numbers: &[u64]| numbers.iter().all(|number| YEARS.contains(number));
     let is_count =

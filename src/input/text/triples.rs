@@ -1,35 +1,30 @@
-//! A table of three columns: a row's number, which is its id, an index and a value.
+//! A table of three columns, in any row order: a row number (the id), an index and a value.
 
-use super::rows::open_rows;
-use super::sorter::{Entry, Sorter};
+use super::lines::{Lines, Sample, is_comment};
+use super::number::{Notation, is_number};
+use super::sparse::entries::integer;
 use crate::Kind;
-use crate::input::convert::to_index;
 use crate::input::fault::{Parsed, quote, refuse};
 use crate::input::options::ReadOptions;
-use crate::input::parser::Parser;
-use crate::input::reading::Reading;
+use crate::input::parser::{Opened, Reading};
 use crate::input::roles::Column;
-use crate::input::text::annotation::is_comment;
-use crate::input::text::lines::Lines;
-use crate::input::text::number::{Notation, is_number};
-use crate::input::text::sample::Sample;
-use crate::input::text::sparse::entries::integer;
+use crate::input::sparse_matrix::{Sorter, open_rows};
 
-/// With fewer, a first number that comes twice is chance.
+/// In fewer lines, a repeated first number may be chance.
 const MIN_LINES: usize = 3;
 
-/// Commas divide cells only where nothing else does, since they may be decimal marks.
+/// Commas separate cells only if nothing else does, since they may be decimal marks.
 fn cells(line: &[u8]) -> Vec<&[u8]> {
     let by_others = line.iter().any(|byte| b"\t;|".contains(byte));
     let divides = |byte: &u8| b" \t;|\"".contains(byte) || (*byte == b',' && !by_others);
     line.split(divides).filter(|cell| !cell.is_empty()).collect()
 }
 
-/// The places of the row, the column and the value on a line.
+/// The positions of the row, the column and the value on a line.
 type Order = [usize; 3];
 const USUAL_ORDER: Order = [0, 1, 2];
 
-/// If this is a header that names a row and a column, as SciPy's and R's names do.
+/// The order given by a header that uses SciPy's or R's names for a row and a column.
 fn order_named_by(line: &[u8]) -> Option<Order> {
     let line = line.to_ascii_lowercase();
     let names = cells(&line);
@@ -56,8 +51,8 @@ fn is_title(line: &[u8]) -> bool {
     cells(line).first().is_none_or(|first| !is_number(first))
 }
 
-/// Whether the header says that these are triples. Rows that look like them without such a header
-/// are an error, since they may as well be vectors of three values.
+/// Whether the header says that these are triples. Rows that look like triples without such a
+/// header are an error, since they could equally be vectors of three values.
 pub(crate) fn recognise(sample: &Sample, kind: Kind) -> Parsed<bool> {
     let lines: Vec<_> = sample.data().map(|line| line.text).collect();
     let (titles, data) = lines.split_at(lines.iter().take_while(|line| is_title(line)).count());
@@ -90,7 +85,7 @@ pub(crate) fn recognise(sample: &Sample, kind: Kind) -> Parsed<bool> {
     Ok(false)
 }
 
-pub(crate) fn open(mut lines: Lines, kind: Kind, options: &ReadOptions) -> Parsed<Box<dyn Parser>> {
+pub(crate) fn open(mut lines: Lines, kind: Kind, options: &ReadOptions) -> Opened {
     if !matches!(kind, Kind::Sparse | Kind::Set) {
         refuse!(
             "triples do not say how many dimensions a {kind} has; choose a space of sparse \
@@ -108,17 +103,10 @@ pub(crate) fn open(mut lines: Lines, kind: Kind, options: &ReadOptions) -> Parse
             if is_comment(line) || cells(line).is_empty() || std::mem::take(&mut skips_header) {
                 continue;
             }
+            let is_text = || cells(line).len() != 3 || !cells(line).into_iter().any(is_number);
             match triple(line, order) {
-                Some((row, column, value)) => {
-                    sorter.push(Entry { row, column: to_index(column)?, value })?
-                }
-                None if !has_started
-                    && is_title(line)
-                    && (cells(line).len() != 3
-                        || !cells(line).iter().any(|cell| is_number(cell))) =>
-                {
-                    continue;
-                }
+                Some((row, column, value)) => sorter.push(row, column, value)?,
+                None if !has_started && is_title(line) && is_text() => continue,
                 None => refuse!(
                     "found {} where a row, a column and a value should be, the first two whole \
                      numbers from 0; correct it, or see --skip-lines",
@@ -131,10 +119,7 @@ pub(crate) fn open(mut lines: Lines, kind: Kind, options: &ReadOptions) -> Parse
     };
     read().map_err(|fault| fault.on_line(lines.number()))?;
     let ids = options.id_column.is_none().then(|| format!("column {}", order[0] + 1));
-    let reading = Reading {
-        ids,
-        objects: Some("triples of a row, a column and a value".into()),
-        ..Reading::default()
-    };
+    let reading =
+        Reading { ids, ..Reading::default() }.of("triples of a row, a column and a value");
     open_rows(sorter, None, u64::MAX, kind, reading)
 }

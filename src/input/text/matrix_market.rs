@@ -1,25 +1,22 @@
-//! Matrix Market: a banner, comments, the size, then entries that count from 1 or all values
-//! column by column.
+//! Matrix Market: a banner, comments, the size, and then either entries that count from 1 or all
+//! values in column-major order.
 
-use super::rows::{check_kind, open_rows};
-use super::sorter::{Entry, Sorter};
+use super::lines::Lines;
+use super::number::{Notation, unsigned, words};
 use crate::Kind;
-use crate::input::convert::to_index;
 use crate::input::fault::{Parsed, quote, refuse};
-use crate::input::parser::Parser;
-use crate::input::reading::Reading;
-use crate::input::text::lines::Lines;
-use crate::input::text::number::{Notation, unsigned, words};
+use crate::input::parser::{Opened, Reading};
+use crate::input::sparse_matrix::{Sorter, check_kind, open_rows};
 
-/// A size line costs nothing to write, and each row that it claims is built. So beyond this many
-/// rows, one in so many must have an entry.
+/// Every row that the size line claims is built, even if it is empty. So that a tiny file cannot
+/// claim billions, a matrix with more than `FREE_ROWS` rows needs an entry for every 100 rows.
 const FREE_ROWS: u64 = 1 << 20;
 const MAX_ROWS_PER_ENTRY: u64 = 100;
 
 struct Header {
     is_array: bool,
     has_values: bool,
-    /// What an entry is multiplied by across the diagonal, if only one triangle is stored.
+    /// If only one triangle is stored, the factor that gives the entry across the diagonal.
     mirror: Option<f32>,
     rows: u64,
     columns: u64,
@@ -27,12 +24,7 @@ struct Header {
 }
 
 fn advance_to_data(lines: &mut Lines) -> Parsed<bool> {
-    while lines.advance_to_non_blank()? {
-        if !lines.line().trim_ascii_start().starts_with(b"%") {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+    lines.advance_skipping(|line| line.trim_ascii_start().starts_with(b"%"))
 }
 
 impl Header {
@@ -49,7 +41,9 @@ impl Header {
             )
         };
         let mirror = match (field, symmetry) {
-            ("complex", _) => refuse!("the matrix holds complex numbers; save one of real ones"),
+            ("the matrix holds complex numbers; save real numbers", _) => {
+                refuse!("the matrix holds complex numbers; save one of real ones")
+            }
             (_, "general") => None,
             (_, "symmetric" | "hermitian") => Some(1.0),
             (_, "skew-symmetric") => Some(-1.0),
@@ -71,27 +65,18 @@ impl Header {
         if mirror.is_some() && rows != columns {
             refuse!("a matrix of {rows} rows and {columns} columns cannot be symmetric");
         } else if rows > FREE_ROWS.max(entries.saturating_mul(MAX_ROWS_PER_ENTRY)) {
-            refuse!(
-                "the matrix claims {rows} rows for {entries} entries; save it without its empty \
-                 rows"
-            );
+            refuse!("the matrix claims {rows} rows for {entries} entries; drop its empty rows");
         }
-        Ok(Self {
-            is_array: layout == "array",
-            has_values: field != "pattern",
-            mirror,
-            rows,
-            columns,
-            entries,
-        })
+        let (is_array, has_values) = (layout == "array", field != "pattern");
+        Ok(Self { is_array, has_values, mirror, rows, columns, entries })
     }
 
-    /// The first row that an array stores of a column.
+    /// The first row of this column that the array layout stores.
     fn top(&self, column: u64) -> u64 {
         self.mirror.map_or(0, |sign| column + u64::from(sign < 0.0))
     }
 
-    /// The entry on a line. `place` is that of an array's next value.
+    /// Parses the entry on a line. `place` is the position of the next value in the array layout.
     fn entry(&self, line: &[u8], place: (u64, u64)) -> Option<(u64, u64, f32)> {
         let mut cells = words(line);
         let mut index =
@@ -103,46 +88,36 @@ impl Header {
     }
 
     fn read_entries(&self, lines: &mut Lines) -> Parsed<Sorter> {
+        let Self { rows, columns, entries, .. } = *self;
         let mut sorter = Sorter::default();
         let mut place = (self.top(0), 0);
-        for done in 0..self.entries {
+        for done in 0..entries {
             if !advance_to_data(lines)? {
-                refuse!(
-                    "the file is cut short: it has {done} of {} entries; copy it again",
-                    self.entries
-                );
+                refuse!("the file is cut short: it has {done} of {entries} entries; copy it again");
             }
             let Some((row, column, value)) = self.entry(lines.line(), place) else {
-                let Self { rows, columns, .. } = self;
+                let found = quote(lines.line());
                 refuse!(
-                    "{} is no entry of {rows} rows and {columns} columns, which count from 1",
-                    quote(lines.line())
+                    "{found} is not an entry of {rows} rows and {columns} columns, counted from 1"
                 )
             };
-            place = if row + 1 < self.rows {
-                (row + 1, column)
-            } else {
-                (self.top(column + 1), column + 1)
-            };
+            place =
+                if row + 1 < rows { (row + 1, column) } else { (self.top(column + 1), column + 1) };
             if value != 0.0 {
-                sorter.push(Entry { row, column: to_index(column)?, value })?;
+                sorter.push(row, column, value)?;
                 if let Some(sign) = self.mirror.filter(|_| row != column) {
-                    sorter.push(Entry {
-                        row: column,
-                        column: to_index(row)?,
-                        value: sign * value,
-                    })?;
+                    sorter.push(column, row, sign * value)?;
                 }
             }
         }
         if advance_to_data(lines)? {
-            refuse!("the file goes on after the {} entries that it promises", self.entries);
+            refuse!("the file has more data after the {entries} entries that it promises");
         }
         Ok(sorter)
     }
 }
 
-pub(crate) fn open(mut lines: Lines, kind: Kind) -> Parsed<Box<dyn Parser>> {
+pub(crate) fn open(mut lines: Lines, kind: Kind) -> Opened {
     let mut read = || -> Parsed<_> {
         let header = Header::read(&mut lines)?;
         check_kind(kind, header.columns)?;
