@@ -11,6 +11,8 @@ pub(crate) const PANEL: usize = 32;
 /// Adding 2^23 to a small positive float leaves its rounded value in the low bits. Unlike a
 /// conversion, that vectorises on every path.
 pub(crate) const ROUND_INTO_LOW_BITS: f32 = 8_388_608.0;
+/// Adding 1.5 * 2^23 rounds a small float of either sign and leaves the result in the low bits.
+pub(crate) const ROUND_SIGNED: f32 = 12_582_912.0;
 
 #[inline(always)]
 fn dot_with<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {

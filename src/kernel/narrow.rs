@@ -10,7 +10,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i16x32, i32x16, u32x16};
 
-use super::matrix::{PANEL, dot};
+use super::matrix::{PANEL, ROUND_SIGNED, dot};
 use super::path::dispatch;
 
 const HALF: usize = PANEL / 2;
@@ -19,8 +19,6 @@ const LARGEST: f32 = 126.0 * 256.0;
 /// The longest that an axis or the input is made, so that their product fits 31 bits.
 const LONGEST_AXIS: f32 = 196_608.0;
 const INPUT_LENGTH: f32 = 8192.0;
-/// Adding 1.5 * 2^23 to a small float leaves its rounded value in the low bits, sign and all.
-const ROUND_SIGNED: f32 = 12_582_912.0;
 
 /// Packs the matrix whose rows are `axes`, and returns what a weight of 1 in it stands for.
 pub(crate) fn pack(axes: &[Vec<f32>]) -> (Vec<u32>, f32) {

@@ -4,6 +4,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x4, u32x8};
 
+use super::matrix::ROUND_SIGNED;
 use super::path::dispatch;
 
 /// The similarity of two centroids at L2 distance `g`.
@@ -121,13 +122,11 @@ impl Columns {
 /// `exp(-x)` for `x >= 0`: a power of two times the Taylor series of the rest.
 #[inline(always)]
 fn exp_negative<S: Simd>(x: f32x8<S>) -> f32x8<S> {
-    /// Adding 1.5 * 2^23 rounds a small float of either sign, and leaves it in the low bits.
-    const ROUND: f32 = (3 << 22) as f32;
     /// `exp(-80)` is still a normal `f32`, so adding to the exponent cannot wrap around.
     const MAX_ARGUMENT: f32 = 80.0;
     let x = -x.min(MAX_ARGUMENT);
-    let shifted = x.mul_add(std::f32::consts::LOG2_E, ROUND);
-    let rest = (shifted - ROUND).mul_add(-std::f32::consts::LN_2, x);
+    let shifted = x.mul_add(std::f32::consts::LOG2_E, ROUND_SIGNED);
+    let rest = (shifted - ROUND_SIGNED).mul_add(-std::f32::consts::LN_2, x);
     let mut series = f32x8::splat(x.token(), 1.0 / 720.0);
     for coefficient in [1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0] {
         series = series.mul_add(rest, coefficient);

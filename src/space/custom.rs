@@ -124,6 +124,11 @@ impl Distance for Custom {
     fn embed(&self, object: &Object, out: &mut Vec<f32>) {
         out.extend(self.0.proxy(object).into_iter().flatten());
     }
+
+    /// [`Space`] has no way to declare this, so a negative distance is taken as the evidence.
+    fn is_dot_product(&self, distance: f32) -> bool {
+        distance < 0.0
+    }
 }
 
 struct CustomTable {

@@ -84,9 +84,10 @@ pub(crate) trait Distance: Send + Sync {
     }
 
     /// Whether `distance`, which this space computed, is a negated dot product. Such a distance
-    /// grows with the lengths of both vectors, so it has no fixed scale.
-    fn is_dot_product(&self, distance: f32) -> bool {
-        distance < 0.0
+    /// grows with the lengths of both vectors, so it has no fixed scale. Only a custom space looks
+    /// at `distance`.
+    fn is_dot_product(&self, _distance: f32) -> bool {
+        false
     }
 
     /// Whether the distance grows as the square of a metric, as divergences do.

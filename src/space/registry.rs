@@ -1,23 +1,22 @@
 //! The spaces that permidx ships, by name.
 
 use super::definition::Definition;
-use super::dense::{angular, bregman, js, minkowski};
-use super::{edit, hamming, sparse, sqfd};
+use super::{dense, edit, hamming, sparse, sqfd};
 use crate::error::{Error, Result, did_you_mean};
 use crate::settings::Settings;
 
 pub(crate) const SPACES: &[Definition] = &[
-    minkowski::L2,
-    minkowski::L1,
-    minkowski::LINF,
-    angular::COSINE,
-    angular::DOT,
-    bregman::KL,
-    bregman::KL_RIGHT,
-    js::JS,
-    js::JS_METRIC,
-    bregman::KL_GENERAL,
-    bregman::ITAKURA_SAITO,
+    dense::minkowski::L2,
+    dense::minkowski::L1,
+    dense::minkowski::LINF,
+    dense::angular::COSINE,
+    dense::angular::DOT,
+    dense::bregman::KL,
+    dense::bregman::KL_RIGHT,
+    dense::js::JS,
+    dense::js::JS_METRIC,
+    dense::bregman::KL_GENERAL,
+    dense::bregman::ITAKURA_SAITO,
     sparse::SPARSE_COSINE,
     sparse::JACCARD,
     hamming::HAMMING,

@@ -97,6 +97,10 @@ impl Distance for Sparse {
         Some(self.0)
     }
 
+    fn is_dot_product(&self, _: f32) -> bool {
+        self.0 == Similarity::Dot
+    }
+
     fn is_squared(&self) -> bool {
         self.0 == Similarity::Cosine
     }

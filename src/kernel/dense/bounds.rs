@@ -1,11 +1,10 @@
-//! Lower bounds for a batch of rows, and the masks of those that a limit lets through.
+//! Lower bounds for a batch of rows, and masks of the rows whose bound is within a limit.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f32x16};
 
 use super::bilinear::bilinear;
-use super::record::trailer;
-use crate::format::cast;
+use super::record::Record;
 use crate::kernel::path::dispatch;
 
 /// Rows in a block that is stored by column: one for each lane of a vector.
@@ -13,16 +12,13 @@ pub(crate) const BLOCK_ROWS: usize = 16;
 /// Rows in a batch: one for each bit of the widest integer.
 pub(crate) const BATCH_ROWS: usize = u128::BITS as usize;
 
-/// A value for each row of a batch, by which most of them can be ruled out. In the masks that it
-/// gives, bit `i` stands for row `i`.
+/// A cheap value for each row of a batch, which rules most of the rows out. In the masks that the
+/// methods return, bit `i` stands for row `i`.
 pub(crate) struct BatchBounds(pub [f32; BATCH_ROWS]);
 
 impl BatchBounds {
-    /// Takes the rows' squared L2 to `query`, or their dot product with it, and returns those
-    /// within `limit`.
-    ///
-    /// `blocks` holds runs of [`BLOCK_ROWS`] rows, column after column, so that a vector has one
-    /// dimension of many rows.
+    /// Computes each row's squared L2 to `query`, or its dot product with `query`, and returns the
+    /// rows within `limit`. `blocks` holds blocks of [`BLOCK_ROWS`] rows, each stored by column.
     #[inline]
     pub fn fill(&mut self, blocks: &[f32], query: &[f32], squared: bool, limit: f32) -> u128 {
         dispatch!(simd => {
@@ -31,7 +27,7 @@ impl BatchBounds {
             let outs = self.0.as_chunks_mut::<BLOCK_ROWS>().0;
             for (out, passed) in outs.iter_mut().zip(&mut passed) {
                 let Some((block, rest)) = columns.split_at_checked(query.len()) else { break };
-                // Two chains, so that one need not wait for the other.
+                // Two independent sums hide the latency of the multiply-add.
                 let mut totals = [f32x16::splat(simd, 0.0); 2];
                 for (column, &q) in block.iter().zip(query) {
                     let x = f32x16::from_slice(simd, column);
@@ -50,14 +46,15 @@ impl BatchBounds {
         })
     }
 
-    /// Takes a lower bound on the bilinear distance of each of `records`, which hold floats and are
-    /// `stride` bytes apart. In `f32` that takes half the time of the distance.
+    /// Computes a lower bound on the bilinear distance of each of `records`, which hold floats and
+    /// are `stride` bytes apart. The bound uses `f32`, so it takes half the time of the distance.
     pub fn fill_bilinear(&mut self, records: &[u8], stride: usize, weights: &[f32], bias: f64) {
-        // A lane adds so many products, each rounded twice. Adding up the lanes rounds a few times more.
+        // A lane adds `len / 16` products, each rounded twice. The 10 covers summing the lanes.
         let error = (weights.len() / 16 + 10) as f32 * f32::EPSILON;
-        let (wide_weights, rest_weights) = weights.as_chunks::<16>();
+        let (wide_weights, last_weights) = weights.as_chunks::<16>();
         dispatch!(simd => for (record, out) in records.chunks_exact(stride).zip(&mut self.0) {
-            let (wide, rest) = cast::<_, f32>(record)[..weights.len()].as_chunks::<16>();
+            let record = Record::<f32>::new(record);
+            let (wide, rest) = record.values(weights.len()).as_chunks::<16>();
             let mut sums = f32x16::splat(simd, 0.0);
             let mut sizes = sums;
             for (x, weights) in wide.iter().zip(wide_weights) {
@@ -67,17 +64,18 @@ impl BatchBounds {
             }
             let (low, high) = sizes.mul_add(-error, sums).split();
             let mut least = low + high;
-            if let (Some(x), Some(weights)) = (rest.first_chunk::<8>(), rest_weights.first_chunk::<8>()) {
-                let products = f32x8::from_slice(simd, x) * f32x8::from_slice(simd, weights);
+            if let (Some(x), Some(w)) = (rest.first_chunk::<8>(), last_weights.first_chunk::<8>()) {
+                let products = f32x8::from_slice(simd, x) * f32x8::from_slice(simd, w);
                 least += products.abs().mul_add(-error, products);
             }
-            // Products that underflow lose less than that together. If one overflows, nothing is known.
+            // Underflow loses less than `MIN_POSITIVE` in all. After an overflow there is no bound.
             let dot = f64::from(least.reduce_sum()) - f64::from(f32::MIN_POSITIVE);
-            *out = if dot.is_finite() { bilinear(trailer(record), dot, bias) } else { f32::NEG_INFINITY };
+            let trailer = record.trailer();
+            *out = if dot.is_finite() { bilinear(trailer, dot, bias) } else { f32::NEG_INFINITY };
         })
     }
 
-    /// Those of the first `rows` that are within `limit`, and perhaps some later ones.
+    /// A mask of the first `rows` values that are within `limit`. Later bits may be set too.
     #[inline]
     pub fn within(&self, rows: usize, limit: f32) -> u128 {
         dispatch!(simd => self.mask(simd, rows, limit))
@@ -94,10 +92,9 @@ impl BatchBounds {
         passed
     }
 
-    /// The `count` least of the first `rows`, for up to 16, and about half as many more.
-    ///
-    /// Nothing is sorted. The lanes' own least values belong to different rows, so the `count`-th
-    /// of them is a limit that at least `count` rows are within.
+    /// A mask of the smallest of the first `rows` values: `count` of them (at most 16), and usually
+    /// about half as many more. The minima of the lanes belong to different rows, so at least
+    /// `count` rows are within the `count`-th smallest minimum. That avoids a sort.
     #[inline]
     pub fn least(&self, rows: usize, count: usize) -> u128 {
         dispatch!(simd => {

@@ -1,17 +1,18 @@
-//! Distances between dense vectors.
+//! The building blocks of distances between dense vectors.
 //!
-//! A record is a row's values, padded with zeros, and then its [`Trailer`] if the formula has one.
-//! Queries are padded alike. Every formula is arranged so that nothing cancels in `f32`.
+//! A stored row is a [`Record`]: its values, padded with zeros, and then a [`Trailer`] if the space
+//! has one. A query is padded to the same length, so no kernel has to handle a partial vector.
 
+mod accumulate;
 mod bilinear;
 mod bounds;
-mod divergence;
-mod fold;
 mod formula;
-mod minkowski;
+mod logarithm;
 mod record;
 
+pub(crate) use accumulate::{Accumulator, Floats, Value, accumulate};
+pub(crate) use bilinear::{Bilinear, ByteBilinear};
 pub(crate) use bounds::{BATCH_ROWS, BLOCK_ROWS, BatchBounds};
-pub(crate) use formula::Formula;
-pub(crate) use minkowski::Norm;
-pub(crate) use record::{PAD, Trailer};
+pub(crate) use formula::{BoundQuery, Formula, score_each};
+pub(crate) use logarithm::{NEGLIGIBLE, log_parts, polynomial};
+pub(crate) use record::{PAD, Record, Trailer};

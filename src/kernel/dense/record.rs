@@ -1,22 +1,43 @@
-//! What a dense record holds besides its values.
+//! A stored dense row, as a kernel reads it.
+
+use std::marker::PhantomData;
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-/// Rows of floats are padded to a multiple of this: the narrowest vector that kernels load.
+use crate::format::{Plain, cast};
+
+/// Rows of floats are padded to a multiple of this many values, the narrowest vector in use.
 pub(crate) const PAD: usize = 8;
 
-/// What a row's distances need and that does not depend on the query.
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+/// Numbers that are computed once for a row and stored after its values.
+#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
 pub(crate) struct Trailer {
-    /// Multiplies the values: to unit length, or to a sum of 1.
+    /// The factor that scales the row to unit length, or to a sum of 1.
     pub scale: f64,
-    /// The row's own term, such as its entropy.
+    /// The part of the distance that depends only on the row, such as its entropy.
     pub own: f64,
 }
 
-/// The trailer at the end of `record`.
-#[inline(always)]
-pub(super) fn trailer(record: &[u8]) -> Trailer {
-    Trailer::read_from_suffix(record).map_or(Trailer { scale: 0.0, own: 0.0 }, |(_, found)| found)
+/// The bytes of one row whose values have the type `X`.
+#[derive(Clone, Copy)]
+pub(crate) struct Record<'a, X = f32>(&'a [u8], PhantomData<X>);
+
+impl<'a, X: Plain> Record<'a, X> {
+    #[inline(always)]
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self(bytes, PhantomData)
+    }
+
+    /// The first `len` values. `len` may include the padding.
+    #[inline(always)]
+    pub fn values(&self, len: usize) -> &'a [X] {
+        &cast(self.0)[..len]
+    }
+
+    /// Meaningful only in a space that stores trailers.
+    #[inline(always)]
+    pub fn trailer(&self) -> Trailer {
+        Trailer::read_from_suffix(self.0).map_or(Trailer::default(), |(_, found)| found)
+    }
 }

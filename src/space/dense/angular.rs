@@ -1,17 +1,10 @@
 //! `cosine` and `dot`.
 
-use super::distance::space;
-use super::measure::{BoundKind, Domain, Measure};
-use super::storage::STORAGE;
-use super::values::{padded, sum_of};
-use crate::kernel::dense::{Formula, Trailer};
-use crate::space::definition::Definition;
-use crate::space::distance::Proxy;
-use crate::space::workload::Term;
+use super::prelude::*;
 
 pub(crate) const COSINE: Definition = Definition {
     name: "cosine",
-    summary: "1 - cos, from 0 to 2; a vector of zeros is at 1 from everything",
+    summary: "1 - cosine similarity, from 0 to 2; a zero vector is at distance 1 from everything",
     aliases: &["cosinesimil"],
     settings: &[STORAGE],
     make: |settings| space(Angular { unit: true }, settings),
@@ -19,7 +12,7 @@ pub(crate) const COSINE: Definition = Definition {
 
 pub(crate) const DOT: Definition = Definition {
     name: "dot",
-    summary: "The dot product, negated",
+    summary: "The negated dot product",
     aliases: &["negdotprod"],
     settings: &[STORAGE],
     make: |settings| space(Angular { unit: false }, settings),
@@ -41,18 +34,19 @@ impl Angular {
 }
 
 impl Measure for Angular {
-    fn domain(&self) -> Domain {
-        Domain::Any
-    }
-
     fn trailer(&self, row: &[f32]) -> Option<Trailer> {
         Some(Trailer { scale: self.scale(row), own: 0.0 })
     }
 
-    fn formula(&self, query: &[f32]) -> Formula {
-        let scale = self.scale(query);
-        let weights = padded(query.iter().map(|&value| -f64::from(value) * scale));
-        Formula::Bilinear { weights, offset: 0.0, bias: f64::from(self.unit) }
+    fn scorer<'a>(&self, query: &[f32], rows: Rows<'a>) -> Box<dyn Scorer + 'a> {
+        let (scale, bias) = (self.scale(query), f64::from(self.unit));
+        let weights = query.iter().map(|&value| -f64::from(value) * scale);
+        let Some(bytes) = rows.as_bytes() else {
+            return rows.scorer(Bilinear { weights: padded(weights), bias });
+        };
+        let weights = padded_to(bytes.width, weights);
+        let offset = -f64::from(bytes.zero) * weights.iter().sum::<f64>();
+        bytes.scorer(ByteBilinear { weights, bias, offset })
     }
 
     fn term(&self) -> Term {
@@ -71,8 +65,8 @@ impl Measure for Angular {
         let scale = self.scale(values);
         out.extend(values.iter().map(|&value| (f64::from(value) * scale) as f32));
         if self.unit {
-            // At the origin a vector of zeros would seem nearer than most true neighbours. On
-            // an axis of its own it is at a right angle to everything, as its distance says.
+            // At the origin, a zero vector would seem nearer than most true neighbours. An extra
+            // axis puts it at a right angle to every other vector, which matches its distance.
             out.push(f32::from(scale == 0.0));
         }
     }

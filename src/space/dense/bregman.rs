@@ -1,23 +1,18 @@
 //! `kl`, `kl-right`, `kl-general` and `itakura-saito`.
 //!
-//! With the row on the left, each is a stored term of the row's own plus a dot product with
-//! something made from the query, so scoring takes no logarithms.
+//! Except for `kl-right`, each is a term stored with the row plus the dot product of the row with
+//! weights computed from the query. So scoring a row takes no logarithm.
 
-use super::distance::space;
-use super::measure::{BoundKind, Domain, Measure};
-use super::storage::STORAGE;
-use super::values::{padded, share_scale, shares, sum_of};
-use crate::kernel::dense::{Formula, Trailer};
+use std::f32::consts::LN_2;
+
+use super::prelude::*;
 use crate::settings::{Field, Setting, Settings, Values};
-use crate::space::definition::Definition;
-use crate::space::distance::Proxy;
-use crate::space::workload::Term;
 
 const EPSILON: Setting = Setting::new(
     "epsilon",
     Values::Real(1e-30, 1.0),
     "1e-5",
-    "What a share of 0 counts as where it would be divided by",
+    "The value that replaces an empty bin in a denominator",
 );
 
 fn epsilon(settings: &Settings) -> f64 {
@@ -34,7 +29,7 @@ pub(crate) const KL: Definition = Definition {
 
 pub(crate) const KL_RIGHT: Definition = Definition {
     name: "kl-right",
-    summary: "kl with the query on the left: sum q ln(q/x)",
+    summary: "kl with the arguments swapped, so that the query comes first: sum q ln(q/x)",
     aliases: &["kldivfastrq"],
     settings: &[EPSILON, STORAGE],
     make: |settings| space(Bregman::KlRight { epsilon: epsilon(settings) }, settings),
@@ -42,7 +37,7 @@ pub(crate) const KL_RIGHT: Definition = Definition {
 
 pub(crate) const KL_GENERAL: Definition = Definition {
     name: "kl-general",
-    summary: "kl for positive vectors of any sum: sum x ln(x/q) - x + q",
+    summary: "Generalised kl for positive vectors, which are not normalised: sum x ln(x/q) - x + q",
     aliases: &["kldivgenfast"],
     settings: &[STORAGE],
     make: |settings| space(Bregman::General, settings),
@@ -50,7 +45,7 @@ pub(crate) const KL_GENERAL: Definition = Definition {
 
 pub(crate) const ITAKURA_SAITO: Definition = Definition {
     name: "itakura-saito",
-    summary: "For positive vectors such as spectra: sum x/q - ln(x/q) - 1",
+    summary: "Itakura-Saito divergence for positive vectors such as spectra: sum x/q - ln(x/q) - 1",
     aliases: &["itakurasaitofast"],
     settings: &[STORAGE],
     make: |settings| space(Bregman::ItakuraSaito, settings),
@@ -68,15 +63,20 @@ fn x_ln_x(x: f64) -> f64 {
 }
 
 impl Measure for Bregman {
-    fn domain(&self) -> Domain {
+    fn check(&self, values: &[f32]) -> Result<(), String> {
         match self {
-            Self::Kl { .. } | Self::KlRight { .. } => Domain::Histogram,
-            Self::General | Self::ItakuraSaito => Domain::Positive,
+            Self::Kl { .. } | Self::KlRight { .. } => check_histogram(values),
+            _ => check_each(values, |value| value > 0.0, "this space needs positive values"),
         }
     }
 
+    fn allows_bytes(&self) -> bool {
+        false
+    }
+
     fn trailer(&self, row: &[f32]) -> Option<Trailer> {
-        let scale = if self.domain() == Domain::Histogram { share_scale(row) } else { 1.0 };
+        let is_histogram = matches!(self, Self::Kl { .. } | Self::KlRight { .. });
+        let scale = if is_histogram { share_scale(row) } else { 1.0 };
         let own = match self {
             Self::Kl { .. } => sum_of(row, |x| x_ln_x(x * scale)),
             Self::KlRight { .. } => 0.0,
@@ -86,9 +86,9 @@ impl Measure for Bregman {
         Some(Trailer { scale, own })
     }
 
-    fn formula(&self, query: &[f32]) -> Formula {
+    fn scorer<'a>(&self, query: &[f32], rows: Rows<'a>) -> Box<dyn Scorer + 'a> {
         let wide = query.iter().map(|&value| f64::from(value));
-        let bilinear = |weights, bias| Formula::Bilinear { weights, offset: 0.0, bias };
+        let bilinear = |weights, bias| rows.scorer(Bilinear { weights, bias });
         match *self {
             Self::Kl { epsilon } => {
                 let scale = share_scale(query);
@@ -96,7 +96,7 @@ impl Measure for Bregman {
                 bilinear(padded(smoothed.map(|q| -q.ln())), 0.0)
             }
             Self::KlRight { epsilon } => {
-                Formula::KlRight { shares: padded(shares(query)), epsilon: epsilon as f32 }
+                rows.scorer(KlRight { shares: padded(shares(query)), epsilon: epsilon as f32 })
             }
             Self::General => bilinear(padded(wide.map(|q| -q.ln())), sum_of(query, |q| q)),
             Self::ItakuraSaito => bilinear(padded(wide.map(f64::recip)), sum_of(query, f64::ln)),
@@ -115,9 +115,9 @@ impl Measure for Bregman {
         Proxy::Loose
     }
 
-    /// The coordinates in which the divergence between near points is squared L2: roots, or
-    /// logarithms. But histograms have neighbours with many times their small shares, which KL
-    /// charges more for than roots do. The power 3/8 lies between the two.
+    /// Between near points the divergence is a squared L2 of square roots, or of logarithms for
+    /// Itakura-Saito. But the small shares of neighbouring histograms often differ by large
+    /// factors, which KL penalises more than square roots do, so KL uses the power 3/8.
     fn embed(&self, values: &[f32], out: &mut Vec<f32>) {
         match self {
             Self::Kl { .. } | Self::KlRight { .. } => {
@@ -134,5 +134,48 @@ impl Measure for Bregman {
 
     fn is_squared(&self) -> bool {
         true
+    }
+}
+
+struct KlRight {
+    shares: Vec<f32>,
+    epsilon: f32,
+}
+
+impl Formula for KlRight {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, simd: S, row: Record) -> f32 {
+        let term = KlRightTerm { scale: row.trailer().scale as f32, epsilon: self.epsilon };
+        accumulate(simd, term, row, &self.shares)
+    }
+}
+
+/// The terms `q ln(q / x)` have both signs and cancel between near histograms. Adding `x - q`,
+/// which sums to 0, gives `q (r - 1 - ln r)` with `r = x / q`, which is never negative. For the
+/// additions to sum to 0, an empty bin of the query adds `x`, and one of the row adds `-epsilon`.
+#[derive(Clone, Copy)]
+struct KlRightTerm {
+    /// Scales the row to a sum of 1.
+    scale: f32,
+    epsilon: f32,
+}
+
+impl Accumulator for KlRightTerm {
+    #[inline(always)]
+    fn add<S: Simd, V: Floats<S>>(self, total: V, x: V, q: V) -> V {
+        /// The smallest positive `f32`.
+        const MIN_RATIO: f32 = 1e-45;
+        /// Multiplying by 2 to this power makes any subnormal normal, which [`log_parts`] needs.
+        const LIFT_BITS: u32 = 32;
+        let zero = V::splat(x.token(), 0.0);
+        let smoothing = x.simd_eq(zero).select(zero + self.epsilon, zero);
+        let x = x * self.scale;
+        let ratio = ((x + smoothing) / q.max(NEGLIGIBLE)).max(MIN_RATIO);
+        let is_tiny = ratio.simd_lt(NEGLIGIBLE);
+        let lifted = is_tiny.select(ratio * (1u64 << LIFT_BITS) as f32, ratio);
+        let (leading, correction) = log_parts(lifted);
+        let leading = leading - is_tiny.select(zero + LIFT_BITS as f32 * LN_2, zero);
+        let term = q.mul_add(ratio - 1.0 - leading + correction, -smoothing);
+        total + q.simd_gt(NEGLIGIBLE).select(term, x)
     }
 }

@@ -1,25 +1,27 @@
-//! The space that a [`Measure`] makes.
+//! The space and the table that every [`Measure`] shares.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use super::layout::{Element, Layout};
 use super::lower_bound::{FEW_DIMENSIONS, LowerBound};
-use super::measure::{Domain, Measure};
+use super::measure::Measure;
+use super::rows::Rows;
 use super::storage::{STORAGE, Storage, round_to_halves};
-use super::table::DenseTable;
-use super::values::{sum_of, values};
-use crate::format::{Fault, SectionReader};
+use super::values::values;
+use crate::format::segment::Access;
+use crate::format::{Fault, SectionReader, Slab, ensure};
+use crate::kernel::Grid;
 use crate::object::{Kind, Object};
 use crate::progress::Monitor;
 use crate::settings::{Field, Settings};
 use crate::space::distance::{Distance, Proxy};
 use crate::space::objects::Picked;
+use crate::space::scorer::Scorer;
 use crate::space::shape::Shape;
 use crate::space::table::Table;
+use crate::space::workload::Workload;
 use crate::store::SectionWriter;
-
-// Kernels scale a histogram in `f32`, so its sum and the reciprocal must be well within that range.
-const MIN_HISTOGRAM_SUM: f64 = 1e-30;
-const MAX_HISTOGRAM_SUM: f64 = 1e30;
 
 struct Dense {
     measure: Arc<dyn Measure>,
@@ -30,30 +32,20 @@ pub(super) fn space(measure: impl Measure, settings: &Settings) -> Arc<dyn Dista
     Arc::new(Dense { measure: Arc::new(measure), storage: Storage::read(&STORAGE, settings) })
 }
 
+impl Dense {
+    fn layout(&self, element: Element, dimensions: usize) -> Layout {
+        // Any one row shows whether all rows have a trailer.
+        Layout::new(element, dimensions, self.measure.trailer(&[1.0]).is_some())
+    }
+}
+
 impl Distance for Dense {
     fn kind(&self) -> Kind {
         Kind::Dense
     }
 
     fn check(&self, object: &Object) -> Result<(), String> {
-        let values = values(object);
-        let refuse =
-            |wrong: fn(f32) -> bool, rule: &str| match values.iter().position(|&v| wrong(v)) {
-                Some(at) => Err(format!("value {at} (from 0) is {}, but {rule}", values[at])),
-                None => Ok(()),
-            };
-        match self.measure.domain() {
-            Domain::Any => Ok(()),
-            Domain::Positive => refuse(|value| value <= 0.0, "this space needs positive values"),
-            Domain::Histogram => {
-                refuse(|value| value < 0.0, "a histogram has no negative shares")?;
-                match sum_of(values, |count| count) {
-                    MIN_HISTOGRAM_SUM..=MAX_HISTOGRAM_SUM => Ok(()),
-                    0.0 => Err("the histogram is all zeros; remove it".to_owned()),
-                    sum => Err(format!("the histogram sums to {sum:e}; scale it nearer to 1")),
-                }
-            }
-        }
+        self.measure.check(values(object))
     }
 
     fn round<'o>(&self, object: Object<'o>) -> Result<Object<'o>, String> {
@@ -66,19 +58,44 @@ impl Distance for Dense {
     }
 
     fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool, _: &Monitor) -> SectionWriter<'a> {
-        let mut sections = DenseTable::pack(&*self.measure, self.storage, objects);
-        if scanned {
-            LowerBound::pack(&*self.measure, objects, &mut sections);
+        let Self { measure, storage } = self;
+        let Shape { rows, dimensions } = objects.shape();
+        let element = Element::choose(measure.allows_bytes(), *storage, objects);
+        let layout = self.layout(element, dimensions);
+        let mut sections = SectionWriter::default();
+        sections.set("element", element.name());
+        sections.records("vectors", Access::Random, (rows, layout.stride), move |row, record| {
+            let object = objects.get(row);
+            let values = values(&object);
+            layout.write(values, measure.trailer(values), record);
+        });
+        if scanned && let Some(kind) = measure.bound() {
+            LowerBound::pack(kind, |row| measure.trailer(row), objects, &mut sections);
         }
         sections
     }
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
-        Ok(Box::new(DenseTable::open(self.measure.clone(), sections, shape)?))
+        let Shape { rows, dimensions } = shape;
+        let element = Element::ALL[sections.choice("element", &Element::ALL.map(Element::name))?];
+        ensure!(
+            dimensions > 0 && element.suits(self.measure.allows_bytes(), dimensions),
+            "the header's element type is not valid for {dimensions} dimensions in this space"
+        );
+        let layout = self.layout(element, dimensions);
+        let records = sections.array("vectors", rows, layout.stride)?;
+        let lower_bound = LowerBound::open(self.measure.bound(), sections, shape)?;
+        Ok(Box::new(DenseTable {
+            measure: self.measure.clone(),
+            rows,
+            layout,
+            records,
+            lower_bound,
+        }))
     }
 
     fn proxy(&self, object: &Object) -> Proxy {
-        // In a few dimensions the true distance is as cheap as any stand-in.
+        // In a few dimensions the true distance is as cheap as any proxy.
         if values(object).len() > FEW_DIMENSIONS { self.measure.proxy() } else { Proxy::None }
     }
 
@@ -90,7 +107,54 @@ impl Distance for Dense {
         self.measure.is_symmetric()
     }
 
+    fn is_dot_product(&self, _: f32) -> bool {
+        self.measure.proxy() == Proxy::Dot
+    }
+
     fn is_squared(&self) -> bool {
         self.measure.is_squared()
+    }
+}
+
+struct DenseTable {
+    measure: Arc<dyn Measure>,
+    rows: usize,
+    layout: Layout,
+    records: Slab<u8>,
+    lower_bound: Option<LowerBound>,
+}
+
+impl DenseTable {
+    fn grid(&self) -> Grid<'_> {
+        Grid::new(&self.records, self.rows, self.layout.stride)
+    }
+}
+
+impl Table for DenseTable {
+    fn object(&self, row: u32) -> Object<'_> {
+        Object::Dense(self.layout.read(self.grid().row(row)))
+    }
+
+    fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
+        let rows = Rows::new(self.grid(), self.layout, self.lower_bound.as_ref());
+        self.measure.scorer(values(query), rows)
+    }
+
+    fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
+        self.grid().span(rows)
+    }
+
+    fn scan_bytes_of(&self, rows: Range<u32>) -> &[u8] {
+        self.lower_bound.as_ref().map_or(&[], |lower_bound| lower_bound.bytes_of(rows))
+    }
+
+    fn workload(&self) -> Workload {
+        Workload::Dense {
+            term: self.measure.term(),
+            bytes: self.layout.element.zero().is_some(),
+            width: self.layout.width,
+            stride: self.layout.stride,
+            lower_bound: self.lower_bound.as_ref().map(LowerBound::workload),
+        }
     }
 }

@@ -1,31 +1,42 @@
-//! A second copy of the rows, in a form that bounds their distances from below cheaply.
+//! A second copy of the rows, from which a scan computes cheap lower bounds on their distances.
 //!
-//! In a few dimensions the copy is stored by column, so that a vector holds sixteen rows. In many,
-//! Jensen-Shannon keeps the roots of its shares as bytes. `bounded_scan.rs` reads it.
+//! In a few dimensions the copy is stored by column, so that one SIMD vector holds sixteen rows. In
+//! more dimensions only Jensen-Shannon has a copy: the square roots of the shares, as bytes.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
-use super::measure::{BoundKind, Measure};
 use super::values::{shares, values};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab};
-use crate::kernel::dense::BLOCK_ROWS;
+use crate::kernel::dense::{BLOCK_ROWS, Trailer};
 use crate::kernel::{Grid, bytes};
 use crate::space::objects::Picked;
 use crate::space::shape::Shape;
 use crate::space::workload::BoundWorkload;
 use crate::store::SectionWriter;
 
-/// A row of up to this many floats is one vector at most, so scoring rows one by one is mostly
-/// the adding up of lanes, which columns do without.
+/// A row of up to this many floats fits one SIMD vector. Scoring such rows one by one is mostly
+/// summing across lanes, which storage by column avoids.
 pub(super) const FEW_DIMENSIONS: usize = 16;
-/// The byte that stands for a root of 1, the largest that a share can have.
+/// The byte that stands for a square root of 1, the largest that a share can have.
 pub(super) const ROOT_SCALE: f32 = 255.0;
-/// Roots have unit length and 0 is a code, so no row's error is above 1. This leaves ample room.
+/// A larger stored error means damage. A row's roots have unit length, so its error is at most 1.
 const MAX_ROOT_ERROR: f32 = 2.0;
+
+/// What bounds a space's distance from below.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum BoundKind {
+    /// The distance is L2, so the copy holds the values themselves.
+    Values,
+    /// Jensen-Shannon is at least `ln 2 / 2` times the squared L2 between the roots of the shares.
+    Roots,
+    /// A bilinear formula in `f32`, minus its rounding error. The scaled values must have a sum or
+    /// a length of at most 1, and the magnitude of `own` must be at most `ln(dimensions)`.
+    Bilinear,
+}
 
 pub(super) enum LowerBound {
     Columns(Columns),
@@ -34,48 +45,45 @@ pub(super) enum LowerBound {
 
 /// Blocks of [`BLOCK_ROWS`] rows, each stored column after column.
 pub(super) struct Columns {
-    blocks: Slab<f32>,
-    /// Columns in a block.
+    pub blocks: Slab<f32>,
+    /// The number of columns in a block.
     pub count: usize,
 }
 
-/// For each row, the roots of its shares as bytes.
+/// For each row, the square roots of its shares as bytes.
 pub(super) struct Roots {
     codes: Slab<u8>,
     rows: usize,
-    /// Bytes of a row, with the padding.
+    /// The number of bytes in a row, including the padding.
     pub width: usize,
     /// The largest [`root_error`] of any row.
     pub error: f32,
 }
 
 impl LowerBound {
-    /// Adds the copy's sections, if the measure has a bound for these dimensions.
+    /// Adds the sections of the copy, unless `kind` has no copy for this many dimensions.
     pub fn pack<'a>(
-        measure: &'a dyn Measure,
+        kind: BoundKind,
+        trailer: impl Fn(&[f32]) -> Option<Trailer> + Send + Sync + 'a,
         objects: Picked<'a>,
         sections: &mut SectionWriter<'a>,
     ) {
         let dimensions = objects.shape().dimensions;
-        match measure.bound() {
-            Some(kind) if dimensions <= FEW_DIMENSIONS => {
-                Columns::pack(measure, kind, objects, sections);
-            }
-            Some(BoundKind::Roots) if dimensions <= bytes::MAX_LEN => {
-                Roots::pack(objects, sections);
-            }
-            _ => {}
+        if dimensions <= FEW_DIMENSIONS {
+            Columns::pack(kind, trailer, objects, sections);
+        } else if kind == BoundKind::Roots && dimensions <= bytes::MAX_LEN {
+            Roots::pack(objects, sections);
         }
     }
 
     /// `None` if the segment has no such copy.
     pub fn open(
-        measure: &dyn Measure,
+        kind: Option<BoundKind>,
         sections: &SectionReader,
         shape: Shape,
     ) -> Result<Option<Self>, Fault> {
         let dimensions = shape.dimensions;
-        Ok(match measure.bound() {
+        Ok(match kind {
             Some(kind) if dimensions <= FEW_DIMENSIONS && sections.has("columns") => {
                 Some(Self::Columns(Columns::open(kind, sections, shape)?))
             }
@@ -95,7 +103,7 @@ impl LowerBound {
 
     pub fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
         match self {
-            Self::Columns(columns) => blocks_of(columns.blocks(), columns.count, rows).as_bytes(),
+            Self::Columns(columns) => blocks_of(&columns.blocks, columns.count, rows).as_bytes(),
             Self::Roots(roots) => roots.grid().span(rows),
         }
     }
@@ -108,8 +116,8 @@ impl Columns {
     }
 
     fn pack<'a>(
-        measure: &'a dyn Measure,
         kind: BoundKind,
+        trailer: impl Fn(&[f32]) -> Option<Trailer> + Send + Sync + 'a,
         objects: Picked<'a>,
         sections: &mut SectionWriter<'a>,
     ) {
@@ -119,7 +127,7 @@ impl Columns {
             for (lane, row) in (block * BLOCK_ROWS..rows).take(BLOCK_ROWS).enumerate() {
                 let object = objects.get(row);
                 let values = values(&object);
-                match (kind, measure.trailer(values)) {
+                match (kind, trailer(values)) {
                     (BoundKind::Roots, _) => write_lane(out, lane, shares(values).map(f32::sqrt)),
                     (BoundKind::Bilinear, Some(trailer)) => {
                         let scaled = values.iter().map(|&value| f64::from(value) * trailer.scale);
@@ -138,20 +146,16 @@ impl Columns {
             sections.array("columns", shape.rows.div_ceil(BLOCK_ROWS), count * BLOCK_ROWS)?;
         Ok(Self { blocks, count })
     }
-
-    pub fn blocks(&self) -> &[f32] {
-        &self.blocks
-    }
 }
 
-/// Puts one row into a block, a value in each column.
+/// Writes one row into a block, one value to each column.
 fn write_lane(block: &mut [f32], lane: usize, values: impl Iterator<Item = f32>) {
     for (slot, value) in block[lane..].iter_mut().step_by(BLOCK_ROWS).zip(values) {
         *slot = value;
     }
 }
 
-/// Those of `blocks`, of so many `columns` each, that hold `rows`.
+/// The part of `blocks` that holds `rows`. Each block has `columns` columns.
 #[inline]
 pub(super) fn blocks_of(blocks: &[f32], columns: usize, rows: Range<u32>) -> &[f32] {
     let first = rows.start as usize / BLOCK_ROWS;
@@ -185,12 +189,12 @@ impl Roots {
     }
 }
 
-/// The byte nearest to the root of `share`.
+/// The byte that best represents the square root of `share`.
 pub(super) fn root_code(share: f32) -> u8 {
     (share.sqrt() * ROOT_SCALE + 0.5) as u8
 }
 
-/// The L2 distance between the roots of `shares` and what their codes stand for.
+/// The L2 distance between the square roots of `shares` and those roots rounded to bytes.
 pub(super) fn root_error(shares: impl Iterator<Item = f32>) -> f32 {
     let errors = shares.map(|share| share.sqrt() - f32::from(root_code(share)) / ROOT_SCALE);
     errors.map(|error| error * error).sum::<f32>().sqrt()

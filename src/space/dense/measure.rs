@@ -1,47 +1,36 @@
-//! What sets one dense space apart from the others.
+//! What distinguishes one dense space from the others.
 
-use crate::kernel::dense::{Formula, Trailer};
+use super::lower_bound::BoundKind;
+use super::rows::Rows;
+use crate::kernel::dense::Trailer;
 use crate::space::distance::Proxy;
+use crate::space::scorer::Scorer;
 use crate::space::workload::Term;
 
-/// The vectors that a space takes.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Domain {
-    /// Whole numbers among these are stored as bytes.
-    Any,
-    /// No value is negative, and only their shares of the sum count.
-    Histogram,
-    Positive,
-}
-
-/// What bounds a space's distance from below.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum BoundKind {
-    /// L2 itself.
-    Values,
-    /// `ln 2 / 2` times the squared L2 between the roots of the shares is at most Jensen-Shannon.
-    Roots,
-    /// A bilinear formula in `f32`, less its rounding. The scaled values must sum to at most 1
-    /// or have at most unit length, and the own term be at most `ln(dimensions)` in size.
-    Bilinear,
-}
-
-/// The methods that `Distance` also has mean the same here.
+/// A method that `Distance` also has means the same here.
 pub(super) trait Measure: Send + Sync + 'static {
-    fn domain(&self) -> Domain;
+    /// Prepares a `Formula` from the query and passes it to [`Rows::scorer`].
+    fn scorer<'a>(&self, query: &[f32], rows: Rows<'a>) -> Box<dyn Scorer + 'a>;
 
-    /// Either every row has one or none has.
+    /// What the formula computes for each dimension, for the cost model.
+    fn term(&self) -> Term;
+
+    /// Rejects a row or a query for which the distance is undefined. The values are finite.
+    fn check(&self, _values: &[f32]) -> Result<(), String> {
+        Ok(())
+    }
+
+    /// Whether rows of small integers may be stored as bytes. This is part of the file format.
+    fn allows_bytes(&self) -> bool {
+        true
+    }
+
+    /// The numbers to store after a row. Either every row has a trailer or no row has one.
     fn trailer(&self, _row: &[f32]) -> Option<Trailer> {
         None
     }
 
-    /// The query, prepared for rows of floats and padded as they are.
-    fn formula(&self, query: &[f32]) -> Formula;
-
-    /// What the formula computes for each dimension.
-    fn term(&self) -> Term;
-
-    /// What lets a scan skip most rows, if anything does.
+    /// The lower bound to store for scans. It must match the formula's `bound_query`.
     fn bound(&self) -> Option<BoundKind> {
         None
     }

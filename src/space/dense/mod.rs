@@ -1,17 +1,21 @@
-//! Spaces of dense vectors and histograms. They share their storage, and differ in a `Measure`.
+//! Spaces of dense vectors and histograms.
 //!
-//! Rows keep the values that the user gave; scaling happens as they are scored.
+//! A space's file holds its `Definition`, a `Measure` that checks objects and prepares queries, and
+//! a `Formula` with its arithmetic on `f32`. All else is shared. Rows may be stored as floats, as
+//! `f16` or as bytes, and `rows.rs` converts them, so a formula cannot misread a row.
+//!
+//! Rows keep the values that the user gave. Any scaling happens when they are scored.
 
 pub(super) mod angular;
 mod bounded_scan;
 pub(super) mod bregman;
 mod distance;
-mod exact;
 pub(super) mod js;
 mod layout;
 mod lower_bound;
 mod measure;
 pub(super) mod minkowski;
+mod prelude;
+mod rows;
 pub(super) mod storage;
-mod table;
 mod values;

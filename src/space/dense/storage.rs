@@ -15,17 +15,19 @@ pub(crate) const STORAGE: Setting = Setting::new(
     "storage",
     Values::Choice(Storage::NAMES),
     "f32",
-    "f16 rounds values to three digits and half the bytes; distances are true to what is stored",
+    "f16 halves the size by rounding values to about three digits; distances use the rounded values",
 );
 
-/// The nearest `f16` of each value, or why that would be no likeness of them.
+/// Rounds each value to the nearest `f16`. It is an error if one overflows, or if all become 0.
 pub(super) fn round_to_halves(values: &[f32]) -> Result<Vec<f32>, String> {
     const ADVICE: &str = "scale the data, or build with storage=f32";
     let rounded: Vec<f32> = values.iter().map(|&value| f16::from_f32(value).to_f32()).collect();
     if let Some(at) = rounded.iter().position(|value| value.is_infinite()) {
         let value = values[at];
         let most = f16::MAX.to_f32();
-        return Err(format!("value {at} (from 0) is {value}, but f16 ends at {most}; {ADVICE}"));
+        return Err(format!(
+            "value {at} (from 0) is {value}, but the f16 limit is {most}; {ADVICE}"
+        ));
     }
     let is_zero = |values: &[f32]| values.iter().all(|&value| value == 0.0);
     if is_zero(&rounded) && !is_zero(values) {

@@ -1,7 +1,11 @@
-//! Sums, shares and padding of dense vectors.
+//! Checks, sums and padding of dense vectors. A histogram's *shares* are its bins over their sum.
 
 use crate::kernel::dense::PAD;
 use crate::object::Object;
+
+// Kernels scale a histogram in `f32`, so its sum and the reciprocal must be well within that range.
+const MIN_HISTOGRAM_SUM: f64 = 1e-30;
+const MAX_HISTOGRAM_SUM: f64 = 1e30;
 
 /// The values of an object that has been checked.
 pub(super) fn values<'a>(object: &'a Object) -> &'a [f32] {
@@ -11,7 +15,30 @@ pub(super) fn values<'a>(object: &'a Object) -> &'a [f32] {
     }
 }
 
-/// The sum of `term` over `values`, in `f64` and in several chains so that it vectorises.
+/// Rejects the first value that is not valid, with a message that ends in `rule`.
+pub(super) fn check_each(
+    values: &[f32],
+    is_valid: impl Fn(f32) -> bool,
+    rule: &str,
+) -> Result<(), String> {
+    match values.iter().position(|&value| !is_valid(value)) {
+        Some(at) => Err(format!("value {at} (from 0) is {}, but {rule}", values[at])),
+        None => Ok(()),
+    }
+}
+
+pub(super) fn check_histogram(counts: &[f32]) -> Result<(), String> {
+    check_each(counts, |count| count >= 0.0, "a histogram cannot have negative values")?;
+    match sum_of(counts, |count| count) {
+        MIN_HISTOGRAM_SUM..=MAX_HISTOGRAM_SUM => Ok(()),
+        0.0 => Err("the histogram is all zeros; remove it".to_owned()),
+        sum => {
+            Err(format!("the histogram sums to {sum:e}; scale it so that the sum is nearer to 1"))
+        }
+    }
+}
+
+/// The sum of `term` over `values`, in `f64`. Eight partial sums let the loop vectorise.
 #[inline]
 pub(super) fn sum_of(values: &[f32], term: impl Fn(f64) -> f64) -> f64 {
     let (blocks, rest) = values.as_chunks::<8>();
@@ -22,21 +49,24 @@ pub(super) fn sum_of(values: &[f32], term: impl Fn(f64) -> f64) -> f64 {
     sums.iter().sum::<f64>() + rest.iter().map(|&value| term(value.into())).sum::<f64>()
 }
 
-/// With zeros up to a multiple of [`PAD`], as a stored row has.
+/// Collects `values` and pads them with zeros to the length of a stored row of floats.
 pub(super) fn padded<T: Copy + Default>(values: impl ExactSizeIterator<Item = T>) -> Vec<T> {
-    let len = values.len().next_multiple_of(PAD);
+    padded_to(values.len().next_multiple_of(PAD), values)
+}
+
+pub(super) fn padded_to<T: Copy + Default>(len: usize, values: impl Iterator<Item = T>) -> Vec<T> {
     let mut out = Vec::with_capacity(len);
     out.extend(values);
     out.resize(len, T::default());
     out
 }
 
-/// What scales a histogram to a sum of 1.
+/// The factor that scales a histogram to a sum of 1.
 pub(super) fn share_scale(counts: &[f32]) -> f64 {
     1.0 / sum_of(counts, |count| count)
 }
 
-/// A histogram's shares, rounded as the kernels round a row's: a copy is at distance 0.
+/// A histogram's shares, rounded as in the kernels, so that a duplicate is at distance 0.
 pub(super) fn shares(counts: &[f32]) -> impl ExactSizeIterator<Item = f32> {
     let scale = share_scale(counts) as f32;
     counts.iter().map(move |count| count * scale)

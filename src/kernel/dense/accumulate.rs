@@ -3,22 +3,23 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f32x16};
 
+use super::record::Record;
 use crate::format::Plain;
 
-/// Longer rows are summed in runs of this many values, and the runs in `f64`. A lane of `f32`
-/// then adds at most 128 terms, so rounding does not pile up with the length.
+/// Longer rows are summed in runs of this many values, and the runs are added in `f64`. Each `f32`
+/// lane then adds at most 128 terms, so the rounding error does not grow with the row's length.
 const RUN: usize = 2048;
 
-/// A vector of `f32`, of either width that a row is read in.
-pub(super) trait Floats<S: Simd>:
+/// A SIMD vector of 8 or 16 `f32`.
+pub(crate) trait Floats<S: Simd>:
     SimdFloat<S, Element = f32, Bits: SimdInt<S, Element = u32>>
 {
 }
 impl<S: Simd> Floats<S> for f32x8<S> {}
 impl<S: Simd> Floats<S> for f32x16<S> {}
 
-/// What a row's values are stored as.
-pub(super) trait Value: Plain + Into<f32> + Into<f64> {
+/// A type of stored value that a kernel can load as floats.
+pub(crate) trait Value: Plain + Into<f32> + Into<f64> {
     fn load<S: Simd, V: Floats<S>>(simd: S, values: &[Self]) -> V;
 }
 
@@ -40,33 +41,38 @@ impl Value for u8 {
     }
 }
 
-/// What one dimension adds to a distance. The padding, 0 on both sides, must add nothing.
-pub(super) trait Term: Copy {
-    /// Whether the largest term is wanted, rather than their sum.
+/// What one dimension adds to a distance. Padding is 0 in the row and the query, and must add 0.
+pub(crate) trait Accumulator: Copy {
+    /// Whether the result is the maximum of the terms instead of their sum.
     const MAX: bool = false;
 
-    /// `total` with the terms of the stored values `x` and the query's `q`, lane by lane.
+    /// Adds to `total`, lane by lane, the terms for the row's values `x` and the query's `q`.
     fn add<S: Simd, V: Floats<S>>(self, total: V, x: V, q: V) -> V;
 }
 
-/// Combines `term` over the padded length of `query`.
+/// The sum or the maximum of `term` over all dimensions of the padded `query`.
 #[inline(always)]
-pub(super) fn fold<S: Simd, T: Term>(simd: S, term: T, row: &[impl Value], query: &[f32]) -> f32 {
-    let row = &row[..query.len()];
+pub(crate) fn accumulate<S: Simd, T: Accumulator>(
+    simd: S,
+    term: T,
+    row: Record<impl Value>,
+    query: &[f32],
+) -> f32 {
+    let row = row.values(query.len());
     if query.len() <= RUN {
-        return fold_run(simd, term, row, query);
+        return one_run(simd, term, row, query);
     }
     let mut total = 0.0f64;
     for (row, query) in row.chunks(RUN).zip(query.chunks(RUN)) {
-        let part = f64::from(fold_run(simd, term, row, query));
+        let part = f64::from(one_run(simd, term, row, query));
         total = if T::MAX { total.max(part) } else { total + part };
     }
     total as f32
 }
 
-/// Sixteen values at a time, and then the eight that may be left.
+/// Takes sixteen values at a time, and then the eight that may be left.
 #[inline(always)]
-fn fold_run<S: Simd, T: Term, X: Value>(simd: S, term: T, row: &[X], query: &[f32]) -> f32 {
+fn one_run<S: Simd, T: Accumulator, X: Value>(simd: S, term: T, row: &[X], query: &[f32]) -> f32 {
     let (wide_x, rest_x) = row.as_chunks::<16>();
     let (wide_q, rest_q) = query.as_chunks::<16>();
     let mut total = f32x8::splat(simd, 0.0);

@@ -1,0 +1,15 @@
+//! The names that the file of a dense space usually needs.
+
+pub(super) use fearless_simd::prelude::*;
+
+pub(super) use super::distance::space;
+pub(super) use super::lower_bound::BoundKind;
+pub(super) use super::measure::Measure;
+pub(super) use super::rows::Rows;
+pub(super) use super::storage::STORAGE;
+pub(super) use super::values::*;
+pub(super) use crate::kernel::dense::*;
+pub(super) use crate::space::definition::Definition;
+pub(super) use crate::space::distance::Proxy;
+pub(super) use crate::space::scorer::Scorer;
+pub(super) use crate::space::workload::Term;
