@@ -1,19 +1,19 @@
-//! What a row costs in an exact search of each space, beside a plain loop over the definition.
+//! Measures the time per row of an exact search in each space, and of a plain loop for comparison.
 //!
-//! The rows fit the caches, so this measures the kernels and not the memory. `js` and the edit
-//! distances include the bounds with which their scans rule rows out. Set `PERMIDX_SIMD` to see
-//! another path, and name spaces on the command line to see only those.
+//! The rows fit the caches, so this measures the kernels and not the memory. The times of `js` and
+//! the edit distances include the lower bounds with which their scans skip rows. Set `PERMIDX_SIMD`
+//! to measure another path. Name spaces on the command line to measure only those.
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use permidx::{BuildOptions, Index, Object, SearchOptions};
 
-/// Enough to hide what a search costs before its first row, and few enough to stay in the caches.
+/// Enough rows to hide the fixed cost of a search, and few enough to stay in the caches.
 const ROWS: usize = 4096;
 /// Searches in one timed pass.
 const QUERIES: usize = 8;
-/// Passes are repeated for this long and the fastest counts, since noise only ever adds time.
+/// Passes are repeated for this long and the fastest is reported, since noise only adds time.
 const TIME_PER_SPACE: Duration = Duration::from_secs(1);
 // The size of a signature.
 const CENTROIDS: usize = 20;
@@ -82,7 +82,7 @@ fn edits(x: &Object, q: &Object) -> f32 {
     row[q.len()] as f32
 }
 
-/// The whole 40 x 40 form.
+/// Computes the whole 40 x 40 quadratic form.
 fn sqfd(x: &Object, q: &Object) -> f32 {
     let (Object::Signature { values: x, .. }, Object::Signature { values: q, .. }) = (x, q) else {
         unreachable!()
@@ -109,7 +109,7 @@ fn nanoseconds_per_row<T>(queries: &[Object], search: impl Fn(&Object) -> T) -> 
     start.elapsed().as_secs_f64() * 1e9 / (ROWS * QUERIES) as f64
 }
 
-/// Prints one row of the table, once both sides have found the same nearest distance.
+/// Checks that the index and the plain loop find the same nearest distance, and prints their times.
 fn compare(
     (space, what): (&str, &str),
     make: impl Fn(&mut Random) -> Object<'static>,

@@ -1,11 +1,11 @@
-//! What users store and search for, before any space has checked it.
+//! The objects that users store and search for, before any space has checked them.
 
 use std::borrow::Cow;
 use std::fmt;
 
 use crate::error::{Error, Result};
 
-/// The sort of object that a space holds.
+/// The type of object that a space holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Kind {
@@ -36,7 +36,7 @@ impl Kind {
         Self::Bytes,
     ];
 
-    /// The variant's name in lower case, as indexes and the Python package spell it.
+    /// The variant's name in lower case, as used in index files and in the Python package.
     pub fn name(self) -> &'static str {
         match self {
             Self::Dense => "dense",
@@ -50,7 +50,7 @@ impl Kind {
     }
 }
 
-/// From its [`Kind::name`].
+/// Parses a name that [`Kind::name`] returns.
 impl std::str::FromStr for Kind {
     type Err = Error;
 
@@ -62,7 +62,7 @@ impl std::str::FromStr for Kind {
     }
 }
 
-/// As messages name it: "dense vector".
+/// Writes the name that messages use, such as "dense vector".
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
@@ -79,7 +79,7 @@ impl fmt::Display for Kind {
 
 /// One stored object or query, borrowed or owned.
 ///
-/// Slices, arrays and vectors of `f32` convert into dense objects, and strings into texts.
+/// `f32` slices, arrays and vectors convert into [`Object::Dense`], strings into [`Object::Text`].
 ///
 /// ```
 /// use permidx::{Kind, Object};
@@ -93,32 +93,32 @@ impl fmt::Display for Kind {
 pub enum Object<'a> {
     /// A vector or a histogram.
     Dense(Cow<'a, [f32]>),
-    /// The values of a vector that are not zero.
+    /// A vector of which only the non-zero values are given.
     Sparse {
-        /// Where the values stand, in any order, each once.
+        /// The positions of the values, in any order and without repeats.
         indices: Cow<'a, [u32]>,
         /// One value for each index.
         values: Cow<'a, [f32]>,
     },
-    /// Numbers in any order, each once.
+    /// A set of integers, in any order and without repeats.
     Set(Cow<'a, [u32]>),
     /// A string of bits.
     Bits {
-        /// Eight bits a byte, the first in the highest bit, as NumPy's `packbits` gives them.
+        /// Eight bits in each byte, with the first in the highest bit, as from NumPy's `packbits`.
         bytes: Cow<'a, [u8]>,
-        /// How many bits count.
+        /// The number of bits.
         len: usize,
     },
     /// A string of Unicode characters.
     Text(Cow<'a, str>),
     /// Weighted centroids.
     Signature {
-        /// The coordinates that each centroid has.
+        /// The number of coordinates of each centroid.
         features: usize,
-        /// Centroid after centroid: its coordinates, then its weight.
+        /// For each centroid in turn, its coordinates and then its weight.
         values: Cow<'a, [f32]>,
     },
-    /// Anything else, for a user's own space.
+    /// Arbitrary bytes, for a custom space.
     Bytes(Cow<'a, [u8]>),
 }
 
@@ -143,12 +143,12 @@ impl<'a> Object<'a> {
         Self::Signature { features, values: values.into() }
     }
 
-    /// An object for a user's own space.
+    /// Arbitrary bytes, for a custom space.
     pub fn bytes(bytes: impl Into<Cow<'a, [u8]>>) -> Self {
         Self::Bytes(bytes.into())
     }
 
-    /// The sort of object that this is.
+    /// The kind of this object.
     pub fn kind(&self) -> Kind {
         match self {
             Self::Dense(_) => Kind::Dense,
@@ -161,7 +161,7 @@ impl<'a> Object<'a> {
         }
     }
 
-    /// The same object, borrowing from this one.
+    /// Returns an equal object that borrows its data from this one.
     pub fn borrowed(&self) -> Object<'_> {
         match self {
             Self::Dense(values) => Object::from(&**values),
@@ -174,7 +174,7 @@ impl<'a> Object<'a> {
         }
     }
 
-    /// The same object, borrowing nothing.
+    /// Returns an equal object that owns its data.
     pub fn into_owned(self) -> Object<'static> {
         match self {
             Self::Dense(values) => Object::from(values.into_owned()),

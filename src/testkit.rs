@@ -1,5 +1,5 @@
-//! What this repository's tests share: random objects of every kind, each distance as a textbook
-//! defines it, and the few internals that tests of whole indexes need. It is no part of the API.
+//! Helpers for this repository's tests: random objects of every kind, the textbook definition of
+//! each distance, and the internals that tests of whole indexes need. This is not part of the API.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -13,9 +13,9 @@ pub(crate) fn kind_of(space: &str) -> Kind {
     crate::spaces().into_iter().find(|known| known.name == space).expect("a known space").kind
 }
 
-/// Few, so that even a small test has several objects in each.
+/// The number of clusters is small, so that even a small test has several objects in each.
 const CLUSTERS: usize = 6;
-/// An object's deviation from its cluster's centre, where the centres' own is 1: clusters overlap.
+/// The standard deviation within a cluster. The centres have a deviation of 1, so clusters overlap.
 const SPREAD: f32 = 0.6;
 
 /// Objects that lie in a few loose clusters. `size` is their dimensions, or their usual length.
@@ -41,7 +41,7 @@ pub fn objects(space: &str, count: usize, size: usize, seed: u64) -> Vec<Object<
 
 /// Draws one object from one cluster.
 struct Sampler<'a> {
-    /// Gives the centre's coordinates in turn, the same for every object of the cluster.
+    /// Generates the centre's coordinates, which are the same for every object of the cluster.
     centre: Random,
     random: &'a mut Random,
 }
@@ -51,7 +51,7 @@ impl Sampler<'_> {
         self.centre.normal() + SPREAD * self.random.normal()
     }
 
-    /// A few dozen different ones, scattered over all of `u32`.
+    /// Up to a few dozen distinct indices, scattered over the whole range of `u32`.
     fn indices(&mut self, len: usize) -> Vec<u32> {
         let indices =
             (0..len).map(|_| ((self.coordinate() * 9.0) as i32 as u32).wrapping_mul(0x0101_0101));
@@ -72,7 +72,7 @@ impl Sampler<'_> {
         Object::bits(bytes, len)
     }
 
-    /// Of characters that take one, two and three bytes.
+    /// A string of characters that take one, two and three bytes in UTF-8.
     fn text(&mut self, len: usize) -> Object<'static> {
         let letter = |_| ['a', 'c', 'g', 'é', '語'][((self.coordinate() + 2.5) as usize).min(4)];
         (0..len).map(letter).collect::<String>().into()
@@ -88,7 +88,7 @@ impl Sampler<'_> {
         Object::signature(FEATURES, values)
     }
 
-    /// Within the space's domain. Histograms have some empty bins, but never only those.
+    /// A vector that is valid in `space`. A histogram has some empty bins, but is never all zeros.
     fn dense(&mut self, space: &str, dimensions: usize) -> Object<'static> {
         let value = |at| match (space, self.coordinate()) {
             ("l2" | "l1" | "linf" | "cosine" | "dot", value) => value,
@@ -99,7 +99,7 @@ impl Sampler<'_> {
     }
 }
 
-/// Levenshtein distance, by the whole table, a row at a time.
+/// Levenshtein distance by the textbook algorithm, one row of the table at a time.
 pub(crate) fn edits(a: &str, b: &str) -> usize {
     let mut row: Vec<usize> = (0..=b.chars().count()).collect();
     for (i, x) in a.chars().enumerate() {
@@ -160,7 +160,7 @@ pub(crate) fn sqfd(features: usize, x: &[f32], q: &[f32], similarity: fn(f64) ->
     pairs.sum::<f64>().max(0.0).sqrt()
 }
 
-/// From the stored object `x` to the query `q`, with the space's default settings.
+/// The distance from the stored object `x` to the query `q`, with the space's default settings.
 pub fn distance(space: &str, x: &Object, q: &Object) -> f64 {
     match (x, q) {
         (Object::Dense(x), Object::Dense(q)) => dense(space, x, q),
@@ -185,12 +185,8 @@ pub fn distance(space: &str, x: &Object, q: &Object) -> f64 {
             x.iter().zip(&**q).map(|(x, q)| f64::from((x ^ q).count_ones())).sum()
         }
         (Object::Text(x), Object::Text(q)) => {
-            let longer = if space == "normleven" {
-                x.chars().count().max(q.chars().count()).max(1)
-            } else {
-                1
-            };
-            edits(x, q) as f64 / longer as f64
+            let longer = x.chars().count().max(q.chars().count()).max(1);
+            edits(x, q) as f64 / if space == "normleven" { longer as f64 } else { 1.0 }
         }
         (Object::Signature { features, values: x }, Object::Signature { values: q, .. }) => {
             sqfd(*features, x, q, |distance| 1.0 / (1.0 + distance))
@@ -199,13 +195,13 @@ pub fn distance(space: &str, x: &Object, q: &Object) -> f64 {
     }
 }
 
-/// Within the tolerance that the manual promises.
+/// Whether `found` is within the tolerance that the manual promises.
 pub fn close(found: f32, wanted: f64) -> bool {
     (f64::from(found) - wanted).abs() <= 1e-5 * wanted.abs() + 1e-7
 }
 
-/// Whether tests that repeat themselves over methods and spaces run every combination, as
-/// `tools/check --all` asks, and not only a representative part.
+/// Whether tests run every combination of method and space, as under `tools/check --all`, instead
+/// of a representative subset.
 pub fn runs_everything() -> bool {
     std::env::var_os("PERMIDX_TEST_ALL").is_some()
 }
@@ -213,11 +209,8 @@ pub fn runs_everything() -> bool {
 /// The bytes of each file in a folder.
 pub fn files(folder: &Path) -> BTreeMap<String, Vec<u8>> {
     let entries = std::fs::read_dir(folder).into_iter().flatten().map(Result::unwrap);
-    entries
-        .map(|entry| {
-            (entry.file_name().into_string().unwrap(), std::fs::read(entry.path()).unwrap())
-        })
-        .collect()
+    let name = |entry: &std::fs::DirEntry| entry.file_name().into_string().unwrap();
+    entries.map(|entry| (name(&entry), std::fs::read(entry.path()).unwrap())).collect()
 }
 
 /// Runs a property on `cases` inputs, which are the same in every run.

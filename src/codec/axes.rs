@@ -1,8 +1,8 @@
-//! Chooses the axes that codes are measured along, from a sample of vectors.
+//! Chooses the axes onto which vectors are projected to make codes, from a sample of the vectors.
 //!
-//! The axes span the part of the space in which the sample varies, are turned at random so that
-//! each carries an equal share of the variance, and have one scale, so that L2 between codes is
-//! L2 between vectors but for rounding.
+//! The axes span the subspace in which the sample varies. They are rotated at random, so that each
+//! carries an equal share of the variance. They all have the same scale, so that L2 between codes
+//! is proportional to L2 between the projected vectors, except for rounding.
 
 use rayon::prelude::*;
 
@@ -12,49 +12,50 @@ use crate::progress::Monitor;
 use crate::random::Random;
 
 const STAGE: &str = "choosing axes";
-/// Multiplications of vectors that are not in the first-level cache, for [`Monitor::spend`].
+/// The rough speed on vectors that are not in the first-level cache, for [`Monitor::spend`].
 const PRODUCTS_A_NANOSECOND: usize = 8;
-/// The widest code: `kernel::fastscan` sums one in 16 bits.
+/// The widest code in bytes. `kernel::fastscan` would overflow its 16-bit sums on a wider code.
 pub(crate) const MAX_WIDTH: usize = 1024;
-/// Vectors of up to this many dimensions keep them all: their code is two cache lines at most.
+/// Vectors of up to this many dimensions keep them all, as their code is at most two cache lines.
 const SHORT: usize = 128;
-/// Longer ones keep the main axes that hold this share of the variance...
+/// Longer vectors keep the principal axes that hold this share of the variance. A larger share
+/// gives longer codes, and a smaller share makes searches rerank more candidates.
 const KEPT_VARIANCE: f32 = 0.92;
-/// ...if so many are enough. Finding more would take long and save little.
-const MAIN_AXES: usize = 512;
-/// Rounds of subspace iteration. The axes need only span about the right space, not converge.
+/// The number of principal axes that are computed. Finding more would take long and save little.
+const PRINCIPAL_AXES: usize = 512;
+/// Rounds of subspace iteration. Few are needed, as the axes only have to span the right subspace.
 const ITERATIONS: usize = 4;
-/// Axes that share one pass over the sample.
+/// The number of axes that share one pass over the sample, which saves memory traffic.
 const AXES_A_PASS: usize = 4;
 
-/// The greatest value of a code's byte, from its middle.
+/// The largest distance of a code's byte from the middle value, 128.
 const BYTE_RANGE: f32 = 127.0;
-/// The scale is set by so many vectors, which is plenty for a percentile.
+/// The number of vectors that set the scale. About ten of them lie above the 99th percentile.
 const SCALE_SAMPLE: usize = 1024;
-/// The percentile of the vectors that is not clipped. A few outliers are, rather than being
-/// allowed to make every step coarse.
+/// The percentage of vectors that must fit a byte without clipping. Clipping a few outliers is
+/// better than letting them make the step coarse for all vectors.
 const UNCLIPPED_PERCENT: usize = 99;
-/// Room for rows a little beyond that percentile.
+/// Extends the range by 5%, so that rows just beyond [`UNCLIPPED_PERCENT`] are not clipped either.
 const HEADROOM: f32 = 1.05;
-/// A vector that keeps less of its square than this in Gram-Schmidt is only rounding error.
+/// If Gram-Schmidt leaves less than this share of a squared length, the rest is rounding error.
 const DEPENDENT: f32 = 1e-11;
-/// Floors for two divisors, for a sample whose vectors are all equal.
-const LEAST_UNIT: f32 = 1e-30;
-const LEAST_EXTENT: f32 = 1e-6;
+/// The minimum values of two divisors, which would be 0 if all vectors of the sample were equal.
+const MIN_UNIT: f32 = 1e-30;
+const MIN_EXTENT: f32 = 1e-6;
 
 type Vectors = Vec<Vec<f32>>;
 
 pub(super) struct Fitted {
     pub centre: Vec<f32>,
-    /// A multiple of [`PANEL`], scaled so that nearly all projections fit a byte.
+    /// A multiple of [`PANEL`] axes, scaled so that nearly all projections fit a byte.
     pub axes: Vectors,
-    /// The length of an axis: a code's steps for one of the vectors' units.
+    /// The length of an axis, which is the number of code steps in one unit of the vectors.
     pub scale: f32,
     /// Whether some of the variance was dropped.
     pub is_cut: bool,
 }
 
-/// With `keep_all`, long vectors are not cut to their main axes.
+/// With `keep_all`, long vectors are not reduced to their principal axes.
 pub(super) fn fit(
     mut sample: Vectors,
     keep_all: bool,
@@ -70,8 +71,8 @@ pub(super) fn fit(
     for x in &mut sample {
         add_scaled(x, -1.0, &centre);
     }
-    // Squares of the user's own units could leave the range of `f32`.
-    let unit = sample.iter().flatten().fold(LEAST_UNIT, |most, value| most.max(value.abs()));
+    // Rescale the sample, because squares in the user's units could overflow or underflow `f32`.
+    let unit = sample.iter().flatten().fold(MIN_UNIT, |most, value| most.max(value.abs()));
     for value in sample.iter_mut().flatten() {
         *value /= unit;
     }
@@ -87,14 +88,14 @@ pub(super) fn fit(
 
     let mut axes = rotate(&basis, inputs, &mut random, monitor)?;
     let scale =
-        BYTE_RANGE / (usual_extent(&sample, &axes, monitor)?.max(LEAST_EXTENT) * HEADROOM) / unit;
+        BYTE_RANGE / (usual_extent(&sample, &axes, monitor)?.max(MIN_EXTENT) * HEADROOM) / unit;
     for value in axes.iter_mut().flatten() {
         *value *= scale;
     }
     Ok(Fitted { centre, axes, scale, is_cut })
 }
 
-/// The main axes, if fewer than the `varying` dimensions will do, or must.
+/// The principal axes, if fewer than `varying` hold enough variance or `varying` is too wide.
 fn cut_basis(
     sample: &Vectors,
     varying: usize,
@@ -102,7 +103,7 @@ fn cut_basis(
     monitor: &Monitor,
 ) -> Result<Option<Vectors>> {
     let total: f32 = sample.iter().map(|x| dot(x, x)).sum();
-    let mut basis = main_axes(sample, varying.min(MAIN_AXES), random, monitor)?;
+    let mut basis = principal_axes(sample, varying.min(PRINCIPAL_AXES), random, monitor)?;
     let variance = |at: usize| sample.iter().map(|x| dot(x, &basis[at]).powi(2)).sum();
     let variances: Vec<f32> = monitor.map(STAGE, basis.len(), variance)?;
     let mut held = 0.0;
@@ -111,12 +112,12 @@ fn cut_basis(
         held >= KEPT_VARIANCE * total
     });
     let kept = enough.map(|last| (last + 1).max(SHORT).next_multiple_of(PANEL));
-    basis.truncate(kept.unwrap_or(MAIN_AXES));
+    basis.truncate(kept.unwrap_or(PRINCIPAL_AXES));
     let is_cut = kept.map_or(varying > MAX_WIDTH, |kept| kept < varying);
     Ok(is_cut.then_some(basis))
 }
 
-/// Random orthogonal mixtures of `basis`, as many as make whole panels.
+/// Rotates `basis` at random, and rounds the number of axes up to a multiple of [`PANEL`].
 fn rotate(
     basis: &Vectors,
     inputs: usize,
@@ -135,7 +136,7 @@ fn rotate(
     monitor.map(STAGE, width, mix)
 }
 
-/// What no projection of nearly any vector exceeds.
+/// The [`UNCLIPPED_PERCENT`] percentile of each vector's largest projection on any axis.
 fn usual_extent(sample: &Vectors, axes: &Vectors, monitor: &Monitor) -> Result<f32> {
     let extent =
         |at: usize| axes.iter().fold(0.0, |most: f32, axis| most.max(dot(&sample[at], axis).abs()));
@@ -148,14 +149,14 @@ fn random_vectors(count: usize, len: usize, random: &mut Random) -> Vectors {
     (0..count).map(|_| (0..len).map(|_| random.normal()).collect()).collect()
 }
 
-/// Gram-Schmidt. A vector that the earlier ones span becomes zero.
+/// Gram-Schmidt. A vector in the span of the earlier vectors becomes zero.
 fn orthonormal(mut vectors: Vectors, monitor: &Monitor) -> Result<Vectors> {
     for at in 0..vectors.len() {
         let (done, rest) = vectors.split_at_mut(at);
         let vector = &mut rest[0];
         monitor.spend(4 * at * vector.len() / PRODUCTS_A_NANOSECOND)?;
         let before = dot(vector, vector);
-        // Twice, because one pass leaves much rounding when most of the vector cancels.
+        // Make two passes, because one leaves a large rounding error if most of the vector cancels.
         for earlier in done.iter().chain(&*done) {
             let shared = dot(vector, earlier);
             add_scaled(vector, -shared, earlier);
@@ -169,8 +170,8 @@ fn orthonormal(mut vectors: Vectors, monitor: &Monitor) -> Result<Vectors> {
     Ok(vectors)
 }
 
-/// `count` sums of `rows`. `weight` is given the number of a sum and that of a row.
-fn mixtures(
+/// Returns `count` weighted sums of `rows`. Row `j` has the weight `weight(i, j)` in sum `i`.
+fn weighted_sums(
     count: usize,
     rows: &Vectors,
     monitor: &Monitor,
@@ -189,16 +190,16 @@ fn mixtures(
 }
 
 /// The principal axes, roughly in order, by subspace iteration.
-fn main_axes(
+fn principal_axes(
     sample: &Vectors,
     count: usize,
     random: &mut Random,
     monitor: &Monitor,
 ) -> Result<Vectors> {
     let inputs = sample[0].len();
-    // The scatter matrix spares each round a pass over the sample, if it is no larger than that.
+    // The scatter matrix replaces the sample in each round, unless it is larger than the sample.
     let scatter = (inputs <= sample.len())
-        .then(|| mixtures(inputs, sample, monitor, |input, at| sample[at][input]))
+        .then(|| weighted_sums(inputs, sample, monitor, |input, at| sample[at][input]))
         .transpose()?;
     let mut axes = random_vectors(count, inputs, random);
     for round in 0..ITERATIONS {
@@ -207,8 +208,10 @@ fn main_axes(
         axes.par_chunks_mut(AXES_A_PASS).try_for_each(|axes| {
             let count = axes.len();
             let mixed = match &scatter {
-                Some(scatter) => mixtures(count, scatter, monitor, |axis, at| axes[axis][at]),
-                None => mixtures(count, sample, monitor, |axis, at| dot(&sample[at], &axes[axis])),
+                Some(scatter) => weighted_sums(count, scatter, monitor, |axis, at| axes[axis][at]),
+                None => {
+                    weighted_sums(count, sample, monitor, |axis, at| dot(&sample[at], &axes[axis]))
+                }
             };
             mixed.map(|mut mixed| axes.swap_with_slice(&mut mixed))
         })?;

@@ -1,4 +1,4 @@
-//! The first step to a code: how an object becomes a vector.
+//! The first step in making a code: turning an object into a vector.
 
 use super::axes::MAX_WIDTH;
 use super::landmarks::Landmarks;
@@ -15,11 +15,11 @@ use crate::{Object, Result};
 
 /// Squared lengths are capped here, well below where sums of them would leave `f32`.
 const MAX_SQUARED_LENGTH: f32 = 1e30;
-/// Lengths that are on the heap at one time: a megabyte of them.
+/// The number of lengths that are measured in one batch, which limits their memory to 1 MiB.
 const MEASURED_AT_ONCE: usize = 256 << 10;
 
-/// Inversion makes no row more than so many times the typical length, or a few short rows would
-/// leave the others a few steps of a byte.
+/// The longest that inversion may make a row, as a multiple of the typical length. Without a limit,
+/// a few short rows would become so long that the other rows got only a few steps of a byte.
 const LONGEST_INVERTED: f32 = 1.5;
 
 /// The side of the distance that an object is on. Some embeddings treat the two differently.
@@ -27,12 +27,12 @@ const LONGEST_INVERTED: f32 = 1.5;
 pub(super) enum Role {
     Row,
     Query,
-    /// A row, as a graph's build compares it with other rows.
+    /// A row, when a graph build compares it with other rows.
     Linked,
 }
 
 choices! {
-    /// The property `front`, which tells the embeddings apart.
+    /// The values of the stored property `front`, which names the embedding.
     pub(super) enum Front {
         Proxy = "proxy",
         Dot = "dot",
@@ -45,22 +45,22 @@ choices! {
 pub(super) enum Embedding {
     /// The space's own proxy.
     Proxy,
-    /// Rows get one more coordinate, which makes them all as long as the longest. The nearest to
-    /// a query then has the largest dot product with it. A query's own length does not change its
-    /// neighbours, so it is scaled to the rows' typical one, which their codes have room for.
+    /// Rows get one more coordinate, which makes them all as long as the longest row. The nearest
+    /// row then has the largest dot product with the query. A query's length does not affect its
+    /// neighbours, so the query is scaled to the rows' typical length, which fits the codes.
     Dot {
         longest: f32,
         typical: f32,
     },
-    /// The same without that coordinate, whose square, the *lift*, a graph adds to each distance
-    /// exactly: among the others it would be most of an estimate's error. A query is made as long
-    /// as the longest row, since its neighbours are the long ones.
+    /// For dot products in a graph. The extra coordinate of `Dot` would cause most of an estimate's
+    /// error, so the graph adds its square, the *lift*, to each distance exactly. A query is scaled
+    /// to the length of the longest row, because its neighbours are long rows.
     Unlifted {
         longest: f32,
         typical: f32,
     },
     Landmarks(Landmarks),
-    /// So many random projections.
+    /// `count` random projections.
     Random {
         count: usize,
         seed: u64,
@@ -68,21 +68,19 @@ pub(super) enum Embedding {
 }
 
 impl Embedding {
-    /// The longest and the typical length of all objects.
+    /// The greatest length and the root mean square length of all objects.
     pub fn lengths(context: &BuildContext) -> Result<(f32, f32)> {
         let rows = context.rows();
         let mut sum = 0.0;
         let mut greatest = 0.0f32;
         for first in (0..rows).step_by(MEASURED_AT_ONCE) {
             let count = MEASURED_AT_ONCE.min(rows - first);
-            let squares =
-                context.monitor.part_of(first, rows).map("measuring lengths", count, |at| {
-                    let mut vector = Vec::new();
-                    context
-                        .space
-                        .embed(&context.objects.get(Ordinal::new(first + at)), &mut vector);
-                    dot(&vector, &vector).min(MAX_SQUARED_LENGTH)
-                })?;
+            let monitor = context.monitor.part_of(first, rows);
+            let squares = monitor.map("measuring lengths", count, |at| {
+                let mut vector = Vec::new();
+                context.space.embed(&context.objects.get(Ordinal::new(first + at)), &mut vector);
+                dot(&vector, &vector).min(MAX_SQUARED_LENGTH)
+            })?;
             for square in squares {
                 sum += f64::from(square);
                 greatest = greatest.max(square);
@@ -158,8 +156,9 @@ impl Embedding {
                 match role {
                     Role::Row => {}
                     Role::Query => stretch(out, length, longest),
-                    // Inversion in a sphere (Zhou and others, 2019) brings the long rows, which walks
-                    // end among, to the middle. They then get edges to each other, and most edges in.
+                    // Inversion in a sphere (Zhou and others, 2019) moves the long rows, where
+                    // searches end, to the middle. They then link to each other and get the most
+                    // incoming edges.
                     Role::Linked => {
                         stretch(out, length, typical * (typical / length).min(LONGEST_INVERTED));
                     }
@@ -173,7 +172,7 @@ impl Embedding {
     }
 }
 
-/// Gives a vector of some `length` another.
+/// Scales a vector of the given `length` to the `wanted` length.
 fn stretch(vector: &mut [f32], length: f32, wanted: f32) {
     let scale = (wanted / length.max(f32::MIN_POSITIVE)).min(f32::MAX);
     for value in vector {
@@ -181,8 +180,8 @@ fn stretch(vector: &mut [f32], length: f32, wanted: f32) {
     }
 }
 
-/// Sets `out` to `count` projections on random signs. The signs are a hash of the dimension, so
-/// a sparse vector's range of indices costs nothing.
+/// Sets `out` to `count` projections onto vectors of random signs. The signs are a hash of the
+/// dimension, so the cost does not depend on a sparse vector's largest index.
 pub(crate) fn project_randomly(
     space: &dyn Distance,
     object: &Object,

@@ -1,4 +1,4 @@
-//! The codec: stored in the segment, and applied to rows and queries alike.
+//! The codec, which is stored in a segment and turns rows and queries into codes.
 
 use super::axes::MAX_WIDTH;
 use super::embedding::{Embedding, Role};
@@ -12,23 +12,23 @@ use crate::space::{Distance, Picked, Shape};
 use crate::store::Buffer;
 use crate::{Object, Result};
 
-/// Multiplications by the matrix, for [`Monitor::spend`].
+/// The rough speed of the multiplication by the matrix, for [`Monitor::spend`].
 const PRODUCTS_A_NANOSECOND: usize = 25;
 
 pub(crate) struct Codec {
     pub(super) embedding: Embedding,
-    /// Of an even length.
+    /// The mean of the sample, padded to an even length.
     centre: Slab<f32>,
     matrix: Slab<u32>,
-    /// What a weight of 1 stands for, if the matrix is one of bytes.
+    /// The unit of the matrix's weights if they are bytes, or `None` if they are `bfloat16`.
     step: Option<f32>,
-    /// The bytes of a code.
+    /// The size of a code in bytes.
     pub width: usize,
     pub fidelity: Fidelity,
 }
 
 impl Codec {
-    /// The codec among a method's sections, if there is one.
+    /// Opens the codec in a method's sections, if the method has one.
     pub fn open(
         sections: &SectionReader,
         space: &dyn Distance,
@@ -48,7 +48,7 @@ impl Codec {
         let centre = sections.list::<f32>("centre")?;
         ensure!(
             width.is_multiple_of(PANEL) && !centre.is_empty() && centre.len().is_multiple_of(2),
-            "the header gives codes an impossible shape"
+            "the header has an invalid size for the codes"
         );
         let (matrix, step) = if sections.has("byte-matrix") {
             let step = sections.number("step", 0.0..=f32::MAX)?;
@@ -91,7 +91,7 @@ impl Codec {
         matrix::quantise(projected, out);
     }
 
-    /// Sets `out` to the code of an object that is stored.
+    /// Sets `out` to the code of a stored object.
     pub fn encode_row(
         &self,
         space: &dyn Distance,
@@ -103,7 +103,6 @@ impl Codec {
         self.encode(space, object, Role::Row, monitor, scratch, out);
     }
 
-    /// The code of each of `objects`.
     pub fn encode_rows(&self, context: &BuildContext, objects: Picked) -> Result<Codes> {
         self.encode_all(context, objects, Role::Row)
     }
@@ -121,7 +120,7 @@ impl Codec {
         Ok(Codes { bytes: bytes.freeze(), width: self.width })
     }
 
-    /// Sets `code` to the query's.
+    /// Sets `code` to the code of the query.
     pub fn encode_query(
         &self,
         space: &dyn Distance,
@@ -138,7 +137,7 @@ impl Codec {
         }
     }
 
-    /// Whether squared distances between codes lack each row's lift.
+    /// Whether the caller must add each row's lift to the squared distances between codes.
     pub fn lacks_lifts(&self) -> bool {
         matches!(self.embedding, Embedding::Unlifted { .. })
     }

@@ -1,8 +1,8 @@
-//! Coordinates from distances alone.
+//! Computes coordinates for objects from their distances to a few pivots, the *landmarks*.
 //!
-//! With one landmark as the origin, distances give dot products, and a Cholesky factor of the
-//! landmarks' own dot products turns those into coordinates. This is exact within the landmarks'
-//! span if the distance is Euclidean at heart, as SQFD is.
+//! With one landmark as the origin, distances give dot products. A Cholesky factor of the dot
+//! products between the landmarks turns those into coordinates. The coordinates are exact within
+//! the landmarks' span if the distance is Euclidean in some space, as SQFD is.
 
 use super::axes::MAX_WIDTH;
 use crate::build::{BuildContext, Pivots};
@@ -17,15 +17,15 @@ use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result};
 
-/// Each costs every query and every row a true distance, and gives the code a byte.
+/// Each landmark costs one true distance for every query and row, and adds one byte to the code.
 pub(super) const LANDMARKS: usize = 128;
-/// The objects that landmarks are drawn from: sixteen for each.
+/// The number of objects that the landmarks are drawn from. Each costs a distance per landmark.
 const SAMPLE: usize = 16 * LANDMARKS;
-/// An object that has less of its squared length left unexplained lies within the span so far,
-/// but for rounding, and would make the factor unstable.
+/// An object with less than this share of its squared length outside the current span is not chosen
+/// as a landmark. That remainder is mostly rounding error, and would make the factor unstable.
 const EXPLAINED: f32 = 1e-4;
-/// What scales a query's height. Two heights point different ways, which one coordinate cannot
-/// show; between neighbours their cosine is about this.
+/// The factor on a query's height above the span. The heights of two objects point in different
+/// directions, which one coordinate cannot express. For neighbours, their cosine is about 0.6.
 const SHARED_HEIGHT: f32 = 0.6;
 
 pub(super) struct Landmarks {
@@ -42,7 +42,7 @@ fn square(space: &dyn Distance, distances: &mut [f32]) {
     }
 }
 
-/// The place of an object, drawn in proportion to its unexplained square.
+/// Draws the position of an object, with a probability proportional to its `unexplained` square.
 fn draw(unexplained: &[f32], to_origin: &[f32], random: &mut Random) -> Option<usize> {
     let weights = unexplained.iter().zip(to_origin);
     let mut weights = weights.map(|(&left, &all)| if left > EXPLAINED * all { left } else { 0.0 });
@@ -116,7 +116,7 @@ impl Landmarks {
         Ok(Self { factor: sections.array("factor", pivots.len(), pivots.len())?, pivots })
     }
 
-    /// Sets `out` to the object's height above the landmarks' span, and its place within it.
+    /// Sets `out` to the object's height above the landmarks' span and its coordinates in the span.
     pub fn place(
         &self,
         space: &dyn Distance,
@@ -128,7 +128,7 @@ impl Landmarks {
         self.pivots.watched_distances(object, monitor, out);
         square(space, out);
         let to_origin = out[0];
-        // Forward substitution, in place: `out[1..at]` are coordinates, the rest still squares.
+        // Forward substitution in place: `out[1..at]` are coordinates, and the rest are squares.
         for (at, row) in self.factor.chunks(self.pivots.len()).enumerate().skip(1) {
             let product = (to_origin + row[0] - out[at]) / 2.0;
             out[at] = (product - dot(&row[1..at], &out[1..at])) / row[at];

@@ -1,8 +1,8 @@
 //! Proxies and codes: short byte vectors whose L2 distances rank objects almost as the space does.
 //!
-//! An object becomes a vector (the space's proxy, or its place among landmarks), which is
-//! centred, cut down to its main axes if it is long, turned at random so that every byte carries
-//! an equal share, and rounded.
+//! An object first becomes a vector: the space's proxy, or coordinates from landmarks. The vector
+//! is centred, reduced to its principal axes if it is long, rotated at random so that every byte
+//! carries an equal share of the variance, and rounded.
 
 mod axes;
 mod embedding;

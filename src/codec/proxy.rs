@@ -1,4 +1,4 @@
-//! Which proxy a build uses, by the space and the user's setting.
+//! Chooses the proxy of a build from the space and the user's setting.
 
 use super::axes::MAX_WIDTH;
 use super::landmarks::LANDMARKS;
@@ -22,7 +22,7 @@ pub(crate) const PROXY: Setting = Setting::new(
     "proxy",
     Values::Choice(ProxyChoice::NAMES),
     "auto",
-    "Compact codes that stand in for the distance: the space's own, none, or made from pivots",
+    "Codes that approximate the distance: the space's own (auto), none, or from pivots (landmarks)",
 );
 
 /// The proxy that a build of objects like `example` will use.
@@ -35,7 +35,7 @@ pub(crate) fn proxy_for(space: &dyn Distance, settings: &Settings, example: &Obj
     }
 }
 
-/// The most bytes that the code of an object like `example` may have, if it will have one.
+/// The largest possible size of the code of an object like `example`, or `None` without codes.
 pub(crate) fn code_width(
     space: &dyn Distance,
     settings: &Settings,

@@ -1,5 +1,5 @@
-//! The last steps of a filter-and-refine search: candidates are ordered by their codes, where the
-//! space has any, and the finalists are ranked by the true distance.
+//! The last steps of a filter-and-refine search. If the space has codes, the candidates are ordered
+//! by their codes and the best are reranked by the true distance. If not, all are scored.
 
 use super::encoder::Codec;
 use super::training::TrainedCodec;
@@ -14,8 +14,8 @@ use crate::search::{
 use crate::space::{Collector, Distance, Scorer, Shape};
 use crate::store::SectionWriter;
 
-/// Up to so many candidates for each neighbour, most would get their true distance anyway, and
-/// making the query's code would be wasted.
+/// With at most this many candidates for each of the k neighbours, most would be reranked anyway,
+/// so encoding the query would be wasted work.
 const FEW_FOR_EACH_NEIGHBOUR: usize = 2;
 
 /// A codec and each row's code, if the space has a proxy.
@@ -37,7 +37,7 @@ impl Refiner {
         }
     }
 
-    /// Both steps at once.
+    /// Calls [`Refiner::train`] and [`Refiner::store`], for a method that knows its row order.
     pub fn pack(
         context: &BuildContext,
         order: RowOrder,
@@ -60,7 +60,7 @@ impl Refiner {
         self.0.as_ref().map(|(_, codes)| codes)
     }
 
-    /// The query's code; empty if there are no codes.
+    /// The query's code, which is empty if there are no codes.
     pub fn query_code(&self, context: &mut SearchContext) -> Vec<u8> {
         let mut code = Vec::new();
         if let Some((codec, _)) = &self.0 {
@@ -70,7 +70,7 @@ impl Refiner {
         code
     }
 
-    /// Ranks distinct candidates.
+    /// Offers the nearest of the candidates `rows`, which must be distinct, to the search's top k.
     pub fn refine(&self, context: &mut SearchContext, rows: &[Row]) {
         if rows.len() <= FEW_FOR_EACH_NEIGHBOUR * context.top.k() {
             return context.offer(rows);
@@ -79,7 +79,7 @@ impl Refiner {
         self.refine_with(context, &code, rows);
     }
 
-    /// [`Refiner::refine`], where the query's code is at hand.
+    /// Refines `rows` when the caller already has the query's code.
     pub fn refine_with(&self, context: &mut SearchContext, code: &[u8], rows: &[Row]) {
         let Some((codec, codes)) = &self.0 else { return context.offer(rows) };
         context.pager.fetch_each(rows.iter().map(|&row| codes.grid().row(row)));
@@ -93,7 +93,7 @@ impl Refiner {
         });
     }
 
-    /// [`Refiner::refine`] for the admitted rows of buckets that may overlap.
+    /// Refines the admitted rows of `buckets`, which may overlap.
     pub fn refine_union<'r>(
         &self,
         context: &mut SearchContext,
@@ -116,7 +116,7 @@ impl Refiner {
     }
 }
 
-/// Stores codes that are by ordinal in the order of the rows.
+/// Stores `codes`, which are in the order of ordinals, in the order of the rows.
 pub(crate) fn store_codes(name: &str, codes: Codes, order: RowOrder, sections: &mut SectionWriter) {
     let ordinals = order.ordinals().to_vec();
     if ordinals.is_empty() {

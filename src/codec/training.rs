@@ -13,22 +13,22 @@ use crate::space::{Picked, Proxy};
 use crate::store::SectionWriter;
 use crate::{Object, Result};
 
-/// The axes are fitted to so many objects, which is several for each axis that may be kept...
+/// The number of objects that the axes are fitted to: eight for each of the 512 principal axes.
 const SAMPLE: usize = 4096;
-/// ...or to fewer where that would be more values than this: 16 MiB of them.
+/// The limit on the values in the sample, 16 MiB of `f32`. Long vectors get a smaller sample.
 const SAMPLE_VALUES: usize = 4 << 20;
 
-/// A matrix of so many weights is kept as bytes: it would not stay in the caches between queries.
+/// A matrix of this many weights (96 KiB as `bfloat16`) would not stay cached, so it uses bytes.
 const LARGE_MATRIX: usize = 48 << 10;
-/// Lifts are capped here, so that they stay finite whatever the rows.
+/// Lifts are capped at this value, so that they stay finite for any rows.
 const MAX_LIFT: f32 = 1e9;
-/// Rows of which none is more than so many times the typical length are linked by their own codes.
-const ONE_LENGTH: f32 = 1.02;
+/// If no row exceeds this multiple of the typical length, inversion would change almost nothing.
+const SIMILAR_LENGTH: f32 = 1.02;
 
-/// A codec that is in no segment yet. It can be tried before it is stored.
+/// A codec that is not yet stored in a segment, so that `auto` can try it first.
 pub(crate) struct TrainedCodec {
     pub codec: Codec,
-    /// A code's steps for one of the vectors' units.
+    /// The number of code steps in one unit of the vectors.
     scale: f32,
     sections: SectionWriter<'static>,
 }
@@ -50,7 +50,7 @@ impl TrainedCodec {
         Self::fit(context, &embedding, &[Role::Row], proxy != Proxy::Tight, sections).map(Some)
     }
 
-    /// The same for a graph, which must add the [`TrainedCodec::lifts`] to its distances.
+    /// Trains the codec for a graph, which must add the [`TrainedCodec::lifts`] to its distances.
     pub fn for_graph(context: &BuildContext) -> Result<Option<Self>> {
         if proxy_for(context.space, context.settings, &context.objects.example()) != Proxy::Dot {
             return Self::new(context);
@@ -61,31 +61,26 @@ impl TrainedCodec {
         Self::fit(context, &embedding, &roles, false, SectionWriter::default()).map(Some)
     }
 
-    /// For each of `objects`, what its code's squared distances lack. Empty if they lack nothing.
+    /// The lift to add to the squared code distances of each object. Empty if the codec needs none.
     pub fn lifts(&self, context: &BuildContext, objects: Picked) -> Result<Vec<f32>> {
         let Embedding::Unlifted { longest, .. } = self.codec.embedding else {
             return Ok(Vec::new());
         };
         let mut lifts = vec![0.0; objects.len()];
         context.monitor.fill("measuring lengths", &mut lifts, 1, |row, lift, vector| {
-            self.codec.embedding.embed(
-                context.space,
-                &objects.get(row),
-                Role::Row,
-                context.monitor,
-                vector,
-            );
+            let object = objects.get(row);
+            self.codec.embedding.embed(context.space, &object, Role::Row, context.monitor, vector);
             let squared = (longest * longest - matrix::dot(vector, vector)).max(0.0);
             lift[0] = (squared.sqrt() * self.scale).powi(2).min(MAX_LIFT);
         })?;
         Ok(lifts)
     }
 
-    /// The codes that a graph links `objects` by, if those are not their own.
+    /// The codes by which a graph links `objects`, or `None` if it uses their ordinary codes.
     pub fn linking_codes(&self, context: &BuildContext, objects: Picked) -> Result<Option<Codes>> {
         let embedding = &self.codec.embedding;
-        if !matches!(*embedding, Embedding::Unlifted { longest, typical } if longest > ONE_LENGTH * typical)
-        {
+        let Embedding::Unlifted { longest, typical } = *embedding else { return Ok(None) };
+        if longest <= SIMILAR_LENGTH * typical {
             return Ok(None);
         }
         let linking =
@@ -140,14 +135,11 @@ impl TrainedCodec {
         }
         let shape = context.objects.all().shape();
         let codec = Codec::open_scoped(&sections.reader(), context.space, shape);
-        Ok(Self {
-            codec: codec.expect("a codec opens as it was packed"),
-            scale: fitted.scale,
-            sections,
-        })
+        let codec = codec.expect("a codec that was just packed can be opened");
+        Ok(Self { codec, scale: fitted.scale, sections })
     }
 
-    /// Adds its sections to a method's, where [`Codec::open`] finds them.
+    /// Adds the codec's sections to the sections of a method, where [`Codec::open`] finds them.
     pub fn store(self, sections: &mut SectionWriter) -> Codec {
         sections.nest("codec", self.sections);
         self.codec

@@ -1,17 +1,17 @@
-//! Finds which of 512 strings of one length lie within some edits of a query.
+//! Finds which of 512 strings of the same length are within a given number of edits of a query.
 //!
-//! The table of the textbook algorithm has a row for each symbol of the query and a column for
-//! each of the string. Neighbouring cells differ by at most 1, so two bits say how, and the table
-//! is bit-sliced: a vector holds one such bit of all 512 strings, and a cell takes eight logic
-//! instructions (five with AVX-512).
+//! The table of the textbook algorithm has a row for each symbol of the query and a column for each
+//! symbol of the string. Neighbouring cells differ by at most 1, so two bits hold their difference.
+//! The table is bit-sliced: a vector holds one such bit for all 512 strings, and a cell takes eight
+//! logic instructions (five with AVX-512).
 //!
-//! Along a diagonal a cell is the same as the last or one more. The diagonal that ends in the
-//! answer starts at the difference of the lengths, so the distance is that plus the diagonal's
-//! rises, and a string is out for good once they exceed the edits to spare.
+//! Along a diagonal, a cell equals the previous cell or is one more. The diagonal that ends in the
+//! answer starts at the difference of the lengths, so the distance is that difference plus the
+//! diagonal's increments. A string is ruled out once its increments exceed the spare edits.
 //!
-//! Only a band of diagonals is computed (Ukkonen): a path that strays `d` diagonals from those
-//! between its two ends spends `2 d` edits on going and coming back. The invariant: a computed
-//! cell is never below its true value, and equals it on any path of few enough edits.
+//! Only a band of diagonals is computed (Ukkonen), because a path that strays `d` diagonals outside
+//! those between its two ends spends `2 d` edits to go and return. The invariant: a computed cell
+//! is never below its true value, and equals that value on any path within the edit limit.
 
 use fearless_simd::prelude::*;
 use fearless_simd::u64x8;
@@ -27,7 +27,7 @@ pub(crate) type Plane = [u64; BLOCK / 64];
 const NONE: Plane = [0; BLOCK / 64];
 const ALL: Plane = [u64::MAX; BLOCK / 64];
 
-/// The strings in which a cell is one more than the cell above it, and those where it is one less.
+/// Masks of the strings in which a cell is one more than the cell above it, and one less.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 struct Cell {
@@ -37,7 +37,7 @@ struct Cell {
 
 /// A query, and room for one column of the table.
 pub(crate) struct Banded {
-    /// The query's symbols; `1 << bits` stands for one that no string has.
+    /// The query's symbols. `1 << bits` stands for a symbol that no string has.
     query: Vec<u32>,
     bits: usize,
     column: Vec<Cell>,
@@ -51,8 +51,8 @@ impl Banded {
         Self { query, bits, column }
     }
 
-    /// A bit for each string within `max_edits`. `planes` has each symbol's bits in turn, from
-    /// the lowest, for strings of fewer than 256 symbols; `next` is the block that will follow.
+    /// A bit for each string within `max_edits`. The strings have fewer than 256 symbols. `planes`
+    /// holds the bits of each symbol in turn, lowest first. `next` is the block to prefetch.
     pub fn within(&mut self, planes: &[Plane], next: &[Plane], max_edits: usize) -> Plane {
         let len = planes.len() / self.bits;
         match max_edits.checked_sub(len.abs_diff(self.query.len())) {
@@ -66,8 +66,8 @@ impl Banded {
         }
     }
 
-    /// `spare` is the edits allowed beyond the difference of the lengths. With `FEW_SYMBOLS` it
-    /// pays to compare each with a column once, and look the result up.
+    /// `spare` is the number of edits allowed beyond the difference of the lengths. With
+    /// `FEW_SYMBOLS`, a column is compared with every symbol once, to fill a small table.
     #[inline(always)]
     fn run<S: Simd, const FEW_SYMBOLS: bool>(
         &mut self,
@@ -79,12 +79,12 @@ impl Banded {
         let zero = u64x8::splat(simd, 0);
         let all = u64x8::splat(simd, u64::MAX);
         let rows = self.query.len() as isize;
-        // A diagonal's number is the column less the row. This one ends in the answer.
+        // A diagonal's number is the column minus the row. The diagonal `goal` ends in the answer.
         let goal = (planes.len() / self.bits) as isize - rows;
-        let reach = (spare / 2) as isize;
-        let lowest = goal.min(0) - reach;
-        let highest = goal.max(0) + reach;
-        // A bit-sliced count of rises. It starts at `!spare`, so one too many carries out of it.
+        let margin = (spare / 2) as isize;
+        let lowest = goal.min(0) - margin;
+        let highest = goal.max(0) + margin;
+        // A bit-sliced count of increments. It starts at `!spare`, so one too many overflows it.
         let depth = (usize::BITS - spare.leading_zeros()) as usize;
         let mut counters = [zero; 8];
         for (bit, counter) in counters.iter_mut().enumerate() {
@@ -98,7 +98,7 @@ impl Banded {
             for plane in next.iter().skip(at * self.bits).take(self.bits) {
                 prefetch_line(plane);
             }
-            // Four symbols and the foreign one. Eight entries let a mask replace the bounds check.
+            // Four symbols and the foreign one. With eight slots, a mask replaces a bounds check.
             let mut equal_to = [zero; 8];
             if FEW_SYMBOLS {
                 let low = u64x8::from_slice(simd, &symbol[0]);
@@ -108,9 +108,9 @@ impl Banded {
             }
             let at = at as isize;
             let band = (at - highest).max(0) as usize..(at - lowest + 1).min(rows) as usize;
-            // Wraps around to no row while the goal's diagonal is still above the table.
+            // While `goal` is still above the table, this wraps around and matches no row.
             let goal_row = (at - goal - band.start as isize) as usize;
-            // How the cell above differs from the one to its left.
+            // How the cell above differs from its left neighbour.
             let mut above_plus = all;
             let mut above_minus = zero;
             let mut rise = zero;
@@ -120,10 +120,10 @@ impl Banded {
                     true => equal_to[wanted as usize & 7],
                     false => matches(simd, symbol, wanted),
                 };
-                // How the cell to the left differs from the one above it.
+                // How the cell to the left differs from its upper neighbour.
                 let left_plus = u64x8::load_array(simd, cell.plus);
                 let left_minus = u64x8::load_array(simd, cell.minus);
-                // Where this cell is the same as the last on its diagonal.
+                // The strings in which this cell equals the previous cell on its diagonal.
                 let level = equal | left_minus | above_minus;
                 *cell = Cell {
                     plus: (above_minus | !(level | above_plus)).to_array(),
@@ -154,7 +154,7 @@ impl Banded {
 #[inline(always)]
 fn matches<S: Simd>(simd: S, symbol: &[Plane], wanted: u32) -> u64x8<S> {
     let spread = |bit: u32| 0u64.wrapping_sub(bit.into());
-    // A foreign symbol has the bit above all planes, and differs from every string's.
+    // A foreign symbol has a bit set above all planes, so it differs from every string's symbol.
     let mut differ = u64x8::splat(simd, spread(wanted >> symbol.len()));
     for (bit, plane) in symbol.iter().enumerate() {
         differ |= u64x8::from_slice(simd, plane) ^ spread(wanted >> bit & 1);

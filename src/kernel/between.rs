@@ -1,8 +1,8 @@
-//! Which of many unsigned integers lie between two, as a bitmap.
+//! A range test on an array of unsigned integers, with a bitmap as the result.
 
 use super::path::dispatch;
 
-/// Multiplying eight bytes of 0 or 1 by this gathers them in the top byte, the first lowest.
+/// Multiplying eight bytes of 0 or 1 by this packs them into the top byte, the first in bit 0.
 const GATHER: u64 = 0x0102_0408_1020_4080;
 
 pub(crate) trait Unsigned: Copy + Ord {
@@ -22,7 +22,7 @@ macro_rules! unsigned {
 
 unsigned!(u8, u16, u32, u64, u128);
 
-/// Of up to 64 values. Comparing into bytes vectorises for every size of value, on every path.
+/// Tests up to 64 values. Writing one flag byte for each vectorises for every type and every path.
 #[inline(always)]
 fn word_of<T: Unsigned>(values: &[T], least: T, span: T) -> u64 {
     let mut flags = [0u8; 64];
@@ -33,7 +33,7 @@ fn word_of<T: Unsigned>(values: &[T], least: T, span: T) -> u64 {
     flags.as_chunks::<8>().0.iter().rfold(0, |word, eight| word << 8 | gather(eight))
 }
 
-/// Sets the bit of each value from `least` to `greatest`, and leaves the others as they are.
+/// Sets the bit of each value in `least..=greatest`, and leaves the other bits unchanged.
 pub(crate) fn mark_between<T: Unsigned>(values: &[T], least: T, greatest: T, out: &mut [u64]) {
     let span = greatest.wrapping_sub(least);
     let (whole, rest) = values.as_chunks::<64>();

@@ -1,6 +1,6 @@
-//! `bfloat16`: the upper half of an `f32`, so a shift or a mask widens it again.
+//! `bfloat16` is the upper half of an `f32`, so a shift or a mask converts it back.
 
-/// The upper half of a word. A word that holds two values keeps the second here.
+/// The mask for the second of the two values in a 32-bit word.
 pub(super) const UPPER_HALF: u32 = 0xffff_0000;
 
 /// The nearest `bfloat16`, in the lower half of a word. Ties go away from zero.

@@ -1,6 +1,6 @@
-//! Walking the masks that kernels return.
+//! Iteration over the bit masks that kernels return.
 
-/// The positions of the set bits, rising.
+/// The positions of the set bits, in ascending order.
 #[inline(always)]
 pub(crate) fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {

@@ -1,6 +1,6 @@
-//! Distances between byte vectors, in whole numbers, and between bit strings.
+//! Distances between byte vectors, in integer arithmetic, and between bit strings.
 //!
-//! Vectors have equal lengths: a multiple of [`PAD`], and at most [`MAX_LEN`].
+//! Byte vectors must have equal lengths that are a multiple of [`PAD`] and at most [`MAX_LEN`].
 
 use fearless_simd::prelude::*;
 use fearless_simd::{i16x16, i16x32, i32x8, i32x16, u8x32, u8x64, u16x16, u16x32, u64x8};
@@ -10,11 +10,11 @@ use super::path::dispatch;
 
 /// The narrowest vector that these kernels load.
 pub(crate) const PAD: usize = 32;
-/// Beyond this a sum of squares may overflow `i32`. Sums are converted to floats as that type,
-/// since signed conversion is the cheaper.
+/// The longest vector whose sum of squares is sure to fit an `i32`. Sums are converted to floats
+/// through `i32`, because the signed conversion is cheaper than the unsigned one.
 pub(crate) const MAX_LEN: usize = 32_768;
 
-/// The absolute differences of two vectors at even and at odd places, widened.
+/// The absolute differences at the even and at the odd positions, widened to 16 bits.
 macro_rules! differences {
     ($simd:ident, $a:expr, $b:expr, $bytes:ident, $words:ident, $signed:ident) => {{
         let a = $bytes::from_slice($simd, $a);
@@ -49,7 +49,6 @@ pub(crate) fn sum_of_gaps<S: Simd, const SQUARED: bool>(simd: S, a: &[u8], b: &[
     sum.reduce_sum() as u32
 }
 
-/// The largest of the absolute differences.
 #[inline(always)]
 pub(crate) fn largest_difference<S: Simd>(simd: S, a: &[u8], b: &[u8]) -> u8 {
     let mut largest = u8x32::splat(simd, 0);
@@ -71,12 +70,12 @@ pub(crate) fn squared_to_rows(codes: Grid, query: &[u8], rows: &[u32], out: &mut
     ))
 }
 
-/// Squared L2 from `query` to each of the vectors that lie end to end in `codes`.
+/// Squared L2 from `query` to each of the vectors that are concatenated in `codes`.
 pub(crate) fn squared_to_all(codes: &[u8], query: &[u8], out: &mut [f32]) {
     to_all::<true>(codes, query, out);
 }
 
-/// [`squared_to_all`], for L1.
+/// L1 from `query` to each of the vectors that are concatenated in `codes`.
 pub(crate) fn absolute_to_all(codes: &[u8], query: &[u8], out: &mut [f32]) {
     to_all::<false>(codes, query, out);
 }
@@ -89,7 +88,7 @@ fn to_all<const SQUARED: bool>(codes: &[u8], query: &[u8], out: &mut [f32]) {
     })
 }
 
-/// The bits in which each listed record differs from `query`. Lengths are multiples of 8.
+/// Hamming distance from `query` to each listed record. Lengths are multiples of 8 bytes.
 pub(crate) fn hamming_to_rows(records: Grid, query: &[u8], rows: &[u32], out: &mut [f32]) {
     dispatch!(simd => records.score(
         rows,

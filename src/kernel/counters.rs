@@ -1,12 +1,12 @@
-//! ScanCount, bit-sliced: counts for each row of a chunk how many bitmaps hold it.
+//! Bit-sliced ScanCount: counts, for each row of a chunk, how many bitmaps contain the row.
 //!
-//! Bit `b` of every row's count lies in plane `b`, so a carry-save adder counts 512 rows with five
-//! logic instructions. Bitmaps are added sixteen at a time by a tree of fifteen such adders
-//! (Harley-Seal). The tree works on the four lowest planes, in registers, and only its one carry,
-//! worth sixteen, goes on into the higher planes.
+//! Bit `b` of every row's count is in plane `b`, so a carry-save adder counts 512 rows with five
+//! logic instructions. A tree of fifteen such adders adds sixteen bitmaps at a time (Harley-Seal).
+//! The tree keeps the four lowest planes in registers. Only its final carry, which is worth
+//! sixteen, propagates into the higher planes.
 //!
-//! The invariant: between groups, the planes spell each row's count in binary, and there are
-//! enough of them that nothing carries out of the highest.
+//! The invariant: between groups, the planes hold each row's count in binary, and there are enough
+//! planes that the highest never overflows.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, mask8x64, u8x64, u64x8};
@@ -15,21 +15,21 @@ use super::bits::ones;
 use super::path::dispatch;
 use super::prefetch::prefetch_line;
 
-/// Rows in a chunk. Its counters fit the first-level cache.
+/// Rows in a chunk. A plane then takes 1 KiB, so the counters fit the first-level cache.
 pub(crate) const CHUNK: usize = 8192;
 /// One bit for each row of a chunk.
 pub(crate) type Bitmap = [u64; BITMAP_WORDS];
 
-/// Rows in a cache line of a bitmap, and their bits.
+/// The number of rows in one cache line of a bitmap.
 pub(crate) const LINE: usize = VECTOR_WORDS * 64;
 pub(crate) type Line = [u64; VECTOR_WORDS];
 
 const BITMAP_WORDS: usize = CHUNK / 64;
 const VECTOR_WORDS: usize = 8;
 const EMPTY: &Bitmap = &[0; BITMAP_WORDS];
-/// The levels of the tree of adders, each with a plane that it keeps in a register.
+/// The depth of the tree of adders. Each level keeps one plane in a register.
 const LOW_PLANES: usize = 4;
-/// Bitmaps that the tree adds in one go.
+/// The number of bitmaps that the tree adds at once.
 pub(crate) const GROUP: usize = 1 << LOW_PLANES;
 
 #[derive(Clone, Copy)]
@@ -57,13 +57,13 @@ fn load<S: Simd>(simd: S, bitmap: &Bitmap, at: usize) -> u64x8<S> {
     u64x8::from_slice(simd, &bitmap[at..at + VECTOR_WORDS])
 }
 
-/// The first [`GROUP`] of `bitmaps`, with empty ones for any that are missing.
+/// The first [`GROUP`] of `bitmaps`, padded with empty bitmaps.
 fn padded_group<'b>(bitmaps: &[&'b Bitmap]) -> [&'b Bitmap; GROUP] {
     std::array::from_fn(|at| bitmaps.get(at).copied().unwrap_or(EMPTY))
 }
 
 impl Counters {
-    /// Sets the counts to those of `bitmaps`, and starts to load the first of the `coming` ones.
+    /// Resets the counts, counts `bitmaps`, and prefetches the first group of the `coming` bitmaps.
     pub fn count(&mut self, bitmaps: &[&Bitmap], coming: &[&Bitmap]) {
         let depth = (usize::BITS - bitmaps.len().leading_zeros()) as usize;
         self.planes.clear();
@@ -127,13 +127,13 @@ impl Counters {
         passed
     }
 
-    /// The same for one [`LINE`].
+    /// A bit for each row of one [`LINE`] whose count is at least `least`.
     #[inline(always)]
     fn at_least<S: Simd>(&self, simd: S, line: usize, least: usize) -> u64x8<S> {
         if least >> self.planes.len() != 0 {
             return u64x8::splat(simd, 0);
         }
-        // Whether the bits so far, from the lowest, spell at least those of `least`.
+        // Whether a count's low bits, up to the current plane, are at least those of `least`.
         let mut enough = u64x8::splat(simd, u64::MAX);
         for (bit, plane) in self.planes.iter().enumerate() {
             let bits = load(simd, &plane.0, line * VECTOR_WORDS);
@@ -143,27 +143,26 @@ impl Counters {
         enough
     }
 
-    /// Adds to `taken` the rows of a line whose count is at least `least`. Returns those that are
-    /// new, and the greatest count of the rest, if there are any.
+    /// Adds to `taken` the rows of a line whose count is at least `least`. Returns the newly added
+    /// rows, and the greatest count among the rows that are still not taken, if there are any.
     #[inline]
     pub fn take(&self, line: usize, least: usize, taken: &mut Line) -> (Line, Option<usize>) {
         dispatch!(simd => {
             let before = u64x8::from_slice(simd, taken);
             let now = before | self.at_least(simd, line, least);
             now.store_slice(taken);
-            let mut leading = !now;
+            let mut largest = !now;
             let mut greatest = 0;
             for plane in self.planes.iter().rev() {
-                let set = leading & load(simd, &plane.0, line * VECTOR_WORDS);
+                let set = largest & load(simd, &plane.0, line * VECTOR_WORDS);
                 let is_none = set.simd_eq(0).all_true();
-                leading &= set | u64x8::splat(simd, u64::from(is_none).wrapping_neg());
+                largest &= set | u64x8::splat(simd, u64::from(is_none).wrapping_neg());
                 greatest = 2 * greatest + usize::from(!is_none);
             }
-            ((now ^ before).to_array(), leading.simd_eq(0).any_false().then_some(greatest))
+            ((now ^ before).to_array(), largest.simd_eq(0).any_false().then_some(greatest))
         })
     }
 
-    /// The count of one row.
     #[inline]
     pub fn get(&self, row: usize) -> usize {
         let bits =
@@ -171,7 +170,7 @@ impl Counters {
         bits.fold(0, |count, bit| count * 2 + bit)
     }
 
-    /// The counts as bytes, which lists of rows can then be added to. They must be below 256.
+    /// Writes the counts, which must be below 256, as bytes, to which posting lists can be added.
     pub fn expand(&self, counts: &mut [u8; CHUNK]) {
         dispatch!(simd => for (word, out) in counts.as_chunks_mut::<64>().0.iter_mut().enumerate() {
             let mut sum = u8x64::splat(simd, 0);
@@ -194,7 +193,7 @@ pub(crate) fn bytes_at_least(counts: &[u8; CHUNK], least: u8) -> Bitmap {
     passed
 }
 
-/// Calls `found` with the position of each of `values` that is above `floor`, which it may raise.
+/// Calls `found` with the position of each value above `floor`. `found` returns the new floor.
 #[inline]
 pub(crate) fn floats_above(values: &[f32], mut floor: f32, mut found: impl FnMut(usize) -> f32) {
     let (blocks, rest) = values.as_chunks::<64>();
@@ -225,7 +224,7 @@ pub(crate) fn floats_above(values: &[f32], mut floor: f32, mut found: impl FnMut
     }
 }
 
-/// How many rows a bitmap holds.
+/// The number of rows in a bitmap.
 pub(crate) fn size(bitmap: &Bitmap) -> usize {
     dispatch!(_simd => bitmap.iter().map(|word| word.count_ones() as usize).sum())
 }

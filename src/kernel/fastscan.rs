@@ -5,13 +5,13 @@
 //! as its signs `s` and a factor `f`, with `r.v` taken as `f s.v`. All that does not depend on
 //! the query is stored, which leaves `s.q`: a table look-up for each four dimensions.
 //!
-//! Four signs have sixteen values, so their table is sixteen bytes, and one byte shuffle looks it
-//! up for sixteen neighbours (PQ fast scan). The invariant: every entry is
-//! `128 + scale * (its part of s.q)`, rounded, with one scale for the whole query. So entries add
-//! up in whole numbers, and one multiply-add turns their sum back into `s.q`.
+//! Four signs have sixteen combinations, so their table has sixteen bytes, and one byte shuffle
+//! looks it up for sixteen neighbours (PQ fast scan). The invariant: every table entry is
+//! `128 + scale * (its part of s.q)`, rounded, with one scale for the whole query. So entries can
+//! be added as integers, and one multiply-add turns their sum back into `s.q`.
 //!
-//! The rows of a list are estimated likewise, with its pivot as `c`. They may have several *planes*
-//! of signs, each of which counts twice the next: `s` then holds odd numbers, and is nearer to `r`.
+//! The rows of an `ivf` list use the same scheme, with the list's pivot as `c`. They may have
+//! several *planes* of signs, each worth twice the next, which bring `s` nearer to `r`.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u8x64, u16x8, u16x32, u32x16};
@@ -26,21 +26,21 @@ use super::path::dispatch;
 pub(crate) const MAX_DEGREE: usize = 32;
 /// A block starts with a term for each neighbour, as `f32`.
 const TERM_BYTES: usize = MAX_DEGREE * 4;
-/// Then comes a factor for each, as `bfloat16`. The signs follow.
+/// After the terms comes a `bfloat16` factor for each neighbour, and after the factors the signs.
 const SIGNS_OFFSET: usize = TERM_BYTES + MAX_DEGREE * 2;
 /// The byte that stands for 0, in codes and in tables.
 const ZERO: u8 = 128;
 /// The furthest that a table's entry may be from [`ZERO`].
 const MAX_ENTRY: f32 = 127.0;
-/// The most bits for a dimension of `r`. With as many, the bytes' own rounding is as large.
+/// The most bits for a dimension of `r`. At four, the rounding of the codes to bytes is as large.
 pub(crate) const MAX_BITS: usize = 4;
-/// For each number of bits, the step that rounds a standard normal value best (Max, 1960). The
-/// dimensions of `r` are about normal, since codes are turned at random.
+/// For each number of bits, the best step for quantising a standard normal value (Max, 1960). The
+/// dimensions of `r` are roughly normal, because codes are rotated at random.
 const LEVEL_STEPS: [f32; MAX_BITS] = [1.596, 0.9957, 0.586, 0.3352];
-/// Makes an `r` of 0 round down. It is less than the least other `r`, in steps.
+/// Makes a residual of 0 round down. It is smaller than any other residual, measured in steps.
 const BELOW_A_TIE: f32 = 1e-3;
 
-/// The bytes that [`encode`] fills for codes of `width` bytes, with so many bits a dimension.
+/// The bytes that [`encode`] fills for codes of `width` bytes, with `bits` bits a dimension.
 pub(crate) const fn block_bytes(width: usize, bits: usize) -> usize {
     SIGNS_OFFSET + bits * plane_bytes(width)
 }
@@ -49,9 +49,9 @@ const fn plane_bytes(width: usize) -> usize {
     width * MAX_DEGREE / 8
 }
 
-/// Describes up to [`MAX_DEGREE`] neighbours as seen from `centre`, in a zeroed block: the terms
-/// `|r|^2 + 2 f s.c`, the factors `2 f`, then for each plane 16 bytes of signs for each four
-/// dimensions. The block's length tells the number of planes. The highest comes first.
+/// Encodes up to [`MAX_DEGREE`] neighbours relative to `centre` into a zeroed block. The block
+/// holds the terms `|r|^2 + 2 f s.c`, the factors `2 f`, and then the planes, highest first. A
+/// plane has 16 bytes of signs for every four dimensions. As many planes are written as fit `out`.
 pub(crate) fn encode<'a>(
     centre: &[u8],
     neighbours: impl Iterator<Item = &'a [u8]>,
@@ -63,21 +63,21 @@ pub(crate) fn encode<'a>(
     let terms = terms.as_chunks_mut::<4>().0;
     terms.fill(f32::INFINITY.to_le_bytes());
     let mut levels = vec![0u32; centre.len() / 4];
-    // For each plane, each of the four words of a table's signs, and each table.
+    // Indexed by plane, then by the word within a table's 16 bytes of signs, then by table.
     let mut words = vec![0u32; bits * centre.len()];
     dispatch!(simd => for (slot, neighbour) in neighbours.enumerate() {
         let Residual { squared, along, signs_dot_centre } = match bits {
             1 => Residual::of_signs(simd, centre, neighbour, levels.as_mut_bytes()),
             _ => Residual::new(centre, neighbour, bits, levels.as_mut_bytes()),
         };
-        // With `f = |r|^2 / s.r`, the estimate is exact where the query is the neighbour.
+        // With `f = |r|^2 / s.r`, the estimate is exact if the query is the neighbour.
         let factor = bfloat16::round(2.0 * squared as f32 / along.max(1) as f32);
         let term = squared as f32 + f32::from_bits(factor << 16) * signs_dot_centre as f32;
         terms[slot] = term.to_le_bytes();
         // Slots `i` and `16 + i` share a word of the factors, and a byte of the signs.
         let half = slot / 16;
         factors[slot % 16 * 4 + half * 2..][..2].copy_from_slice(&(factor as u16).to_le_bytes());
-        // `estimate` gets the sums of the even bytes first, and then those of the odd ones.
+        // `estimate` gets the sums of the even bytes first, and then the sums of the odd bytes.
         let byte = slot % 8 * 2 + slot / 8 % 2;
         for bit in 0..bits {
             let words = &mut words[(4 * (bits - 1 - bit) + byte / 4) * levels.len()..];
@@ -99,7 +99,7 @@ pub(crate) fn encode<'a>(
     }
 }
 
-/// Raises the estimate of each neighbour in an [`encode`]d block.
+/// Adds a value of `more` to the estimate of each neighbour in a block from [`encode`].
 pub(crate) fn add_to_terms(block: &mut [u8], more: impl Iterator<Item = f32>) {
     for (term, more) in block[..TERM_BYTES].as_chunks_mut().0.iter_mut().zip(more) {
         *term = (f32::from_le_bytes(*term) + more).to_le_bytes();
@@ -138,7 +138,7 @@ impl Residual {
         sums
     }
 
-    /// The same for one bit, which takes no floats.
+    /// The case of [`Residual::new`] for one bit a dimension, which needs no floats.
     #[inline(always)]
     fn of_signs<S: Simd>(simd: S, centre: &[u8], neighbour: &[u8], levels: &mut [u8]) -> Self {
         let mut signs_dot_centre = 0;
@@ -155,10 +155,10 @@ impl Residual {
     }
 }
 
-/// `s.q` for every four signs, as bytes.
+/// Look-up tables that give, as a byte, the part of `s.q` for every four signs.
 #[derive(Default)]
 pub(crate) struct Tables {
-    /// Four tables of sixteen entries in each.
+    /// Each item is four tables of sixteen entries.
     entries: Vec<[u8; 64]>,
     /// `s.q` is a sum of entries times `step`, plus `offset`.
     step: f32,
@@ -166,7 +166,7 @@ pub(crate) struct Tables {
 }
 
 impl Tables {
-    /// For a query code of a multiple of 16 and at most 1,024 bytes, whose sums fit 16 bits.
+    /// The length of `code` must be a multiple of 16, and at most 1,024 so that sums fit 16 bits.
     #[inline(always)]
     pub fn fill<S: Simd>(&mut self, simd: S, code: &[u8]) {
         let mut largest = 1;
@@ -183,7 +183,7 @@ impl Tables {
         for groups in code.as_chunks::<16>().0 {
             let mut sums = [u32x16::splat(simd, 0); 4];
             for (sums, group) in sums.iter_mut().zip(groups.as_chunks::<4>().0) {
-                // The half makes the conversion below round.
+                // Adding 0.5 makes the truncating conversion below round to the nearest.
                 let mut sum = f32x16::splat(simd, f32::from(ZERO) + 0.5);
                 for (signs, &q) in signs.iter().zip(group) {
                     sum = signs.mul_add(f32::from(q) - f32::from(ZERO), sum);
@@ -198,8 +198,8 @@ impl Tables {
         self.offset = -f32::from(ZERO) * (code.len() / 4) as f32 / scale;
     }
 
-    /// The estimates for a node at squared distance `to_centre`, whose [`encode`]d bytes of one
-    /// plane are `block`, and a bit for each that is below `bound`. Empty slots are infinitely far.
+    /// Returns the estimates for a `block` of one plane, and a mask of the estimates below `bound`.
+    /// `to_centre` is the query's squared distance to the node. Empty slots are infinitely far.
     #[inline(always)]
     pub fn estimate<S: Simd>(
         &self,
@@ -212,7 +212,7 @@ impl Tables {
         apply(simd, numbers, self.signs_dot_query(simd, signs), to_centre, bound)
     }
 
-    /// [`Tables::estimate`], for a block of any number of planes.
+    /// Returns what [`Tables::estimate`] does, for a block with any number of planes.
     #[inline(always)]
     pub fn estimate_planes<S: Simd>(
         &self,
@@ -234,8 +234,8 @@ impl Tables {
     /// `s.q` of one plane, for the first sixteen slots and for the others.
     #[inline(always)]
     fn signs_dot_query<S: Simd>(&self, simd: S, signs: &[u8]) -> [f32x16<S>; 2] {
-        // A 16-bit lane sums an even byte plus 256 times an odd one; the odd ones are also
-        // summed alone, and taken out afterwards.
+        // A 16-bit lane of `both` sums an even byte plus 256 times an odd byte. The odd bytes are
+        // also summed alone, and are subtracted afterwards.
         let mut both = [u16x32::splat(simd, 0); 2];
         let mut odd = both;
         for (signs, table) in signs.as_chunks::<64>().0.iter().zip(&self.entries) {
@@ -260,7 +260,7 @@ impl Tables {
     }
 }
 
-/// Turns `s.q` into estimates, by a block's terms and factors.
+/// Turns `s.q` into estimates, using the terms and factors of a block.
 #[inline(always)]
 fn apply<S: Simd>(
     simd: S,

@@ -1,4 +1,4 @@
-//! The little linear algebra that projections need.
+//! The linear algebra that projections need.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, u32x16};
@@ -6,7 +6,7 @@ use fearless_simd::{f32x16, u32x16};
 use super::bfloat16::{self, UPPER_HALF};
 use super::path::dispatch;
 
-/// Outputs of a [`project`] come in multiples of this: the `bfloat16` in one vector.
+/// [`project`] computes this many outputs at a time: the number of `bfloat16` in a 512-bit vector.
 pub(crate) const PANEL: usize = 32;
 /// Adding 2^23 to a small positive float leaves its rounded value in the low bits. Unlike a
 /// conversion, that vectorises on every path.
@@ -14,24 +14,21 @@ pub(crate) const ROUND_INTO_LOW_BITS: f32 = 8_388_608.0;
 /// Adding 1.5 * 2^23 rounds a small float of either sign and leaves the result in the low bits.
 pub(crate) const ROUND_SIGNED: f32 = 12_582_912.0;
 
-#[inline(always)]
-fn dot_with<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
-    let (wide_a, rest_a) = a.as_chunks::<16>();
-    let (wide_b, rest_b) = b.as_chunks::<16>();
-    // Two chains, so that one need not wait for the other.
-    let mut totals = [f32x16::splat(simd, 0.0); 2];
-    for (a, b) in wide_a.iter().zip(wide_b) {
-        let a = f32x16::from_slice(simd, a);
-        let b = f32x16::from_slice(simd, b);
-        totals = [totals[1], a.mul_add(b, totals[0])];
-    }
-    let rest: f32 = rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum();
-    (totals[0] + totals[1]).reduce_sum() + rest
-}
-
 /// The dot product of two vectors of one length.
 pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
-    dispatch!(simd => dot_with(simd, a, b))
+    dispatch!(simd => {
+        let (wide_a, rest_a) = a.as_chunks::<16>();
+        let (wide_b, rest_b) = b.as_chunks::<16>();
+        // Two independent sums hide the latency of the multiply-add.
+        let mut totals = [f32x16::splat(simd, 0.0); 2];
+        for (a, b) in wide_a.iter().zip(wide_b) {
+            let a = f32x16::from_slice(simd, a);
+            let b = f32x16::from_slice(simd, b);
+            totals = [totals[1], a.mul_add(b, totals[0])];
+        }
+        let rest: f32 = rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum();
+        (totals[0] + totals[1]).reduce_sum() + rest
+    })
 }
 
 /// `total += factor * x`.
@@ -39,8 +36,8 @@ pub(crate) fn add_scaled(total: &mut [f32], factor: f32, x: &[f32]) {
     dispatch!(_simd => total.iter_mut().zip(x).for_each(|(total, x)| *total += factor * x))
 }
 
-/// Packs the matrix whose rows are `axes` for [`project`], as `bfloat16`: half the bytes to read
-/// for each query, and the rounding is harmless because rows and queries share it.
+/// Packs the matrix whose rows are `axes` for [`project`]. `bfloat16` halves the bytes that each
+/// query reads, and the rounding is harmless because rows and queries share the matrix.
 ///
 /// A panel of [`PANEL`] axes has 16 words for each input: axis `i` in the low half of word `i`,
 /// axis `16 + i` in the high half.
@@ -62,7 +59,7 @@ pub(crate) fn project(matrix: &[u32], input: &[f32], out: &mut [f32]) {
     dispatch!(simd => {
         let panels = matrix.as_chunks::<32>().0.chunks_exact(input.len() / 2);
         for (panel, out) in panels.zip(out.as_chunks_mut::<PANEL>().0) {
-            // For each half of the panel, a chain for the even inputs and one for the odd.
+            // Each half of the panel has one sum for the even inputs and one for the odd inputs.
             let mut totals = [f32x16::splat(simd, 0.0); 4];
             for (words, values) in panel.iter().zip(input.as_chunks::<2>().0) {
                 for side in 0..2 {

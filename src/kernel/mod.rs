@@ -1,9 +1,9 @@
-//! SIMD: distances, popcounts and bit-sliced counters.
+//! SIMD kernels: distances, projections and bit-sliced counters.
 //!
-//! Each kernel is written once, over vectors of a fixed width, and compiled for AVX-512, AVX2 and
-//! the target's baseline (SSE2, NEON). A narrower CPU splits the vectors, so every path runs the
-//! same lane logic. Code between [`dispatch!`] and the vector operations must be
-//! `#[inline(always)]`, or it is compiled for the baseline.
+//! Each kernel is written once, over vectors of a fixed width, and compiled for three *paths*:
+//! AVX-512, AVX2 and the target's baseline (SSE2, NEON). A narrower CPU splits the vectors, so
+//! every path runs the same logic in each lane. Code between [`dispatch!`] and the vector
+//! operations must be `#[inline(always)]`, or it is compiled for the baseline.
 
 pub(crate) mod banded;
 pub(crate) mod between;

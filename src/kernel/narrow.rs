@@ -1,11 +1,11 @@
-//! A projection by a matrix of bytes: a large matrix takes as long as it takes to read.
+//! Projection by a matrix of 8-bit weights. The time for a large matrix is the time to read it.
 //!
-//! A weight is rounded by about a hundredth of the usual one, or a few with thousands of inputs. That
-//! is harmless: rows and queries share the matrix, and a distance's many errors mostly cancel.
+//! Rounding changes a typical weight by about 1%, or by a few percent with thousands of inputs.
+//! That is harmless: rows and queries share the matrix, and most errors in a distance cancel.
 //!
-//! A word holds four weights: for one axis and two inputs in its bytes 0 and 2, and for the axis
-//! sixteen further on in bytes 1 and 3. Each half of a word is read as a signed number as it stands,
-//! and again shifted up by a byte.
+//! A 32-bit word holds four weights. Bytes 0 and 2 belong to one axis and two inputs, and bytes 1
+//! and 3 to the axis sixteen further on. The kernel reads each 16-bit half as a signed number
+//! twice: shifted left by 8 for the low byte's weight, and unshifted for the high byte's weight.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i16x32, i32x16, u32x16};
@@ -14,13 +14,13 @@ use super::matrix::{PANEL, ROUND_SIGNED, dot};
 use super::path::dispatch;
 
 const HALF: usize = PANEL / 2;
-/// The largest weight, which leaves room for the byte below it.
+/// The largest weight in 16-bit units. It leaves room for the low byte within an `i16`.
 const LARGEST: f32 = 126.0 * 256.0;
-/// The longest that an axis or the input is made, so that their product fits 31 bits.
+/// Limits on the lengths of an axis and of the input. Their product, 1.5 * 2^30, fits an `i32`.
 const LONGEST_AXIS: f32 = 196_608.0;
 const INPUT_LENGTH: f32 = 8192.0;
 
-/// Packs the matrix whose rows are `axes`, and returns what a weight of 1 in it stands for.
+/// Packs the matrix whose rows are `axes`. Also returns the step, which is the unit of the weights.
 pub(crate) fn pack(axes: &[Vec<f32>]) -> (Vec<u32>, f32) {
     let largest =
         axes.iter().flatten().fold(f32::MIN_POSITIVE, |most, weight| most.max(weight.abs()));
@@ -46,9 +46,9 @@ pub(crate) fn pack(axes: &[Vec<f32>]) -> (Vec<u32>, f32) {
     (packed, step)
 }
 
-/// `out = matrix * input`, for a matrix from [`pack`] and an even number of inputs, which it uses up.
+/// `out = matrix * input`, for a matrix from [`pack`]. Overwrites the even-length `input`.
 pub(crate) fn project(matrix: &[u32], step: f32, input: &mut [f32], out: &mut [f32]) {
-    // In the code's own steps, squares stay within the range of `f32`.
+    // Scaling to the units of the code keeps the squares within the range of `f32`.
     dispatch!(_simd => input.iter_mut().for_each(|value| *value *= step));
     let unit = (dot(input, input).sqrt() / INPUT_LENGTH).max(f32::MIN_POSITIVE);
     dispatch!(simd => {

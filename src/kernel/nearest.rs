@@ -1,7 +1,7 @@
-//! The few least of many distances, kept in the lanes of vectors with no branch.
+//! Selects the few smallest of many distances in SIMD lanes, without branches.
 //!
-//! A *key* is a distance whose lowest bits have made way for its place in a list. Keys order as
-//! floats do, so minima and maxima carry the places along.
+//! A *key* is a distance whose lowest bits are replaced by its position in a list. Keys compare as
+//! floats, so minima and maxima carry the positions along.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, mask32x16, u32x16};
@@ -9,25 +9,25 @@ use fearless_simd::{f32x16, mask32x16, u32x16};
 use super::panels::LANES;
 use super::path::dispatch;
 
-/// The longest list. A key keeps 13 bits of its distance's fraction.
+/// The longest list. Positions take 10 bits, which leaves a key 13 bits of mantissa.
 pub(crate) const PLACES: usize = 1 << 10;
-/// The keys that each lane keeps for [`few_least`]. Of ten, more seldom share a lane.
-const DEEP: usize = 3;
-/// The nearest that [`NearestPairs`] keeps for each point.
+/// The keys that a lane keeps in [`few_least`]. Of the ten smallest, more rarely share a lane.
+const LANE_DEPTH: usize = 3;
+/// The number of neighbours that [`NearestPairs`] keeps for each point.
 const KEPT: usize = 2;
-const PLACE_BITS: u32 = PLACES as u32 - 1;
-/// Stands where there is no key.
+const PLACE_MASK: u32 = PLACES as u32 - 1;
+/// The key of an empty slot.
 const NONE: f32 = f32::MAX;
 
-/// The `N` least keys of each lane, rising.
+/// The `N` smallest keys of each lane, in ascending order.
 type Lanes<S, const N: usize> = [f32x16<S>; N];
 
-/// A key's place, and what is left of its distance.
+/// Splits a key into its position and its truncated distance.
 #[inline(always)]
 fn split(key: f32) -> Option<(usize, f32)> {
     let bits = key.to_bits();
-    let distance = f32::from_bits(bits & !PLACE_BITS) - 1.0;
-    (key < NONE).then_some(((bits & PLACE_BITS) as usize, distance))
+    let distance = f32::from_bits(bits & !PLACE_MASK) - 1.0;
+    (key < NONE).then_some(((bits & PLACE_MASK) as usize, distance))
 }
 
 #[inline(always)]
@@ -37,7 +37,7 @@ fn keep<S: Simd, const N: usize>(least: &mut Lanes<S, N>, mut keys: f32x16<S>) {
     }
 }
 
-/// Takes the least key out of the lanes.
+/// Removes the smallest key from the lanes and returns it.
 #[inline(always)]
 fn take<S: Simd, const N: usize>(simd: S, least: &mut Lanes<S, N>) -> f32 {
     let key = least[0].reduce_min();
@@ -49,10 +49,10 @@ fn take<S: Simd, const N: usize>(simd: S, least: &mut Lanes<S, N>) -> f32 {
     key
 }
 
-/// The least keys in each lane among the first `count` of `distances`, which fill whole vectors.
-/// `also` is given each vector's number, its keys without their places, and which lanes count.
+/// The smallest keys of each lane among the first `count` `distances`, which fill whole vectors.
+/// `also` receives each vector's number, its keys without positions, and a mask of its valid lanes.
 #[inline(always)]
-fn sift<S: Simd, const N: usize>(
+fn select<S: Simd, const N: usize>(
     simd: S,
     distances: &[f32],
     count: usize,
@@ -62,8 +62,8 @@ fn sift<S: Simd, const N: usize>(
     let mut least = [none; N];
     let mut places = u32x16::from_fn(simd, |lane| lane as u32);
     for (at, distances) in distances.as_chunks::<LANES>().0.iter().enumerate() {
-        // One is added, so that the key of a distance of 0 is no subnormal number.
-        let bare = (f32x16::from_slice(simd, distances) + 1.0).to_bits() & !PLACE_BITS;
+        // Adding 1 keeps the key of a distance of 0 from being a subnormal number.
+        let bare = (f32x16::from_slice(simd, distances) + 1.0).to_bits() & !PLACE_MASK;
         let counts = places.simd_lt(count as u32);
         keep(&mut least, counts.select(f32x16::from_bits(bare | places), none));
         also(at, bare, counts);
@@ -72,21 +72,22 @@ fn sift<S: Simd, const N: usize>(
     least
 }
 
-/// Sets `out` to the places of about the least of `count` distances, which are at least as many.
-/// Where more than [`DEEP`] of those share a lane, the next take the place of the rest.
+/// Fills `out` with the positions of the smallest of `count >= out.len()` distances. The result is
+/// approximate: if more than [`LANE_DEPTH`] of them share a lane, the next smallest fill in.
 pub(crate) fn few_least(distances: &[f32], count: usize, out: &mut [u16]) {
     dispatch!(simd => {
-        let mut least: Lanes<_, DEEP> = sift(simd, distances, count, #[inline(always)] |_, _, _| {});
+        let mut least: Lanes<_, LANE_DEPTH> =
+            select(simd, distances, count, #[inline(always)] |_, _, _| {});
         for out in out {
-            *out = (take(simd, &mut least).to_bits() & PLACE_BITS) as u16;
+            *out = (take(simd, &mut least).to_bits() & PLACE_MASK) as u16;
         }
     })
 }
 
-/// For each of up to [`PLACES`] points, the [`KEPT`] nearest others.
+/// For each of up to [`PLACES`] points, the [`KEPT`] nearest other points.
 #[derive(Default)]
 pub(crate) struct NearestPairs {
-    /// For each [`LANES`] points.
+    /// One item for every [`LANES`] points.
     keys: Vec<[[f32; LANES]; KEPT]>,
 }
 
@@ -96,11 +97,11 @@ impl NearestPairs {
         self.keys.resize(points.div_ceil(LANES), [[NONE; LANES]; KEPT]);
     }
 
-    /// Takes in the distances of `point` to all those before it, which fill whole vectors. Points
-    /// must come in order.
+    /// Records the distances from `point` to all earlier points, padded to whole vectors. Add the
+    /// points in ascending order.
     pub fn add(&mut self, point: usize, distances: &[f32]) {
         dispatch!(simd => {
-            let mut own: Lanes<_, KEPT> = sift(simd, distances, point, #[inline(always)] |at, bare, counts| {
+            let mut own = select(simd, distances, point, #[inline(always)] |at, bare, counts| {
                 let stored = &mut self.keys[at];
                 let mut least = [f32x16::splat(simd, NONE); KEPT];
                 let keys = counts.select(f32x16::from_bits(bare | point as u32), least[0]);
@@ -113,12 +114,12 @@ impl NearestPairs {
                 }
             });
             for keys in &mut self.keys[point / LANES] {
-                keys[point % LANES] = take(simd, &mut own);
+                keys[point % LANES] = take::<_, KEPT>(simd, &mut own);
             }
         })
     }
 
-    /// The places and distances of a point's nearest, nearest first.
+    /// The positions and distances of a point's neighbours, nearest first.
     #[inline]
     pub fn of(&self, point: usize) -> impl Iterator<Item = (usize, f32)> {
         self.keys[point / LANES].iter().filter_map(move |keys| split(keys[point % LANES]))

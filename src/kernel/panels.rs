@@ -1,9 +1,9 @@
-//! Squared L2 from one code to many, sixteen at a time.
+//! Squared L2 from one code to many codes, sixteen at a time.
 //!
-//! A *panel* holds sixteen codes by column, four dimensions to a word, so that each lane of a
-//! vector sums for one code and no sum across lanes is needed. With `c` a stored code and `x` the
-//! other, both less 128, `|x - c|^2 = |x|^2 + |c|^2 - 2 x.c`. The panel has `|c|^2`, and the product
-//! is one of bytes, for which x86-64 has instructions that take one side unsigned.
+//! A *panel* stores sixteen codes by column, with four dimensions in a word. Each SIMD lane sums
+//! for one code, so no sum across lanes is needed. Let `c` be a stored code and `x` the query code,
+//! both minus 128. Then `|x - c|^2 = |x|^2 + |c|^2 - 2 x.c`. The panel stores `|c|^2`. For `x.c`,
+//! x86-64 has instructions that multiply unsigned bytes by signed bytes.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i16x32, i32x16, u8x64, u32x16};
@@ -11,22 +11,22 @@ use zerocopy::IntoBytes;
 
 use super::path::dispatch;
 
-/// The codes in a panel.
+/// The number of codes in a panel.
 pub(crate) const LANES: usize = 16;
-/// The byte that stands for 0. To flip its bit is to take it away, or to add it.
+/// The byte that stands for 0. An XOR with this byte subtracts or adds 128.
 const ZERO: u8 = 128;
 const ZEROS: u32 = u32::from_ne_bytes([ZERO; 4]);
-/// Sums that are in flight at once, to cover the latency of a multiplication.
+/// The number of independent sums, which hide the latency of a multiplication.
 const CHAINS: usize = 4;
 
 type Column = [u32; LANES];
 
-/// The words of a panel: a column of the codes' squares, and one for each four dimensions.
+/// The words in a panel: one column of squared lengths, and one column for every four dimensions.
 pub(crate) const fn panel_words(width: usize) -> usize {
     LANES * (1 + width / 4)
 }
 
-/// Puts up to [`LANES`] codes into a panel. A byte of 0 becomes 1, so that each can be negated.
+/// Writes up to [`LANES`] codes to a panel. A byte of 0 becomes 1, because -128 cannot be negated.
 pub(crate) fn pack<'a>(codes: impl Iterator<Item = &'a [u32]>, panel: &mut [u32]) {
     let (squares, columns) = panel.split_at_mut(LANES);
     let columns = columns.as_chunks_mut::<LANES>().0;
@@ -50,7 +50,7 @@ pub(crate) fn pack<'a>(codes: impl Iterator<Item = &'a [u32]>, panel: &mut [u32]
     });
 }
 
-/// Adds to each lane the dot product of the signed bytes of `x` and of `c` there.
+/// Adds to each lane the dot product of the four signed bytes of `x` and of `c` in that lane.
 #[inline(always)]
 fn add_products<S: Simd>(sum: i32x16<S>, x: u32x16<S>, c: u32x16<S>) -> i32x16<S> {
     let x: i16x32<S> = x.bitcast();
@@ -59,7 +59,7 @@ fn add_products<S: Simd>(sum: i32x16<S>, x: u32x16<S>, c: u32x16<S>) -> i32x16<S
     sum + even + (c >> 8).pairwise_dot_product(x >> 8)
 }
 
-/// Sets `out` to as many panels as `codes` of `width` bytes need.
+/// Packs `codes` of `width` bytes into `out`, which is resized to the panels that they need.
 pub(crate) fn pack_all<'a>(
     mut codes: impl ExactSizeIterator<Item = &'a [u32]>,
     width: usize,
@@ -75,7 +75,7 @@ pub(crate) fn pack_all<'a>(
 #[derive(Clone, Copy)]
 pub(crate) struct Probe<'a> {
     words: &'a [u32],
-    /// What is added to every distance: `|x|^2`.
+    /// `|x|^2`, which is added to every distance.
     own: i32,
 }
 
@@ -93,7 +93,7 @@ impl<'a> Probe<'a> {
         Self { words: code, own }
     }
 
-    /// Sets [`LANES`] of `out` for each of `panels`.
+    /// Writes [`LANES`] distances to `out` for each of `panels`.
     pub fn distances(self, panels: &[u32], out: &mut [f32]) {
         #[cfg(target_arch = "x86_64")]
         match super::path::level() {
@@ -104,7 +104,7 @@ impl<'a> Probe<'a> {
         dispatch!(simd => self.sum(simd, panels, out, add_products))
     }
 
-    /// `multiply_add` does what [`add_products`] does.
+    /// `multiply_add` must compute the same as [`add_products`].
     #[inline(always)]
     fn sum<S: Simd>(
         self,
@@ -152,7 +152,7 @@ mod x86 {
     use super::{Probe, ZERO, ZEROS, centred};
 
     fearless_simd::kernel!(
-        /// Multiplies by `c + 128`, which is unsigned, and makes up for that in the probe's own term.
+        /// Multiplies by `c + 128`, which is unsigned, and corrects for that in `own`.
         pub fn by_vnni(token: Avx512, probe: Probe, panels: &[u32], out: &mut [f32]) {
             let own = probe.own + 2 * i32::from(ZERO) * centred(probe.words).sum::<i32>();
             Probe { own, ..probe }.sum(token, panels, out, |sum, x, c| {
@@ -162,7 +162,7 @@ mod x86 {
     );
 
     fearless_simd::kernel!(
-        /// Moves the sign of `x` to `c`. Two such products then fit the 16 bits that they are added in.
+        /// Moves the sign of `x` to `c`. The sum of two products then fits in 16 bits.
         pub fn by_pairs(token: Avx2, probe: Probe, panels: &[u32], out: &mut [f32]) {
             let dots = |x: u32x8<Avx2>, c: u32x8<Avx2>| -> i32x8<Avx2> {
                 let signed = _mm256_sign_epi8(c.into(), x.into());
@@ -178,7 +178,7 @@ mod x86 {
     );
 }
 
-/// The place of the first of the least of `values`. With NaN among them it is any place.
+/// The position of the first minimum of `values`. If any value is NaN, the position is arbitrary.
 pub(crate) fn least(values: &[f32]) -> usize {
     dispatch!(simd => {
         let (wide, rest) = values.as_chunks::<LANES>();

@@ -1,4 +1,4 @@
-//! Which instructions the kernels use. The CPU and the environment are asked once.
+//! Chooses the instruction set, or *path*, of the kernels. The choice is made once per process.
 
 use std::sync::OnceLock;
 
@@ -6,7 +6,7 @@ use fearless_simd::Level;
 
 use crate::error::{Error, Result};
 
-/// Names the fastest path that may be used.
+/// The environment variable that names the fastest path that may be used.
 const VARIABLE: &str = "PERMIDX_SIMD";
 /// Fastest first.
 const NAMES: [&str; 3] = ["avx512", "avx2", "portable"];
@@ -46,7 +46,7 @@ macro_rules! dispatch {
 }
 pub(crate) use dispatch;
 
-/// The paths that this CPU has, fastest first.
+/// The paths that this CPU supports, fastest first.
 fn paths() -> Vec<(&'static str, Level)> {
     let best = Level::new();
     #[cfg(target_arch = "x86_64")]
@@ -90,7 +90,7 @@ pub(crate) fn path_name() -> &'static str {
     chosen().0
 }
 
-/// A misspelt path must not pass for the one that was meant.
+/// Rejects an unknown path name, so that a typo does not silently select the fastest path.
 pub(crate) fn check_environment() -> Result<()> {
     match wanted() {
         Some(name) if !NAMES.contains(&&*name) => Err(Error::Setting(format!(

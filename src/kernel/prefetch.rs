@@ -1,14 +1,14 @@
-//! Asking for memory ahead of its use.
+//! Prefetching of memory into the cache.
 
 use zerocopy::IntoBytes;
 
 use crate::format::Plain;
 
 pub(super) const CACHE_LINE: usize = 64;
-/// Past this the hardware has seen the pattern, and reads ahead by itself.
+/// Only this much of a record is prefetched. By then the hardware prefetcher has taken over.
 const MAX_PREFETCH_BYTES: usize = 2048;
 
-/// Asks for the cache line at the start of `items`.
+/// Prefetches the cache line at the start of `items`.
 #[inline(always)]
 #[allow(unsafe_code)]
 pub(crate) fn prefetch_line<T>(items: &[T]) {
@@ -19,15 +19,18 @@ pub(crate) fn prefetch_line<T>(items: &[T]) {
         _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().cast());
     }
     #[cfg(target_arch = "aarch64")]
-    // SAFETY: as above.
+    // SAFETY: `prfm` cannot fault and changes nothing that a program can read.
     unsafe {
-        let address = items.as_ptr();
-        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+        std::arch::asm!(
+            "prfm pldl1keep, [{}]",
+            in(reg) items.as_ptr(),
+            options(nostack, readonly, preserves_flags),
+        );
     }
     let _ = items;
 }
 
-/// Asks for the cache lines under `items`.
+/// Prefetches the cache lines of `items`.
 #[inline(always)]
 pub(crate) fn prefetch<T: Plain>(items: &[T]) {
     let bytes = items.as_bytes();
@@ -40,8 +43,8 @@ pub(crate) fn prefetch<T: Plain>(items: &[T]) {
     }
 }
 
-/// Asks for the first and the last line of a record. Finding a page takes as long as reading a
-/// kilobyte of it, and a CPU finds several at once.
+/// Prefetches the first and the last line of a record, which also loads their page table entries. A
+/// TLB miss takes as long as reading a kilobyte, and a CPU can resolve several at once.
 #[inline(always)]
 pub(crate) fn prefetch_ends(record: &[u8]) {
     prefetch_line(record);

@@ -1,5 +1,5 @@
-//! The cross term of the signature quadratic form: every centroid of one signature against
-//! every centroid of another, each pair's similarity times the two weights.
+//! The cross term of the signature quadratic form. For every pair of centroids, one from each
+//! signature, it adds their similarity times their two weights.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x4, u32x8};
@@ -18,12 +18,12 @@ pub(crate) enum Similarity {
     Minus,
 }
 
-/// Centroids that are compared with a stored one in one go. Three vectors keep the square root
-/// unit busy, and hold the paper's 20.
+/// The number of query centroids that are compared with a stored centroid at once. Three vectors
+/// keep the square root unit busy, and hold the 20 centroids of the paper's signatures.
 const RUN: usize = 24;
 
-/// A signature turned on its side: for each run of centroids, each feature of them all and then
-/// their weights. The padding has no weight.
+/// A transposed signature. Each run of [`RUN`] centroids has a column for each feature and then a
+/// column of weights. Padding has the weight 0.
 pub(crate) struct Columns {
     features: usize,
     similarity: Similarity,
@@ -31,7 +31,7 @@ pub(crate) struct Columns {
 }
 
 impl Columns {
-    /// `centroids` has the features and then the weight of each.
+    /// `centroids` holds the features and then the weight of each centroid in turn.
     pub fn new(centroids: &[f32], features: usize, similarity: Similarity) -> Self {
         let width = features + 1;
         let mut values = vec![[0.0; RUN]; (centroids.len() / width).div_ceil(RUN) * width];
@@ -43,12 +43,12 @@ impl Columns {
         Self { features, similarity, values }
     }
 
-    /// How many centroids it has, with the padding.
+    /// The number of centroids, including the padding.
     pub fn centroids(&self) -> usize {
         self.values.len() / (self.features + 1) * RUN
     }
 
-    /// The cross term with the centroids of `other`, in `f32`: good enough to rank by.
+    /// The cross term with the centroids of `other`, in `f32`, which is precise enough for ranking.
     pub fn cross(&self, other: &[f32]) -> f32 {
         dispatch!(simd => {
             let mut total = f32x8::splat(simd, 0.0);
@@ -84,7 +84,7 @@ impl Columns {
         })
     }
 
-    /// The same in `f64`: the distance is a small difference of such terms.
+    /// The cross term in `f64`, because the distance is a small difference of terms.
     pub fn cross_exactly(&self, other: &[f32]) -> f64 {
         dispatch!(simd => {
             let mut total = f64x4::splat(simd, 0.0);
@@ -119,7 +119,7 @@ impl Columns {
     }
 }
 
-/// `exp(-x)` for `x >= 0`: a power of two times the Taylor series of the rest.
+/// `exp(-x)` for `x >= 0`, as a power of two times a Taylor series for the remainder.
 #[inline(always)]
 fn exp_negative<S: Simd>(x: f32x8<S>) -> f32x8<S> {
     /// `exp(-80)` is still a normal `f32`, so adding to the exponent cannot wrap around.

@@ -1,5 +1,5 @@
-//! The kernels that methods use, on every SIMD path, against plain loops. Those that compute
-//! distances are tested through their spaces.
+//! Compares the kernels that methods use with plain loops, on every SIMD path. The kernels that
+//! compute distances are tested through their spaces.
 
 use half::f16;
 use proptest::prelude::*;
@@ -36,11 +36,8 @@ fn counters_count() {
             let mut bytes = [1; CHUNK];
             counters.count(&bitmaps.iter().collect::<Vec<_>>(), &[]);
             counters.expand(&mut bytes);
-            assert!(
-                (0..CHUNK).all(|row| counters.get(row) == wanted[row]
-                    && usize::from(bytes[row]) == wanted[row]),
-                "{path}"
-            );
+            assert!((0..CHUNK).all(|row| counters.get(row) == wanted[row]), "{path}");
+            assert!((0..CHUNK).all(|row| usize::from(bytes[row]) == wanted[row]), "{path}");
             let (mut taken, mut before) = ([0; _], usize::MAX);
             let of_line = &wanted[3 * LINE..][..LINE];
             for least in [usize::MAX, count / 2 + 5, count / 2, 0] {
@@ -54,18 +51,11 @@ fn counters_count() {
             }
             for least in [0, 1, count / 2, count / 2 + 5, count + 1] {
                 let passed = counters.passing(least);
-                assert!(
-                    (0..CHUNK)
-                        .all(|row| (passed[row / 64] >> (row % 64) & 1 == 1)
-                            == (wanted[row] >= least)),
-                    "{path}"
-                );
+                let is_set = |row: usize| passed[row / 64] >> (row % 64) & 1 == 1;
+                assert!((0..CHUNK).all(|row| is_set(row) == (wanted[row] >= least)), "{path}");
                 assert_eq!(counters::bytes_at_least(&bytes, least as u8), passed, "{path}");
-                assert_eq!(
-                    counters::size(&passed),
-                    wanted.iter().filter(|&&count| count >= least).count(),
-                    "{path}"
-                );
+                let size = wanted.iter().filter(|&&count| count >= least).count();
+                assert_eq!(counters::size(&passed), size, "{path}");
             }
         });
     });
@@ -89,7 +79,7 @@ fn floats_above_follows_a_rising_floor() {
 }
 
 #[test]
-fn values_between_two_are_marked() {
+fn values_in_a_range_are_marked() {
     check(30, (0..300usize, any::<(u16, u16, u64)>()), |(count, (a, b, seed))| {
         let mut random = Random::new(seed, 0);
         let values: Vec<u16> = (0..count).map(|at| [a, b, random.bits() as u16][at % 3]).collect();
@@ -124,12 +114,8 @@ fn byte_distances_are_exact() {
             assert_eq!(found, wanted(2), "{path}");
             bytes::absolute_to_all(&codes, &query, &mut found);
             assert_eq!(found, wanted(1), "{path}");
-            bytes::squared_to_rows(
-                Grid::new(&codes, rows, width),
-                &query,
-                &(0..rows as u32).rev().collect::<Vec<_>>(),
-                &mut found,
-            );
+            let reversed: Vec<u32> = (0..rows as u32).rev().collect();
+            bytes::squared_to_rows(Grid::new(&codes, rows, width), &query, &reversed, &mut found);
             found.reverse();
             assert_eq!(found, wanted(2), "{path}");
         });
@@ -160,7 +146,7 @@ fn projection_is_a_matrix_product() {
 
 #[test]
 fn a_matrix_of_bytes_projects_within_a_few_hundredths_in_any_units() {
-    // The share of a usual product that is allowed is four times the usual error.
+    // The allowed error, as a share of a typical product, is four times the typical error.
     for (inputs, unit, share) in
         [(50, 1.0, 0.04), (384, 1e25, 0.04), (384, 1e-25, 0.04), (8000, 1.0, 0.14)]
     {
@@ -169,7 +155,7 @@ fn a_matrix_of_bytes_projects_within_a_few_hundredths_in_any_units() {
             |size: f32| (0..inputs).map(|_| size * random.normal()).collect::<Vec<_>>();
         let mut axes: Vec<_> = (0..2 * matrix::PANEL).map(|_| vector(1.0 / unit)).collect();
         let input = vector(unit);
-        // The greatest product that there can be.
+        // This axis gives the largest possible product.
         axes[5] = input.iter().map(|value| value / unit / unit).collect();
         let (packed, step) = narrow::pack(&axes);
         let first = std::sync::OnceLock::new();
@@ -189,7 +175,7 @@ fn a_matrix_of_bytes_projects_within_a_few_hundredths_in_any_units() {
 }
 
 #[test]
-fn the_nearest_pairs_and_the_few_least_are_found() {
+fn the_nearest_pairs_and_the_smallest_distances_are_found() {
     check(20, (2..90usize, any::<u64>()), |(count, seed)| {
         let mut random = Random::new(seed, 0);
         let points: Vec<f32> = (0..count).map(|_| random.below(500) as f32).collect();
@@ -289,7 +275,7 @@ fn each_plane_makes_estimates_better() {
 }
 
 #[test]
-fn panels_give_exact_squares_and_the_least_is_found() {
+fn panels_give_exact_squares_and_the_minimum_is_found() {
     check(20, (1..33usize, 1..50usize, any::<u64>()), |(blocks, count, seed)| {
         let width = blocks * 32;
         let mut random = Random::new(seed, 0);

@@ -1,4 +1,4 @@
-//! What holds for an object of a kind in every space.
+//! The checks and the normalisation that apply to an object in every space.
 
 use super::distance::Distance;
 use super::shape::dimensions;
@@ -6,8 +6,8 @@ use super::words::words_len;
 use crate::limits::{CENTROIDS, DIMENSIONS, OBJECT_BYTES};
 use crate::object::{Kind, Object};
 
-/// The object as `space` stores it, or what is wrong with it. `expected` is the index's
-/// [`dimensions`], or 0 while it has none.
+/// Returns the object in the form that `space` stores, or says what is wrong with the object.
+/// `expected` is the index's [`dimensions`], or 0 if the index has none yet.
 pub(crate) fn check_object<'a>(
     space: &dyn Distance,
     object: Object<'a>,
@@ -32,7 +32,7 @@ pub(crate) fn check_object<'a>(
     Ok(object)
 }
 
-/// Turns an object into `kind` where that has one plain meaning, and leaves it alone otherwise.
+/// Converts an object to `kind` if the conversion is unambiguous, and returns it unchanged if not.
 fn convert(object: Object<'_>, kind: Kind) -> Result<Object<'_>, String> {
     match (&object, kind) {
         (Object::Dense(_), Kind::Bits) => object.into_kind(kind),
@@ -49,10 +49,8 @@ fn check_finite(values: &[f32]) -> Result<(), String> {
         return Ok(());
     }
     let at = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
-    Err(format!(
-        "value {at} (from 0) is {}; remove or replace values that are not finite",
-        values[at]
-    ))
+    let value = values[at];
+    Err(format!("value {at} (from 0) is {value}; remove or replace values that are not finite"))
 }
 
 fn check_count(count: usize, limit: usize, what: &str) -> Result<(), String> {
@@ -65,12 +63,12 @@ fn check_count(count: usize, limit: usize, what: &str) -> Result<(), String> {
 
 fn check_distinct(sorted: &[u32], what: &str) -> Result<(), String> {
     match sorted.windows(2).find(|pair| pair[0] == pair[1]) {
-        Some(pair) => Err(format!("{what} {} is there twice; give each once", pair[0])),
+        Some(pair) => Err(format!("{what} {} appears twice; remove the duplicate", pair[0])),
         None => Ok(()),
     }
 }
 
-/// Checks limits and consistency, sorts indices, and clears the bits beyond a bit string.
+/// Checks limits and consistency, sorts indices, and clears the unused bits of a bit string.
 fn normalise(mut object: Object<'_>) -> Result<Object<'_>, String> {
     // A leading word, such as a length, does not count against the limit.
     let bytes = words_len(&object).saturating_sub(1) * 4;
@@ -84,11 +82,8 @@ fn normalise(mut object: Object<'_>) -> Result<Object<'_>, String> {
         }
         Object::Sparse { indices, values } => {
             if indices.len() != values.len() {
-                return Err(format!(
-                    "there are {} indices for {} values",
-                    indices.len(),
-                    values.len()
-                ));
+                let (indices, values) = (indices.len(), values.len());
+                return Err(format!("there are {indices} indices for {values} values"));
             }
             check_finite(values)?;
             if !indices.is_sorted() {
@@ -108,12 +103,9 @@ fn normalise(mut object: Object<'_>) -> Result<Object<'_>, String> {
         }
         Object::Bits { bytes, len } => {
             check_count(*len, DIMENSIONS, "bits")?;
-            if bytes.len() != len.div_ceil(8) {
-                return Err(format!(
-                    "{len} bits take {} bytes, not {}",
-                    len.div_ceil(8),
-                    bytes.len()
-                ));
+            let needed = len.div_ceil(8);
+            if bytes.len() != needed {
+                return Err(format!("{len} bits take {needed} bytes, not {}", bytes.len()));
             }
             let kept = 0xff << (bytes.len() * 8 - *len);
             if bytes[bytes.len() - 1] & !kept != 0 {
@@ -124,7 +116,7 @@ fn normalise(mut object: Object<'_>) -> Result<Object<'_>, String> {
             check_count(*features, DIMENSIONS, "features")?;
             if values.len() % (*features + 1) != 0 {
                 return Err(format!(
-                    "{} values do not make centroids of {features} features and a weight",
+                    "{} values cannot be split into centroids of {features} features and a weight",
                     values.len()
                 ));
             }

@@ -1,4 +1,4 @@
-//! Where a scan sends the rows that it finds, and which rows may go there.
+//! The receiver of the rows that a scan finds, and the filter on those rows.
 
 use crate::row::Row;
 
@@ -13,31 +13,31 @@ pub(crate) struct RowFilter<'a> {
 }
 
 impl<'a> RowFilter<'a> {
-    /// Admits those of `rows` rows that `admit` passes, or all of them.
+    /// Admits the rows below `rows` for which `admit` is true, or all of them if `admit` is `None`.
     pub fn new(rows: usize, admit: Option<Admit<'a>>) -> Self {
         Self { rows, admit }
     }
 
-    /// A number from a damaged section, which is no row, is never admitted.
+    /// A row number that is out of range, as from a damaged section, is never admitted.
     #[inline(always)]
     pub fn admits(self, row: Row) -> bool {
         (row as usize) < self.rows && self.admit.is_none_or(|admit| admit(row))
     }
 }
 
-/// Keeps the nearest of the rows that it is offered. Scans call it once for a batch of rows, so
-/// the dynamic call costs nothing that shows.
+/// Keeps the nearest of the rows that it is offered. Scans call it once for a batch of rows, so the
+/// cost of the dynamic call is negligible.
 pub(crate) trait Collector<'a> {
-    /// How many rows it keeps.
+    /// The number of rows that the collector keeps.
     fn k(&self) -> usize;
 
-    /// Nothing further than this can enter.
+    /// The distance to beat: a row that is further away cannot be kept.
     fn bound(&self) -> f32;
 
-    /// Rows that this refuses need not be scored.
+    /// A scan need not score the rows that this filter rejects.
     fn filter(&self) -> RowFilter<'a>;
 
-    /// The most rows that a scan should score before it offers them. At 0 the scan is cancelled.
+    /// The most rows that a scan should score before it offers them. 0 cancels the scan.
     fn most_at_once(&self) -> usize {
         usize::MAX
     }

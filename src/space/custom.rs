@@ -1,29 +1,20 @@
-//! Users' own spaces.
+//! Custom spaces: distances that the user supplies.
 
-use std::ops::Range;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
 
 use super::checks::check_object;
-use super::distance::{Distance, Proxy};
 use super::lists::Lists;
-use super::objects::Picked;
-use super::scorer::{SCAN_BATCH, Scorer};
-use super::shape::Shape;
-use super::table::Table;
+use super::prelude::*;
+use super::scorer::SCAN_BATCH;
 use super::words::words_len;
-use super::workload::Workload;
-use crate::format::{Fault, SectionReader};
-use crate::object::{Kind, Object};
-use crate::progress::Monitor;
 use crate::progress::WORK_BETWEEN_CHECKS;
-use crate::store::SectionWriter;
 
-/// A distance of your own. It need not be a metric, nor symmetric.
+/// A custom distance. It does not have to be a metric or symmetric.
 ///
-/// The index stores the objects and the space's name. Every method that needs only distances
-/// works with it. To open the index again, give [`OpenOptions::space`](crate::OpenOptions::space)
-/// a space of the same name.
+/// The index stores the objects and the name of the space. A custom space works with every method
+/// that needs only distances. To open the index again, pass a space of the same name to
+/// [`OpenOptions::space`](crate::OpenOptions::space).
 ///
 /// ```
 /// use permidx::{BuildOptions, Index, Kind, Object, SearchOptions, Space};
@@ -48,51 +39,52 @@ use crate::store::SectionWriter;
 /// }
 ///
 /// # let folder = tempfile::tempdir().unwrap();
-/// let index = Index::build(&folder, &BuildOptions::with_space(LengthGap), ["a", "four", "eleven"])?;
+/// let options = BuildOptions::with_space(LengthGap);
+/// let index = Index::build(&folder, &options, ["a", "four", "eleven"])?;
 /// assert_eq!(index.search("five", &SearchOptions::new(1))?[0].id, 1.into());
 /// # Ok::<(), permidx::Error>(())
 /// ```
 pub trait Space: Send + Sync + 'static {
-    /// What the index remembers the space by. Spell out any parameters in it, and change it when
-    /// the distance changes.
+    /// The name that the index stores. Include any parameters in the name, and change the name
+    /// whenever the distance changes.
     fn name(&self) -> &str;
 
-    /// The sort of its objects. Dense vectors must all have one length; for series of varying
-    /// length use [`Kind::Signature`] or [`Kind::Bytes`].
+    /// The kind of the objects. Dense vectors must all have the same length. For series of varying
+    /// length, use [`Kind::Signature`] or [`Kind::Bytes`].
     fn kind(&self) -> Kind;
 
-    /// The distance from a stored object to a query. It must depend on nothing else. NaN counts
-    /// as infinitely far.
+    /// The distance from a stored object to a query. The result must depend only on these two
+    /// objects. NaN is treated as infinity.
     ///
-    /// Even in a damaged index, both objects are well formed, have the index's dimensions, and
-    /// have passed [`Space::check`]. A stored object that is not so counts as infinitely far.
+    /// Both objects are well formed, have the index's dimensions, and have passed [`Space::check`].
+    /// If a stored object is damaged and fails those checks, its distance is infinity.
     fn distance(&self, stored: &Object<'_>, query: &Object<'_>) -> f32;
 
-    /// Sets `out[i]` to the distance of `stored[i]`. Override it where a batch is cheaper.
+    /// Sets `out[i]` to the distance of `stored[i]`. Override this method if a batch is cheaper.
     fn distances(&self, stored: &[Object<'_>], query: &Object<'_>, out: &mut [f32]) {
         for (stored, out) in stored.iter().zip(out) {
             *out = self.distance(stored, query);
         }
     }
 
-    /// Refuses an object or a query that the distance is not defined for.
+    /// Rejects an object or a query for which the distance is not defined.
     ///
     /// # Errors
     ///
-    /// The reason for refusing it. The caller gets that as the `problem` of an
+    /// Return the reason for the rejection. The caller receives it as the `problem` of an
     /// [`Error::Object`](crate::Error::Object) or an [`Error::Query`](crate::Error::Query).
     fn check(&self, _object: &Object<'_>) -> Result<(), String> {
         Ok(())
     }
 
-    /// A vector, of one length for all objects, whose Euclidean distances rank objects much as
-    /// this space does. With one, searches need the true distance only for a few finalists.
+    /// A vector whose Euclidean distances rank objects roughly as this space does. All proxies must
+    /// have the same length. They let a search compute the true distance for only a few candidates.
     fn proxy(&self, _object: &Object<'_>) -> Option<Vec<f32>> {
         None
     }
 }
 
-/// A user's [`Space`], as the engine sees it.
+/// Adapts a user's [`Space`] to the engine's [`Distance`].
 pub(crate) struct Custom(pub Arc<dyn Space>);
 
 impl Distance for Custom {
@@ -111,7 +103,7 @@ impl Distance for Custom {
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let lists = Lists::open(sections, shape, self.kind(), false)?;
         let space = Self(self.0.clone());
-        Ok(Box::new(CustomTable { space, shape, lists, sound: OnceLock::new() }))
+        Ok(Box::new(CustomTable { space, shape, lists, checked: OnceLock::new() }))
     }
 
     fn proxy(&self, object: &Object) -> Proxy {
@@ -135,21 +127,21 @@ struct CustomTable {
     space: Custom,
     shape: Shape,
     lists: Lists,
-    /// A bit for each row that has been found sound, so that a row is checked only once.
-    sound: OnceLock<Vec<AtomicU64>>,
+    /// A bit for each row that has passed the checks, so that a row is checked only once.
+    checked: OnceLock<Vec<AtomicU64>>,
 }
 
 impl CustomTable {
-    /// A row's object, unless it is one that no writer would have stored. A user's code may crash
-    /// on such an object, and searches read no checksums of objects.
-    fn sound_object(&self, row: u32) -> Option<Object<'_>> {
+    /// A row's object, or `None` if no writer could have stored that object. The user's code might
+    /// crash on a damaged object, and searches do not verify the checksums of objects.
+    fn checked_object(&self, row: u32) -> Option<Object<'_>> {
         let Shape { rows, dimensions } = self.shape;
         if row as usize >= rows {
             return None;
         }
         let object = self.lists.object(row);
         let no_rows = || (0..rows.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
-        let word = &self.sound.get_or_init(no_rows)[row as usize / 64];
+        let word = &self.checked.get_or_init(no_rows)[row as usize / 64];
         let bit = 1 << (row % 64);
         if word.load(Relaxed) & bit == 0 {
             let fills_its_row = words_len(&object) == self.lists.row(row).1.len();
@@ -195,7 +187,7 @@ struct CustomScorer<'a> {
     table: &'a CustomTable,
     query: Object<'static>,
     batch: Vec<Object<'a>>,
-    /// The places of the rows that are left out of the batch.
+    /// The positions in the request of the damaged rows, which are left out of `batch`.
     damaged: Vec<usize>,
 }
 
@@ -205,7 +197,7 @@ impl Scorer for CustomScorer<'_> {
         self.batch.clear();
         self.damaged.clear();
         for (place, &row) in rows.iter().enumerate() {
-            match self.table.sound_object(row) {
+            match self.table.checked_object(row) {
                 Some(object) => self.batch.push(object),
                 None => self.damaged.push(place),
             }
@@ -222,7 +214,7 @@ impl Scorer for CustomScorer<'_> {
         }
     }
 
-    /// The time is unknown, so a job may be cancelled after each batch of a scan's size.
+    /// The time is unknown, so this value makes a job check for cancellation after each scan batch.
     fn nanoseconds(&self) -> usize {
         WORK_BETWEEN_CHECKS / SCAN_BATCH
     }

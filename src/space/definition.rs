@@ -1,17 +1,16 @@
-//! What the registry knows of a space.
+//! The description of a built-in space in the registry.
 
 use std::sync::Arc;
 
 use super::distance::Distance;
 use crate::settings::{Setting, Settings};
 
-/// A built-in space: its names, its settings, and how to make it.
 pub(crate) struct Definition {
     pub name: &'static str,
     pub summary: &'static str,
-    /// Its common names and NMSLIB's. An index stores only `name`.
+    /// Other common names, including NMSLIB's. An index stores only `name`.
     pub aliases: &'static [&'static str],
     pub settings: &'static [Setting],
-    /// Is given settings that have been checked.
+    /// Creates the space from settings that have already been checked.
     pub make: fn(&Settings) -> Arc<dyn Distance>,
 }

@@ -1,4 +1,4 @@
-//! What the engine asks of a space.
+//! The interface between the engine and a space.
 
 use std::borrow::Cow;
 
@@ -10,21 +10,21 @@ use crate::object::{Kind, Object};
 use crate::progress::Monitor;
 use crate::store::SectionWriter;
 
-/// A vector whose L2 distances rank objects almost as the space's own distance does.
+/// The type of a space's proxy: a vector whose L2 distances rank objects almost as the space does.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Proxy {
     None,
-    /// [`Distance::embed`] gives one that ranks alike, or very nearly.
+    /// L2 between the vectors of [`Distance::embed`] gives the same ranking, or very nearly.
     Tight,
-    /// [`Distance::embed`] gives one that puts the neighbours among the first few dozens.
+    /// L2 between the vectors of [`Distance::embed`] puts the neighbours among the first few dozen.
     Loose,
-    /// [`Distance::embed`] gives one that ranks by its dot product.
+    /// The vectors of [`Distance::embed`] rank by their dot product instead of by L2.
     Dot,
-    /// The distance is Euclidean at heart and costly, so one made from pivots pays.
+    /// The distance is costly but Euclidean in some space, so distances to pivots give coordinates.
     Landmarks,
 }
 
-/// What a space of sparse vectors or sets makes of the indices that two objects share.
+/// How a space of sparse vectors or sets scores the indices that two objects share.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Similarity {
     Cosine,
@@ -32,29 +32,29 @@ pub(crate) enum Similarity {
     Jaccard,
 }
 
-/// A space, as the engine sees it. Objects passed to it have been through [`Distance::check`],
-/// and agree in their dimensions.
+/// A space, as the engine sees it. Objects that are passed to it have passed [`Distance::check`]
+/// and have the same dimensions.
 pub(crate) trait Distance: Send + Sync {
     fn kind(&self) -> Kind;
 
-    /// What is wrong with the object, if anything. It is of the space's kind and
-    /// well formed already.
+    /// Rejects an object that the space cannot use. The object is well formed and of the right
+    /// kind.
     fn check(&self, _object: &Object) -> Result<(), String> {
         Ok(())
     }
 
-    /// A row as it will be stored, if that loses some of it. Queries are never rounded.
+    /// Rounds a row to the precision in which it will be stored. Queries are never rounded.
     fn round<'o>(&self, object: Object<'o>) -> Result<Object<'o>, String> {
         Ok(object)
     }
 
-    /// A string as its characters are compared. Empty unless the distance is an edit distance.
+    /// The string after normalisation and case folding. Empty unless the space is an edit distance.
     fn compared_text<'o>(&self, _object: &'o Object) -> Cow<'o, str> {
         Cow::default()
     }
 
-    /// The sections that hold `objects`. If `scanned`, also those that make scans fast. They are
-    /// incomplete if `monitor` is cancelled.
+    /// Returns the sections that store `objects`. If `scanned`, it adds the sections that speed up
+    /// scans. The sections are incomplete if `monitor` is cancelled.
     fn pack<'a>(
         &'a self,
         objects: Picked<'a>,
@@ -65,20 +65,20 @@ pub(crate) trait Distance: Send + Sync {
     /// Opens what [`Distance::pack`] wrote. Checks sizes, and reads no payload.
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault>;
 
-    /// The sort of proxy that there is for objects like this one.
+    /// The type of proxy that the space has for objects like this one.
     fn proxy(&self, _object: &Object) -> Proxy {
         Proxy::None
     }
 
-    /// Appends the proxy's vector, where [`Distance::proxy`] says that there is one.
+    /// Appends the object's proxy to `out`, if [`Distance::proxy`] says that it has one.
     fn embed(&self, _object: &Object, _out: &mut Vec<f32>) {}
 
-    /// `None` unless the distance is one that posting lists can work out.
+    /// `None` unless the distance can be computed from posting lists.
     fn similarity(&self) -> Option<Similarity> {
         None
     }
 
-    /// Whether it matters little or not at all which object is on the left.
+    /// Whether swapping the two objects changes the distance little or not at all.
     fn is_symmetric(&self) -> bool {
         true
     }

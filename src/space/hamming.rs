@@ -1,21 +1,8 @@
-//! `hamming`: the bits in which two bit strings differ.
+//! `hamming`: the number of bits in which two bit strings differ.
 
-use std::ops::Range;
-use std::sync::Arc;
-
-use super::definition::Definition;
-use super::distance::Distance;
-use super::objects::Picked;
-use super::scorer::{BYTES_A_NANOSECOND, Scorer};
-use super::shape::Shape;
-use super::table::Table;
-use super::workload::Workload;
-use crate::format::segment::Access;
-use crate::format::{Fault, SectionReader, Slab, ensure};
+use super::prelude::*;
+use super::scorer::BYTES_A_NANOSECOND;
 use crate::kernel::{Grid, bytes};
-use crate::object::{Kind, Object};
-use crate::progress::Monitor;
-use crate::store::SectionWriter;
 
 pub(super) const HAMMING: Definition = Definition {
     name: "hamming",
@@ -27,7 +14,7 @@ pub(super) const HAMMING: Definition = Definition {
 
 struct Hamming;
 
-/// The bytes of a record: whole 64-bit words, which is what the kernel counts in.
+/// The size of a record in bytes. The kernel counts in whole 64-bit words.
 fn stride(bits: usize) -> usize {
     bits.div_ceil(64) * 8
 }
@@ -53,11 +40,9 @@ impl Distance for Hamming {
     }
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
-        ensure!(shape.dimensions > 0, "the manifest gives its bit strings no length");
-        Ok(Box::new(BitTable {
-            shape,
-            records: sections.array("bits", shape.rows, stride(shape.dimensions))?,
-        }))
+        ensure!(shape.dimensions > 0, "the manifest says that bit strings have 0 bits");
+        let records = sections.array("bits", shape.rows, stride(shape.dimensions))?;
+        Ok(Box::new(BitTable { shape, records }))
     }
 }
 
@@ -95,7 +80,7 @@ impl Table for BitTable {
 
 struct BitScorer<'a> {
     records: Grid<'a>,
-    /// Padded as a record is.
+    /// Padded to the size of a record.
     query: Vec<u8>,
 }
 

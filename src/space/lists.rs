@@ -1,22 +1,16 @@
-//! Objects of varying length, stored as the words that they were staged as.
-
-use std::ops::Range;
+//! Storage for objects of varying length, in the encoding of `words.rs`.
 
 use zerocopy::IntoBytes;
 
-use super::objects::Picked;
-use super::shape::Shape;
+use super::prelude::*;
 use super::words::{from_words, words_len, write_words};
-use crate::format::segment::Access;
-use crate::format::{Fault, Ragged, SectionReader};
+use crate::format::Ragged;
 use crate::kernel::{prefetch, prefetch_line};
-use crate::object::{Kind, Object};
-use crate::store::SectionWriter;
 
-/// The words of a row's own number, an `f64`.
+/// The size in words of the `f64` that a space may store before each object.
 const OWN_WORDS: usize = 2;
-/// Rows are asked for so many words ahead, which covers the wait for memory, but at least and at most
-/// so many rows.
+/// The prefetch distance in words: 2 KiB, a trade-off between hiding cache misses and evicting rows
+/// before their use. `ROWS_AHEAD` gives the limits of that distance in rows.
 const WORDS_AHEAD: usize = 512;
 const ROWS_AHEAD: (usize, usize) = (2, 16);
 
@@ -28,27 +22,22 @@ pub(super) struct Lists {
 }
 
 impl Lists {
-    /// `own` gives what the space wants at hand for each row, such as its norm.
+    /// `own` computes a number to store with each row, such as its norm.
     pub fn pack<'a>(
         objects: Picked<'a>,
         own: Option<impl Fn(&Object) -> f64 + Send + Sync + 'a>,
     ) -> SectionWriter<'a> {
         let lead = if own.is_some() { OWN_WORDS } else { 0 };
         let length = move |row| lead + words_len(&objects.get(row));
+        let write = move |row, out: &mut [u32]| {
+            let object = objects.get(row);
+            if let Some(own) = &own {
+                out[..OWN_WORDS].as_mut_bytes().copy_from_slice(&own(&object).to_le_bytes());
+            }
+            write_words(&object, &mut out[lead..]);
+        };
         let mut sections = SectionWriter::default();
-        sections.ragged(
-            "words",
-            Access::Random,
-            objects.len(),
-            length,
-            move |row, out: &mut [u32]| {
-                let object = objects.get(row);
-                if let Some(own) = &own {
-                    out[..OWN_WORDS].as_mut_bytes().copy_from_slice(&own(&object).to_le_bytes());
-                }
-                write_words(&object, &mut out[lead..]);
-            },
-        );
+        sections.ragged("words", Access::Random, objects.len(), length, write);
         sections
     }
 
@@ -62,7 +51,7 @@ impl Lists {
         Ok(Self { kind, lead, words: sections.ragged("words", shape.rows)? })
     }
 
-    /// A row's own number, or 0 if rows have none, and the words of its object.
+    /// The number that is stored with a row, or 0 if there is none, and the words of its object.
     #[inline]
     pub fn row(&self, row: u32) -> (f64, &[u32]) {
         match self.words.get(row as usize) {
@@ -77,12 +66,12 @@ impl Lists {
         from_words(self.kind, self.row(row).1)
     }
 
-    /// Sets `out[i]` to `distance` of `rows[i]`, reading offsets and rows ahead.
+    /// Sets `out[i]` to `distance` of `rows[i]`, and prefetches offsets and rows.
     #[inline]
     pub fn score(&self, rows: &[u32], out: &mut [f32], mut distance: impl FnMut(u32) -> f32) {
         let mean_words = self.words.items().len() / self.words.len().max(1);
         let ahead = (WORDS_AHEAD / mean_words.max(1)).clamp(ROWS_AHEAD.0, ROWS_AHEAD.1);
-        // Asking for a row needs its offset.
+        // Prefetching a row needs its offset, so the offsets are prefetched first.
         for &row in rows {
             prefetch_line(self.words.starts().get(row as usize..).unwrap_or(&[]));
         }

@@ -15,6 +15,7 @@ mod lists;
 mod object_list;
 mod object_spill;
 mod objects;
+mod prelude;
 mod record;
 mod registry;
 mod scorer;

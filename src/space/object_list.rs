@@ -1,17 +1,17 @@
-//! Checked objects that are being gathered on the heap.
+//! A growing list of checked objects on the heap.
 
-use super::objects::{Objects, Spelling};
+use super::objects::{Encoding, Objects};
 use super::words::{from_words, words_len, write_words};
 use crate::format::Slab;
 use crate::row::Ordinal;
 use crate::{Kind, Object};
 
-/// The words grow by an eighth at a time, since doubling would overshoot a memory budget.
+/// The list grows by an eighth at a time, because doubling could overshoot the memory budget.
 const GROWTH_DIVISOR: usize = 8;
-/// The least growth, in words, so that the first small objects do not each reallocate.
-const LEAST_GROWTH: usize = 1024;
+/// The smallest growth in words (4 KiB), so that the first small objects do not each reallocate.
+const MIN_GROWTH: usize = 1024;
 
-/// Objects of one kind, end to end, in the order of insertion.
+/// Objects of one kind, concatenated in the order of insertion.
 pub(crate) struct ObjectList {
     kind: Kind,
     starts: Vec<u64>,
@@ -23,7 +23,7 @@ impl ObjectList {
         Self { kind, starts: vec![0], words: Vec::new() }
     }
 
-    /// A copy of `objects`, ready to be built from.
+    /// Copies `objects` into the form that a build reads.
     pub fn collect<'o>(kind: Kind, objects: impl IntoIterator<Item = Object<'o>>) -> Objects {
         let mut list = Self::new(kind);
         objects.into_iter().for_each(|object| list.push(&object));
@@ -34,7 +34,7 @@ impl ObjectList {
         let start = self.words.len();
         let len = words_len(object);
         if self.words.capacity() - start < len {
-            self.words.reserve_exact(len.max(start / GROWTH_DIVISOR).max(LEAST_GROWTH));
+            self.words.reserve_exact(len.max(start / GROWTH_DIVISOR).max(MIN_GROWTH));
         }
         self.words.resize(start + len, 0);
         write_words(object, &mut self.words[start..]);
@@ -49,7 +49,7 @@ impl ObjectList {
         self.words.len() * size_of::<u32>() + self.len() * size_of::<u64>()
     }
 
-    /// What pushing `object` adds to [`ObjectList::heap_bytes`].
+    /// The amount that pushing `object` adds to [`ObjectList::heap_bytes`].
     pub fn heap_bytes_of(object: &Object) -> usize {
         Self::heap_bytes_of_words(words_len(object))
     }
@@ -63,7 +63,7 @@ impl ObjectList {
         from_words(self.kind, &self.words[self.starts[at] as usize..self.starts[at + 1] as usize])
     }
 
-    /// Drops the objects that `keep` refuses. The later ones move up.
+    /// Removes the objects for which `keep` is false. Later objects get lower ordinals.
     pub fn retain(&mut self, keep: impl Fn(Ordinal) -> bool) {
         let starts = std::mem::replace(&mut self.starts, vec![0]);
         let mut end = 0;
@@ -91,7 +91,7 @@ impl ObjectList {
     pub fn finish(self) -> Objects {
         Objects {
             kind: self.kind,
-            spelling: Spelling::Words,
+            encoding: Encoding::Words,
             len: self.len(),
             heap_bytes: self.heap_bytes(),
             starts: Slab::from_vec(self.starts),

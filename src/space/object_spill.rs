@@ -1,18 +1,18 @@
-//! Checked objects that are being gathered in a scratch file.
+//! A growing list of checked objects in a temporary file.
 
 use super::object_list::ObjectList;
-use super::objects::{Objects, Spelling};
+use super::objects::{Encoding, Objects};
 use super::record::{append_record, dense_dimensions, from_record};
 use crate::store::{Spill, Workspace};
 use crate::{Kind, Object, Result};
 
-/// Objects of one kind, as records.
+/// Objects of one kind, in the encoding of `record.rs`.
 pub(crate) struct ObjectSpill {
     kind: Kind,
     len: usize,
     heap_bytes: usize,
     words: Spill<u32>,
-    /// Empty for as long as all records are as long as the first, as those of vectors mostly are.
+    /// The offset of each record. Empty while all records have the same length.
     starts: Spill<u64>,
     first: Vec<u32>,
     scratch: Vec<u32>,
@@ -31,12 +31,12 @@ impl ObjectSpill {
         }
     }
 
-    /// What they would take in an [`ObjectList`].
+    /// The memory that the objects would take in an [`ObjectList`].
     pub fn heap_bytes(&self) -> usize {
         self.heap_bytes
     }
 
-    /// The first. There must be one.
+    /// The first object. The list must not be empty.
     pub fn example(&self) -> Object<'_> {
         from_record(self.kind, &self.first)
     }
@@ -67,11 +67,11 @@ impl ObjectSpill {
         Ok(())
     }
 
-    /// The objects so far. Later ones do not change it.
+    /// The objects that were pushed so far. Later pushes do not change the view.
     pub fn view(&mut self) -> Result<Objects> {
         Ok(Objects {
             kind: self.kind,
-            spelling: Spelling::Records,
+            encoding: Encoding::Records,
             len: self.len,
             starts: self.starts.view()?,
             stride: self.first.len(),

@@ -1,4 +1,4 @@
-//! Checked objects, on the heap or in a scratch file: what a segment is built from.
+//! The input of a segment build: checked objects, on the heap or in a temporary file.
 
 use super::record::{append_record, from_record};
 use super::shape::{Shape, dimensions};
@@ -7,21 +7,20 @@ use crate::format::Slab;
 use crate::row::{Ordinal, RowOrder};
 use crate::{Kind, Object};
 
-/// How [`Objects`] are spelled.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Spelling {
-    /// As in `words.rs`.
+pub(super) enum Encoding {
+    /// See `words.rs`.
     Words,
-    /// As in `record.rs`.
+    /// See `record.rs`.
     Records,
 }
 
-/// Checked objects of one kind, end to end. Their places are their ordinals.
+/// Checked objects of one kind, concatenated. The position of an object is its ordinal.
 pub(crate) struct Objects {
     pub(super) kind: Kind,
-    pub(super) spelling: Spelling,
+    pub(super) encoding: Encoding,
     pub(super) len: usize,
-    /// One more than there are objects, or none if all have `stride` words.
+    /// The offset of each object and of the end, or empty if every object has `stride` words.
     pub(super) starts: Slab<u64>,
     pub(super) stride: usize,
     pub(super) words: Slab<u32>,
@@ -33,12 +32,12 @@ impl Objects {
         self.len
     }
 
-    /// What they take, or would take, in an [`ObjectList`](super::object_list::ObjectList).
+    /// The memory that the objects take, or would take, in an `ObjectList`.
     pub fn heap_bytes(&self) -> usize {
         self.heap_bytes
     }
 
-    /// What they take where they are.
+    /// The size of the objects in their present encoding.
     pub fn stored_bytes(&self) -> usize {
         size_of_val(&self.words[..])
     }
@@ -51,7 +50,7 @@ impl Objects {
         Picked { objects: self, ordinals: Some(ordinals) }
     }
 
-    /// All of them, by row.
+    /// All the objects, in the order of the rows.
     pub fn in_order<'a>(&'a self, order: RowOrder<'a>) -> Picked<'a> {
         match order.ordinals() {
             [] => self.all(),
@@ -71,28 +70,27 @@ impl Objects {
 
     #[inline]
     pub fn get(&self, ordinal: Ordinal) -> Object<'_> {
-        match self.spelling {
-            Spelling::Words => from_words(self.kind, self.words(ordinal)),
-            Spelling::Records => from_record(self.kind, self.words(ordinal)),
+        match self.encoding {
+            Encoding::Words => from_words(self.kind, self.words(ordinal)),
+            Encoding::Records => from_record(self.kind, self.words(ordinal)),
         }
     }
 
-    /// Appends an object's record.
     pub fn append_record(&self, ordinal: Ordinal, out: &mut Vec<u32>) {
-        match self.spelling {
-            Spelling::Words => append_record(&self.get(ordinal), out),
-            Spelling::Records => out.extend_from_slice(self.words(ordinal)),
+        match self.encoding {
+            Encoding::Words => append_record(&self.get(ordinal), out),
+            Encoding::Records => out.extend_from_slice(self.words(ordinal)),
         }
     }
 
-    /// One of them, to learn from what all have in common. There must be one.
+    /// The first object, which shows what all the objects have in common. There must be one.
     pub fn example(&self) -> Object<'_> {
         self.get(Ordinal::FIRST)
     }
 }
 
-/// Some of a set of [`Objects`], in the order of the rows that they will become. Whatever is
-/// packed has at least one.
+/// A selection from [`Objects`], in the order of the rows that the objects will become. A selection
+/// that is packed must not be empty.
 #[derive(Clone, Copy)]
 pub(crate) struct Picked<'a> {
     objects: &'a Objects,

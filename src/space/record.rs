@@ -1,6 +1,7 @@
-//! Objects as they lie in scratch files: their words, but dense vectors as bytes where they can be.
+//! The encoding of objects in temporary files. It is that of `words.rs`, except that a dense vector
+//! has a leading word and is stored as bytes if that is lossless.
 //!
-//! Equal objects have equal records, and a record gives back the very bits that it was made from.
+//! Equal objects have equal records, and decoding a record restores every bit of the object.
 
 use zerocopy::IntoBytes;
 
@@ -9,9 +10,9 @@ use crate::format::cast;
 use crate::kernel::matrix::ROUND_INTO_LOW_BITS;
 use crate::object::{Kind, Object};
 
-/// A dense record's first word has its dimensions, above so many bits for its form...
+/// The first word of a dense record is `dimensions << FORM_BITS | form`.
 const FORM_BITS: u32 = 2;
-/// ...which is a place among these bytes that may stand for 0, or else floats.
+/// Forms 0 and 1 store `value + ZEROS[form]` as a byte. Form 2, [`FLOATS`], stores floats.
 const ZEROS: [f32; 2] = [0.0, 128.0];
 const FLOATS: u32 = ZEROS.len() as u32;
 
@@ -34,7 +35,7 @@ pub(crate) fn append_record(object: &Object, out: &mut Vec<u32>) {
     write_words(object, &mut out[body..]);
 }
 
-/// Writes `values` as bytes, and returns whether those give them back.
+/// Writes `values` as bytes, and returns whether the bytes restore them exactly.
 fn narrow(values: &[f32], zero: f32, out: &mut [u8]) -> bool {
     let mut is_exact = true;
     // Without an early exit the loop vectorises.
@@ -45,7 +46,6 @@ fn narrow(values: &[f32], zero: f32, out: &mut [u8]) -> bool {
     is_exact
 }
 
-/// Those of the vector that has this record.
 pub(super) fn dense_dimensions(record: &[u32]) -> usize {
     (record[0] >> FORM_BITS) as usize
 }

@@ -1,4 +1,4 @@
-//! The spaces that permidx ships, by name.
+//! The built-in spaces, by name.
 
 use super::definition::Definition;
 use super::{dense, edit, hamming, sparse, sqfd};
@@ -26,7 +26,7 @@ pub(crate) const SPACES: &[Definition] = &[
     sparse::SPARSE_DOT,
 ];
 
-/// The space of this name or alias. What an alias implies is added to `settings`.
+/// Finds a space by its name or an alias. Settings that the alias implies are added to `settings`.
 pub(crate) fn find(name: &str, settings: &mut Settings) -> Result<&'static Definition> {
     let Some(found) = SPACES.iter().find(|s| s.name == name || s.aliases.contains(&name)) else {
         let names: Vec<_> = SPACES.iter().map(|space| space.name).collect();
@@ -37,7 +37,7 @@ pub(crate) fn find(name: &str, settings: &mut Settings) -> Result<&'static Defin
             names.join(", ")
         )));
     };
-    // NMSLIB has a space for each similarity of SQFD.
+    // NMSLIB has a separate space name for each similarity function of SQFD.
     if let Some(implied) = name.strip_prefix("sqfd_").and_then(|rest| rest.strip_suffix("_func")) {
         if let Some(given) = settings.text("similarity").filter(|&given| given != implied) {
             return Err(Error::Setting(format!(

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::collector::Collector;
 
-/// Rows that a plain scan scores at a time: enough to spread the dynamic calls thin and to fill the
-/// widest kernel several times, and few enough for the stack.
+/// The number of rows that a plain scan scores at a time. It is four times the lanes of the widest
+/// kernel, makes the cost of the dynamic calls small, and still fits on the stack.
 pub(super) const SCAN_BATCH: usize = 128;
-/// For [`Scorer::nanoseconds`]: about how many bytes of a row a kernel gets through in that time.
+/// Roughly how many bytes of a row a kernel processes in a nanosecond, for [`Scorer::nanoseconds`].
 pub(super) const BYTES_A_NANOSECOND: usize = 8;
 
 /// A query, prepared for one table.
@@ -15,18 +15,18 @@ pub(crate) trait Scorer {
     /// Sets `out[i]` to the distance of `rows[i]`.
     fn score(&mut self, rows: &[u32], out: &mut [f32]);
 
-    /// Offers `collector` every one of `rows` that could enter it.
+    /// Offers `collector` every row in `rows` that could be among the nearest.
     fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {
         scan_plainly(self, rows, collector);
     }
 
-    /// The rough time of one distance, which only decides how often a job may be cancelled. It must
-    /// grow with the size of the query, if the time does.
+    /// The rough time of one distance. It only decides how often a job checks for cancellation. If
+    /// the time grows with the size of the query, this estimate must grow too.
     fn nanoseconds(&self) -> usize {
         0
     }
 
-    /// The distance to show, which differs from `score`'s only if the table `is_rounded`.
+    /// The distance to report. It differs from that of `score` only if the table `is_rounded`.
     fn precise(&mut self, row: u32) -> f32 {
         let mut distance = [0.0];
         self.score(&[row], &mut distance);
@@ -49,7 +49,7 @@ impl dyn Scorer + '_ {
     }
 }
 
-/// Scores those of `rows` that `collector` admits, in batches, and offers them.
+/// Scores the rows that the filter of `collector` admits, in batches, and offers them.
 pub(crate) fn scan_plainly(
     scorer: &mut (impl Scorer + ?Sized),
     rows: impl Iterator<Item = u32>,

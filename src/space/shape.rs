@@ -2,7 +2,7 @@
 
 use crate::object::Object;
 
-/// What a table was built from, which its sections must agree with.
+/// The size of a table, which its sections must agree with.
 #[derive(Clone, Copy)]
 pub(crate) struct Shape {
     /// At least 1.
@@ -10,7 +10,7 @@ pub(crate) struct Shape {
     pub dimensions: usize,
 }
 
-/// What all objects of an index must agree on, or 0 if they may differ.
+/// The size that all objects of an index must share, or 0 if objects of this kind may vary.
 pub(crate) fn dimensions(object: &Object) -> usize {
     match object {
         Object::Dense(values) => values.len(),

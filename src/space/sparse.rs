@@ -1,24 +1,13 @@
-//! `sparse-cosine`, `sparse-dot` and `jaccard`. Memory follows the indices in use, never their range.
+//! `sparse-cosine`, `sparse-dot` and `jaccard`. Memory use does not depend on the largest index.
 
-use std::ops::Range;
-use std::sync::Arc;
-
-use super::definition::Definition;
-use super::distance::{Distance, Similarity};
+use super::distance::Similarity;
 use super::lists::Lists;
-use super::objects::Picked;
-use super::scorer::Scorer;
-use super::shape::Shape;
-use super::table::Table;
-use super::workload::Workload;
-use crate::format::{Fault, SectionReader, cast};
-use crate::object::{Kind, Object};
-use crate::progress::Monitor;
-use crate::store::SectionWriter;
+use super::prelude::*;
+use crate::format::cast;
 
 pub(super) const SPARSE_COSINE: Definition = Definition {
     name: "sparse-cosine",
-    summary: "1 - cos between sparse vectors",
+    summary: "1 - cosine similarity, for sparse vectors",
     aliases: &["cosinesimil_sparse", "cosinesimil_sparse_fast"],
     settings: &[],
     make: |_| Arc::new(Sparse(Similarity::Cosine)),
@@ -34,25 +23,25 @@ pub(crate) const SPARSE_DOT: Definition = Definition {
 
 pub(super) const JACCARD: Definition = Definition {
     name: "jaccard",
-    summary: "1 - shared / all, between sets",
+    summary: "Jaccard distance between sets: 1 - |intersection| / |union|",
     aliases: &["jaccard_sparse"],
     settings: &[],
     make: |_| Arc::new(Sparse(Similarity::Jaccard)),
 };
 
-/// A cosine distance below this is what rounding in `f64` leaves of a row's distance to itself.
+/// A smaller cosine distance is rounding error (45 times the epsilon of `f64`), and becomes 0.
 const ROUNDING_NOISE: f64 = 1e-14;
-/// Slots of [`QueryTerms`] for each term, so that a look-up seldom meets another term.
+/// The preferred number of hash slots for each term. About one look-up in 32 then collides.
 const SLOTS_PER_TERM: usize = 32;
-/// But no more than this, 16 KiB, which the first-level cache holds.
+/// The preferred limit on the hash slots. They take 16 KiB, which fits the first-level cache.
 const MAX_CACHED_SLOTS: usize = 4096;
-/// Unless that would leave fewer than this for each term, and make probes long.
+/// The fewest hash slots for each term, even above [`MAX_CACHED_SLOTS`]. Fewer make probes long.
 const MIN_SLOTS_PER_TERM: usize = 4;
 /// 2^32 over the golden ratio, which scatters consecutive indices.
 const HASH_FACTOR: u32 = 0x9e37_79b9;
 
-/// The indices of a sparse vector or a set, and its values as `similarity` multiplies them: scaled to
-/// unit length, unless it is the dot product.
+/// The indices and values of a sparse vector or a set. The values are scaled to unit length, unless
+/// `similarity` is the dot product.
 pub(crate) fn terms<'a>(
     object: &'a Object,
     similarity: Similarity,
@@ -67,7 +56,7 @@ pub(crate) fn terms<'a>(
     indices.iter().enumerate().map(move |(at, &index)| (index, value(at) * scale))
 }
 
-/// What scales the object to unit length, or 0 if it has none.
+/// The factor that scales the object to unit length, or 0 if the object's length is 0.
 fn unit_scale(object: &Object) -> f64 {
     let squared = match object {
         Object::Sparse { values, .. } => values.iter().map(|&v| f64::from(v) * f64::from(v)).sum(),
@@ -106,8 +95,8 @@ impl Distance for Sparse {
     }
 }
 
-/// Members below this are looked up in a byte each, which stay in the first-level cache.
-const MOST_MARKS: u32 = 16 << 10;
+/// A query whose members are all below this gets a byte table, which fits the first-level cache.
+const MAX_MARKS: u32 = 16 << 10;
 
 struct SparseTable {
     lists: Lists,
@@ -140,17 +129,17 @@ impl Table for SparseTable {
     }
 }
 
-/// The query's terms in a hash table so empty that a look-up nearly always takes one probe:
-/// a row's terms are then independent loads, where a merge of sorted lists would mispredict a
-/// branch for each.
+/// The query's terms, in a hash table that is so empty that a look-up nearly always takes one
+/// probe. The look-ups of a row's terms are then independent loads. Merging two sorted lists
+/// instead would mispredict a branch for each term.
 struct QueryTerms {
-    /// Places in `terms`. Place 0 is a term without weight that ends a probe.
+    /// Positions in `terms`. Position 0 is a term of weight 0 that marks an empty slot.
     slots: Vec<u32>,
     /// Indices and their weights.
     terms: Vec<(u32, f64)>,
-    /// Leaves as many of a hash's highest bits as number a slot.
+    /// Shifting a hash right by this many bits gives a slot number.
     shift: u32,
-    /// For a set of small members, 1 at each of those, and a last 0. Else empty.
+    /// For a set of small members: 1 at each member, and a final 0. Empty for other queries.
     marks: Vec<u8>,
 }
 
@@ -164,7 +153,7 @@ impl QueryTerms {
         let shift = u32::BITS - size.trailing_zeros();
         let mut marks = Vec::new();
         if let Object::Set(members) = query
-            && let Some(&last @ ..MOST_MARKS) = members.iter().max()
+            && let Some(&last @ ..MAX_MARKS) = members.iter().max()
         {
             marks.resize(last as usize + 2, 0);
             members.iter().for_each(|&member| marks[member as usize] = 1);
@@ -177,13 +166,13 @@ impl QueryTerms {
         table
     }
 
-    /// The slot that has or would have `index`, and the place that it holds.
+    /// The slot that holds or would hold `index`, and the position in `terms` that the slot holds.
     #[inline(always)]
     fn find(&self, index: u32) -> (usize, usize) {
         let mut slot = (index.wrapping_mul(HASH_FACTOR) >> self.shift) as usize;
         loop {
             let place = self.slots[slot] as usize;
-            // One branch for both, which is nearly always taken.
+            // `|` makes one branch of the two tests, and that branch is nearly always taken.
             if (place == 0) | (self.terms[place].0 == index) {
                 return (slot, place);
             }
@@ -191,7 +180,7 @@ impl QueryTerms {
         }
     }
 
-    /// 0 for an index that the query lacks.
+    /// Returns 0 for an index that is not in the query.
     #[inline(always)]
     fn weight(&self, index: u32) -> f64 {
         let (_, place) = self.find(index);
@@ -231,7 +220,7 @@ impl QueryTerms {
             None => members.iter().filter(|&&member| self.contains(member)).count(),
         };
         let union = members.len() + query_len - shared;
-        // A damaged row may repeat a member, and so share more than the union has.
+        // A damaged row may repeat a member, so `shared` may exceed `union`.
         (union.saturating_sub(shared) as f64 / union.max(1) as f64) as f32
     }
 }

@@ -1,29 +1,17 @@
 //! `sqfd`: the signature quadratic form distance.
 //!
-//! Its square is `own(x) + own(q) - 2 cross(x, q)`. Each row stores its own term, which leaves a
-//! quarter of the form to compute.
+//! Its square is `own(x) + own(q) - 2 cross(x, q)`. Each row stores its own term, so a distance
+//! computes only the cross term, which is a quarter of the form.
 
-use std::ops::Range;
-use std::sync::Arc;
-
-use super::definition::Definition;
-use super::distance::{Distance, Proxy};
 use super::lists::Lists;
-use super::objects::Picked;
-use super::scorer::Scorer;
-use super::shape::Shape;
-use super::table::Table;
+use super::prelude::*;
 use super::words::words_len;
-use super::workload::Workload;
-use crate::format::{Fault, SectionReader, cast, ensure};
+use crate::format::cast;
 use crate::kernel::quadratic::{Columns, Similarity};
-use crate::object::{Kind, Object};
-use crate::progress::Monitor;
 use crate::settings::{Field, Setting, Values};
-use crate::store::SectionWriter;
 
 const ALPHA: Setting =
-    Setting::new("alpha", Values::Real(1e-12, 1e12), "1", "The similarity's parameter");
+    Setting::new("alpha", Values::Real(1e-12, 1e12), "1", "The parameter of the similarity");
 
 pub(super) const SQFD: Definition = Definition {
     name: "sqfd",
@@ -34,7 +22,7 @@ pub(super) const SQFD: Definition = Definition {
             "similarity",
             Values::Choice(&["heuristic", "gaussian", "minus"]),
             "heuristic",
-            "Of centroids at distance g: 1/(alpha + g), exp(-alpha g^2), or -g",
+            "The similarity of two centroids at distance g: 1/(alpha + g), exp(-alpha g^2), or -g",
         ),
         ALPHA,
     ],
@@ -48,13 +36,13 @@ pub(super) const SQFD: Definition = Definition {
     },
 };
 
-/// The cross term has the seven digits of `f32`. A square below this share of the own terms belongs
-/// to a near duplicate, and has too few of them left to rank by.
+/// The cross term has the seven digits of `f32`. If the squared distance is below this fraction of
+/// the own terms, as for a near-duplicate, fewer than three digits remain and `f64` is used.
 const MIN_RELIABLE_SHARE: f64 = 5e-5;
 
 struct Sqfd(Similarity);
 
-/// A signature ready to be compared, and its own term.
+/// Returns the signature in the layout of the kernel, and its own term.
 fn prepare(object: &Object, features: usize, similarity: Similarity) -> (Columns, f64) {
     let centroids: &[f32] = match object {
         Object::Signature { values, .. } => values,
@@ -70,7 +58,7 @@ impl Distance for Sqfd {
         Kind::Signature
     }
 
-    /// A row's own term costs as much as a distance.
+    /// Computing a row's own term costs as much as a distance, so that work can be cancelled.
     fn pack<'a>(&'a self, objects: Picked<'a>, _: bool, monitor: &'a Monitor) -> SectionWriter<'a> {
         let features = objects.shape().dimensions;
         let own = move |object: &Object| {
@@ -82,7 +70,7 @@ impl Distance for Sqfd {
     }
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
-        ensure!(shape.dimensions > 0, "the manifest gives its signatures no features");
+        ensure!(shape.dimensions > 0, "the manifest says that signatures have 0 features");
         let lists = Lists::open(sections, shape, Kind::Signature, true)?;
         Ok(Box::new(SignatureTable { lists, features: shape.dimensions, similarity: self.0 }))
     }
@@ -158,13 +146,13 @@ impl Scorer for SqfdScorer<'_> {
         self.table.lists.score(rows, out, |row| {
             let (own, centroids) = self.table.row(row);
             let squared = own + self.own - 2.0 * f64::from(self.query.cross(centroids));
-            let least = MIN_RELIABLE_SHARE * (own.abs() + self.own.abs());
-            let is_reliable = squared.is_finite() && squared > least;
+            let floor = MIN_RELIABLE_SHARE * (own.abs() + self.own.abs());
+            let is_reliable = squared.is_finite() && squared > floor;
             if is_reliable { squared.sqrt() as f32 } else { self.exactly(row) }
         });
     }
 
-    /// Each centroid of the query meets each value of a row, in about eight lanes.
+    /// Each centroid of the query is compared with each value of a row, about eight at a time.
     fn nanoseconds(&self) -> usize {
         let centroids = self.query.centroids();
         let row_words = self.table.lists.mean_words() as usize;

@@ -7,7 +7,7 @@ use super::workload::Workload;
 use crate::format::Fault;
 use crate::object::Object;
 
-/// Stored objects. Row numbers may come from a damaged section: any number gives some row.
+/// Stored objects. Row numbers may come from a damaged section, and must never cause a panic.
 pub(crate) trait Table: Send + Sync {
     fn object(&self, row: u32) -> Object<'_>;
 
@@ -21,25 +21,25 @@ pub(crate) trait Table: Send + Sync {
     /// The bytes that scoring these rows reads, for paging them in.
     fn bytes_of(&self, rows: Range<u32>) -> &[u8];
 
-    /// The bytes that a scan of these rows reads besides.
+    /// The additional bytes that a scan of these rows reads.
     fn scan_bytes_of(&self, _rows: Range<u32>) -> &[u8] {
         &[]
     }
 
-    /// Whether a scan of all rows at once is much faster than scans of parts.
+    /// Whether one scan of all rows is much faster than several scans of ranges.
     fn scans_whole(&self) -> bool {
         false
     }
 
-    /// Whether its scorers give up some precision for speed, which [`Scorer::precise`] restores.
+    /// Whether the scorers trade precision for speed. [`Scorer::precise`] restores the precision.
     fn is_rounded(&self) -> bool {
         false
     }
 
-    /// What one distance takes, for the cost model.
+    /// The work of one distance, for the cost model.
     fn workload(&self) -> Workload;
 
-    /// Checks what opening could not without reading the payload.
+    /// Makes the checks that need to read the payload, which opening skips.
     fn verify(&self) -> Result<(), Fault> {
         Ok(())
     }

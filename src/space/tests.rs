@@ -1,4 +1,4 @@
-//! Every space, on every SIMD path that this CPU has, against its textbook definition.
+//! Compares every space with its textbook definition, on every SIMD path that this CPU has.
 
 use proptest::prelude::*;
 
@@ -11,7 +11,7 @@ use crate::search::{Scored, TopK};
 use crate::settings::Settings;
 use crate::testkit::{self, check, close};
 
-/// How many cases a slow property gets: `all` if everything is run.
+/// The number of cases for a slow property test: `all` under `tools/check --all`, else `usual`.
 fn cases(usual: u32, all: u32) -> u32 {
     if testkit::runs_everything() { all } else { usual }
 }
@@ -19,14 +19,12 @@ fn cases(usual: u32, all: u32) -> u32 {
 fn table(name: &str, objects: &[Object]) -> Box<dyn Table> {
     let mut settings = Settings::default();
     let space = (find(name, &mut settings).unwrap().make)(&settings);
-    let mut packed = ObjectList::new(space.kind());
-    objects
-        .iter()
-        .for_each(|object| packed.push(&check_object(&*space, object.borrowed(), 0).unwrap()));
-    table_of(&*space, packed.finish().all(), true, crate::progress::Monitor::none())
+    let checked = objects.iter().map(|object| check_object(&*space, object.borrowed(), 0).unwrap());
+    let packed = ObjectList::collect(space.kind(), checked);
+    table_of(&*space, packed.all(), true, crate::progress::Monitor::none())
 }
 
-/// Objects come back as they were, distances are the textbook's, and a scan finds the nearest.
+/// Checks that objects are stored intact, that distances are right, and that a scan is exact.
 fn agrees(name: &str, objects: &[Object], query: &Object, textbook: impl Fn(&Object) -> f64) {
     let wanted: Vec<f64> = objects.iter().map(textbook).collect();
     let rows: Vec<u32> = (0..objects.len() as u32).collect();
@@ -52,11 +50,8 @@ fn agrees(name: &str, objects: &[Object], query: &Object, textbook: impl Fn(&Obj
         for k in [1, 5, 20] {
             let mut best = TopK::new(k, rows.len(), RowOrder::INSERTION, None);
             scorer.scan(0..rows.len() as u32, &mut best);
-            assert_eq!(
-                best.into_sorted(),
-                sorted[..k.min(rows.len())],
-                "{name} on {path}, k = {k}"
-            );
+            let nearest = &sorted[..k.min(rows.len())];
+            assert_eq!(best.into_sorted(), nearest, "{name} on {path}, k = {k}");
         }
     });
 }
@@ -66,25 +61,29 @@ fn agrees_with_textbook(name: &str, objects: &[Object], query: &Object) {
 }
 
 #[test]
-fn every_space_is_its_definition() {
+fn every_space_matches_its_definition() {
     for space in SPACES {
-        check(
-            cases(2, 10),
-            (prop_oneof![1..20usize, 20..140usize], 1..150usize, any::<u64>()),
-            |(size, count, seed)| {
-                let objects = testkit::objects(space.name, count + 1, size, seed);
-                agrees_with_textbook(space.name, &objects[1..], &objects[0]);
-            },
-        );
+        let inputs = (prop_oneof![1..20usize, 20..140usize], 1..150usize, any::<u64>());
+        check(cases(2, 10), inputs, |(size, count, seed)| {
+            let objects = testkit::objects(space.name, count + 1, size, seed);
+            agrees_with_textbook(space.name, &objects[1..], &objects[0]);
+        });
+    }
+}
+
+#[test]
+fn only_the_dot_spaces_are_dot_products_whatever_the_sign() {
+    for definition in SPACES {
+        let space = (definition.make)(&Settings::default());
+        let is_dot = ["dot", "sparse-dot"].contains(&definition.name);
+        assert_eq!([-1.0, 1.0].map(|distance| space.is_dot_product(distance)), [is_dot; 2]);
     }
 }
 
 #[test]
 fn no_row_size_is_special() {
-    for space in SPACES
-        .iter()
-        .filter(|space| matches!(testkit::kind_of(space.name), Kind::Dense | Kind::Bits))
-    {
+    let has_fixed_size = |name| matches!(testkit::kind_of(name), Kind::Dense | Kind::Bits);
+    for space in SPACES.iter().filter(|space| has_fixed_size(space.name)) {
         for size in [1, 7, 16, 17, 1008, 5000] {
             let objects = testkit::objects(space.name, 6, size, 1);
             agrees_with_textbook(space.name, &objects[1..], &objects[0]);
@@ -94,25 +93,20 @@ fn no_row_size_is_special() {
 
 #[test]
 fn whole_numbers_are_stored_and_scored_as_bytes() {
-    check(
-        12,
-        (17..200usize, any::<u64>(), any::<bool>(), any::<bool>()),
-        |(size, seed, signed, whole_query)| {
-            let mut random = Random::new(seed, 0);
-            let mut row = |extra: f32| -> Object {
-                (0..size)
-                    .map(|_| random.below(256) as f32 - if signed { 128.0 } else { 0.0 } + extra)
-                    .collect::<Vec<_>>()
-                    .into()
-            };
-            let objects: Vec<Object> = (0..30).map(|_| row(0.0)).collect();
-            let query = row(if whole_query { 0.0 } else { 0.25 });
-            for name in ["l2", "l1", "linf", "cosine", "dot"] {
-                assert!(table(name, &objects).bytes_of(0..1).len() < size + 48);
-                agrees_with_textbook(name, &objects, &query);
-            }
-        },
-    );
+    let inputs = (17..200usize, any::<u64>(), any::<bool>(), any::<bool>());
+    check(12, inputs, |(size, seed, signed, whole_query)| {
+        let mut random = Random::new(seed, 0);
+        let shift = if signed { 128.0 } else { 0.0 };
+        let mut row = |extra: f32| -> Object {
+            Vec::from_iter((0..size).map(|_| random.below(256) as f32 - shift + extra)).into()
+        };
+        let objects: Vec<Object> = (0..30).map(|_| row(0.0)).collect();
+        let query = row(if whole_query { 0.0 } else { 0.25 });
+        for name in ["l2", "l1", "linf", "cosine", "dot"] {
+            assert!(table(name, &objects).bytes_of(0..1).len() < size + 48);
+            agrees_with_textbook(name, &objects, &query);
+        }
+    });
 }
 
 #[test]
@@ -148,12 +142,8 @@ fn near_histograms_keep_their_precision() {
             unreachable!()
         };
         let mut random = Random::new(seed, 1);
-        let mut nudged = || {
-            query
-                .iter()
-                .map(|share| share * (1.0 + 0.1f32.powi(digits) * random.normal()))
-                .collect::<Vec<_>>()
-        };
+        let mut nudge = |share: &f32| share * (1.0 + 0.1f32.powi(digits) * random.normal());
+        let mut nudged = || Vec::from_iter(query.iter().map(&mut nudge));
         let objects: Vec<Object> = (0..40).map(|_| nudged().into()).collect();
         for name in ["js", "js-metric", "kl", "kl-right"] {
             agrees_with_textbook(name, &objects, &Object::from(&*query));
@@ -164,33 +154,27 @@ fn near_histograms_keep_their_precision() {
 #[test]
 fn edit_distance_takes_any_alphabet_and_length() {
     let alphabets = prop_oneof![Just(2u32), Just(4), Just(16), Just(200), Just(3000)];
-    check(
-        cases(10, 30),
-        (alphabets, prop_oneof![0..12usize, 28..36usize, 60..68usize, 250..260usize], any::<u64>()),
-        |(letters, len, seed)| {
-            let mut random = Random::new(seed, 0);
-            // Enough short strings of each length to be bit-sliced, and a few of any length.
-            let count = if len < 70 { 400 } else { 24 };
-            let mut text = |len: usize| -> Object {
-                let len =
-                    if random.below(100) == 0 { random.below(400) } else { len + random.below(3) };
-                (0..len)
-                    .filter_map(|_| char::from_u32(0x61 + random.below(letters as usize) as u32))
-                    .collect::<String>()
-                    .into()
-            };
-            let objects: Vec<Object> = (0..count).map(|_| text(len)).collect();
-            agrees_with_textbook(
-                if seed % 2 == 0 { "leven" } else { "normleven" },
-                &objects,
-                &text(len),
-            );
-        },
-    );
+    let lengths = prop_oneof![0..12usize, 28..36usize, 60..68usize, 250..260usize];
+    check(cases(10, 30), (alphabets, lengths, any::<u64>()), |(letters, len, seed)| {
+        let mut random = Random::new(seed, 0);
+        // Enough short strings of each length to be bit-sliced, and a few of any length.
+        let count = if len < 70 { 400 } else { 24 };
+        let mut text = |len: usize| -> Object {
+            let len =
+                if random.below(100) == 0 { random.below(400) } else { len + random.below(3) };
+            (0..len)
+                .filter_map(|_| char::from_u32(0x61 + random.below(letters as usize) as u32))
+                .collect::<String>()
+                .into()
+        };
+        let objects: Vec<Object> = (0..count).map(|_| text(len)).collect();
+        let name = if seed % 2 == 0 { "leven" } else { "normleven" };
+        agrees_with_textbook(name, &objects, &text(len));
+    });
 }
 
 #[test]
-fn every_sqfd_similarity_is_its_definition() {
+fn every_sqfd_similarity_matches_its_definition() {
     type Similarity = fn(f64) -> f64;
     let similarities: [(_, Similarity); 2] =
         [("sqfd_gaussian_func", |g| (-g * g).exp()), ("sqfd_minus_func", |g| -g)];

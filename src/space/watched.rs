@@ -1,12 +1,12 @@
 //! Scorers that can be cancelled between any two costly distances.
 //!
-//! One distance between long strings takes milliseconds, so the rounds of a build or the strips of
-//! a scan are too coarse to stop at. These wrappers score a few rows at a time, and count that work
-//! with [`Monitor::spend`]. After a cancellation they compute nothing and give infinite distances,
-//! so the caller must pass a [`Monitor::check`] before it keeps a result.
+//! One distance between long strings takes milliseconds, so a check after each round of a build or
+//! each range of a scan would come too late. These wrappers score a few rows at a time and count
+//! the work with [`Monitor::spend`]. After a cancellation they return infinite distances, so the
+//! caller must call [`Monitor::check`] before it keeps a result.
 //!
-//! Cheap distances are not wrapped, because the extra call would slow them down. The loops around
-//! them report often enough.
+//! Cheap distances are not wrapped, because the extra call would slow them down. The loops that
+//! call them check often enough.
 
 use std::ops::Range;
 
@@ -22,10 +22,10 @@ use crate::progress::{Monitor, WORK_BETWEEN_CHECKS};
 
 /// Distances of at least this many nanoseconds are wrapped. The wrapper then adds about 1%.
 const COSTLY: usize = 128;
-/// Rows are scored in multiples of this, which fills the lanes of the kernel for long strings.
+/// Rows are scored in multiples of this number, which fills the kernel for long strings.
 const LANES: usize = crate::kernel::myers::LONG_LANES;
 
-/// The scorer that `make` gives, under the control of `monitor`.
+/// Calls `make`, and wraps the scorer so that `monitor` can cancel it.
 #[inline]
 pub(crate) fn watched<'a>(
     monitor: &'a Monitor,
@@ -42,7 +42,7 @@ pub(crate) fn watched<'a>(
     }
 }
 
-/// Packs `objects` and opens them in memory. `monitor` controls every scorer of the table.
+/// Packs `objects` and opens them in memory. `monitor` can cancel every scorer of the table.
 pub(crate) fn table_of(
     space: &dyn Distance,
     objects: Picked,
@@ -54,7 +54,7 @@ pub(crate) fn table_of(
     watched_table(table.expect("a space opens what it has just packed"), monitor)
 }
 
-/// The same table, with every scorer under the control of `monitor`.
+/// Wraps a table so that `monitor` can cancel every scorer of the table.
 pub(crate) fn watched_table(inner: Box<dyn Table>, monitor: &Monitor) -> Box<dyn Table> {
     if monitor.can_cancel() {
         Box::new(WatchedTable { inner, monitor: monitor.share() })
@@ -85,7 +85,7 @@ impl Pace<'_> {
         (WORK_BETWEEN_CHECKS / self.cost).max(1).next_multiple_of(LANES)
     }
 
-    /// Counts the distances to `rows` rows, and returns whether the job goes on.
+    /// Counts the work of `rows` distances, and returns false if the job is cancelled.
     fn allows(self, rows: usize) -> bool {
         self.monitor.spend(rows.saturating_mul(self.cost)).is_ok()
     }
@@ -117,7 +117,7 @@ impl Scorer for WatchedScorer<'_> {
     }
 }
 
-/// A scan must see its whole range to be fast, so it is paced through its collector.
+/// Splitting a scan would slow it down, so a scan is cancelled through its collector instead.
 struct WatchedCollector<'c, 'a> {
     inner: &'c mut dyn Collector<'a>,
     pace: Pace<'c>,

@@ -1,4 +1,4 @@
-//! Objects of any kind, spelled as 32-bit words.
+//! The encoding of objects of any kind as 32-bit words.
 
 use std::borrow::Cow;
 
@@ -7,7 +7,7 @@ use zerocopy::IntoBytes;
 use crate::format::cast;
 use crate::object::{Kind, Object};
 
-/// An object as a leading word, if it has one, and two runs of bytes.
+/// Splits an object into an optional leading word and two byte slices.
 fn pieces<'a>(object: &'a Object) -> (Option<usize>, &'a [u8], &'a [u8]) {
     match object {
         Object::Dense(values) => (None, values.as_bytes(), &[]),
@@ -25,7 +25,7 @@ pub(crate) fn words_len(object: &Object) -> usize {
     usize::from(lead.is_some()) + (first.len() + second.len()).div_ceil(4)
 }
 
-/// Spells `object` in [`words_len`] zeroed words.
+/// Encodes `object` into `out`, which must be [`words_len`] zeroed words.
 pub(super) fn write_words(object: &Object, out: &mut [u32]) {
     let (lead, first, second) = pieces(object);
     if let Some(lead) = lead {
@@ -36,7 +36,7 @@ pub(super) fn write_words(object: &Object, out: &mut [u32]) {
     bytes[first.len()..][..second.len()].copy_from_slice(second);
 }
 
-/// The object that `words` spell. Damaged words spell some object of the kind.
+/// Decodes an object. Damaged words give an arbitrary object of the same kind, and never a panic.
 #[inline]
 pub(super) fn from_words(kind: Kind, words: &[u32]) -> Object<'_> {
     let (lead, rest) =

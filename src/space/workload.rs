@@ -1,17 +1,17 @@
-//! The sizes that decide how long a distance takes. `plan::cost` puts a price on them.
+//! The sizes that determine how long a distance takes. `plan::cost` converts them into time.
 
-/// What a table does for one distance.
+/// The work that a table does for one distance.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Workload {
     Dense {
         term: Term,
         /// Whether values are stored as bytes rather than floats.
         bytes: bool,
-        /// Values in a record, with the padding.
+        /// The number of values in a record, including the padding.
         width: usize,
-        /// Bytes of a record.
+        /// The size of a record in bytes.
         stride: usize,
-        /// What a scan reads in place of the records, if anything.
+        /// The data that a scan reads instead of the records, if there is any.
         lower_bound: Option<BoundWorkload>,
     },
     SparseVectors {
@@ -34,7 +34,7 @@ pub(crate) enum Workload {
         mean_centroids: f32,
         features: usize,
     },
-    /// A user's own distance, of which only the objects' size is known.
+    /// A custom space, for which only the size of the objects is known.
     Opaque {
         mean_words: f32,
     },
@@ -54,8 +54,8 @@ pub(crate) enum Term {
 /// What a scan reads for each row to bound its distance from below.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum BoundWorkload {
-    /// So many floats, stored by column.
+    /// This many floats, stored by column.
     Columns(usize),
-    /// So many bytes.
+    /// This many bytes.
     Roots(usize),
 }

@@ -1,5 +1,5 @@
-//! An index that one CPU builds, another searches. This process is the one, and the command the
-//! other: on its portable path, or as `tools/check-arm` emulates it.
+//! Checks that an index built on one CPU can be searched on another. This process is one CPU. The
+//! command is the other: it runs on its portable path, or emulated under `tools/check-arm`.
 
 use permidx::{BuildOptions, Index, Object, SearchOptions};
 
@@ -86,7 +86,7 @@ fn each_searches_what_the_other_built() {
             assert!((wanted.distance - distance).abs() <= 1e-5 * distance.abs() + 1e-7, "{space}");
         }
 
-        // So few rows would be scanned for a recall. With an effort the method itself must answer.
+        // With a recall, this small index would be scanned. An effort forces the method to run.
         let effort = ours.effort(K, 0.95).unwrap_or(ROWS as u32 / 4);
         let recall_on = |index: &Index| {
             let found = index.search_batch(queries, &SearchOptions::new(K).effort(effort));
@@ -96,9 +96,12 @@ fn each_searches_what_the_other_built() {
         let hits = found.iter().zip(&by_them).flat_map(|(found, exact)| {
             found.iter().filter(|one| exact.iter().any(|wanted| wanted.0 == one.0))
         });
-        let at_home = recall_on(&ours);
-        for abroad in [recall_on(&theirs), hits.count() as f64 / (K * QUERIES) as f64] {
-            assert!(abroad > 0.5 && abroad > at_home - 0.05, "{space} {method}: {abroad}");
+        let same_cpu = recall_on(&ours);
+        for other_cpu in [recall_on(&theirs), hits.count() as f64 / (K * QUERIES) as f64] {
+            assert!(
+                other_cpu > 0.5 && other_cpu > same_cpu - 0.05,
+                "{space} {method}: {other_cpu}"
+            );
         }
     }
 }

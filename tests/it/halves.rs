@@ -1,4 +1,4 @@
-//! `storage=f16`: rows are rounded once, and distances are true to what is stored.
+//! `storage=f16`: rows are rounded once, and distances are exact for the rounded rows.
 
 use permidx::{BuildOptions, Clash, Error, Index, Kind, Object, SearchOptions, Writer};
 
@@ -13,7 +13,7 @@ fn vector_bytes(index: &Index) -> u64 {
     sections.iter().find(|(name, _)| name == "objects.vectors").unwrap().1
 }
 
-/// An index of the rounded rows as floats must give the very same answers.
+/// Checks that an `f16` index answers exactly as an `f32` index of the rounded rows does.
 fn agrees_with_floats(space: &str, method: &str, rows: &[Vec<f32>], queries: &[Vec<f32>]) {
     let scratch = Scratch::new();
     let index = scratch.build(&halves(space).method(method), rows);
@@ -34,7 +34,7 @@ fn agrees_with_floats(space: &str, method: &str, rows: &[Vec<f32>], queries: &[V
 }
 
 #[test]
-fn every_dense_space_is_true_to_the_rounded_rows() {
+fn every_dense_space_is_exact_for_the_rounded_rows() {
     for space in permidx::spaces().into_iter().filter(|space| space.kind == Kind::Dense) {
         for dimensions in [5, 41] {
             let queries = vectors(5, dimensions, 2);
@@ -44,14 +44,14 @@ fn every_dense_space_is_true_to_the_rounded_rows() {
 }
 
 #[test]
-fn any_method_takes_them() {
+fn every_method_works_with_f16() {
     for method in ["scan", "graph", "napp", "binperm", "perm"] {
         agrees_with_floats("l2", method, &vectors(400, 24, 1), &vectors(5, 24, 2));
     }
 }
 
 #[test]
-fn the_largest_and_the_least_values_give_right_distances() {
+fn the_largest_and_the_smallest_values_give_correct_distances() {
     let mut draws = Draws::new(1);
     for scale in [60_000.0, 1e-5] {
         let mut row = |_| (0..32).map(|_| scale * (2.0 * draws.unit() - 1.0)).collect();
@@ -63,7 +63,7 @@ fn the_largest_and_the_least_values_give_right_distances() {
 }
 
 #[test]
-fn what_they_cannot_hold_is_refused_by_its_row() {
+fn values_outside_f16_are_rejected_with_their_row() {
     let scratch = Scratch::new();
     scratch.write("data.csv", "1,2\n3,70000\n");
     let build = "build --space l2 data.csv --set storage=f16";

@@ -1,4 +1,4 @@
-//! A user's own space, in every method that needs only distances.
+//! Tests a custom space with every method that needs only distances.
 
 use std::io::{Seek, SeekFrom, Write};
 
@@ -9,7 +9,7 @@ use permidx::{
 use crate::objects::of_kind;
 use crate::support::{Scratch, numbers};
 
-/// Going up costs twice as much as going down. The field is its name.
+/// An asymmetric distance: going up costs twice as much as going down. The field is the name.
 struct Climb(&'static str);
 
 fn height(object: &Object) -> f32 {
@@ -46,7 +46,7 @@ fn hill(height: usize) -> Object<'static> {
 }
 
 #[test]
-fn it_is_stored_and_searched() {
+fn a_custom_space_is_stored_and_searched() {
     let general = methods().into_iter().filter(|method| method.spaces.len() == spaces().len());
     for (name, method) in general
         .map(|method| ("plain", method.name))
@@ -72,7 +72,7 @@ fn it_is_stored_and_searched() {
 }
 
 #[test]
-fn any_other_space_is_refused() {
+fn opening_with_another_space_is_an_error() {
     let scratch = Scratch::new();
     let open = |options: OpenOptions| Index::open_with(scratch.path("idx"), &options);
     scratch.build(&BuildOptions::with_space(Climb("l2")), [hill(1)]);
@@ -85,14 +85,14 @@ fn any_other_space_is_refused() {
     assert!(matches!(open(OpenOptions::new().space(Climb("l2"))), Err(Error::Mismatch { .. })));
 }
 
-/// Panics, as C would crash, on a stored object that is unlike any that was added.
+/// Panics on a malformed stored object, where a distance written in C would crash.
 #[derive(Clone)]
 struct Trusting {
     example: Object<'static>,
 }
 
 impl Trusting {
-    /// The lengths of an object, and whether its values are finite and its members rise.
+    /// The lengths of an object, and whether its values are finite and its members are sorted.
     fn shape(object: &Object) -> (usize, usize, bool) {
         let finite = |values: &[f32]| values.iter().all(|value| value.is_finite());
         let rises = |members: &[u32]| members.is_sorted_by(|a, b| a < b);
@@ -127,7 +127,7 @@ impl Space for Trusting {
 }
 
 #[test]
-fn damage_never_gives_it_a_malformed_object() {
+fn damage_never_gives_the_distance_a_malformed_object() {
     use Kind::*;
     for kind in [Dense, Sparse, Set, Bits, Text, Signature, Bytes] {
         let scratch = Scratch::new();
@@ -136,17 +136,17 @@ fn damage_never_gives_it_a_malformed_object() {
         scratch.build(&BuildOptions::with_space(space.clone()), &rows);
         let options = OpenOptions::new().space(space);
         let name = "idx/00000001.pidx";
-        let sound = std::fs::read(scratch.path(name)).unwrap();
+        let intact = std::fs::read(scratch.path(name)).unwrap();
         let mut lengths_reported = 0;
-        // The first page is the header. Words of zeros are left out, as most of them are padding.
-        let words = (4096..sound.len()).step_by(4).filter(|&at| sound[at..][..4] != [0; 4]);
+        // Skip the first page, which is the header, and the zero words, which are mostly padding.
+        let words = (4096..intact.len()).step_by(4).filter(|&at| intact[at..][..4] != [0; 4]);
         let mut file = std::fs::File::options().write(true).open(scratch.path(name)).unwrap();
         let mut put = |at: usize, byte: u8| {
             file.seek(SeekFrom::Start(at as u64)).and_then(|_| file.write_all(&[byte])).unwrap();
         };
-        // The lowest bit, one that moves a start by a few words, and the top of a float's exponent.
+        // Flip the lowest bit, a bit that moves an offset by 8, and the top bit of an exponent.
         for (at, mask) in words.flat_map(|at| [(at, 0x01), (at, 0x08), (at + 3, 0x40)]) {
-            put(at, sound[at] ^ mask);
+            put(at, intact[at] ^ mask);
             let index = Index::open_with(scratch.path("idx"), &options).unwrap();
             match index.search(&rows[1], &SearchOptions::new(3)) {
                 // A damaged row must not move the distances of the others.
@@ -163,7 +163,7 @@ fn damage_never_gives_it_a_malformed_object() {
                 }
             }
             drop(index);
-            put(at, sound[at]);
+            put(at, intact[at]);
         }
         assert_eq!(lengths_reported, 3 * rows.len(), "{kind}");
     }

@@ -1,4 +1,4 @@
-//! Distances that other libraries get wrong, each with the right value.
+//! Checks the values of distances in cases that other libraries get wrong.
 
 use permidx::{BuildOptions, Object, SearchOptions};
 
@@ -41,7 +41,7 @@ fn epsilon_is_stored() {
 }
 
 #[test]
-fn histograms_a_rounding_apart() {
+fn histograms_that_differ_in_the_last_bit() {
     for (space, most) in [("js", 1e-13), ("js-metric", 3e-7)] {
         let rows = vectors(50, 33, 1);
         let index = Scratch::new().build(&BuildOptions::new(space), &rows);
@@ -104,7 +104,7 @@ fn empty_objects() {
 }
 
 #[test]
-fn strings_around_a_word_long_and_far_longer() {
+fn strings_of_about_64_characters_and_far_longer() {
     let text = |len: usize, step: usize| {
         (0..len).map(|at| ['a', 'c', 'g', 't', 'é'][at * at / step % 5]).collect::<String>()
     };
@@ -160,7 +160,7 @@ fn neighbours_whose_distances_overflow_are_an_error() {
 }
 
 #[test]
-fn products_that_underflow_are_refused_and_true_zeros_are_not() {
+fn products_that_underflow_are_rejected_and_true_zeros_are_not() {
     let index = Scratch::new().build(&BuildOptions::new("dot"), [[1e-25, 0.0], [3e-25, 0.0]]);
     let error = index.search([1e-25, 0.0], &SearchOptions::new(1)).unwrap_err();
     assert!(error.to_string().contains("too small for f32"), "{error}");
@@ -176,7 +176,7 @@ fn large_values_are_ranked_where_the_distances_fit() {
 }
 
 #[test]
-fn rows_that_f32_cannot_tell_apart_are_warned_of() {
+fn rows_that_f32_cannot_tell_apart_cause_a_warning() {
     let scratch = Scratch::new();
     for (offset, range, is_warned) in [(1.7e9, 2e4, true), (0.0, 2e4, false), (1.7e9, 0.0, false)] {
         let rows = vectors(500, 2, 1).into_iter();

@@ -1,4 +1,4 @@
-//! A query against four strings of any length and alphabet, a 64-bit lane each.
+//! Compares a query with four strings of any length and alphabet, each in a 64-bit lane.
 
 use fearless_simd::prelude::*;
 use fearless_simd::u64x4;
@@ -15,10 +15,10 @@ const BLOCK_ROWS: usize = 64;
 const SLOTS_PER_SYMBOL: usize = 4;
 /// 2^32 over the golden ratio, which scatters consecutive symbols.
 const HASH_FACTOR: u32 = 0x9e37_79b9;
-/// Drops the product's lowest bits, which mix least. The 20 left are enough for the longest query.
+/// Drops the product's lowest bits, which mix least. The other 20 are enough for the longest query.
 const HASH_SHIFT: u32 = 12;
 
-/// An entry of the hash table. An empty one has [`FOREIGN`], and the masks that match nothing.
+/// An entry of the hash table. An empty entry has [`FOREIGN`] and points to the all-zero masks.
 #[derive(Clone, Copy)]
 struct Slot {
     symbol: u32,
@@ -29,9 +29,9 @@ struct Slot {
 pub(crate) struct LongPattern {
     len: usize,
     blocks: usize,
-    /// The query's symbols, by open addressing.
+    /// A hash table of the query's symbols, with open addressing.
     slots: Vec<Slot>,
-    /// A word for each block, with the rows that have a symbol: zeros first, then for each symbol.
+    /// For each symbol, a word for each block that marks its rows. The first masks are all zero.
     masks: Vec<u64>,
     columns: Vec<Deltas<[u64; LONG_LANES]>>,
 }
@@ -59,7 +59,7 @@ impl LongPattern {
         pattern
     }
 
-    /// The place of the slot that has or would have `symbol`.
+    /// The position of the slot that holds or would hold `symbol`.
     #[inline(always)]
     fn find(&self, symbol: u32) -> usize {
         let mask = self.slots.len() - 1;
@@ -91,7 +91,7 @@ impl LongPattern {
                         active[lane] = 1;
                     }
                 }
-                // The table's top border rises by 1 in each column.
+                // The table's top border increases by 1 in each column.
                 let mut carry = Deltas { plus: zero + 1, minus: zero };
                 let mut horizontal = carry;
                 for (block, stored) in self.columns.iter_mut().enumerate() {

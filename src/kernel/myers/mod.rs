@@ -1,13 +1,13 @@
 //! Edit distance by Myers' bit-vector algorithm (1999), with a candidate in each SIMD lane.
 //!
-//! The table of the textbook algorithm has a row for each symbol of the query, the pattern, and a
-//! column for each of the candidate. A cell differs from the one above it by at most 1, so a column
-//! is two bit-vectors, and a few logic operations and one addition give the next. Columns are
-//! split into blocks as wide as a lane.
+//! The table of the textbook algorithm has a row for each symbol of the query (the *pattern*) and a
+//! column for each symbol of the candidate. A cell differs from the cell above it by at most 1, so
+//! a column is two bit-vectors. A few logic operations and one addition give the next column.
+//! Columns are split into blocks that are as wide as a lane.
 //!
-//! The invariant: after `j` columns a lane's count is the table's bottom cell, the distance from
-//! the whole query to the candidate's first `j` symbols. It starts at the query's length, follows
-//! the last row's horizontal differences, and stands still once the candidate has ended.
+//! The invariant: after `j` columns, a lane's count is the distance from the whole query to the
+//! candidate's first `j` symbols. The count starts at the query's length, follows the horizontal
+//! differences in the last row, and stops changing when the candidate ends.
 
 mod long;
 mod packed;

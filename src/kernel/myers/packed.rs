@@ -6,9 +6,9 @@ pub(crate) const FOREIGN: u32 = u32::MAX;
 #[derive(Clone, Copy)]
 pub(crate) struct PackedString<'a> {
     pub bytes: &'a [u8],
-    /// In symbols.
+    /// The number of symbols.
     pub len: usize,
-    /// Of one symbol: a power of two.
+    /// The number of bits in a symbol, which is a power of two.
     pub bits: usize,
 }
 

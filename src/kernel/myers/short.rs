@@ -1,4 +1,4 @@
-//! A query against 32 short strings of symbols of up to 8 bits, a byte lane each.
+//! Compares a query with 32 short strings, each in a byte lane. Symbols have up to 8 bits.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{u8x16, u8x32};
@@ -9,18 +9,17 @@ use crate::kernel::path::dispatch;
 
 /// Candidates in one pass.
 pub(crate) const SHORT_LANES: usize = 32;
-/// The longest string of either side. Lengths and distances must fit a byte, whose highest value
-/// marks a slot whose string lies elsewhere.
+/// The longest query or string. Lengths and distances must fit a byte, and the byte 255 marks a
+/// slot whose string is in the overflow section.
 pub(crate) const SHORT_LEN: usize = 254;
 /// Rows of the table in a block: one for each bit of a lane.
 const BLOCK_ROWS: usize = 8;
-/// Blocks of the longest query.
 const LONGEST_BLOCKS: usize = SHORT_LEN.div_ceil(BLOCK_ROWS);
-/// Bytes of each slot that are turned into vectors at a time.
+/// The number of bytes of each slot that are transposed at a time: one 128-bit load.
 const TRANSPOSED_BYTES: usize = 16;
 
-/// For each value of a nibble, the rows of a block whose symbol has it. A symbol matches where
-/// both its nibbles do, and a nibble is what one shuffle can look up.
+/// For each value of a nibble, the rows of a block whose symbol has that nibble. A symbol matches
+/// if both of its nibbles match. Nibbles are used because one shuffle can look up 16 values.
 #[derive(Clone, Default)]
 struct NibbleMasks {
     low: [u8; 16],
@@ -34,7 +33,7 @@ pub(crate) struct ShortPattern {
     masks: Vec<NibbleMasks>,
 }
 
-/// What a pass finds for each lane.
+/// The results of one pass, for each lane.
 pub(crate) struct ShortEdits {
     pub edits: [u8; SHORT_LANES],
     /// The slots' first bytes.
@@ -52,12 +51,12 @@ impl ShortPattern {
         Self { len: query.len(), masks }
     }
 
-    /// The distances to up to [`SHORT_LANES`] slots. A slot is a multiple of 16 bytes: a length,
-    /// then the symbols. Where the length is above `longest`, which the slots must have room for,
-    /// the distance means nothing.
+    /// The distances to up to [`SHORT_LANES`] slots. A slot is a multiple of 16 bytes and holds a
+    /// length byte and up to `longest` symbols. If the length is greater, the distance is
+    /// meaningless.
     pub fn edits(&self, slots: Grid, bits: usize, longest: u8, rows: &[u32]) -> ShortEdits {
-        // One or two blocks are unrolled and stay in registers. The two larger sizes only bound
-        // the columns that each pass has to set up.
+        // One or two blocks are unrolled and stay in registers. The two larger sizes only limit how
+        // many columns each pass has to initialise.
         dispatch!(simd => match self.masks.len() {
             1 => self.run::<_, 1>(simd, slots, bits, longest, rows),
             2 => self.run::<_, 2>(simd, slots, bits, longest, rows),
@@ -84,7 +83,7 @@ impl ShortPattern {
         let mut edits = zero + self.len as u8;
         let last_row = zero + (1 << ((self.len - 1) % BLOCK_ROWS));
         let symbol_mask = ((1u32 << bits) - 1) as u8;
-        // Where in its slot each lane's next symbol is. The first follows the length.
+        // The bit offset in its slot of each lane's next symbol. The length byte comes first.
         let mut bit = 8;
         for _ in 0..remaining.reduce_max() {
             if bit % (8 * TRANSPOSED_BYTES) == 0 {
@@ -94,7 +93,7 @@ impl ShortPattern {
             let low = (symbols >> (bit % 8) as u32) & (symbol_mask & 15);
             let high = if bits == 8 { symbols >> 4 } else { zero };
             bit += bits;
-            // The table's top border rises by 1 in each column.
+            // The table's top border increases by 1 in each column.
             let mut carry = Deltas { plus: zero + 1, minus: zero };
             let mut horizontal = carry;
             for (column, masks) in columns.iter_mut().zip(masks) {
@@ -116,7 +115,7 @@ impl ShortPattern {
     }
 }
 
-/// Sixteen bytes of each slot, from `offset`, as a vector for each byte.
+/// Reads sixteen bytes of each slot from `offset`. Vector `i` gets byte `i` of every slot.
 #[inline(always)]
 fn transpose<S: Simd>(
     simd: S,
@@ -132,8 +131,8 @@ fn transpose<S: Simd>(
     for (vector, [low, high]) in vectors.iter_mut().zip(gathered.as_chunks::<2>().0) {
         *vector = u8x16::from_slice(simd, low).combine(u8x16::from_slice(simd, high));
     }
-    // A perfect shuffle rotates the nine bits of a byte's place by one. Five of them bring the
-    // five bits of the lane to the low end.
+    // A perfect shuffle rotates the nine bits of a byte's position by one. Five shuffles bring the
+    // five bits of the lane number to the low end.
     for _ in 0..5 {
         let before = vectors;
         for at in 0..8 {

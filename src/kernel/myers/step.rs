@@ -2,18 +2,18 @@
 
 use fearless_simd::prelude::*;
 
-/// The rows in which a cell is one more than its neighbour, and those where it is one less.
+/// Masks of the rows in which a cell is one more than its neighbour, and one less.
 #[derive(Clone, Copy)]
 pub(super) struct Deltas<V> {
     pub plus: V,
     pub minus: V,
 }
 
-/// Moves one block's vertical differences on by a column, and returns the horizontal difference of
+/// Advances one block's vertical differences by a column, and returns the horizontal difference of
 /// each of its rows.
 ///
-/// `equal` has the rows that match the column's symbol. `carry` is the horizontal difference above
-/// the block, in each lane's lowest bit.
+/// `equal` marks the rows that match the column's symbol. `carry` is the horizontal difference
+/// above the block, in each lane's lowest bit.
 #[inline(always)]
 pub(super) fn advance<S: Simd, V: SimdInt<S>>(
     column: &mut Deltas<V>,
@@ -28,7 +28,7 @@ pub(super) fn advance<S: Simd, V: SimdInt<S>>(
         plus: column.minus | !(x_horizontal | column.plus),
         minus: column.plus & x_horizontal,
     };
-    // Doubling shifts by one row, and unlike a shift it is an instruction for byte lanes too.
+    // Doubling shifts by one row. Unlike a shift, addition has an instruction for byte lanes.
     let above_plus = (horizontal.plus + horizontal.plus) | carry.plus;
     let above_minus = (horizontal.minus + horizontal.minus) | carry.minus;
     *column =

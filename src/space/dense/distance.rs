@@ -1,27 +1,14 @@
 //! The space and the table that every [`Measure`] shares.
 
-use std::ops::Range;
-use std::sync::Arc;
-
 use super::layout::{Element, Layout};
 use super::lower_bound::{FEW_DIMENSIONS, LowerBound};
 use super::measure::Measure;
 use super::rows::Rows;
 use super::storage::{STORAGE, Storage, round_to_halves};
 use super::values::values;
-use crate::format::segment::Access;
-use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::Grid;
-use crate::object::{Kind, Object};
-use crate::progress::Monitor;
 use crate::settings::{Field, Settings};
-use crate::space::distance::{Distance, Proxy};
-use crate::space::objects::Picked;
-use crate::space::scorer::Scorer;
-use crate::space::shape::Shape;
-use crate::space::table::Table;
-use crate::space::workload::Workload;
-use crate::store::SectionWriter;
+use crate::space::prelude::*;
 
 struct Dense {
     measure: Arc<dyn Measure>,

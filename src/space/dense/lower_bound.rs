@@ -3,20 +3,14 @@
 //! In a few dimensions the copy is stored by column, so that one SIMD vector holds sixteen rows. In
 //! more dimensions only Jensen-Shannon has a copy: the square roots of the shares, as bytes.
 
-use std::ops::Range;
-
 use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
 use super::values::{shares, values};
-use crate::format::segment::Access;
-use crate::format::{Fault, SectionReader, Slab};
 use crate::kernel::dense::{BLOCK_ROWS, Trailer};
 use crate::kernel::{Grid, bytes};
-use crate::space::objects::Picked;
-use crate::space::shape::Shape;
+use crate::space::prelude::*;
 use crate::space::workload::BoundWorkload;
-use crate::store::SectionWriter;
 
 /// A row of up to this many floats fits one SIMD vector. Scoring such rows one by one is mostly
 /// summing across lanes, which storage by column avoids.

@@ -9,7 +9,4 @@ pub(super) use super::rows::Rows;
 pub(super) use super::storage::STORAGE;
 pub(super) use super::values::*;
 pub(super) use crate::kernel::dense::*;
-pub(super) use crate::space::definition::Definition;
-pub(super) use crate::space::distance::Proxy;
-pub(super) use crate::space::scorer::Scorer;
-pub(super) use crate::space::workload::Term;
+pub(super) use crate::space::prelude::{Definition, Proxy, Scorer, Term};

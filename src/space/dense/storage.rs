@@ -15,7 +15,7 @@ pub(crate) const STORAGE: Setting = Setting::new(
     "storage",
     Values::Choice(Storage::NAMES),
     "f32",
-    "f16 halves the size by rounding values to about three digits; distances use the rounded values",
+    "f16 halves the size by rounding to about three digits; distances use the rounded values",
 );
 
 /// Rounds each value to the nearest `f16`. It is an error if one overflows, or if all become 0.

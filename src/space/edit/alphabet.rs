@@ -1,4 +1,4 @@
-//! The characters that a segment's strings use, which are stored as their places among these.
+//! The characters that a segment's strings use. Strings are stored as positions in this alphabet.
 
 use std::sync::OnceLock;
 
@@ -10,10 +10,10 @@ use crate::kernel::myers::FOREIGN;
 use crate::store::Buffer;
 
 pub(super) struct Alphabet {
-    /// In rising order. A character's symbol is its place.
+    /// In ascending order. The *symbol* of a character is its position.
     pub characters: Slab<u32>,
-    /// The symbols of ASCII, which spare most texts the search. Made at the first use, so that
-    /// opening reads no payload.
+    /// The symbols of the ASCII characters, which saves most texts the binary search. The table is
+    /// filled on first use, so that opening reads no payload.
     ascii: OnceLock<[u32; 128]>,
 }
 
@@ -22,7 +22,7 @@ impl Alphabet {
         Self { characters, ascii: OnceLock::new() }
     }
 
-    /// A character that the alphabet lacks gives [`FOREIGN`].
+    /// A character that is not in the alphabet gives [`FOREIGN`].
     #[inline]
     pub fn symbols(&self, text: &str) -> impl Iterator<Item = u32> {
         let search =
@@ -37,7 +37,7 @@ impl Alphabet {
         char::from_u32(*self.characters.get(symbol as usize)?)
     }
 
-    /// Of one packed symbol: a power of two, so that a small one never straddles two bytes.
+    /// The bits of a packed symbol: a power of two, so that a small symbol never spans two bytes.
     pub fn bits(&self) -> usize {
         [2, 4, 8, 16].into_iter().find(|bits| self.characters.len() <= 1 << bits).unwrap_or(32)
     }
@@ -54,7 +54,7 @@ impl Alphabet {
     }
 }
 
-/// What packing needs to know of all strings.
+/// The statistics of all strings that packing needs.
 pub(super) struct Survey {
     pub alphabet: Alphabet,
     /// How many strings have each length in characters.

@@ -1,7 +1,6 @@
 //! The two edit distances as spaces.
 
 use std::borrow::Cow;
-use std::sync::Arc;
 
 use super::alphabet::Survey;
 use super::folding::{FOLDING_SETTINGS, Folding, Texts};
@@ -9,18 +8,10 @@ use super::levenshtein::{Levenshtein, text};
 use super::sliced::Sliced;
 use super::strings::Strings;
 use super::table::EditTable;
-use crate::format::{Fault, SectionReader};
 use crate::limits::CHARACTERS;
-use crate::object::{Kind, Object};
-use crate::progress::Monitor;
 use crate::settings::Settings;
-use crate::space::definition::Definition;
-use crate::space::distance::Distance;
 use crate::space::lists::Lists;
-use crate::space::objects::Picked;
-use crate::space::shape::Shape;
-use crate::space::table::Table;
-use crate::store::SectionWriter;
+use crate::space::prelude::*;
 
 pub(crate) const LEVEN: Definition = Definition {
     name: "leven",
@@ -32,7 +23,7 @@ pub(crate) const LEVEN: Definition = Definition {
 
 pub(crate) const NORMLEVEN: Definition = Definition {
     name: "normleven",
-    summary: "leven over the longer string's length",
+    summary: "leven divided by the length of the longer string",
     aliases: &[],
     make: |settings| Edit::make(true, settings),
     ..LEVEN
@@ -88,8 +79,8 @@ impl Distance for Edit {
         let strings = Strings::open(sections, shape.rows)?;
         let sliced = Sliced::open(sections)?;
         let Self { levenshtein, folding } = *self;
-        let spellings =
+        let originals =
             folding.is_on().then(|| Lists::open(sections, shape, Kind::Text, false)).transpose()?;
-        Ok(Box::new(EditTable { levenshtein, folding, strings, sliced, spellings }))
+        Ok(Box::new(EditTable { levenshtein, folding, strings, sliced, originals }))
     }
 }

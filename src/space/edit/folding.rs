@@ -1,38 +1,38 @@
-//! What is done to strings before they are compared: Unicode normalisation and case folding.
+//! Unicode normalisation and case folding, which are applied to strings before they are compared.
 
 use std::borrow::Cow;
 
 use super::levenshtein::text;
 use crate::progress::Monitor;
-use crate::settings::{Setting, Settings, Values};
+use crate::settings::{Field, Setting, Settings, Values, choices};
 use crate::space::objects::Picked;
+
+choices! {
+    enum Form {
+        AsWritten = "none",
+        Nfc = "nfc",
+        Nfkc = "nfkc",
+    }
+}
 
 const NORMALIZE: Setting = Setting::new(
     "normalize",
-    Values::Choice(&["none", "nfc", "nfkc"]),
+    Values::Choice(Form::NAMES),
     "none",
-    "the Unicode normal form in which strings are compared",
+    "The Unicode normal form in which strings are compared",
 );
 const CASE: Setting = Setting::new(
     "case",
     Values::Choice(&["keep", "fold"]),
     "keep",
-    "whether capitals are compared as they are, or as small letters",
+    "fold ignores the difference between upper and lower case",
 );
 
-/// Without the feature they are unknown, so that an index which has them is refused.
+/// Without the feature `unicode` these settings are unknown, so an index with them is rejected.
 pub(crate) const FOLDING_SETTINGS: &[Setting] =
     if cfg!(feature = "unicode") { &[NORMALIZE, CASE] } else { &[] };
 
-#[derive(Clone, Copy, Default, PartialEq)]
-enum Form {
-    #[default]
-    AsWritten,
-    Nfc,
-    Nfkc,
-}
-
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy)]
 pub(super) struct Folding {
     form: Form,
     folds_case: bool,
@@ -40,19 +40,15 @@ pub(super) struct Folding {
 
 impl Folding {
     pub fn read(settings: &Settings) -> Self {
-        let form = match settings.text(NORMALIZE.name) {
-            Some("nfc") => Form::Nfc,
-            Some("nfkc") => Form::Nfkc,
-            _ => Form::AsWritten,
-        };
+        let form = Form::read(&NORMALIZE, settings);
         Self { form, folds_case: settings.text(CASE.name) == Some("fold") }
     }
 
     pub fn is_on(self) -> bool {
-        self != Self::default()
+        self.form != Form::AsWritten || self.folds_case
     }
 
-    /// `text` as it is compared.
+    /// Returns `text` in the form in which it is compared.
     #[inline]
     pub fn apply(self, text: &str) -> Cow<'_, str> {
         match self.folds_case {
@@ -63,8 +59,8 @@ impl Folding {
         }
     }
 
-    /// Unicode's caseless matching (section 3.13), composed again so that a letter with its accent
-    /// is one character.
+    /// Follows Unicode's caseless matching (section 3.13), and then composes the result so that an
+    /// accented letter is one character.
     #[cfg(feature = "unicode")]
     fn beyond_ascii(self, text: &str) -> String {
         use caseless::Caseless;
@@ -89,7 +85,7 @@ impl Folding {
 /// The rough time of decoding a character and looking it up, for [`Monitor::spend`].
 const NANOSECONDS_A_BYTE: usize = 4;
 
-/// The strings of some rows, as they are compared.
+/// The strings of some rows, after normalisation and case folding.
 #[derive(Clone, Copy)]
 pub(super) struct Texts<'a> {
     pub objects: Picked<'a>,
@@ -111,7 +107,7 @@ impl Texts<'_> {
         }
     }
 
-    /// The characters of a row's string.
+    /// The number of characters in a row's string.
     pub fn length(self, row: usize) -> usize {
         self.folding.apply(text(&self.objects.get(row))).chars().count()
     }

@@ -1,9 +1,9 @@
-//! From a count of edits to a distance, and back.
+//! Conversions between a number of edits and a distance.
 
 use crate::object::Object;
 
-/// A normalised bound is a rounded quotient. Times the length it could fall just short of the
-/// whole number of edits that it came from, so it is raised by a few units in the last place.
+/// A normalised bound is a rounded quotient. Multiplied by the length, it could fall just below the
+/// number of edits that it came from, so this factor adds a few units in the last place.
 const ROUNDING_MARGIN: f32 = 1.000_001;
 
 #[derive(Clone, Copy)]
@@ -18,7 +18,7 @@ impl Levenshtein {
         if self.normalised { edits / longer.max(1.0) } else { edits }
     }
 
-    /// The most edits whose distance may be within `bound`.
+    /// The largest number of edits whose distance may be within `bound`.
     pub fn max_edits(self, bound: f32, longer: usize) -> usize {
         let edits_per_unit = if self.normalised { longer as f32 * ROUNDING_MARGIN } else { 1.0 };
         (bound * edits_per_unit) as usize

@@ -1,45 +1,45 @@
-//! A second copy of short strings for exact scans: grouped by length and bit-sliced.
+//! A second copy of short strings for exact scans, grouped by length and bit-sliced.
 //!
-//! The collector's bound says how many edits a string of a given length may be from the query.
-//! Lengths that differ by more are skipped whole. For the others, `kernel::banded` tells for a
-//! block of strings at once which are within that many edits, and only those are scored.
+//! The collector's bound gives the most edits that a string of a given length may be from the
+//! query. A group is skipped if its length alone differs by more. In the other groups,
+//! `kernel::banded` tests a whole block of strings at once, and only the strings within that many
+//! edits are scored.
 //!
-//! The invariant: every row is in exactly one group, and is left out only if it is further than
-//! the bound was when its block was tested. Bounds only fall, so the scan is exact.
+//! The invariant: every row is in exactly one group, and a row is skipped only if it is beyond the
+//! bound at the time when its block is tested. The bound only decreases, so the scan is exact.
 
 use super::alphabet::Survey;
 use super::folding::Texts;
 use super::levenshtein::Levenshtein;
-use crate::format::segment::Access;
-use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
+use crate::format::Ragged;
 use crate::kernel::banded::{BLOCK, Banded, Plane};
 use crate::kernel::ones;
 use crate::space::collector::Collector;
-use crate::space::scorer::{Scorer, scan_plainly};
-use crate::store::SectionWriter;
+use crate::space::prelude::*;
+use crate::space::scorer::scan_plainly;
 
-/// Strings of this length or more are not sliced: the kernel counts edits in eight bits.
+/// Strings of this length or more are not sliced, because the kernel counts edits in eight bits.
 const LENGTHS: usize = 256;
-/// The group of all rows that are not sliced. It follows those of the lengths.
+/// The number of the group of all rows that are not sliced. It is the last group.
 const UNSLICED: usize = LENGTHS;
-/// A length with fewer strings than this would leave its block too empty to pay.
+/// A length with fewer strings is not sliced, because a block costs the same however empty it is.
 const MIN_GROUP_ROWS: usize = BLOCK / 8;
-/// The widest symbol that the kernel takes.
+/// The widest symbol that the kernel accepts.
 const MAX_BITS: usize = 8;
-/// Scoring takes as long for one row as for a few dozen, so survivors wait until they are this
-/// many. Waiting for more would leave the bound loose for longer.
+/// Scoring one row takes as long as scoring 32, so rows that pass the test wait until there are
+/// this many. Waiting for more rows would leave the bound loose for longer.
 const MIN_SCORED_ROWS: usize = 8;
 
 pub(super) struct Sliced {
-    /// Of one symbol.
+    /// The number of bits in a symbol.
     bits: usize,
-    /// The rows of each sliced length, and last those of all other lengths.
+    /// The rows of each sliced length, followed by the rows of all other lengths.
     rows: Ragged<u32>,
-    /// For each length in turn its blocks, each with a plane for every bit of every symbol.
+    /// The blocks of each length in turn. A block has one plane for every bit of every symbol.
     planes: Slab<Plane>,
 }
 
-/// The rows of each length that is worth slicing, and then all the others.
+/// The rows of each length that is worth slicing, followed by a group of all other rows.
 fn group_by_length(objects: Texts) -> Vec<Vec<u32>> {
     let mut groups = vec![Vec::new(); LENGTHS + 1];
     for row in 0..objects.len() {
@@ -64,7 +64,7 @@ fn write_lane(block: &mut [Plane], bits: usize, lane: usize, symbols: impl Itera
 }
 
 impl Sliced {
-    /// Adds the copy's sections, unless the alphabet is large or most rows would be left out.
+    /// Adds the copy's sections, unless the alphabet is large or most rows would not be sliced.
     pub fn pack(objects: Texts, survey: &Survey, sections: &mut SectionWriter) {
         let alphabet = &survey.alphabet;
         let bits = alphabet.characters.len().next_power_of_two().trailing_zeros().max(1) as usize;
@@ -104,7 +104,7 @@ impl Sliced {
         self.rows.get(len).len().div_ceil(BLOCK) * len * self.bits
     }
 
-    /// Each sliced length and its planes, as far as a damaged section has them.
+    /// Each sliced length and its planes. A truncated section lacks the later lengths.
     fn groups(&self) -> Vec<(usize, &[Plane])> {
         let mut groups = Vec::new();
         let mut planes = &self.planes[..];
@@ -116,7 +116,7 @@ impl Sliced {
         groups
     }
 
-    /// Offers `collector` every row that could enter it, scored by `scorer`.
+    /// Offers `collector` every row that could be among the nearest, scored by `scorer`.
     pub fn scan(
         &self,
         levenshtein: Levenshtein,

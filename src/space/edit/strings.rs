@@ -1,34 +1,31 @@
-//! Strings as packed symbols of the segment's own alphabet: two bits each for DNA.
+//! Strings, packed as symbols of the segment's own alphabet. DNA takes two bits a character.
 //!
-//! Each row has a slot of one size, so that scoring it takes one cache miss: a byte for the length,
-//! and then the symbols. The few strings that do not fit lie in a section of their own, and their
-//! slots point there.
-
-use std::sync::Arc;
+//! Each row has a fixed-size slot, so that scoring the row takes one cache miss. A slot holds a
+//! length byte and then the symbols. The few strings that do not fit are in an overflow section,
+//! and their slots hold their offsets.
 
 use byteorder::{ByteOrder, LE};
 
 use super::alphabet::{Alphabet, Survey};
 use super::folding::Texts;
-use crate::format::segment::Access;
-use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::Grid;
 use crate::kernel::myers::{PackedString, SHORT_LEN};
 use crate::limits::CHARACTERS;
-use crate::store::{Offsets, SectionWriter};
+use crate::space::prelude::*;
+use crate::store::Offsets;
 
-/// Slots are a multiple of this many bytes, which is what the kernel reads of each at a time.
+/// The size of a slot is a multiple of this many bytes, which the kernel reads at a time.
 const SLOT_STEP: usize = 16;
-/// Room for the longest string that the kernel takes, at a byte a symbol.
+/// Room for the longest string of the kernel for short strings, at one byte a symbol.
 const MAX_SLOT: usize = 256;
-/// One string in this many may overflow, so that a few long ones do not widen every slot.
+/// One string in this many may overflow, so that a few long strings do not widen every slot.
 const OVERFLOW_ONE_IN: usize = 100;
 
-/// The first byte of a slot whose string lies elsewhere.
+/// The first byte of a slot whose string is in the overflow section.
 const ELSEWHERE: u8 = u8::MAX;
-/// Where such a slot has the string's length, as a `u32`.
+/// The position in an overflowed slot of the string's length, a `u32`.
 const LENGTH_AT: usize = 4;
-/// Where it has the string's offset in the overflow section, as a `u64`.
+/// The position in an overflowed slot of the string's offset in the overflow section, a `u64`.
 const OFFSET_AT: usize = 8;
 
 /// The most symbols that a slot holds.
@@ -36,7 +33,7 @@ fn capacity(slot: usize, bits: usize) -> usize {
     ((slot - 1) * 8 / bits).min(SHORT_LEN)
 }
 
-/// The smallest slot that holds nearly all the strings that any slot could.
+/// The smallest slot that holds nearly all the strings that the largest slot could hold.
 fn choose_slot(length_counts: &[usize], bits: usize) -> usize {
     let fitting = |slot| length_counts.iter().take(capacity(slot, bits) + 1).sum::<usize>();
     let most = fitting(MAX_SLOT);
@@ -47,12 +44,12 @@ fn choose_slot(length_counts: &[usize], bits: usize) -> usize {
 
 pub(super) struct Strings {
     pub rows: usize,
-    /// Of one symbol.
+    /// The number of bits in a symbol.
     pub bits: usize,
     /// The most symbols that a slot holds.
     pub longest: u8,
     pub mean_len: f32,
-    /// Bytes of a slot.
+    /// The size of a slot in bytes.
     slot: usize,
     alphabet: Alphabet,
     slots: Slab<u8>,
@@ -78,28 +75,23 @@ impl Strings {
         let write =
             move |row, out: &mut [u8]| objects.with(row, |text| survey.alphabet.write(text, out));
         sections.items("overflow", Access::Random, &overflow, write.clone());
-        sections.records_beside(
-            "slots",
-            Access::Random,
-            &overflow,
-            slot,
-            move |row, bytes, out| {
-                let len = objects.length(row);
-                if bytes.is_empty() {
-                    out[0] = len as u8;
-                    write(row, &mut out[1..]);
-                } else {
-                    out[0] = ELSEWHERE;
-                    LE::write_u32(&mut out[LENGTH_AT..], len as u32);
-                    LE::write_u64(&mut out[OFFSET_AT..], bytes.start);
-                }
-            },
-        );
+        let write_slot = move |row, bytes: Range<u64>, out: &mut [u8]| {
+            let len = objects.length(row);
+            if bytes.is_empty() {
+                out[0] = len as u8;
+                write(row, &mut out[1..]);
+            } else {
+                out[0] = ELSEWHERE;
+                LE::write_u32(&mut out[LENGTH_AT..], len as u32);
+                LE::write_u64(&mut out[OFFSET_AT..], bytes.start);
+            }
+        };
+        sections.records_beside("slots", Access::Random, &overflow, slot, write_slot);
     }
 
     pub fn open(sections: &SectionReader, rows: usize) -> Result<Self, Fault> {
         let slot = sections.number("slot", SLOT_STEP..=MAX_SLOT)?;
-        ensure!(slot.is_multiple_of(SLOT_STEP), "the header gives slots of {slot} bytes");
+        ensure!(slot.is_multiple_of(SLOT_STEP), "the header has an invalid slot size, {slot}");
         let alphabet = Alphabet::new(sections.list("alphabet")?);
         Ok(Self {
             rows,
@@ -156,12 +148,12 @@ impl Strings {
             "section \"alphabet\" is out of order"
         );
         for row in 0..self.rows as u32 {
-            let spelled = |string: PackedString| {
+            let is_valid = |string: PackedString| {
                 (0..string.len).all(|at| self.alphabet.character(string.get(at)).is_some())
             };
             ensure!(
-                self.find(row).is_some_and(spelled),
-                "section \"slots\" spells no string in row {row}"
+                self.find(row).is_some_and(is_valid),
+                "section \"slots\" has an invalid string in row {row}"
             );
         }
         Ok(())

@@ -1,34 +1,29 @@
 //! Stored strings, and their scorer.
 
-use std::ops::Range;
-
 use super::folding::Folding;
 use super::levenshtein::{Levenshtein, text};
 use super::sliced::Sliced;
 use super::strings::Strings;
-use crate::format::Fault;
 use crate::kernel::myers::{
     LONG_LANES, LongPattern, SHORT_LANES, SHORT_LEN, ShortEdits, ShortPattern,
 };
 use crate::kernel::prefetch_line;
-use crate::object::Object;
 use crate::space::collector::Collector;
 use crate::space::lists::Lists;
-use crate::space::scorer::{Scorer, scan_plainly};
-use crate::space::table::Table;
-use crate::space::workload::Workload;
+use crate::space::prelude::*;
+use crate::space::scorer::scan_plainly;
 
-/// Cells of the edit matrix that the kernels fill in a nanosecond.
+/// Roughly how many cells of the edit matrix the kernels compute in a nanosecond.
 const CELLS_A_NANOSECOND: usize = 50;
 
 pub(super) struct EditTable {
     pub levenshtein: Levenshtein,
     pub folding: Folding,
-    /// As they are compared.
+    /// The strings after normalisation and case folding.
     pub strings: Strings,
     pub sliced: Option<Sliced>,
-    /// As they were given, where folding changes them.
-    pub spellings: Option<Lists>,
+    /// The strings as the user gave them, if normalisation or case folding is on.
+    pub originals: Option<Lists>,
 }
 
 impl EditTable {
@@ -46,8 +41,8 @@ impl EditTable {
 
 impl Table for EditTable {
     fn object(&self, row: u32) -> Object<'_> {
-        match &self.spellings {
-            Some(spellings) => spellings.object(row),
+        match &self.originals {
+            Some(originals) => originals.object(row),
             None => self.strings.text(row).into(),
         }
     }
@@ -79,7 +74,7 @@ impl Table for EditTable {
 
     fn verify(&self) -> Result<(), Fault> {
         self.strings.verify()?;
-        self.spellings.as_ref().map_or(Ok(()), Lists::verify)?;
+        self.originals.as_ref().map_or(Ok(()), Lists::verify)?;
         self.sliced.as_ref().map_or(Ok(()), |sliced| sliced.verify(self.strings.rows))
     }
 }
@@ -89,12 +84,12 @@ struct EditScorer<'a> {
     query: Vec<u32>,
     /// The faster kernel, if the query and the alphabet allow it.
     short: Option<ShortPattern>,
-    /// Made for the first string that needs it.
+    /// Prepared when the first string needs it.
     long: Option<LongPattern>,
 }
 
 impl EditScorer<'_> {
-    /// Scores the rows at `places` of the batch, whatever their length and alphabet.
+    /// Scores the rows at positions `places` of the batch. Any length and alphabet will do.
     fn score_long(&mut self, places: &[usize], rows: &[u32], out: &mut [f32]) {
         let EditTable { levenshtein, strings, .. } = self.table;
         for places in places.chunks(LONG_LANES) {
@@ -123,7 +118,7 @@ impl Scorer for EditScorer<'_> {
         };
         let slots = strings.slots();
         let query_len = self.query.len() as u8;
-        // The places of the rows whose strings are not in their slots.
+        // The positions of the rows whose strings are in the overflow section.
         let mut overflowed = Vec::new();
         for (batch, (now, out)) in
             rows.chunks(SHORT_LANES).zip(out.chunks_mut(SHORT_LANES)).enumerate()
