@@ -128,7 +128,7 @@ impl Layout {
     }
 
     /// Writes the values of a record to `out`. Padding in `out` must be 0 already.
-    #[inline]
+    #[inline(always)]
     pub fn widen(self, record: &[u8], out: &mut [f32]) {
         match self.element {
             Element::F32 => out.copy_from_slice(&cast(record)[..out.len()]),

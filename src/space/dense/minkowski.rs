@@ -95,7 +95,7 @@ impl<X: Value> Formula<X> for Minkowski {
             Norm::Max => accumulate(simd, Difference::<INFINITE>, row, query),
             Norm::L2 => match accumulate(simd, Difference::<2>, row, query) {
                 squared @ MIN_SQUARED..=f32::MAX => squared.sqrt(),
-                _ => l2_in_f64(row.values(query.len()), query),
+                _ => l2_in_f64(row, query),
             },
         }
     }
@@ -126,7 +126,8 @@ impl Formula<u8> for ByteMinkowski {
 
 /// The fallback for differences whose squares overflow or underflow in `f32`.
 #[cold]
-fn l2_in_f64<X: Value>(row: &[X], query: &[f32]) -> f32 {
+fn l2_in_f64<X: Value>(row: Record<X>, query: &[f32]) -> f32 {
+    let row = row.values(query.len());
     let differences = row.iter().zip(query).map(|(&x, &q)| Into::<f64>::into(x) - f64::from(q));
     differences.map(|difference| difference * difference).sum::<f64>().sqrt() as f32
 }
