@@ -1,4 +1,4 @@
-//! The one error type. Every message names the place and the cause.
+//! The error type of the whole crate. Every message says where the problem is and what caused it.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -8,15 +8,15 @@ use crate::id::Id;
 /// A result whose error is permidx's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What can go wrong.
+/// An error from any permidx operation.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The operating system refused a file operation.
+    /// A file operation failed.
     #[error("cannot {action} {}: {source}", path.display())]
     #[non_exhaustive]
     Io {
-        /// What was tried, as a verb.
+        /// The operation that failed, as a verb.
         action: &'static str,
         /// The file or folder.
         path: PathBuf,
@@ -32,20 +32,20 @@ pub enum Error {
         /// What was found, and what to do.
         problem: String,
     },
-    /// An object, its id or one of its attributes does not belong in the index.
+    /// An object, its id or one of its attributes is not valid for the index.
     #[error("row {position}: {problem}")]
     #[non_exhaustive]
     Object {
-        /// How many objects the writer was given before this one.
+        /// The number of objects that were passed to the writer before this object.
         position: u64,
         /// What was found, and what to do.
         problem: String,
     },
-    /// A query does not belong to the index's space.
+    /// A query is not valid in the index's space.
     #[error("query {position}: {problem}")]
     #[non_exhaustive]
     Query {
-        /// The query's place in its batch, from 0.
+        /// The position of the query in its batch, counting from 0.
         position: u64,
         /// What was found, and what to do.
         problem: String,
@@ -53,7 +53,7 @@ pub enum Error {
     /// A space, method, setting or option is unknown or out of range.
     #[error("{0}")]
     Setting(String),
-    /// A condition cannot be parsed, or does not suit the index's attributes.
+    /// A condition cannot be parsed, or does not match the names or types of the attributes.
     #[error("in the condition: {0}")]
     Condition(String),
     /// An id was added twice.
@@ -71,7 +71,7 @@ pub enum Error {
         /// What was found, and what to do.
         problem: String,
     },
-    /// A new index cannot go here: there is one already, or there are other files.
+    /// An index cannot be created here, because the folder holds an index or other files.
     #[error("{}: {problem}", path.display())]
     #[non_exhaustive]
     Occupied {
@@ -80,7 +80,7 @@ pub enum Error {
         /// What was found, and what to do.
         problem: String,
     },
-    /// The index does not suit the call: it has another space, other dimensions or other ids.
+    /// The index's space, dimensions, attributes or ids are incompatible with the call.
     #[error("{}: {problem}", path.display())]
     #[non_exhaustive]
     Mismatch {
@@ -89,7 +89,7 @@ pub enum Error {
         /// What was found, and what to do.
         problem: String,
     },
-    /// A file of the index is cut short or altered.
+    /// A file of the index is truncated or corrupt.
     #[error("{} is damaged: {problem}; restore it from a copy or build the index again", path.display())]
     #[non_exhaustive]
     Damaged {
@@ -98,13 +98,13 @@ pub enum Error {
         /// The part of the file, and what was found there.
         problem: String,
     },
-    /// A later release wrote this file.
+    /// A newer release of permidx wrote this file.
     #[error("{} needs a newer permidx ({found}); upgrade to open it", path.display())]
     #[non_exhaustive]
     TooNew {
         /// The file.
         path: PathBuf,
-        /// What this release does not know.
+        /// The version or feature that this release does not support.
         found: String,
     },
     /// Another writer has the index open, and did not finish within the timeout.
@@ -114,20 +114,20 @@ pub enum Error {
         /// The index's folder.
         path: PathBuf,
     },
-    /// The writer was inherited from the process that opened it, as by `fork`.
+    /// The writer was opened by another process, and inherited through `fork`.
     #[error("{}: this writer belongs to the process that opened it; open a new one in this process, once that one is closed", path.display())]
     #[non_exhaustive]
     Forked {
         /// The index's folder.
         path: PathBuf,
     },
-    /// The writer's path no longer leads to the index that it locked.
+    /// The folder that the writer locked, or its lock or manifest, was moved, removed or replaced.
     #[error("{}: {problem} while a writer had the index open, so its changes were not committed; open a new one", path.display())]
     #[non_exhaustive]
     Displaced {
         /// The path that the writer was opened with.
         path: PathBuf,
-        /// What has happened there.
+        /// What happened to the folder.
         problem: String,
     },
     /// The commit is visible, but the disk did not confirm it: a power loss may still undo it.
@@ -142,19 +142,20 @@ pub enum Error {
 }
 
 impl Error {
-    /// For `map_err` on a file operation.
+    /// Returns the argument of `map_err` for a file operation.
     pub(crate) fn io(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |source| Self::Io { action, path: path.to_owned(), source }
     }
 }
 
-/// A known name is suggested if at least this share of it agrees: one edit in two characters.
+/// The minimum similarity of a suggested name: at most one edit for every two characters. The value
+/// is a judgement. Lower values suggest unrelated names, and higher values miss typos.
 const LEAST_SIMILARITY: f64 = 0.5;
 
-/// A clause such as ` (did you mean "cosine"?)` to follow an unknown name in a message. It is empty
-/// if none of the `known` names is close. Of equally close names, the first is suggested.
+/// Returns a clause such as ` (did you mean "cosine"?)` to put after an unknown name in a message,
+/// or an empty string if no `known` name is close. If several are equally close, the first wins.
 ///
-/// The bindings use it too. It is no part of the public API.
+/// This function is exported for the bindings, and is not part of the public API.
 pub fn did_you_mean<'k>(unknown: &str, known: impl IntoIterator<Item = &'k str>) -> String {
     let lower = unknown.to_lowercase();
     let mut best = None;

@@ -1,8 +1,8 @@
 //! A disk-resident, memory-mapped k-nearest-neighbour engine for any distance, metric or not.
 //!
 //! An index is a folder of immutable segments. A [`Writer`] adds, replaces and deletes objects in
-//! atomic commits, and an [`Index`] searches one commit straight from the mapped files. You choose
-//! a space and ask for a recall; the method and its effort are chosen for you.
+//! atomic commits, and an [`Index`] searches one commit directly in the mapped files. You choose a
+//! space (a distance function) and ask for a recall, and permidx chooses how to search.
 //!
 //! ```
 //! use permidx::{BuildOptions, Index, SearchOptions};
@@ -17,18 +17,18 @@
 //! # Ok::<(), permidx::Error>(())
 //! ```
 //!
-//! [`spaces`] and [`methods`] list what there is, and [`Space`] brings a distance of your own.
-//! Objects may have attributes ([`Writer::add_with`]), which a [`Condition`] selects them by.
+//! [`spaces`] and [`methods`] list what is built in. Implement [`Space`] for a custom distance.
+//! Objects can have attributes ([`Writer::add_with`]), and a [`Condition`] filters by attributes.
 //! Builds and batches of queries run on the current rayon pool.
 //!
 //! # Features
 //!
-//! All are on by default. Without any, the engine needs little beyond memmap2 and rayon.
+//! All features are on by default. Without them, the main dependencies are memmap2 and rayon.
 //!
-//! - `input`: readers for users' files.
+//! - `input`: readers for data files.
 //! - `pictures`: signatures from pictures.
 //! - `parquet`, `hdf5`, `safetensors` and `compression`: more formats for the readers.
-//! - `sql`: [`Condition`]s spelled as SQL.
+//! - `sql`: [`Condition`]s written in SQL.
 //! - `unicode`: the settings `normalize` and `case` of the edit distances.
 //! - `cli`: the `permidx` command.
 
@@ -74,7 +74,7 @@ pub mod testkit;
 mod time;
 mod value;
 
-/// The guide's example runs with the tests.
+/// Runs the examples in the Rust guide as doc tests.
 #[cfg(doctest)]
 #[doc = include_str!("../docs/rust.md")]
 struct Guide;

@@ -1,10 +1,10 @@
-//! Reports from long work, and the way to cancel it.
+//! Progress reports and cancellation for long operations.
 //!
-//! A loop reports with [`Monitor::tick`] between its rounds. A round of costly distances can take
-//! minutes, so work also counts itself with [`Monitor::spend`], which repeats the last report every
-//! few milliseconds. Once the callback has cancelled a job, both fail until the job ends. Code that
-//! cannot return an error may therefore skip its work: the next `tick` or [`Monitor::check`]
-//! discards whatever was made from the missing results.
+//! A loop calls [`Monitor::tick`] between its rounds. A round of expensive distances can take
+//! minutes, so inner loops also call [`Monitor::spend`], which repeats the last report every few
+//! milliseconds. Once the callback has cancelled a job, every later `tick`, `spend` and
+//! [`Monitor::check`] of that job fails. Code that cannot return an error may therefore skip its
+//! work: the next `tick` or `check` fails before the incomplete result is used.
 
 use std::cell::Cell;
 use std::fmt;
@@ -16,36 +16,36 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 
-/// [`Monitor::fill`] works in rounds, with a report and a chance to cancel before each. Threads
-/// wait for one another at the end of a round, so there are only about this many.
+/// The number of rounds that [`Monitor::fill`] aims for. More rounds give finer reports, but
+/// threads wait for each other after every round. Like the four limits below, it is a judgement.
 const ROUNDS: usize = 32;
-/// The least steps in a round, so that a small stage is not mostly reports and waiting.
+/// The minimum steps in a round, so that a small stage is not dominated by reports and waiting.
 const MIN_ROUND_STEPS: usize = 64;
-/// The most steps for each thread in a round, so that a large stage stops soon when it is cancelled.
+/// The maximum steps per thread in a round, so that a large stage stops soon after a cancellation.
 const MAX_STEPS_PER_THREAD: usize = 1024;
-/// Whatever those say, each thread gets so many steps of a round, so that uneven steps even out.
+/// The minimum steps per thread in a round, so that slow and fast steps balance out.
 const MIN_STEPS_PER_THREAD: usize = 4;
-/// The same for [`Monitor::map_slowly`], which gives up some of that balance for earlier reports.
+/// The steps per thread in a round of [`Monitor::map_slowly`]: less balance, but earlier reports.
 const SLOW_STEPS_PER_THREAD: usize = 2;
-/// The work that a thread does between two chances to cancel, in rough nanoseconds. Four
-/// milliseconds make the callback's own time negligible, and leave room for poor estimates.
+/// The work that a thread does between two calls of the callback, in estimated nanoseconds. At 4 ms
+/// the callback's cost is negligible, and cancelling is quick even if the estimate is poor.
 pub(crate) const WORK_BETWEEN_CHECKS: usize = 4_000_000;
 
-/// How far long work has come.
+/// A progress report from a long operation.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {
-    /// What is being done, for people to read. The wording may change.
+    /// A description of the current stage, for people to read. The wording may change.
     pub stage: &'static str,
-    /// Steps of this stage that are finished.
+    /// The number of finished steps in this stage.
     pub done: u64,
-    /// Steps of this stage, or 0 if that is unknown.
+    /// The total number of steps in this stage, or 0 if it is unknown.
     pub total: u64,
 }
 
 type Callback = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
 
-/// One piece of work that a callback watches, such as a writer's changes or a batch of searches.
+/// A unit of work that is cancelled as a whole, such as a writer's changes or a batch of searches.
 struct Job {
     callback: Arc<Callback>,
     last: Mutex<Progress>,
@@ -58,7 +58,7 @@ impl Job {
         Arc::new(Self { callback, last, is_cancelled: AtomicBool::new(false) })
     }
 
-    /// Reports `progress`, or else repeats the last report.
+    /// Reports `progress`, or repeats the last report if `progress` is `None`.
     fn report(&self, progress: Option<Progress>) {
         let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
         let progress = progress.unwrap_or(*last);
@@ -70,7 +70,7 @@ impl Job {
     }
 }
 
-/// How the reports of an inner piece of work are shown.
+/// How the reports of a nested operation are translated for the callback.
 #[derive(Clone, Copy, Default)]
 enum Frame {
     #[default]
@@ -82,19 +82,11 @@ enum Frame {
     },
 }
 
-/// The caller's callback, if there is one, and parallel loops that report to it.
-#[derive(Default)]
+/// The user's optional callback, and parallel loops that report to it. Clones share one job.
+#[derive(Clone, Default)]
 pub(crate) struct Monitor {
     job: Option<Arc<Job>>,
     frame: Frame,
-}
-
-/// A clone starts a new job with the same callback, so options can be used again after a
-/// cancellation. [`Monitor::share`] stays within the job.
-impl Clone for Monitor {
-    fn clone(&self) -> Self {
-        Self { job: self.job.as_ref().map(|job| Job::new(job.callback.clone())), frame: self.frame }
-    }
 }
 
 impl fmt::Debug for Monitor {
@@ -114,15 +106,18 @@ impl Monitor {
         &NONE
     }
 
-    /// Whether there is a callback.
     #[inline]
     pub fn can_cancel(&self) -> bool {
         self.job.is_some()
     }
 
-    /// Another monitor of the same job.
+    /// Starts a new job with the same callback, so that options can be reused after a cancellation.
+    pub fn new_job(&self) -> Self {
+        Self { job: self.job.as_ref().map(|job| Job::new(job.callback.clone())), frame: self.frame }
+    }
+
     pub fn share(&self) -> Self {
-        Self { job: self.job.clone(), frame: self.frame }
+        self.clone()
     }
 
     /// Fails if the job has been cancelled. It does not call the callback.
@@ -134,7 +129,7 @@ impl Monitor {
         }
     }
 
-    /// Reports, and fails if the job is cancelled.
+    /// Reports progress, and fails if the job is cancelled.
     pub fn tick(&self, stage: &'static str, done: usize, total: usize) -> Result<()> {
         if let Some(job) = &self.job {
             job.report(Some(self.shown(stage, done, total)));
@@ -167,17 +162,17 @@ impl Monitor {
         }
     }
 
-    /// Reports every stage as `stage`, with no steps: for small builds inside a large one.
+    /// Returns a monitor that reports all work as `stage`, for a small build inside a large build.
     pub fn within(&self, stage: &'static str) -> Self {
         self.standing_at(stage, 0, 0)
     }
 
-    /// Reports every step of any stage as this one: for work that a step may or may not take.
+    /// Returns a monitor that reports all work as one fixed step, for work inside that step.
     pub fn standing_at(&self, stage: &'static str, done: usize, total: usize) -> Self {
         Self { job: self.job.clone(), frame: Frame::Fixed(self.shown(stage, done, total)) }
     }
 
-    /// Reports steps as those from `first` on, of `total`.
+    /// Returns a monitor that reports step `n` as step `first + n` of `total`.
     pub fn part_of(&self, first: usize, total: usize) -> Self {
         let Progress { done: first, total, .. } = self.shown("", first, total);
         let frame = match self.frame {
@@ -187,8 +182,8 @@ impl Monitor {
         Self { job: self.job.clone(), frame }
     }
 
-    /// Fills `out`, `width` items for each step, on all threads. `fill` is given the step's
-    /// number and scratch space that it must not let change its result.
+    /// Fills `out` in parallel, `width` items per step. `fill` receives the step's number, its
+    /// items, and a reusable scratch value whose earlier contents must not affect the result.
     pub fn fill<T: Send, Scratch: Default>(
         &self,
         stage: &'static str,
@@ -214,7 +209,7 @@ impl Monitor {
         self.check()
     }
 
-    /// [`Monitor::map`], for steps so long that each is worth a report.
+    /// Like [`Monitor::map`], but with small rounds, for steps that each take a long time.
     pub fn map_slowly<T: Send>(
         &self,
         stage: &'static str,
@@ -231,7 +226,7 @@ impl Monitor {
         self.check().map(|()| out)
     }
 
-    /// `make(step)` for every step, on all threads.
+    /// Computes `make(step)` for every step in parallel.
     pub fn map<T: Send + Default>(
         &self,
         stage: &'static str,

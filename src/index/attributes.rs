@@ -5,20 +5,20 @@ use crate::attribute::CompiledCondition;
 use crate::{Attribute, Condition, Id, Result, Value, bitset};
 
 impl Index {
-    /// Its attributes, in the order in which they came.
+    /// Returns the names and types of the attributes, in the order in which they were first seen.
     pub fn schema(&self) -> &[Attribute] {
         &self.0.manifest.attributes
     }
 
-    /// The name and the value of each attribute of the [`schema`](Index::schema) for the object with
-    /// this id, as [`Writer::add_with`](crate::Writer::add_with) takes them. It costs about a
-    /// [`get`](Index::get).
+    /// Returns the object's value for every attribute in the [`schema`](Index::schema), in the form
+    /// that [`Writer::add_with`](crate::Writer::add_with) takes, or `None` for an unknown id. It
+    /// costs about as much as [`get`](Index::get).
     pub fn attributes(&self, id: impl Into<Id>) -> Option<Vec<(&str, Value)>> {
         let names = self.schema().iter().map(|attribute| attribute.name.as_str());
         Some(names.zip(self.values(&id.into(), self.schema())?).collect())
     }
 
-    /// The object's value of each of some attributes of the schema.
+    /// Returns the object's values for `attributes`, which must be in the schema.
     pub(crate) fn values(&self, id: &Id, attributes: &[Attribute]) -> Option<Vec<Value>> {
         let Address { place, row } = self.locate(id)?;
         let columns = &self.0.segments[place].reader.attributes;
@@ -31,13 +31,14 @@ impl Index {
         self.0.segments.iter().any(|segment| segment.reader.attributes.has_nanos(name))
     }
 
-    /// Those of [`Index::ids`] for which the condition holds. It reads the attributes once more for
-    /// their checksums. To search among them, see [`Filter::matching`](crate::Filter::matching).
+    /// Like [`Index::ids`], but only for the objects that match the condition. It first verifies
+    /// the attributes' checksums. To search these objects, use
+    /// [`Filter::matching`](crate::Filter::matching).
     ///
     /// # Errors
     ///
-    /// [`Error::Condition`](crate::Error::Condition), and
-    /// [`Error::Damaged`](crate::Error::Damaged) if a checksum is wrong.
+    /// [`Error::Condition`](crate::Error::Condition) if the condition does not match the schema,
+    /// and [`Error::Damaged`](crate::Error::Damaged) if a checksum is wrong.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Condition, Id, Writer};

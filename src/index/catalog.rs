@@ -5,19 +5,19 @@ use crate::settings::Settings;
 use crate::space::SPACES;
 use crate::{Kind, Setting};
 
-/// A space that permidx ships.
+/// A built-in space.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SpaceInfo {
-    /// The name to give [`BuildOptions::new`](crate::BuildOptions::new).
+    /// The name to pass to [`BuildOptions::new`](crate::BuildOptions::new).
     pub name: &'static str,
-    /// Its distance, in words.
+    /// A one-line description of the distance.
     pub summary: &'static str,
-    /// The sort of object that it holds.
+    /// The kind of object that the space compares.
     pub kind: Kind,
-    /// Its common names and NMSLIB's, which are accepted too.
+    /// Other accepted names: common synonyms, and NMSLIB's name where it has an equivalent space.
     pub aliases: &'static [&'static str],
-    /// What can be set.
+    /// The settings that it accepts.
     pub settings: &'static [Setting],
 }
 
@@ -25,17 +25,17 @@ pub struct SpaceInfo {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct MethodInfo {
-    /// The name to give [`BuildOptions::method`](crate::BuildOptions::method).
+    /// The name to pass to [`BuildOptions::method`](crate::BuildOptions::method).
     pub name: &'static str,
-    /// How it works, in a line.
+    /// A one-line description of the method.
     pub summary: &'static str,
-    /// The shipped spaces that it serves.
+    /// The built-in spaces that the method supports.
     pub spaces: Vec<&'static str>,
-    /// What can be set.
+    /// The settings that it accepts.
     pub settings: &'static [Setting],
 }
 
-/// Every space that permidx ships.
+/// Lists the built-in spaces.
 pub fn spaces() -> Vec<SpaceInfo> {
     let described = SPACES.iter().map(|space| SpaceInfo {
         name: space.name,
@@ -47,7 +47,7 @@ pub fn spaces() -> Vec<SpaceInfo> {
     described.collect()
 }
 
-/// Every method that `auto` may be replaced with.
+/// Lists the methods that can be chosen instead of `auto`.
 pub fn methods() -> Vec<MethodInfo> {
     let described = METHODS.iter().map(|method| MethodInfo {
         name: method.name,

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::memory::DEFAULT_MEMORY;
 use super::options::{BuildOptions, OpenOptions};
 use crate::format::manifest::Manifest;
 use crate::kernel::check_environment;
@@ -21,7 +22,7 @@ pub(crate) struct IndexConfig {
     pub(super) method: Option<&'static Definition>,
 }
 
-/// Stands in for a user's space where objects are read but never compared.
+/// A placeholder for a custom space, used when objects are read but never compared.
 struct Unknown(Kind);
 
 impl Space for Unknown {
@@ -38,7 +39,7 @@ impl Space for Unknown {
     }
 }
 
-fn own_space(space: Arc<dyn Space>) -> NamedSpace {
+fn custom_space(space: Arc<dyn Space>) -> NamedSpace {
     NamedSpace { distance: Arc::new(Custom(space)), name: None }
 }
 
@@ -46,14 +47,14 @@ fn too_new(path: &Path, error: &Error) -> Error {
     Error::TooNew { path: path.join(MANIFEST), found: error.to_string() }
 }
 
-/// Spells every setting out, and numbers in one way, so that equal spaces have equal settings.
-fn spell_out(settings: &mut Settings, known: &[Setting]) {
+/// Fills in defaults and normalises numbers, so that equal spaces have equal settings.
+fn normalize(settings: &mut Settings, known: &[Setting]) {
     for setting in known {
         let value = settings.text(setting.name).unwrap_or(setting.default);
         let spelled = value.parse::<f64>().map_or(value.to_owned(), |number| format!("{number:?}"));
         settings.set(setting.name, spelled);
     }
-    // Indexes from before there were these settings have their defaults, and must equal later ones.
+    // Older indexes lack these settings. Omit their defaults, so that old and new spaces are equal.
     for &later in FOLDING_SETTINGS.iter().chain([&STORAGE]) {
         if settings.text(later.name) == Some(later.default) {
             settings.take(&[later]);
@@ -71,21 +72,21 @@ impl IndexConfig {
         self.method.map_or(auto::SETTINGS, |method| method.settings)
     }
 
-    /// Checks the options, and returns the manifest of an empty index too.
+    /// Validates the options. Also returns the manifest of an empty index with these options.
     pub fn of_options(options: &BuildOptions) -> Result<(Self, Manifest)> {
         check_environment()?;
         let mut method_settings = options.settings.clone();
         let mut space_settings = Settings::default();
-        // The space's settings too, so that an error offers them.
+        // Includes the space's settings, so that an error message can suggest them.
         let mut known = Vec::new();
         let space = if let Some(own) = &options.own_space {
             space_settings.set("kind", own.kind().name());
-            own_space(own.clone())
+            custom_space(own.clone())
         } else {
             let found = space::find(&options.space, &mut method_settings)?;
             space_settings = method_settings.take(found.settings);
             space_settings.check(found.settings, found.name)?;
-            spell_out(&mut space_settings, found.settings);
+            normalize(&mut space_settings, found.settings);
             known.extend(found.settings);
             NamedSpace { distance: (found.make)(&space_settings), name: Some(found.name) }
         };
@@ -97,7 +98,7 @@ impl IndexConfig {
             next_id: Some(0),
             own_space: config.space.name.is_none(),
             seed: options.seed,
-            memory: options.memory,
+            memory: options.memory.unwrap_or(DEFAULT_MEMORY),
             space: config.space.name.unwrap_or(&options.space).to_owned(),
             space_settings,
             method: options.method.clone(),
@@ -121,7 +122,7 @@ impl IndexConfig {
     }
 }
 
-/// The space that the manifest names, which must be the one in `options` if that has one.
+/// Returns the space that the manifest names. A custom space in `options` must match it.
 fn stored_space(path: &Path, manifest: &Manifest, options: &OpenOptions) -> Result<NamedSpace> {
     let Manifest { space: name, space_settings: settings, .. } = manifest;
     let kind = settings.text("kind").and_then(|name| name.parse::<Kind>().ok());
@@ -133,22 +134,21 @@ fn stored_space(path: &Path, manifest: &Manifest, options: &OpenOptions) -> Resu
             return Ok(NamedSpace { distance: (found.make)(settings), name: Some(found.name) });
         }
         (true, Some(own), _) if own.name() == name && Some(own.kind()) == kind => {
-            return Ok(own_space(own.clone()));
+            return Ok(custom_space(own.clone()));
         }
         (true, None, Some(kind)) if options.inspect => {
-            return Ok(own_space(Arc::new(Unknown(kind))));
+            return Ok(custom_space(Arc::new(Unknown(kind))));
         }
         (true, None, _) => format!(
-            "this index has a user's own space, {name:?}; open it from a program that gives that space"
+            "this index has its own space, {name:?}; open it from a program that defines that space"
         ),
         (is_own, Some(own), _) => {
-            let whose = if is_own {
-                format!("of {}s", kind.unwrap_or(Kind::Bytes))
-            } else {
-                "that permidx ships".to_owned()
+            let stored = match is_own {
+                true => format!("space {name:?} of {}s", kind.unwrap_or(Kind::Bytes)),
+                false => format!("built-in space {name:?}"),
             };
             let given = format!("{:?} of {}s", own.name(), own.kind());
-            format!("this index has the space {name:?} {whose}, but was given {given}")
+            format!("this index has the {stored}, but was given {given}")
         }
     };
     Err(Error::Mismatch { path: path.to_owned(), problem })

@@ -1,4 +1,4 @@
-//! For tests: a disk that fails on cue, and that knows what a power loss could leave of it.
+//! For tests: a disk that fails at a chosen operation, and simulates what a power loss leaves.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -16,24 +16,24 @@ use crate::{BuildOptions, OpenOptions, Result, Writer};
 pub enum Failure {
     /// One operation fails.
     Once,
-    /// From one operation on, nothing can be created or written.
+    /// From the chosen operation on, nothing can be created or written.
     Full,
-    /// From one operation on, nothing happens at all.
+    /// From the chosen operation on, every operation fails.
     Cut,
 }
 
-/// A change to the folder, which sets or clears names in one step.
+/// An atomic change to the folder. Each name is pointed at a file, or removed (`None`).
 type Change = Vec<(PathBuf, Option<usize>)>;
 
 #[derive(Default)]
 struct State {
     operations: usize,
-    /// For each file: what it holds, and what is sure to be on the disk.
+    /// For each file: the bytes that were written, and the bytes that were synced.
     files: Vec<(Vec<u8>, Vec<u8>)>,
     names: BTreeMap<PathBuf, usize>,
     durable_names: BTreeMap<PathBuf, usize>,
     pending: Vec<Change>,
-    /// The folders on the way to the index whose lists of names are not synced.
+    /// The ancestors of the index's folder that have not been synced.
     unsynced_ancestors: Vec<PathBuf>,
 }
 
@@ -59,7 +59,7 @@ impl State {
     }
 }
 
-/// Passes operations on to the real folder, so that files can be mapped, but never syncs it.
+/// Forwards operations to the real folder, so that files can be mapped, but never syncs it.
 #[derive(Clone)]
 pub struct Faulty {
     folder: PathBuf,
@@ -69,8 +69,8 @@ pub struct Faulty {
 }
 
 impl Faulty {
-    /// Operation number `at` fails. What the folder holds now is durable. So is the way to it from
-    /// `root`, which is canonical, but only if it holds something.
+    /// Makes operation number `at` fail. The folder's present files count as durable. Its ancestors
+    /// up to `root`, a canonical path, count as durable only if the folder has files.
     pub fn new(root: &Path, folder: &Path, failure: Failure, at: usize) -> Self {
         let mut state = State::default();
         if files(folder).is_empty() {
@@ -84,11 +84,11 @@ impl Faulty {
         Self { folder: folder.to_owned(), failure, at, state: Arc::new(Mutex::new(state)) }
     }
 
-    /// A writer on this disk: of a new index if there are `options`, or else of the one that exists.
+    /// Opens a writer on this disk. With `options`, the writer creates a new index.
     ///
     /// # Errors
     ///
-    /// Those of [`Writer::create`] or [`Writer::open`].
+    /// The errors of [`Writer::create`] or [`Writer::open`].
     pub fn writer(&self, options: Option<&BuildOptions>) -> Result<Writer> {
         let disk = Arc::new(self.clone());
         match options {
@@ -117,8 +117,9 @@ impl Faulty {
         if fails { Err(io::ErrorKind::StorageFull.into()) } else { operation(&mut state) }
     }
 
-    /// Writes into `image` one state that the folder may be in after a power loss: any of the
-    /// changes that were not synced may be missing. Variant 0 loses them all, and 1 no name.
+    /// Writes into `image` one possible state of the folder after a power loss, which may lose any
+    /// unsynced change. Variant 0 loses them all, 1 loses only file contents, and others are
+    /// random.
     pub fn after_power_loss(&self, image: &Path, variant: u64) {
         let state = self.state.lock().unwrap();
         let mut random = Random::new(variant, self.at as u64);
@@ -173,7 +174,7 @@ impl FileSystem for Faulty {
         Ok(Box::new(FaultyFile(self.clone(), file, real)))
     }
 
-    /// As on a file system that has reflinks. The source stays, for the next attempt.
+    /// Acts like a reflink. The source file is kept for the test's next attempt.
     fn transfer(
         &self,
         _: Transfer,

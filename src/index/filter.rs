@@ -1,4 +1,4 @@
-//! Which objects a search may return.
+//! Filters, and the mask of admitted rows that a filter caches for each segment.
 
 use std::fmt;
 use std::sync::{Arc, PoisonError, RwLock, Weak};
@@ -11,20 +11,22 @@ use crate::row::Row;
 use crate::segment::Segment;
 use crate::{Attribute, Condition, Id, Result, bitset};
 
-/// Rows on which a predicate is tried, to see how much it allows.
+/// The number of rows sampled to estimate a predicate's selectivity. At a selectivity of [`RARE`],
+/// about 20 of them are admitted, which is enough for a rough estimate.
 const SAMPLED: usize = 512;
-/// A predicate that allows less than this share is asked about every row once and for all.
+/// Below this selectivity, a predicate is evaluated on every row and cached. Such a search is
+/// likely to become a scan, which would call the predicate on every row anyway.
 const RARE: f32 = 0.04;
-/// So is any predicate in a segment that is not this many times as large as the sample.
-const WORTH_SAMPLING: usize = 4;
-/// A sample never shows that all rows are allowed: it may have missed what is refused.
+/// A segment of at most this many rows is not sampled, because a full mask costs little more.
+const SMALL_SEGMENT: usize = 4 * SAMPLED;
+/// The cap on an estimated selectivity. It is below 1, because a sample can miss rejected rows.
 const ALMOST_ALL: f32 = 0.999;
 
-/// Allows some objects, by their ids or attributes. It is applied inside the method, so a search
-/// still returns `k` neighbours, and one that allows few rows turns into a scan of those.
+/// Restricts a search by ids or attributes. The filter is applied during the search, so the search
+/// still returns `k` neighbours. If the filter admits few rows, the search scans only those rows.
 ///
-/// A filter remembers the rows that it stands for in each segment. Make it once and clone it,
-/// which is cheap, rather than making it again for each search.
+/// A filter caches the rows that it admits in each segment. Create it once and clone it, which is
+/// cheap, instead of creating it for each search.
 #[derive(Clone)]
 pub struct Filter(Arc<Shared>);
 
@@ -37,16 +39,16 @@ enum Rule {
     Allow(Vec<Id>),
     Deny(Vec<Id>),
     Predicate(Box<dyn Fn(&Id) -> bool + Send + Sync>),
-    /// With what it became for the attributes that it last met.
+    /// A condition, with the last schema that it was compiled for and the compiled form.
     Matching(Condition, RwLock<Option<(Vec<Attribute>, Arc<CompiledCondition>)>>),
     Both(Filter, Filter),
 }
 
-/// The live rows of one segment that a filter allows.
+/// The live rows of one segment that a filter admits.
 pub(super) struct Mask {
-    /// A bit for each row, unless the predicate is asked as the search goes.
+    /// One bit per row, or `None` if the predicate is called during the search.
     pub bits: Option<Vec<u64>>,
-    /// How many there are: an estimate if there are no bits.
+    /// The number of admitted rows. It is an estimate if `bits` is `None`.
     pub count: usize,
 }
 
@@ -55,24 +57,25 @@ impl Filter {
         Self(Arc::new(Shared { rule, masks: RwLock::default() }))
     }
 
-    /// Allows these ids only. Those that the index lacks are ignored.
+    /// Admits only these ids. Ids that are not in the index are ignored.
     pub fn allow(ids: impl IntoIterator<Item = impl Into<Id>>) -> Self {
         Self::new(Rule::Allow(ids.into_iter().map(Into::into).collect()))
     }
 
-    /// Allows all but these ids.
+    /// Admits every id except these.
     pub fn deny(ids: impl IntoIterator<Item = impl Into<Id>>) -> Self {
         Self::new(Rule::Deny(ids.into_iter().map(Into::into).collect()))
     }
 
-    /// Allows the ids for which `allows` is true. Its answers may be remembered, so they must
-    /// not change.
+    /// Admits the ids for which `allows` returns true. Results may be cached, so they must not
+    /// change.
     pub fn predicate(allows: impl Fn(&Id) -> bool + Send + Sync + 'static) -> Self {
         Self::new(Rule::Predicate(Box::new(allows)))
     }
 
-    /// Allows the objects for which the condition holds. Its first search of a segment reads the
-    /// attributes that it names, at a few bytes a row, or less where near rows have like values.
+    /// Admits the objects that match the condition. The first search of a segment reads the
+    /// attributes in the condition: a few bytes per row, or less if nearby rows have similar
+    /// values.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Condition, Filter, SearchOptions, Writer};
@@ -80,60 +83,62 @@ impl Filter {
     /// let mut writer = Writer::create(&folder, &BuildOptions::new("leven"))?;
     /// writer.insert_with("a", "café", [("lang", "fr")])?;
     /// writer.insert_with("b", "caffè", [("lang", "it")])?;
-    /// let italian = SearchOptions::new(1).filter(Filter::matching(Condition::equal("lang", "it")));
-    /// assert_eq!(writer.commit()?.search("cafe", &italian)?[0].id, "b".into());
+    /// let italian = Filter::matching(Condition::equal("lang", "it"));
+    /// let found = writer.commit()?.search("cafe", &SearchOptions::new(1).filter(italian))?;
+    /// assert_eq!(found[0].id, "b".into());
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn matching(condition: Condition) -> Self {
         Self::new(Rule::Matching(condition, RwLock::default()))
     }
 
-    /// Allows what both allow.
+    /// Admits the objects that both filters admit.
     #[must_use]
     pub fn and(self, other: Self) -> Self {
         Self::new(Rule::Both(self, other))
     }
 
-    /// Whether its conditions suit these attributes.
+    /// Fails unless every condition in the filter compiles for these attributes.
     pub(super) fn check(&self, attributes: &[Attribute]) -> Result<()> {
         match &self.0.rule {
             Rule::Both(first, second) => {
                 first.check(attributes).and_then(|()| second.check(attributes))
             }
-            _ => self.bound(attributes).map(drop),
+            _ => self.compiled(attributes).map(drop),
         }
     }
 
-    /// Its condition, if it is one.
-    fn bound(&self, attributes: &[Attribute]) -> Result<Option<Arc<CompiledCondition>>> {
+    /// Returns the compiled condition, or `None` if the filter is not a condition.
+    fn compiled(&self, attributes: &[Attribute]) -> Result<Option<Arc<CompiledCondition>>> {
         let Rule::Matching(condition, last) = &self.0.rule else { return Ok(None) };
-        if let Some((known, bound)) = &*last.read().unwrap_or_else(PoisonError::into_inner)
+        if let Some((known, compiled)) = &*last.read().unwrap_or_else(PoisonError::into_inner)
             && known == attributes
         {
-            return Ok(Some(bound.clone()));
+            return Ok(Some(compiled.clone()));
         }
-        let bound = Arc::new(CompiledCondition::new(condition, attributes)?);
+        let compiled = Arc::new(CompiledCondition::new(condition, attributes)?);
         *last.write().unwrap_or_else(PoisonError::into_inner) =
-            Some((attributes.to_vec(), bound.clone()));
-        Ok(Some(bound))
+            Some((attributes.to_vec(), compiled.clone()));
+        Ok(Some(compiled))
     }
 
-    /// Whether it is made of predicates alone.
-    fn only_asks(&self) -> bool {
+    fn has_only_predicates(&self) -> bool {
         match &self.0.rule {
-            Rule::Both(first, second) => first.only_asks() && second.only_asks(),
+            Rule::Both(first, second) => {
+                first.has_only_predicates() && second.has_only_predicates()
+            }
             rule => matches!(rule, Rule::Predicate(_)),
         }
     }
 
-    /// For a filter that [only asks](Self::only_asks).
-    fn asks(&self, segment: &Segment, row: Row, text_ids: bool) -> bool {
+    /// Whether the row is live and admitted, for a filter that has only predicates.
+    fn evaluate(&self, segment: &Segment, row: Row, text_ids: bool) -> bool {
         match &self.0.rule {
             Rule::Predicate(allows) => {
                 segment.is_live(row) && allows(&segment.id(segment.reader.ordinal(row), text_ids))
             }
             Rule::Both(first, second) => {
-                [first, second].iter().all(|one| one.asks(segment, row, text_ids))
+                [first, second].iter().all(|one| one.evaluate(segment, row, text_ids))
             }
             _ => false,
         }
@@ -141,12 +146,13 @@ impl Filter {
 
     #[inline]
     pub(super) fn admits(&self, mask: &Mask, segment: &Segment, row: Row, text_ids: bool) -> bool {
-        mask.bits
-            .as_ref()
-            .map_or_else(|| self.asks(segment, row, text_ids), |bits| bitset::contains(bits, row))
+        mask.bits.as_ref().map_or_else(
+            || self.evaluate(segment, row, text_ids),
+            |bits| bitset::contains(bits, row),
+        )
     }
 
-    /// For a filter that has been [checked](Self::check) against the manifest's attributes.
+    /// The filter must have been [checked](Self::check) against the manifest's attributes.
     pub(super) fn mask(&self, segment: &Arc<Segment>, manifest: &Manifest) -> Arc<Mask> {
         let masks = self.0.masks.read().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, mask)) =
@@ -180,40 +186,40 @@ impl Filter {
                 bitset::complement(&mut bits, rows);
             }
             Rule::Matching(..) => {
-                if let Ok(Some(condition)) = self.bound(&manifest.attributes) {
+                if let Ok(Some(condition)) = self.compiled(&manifest.attributes) {
                     bits = segment.select(&condition);
                 }
             }
-            Rule::Both(first, second) if !self.only_asks() => {
+            Rule::Both(first, second) if !self.has_only_predicates() => {
                 let (listed, other) =
-                    if first.only_asks() { (second, first) } else { (first, second) };
+                    if first.has_only_predicates() { (second, first) } else { (first, second) };
                 bits.copy_from_slice(
                     listed.mask(segment, manifest).bits.as_deref().unwrap_or_default(),
                 );
                 let mask = other.mask(segment, manifest);
                 for (at, word) in bits.iter_mut().enumerate() {
-                    let is_refused =
-                        |&bit: &usize| !other.asks(segment, (at * 64 + bit) as Row, text_ids);
+                    let is_rejected =
+                        |&bit: &usize| !other.evaluate(segment, (at * 64 + bit) as Row, text_ids);
                     *word &= match &mask.bits {
                         Some(others) => others[at],
                         None => !ones(*word)
-                            .filter(is_refused)
-                            .fold(0, |refused, bit| refused | 1 << bit),
+                            .filter(is_rejected)
+                            .fold(0, |rejected, bit| rejected | 1 << bit),
                     };
                 }
             }
             Rule::Predicate(_) | Rule::Both(..) => {
-                let is_allowed = |&row: &Row| self.asks(segment, row, text_ids);
-                if rows > WORTH_SAMPLING * SAMPLED {
+                let is_admitted = |&row: &Row| self.evaluate(segment, row, text_ids);
+                if rows > SMALL_SEGMENT {
                     let sample = Random::new(0, 0).sample(rows, SAMPLED);
                     let share =
-                        sample.into_iter().filter(is_allowed).count() as f32 / SAMPLED as f32;
+                        sample.into_iter().filter(is_admitted).count() as f32 / SAMPLED as f32;
                     if share >= RARE {
                         let count = (share.min(ALMOST_ALL) * rows as f32) as usize;
                         return Mask { bits: None, count };
                     }
                 }
-                for row in (0..rows as Row).filter(is_allowed) {
+                for row in (0..rows as Row).filter(is_admitted) {
                     bitset::insert(&mut bits, row);
                 }
             }

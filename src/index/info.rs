@@ -1,4 +1,4 @@
-//! What an index says about itself.
+//! Descriptions of an index and its segments.
 
 use std::path::PathBuf;
 
@@ -14,36 +14,36 @@ use crate::settings::Settings;
 pub struct Info {
     /// The space's name.
     pub space: String,
-    /// The method that was asked for or, under `auto`, that of the largest segment.
+    /// The requested method or, under `auto`, the method of the largest segment.
     pub method: String,
-    /// Why the largest segment has its method. For people to read: the wording may change.
+    /// Why the largest segment's method was chosen. It is for people, and the wording may change.
     pub reason: String,
-    /// The settings that the build was given, by name.
+    /// The settings of the space and the method, as names and values.
     pub settings: Vec<(String, String)>,
-    /// The dimensions, bits or features that every object has; 0 if objects may differ.
+    /// The number of dimensions, bits or features of every object, or 0 if it can vary.
     pub dimensions: usize,
-    /// As [`Index::feature_names`].
+    /// See [`Index::feature_names`].
     pub feature_names: Vec<String>,
-    /// As [`Index::schema`].
+    /// See [`Index::schema`].
     pub attributes: Vec<Attribute>,
-    /// How the first input was read, as the JSON that `format-spec/README.md` describes; `None` if
-    /// nothing had to be decided.
+    /// The options that the first input was read with, as JSON (see `format-spec/README.md`).
+    /// `None` if that input needed no options.
     pub input_defaults: Option<String>,
-    /// Live rows.
+    /// The number of live rows.
     pub rows: u64,
-    /// Rows that are deleted but still take up space.
+    /// The number of deleted rows that still take up disk space.
     pub deleted: u64,
-    /// Whether ids come back as texts.
+    /// Whether ids are returned as text.
     pub text_ids: bool,
-    /// The next default id, which is above every number used so far; `None` once `u64::MAX` is used.
+    /// The next default id, which is above all numeric ids so far. `None` once `u64::MAX` is used.
     pub next_id: Option<u64>,
-    /// The size of all files.
+    /// The total size of the index's files.
     pub bytes: u64,
-    /// The version of the files' format.
+    /// The version of the file format.
     pub format_version: u32,
-    /// How many commits there have been.
+    /// The number of commits so far.
     pub generation: u64,
-    /// In the order of insertion.
+    /// The segments, in insertion order.
     pub segments: Vec<SegmentInfo>,
 }
 
@@ -51,17 +51,17 @@ pub struct Info {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SegmentInfo {
-    /// Its file.
+    /// The segment's file.
     pub path: PathBuf,
-    /// The method that searches it.
+    /// The segment's method.
     pub method: String,
-    /// Why. For people to read: the wording may change.
+    /// Why the method was chosen. It is for people, and the wording may change.
     pub reason: String,
-    /// Live rows.
+    /// The number of live rows.
     pub rows: u64,
-    /// Rows that are deleted but still take up space.
+    /// The number of deleted rows that still take up disk space.
     pub deleted: u64,
-    /// The size of its files.
+    /// The total size of the segment's files.
     pub bytes: u64,
     /// The name and the size of each section.
     pub sections: Vec<(String, u64)>,
@@ -84,7 +84,7 @@ impl SegmentInfo {
 }
 
 impl Index {
-    /// Describes the snapshot, from its manifest and headers alone.
+    /// Describes the snapshot. This reads only the manifest and the segments' headers.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index};

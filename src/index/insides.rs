@@ -5,13 +5,13 @@ use std::ops::Range;
 use super::snapshot::Index;
 use crate::format::segment::Header;
 
-/// The name of each section of a segment's file, and where its bytes lie.
+/// Returns the name and byte range of each section in a segment's file.
 pub fn sections(file: &[u8]) -> Vec<(String, Range<usize>)> {
     let sections = Header::parse(file).unwrap().0.sections.into_iter();
     sections.map(|it| (it.name, it.offset as usize..(it.offset + it.len) as usize)).collect()
 }
 
-/// The checksum of each segment's header, which a copy of the segment shares, and its rows.
+/// Returns each segment's header checksum, which identifies copies of its file, and its row count.
 pub fn segments(index: &Index) -> Vec<(u32, usize)> {
     index.0.segments.iter().map(|it| (it.meta.file.header_crc, it.meta.rows)).collect()
 }

@@ -1,4 +1,4 @@
-//! The neighbours of every stored object.
+//! The k-NN self-join. It searches the objects in blocks, so that its memory stays bounded.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Mutex, PoisonError};
@@ -14,21 +14,19 @@ use crate::row::Ordinal;
 use crate::search::scan;
 use crate::{Error, Id, Object, Result};
 
-/// A block of objects is searched in the order in which they are stored, where each search finds in
-/// the caches what the last one has read. Larger blocks gain more, so a block aims at answers of
-/// this size, which is about a million neighbours.
+/// The target size of a block's results: about a million neighbours. A block is searched in storage
+/// order, so each search finds the rows of the last search in the caches. Larger blocks gain more.
 const BLOCK_BYTES: usize = 32 << 20;
-/// The size of a block is estimated from the block before it. If its answers turn out larger than
-/// this, it is cut short. The margin keeps an ordinary error of the estimate from wasting work.
-const MOST_BLOCK_BYTES: usize = BLOCK_BYTES * 3 / 2;
-/// The modelled nanoseconds that a block should take each thread, so that a caller can soon stop.
+/// The size at which a block is cut short. Block sizes are estimated from the previous block, and
+/// the margin keeps an ordinary error in that estimate from wasting work.
+const MAX_BLOCK_BYTES: usize = BLOCK_BYTES * 3 / 2;
+/// The target time of a block per thread, in estimated nanoseconds, so that a caller can stop soon.
 const BLOCK_COST: f32 = 5e8;
-/// A block is at most this many times as large as the last one, on which its estimate rests.
+/// The maximum ratio of a block to the previous block, since a small block gives a poor estimate.
 const BLOCK_GROWTH: usize = 16;
 
 type Answer = Result<(Id, Neighbors)>;
 
-/// The heap that an answer takes.
 fn bytes_of(answer: &Answer) -> usize {
     let id_bytes = |neighbor: &Neighbor| match &neighbor.id {
         Id::Text(text) => text.len(),
@@ -38,10 +36,10 @@ fn bytes_of(answer: &Answer) -> usize {
     size_of::<Answer>() + size_of_val(neighbors) + neighbors.iter().map(id_bytes).sum::<usize>()
 }
 
-/// The answers of a block so far, by the positions of their objects.
+/// The results of a block so far, keyed by the positions of their objects.
 ///
-/// They arrive in any order. While they take too much heap, the last one is dropped, and the block
-/// then ends before that object. So the answers that remain are those of the block's first objects.
+/// Results arrive in any order. While they use too much heap, the result with the highest position
+/// is dropped and the block ends there. The remaining results are always a prefix of the block.
 struct Answers {
     by_position: BTreeMap<u64, Answer>,
     bytes: usize,
@@ -56,7 +54,7 @@ impl Answers {
         }
         self.bytes += bytes_of(&answer);
         self.by_position.insert(position, answer);
-        while self.bytes > MOST_BLOCK_BYTES
+        while self.bytes > MAX_BLOCK_BYTES
             && self.by_position.len() > 1
             && let Some((last, dropped)) = self.by_position.pop_last()
         {
@@ -67,17 +65,18 @@ impl Answers {
 }
 
 impl Index {
-    /// The nearest others of every live object: the k-nearest-neighbour graph or, with a radius,
-    /// all pairs within it. A filter limits the neighbours, and not whose neighbours are found.
+    /// Finds the neighbours of every live object: the k-nearest-neighbour graph or, with a radius,
+    /// all pairs within the radius. A filter restricts the neighbours, not the objects searched
+    /// for.
     ///
-    /// It reads the objects once for their checksums. The iterator then searches a block of them at
-    /// a time on the threads of the current rayon pool.
+    /// This call reads the objects once to verify their checksums. The iterator then searches one
+    /// block of objects at a time, on the current rayon pool.
     ///
     /// # Errors
     ///
-    /// [`Error::Setting`] if an option is out of range or unknown, and
-    /// [`Error::Damaged`] if a checksum is wrong. An item is an
-    /// [`Error::Query`] if a distance overflows `f32`, and [`Error::Cancelled`] after a cancellation.
+    /// [`Error::Setting`] for an unknown or invalid option, and [`Error::Damaged`] for a wrong
+    /// checksum. The iterator yields [`Error::Query`] if a distance overflows `f32`, and
+    /// [`Error::Cancelled`] after a cancellation.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -104,7 +103,7 @@ impl Index {
     }
 }
 
-/// Each object's id with its neighbours, in the order of insertion; from [`Index::join`].
+/// The iterator from [`Index::join`]. It yields each id with its neighbours, in insertion order.
 pub struct Join {
     index: Index,
     options: SearchOptions,
@@ -113,21 +112,21 @@ pub struct Join {
     /// The segment and the ordinal that the next block starts from.
     place: usize,
     ordinal: usize,
-    /// The objects before that.
+    /// The number of live objects before the next block.
     searched: u64,
     block_rows: usize,
     ready: VecDeque<Answer>,
 }
 
 impl Join {
-    /// Makes each object its own first neighbour, as UMAP and scikit-learn expect, even among its
-    /// copies or under a dot product. The nearest others follow, `k` neighbours in all. An object
-    /// is still left out if the filter or the radius excludes it.
+    /// Makes each object its own first neighbour, as UMAP and scikit-learn expect, even if it has
+    /// duplicates or the space is a dot product. It counts as one of the `k` neighbours. The filter
+    /// and the radius can still exclude it.
     pub fn including_self(self) -> Self {
         Self { includes_self: true, ..self }
     }
 
-    /// The next `count` live objects, each after its number among all.
+    /// Returns the next `count` live objects, each with its position among all live objects.
     fn take_block(&mut self, count: usize) -> Vec<(u64, Address)> {
         let mut block = Vec::new();
         while let Some(segment) = self.index.0.segments.get(self.place) {
@@ -148,16 +147,16 @@ impl Join {
         block
     }
 
-    /// It searches for one more and drops the object itself, so a group needs no filter for each.
+    /// Finds `k + 1` neighbours and removes the object itself, so the group can share one filter.
     fn search(&self, group: &[(u64, Address)]) -> Vec<Answer> {
         let Self { index, options, includes_self, .. } = self;
         let snapshot = &*index.0;
-        let admit = |&(position, address): &(u64, Address)| {
+        let check = |&(position, address): &(u64, Address)| {
             snapshot.check_query(index.object_at(address), position)
         };
-        let Ok(queries) = group.iter().map(admit).collect::<Result<Vec<_>>>() else {
+        let Ok(queries) = group.iter().map(check).collect::<Result<Vec<_>>>() else {
             let alone =
-                |one: &(u64, Address)| admit(one).and_then(|_| self.search(&[*one]).remove(0));
+                |one: &(u64, Address)| check(one).and_then(|_| self.search(&[*one]).remove(0));
             return group.iter().map(alone).collect();
         };
         let mut wider = options.clone();
@@ -182,7 +181,7 @@ impl Join {
         answers.collect()
     }
 
-    /// Puts an object before its other neighbours, whether or not the search has found it.
+    /// Makes an object its own first neighbour, whether or not the search found it.
     fn put_first(&self, address: Address, id: &Id, object: &Object, found: &mut Vec<Neighbor>) {
         if let Some(at) = found.iter().position(|neighbor| neighbor.id == *id) {
             return found[..=at].rotate_right(1);

@@ -1,22 +1,21 @@
-//! The memory budget: how it is spelled, and how much of it a process uses.
+//! The memory budget: its syntax, its default, and how a process's memory limit lowers it.
 
 use crate::store::memory_limit;
 use crate::{Error, Result};
 
-/// What an index stores if no budget was given. A graph of about two million rows of 128
-/// dimensions can be built in it.
+/// The default budget. It is enough to build a graph of about two million rows of 128 dimensions.
 pub(super) const DEFAULT_MEMORY: u64 = 4 << 30;
-/// A smaller budget is more likely a forgotten unit, as in `512`, than meant. It would make a
-/// segment of every few rows.
+/// The minimum budget. A smaller value probably lacks its unit, as in `512`, and would produce a
+/// segment for every few rows.
 pub(super) const LEAST_MEMORY: u64 = 1 << 20;
 
-/// Reads a memory budget as the command, Python and C take it, and returns its bytes.
+/// Parses a memory budget, in the syntax of the command, Python and C, into a number of bytes.
 ///
 /// The units `K`, `M`, `G` and `T` are powers of 1,024. `1.5G`, `1.5 gb` and `1.5GiB` are the same.
 ///
 /// # Errors
 ///
-/// [`Error::Setting`] if the text is no size, or is less than 1 MiB.
+/// [`Error::Setting`] if the text is not a size, or is less than 1 MiB.
 ///
 /// ```
 /// assert_eq!(permidx::parse_memory("512M")?, 512 << 20);
@@ -24,7 +23,7 @@ pub(super) const LEAST_MEMORY: u64 = 1 << 20;
 /// # Ok::<(), permidx::Error>(())
 /// ```
 pub fn parse_memory(text: &str) -> Result<u64> {
-    // The parser wants a digit first, which `.5G` and `+2G` lack.
+    // The parser requires a leading digit, which `.5G` and `+2G` lack.
     let padded = format!("0{}", text.trim().trim_start_matches('+'));
     let bytes = parse_size::Config::new().with_binary().parse_size(padded);
     bytes.ok().filter(|&bytes| bytes >= LEAST_MEMORY).ok_or_else(|| {
@@ -34,10 +33,10 @@ pub fn parse_memory(text: &str) -> Result<u64> {
     })
 }
 
-/// The budget of a process that was given none, for an index that stores the budget `stored`.
+/// Returns the budget of a writer that was not given one, if the index stores the budget `stored`.
 ///
-/// The default is lowered to half of the process's limit, which leaves the other half to the page
-/// cache and the caller. A budget that the user chose is lowered only if it cannot be had at all.
+/// The default is capped at half of the process's memory limit, which leaves the other half for the
+/// page cache and the caller. A user's budget is lowered only if it reaches the whole limit.
 pub(super) fn usable_memory(stored: u64) -> u64 {
     let limit = memory_limit().filter(|&limit| stored == DEFAULT_MEMORY || stored >= limit);
     limit.map_or(stored, |limit| stored.min(limit / 2)).max(LEAST_MEMORY)

@@ -1,4 +1,4 @@
-//! The public face of the engine: an [`Index`] to search, and a [`Writer`] to change it.
+//! The public API of the engine: an [`Index`] searches, and a [`Writer`] makes changes.
 
 mod attributes;
 mod catalog;

@@ -15,8 +15,8 @@ pub struct Neighbor {
     pub distance: f32,
 }
 
-/// The objects found for one query, as a slice of [`Neighbor`]s: nearest first, and equally near
-/// ones in the order of insertion.
+/// The result of one query, which dereferences to a slice of [`Neighbor`]s. The nearest comes
+/// first, and ties are in insertion order.
 #[derive(Clone, Debug)]
 pub struct Neighbors {
     pub(super) found: Vec<Neighbor>,
@@ -25,27 +25,26 @@ pub struct Neighbors {
 }
 
 impl Neighbors {
-    /// The rows and pivots that the search compared with the query by the true distance, or
-    /// ruled out in a scan.
+    /// The number of rows and pivots whose true distance was computed, or that a scan ruled out.
     pub fn distance_count(&self) -> u64 {
         self.work.distances
     }
 
-    /// The comparisons that it made between stand-ins: codes, permutations or projections.
+    /// The number of distances that were estimated from codes, permutations or projections.
     pub fn estimate_count(&self) -> u64 {
         self.work.codes
     }
 
-    /// Whether it read all of an `ivf` segment that is larger than the index's memory budget,
-    /// because nothing less would have given the recall asked for. The answer is right, but may
-    /// have taken as long as reading that file. A lower recall, a wider filter or
-    /// [`Writer::tune`](crate::Writer::tune) may avoid it.
+    /// Whether the search had to scan an `ivf` segment larger than the index's memory budget to
+    /// reach the requested recall. The result is correct, but the search may have read the whole
+    /// file from disk. A lower recall, a less selective filter or
+    /// [`Writer::tune`](crate::Writer::tune) may avoid the scan.
     pub fn scanned_beyond_memory(&self) -> bool {
         self.scanned_beyond_memory
     }
 }
 
-/// The same neighbours are equal, whatever work it took to find them.
+/// Compares the neighbours only, and ignores the work that it took to find them.
 impl PartialEq for Neighbors {
     fn eq(&self, other: &Self) -> bool {
         self.found == other.found

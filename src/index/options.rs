@@ -1,4 +1,4 @@
-//! The builders that say how to build, open and search.
+//! The options for building, opening and searching an index.
 
 use std::fmt::{self, Display};
 use std::ops::ControlFlow;
@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::filter::Filter;
-use super::memory::DEFAULT_MEMORY;
 use crate::plan::effort::Aim;
 use crate::progress::Monitor;
 use crate::settings::Settings;
@@ -14,7 +13,7 @@ use crate::{Progress, Space};
 
 const DEFAULT_RECALL: f32 = 0.95;
 
-/// How to build an index. Only the space has to be chosen.
+/// Options for building an index. Only the space is required.
 ///
 /// ```
 /// use permidx::BuildOptions;
@@ -29,15 +28,14 @@ pub struct BuildOptions {
     pub(super) method: String,
     pub(super) settings: Settings,
     pub(super) seed: u64,
-    pub(super) memory: u64,
-    pub(super) is_memory_given: bool,
+    pub(super) memory: Option<u64>,
     pub(super) force: bool,
     pub(super) timeout: Duration,
     pub(super) monitor: Monitor,
 }
 
 impl BuildOptions {
-    /// For one of the [`spaces`](crate::spaces), by its name or by NMSLIB's.
+    /// Chooses one of the built-in [`spaces`](crate::spaces), by its name or an alias.
     pub fn new(space: &str) -> Self {
         Self {
             space: space.to_owned(),
@@ -45,64 +43,63 @@ impl BuildOptions {
             method: "auto".to_owned(),
             settings: Settings::default(),
             seed: 0,
-            memory: DEFAULT_MEMORY,
-            is_memory_given: false,
+            memory: None,
             force: false,
             timeout: Duration::ZERO,
             monitor: Monitor::default(),
         }
     }
 
-    /// For a space of your own.
+    /// Chooses a custom space.
     pub fn with_space(space: impl Space) -> Self {
         let named = Self::new(space.name());
         Self { own_space: Some(Arc::new(space)), ..named }
     }
 
-    /// One of the [`methods`](crate::methods). The default, `auto`, picks one for each segment.
+    /// Chooses one of the [`methods`](crate::methods). The default, `auto`, chooses per segment.
     pub fn method(mut self, method: &str) -> Self {
         method.clone_into(&mut self.method);
         self
     }
 
-    /// A setting of the space or of the method.
+    /// Sets a setting of the space or of the method.
     pub fn set(mut self, name: &str, value: impl Display) -> Self {
         self.settings.set(name, value);
         self
     }
 
-    /// The same objects, options and seed give the same bytes on one kind of CPU, whatever the
-    /// number of threads. The default is 0.
+    /// Sets the random seed, which is 0 by default. The same objects, options and seed give the
+    /// same files on one kind of CPU, with any number of threads.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
     }
 
-    /// The heap that building may take, in bytes. Larger inputs go through scratch files into one
-    /// `ivf` segment or, under another method, become several segments. Less than 1 MiB counts as
-    /// 1 MiB. [`parse_memory`](crate::parse_memory) reads a size such as `512M`.
+    /// Sets the memory budget: the heap that a build may use, in bytes (at least 1 MiB). A larger
+    /// input is streamed through temporary files into one `ivf` segment, or becomes several
+    /// segments if the method cannot stream. [`parse_memory`](crate::parse_memory) parses a size
+    /// like `512M`.
     ///
-    /// The default is 4 GiB, or half of the memory that the process may use if that is less. That
-    /// limit is the least of the machine's RAM, the cgroup's limit and the rlimits.
+    /// The default is 4 GiB, or half of the process's memory limit if that is less. The limit is
+    /// the smallest of the machine's RAM, the cgroup's limit and the rlimits.
     ///
-    /// Later writers use the same budget unless they are given another. If it is beyond their own
-    /// limit, they use half of that limit. [`Writer::memory`](crate::Writer::memory) returns the
-    /// budget in effect.
+    /// The index stores the budget for later writers. A writer whose memory limit is below the
+    /// stored budget uses half of its limit; see [`Writer::memory`](crate::Writer::memory).
     pub fn memory(self, bytes: u64) -> Self {
-        Self { memory: bytes, is_memory_given: true, ..self }
+        Self { memory: Some(bytes), ..self }
     }
 
-    /// Whether an index in the folder is replaced, at the moment of the commit. Files that
-    /// permidx did not write are never removed.
+    /// Allows the build to replace an existing index in the folder. The old index stays until the
+    /// commit. Files that permidx did not write are never removed.
     pub fn force(self, force: bool) -> Self {
         Self { force, ..self }
     }
 
-    /// How long to wait for another writer of the folder to finish, as [`OpenOptions::timeout`].
+    /// Sets how long to wait for another writer of the folder; see [`OpenOptions::timeout`].
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
     }
 
-    /// Is called now and then, from any thread. Breaking cancels the work.
+    /// Sets a progress callback, which is called from any thread. Return `Break` to cancel.
     pub fn progress(
         self,
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
@@ -122,7 +119,7 @@ impl fmt::Debug for BuildOptions {
     }
 }
 
-/// How to open an index.
+/// Options for opening an index or a writer.
 #[derive(Clone, Default)]
 #[must_use]
 pub struct OpenOptions {
@@ -130,35 +127,36 @@ pub struct OpenOptions {
     pub(super) preload: bool,
     pub(super) timeout: Duration,
     pub(super) monitor: Monitor,
-    /// Whether an index of a user's space may be opened without it, for all but searching.
+    /// Allows an index of a custom space to be opened without that space. It cannot be searched.
     pub(crate) inspect: bool,
 }
 
 impl OpenOptions {
-    /// The defaults.
+    /// Returns the default options.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// The space of your own that the index was built with. Any other is refused.
+    /// Supplies the custom space that the index was built with. Any other space is an error.
     pub fn space(self, space: impl Space) -> Self {
         Self { own_space: Some(Arc::new(space)), ..self }
     }
 
-    /// Whether the whole index is read into the page cache at once, rather than page by page as
-    /// searches need it.
+    /// Reads the whole index into the page cache when it is opened. By default, pages are read when
+    /// a search needs them.
     pub fn preload(self, preload: bool) -> Self {
         Self { preload, ..self }
     }
 
-    /// How long a [`Writer`](crate::Writer) waits for another to finish, before it fails with
-    /// [`Error::Locked`](crate::Error::Locked): by default not at all, and with [`Duration::MAX`]
-    /// without end. Writers that wait get in in no particular order. Readers never wait.
+    /// Sets how long a [`Writer`](crate::Writer) waits for another writer to finish before it fails
+    /// with [`Error::Locked`](crate::Error::Locked). The default is zero, and [`Duration::MAX`]
+    /// waits forever. Waiting writers get the lock in no particular order. Readers never wait.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
     }
 
-    /// A writer's callback, as [`BuildOptions::progress`]. It can cancel the wait for the lock too.
+    /// Sets a writer's [callback](BuildOptions::progress), which can also cancel the wait for a
+    /// lock.
     pub fn progress(
         self,
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
@@ -178,7 +176,7 @@ impl fmt::Debug for OpenOptions {
     }
 }
 
-/// What a search should find, and how hard it should try.
+/// Options for a search: what to find, and how accurately.
 ///
 /// ```
 /// use permidx::{Filter, SearchOptions};
@@ -197,7 +195,7 @@ pub struct SearchOptions {
 }
 
 impl SearchOptions {
-    /// For the `k` nearest objects, at a recall of 0.95.
+    /// Searches for the `k` nearest objects, at a recall of 0.95.
     pub fn new(k: usize) -> Self {
         Self {
             k,
@@ -209,25 +207,26 @@ impl SearchOptions {
         }
     }
 
-    /// The share of the true neighbours to find, on average over queries like the stored objects
-    /// (or like those given to [`Writer::tune`](crate::Writer::tune)): above 0 and at most 1.
+    /// Sets the fraction of the true neighbours to find: above 0 and at most 1. This is an average
+    /// over queries that resemble the stored objects or the [tuning queries](crate::Writer::tune).
     ///
-    /// Of `recall`, [`exact`](Self::exact) and [`effort`](Self::effort) the last one counts.
+    /// `recall`, [`exact`](Self::exact) and [`effort`](Self::effort) override each other.
     pub fn recall(self, recall: f32) -> Self {
         Self { aim: Aim::Recall(recall), ..self }
     }
 
-    /// Finds exactly the nearest, by a scan unless the method is exact itself.
+    /// Finds the exact nearest neighbours. This scans the index unless the method itself is exact.
     pub fn exact(self) -> Self {
         Self { aim: Aim::Exact, ..self }
     }
 
-    /// Sets the method's effort, at least 1, rather than looking it up for a recall.
+    /// Sets the method's effort (at least 1) directly, instead of deriving it from a recall.
     pub fn effort(self, effort: u32) -> Self {
         Self { aim: Aim::Effort(effort), ..self }
     }
 
-    /// A setting that the method lets a search choose. Recall is calibrated without any.
+    /// Sets a search-time setting of the method. Recall is calibrated for the default settings
+    /// only.
     pub fn set(mut self, name: &str, value: impl Display) -> Self {
         if let ("effort", Ok(effort)) = (name, value.to_string().parse()) {
             return self.effort(effort);
@@ -236,18 +235,19 @@ impl SearchOptions {
         self
     }
 
-    /// Leaves out objects that are further than this. For all within it, let `k` be `usize::MAX`.
+    /// Excludes objects beyond this distance. To get all objects within it, use `usize::MAX` as
+    /// `k`.
     pub fn radius(self, radius: f32) -> Self {
         Self { radius: Some(radius), ..self }
     }
 
-    /// Finds only objects that the filter allows.
+    /// Finds only objects that the filter admits.
     pub fn filter(self, filter: Filter) -> Self {
         Self { filter: Some(filter), ..self }
     }
 
-    /// Is called after every few milliseconds of searching, from any thread, and so never by a
-    /// short search. Breaking cancels the search, the batch or the join, which then fails with
+    /// Sets a progress callback, which is called from any thread every few milliseconds, so a short
+    /// search never calls it. Return `Break` to make the search, batch or join fail with
     /// [`Error::Cancelled`](crate::Error::Cancelled).
     pub fn progress(
         self,
@@ -256,8 +256,8 @@ impl SearchOptions {
         Self { monitor: Monitor::new(callback), ..self }
     }
 
-    /// The monitor of one search, batch or join.
+    /// Returns the monitor for one search, batch or join.
     pub(super) fn start_job(&self) -> Monitor {
-        self.monitor.clone().within("searching")
+        self.monitor.new_job().within("searching")
     }
 }

@@ -1,4 +1,4 @@
-//! The ways to search an index, and the checks of what they are given.
+//! The search methods of [`Index`], and the validation of their queries, options and results.
 
 use rayon::prelude::*;
 
@@ -13,23 +13,23 @@ use crate::settings::{Setting, Values};
 use crate::space::{DOT, SPARSE_DOT, Similarity, check_object, terms};
 use crate::{Error, Id, Object, Result};
 
-/// Every method has it, so messages list it among their settings.
+/// Every method accepts `effort`, so error messages list it with the method's own settings.
 const EFFORT: Setting =
     Setting::new("effort", Values::Whole(1, u32::MAX as u64), "by recall", "").searchable();
 
 impl Index {
-    /// The nearest objects to `query`: `k` distinct ones, or all that are live and allowed.
+    /// Finds the `k` nearest objects to `query`. It returns fewer only if the index, the filter or
+    /// the radius leaves fewer.
     ///
-    /// It runs on the calling thread. In each segment it takes what the method needs for the
-    /// recall, or a scan where that is foretold to be less.
+    /// The search runs on the calling thread. Each segment is searched with the effort that the
+    /// requested recall needs, or is scanned if a scan is estimated to be faster.
     ///
     /// # Errors
     ///
-    /// [`Error::Query`] if the query does not belong in the index's space, or if its distance to a
-    /// neighbour overflows `f32`. [`Error::Setting`] if an option is out of range or unknown, and
-    /// [`Error::Condition`] if a filter's condition does not suit the attributes. Under a space of
-    /// your own, [`Error::Damaged`] if the lengths of the stored objects are.
-    /// [`Error::Cancelled`] if [`SearchOptions::progress`] breaks.
+    /// [`Error::Query`] if the query is not valid in the space, or its distance to a neighbour
+    /// overflows `f32`. [`Error::Setting`] for an unknown or invalid option. [`Error::Condition`]
+    /// if a filter's condition does not match the schema. [`Error::Damaged`] if the stored lengths
+    /// of a custom space's objects are corrupt. [`Error::Cancelled`] if the callback cancels.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -52,12 +52,12 @@ impl Index {
         self.check_distances(query, &found, 0).map(|()| found)
     }
 
-    /// The nearest objects to the stored one with this id, which is itself left out. It costs a
-    /// [`get`](Index::get) and a [`search`](Index::search).
+    /// Finds the nearest objects to the stored object with this id, excluding that object itself.
+    /// It costs a [`get`](Index::get) and a [`search`](Index::search).
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownId`], and those of [`Index::search`].
+    /// [`Error::UnknownId`], and the errors of [`Index::search`].
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -77,13 +77,13 @@ impl Index {
         self.check_distances(query, &found, 0).map(|()| found)
     }
 
-    /// [`Index::search`] for many queries, on the threads of the current rayon pool. Scans are
-    /// faster this way, since a group of queries reads each row once.
+    /// Searches for many queries in parallel, on the current rayon pool. Scans are faster than with
+    /// [`Index::search`], because a group of queries reads each row only once.
     ///
     /// # Errors
     ///
-    /// Those of [`Index::search`], all but an overflow before any query is searched.
-    /// [`Error::Query`] tells which.
+    /// The errors of [`Index::search`]. All queries and options are validated before the first
+    /// search. [`Error::Query`] gives the position of the query.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, SearchOptions};
@@ -106,7 +106,7 @@ impl Index {
         let queries = queries.collect::<Result<Vec<_>>>()?;
         let size = queries.len().div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
         let search = Search { snapshot, options, except: None, monitor: &options.start_job() };
-        // One group at a time, so that all threads end together.
+        // Each task takes one group, so that all threads finish at about the same time.
         let groups = queries.par_chunks(size).with_max_len(1);
         let found = groups.map(|group| search.group(group)).collect::<Result<Vec<_>>>()?;
         let all: Vec<Neighbors> = found.into_iter().flatten().collect();
@@ -116,9 +116,9 @@ impl Index {
         Ok(all)
     }
 
-    /// Distances that leave the range of `f32` all tie, so such neighbours are in no true order.
-    /// Whether they do depends on both sides, and matters only among the nearest, so objects are not
-    /// refused for it beforehand. A user's own space may mean infinity.
+    /// Rejects a result with a distance that overflowed or underflowed `f32`. Such distances tie,
+    /// so the order would be wrong. This depends on both the query and the object, so it cannot be
+    /// checked on insertion. A custom space is exempt, because it may return infinity on purpose.
     pub(super) fn check_distances(
         &self,
         query: &Object,
@@ -128,16 +128,16 @@ impl Index {
         if self.0.manifest.own_space {
             return Ok(());
         }
-        // They are sorted, so any that is out of range is at an end.
+        // The neighbours are sorted, so only the first and the last need checking.
         for neighbor in found.first().into_iter().chain(found.last()) {
             let size = match neighbor.distance {
                 distance if distance.is_infinite() => "large",
-                0.0 if self.product_vanished(query, &neighbor.id) => "small",
+                0.0 if self.product_underflowed(query, &neighbor.id) => "small",
                 _ => continue,
             };
             let problem = format!(
-                "its distance to id {:?} is too {size} for f32, so its neighbours cannot be ranked; \
-                 scale the values nearer to 1",
+                "its distance to id {:?} is too {size} for f32, so its neighbours cannot be \
+                 ranked; scale the values nearer to 1",
                 neighbor.id.to_string()
             );
             return Err(Error::Query { position, problem });
@@ -145,9 +145,9 @@ impl Index {
         Ok(())
     }
 
-    /// Whether a distance of 0 is a dot product that has underflowed. No other distance is smaller
-    /// than the values that it is made from.
-    fn product_vanished(&self, query: &Object, id: &Id) -> bool {
+    /// Whether a distance of 0 is a dot product that underflowed. No other distance can be much
+    /// smaller than the values that it is computed from.
+    fn product_underflowed(&self, query: &Object, id: &Id) -> bool {
         let is_dot = [DOT.name, SPARSE_DOT.name].map(Some).contains(&self.0.config.space.name);
         let magnitude: f64 = match (query, is_dot.then(|| self.get(id)).flatten()) {
             (Object::Dense(query), Some(Object::Dense(row))) => {
@@ -164,7 +164,7 @@ impl Index {
         magnitude > 0.0 && magnitude < f64::from(f32::MIN_POSITIVE)
     }
 
-    /// Where a sweep over efforts should start.
+    /// The smallest useful effort, at which a sweep over efforts should start.
     #[cfg(feature = "cli")]
     pub(crate) fn least_effort(&self, k: usize) -> u32 {
         let least = |segment: &crate::segment::Segment| {
@@ -173,8 +173,8 @@ impl Index {
         self.0.segments.iter().map(|segment| least(segment) as u32).max().unwrap_or(1)
     }
 
-    /// The effort with which the largest segment would be searched for `k` neighbours at `recall`,
-    /// from its stored curves. `None` if it would be searched exactly.
+    /// Returns the effort that a search for `k` neighbours at `recall` would use in the largest
+    /// segment, according to its stored recall curves. `None` if that search would be exact.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index};

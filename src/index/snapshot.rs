@@ -1,4 +1,4 @@
-//! One commit of an index, mapped: opening it, and reading what it holds.
+//! Opens one commit of an index, and reads its objects and ids.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -17,11 +17,11 @@ use crate::{Error, Id, Kind, Object, Result};
 
 /// A snapshot of an index: one commit, mapped into memory.
 ///
-/// Opening reads only the manifest and the segments' headers, and searches read the mapped pages
-/// in place. An `Index` is `Send + Sync`, cheap to clone, takes no lock and needs no write access.
-/// It keeps answering from its commit while writers go on; see [`Index::refresh`].
+/// Opening reads only the manifest and the segments' headers, and searches read the mapped pages in
+/// place. An `Index` is `Send + Sync`, is cheap to clone, takes no lock and needs no write access.
+/// It does not see later commits until you call [`Index::refresh`].
 ///
-/// Nothing but permidx may alter the folder's files while they are mapped.
+/// Do not let other programs modify the folder's files while an index is open.
 ///
 /// ```
 /// use permidx::{BuildOptions, Index, SearchOptions};
@@ -43,9 +43,9 @@ pub(super) struct Snapshot {
     options: OpenOptions,
     pub manifest: Manifest,
     pub config: IndexConfig,
-    /// In the order of insertion.
+    /// In insertion order.
     pub segments: Vec<Arc<Segment>>,
-    /// Their places, from the one with the most live rows.
+    /// Positions in `segments`, sorted by the number of live rows, largest first.
     pub by_size: Vec<usize>,
     pub tuning: Option<Arc<TuningQueries>>,
 }
@@ -53,7 +53,7 @@ pub(super) struct Snapshot {
 /// Where an object is stored.
 #[derive(Clone, Copy)]
 pub(super) struct Address {
-    /// The segment's place in the snapshot.
+    /// The position of the segment in the snapshot.
     pub place: usize,
     pub row: Row,
 }
@@ -64,12 +64,12 @@ fn has_same_space(old: &Manifest, new: &Manifest) -> bool {
 }
 
 impl Index {
-    /// Opens the newest commit. It takes time with the number of segments, not of rows.
+    /// Opens the newest commit. The time depends on the number of segments, not of rows.
     ///
     /// # Errors
     ///
-    /// [`Error::NoIndex`] if the folder holds none, [`Error::Damaged`] or [`Error::TooNew`] if the
-    /// manifest or a header cannot be understood, [`Error::Mismatch`] if the index has a user's own
+    /// [`Error::NoIndex`] if the folder holds no index, [`Error::Damaged`] or [`Error::TooNew`] if
+    /// the manifest or a header cannot be parsed, [`Error::Mismatch`] if the index has a custom
     /// space, and [`Error::Io`].
     ///
     /// ```
@@ -84,11 +84,11 @@ impl Index {
         Self::open_with(path, &OpenOptions::new())
     }
 
-    /// [`Index::open`], with a space of your own or with preloading, which reads every file.
+    /// Like [`Index::open`], with options: a custom space, or preloading, which reads every file.
     ///
     /// # Errors
     ///
-    /// Those of [`Index::open`]; [`Error::Mismatch`] if the space is not the index's.
+    /// The errors of [`Index::open`], and [`Error::Mismatch`] if the index has a different space.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, OpenOptions};
@@ -101,11 +101,11 @@ impl Index {
         Self::load(path.as_ref(), options, None)
     }
 
-    /// A commit's files may go while they are being opened:
+    /// Opens the newest commit, and reuses the segments of `known`. It retries after this race:
     ///
     /// 1. The reader reads the manifest.
     /// 2. A writer commits, and removes the files that its commit does not need.
-    /// 3. The reader misses one, reads the manifest again, and starts over if that is new.
+    /// 3. The reader misses a file. It rereads the manifest, and starts over if that changed.
     fn load(path: &Path, options: &OpenOptions, known: Option<&Snapshot>) -> Result<Self> {
         let mut manifest = read_manifest(path)?;
         loop {
@@ -129,23 +129,18 @@ impl Index {
         known: Option<&Snapshot>,
     ) -> Result<Self> {
         let config = IndexConfig::of_manifest(path, manifest, options)?;
-        // An open segment is bound to its space. The folder may have been rebuilt in another space
-        // whose files have the very same bytes.
+        // An open segment can be reused only in the same space. The index may have been rebuilt in
+        // another space that happens to produce identical segment files.
         let known = known.filter(|known| has_same_space(&known.manifest, manifest));
         let known = known.map_or(&[][..], |known| &known.segments);
         let open = |entry| Segment::open(path, entry, &config.space, manifest.dimensions, known);
         let segments = manifest.segments.iter().map(open).collect::<Result<Vec<_>>>()?;
-        for SegmentReader { attributes, file, .. } in
-            segments.iter().map(|segment| &*segment.reader)
-        {
-            attributes
-                .check_against(&manifest.attributes)
-                .map_err(|fault| fault.at(file.path()))?;
+        for segment in &segments {
+            let SegmentReader { attributes, file, .. } = &*segment.reader;
+            attributes.check_against(&manifest.attributes).map_err(|it| it.at(file.path()))?;
         }
         if options.preload {
-            for segment in &segments {
-                segment.reader.file.preload();
-            }
+            segments.iter().for_each(|segment| segment.reader.file.preload());
         }
         let tuning = manifest.tuning.map(|name| TuningQueries::open(path, name, &config.space));
         let tuning = tuning.transpose()?.map(Arc::new);
@@ -166,12 +161,12 @@ impl Index {
         Self(Arc::new(Snapshot { path, options, manifest, config, segments, by_size, tuning }))
     }
 
-    /// Moves on to the newest commit, and returns whether there was a newer one. It reads the
-    /// manifest, and opens only the segments that are new. Clones keep their own snapshot.
+    /// Switches to the newest commit, and returns whether the snapshot changed. It reads the
+    /// manifest, and opens only the new segments. Clones of this `Index` keep their own snapshot.
     ///
     /// # Errors
     ///
-    /// Those of [`Index::open`]. The snapshot then stays as it was.
+    /// The errors of [`Index::open`]. After an error, the snapshot is unchanged.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, Writer};
@@ -194,13 +189,13 @@ impl Index {
         Ok(stale)
     }
 
-    /// A view of some segments only, numbered as in [`Info::segments`](crate::Info::segments), so
-    /// that several machines can each search their share. It reads nothing. [`Index::refresh`]
-    /// gives it all segments again.
+    /// Returns a view of some segments, numbered as in [`Info::segments`](crate::Info::segments),
+    /// so that several machines can each search a part of the index. It reads nothing from disk.
+    /// [`Index::refresh`] turns the view into the whole index again.
     ///
     /// # Errors
     ///
-    /// [`Error::Setting`] if there is no segment of one of the numbers.
+    /// [`Error::Setting`] if a segment number is out of range.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index};
@@ -231,13 +226,13 @@ impl Index {
         &self.0.path
     }
 
-    /// The sort of object that it holds.
+    /// The kind of object that the index holds.
     pub fn kind(&self) -> Kind {
         self.0.config.space.distance.kind()
     }
 
-    /// The dimensions, bits or features that every object has. `None` if objects may differ, as
-    /// strings and sets do, or if none has been added yet.
+    /// The number of dimensions, bits or features of every object. `None` if the number can vary,
+    /// as for strings and sets, or if no object has been added yet.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index};
@@ -250,13 +245,13 @@ impl Index {
         Some(self.0.manifest.dimensions).filter(|&dimensions| dimensions > 0)
     }
 
-    /// The name of each dimension, bit or index, if the index was built from named columns or
-    /// given [names](crate::Writer::set_feature_names). Otherwise it is empty.
+    /// The name of each dimension, bit or sparse index. The list is empty unless the index was
+    /// built from named columns or was given [names](crate::Writer::set_feature_names).
     pub fn feature_names(&self) -> &[String] {
         &self.0.manifest.feature_names
     }
 
-    /// The number of live objects, from the manifest alone.
+    /// The number of live (not deleted) objects.
     pub fn len(&self) -> u64 {
         self.0.segments.iter().map(|segment| segment.live() as u64).sum()
     }
@@ -266,22 +261,27 @@ impl Index {
         self.0.segments.is_empty()
     }
 
-    /// Whether every stored id is a number or spells one, however it is returned.
+    /// Whether every stored id is a number or the decimal text of a number.
     pub(crate) fn ids_are_numbers(&self) -> bool {
         self.0.segments.iter().all(|segment| segment.reader.ids.span().is_some())
     }
 
-    /// Where the live object with this id is.
     pub(super) fn locate(&self, id: &Id) -> Option<Address> {
         let mut segments = self.0.segments.iter().enumerate();
         segments.find_map(|(place, segment)| Some(Address { place, row: segment.find(id)? }))
+    }
+
+    /// Whether any row has this id, including deleted rows that have not been compacted away.
+    #[cfg(feature = "cli")]
+    pub(crate) fn has_had(&self, id: &Id) -> bool {
+        self.0.segments.iter().any(|segment| segment.has_had(id))
     }
 
     pub(super) fn object_at(&self, Address { place, row }: Address) -> Object<'_> {
         self.0.segments[place].reader.table.object(row)
     }
 
-    /// Whether a live object has this id: a binary search in each segment.
+    /// Whether a live object has this id. It costs a binary search in each segment.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index};
@@ -294,7 +294,7 @@ impl Index {
         self.locate(&id.into()).is_some()
     }
 
-    /// The object with this id, as it was given: a binary search in each segment.
+    /// Returns the stored object with this id. It costs a binary search in each segment.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index};
@@ -307,8 +307,8 @@ impl Index {
         self.locate(&id.into()).map(|address| self.object_at(address))
     }
 
-    /// The id of every live object, in the order of insertion. It reads the ids twice, the first
-    /// time for their checksums, and no object.
+    /// Iterates over the ids of the live objects, in insertion order. It first reads all ids to
+    /// verify their checksums. It does not read the objects.
     ///
     /// # Errors
     ///
@@ -326,8 +326,8 @@ impl Index {
         Ok(self.0.segments.iter().flat_map(|segment| segment.ids(self.0.manifest.text_ids)))
     }
 
-    /// Every live object with its id, in the order of insertion. It reads them twice, the first
-    /// time for their checksums.
+    /// Iterates over the live objects and their ids, in insertion order. It first reads them all to
+    /// verify their checksums.
     ///
     /// # Errors
     ///
@@ -362,17 +362,15 @@ impl Index {
         let Snapshot { segments, by_size, tuning, config, .. } = &*self.0;
         tuning.iter().try_for_each(|tuning| tuning.verify(&config.space))?;
         segments.iter().try_for_each(|segment| segment.verify())?;
-        // Every id of every segment but the largest is looked up in those that are larger.
+        // Look up each segment's ids in the larger segments, so the largest is never iterated.
         for (rank, &place) in by_size.iter().enumerate().skip(1) {
             let segment = &segments[place];
             let is_taken =
                 |id: &Id| by_size[..rank].iter().any(|&larger| segments[larger].find(id).is_some());
             if let Some(id) = segment.ids(false).find(is_taken) {
-                let problem = format!("id {:?} is in another segment too", id.to_string());
-                return Err(Error::Damaged {
-                    path: segment.reader.file.path().to_owned(),
-                    problem,
-                });
+                let problem = format!("id {:?} is also in another segment", id.to_string());
+                let path = segment.reader.file.path().to_owned();
+                return Err(Error::Damaged { path, problem });
             }
         }
         Ok(())

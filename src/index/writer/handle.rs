@@ -121,12 +121,12 @@ impl Writer {
         fs: Arc<dyn FileSystem>,
     ) -> Result<Self> {
         let (config, manifest) = IndexConfig::of_options(options)?;
-        let wait = Wait { timeout: options.timeout, monitor: &options.monitor };
+        let wait = Wait { timeout: options.timeout, monitor: &options.monitor.new_job() };
         let (folder, generation) = Folder::create(path, fs, options.force, wait)?;
         let mut transaction = Transaction::new(folder, Manifest { generation, ..manifest }, config);
-        transaction.monitor = options.monitor.clone();
-        if options.is_memory_given {
-            transaction.set_memory(options.memory);
+        transaction.monitor = wait.monitor.clone();
+        if let Some(memory) = options.memory {
+            transaction.set_memory(memory);
         }
         let options = OpenOptions { own_space: options.own_space.clone(), ..OpenOptions::new() };
         Ok(Self { transaction, options, given: 0, failed: false })
@@ -175,7 +175,7 @@ impl Writer {
         options: &OpenOptions,
         fs: Arc<dyn FileSystem>,
     ) -> Result<Self> {
-        let wait = Wait { timeout: options.timeout, monitor: &options.monitor };
+        let wait = Wait { timeout: options.timeout, monitor: &options.monitor.new_job() };
         let (folder, manifest) = Folder::open(path, fs, wait)?;
         // Snapshots outlive the writer, and should not keep its callback alive.
         let options = OpenOptions { monitor: Monitor::default(), ..options.clone() };
