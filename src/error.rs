@@ -57,7 +57,7 @@ pub enum Error {
     #[error("in the condition: {0}")]
     Condition(String),
     /// An id was added twice.
-    #[error("id {:?} is there twice; give each object its own id, or ask to replace it", .0.to_string())]
+    #[error("id {:?} appears twice; use unique ids, or ask to replace objects", .0.to_string())]
     DuplicateId(Id),
     /// No live object has this id.
     #[error("the index has no object with id {:?}", .0.to_string())]
@@ -90,7 +90,7 @@ pub enum Error {
         problem: String,
     },
     /// A file of the index is truncated or corrupt.
-    #[error("{} is damaged: {problem}; restore it from a copy or build the index again", path.display())]
+    #[error("{} is damaged: {problem}; restore a backup or rebuild the index", path.display())]
     #[non_exhaustive]
     Damaged {
         /// The file.
@@ -108,21 +108,23 @@ pub enum Error {
         found: String,
     },
     /// Another writer has the index open, and did not finish within the timeout.
-    #[error("{} is being written by another writer; try again when it has finished, or wait for it (--wait, or a timeout)", path.display())]
+    #[error("{} is locked by another writer; retry, or use --wait or a timeout", path.display())]
     #[non_exhaustive]
     Locked {
         /// The index's folder.
         path: PathBuf,
     },
     /// The writer was opened by another process, and inherited through `fork`.
-    #[error("{}: this writer belongs to the process that opened it; open a new one in this process, once that one is closed", path.display())]
+    #[error("{}: this writer belongs to the process that opened it; close it there, then open a \
+             new writer in this process", path.display())]
     #[non_exhaustive]
     Forked {
         /// The index's folder.
         path: PathBuf,
     },
     /// The folder that the writer locked, or its lock or manifest, was moved, removed or replaced.
-    #[error("{}: {problem} while a writer had the index open, so its changes were not committed; open a new one", path.display())]
+    #[error("{}: {problem} while a writer had the index open, so the writer's changes were not \
+             committed; open a new writer", path.display())]
     #[non_exhaustive]
     Displaced {
         /// The path that the writer was opened with.

@@ -86,6 +86,8 @@ pub use error::{Error, Result};
 #[cfg(feature = "input")]
 pub use feed::Feed;
 pub use id::Id;
+#[doc(hidden)]
+pub use index::DistributedBuild;
 pub use index::{
     BuildOptions, Clash, Filter, Index, Info, Join, MethodInfo, Neighbor, Neighbors, OpenOptions,
     SearchOptions, SegmentInfo, SpaceInfo, Writer, methods, parse_memory, spaces,

@@ -76,10 +76,8 @@ enum Frame {
     #[default]
     Unchanged,
     Fixed(Progress),
-    Part {
-        first: u64,
-        total: u64,
-    },
+    /// An offset for the steps, and their total.
+    Part(u64, u64),
 }
 
 /// The user's optional callback, and parallel loops that report to it. Clones share one job.
@@ -158,7 +156,7 @@ impl Monitor {
         match self.frame {
             Frame::Unchanged => Progress { stage, done, total: total as u64 },
             Frame::Fixed(progress) => progress,
-            Frame::Part { first, total } => Progress { stage, done: first + done, total },
+            Frame::Part(first, total) => Progress { stage, done: first + done, total },
         }
     }
 
@@ -177,7 +175,7 @@ impl Monitor {
         let Progress { done: first, total, .. } = self.shown("", first, total);
         let frame = match self.frame {
             fixed @ Frame::Fixed(_) => fixed,
-            _ => Frame::Part { first, total },
+            _ => Frame::Part(first, total),
         };
         Self { job: self.job.clone(), frame }
     }
@@ -200,11 +198,8 @@ impl Monitor {
         for (round, part) in out.chunks_mut((round_steps * width).max(1)).enumerate() {
             let first = round * round_steps;
             self.tick(stage, first, steps)?;
-            part.par_chunks_mut(width)
-                .enumerate()
-                .for_each_init(Scratch::default, |scratch, (at, item)| {
-                    fill(first + at, item, scratch)
-                });
+            let items = part.par_chunks_mut(width).enumerate();
+            items.for_each_init(Scratch::default, |own, (at, item)| fill(first + at, item, own));
         }
         self.check()
     }

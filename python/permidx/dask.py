@@ -1,6 +1,10 @@
-"""Builds and searches spread over Dask's workers, which must all see the index's folder.
+"""Build and search an index with Dask.
 
-Both run on the current Dask client or, where there is none, on local threads.
+    index = permidx.dask.build("idx", dask.array.from_array(vectors), space="l2")
+    found = permidx.dask.search(index, queries, k=10)
+
+Both functions use the current Dask client, or local threads if there is no client. Every worker
+must be able to access the index's folder, for example on a shared file system.
 """
 
 import os
@@ -27,9 +31,12 @@ from ._writer import Writer
 __all__ = ["build", "search"]
 
 
-def _staging_mode(index: pathlib.Path) -> int:
-    """The index folder's permissions. Those who may read it, and could replace it anyway since they
-    may write to the folder above, may also write: the workers may run as one of them."""
+def _parts_mode(index: pathlib.Path) -> int:
+    """Return the permissions for the folder in which the workers write their parts.
+
+    The workers may run as another user. So start from the index folder's permissions, and add write
+    access for users who can read the index and could already replace it through its parent folder.
+    """
     mode = stat.S_IMODE(index.stat().st_mode)
     above = index.parent.stat().st_mode
     if above & stat.S_ISVTX:
@@ -50,7 +57,7 @@ def _partitions(data: Any) -> list[Any]:
 
 
 def _attributes(data: Any, given: Any, count: int) -> tuple[list[str], list[Any]]:
-    """The columns of `data` that are attributes, and any table of others for each partition."""
+    """Return the attribute columns of `data`, and each partition's separate table or None."""
     names = [given] if isinstance(given, str) else given
     if names is None or (isinstance(names, list | tuple) and all(type(n) is str for n in names)):
         if lacking := [name for name in names or () if name not in getattr(data, "columns", ())]:
@@ -62,7 +69,10 @@ def _attributes(data: Any, given: Any, count: int) -> tuple[list[str], list[Any]
             raise ValueError(f"attributes has {len(tables)} partitions, but data has {count}")
         return [], tables
     if not hasattr(data, "chunks") or np.isnan(data.chunks[0]).any():
-        raise ValueError("the sizes of data's partitions are unknown; give a Dask frame like it")
+        raise ValueError(
+            "the sizes of data's partitions are unknown; give the attributes as a Dask frame with"
+            " the same partitions"
+        )
     table = Table(given, of_one_object=False)
     starts = np.cumsum([0, *data.chunks[0]]).tolist()
     table.check_length(starts[-1], is_all=True)
@@ -88,15 +98,19 @@ def build(
 ) -> Index:
     """Build one index from the partitions of a Dask array, frame or bag.
 
-    With `ivf`, which `auto` picks if a graph of all rows would not fit `memory`, they share their
-    pivots and become one segment. Otherwise each becomes a segment of its own.
+    With the method `ivf`, all partitions share their pivots and become one segment. `auto` chooses
+    `ivf` if a graph of all rows would not fit in `memory`. With any other method, each partition
+    becomes a separate segment.
 
-    Of a frame, `column` names the column or columns that hold the objects, and `id_column` the
-    one (or the index) with their ids. Without that, ids count from 0 across the partitions.
-    `attributes` names the frame's columns that are attributes. Or it is a Dask frame whose
-    partitions have as many rows as those of `data` or, beside an array, any table in memory.
-    `threads` and `memory` are each task's, and the client's.
-    The other arguments are those of `permidx.build`.
+    If `data` is a frame, `column` names the column or columns that hold the objects, and
+    `id_column` names the column (or the frame's index) that holds the ids. By default, ids count
+    from 0 across the partitions.
+
+    `attributes` can be the names of columns of `data`, or a Dask frame with the same partition
+    sizes as `data`. If `data` is an array, it can also be any table in memory.
+
+    `threads` and `memory` apply to each task and to the client. The other arguments are the same
+    as in `permidx.build`.
     """
     path = pathlib.Path(path).resolve()
     options: dict[str, Any] = {
@@ -112,15 +126,15 @@ def build(
     partitions = _partitions(data)
     names, tables = _attributes(data, attributes, len(partitions))
     with Writer.create(path, force=force, timeout=timeout, **options) as writer:
-        # Beside the index, so that publishing moves the files and need not copy them.
-        staging = tempfile.mkdtemp(prefix=f".{path.name}.parts-", dir=path.parent)
+        # The parts are on the index's file system, so their files can be moved instead of copied.
+        parts_folder = tempfile.mkdtemp(prefix=f".{path.name}.parts-", dir=path.parent)
         try:
-            os.chmod(staging, _staging_mode(path))
-            spread = Spread(Tasks(staging, column, id_column, names, options), client)
+            os.chmod(parts_folder, _parts_mode(path))
+            spread = Spread(Tasks(parts_folder, column, id_column, names, options), client)
             spread.fill(writer, list(zip(partitions, tables, strict=True)))
             return writer.commit()
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
+            shutil.rmtree(parts_folder, ignore_errors=True)
 
 
 def _search_part(view: Index, queries: Any, options: dict[str, Any]) -> Any:
@@ -128,7 +142,7 @@ def _search_part(view: Index, queries: Any, options: dict[str, Any]) -> Any:
 
 
 def _nearest(parts: Sequence[Any], k: int | None) -> Any:
-    """The parts are in the order of insertion, which a stable sort keeps among equals."""
+    """Merge results. The parts are in insertion order, and the stable sort keeps ties that way."""
     ids, distances = (np.hstack(arrays) for arrays in zip(*parts, strict=True))
     padding = np.equal(ids, np.array(None)) if ids.dtype == object else ids < 0
     width = int((~padding).sum(axis=1).max()) if k is None else k
@@ -137,7 +151,7 @@ def _nearest(parts: Sequence[Any], k: int | None) -> Any:
 
 
 def _shares(rows: Sequence[int], count: int) -> list[list[int]]:
-    """At most `count` runs of adjacent segments, with about as many rows each."""
+    """Split the segments into at most `count` adjacent groups with similar numbers of rows."""
     middles = (np.cumsum(rows) - np.divide(rows, 2)) * count // sum(rows)
     return [np.flatnonzero(middles == share).tolist() for share in np.unique(middles)]
 
@@ -158,10 +172,10 @@ def search(
     threads: int = 1,
     client: Any = None,
 ) -> Neighbors:
-    """`Index.search`, with the segments spread over the workers and their nearest merged.
+    """Like `Index.search`, but the workers search different segments, and the results are merged.
 
-    The segments are dealt into `shares` tasks for each batch of queries, by default one for each
-    of the cluster's threads. The index must have no commit meanwhile.
+    For each batch of queries, the segments are divided among `shares` tasks. The default is one
+    task per thread of the cluster. Do not commit to the index during the search.
     """
     index = index if isinstance(index, Index) else _index.open(index)
     k = 10 if k is None and radius is None else k
@@ -181,7 +195,7 @@ def search(
     parts = [part.data for part in batches(queries, index.kind)]
     if not rows or not parts:
         return index.search(queries if single else iter(parts), **options)
-    # Mistakes in the options are told here, rather than by every worker.
+    # Report invalid options once, here, instead of in every worker.
     search_options(k, recall, exact, radius, filter, settings, where, params)
     index._check_filter(filter)
     scheduler = dask.base.get_scheduler(scheduler=client)

@@ -1,8 +1,7 @@
-//! A snapshot, and its searches.
+//! The native side of `permidx.Index`: a snapshot and its searches.
 
 use std::path::PathBuf;
 
-use numpy::PyArray1;
 use permidx::input::ReadOptions;
 use permidx::{Error, Neighbors, SearchOptions};
 use pyo3::prelude::*;
@@ -23,7 +22,7 @@ use crate::work::{Control, interruptible};
 pub struct Search {
     options: SearchOptions,
     k: Option<usize>,
-    /// Of the filter's predicate.
+    /// Collects any exception that the filter's predicate raises.
     watch: Option<Watch>,
 }
 
@@ -61,7 +60,7 @@ pub struct Index {
     trap: Option<Trap>,
     /// Whether every id fits an `int64`.
     small_ids: bool,
-    /// How queries are read.
+    /// The options for parsing queries, taken from the index's input defaults.
     reading: ReadOptions,
 }
 
@@ -72,12 +71,18 @@ impl Index {
         Self { reading: ReadOptions::new().for_index(&inner), inner, trap, small_ids }
     }
 
+    /// Returns the control for work that calls the index's space, which may be Python code.
+    pub fn control(&self) -> Control {
+        Control::new(self.trap.as_ref().map(Trap::watch))
+    }
+
     fn watches(&self, search: &Search) -> [Option<Watch>; 2] {
         [self.trap.as_ref().map(Trap::watch), search.watch.clone()]
     }
 
-    /// One search, on the calling thread: handing it over would take longer than it does.
-    fn alone<'py>(
+    /// Runs one search on the calling thread. Passing it to a pool would take longer than the
+    /// search.
+    fn run_one<'py>(
         &self,
         py: Python<'py>,
         search: &Search,
@@ -133,18 +138,6 @@ impl Index {
         self.inner.effort(k, recall)
     }
 
-    /// A step of a build that Dask spreads.
-    fn nearest_lists<'py>(
-        &self,
-        py: Python<'py>,
-        pivots: &[u8],
-        threads: Option<usize>,
-    ) -> PyResult<Bound<'py, PyArray1<u32>>> {
-        let control = Control::new(self.trap.as_ref().map(Trap::watch));
-        let lists = control.run(py, threads, None, || self.inner.nearest_lists(pivots))?;
-        Ok(PyArray1::from_vec(py, lists))
-    }
-
     fn verify(&self, py: Python) -> PyResult<()> {
         py.detach(|| self.inner.verify()).map_err(raise)
     }
@@ -181,13 +174,13 @@ impl Index {
     ) -> PyResult<Vec<Py<PyAny>>> {
         let condition = attributes::condition(sql, &params)?;
         let ids = py.detach(|| {
-            // For the checksums of the objects, which the caller goes on to read.
+            // `objects` verifies the checksums of the objects, which the caller reads next.
             self.inner.objects().and(self.inner.ids_matching(&condition)).map(Vec::from_iter)
         });
         ids.map_err(raise)?.iter().map(|id| id_to_python(py, id)).collect()
     }
 
-    /// The live ids in the order of insertion, once their objects' checksums are checked.
+    /// Returns the live ids in insertion order, after verifying the objects' checksums.
     fn ids(&self, py: Python) -> PyResult<Vec<Py<PyAny>>> {
         let ids =
             py.detach(|| self.inner.objects().map(|all| all.map(|(id, _)| id).collect::<Vec<_>>()));
@@ -200,13 +193,13 @@ impl Index {
             .objects_for(self.inner.kind(), &self.reading)?
             .pop()
             .unwrap_or_else(|| Vec::new().into());
-        self.alone(query.py(), search, |options| self.inner.search(one, options))
+        self.run_one(query.py(), search, |options| self.inner.search(one, options))
     }
 
     fn search_id<'py>(&self, id: &Bound<'py, PyAny>, search: &Search) -> PyResult<Found<'py>> {
         let py = id.py();
         let id = objects::id(id)?;
-        self.alone(py, search, |options| self.inner.search_id(id, options))
+        self.run_one(py, search, |options| self.inner.search_id(id, options))
     }
 
     fn join(&self, py: Python, search: &Search, include_self: bool) -> PyResult<Join> {
@@ -221,7 +214,7 @@ impl Index {
         })
     }
 
-    /// `first` is the number of the batch's first query, for errors.
+    /// `first` is the position of the batch's first query among all queries, for error messages.
     fn search_batch<'py>(
         &self,
         queries: &Bound<'py, PyAny>,
@@ -229,7 +222,7 @@ impl Index {
         search: &Search,
         threads: Option<usize>,
     ) -> PyResult<Found<'py>> {
-        // `None` is the empty batch of every kind.
+        // `None` stands for an empty batch, whatever the kind of object.
         let batch = if queries.is_none() {
             Batch::Texts(Vec::new())
         } else {

@@ -1,8 +1,9 @@
-//! `permidx._native`: the engine for Python, in the few plain forms that `permidx._objects` brings
-//! users' data into. `_native.pyi` has the signatures.
+//! `permidx._native`: the engine's Python extension. It accepts only a few simple forms of data,
+//! into which `permidx._objects` converts the user's data. `_native.pyi` has the signatures.
 
 mod attributes;
 mod catalog;
+mod distributed;
 mod errors;
 mod filter;
 mod index;
@@ -25,19 +26,20 @@ fn command(py: Python, args: Vec<OsString>) -> u8 {
     py.detach(|| permidx::cli::run(args))
 }
 
-/// The bytes of a memory budget such as `512M`.
+/// Parses a memory budget such as `512M` into bytes.
 #[pyfunction]
 fn parse_memory(text: &str) -> PyResult<u64> {
     permidx::parse_memory(text).map_err(errors::raise)
 }
 
-// Free-threaded Python turns the GIL on for this module: `work` relies on it across a fork.
+// `work` relies on the GIL across a fork, so free-threaded Python must enable it for this module.
 #[pymodule(gil_used = true)]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
-    // This library has a panic hook of its own, which no other in the process shares.
+    // The panic hook belongs to this shared library, so changing it affects no other extension.
     permidx::input::hide_caught_panics();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("DamagedError", module.py().get_type::<errors::DamagedError>())?;
+    module.add_class::<distributed::DistributedBuild>()?;
     module.add_class::<index::Index>()?;
     module.add_class::<filter::Filter>()?;
     module.add_class::<index::Search>()?;

@@ -1,11 +1,11 @@
-//! The writer.
+//! The native side of `permidx.Writer`.
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use numpy::PyReadonlyArray2;
 use numpy::prelude::*;
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use permidx::input::ReadOptions;
 use permidx::{BuildOptions, Clash, Feed, Progress};
 use pyo3::exceptions::PyValueError;
@@ -21,7 +21,7 @@ use crate::work::Control;
 
 #[pyclass(module = "permidx._native")]
 pub struct Writer {
-    /// `None` once it is closed.
+    /// `None` once the writer is closed.
     inner: Option<permidx::Writer>,
     trap: Option<Trap>,
     #[pyo3(set)]
@@ -30,11 +30,11 @@ pub struct Writer {
     progress: Option<Py<PyAny>>,
     #[pyo3(get)]
     kind: &'static str,
-    /// The call of `add` that is under way.
+    /// The state of the Python `add` call in progress, which may span many batches.
     feed: Option<Feed>,
 }
 
-/// Infinity, or anything as good as it, is a wait without end.
+/// Converts seconds to a duration. Infinity, or any value too large to represent, waits forever.
 fn duration(timeout: f64) -> PyResult<Duration> {
     if timeout >= 0.0 {
         return Ok(Duration::try_from_secs_f64(timeout).unwrap_or(Duration::MAX));
@@ -46,7 +46,7 @@ fn closed() -> PyErr {
     PyValueError::new_err("the writer is closed")
 }
 
-fn clash_named(clash: &str) -> PyResult<Clash> {
+pub fn clash_named(clash: &str) -> PyResult<Clash> {
     match clash {
         "refuse" => Ok(Clash::Refuse),
         "replace" => Ok(Clash::Replace),
@@ -58,8 +58,8 @@ fn clash_named(clash: &str) -> PyResult<Clash> {
     }
 }
 
-/// A callback that ends the wait for the lock when a signal's handler raises, as on Ctrl-C.
-fn heed_signals(trap: &Trap) -> impl Fn(Progress) -> ControlFlow<()> + use<> {
+/// Returns a callback that cancels the wait for the lock if a signal handler raises, as on Ctrl-C.
+fn cancel_on_signal(trap: &Trap) -> impl Fn(Progress) -> ControlFlow<()> + use<> {
     let trap = trap.clone();
     move |_| {
         trap.call(|py| py.check_signals()).map_or(ControlFlow::Break(()), ControlFlow::Continue)
@@ -78,7 +78,7 @@ impl Writer {
         self.inner.iter().fold(ReadOptions::new(), |options, writer| options.for_writer(writer))
     }
 
-    /// [`Writer::run`], between `start_feed` and `end_feed`.
+    /// Like [`Writer::run`], with the current feed. Call it between `start_feed` and `end_feed`.
     fn feed<T: Send>(
         &mut self,
         py: Python,
@@ -91,7 +91,7 @@ impl Writer {
         done
     }
 
-    fn run<T: Send>(
+    pub fn run<T: Send>(
         &mut self,
         py: Python,
         work: impl FnOnce(&mut permidx::Writer) -> permidx::Result<T> + Send,
@@ -102,7 +102,8 @@ impl Writer {
         writer.set_progress(move |progress| reporter.report(progress));
         let done = control.run(py, self.threads, self.progress.as_ref(), || work(writer));
         if control.is_stopped() {
-            // Work that ended before it could notice may rest on stand-ins for distances.
+            // After an exception, a custom space returns placeholder distances. The work may have
+            // finished with those before it noticed, so the writer must not be used again.
             self.inner = None;
         }
         done
@@ -134,7 +135,7 @@ impl Writer {
         let options = memory.into_iter().fold(options, BuildOptions::memory);
         let signals = Trap::default();
         let watch = signals.watch();
-        let options = options.timeout(duration(timeout)?).progress(heed_signals(&signals));
+        let options = options.timeout(duration(timeout)?).progress(cancel_on_signal(&signals));
         let writer = space.py().detach(|| permidx::Writer::create(path, &options));
         watch.finish(space.py())?;
         Self::wrap(writer, own)
@@ -151,20 +152,21 @@ impl Writer {
         let signals = Trap::default();
         let watch = signals.watch();
         let options =
-            Space::opening(space).timeout(duration(timeout)?).progress(heed_signals(&signals));
+            Space::opening(space).timeout(duration(timeout)?).progress(cancel_on_signal(&signals));
         let mut writer = py.detach(|| permidx::Writer::open_with(path, &options));
         watch.finish(py)?;
         writer.iter_mut().zip(memory).for_each(|(writer, bytes)| writer.set_memory(bytes));
         Self::wrap(writer, space)
     }
 
-    /// The number that the next object without an id gets, or 0 if none is left.
+    /// Returns the next default id, or 0 if no number is left.
     fn next_id(&self) -> u64 {
         self.inner.as_ref().and_then(permidx::Writer::next_id).unwrap_or(0)
     }
 
-    /// Starts one call of `add`. A reader that has not started is then read as for this index.
-    /// `has_attributes` says that the caller gives the attributes, so that an export must not.
+    /// Starts one Python `add` call. A reader that has not started gets this index's input
+    /// defaults. If the caller supplies attributes (`has_attributes`), an export's own must not be
+    /// restored.
     fn start_feed(
         &mut self,
         py: Python,
@@ -186,8 +188,8 @@ impl Writer {
         })
     }
 
-    /// Adds a batch, under the next free numbers unless it has `ids`. `row` is the number of its
-    /// first object, for errors. `unrounded` has its vectors before they became `float32`.
+    /// Adds a batch, with default ids unless `ids` is given. `row` is the position of its first
+    /// object, for error messages. `unrounded` holds its vectors before conversion to `float32`.
     fn add(
         &mut self,
         batch: &Bound<PyAny>,
@@ -215,13 +217,13 @@ impl Writer {
         })
     }
 
-    /// Adds all that is left of a reader, and returns whether its objects brought ids.
+    /// Adds the reader's remaining objects, and returns whether they had ids.
     fn read(&mut self, py: Python, reader: &Reader) -> PyResult<bool> {
         self.feed(py, |feed, writer| feed.read(writer, &mut reader.lock()))?;
         Ok(reader.lock().has_ids())
     }
 
-    /// Ends the call of `add`, and returns how many objects it has added, and its warnings.
+    /// Ends the Python `add` call, and returns the number of added objects and the warnings.
     fn end_feed(&mut self, py: Python, reader: Option<&Reader>) -> PyResult<(u64, Vec<String>)> {
         if let Some(reader) = reader {
             self.feed(py, |feed, writer| feed.finish(writer, &reader.lock()))?;
@@ -255,7 +257,7 @@ impl Writer {
         self.run(py, |writer| writer.declare_attribute(name, value_type))
     }
 
-    /// Has what is still to come of a reader read as queries for this index.
+    /// Configures a reader to read its remaining objects as queries for this index.
     fn prepare_queries(&mut self, py: Python, reader: &Reader) -> PyResult<()> {
         self.run(py, |writer| {
             reader.adapt(|options| options.for_writer(writer))?;
@@ -281,41 +283,9 @@ impl Writer {
         self.run(py, |writer| writer.tune(queries.into_iter().flatten()))
     }
 
-    /// A part is a scratch index of our own, whose files may be moved.
-    #[pyo3(signature = (other, clash, is_part = false))]
-    fn merge(&mut self, py: Python, other: &Index, clash: &str, is_part: bool) -> PyResult<()> {
+    fn merge(&mut self, py: Python, other: &Index, clash: &str) -> PyResult<()> {
         let clash = clash_named(clash)?;
-        let merge = if is_part { permidx::Writer::merge_part } else { permidx::Writer::merge };
-        self.run(py, |writer| merge(writer, &other.inner, clash))
-    }
-
-    // The steps of a build that Dask spreads.
-
-    fn may_stream(&mut self, py: Python) -> PyResult<bool> {
-        self.run(py, |writer| Ok(writer.may_stream()))
-    }
-
-    fn store_only(&mut self) {
-        self.inner.iter_mut().for_each(permidx::Writer::store_only);
-    }
-
-    fn would_stream(&mut self, py: Python, parts: Vec<PyRef<Index>>) -> PyResult<bool> {
-        let parts: Vec<_> = parts.iter().map(|part| part.inner.clone()).collect();
-        self.run(py, |writer| Ok(writer.would_stream(&parts)))
-    }
-
-    fn absorb(&mut self, py: Python, part: &Index, clash: &str) -> PyResult<()> {
-        let clash = clash_named(clash)?;
-        self.run(py, |writer| writer.absorb(&part.inner, clash))
-    }
-
-    fn share_pivots(&mut self, py: Python) -> PyResult<Option<Vec<u8>>> {
-        self.run(py, permidx::Writer::share_pivots)
-    }
-
-    fn take_lists(&mut self, py: Python, lists: PyReadonlyArray1<u32>) -> PyResult<()> {
-        let lists = lists.as_slice()?;
-        self.run(py, |writer| writer.take_lists(lists))
+        self.run(py, |writer| writer.merge(&other.inner, clash))
     }
 
     fn commit(&mut self, py: Python) -> PyResult<Index> {

@@ -97,7 +97,7 @@ def test_a_worker_is_killed_while_it_builds(client, tmp_path_factory, folder, ro
     mark, driver = tmp_path_factory.mktemp("marks") / "killed", os.getpid()
 
     def distances(stored, query):
-        # Once other parts are finished, so that those which this worker holds are built again.
+        # Wait for two finished parts, so that Dask must rebuild the parts that this worker holds.
         if os.getpid() != driver and len(list(folder.parent.glob(".*/*/manifest.pidx"))) >= 2:
             try:
                 mark.touch(exist_ok=False)
@@ -131,7 +131,7 @@ def test_empty_partitions_add_nothing(space, column, id_column, tmp_path):
     assert ids == (["0", "1", "4", "5"] if id_column else [0, 1, 2, 3])
 
 
-def test_only_a_list_that_matches_no_segment_is_warned_of(folder, rows, recwarn):
+def test_an_allow_list_warns_only_if_it_matches_no_segment(folder, rows, recwarn):
     index = permidx.dask.build(folder, da.from_array(rows, (300, 12)), space="l2")
     for id in (0, 600):
         permidx.dask.search(index, rows[0], shares=2, filter=permidx.Filter.allow([id]))

@@ -49,14 +49,11 @@ pub fn spaces() -> Vec<SpaceInfo> {
 
 /// Lists the methods that can be chosen instead of `auto`.
 pub fn methods() -> Vec<MethodInfo> {
+    let names = || SPACES.iter().map(|space| space.name);
     let described = METHODS.iter().map(|method| MethodInfo {
         name: method.name,
         summary: method.summary,
-        spaces: SPACES
-            .iter()
-            .map(|space| space.name)
-            .filter(|&space| method.serves.space(Some(space)))
-            .collect(),
+        spaces: names().filter(|&space| method.serves.space(Some(space))).collect(),
         settings: method.settings,
     });
     described.collect()

@@ -117,9 +117,8 @@ impl Faulty {
         if fails { Err(io::ErrorKind::StorageFull.into()) } else { operation(&mut state) }
     }
 
-    /// Writes into `image` one possible state of the folder after a power loss, which may lose any
-    /// unsynced change. Variant 0 loses them all, 1 loses only file contents, and others are
-    /// random.
+    /// Writes into `image` a possible state of the folder after a power loss, which may lose any
+    /// unsynced change. Variant 0 loses all, 1 loses only file contents, and the others are random.
     pub fn after_power_loss(&self, image: &Path, variant: u64) {
         let state = self.state.lock().unwrap();
         let mut random = Random::new(variant, self.at as u64);
@@ -175,17 +174,11 @@ impl FileSystem for Faulty {
     }
 
     /// Acts like a reflink. The source file is kept for the test's next attempt.
-    fn transfer(
-        &self,
-        _: Transfer,
-        from: &Path,
-        folder: &FolderHandle,
-        name: &str,
-    ) -> io::Result<()> {
+    fn transfer(&self, _: Transfer, from: &Path, to: &FolderHandle, name: &str) -> io::Result<()> {
         self.operate(true, |state| {
             let bytes = std::fs::read(from)?;
-            Disk.create(folder, name)?.write_at(0, &bytes)?;
-            state.add(&folder.path().join(name), bytes);
+            Disk.create(to, name)?.write_at(0, &bytes)?;
+            state.add(&to.path().join(name), bytes);
             Ok(())
         })
     }

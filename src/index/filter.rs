@@ -67,15 +67,13 @@ impl Filter {
         Self::new(Rule::Deny(ids.into_iter().map(Into::into).collect()))
     }
 
-    /// Admits the ids for which `allows` returns true. Results may be cached, so they must not
-    /// change.
+    /// Admits the ids for which `allows` is true. Results may be cached, so they must not change.
     pub fn predicate(allows: impl Fn(&Id) -> bool + Send + Sync + 'static) -> Self {
         Self::new(Rule::Predicate(Box::new(allows)))
     }
 
-    /// Admits the objects that match the condition. The first search of a segment reads the
-    /// attributes in the condition: a few bytes per row, or less if nearby rows have similar
-    /// values.
+    /// Admits the objects that match the condition. The first search of a segment reads the named
+    /// attributes: a few bytes per row, or less if nearby rows have similar values.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Condition, Filter, SearchOptions, Writer};
@@ -146,18 +144,15 @@ impl Filter {
 
     #[inline]
     pub(super) fn admits(&self, mask: &Mask, segment: &Segment, row: Row, text_ids: bool) -> bool {
-        mask.bits.as_ref().map_or_else(
-            || self.evaluate(segment, row, text_ids),
-            |bits| bitset::contains(bits, row),
-        )
+        let Some(bits) = &mask.bits else { return self.evaluate(segment, row, text_ids) };
+        bitset::contains(bits, row)
     }
 
     /// The filter must have been [checked](Self::check) against the manifest's attributes.
     pub(super) fn mask(&self, segment: &Arc<Segment>, manifest: &Manifest) -> Arc<Mask> {
         let masks = self.0.masks.read().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, mask)) =
-            masks.iter().find(|(known, _)| known.as_ptr() == Arc::as_ptr(segment))
-        {
+        let address = Arc::as_ptr(segment);
+        if let Some((_, mask)) = masks.iter().find(|(known, _)| known.as_ptr() == address) {
             return mask.clone();
         }
         drop(masks);
@@ -173,17 +168,14 @@ impl Filter {
         let rows = segment.meta.rows;
         let mut bits = vec![0u64; rows.div_ceil(64)];
         match &self.0.rule {
-            Rule::Allow(ids) => {
+            Rule::Allow(ids) | Rule::Deny(ids) => {
                 for row in ids.iter().filter_map(|id| segment.find(id)) {
                     bitset::insert(&mut bits, row);
                 }
-            }
-            Rule::Deny(ids) => {
-                bits[..segment.deleted.len()].copy_from_slice(&segment.deleted);
-                for row in ids.iter().filter_map(|id| segment.find(id)) {
-                    bitset::insert(&mut bits, row);
+                if matches!(self.0.rule, Rule::Deny(_)) {
+                    bits.iter_mut().zip(&*segment.deleted).for_each(|(word, gone)| *word |= gone);
+                    bitset::complement(&mut bits, rows);
                 }
-                bitset::complement(&mut bits, rows);
             }
             Rule::Matching(..) => {
                 if let Ok(Some(condition)) = self.compiled(&manifest.attributes) {
@@ -193,18 +185,13 @@ impl Filter {
             Rule::Both(first, second) if !self.has_only_predicates() => {
                 let (listed, other) =
                     if first.has_only_predicates() { (second, first) } else { (first, second) };
-                bits.copy_from_slice(
-                    listed.mask(segment, manifest).bits.as_deref().unwrap_or_default(),
-                );
-                let mask = other.mask(segment, manifest);
-                for (at, word) in bits.iter_mut().enumerate() {
-                    let is_rejected =
-                        |&bit: &usize| !other.evaluate(segment, (at * 64 + bit) as Row, text_ids);
-                    *word &= match &mask.bits {
-                        Some(others) => others[at],
-                        None => !ones(*word)
-                            .filter(is_rejected)
-                            .fold(0, |rejected, bit| rejected | 1 << bit),
+                let [listed, mask] = [listed, other].map(|filter| filter.mask(segment, manifest));
+                for (at, &word) in listed.bits.iter().flatten().enumerate() {
+                    let admits =
+                        |bit: &usize| other.evaluate(segment, (at * 64 + bit) as Row, text_ids);
+                    bits[at] = match &mask.bits {
+                        Some(others) => word & others[at],
+                        None => ones(word).filter(admits).map(|bit| 1 << bit).sum(),
                     };
                 }
             }

@@ -6,7 +6,6 @@ use super::snapshot::Index;
 use crate::Attribute;
 use crate::format::extensions::INPUT_DEFAULTS;
 use crate::segment::Segment;
-use crate::settings::Settings;
 
 /// A description of one commit.
 #[derive(Clone, Debug)]
@@ -98,24 +97,18 @@ impl Index {
         let segments: Vec<_> =
             self.0.segments.iter().map(|segment| SegmentInfo::of(segment)).collect();
         let largest = self.0.by_size.first().map(|&at| &segments[at]);
-        let given = [&manifest.space_settings, &manifest.method_settings]
-            .into_iter()
-            .flat_map(Settings::iter);
+        let given = manifest.space_settings.iter().chain(manifest.method_settings.iter());
+        let chosen = largest.filter(|_| manifest.method == "auto");
+        let input_defaults = manifest.extensions.get(INPUT_DEFAULTS);
         Info {
             space: manifest.space.clone(),
-            method: largest
-                .filter(|_| manifest.method == "auto")
-                .map_or(&manifest.method, |segment| &segment.method)
-                .clone(),
+            method: chosen.map_or(&manifest.method, |segment| &segment.method).clone(),
             reason: largest.map_or("there are no rows yet", |segment| &segment.reason).to_owned(),
             settings: given.map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
             dimensions: manifest.dimensions,
             feature_names: manifest.feature_names.clone(),
             attributes: manifest.attributes.clone(),
-            input_defaults: manifest
-                .extensions
-                .get(INPUT_DEFAULTS)
-                .map(|json| String::from_utf8_lossy(json).into_owned()),
+            input_defaults: input_defaults.map(|json| String::from_utf8_lossy(json).into_owned()),
             rows: self.len(),
             deleted: segments.iter().map(|segment| segment.deleted).sum(),
             text_ids: manifest.text_ids,

@@ -65,9 +65,8 @@ impl Answers {
 }
 
 impl Index {
-    /// Finds the neighbours of every live object: the k-nearest-neighbour graph or, with a radius,
-    /// all pairs within the radius. A filter restricts the neighbours, not the objects searched
-    /// for.
+    /// Finds the neighbours of every live object: the k-NN graph or, with a radius, all pairs
+    /// within the radius. A filter restricts the neighbours, not the objects searched for.
     ///
     /// This call reads the objects once to verify their checksums. The iterator then searches one
     /// block of objects at a time, on the current rayon pool.

@@ -30,4 +30,4 @@ pub use self::memory::parse_memory;
 pub use self::neighbors::{Neighbor, Neighbors};
 pub use self::options::{BuildOptions, OpenOptions, SearchOptions};
 pub use self::snapshot::Index;
-pub use self::writer::{Clash, Writer};
+pub use self::writer::{Clash, DistributedBuild, Writer};

@@ -74,10 +74,9 @@ impl BuildOptions {
         Self { seed, ..self }
     }
 
-    /// Sets the memory budget: the heap that a build may use, in bytes (at least 1 MiB). A larger
-    /// input is streamed through temporary files into one `ivf` segment, or becomes several
-    /// segments if the method cannot stream. [`parse_memory`](crate::parse_memory) parses a size
-    /// like `512M`.
+    /// Sets the heap that a build may use, in bytes (at least 1 MiB). A larger input is streamed
+    /// through temporary files into one `ivf` segment, or becomes several segments if the method
+    /// cannot stream. [`parse_memory`](crate::parse_memory) parses a size like `512M`.
     ///
     /// The default is 4 GiB, or half of the process's memory limit if that is less. The limit is
     /// the smallest of the machine's RAM, the cgroup's limit and the rlimits.
@@ -142,8 +141,7 @@ impl OpenOptions {
         Self { own_space: Some(Arc::new(space)), ..self }
     }
 
-    /// Reads the whole index into the page cache when it is opened. By default, pages are read when
-    /// a search needs them.
+    /// Reads the whole index into the page cache on opening, instead of page by page on demand.
     pub fn preload(self, preload: bool) -> Self {
         Self { preload, ..self }
     }
@@ -155,8 +153,7 @@ impl OpenOptions {
         Self { timeout, ..self }
     }
 
-    /// Sets a writer's [callback](BuildOptions::progress), which can also cancel the wait for a
-    /// lock.
+    /// Sets a writer's [callback](BuildOptions::progress). It can also cancel a wait for the lock.
     pub fn progress(
         self,
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
@@ -225,8 +222,7 @@ impl SearchOptions {
         Self { aim: Aim::Effort(effort), ..self }
     }
 
-    /// Sets a search-time setting of the method. Recall is calibrated for the default settings
-    /// only.
+    /// Sets a search-time setting of the method. Recall is calibrated only for the defaults.
     pub fn set(mut self, name: &str, value: impl Display) -> Self {
         if let ("effort", Ok(effort)) = (name, value.to_string().parse()) {
             return self.effort(effort);
@@ -235,8 +231,7 @@ impl SearchOptions {
         self
     }
 
-    /// Excludes objects beyond this distance. To get all objects within it, use `usize::MAX` as
-    /// `k`.
+    /// Excludes objects beyond this distance. For all objects within it, set `k` to `usize::MAX`.
     pub fn radius(self, radius: f32) -> Self {
         Self { radius: Some(radius), ..self }
     }

@@ -18,8 +18,7 @@ const EFFORT: Setting =
     Setting::new("effort", Values::Whole(1, u32::MAX as u64), "by recall", "").searchable();
 
 impl Index {
-    /// Finds the `k` nearest objects to `query`. It returns fewer only if the index, the filter or
-    /// the radius leaves fewer.
+    /// Finds the `k` nearest objects to `query`, or all that qualify if there are fewer than `k`.
     ///
     /// The search runs on the calling thread. Each segment is searched with the effort that the
     /// requested recall needs, or is scanned if a scan is estimated to be faster.

@@ -326,8 +326,7 @@ impl Index {
         Ok(self.0.segments.iter().flat_map(|segment| segment.ids(self.0.manifest.text_ids)))
     }
 
-    /// Iterates over the live objects and their ids, in insertion order. It first reads them all to
-    /// verify their checksums.
+    /// Iterates over the live objects and ids in insertion order, after verifying their checksums.
     ///
     /// # Errors
     ///

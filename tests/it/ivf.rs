@@ -2,6 +2,7 @@
 
 use permidx::{BuildOptions, Clash, Error, Id, Index, Object, SearchOptions, Writer};
 
+use crate::index::distributed::{PartSteps, WriterSteps};
 use crate::support::{Draws, Scratch, manifold, measure, names, numbers, some_of};
 
 /// A graph of about 1,000 rows of 32 floats fits it.

@@ -1,23 +1,23 @@
-//! A writer's calls that are about attributes alone.
+//! The writer's methods for attributes, feature names and input defaults.
 
 use super::handle::Writer;
 use crate::attribute::CompiledCondition;
-use crate::kernel::ones;
-use crate::row::Row;
+#[cfg(feature = "input")]
+use crate::input_defaults::InputDefaults;
 use crate::{Attribute, Condition, Error, Result, ValueType};
 
 impl Writer {
-    /// As [`Index::schema`](crate::Index::schema), with the changes so far.
+    /// Like [`Index::schema`](crate::Index::schema), including uncommitted changes.
     pub fn schema(&self) -> &[Attribute] {
-        self.transaction.schema.attributes()
+        self.transaction.metadata().schema.attributes()
     }
 
-    /// Adds an attribute, which the objects so far lack, or gives one its type. With `None` its
-    /// first value will.
+    /// Adds an attribute, or sets the type of an attribute that has none. Existing objects have no
+    /// value for a new attribute. If the type is `None`, the first value decides it.
     ///
     /// # Errors
     ///
-    /// [`Error::Setting`] if it has another type already, or is beyond the [`limits`](crate::limits).
+    /// [`Error::Setting`] if it already has another type, or exceeds the [`limits`](crate::limits).
     ///
     /// ```
     /// # use permidx::{BuildOptions, ValueType, Writer};
@@ -32,16 +32,18 @@ impl Writer {
         name: &str,
         value_type: impl Into<Option<ValueType>>,
     ) -> Result<()> {
-        self.check_usable()?;
-        self.transaction.schema.declare(name, value_type.into()).map_err(Error::Setting)
+        let value_type = value_type.into();
+        let declared =
+            self.transaction.edit(|it| it.metadata_mut().schema.declare(name, value_type));
+        declared?.map_err(Error::Setting)
     }
 
-    /// Deletes the objects for which the condition holds, and returns how many there were. Those
-    /// that wait for the commit count too, and are first built into a segment.
+    /// Deletes the objects that match the condition, and returns their number. This includes
+    /// uncommitted objects, which are first built into a segment.
     ///
     /// # Errors
     ///
-    /// [`Error::Condition`]. [`Error::Damaged`], and any error of that build, ends the writer.
+    /// [`Error::Condition`] for an invalid condition. Any other error ends the writer.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Condition, Writer};
@@ -52,26 +54,49 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn delete_matching(&mut self, condition: &Condition) -> Result<u64> {
-        self.check_usable()?;
+        self.transaction.check()?;
         let condition = CompiledCondition::new(condition, self.schema())?;
-        self.all_or_nothing(|transaction| {
-            if !transaction.stage.is_empty() {
-                transaction.flush_and_merge()?;
-            }
-            let mut count = 0;
-            for pending in &mut transaction.segments {
-                // Damage must not choose what is deleted.
-                pending.segment.check_attributes()?;
-                for (word, bits) in pending.segment.select(&condition).into_iter().enumerate() {
-                    for row in ones(bits).map(|bit| (word * 64 + bit) as Row) {
-                        if pending.is_live(row) {
-                            pending.delete(row)?;
-                            count += 1;
-                        }
-                    }
-                }
-            }
-            Ok(count)
-        })
+        self.transaction.change(|transaction| transaction.delete_matching(&condition))
+    }
+
+    /// Like [`Index::feature_names`](crate::Index::feature_names), including uncommitted changes.
+    pub fn feature_names(&self) -> &[String] {
+        &self.transaction.metadata().manifest().feature_names
+    }
+
+    /// Names each dimension, bit or sparse index, replacing any earlier names. An empty list
+    /// removes the names. They do not affect searches: file readers use them to match columns.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Setting`] if a name appears twice, if the number of names is not the number of
+    /// dimensions, or if this kind of object has no features.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("l2"))?;
+    /// writer.set_feature_names(["sweet", "sour"])?;
+    /// assert!(writer.add(&[1.0, 2.0, 3.0]).is_err());
+    /// assert_eq!(writer.commit()?.feature_names(), ["sweet", "sour"]);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn set_feature_names(
+        &mut self,
+        names: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Result<()> {
+        let names = names.into_iter().map(Into::into).collect();
+        let set = self.transaction.edit(|it| it.metadata_mut().set_feature_names(names))?;
+        set.map_err(|problem| Error::Setting(format!("cannot name the features: {problem}")))
+    }
+
+    #[cfg(feature = "input")]
+    pub(crate) fn input_defaults(&self) -> InputDefaults {
+        crate::index::input_defaults::stored_in(self.transaction.metadata().manifest())
+    }
+
+    #[cfg(feature = "input")]
+    pub(crate) fn set_input_defaults(&mut self, defaults: &InputDefaults) {
+        _ = self.transaction.edit(|it| it.metadata_mut().set_input_defaults(defaults));
     }
 }

@@ -1,54 +1,52 @@
-//! Rewrites an index into the fewest segments that the memory budget allows.
+//! Plans a compaction, which rewrites an index into the fewest segments that the budget allows.
 //!
-//! Rows stream through the stage as in a build, so what one segment leaves over starts the next.
-//! A segment with no deleted rows is spared its rebuild wherever that costs no extra segment.
+//! The rows pass through the write buffer as in a build, so the rows left over from one segment
+//! start the next. A segment without deleted rows is kept wherever that costs no extra segment.
 
+use super::budget::Budget;
+use super::buffer::WriteBuffer;
 use super::pending::PendingSegment;
-use super::transaction::Transaction;
-use crate::Result;
 
-/// Whether rows that make `parts`, each measured in full stages, need fewer segments together than
-/// they do apart.
-fn joining_saves(parts: &[f64]) -> bool {
+pub(super) enum Step {
+    /// Build the buffered rows, and then keep the segment as it is.
+    Keep,
+    /// Build the buffered rows, and then start a new buffer with the segment's rows.
+    Restart,
+    /// Add the segment's rows to the buffered rows.
+    Continue,
+}
+
+/// Whether `parts`, each measured in full buffers, need fewer segments together than apart.
+fn merging_saves(parts: &[f64]) -> bool {
     let apart: f64 = parts.iter().map(|part| part.ceil()).sum();
     parts.iter().sum::<f64>().ceil() < apart
 }
 
-impl Transaction {
-    /// Drops all deleted rows. Each live row is built at most once, or twice if it was staged.
-    pub fn compact(&mut self) -> Result<()> {
-        self.flush()?;
-        let mut segments = self.take_segments();
-        segments.retain(|pending| pending.live() > 0);
-        let Some(budget) = segments.first().map(|first| self.budget(&first.example())) else {
-            return Ok(());
-        };
-        // One that was built with more memory is not split for its size alone.
-        let stages = |pending: &PendingSegment| match budget.stages(pending.size()) {
-            stages if pending.is_compact() => stages.min(1.0),
-            stages => stages,
-        };
-        // Summed from the end, so that the last is followed by exactly nothing.
-        let mut later = vec![0.0; segments.len()];
-        for place in (1..segments.len()).rev() {
-            later[place - 1] = later[place] + stages(&segments[place]);
-        }
-        for (pending, later) in segments.into_iter().zip(later) {
-            // Between two checks a stage may be a little more than full, and is still one segment.
-            let staged = budget.stages(self.stage.size()).min(1.0);
-            let own = stages(&pending);
-            if pending.is_compact() && !joining_saves(&[staged, own, later]) {
-                self.flush()?;
-                self.segments.push(pending);
-                continue;
-            }
-            // Behind higher ids its own would take heap, and might then need one segment more.
-            let ids_rise = pending.live_ids().next().is_some_and(|id| self.stage.rises_to(&id));
-            if !ids_rise && !joining_saves(&[staged, own + later]) {
-                self.flush()?;
-            }
-            self.restage(pending)?;
-        }
-        self.flush()
+/// Measures a segment in full buffers. A compact segment that was built with a larger budget counts
+/// as one buffer, so that it is not split only because of its size.
+fn buffers(pending: &PendingSegment, budget: &Budget) -> f64 {
+    let buffers = budget.buffers(pending.size());
+    if pending.is_compact() { buffers.min(1.0) } else { buffers }
+}
+
+/// Returns, for each segment, the number of full buffers in the segments after it.
+pub(super) fn buffers_after(segments: &[PendingSegment], budget: &Budget) -> Vec<f64> {
+    // Summing from the end makes the last value exactly zero, without rounding errors.
+    let mut later = vec![0.0; segments.len()];
+    for at in (1..segments.len()).rev() {
+        later[at - 1] = later[at] + buffers(&segments[at], budget);
     }
+    later
+}
+
+/// Decides what to do with the next segment. `later` is its value from [`buffers_after`].
+pub(super) fn step(buffer: &WriteBuffer, next: &PendingSegment, later: f64, of: &Budget) -> Step {
+    // The buffer can be slightly overfull between two checks, and still becomes one segment.
+    let (buffered, own) = (of.buffers(buffer.size()).min(1.0), buffers(next, of));
+    if next.is_compact() && !merging_saves(&[buffered, own, later]) {
+        return Step::Keep;
+    }
+    // Rising ids use almost no heap. After higher ids they do, which may cost an extra segment.
+    let ids_rise = next.live_ids().next().is_some_and(|id| buffer.id_count().rises_to(&id));
+    if ids_rise || merging_saves(&[buffered, own + later]) { Step::Continue } else { Step::Restart }
 }

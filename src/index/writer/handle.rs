@@ -1,18 +1,18 @@
-//! The public writer: it checks what it is given, and guards its transaction.
+//! The public writer. It validates its arguments before it changes its transaction, so that bad
+//! input is rejected without ending the writer.
 
 use std::fmt;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::pending::PendingSegment;
+use super::guard::Guard;
+use super::metadata::{CheckedRow, Metadata};
 use super::transaction::Transaction;
-use crate::attribute::Checked;
 use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
 use crate::index::options::{BuildOptions, OpenOptions};
 use crate::index::snapshot::Index;
-use crate::limits::ID_BYTES;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::space::{check_object, dimensions};
@@ -20,25 +20,23 @@ use crate::store::fs::{Disk, FileSystem};
 use crate::store::{Folder, Wait};
 use crate::{Error, Id, Kind, Object, Progress, Result, Value};
 
-/// Objects that are taken between two reports.
-const REPORT_EVERY: u64 = 1024;
 const NO_ATTRIBUTES: [(&str, Value); 0] = [];
 
-/// The one handle that may change an index, held by an OS lock until it is dropped.
+/// Changes an index. An index has one writer at a time, which holds an OS lock until it is dropped.
 ///
-/// Nothing that it does is visible before [`Writer::commit`], and dropping it discards what is
-/// not committed. New objects wait on the heap, and are built into a segment at the commit. The
-/// call that fills the memory budget moves them to scratch files or, if the method cannot build
-/// from those, builds a segment at once.
+/// Changes become visible at [`Writer::commit`], and dropping the writer discards uncommitted
+/// changes. New objects wait in a write buffer, which the commit builds into a segment. A call that
+/// fills the memory budget moves the buffer to temporary files or, if the method cannot build from
+/// temporary files, builds a segment at once.
 ///
-/// An object, id or setting that is refused as it is given changes nothing, and the writer goes on.
-/// Any other error, such as a full disk or [`Error::Cancelled`], [*ends*](Writer::has_ended) it: the
-/// uncommitted changes are gone, the last commit stands, and every further call fails with
-/// [`Error::WriterFailed`].
+/// If an object, id or setting is rejected, nothing changes and you can keep using the writer. Any
+/// other error, such as a full disk or [`Error::Cancelled`], [*ends*](Writer::has_ended) the
+/// writer: the uncommitted changes are lost, the last commit is intact, and every later change
+/// fails with [`Error::WriterFailed`].
 ///
-/// It changes only the folder that it locked, and only from the process that opened it. In a
-/// forked child every call fails with [`Error::Forked`]. If the folder or its lock file is moved,
-/// removed or replaced, the next call that would write fails with [`Error::Displaced`].
+/// A writer changes only the folder that it locked, and only from the process that opened it. In a
+/// forked child, every change fails with [`Error::Forked`]. If the folder or its lock file is
+/// moved, removed or replaced, the next call that would write fails with [`Error::Displaced`].
 ///
 /// ```
 /// use permidx::{BuildOptions, Writer};
@@ -55,24 +53,23 @@ const NO_ATTRIBUTES: [(&str, Value); 0] = [];
 /// # Ok::<(), permidx::Error>(())
 /// ```
 pub struct Writer {
-    pub(super) transaction: Transaction,
-    /// What its snapshots are opened with.
+    pub(super) transaction: Guard,
+    /// The options for the snapshots that commits return.
     options: OpenOptions,
-    /// How many objects it has been given.
+    /// The number of objects passed to the writer so far, including rejected objects.
     given: u64,
-    failed: bool,
 }
 
 impl Index {
-    /// Builds an index in a new or empty folder, with the ids 0, 1, 2 and so on. For ids of your
-    /// own, or objects that may fail to load, use [`Writer::create`].
+    /// Builds an index in a new or empty folder, with the ids 0, 1, 2 and so on. Use
+    /// [`Writer::create`] to choose the ids, or if loading an object can fail.
     ///
-    /// It runs on the current rayon pool, within [`BuildOptions::memory`], and with the default
-    /// method takes a little more than linear time.
+    /// The build runs on the current rayon pool, within [`BuildOptions::memory`]. With the default
+    /// method, its time grows slightly faster than the number of objects.
     ///
     /// # Errors
     ///
-    /// Those of [`Writer::create`], [`Writer::add`] and [`Writer::commit`]. No index is left then.
+    /// The errors of [`Writer::create`], [`Writer::add`] and [`Writer::commit`]. No index is made.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index};
@@ -95,14 +92,13 @@ impl Index {
 }
 
 impl Writer {
-    /// Starts a new index in a folder that is missing or empty. It only takes the lock: the index
-    /// exists from the first commit on.
+    /// Starts a new index in a new or empty folder. The index exists only after the first commit.
     ///
     /// # Errors
     ///
     /// [`Error::Setting`] for an unknown space, method or setting, [`Error::Occupied`] if the
-    /// folder holds an index or other files, [`Error::Locked`] if another writer outlasts
-    /// [`BuildOptions::timeout`], [`Error::Cancelled`] and [`Error::Io`].
+    /// folder holds an index or other files, [`Error::Locked`] if another writer still has the lock
+    /// after [`BuildOptions::timeout`], [`Error::Cancelled`] and [`Error::Io`].
     ///
     /// ```
     /// # use permidx::{BuildOptions, Writer};
@@ -121,23 +117,24 @@ impl Writer {
         fs: Arc<dyn FileSystem>,
     ) -> Result<Self> {
         let (config, manifest) = IndexConfig::of_options(options)?;
-        let wait = Wait { timeout: options.timeout, monitor: &options.monitor.new_job() };
+        let monitor = options.monitor.new_job();
+        let wait = Wait { timeout: options.timeout, monitor: &monitor };
         let (folder, generation) = Folder::create(path, fs, options.force, wait)?;
-        let mut transaction = Transaction::new(folder, Manifest { generation, ..manifest }, config);
-        transaction.monitor = wait.monitor.clone();
+        let metadata = Metadata::new(Manifest { generation, ..manifest }, config, None);
+        let mut transaction = Transaction::new(folder, metadata, &[], monitor);
         if let Some(memory) = options.memory {
             transaction.set_memory(memory);
         }
         let options = OpenOptions { own_space: options.own_space.clone(), ..OpenOptions::new() };
-        Ok(Self { transaction, options, given: 0, failed: false })
+        Ok(Self { transaction: Guard::new(transaction), options, given: 0 })
     }
 
-    /// Opens the newest commit for changing, and clears what a killed writer has left. It takes
-    /// as long as [`Index::open`].
+    /// Opens an existing index for changes, and removes any files that a killed writer left behind.
+    /// It takes about as long as [`Index::open`].
     ///
     /// # Errors
     ///
-    /// [`Error::Locked`] while there is another writer, and those of [`Index::open`].
+    /// [`Error::Locked`] while there is another writer, and the errors of [`Index::open`].
     ///
     /// ```
     /// # use permidx::{BuildOptions, Error, Index, Writer};
@@ -151,12 +148,12 @@ impl Writer {
         Self::open_with(path, &OpenOptions::new())
     }
 
-    /// [`Writer::open`], with a space of your own, or waiting for another writer to finish.
+    /// Like [`Writer::open`], with options: a custom space, or a time to wait for another writer.
     ///
     /// # Errors
     ///
-    /// [`Error::Locked`] if the other outlasts [`OpenOptions::timeout`], [`Error::Cancelled`], and
-    /// those of [`Index::open_with`].
+    /// [`Error::Locked`] if another writer still has the lock after [`OpenOptions::timeout`],
+    /// [`Error::Cancelled`], and the errors of [`Index::open_with`].
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, OpenOptions, Writer};
@@ -175,27 +172,26 @@ impl Writer {
         options: &OpenOptions,
         fs: Arc<dyn FileSystem>,
     ) -> Result<Self> {
-        let wait = Wait { timeout: options.timeout, monitor: &options.monitor.new_job() };
+        let monitor = options.monitor.new_job();
+        let wait = Wait { timeout: options.timeout, monitor: &monitor };
         let (folder, manifest) = Folder::open(path, fs, wait)?;
         // Snapshots outlive the writer, and should not keep its callback alive.
         let options = OpenOptions { monitor: Monitor::default(), ..options.clone() };
         let snapshot = Index::open_with(path, &options)?.0;
         folder.check()?;
         folder.sweep(&manifest);
-        let mut transaction = Transaction::new(folder, manifest, snapshot.config.clone());
-        transaction.segments = snapshot.segments.iter().cloned().map(PendingSegment::new).collect();
-        transaction.tuning = snapshot.tuning.clone();
-        transaction.monitor = wait.monitor.clone();
-        Ok(Self { transaction, options, given: 0, failed: false })
+        let metadata = Metadata::new(manifest, snapshot.config.clone(), snapshot.tuning.clone());
+        let transaction = Transaction::new(folder, metadata, &snapshot.segments, monitor);
+        Ok(Self { transaction: Guard::new(transaction), options, given: 0 })
     }
 
-    /// Sets this writer's memory budget, as [`BuildOptions::memory`] does.
+    /// Sets the [memory budget](BuildOptions::memory) of this writer. The index does not store it.
     pub fn set_memory(&mut self, bytes: u64) {
-        self.transaction.set_memory(bytes);
+        _ = self.transaction.edit(|transaction| transaction.set_memory(bytes));
     }
 
-    /// The memory budget in effect, in bytes. Unless this writer was given one, it may be lower
-    /// than the index's own: see [`BuildOptions::memory`].
+    /// The memory budget in effect, in bytes. If this writer was not given a budget, it may be
+    /// lower than the budget that the index stores; see [`BuildOptions::memory`].
     ///
     /// ```
     /// # use permidx::{BuildOptions, Writer};
@@ -207,41 +203,41 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn memory(&self) -> u64 {
-        self.transaction.memory
+        self.transaction.memory()
     }
 
     /// The budget that the index stores.
     #[cfg(feature = "cli")]
     pub(crate) fn stored_memory(&self) -> u64 {
-        self.transaction.manifest.memory
+        self.transaction.metadata().manifest().memory
     }
 
-    /// Sets the callback that reports and cancels, as [`BuildOptions::progress`] does.
+    /// Sets the progress callback; see [`BuildOptions::progress`].
     pub fn set_progress(
         &mut self,
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) {
-        self.transaction.monitor = Monitor::new(callback);
+        _ = self.transaction.edit(|transaction| transaction.set_monitor(Monitor::new(callback)));
     }
 
-    /// Has an add that fills the memory budget build on `pool`, so that the other adds can stay on
-    /// the calling thread. It is for the C interface, and no part of the public API.
+    /// Builds a full write buffer on `pool`, so that adding can otherwise stay on the calling
+    /// thread. This method is for the C interface, and is not part of the public API.
     #[doc(hidden)]
     pub fn build_on(&mut self, pool: &'static rayon::ThreadPool) {
-        self.transaction.pool = Some(pool);
+        _ = self.transaction.edit(|transaction| transaction.set_pool(pool));
     }
 
-    /// The sort of object that the index holds.
+    /// The kind of object that the index holds.
     pub fn kind(&self) -> Kind {
-        self.transaction.config.space.distance.kind()
+        self.transaction.metadata().config.space.distance.kind()
     }
 
-    /// The id that [`Writer::add`] would give next; `None` once `u64::MAX` is used.
+    /// The id that the next [`Writer::add`] will assign. `None` once `u64::MAX` is used.
     pub fn next_id(&self) -> Option<u64> {
-        self.transaction.manifest.next_id
+        self.transaction.metadata().manifest().next_id
     }
 
-    /// Whether an object has this id, with the changes so far: a binary search in each segment.
+    /// Whether this id exists, counting uncommitted changes. It costs a binary search per segment.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Writer};
@@ -255,41 +251,22 @@ impl Writer {
         self.transaction.contains(&id.into())
     }
 
-    /// Whether an error has ended it, or it was inherited by a fork, so that it refuses every change.
+    /// Whether the index has no objects, counting the uncommitted changes.
+    pub fn is_empty(&self) -> bool {
+        self.transaction.is_empty()
+    }
+
+    /// Whether the writer rejects all changes, because of an earlier error or a fork.
     pub fn has_ended(&self) -> bool {
-        self.check_usable().is_err()
+        self.transaction.check().is_err()
     }
 
-    pub(super) fn check_usable(&self) -> Result<()> {
-        self.transaction.folder.check_process()?;
-        if self.failed { Err(Error::WriterFailed) } else { Ok(()) }
-    }
-
-    /// Runs work that may stop halfway, by an error or by a panic in a user's space. Either ends
-    /// the writer, so that half a change is never committed.
-    pub(super) fn all_or_nothing<T>(
-        &mut self,
-        work: impl FnOnce(&mut Transaction) -> Result<T>,
-    ) -> Result<T> {
-        self.check_usable()?;
-        self.end_on_failure(work)
-    }
-
-    /// [`Writer::all_or_nothing`], where the call has checked already that the writer is usable.
-    fn end_on_failure<T>(&mut self, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
-        self.failed = true;
-        let done = work(&mut self.transaction).map_err(|error| self.transaction.abandon(error));
-        self.failed = done.is_err();
-        done
-    }
-
-    /// Adds an object under the next free number, which is above every number used so far, and
-    /// returns that id. It copies the object, and clears the heap if the memory budget is full.
+    /// Adds a copy of the object, and returns its id: a number above all numeric ids used so far.
     ///
     /// # Errors
     ///
-    /// [`Error::Object`] if the object does not belong in the space, or no number is left. An error
-    /// of the build, [`Error::Io`] or [`Error::Cancelled`], ends the writer.
+    /// [`Error::Object`] if the object is not valid in the space, or if no number is left.
+    /// [`Error::Io`], [`Error::Cancelled`] or an error in building a segment ends the writer.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Writer};
@@ -304,17 +281,16 @@ impl Writer {
         self.add_with(object, NO_ATTRIBUTES)
     }
 
-    /// [`Writer::add`], for an object with a value under each of some names. It lacks all other
-    /// attributes.
+    /// Like [`Writer::add`], with attributes as (name, value) pairs. Other attributes are null.
     ///
-    /// A new name becomes an attribute of the index, with the type of its first value, unless it
-    /// was [declared](Writer::declare_attribute). One that starts with integers may go on to floats
-    /// until the commit. Later values must be of that type, but numbers convert where nothing is
-    /// lost, and a text may spell a time.
+    /// A new name becomes an attribute of the index. It gets the type of its first value, unless it
+    /// was [declared](Writer::declare_attribute). Until the commit, a new integer attribute can
+    /// still become a float attribute. Later values must have the attribute's type, except that
+    /// numbers are converted if nothing is lost, and text is parsed for a time attribute.
     ///
     /// # Errors
     ///
-    /// [`Error::Object`] for a value of another type, and those of [`Writer::add`].
+    /// [`Error::Object`] for a value of the wrong type, and the errors of [`Writer::add`].
     ///
     /// ```
     /// # use permidx::{BuildOptions, Value, Writer};
@@ -330,21 +306,22 @@ impl Writer {
         object: impl Into<Object<'o>>,
         attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
     ) -> Result<Id> {
-        let Some(number) = self.transaction.manifest.next_id else {
+        let Some(number) = self.next_id() else {
             let problem = "the largest id is taken, so there is no next one; give the object an id";
             return Err(Error::Object { position: self.given, problem: problem.to_owned() });
         };
         let id = Id::Number(number);
-        let (object, values) = self.check_row(object.into(), &id, attributes)?;
-        self.push(id.clone(), &object, values).map(|()| id)
+        let row = self.check_row(object.into(), &id, attributes)?;
+        self.transaction.change(|transaction| transaction.add(id.clone(), row, self.given))?;
+        Ok(id)
     }
 
-    /// Adds an object under an id that no live object has. It costs a
-    /// [`contains`](Writer::contains) and an [`add`](Writer::add).
+    /// Adds an object with an id that no live object has. It costs a [`contains`](Writer::contains)
+    /// and an [`add`](Writer::add).
     ///
     /// # Errors
     ///
-    /// [`Error::DuplicateId`], [`Error::Object`] if the id is too long, and those of [`Writer::add`].
+    /// [`Error::DuplicateId`], [`Error::Object`] for too long an id, and [`Writer::add`]'s errors.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Error, Writer};
@@ -358,11 +335,11 @@ impl Writer {
         self.insert_with(id, object, NO_ATTRIBUTES)
     }
 
-    /// [`Writer::insert`], with attributes as [`Writer::add_with`] takes them.
+    /// Like [`Writer::insert`], with attributes as in [`Writer::add_with`].
     ///
     /// # Errors
     ///
-    /// Those of both.
+    /// The errors of both methods.
     pub fn insert_with<'o>(
         &mut self,
         id: impl Into<Id>,
@@ -370,22 +347,25 @@ impl Writer {
         attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
     ) -> Result<()> {
         let id = id.into();
-        let (object, values) = self.check_row(object.into(), &id, attributes)?;
-        if !self.transaction.is_new_number(&id) {
-            self.end_on_failure(|transaction| transaction.expect_lookups(1))?;
-        }
-        if self.transaction.contains(&id) {
-            return Err(Error::DuplicateId(id));
-        }
-        self.push(id, &object, values)
+        let row = self.check_row(object.into(), &id, attributes)?;
+        let duplicate = self.transaction.change(|transaction| {
+            if !transaction.metadata().is_new_number(&id) {
+                transaction.prepare_lookups(1)?;
+            }
+            if transaction.contains(&id) {
+                return Ok(Some(id));
+            }
+            transaction.add(id, row, self.given).map(|()| None)
+        })?;
+        duplicate.map_or(Ok(()), |id| Err(Error::DuplicateId(id)))
     }
 
-    /// Adds an object in place of any with this id, and returns whether there was one. The old
-    /// one's attributes go with it. It costs a [`delete`](Writer::delete) and an [`add`](Writer::add).
+    /// Adds an object, replacing any object with this id and its attributes. Returns whether an
+    /// object was replaced. It costs a [`delete`](Writer::delete) and an [`add`](Writer::add).
     ///
     /// # Errors
     ///
-    /// Those of both. The old object stays if the new one is refused.
+    /// The errors of both methods. If the new object is rejected, the old object is kept.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Writer};
@@ -403,11 +383,11 @@ impl Writer {
         self.replace_with(id, object, NO_ATTRIBUTES)
     }
 
-    /// [`Writer::replace`], with attributes as [`Writer::add_with`] takes them.
+    /// Like [`Writer::replace`], with attributes as in [`Writer::add_with`].
     ///
     /// # Errors
     ///
-    /// Those of both.
+    /// The errors of both methods.
     pub fn replace_with<'o>(
         &mut self,
         id: impl Into<Id>,
@@ -415,22 +395,23 @@ impl Writer {
         attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
     ) -> Result<bool> {
         let id = id.into();
-        let (object, values) = self.check_row(object.into(), &id, attributes)?;
-        let replaced = self.delete(&id)?;
-        // Naming a stored number by its digits does not turn the index's ids into texts.
-        let id = id.as_number().filter(|_| replaced).map_or(id, Id::Number);
-        self.push(id, &object, values).map(|()| replaced)
+        let row = self.check_row(object.into(), &id, attributes)?;
+        self.transaction.change(|transaction| {
+            let replaced = transaction.delete(&id)?;
+            // Replacing the numeric id 7 by the text "7" must not switch the index to text ids.
+            let id = id.as_number().filter(|_| replaced).map_or(id, Id::Number);
+            transaction.add(id, row, self.given).map(|()| replaced)
+        })
     }
 
-    /// Deletes the object with this id, and returns whether there was one. Its space is reclaimed
+    /// Deletes the object with this id, and returns whether there was one. Its disk space is freed
     /// when its segment is next merged, or by [`Writer::compact`].
     ///
-    /// It is a binary search in each segment. The commit writes a bit for each row of a segment
-    /// that has new deletions.
+    /// It costs a binary search per segment. The commit writes a bitmap for each changed segment.
     ///
     /// # Errors
     ///
-    /// [`Error::Damaged`] if the segment's earlier deletions are, which ends the writer.
+    /// [`Error::Damaged`] if the segment's file of deletions is damaged. This ends the writer.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, Writer};
@@ -442,7 +423,7 @@ impl Writer {
     /// ```
     pub fn delete(&mut self, id: impl Into<Id>) -> Result<bool> {
         let id = id.into();
-        self.all_or_nothing(|transaction| transaction.delete(&id))
+        self.transaction.change(|transaction| transaction.delete(&id))
     }
 
     fn check_row<'o>(
@@ -450,42 +431,17 @@ impl Writer {
         object: Object<'o>,
         id: &Id,
         attributes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
-    ) -> Result<(Object<'o>, Checked)> {
-        self.check_usable()?;
+    ) -> Result<CheckedRow<'o>> {
         let position = self.given;
         self.given += 1;
-        let Transaction { config, manifest, schema, .. } = &self.transaction;
-        let space = &*config.space.distance;
-        let admitted = match id {
-            Id::Text(text) if text.len() > ID_BYTES => {
-                Err(format!("the id has {} bytes; the limit is {ID_BYTES}", text.len()))
-            }
-            _ => check_object(space, object, manifest.dimensions)
-                .and_then(|object| space.round(object)),
-        };
-        let admitted = admitted.and_then(|object| Ok((object, schema.check(attributes)?)));
-        admitted.map_err(|problem| Error::Object { position, problem })
+        let row = self.transaction.metadata().check_row(id, object, attributes);
+        let row = row.map_err(|problem| Error::Object { position, problem });
+        // If the writer has ended, report that instead.
+        row.or_else(|error| self.transaction.check().and(Err(error)))
     }
 
-    fn push(&mut self, id: Id, object: &Object, values: Checked) -> Result<()> {
-        let given = self.given;
-        self.end_on_failure(|transaction| {
-            transaction.manifest.dimensions = dimensions(object);
-            transaction.manifest.text_ids |= matches!(id, Id::Text(_));
-            if let Some(number) = id.as_number() {
-                transaction.reserve_ids(number.checked_add(1));
-            }
-            if given.is_multiple_of(REPORT_EVERY) {
-                transaction.monitor.tick("reading", given as usize, 0)?;
-            }
-            let values = transaction.schema.accept(values);
-            transaction.push(id, object, &values)
-        })
-    }
-
-    /// Rewrites the index into as few segments as the memory budget allows, without the deleted
-    /// rows. That takes as long as building the segments that change, and their size on disk until
-    /// the commit, with which it takes effect.
+    /// Rewrites the index without deleted rows, in as few segments as the memory budget allows. It
+    /// takes effect at the commit. Until then, each rebuilt segment is on disk twice.
     ///
     /// # Errors
     ///
@@ -502,19 +458,19 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn compact(&mut self) -> Result<()> {
-        self.all_or_nothing(Transaction::compact)
+        self.transaction.change(Transaction::compact)
     }
 
-    /// Measures the curves from effort to recall again, on your own queries. Do this when they
-    /// differ in kind from the stored objects. A few hundred are enough. Up to 2,048 are stored
-    /// with the index, in place of any earlier ones, and every later segment is measured on them.
+    /// Calibrates recall on your own queries. Do this if your queries differ from the stored
+    /// objects. A few hundred queries are enough. The index stores up to 2,048, which replace any
+    /// earlier tuning queries, and uses them to calibrate every later segment too.
     ///
     /// It costs a scan and a few dozen searches for each query.
     ///
     /// # Errors
     ///
-    /// [`Error::Query`] if a query does not belong in the space, and [`Error::Setting`] if there is
-    /// none. [`Error::Io`] or [`Error::Cancelled`] ends the writer.
+    /// [`Error::Query`] if a query is not valid in the space, and [`Error::Setting`] if there are
+    /// no queries. [`Error::Io`] or [`Error::Cancelled`] ends the writer.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index, Writer};
@@ -529,39 +485,35 @@ impl Writer {
         &mut self,
         queries: impl IntoIterator<Item = impl Into<Object<'q>>>,
     ) -> Result<()> {
-        let Transaction { config, manifest, .. } = &self.transaction;
-        let mut agreed = manifest.dimensions;
-        let admitted = queries.into_iter().zip(0..).map(|(query, position)| {
-            let query = check_object(&*config.space.distance, query.into(), agreed);
+        let metadata = self.transaction.metadata();
+        let mut agreed = metadata.manifest().dimensions;
+        let checked = queries.into_iter().zip(0..).map(|(query, position)| {
+            let query = check_object(&*metadata.config.space.distance, query.into(), agreed);
             let query = query.map_err(|problem| Error::Query { position, problem })?;
             agreed = dimensions(&query);
             Ok(query)
         });
-        let mut queries = admitted.collect::<Result<Vec<_>>>()?;
+        let mut queries = checked.collect::<Result<Vec<_>>>()?;
         if queries.is_empty() {
             return Err(Error::Setting("tuning needs queries, but none were given".to_owned()));
         }
-        // Calibration may take only the first, which should not be all of one kind.
-        Random::new(manifest.seed, 0).shuffle(&mut queries);
-        self.all_or_nothing(|transaction| {
-            transaction.keep_tuning_queries(queries)?;
-            transaction.flush_and_merge()?;
-            transaction.calibrate_on_tuning_queries()
-        })
+        // Calibration may use only the first queries, so make those a random sample.
+        Random::new(metadata.manifest().seed, 0).shuffle(&mut queries);
+        self.transaction.change(|transaction| transaction.tune(queries))
     }
 
     /// Makes all changes visible and durable at once, and returns the new snapshot.
     ///
-    /// It builds the waiting objects into a segment, together with the last segments that are not
-    /// much larger, and waits for the disk a few times. Over many commits each row is built a
-    /// logarithmic number of times.
+    /// The commit builds the buffered objects into a segment, together with the last segments
+    /// unless those are much larger, and syncs the disk a few times. Over many commits, each row is
+    /// rebuilt a logarithmic number of times.
     ///
     /// # Errors
     ///
     /// [`Error::Io`], [`Error::Damaged`], [`Error::Displaced`], [`Error::Cancelled`], or
-    /// [`Error::Setting`] if the objects cannot be built as asked, after which the last commit
-    /// stands. [`Error::NotDurable`] means that this one is visible, but that a power loss could
-    /// still bring the last one back. Each ends the writer.
+    /// [`Error::Setting`] if the objects cannot be built with the given settings. The previous
+    /// commit is then intact. [`Error::NotDurable`] means that the new commit is visible, but a
+    /// power loss could still undo it. Every error ends the writer.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Writer};
@@ -572,23 +524,13 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn commit(&mut self) -> Result<Index> {
-        self.all_or_nothing(|transaction| {
-            transaction.flush_and_merge()?;
-            transaction.calibrate_on_tuning_queries()?;
-            transaction.commit()
-        })?;
-        let Transaction { folder, manifest, config, segments, tuning, .. } = &self.transaction;
-        let path = folder.path().to_owned();
-        let segments = segments.iter().map(|pending| pending.segment.clone()).collect();
-        let options = self.options.clone();
-        Ok(Index::new(path, options, manifest.clone(), config.clone(), segments, tuning.clone()))
+        self.transaction.change(|transaction| transaction.commit(self.options.clone()))
     }
 }
 
 impl fmt::Debug for Writer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Writer")
-            .field("path", &self.transaction.folder.path())
-            .finish_non_exhaustive()
+        let path = self.transaction.folder().path();
+        f.debug_struct("Writer").field("path", &path).finish_non_exhaustive()
     }
 }

@@ -1,20 +1,33 @@
-//! The writer: changes that become visible together, in one durable commit.
+//! The writer. Its changes become visible together, in one durable commit.
+//!
+//! [`Writer`] validates its arguments, and passes each change through a guard to its transaction.
+//! Each type in this tree keeps one invariant, which its module states:
+//!
+//! ```text
+//! Guard                 a transaction that failed is never changed again
+//! └─ Transaction        the rows are in insertion order: the segments, then the write buffer
+//!    ├─ Metadata        nothing in the next manifest is stored twice
+//!    ├─ SegmentList     the id hashes match the positions of the segments
+//!    └─ WriteBuffer     objects, ids, attributes and shared assignments have the same rows
+//! ```
+//!
+//! `budget`, `tiers` and `compact` decide what to build. They only read, and the transaction acts.
 
 mod attributes;
 mod budget;
+mod buffer;
 mod compact;
-mod features;
+mod distributed;
+mod guard;
 mod handle;
-mod locator;
 mod merge;
+mod metadata;
 mod pending;
-mod restage;
-mod shared_pivots;
-mod spread;
-mod stage;
+mod row_reader;
+mod segment_list;
 mod tiers;
 mod transaction;
-mod tuning;
 
+pub use self::distributed::DistributedBuild;
 pub use self::handle::Writer;
 pub use self::merge::Clash;

@@ -1,59 +1,55 @@
-//! A segment, and what a writer has changed about it since it was last written.
+//! A segment, with the deletions and the calibration that a writer has not written yet.
 
 use std::sync::Arc;
 
+use crate::attribute::CompiledCondition;
 use crate::format::calibration::Calibration;
-use crate::format::manifest::SegmentMeta;
+use crate::kernel::ones;
 use crate::plan::Size;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::segment::Segment;
+use crate::segment::{NamedSpace, Segment, TuningQueries};
 use crate::store::Folder;
 use crate::{Id, Object, Result, bitset};
 
 pub(super) struct PendingSegment {
     pub segment: Arc<Segment>,
-    /// A bit for each deleted row, old or new; empty while there is no new one.
+    /// Whether the segment was adopted from another index, and has not been assigned a tier yet.
+    pub awaits_tiering: bool,
+    /// One bit per row, for old and new deletions. It is empty until there is a new deletion.
     deleted: Vec<u64>,
     newly_deleted: usize,
-    pub new_calibration: Option<Calibration>,
-    /// Whether it came from another index, and has yet to find its tier here.
-    pub awaits_tiering: bool,
+    new_calibration: Option<Calibration>,
 }
 
 impl PendingSegment {
     pub fn new(segment: Arc<Segment>) -> Self {
-        Self {
-            segment,
-            deleted: Vec::new(),
-            newly_deleted: 0,
-            new_calibration: None,
-            awaits_tiering: false,
-        }
+        let deleted = Vec::new();
+        Self { segment, awaits_tiering: false, deleted, newly_deleted: 0, new_calibration: None }
     }
 
     pub fn live(&self) -> usize {
         self.segment.live().saturating_sub(self.newly_deleted)
     }
 
-    /// One of its objects, live or not.
-    pub fn example(&self) -> Object<'_> {
+    /// Returns the object in the first row, even if that row is deleted.
+    pub fn first_object(&self) -> Object<'_> {
         self.segment.reader.table.object(0)
     }
 
-    /// Of its live rows, were they on the stage.
+    /// Estimates the size that the live rows would have in the write buffer.
     pub fn size(&self) -> Size {
         let reader = &self.segment.reader;
         let bytes = reader.staged as f64 * self.live() as f64 / reader.rows as f64;
         Size { rows: self.live(), bytes: bytes as usize }
     }
 
-    pub fn calibration(&self) -> &Calibration {
+    fn calibration(&self) -> &Calibration {
         self.new_calibration.as_ref().unwrap_or(&self.segment.meta.calibration)
     }
 
-    /// Whether building it again would give the same: no row is deleted, and it is not calibrated
-    /// as the first release did it.
+    /// Whether a rebuild would gain nothing: no row is deleted, and the recall curves record their
+    /// coverage, which those of the first release did not.
     pub fn is_compact(&self) -> bool {
         let calibration = self.calibration();
         let is_current = calibration.curves.is_empty() || calibration.coverage.is_some();
@@ -64,7 +60,7 @@ impl PendingSegment {
         self.segment.is_live(row) && !bitset::contains(&self.deleted, row)
     }
 
-    /// In the order of insertion.
+    /// Iterates in insertion order.
     pub fn live_rows(&self) -> impl Iterator<Item = (Ordinal, Row)> {
         self.segment.live_rows().filter(|&(_, row)| self.is_live(row))
     }
@@ -73,12 +69,20 @@ impl PendingSegment {
         self.live_rows().map(|(ordinal, _)| self.segment.id(ordinal, false))
     }
 
-    pub fn find(&self, id: &Id) -> Option<Row> {
-        self.segment.find(id).filter(|&row| self.is_live(row))
+    /// Whether both segments have only numeric ids, in ranges that do not overlap.
+    pub fn ids_are_apart(&self, other: &Segment) -> bool {
+        let span = |segment: &Segment| {
+            let (low, high) = segment.reader.ids.span()?;
+            Some([low, high].map(|id| id.wrapping_add(segment.meta.id_shift)))
+        };
+        span(&self.segment).zip(span(other)).is_some_and(|(a, b)| a[1] < b[0] || b[1] < a[0])
     }
 
-    /// For a live row.
-    pub fn delete(&mut self, row: Row) -> Result<()> {
+    /// Deletes a row, and returns whether it was live.
+    pub fn delete(&mut self, row: Row) -> Result<bool> {
+        if !self.is_live(row) {
+            return Ok(false);
+        }
         if self.newly_deleted == 0 {
             // Damage must not be copied into a file with a fresh checksum.
             self.segment.deletions.iter().try_for_each(|file| file.check_sections(|_| true))?;
@@ -87,18 +91,40 @@ impl PendingSegment {
         }
         bitset::insert(&mut self.deleted, row);
         self.newly_deleted += 1;
+        Ok(true)
+    }
+
+    /// Deletes the live rows that match, and returns their number.
+    pub fn delete_matching(&mut self, condition: &CompiledCondition) -> Result<u64> {
+        // Damaged attributes could select the wrong rows.
+        self.segment.check_attributes()?;
+        let words = self.segment.select(condition).into_iter().enumerate();
+        let rows = words.flat_map(|(word, bits)| ones(bits).map(move |bit| word * 64 + bit));
+        rows.map(|row| self.delete(row as Row).map(u64::from)).sum()
+    }
+
+    /// Calibrates the segment on the tuning queries, unless that was done or would be useless.
+    pub fn tune(
+        &mut self,
+        on: &TuningQueries,
+        space: &NamedSpace,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let tuned_on = self.calibration().coverage.and_then(|coverage| coverage.tuned_on);
+        let reader = &self.segment.reader;
+        if tuned_on != Some(on.name.header_crc) && self.live() > 0 && !reader.method.is_exact() {
+            self.new_calibration = Some(reader.calibrate(on.for_calibration(space)?, monitor)?);
+        }
         Ok(())
     }
 
-    /// Writes what has changed, and returns the segment as the next commit will have it.
+    /// Writes any new deletions, and returns the segment as the next commit will list it.
     pub fn seal(self, folder: &mut Folder, monitor: &Monitor) -> Result<Arc<Segment>> {
         if self.newly_deleted == 0 && self.new_calibration.is_none() {
             return Ok(self.segment);
         }
-        let mut meta: SegmentMeta = self.segment.meta.clone();
-        if let Some(calibration) = self.new_calibration {
-            meta.calibration = calibration;
-        }
+        let mut meta = self.segment.meta.clone();
+        meta.calibration = self.new_calibration.unwrap_or(meta.calibration);
         if self.newly_deleted > 0 {
             meta.deletions = Some(folder.write(&Segment::pack_deletions(&self.deleted), monitor)?);
             meta.deleted += self.newly_deleted;

@@ -1,4 +1,4 @@
-//! What every method must do in every space that it serves.
+//! The checks that every method must pass in every space that it supports.
 
 use std::collections::HashSet;
 
@@ -91,8 +91,8 @@ fn conforms(space: &str, size: usize, method: &str, setting: Option<(&str, &str)
     }
 }
 
-/// The spaces that a method is tested in. Unless everything is run, the methods share the spaces
-/// out among themselves. Each keeps its first space, and the scan and the specialists keep all.
+/// Returns the spaces to test a method in. Unless the full suite runs, the spaces are divided among
+/// the methods. Every method keeps its first space, and `scan`, `inverted` and `qgram` keep all.
 fn spaces_to_test(method: &str) -> Vec<&'static str> {
     let (turn, known) = methods().into_iter().enumerate().find(|it| it.1.name == method).unwrap();
     let one_in = match method {
@@ -107,7 +107,7 @@ fn spaces_to_test(method: &str) -> Vec<&'static str> {
 
 fn conforms_everywhere(method: &str) {
     for space in spaces_to_test(method) {
-        // Dense spaces have codes in many dimensions, and none in a few.
+        // Dense spaces use codes only in high dimensions, so test a low dimension too.
         let has_few = ["l2", "js", "kl"].contains(&space);
         let is_wanted = runs_everything() || ["scan", "graph", "ivf", "vptree"].contains(&method);
         let sizes: &[usize] = if has_few && is_wanted { &[6, 24] } else { &[24] };
@@ -116,7 +116,7 @@ fn conforms_everywhere(method: &str) {
 }
 
 #[test]
-fn every_space_is_tested_under_a_method_that_is_no_scan() {
+fn every_space_is_tested_under_a_method_other_than_scan() {
     let methods = methods().into_iter().filter(|method| method.name != "scan");
     let tested: HashSet<_> = methods.flat_map(|method| spaces_to_test(method.name)).collect();
     assert_eq!(tested, spaces().iter().map(|space| space.name).collect());
@@ -131,7 +131,8 @@ macro_rules! suites {
 
         #[test]
         fn no_method_is_left_out() {
-            assert_eq!(methods().iter().map(|method| method.name).collect::<Vec<_>>(), [$($method),*]);
+            let names: Vec<_> = methods().iter().map(|method| method.name).collect();
+            assert_eq!(names, [$($method),*]);
         }
     };
 }
@@ -181,13 +182,13 @@ fn other_settings_conform_too() {
     }
 }
 
-/// Five objects a hundred times each, one object throughout, and nearly parallel rows.
+/// The data sets: five objects repeated 100 times, one object repeated, and nearly parallel rows.
 #[test]
-fn copies_are_found_first() {
+fn duplicates_are_found_first() {
     for (turn, method) in methods().into_iter().enumerate() {
         let mut spaces = vec!["l2", "cosine", "js", "leven", "jaccard", "sqfd"];
         spaces.retain(|space| method.spaces.contains(space));
-        // The methods take the spaces in turns.
+        // Each method starts with a different space.
         let first = turn % spaces.len();
         spaces.rotate_left(first);
         for space in some_of(if ["graph", "ivf"].contains(&method.name) { 3 } else { 1 }, spaces) {
@@ -207,10 +208,10 @@ fn copies_are_found_first() {
                     Index::build(&folder, &BuildOptions::new(space).method(method.name), &rows)
                         .unwrap();
                 index.verify().unwrap();
-                let copies = rows.iter().filter(|&row| *row == rows[3]).count().min(K);
+                let duplicates = rows.iter().filter(|&row| *row == rows[3]).count().min(K);
                 let found = index.search(&rows[3], &SearchOptions::new(K)).unwrap();
                 assert!(
-                    found[..copies].iter().all(|one| one.distance < 1e-7),
+                    found[..duplicates].iter().all(|one| one.distance < 1e-7),
                     "{} in {space}: {found:?}",
                     method.name
                 );

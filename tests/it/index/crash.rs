@@ -1,4 +1,4 @@
-//! Fails or cuts off every file operation of every kind of change, one after another.
+//! Makes each file operation of each kind of change fail in turn, and simulates a power loss there.
 
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -28,7 +28,7 @@ fn add(writer: &mut Writer, count: usize) -> Result<()> {
     objects("l2", count, 4, count as u64).iter().try_for_each(|object| writer.add(object).map(drop))
 }
 
-/// Two segments, of which one has deleted rows.
+/// Builds an index of two segments, one of which has a deleted row.
 fn seed(folder: &Path) -> Index {
     let mut writer = Writer::create(folder, &options()).unwrap();
     add(&mut writer, 280).and_then(|()| writer.commit()).unwrap();
@@ -36,7 +36,7 @@ fn seed(folder: &Path) -> Index {
     writer.commit().unwrap()
 }
 
-/// What the folder opens as, which must be whole. `None` if it has no index.
+/// Verifies the index in the folder and returns its contents, or `None` if there is no index.
 fn state(folder: &Path) -> Option<Contents> {
     match Index::open(folder) {
         Ok(index) => index.verify().map(|()| Some(contents(&index))).unwrap(),
@@ -45,7 +45,7 @@ fn state(folder: &Path) -> Option<Contents> {
     }
 }
 
-/// The next writer must get in, and leave only the files of its commit.
+/// Checks that a new writer can open the folder, and that its commit leaves no stray files.
 fn recovers(folder: &Path) {
     let mut writer = if state(folder).is_some() {
         Writer::open(folder)
@@ -61,7 +61,7 @@ fn recovers(folder: &Path) {
 #[derive(Clone, Copy, PartialEq)]
 enum Start {
     Nothing,
-    /// That nobody has synced the names of, as a killed build or `mkdir -p` leaves it.
+    /// An empty folder whose name is not synced, as a killed build or `mkdir -p` leaves it.
     EmptyFolder,
     Index,
 }
@@ -70,8 +70,8 @@ fn survives(start: Start, creates: bool, change: impl Fn(&mut Writer) -> Result<
     survives_with(start, creates.then(options), 1, change);
 }
 
-/// With options the change creates an index, and without them it opens one. Each kind of failure
-/// is tried at one in `step` operations, and the kinds take turns.
+/// With `options` the change creates an index, and otherwise it opens one. Each kind of failure is
+/// tried at every `step`-th operation, starting from a different operation.
 fn survives_with(
     start: Start,
     options: Option<BuildOptions>,
@@ -152,7 +152,7 @@ fn add_and_replace() {
 #[test]
 fn add_attributes_and_delete_by_them() {
     survives(Start::Index, false, |writer| {
-        // So small a budget that their records go through scratch files.
+        // With this budget, the attribute records go through temporary files.
         writer.set_memory(1 << 20);
         for (at, row) in objects("l2", 100, 4, 9).iter().enumerate() {
             writer.add_with(row, attributes(at))?;
@@ -196,7 +196,7 @@ fn merge_that_rebuilds() {
     });
 }
 
-/// Adds so many rows with text ids, under so small a budget, that every scratch file is used.
+/// Adds enough rows with text ids, under a small budget, to use every kind of temporary file.
 fn add_beyond_memory(writer: &mut Writer) -> Result<()> {
     writer.set_memory(1 << 20);
     let mut rows = objects("l2", 600, 32, 1).into_iter().enumerate();
@@ -210,7 +210,7 @@ fn streamed_build() {
 }
 
 #[test]
-fn cancelling_a_streamed_build_and_compaction_leaves_no_litter() {
+fn cancelling_a_streamed_build_and_compaction_leaves_no_stray_files() {
     let folder = tempfile::tempdir().unwrap();
     Index::build(&folder, &options().method("ivf"), objects("l2", 300, 32, 2)).unwrap();
     cancels_cleanly(folder.path(), 900, |writer| {
@@ -219,13 +219,13 @@ fn cancelling_a_streamed_build_and_compaction_leaves_no_litter() {
 }
 
 #[test]
-fn cancelling_at_any_report_leaves_the_last_commit_and_no_litter() {
+fn cancelling_at_any_report_leaves_the_last_commit_and_no_stray_files() {
     let folder = tempfile::tempdir().unwrap();
     seed(folder.path());
     cancels_cleanly(folder.path(), 399, |writer| add(writer, 100));
 }
 
-/// Cancels at each of the first reports, and then at ever fewer, until the change gives `rows` rows.
+/// Cancels at each early report, then at growing intervals, until the change ends with `rows` rows.
 fn cancels_cleanly(folder: &Path, rows: u64, change: impl Fn(&mut Writer) -> Result<()>) {
     let before = files(folder);
     let thinning = if runs_everything() { 32 } else { 8 };

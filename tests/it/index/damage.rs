@@ -1,4 +1,4 @@
-//! Files that are cut or altered: `verify` must say so, and nothing may panic or hang.
+//! Truncated and corrupt files: `verify` must report them, and nothing may panic or hang.
 
 use std::path::Path;
 
@@ -36,7 +36,7 @@ fn conditions() -> [Condition; 4] {
     ]
 }
 
-/// Uses the index with `name` replaced by `bytes`, and returns what `verify` or opening says.
+/// Replaces the file `name` with `bytes`, uses the index, and returns the error that it reports.
 fn complaint(folder: &Path, name: &str, bytes: &[u8], query: &Object) -> String {
     std::fs::write(folder.join(name), bytes).unwrap();
     let verdict = Index::open(folder).and_then(|index| {
@@ -75,7 +75,7 @@ fn any_cut_and_any_changed_byte_is_found() {
     writer.tune([&query]).and_then(|()| writer.commit()).unwrap();
     drop(writer);
     for (name, bytes) in files(folder.path()) {
-        // All that lies before the first section or is not zero, and a sample of the padding.
+        // Try every byte of the header, every non-zero byte, and a sample of the padding.
         for at in (0..bytes.len()).filter(|&at| at < 700 || bytes[at] != 0 || at % 97 == 0) {
             complaint(folder.path(), &name, &bytes[..at], &query);
             let mut changed = bytes.clone();
@@ -105,7 +105,7 @@ fn every_section_of_every_method_may_hold_anything() {
 }
 
 #[test]
-fn so_may_those_of_folds_lifts_and_large_matrices() {
+fn rarely_written_sections_may_hold_anything() {
     let sets = (0..33_000).map(|row| Object::set(vec![row % 7, 7 + row % 11, 18 + row % 13]));
     for (space, method, rows, wanted) in [
         ("jaccard", "inverted", sets.collect(), &["method.folds", "method.fold-sizes"][..]),
@@ -122,7 +122,7 @@ fn so_may_those_of_folds_lifts_and_large_matrices() {
 }
 
 #[test]
-fn so_may_those_of_attributes_which_then_choose_nothing_and_are_not_copied() {
+fn damaged_attributes_select_nothing_and_are_not_copied() {
     let folder = tempfile::tempdir().unwrap();
     let query = build_with_attributes(folder.path(), 5000);
     assert_eq!(
@@ -138,7 +138,7 @@ fn so_may_those_of_attributes_which_then_choose_nothing_and_are_not_copied() {
     assert!(is_damaged(compacting.delete("row 1").and_then(|_| compacting.compact())));
 }
 
-/// Fills the `wanted` sections of the first segment with several things, and returns how many they are.
+/// Corrupts each `wanted` section of the first segment in several ways, and counts the sections.
 fn fill_each_section(folder: &Path, query: &Object, wanted: impl Fn(&str) -> bool) -> usize {
     let mut random = Random::new(0, 0);
     let (name, bytes) = files(folder).pop_first().unwrap();

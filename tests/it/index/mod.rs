@@ -1,8 +1,9 @@
-//! Tests of whole indexes that use `permidx::testkit`: its objects, its distances, its disk.
+//! Tests of whole indexes, using the objects, distances and faulty disk of `permidx::testkit`.
 
 mod conformance;
 mod crash;
 mod damage;
+pub mod distributed;
 mod model;
 #[cfg(unix)]
 mod ownership;
@@ -18,7 +19,7 @@ fn contents(index: &Index) -> Vec<(Id, Object<'static>)> {
     index.objects().unwrap().map(|(id, object)| (id, object.into_owned())).collect()
 }
 
-/// A column of each layout, with some values missing.
+/// Returns attributes for row `at`: one of each column layout, with some values missing.
 fn attributes(at: usize) -> [(&'static str, Value); 4] {
     let tags: Vec<_> = (0..at % 3).map(|tag| format!("t{}", (at + tag) % 5)).collect();
     [

@@ -1,4 +1,4 @@
-//! Random changes to an index, and the same changes to a plain list that is searched by brute force.
+//! Applies random changes to an index and to a plain list, and compares their search results.
 
 use permidx::testkit::{self, close};
 use permidx::{BuildOptions, Clash, Error, Filter, Id, Index, Object, SearchOptions, Writer};
@@ -6,7 +6,7 @@ use permidx::{BuildOptions, Clash, Error, Filter, Id, Index, Object, SearchOptio
 use super::contents;
 use super::random::Random;
 
-/// In the order of insertion.
+/// The live rows, in insertion order.
 type Model = Vec<(Id, Object<'static>)>;
 
 fn remove(model: &mut Model, id: &Id) -> bool {
@@ -42,7 +42,7 @@ fn run(space: &str, method: &str, seed: u64) {
     let folder = tempfile::tempdir().unwrap();
     let mut random = Random::new(seed, 0);
     let mut supply = testkit::objects(space, 12_000, 20, seed).into_iter().cycle();
-    // So small a budget that several hundred rows fill a segment.
+    // With this budget, several hundred rows fill a segment.
     let options = BuildOptions::new(space).method(method).memory(1 << 20);
     let mut writer = Writer::create(&folder, &options).unwrap();
     let mut reader = writer.commit().unwrap();

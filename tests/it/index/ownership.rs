@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
-use permidx::{BuildOptions, Clash, Error, Index, OpenOptions, Progress, Writer};
+use permidx::{BuildOptions, Clash, DistributedBuild, Error, Index, OpenOptions, Progress, Writer};
 
 use super::{contents, files};
 
@@ -21,7 +21,7 @@ fn build(folder: &Path, rows: usize) -> Index {
     Index::build(folder, &options(), (0..rows).map(|at| [at as f32, rows as f32])).unwrap()
 }
 
-/// An index whose files have the numbers that a writer of a smaller one would use next.
+/// Builds an index with the file numbers that the writer of a smaller index would use next.
 fn build_rival(folder: &Path) {
     build(folder, 40);
     let mut writer = Writer::open(folder).unwrap();
@@ -35,8 +35,8 @@ fn copy_files(from: &Path, to: &Path) {
     files(from).iter().for_each(|(name, bytes)| fs::write(to.join(name), bytes).unwrap());
 }
 
-/// Something done behind a writer's back. It is given the folder that holds `index`, and the
-/// symbolic `link` to it that the writer was opened with.
+/// A change made behind a writer's back. It receives the folder that holds `index` and `link`, the
+/// symbolic link through which the writer opened the index.
 type Mishap = (&'static str, fn(&Path));
 
 const MISHAPS: [Mishap; 8] = [
@@ -63,7 +63,7 @@ const MISHAPS: [Mishap; 8] = [
         symlink("rival", root.join("link")).unwrap();
     }),
     ("lock file removed", |root| fs::remove_file(root.join("index/lock.pidx")).unwrap()),
-    ("files replaced, but for the lock", |root| {
+    ("files replaced, except the lock", |root| {
         build_rival(&root.join("rival"));
         for name in files(&root.join("rival")).keys().filter(|name| *name != "lock.pidx") {
             fs::rename(root.join("rival").join(name), root.join("index").join(name)).unwrap();
@@ -71,7 +71,7 @@ const MISHAPS: [Mishap; 8] = [
     }),
 ];
 
-/// Lets a mishap strike at one report of a commit, and returns whether there were that many.
+/// Applies a mishap at progress report `at` of a commit. Returns false if there were fewer reports.
 fn strikes(is_new: bool, (label, mishap): Mishap, at: usize) -> bool {
     let root = tempfile::tempdir().unwrap();
     let link = root.path().join("link");
@@ -100,7 +100,7 @@ fn strikes(is_new: bool, (label, mishap): Mishap, at: usize) -> bool {
         return false;
     };
     assert!(matches!(outcome, Err(Error::Displaced { .. })), "{label} at {at}: {outcome:?}");
-    // A file that the writer had open may have grown since, but none may be gone.
+    // A file that the writer had open may have grown, but no file may have been removed.
     let found = files(&link);
     assert!(left.keys().all(|name| found.contains_key(name)), "{label} at {at}");
     assert_eq!(found.get("manifest.pidx"), left.get("manifest.pidx"), "{label} at {at}");
@@ -127,7 +127,7 @@ fn a_writer_that_lost_its_lock_file_spares_the_next_writers_files() {
     let mut first = Writer::open(&folder).unwrap();
     first.add([1.0, 1.0]).and_then(|_| first.compact()).unwrap();
     fs::remove_file(folder.path().join("lock.pidx")).unwrap();
-    // The second clears the first's files away, so the third uses their numbers.
+    // The second writer removes the first writer's files, so the third reuses their numbers.
     drop(Writer::open(&folder).unwrap());
     let mut third = Writer::open(&folder).unwrap();
     third.add([2.0, 2.0]).and_then(|_| third.compact()).unwrap();
@@ -136,14 +136,14 @@ fn a_writer_that_lost_its_lock_file_spares_the_next_writers_files() {
     assert_eq!(Index::open(&folder).unwrap().get(3), Some([2.0, 2.0].into()));
 }
 
-/// Whether each file has one name, and the mode that the folder's lock file was created with.
+/// Whether no file is hard-linked, and every file has the same mode as the lock file.
 fn has_only_its_own_files(folder: &Path) -> bool {
     let new_mode = folder.join("lock.pidx").metadata().unwrap().mode();
     let mut all = files(folder).into_keys().map(|name| folder.join(name).metadata().unwrap());
     all.all(|file| file.nlink() == 1 && file.mode() == new_mode)
 }
 
-/// A mode that no new file has, whatever the umask.
+/// Sets a mode that no newly created file has, whatever the umask.
 fn set_odd_mode(file: &Path) {
     fs::set_permissions(file, PermissionsExt::from_mode(0o700)).unwrap();
 }
@@ -175,14 +175,15 @@ fn a_part_is_moved_only_if_it_is_like_a_new_file() {
     fs::hard_link(segment(&parts[2]), root.path().join("second name")).unwrap();
 
     let mut writer = Writer::create(root.path().join("all"), &options()).unwrap();
-    parts.iter().for_each(|part| writer.merge_part(part, Clash::Renumber).unwrap());
+    let mut steps = DistributedBuild(&mut writer);
+    parts.iter().for_each(|part| steps.merge_part(part, Clash::Renumber).unwrap());
     let index = writer.commit().unwrap();
     assert_eq!(parts.each_ref().map(|part| segment(part).exists()), [false, true, true]);
     assert!(has_only_its_own_files(index.path()));
     assert_eq!(contents(&Index::open(index.path()).unwrap()).len(), 15);
 }
 
-/// A callback, and a receiver that hears when it is first called.
+/// Returns a progress callback, and a receiver that gets a message whenever it is called.
 fn announcer() -> (impl Fn(Progress) -> ControlFlow<()>, mpsc::Receiver<()>) {
     let (sender, receiver) = mpsc::channel();
     let callback = move |_| {
@@ -230,7 +231,7 @@ fn a_wait_ends_with_its_timeout_or_when_it_is_cancelled() {
 }
 
 #[test]
-fn a_folder_with_only_a_file_managers_leavings_is_empty() {
+fn a_folder_with_only_file_manager_clutter_counts_as_empty() {
     let folder = tempfile::tempdir().unwrap();
     let clutter = [".DS_Store", "._.DS_Store", "Thumbs.db", "Desktop.ini", ".gitkeep"];
     clutter.iter().for_each(|name| fs::write(folder.path().join(name), name).unwrap());

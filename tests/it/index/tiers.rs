@@ -9,7 +9,7 @@ use permidx::{BuildOptions, Clash, Id, Index, Writer};
 use super::contents;
 use super::random::Random;
 
-/// About 3,000 rows fill a segment.
+/// With this budget, about 3,000 rows fill a segment.
 const SMALL_BUDGET: u64 = 1 << 20;
 
 fn options() -> BuildOptions {
@@ -24,7 +24,7 @@ fn sizes(index: &Index) -> Vec<usize> {
     segments(index).into_iter().map(|(_, rows)| rows).collect()
 }
 
-/// The rows of those segments of `index` that are no copy of one in `sources`.
+/// Counts the rows in the segments of `index` that were not copied from `sources`.
 fn rows_built(index: &Index, sources: &[&Index]) -> usize {
     let known: HashSet<_> = sources.iter().flat_map(|source| segments(source)).collect();
     segments(index).into_iter().filter(|one| !known.contains(one)).map(|(_, rows)| rows).sum()
@@ -42,7 +42,7 @@ fn a_few_merged_indexes_are_not_rebuilt() {
 }
 
 #[test]
-fn merges_in_many_commits_leave_few_segments_and_rebuild_each_row_seldom() {
+fn merges_in_many_commits_leave_few_segments_and_rebuild_each_row_rarely() {
     let patterns: [fn(usize) -> usize; 4] =
         [|_| 10, |at| 100 - at, |at| 1 + at, |at| [200, 3][at % 2]];
     for pattern in patterns {
@@ -82,7 +82,7 @@ fn merges_in_one_commit_build_each_row_once_and_within_the_budget() {
     assert!(index.ids().unwrap().eq((0..10_000).map(Id::from)));
 }
 
-/// Deletes `ids` and compacts. Returns the result, once it has been compared with a fresh build.
+/// Deletes `ids`, compacts, compares the result with a fresh build, and returns it.
 fn compact(index: &Index, ids: &[u64], memory: u64) -> Index {
     let mut writer = Writer::open(index.path()).unwrap();
     writer.set_memory(memory);
@@ -142,7 +142,7 @@ fn compacting_does_not_split_segments_whose_ids_fall_from_one_to_the_next() {
 }
 
 #[test]
-fn numbered_rows_do_not_swallow_texts_if_their_ids_would_then_exceed_the_budget() {
+fn numbered_rows_do_not_absorb_text_ids_if_their_ids_would_then_exceed_the_budget() {
     for (first_id, expected) in [(Id::from("text"), vec![1, 2500]), (Id::from(0), vec![2501])] {
         let folder = tempfile::tempdir().unwrap();
         let mut writer = Writer::create(&folder, &options().memory(SMALL_BUDGET)).unwrap();

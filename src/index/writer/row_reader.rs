@@ -1,0 +1,84 @@
+//! Reads a segment's live rows back in insertion order, so that they can be built again.
+//!
+//! Invariant: damage is never copied into a new segment, where it would get a valid checksum. The
+//! reader verifies the checksums, and also each object, because builds trust their objects.
+
+use super::buffer::{REPORT_EVERY, Sink};
+use super::pending::PendingSegment;
+use crate::attribute::record;
+use crate::progress::Monitor;
+use crate::row::{Ordinal, Row};
+use crate::segment::{NamedSpace, SegmentReader};
+use crate::space::{append_record, check_object, from_record};
+use crate::store::{Reorder, Workspace};
+use crate::{Attribute, Error, Object, Result};
+
+/// The rows prefetched at a time: megabytes of typical vectors, which makes reads sequential.
+const FETCHED_ROWS: usize = 16 << 10;
+
+/// It borrows nothing from the writer, so it can feed the writer's own buffer.
+pub(super) struct RowReader {
+    pub space: NamedSpace,
+    pub dimensions: usize,
+    pub attributes: Vec<Attribute>,
+    /// Whether ids that are stored as numbers are returned as text.
+    pub text_ids: bool,
+    pub monitor: Monitor,
+}
+
+impl RowReader {
+    pub fn read(&self, pending: &PendingSegment, sink: Sink) -> Result<()> {
+        let (segment, reader) = (&pending.segment, &pending.segment.reader);
+        segment.check_contents()?;
+        for (ordinal, row) in pending.live_rows() {
+            if ordinal.index().is_multiple_of(REPORT_EVERY) {
+                self.monitor.tick("merging", ordinal.index(), reader.rows)?;
+            }
+            let values = reader.attributes.values(&self.attributes, row);
+            sink(segment.id(ordinal, self.text_ids), &self.object(reader, row)?, &values)?;
+        }
+        Ok(())
+    }
+
+    /// Like [`Self::read`], for a segment larger than memory. If the method reordered the rows,
+    /// reading by ordinal would fetch a page per row, so they are read as stored and then sorted.
+    pub fn read_large(&self, pending: &PendingSegment, sort: &Workspace, sink: Sink) -> Result<()> {
+        let (segment, reader) = (&pending.segment, &pending.segment.reader);
+        if reader.view().order.ordinals().is_empty() {
+            return self.read(pending, sink);
+        }
+        let rows = reader.rows;
+        segment.check_contents()?;
+        reader.verify_order().map_err(|fault| fault.at(reader.file.path()))?;
+        let mut reorder = Reorder::new(sort);
+        let (mut record, mut values) = (Vec::new(), Vec::new());
+        for first in (0..rows).step_by(FETCHED_ROWS) {
+            self.monitor.tick("merging", first, 2 * rows)?;
+            let run = first as Row..rows.min(first + FETCHED_ROWS) as Row;
+            reader.file.fetch(reader.table.bytes_of(run.clone()));
+            for row in run.filter(|&row| pending.is_live(row)) {
+                record::encode(&reader.attributes.values(&self.attributes, row), &mut values);
+                record.clear();
+                record.push(values.len() as u32);
+                record.extend(&values);
+                append_record(&self.object(reader, row)?, &mut record);
+                reorder.push(reader.ordinal(row).index(), &record)?;
+            }
+        }
+        let (kind, mut done) = (self.space.distance.kind(), 0_usize);
+        reorder.drain(|at, record| {
+            if done.is_multiple_of(REPORT_EVERY) {
+                self.monitor.tick("merging", rows + at, 2 * rows)?;
+            }
+            done += 1;
+            let (values, object) = record[1..].split_at(record[0] as usize);
+            let id = segment.id(Ordinal::new(at), self.text_ids);
+            sink(id, &from_record(kind, object), &record::decode(values))
+        })
+    }
+
+    fn object<'s>(&self, reader: &'s SegmentReader, row: Row) -> Result<Object<'s>> {
+        check_object(&*self.space.distance, reader.table.object(row), self.dimensions)
+            .map_err(|problem| Error::Damaged { path: reader.file.path().to_owned(), problem })
+    }
+}
