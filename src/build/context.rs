@@ -1,4 +1,4 @@
-//! What a method is given to build from.
+//! The input of a method's build.
 
 use super::held_out::HeldOut;
 use crate::Result;
@@ -9,17 +9,16 @@ use crate::search::{CostModel, Pager, SegmentView, TestQuery, ground_truth};
 use crate::settings::Settings;
 use crate::space::{Distance, Objects, Picked, Table, table_of};
 
-/// Rows set aside as queries, at most. A recall measured on as many is good to about 0.005.
+/// The most rows held out as queries. A recall measured on this many is accurate to about 0.005.
 const HELD_OUT: usize = 512;
-/// At most one row in so many is held out, which leaves a small segment enough to be pivots.
+/// At most one row in this many is held out, so that a small segment has rows left to be pivots.
 const HELD_OUT_ONE_IN: usize = 3;
 
-/// One segment's build.
 pub(crate) struct BuildContext<'a> {
     pub space: &'a dyn Distance,
-    /// At least one.
+    /// There is at least one object.
     pub objects: &'a Objects,
-    /// The method's, as the user gave them. They have been checked.
+    /// The method's settings as the user gave them, already validated.
     pub settings: &'a Settings,
     pub seed: u64,
     pub costs: &'static dyn CostModel,
@@ -41,7 +40,7 @@ impl<'a> BuildContext<'a> {
         Self { space, objects, settings, seed, costs, monitor, held_out }
     }
 
-    /// The same build under other settings. It holds the same objects out.
+    /// Returns this context with other settings. The same objects are held out.
     pub fn with_settings<'s>(&self, settings: &'s Settings) -> BuildContext<'s>
     where
         'a: 's,
@@ -63,7 +62,7 @@ impl<'a> BuildContext<'a> {
         self.held_out.contains(ordinal)
     }
 
-    /// Up to `count` distinct objects that are not held out: at least one, in random order.
+    /// Draws from 1 to `count` distinct objects that are not held out, in random order.
     pub fn sample(&self, count: usize, random: Random) -> Vec<Ordinal> {
         let mut sample = random_ordinals(self.rows(), count + self.held_out.len(), random);
         sample.retain(|&ordinal| !self.is_held_out(ordinal));
@@ -71,23 +70,23 @@ impl<'a> BuildContext<'a> {
         sample
     }
 
-    /// A copy of some objects on the heap, to score against.
+    /// Copies some objects into a table on the heap, to compute distances to them.
     pub fn table(&self, objects: Picked) -> Box<dyn Table> {
         table_of(self.space, objects, false, self.monitor)
     }
 
-    /// [`BuildContext::table`], with what makes scans fast, as a segment stores them.
+    /// Makes a table that also has the sections that speed up scans, as in a stored segment.
     pub fn scannable_table(&self, objects: Picked) -> Box<dyn Table> {
         table_of(self.space, objects, true, self.monitor)
     }
 
-    /// One of those tables, to search in.
+    /// Makes a table searchable as if it were a segment.
     pub fn view<'t>(&'t self, table: &'t dyn Table, rows: usize) -> SegmentView<'t> {
         SegmentView::of_table(self.space, table, rows, self.costs, self.monitor)
     }
 
-    /// The first `count` held-out objects with their `k` nearest others, from a table of all
-    /// objects in the order of insertion.
+    /// Returns the first `count` held-out objects, each with its `k` nearest other rows. `table`
+    /// must hold all objects in insertion order.
     pub fn test_queries(
         &self,
         table: &dyn Table,

@@ -1,11 +1,11 @@
-//! The objects that will serve as queries. They are indexed as any other, but must not become
-//! pivots or entry points.
+//! The objects that will be calibration queries. They are indexed like all other objects, but must
+//! not become pivots or entry points, which would make them easier to find than real queries.
 
 use std::ops::Deref;
 
 use crate::row::Ordinal;
 
-/// As a slice, they are in random order.
+/// Dereferences to the ordinals in random order.
 #[derive(Clone)]
 pub(crate) struct HeldOut {
     shuffled: Vec<Ordinal>,

@@ -1,126 +1,123 @@
-//! Moves random pivots to the centres of their clusters, which describe rows better.
+//! Lloyd's algorithm: k-means on codes, and k-medoids on objects.
 //!
-//! Each round draws a fresh sample, so a few rounds see many rows at the price of few.
+//! Each round assigns every point to its nearest centre, and moves each centre to the middle of its
+//! members. The result depends only on the points, their order and the random numbers.
 
-use zerocopy::{Immutable, IntoBytes};
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+use zerocopy::IntoBytes;
 
 use super::context::BuildContext;
+use super::geometry::{Geometry, PointList};
 use crate::Result;
-use crate::row::{Ordinal, Row};
-use crate::search::{Codes, Scored, ScoredRow, scored_rows};
-use crate::space::Table;
+use crate::kernel::panels::least;
+use crate::progress::Monitor;
+use crate::random::Random;
+use crate::row::Ordinal;
+use crate::search::Codes;
 use crate::store::Buffer;
 
-const STAGE: &str = "clustering pivots";
-/// Sampled rows for each centre. The error of a mean is then a fifth of its cluster's spread.
+pub(crate) const STAGE: &str = "clustering pivots";
+/// Rounds on codes. Centres move most in the first rounds, while every round costs the same.
+const MEAN_ROUNDS: usize = 8;
+/// Rounds on objects. There are fewer than on codes, because true distances cost more.
+const MEDOID_ROUNDS: usize = 3;
+/// A cluster this many times smaller than the average gives up its centre to a large cluster. A
+/// centre that has settled on an outlier costs every query a distance, and shortens no list.
+const TINY_ONE_IN: usize = 8;
+/// The fewest points in a parallel task, so that the work outweighs the scheduling.
+const TASK_POINTS: usize = 256;
+/// The rows that [`means`] and [`medoids`] sample for each centre. The standard error of a mean is
+/// then a fifth of its cluster's spread.
 const SAMPLED: usize = 24;
-/// Centres move most in the first rounds, and each round costs as much as the first.
-const MEAN_ROUNDS: usize = 4;
-/// Fewer, since these rounds take true distances.
-const MEDOID_ROUNDS: usize = 2;
-/// A medoid is chosen among so many members at most, as that takes the square of their number.
-const MOST_MEMBERS: usize = 2 * SAMPLED;
 
-/// For each of `centres` centres, the sampled objects that it is the nearest of. `distances` gives
-/// an object's distance to every centre.
-fn assign(
-    context: &BuildContext,
-    centres: usize,
-    round: usize,
-    distances: impl Fn(Ordinal, &mut Vec<f32>) + Sync,
-) -> Result<Vec<Vec<Ordinal>>> {
-    let sample = context.sample(centres * SAMPLED, context.random("clusters", round));
-    let mut nearest = vec![0; sample.len()];
-    context.monitor.fill(STAGE, &mut nearest, 1, |at, nearest, scratch: &mut Vec<f32>| {
-        distances(sample[at], scratch);
-        nearest[0] = scored_rows(0.., scratch).min().map_or(0, ScoredRow::row);
-    })?;
-    let mut members = vec![Vec::new(); centres];
-    for (ordinal, centre) in sample.into_iter().zip(nearest) {
-        members[centre as usize].push(ordinal);
+/// For each centre, the ascending positions of the points that are nearest to it.
+pub(crate) fn members(
+    geometry: &Geometry,
+    centres: &PointList,
+    points: &[&[u32]],
+) -> Vec<Vec<u32>> {
+    let centres = geometry.centres(centres);
+    let tasks = points.par_iter().with_min_len(TASK_POINTS);
+    let nearest: Vec<u32> = tasks
+        .map_init(Vec::new, |scratch, point| {
+            least(geometry.distances(&centres, point, scratch)) as u32
+        })
+        .collect();
+    let mut members = vec![Vec::new(); centres.count];
+    for (centre, position) in nearest.into_iter().zip(0..) {
+        members[centre as usize].push(position);
     }
-    Ok(members)
+    members
 }
 
-/// k-means over codes that are by ordinal, starting from `seeds`.
+pub(crate) fn pick<'p>(points: &[&'p [u32]], positions: &[u32]) -> Vec<&'p [u32]> {
+    positions.iter().map(|&at| points[at as usize]).collect()
+}
+
+/// Finds from 1 to `count` centres for at least one point. Empty clusters are dropped.
+pub(crate) fn cluster(
+    geometry: &Geometry,
+    points: &[&[u32]],
+    count: usize,
+    random: &mut Random,
+    monitor: &Monitor,
+) -> Result<PointList> {
+    let rounds = if geometry.width.is_some() { MEAN_ROUNDS } else { MEDOID_ROUNDS };
+    let mut centres: PointList = pick(points, &random.sample(points.len(), count)).iter().collect();
+    let tiny = points.len() / centres.len() / TINY_ONE_IN;
+    for round in 1..=rounds {
+        monitor.tick(STAGE, round - 1, rounds)?;
+        let mut clusters = members(geometry, &centres, points);
+        // A new centre needs one round to find its members, and another to move among them.
+        let may_reseed = round + 2 <= rounds;
+        clusters.retain(|members| members.len() > if may_reseed { tiny } else { 0 });
+        let moved = clusters.par_iter().map(|members| geometry.centre(&pick(points, members)));
+        let mut moved: Vec<Vec<u32>> = moved.collect();
+        if may_reseed {
+            clusters.sort_by_key(|members| std::cmp::Reverse(members.len()));
+            for members in clusters.iter().cycle().take(centres.len() - clusters.len()) {
+                moved.push(points[members[random.below(members.len())] as usize].to_vec());
+            }
+        }
+        centres = moved.into_iter().collect();
+    }
+    monitor.check().map(|()| centres)
+}
+
+/// Returns one centroid for each of `seeds`, from a sample of `codes`, which are by ordinal. Seeds
+/// fill in for empty clusters.
 pub(crate) fn means(context: &BuildContext, codes: &Codes, seeds: &[Ordinal]) -> Result<Codes> {
-    let code = |ordinal: Ordinal| codes.get(ordinal.unordered_row());
-    let mut means = codes.pick(Ordinal::unordered_rows(seeds));
-    for round in 0..MEAN_ROUNDS {
-        let distances = |ordinal, out: &mut Vec<f32>| means.distances(code(ordinal), out);
-        let clusters = assign(context, seeds.len(), round, distances)?;
-        let mut moved = Buffer::copy_of(&means.bytes);
-        for (centre, members) in moved.chunks_mut(codes.width).zip(clusters) {
-            if !members.is_empty() {
-                mean(&members.into_iter().map(code).collect::<Vec<_>>(), centre);
-            }
-        }
-        means.bytes = moved.freeze();
-    }
-    Ok(means)
+    let code = |ordinal: &Ordinal| codes.words(ordinal.unordered_row());
+    let points: Vec<&[u32]> = sample(context, seeds).iter().map(code).collect();
+    let centres = cluster_sample(context, Some(codes.width), &points, seeds.len())?;
+    let padded = centres.iter().chain(seeds.iter().map(code)).take(seeds.len());
+    let words: Vec<u32> = padded.flatten().copied().collect();
+    Ok(Codes { bytes: Buffer::copy_of(words.as_bytes()).freeze(), width: codes.width })
 }
 
-/// Sets `out` to the mean of at least one code, byte by byte.
-pub(crate) fn mean<T: IntoBytes + Immutable>(codes: &[&[T]], out: &mut [u8]) {
-    let count = codes.len() as u64;
-    // Starting at half the divisor rounds to the nearest.
-    let mut sums = vec![count / 2; out.len()];
-    let mut partial = vec![0u16; out.len()];
-    // So many bytes add up in 16 bits, of which a vector holds four times as many.
-    for codes in codes.chunks(usize::from(u16::MAX / u16::from(u8::MAX))) {
-        for code in codes {
-            for (sum, &byte) in partial.iter_mut().zip(code.as_bytes()) {
-                *sum += u16::from(byte);
-            }
-        }
-        for (sum, partial) in sums.iter_mut().zip(&mut partial) {
-            *sum += u64::from(std::mem::take(partial));
-        }
-    }
-    for (byte, sum) in out.iter_mut().zip(sums) {
-        *byte = (sum / count) as u8;
-    }
-}
-
-/// k-medoids, for spaces in which objects have no mean.
+/// Returns one medoid for each of `seeds`, from a sample of the objects. Seeds fill in for empty
+/// clusters.
 pub(crate) fn medoids(context: &BuildContext, seeds: &[Ordinal]) -> Result<Vec<Ordinal>> {
-    let mut medoids = seeds.to_vec();
-    let every_medoid: Vec<Row> = (0..seeds.len() as Row).collect();
-    for round in 0..MEDOID_ROUNDS {
-        let table = context.table(context.objects.pick(&medoids));
-        let clusters = assign(context, seeds.len(), round, |ordinal, out| {
-            table.scorer(&context.objects.get(ordinal)).score_into(&every_medoid, out);
-        })?;
-        medoids = context.monitor.map(STAGE, seeds.len(), |at| {
-            let members = &clusters[at][..clusters[at].len().min(MOST_MEMBERS)];
-            medoid(context, members).unwrap_or(medoids[at])
-        })?;
-    }
-    Ok(medoids)
+    let sample = sample(context, seeds);
+    let records = PointList::build(&sample, |&at, words| context.objects.append_record(at, words));
+    let centres = cluster_sample(context, None, &records.iter().collect::<Vec<_>>(), seeds.len())?;
+    let ordinal_of: HashMap<&[u32], Ordinal> = records.iter().zip(sample).collect();
+    let medoids = centres.iter().map(|centre| ordinal_of[centre]);
+    Ok(medoids.chain(seeds.iter().copied()).take(seeds.len()).collect())
 }
 
-/// The member whose distances to the others sum to the least.
-fn medoid(context: &BuildContext, members: &[Ordinal]) -> Option<Ordinal> {
-    if members.is_empty() {
-        return None;
-    }
-    let table = context.table(context.objects.pick(members));
-    let sums = summed_distances(&*table, members.len());
-    let sums = sums.zip(members).map(|(sum, &ordinal)| Scored::new(sum.distance(), ordinal));
-    sums.min().map(Scored::ordinal)
+fn sample(context: &BuildContext, seeds: &[Ordinal]) -> Vec<Ordinal> {
+    context.sample(seeds.len() * SAMPLED, context.random("clusters", 0))
 }
 
-/// The first of the `count` rows of `table` whose distances to the others sum to the least.
-pub(crate) fn central_place(table: &dyn Table, count: usize) -> usize {
-    summed_distances(table, count).min().map_or(0, |least| least.row() as usize)
-}
-
-/// Each row, with the sum of its distances to all.
-fn summed_distances(table: &dyn Table, count: usize) -> impl Iterator<Item = ScoredRow> {
-    let rows: Vec<Row> = (0..count as Row).collect();
-    let mut distances = Vec::new();
-    (0..count as Row).map(move |row| {
-        table.scorer_of(row).score_into(&rows, &mut distances);
-        ScoredRow::new(distances.iter().sum(), row)
-    })
+fn cluster_sample(
+    context: &BuildContext,
+    width: Option<usize>,
+    points: &[&[u32]],
+    count: usize,
+) -> Result<PointList> {
+    let geometry = Geometry { space: context.space, width, monitor: context.monitor.share() };
+    cluster(&geometry, points, count, &mut context.random("clusters", 1), context.monitor)
 }

@@ -1,4 +1,4 @@
-//! The pivot table: a few stored objects, by whose distances the others are described.
+//! The pivot table: a few stored objects. Every row is described by its distances to them.
 
 use super::context::BuildContext;
 use crate::format::{Fault, Plain, SectionReader};
@@ -10,9 +10,9 @@ use crate::space::{Distance, Picked, Shape, Table, Workload, watched, watched_ta
 use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result};
 
-/// A pivot's number fits 16 bits.
+/// A pivot's number must fit in 16 bits.
 pub(crate) const MAX_PIVOTS: usize = u16::MAX as usize;
-/// What a build reports while it describes the rows.
+/// The stage that a build reports while it describes the rows.
 pub(crate) const STAGE: &str = "comparing rows with pivots";
 
 /// The setting for how many pivots a method takes.
@@ -23,7 +23,7 @@ pub(crate) const fn setting(most: usize, default: &'static str) -> Setting {
 /// A pivot's number is its row in this table.
 pub(crate) struct Pivots {
     table: Box<dyn Table>,
-    /// `0..len`, as scorers take them.
+    /// The rows `0..len`, because scorers take a slice of rows.
     rows: Vec<Row>,
 }
 
@@ -44,13 +44,13 @@ impl Pivots {
         Self { table: watched_table(table, context.monitor), rows }
     }
 
-    /// `count` random pivots, or as many as there are rows, stored under `pivots`.
+    /// Draws up to `count` random pivots, and stores them under the scope `pivots`.
     pub fn random(context: &BuildContext, count: usize, sections: &mut SectionWriter) -> Self {
         let ordinals = context.sample(count, context.random("pivots", 0));
         Self::pack(context, &ordinals, "pivots", sections)
     }
 
-    /// From the sections under their own scope.
+    /// Opens at most `most` pivots. `sections` must already be narrowed to their scope.
     pub fn open(
         sections: &SectionReader,
         space: &dyn Distance,
@@ -75,12 +75,12 @@ impl Pivots {
         self.watched_distances(object, Monitor::none(), out);
     }
 
-    /// [`Pivots::distances`], for pivots that were opened and so know no build's monitor.
+    /// Computes [`Pivots::distances`] under `monitor`. Opened pivots have no monitor of their own.
     pub fn watched_distances(&self, object: &Object, monitor: &Monitor, out: &mut Vec<f32>) {
         watched(monitor, || self.table.scorer(object)).score_into(&self.rows, out);
     }
 
-    /// Each pivot's distance to a query.
+    /// Returns each pivot's distance to a query, and records the work.
     pub fn measure(&self, query: &Object, meter: &mut Meter) -> Vec<f32> {
         let mut distances = Vec::new();
         self.watched_distances(query, meter.monitor, &mut distances);
@@ -96,8 +96,8 @@ impl Pivots {
         nearest
     }
 
-    /// `width` items for each of `objects`. `describe` makes them from the object's distances to
-    /// the pivots, and is lent a vector to sort in.
+    /// Returns `width` items for each object. `describe` computes the items from the object's
+    /// distances to the pivots, and gets a vector to use for sorting.
     pub fn describe<T: Plain>(
         &self,
         objects: Picked,
@@ -114,7 +114,7 @@ impl Pivots {
         Ok(out)
     }
 
-    /// The [`prefix`] of `count` pivots of each object, by ordinal.
+    /// Returns the `count` nearest pivots of each object, by ordinal.
     pub fn prefixes(&self, context: &BuildContext, count: usize) -> Result<Buffer<u16>> {
         self.describe(context.objects.all(), count, context.monitor, prefix)
     }
@@ -132,7 +132,7 @@ pub(crate) fn prefix(distances: &[f32], scratch: &mut Vec<ScoredRow>, out: &mut 
     }
 }
 
-/// Calls `set` with each pivot and its rank, from 0: the permutation.
+/// Computes the permutation: calls `set` with each pivot and its rank, counted from 0.
 pub(crate) fn ranks(
     distances: &[f32],
     scratch: &mut Vec<ScoredRow>,

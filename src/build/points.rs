@@ -1,4 +1,4 @@
-//! What builds measure rows against each other with, and the order that keeps near rows near.
+//! Distances between the rows of a build, and a row order that stores near rows together.
 
 use crate::Result;
 use crate::progress::Monitor;
@@ -7,16 +7,16 @@ use crate::row::Row;
 use crate::search::{Codes, ScoredRow};
 use crate::space::{Scorer, Table};
 
-/// So few rows share a page in any order.
+/// This many rows are not split further, because they share a page in any order.
 const SMALLEST_SPLIT: usize = 8;
-/// Smaller splits are over too soon to be worth a report, or a chance to cancel.
+/// Splits of fewer rows end too soon to be worth a progress report or a check for cancellation.
 const REPORTED_SPLIT: usize = 4096;
-/// The second pole is the furthest of so many random rows: far, but seldom an outlier.
+/// The second pole is the furthest of this many random rows: far, but seldom an outlier.
 const POLE_TRIES: usize = 4;
 
 /// Rows that can be measured against each other.
 pub(crate) trait Points: Sync {
-    /// Distances to `row`, which is on the right.
+    /// Scores other rows against `row`, which is the right argument of the distance.
     fn scorer_of(&self, row: Row) -> Box<dyn Scorer + '_>;
 }
 
@@ -32,8 +32,8 @@ impl Points for Box<dyn Table> {
     }
 }
 
-/// Reorders `rows` so that near ones tend to be adjacent, and so share pages and cache lines:
-/// they are halved again and again, by which of two far-apart rows, the poles, they lean to.
+/// Reorders `rows` so that near ones tend to be adjacent, and share pages and cache lines. It
+/// picks two far-apart rows as *poles*, halves the rows by which pole is nearer, and recurses.
 pub(crate) fn order_by_locality(
     points: &dyn Points,
     rows: &mut [Row],
@@ -54,12 +54,12 @@ pub(crate) fn order_by_locality(
     points.scorer_of(rows[far]).score_into(rows, &mut to_second);
 
     let distances = rows.iter().zip(to_first).zip(to_second);
-    let mut leanings: Vec<ScoredRow> =
+    let mut differences: Vec<ScoredRow> =
         distances.map(|((&row, first), second)| ScoredRow::new(first - second, row)).collect();
     let half = rows.len() / 2;
-    leanings.select_nth_unstable(half);
-    for (row, leaning) in rows.iter_mut().zip(leanings) {
-        *row = leaning.row();
+    differences.select_nth_unstable(half);
+    for (row, difference) in rows.iter_mut().zip(differences) {
+        *row = difference.row();
     }
 
     let (left, right) = rows.split_at_mut(half);

@@ -107,13 +107,13 @@ pub(crate) type Opened = Result<Box<dyn Method>, Fault>;
 /// The spaces that a method works in.
 #[derive(Clone, Copy)]
 pub(crate) enum Serves {
-    /// It needs nothing but distances.
+    /// The method needs only distances.
     Any,
     Only(&'static [&'static str]),
 }
 
 impl Serves {
-    /// `None` stands for a user's own space.
+    /// A `name` of `None` means a custom space.
     pub fn space(self, name: Option<&str>) -> bool {
         match self {
             Self::Any => true,
@@ -122,10 +122,10 @@ impl Serves {
     }
 }
 
-/// What a build gives back.
+/// The result of a build in memory.
 #[derive(Default)]
 pub(crate) struct Built<'a> {
-    /// The ordinal of each row; empty to keep the order of insertion.
+    /// The ordinal of each row; empty to keep the insertion order.
     pub order: Vec<Ordinal>,
     pub sections: SectionWriter<'a>,
 }
@@ -142,40 +142,40 @@ pub(crate) trait Method: Send + Sync {
     /// most once. A method never decides to search again: the controller does.
     fn search(&self, context: &mut SearchContext);
 
-    /// Makes one pass, and then calls `again`. If `again` returns true, it has raised the effort, and
-    /// the method may continue from where the pass ended, keeping the results in `context.top`. A
-    /// method that cannot continue just returns, and the controller starts a new search.
+    /// Makes one pass, and then calls `again`. If `again` returns true, it has raised the effort,
+    /// and the method may continue from where the pass ended, keeping the results in `context.top`.
+    /// A method that cannot continue just returns, and the controller starts a new search.
     fn search_while(&self, context: &mut SearchContext, again: Again) {
         self.search(context);
         again(context);
     }
 
-    /// Whether every effort gives the scan's answer.
+    /// Whether the results equal a scan's at every effort.
     fn is_exact(&self) -> bool {
         false
     }
 
-    /// The least effort that makes sense for `k` neighbours.
+    /// The lowest effort that makes sense for `k` neighbours.
     fn least_effort(&self, k: usize) -> usize {
         k
     }
 
-    /// Whether rows that a filter refuses use up effort as the others do.
+    /// Whether rows that a filter rejects use up effort just as admitted rows do.
     fn spends_on_rejected_rows(&self) -> bool {
         false
     }
 
-    /// Whether a bound on the distance saves it work.
+    /// Whether an upper bound on the distance lets the method skip work.
     fn prunes_by_bound(&self) -> bool {
         false
     }
 
-    /// Whether it is no index at all, so that several queries had better share one pass.
+    /// Whether the method just scans, so that a batch of queries should share one pass.
     fn is_scan(&self) -> bool {
         false
     }
 
-    /// Checks what opening could not without reading the payload.
+    /// Runs the checks that opening skips because they read the sections' contents.
     fn verify(&self) -> Result<(), Fault>;
 }
 

@@ -1,9 +1,11 @@
 //! Search methods: each builds its own sections, and turns a query into candidates.
 //!
 //! A method sees objects only through scorers and proxies. It may choose the order of a
-//! segment's rows, and has one whole-number *effort*: more of it never means less work, and at
-//! `u32::MAX` the answer is the scan's. Its sections may be damaged, so every number read from
-//! them is either checked or harmless.
+//! segment's rows, and has one integer search parameter, the *effort*. A higher effort never means
+//! less work, and `u32::MAX` gives the same answer as a scan. A method's sections may be damaged,
+//! so every number read from them is either checked or harmless.
+//!
+//! Outside a method's own files, only the registry and `plan::auto` may name the method.
 
 mod baseline;
 mod definition;

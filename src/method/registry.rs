@@ -31,7 +31,7 @@ pub(crate) const METHODS: &[Definition] = &[
 /// The method that stores the rows and builds no index. Speed-ups are measured against it.
 pub(crate) const NO_INDEX: &Definition = &super::scan::SCAN;
 
-/// The method of this name, if it serves `space` (`None` for a user's own).
+/// Finds the method with this name, and checks that it serves `space` (`None` for a custom space).
 pub(crate) fn find(name: &str, space: Option<&str>) -> Result<&'static Definition> {
     debug_assert!(space.is_none_or(|space| SPACES.iter().any(|known| known.name == space)));
     let serving = METHODS.iter().filter(|method| method.serves.space(space));
@@ -40,7 +40,7 @@ pub(crate) fn find(name: &str, space: Option<&str>) -> Result<&'static Definitio
         Some(method) if method.serves.space(space) => Ok(method),
         Some(_) => Err(Error::Setting(format!(
             "method {name} cannot serve {}; these can: auto, {}",
-            space.map_or("a space of your own".to_owned(), |space| format!("space {space}")),
+            space.map_or("a custom space".to_owned(), |space| format!("space {space}")),
             offer()
         ))),
         None => Err(Error::Setting(format!(

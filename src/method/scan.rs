@@ -1,4 +1,4 @@
-//! `scan`: the exact answer, and the base of every speed-up.
+//! `scan`: no index. Every search compares the query with all rows, and is exact.
 
 use super::definition::{Build, Built, Definition, Heap, Method, Serves};
 use crate::format::Fault;
@@ -6,7 +6,7 @@ use crate::search::{SearchContext, scan};
 
 pub(crate) const SCAN: Definition = Definition {
     name: "scan",
-    summary: "Compares the query with every row: exact",
+    summary: "Compares the query with every row, so results are exact",
     settings: &[],
     serves: Serves::Any,
     heap: |_| Heap::on_table(0),

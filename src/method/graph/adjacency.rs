@@ -8,10 +8,10 @@ use crate::row::Row;
 use crate::search::Visited;
 use crate::store::Buffer;
 
-/// Fills the places of a stored list that hold no neighbour.
+/// Fills the unused slots of a stored list.
 pub(super) const NO_ROW: Row = Row::MAX;
-/// A growing list is its length and room for more than [`MAX_DEGREE`] rows, so that it is seldom
-/// pruned. It fills three cache lines.
+/// The words of a list during a build: its length, and then its rows. The list fills three cache
+/// lines, and has room for more than [`MAX_DEGREE`] rows so that it seldom needs pruning.
 pub(super) const STRIDE: usize = 48;
 
 /// The rows in a growing list.
@@ -53,7 +53,7 @@ impl Adjacency {
         out[..neighbours.len()].copy_from_slice(neighbours);
     }
 
-    /// Adds an edge, and returns the one that had to go for it.
+    /// Adds an edge. If the list is full, replaces its last neighbour and returns that row.
     fn force(&mut self, from: Row, to: Row) -> Option<Row> {
         let list = self.list_mut(from);
         if members(list).contains(&to) {
@@ -65,7 +65,7 @@ impl Adjacency {
         dropped
     }
 
-    /// Changes as few edges as it takes for every row to be reachable from `root`.
+    /// Makes every row reachable from `root`, by adding an edge to each row that is not.
     pub fn connect(&mut self, root: Row) {
         let mut reached = vec![false; self.len()];
         let mut stack = Vec::new();
@@ -78,7 +78,7 @@ impl Adjacency {
             if row != root {
                 let from = self.get(row).iter().copied().find(|&near| reached[near as usize]);
                 if let Some(dropped) = self.force(from.unwrap_or(latest), row) {
-                    // The edge that made way is led through the new row, so nothing is cut off.
+                    // The dropped edge now goes through the new row, so nothing is cut off.
                     self.force(row, dropped);
                 }
             }
@@ -95,31 +95,27 @@ impl Adjacency {
     }
 }
 
-/// Every edge in the section `name` must lead to a leader, and every leader be reachable from
-/// the first entry point.
+/// Checks that every edge in the section `name` leads to a node, and that every node is reachable
+/// from the first entry point.
 pub(super) fn verify_reachable<'g>(
     duplicates: &Duplicates,
     entry_points: &[Row],
     name: &str,
     neighbours: impl Fn(Row) -> &'g [Row],
 ) -> Result<(), Fault> {
-    let leaders = duplicates.representatives;
+    let nodes = duplicates.representatives;
     duplicates.verify()?;
-    check_below(entry_points, leaders, "starts")?;
+    check_below(entry_points, nodes, "starts")?;
     let mut reached = Visited::default();
-    reached.reset(leaders);
+    reached.reset(nodes);
     reached.insert_all(&entry_points[..1]);
     let mut done = 0;
     while let Some(&row) = reached.members().get(done) {
-        let sound = neighbours(row).iter().all(|&to| to == NO_ROW || (to as usize) < leaders);
+        let sound = neighbours(row).iter().all(|&to| to == NO_ROW || (to as usize) < nodes);
         ensure!(sound, "section \"method.{name}\" has an edge from row {row} that leads nowhere");
         reached.insert_all(neighbours(row));
         done += 1;
     }
-    ensure!(
-        done == leaders,
-        "section \"method.{name}\" leaves {} rows unreachable",
-        leaders - done
-    );
+    ensure!(done == nodes, "section \"method.{name}\" leaves {} rows unreachable", nodes - done);
     Ok(())
 }

@@ -1,7 +1,8 @@
-//! The beam of a walk on estimates: rows in buckets of nearly equal distance.
+//! The beam of a search on codes: a bucket queue of rows, by estimated distance.
 //!
-//! An estimate is off by several percent, so sorting them exactly would be wasted work, and in a
-//! sorted array that work is a quarter of a search. Here a row enters in constant time.
+//! An estimate is off by several percent, so exact sorting is wasted work, and with a sorted array
+//! it takes a quarter of a search. Here an insertion takes constant time. A row *waits* from its
+//! insertion until the search has expanded it.
 
 use super::adjacency::NO_ROW;
 use crate::kernel::ones;
@@ -9,26 +10,27 @@ use crate::row::Row;
 
 /// A bucket is a float's exponent and the first 8 bits of its fraction: 0.4% wide at most.
 const SHIFT: u32 = 15;
-/// From 1 to 2^32, which holds every squared distance between codes.
+/// The buckets cover 1 to 2^32, which includes every squared distance between codes.
 const BUCKETS: usize = 32 << (23 - SHIFT);
-/// The first bucket's bits: those of 1.
+/// The leading bits of 1.0, the distance of the first bucket.
 const FIRST: u32 = 1f32.to_bits() >> SHIFT;
 
 #[derive(Clone, Copy, Default)]
 struct Bucket {
-    /// The place in `entries` of its last waiting row; 0 if there is none.
+    /// The index in `chain` of the bucket's last waiting row, or 0 if no row waits.
     head: u32,
-    /// Its rows, waiting or not.
+    /// The number of rows in the bucket, waiting or not.
     count: u32,
 }
 
 pub(super) struct Buckets {
     buckets: Box<[Bucket; BUCKETS]>,
-    /// A bit for each bucket that has had a row, and for each that may have one waiting.
+    /// A bit for each bucket that has rows.
     filled: [u64; BUCKETS / 64],
+    /// A bit for each bucket that may have a waiting row.
     waiting: [u64; BUCKETS / 64],
-    /// A row, and the place of the one before it in its bucket.
-    entries: Vec<(Row, u32)>,
+    /// Linked lists: a row, and the index of the previous row in its bucket.
+    chain: Vec<(Row, u32)>,
     /// No row waits in a word of `waiting` before this one.
     low: usize,
     /// No bucket after this one has rows.
@@ -43,7 +45,7 @@ impl Default for Buckets {
             buckets: Box::new([Bucket::default(); BUCKETS]),
             filled: [0; _],
             waiting: [0; _],
-            entries: Vec::new(),
+            chain: Vec::new(),
             low: 0,
             top: 0,
             len: 0,
@@ -53,7 +55,7 @@ impl Default for Buckets {
 }
 
 impl Buckets {
-    /// Starts over, to keep the `width` nearest rows and those that share a bucket with the last.
+    /// Empties the beam. It will keep the `width` nearest rows, rounded up to a whole bucket.
     pub fn reset(&mut self, width: usize) {
         for (word, bits) in self.filled.iter_mut().enumerate() {
             for bit in ones(std::mem::take(bits)) {
@@ -61,8 +63,8 @@ impl Buckets {
             }
         }
         self.waiting.fill(0);
-        self.entries.clear();
-        self.entries.push((NO_ROW, 0));
+        self.chain.clear();
+        self.chain.push((NO_ROW, 0));
         self.low = BUCKETS / 64;
         self.top = 0;
         self.len = 0;
@@ -74,8 +76,8 @@ impl Buckets {
         let bits = (distance.to_bits() as i32 >> SHIFT) - FIRST as i32;
         let at = bits.clamp(0, BUCKETS as i32 - 1) as usize;
         let bucket = &mut self.buckets[at];
-        self.entries.push((row, bucket.head));
-        *bucket = Bucket { head: self.entries.len() as u32 - 1, count: bucket.count + 1 };
+        self.chain.push((row, bucket.head));
+        *bucket = Bucket { head: self.chain.len() as u32 - 1, count: bucket.count + 1 };
         self.filled[at / 64] |= 1 << (at % 64);
         self.waiting[at / 64] |= 1 << (at % 64);
         self.low = self.low.min(at / 64);
@@ -83,7 +85,8 @@ impl Buckets {
         self.len += 1;
     }
 
-    /// Drops the buckets that are beyond the width and `at_least`, and returns what a row must be below to enter.
+    /// Drops the furthest buckets, but keeps at least `width` and `at_least` rows. Returns the
+    /// distance that a new row must be below to be worth inserting.
     #[inline(always)]
     pub fn trim(&mut self, at_least: usize) -> f32 {
         let width = self.width.max(at_least);
@@ -107,7 +110,7 @@ impl Buckets {
         }
     }
 
-    /// The nearest waiting row that is not `done`. Those before it stop waiting.
+    /// Returns the nearest waiting row that is not `done`. Nearer rows stop waiting.
     #[inline(always)]
     pub fn nearest(&mut self, done: impl Fn(Row) -> bool) -> Option<Row> {
         loop {
@@ -117,7 +120,7 @@ impl Buckets {
                 continue;
             }
             let bucket = &mut self.buckets[self.low * 64 + bits.trailing_zeros() as usize];
-            let (row, before) = self.entries[bucket.head as usize];
+            let (row, before) = self.chain[bucket.head as usize];
             if !done(row) {
                 return Some(row);
             }
@@ -127,13 +130,13 @@ impl Buckets {
         }
     }
 
-    /// The waiting rows, about nearest first.
+    /// The waiting rows, roughly nearest first.
     pub fn waiting(&self) -> impl Iterator<Item = Row> {
         let words = self.waiting.iter().enumerate().skip(self.low);
         let buckets = words.flat_map(|(word, &bits)| ones(bits).map(move |bit| word * 64 + bit));
         let chains = buckets.flat_map(|at| {
-            let entry = |place: u32| (place != 0).then(|| self.entries[place as usize]);
-            std::iter::successors(entry(self.buckets[at].head), move |&(_, before)| entry(before))
+            let link = |place: u32| (place != 0).then(|| self.chain[place as usize]);
+            std::iter::successors(link(self.buckets[at].head), move |&(_, before)| link(before))
         });
         chains.map(|(row, _)| row)
     }

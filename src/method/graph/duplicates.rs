@@ -1,102 +1,93 @@
-//! Rows that a graph cannot tell apart.
+//! The duplicates in a graph: rows with equal codes or, without codes, equal objects.
 //!
-//! Copies would fill each other's lists and trap a walk, so only one of each group, its leader,
-//! is in the graph. Leaders take the first rows of the segment, and the others follow.
+//! Duplicates would fill each other's adjacency lists and trap a walk, so only the representative
+//! of each group is a node. The representatives are the first rows of the segment.
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::bitset;
-use crate::build::BuildContext;
+use crate::build::{BuildContext, DuplicateGroups};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::store::SectionWriter;
 
-pub(super) struct Follower {
-    leader: Ordinal,
-    own: Ordinal,
-}
-
-/// Groups the objects whose keys are equal, and returns the leaders, rising, and the others.
-pub(super) fn group<'k>(
+/// Returns the representatives in ascending order, and a pair (representative, duplicate) for every
+/// other row. A representative may become an entry point, so it is not held out if possible.
+pub(super) fn deduplicate<'k>(
     context: &BuildContext,
-    key: impl Fn(Ordinal) -> &'k [u8] + Sync,
-) -> (Vec<Ordinal>, Vec<Follower>) {
-    // Sorting by a hash first spares nearly all comparisons their two cache misses.
-    let ordinals = (0..context.rows()).into_par_iter().map(Ordinal::new);
-    let mut hashed: Vec<(u32, Ordinal)> =
-        ordinals.map(|ordinal| (crc32fast::hash(key(ordinal)), ordinal)).collect();
-    hashed.par_sort_unstable_by(|&(a_hash, a), &(b_hash, b)| {
-        a_hash.cmp(&b_hash).then_with(|| (key(a), a).cmp(&(key(b), b)))
-    });
-    let mut leaders = Vec::new();
-    let mut followers = Vec::new();
-    for equal in hashed.chunk_by(|&(a_hash, a), &(b_hash, b)| a_hash == b_hash && key(a) == key(b))
-    {
-        let members = equal.iter().map(|&(_, ordinal)| ordinal);
-        let leader = members.clone().find(|&member| !context.is_held_out(member));
-        let leader = leader.unwrap_or(equal[0].1);
-        leaders.push(leader);
-        followers.extend(members.filter(|&own| own != leader).map(|own| Follower { leader, own }));
+    key: impl Fn(Ordinal) -> &'k [u32] + Sync,
+) -> (Vec<Ordinal>, Vec<(Ordinal, Ordinal)>) {
+    let mut representatives = Vec::new();
+    let mut duplicates = Vec::new();
+    for group in DuplicateGroups::new(context.rows(), |at| key(Ordinal::new(at))).iter() {
+        let members = group.iter().map(|&at| Ordinal::new(at as usize));
+        let chosen = members.clone().find(|&member| !context.is_held_out(member));
+        let chosen = chosen.unwrap_or(Ordinal::new(group[0] as usize));
+        representatives.push(chosen);
+        duplicates.extend(members.filter(|&other| other != chosen).map(|other| (chosen, other)));
     }
-    leaders.sort_unstable();
-    (leaders, followers)
+    representatives.sort_unstable();
+    (representatives, duplicates)
 }
 
 pub(super) struct Duplicates {
     pub representatives: usize,
-    /// A bit for each leader that has followers.
-    followed: Slab<u64>,
-    /// The leader of each follower, rising.
-    leader_of: Slab<Row>,
+    /// A bit for each representative, which is set if it has duplicates.
+    duplicated: Slab<u64>,
+    /// The representative of each duplicate. The duplicates are sorted by it.
+    representative_of: Slab<Row>,
 }
 
 impl Duplicates {
-    /// Appends the followers to `order`, which holds the leaders in their final order.
-    pub fn pack(order: &mut Vec<Ordinal>, followers: Vec<Follower>, sections: &mut SectionWriter) {
-        let row_of = RowOrder::new(order).inverse(order.len() + followers.len());
-        let by_row = |Follower { leader, own }| (row_of[leader.index()], own);
-        let mut followers: Vec<(Row, Ordinal)> = followers.into_iter().map(by_row).collect();
-        followers.sort_unstable();
-        let (leader_of, ordinals): (Vec<Row>, Vec<Ordinal>) = followers.into_iter().unzip();
-        let words = if ordinals.is_empty() { 0 } else { order.len().div_ceil(64) };
-        let mut followed = vec![0; words];
-        for &leader in &leader_of {
-            bitset::insert(&mut followed, leader);
+    /// Appends the duplicates to `order`, which holds the representatives in their final order.
+    pub fn pack(
+        order: &mut Vec<Ordinal>,
+        pairs: Vec<(Ordinal, Ordinal)>,
+        sections: &mut SectionWriter,
+    ) {
+        let row_of = RowOrder::new(order).inverse(order.len() + pairs.len());
+        let by_row = pairs.into_iter().map(|(chosen, other)| (row_of[chosen.index()], other));
+        let mut pairs: Vec<(Row, Ordinal)> = by_row.collect();
+        pairs.sort_unstable();
+        let (representative_of, ordinals): (Vec<Row>, Vec<Ordinal>) = pairs.into_iter().unzip();
+        let mut duplicated =
+            vec![0; if ordinals.is_empty() { 0 } else { order.len().div_ceil(64) }];
+        for &row in &representative_of {
+            bitset::insert(&mut duplicated, row);
         }
-        sections.copy("followed", Access::Random, &followed);
-        sections.copy("leader-of", Access::Random, &leader_of);
+        sections.copy("followed", Access::Random, &duplicated);
+        sections.copy("leader-of", Access::Random, &representative_of);
         order.extend(ordinals);
     }
 
     pub fn open(sections: &SectionReader, rows: usize) -> Result<Self, Fault> {
-        let leader_of: Slab<Row> = sections.list("leader-of")?;
-        ensure!(leader_of.len() < rows, "section \"method.leader-of\" leaves no leader");
-        let followed = sections.list("followed")?;
-        Ok(Self { representatives: rows - leader_of.len(), followed, leader_of })
+        let representative_of: Slab<Row> = sections.list("leader-of")?;
+        let count = representative_of.len();
+        ensure!(count < rows, "section \"method.leader-of\" leaves no representative");
+        let duplicated = sections.list("followed")?;
+        Ok(Self { representatives: rows - count, duplicated, representative_of })
     }
 
-    /// The rows that follow `leader`, in the order of insertion.
+    /// The duplicates of the representative `row`, in insertion order.
     #[inline]
-    pub fn of(&self, leader: Row) -> Range<Row> {
-        if !bitset::contains(&self.followed, leader) {
+    pub fn of(&self, row: Row) -> Range<Row> {
+        if !bitset::contains(&self.duplicated, row) {
             return 0..0;
         }
         let first_from = |from: Row| {
-            (self.representatives + self.leader_of.partition_point(|&of| of < from)) as Row
+            (self.representatives + self.representative_of.partition_point(|&of| of < from)) as Row
         };
-        first_from(leader)..first_from(leader + 1)
+        first_from(row)..first_from(row + 1)
     }
 
     pub fn verify(&self) -> Result<(), Fault> {
-        let known = |&leader: &Row| {
-            (leader as usize) < self.representatives && bitset::contains(&self.followed, leader)
+        let known = |&row: &Row| {
+            (row as usize) < self.representatives && bitset::contains(&self.duplicated, row)
         };
         ensure!(
-            self.leader_of.is_sorted() && self.leader_of.iter().all(known),
-            "section \"method.leader-of\" is out of order or names no leader"
+            self.representative_of.is_sorted() && self.representative_of.iter().all(known),
+            "section \"method.leader-of\" is out of order or names a row that is no representative"
         );
         Ok(())
     }

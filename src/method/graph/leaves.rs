@@ -1,13 +1,14 @@
-//! Finds candidates for each row's neighbours with no search, after PiPNN (Rubel and others, 2026).
+//! Finds candidate neighbours without searching, as in PiPNN (Rubel and others, 2026).
 //!
-//! Rows are dealt to the several nearest of some random rows, the *hubs*, and each part is dealt
-//! again, until the parts are small *leaves* that overlap. In a leaf all pairs are measured, which
-//! takes a fraction of the time of as many distances in a walk, and each row is offered its nearest
-//! few. A row lies at the edge of most of its leaves, so those are near and far, and on all sides.
+//! Each row is assigned to its several nearest pivots, which are random rows. Each resulting part
+//! is partitioned again, until the parts are small, overlapping *leaves*. All pairs in a leaf are
+//! compared, which is much faster per distance than a graph search, and each row is offered its
+//! nearest few. A row is at the edge of most of its leaves, so its candidates are both near and
+//! far, and lie in all directions.
 
 use rayon::prelude::*;
 
-use super::reservoirs::Inlet;
+use super::reservoirs::SharedReservoirs;
 use crate::Result;
 use crate::kernel::nearest::{self, NearestPairs};
 use crate::kernel::panels::{self, LANES, Probe};
@@ -18,27 +19,29 @@ use crate::row::Row;
 use crate::search::{Codes, ScoredRow};
 
 const STAGE: &str = "linking rows";
-/// The most rows in a leaf. Larger ones take longer for each row, and find it the same few again.
+/// The most rows in a leaf. Larger leaves cost more per row, and repeat the same candidates.
 const LEAF_ROWS: usize = 512;
-/// The first dealing gives each row to one hub for so much of the build's effort...
-const EFFORT_FOR_A_HUB: usize = 10;
-/// ...but to no more than the kernel can choose.
-const MOST_FANOUT: usize = 40;
-/// It has a hub for so many rows, if the kernel can take as many.
-const ROWS_FOR_A_HUB: usize = 200;
-/// The second gives each row to so many hubs, and later ones to one.
+/// The first level assigns each row to `build_effort / 10` pivots: 10 at the default effort.
+const EFFORT_PER_PIVOT: usize = 10;
+/// The most pivots for one row, which is as many as the kernel can select.
+const MAX_FANOUT: usize = 40;
+/// The first level has one pivot per this many rows, up to the kernel's limit. More pivots cost
+/// more distances per row, and fewer leave more work to the next level.
+const ROWS_PER_PIVOT: usize = 200;
+/// The second level assigns each row to this many pivots, and deeper levels to one. The number of
+/// leaves per row, and so the build time, is the product of the fanouts.
 const SECOND_FANOUT: usize = 3;
-/// Those make parts of so many rows on average, so that few are too large for a leaf.
-const USUAL_LEAF_ROWS: usize = 240;
-/// Codes that are asked for ahead of their turn.
+/// The average size of a part below the first level, so that few parts exceed [`LEAF_ROWS`].
+const MEAN_LEAF_ROWS: usize = 240;
+/// Codes are prefetched this many rows ahead, so that a cache miss overlaps with the comparisons.
 const CODES_AHEAD: usize = 4;
-/// Hubs do not tell some rows apart. So a part is cut by the order of its rows after so many dealings,
-/// or if it holds more than this share of those that were dealt.
-const DEEPEST: usize = 6;
-const STUCK: f32 = 0.95;
-/// Parts for each thread between two reports.
+/// Pivots cannot separate some rows, so a part at this depth is simply cut into leaves.
+const MAX_DEPTH: usize = 6;
+/// A part with more than this share of its parent's rows has barely shrunk, and is cut into leaves.
+const MAX_PART_SHARE: f32 = 0.95;
+/// Parts per thread between two progress reports: enough to even out their unequal sizes.
 const REPORT_EVERY: usize = 8;
-/// Rows that one thread deals at a time.
+/// The rows in a parallel task, so that the work outweighs the scheduling.
 const TASK_ROWS: usize = 1024;
 
 #[derive(Default)]
@@ -49,24 +52,30 @@ struct Scratch {
     offers: Vec<(Row, ScoredRow)>,
 }
 
-struct Dealer<'a> {
+struct Partitioner<'a> {
     codes: &'a Codes,
-    inlet: Inlet<'a>,
+    reservoirs: SharedReservoirs<'a>,
 }
 
-/// Offers each row its nearest in each of its leaves, and the rows that it is the nearest of.
+/// Offers each row its nearest rows in each of its leaves, and offers the reverse edges too.
 pub(super) fn offer_near_rows(
     codes: &Codes,
     effort: usize,
-    inlet: Inlet,
+    reservoirs: SharedReservoirs,
     random: &mut Random,
     monitor: &Monitor,
 ) -> Result<()> {
-    let dealer = Dealer { codes, inlet };
+    let partitioner = Partitioner { codes, reservoirs };
     let all: Vec<Row> = (0..codes.len() as Row).collect();
-    let fanout = effort.div_ceil(EFFORT_FOR_A_HUB).clamp(2, MOST_FANOUT);
-    let hubs = all.len() / ROWS_FOR_A_HUB;
-    let parts = dealer.deal(&all, hubs, fanout, random, &monitor.within("dealing rows"))?;
+    let fanout = effort.div_ceil(EFFORT_PER_PIVOT).clamp(2, MAX_FANOUT);
+    let pivots = all.len() / ROWS_PER_PIVOT;
+    let parts = partitioner.partition(
+        &all,
+        pivots,
+        fanout,
+        random,
+        &monitor.within("partitioning rows"),
+    )?;
     // A part's seed depends on its number alone, and never on the round that it falls into.
     let seed = random.bits();
     let round = REPORT_EVERY * rayon::current_num_threads();
@@ -74,40 +83,39 @@ pub(super) fn offer_near_rows(
         monitor.tick(STAGE, first, parts.len())?;
         let monitor = monitor.standing_at(STAGE, first, parts.len());
         let numbered = parts.par_iter().enumerate().skip(first).take(round);
-        dealer.descend(numbered, all.len(), 1, seed, &monitor)?;
+        partitioner.descend(numbered, all.len(), 1, seed, &monitor)?;
     }
     Ok(())
 }
 
-impl Dealer<'_> {
+impl Partitioner<'_> {
     fn pack(&self, rows: &[Row], out: &mut Vec<u32>) {
         panels::pack_all(rows.iter().map(|&row| self.codes.words(row)), self.codes.width, out);
     }
 
-    /// Gives each of `rows` to its `fanout` nearest of about so many hubs, and returns their parts.
-    fn deal(
+    /// Assigns each row to the `fanout` nearest of about `pivots` pivots, and returns the parts.
+    fn partition(
         &self,
         rows: &[Row],
-        hubs: usize,
+        pivots: usize,
         fanout: usize,
         random: &mut Random,
         monitor: &Monitor,
     ) -> Result<Vec<Vec<Row>>> {
-        // With no more than twice the fanout, the parts would hardly be smaller than the whole.
-        let mut hubs = random.sample(rows.len(), hubs.clamp(2 * fanout + 1, nearest::PLACES));
-        hubs.sort_unstable();
-        let hubs: Vec<Row> = hubs.into_iter().map(|at| rows[at as usize]).collect();
+        // With only twice `fanout` pivots, the parts would hardly be smaller than the whole.
+        let mut pivots = random.sample(rows.len(), pivots.clamp(2 * fanout + 1, nearest::PLACES));
+        pivots.sort_unstable();
+        let pivots: Vec<Row> = pivots.into_iter().map(|at| rows[at as usize]).collect();
         let mut panels = Vec::new();
-        self.pack(&hubs, &mut panels);
+        self.pack(&pivots, &mut panels);
         let choose = |(chosen, rows): (&mut [u16], &[Row])| {
             monitor.tick(STAGE, 0, 0)?;
-            let mut distances = vec![0.0; hubs.len().next_multiple_of(LANES)];
+            let mut distances = vec![0.0; pivots.len().next_multiple_of(LANES)];
             for (at, (out, &row)) in chosen.chunks_mut(fanout).zip(rows).enumerate() {
-                prefetch(
-                    rows.get(at + CODES_AHEAD).map_or(&[][..], |&later| self.codes.get(later)),
-                );
+                let later = rows.get(at + CODES_AHEAD);
+                prefetch(later.map_or(&[][..], |&later| self.codes.get(later)));
                 Probe::new(self.codes.words(row)).distances(&panels, &mut distances);
-                nearest::few_least(&distances, hubs.len(), out);
+                nearest::few_least(&distances, pivots.len(), out);
             }
             Ok::<_, crate::Error>(())
         };
@@ -116,29 +124,27 @@ impl Dealer<'_> {
             .par_chunks_mut(TASK_ROWS * fanout)
             .zip(rows.par_chunks(TASK_ROWS))
             .try_for_each(choose)?;
-        let mut parts = vec![Vec::new(); hubs.len()];
+        let mut parts = vec![Vec::new(); pivots.len()];
         for (&row, chosen) in rows.iter().zip(chosen.chunks(fanout)) {
-            for &hub in chosen {
-                parts[usize::from(hub)].push(row);
+            for &pivot in chosen {
+                parts[usize::from(pivot)].push(row);
             }
         }
         Ok(parts)
     }
 
-    /// Measures the leaves of numbered `parts`, which the `depth`-th dealing made of `dealt` rows.
+    /// Recurses into `parts`, which level `depth` made of `total` rows, and measures their leaves.
     fn descend<'p>(
         &self,
         parts: impl ParallelIterator<Item = (usize, &'p Vec<Row>)>,
-        dealt: usize,
+        total: usize,
         depth: usize,
         seed: u64,
         monitor: &Monitor,
     ) -> Result<()> {
         parts.try_for_each_init(Scratch::default, |scratch, (at, part)| {
-            if part.len() <= LEAF_ROWS
-                || depth == DEEPEST
-                || part.len() as f32 > STUCK * dealt as f32
-            {
+            let is_stuck = depth == MAX_DEPTH || part.len() as f32 > MAX_PART_SHARE * total as f32;
+            if part.len() <= LEAF_ROWS || is_stuck {
                 return part.chunks(LEAF_ROWS).try_for_each(|leaf| {
                     self.measure(leaf, scratch);
                     monitor.spend(leaf.len() * leaf.len() * Codes::nanoseconds(self.codes.width))
@@ -146,15 +152,10 @@ impl Dealer<'_> {
             }
             let random = &mut Random::new(seed, at as u64);
             let fanout = if depth == 1 { SECOND_FANOUT } else { 1 };
-            let parts =
-                self.deal(part, part.len() * fanout / USUAL_LEAF_ROWS, fanout, random, monitor)?;
-            self.descend(
-                parts.par_iter().enumerate(),
-                part.len(),
-                depth + 1,
-                random.bits(),
-                monitor,
-            )
+            let pivots = part.len() * fanout / MEAN_LEAF_ROWS;
+            let parts = self.partition(part, pivots, fanout, random, monitor)?;
+            let parts = parts.par_iter().enumerate();
+            self.descend(parts, part.len(), depth + 1, random.bits(), monitor)
         })
     }
 
@@ -174,7 +175,7 @@ impl Dealer<'_> {
                 offers.push((leaf[other], ScoredRow::new(distance, row)));
             }
         }
-        self.inlet.offer_all(offers);
+        self.reservoirs.offer_all(offers);
     }
 }
 
@@ -187,7 +188,7 @@ mod tests {
 
     const WIDTH: usize = 32;
 
-    /// Either number fills several leaves.
+    /// Both numbers fill several leaves.
     fn rows() -> usize {
         if crate::testkit::runs_everything() { 6000 } else { 1500 }
     }
@@ -196,7 +197,7 @@ mod tests {
         let codes = Codes { bytes: Buffer::copy_of(bytes).freeze(), width: WIDTH };
         let mut reservoirs = Reservoirs::empty(rows());
         let random = &mut Random::new(1, 0);
-        offer_near_rows(&codes, 96, reservoirs.inlet(), random, &Monitor::default()).unwrap();
+        offer_near_rows(&codes, 96, reservoirs.share(), random, &Monitor::default()).unwrap();
         (codes, reservoirs)
     }
 
@@ -216,7 +217,7 @@ mod tests {
     }
 
     #[test]
-    fn rows_that_no_hub_tells_apart_get_candidates_too() {
+    fn rows_that_no_pivot_tells_apart_get_candidates_too() {
         let (_, reservoirs) = candidates(&vec![7; rows() * WIDTH]);
         assert!((0..rows() as Row).all(|row| reservoirs.get(row).count() >= 2));
     }

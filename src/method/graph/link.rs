@@ -1,15 +1,15 @@
 //! Builds a pruned proximity graph, in parallel and yet reproducibly.
 //!
-//! Rows are linked in rounds (as in ParlayANN): all rows of a round search the graph as the round
-//! found it, and their edges are applied together. A first pass inserts the rows in random order
-//! with few, diverse edges. A second searches around each row in the whole graph, and fills its
-//! list to the full degree, since a search scores that many neighbours at no extra cost.
+//! Rows are linked in rounds, as in ParlayANN. All rows of a round search the graph as it was when
+//! the round began, and their edges are applied together. The first pass inserts the rows in random
+//! order, with few, diverse edges. The second pass searches around each row in the whole graph, and
+//! fills its list to the full degree, since a search scores that many neighbours at no extra cost.
 //!
-//! Between far clusters an insertion may lose its way, so the first pass can leave one cluster as
-//! two graphs that mingle in space and have no edge between them. Rows are in the order of locality,
-//! so the second pass also starts from the rows on either side, which joins those.
+//! An insertion can get lost between far clusters, so the first pass can leave one cluster as two
+//! overlapping graphs with no edge between them. To connect them, the second pass also starts from
+//! the previous and the next row, which are near because rows are ordered by locality.
 //!
-//! Many codes are linked with next to no search, from the candidates that `leaves` finds.
+//! A large set of codes skips most of these searches, and takes its candidates from `leaves`.
 
 use rayon::prelude::*;
 
@@ -26,31 +26,32 @@ use crate::row::Row;
 use crate::search::Codes;
 use crate::search::walk::Walker;
 
-/// The first rows inserted, which every later insertion starts from.
+/// Every insertion starts from the first few inserted rows, which are random and so far apart.
 const INSERTION_ENTRY_POINTS: usize = 8;
-/// The first pass keeps only the edges that nothing covers.
+/// The first pass keeps only the edges that no other edge covers, as Vamana's first pass does.
 const FIRST_ALPHAS: [f32; 1] = [1.0];
-/// The second relaxes that in steps, to about Vamana's usual 1.2.
+/// The second pass relaxes the pruning in steps, to about Vamana's usual alpha of 1.2.
 const SECOND_ALPHAS: [f32; 3] = [1.0, 1.1, 1.25];
-/// Rows of one round cannot find each other, so a round is at most one in so many rows...
+/// A round has at most one in this many rows, because the rows of a round cannot find each other.
 const ROUNDS: usize = 40;
-/// ...and at most so many, which bounds the memory of its new edges.
-const MOST_ROUND_ROWS: usize = 1 << 15;
-/// Rows that a thread searches for at least, so that its scratch space is worth making.
-const SEARCHES_IN_A_TASK: usize = 32;
-/// Lists that one task adds the edges back to.
-const LISTS_IN_A_TASK: usize = 256;
+/// The most rows in a round, which limits the memory for its new edges.
+const MAX_ROUND_ROWS: usize = 1 << 15;
+/// The fewest searches in a parallel task, so that allocating its scratch space pays off.
+const SEARCHES_PER_TASK: usize = 32;
+/// The lists to which one parallel task adds reverse edges, so that the work outweighs scheduling.
+const LISTS_PER_TASK: usize = 256;
 /// The rough time of cheap distances to one row's neighbours, for [`Monitor::spend`].
 const HOP_NANOSECONDS: usize = 1000;
 
-/// Fewer rows are linked by searches in a fraction of a second, and would make too few leaves.
-pub(super) const FEWEST_FOR_LEAVES: usize = 4096;
-/// A cluster that fills its rows' lists has a row in the skeleton.
+/// Fewer rows would make too few leaves, and graph search links them in a fraction of a second.
+pub(super) const MIN_ROWS_FOR_LEAVES: usize = 4096;
+/// One row in this many is in the skeleton, so a cluster that fills its lists has such a row.
 const SKELETON_ONE_IN: usize = MAX_DEGREE;
-/// A row with near-copies finds the same few in every leaf. It is linked by searches after all if it
-/// has less than a candidate for so much of the effort, within these limits. Others have four times that.
-const EFFORT_FOR_A_CANDIDATE: usize = 8;
-const FEWEST_CANDIDATES: (usize, usize) = (4, 16);
+/// A row with fewer than `build_effort / 8` candidates is linked by graph search instead. Such a
+/// row finds the same few near-duplicates in every leaf. Other rows have four times as many.
+const EFFORT_PER_CANDIDATE: usize = 8;
+/// The lower and upper limits on `build_effort / 8`. The upper is a quarter of a reservoir.
+const MIN_CANDIDATES: (usize, usize) = (4, 16);
 
 /// An edge as one integer, which sorts by the row that it starts from.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -73,7 +74,7 @@ impl Edge {
 /// How the rows of a round find their neighbours.
 #[derive(Clone, Copy)]
 struct Pass<'a> {
-    /// With none, each row starts from its old neighbours and from the rows beside it.
+    /// If `None`, each row starts from its old neighbours and from the previous and next rows.
     entry_points: Option<&'a [Row]>,
     width: usize,
     alphas: &'a [f32],
@@ -82,9 +83,9 @@ struct Pass<'a> {
 pub(super) struct Linker<'a> {
     pub points: &'a dyn Points,
     pub rows: usize,
-    /// The beam that a row's neighbours are searched with.
+    /// The beam width of the search for a row's neighbours.
     pub width: usize,
-    /// Whether distances grow as squares.
+    /// Whether the distances are squared.
     pub squared: bool,
     pub monitor: &'a Monitor,
 }
@@ -96,18 +97,18 @@ impl Linker<'_> {
         Ok(adjacency)
     }
 
-    /// The same where `codes` are the points. Many rows then get their candidates from leaves, and
-    /// only a few, the *skeleton*, by the first pass: its long edges are what joins far clusters.
+    /// Links the rows when the points are `codes`. Candidates come from leaves. Only a sample of
+    /// the rows, the *skeleton*, gets a first pass, whose long edges connect far clusters.
     pub fn link_codes(&self, codes: &Codes, mut random: Random) -> Result<Adjacency> {
-        if self.rows < FEWEST_FOR_LEAVES {
+        if self.rows < MIN_ROWS_FOR_LEAVES {
             return self.link(random);
         }
         let mut reservoirs = Reservoirs::empty(self.rows);
-        leaves::offer_near_rows(codes, self.width, reservoirs.inlet(), &mut random, self.monitor)?;
-        let joints: Vec<Row> = (0..self.rows as Row).step_by(SKELETON_ONE_IN).collect();
+        leaves::offer_near_rows(codes, self.width, reservoirs.share(), &mut random, self.monitor)?;
+        let sampled: Vec<Row> = (0..self.rows as Row).step_by(SKELETON_ONE_IN).collect();
         let monitor = &self.monitor.within("linking clusters");
         let skeleton =
-            Linker { points: &codes.pick(&joints), rows: joints.len(), monitor, ..*self }
+            Linker { points: &codes.pick(&sampled), rows: sampled.len(), monitor, ..*self }
                 .insert_all(Random::new(random.bits(), 0))?;
 
         let alphas = self.second_alphas();
@@ -117,24 +118,25 @@ impl Linker<'_> {
             others.extend(reservoirs.get(row as Row));
             if row.is_multiple_of(SKELETON_ONE_IN) {
                 let far = skeleton.get((row / SKELETON_ONE_IN) as Row);
-                others.extend(far.iter().map(|&at| joints[at as usize]));
+                others.extend(far.iter().map(|&at| sampled[at as usize]));
             }
             replace(list, pruner.prune_codes(codes, row as Row, others, &alphas));
         };
         self.monitor.fill("pruning links", &mut adjacency.0, STRIDE, choose)?;
 
-        let fewest =
-            (self.width / EFFORT_FOR_A_CANDIDATE).clamp(FEWEST_CANDIDATES.0, FEWEST_CANDIDATES.1);
-        let mut needy = self.all_rows();
-        needy.retain(|&row| reservoirs.get(row).count() < fewest);
+        let fewest = (self.width / EFFORT_PER_CANDIDATE).clamp(MIN_CANDIDATES.0, MIN_CANDIDATES.1);
+        let mut underlinked = self.all_rows();
+        underlinked.retain(|&row| reservoirs.get(row).count() < fewest);
         drop(reservoirs);
-        let mut queue = joints;
+        let mut queue = sampled;
         random.shuffle(&mut queue);
         let linked = queue.len();
-        queue.extend(needy.iter().filter(|&&row| !(row as usize).is_multiple_of(SKELETON_ONE_IN)));
+        queue.extend(
+            underlinked.iter().filter(|&&row| !(row as usize).is_multiple_of(SKELETON_ONE_IN)),
+        );
         random.shuffle(&mut queue[linked..]);
         self.insert(&mut adjacency, queue, linked)?;
-        self.improve(&mut adjacency, &needy)?;
+        self.improve(&mut adjacency, &underlinked)?;
         Ok(adjacency)
     }
 
@@ -146,7 +148,7 @@ impl Linker<'_> {
         SECOND_ALPHAS.map(|alpha| if self.squared { alpha * alpha } else { alpha })
     }
 
-    /// The second pass, over these rising rows.
+    /// Runs the second pass over `rows`, which are ascending.
     fn improve(&self, adjacency: &mut Adjacency, rows: &[Row]) -> Result<()> {
         let alphas = self.second_alphas();
         let pass = Pass { entry_points: None, width: self.width, alphas: &alphas };
@@ -163,10 +165,10 @@ impl Linker<'_> {
     }
 
     fn round_rows(&self) -> usize {
-        (self.rows / ROUNDS).clamp(1, MOST_ROUND_ROWS)
+        (self.rows / ROUNDS).clamp(1, MAX_ROUND_ROWS)
     }
 
-    /// The first pass, over all rows.
+    /// Runs the first pass over all rows.
     fn insert_all(&self, mut random: Random) -> Result<Adjacency> {
         let mut adjacency = Adjacency::empty(self.rows);
         let mut queue = self.all_rows();
@@ -175,7 +177,7 @@ impl Linker<'_> {
         Ok(adjacency)
     }
 
-    /// Inserts the rows of `queue` from `done` on. A round adds at most half as many as there are.
+    /// Inserts `queue[done..]`. Each round grows the graph by at most half.
     fn insert(
         &self,
         adjacency: &mut Adjacency,
@@ -196,10 +198,10 @@ impl Linker<'_> {
         Ok(())
     }
 
-    /// Gives each of `rows` new edges, and offers each neighbour the edge back.
+    /// Gives each of `rows` new edges, and offers each neighbour the reverse edge.
     fn round(&self, adjacency: &mut Adjacency, rows: &[Row], pass: Pass) -> Result<()> {
         let mut found = vec![[0; MAX_DEGREE + 1]; rows.len()];
-        let searches = rows.par_iter().zip(&mut found).with_min_len(SEARCHES_IN_A_TASK);
+        let searches = rows.par_iter().zip(&mut found).with_min_len(SEARCHES_PER_TASK);
         let scratch = <(Walker, Pruner, Vec<Row>)>::default;
         searches.try_for_each_init(scratch, |(walker, pruner, starts), (&row, list)| {
             let entry_points = pass.entry_points.unwrap_or(adjacency.get(row));
@@ -216,7 +218,7 @@ impl Linker<'_> {
                 walker.walk(starts, |row| adjacency.get(row), |rows, out| scorer.score(rows, out));
             pruner.candidates.clear();
             pruner.candidates.extend(walker.beam.nearest());
-            // Far rows are candidates too: their edges are what joins clusters.
+            // Far rows are candidates too: their edges connect clusters.
             pruner.consider(self.points, row, entry_points);
             replace(list, pruner.prune(self.points, pass.alphas));
             self.monitor.spend(hops * HOP_NANOSECONDS)
@@ -234,14 +236,14 @@ impl Linker<'_> {
     /// Adds sorted edges, and prunes the lists that they overfill.
     fn add_edges(&self, adjacency: &mut Adjacency, edges: &[Edge], alphas: &[f32]) -> Result<()> {
         let first_of_task = |task: usize| {
-            edges.partition_point(|edge| (edge.from() as usize) < task * LISTS_IN_A_TASK)
+            edges.partition_point(|edge| (edge.from() as usize) < task * LISTS_PER_TASK)
         };
-        let tasks = adjacency.0.par_chunks_mut(LISTS_IN_A_TASK * STRIDE).enumerate();
+        let tasks = adjacency.0.par_chunks_mut(LISTS_PER_TASK * STRIDE).enumerate();
         tasks.try_for_each_init(<(Pruner, Vec<Row>)>::default, |(pruner, grown), (task, lists)| {
             let edges = &edges[first_of_task(task)..first_of_task(task + 1)];
             for edges in edges.chunk_by(|a, b| a.from() == b.from()) {
                 let row = edges[0].from();
-                let list = &mut lists[row as usize % LISTS_IN_A_TASK * STRIDE..][..STRIDE];
+                let list = &mut lists[row as usize % LISTS_PER_TASK * STRIDE..][..STRIDE];
                 let offered = edges.iter().map(|edge| edge.to());
                 grown.clear();
                 grown.extend(members(list));
@@ -264,7 +266,7 @@ mod tests {
     use crate::format::Slab;
 
     #[test]
-    fn two_graphs_that_mingle_are_joined() {
+    fn two_overlapping_graphs_get_connected() {
         let rows: Row = 200;
         let on_a_line = (0..rows).flat_map(|row| [row as u8; 32]).collect();
         let points = &Codes { bytes: Slab::from_vec(on_a_line), width: 32 };

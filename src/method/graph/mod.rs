@@ -1,8 +1,8 @@
 //! `graph`: a pruned proximity graph, searched best-first.
 //!
-//! Where the space has a proxy the graph is built and walked on codes, and only the finalists get
-//! their true distance. Elsewhere it is plain adjacency lists. Either way near rows are stored
-//! near each other. The effort is the width of the beam.
+//! If the space has a proxy, the graph is built and searched on codes, and only the best candidates
+//! are reranked by their true distance. Otherwise the graph is plain adjacency lists. Either way,
+//! near rows are stored near each other. The effort is the width of the beam.
 
 mod adjacency;
 mod buckets;
@@ -15,13 +15,9 @@ mod plain;
 mod prune;
 mod reservoirs;
 
-use zerocopy::IntoBytes;
-
-use self::adjacency::Adjacency;
 use self::coded::Coded;
-use self::duplicates::Duplicates;
-use self::entry_points::Scout;
-use self::link::{FEWEST_FOR_LEAVES, Linker};
+use self::duplicates::{Duplicates, deduplicate};
+use self::link::{Linker, MIN_ROWS_FOR_LEAVES};
 use self::plain::Plain;
 use self::reservoirs::Reservoirs;
 use super::definition::{Build, Built, Definition, Heap, Opened, Serves};
@@ -31,7 +27,6 @@ use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec};
 use crate::format::segment::Access;
 use crate::format::{SectionReader, ensure};
 use crate::row::{Ordinal, Row};
-use crate::search::Codes;
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Proxy, Shape};
 use crate::store::SectionWriter;
@@ -42,7 +37,7 @@ typed_settings! {
             "build-effort",
             Values::Whole(8, 4096),
             "96",
-            "How widely each row's neighbours are looked for: a beam's width, or ten times its first hubs",
+            "How widely the build searches for each row's neighbours; higher is slower to build",
         ),
         proxy: ProxyChoice = PROXY,
     }
@@ -50,7 +45,7 @@ typed_settings! {
 
 pub(crate) const GRAPH: Definition = Definition {
     name: "graph",
-    summary: "A pruned proximity graph, walked on compact codes where the space has them",
+    summary: "A pruned proximity graph, searched on compact codes if the space has them",
     settings: GraphSettings::ALL,
     serves: Serves::Any,
     heap: |_| Heap { code_extras: heap_on_codes, ..Heap::on_codes(ROW_BYTES) },
@@ -60,110 +55,65 @@ pub(crate) const GRAPH: Definition = Definition {
 
 /// The heap for each row during a build: an adjacency list under construction and a few integers.
 const ROW_BYTES: usize = 240;
-/// Evenly spaced entry points are at most so many where they are compared by their codes...
-const MOST_CODED_ENTRY_POINTS: usize = 256;
-/// ...or so many where each takes a true distance.
-const MOST_PLAIN_ENTRY_POINTS: usize = 64;
+/// The most evenly spaced entry points with codes. Every search compares the query with them all.
+const MAX_CODED_ENTRY_POINTS: usize = 256;
+/// The most evenly spaced entry points without codes, where each costs a search a true distance.
+const MAX_PLAIN_ENTRY_POINTS: usize = 64;
 
-/// The heap that a row takes besides, if it is linked by codes of so many bytes: its candidates, and
-/// under a dot product another code.
+/// The extra heap per row for linking by leaves: a reservoir, and a second code for a dot product.
 fn heap_on_codes(rows: usize, width: usize, proxy: Proxy) -> usize {
-    if rows < FEWEST_FOR_LEAVES {
-        return 0;
-    }
-    Reservoirs::ROW_BYTES + if proxy == Proxy::Dot { width } else { 0 }
+    let second_code = if proxy == Proxy::Dot { width } else { 0 };
+    if rows < MIN_ROWS_FOR_LEAVES { 0 } else { Reservoirs::ROW_BYTES + second_code }
 }
 
-/// Builds on the codes of a codec that is trained already, or else on true distances.
 fn build(context: &BuildContext, trained: Option<TrainedCodec>) -> Result<Built<'static>> {
     let objects = context.objects;
     let mut sections = SectionWriter::default();
     let codes = trained.as_ref().map(|trained| trained.codec.encode_rows(context, objects.all()));
     let codes = codes.transpose()?;
-    let (mut order, followers) = match &codes {
-        Some(codes) => duplicates::group(context, |ordinal| codes.get(ordinal.unordered_row())),
-        None => duplicates::group(context, |ordinal| objects.words(ordinal).as_bytes()),
+    let (mut order, duplicates) = match &codes {
+        Some(codes) => deduplicate(context, |ordinal| codes.words(ordinal.unordered_row())),
+        None => deduplicate(context, |ordinal| objects.words(ordinal)),
     };
     let mut arrange = |points: &dyn Points| {
-        let leaders = Ordinal::unordered_rows_mut(&mut order);
-        order_by_locality(points, leaders, context.random("order", 0), context.monitor)
+        let rows = Ordinal::unordered_rows_mut(&mut order);
+        order_by_locality(points, rows, context.random("order", 0), context.monitor)
     };
     match &codes {
         Some(codes) => arrange(codes)?,
         None => arrange(&context.table(objects.all()))?,
     }
 
-    let codes = codes.map(|codes| codes.pick(Ordinal::unordered_rows(&order)));
-    match trained.zip(codes) {
-        Some((trained, codes)) => build_coded(context, trained, codes, &order, &mut sections)?,
-        None => build_plain(context, &order, &mut sections)?,
-    }
-    Duplicates::pack(&mut order, followers, &mut sections);
-    Ok(Built { order, sections })
-}
-
-/// Adds the sections of a graph over `codes`, which are those of the objects of `order`.
-fn build_coded(
-    context: &BuildContext,
-    trained: TrainedCodec,
-    codes: Codes,
-    order: &[Ordinal],
-    sections: &mut SectionWriter,
-) -> Result<()> {
-    let lifts = trained.lifts(context, context.objects.pick(order))?;
-    let linking = trained.linking_codes(context, context.objects.pick(order))?;
-    let points = linking.as_ref().unwrap_or(&codes);
-    let linker = linker(context, points, order, true);
-    let mut adjacency = linker.link_codes(points, context.random("links", 0))?;
-    let may_enter = |row: Row| !context.is_held_out(order[row as usize]);
-    let spaced = match linking {
-        Some(_) => entry_points::longest(&lifts, MOST_CODED_ENTRY_POINTS, may_enter),
-        None => entry_points::spaced(order.len(), MOST_CODED_ENTRY_POINTS, may_enter),
-    };
-    let entry_points = open_up(&linker, &mut adjacency, spaced, may_enter)?;
-    trained.store(sections);
-    sections.copy("starts", Access::Whole, &entry_points);
-    Coded::pack(codes, lifts, adjacency, &entry_points, sections);
-    Ok(())
-}
-
-/// The same on true distances.
-fn build_plain(
-    context: &BuildContext,
-    order: &[Ordinal],
-    sections: &mut SectionWriter,
-) -> Result<()> {
-    let table = context.table(context.objects.pick(order));
-    let linker = linker(context, &table, order, context.space.is_squared());
-    let mut adjacency = linker.link(context.random("links", 0))?;
-    let may_enter = |row: Row| !context.is_held_out(order[row as usize]);
-    let spaced = entry_points::spaced(order.len(), MOST_PLAIN_ENTRY_POINTS, may_enter);
-    let entry_points = open_up(&linker, &mut adjacency, spaced, may_enter)?;
-    sections.copy("starts", Access::Whole, &entry_points);
-    Plain::pack(adjacency, sections);
-    Ok(())
-}
-
-fn linker<'a>(
-    context: &'a BuildContext,
-    points: &'a dyn Points,
-    order: &[Ordinal],
-    squared: bool,
-) -> Linker<'a> {
+    let (rows, monitor) = (order.len(), context.monitor);
     let width = GraphSettings::read(context.settings).build_effort;
-    Linker { points, rows: order.len(), width, squared, monitor: context.monitor }
-}
-
-/// Adds the edges and the entry points that it takes for walks to find every row.
-fn open_up(
-    &Linker { points, squared, monitor, .. }: &Linker,
-    adjacency: &mut Adjacency,
-    mut entry_points: Vec<Row>,
-    may_enter: impl Fn(Row) -> bool,
-) -> Result<Vec<Row>> {
-    adjacency.connect(entry_points[0]);
-    Scout { points, adjacency, squared }.cover(&mut entry_points, may_enter, monitor)?;
-    Ok(entry_points)
+    let random = context.random("links", 0);
+    let may_enter = |row: Row| !context.is_held_out(order[row as usize]);
+    let codes = codes.map(|codes| codes.pick(Ordinal::unordered_rows(&order)));
+    if let Some((trained, codes)) = trained.zip(codes) {
+        let lifts = trained.lifts(context, objects.pick(&order))?;
+        let linking = trained.linking_codes(context, objects.pick(&order))?;
+        let points = linking.as_ref().unwrap_or(&codes);
+        let linker = Linker { points, rows, width, squared: true, monitor };
+        let mut adjacency = linker.link_codes(points, random)?;
+        let mut starts = match linking {
+            Some(_) => entry_points::longest(&lifts, MAX_CODED_ENTRY_POINTS, may_enter),
+            None => entry_points::spaced(rows, MAX_CODED_ENTRY_POINTS, may_enter),
+        };
+        entry_points::complete(&mut starts, &linker, &mut adjacency, may_enter)?;
+        trained.store(&mut sections);
+        sections.copy("starts", Access::Whole, &starts);
+        Coded::pack(codes, lifts, adjacency, &starts, &mut sections);
+    } else {
+        let points = &context.table(objects.pick(&order));
+        let linker = Linker { points, rows, width, squared: context.space.is_squared(), monitor };
+        let mut adjacency = linker.link(random)?;
+        let mut starts = entry_points::spaced(rows, MAX_PLAIN_ENTRY_POINTS, may_enter);
+        entry_points::complete(&mut starts, &linker, &mut adjacency, may_enter)?;
+        sections.copy("starts", Access::Whole, &starts);
+        Plain::pack(adjacency, &mut sections);
+    }
+    Duplicates::pack(&mut order, duplicates, &mut sections);
+    Ok(Built { order, sections })
 }
 
 fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {

@@ -11,18 +11,18 @@ use crate::kernel::panels::{self, LANES, Probe, panel_words};
 use crate::row::Row;
 use crate::search::{Codes, ScoredRow, scored_rows};
 
-/// Stands in `covered` for a candidate that is chosen.
+/// Marks a chosen candidate in `covered`.
 const CHOSEN: f32 = f32::NEG_INFINITY;
 
 /// The candidates of one row, and scratch space.
 #[derive(Default)]
 pub(super) struct Pruner {
-    /// With their distances to the row. They may repeat.
+    /// The candidates with their distances to the row. A candidate may appear twice.
     pub candidates: Vec<ScoredRow>,
     /// For each candidate, its distance to the nearest chosen one that came before it.
     covered: Vec<f32>,
     chosen: Vec<Row>,
-    /// The candidates that a pass may still choose, and their places in `candidates`.
+    /// The candidates that a pass may still choose, and their positions in `candidates`.
     open_rows: Vec<Row>,
     open_places: Vec<u32>,
     distances: Vec<f32>,
@@ -50,15 +50,15 @@ impl Pruner {
         self.prune(points, alphas)
     }
 
-    /// Up to [`MAX_DEGREE`] candidates, from one pass for each of the rising `alphas`. After more
-    /// than one pass, the nearest of the rest fill the list.
+    /// Chooses up to [`MAX_DEGREE`] candidates, in one pass for each of the ascending `alphas`. If
+    /// there are several passes, the nearest remaining candidates then fill the list.
     pub fn prune(&mut self, points: &dyn Points, alphas: &[f32]) -> &[Row] {
         self.sort();
         let widest = alphas[alphas.len() - 1];
         self.choose(alphas, |this, chosen| this.cover_behind(points, chosen, widest))
     }
 
-    /// [`Pruner::prune_list`] on codes, of which it is quicker to measure all than to ask which need it.
+    /// [`Pruner::prune_list`] for codes, where computing all distances is faster than selecting.
     pub fn prune_codes(
         &mut self,
         codes: &Codes,
@@ -89,7 +89,7 @@ impl Pruner {
         self.candidates.dedup_by_key(|candidate| candidate.row());
     }
 
-    /// `cover` is given the place of each candidate that is chosen.
+    /// `cover` is called with the position of each candidate that is chosen.
     #[inline]
     fn choose(&mut self, alphas: &[f32], cover: impl Fn(&mut Self, usize)) -> &[Row] {
         self.covered.clear();
@@ -117,14 +117,14 @@ impl Pruner {
         &self.chosen
     }
 
-    /// Measures the candidate at `chosen` against the later ones. Those that even the widest alpha
-    /// counts as covered stay so, and are spared the distance.
+    /// Measures the candidate at `chosen` against the later candidates. It skips any that even the
+    /// widest alpha counts as covered, since they stay covered.
     #[inline]
     fn cover_behind(&mut self, points: &dyn Points, chosen: usize, widest: f32) {
         let Self { candidates, covered, open_rows, open_places, distances, .. } = self;
         open_rows.resize(candidates.len(), 0);
         open_places.resize(candidates.len(), 0);
-        // Every candidate is written and only the count decides, which leaves no branch.
+        // Writing every candidate, and only advancing the count conditionally, avoids a branch.
         let mut open = 0;
         for later in chosen + 1..candidates.len() {
             open_rows[open] = candidates[later].row();

@@ -1,7 +1,8 @@
 //! For each row, the nearest candidates that any thread has offered it.
 //!
-//! A candidate hashes to one cache line of the row's reservoir, which keeps its nearest in order.
-//! So an offer misses the cache once, takes no lock, and the order of offers makes no difference.
+//! A candidate hashes to one cache line of the row's reservoir, and each line keeps its nearest
+//! candidates sorted. An offer thus costs one cache miss and no lock, and the result does not
+//! depend on the order of the offers.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -15,30 +16,31 @@ use crate::store::Buffer;
 
 /// The candidates in a cache line.
 const SLOTS: usize = 8;
-/// A row has two to the power of this many lines: room for twice the neighbours that it will keep.
+/// A row has 2^3 cache lines, which is room for twice the neighbours that it will keep.
 const LINE_BITS: u32 = 3;
 const LINES: usize = 1 << LINE_BITS;
-/// Offers whose lines are on their way from memory.
+/// Lines are prefetched this many offers ahead: about the cache misses that a core can overlap.
 const AHEAD: usize = 16;
 /// 2^32 over the golden ratio, which spreads adjacent rows evenly.
 const SPREAD: u32 = 0x9E37_79B9;
 
-/// A slot holds a scored row's bits turned over, so that the nearest is the greatest, and none is 0.
+/// A slot holds a scored row's inverted bits, so the nearest is the greatest, and 0 means empty.
 pub(super) struct Reservoirs(Buffer<[u64; SLOTS]>);
 
-/// What threads offer through.
-pub(super) struct Inlet<'a>(&'a [[AtomicU64; SLOTS]]);
+/// An atomic view of the reservoirs, to which many threads can offer candidates.
+pub(super) struct SharedReservoirs<'a>(&'a [[AtomicU64; SLOTS]]);
 
 impl Reservoirs {
-    /// What a row takes on the heap.
     pub const ROW_BYTES: usize = LINES * SLOTS * size_of::<u64>();
 
     pub fn empty(rows: usize) -> Self {
         Self(Buffer::zeroed(rows * LINES))
     }
 
-    pub fn inlet(&mut self) -> Inlet<'_> {
-        Inlet(FromBytes::mut_from_bytes(self.0.as_mut_bytes()).expect("a buffer is aligned"))
+    pub fn share(&mut self) -> SharedReservoirs<'_> {
+        SharedReservoirs(
+            FromBytes::mut_from_bytes(self.0.as_mut_bytes()).expect("a buffer is aligned"),
+        )
     }
 
     /// A row's candidates, in no order.
@@ -48,14 +50,14 @@ impl Reservoirs {
     }
 }
 
-impl Inlet<'_> {
+impl SharedReservoirs<'_> {
     #[inline]
     fn line(&self, (row, candidate): (Row, ScoredRow)) -> &[AtomicU64; SLOTS] {
         let line = candidate.row().wrapping_mul(SPREAD) >> (u32::BITS - LINE_BITS);
         &self.0[row as usize * LINES + line as usize]
     }
 
-    /// Offers each row the candidate beside it.
+    /// Offers the candidate of each pair to the pair's row.
     pub fn offer_all(&self, offers: &[(Row, ScoredRow)]) {
         for (at, &(row, candidate)) in offers.iter().enumerate() {
             if let Some(&later) = offers.get(at + AHEAD) {
@@ -64,7 +66,7 @@ impl Inlet<'_> {
             let line = self.line((row, candidate));
             let mut new =
                 !(u64::from(candidate.distance_order()) << 32 | u64::from(candidate.row()));
-            // Slots only grow, so these stay nearer whatever other threads do. Most offers end here.
+            // Slots only grow, so a slot that is nearer now stays nearer. Most offers end here.
             let seen = line.each_ref().map(|slot| slot.load(Relaxed));
             if seen.iter().fold(false, |is_known, &slot| is_known | (slot == new)) {
                 continue;
@@ -94,8 +96,8 @@ mod tests {
             let mut offers: Vec<_> = (0..3000).map(|at| offer(at % 1000)).collect();
             Random::new(seed, 0).shuffle(&mut offers);
             let mut reservoirs = Reservoirs::empty(3);
-            let inlet = reservoirs.inlet();
-            offers.par_chunks(50).for_each(|offers| inlet.offer_all(offers));
+            let shared = reservoirs.share();
+            offers.par_chunks(50).for_each(|offers| shared.offer_all(offers));
             assert_eq!(reservoirs.get(0).chain(reservoirs.get(2)).count(), 0);
             reservoirs.get(1).collect::<Vec<_>>()
         };

@@ -1,26 +1,27 @@
-//! The stored groups, pivots and lists, and the way from a query to its nearest lists.
+//! The stored groups, pivots and lists, and the search for a query's nearest lists.
 
 use std::ops::Range;
 
-use super::centres::{Centres, Target};
+use super::centres::{self, Target};
 use super::lists::Lists;
+use crate::build::geometry::Centres;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::search::{Event, Meter, Pager, ScoredRow, Shortlist, select_nearest};
 use crate::space::{Distance, Shape};
 
-/// A query is compared with the pivots of at least so many groups: a row may have gone to any of
-/// its nearest three, and the query's nearest are not quite the row's.
-const FEWEST_GROUPS: usize = 6;
-/// The greatest `reach` that is believed.
+/// A query is compared with the pivots of at least this many groups. A row may be in any of its
+/// three nearest groups, and the query's nearest groups differ a little from the row's.
+const MIN_GROUPS: usize = 6;
+/// A stored `reach` above this limit is treated as damage. Builds store 16.
 const MAX_REACH: usize = 1 << 16;
 
 pub(super) struct Directory {
     groups: Centres,
-    /// The first list of each group, and then their number.
+    /// The first list of each group, followed by the number of lists.
     group_starts: Slab<u32>,
     pivots: Centres,
-    /// The pivots that are compared with a query, for each list that it reads.
-    reach: usize,
+    /// How many pivots a query is compared with, for each list that it reads.
+    pivots_per_list: usize,
     pub lists: Lists,
 }
 
@@ -33,32 +34,32 @@ pub(super) struct RouteScratch {
 }
 
 impl Directory {
-    /// `width` is that of the codes, if there are any.
+    /// `width` is the bytes of a code, if there are codes.
     pub fn open(
         sections: &SectionReader,
         space: &dyn Distance,
         shape: Shape,
         width: Option<usize>,
     ) -> Result<Self, Fault> {
-        let groups = Centres::open(&sections.scope("groups"), space, shape, width)?;
-        let pivots = Centres::open(&sections.scope("pivots"), space, shape, width)?;
+        let groups = centres::open(&sections.scope("groups"), space, shape, width)?;
+        let pivots = centres::open(&sections.scope("pivots"), space, shape, width)?;
         Ok(Self {
             group_starts: sections.array("group-starts", groups.count + 1, 1)?,
-            reach: sections.number("reach", 1..=MAX_REACH)?,
+            pivots_per_list: sections.number("reach", 1..=MAX_REACH)?,
             lists: Lists::open(sections, pivots.count, shape.rows)?,
             groups,
             pivots,
         })
     }
 
-    /// Even from a damaged section, it runs forwards and lies within the lists.
+    /// The range is valid and within the lists even if the section is damaged.
     fn lists_of(&self, group: &ScoredRow) -> Range<usize> {
         let start = |group: usize| (self.group_starts[group] as usize).min(self.lists.len());
         let end = start(group.row() as usize + 1);
         start(group.row() as usize).min(end)..end
     }
 
-    /// Leaves up to `count` lists, fewer than all, in `scratch.nearest`.
+    /// Puts up to `count` lists in `scratch.nearest`. `count` must be less than all lists.
     pub fn route(
         &self,
         target: Target,
@@ -69,34 +70,34 @@ impl Directory {
     ) {
         let RouteScratch { distances, groups, nearest } = scratch;
         let all = self.groups.count;
-        let reached = (count * self.reach).saturating_mul(all) / self.lists.len();
-        let reached = (FEWEST_GROUPS + reached).min(all);
+        let probed = (count * self.pivots_per_list).saturating_mul(all) / self.lists.len();
+        let probed = (MIN_GROUPS + probed).min(all);
         select_nearest(
-            self.groups.gauge(target, meter.monitor).distances(0..all, distances),
-            reached,
+            self.groups.scorer(target, meter.monitor).distances(0..all, distances),
+            probed,
             groups,
         );
-        meter.record(self.groups.comparing(all));
-        meter.record(Event::PivotRanking { pivots: all, kept: reached });
+        meter.record(centres::work(&self.groups, all));
+        meter.record(Event::PivotRanking { pivots: all, kept: probed });
 
-        self.pivots.fetch(pager, groups.iter().map(|group| self.lists_of(group)));
+        centres::fetch(&self.pivots, pager, groups.iter().map(|group| self.lists_of(group)));
         let mut shortlist = Shortlist::reusing(count, std::mem::take(nearest));
-        let mut gauge = self.pivots.gauge(target, meter.monitor);
+        let mut scorer = self.pivots.scorer(target, meter.monitor);
         let mut compared = 0;
         for lists in groups.iter().map(|group| self.lists_of(group)) {
             compared += lists.len();
-            shortlist.offer_run(lists.start, gauge.distances(lists, distances), |_| true);
+            shortlist.offer_run(lists.start, scorer.distances(lists, distances), |_| true);
         }
         *nearest = shortlist.into_sorted();
-        meter.record(self.pivots.comparing(compared));
+        meter.record(centres::work(&self.pivots, compared));
         meter.record(Event::PivotRanking { pivots: compared, kept: nearest.len() });
         pager.fetch_each(nearest.iter().map(|list| self.lists.starts_of(list.row() as usize)));
     }
 
-    /// Returns the blocks that the lists take.
+    /// Returns the number of blocks in all lists.
     pub fn verify(&self) -> Result<usize, Fault> {
-        self.groups.verify()?;
-        self.pivots.verify()?;
+        centres::verify(&self.groups)?;
+        centres::verify(&self.pivots)?;
         ensure!(
             self.group_starts[0] == 0
                 && self.group_starts.is_sorted()

@@ -1,8 +1,8 @@
-//! Where each list's rows, blocks and copies lie.
+//! Where each list's rows and blocks are stored.
 //!
-//! A list's rows are its *entries*, which all differ, and then the *copies* of some of them. The
-//! entries that have copies come first, and their copies follow in the same order. A copy has no
-//! code and takes no distance: it is as far as its entry.
+//! A list holds its representatives, which all differ, and then their duplicates. Representatives
+//! that have duplicates come first, and the duplicates follow in the same order. A duplicate has no
+//! code and costs no distance, because it is as far from a query as its representative.
 
 use std::ops::Range;
 
@@ -12,28 +12,28 @@ use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::fastscan::MAX_DEGREE;
 use crate::row::Row;
 
-/// The entries whose codes share a block.
+/// The codes in a block: as many as the fast-scan kernel scores at once.
 pub(super) const BLOCK_ROWS: usize = MAX_DEGREE;
 
-/// A record of the section `lists`. One more than there are lists holds the totals.
+/// A record of the section `lists`. An extra record at the end holds the totals.
 #[derive(Clone, Copy, Default, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
 pub(super) struct ListStart {
     pub row: Row,
-    pub entries: u32,
-    /// The blocks of all earlier lists, were they to have codes.
+    pub representatives: u32,
+    /// The number of blocks in all earlier lists. It is counted even if there are no codes.
     pub block: u32,
-    /// Their entries that have copies.
-    pub copied: u32,
+    /// The number of representatives with duplicates in all earlier lists.
+    pub duplicated: u32,
 }
 
-/// One list. Even from a damaged section, its ranges run forwards and lie within the segment.
+/// One list. Its ranges stay within the segment even if the section is damaged.
 #[derive(Clone)]
 pub(super) struct List<'a> {
     pub representatives: Range<Row>,
     pub first_block: usize,
-    /// For each of the first entries, the row after its last copy.
-    copy_ends: &'a [Row],
+    /// For each representative that has duplicates, the row after its last duplicate.
+    duplicate_ends: &'a [Row],
     end: Row,
 }
 
@@ -42,31 +42,31 @@ impl List<'_> {
         self.representatives.len().div_ceil(BLOCK_ROWS)
     }
 
-    /// How many entries, from the first, have copies.
+    /// How many representatives have duplicates. They are the first in the list.
     #[inline]
     pub fn with_duplicates(&self) -> usize {
-        self.copy_ends.len()
+        self.duplicate_ends.len()
     }
 
-    /// The copies of the entry at this place, in the order of insertion.
+    /// The duplicates of the representative at position `place`, in insertion order.
     #[inline]
     pub fn duplicates(&self, place: usize) -> Range<Row> {
-        let Some(&end) = self.copy_ends.get(place) else { return 0..0 };
-        let start = place.checked_sub(1).map_or(0, |before| self.copy_ends[before]);
+        let Some(&end) = self.duplicate_ends.get(place) else { return 0..0 };
+        let start = place.checked_sub(1).map_or(0, |before| self.duplicate_ends[before]);
         start.max(self.representatives.end)..end.min(self.end)
     }
 }
 
 pub(super) struct Lists {
     starts: Slab<ListStart>,
-    copy_ends: Slab<Row>,
+    duplicate_ends: Slab<Row>,
     rows: Row,
 }
 
 impl Lists {
     pub fn open(sections: &SectionReader, count: usize, rows: usize) -> Result<Self, Fault> {
         let starts = sections.array("lists", count + 1, 1)?;
-        Ok(Self { starts, copy_ends: sections.list("copy-ends")?, rows: rows as Row })
+        Ok(Self { starts, duplicate_ends: sections.list("copy-ends")?, rows: rows as Row })
     }
 
     pub fn len(&self) -> usize {
@@ -85,36 +85,39 @@ impl Lists {
         let next = self.starts[list + 1];
         let end = next.row.min(self.rows);
         List {
-            representatives: own.row.min(end)..own.row.saturating_add(own.entries).min(end),
+            representatives: own.row.min(end)..own.row.saturating_add(own.representatives).min(end),
             first_block: own.block as usize,
-            copy_ends: self.copy_ends.get(own.copied as usize..next.copied as usize).unwrap_or(&[]),
+            duplicate_ends: self
+                .duplicate_ends
+                .get(own.duplicated as usize..next.duplicated as usize)
+                .unwrap_or(&[]),
             end,
         }
     }
 
-    /// Checks that every row is in one list, once. Returns the blocks that the lists take.
+    /// Checks that every row is in exactly one list. Returns the number of blocks.
     pub fn verify(&self) -> Result<usize, Fault> {
         let mut wanted = ListStart::default();
         for (at, &start) in self.starts[..self.len()].iter().enumerate() {
             let list = self.get(at);
-            let copies = list
-                .copy_ends
+            let last_end = list
+                .duplicate_ends
                 .iter()
                 .try_fold(list.representatives.end, |start, &end| (start < end).then_some(end));
             ensure!(
-                start == ListStart { entries: list.representatives.len() as u32, ..wanted }
+                start == ListStart { representatives: list.representatives.len() as u32, ..wanted }
                     && (list.with_duplicates().max(1)..).contains(&list.representatives.len())
-                    && copies == Some(list.end),
+                    && last_end == Some(list.end),
                 "section \"method.lists\" does not cover the rows of list {at}"
             );
             wanted.row = list.end;
             wanted.block += list.blocks() as u32;
-            wanted.copied += list.with_duplicates() as u32;
+            wanted.duplicated += list.with_duplicates() as u32;
         }
         ensure!(
             self.starts[self.len()] == wanted
                 && wanted.row == self.rows
-                && wanted.copied as usize == self.copy_ends.len(),
+                && wanted.duplicated as usize == self.duplicate_ends.len(),
             "section \"method.lists\" does not end with the segment"
         );
         Ok(wanted.block as usize)

@@ -1,23 +1,21 @@
 //! `ivf`: an inverted file, for more rows than memory holds.
 //!
-//! Each row lies in the list of its nearest pivot, and a search reads the lists of the query's
-//! nearest pivots. In the paper's terms that is NAPP with very many pivots, of which one is
-//! indexed. Rows are stored in the order of the lists, so a cold search is two batches of reads:
-//! the lists' codes, and the finalists. The effort is the number of lists.
+//! Each row is in the list of its nearest pivot, and a search reads the lists of the query's
+//! nearest pivots. In the paper's terms this is NAPP with very many pivots and one indexed pivot
+//! per row. Rows are stored in list order, so a cold search takes two batches of reads: the lists'
+//! codes, and the candidates to rerank. The effort is the number of lists to read.
 
 mod build;
 mod centres;
-mod cluster;
 mod coded;
 mod directory;
-mod geometry;
+mod encoder;
 mod layout;
 mod lists;
 mod plain;
 mod probe;
 mod router;
 mod settings;
-mod shared;
 mod split;
 
 use self::build::Steps;
@@ -32,7 +30,7 @@ use crate::space::{Distance, Shape};
 
 pub(crate) const IVF: Definition = Definition {
     name: "ivf",
-    summary: "Lists of the rows near each of many pivots: small, and built in bounded memory",
+    summary: "Inverted file: one list of rows per pivot. Compact, and built in bounded memory",
     settings: IvfSettings::ALL,
     serves: Serves::Any,
     heap: |_| Heap::STREAMED,

@@ -1,8 +1,7 @@
-//! The settings of `ivf`, and what they come to for some rows.
+//! The settings of `ivf`, and their defaults for a given segment.
 
-use super::geometry::Geometry;
 use crate::build::BuildContext;
-use crate::codec::{PROXY, ProxyChoice};
+use crate::codec::{Codec, PROXY, ProxyChoice};
 use crate::kernel::fastscan::MAX_BITS;
 use crate::search::Fidelity;
 use crate::settings::{Setting, Values, typed_settings};
@@ -14,35 +13,36 @@ typed_settings! {
         list_rows: Option<usize> = Setting::new(
             "list-rows",
             Values::Whole(8, 65_536),
-            "64 to 400, by the rows",
+            "64 to 400, growing with the rows",
             "About how many rows a list holds",
         ),
         bits: Option<usize> = Setting::new(
             "bits",
             Values::Whole(1, MAX_BITS as u64),
-            "1 from 128 dimensions on, and more below",
-            "The bits of a list's codes for each dimension",
+            "1 for 128 dimensions or more, otherwise more",
+            "Bits per dimension in the lists' codes",
         ),
         proxy: ProxyChoice = PROXY,
     }
 }
 
-/// A search compares about the root of the number of lists to find them, and then reads some
-/// whole, so the two balance where a list has the cube root of the rows, times this.
+/// The default list length is this factor times the cube root of the rows. Finding the lists costs
+/// about the square root of their number and reading them costs their length, which balances there.
 const LIST_ROWS_FACTOR: f64 = 1.2;
-/// Shorter lists would leave much of their last block and of their page empty...
-const SHORTEST_LISTS: usize = 64;
-/// ...and longer ones make a cold search read more than it needs.
-const LONGEST_LISTS: usize = 400;
-/// A row's code has at least so many bits, if it can. Fewer leave too many finalists.
-const LEAST_CODE_BITS: usize = 128;
-/// For each list that it reads, a search waits for so many more finalists in vain, if codes have
-/// [`LEAST_CODE_BITS`] and rank as the space does.
+/// The shortest default list. Shorter lists would leave much of their last block and page empty.
+const MIN_LIST_ROWS: usize = 64;
+/// The longest default list. Longer lists make a cold search read more than it needs.
+const MAX_LIST_ROWS: usize = 400;
+/// The default code has at least this many bits if it can. Fewer leave too many rows to rerank.
+const MIN_CODE_BITS: usize = 128;
+/// For each list read, reranking tries this many more candidates without a gain before it stops.
+/// More costs distances and less costs recall. It is for tight codes of [`MIN_CODE_BITS`] bits.
 const PATIENCE: f32 = 0.6;
-/// How many times as many where they do not.
+/// The factor on [`PATIENCE`] for codes that rank rows only roughly as the space does.
 const LOOSE_PATIENCE: f32 = 2.0;
-/// For each list that it reads, a search compares the query with about so many pivots.
-const REACH: usize = 16;
+/// For each list that it reads, a search compares the query with about this many pivots. Fewer
+/// miss near lists in other groups, and more cost distances. It is stored as `reach`.
+const PIVOTS_PER_LIST: usize = 16;
 
 /// The sizes that one segment is built with.
 #[derive(Clone, Copy)]
@@ -52,27 +52,27 @@ pub(super) struct Sizes {
 }
 
 impl Sizes {
-    pub fn new(context: &BuildContext, geometry: &Geometry, workspace: &Workspace) -> Self {
+    pub fn new(context: &BuildContext, width: Option<usize>, workspace: &Workspace) -> Self {
         let given = IvfSettings::read(context.settings);
         let balanced = (LIST_ROWS_FACTOR * (context.rows() as f64).cbrt()) as usize;
-        let list_rows = given.list_rows.unwrap_or(balanced.clamp(SHORTEST_LISTS, LONGEST_LISTS));
-        let Some(width) = geometry.width() else {
-            // Pivots that are objects are packed on the heap.
+        let list_rows = given.list_rows.unwrap_or(balanced.clamp(MIN_LIST_ROWS, MAX_LIST_ROWS));
+        let Some(width) = width else {
+            // Pivots that are objects are packed on the heap, which limits their number.
             let affordable = context.objects.heap_bytes().div_ceil(workspace.piece_bytes());
             return Self { list_rows: list_rows.max(affordable), bits: 0 };
         };
-        // Under a dot product the query is far from every pivot, and errors grow with that distance.
+        // Under a dot product the query is far from every pivot, which increases the error.
         let is_dot = context.space.proxy(&context.objects.example()) == Proxy::Dot;
-        let enough = LEAST_CODE_BITS.div_ceil(width) * if is_dot { 2 } else { 1 };
+        let enough = MIN_CODE_BITS.div_ceil(width) * if is_dot { 2 } else { 1 };
         Self { list_rows, bits: given.bits.unwrap_or(enough.min(MAX_BITS)) }
     }
 
-    /// Records what searches go by. It is stored, since the curves hold for these values alone.
-    pub fn store(self, geometry: &Geometry, sections: &mut SectionWriter) {
-        sections.set("reach", REACH);
-        if let Some(codec) = &geometry.codec {
+    /// Stores the search parameters, because the recall curves hold only for these values.
+    pub fn store(self, codec: Option<&Codec>, sections: &mut SectionWriter) {
+        sections.set("reach", PIVOTS_PER_LIST);
+        if let Some(codec) = codec {
             let looseness = if codec.fidelity == Fidelity::Tight { 1.0 } else { LOOSE_PATIENCE };
-            let coarseness = LEAST_CODE_BITS as f32 / (codec.width * self.bits) as f32;
+            let coarseness = MIN_CODE_BITS as f32 / (codec.width * self.bits) as f32;
             sections.set("bits", self.bits);
             sections.set("patience", PATIENCE * looseness * coarseness);
         }
