@@ -9,10 +9,10 @@ use super::reader::{NamedSpace, SegmentReader};
 use super::tuning::TuningQueries;
 use crate::attribute::Records;
 use crate::build::{BuildContext, HeldOut};
-use crate::format::Fault;
 use crate::format::manifest::{FileRef, SegmentMeta};
 use crate::format::segment::Access;
-use crate::method::{Arranged, Assigned, Built, Definition, METHODS};
+use crate::format::{Fault, Slab};
+use crate::method::{Arranged, Assigned, Definition, METHODS};
 use crate::plan::COSTS;
 use crate::plan::auto::{self, Choice, Shortfall};
 use crate::plan::calibrate::Queries;
@@ -23,10 +23,10 @@ use crate::space::{Distance, ObjectList, Objects};
 use crate::store::{Folder, Image, SectionWriter, Workspace, invert};
 use crate::{Attribute, Id, Object, Result};
 
-/// Calibration's queries may take this much under any budget. It holds all 512 of them up to about
+/// Calibration queries may take this many bytes under any budget. That holds all 512 up to about
 /// 4,000 dimensions, so only very large objects get fewer.
 const LEAST_QUERY_BYTES: usize = 8 << 20;
-/// With fewer queries, the allowance for error would leave the curves no recall to promise.
+/// With fewer queries, the margin of error would be too wide for the recall curves to be useful.
 const FEWEST_QUERIES: usize = 32;
 
 /// The ids of a new segment, by ordinal.
@@ -43,7 +43,7 @@ impl NewIds {
         }
     }
 
-    /// What they take, or would take, on the heap.
+    /// The heap that the ids take, or would take if they were not in a temporary file.
     pub fn heap_bytes(&self) -> usize {
         match self {
             Self::Listed(ids) => ids.heap_bytes(),
@@ -59,37 +59,36 @@ impl NewIds {
     }
 }
 
-/// What a new segment holds, by ordinal.
+/// The contents of a new segment, by ordinal.
 pub(crate) struct NewRows {
     pub objects: Objects,
     pub ids: NewIds,
     pub values: Records,
 }
 
-/// What a segment is built with.
 pub(crate) struct Builder<'a> {
     pub space: &'a NamedSpace,
     /// `None` for `auto`.
     pub method: Option<&'static Definition>,
     pub settings: &'a Settings,
     pub seed: u64,
-    /// What the values are of.
+    /// The attributes that [`NewRows::values`] belong to.
     pub attributes: &'a [Attribute],
-    /// What it is calibrated on, in place of its own rows.
+    /// Queries to calibrate on, instead of the segment's own rows.
     pub tuning: Option<&'a TuningQueries>,
     pub workspace: &'a Workspace,
     /// Set if `auto` must not build in memory.
     pub shortfall: Option<Shortfall>,
-    /// Set if other processes have found the lists of all rows.
+    /// Set if other processes have already assigned all rows of a streamed build.
     pub assigned: Option<&'a Assigned>,
     pub monitor: &'a Monitor,
 }
 
 impl Builder<'_> {
-    /// Writes a segment of at least one object into `folder`, where no commit names it yet.
+    /// Writes a segment of at least one object into `folder`. It does not commit the segment.
     pub fn build(&self, rows: NewRows, folder: &mut Folder) -> Result<Arc<Segment>> {
         let shape = rows.objects.all().shape();
-        // Calibration runs on the mapped file, when all that the build held has gone.
+        // Calibration runs on the mapped file, after the build has freed its memory.
         let (file, held_out) = self.write(rows, folder)?;
         let reader = SegmentReader::open(folder.path(), file, self.space, shape)?;
         let queries = match self.tuning.filter(|_| !reader.method.is_exact()) {
@@ -125,88 +124,54 @@ impl Builder<'_> {
         auto::choose(context, self.space.name, self.method, self.shortfall, self.workspace)
     }
 
-    fn write(
-        &self,
-        NewRows { objects, mut ids, values }: NewRows,
-        folder: &mut Folder,
-    ) -> Result<(FileRef, HeldOut)> {
+    fn write(&self, rows: NewRows, folder: &mut Folder) -> Result<(FileRef, HeldOut)> {
+        let NewRows { objects, mut ids, values } = rows;
+        let Self { workspace, monitor, .. } = *self;
         let space = &*self.space.distance;
+        let (count, staged) = (objects.len(), objects.heap_bytes() + ids.heap_bytes());
         let context = self.context(&objects);
         let held_out = context.held_out.clone();
         let Choice { method, codec, settings, reason } = self.choose(&context)?;
         let context = context.with_settings(&settings);
 
-        let mut head = SectionWriter::default();
-        head.set("rows", objects.len());
-        head.set("staged", objects.heap_bytes() + ids.heap_bytes());
-        head.set("method", method.name);
-        head.set("reason", reason);
-        let file = if let Some(steps) = method.streaming() {
-            let lay_out = steps.partition(&context, space, codec, self.assigned, self.workspace)?;
+        let (arranged, order);
+        let (own, by_row, scannable) = if let Some(steps) = method.streaming() {
+            let lay_out = steps.partition(&context, space, codec, self.assigned, workspace)?;
             // The partitions now hold a copy of every object.
             drop(context);
             drop(objects);
-            self.write_arranged(head, &mut ids, values, lay_out()?, folder)?
+            let own;
+            Arranged { objects: arranged, order, sections: own } = lay_out()?;
+            // The sections that speed up scans are streamed for vectors. For other objects they are
+            // made on the heap, and so are left out of a large segment.
+            let is_dense = arranged.all().shape().dimensions > 0;
+            (own, arranged.all(), is_dense || arranged.heap_bytes() <= workspace.piece_bytes())
         } else {
             let built = method.build_in_memory(&context, codec)?;
-            self.write_built(head, &mut ids, values, &objects, built, folder)?
+            order = Slab::from_vec(built.order);
+            (built.sections, objects.in_order(RowOrder::new(&order)), true)
         };
-        Ok((file, held_out))
-    }
 
-    /// Writes `head`, and behind it what a method has built in memory.
-    fn write_built(
-        &self,
-        head: SectionWriter,
-        ids: &mut NewIds,
-        values: Records,
-        objects: &Objects,
-        Built { order, sections: own }: Built,
-        folder: &mut Folder,
-    ) -> Result<FileRef> {
-        let row_order = RowOrder::new(&order);
-        let mut sections = head;
-        sections.nest("ids", ids.pack(self.monitor)?);
-        let inverse = row_order.inverse(order.len());
-        if !order.is_empty() {
-            sections.copy("order.ordinals", Access::Random, &order);
-            sections.copy("order.rows", Access::Random, &inverse);
-        }
-        let columns =
-            values.pack(self.attributes, objects.len(), &inverse, self.workspace, self.monitor)?;
-        sections.nest("attributes", columns);
-        drop(inverse);
-        sections.nest(
-            "objects",
-            self.space.distance.pack(objects.in_order(row_order), true, self.monitor),
-        );
-        sections.nest("method", own);
-        folder.write(&sections, self.monitor)
-    }
-
-    /// The same for a streamed build.
-    fn write_arranged(
-        &self,
-        head: SectionWriter,
-        ids: &mut NewIds,
-        values: Records,
-        Arranged { objects, order, sections: own }: Arranged,
-        folder: &mut Folder,
-    ) -> Result<FileRef> {
-        let Self { workspace, monitor, .. } = *self;
-        let mut sections = head;
+        let mut sections = SectionWriter::default();
+        sections.set("rows", count);
+        sections.set("staged", staged);
+        sections.set("method", method.name);
+        sections.set("reason", reason);
         sections.nest("ids", ids.pack(monitor)?);
-        sections.slab("order.ordinals", Access::Random, &order);
-        let inverse = invert(workspace, Ordinal::unordered_rows(&order), monitor, "ordering rows")?;
-        sections.slab("order.rows", Access::Random, &inverse);
-        let columns = values.pack(self.attributes, order.len(), &inverse, workspace, monitor)?;
+        let inverse = if method.streams() {
+            invert(workspace, Ordinal::unordered_rows(&order), monitor, "ordering rows")?
+        } else {
+            Slab::from_vec(RowOrder::new(&order).inverse(order.len()))
+        };
+        if !order.is_empty() {
+            sections.slab("order.ordinals", Access::Random, &order);
+            sections.slab("order.rows", Access::Random, &inverse);
+        }
+        let columns = values.pack(self.attributes, count, &inverse, workspace, monitor)?;
         sections.nest("attributes", columns);
-        // What makes scans of vectors fast is streamed too. That of strings is made whole.
-        let is_dense = objects.all().shape().dimensions > 0;
-        let scanned = is_dense || objects.heap_bytes() <= workspace.piece_bytes();
-        sections.nest("objects", self.space.distance.pack(objects.all(), scanned, monitor));
+        sections.nest("objects", space.pack(by_row, scannable, monitor));
         sections.nest("method", own);
-        folder.write(&sections, monitor)
+        Ok((folder.write(&sections, monitor)?, held_out))
     }
 }
 
@@ -227,7 +192,7 @@ pub(crate) fn assign_shared<'o>(
     steps.assign(model, space, dimensions, &mut objects, batch_rows)
 }
 
-/// The first of `queries` that fit `room` bytes. Calibration holds up to four copies of them.
+/// Takes queries until they fill `room` bytes. Calibration holds up to four copies of them.
 fn affordable<'q>(
     queries: impl Iterator<Item = (Object<'q>, Row)>,
     room: usize,
