@@ -9,9 +9,9 @@ use crate::method::{Definition, Heap, Input};
 use crate::settings::Settings;
 use crate::space::{Distance, Proxy};
 
-/// Every build keeps four 32-bit numbers for each row: the row order, its inverse, and the ids' order.
+/// The heap per row in any build, for the row order, its inverse and the order of the ids.
 const ORDER_BYTES: usize = 16;
-/// An allowance for the few numbers that a table keeps beside each object, where there are no codes.
+/// Without codes, this allows for the few numbers that a table keeps beside each object.
 const TABLE_EXTRAS: usize = 64;
 
 /// A number of rows, and the heap that their objects and ids take in the write buffer.
@@ -55,7 +55,7 @@ impl HeapEstimate {
             heap,
             codes: width.flatten().map(|width| (width, proxy_for(space, settings, example))),
             may_drop_codes: method.is_none()
-                && auto::doubts_codes(space, space_name, settings, example),
+                && auto::tests_codes(space, space_name, settings, example),
         }
     }
 

@@ -1,5 +1,5 @@
-//! Holds every method to a recall and to counted work on seeded data. A method that got worse
-//! fails on the first, and one that quietly became a scan on the second.
+//! Checks every method's recall and counted work on seeded data. A method that got worse fails the
+//! recall, and a method that quietly became a scan exceeds the work.
 
 use permidx::{BuildOptions, Index, Object, SearchOptions, methods};
 
@@ -8,8 +8,8 @@ use crate::support::{Draws, Scratch, manifold, measure, reads};
 const ROWS: usize = 8000;
 const QUERIES: usize = 100;
 
-/// What a method must reach at an effort, and the most work that a query may take for it. The
-/// bounds leave 0.04 of recall and a fifth of the work as room, for CPUs that round differently.
+/// The recall that a method must reach at an effort, and the most work that a query may take. The
+/// limits have a margin of 0.04 in recall and a fifth in work, for CPUs that round differently.
 struct Baseline {
     method: &'static str,
     effort: u32,
@@ -28,7 +28,7 @@ const fn baseline(
     Baseline { method, effort, recall, distances, estimates }
 }
 
-/// Under `l2`, which has codes.
+/// Baselines for `l2`, which has codes.
 const WITH_CODES: &[Baseline] = &[
     baseline("graph", 24, 0.92, 20, 800),
     baseline("ivf", 12, 0.92, 33, 1350),
@@ -47,7 +47,7 @@ const WITH_CODES: &[Baseline] = &[
     baseline("nn-descent", 12, 0.96, 270, 0),
 ];
 
-/// Under `l1`, where these methods take another path.
+/// Baselines for `l1`, which has no codes, so these methods run different code.
 const WITHOUT_CODES: &[Baseline] = &[
     baseline("graph", 12, 0.97, 350, 0),
     baseline("ivf", 12, 0.91, 1150, 0),
@@ -55,7 +55,7 @@ const WITHOUT_CODES: &[Baseline] = &[
     baseline("binperm", 200, 0.93, 400, 8000),
 ];
 
-/// It is exact, so any effort will do.
+/// `inverted` is exact, so any effort will do.
 const SPARSE: &[Baseline] = &[baseline("inverted", 1, 1.0, 120, 0)];
 
 const READS: &[Baseline] = &[baseline("qgram", 40, 0.93, 48, 0)];
@@ -102,18 +102,18 @@ fn methods_without_codes_keep_their_baselines() {
 }
 
 #[test]
-fn posting_lists_spare_most_distances() {
+fn posting_lists_skip_most_distances() {
     hold("sparse-cosine", &documents(QUERIES + ROWS), SPARSE);
 }
 
 #[test]
-fn qgrams_spare_most_distances() {
+fn qgrams_skip_most_distances() {
     let reads = reads(&['A', 'C', 'G', 'T'], QUERIES + ROWS, 1);
     hold("leven", &reads.into_iter().map(Object::from).collect::<Vec<_>>(), READS);
 }
 
 #[test]
-fn every_method_but_the_scan_has_a_baseline() {
+fn every_method_except_scan_has_a_baseline() {
     let held: Vec<_> =
         [WITH_CODES, SPARSE, READS].into_iter().flatten().map(|it| it.method).collect();
     let others =
@@ -137,7 +137,7 @@ fn auto_picks_by_its_rules() {
     let scratch = Scratch::new();
     let build = |space, objects: &[Object]| scratch.build(&BuildOptions::new(space), objects);
     assert_picks(&build("l2", &vectors(200, 64)), "scan", "always scanned");
-    assert_picks(&build("l2", &vectors(1000, 64)), "scan", "as fast as they are searched");
+    assert_picks(&build("l2", &vectors(1000, 64)), "scan", "as fast as an index");
     assert_picks(&build("l2", &vectors(4000, 64)), "graph", "compact codes");
     assert_picks(&build("sparse-cosine", &documents(4000)), "inverted", "sparse objects");
 }
