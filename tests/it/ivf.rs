@@ -5,7 +5,7 @@ use permidx::{BuildOptions, Clash, Error, Id, Index, Object, SearchOptions, Writ
 use crate::index::distributed::{PartSteps, WriterSteps};
 use crate::support::{Draws, Scratch, manifold, measure, names, numbers, some_of};
 
-/// A graph of about 1,000 rows of 32 floats fits it.
+/// This budget fits a graph of about 1,000 rows of 32 floats.
 const SMALL_BUDGET: u64 = 1 << 20;
 
 fn ivf(space: &str) -> BuildOptions {
@@ -21,7 +21,7 @@ fn moved(rows: Vec<Vec<f32>>, scale: f32, shift: f32) -> Vec<Vec<f32>> {
     rows.into_iter().map(move_row).collect()
 }
 
-/// Asks for 0.95, and returns the recall. It must take far fewer distances than a scan.
+/// Checks that the default recall is reached with far fewer distances than a scan, and returns it.
 #[track_caller]
 fn promise_holds(index: &Index, queries: &[Vec<f32>]) -> f64 {
     let got = measure(index, queries, SearchOptions::new(10));
@@ -104,7 +104,7 @@ fn ids_beyond_memory_are_checked_replaced_and_deleted() {
 }
 
 #[test]
-fn adding_spares_the_large_segment_and_compacting_joins_all() {
+fn adding_keeps_the_large_segment_and_compacting_merges_all() {
     let scratch = Scratch::new();
     let large = scratch.build(&small(), manifold(12_000, 8, 32, 1)).info().segments[0].path.clone();
     let mut writer = Writer::open(scratch.path("idx")).unwrap();
@@ -124,7 +124,7 @@ fn adding_spares_the_large_segment_and_compacting_joins_all() {
 }
 
 #[test]
-fn many_merged_indexes_are_joined_beyond_memory() {
+fn many_merged_indexes_become_few_segments_beyond_memory() {
     let scratch = Scratch::new();
     let other = scratch.build(&small(), manifold(2000, 8, 32, 1));
     let mut writer = Writer::create(scratch.path("all"), &small()).unwrap();
@@ -182,7 +182,7 @@ fn a_dense_blob_and_the_rows_around_it_get_the_recall_and_short_lists() {
 }
 
 #[test]
-fn copies_take_one_entry_and_come_in_the_order_of_insertion() {
+fn duplicates_share_a_representative_and_come_in_insertion_order() {
     for proxy in ["auto", "none"] {
         let scratch = Scratch::new();
         let mut rows = manifold(3000, 8, 32, 1);
@@ -224,7 +224,7 @@ fn a_radius_finds_its_rows() {
 }
 
 #[test]
-fn a_scan_beyond_memory_is_told_of() {
+fn a_scan_beyond_memory_gives_a_warning() {
     let scratch = Scratch::new();
     // No index helps among rows that are all about equally far apart.
     let mut draws = Draws::new(1);

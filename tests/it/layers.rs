@@ -1,4 +1,5 @@
-//! Imports in `src/` run one way: never to a later layer, and never in a circle.
+//! Imports in `src/` run one way: never to a later layer, and never in a circle. And only the
+//! registry and the rules of `auto` name a method outside its own files.
 //!
 //! Each file is a node. A `use`, or a path that starts with `crate`, `super`, `self` or a child
 //! module, is an edge to the deepest module file that it names. So a `mod.rs` that re-exports a
@@ -16,7 +17,7 @@ use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
 use syn::{Attribute, Expr, ExprLit, Lit, Meta, Token, UseTree};
 
-/// Each may import those before it, and all may import the shared files `src/*.rs`.
+/// Each layer may import earlier layers, and all may import the shared files `src/*.rs`.
 const LAYERS: &[&str] = &[
     "format",
     "store",
@@ -46,21 +47,22 @@ type Segments = Vec<String>;
 
 /// A path as the source spells it.
 struct Mention {
-    /// The module that it stands in, from the crate's root.
+    /// The module that contains the path, from the crate's root.
     scope: Segments,
     path: Segments,
     /// The name that a `use` gives it.
     name: Option<String>,
 }
 
-/// What one file says of modules.
+/// The paths and strings in one file.
 #[derive(Default)]
 struct Scanner {
     scope: Segments,
     mentions: Vec<Mention>,
-    /// Those declared under `#[cfg(test)]`, whose files do not show it themselves.
+    strings: Vec<String>,
+    /// Modules declared under `#[cfg(test)]`. Their own files do not show that attribute.
     test_modules: Vec<Segments>,
-    /// Whether the innermost node being visited has that attribute.
+    /// Whether the innermost node being visited has `#[cfg(test)]`.
     is_test: bool,
 }
 
@@ -72,13 +74,14 @@ impl Scanner {
         scanner
     }
 
-    /// Visits a node, and forgets its paths if its attributes turn out to keep it for tests.
+    /// Visits a node, and forgets what it found if the node turns out to be only for tests.
     fn unless_test(&mut self, visit: impl FnOnce(&mut Self)) {
         let outer = std::mem::take(&mut self.is_test);
-        let before = self.mentions.len();
+        let before = (self.mentions.len(), self.strings.len());
         visit(self);
         if std::mem::replace(&mut self.is_test, outer) {
-            self.mentions.truncate(before);
+            self.mentions.truncate(before.0);
+            self.strings.truncate(before.1);
         }
     }
 
@@ -111,7 +114,7 @@ impl Scanner {
     }
 }
 
-/// Overrides the visits of nodes that can have attributes, to pass over those kept for tests.
+/// Overrides the visits of nodes that can have attributes, to skip those that are for tests.
 macro_rules! skip_tests_in {
     ($($method:ident: $node:ident),*) => {$(
         fn $method(&mut self, node: &syn::$node) {
@@ -152,13 +155,19 @@ impl Visit<'_> for Scanner {
         visit::visit_path(self, path);
     }
 
+    fn visit_lit_str(&mut self, literal: &syn::LitStr) {
+        self.strings.push(literal.value());
+    }
+
     /// `pub(in crate::input)` names a module, but takes nothing from it.
     fn visit_visibility(&mut self, _: &syn::Visibility) {}
 
     /// The insides of macros and attributes have no grammar, so paths are picked from the tokens.
     fn visit_token_stream(&mut self, stream: &TokenStream) {
-        let is_mark = |token: &TokenTree, mark: char| matches!(token, TokenTree::Punct(punct) if punct.as_char() == mark);
-        // Which turns `$crate` into `crate`.
+        fn is_mark(token: &TokenTree, mark: char) -> bool {
+            matches!(token, TokenTree::Punct(punct) if punct.as_char() == mark)
+        }
+        // Dropping `$` turns `$crate` into `crate`.
         let tokens: Vec<_> = stream.clone().into_iter().filter(|t| !is_mark(t, '$')).collect();
         let mut rest = &tokens[..];
         while let [first, tail @ ..] = rest {
@@ -173,6 +182,7 @@ impl Visit<'_> for Scanner {
             rest = tail;
             match first {
                 TokenTree::Group(group) => self.visit_token_stream(&group.stream()),
+                TokenTree::Literal(literal) => self.visit_lit(&Lit::new(literal.clone())),
                 TokenTree::Ident(start) => {
                     let mut path = vec![start.to_string()];
                     while let [a, b, TokenTree::Ident(next), tail @ ..] = rest
@@ -184,7 +194,7 @@ impl Visit<'_> for Scanner {
                     }
                     self.add_inline(path);
                 }
-                _ => {}
+                TokenTree::Punct(_) => {}
             }
         }
     }
@@ -293,7 +303,7 @@ fn shortest_circle<'a>(graph: &Graph<'a>, start: &'a str) -> Option<Vec<&'a str>
     None
 }
 
-/// A line for each breach of the rules, in order. Every file that is on a circle is named.
+/// A sorted line for each violation of the layers. Every file that is on a circle is named.
 fn violations(sources: &Sources) -> Vec<String> {
     let graph = import_graph(sources);
     let mut found = BTreeSet::new();
@@ -315,6 +325,39 @@ fn violations(sources: &Sources) -> Vec<String> {
     found.into_iter().collect()
 }
 
+/// The files in `method/` that make up the interface, and so belong to no method.
+const METHOD_INTERFACE: &[&str] = &["mod.rs", "definition.rs", "registry.rs", "streaming.rs"];
+
+/// The file or folder in `method/` that `file` belongs to. Related methods share a folder.
+fn method_of(file: &str) -> Option<&str> {
+    let first = file.strip_prefix("method/")?.split('/').next()?;
+    (!METHOD_INTERFACE.contains(&first)).then_some(first)
+}
+
+/// A line for each file that imports another method's files, or that belongs to no method and has
+/// one of `names` as a string.
+fn methods_named(sources: &Sources, names: &[&str]) -> Vec<String> {
+    let mut found = Vec::new();
+    for (file, imported) in import_graph(sources) {
+        if file == "method/registry.rs" || file.starts_with("plan/auto/") {
+            continue;
+        }
+        for target in imported {
+            // `perm-vptree` is by definition a VP-tree over permutations.
+            let is_reuse = file.ends_with("/perm_vptree.rs") && method_of(target) == Some("vptree");
+            if method_of(target).is_some_and(|other| Some(other) != method_of(file)) && !is_reuse {
+                found.push(format!("{file} imports {target}"));
+            }
+        }
+        if method_of(file).is_none() {
+            let strings = Scanner::scan(file, &sources[file]).strings;
+            let named = names.iter().filter(|&name| strings.iter().any(|string| string == name));
+            found.extend(named.map(|name| format!("{file} names {name}")));
+        }
+    }
+    found
+}
+
 fn read_sources(folder: &Path, prefix: &str, sources: &mut Sources) {
     for entry in std::fs::read_dir(folder).unwrap().map(Result::unwrap) {
         let name = format!("{prefix}{}", entry.file_name().to_string_lossy());
@@ -334,9 +377,17 @@ fn imports_run_one_way() {
     assert!(found.is_empty(), "{} violations in src/:\n{}", found.len(), found.join("\n"));
 }
 
+#[test]
+fn only_the_registry_and_auto_name_methods() {
+    let mut sources = Sources::new();
+    read_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), "", &mut sources);
+    let names: Vec<&str> = permidx::methods().iter().map(|method| method.name).collect();
+    assert_eq!(methods_named(&sources, &names), [""; 0]);
+}
+
 /// The checker itself, on made-up trees.
 mod checker {
-    use super::{Sources, violations};
+    use super::{Sources, methods_named, violations};
 
     const CLEAN: &[(&str, &str)] = &[
         ("lib.rs", "pub use error::Error; pub use index::{Index, Writer as Pen};"),
@@ -427,6 +478,31 @@ mod checker {
         ] {
             assert_eq!(with(&[("store/mod.rs", parent), child]), [""; 0], "{parent}");
         }
+    }
+
+    #[test]
+    fn naming_a_method_is_caught_except_where_it_is_allowed() {
+        let import = "use crate::method::ivf::IVF;";
+        let files = [
+            ("lib.rs", ""),
+            ("method/ivf/mod.rs", r#"const NAME: &str = "ivf";"#),
+            ("method/ivf/build.rs", import),
+            ("method/registry.rs", import),
+            ("plan/auto/mod.rs", import),
+            ("method/mod.rs", "pub use ivf::IVF;"),
+            ("method/scan.rs", import),
+            ("plan/a.rs", r#"fn f() -> bool { name == "ivf" }"#),
+            ("plan/b.rs", r#"fn f() -> bool { matches!(name, "ivf") }"#),
+            ("plan/c.rs", r#"#[cfg(test)] fn f() { build("ivf") }"#),
+        ];
+        let sources = files.map(|(file, text)| (file.into(), text.into())).into();
+        let expected = [
+            "method/mod.rs imports method/ivf/mod.rs",
+            "method/scan.rs imports method/ivf/mod.rs",
+            "plan/a.rs names ivf",
+            "plan/b.rs names ivf",
+        ];
+        assert_eq!(methods_named(&sources, &["ivf"]), expected);
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! The same rows give the same files on any number of threads.
 //!
-//! A build changes its way of working at certain sizes, and a fault can hide below any of them. The
-//! ignored tests pass each such threshold, and `tools/check --all` runs them.
+//! A build changes its algorithm at certain sizes, so a bug can hide beyond any of them. The
+//! ignored tests cross each such threshold, and `tools/check --all` runs them.
 
 use std::ops::ControlFlow;
 
@@ -14,7 +14,7 @@ use crate::support::{Draws, Scratch, manifold, measure, names};
 #[track_caller]
 fn assert_reproducible(scratch: &Scratch, options: &BuildOptions, rows: &[Object]) -> Index {
     let build = |threads: usize| {
-        // A callback makes costly distances go in smaller batches, which must not matter either.
+        // With a callback, costly distances are computed in smaller batches. That must not matter.
         let options = match threads {
             2 => options.clone().progress(|_| ControlFlow::Continue(())),
             _ => options.clone(),
@@ -30,7 +30,7 @@ fn assert_reproducible(scratch: &Scratch, options: &BuildOptions, rows: &[Object
     index
 }
 
-/// Also checks that the method is the one that was asked for.
+/// Checks that a build is reproducible, and that it used the requested method.
 #[track_caller]
 fn check(space: &str, method: &str, rows: usize, size: usize, settings: &[(&str, &str)]) {
     let options = BuildOptions::new(space).method(method);
@@ -39,7 +39,7 @@ fn check(space: &str, method: &str, rows: usize, size: usize, settings: &[(&str,
     assert!(method == "auto" || info.method == method, "{method} became {}", info.method);
 }
 
-/// From 4,096 rows on, the graph is linked from leaves. At 200 rows for each hub, these rows make
+/// From 4,096 rows on, the graph is linked from leaves. At 200 rows per pivot, these rows make
 /// more parts than three threads take in one round.
 #[test]
 fn the_default_graph_is_the_same_and_reaches_the_recall() {
@@ -59,9 +59,9 @@ fn lists_and_a_graph_without_codes_are_the_same() {
     check("hamming", "graph", 1400, 64, &[("build-effort", "16")]);
 }
 
-/// The threads' share of a round stops growing at 98,304 rows on three threads. That is also beyond
-/// the 4,096 rows of a block of `nn-descent`, the 49,152 of the graph's search for entry points, the
-/// 65,536 of a batch of `ivf`, and the most pivots that any method takes by default.
+/// On three threads, a round of parallel work stops growing at 98,304 rows. 100,000 rows also
+/// exceed a block of `nn-descent` (4,096), a round of the graph's search for entry points (49,152),
+/// a batch of `ivf` (65,536), and the most pivots that any method takes by default.
 #[test]
 #[ignore = "takes minutes"]
 fn every_method_is_the_same_on_many_rows() {
@@ -71,7 +71,7 @@ fn every_method_is_the_same_on_many_rows() {
     }
 }
 
-/// Without codes, methods work on true distances: medoids for means, and a graph linked by searches.
+/// Without codes, methods work on true distances: they use medoids, and link a graph by search.
 #[test]
 #[ignore = "takes minutes"]
 fn every_method_is_the_same_without_codes() {
@@ -94,7 +94,8 @@ fn every_space_is_the_same() {
 #[test]
 #[ignore = "takes minutes"]
 fn the_codec_is_the_same_for_long_vectors() {
-    // Main axes from 129 dimensions on, a matrix of bytes from 384, and no scatter matrix beyond 2,048.
+    // The codec keeps only the main axes from 129 dimensions, stores its matrix as bytes from 384,
+    // and makes no scatter matrix above 2,048.
     for dimensions in [160, 400, 2100] {
         check("l2", "graph", 5000, dimensions, &[]);
     }
@@ -111,12 +112,12 @@ fn the_codec_is_the_same_for_long_vectors() {
 fn the_greatest_thresholds_change_nothing() {
     // The trial of `auto` takes its full sample from 96,000 rows on.
     check("hamming", "auto", 100_000, 64, &[]);
-    // A graph has its 1,024 hubs from 204,800 rows on, and lengths are summed 262,144 at a time.
+    // A graph has its 1,024 pivots from 204,800 rows on, and lengths are summed 262,144 at a time.
     check("dot", "graph", 270_000, 8, &[]);
     // Rounds stop growing at 131,072 rows in `sw-graph`, and at 1,310,720 in `graph`.
     check("l2", "sw-graph", 140_000, 6, &[("links", "4"), ("build-effort", "8")]);
     check("l2", "graph", 1_320_000, 2, &[("proxy", "none"), ("build-effort", "8")]);
-    // From 32,768 sets on, `inverted` folds the bitmaps of rare members.
+    // From 32,768 sets on, `inverted` compresses the bitmaps of rare members.
     let mut draws = Draws::new(1);
     let mut set =
         |_| Object::set((0..4).map(|at| 16 * at + draws.below(16) as u32).collect::<Vec<_>>());
