@@ -69,13 +69,8 @@ pub(super) fn offer_near_rows(
     let all: Vec<Row> = (0..codes.len() as Row).collect();
     let fanout = effort.div_ceil(EFFORT_PER_PIVOT).clamp(2, MAX_FANOUT);
     let pivots = all.len() / ROWS_PER_PIVOT;
-    let parts = partitioner.partition(
-        &all,
-        pivots,
-        fanout,
-        random,
-        &monitor.within("partitioning rows"),
-    )?;
+    let within = monitor.within("partitioning rows");
+    let parts = partitioner.partition(&all, pivots, fanout, random, &within)?;
     // A part's seed depends on its number alone, and never on the round that it falls into.
     let seed = random.bits();
     let round = REPORT_EVERY * rayon::current_num_threads();
