@@ -14,11 +14,11 @@ use crate::segment::{self, Admitted, Listed, Segment, SegmentSearch};
 use crate::space::Admit;
 use crate::{Object, Result};
 
-/// How many neighbours a search within a radius looks for at first.
+/// The k with which a radius search starts. It costs little more than k = 10, and the controller
+/// raises it if all results are within the radius.
 const FIRST_IN_RADIUS: usize = 32;
-/// A segment that gave all that it was asked for is asked for this many times as much.
-const REGROWTH: usize = 4;
-/// A space may rank by a distance that is off the one that it shows by this part.
+/// A space may rank by a distance that differs from the reported one by up to this share, which
+/// covers the rounding of `f32` sums.
 const ROUNDING: f32 = 1e-4;
 
 /// A row that was found, and the place of its segment.
@@ -32,13 +32,13 @@ struct Hit {
 struct Hits {
     nearest: Vec<Hit>,
     work: Work,
-    /// The admitted rows of those segments.
+    /// The number of admitted rows in the segments so far.
     rows: usize,
     scanned_beyond_memory: bool,
 }
 
 impl Hits {
-    /// Nothing further than this can be among the answers any more.
+    /// No row that is further than this can still be among the results.
     fn bound(&self, options: &SearchOptions) -> f32 {
         let last = self.nearest.get(options.k - 1);
         let kth = last.map_or(f32::INFINITY, |hit| hit.scored.distance());
@@ -97,7 +97,7 @@ impl Search<'_> {
 
     fn run(&self, queries: &[Object], all: &mut [Hits]) -> Result<()> {
         let options = self.options;
-        // The largest segment comes first, and leaves the others a bound that few rows pass.
+        // The largest segment comes first. Its k-th distance then rules out most rows of the others.
         for &place in &self.snapshot.by_size {
             self.with_admitted(place, |segment, admitted| {
                 if admitted.count == 0 {
@@ -121,10 +121,10 @@ impl Search<'_> {
                 let most = options.k.min(segment.live());
                 let scanned =
                     segment::scan_together(segment, admitted, bounded, most, self.monitor);
-                for ((_, hits), outcome) in unanswered.into_iter().zip(scanned) {
-                    hits.work += outcome.work;
-                    self.note_scan(segment, outcome.work.distances, hits);
-                    hits.merge(outcome.nearest, place, options.k);
+                for ((_, hits), (nearest, work)) in unanswered.into_iter().zip(scanned) {
+                    hits.work += work;
+                    self.note_scan(segment, work.distances, hits);
+                    hits.merge(nearest, place, options.k);
                 }
             });
             self.monitor.check()?;
@@ -132,7 +132,7 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// Notes if so many distances were a scan that the user would want to know of.
+    /// Records whether these distances were an unrequested scan of a segment larger than the budget.
     #[inline]
     fn note_scan(&self, segment: &Segment, distances: u64, hits: &mut Hits) {
         let reader = &segment.reader;
@@ -142,7 +142,7 @@ impl Search<'_> {
             && matches!(self.options.aim, Aim::Recall(recall) if recall < 1.0);
     }
 
-    /// Calls `search` with a segment and those of its rows that may be found.
+    /// Calls `search` with a segment and its admitted rows.
     #[inline]
     fn with_admitted(&self, place: usize, search: impl FnOnce(&Segment, Admitted)) {
         let segment: &Arc<Segment> = &self.snapshot.segments[place];
@@ -157,10 +157,10 @@ impl Search<'_> {
                     None => segment.is_live(row),
                 }
         };
-        let refuses_some = except.is_some() || filter.is_some() || segment.meta.deleted > 0;
+        let rejects_some = except.is_some() || filter.is_some() || segment.meta.deleted > 0;
         let mask = masked.as_ref().map(|(_, mask)| mask);
         let admitted = Admitted {
-            admits: refuses_some.then_some(&admits as Admit),
+            admits: rejects_some.then_some(&admits as Admit),
             count: mask.map_or(segment.live(), |mask| mask.count),
             listed: mask.map_or(Listed::Live, |mask| {
                 mask.bits.as_deref().map_or(Listed::Unknown, Listed::Bits)
@@ -169,8 +169,8 @@ impl Search<'_> {
         search(segment, admitted);
     }
 
-    /// How many neighbours to ask of a segment that has `rows` of the rows so far. Once there
-    /// are `k` hits, that is its expected share of them, and two standard deviations more.
+    /// The k to start with in a segment that has `rows` admitted rows. If there are k hits already, it
+    /// is the segment's expected share of the hits, plus two standard deviations.
     fn first_wanted(&self, hits: &Hits, rows: usize) -> usize {
         let k = self.options.k;
         if hits.nearest.len() == k {
@@ -183,8 +183,7 @@ impl Search<'_> {
         }
     }
 
-    /// Asks a segment's method for some rows, and for more as long as all of them are within the
-    /// bound. `None` if the segment must be scanned.
+    /// Searches a segment with its method. `None` if the segment must be scanned instead.
     #[inline]
     fn by_method(
         &self,
@@ -199,14 +198,7 @@ impl Search<'_> {
         let search = SegmentSearch { segment, query, admitted, aim, settings, bound, monitor };
         let most = k.min(segment.live());
         let is_exact = segment.reader.method.is_exact();
-        let mut wanted =
-            if is_exact { most } else { self.first_wanted(hits, admitted.count).min(most) };
-        loop {
-            let nearest = search.by_method(wanted, &mut hits.work)?;
-            if nearest.len() < wanted || wanted == most {
-                return Some(nearest);
-            }
-            wanted = most.min(REGROWTH * wanted);
-        }
+        let first = if is_exact { most } else { self.first_wanted(hits, admitted.count).min(most) };
+        search.by_method(first, most, &mut hits.work)
     }
 }

@@ -1,26 +1,29 @@
-//! The recall that a set of test queries vouches for: that of its worst cohort.
+//! The recall that calibration may promise, which is that of the worst group of queries.
+//!
+//! Queries are grouped by their cluster, and by whether their near-duplicates are in the index.
 
 use std::collections::BTreeMap;
 
 use crate::search::TestQuery;
 
-/// The rows as they are stored count unless the others are more than so many times as many, and
-/// likewise the other way. So few are what crowds have left of a cohort, and tell nothing.
-const LEAST_COHORT_ONE_IN: usize = 8;
-/// A cluster with fewer queries is left to the mean of all.
+/// The group with near-duplicates, or the group without, is ignored if it is this many times smaller
+/// than the other. So few queries are what is left after dense clusters are removed, and are noise.
+const LEAST_GROUP_ONE_IN: usize = 8;
+/// A cluster with fewer queries than this has too noisy a mean, and counts only among all queries.
 const FEWEST_IN_CLUSTER: usize = 8;
-/// A mean is promised less its standard error. What that has beyond this is taken off twice, as at
-/// k = 1, where a single error is as large as a shortfall that a user would notice.
+/// The promise is the mean less its standard error. The part of that error above this value is
+/// subtracted twice: at k = 1 one standard error is a shortfall that a user would notice.
 const SMALL_ERROR: f32 = 0.005;
-/// The standard errors that are taken off for queries whose copies are left out.
-const COPIES_ERRORS: f32 = 2.5;
+/// The standard errors that are subtracted for queries whose near-duplicates are left out. Those rows
+/// are still in the index, and some shaped its pivots, so the queries are easier than new ones.
+const DUPLICATES_ERRORS: f32 = 2.5;
 
-/// A test query, and the cohorts that it counts in.
+/// A calibration query, and the groups that it counts in.
 #[derive(Clone, Copy)]
 pub(super) struct Trial<'a> {
     pub query: &'a TestQuery<'a>,
-    /// Whether it stands for queries that have their copies in the index, and for those that have
-    /// none. One without copies stands for both.
+    /// Whether the query represents queries whose near-duplicates are stored, and whether it represents
+    /// new queries. A query without near-duplicates represents both.
     pub as_stored: bool,
     pub as_new: bool,
     pub cluster: usize,
@@ -32,18 +35,18 @@ impl<'a> From<&'a TestQuery<'a>> for Trial<'a> {
     }
 }
 
-/// Whether its queries are new, and their cluster if it is of one alone.
-type Cohort = (bool, Option<usize>);
+/// Whether the group's queries are new, and their cluster if the group is a single cluster.
+type Group = (bool, Option<usize>);
 
 impl Trial<'_> {
-    fn cohorts(&self) -> impl Iterator<Item = Cohort> {
+    fn groups(&self) -> impl Iterator<Item = Group> {
         let kinds =
             [(self.as_stored, false), (self.as_new, true)].into_iter().filter(|kind| kind.0);
         kinds.flat_map(|(_, is_new)| [(is_new, None), (is_new, Some(self.cluster))])
     }
 }
 
-/// A cohort's queries, and the sums of what they missed and of its square.
+/// The number of queries in a group, and the sums of their missed shares and of the squared shares.
 #[derive(Clone, Copy, Default)]
 struct Misses {
     queries: usize,
@@ -62,52 +65,51 @@ impl Misses {
     }
 }
 
-/// What the worst cohort got.
+/// The recall of the worst group.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Recall {
     pub seen: f32,
-    /// With an allowance for chance.
+    /// The recall after an allowance for sampling error.
     pub promised: f32,
 }
 
-/// The cohorts of at least one trial that are large enough to count.
-pub(super) struct Cohorts(BTreeMap<Cohort, Misses>);
+/// The groups that are large enough to count.
+pub(super) struct Groups(BTreeMap<Group, Misses>);
 
-impl Cohorts {
+impl Groups {
     pub fn of(trials: &[Trial]) -> Self {
-        let mut cohorts = BTreeMap::<Cohort, Misses>::new();
-        for cohort in trials.iter().flat_map(Trial::cohorts) {
-            cohorts.entry(cohort).or_default().queries += 1;
+        let mut groups = BTreeMap::<Group, Misses>::new();
+        for group in trials.iter().flat_map(Trial::groups) {
+            groups.entry(group).or_default().queries += 1;
         }
-        let largest = cohorts.values().map(|misses| misses.queries).max().unwrap_or(0);
-        let has_copies = trials.iter().any(|trial| !trial.as_stored);
-        cohorts.retain(|&(is_new, cluster), misses| match cluster {
-            _ if is_new && !has_copies => false,
-            None => misses.queries * LEAST_COHORT_ONE_IN >= largest,
+        let largest = groups.values().map(|misses| misses.queries).max().unwrap_or(0);
+        let has_duplicates = trials.iter().any(|trial| !trial.as_stored);
+        groups.retain(|&(is_new, cluster), misses| match cluster {
+            _ if is_new && !has_duplicates => false,
+            None => misses.queries * LEAST_GROUP_ONE_IN >= largest,
             Some(_) => misses.queries >= FEWEST_IN_CLUSTER,
         });
-        Self(cohorts)
+        Self(groups)
     }
 
-    /// From each trial's recall. Those that are left out were answered perfectly.
+    /// Takes each query's recall. A query that is not given counts as answered perfectly.
     pub fn recall<'t>(&self, recalls: impl Iterator<Item = (&'t Trial<'t>, f32)>) -> Recall {
-        let mut cohorts = self.0.clone();
+        let mut groups = self.0.clone();
         for (trial, recall) in recalls {
-            for cohort in trial.cohorts() {
-                if let Some(misses) = cohorts.get_mut(&cohort) {
+            for group in trial.groups() {
+                if let Some(misses) = groups.get_mut(&group) {
                     misses.sum += 1.0 - recall;
                     misses.squares += (1.0 - recall).powi(2);
                 }
             }
         }
         let mut worst = Recall { seen: 1.0, promised: 1.0 };
-        for ((is_new, cluster), misses) in cohorts {
+        for ((is_new, cluster), misses) in groups {
             let error = misses.standard_error();
             let allowance = match cluster {
                 // The worst of several clusters looks worse than it is, which is allowance enough.
                 Some(_) => 0.0,
-                // Its copies are still in the index, and some are pivots or have drawn a centre.
-                None if is_new => COPIES_ERRORS * error,
+                None if is_new => DUPLICATES_ERRORS * error,
                 None => error + (error - SMALL_ERROR).max(0.0),
             };
             worst.seen = worst.seen.min(misses.recall());

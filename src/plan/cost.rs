@@ -1,9 +1,9 @@
 //! The cost model: the one place where counts become time.
 //!
-//! Every figure is a rough number of nanoseconds on one x86-64 core, with the index in the page
-//! cache and far larger than the CPU's caches. Only their ratios matter, and a decision that they
-//! get wrong costs time, never recall. `tools/measure costs` sets their sums beside timed
-//! searches. They are stored in a segment's curves and steer `auto`, so changing one changes
+//! Each cost is a rough number of nanoseconds on one x86-64 core, with the index in the page cache
+//! and far larger than the CPU's caches. `tools/measure costs` compares their sums with timed
+//! searches, which is how to check a value. Only the ratios matter, and a wrong decision costs time,
+//! never recall. Costs are stored in a segment's curves and steer `auto`, so changing one changes
 //! what a build writes.
 
 use crate::kernel::fastscan::MAX_DEGREE;
@@ -18,66 +18,66 @@ pub(crate) struct Costs;
 
 /// Finding a row and summing a kernel's lanes.
 const DISTANCE_CALL: f32 = 3.0;
-/// What is left of a cache miss when the rows of a batch are prefetched...
+/// The remaining cost of a cache miss when the rows of a batch are prefetched.
 const PREFETCHED_MISS: f32 = 8.0;
-/// ...and where a row's start must be looked up first.
+/// A cache miss for a row whose start must be looked up first.
 const DEPENDENT_MISS: f32 = 30.0;
 /// One core's share of the memory's bandwidth.
 const BYTES_A_NANOSECOND: f32 = 16.0;
-/// One dimension: sixteen differences go in about a nanosecond, products in `f64` take twice the
-/// registers, and a logarithm is a polynomial.
+/// One dimension of a dense distance. Sixteen differences take about a nanosecond, products in `f64`
+/// need twice the registers, and a logarithm is a polynomial.
 const DIFFERENCE: f32 = 0.06;
 const PRODUCT: f32 = 0.13;
 const LOGARITHM: f32 = 0.6;
-/// What rows stored as bytes take of that.
+/// The factor on a dimension's cost for rows that are stored as bytes.
 const BYTE_ROWS: f32 = 0.5;
-/// A row that a scan rules out across SIMD lanes, before any of its own data.
+/// The fixed cost of a row in a scan that has one row in each SIMD lane.
 const LANE_ROW: f32 = 0.3;
-/// Columns of a lower bound that are read for each row.
+/// The speed at which a scan reads the columns of a lower bound.
 const COLUMNS_A_NANOSECOND: f32 = 10.0;
-/// Setting out on a sparse vector or a set, and each word of it.
+/// The fixed cost of a sparse vector or a set, and the cost of each of its words.
 const LIST_CALL: f32 = 8.0;
 const SPARSE_WORD: f32 = 0.6;
 const SET_WORD: f32 = 1.5;
 const BITS_A_NANOSECOND: f32 = 200.0;
-/// From this length on strings no longer share a register's lanes.
+/// Strings shorter than this are compared several at a time, one in each SIMD lane.
 const LANE_STRING: f32 = 200.0;
-/// In lanes, each character takes a step for every 8 of the query's; so many go in a nanosecond.
+/// The speed of that comparison. Each character takes one step for every 8 characters of the query.
 const LANE_STEPS_A_NANOSECOND: f32 = 12.0;
-/// Alone, each character takes a fixed part, and a nanosecond for so many of the query's.
+/// A string that is compared alone has a fixed cost for each character, and fills cells at this speed.
 const LONE_CHARACTER: f32 = 3.0;
 const LONE_CELLS_A_NANOSECOND: f32 = 50.0;
-/// Cells of the edit matrix that a bit-sliced scan fills.
+/// The speed at which a bit-sliced scan fills the cells of the edit matrix.
 const SLICED_CELLS_A_NANOSECOND: f32 = 900.0;
-/// Setting out on a signature, and missing the cache for one.
+/// The fixed cost of a signature, which is also the cost of a cache miss for one.
 const SIGNATURE_CALL: f32 = 20.0;
 /// A pair of centroids takes an exponential, and a difference for each feature.
 const CENTROID_PAIR: f32 = 0.25;
 const CENTROID_FEATURE: f32 = 0.03;
-/// Fewer centroids than this leave lanes empty, and take no less.
+/// Fewer centroids than this leave lanes empty, and are no cheaper.
 const CENTROID_LANES: f32 = 24.0;
-/// A user's own distance is guessed to be slow: so much, and so much for each word.
+/// A custom distance is assumed to be slow. It has a fixed cost, and a cost for each word.
 const OPAQUE_CALL: f32 = 200.0;
 const OPAQUE_WORD: f32 = 4.0;
 
 // Codes and pivots.
 
-/// A code in a pass over many: a fixed part, and its bytes.
+/// A code in a scan of many codes has a fixed cost, and its bytes are read at this speed.
 const CODE_CALL: f32 = 1.5;
 const CODE_BYTES_A_NANOSECOND: f32 = 48.0;
-/// How many times as long a code takes if it lies anywhere, or in a leaf of a tree.
+/// The factors on that cost for a scattered code, and for a code in a tree's leaf.
 const SCATTERED_CODE: f32 = 3.0;
 const TREE_CODE: f32 = 2.0;
 /// Comparing a score with a shortlist's bound.
 const SELECTION: f32 = 1.0;
 /// A candidate's share of the partial sorts in reranking.
 const RERANKED: f32 = 4.0;
-/// Multiplications by the codec's matrix, and by the larger one of the hashes, in words.
+/// The speeds of multiplying by the codec's matrix, and by the larger matrix of LSH.
 const ENCODING_PRODUCTS_A_NANOSECOND: f32 = 25.0;
 const HASHING_WORDS_A_NANOSECOND: usize = 12;
 /// A landmark's row of the forward substitution.
 const LANDMARK_ROW: f32 = 15.0;
-/// Selecting among a query's pivots: for each, and for each that is kept and sorted.
+/// The cost of each pivot in selecting the nearest, and of each selected pivot in sorting them.
 const PIVOT_SELECTED: f32 = 2.0;
 const PIVOT_SORTED: f32 = 15.0;
 
@@ -87,8 +87,8 @@ const PIVOT_SORTED: f32 = 15.0;
 const PANEL_BYTES_A_NANOSECOND: f32 = 48.0;
 /// A block's sums and its comparison, besides reading it.
 const LIST_BLOCK: f32 = 10.0;
-/// A finalist's share of the selections and of the sort.
-const FINALIST: f32 = 40.0;
+/// A candidate's share of the selections and of the sort.
+const LIST_CANDIDATE: f32 = 40.0;
 
 // Graphs and trees.
 
@@ -98,7 +98,7 @@ const HOP: f32 = 180.0;
 const CODED_HOP: f32 = 130.0;
 /// An inner node's mispredicted branch.
 const TREE_NODE: f32 = 20.0;
-/// A kernel that is made for many rows takes as long for one as for so many of a batch.
+/// A kernel that is made for many rows takes as long for a single row as for this many in a batch.
 const LONE_DISTANCES: f32 = 12.0;
 /// A cache miss that nothing hides: a leaf, a probed cell, a candidate in a large heap.
 const MISS: f32 = 100.0;
@@ -107,7 +107,7 @@ const MISS: f32 = 100.0;
 
 /// One row of a bit plane: the memory's bandwidth decides.
 const PLANE_ROW: f32 = 0.005;
-/// Asking the counters for the best rows takes as long as adding so many planes.
+/// Selecting the best rows from the counters takes as long as adding this many planes.
 const COUNTER_PLANES: usize = 12;
 /// Reading one row's count out of bit-sliced counters, or out of ScanCount's, which are often bytes.
 const PLANE_CANDIDATE: f32 = 12.0;
@@ -119,23 +119,23 @@ const BITMAP: usize = 50;
 const LIST: usize = 20;
 /// Starting a run of weighted postings, which take a nanosecond each.
 const POSTING_RUN: usize = 10;
-/// Changing a score, a vote or a bit anywhere in the segment...
+/// Updating a scattered score, vote or bit.
 const UPDATE: f32 = 3.0;
-/// ...and decoding the posting first.
+/// Decoding a compressed posting, and then updating a scattered score.
 const DECODED_UPDATE: f32 = 6.0;
-/// Starting on a bucket's rows.
+/// The fixed cost of reading a bucket.
 const BUCKET: f32 = 60.0;
 
 // Builds on true distances.
 
-/// What a row takes under any method: to be read, written, and scanned for calibration.
+/// The cost of a row under any method: reading it, writing it, and scanning it for calibration.
 const ANY_BUILD: f32 = 20_000.0;
-/// The distances that it takes besides: one or two at each level of a tree, one to each pivot, or
-/// those of two walks and of pruning.
+/// The distances that a build computes for each row. A tree needs one or two at each level,
+/// permutations need one for each pivot, and a graph needs two walks and the pruning.
 const TREE_DISTANCES: f32 = 40.0;
 const PIVOT_DISTANCES: f32 = 500.0;
 const GRAPH_DISTANCES: f32 = 6500.0;
-/// What goes with each, in a sort or in a beam.
+/// The bookkeeping for each of those distances, in a sort or in a beam.
 const BESIDE_A_DISTANCE: f32 = 20.0;
 
 /// The kinds of build that `auto` weighs.
@@ -264,7 +264,7 @@ impl CostModel for Costs {
             ListBlocks { lists, blocks, bytes } => {
                 each(lists, MISS) + each(blocks, LIST_BLOCK + bytes as f32 / BYTES_A_NANOSECOND)
             }
-            Finalists { count } => each(count, FINALIST),
+            ListCandidates { count } => each(count, LIST_CANDIDATE),
             TreeCandidates { count } | TreeLeaves { count } => each(count, MISS),
             Reranking { candidates } => each(candidates, RERANKED),
             Hops { count } => each(count, HOP),

@@ -1,19 +1,19 @@
-//! Plans one search of one segment: the method at some effort, or a scan.
+//! Plans the first pass of a search in one segment: the method at some effort, or a scan.
 
-use super::coverage::JUDGED;
+use super::coverage::PROFILE_K;
 use crate::format::calibration::{Calibration, Curve};
 use crate::method::Method;
-use crate::search::{SegmentView, WitnessShare};
+use crate::search::{SampleRate, SegmentView};
 
 /// An exact method reads its lists whatever the filter, which takes about a tenth of a scan. Below
 /// this selectivity, scoring the admitted rows is quicker.
 const LEAST_SELECTIVITY_FOR_LISTS: f32 = 0.05;
 
-/// A filter is expected to refuse so many times as many rows before the answers as its selectivity
-/// says, so that chance alone seldom has a search repeated.
-const REFUSED_MARGIN: f32 = 1.5;
-/// Beyond the last curve, effort is taken to grow as this power of k. Up to there it grows more
-/// slowly than k, so this errs on the safe side.
+/// A search is planned for this many times the rejected rows that the selectivity predicts before
+/// the results, so that chance alone seldom causes a second pass.
+const REJECTED_MARGIN: f32 = 1.5;
+/// Beyond the last curve, the effort is assumed to grow as this power of k. Between the curves it
+/// grows more slowly than k, so this errs on the safe side.
 const GROWTH_BEYOND_CURVES: f32 = 1.25;
 
 /// How hard a search should try.
@@ -31,25 +31,25 @@ pub(crate) enum Plan {
 }
 
 /// What a search wants from a segment.
+#[derive(Clone, Copy)]
 pub(crate) struct Demand {
     pub aim: Aim,
     pub k: usize,
-    /// The rows that it may return.
+    /// The number of rows that the search may return.
     pub admitted: usize,
-    /// Whether it may not return every row, even if `admitted` counts all.
-    pub refuses_some: bool,
-    /// Whether the user set any of the method's settings, and so wants the method.
+    /// Whether any row may be rejected. This can be true even if `admitted` counts every row.
+    pub rejects_some: bool,
+    /// Whether the user gave settings for the method. The method is then used even if a scan is cheaper.
     pub has_settings: bool,
 }
 
 impl Demand {
     /// A search with no filter and no settings, in a segment that has `live` of `rows` rows.
     pub fn plain(aim: Aim, k: usize, live: usize, rows: usize) -> Self {
-        Self { aim, k, admitted: live, refuses_some: live < rows, has_settings: false }
+        Self { aim, k, admitted: live, rejects_some: live < rows, has_settings: false }
     }
 }
 
-/// What the searches of one segment are planned from.
 #[derive(Clone, Copy)]
 pub(crate) struct Planner<'a> {
     pub segment: SegmentView<'a>,
@@ -76,12 +76,12 @@ impl Planner<'_> {
         let needed = if selectivity == 1.0 || self.method.spends_on_rejected_rows() {
             among_all
         } else {
-            // Of the refused rows, it meets only the witnesses.
+            // This method skips rejected rows for free, except for the sampled ones.
             let k = self.answers(demand) as f32;
-            let witnesses = (depth - k) * WitnessShare::for_selectivity(selectivity).get();
-            look_up(curves, k + witnesses, recall)
+            let sampled = (depth - k) * SampleRate::for_selectivity(selectivity).get();
+            look_up(curves, k + sampled, recall)
         };
-        // The very nearest may be the hardest to find, so a deeper search is not always enough.
+        // The nearest row can be the hardest to find, so a greater k does not always need more effort.
         let needed = match needed {
             Some(needed) if depth > demand.k as f32 => look_up(curves, demand.k as f32, recall)
                 .map(|unfiltered| Need { effort: needed.effort.max(unfiltered.effort), ..needed }),
@@ -98,8 +98,7 @@ impl Planner<'_> {
         }
     }
 
-    /// The recall that the method's answer must be reviewed for. A search with an effort or with
-    /// settings of its own is run once, as it was asked.
+    /// The recall that the controller must keep. `None` if the user fixed the effort or a setting.
     pub fn promised_recall(&self, demand: &Demand) -> Option<f32> {
         match demand.aim {
             Aim::Recall(recall) if !demand.has_settings && !self.method.is_exact() => Some(recall),
@@ -111,24 +110,24 @@ impl Planner<'_> {
         demand.admitted as f32 / self.segment.rows as f32
     }
 
-    /// The answers that a search is planned for. A filtered one must find enough to be judged by.
+    /// The results that a search is planned for. A filtered search needs enough to observe its depth.
     fn answers(&self, demand: &Demand) -> usize {
-        if demand.admitted < self.segment.rows { demand.k.max(JUDGED) } else { demand.k }
+        if demand.admitted < self.segment.rows { demand.k.max(PROFILE_K) } else { demand.k }
     }
 
-    /// Among how many of all rows the answers are expected.
+    /// How many of the nearest rows, admitted or not, are expected to contain the results.
     pub(super) fn depth(&self, demand: &Demand) -> f32 {
-        let refused_for_each = 1.0 / self.selectivity(demand) - 1.0;
-        self.answers(demand) as f32 * (1.0 + REFUSED_MARGIN * refused_for_each)
+        let rejected_for_each = 1.0 / self.selectivity(demand) - 1.0;
+        self.answers(demand) as f32 * (1.0 + REJECTED_MARGIN * rejected_for_each)
     }
 
-    /// What the exact answer takes.
+    /// The cost of the exact answer: a scan, or scoring only the admitted rows.
     pub(super) fn scan_cost(&self, demand: &Demand) -> f32 {
         self.segment.scan_cost().min(self.segment.lookup_cost(demand.admitted))
     }
 }
 
-/// What a recall takes.
+/// The effort that a recall needs, and the cost of a search with that effort.
 #[derive(Clone, Copy)]
 pub(super) struct Need {
     pub effort: f32,
@@ -141,7 +140,7 @@ impl Need {
     }
 }
 
-/// Where one curve reaches `recall`, if it does.
+/// The point where a curve reaches `recall`, if it does.
 fn reach(curve: &Curve, recall: f32) -> Option<Need> {
     let at = curve.points.iter().position(|point| point.recall >= recall)?;
     let below = curve.points[at.saturating_sub(1)];
@@ -153,7 +152,7 @@ fn reach(curve: &Curve, recall: f32) -> Option<Need> {
     })
 }
 
-/// What finding `k` neighbours at `recall` takes, if the curves get there.
+/// What is needed to find `k` neighbours at `recall`. `None` if the curves never reach that recall.
 pub(super) fn look_up(curves: &[Curve], k: f32, recall: f32) -> Option<Need> {
     let Some(at) = curves.iter().position(|curve| curve.k as f32 >= k) else {
         let last = curves.last()?;
@@ -167,7 +166,7 @@ pub(super) fn look_up(curves: &[Curve], k: f32, recall: f32) -> Option<Need> {
         return Some(above);
     };
     if below.effort > above.effort {
-        // The very nearest are the hardest to find, and nothing tells up to which k that lasts.
+        // The smaller k needs more effort, and nothing tells up to which k that remains so.
         return Some(Need { cost: below.cost.max(above.cost), ..below });
     }
     // Effort grows about as a power of k.

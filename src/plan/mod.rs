@@ -1,5 +1,5 @@
-//! Decisions that rest on counted work: which method a segment gets, what effort a recall takes,
-//! and whether one search is better served by the method or by a scan.
+//! Decisions that rest on counted work: which method a segment gets, what effort a recall needs,
+//! and whether a search should stop, continue or scan.
 //!
 //! Nothing here is timed, so the same input always leads to the same decisions.
 
@@ -7,13 +7,16 @@ pub(crate) mod auto;
 pub(crate) mod calibrate;
 mod clusters;
 mod cohorts;
-mod copies;
+pub(crate) mod controller;
 mod cost;
 mod coverage;
 pub(crate) mod effort;
 mod memory;
-pub(crate) mod review;
+mod near_duplicates;
+mod recheck;
 mod sweep;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use cost::COSTS;
 pub(crate) use memory::{HeapEstimate, Size};

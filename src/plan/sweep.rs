@@ -2,30 +2,31 @@
 
 use rayon::prelude::*;
 
-use super::cohorts::{Cohorts, Recall, Trial};
+use super::cohorts::{Groups, Recall, Trial};
 use crate::Result;
 use crate::method::Method;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
 use crate::search::{Pager, Request, Scored, SearchContext, SegmentView, TestQuery, Work};
 
-/// Searches for each thread between two reports.
+/// The searches that each thread runs between two progress reports: a few milliseconds of work.
 const REPORT_EVERY: usize = 32;
-/// Each effort is so many tenths above the last, so that the curve is straight between them...
+/// Each effort is this many tenths above the last, so that the curve is nearly straight between them.
 const FINE_STEP: usize = 3;
-/// ...or so many while the recall is below any that is asked for, or searches are slow.
+/// The step in tenths where precision is not worth its time: below [`LOW_RECALL`], which users
+/// seldom request, and above [`SLOW_SEARCH`] nanoseconds, where each step takes 0.1 s or more.
 const COARSE_STEP: usize = 6;
 const LOW_RECALL: f32 = 0.5;
 const SLOW_SEARCH: f32 = 200_000.0;
-/// A further step might not fit the 32 bits that efforts have.
+/// Efforts have 32 bits, and a step from above this value could overflow them.
 const GREATEST_EFFORT: usize = u32::MAX as usize / 2;
 
-/// One effort's result.
+/// The result of all queries at one effort.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Step {
     pub effort: usize,
     pub recall: Recall,
-    /// For one query, as in [`Work`].
+    /// The mean [`Work`] of one query.
     pub cost: f32,
     pub streamed: f32,
 }
@@ -33,7 +34,7 @@ pub(super) struct Step {
 /// One search of a test query.
 pub(super) struct Answer {
     pub found: Vec<Scored<Ordinal>>,
-    /// The share of the `k` nearest that it found. A tie with the last of them counts.
+    /// The share of the `k` nearest rows that were found. A row that ties with the k-th counts.
     pub recall: f32,
     work: Work,
 }
@@ -55,12 +56,11 @@ impl Sweep<'_> {
         };
         let is_other = |row| query.left_out.binary_search(&row).is_err();
         let top = self.segment.top_k(wanted.len(), Some(&is_other));
-        let request =
-            Request { held_out: &query.left_out, is_measured: true, ..Request::at_effort(effort) };
+        let request = Request { held_out: &query.left_out, ..Request::at_effort(effort) };
         let mut context =
             SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
         self.method.search(&mut context);
-        let found = context.top.into_sorted();
+        let found = context.top.sorted();
         let hits = found.iter().filter(|found| found.distance() <= last.distance()).count();
         Answer { found, recall: hits as f32 / wanted.len() as f32, work: context.meter.work() }
     }
@@ -97,13 +97,13 @@ impl Sweep<'_> {
 
     /// Raises the effort until the recall reaches `goal`, or a search costs more than `limit`.
     pub fn run(&self, trials: &[Trial], goal: f32, limit: f32) -> Result<Vec<Step>> {
-        let cohorts = Cohorts::of(trials);
+        let groups = Groups::of(trials);
         let mut open = trials.to_vec();
         let mut steps = Vec::<Step>::new();
         let mut effort = self.method.least_effort(self.k);
         while !open.is_empty() {
             let answers = self.answers(&open, effort)?;
-            let recall = cohorts.recall(open.iter().zip(answers.iter().map(|one| one.recall)));
+            let recall = groups.recall(open.iter().zip(answers.iter().map(|one| one.recall)));
             let work = total_work(&answers);
             let cost =
                 (work.cost / open.len() as f32).max(steps.last().map_or(0.0, |step| step.cost));
@@ -127,7 +127,7 @@ fn total_work(answers: &[Answer]) -> Work {
     work
 }
 
-/// A query that was answered perfectly stays so, which leaves few for the costly efforts.
+/// More effort does not spoil a perfect answer, so only a few queries are run at the costly efforts.
 fn drop_perfect(open: &mut Vec<Trial>, answers: &[Answer]) {
     let mut recalls = answers.iter().map(|answer| answer.recall);
     open.retain(|_| recalls.next() < Some(1.0));

@@ -3,10 +3,9 @@
 use super::scored::ScoredRow;
 use crate::row::Row;
 
-/// Marks a row whose neighbours have been looked at. Row numbers never have this bit.
+/// The bit that marks a row as expanded. No row number has this bit.
 const EXPANDED: Row = 1 << 31;
 
-/// The nearest rows so far, in order.
 #[derive(Default)]
 pub(crate) struct Beam {
     nearest: Vec<ScoredRow>,
@@ -52,7 +51,7 @@ impl Beam {
         rows.filter(|row| row & EXPANDED == 0)
     }
 
-    /// The nearest row that is not expanded yet, which now counts as expanded.
+    /// Marks the nearest waiting row as expanded, and returns it.
     #[inline(always)]
     pub fn pop(&mut self) -> Option<Row> {
         while let Some(scored) = self.nearest.get_mut(self.cursor) {
@@ -66,7 +65,7 @@ impl Beam {
         None
     }
 
-    /// Its rows, nearest first.
+    /// All rows in the beam, nearest first.
     pub fn nearest(&self) -> impl Iterator<Item = ScoredRow> {
         self.nearest.iter().map(|scored| scored.with_row(scored.row() & !EXPANDED))
     }

@@ -1,4 +1,4 @@
-//! Byte vectors that stand in for objects: the codec's codes, permutations, centres of clusters.
+//! Byte vectors that approximate objects: the codec's codes, permutations, or centroids.
 
 use super::context::SearchContext;
 use super::shortlist::Shortlist;
@@ -9,17 +9,17 @@ use crate::row::Row;
 use crate::space::Scorer;
 use crate::store::Buffer;
 
-/// Codes that are scored in one call of a pass over all: a small array on the stack.
+/// The codes that a scan scores in one call. Their scores take one kilobyte of the stack.
 const RUN: usize = 256;
 
-/// How a pass over all codes compares them.
+/// How a scan of all codes compares them.
 #[derive(Clone, Copy)]
 pub(crate) enum Norm {
     SquaredL2,
     L1,
 }
 
-/// Byte vectors of one width, compared by squared L2. There is at least one.
+/// Byte vectors of one width, compared by squared L2. There is at least one vector.
 #[derive(Clone)]
 pub(crate) struct Codes {
     pub bytes: Slab<u8>,
@@ -27,12 +27,12 @@ pub(crate) struct Codes {
 }
 
 impl Codes {
-    /// The rough time of comparing two codes of `width` bytes, a cache line at a time.
+    /// The rough time to compare two codes of `width` bytes: one nanosecond for each cache line.
     pub fn nanoseconds(width: usize) -> usize {
         width.div_ceil(64)
     }
 
-    /// The section `name`, which must hold `count` codes.
+    /// Opens the section `name`, which must hold `count` codes.
     pub fn open(
         sections: &SectionReader,
         name: &str,
@@ -56,7 +56,7 @@ impl Codes {
         &self.bytes[row as usize * self.width..][..self.width]
     }
 
-    /// A code as panels take it.
+    /// A code as the words that `kernel::panels` takes.
     #[inline]
     pub fn words(&self, row: Row) -> &[u32] {
         cast(self.get(row))

@@ -1,4 +1,4 @@
-//! One search of one segment: the parts that a method is given, and the steps that need several.
+//! What a method is given for one search of one segment, and how it computes true distances.
 
 use std::ops::Range;
 
@@ -11,8 +11,8 @@ use crate::row::Row;
 use crate::settings::Settings;
 use crate::space::{Collector, Scorer, watched};
 
-/// Rows that are scored in one call: enough to hide the call and to prefetch ahead, while their
-/// distances stay a small array on the stack.
+/// The rows that are scored in one call. This many hide the cost of the call and allow prefetching,
+/// and their distances still fit a small array on the stack.
 const OFFER_BATCH: usize = 256;
 
 static NO_SETTINGS: Settings = Settings::EMPTY;
@@ -20,43 +20,35 @@ static NO_SETTINGS: Settings = Settings::EMPTY;
 /// Called after each pass of a search. It returns whether the search should continue.
 pub(crate) type Again<'a> = &'a mut dyn FnMut(&mut SearchContext) -> bool;
 
-/// What is searched for.
 pub(crate) struct Query<'a> {
     pub object: &'a Object<'a>,
-    /// Its true distances to the segment's rows.
+    /// Computes the true distances from the segment's rows to the object.
     pub scorer: Box<dyn Scorer + 'a>,
 }
 
-/// How a method should go about a search.
+/// How a method should search.
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
     /// At least 1.
     pub effort: usize,
-    /// About what share of the rows the filter admits.
+    /// The approximate share of the rows that the filter admits.
     pub selectivity: f32,
-    /// What the user set for this search.
+    /// The method's settings that the user gave for this search.
     pub settings: &'a Settings,
-    /// Rows that are the query itself or its copies, and whose edges must not be followed.
+    /// In calibration, the query's own row and its duplicates. A walk must not follow their edges.
     pub held_out: &'a [Row],
-    /// Whether the caller repeats a search that falls short, so that the method need not.
-    pub is_reviewed: bool,
-    /// Whether it measures what the effort gives. A method should then not make up for falling short,
-    /// or the curves would credit the effort with what it does not give for a smaller k.
-    pub is_measured: bool,
-    /// Whether every candidate gets its true distance, whatever its code says.
+    /// Whether the reranker should score far more candidates than their codes suggest.
     pub distrusts_codes: bool,
 }
 
 impl Request<'_> {
-    /// With no filter and no settings.
+    /// A request with no filter and no settings.
     pub fn at_effort(effort: usize) -> Self {
         Self {
             effort,
             selectivity: 1.0,
             settings: &NO_SETTINGS,
             held_out: &[],
-            is_reviewed: false,
-            is_measured: false,
             distrusts_codes: false,
         }
     }
@@ -66,15 +58,25 @@ impl Request<'_> {
     }
 }
 
-/// Each part does one job, and shared code takes only the parts that it needs.
+/// The rows near the query that a filtered walk met, and how many of them the filter admits.
+#[derive(Clone, Copy)]
+pub(crate) struct Explored {
+    pub rows: usize,
+    pub admitted: usize,
+}
+
+/// The state of one search. It lasts through all passes that continue each other.
 pub(crate) struct SearchContext<'a> {
     pub segment: SegmentView<'a>,
     pub query: Query<'a>,
     pub request: Request<'a>,
-    /// The result so far, and the filter that guards it.
+    /// The results so far, and the filter.
     pub top: TopK<'a>,
     pub pager: Pager<'a>,
     pub meter: Meter<'a>,
+    pub explored: Option<Explored>,
+    /// The rows that the reranker has scored, with their true distances.
+    pub(super) reranked: Vec<(Row, f32)>,
 }
 
 impl<'a> SearchContext<'a> {
@@ -88,15 +90,16 @@ impl<'a> SearchContext<'a> {
     ) -> Self {
         let SegmentView { table, prices, monitor, .. } = segment;
         let query = Query { object, scorer: watched(monitor, || table.scorer(object)) };
-        Self { segment, query, request, top, pager, meter: Meter::new(prices, monitor) }
+        let meter = Meter::new(prices, monitor);
+        Self { segment, query, request, top, pager, meter, explored: None, reranked: Vec::new() }
     }
 
-    /// How many candidates the effort stands for, in the methods that count them.
+    /// The number of candidates, for a method whose effort counts candidates.
     pub fn candidates(&self) -> usize {
         self.request.effort.max(self.top.k()).min(self.segment.rows)
     }
 
-    /// Whether the effort asks for every row, so that no shortcut may lose one.
+    /// Whether the effort covers every row. The method must then return the exact answer.
     pub fn is_exhaustive(&self) -> bool {
         self.request.effort >= self.segment.rows
     }
@@ -109,17 +112,17 @@ impl<'a> SearchContext<'a> {
         self.score_fetched(rows, out);
     }
 
-    /// Starts reading all that scoring and offering these rows will touch.
-    pub fn fetch_rows(&self, rows: impl Iterator<Item = Row> + Clone) {
+    /// Starts reading the pages that are needed to score and offer these rows.
+    pub(super) fn fetch_rows(&self, rows: impl Iterator<Item = Row> + Clone) {
         let SegmentView { table, order, .. } = self.segment;
         self.pager.fetch_each(rows.clone().map(|row| table.bytes_of(row..row.saturating_add(1))));
         let ordinals = rows.filter_map(|row| order.ordinals().get(row as usize));
         self.pager.fetch_each(ordinals.map(std::slice::from_ref));
     }
 
-    /// [`SearchContext::score`], for rows whose pages have been asked for.
+    /// [`SearchContext::score`], for rows whose pages are being read already.
     #[inline]
-    pub fn score_fetched(&mut self, rows: &[Row], out: &mut [f32]) {
+    pub(super) fn score_fetched(&mut self, rows: &[Row], out: &mut [f32]) {
         self.query.scorer.score(rows, out);
         self.meter.record(Event::Distances { count: rows.len() });
     }
@@ -133,7 +136,7 @@ impl<'a> SearchContext<'a> {
         }
     }
 
-    /// Offers every one of `rows` that could enter.
+    /// Offers each of `rows` that could enter the top k. The space may skip rows by a lower bound.
     #[inline]
     pub fn scan(&mut self, rows: Range<Row>) {
         let table = self.segment.table;

@@ -1,13 +1,14 @@
-//! What every search uses: the view of a segment, the top k, counted work, and the ways to
-//! select and to rank candidates.
+//! The parts that every search uses: the view of a segment, the top k, counted work, and the
+//! selection and reranking of candidates.
 //!
-//! Nothing here knows any method. A method is given a [`SearchContext`], finds candidates in its
+//! Nothing here depends on a method. A method is given a [`SearchContext`], finds candidates in its
 //! own way, and offers them to the context's [`TopK`].
 
 mod beam;
 mod codes;
 mod context;
 mod pager;
+mod rejected;
 mod rerank;
 pub(crate) mod scan;
 mod scored;
@@ -21,13 +22,13 @@ mod truth;
 mod view;
 mod visited;
 pub(crate) mod walk;
-mod witness;
 mod work;
 
 pub(crate) use codes::{CodeScorer, Codes, Norm};
-pub(crate) use context::{Again, Request, SearchContext};
+pub(crate) use context::{Again, Explored, Request, SearchContext};
 pub(crate) use pager::Pager;
-pub(crate) use rerank::{Fidelity, rank_by_codes};
+pub(crate) use rejected::{RejectedSample, SampleRate};
+pub(crate) use rerank::{Candidates, Fidelity, rank_by_codes, rerank};
 pub(crate) use scored::{Scored, ScoredRow, scored_rows};
 pub(crate) use scratch::with_scratch;
 pub(crate) use shortlist::{Shortlist, select_nearest};
@@ -36,5 +37,4 @@ pub(crate) use top_k::TopK;
 pub(crate) use truth::{TestQuery, ground_truth};
 pub(crate) use view::SegmentView;
 pub(crate) use visited::Visited;
-pub(crate) use witness::{Sighted, WitnessShare, Witnesses};
 pub(crate) use work::{CostModel, DistanceCost, Event, Meter, Prices, ScanCountWork, Work};

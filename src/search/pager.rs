@@ -1,16 +1,16 @@
-//! Asks for pages before a cold search touches them, so that their reads overlap.
+//! Requests pages before a cold search touches them, so that their reads overlap.
 
 use crate::format::Plain;
 use crate::store::SegmentFile;
 
-/// Does nothing while the pages are warm, when asking would cost a system call for no gain.
+/// A warm pager does nothing, because each request would be a system call for no gain.
 #[derive(Clone, Copy)]
 pub(crate) struct Pager<'a>(Option<&'a SegmentFile>);
 
 impl<'a> Pager<'a> {
     pub const WARM: Self = Self(None);
 
-    /// For a file whose pages are likely to be on disk only.
+    /// A pager for a file that is probably not in the page cache.
     pub fn cold(file: &'a SegmentFile) -> Self {
         Self(Some(file))
     }
@@ -28,7 +28,7 @@ impl<'a> Pager<'a> {
         }
     }
 
-    /// Starts reading many small runs. They are not even iterated while the pages are warm.
+    /// Starts reading many small runs. A warm pager does not even iterate over them.
     #[inline(always)]
     pub fn fetch_each<'r, T: Plain>(self, runs: impl Iterator<Item = &'r [T]>) {
         if let Some(file) = self.0 {

@@ -2,26 +2,50 @@
 
 use std::ops::Range;
 
-use super::context::SearchContext;
+use super::context::{Again, SearchContext};
 use super::view::SegmentView;
 use crate::row::Row;
 
-/// Bytes of rows that a group of queries shares while they are in the second-level cache.
+/// The bytes of rows that a group of queries scans in turn. They fit any second-level cache.
 const STRIP_BYTES: usize = 128 << 10;
-/// Bytes that a cold scan or a single query takes at a time: enough to keep a disk busy, and few
-/// enough to stop soon after a cancellation.
+/// The bytes that a cold scan or a single query takes at a time. They keep a disk busy, and still
+/// let the scan stop soon after a cancellation.
 const LONG_STRIP_BYTES: usize = 16 << 20;
-/// A strip is a whole number of the scorers' batches.
+/// The rows of a strip are a multiple of this, so that the scorers' batches are full.
 const STRIP_ALIGNMENT: usize = 128;
-/// Scattered rows that a group of queries shares: a strip's worth, if they are long.
+/// The scattered rows that a group of queries scores in turn. At 128 floats a row, they are one strip.
 const LISTED_ROWS: usize = 256;
-/// Queries that are worth scanning together: with as many, reading a strip is a small part of
-/// scoring it.
+/// The queries that share a scan. With this many, reading a strip from memory takes little time
+/// beside scoring it.
 pub(crate) const GROUP: usize = 16;
 
 /// Scans the segment.
 pub(crate) fn alone(context: &mut SearchContext) {
     together(std::slice::from_mut(context));
+}
+
+/// Makes the passes of a method that can continue a search, for as long as `again` asks for more.
+///
+/// `size` turns the effort into the argument of `pass`. It returns `None` for an effort at which a
+/// scan is faster. A first pass then becomes a scan, and a later pass is left to a new search.
+#[inline]
+pub(crate) fn or_passes(
+    context: &mut SearchContext,
+    again: Again,
+    size: impl Fn(&SearchContext) -> Option<usize>,
+    mut pass: impl FnMut(&mut SearchContext, usize),
+) {
+    if size(context).is_none() {
+        alone(context);
+        again(context);
+        return;
+    }
+    while let Some(size) = size(context) {
+        pass(context, size);
+        if !again(context) {
+            return;
+        }
+    }
 }
 
 /// Scans one segment for several queries, reading each row from memory once.
@@ -61,7 +85,7 @@ pub(crate) fn listed_together(contexts: &mut [SearchContext], rows: &[Row]) {
     }
 }
 
-/// The rows of which a scan reads about `bytes`; all, if it is much faster for all at once.
+/// The number of rows for which a scan reads about `bytes`, or all rows if the table scans them whole.
 pub(super) fn rows_in(segment: SegmentView, bytes: usize) -> Row {
     let table = segment.table;
     let rows = segment.rows as Row;

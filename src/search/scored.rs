@@ -1,4 +1,4 @@
-//! A distance and what it belongs to, in one integer.
+//! A distance and its row, packed into one integer that sorts quickly.
 
 use std::marker::PhantomData;
 
@@ -18,7 +18,7 @@ pub(crate) type ScoredRow = Scored<Row>;
 const SIGN: u32 = 1 << 31;
 
 impl<T: Copy + Ord + FromBytes + IntoBytes + Immutable> Scored<T> {
-    /// Sorts after every other.
+    /// Sorts after every other value.
     pub const LAST: Self = Self(u64::MAX, PhantomData);
 
     #[inline(always)]
@@ -36,13 +36,13 @@ impl<T: Copy + Ord + FromBytes + IntoBytes + Immutable> Scored<T> {
         f32::from_bits(ordered ^ ((!ordered as i32 >> 31) as u32 | SIGN))
     }
 
-    /// An integer that sorts as the distance does, and in which NaN has a place too.
+    /// An integer that sorts as the distance does, and also gives NaN a fixed place.
     #[inline(always)]
     pub fn distance_order(self) -> u32 {
         (self.0 >> 32) as u32
     }
 
-    /// Keeps the `count` least, in no order. By selection, which beats a heap.
+    /// Keeps the `count` least values, in no order. Selection is faster than a heap here.
     pub fn keep_least(scored: &mut Vec<Self>, count: usize) {
         if scored.len() > count {
             scored.select_nth_unstable(count);
@@ -50,7 +50,7 @@ impl<T: Copy + Ord + FromBytes + IntoBytes + Immutable> Scored<T> {
         }
     }
 
-    /// The lesser and the greater, with no branch.
+    /// Returns the lesser and the greater value, without a branch.
     #[inline(always)]
     pub fn in_order(self, other: Self) -> (Self, Self) {
         (Self(self.0.min(other.0), PhantomData), Self(self.0.max(other.0), PhantomData))
@@ -76,7 +76,6 @@ impl Scored<Ordinal> {
     }
 }
 
-/// Each row with its distance.
 #[inline]
 pub(crate) fn scored_rows(
     rows: impl IntoIterator<Item = Row>,

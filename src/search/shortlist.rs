@@ -1,13 +1,13 @@
-//! Picks the least scores out of many, by selection and never by a heap.
+//! Selects the lowest scores out of many, in linear time.
 
 use super::scored::ScoredRow;
 use crate::row::Row;
 
-/// Room beyond twice the rows wanted, so that a very short list is not cut after every few.
+/// Extra rows before a list is cut. Without them, a list of one or two would be cut at every push.
 const SPARE: usize = 8;
 
-/// Sets `nearest` to the `count` least of `distances` and their places, least first. Of equal ones
-/// the earlier wins.
+/// Sets `nearest` to the `count` lowest `distances` and their places, in order. The earlier place
+/// wins a tie.
 pub(crate) fn select_nearest(distances: &[f32], count: usize, nearest: &mut Vec<ScoredRow>) {
     let mut list = Shortlist::reusing(count, std::mem::take(nearest));
     list.offer_run(0, distances, |_| true);
@@ -16,28 +16,28 @@ pub(crate) fn select_nearest(distances: &[f32], count: usize, nearest: &mut Vec<
 
 /// The rows with the least scores so far.
 ///
-/// Rows below the bound are appended. When they are twice as many as wanted, the worse half goes
-/// and the bound tightens, so a row takes constant time on average.
+/// Rows below the bound are appended. When the list has twice the wanted rows, the worse half is
+/// dropped and the bound tightens. A row therefore takes constant time on average.
 pub(crate) struct Shortlist {
     wanted: usize,
-    /// NaN until the first cut: no score is at or above that.
+    /// NaN until the first cut, because no score compares as at or above NaN.
     bound: f32,
     kept: Vec<ScoredRow>,
 }
 
 impl Shortlist {
-    /// For at least one row.
+    /// `wanted` must be at least 1.
     pub fn new(wanted: usize) -> Self {
         Self::reusing(wanted, Vec::new())
     }
 
-    /// [`Shortlist::new`], in the memory of an earlier one.
+    /// [`Shortlist::new`], reusing the memory of `kept`.
     pub fn reusing(wanted: usize, mut kept: Vec<ScoredRow>) -> Self {
         kept.clear();
         Self { wanted, bound: f32::NAN, kept }
     }
 
-    /// Offers the rows from `first` on, which must come after all earlier ones.
+    /// Offers the rows from `first` on, which must be above all rows offered so far.
     #[inline]
     pub fn offer_run(&mut self, first: usize, scores: &[f32], admits: impl Fn(Row) -> bool) {
         for (at, &score) in scores.iter().enumerate() {
@@ -55,7 +55,7 @@ impl Shortlist {
         self.bound.min(f32::INFINITY)
     }
 
-    /// Takes a row, which must come after all earlier ones.
+    /// Adds a row, which must be above all rows offered so far.
     #[inline(always)]
     pub fn push(&mut self, score: f32, row: Row) {
         self.kept.push(ScoredRow::new(score, row));
@@ -65,7 +65,7 @@ impl Shortlist {
         }
     }
 
-    /// Least first.
+    /// The rows with their scores, lowest score first.
     pub fn into_sorted(self) -> Vec<ScoredRow> {
         let mut least = self.into_scored();
         least.sort_unstable();
@@ -77,7 +77,7 @@ impl Shortlist {
         self.kept
     }
 
-    /// The rows, rising.
+    /// The rows, in ascending order.
     pub fn into_rows(self) -> Vec<Row> {
         let mut rows: Vec<Row> = self.into_scored().into_iter().map(ScoredRow::row).collect();
         rows.sort_unstable();

@@ -1,14 +1,14 @@
-//! Picks the rows with the highest counts, a chunk at a time: the end of ScanCount.
+//! The last step of ScanCount: selects the rows with the highest counts, one chunk at a time.
 //!
-//! Counts are small whole numbers, so a histogram of those listed so far tells the least count
-//! that can still be among the best. Only rows that reach it are read out of the counters.
+//! Counts are small whole numbers, so a histogram of the rows listed so far gives the lowest count
+//! that can still be among the best. Only rows with at least that count are read from the counters.
 
 use crate::kernel::counters::{Bitmap, CHUNK, Counters, bytes_at_least, size};
 use crate::kernel::ones;
 use crate::row::Row;
 use crate::space::RowFilter;
 
-/// Rows beyond a chunk's expected share of the best, for the luck of small numbers.
+/// Extra rows beyond a chunk's expected share of the best rows, since a small share varies by chance.
 const PACE_MARGIN: usize = 32;
 
 /// A count for each row of a chunk.
@@ -17,7 +17,7 @@ pub(crate) trait Counts {
     fn of(&self, row: usize) -> usize;
 }
 
-/// The rows with the highest counts so far. Of equal ones the first offered win.
+/// The rows with the highest counts so far. The row that was offered first wins a tie.
 #[derive(Default)]
 pub(crate) struct Tally {
     wanted: usize,
@@ -42,7 +42,7 @@ impl Tally {
         self.listed.clear();
     }
 
-    /// Keeps every row with the highest count that there can be.
+    /// Keeps every row that has the highest possible count.
     pub fn keep_all_of_the_best(&mut self) {
         self.always_kept = self.histogram.len() - 1;
     }
@@ -62,9 +62,9 @@ impl Tally {
         self.least_among(self.wanted)
     }
 
-    /// Takes a chunk whose first row is `first`. `pace` is the share of the final rows that may
-    /// be expected among the chunks so far: 1 unless chunks are alike. `is_filtered` tells whether
-    /// `filter` may refuse many rows.
+    /// Offers a chunk whose first row is `first`. `pace` is the share of the final rows that is
+    /// expected in the chunks so far. It must be 1 unless the rows are in random order.
+    /// `is_filtered` tells whether `filter` may reject many rows.
     pub fn take(
         &mut self,
         first: usize,
@@ -81,7 +81,7 @@ impl Tally {
         }
         let mut passed = counts.at_least(least);
         if !is_filtered && size(&passed) > 2 * wanted {
-            // Asking the counters again is far cheaper than listing rows only to drop them, so
+            // Testing the counters again is far cheaper than listing rows only to drop them, so
             // bisect for the highest count that still leaves enough.
             let mut too_high = self.histogram.len();
             while too_high > least + 1 {
@@ -108,7 +108,7 @@ impl Tally {
         }
     }
 
-    /// How many rows were listed on the way.
+    /// The number of rows that were read from the counters.
     pub fn listed(&self) -> usize {
         self.listed.len()
     }
@@ -117,7 +117,7 @@ impl Tally {
     pub fn finish(&self, out: &mut Vec<Row>) {
         let least = self.least();
         let mut ties = self.wanted.saturating_sub(self.histogram.iter().skip(least).sum());
-        // Every row is written and only the length decides, which leaves no branch to mispredict.
+        // Every row is written, and the length decides whether it stays. This avoids a branch.
         out.clear();
         out.resize(self.listed.len() + 1, 0);
         let mut len = 0;

@@ -1,4 +1,4 @@
-//! The ways to keep the best of many, each against a sort.
+//! Compares each way of selecting the best rows with a plain sort.
 
 use proptest::prelude::*;
 
@@ -24,7 +24,7 @@ fn top_k_keeps_the_nearest_and_of_those_the_first_inserted() {
         }
         wanted.sort_unstable();
         wanted.truncate(k);
-        let found = top.into_sorted().into_iter().map(|one| (one.distance() as i8, one.ordinal()));
+        let found = top.sorted().into_iter().map(|one| (one.distance() as i8, one.ordinal()));
         assert_eq!(found.collect::<Vec<_>>(), wanted);
     });
 }

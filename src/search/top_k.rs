@@ -1,64 +1,48 @@
 //! The k nearest rows seen so far.
 
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
+use super::rejected::RejectedSample;
 use super::scored::Scored;
-use super::witness::{Sighted, Witnesses};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::space::{Admit, Collector, RowFilter};
 
-/// Up to this many neighbours are kept sorted in place, with no branch to mispredict. An insertion
-/// passes over all of them, so for more a heap is quicker.
+/// Up to this many neighbours are kept in a sorted array, without branches. An insertion touches the
+/// whole array, so a heap is faster for more than two cache lines of them.
 const FEW: usize = 16;
 
-/// Keeps the nearest rows that are admitted. Of equally near ones it keeps those inserted
-/// first, so it holds their ordinals.
+/// Keeps the nearest admitted rows. Ties go to the row that was inserted first, so it holds ordinals.
 pub(crate) struct TopK<'a> {
     k: usize,
     order: RowOrder<'a>,
     filter: RowFilter<'a>,
-    radius: f32,
     bound: f32,
     few: [Scored<Ordinal>; FEW],
     many: BinaryHeap<Scored<Ordinal>>,
     len: usize,
-    witnesses: Option<Witnesses<'a>>,
+    /// If this is set, `filter` also admits a sample of the rejected rows, and they are recorded here.
+    pub rejected: Option<RejectedSample<'a>>,
 }
 
 impl<'a> TopK<'a> {
-    /// For the `k` nearest, at least one, of `rows` rows. With no `admit` all may enter.
+    /// Keeps `k` of `rows` rows, where `k` is at least 1. Without `admit`, every row may enter.
     pub fn new(k: usize, rows: usize, order: RowOrder<'a>, admit: Option<Admit<'a>>) -> Self {
         Self {
             k,
             order,
             filter: RowFilter::new(rows, admit),
-            radius: f32::INFINITY,
             bound: f32::INFINITY,
             few: [Scored::LAST; FEW],
             many: BinaryHeap::new(),
             len: 0,
-            witnesses: None,
+            rejected: None,
         }
     }
 
-    /// Lets nothing further than `radius` enter.
-    pub fn within(self, radius: f32) -> Self {
-        Self { radius, bound: radius, ..self }
-    }
-
-    /// Has it note these witnesses, which its filter lets pass, and keep them out of the result.
-    pub fn witnessing(self, witnesses: Option<Witnesses<'a>>) -> Self {
-        Self { witnesses, ..self }
-    }
-
-    /// How many witnesses it has noted, if it looks for any.
-    #[inline]
-    pub fn witnessed(&self) -> Option<usize> {
-        self.witnesses.as_ref().map(Witnesses::len)
-    }
-
-    pub fn take_sighted(&mut self) -> Sighted {
-        self.witnesses.take().map(Witnesses::into_sighted).unwrap_or_default()
+    /// Keeps no row that is further than `bound`.
+    pub fn within(self, bound: f32) -> Self {
+        Self { bound, ..self }
     }
 
     pub fn len(&self) -> usize {
@@ -70,16 +54,41 @@ impl<'a> TopK<'a> {
         self.filter.admits(row)
     }
 
-    /// Returns whether the row entered, or was noted as a witness. A row must not be offered twice.
+    /// Returns whether the row entered the results or the sample of rejected rows. A row must not be
+    /// offered twice.
     #[inline(always)]
     pub fn offer(&mut self, distance: f32, row: Row) -> bool {
         distance <= self.bound && self.admits(row) && self.insert(distance, row)
     }
 
+    /// Offers a row and its duplicates, which are in the order of insertion and share its distance.
+    /// Returns whether any of them entered.
+    #[inline(always)]
+    pub fn offer_with_duplicates(
+        &mut self,
+        distance: f32,
+        row: Row,
+        duplicates: Range<Row>,
+    ) -> bool {
+        let mut entered = self.offer(distance, row);
+        for duplicate in duplicates {
+            // If one duplicate loses its tie, every later duplicate loses it too.
+            if distance > self.bound {
+                break;
+            } else if self.admits(duplicate) {
+                if !self.insert(distance, duplicate) {
+                    break;
+                }
+                entered = true;
+            }
+        }
+        entered
+    }
+
     #[inline]
     fn insert(&mut self, distance: f32, row: Row) -> bool {
-        if let Some(witnesses) = &mut self.witnesses
-            && witnesses.note(distance, row, &mut self.bound)
+        if let Some(rejected) = &mut self.rejected
+            && rejected.record(distance, row, &mut self.bound)
         {
             return true;
         }
@@ -112,17 +121,14 @@ impl<'a> TopK<'a> {
         true
     }
 
-    pub fn clear(&mut self) {
-        self.few = [Scored::LAST; FEW];
-        self.many.clear();
-        self.len = 0;
-        self.bound = self.radius;
-        self.witnesses.iter_mut().for_each(Witnesses::clear);
-    }
-
-    /// Nearest first.
-    pub fn into_sorted(self) -> Vec<Scored<Ordinal>> {
-        if self.k <= FEW { self.few[..self.len].to_vec() } else { self.many.into_sorted_vec() }
+    /// The results, nearest first.
+    pub fn sorted(&self) -> Vec<Scored<Ordinal>> {
+        if self.k <= FEW {
+            return self.few[..self.len].to_vec();
+        }
+        let mut sorted = self.many.as_slice().to_vec();
+        sorted.sort_unstable();
+        sorted
     }
 }
 

@@ -1,4 +1,4 @@
-//! Queries whose true neighbours are known, which recall is measured and methods are tuned on.
+//! Ground truth: queries with their exact neighbours, for measuring recall and tuning methods.
 
 use std::ops::Range;
 
@@ -11,14 +11,15 @@ use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
 use crate::{Object, Result};
 
-/// Bytes of rows that all queries go through while they are in the page cache: little beside any
-/// machine's memory, and a fraction of a second for a group of queries.
+/// The bytes of rows that all queries scan before any query moves on. They fit any machine's page
+/// cache, and a group of queries scans them in a fraction of a second.
 const STRETCH_BYTES: usize = 128 << 20;
 
 /// A query, and what a search for it should find.
 pub(crate) struct TestQuery<'a> {
     pub object: Object<'a>,
-    /// Rows that are no answer, rising: the one that it was taken from, and perhaps its copies.
+    /// The rows that must not be found, in ascending order: the query's own row, and possibly its
+    /// near-duplicates.
     pub left_out: Vec<Row>,
     /// Nearest first.
     pub neighbours: Vec<Scored<Ordinal>>,
@@ -63,7 +64,7 @@ pub(crate) fn ground_truth<'a>(
     Ok(tests)
 }
 
-/// For each query, those of `rows` that may be among its `k` nearest.
+/// For each query, the rows in `rows` that may be among its `k` nearest.
 fn nearer_among(
     segment: SegmentView,
     rows: Range<Row>,
@@ -82,5 +83,5 @@ fn nearer_among(
     });
     let mut contexts: Vec<SearchContext> = contexts.collect();
     scan::together_over(&mut contexts, rows);
-    contexts.into_iter().map(|context| context.top.into_sorted()).collect()
+    contexts.into_iter().map(|context| context.top.sorted()).collect()
 }

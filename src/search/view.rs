@@ -1,4 +1,4 @@
-//! A segment, as far as searching it goes.
+//! The parts of a segment that a search needs.
 
 use super::top_k::TopK;
 use super::work::{CostModel, Prices};
@@ -15,12 +15,12 @@ pub(crate) struct SegmentView<'a> {
     pub rows: usize,
     pub order: RowOrder<'a>,
     pub prices: Prices,
-    /// Can cancel a search, whose result is then worthless.
+    /// If this is cancelled, the results of a search must be discarded.
     pub monitor: &'a Monitor,
 }
 
 impl<'a> SegmentView<'a> {
-    /// A table whose rows count as inserted in the order in which they stand.
+    /// The view of a table whose rows are in the order of insertion.
     pub fn of_table(
         space: &'a dyn Distance,
         table: &'a dyn Table,
@@ -32,17 +32,16 @@ impl<'a> SegmentView<'a> {
         Self { space, table, rows, order: RowOrder::INSERTION, prices, monitor }
     }
 
-    /// Room for the `k` nearest rows that `admit` passes.
+    /// An empty [`TopK`] for the `k` nearest admitted rows.
     pub fn top_k(self, k: usize, admit: Option<Admit<'a>>) -> TopK<'a> {
         TopK::new(k.min(self.rows), self.rows, self.order, admit)
     }
 
-    /// What scanning every row takes.
     pub fn scan_cost(self) -> f32 {
         self.rows as f32 * self.prices.distance.scan
     }
 
-    /// What scoring `count` rows one by one takes.
+    /// The cost of scoring `count` scattered rows.
     pub fn lookup_cost(self, count: usize) -> f32 {
         count as f32 * self.prices.distance.random
     }

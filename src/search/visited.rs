@@ -1,22 +1,22 @@
-//! The rows that a search has come across.
+//! The rows that a search has visited.
 
 use crate::row::Row;
 
-/// Room for members beyond twice those there are, so that small searches seldom grow the list.
+/// Extra slots when the list of members grows: two hops' worth, so that small searches seldom grow it.
 const SPARE: usize = 64;
 
-/// A set of rows that is emptied in time with its size, not the segment's.
+/// A set of rows. Emptying it takes time in proportion to its members, not to the segment's rows.
 #[derive(Default)]
 pub(crate) struct Visited {
     bits: Vec<u64>,
-    /// Room for more than `len` members, so that adding needs no branch.
+    /// The first `len` items are the members. The spare slots let `insert_all` add without a branch.
     members: Vec<Row>,
     len: usize,
     rows: usize,
 }
 
 impl Visited {
-    /// Empties it, for a segment of `rows` rows.
+    /// Empties the set, for a segment of `rows` rows.
     pub fn reset(&mut self, rows: usize) {
         for &row in &self.members[..self.len] {
             self.bits[row as usize / 64] = 0;
@@ -26,13 +26,13 @@ impl Visited {
         self.rows = rows;
     }
 
-    /// Numbers that are no rows count as visited.
+    /// A number beyond the last row, which only damage produces, counts as visited.
     #[inline(always)]
     pub fn contains(&self, row: Row) -> bool {
         row as usize >= self.rows || self.bits[row as usize / 64] >> (row % 64) & 1 == 1
     }
 
-    /// Adds a row that it does not have.
+    /// Adds a row that is not in the set yet.
     #[inline(always)]
     pub fn insert(&mut self, row: Row) {
         if self.members.len() <= self.len {
@@ -59,7 +59,7 @@ impl Visited {
         &self.members[start..self.len]
     }
 
-    /// In the order in which they came.
+    /// The members, in the order in which they were added.
     pub fn members(&self) -> &[Row] {
         &self.members[..self.len]
     }

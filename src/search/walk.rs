@@ -1,7 +1,7 @@
-//! Best-first search of a proximity graph by whatever distance it is given.
+//! Best-first search of a proximity graph.
 
 use super::beam::Beam;
-use super::context::SearchContext;
+use super::context::{Again, Explored, SearchContext};
 use super::scan;
 use super::scratch::with_scratch;
 use super::visited::Visited;
@@ -10,13 +10,9 @@ use crate::kernel::prefetch;
 use crate::row::Row;
 use crate::space::Collector;
 
-/// A beam is a sorted array, so beyond this width a scan is the better way.
+/// A beam is a sorted array, so an insertion into a wider beam than this moves too much memory, and
+/// a scan is faster.
 const WIDEST_BEAM: usize = 16_384;
-/// A walk that must be repeated is this many times as wide, so that those before it add little.
-const WIDENING: usize = 4;
-/// A walk stands if it ended among this part of the admitted rows that the filter's selectivity
-/// foretells. Much fewer mean that the filter refuses the query's surroundings.
-const EXPECTED_PART: f32 = 0.5;
 
 #[derive(Default)]
 pub(crate) struct Walker {
@@ -59,80 +55,55 @@ impl Walker {
     }
 }
 
-/// The rows that a walk ended among.
-pub(crate) struct Reached {
-    pub all: usize,
-    pub admitted: usize,
+/// The width of the beam for the context's effort, in a graph of `nodes` nodes. `None` if a scan
+/// should take the walk's place.
+pub(crate) fn beam_width(context: &SearchContext, nodes: usize) -> Option<usize> {
+    Some(context.candidates().min(nodes)).filter(|&width| width <= WIDEST_BEAM)
 }
 
-/// Walks a graph of `nodes` nodes with `walk(context, width)`. A filter may refuse just the rows
-/// around the query, or a damaged graph end too soon: the beam then widens, unless the search
-/// is reviewed.
-///
-/// Returns whether the last walk stands, or a scan has taken its place.
-pub(crate) fn widening(
-    context: &mut SearchContext,
-    nodes: usize,
-    mut walk: impl FnMut(&mut SearchContext, usize) -> Reached,
-) -> bool {
-    let k = context.top.k();
-    let mut width = context.request.effort.max(k).min(nodes);
-    let mut needed = None;
-    while width <= WIDEST_BEAM {
-        let reached = walk(context, width);
-        let expected = reached.all as f32 * context.request.selectivity;
-        let needed = *needed.get_or_insert(k.max((expected * EXPECTED_PART) as usize));
-        if reached.admitted >= needed || width == nodes || context.request.is_reviewed {
-            return true;
-        }
-        context.top.clear();
-        if WIDENING as f32 * context.meter.work().cost > context.segment.scan_cost() {
-            break;
-        }
-        width = nodes.min(WIDENING * width);
-    }
-    scan::alone(context);
-    false
-}
-
-/// Searches a graph over the first `nodes` rows by the true distance. `on_near` is told of each
-/// row that is near enough to enter, admitted or not.
+/// Searches a graph over the first `nodes` rows by true distances. A later pass widens the beam and
+/// refills it with the rows that were scored before, so no distance is computed twice.
 pub(crate) fn search<'g>(
     context: &mut SearchContext,
+    again: Again,
     nodes: usize,
     entry_points: &[Row],
     neighbours: impl Fn(Row) -> &'g [Row] + Copy,
-    on_near: impl Fn(&mut SearchContext, Row, f32),
+    duplicates: impl Fn(Row) -> std::ops::Range<Row>,
 ) {
-    let walk = |context: &mut SearchContext, walker: &mut Walker, width| {
-        walker.reset(nodes, width);
-        walker.visited.insert_all(context.request.held_out);
-        let mut score = |rows: &[Row], out: &mut [f32]| {
-            context.score(rows, out);
-            for (&row, &distance) in rows.iter().zip(&*out) {
-                if distance <= context.top.bound() {
-                    context.top.offer(distance, row);
-                    on_near(context, row, distance);
+    with_scratch!((Walker, Vec<f32>), |(walker, scored)| {
+        walker.visited.reset(nodes);
+        let held_out = walker.visited.insert_all(context.request.held_out).len();
+        // `scored` has the distance of each visited row after the held-out ones.
+        scored.clear();
+        let width = |context: &SearchContext| beam_width(context, nodes);
+        scan::or_passes(context, again, width, |context, width| {
+            walker.beam.reset(width);
+            for (&row, &distance) in walker.visited.members()[held_out..].iter().zip(&*scored) {
+                walker.beam.insert(distance, row);
+            }
+            let mut score = |rows: &[Row], out: &mut [f32]| {
+                context.score(rows, out);
+                scored.extend_from_slice(out);
+                for (&row, &distance) in rows.iter().zip(&*out) {
+                    if distance <= context.top.bound() {
+                        context.top.offer_with_duplicates(distance, row, duplicates(row));
+                    }
                 }
+            };
+            let mut hops = walker.walk(entry_points, neighbours, &mut score);
+            // If the beam is not full, the walk has exhausted a component and goes on in another.
+            for row in 0..nodes as Row {
+                if walker.beam.is_full() {
+                    break;
+                }
+                hops += walker.walk(&[row], neighbours, &mut score);
             }
-        };
-        let mut hops = walker.walk(entry_points, neighbours, &mut score);
-        // A beam that is not full has run out of graph, and goes on in another part.
-        for row in 0..nodes as Row {
-            if walker.beam.is_full() {
-                break;
+            context.meter.record(Event::Hops { count: hops });
+            if context.request.is_filtered() {
+                let admitted = walker.beam.nearest().filter(|near| context.top.admits(near.row()));
+                context.explored = Some(Explored { rows: width, admitted: admitted.count() });
             }
-            hops += walker.walk(&[row], neighbours, &mut score);
-        }
-        context.meter.record(Event::Hops { count: hops });
-        let refused = if context.request.is_filtered() {
-            walker.beam.nearest().filter(|scored| !context.top.admits(scored.row())).count()
-        } else {
-            0
-        };
-        Reached { all: width, admitted: width - refused }
-    };
-    with_scratch!(Walker, |walker| {
-        widening(context, nodes, |context, width| walk(context, walker, width))
+        });
     });
 }

@@ -1,7 +1,7 @@
-//! What a search does, counted and never timed, so that choices made from it are reproducible.
+//! Counts the work of a search. Nothing is timed, so decisions that rest on the work are reproducible.
 //!
-//! A method records [`Event`]s, which hold counts and sizes alone. What they cost is for the
-//! [`CostModel`] to say, which `plan::cost` implements.
+//! A method records [`Event`]s, which hold only counts and sizes. The [`CostModel`], which
+//! `plan::cost` implements, turns them into a cost.
 
 use std::ops::AddAssign;
 
@@ -12,168 +12,90 @@ use crate::space::Workload;
 /// Something that a search did. `width` is always the bytes of a code.
 #[derive(Clone, Copy)]
 pub(crate) enum Event {
-    /// True distances to rows anywhere in the table.
-    Distances {
-        count: usize,
-    },
-    /// Rows that a scan passed over.
-    Scanned {
-        count: usize,
-    },
-    /// True distances to pivots, whose own table has this workload.
-    PivotDistances {
-        count: usize,
-        workload: Workload,
-    },
-    /// The same to landmarks, and the coordinates that are worked out from them.
-    LandmarkDistances {
-        count: usize,
-        workload: Workload,
-    },
+    /// True distances to scattered rows.
+    Distances { count: usize },
+    /// Consecutive rows were scanned.
+    Scanned { count: usize },
+    /// True distances to pivots, whose table has this workload.
+    PivotDistances { count: usize, workload: Workload },
+    /// True distances to landmarks, and the coordinates that are computed from them.
+    LandmarkDistances { count: usize, workload: Workload },
     /// The nearest pivots were selected and sorted.
-    PivotRanking {
-        pivots: usize,
-        kept: usize,
-    },
-    /// The query's vector of `inputs` values was turned into a code.
-    QueryEncoding {
-        inputs: usize,
-        width: usize,
-    },
-    /// Codes in the cache were compared, one after another.
-    CachedCodes {
-        count: usize,
-        width: usize,
-    },
-    /// The same, and the nearest selected.
-    RankedCodes {
-        count: usize,
-        width: usize,
-    },
-    /// Every row's code was compared, and the nearest selected.
-    CodeScan {
-        count: usize,
-        width: usize,
-    },
-    /// Codes anywhere in the segment were compared.
-    ScatteredCodes {
-        count: usize,
-        width: usize,
-    },
+    PivotRanking { pivots: usize, kept: usize },
+    /// The query's vector of `inputs` values was encoded.
+    QueryEncoding { inputs: usize, width: usize },
+    /// Consecutive codes in the CPU's cache were compared with the query.
+    CachedCodes { count: usize, width: usize },
+    /// Consecutive codes in the CPU's cache were compared, and the nearest were selected.
+    RankedCodes { count: usize, width: usize },
+    /// Every row's code was compared, and the nearest were selected.
+    CodeScan { count: usize, width: usize },
+    /// Scattered codes were compared.
+    ScatteredCodes { count: usize, width: usize },
     /// Codes in the nodes and leaves of a tree were compared.
-    TreeCodes {
-        count: usize,
-        width: usize,
-    },
+    TreeCodes { count: usize, width: usize },
     /// Codes in panels were compared.
-    PanelCodes {
-        count: usize,
-        width: usize,
-    },
-    /// The entries of some lists were estimated, in blocks of so many bytes.
-    ListBlocks {
-        lists: usize,
-        blocks: usize,
-        bytes: usize,
-    },
-    /// So many of those were selected and sorted.
-    Finalists {
-        count: usize,
-    },
-    /// Candidates that a tree's search kept in a heap.
-    TreeCandidates {
-        count: usize,
-    },
-    /// Candidates were sorted by their codes, as far as needed.
-    Reranking {
-        candidates: usize,
-    },
-    /// Steps of a walk on true distances, apart from those distances.
-    Hops {
-        count: usize,
-    },
-    /// Steps of a walk on codes, each of which estimates a node's neighbours.
-    CodedHops {
-        count: usize,
-        width: usize,
-    },
-    /// Inner nodes of a VP-tree, and the distances to pivots that they took.
-    TreeNodes {
-        count: usize,
-        distances: usize,
-        scans_whole: bool,
-    },
-    /// Leaves of a VP-tree, apart from scanning their rows.
-    TreeLeaves {
-        count: usize,
-    },
+    PanelCodes { count: usize, width: usize },
+    /// The rows of some lists were estimated, from blocks of `bytes` bytes each.
+    ListBlocks { lists: usize, blocks: usize, bytes: usize },
+    /// The best estimates from lists were selected and sorted.
+    ListCandidates { count: usize },
+    /// A tree's search kept candidates in a heap.
+    TreeCandidates { count: usize },
+    /// Candidates were partly sorted by their codes.
+    Reranking { candidates: usize },
+    /// Hops of a walk on true distances, not counting the distances.
+    Hops { count: usize },
+    /// Hops of a walk on codes. Each hop estimates all neighbours of a node.
+    CodedHops { count: usize, width: usize },
+    /// Inner nodes of a VP-tree were visited, with their distances to pivots.
+    TreeNodes { count: usize, distances: usize, scans_whole: bool },
+    /// Leaves of a VP-tree were visited, not counting the scans of their rows.
+    TreeLeaves { count: usize },
     /// Bit planes were summed over all rows.
-    PlaneScan {
-        rows: usize,
-        planes: usize,
-    },
-    /// Rows were read out of bit-sliced counters.
-    PlaneCandidates {
-        count: usize,
-    },
+    PlaneScan { rows: usize, planes: usize },
+    /// Rows were read from bit-sliced counters.
+    PlaneCandidates { count: usize },
+    /// Posting lists were counted with ScanCount.
     ScanCount(ScanCountWork),
-    /// Postings of sparse vectors were multiplied and summed, in so many runs.
-    WeightedPostings {
-        runs: usize,
-        count: usize,
-    },
-    /// Postings each changed a score anywhere in the segment.
-    Postings {
-        count: usize,
-    },
-    /// The same, from lists that were looked up by their q-grams, and the highest were selected.
-    GramLists {
-        lists: usize,
-        postings: usize,
-    },
-    /// Postings each changed a score, and were decoded from Elias-Fano.
-    CompressedPostings {
-        count: usize,
-    },
-    /// A score for every row was cleared, and the least selected.
-    ScoreScan {
-        rows: usize,
-    },
-    /// A bucket's rows were joined with those before.
-    Bucket {
-        rows: usize,
-    },
-    /// Votes for rows anywhere in the segment.
-    Votes {
-        count: usize,
-    },
-    /// The query was hashed by a matrix of so many words, and cells were probed.
-    Hashing {
-        matrix_words: usize,
-        probes: usize,
-    },
+    /// Postings of sparse vectors were multiplied and summed, in `runs` runs.
+    WeightedPostings { runs: usize, count: usize },
+    /// Postings updated scattered scores.
+    Postings { count: usize },
+    /// Lists of q-grams were looked up, their postings were counted, and the best rows were selected.
+    GramLists { lists: usize, postings: usize },
+    /// Elias-Fano postings were decoded, and updated scattered scores.
+    CompressedPostings { count: usize },
+    /// A score for every row was cleared, and later the lowest scores were selected.
+    ScoreScan { rows: usize },
+    /// A bucket's rows were added to the union of the buckets so far.
+    Bucket { rows: usize },
+    /// Votes were added to scattered rows.
+    Votes { count: usize },
+    /// The query was hashed with a matrix, and hash buckets were probed.
+    Hashing { matrix_words: usize, probes: usize },
 }
 
 /// What ScanCount over chunked posting lists read.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct ScanCountWork {
-    /// Lists whose length was looked at.
+    /// The lists whose length was read.
     pub headers: usize,
-    /// Chunks that were counted, and in those the bitmaps, the other lists and their postings.
+    /// The chunks that were counted. The next three fields are totals over these chunks.
     pub chunks: usize,
     pub bitmaps: usize,
     pub lists: usize,
     pub postings: usize,
-    /// Rows that were read out of the counters.
+    /// The rows that were read from the counters.
     pub listed: usize,
 }
 
-/// What one distance takes, roughly in nanoseconds.
+/// The cost of one distance, in rough nanoseconds.
 #[derive(Clone, Copy)]
 pub(crate) struct DistanceCost {
-    /// For a row anywhere in the table.
+    /// The cost for a scattered row.
     pub random: f32,
-    /// For each row of a scan.
+    /// The cost for each row of a scan.
     pub scan: f32,
 }
 
@@ -181,10 +103,10 @@ pub(crate) struct DistanceCost {
 pub(crate) trait CostModel: Sync {
     fn distance(&self, workload: Workload) -> DistanceCost;
 
-    /// Summing one more bit plane over `rows` rows.
+    /// The cost of summing one more bit plane over `rows` rows.
     fn plane(&self, rows: usize) -> f32;
 
-    /// An event in a segment whose distances cost `distance`.
+    /// The cost of an event in a segment whose distances cost `distance`.
     fn event(&self, event: &Event, distance: DistanceCost) -> f32;
 }
 
@@ -204,13 +126,13 @@ impl Prices {
 /// The sum of a search's events.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Work {
-    /// True distances, to pivots too.
+    /// True distances, including those to pivots.
     pub distances: u64,
-    /// Distances between compact stand-ins: codes, permutations or projections.
+    /// Distances between codes, permutations or projections.
     pub codes: u64,
-    /// All of it, roughly in nanoseconds.
+    /// The cost of all events, in rough nanoseconds.
     pub cost: f32,
-    /// The part of `cost` that went into passes over every row.
+    /// The part of `cost` that comes from steps which touch every row.
     pub streamed: f32,
 }
 
@@ -225,7 +147,7 @@ impl AddAssign for Work {
 
 /// Adds up one search's events.
 pub(crate) struct Meter<'a> {
-    /// For the scorers of pivots and centres, which a method makes itself.
+    /// Lets a method cancel the scorers that it makes itself, such as those of pivots.
     pub monitor: &'a Monitor,
     prices: Prices,
     work: Work,
@@ -236,7 +158,7 @@ impl<'a> Meter<'a> {
         Self { monitor, prices, work: Work::default() }
     }
 
-    /// Always inlined, so that the matches below are settled where the event is made.
+    /// Always inlined, so that the compiler resolves the matches below at each call.
     #[inline(always)]
     pub fn record(&mut self, event: Event) {
         use Event::*;

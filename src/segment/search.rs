@@ -1,13 +1,13 @@
-//! Carries out the searches of one segment, as they are planned and reviewed.
+//! Runs the searches of one segment: the passes that the controller asks for, and scans.
 
 use super::committed::Segment;
 use crate::Object;
 use crate::kernel::ones;
-use crate::plan::effort::{Aim, Demand, Plan};
-use crate::plan::review::{Attempt, Outcome, Review, Verdict};
+use crate::plan::controller::{Controller, Outcome, Verdict};
+use crate::plan::effort::{Aim, Demand};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::search::{Request, Scored, SearchContext, SegmentView, Witnesses, Work, scan};
+use crate::search::{RejectedSample, Request, Scored, SearchContext, SegmentView, Work, scan};
 use crate::settings::Settings;
 use crate::space::Admit;
 
@@ -16,18 +16,16 @@ use crate::space::Admit;
 pub(crate) struct Admitted<'a> {
     /// `None` admits every row.
     pub admits: Option<Admit<'a>>,
-    /// About how many rows it admits.
+    /// The number of admitted rows, which is an estimate for a user's predicate.
     pub count: usize,
     pub listed: Listed<'a>,
 }
 
-/// Rows that include all admitted ones.
+/// How to enumerate a superset of the admitted rows without testing every row.
 #[derive(Clone, Copy)]
 pub(crate) enum Listed<'a> {
-    /// A bit for each.
     Bits(&'a [u64]),
     Live,
-    /// Each row must be asked about.
     Unknown,
 }
 
@@ -38,97 +36,118 @@ pub(crate) struct SegmentSearch<'a> {
     pub admitted: Admitted<'a>,
     pub aim: Aim,
     pub settings: &'a Settings,
-    /// Nothing further than this is wanted.
+    /// The caller wants no row that is further than this.
     pub bound: f32,
-    /// Once it is cancelled, any result is worthless.
+    /// If this is cancelled, the results must be discarded.
     pub monitor: &'a Monitor,
 }
 
 impl SegmentSearch<'_> {
-    /// Up to `k` rows that the method finds, nearest first and with the distances to show.
+    /// Up to `most` rows that the method finds, nearest first. It looks for `k` rows at first.
     /// `None` if the segment must be scanned instead.
     #[inline]
-    pub fn by_method(&self, k: usize, work: &mut Work) -> Option<Vec<Scored<Ordinal>>> {
+    pub fn by_method(
+        &self,
+        k: usize,
+        most: usize,
+        work: &mut Work,
+    ) -> Option<Vec<Scored<Ordinal>>> {
         let demand = Demand {
             aim: self.aim,
             k,
             admitted: self.admitted.count,
-            refuses_some: self.admitted.admits.is_some(),
+            rejects_some: self.admitted.admits.is_some(),
             has_settings: !self.settings.is_empty(),
         };
-        let planner = self.segment.planner();
-        let Plan::Method { effort } = planner.plan(&demand) else { return None };
-        let Some(recall) = planner.promised_recall(&demand) else {
-            let attempt =
-                Attempt { k, effort, is_bounded: true, witnesses: None, distrusts_codes: false };
-            let outcome = self.run(attempt, false)?;
-            *work += outcome.work;
-            // The method may run out of candidates, but k neighbours are promised.
-            let is_short = outcome.nearest.len() < k.min(self.admitted.count);
-            return (!is_short || self.bound < f32::INFINITY).then_some(outcome.nearest);
-        };
-        let mut review = Review::new(planner, &demand, recall, effort, self.bound);
+        let mut controller = Controller::new(self.segment.planner(), demand, most, self.bound)?;
         loop {
-            let mut outcome = self.run(review.attempt(), true)?;
-            *work += outcome.work;
-            match review.judge(&outcome) {
-                Verdict::Retry => {}
-                Verdict::Scan => return None,
-                Verdict::Stands => {
-                    let within =
-                        outcome.nearest.partition_point(|row| row.distance() <= self.bound);
-                    outcome.nearest.truncate(within.min(k));
-                    return Some(outcome.nearest);
+            // After a cancellation, the scan that follows ends at once.
+            self.monitor.check().ok()?;
+            match self.run(&mut controller, work) {
+                (Verdict::Stop(count), mut nearest) => {
+                    nearest.truncate(count);
+                    return Some(nearest);
                 }
+                (Verdict::Scan, _) => return None,
+                (Verdict::Continue | Verdict::Restart, _) => {}
             }
         }
     }
 
-    /// `None` if the search is cancelled. The scan that follows then ends at once.
+    /// Starts the controller's next pass as a new search, and continues that search for as long as
+    /// the controller asks and the method can. Returns the last verdict and the last results.
     #[inline]
-    fn run(&self, attempt: Attempt, is_reviewed: bool) -> Option<Outcome> {
-        self.monitor.check().ok()?;
+    fn run(&self, controller: &mut Controller, work: &mut Work) -> (Verdict, Vec<Scored<Ordinal>>) {
         let reader = &*self.segment.reader;
         let view = SegmentView { monitor: self.monitor, ..reader.view() };
+        let pass = controller.pass();
         let Admitted { admits, count, .. } = self.admitted;
+
+        // The method sees the sampled rejected rows as admitted. Only the top k tells them apart.
+        let sampling = admits.zip(pass.sample_rate);
+        let or_sampled =
+            sampling.map(|(admits, rate)| move |row| rate.includes(row) || admits(row));
+        let mut searched = admits;
         let mut selectivity = count as f32 / view.rows as f32;
-        let witnessed = admits.zip(attempt.witnesses);
-        let or_witness =
-            witnessed.map(|(admits, (share, _))| move |row| share.picks(row) || admits(row));
-        let mut looks_at = admits;
-        if let Some(((_, (share, _)), or_witness)) = witnessed.zip(or_witness.as_ref()) {
-            selectivity += (1.0 - selectivity) * share.get();
-            looks_at = (!share.is_all()).then_some(or_witness as Admit);
+        if let Some((rate, or_sampled)) = pass.sample_rate.zip(or_sampled.as_ref()) {
+            selectivity += (1.0 - selectivity) * rate.get();
+            searched = (!rate.is_all()).then_some(or_sampled as Admit);
         }
         let request = Request {
-            effort: attempt.effort,
-            selectivity: if looks_at.is_some() { selectivity } else { 1.0 },
+            selectivity: if searched.is_some() { selectivity } else { 1.0 },
             settings: self.settings,
-            held_out: &[],
-            is_reviewed,
-            is_measured: false,
-            distrusts_codes: attempt.distrusts_codes,
+            distrusts_codes: pass.distrusts_codes,
+            ..Request::at_effort(pass.effort)
         };
+        let mut last = (Verdict::Scan, Vec::new());
         reader.paging(|pager| {
-            let bound = if attempt.is_bounded { self.bound } else { f32::INFINITY };
-            let witnesses = witnessed.map(|(admits, (_, limit))| Witnesses::new(admits, limit));
-            let top = view.top_k(attempt.k, looks_at).within(bound).witnessing(witnesses);
+            let mut top = view.top_k(pass.k, searched).within(pass.bound);
+            top.rejected =
+                sampling.map(|(admits, _)| RejectedSample::new(admits, pass.rejected_limit));
             let mut context = SearchContext::new(view, self.query, request, top, pager);
-            reader.method.search_while(&mut context, &mut |_| false);
-            self.monitor.spend(context.meter.work().cost as usize).ok()?;
-            Some(conclude(self.segment, context))
-        })
+            let mut cost_before = 0.0;
+            reader.method.search_while(&mut context, &mut |context| {
+                let Work { cost: total, distances, .. } = context.meter.work();
+                let cost = total - std::mem::replace(&mut cost_before, total);
+                let nearest = results(self.segment, context);
+                let sample = context.top.rejected.as_ref();
+                let outcome = Outcome {
+                    nearest: &nearest,
+                    rejected: sample.map_or(&[], |sample| &sample.distances),
+                    overflowed: sample.is_some_and(|sample| sample.overflowed),
+                    explored: context.explored,
+                    cost,
+                    distances,
+                };
+                let is_cancelled = self.monitor.spend(cost as usize).is_err();
+                last = (
+                    if is_cancelled { Verdict::Scan } else { controller.judge(&outcome) },
+                    nearest,
+                );
+                let next = controller.pass();
+                context.request.effort = next.effort;
+                context.request.distrusts_codes = next.distrusts_codes;
+                context
+                    .top
+                    .rejected
+                    .iter_mut()
+                    .for_each(|sample| sample.limit = next.rejected_limit);
+                last.0 == Verdict::Continue
+            });
+            *work += context.meter.work();
+        });
+        last
     }
 }
 
-/// The `k` nearest admitted rows of several queries, exactly, each within its own bound.
+/// The exact `k` nearest admitted rows of several queries, each within its own bound.
 pub(crate) fn scan_together<'q>(
     segment: &Segment,
     admitted: Admitted,
     queries: impl Iterator<Item = (&'q Object<'q>, f32)>,
     k: usize,
     monitor: &Monitor,
-) -> Vec<Outcome> {
+) -> Vec<(Vec<Scored<Ordinal>>, Work)> {
     let view = SegmentView { monitor, ..segment.reader.view() };
     let are_few = view.lookup_cost(admitted.count) < view.scan_cost();
     let few = (admitted.admits.is_some() && are_few).then(|| list(segment, admitted)).flatten();
@@ -142,11 +161,14 @@ pub(crate) fn scan_together<'q>(
             Some(rows) => scan::listed_together(&mut contexts, rows),
             None => scan::together(&mut contexts),
         }
-        contexts.into_iter().map(|context| conclude(segment, context)).collect()
+        contexts
+            .iter_mut()
+            .map(|context| (results(segment, context), context.meter.work()))
+            .collect()
     })
 }
 
-/// The listed rows, rising.
+/// The listed rows in ascending order, or `None` if they cannot be enumerated.
 fn list(segment: &Segment, admitted: Admitted) -> Option<Vec<Row>> {
     let (words, flipped) = match admitted.listed {
         Listed::Bits(bits) => (bits, 0),
@@ -161,17 +183,17 @@ fn list(segment: &Segment, admitted: Admitted) -> Option<Vec<Row>> {
     Some(rows)
 }
 
+/// The results so far, nearest first. If the space ranks by a rounded distance, they get the precise one.
 #[inline]
-fn conclude(segment: &Segment, context: SearchContext) -> Outcome {
-    let SearchContext { segment: view, mut query, mut top, meter, .. } = context;
-    let sighted = top.take_sighted();
-    let mut nearest = top.into_sorted();
-    if view.table.is_rounded() {
+fn results(segment: &Segment, context: &mut SearchContext) -> Vec<Scored<Ordinal>> {
+    let mut nearest = context.top.sorted();
+    if context.segment.table.is_rounded() {
         for found in &mut nearest {
             let ordinal = found.ordinal();
-            *found = Scored::new(query.scorer.precise(segment.reader.row(ordinal)), ordinal);
+            *found =
+                Scored::new(context.query.scorer.precise(segment.reader.row(ordinal)), ordinal);
         }
         nearest.sort_unstable();
     }
-    Outcome { nearest, sighted, work: meter.work() }
+    nearest
 }

@@ -51,7 +51,7 @@ fn agrees(name: &str, objects: &[Object], query: &Object, textbook: impl Fn(&Obj
             let mut best = TopK::new(k, rows.len(), RowOrder::INSERTION, None);
             scorer.scan(0..rows.len() as u32, &mut best);
             let nearest = &sorted[..k.min(rows.len())];
-            assert_eq!(best.into_sorted(), nearest, "{name} on {path}, k = {k}");
+            assert_eq!(best.sorted(), nearest, "{name} on {path}, k = {k}");
         }
     });
 }
@@ -130,7 +130,7 @@ fn a_scan_loses_no_row_whose_products_cancel_overflow_or_underflow_in_f32() {
             scorer.score_into(&rows, &mut scores);
             scored.offer_all(&rows, &scores);
             scorer.scan(0..600, &mut scanned);
-            assert_eq!(scanned.into_sorted(), scored.into_sorted(), "{name} at {size} on {path}");
+            assert_eq!(scanned.sorted(), scored.sorted(), "{name} at {size} on {path}");
         });
     }
 }

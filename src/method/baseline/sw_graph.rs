@@ -126,10 +126,14 @@ struct Unpruned {
 
 impl Method for Unpruned {
     fn search(&self, context: &mut SearchContext) {
+        self.search_while(context, &mut |_| false);
+    }
+
+    fn search_while(&self, context: &mut SearchContext, again: crate::search::Again) {
         let starts = STARTS.given(context.request.settings).unwrap_or(self.starts);
         let entry_points = &self.entry_points[..self.entry_points.len().min(starts)];
         let neighbours = |row: Row| self.neighbours.get(row as usize);
-        walk::search(context, self.neighbours.len(), entry_points, neighbours, |_, _, _| {});
+        walk::search(context, again, self.neighbours.len(), entry_points, neighbours, |_| 0..0);
     }
 
     fn spends_on_rejected_rows(&self) -> bool {

@@ -1,7 +1,10 @@
 //! A graph that is walked on codes, after SymphonyQG (Gou and others, 2025).
 //!
 //! A node holds its own code, its neighbours, and enough about them to estimate all their
-//! distances in one pass (`kernel::fastscan`). A hop therefore reads one run of memory.
+//! distances at once (`kernel::fastscan`). A hop therefore reads one run of memory.
+//!
+//! The beam forgets the estimates that do not fit it, because keeping them would slow every search.
+//! So a later pass repeats the hops with a wider beam, but it computes no true distance twice.
 
 use fearless_simd::Simd;
 
@@ -17,26 +20,27 @@ use crate::kernel::matrix::add_scaled;
 use crate::kernel::{Grid, dispatch, ones, prefetch, prefetch_ends};
 use crate::method::definition::Method;
 use crate::row::Row;
-use crate::search::walk::{Reached, widening};
+use crate::search::walk::beam_width;
 use crate::search::{
-    Codes, Event, Pager, ScoredRow, SearchContext, Visited, rank_by_codes, scored_rows,
-    with_scratch,
+    Again, Codes, Event, Explored, Pager, ScoredRow, SearchContext, Visited, rank_by_codes, scan,
+    scored_rows, with_scratch,
 };
 use crate::space::Collector;
 use crate::store::SectionWriter;
 
-/// Nodes that a cold walk has on their way from the disk. More would mostly be read in vain.
+/// The waiting nodes that a cold walk reads ahead from the disk. Nodes further back are seldom expanded.
 const FETCHED_AHEAD: usize = 4;
-/// After so many hops a walk is among its answers. It then steps on the node that it has asked memory
-/// for, even if a nearer one has turned up: a hop in fifty is wasted, and none waits.
+/// After this many hops a walk is near its results. From then on it expands the node that it has
+/// prefetched, even if a nearer node has turned up. One hop in fifty is wasted, and no hop waits.
 const GREEDY_HOPS: usize = 4;
-/// The value of the property `walk` for that. A graph without it was calibrated on a greedy walk.
+/// The value of the property `walk` in a graph that was calibrated with prefetching hops. A graph
+/// without the property is walked greedily throughout, as it was calibrated.
 const PIPELINED: &str = "pipelined";
-/// The bytes of a node's list of neighbours.
 const LIST_BYTES: usize = MAX_DEGREE * size_of::<Row>();
 const CACHE_LINE: usize = 64;
 
-/// The bytes of a node: the neighbours' rows, their fast-scan block, the own code, and perhaps its lift.
+/// The bytes of a node: its neighbours' rows, their fast-scan block, its own code, and its lift if
+/// it has one. A lift is the term that turns a distance between codes into a dot product's order.
 fn stride(width: usize, has_lift: bool) -> usize {
     let lift = if has_lift { size_of::<f32>() } else { 0 };
     (LIST_BYTES + fastscan::block_bytes(width, 1) + width + lift).next_multiple_of(CACHE_LINE)
@@ -47,7 +51,7 @@ pub(super) struct Coded {
     duplicates: Duplicates,
     entry_points: Slab<Row>,
     entry_codes: Codes,
-    /// Empty unless the codes lack lifts.
+    /// Empty unless lifts are stored beside the codes.
     entry_lifts: Slab<f32>,
     nodes: Slab<u8>,
     is_pipelined: bool,
@@ -56,12 +60,12 @@ pub(super) struct Coded {
 #[derive(Default)]
 struct Scratch {
     floats: Vec<f32>,
-    /// The query's.
+    /// The query's code.
     code: Vec<u8>,
     tables: Tables,
     beam: Buckets,
     visited: Visited,
-    /// The nodes stepped on, with their codes' distances.
+    /// The expanded nodes, with the distances of their codes.
     path: Vec<ScoredRow>,
     candidates: Vec<ScoredRow>,
 }
@@ -121,8 +125,8 @@ impl Coded {
         Grid::new(&self.nodes, self.duplicates.representatives, stride)
     }
 
-    /// A row may wait in the beam several times, under the estimates of different neighbours:
-    /// the best of them decides, which makes up for much of their error.
+    /// A row may wait in the beam several times, with the estimates of different neighbours. The
+    /// best estimate decides when it is expanded, which makes up for much of their error.
     #[inline(always)]
     fn walk<S: Simd>(&self, simd: S, scratch: &mut Scratch, k: usize, pager: Pager) {
         let Scratch { code, tables, beam, visited, path, .. } = scratch;
@@ -174,21 +178,21 @@ impl Coded {
             path.push(ScoredRow::new(distance, row));
             let (estimates, nearer) = tables.estimate(simd, block, distance, bound);
             let neighbours: &[Row] = cast(list);
-            // Two loops, so that whether a row was visited is no branch to mispredict.
+            // With two loops, the test for a visited row is not a branch that can be mispredicted.
             let fresh = ones(nearer).fold(0, |fresh, slot| {
                 fresh | u64::from(!visited.contains(neighbours[slot % MAX_DEGREE])) << slot
             });
             for slot in ones(fresh) {
                 beam.insert(estimates[slot % MAX_DEGREE], neighbours[slot % MAX_DEGREE]);
             }
-            // Until `k` rows are found the beam must hold as many, though each waits once for each hop.
+            // Until k nodes are expanded, the beam must hold k distinct rows, and each row may be
+            // in it once for each hop.
             bound = beam.trim(if path.len() < k { k.saturating_mul(path.len()) } else { 0 });
         }
     }
 
-    /// Walks from the nearest entry point, and leaves the admitted rows that it stepped on in
-    /// `scratch.candidates`.
-    fn gather(&self, context: &mut SearchContext, scratch: &mut Scratch, width: usize) -> Reached {
+    /// Walks from the nearest entry point, and reranks the admitted rows of the expanded nodes.
+    fn pass(&self, context: &mut SearchContext, scratch: &mut Scratch, width: usize) {
         scratch.beam.reset(width);
         scratch.visited.reset(self.duplicates.representatives);
         scratch.visited.insert_all(context.request.held_out);
@@ -197,7 +201,7 @@ impl Coded {
         add_scaled(&mut scratch.floats, 1.0, &self.entry_lifts);
         let entries = || scored_rows(self.entry_points.iter().copied(), &scratch.floats);
         let is_open = |entry: &ScoredRow| !scratch.visited.contains(entry.row());
-        // The nearest is nearly always open, and is found faster without asking.
+        // The nearest entry point is seldom held out, and is found faster without that test.
         if let Some(entry) =
             entries().min().filter(is_open).or_else(|| entries().filter(is_open).min())
         {
@@ -205,7 +209,7 @@ impl Coded {
         }
         dispatch!(simd => self.walk(simd, scratch, context.top.k(), context.pager));
         if width == self.duplicates.representatives {
-            // Rows that waited twice may have pushed others out of a beam with room for all.
+            // The beam has room for every node, but repeated rows may have pushed some nodes out.
             let missed = (0..width as Row).filter(|&row| !scratch.visited.contains(row));
             scratch.path.extend(missed.map(|row| ScoredRow::new(0.0, row)));
         }
@@ -213,31 +217,40 @@ impl Coded {
         context.meter.record(Event::CachedCodes { count: self.entry_points.len(), width });
         context.meter.record(Event::CodedHops { count: scratch.path.len(), width });
 
-        let mut all = 0;
+        // The duplicates of a node have the same code, but not always the same true distance.
+        let mut rows = 0;
         scratch.candidates.clear();
-        for leader in &scratch.path {
-            let followers = self.duplicates.of(leader.row());
-            all += 1 + followers.len();
-            for row in [leader.row()].into_iter().chain(followers) {
+        for node in &scratch.path {
+            let duplicates = self.duplicates.of(node.row());
+            rows += 1 + duplicates.len();
+            for row in [node.row()].into_iter().chain(duplicates) {
                 if context.top.admits(row) {
-                    scratch.candidates.push(leader.with_row(row));
+                    scratch.candidates.push(node.with_row(row));
                 }
             }
         }
-        Reached { all, admitted: scratch.candidates.len() }
+        if context.request.is_filtered() {
+            context.explored = Some(Explored { rows, admitted: scratch.candidates.len() });
+        }
+        rank_by_codes(context, &mut scratch.candidates, self.codec.fidelity);
     }
 }
 
 impl Method for Coded {
     fn search(&self, context: &mut SearchContext) {
+        self.search_while(context, &mut |_| false);
+    }
+
+    fn search_while(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
             let SearchContext { segment, query, meter, .. } = context;
             let Scratch { floats, code, .. } = scratch;
             self.codec.encode_query(segment.space, query.object, meter, floats, code);
-            let gather = |context: &mut SearchContext, width| self.gather(context, scratch, width);
-            if widening(context, self.duplicates.representatives, gather) {
-                rank_by_codes(context, &mut scratch.candidates, self.codec.fidelity);
-            }
+            let nodes = self.duplicates.representatives;
+            let width = |context: &SearchContext| beam_width(context, nodes);
+            scan::or_passes(context, again, width, |context, width| {
+                self.pass(context, scratch, width)
+            });
         });
     }
 

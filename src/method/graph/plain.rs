@@ -7,7 +7,7 @@ use crate::format::{Fault, SectionReader, Slab};
 use crate::kernel::fastscan::MAX_DEGREE;
 use crate::method::definition::Method;
 use crate::row::Row;
-use crate::search::{SearchContext, walk};
+use crate::search::{Again, SearchContext, walk};
 use crate::store::SectionWriter;
 
 pub(super) struct Plain {
@@ -36,18 +36,15 @@ impl Plain {
 
 impl Method for Plain {
     fn search(&self, context: &mut SearchContext) {
+        self.search_while(context, &mut |_| false);
+    }
+
+    fn search_while(&self, context: &mut SearchContext, again: Again) {
         let lists = &self.neighbours[..];
         let neighbours = |row: Row| &lists[row as usize][..];
-        let offer_followers = |context: &mut SearchContext, leader, distance| {
-            for row in self.duplicates.of(leader) {
-                // Later copies lose the same tie.
-                if context.top.admits(row) && !context.top.offer(distance, row) {
-                    break;
-                }
-            }
-        };
+        let duplicates = |row: Row| self.duplicates.of(row);
         let nodes = self.duplicates.representatives;
-        walk::search(context, nodes, &self.entry_points, neighbours, offer_followers);
+        walk::search(context, again, nodes, &self.entry_points, neighbours, duplicates);
     }
 
     fn spends_on_rejected_rows(&self) -> bool {

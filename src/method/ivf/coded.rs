@@ -1,9 +1,12 @@
-//! Lists with codes: RaBitQ's estimates pick the finalists, which get their true distance.
+//! Searches lists with codes: RaBitQ's estimates select the candidates, and the reranker scores them.
 //!
-//! Estimates are rough, so the true neighbours are scattered over the front of the finalists.
-//! Those are scored in order until a run of them, the *patience*, has failed to enter the result.
-//! The patience grows with the effort, and with how far back the last row entered. So where codes
-//! tell nothing, as in a crowd, scoring tends to go on to the end of the lists.
+//! The estimates are rough, so the true neighbours are scattered over the front of the candidates.
+//! The reranker's patience therefore grows with the number of lists, and with how far back the last
+//! row entered. In a dense cluster, where codes tell nothing, it tends to score whole lists.
+//!
+//! A later pass estimates all of its lists again, but computes no true distance twice.
+
+use std::ops::Range;
 
 use fearless_simd::Simd;
 use zerocopy::IntoBytes;
@@ -11,7 +14,7 @@ use zerocopy::IntoBytes;
 use super::centres::Target;
 use super::directory::{Directory, RouteScratch};
 use super::lists::{BLOCK_ROWS, List};
-use super::probe::{lists_for, offer_entry, widening};
+use super::probe::{lists_for, lists_to_read};
 use crate::codec::Codec;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::fastscan::{self, MAX_BITS, Tables};
@@ -19,31 +22,35 @@ use crate::kernel::panels::Probe;
 use crate::kernel::{dispatch, ones, prefetch};
 use crate::method::definition::Method;
 use crate::row::Row;
-use crate::search::{Event, ScoredRow, SearchContext, Shortlist, TopK, with_scratch};
+use crate::search::{
+    Again, Candidates, Event, ScoredRow, SearchContext, Shortlist, TopK, rerank, scan, with_scratch,
+};
 use crate::space::Collector;
 
-/// The patience at no effort, besides half of k.
+// Stored recall curves were measured with these three rules, so they cannot change.
+/// The patience is this, plus half of k, plus the segment's `patience` for each list that is read.
 const LEAST_PATIENCE: usize = 4;
-/// The greatest `patience` that is believed.
-const MAX_PATIENCE: f32 = 1024.0;
-/// A row that enters from some place shows that another may from this much further back...
+/// A row that enters from n places behind the k-th adds this times n to the patience.
 const SLACK: f32 = 0.25;
-/// ...or from this much, with so many times the patience, if the search distrusts codes.
+/// The first shortlist holds twice k and this many times the patience, which suits most searches.
+const SHORTLIST_PATIENCES: usize = 3;
+
+/// The slack, and the factor on the patience, in a search that distrusts codes. Scoring every row
+/// of the lists would cost too much, and these values get there only if rows keep entering.
 const DISTRUSTFUL_SLACK: f32 = 2.0;
 const DISTRUSTFUL_PATIENCE: usize = 3;
-/// The shortlist has room for k and so many times the patience. Few searches need more, and those
-/// go through the lists again, for one so many times as long.
-const ROOM: usize = 3;
-const REGROWTH: usize = 4;
-/// The most rows that are scored in one call, which sizes arrays on the stack.
-const BATCH: usize = 128;
+/// A shortlist that runs out is rebuilt this many times as long. Each rebuild reads all lists
+/// again, so the factor is large enough to make a second rebuild rare.
+const SHORTLIST_GROWTH: usize = 4;
+/// A stored `patience` above this is damage. Builds write values below 100.
+const MAX_PATIENCE: f32 = 1024.0;
 
 pub(super) struct Coded {
     codec: Codec,
     directory: Directory,
     blocks: Slab<u8>,
     block_bytes: usize,
-    /// For each list that is read.
+    /// What each list that is read adds to the reranker's patience.
     patience: f32,
     rows: usize,
 }
@@ -51,23 +58,69 @@ pub(super) struct Coded {
 #[derive(Default)]
 struct Scratch {
     floats: Vec<f32>,
-    /// The query's.
-    code: Vec<u8>,
+    query_code: Vec<u8>,
     words: Vec<u32>,
     tables: Tables,
     route: RouteScratch,
-    /// The place of each list's first entry among those of all the lists that are read.
+    /// The representatives of all routed lists are numbered in turn. This is each list's first number.
     firsts: Vec<u32>,
-    /// Those places, by their estimates.
-    finalists: Vec<ScoredRow>,
+    /// The numbers of the candidates, in the order of their estimates.
+    shortlist: Vec<ScoredRow>,
 }
 
-/// How far the scoring of finalists has come, and where it ends unless another enters.
-struct Ranking {
-    scored: usize,
-    stop: usize,
+/// The candidates of one pass. Only the best estimates are kept, and more are fetched on demand.
+struct ListCandidates<'a> {
+    method: &'a Coded,
+    scratch: &'a mut Scratch,
+    /// The length of the next shortlist. `None` if the last one held every candidate.
+    capacity: Option<usize>,
     patience: usize,
     slack: f32,
+}
+
+impl ListCandidates<'_> {
+    /// A candidate's list, and its place in that list.
+    #[inline]
+    fn locate(&self, place: usize) -> (List<'_>, usize) {
+        let Scratch { route, firsts, shortlist, .. } = &*self.scratch;
+        let number = shortlist[place].row();
+        let at = firsts.partition_point(|&first| first <= number) - 1;
+        (self.method.list(&route.nearest[at]), (number - firsts[at]) as usize)
+    }
+}
+
+impl Candidates for ListCandidates<'_> {
+    fn sort_first(&mut self, count: usize, context: &mut SearchContext) -> usize {
+        let Self { method, scratch, .. } = self;
+        let Some(wanted) = self.capacity.map(|capacity| capacity.max(count)) else {
+            return scratch.shortlist.len();
+        };
+        let blocks = dispatch!(simd => method.shortlist(simd, scratch, wanted, &context.top));
+        let lists = scratch.route.nearest.len();
+        context.meter.record(Event::ListBlocks { lists, blocks, bytes: method.block_bytes });
+        context.meter.record(Event::ListCandidates { count: scratch.shortlist.len() });
+        self.capacity = (scratch.shortlist.len() == wanted).then(|| SHORTLIST_GROWTH * wanted);
+        scratch.shortlist.len()
+    }
+
+    #[inline]
+    fn row(&self, place: usize) -> Row {
+        let (list, place) = self.locate(place);
+        list.representatives.start.wrapping_add(place as Row)
+    }
+
+    #[inline]
+    fn duplicates(&self, place: usize) -> Range<Row> {
+        let (list, place) = self.locate(place);
+        list.duplicates(place)
+    }
+
+    #[inline]
+    fn patience(&self, late: usize, top: &TopK) -> usize {
+        // The effort was planned for a k that counts the sampled rejected rows too.
+        let rejected = top.rejected.as_ref().map_or(0, |sample| sample.distances.len());
+        self.patience + rejected / 2 + (self.slack * late as f32) as usize
+    }
 }
 
 impl Coded {
@@ -92,15 +145,15 @@ impl Coded {
         self.directory.lists.get(routed.row() as usize)
     }
 
-    /// None, if a section is damaged.
+    /// Empty if a section is damaged.
     #[inline]
     fn blocks_of(&self, list: &List) -> &[u8] {
         let start = list.first_block * self.block_bytes;
         self.blocks.get(start..start + list.blocks() * self.block_bytes).unwrap_or(&[])
     }
 
-    /// Leaves the `wanted` entries with the least estimates in `scratch.finalists`, in order.
-    /// Returns the blocks that it read.
+    /// Puts the `wanted` least estimates into `scratch.shortlist`, in order. Returns the number of
+    /// blocks that it read.
     #[inline(always)]
     fn shortlist<S: Simd>(
         &self,
@@ -109,9 +162,9 @@ impl Coded {
         wanted: usize,
         top: &TopK,
     ) -> usize {
-        let Scratch { tables, route, firsts, finalists, .. } = scratch;
-        let mut shortlist = Shortlist::reusing(wanted, std::mem::take(finalists));
-        let mut place = 0u32;
+        let Scratch { tables, route, firsts, shortlist: sorted, .. } = scratch;
+        let mut shortlist = Shortlist::reusing(wanted, std::mem::take(sorted));
+        let mut number = 0u32;
         let mut blocks_read = 0;
         firsts.clear();
         for (at, routed) in route.nearest.iter().enumerate() {
@@ -124,70 +177,22 @@ impl Coded {
                 prefetch(ahead.next().unwrap_or(&[]));
                 let (estimates, nearer) =
                     tables.estimate_planes(simd, block, routed.distance(), shortlist.bound());
-                for entry in ones(nearer).map(|slot| first + slot) {
-                    // A refused entry may have copies that are not.
-                    let is_wanted = entry < list.representatives.len()
-                        && (entry < list.with_duplicates()
-                            || top.admits(list.representatives.start + entry as Row));
+                for at in ones(nearer).map(|slot| first + slot) {
+                    // A rejected row may have duplicates that are admitted.
+                    let is_wanted = at < list.representatives.len()
+                        && (at < list.with_duplicates()
+                            || top.admits(list.representatives.start + at as Row));
                     if is_wanted {
-                        let estimate = estimates[entry % BLOCK_ROWS];
-                        shortlist.push(estimate, place.wrapping_add(entry as u32));
+                        shortlist.push(estimates[at % BLOCK_ROWS], number.wrapping_add(at as u32));
                     }
                 }
             }
             ahead.for_each(prefetch);
-            firsts.push(place);
-            place = place.saturating_add(list.representatives.len() as u32);
+            firsts.push(number);
+            number = number.saturating_add(list.representatives.len() as u32);
         }
-        *finalists = shortlist.into_sorted();
+        *sorted = shortlist.into_sorted();
         blocks_read
-    }
-
-    /// A finalist's list, and its place there.
-    #[inline]
-    fn locate(&self, scratch: &Scratch, finalist: &ScoredRow) -> (List<'_>, usize) {
-        let at = scratch.firsts.partition_point(|&first| first <= finalist.row()) - 1;
-        (self.list(&scratch.route.nearest[at]), (finalist.row() - scratch.firsts[at]) as usize)
-    }
-
-    /// Scores finalists until the ranking stops, or none is left.
-    fn rank(&self, context: &mut SearchContext, scratch: &Scratch, ranking: &mut Ranking) {
-        let row_of = |finalist| {
-            let (list, place) = self.locate(scratch, finalist);
-            list.representatives.start.wrapping_add(place as Row)
-        };
-        let finalists = &scratch.finalists[..];
-        let mut rows = [0; BATCH];
-        let mut distances = [0.0; BATCH];
-        let mut fetched = ranking.scored;
-        while ranking.scored < ranking.stop.min(finalists.len()) {
-            let end = ranking.stop.min(finalists.len());
-            if context.pager.is_cold() && fetched < end {
-                // Each batch of reads is a wait, so this one takes in what the next would likely ask.
-                let ahead = &finalists[fetched..finalists.len().min(end + ranking.patience / 2)];
-                context.fetch_rows(ahead.iter().map(row_of));
-                fetched += ahead.len();
-            }
-            let batch = &finalists[ranking.scored..end.min(ranking.scored + BATCH)];
-            for (row, finalist) in rows.iter_mut().zip(batch) {
-                *row = row_of(finalist);
-            }
-            context.score_fetched(&rows[..batch.len()], &mut distances[..batch.len()]);
-            for ((finalist, &row), &distance) in batch.iter().zip(&rows).zip(&distances) {
-                ranking.scored += 1;
-                if distance > context.top.bound() {
-                    continue;
-                }
-                let (list, place) = self.locate(scratch, finalist);
-                if offer_entry(&mut context.top, distance, row, list.duplicates(place)) {
-                    let behind = ranking.scored.saturating_sub(context.top.k());
-                    // The effort was looked up for a k that counts the witnesses too.
-                    let patience = ranking.patience + context.top.witnessed().unwrap_or(0) / 2;
-                    let further = patience + (ranking.slack * behind as f32) as usize;
-                    ranking.stop = ranking.stop.max(ranking.scored + further);
-                }
-            }
-        }
     }
 
     fn probe(&self, context: &mut SearchContext, count: usize, scratch: &mut Scratch) {
@@ -202,34 +207,29 @@ impl Coded {
             true => (DISTRUSTFUL_PATIENCE * patience, DISTRUSTFUL_SLACK),
             false => (patience, SLACK),
         };
-        let mut ranking = Ranking { scored: 0, stop: k + patience, patience, slack };
-        let mut wanted = 2 * k + ROOM * patience;
-        loop {
-            let blocks = dispatch!(simd => self.shortlist(simd, scratch, wanted, &context.top));
-            let lists = scratch.route.nearest.len();
-            context.meter.record(Event::ListBlocks { lists, blocks, bytes: self.block_bytes });
-            context.meter.record(Event::Finalists { count: scratch.finalists.len() });
-            self.rank(context, scratch, &mut ranking);
-            // A longer shortlist starts with this one, so the ranking goes on where it was.
-            if ranking.stop <= wanted || scratch.finalists.len() < wanted {
-                return;
-            }
-            wanted *= REGROWTH;
-        }
+        let capacity = Some(2 * k + SHORTLIST_PATIENCES * patience);
+        rerank(context, &mut ListCandidates { method: self, scratch, capacity, patience, slack });
     }
 }
 
 impl Method for Coded {
     fn search(&self, context: &mut SearchContext) {
+        self.search_while(context, &mut |_| false);
+    }
+
+    fn search_while(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
             let SearchContext { segment, query, meter, .. } = context;
-            let Scratch { floats, code, words, tables, .. } = scratch;
+            let Scratch { floats, query_code: code, words, tables, .. } = scratch;
             self.codec.encode_query(segment.space, query.object, meter, floats, code);
             words.resize(code.len() / size_of::<u32>(), 0);
             words.as_mut_bytes().copy_from_slice(code);
             dispatch!(simd => tables.fill(simd, code));
-            let lists = self.directory.lists.len();
-            widening(context, lists, |context, count| self.probe(context, count, scratch));
+            let count =
+                |context: &SearchContext| lists_to_read(context, self.directory.lists.len());
+            scan::or_passes(context, again, count, |context, count| {
+                self.probe(context, count, scratch)
+            });
         });
     }
 

@@ -1,13 +1,12 @@
-//! Lists without codes: every entry of the nearest gets its true distance.
+//! Searches lists without codes: every representative in the nearest lists gets its true distance.
 
 use super::centres::Target;
 use super::directory::{Directory, RouteScratch};
-use super::lists::List;
-use super::probe::{lists_for, offer_entry, widening};
+use super::probe::{lists_for, lists_to_read};
 use crate::format::Fault;
 use crate::method::definition::Method;
 use crate::row::Row;
-use crate::search::{SearchContext, with_scratch};
+use crate::search::{Again, SearchContext, Visited, scan, with_scratch};
 
 pub(super) struct Plain {
     pub directory: Directory,
@@ -17,38 +16,51 @@ pub(super) struct Plain {
 #[derive(Default)]
 struct Scratch {
     route: RouteScratch,
+    /// The lists that earlier passes of this search have read.
+    read: Visited,
     rows: Vec<Row>,
     distances: Vec<f32>,
 }
 
 impl Plain {
+    /// Reads those of the nearest `count` lists that no earlier pass has read.
     fn probe(&self, context: &mut SearchContext, count: usize, scratch: &mut Scratch) {
-        let Scratch { route, rows, distances } = scratch;
+        let Scratch { route, read, rows, distances } = scratch;
         let target = Target::Object(context.query.object);
         self.directory.route(target, count, route, context.pager, &mut context.meter);
+        route.nearest.retain(|list| !read.insert_all(&[list.row()]).is_empty());
         let lists = route.nearest.iter().map(|list| self.directory.lists.get(list.row() as usize));
         let table = context.segment.table;
         context.pager.fetch_each(lists.clone().map(|list| table.bytes_of(list.representatives)));
         for list in lists {
-            let List { representatives: entries, .. } = &list;
-            let copied = entries.start + list.with_duplicates().min(entries.len()) as Row;
+            // The rows that have duplicates come first. The others can be scanned.
+            let all = &list.representatives;
+            let first_unique = all.start + list.with_duplicates().min(all.len()) as Row;
             rows.clear();
-            rows.extend(entries.start..copied);
+            rows.extend(all.start..first_unique);
             distances.resize(rows.len(), 0.0);
             context.score(rows, distances);
             for (place, (&row, &distance)) in rows.iter().zip(&*distances).enumerate() {
-                offer_entry(&mut context.top, distance, row, list.duplicates(place));
+                context.top.offer_with_duplicates(distance, row, list.duplicates(place));
             }
-            context.scan(copied..entries.end);
+            context.scan(first_unique..all.end);
         }
     }
 }
 
 impl Method for Plain {
     fn search(&self, context: &mut SearchContext) {
+        self.search_while(context, &mut |_| false);
+    }
+
+    fn search_while(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
-            let lists = self.directory.lists.len();
-            widening(context, lists, |context, count| self.probe(context, count, scratch));
+            scratch.read.reset(self.directory.lists.len());
+            let count =
+                |context: &SearchContext| lists_to_read(context, self.directory.lists.len());
+            scan::or_passes(context, again, count, |context, count| {
+                self.probe(context, count, scratch)
+            });
         });
     }
 

@@ -113,7 +113,7 @@ impl Method for PermVptree {
         let alpha = ALPHA.given(context.request.settings).unwrap_or(self.alpha);
         let pruner = Pruner { alphas: [alpha; 2], beta: 1.0, root: true };
         let visits = self.tree.search(pruner, f32::INFINITY, &mut search);
-        let nearest = search.nearest.into_sorted().into_iter();
+        let nearest = search.nearest.sorted().into_iter();
         let candidates: Vec<Row> = nearest.map(|found| found.ordinal().unordered_row()).collect();
         let count = visits.nodes + visits.leaves * (codes.len() >> self.tree.depth);
         context.meter.record(Event::TreeCodes { count, width: codes.width });
