@@ -29,22 +29,24 @@ fn mutated(text: &str, edits: usize, draws: &mut Draws) -> String {
 }
 
 #[test]
-fn strings_with_copies_and_a_crowd() {
+fn strings_with_duplicates_and_a_dense_cluster() {
     let draws = &mut Draws::new(1);
     let blank = "a".repeat(40);
     let families: Vec<String> = (0..20).map(|_| mutated(&blank, 200, draws)).collect();
     let mut relative = |at: usize| mutated(&families[at % families.len()], 14, draws);
     let distinct: Vec<String> = (0..2000).map(&mut relative).collect();
     let new: Vec<String> = (0..300).map(&mut relative).collect();
-    let crowd: Vec<String> = (0..600).map(|_| mutated(&distinct[0], 3, draws)).collect();
-    let rows = [&distinct[..], &distinct, &distinct, &crowd[100..]].concat();
+    let cluster: Vec<String> = (0..600).map(|_| mutated(&distinct[0], 3, draws)).collect();
+    let rows = [&distinct[..], &distinct, &distinct, &cluster[100..]].concat();
     for method in some_of(2, ["graph", "vptree", "napp", "binperm"]) {
         let index = Scratch::new().build(&BuildOptions::new("leven").method(method), &rows);
         for (name, queries, k) in
-            [("new", &new[..], 1), ("new", &new, 10), ("crowd", &crowd[..100], 10)]
+            [("new", &new[..], 1), ("new", &new, 10), ("cluster", &cluster[..100], 10)]
         {
             let recall = recall_with_ties(&index, queries, SearchOptions::new(k));
             assert!(recall >= 0.93, "{method}, {name}, k = {k}: {recall}");
+            let got = measure(&index, queries, SearchOptions::new(k));
+            assert!(method != "graph" || got.distances < 2500, "{name}, k = {k}: {got:?}");
         }
     }
 }
@@ -71,7 +73,7 @@ fn a_walk_starts_in_each_of_many_far_clusters() {
             let ids = found.iter().map(|found| found[0].id.as_number().unwrap() as usize);
             ids.enumerate().filter(|(at, id)| at % CLUSTERS != id % CLUSTERS).count()
         };
-        // An effort of one's own is not checked. From evenly spaced rows alone, 38 walks on codes
+        // A search with a fixed effort is not rechecked. From evenly spaced rows alone, 38 walks on codes
         // end in another cluster.
         let unchecked = lost(SearchOptions::new(1).effort(16));
         assert!(unchecked <= 15, "proxy {proxy}: {unchecked}");
@@ -80,23 +82,23 @@ fn a_walk_starts_in_each_of_many_far_clusters() {
 }
 
 #[test]
-fn a_crowd_in_two_segments() {
+fn a_dense_cluster_in_two_segments() {
     let draws = &mut Draws::new(1);
     let rows = manifold(12_000, 16, 96, 1);
-    let crowd: Vec<Vec<f32>> = (0..700).map(|_| draws.near(&rows[0], 0.05)).collect();
+    let cluster: Vec<Vec<f32>> = (0..700).map(|_| draws.near(&rows[0], 0.05)).collect();
     let scratch = Scratch::new();
     let options = BuildOptions::new("l2").method("graph");
-    scratch.build(&options, rows[..10_000].iter().chain(&crowd[100..400]));
+    scratch.build(&options, rows[..10_000].iter().chain(&cluster[100..400]));
     let mut writer = Writer::open(scratch.path("idx")).unwrap();
-    for row in rows[10_000..].iter().chain(&crowd[400..]) {
+    for row in rows[10_000..].iter().chain(&cluster[400..]) {
         writer.add(row).unwrap();
     }
     let index = writer.commit().unwrap();
     assert_eq!(index.info().segments.len(), 2);
-    let fifth = index.search(&crowd[0], &SearchOptions::new(5).exact()).unwrap()[4].distance;
+    let fifth = index.search(&cluster[0], &SearchOptions::new(5).exact()).unwrap()[4].distance;
     let within = SearchOptions::new(usize::MAX).radius(fifth);
     for options in [SearchOptions::new(1), SearchOptions::new(10), within] {
-        let recall = recall_with_ties(&index, &crowd[..100], options.clone());
+        let recall = recall_with_ties(&index, &cluster[..100], options.clone());
         assert!(recall >= 0.93, "{options:?}: {recall}");
     }
 }
@@ -116,7 +118,7 @@ fn dot_products_of_unequal_rows_are_walked_on_codes() {
 }
 
 #[test]
-fn near_copies_do_not_take_all_of_a_rows_edges() {
+fn near_duplicates_do_not_take_all_of_a_rows_edges() {
     let mut draws = Draws::new(1);
     let queries = manifold(200, 10, 64, 2);
     for copied in [2000, 300] {

@@ -1,6 +1,9 @@
-//! The recall that is asked for is given, whatever the shape of the data and of the search.
+//! Searches deliver the requested recall, whatever the shape of the data and of the search.
+//!
+//! A scan delivers any recall, so the tests also limit the distances that searches may take.
 
 mod cases;
+mod costly;
 mod shapes;
 mod tuning;
 
@@ -10,7 +13,7 @@ use self::shapes::{CATEGORIES, Data, Group, Shape, share_found};
 use crate::support::{Draws, Scratch, manifold, measure, numbers, runs_everything, some_of};
 
 const METHODS: [&str; 6] = ["auto", "graph", "vptree", "napp", "binperm", "ivf"];
-/// The chance in a few hundred queries.
+/// The sampling error of a recall that is measured on a few hundred queries.
 const TOLERANCE: f64 = 0.02;
 
 /// The searches of one index, and those that fell short.
@@ -31,7 +34,8 @@ impl Trial<'_> {
         }
     }
 
-    /// `admits` says which rows the filter and the deletions leave.
+    /// `admits` says which rows the filter and the deletions leave. Returns the mean number of
+    /// distances, as a share of those rows.
     fn search(
         &mut self,
         what: &str,
@@ -39,7 +43,7 @@ impl Trial<'_> {
         k: usize,
         filter: Option<Filter>,
         admits: impl Fn(usize) -> bool,
-    ) {
+    ) -> f64 {
         let mut options = SearchOptions::new(k).recall(self.recall);
         if let Some(filter) = filter {
             options = options.filter(filter);
@@ -48,11 +52,20 @@ impl Trial<'_> {
         let each = found.iter().zip(&group.ranked);
         let shares = each.map(|(found, ranked)| share_found(ranked, &admits, k, &numbers(found)));
         self.hold(what, group, k, shares.collect());
+        let admitted = (0..self.data.rows.len()).filter(|&row| admits(row)).count();
+        let distances: u64 = found.iter().map(|found| found.distance_count()).sum();
+        distances as f64 / (found.len() * admitted) as f64
     }
 
-    fn filtered(&mut self, what: &str, group: &Group, k: usize, admits: impl Fn(usize) -> bool) {
+    fn filtered(
+        &mut self,
+        what: &str,
+        group: &Group,
+        k: usize,
+        admits: impl Fn(usize) -> bool,
+    ) -> f64 {
         let allowed = (0..self.data.rows.len()).filter(|&row| admits(row)).map(|row| row as u64);
-        self.search(what, group, k, Some(Filter::allow(allowed)), &admits);
+        self.search(what, group, k, Some(Filter::allow(allowed)), &admits)
     }
 
     /// Each query denies its own `seen` nearest rows, as one that pages through results does.
@@ -92,7 +105,8 @@ fn holds(shape: Shape, seed: u64, chosen: &[&str]) {
         for k in [1, some, many] {
             trial.search("no filter", all, k, None, |_| true);
         }
-        for group in &data.groups {
+        let unfiltered = trial.search("no filter", all, 10, None, |_| true);
+        for group in &data.groups[1..] {
             trial.search("no filter", group, 10, None, |_| true);
         }
         let last = &data.groups[data.groups.len() - 1];
@@ -107,24 +121,28 @@ fn holds(shape: Shape, seed: u64, chosen: &[&str]) {
         }
         trial.index = writer.commit().unwrap();
         trial.search("own category deleted", of_first, k, None, |row| category(row) != 0);
-        trial.search("a category deleted", all, 1, None, |row| category(row) != 0);
+        let deleted = trial.search("a category deleted", all, 1, None, |row| category(row) != 0);
+
+        // A VP-tree prunes too little in this many dimensions to beat a scan.
+        let is_cheap = unfiltered < 0.2 && deleted < 0.4;
+        assert!(is_cheap || method == "vptree", "{}: {unfiltered}, {deleted}", trial.label);
     }
     assert!(shortfalls.is_empty(), "{shortfalls:#?}");
 }
 
 #[test]
-fn it_holds_with_copies() {
-    holds(Shape::Copies, 100, &["napp"]);
+fn it_holds_with_duplicates() {
+    holds(Shape::Duplicates, 100, &["napp"]);
 }
 
 #[test]
-fn it_holds_with_near_copies() {
-    holds(Shape::NearCopies, 200, &["graph"]);
+fn it_holds_with_near_duplicates() {
+    holds(Shape::NearDuplicates, 200, &["graph"]);
 }
 
 #[test]
-fn it_holds_in_a_crowd() {
-    holds(Shape::Crowd, 300, &["auto", "binperm"]);
+fn it_holds_in_a_dense_cluster() {
+    holds(Shape::DenseCluster, 300, &["auto", "binperm"]);
 }
 
 #[test]
@@ -137,12 +155,12 @@ fn it_holds_with_skewed_lengths() {
     holds(Shape::SkewedLengths, 500, &["auto", "vptree"]);
 }
 
-/// The tests above would pass if every search were a scan.
 #[test]
-fn copies_and_far_clusters_take_no_scan() {
-    for shape in
-        some_of(1, [Shape::NearCopies, Shape::Copies, Shape::FarClusters, Shape::SkewedLengths])
-    {
+fn duplicates_and_far_clusters_take_no_scan() {
+    for shape in some_of(
+        1,
+        [Shape::NearDuplicates, Shape::Duplicates, Shape::FarClusters, Shape::SkewedLengths],
+    ) {
         let data = Data::draw(shape, 600);
         let scratch = Scratch::new();
         let index = scratch.build(&BuildOptions::new(data.space), &data.rows);

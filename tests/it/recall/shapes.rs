@@ -10,9 +10,9 @@ pub const CATEGORIES: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
-    Copies,
-    NearCopies,
-    Crowd,
+    Duplicates,
+    NearDuplicates,
+    DenseCluster,
     FarClusters,
     SkewedLengths,
 }
@@ -77,9 +77,9 @@ impl Data {
         let space = if is_skewed { "dot" } else { ["l2", "cosine"][draws.below(2)] };
         let mut source = Source { centres, rank, skew, draws: Draws::new(seed + 2) };
 
-        let has_copies = matches!(shape, Shape::Copies | Shape::NearCopies);
+        let has_copies = matches!(shape, Shape::Duplicates | Shape::NearDuplicates);
         let copies = if has_copies { draws.between(2.0, 8.0) as usize } else { 1 };
-        let noise = if shape == Shape::NearCopies { draws.between(0.02, 1.0) } else { 0.0 };
+        let noise = if shape == Shape::NearDuplicates { draws.between(0.02, 1.0) } else { 0.0 };
         let mut categories = source.categories(ROWS / copies);
         let distinct = source.rows(&categories);
         categories = categories.repeat(copies);
@@ -93,7 +93,7 @@ impl Data {
             let count = if category == 0 { QUERIES / 2 } else { QUERIES / 4 };
             groups.push((format!("category {category}"), source.rows(&vec![category; count])));
         }
-        if shape == Shape::Crowd {
+        if shape == Shape::DenseCluster {
             let centre = rows[0].clone();
             let noise = draws.between(0.01, 0.3);
             for at in 0..draws.between(100.0, 2000.0) as usize {
@@ -101,11 +101,13 @@ impl Data {
                 categories[at] = categories[0];
             }
             let within = (0..QUERIES / 4).map(|_| draws.near(&centre, noise));
-            groups.push(("in the crowd".to_owned(), within.collect()));
-            groups.push(("of the crowd".to_owned(), rows[..QUERIES / 4].to_vec()));
+            groups.push(("in the dense cluster".to_owned(), within.collect()));
+            groups.push(("of the dense cluster".to_owned(), rows[..QUERIES / 4].to_vec()));
         }
+        let squares: Vec<f64> = rows.iter().map(|row| dot(row, row)).collect();
         let group = |(name, queries): (String, Vec<Vec<f32>>)| {
-            let ranked = queries.iter().map(|query| rank_rows(space, &rows, query)).collect();
+            let ranked =
+                queries.iter().map(|query| rank_rows(space, &rows, &squares, query)).collect();
             Group { name, queries, ranked }
         };
         let groups = groups.into_iter().map(group).collect();
@@ -113,25 +115,28 @@ impl Data {
     }
 }
 
-fn rank_rows(space: &str, rows: &[Vec<f32>], query: &[f32]) -> Vec<(f32, u32)> {
-    let distance = |row: &Vec<f32>| {
-        let mut product = 0.0;
-        let mut row_square = 0.0;
-        let mut query_square = 0.0;
-        for at in 0..DIMENSIONS {
-            let from_row = f64::from(row[at]);
-            let from_query = f64::from(query[at]);
-            product += from_row * from_query;
-            row_square += from_row * from_row;
-            query_square += from_query * from_query;
-        }
+/// Eight partial sums let the compiler use SIMD.
+fn dot(a: &[f32], b: &[f32]) -> f64 {
+    let mut sums = [0.0; 8];
+    for (a, b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
+        sums = std::array::from_fn(|at| sums[at] + f64::from(a[at]) * f64::from(b[at]));
+    }
+    sums.iter().sum()
+}
+
+/// `squares` holds each row's squared length.
+fn rank_rows(space: &str, rows: &[Vec<f32>], squares: &[f64], query: &[f32]) -> Vec<(f32, u32)> {
+    let query_square = dot(query, query);
+    let distance = |(row, &row_square): (&Vec<f32>, &f64)| {
+        let product = dot(row, query);
         match space {
             "dot" => -product,
             "cosine" => 1.0 - product / (row_square * query_square).sqrt(),
             _ => (row_square + query_square - 2.0 * product).max(0.0).sqrt(),
         }
     };
-    let mut ranked: Vec<_> = rows.iter().map(|row| distance(row) as f32).zip(0..).collect();
+    let mut ranked: Vec<_> =
+        rows.iter().zip(squares).map(|row| distance(row) as f32).zip(0..).collect();
     ranked.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     ranked
 }
@@ -143,7 +148,7 @@ pub fn share_found(
     k: usize,
     found: &[u64],
 ) -> f64 {
-    assert!(found.iter().all(|&id| admits(id as usize)), "a refused row was returned");
+    assert!(found.iter().all(|&id| admits(id as usize)), "a rejected row was returned");
     let admitted = ranked.iter().filter(|&&(_, row)| admits(row as usize));
     let wanted: Vec<f32> = admitted.clone().take(k).map(|&(distance, _)| distance).collect();
     assert_eq!(found.len(), wanted.len());

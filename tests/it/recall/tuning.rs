@@ -59,7 +59,7 @@ fn tuning_lasts_through_add_compact_and_merge() {
 }
 
 #[test]
-fn remote_queries_get_the_recall_without_tuning() {
+fn out_of_distribution_queries_get_the_recall_without_tuning() {
     let scratch = Scratch::new();
     let index = scratch.build(&BuildOptions::new("l2"), manifold(20_000, 20, DIMENSIONS, 1));
     let mut queries = strangers(200, 9);
@@ -67,6 +67,7 @@ fn remote_queries_get_the_recall_without_tuning() {
     let effort = index.effort(10, 0.95).unwrap();
     let unchecked = measure(&index, &queries, SearchOptions::new(10).effort(effort));
     let checked = measure(&index, &queries, SearchOptions::new(10));
+    assert!(checked.distances < 16_000, "a scan takes 20,000: {checked:?}");
     assert!(unchecked.recall < 0.9 && checked.recall >= 0.93, "{unchecked:?} {checked:?}");
 }
 
