@@ -133,7 +133,7 @@ fn binary_results_are_lists_of_ids_without_their_padding() {
         assert_eq!(printed(&scratch.ok(&format!("search idx --query 0 --deny {name}"))), ["2"]);
     }
     scratch.write("cut.tsv", "query\trank\tid\tdistance\n0\t1\t2\t0\n0\t2\t1");
-    scratch.fails("delete idx --ids cut.tsv", 1, &["cut.tsv, line 3", "no whole row"]);
+    scratch.fails("delete idx --ids cut.tsv", 1, &["cut.tsv, line 3", "incomplete result"]);
 }
 
 #[test]
