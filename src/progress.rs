@@ -114,10 +114,6 @@ impl Monitor {
         Self { job: self.job.as_ref().map(|job| Job::new(job.callback.clone())), frame: self.frame }
     }
 
-    pub fn share(&self) -> Self {
-        self.clone()
-    }
-
     /// Fails if the job has been cancelled. It does not call the callback.
     #[inline]
     pub fn check(&self) -> Result<()> {

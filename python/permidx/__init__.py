@@ -15,11 +15,10 @@ distances, and `read` streams objects from files. See `help(permidx.build)` for 
 from ._arrays import PackedBits
 from ._catalog import methods, spaces
 from ._files import FileBatches, read
-from ._index import Index, build, open
+from ._index import Index, Writer, build, open
 from ._native import DamagedError, __version__
 from ._options import Filter, Neighbors, Space
 from ._sources import Batch
-from ._writer import Writer
 
 __all__ = [
     "Batch",

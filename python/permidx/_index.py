@@ -451,11 +451,11 @@ class Writer:
         unless `replace` is set: then the old object and all its attributes are replaced. If an
         object is rejected, the objects before it stay in the writer, uncommitted.
         """
-        runs = self._stage(data, ids, attributes, replace)
+        runs = self._add(data, ids, attributes, replace)
         numbers = (np.arange(added, dtype=np.uint64) + np.uint64(first) for first, added in runs)
         return np.concatenate([np.empty(0, np.uint64), *numbers])
 
-    def _stage(
+    def _add(
         self, data: Any, ids: Id | Iterable[Id] | None, attributes: Any, replace: bool = False
     ) -> list[tuple[int, int]]:
         """Does the work of `add`. Returns the ids that it assigned, as `(first, count)` ranges."""
@@ -614,7 +614,7 @@ def build(
         progress=progress,
         timeout=timeout,
     ) as writer:
-        writer._stage(data, ids, attributes)
+        writer._add(data, ids, attributes)
         if writer._native.kind == "set" and is_list_of_words(data):
             warn(
                 f"the {len(data)} strings are read as the words of one set; to get one set per"

@@ -16,8 +16,8 @@ import numpy as np
 
 from . import _index
 from ._frames import spelled
+from ._index import Writer
 from ._native import DistributedBuild
-from ._writer import Writer
 
 Column = str | Sequence[str] | None
 
@@ -68,7 +68,7 @@ class Tasks:
                 DistributedBuild(writer._native).store_only()
             data, ids, attributes = self.split(*partition)
             # A bag's partition of strings is a batch, and not the words of one set.
-            writer._stage(spelled(data, writer._native.kind), ids, attributes)
+            writer._add(spelled(data, writer._native.kind), ids, attributes)
         return folder
 
     def index_part(self, part: str) -> str:

@@ -43,7 +43,7 @@ pub fn raise(error: Error) -> PyErr {
 /// every search that was running when it failed raises the exception. No result depends on a
 /// placeholder.
 #[derive(Clone, Default)]
-pub struct Trap(Arc<Failures>);
+pub struct CallbackErrors(Arc<Failures>);
 
 #[derive(Default)]
 struct Failures {
@@ -53,7 +53,7 @@ struct Failures {
     last: Mutex<Option<PyErr>>,
 }
 
-impl Trap {
+impl CallbackErrors {
     /// Runs a callback. Returns `None` if it raises, or if it is skipped after an earlier failure.
     pub fn call<T>(&self, call: impl FnOnce(Python) -> PyResult<T>) -> Option<T> {
         if !self.0.skipping.load(SeqCst) {
@@ -70,20 +70,20 @@ impl Trap {
     }
 
     pub fn watch(&self) -> Watch {
-        Watch { trap: self.clone(), before: self.0.count.load(SeqCst) }
+        Watch { callback_errors: self.clone(), before: self.0.count.load(SeqCst) }
     }
 }
 
-/// Detects the failures that a [`Trap`] records during one search or write.
+/// Detects the failures that a [`CallbackErrors`] records during one search or write.
 #[derive(Clone)]
 pub struct Watch {
-    trap: Trap,
+    callback_errors: CallbackErrors,
     before: u64,
 }
 
 impl Watch {
     pub fn has_failed(&self) -> bool {
-        self.trap.0.count.load(SeqCst) != self.before
+        self.callback_errors.0.count.load(SeqCst) != self.before
     }
 
     /// Raises the stored exception if the callback failed during this watch, and re-enables it.
@@ -91,8 +91,8 @@ impl Watch {
         if !self.has_failed() {
             return Ok(());
         }
-        self.trap.0.skipping.store(false, SeqCst);
-        let last = self.trap.0.last.lock().unwrap_or_else(PoisonError::into_inner);
+        self.callback_errors.0.skipping.store(false, SeqCst);
+        let last = self.callback_errors.0.last.lock().unwrap_or_else(PoisonError::into_inner);
         last.as_ref().map_or(Ok(()), |error| Err(error.clone_ref(py)))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use pyo3::prelude::*;
 
 use crate::attributes;
-use crate::errors::{Trap, Watch};
+use crate::errors::{CallbackErrors, Watch};
 use crate::objects::{self, id_to_python};
 
 #[pyclass(frozen, module = "permidx._native")]
@@ -19,10 +19,11 @@ enum Rule {
 /// A filter that calls `allows`, and a watch for its exceptions.
 fn predicate_filter(allows: &Arc<Py<PyAny>>) -> (permidx::Filter, Watch) {
     let allows = allows.clone();
-    let trap = Trap::default();
-    let watch = trap.watch();
+    let callback_errors = CallbackErrors::default();
+    let watch = callback_errors.watch();
     let ask = move |id: &permidx::Id| {
-        trap.call(|py| allows.call1(py, (id_to_python(py, id)?,))?.is_truthy(py)) == Some(true)
+        callback_errors.call(|py| allows.call1(py, (id_to_python(py, id)?,))?.is_truthy(py))
+            == Some(true)
     };
     (permidx::Filter::predicate(ask), watch)
 }

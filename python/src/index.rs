@@ -9,7 +9,7 @@ use pyo3::types::PyDict;
 
 use crate::attributes;
 use crate::catalog::describe;
-use crate::errors::{Trap, Watch, raise};
+use crate::errors::{CallbackErrors, Watch, raise};
 use crate::filter::Filter;
 use crate::join::Join;
 use crate::objects::{self, Batch, id_to_python};
@@ -57,7 +57,7 @@ impl Search {
 #[pyclass(frozen, module = "permidx._native")]
 pub struct Index {
     pub inner: permidx::Index,
-    trap: Option<Trap>,
+    callback_errors: Option<CallbackErrors>,
     /// Whether every id fits an `int64`.
     small_ids: bool,
     /// The options for parsing queries, taken from the index's input defaults.
@@ -65,19 +65,19 @@ pub struct Index {
 }
 
 impl Index {
-    pub fn wrap(inner: permidx::Index, trap: Option<Trap>) -> Self {
+    pub fn wrap(inner: permidx::Index, callback_errors: Option<CallbackErrors>) -> Self {
         let info = inner.info();
         let small_ids = !info.text_ids && info.next_id.is_some_and(|next| next <= 1 << 63);
-        Self { reading: ReadOptions::new().for_index(&inner), inner, trap, small_ids }
+        Self { reading: ReadOptions::new().for_index(&inner), inner, callback_errors, small_ids }
     }
 
     /// Returns the control for work that calls the index's space, which may be Python code.
     pub fn control(&self) -> Control {
-        Control::new(self.trap.as_ref().map(Trap::watch))
+        Control::new(self.callback_errors.as_ref().map(CallbackErrors::watch))
     }
 
     fn watches(&self, search: &Search) -> [Option<Watch>; 2] {
-        [self.trap.as_ref().map(Trap::watch), search.watch.clone()]
+        [self.callback_errors.as_ref().map(CallbackErrors::watch), search.watch.clone()]
     }
 
     /// Runs one search on the calling thread. Passing it to a pool would take longer than the
@@ -101,17 +101,20 @@ impl Index {
     fn new(py: Python, path: PathBuf, space: Option<&Space>, preload: bool) -> PyResult<Self> {
         let options = Space::opening(space).preload(preload);
         let inner = py.detach(|| permidx::Index::open_with(path, &options)).map_err(raise)?;
-        Ok(Self::wrap(inner, space.map(|space| space.trap.clone())))
+        Ok(Self::wrap(inner, space.map(|space| space.callback_errors.clone())))
     }
 
     fn refreshed(&self, py: Python) -> PyResult<Option<Self>> {
         let mut inner = self.inner.clone();
         let newer = py.detach(|| inner.refresh()).map_err(raise)?;
-        Ok(newer.then(|| Self::wrap(inner, self.trap.clone())))
+        Ok(newer.then(|| Self::wrap(inner, self.callback_errors.clone())))
     }
 
     fn select_segments(&self, segments: Vec<usize>) -> PyResult<Self> {
-        Ok(Self::wrap(self.inner.select_segments(segments).map_err(raise)?, self.trap.clone()))
+        Ok(Self::wrap(
+            self.inner.select_segments(segments).map_err(raise)?,
+            self.callback_errors.clone(),
+        ))
     }
 
     fn path(&self) -> PathBuf {

@@ -6,7 +6,7 @@ use numpy::PyReadonlyArray1;
 use permidx::{Kind, Object, OpenOptions};
 use pyo3::prelude::*;
 
-use crate::errors::Trap;
+use crate::errors::CallbackErrors;
 use crate::objects::{kind_named, one_to_python, to_python};
 
 #[pyclass(frozen, module = "permidx._native")]
@@ -17,7 +17,7 @@ pub struct Space {
     /// Returns a `float32` vector of the right length. `proxy` also returns a `float32` vector.
     distances: Arc<Py<PyAny>>,
     proxy: Option<Arc<Py<PyAny>>>,
-    pub trap: Trap,
+    pub callback_errors: CallbackErrors,
 }
 
 #[pymethods]
@@ -31,7 +31,13 @@ impl Space {
     ) -> PyResult<Self> {
         let distances = Arc::new(distances);
         let proxy = proxy.map(Arc::new);
-        Ok(Self { name, kind: kind_named(kind)?, distances, proxy, trap: Trap::default() })
+        Ok(Self {
+            name,
+            kind: kind_named(kind)?,
+            distances,
+            proxy,
+            callback_errors: CallbackErrors::default(),
+        })
     }
 }
 
@@ -61,7 +67,7 @@ impl permidx::Space for Space {
     }
 
     fn distances(&self, stored: &[Object], query: &Object, out: &mut [f32]) {
-        let found = self.trap.call(|py| {
+        let found = self.callback_errors.call(|py| {
             floats(
                 self.distances
                     .bind(py)
@@ -74,6 +80,6 @@ impl permidx::Space for Space {
 
     fn proxy(&self, object: &Object) -> Option<Vec<f32>> {
         let proxy = self.proxy.as_ref()?;
-        self.trap.call(|py| floats(proxy.bind(py).call1((one_to_python(py, object)?,))?))
+        self.callback_errors.call(|py| floats(proxy.bind(py).call1((one_to_python(py, object)?,))?))
     }
 }

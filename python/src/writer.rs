@@ -12,7 +12,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::attributes::{self, Columns, Given};
-use crate::errors::{Trap, raise};
+use crate::errors::{CallbackErrors, raise};
 use crate::index::Index;
 use crate::objects::{self, Batch};
 use crate::reader::Reader;
@@ -23,7 +23,7 @@ use crate::work::Control;
 pub struct Writer {
     /// `None` once the writer is closed.
     inner: Option<permidx::Writer>,
-    trap: Option<Trap>,
+    callback_errors: Option<CallbackErrors>,
     #[pyo3(set)]
     threads: Option<usize>,
     #[pyo3(set)]
@@ -59,19 +59,30 @@ pub fn clash_named(clash: &str) -> PyResult<Clash> {
 }
 
 /// Returns a callback that cancels the wait for the lock if a signal handler raises, as on Ctrl-C.
-fn cancel_on_signal(trap: &Trap) -> impl Fn(Progress) -> ControlFlow<()> + use<> {
-    let trap = trap.clone();
+fn cancel_on_signal(
+    callback_errors: &CallbackErrors,
+) -> impl Fn(Progress) -> ControlFlow<()> + use<> {
+    let callback_errors = callback_errors.clone();
     move |_| {
-        trap.call(|py| py.check_signals()).map_or(ControlFlow::Break(()), ControlFlow::Continue)
+        callback_errors
+            .call(|py| py.check_signals())
+            .map_or(ControlFlow::Break(()), ControlFlow::Continue)
     }
 }
 
 impl Writer {
     fn wrap(inner: permidx::Result<permidx::Writer>, space: Option<&Space>) -> PyResult<Self> {
         let inner = inner.map_err(raise)?;
-        let trap = space.map(|space| space.trap.clone());
+        let callback_errors = space.map(|space| space.callback_errors.clone());
         let kind = inner.kind().name();
-        Ok(Self { inner: Some(inner), trap, threads: None, progress: None, kind, feed: None })
+        Ok(Self {
+            inner: Some(inner),
+            callback_errors,
+            threads: None,
+            progress: None,
+            kind,
+            feed: None,
+        })
     }
 
     fn reading(&self) -> ReadOptions {
@@ -97,7 +108,7 @@ impl Writer {
         work: impl FnOnce(&mut permidx::Writer) -> permidx::Result<T> + Send,
     ) -> PyResult<T> {
         let writer = self.inner.as_mut().ok_or_else(closed)?;
-        let control = Control::new(self.trap.as_ref().map(Trap::watch));
+        let control = Control::new(self.callback_errors.as_ref().map(CallbackErrors::watch));
         let reporter = control.clone();
         writer.set_progress(move |progress| reporter.report(progress));
         let done = control.run(py, self.threads, self.progress.as_ref(), || work(writer));
@@ -133,7 +144,7 @@ impl Writer {
         let options =
             settings.iter().fold(options, |options, (name, value)| options.set(name, value));
         let options = memory.into_iter().fold(options, BuildOptions::memory);
-        let signals = Trap::default();
+        let signals = CallbackErrors::default();
         let watch = signals.watch();
         let options = options.timeout(duration(timeout)?).progress(cancel_on_signal(&signals));
         let writer = space.py().detach(|| permidx::Writer::create(path, &options));
@@ -149,7 +160,7 @@ impl Writer {
         memory: Option<u64>,
         timeout: f64,
     ) -> PyResult<Self> {
-        let signals = Trap::default();
+        let signals = CallbackErrors::default();
         let watch = signals.watch();
         let options =
             Space::opening(space).timeout(duration(timeout)?).progress(cancel_on_signal(&signals));
@@ -289,7 +300,7 @@ impl Writer {
     }
 
     fn commit(&mut self, py: Python) -> PyResult<Index> {
-        Ok(Index::wrap(self.run(py, permidx::Writer::commit)?, self.trap.clone()))
+        Ok(Index::wrap(self.run(py, permidx::Writer::commit)?, self.callback_errors.clone()))
     }
 
     fn close(&mut self, py: Python) {

@@ -13,7 +13,7 @@ pub(super) const REPORT_EVERY: usize = 1 << 16;
 pub(super) const STAGE: &str = "storing attributes";
 
 /// A growing list of records, one for each buffered row.
-pub(crate) struct Staged {
+pub(crate) struct AttributeBuffer {
     words: Spill<u32>,
     /// The end of each record. Trailing empty records are omitted, so unused attributes are free.
     ends: Spill<u64>,
@@ -22,7 +22,7 @@ pub(crate) struct Staged {
     record: Vec<u32>,
 }
 
-impl Staged {
+impl AttributeBuffer {
     pub fn new(workspace: &Workspace) -> Self {
         let (words, ends) = (Spill::new(workspace), Spill::new(workspace));
         Self { words, ends, count: 0, record: Vec::new() }
@@ -56,7 +56,7 @@ impl Staged {
     }
 }
 
-/// The finished, read-only form of [`Staged`].
+/// The finished, read-only form of [`AttributeBuffer`].
 pub(crate) struct Records {
     words: Slab<u32>,
     ends: Slab<u64>,
@@ -101,7 +101,7 @@ impl Records {
             reorder.push(row as usize, self.record(at))?;
         }
         drop(self);
-        let mut sorted = Staged::new(workspace);
+        let mut sorted = AttributeBuffer::new(workspace);
         reorder.drain(|_, record| sorted.push_record(record))?;
         sorted.finish()
     }

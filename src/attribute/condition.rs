@@ -12,7 +12,7 @@ pub(crate) enum Literal {
     Value(Value),
     /// A command-line parameter, which is parsed according to the attribute's type.
     #[cfg(feature = "cli")]
-    Spelled(String),
+    Untyped(String),
 }
 
 impl Literal {
@@ -22,7 +22,7 @@ impl Literal {
         match self {
             Self::Value(value) => value.clone(),
             #[cfg(feature = "cli")]
-            Self::Spelled(text) => match wanted {
+            Self::Untyped(text) => match wanted {
                 ValueType::Integer | ValueType::Float => Value::parse_number(text.trim()),
                 ValueType::Boolean => Value::parse_boolean(text.trim()),
                 _ => None,

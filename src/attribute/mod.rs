@@ -1,6 +1,6 @@
 //! Attributes: typed columns beside a segment's objects, and conditions on them.
 //!
-//! Writing: the [`Schema`] checks an object's values, and [`Staged`] buffers them as a `record`.
+//! Writing: the [`Schema`] checks an object's values, and [`AttributeBuffer`] buffers them as a `record`.
 //! `pack` turns the records into a `column` of order-preserving `codes` for each attribute.
 //!
 //! Searching: a [`Condition`], which `sql` can parse, is `compiled` against the schema. `select`
@@ -19,7 +19,7 @@ mod select;
 #[cfg(feature = "sql")]
 mod sql;
 
-pub(crate) use buffered::{Records, Staged};
+pub(crate) use buffered::{AttributeBuffer, Records};
 pub(crate) use column::Columns;
 pub(crate) use compiled::CompiledCondition;
 pub use condition::Condition;

@@ -91,7 +91,7 @@ impl Schema {
 
     /// Merges in the attributes of another index. `integers_fit` says whether all its integers of
     /// an attribute convert to floats exactly. Pass `None` if the other index's types are final.
-    pub fn joined(
+    pub fn merged(
         &self,
         theirs: &[Attribute],
         integers_fit: Option<&dyn Fn(&str) -> bool>,

@@ -118,6 +118,6 @@ fn cluster_sample(
     points: &[&[u32]],
     count: usize,
 ) -> Result<PointList> {
-    let geometry = Geometry { space: context.space, width, monitor: context.monitor.share() };
+    let geometry = Geometry { space: context.space, width, monitor: context.monitor.clone() };
     cluster(&geometry, points, count, &mut context.random("clusters", 1), context.monitor)
 }

@@ -20,7 +20,7 @@ impl Where {
     }
 
     pub fn condition(&self) -> Result<Option<Condition>> {
-        let params: Vec<_> = self.param.iter().cloned().map(Literal::Spelled).collect();
+        let params: Vec<_> = self.param.iter().cloned().map(Literal::Untyped).collect();
         self.sql.as_deref().map(|sql| Condition::parse_literals(sql, &params)).transpose()
     }
 }

@@ -40,10 +40,10 @@ pub(super) struct Args {
 
 impl Args {
     /// The distinct ids from the arguments and from `list` that are in the index.
-    fn named(&self, list: Option<IdList>, contains: HasId, has_had: HasId) -> Result<Vec<Id>> {
+    fn named(&self, list: Option<IdList>, contains: HasId, ever_had: HasId) -> Result<Vec<Id>> {
         let in_file = list
             .zip(self.ids.as_deref())
-            .map(|(list, path)| ids::from_file(list, path, contains, has_had));
+            .map(|(list, path)| ids::from_file(list, path, contains, ever_had));
         let mut ids = in_file.transpose()?.unwrap_or_default();
         ids.extend(ids::from_arguments(&self.listed, contains)?);
         if let Some(id) = ids.iter().find(|id| !self.ignore_missing && !contains(id)) {
@@ -62,12 +62,12 @@ impl Args {
         // Read the list before taking the lock, because a pipe may be slow. If the index does not
         // open, the error is reported below.
         let before = args::inspect(&self.index);
-        let had = |id: &Id| before.as_ref().is_ok_and(|index| index.has_had(id));
+        let had = |id: &Id| before.as_ref().is_ok_and(|index| index.ever_had(id));
         let list = self.ids.as_deref().map(|path| IdList::read(path, &had)).transpose()?;
         let condition = self.condition.condition()?;
         if self.dry_run {
             let index = before?;
-            let mut ids = self.named(list, &|id| index.contains(id), &|id| index.has_had(id))?;
+            let mut ids = self.named(list, &|id| index.contains(id), &|id| index.ever_had(id))?;
             ids.extend(
                 condition.map(|it| index.ids_matching(&it)).transpose()?.into_iter().flatten(),
             );

@@ -96,13 +96,13 @@ pub(super) fn from_arguments(texts: &[String], contains: HasId) -> Result<Vec<Id
 
 /// Resolves the ids in a list, or in a file of search results.
 ///
-/// A line is taken literally if the index `has_had` that id, even if the object is now deleted.
+/// A line is taken literally if the index ever had that id, even if the object is now deleted.
 /// Otherwise, deleting the id `17 42` twice would delete 17 and 42 the second time.
 pub(super) fn from_file(
     list: IdList,
     path: &Path,
     contains: HasId,
-    has_had: HasId,
+    ever_had: HasId,
 ) -> Result<Vec<Id>> {
     let place = path.display().to_string();
     let unescaped = |ids: Vec<Id>, unescape: fn(&str) -> Option<String>| {
@@ -117,7 +117,7 @@ pub(super) fn from_file(
         Escaping::Tsv => unescaped(list.ids, tsv_field_text),
         Escaping::Csv => unescaped(list.ids, csv_cell_text),
         Escaping::Unknown => {
-            let lines = reinterpret_lines(list.ids, &place, has_had)?;
+            let lines = reinterpret_lines(list.ids, &place, ever_had)?;
             resolve_all(from_lines(&lines, contains), &place)?
         }
     };

@@ -59,11 +59,11 @@ impl SearchArgs {
         let Some(path) = self.allow.as_ref().or(self.deny.as_ref()) else { return Ok(None) };
         let allows = self.allow.is_some();
         let contains = |id: &Id| index.contains(id);
-        let has_had = |id: &Id| index.has_had(id);
-        let list = IdList::read(path, &has_had)?;
+        let ever_had = |id: &Id| index.ever_had(id);
+        let list = IdList::read(path, &ever_had)?;
         // The output may overwrite earlier search results, but not a list that the user wrote.
         overwrite::check(&self.output, (!list.are_results).then_some(path))?;
-        let ids = ids::from_file(list, path, &contains, &has_had)?;
+        let ids = ids::from_file(list, path, &contains, &ever_had)?;
         let name = path.display();
         let effect = if allows { "found" } else { "left out" };
         match ids.first() {

@@ -13,6 +13,23 @@ use crate::space::{Distance, Shape, Similarity, terms};
 use crate::store::SectionWriter;
 use crate::{Object, Result};
 
+/// The spaces whose objects [`project_randomly`] can project.
+pub(crate) const PROJECTABLE: &[&str] = &[
+    "l2",
+    "l1",
+    "linf",
+    "cosine",
+    "dot",
+    "kl",
+    "kl-right",
+    "js",
+    "js-metric",
+    "kl-general",
+    "itakura-saito",
+    "sparse-cosine",
+    "jaccard",
+];
+
 /// Squared lengths are capped here, well below where sums of them would leave `f32`.
 const MAX_SQUARED_LENGTH: f32 = 1e30;
 /// The number of lengths that are measured in one batch, which limits their memory to 1 MiB.

@@ -13,7 +13,7 @@ mod refiner;
 mod training;
 
 pub(crate) use axes::MAX_WIDTH;
-pub(crate) use embedding::project_randomly;
+pub(crate) use embedding::{PROJECTABLE, project_randomly};
 pub(crate) use encoder::Codec;
 pub(crate) use proxy::{PROXY, ProxyChoice, code_width, proxy_for};
 pub(crate) use refiner::{Refiner, store_codes};

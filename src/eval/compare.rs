@@ -7,13 +7,14 @@ use super::measure::{GroundTruth, Point};
 use super::quality::{self, Quality};
 use super::threads::thread_pool;
 use crate::build::BuildContext;
+use crate::codec::PROJECTABLE;
 use crate::index::IndexConfig;
 use crate::plan::COSTS;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::settings::Settings;
 use crate::space::{ObjectList, check_object};
-use crate::{BuildOptions, Error, Index, Object, Result, SearchOptions, method};
+use crate::{BuildOptions, Error, Index, Object, Result, SearchOptions};
 
 /// A method's sweep over efforts ends at this recall, where little is left to gain.
 const HIGHEST_RECALL: f64 = 0.995;
@@ -166,7 +167,7 @@ impl Comparison<'_> {
         let settings = Settings::default();
         let context =
             BuildContext::new(distance, &packed, &settings, self.seed, &COSTS, self.monitor);
-        let vectors = method::find("projection", space.name).is_ok();
+        let vectors = space.name.is_some_and(|name| PROJECTABLE.contains(&name));
         let kinds = [false, true].into_iter().filter(|&random| vectors || !random);
         let wanted = kinds.flat_map(|random| SIZES.map(|size| (random, size)));
         wanted

@@ -38,7 +38,7 @@ pub(crate) struct Manifest {
     /// Whether ids are returned as texts.
     pub text_ids: bool,
     /// Whether the index has a custom space.
-    pub own_space: bool,
+    pub custom_space: bool,
     /// The dimensions, bits or features that every object must have. 0 if that is not fixed.
     pub dimensions: usize,
     /// The seed of every random choice in a build.
@@ -86,7 +86,7 @@ impl Manifest {
         let has_coverage =
             self.segments.iter().any(|segment| segment.calibration.coverage.is_some());
         let flags = u32::from(self.text_ids) * TEXT_IDS
-            + u32::from(self.own_space) * CUSTOM_SPACE
+            + u32::from(self.custom_space) * CUSTOM_SPACE
             + u32::from(self.next_id.is_none()) * IDS_USED_UP
             + u32::from(has_coverage) * COVERAGE
             + u32::from(self.tuning.is_some()) * TUNED
@@ -140,7 +140,7 @@ impl Manifest {
         // Rust evaluates these fields from top to bottom, so their order must match the file's.
         let manifest = Self {
             text_ids: flags & TEXT_IDS != 0,
-            own_space: flags & CUSTOM_SPACE != 0,
+            custom_space: flags & CUSTOM_SPACE != 0,
             generation: reader.u64()?,
             next_file: reader.u64()?,
             next_id: Some(reader.u64()?).filter(|_| flags & IDS_USED_UP == 0),

@@ -79,7 +79,7 @@ impl IndexConfig {
         let mut space_settings = Settings::default();
         // Includes the space's settings, so that an error message can suggest them.
         let mut known = Vec::new();
-        let space = if let Some(own) = &options.own_space {
+        let space = if let Some(own) = &options.custom_space {
             space_settings.set("kind", own.kind().name());
             custom_space(own.clone())
         } else {
@@ -96,7 +96,7 @@ impl IndexConfig {
         method_settings.check(&known, &owner)?;
         let manifest = Manifest {
             next_id: Some(0),
-            own_space: config.space.name.is_none(),
+            custom_space: config.space.name.is_none(),
             seed: options.seed,
             memory: options.memory.unwrap_or(DEFAULT_MEMORY),
             space: config.space.name.unwrap_or(&options.space).to_owned(),
@@ -126,7 +126,7 @@ impl IndexConfig {
 fn stored_space(path: &Path, manifest: &Manifest, options: &OpenOptions) -> Result<NamedSpace> {
     let Manifest { space: name, space_settings: settings, .. } = manifest;
     let kind = settings.text("kind").and_then(|name| name.parse::<Kind>().ok());
-    let problem = match (manifest.own_space, &options.own_space, kind) {
+    let problem = match (manifest.custom_space, &options.custom_space, kind) {
         (false, None, _) => {
             let found = space::find(name, &mut Settings::default());
             let found = found.map_err(|error| too_new(path, &error))?;
@@ -140,7 +140,7 @@ fn stored_space(path: &Path, manifest: &Manifest, options: &OpenOptions) -> Resu
             return Ok(custom_space(Arc::new(Unknown(kind))));
         }
         (true, None, _) => format!(
-            "this index has its own space, {name:?}; open it from a program that defines that space"
+            "this index has a custom space, {name:?}; open it from a program that defines that space"
         ),
         (is_own, Some(own), _) => {
             let stored = match is_own {

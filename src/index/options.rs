@@ -24,7 +24,7 @@ const DEFAULT_RECALL: f32 = 0.95;
 #[must_use]
 pub struct BuildOptions {
     pub(super) space: String,
-    pub(super) own_space: Option<Arc<dyn Space>>,
+    pub(super) custom_space: Option<Arc<dyn Space>>,
     pub(super) method: String,
     pub(super) settings: Settings,
     pub(super) seed: u64,
@@ -39,7 +39,7 @@ impl BuildOptions {
     pub fn new(space: &str) -> Self {
         Self {
             space: space.to_owned(),
-            own_space: None,
+            custom_space: None,
             method: "auto".to_owned(),
             settings: Settings::default(),
             seed: 0,
@@ -53,7 +53,7 @@ impl BuildOptions {
     /// Chooses a custom space.
     pub fn with_space(space: impl Space) -> Self {
         let named = Self::new(space.name());
-        Self { own_space: Some(Arc::new(space)), ..named }
+        Self { custom_space: Some(Arc::new(space)), ..named }
     }
 
     /// Chooses one of the [`methods`](crate::methods). The default, `auto`, chooses per segment.
@@ -122,7 +122,7 @@ impl fmt::Debug for BuildOptions {
 #[derive(Clone, Default)]
 #[must_use]
 pub struct OpenOptions {
-    pub(super) own_space: Option<Arc<dyn Space>>,
+    pub(super) custom_space: Option<Arc<dyn Space>>,
     pub(super) preload: bool,
     pub(super) timeout: Duration,
     pub(super) monitor: Monitor,
@@ -138,7 +138,7 @@ impl OpenOptions {
 
     /// Supplies the custom space that the index was built with. Any other space is an error.
     pub fn space(self, space: impl Space) -> Self {
-        Self { own_space: Some(Arc::new(space)), ..self }
+        Self { custom_space: Some(Arc::new(space)), ..self }
     }
 
     /// Reads the whole index into the page cache on opening, instead of page by page on demand.
@@ -164,7 +164,7 @@ impl OpenOptions {
 
 impl fmt::Debug for OpenOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let space = self.own_space.as_ref().map(|space| space.name());
+        let space = self.custom_space.as_ref().map(|space| space.name());
         f.debug_struct("OpenOptions")
             .field("space", &space)
             .field("preload", &self.preload)

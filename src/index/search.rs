@@ -10,7 +10,7 @@ use crate::method;
 use crate::plan::effort::{Aim, Demand, Plan};
 use crate::search::scan;
 use crate::settings::{Setting, Values};
-use crate::space::{DOT, SPARSE_DOT, Similarity, check_object, terms};
+use crate::space::{Similarity, check_object, terms};
 use crate::{Error, Id, Object, Result};
 
 /// Every method accepts `effort`, so error messages list it with the method's own settings.
@@ -124,7 +124,7 @@ impl Index {
         found: &Neighbors,
         position: u64,
     ) -> Result<()> {
-        if self.0.manifest.own_space {
+        if self.0.manifest.custom_space {
             return Ok(());
         }
         // The neighbours are sorted, so only the first and the last need checking.
@@ -147,7 +147,7 @@ impl Index {
     /// Whether a distance of 0 is a dot product that underflowed. No other distance can be much
     /// smaller than the values that it is computed from.
     fn product_underflowed(&self, query: &Object, id: &Id) -> bool {
-        let is_dot = [DOT.name, SPARSE_DOT.name].map(Some).contains(&self.0.config.space.name);
+        let is_dot = self.0.config.space.distance.is_dot_product(0.0);
         let magnitude: f64 = match (query, is_dot.then(|| self.get(id)).flatten()) {
             (Object::Dense(query), Some(Object::Dense(row))) => {
                 query.iter().zip(&*row).map(|(&a, &b)| (f64::from(a) * f64::from(b)).abs()).sum()

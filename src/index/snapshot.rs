@@ -59,8 +59,8 @@ pub(super) struct Address {
 }
 
 fn has_same_space(old: &Manifest, new: &Manifest) -> bool {
-    (old.own_space, &old.space, &old.space_settings, old.dimensions)
-        == (new.own_space, &new.space, &new.space_settings, new.dimensions)
+    (old.custom_space, &old.space, &old.space_settings, old.dimensions)
+        == (new.custom_space, &new.space, &new.space_settings, new.dimensions)
 }
 
 impl Index {
@@ -273,8 +273,8 @@ impl Index {
 
     /// Whether any row has this id, including deleted rows that have not been compacted away.
     #[cfg(feature = "cli")]
-    pub(crate) fn has_had(&self, id: &Id) -> bool {
-        self.0.segments.iter().any(|segment| segment.has_had(id))
+    pub(crate) fn ever_had(&self, id: &Id) -> bool {
+        self.0.segments.iter().any(|segment| segment.ever_had(id))
     }
 
     pub(super) fn object_at(&self, Address { place, row }: Address) -> Object<'_> {

@@ -6,8 +6,8 @@ use std::ptr;
 use rayon::prelude::*;
 
 use super::clusters;
-use super::cohorts::Trial;
 use super::coverage::{self, Observation, PROFILE_K, Profile};
+use super::groups::Labelled;
 use super::near_duplicates::{MOST_DUPLICATES, without_duplicates};
 use super::sweep::Sweep;
 use crate::format::calibration::{Calibration, Coverage, Curve, Point};
@@ -60,21 +60,31 @@ struct Pair<'a> {
 
 /// The queries for the curve of `k` neighbours. If near-duplicates are common, a query that has some
 /// appears twice: with them and without them.
-fn trials<'a>(pairs: &'a [Pair<'a>], k: usize) -> Vec<Trial<'a>> {
+fn labelled<'a>(pairs: &'a [Pair<'a>], k: usize) -> Vec<Labelled<'a>> {
     let new = pairs.iter().filter_map(|pair| pair.new.as_ref());
     // Near-duplicates also lead a search to further neighbours, so they matter as much at a greater k.
     let k = k.min(PROFILE_K);
     let duplicates: usize = new.map(|query| k.min(query.left_out.len() - 1)).sum();
     let few = if k == 1 { FEW_NEAREST_DUPLICATES } else { FEW_DUPLICATES };
     let has_many = duplicates as f32 >= few * (k * pairs.len()) as f32;
-    let mut trials = Vec::new();
+    let mut labelled = Vec::new();
     for pair in pairs {
         let new = pair.new.as_ref().filter(|_| has_many);
         let cluster = pair.cluster;
-        trials.push(Trial { query: &pair.stored, as_stored: true, as_new: new.is_none(), cluster });
-        trials.extend(new.map(|query| Trial { query, as_stored: false, as_new: true, cluster }));
+        labelled.push(Labelled {
+            query: &pair.stored,
+            as_stored: true,
+            as_new: new.is_none(),
+            cluster,
+        });
+        labelled.extend(new.map(|query| Labelled {
+            query,
+            as_stored: false,
+            as_new: true,
+            cluster,
+        }));
     }
-    trials
+    labelled
 }
 
 /// The calibration queries, in random order.
@@ -114,18 +124,18 @@ impl Calibrator<'_> {
             Pair { stored, new, cluster }
         };
         let pairs: Vec<Pair> = stored.into_par_iter().zip(labels).map(pair).collect();
-        let (coverage, dense) = self.cover(&trials(&pairs, PROFILE_K), tuned_on)?;
+        let (coverage, dense) = self.cover(&labelled(&pairs, PROFILE_K), tuned_on)?;
 
         let mut curves = Vec::new();
         for (k, most) in CURVES.into_iter().filter(|&(k, _)| self.measures(k)) {
-            let mut trials = trials(&pairs[..most.min(pairs.len())], k);
+            let mut labelled = labelled(&pairs[..most.min(pairs.len())], k);
             // A query in a dense cluster is rechecked. Here it would only raise the effort for all.
             let is_covered =
-                |trial: &Trial| !dense.iter().any(|&query| ptr::eq(query, trial.query));
-            if trials.iter().any(is_covered) {
-                trials.retain(is_covered);
+                |item: &Labelled| !dense.iter().any(|&query| ptr::eq(query, item.query));
+            if labelled.iter().any(is_covered) {
+                labelled.retain(is_covered);
             }
-            curves.push(self.curve(k, &trials)?);
+            curves.push(self.curve(k, &labelled)?);
         }
         Ok(Calibration { curves, coverage: Some(coverage) })
     }
@@ -137,22 +147,22 @@ impl Calibrator<'_> {
     /// The coverage, and the queries that are in dense clusters.
     fn cover<'t>(
         &self,
-        trials: &[Trial<'t>],
+        labelled: &[Labelled<'t>],
         tuned_on: Option<u32>,
     ) -> Result<(Coverage, Vec<&'t TestQuery<'t>>)> {
         let sweep = self.sweep(PROFILE_K);
-        let new: Vec<Trial> = trials.iter().filter(|trial| trial.as_new).copied().collect();
+        let new: Vec<Labelled> = labelled.iter().filter(|item| item.as_new).copied().collect();
         let effort = sweep.effort_for_most(&new, MOSTLY_PERFECT, self.segment.scan_cost())?;
-        let answers = sweep.answers(trials, effort)?;
-        let observations = trials.iter().zip(&answers).filter_map(|(trial, answer)| {
+        let answers = sweep.answers(labelled, effort)?;
+        let observations = labelled.iter().zip(&answers).filter_map(|(item, answer)| {
             let profile = Profile::of(&answer.found, self.segment.space)?;
-            Some((trial, Observation { profile, recall: answer.recall }))
+            Some((item, Observation { profile, recall: answer.recall }))
         });
-        let of_new = observations.clone().filter(|(trial, _)| trial.as_new).map(|(_, seen)| seen);
+        let of_new = observations.clone().filter(|(item, _)| item.as_new).map(|(_, seen)| seen);
         let coverage = coverage::measure(&of_new.collect::<Vec<_>>(), tuned_on);
         let dense =
             observations.filter(|(_, seen)| seen.profile.is_dense_by(SURELY_DENSE, &coverage));
-        Ok((coverage, dense.map(|(trial, _)| trial.query).collect()))
+        Ok((coverage, dense.map(|(item, _)| item.query).collect()))
     }
 
     fn measures(&self, k: usize) -> bool {
@@ -176,10 +186,11 @@ impl Calibrator<'_> {
     }
 
     /// Measures one curve. Its recall stays below 1, since no finite sample can show that.
-    fn curve(&self, k: usize, trials: &[Trial]) -> Result<Curve> {
+    fn curve(&self, k: usize, labelled: &[Labelled]) -> Result<Curve> {
         let scans = if k == GREATEST_K { GREATEST_K_SCANS } else { 1.0 };
-        let steps = self.sweep(k).run(trials, HIGHEST_RECALL, scans * self.segment.scan_cost())?;
-        let ceiling = 1.0 - 0.5 / (trials.len() * k) as f32;
+        let steps =
+            self.sweep(k).run(labelled, HIGHEST_RECALL, scans * self.segment.scan_cost())?;
+        let ceiling = 1.0 - 0.5 / (labelled.len() * k) as f32;
         let mut recall = 0.0f32;
         let points = steps.into_iter().map(|step| {
             recall = recall.max(step.recall.promised.min(ceiling));

@@ -6,11 +6,11 @@
 pub(crate) mod auto;
 pub(crate) mod calibrate;
 mod clusters;
-mod cohorts;
 pub(crate) mod controller;
 mod cost;
 mod coverage;
 pub(crate) mod effort;
+mod groups;
 mod memory;
 mod near_duplicates;
 mod recheck;

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::cohorts::{Groups, Recall, Trial};
+use super::groups::{Groups, Labelled, Recall};
 use crate::Result;
 use crate::method::Method;
 use crate::progress::Monitor;
@@ -65,12 +65,12 @@ impl Sweep<'_> {
         Answer { found, recall: hits as f32 / wanted.len() as f32, work: context.meter.work() }
     }
 
-    pub fn answers(&self, trials: &[Trial], effort: usize) -> Result<Vec<Answer>> {
-        let mut answers = Vec::with_capacity(trials.len());
-        for part in trials.chunks(REPORT_EVERY * rayon::current_num_threads()) {
-            self.monitor.tick("measuring recall", answers.len(), trials.len())?;
-            let found = part.par_iter().map(|trial| {
-                let answer = self.answer(trial.query, effort);
+    pub fn answers(&self, labelled: &[Labelled], effort: usize) -> Result<Vec<Answer>> {
+        let mut answers = Vec::with_capacity(labelled.len());
+        for part in labelled.chunks(REPORT_EVERY * rayon::current_num_threads()) {
+            self.monitor.tick("measuring recall", answers.len(), labelled.len())?;
+            let found = part.par_iter().map(|item| {
+                let answer = self.answer(item.query, effort);
                 self.monitor.spend(answer.work.cost as usize).map(|()| answer)
             });
             answers.extend(found.collect::<Result<Vec<_>>>()?);
@@ -78,16 +78,16 @@ impl Sweep<'_> {
         Ok(answers)
     }
 
-    /// The least effort at which `share` of the trials are answered perfectly, or a search costs
+    /// The least effort at which `share` of the queries are answered perfectly, or a search costs
     /// more than `limit`.
-    pub fn effort_for_most(&self, trials: &[Trial], share: f32, limit: f32) -> Result<usize> {
-        let mut open = trials.to_vec();
+    pub fn effort_for_most(&self, labelled: &[Labelled], share: f32, limit: f32) -> Result<usize> {
+        let mut open = labelled.to_vec();
         let mut effort = self.method.least_effort(self.k);
         loop {
             let answers = self.answers(&open, effort)?;
             let cost = total_work(&answers).cost / open.len() as f32;
             drop_perfect(&mut open, &answers);
-            let is_enough = open.len() as f32 <= (1.0 - share) * trials.len() as f32;
+            let is_enough = open.len() as f32 <= (1.0 - share) * labelled.len() as f32;
             if is_enough || cost > limit || effort >= GREATEST_EFFORT {
                 return Ok(effort);
             }
@@ -96,9 +96,9 @@ impl Sweep<'_> {
     }
 
     /// Raises the effort until the recall reaches `goal`, or a search costs more than `limit`.
-    pub fn run(&self, trials: &[Trial], goal: f32, limit: f32) -> Result<Vec<Step>> {
-        let groups = Groups::of(trials);
-        let mut open = trials.to_vec();
+    pub fn run(&self, labelled: &[Labelled], goal: f32, limit: f32) -> Result<Vec<Step>> {
+        let groups = Groups::of(labelled);
+        let mut open = labelled.to_vec();
         let mut steps = Vec::<Step>::new();
         let mut effort = self.method.least_effort(self.k);
         while !open.is_empty() {
@@ -128,7 +128,7 @@ fn total_work(answers: &[Answer]) -> Work {
 }
 
 /// More effort does not spoil a perfect answer, so only a few queries are run at the costly efforts.
-fn drop_perfect(open: &mut Vec<Trial>, answers: &[Answer]) {
+fn drop_perfect(open: &mut Vec<Labelled>, answers: &[Answer]) {
     let mut recalls = answers.iter().map(|answer| answer.recall);
     open.retain(|_| recalls.next() < Some(1.0));
 }

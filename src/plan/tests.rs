@@ -40,7 +40,7 @@ impl Method for Scripted {
 /// neighbours at distances from 0.5 to 2.
 fn with_planner(can_widen: bool, test: impl FnOnce(Planner)) {
     let space = (find("l2", &mut Settings::default()).unwrap().make)(&Settings::default());
-    let objects = ObjectList::collect(space.kind(), [Object::from(&[0.0f32][..])].into_iter());
+    let objects = ObjectList::collect(space.kind(), [Object::from(&[0.0f32][..])]);
     let table = table_of(&*space, objects.all(), false, Monitor::none());
     let mut segment = SegmentView::of_table(&*space, &*table, ROWS, &COSTS, Monitor::none());
     segment.prices.distance.scan = SCAN / ROWS as f32;

@@ -128,7 +128,7 @@ impl Builder<'_> {
         let NewRows { objects, mut ids, values } = rows;
         let Self { workspace, monitor, .. } = *self;
         let space = &*self.space.distance;
-        let (count, staged) = (objects.len(), objects.heap_bytes() + ids.heap_bytes());
+        let (count, buffered_bytes) = (objects.len(), objects.heap_bytes() + ids.heap_bytes());
         let context = self.context(&objects);
         let held_out = context.held_out.clone();
         let Choice { method, codec, settings, reason } = self.choose(&context)?;
@@ -154,7 +154,7 @@ impl Builder<'_> {
 
         let mut sections = SectionWriter::default();
         sections.set("rows", count);
-        sections.set("staged", staged);
+        sections.set("staged", buffered_bytes);
         sections.set("method", method.name);
         sections.set("reason", reason);
         sections.nest("ids", ids.pack(monitor)?);

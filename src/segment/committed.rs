@@ -97,7 +97,7 @@ impl Segment {
 
     /// Whether any row has this id, including deleted rows.
     #[cfg(feature = "cli")]
-    pub fn has_had(&self, id: &Id) -> bool {
+    pub fn ever_had(&self, id: &Id) -> bool {
         self.reader.ids.find(id, self.meta.id_shift).is_some()
     }
 

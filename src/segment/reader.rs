@@ -38,7 +38,7 @@ pub(crate) struct SegmentReader {
     pub attributes: Columns,
     pub rows: usize,
     /// The bytes of heap that the segment's objects and ids took in the write buffer.
-    pub staged: usize,
+    pub buffered_bytes: usize,
     space: Arc<dyn Distance>,
     prices: Prices,
     /// The ordinal of each row, and the row of each ordinal. Both are empty for insertion order.
@@ -75,7 +75,7 @@ impl SegmentReader {
             method: (definition.open)(&sections.scope("method"), &*space.distance, shape)?,
             ids: Ids::open(&sections.scope("ids"), rows)?,
             attributes: Columns::open(&sections.scope("attributes"), rows)?,
-            staged: sections.number("staged", 0..=MAX_BUFFERED_BYTES)?,
+            buffered_bytes: sections.number("staged", 0..=MAX_BUFFERED_BYTES)?,
             ordinals,
             rows_by_ordinal,
             space: space.distance.clone(),

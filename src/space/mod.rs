@@ -33,7 +33,6 @@ pub(crate) use checks::check_object;
 pub(crate) use collector::{Admit, Collector, RowFilter};
 pub(crate) use custom::Custom;
 pub use custom::Space;
-pub(crate) use dense::angular::DOT;
 pub(crate) use dense::storage::STORAGE;
 pub(crate) use distance::{Distance, Proxy, Similarity};
 pub(crate) use edit::FOLDING_SETTINGS;
@@ -44,7 +43,7 @@ pub(crate) use record::{append_record, from_record};
 pub(crate) use registry::{SPACES, find};
 pub(crate) use scorer::Scorer;
 pub(crate) use shape::{Shape, dimensions};
-pub(crate) use sparse::{SPARSE_DOT, terms};
+pub(crate) use sparse::terms;
 pub(crate) use table::Table;
 pub(crate) use watched::{table_of, watched, watched_table};
 #[cfg(all(feature = "cli", feature = "parquet"))]

@@ -57,7 +57,7 @@ pub(crate) fn table_of(
 /// Wraps a table so that `monitor` can cancel every scorer of the table.
 pub(crate) fn watched_table(inner: Box<dyn Table>, monitor: &Monitor) -> Box<dyn Table> {
     if monitor.can_cancel() {
-        Box::new(WatchedTable { inner, monitor: monitor.share() })
+        Box::new(WatchedTable { inner, monitor: monitor.clone() })
     } else {
         inner
     }

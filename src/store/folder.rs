@@ -17,7 +17,7 @@
 //! 6. Only then remove the files that the new commit does not list.
 //!
 //! A crash before step 4 leaves the old commit, and a later crash leaves the new commit. Either may
-//! leave unused files behind, which the next writer removes ([`Folder::sweep`]).
+//! leave unused files behind, which the next writer removes ([`Folder::remove_leftovers`]).
 //!
 //! The protocol assumes a single writer. A writer that fails [`Folder::check`] neither commits nor
 //! removes anything, because another writer may have reused its file numbers.
@@ -129,7 +129,7 @@ impl Folder {
             }
         })?;
         if !folder.path().join(MANIFEST).exists() {
-            folder.sweep(&Manifest::default());
+            folder.remove_leftovers(&Manifest::default());
             return Ok((folder, 0));
         }
         if !overwrite {
@@ -321,7 +321,7 @@ impl Folder {
     }
 
     /// Removes the files that earlier writers left behind.
-    pub fn sweep(&self, manifest: &Manifest) {
+    pub fn remove_leftovers(&self, manifest: &Manifest) {
         // A writer that crashed just after its rename left a commit that is not durable yet. The
         // previous commit's files must stay until the folder has been synced.
         if self.leftovers(manifest).is_empty() || self.sync(self.handle()).is_ok() {

@@ -1,8 +1,9 @@
 //! Indexes beyond memory: one streamed segment, through every kind of change.
 
-use permidx::{BuildOptions, Clash, Error, Id, Index, Object, SearchOptions, Writer};
+use permidx::{
+    BuildOptions, Clash, DistributedBuild, Error, Id, Index, Object, SearchOptions, Writer,
+};
 
-use crate::index::distributed::{PartSteps, WriterSteps};
 use crate::support::{Draws, Scratch, manifold, measure, names, numbers, some_of};
 
 /// This budget fits a graph of about 1,000 rows of 32 floats.
@@ -252,18 +253,22 @@ fn a_build_that_is_spread_gives_the_segment_of_one_that_is_not() {
         let scratch = Scratch::new();
         let part = |(at, rows): (usize, &[Vec<f32>])| {
             let mut writer = Writer::create(scratch.path(&format!("part {at}")), &options).unwrap();
-            writer.store_only();
+            DistributedBuild(&mut writer).store_only().unwrap();
             rows.iter().for_each(|row| _ = writer.add(row).unwrap());
             writer.commit().unwrap()
         };
         let parts: Vec<Index> = rows.chunks(2500).enumerate().map(part).collect();
         let mut writer = Writer::create(scratch.path("spread"), &options).unwrap();
-        assert!(writer.would_stream(&parts));
-        parts.iter().for_each(|part| writer.absorb(part, Clash::Renumber).unwrap());
-        let pivots = writer.share_pivots().unwrap().unwrap();
-        assert!(matches!(parts[0].nearest_lists(&pivots[1..]), Err(Error::Damaged { .. })));
+        let mut steps = DistributedBuild(&mut writer);
+        assert!(steps.would_stream(&parts));
+        parts.iter().for_each(|part| steps.buffer_part(part, Clash::Renumber).unwrap());
+        let pivots = steps.train_model().unwrap().unwrap();
+        assert!(matches!(
+            DistributedBuild::assign(&parts[0], &pivots[1..]),
+            Err(Error::Damaged { .. })
+        ));
         for part in &parts {
-            writer.take_lists(&part.nearest_lists(&pivots).unwrap()).unwrap();
+            steps.add_assignments(&DistributedBuild::assign(part, &pivots).unwrap()).unwrap();
         }
         let files = [writer.commit().unwrap(), scratch.build(&options, &rows)]
             .map(|index| std::fs::read(&index.info().segments[0].path).unwrap());

@@ -382,8 +382,7 @@ fn only_the_registry_and_auto_name_methods() {
     let mut sources = Sources::new();
     read_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), "", &mut sources);
     let names: Vec<&str> = permidx::methods().iter().map(|method| method.name).collect();
-    // The report on random projections asks that method which spaces can be projected.
-    assert_eq!(methods_named(&sources, &names), ["eval/compare.rs names projection"]);
+    assert_eq!(methods_named(&sources, &names), [""; 0]);
 }
 
 /// The checker itself, on made-up trees.

@@ -57,8 +57,8 @@ fn parse_list(text: String, is_whole: bool) -> Read<Vec<Literal>> {
     use serde_json::Value as Json;
     let item = |item| match item {
         Json::Null => Ok(Literal::Value(Value::Null)),
-        Json::String(text) => Ok(Literal::Spelled(text)),
-        Json::Number(_) | Json::Bool(_) => Ok(Literal::Spelled(item.to_string())),
+        Json::String(text) => Ok(Literal::Untyped(text)),
+        Json::Number(_) | Json::Bool(_) => Ok(Literal::Untyped(item.to_string())),
         _ => Err(format!("a list after IN holds plain values, but found {item}")),
     };
     let looks_like_list =
@@ -72,7 +72,7 @@ fn parse_list(text: String, is_whole: bool) -> Read<Vec<Literal>> {
             "IN ? takes a JSON array such as [\"en\", \"de\"], but found {text:?}; for one value, \
              write IN (?)"
         )),
-        Err(_) => Ok(vec![Literal::Spelled(text)]),
+        Err(_) => Ok(vec![Literal::Untyped(text)]),
     }
 }
 
@@ -210,7 +210,7 @@ impl Reader<'_> {
                     literals.extend(texts.into_iter().map(|text| Literal::Value(text.into())));
                 }
                 #[cfg(feature = "cli")]
-                Literal::Spelled(text) => literals.extend(parse_list(text, is_whole)?),
+                Literal::Untyped(text) => literals.extend(parse_list(text, is_whole)?),
                 literal => literals.push(literal),
             }
         }

@@ -6,7 +6,7 @@
 //! Invariant: the objects, the ids and the attribute values have the same rows in the same order.
 //! A shared model belongs to exactly these rows, so every change to the rows discards it.
 
-use crate::attribute::Staged;
+use crate::attribute::AttributeBuffer;
 use crate::method::Assigned;
 use crate::plan::Size;
 use crate::progress::Monitor;
@@ -41,7 +41,7 @@ impl Rows {
 pub(super) struct WriteBuffer {
     kind: Kind,
     rows: Rows,
-    values: Staged,
+    values: AttributeBuffer,
     /// One bit per row, up to the last deleted row. It is empty if no row is deleted.
     deleted: Vec<u64>,
     /// The model of a distributed build, and the assignments that the workers have returned so far.
@@ -51,7 +51,13 @@ pub(super) struct WriteBuffer {
 impl WriteBuffer {
     pub fn new(kind: Kind, workspace: &Workspace) -> Self {
         let rows = Rows::Heap(ObjectList::new(kind), IdList::default());
-        Self { kind, rows, values: Staged::new(workspace), deleted: Vec::new(), shared: None }
+        Self {
+            kind,
+            rows,
+            values: AttributeBuffer::new(workspace),
+            deleted: Vec::new(),
+            shared: None,
+        }
     }
 
     #[inline]
@@ -197,7 +203,7 @@ impl WriteBuffer {
         let (Rows::Heap(mut objects, later_ids), []) = (self.rows, &self.deleted[..]) else {
             unreachable!("rows are prepended only on the heap, and after deleted rows are removed")
         };
-        let (mut ids, mut values) = (IdList::default(), Staged::new(workspace));
+        let (mut ids, mut values) = (IdList::default(), AttributeBuffer::new(workspace));
         read(&mut |id, object, own| {
             objects.push(object);
             ids.push(id);

@@ -29,7 +29,9 @@ pub struct DistributedBuild<'w>(pub &'w mut Writer);
 /// Returns the size that the parts' rows would have in a write buffer.
 fn size_of_parts(parts: &[Index]) -> Size {
     let readers = parts.iter().flat_map(|part| &part.0.segments).map(|segment| &segment.reader);
-    readers.fold(Size::default(), |sum, part| sum + Size { rows: part.rows, bytes: part.staged })
+    readers.fold(Size::default(), |sum, part| {
+        sum + Size { rows: part.rows, bytes: part.buffered_bytes }
+    })
 }
 
 #[allow(clippy::missing_errors_doc, reason = "after any error, the caller abandons the build")]

@@ -125,7 +125,8 @@ impl Writer {
         if let Some(memory) = options.memory {
             transaction.set_memory(memory);
         }
-        let options = OpenOptions { own_space: options.own_space.clone(), ..OpenOptions::new() };
+        let options =
+            OpenOptions { custom_space: options.custom_space.clone(), ..OpenOptions::new() };
         Ok(Self { transaction: Guard::new(transaction), options, given: 0 })
     }
 
@@ -179,7 +180,7 @@ impl Writer {
         let options = OpenOptions { monitor: Monitor::default(), ..options.clone() };
         let snapshot = Index::open_with(path, &options)?.0;
         folder.check()?;
-        folder.sweep(&manifest);
+        folder.remove_leftovers(&manifest);
         let metadata = Metadata::new(manifest, snapshot.config.clone(), snapshot.tuning.clone());
         let transaction = Transaction::new(folder, metadata, &snapshot.segments, monitor);
         Ok(Self { transaction: Guard::new(transaction), options, given: 0 })

@@ -96,7 +96,7 @@ impl Writer {
         let (ours, theirs) = (metadata.manifest(), &other.0.manifest);
         let reject = |problem| Err(Error::Mismatch { path: other.path().to_owned(), problem });
         let (our_space, their_space) = (describe_space(ours), describe_space(theirs));
-        if ours.own_space != theirs.own_space || our_space != their_space {
+        if ours.custom_space != theirs.custom_space || our_space != their_space {
             return reject(format!("its space is {their_space}, but the target's is {our_space}"));
         }
         if other.is_empty() {
@@ -132,7 +132,7 @@ impl Writer {
         };
         let integers_fit = (origin == Origin::Part).then_some(integers_fit);
         let text_ids = theirs.text_ids && clash != Clash::Renumber;
-        match metadata.schema.joined(&theirs.attributes, integers_fit) {
+        match metadata.schema.merged(&theirs.attributes, integers_fit) {
             Ok(schema) => Ok(Some(Merged { id_shift, next_id, text_ids, schema })),
             Err(problem) => reject(format!("in the target index, {problem}")),
         }

@@ -40,7 +40,7 @@ impl PendingSegment {
     /// Estimates the size that the live rows would have in the write buffer.
     pub fn size(&self) -> Size {
         let reader = &self.segment.reader;
-        let bytes = reader.staged as f64 * self.live() as f64 / reader.rows as f64;
+        let bytes = reader.buffered_bytes as f64 * self.live() as f64 / reader.rows as f64;
         Size { rows: self.live(), bytes: bytes as usize }
     }
 

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::build::BuildContext;
-use crate::codec::{Codec, MAX_WIDTH, PROXY, ProxyChoice, Refiner, TrainedCodec};
+use crate::codec::{Codec, MAX_WIDTH, PROJECTABLE, PROXY, ProxyChoice, Refiner, TrainedCodec};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader};
 use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
@@ -28,21 +28,7 @@ pub(in crate::method) const PROJECTION: Definition = Definition {
     name: "projection",
     summary: "Scans random projections of dense or sparse vectors",
     settings: ProjectionSettings::ALL,
-    serves: Serves::Only(&[
-        "l2",
-        "l1",
-        "linf",
-        "cosine",
-        "dot",
-        "kl",
-        "kl-right",
-        "js",
-        "js-metric",
-        "kl-general",
-        "itakura-saito",
-        "sparse-cosine",
-        "jaccard",
-    ]),
+    serves: Serves::Only(PROJECTABLE),
     heap: |settings| Heap::on_codes(ProjectionSettings::read(settings).projections + 32),
     build: Build::InMemory(build),
     open,

@@ -14,8 +14,8 @@ use crate::method::definition::{
     Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
 };
 use crate::row::{Ordinal, Row};
-use crate::search::SearchContext;
 use crate::search::walk::{self, Walker};
+use crate::search::{Again, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
@@ -129,7 +129,7 @@ impl Method for Unpruned {
         self.search_while(context, &mut |_| false);
     }
 
-    fn search_while(&self, context: &mut SearchContext, again: crate::search::Again) {
+    fn search_while(&self, context: &mut SearchContext, again: Again) {
         let starts = STARTS.given(context.request.settings).unwrap_or(self.starts);
         let entry_points = &self.entry_points[..self.entry_points.len().min(starts)];
         let neighbours = |row: Row| self.neighbours.get(row as usize);

@@ -129,7 +129,7 @@ fn prepare<'a>(
 ) -> (Encoder<'a>, Sizes, SectionWriter<'static>) {
     let mut sections = SectionWriter::default();
     let codec = codec.map(|trained| trained.store(&mut sections));
-    let encoder = Encoder::new(space, codec, context.monitor.share());
+    let encoder = Encoder::new(space, codec, context.monitor.clone());
     let sizes = Sizes::new(context, encoder.geometry.width, workspace);
     sizes.store(encoder.codec.as_ref(), &mut sections);
     (encoder, sizes, sections)

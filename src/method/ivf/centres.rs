@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use crate::Result;
-pub(super) use crate::build::geometry::Target;
 use crate::build::geometry::{Centres, Form, Geometry, panels_of};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader};

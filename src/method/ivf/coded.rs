@@ -11,10 +11,10 @@ use std::ops::Range;
 use fearless_simd::Simd;
 use zerocopy::IntoBytes;
 
-use super::centres::Target;
 use super::directory::{Directory, RouteScratch};
 use super::lists::{BLOCK_ROWS, List};
 use super::probe::{lists_for, lists_to_read};
+use crate::build::geometry::Target;
 use crate::codec::Codec;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::fastscan::{self, MAX_BITS, Tables};

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::centres::{self, Target};
+use super::centres;
 use super::lists::Lists;
 use crate::build::geometry::Centres;
+use crate::build::geometry::Target;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::search::{Event, Meter, Pager, ScoredRow, Shortlist, select_nearest};
 use crate::space::{Distance, Shape};

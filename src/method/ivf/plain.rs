@@ -1,8 +1,8 @@
 //! Searches lists without codes: every representative in the nearest lists gets its true distance.
 
-use super::centres::Target;
 use super::directory::{Directory, RouteScratch};
 use super::probe::{lists_for, lists_to_read};
+use crate::build::geometry::Target;
 use crate::format::Fault;
 use crate::method::definition::Method;
 use crate::row::Row;

@@ -8,8 +8,8 @@ use crate::method::qgram::QGRAM;
 use crate::method::scan::SCAN;
 use crate::method::vptree::VPTREE;
 use crate::method::{Built, Definition, Method};
-use crate::plan::cohorts::Trial;
 use crate::plan::cost::Building;
+use crate::plan::groups::Labelled;
 use crate::plan::sweep::{Step, Sweep};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, RowOrder};
@@ -93,8 +93,8 @@ fn try_on(whole: &BuildContext, method: &Definition, sample: &[Ordinal]) -> Resu
     let segment = SegmentView { order, ..context.view(&*table, objects.len()) };
     let queries = test_queries(whole, segment, monitor)?;
     let sweep = Sweep { segment, method: &*opened, k: K, monitor };
-    let trials: Vec<Trial> = queries.iter().map(Trial::from).collect();
-    let steps = sweep.run(&trials, RECALL, f32::INFINITY)?;
+    let labelled: Vec<Labelled> = queries.iter().map(Labelled::from).collect();
+    let steps = sweep.run(&labelled, RECALL, f32::INFINITY)?;
     Ok(match steps[..] {
         [.., below, above] if above.recall.seen > below.recall.seen => {
             let part = (RECALL - below.recall.seen) / (above.recall.seen - below.recall.seen);
@@ -120,8 +120,8 @@ pub(super) fn try_qgrams(
     let method = build_and_open(context, &QGRAM)?.0;
     let segment = context.view(&*table, context.rows());
     let sweep = Sweep { segment, method: &*method, k: K, monitor: context.monitor };
-    let trials: Vec<Trial> = queries.iter().map(Trial::from).collect();
-    let last = sweep.run(&trials, RECALL, scan_cost)?.pop();
+    let labelled: Vec<Labelled> = queries.iter().map(Labelled::from).collect();
+    let last = sweep.run(&labelled, RECALL, scan_cost)?.pop();
     Ok(last.map(|step| step.cost).filter(|&cost| cost < scan_cost))
 }
 

@@ -3,7 +3,7 @@
 mod conformance;
 mod crash;
 mod damage;
-pub mod distributed;
+mod distributed;
 mod model;
 #[cfg(unix)]
 mod ownership;

@@ -4,7 +4,7 @@ use crate::support::{Draws, manifold};
 
 const ROWS: usize = 8000;
 const DIMENSIONS: usize = 96;
-/// A recall of 0.95 at k = 1, measured on so many queries, is good to 0.01.
+/// A recall of 0.95 at k = 1, measured on this many queries, is good to 0.01.
 const QUERIES: usize = 400;
 pub const CATEGORIES: usize = 12;
 

@@ -80,7 +80,7 @@ fn opening_with_another_space_is_an_error() {
         assert!(matches!(open(options), Err(Error::Mismatch { .. })));
     }
     assert_eq!(scratch.json("info idx --json")["rows"], 1);
-    scratch.fails("search idx --query 1", 1, &["own space"]);
+    scratch.fails("search idx --query 1", 1, &["custom space"]);
     scratch.build(&BuildOptions::new("l2"), [[1.0]]);
     assert!(matches!(open(OpenOptions::new().space(Climb("l2"))), Err(Error::Mismatch { .. })));
 }

@@ -20,7 +20,7 @@ const DUPLICATES_ERRORS: f32 = 2.5;
 
 /// A calibration query, and the groups that it counts in.
 #[derive(Clone, Copy)]
-pub(super) struct Trial<'a> {
+pub(super) struct Labelled<'a> {
     pub query: &'a TestQuery<'a>,
     /// Whether the query represents queries whose near-duplicates are stored, and whether it represents
     /// new queries. A query without near-duplicates represents both.
@@ -29,7 +29,7 @@ pub(super) struct Trial<'a> {
     pub cluster: usize,
 }
 
-impl<'a> From<&'a TestQuery<'a>> for Trial<'a> {
+impl<'a> From<&'a TestQuery<'a>> for Labelled<'a> {
     fn from(query: &'a TestQuery<'a>) -> Self {
         Self { query, as_stored: true, as_new: true, cluster: 0 }
     }
@@ -38,7 +38,7 @@ impl<'a> From<&'a TestQuery<'a>> for Trial<'a> {
 /// Whether the group's queries are new, and their cluster if the group is a single cluster.
 type Group = (bool, Option<usize>);
 
-impl Trial<'_> {
+impl Labelled<'_> {
     fn groups(&self) -> impl Iterator<Item = Group> {
         let kinds =
             [(self.as_stored, false), (self.as_new, true)].into_iter().filter(|kind| kind.0);
@@ -77,13 +77,13 @@ pub(super) struct Recall {
 pub(super) struct Groups(BTreeMap<Group, Misses>);
 
 impl Groups {
-    pub fn of(trials: &[Trial]) -> Self {
+    pub fn of(labelled: &[Labelled]) -> Self {
         let mut groups = BTreeMap::<Group, Misses>::new();
-        for group in trials.iter().flat_map(Trial::groups) {
+        for group in labelled.iter().flat_map(Labelled::groups) {
             groups.entry(group).or_default().queries += 1;
         }
         let largest = groups.values().map(|misses| misses.queries).max().unwrap_or(0);
-        let has_duplicates = trials.iter().any(|trial| !trial.as_stored);
+        let has_duplicates = labelled.iter().any(|item| !item.as_stored);
         groups.retain(|&(is_new, cluster), misses| match cluster {
             _ if is_new && !has_duplicates => false,
             None => misses.queries * LEAST_GROUP_ONE_IN >= largest,
@@ -93,10 +93,10 @@ impl Groups {
     }
 
     /// Takes each query's recall. A query that is not given counts as answered perfectly.
-    pub fn recall<'t>(&self, recalls: impl Iterator<Item = (&'t Trial<'t>, f32)>) -> Recall {
+    pub fn recall<'t>(&self, recalls: impl Iterator<Item = (&'t Labelled<'t>, f32)>) -> Recall {
         let mut groups = self.0.clone();
-        for (trial, recall) in recalls {
-            for group in trial.groups() {
+        for (item, recall) in recalls {
+            for group in item.groups() {
                 if let Some(misses) = groups.get_mut(&group) {
                     misses.sum += 1.0 - recall;
                     misses.squares += (1.0 - recall).powi(2);
