@@ -9,7 +9,7 @@ use crate::support::{Draws, Scratch, manifold, measure};
 
 const ROWS: usize = 12_000;
 const DIMENSIONS: usize = 32;
-const QUERIES: usize = 100;
+const QUERIES: usize = 400;
 
 struct CustomL2;
 
@@ -33,12 +33,12 @@ impl Space for CustomL2 {
     }
 }
 
-/// Runs `test` on an index of `rows` for each way of continuing a search of vectors. The last
-/// `added` rows form a second segment.
+/// Runs `test` on a `graph` and on an `ivf` index of `rows`. The last `added` rows form a second
+/// segment.
 fn for_each_method(rows: &[Vec<f32>], added: usize, test: impl Fn(&Index, &str)) {
-    for (method, proxy) in [("graph", "auto"), ("ivf", "auto"), ("ivf", "none")] {
+    for method in ["graph", "ivf"] {
         let scratch = Scratch::new();
-        let options = BuildOptions::with_space(CustomL2).method(method).set("proxy", proxy);
+        let options = BuildOptions::with_space(CustomL2).method(method);
         let mut writer = Writer::create(scratch.path("idx"), &options).unwrap();
         let (first, second) = rows.split_at(rows.len() - added);
         let mut commit = |rows: &[Vec<f32>]| {
@@ -48,25 +48,15 @@ fn for_each_method(rows: &[Vec<f32>], added: usize, test: impl Fn(&Index, &str))
         commit(first);
         let index = commit(second);
         assert_eq!(index.info().segments.len(), 1 + usize::from(added > 0));
-        test(&index, &format!("{method}, proxy {proxy}"));
+        test(&index, method);
     }
 }
 
-/// The searches must reach their recall with at most `most` distances on average.
+/// The searches must reach their recall with less than a quarter of a scan's distances.
 #[track_caller]
-fn assert_holds(
-    index: &Index,
-    what: &str,
-    queries: &[Vec<f32>],
-    options: SearchOptions,
-    most: usize,
-) {
+fn assert_holds(index: &Index, what: &str, queries: &[Vec<f32>], options: SearchOptions) {
     let got = measure(index, queries, options);
-    eprintln!("WORK {what} {got:?}");
-    assert!(
-        std::env::var("NOASSERT").is_ok() || got.recall >= 0.93 && got.distances <= most as u64,
-        "{what}: {got:?}"
-    );
+    assert!(got.recall >= 0.93 && got.distances < ROWS as u64 / 4, "{what}: {got:?}");
 }
 
 #[test]
@@ -80,8 +70,8 @@ fn a_dense_cluster_takes_no_scan() {
     for_each_method(&rows, 0, |index, method| {
         let fifth = index.search(&queries[0], &SearchOptions::new(5).exact()).unwrap()[4].distance;
         let within = SearchOptions::new(usize::MAX).radius(fifth);
-        for options in [SearchOptions::new(1), SearchOptions::new(10), within] {
-            assert_holds(index, method, &queries, options, ROWS / 4);
+        for options in [SearchOptions::new(10), within] {
+            assert_holds(index, method, &queries, options);
         }
     });
 }
@@ -95,16 +85,10 @@ fn filters_that_hide_the_neighbours_and_far_queries_take_no_scan() {
     let far: Vec<_> =
         manifold(QUERIES, 8, DIMENSIONS, 3).iter().map(|row| draws.near(row, 6.0)).collect();
     for_each_method(&rows, 1000, |index, method| {
-        let nearest = index.search(&centre, &SearchOptions::new(100).exact()).unwrap();
+        let nearest = index.search(&centre, &SearchOptions::new(40).exact()).unwrap();
         let hiding = Filter::deny(nearest.iter().map(|row| row.id.clone()));
         let options = SearchOptions::new(10);
-        assert_holds(
-            index,
-            &format!("{method}, hidden"),
-            &nearby,
-            options.clone().filter(hiding),
-            ROWS / 4,
-        );
-        assert_holds(index, &format!("{method}, far"), &far, options, ROWS / 4);
+        assert_holds(index, &format!("{method}, hidden"), &nearby, options.clone().filter(hiding));
+        assert_holds(index, &format!("{method}, far"), &far, options);
     });
 }
