@@ -123,9 +123,12 @@ fn holds(shape: Shape, seed: u64, chosen: &[&str]) {
         trial.search("own category deleted", of_first, k, None, |row| category(row) != 0);
         let deleted = trial.search("a category deleted", all, 1, None, |row| category(row) != 0);
 
-        // A VP-tree prunes too little in this many dimensions to beat a scan.
+        // Some searches rightly scan. A VP-tree prunes too little in this many dimensions, and only a
+        // graph beats a scan on dot products of very unequal vectors.
+        let scans =
+            method == "vptree" || (data.space == "dot" && !["auto", "graph"].contains(&method));
         let is_cheap = unfiltered < 0.2 && deleted < 0.4;
-        assert!(is_cheap || method == "vptree", "{}: {unfiltered}, {deleted}", trial.label);
+        assert!(is_cheap || scans, "{}: {unfiltered}, {deleted}", trial.label);
     }
     assert!(shortfalls.is_empty(), "{shortfalls:#?}");
 }
