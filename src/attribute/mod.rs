@@ -1,7 +1,8 @@
 //! Attributes: typed columns beside a segment's objects, and conditions on them.
 //!
-//! Writing: the [`Schema`] checks an object's values, and [`AttributeBuffer`] buffers them as a `record`.
-//! `pack` turns the records into a `column` of order-preserving `codes` for each attribute.
+//! Writing: the [`Schema`] checks an object's values, and [`AttributeBuffer`] buffers them as a
+//! `record`. `pack` turns the records into a `column` of order-preserving `codes` for each
+//! attribute.
 //!
 //! Searching: a [`Condition`], which `sql` can parse, is `compiled` against the schema. `select`
 //! translates it into ranges of each segment's codes, and then into a bitmap of the matching rows.

@@ -35,7 +35,7 @@ impl PointList {
         &self.words[at.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[at]]
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &[u32]> {
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u32]> {
         (0..self.len()).map(|at| self.get(at))
     }
 
@@ -75,11 +75,9 @@ impl Geometry<'_> {
         let Some(width) = self.width else {
             return Centres { count, form: Form::Objects(self.table(points.iter())) };
         };
-        let mut words = Buffer::zeroed(count.div_ceil(LANES) * panel_words(width));
-        for (at, panel) in words.chunks_mut(panel_words(width)).enumerate() {
-            panels::pack((at * LANES..count).take(LANES).map(|at| points.get(at)), panel);
-        }
-        Centres { count, form: Form::Panels { words: words.freeze(), width } }
+        let mut words = Vec::new();
+        panels::pack_all(points.iter(), width, &mut words);
+        Centres { count, form: Form::Panels { words: Buffer::copy_of(&words).freeze(), width } }
     }
 
     /// Returns the distance from each centre to `point`.

@@ -70,20 +70,15 @@ impl Pivots {
         self.table.workload()
     }
 
-    /// Sets `out` to each pivot's distance to `object`.
-    pub fn distances(&self, object: &Object, out: &mut Vec<f32>) {
-        self.watched_distances(object, Monitor::none(), out);
-    }
-
-    /// Computes [`Pivots::distances`] under `monitor`. Opened pivots have no monitor of their own.
-    pub fn watched_distances(&self, object: &Object, monitor: &Monitor, out: &mut Vec<f32>) {
+    /// Sets `out` to each pivot's distance to `object`. Opened pivots have no monitor of their own.
+    pub fn distances(&self, object: &Object, monitor: &Monitor, out: &mut Vec<f32>) {
         watched(monitor, || self.table.scorer(object)).score_into(&self.rows, out);
     }
 
     /// Returns each pivot's distance to a query, and records the work.
     pub fn measure(&self, query: &Object, meter: &mut Meter) -> Vec<f32> {
         let mut distances = Vec::new();
-        self.watched_distances(query, meter.monitor, &mut distances);
+        self.distances(query, meter.monitor, &mut distances);
         meter.record(Event::PivotDistances { count: self.len(), workload: self.workload() });
         distances
     }
@@ -107,7 +102,7 @@ impl Pivots {
     ) -> Result<Buffer<T>> {
         let mut out = Buffer::zeroed(objects.len() * width);
         let fill = |at, out: &mut [T], (distances, scratch): &mut (Vec<f32>, Vec<ScoredRow>)| {
-            self.distances(&objects.get(at), distances);
+            self.distances(&objects.get(at), Monitor::none(), distances);
             describe(distances, scratch, out);
         };
         monitor.fill(STAGE, &mut out, width, fill)?;

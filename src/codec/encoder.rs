@@ -7,7 +7,7 @@ use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::matrix::{self, PANEL};
 use crate::kernel::narrow;
 use crate::progress::Monitor;
-use crate::search::{Codes, Event, Fidelity, Meter};
+use crate::search::{Codes, Event, Fidelity, SearchContext};
 use crate::space::{Distance, Picked, Shape};
 use crate::store::Buffer;
 use crate::{Object, Result};
@@ -120,17 +120,11 @@ impl Codec {
         Ok(Codes { bytes: bytes.freeze(), width: self.width })
     }
 
-    /// Sets `code` to the code of the query.
-    pub fn encode_query(
-        &self,
-        space: &dyn Distance,
-        query: &Object,
-        meter: &mut Meter,
-        scratch: &mut Vec<f32>,
-        code: &mut Vec<u8>,
-    ) {
+    /// Sets `code` to the code of a search's query.
+    pub fn encode_query(&self, of: &mut SearchContext, scratch: &mut Vec<f32>, code: &mut Vec<u8>) {
+        let SearchContext { segment, query, meter, .. } = of;
         code.resize(self.width, 0);
-        self.encode(space, query, Role::Query, meter.monitor, scratch, code);
+        self.encode(segment.space, query.object, Role::Query, meter.monitor, scratch, code);
         meter.record(Event::QueryEncoding { inputs: self.centre.len(), width: self.width });
         if let Embedding::Landmarks(landmarks) = &self.embedding {
             meter.record(landmarks.placing());

@@ -125,7 +125,7 @@ impl Landmarks {
         monitor: &Monitor,
         out: &mut Vec<f32>,
     ) {
-        self.pivots.watched_distances(object, monitor, out);
+        self.pivots.distances(object, monitor, out);
         square(space, out);
         let to_origin = out[0];
         // Forward substitution in place: `out[1..at]` are coordinates, and the rest are squares.

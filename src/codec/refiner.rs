@@ -64,8 +64,7 @@ impl Refiner {
     pub fn query_code(&self, context: &mut SearchContext) -> Vec<u8> {
         let mut code = Vec::new();
         if let Some((codec, _)) = &self.0 {
-            let SearchContext { segment, query, meter, .. } = context;
-            codec.encode_query(segment.space, query.object, meter, &mut Vec::new(), &mut code);
+            codec.encode_query(context, &mut Vec::new(), &mut code);
         }
         code
     }

@@ -4,6 +4,7 @@ use crate::Result;
 use crate::build::{BuildContext, Pivots, pivots};
 use crate::codec::project_randomly;
 use crate::kernel::matrix::dot;
+use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
 use crate::store::SectionWriter;
 
@@ -35,7 +36,7 @@ fn project(context: &BuildContext, size: usize, random: bool) -> Result<Vec<Vec<
             project_randomly(context.space, &object, size, context.seed, &mut vector);
         } else {
             let mut distances = Vec::new();
-            pivots.distances(&object, &mut distances);
+            pivots.distances(&object, Monitor::none(), &mut distances);
             vector.resize(distances.len(), 0.0);
             pivots::ranks(&distances, &mut Vec::new(), |pivot, rank| vector[pivot] = rank as f32);
         }

@@ -97,7 +97,8 @@ impl Search<'_> {
 
     fn run(&self, queries: &[Object], all: &mut [Hits]) -> Result<()> {
         let options = self.options;
-        // The largest segment comes first. Its k-th distance then rules out most rows of the others.
+        // The largest segment comes first. Its k-th distance then rules out most rows of the
+        // others.
         for &place in &self.snapshot.by_size {
             self.with_admitted(place, |segment, admitted| {
                 if admitted.count == 0 {
@@ -132,7 +133,8 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// Records whether these distances were an unrequested scan of a segment larger than the budget.
+    /// Records whether these distances were an unrequested scan of a segment larger than the
+    /// budget.
     #[inline]
     fn note_scan(&self, segment: &Segment, distances: u64, hits: &mut Hits) {
         let reader = &segment.reader;
@@ -169,8 +171,8 @@ impl Search<'_> {
         search(segment, admitted);
     }
 
-    /// The k to start with in a segment that has `rows` admitted rows. If there are k hits already, it
-    /// is the segment's expected share of the hits, plus two standard deviations.
+    /// The k to start with in a segment that has `rows` admitted rows. If there are k hits already,
+    /// it is the segment's expected share of the hits, plus two standard deviations.
     fn first_wanted(&self, hits: &Hits, rows: usize) -> usize {
         let k = self.options.k;
         if hits.nearest.len() == k {

@@ -140,15 +140,11 @@ impl<'a> From<SectionWriter<'a>> for Built<'a> {
 pub(crate) trait Method: Send + Sync {
     /// Makes one pass at the context's effort, and offers `context.top` each row that it finds at
     /// most once. A method never decides to search again: the controller does.
-    fn search(&self, context: &mut SearchContext);
-
-    /// Makes one pass, and then calls `again`. If `again` returns true, it has raised the effort,
-    /// and the method may continue from where the pass ended, keeping the results in `context.top`.
-    /// A method that cannot continue just returns, and the controller starts a new search.
-    fn search_while(&self, context: &mut SearchContext, again: Again) {
-        self.search(context);
-        again(context);
-    }
+    ///
+    /// A method that can continue a search calls `again` after each pass. If `again` returns true,
+    /// it has raised the effort, and the method makes another pass that keeps the results so far.
+    /// Other methods just return, and the controller starts a new search if it needs one.
+    fn search(&self, context: &mut SearchContext, again: Again);
 
     /// Whether the results equal a scan's at every effort.
     fn is_exact(&self) -> bool {

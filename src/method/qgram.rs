@@ -15,7 +15,7 @@ use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader};
 use crate::kernel::{prefetch, prefetch_line};
 use crate::row::{Ordinal, Row};
-use crate::search::{Event, SearchContext, Shortlist, scan, with_scratch};
+use crate::search::{Again, Event, SearchContext, Shortlist, scan, with_scratch};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
@@ -244,7 +244,7 @@ impl Qgram {
 }
 
 impl Method for Qgram {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let rows = with_scratch!(Scratch, |scratch| self.candidates(context, scratch));
         // If too few rows share a q-gram, scan, because nothing ranks the remaining rows.
         if rows.len() < context.candidates() { scan::alone(context) } else { context.offer(&rows) }

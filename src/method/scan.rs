@@ -2,7 +2,7 @@
 
 use super::definition::{Build, Built, Definition, Heap, Method, Serves};
 use crate::format::Fault;
-use crate::search::{SearchContext, scan};
+use crate::search::{Again, SearchContext, scan};
 
 pub(crate) const SCAN: Definition = Definition {
     name: "scan",
@@ -17,7 +17,7 @@ pub(crate) const SCAN: Definition = Definition {
 struct Scan;
 
 impl Method for Scan {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         scan::alone(context);
     }
 

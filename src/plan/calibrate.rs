@@ -19,8 +19,8 @@ use crate::{Object, Result};
 
 /// The greatest k that has a curve in every segment. Few searches ask for more.
 const COMMON_K: usize = 100;
-/// The k of the last curve. Its ground truth is costly, and a recall over this many neighbours varies
-/// little, so it is measured on few queries.
+/// The k of the last curve. Its ground truth is costly, and a recall over this many neighbours
+/// varies little, so it is measured on few queries.
 const GREATEST_K: usize = 1000;
 const GREATEST_K_QUERIES: usize = 48;
 /// The last curve needs this many rows for each neighbour. In a smaller segment a scan is faster.
@@ -42,10 +42,12 @@ const FEWEST_QUERIES: usize = 256;
 /// ordinary queries a recall of about 0.95, even if some queries are in dense clusters.
 const MOSTLY_PERFECT: f32 = 0.6;
 /// A query is left out of the curves only if it is this many times below a threshold for dense
-/// clusters. A search for a low recall sees distances up to this much larger, and must still recheck.
+/// clusters. A search for a low recall sees distances up to this much larger, and must still
+/// recheck.
 const SURELY_DENSE: f32 = 1.3;
-/// Near-duplicates are ignored if they are less than this share of the neighbours. Real data and its
-/// queries have that many. For queries that have none, they overstate a recall of 0.95 by 0.005.
+/// Near-duplicates are ignored if they are less than this share of the neighbours. Real data and
+/// its queries have that many. For queries that have none, they overstate a recall of 0.95 by
+/// 0.005.
 const FEW_DUPLICATES: f32 = 0.1;
 /// The share at k = 1 is higher: by chance alone an eighth of the nearest rows look like
 /// near-duplicates, and that curve has a wider allowance for error.
@@ -58,11 +60,12 @@ struct Pair<'a> {
     cluster: usize,
 }
 
-/// The queries for the curve of `k` neighbours. If near-duplicates are common, a query that has some
-/// appears twice: with them and without them.
+/// The queries for the curve of `k` neighbours. If near-duplicates are common, a query that has
+/// some appears twice: with them and without them.
 fn labelled<'a>(pairs: &'a [Pair<'a>], k: usize) -> Vec<Labelled<'a>> {
     let new = pairs.iter().filter_map(|pair| pair.new.as_ref());
-    // Near-duplicates also lead a search to further neighbours, so they matter as much at a greater k.
+    // Near-duplicates also lead a search to further neighbours, so they matter as much at a greater
+    // k.
     let k = k.min(PROFILE_K);
     let duplicates: usize = new.map(|query| k.min(query.left_out.len() - 1)).sum();
     let few = if k == 1 { FEW_NEAREST_DUPLICATES } else { FEW_DUPLICATES };

@@ -13,7 +13,8 @@ use crate::row::Row;
 use crate::search::{TestQuery, select_nearest};
 use crate::space::{Distance, ObjectList, table_of};
 
-/// The k of that graph, counting the query itself. With a smaller k, chance leaves small components.
+/// The k of that graph, counting the query itself. With a smaller k, chance leaves small
+/// components.
 const LINKS: usize = 5;
 /// Queries form a halo if their neighbours are this many times as far as the median query's, and if
 /// they are most of the queries beyond half that distance. The tail of one cluster is neither.

@@ -218,7 +218,8 @@ impl<'a> Controller<'a> {
         results.len() as f32 + 2.0 * pairs as f32 / count as f32 / rate.get()
     }
 
-    /// Whether a walk with a fixed effort met far fewer admitted rows than the selectivity predicts.
+    /// Whether a walk with a fixed effort met far fewer admitted rows than the selectivity
+    /// predicts.
     fn met_too_few(&mut self, outcome: &Outcome) -> bool {
         let Some(Explored { rows, admitted }) = outcome.explored else { return false };
         let expected = rows as f32 * self.planner.selectivity(&self.demand);
@@ -240,20 +241,15 @@ impl<'a> Controller<'a> {
     /// Plans a recheck if the curves do not cover the query and its results have not settled.
     #[inline]
     fn check_coverage(&mut self, outcome: &Outcome) -> Option<Verdict> {
-        let Outcome { nearest, distances, cost, .. } = *outcome;
-        let increase = match self.recheck.take() {
-            None => {
-                let recheck =
-                    Recheck::new(self.planner, self.recall?, self.depth, self.bound, nearest)?;
-                self.recheck.insert(recheck).first(nearest, distances)
-            }
+        let cost = outcome.cost;
+        let (recheck, increase) = match self.recheck.take() {
+            None => Recheck::new(self.planner, self.recall?, self.depth, self.bound, outcome)?,
             Some(mut recheck) => {
                 let affords = |growth: f32| self.affords(growth * cost, LIKELY_BUDGET);
-                let increase = recheck.compare(nearest, distances, affords)?;
-                self.recheck = Some(recheck);
-                increase
+                recheck.compare(outcome, affords).map(|increase| (recheck, increase))?
             }
         };
+        self.recheck = Some(recheck);
         let Increase { growth, least, is_likely_last } = increase;
         let need = Need {
             effort: least.effort.max(growth * self.applied_effort() as f32),

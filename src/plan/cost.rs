@@ -2,9 +2,9 @@
 //!
 //! Each cost is a rough number of nanoseconds on one x86-64 core, with the index in the page cache
 //! and far larger than the CPU's caches. `tools/measure costs` compares their sums with timed
-//! searches, which is how to check a value. Only the ratios matter, and a wrong decision costs time,
-//! never recall. Costs are stored in a segment's curves and steer `auto`, so changing one changes
-//! what a build writes.
+//! searches, which is how to check a value. Only the ratios matter, and a wrong decision costs
+//! time, never recall. Costs are stored in a segment's curves and steer `auto`, so changing one
+//! changes what a build writes.
 
 use crate::kernel::fastscan::MAX_DEGREE;
 use crate::search::{CostModel, DistanceCost, Event, ScanCountWork};
@@ -24,8 +24,8 @@ const PREFETCHED_MISS: f32 = 8.0;
 const DEPENDENT_MISS: f32 = 30.0;
 /// One core's share of the memory's bandwidth.
 const BYTES_A_NANOSECOND: f32 = 16.0;
-/// One dimension of a dense distance. Sixteen differences take about a nanosecond, products in `f64`
-/// need twice the registers, and a logarithm is a polynomial.
+/// One dimension of a dense distance. Sixteen differences take about a nanosecond, products in
+/// `f64` need twice the registers, and a logarithm is a polynomial.
 const DIFFERENCE: f32 = 0.06;
 const PRODUCT: f32 = 0.13;
 const LOGARITHM: f32 = 0.6;
@@ -44,7 +44,8 @@ const BITS_A_NANOSECOND: f32 = 200.0;
 const LANE_STRING: f32 = 200.0;
 /// The speed of that comparison. Each character takes one step for every 8 characters of the query.
 const LANE_STEPS_A_NANOSECOND: f32 = 12.0;
-/// A string that is compared alone has a fixed cost for each character, and fills cells at this speed.
+/// A string that is compared alone has a fixed cost for each character, and fills cells at this
+/// speed.
 const LONE_CHARACTER: f32 = 3.0;
 const LONE_CELLS_A_NANOSECOND: f32 = 50.0;
 /// The speed at which a bit-sliced scan fills the cells of the edit matrix.
@@ -109,7 +110,8 @@ const MISS: f32 = 100.0;
 const PLANE_ROW: f32 = 0.005;
 /// Selecting the best rows from the counters takes as long as adding this many planes.
 const COUNTER_PLANES: usize = 12;
-/// Reading one row's count out of bit-sliced counters, or out of ScanCount's, which are often bytes.
+/// Reading one row's count out of bit-sliced counters, or out of ScanCount's, which are often
+/// bytes.
 const PLANE_CANDIDATE: f32 = 12.0;
 const LISTED_ROW: f32 = 6.0;
 /// ScanCount's clearing and reading of a chunk's counters, adding a bitmap, and starting a list.

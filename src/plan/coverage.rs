@@ -24,22 +24,23 @@ const MIDDLE: usize = 5;
 /// The usual distance and spread are read at this quantile, which is outside dense clusters even if
 /// they hold most of the rows.
 const USUAL: f32 = 0.75;
-/// The limits of the threshold on a profile's distance. Distances vary much between ordinary queries,
-/// so only one query in a thousand may be rechecked for its distance alone.
+/// The limits of the threshold on a profile's distance. Distances vary much between ordinary
+/// queries, so only one query in a thousand may be rechecked for its distance alone.
 const DENSE_DISTANCE: Limits = Limits { least: 0.1, greatest: 0.6, by_chance: 0.001 };
-/// The limits of the threshold on the spread. The spread is the better sign, since it shrinks both in
-/// a small cluster and in one whose rows are equally far apart, so it gets most of the rechecks.
+/// The limits of the threshold on the spread. The spread is the better sign, since it shrinks both
+/// in a small cluster and in one whose rows are equally far apart, so it gets most of the rechecks.
 const DENSE_SPREAD: Limits = Limits { least: 0.03, greatest: 0.4, by_chance: 0.007 };
-/// If more than this share of the queries are below `Limits::least`, as in data of many scales, that
-/// limit is dropped. A dozen of 512 queries show whether they fail, and are too many to recheck.
+/// If more than this share of the queries are below `Limits::least`, as in data of many scales,
+/// that limit is dropped. A dozen of 512 queries show whether they fail, and are too many to
+/// recheck.
 const COMMON: f32 = 0.025;
 /// A group of queries fails if its mean recall is below this, at an effort that gives others 0.95.
 const FAILING: f32 = 0.8;
 /// A query is out of distribution beyond this many times the furthest calibration query's distance.
 /// Without a margin, one ordinary query in 512 would be.
 const FAR_MARGIN: f32 = 1.1;
-/// The furthest distance counts as at most [`OUTLIER`] times the quantile [`NEARLY_ALL`], so that one
-/// outlier among the rows cannot switch the test off.
+/// The furthest distance counts as at most [`OUTLIER`] times the quantile [`NEARLY_ALL`], so that
+/// one outlier among the rows cannot switch the test off.
 const OUTLIER: f32 = 1.5;
 const NEARLY_ALL: f32 = 0.99;
 
@@ -47,8 +48,8 @@ const NEARLY_ALL: f32 = 0.99;
 struct Limits {
     least: f32,
     greatest: f32,
-    /// The share of ordinary queries that may fall below the threshold. Each one costs a recheck, at
-    /// about three times the work.
+    /// The share of ordinary queries that may fall below the threshold. Each one costs a recheck,
+    /// at about three times the work.
     by_chance: f32,
 }
 
@@ -85,8 +86,8 @@ impl Profile {
         Some(Self { distance, spread: spread / scale })
     }
 
-    /// A value of zero does not show a dense cluster: no row can beat an exact duplicate, and integer
-    /// distances often tie.
+    /// A value of zero does not show a dense cluster: no row can beat an exact duplicate, and
+    /// integer distances often tie.
     #[inline]
     pub fn uncovered(self, coverage: &Coverage) -> Option<Uncovered> {
         let is_below = |value: f32, least: f32| value > 0.0 && value < least;
@@ -101,7 +102,8 @@ impl Profile {
         }
     }
 
-    /// Whether the query would be in a dense cluster even if its profile were `margin` times as large.
+    /// Whether the query would be in a dense cluster even if its profile were `margin` times as
+    /// large.
     pub fn is_dense_by(self, margin: f32, coverage: &Coverage) -> bool {
         let wider = Self { distance: self.distance * margin, spread: self.spread * margin };
         wider.uncovered(coverage) == Some(Uncovered::DenseCluster)

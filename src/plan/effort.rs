@@ -39,7 +39,8 @@ pub(crate) struct Demand {
     pub admitted: usize,
     /// Whether any row may be rejected. This can be true even if `admitted` counts every row.
     pub rejects_some: bool,
-    /// Whether the user gave settings for the method. The method is then used even if a scan is cheaper.
+    /// Whether the user gave settings for the method. The method is then used even if a scan is
+    /// cheaper.
     pub has_settings: bool,
 }
 
@@ -81,7 +82,8 @@ impl Planner<'_> {
             let sampled = (depth - k) * SampleRate::for_selectivity(selectivity).get();
             look_up(curves, k + sampled, recall)
         };
-        // The nearest row can be the hardest to find, so a greater k does not always need more effort.
+        // The nearest row can be the hardest to find, so a greater k does not always need more
+        // effort.
         let needed = match needed {
             Some(needed) if depth > demand.k as f32 => look_up(curves, demand.k as f32, recall)
                 .map(|unfiltered| Need { effort: needed.effort.max(unfiltered.effort), ..needed }),
@@ -110,7 +112,8 @@ impl Planner<'_> {
         demand.admitted as f32 / self.segment.rows as f32
     }
 
-    /// The results that a search is planned for. A filtered search needs enough to observe its depth.
+    /// The results that a search is planned for. A filtered search needs enough to observe its
+    /// depth.
     fn answers(&self, demand: &Demand) -> usize {
         if demand.admitted < self.segment.rows { demand.k.max(PROFILE_K) } else { demand.k }
     }

@@ -6,24 +6,26 @@ use std::collections::BTreeMap;
 
 use crate::search::TestQuery;
 
-/// The group with near-duplicates, or the group without, is ignored if it is this many times smaller
-/// than the other. So few queries are what is left after dense clusters are removed, and are noise.
+/// The group with near-duplicates, or the group without, is ignored if it is this many times
+/// smaller than the other. So few queries are what is left after dense clusters are removed, and
+/// are noise.
 const LEAST_GROUP_ONE_IN: usize = 8;
 /// A cluster with fewer queries than this has too noisy a mean, and counts only among all queries.
 const FEWEST_IN_CLUSTER: usize = 8;
 /// The promise is the mean less its standard error. The part of that error above this value is
 /// subtracted twice: at k = 1 one standard error is a shortfall that a user would notice.
 const SMALL_ERROR: f32 = 0.005;
-/// The standard errors that are subtracted for queries whose near-duplicates are left out. Those rows
-/// are still in the index, and some shaped its pivots, so the queries are easier than new ones.
+/// The standard errors that are subtracted for queries whose near-duplicates are left out. Those
+/// rows are still in the index, and some shaped its pivots, so the queries are easier than new
+/// ones.
 const DUPLICATES_ERRORS: f32 = 2.5;
 
 /// A calibration query, and the groups that it counts in.
 #[derive(Clone, Copy)]
 pub(super) struct Labelled<'a> {
     pub query: &'a TestQuery<'a>,
-    /// Whether the query represents queries whose near-duplicates are stored, and whether it represents
-    /// new queries. A query without near-duplicates represents both.
+    /// Whether the query represents queries whose near-duplicates are stored, and whether it
+    /// represents new queries. A query without near-duplicates represents both.
     pub as_stored: bool,
     pub as_new: bool,
     pub cluster: usize,

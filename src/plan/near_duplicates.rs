@@ -8,17 +8,19 @@ use crate::row::{Ordinal, Row};
 use crate::search::{SegmentView, TestQuery};
 use crate::space::watched;
 
-/// The most near-duplicates that are detected, which makes the ground truth for k = 100 hold 256 rows.
-/// If a segment has larger groups, a query outside them is out of distribution, and is rechecked.
+/// The most near-duplicates that are detected, which makes the ground truth for k = 100 hold 256
+/// rows. If a segment has larger groups, a query outside them is out of distribution, and is
+/// rechecked.
 pub(super) const MOST_DUPLICATES: usize = 156;
 /// The row after the last near-duplicate is at least this many times as far. Successive neighbours
 /// in data of many dimensions differ by only a few percent.
 const JUMP: f32 = 1.2;
-/// The jump must also exceed the distance's growth from there up to this many times the rank. Chance
-/// makes such a jump after the first row for one query in 8, and after the second for one in 64.
+/// The jump must also exceed the distance's growth from there up to this many times the rank.
+/// Chance makes such a jump after the first row for one query in 8, and after the second for one in
+/// 64.
 const RANKS_AFTER: usize = 8;
-/// A group of this many rows is more likely a true cluster, in which users' queries will lie too. It
-/// counts as near-duplicates only after the much larger jump [`JUMP_AFTER_CLUSTER`].
+/// A group of this many rows is more likely a true cluster, in which users' queries will lie too.
+/// It counts as near-duplicates only after the much larger jump [`JUMP_AFTER_CLUSTER`].
 const CLUSTER: usize = 32;
 const JUMP_AFTER_CLUSTER: f32 = 8.0;
 

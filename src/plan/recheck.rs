@@ -3,14 +3,15 @@
 //! No measurement says what effort such a query needs. So the search continues with more and more
 //! effort, without trusting codes, until a pass agrees with the pass before it.
 
+use super::controller::Outcome;
 use super::coverage::{PROFILE_K, Profile, Uncovered};
 use super::effort::{Need, Planner, look_up};
 use crate::format::calibration::Curve;
 use crate::row::Ordinal;
 use crate::search::Scored;
 
-/// A recheck uses the effort that, by the curves, misses this many times fewer rows. Two passes agree
-/// if the earlier one missed no more than this many times the share that the recall allows.
+/// A recheck uses the effort that, by the curves, misses this many times fewer rows. Two passes
+/// agree if the earlier one missed no more than this many times the share that the recall allows.
 const MISS_RATIO: f32 = 3.0;
 /// Two passes must share this much of their results at any recall, which is far more than chance.
 const LEAST_AGREEMENT: f32 = 0.8;
@@ -19,8 +20,8 @@ const LEAST_GROWTH: f32 = 1.5;
 /// The most that the effort grows in one pass. It is used after a disagreement, so that the search
 /// gets through a large dense cluster in few passes.
 const GREATEST_GROWTH: f32 = 3.0;
-/// A query is deep in a dense cluster if its profile is this many times below the threshold. That is
-/// seldom chance, and a little more effort often finds nothing new there.
+/// A query is deep in a dense cluster if its profile is this many times below the threshold. That
+/// is seldom chance, and a little more effort often finds nothing new there.
 const DEEP_IN_CLUSTER: f32 = 1.5;
 /// Agreement proves little unless the later pass scored this many times as many rows. The value is
 /// below [`LEAST_GROWTH`], since distances grow more slowly than effort.
@@ -53,15 +54,16 @@ pub(super) struct Recheck<'a> {
 }
 
 impl<'a> Recheck<'a> {
-    /// `None` if the curves cover a search that was planned for `depth` and found `nearest`.
+    /// Starts a recheck after a first pass that was planned for `depth`, and says how much harder
+    /// the next pass should try. `None` if the curves cover the query.
     #[inline]
     pub fn new(
         planner: Planner<'a>,
         recall: f32,
         depth: f32,
         bound: f32,
-        nearest: &[Scored<Ordinal>],
-    ) -> Option<Self> {
+        &Outcome { nearest, distances, .. }: &Outcome,
+    ) -> Option<(Self, Increase)> {
         let curves = &planner.calibration.curves[..];
         let coverage = planner.calibration.coverage.as_ref()?;
         let profile = Profile::of(nearest, planner.segment.space);
@@ -70,15 +72,22 @@ impl<'a> Recheck<'a> {
         let reason = reason.or(is_beyond_curves.then_some(Uncovered::OutOfDistribution))?;
         // The query's cluster may be in another segment, and this segment then has nothing to add.
         let adds_rows = nearest.first().is_some_and(|first| first.distance() <= bound);
-        (adds_rows || reason == Uncovered::DenseCluster).then(|| Self {
-            curves,
-            recall,
-            reason,
-            is_deep_in_cluster: profile.is_some_and(|it| it.is_dense_by(DEEP_IN_CLUSTER, coverage)),
-            nearest: Vec::new(),
-            distances: 0,
-            agreed: None,
-        })
+        if !adds_rows && reason != Uncovered::DenseCluster {
+            return None;
+        }
+        let is_deep_in_cluster =
+            profile.is_some_and(|profile| profile.is_dense_by(DEEP_IN_CLUSTER, coverage));
+        let nearest = nearest.to_vec();
+        let recheck =
+            Self { curves, recall, reason, is_deep_in_cluster, nearest, distances, agreed: None };
+        let least = match reason {
+            Uncovered::DenseCluster => NOTHING,
+            Uncovered::OutOfDistribution => {
+                look_up(curves, OUT_OF_DISTRIBUTION_K, recall).unwrap_or(EVERYTHING)
+            }
+        };
+        let growth = if is_deep_in_cluster { GREATEST_GROWTH } else { recheck.usual_growth() };
+        Some((recheck, Increase { growth, least, is_likely_last: true }))
     }
 
     /// The growth of the effort while no pass has disagreed.
@@ -90,25 +99,11 @@ impl<'a> Recheck<'a> {
         growth.clamp(LEAST_GROWTH, GREATEST_GROWTH)
     }
 
-    /// Takes the results of the first pass.
-    pub fn first(&mut self, nearest: &[Scored<Ordinal>], distances: u64) -> Increase {
-        (self.nearest, self.distances) = (nearest.to_vec(), distances);
-        let least = match self.reason {
-            Uncovered::DenseCluster => NOTHING,
-            Uncovered::OutOfDistribution => {
-                look_up(self.curves, OUT_OF_DISTRIBUTION_K, self.recall).unwrap_or(EVERYTHING)
-            }
-        };
-        let growth = if self.is_deep_in_cluster { GREATEST_GROWTH } else { self.usual_growth() };
-        Increase { growth, least, is_likely_last: true }
-    }
-
     /// Takes the results of a later pass, and returns `None` if they have settled. `affords` tells
     /// whether the search can pay for a pass with some growth.
     pub fn compare(
         &mut self,
-        nearest: &[Scored<Ordinal>],
-        distances: u64,
+        &Outcome { nearest, distances, .. }: &Outcome,
         affords: impl Fn(f32) -> bool,
     ) -> Option<Increase> {
         let last = nearest.last().map_or(f32::INFINITY, |last| last.distance());
@@ -119,7 +114,8 @@ impl<'a> Recheck<'a> {
         let is_outside = self.reason == Uncovered::OutOfDistribution;
         let has_settled = match self.agreed {
             _ if is_outside && looked_further => agrees,
-            // In a dense cluster ten rows often agree by chance, so a single recheck must be perfect.
+            // In a dense cluster ten rows often agree by chance, so a single recheck must be
+            // perfect.
             None => kept == nearest.len() && looked_further,
             Some(agreed) => agrees && (agreed || !self.is_deep_in_cluster),
         };

@@ -11,7 +11,8 @@ use crate::search::{Pager, Request, Scored, SearchContext, SegmentView, TestQuer
 
 /// The searches that each thread runs between two progress reports: a few milliseconds of work.
 const REPORT_EVERY: usize = 32;
-/// Each effort is this many tenths above the last, so that the curve is nearly straight between them.
+/// Each effort is this many tenths above the last, so that the curve is nearly straight between
+/// them.
 const FINE_STEP: usize = 3;
 /// The step in tenths where precision is not worth its time: below [`LOW_RECALL`], which users
 /// seldom request, and above [`SLOW_SEARCH`] nanoseconds, where each step takes 0.1 s or more.
@@ -59,7 +60,7 @@ impl Sweep<'_> {
         let request = Request { held_out: &query.left_out, ..Request::at_effort(effort) };
         let mut context =
             SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
-        self.method.search(&mut context);
+        self.method.search(&mut context, &mut |_| false);
         let found = context.top.sorted();
         let hits = found.iter().filter(|found| found.distance() <= last.distance()).count();
         Answer { found, recall: hits as f32 / wanted.len() as f32, work: context.meter.work() }
@@ -127,7 +128,8 @@ fn total_work(answers: &[Answer]) -> Work {
     work
 }
 
-/// More effort does not spoil a perfect answer, so only a few queries are run at the costly efforts.
+/// More effort does not spoil a perfect answer, so only a few queries are run at the costly
+/// efforts.
 fn drop_perfect(open: &mut Vec<Labelled>, answers: &[Answer]) {
     let mut recalls = answers.iter().map(|answer| answer.recall);
     open.retain(|_| recalls.next() < Some(1.0));

@@ -9,7 +9,7 @@ use crate::format::calibration::{Calibration, Coverage, Curve, Point};
 use crate::method::Method;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
-use crate::search::{Explored, Scored, SearchContext, SegmentView};
+use crate::search::{Again, Explored, Scored, SearchContext, SegmentView};
 use crate::settings::Settings;
 use crate::space::{ObjectList, find, table_of};
 
@@ -23,7 +23,7 @@ const FAR: f32 = f32::INFINITY;
 struct Scripted(bool);
 
 impl Method for Scripted {
-    fn search(&self, _: &mut SearchContext) {
+    fn search(&self, _: &mut SearchContext, _: Again) {
         unreachable!()
     }
 

@@ -1,14 +1,16 @@
 //! A sample of the rows that a filter rejects, which shows how much the filter hides near a query.
 //!
-//! A filter may reject exactly the rows around a query. The nearest admitted rows then rank far down
-//! among all rows, and finding them takes much more effort than the filter's selectivity suggests.
-//! To detect this, the method also searches a random share of the rejected rows. Those rows never
-//! enter the result, but their distances tell how many rejected rows come before each result.
+//! A filter may reject exactly the rows around a query. The nearest admitted rows then rank far
+//! down among all rows, and finding them takes much more effort than the filter's selectivity
+//! suggests. To detect this, the method also searches a random share of the rejected rows. Those
+//! rows never enter the result, but their distances tell how many rejected rows come before each
+//! result.
 
 use crate::row::Row;
 use crate::space::Admit;
 
-/// The multiplier of Fibonacci hashing, 2^32 over the golden ratio. It spreads any run of rows evenly.
+/// The multiplier of Fibonacci hashing, 2^32 over the golden ratio. It spreads any run of rows
+/// evenly.
 const HASH_MULTIPLIER: u32 = 0x9e37_79b9;
 
 /// Selects a fixed share of all rows, always the same rows.
@@ -58,7 +60,8 @@ impl<'a> RejectedSample<'a> {
         Self { admits, distances: Vec::new(), limit, overflowed: false }
     }
 
-    /// Records the row if the filter rejects it. Returns whether the row must stay out of the result.
+    /// Records the row if the filter rejects it. Returns whether the row must stay out of the
+    /// result.
     pub(super) fn record(&mut self, distance: f32, row: Row, bound: &mut f32) -> bool {
         if self.overflowed {
             return true;
@@ -70,7 +73,8 @@ impl<'a> RejectedSample<'a> {
         if self.distances.len() > 2 * self.limit {
             self.distances.retain(|recorded| recorded <= bound);
             if self.distances.len() > self.limit {
-                // The controller will start again, so a very tight bound is set to end this pass soon.
+                // The controller will start again, so a very tight bound is set to end this pass
+                // soon.
                 self.overflowed = true;
                 *bound = self.distances.iter().copied().fold(*bound, f32::min);
             }

@@ -23,13 +23,15 @@ use crate::space::Collector;
 const TIGHT_PATIENCE: f32 = 0.5;
 /// The factor for loose codes, which scatter the neighbours over the first few dozen candidates.
 const LOOSE_PATIENCE: f32 = 2.0;
-/// Truncated codes miss a neighbour now and then, which matters only at a high recall. Their patience
-/// therefore moves from the tight to the loose one, by one for this many candidates beyond k.
+/// Truncated codes miss a neighbour now and then, which matters only at a high recall. Their
+/// patience therefore moves from the tight to the loose one, by one for this many candidates beyond
+/// k.
 const CANDIDATES_FOR_CUT_PATIENCE: f32 = 7.0;
 /// If a row enters from n places behind the k-th, codes that are not tight may misplace another row
 /// by this many times n.
 const LOOSE_ERROR: usize = 2;
-/// Codes are whole numbers, so two whose distances differ by less than one step may be in either order.
+/// Codes are whole numbers, so two whose distances differ by less than one step may be in either
+/// order.
 const ROUNDING: f32 = 1.0;
 /// The most rows that are scored in one call. It keeps the arrays on the stack to a few kilobytes.
 const BATCH: usize = 128;

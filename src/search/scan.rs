@@ -13,7 +13,8 @@ const STRIP_BYTES: usize = 128 << 10;
 const LONG_STRIP_BYTES: usize = 16 << 20;
 /// The rows of a strip are a multiple of this, so that the scorers' batches are full.
 const STRIP_ALIGNMENT: usize = 128;
-/// The scattered rows that a group of queries scores in turn. At 128 floats a row, they are one strip.
+/// The scattered rows that a group of queries scores in turn. At 128 floats a row, they are one
+/// strip.
 const LISTED_ROWS: usize = 256;
 /// The queries that share a scan. With this many, reading a strip from memory takes little time
 /// beside scoring it.
@@ -35,16 +36,11 @@ pub(crate) fn or_passes(
     size: impl Fn(&SearchContext) -> Option<usize>,
     mut pass: impl FnMut(&mut SearchContext, usize),
 ) {
-    if size(context).is_none() {
-        alone(context);
-        again(context);
-        return;
-    }
-    while let Some(size) = size(context) {
-        pass(context, size);
-        if !again(context) {
-            return;
-        }
+    let Some(mut next) = size(context) else { return alone(context) };
+    loop {
+        pass(context, next);
+        let Some(larger) = again(context).then(|| size(context)).flatten() else { return };
+        next = larger;
     }
 }
 
@@ -85,7 +81,8 @@ pub(crate) fn listed_together(contexts: &mut [SearchContext], rows: &[Row]) {
     }
 }
 
-/// The number of rows for which a scan reads about `bytes`, or all rows if the table scans them whole.
+/// The number of rows for which a scan reads about `bytes`, or all rows if the table scans them
+/// whole.
 pub(super) fn rows_in(segment: SegmentView, bytes: usize) -> Row {
     let table = segment.table;
     let rows = segment.rows as Row;

@@ -1,7 +1,8 @@
 //! Scratch space that each thread keeps, so that searches need not allocate.
 
 /// Calls the closure with this thread's value of the type, as the last call at this place left it.
-/// The value is removed from the thread's storage meanwhile, because a custom distance may search too.
+/// The value is removed from the thread's storage meanwhile, because a custom distance may search
+/// too.
 ///
 /// A search from an `atexit` handler or a thread's destructor finds the thread's storage gone. It
 /// gets a new value, which is dropped afterwards.

@@ -8,7 +8,8 @@ use crate::kernel::ones;
 use crate::row::Row;
 use crate::space::RowFilter;
 
-/// Extra rows beyond a chunk's expected share of the best rows, since a small share varies by chance.
+/// Extra rows beyond a chunk's expected share of the best rows, since a small share varies by
+/// chance.
 const PACE_MARGIN: usize = 32;
 
 /// A count for each row of a chunk.

@@ -8,11 +8,12 @@ use super::scored::Scored;
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::space::{Admit, Collector, RowFilter};
 
-/// Up to this many neighbours are kept in a sorted array, without branches. An insertion touches the
-/// whole array, so a heap is faster for more than two cache lines of them.
+/// Up to this many neighbours are kept in a sorted array, without branches. An insertion touches
+/// the whole array, so a heap is faster for more than two cache lines of them.
 const FEW: usize = 16;
 
-/// Keeps the nearest admitted rows. Ties go to the row that was inserted first, so it holds ordinals.
+/// Keeps the nearest admitted rows. Ties go to the row that was inserted first, so it holds
+/// ordinals.
 pub(crate) struct TopK<'a> {
     k: usize,
     order: RowOrder<'a>,
@@ -21,7 +22,8 @@ pub(crate) struct TopK<'a> {
     few: [Scored<Ordinal>; FEW],
     many: BinaryHeap<Scored<Ordinal>>,
     len: usize,
-    /// If this is set, `filter` also admits a sample of the rejected rows, and they are recorded here.
+    /// If this is set, `filter` also admits a sample of the rejected rows, and they are recorded
+    /// here.
     pub rejected: Option<RejectedSample<'a>>,
 }
 
@@ -54,8 +56,8 @@ impl<'a> TopK<'a> {
         self.filter.admits(row)
     }
 
-    /// Returns whether the row entered the results or the sample of rejected rows. A row must not be
-    /// offered twice.
+    /// Returns whether the row entered the results or the sample of rejected rows. A row must not
+    /// be offered twice.
     #[inline(always)]
     pub fn offer(&mut self, distance: f32, row: Row) -> bool {
         distance <= self.bound && self.admits(row) && self.insert(distance, row)

@@ -2,14 +2,16 @@
 
 use crate::row::Row;
 
-/// Extra slots when the list of members grows: two hops' worth, so that small searches seldom grow it.
+/// Extra slots when the list of members grows: two hops' worth, so that small searches seldom grow
+/// it.
 const SPARE: usize = 64;
 
 /// A set of rows. Emptying it takes time in proportion to its members, not to the segment's rows.
 #[derive(Default)]
 pub(crate) struct Visited {
     bits: Vec<u64>,
-    /// The first `len` items are the members. The spare slots let `insert_all` add without a branch.
+    /// The first `len` items are the members. The spare slots let `insert_all` add without a
+    /// branch.
     members: Vec<Row>,
     len: usize,
     rows: usize,

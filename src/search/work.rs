@@ -1,4 +1,5 @@
-//! Counts the work of a search. Nothing is timed, so decisions that rest on the work are reproducible.
+//! Counts the work of a search. Nothing is timed, so decisions that rest on the work are
+//! reproducible.
 //!
 //! A method records [`Event`]s, which hold only counts and sizes. The [`CostModel`], which
 //! `plan::cost` implements, turns them into a cost.
@@ -62,7 +63,8 @@ pub(crate) enum Event {
     WeightedPostings { runs: usize, count: usize },
     /// Postings updated scattered scores.
     Postings { count: usize },
-    /// Lists of q-grams were looked up, their postings were counted, and the best rows were selected.
+    /// Lists of q-grams were looked up, their postings were counted, and the best rows were
+    /// selected.
     GramLists { lists: usize, postings: usize },
     /// Elias-Fano postings were decoded, and updated scattered scores.
     CompressedPostings { count: usize },

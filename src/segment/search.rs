@@ -99,14 +99,14 @@ impl SegmentSearch<'_> {
             distrusts_codes: pass.distrusts_codes,
             ..Request::at_effort(pass.effort)
         };
-        let mut last = (Verdict::Scan, Vec::new());
+        let mut last = None;
         reader.paging(|pager| {
             let mut top = view.top_k(pass.k, searched).within(pass.bound);
             top.rejected =
                 sampling.map(|(admits, _)| RejectedSample::new(admits, pass.rejected_limit));
             let mut context = SearchContext::new(view, self.query, request, top, pager);
             let mut cost_before = 0.0;
-            reader.method.search_while(&mut context, &mut |context| {
+            let mut judge = |context: &mut SearchContext| {
                 let Work { cost: total, distances, .. } = context.meter.work();
                 let cost = total - std::mem::replace(&mut cost_before, total);
                 let nearest = results(self.segment, context);
@@ -120,23 +120,22 @@ impl SegmentSearch<'_> {
                     distances,
                 };
                 let is_cancelled = self.monitor.spend(cost as usize).is_err();
-                last = (
-                    if is_cancelled { Verdict::Scan } else { controller.judge(&outcome) },
-                    nearest,
-                );
+                let verdict = if is_cancelled { Verdict::Scan } else { controller.judge(&outcome) };
                 let next = controller.pass();
                 context.request.effort = next.effort;
                 context.request.distrusts_codes = next.distrusts_codes;
-                context
-                    .top
-                    .rejected
-                    .iter_mut()
-                    .for_each(|sample| sample.limit = next.rejected_limit);
-                last.0 == Verdict::Continue
+                if let Some(sample) = &mut context.top.rejected {
+                    sample.limit = next.rejected_limit;
+                }
+                (verdict, nearest)
+            };
+            reader.method.search(&mut context, &mut |context| {
+                last.insert(judge(context)).0 == Verdict::Continue
             });
+            let last = last.unwrap_or_else(|| judge(&mut context));
             *work += context.meter.work();
-        });
-        last
+            last
+        })
     }
 }
 
@@ -183,7 +182,8 @@ fn list(segment: &Segment, admitted: Admitted) -> Option<Vec<Row>> {
     Some(rows)
 }
 
-/// The results so far, nearest first. If the space ranks by a rounded distance, they get the precise one.
+/// The results so far, nearest first. If the space ranks by a rounded distance, they get the
+/// precise one.
 #[inline]
 fn results(segment: &Segment, context: &mut SearchContext) -> Vec<Scored<Ordinal>> {
     let mut nearest = context.top.sorted();

@@ -64,7 +64,7 @@ impl TuningQueries {
     }
 
     /// Whether the queries have these dimensions. They may not if an empty index was tuned.
-    pub fn fit(&self, dimensions: usize) -> bool {
+    pub fn have_dimensions(&self, dimensions: usize) -> bool {
         self.shape.dimensions == dimensions
     }
 

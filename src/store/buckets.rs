@@ -39,7 +39,7 @@ pub(crate) struct Buckets {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Oversized {
     /// Return the bucket in several pieces.
-    Cut,
+    Split,
     /// Return the bucket in one piece that exceeds the limit.
     Whole,
 }
@@ -123,7 +123,7 @@ impl Buckets {
                 piece.reserve_exact(words);
             }
             for (offset, words) in chunks {
-                if oversized == Oversized::Cut {
+                if oversized == Oversized::Split {
                     make_room(&mut piece, words)?;
                 }
                 let start = piece.len();

@@ -34,7 +34,7 @@ fn a_spill_shows_what_it_has_so_far() {
 
 #[test]
 fn buckets_come_back_in_order_and_in_bounded_pieces() {
-    for oversized in [Oversized::Cut, Oversized::Whole] {
+    for oversized in [Oversized::Split, Oversized::Whole] {
         in_workspace(|workspace| {
             let mut random = Random::new(1, 0);
             // Half of the records go to one bucket.

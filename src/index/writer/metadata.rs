@@ -51,7 +51,7 @@ impl Metadata {
 
     /// Returns the tuning queries, unless their dimensions differ from those of the objects.
     pub fn usable_tuning(&self) -> Option<&TuningQueries> {
-        self.tuning.as_deref().filter(|tuning| tuning.fit(self.manifest.dimensions))
+        self.tuning.as_deref().filter(|tuning| tuning.have_dimensions(self.manifest.dimensions))
     }
 
     /// Whether the id is a number above all that were ever used, so that it needs no look-up.

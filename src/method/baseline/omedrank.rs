@@ -14,8 +14,9 @@ use crate::format::{Fault, SectionReader, Slab};
 use crate::method::definition::{
     Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
 };
+use crate::progress::Monitor;
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::search::{Event, ScoredRow, SearchContext, with_scratch};
+use crate::search::{Again, Event, ScoredRow, SearchContext, with_scratch};
 use crate::settings::{Setting, Values, choices, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
@@ -75,7 +76,7 @@ impl Voters {
 
     fn values_of(&self, space: &dyn Distance, object: &Object, out: &mut Vec<f32>) {
         match *self {
-            Self::Pivots(ref pivots) => pivots.distances(object, out),
+            Self::Pivots(ref pivots) => pivots.distances(object, Monitor::none(), out),
             Self::Projections { count, seed } => project_randomly(space, object, count, seed, out),
         }
     }
@@ -187,7 +188,7 @@ impl Omedrank {
 }
 
 impl Method for Omedrank {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let rows = context.segment.rows;
         let wanted = context.candidates();
         let mut cursors = self.cursors(context);

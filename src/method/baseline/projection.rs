@@ -7,7 +7,7 @@ use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader};
 use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::row::RowOrder;
-use crate::search::{Codes, Norm, SearchContext};
+use crate::search::{Again, Codes, Norm, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
@@ -62,10 +62,9 @@ struct Projection {
 }
 
 impl Method for Projection {
-    fn search(&self, context: &mut SearchContext) {
-        let SearchContext { segment, query, meter, .. } = context;
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let mut code = Vec::new();
-        self.codec.encode_query(segment.space, query.object, meter, &mut Vec::new(), &mut code);
+        self.codec.encode_query(context, &mut Vec::new(), &mut code);
         let candidates = self.codes.shortlist(context, &code, Norm::SquaredL2);
         self.refiner.refine(context, &candidates);
     }

@@ -125,11 +125,7 @@ struct Unpruned {
 }
 
 impl Method for Unpruned {
-    fn search(&self, context: &mut SearchContext) {
-        self.search_while(context, &mut |_| false);
-    }
-
-    fn search_while(&self, context: &mut SearchContext, again: Again) {
+    fn search(&self, context: &mut SearchContext, again: Again) {
         let starts = STARTS.given(context.request.settings).unwrap_or(self.starts);
         let entry_points = &self.entry_points[..self.entry_points.len().min(starts)];
         let neighbours = |row: Row| self.neighbours.get(row as usize);

@@ -28,7 +28,8 @@ use crate::search::{
 use crate::space::Collector;
 use crate::store::SectionWriter;
 
-/// The waiting nodes that a cold walk reads ahead from the disk. Nodes further back are seldom expanded.
+/// The waiting nodes that a cold walk reads ahead from the disk. Nodes further back are seldom
+/// expanded.
 const FETCHED_AHEAD: usize = 4;
 /// After this many hops a walk is near its results. From then on it expands the node that it has
 /// prefetched, even if a nearer node has turned up. One hop in fifty is wasted, and no hop waits.
@@ -237,15 +238,10 @@ impl Coded {
 }
 
 impl Method for Coded {
-    fn search(&self, context: &mut SearchContext) {
-        self.search_while(context, &mut |_| false);
-    }
-
-    fn search_while(&self, context: &mut SearchContext, again: Again) {
+    fn search(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
-            let SearchContext { segment, query, meter, .. } = context;
             let Scratch { floats, code, .. } = scratch;
-            self.codec.encode_query(segment.space, query.object, meter, floats, code);
+            self.codec.encode_query(context, floats, code);
             let nodes = self.duplicates.representatives;
             let width = |context: &SearchContext| beam_width(context, nodes);
             scan::or_passes(context, again, width, |context, width| {

@@ -35,11 +35,7 @@ impl Plain {
 }
 
 impl Method for Plain {
-    fn search(&self, context: &mut SearchContext) {
-        self.search_while(context, &mut |_| false);
-    }
-
-    fn search_while(&self, context: &mut SearchContext, again: Again) {
+    fn search(&self, context: &mut SearchContext, again: Again) {
         let lists = &self.neighbours[..];
         let neighbours = |row: Row| &lists[row as usize][..];
         let duplicates = |row: Row| self.duplicates.of(row);

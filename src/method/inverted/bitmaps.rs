@@ -17,7 +17,7 @@ use crate::kernel::counters::{Bitmap, CHUNK, Counters, GROUP, size};
 use crate::kernel::ones;
 use crate::method::definition::{Built, Method, Opened};
 use crate::row::{Ordinal, Row};
-use crate::search::{Event, ScanCountWork, SearchContext, with_scratch};
+use crate::search::{Again, Event, ScanCountWork, SearchContext, with_scratch};
 use crate::space::Shape;
 use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result, bitset};
@@ -233,7 +233,7 @@ impl Bitmaps {
 }
 
 impl Method for Bitmaps {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let query = members(context.query.object);
         let places = self.places(query);
         with_scratch!(BlockSearch, |state| {

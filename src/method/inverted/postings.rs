@@ -19,7 +19,7 @@ use crate::kernel::counters::floats_above;
 use crate::kernel::{prefetch, prefetch_line};
 use crate::method::definition::{Built, Method, Opened};
 use crate::row::{Ordinal, Row};
-use crate::search::{Event, SearchContext, TopK, scan, with_scratch};
+use crate::search::{Again, Event, SearchContext, TopK, scan, with_scratch};
 use crate::space::{Collector, Similarity, terms};
 use crate::store::{Buffer, SectionWriter};
 use crate::{Object, Result};
@@ -262,7 +262,7 @@ impl Postings {
 }
 
 impl Method for Postings {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         if terms(context.query.object, self.similarity).len() == 0 {
             // The nearest rows to an empty set are other empty sets, which are in no list.
             return scan::alone(context);

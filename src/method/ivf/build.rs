@@ -77,7 +77,7 @@ impl Streaming for Steps {
         let splitter = Splitter { encoder, held_out: context.held_out.clone(), sizes, seed };
         Ok(Box::new(move || {
             let mut layout = Layout::new(&splitter.encoder.geometry, workspace);
-            buckets.drain(piece_rows * row_bytes, Oversized::Cut, |piece| {
+            buckets.drain(piece_rows * row_bytes, Oversized::Split, |piece| {
                 lay_out(&sorted_members(piece), &router, &splitter, &mut layout, rows)
             })?;
             layout.finish(&splitter.encoder.geometry, sections)

@@ -1,4 +1,5 @@
-//! Searches lists with codes: RaBitQ's estimates select the candidates, and the reranker scores them.
+//! Searches lists with codes: RaBitQ's estimates select the candidates, and the reranker scores
+//! them.
 //!
 //! The estimates are rough, so the true neighbours are scattered over the front of the candidates.
 //! The reranker's patience therefore grows with the number of lists, and with how far back the last
@@ -13,7 +14,6 @@ use zerocopy::IntoBytes;
 
 use super::directory::{Directory, RouteScratch};
 use super::lists::{BLOCK_ROWS, List};
-use super::probe::{lists_for, lists_to_read};
 use crate::build::geometry::Target;
 use crate::codec::Codec;
 use crate::format::{Fault, SectionReader, Slab, ensure};
@@ -52,7 +52,6 @@ pub(super) struct Coded {
     block_bytes: usize,
     /// What each list that is read adds to the reranker's patience.
     patience: f32,
-    rows: usize,
 }
 
 #[derive(Default)]
@@ -62,7 +61,8 @@ struct Scratch {
     words: Vec<u32>,
     tables: Tables,
     route: RouteScratch,
-    /// The representatives of all routed lists are numbered in turn. This is each list's first number.
+    /// The representatives of all routed lists are numbered in turn. This is each list's first
+    /// number.
     firsts: Vec<u32>,
     /// The numbers of the candidates, in the order of their estimates.
     shortlist: Vec<ScoredRow>,
@@ -128,7 +128,6 @@ impl Coded {
         sections: &SectionReader,
         codec: Codec,
         directory: Directory,
-        rows: usize,
     ) -> Result<Self, Fault> {
         Ok(Self {
             block_bytes: fastscan::block_bytes(codec.width, sections.number("bits", 1..=MAX_BITS)?),
@@ -136,7 +135,6 @@ impl Coded {
             blocks: sections.list("blocks")?,
             codec,
             directory,
-            rows,
         })
     }
 
@@ -213,20 +211,14 @@ impl Coded {
 }
 
 impl Method for Coded {
-    fn search(&self, context: &mut SearchContext) {
-        self.search_while(context, &mut |_| false);
-    }
-
-    fn search_while(&self, context: &mut SearchContext, again: Again) {
+    fn search(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
-            let SearchContext { segment, query, meter, .. } = context;
             let Scratch { floats, query_code: code, words, tables, .. } = scratch;
-            self.codec.encode_query(segment.space, query.object, meter, floats, code);
+            self.codec.encode_query(context, floats, code);
             words.resize(code.len() / size_of::<u32>(), 0);
             words.as_mut_bytes().copy_from_slice(code);
             dispatch!(simd => tables.fill(simd, code));
-            let count =
-                |context: &SearchContext| lists_to_read(context, self.directory.lists.len());
+            let count = |context: &SearchContext| self.directory.lists.to_read(context);
             scan::or_passes(context, again, count, |context, count| {
                 self.probe(context, count, scratch)
             });
@@ -234,7 +226,7 @@ impl Method for Coded {
     }
 
     fn least_effort(&self, k: usize) -> usize {
-        lists_for(k, self.directory.lists.len(), self.rows)
+        self.directory.lists.holding(k)
     }
 
     fn spends_on_rejected_rows(&self) -> bool {

@@ -11,6 +11,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::kernel::fastscan::MAX_DEGREE;
 use crate::row::Row;
+use crate::search::SearchContext;
 
 /// The codes in a block: as many as the fast-scan kernel scores at once.
 pub(super) const BLOCK_ROWS: usize = MAX_DEGREE;
@@ -71,6 +72,17 @@ impl Lists {
 
     pub fn len(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    /// The number of lists that a search reads. `None` if that is all lists, since a scan is
+    /// faster.
+    pub fn to_read(&self, context: &SearchContext) -> Option<usize> {
+        Some(context.request.effort).filter(|&count| count < self.len())
+    }
+
+    /// The number of lists that hold `k` rows on average.
+    pub fn holding(&self, k: usize) -> usize {
+        k.saturating_mul(self.len()).div_ceil(self.rows as usize).max(1)
     }
 
     /// The records that [`Lists::get`] reads.

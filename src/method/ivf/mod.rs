@@ -13,7 +13,6 @@ mod encoder;
 mod layout;
 mod lists;
 mod plain;
-mod probe;
 mod router;
 mod settings;
 mod split;
@@ -43,7 +42,7 @@ fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened 
     let directory =
         Directory::open(sections, space, shape, codec.as_ref().map(|codec| codec.width))?;
     Ok(match codec {
-        Some(codec) => Box::new(Coded::open(sections, codec, directory, shape.rows)?),
-        None => Box::new(Plain { directory, rows: shape.rows }),
+        Some(codec) => Box::new(Coded::open(sections, codec, directory)?),
+        None => Box::new(Plain { directory }),
     })
 }

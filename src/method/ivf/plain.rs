@@ -1,7 +1,6 @@
 //! Searches lists without codes: every representative in the nearest lists gets its true distance.
 
 use super::directory::{Directory, RouteScratch};
-use super::probe::{lists_for, lists_to_read};
 use crate::build::geometry::Target;
 use crate::format::Fault;
 use crate::method::definition::Method;
@@ -10,7 +9,6 @@ use crate::search::{Again, SearchContext, Visited, scan, with_scratch};
 
 pub(super) struct Plain {
     pub directory: Directory,
-    pub rows: usize,
 }
 
 #[derive(Default)]
@@ -49,15 +47,10 @@ impl Plain {
 }
 
 impl Method for Plain {
-    fn search(&self, context: &mut SearchContext) {
-        self.search_while(context, &mut |_| false);
-    }
-
-    fn search_while(&self, context: &mut SearchContext, again: Again) {
+    fn search(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
             scratch.read.reset(self.directory.lists.len());
-            let count =
-                |context: &SearchContext| lists_to_read(context, self.directory.lists.len());
+            let count = |context: &SearchContext| self.directory.lists.to_read(context);
             scan::or_passes(context, again, count, |context, count| {
                 self.probe(context, count, scratch)
             });
@@ -65,7 +58,7 @@ impl Method for Plain {
     }
 
     fn least_effort(&self, k: usize) -> usize {
-        lists_for(k, self.directory.lists.len(), self.rows)
+        self.directory.lists.holding(k)
     }
 
     fn spends_on_rejected_rows(&self) -> bool {

@@ -16,7 +16,7 @@ use crate::kernel::counters::{Bitmap, CHUNK, Counters};
 use crate::kernel::ones;
 use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::search::{Event, ScoredRow, SearchContext, Tally, scored_rows, with_scratch};
+use crate::search::{Again, Event, ScoredRow, SearchContext, Tally, scored_rows, with_scratch};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Collector, Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
@@ -166,7 +166,7 @@ impl Binperm {
 }
 
 impl Method for Binperm {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let searched = self.searched(context);
         let chunks = self.rows.div_ceil(CHUNK);
         let nearest = self.pivots.nearest(context.query.object, searched, &mut context.meter);

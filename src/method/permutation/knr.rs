@@ -12,7 +12,7 @@ use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, ensure};
 use crate::kernel::ones;
 use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
-use crate::search::{Event, SearchContext};
+use crate::search::{Again, Event, SearchContext};
 use crate::settings::{Setting, Values, choices, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
@@ -142,7 +142,7 @@ impl Knr {
 }
 
 impl Method for Knr {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         // A pivot that is not shared counts as this difference in rank.
         let missing = 2 * self.prefixed.indexed;
         match SCORE.given(context.request.settings).unwrap_or(self.score) {

@@ -14,7 +14,7 @@ use crate::method::definition::{
     Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
 };
 use crate::row::Row;
-use crate::search::{Event, SearchContext};
+use crate::search::{Again, Event, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
@@ -118,7 +118,7 @@ struct MiFile {
 }
 
 impl Method for MiFile {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let Prefixed { ref pivots, indexed, .. } = self.prefixed;
         let settings = context.request.settings;
         let searched = SEARCHED.given(settings).unwrap_or(indexed).min(indexed);

@@ -8,7 +8,7 @@ use crate::format::{Fault, SectionReader, ensure};
 use crate::kernel::bytes;
 use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::row::RowOrder;
-use crate::search::{Codes, Norm, ScoredRow, SearchContext};
+use crate::search::{Again, Codes, Norm, ScoredRow, SearchContext};
 use crate::settings::{Setting, Values, choices, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
@@ -133,7 +133,7 @@ struct Perm {
 }
 
 impl Method for Perm {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let norm = match SCORE.given(context.request.settings).unwrap_or(self.score) {
             Score::Rho => Norm::SquaredL2,
             Score::Footrule => Norm::L1,

@@ -12,7 +12,7 @@ use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, 
 use crate::method::vptree::split::{Split, split};
 use crate::method::vptree::tree::{Pruner, Tree, Visitor};
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::search::{CodeScorer, Codes, Event, SearchContext, TopK};
+use crate::search::{Again, CodeScorer, Codes, Event, SearchContext, TopK};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Collector, Distance, Scorer, Shape};
 use crate::store::SectionWriter;
@@ -100,7 +100,7 @@ impl Visitor for Search<'_> {
 }
 
 impl Method for PermVptree {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let query = self.permutations.of_query(context);
         let codes = &self.permutations.codes;
         let filter = context.top.filter();

@@ -17,7 +17,7 @@ use crate::method::definition::{
     Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
 };
 use crate::row::{Row, RowOrder};
-use crate::search::{ScoredRow, SearchContext};
+use crate::search::{Again, ScoredRow, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::SectionWriter;
@@ -174,7 +174,7 @@ struct PpIndex {
 }
 
 impl Method for PpIndex {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let wanted = (context.candidates() as f32 / context.request.selectivity) as usize;
         let mut runs = Vec::new();
         for tree in &self.trees {

@@ -19,7 +19,7 @@ use crate::build::BuildContext;
 use crate::format::{Fault, SectionReader};
 use crate::kernel::prefetch;
 use crate::row::{Ordinal, Row};
-use crate::search::{Event, Request, SearchContext, SegmentView};
+use crate::search::{Again, Event, Request, SearchContext, SegmentView};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Collector, Distance, Scorer, Shape, Table, watched};
 use crate::store::SectionWriter;
@@ -234,7 +234,7 @@ impl Visitor for Search<'_, '_> {
 }
 
 impl Method for Vptree {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let pruner = self.pruner(&context.request);
         let bound = context.top.bound();
         let scans_whole = context.segment.table.scans_whole();

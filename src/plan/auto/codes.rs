@@ -9,7 +9,7 @@ use crate::build::BuildContext;
 use crate::codec::TrainedCodec;
 use crate::kernel::matrix::add_scaled;
 use crate::row::{Ordinal, Row};
-use crate::search::{Meter, TestQuery};
+use crate::search::{Pager, Request, SearchContext, TestQuery};
 use crate::space::Table;
 
 /// Codes must rank a true neighbour among this many rows: four times [`K`], and cheap to rerank.
@@ -32,12 +32,14 @@ pub(super) fn shortlist_recall(
         let TestQuery { object, neighbours, .. } = &queries[at];
         let mut code = Vec::new();
         let mut estimates = Vec::new();
-        let mut meter = Meter::new(segment.prices, context.monitor);
-        codec.encode_query(context.space, object, &mut meter, &mut estimates, &mut code);
+        let top = segment.top_k(K, None);
+        let mut search =
+            SearchContext::new(segment, object, Request::at_effort(1), top, Pager::WARM);
+        codec.encode_query(&mut search, &mut estimates, &mut code);
         codes.distances(&code, &mut estimates);
         add_scaled(&mut estimates, 1.0, &lifts);
         // A row whose estimate ties with a neighbour's ranks ahead, if it is truly further away.
-        let mut scorer = table.scorer(object);
+        let mut scorer = search.query.scorer;
         let mut is_further =
             |row| neighbours.last().is_some_and(|last| scorer.score_one(row) > last.distance());
         let listed = neighbours.iter().filter(|neighbour| {

@@ -17,7 +17,7 @@ use crate::method::definition::{
     Build, Built, Definition, Heap, Method, Opened, Serves, check_below,
 };
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::search::{Event, SearchContext};
+use crate::search::{Again, Event, SearchContext};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
@@ -137,7 +137,7 @@ struct Lsh {
 }
 
 impl Method for Lsh {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let count = buckets(self.rows);
         let effort = context.request.effort;
         if effort > MOST_PROBES.min(count) {

@@ -15,7 +15,9 @@ use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader};
 use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::search::{Codes, Event, ScoredRow, SearchContext, Tally, select_nearest, with_scratch};
+use crate::search::{
+    Again, Codes, Event, ScoredRow, SearchContext, Tally, select_nearest, with_scratch,
+};
 use crate::settings::{Setting, Values, choices, typed_settings};
 use crate::space::{Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
@@ -209,7 +211,7 @@ struct Scratch {
 }
 
 impl Method for Napp {
-    fn search(&self, context: &mut SearchContext) {
+    fn search(&self, context: &mut SearchContext, _: Again) {
         let request = context.request;
         let rows = context.segment.rows;
         let count = self.centres.len();
