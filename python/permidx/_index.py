@@ -1,9 +1,8 @@
 """`Index`, `Writer`, `build` and `open`. The classes share a file as each returns the other."""
 
 import pathlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import repeat, takewhile
 from types import TracebackType
 from typing import Any, Literal
 
@@ -13,13 +12,11 @@ from numpy.typing import NDArray
 from . import _native
 from ._attributes import Params, plain_params, users_columns
 from ._files import FileBatches
-from ._frames import is_list_of_words, unwrapped
+from ._frames import is_list_of_words
 from ._ids import Id, id_list, is_one_id, one_id
 from ._lock import ProcessLock
-from ._objects import as_batch, convert
+from ._objects import convert
 from ._options import (
-    Filter,
-    Neighbors,
     Path,
     Progress,
     Settings,
@@ -27,39 +24,16 @@ from ._options import (
     check_params,
     native_space,
     pairs,
-    search_options,
     size,
 )
-from ._sources import GROUP, Batch, add_batches, batches, count, is_single
+from ._search import Searcher
+from ._sources import GROUP, Batch, add_batches, batches
 from ._warn import warn
 
 Clash = Literal["refuse", "replace", "renumber"]
 
-FLOAT32 = np.dtype(np.float32)
-JOIN_BATCH = 8192
-"""Objects per call into the engine during a join: enough to make the call overhead negligible."""
 
-
-def widen(found: tuple[NDArray[Any], NDArray[Any]], width: int) -> Neighbors:
-    ids, distances = found
-    if ids.shape[1] == width:
-        return Neighbors(ids, distances)
-    more = (len(ids), width - ids.shape[1])
-    return Neighbors(
-        np.hstack([ids, np.full(more, None if ids.dtype == object else -1, ids.dtype)]),
-        np.hstack([distances, np.full(more, np.inf, np.float32)]),
-    )
-
-
-def stack(parts: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> Neighbors:
-    """Concatenates the results of several batches, padding the rows to the same width."""
-    if len(parts) == 1:
-        return Neighbors(*parts[0])
-    width = max(ids.shape[1] for ids, _ in parts)
-    return Neighbors(*map(np.vstack, zip(*(widen(part, width) for part in parts), strict=True)))
-
-
-class Index:
+class Index(Searcher):
     """A memory-mapped snapshot of an index. Get one from `permidx.open` or `permidx.build`.
 
     Any number of threads may search it at once. Call `refresh` to see other writers' commits.
@@ -68,9 +42,8 @@ class Index:
     """
 
     def __init__(self, _inner: _native.Index, _space: Space | None) -> None:
-        self._native, self._space, self._kind = _inner, _space, _inner.kind()
-        self._selection: tuple[int, list[int]] | None = None
-        self._snapshot = object()
+        super().__init__(_inner)
+        self._space = _space
         self._lock = ProcessLock()
 
     @property
@@ -92,132 +65,6 @@ class Index:
     def schema(self) -> dict[str, str | None]:
         """Maps each attribute to its type, or to `None` if it has never had a value."""
         return self._native.schema()
-
-    def search(
-        self,
-        queries: Any,
-        k: int | None = None,
-        *,
-        recall: float = 0.95,
-        exact: bool = False,
-        radius: float | None = None,
-        filter: Filter | None = None,
-        where: str | None = None,
-        params: Params = None,
-        settings: Settings | None = None,
-        threads: int | None = None,
-    ) -> Neighbors:
-        """Find the `k` nearest objects to one query, or to each query of a batch.
-
-        `k` defaults to 10 or, if you give a `radius`, to all objects within that distance. `recall`
-        is the average share of the true neighbours to find, and `exact=True` finds them all.
-        `settings` holds the method's search settings; an `effort` there overrides `recall`. A batch
-        runs on `threads` threads (default: all).
-
-        To restrict the results, give a `filter`, or an SQL condition on attributes such as
-        `where="year >= ?", params=[2020]`.
-        """
-        search = search_options(k, recall, exact, radius, filter, settings, where, params)
-        self._check_filter(filter)
-        kind = self._kind
-        inner = self._native
-        if kind == "text" and type(queries) is str:
-            return Neighbors(*inner.search_one([queries], search))
-        if (
-            kind == "dense"
-            and type(queries) is np.ndarray
-            and queries.ndim == 1
-            and queries.dtype is FLOAT32
-            and queries.flags.carray
-        ):
-            return Neighbors(*inner.search_one(queries, search))
-        if isinstance(queries, FileBatches):
-            queries._reader.prepare_for(inner)
-        queries = unwrapped(queries, kind)
-        if is_single(queries, kind):
-            return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))
-        parts, done = [], 0
-        for part, _ in batches(queries, kind):
-            parts.append(inner.search_batch(convert(part, kind, done), done, search, threads))
-            done += count(part)
-        return stack(parts or [inner.search_batch(None, 0, search, threads)])
-
-    def search_id(
-        self,
-        id: Id,
-        k: int | None = None,
-        *,
-        recall: float = 0.95,
-        exact: bool = False,
-        radius: float | None = None,
-        filter: Filter | None = None,
-        where: str | None = None,
-        params: Params = None,
-        settings: Settings | None = None,
-    ) -> Neighbors:
-        """Like `search`, but the query is the stored object `id`, which is never returned."""
-        search = search_options(k, recall, exact, radius, filter, settings, where, params)
-        self._check_filter(filter)
-        return Neighbors(*self._native.search_id(one_id(id), search))
-
-    def join(
-        self,
-        k: int | None = None,
-        *,
-        recall: float = 0.95,
-        exact: bool = False,
-        radius: float | None = None,
-        filter: Filter | None = None,
-        where: str | None = None,
-        params: Params = None,
-        settings: Settings | None = None,
-        include_self: bool = False,
-        threads: int | None = None,
-    ) -> Neighbors:
-        """Find the `k` nearest neighbours of every stored object (a k-NN self-join).
-
-        The result has one row per object, in insertion order. With `include_self`, each object is
-        its own first neighbour, as UMAP and scikit-learn expect. The other arguments are as for
-        `search`. If the result is too large for memory, use `join_batches`.
-        """
-        search = search_options(k, recall, exact, radius, filter, settings, where, params)
-        parts = [found for _, found in self._join(search, filter, include_self, threads)]
-        return stack(parts) if parts else Neighbors(*self._native.search_batch(None, 0, search, 1))
-
-    def join_batches(
-        self,
-        k: int | None = None,
-        *,
-        recall: float = 0.95,
-        exact: bool = False,
-        radius: float | None = None,
-        filter: Filter | None = None,
-        where: str | None = None,
-        params: Params = None,
-        settings: Settings | None = None,
-        include_self: bool = False,
-        threads: int | None = None,
-    ) -> Iterator[tuple[list[int | str], Neighbors]]:
-        """Like `join`, but yields `(ids, neighbors)` for a few thousand objects at a time."""
-        search = search_options(k, recall, exact, radius, filter, settings, where, params)
-        return self._join(search, filter, include_self, threads)
-
-    def _join(
-        self, search: _native.Search, filter: Filter | None, include_self: bool, threads: int | None
-    ) -> Iterator[tuple[list[int | str], Neighbors]]:
-        self._check_filter(filter)
-        joined = self._native.join(search, include_self)
-        taken = (joined.take(JOIN_BATCH, threads) for _ in repeat(None))
-        return ((ids, Neighbors(*found)) for ids, found in takewhile(lambda one: one[0], taken))
-
-    def _check_filter(self, filter: Filter | None) -> None:
-        # Do not warn for a view: the filter's ids may be in segments outside the view.
-        if filter is not None and self._selection is None:
-            filter._warn_if_unmatched(self._native, self._snapshot)
-
-    def effort(self, k: int = 10, *, recall: float = 0.95) -> int | None:
-        """The effort that the largest segment needs for `recall`, or `None` for an exact search."""
-        return self._native.effort(k, recall)
 
     def get(self, ids: Id | Iterable[Id]) -> Any:
         """Return the object for one id, or a batch for several. A missing id raises `KeyError`."""

@@ -22,8 +22,9 @@ import numpy as np
 from . import _index
 from ._attributes import Params, Table
 from ._frames import unwrapped
-from ._index import Index, Writer, stack
+from ._index import Index, Writer
 from ._options import Filter, Neighbors, Path, Settings, Space, search_options
+from ._search import stack
 from ._sources import batches, is_single
 from ._spread import Column, Spread, Tasks
 
