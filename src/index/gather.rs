@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
-use super::snapshot::{Address, Snapshot};
+use super::snapshot::Snapshot;
 use crate::plan::effort::Aim;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
@@ -77,8 +77,6 @@ impl Hits {
 pub(super) struct Search<'a> {
     pub snapshot: &'a Snapshot,
     pub options: &'a SearchOptions,
-    /// An object that must not be found.
-    pub except: Option<Address>,
     pub monitor: &'a Monitor,
 }
 
@@ -151,15 +149,11 @@ impl Search<'_> {
         let text_ids = self.snapshot.manifest.text_ids;
         let filter = self.options.filter.as_ref();
         let masked = filter.map(|filter| (filter, filter.mask(segment, &self.snapshot.manifest)));
-        let except = self.except.filter(|own| own.place == place).map(|own| own.row);
-        let admits = |row| {
-            Some(row) != except
-                && match &masked {
-                    Some((filter, mask)) => filter.admits(mask, segment, row, text_ids),
-                    None => segment.is_live(row),
-                }
+        let admits = |row| match &masked {
+            Some((filter, mask)) => filter.admits(mask, segment, row, text_ids),
+            None => segment.is_live(row),
         };
-        let rejects_some = except.is_some() || filter.is_some() || segment.meta.deleted > 0;
+        let rejects_some = filter.is_some() || segment.meta.deleted > 0;
         let mask = masked.as_ref().map(|(_, mask)| mask);
         let admitted = Admitted {
             admits: rejects_some.then_some(&admits as Admit),

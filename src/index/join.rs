@@ -158,9 +158,8 @@ impl Join {
                 |one: &(u64, Address)| check(one).and_then(|_| self.search(&[*one]).remove(0));
             return group.iter().map(alone).collect();
         };
-        let mut wider = options.clone();
-        wider.k = options.k.saturating_add(usize::from(!includes_self));
-        let search = Search { snapshot, options: &wider, except: None, monitor: &self.monitor };
+        let wider = if *includes_self { options.clone() } else { options.one_more() };
+        let search = Search { snapshot, options: &wider, monitor: &self.monitor };
         let Ok(all) = search.group(&queries) else {
             return group.iter().map(|_| Err(Error::Cancelled)).collect();
         };
@@ -169,8 +168,9 @@ impl Join {
             let Address { place, row } = address;
             let segment = &snapshot.segments[place];
             let id = segment.id(segment.reader.ordinal(row), snapshot.manifest.text_ids);
-            found.found.retain(|neighbor| *includes_self || neighbor.id != id);
-            found.found.truncate(options.k);
+            if !includes_self {
+                found = found.without(&id, options.k);
+            }
             index.check_distances(query, &found, position)?;
             if *includes_self {
                 self.put_first(address, &id, query, &mut found.found);

@@ -25,6 +25,13 @@ pub struct Neighbors {
 }
 
 impl Neighbors {
+    /// The first `k` neighbours other than `id`.
+    pub(super) fn without(mut self, id: &Id, k: usize) -> Self {
+        self.found.retain(|neighbor| neighbor.id != *id);
+        self.found.truncate(k);
+        self
+    }
+
     /// The number of rows and pivots whose true distance was computed, or that a scan ruled out.
     pub fn distance_count(&self) -> u64 {
         self.work.distances

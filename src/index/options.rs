@@ -251,6 +251,11 @@ impl SearchOptions {
         Self { monitor: Monitor::new(callback), ..self }
     }
 
+    /// The options for a search that will find its own query, which is then left out.
+    pub(super) fn one_more(&self) -> Self {
+        Self { k: self.k.saturating_add(1), ..self.clone() }
+    }
+
     /// Returns the monitor for one search, batch or join.
     pub(super) fn start_job(&self) -> Monitor {
         self.monitor.new_job().within("searching")

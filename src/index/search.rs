@@ -47,7 +47,7 @@ impl Index {
         snapshot.check(options)?;
         let query = &snapshot.check_query(query.into(), 0)?;
         let monitor = &options.start_job();
-        let found = Search { snapshot, options, except: None, monitor }.one(query)?;
+        let found = Search { snapshot, options, monitor }.one(query)?;
         self.check_distances(query, &found, 0).map(|()| found)
     }
 
@@ -66,14 +66,10 @@ impl Index {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn search_id(&self, id: impl Into<Id>, options: &SearchOptions) -> Result<Neighbors> {
-        let snapshot = &*self.0;
-        snapshot.check(options)?;
+        self.0.check(options)?;
         let id = id.into();
-        let address = self.locate(&id).ok_or(Error::UnknownId(id))?;
-        let query = &snapshot.check_query(self.object_at(address), 0)?;
-        let monitor = &options.start_job();
-        let found = Search { snapshot, options, except: Some(address), monitor }.one(query)?;
-        self.check_distances(query, &found, 0).map(|()| found)
+        let object = self.get(&id).ok_or_else(|| Error::UnknownId(id.clone()))?;
+        Ok(self.search(object, &options.one_more())?.without(&id, options.k))
     }
 
     /// Searches for many queries in parallel, on the current rayon pool. Scans are faster than with
@@ -104,7 +100,7 @@ impl Index {
             numbered.map(|(query, position)| snapshot.check_query(query.into(), position));
         let queries = queries.collect::<Result<Vec<_>>>()?;
         let size = queries.len().div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
-        let search = Search { snapshot, options, except: None, monitor: &options.start_job() };
+        let search = Search { snapshot, options, monitor: &options.start_job() };
         // Each task takes one group, so that all threads finish at about the same time.
         let groups = queries.par_chunks(size).with_max_len(1);
         let found = groups.map(|group| search.group(group)).collect::<Result<Vec<_>>>()?;

@@ -73,19 +73,9 @@ fn labelled<'a>(pairs: &'a [Pair<'a>], k: usize) -> Vec<Labelled<'a>> {
     let mut labelled = Vec::new();
     for pair in pairs {
         let new = pair.new.as_ref().filter(|_| has_many);
-        let cluster = pair.cluster;
-        labelled.push(Labelled {
-            query: &pair.stored,
-            as_stored: true,
-            as_new: new.is_none(),
-            cluster,
-        });
-        labelled.extend(new.map(|query| Labelled {
-            query,
-            as_stored: false,
-            as_new: true,
-            cluster,
-        }));
+        let both = Labelled { cluster: pair.cluster, ..Labelled::from(&pair.stored) };
+        labelled.push(Labelled { as_new: new.is_none(), ..both });
+        labelled.extend(new.map(|query| Labelled { query, as_stored: false, ..both }));
     }
     labelled
 }

@@ -86,7 +86,8 @@ impl Sweep<'_> {
         let mut effort = self.method.least_effort(self.k);
         loop {
             let answers = self.answers(&open, effort)?;
-            let cost = total_work(&answers).cost / open.len() as f32;
+            let cost =
+                answers.iter().map(|answer| answer.work.cost).sum::<f32>() / open.len() as f32;
             drop_perfect(&mut open, &answers);
             let is_enough = open.len() as f32 <= (1.0 - share) * labelled.len() as f32;
             if is_enough || cost > limit || effort >= GREATEST_EFFORT {
@@ -105,10 +106,10 @@ impl Sweep<'_> {
         while !open.is_empty() {
             let answers = self.answers(&open, effort)?;
             let recall = groups.recall(open.iter().zip(answers.iter().map(|one| one.recall)));
-            let work = total_work(&answers);
-            let cost =
-                (work.cost / open.len() as f32).max(steps.last().map_or(0.0, |step| step.cost));
-            steps.push(Step { effort, recall, cost, streamed: work.streamed / open.len() as f32 });
+            let mean =
+                |of: fn(&Answer) -> f32| answers.iter().map(of).sum::<f32>() / open.len() as f32;
+            let cost = mean(|one| one.work.cost).max(steps.last().map_or(0.0, |step| step.cost));
+            steps.push(Step { effort, recall, cost, streamed: mean(|one| one.work.streamed) });
             if recall.seen >= goal || cost > limit || effort >= GREATEST_EFFORT {
                 break;
             }
@@ -118,14 +119,6 @@ impl Sweep<'_> {
         }
         Ok(steps)
     }
-}
-
-fn total_work(answers: &[Answer]) -> Work {
-    let mut work = Work::default();
-    for answer in answers {
-        work += answer.work;
-    }
-    work
 }
 
 /// More effort does not spoil a perfect answer, so only a few queries are run at the costly

@@ -10,9 +10,10 @@ pub(crate) struct Pager<'a>(Option<&'a SegmentFile>);
 impl<'a> Pager<'a> {
     pub const WARM: Self = Self(None);
 
-    /// A pager for a file that is probably not in the page cache.
-    pub fn cold(file: &'a SegmentFile) -> Self {
-        Self(Some(file))
+    /// `is_cold` says that the file is probably not in the page cache.
+    #[inline]
+    pub fn new(file: &'a SegmentFile, is_cold: bool) -> Self {
+        Self(is_cold.then_some(file))
     }
 
     #[inline(always)]

@@ -66,20 +66,16 @@ impl Shortlist {
     }
 
     /// The rows with their scores, lowest score first.
-    pub fn into_sorted(self) -> Vec<ScoredRow> {
-        let mut least = self.into_scored();
-        least.sort_unstable();
-        least
-    }
-
-    fn into_scored(mut self) -> Vec<ScoredRow> {
+    pub fn into_sorted(mut self) -> Vec<ScoredRow> {
         ScoredRow::keep_least(&mut self.kept, self.wanted);
+        self.kept.sort_unstable();
         self.kept
     }
 
     /// The rows, in ascending order.
-    pub fn into_rows(self) -> Vec<Row> {
-        let mut rows: Vec<Row> = self.into_scored().into_iter().map(ScoredRow::row).collect();
+    pub fn into_rows(mut self) -> Vec<Row> {
+        ScoredRow::keep_least(&mut self.kept, self.wanted);
+        let mut rows: Vec<Row> = self.kept.into_iter().map(ScoredRow::row).collect();
         rows.sort_unstable();
         rows
     }

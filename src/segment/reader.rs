@@ -120,17 +120,13 @@ impl SegmentReader {
     #[inline]
     pub fn paging<'a, T>(&'a self, search: impl FnOnce(Pager<'a>) -> T) -> T {
         self.fetched.call_once(|| self.file.fetch_whole_sections());
-        self.cold_detector.watch(|is_cold| search(self.pager(is_cold)))
-    }
-
-    #[inline]
-    fn pager(&self, is_cold: bool) -> Pager<'_> {
-        if is_cold { Pager::cold(&self.file) } else { Pager::WARM }
+        self.cold_detector.watch(|is_cold| search(Pager::new(&self.file, is_cold)))
     }
 
     /// A bitmap of the rows that match the condition, including deleted rows.
     pub fn select(&self, condition: &CompiledCondition) -> Vec<u64> {
-        self.cold_attributes.watch(|is_cold| self.attributes.select(condition, self.pager(is_cold)))
+        let select = |is_cold| self.attributes.select(condition, Pager::new(&self.file, is_cold));
+        self.cold_attributes.watch(select)
     }
 
     /// The result is always a valid row, even if the file is damaged.
@@ -149,7 +145,7 @@ impl SegmentReader {
     pub fn calibrate(&self, queries: Queries, monitor: &Monitor) -> Result<Calibration> {
         self.check_lengths()?;
         let row_of = &|ordinal| self.row(ordinal);
-        let pager = Pager::cold(&self.file);
+        let pager = Pager::new(&self.file, true);
         let segment = SegmentView { monitor, ..self.view() };
         let calibrator = Calibrator { segment, method: &*self.method, row_of, pager, monitor };
         // Every build ends here, so this check keeps a cancelled build from being committed.

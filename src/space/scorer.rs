@@ -28,6 +28,11 @@ pub(crate) trait Scorer {
 
     /// The distance to report. It differs from that of `score` only if the table `is_rounded`.
     fn precise(&mut self, row: u32) -> f32 {
+        self.score_one(row)
+    }
+
+    /// [`Scorer::score`] for a single row.
+    fn score_one(&mut self, row: u32) -> f32 {
         let mut distance = [0.0];
         self.score(&[row], &mut distance);
         distance[0]
@@ -35,13 +40,6 @@ pub(crate) trait Scorer {
 }
 
 impl dyn Scorer + '_ {
-    /// [`Scorer::score`] for a single row.
-    pub fn score_one(&mut self, row: u32) -> f32 {
-        let mut distance = [0.0];
-        self.score(&[row], &mut distance);
-        distance[0]
-    }
-
     /// [`Scorer::score`] into a vector that is resized to fit.
     pub fn score_into(&mut self, rows: &[u32], out: &mut Vec<f32>) {
         out.resize(rows.len(), 0.0);

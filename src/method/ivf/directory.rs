@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use super::centres;
 use super::lists::Lists;
-use crate::build::geometry::Centres;
-use crate::build::geometry::Target;
+use crate::build::geometry::{Centres, Target};
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::search::{Event, Meter, Pager, ScoredRow, Shortlist, select_nearest};
 use crate::space::{Distance, Shape};

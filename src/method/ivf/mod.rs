@@ -43,6 +43,6 @@ fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened 
         Directory::open(sections, space, shape, codec.as_ref().map(|codec| codec.width))?;
     Ok(match codec {
         Some(codec) => Box::new(Coded::open(sections, codec, directory)?),
-        None => Box::new(Plain { directory }),
+        None => Box::new(Plain(directory)),
     })
 }

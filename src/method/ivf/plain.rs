@@ -7,9 +7,7 @@ use crate::method::definition::Method;
 use crate::row::Row;
 use crate::search::{Again, SearchContext, Visited, scan, with_scratch};
 
-pub(super) struct Plain {
-    pub directory: Directory,
-}
+pub(super) struct Plain(pub Directory);
 
 #[derive(Default)]
 struct Scratch {
@@ -25,9 +23,9 @@ impl Plain {
     fn probe(&self, context: &mut SearchContext, count: usize, scratch: &mut Scratch) {
         let Scratch { route, read, rows, distances } = scratch;
         let target = Target::Object(context.query.object);
-        self.directory.route(target, count, route, context.pager, &mut context.meter);
+        self.0.route(target, count, route, context.pager, &mut context.meter);
         route.nearest.retain(|list| !read.insert_all(&[list.row()]).is_empty());
-        let lists = route.nearest.iter().map(|list| self.directory.lists.get(list.row() as usize));
+        let lists = route.nearest.iter().map(|list| self.0.lists.get(list.row() as usize));
         let table = context.segment.table;
         context.pager.fetch_each(lists.clone().map(|list| table.bytes_of(list.representatives)));
         for list in lists {
@@ -49,8 +47,8 @@ impl Plain {
 impl Method for Plain {
     fn search(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
-            scratch.read.reset(self.directory.lists.len());
-            let count = |context: &SearchContext| self.directory.lists.to_read(context);
+            scratch.read.reset(self.0.lists.len());
+            let count = |context: &SearchContext| self.0.lists.to_read(context);
             scan::or_passes(context, again, count, |context, count| {
                 self.probe(context, count, scratch)
             });
@@ -58,7 +56,7 @@ impl Method for Plain {
     }
 
     fn least_effort(&self, k: usize) -> usize {
-        self.directory.lists.holding(k)
+        self.0.lists.holding(k)
     }
 
     fn spends_on_rejected_rows(&self) -> bool {
@@ -66,6 +64,6 @@ impl Method for Plain {
     }
 
     fn verify(&self) -> Result<(), Fault> {
-        self.directory.verify().map(drop)
+        self.0.verify().map(drop)
     }
 }

@@ -90,7 +90,7 @@ struct Search<'a> {
 
 impl Visitor for Search<'_> {
     fn to_pivot(&mut self, node: u32) -> f32 {
-        (&mut self.vantages as &mut dyn Scorer).score_one(node)
+        self.vantages.score_one(node)
     }
 
     fn leaf(&mut self, rows: Range<Row>) -> f32 {
