@@ -1,61 +1,25 @@
-"""Measures recall under filters and deletions, and the cost of commits."""
+"""Measures the cost of commits."""
 
 import time
 from functools import partial
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
 
 import permidx
 
-from ..cases import Case, K
 from ..curves import best_seconds
 from ..report import figure, table
 from .common import prepared, scratch, timed
 
-QUERIES = 300
 COMMITS, COMMIT_ROWS = 1000, 100
-
-
-def recall_among(case: Case, allowed: Any, found: Any) -> float:
-    """The recall among the allowed rows, by L2 in NumPy, which is exact for sift's integers."""
-    rows, queries = case.base[allowed].astype(np.float32), case.queries[:QUERIES].astype(np.float32)
-    assert np.isin(found, allowed).all()
-    squares, hits = (rows * rows).sum(axis=1), 0
-    for products, ids in zip(queries @ rows.T, found, strict=True):
-        gaps = squares - 2 * products
-        hits += (gaps[np.searchsorted(allowed, ids)] <= np.partition(gaps, K - 1)[K - 1]).sum()
-    return float(hits / found.size)
 
 
 def copy_of(folder: Path, place: Path, space: str) -> permidx.Index:
     with permidx.Writer.create(place, space=space) as writer:
         writer.merge(folder)
         return writer.commit()
-
-
-def filters() -> str:
-    case, folder = prepared("sift:l2")
-    shuffled, rows = np.random.default_rng(0).permutation(len(case.base)), []
-
-    def measure(name: str, index: permidx.Index, allowed: Any, **options: Any) -> None:
-        search = partial(index.search, case.queries[:QUERIES], recall=0.95, threads=1, **options)
-        recall = recall_among(case, np.sort(allowed), search().ids)
-        rows.append([name, f"{recall:.3f}", figure(QUERIES / best_seconds([timed(search)])[0])])
-
-    measure("No filter", permidx.open(folder), shuffled)
-    for share in (0.5, 0.05, 0.001):
-        allowed = shuffled[: int(share * len(shuffled))]
-        only = permidx.Filter.allow(allowed)
-        measure(f"{share:.1%} allowed", permidx.open(folder), allowed, filter=only)
-    with scratch() as place:
-        index = copy_of(folder, Path(place), case.space)
-        index.delete(shuffled[::2])
-        measure("Half deleted", index, shuffled[1::2])
-    note = f"sift:l2 at `--recall 0.95`, with rows picked at random; {QUERIES} queries."
-    return table("Filters and deletions", note, "Case, Recall, Queries/s", rows)
 
 
 def many_commits(place: Path) -> list[list[str]]:
