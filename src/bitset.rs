@@ -15,9 +15,64 @@ pub(crate) fn insert(words: &mut [u64], row: Row) {
     words[row as usize / 64] |= 1 << (row % 64);
 }
 
+#[inline]
+pub(crate) fn remove(words: &mut [u64], row: Row) {
+    words[row as usize / 64] &= !(1 << (row % 64));
+}
+
+/// The members in ascending order.
+pub(crate) fn members(words: &[u64]) -> impl Iterator<Item = Row> {
+    words.iter().zip((0..).step_by(64)).flat_map(|(&bits, first)| {
+        let rests = std::iter::successors(Some(bits), |&bits| Some(bits & bits.wrapping_sub(1)));
+        rests.take_while(|&bits| bits != 0).map(move |bits| first + bits.trailing_zeros())
+    })
+}
+
 /// The number of members.
 pub(crate) fn count(words: &[u64]) -> usize {
     words.iter().map(|word| word.count_ones() as usize).sum()
+}
+
+/// The 64 bits from `row` on. Bits beyond the last word are 0.
+#[inline(always)]
+pub(crate) fn window(words: &[u64], row: Row) -> u64 {
+    let word = |at: usize| u128::from(words.get(at).copied().unwrap_or(0));
+    let at = row as usize / 64;
+    ((word(at + 1) << 64 | word(at)) >> (row % 64)) as u64
+}
+
+/// The members within `rows`, 64 rows at a time: the first of those rows, and their bits.
+#[inline(always)]
+fn windows(words: &[u64], rows: Range<Row>) -> impl Iterator<Item = (Row, u64)> {
+    let end = rows.end;
+    let used = move |first: Row| u64::MAX >> 64u32.saturating_sub(end - first);
+    rows.step_by(64).map(move |first| (first, window(words, first) & used(first)))
+}
+
+/// The number of members within `rows`.
+#[inline(always)]
+pub(crate) fn count_in(words: &[u64], rows: Range<Row>) -> usize {
+    windows(words, rows).map(|(_, bits)| bits.count_ones() as usize).sum()
+}
+
+/// Appends the members within `rows` to `out`, in ascending order.
+#[inline(always)]
+pub(crate) fn append_members(words: &[u64], rows: Range<Row>, out: &mut Vec<Row>) {
+    for (first, mut bits) in windows(words, rows) {
+        // Four at a time, whether or not there are four, so that few branches are mispredicted.
+        let end = out.len() + bits.count_ones() as usize;
+        loop {
+            out.extend([(); 4].map(|()| {
+                let row = first + bits.trailing_zeros();
+                bits &= bits.wrapping_sub(1);
+                row
+            }));
+            if bits == 0 {
+                break;
+            }
+        }
+        out.truncate(end);
+    }
 }
 
 /// Complements a set within `0..rows`. `words` must have exactly `rows.div_ceil(64) > 0` words.

@@ -80,6 +80,8 @@ mod value;
 struct Guide;
 
 pub use attribute::Condition;
+#[cfg(feature = "sql")]
+pub use attribute::Parameter;
 #[doc(hidden)]
 pub use error::did_you_mean;
 pub use error::{Error, Result};

@@ -8,7 +8,7 @@ import datetime
 import decimal
 import reprlib
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, KeysView, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,11 +65,23 @@ def plain_value(value: Any, place: str) -> Any:
     raise ValueError(f"{place}: found {reprlib.repr(value)}, but {ADVICE}")
 
 
+def plain_param(value: Any, place: str) -> Any:
+    """Like `plain_value`, but a list may hold values of any type."""
+    if isinstance(value, set | frozenset | KeysView):
+        value = list(value)
+    if not is_column(value):
+        return plain_value(value, place)
+    items = value.to_pylist() if hasattr(value, "to_pylist") else value
+    if isinstance(items, np.ndarray) and items.dtype.kind not in ("m", "M"):
+        items = items.tolist()
+    return [item if type(item) in PLAIN_TYPES else plain_value(item, place) for item in items]
+
+
 def plain_params(params: Params) -> list[Any]:
     if isinstance(params, str | bytes | Mapping | set):
         raise TypeError("params must be a list with a value for each ? of the condition")
     given = () if params is None else params
-    return [plain_value(value, f"parameter {at}") for at, value in enumerate(given)]
+    return [plain_param(value, f"parameter {at}") for at, value in enumerate(given)]
 
 
 def plain_column(name: str, column: Any, start: int, stop: int, first: int) -> Any:

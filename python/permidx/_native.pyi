@@ -42,6 +42,7 @@ class Search:
         filter: Filter | None,
         matching: Filter | None,
         settings: _Settings,
+        same: Sequence[str],
     ) -> Search: ...
 
 @final
@@ -65,7 +66,12 @@ class Index:
     def search_one(self, query: Any, search: Search) -> _Found: ...
     def search_id(self, id: int | str, search: Search) -> _Found: ...
     def search_batch(
-        self, queries: Any, first: int, search: Search, threads: int | None
+        self,
+        queries: Any,
+        first: int,
+        search: Search,
+        threads: int | None,
+        same: Sequence[tuple[str, Any]],
     ) -> _Found: ...
     def join(self, search: Search, include_self: bool) -> Join: ...
 

@@ -16,6 +16,7 @@ from ._warn import warn
 
 Path = str | os.PathLike[str]
 Settings = Mapping[str, Any]
+Names = str | Iterable[str]
 Progress = Callable[[str, int, int], object]
 Kind = Literal["dense", "sparse", "set", "bits", "text", "signature", "bytes"]
 
@@ -147,8 +148,11 @@ def search_options(
     settings: Settings | None,
     where: str | None,
     params: Params,
+    same: Names = (),
 ) -> _native.Search:
     check_params(where, params)
+    if isinstance(same, Mapping):
+        raise TypeError("stored objects have their own values, so same takes only attribute names")
     if k is None:
         k = 10 if radius is None else None
     elif k < 1:
@@ -162,4 +166,13 @@ def search_options(
     listed = pairs(settings) if settings else ()
     matching = None if where is None else _native.Filter.matching(where, plain_params(params))
     own = filter._native if filter else None
-    return _native.Search(k, recall, exact, radius, own, matching, listed)
+    return _native.Search(
+        k,
+        recall,
+        exact,
+        radius,
+        own,
+        matching,
+        listed,
+        [same] if isinstance(same, str) else list(same),
+    )

@@ -1,6 +1,6 @@
 """The search methods of `Index`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat, takewhile
 from typing import Any
 
@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._attributes import Params
+from ._attributes import Params, Table
 from ._files import FileBatches
 from ._frames import unwrapped
 from ._ids import Id, one_id
 from ._objects import as_batch, convert
 from ._options import (
     Filter,
+    Names,
     Neighbors,
     Settings,
     search_options,
@@ -64,6 +65,7 @@ class Searcher:
         filter: Filter | None = None,
         where: str | None = None,
         params: Params = None,
+        same: Any = None,
         settings: Settings | None = None,
         threads: int | None = None,
     ) -> Neighbors:
@@ -75,13 +77,19 @@ class Searcher:
         runs on `threads` threads (default: all).
 
         To restrict the results, give a `filter`, or an SQL condition on attributes such as
-        `where="year >= ?", params=[2020]`.
+        `where="year >= ?", params=[2020]`. To give each query its own value of an attribute, pass
+        `same={"tenant": values}` with one value per query, or a data frame. A query then finds only
+        objects that have its value.
         """
-        search = search_options(k, recall, exact, radius, filter, settings, where, params)
+        if isinstance(same, str):
+            raise TypeError(f"same needs the queries' values, as in same={{{same!r}: values}}")
+        table = None if same is None else Table(same, of_one_object=False)
+        names = list(table.columns) if table else ()
+        search = search_options(k, recall, exact, radius, filter, settings, where, params, names)
         self._check_filter(filter)
         kind = self._kind
         inner = self._native
-        if kind == "text" and type(queries) is str:
+        if kind == "text" and type(queries) is str and not table:
             return Neighbors(*inner.search_one([queries], search))
         if (
             kind == "dense"
@@ -89,18 +97,33 @@ class Searcher:
             and queries.ndim == 1
             and queries.dtype is FLOAT32
             and queries.flags.carray
+            and not table
         ):
             return Neighbors(*inner.search_one(queries, search))
         if isinstance(queries, FileBatches):
             queries._reader.prepare_for(inner)
         queries = unwrapped(queries, kind)
-        if is_single(queries, kind):
-            return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))
-        parts, done = [], 0
-        for part, _ in batches(queries, kind):
-            parts.append(inner.search_batch(convert(part, kind, done), done, search, threads))
+        if not is_single(queries, kind):
+            return self._search_batches(
+                (part for part, _ in batches(queries, kind)), search, table, threads
+            )
+        if table:
+            ids, distances = self._search_batches([as_batch(queries)], search, table, threads)
+            return Neighbors(ids[0], distances[0])
+        return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))
+
+    def _search_batches(
+        self, parts: Iterable[Any], search: _native.Search, same: Table | None, threads: int | None
+    ) -> Neighbors:
+        found, done = [], 0
+        for part in parts:
+            values = list(same.rows(done, done + count(part), done).items()) if same else []
+            objects = convert(part, self._kind, done)
+            found.append(self._native.search_batch(objects, done, search, threads, values))
             done += count(part)
-        return stack(parts or [inner.search_batch(None, 0, search, threads)])
+        if same:
+            same.check_length(done, is_all=True)
+        return stack(found or [self._native.search_batch(None, 0, search, threads, [])])
 
     def search_id(
         self,
@@ -113,10 +136,14 @@ class Searcher:
         filter: Filter | None = None,
         where: str | None = None,
         params: Params = None,
+        same: Names = (),
         settings: Settings | None = None,
     ) -> Neighbors:
-        """Like `search`, but the query is the stored object `id`, which is never returned."""
-        search = search_options(k, recall, exact, radius, filter, settings, where, params)
+        """Like `search`, but the query is the stored object `id`, which is never returned.
+
+        `same` takes only the names of attributes, and the object's own values are used.
+        """
+        search = search_options(k, recall, exact, radius, filter, settings, where, params, same)
         self._check_filter(filter)
         return Neighbors(*self._native.search_id(one_id(id), search))
 
@@ -130,6 +157,7 @@ class Searcher:
         filter: Filter | None = None,
         where: str | None = None,
         params: Params = None,
+        same: Names = (),
         settings: Settings | None = None,
         include_self: bool = False,
         threads: int | None = None,
@@ -138,11 +166,11 @@ class Searcher:
 
         The result has one row per object, in insertion order. With `include_self`, each object is
         its own first neighbour, as UMAP and scikit-learn expect. The other arguments are as for
-        `search`. If the result is too large for memory, use `join_batches`.
+        `search_id`. If the result is too large for memory, use `join_batches`.
         """
-        search = search_options(k, recall, exact, radius, filter, settings, where, params)
+        search = search_options(k, recall, exact, radius, filter, settings, where, params, same)
         parts = [found for _, found in self._join(search, filter, include_self, threads)]
-        return stack(parts) if parts else Neighbors(*self._native.search_batch(None, 0, search, 1))
+        return stack(parts) if parts else self._search_batches([], search, None, 1)
 
     def join_batches(
         self,
@@ -154,12 +182,13 @@ class Searcher:
         filter: Filter | None = None,
         where: str | None = None,
         params: Params = None,
+        same: Names = (),
         settings: Settings | None = None,
         include_self: bool = False,
         threads: int | None = None,
     ) -> Iterator[tuple[list[int | str], Neighbors]]:
         """Like `join`, but yields `(ids, neighbors)` for a few thousand objects at a time."""
-        search = search_options(k, recall, exact, radius, filter, settings, where, params)
+        search = search_options(k, recall, exact, radius, filter, settings, where, params, same)
         return self._join(search, filter, include_self, threads)
 
     def _join(

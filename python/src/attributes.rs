@@ -1,7 +1,7 @@
 //! Converts attribute values to and from the plain forms of `permidx._attributes`. A time is the
 //! 1-tuple `(nanoseconds since 1970,)`, and tags are a list.
 
-use permidx::{Attribute, Condition, Time, Value, ValueType};
+use permidx::{Attribute, Condition, Parameter, Time, Value, ValueType};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -105,9 +105,21 @@ pub fn to_columns<'py>(
 
 pub fn condition(sql: &str, params: &[Bound<PyAny>]) -> PyResult<Condition> {
     let params = params.iter().enumerate().map(|(at, param)| {
-        value(param).map_err(|problem| PyValueError::new_err(format!("parameter {at}: {problem}")))
+        let items = param
+            .cast::<PyList>()
+            .ok()
+            .filter(|list| !list.iter().all(|it| it.is_instance_of::<PyString>()));
+        let parameter = match items {
+            Some(items) => items
+                .iter()
+                .map(|item| value(&item))
+                .collect::<Result<Vec<_>, _>>()
+                .map(Parameter::list),
+            None => value(param).map(Parameter::from),
+        };
+        parameter.map_err(|problem| PyValueError::new_err(format!("parameter {at}: {problem}")))
     });
-    Condition::parse(sql, &params.collect::<PyResult<Vec<_>>>()?).map_err(raise)
+    Condition::parse_with(sql, &params.collect::<PyResult<Vec<_>>>()?).map_err(raise)
 }
 
 pub fn describe<'py>(py: Python<'py>, schema: &[Attribute]) -> PyResult<Bound<'py, PyDict>> {

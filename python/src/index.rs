@@ -29,6 +29,7 @@ pub struct Search {
 #[pymethods]
 impl Search {
     #[new]
+    #[allow(clippy::too_many_arguments)]
     fn new(
         k: Option<usize>,
         recall: f32,
@@ -37,12 +38,14 @@ impl Search {
         filter: Option<&Filter>,
         matching: Option<&Filter>,
         settings: Vec<(String, String)>,
+        same: Vec<String>,
     ) -> Self {
         let mut options = SearchOptions::new(k.unwrap_or(usize::MAX));
         options = if exact { options.exact() } else { options.recall(recall) };
         for (name, value) in &settings {
             options = options.set(name, value);
         }
+        options = same.iter().fold(options, |options, name| options.same(name));
         if let Some(radius) = radius {
             options = options.radius(radius);
         }
@@ -218,12 +221,14 @@ impl Index {
     }
 
     /// `first` is the position of the batch's first query among all queries, for error messages.
+    /// `same` has the queries' values, in the order of the search's attributes.
     fn search_batch<'py>(
         &self,
         queries: &Bound<'py, PyAny>,
         first: u64,
         search: &Search,
         threads: Option<usize>,
+        same: attributes::Given,
     ) -> PyResult<Found<'py>> {
         // `None` stands for an empty batch, whatever the kind of object.
         let batch = if queries.is_none() {
@@ -232,10 +237,14 @@ impl Index {
             Batch::new(self.inner.kind(), queries, &self.reading)?
         };
         let objects = batch.objects_for(self.inner.kind(), &self.reading)?;
+        let mut same = attributes::Columns::new(same, first as usize)?;
+        let values = (0..objects.len())
+            .map(|at| same.take_row(at).into_iter().map(|(_, value)| value).collect());
+        let values: Vec<_> = values.collect();
         let control = Control::new(self.watches(search).into_iter().flatten());
         let options = control.cancelling(&search.options);
         let table = control.run(queries.py(), threads, None, || {
-            let mut found = self.inner.search_batch(&objects, &options);
+            let mut found = self.inner.search_batch_with(objects.iter().zip(values), &options);
             if let Err(Error::Query { position, .. }) = &mut found {
                 *position += first;
             }

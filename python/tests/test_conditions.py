@@ -63,7 +63,8 @@ class Conditions:
             listed = [self.literal(name) for _ in range(draw.choice([0, 1, 3, 30]))]
             sql = f"{name} {no}IN ({', '.join(listed)})"
         elif form == 3 and name == "word":
-            self.params.append(draw.choice(WORDS) + draw.choice(["%", "%", ""]))
+            pieces = draw.choices(["", "%", "%", "_"], k=2)
+            self.params.append(draw.choice(WORDS).join(pieces))
             sql = f"word {no}LIKE ?"
         elif form == 3 and name == "ok":
             sql = draw.choice(["ok", f"ok IS {no}TRUE", f"ok IS {no}FALSE"])

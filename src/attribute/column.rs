@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use super::codes::{self, Codes};
 use super::key::{self, KEY_LIMIT, Scale};
+use super::pattern::Pattern;
 use crate::format::{Fault, Ragged, SectionReader, ensure};
 use crate::limits::ATTRIBUTES;
 use crate::row::Row;
 use crate::value::exact_float;
-use crate::{Attribute, Value, ValueType};
+use crate::{Attribute, Value, ValueType, bitset};
 
 /// The distinct texts of a column, sorted by their bytes. A text's *rank* is its position here.
 pub(super) struct Dictionary(Ragged<u8>);
@@ -48,6 +49,14 @@ impl Dictionary {
         let prefix = prefix.as_bytes();
         let end = self.partition_point(|text| text < prefix || text.starts_with(prefix));
         self.partition_point(|text| text < prefix)..end
+    }
+
+    /// The ranks of the texts that match, as ranges.
+    pub fn matching(&self, pattern: &Pattern) -> Vec<Range<usize>> {
+        let matches =
+            |&rank: &usize| str::from_utf8(self.0.get(rank)).is_ok_and(|it| pattern.matches(it));
+        let ranks = self.starting_with(pattern.prefix()).filter(matches);
+        bitset::merge_runs(ranks.map(|rank| rank..rank + 1).collect())
     }
 
     fn verify(&self, name: &str) -> Result<(), Fault> {

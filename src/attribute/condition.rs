@@ -3,6 +3,7 @@
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 use std::ops::Not;
 
+use super::pattern::Pattern;
 use crate::limits::CONDITION_DEPTH;
 use crate::{Value, ValueType};
 
@@ -36,7 +37,7 @@ impl Literal {
         match self.read_as(ValueType::Text) {
             Value::Text(text) => Ok(Some(text)),
             Value::Tags(_) => Err(format!(
-                "{what} needs one text, but found a list; combine a test for each with OR or AND"
+                "{what} needs one text, but found a list; for several tags, use list_has_any or list_has_all"
             )),
             missing if missing.value_type().is_none() => Ok(None),
             other => Err(format!("{what} needs a text, but found {}", other.describe())),
@@ -52,6 +53,7 @@ pub(super) enum Test<V = Literal, T = Literal> {
     OneOf(Vec<V>),
     IsNull,
     StartsWith(T),
+    Like(Pattern),
     HasTag(T),
 }
 
@@ -75,6 +77,8 @@ pub(super) enum Node {
 /// As in SQL, neither a test nor its negation matches a missing value: only
 /// [`is_null`](Self::is_null) does. Integers and floats are compared exactly, and texts byte by
 /// byte. A time can be compared with a [`Time`](crate::Time) or with a text that parses as one.
+///
+/// The name `id` means the object's id, unless the index has an attribute of that name.
 ///
 /// A condition is checked when it is used. That call fails with
 /// [`Error::Condition`](crate::Error::Condition) if a name or a type is wrong, or if the condition
@@ -143,7 +147,7 @@ impl Condition {
         Self::at_least(attribute, least).and(Self::at_most(attribute, greatest))
     }
 
-    /// `attribute IN (values)`.
+    /// `attribute IN (values)`. A list of tags matches if it contains any of the values.
     pub fn one_of(attribute: &str, values: impl IntoIterator<Item = impl Into<Value>>) -> Self {
         Self::test(attribute, Test::OneOf(values.into_iter().map(literal).collect()))
     }
@@ -156,6 +160,18 @@ impl Condition {
     /// The attribute's text starts with `prefix`. The prefix has no wildcards.
     pub fn starts_with(attribute: &str, prefix: &str) -> Self {
         Self::test(attribute, Test::StartsWith(literal(prefix)))
+    }
+
+    /// `attribute LIKE pattern`: `%` matches any text, and `_` matches any one character.
+    pub fn like(attribute: &str, pattern: &str) -> Self {
+        Self::any(
+            Pattern::new(pattern, None, false).map(|it| Self::test(attribute, Test::Like(it))),
+        )
+    }
+
+    /// `attribute ILIKE pattern`, which is [`like`](Self::like) without regard to letter case.
+    pub fn ilike(attribute: &str, pattern: &str) -> Self {
+        Self::any(Pattern::new(pattern, None, true).map(|it| Self::test(attribute, Test::Like(it))))
     }
 
     /// The attribute's list of tags contains `tag`.

@@ -32,6 +32,30 @@ pub(super) fn of(value: &Value) -> Option<i128> {
     }
 }
 
+/// A value as the key of a hash map. Values that a condition finds equal have equal keys.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) enum ValueKey {
+    Whole(i128),
+    /// The bits of a float that is no whole number.
+    Fraction(u64),
+    Text(String),
+}
+
+impl ValueKey {
+    /// `None` for a missing value or a list of tags.
+    pub fn of(value: &Value) -> Option<Self> {
+        match *value {
+            Value::Text(ref text) => Some(Self::Text(text.clone())),
+            Value::Float(float) if float.is_nan() => None,
+            Value::Float(float) if float.fract() == 0.0 && float.abs() < KEY_LIMIT as f64 => {
+                Some(Self::Whole(float as i128))
+            }
+            Value::Float(float) => Some(Self::Fraction(float.to_bits())),
+            _ => of(value).map(Self::Whole),
+        }
+    }
+}
+
 /// `None` if no value of the type has this key.
 pub(super) fn value(key: i128, value_type: ValueType) -> Option<Value> {
     let integer = i64::try_from(key).ok();

@@ -12,8 +12,10 @@ mod codes;
 mod column;
 mod compiled;
 mod condition;
+mod id_test;
 mod key;
 mod pack;
+mod pattern;
 pub(crate) mod record;
 mod schema;
 mod select;
@@ -22,12 +24,13 @@ mod sql;
 
 pub(crate) use buffered::{AttributeBuffer, Records};
 pub(crate) use column::Columns;
-pub(crate) use compiled::CompiledCondition;
+pub(crate) use compiled::{CompiledCondition, comparable_value};
 pub use condition::Condition;
-#[cfg(feature = "cli")]
-pub(crate) use condition::Literal;
-#[cfg(feature = "input")]
+pub(crate) use id_test::RowIds;
+pub(crate) use key::ValueKey;
 pub(crate) use schema::find;
 #[cfg(all(feature = "cli", feature = "parquet"))]
 pub(crate) use schema::text_bytes;
 pub(crate) use schema::{Checked, Schema};
+#[cfg(feature = "sql")]
+pub use sql::Parameter;

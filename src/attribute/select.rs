@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::codes::{BLOCK_ROWS, BlockBits, CodeSet, Codes};
 use super::column::{Column, Columns, Meaning};
 use super::compiled::{Check, CompiledCondition, Tree};
+use super::id_test::{self, RowIds};
 use super::key;
 use crate::row::Row;
 use crate::search::Pager;
@@ -19,14 +20,21 @@ enum Selector<'a> {
     Codes(&'a dyn Codes, CodeSet),
     /// These sorted rows or, if the flag is set, all other rows.
     Rows(&'a [Row], bool),
+    /// A bitmap of all rows.
+    Bitmap(Vec<u64>),
     All(Vec<Self>),
     Any(Vec<Self>),
 }
 
 impl Columns {
     /// A bitmap of the matching rows, including deleted rows.
-    pub fn select(&self, condition: &CompiledCondition, pager: Pager) -> Vec<u64> {
-        let selector = Selector::new(&condition.0, self, pager);
+    pub fn select(
+        &self,
+        condition: &CompiledCondition,
+        ids: &dyn RowIds,
+        pager: Pager,
+    ) -> Vec<u64> {
+        let selector = Selector::new(&condition.0, self, ids, pager);
         let blocks = self.rows.div_ceil(BLOCK_ROWS);
         if pager.is_cold() {
             let mut wanted = Vec::new();
@@ -38,6 +46,25 @@ impl Columns {
         bits.truncate(self.rows.div_ceil(64));
         bitset::clear_from(&mut bits, self.rows);
         bits
+    }
+
+    /// Returns a function that finds a row's value of the attribute `name` among the distinct
+    /// `values`, and returns its position.
+    pub fn classifier(
+        &self,
+        name: &str,
+        values: &[Value],
+    ) -> impl Fn(Row) -> Option<u32> + use<'_> {
+        let column = self.find(name);
+        let ranges = column.iter().flat_map(|&column| values.iter().map(|it| equal_to(column, it)));
+        let mut ranges: Vec<(Range<u128>, u32)> = ranges.zip(0..).collect();
+        ranges.retain(|(codes, _)| !codes.is_empty());
+        ranges.sort_unstable_by_key(|(codes, _)| codes.start);
+        move |row| {
+            let code = column?.codes.get(row as usize);
+            let (codes, position) = ranges.get(ranges.partition_point(|it| it.0.end <= code))?;
+            codes.contains(&code).then_some(*position)
+        }
     }
 }
 
@@ -68,12 +95,16 @@ fn within(rows: &[Row], block: usize) -> &[Row] {
 }
 
 impl<'a> Selector<'a> {
-    fn new(tree: &Tree, columns: &'a Columns, pager: Pager) -> Self {
-        let each =
-            |trees: &[Tree]| trees.iter().map(|tree| Self::new(tree, columns, pager)).collect();
+    fn new(tree: &Tree, columns: &'a Columns, ids: &dyn RowIds, pager: Pager) -> Self {
+        let each = |trees: &[Tree]| {
+            trees.iter().map(|tree| Self::new(tree, columns, ids, pager)).collect()
+        };
         match tree {
             Tree::All(trees) => Self::All(each(trees)),
             Tree::Any(trees) => Self::Any(each(trees)),
+            Tree::Id { check, is_negated } => {
+                Self::Bitmap(id_test::select(ids, columns.rows, check, *is_negated))
+            }
             Tree::Check { attribute, check, is_negated } => match columns.find(attribute) {
                 Some(column) => Self::of_column(column, check, *is_negated, pager),
                 None if matches!(check, Check::IsNull) && !is_negated => Self::All(Vec::new()),
@@ -100,6 +131,9 @@ impl<'a> Selector<'a> {
             (Check::StartsWith(prefix), Meaning::Texts(dictionary)) => {
                 of_run(codes_of(dictionary.starting_with(prefix)))
             }
+            (Check::Like(pattern), Meaning::Texts(dictionary)) => {
+                of_runs(dictionary.matching(pattern).into_iter().map(codes_of).collect())
+            }
             (Check::HasTag(tag), Meaning::Tags { dictionary, postings, .. }) => {
                 let rows = postings.span(dictionary.equal_to(tag));
                 pager.fetch(rows);
@@ -107,7 +141,7 @@ impl<'a> Selector<'a> {
                 // A negated test does not match a row whose list of tags is missing.
                 if is_negated { Self::All(vec![of_run(0..1), tagged]) } else { tagged }
             }
-            (Check::StartsWith(_) | Check::HasTag(_), _) => Self::Any(Vec::new()),
+            (Check::StartsWith(_) | Check::Like(_) | Check::HasTag(_), _) => Self::Any(Vec::new()),
         }
     }
 
@@ -116,6 +150,7 @@ impl<'a> Selector<'a> {
         match self {
             Self::Codes(codes, set) => set.verdict(codes.min_max(block)),
             Self::Rows(rows, is_negated) => within(rows, block).is_empty().then_some(*is_negated),
+            Self::Bitmap(_) => None,
             Self::All(parts) | Self::Any(parts) => {
                 let decisive = matches!(self, Self::Any(_));
                 let mut verdict = Some(!decisive);
@@ -136,7 +171,7 @@ impl<'a> Selector<'a> {
         match self {
             _ if self.verdict(block).is_some() => {}
             Self::Codes(codes, _) => out.push(codes.bytes_of(block)),
-            Self::Rows(..) => {}
+            Self::Rows(..) | Self::Bitmap(_) => {}
             Self::All(parts) | Self::Any(parts) => {
                 parts.iter().for_each(|part| part.list_reads(block, out));
             }
@@ -152,6 +187,11 @@ impl<'a> Selector<'a> {
         let mut bits = filled(is_all);
         match self {
             Self::Codes(codes, set) => codes.mark(block, set, &mut bits),
+            Self::Bitmap(all) => {
+                bits.iter_mut()
+                    .zip(&all[block * BLOCK_ROWS / 64..])
+                    .for_each(|(word, own)| *word = *own);
+            }
             Self::Rows(rows, is_negated) => {
                 for &row in within(rows, block) {
                     bitset::insert(&mut bits, row % BLOCK_ROWS as Row);

@@ -1,7 +1,6 @@
 //! The flags that give a condition on attributes.
 
-use crate::attribute::Literal;
-use crate::{Condition, Result};
+use crate::{Condition, Parameter, Result};
 
 #[derive(clap::Args)]
 pub(super) struct Where {
@@ -9,7 +8,7 @@ pub(super) struct Where {
     #[arg(id = "where", long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
     sql: Option<String>,
     /// The value for a ? in --where; give one per ?, in order. It is parsed as the attribute's
-    /// type, never as SQL
+    /// type, never as SQL. For IN ?, give a JSON array
     #[arg(long, value_name = "VALUE", requires = "where", allow_hyphen_values = true)]
     param: Vec<String>,
 }
@@ -20,7 +19,7 @@ impl Where {
     }
 
     pub fn condition(&self) -> Result<Option<Condition>> {
-        let params: Vec<_> = self.param.iter().cloned().map(Literal::Untyped).collect();
-        self.sql.as_deref().map(|sql| Condition::parse_literals(sql, &params)).transpose()
+        let params: Vec<_> = self.param.iter().cloned().map(Parameter::untyped).collect();
+        self.sql.as_deref().map(|sql| Condition::parse_with(sql, &params)).transpose()
     }
 }

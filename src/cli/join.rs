@@ -9,6 +9,7 @@ use crate::{Index, Result};
 #[command(after_help = "Examples:
   permidx join idx/ -k 15 -o graph.npy
   permidx join idx/ --radius 0.05 -o near-duplicates.csv
+  permidx join idx/ -k 3 --same zip --same birth_year
 
 Prints the columns query, rank, id and distance, where query is the stored object's id. Objects \
 are listed in insertion order, and no object is its own neighbour.")]

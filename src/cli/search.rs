@@ -4,8 +4,10 @@ use super::data::{open_queries, report_reading, with_objects, with_place};
 use super::ids;
 use super::input_args::InputArgs;
 use super::search_args::{ScanWarning, SearchArgs};
+use crate::attribute::find;
+use crate::input::{ReadOptions, Record};
 use crate::output::ResultWriter;
-use crate::{Index, OpenOptions, Result, SearchOptions};
+use crate::{Error, Index, OpenOptions, Result, SearchOptions, Value};
 
 /// Find the nearest neighbours of each query
 #[derive(clap::Args)]
@@ -16,6 +18,7 @@ use crate::{Index, OpenOptions, Result, SearchOptions};
   permidx search idx/ queries.npy
   permidx search idx/ queries.npy -k 100 --recall 0.99 -o found.npy
   permidx search idx/ queries.npy --where 'year >= 2020 AND lang = ?' --param en --show year
+  permidx search idx/ queries.parquet --same tenant
   permidx search words/ --query recieve --objects
   permidx search idx/ --id 42 --radius 0.1 --deny seen.txt
 
@@ -26,13 +29,16 @@ pub(super) struct Args {
     /// The queries: one or more files, a folder, or - for standard input
     queries: Vec<PathBuf>,
     /// A single query, written as it would be on a line of a text file
-    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, conflicts_with = "same")]
     query: Option<String>,
     /// Use the stored object with this id as the query, and leave it out of the results
     #[arg(long, allow_hyphen_values = true)]
     id: Option<String>,
     #[command(flatten)]
     search: SearchArgs,
+    /// A separate table with the queries' values for --same, matched as in build
+    #[arg(long, value_name = "FILE", requires = "same", conflicts_with = "id")]
+    attributes: Option<PathBuf>,
     /// Label the queries with the ids from their file, if it has any, instead of with numbers
     #[arg(long)]
     query_ids: bool,
@@ -51,6 +57,11 @@ const MAX_BATCH_QUERIES: usize = 1024;
 /// A guess at the number of neighbours within a radius. It affects only the size of a batch.
 const NEIGHBOURS_IN_RADIUS: usize = 1000;
 
+fn value_of(record: &Record, attribute: &str) -> Value {
+    let found = record.attributes.iter().find(|(name, _)| &**name == attribute);
+    found.map(|(_, value)| value.clone()).unwrap_or_default()
+}
+
 impl Args {
     /// Call this only after a search has succeeded, so that no header is printed before an error.
     fn create_results<'a>(&self, index: &'a Index) -> Result<ResultWriter<'a>> {
@@ -61,12 +72,18 @@ impl Args {
     fn batch_size(&self) -> usize {
         let threads = rayon::current_num_threads();
         let queries = BATCH_NEIGHBOURS / self.search.k().unwrap_or(NEIGHBOURS_IN_RADIUS);
-        queries.max(threads).min(MAX_BATCH_QUERIES)
+        // With --same, each batch costs a pass over the attributes, so batches should be few.
+        queries.max(threads).min(if self.search.same.is_empty() {
+            MAX_BATCH_QUERIES
+        } else {
+            usize::MAX
+        })
     }
 
     pub fn run(self) -> Result<()> {
         let index = Index::open_with(&self.index, &OpenOptions::new().preload(self.preload))?;
-        let options = self.search.options(&index, &self.queries)?;
+        let options =
+            self.search.options(&index, &[&self.queries, self.attributes.as_slice()].concat())?;
         if self.queries.is_empty() {
             self.search_one(&index, &options)
         } else {
@@ -95,8 +112,23 @@ impl Args {
         results.finish()
     }
 
+    /// How to read the queries, and the index's names of the attributes of `--same`.
+    fn read_options<'i>(&self, index: &'i Index) -> Result<(ReadOptions, Vec<&'i str>)> {
+        let mut read = self.input.options().for_index(index);
+        read.attributes.clone_from(&self.attributes);
+        let mut names = Vec::new();
+        for name in &self.search.same {
+            let at = find(index.schema(), name).map_err(Error::Setting)?;
+            let attribute = &index.schema()[at];
+            read.schema[at].clone_from(attribute);
+            read = read.attribute(&attribute.name, None);
+            names.push(&attribute.name[..]);
+        }
+        Ok((read, names))
+    }
+
     fn search_files(&self, index: &Index, options: &SearchOptions) -> Result<()> {
-        let read = self.input.options().for_index(index);
+        let (read, same) = self.read_options(index)?;
         let mut reader = open_queries(&self.queries, index.kind(), index.feature_names(), read)?;
         let status = self.search.status_bar();
         let batch_size = self.batch_size();
@@ -104,8 +136,12 @@ impl Args {
         let mut warning = ScanWarning::default();
         loop {
             let records = reader.by_ref().take(batch_size).collect::<Result<Vec<_>>>()?;
-            let found =
-                with_objects(&reader, &records, |queries| index.search_batch(queries, options))?;
+            let values = records
+                .iter()
+                .map(|record| same.iter().map(|name| value_of(record, name)).collect());
+            let found = with_objects(&reader, &records, |queries| {
+                index.search_batch_with(queries.iter().zip(values), options)
+            })?;
             found.iter().for_each(|found| warning.check(found));
             let mut results = match created {
                 Some(results) => results,

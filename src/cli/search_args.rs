@@ -38,6 +38,11 @@ pub(super) struct SearchArgs {
     deny: Option<PathBuf>,
     #[command(flatten)]
     condition: Where,
+    /// Return only objects that have the same value of this attribute as the query; may be repeated
+    ///
+    /// A stored object has its own value. A file of queries needs a column of this name.
+    #[arg(long, value_name = "COLUMN")]
+    pub same: Vec<String>,
     /// Write to a .tsv, .csv, .jsonl, .parquet, .ivecs or .npy file [default: print TSV]
     #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
     output: PathBuf,
@@ -86,6 +91,7 @@ impl SearchArgs {
         for (name, value) in &self.set {
             options = options.set(name, value);
         }
+        options = self.same.iter().fold(options, |options, name| options.same(name));
         // Report an unknown attribute now, because the searches may take long.
         Shown::named(index, &self.show)?;
         let matching = self.condition.condition()?.map(Filter::matching);

@@ -15,6 +15,22 @@ pub(crate) struct Calibration {
     pub curves: Vec<Curve>,
     /// `None` in indexes of the first release, which did not record it.
     pub coverage: Option<Coverage>,
+    /// `None` if the segment has no lists, or they have not been calibrated.
+    pub lists: Option<ListCalibration>,
+}
+
+/// There is a pivot ratio for the recalls 1/2, 3/4 and so on up to 1 - 2^-8, which is about as much
+/// as a thousand neighbours can show.
+pub(crate) const PIVOT_RATIOS: usize = 8;
+
+/// The calibration of the stopping rule of a segment's lists.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct ListCalibration {
+    /// Sorted by k, and never empty.
+    pub curves: Vec<Curve>,
+    pub pivot_ratios: [f32; PIVOT_RATIOS],
+    /// The factor on the effort under a filter that follows the clusters of the data.
+    pub hiding_factor: f32,
 }
 
 /// The range of queries for which a segment's recall curves hold. A query's *distance* is that of
@@ -47,13 +63,7 @@ pub(crate) struct Point {
 impl Calibration {
     /// `has_coverage` says whether the manifest has the flag `COVERAGE`.
     pub(super) fn encode(&self, writer: &mut FieldWriter, has_coverage: bool) {
-        writer.u32(self.curves.len() as u32);
-        for curve in &self.curves {
-            writer.u32(curve.k).u32(curve.points.len() as u32);
-            for point in &curve.points {
-                writer.f32(point.effort).f32(point.recall).f32(point.cost);
-            }
-        }
+        encode_curves(&self.curves, writer);
         if has_coverage {
             let coverage = self.coverage.unwrap_or_default();
             let source = match self.coverage {
@@ -68,11 +78,48 @@ impl Calibration {
     }
 
     pub(super) fn parse(reader: &mut FieldReader, has_coverage: bool) -> Result<Self, Fault> {
-        let curves = reader.list(parse_curve)?;
-        ensure!(curves.is_sorted_by(|a, b| a.k < b.k), "the manifest's curves are out of order");
+        let curves = parse_curves(reader)?;
         let coverage = if has_coverage { parse_coverage(reader)? } else { None };
-        Ok(Self { curves, coverage })
+        Ok(Self { curves, coverage, lists: None })
     }
+
+    /// Writes this segment's part of the extension `LISTS`.
+    pub(super) fn encode_lists(&self, writer: &mut FieldWriter) {
+        encode_curves(self.lists.as_ref().map_or(&[], |lists| &lists.curves), writer);
+        for &number in
+            self.lists.iter().flat_map(|it| it.pivot_ratios.iter().chain([&it.hiding_factor]))
+        {
+            writer.f32(number);
+        }
+    }
+
+    pub(super) fn parse_lists(&mut self, reader: &mut FieldReader) -> Result<(), Fault> {
+        let curves = parse_curves(reader)?;
+        if !curves.is_empty() {
+            let lists = self.lists.insert(ListCalibration { curves, ..ListCalibration::default() });
+            for number in lists.pivot_ratios.iter_mut().chain([&mut lists.hiding_factor]) {
+                *number = reader.f32()?;
+                ensure!(*number >= 0.0, "the manifest holds an impossible calibration of lists");
+            }
+        }
+        Ok(())
+    }
+}
+
+fn encode_curves(curves: &[Curve], writer: &mut FieldWriter) {
+    writer.u32(curves.len() as u32);
+    for curve in curves {
+        writer.u32(curve.k).u32(curve.points.len() as u32);
+        for point in &curve.points {
+            writer.f32(point.effort).f32(point.recall).f32(point.cost);
+        }
+    }
+}
+
+fn parse_curves(reader: &mut FieldReader) -> Result<Vec<Curve>, Fault> {
+    let curves = reader.list(parse_curve)?;
+    ensure!(curves.is_sorted_by(|a, b| a.k < b.k), "the manifest's curves are out of order");
+    Ok(curves)
 }
 
 fn parse_coverage(reader: &mut FieldReader) -> Result<Option<Coverage>, Fault> {

@@ -16,7 +16,9 @@ const KEEP: u32 = 2;
 
 /// How the index's first input was read, which is the default for later inputs.
 pub(crate) const INPUT_DEFAULTS: Extension = Extension { name: "input", flags: KEEP };
-const KNOWN: [Extension; 1] = [INPUT_DEFAULTS];
+/// The calibration of each segment's lists. Without it, a search does not use the stopping rule.
+pub(super) const LISTS: Extension = Extension { name: "lists", flags: 0 };
+const KNOWN: [Extension; 2] = [INPUT_DEFAULTS, LISTS];
 
 /// A kind of entry that this release knows.
 #[derive(Clone, Copy)]
@@ -36,6 +38,10 @@ impl Extensions {
 
     pub fn set(&mut self, extension: Extension, content: Vec<u8>) {
         self.0.insert(extension.name.to_owned(), (extension.flags, content));
+    }
+
+    pub(super) fn take(&mut self, extension: Extension) -> Option<Vec<u8>> {
+        self.0.remove(extension.name).map(|(_, content)| content)
     }
 
     pub fn is_empty(&self) -> bool {

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::calibration::Calibration;
-use super::extensions::Extensions;
+use super::extensions::{Extensions, LISTS};
 use super::fault::{Fault, ensure};
 use super::fields::{FieldReader, FieldWriter, PREAMBLE_BYTES, check_preamble, split_checksum};
 use crate::limits::{ATTRIBUTES, DIMENSIONS, SEGMENT_ROWS};
@@ -57,6 +57,7 @@ pub(crate) struct Manifest {
     pub feature_names: Vec<String>,
     /// In the order in which they were first added.
     pub attributes: Vec<Attribute>,
+    /// The entries that have no field of their own here.
     pub extensions: Extensions,
 }
 
@@ -85,6 +86,12 @@ impl Manifest {
     pub fn encode(&self) -> Vec<u8> {
         let has_coverage =
             self.segments.iter().any(|segment| segment.calibration.coverage.is_some());
+        let mut extensions = self.extensions.clone();
+        if self.segments.iter().any(|segment| segment.calibration.lists.is_some()) {
+            let mut lists = FieldWriter { bytes: Vec::new() };
+            self.segments.iter().for_each(|segment| segment.calibration.encode_lists(&mut lists));
+            extensions.set(LISTS, lists.bytes);
+        }
         let flags = u32::from(self.text_ids) * TEXT_IDS
             + u32::from(self.custom_space) * CUSTOM_SPACE
             + u32::from(self.next_id.is_none()) * IDS_USED_UP
@@ -92,7 +99,7 @@ impl Manifest {
             + u32::from(self.tuning.is_some()) * TUNED
             + u32::from(!self.feature_names.is_empty()) * NAMED_FEATURES
             + u32::from(!self.attributes.is_empty()) * HAS_ATTRIBUTES
-            + u32::from(!self.extensions.is_empty()) * EXTENDED;
+            + u32::from(!extensions.is_empty()) * EXTENDED;
         let mut writer = FieldWriter::new(MAGIC);
         writer.u32(flags).u64(self.generation).u64(self.next_file);
         writer.u64(self.next_id.unwrap_or(0)).u64(self.seed).u64(self.memory);
@@ -122,8 +129,8 @@ impl Manifest {
                 writer.text(name).text(value_type.map_or("", ValueType::name));
             }
         }
-        if !self.extensions.is_empty() {
-            self.extensions.encode(&mut writer);
+        if !extensions.is_empty() {
+            extensions.encode(&mut writer);
         }
         writer.into_checksummed()
     }
@@ -138,7 +145,7 @@ impl Manifest {
             return Err(Fault::TooNew(format!("its manifest has the unknown flags {flags:#x}")));
         }
         // Rust evaluates these fields from top to bottom, so their order must match the file's.
-        let manifest = Self {
+        let mut manifest = Self {
             text_ids: flags & TEXT_IDS != 0,
             custom_space: flags & CUSTOM_SPACE != 0,
             generation: reader.u64()?,
@@ -167,6 +174,13 @@ impl Manifest {
             },
         };
         reader.finish()?;
+        if let Some(lists) = manifest.extensions.take(LISTS) {
+            let mut reader = FieldReader::new(&lists, "manifest");
+            for segment in &mut manifest.segments {
+                segment.calibration.parse_lists(&mut reader)?;
+            }
+            reader.finish()?;
+        }
         let names: HashSet<_> =
             manifest.attributes.iter().map(|attribute| &attribute.name).collect();
         ensure!(

@@ -1,5 +1,7 @@
 //! Reading a snapshot's attributes.
 
+use std::borrow::Borrow;
+
 use super::snapshot::{Address, Index};
 use crate::attribute::CompiledCondition;
 use crate::{Attribute, Condition, Id, Result, Value, bitset};
@@ -20,9 +22,16 @@ impl Index {
 
     /// Returns the object's values for `attributes`, which must be in the schema.
     pub(crate) fn values(&self, id: &Id, attributes: &[Attribute]) -> Option<Vec<Value>> {
-        let Address { place, row } = self.locate(id)?;
-        let columns = &self.0.segments[place].reader.attributes;
-        Some(attributes.iter().map(|attribute| columns.value(attribute, row)).collect())
+        Some(self.values_at(self.locate(id)?, attributes))
+    }
+
+    pub(super) fn values_at(
+        &self,
+        address: Address,
+        attributes: &[impl Borrow<Attribute>],
+    ) -> Vec<Value> {
+        let columns = &self.0.segments[address.place].reader.attributes;
+        attributes.iter().map(|attribute| columns.value(attribute.borrow(), address.row)).collect()
     }
 
     /// Whether any time of this attribute is finer than a microsecond.

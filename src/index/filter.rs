@@ -1,14 +1,13 @@
 //! Filters, and the mask of admitted rows that a filter caches for each segment.
 
 use std::fmt;
-use std::sync::{Arc, PoisonError, RwLock, Weak};
+use std::sync::{Arc, RwLock, Weak};
 
 use crate::attribute::CompiledCondition;
 use crate::format::manifest::Manifest;
-use crate::kernel::ones;
 use crate::random::Random;
 use crate::row::Row;
-use crate::segment::Segment;
+use crate::segment::{Admitted, Mask, Segment};
 use crate::{Attribute, Condition, Id, Result, bitset};
 
 /// The number of rows sampled to estimate a predicate's selectivity. At a selectivity of [`RARE`],
@@ -26,13 +25,58 @@ const ALMOST_ALL: f32 = 0.999;
 /// still returns `k` neighbours. If the filter admits few rows, the search scans only those rows.
 ///
 /// A filter caches the rows that it admits in each segment. Create it once and clone it, which is
-/// cheap, instead of creating it for each search.
+/// cheap, instead of creating it for each search. An index also caches the rows of its most recent
+/// conditions, so a new filter with such a condition costs little.
 #[derive(Clone)]
 pub struct Filter(Arc<Shared>);
 
+/// As in `RecentMasks`, nobody waits for a lock, so that a forked child cannot hang.
 struct Shared {
     rule: Rule,
-    masks: RwLock<Vec<(Weak<Segment>, Arc<Mask>)>>,
+    selections: RwLock<Vec<(Weak<Segment>, Selection)>>,
+}
+
+/// The live rows of one segment that a search may return.
+#[derive(Clone)]
+pub(super) enum Selection {
+    All,
+    Mask(Arc<Mask>),
+    /// The filter has only predicates, which the search calls. They admit about this many rows.
+    Lazy(usize),
+    Few(Vec<Row>),
+}
+
+impl Selection {
+    /// `filter` must have been [checked](Filter::check) against the manifest's attributes.
+    pub fn new(filter: Option<&Filter>, segment: &Arc<Segment>, manifest: &Manifest) -> Self {
+        match filter {
+            Some(filter) => filter.selection(segment, manifest),
+            None if segment.meta.deleted == 0 => Self::All,
+            None => Self::Mask(segment.mask(&CompiledCondition::always().into())),
+        }
+    }
+
+    /// Calls `search` with the selected rows. `filter` is the filter that selected them.
+    #[inline]
+    pub fn with<T>(
+        &self,
+        filter: Option<&Filter>,
+        segment: &Segment,
+        text_ids: bool,
+        search: impl FnOnce(Admitted) -> T,
+    ) -> T {
+        let test;
+        search(match self {
+            Self::All => Admitted::All,
+            Self::Mask(mask) if mask.count == segment.meta.rows => Admitted::All,
+            Self::Mask(mask) => Admitted::Mask(mask),
+            Self::Few(rows) => Admitted::Few(rows),
+            Self::Lazy(count) => {
+                test = |row| filter.is_none_or(|filter| filter.evaluate(segment, row, text_ids));
+                Admitted::Tested(&test, *count)
+            }
+        })
+    }
 }
 
 enum Rule {
@@ -44,17 +88,9 @@ enum Rule {
     Both(Filter, Filter),
 }
 
-/// The live rows of one segment that a filter admits.
-pub(super) struct Mask {
-    /// One bit per row, or `None` if the predicate is called during the search.
-    pub bits: Option<Vec<u64>>,
-    /// The number of admitted rows. It is an estimate if `bits` is `None`.
-    pub count: usize,
-}
-
 impl Filter {
     fn new(rule: Rule) -> Self {
-        Self(Arc::new(Shared { rule, masks: RwLock::default() }))
+        Self(Arc::new(Shared { rule, selections: RwLock::default() }))
     }
 
     /// Admits only these ids. Ids that are not in the index are ignored.
@@ -109,14 +145,15 @@ impl Filter {
     /// Returns the compiled condition, or `None` if the filter is not a condition.
     fn compiled(&self, attributes: &[Attribute]) -> Result<Option<Arc<CompiledCondition>>> {
         let Rule::Matching(condition, last) = &self.0.rule else { return Ok(None) };
-        if let Some((known, compiled)) = &*last.read().unwrap_or_else(PoisonError::into_inner)
+        if let Ok(Some((known, compiled))) = last.try_read().as_deref()
             && known == attributes
         {
             return Ok(Some(compiled.clone()));
         }
         let compiled = Arc::new(CompiledCondition::new(condition, attributes)?);
-        *last.write().unwrap_or_else(PoisonError::into_inner) =
-            Some((attributes.to_vec(), compiled.clone()));
+        if let Ok(mut last) = last.try_write() {
+            *last = Some((attributes.to_vec(), compiled.clone()));
+        }
         Ok(Some(compiled))
     }
 
@@ -142,30 +179,27 @@ impl Filter {
         }
     }
 
-    #[inline]
-    pub(super) fn admits(&self, mask: &Mask, segment: &Segment, row: Row, text_ids: bool) -> bool {
-        let Some(bits) = &mask.bits else { return self.evaluate(segment, row, text_ids) };
-        bitset::contains(bits, row)
-    }
-
-    /// The filter must have been [checked](Self::check) against the manifest's attributes.
-    pub(super) fn mask(&self, segment: &Arc<Segment>, manifest: &Manifest) -> Arc<Mask> {
-        let masks = self.0.masks.read().unwrap_or_else(PoisonError::into_inner);
-        let address = Arc::as_ptr(segment);
-        if let Some((_, mask)) = masks.iter().find(|(known, _)| known.as_ptr() == address) {
-            return mask.clone();
+    fn selection(&self, segment: &Arc<Segment>, manifest: &Manifest) -> Selection {
+        let is_known = |known: &Weak<Segment>| known.as_ptr() == Arc::as_ptr(segment);
+        if let Ok(all) = self.0.selections.try_read()
+            && let Some((_, selection)) = all.iter().find(|(known, _)| is_known(known))
+        {
+            return selection.clone();
         }
-        drop(masks);
-        let mask = Arc::new(self.resolve(segment, manifest));
-        let mut masks = self.0.masks.write().unwrap_or_else(PoisonError::into_inner);
-        masks.retain(|(known, _)| known.strong_count() > 0);
-        masks.push((Arc::downgrade(segment), mask.clone()));
-        mask
+        let selection = self.resolve(segment, manifest);
+        if let Ok(mut all) = self.0.selections.try_write() {
+            all.retain(|(known, _)| known.strong_count() > 0 && !is_known(known));
+            all.push((Arc::downgrade(segment), selection.clone()));
+        }
+        selection
     }
 
-    fn resolve(&self, segment: &Arc<Segment>, manifest: &Manifest) -> Mask {
-        let text_ids = manifest.text_ids;
-        let rows = segment.meta.rows;
+    fn resolve(&self, segment: &Arc<Segment>, manifest: &Manifest) -> Selection {
+        if let Ok(Some(condition)) = self.compiled(&manifest.attributes) {
+            return Selection::Mask(segment.mask(&condition));
+        }
+        let (rows, text_ids) = (segment.meta.rows, manifest.text_ids);
+        let is_admitted = |&row: &Row| self.evaluate(segment, row, text_ids);
         let mut bits = vec![0u64; rows.div_ceil(64)];
         match &self.0.rule {
             Rule::Allow(ids) | Rule::Deny(ids) => {
@@ -177,33 +211,29 @@ impl Filter {
                     bitset::complement(&mut bits, rows);
                 }
             }
-            Rule::Matching(..) => {
-                if let Ok(Some(condition)) = self.compiled(&manifest.attributes) {
-                    bits = segment.select(&condition);
-                }
-            }
             Rule::Both(first, second) if !self.has_only_predicates() => {
-                let (listed, other) =
-                    if first.has_only_predicates() { (second, first) } else { (first, second) };
-                let [listed, mask] = [listed, other].map(|filter| filter.mask(segment, manifest));
-                for (at, &word) in listed.bits.iter().flatten().enumerate() {
-                    let admits =
-                        |bit: &usize| other.evaluate(segment, (at * 64 + bit) as Row, text_ids);
-                    bits[at] = match &mask.bits {
-                        Some(others) => word & others[at],
-                        None => ones(word).filter(admits).map(|bit| 1 << bit).sum(),
-                    };
+                // The bitmaps come first, so that a predicate sees only the rows that they admit.
+                let mut parts = [first, second];
+                parts.sort_by_key(|part| part.has_only_predicates());
+                bitset::complement(&mut bits, rows);
+                for part in parts {
+                    let intersect = |admitted: Admitted| admitted.intersect(&mut bits);
+                    part.selection(segment, manifest).with(
+                        Some(part),
+                        segment,
+                        text_ids,
+                        intersect,
+                    );
                 }
             }
+            Rule::Matching(..) => {}
             Rule::Predicate(_) | Rule::Both(..) => {
-                let is_admitted = |&row: &Row| self.evaluate(segment, row, text_ids);
                 if rows > SMALL_SEGMENT {
                     let sample = Random::new(0, 0).sample(rows, SAMPLED);
                     let share =
                         sample.into_iter().filter(is_admitted).count() as f32 / SAMPLED as f32;
                     if share >= RARE {
-                        let count = (share.min(ALMOST_ALL) * rows as f32) as usize;
-                        return Mask { bits: None, count };
+                        return Selection::Lazy((share.min(ALMOST_ALL) * rows as f32) as usize);
                     }
                 }
                 for row in (0..rows as Row).filter(is_admitted) {
@@ -211,7 +241,7 @@ impl Filter {
                 }
             }
         }
-        Mask { count: bitset::count(&bits), bits: Some(bits) }
+        Selection::Mask(Mask::new(&segment.reader, bits).into())
     }
 }
 

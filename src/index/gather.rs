@@ -1,8 +1,8 @@
 //! Searches the segments of a snapshot in turn, and merges what they find.
 
 use std::slice;
-use std::sync::Arc;
 
+use super::filter::{Filter, Selection};
 use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
 use super::snapshot::Snapshot;
@@ -10,8 +10,7 @@ use crate::plan::effort::Aim;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
 use crate::search::{Scored, Work};
-use crate::segment::{self, Admitted, Listed, Segment, SegmentSearch};
-use crate::space::Admit;
+use crate::segment::{self, Admitted, Segment, SegmentSearch};
 use crate::{Object, Result};
 
 /// The k with which a radius search starts. It costs little more than k = 10, and the controller
@@ -73,10 +72,26 @@ impl Hits {
     }
 }
 
+impl Snapshot {
+    /// The rows of each segment that are live and that `filter` admits. Empty if that is all rows.
+    #[inline]
+    pub(super) fn select(&self, filter: Option<&Filter>) -> Vec<Selection> {
+        if filter.is_none() && self.segments.iter().all(|segment| segment.meta.deleted == 0) {
+            return Vec::new();
+        }
+        self.segments
+            .iter()
+            .map(|segment| Selection::new(filter, segment, &self.manifest))
+            .collect()
+    }
+}
+
 /// The searches of a group of queries, which share any scans that they need.
 pub(super) struct Search<'a> {
     pub snapshot: &'a Snapshot,
     pub options: &'a SearchOptions,
+    /// The result of [`Snapshot::select`], or the rows of one group of `same`.
+    pub selections: &'a [Selection],
     pub monitor: &'a Monitor,
 }
 
@@ -99,12 +114,13 @@ impl Search<'_> {
         // others.
         for &place in &self.snapshot.by_size {
             self.with_admitted(place, |segment, admitted| {
-                if admitted.count == 0 {
+                let count = admitted.count(segment);
+                if count == 0 {
                     return;
                 }
                 let mut unanswered = Vec::new();
                 for (query, hits) in queries.iter().zip(&mut *all) {
-                    hits.rows += admitted.count;
+                    hits.rows += count;
                     let before = hits.work.distances;
                     let found = self.by_method(segment, admitted, query, hits);
                     self.note_scan(segment, hits.work.distances - before, hits);
@@ -144,25 +160,15 @@ impl Search<'_> {
 
     /// Calls `search` with a segment and its admitted rows.
     #[inline]
-    fn with_admitted(&self, place: usize, search: impl FnOnce(&Segment, Admitted)) {
-        let segment: &Arc<Segment> = &self.snapshot.segments[place];
-        let text_ids = self.snapshot.manifest.text_ids;
-        let filter = self.options.filter.as_ref();
-        let masked = filter.map(|filter| (filter, filter.mask(segment, &self.snapshot.manifest)));
-        let admits = |row| match &masked {
-            Some((filter, mask)) => filter.admits(mask, segment, row, text_ids),
-            None => segment.is_live(row),
-        };
-        let rejects_some = filter.is_some() || segment.meta.deleted > 0;
-        let mask = masked.as_ref().map(|(_, mask)| mask);
-        let admitted = Admitted {
-            admits: rejects_some.then_some(&admits as Admit),
-            count: mask.map_or(segment.live(), |mask| mask.count),
-            listed: mask.map_or(Listed::Live, |mask| {
-                mask.bits.as_deref().map_or(Listed::Unknown, Listed::Bits)
-            }),
-        };
-        search(segment, admitted);
+    pub fn with_admitted<T>(
+        &self,
+        place: usize,
+        search: impl FnOnce(&Segment, Admitted) -> T,
+    ) -> T {
+        let segment = &self.snapshot.segments[place];
+        let (filter, text_ids) = (self.options.filter.as_ref(), self.snapshot.manifest.text_ids);
+        let selection = self.selections.get(place).unwrap_or(&Selection::All);
+        selection.with(filter, segment, text_ids, |admitted| search(segment, admitted))
     }
 
     /// The k to start with in a segment that has `rows` admitted rows. If there are k hits already,
@@ -194,7 +200,11 @@ impl Search<'_> {
         let search = SegmentSearch { segment, query, admitted, aim, settings, bound, monitor };
         let most = k.min(segment.live());
         let is_exact = segment.reader.method.is_exact();
-        let first = if is_exact { most } else { self.first_wanted(hits, admitted.count).min(most) };
+        let first = if is_exact {
+            most
+        } else {
+            self.first_wanted(hits, admitted.count(segment)).min(most)
+        };
         search.by_method(first, most, &mut hits.work)
     }
 }

@@ -5,13 +5,13 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
+use super::batch::Batch;
 use super::gather::Search;
 use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
 use super::snapshot::{Address, Index};
 use crate::progress::Monitor;
 use crate::row::Ordinal;
-use crate::search::scan;
 use crate::{Error, Id, Object, Result};
 
 /// The target size of a block's results: about a million neighbours. A block is searched in storage
@@ -66,7 +66,8 @@ impl Answers {
 
 impl Index {
     /// Finds the neighbours of every live object: the k-NN graph or, with a radius, all pairs
-    /// within the radius. A filter restricts the neighbours, not the objects searched for.
+    /// within the radius. A filter restricts the neighbours, not the objects searched for. With
+    /// [`SearchOptions::same`], an object finds only objects that have its own values.
     ///
     /// This call reads the objects once to verify their checksums. The iterator then searches one
     /// block of objects at a time, on the current rayon pool.
@@ -147,19 +148,18 @@ impl Join {
     }
 
     /// Finds `k + 1` neighbours and removes the object itself, so the group can share one filter.
-    fn search(&self, group: &[(u64, Address)]) -> Vec<Answer> {
+    fn search(&self, search: &Search, group: &[(u64, Address)]) -> Vec<Answer> {
         let Self { index, options, includes_self, .. } = self;
         let snapshot = &*index.0;
         let check = |&(position, address): &(u64, Address)| {
             snapshot.check_query(index.object_at(address), position)
         };
         let Ok(queries) = group.iter().map(check).collect::<Result<Vec<_>>>() else {
-            let alone =
-                |one: &(u64, Address)| check(one).and_then(|_| self.search(&[*one]).remove(0));
+            let alone = |one: &(u64, Address)| {
+                check(one).and_then(|_| self.search(search, &[*one]).remove(0))
+            };
             return group.iter().map(alone).collect();
         };
-        let wider = if *includes_self { options.clone() } else { options.one_more() };
-        let search = Search { snapshot, options: &wider, monitor: &self.monitor };
         let Ok(all) = search.group(&queries) else {
             return group.iter().map(|_| Err(Error::Cancelled)).collect();
         };
@@ -173,7 +173,7 @@ impl Join {
             }
             index.check_distances(query, &found, position)?;
             if *includes_self {
-                self.put_first(address, &id, query, &mut found.found);
+                self.put_first(search, address, &id, query, &mut found.found);
             }
             Ok((id, found))
         });
@@ -181,17 +181,21 @@ impl Join {
     }
 
     /// Makes an object its own first neighbour, whether or not the search found it.
-    fn put_first(&self, address: Address, id: &Id, object: &Object, found: &mut Vec<Neighbor>) {
+    fn put_first(
+        &self,
+        search: &Search,
+        address: Address,
+        id: &Id,
+        object: &Object,
+        found: &mut Vec<Neighbor>,
+    ) {
         if let Some(at) = found.iter().position(|neighbor| neighbor.id == *id) {
             return found[..=at].rotate_right(1);
         }
-        let SearchOptions { k, radius, filter, .. } = &self.options;
-        let manifest = &self.index.0.manifest;
+        let SearchOptions { k, radius, .. } = &self.options;
         let segment = &self.index.0.segments[address.place];
         let distance = segment.reader.table.scorer(object).precise(address.row);
-        let is_admitted = filter.as_ref().is_none_or(|filter| {
-            filter.admits(&filter.mask(segment, manifest), segment, address.row, manifest.text_ids)
-        });
+        let is_admitted = search.with_admitted(address.place, |_, rows| rows.contains(address.row));
         if is_admitted && radius.is_none_or(|radius| distance <= radius) {
             found.truncate(k - 1);
             found.insert(0, Neighbor { id: id.clone(), distance });
@@ -206,15 +210,22 @@ impl Join {
         let answers = Answers { by_position: BTreeMap::new(), bytes: 0, end: self.searched };
         let answers = Mutex::new(answers);
         let lock = || answers.lock().unwrap_or_else(PoisonError::into_inner);
-        block.par_chunks(block.len().div_ceil(threads).clamp(1, scan::GROUP)).for_each(|group| {
+        let options =
+            &if self.includes_self { self.options.clone() } else { self.options.one_more() };
+        let batch = Batch { snapshot: &self.index.0, options, monitor: &self.monitor };
+        let same = self.index.0.same(options).expect("the options were checked");
+        let values = |at: usize| (block[at].0, self.index.values_at(block[at].1, &same));
+        let searched = batch.run(block.len(), values, |search, group| {
             let end = lock().end;
-            let group: Vec<_> = group.iter().copied().filter(|one| one.0 < end).collect();
+            let group: Vec<_> =
+                group.iter().map(|&at| block[at]).filter(|one| one.0 < end).collect();
             if !group.is_empty() {
-                let found = self.search(&group);
+                let found = self.search(search, &group);
                 let mut answers = lock();
                 group.iter().zip(found).for_each(|(one, answer)| answers.insert(one.0, answer));
             }
         });
+        searched.expect("stored values have the types of their attributes");
         let Answers { by_position, bytes, .. } =
             answers.into_inner().unwrap_or_else(PoisonError::into_inner);
         self.ready.extend(by_position.into_values());

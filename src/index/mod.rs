@@ -1,6 +1,7 @@
 //! The public API of the engine: an [`Index`] searches, and a [`Writer`] makes changes.
 
 mod attributes;
+mod batch;
 mod catalog;
 mod config;
 #[cfg(feature = "testing")]

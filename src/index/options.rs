@@ -188,6 +188,7 @@ pub struct SearchOptions {
     pub(super) settings: Settings,
     pub(super) radius: Option<f32>,
     pub(super) filter: Option<Filter>,
+    pub(super) same: Vec<String>,
     pub(crate) monitor: Monitor,
 }
 
@@ -200,6 +201,7 @@ impl SearchOptions {
             settings: Settings::default(),
             radius: None,
             filter: None,
+            same: Vec::new(),
             monitor: Monitor::default(),
         }
     }
@@ -239,6 +241,17 @@ impl SearchOptions {
     /// Finds only objects that the filter admits.
     pub fn filter(self, filter: Filter) -> Self {
         Self { filter: Some(filter), ..self }
+    }
+
+    /// Finds only objects that have the same value of this attribute as the query. Call it again
+    /// for each further attribute. A missing value equals nothing, as in SQL.
+    ///
+    /// [`Index::search_batch_with`](crate::Index::search_batch_with) takes the queries' values.
+    /// [`Index::search_id`](crate::Index::search_id) and [`Index::join`](crate::Index::join) use
+    /// the stored values. The other searches have no values, and fail.
+    pub fn same(mut self, attribute: &str) -> Self {
+        self.same.push(attribute.to_owned());
+        self
     }
 
     /// Sets a progress callback, which is called from any thread every few milliseconds, so a short

@@ -1,17 +1,16 @@
 //! The search methods of [`Index`], and the validation of their queries, options and results.
 
-use rayon::prelude::*;
-
+use super::batch::Batch;
 use super::gather::Search;
 use super::neighbors::Neighbors;
 use super::options::SearchOptions;
 use super::snapshot::{Index, Snapshot};
+use crate::attribute::find;
 use crate::method;
 use crate::plan::effort::{Aim, Demand, Plan};
-use crate::search::scan;
 use crate::settings::{Setting, Values};
 use crate::space::{Similarity, check_object, terms};
-use crate::{Error, Id, Object, Result};
+use crate::{Attribute, Error, Id, Object, Result, Value, ValueType};
 
 /// Every method accepts `effort`, so error messages list it with the method's own settings.
 const EFFORT: Setting =
@@ -43,11 +42,15 @@ impl Index {
         query: impl Into<Object<'q>>,
         options: &SearchOptions,
     ) -> Result<Neighbors> {
+        if !options.same.is_empty() {
+            return self.search_batch([query], options).map(|mut all| all.remove(0));
+        }
         let snapshot = &*self.0;
         snapshot.check(options)?;
         let query = &snapshot.check_query(query.into(), 0)?;
         let monitor = &options.start_job();
-        let found = Search { snapshot, options, monitor }.one(query)?;
+        let selections = &snapshot.select(options.filter.as_ref());
+        let found = Search { snapshot, options, selections, monitor }.one(query)?;
         self.check_distances(query, &found, 0).map(|()| found)
     }
 
@@ -68,8 +71,13 @@ impl Index {
     pub fn search_id(&self, id: impl Into<Id>, options: &SearchOptions) -> Result<Neighbors> {
         self.0.check(options)?;
         let id = id.into();
-        let object = self.get(&id).ok_or_else(|| Error::UnknownId(id.clone()))?;
-        Ok(self.search(object, &options.one_more())?.without(&id, options.k))
+        let address = self.locate(&id).ok_or_else(|| Error::UnknownId(id.clone()))?;
+        let query = (self.object_at(address), self.values_at(address, &self.0.same(options)?));
+        let found = match &options.same[..] {
+            [] => self.search(query.0, &options.one_more())?,
+            _ => self.search_batch_with([query], &options.one_more())?.remove(0),
+        };
+        Ok(found.without(&id, options.k))
     }
 
     /// Searches for many queries in parallel, on the current rayon pool. Scans are faster than with
@@ -93,18 +101,50 @@ impl Index {
         queries: impl IntoIterator<Item = impl Into<Object<'q>>>,
         options: &SearchOptions,
     ) -> Result<Vec<Neighbors>> {
+        self.search_batch_with(queries.into_iter().map(|query| (query, Vec::new())), options)
+    }
+
+    /// Like [`Index::search_batch`], but each query comes with a value for each attribute of
+    /// [`SearchOptions::same`], and finds only objects that have those values.
+    ///
+    /// # Errors
+    ///
+    /// The errors of [`Index::search_batch`]. [`Error::Query`] also if a query has too few or too
+    /// many values, or a value of the wrong type.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, SearchOptions, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let mut writer = Writer::create(&folder, &BuildOptions::new("leven"))?;
+    /// writer.insert_with("a", "café", [("lang", "fr")])?;
+    /// writer.insert_with("b", "caffè", [("lang", "it")])?;
+    /// let queries = [("cafe", vec!["it".into()]), ("cafe", vec!["fr".into()])];
+    /// let found = writer.commit()?.search_batch_with(queries, &SearchOptions::new(1).same("lang"))?;
+    /// assert_eq!([&found[0][0].id, &found[1][0].id], [&"b".into(), &"a".into()]);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn search_batch_with<'q>(
+        &self,
+        queries: impl IntoIterator<Item = (impl Into<Object<'q>>, Vec<Value>)>,
+        options: &SearchOptions,
+    ) -> Result<Vec<Neighbors>> {
         let snapshot = &*self.0;
         snapshot.check(options)?;
-        let numbered = queries.into_iter().zip(0..);
-        let queries =
-            numbered.map(|(query, position)| snapshot.check_query(query.into(), position));
-        let queries = queries.collect::<Result<Vec<_>>>()?;
-        let size = queries.len().div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
-        let search = Search { snapshot, options, monitor: &options.start_job() };
-        // Each task takes one group, so that all threads finish at about the same time.
-        let groups = queries.par_chunks(size).with_max_len(1);
-        let found = groups.map(|group| search.group(group)).collect::<Result<Vec<_>>>()?;
-        let all: Vec<Neighbors> = found.into_iter().flatten().collect();
+        let checked = queries.into_iter().zip(0..).map(|((query, values), position)| {
+            Ok((snapshot.check_query(query.into(), position)?, values))
+        });
+        let (queries, values): (Vec<Object>, Vec<Vec<Value>>) = checked.collect::<Result<_>>()?;
+        let batch = Batch { snapshot, options, monitor: &options.start_job() };
+        let values = |at: usize| (at as u64, values[at].clone());
+        let groups = batch.run(queries.len(), values, |search, group| {
+            let found =
+                search.group(&Vec::from_iter(group.iter().map(|&at| queries[at].borrowed())));
+            Ok(Vec::from_iter(group.iter().copied().zip(found?)))
+        })?;
+        let mut all =
+            Vec::from_iter(groups.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten());
+        all.sort_by_key(|&(at, _)| at);
+        let all: Vec<Neighbors> = all.into_iter().map(|(_, found)| found).collect();
         for ((query, found), position) in queries.iter().zip(&all).zip(0..) {
             self.check_distances(query, found, position)?;
         }
@@ -194,8 +234,21 @@ impl Snapshot {
             .map_err(|problem| Error::Query { position, problem })
     }
 
+    /// The attributes of [`SearchOptions::same`].
+    pub(super) fn same(&self, options: &SearchOptions) -> Result<Vec<&Attribute>> {
+        let attributes = &self.manifest.attributes;
+        let named = options.same.iter().map(|name| match &attributes[find(attributes, name)?] {
+            Attribute { name, value_type: Some(ValueType::Tags) } => {
+                Err(format!("{name:?} holds lists of tags, which cannot be compared"))
+            }
+            attribute => Ok(attribute),
+        });
+        named.collect::<Result<_, _>>().map_err(Error::Setting)
+    }
+
     pub(super) fn check(&self, options: &SearchOptions) -> Result<()> {
         options.filter.iter().try_for_each(|filter| filter.check(&self.manifest.attributes))?;
+        self.same(options)?;
         self.segments.iter().try_for_each(|segment| segment.reader.check_lengths())?;
         let problem = match (options.aim, options.radius) {
             _ if options.k == 0 => "k is 0, but must be at least 1".to_owned(),

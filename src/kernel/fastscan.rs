@@ -37,6 +37,9 @@ pub(crate) const MAX_BITS: usize = 4;
 /// For each number of bits, the best step for quantising a standard normal value (Max, 1960). The
 /// dimensions of `r` are roughly normal, because codes are rotated at random.
 const LEVEL_STEPS: [f32; MAX_BITS] = [1.596, 0.9957, 0.586, 0.3352];
+/// The root mean square of the part of `s` that does not follow `r`. For signs it is
+/// `sqrt(1 - 2 / pi)`, and for more bits it is about the same, because levels are 2 apart.
+const LEVEL_ERROR: f32 = 0.6;
 /// Makes a residual of 0 round down. It is smaller than any other residual, measured in steps.
 const BELOW_A_TIE: f32 = 1e-3;
 
@@ -221,14 +224,40 @@ impl Tables {
         to_centre: f32,
         bound: f32,
     ) -> ([f32; MAX_DEGREE], u64) {
-        let (numbers, mut planes) = block.split_at(SIGNS_OFFSET);
+        let (numbers, planes) = block.split_at(SIGNS_OFFSET);
+        apply(simd, numbers, self.planes_dot_query(simd, planes), to_centre, bound)
+    }
+
+    /// A mask of the slots that pass either of two tests. A test is a number of standard errors and
+    /// a bound, and a slot passes if its estimate is less than that many errors above the bound.
+    #[inline(always)]
+    pub fn may_be_within<S: Simd>(
+        &self,
+        simd: S,
+        block: &[u8],
+        to_centre: f32,
+        tests: [(f32, f32); 2],
+    ) -> u64 {
+        let (numbers, planes) = block.split_at(SIGNS_OFFSET);
+        let [first, second] = self.planes_dot_query(simd, planes);
+        let error = LEVEL_ERROR * to_centre.max(0.0).sqrt();
+        let mut passed = 0;
+        for (errors, bound) in tests {
+            let dots = [first + errors * error, second + errors * error];
+            passed |= apply(simd, numbers, dots, to_centre, bound).1;
+        }
+        passed
+    }
+
+    #[inline(always)]
+    fn planes_dot_query<S: Simd>(&self, simd: S, mut planes: &[u8]) -> [f32x16<S>; 2] {
         let mut dots = [f32x16::splat(simd, 0.0); 2];
         while let Some((signs, lower)) = planes.split_at_checked(size_of_val(&self.entries[..])) {
             let [first, second] = self.signs_dot_query(simd, signs);
             dots = [dots[0].mul_add(2.0, first), dots[1].mul_add(2.0, second)];
             planes = lower;
         }
-        apply(simd, numbers, dots, to_centre, bound)
+        dots
     }
 
     /// `s.q` of one plane, for the first sixteen slots and for the others.

@@ -71,6 +71,13 @@ pub(crate) fn pack_all<'a>(
     }
 }
 
+/// Adds a term to the distances of each code in `panels`. A distance must still fit an `i32`.
+pub(crate) fn add_to_squares(panels: &mut [u32], width: usize, terms: &[u32]) {
+    for (panel, terms) in panels.chunks_mut(panel_words(width)).zip(terms.chunks(LANES)) {
+        panel.iter_mut().zip(terms).for_each(|(square, term)| *square += term);
+    }
+}
+
 /// A code of a multiple of 16 bytes, ready to be compared with panels.
 #[derive(Clone, Copy)]
 pub(crate) struct Probe<'a> {

@@ -1,5 +1,6 @@
 //! What a method is: how it is named, built, opened and searched.
 
+use super::lists::CodedLists;
 use super::streaming::Streaming;
 use crate::Result;
 use crate::build::BuildContext;
@@ -146,6 +147,16 @@ pub(crate) trait Method: Send + Sync {
     /// Other methods just return, and the controller starts a new search if it needs one.
     fn search(&self, context: &mut SearchContext, again: Again);
 
+    /// The method's lists, which a filtered search can use instead of the method itself.
+    fn lists(&self) -> Option<&CodedLists> {
+        None
+    }
+
+    /// Whether a build adds lists to the method's own structure. An old segment may lack them.
+    fn has_separate_lists(&self) -> bool {
+        false
+    }
+
     /// Whether the results equal a scan's at every effort.
     fn is_exact(&self) -> bool {
         false
@@ -173,6 +184,25 @@ pub(crate) trait Method: Send + Sync {
 
     /// Runs the checks that opening skips because they read the sections' contents.
     fn verify(&self) -> Result<(), Fault>;
+}
+
+/// Lists on their own. The effort controls their stopping rule, whatever the method's effort means.
+impl Method for CodedLists {
+    fn search(&self, context: &mut SearchContext, again: Again) {
+        self.search_adaptive(context, again);
+    }
+
+    fn least_effort(&self, _: usize) -> usize {
+        Self::LEAST_EFFORT
+    }
+
+    fn spends_on_rejected_rows(&self) -> bool {
+        true
+    }
+
+    fn verify(&self) -> Result<(), Fault> {
+        self.check()
+    }
 }
 
 /// Fails unless every one of `numbers`, from the section `name`, is below `end`.

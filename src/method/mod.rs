@@ -9,9 +9,11 @@
 
 mod baseline;
 mod definition;
+mod duplicates;
 pub(crate) mod graph;
 pub(crate) mod inverted;
 pub(crate) mod ivf;
+mod lists;
 pub(crate) mod permutation;
 pub(crate) mod qgram;
 mod registry;
@@ -20,5 +22,6 @@ mod streaming;
 pub(crate) mod vptree;
 
 pub(crate) use definition::{Built, Definition, Heap, Input, Method};
+pub(crate) use lists::CodedLists;
 pub(crate) use registry::{METHODS, NO_INDEX, find};
 pub(crate) use streaming::{Arranged, Assigned};

@@ -8,10 +8,12 @@ use rayon::prelude::*;
 use super::clusters;
 use super::coverage::{self, Observation, PROFILE_K, Profile};
 use super::groups::Labelled;
+use super::hiding::hiding_factor;
 use super::near_duplicates::{MOST_DUPLICATES, without_duplicates};
+use super::pivot_ratios::pivot_ratios;
 use super::sweep::Sweep;
-use crate::format::calibration::{Calibration, Coverage, Curve, Point};
-use crate::method::Method;
+use crate::format::calibration::{Calibration, Coverage, Curve, ListCalibration, Point};
+use crate::method::{CodedLists, Method};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
 use crate::search::{Pager, SegmentView, TestQuery, ground_truth};
@@ -119,7 +121,7 @@ impl Calibrator<'_> {
         let pairs: Vec<Pair> = stored.into_par_iter().zip(labels).map(pair).collect();
         let (coverage, dense) = self.cover(&labelled(&pairs, PROFILE_K), tuned_on)?;
 
-        let mut curves = Vec::new();
+        let (mut curves, mut list_curves) = (Vec::new(), Vec::new());
         for (k, most) in CURVES.into_iter().filter(|&(k, _)| self.measures(k)) {
             let mut labelled = labelled(&pairs[..most.min(pairs.len())], k);
             // A query in a dense cluster is rechecked. Here it would only raise the effort for all.
@@ -128,13 +130,34 @@ impl Calibrator<'_> {
             if labelled.iter().any(is_covered) {
                 labelled.retain(is_covered);
             }
-            curves.push(self.curve(k, &labelled)?);
+            curves.push(self.curve(self.sweep(k), &labelled)?);
+            if let Some(lists) = self.method.lists() {
+                list_curves.push(self.curve(Sweep { method: lists, ..self.sweep(k) }, &labelled)?);
+            }
         }
-        Ok(Calibration { curves, coverage: Some(coverage) })
+        let lists = self.method.lists().map(|lists| self.complete(lists, list_curves, &pairs));
+        let lists = lists.transpose()?;
+        Ok(Calibration { curves, coverage: Some(coverage), lists })
+    }
+
+    /// Measures the rest of the calibration of the lists.
+    fn complete(
+        &self,
+        lists: &CodedLists,
+        curves: Vec<Curve>,
+        pairs: &[Pair],
+    ) -> Result<ListCalibration> {
+        let queries: Vec<&TestQuery> = pairs.iter().map(|pair| &pair.stored).collect();
+        let deepest = &queries[..queries.len().min(GREATEST_K_QUERIES)];
+        let pivot_ratios = pivot_ratios(self.segment, lists, deepest, self.row_of);
+        let calibration = ListCalibration { curves, pivot_ratios, hiding_factor: 1.0 };
+        let hiding_factor =
+            hiding_factor(self.sweep(PROFILE_K), lists, &queries, &calibration, self.pager)?;
+        Ok(ListCalibration { hiding_factor, ..calibration })
     }
 
     fn sweep(&self, k: usize) -> Sweep<'_> {
-        Sweep { segment: self.segment, method: self.method, k, monitor: self.monitor }
+        Sweep { segment: self.segment, method: self.method, k, filter: None, monitor: self.monitor }
     }
 
     /// The coverage, and the queries that are in dense clusters.
@@ -149,7 +172,8 @@ impl Calibrator<'_> {
         let answers = sweep.answers(labelled, effort)?;
         let observations = labelled.iter().zip(&answers).filter_map(|(item, answer)| {
             let profile = Profile::of(&answer.found, self.segment.space)?;
-            Some((item, Observation { profile, recall: answer.recall }))
+            let truth = Profile::of(&item.query.neighbours, self.segment.space).unwrap_or(profile);
+            Some((item, Observation { profile, truth, recall: answer.recall }))
         });
         let of_new = observations.clone().filter(|(item, _)| item.as_new).map(|(_, seen)| seen);
         let coverage = coverage::measure(&of_new.collect::<Vec<_>>(), tuned_on);
@@ -179,10 +203,10 @@ impl Calibrator<'_> {
     }
 
     /// Measures one curve. Its recall stays below 1, since no finite sample can show that.
-    fn curve(&self, k: usize, labelled: &[Labelled]) -> Result<Curve> {
+    fn curve(&self, sweep: Sweep, labelled: &[Labelled]) -> Result<Curve> {
+        let k = sweep.k;
         let scans = if k == GREATEST_K { GREATEST_K_SCANS } else { 1.0 };
-        let steps =
-            self.sweep(k).run(labelled, HIGHEST_RECALL, scans * self.segment.scan_cost())?;
+        let steps = sweep.run(labelled, HIGHEST_RECALL, scans * self.segment.scan_cost())?;
         let ceiling = 1.0 - 0.5 / (labelled.len() * k) as f32;
         let mut recall = 0.0f32;
         let points = steps.into_iter().map(|step| {

@@ -12,12 +12,18 @@
 //!
 //! A search with its own effort or settings promises no recall, and skips the first and the third
 //! question. A scan takes over as soon as further passes would cost a good part of a scan.
+//!
+//! A filtered search may use the segment's lists instead, from the start or as soon as they are
+//! cheaper than another pass. Their stopping rule adapts to the filter and to far queries, so the
+//! first question is skipped, and the third is only about dense clusters. For that reason a
+//! graph also hands its far queries over to the lists, with or without a filter.
 
 use super::coverage::PROFILE_K;
-use super::effort::{Demand, Need, Plan, Planner, look_up};
+use super::effort::{Demand, ListPlan, Need, Plan, Planner, REJECTED_MARGIN, look_up};
 use super::recheck::{Increase, Recheck};
 use crate::row::Ordinal;
-use crate::search::{Explored, SampleRate, Scored};
+use crate::search::{Explored, Scored, Spread};
+use crate::space::SampleRate;
 
 /// When a pass falls short and nothing tells by how much, the effort, the depth or k grows by this
 /// factor. All earlier passes together then cost only a third of the last one.
@@ -55,6 +61,8 @@ pub(crate) struct Pass {
     /// The pass gives up when it meets more of those rows than this.
     pub rejected_limit: usize,
     pub distrusts_codes: bool,
+    /// Set if the pass searches the lists instead of the method.
+    pub pivot_ratio: Option<f32>,
 }
 
 /// The state of a search after a pass.
@@ -101,28 +109,34 @@ pub(crate) struct Controller<'a> {
     /// The admitted rows that a walk with a fixed effort must meet. The first pass sets it.
     least_admitted: Option<usize>,
     recheck: Option<Recheck<'a>>,
+    /// The search of the lists that can still take over from the method.
+    lists: Option<ListPlan>,
 }
 
 impl<'a> Controller<'a> {
     /// Plans the first pass. `None` if the segment should be scanned instead.
     #[inline]
     pub fn new(planner: Planner<'a>, demand: Demand, most: usize, bound: f32) -> Option<Self> {
-        let Plan::Method { effort } = planner.plan(&demand) else { return None };
+        let (effort, pivot_ratio) = match planner.plan(&demand) {
+            Plan::Method { effort } => (effort, None),
+            Plan::Lists(lists) => (lists.effort, Some(lists.pivot_ratio)),
+            Plan::Scan => return None,
+        };
         let recall = planner.promised_recall(&demand);
         // A profile needs ten rows, whatever k and the bound are. A method that prunes by the bound
         // would pay too much for them, and has no codes that a dense cluster could defeat.
         let needs_profile = recall.is_some()
             && planner.calibration.coverage.is_some()
             && !planner.method.prunes_by_bound();
-        let is_sampled = recall.is_some() && demand.rejects_some;
+        let is_sampled = recall.is_some() && demand.rejects_some && pivot_ratio.is_none();
         let pass = Pass {
             k: if needs_profile { demand.k.max(PROFILE_K) } else { demand.k },
             effort,
             bound: if needs_profile { f32::INFINITY } else { bound },
-            sample_rate: is_sampled
-                .then(|| SampleRate::for_selectivity(planner.selectivity(&demand))),
+            sample_rate: is_sampled.then(|| SampleRate::for_selectivity(planner.density(&demand))),
             rejected_limit: 0,
             distrusts_codes: false,
+            pivot_ratio,
         };
         let mut controller = Self {
             planner,
@@ -135,8 +149,9 @@ impl<'a> Controller<'a> {
             spent: 0.0,
             least_admitted: None,
             recheck: None,
+            lists: pivot_ratio.is_none().then(|| planner.plan_lists(&demand, true)).flatten(),
         };
-        controller.set_depth(planner.depth(&demand).max(pass.k as f32));
+        controller.set_depth(planner.depth(&demand, REJECTED_MARGIN).max(pass.k as f32));
         Some(controller)
     }
 
@@ -154,7 +169,19 @@ impl<'a> Controller<'a> {
             Some(rate) => self.check_depth(outcome, rate, ran_out),
             None => (ran_out || self.met_too_few(outcome)).then(|| self.widen()),
         };
-        verdict.or_else(|| self.check_coverage(outcome)).unwrap_or_else(|| self.check_k(outcome))
+        match verdict.or_else(|| self.check_coverage(outcome)) {
+            Some(Verdict::Scan) => self.turn_to_lists().unwrap_or(Verdict::Scan),
+            verdict => verdict.unwrap_or_else(|| self.check_k(outcome)),
+        }
+    }
+
+    fn turn_to_lists(&mut self) -> Option<Verdict> {
+        let ListPlan { effort, pivot_ratio, .. } = self.lists.take()?;
+        let pivot_ratio = Some(pivot_ratio);
+        self.pass =
+            Pass { effort, pivot_ratio, sample_rate: None, distrusts_codes: false, ..self.pass };
+        self.recheck = None;
+        Some(Verdict::Restart)
     }
 
     fn set_depth(&mut self, depth: f32) {
@@ -164,14 +191,19 @@ impl<'a> Controller<'a> {
             SPARE_REJECTED.saturating_add((REJECTED_EXCESS * expected) as usize);
     }
 
-    /// Whether a pass of this cost keeps the search within `budget`, a share of a scan's cost.
+    /// Whether a pass of this cost keeps the search within `budget`, a share of a scan's cost, and
+    /// is cheaper than turning to the lists.
     fn affords(&self, cost: f32, budget: f32) -> bool {
         self.spent + cost < budget * self.planner.scan_cost(&self.demand)
+            && self.lists.is_none_or(|lists| cost < lists.cost)
     }
 
     /// The effort of the last pass, as the method applied it.
     fn applied_effort(&self) -> usize {
-        self.pass.effort.max(self.planner.method.least_effort(self.pass.k))
+        match self.pass.pivot_ratio {
+            Some(_) => self.pass.effort,
+            None => self.pass.effort.max(self.planner.method.least_effort(self.pass.k)),
+        }
     }
 
     /// The results that the caller's bound allows.
@@ -241,14 +273,27 @@ impl<'a> Controller<'a> {
     /// Plans a recheck if the curves do not cover the query and its results have not settled.
     #[inline]
     fn check_coverage(&mut self, outcome: &Outcome) -> Option<Verdict> {
-        let cost = outcome.cost;
+        let (found, cost) = ((outcome.nearest, outcome.distances), outcome.cost);
         let (recheck, increase) = match self.recheck.take() {
-            None => Recheck::new(self.planner, self.recall?, self.depth, self.bound, outcome)?,
+            None => {
+                let depth = self.pass.pivot_ratio.is_none().then_some(self.depth);
+                let selectivity = self.planner.selectivity(&self.demand);
+                Recheck::new(self.planner, (self.recall?, selectivity), depth, self.bound, found)?
+            }
             Some(mut recheck) => {
                 let affords = |growth: f32| self.affords(growth * cost, LIKELY_BUDGET);
-                recheck.compare(outcome, affords).map(|increase| (recheck, increase))?
+                recheck.compare(found, affords).map(|increase| (recheck, increase))?
             }
         };
+        if recheck.is_for_far_results() && self.planner.method.has_separate_lists() {
+            // A walk may be stuck in the wrong cluster, where more effort only finds the same rows.
+            let spread = self.demand.spread.or((!self.demand.rejects_some).then_some(Spread::FULL));
+            self.lists = self.planner.plan_lists(&Demand { spread, ..self.demand }, true);
+            if let Some(verdict) = self.turn_to_lists() {
+                self.pass.distrusts_codes = true;
+                return Some(verdict);
+            }
+        }
         self.recheck = Some(recheck);
         let Increase { growth, least, is_likely_last } = increase;
         let need = Need {

@@ -114,23 +114,26 @@ impl Profile {
 #[derive(Clone, Copy)]
 pub(super) struct Observation {
     pub profile: Profile,
+    /// The profile of the true neighbours.
+    pub truth: Profile,
     pub recall: f32,
 }
 
 /// The coverage of the curves that are measured on these queries.
 pub(super) fn measure(observations: &[Observation], tuned_on: Option<u32>) -> Coverage {
-    let sorted = |of: fn(Profile) -> f32| {
+    let sorted = |of: fn(&Observation) -> f32| {
         // `max` also turns NaN into 0.
-        let values = observations.iter().map(|seen| (of(seen.profile).max(0.0), seen.recall));
+        let values = observations.iter().map(|seen| (of(seen).max(0.0), seen.recall));
         let mut values: Vec<(f32, f32)> = values.collect();
         values.sort_by(|a, b| a.0.total_cmp(&b.0));
         values
     };
-    let distances = sorted(|profile| profile.distance);
+    // A search that ends in the wrong cluster must not make its distances look ordinary.
+    let distances = sorted(|seen| seen.truth.distance);
     let furthest = distances.last().map_or(0.0, |&(distance, _)| distance);
     Coverage {
-        least_distance: dense_threshold(&distances, &DENSE_DISTANCE),
-        least_spread: dense_threshold(&sorted(|profile| profile.spread), &DENSE_SPREAD),
+        least_distance: dense_threshold(&sorted(|seen| seen.profile.distance), &DENSE_DISTANCE),
+        least_spread: dense_threshold(&sorted(|seen| seen.profile.spread), &DENSE_SPREAD),
         greatest_distance: FAR_MARGIN * furthest.min(OUTLIER * quantile(&distances, NEARLY_ALL)),
         tuned_on,
     }

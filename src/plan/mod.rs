@@ -11,8 +11,10 @@ mod cost;
 mod coverage;
 pub(crate) mod effort;
 mod groups;
+mod hiding;
 mod memory;
 mod near_duplicates;
+mod pivot_ratios;
 mod recheck;
 mod sweep;
 #[cfg(test)]

@@ -3,10 +3,9 @@
 //! No measurement says what effort such a query needs. So the search continues with more and more
 //! effort, without trusting codes, until a pass agrees with the pass before it.
 
-use super::controller::Outcome;
 use super::coverage::{PROFILE_K, Profile, Uncovered};
 use super::effort::{Need, Planner, look_up};
-use crate::format::calibration::Curve;
+use crate::format::calibration::{Coverage, Curve};
 use crate::row::Ordinal;
 use crate::search::Scored;
 
@@ -45,6 +44,7 @@ pub(super) struct Recheck<'a> {
     curves: &'a [Curve],
     recall: f32,
     reason: Uncovered,
+    is_far: bool,
     is_deep_in_cluster: bool,
     /// The results of the last pass, and the true distances behind them.
     nearest: Vec<Scored<Ordinal>>,
@@ -55,31 +55,46 @@ pub(super) struct Recheck<'a> {
 
 impl<'a> Recheck<'a> {
     /// Starts a recheck after a first pass that was planned for `depth`, and says how much harder
-    /// the next pass should try. `None` if the curves cover the query.
+    /// the next pass should try. `None` if the curves cover the query. A search of the lists has
+    /// no depth, and its stopping rule serves out-of-distribution queries without a recheck.
     #[inline]
     pub fn new(
         planner: Planner<'a>,
-        recall: f32,
-        depth: f32,
+        (recall, selectivity): (f32, f32),
+        depth: Option<f32>,
         bound: f32,
-        &Outcome { nearest, distances, .. }: &Outcome,
+        (nearest, distances): (&[Scored<Ordinal>], u64),
     ) -> Option<(Self, Increase)> {
-        let curves = &planner.calibration.curves[..];
-        let coverage = planner.calibration.coverage.as_ref()?;
+        let curves = match (depth, &planner.calibration.lists) {
+            (None, Some(lists)) => &lists.curves[..],
+            _ => &planner.calibration.curves[..],
+        };
+        // A filter leaves results that are further away, where distances differ less.
+        let coverage = planner.calibration.coverage?;
+        let coverage = &Coverage { least_spread: coverage.least_spread * selectivity, ..coverage };
         let profile = Profile::of(nearest, planner.segment.space);
-        let is_beyond_curves = curves.last().is_some_and(|last| depth > last.k as f32);
+        let is_beyond_curves = curves.last().is_some_and(|last| depth > Some(last.k as f32));
         let reason = profile.and_then(|profile| profile.uncovered(coverage));
+        let is_far = reason == Some(Uncovered::OutOfDistribution);
         let reason = reason.or(is_beyond_curves.then_some(Uncovered::OutOfDistribution))?;
         // The query's cluster may be in another segment, and this segment then has nothing to add.
         let adds_rows = nearest.first().is_some_and(|first| first.distance() <= bound);
-        if !adds_rows && reason != Uncovered::DenseCluster {
+        if (!adds_rows || depth.is_none()) && reason != Uncovered::DenseCluster {
             return None;
         }
         let is_deep_in_cluster =
             profile.is_some_and(|profile| profile.is_dense_by(DEEP_IN_CLUSTER, coverage));
         let nearest = nearest.to_vec();
-        let recheck =
-            Self { curves, recall, reason, is_deep_in_cluster, nearest, distances, agreed: None };
+        let recheck = Self {
+            curves,
+            recall,
+            reason,
+            is_far,
+            is_deep_in_cluster,
+            nearest,
+            distances,
+            agreed: None,
+        };
         let least = match reason {
             Uncovered::DenseCluster => NOTHING,
             Uncovered::OutOfDistribution => {
@@ -88,6 +103,11 @@ impl<'a> Recheck<'a> {
         };
         let growth = if is_deep_in_cluster { GREATEST_GROWTH } else { recheck.usual_growth() };
         Some((recheck, Increase { growth, least, is_likely_last: true }))
+    }
+
+    /// Whether the reason for the recheck is that the results are unusually far away.
+    pub fn is_for_far_results(&self) -> bool {
+        self.is_far
     }
 
     /// The growth of the effort while no pass has disagreed.
@@ -103,7 +123,7 @@ impl<'a> Recheck<'a> {
     /// whether the search can pay for a pass with some growth.
     pub fn compare(
         &mut self,
-        &Outcome { nearest, distances, .. }: &Outcome,
+        (nearest, distances): (&[Scored<Ordinal>], u64),
         affords: impl Fn(f32) -> bool,
     ) -> Option<Increase> {
         let last = nearest.last().map_or(f32::INFINITY, |last| last.distance());

@@ -7,7 +7,10 @@ use crate::Result;
 use crate::method::Method;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
-use crate::search::{Pager, Request, Scored, SearchContext, SegmentView, TestQuery, Work};
+use crate::search::{
+    ListMask, Pager, Request, Scored, SearchContext, SegmentView, TestQuery, Work,
+};
+use crate::space::Admit;
 
 /// The searches that each thread runs between two progress reports: a few milliseconds of work.
 const REPORT_EVERY: usize = 32;
@@ -40,12 +43,21 @@ pub(super) struct Answer {
     work: Work,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct ListFilter<'a> {
+    pub admit: Admit<'a>,
+    pub mask: &'a ListMask,
+    pub pivot_ratio: f32,
+}
+
 /// Searches of one segment for `k` neighbours.
 #[derive(Clone, Copy)]
 pub(super) struct Sweep<'a> {
     pub segment: SegmentView<'a>,
     pub method: &'a dyn Method,
     pub k: usize,
+    /// If this is set, `method` is the lists, and the filter must reject the queries' own rows.
+    pub filter: Option<ListFilter<'a>>,
     pub monitor: &'a Monitor,
 }
 
@@ -56,8 +68,13 @@ impl Sweep<'_> {
             return Answer { found: Vec::new(), recall: 1.0, work: Work::default() };
         };
         let is_other = |row| query.left_out.binary_search(&row).is_err();
-        let top = self.segment.top_k(wanted.len(), Some(&is_other));
-        let request = Request { held_out: &query.left_out, ..Request::at_effort(effort) };
+        let mut admit = Admit::Test(&is_other);
+        let mut request = Request { held_out: &query.left_out, ..Request::at_effort(effort) };
+        if let Some(filter) = self.filter {
+            (admit, request.list_mask) = (filter.admit, Some(filter.mask));
+            request.pivot_ratio = filter.pivot_ratio;
+        }
+        let top = self.segment.top_k(wanted.len(), Some(admit));
         let mut context =
             SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
         self.method.search(&mut context, &mut |_| false);

@@ -2,14 +2,14 @@
 
 use super::COSTS;
 use super::controller::{Controller, Outcome, Verdict};
-use super::effort::{Aim, Demand, Planner};
+use super::effort::{Aim, Demand, Plan, Planner};
 use crate::Object;
 use crate::format::Fault;
-use crate::format::calibration::{Calibration, Coverage, Curve, Point};
+use crate::format::calibration::{Calibration, Coverage, Curve, ListCalibration, Point};
 use crate::method::Method;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
-use crate::search::{Again, Explored, Scored, SearchContext, SegmentView};
+use crate::search::{Again, Explored, Scored, SearchContext, SegmentView, Spread};
 use crate::settings::Settings;
 use crate::space::{ObjectList, find, table_of};
 
@@ -54,8 +54,11 @@ fn with_planner(can_widen: bool, test: impl FnOnce(Planner)) {
     };
     let coverage =
         Coverage { least_distance: 0.5, greatest_distance: 2.0, least_spread: 0.0, tuned_on: None };
-    let calibration =
-        Calibration { curves: [1, 10, 100, 1000].map(curve).to_vec(), coverage: Some(coverage) };
+    let calibration = Calibration {
+        curves: [1, 10, 100, 1000].map(curve).to_vec(),
+        coverage: Some(coverage),
+        lists: None,
+    };
     test(Planner { segment, method: &Scripted(can_widen), calibration: &calibration });
 }
 
@@ -145,6 +148,57 @@ fn rejected_rows_before_the_results_deepen_the_search() {
         assert!(matches!(judged(45, false), (Verdict::Continue, 250..=251)));
         assert!(matches!(judged(45, true), (Verdict::Restart, 200..=201)));
         assert_eq!(judged(5000, false).0, Verdict::Scan);
+    });
+}
+
+/// Adds calibrated lists, whose search costs as much as `passes` first passes of the method.
+fn with_lists(passes: f32, test: impl FnOnce(Planner)) {
+    with_planner(true, |planner| {
+        let point = Point { effort: 50.0, recall: 0.99, cost: passes * PASS };
+        let curves = [10, 1000].map(|k| Curve { k, points: vec![point] }).to_vec();
+        let lists = Some(ListCalibration { curves, pivot_ratios: [1.25; _], hiding_factor: 2.0 });
+        test(Planner {
+            calibration: &Calibration { lists, ..planner.calibration.clone() },
+            ..planner
+        });
+    });
+}
+
+fn filtered(admitted: usize, density: f32, hidden: f32) -> Demand {
+    let spread = Some(Spread { density, hidden, list_work: 1.0 });
+    Demand { spread, ..Demand::plain(Aim::Recall(0.95), 10, admitted, ROWS) }
+}
+
+#[test]
+fn the_filter_decides_between_the_method_the_lists_and_a_scan() {
+    with_lists(3.0, |planner| {
+        let list_effort = |demand| match planner.plan(&demand) {
+            Plan::Lists(lists) => Some(lists.effort),
+            _ => None,
+        };
+        assert_eq!(planner.plan(&filtered(ROWS / 2, 0.5, 0.0)), Plan::Method { effort: 40 });
+        assert!(matches!(list_effort(filtered(ROWS / 20, 0.05, 0.0)), Some(50..=51)));
+        assert!(matches!(list_effort(filtered(ROWS / 20, 1.0, 0.95)), Some(100..=101)));
+        assert_eq!(planner.plan(&filtered(50, 1.0, 0.99)), Plan::Scan);
+        let fixed = Demand { aim: Aim::Effort(7), ..filtered(50, 1.0, 0.99) };
+        assert_eq!(planner.plan(&fixed), Plan::Method { effort: 7 });
+    });
+}
+
+#[test]
+fn a_hidden_query_turns_to_the_lists_and_is_not_rechecked_for_being_far() {
+    with_lists(5.0, |planner| {
+        let controller =
+            &mut Controller::new(planner, filtered(ROWS / 2, 1.0, 0.5), 10, FAR).unwrap();
+        assert_eq!(controller.pass().pivot_ratio, None);
+        let nearest = results(1.0, 10);
+        let hidden = Outcome { rejected: &[0.9; 100], ..outcome(controller, &nearest) };
+        assert_eq!(controller.judge(&hidden), Verdict::Restart);
+        assert_eq!(
+            (controller.pass().pivot_ratio, controller.pass().sample_rate),
+            (Some(1.25), None)
+        );
+        assert_eq!(judge(controller, 100.0, 10), Verdict::Stop(10));
     });
 }
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::list_mask::ListMask;
 use super::pager::Pager;
 use super::top_k::TopK;
 use super::view::SegmentView;
@@ -39,6 +40,10 @@ pub(crate) struct Request<'a> {
     pub held_out: &'a [Row],
     /// Whether the reranker should score far more candidates than their codes suggest.
     pub distrusts_codes: bool,
+    /// In a search of the lists, what the filter's bitmap admits in each list.
+    pub list_mask: Option<&'a ListMask>,
+    /// A search of the lists reads each list whose pivot is within this times the k-th estimate.
+    pub pivot_ratio: f32,
 }
 
 impl Request<'_> {
@@ -50,6 +55,8 @@ impl Request<'_> {
             settings: &NO_SETTINGS,
             held_out: &[],
             distrusts_codes: false,
+            list_mask: None,
+            pivot_ratio: 0.0,
         }
     }
 

@@ -7,6 +7,7 @@
 mod beam;
 mod codes;
 mod context;
+mod list_mask;
 mod pager;
 mod rejected;
 mod rerank;
@@ -26,9 +27,9 @@ mod work;
 
 pub(crate) use codes::{CodeScorer, Codes, Norm};
 pub(crate) use context::{Again, Explored, Request, SearchContext};
+pub(crate) use list_mask::{ListMask, Spread};
 pub(crate) use pager::Pager;
-pub(crate) use rejected::{RejectedSample, SampleRate};
-pub(crate) use rerank::{Candidates, Fidelity, rank_by_codes, rerank};
+pub(crate) use rerank::{Candidates, Fidelity, codes_are_tied, rank_by_codes, rerank};
 pub(crate) use scored::{Scored, ScoredRow, scored_rows};
 pub(crate) use scratch::with_scratch;
 pub(crate) use shortlist::{Shortlist, select_nearest};

@@ -9,40 +9,6 @@
 use crate::row::Row;
 use crate::space::Admit;
 
-/// The multiplier of Fibonacci hashing, 2^32 over the golden ratio. It spreads any run of rows
-/// evenly.
-const HASH_MULTIPLIER: u32 = 0x9e37_79b9;
-
-/// Selects a fixed share of all rows, always the same rows.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct SampleRate {
-    greatest_hash: u32,
-}
-
-impl SampleRate {
-    /// Samples as many rejected rows as there are admitted rows, or every rejected row if they are
-    /// fewer. The sample then takes at most half of a search's work.
-    pub fn for_selectivity(selectivity: f32) -> Self {
-        let share = f64::from(selectivity / (1.0 - selectivity));
-        // The cast saturates.
-        Self { greatest_hash: (share * f64::from(u32::MAX)) as u32 }
-    }
-
-    pub fn is_all(self) -> bool {
-        self.greatest_hash == u32::MAX
-    }
-
-    /// The sampled share, which is above 0 and at most 1.
-    pub fn get(self) -> f32 {
-        (self.greatest_hash as f32 + 1.0) / u32::MAX as f32
-    }
-
-    #[inline(always)]
-    pub fn includes(self, row: Row) -> bool {
-        row.wrapping_mul(HASH_MULTIPLIER) <= self.greatest_hash
-    }
-}
-
 /// The sampled rejected rows that were near enough to enter one search's result.
 pub(crate) struct RejectedSample<'a> {
     admits: Admit<'a>,
@@ -66,7 +32,7 @@ impl<'a> RejectedSample<'a> {
         if self.overflowed {
             return true;
         }
-        if (self.admits)(row) {
+        if self.admits.contains(row) {
             return false;
         }
         self.distances.push(distance);

@@ -177,8 +177,14 @@ impl Candidates for ByCodes<'_> {
     #[inline]
     fn are_tied(&self, earlier: usize, later: usize) -> bool {
         let [earlier, later] = [earlier, later].map(|place| self.candidates[place].distance());
-        later <= (earlier.sqrt() + ROUNDING).powi(2)
+        codes_are_tied(earlier, later)
     }
+}
+
+/// Whether the rounding of byte codes may have put these two squared distances in the wrong order.
+#[inline]
+pub(crate) fn codes_are_tied(earlier: f32, later: f32) -> bool {
+    later <= (earlier.sqrt() + ROUNDING).powi(2)
 }
 
 /// Reranks `candidates`, which hold squared distances between byte codes.

@@ -6,7 +6,7 @@ use super::{Shortlist, Tally, TopK};
 use crate::kernel::counters::CHUNK;
 use crate::random::Random;
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::space::RowFilter;
+use crate::space::{Admit, RowFilter};
 use crate::testkit::check;
 
 #[test]
@@ -14,7 +14,8 @@ fn top_k_keeps_the_nearest_and_of_those_the_first_inserted() {
     check(60, (1..40usize, prop::collection::vec(-5..5i8, 0..100)), |(k, distances)| {
         let ordinals: Vec<Ordinal> = (0..distances.len()).rev().map(Ordinal::new).collect();
         let admits = |row: Row| !row.is_multiple_of(3);
-        let mut top = TopK::new(k, distances.len(), RowOrder::new(&ordinals), Some(&admits));
+        let mut top =
+            TopK::new(k, distances.len(), RowOrder::new(&ordinals), Some(Admit::Test(&admits)));
         let mut wanted = Vec::new();
         for ((&distance, &ordinal), row) in distances.iter().zip(&ordinals).zip(0..) {
             top.offer(distance.into(), row);
@@ -52,7 +53,7 @@ fn selection_keeps_the_best_and_of_those_the_first() {
         for (chunk, counts) in counts.chunks(CHUNK).enumerate() {
             let padded: [u8; CHUNK] =
                 std::array::from_fn(|at| counts.get(at).copied().unwrap_or(0));
-            let filter = RowFilter::new(rows, Some(&admits));
+            let filter = RowFilter::new(rows, Some(Admit::Test(&admits)));
             tally.take(chunk * CHUNK, &padded, 1.0, filter, is_filtered);
         }
         let mut found = Vec::new();

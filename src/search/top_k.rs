@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::rejected::RejectedSample;
 use super::scored::Scored;
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::space::{Admit, Collector, RowFilter};
+use crate::space::{Admit, Collector, RowFilter, SampleRate};
 
 /// Up to this many neighbours are kept in a sorted array, without branches. An insertion touches
 /// the whole array, so a heap is faster for more than two cache lines of them.
@@ -45,6 +45,13 @@ impl<'a> TopK<'a> {
     /// Keeps no row that is further than `bound`.
     pub fn within(self, bound: f32) -> Self {
         Self { bound, ..self }
+    }
+
+    /// Searches a sample of the rejected rows too, and records up to `limit` of them. The method
+    /// sees those rows as admitted.
+    pub fn sampling(self, admit: Admit<'a>, rate: SampleRate, limit: usize) -> Self {
+        let rejected = Some(RejectedSample::new(admit, limit));
+        Self { filter: self.filter.or_sampled(rate), rejected, ..self }
     }
 
     pub fn len(&self) -> usize {

@@ -9,6 +9,7 @@ use super::scored::Scored;
 use super::view::SegmentView;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
+use crate::space::Admit;
 use crate::{Object, Result};
 
 /// The bytes of rows that all queries scan before any query moves on. They fit any machine's page
@@ -78,7 +79,7 @@ fn nearer_among(
     let others: Vec<_> = group.iter().map(is_other).collect();
     let contexts = group.iter().zip(&others).map(|(test, is_other)| {
         let bound = test.neighbours.get(k - 1).map_or(f32::INFINITY, |last| last.distance());
-        let top = segment.top_k(k, Some(is_other)).within(bound);
+        let top = segment.top_k(k, Some(Admit::Test(is_other))).within(bound);
         SearchContext::new(segment, &test.object, Request::at_effort(1), top, Pager::WARM)
     });
     let mut contexts: Vec<SearchContext> = contexts.collect();

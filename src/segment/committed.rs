@@ -3,8 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::mask::{Mask, RecentMasks};
 use super::reader::{NamedSpace, SegmentReader};
-use crate::attribute::CompiledCondition;
+use crate::attribute::{CompiledCondition, RowIds};
 use crate::format::manifest::SegmentMeta;
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab};
@@ -21,12 +22,23 @@ pub(crate) struct Segment {
     pub deleted: Slab<u64>,
     /// The file that stores `deleted`.
     pub deletions: Option<SegmentFile>,
+    recent: RecentMasks,
 }
 
 fn read_deleted(file: &SegmentFile, rows: usize) -> Result<Slab<u64>> {
     let sections = file.reader();
     let bits = sections.array("deleted", rows.div_ceil(64), 1);
     bits.and_then(|bits| sections.finish().map(|()| bits)).map_err(|fault| fault.at(file.path()))
+}
+
+impl RowIds for Segment {
+    fn id_of(&self, row: Row) -> Id {
+        self.id(self.reader.ordinal(row), false)
+    }
+
+    fn row_of(&self, id: &Id) -> Option<Row> {
+        Some(self.reader.row(self.reader.ids.find(id, self.meta.id_shift)?))
+    }
 }
 
 impl Segment {
@@ -58,7 +70,8 @@ impl Segment {
     ) -> Result<Arc<Self>> {
         let deletions = meta.deletions.map(|name| SegmentFile::open(folder, name)).transpose()?;
         let deleted = deletions.as_ref().map(|file| read_deleted(file, meta.rows)).transpose()?;
-        Ok(Arc::new(Self { reader, meta, deleted: deleted.unwrap_or_default(), deletions }))
+        let deleted = deleted.unwrap_or_default();
+        Ok(Arc::new(Self { reader, meta, deleted, deletions, recent: RecentMasks::default() }))
     }
 
     /// Makes the sections of a deletion file.
@@ -98,13 +111,12 @@ impl Segment {
     /// Whether any row has this id, including deleted rows.
     #[cfg(feature = "cli")]
     pub fn ever_had(&self, id: &Id) -> bool {
-        self.reader.ids.find(id, self.meta.id_shift).is_some()
+        self.row_of(id).is_some()
     }
 
     /// The row that has this id, unless the row is deleted.
     pub fn find(&self, id: &Id) -> Option<Row> {
-        let row = self.reader.row(self.reader.ids.find(id, self.meta.id_shift)?);
-        self.is_live(row).then_some(row)
+        self.row_of(id).filter(|&row| self.is_live(row))
     }
 
     /// The rows that are not deleted, in the order of insertion.
@@ -126,9 +138,14 @@ impl Segment {
 
     /// A bitmap of the live rows that match the condition.
     pub fn select(&self, condition: &CompiledCondition) -> Vec<u64> {
-        let mut bits = self.reader.select(condition);
+        let mut bits = self.reader.select(condition, self);
         bitset::remove_all(&mut bits, &self.deleted);
         bits
+    }
+
+    /// [`Segment::select`] for a search. The masks of recent conditions are cached.
+    pub fn mask(&self, condition: &Arc<CompiledCondition>) -> Arc<Mask> {
+        self.recent.get(condition, || Mask::new(&self.reader, self.select(condition)))
     }
 
     /// Verifies the checksums of the sections that [`Segment::ids`] reads.
@@ -139,9 +156,11 @@ impl Segment {
         self.files().try_for_each(|file| file.check_sections(wanted))
     }
 
-    /// Verifies the checksums of the attribute sections.
+    /// Verifies the checksums of the sections that a condition can read: attributes and ids.
     pub fn check_attributes(&self) -> Result<()> {
-        self.reader.file.check_sections(|name| name.starts_with("attributes."))
+        self.reader
+            .file
+            .check_sections(|name| !name.starts_with("method.") && !name.starts_with("objects."))
     }
 
     /// Verifies the checksums of the ids, objects, attributes and deletions.

@@ -6,7 +6,7 @@ use std::sync::{Arc, Once};
 
 use super::ids::Ids;
 use crate::Result;
-use crate::attribute::{Columns, CompiledCondition};
+use crate::attribute::{Columns, CompiledCondition, RowIds};
 use crate::format::calibration::Calibration;
 use crate::format::manifest::FileRef;
 use crate::format::{Fault, Slab, ensure};
@@ -124,8 +124,9 @@ impl SegmentReader {
     }
 
     /// A bitmap of the rows that match the condition, including deleted rows.
-    pub fn select(&self, condition: &CompiledCondition) -> Vec<u64> {
-        let select = |is_cold| self.attributes.select(condition, Pager::new(&self.file, is_cold));
+    pub fn select(&self, condition: &CompiledCondition, ids: &dyn RowIds) -> Vec<u64> {
+        let select =
+            |is_cold| self.attributes.select(condition, ids, Pager::new(&self.file, is_cold));
         self.cold_attributes.watch(select)
     }
 

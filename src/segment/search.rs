@@ -1,32 +1,70 @@
 //! Runs the searches of one segment: the passes that the controller asks for, and scans.
 
 use super::committed::Segment;
-use crate::Object;
+use super::mask::Mask;
 use crate::kernel::ones;
+use crate::method::Method;
 use crate::plan::controller::{Controller, Outcome, Verdict};
 use crate::plan::effort::{Aim, Demand};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::search::{RejectedSample, Request, Scored, SearchContext, SegmentView, Work, scan};
+use crate::search::{ListMask, Request, Scored, SearchContext, SegmentView, Work, scan};
 use crate::settings::Settings;
-use crate::space::Admit;
+use crate::space::{Admit, SampleRate};
+use crate::{Object, bitset};
 
 /// The rows of a segment that a search may return.
 #[derive(Clone, Copy)]
-pub(crate) struct Admitted<'a> {
-    /// `None` admits every row.
-    pub admits: Option<Admit<'a>>,
-    /// The number of admitted rows, which is an estimate for a user's predicate.
-    pub count: usize,
-    pub listed: Listed<'a>,
+pub(crate) enum Admitted<'a> {
+    All,
+    Mask(&'a Mask),
+    /// The rows that pass a user's predicate, and an estimate of their number.
+    Tested(&'a (dyn Fn(Row) -> bool + Sync), usize),
+    /// So few rows, in ascending order, that they are scored without a bitmap or a plan.
+    Few(&'a [Row]),
 }
 
-/// How to enumerate a superset of the admitted rows without testing every row.
-#[derive(Clone, Copy)]
-pub(crate) enum Listed<'a> {
-    Bits(&'a [u64]),
-    Live,
-    Unknown,
+impl<'a> Admitted<'a> {
+    pub fn count(self, segment: &Segment) -> usize {
+        match self {
+            Self::All => segment.meta.rows,
+            Self::Mask(mask) => mask.count,
+            Self::Tested(_, count) => count,
+            Self::Few(rows) => rows.len(),
+        }
+    }
+
+    pub fn contains(self, row: Row) -> bool {
+        match self {
+            Self::Few(rows) => rows.binary_search(&row).is_ok(),
+            _ => self.admit().is_none_or(|admit| admit.contains(row)),
+        }
+    }
+
+    /// Removes the rows that are not admitted from a bitmap.
+    pub fn intersect(self, bits: &mut [u64]) {
+        for (at, word) in bits.iter_mut().enumerate() {
+            let is_admitted = |bit: &usize| self.contains((at * 64 + bit) as Row);
+            *word &= match self {
+                Self::All => u64::MAX,
+                Self::Mask(mask) => mask.bits[at],
+                _ => ones(*word).filter(is_admitted).map(|bit| 1 << bit).sum(),
+            };
+        }
+    }
+
+    /// What a search must test. `None` if it meets only admitted rows.
+    fn admit(self) -> Option<Admit<'a>> {
+        match self {
+            Self::All | Self::Few(_) => None,
+            Self::Mask(mask) => Some(Admit::Bitmap(&mask.bits)),
+            Self::Tested(test, _) => Some(Admit::Test(test)),
+        }
+    }
+
+    fn list_mask(self) -> Option<&'a ListMask> {
+        if let Self::Mask(mask) = self { mask.lists.as_ref() } else { None }
+    }
 }
 
 /// One query's search of one segment.
@@ -52,11 +90,15 @@ impl SegmentSearch<'_> {
         most: usize,
         work: &mut Work,
     ) -> Option<Vec<Scored<Ordinal>>> {
+        if let Admitted::Few(_) = self.admitted {
+            return None;
+        }
         let demand = Demand {
             aim: self.aim,
             k,
-            admitted: self.admitted.count,
-            rejects_some: self.admitted.admits.is_some(),
+            admitted: self.admitted.count(self.segment),
+            rejects_some: self.admitted.admit().is_some(),
+            spread: self.admitted.list_mask().map(|mask| mask.spread),
             has_settings: !self.settings.is_empty(),
         };
         let mut controller = Controller::new(self.segment.planner(), demand, most, self.bound)?;
@@ -81,29 +123,28 @@ impl SegmentSearch<'_> {
         let reader = &*self.segment.reader;
         let view = SegmentView { monitor: self.monitor, ..reader.view() };
         let pass = controller.pass();
-        let Admitted { admits, count, .. } = self.admitted;
-
-        // The method sees the sampled rejected rows as admitted. Only the top k tells them apart.
-        let sampling = admits.zip(pass.sample_rate);
-        let or_sampled =
-            sampling.map(|(admits, rate)| move |row| rate.includes(row) || admits(row));
-        let mut searched = admits;
-        let mut selectivity = count as f32 / view.rows as f32;
-        if let Some((rate, or_sampled)) = pass.sample_rate.zip(or_sampled.as_ref()) {
-            selectivity += (1.0 - selectivity) * rate.get();
-            searched = (!rate.is_all()).then_some(or_sampled as Admit);
-        }
+        let admit = self.admitted.admit();
+        let lists = reader.method.lists().filter(|_| pass.pivot_ratio.is_some());
+        let method = lists.map_or(&*reader.method, |lists| lists as &dyn Method);
+        let selectivity = self.admitted.count(self.segment) as f32 / view.rows as f32;
         let request = Request {
-            selectivity: if searched.is_some() { selectivity } else { 1.0 },
+            // The method sees the sampled rejected rows as admitted.
+            selectivity: match pass.sample_rate {
+                Some(rate) if rate.is_all() => 1.0,
+                rate => selectivity + (1.0 - selectivity) * rate.map_or(0.0, SampleRate::get),
+            },
+            list_mask: lists.and(self.admitted.list_mask()),
+            pivot_ratio: pass.pivot_ratio.unwrap_or(0.0),
             settings: self.settings,
             distrusts_codes: pass.distrusts_codes,
             ..Request::at_effort(pass.effort)
         };
         let mut last = None;
         reader.paging(|pager| {
-            let mut top = view.top_k(pass.k, searched).within(pass.bound);
-            top.rejected =
-                sampling.map(|(admits, _)| RejectedSample::new(admits, pass.rejected_limit));
+            let mut top = view.top_k(pass.k, admit).within(pass.bound);
+            if let Some((admit, rate)) = admit.zip(pass.sample_rate) {
+                top = top.sampling(admit, rate, pass.rejected_limit);
+            }
             let mut context = SearchContext::new(view, self.query, request, top, pager);
             let mut cost_before = 0.0;
             let mut judge = |context: &mut SearchContext| {
@@ -129,7 +170,7 @@ impl SegmentSearch<'_> {
                 }
                 (verdict, nearest)
             };
-            reader.method.search(&mut context, &mut |context| {
+            method.search(&mut context, &mut |context| {
                 last.insert(judge(context)).0 == Verdict::Continue
             });
             let last = last.unwrap_or_else(|| judge(&mut context));
@@ -148,15 +189,22 @@ pub(crate) fn scan_together<'q>(
     monitor: &Monitor,
 ) -> Vec<(Vec<Scored<Ordinal>>, Work)> {
     let view = SegmentView { monitor, ..segment.reader.view() };
-    let are_few = view.lookup_cost(admitted.count) < view.scan_cost();
-    let few = (admitted.admits.is_some() && are_few).then(|| list(segment, admitted)).flatten();
+    let mut listed = Vec::new();
+    let few = match admitted {
+        Admitted::Few(rows) => Some(rows),
+        Admitted::Mask(mask) if view.lookup_cost(mask.count) < view.scan_cost() => {
+            bitset::append_members(&mask.bits, 0..view.rows as Row, &mut listed);
+            Some(&listed[..])
+        }
+        _ => None,
+    };
     segment.reader.paging(|pager| {
         let contexts = queries.map(|(query, bound)| {
-            let top = view.top_k(k, admitted.admits).within(bound);
+            let top = view.top_k(k, admitted.admit()).within(bound);
             SearchContext::new(view, query, Request::at_effort(1), top, pager)
         });
         let mut contexts: Vec<SearchContext> = contexts.collect();
-        match &few {
+        match few {
             Some(rows) => scan::listed_together(&mut contexts, rows),
             None => scan::together(&mut contexts),
         }
@@ -165,21 +213,6 @@ pub(crate) fn scan_together<'q>(
             .map(|context| (results(segment, context), context.meter.work()))
             .collect()
     })
-}
-
-/// The listed rows in ascending order, or `None` if they cannot be enumerated.
-fn list(segment: &Segment, admitted: Admitted) -> Option<Vec<Row>> {
-    let (words, flipped) = match admitted.listed {
-        Listed::Bits(bits) => (bits, 0),
-        Listed::Live if segment.meta.deleted > 0 => (&segment.deleted[..], u64::MAX),
-        Listed::Live | Listed::Unknown => return None,
-    };
-    let mut rows = Vec::with_capacity(admitted.count);
-    for (word, &bits) in words.iter().enumerate() {
-        rows.extend(ones(bits ^ flipped).map(|bit| (word * 64 + bit) as Row));
-    }
-    rows.truncate(rows.partition_point(|&row| (row as usize) < segment.meta.rows));
-    Some(rows)
 }
 
 /// The results so far, nearest first. If the space ranks by a rounded distance, they get the

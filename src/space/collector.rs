@@ -1,29 +1,7 @@
-//! The receiver of the rows that a scan finds, and the filter on those rows.
+//! The receiver of the rows that a scan finds.
 
+use super::row_filter::RowFilter;
 use crate::row::Row;
-
-/// Says whether a row may be returned.
-pub(crate) type Admit<'a> = &'a (dyn Fn(Row) -> bool + Sync);
-
-/// The rows that one search may return.
-#[derive(Clone, Copy)]
-pub(crate) struct RowFilter<'a> {
-    rows: usize,
-    admit: Option<Admit<'a>>,
-}
-
-impl<'a> RowFilter<'a> {
-    /// Admits the rows below `rows` for which `admit` is true, or all of them if `admit` is `None`.
-    pub fn new(rows: usize, admit: Option<Admit<'a>>) -> Self {
-        Self { rows, admit }
-    }
-
-    /// A row number that is out of range, as from a damaged section, is never admitted.
-    #[inline(always)]
-    pub fn admits(self, row: Row) -> bool {
-        (row as usize) < self.rows && self.admit.is_none_or(|admit| admit(row))
-    }
-}
 
 /// Keeps the nearest of the rows that it is offered. Scans call it once for a batch of rows, so the
 /// cost of the dynamic call is negligible.

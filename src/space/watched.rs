@@ -10,9 +10,10 @@
 
 use std::ops::Range;
 
-use super::collector::{Collector, RowFilter};
+use super::collector::Collector;
 use super::distance::Distance;
 use super::objects::Picked;
+use super::row_filter::RowFilter;
 use super::scorer::Scorer;
 use super::table::Table;
 use super::workload::Workload;

@@ -26,6 +26,8 @@ pub(super) const WRITE_BLOCK: usize = 2 << 20;
 struct PendingSection<'a> {
     name: String,
     access: Access,
+    /// Whether a release that does not know the section must reject the file.
+    required: bool,
     payload: Payload<'a>,
 }
 
@@ -38,7 +40,12 @@ pub(crate) struct SectionWriter<'a> {
 
 impl<'a> SectionWriter<'a> {
     fn push(&mut self, name: &str, access: Access, payload: Payload<'a>) {
-        self.sections.push(PendingSection { name: name.to_owned(), access, payload });
+        self.sections.push(PendingSection {
+            name: name.to_owned(),
+            access,
+            required: true,
+            payload,
+        });
     }
 
     /// Sets a property.
@@ -149,15 +156,28 @@ impl<'a> SectionWriter<'a> {
         for (name, value) in inner.properties.iter() {
             self.set(&format!("{scope}.{name}"), value);
         }
-        for PendingSection { name, access, payload } in inner.sections {
-            self.push(&format!("{scope}.{name}"), access, payload);
+        for section in inner.sections {
+            self.sections
+                .push(PendingSection { name: format!("{scope}.{}", section.name), ..section });
         }
+    }
+
+    /// [`SectionWriter::nest`], for sections that a reader may ignore without giving wrong answers.
+    pub fn nest_optional(&mut self, scope: &str, mut inner: SectionWriter<'a>) {
+        inner.sections.iter_mut().for_each(|section| section.required = false);
+        self.nest(scope, inner);
     }
 
     /// Produces every section now, so that nothing stays borrowed.
     pub fn into_ready(self) -> SectionWriter<'static> {
-        let sections = self.sections.into_iter().map(|PendingSection { name, access, payload }| {
-            PendingSection { name, access, payload: Payload::Ready(payload.produce_all()) }
+        let sections = self.sections.into_iter().map(|section| {
+            let PendingSection { name, access, required, payload } = section;
+            PendingSection {
+                name,
+                access,
+                required,
+                payload: Payload::Ready(payload.produce_all()),
+            }
         });
         SectionWriter { properties: self.properties, sections: sections.collect() }
     }
@@ -188,7 +208,7 @@ impl<'a> SectionWriter<'a> {
         let sections = self.sections.iter().map(|section| Section {
             name: section.name.clone(),
             version: SECTION_VERSION,
-            required: true,
+            required: section.required,
             access: section.access,
             offset: 0,
             len: section.payload.byte_len() as u64,

@@ -7,7 +7,7 @@ use permidx::input::{ReadOptions, Reader};
 use permidx::{Condition, Id, Index, Kind, Object, OpenOptions, SearchOptions, Space, Writer};
 use serde_json::Value;
 
-use crate::support::Scratch;
+use crate::support::{Scratch, names};
 
 fn path(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("format-spec").join(name)
@@ -25,6 +25,7 @@ fn listed() -> Vec<(Index, Value)> {
         "v1-named",
         "v1-with-attributes",
         "v1-extended",
+        "v1-lists",
     ] {
         let release = path("golden").join(release);
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
@@ -117,6 +118,27 @@ fn tuning_or_compacting_records_what_the_first_releases_curves_cover() {
         if tunes { writer.tune(queries) } else { writer.compact() }.unwrap();
         assert_eq!(writer.commit().unwrap().len(), golden.len());
         assert_eq!(flags(&scratch), wanted);
+    }
+}
+
+#[test]
+fn compacting_gives_an_old_segment_calibrated_lists() {
+    let has_calibration = |scratch: &Scratch| {
+        std::fs::read(scratch.path("manifest.pidx"))
+            .unwrap()
+            .windows(5)
+            .any(|name| name == b"lists")
+    };
+    for name in ["v1-lifts/dot-graph", "v1-ivf/l2-ivf"] {
+        let scratch = copy_of(&path("golden").join(name));
+        assert!(!has_calibration(&scratch));
+        scratch.ok("compact .");
+        let info = || Index::open(scratch.path("")).unwrap().info().segments.remove(0);
+        let compacted = names(&scratch.path(""));
+        assert!(info().sections.iter().any(|(name, _)| name.ends_with(".blocks")));
+        assert!(has_calibration(&scratch));
+        scratch.ok("compact .");
+        assert_eq!(names(&scratch.path("")), compacted, "the second compaction has nothing to do");
     }
 }
 

@@ -326,7 +326,8 @@ fn violations(sources: &Sources) -> Vec<String> {
 }
 
 /// The files in `method/` that make up the interface, and so belong to no method.
-const METHOD_INTERFACE: &[&str] = &["mod.rs", "definition.rs", "registry.rs", "streaming.rs"];
+const METHOD_INTERFACE: &[&str] =
+    &["mod.rs", "definition.rs", "duplicates.rs", "lists", "registry.rs", "streaming.rs"];
 
 /// The file or folder in `method/` that `file` belongs to. Related methods share a folder.
 fn method_of(file: &str) -> Option<&str> {

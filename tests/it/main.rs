@@ -8,6 +8,7 @@ mod cpus;
 mod custom_space;
 mod data;
 mod files;
+mod filters;
 mod findings;
 mod golden;
 mod halves;

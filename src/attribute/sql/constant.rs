@@ -22,6 +22,7 @@ pub(super) fn decide(subject: &Literal, test: &Test) -> Result<Option<bool>, Str
             let texts = subject.text("a prefix")?.zip(prefix.text("a prefix")?);
             texts.map(|(text, prefix)| text.starts_with(&prefix))
         }
+        Test::Like(pattern) => subject.text("LIKE")?.map(|text| pattern.matches(&text)),
         Test::HasTag(_) => return Err("a test for a tag needs the name of an attribute".to_owned()),
     })
 }

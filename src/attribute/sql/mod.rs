@@ -4,6 +4,7 @@
 //! That also limits the parser's time and depth. `tree` converts the parsed expression.
 
 mod constant;
+mod parameter;
 mod tokens;
 mod tree;
 
@@ -11,8 +12,9 @@ use sqlparser::dialect::SQLiteDialect;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
+pub use self::parameter::Parameter;
 use super::compiled::too_deep;
-use super::condition::{Condition, Literal};
+use super::condition::Condition;
 use crate::limits::CONDITION_DEPTH;
 use crate::{Error, Result, Value};
 
@@ -27,9 +29,9 @@ const STACK_BYTES: usize = 64 << 20;
 impl Condition {
     /// Parses the text of an SQL `WHERE` clause. Each `?` takes the next value of `params`.
     ///
-    /// It supports `=`, `!=`, `<`, `<=`, `>`, `>=`, `BETWEEN`, `IN`, `IS NULL`, `LIKE` with a
-    /// prefix, `starts_with(name, prefix)`, `'tag' IN name`, `AND`, `OR` and `NOT`. Always pass
-    /// untrusted text as a parameter, never as part of `sql`.
+    /// It supports `=`, `!=`, `<`, `<=`, `>`, `>=`, `BETWEEN`, `IN`, `IS NULL`, `LIKE`,
+    /// `ILIKE`, `starts_with`, `'tag' IN name`, `list_has_any`, `list_has_all`, `AND`, `OR` and
+    /// `NOT`. Always pass untrusted text as a parameter, never as part of `sql`.
     ///
     /// # Errors
     ///
@@ -44,10 +46,23 @@ impl Condition {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn parse(sql: &str, params: &[Value]) -> Result<Self> {
-        Self::parse_literals(sql, &params.iter().cloned().map(Literal::Value).collect::<Vec<_>>())
+        Self::parse_with(sql, &params.iter().cloned().map(Parameter::from).collect::<Vec<_>>())
     }
 
-    pub(crate) fn parse_literals(sql: &str, params: &[Literal]) -> Result<Self> {
+    /// Like [`Condition::parse`], but a parameter may also be a list of any type, for `IN ?`.
+    ///
+    /// # Errors
+    ///
+    /// The errors of [`Condition::parse`].
+    ///
+    /// ```
+    /// use permidx::{Condition, Parameter};
+    ///
+    /// let parsed = Condition::parse_with("year IN ?", &[Parameter::list([2020, 2024])])?;
+    /// assert_eq!(parsed, Condition::one_of("year", [2020, 2024]));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn parse_with(sql: &str, params: &[Parameter]) -> Result<Self> {
         let tokens = tokens::read(sql, params.len())?;
         let is_small = tokens.len() <= MOST_TOKENS_IN_PLACE && tokens::nesting(&tokens) <= 2;
         let parse = move || {

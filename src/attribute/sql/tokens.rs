@@ -56,12 +56,35 @@ pub(super) fn nesting(tokens: &[TokenWithSpan]) -> usize {
     most
 }
 
+/// The tokens of `sql` without white space. SQLite takes `['a', 'b']` for a quoted name, and this
+/// turns it into the list `('a', 'b')`.
+fn tokenize(sql: &str) -> Result<Vec<TokenWithSpan>> {
+    let given = Tokenizer::new(&SQLiteDialect {}, sql).tokenize_with_location();
+    let mut tokens: Vec<TokenWithSpan> = Vec::new();
+    for TokenWithSpan { token, span } in given.map_err(|error| reworded(&error.to_string()))? {
+        match token {
+            Token::Whitespace(_) => {}
+            Token::Word(Word { quote_style: Some('['), value, .. })
+                if value.trim_start().starts_with('\'')
+                    && tokens.last().is_some_and(may_precede_list) =>
+            {
+                let list = tokenize(&format!("({value})"))?.into_iter();
+                tokens.extend(list.map(|item| TokenWithSpan { span, ..item }));
+            }
+            token => tokens.push(TokenWithSpan { token, span }),
+        }
+    }
+    Ok(tokens)
+}
+
+fn may_precede_list(before: &TokenWithSpan) -> bool {
+    before.token == Token::Comma || is_keyword(&before.token, Keyword::IN)
+}
+
 /// Tokenizes `sql`. It quotes each name, numbers each `?` from 0, and puts parentheses around a
 /// bare name or `?` after `IN`.
 pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
-    let given = Tokenizer::new(&SQLiteDialect {}, sql).tokenize_with_location();
-    let mut given = given.map_err(|error| reworded(&error.to_string()))?;
-    given.retain(|one| !matches!(one.token, Token::Whitespace(_)));
+    let given = tokenize(sql)?;
     let mut tokens: Vec<TokenWithSpan> = Vec::with_capacity(given.len());
     let (mut placeholders, mut operators) = (0, 0);
     let mut given = given.into_iter().peekable();
@@ -83,8 +106,13 @@ pub(super) fn read(sql: &str, params: usize) -> Result<Vec<TokenWithSpan>> {
             }
             continue;
         }
+        // `ilike` is a name, unless a pattern follows.
+        let is_pattern = |next: &TokenWithSpan| {
+            matches!(next.token, Token::SingleQuotedString(_) | Token::Placeholder(_))
+        };
+        let is_ilike = is_keyword(&token, Keyword::ILIKE) && given.peek().is_some_and(is_pattern);
         let token = match token {
-            Token::Word(word) if !KEYWORDS.contains(&word.keyword) => {
+            Token::Word(word) if !is_ilike && !KEYWORDS.contains(&word.keyword) => {
                 Token::make_word(&word.value, Some('"'))
             }
             Token::Placeholder(mark) if mark == "?" => {

@@ -8,14 +8,34 @@ use sqlparser::ast::{
 };
 
 use super::constant::{decide, texts};
+use super::parameter::Parameter;
 use crate::attribute::condition::{Condition, Literal, Test};
+use crate::attribute::pattern::Pattern;
 use crate::error::did_you_mean;
 use crate::{Value, ValueType};
 
 type Read<T> = Result<T, String>;
 
-/// What DuckDB, Spark and LanceDB call the test for a tag.
-const TAG_FUNCTIONS: [&str; 3] = ["list_contains", "array_contains", "array_has"];
+#[derive(Clone, Copy)]
+enum Call {
+    StartsWith,
+    HasTag,
+    HasAnyTag,
+    HasAllTags,
+}
+
+/// The tests for tags have the names that DuckDB, Spark and LanceDB give them.
+const FUNCTIONS: [(&str, Call); 9] = [
+    ("starts_with", Call::StartsWith),
+    ("list_contains", Call::HasTag),
+    ("array_contains", Call::HasTag),
+    ("array_has", Call::HasTag),
+    ("list_has_any", Call::HasAnyTag),
+    ("array_has_any", Call::HasAnyTag),
+    ("arrays_overlap", Call::HasAnyTag),
+    ("list_has_all", Call::HasAllTags),
+    ("array_has_all", Call::HasAllTags),
+];
 
 fn negated_if(is_negated: bool, condition: Condition) -> Condition {
     if is_negated { !condition } else { condition }
@@ -39,67 +59,19 @@ fn name_of_function(function: &Function) -> String {
     function.name.to_string().replace('"', "").to_lowercase()
 }
 
-fn test_of_function(name: &str) -> Read<fn(Literal) -> Test> {
-    match name {
-        "starts_with" => Ok(Test::StartsWith),
-        _ if TAG_FUNCTIONS.contains(&name) => Ok(Test::HasTag),
-        _ => Err(format!(
-            "there is no function {name:?}{}; a condition has only starts_with and list_contains",
-            did_you_mean(name, TAG_FUNCTIONS.into_iter().chain(["starts_with"]))
-        )),
-    }
-}
-
-/// Parses a command-line parameter after `IN`. Text that only looks like a list is an error: as a
-/// single value it would match nothing, and `NOT IN` would then match everything.
-#[cfg(feature = "cli")]
-fn parse_list(text: String, is_whole: bool) -> Read<Vec<Literal>> {
-    use serde_json::Value as Json;
-    let item = |item| match item {
-        Json::Null => Ok(Literal::Value(Value::Null)),
-        Json::String(text) => Ok(Literal::Untyped(text)),
-        Json::Number(_) | Json::Bool(_) => Ok(Literal::Untyped(item.to_string())),
-        _ => Err(format!("a list after IN holds plain values, but found {item}")),
-    };
-    let looks_like_list =
-        text.contains([',', ';', '|', '\n']) || text.trim_start().starts_with(['[', '(', '{']);
-    match serde_json::from_str::<Vec<Json>>(&text) {
-        Ok(items) if is_whole => items.into_iter().map(item).collect(),
-        Ok(_) => Err(format!(
-            "{text} is a list; write IN ? without parentheses, or = ? to match that exact text"
-        )),
-        Err(_) if is_whole && looks_like_list => Err(format!(
-            "IN ? takes a JSON array such as [\"en\", \"de\"], but found {text:?}; for one value, \
-             write IN (?)"
-        )),
-        Err(_) => Ok(vec![Literal::Untyped(text)]),
-    }
-}
-
-/// Parses a `LIKE` pattern. Returns its literal prefix, and whether it ends with `%`.
-fn prefix_of(pattern: &str, escape: Option<char>) -> Read<(String, bool)> {
-    let mut prefix = String::new();
-    let mut rest = pattern.chars();
-    while let Some(character) = rest.next() {
-        match character {
-            _ if Some(character) == escape => {
-                prefix.push(rest.next().ok_or("the LIKE pattern ends with its escape character")?);
-            }
-            '%' if rest.clone().all(|later| later == '%') => return Ok((prefix, true)),
-            '%' | '_' => {
-                return Err(format!(
-                    "LIKE takes only a prefix and then %, but {pattern:?} has {character} \
-                     before its end; to match that character, write starts_with(name, prefix)"
-                ));
-            }
-            _ => prefix.push(character),
-        }
-    }
-    Ok((prefix, false))
+fn find_function(name: &str) -> Read<Call> {
+    let known = FUNCTIONS.iter().find(|(known, _)| *known == name);
+    known.map(|&(_, call)| call).ok_or_else(|| {
+        format!(
+            "there is no function {name:?}{}; a condition has only starts_with, list_contains, \
+             list_has_any and list_has_all",
+            did_you_mean(name, FUNCTIONS.map(|(name, _)| name))
+        )
+    })
 }
 
 pub(super) struct Reader<'a> {
-    pub params: &'a [Literal],
+    pub params: &'a [Parameter],
 }
 
 impl Reader<'_> {
@@ -134,7 +106,10 @@ impl Reader<'_> {
                 self.is_in(left, std::slice::from_ref(right), true)
             }
             Expr::Like { negated, any: false, expr, pattern, escape_char } => {
-                Ok(negated_if(*negated, self.like(expr, pattern, escape_char.as_deref())?))
+                Ok(negated_if(*negated, self.like(expr, pattern, escape_char.as_deref(), false)?))
+            }
+            Expr::ILike { negated, any: false, expr, pattern, escape_char } => {
+                Ok(negated_if(*negated, self.like(expr, pattern, escape_char.as_deref(), true)?))
             }
             Expr::Function(function) => self.function(function),
             _ => match self.literal(expr).map(|literal| literal.read_as(ValueType::Boolean)) {
@@ -196,28 +171,43 @@ impl Reader<'_> {
     }
 
     /// `is_whole` means that the only expression in `list` is itself the list, as in `IN ?`.
-    #[cfg_attr(not(feature = "cli"), allow(unused_variables))]
     fn is_in(&self, item: &Expr, list: &[Expr], is_whole: bool) -> Read<Condition> {
         if let ([only], None) = (list, name_of(item))
             && let Some(name) = name_of(only)
         {
             return Ok(Condition::test(name, Test::HasTag(self.literal(item)?)));
         }
-        let mut literals = Vec::new();
-        for expr in list {
-            match self.literal(expr)? {
-                Literal::Value(Value::Tags(texts)) => {
-                    literals.extend(texts.into_iter().map(|text| Literal::Value(text.into())));
-                }
-                #[cfg(feature = "cli")]
-                Literal::Untyped(text) => literals.extend(parse_list(text, is_whole)?),
-                literal => literals.push(literal),
-            }
-        }
-        self.test(item, Test::OneOf(literals))
+        self.test(item, Test::OneOf(self.items(list, is_whole)?))
     }
 
-    fn like(&self, expr: &Expr, pattern: &Expr, escape: Option<&Expr>) -> Read<Condition> {
+    /// The values of a list, in which a parameter may stand for several values.
+    fn items(&self, list: &[Expr], is_whole: bool) -> Read<Vec<Literal>> {
+        let mut literals = Vec::new();
+        for expr in list {
+            match self.parameter(expr) {
+                Some(parameter) => literals.extend(parameter.items(is_whole)?),
+                None => literals.push(self.literal(expr)?),
+            }
+        }
+        Ok(literals)
+    }
+
+    fn parameter(&self, expr: &Expr) -> Option<&Parameter> {
+        let Expr::Value(ast::ValueWithSpan { value: ast::Value::Placeholder(mark), .. }) =
+            bare(expr)
+        else {
+            return None;
+        };
+        self.params.get(mark[1..].parse::<usize>().ok()?)
+    }
+
+    fn like(
+        &self,
+        expr: &Expr,
+        pattern: &Expr,
+        escape: Option<&Expr>,
+        ignores_case: bool,
+    ) -> Read<Condition> {
         let escape = escape.map(|escape| {
             let text = self.literal(escape)?.text("ESCAPE")?.unwrap_or_default();
             text.parse::<char>().map_err(|_| "ESCAPE needs one character".to_owned())
@@ -225,16 +215,19 @@ impl Reader<'_> {
         let Some(pattern) = self.literal(pattern)?.text("LIKE")? else {
             return self.test(expr, Test::StartsWith(Literal::Value(Value::Null)));
         };
-        let (prefix, is_open) = prefix_of(&pattern, escape.transpose()?)?;
-        let prefix = Literal::Value(prefix.into());
-        // Test the prefix even without a `%`, because that test rejects attributes other than text.
-        let starts = self.test(expr, Test::StartsWith(prefix.clone()))?;
-        Ok(if is_open { starts } else { starts.and(self.test(expr, Test::Is(Equal, prefix))?) })
+        let pattern = Pattern::new(&pattern, escape.transpose()?, ignores_case);
+        match pattern.ok_or("the LIKE pattern ends with its escape character")? {
+            // The texts with a prefix are found without reading them.
+            it if it.is_prefix() => {
+                self.test(expr, Test::StartsWith(Literal::Value(it.prefix().into())))
+            }
+            pattern => self.test(expr, Test::Like(pattern)),
+        }
     }
 
     fn function(&self, function: &Function) -> Read<Condition> {
         let name = name_of_function(function);
-        let test = test_of_function(&name)?;
+        let call = find_function(&name)?;
         if let (FunctionArguments::List(list), FunctionArguments::None) =
             (&function.args, &function.parameters)
             && let [
@@ -242,9 +235,29 @@ impl Reader<'_> {
                 FunctionArg::Unnamed(FunctionArgExpr::Expr(second)),
             ] = &list.args[..]
         {
-            return self.test(first, test(self.literal(second)?));
+            let each_tag = || {
+                let tags = match bare(second) {
+                    Expr::Tuple(list) => self.items(list, false)?,
+                    _ => self.items(std::slice::from_ref(second), true)?,
+                };
+                tags.into_iter()
+                    .map(|tag| self.test(first, Test::HasTag(tag)))
+                    .collect::<Read<Vec<_>>>()
+            };
+            return match call {
+                Call::StartsWith => self.test(first, Test::StartsWith(self.literal(second)?)),
+                Call::HasTag => self.test(first, Test::HasTag(self.literal(second)?)),
+                Call::HasAnyTag => each_tag().and_then(|each| match each[..] {
+                    [] => self.test(first, Test::OneOf(Vec::new())),
+                    _ => Ok(Condition::any(each)),
+                }),
+                Call::HasAllTags => each_tag().and_then(|each| match each[..] {
+                    [] => self.test(first, Test::IsNull).map(|is_null| !is_null),
+                    _ => Ok(Condition::all(each)),
+                }),
+            };
         }
-        Err(format!("{name} needs an attribute and a text"))
+        Err(format!("{name} needs two arguments: an attribute, and a text or a list"))
     }
 
     fn literal(&self, expr: &Expr) -> Read<Literal> {
@@ -267,7 +280,7 @@ impl Reader<'_> {
             }
             Expr::Function(function) => {
                 let name = name_of_function(function);
-                test_of_function(&name)?;
+                find_function(&name)?;
                 return Err(format!("the result of {name} cannot be compared; use it alone"));
             }
             _ => None,
@@ -279,9 +292,7 @@ impl Reader<'_> {
             ("", Some(ast::Value::SingleQuotedString(text))) => Some(Literal::Value(text.into())),
             ("", Some(&ast::Value::Boolean(boolean))) => Some(Literal::Value(boolean.into())),
             ("", Some(ast::Value::Null)) => Some(Literal::Value(Value::Null)),
-            ("", Some(ast::Value::Placeholder(mark))) => {
-                mark[1..].parse().ok().and_then(|at: usize| self.params.get(at)).cloned()
-            }
+            ("", _) => self.parameter(expr).map(Parameter::literal).transpose()?,
             _ => None,
         };
         literal

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use crate::attribute::CompiledCondition;
 use crate::format::calibration::Calibration;
-use crate::kernel::ones;
 use crate::plan::Size;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
@@ -48,12 +47,15 @@ impl PendingSegment {
         self.new_calibration.as_ref().unwrap_or(&self.segment.meta.calibration)
     }
 
-    /// Whether a rebuild would gain nothing: no row is deleted, and the recall curves record their
-    /// coverage, which those of the first release did not.
+    /// Whether a rebuild would gain nothing: no row is deleted, and the segment has the coverage
+    /// and the lists that earlier releases did not write.
     pub fn is_compact(&self) -> bool {
         let calibration = self.calibration();
-        let is_current = calibration.curves.is_empty() || calibration.coverage.is_some();
-        is_current && self.live() == self.segment.meta.rows
+        let method = &self.segment.reader.method;
+        let needs_lists = method.has_separate_lists() || method.lists().is_some();
+        let lacks_lists = needs_lists && calibration.lists.is_none();
+        let is_current = calibration.coverage.is_some() && !lacks_lists;
+        (is_current || calibration.curves.is_empty()) && self.live() == self.segment.meta.rows
     }
 
     pub fn is_live(&self, row: Row) -> bool {
@@ -98,9 +100,8 @@ impl PendingSegment {
     pub fn delete_matching(&mut self, condition: &CompiledCondition) -> Result<u64> {
         // Damaged attributes could select the wrong rows.
         self.segment.check_attributes()?;
-        let words = self.segment.select(condition).into_iter().enumerate();
-        let rows = words.flat_map(|(word, bits)| ones(bits).map(move |bit| word * 64 + bit));
-        rows.map(|row| self.delete(row as Row).map(u64::from)).sum()
+        let rows = self.segment.select(condition);
+        bitset::members(&rows).map(|row| self.delete(row).map(u64::from)).sum()
     }
 
     /// Calibrates the segment on the tuning queries, unless that was done or would be useless.

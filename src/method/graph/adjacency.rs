@@ -1,9 +1,9 @@
 //! Adjacency lists: as a build grows them, and as a segment stores them.
 
-use super::duplicates::Duplicates;
 use crate::format::{Fault, ensure};
 use crate::kernel::fastscan::MAX_DEGREE;
 use crate::method::definition::check_below;
+use crate::method::duplicates::Duplicates;
 use crate::row::Row;
 use crate::search::Visited;
 use crate::store::Buffer;

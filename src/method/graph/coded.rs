@@ -6,11 +6,12 @@
 //! The beam forgets the estimates that do not fit it, because keeping them would slow every search.
 //! So a later pass repeats the hops with a wider beam, but it computes no true distance twice.
 
+use std::sync::Arc;
+
 use fearless_simd::Simd;
 
 use super::adjacency::{Adjacency, NO_ROW, verify_reachable};
 use super::buckets::Buckets;
-use super::duplicates::Duplicates;
 use crate::codec::Codec;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, cast, cast_mut};
@@ -19,13 +20,15 @@ use crate::kernel::fastscan::{self, MAX_DEGREE, Tables};
 use crate::kernel::matrix::add_scaled;
 use crate::kernel::{Grid, dispatch, ones, prefetch, prefetch_ends};
 use crate::method::definition::Method;
+use crate::method::duplicates::Duplicates;
+use crate::method::lists::CodedLists;
 use crate::row::Row;
 use crate::search::walk::beam_width;
 use crate::search::{
     Again, Codes, Event, Explored, Pager, ScoredRow, SearchContext, Visited, rank_by_codes, scan,
     scored_rows, with_scratch,
 };
-use crate::space::Collector;
+use crate::space::{Collector, Distance};
 use crate::store::SectionWriter;
 
 /// The waiting nodes that a cold walk reads ahead from the disk. Nodes further back are seldom
@@ -48,7 +51,7 @@ fn stride(width: usize, has_lift: bool) -> usize {
 }
 
 pub(super) struct Coded {
-    codec: Codec,
+    codec: Arc<Codec>,
     duplicates: Duplicates,
     entry_points: Slab<Row>,
     entry_codes: Codes,
@@ -56,6 +59,8 @@ pub(super) struct Coded {
     entry_lifts: Slab<f32>,
     nodes: Slab<u8>,
     is_pipelined: bool,
+    /// `None` in a segment from before graphs had lists.
+    lists: Option<CodedLists>,
 }
 
 #[derive(Default)]
@@ -106,6 +111,7 @@ impl Coded {
 
     pub fn open(
         sections: &SectionReader,
+        space: &dyn Distance,
         codec: Codec,
         duplicates: Duplicates,
         entry_points: Slab<Row>,
@@ -118,7 +124,18 @@ impl Coded {
         let stride = stride(codec.width, codec.lacks_lifts());
         let nodes = sections.array("nodes", duplicates.representatives, stride)?;
         let is_pipelined = sections.text("walk") == Some(PIPELINED);
-        Ok(Self { codec, duplicates, entry_points, entry_codes, entry_lifts, nodes, is_pipelined })
+        let codec = Arc::new(codec);
+        let lists = CodedLists::of_graph(&sections.scope("lists"), space, &codec, &duplicates)?;
+        Ok(Self {
+            codec,
+            lists,
+            duplicates,
+            entry_points,
+            entry_codes,
+            entry_lifts,
+            nodes,
+            is_pipelined,
+        })
     }
 
     fn nodes(&self) -> Grid<'_> {
@@ -250,12 +267,21 @@ impl Method for Coded {
         });
     }
 
+    fn lists(&self) -> Option<&CodedLists> {
+        self.lists.as_ref()
+    }
+
+    fn has_separate_lists(&self) -> bool {
+        true
+    }
+
     fn spends_on_rejected_rows(&self) -> bool {
         true
     }
 
     fn verify(&self) -> Result<(), Fault> {
         self.codec.verify()?;
+        self.lists.iter().try_for_each(Method::verify)?;
         let neighbours = |row| cast(&self.nodes().row(row)[..LIST_BYTES]);
         verify_reachable(&self.duplicates, &self.entry_points, "nodes", neighbours)
     }

@@ -3,11 +3,12 @@
 //! If the space has a proxy, the graph is built and searched on codes, and only the best candidates
 //! are reranked by their true distance. Otherwise the graph is plain adjacency lists. Either way,
 //! near rows are stored near each other. The effort is the width of the beam.
+//!
+//! A graph with codes also has lists, which serve the searches that a filter makes costly to walk.
 
 mod adjacency;
 mod buckets;
 mod coded;
-mod duplicates;
 mod entry_points;
 mod leaves;
 mod link;
@@ -16,13 +17,14 @@ mod prune;
 mod reservoirs;
 
 use self::coded::Coded;
-use self::duplicates::{Duplicates, deduplicate};
 use self::link::{Linker, MIN_ROWS_FOR_LEAVES};
 use self::plain::Plain;
 use self::reservoirs::Reservoirs;
 use super::definition::{Build, Built, Definition, Heap, Opened, Serves};
+use super::duplicates::{Duplicates, deduplicate};
+use super::lists::Clustering;
 use crate::Result;
-use crate::build::{BuildContext, Points, order_by_locality};
+use crate::build::{BuildContext, order_by_locality};
 use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec};
 use crate::format::segment::Access;
 use crate::format::{SectionReader, ensure};
@@ -75,21 +77,22 @@ fn build(context: &BuildContext, trained: Option<TrainedCodec>) -> Result<Built<
         Some(codes) => deduplicate(context, |ordinal| codes.words(ordinal.unordered_row())),
         None => deduplicate(context, |ordinal| objects.words(ordinal)),
     };
-    let mut arrange = |points: &dyn Points| {
-        let rows = Ordinal::unordered_rows_mut(&mut order);
-        order_by_locality(points, rows, context.random("order", 0), context.monitor)
+    let clustering = match &codes {
+        Some(codes) => Some(Clustering::new(context, codes, &mut order)?),
+        None => {
+            let (table, rows) =
+                (context.table(objects.all()), Ordinal::unordered_rows_mut(&mut order));
+            order_by_locality(&table, rows, context.random("order", 0), context.monitor)?;
+            None
+        }
     };
-    match &codes {
-        Some(codes) => arrange(codes)?,
-        None => arrange(&context.table(objects.all()))?,
-    }
 
     let (rows, monitor) = (order.len(), context.monitor);
     let width = GraphSettings::read(context.settings).build_effort;
     let random = context.random("links", 0);
     let may_enter = |row: Row| !context.is_held_out(order[row as usize]);
     let codes = codes.map(|codes| codes.pick(Ordinal::unordered_rows(&order)));
-    if let Some((trained, codes)) = trained.zip(codes) {
+    if let Some(((trained, codes), clustering)) = trained.zip(codes).zip(clustering) {
         let lifts = trained.lifts(context, objects.pick(&order))?;
         let linking = trained.linking_codes(context, objects.pick(&order))?;
         let points = linking.as_ref().unwrap_or(&codes);
@@ -100,7 +103,8 @@ fn build(context: &BuildContext, trained: Option<TrainedCodec>) -> Result<Built<
             None => entry_points::spaced(rows, MAX_CODED_ENTRY_POINTS, may_enter),
         };
         entry_points::complete(&mut starts, &linker, &mut adjacency, may_enter)?;
-        trained.store(&mut sections);
+        let codec = trained.store(&mut sections);
+        sections.nest_optional("lists", clustering.pack(&codec, codes.clone(), lifts.clone()));
         sections.copy("starts", Access::Whole, &starts);
         Coded::pack(codes, lifts, adjacency, &starts, &mut sections);
     } else {
@@ -121,7 +125,7 @@ fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened 
     let entry_points = sections.list::<Row>("starts")?;
     ensure!(!entry_points.is_empty(), "section \"method.starts\" is empty");
     Ok(match Codec::open(sections, space, shape)? {
-        Some(codec) => Box::new(Coded::open(sections, codec, duplicates, entry_points)?),
+        Some(codec) => Box::new(Coded::open(sections, space, codec, duplicates, entry_points)?),
         None => Box::new(Plain::open(sections, duplicates, entry_points)?),
     })
 }

@@ -1,11 +1,11 @@
 //! A graph that is walked on true distances, for spaces that have no codes.
 
 use super::adjacency::{Adjacency, verify_reachable};
-use super::duplicates::Duplicates;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab};
 use crate::kernel::fastscan::MAX_DEGREE;
 use crate::method::definition::Method;
+use crate::method::duplicates::Duplicates;
 use crate::row::Row;
 use crate::search::{Again, SearchContext, walk};
 use crate::store::SectionWriter;

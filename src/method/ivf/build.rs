@@ -7,12 +7,13 @@ use rayon::prelude::*;
 
 use super::encoder::Encoder;
 use super::layout::Layout;
-use super::router::{Router, batch_rows};
+use super::sampling::{assign, batch_rows, train_router};
 use super::settings::Sizes;
 use super::split::{Member, Splitter};
 use crate::build::BuildContext;
 use crate::codec::{Codec, TrainedCodec};
 use crate::limits::SEGMENT_ROWS;
+use crate::method::lists::router::Router;
 use crate::method::streaming::{Assigned, LayOut, Streaming};
 use crate::progress::Monitor;
 use crate::row::Ordinal;
@@ -44,7 +45,7 @@ impl Streaming for Steps {
         let (encoder, sizes, sections) = prepare(context, space, codec, workspace);
         let router = match assigned {
             Some(assigned) => assigned.model.parse(|own| Router::unpack(own, &encoder.geometry))?,
-            None => Router::train(context, &encoder, sizes.list_rows, workspace.bulk_bytes())?,
+            None => train_router(context, &encoder, sizes.list_rows, workspace.bulk_bytes())?,
         };
         let rows = context.rows();
         let row_bytes = context.objects.stored_bytes() / rows + HEADER_WORDS * size_of::<u32>();
@@ -60,7 +61,7 @@ impl Streaming for Steps {
             let object = |at| context.objects.get(Ordinal::new(first + at));
             let lists = match assigned {
                 Some(assigned) => assigned.assignments[first..end].to_vec(),
-                None => router.assign(&encoder, end - first, object),
+                None => assign(&router, &encoder, end - first, object),
             };
             for (at, list) in (first..end).zip(lists) {
                 // A bad assignment lowers the recall, which calibration sees, but loses no row.
@@ -91,7 +92,7 @@ impl Streaming for Steps {
         workspace: &Workspace,
     ) -> Result<SectionWriter<'static>> {
         let (encoder, sizes, mut sections) = prepare(context, context.space, codec, workspace);
-        Router::train(context, &encoder, sizes.list_rows, workspace.bulk_bytes())?
+        train_router(context, &encoder, sizes.list_rows, workspace.bulk_bytes())?
             .pack(&mut sections);
         Ok(sections)
     }
@@ -115,7 +116,7 @@ impl Streaming for Steps {
             if batch.is_empty() {
                 return Ok(lists);
             }
-            lists.extend(router.assign(&encoder, batch.len(), |at| batch[at].borrowed()));
+            lists.extend(assign(&router, &encoder, batch.len(), |at| batch[at].borrowed()));
         }
     }
 }

@@ -1,11 +1,11 @@
 //! Appends finished lists to a segment's arrays, which stay in temporary files until it is written.
 
-use super::centres::{CentreWriter, MAX_WHOLE_BYTES};
-use super::lists::{BLOCK_ROWS, ListStart};
 use super::split::{Member, NewList};
 use crate::Result;
 use crate::build::geometry::{Geometry, PointList};
 use crate::format::segment::Access;
+use crate::method::lists::centres::{CentreWriter, MAX_WHOLE_BYTES};
+use crate::method::lists::extents::{BLOCK_ROWS, ListStart};
 use crate::method::streaming::Arranged;
 use crate::row::{Ordinal, Row};
 use crate::space::ObjectSpill;

@@ -6,23 +6,21 @@
 //! codes, and the candidates to rerank. The effort is the number of lists to read.
 
 mod build;
-mod centres;
 mod coded;
-mod directory;
 mod encoder;
 mod layout;
-mod lists;
 mod plain;
-mod router;
+mod sampling;
 mod settings;
 mod split;
 
 use self::build::Steps;
 use self::coded::Coded;
-use self::directory::Directory;
 use self::plain::Plain;
 use self::settings::IvfSettings;
 use super::definition::{Build, Definition, Heap, Opened, Serves};
+use super::lists::CodedLists;
+use super::lists::directory::Directory;
 use crate::codec::{Codec, TrainedCodec};
 use crate::format::SectionReader;
 use crate::space::{Distance, Shape};
@@ -42,7 +40,7 @@ fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened 
     let directory =
         Directory::open(sections, space, shape, codec.as_ref().map(|codec| codec.width))?;
     Ok(match codec {
-        Some(codec) => Box::new(Coded::open(sections, codec, directory)?),
+        Some(codec) => Box::new(Coded(CodedLists::open(sections, codec.into(), directory)?)),
         None => Box::new(Plain(directory)),
     })
 }

@@ -1,19 +1,17 @@
 //! Searches lists without codes: every representative in the nearest lists gets its true distance.
 
-use super::directory::{Directory, RouteScratch};
 use crate::build::geometry::Target;
 use crate::format::Fault;
 use crate::method::definition::Method;
+use crate::method::lists::directory::{Directory, Route};
 use crate::row::Row;
-use crate::search::{Again, SearchContext, Visited, scan, with_scratch};
+use crate::search::{Again, SearchContext, scan, with_scratch};
 
 pub(super) struct Plain(pub Directory);
 
 #[derive(Default)]
 struct Scratch {
-    route: RouteScratch,
-    /// The lists that earlier passes of this search have read.
-    read: Visited,
+    route: Route,
     rows: Vec<Row>,
     distances: Vec<f32>,
 }
@@ -21,11 +19,12 @@ struct Scratch {
 impl Plain {
     /// Reads those of the nearest `count` lists that no earlier pass has read.
     fn probe(&self, context: &mut SearchContext, count: usize, scratch: &mut Scratch) {
-        let Scratch { route, read, rows, distances } = scratch;
+        let Scratch { route, rows, distances } = scratch;
         let target = Target::Object(context.query.object);
-        self.0.route(target, count, route, context.pager, &mut context.meter);
-        route.nearest.retain(|list| !read.insert_all(&[list.row()]).is_empty());
-        let lists = route.nearest.iter().map(|list| self.0.lists.get(list.row() as usize));
+        let read = route.nearest().len();
+        self.0.extend_route(target, count, route, context);
+        let lists =
+            route.nearest()[read..].iter().map(|list| self.0.lists.get(list.row() as usize));
         let table = context.segment.table;
         context.pager.fetch_each(lists.clone().map(|list| table.bytes_of(list.representatives)));
         for list in lists {
@@ -36,8 +35,8 @@ impl Plain {
             rows.extend(all.start..first_unique);
             distances.resize(rows.len(), 0.0);
             context.score(rows, distances);
-            for (place, (&row, &distance)) in rows.iter().zip(&*distances).enumerate() {
-                context.top.offer_with_duplicates(distance, row, list.duplicates(place));
+            for (&row, &distance) in rows.iter().zip(&*distances) {
+                context.top.offer_with_duplicates(distance, row, list.duplicates(row));
             }
             context.scan(first_unique..all.end);
         }
@@ -47,7 +46,7 @@ impl Plain {
 impl Method for Plain {
     fn search(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
-            scratch.read.reset(self.0.lists.len());
+            scratch.route.clear();
             let count = |context: &SearchContext| self.0.lists.to_read(context);
             scan::or_passes(context, again, count, |context, count| {
                 self.probe(context, count, scratch)

@@ -3,7 +3,8 @@
 use crate::build::BuildContext;
 use crate::codec::{Codec, PROXY, ProxyChoice};
 use crate::kernel::fastscan::MAX_BITS;
-use crate::search::Fidelity;
+use crate::method::lists::directory::store_reach;
+use crate::method::lists::{default_bits, store_parameters};
 use crate::settings::{Setting, Values, typed_settings};
 use crate::space::Proxy;
 use crate::store::{SectionWriter, Workspace};
@@ -33,16 +34,6 @@ const LIST_ROWS_FACTOR: f64 = 1.2;
 const MIN_LIST_ROWS: usize = 64;
 /// The longest default list. Longer lists make a cold search read more than it needs.
 const MAX_LIST_ROWS: usize = 400;
-/// The default code has at least this many bits if it can. Fewer leave too many rows to rerank.
-const MIN_CODE_BITS: usize = 128;
-/// For each list read, reranking tries this many more candidates without a gain before it stops.
-/// More costs distances and less costs recall. It is for tight codes of [`MIN_CODE_BITS`] bits.
-const PATIENCE: f32 = 0.6;
-/// The factor on [`PATIENCE`] for codes that rank rows only roughly as the space does.
-const LOOSE_PATIENCE: f32 = 2.0;
-/// For each list that it reads, a search compares the query with about this many pivots. Fewer
-/// miss near lists in other groups, and more cost distances. It is stored as `reach`.
-const PIVOTS_PER_LIST: usize = 16;
 
 /// The sizes that one segment is built with.
 #[derive(Clone, Copy)]
@@ -61,20 +52,15 @@ impl Sizes {
             let affordable = context.objects.heap_bytes().div_ceil(workspace.piece_bytes());
             return Self { list_rows: list_rows.max(affordable), bits: 0 };
         };
-        // Under a dot product the query is far from every pivot, which increases the error.
         let is_dot = context.space.proxy(&context.objects.example()) == Proxy::Dot;
-        let enough = MIN_CODE_BITS.div_ceil(width) * if is_dot { 2 } else { 1 };
-        Self { list_rows, bits: given.bits.unwrap_or(enough.min(MAX_BITS)) }
+        Self { list_rows, bits: given.bits.unwrap_or(default_bits(width, is_dot)) }
     }
 
     /// Stores the search parameters, because the recall curves hold only for these values.
     pub fn store(self, codec: Option<&Codec>, sections: &mut SectionWriter) {
-        sections.set("reach", PIVOTS_PER_LIST);
+        store_reach(sections);
         if let Some(codec) = codec {
-            let looseness = if codec.fidelity == Fidelity::Tight { 1.0 } else { LOOSE_PATIENCE };
-            let coarseness = MIN_CODE_BITS as f32 / (codec.width * self.bits) as f32;
-            sections.set("bits", self.bits);
-            sections.set("patience", PATIENCE * looseness * coarseness);
+            store_parameters(codec, self.bits, sections);
         }
     }
 }

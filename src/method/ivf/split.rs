@@ -4,12 +4,12 @@
 use zerocopy::IntoBytes;
 
 use super::encoder::Encoder;
-use super::lists::BLOCK_ROWS;
 use super::settings::Sizes;
 use crate::Result;
 use crate::build::kmeans::{cluster, members, pick};
 use crate::build::{DuplicateGroups, HeldOut};
 use crate::kernel::fastscan;
+use crate::method::lists::extents::BLOCK_ROWS;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::row::Ordinal;

@@ -14,7 +14,7 @@ use crate::method::vptree::tree::{Pruner, Tree, Visitor};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Again, CodeScorer, Codes, Event, SearchContext, TopK};
 use crate::settings::{Setting, Values, typed_settings};
-use crate::space::{Collector, Distance, Scorer, Shape};
+use crate::space::{Admit, Collector, Distance, Scorer, Shape};
 use crate::store::SectionWriter;
 
 /// The most rows in a leaf. Permutations are cheap to compare, so a large leaf costs little.
@@ -106,8 +106,12 @@ impl Method for PermVptree {
         let filter = context.top.filter();
         let admits = |row| filter.admits(row);
         // With `RowOrder::INSERTION`, the ordinals in the results are the row numbers.
-        let nearest =
-            TopK::new(context.candidates(), codes.len(), RowOrder::INSERTION, Some(&admits));
+        let nearest = TopK::new(
+            context.candidates(),
+            codes.len(),
+            RowOrder::INSERTION,
+            Some(Admit::Test(&admits)),
+        );
         let mut search =
             Search { vantages: self.vantages.scorer(&query), rows: codes.scorer(&query), nearest };
         let alpha = ALPHA.given(context.request.settings).unwrap_or(self.alpha);

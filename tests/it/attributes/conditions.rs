@@ -2,7 +2,9 @@
 //! SQLite.
 
 use permidx::limits::{CONDITION_DEPTH, CONDITION_OPERATORS};
-use permidx::{BuildOptions, Condition, Error, Filter, Id, SearchOptions, Value, Writer};
+use permidx::{
+    BuildOptions, Condition, Error, Filter, Id, Parameter, SearchOptions, Value, Writer,
+};
 
 use super::{column, matching, rows_where, time};
 use crate::support::{Draws, Scratch, manifold, measure, numbers};
@@ -128,6 +130,90 @@ fn tags_and_prefixes_have_several_spellings() {
 }
 
 #[test]
+fn a_list_of_tags_may_need_any_or_all_of_several() {
+    let scratch = Scratch::new();
+    let lists = [Some(vec!["a", "b"]), Some(vec![]), None, Some(vec!["b"]), Some(vec!["c"])];
+    let index = column(&scratch, lists);
+    for (sql, wanted, others) in [
+        ("v IN ('a', 'c')", &[0, 4][..], &[1, 3][..]),
+        ("list_has_any(v, ['a', 'c'])", &[0, 4], &[1, 3]),
+        ("arrays_overlap(v, ('a', NULL))", &[0], &[]),
+        ("list_has_all(v, ['b', 'a'])", &[0], &[1, 3, 4]),
+        ("array_has_all(v, 'b')", &[0, 3], &[1, 4]),
+    ] {
+        assert_eq!(rows_where(&index, sql), wanted, "{sql}");
+        assert_eq!(rows_where(&index, &format!("NOT ({sql})")), others, "{sql}");
+    }
+    let with = |sql, tags: &[&str]| {
+        matching(&index, &Condition::parse(sql, &[tags.to_vec().into()]).unwrap())
+    };
+    assert_eq!(with("list_has_any(v, ?)", &["b", "c"]), [0, 3, 4]);
+    assert!(with("list_has_any(v, ?)", &[]).is_empty());
+    assert_eq!(with("list_has_all(v, ?)", &[]), [0, 1, 3, 4]);
+}
+
+#[test]
+fn a_pattern_may_have_wildcards_anywhere() {
+    let scratch = Scratch::new();
+    let index = column(&scratch, [Some("Élan"), Some("plan b"), Some("50%"), None, Some("")]);
+    for (sql, wanted) in [
+        ("v LIKE '%lan%'", &[0, 1][..]),
+        ("v NOT LIKE '%lan'", &[1, 2, 4]),
+        ("v LIKE '_lan'", &[0]),
+        ("v LIKE 'élan'", &[]),
+        ("v ILIKE 'élaN'", &[0]),
+        ("v NOT ILIKE '%B'", &[0, 2, 4]),
+        ("v LIKE '%!%' ESCAPE '!'", &[2]),
+    ] {
+        assert_eq!(rows_where(&index, sql), wanted, "{sql}");
+    }
+    assert_eq!(
+        matching(&index, &Condition::ilike("v", "%LAN%").and(!Condition::like("v", "p%"))),
+        [0]
+    );
+}
+
+#[test]
+fn the_id_can_be_tested_unless_an_attribute_has_its_name() {
+    let scratch = Scratch::new();
+    let mut writer = Writer::create(scratch.path("idx"), &BuildOptions::new("l2")).unwrap();
+    let ids = ["7", "30", "doc-1", "Doc-2", "18446744073709551615", "-1", "gone"];
+    ids.iter().for_each(|&id| writer.insert(id, [0.0]).unwrap());
+    let index =
+        writer.commit().and_then(|_| writer.delete("gone")).and_then(|_| writer.commit()).unwrap();
+    for (sql, wanted) in [
+        ("id = 7 OR ID = '30'", &[0, 1][..]),
+        ("id IN (-1, 'gone', '18446744073709551615')", &[4, 5]),
+        ("id NOT IN (7, 'doc-1', 99)", &[1, 3, 4, 5]),
+        ("id > 7", &[1, 4]),
+        ("NOT id > 7", &[0]),
+        ("id BETWEEN '3' AND '8'", &[0, 1]),
+        ("id LIKE 'doc%'", &[2]),
+        ("id ILIKE 'doc-_'", &[2, 3]),
+        ("id IS NULL OR id = NULL", &[]),
+    ] {
+        let found = index.ids_matching(&Condition::parse(sql, &[]).unwrap()).unwrap();
+        assert!(found.eq(wanted.iter().map(|&at| Id::from(ids[at]))), "{sql}");
+    }
+    let index =
+        writer.insert_with("own", [0.0], [("id", 7)]).and_then(|()| writer.commit()).unwrap();
+    assert!(index.ids_matching(&Condition::equal("id", 7)).unwrap().eq([Id::from("own")]));
+}
+
+#[test]
+fn a_list_parameter_may_have_any_type() {
+    let scratch = Scratch::new();
+    let with = |sql, list: Parameter| Condition::parse_with(sql, &[list]);
+    let index = column(&scratch, [Some(1), Some(2), None, Some(4)]);
+    assert_eq!(matching(&index, &with("v IN ?", Parameter::list([4.0, 1.5])).unwrap()), [3]);
+    assert_eq!(matching(&index, &with("id NOT IN ?", Parameter::list([0, 2])).unwrap()), [1, 3]);
+    assert!(with("v = ?", Parameter::list([1])).unwrap_err().to_string().contains("write IN ?"));
+    let listed =
+        scratch.ok("delete idx --dry-run --where id=ANY(?)OR(v)=ANY(?) --param [0] --param [2,9]");
+    assert_eq!(listed, "0\n1\n");
+}
+
+#[test]
 fn a_parameter_is_never_sql() {
     let scratch = Scratch::new();
     let hostile = "x' OR 'a' = 'a";
@@ -142,9 +228,9 @@ fn a_parameter_is_never_sql() {
 fn any_word_can_name_an_attribute() {
     let scratch = Scratch::new();
     let mut writer = Writer::create(scratch.path("idx"), &BuildOptions::new("l2")).unwrap();
-    let names = ["order", "user", "date", "select", "größe", "in", "a \"b\""];
+    let names = ["order", "user", "date", "select", "größe", "in", "ilike", "a \"b\""];
     writer.add_with([0.0], names.map(|name| (name, 1))).unwrap();
-    let sql = r#"order = 1 AND user = 1 AND date = 1 AND select = 1 AND größe = 1 AND "in" = 1
+    let sql = r#"order = 1 AND user = 1 AND date = 1 AND select = 1 AND größe = 1 AND "in" = 1 AND ilike = 1
         AND "a ""b""" = 1"#;
     assert_eq!(rows_where(&writer.commit().unwrap(), sql), [0]);
 }
@@ -161,7 +247,9 @@ fn an_invalid_condition_is_rejected_with_its_cause() {
         ("w = 1", "no attribute \"w\"; the index has \"v\""),
         ("v = two", "single quotes"),
         ("v LIKE '2%'", "a prefix needs texts"),
-        ("v LIKE '%2'", "only a prefix"),
+        ("v LIKE '%2'", "LIKE needs texts"),
+        ("id = 2.5", "an id is a whole number or a text"),
+        ("list_has_any(v, (1, 2))", "needs lists of tags"),
         ("'a' IN v", "needs lists of tags"),
         ("lower(v) = 'x'", "no function \"lower\""),
         ("v = abs(2)", "no function \"abs\""),

@@ -9,6 +9,7 @@ use permidx::{
 
 use super::random::Random;
 use super::{attributes, files};
+use crate::support::manifold;
 
 fn build(folder: &Path, space: &str, method: &str, rows: usize) -> Object<'static> {
     let mut writer = Writer::create(folder, &BuildOptions::new(space).method(method)).unwrap();
@@ -36,6 +37,11 @@ fn conditions() -> [Condition; 4] {
     ]
 }
 
+/// A search that admits a tenth of the numeric ids, so that the planner chooses the lists.
+fn narrow() -> SearchOptions {
+    SearchOptions::new(5).recall(0.8).filter(Filter::allow((0..3000).step_by(10)))
+}
+
 /// Replaces the file `name` with `bytes`, uses the index, and returns the error that it reports.
 fn complaint(folder: &Path, name: &str, bytes: &[u8], query: &Object) -> String {
     std::fs::write(folder.join(name), bytes).unwrap();
@@ -45,6 +51,7 @@ fn complaint(folder: &Path, name: &str, bytes: &[u8], query: &Object) -> String 
             SearchOptions::new(5).effort(20),
             SearchOptions::new(5).effort(u32::MAX),
             SearchOptions::new(300).exact(),
+            narrow(),
         ] {
             let _ = (
                 index.search(query, &options),
@@ -118,6 +125,25 @@ fn rarely_written_sections_may_hold_anything() {
             fill_each_section(folder.path(), &rows[0], |name| wanted.contains(&name)),
             wanted.len()
         );
+    }
+}
+
+#[test]
+fn lists_may_hold_anything_under_a_filter() {
+    let rows = manifold(3000, 6, 200, 1);
+    for (space, method, scope, count) in
+        [("dot", "graph", "method.lists.", 7), ("l2", "ivf", "method.", 8)]
+    {
+        let folder = tempfile::tempdir().unwrap();
+        let index = Index::build(
+            &folder,
+            &BuildOptions::new(space).method(method),
+            rows.iter().chain(&rows[..9]),
+        );
+        let found = index.unwrap().search(&rows[0], &narrow()).unwrap();
+        assert!(found.estimate_count() > 0 && found.distance_count() < 150, "{found:?}");
+        let is_wanted = |name: &str| name.starts_with(scope);
+        assert_eq!(fill_each_section(folder.path(), &(&rows[0]).into(), is_wanted), count);
     }
 }
 

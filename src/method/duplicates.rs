@@ -31,12 +31,13 @@ pub(super) fn deduplicate<'k>(
     (representatives, duplicates)
 }
 
+#[derive(Clone)]
 pub(super) struct Duplicates {
     pub representatives: usize,
     /// A bit for each representative, which is set if it has duplicates.
     duplicated: Slab<u64>,
     /// The representative of each duplicate. The duplicates are sorted by it.
-    representative_of: Slab<Row>,
+    pub representative_of: Slab<Row>,
 }
 
 impl Duplicates {

@@ -14,9 +14,9 @@ use crate::store::{SectionWriter, Spill, Workspace};
 
 /// The first search reads the centres and the lists' starts whole if they take up to this many
 /// bytes, which a disk delivers in a few milliseconds. Larger sections are read on demand.
-pub(super) const MAX_WHOLE_BYTES: usize = 16 << 20;
+pub(in crate::method) const MAX_WHOLE_BYTES: usize = 16 << 20;
 
-pub(super) enum CentreWriter {
+pub(in crate::method) enum CentreWriter {
     Codes { words: Spill<u32>, width: usize },
     Objects(Box<ObjectSpill>),
 }
@@ -65,7 +65,7 @@ impl CentreWriter {
 }
 
 /// Opens what [`CentreWriter`] packed. `width` is the bytes of a code, if there are codes.
-pub(super) fn open(
+pub(in crate::method) fn open(
     sections: &SectionReader,
     space: &dyn Distance,
     shape: Shape,
@@ -83,7 +83,11 @@ pub(super) fn open(
 }
 
 /// Starts reading these ranges of the centres from disk.
-pub(super) fn fetch(centres: &Centres, pager: Pager, runs: impl Iterator<Item = Range<usize>>) {
+pub(in crate::method) fn fetch(
+    centres: &Centres,
+    pager: Pager,
+    runs: impl Iterator<Item = Range<usize>>,
+) {
     match &centres.form {
         Form::Panels { words, width } => {
             pager.fetch_each(runs.map(|run| panels_of(words, *width, &run)));
@@ -95,13 +99,13 @@ pub(super) fn fetch(centres: &Centres, pager: Pager, runs: impl Iterator<Item = 
 }
 
 /// The work of comparing a query with `count` of the centres.
-pub(super) fn work(centres: &Centres, count: usize) -> Event {
+pub(in crate::method) fn work(centres: &Centres, count: usize) -> Event {
     match &centres.form {
         &Form::Panels { width, .. } => Event::PanelCodes { count, width },
         Form::Objects(table) => Event::PivotDistances { count, workload: table.workload() },
     }
 }
 
-pub(super) fn verify(centres: &Centres) -> Result<(), Fault> {
+pub(in crate::method) fn verify(centres: &Centres) -> Result<(), Fault> {
     if let Form::Objects(table) = &centres.form { table.verify() } else { Ok(()) }
 }

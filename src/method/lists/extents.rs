@@ -14,12 +14,12 @@ use crate::row::Row;
 use crate::search::SearchContext;
 
 /// The codes in a block: as many as the fast-scan kernel scores at once.
-pub(super) const BLOCK_ROWS: usize = MAX_DEGREE;
+pub(in crate::method) const BLOCK_ROWS: usize = MAX_DEGREE;
 
 /// A record of the section `lists`. An extra record at the end holds the totals.
 #[derive(Clone, Copy, Default, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
-pub(super) struct ListStart {
+pub(in crate::method) struct ListStart {
     pub row: Row,
     pub representatives: u32,
     /// The number of blocks in all earlier lists. It is counted even if there are no codes.
@@ -30,7 +30,7 @@ pub(super) struct ListStart {
 
 /// One list. Its ranges stay within the segment even if the section is damaged.
 #[derive(Clone)]
-pub(super) struct List<'a> {
+pub(in crate::method) struct List<'a> {
     pub representatives: Range<Row>,
     pub first_block: usize,
     /// For each representative that has duplicates, the row after its last duplicate.
@@ -49,19 +49,20 @@ impl List<'_> {
         self.duplicate_ends.len()
     }
 
-    /// The duplicates of the representative at position `place`, in insertion order.
+    /// The duplicates of the representative `row`, in insertion order.
     #[inline]
-    pub fn duplicates(&self, place: usize) -> Range<Row> {
+    pub fn duplicates(&self, row: Row) -> Range<Row> {
+        let place = (row - self.representatives.start) as usize;
         let Some(&end) = self.duplicate_ends.get(place) else { return 0..0 };
         let start = place.checked_sub(1).map_or(0, |before| self.duplicate_ends[before]);
         start.max(self.representatives.end)..end.min(self.end)
     }
 }
 
-pub(super) struct Lists {
+pub(in crate::method) struct Lists {
     starts: Slab<ListStart>,
     duplicate_ends: Slab<Row>,
-    rows: Row,
+    pub rows: Row,
 }
 
 impl Lists {
@@ -83,6 +84,11 @@ impl Lists {
     /// The number of lists that hold `k` rows on average.
     pub fn holding(&self, k: usize) -> usize {
         k.saturating_mul(self.len()).div_ceil(self.rows as usize).max(1)
+    }
+
+    /// The list that holds `row`.
+    pub fn holder_of(&self, row: Row) -> usize {
+        self.starts[1..self.len()].partition_point(|start| start.row <= row)
     }
 
     /// The records that [`Lists::get`] reads.
@@ -108,7 +114,7 @@ impl Lists {
     }
 
     /// Checks that every row is in exactly one list. Returns the number of blocks.
-    pub fn verify(&self) -> Result<usize, Fault> {
+    pub fn verify(&self, scope: &str) -> Result<usize, Fault> {
         let mut wanted = ListStart::default();
         for (at, &start) in self.starts[..self.len()].iter().enumerate() {
             let list = self.get(at);
@@ -120,7 +126,7 @@ impl Lists {
                 start == ListStart { representatives: list.representatives.len() as u32, ..wanted }
                     && (list.with_duplicates().max(1)..).contains(&list.representatives.len())
                     && last_end == Some(list.end),
-                "section \"method.lists\" does not cover the rows of list {at}"
+                "section \"{scope}lists\" does not cover the rows of list {at}"
             );
             wanted.row = list.end;
             wanted.block += list.blocks() as u32;
@@ -130,7 +136,7 @@ impl Lists {
             self.starts[self.len()] == wanted
                 && wanted.row == self.rows
                 && wanted.duplicated as usize == self.duplicate_ends.len(),
-            "section \"method.lists\" does not end with the segment"
+            "section \"{scope}lists\" does not end with the segment"
         );
         Ok(wanted.block as usize)
     }
