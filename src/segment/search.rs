@@ -193,7 +193,7 @@ pub(crate) fn scan_together<'q>(
     let few = match admitted {
         Admitted::Few(rows) => Some(rows),
         Admitted::Mask(mask) if view.lookup_cost(mask.count) < view.scan_cost() => {
-            bitset::append_members(&mask.bits, 0..view.rows as Row, &mut listed);
+            bitset::members(&mask.bits).for_each(|row| listed.push(row));
             Some(&listed[..])
         }
         _ => None,

@@ -29,6 +29,8 @@ const ERRORS_AT_KTH: f32 = 2.0;
 const EFFORT_PER_ERROR: f32 = 150.0;
 /// Byte codes are compared once this many rows wait, which gives their prefetches time to arrive.
 const MOST_WAITING: usize = 48;
+/// Up to this k, finding the k-th estimate costs less than comparing the waiting rows.
+const SMALL_K: usize = 10;
 /// Blocks are prefetched this far ahead, which covers a cache miss.
 const BLOCKS_AHEAD: usize = 4;
 
@@ -191,7 +193,7 @@ impl Reading {
     ) {
         let errors = ERRORS_AT_KTH + context.request.effort as f32 / EFFORT_PER_ERROR;
         let k = context.top.k();
-        let mut kth = self.best.kth(k);
+        let (mut kth, mut kth_at) = (self.best.kth(k), self.best.listed.len());
         self.blocks.iter().take(BLOCKS_AHEAD).for_each(|block| prefetch(lists.block(block.number)));
         for at in 0..self.blocks.len() {
             if let Some(later) = self.blocks.get(at + BLOCKS_AHEAD) {
@@ -231,7 +233,11 @@ impl Reading {
             }
             if self.waiting.len() >= MOST_WAITING && !context.pager.is_cold() {
                 self.compare_waiting(lists, context);
-                kth = self.best.kth(k);
+                // Finding the k-th estimate takes time in proportion to k, so it waits for enough
+                // new candidates. Until then the older, greater value only lets more rows pass.
+                if self.best.listed.len() - kth_at >= k.saturating_sub(SMALL_K) {
+                    (kth, kth_at) = (self.best.kth(k), self.best.listed.len());
+                }
             }
         }
     }
