@@ -15,11 +15,6 @@ pub(crate) fn insert(words: &mut [u64], row: Row) {
     words[row as usize / 64] |= 1 << (row % 64);
 }
 
-#[inline]
-pub(crate) fn remove(words: &mut [u64], row: Row) {
-    words[row as usize / 64] &= !(1 << (row % 64));
-}
-
 /// The members in ascending order.
 pub(crate) fn members(words: &[u64]) -> impl Iterator<Item = Row> {
     words.iter().zip((0..).step_by(64)).flat_map(|(&bits, first)| {

@@ -91,11 +91,12 @@ pub use id::Id;
 #[doc(hidden)]
 pub use index::DistributedBuild;
 pub use index::{
-    BuildOptions, Clash, Filter, Index, Info, Join, MethodInfo, Neighbor, Neighbors, OpenOptions,
-    SearchOptions, SegmentInfo, SpaceInfo, Writer, methods, parse_memory, spaces,
+    BuildOptions, Clash, Explanation, Filter, Index, Info, Join, MethodInfo, Neighbor, Neighbors,
+    OpenOptions, SearchOptions, SegmentInfo, SpaceInfo, Writer, methods, parse_memory, spaces,
 };
 pub use object::{Kind, Object};
 pub use progress::Progress;
+pub use segment::SearchPlan;
 pub use settings::Setting;
 pub use space::Space;
 pub use time::Time;

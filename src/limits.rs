@@ -22,3 +22,5 @@ pub const ATTRIBUTE_NAME_BYTES: usize = 256;
 pub const CONDITION_DEPTH: usize = 64;
 /// Operators and keywords of a condition in SQL. A list after `IN` may be of any length.
 pub const CONDITION_OPERATORS: usize = 10_000;
+/// The fewest different queries that an index can be tuned on. They show a recall to about 0.015.
+pub const TUNING_QUERIES: usize = 50;

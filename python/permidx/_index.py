@@ -185,6 +185,11 @@ class Index(Searcher):
         with self._change(timeout) as writer:
             writer.tune(queries)
 
+    def reset_tuning(self, *, timeout: float = 0) -> None:
+        """Undo `tune` and commit; see `Writer.reset_tuning`."""
+        with self._change(timeout) as writer:
+            writer.reset_tuning()
+
     def merge(self, *others: "Index | Path", clash: Clash = "refuse", timeout: float = 0) -> None:
         """Merge other indexes into this index in one commit; see `Writer.merge`."""
         with self._change(timeout) as writer:
@@ -351,12 +356,20 @@ class Writer:
             inner.compact()
 
     def tune(self, queries: Any) -> None:
-        """Calibrate the index on a few hundred of your queries, if they differ from the data."""
+        """Calibrate the index on a few hundred of your queries, if they differ from the data.
+
+        With fewer than 50 different queries, this warns and changes nothing.
+        """
         with self._change() as inner:
             kind = inner.kind
             if isinstance(queries, FileBatches):
                 inner.prepare_queries(queries._reader)
             inner.tune([convert(part.data, kind, 0) for part in batches(queries, kind)])
+
+    def reset_tuning(self) -> None:
+        """Remove the tuning queries, and calibrate the index on its own objects alone."""
+        with self._change() as inner:
+            inner.reset_tuning()
 
     def merge(self, other: Index | Path, *, clash: Clash = "refuse") -> None:
         """Copy another index of the same space into this one. Above 8 segments, some are rebuilt.

@@ -46,6 +46,13 @@ def stack(parts: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> Neighbors:
     return Neighbors(*map(np.vstack, zip(*(widen(part, width) for part in parts), strict=True)))
 
 
+def same_table(same: Any) -> Table:
+    """The queries' values of the attributes that `same` names."""
+    if isinstance(same, str):
+        raise TypeError(f"same needs the queries' values, as in same={{{same!r}: values}}")
+    return Table(same, of_one_object=False)
+
+
 class Searcher:
     """The part of an `Index` that searches its snapshot."""
 
@@ -81,12 +88,44 @@ class Searcher:
         `same={"tenant": values}` with one value per query, or a data frame. A query then finds only
         objects that have its value.
         """
-        if isinstance(same, str):
-            raise TypeError(f"same needs the queries' values, as in same={{{same!r}: values}}")
-        table = None if same is None else Table(same, of_one_object=False)
+        table = None if same is None else same_table(same)
         names = list(table.columns) if table else ()
         search = search_options(k, recall, exact, radius, filter, settings, where, params, names)
         self._check_filter(filter)
+        return self._search(queries, search, table, threads)
+
+    def explain(
+        self,
+        queries: Any,
+        k: int | None = None,
+        *,
+        recall: float = 0.95,
+        exact: bool = False,
+        radius: float | None = None,
+        filter: Filter | None = None,
+        where: str | None = None,
+        params: Params = None,
+        same: Any = None,
+        settings: Settings | None = None,
+        threads: int | None = None,
+    ) -> list[dict[str, Any]]:
+        """Run `search` with these arguments, and return how it went instead of its results.
+
+        There is a dictionary for each query and segment, ready for `pandas.DataFrame`. `plan` is
+        how the search started: "method", "lists" or "scan". `fallback` is the plan that replaced
+        it, or `None`. `distances` and `estimates` count the true and the approximate distances.
+        """
+        table = None if same is None else same_table(same)
+        names = list(table.columns) if table else ()
+        search = search_options(k, recall, exact, radius, filter, settings, where, params, names)
+        self._check_filter(filter)
+        search = search.explaining()
+        self._search(queries, search, table, threads)
+        return search.explanations()
+
+    def _search(
+        self, queries: Any, search: _native.Search, table: Table | None, threads: int | None
+    ) -> Neighbors:
         kind = self._kind
         inner = self._native
         if kind == "text" and type(queries) is str and not table:

@@ -1,6 +1,6 @@
 //! Descriptions of indexes, spaces and methods, as dictionaries.
 
-use permidx::{Info, SegmentInfo, Setting};
+use permidx::{Explanation, Info, SearchPlan, SegmentInfo, Setting};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 
@@ -27,7 +27,8 @@ pub fn describe(py: Python, info: Info) -> PyResult<Bound<PyDict>> {
     let segment = |one: SegmentInfo| {
         dict!(py,
             path: one.path, method: one.method, reason: one.reason, rows: one.rows,
-            deleted: one.deleted, bytes: one.bytes, sections: one.sections.into_py_dict(py)?,
+            deleted: one.deleted, bytes: one.bytes, measured_recall: one.measured_recall,
+            sections: one.sections.into_py_dict(py)?,
         )
     };
     dict!(py,
@@ -38,7 +39,20 @@ pub fn describe(py: Python, info: Info) -> PyResult<Bound<PyDict>> {
         rows: info.rows,
         deleted: info.deleted, text_ids: info.text_ids, next_id: info.next_id, bytes: info.bytes,
         format_version: info.format_version, generation: info.generation,
+        tuning_queries: info.tuning_queries,
         segments: each(info.segments, segment)?,
+    )
+}
+
+/// Describes how the query at a position searched one segment.
+pub fn explain<'py>(
+    py: Python<'py>,
+    (query, one): &(u64, Explanation),
+) -> PyResult<Bound<'py, PyDict>> {
+    dict!(py,
+        query: query, segment: one.segment, method: one.method, admitted: one.admitted,
+        plan: one.plan.name(), fallback: one.fallback.map(SearchPlan::name), passes: one.passes,
+        distances: one.distances, estimates: one.estimates,
     )
 }
 

@@ -96,3 +96,8 @@ impl Watch {
         last.as_ref().map_or(Ok(()), |error| Err(error.clone_ref(py)))
     }
 }
+
+/// Issues a Python warning that points at the user's line.
+pub fn warn(py: Python, message: &str) -> PyResult<()> {
+    py.import("permidx._warn")?.call_method1("warn", (message,)).map(drop)
+}

@@ -1,21 +1,22 @@
 //! The native side of `permidx.Index`: a snapshot and its searches.
 
 use std::path::PathBuf;
+use std::sync::Mutex;
 
 use permidx::input::ReadOptions;
-use permidx::{Error, Neighbors, SearchOptions};
+use permidx::{Error, Explanation, Neighbors, SearchOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::attributes;
-use crate::catalog::describe;
+use crate::catalog::{describe, explain};
 use crate::errors::{CallbackErrors, Watch, raise};
 use crate::filter::Filter;
 use crate::join::Join;
 use crate::objects::{self, Batch, id_to_python};
 use crate::results::{Found, Table};
 use crate::space::Space;
-use crate::work::{Control, interruptible};
+use crate::work::{Control, interruptible, lock};
 
 /// The options of a search.
 #[pyclass(frozen, module = "permidx._native")]
@@ -24,6 +25,20 @@ pub struct Search {
     k: Option<usize>,
     /// Collects any exception that the filter's predicate raises.
     watch: Option<Watch>,
+    /// What the searches have explained so far, each with the position of its query.
+    explanations: Mutex<Vec<(u64, Explanation)>>,
+}
+
+impl Search {
+    /// Keeps the explanations in the results of the queries from the position `first` on.
+    fn keep_explanations(&self, first: u64, found: &[Neighbors]) {
+        for (found, query) in found.iter().zip(first..) {
+            found
+                .explain()
+                .iter()
+                .for_each(|one| lock(&self.explanations).push((query, one.clone())));
+        }
+    }
 }
 
 #[pymethods]
@@ -53,7 +68,17 @@ impl Search {
         let both = matching.map(|matching| matching.current().0).into_iter().chain(filter);
         let options =
             both.reduce(permidx::Filter::and).into_iter().fold(options, SearchOptions::filter);
-        Self { options, k, watch: watch.flatten() }
+        Self { options, k, watch: watch.flatten(), explanations: Mutex::default() }
+    }
+
+    /// The same options, for searches that explain themselves.
+    fn explaining(&self) -> Self {
+        let (options, watch) = (self.options.clone().explain(true), self.watch.clone());
+        Self { options, k: self.k, watch, explanations: Mutex::default() }
+    }
+
+    fn explanations<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        lock(&self.explanations).iter().map(|one| explain(py, one)).collect()
     }
 }
 
@@ -94,7 +119,9 @@ impl Index {
         let watches = self.watches(search);
         let found = interruptible(py, &search.options, run);
         watches.iter().flatten().map(|watch| watch.finish(py)).fold(Ok(()), Result::and)?;
-        Table::new(vec![found?], search.k, self.small_ids)?.arrays(py, true)
+        let found = vec![found?];
+        search.keep_explanations(0, &found);
+        Table::new(found, search.k, self.small_ids)?.arrays(py, true)
     }
 }
 
@@ -248,7 +275,9 @@ impl Index {
             if let Err(Error::Query { position, .. }) = &mut found {
                 *position += first;
             }
-            Ok(Table::new(found?, search.k, self.small_ids))
+            let found = found?;
+            search.keep_explanations(first, &found);
+            Ok(Table::new(found, search.k, self.small_ids))
         })?;
         table?.arrays(queries.py(), false)
     }

@@ -6,6 +6,7 @@ use permidx::{Id, Neighbors};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 
+use crate::errors::warn;
 use crate::objects::id_to_python;
 
 const SCANNED: &str = "to reach the recall, a query had to read all of a segment larger than the \
@@ -62,7 +63,7 @@ impl Table {
     /// Returns the ids and distances as matrices or, if `single`, as vectors.
     pub fn arrays(self, py: Python, single: bool) -> PyResult<Found> {
         if self.scanned_beyond_memory {
-            py.import("permidx._warn")?.call_method1("warn", (SCANNED,))?;
+            warn(py, SCANNED)?;
         }
         let shape = (!single).then_some(self.shape);
         let object = |id: &Option<Id>| id.as_ref().map_or(Ok(py.None()), |id| id_to_python(py, id));

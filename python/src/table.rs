@@ -10,7 +10,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
-use crate::errors::raise;
+use crate::errors::{raise, warn};
 
 type Batches = Box<dyn RecordBatchReader + Send>;
 
@@ -74,7 +74,7 @@ impl Table {
         });
         let (objects, reader) = read.map_err(raise)?;
         for warning in reader.warnings().into_iter().filter(|_| self.first == 0) {
-            py.import("permidx._warn")?.call_method1("warn", (warning,))?;
+            warn(py, &warning)?;
         }
         Ok((objects, reader))
     }

@@ -12,7 +12,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::attributes::{self, Columns, Given};
-use crate::errors::{CallbackErrors, raise};
+use crate::errors::{CallbackErrors, raise, warn};
 use crate::index::Index;
 use crate::objects::{self, Batch};
 use crate::reader::Reader;
@@ -291,7 +291,18 @@ impl Writer {
             .iter()
             .map(|batch| batch.objects_for(kind, &options))
             .collect::<PyResult<Vec<_>>>()?;
-        self.run(py, |writer| writer.tune(queries.into_iter().flatten()))
+        if !self.run(py, |writer| writer.try_tune(queries.into_iter().flatten()))? {
+            let fewest = permidx::limits::TUNING_QUERIES;
+            warn(
+                py,
+                &format!("nothing was tuned: tuning needs at least {fewest} different queries"),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn reset_tuning(&mut self, py: Python) -> PyResult<()> {
+        self.run(py, permidx::Writer::reset_tuning)
     }
 
     fn merge(&mut self, py: Python, other: &Index, clash: &str) -> PyResult<()> {

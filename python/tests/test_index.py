@@ -43,7 +43,7 @@ def test_changes(folder, tmp_path):
     index.add("uno", 0, replace=True)
     assert index.delete([1, 99]) == 1
     index.merge(permidx.build(tmp_path / "other", ["five"], ids=["v"], space="leven"))
-    index.tune(["six"])
+    index.tune([f"six {number}" for number in range(50)])
     index.compact()
     index.verify()
     assert list(index.objects()) == [(["three", "four", "uno", "five"], ["2", "3", "0", "v"])]

@@ -74,7 +74,8 @@ def test_every_change_can_wait(index, tmp_path, rows):
         lambda **wait: index.add(rows[:2], **wait),
         lambda **wait: index.delete(0, **wait),
         lambda **wait: index.merge(other, clash="renumber", **wait),
-        lambda **wait: index.tune(rows[:5], **wait),
+        lambda **wait: index.tune(rows[:50], **wait),
+        index.reset_tuning,
         index.compact,
         lambda **wait: permidx.build(index.path, rows[:9], space="l2", force=True, **wait),
     ]

@@ -1,6 +1,6 @@
 //! The input of a method's build.
 
-use super::held_out::HeldOut;
+use super::held_out::{HeldOut, random_ordinals};
 use crate::Result;
 use crate::progress::Monitor;
 use crate::random::Random;
@@ -8,11 +8,6 @@ use crate::row::Ordinal;
 use crate::search::{CostModel, Pager, SegmentView, TestQuery, ground_truth};
 use crate::settings::Settings;
 use crate::space::{Distance, Objects, Picked, Table, table_of};
-
-/// The most rows held out as queries. A recall measured on this many is accurate to about 0.005.
-const HELD_OUT: usize = 512;
-/// At most one row in this many is held out, so that a small segment has rows left to be pivots.
-const HELD_OUT_ONE_IN: usize = 3;
 
 pub(crate) struct BuildContext<'a> {
     pub space: &'a dyn Distance,
@@ -35,8 +30,7 @@ impl<'a> BuildContext<'a> {
         costs: &'static dyn CostModel,
         monitor: &'a Monitor,
     ) -> Self {
-        let count = HELD_OUT.min(objects.len() / HELD_OUT_ONE_IN);
-        let held_out = HeldOut::new(random_ordinals(objects.len(), count, Random::new(seed, 0)));
+        let held_out = HeldOut::draw(objects.len(), seed);
         Self { space, objects, settings, seed, costs, monitor, held_out }
     }
 
@@ -98,8 +92,4 @@ impl<'a> BuildContext<'a> {
             held_out.map(|&ordinal| (self.objects.get(ordinal), Some(ordinal.unordered_row())));
         ground_truth(self.view(table, self.rows()), queries.collect(), k, Pager::WARM, self.monitor)
     }
-}
-
-fn random_ordinals(rows: usize, count: usize, mut random: Random) -> Vec<Ordinal> {
-    random.sample(rows, count).into_iter().map(|at| Ordinal::new(at as usize)).collect()
 }

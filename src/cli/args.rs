@@ -4,12 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::status_bar::StatusBar;
+pub(super) use crate::index::{DEFAULT_K, DEFAULT_RECALL};
 use crate::{Error, Index, OpenOptions, Result, Writer, parse_memory};
-
-/// The default of `search --recall`, as in the library. `tune` reports the effort for this recall.
-pub(super) const DEFAULT_RECALL: f32 = 0.95;
-/// Nearest-neighbour benchmarks usually report on 10 neighbours.
-pub(super) const DEFAULT_K: usize = 10;
 
 /// Opens an index for reading its contents. This works even if the index has a custom space.
 pub(super) fn inspect(path: &Path) -> Result<Index> {

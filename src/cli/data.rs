@@ -140,12 +140,12 @@ pub(super) fn open_queries(
     reader.match_features(names).map(|()| reader)
 }
 
-/// A file of queries that is read whole.
+/// A file of queries that is read whole. Only `tune --reset` goes without one.
 #[derive(clap::Args)]
 pub(super) struct Queries {
     /// A file of queries, or - for standard input
-    #[arg(value_name = "QUERIES")]
-    path: PathBuf,
+    #[arg(value_name = "QUERIES", required = true)]
+    path: Option<PathBuf>,
     #[command(flatten)]
     input: InputArgs,
 }
@@ -153,18 +153,17 @@ pub(super) struct Queries {
 impl Queries {
     /// Fails if writing `output` would replace the queries.
     pub fn check_output(&self, output: &Path) -> Result<()> {
-        overwrite::check(output, [&self.path])
+        overwrite::check(output, &self.path)
     }
 
     /// Reads the queries for `index` and runs `work` on them. A file with no queries is an error.
     pub fn with<T>(&self, index: &Index, work: impl FnOnce(&[Object]) -> Result<T>) -> Result<T> {
-        let (paths, options) =
-            (std::slice::from_ref(&self.path), self.input.options().for_index(index));
+        let (paths, options) = (self.path.as_slice(), self.input.options().for_index(index));
         let mut reader = open_queries(paths, index.kind(), index.feature_names(), options)?;
         let records = reader.by_ref().collect::<Result<Vec<_>>>()?;
         if records.is_empty() {
             return Err(Error::Input {
-                place: self.path.display().to_string(),
+                place: paths[0].display().to_string(),
                 problem: "there are no queries".to_owned(),
             });
         }

@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
 
-use super::args;
-use super::terminal::{self, size};
+use super::args::{self, DEFAULT_K, DEFAULT_RECALL};
+use super::terminal::{self, file_name, size};
 use crate::output::printable;
 use crate::{Attribute, Info, Result, SegmentInfo, ValueType};
 
@@ -18,10 +18,6 @@ pub(super) struct Args {
     json: bool,
 }
 
-fn file_name(segment: &SegmentInfo) -> String {
-    segment.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
-}
-
 fn json_map<T: Clone + Into<Value>>(pairs: &[(String, T)]) -> Map<String, Value> {
     pairs.iter().map(|(name, value)| (name.clone(), value.clone().into())).collect()
 }
@@ -34,6 +30,7 @@ fn segment_json(segment: &SegmentInfo) -> Value {
         "rows": segment.rows,
         "deleted": segment.deleted,
         "bytes": segment.bytes,
+        "measured_recall": segment.measured_recall,
         "sections": json_map(&segment.sections),
     })
 }
@@ -58,6 +55,7 @@ fn index_json(info: &Info) -> Value {
         "bytes": info.bytes,
         "format_version": info.format_version,
         "generation": info.generation,
+        "tuning_queries": info.tuning_queries,
         "segment_list": info.segments.iter().map(segment_json).collect::<Vec<_>>(),
     })
 }
@@ -74,9 +72,20 @@ fn facts_table(info: &Info) -> String {
     let attributes = info.attributes.iter().map(|one| {
         format!("{:?} ({})", one.name, one.value_type.map_or("no value yet", ValueType::name))
     });
+    let recall = info.segments.iter().map(|segment| segment.measured_recall).fold(1.0, f64::min);
+    let recall = match recall {
+        1.0 => "1: searches are exact".to_owned(),
+        _ => format!("{recall:.3} measured, when {DEFAULT_RECALL} is requested at k = {DEFAULT_K}"),
+    };
+    let tuned = match info.tuning_queries {
+        0 => "no".to_owned(),
+        count => format!("yes, on {count} queries"),
+    };
     let facts = [
         ("space", info.space.clone()),
         ("method", format!("{}: {}", info.method, info.reason)),
+        ("recall", recall),
+        ("tuned", tuned),
         ("settings", settings.join(" ")),
         ("dimensions", dimensions),
         ("features", features),

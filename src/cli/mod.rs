@@ -13,6 +13,7 @@ mod data;
 mod delete;
 mod demo;
 mod eval;
+mod explain;
 mod export;
 mod get;
 mod ids;

@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use super::data::{open_queries, report_reading, with_objects, with_place};
+use super::explain::Summary;
 use super::ids;
 use super::input_args::InputArgs;
 use super::search_args::{ScanWarning, SearchArgs};
@@ -42,6 +43,12 @@ pub(super) struct Args {
     /// Label the queries with the ids from their file, if it has any, instead of with numbers
     #[arg(long)]
     query_ids: bool,
+    /// Print on standard error how each segment was searched, and with how much work
+    ///
+    /// The table has a line for each segment and plan, with the means over the queries that took
+    /// that plan. The column "fallback" tells if they changed to another plan, such as a scan.
+    #[arg(long)]
+    explain: bool,
     /// Read the whole index into the page cache first; this helps if there are many queries
     #[arg(long)]
     preload: bool,
@@ -84,15 +91,25 @@ impl Args {
         let index = Index::open_with(&self.index, &OpenOptions::new().preload(self.preload))?;
         let options =
             self.search.options(&index, &[&self.queries, self.attributes.as_slice()].concat())?;
+        let (options, mut summary) = (options.explain(self.explain), Summary::default());
         if self.queries.is_empty() {
-            self.search_one(&index, &options)
+            self.search_one(&index, &options, &mut summary)?;
         } else {
-            self.search_files(&index, &options)
+            self.search_files(&index, &options, &mut summary)?;
         }
+        if self.explain {
+            summary.print(&index);
+        }
+        Ok(())
     }
 
     /// Answers the single query from `--query` or `--id`.
-    fn search_one(&self, index: &Index, options: &SearchOptions) -> Result<()> {
+    fn search_one(
+        &self,
+        index: &Index,
+        options: &SearchOptions,
+        summary: &mut Summary,
+    ) -> Result<()> {
         let flag = if self.query.is_some() { "--query" } else { "--id" };
         self.input.check_fits(flag)?;
         let found = match (&self.query, &self.id) {
@@ -107,6 +124,7 @@ impl Args {
         };
         let found = found.map_err(|error| with_place(error, || flag.to_owned()))?;
         ScanWarning::default().check(&found);
+        summary.add(&found);
         let mut results = self.create_results(index)?;
         results.write(None, &found)?;
         results.finish()
@@ -127,7 +145,12 @@ impl Args {
         Ok((read, names))
     }
 
-    fn search_files(&self, index: &Index, options: &SearchOptions) -> Result<()> {
+    fn search_files(
+        &self,
+        index: &Index,
+        options: &SearchOptions,
+        summary: &mut Summary,
+    ) -> Result<()> {
         let (read, same) = self.read_options(index)?;
         let mut reader = open_queries(&self.queries, index.kind(), index.feature_names(), read)?;
         let status = self.search.status_bar();
@@ -142,7 +165,10 @@ impl Args {
             let found = with_objects(&reader, &records, |queries| {
                 index.search_batch_with(queries.iter().zip(values), options)
             })?;
-            found.iter().for_each(|found| warning.check(found));
+            for found in &found {
+                warning.check(found);
+                summary.add(found);
+            }
             let mut results = match created {
                 Some(results) => results,
                 None => self.create_results(index)?,

@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::eval::figure;
 use crate::input::counted;
 use crate::output::printable;
-use crate::{Error, Index, Result};
+use crate::{Error, Index, Result, SegmentInfo};
 
 /// Writes lines to standard output.
 pub(super) fn print(text: &str) -> Result<()> {
@@ -59,6 +59,10 @@ pub(super) fn size(bytes: u64) -> String {
     const UNITS: [&str; 5] = ["B", "kB", "MB", "GB", "TB"];
     let power = (bytes.max(1).ilog(1000) as usize).min(UNITS.len() - 1);
     format!("{} {}", figure(bytes as f64 / 1000f64.powi(power as i32)), UNITS[power])
+}
+
+pub(super) fn file_name(segment: &SegmentInfo) -> String {
+    segment.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 /// Describes an index in one line.

@@ -64,10 +64,10 @@ pub(super) enum Embedding {
     Proxy,
     /// Rows get one more coordinate, which makes them all as long as the longest row. The nearest
     /// row then has the largest dot product with the query. A query's length does not affect its
-    /// neighbours, so the query is scaled to the rows' typical length, which fits the codes.
+    /// neighbours, so the query is scaled to `query_length`, which fits the codes.
     Dot {
         longest: f32,
-        typical: f32,
+        query_length: f32,
     },
     /// For dot products in a graph. The extra coordinate of `Dot` would cause most of an estimate's
     /// error, so the graph adds its square, the *lift*, to each distance exactly. A query is scaled
@@ -110,7 +110,7 @@ impl Embedding {
     pub fn store(&self, sections: &mut SectionWriter) {
         let front = match *self {
             Self::Proxy => Front::Proxy,
-            Self::Dot { longest, typical } | Self::Unlifted { longest, typical } => {
+            Self::Dot { longest, query_length: typical } | Self::Unlifted { longest, typical } => {
                 sections.set("reach", longest);
                 sections.set("typical", typical);
                 if matches!(self, Self::Dot { .. }) { Front::Dot } else { Front::Unlifted }
@@ -133,7 +133,7 @@ impl Embedding {
         let length = |name| sections.number(name, 0.0..=f32::MAX);
         Ok(match Front::at(sections.choice("front", Front::NAMES)?) {
             Front::Proxy => Self::Proxy,
-            Front::Dot => Self::Dot { longest: length("reach")?, typical: length("typical")? },
+            Front::Dot => Self::Dot { longest: length("reach")?, query_length: length("typical")? },
             Front::Unlifted => {
                 Self::Unlifted { longest: length("reach")?, typical: length("typical")? }
             }
@@ -157,11 +157,11 @@ impl Embedding {
         out.clear();
         match *self {
             Self::Proxy => space.embed(object, out),
-            Self::Dot { longest, typical } => {
+            Self::Dot { longest, query_length } => {
                 space.embed(object, out);
                 let squared = dot(out, out);
                 if role == Role::Query {
-                    stretch(out, squared.sqrt(), typical);
+                    stretch(out, squared.sqrt(), query_length);
                     out.push(0.0);
                 } else {
                     out.push((longest * longest - squared).max(0.0).sqrt());

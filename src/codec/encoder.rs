@@ -14,6 +14,8 @@ use crate::{Object, Result};
 
 /// The rough speed of the multiplication by the matrix, for [`Monitor::spend`].
 const PRODUCTS_A_NANOSECOND: usize = 25;
+/// One ordinary query in a hundred has a clipped byte, which does no harm. Few have more.
+const CLIPPED_BY_CHANCE: usize = 1;
 
 pub(crate) struct Codec {
     pub(super) embedding: Embedding,
@@ -122,9 +124,12 @@ impl Codec {
 
     /// Sets `code` to the code of a search's query.
     pub fn encode_query(&self, of: &mut SearchContext, scratch: &mut Vec<f32>, code: &mut Vec<u8>) {
-        let SearchContext { segment, query, meter, .. } = of;
+        let SearchContext { segment, query, request, meter, .. } = of;
         code.resize(self.width, 0);
         self.encode(segment.space, query.object, Role::Query, meter.monitor, scratch, code);
+        // A query beyond the range of the codes is clipped, which distorts all its estimates.
+        let clipped = || code.iter().filter(|&&byte| byte == 0 || byte == u8::MAX).count();
+        request.distrusts_codes |= request.rule.is_some() && clipped() > CLIPPED_BY_CHANCE;
         meter.record(Event::QueryEncoding { inputs: self.centre.len(), width: self.width });
         if let Embedding::Landmarks(landmarks) = &self.embedding {
             meter.record(landmarks.placing());

@@ -88,7 +88,7 @@ impl Refiner {
             context.meter.record(Event::ScatteredCodes { count: rows.len(), width: codes.width });
             candidates.clear();
             candidates.extend(scored_rows(rows.iter().copied(), distances));
-            rank_by_codes(context, candidates, codec.fidelity);
+            rank_by_codes(context, candidates, codec.fidelity, |_| 0..0);
         });
     }
 

@@ -44,10 +44,22 @@ impl TrainedCodec {
             Proxy::Landmarks => Embedding::Landmarks(Landmarks::pack(context, &mut sections)?),
             Proxy::Dot => {
                 let (longest, typical) = Embedding::lengths(context)?;
-                Embedding::Dot { longest, typical }
+                Embedding::Dot { longest, query_length: typical }
             }
         };
         Self::fit(context, &embedding, &[Role::Row], proxy != Proxy::Tight, sections).map(Some)
+    }
+
+    /// Trains the codec for lists. Under a dot product, queries and their neighbours lie far from
+    /// most rows. The range of the codes must include them, or the estimates would be useless.
+    pub fn for_lists(context: &BuildContext) -> Result<Option<Self>> {
+        if proxy_for(context.space, context.settings, &context.objects.example()) != Proxy::Dot {
+            return Self::new(context);
+        }
+        let (longest, _) = Embedding::lengths(context)?;
+        let embedding = Embedding::Dot { longest, query_length: longest };
+        let roles = [Role::Row, Role::Query];
+        Self::fit(context, &embedding, &roles, true, SectionWriter::default()).map(Some)
     }
 
     /// Trains the codec for a graph, which must add the [`TrainedCodec::lifts`] to its distances.

@@ -11,26 +11,14 @@ const ON_TUNING_QUERIES: u32 = 2;
 /// The effort that each recall needs in one segment. It is empty for an exact method.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Calibration {
-    /// Sorted by k.
+    /// The curves of a fixed effort. All curves are sorted by k.
     pub curves: Vec<Curve>,
-    /// `None` in indexes of the first release, which did not record it.
+    /// `None` if the manifest lacks the flag `COVERAGE`.
     pub coverage: Option<Coverage>,
-    /// `None` if the segment has no lists, or they have not been calibrated.
-    pub lists: Option<ListCalibration>,
-}
-
-/// There is a pivot ratio for the recalls 1/2, 3/4 and so on up to 1 - 2^-8, which is about as much
-/// as a thousand neighbours can show.
-pub(crate) const PIVOT_RATIOS: usize = 8;
-
-/// The calibration of the stopping rule of a segment's lists.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct ListCalibration {
-    /// Sorted by k, and never empty.
-    pub curves: Vec<Curve>,
-    pub pivot_ratios: [f32; PIVOT_RATIOS],
-    /// The factor on the effort under a filter that follows the clusters of the data.
-    pub hiding_factor: f32,
+    /// The curves of the stopping rule of a walk on codes, and of the rule of the lists. Each is
+    /// empty if the segment lacks that structure, or if release 0.1 calibrated it.
+    pub walk: Vec<Curve>,
+    pub lists: Vec<Curve>,
 }
 
 /// The range of queries for which a segment's recall curves hold. A query's *distance* is that of
@@ -50,6 +38,8 @@ pub(crate) struct Curve {
     pub k: u32,
     /// Sorted by effort, and never empty.
     pub points: Vec<Point>,
+    /// Only for a stopping rule: a query with a greater contrast than this is unusual.
+    pub usual_contrast: f32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -58,12 +48,14 @@ pub(crate) struct Point {
     pub recall: f32,
     /// The cost model's estimate for one search, in nanoseconds.
     pub cost: f32,
+    /// Only for the rule of the lists: the pivot ratio that goes with this effort.
+    pub pivot_ratio: f32,
 }
 
 impl Calibration {
     /// `has_coverage` says whether the manifest has the flag `COVERAGE`.
     pub(super) fn encode(&self, writer: &mut FieldWriter, has_coverage: bool) {
-        encode_curves(&self.curves, writer);
+        encode_curves(&self.curves, false, writer);
         if has_coverage {
             let coverage = self.coverage.unwrap_or_default();
             let source = match self.coverage {
@@ -78,46 +70,51 @@ impl Calibration {
     }
 
     pub(super) fn parse(reader: &mut FieldReader, has_coverage: bool) -> Result<Self, Fault> {
-        let curves = parse_curves(reader)?;
+        let curves = parse_curves(reader, false)?;
         let coverage = if has_coverage { parse_coverage(reader)? } else { None };
-        Ok(Self { curves, coverage, lists: None })
+        Ok(Self { curves, coverage, ..Self::default() })
     }
 
-    /// Writes this segment's part of the extension `LISTS`.
-    pub(super) fn encode_lists(&self, writer: &mut FieldWriter) {
-        encode_curves(self.lists.as_ref().map_or(&[], |lists| &lists.curves), writer);
-        for &number in
-            self.lists.iter().flat_map(|it| it.pivot_ratios.iter().chain([&it.hiding_factor]))
-        {
-            writer.f32(number);
-        }
+    pub fn has_stopping_rule(&self) -> bool {
+        !self.walk.is_empty() || !self.lists.is_empty()
     }
 
-    pub(super) fn parse_lists(&mut self, reader: &mut FieldReader) -> Result<(), Fault> {
-        let curves = parse_curves(reader)?;
-        if !curves.is_empty() {
-            let lists = self.lists.insert(ListCalibration { curves, ..ListCalibration::default() });
-            for number in lists.pivot_ratios.iter_mut().chain([&mut lists.hiding_factor]) {
-                *number = reader.f32()?;
-                ensure!(*number >= 0.0, "the manifest holds an impossible calibration of lists");
-            }
-        }
+    /// The header checksum of the tuning file, if the segment was calibrated on one.
+    pub fn tuned_on(&self) -> Option<u32> {
+        self.coverage?.tuned_on
+    }
+
+    /// Writes this segment's part of the extension `STOPPING`.
+    pub(super) fn encode_stopping(&self, writer: &mut FieldWriter) {
+        encode_curves(&self.walk, true, writer);
+        encode_curves(&self.lists, true, writer);
+    }
+
+    pub(super) fn parse_stopping(&mut self, reader: &mut FieldReader) -> Result<(), Fault> {
+        (self.walk, self.lists) = (parse_curves(reader, true)?, parse_curves(reader, true)?);
         Ok(())
     }
 }
 
-fn encode_curves(curves: &[Curve], writer: &mut FieldWriter) {
+/// `of_rule` says that the curves have the fields of a stopping rule.
+fn encode_curves(curves: &[Curve], of_rule: bool, writer: &mut FieldWriter) {
     writer.u32(curves.len() as u32);
     for curve in curves {
         writer.u32(curve.k).u32(curve.points.len() as u32);
         for point in &curve.points {
             writer.f32(point.effort).f32(point.recall).f32(point.cost);
+            if of_rule {
+                writer.f32(point.pivot_ratio);
+            }
+        }
+        if of_rule {
+            writer.f32(curve.usual_contrast);
         }
     }
 }
 
-fn parse_curves(reader: &mut FieldReader) -> Result<Vec<Curve>, Fault> {
-    let curves = reader.list(parse_curve)?;
+fn parse_curves(reader: &mut FieldReader, of_rule: bool) -> Result<Vec<Curve>, Fault> {
+    let curves = reader.list(|reader| parse_curve(reader, of_rule))?;
     ensure!(curves.is_sorted_by(|a, b| a.k < b.k), "the manifest's curves are out of order");
     Ok(curves)
 }
@@ -138,17 +135,20 @@ fn parse_coverage(reader: &mut FieldReader) -> Result<Option<Coverage>, Fault> {
     Ok((source != NOT_RECORDED).then_some(coverage))
 }
 
-fn parse_curve(reader: &mut FieldReader) -> Result<Curve, Fault> {
+fn parse_curve(reader: &mut FieldReader, of_rule: bool) -> Result<Curve, Fault> {
+    let rule_field = |reader: &mut FieldReader| if of_rule { reader.f32() } else { Ok(0.0) };
     let k = reader.u32()?;
     let points = reader.list(|reader| {
-        Ok(Point { effort: reader.f32()?, recall: reader.f32()?, cost: reader.f32()? })
+        let (effort, recall, cost) = (reader.f32()?, reader.f32()?, reader.f32()?);
+        Ok(Point { effort, recall, cost, pivot_ratio: rule_field(reader)? })
     })?;
-    let is_possible = |point: &Point| {
-        point.effort >= 1.0 && (0.0..=1.0).contains(&point.recall) && point.cost >= 0.0
+    let usual_contrast = rule_field(reader)?;
+    let is_possible = |&Point { effort, recall, cost, pivot_ratio }: &Point| {
+        effort >= 1.0 && (0.0..=1.0).contains(&recall) && cost >= 0.0 && pivot_ratio >= 0.0
     };
     ensure!(
-        k > 0 && !points.is_empty() && points.iter().all(is_possible),
+        k > 0 && !points.is_empty() && points.iter().all(is_possible) && usual_contrast >= 0.0,
         "the manifest holds an impossible recall curve"
     );
-    Ok(Curve { k, points })
+    Ok(Curve { k, points, usual_contrast })
 }

@@ -16,9 +16,9 @@ const KEEP: u32 = 2;
 
 /// How the index's first input was read, which is the default for later inputs.
 pub(crate) const INPUT_DEFAULTS: Extension = Extension { name: "input", flags: KEEP };
-/// The calibration of each segment's lists. Without it, a search does not use the stopping rule.
-pub(super) const LISTS: Extension = Extension { name: "lists", flags: 0 };
-const KNOWN: [Extension; 2] = [INPUT_DEFAULTS, LISTS];
+/// The curves of each segment's stopping rules. Without them, a search takes a fixed effort.
+pub(super) const STOPPING: Extension = Extension { name: "stopping", flags: 0 };
+const KNOWN: [Extension; 2] = [INPUT_DEFAULTS, STOPPING];
 
 /// A kind of entry that this release knows.
 #[derive(Clone, Copy)]

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::calibration::Calibration;
-use super::extensions::{Extensions, LISTS};
+use super::extensions::{Extensions, STOPPING};
 use super::fault::{Fault, ensure};
 use super::fields::{FieldReader, FieldWriter, PREAMBLE_BYTES, check_preamble, split_checksum};
 use crate::limits::{ATTRIBUTES, DIMENSIONS, SEGMENT_ROWS};
@@ -87,10 +87,12 @@ impl Manifest {
         let has_coverage =
             self.segments.iter().any(|segment| segment.calibration.coverage.is_some());
         let mut extensions = self.extensions.clone();
-        if self.segments.iter().any(|segment| segment.calibration.lists.is_some()) {
-            let mut lists = FieldWriter { bytes: Vec::new() };
-            self.segments.iter().for_each(|segment| segment.calibration.encode_lists(&mut lists));
-            extensions.set(LISTS, lists.bytes);
+        if self.segments.iter().any(|segment| segment.calibration.has_stopping_rule()) {
+            let mut curves = FieldWriter { bytes: Vec::new() };
+            self.segments
+                .iter()
+                .for_each(|segment| segment.calibration.encode_stopping(&mut curves));
+            extensions.set(STOPPING, curves.bytes);
         }
         let flags = u32::from(self.text_ids) * TEXT_IDS
             + u32::from(self.custom_space) * CUSTOM_SPACE
@@ -174,10 +176,10 @@ impl Manifest {
             },
         };
         reader.finish()?;
-        if let Some(lists) = manifest.extensions.take(LISTS) {
-            let mut reader = FieldReader::new(&lists, "manifest");
+        if let Some(curves) = manifest.extensions.take(STOPPING) {
+            let mut reader = FieldReader::new(&curves, "manifest");
             for segment in &mut manifest.segments {
-                segment.calibration.parse_lists(&mut reader)?;
+                segment.calibration.parse_stopping(&mut reader)?;
             }
             reader.finish()?;
         }

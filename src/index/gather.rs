@@ -2,6 +2,7 @@
 
 use std::slice;
 
+use super::explanation::Explanation;
 use super::filter::{Filter, Selection};
 use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
@@ -10,7 +11,7 @@ use crate::plan::effort::Aim;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
 use crate::search::{Scored, Work};
-use crate::segment::{self, Admitted, Segment, SegmentSearch};
+use crate::segment::{self, Admitted, History, SearchPlan, Segment, SegmentSearch};
 use crate::{Object, Result};
 
 /// The k with which a radius search starts. It costs little more than k = 10, and the controller
@@ -34,6 +35,7 @@ struct Hits {
     /// The number of admitted rows in the segments so far.
     rows: usize,
     scanned_beyond_memory: bool,
+    explanations: Vec<Explanation>,
 }
 
 impl Hits {
@@ -68,6 +70,7 @@ impl Hits {
             found: found.collect(),
             work: self.work,
             scanned_beyond_memory: self.scanned_beyond_memory,
+            explanations: self.explanations,
         }
     }
 }
@@ -121,25 +124,24 @@ impl Search<'_> {
                 let mut unanswered = Vec::new();
                 for (query, hits) in queries.iter().zip(&mut *all) {
                     hits.rows += count;
-                    let before = hits.work.distances;
-                    let found = self.by_method(segment, admitted, query, hits);
-                    self.note_scan(segment, hits.work.distances - before, hits);
-                    match found {
-                        Some(found) => hits.merge(found, place, options.k),
-                        None => unanswered.push((query, hits)),
+                    let mut history = History::default();
+                    match self.by_method(segment, admitted, query, hits, &mut history) {
+                        Some(found) => self.finish(place, count, found, history, hits),
+                        None => unanswered.push((query, hits, history)),
                     }
                 }
                 if unanswered.is_empty() {
                     return;
                 }
-                let bounded = unanswered.iter().map(|(query, hits)| (*query, hits.bound(options)));
+                let bounded =
+                    unanswered.iter().map(|(query, hits, _)| (*query, hits.bound(options)));
                 let most = options.k.min(segment.live());
                 let scanned =
                     segment::scan_together(segment, admitted, bounded, most, self.monitor);
-                for ((_, hits), (nearest, work)) in unanswered.into_iter().zip(scanned) {
-                    hits.work += work;
-                    self.note_scan(segment, work.distances, hits);
-                    hits.merge(nearest, place, options.k);
+                for ((_, hits, mut history), (found, work)) in unanswered.into_iter().zip(scanned) {
+                    history.add_pass(SearchPlan::Scan);
+                    history.work += work;
+                    self.finish(place, count, found, history, hits);
                 }
             });
             self.monitor.check()?;
@@ -147,15 +149,35 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// Records whether these distances were an unrequested scan of a segment larger than the
-    /// budget.
+    /// Adds what a query has found and done in a segment that has `admitted` admitted rows.
     #[inline]
-    fn note_scan(&self, segment: &Segment, distances: u64, hits: &mut Hits) {
-        let reader = &segment.reader;
-        hits.scanned_beyond_memory |= distances >= reader.rows as u64
+    fn finish(
+        &self,
+        place: usize,
+        admitted: usize,
+        found: Vec<Scored<Ordinal>>,
+        History { plans, passes, work }: History,
+        hits: &mut Hits,
+    ) {
+        let reader = &self.snapshot.segments[place].reader;
+        hits.merge(found, place, self.options.k);
+        hits.work += work;
+        hits.scanned_beyond_memory |= work.distances >= reader.rows as u64
             && reader.definition.streams()
             && reader.file.header().file_len > self.snapshot.manifest.memory
             && matches!(self.options.aim, Aim::Recall(recall) if recall < 1.0);
+        if let Some((plan, last)) = plans.filter(|_| self.options.explains) {
+            hits.explanations.push(Explanation {
+                segment: place,
+                method: reader.definition.name,
+                admitted: admitted as u64,
+                plan,
+                fallback: (last != plan).then_some(last),
+                passes,
+                distances: work.distances,
+                estimates: work.codes,
+            });
+        }
     }
 
     /// Calls `search` with a segment and its admitted rows.
@@ -192,19 +214,22 @@ impl Search<'_> {
         segment: &Segment,
         admitted: Admitted,
         query: &Object,
-        hits: &mut Hits,
+        hits: &Hits,
+        history: &mut History,
     ) -> Option<Vec<Scored<Ordinal>>> {
         let SearchOptions { k, aim, ref settings, .. } = *self.options;
         let bound = hits.bound(self.options);
         let monitor = self.monitor;
-        let search = SegmentSearch { segment, query, admitted, aim, settings, bound, monitor };
+        let has_radius = self.options.radius.is_some();
+        let search =
+            SegmentSearch { segment, query, admitted, aim, settings, bound, has_radius, monitor };
         let most = k.min(segment.live());
-        let is_exact = segment.reader.method.is_exact();
+        let is_exact = segment.reader.definition.is_exact();
         let first = if is_exact {
             most
         } else {
             self.first_wanted(hits, admitted.count(segment)).min(most)
         };
-        search.by_method(first, most, &mut hits.work)
+        search.by_method(first, most, history)
     }
 }

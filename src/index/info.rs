@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::options::{DEFAULT_K, DEFAULT_RECALL};
 use super::snapshot::Index;
 use crate::Attribute;
 use crate::format::extensions::INPUT_DEFAULTS;
@@ -42,6 +43,8 @@ pub struct Info {
     pub format_version: u32,
     /// The number of commits so far.
     pub generation: u64,
+    /// The number of queries that the index is [tuned](crate::Writer::tune) on, or 0.
+    pub tuning_queries: u64,
     /// The segments, in insertion order.
     pub segments: Vec<SegmentInfo>,
 }
@@ -62,6 +65,9 @@ pub struct SegmentInfo {
     pub deleted: u64,
     /// The total size of the segment's files.
     pub bytes: u64,
+    /// The recall that calibration measured for a search with k = 10 and the default recall, less
+    /// an allowance for sampling error. It has three decimals, and is 1 for an exact search.
+    pub measured_recall: f64,
     /// The name and the size of each section.
     pub sections: Vec<(String, u64)>,
 }
@@ -70,6 +76,7 @@ impl SegmentInfo {
     fn of(segment: &Segment) -> Self {
         let file = &segment.reader.file;
         let sections = file.header().sections.iter();
+        let recall = segment.planner().measured_recall(DEFAULT_K, DEFAULT_RECALL);
         Self {
             path: file.path().to_owned(),
             method: segment.reader.definition.name.to_owned(),
@@ -77,6 +84,7 @@ impl SegmentInfo {
             rows: segment.live() as u64,
             deleted: segment.meta.deleted as u64,
             bytes: segment.files().map(|file| file.header().file_len).sum(),
+            measured_recall: (f64::from(recall) * 1000.0).round() / 1000.0,
             sections: sections.map(|section| (section.name.clone(), section.len)).collect(),
         }
     }
@@ -118,6 +126,7 @@ impl Index {
                 + segments.iter().map(|segment| segment.bytes).sum::<u64>(),
             format_version: crate::format::VERSION,
             generation: manifest.generation,
+            tuning_queries: self.0.tuning.as_ref().map_or(0, |tuning| tuning.len() as u64),
             segments,
         }
     }

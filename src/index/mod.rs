@@ -4,6 +4,7 @@ mod attributes;
 mod batch;
 mod catalog;
 mod config;
+mod explanation;
 #[cfg(feature = "testing")]
 pub(crate) mod faulty_disk;
 mod filter;
@@ -24,11 +25,14 @@ mod writer;
 pub use self::catalog::{MethodInfo, SpaceInfo, methods, spaces};
 #[cfg(feature = "cli")]
 pub(crate) use self::config::IndexConfig;
+pub use self::explanation::Explanation;
 pub use self::filter::Filter;
 pub use self::info::{Info, SegmentInfo};
 pub use self::join::Join;
 pub use self::memory::parse_memory;
 pub use self::neighbors::{Neighbor, Neighbors};
 pub use self::options::{BuildOptions, OpenOptions, SearchOptions};
+#[cfg(feature = "cli")]
+pub(crate) use self::options::{DEFAULT_K, DEFAULT_RECALL};
 pub use self::snapshot::Index;
 pub use self::writer::{Clash, DistributedBuild, Writer};

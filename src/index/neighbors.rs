@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use super::explanation::Explanation;
 use crate::Id;
 use crate::search::Work;
 
@@ -22,6 +23,7 @@ pub struct Neighbors {
     pub(super) found: Vec<Neighbor>,
     pub(super) work: Work,
     pub(super) scanned_beyond_memory: bool,
+    pub(super) explanations: Vec<Explanation>,
 }
 
 impl Neighbors {
@@ -40,6 +42,12 @@ impl Neighbors {
     /// The number of distances that were estimated from codes, permutations or projections.
     pub fn estimate_count(&self) -> u64 {
         self.work.codes
+    }
+
+    /// How each segment was searched, largest segment first. A segment without an admitted row is
+    /// left out. This is empty without [`SearchOptions::explain`](crate::SearchOptions::explain).
+    pub fn explain(&self) -> &[Explanation] {
+        &self.explanations
     }
 
     /// Whether the search had to scan an `ivf` segment larger than the index's memory budget to

@@ -11,7 +11,9 @@ use crate::progress::Monitor;
 use crate::settings::Settings;
 use crate::{Progress, Space};
 
-const DEFAULT_RECALL: f32 = 0.95;
+pub(crate) const DEFAULT_RECALL: f32 = 0.95;
+/// Nearest-neighbour benchmarks usually report on 10 neighbours.
+pub(crate) const DEFAULT_K: usize = 10;
 
 /// Options for building an index. Only the space is required.
 ///
@@ -189,6 +191,7 @@ pub struct SearchOptions {
     pub(super) radius: Option<f32>,
     pub(super) filter: Option<Filter>,
     pub(super) same: Vec<String>,
+    pub(super) explains: bool,
     pub(crate) monitor: Monitor,
 }
 
@@ -202,12 +205,13 @@ impl SearchOptions {
             radius: None,
             filter: None,
             same: Vec::new(),
+            explains: false,
             monitor: Monitor::default(),
         }
     }
 
     /// Sets the fraction of the true neighbours to find: above 0 and at most 1. This is an average
-    /// over queries that resemble the stored objects or the [tuning queries](crate::Writer::tune).
+    /// over many queries, and a single query may get less.
     ///
     /// `recall`, [`exact`](Self::exact) and [`effort`](Self::effort) override each other.
     pub fn recall(self, recall: f32) -> Self {
@@ -252,6 +256,21 @@ impl SearchOptions {
     pub fn same(mut self, attribute: &str) -> Self {
         self.same.push(attribute.to_owned());
         self
+    }
+
+    /// Records how each segment is searched, for [`Neighbors::explain`](crate::Neighbors::explain).
+    /// The search itself stays the same.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index, SearchOptions, SearchPlan};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let index = Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog", "cart"])?;
+    /// let found = index.search("dig", &SearchOptions::new(1).explain(true))?;
+    /// assert_eq!((found.explain()[0].plan, found.explain()[0].distances), (SearchPlan::Scan, 3));
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn explain(self, explains: bool) -> Self {
+        Self { explains, ..self }
     }
 
     /// Sets a progress callback, which is called from any thread every few milliseconds, so a short

@@ -7,7 +7,7 @@ use super::options::SearchOptions;
 use super::snapshot::{Index, Snapshot};
 use crate::attribute::find;
 use crate::method;
-use crate::plan::effort::{Aim, Demand, Plan};
+use crate::plan::effort::{Aim, Demand};
 use crate::settings::{Setting, Values};
 use crate::space::{Similarity, check_object, terms};
 use crate::{Attribute, Error, Id, Object, Result, Value, ValueType};
@@ -208,8 +208,9 @@ impl Index {
         self.0.segments.iter().map(|segment| least(segment) as u32).max().unwrap_or(1)
     }
 
-    /// Returns the effort that a search for `k` neighbours at `recall` would use in the largest
-    /// segment, according to its stored recall curves. `None` if that search would be exact.
+    /// Returns the fixed [effort](SearchOptions::effort) that gives `recall` for `k` neighbours in
+    /// the largest segment, according to its stored recall curves. `None` if an exact search is
+    /// faster.
     ///
     /// ```
     /// # use permidx::{BuildOptions, Index};
@@ -221,10 +222,8 @@ impl Index {
     pub fn effort(&self, k: usize, recall: f32) -> Option<u32> {
         let segment = &self.0.segments[*self.0.by_size.first()?];
         let demand = Demand::plain(Aim::Recall(recall), k, segment.live(), segment.meta.rows);
-        match segment.planner().plan(&demand) {
-            Plan::Method { effort } if !segment.reader.method.is_exact() => Some(effort as u32),
-            _ => None,
-        }
+        let plan = segment.planner().plan_fixed(&demand).filter(|_| !segment.planner().is_exact);
+        plan.map(|plan| plan.need.whole_effort() as u32)
     }
 }
 

@@ -29,6 +29,8 @@ type TrainCodec = fn(&BuildContext) -> Result<Option<TrainedCodec>>;
 #[derive(Clone, Copy)]
 pub(crate) enum Build {
     InMemory(for<'a> fn(&'a BuildContext<'a>) -> Result<Built<'a>>),
+    /// In memory, for a method whose results equal a scan's at every effort.
+    Exact(for<'a> fn(&'a BuildContext<'a>) -> Result<Built<'a>>),
     /// In memory, on the given codec, or on true distances if there is no codec.
     OnCodec(TrainCodec, fn(&BuildContext, Option<TrainedCodec>) -> Result<Built<'static>>),
     /// Through temporary files, in bounded memory.
@@ -44,10 +46,14 @@ impl Definition {
         self.streaming().is_some()
     }
 
+    pub fn is_exact(&self) -> bool {
+        matches!(self.build, Build::Exact(_))
+    }
+
     /// Trains the codec that the build takes as an argument, if it takes one.
     pub fn train_codec(&self, context: &BuildContext) -> Result<Option<TrainedCodec>> {
         match self.build {
-            Build::InMemory(_) => Ok(None),
+            Build::InMemory(_) | Build::Exact(_) => Ok(None),
             Build::OnCodec(train, _) | Build::Streamed(train, _) => train(context),
         }
     }
@@ -59,7 +65,7 @@ impl Definition {
         codec: Option<TrainedCodec>,
     ) -> Result<Built<'a>> {
         match self.build {
-            Build::InMemory(build) => build(context),
+            Build::InMemory(build) | Build::Exact(build) => build(context),
             Build::OnCodec(_, build) => build(context, codec),
             Build::Streamed(..) => unreachable!("method {} streams", self.name),
         }
@@ -147,24 +153,24 @@ pub(crate) trait Method: Send + Sync {
     /// Other methods just return, and the controller starts a new search if it needs one.
     fn search(&self, context: &mut SearchContext, again: Again);
 
-    /// The method's lists, which a filtered search can use instead of the method itself.
+    /// The method's lists, which a search for a recall can read by their stopping rule.
     fn lists(&self) -> Option<&CodedLists> {
         None
     }
 
-    /// Whether a build adds lists to the method's own structure. An old segment may lack them.
-    fn has_separate_lists(&self) -> bool {
-        false
-    }
-
-    /// Whether the results equal a scan's at every effort.
-    fn is_exact(&self) -> bool {
+    /// Whether the method is a graph with codes, whose walk can follow the request's stopping rule.
+    /// Such a graph has lists too, unless release 0.1 built it.
+    fn walks_on_codes(&self) -> bool {
         false
     }
 
     /// The lowest effort that makes sense for `k` neighbours.
     fn least_effort(&self, k: usize) -> usize {
         k
+    }
+
+    fn has_stopping_rule(&self) -> bool {
+        self.walks_on_codes() || self.lists().is_some()
     }
 
     /// Whether rows that a filter rejects use up effort just as admitted rows do.

@@ -10,7 +10,7 @@ pub(crate) const SCAN: Definition = Definition {
     settings: &[],
     serves: Serves::Any,
     heap: |_| Heap::on_table(0),
-    build: Build::InMemory(|_| Ok(Built::default())),
+    build: Build::Exact(|_| Ok(Built::default())),
     open: |_, _, _| Ok(Box::new(Scan)),
 };
 
@@ -19,10 +19,6 @@ struct Scan;
 impl Method for Scan {
     fn search(&self, context: &mut SearchContext, _: Again) {
         scan::alone(context);
-    }
-
-    fn is_exact(&self) -> bool {
-        true
     }
 
     fn is_scan(&self) -> bool {

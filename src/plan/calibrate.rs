@@ -6,33 +6,24 @@ use std::ptr;
 use rayon::prelude::*;
 
 use super::clusters;
-use super::coverage::{self, Observation, PROFILE_K, Profile};
-use super::groups::Labelled;
-use super::hiding::hiding_factor;
+use super::coverage::{self, Observation, PROFILE_K, Profile, Uncovered};
+use super::groups::{Labelled, Source};
 use super::near_duplicates::{MOST_DUPLICATES, without_duplicates};
-use super::pivot_ratios::pivot_ratios;
-use super::sweep::Sweep;
-use crate::format::calibration::{Calibration, Coverage, Curve, ListCalibration, Point};
+use super::sweep::{Stopping, Sweep};
+use crate::format::calibration::{Calibration, Coverage, Curve, Point};
 use crate::method::{CodedLists, Method};
-use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::search::{Pager, SegmentView, TestQuery, ground_truth};
+use crate::search::{Pager, Request, SearchContext, SegmentView, TestQuery, ground_truth};
+use crate::space::Admit;
 use crate::{Object, Result};
 
-/// The greatest k that has a curve in every segment. Few searches ask for more.
-const COMMON_K: usize = 100;
-/// The k of the last curve. Its ground truth is costly, and a recall over this many neighbours
-/// varies little, so it is measured on few queries.
-const GREATEST_K: usize = 1000;
-const GREATEST_K_QUERIES: usize = 48;
-/// The last curve needs this many rows for each neighbour. In a smaller segment a scan is faster.
-const ROWS_FOR_A_NEIGHBOUR: usize = 4;
-/// A curve ends where a search costs more than a scan. The last curve goes on to this many scans,
+/// Each k that gets a curve, and the most queries for it. The recall of a greater k varies less,
+/// and its ground truth costs more.
+const CURVES: [(usize, usize); 4] = [(1, usize::MAX), (10, usize::MAX), (100, 128), (1000, 48)];
+/// The last curve needs this many rows for each neighbour, since in a smaller segment a scan is
+/// faster. It also goes on to the cost of this many scans, where the other curves end at one,
 /// because the effort for a few hundred neighbours is interpolated from it.
-const GREATEST_K_SCANS: f32 = 5.0;
-/// Each k that gets a curve, and the most queries for it. The recall of a greater k varies less.
-const CURVES: [(usize, usize); 4] =
-    [(1, usize::MAX), (10, usize::MAX), (COMMON_K, 128), (GREATEST_K, GREATEST_K_QUERIES)];
+const LAST_CURVE_ROOM: usize = 4;
 /// A curve ends at this recall, which is still 0.999 after the standard error is subtracted.
 const HIGHEST_RECALL: f32 = 0.9993;
 /// The ground truth may cost six seconds by the cost model, which is small beside a large build.
@@ -40,54 +31,45 @@ const BUDGET: f32 = 6e9;
 /// The budget never cuts the queries below this number, which measures a recall to about 0.007.
 const FEWEST_QUERIES: usize = 256;
 
-/// Coverage is measured at the effort that answers this share of the queries perfectly. That gives
-/// ordinary queries a recall of about 0.95, even if some queries are in dense clusters.
-const MOSTLY_PERFECT: f32 = 0.6;
-/// A query is left out of the curves only if it is this many times below a threshold for dense
-/// clusters. A search for a low recall sees distances up to this much larger, and must still
-/// recheck.
-const SURELY_DENSE: f32 = 1.3;
-/// Near-duplicates are ignored if they are less than this share of the neighbours. Real data and
-/// its queries have that many. For queries that have none, they overstate a recall of 0.95 by
-/// 0.005.
-const FEW_DUPLICATES: f32 = 0.1;
-/// The share at k = 1 is higher: by chance alone an eighth of the nearest rows look like
-/// near-duplicates, and that curve has a wider allowance for error.
-const FEW_NEAREST_DUPLICATES: f32 = 0.3;
+/// How many queries get a ground truth, if a scan has this cost.
+pub(super) fn most_queries(scan_cost: f32) -> usize {
+    FEWEST_QUERIES.max((BUDGET / scan_cost) as usize)
+}
 
-/// A calibration query as it is stored, and as it would be if its near-duplicates were not stored.
+/// The calibration queries, in random order.
+pub(crate) struct Queries<'a> {
+    /// The segment's own objects, each with its row. A query's own row is not its neighbour.
+    pub held_out: Vec<(Object<'a>, Row)>,
+    /// The queries that the user gave to `tune`, and the checksum of their file. The curves hold
+    /// for both kinds, so no choice of tuning queries lowers the recall of ordinary ones.
+    pub tuning: Vec<Object<'a>>,
+    pub tuned_on: Option<u32>,
+}
+
+/// A calibration query as it is, and as it would be if its near-duplicates were not stored.
 struct Pair<'a> {
-    stored: TestQuery<'a>,
+    query: TestQuery<'a>,
     new: Option<TestQuery<'a>>,
     cluster: usize,
 }
 
-/// The queries for the curve of `k` neighbours. If near-duplicates are common, a query that has
-/// some appears twice: with them and without them.
-fn labelled<'a>(pairs: &'a [Pair<'a>], k: usize) -> Vec<Labelled<'a>> {
-    let new = pairs.iter().filter_map(|pair| pair.new.as_ref());
-    // Near-duplicates also lead a search to further neighbours, so they matter as much at a greater
-    // k.
-    let k = k.min(PROFILE_K);
-    let duplicates: usize = new.map(|query| k.min(query.left_out.len() - 1)).sum();
-    let few = if k == 1 { FEW_NEAREST_DUPLICATES } else { FEW_DUPLICATES };
-    let has_many = duplicates as f32 >= few * (k * pairs.len()) as f32;
+/// The first `most` queries of each list. A row that has near-duplicates appears twice.
+fn labelled<'a>(lists: &'a [Vec<Pair<'a>>], most: usize) -> Vec<Labelled<'a>> {
     let mut labelled = Vec::new();
-    for pair in pairs {
-        let new = pair.new.as_ref().filter(|_| has_many);
-        let both = Labelled { cluster: pair.cluster, ..Labelled::from(&pair.stored) };
-        labelled.push(Labelled { as_new: new.is_none(), ..both });
-        labelled.extend(new.map(|query| Labelled { query, as_stored: false, ..both }));
+    for &Pair { ref query, ref new, cluster } in lists.iter().flat_map(|it| it.iter().take(most)) {
+        let sources: &[_] = match new {
+            _ if query.left_out.is_empty() => &[Source::Tuning],
+            Some(_) => &[Source::Stored],
+            None => &[Source::Stored, Source::New],
+        };
+        labelled.push(Labelled { query, sources, cluster });
+        labelled.extend(new.iter().map(|query| Labelled {
+            query,
+            sources: &[Source::New],
+            cluster,
+        }));
     }
     labelled
-}
-
-/// The calibration queries, in random order.
-pub(crate) enum Queries<'a> {
-    /// The segment's own objects, each with its row. A query's own row is not its neighbour.
-    HeldOut(Vec<(Object<'a>, Row)>),
-    /// The queries that the user gave to `tune`, and the checksum of their file.
-    Tuning(Vec<Object<'a>>, u32),
 }
 
 pub(crate) struct Calibrator<'a> {
@@ -96,68 +78,78 @@ pub(crate) struct Calibrator<'a> {
     pub row_of: &'a (dyn Fn(Ordinal) -> Row + Sync),
     /// The pager of the scans that find the ground truth.
     pub pager: Pager<'a>,
-    pub monitor: &'a Monitor,
 }
 
 impl Calibrator<'_> {
     pub fn measure(&self, queries: Queries) -> Result<Calibration> {
-        let (queries, tuned_on): (Vec<_>, _) = match queries {
-            Queries::HeldOut(rows) => {
-                (rows.into_iter().map(|(object, row)| (object, Some(row))).collect(), None)
-            }
-            Queries::Tuning(objects, checksum) => {
-                (objects.into_iter().map(|object| (object, None)).collect(), Some(checksum))
-            }
-        };
-        if self.method.is_exact() || queries.is_empty() {
+        if queries.held_out.is_empty() {
             return Ok(Calibration::default());
         }
-        let stored = self.find_neighbours(queries)?;
-        let labels = clusters::label(self.segment.space, &stored, self.monitor);
-        let pair = |(stored, cluster)| {
-            let new = without_duplicates(self.segment, &stored, self.row_of);
-            Pair { stored, new, cluster }
-        };
-        let pairs: Vec<Pair> = stored.into_par_iter().zip(labels).map(pair).collect();
-        let (coverage, dense) = self.cover(&labelled(&pairs, PROFILE_K), tuned_on)?;
+        let held_out = queries.held_out.into_iter().map(|(object, row)| (object, Some(row)));
+        let tuning = queries.tuning.into_iter().map(|object| (object, None));
+        let pairs = [self.prepare(held_out.collect())?, self.prepare(tuning.collect())?];
+        let (coverage, dense) = self.cover(&labelled(&pairs, usize::MAX), queries.tuned_on)?;
 
-        let (mut curves, mut list_curves) = (Vec::new(), Vec::new());
-        for (k, most) in CURVES.into_iter().filter(|&(k, _)| self.measures(k)) {
-            let mut labelled = labelled(&pairs[..most.min(pairs.len())], k);
+        let mut calibration = Calibration { coverage: Some(coverage), ..Calibration::default() };
+        for &(k, most) in self.curves() {
+            let mut labelled = labelled(&pairs, most);
             // A query in a dense cluster is rechecked. Here it would only raise the effort for all.
             let is_covered =
                 |item: &Labelled| !dense.iter().any(|&query| ptr::eq(query, item.query));
             if labelled.iter().any(is_covered) {
                 labelled.retain(is_covered);
             }
-            curves.push(self.curve(self.sweep(k), &labelled)?);
+            let fixed = Sweep::fixed(self.segment, self.method, k);
+            // Beside a stopping rule, the fixed effort only tells users what their queries need.
+            let tuning = labelled.iter().filter(|item| item.sources == [Source::Tuning]);
+            let tuning = Vec::from_iter(tuning.copied());
+            let measured = if self.method.has_stopping_rule() && !tuning.is_empty() {
+                &tuning
+            } else {
+                &labelled
+            };
+            calibration.curves.push(self.curve(fixed, measured)?);
+            if self.method.walks_on_codes() {
+                let walk = Sweep { stopping: Stopping::Walk, ..fixed };
+                calibration.walk.push(self.curve(walk, &labelled)?);
+            }
             if let Some(lists) = self.method.lists() {
-                list_curves.push(self.curve(Sweep { method: lists, ..self.sweep(k) }, &labelled)?);
+                let stopping = Stopping::Lists(&self.pivot_ratios(lists, &labelled, k));
+                let sweep = Sweep { method: lists, stopping, ..fixed };
+                calibration.lists.push(self.curve(sweep, &labelled)?);
             }
         }
-        let lists = self.method.lists().map(|lists| self.complete(lists, list_curves, &pairs));
-        let lists = lists.transpose()?;
-        Ok(Calibration { curves, coverage: Some(coverage), lists })
+        Ok(calibration)
     }
 
-    /// Measures the rest of the calibration of the lists.
-    fn complete(
-        &self,
-        lists: &CodedLists,
-        curves: Vec<Curve>,
-        pairs: &[Pair],
-    ) -> Result<ListCalibration> {
-        let queries: Vec<&TestQuery> = pairs.iter().map(|pair| &pair.stored).collect();
-        let deepest = &queries[..queries.len().min(GREATEST_K_QUERIES)];
-        let pivot_ratios = pivot_ratios(self.segment, lists, deepest, self.row_of);
-        let calibration = ListCalibration { curves, pivot_ratios, hiding_factor: 1.0 };
-        let hiding_factor =
-            hiding_factor(self.sweep(PROFILE_K), lists, &queries, &calibration, self.pager)?;
-        Ok(ListCalibration { hiding_factor, ..calibration })
+    /// The items of [`CURVES`] that this segment gets.
+    fn curves(&self) -> &'static [(usize, usize)] {
+        let [others @ .., (k, _)] = &CURVES;
+        if self.segment.rows >= LAST_CURVE_ROOM * k { &CURVES } else { others }
     }
 
-    fn sweep(&self, k: usize) -> Sweep<'_> {
-        Sweep { segment: self.segment, method: self.method, k, filter: None, monitor: self.monitor }
+    /// Finds enough neighbours for every curve, even after near-duplicates are removed.
+    fn prepare<'q>(&self, mut queries: Vec<(Object<'q>, Option<Row>)>) -> Result<Vec<Pair<'q>>> {
+        if queries.is_empty() {
+            return Ok(Vec::new());
+        }
+        let Self { segment, pager, .. } = *self;
+        queries.truncate(most_queries(segment.scan_cost()));
+        let [.., (k, _), (last_k, last_count)] = CURVES;
+        let deep = if self.curves() == CURVES { last_count } else { 0 };
+        let others = queries.split_off(deep.min(queries.len()));
+        let find = |queries, k| {
+            ground_truth(segment, queries, k + MOST_DUPLICATES, pager, segment.monitor)
+        };
+        let mut found = find(queries, last_k)?;
+        found.extend(find(others, k)?);
+        let labels = clusters::label(segment.space, &found, segment.monitor);
+        let pair = |(query, cluster)| Pair {
+            new: without_duplicates(segment, &query, self.row_of),
+            query,
+            cluster,
+        };
+        Ok(found.into_par_iter().zip(labels).map(pair).collect())
     }
 
     /// The coverage, and the queries that are in dense clusters.
@@ -166,53 +158,65 @@ impl Calibrator<'_> {
         labelled: &[Labelled<'t>],
         tuned_on: Option<u32>,
     ) -> Result<(Coverage, Vec<&'t TestQuery<'t>>)> {
-        let sweep = self.sweep(PROFILE_K);
-        let new: Vec<Labelled> = labelled.iter().filter(|item| item.as_new).copied().collect();
-        let effort = sweep.effort_for_most(&new, MOSTLY_PERFECT, self.segment.scan_cost())?;
-        let answers = sweep.answers(labelled, effort)?;
+        // The coverage is that of the search that an ordinary query gets.
+        let fixed = Sweep::fixed(self.segment, self.method, PROFILE_K);
+        let sweep = match self.method.lists() {
+            _ if self.method.walks_on_codes() => Sweep { stopping: Stopping::Walk, ..fixed },
+            Some(lists) => Sweep { method: lists, stopping: Stopping::Lists(&[]), ..fixed },
+            None => fixed,
+        };
+        let is_new = |item: &Labelled| item.sources != [Source::Stored];
+        let (_, answers) = sweep.run_until(labelled, self.segment.scan_cost(), |_, answers| {
+            let new = labelled.iter().zip(answers).filter(|(item, _)| is_new(item));
+            2 * new.clone().filter(|(_, answer)| answer.recall == 1.0).count() >= new.count()
+        })?;
         let observations = labelled.iter().zip(&answers).filter_map(|(item, answer)| {
             let profile = Profile::of(&answer.found, self.segment.space)?;
             let truth = Profile::of(&item.query.neighbours, self.segment.space).unwrap_or(profile);
             Some((item, Observation { profile, truth, recall: answer.recall }))
         });
-        let of_new = observations.clone().filter(|(item, _)| item.as_new).map(|(_, seen)| seen);
+        let of_new = observations.clone().filter(|(item, _)| is_new(item)).map(|(_, seen)| seen);
         let coverage = coverage::measure(&of_new.collect::<Vec<_>>(), tuned_on);
-        let dense =
-            observations.filter(|(_, seen)| seen.profile.is_dense_by(SURELY_DENSE, &coverage));
+        let dense = observations
+            .filter(|(_, seen)| seen.profile.uncovered(&coverage) == Some(Uncovered::Dense));
         Ok((coverage, dense.map(|(item, _)| item.query).collect()))
     }
 
-    fn measures(&self, k: usize) -> bool {
-        k <= COMMON_K || self.segment.rows >= ROWS_FOR_A_NEIGHBOUR * k
-    }
-
-    /// Finds enough neighbours for every curve, even after near-duplicates are removed.
-    fn find_neighbours<'q>(
-        &self,
-        mut queries: Vec<(Object<'q>, Option<Row>)>,
-    ) -> Result<Vec<TestQuery<'q>>> {
-        queries.truncate(FEWEST_QUERIES.max((BUDGET / self.segment.scan_cost()) as usize));
-        let deep = if self.measures(GREATEST_K) { GREATEST_K_QUERIES } else { 0 };
-        let others = queries.split_off(deep.min(queries.len()));
-        let find = |queries, k| {
-            ground_truth(self.segment, queries, k + MOST_DUPLICATES, self.pager, self.monitor)
-        };
-        let mut found = find(queries, GREATEST_K)?;
-        found.extend(find(others, COMMON_K)?);
-        Ok(found)
+    /// The pivot ratios that the queries' `k` true neighbours need, sorted.
+    fn pivot_ratios(&self, lists: &CodedLists, labelled: &[Labelled], k: usize) -> Vec<f32> {
+        let ratios = labelled.par_iter().flat_map_iter(|&Labelled { query, .. }| {
+            let neighbours = query.neighbours.iter().take(k.max(PROFILE_K));
+            let rows = Vec::from_iter(neighbours.map(|it| (self.row_of)(it.ordinal())));
+            let is_other = |row| query.left_out.binary_search(&row).is_err();
+            let top = self.segment.top_k(rows.len().max(1), Some(Admit::Test(&is_other)));
+            let request = Request::at_effort(CodedLists::ORDINARY_EFFORT);
+            let mut context =
+                SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
+            lists.pivot_ratios(&mut context, &rows)
+        });
+        // `max` also turns NaN into 0.
+        let mut ratios: Vec<f32> = ratios.map(|ratio| ratio.max(0.0)).collect();
+        ratios.sort_by(f32::total_cmp);
+        ratios
     }
 
     /// Measures one curve. Its recall stays below 1, since no finite sample can show that.
     fn curve(&self, sweep: Sweep, labelled: &[Labelled]) -> Result<Curve> {
         let k = sweep.k;
-        let scans = if k == GREATEST_K { GREATEST_K_SCANS } else { 1.0 };
-        let steps = sweep.run(labelled, HIGHEST_RECALL, scans * self.segment.scan_cost())?;
+        let scans = if k == CURVES[CURVES.len() - 1].0 { LAST_CURVE_ROOM } else { 1 };
+        let steps = sweep.run(labelled, HIGHEST_RECALL, scans as f32 * self.segment.scan_cost())?;
         let ceiling = 1.0 - 0.5 / (labelled.len() * k) as f32;
         let mut recall = 0.0f32;
-        let points = steps.into_iter().map(|step| {
+        let points = steps.iter().map(|step| {
             recall = recall.max(step.recall.promised.min(ceiling));
-            Point { effort: step.effort as f32, recall, cost: step.cost }
+            Point {
+                effort: step.effort as f32,
+                recall,
+                cost: step.cost,
+                pivot_ratio: step.pivot_ratio,
+            }
         });
-        Ok(Curve { k: k as u32, points: points.collect() })
+        let usual_contrast = steps.last().map_or(0.0, |last| last.usual_contrast);
+        Ok(Curve { k: k as u32, points: points.collect(), usual_contrast })
     }
 }

@@ -3,57 +3,58 @@
 //! The recall curves give the effort of the first pass, and most searches stop after that pass.
 //! The controller asks four questions about a pass, in this order:
 //!
-//! 1. Does a filter hide the rows around the query? The sample of rejected rows shows how far down
-//!    among all rows the results rank. That is the *depth*, and the curves give the effort for it.
-//! 2. Did the method find fewer rows than were requested? Then it gets more effort.
-//! 3. Is the query unlike the calibration queries? Then [`Recheck`] raises the effort until the
-//!    results stop changing.
-//! 4. Are all results within the bound, so that the segment may hold more? Then k grows.
+//! 1. Does a filter hide the rows around the query? A stopping rule deals with that itself. With a
+//!    fixed effort, a sample of the rejected rows shows how far down among all rows the results
+//!    rank. That is the *depth*, and the curves give the effort for it.
+//! 2. Did the method find fewer rows than were requested? Then it gets more effort. A walk that has
+//!    given up under its stopping rule finds none, and gives way to the lists.
+//! 3. Are all results within the bound, so that the segment may hold more? Then k grows.
+//! 4. Do the curves fail to cover the query? Then the search doubles its effort until the answer is
+//!    stable. A walk gives way to the lists first. Under a stopping rule this is rare: the rule
+//!    adapts to all but dense clusters, which codes cannot resolve, and ties at a radius.
 //!
-//! A search with its own effort or settings promises no recall, and skips the first and the third
+//! A search with its own effort or settings promises no recall, and skips the first and the last
 //! question. A scan takes over as soon as further passes would cost a good part of a scan.
-//!
-//! A filtered search may use the segment's lists instead, from the start or as soon as they are
-//! cheaper than another pass. Their stopping rule adapts to the filter and to far queries, so the
-//! first question is skipped, and the third is only about dense clusters. For that reason a
-//! graph also hands its far queries over to the lists, with or without a filter.
 
-use super::coverage::PROFILE_K;
-use super::effort::{Demand, ListPlan, Need, Plan, Planner, REJECTED_MARGIN, look_up};
-use super::recheck::{Increase, Recheck};
+use super::coverage::{PROFILE_K, Profile, Uncovered};
+use super::curves::{Need, look_up, look_up_fixed};
+use super::effort::{Aim, DEPTH_MARGIN, Demand, Mode, Plan, Planner};
+use super::recheck::Recheck;
+use crate::format::calibration::Coverage;
 use crate::row::Ordinal;
-use crate::search::{Explored, Scored, Spread};
+use crate::search::{Explored, Rule, Scored};
 use crate::space::SampleRate;
 
 /// When a pass falls short and nothing tells by how much, the effort, the depth or k grows by this
 /// factor. All earlier passes together then cost only a third of the last one.
 const GROWTH: usize = 4;
-/// Results may rank this many times as deep as was planned for, which costs about 0.01 of recall.
-const DEPTH_TOLERANCE: f32 = 1.3;
-/// The next pass is planned for this many times the observed depth, because the last pass will have
-/// missed some rejected rows.
-const DEPTH_MARGIN: f32 = 1.25;
-/// A pass gives up when it meets this many times the expected number of sampled rejected rows. By
-/// then it is certain to be repeated.
-const REJECTED_EXCESS: f32 = 4.0;
 /// Extra room for the rejected rows that a pass records early on, while its bound is still loose.
 const SPARE_REJECTED: usize = 256;
 /// A walk with a fixed effort must meet this share of the admitted rows that the selectivity
 /// predicts. Chance seldom halves that number, so fewer mean that the filter hides the neighbours.
 const LEAST_ADMITTED_SHARE: f32 = 0.5;
-
-/// The share of a scan's cost that all passes may take, if the next pass will likely be the last.
-/// A search that is wrong about this pays less than a third more than the scan.
-const LIKELY_BUDGET: f32 = 0.3;
-/// The share if the search may well end in a scan. Scans of a batch are up to five times as fast as
-/// the cost model says, so this keeps such a search within a quarter more than the scan alone.
-const DOUBTFUL_BUDGET: f32 = 0.04;
+/// The share of a scan's cost that the passes of a search may take before it scans. A search that
+/// ends in a scan then takes less than a third longer than the scan alone.
+const BUDGET: f32 = 0.3;
+/// A walk gives up when it has cost this many times an ordinary search of the lists. A query that
+/// makes a walk so long needs about that much from the lists too.
+const WALK_BUDGET: f32 = 4.0;
+/// A query that is far from all rows gets at least the effort for this k, the largest that always
+/// has a curve. Very many rows are about equally far from it, and its own k may need hardly any.
+const FAR_K: f32 = 100.0;
+/// In the lists, a very unusual query gets twice the effort, and at least this much for each factor
+/// e by which the misses must fall. That is 48 for a recall of 0.95, which a mean of rows from
+/// separate clusters needs. The curves may say far less, as ordinary queries stay in one cluster.
+const UNUSUAL_EFFORT: f32 = 16.0;
 
 /// What a method is asked to do in one pass.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pass {
+    pub mode: Mode,
     pub k: usize,
     pub effort: usize,
+    /// `None` in the mode [`Mode::Fixed`].
+    pub rule: Option<Rule>,
     /// The pass may ignore rows that are further than this.
     pub bound: f32,
     /// Which rejected rows the pass searches too, if any.
@@ -61,8 +62,6 @@ pub(crate) struct Pass {
     /// The pass gives up when it meets more of those rows than this.
     pub rejected_limit: usize,
     pub distrusts_codes: bool,
-    /// Set if the pass searches the lists instead of the method.
-    pub pivot_ratio: Option<f32>,
 }
 
 /// The state of a search after a pass.
@@ -108,35 +107,44 @@ pub(crate) struct Controller<'a> {
     spent: f32,
     /// The admitted rows that a walk with a fixed effort must meet. The first pass sets it.
     least_admitted: Option<usize>,
-    recheck: Option<Recheck<'a>>,
-    /// The search of the lists that can still take over from the method.
-    lists: Option<ListPlan>,
+    recheck: Option<Recheck>,
 }
 
 impl<'a> Controller<'a> {
     /// Plans the first pass. `None` if the segment should be scanned instead.
     #[inline]
     pub fn new(planner: Planner<'a>, demand: Demand, most: usize, bound: f32) -> Option<Self> {
-        let (effort, pivot_ratio) = match planner.plan(&demand) {
-            Plan::Method { effort } => (effort, None),
-            Plan::Lists(lists) => (lists.effort, Some(lists.pivot_ratio)),
-            Plan::Scan => return None,
-        };
+        Some(Self::following(planner.plan(&demand)?, planner, demand, most, bound))
+    }
+
+    #[inline]
+    fn following(
+        plan: Plan,
+        planner: Planner<'a>,
+        demand: Demand,
+        most: usize,
+        bound: f32,
+    ) -> Self {
+        let Plan { mode, need } = plan;
         let recall = planner.promised_recall(&demand);
         // A profile needs ten rows, whatever k and the bound are. A method that prunes by the bound
         // would pay too much for them, and has no codes that a dense cluster could defeat.
         let needs_profile = recall.is_some()
-            && planner.calibration.coverage.is_some()
+            && (planner.calibration.coverage.is_some() || mode != Mode::Fixed)
             && !planner.method.prunes_by_bound();
-        let is_sampled = recall.is_some() && demand.rejects_some && pivot_ratio.is_none();
+        let is_sampled = recall.is_some() && demand.rejects_some && mode == Mode::Fixed;
         let pass = Pass {
+            mode,
             k: if needs_profile { demand.k.max(PROFILE_K) } else { demand.k },
-            effort,
+            effort: match demand.aim {
+                Aim::Effort(effort) => effort as usize,
+                _ => need.whole_effort(),
+            },
+            rule: recall.and_then(|recall| rule_of(plan, planner, &demand, recall)),
             bound: if needs_profile { f32::INFINITY } else { bound },
             sample_rate: is_sampled.then(|| SampleRate::for_selectivity(planner.density(&demand))),
             rejected_limit: 0,
             distrusts_codes: false,
-            pivot_ratio,
         };
         let mut controller = Self {
             planner,
@@ -149,10 +157,9 @@ impl<'a> Controller<'a> {
             spent: 0.0,
             least_admitted: None,
             recheck: None,
-            lists: pivot_ratio.is_none().then(|| planner.plan_lists(&demand, true)).flatten(),
         };
-        controller.set_depth(planner.depth(&demand, REJECTED_MARGIN).max(pass.k as f32));
-        Some(controller)
+        controller.set_depth(planner.depth(&demand, DEPTH_MARGIN).max(pass.k as f32));
+        controller
     }
 
     /// The pass to make next.
@@ -167,42 +174,47 @@ impl<'a> Controller<'a> {
             && outcome.nearest.len() < self.pass.k.min(self.demand.admitted);
         let verdict = match self.pass.sample_rate {
             Some(rate) => self.check_depth(outcome, rate, ran_out),
+            None if self.pass.mode == Mode::Walk => ran_out.then(|| self.leave_walk()),
             None => (ran_out || self.met_too_few(outcome)).then(|| self.widen()),
         };
-        match verdict.or_else(|| self.check_coverage(outcome)) {
-            Some(Verdict::Scan) => self.turn_to_lists().unwrap_or(Verdict::Scan),
-            verdict => verdict.unwrap_or_else(|| self.check_k(outcome)),
-        }
+        let found = self.within_bound(outcome).len().min(self.demand.k);
+        let verdict = verdict.or_else(|| self.check_k(found));
+        verdict.or_else(|| self.check_coverage(outcome)).unwrap_or(Verdict::Stop(found))
     }
 
-    fn turn_to_lists(&mut self) -> Option<Verdict> {
-        let ListPlan { effort, pivot_ratio, .. } = self.lists.take()?;
-        let pivot_ratio = Some(pivot_ratio);
-        self.pass =
-            Pass { effort, pivot_ratio, sample_rate: None, distrusts_codes: false, ..self.pass };
-        self.recheck = None;
-        Some(Verdict::Restart)
+    /// Starts again with the lists, or with a fixed effort if the graph has no lists.
+    fn leave_walk(&mut self) -> Verdict {
+        let Self { planner, demand, most, bound, .. } = *self;
+        let plan = match planner.curves(Mode::Lists) {
+            [] => planner.plan_fixed(&demand),
+            _ => planner.plan_rule(Mode::Lists, &demand),
+        };
+        let Some(plan) = plan else { return Verdict::Scan };
+        *self = Self { spent: self.spent, ..Self::following(plan, planner, demand, most, bound) };
+        if plan.mode == Mode::Fixed {
+            self.recheck = Some(Recheck { answer: Vec::new(), distances: 0 });
+        }
+        Verdict::Restart
     }
 
     fn set_depth(&mut self, depth: f32) {
         self.depth = depth;
+        // A pass that meets so many rejected rows is certain to be repeated.
         let expected = depth * self.pass.sample_rate.map_or(0.0, SampleRate::get);
         self.pass.rejected_limit =
-            SPARE_REJECTED.saturating_add((REJECTED_EXCESS * expected) as usize);
+            SPARE_REJECTED.saturating_add((GROWTH as f32 * expected) as usize);
     }
 
-    /// Whether a pass of this cost keeps the search within `budget`, a share of a scan's cost, and
-    /// is cheaper than turning to the lists.
+    /// Whether a pass of this cost keeps the search within `budget`, a share of a scan's cost.
     fn affords(&self, cost: f32, budget: f32) -> bool {
         self.spent + cost < budget * self.planner.scan_cost(&self.demand)
-            && self.lists.is_none_or(|lists| cost < lists.cost)
     }
 
     /// The effort of the last pass, as the method applied it.
     fn applied_effort(&self) -> usize {
-        match self.pass.pivot_ratio {
-            Some(_) => self.pass.effort,
-            None => self.pass.effort.max(self.planner.method.least_effort(self.pass.k)),
+        match self.pass.mode {
+            Mode::Fixed => self.pass.effort.max(self.planner.method.least_effort(self.pass.k)),
+            _ => self.pass.effort,
         }
     }
 
@@ -219,16 +231,16 @@ impl<'a> Controller<'a> {
         ran_out: bool,
     ) -> Option<Verdict> {
         let observed = self.observed_depth(outcome, rate);
-        let (depth, budget) = if outcome.overflowed || (ran_out && self.bound == f32::INFINITY) {
-            (observed.max(GROWTH as f32 * self.depth), DOUBTFUL_BUDGET)
-        } else if observed > DEPTH_TOLERANCE * self.depth {
-            (DEPTH_MARGIN * observed, if ran_out { DOUBTFUL_BUDGET } else { LIKELY_BUDGET })
+        let depth = if outcome.overflowed || (ran_out && self.bound == f32::INFINITY) {
+            observed.max(GROWTH as f32 * self.depth)
+        } else if observed > DEPTH_MARGIN * self.depth {
+            DEPTH_MARGIN * observed
         } else {
             return None;
         };
-        let need = look_up(&self.planner.calibration.curves, depth, self.recall?);
+        let need = look_up_fixed(self.planner.curves(Mode::Fixed), depth, self.recall?);
         let is_possible = depth < self.planner.segment.rows as f32;
-        let Some(need) = need.filter(|need| is_possible && self.affords(need.cost, budget)) else {
+        let Some(need) = need.filter(|need| is_possible && self.affords(need.cost, BUDGET)) else {
             return Some(Verdict::Scan);
         };
         self.set_depth(depth);
@@ -270,57 +282,103 @@ impl<'a> Controller<'a> {
         Verdict::Continue
     }
 
-    /// Plans a recheck if the curves do not cover the query and its results have not settled.
+    /// Starts again with a greater k if the segment may hold more than the `found` rows that are
+    /// within the bound.
     #[inline]
-    fn check_coverage(&mut self, outcome: &Outcome) -> Option<Verdict> {
-        let (found, cost) = ((outcome.nearest, outcome.distances), outcome.cost);
-        let (recheck, increase) = match self.recheck.take() {
-            None => {
-                let depth = self.pass.pivot_ratio.is_none().then_some(self.depth);
-                let selectivity = self.planner.selectivity(&self.demand);
-                Recheck::new(self.planner, (self.recall?, selectivity), depth, self.bound, found)?
-            }
-            Some(mut recheck) => {
-                let affords = |growth: f32| self.affords(growth * cost, LIKELY_BUDGET);
-                recheck.compare(found, affords).map(|increase| (recheck, increase))?
-            }
-        };
-        if recheck.is_for_far_results() && self.planner.method.has_separate_lists() {
-            // A walk may be stuck in the wrong cluster, where more effort only finds the same rows.
-            let spread = self.demand.spread.or((!self.demand.rejects_some).then_some(Spread::FULL));
-            self.lists = self.planner.plan_lists(&Demand { spread, ..self.demand }, true);
-            if let Some(verdict) = self.turn_to_lists() {
-                self.pass.distrusts_codes = true;
-                return Some(verdict);
-            }
-        }
-        self.recheck = Some(recheck);
-        let Increase { growth, least, is_likely_last } = increase;
-        let need = Need {
-            effort: least.effort.max(growth * self.applied_effort() as f32),
-            cost: least.cost.max(growth * cost),
-        };
-        let budget = if is_likely_last { LIKELY_BUDGET } else { DOUBTFUL_BUDGET };
-        if !self.affords(need.cost, budget) || need.effort >= u32::MAX as f32 {
-            return Some(Verdict::Scan);
-        }
-        self.pass.effort = need.whole_effort();
-        self.pass.distrusts_codes = true;
-        Some(Verdict::Continue)
-    }
-
-    /// Stops, unless the segment may hold more rows within the bound than this pass looked for.
-    #[inline]
-    fn check_k(&mut self, outcome: &Outcome) -> Verdict {
-        let found = self.within_bound(outcome).len().min(self.demand.k);
+    fn check_k(&mut self, found: usize) -> Option<Verdict> {
         if found < self.demand.k || found == self.most {
-            return Verdict::Stop(found);
+            return None;
         }
         let demand = Demand { k: self.most.min(GROWTH * found), ..self.demand };
         let Some(next) = Self::new(self.planner, demand, self.most, self.bound) else {
-            return Verdict::Scan;
+            return Some(Verdict::Scan);
         };
         *self = next;
-        Verdict::Restart
+        Some(Verdict::Restart)
+    }
+
+    /// Why the curves do not cover the query. `None` if they do.
+    #[inline]
+    fn uncovered(&self, outcome: &Outcome) -> Option<Uncovered> {
+        let nearest = outcome.nearest;
+        let profile = Profile::of(nearest, self.planner.segment.space);
+        let by_profile =
+            profile.zip(self.planner.calibration.coverage).and_then(|(profile, it)| {
+                // A filter leaves results that are further away, where distances differ less.
+                let least_spread = it.least_spread * self.planner.selectivity(&self.demand);
+                profile.uncovered(&Coverage { least_spread, ..it })
+            });
+        let last_k = self.planner.curves(Mode::Fixed).last().map_or(0, |last| last.k);
+        // A stopping rule adapts to far queries by itself.
+        let is_far = self.pass.mode == Mode::Fixed
+            && (by_profile == Some(Uncovered::Far) || self.depth > last_k as f32);
+        // The query's cluster may be in another segment, and this segment then has nothing to add.
+        if is_far && !self.within_bound(outcome).is_empty() {
+            return Some(Uncovered::Far);
+        }
+        // The curves count a row that ties with the k-th as found, but a radius needs all of them.
+        let ties = || nearest.windows(2).filter(|two| two[0].distance() == two[1].distance());
+        let needs_ties = self.demand.has_radius && self.within_bound(outcome).len() < self.most;
+        if needs_ties && 2 * ties().count() >= nearest.len() {
+            return Some(Uncovered::Ties);
+        }
+        by_profile.filter(|&it| it == Uncovered::Dense)
+    }
+
+    /// Plans another pass if the curves do not cover the query and its answer is not yet stable.
+    #[inline]
+    fn check_coverage(&mut self, outcome: &Outcome) -> Option<Verdict> {
+        let recall = self.recall?;
+        let reason = if self.recheck.is_some() { None } else { Some(self.uncovered(outcome)?) };
+        if self.pass.mode == Mode::Walk {
+            return Some(self.leave_walk());
+        }
+        // A few rows agree too easily by chance, so the profile's rows count as part of the answer.
+        let count = self.within_bound(outcome).len().max(PROFILE_K);
+        let answer = outcome.nearest.iter().take(count).copied().collect();
+        let latest = Recheck { answer, distances: outcome.distances };
+        if self.recheck.as_ref().is_some_and(|earlier| earlier.is_confirmed_by(&latest, recall)) {
+            return None;
+        }
+        self.recheck = Some(latest);
+        let least = match reason {
+            Some(Uncovered::Far) => look_up(self.planner.curves(Mode::Fixed), FAR_K, recall),
+            _ => Some(Need::default()),
+        };
+        let effort =
+            self.applied_effort().saturating_mul(2).max(least.map_or(0, Need::whole_effort));
+        let is_affordable = |least: Need| self.affords(least.cost.max(2.0 * outcome.cost), BUDGET);
+        if !least.is_some_and(is_affordable) || effort >= u32::MAX as usize {
+            return Some(Verdict::Scan);
+        }
+        (self.pass.effort, self.pass.distrusts_codes) = (effort, true);
+        Some(Verdict::Continue)
+    }
+}
+
+/// The parameters of the plan's stopping rule, if it has one.
+#[inline]
+fn rule_of(
+    Plan { mode, need }: Plan,
+    planner: Planner,
+    demand: &Demand,
+    recall: f32,
+) -> Option<Rule> {
+    let Need { pivot_ratio, usual_contrast, .. } = need;
+    let rule = Rule { pivot_ratio, usual_contrast, ..Rule::UNLIMITED };
+    match mode {
+        Mode::Fixed => None,
+        Mode::Walk => {
+            let lists = planner.plan_rule(Mode::Lists, demand);
+            let budget = lists.map_or(f32::INFINITY, |lists| WALK_BUDGET * lists.need.cost);
+            // The curves' cost is a mean, which many ordinary walks exceed.
+            let budget =
+                budget.min(BUDGET * planner.scan_cost(demand)).max(WALK_BUDGET * need.cost);
+            Some(Rule { budget, ..rule })
+        }
+        Mode::Lists => {
+            let unusual_effort = (2.0 * need.effort).max(-UNUSUAL_EFFORT * (1.0 - recall).ln());
+            Some(Rule { unusual_effort, ..rule })
+        }
     }
 }

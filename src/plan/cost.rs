@@ -7,7 +7,7 @@
 //! changes what a build writes.
 
 use crate::kernel::fastscan::MAX_DEGREE;
-use crate::search::{CostModel, DistanceCost, Event, ScanCountWork};
+use crate::search::{CostModel, DistanceCost, Event, ScanCountWork, Spread};
 use crate::space::{BoundWorkload, Term, Workload};
 
 pub(crate) static COSTS: Costs = Costs;
@@ -91,6 +91,16 @@ const LIST_BLOCK: f32 = 10.0;
 /// A candidate's share of the selections and of the sort.
 const LIST_CANDIDATE: f32 = 40.0;
 
+/// Encoding the query, finding the lists and reranking are about this share of an unfiltered search
+/// of the lists. A filter does not make them cheaper.
+const FIXED_LIST_WORK: f32 = 0.4;
+
+/// The cost of a filtered search of the lists, from the cost of an unfiltered one.
+pub(super) fn filtered_lists(unfiltered: f32, spread: Spread) -> f32 {
+    unfiltered
+        * (FIXED_LIST_WORK + (1.0 - FIXED_LIST_WORK) * spread.more_lists() * spread.list_work)
+}
+
 // Graphs and trees.
 
 /// A hop on true distances: missing the cache for a list, and the beam's insertions.
@@ -127,6 +137,10 @@ const UPDATE: f32 = 3.0;
 const DECODED_UPDATE: f32 = 6.0;
 /// The fixed cost of reading a bucket.
 const BUCKET: f32 = 60.0;
+
+/// An exact method reads its lists whatever the filter, which takes as long as scoring this share
+/// of the rows one by one.
+pub(super) const EXACT_METHOD: f32 = 0.05;
 
 // Builds on true distances.
 

@@ -1,71 +1,42 @@
 //! The recall that calibration may promise, which is that of the worst group of queries.
 //!
-//! Queries are grouped by their cluster, and by whether their near-duplicates are in the index.
+//! Queries are grouped by their source, and within a source by their cluster.
 
 use std::collections::BTreeMap;
 
 use crate::search::TestQuery;
 
-/// The group with near-duplicates, or the group without, is ignored if it is this many times
-/// smaller than the other. So few queries are what is left after dense clusters are removed, and
-/// are noise.
-const LEAST_GROUP_ONE_IN: usize = 8;
-/// A cluster with fewer queries than this has too noisy a mean, and counts only among all queries.
-const FEWEST_IN_CLUSTER: usize = 8;
-/// The promise is the mean less its standard error. The part of that error above this value is
-/// subtracted twice: at k = 1 one standard error is a shortfall that a user would notice.
-const SMALL_ERROR: f32 = 0.005;
-/// The standard errors that are subtracted for queries whose near-duplicates are left out. Those
-/// rows are still in the index, and some shaped its pivots, so the queries are easier than new
-/// ones.
-const DUPLICATES_ERRORS: f32 = 2.5;
+/// A group with fewer queries than this has too noisy a mean. It is ignored, unless there is no
+/// larger group.
+const FEWEST_IN_GROUP: usize = 8;
+
+/// The kind of query that a calibration query stands for.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Source {
+    /// A query whose near-duplicates are in the index, as those of a stored row are.
+    Stored,
+    /// A query that is like a stored row, but has no near-duplicates in the index.
+    New,
+    /// A query that the user gave to `tune`.
+    Tuning,
+}
 
 /// A calibration query, and the groups that it counts in.
 #[derive(Clone, Copy)]
 pub(super) struct Labelled<'a> {
     pub query: &'a TestQuery<'a>,
-    /// Whether the query represents queries whose near-duplicates are stored, and whether it
-    /// represents new queries. A query without near-duplicates represents both.
-    pub as_stored: bool,
-    pub as_new: bool,
+    pub sources: &'static [Source],
     pub cluster: usize,
 }
 
 impl<'a> From<&'a TestQuery<'a>> for Labelled<'a> {
     fn from(query: &'a TestQuery<'a>) -> Self {
-        Self { query, as_stored: true, as_new: true, cluster: 0 }
+        Self { query, sources: &[Source::Stored], cluster: 0 }
     }
 }
 
-/// Whether the group's queries are new, and their cluster if the group is a single cluster.
-type Group = (bool, Option<usize>);
-
-impl Labelled<'_> {
-    fn groups(&self) -> impl Iterator<Item = Group> {
-        let kinds =
-            [(self.as_stored, false), (self.as_new, true)].into_iter().filter(|kind| kind.0);
-        kinds.flat_map(|(_, is_new)| [(is_new, None), (is_new, Some(self.cluster))])
-    }
-}
-
-/// The number of queries in a group, and the sums of their missed shares and of the squared shares.
-#[derive(Clone, Copy, Default)]
-struct Misses {
-    queries: usize,
-    sum: f32,
-    squares: f32,
-}
-
-impl Misses {
-    fn recall(self) -> f32 {
-        1.0 - self.sum / self.queries as f32
-    }
-
-    fn standard_error(self) -> f32 {
-        let count = self.queries as f32;
-        ((self.squares / count - (self.sum / count).powi(2)).max(0.0) / count).sqrt()
-    }
-}
+/// The source of a group's queries, and their cluster if the group is a single cluster.
+type Group = (Source, Option<usize>);
 
 /// The recall of the worst group.
 #[derive(Clone, Copy, Debug)]
@@ -75,48 +46,35 @@ pub(super) struct Recall {
     pub promised: f32,
 }
 
-/// The groups that are large enough to count.
-pub(super) struct Groups(BTreeMap<Group, Misses>);
-
-impl Groups {
-    pub fn of(labelled: &[Labelled]) -> Self {
-        let mut groups = BTreeMap::<Group, Misses>::new();
-        for group in labelled.iter().flat_map(Labelled::groups) {
-            groups.entry(group).or_default().queries += 1;
-        }
-        let largest = groups.values().map(|misses| misses.queries).max().unwrap_or(0);
-        let has_duplicates = labelled.iter().any(|item| !item.as_stored);
-        groups.retain(|&(is_new, cluster), misses| match cluster {
-            _ if is_new && !has_duplicates => false,
-            None => misses.queries * LEAST_GROUP_ONE_IN >= largest,
-            Some(_) => misses.queries >= FEWEST_IN_CLUSTER,
-        });
-        Self(groups)
-    }
-
-    /// Takes each query's recall. A query that is not given counts as answered perfectly.
-    pub fn recall<'t>(&self, recalls: impl Iterator<Item = (&'t Labelled<'t>, f32)>) -> Recall {
-        let mut groups = self.0.clone();
-        for (item, recall) in recalls {
-            for group in item.groups() {
-                if let Some(misses) = groups.get_mut(&group) {
-                    misses.sum += 1.0 - recall;
-                    misses.squares += (1.0 - recall).powi(2);
-                }
+/// Takes the recall of each query.
+pub(super) fn worst_recall(labelled: &[Labelled], recalls: impl Iterator<Item = f32>) -> Recall {
+    let mut groups = BTreeMap::<Group, Vec<f32>>::new();
+    for (item, recall) in labelled.iter().zip(recalls) {
+        for &source in item.sources {
+            for cluster in [None, Some(item.cluster)] {
+                groups.entry((source, cluster)).or_default().push(recall);
             }
         }
-        let mut worst = Recall { seen: 1.0, promised: 1.0 };
-        for ((is_new, cluster), misses) in groups {
-            let error = misses.standard_error();
-            let allowance = match cluster {
-                // The worst of several clusters looks worse than it is, which is allowance enough.
-                Some(_) => 0.0,
-                None if is_new => DUPLICATES_ERRORS * error,
-                None => error + (error - SMALL_ERROR).max(0.0),
-            };
-            worst.seen = worst.seen.min(misses.recall());
-            worst.promised = worst.promised.min(misses.recall() - allowance);
-        }
-        worst
     }
+    let fewest = groups.values().map(Vec::len).max().unwrap_or(0).min(FEWEST_IN_GROUP);
+    let changed = labelled.iter().filter(|item| item.sources == [Source::New]).count();
+    let mut worst = Recall { seen: 1.0, promised: 1.0 };
+    for ((source, cluster), recalls) in groups.iter().filter(|(_, recalls)| recalls.len() >= fewest)
+    {
+        let count = recalls.len() as f32;
+        let mean = recalls.iter().sum::<f32>() / count;
+        let error =
+            recalls.iter().map(|recall| (recall - mean).powi(2)).sum::<f32>().sqrt() / count;
+        let allowance = match (source, cluster) {
+            // The worst of several clusters looks worse than it is, which is allowance enough.
+            (_, Some(_)) => 0.0,
+            // Near-duplicates that are left out have still shaped the index, so their queries are
+            // easier than new ones. Without any, this group only repeats the stored queries.
+            (Source::New, None) => 2.0 * error * changed as f32 / count,
+            _ => error,
+        };
+        worst.seen = worst.seen.min(mean);
+        worst.promised = worst.promised.min(mean - allowance);
+    }
+    worst
 }

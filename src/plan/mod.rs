@@ -9,12 +9,11 @@ mod clusters;
 pub(crate) mod controller;
 mod cost;
 mod coverage;
+mod curves;
 pub(crate) mod effort;
 mod groups;
-mod hiding;
 mod memory;
 mod near_duplicates;
-mod pivot_ratios;
 mod recheck;
 mod sweep;
 #[cfg(test)]

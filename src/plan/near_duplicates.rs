@@ -8,10 +8,9 @@ use crate::row::{Ordinal, Row};
 use crate::search::{SegmentView, TestQuery};
 use crate::space::watched;
 
-/// The most near-duplicates that are detected, which makes the ground truth for k = 100 hold 256
-/// rows. If a segment has larger groups, a query outside them is out of distribution, and is
-/// rechecked.
-pub(super) const MOST_DUPLICATES: usize = 156;
+/// The most near-duplicates that are detected. A larger group is more likely a true cluster, in
+/// which users' queries will lie too. If they do not, they are far, and get the fallback.
+pub(super) const MOST_DUPLICATES: usize = 31;
 /// The row after the last near-duplicate is at least this many times as far. Successive neighbours
 /// in data of many dimensions differ by only a few percent.
 const JUMP: f32 = 1.2;
@@ -19,10 +18,18 @@ const JUMP: f32 = 1.2;
 /// Chance makes such a jump after the first row for one query in 8, and after the second for one in
 /// 64.
 const RANKS_AFTER: usize = 8;
-/// A group of this many rows is more likely a true cluster, in which users' queries will lie too.
-/// It counts as near-duplicates only after the much larger jump [`JUMP_AFTER_CLUSTER`].
-const CLUSTER: usize = 32;
-const JUMP_AFTER_CLUSTER: f32 = 8.0;
+
+/// The number of near-duplicates among neighbours at these ascending distances, if there are any.
+fn count_duplicates(apart: &[f32]) -> Option<usize> {
+    let ends_group = |&count: &usize| {
+        if apart[count - 1] <= 0.0 {
+            return apart[count] > 0.0;
+        }
+        let later = apart[(RANKS_AFTER * (count + 1)).min(apart.len()) - 1];
+        apart[count] > JUMP.max(later / apart[count]) * apart[count - 1]
+    };
+    (1..apart.len().min(MOST_DUPLICATES + 1)).rev().find(ends_group)
+}
 
 /// The query as it would be if its near-duplicates were not stored. `None` if it has none.
 pub(super) fn without_duplicates<'a>(
@@ -45,15 +52,7 @@ pub(super) fn without_duplicates<'a>(
     }
     apart.sort_by(|a, b| a.0.total_cmp(&b.0));
 
-    let ends_group = |count: usize| {
-        if apart[count - 1].0 <= 0.0 {
-            return apart[count].0 > 0.0;
-        }
-        let jump = if count < CLUSTER { JUMP } else { JUMP_AFTER_CLUSTER };
-        let later = apart[(RANKS_AFTER * (count + 1)).min(apart.len()) - 1].0;
-        apart[count].0 > jump.max(later / apart[count].0) * apart[count - 1].0
-    };
-    let count = (1..apart.len().min(MOST_DUPLICATES + 1)).rev().find(|&count| ends_group(count))?;
+    let count = count_duplicates(&Vec::from_iter(apart.iter().map(|&(distance, _)| distance)))?;
     let duplicates: Vec<Ordinal> = apart[..count].iter().map(|&(_, ordinal)| ordinal).collect();
     let mut left_out: Vec<Row> = duplicates.iter().map(|&ordinal| row_of(ordinal)).collect();
     left_out.push(own_row);
@@ -61,4 +60,36 @@ pub(super) fn without_duplicates<'a>(
     let mut neighbours = query.neighbours.clone();
     neighbours.retain(|neighbour| !duplicates.contains(&neighbour.ordinal()));
     Some(TestQuery { object: query.object.clone(), left_out, neighbours })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Counts among `near`, followed by distances that grow from 1 by the factor `growth`.
+    fn count(near: &[f32], growth: f32) -> Option<usize> {
+        let others = (0..130).map(|at| growth.powi(at));
+        count_duplicates(&Vec::from_iter(near.iter().copied().chain(others)))
+    }
+
+    #[test]
+    fn near_duplicates_end_at_a_jump() {
+        assert_eq!(count(&[0.0, 0.0, 0.0], 1.001), Some(3));
+        assert_eq!(count(&[0.3, 0.4], 1.001), Some(2));
+    }
+
+    #[test]
+    fn a_small_jump_is_chance() {
+        assert_eq!(count(&[0.9], 1.001), None);
+    }
+
+    #[test]
+    fn a_jump_is_chance_if_the_later_distances_grow_more() {
+        assert_eq!(count(&[0.7], 1.05), None);
+    }
+
+    #[test]
+    fn a_large_group_is_a_cluster() {
+        assert_eq!(count(&[0.3; 60], 1.001), None);
+    }
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::list_mask::ListMask;
 use super::pager::Pager;
+use super::rule::Rule;
 use super::top_k::TopK;
 use super::view::SegmentView;
 use super::work::{Event, Meter};
@@ -40,10 +41,10 @@ pub(crate) struct Request<'a> {
     pub held_out: &'a [Row],
     /// Whether the reranker should score far more candidates than their codes suggest.
     pub distrusts_codes: bool,
-    /// In a search of the lists, what the filter's bitmap admits in each list.
+    /// Under a stopping rule, what the filter's bitmap admits in each list.
     pub list_mask: Option<&'a ListMask>,
-    /// A search of the lists reads each list whose pivot is within this times the k-th estimate.
-    pub pivot_ratio: f32,
+    /// `None` for a fixed effort. Otherwise the effort sets how late the stopping rule stops.
+    pub rule: Option<Rule>,
 }
 
 impl Request<'_> {
@@ -56,7 +57,7 @@ impl Request<'_> {
             held_out: &[],
             distrusts_codes: false,
             list_mask: None,
-            pivot_ratio: 0.0,
+            rule: None,
         }
     }
 
@@ -82,6 +83,10 @@ pub(crate) struct SearchContext<'a> {
     pub pager: Pager<'a>,
     pub meter: Meter<'a>,
     pub explored: Option<Explored>,
+    /// The query's contrast, which a search under a stopping rule sets.
+    pub contrast: f32,
+    /// Whether the method has scanned the segment, because the effort left nothing to save.
+    pub has_scanned: bool,
     /// The rows that the reranker has scored, with their true distances.
     pub(super) reranked: Vec<(Row, f32)>,
 }
@@ -98,7 +103,18 @@ impl<'a> SearchContext<'a> {
         let SegmentView { table, prices, monitor, .. } = segment;
         let query = Query { object, scorer: watched(monitor, || table.scorer(object)) };
         let meter = Meter::new(prices, monitor);
-        Self { segment, query, request, top, pager, meter, explored: None, reranked: Vec::new() }
+        Self {
+            segment,
+            query,
+            request,
+            top,
+            pager,
+            meter,
+            explored: None,
+            contrast: 0.0,
+            has_scanned: false,
+            reranked: Vec::new(),
+        }
     }
 
     /// The number of candidates, for a method whose effort counts candidates.

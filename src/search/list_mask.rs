@@ -48,9 +48,6 @@ pub(crate) struct Spread {
 }
 
 impl Spread {
-    /// The spread of all rows.
-    pub const FULL: Self = Self { density: 1.0, hidden: 0.0, list_work: 1.0 };
-
     /// About how many times as many lists a search reads as it would without the filter.
     pub fn more_lists(self) -> f32 {
         self.density.powf(LISTS_EXPONENT)

@@ -45,9 +45,7 @@ pub(crate) trait Candidates {
     fn row(&self, place: usize) -> Row;
 
     /// The rows that have the same distance as this candidate, and are not candidates themselves.
-    fn duplicates(&self, _place: usize) -> Range<Row> {
-        0..0
-    }
+    fn duplicates(&self, place: usize) -> Range<Row>;
 
     /// How many more candidates to score after one has entered from `late` places behind the k-th.
     fn patience(&self, late: usize, top: &TopK) -> usize;
@@ -59,9 +57,9 @@ pub(crate) trait Candidates {
 }
 
 /// Offers the best candidates to `context.top`. A row that an earlier pass of this search has
-/// reranked is not scored again.
+/// reranked is not scored again. Returns the last place from which a candidate entered.
 #[inline]
-pub(crate) fn rerank(context: &mut SearchContext, candidates: &mut impl Candidates) {
+pub(crate) fn rerank(context: &mut SearchContext, candidates: &mut impl Candidates) -> usize {
     let k = context.top.k();
     let patience = candidates.patience(0, &context.top);
     let mut reranked = std::mem::take(&mut context.reranked);
@@ -127,6 +125,7 @@ pub(crate) fn rerank(context: &mut SearchContext, candidates: &mut impl Candidat
         }
     }
     context.reranked = reranked;
+    last_entered.unwrap_or(0)
 }
 
 /// How well the distances between codes rank the rows.
@@ -141,14 +140,15 @@ pub(crate) enum Fidelity {
 }
 
 /// Candidates whose estimates are squared distances between byte codes.
-struct ByCodes<'a> {
+struct ByCodes<'a, D> {
+    duplicates: D,
     candidates: &'a mut [ScoredRow],
     sorted: usize,
     fidelity: Fidelity,
     patience: usize,
 }
 
-impl Candidates for ByCodes<'_> {
+impl<D: Fn(Row) -> Range<Row>> Candidates for ByCodes<'_, D> {
     #[inline]
     fn sort_first(&mut self, count: usize, _: &mut SearchContext) -> usize {
         // Doubling the sorted part keeps the total time of the selections linear.
@@ -170,6 +170,11 @@ impl Candidates for ByCodes<'_> {
     }
 
     #[inline]
+    fn duplicates(&self, place: usize) -> Range<Row> {
+        (self.duplicates)(self.row(place))
+    }
+
+    #[inline]
     fn patience(&self, late: usize, _: &TopK) -> usize {
         self.patience.max(if self.fidelity == Fidelity::Tight { 0 } else { LOOSE_ERROR * late })
     }
@@ -184,15 +189,24 @@ impl Candidates for ByCodes<'_> {
 /// Whether the rounding of byte codes may have put these two squared distances in the wrong order.
 #[inline]
 pub(crate) fn codes_are_tied(earlier: f32, later: f32) -> bool {
-    later <= (earlier.sqrt() + ROUNDING).powi(2)
+    later <= last_tied(earlier)
 }
 
-/// Reranks `candidates`, which hold squared distances between byte codes.
+/// The greatest squared distance that is [tied](codes_are_tied) with this one.
+#[inline]
+pub(crate) fn last_tied(distance: f32) -> f32 {
+    (distance.sqrt() + ROUNDING).powi(2)
+}
+
+/// Reranks `candidates`, which hold squared distances between byte codes. `duplicates` gives the
+/// rows that have the same object as a candidate, and are not candidates themselves. Returns what
+/// [`rerank`] does.
 pub(crate) fn rank_by_codes(
     context: &mut SearchContext,
     candidates: &mut [ScoredRow],
     fidelity: Fidelity,
-) {
+    duplicates: impl Fn(Row) -> Range<Row>,
+) -> usize {
     let count = candidates.len();
     let [tight, loose] =
         [TIGHT_PATIENCE, LOOSE_PATIENCE].map(|times| (count as f32).sqrt() * times);
@@ -204,5 +218,5 @@ pub(crate) fn rank_by_codes(
         Fidelity::Loose => loose as usize + 1,
     };
     context.meter.record(Event::Reranking { candidates: count });
-    rerank(context, &mut ByCodes { candidates, sorted: 0, fidelity, patience });
+    rerank(context, &mut ByCodes { duplicates, candidates, sorted: 0, fidelity, patience })
 }

@@ -22,6 +22,7 @@ pub(crate) const GROUP: usize = 16;
 
 /// Scans the segment.
 pub(crate) fn alone(context: &mut SearchContext) {
+    context.has_scanned = true;
     together(std::slice::from_mut(context));
 }
 

@@ -2,32 +2,27 @@
 
 use std::sync::Arc;
 
+use super::calibrating::Calibrating;
 use super::committed::Segment;
+use super::equal_rows::EqualRows;
 use super::id_list::IdList;
 use super::id_spill::IdSpill;
 use super::reader::{NamedSpace, SegmentReader};
 use super::tuning::TuningQueries;
 use crate::attribute::Records;
-use crate::build::{BuildContext, HeldOut};
+use crate::build::BuildContext;
 use crate::format::manifest::{FileRef, SegmentMeta};
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab};
 use crate::method::{Arranged, Assigned, Definition, METHODS};
 use crate::plan::COSTS;
 use crate::plan::auto::{self, Choice, Shortfall};
-use crate::plan::calibrate::Queries;
 use crate::progress::Monitor;
-use crate::row::{Ordinal, Row, RowOrder};
+use crate::row::{Ordinal, RowOrder};
 use crate::settings::Settings;
-use crate::space::{Distance, ObjectList, Objects};
+use crate::space::{Distance, Objects};
 use crate::store::{Folder, Image, SectionWriter, Workspace, invert};
 use crate::{Attribute, Id, Object, Result};
-
-/// Calibration queries may take this many bytes under any budget. That holds all 512 up to about
-/// 4,000 dimensions, so only very large objects get fewer.
-const LEAST_QUERY_BYTES: usize = 8 << 20;
-/// With fewer queries, the margin of error would be too wide for the recall curves to be useful.
-const FEWEST_QUERIES: usize = 32;
 
 /// The ids of a new segment, by ordinal.
 pub(crate) enum NewIds {
@@ -74,7 +69,7 @@ pub(crate) struct Builder<'a> {
     pub seed: u64,
     /// The attributes that [`NewRows::values`] belong to.
     pub attributes: &'a [Attribute],
-    /// Queries to calibrate on, instead of the segment's own rows.
+    /// Queries to calibrate on, besides the segment's own rows.
     pub tuning: Option<&'a TuningQueries>,
     pub workspace: &'a Workspace,
     /// Set if `auto` must not build in memory.
@@ -89,17 +84,10 @@ impl Builder<'_> {
     pub fn build(&self, rows: NewRows, folder: &mut Folder) -> Result<Arc<Segment>> {
         let shape = rows.objects.all().shape();
         // Calibration runs on the mapped file, after the build has freed its memory.
-        let (file, held_out) = self.write(rows, folder)?;
+        let file = self.write(rows, folder)?;
         let reader = SegmentReader::open(folder.path(), file, self.space, shape)?;
-        let queries = match self.tuning.filter(|_| !reader.method.is_exact()) {
-            Some(tuning) => tuning.for_calibration(self.space)?,
-            None => {
-                let rows = held_out.iter().map(|&ordinal| reader.row(ordinal));
-                let queries = rows.map(|row| (reader.table.object(row), row));
-                Queries::HeldOut(affordable(queries, self.workspace.bulk_bytes()))
-            }
-        };
-        let calibration = reader.calibrate(queries, self.monitor)?;
+        let Self { space, tuning, seed, workspace, monitor, .. } = *self;
+        let calibration = Calibrating { space, tuning, seed, workspace, monitor }.run(&reader)?;
         let meta = SegmentMeta { file, rows: shape.rows, calibration, ..SegmentMeta::default() };
         Segment::with_reader(folder.path(), meta, Arc::new(reader))
     }
@@ -124,13 +112,12 @@ impl Builder<'_> {
         auto::choose(context, self.space.name, self.method, self.shortfall, self.workspace)
     }
 
-    fn write(&self, rows: NewRows, folder: &mut Folder) -> Result<(FileRef, HeldOut)> {
+    fn write(&self, rows: NewRows, folder: &mut Folder) -> Result<FileRef> {
         let NewRows { objects, mut ids, values } = rows;
         let Self { workspace, monitor, .. } = *self;
         let space = &*self.space.distance;
         let (count, buffered_bytes) = (objects.len(), objects.heap_bytes() + ids.heap_bytes());
         let context = self.context(&objects);
-        let held_out = context.held_out.clone();
         let Choice { method, codec, settings, reason } = self.choose(&context)?;
         let context = context.with_settings(&settings);
 
@@ -171,7 +158,11 @@ impl Builder<'_> {
         sections.nest("attributes", columns);
         sections.nest("objects", space.pack(by_row, scannable, monitor));
         sections.nest("method", own);
-        Ok((folder.write(&sections, monitor)?, held_out))
+        if EqualRows::suits(method, space) {
+            let table = EqualRows::pack(space, by_row, workspace, monitor)?;
+            sections.nest_optional("method.equal", table);
+        }
+        folder.write(&sections, monitor)
     }
 }
 
@@ -190,34 +181,4 @@ pub(crate) fn assign_shared<'o>(
         steps.ok_or_else(|| Fault::Damaged(format!("there is no streaming method {name:?}")))
     })?;
     steps.assign(model, space, dimensions, &mut objects, batch_rows)
-}
-
-/// Takes queries until they fill `room` bytes. Calibration holds up to four copies of them.
-fn affordable<'q>(
-    queries: impl Iterator<Item = (Object<'q>, Row)>,
-    room: usize,
-) -> Vec<(Object<'q>, Row)> {
-    let mut bytes = 0;
-    let taken = queries.enumerate().take_while(|(count, (object, _))| {
-        bytes += ObjectList::heap_bytes_of(object);
-        *count < FEWEST_QUERIES || bytes <= room.max(LEAST_QUERY_BYTES)
-    });
-    taken.map(|(_, query)| query).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_very_large_objects_get_fewer_queries() {
-        let count = |dimensions, room| {
-            let row = vec![0.0; dimensions];
-            affordable((0..512).map(|at| (Object::from(&row), at)), room).len()
-        };
-        assert_eq!(count(4000, 0), 512);
-        assert_eq!(count(65_536, 1 << 30), 512);
-        assert_eq!(count(65_536, 16 << 20), 63);
-        assert_eq!(count(1 << 20, 0), FEWEST_QUERIES);
-    }
 }

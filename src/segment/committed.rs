@@ -68,6 +68,13 @@ impl Segment {
         meta: SegmentMeta,
         reader: Arc<SegmentReader>,
     ) -> Result<Arc<Self>> {
+        let (calibration, method) = (&meta.calibration, &reader.method);
+        if (!calibration.walk.is_empty() && !method.walks_on_codes())
+            || (!calibration.lists.is_empty() && method.lists().is_none())
+        {
+            let problem = "it lacks a structure that the manifest has recall curves for";
+            return Err(Fault::Damaged(problem.to_owned()).at(reader.file.path()));
+        }
         let deletions = meta.deletions.map(|name| SegmentFile::open(folder, name)).transpose()?;
         let deleted = deletions.as_ref().map(|file| read_deleted(file, meta.rows)).transpose()?;
         let deleted = deleted.unwrap_or_default();
@@ -96,8 +103,12 @@ impl Segment {
 
     #[inline]
     pub fn planner(&self) -> Planner<'_> {
-        let calibration = &self.meta.calibration;
-        Planner { segment: self.reader.view(), method: &*self.reader.method, calibration }
+        Planner {
+            segment: self.reader.view(),
+            method: &*self.reader.method,
+            is_exact: self.reader.definition.is_exact(),
+            calibration: &self.meta.calibration,
+        }
     }
 
     #[inline]

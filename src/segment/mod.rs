@@ -1,7 +1,10 @@
 //! One segment: how it is built, opened and searched, with its ids and its deleted rows.
 
 mod build;
+mod calibrating;
 mod committed;
+mod equal_rows;
+mod history;
 mod id_list;
 mod id_runs;
 mod id_spill;
@@ -12,7 +15,10 @@ mod search;
 mod tuning;
 
 pub(crate) use build::{Builder, NewIds, NewRows, assign_shared};
+pub(crate) use calibrating::Calibrating;
 pub(crate) use committed::Segment;
+pub(crate) use history::History;
+pub use history::SearchPlan;
 pub(crate) use id_list::{IdCount, IdList};
 pub(crate) use id_runs::IdRuns;
 pub(crate) use id_spill::IdSpill;

@@ -4,15 +4,14 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Once};
 
+use super::equal_rows::EqualRows;
 use super::ids::Ids;
 use crate::Result;
 use crate::attribute::{Columns, CompiledCondition, RowIds};
-use crate::format::calibration::Calibration;
 use crate::format::manifest::FileRef;
 use crate::format::{Fault, Slab, ensure};
 use crate::method::{self, Definition, Method};
 use crate::plan::COSTS;
-use crate::plan::calibrate::{Calibrator, Queries};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{Pager, Prices, SegmentView};
@@ -34,6 +33,8 @@ pub(crate) struct SegmentReader {
     pub table: Box<dyn Table>,
     pub definition: &'static Definition,
     pub method: Box<dyn Method>,
+    /// `None` for an exact method, under a dot product, and in a segment of release 0.1.
+    pub equal_rows: Option<EqualRows>,
     pub ids: Ids,
     pub attributes: Columns,
     pub rows: usize,
@@ -73,6 +74,7 @@ impl SegmentReader {
         };
         let reader = Self {
             method: (definition.open)(&sections.scope("method"), &*space.distance, shape)?,
+            equal_rows: EqualRows::open(&sections.scope("method.equal"), rows)?,
             ids: Ids::open(&sections.scope("ids"), rows)?,
             attributes: Columns::open(&sections.scope("attributes"), rows)?,
             buffered_bytes: sections.number("staged", 0..=MAX_BUFFERED_BYTES)?,
@@ -142,15 +144,11 @@ impl SegmentReader {
         RowOrder::new(&self.ordinals).ordinal(row)
     }
 
-    /// Measures the recall curves.
-    pub fn calibrate(&self, queries: Queries, monitor: &Monitor) -> Result<Calibration> {
-        self.check_lengths()?;
-        let row_of = &|ordinal| self.row(ordinal);
-        let pager = Pager::new(&self.file, true);
-        let segment = SegmentView { monitor, ..self.view() };
-        let calibrator = Calibrator { segment, method: &*self.method, row_of, pager, monitor };
-        // Every build ends here, so this check keeps a cancelled build from being committed.
-        calibrator.measure(queries).and_then(|calibration| monitor.check().map(|()| calibration))
+    /// Whether the segment has the optional sections that a build would write now.
+    pub fn is_complete(&self) -> bool {
+        let lacks_lists = self.method.walks_on_codes() && self.method.lists().is_none();
+        let needs_table = EqualRows::suits(self.definition, &*self.space);
+        !lacks_lists && self.equal_rows.is_some() == needs_table
     }
 
     pub fn verify_order(&self) -> Result<(), Fault> {
@@ -168,6 +166,8 @@ impl SegmentReader {
         self.ids.verify()?;
         self.attributes.verify()?;
         self.table.verify()?;
+        let hash_of = |row| self.space.hash(&self.table.object(row));
+        self.equal_rows.iter().try_for_each(|table| table.verify(hash_of))?;
         self.method.verify()
     }
 }

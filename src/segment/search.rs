@@ -1,16 +1,17 @@
 //! Runs the searches of one segment: the passes that the controller asks for, and scans.
 
 use super::committed::Segment;
+use super::history::{History, SearchPlan};
 use super::mask::Mask;
 use crate::kernel::ones;
 use crate::method::Method;
 use crate::plan::controller::{Controller, Outcome, Verdict};
-use crate::plan::effort::{Aim, Demand};
+use crate::plan::effort::{Aim, Demand, Mode};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
 use crate::search::{ListMask, Request, Scored, SearchContext, SegmentView, Work, scan};
 use crate::settings::Settings;
-use crate::space::{Admit, SampleRate};
+use crate::space::{Admit, SampleRate, watched};
 use crate::{Object, bitset};
 
 /// The rows of a segment that a search may return.
@@ -76,6 +77,8 @@ pub(crate) struct SegmentSearch<'a> {
     pub settings: &'a Settings,
     /// The caller wants no row that is further than this.
     pub bound: f32,
+    /// Whether the user gave a radius. `bound` may come from other segments instead.
+    pub has_radius: bool,
     /// If this is cancelled, the results must be discarded.
     pub monitor: &'a Monitor,
 }
@@ -88,7 +91,7 @@ impl SegmentSearch<'_> {
         &self,
         k: usize,
         most: usize,
-        work: &mut Work,
+        history: &mut History,
     ) -> Option<Vec<Scored<Ordinal>>> {
         if let Admitted::Few(_) = self.admitted {
             return None;
@@ -100,14 +103,18 @@ impl SegmentSearch<'_> {
             rejects_some: self.admitted.admit().is_some(),
             spread: self.admitted.list_mask().map(|mask| mask.spread),
             has_settings: !self.settings.is_empty(),
+            has_radius: self.has_radius,
         };
         let mut controller = Controller::new(self.segment.planner(), demand, most, self.bound)?;
         loop {
             // After a cancellation, the scan that follows ends at once.
             self.monitor.check().ok()?;
-            match self.run(&mut controller, work) {
+            match self.run(&mut controller, history) {
                 (Verdict::Stop(count), mut nearest) => {
                     nearest.truncate(count);
+                    if self.segment.planner().promised_recall(&demand).is_some() {
+                        self.add_equal_rows(&mut nearest, most, &mut history.work);
+                    }
                     return Some(nearest);
                 }
                 (Verdict::Scan, _) => return None,
@@ -116,16 +123,60 @@ impl SegmentSearch<'_> {
         }
     }
 
+    /// Adds any rows that are equal to the query and that the method has missed.
+    #[inline]
+    fn add_equal_rows(&self, nearest: &mut Vec<Scored<Ordinal>>, most: usize, work: &mut Work) {
+        let reader = &*self.segment.reader;
+        let Some(table) = &reader.equal_rows else { return };
+        let rows = table.candidates(reader.view().space.hash(self.query));
+        let mut rows = rows.filter(|&row| self.admitted.contains(row)).peekable();
+        if rows.peek().is_none() {
+            return;
+        }
+        let mut known =
+            Vec::from_iter(nearest.iter().map(|found| (found.ordinal(), found.distance())));
+        known.sort_unstable_by_key(|&(ordinal, _)| ordinal);
+        let (mut scorer, mut equal) = (None, 0);
+        for row in rows {
+            let ordinal = reader.ordinal(row);
+            let distance = match known.binary_search_by_key(&ordinal, |&(ordinal, _)| ordinal) {
+                Ok(at) => known[at].1,
+                Err(_) => {
+                    let make = || watched(self.monitor, || reader.table.scorer(self.query));
+                    let distance = scorer.get_or_insert_with(make).precise(row);
+                    work.distances += 1;
+                    nearest
+                        .extend((distance <= self.bound).then(|| Scored::new(distance, ordinal)));
+                    distance
+                }
+            };
+            // Rounding can leave an equal row a little further than 0.
+            equal += usize::from(distance <= 0.0 || reader.table.object(row) == *self.query);
+            if equal == most {
+                break;
+            }
+        }
+        nearest.sort_unstable();
+        nearest.truncate(most);
+    }
+
     /// Starts the controller's next pass as a new search, and continues that search for as long as
     /// the controller asks and the method can. Returns the last verdict and the last results.
     #[inline]
-    fn run(&self, controller: &mut Controller, work: &mut Work) -> (Verdict, Vec<Scored<Ordinal>>) {
+    fn run(
+        &self,
+        controller: &mut Controller,
+        history: &mut History,
+    ) -> (Verdict, Vec<Scored<Ordinal>>) {
         let reader = &*self.segment.reader;
         let view = SegmentView { monitor: self.monitor, ..reader.view() };
         let pass = controller.pass();
         let admit = self.admitted.admit();
-        let lists = reader.method.lists().filter(|_| pass.pivot_ratio.is_some());
+        let lists = reader.method.lists().filter(|_| pass.mode == Mode::Lists);
         let method = lists.map_or(&*reader.method, |lists| lists as &dyn Method);
+        // The lists of `ivf` are the method itself.
+        let is_beside = lists.is_some() && reader.method.walks_on_codes();
+        let plan = if is_beside { SearchPlan::Lists } else { SearchPlan::Method };
         let selectivity = self.admitted.count(self.segment) as f32 / view.rows as f32;
         let request = Request {
             // The method sees the sampled rejected rows as admitted.
@@ -133,8 +184,8 @@ impl SegmentSearch<'_> {
                 Some(rate) if rate.is_all() => 1.0,
                 rate => selectivity + (1.0 - selectivity) * rate.map_or(0.0, SampleRate::get),
             },
-            list_mask: lists.and(self.admitted.list_mask()),
-            pivot_ratio: pass.pivot_ratio.unwrap_or(0.0),
+            list_mask: pass.rule.and(self.admitted.list_mask()),
+            rule: pass.rule,
             settings: self.settings,
             distrusts_codes: pass.distrusts_codes,
             ..Request::at_effort(pass.effort)
@@ -150,6 +201,7 @@ impl SegmentSearch<'_> {
             let mut judge = |context: &mut SearchContext| {
                 let Work { cost: total, distances, .. } = context.meter.work();
                 let cost = total - std::mem::replace(&mut cost_before, total);
+                history.add_pass(if context.has_scanned { SearchPlan::Scan } else { plan });
                 let nearest = results(self.segment, context);
                 let sample = context.top.rejected.as_ref();
                 let outcome = Outcome {
@@ -164,7 +216,7 @@ impl SegmentSearch<'_> {
                 let verdict = if is_cancelled { Verdict::Scan } else { controller.judge(&outcome) };
                 let next = controller.pass();
                 context.request.effort = next.effort;
-                context.request.distrusts_codes = next.distrusts_codes;
+                context.request.distrusts_codes |= next.distrusts_codes;
                 if let Some(sample) = &mut context.top.rejected {
                     sample.limit = next.rejected_limit;
                 }
@@ -174,7 +226,7 @@ impl SegmentSearch<'_> {
                 last.insert(judge(context)).0 == Verdict::Continue
             });
             let last = last.unwrap_or_else(|| judge(&mut context));
-            *work += context.meter.work();
+            history.work += context.meter.work();
             last
         })
     }

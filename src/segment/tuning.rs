@@ -6,7 +6,6 @@ use super::reader::NamedSpace;
 use crate::format::manifest::FileRef;
 use crate::format::{Fault, SectionReader};
 use crate::limits::DIMENSIONS;
-use crate::plan::calibrate::Queries;
 use crate::progress::Monitor;
 use crate::space::{ObjectList, Shape, Table, check_object};
 use crate::store::{Folder, SectionWriter, SegmentFile};
@@ -28,18 +27,18 @@ pub(crate) struct TuningQueries {
 
 impl TuningQueries {
     /// Writes as many of `queries` as the limits allow. They must be checked, and not empty.
-    pub fn write<'q>(
-        queries: impl IntoIterator<Item = Object<'q>>,
+    pub fn write(
+        queries: &[Object],
         space: &NamedSpace,
         folder: &mut Folder,
         monitor: &Monitor,
     ) -> Result<Self> {
         let mut objects = ObjectList::new(space.distance.kind());
-        for query in queries.into_iter().take(MOST_QUERIES) {
+        for query in queries.iter().take(MOST_QUERIES) {
             if objects.len() >= FEWEST_QUERIES && objects.heap_bytes() > MOST_BYTES {
                 break;
             }
-            objects.push(&query);
+            objects.push(query);
         }
         let objects = objects.finish();
         let shape = objects.all().shape();
@@ -79,8 +78,8 @@ impl TuningQueries {
         (0..self.shape.rows as u32).map(checked).collect()
     }
 
-    pub fn for_calibration(&self, space: &NamedSpace) -> Result<Queries<'_>> {
-        Ok(Queries::Tuning(self.objects(space)?, self.name.header_crc))
+    pub fn len(&self) -> usize {
+        self.shape.rows
     }
 
     pub fn verify(&self, space: &NamedSpace) -> Result<()> {

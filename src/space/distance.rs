@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::objects::Picked;
 use super::shape::Shape;
 use super::table::Table;
+use super::words::checksum;
 use crate::format::{Fault, SectionReader};
 use crate::object::{Kind, Object};
 use crate::progress::Monitor;
@@ -51,6 +52,11 @@ pub(crate) trait Distance: Send + Sync {
     /// The string after normalisation and case folding. Empty unless the space is an edit distance.
     fn compared_text<'o>(&self, _object: &'o Object) -> Cow<'o, str> {
         Cow::default()
+    }
+
+    /// A hash that is the same for objects that the space cannot tell apart. Segments store it.
+    fn hash(&self, object: &Object) -> u32 {
+        checksum(object)
     }
 
     /// Returns the sections that store `objects`. If `scanned`, it adds the sections that speed up

@@ -20,6 +20,15 @@ fn pieces<'a>(object: &'a Object) -> (Option<usize>, &'a [u8], &'a [u8]) {
     }
 }
 
+/// The checksum of the object's contents.
+pub(super) fn checksum(object: &Object) -> u32 {
+    let (_, first, second) = pieces(object);
+    let mut checksum = crc32fast::Hasher::new();
+    checksum.update(first);
+    checksum.update(second);
+    checksum.finalize()
+}
+
 pub(crate) fn words_len(object: &Object) -> usize {
     let (lead, first, second) = pieces(object);
     usize::from(lead.is_some()) + (first.len() + second.len()).div_ceil(4)

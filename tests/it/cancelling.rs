@@ -110,7 +110,7 @@ fn tuning_stops_within_a_few_distances() {
         scratch.build(&options, &rows[20..]);
         space.assert_stops_soon(method, |limit| {
             let options = OpenOptions::new().space(space.clone()).progress(space.callback(limit));
-            Writer::open_with(scratch.path("idx"), &options)?.tune(&rows[..20])
+            Writer::open_with(scratch.path("idx"), &options)?.tune(&rows[..60])
         });
     }
 }

@@ -46,7 +46,9 @@ fn narrow_filters_keep_the_recall_and_score_few_of_their_rows() {
                     measure(&index, &queries, under(sql, SearchOptions::new(k).recall(recall)));
                 let label = format!("{space} {method}, {sql}, k = {k}: {measured:?} of {admitted}");
                 assert!(measured.recall >= f64::from(recall) - 0.02, "{label}");
-                assert!(k > 10 || measured.distances < admitted as u64 / 4, "{label}");
+                // Under `l1` the codes are so loose that scoring these few rows is quicker.
+                let may_scan = k > 10 || space == "l1";
+                assert!(may_scan || measured.distances < admitted as u64 / 4, "{label}");
             }
         }
     }

@@ -26,6 +26,7 @@ fn listed() -> Vec<(Index, Value)> {
         "v1-with-attributes",
         "v1-extended",
         "v1-lists",
+        "v1-stopping",
     ] {
         let release = path("golden").join(release);
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
@@ -122,21 +123,24 @@ fn tuning_or_compacting_records_what_the_first_releases_curves_cover() {
 }
 
 #[test]
-fn compacting_gives_an_old_segment_calibrated_lists() {
-    let has_calibration = |scratch: &Scratch| {
-        std::fs::read(scratch.path("manifest.pidx"))
-            .unwrap()
-            .windows(5)
-            .any(|name| name == b"lists")
+fn tuning_or_compacting_gives_an_old_segment_its_stopping_rules() {
+    let has_rules = |scratch: &Scratch| {
+        let manifest = std::fs::read(scratch.path("manifest.pidx")).unwrap();
+        manifest.windows(8).any(|name| name == b"stopping")
     };
-    for name in ["v1-lifts/dot-graph", "v1-ivf/l2-ivf"] {
+    for name in ["v1-lifts/dot-graph", "v1-ivf/l2-ivf", "v1-lists/l2-graph"] {
         let scratch = copy_of(&path("golden").join(name));
-        assert!(!has_calibration(&scratch));
+        let files = names(&scratch.path(""));
+        assert!(!has_rules(&scratch));
+        scratch.ok("tune . --reset");
+        assert!(has_rules(&scratch) && names(&scratch.path("")).starts_with(&files[..1]));
+
+        let scratch = copy_of(&path("golden").join(name));
         scratch.ok("compact .");
-        let info = || Index::open(scratch.path("")).unwrap().info().segments.remove(0);
+        let info = Index::open(scratch.path("")).unwrap().info().segments.remove(0);
         let compacted = names(&scratch.path(""));
-        assert!(info().sections.iter().any(|(name, _)| name.ends_with(".blocks")));
-        assert!(has_calibration(&scratch));
+        assert!(info.sections.iter().any(|(name, _)| name.ends_with(".blocks")));
+        assert!(has_rules(&scratch));
         scratch.ok("compact .");
         assert_eq!(names(&scratch.path("")), compacted, "the second compaction has nothing to do");
     }

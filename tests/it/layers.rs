@@ -352,7 +352,10 @@ fn methods_named(sources: &Sources, names: &[&str]) -> Vec<String> {
         }
         if method_of(file).is_none() {
             let strings = Scanner::scan(file, &sources[file]).strings;
-            let named = names.iter().filter(|&name| strings.iter().any(|string| string == name));
+            // The plan "scan" is no method, but has the same name.
+            let names =
+                names.iter().filter(|&&name| (file, name) != ("segment/history.rs", "scan"));
+            let named = names.filter(|&name| strings.iter().any(|string| string == name));
             found.extend(named.map(|name| format!("{file} names {name}")));
         }
     }

@@ -1,6 +1,7 @@
 //! The public writer. It validates its arguments before it changes its transaction, so that bad
 //! input is rejected without ending the writer.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -13,6 +14,7 @@ use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
 use crate::index::options::{BuildOptions, OpenOptions};
 use crate::index::snapshot::Index;
+use crate::limits::TUNING_QUERIES;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::space::{check_object, dimensions};
@@ -462,11 +464,13 @@ impl Writer {
         self.transaction.change(Transaction::compact)
     }
 
-    /// Calibrates recall on your own queries. Do this if your queries differ from the stored
-    /// objects. A few hundred queries are enough. The index stores up to 2,048, which replace any
-    /// earlier tuning queries, and uses them to calibrate every later segment too.
+    /// Calibrates recall on your own queries, as well as on the stored objects. Do this if your
+    /// queries differ from the objects. A few hundred queries are enough. The index stores up to
+    /// 2,048, which replace any earlier tuning queries, and calibrates every later segment on them.
     ///
-    /// It costs a scan and a few dozen searches for each query.
+    /// Fewer than [`TUNING_QUERIES`](crate::limits::TUNING_QUERIES) different queries cannot show a
+    /// recall, so with so few this call changes nothing; [`try_tune`](Self::try_tune) reports that.
+    /// Tuning costs a scan and a few dozen searches for each query.
     ///
     /// # Errors
     ///
@@ -478,14 +482,26 @@ impl Writer {
     /// # let folder = tempfile::tempdir().unwrap();
     /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
     /// let mut writer = Writer::open(&folder)?;
-    /// writer.tune(["kat", "dogg"])?;
-    /// writer.commit()?;
+    /// writer.tune((0..100).map(|number| format!("cat {number}")))?;
+    /// assert_eq!(writer.commit()?.info().tuning_queries, 100);
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn tune<'q>(
         &mut self,
         queries: impl IntoIterator<Item = impl Into<Object<'q>>>,
     ) -> Result<()> {
+        self.try_tune(queries).map(drop)
+    }
+
+    /// Like [`tune`](Self::tune), but returns whether there were enough different queries.
+    ///
+    /// # Errors
+    ///
+    /// The errors of [`tune`](Self::tune).
+    pub fn try_tune<'q>(
+        &mut self,
+        queries: impl IntoIterator<Item = impl Into<Object<'q>>>,
+    ) -> Result<bool> {
         let metadata = self.transaction.metadata();
         let mut agreed = metadata.manifest().dimensions;
         let checked = queries.into_iter().zip(0..).map(|(query, position)| {
@@ -498,9 +514,34 @@ impl Writer {
         if queries.is_empty() {
             return Err(Error::Setting("tuning needs queries, but none were given".to_owned()));
         }
+        let (space, mut seen) = (&metadata.config.space.distance, HashSet::new());
+        queries.retain(|query| seen.insert(space.hash(query)));
+        if queries.len() < TUNING_QUERIES {
+            return self.transaction.change(|_| Ok(false));
+        }
         // Calibration may use only the first queries, so make those a random sample.
         Random::new(metadata.manifest().seed, 0).shuffle(&mut queries);
-        self.transaction.change(|transaction| transaction.tune(queries))
+        self.transaction.change(|transaction| transaction.tune(queries)).map(|()| true)
+    }
+
+    /// Undoes [`tune`](Self::tune): removes the tuning queries, and calibrates on the stored
+    /// objects alone. It also renews the calibration of an index that an earlier release built.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] or [`Error::Cancelled`] ends the writer.
+    ///
+    /// ```
+    /// # use permidx::{BuildOptions, Index, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # Index::build(&folder, &BuildOptions::new("leven"), ["cat", "dog"])?;
+    /// let mut writer = Writer::open(&folder)?;
+    /// writer.reset_tuning()?;
+    /// assert_eq!(writer.commit()?.info().tuning_queries, 0);
+    /// # Ok::<(), permidx::Error>(())
+    /// ```
+    pub fn reset_tuning(&mut self) -> Result<()> {
+        self.transaction.change(|transaction| transaction.tune(Vec::new()))
     }
 
     /// Makes all changes visible and durable at once, and returns the new snapshot.

@@ -7,7 +7,7 @@ use crate::format::calibration::Calibration;
 use crate::plan::Size;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::segment::{NamedSpace, Segment, TuningQueries};
+use crate::segment::{Calibrating, Segment};
 use crate::store::Folder;
 use crate::{Id, Object, Result, bitset};
 
@@ -47,15 +47,19 @@ impl PendingSegment {
         self.new_calibration.as_ref().unwrap_or(&self.segment.meta.calibration)
     }
 
-    /// Whether a rebuild would gain nothing: no row is deleted, and the segment has the coverage
-    /// and the lists that earlier releases did not write.
-    pub fn is_compact(&self) -> bool {
+    fn has_current_calibration(&self) -> bool {
         let calibration = self.calibration();
-        let method = &self.segment.reader.method;
-        let needs_lists = method.has_separate_lists() || method.lists().is_some();
-        let lacks_lists = needs_lists && calibration.lists.is_none();
-        let is_current = calibration.coverage.is_some() && !lacks_lists;
-        (is_current || calibration.curves.is_empty()) && self.live() == self.segment.meta.rows
+        let needs_rule = self.segment.reader.method.has_stopping_rule();
+        calibration.curves.is_empty()
+            || (calibration.coverage.is_some() && calibration.has_stopping_rule() == needs_rule)
+    }
+
+    /// Whether a rebuild would gain nothing: no row is deleted, and the segment has all that this
+    /// release writes.
+    pub fn is_compact(&self) -> bool {
+        self.live() == self.segment.meta.rows
+            && self.has_current_calibration()
+            && self.segment.reader.is_complete()
     }
 
     pub fn is_live(&self, row: Row) -> bool {
@@ -104,17 +108,14 @@ impl PendingSegment {
         bitset::members(&rows).map(|row| self.delete(row).map(u64::from)).sum()
     }
 
-    /// Calibrates the segment on the tuning queries, unless that was done or would be useless.
-    pub fn tune(
-        &mut self,
-        on: &TuningQueries,
-        space: &NamedSpace,
-        monitor: &Monitor,
-    ) -> Result<()> {
-        let tuned_on = self.calibration().coverage.and_then(|coverage| coverage.tuned_on);
-        let reader = &self.segment.reader;
-        if tuned_on != Some(on.name.header_crc) && self.live() > 0 && !reader.method.is_exact() {
-            self.new_calibration = Some(reader.calibrate(on.for_calibration(space)?, monitor)?);
+    /// Calibrates the segment again if it was calibrated on other tuning queries. With `renews`, it
+    /// also replaces a calibration that an earlier release made.
+    pub fn calibrate(&mut self, calibrating: &Calibrating, renews: bool) -> Result<()> {
+        let calibration = self.calibration();
+        let is_due = calibration.tuned_on() != calibrating.tuning.map(|it| it.name.header_crc)
+            || (renews && !self.has_current_calibration());
+        if is_due && self.live() > 0 && !calibration.curves.is_empty() {
+            self.new_calibration = Some(calibrating.run(&self.segment.reader)?);
         }
         Ok(())
     }

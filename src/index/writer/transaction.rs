@@ -24,7 +24,7 @@ use crate::limits::SEGMENT_ROWS;
 use crate::plan::Size;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
-use crate::segment::{Builder, NewRows, Segment, TuningQueries};
+use crate::segment::{Builder, Calibrating, NewRows, Segment, TuningQueries};
 use crate::store::fs::Transfer;
 use crate::store::{Folder, Workspace};
 use crate::{Error, Id, Object, Result, Value};
@@ -201,10 +201,10 @@ impl Transaction {
         Ok(())
     }
 
-    /// Replaces the tuning queries with one or more valid queries, and calibrates on them.
+    /// Replaces the tuning queries with valid queries, or with none, and calibrates every segment.
     pub fn tune(&mut self, queries: Vec<Object>) -> Result<()> {
         self.store_tuning(queries)?;
-        self.flush_and_calibrate()
+        self.flush_and_calibrate(true)
     }
 
     /// Removes all deleted rows. A live row is built at most once, or twice if it was buffered.
@@ -244,7 +244,7 @@ impl Transaction {
 
     /// Builds the buffered rows and commits. Returns the new snapshot, opened with `options`.
     pub fn commit(&mut self, options: OpenOptions) -> Result<Index> {
-        self.flush_and_calibrate()?;
+        self.flush_and_calibrate(false)?;
         assert!(self.buffer.is_empty(), "a commit would lose the buffered rows");
         for pending in self.segments.take_live() {
             let sealed = pending.seal(&mut self.folder, &self.monitor)?;
@@ -292,18 +292,25 @@ impl Transaction {
 
     fn store_tuning(&mut self, queries: Vec<Object>) -> Result<()> {
         let space = &self.metadata.config.space;
-        let tuning = TuningQueries::write(queries, space, &mut self.folder, &self.monitor)?;
-        if let Some(earlier) = self.metadata.tuning.replace(Arc::new(tuning)) {
+        let write = || TuningQueries::write(&queries, space, &mut self.folder, &self.monitor);
+        let tuning = (!queries.is_empty()).then(write).transpose()?.map(Arc::new);
+        if let Some(earlier) = std::mem::replace(&mut self.metadata.tuning, tuning) {
             self.folder.discard(earlier.name);
         }
         Ok(())
     }
 
-    fn flush_and_calibrate(&mut self) -> Result<()> {
+    /// With `renews`, calibrations from earlier releases are replaced too.
+    fn flush_and_calibrate(&mut self, renews: bool) -> Result<()> {
         self.flush_in_tiers()?;
-        let Some(tuning) = self.metadata.usable_tuning() else { return Ok(()) };
-        let space = &self.metadata.config.space;
-        self.segments.iter_mut().try_for_each(|pending| pending.tune(tuning, space, &self.monitor))
+        let calibrating = Calibrating {
+            space: &self.metadata.config.space,
+            tuning: self.metadata.usable_tuning(),
+            seed: self.metadata.manifest().seed,
+            workspace: &self.workspace(),
+            monitor: &self.monitor,
+        };
+        self.segments.iter_mut().try_for_each(|pending| pending.calibrate(&calibrating, renews))
     }
 
     /// Builds the buffered rows, and merges segments as [`tiers`] decides.

@@ -54,6 +54,11 @@ impl Default for Buckets {
     }
 }
 
+#[inline(always)]
+fn bucket_of(distance: f32) -> usize {
+    ((distance.to_bits() as i32 >> SHIFT) - FIRST as i32).clamp(0, BUCKETS as i32 - 1) as usize
+}
+
 impl Buckets {
     /// Empties the beam. It will keep the `width` nearest rows, rounded up to a whole bucket.
     pub fn reset(&mut self, width: usize) {
@@ -73,8 +78,7 @@ impl Buckets {
 
     #[inline(always)]
     pub fn insert(&mut self, distance: f32, row: Row) {
-        let bits = (distance.to_bits() as i32 >> SHIFT) - FIRST as i32;
-        let at = bits.clamp(0, BUCKETS as i32 - 1) as usize;
+        let at = bucket_of(distance);
         let bucket = &mut self.buckets[at];
         self.chain.push((row, bucket.head));
         *bucket = Bucket { head: self.chain.len() as u32 - 1, count: bucket.count + 1 };
@@ -94,20 +98,33 @@ impl Buckets {
             return f32::INFINITY;
         }
         while self.len - self.buckets[self.top].count as usize >= width {
-            self.len -= std::mem::take(&mut self.buckets[self.top]).count as usize;
-            let mut word = self.top / 64;
-            self.filled[word] &= !(1 << (self.top % 64));
-            self.waiting[word] &= self.filled[word];
-            while self.filled[word] == 0 {
-                word -= 1;
-            }
-            self.top = word * 64 + self.filled[word].ilog2() as usize;
+            self.drop_top();
         }
         if self.top == 0 {
             f32::NEG_INFINITY
         } else {
             f32::from_bits((self.top as u32 + FIRST) << SHIFT)
         }
+    }
+
+    /// Drops the buckets that lie beyond `bound`.
+    #[inline(always)]
+    pub fn cut(&mut self, bound: f32) {
+        while self.top > bucket_of(bound) {
+            self.drop_top();
+        }
+    }
+
+    #[inline(always)]
+    fn drop_top(&mut self) {
+        self.len -= std::mem::take(&mut self.buckets[self.top]).count as usize;
+        let mut word = self.top / 64;
+        self.filled[word] &= !(1 << (self.top % 64));
+        self.waiting[word] &= self.filled[word];
+        while word > 0 && self.filled[word] == 0 {
+            word -= 1;
+        }
+        self.top = word * 64 + (self.filled[word] | 1).ilog2() as usize;
     }
 
     /// Returns the nearest waiting row that is not `done`. Nearer rows stop waiting.

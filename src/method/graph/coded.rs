@@ -3,6 +3,9 @@
 //! A node holds its own code, its neighbours, and enough about them to estimate all their
 //! distances at once (`kernel::fastscan`). A hop therefore reads one run of memory.
 //!
+//! At a fixed effort the beam has a fixed width. A search for a recall follows the rule in
+//! `stopping` instead.
+//!
 //! The beam forgets the estimates that do not fit it, because keeping them would slow every search.
 //! So a later pass repeats the hops with a wider beam, but it computes no true distance twice.
 
@@ -12,6 +15,7 @@ use fearless_simd::Simd;
 
 use super::adjacency::{Adjacency, NO_ROW, verify_reachable};
 use super::buckets::Buckets;
+use super::stopping::{Horizon, is_hidden};
 use crate::codec::Codec;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, cast, cast_mut};
@@ -21,12 +25,12 @@ use crate::kernel::matrix::add_scaled;
 use crate::kernel::{Grid, dispatch, ones, prefetch, prefetch_ends};
 use crate::method::definition::Method;
 use crate::method::duplicates::Duplicates;
-use crate::method::lists::CodedLists;
+use crate::method::lists::{CodedLists, Seeds};
 use crate::row::Row;
 use crate::search::walk::beam_width;
 use crate::search::{
-    Again, Codes, Event, Explored, Pager, ScoredRow, SearchContext, Visited, rank_by_codes, scan,
-    scored_rows, with_scratch,
+    Again, Codes, Event, Explored, Pager, Request, Rule, ScoredRow, SearchContext, Visited,
+    rank_by_codes, scan, scored_rows, with_scratch,
 };
 use crate::space::{Collector, Distance};
 use crate::store::SectionWriter;
@@ -71,9 +75,9 @@ struct Scratch {
     tables: Tables,
     beam: Buckets,
     visited: Visited,
-    /// The expanded nodes, with the distances of their codes.
-    path: Vec<ScoredRow>,
+    /// The admitted rows of the expanded nodes, with the distances of their codes.
     candidates: Vec<ScoredRow>,
+    seeds: Seeds,
 }
 
 impl Coded {
@@ -145,16 +149,23 @@ impl Coded {
 
     /// A row may wait in the beam several times, with the estimates of different neighbours. The
     /// best estimate decides when it is expanded, which makes up for much of their error.
+    ///
+    /// Only a row whose estimate is below `bound` enters the beam. After each hop, `expanded` gets
+    /// the node, and returns the new bound, or `None` to end the walk.
     #[inline(always)]
-    fn walk<S: Simd>(&self, simd: S, scratch: &mut Scratch, k: usize, pager: Pager) {
-        let Scratch { code, tables, beam, visited, path, .. } = scratch;
+    fn walk<S: Simd>(
+        &self,
+        (simd, code, tables): (S, &[u8], &Tables),
+        (beam, visited): (&mut Buckets, &mut Visited),
+        pager: Pager,
+        mut bound: f32,
+        mut expanded: impl FnMut(ScoredRow, &mut Buckets) -> Option<f32>,
+    ) {
         let nodes = self.nodes();
         let has_lifts = self.codec.lacks_lifts();
-        let code = &code[..];
-        tables.fill(simd, code);
         let mut prefetched = NO_ROW;
         let mut committed = None;
-        let mut bound = f32::INFINITY;
+        let mut hops = 0;
         loop {
             if committed.is_none() {
                 committed = beam.nearest(|row| visited.contains(row));
@@ -173,7 +184,7 @@ impl Coded {
             // Most hops find nothing better than the row that is waiting next.
             if let Some(next) = beam.nearest(|row| visited.contains(row)) {
                 prefetch_ends(nodes.row(next));
-                if self.is_pipelined && path.len() >= GREEDY_HOPS {
+                if self.is_pipelined && hops >= GREEDY_HOPS {
                     committed = Some(next);
                     visited.insert(next);
                     if let Some(later) = beam.nearest(|row| visited.contains(row)) {
@@ -193,7 +204,6 @@ impl Coded {
                 .filter(|_| has_lifts)
                 .map_or(0.0, |&lift| f32::from_le_bytes(lift));
             let distance = sum_of_gaps::<_, true>(simd, own, code) as i32 as f32 + lift;
-            path.push(ScoredRow::new(distance, row));
             let (estimates, nearer) = tables.estimate(simd, block, distance, bound);
             let neighbours: &[Row] = cast(list);
             // With two loops, the test for a visited row is not a branch that can be mispredicted.
@@ -203,18 +213,15 @@ impl Coded {
             for slot in ones(fresh) {
                 beam.insert(estimates[slot % MAX_DEGREE], neighbours[slot % MAX_DEGREE]);
             }
-            // Until k nodes are expanded, the beam must hold k distinct rows, and each row may be
-            // in it once for each hop.
-            bound = beam.trim(if path.len() < k { k.saturating_mul(path.len()) } else { 0 });
+            hops += 1;
+            let Some(next_bound) = expanded(ScoredRow::new(distance, row), beam) else { return };
+            bound = next_bound;
         }
     }
 
-    /// Walks from the nearest entry point, and reranks the admitted rows of the expanded nodes.
-    fn pass(&self, context: &mut SearchContext, scratch: &mut Scratch, width: usize) {
-        scratch.beam.reset(width);
-        scratch.visited.reset(self.duplicates.representatives);
-        scratch.visited.insert_all(context.request.held_out);
-        scratch.path.clear();
+    /// Puts the nearest entry point into the beam. It leaves the distances to all entry points in
+    /// `scratch.floats`.
+    fn enter(&self, context: &mut SearchContext, scratch: &mut Scratch) {
         self.entry_codes.distances(&scratch.code, &mut scratch.floats);
         add_scaled(&mut scratch.floats, 1.0, &self.entry_lifts);
         let entries = || scored_rows(self.entry_points.iter().copied(), &scratch.floats);
@@ -225,40 +232,115 @@ impl Coded {
         {
             scratch.beam.insert(entry.distance(), entry.row());
         }
-        dispatch!(simd => self.walk(simd, scratch, context.top.k(), context.pager));
+        let (count, width) = (self.entry_points.len(), self.codec.width);
+        context.meter.record(Event::CachedCodes { count, width });
+    }
+
+    /// Walks from the nearest entry point with a beam of this width. Returns the number of hops.
+    fn walk_fixed(
+        &self,
+        context: &mut SearchContext,
+        scratch: &mut Scratch,
+        width: usize,
+    ) -> usize {
+        scratch.beam.reset(width);
+        self.enter(context, scratch);
+        let Scratch { code, tables, beam, visited, candidates, .. } = scratch;
+        let (k, mut hops, mut rows) = (context.top.k(), 0, 0);
+        dispatch!(simd => {
+            let query = (simd, &code[..], &*tables);
+            self.walk(query, (beam, visited), context.pager, f32::INFINITY, |node, beam| {
+                rows += self.duplicates.add_candidates(node, &context.top, candidates);
+                hops += 1;
+                // Until k nodes are expanded, the beam must hold k distinct rows, and each row may
+                // be in it once for each hop.
+                Some(beam.trim(if hops < k { k.saturating_mul(hops) } else { 0 }))
+            })
+        });
         if width == self.duplicates.representatives {
             // The beam has room for every node, but repeated rows may have pushed some nodes out.
-            let missed = (0..width as Row).filter(|&row| !scratch.visited.contains(row));
-            scratch.path.extend(missed.map(|row| ScoredRow::new(0.0, row)));
-        }
-        let width = self.codec.width;
-        context.meter.record(Event::CachedCodes { count: self.entry_points.len(), width });
-        context.meter.record(Event::CodedHops { count: scratch.path.len(), width });
-
-        // The duplicates of a node have the same code, but not always the same true distance.
-        let mut rows = 0;
-        scratch.candidates.clear();
-        for node in &scratch.path {
-            let duplicates = self.duplicates.of(node.row());
-            rows += 1 + duplicates.len();
-            for row in [node.row()].into_iter().chain(duplicates) {
-                if context.top.admits(row) {
-                    scratch.candidates.push(node.with_row(row));
-                }
+            for row in (0..width as Row).filter(|&row| !visited.contains(row)) {
+                let node = ScoredRow::new(0.0, row);
+                rows += self.duplicates.add_candidates(node, &context.top, candidates);
+                hops += 1;
             }
         }
         if context.request.is_filtered() {
-            context.explored = Some(Explored { rows, admitted: scratch.candidates.len() });
+            context.explored = Some(Explored { rows, admitted: candidates.len() });
         }
-        rank_by_codes(context, &mut scratch.candidates, self.codec.fidelity);
+        hops
+    }
+
+    /// Walks until the stopping rule is satisfied, or gives up. Returns the number of hops.
+    fn walk_by_rule(
+        &self,
+        context: &mut SearchContext,
+        scratch: &mut Scratch,
+        rule: Rule,
+    ) -> usize {
+        let Request { effort, list_mask, .. } = context.request;
+        scratch.beam.reset(1);
+        scratch.seeds.reset(&scratch.code);
+        self.enter(context, scratch);
+        let mut horizon = Horizon::new(context.top.k(), effort, rule, &scratch.floats);
+        // Under a dot product, the best rows are the longest ones, and not those near any pivot.
+        let lists = self.lists.as_ref().filter(|_| !self.codec.lacks_lifts());
+        let Scratch { code, tables, beam, visited, candidates, seeds, .. } = scratch;
+        let prices = context.segment.prices;
+        let hop = Event::CodedHops { count: 1, width: self.codec.width };
+        let most_hops = (rule.budget / prices.model.event(&hop, prices.distance)) as usize;
+        let density = list_mask.map_or(0.0, |mask| mask.spread.density);
+        let (mut hops, mut gave_up) = (0, false);
+        dispatch!(simd => loop {
+            let query = (simd, &code[..], &*tables);
+            self.walk(query, (beam, visited), context.pager, horizon.bound, |node, beam| {
+                let known = candidates.len();
+                self.duplicates.add_candidates(node, &context.top, candidates);
+                candidates[known..].iter().for_each(|&row| horizon.add(row));
+                beam.cut(horizon.bound);
+                hops += 1;
+                gave_up = hops > most_hops || is_hidden(hops, candidates.len(), density);
+                (!gave_up).then_some(horizon.bound)
+            });
+            let Some(lists) = lists.filter(|_| !gave_up) else { break };
+            let due = horizon.lists_due(hops, lists.mean_rows());
+            if due <= seeds.read {
+                break;
+            }
+            lists.seed((simd, tables), seeds, (due, horizon.bound), context, |estimate, row| {
+                if !visited.contains(row) {
+                    beam.insert(estimate, row);
+                }
+            });
+        });
+        context.contrast = horizon.contrast();
+        if gave_up {
+            candidates.clear();
+        }
+        hops
+    }
+
+    /// Makes one walk, and reranks the admitted rows of the expanded nodes.
+    fn pass(&self, context: &mut SearchContext, scratch: &mut Scratch, width: usize) {
+        scratch.visited.reset(self.duplicates.representatives);
+        scratch.visited.insert_all(context.request.held_out);
+        scratch.candidates.clear();
+        let hops = match context.request.rule {
+            Some(rule) => self.walk_by_rule(context, scratch, rule),
+            None => self.walk_fixed(context, scratch, width),
+        };
+        context.meter.record(Event::CodedHops { count: hops, width: self.codec.width });
+        let duplicates = |row| self.duplicates.rest_of_run(row);
+        rank_by_codes(context, &mut scratch.candidates, self.codec.fidelity, duplicates);
     }
 }
 
 impl Method for Coded {
     fn search(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
-            let Scratch { floats, code, .. } = scratch;
+            let Scratch { floats, code, tables, .. } = scratch;
             self.codec.encode_query(context, floats, code);
+            dispatch!(simd => tables.fill(simd, code));
             let nodes = self.duplicates.representatives;
             let width = |context: &SearchContext| beam_width(context, nodes);
             scan::or_passes(context, again, width, |context, width| {
@@ -271,7 +353,7 @@ impl Method for Coded {
         self.lists.as_ref()
     }
 
-    fn has_separate_lists(&self) -> bool {
+    fn walks_on_codes(&self) -> bool {
         true
     }
 

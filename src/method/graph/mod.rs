@@ -4,7 +4,8 @@
 //! are reranked by their true distance. Otherwise the graph is plain adjacency lists. Either way,
 //! near rows are stored near each other. The effort is the width of the beam.
 //!
-//! A graph with codes also has lists, which serve the searches that a filter makes costly to walk.
+//! A graph with codes also has lists, which show a walk the clusters that it has missed. They
+//! also serve the searches that a filter or an unusual query makes costly to walk.
 
 mod adjacency;
 mod buckets;
@@ -15,6 +16,7 @@ mod link;
 mod plain;
 mod prune;
 mod reservoirs;
+mod stopping;
 
 use self::coded::Coded;
 use self::link::{Linker, MIN_ROWS_FOR_LEAVES};
@@ -116,7 +118,7 @@ fn build(context: &BuildContext, trained: Option<TrainedCodec>) -> Result<Built<
         sections.copy("starts", Access::Whole, &starts);
         Plain::pack(adjacency, &mut sections);
     }
-    Duplicates::pack(&mut order, duplicates, &mut sections);
+    Duplicates::pack(objects, &mut order, duplicates, &mut sections);
     Ok(Built { order, sections })
 }
 

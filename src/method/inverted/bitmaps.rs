@@ -247,10 +247,6 @@ impl Method for Bitmaps {
         });
     }
 
-    fn is_exact(&self) -> bool {
-        true
-    }
-
     fn verify(&self) -> Result<(), Fault> {
         ensure!(
             self.indices.is_sorted_by(|a, b| a < b),

@@ -20,7 +20,7 @@ pub(crate) const INVERTED: Definition = Definition {
     settings: &[],
     serves: Serves::Only(&["sparse-cosine", "jaccard", "sparse-dot"]),
     heap: |_| Heap::on_table(0),
-    build: Build::InMemory(build),
+    build: Build::Exact(build),
     open,
 };
 

@@ -273,10 +273,6 @@ impl Method for Postings {
         });
     }
 
-    fn is_exact(&self) -> bool {
-        true
-    }
-
     fn verify(&self) -> Result<(), Fault> {
         self.postings.verify()?;
         ensure!(

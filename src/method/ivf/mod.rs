@@ -31,7 +31,7 @@ pub(crate) const IVF: Definition = Definition {
     settings: IvfSettings::ALL,
     serves: Serves::Any,
     heap: |_| Heap::STREAMED,
-    build: Build::Streamed(TrainedCodec::new, &Steps),
+    build: Build::Streamed(TrainedCodec::for_lists, &Steps),
     open,
 };
 

@@ -3,7 +3,7 @@
 use crate::build::geometry::Target;
 use crate::format::Fault;
 use crate::method::definition::Method;
-use crate::method::lists::directory::{Directory, Route};
+use crate::method::lists::directory::{Directory, MIN_GROUPS, Route};
 use crate::row::Row;
 use crate::search::{Again, SearchContext, scan, with_scratch};
 
@@ -22,7 +22,7 @@ impl Plain {
         let Scratch { route, rows, distances } = scratch;
         let target = Target::Object(context.query.object);
         let read = route.nearest().len();
-        self.0.extend_route(target, count, route, context);
+        self.0.extend_route(target, (count, MIN_GROUPS), route, context);
         let lists =
             route.nearest()[read..].iter().map(|list| self.0.lists.get(list.row() as usize));
         let table = context.segment.table;

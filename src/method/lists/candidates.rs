@@ -10,6 +10,7 @@ use std::ops::Range;
 
 use super::byte_codes::ByteCodes;
 use super::coded::CodedLists;
+use super::extents::BLOCK_ROWS;
 use super::reading::{Listed, Reading};
 use super::stopping::observed_rows;
 use crate::row::Row;
@@ -19,16 +20,19 @@ use crate::search::{
 };
 use crate::space::Collector;
 
-// Stored recall curves were measured with these three rules, so they cannot change.
+// Stored recall curves were measured with these five rules, so they cannot change.
 /// The patience is this, plus half of k, plus the segment's `patience` for each unit of effort.
 const LEAST_PATIENCE: usize = 4;
 /// A row that enters from n places behind the k-th adds this times n to the patience.
 const SLACK: f32 = 0.25;
 /// The first shortlist holds twice k and this many times the patience, which suits most searches.
 const SHORTLIST_PATIENCES: usize = 3;
-/// The factor on the patience under the stopping rule. Estimates get worse as the lists get further
-/// away, which the rule cannot see, so reranking must cause only a small part of the misses.
-const ADAPTIVE_PATIENCE: usize = 2;
+/// Under the stopping rule, a unit of effort counts as this many lists. That is what an ordinary
+/// query reads.
+const LISTS_PER_EFFORT: f32 = 3.0;
+/// A very unusual query adds this to the slack. The errors of its estimates are as large as ever,
+/// but its rows differ less, so the neighbours are scattered over thousands of candidates.
+const UNUSUAL_SLACK: f32 = 2.0;
 
 /// With byte codes, each unit of effort adds this many candidates to those that the stopping rule
 /// observes. Tight codes need almost none, and loose codes about as many as a walk gives them.
@@ -45,21 +49,19 @@ const DISTRUSTFUL_PATIENCE: usize = 3;
 const SHORTLIST_GROWTH: usize = 4;
 
 /// Makes one pass: calls `read` to fill the shortlist, and offers its best rows to `context.top`.
-/// `is_adaptive` says that `read` follows the stopping rule.
 pub(super) fn rerank_listed(
     lists: &CodedLists,
     reading: &mut Reading,
     context: &mut SearchContext,
-    is_adaptive: bool,
     read: impl FnOnce(&mut Reading, &mut SearchContext),
 ) {
     if let Some(bytes) = &lists.bytes {
         return rerank_nodes(lists, bytes, reading, context, read);
     }
     let k = context.top.k();
-    let patience =
-        LEAST_PATIENCE + k / 2 + (lists.patience * context.request.effort as f32) as usize;
-    let patience = patience * if is_adaptive { ADAPTIVE_PATIENCE } else { 1 };
+    let rule = context.request.rule;
+    let per_effort = lists.patience * if rule.is_some() { LISTS_PER_EFFORT } else { 1.0 };
+    let patience = LEAST_PATIENCE + k / 2 + (per_effort * context.request.effort as f32) as usize;
     let (patience, slack) = match context.request.distrusts_codes {
         true => (DISTRUSTFUL_PATIENCE * patience, DISTRUSTFUL_SLACK),
         false => (patience, SLACK),
@@ -67,6 +69,7 @@ pub(super) fn rerank_listed(
     let capacity = 2 * k + SHORTLIST_PATIENCES * patience;
     reading.restart(capacity, observed_rows(k));
     read(reading, context);
+    let slack = slack + UNUSUAL_SLACK * rule.map_or(0.0, |rule| rule.strangeness(context.contrast));
     let mut candidates = Estimates { lists, reading, capacity, sorted: 0, patience, slack };
     candidates.sort(context);
     rerank(context, &mut candidates);
@@ -90,28 +93,30 @@ fn rerank_nodes(
     let mut capacity = observed_rows(k) + more as usize;
     reading.restart(capacity, observed_rows(k));
     read(reading, context);
-    // If the codes cannot tell the last candidate from the k-th, rows beyond it may be neighbours.
-    while reading.best.shortlist.least(capacity).len() == capacity
-        && codes_are_tied(
-            reading.best.kth(k),
-            reading.best.shortlist.sorted()[capacity - 1].distance(),
-        )
-    {
+    let mut candidates = Vec::new();
+    loop {
+        let kth = reading.best.kth(k);
+        let count = reading.best.shortlist.sorted().len();
+        let best = &reading.best;
+        // If the codes cannot tell the last candidate from the k-th, rows beyond it may be
+        // neighbours. So they may if a candidate from the second half has entered the results.
+        let is_full = count == capacity;
+        if !is_full || !codes_are_tied(kth, best.shortlist.get(count - 1).distance()) {
+            candidates.clear();
+            for node in (0..count).map(|place| best.shortlist.get(place)) {
+                let node = node.with_row(best.row_of(node).row);
+                bytes.duplicates.add_candidates(node, &context.top, &mut candidates);
+            }
+            context.meter.record(Event::ListCandidates { count: candidates.len() });
+            let duplicates = |row| bytes.duplicates.rest_of_run(row);
+            let last = rank_by_codes(context, &mut candidates, fidelity, duplicates);
+            if !is_full || !context.request.distrusts_codes || 2 * last < candidates.len() {
+                return;
+            }
+        }
         capacity *= SHORTLIST_GROWTH;
         reading.read_again(capacity, lists, context);
     }
-    let best = &mut reading.best;
-    let count = best.shortlist.least(capacity).len();
-    let mut candidates = Vec::with_capacity(count);
-    for place in 0..count {
-        let node = best.shortlist.get(place);
-        let row = best.row_of(node).row;
-        let rows = [row].into_iter().chain(bytes.duplicates.of(row));
-        candidates
-            .extend(rows.filter(|&row| context.top.admits(row)).map(|row| node.with_row(row)));
-    }
-    context.meter.record(Event::ListCandidates { count: candidates.len() });
-    rank_by_codes(context, &mut candidates, fidelity);
 }
 
 /// The candidates of one pass. Only the best estimates are kept, and more are fetched on demand.
@@ -140,7 +145,10 @@ impl Estimates<'_> {
 impl Candidates for Estimates<'_> {
     fn sort_first(&mut self, count: usize, context: &mut SearchContext) -> usize {
         if self.sorted < count && self.sorted == self.capacity {
-            self.capacity = count.max(SHORTLIST_GROWTH * self.capacity);
+            // A candidate costs about as much as a block, so this keeps a long reading from being
+            // repeated for a few more candidates.
+            let blocks = self.reading.read * self.lists.mean_rows() / BLOCK_ROWS;
+            self.capacity = count.max(SHORTLIST_GROWTH * self.capacity).max(blocks);
             self.reading.read_again(self.capacity, self.lists, context);
             self.sort(context);
         }

@@ -98,6 +98,10 @@ impl CodedLists {
         }
     }
 
+    pub(in crate::method) fn mean_rows(&self) -> usize {
+        (self.directory.lists.rows as usize).div_ceil(self.directory.lists.len().max(1))
+    }
+
     /// The number of lists that hold `k` rows on average.
     pub(in crate::method) fn lists_holding(&self, k: usize) -> usize {
         self.directory.lists.holding(k)

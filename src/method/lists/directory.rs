@@ -15,7 +15,7 @@ use crate::store::SectionWriter;
 
 /// A query is compared with the pivots of at least this many groups. A row may be in any of its
 /// three nearest groups, and the query's nearest groups differ a little from the row's.
-const MIN_GROUPS: usize = 6;
+pub(in crate::method) const MIN_GROUPS: usize = 6;
 /// For each list that it reads, a search compares the query with about this many pivots. Fewer
 /// miss near lists in other groups, and more cost distances. It is stored as `reach`.
 const PIVOTS_PER_LIST: usize = 16;
@@ -77,6 +77,8 @@ impl Ranking {
 /// with.
 #[derive(Default)]
 pub(in crate::method) struct Route {
+    /// The mean distance to the groups, which is about that to all rows.
+    pub mean_distance: f32,
     distances: Vec<f32>,
     groups: Ranking,
     pivots: Ranking,
@@ -134,19 +136,21 @@ impl Directory {
     }
 
     /// Appends the nearest other lists to the route, until it has `count` lists. It skips
-    /// the lists in which the request's mask has no row.
+    /// the lists in which the request's mask has no row. The pivots of at least `groups_tried`
+    /// groups are compared with the target.
     pub fn extend_route(
         &self,
         target: Target,
-        count: usize,
+        (count, groups_tried): (usize, usize),
         route: &mut Route,
         context: &mut SearchContext,
     ) {
-        let Route { distances, groups, pivots } = route;
+        let Route { mean_distance, distances, groups, pivots } = route;
         let SearchContext { request, pager, meter, .. } = context;
         let (mask, all) = (request.list_mask, self.groups.count);
         if groups.centres.is_empty() {
             let to_groups = self.groups.scorer(target, meter.monitor).distances(0..all, distances);
+            *mean_distance = to_groups.iter().sum::<f32>() / all as f32;
             groups.add(0, to_groups, |at| {
                 mask.is_none_or(|it| bitset::contains(&it.groups, at as Row))
             });
@@ -155,7 +159,7 @@ impl Directory {
         let filled = mask.map_or(self.lists.len(), |mask| mask.filled).max(1);
         let probed =
             (count.min(filled) * self.pivots_per_list).saturating_mul(groups.centres.len());
-        let groups = groups.sort_to(MIN_GROUPS + probed / filled);
+        let groups = groups.sort_to(groups_tried + probed / filled);
         meter.record(Event::PivotRanking { pivots: all, kept: groups.len() });
 
         // Adjacent groups share a panel of pivots, so they are compared as one run.

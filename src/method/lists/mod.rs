@@ -14,8 +14,10 @@ mod pack;
 mod reading;
 pub(super) mod router;
 mod search;
+mod seeds;
 mod stopping;
 
 pub(crate) use coded::CodedLists;
 pub(super) use coded::{default_bits, store_parameters};
 pub(super) use pack::Clustering;
+pub(super) use seeds::Seeds;

@@ -32,7 +32,7 @@ const MOST_WAITING: usize = 48;
 /// Up to this k, finding the k-th estimate costs less than comparing the waiting rows.
 const SMALL_K: usize = 10;
 /// Blocks are prefetched this far ahead, which covers a cache miss.
-const BLOCKS_AHEAD: usize = 4;
+pub(super) const BLOCKS_AHEAD: usize = 4;
 
 /// A row, and the position of its list among the lists of the search.
 #[derive(Clone, Copy)]
@@ -64,7 +64,11 @@ impl Best {
         self.listed.push(listed);
         if estimate < self.observed.bound() {
             // The rule counts rows as the results do, so each admitted duplicate is one.
-            let rows = [listed.row].into_iter().chain(duplicates()).filter(|&row| top.admits(row));
+            let duplicates = duplicates();
+            if duplicates.is_empty() {
+                return self.observed.push(estimate, listed.position);
+            }
+            let rows = [listed.row].into_iter().chain(duplicates).filter(|&row| top.admits(row));
             rows.take(observed_rows(top.k()))
                 .for_each(|_| self.observed.push(estimate, listed.position));
         }
@@ -130,7 +134,10 @@ impl Reading {
     pub fn read_to(&mut self, end: usize, lists: &CodedLists, context: &mut SearchContext) {
         let positions = std::mem::replace(&mut self.read, end)..end;
         let count = positions.len();
-        self.best.shortlist.tighten();
+        // A looser bound costs byte codes, but without those it costs less than tightening it.
+        if lists.bytes.is_some() {
+            self.best.shortlist.tighten();
+        }
         self.choose(positions, lists, context);
         self.compare_waiting(lists, context);
         context.pager.fetch_each(self.blocks.iter().map(|block| lists.block(block.number)));
@@ -193,7 +200,8 @@ impl Reading {
     ) {
         let errors = ERRORS_AT_KTH + context.request.effort as f32 / EFFORT_PER_ERROR;
         let k = context.top.k();
-        let (mut kth, mut kth_at) = (self.best.kth(k), self.best.listed.len());
+        let mut kth = if lists.bytes.is_some() { self.best.kth(k) } else { f32::INFINITY };
+        let mut kth_at = self.best.listed.len();
         self.blocks.iter().take(BLOCKS_AHEAD).for_each(|block| prefetch(lists.block(block.number)));
         for at in 0..self.blocks.len() {
             if let Some(later) = self.blocks.get(at + BLOCKS_AHEAD) {

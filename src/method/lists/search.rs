@@ -7,24 +7,29 @@ use zerocopy::IntoBytes;
 
 use super::candidates::rerank_listed;
 use super::coded::CodedLists;
+use super::directory::MIN_GROUPS;
 use super::reading::Reading;
-use super::stopping::{fewest_lists, lists_needed, next_round, observed_rows};
+use super::stopping::{fewest_lists, lists_needed, next_round, observed_rows, pivot_reach};
 use crate::build::geometry::Target;
 use crate::kernel::dispatch;
 use crate::kernel::panels::Probe;
 use crate::row::Row;
-use crate::search::{Again, ScoredRow, SearchContext, scan, with_scratch};
+use crate::search::{Again, Rule, ScoredRow, SearchContext, scan, with_scratch};
 use crate::space::Collector;
 
 /// The first routing finds this many lists for each unit of effort, which is enough for most
 /// queries.
 const ROUTED_PER_EFFORT: f32 = 1.5;
-/// Each later routing finds this many times as many lists, so that a third one is rare.
-const ROUTED_GROWTH: usize = 3;
+/// Each later routing finds this many times as many lists. More would often compare the query with
+/// far more pivots than it needs.
+const ROUTED_GROWTH: usize = 2;
 
 impl CodedLists {
-    /// At this effort a search reads about three lists.
-    pub(in crate::method) const LEAST_EFFORT: usize = 5;
+    /// At this effort a search reads two or three lists.
+    pub(in crate::method) const LEAST_EFFORT: usize = 1;
+
+    /// This effort gives a recall of about 0.95 on most data.
+    pub const ORDINARY_EFFORT: usize = 40;
 
     /// Prepares the query, and calls `search`.
     fn start<T>(
@@ -46,7 +51,7 @@ impl CodedLists {
     /// Extends the route until it has `count` lists, or all that there are.
     fn route(&self, count: usize, reading: &mut Reading, context: &mut SearchContext) {
         let target = Target::Code(Probe::new(&reading.words));
-        self.directory.extend_route(target, count, &mut reading.route, context);
+        self.directory.extend_route(target, (count, MIN_GROUPS), &mut reading.route, context);
     }
 
     /// Searches as many lists as the effort says.
@@ -55,7 +60,7 @@ impl CodedLists {
         self.start(context, |context, reading| {
             scan::or_passes(context, again, count, |context, count| {
                 self.route(count, reading, context);
-                rerank_listed(self, reading, context, false, |reading, context| {
+                rerank_listed(self, reading, context, |reading, context| {
                     reading.read_to(reading.route.nearest().len(), self, context);
                 });
             });
@@ -67,7 +72,7 @@ impl CodedLists {
         let is_partial = |context: &SearchContext| (!context.is_exhaustive()).then_some(0);
         self.start(context, |context, reading| {
             scan::or_passes(context, again, is_partial, |context, _| {
-                rerank_listed(self, reading, context, true, |reading, context| {
+                rerank_listed(self, reading, context, |reading, context| {
                     self.read_enough(reading, context);
                 });
             });
@@ -77,6 +82,7 @@ impl CodedLists {
     /// Reads lists in rounds until the stopping rule is satisfied. Returns the k-th estimate.
     fn read_enough(&self, reading: &mut Reading, context: &mut SearchContext) -> f32 {
         let (k, request) = (context.top.k(), context.request);
+        let rule = request.rule.unwrap_or(Rule::UNLIMITED);
         let spread = request.list_mask.map_or(1.0, |mask| mask.spread.more_lists());
         let likely = (ROUTED_PER_EFFORT * spread * request.effort as f32) as usize;
         let filled = request.list_mask.map_or(self.directory.lists.len(), |mask| mask.filled);
@@ -99,33 +105,42 @@ impl CodedLists {
                 return kth;
             }
             reading.read_to(read, self, context);
+            reading.best.observed.tighten();
             kth = reading.best.kth(k);
-            let best = reading.best.observed.least(observed_rows(k));
-            let positions = best.iter().map(|best| best.row());
-            let needed = lists_needed(request.effort, observed_rows(k), read, positions);
-            let is_near = |pivot: &&ScoredRow| pivot.distance() < request.pivot_ratio * kth;
+            context.contrast = kth / reading.route.mean_distance;
+            let best = &*reading.best.observed.least(observed_rows(k));
+            let reach = pivot_reach(rule.pivot_ratio, kth, reading.route.mean_distance);
+            let is_near = |pivot: &&ScoredRow| pivot.distance() < reach;
             let near = reading.route.nearest()[read..].iter().take_while(is_near).count();
-            if needed.max(read + near) <= read {
+            let needed = |strangeness: f32| {
+                let more = strangeness * (rule.unusual_effort - request.effort as f32);
+                let effort = request.effort + more as usize;
+                let positions = best.iter().map(|best| best.row());
+                lists_needed(effort, observed_rows(k), read, positions).max(read + near)
+            };
+            // The contrast falls as rows are found, so it counts only when the search would stop.
+            let wanted = match needed(0.0) {
+                wanted if wanted == read => needed(rule.strangeness(context.contrast)),
+                wanted => wanted,
+            };
+            if wanted == read {
                 return kth;
             }
-            end = next_round(read, needed.max(read + near));
+            end = next_round(read, wanted);
         }
     }
 
     /// For each of the query's true `neighbours`, the squared distance to its list's pivot over the
-    /// estimate of the last neighbour. It is 0 for a list that every search reads anyway.
+    /// estimate of the last neighbour.
     pub fn pivot_ratios(&self, context: &mut SearchContext, neighbours: &[Row]) -> Vec<f32> {
         self.start(context, |context, reading| {
             let observed = observed_rows(neighbours.len());
             reading.restart(observed, observed);
             // Codes are whole numbers, so an estimate below 1 is noise.
             let kth = self.read_enough(reading, context).max(1.0);
-            let always_read =
-                reading.route.nearest().iter().take(fewest_lists(context.request.effort));
             let target = Target::Code(Probe::new(&reading.words));
-            let ratio = |&row: &Row| match self.list_of(row) {
-                list if always_read.clone().any(|pivot| pivot.row() as usize == list) => 0.0,
-                list => self.directory.distance(target, list, &mut reading.floats) / kth,
+            let ratio = |&row: &Row| {
+                self.directory.distance(target, self.list_of(row), &mut reading.floats) / kth
             };
             neighbours.iter().map(ratio).collect()
         })

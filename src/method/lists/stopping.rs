@@ -6,9 +6,10 @@
 //! best rows, and the effort sets that multiple. The rule needs to know nothing about the filter: a
 //! filter that thins out the neighbours, or hides them, spreads the best rows over more lists.
 //!
-//! A query that is far from all admitted rows may find a few in each of very many lists, too thinly
+//! A query that lies between clusters may find a few rows in each of very many lists, too thinly
 //! spread to move the mean. So the search also reads each list whose pivot is near enough, compared
-//! with its k-th row. Calibration measures that *pivot ratio*.
+//! with its k-th row. Calibration measures that *pivot ratio*. An unusual query gets a higher
+//! effort too (see `search::rule`).
 //!
 //! Stored recall curves were measured with this rule, so it cannot change.
 
@@ -17,9 +18,11 @@
 /// same recall. Twice as many gain nothing.
 const OBSERVED_PER_NEIGHBOUR: usize = 3;
 const LEAST_K: usize = 10;
-/// This much effort adds 1 to the multiple. The effort is then about the number of lists that an
-/// ordinary query reads without a filter.
+/// This much effort adds 1 to the multiple. A finer unit would seldom change the number of lists.
 const EFFORT_PER_MULTIPLE: f32 = 10.0;
+/// The pivot ratio reaches at most this share of the way from the k-th row to the mean pivot. An
+/// ordinary query stays below that, and a far one would otherwise read nearly every list.
+const GREATEST_REACH: f32 = 0.3;
 /// One round reads at most this many times the lists so far, since the first rounds tell little.
 const GREATEST_GROWTH: f32 = 3.0;
 /// One round reads at least this many times the lists so far, so that there are few rounds.
@@ -32,6 +35,11 @@ pub(super) fn observed_rows(k: usize) -> usize {
 
 fn multiple(effort: usize) -> f32 {
     1.0 + effort as f32 / EFFORT_PER_MULTIPLE
+}
+
+/// The distance within which a pivot's list is read. `mean` is the mean distance to all pivots.
+pub(super) fn pivot_reach(ratio: f32, kth: f32, mean: f32) -> f32 {
+    (ratio * kth).min(kth + GREATEST_REACH * (mean - kth).max(0.0))
 }
 
 /// The lists that any search reads: what the rule needs if all best rows are in the first list.

@@ -92,7 +92,7 @@ fn try_on(whole: &BuildContext, method: &Definition, sample: &[Ordinal]) -> Resu
     let table = context.scannable_table(objects.in_order(order));
     let segment = SegmentView { order, ..context.view(&*table, objects.len()) };
     let queries = test_queries(whole, segment, monitor)?;
-    let sweep = Sweep { segment, method: &*opened, k: K, filter: None, monitor };
+    let sweep = Sweep::fixed(SegmentView { monitor, ..segment }, &*opened, K);
     let labelled: Vec<Labelled> = queries.iter().map(Labelled::from).collect();
     let steps = sweep.run(&labelled, RECALL, f32::INFINITY)?;
     Ok(match steps[..] {
@@ -119,7 +119,7 @@ pub(super) fn try_qgrams(
     let queries = context.test_queries(&*table, QGRAM_QUERIES, K)?;
     let method = build_and_open(context, &QGRAM)?.0;
     let segment = context.view(&*table, context.rows());
-    let sweep = Sweep { segment, method: &*method, k: K, filter: None, monitor: context.monitor };
+    let sweep = Sweep::fixed(segment, &*method, K);
     let labelled: Vec<Labelled> = queries.iter().map(Labelled::from).collect();
     let last = sweep.run(&labelled, RECALL, scan_cost)?.pop();
     Ok(last.map(|step| step.cost).filter(|&cost| cost < scan_cost))

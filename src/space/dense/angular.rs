@@ -71,6 +71,10 @@ impl Measure for Angular {
         }
     }
 
+    fn ignores_length(&self) -> bool {
+        self.unit
+    }
+
     fn is_squared(&self) -> bool {
         self.unit
     }

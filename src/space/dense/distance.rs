@@ -1,12 +1,14 @@
 //! The space and the table that every [`Measure`] shares.
 
+use zerocopy::IntoBytes;
+
 use super::layout::{Element, Layout};
 use super::lower_bound::{FEW_DIMENSIONS, LowerBound};
 use super::measure::Measure;
 use super::rows::Rows;
 use super::storage::{STORAGE, Storage, round_to_halves};
 use super::values::values;
-use crate::kernel::Grid;
+use crate::kernel::{Grid, dispatch};
 use crate::settings::{Field, Settings};
 use crate::space::prelude::*;
 
@@ -42,6 +44,18 @@ impl Distance for Dense {
         let rounded = round_to_halves(values(&object))?.into();
         self.check(&rounded).map_err(|problem| format!("rounded to f16, {problem}"))?;
         Ok(rounded)
+    }
+
+    fn hash(&self, object: &Object) -> u32 {
+        let values = values(object);
+        // Adding 0 turns -0 into 0. Exact multiples of a vector have exactly the same quotients.
+        let same: Vec<f32> = dispatch!(_simd => if self.measure.ignores_length() {
+            let largest = values.iter().fold(1, |bits, value| value.abs().to_bits().max(bits));
+            values.iter().map(|value| value / f32::from_bits(largest) + 0.0).collect()
+        } else {
+            values.iter().map(|value| value + 0.0).collect()
+        });
+        crc32fast::hash(same.as_bytes())
     }
 
     fn pack<'a>(&'a self, objects: Picked<'a>, scanned: bool, _: &Monitor) -> SectionWriter<'a> {

@@ -43,6 +43,11 @@ pub(super) trait Measure: Send + Sync + 'static {
         out.extend(values);
     }
 
+    /// Whether a vector is at distance 0 from its positive multiples.
+    fn ignores_length(&self) -> bool {
+        false
+    }
+
     fn is_symmetric(&self) -> bool {
         true
     }

@@ -56,6 +56,10 @@ impl Distance for Edit {
         self.folding.apply(text(object))
     }
 
+    fn hash(&self, object: &Object) -> u32 {
+        crc32fast::hash(self.compared_text(object).as_bytes())
+    }
+
     fn pack<'a>(
         &'a self,
         objects: Picked<'a>,

@@ -176,7 +176,7 @@ fn compact() {
 #[test]
 fn tune_twice() {
     survives(Start::Index, false, |writer| {
-        (1..3).try_for_each(|seed| writer.tune(objects("l2", 5, 4, seed)))
+        (1..3).try_for_each(|seed| writer.tune(objects("l2", 60, 4, seed)))
     });
 }
 

@@ -79,7 +79,7 @@ fn any_cut_and_any_changed_byte_is_found() {
     let folder = tempfile::tempdir().unwrap();
     let query = build(folder.path(), "leven", "scan", 8);
     let mut writer = Writer::open(&folder).unwrap();
-    writer.tune([&query]).and_then(|()| writer.commit()).unwrap();
+    writer.tune((0..50).map(|at| at.to_string())).and_then(|()| writer.commit()).unwrap();
     drop(writer);
     for (name, bytes) in files(folder.path()) {
         // Try every byte of the header, every non-zero byte, and a sample of the padding.
@@ -132,7 +132,7 @@ fn rarely_written_sections_may_hold_anything() {
 fn lists_may_hold_anything_under_a_filter() {
     let rows = manifold(3000, 6, 200, 1);
     for (space, method, scope, count) in
-        [("dot", "graph", "method.lists.", 7), ("l2", "ivf", "method.", 8)]
+        [("dot", "graph", "method.lists.", 7), ("l2", "ivf", "method.", 10)]
     {
         let folder = tempfile::tempdir().unwrap();
         let index = Index::build(

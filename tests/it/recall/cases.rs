@@ -104,7 +104,7 @@ fn a_dense_cluster_in_two_segments() {
 }
 
 #[test]
-fn dot_products_of_unequal_rows_are_walked_on_codes() {
+fn dot_products_of_unequal_rows_are_searched_on_codes() {
     let mut draws = Draws::new(1);
     let mut rows = manifold(20_000, 14, 40, 1);
     for row in &mut rows {
@@ -115,6 +115,9 @@ fn dot_products_of_unequal_rows_are_walked_on_codes() {
     let index = Scratch::new().build(&BuildOptions::new("dot"), &rows);
     let got = measure(&index, &manifold(300, 14, 40, 2), SearchOptions::new(10));
     assert!(got.recall >= 0.93 && got.distances < 40 && got.estimates < 2000, "{got:?}");
+    let index = Scratch::new().build(&BuildOptions::new("dot").method("ivf"), &rows);
+    let got = measure(&index, &manifold(300, 14, 40, 2), SearchOptions::new(10));
+    assert!(got.recall >= 0.93 && got.distances < 1000, "{got:?}");
 }
 
 #[test]

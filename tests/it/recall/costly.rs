@@ -70,7 +70,7 @@ fn a_dense_cluster_takes_no_scan() {
     for_each_method(&rows, 0, |index, method| {
         let fifth = index.search(&queries[0], &SearchOptions::new(5).exact()).unwrap()[4].distance;
         let within = SearchOptions::new(usize::MAX).radius(fifth);
-        for options in [SearchOptions::new(10), within] {
+        for options in [SearchOptions::new(1), SearchOptions::new(10), within] {
             assert_holds(index, method, &queries, options);
         }
     });

@@ -4,8 +4,10 @@
 
 mod cases;
 mod costly;
+mod explain;
 mod shapes;
 mod tuning;
+mod unlike;
 
 use permidx::{BuildOptions, Filter, Index, SearchOptions, Writer};
 
@@ -124,7 +126,7 @@ fn holds(shape: Shape, seed: u64, chosen: &[&str]) {
         let deleted = trial.search("a category deleted", all, 1, None, |row| category(row) != 0);
 
         // Some searches rightly scan. A VP-tree prunes too little in this many dimensions, and only a
-        // graph beats a scan on dot products of very unequal vectors.
+        // graph reliably beats a scan on dot products of very unequal vectors.
         let scans =
             method == "vptree" || (data.space == "dot" && !["auto", "graph"].contains(&method));
         let is_cheap = unfiltered < 0.2 && deleted < 0.4;

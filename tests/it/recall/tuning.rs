@@ -77,7 +77,7 @@ fn later_tuning_queries_replace_the_earlier_and_damage_to_them_is_seen() {
     scratch.build(&BuildOptions::new("l2").method("napp"), manifold(600, 8, DIMENSIONS, 1));
     let mut writer = Writer::open(scratch.path("idx")).unwrap();
     for seed in [1, 2] {
-        writer.tune(strangers(40, seed)).unwrap();
+        writer.tune(strangers(60, seed)).unwrap();
         writer.tune(strangers(50, seed)).unwrap();
         writer.commit().unwrap();
     }
@@ -103,7 +103,7 @@ fn queries_for_an_empty_index_do_not_fix_its_dimensions() {
     let mut writer = Writer::create(scratch.path("idx"), &options).unwrap();
     let mixed = writer.tune([&[1.0, 2.0][..], &[1.0][..]]);
     assert!(matches!(mixed, Err(Error::Query { position: 1, .. })));
-    writer.tune([[1.0, 2.0]]).unwrap();
+    writer.tune((0..50).map(|at| [1.0, at as f32])).unwrap();
     for row in &manifold(600, 8, DIMENSIONS, 1) {
         writer.add(row).unwrap();
     }
@@ -113,4 +113,43 @@ fn queries_for_an_empty_index_do_not_fix_its_dimensions() {
         SearchOptions::new(10),
     );
     assert!(measured.recall >= 0.93, "{measured:?}");
+}
+
+#[test]
+fn no_tuning_lowers_the_recall_and_a_reset_undoes_it() {
+    let (rows, scratch) = (manifold(8000, 20, DIMENSIONS, 1), Scratch::new());
+    scratch.build(&BuildOptions::new("l2").method("ivf"), &rows);
+    let queries = manifold(300, 20, DIMENSIONS, 2);
+    let state = || {
+        let index = Index::open(scratch.path("idx")).unwrap();
+        let found = index.search_batch(&queries, &SearchOptions::new(10)).unwrap();
+        (index.info().tuning_queries, index.effort(10, 0.95), found)
+    };
+    let untuned = state();
+
+    for few in [&rows[..1], &rows[..49], &vec![rows[0].clone(); 200]] {
+        scratch.write_bin("few.bin", few);
+        let output = scratch.command("tune idx few.bin").output().unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success() && said.contains("at least 50 different"), "{said}");
+        assert_eq!(state(), untuned);
+    }
+
+    // Each of these queries is stored, so it finds its nearest row with no effort.
+    scratch.write_bin("easy.bin", &rows[..200]);
+    scratch.ok("tune idx easy.bin");
+    let index = Index::open(scratch.path("idx")).unwrap();
+    for k in [1, 10] {
+        assert!(measure(&index, &queries, SearchOptions::new(k)).recall >= 0.93, "k = {k}");
+    }
+    assert!(scratch.ok("info idx").contains("yes, on 200 queries"));
+
+    scratch.write_bin("hard.bin", &strangers(200, 8));
+    scratch.ok("tune idx hard.bin");
+    assert_ne!(state().1, untuned.1);
+    scratch.fails("tune idx hard.bin --reset", 2, &["--reset"]);
+    scratch.fails("tune idx", 2, &["QUERIES"]);
+    scratch.ok("tune idx --reset");
+    assert_eq!(state(), untuned);
+    assert_eq!(names(&scratch.path("idx")).len(), 3, "the tuning file is gone");
 }

@@ -5,11 +5,12 @@ import sys
 
 from ..cache import BenchError
 from ..measure import cpu_model
-from . import attributes, binding, changes, costs, files, filters, join, paging, paper
+from . import attributes, binding, changes, costs, files, filters, join, paging, paper, unlike
 
 MEASUREMENTS = {
     "open": paging.opening,
     "cold": paging.cold,
+    "unlike": unlike.unlike,
     "filters": filters.filters,
     "conditions": attributes.conditions,
     "attributes": attributes.cost_of_attributes,

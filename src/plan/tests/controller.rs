@@ -1,17 +1,13 @@
 //! Tests the controller on scripted outcomes, without any search.
 
-use super::COSTS;
-use super::controller::{Controller, Outcome, Verdict};
-use super::effort::{Aim, Demand, Plan, Planner};
-use crate::Object;
+use super::with_segment;
 use crate::format::Fault;
-use crate::format::calibration::{Calibration, Coverage, Curve, ListCalibration, Point};
+use crate::format::calibration::{Calibration, Coverage, Curve, Point};
 use crate::method::Method;
-use crate::progress::Monitor;
+use crate::plan::controller::{Controller, Outcome, Verdict};
+use crate::plan::effort::{Aim, Demand, Mode, Planner};
 use crate::row::Ordinal;
 use crate::search::{Again, Explored, Scored, SearchContext, SegmentView, Spread};
-use crate::settings::Settings;
-use crate::space::{ObjectList, find, table_of};
 
 const ROWS: usize = 1_000_000;
 /// The cost of a scan, and of the first pass for ten neighbours.
@@ -39,27 +35,24 @@ impl Method for Scripted {
 /// A segment that needs an effort of 2 k for a recall of 0.95. Its ordinary queries have their
 /// neighbours at distances from 0.5 to 2.
 fn with_planner(can_widen: bool, test: impl FnOnce(Planner)) {
-    let space = (find("l2", &mut Settings::default()).unwrap().make)(&Settings::default());
-    let objects = ObjectList::collect(space.kind(), [Object::from(&[0.0f32][..])]);
-    let table = table_of(&*space, objects.all(), false, Monitor::none());
-    let mut segment = SegmentView::of_table(&*space, &*table, ROWS, &COSTS, Monitor::none());
-    segment.prices.distance.scan = SCAN / ROWS as f32;
-    segment.prices.distance.random = 1000.0;
     let curve = |k: u32| {
         let point = |(times, recall)| {
             let effort = times * k as f32;
-            Point { effort, recall, cost: effort * PASS / 20.0 }
+            Point { effort, recall, cost: effort * PASS / 20.0, pivot_ratio: 0.0 }
         };
-        Curve { k, points: [(1.0, 0.8), (2.0, 0.95), (4.0, 0.984)].map(point).to_vec() }
+        let points = [(1.0, 0.8), (2.0, 0.95), (4.0, 0.984)].map(point).to_vec();
+        Curve { k, points, usual_contrast: 0.0 }
     };
     let coverage =
         Coverage { least_distance: 0.5, greatest_distance: 2.0, least_spread: 0.0, tuned_on: None };
-    let calibration = Calibration {
-        curves: [1, 10, 100, 1000].map(curve).to_vec(),
-        coverage: Some(coverage),
-        lists: None,
-    };
-    test(Planner { segment, method: &Scripted(can_widen), calibration: &calibration });
+    let curves = [1, 10, 100, 1000].map(curve).to_vec();
+    let calibration = &Calibration { curves, coverage: Some(coverage), ..Calibration::default() };
+    with_segment(&[0.0], |mut segment| {
+        segment.prices.distance.scan = SCAN / ROWS as f32;
+        segment.prices.distance.random = 1000.0;
+        let segment = SegmentView { rows: ROWS, ..segment };
+        test(Planner { segment, method: &Scripted(can_widen), is_exact: false, calibration });
+    });
 }
 
 fn start(planner: Planner<'_>, aim: Aim, admitted: usize) -> Controller<'_> {
@@ -93,13 +86,21 @@ fn an_ordinary_query_stops_after_one_pass() {
 }
 
 #[test]
-fn a_dense_cluster_is_searched_until_two_rechecks_agree() {
+fn a_search_for_one_neighbour_finds_ten_for_its_profile() {
+    with_planner(true, |planner| {
+        let demand = Demand::plain(Aim::Recall(0.95), 1, ROWS, ROWS);
+        let controller = &mut Controller::new(planner, demand, 1, FAR).unwrap();
+        assert_eq!((controller.pass().k, judge(controller, 1.0, 10)), (10, Verdict::Stop(1)));
+    });
+}
+
+#[test]
+fn a_dense_cluster_is_searched_until_the_answer_is_stable() {
     with_planner(true, |planner| {
         let controller = &mut start(planner, Aim::Recall(0.95), ROWS);
         assert_eq!(judge(controller, 0.2, 10), Verdict::Continue);
-        assert_eq!((controller.pass().effort, controller.pass().distrusts_codes), (60, true));
+        assert_eq!((controller.pass().effort, controller.pass().distrusts_codes), (40, true));
         assert_eq!(judge(controller, 0.1, 10), Verdict::Continue, "all results have changed");
-        assert_eq!(judge(controller, 0.1, 10), Verdict::Continue, "one agreement may be chance");
         assert_eq!(judge(controller, 0.1, 10), Verdict::Stop(10));
     });
 }
@@ -107,7 +108,7 @@ fn a_dense_cluster_is_searched_until_two_rechecks_agree() {
 #[test]
 fn agreement_counts_only_if_the_recheck_scored_more_rows() {
     with_planner(true, |planner| {
-        for (distances, verdict) in [(21, Verdict::Continue), (60, Verdict::Stop(10))] {
+        for (distances, verdict) in [(20, Verdict::Continue), (40, Verdict::Stop(10))] {
             let controller = &mut start(planner, Aim::Recall(0.95), ROWS);
             assert_eq!(judge(controller, 0.2, 10), Verdict::Continue);
             let same = results(0.2, 10);
@@ -118,18 +119,38 @@ fn agreement_counts_only_if_the_recheck_scored_more_rows() {
 }
 
 #[test]
-fn an_out_of_distribution_query_that_never_settles_ends_in_a_scan_within_the_budget() {
+fn a_far_query_gets_the_effort_for_a_hundred_neighbours() {
     with_planner(true, |planner| {
         let controller = &mut start(planner, Aim::Recall(0.95), ROWS);
         assert_eq!(judge(controller, 100.0, 10), Verdict::Continue);
-        assert_eq!(controller.pass().effort, 200, "the effort for 100 neighbours");
-        let (mut spent, mut first, mut verdict) = (PASS, 100.0, Verdict::Continue);
+        assert_eq!(controller.pass().effort, 200);
+    });
+}
+
+#[test]
+fn an_answer_that_is_never_stable_ends_in_a_scan_within_the_budget() {
+    with_planner(true, |planner| {
+        let controller = &mut start(planner, Aim::Recall(0.95), ROWS);
+        let (mut spent, mut first, mut verdict) = (0.0, 100.0, Verdict::Continue);
         while verdict == Verdict::Continue {
             spent += outcome(controller, &[]).cost;
             first *= 0.9;
             verdict = judge(controller, first, 10);
         }
         assert!(verdict == Verdict::Scan && (0.1..0.3).contains(&(spent / SCAN)), "{spent}");
+    });
+}
+
+#[test]
+fn ties_are_rechecked_only_within_a_radius() {
+    with_planner(true, |planner| {
+        let tied = |at: usize| Scored::new(1.0 + (at / 16) as f32, Ordinal::new(at));
+        let nearest = Vec::from_iter((0..32).map(tied));
+        for (has_radius, verdict) in [(false, Verdict::Stop(16)), (true, Verdict::Continue)] {
+            let demand = Demand { has_radius, ..Demand::plain(Aim::Recall(0.95), 32, ROWS, ROWS) };
+            let controller = &mut Controller::new(planner, demand, ROWS, 1.5).unwrap();
+            assert_eq!(controller.judge(&outcome(controller, &nearest)), verdict);
+        }
     });
 }
 
@@ -143,22 +164,35 @@ fn rejected_rows_before_the_results_deepen_the_search() {
             let outcome = Outcome { rejected, overflowed, ..outcome(&controller, &nearest) };
             (controller.judge(&outcome), controller.pass().effort)
         };
-        // Half of the rows are admitted, so the first pass is planned for a depth of 25.
-        assert!(matches!(judged(5, false), (Verdict::Stop(10), 50..=51)));
-        assert!(matches!(judged(45, false), (Verdict::Continue, 250..=251)));
+        // Half of the rows are admitted, so the first pass is planned for a depth of 23.
+        assert!(matches!(judged(8, false), (Verdict::Stop(10), 46..=47)));
+        assert!(matches!(judged(45, false), (Verdict::Continue, 260..=261)));
         assert!(matches!(judged(45, true), (Verdict::Restart, 200..=201)));
         assert_eq!(judged(5000, false).0, Verdict::Scan);
     });
 }
 
-/// Adds calibrated lists, whose search costs as much as `passes` first passes of the method.
-fn with_lists(passes: f32, test: impl FnOnce(Planner)) {
+#[test]
+fn a_pass_has_room_for_the_rejected_rows_that_it_meets_on_its_way() {
     with_planner(true, |planner| {
-        let point = Point { effort: 50.0, recall: 0.99, cost: passes * PASS };
-        let curves = [10, 1000].map(|k| Curve { k, points: vec![point] }).to_vec();
-        let lists = Some(ListCalibration { curves, pivot_ratios: [1.25; _], hiding_factor: 2.0 });
+        assert!(start(planner, Aim::Recall(0.95), ROWS / 2).pass().rejected_limit > 200);
+    });
+}
+
+/// Adds stopping rules. A walk costs as much as a pass, and the lists `passes` times as much.
+fn with_rules(passes: f32, test: impl FnOnce(Planner)) {
+    with_planner(true, |planner| {
+        let curves = |cost: f32, growth: f32| {
+            let curve = |(k, times): (u32, f32)| {
+                let point =
+                    Point { effort: 10.0, recall: 0.99, cost: times * cost, pivot_ratio: 1.25 };
+                Curve { k, points: vec![point], usual_contrast: 0.5 }
+            };
+            [(10, 1.0), (1000, growth)].map(curve).to_vec()
+        };
+        let (walk, lists) = (curves(PASS, 100.0), curves(passes * PASS, 10.0));
         test(Planner {
-            calibration: &Calibration { lists, ..planner.calibration.clone() },
+            calibration: &Calibration { walk, lists, ..planner.calibration.clone() },
             ..planner
         });
     });
@@ -170,35 +204,39 @@ fn filtered(admitted: usize, density: f32, hidden: f32) -> Demand {
 }
 
 #[test]
-fn the_filter_decides_between_the_method_the_lists_and_a_scan() {
-    with_lists(3.0, |planner| {
-        let list_effort = |demand| match planner.plan(&demand) {
-            Plan::Lists(lists) => Some(lists.effort),
-            _ => None,
-        };
-        assert_eq!(planner.plan(&filtered(ROWS / 2, 0.5, 0.0)), Plan::Method { effort: 40 });
-        assert!(matches!(list_effort(filtered(ROWS / 20, 0.05, 0.0)), Some(50..=51)));
-        assert!(matches!(list_effort(filtered(ROWS / 20, 1.0, 0.95)), Some(100..=101)));
-        assert_eq!(planner.plan(&filtered(50, 1.0, 0.99)), Plan::Scan);
-        let fixed = Demand { aim: Aim::Effort(7), ..filtered(50, 1.0, 0.99) };
-        assert_eq!(planner.plan(&fixed), Plan::Method { effort: 7 });
+fn the_filter_decides_between_a_walk_the_lists_and_a_scan() {
+    with_rules(3.0, |planner| {
+        let mode = |demand| planner.plan(&demand).map(|plan| plan.mode);
+        assert_eq!(mode(filtered(ROWS / 2, 0.5, 0.0)), Some(Mode::Walk));
+        assert_eq!(mode(filtered(ROWS / 20, 0.05, 0.0)), Some(Mode::Lists));
+        assert_eq!(mode(filtered(ROWS / 20, 1.0, 0.95)), Some(Mode::Lists));
+        assert_eq!(mode(filtered(50, 1.0, 0.99)), None);
+        assert_eq!(
+            mode(Demand { aim: Aim::Effort(7), ..filtered(50, 1.0, 0.99) }),
+            Some(Mode::Fixed)
+        );
     });
 }
 
 #[test]
-fn a_hidden_query_turns_to_the_lists_and_is_not_rechecked_for_being_far() {
-    with_lists(5.0, |planner| {
-        let controller =
-            &mut Controller::new(planner, filtered(ROWS / 2, 1.0, 0.5), 10, FAR).unwrap();
-        assert_eq!(controller.pass().pivot_ratio, None);
-        let nearest = results(1.0, 10);
-        let hidden = Outcome { rejected: &[0.9; 100], ..outcome(controller, &nearest) };
-        assert_eq!(controller.judge(&hidden), Verdict::Restart);
+fn a_walk_may_cost_a_few_searches_of_the_lists_and_then_gives_way_to_them() {
+    with_rules(5.0, |planner| {
+        let controller = &mut start(planner, Aim::Recall(0.95), ROWS);
+        assert!((2.0..8.0).contains(&(controller.pass().rule.unwrap().budget / (5.0 * PASS))));
         assert_eq!(
-            (controller.pass().pivot_ratio, controller.pass().sample_rate),
-            (Some(1.25), None)
+            (judge(controller, 1.0, 0), controller.pass().mode),
+            (Verdict::Restart, Mode::Lists)
         );
-        assert_eq!(judge(controller, 100.0, 10), Verdict::Stop(10));
+        assert_eq!(judge(controller, 100.0, 10), Verdict::Stop(10), "the rule adapts to far rows");
+    });
+}
+
+#[test]
+fn an_unusual_query_gets_a_high_effort_in_lists_whose_curves_say_little() {
+    with_rules(3.0, |planner| {
+        let pass =
+            Controller::new(planner, filtered(ROWS / 20, 1.0, 0.95), 10, FAR).unwrap().pass();
+        assert!(pass.effort == 10 && pass.rule.unwrap().unusual_effort > 40.0, "{pass:?}");
     });
 }
 
