@@ -151,11 +151,15 @@ impl<'a> Sweep<'a> {
                 streamed: streamed / answers.len() as f32,
                 usual_contrast: quantile(&contrasts, USUAL_CONTRAST),
             };
+            // Where the curve is flat, every other step is enough.
+            let is_flat = (1.0 - step.recall.seen) * STEP.sqrt() > misses;
             steps.push(step);
-            effort = match self.stopping {
-                Stopping::Walk => effort + WALK_STEP.max(effort / 10),
-                _ => (effort + 1).max((STEP * effort as f32) as usize),
-            };
+            for _ in 0..1 + usize::from(is_flat) {
+                effort = match self.stopping {
+                    Stopping::Walk => effort + WALK_STEP.max(effort / 10),
+                    _ => (effort + 1).max((STEP * effort as f32) as usize),
+                };
+            }
             if is_enough(&step, &answers) || step.cost > limit || effort > u32::MAX as usize {
                 return Ok((steps, answers));
             }

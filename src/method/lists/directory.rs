@@ -19,6 +19,8 @@ pub(in crate::method) const MIN_GROUPS: usize = 6;
 /// For each list that it reads, a search compares the query with about this many pivots. Fewer
 /// miss near lists in other groups, and more cost distances. It is stored as `reach`.
 const PIVOTS_PER_LIST: usize = 16;
+/// A sample of this many centres places a limit among a few thousand to within a few percent.
+const SAMPLED_CENTRES: usize = 64;
 /// A stored `reach` above this limit is treated as damage.
 const MAX_REACH: usize = 1 << 16;
 
@@ -46,6 +48,27 @@ struct Ranking {
     sorted: usize,
 }
 
+/// Returns a front part of `centres` that holds the `count` nearest, and usually few others. This
+/// takes one pass over the centres, where a selection among all of them takes about three.
+fn narrow_down(centres: &mut [ScoredRow], count: usize) -> &mut [ScoredRow] {
+    // The limit is the sampled centre that about twice `count` centres should be nearer than.
+    let step = centres.len() / SAMPLED_CENTRES;
+    let rank = 2 * count / step.max(1) + 2;
+    if step < 4 || rank >= SAMPLED_CENTRES / 2 {
+        return centres;
+    }
+    let mut sample: [_; SAMPLED_CENTRES] = std::array::from_fn(|at| centres[at * step]);
+    let limit = *sample.select_nth_unstable(rank).1;
+    let mut len = 0;
+    for at in 0..centres.len() {
+        // Every centre is swapped, and the length decides whether it stays. This avoids a branch.
+        let is_near = centres[at] < limit;
+        centres.swap(len, at);
+        len += usize::from(is_near);
+    }
+    if len < count { centres } else { &mut centres[..len] }
+}
+
 impl Ranking {
     /// Adds the centres from `first` on for which `is_wanted` is true.
     #[inline(always)]
@@ -64,6 +87,7 @@ impl Ranking {
     fn sort_to(&mut self, count: usize) -> &[ScoredRow] {
         let rest = &mut self.centres[self.sorted..];
         let more = count.saturating_sub(self.sorted).min(rest.len());
+        let rest = narrow_down(rest, more);
         if more < rest.len() {
             rest.select_nth_unstable(more);
         }
@@ -198,5 +222,23 @@ impl Directory {
             self.scope
         );
         self.lists.verify(&self.scope)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    #[test]
+    fn a_ranking_sorts_its_nearest_centres_step_by_step() {
+        let mut distances = Vec::from_iter((0..3000).map(|at| at as f32));
+        for _ in 0..2 {
+            let mut ranking = Ranking::default();
+            ranking.add(0, &distances, |_| true);
+            let steps = [1, 40, 300, 2900, 4000].map(|count| ranking.sort_to(count).to_vec());
+            assert!(steps.concat().iter().map(|it| it.distance() as usize).eq(0..3000));
+            Random::new(0, 0).shuffle(&mut distances);
+        }
     }
 }
