@@ -151,8 +151,8 @@ impl<'a> Sweep<'a> {
                 streamed: streamed / answers.len() as f32,
                 usual_contrast: quantile(&contrasts, USUAL_CONTRAST),
             };
-            // Where the curve is flat, every other step is enough.
-            let is_flat = (1.0 - step.recall.seen) * STEP.sqrt() > misses;
+            // For a large k every step is costly, so a flat curve gets only every other one.
+            let is_flat = self.k > PROFILE_K && (1.0 - step.recall.seen) * STEP.sqrt() > misses;
             steps.push(step);
             for _ in 0..1 + usize::from(is_flat) {
                 effort = match self.stopping {
