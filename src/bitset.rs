@@ -15,6 +15,14 @@ pub(crate) fn insert(words: &mut [u64], row: Row) {
     words[row as usize / 64] |= 1 << (row % 64);
 }
 
+/// Makes `row` a member or not. A row beyond the last word is ignored.
+#[inline]
+pub(crate) fn assign(words: &mut [u64], row: Row, is_member: bool) {
+    if let Some(word) = words.get_mut(row as usize / 64) {
+        *word = *word & !(1 << (row % 64)) | u64::from(is_member) << (row % 64);
+    }
+}
+
 /// The members in ascending order.
 pub(crate) fn members(words: &[u64]) -> impl Iterator<Item = Row> {
     words.iter().zip((0..).step_by(64)).flat_map(|(&bits, first)| {

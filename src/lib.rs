@@ -91,8 +91,9 @@ pub use id::Id;
 #[doc(hidden)]
 pub use index::DistributedBuild;
 pub use index::{
-    BuildOptions, Clash, Explanation, Filter, Index, Info, Join, MethodInfo, Neighbor, Neighbors,
-    OpenOptions, SearchOptions, SegmentInfo, SpaceInfo, Writer, methods, parse_memory, spaces,
+    Backup, BuildOptions, Clash, Explanation, Filter, Index, Info, Join, LiveIndex, Maintenance,
+    MethodInfo, Neighbor, Neighbors, OpenOptions, SearchOptions, SegmentInfo, SpaceInfo, Writer,
+    methods, parse_memory, spaces,
 };
 pub use object::{Kind, Object};
 pub use progress::Progress;

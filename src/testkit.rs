@@ -206,11 +206,11 @@ pub fn runs_everything() -> bool {
     std::env::var_os("PERMIDX_TEST_ALL").is_some()
 }
 
-/// The bytes of each file in a folder.
+/// The bytes of each file in a folder. A folder within it counts as an empty file.
 pub fn files(folder: &Path) -> BTreeMap<String, Vec<u8>> {
     let entries = std::fs::read_dir(folder).into_iter().flatten().map(Result::unwrap);
     let name = |entry: &std::fs::DirEntry| entry.file_name().into_string().unwrap();
-    entries.map(|entry| (name(&entry), std::fs::read(entry.path()).unwrap())).collect()
+    entries.map(|entry| (name(&entry), std::fs::read(entry.path()).unwrap_or_default())).collect()
 }
 
 /// Runs a property on `cases` inputs, which are the same in every run.

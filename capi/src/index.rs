@@ -2,26 +2,20 @@
 
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
-use std::sync::Mutex;
 
-use permidx::Index;
+use permidx::{Index, LiveIndex};
 
-use crate::options::permidx_options;
-use crate::pointers::{self, create_handle, lock, required, set_output};
+use crate::options::{READER_OPTIONS, permidx_options};
+use crate::pointers::{self, create_handle, required, set_output};
 use crate::status::{Outcome, free, guard, permidx_status};
 
 /// A memory-mapped snapshot of an index. Any number of threads may use it at once, even while one
 /// of them refreshes it. While it is open, only permidx may change the index's files.
-pub struct permidx_index {
-    /// Locked only to clone or to replace it.
-    current: Mutex<Index>,
-    /// Held during a refresh, so that a slow refresh cannot replace a newer commit with an older.
-    refreshing: Mutex<()>,
-}
+pub struct permidx_index(LiveIndex);
 
 /// The current snapshot. A call uses it throughout, even if another thread refreshes the index.
 pub fn snapshot(index: Option<&permidx_index>) -> Outcome<Index> {
-    required(index, "the index").map(|index| lock(&index.current).clone())
+    Ok(required(index, "the index")?.0.snapshot()?)
 }
 
 /// Opens the index in the folder `path` for searching. This reads only the headers of the newest
@@ -36,9 +30,10 @@ pub unsafe extern "C" fn permidx_index_open(
         create_handle(index, || {
             // SAFETY: the header asks for a string.
             let path = unsafe { pointers::path(path) }?;
-            let (options, _) = permidx_options::or_default(options).for_opening(false)?;
-            let current = Index::open_with(path, &options)?.into();
-            Ok(permidx_index { current, refreshing: Mutex::default() })
+            let options = permidx_options::or_default(options);
+            let interval = options.refresh_interval()?;
+            let index = Index::open_with(path, &options.for_opening(READER_OPTIONS)?)?;
+            Ok(permidx_index(LiveIndex::new(index, interval)))
         })
     })
 }
@@ -51,11 +46,7 @@ pub extern "C" fn permidx_index_refresh(
     changed: Option<&mut MaybeUninit<bool>>,
 ) -> permidx_status {
     guard(|| {
-        let handle = required(index, "the index")?;
-        let _turn = lock(&handle.refreshing);
-        let mut newest = snapshot(index)?;
-        set_output(changed, newest.refresh()?);
-        *lock(&handle.current) = newest;
+        set_output(changed, required(index, "the index")?.0.refresh()?);
         Ok(())
     })
 }

@@ -47,9 +47,12 @@ pub extern "C" fn permidx_options_free(options: Option<Box<permidx_options>>) {
 ///
 /// - permidx_writer_create: "space" (required, unless you set a custom distance); "method"; "seed";
 ///   "memory" (bytes, or a size such as "512M"); "force" ("true" replaces an existing index);
-///   "timeout" (seconds to wait for another writer); and the space's and the method's settings.
-/// - permidx_writer_open: "memory" and "timeout".
-/// - permidx_index_open: "preload" ("true" reads the whole index into the page cache).
+///   "timeout" (seconds to wait for another writer); "maintenance" ("inline", "background" or
+///   "manual"); and the space's and the method's settings.
+/// - permidx_writer_open: "memory", "timeout" and "maintenance".
+/// - permidx_maintain: "memory" and "timeout".
+/// - permidx_index_open: "preload" ("true" reads the whole index into the page cache); and
+///   "refresh" (seconds after which the next call switches to the newest commit).
 /// - permidx_search: one of "recall" (default "0.95"), "exact" ("true") and "effort"; "radius"; and
 ///   the method's search settings.
 ///
@@ -140,7 +143,11 @@ fn whole(name: &str, value: &str) -> Outcome<u64> {
     parse(name, value, "a whole number")
 }
 
-const BUILD_OPTIONS: [&str; 6] = ["space", "method", "seed", "memory", "force", "timeout"];
+const BUILD_OPTIONS: [&str; 7] =
+    ["space", "method", "seed", "memory", "force", "timeout", "maintenance"];
+pub const WRITER_OPTIONS: &[&str] = &["memory", "timeout", "maintenance"];
+pub const MAINTAIN_OPTIONS: &[&str] = &["memory", "timeout"];
+pub const READER_OPTIONS: &[&str] = &["preload", "refresh"];
 const SEARCH_OPTIONS: [&str; 4] = ["recall", "exact", "effort", "radius"];
 
 fn no_option(name: &str, options: &[&str]) -> Failure {
@@ -170,10 +177,10 @@ fn budget(value: &str) -> Outcome<u64> {
 }
 
 /// Parses seconds. "inf" means no limit.
-fn timeout(value: &str) -> Outcome<Duration> {
-    match parse::<f64>("timeout", value, "a number of seconds")? {
+fn seconds(name: &str, value: &str) -> Outcome<Duration> {
+    match parse::<f64>(name, value, "a number of seconds")? {
         seconds @ 0.0.. => Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)),
-        _ => Err(invalid(format!("timeout is {value:?}, but must be 0 or more seconds"))),
+        _ => Err(invalid(format!("{name} is {value:?}, but must be 0 or more seconds"))),
     }
 }
 
@@ -215,25 +222,31 @@ impl permidx_options {
                 "seed" => options.seed(whole(name, value)?),
                 "memory" => options.memory(budget(value)?),
                 "force" => options.force(flag(name, value)?),
-                "timeout" => options.timeout(timeout(value)?),
+                "timeout" => options.timeout(seconds(name, value)?),
+                "maintenance" => options.maintenance(value.parse()?),
                 _ => options.set(setting(name, &BUILD_OPTIONS)?, value),
             })
         })
     }
 
-    /// Also returns the memory budget, if one is set. Only a writer accepts a budget.
-    pub fn for_opening(&self, is_writer: bool) -> Outcome<(OpenOptions, Option<u64>)> {
+    /// `accepted` names the options that the call uses.
+    pub fn for_opening(&self, accepted: &[&str]) -> Outcome<OpenOptions> {
         self.check_no_condition()?;
         let options = self.distance.iter().cloned().fold(OpenOptions::new(), OpenOptions::space);
-        self.named().try_fold((options, None), |(options, memory), (name, value)| {
-            Ok(match (name, is_writer) {
-                ("preload", false) => (options.preload(flag(name, value)?), memory),
-                ("timeout", true) => (options.timeout(timeout(value)?), memory),
-                ("memory", true) => (options, Some(budget(value)?)),
-                (_, true) => return Err(no_option(name, &["memory", "timeout"])),
-                (_, false) => return Err(no_option(name, &["preload"])),
+        self.named().try_fold(options, |options, (name, value)| {
+            Ok(match name {
+                _ if !accepted.contains(&name) => return Err(no_option(name, accepted)),
+                "preload" => options.preload(flag(name, value)?),
+                "timeout" => options.timeout(seconds(name, value)?),
+                "memory" => options.memory(budget(value)?),
+                "maintenance" => options.maintenance(value.parse()?),
+                _ => options,
             })
         })
+    }
+
+    pub fn refresh_interval(&self) -> Outcome<Duration> {
+        self.named.get("refresh").map_or(Ok(Duration::MAX), |value| seconds("refresh", value))
     }
 
     pub fn for_search(&self, k: usize) -> Outcome<SearchOptions> {
@@ -266,7 +279,8 @@ mod tests {
         for (text, bytes) in cases {
             let mut options = permidx_options::default();
             options.named.insert("memory".to_owned(), text.to_owned());
-            assert_eq!(options.for_opening(true).ok().and_then(|opened| opened.1), bytes);
+            assert_eq!(budget(text).ok(), bytes);
+            assert_eq!(options.for_opening(WRITER_OPTIONS).is_ok(), bytes.is_some(), "{text}");
             options.named.insert("space".to_owned(), "l2".to_owned());
             assert_eq!(options.for_build().is_ok(), bytes.is_some(), "{text}");
         }

@@ -4,12 +4,12 @@ use std::ffi::c_char;
 use std::mem::MaybeUninit;
 use std::sync::Mutex;
 
-use permidx::Writer;
+use permidx::{Index, Writer};
 
 use crate::attributes::{self, permidx_attribute, permidx_value};
 use crate::id::permidx_id;
 use crate::object::permidx_object;
-use crate::options::{condition, permidx_options};
+use crate::options::{MAINTAIN_OPTIONS, WRITER_OPTIONS, condition, permidx_options};
 use crate::pointers::{self, create_handle, lock, required, set_output};
 use crate::status::{Outcome, free, guard, invalid, permidx_status};
 use crate::threads::{on_threads, pool};
@@ -62,10 +62,8 @@ pub unsafe extern "C" fn permidx_writer_open(
         create_handle(writer, || {
             // SAFETY: the header asks for a string.
             let path = unsafe { pointers::path(path) }?;
-            let (options, memory) = permidx_options::or_default(options).for_opening(true)?;
-            let mut writer = Writer::open_with(path, &options)?;
-            memory.into_iter().for_each(|bytes| writer.set_memory(bytes));
-            Ok(permidx_writer(writer.into()))
+            let options = permidx_options::or_default(options).for_opening(WRITER_OPTIONS)?;
+            Ok(permidx_writer(Writer::open_with(path, &options)?.into()))
         })
     })
 }
@@ -162,7 +160,32 @@ pub extern "C" fn permidx_writer_commit(writer: Option<&permidx_writer>) -> perm
     guard(|| with_locked(writer, |writer| on_threads(|| writer.commit())).map(drop))
 }
 
-/// Frees a writer, discarding uncommitted changes and unlocking the index. Does nothing for null.
+/// Returns when no merge is due. It waits for any background merges, and runs the others on the
+/// library's threads. Uncommitted changes stay uncommitted. If a merge fails, this returns its error
+/// and the writer stays usable. Any thread may call this.
+#[unsafe(no_mangle)]
+pub extern "C" fn permidx_writer_maintain(writer: Option<&permidx_writer>) -> permidx_status {
+    guard(|| with_locked(writer, |writer| on_threads(|| writer.maintain())).map(drop))
+}
+
+/// Runs the merges that are due in the index at `path`, while other writers go on. Each merge takes
+/// the writer's lock only for a short commit, and waits at least a minute for it. If you keep a
+/// writer open, call permidx_writer_maintain instead. Any thread may call this.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_maintain(
+    path: *const c_char,
+    options: Option<&permidx_options>,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header asks for a string.
+        let path = unsafe { pointers::path(path) }?;
+        let options = permidx_options::or_default(options).for_opening(MAINTAIN_OPTIONS)?;
+        on_threads(|| Index::maintain(path, &options)).map(drop)
+    })
+}
+
+/// Frees a writer, discarding uncommitted changes, cancelling any background merge and unlocking the
+/// index. Does nothing for null.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_writer_free(writer: Option<Box<permidx_writer>>) {
     free(writer);

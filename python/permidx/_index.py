@@ -1,7 +1,11 @@
 """`Index`, `Writer`, `build` and `open`. The classes share a file as each returns the other."""
 
+import atexit
+import os
 import pathlib
-from collections.abc import Iterable, Iterator
+import time
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import TracebackType
 from typing import Any, Literal
@@ -28,17 +32,21 @@ from ._options import (
 )
 from ._search import Searcher
 from ._sources import GROUP, Batch, add_batches, batches
+from ._updates import update_ids, update_matching
 from ._warn import warn
 
 Clash = Literal["refuse", "replace", "renumber"]
+Maintenance = Literal["inline", "background", "manual"]
+CallMaintenance = Literal["inline", "manual"]
 
 
 class Index(Searcher):
     """A memory-mapped snapshot of an index. Get one from `permidx.open` or `permidx.build`.
 
-    Any number of threads may search it at once. Call `refresh` to see other writers' commits.
-    `add`, `delete`, `compact`, `tune` and `merge` each commit and then refresh; only one thread
-    runs them at a time. Pickling an index stores its path, not its data.
+    Any number of threads may search it at once. To see other writers' commits, call `refresh`, or
+    open the index with `refresh=SECONDS`. `add`, `delete`, `update`, `compact`, `tune` and `merge`
+    each commit and then refresh; only one thread runs them at a time. With `maintenance="manual"`,
+    they leave any merges to `maintain`. Pickling an index stores its path, not its data.
     """
 
     def __init__(self, _inner: _native.Index, _space: Space | None) -> None:
@@ -59,16 +67,16 @@ class Index(Searcher):
     @property
     def feature_names(self) -> list[str]:
         """The names of the dimensions, if the index was built from a file with named columns."""
-        return self._native.feature_names()
+        return self._current().feature_names()
 
     @property
     def schema(self) -> dict[str, str | None]:
         """Maps each attribute to its type, or to `None` if it has never had a value."""
-        return self._native.schema()
+        return self._current().schema()
 
     def get(self, ids: Id | Iterable[Id]) -> Any:
         """Return the object for one id, or a batch for several. A missing id raises `KeyError`."""
-        found = self._native.get(id_list(ids))
+        found = self._current().get(id_list(ids))
         return found[0] if is_one_id(ids) else found
 
     def attributes(self, ids: Id | Iterable[Id]) -> dict[str, Any]:
@@ -76,7 +84,8 @@ class Index(Searcher):
 
         A missing value is `None`, and a time is a UTC `datetime`. A missing id raises `KeyError`.
         """
-        columns = users_columns(self._native.attributes(id_list(ids)), self.schema)
+        inner = self._current()
+        columns = users_columns(inner.attributes(id_list(ids)), inner.schema())
         return {name: one[0] for name, one in columns.items()} if is_one_id(ids) else columns
 
     def objects(self, *, where: str | None = None, params: Params = None) -> Iterator[Batch]:
@@ -85,7 +94,7 @@ class Index(Searcher):
         Each item is a `Batch` of objects with their ids and attributes.
         """
         check_params(where, params)
-        inner = self._native
+        inner = self._current()
         ids = inner.ids() if where is None else inner.ids_matching(where, plain_params(params))
 
         def batch(part: list[int | str]) -> Batch:
@@ -96,19 +105,20 @@ class Index(Searcher):
 
     def info(self) -> dict[str, Any]:
         """Describe the index: its space, method, number of rows, size and segments."""
-        return self._native.info()
+        return self._current().info()
 
     def verify(self) -> None:
         """Check every byte. Raises `DamagedError`, which names the damaged file and section."""
-        self._native.verify()
+        self._current().verify()
 
-    def refresh(self) -> bool:
-        """Switch to the newest commit. Returns `True` if that is newer than the current one."""
-        newer = self._native.refreshed()
-        if newer:
-            self._native, self._kind, self._selection = newer, newer.kind(), None
-            self._snapshot = object()
-        return newer is not None
+    def backup(self, target: Path, *, progress: Progress | None = None) -> dict[str, int]:
+        """Copy this snapshot into the folder `target` and verify the copy, while writers go on.
+
+        The folder must be new, be empty, or hold an earlier backup of this index. Only the files
+        that the earlier backup lacks are copied. Returns `copied_bytes` and `kept_bytes`.
+        """
+        copied, kept = self._current().backup(target, progress)
+        return {"copied_bytes": copied, "kept_bytes": kept}
 
     def select_segments(self, segments: Iterable[int]) -> "Index":
         """Return a view that searches only these segments, given as positions in `info()`.
@@ -116,10 +126,11 @@ class Index(Searcher):
         A pickled view can be loaded only until the next commit.
         """
         places = sorted(set(segments))
-        view = Index(self._native.select_segments(places), self._space)
+        inner = self._native
+        view = Index(inner.select_segments(places), self._space)
         if self._selection:
             places = [self._selection[1][place] for place in places]
-        view._selection = (self.info()["generation"], places)
+        view._selection = (inner.info()["generation"], places)
         return view
 
     def writer(
@@ -129,6 +140,7 @@ class Index(Searcher):
         threads: int | None = None,
         progress: Progress | None = None,
         timeout: float = 0,
+        maintenance: Maintenance = "inline",
     ) -> "Writer":
         """Open a `Writer` to make several changes in one commit. Call `refresh` to see them.
 
@@ -141,12 +153,17 @@ class Index(Searcher):
             threads=threads,
             progress=progress,
             timeout=timeout,
+            maintenance=maintenance,
         )
 
     @contextmanager
-    def _change(self, timeout: float) -> Iterator["Writer"]:
+    def _change(self, timeout: float, maintenance: Maintenance = "inline") -> Iterator["Writer"]:
+        if maintenance == "background":
+            raise ValueError(
+                'background merges need a writer that stays open; use writer(maintenance="background")'
+            )
         with self._lock.held():
-            with self.writer(timeout=timeout) as writer:
+            with self.writer(timeout=timeout, maintenance=maintenance) as writer:
                 yield writer
             self.refresh()
 
@@ -158,9 +175,10 @@ class Index(Searcher):
         attributes: Any = None,
         replace: bool = False,
         timeout: float = 0,
+        maintenance: CallMaintenance = "inline",
     ) -> NDArray[np.uint64]:
         """Add objects and commit; see `Writer.add`. If there is an error, nothing is added."""
-        with self._change(timeout) as writer:
+        with self._change(timeout, maintenance) as writer:
             return writer.add(data, ids, attributes=attributes, replace=replace)
 
     def delete(
@@ -170,10 +188,45 @@ class Index(Searcher):
         where: str | None = None,
         params: Params = None,
         timeout: float = 0,
+        maintenance: CallMaintenance = "inline",
     ) -> int:
         """Delete objects by `ids` or by a `where` condition, commit, and return the count."""
-        with self._change(timeout) as writer:
+        with self._change(timeout, maintenance) as writer:
             return writer.delete(ids, where=where, params=params)
+
+    def update(
+        self,
+        ids: Id | Iterable[Id] | None = None,
+        values: Any = None,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        ignore_missing: bool = False,
+        timeout: float = 0,
+        maintenance: CallMaintenance = "inline",
+    ) -> int:
+        """Change attributes, commit, and return the number of objects; see `Writer.update`."""
+        with self._change(timeout, maintenance) as writer:
+            return writer.update(ids, values, where=where, params=params, ignore_missing=ignore_missing)
+
+    def maintain(
+        self,
+        *,
+        memory: int | str | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+        timeout: float = 0,
+    ) -> int:
+        """Run the merges that are due, refresh, and return the number of merges.
+
+        Other writers can go on: each merge takes the writer's lock only for a short commit. It
+        waits a minute for that lock, or `timeout` seconds if that is longer. If you keep a `Writer`
+        open, call `Writer.maintain` instead.
+        """
+        space = native_space(self._space)
+        merges = self._native.maintain(space, size(memory), threads, progress, timeout)
+        self.refresh()
+        return merges
 
     def compact(self, *, timeout: float = 0) -> None:
         """Remove deleted rows, merge segments, and commit; see `Writer.compact`."""
@@ -190,18 +243,19 @@ class Index(Searcher):
         with self._change(timeout) as writer:
             writer.reset_tuning()
 
-    def merge(self, *others: "Index | Path", clash: Clash = "refuse", timeout: float = 0) -> None:
+    def merge(self, *others: "Index | Path", clash: Clash = "refuse", timeout: float = 0, maintenance: CallMaintenance = "inline") -> None:
         """Merge other indexes into this index in one commit; see `Writer.merge`."""
-        with self._change(timeout) as writer:
+        with self._change(timeout, maintenance) as writer:
             for other in others:
                 writer.merge(other, clash=clash)
 
     def __len__(self) -> int:
-        return self._native.rows()
+        return self._current().rows()
 
     def __contains__(self, id: object) -> bool:
+        inner = self._current()
         try:
-            return self._native.contains(one_id(id))
+            return inner.contains(one_id(id))
         except ValueError:
             return False
 
@@ -209,7 +263,7 @@ class Index(Searcher):
         return f"<permidx.Index {str(self.path)!r}: {len(self)} rows in {self.info()['space']}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reopen, (str(self.path), self._space, self._selection)
+        return reopen, (str(self.path), self._space, self._selection, self._interval)
 
 
 class Writer:
@@ -220,6 +274,11 @@ class Writer:
     `progress(stage, done, total)` is called periodically on the calling thread. An exception from
     it, or Ctrl-C, cancels the work and closes the writer. If threads share a writer, their calls
     run one at a time.
+
+    `maintenance` says who merges the segments that the commits make. With "inline", a commit
+    includes the merges that are due. With "background", the writer merges on a thread of its own:
+    the end of a `with` block waits for those merges, and `close` cancels them. With "manual", only
+    `maintain` merges.
     """
 
     def __init__(
@@ -228,11 +287,14 @@ class Writer:
         _space: Space | None,
         _threads: int | None,
         _progress: Progress | None,
+        _maintenance: Maintenance = "inline",
     ) -> None:
         _inner.threads, _inner.progress = _threads, _progress
         self._native, self._space = _inner, _space
         self._changed = False
         self._lock = ProcessLock()
+        if _maintenance == "background":
+            BACKGROUND_WRITERS.add(self)
 
     @contextmanager
     def _change(self) -> Iterator[_native.Writer]:
@@ -254,6 +316,8 @@ class Writer:
         threads: int | None = None,
         progress: Progress | None = None,
         timeout: float = 0,
+        maintenance: Maintenance = "inline",
+        schema: Mapping[str, str] | None = None,
     ) -> "Writer":
         """Start a new index in a new or empty folder. The arguments are as for `permidx.build`."""
         if not isinstance(space, str | Space):
@@ -263,10 +327,11 @@ class Writer:
             )
         own = None if isinstance(space, str) else space
         chosen = native_space(own) or str(space)
+        declared = list(dict(schema or {}).items())
         inner = _native.Writer.create(
-            path, chosen, method, pairs(settings), seed, size(memory), force, timeout
+            path, chosen, method, pairs(settings), seed, size(memory), force, timeout, maintenance, declared
         )
-        writer = cls(inner, own, threads, progress)
+        writer = cls(inner, own, threads, progress, maintenance)
         writer._changed = True
         return writer
 
@@ -280,14 +345,15 @@ class Writer:
         threads: int | None = None,
         progress: Progress | None = None,
         timeout: float = 0,
+        maintenance: Maintenance = "inline",
     ) -> "Writer":
         """Open an existing index for writing.
 
         If another writer has it open, wait up to `timeout` seconds (`math.inf` for no limit) and
         then raise `BlockingIOError`.
         """
-        inner = _native.Writer.open(path, native_space(space), size(memory), timeout)
-        return cls(inner, space, threads, progress)
+        inner = _native.Writer.open(path, native_space(space), size(memory), timeout, maintenance)
+        return cls(inner, space, threads, progress, maintenance)
 
     def add(
         self,
@@ -350,6 +416,43 @@ class Writer:
                 return inner.delete_matching(where, plain_params(params))
         raise ValueError("give either ids or where, but not both; None is not a valid id")
 
+    def update(
+        self,
+        ids: Id | Iterable[Id] | None = None,
+        values: Any = None,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        ignore_missing: bool = False,
+    ) -> int:
+        """Change some attributes of objects without rebuilding anything, and return their number.
+
+        With `ids`, `values` has a row for each id, like the `attributes` of `add`. Without `ids`,
+        `values` is a table whose column `id` holds them. With a `where` condition, `values` is a
+        dict with one value for each attribute.
+
+        `None` removes a value, and a new name becomes an attribute. A value of the wrong type
+        raises `ValueError`, and a missing id `KeyError` unless `ignore_missing` is set. Then
+        nothing changes.
+        """
+        check_params(where, params)
+        if values is None:
+            raise TypeError('update needs the new values, as in values={"year": 2025}')
+        if ids is not None and where is not None:
+            raise ValueError("give either ids or where, but not both")
+        with self._change() as inner:
+            if where is None:
+                return update_ids(inner, ids, values, ignore_missing)
+            return update_matching(inner, where, params, values)
+
+    def maintain(self) -> int:
+        """Return when no merge is due. Uncommitted changes are kept, and stay uncommitted.
+
+        This waits for any background merges, runs the others, and returns how many it has run.
+        """
+        with self._lock.held():
+            return self._native.maintain()
+
     def compact(self) -> None:
         """Remove deleted rows, and merge the segments into as few as the memory budget allows."""
         with self._change() as inner:
@@ -389,8 +492,9 @@ class Writer:
         return index
 
     def close(self) -> None:
-        """Discard uncommitted changes, and release the index for other writers."""
+        """Discard uncommitted changes, cancel any merge, and release the index for other writers."""
         with self._lock.held():
+            BACKGROUND_WRITERS.discard(self)
             self._changed = False
             self._native.close()
 
@@ -407,12 +511,34 @@ class Writer:
             try:
                 if error is None and self._changed:
                     self.commit()
+                if error is None and self in BACKGROUND_WRITERS:
+                    self._finish_merges()
             finally:
                 self.close()
 
+    def _finish_merges(self) -> None:
+        """A merge that fails must not make the commits before it look failed."""
+        try:
+            self.maintain()
+        except (OSError, ValueError) as error:
+            warn(f"the changes are committed, but a merge after them has stopped: {error}")
 
-def reopen(path: str, space: Space | None, selection: tuple[int, list[int]] | None) -> Index:
-    index = open(path, space=space)
+
+BACKGROUND_WRITERS: weakref.WeakSet[Writer] = weakref.WeakSet()
+"""The open writers that may have a thread. A forked child has none of those threads."""
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=BACKGROUND_WRITERS.clear)
+
+
+@atexit.register
+def close_background_writers() -> None:
+    """A merge must not call a custom distance while the interpreter shuts down."""
+    for writer in list(BACKGROUND_WRITERS):
+        writer.close()
+
+
+def reopen(path: str, space: Space | None, selection: tuple[int, list[int]] | None, refresh: float | None = None) -> Index:
+    index = open(path, space=space, refresh=refresh)
     if selection and selection[0] != index.info()["generation"]:
         raise RuntimeError(
             f"{path} has had a commit since its segments were selected; refresh the index first"
@@ -420,13 +546,21 @@ def reopen(path: str, space: Space | None, selection: tuple[int, list[int]] | No
     return index.select_segments(selection[1]) if selection else index
 
 
-def open(path: Path, *, space: Space | None = None, preload: bool = False) -> Index:
+def open(path: Path, *, space: Space | None = None, preload: bool = False, refresh: float | None = None) -> Index:
     """Open the index in the folder `path` for searching.
 
     This reads only the headers, unless `preload` is set to read the whole index into the page
     cache. Pass `space` only if the index was built with a custom `Space`.
+
+    With `refresh`, every call sees the commits that were made more than that many seconds ago. No
+    thread is started: the first call after each interval looks for a newer commit.
     """
-    return Index(_native.Index(path, native_space(space), preload), space)
+    if refresh is not None and (isinstance(refresh, bool) or not refresh >= 0):
+        raise ValueError(f"refresh is {refresh}, but must be 0 or more seconds")
+    started = time.monotonic()
+    index = Index(_native.Index(path, native_space(space), preload), space)
+    index._interval, index._checked = refresh, started
+    return index
 
 
 def build(
@@ -444,6 +578,7 @@ def build(
     threads: int | None = None,
     progress: Progress | None = None,
     timeout: float = 0,
+    schema: Mapping[str, str] | None = None,
 ) -> Index:
     """Build an index in the folder `path`, which must be new or empty, and return it.
 
@@ -461,6 +596,8 @@ def build(
     - `threads`: the number of threads. By default there is one per core.
     - `progress`: a function that is called periodically as `progress(stage, done, total)`.
     - `timeout`: the seconds to wait for another writer.
+    - `schema`: a dict from attributes to their types, as for `Writer.declare_attribute`. Conditions
+      can name these attributes even if `data` is empty.
     """
     with Writer.create(
         path,
@@ -473,6 +610,7 @@ def build(
         threads=threads,
         progress=progress,
         timeout=timeout,
+        schema=schema,
     ) as writer:
         writer._add(data, ids, attributes)
         if writer._native.kind == "set" and is_list_of_words(data):

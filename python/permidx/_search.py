@@ -20,6 +20,7 @@ from ._options import (
     Settings,
     search_options,
 )
+from ._snapshots import SnapshotHolder
 from ._sources import batches, count, is_single
 
 FLOAT32 = np.dtype(np.float32)
@@ -46,6 +47,20 @@ def stack(parts: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> Neighbors:
     return Neighbors(*map(np.vstack, zip(*(widen(part, width) for part in parts), strict=True)))
 
 
+def search_batches(
+    inner: _native.Index, parts: Iterable[Any], search: _native.Search, same: Table | None, threads: int | None
+) -> Neighbors:
+    found, done = [], 0
+    for part in parts:
+        values = list(same.rows(done, done + count(part), done).items()) if same else []
+        objects = convert(part, inner.kind(), done)
+        found.append(inner.search_batch(objects, done, search, threads, values))
+        done += count(part)
+    if same:
+        same.check_length(done, is_all=True)
+    return stack(found or [inner.search_batch(None, 0, search, threads, [])])
+
+
 def same_table(same: Any) -> Table:
     """The queries' values of the attributes that `same` names."""
     if isinstance(same, str):
@@ -53,13 +68,8 @@ def same_table(same: Any) -> Table:
     return Table(same, of_one_object=False)
 
 
-class Searcher:
+class Searcher(SnapshotHolder):
     """The part of an `Index` that searches its snapshot."""
-
-    def __init__(self, inner: _native.Index) -> None:
-        self._native, self._kind = inner, inner.kind()
-        self._selection: tuple[int, list[int]] | None = None
-        self._snapshot = object()
 
     def search(
         self,
@@ -91,8 +101,7 @@ class Searcher:
         table = None if same is None else same_table(same)
         names = list(table.columns) if table else ()
         search = search_options(k, recall, exact, radius, filter, settings, where, params, names)
-        self._check_filter(filter)
-        return self._search(queries, search, table, threads)
+        return self._search(self._filtered(filter), queries, search, table, threads)
 
     def explain(
         self,
@@ -118,16 +127,14 @@ class Searcher:
         table = None if same is None else same_table(same)
         names = list(table.columns) if table else ()
         search = search_options(k, recall, exact, radius, filter, settings, where, params, names)
-        self._check_filter(filter)
         search = search.explaining()
-        self._search(queries, search, table, threads)
+        self._search(self._filtered(filter), queries, search, table, threads)
         return search.explanations()
 
     def _search(
-        self, queries: Any, search: _native.Search, table: Table | None, threads: int | None
+        self, inner: _native.Index, queries: Any, search: _native.Search, table: Table | None, threads: int | None
     ) -> Neighbors:
         kind = self._kind
-        inner = self._native
         if kind == "text" and type(queries) is str and not table:
             return Neighbors(*inner.search_one([queries], search))
         if (
@@ -143,26 +150,13 @@ class Searcher:
             queries._reader.prepare_for(inner)
         queries = unwrapped(queries, kind)
         if not is_single(queries, kind):
-            return self._search_batches(
-                (part for part, _ in batches(queries, kind)), search, table, threads
+            return search_batches(
+                inner, (part for part, _ in batches(queries, kind)), search, table, threads
             )
         if table:
-            ids, distances = self._search_batches([as_batch(queries)], search, table, threads)
+            ids, distances = search_batches(inner, [as_batch(queries)], search, table, threads)
             return Neighbors(ids[0], distances[0])
         return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))
-
-    def _search_batches(
-        self, parts: Iterable[Any], search: _native.Search, same: Table | None, threads: int | None
-    ) -> Neighbors:
-        found, done = [], 0
-        for part in parts:
-            values = list(same.rows(done, done + count(part), done).items()) if same else []
-            objects = convert(part, self._kind, done)
-            found.append(self._native.search_batch(objects, done, search, threads, values))
-            done += count(part)
-        if same:
-            same.check_length(done, is_all=True)
-        return stack(found or [self._native.search_batch(None, 0, search, threads, [])])
 
     def search_id(
         self,
@@ -183,8 +177,7 @@ class Searcher:
         `same` takes only the names of attributes, and the object's own values are used.
         """
         search = search_options(k, recall, exact, radius, filter, settings, where, params, same)
-        self._check_filter(filter)
-        return Neighbors(*self._native.search_id(one_id(id), search))
+        return Neighbors(*self._filtered(filter).search_id(one_id(id), search))
 
     def join(
         self,
@@ -209,7 +202,7 @@ class Searcher:
         """
         search = search_options(k, recall, exact, radius, filter, settings, where, params, same)
         parts = [found for _, found in self._join(search, filter, include_self, threads)]
-        return stack(parts) if parts else self._search_batches([], search, None, 1)
+        return stack(parts) if parts else search_batches(self._native, [], search, None, 1)
 
     def join_batches(
         self,
@@ -233,16 +226,18 @@ class Searcher:
     def _join(
         self, search: _native.Search, filter: Filter | None, include_self: bool, threads: int | None
     ) -> Iterator[tuple[list[int | str], Neighbors]]:
-        self._check_filter(filter)
-        joined = self._native.join(search, include_self)
+        joined = self._filtered(filter).join(search, include_self)
         taken = (joined.take(JOIN_BATCH, threads) for _ in repeat(None))
         return ((ids, Neighbors(*found)) for ids, found in takewhile(lambda one: one[0], taken))
 
-    def _check_filter(self, filter: Filter | None) -> None:
+    def _filtered(self, filter: Filter | None) -> _native.Index:
+        """The snapshot for a search with this filter."""
+        inner = self._current()
         # Do not warn for a view: the filter's ids may be in segments outside the view.
         if filter is not None and self._selection is None:
-            filter._warn_if_unmatched(self._native, self._snapshot)
+            filter._warn_if_unmatched(inner, self._snapshot)
+        return inner
 
     def effort(self, k: int = 10, *, recall: float = 0.95) -> int | None:
         """The effort that the largest segment needs for `recall`, or `None` for an exact search."""
-        return self._native.effort(k, recall)
+        return self._current().effort(k, recall)

@@ -189,6 +189,9 @@ def search(
         "params": params,
         "settings": settings,
     }
+    if index._interval is not None:
+        # All workers must search one commit.
+        index = Index(index._current(), index._space)
     rows = [segment["rows"] for segment in index.info()["segments"]]
     queries = unwrapped(queries, index.kind)
     single = is_single(queries, index.kind)
@@ -197,7 +200,7 @@ def search(
         return index.search(queries if single else iter(parts), **options)
     # Report invalid options once, here, instead of in every worker.
     search_options(k, recall, exact, radius, filter, settings, where, params)
-    index._check_filter(filter)
+    index._filtered(filter)
     scheduler = dask.base.get_scheduler(scheduler=client)
     cluster: Any = getattr(scheduler, "__self__", None)
     workers = sum(cluster.nthreads().values()) if hasattr(cluster, "nthreads") else os.cpu_count()

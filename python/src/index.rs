@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 use permidx::input::ReadOptions;
-use permidx::{Error, Explanation, Neighbors, SearchOptions};
+use permidx::{Error, Explanation, Neighbors, OpenOptions, SearchOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -16,7 +16,7 @@ use crate::join::Join;
 use crate::objects::{self, Batch, id_to_python};
 use crate::results::{Found, Table};
 use crate::space::Space;
-use crate::work::{Control, interruptible, lock};
+use crate::work::{Control, duration, interruptible, lock};
 
 /// The options of a search.
 #[pyclass(frozen, module = "permidx._native")]
@@ -173,6 +173,37 @@ impl Index {
 
     fn verify(&self, py: Python) -> PyResult<()> {
         py.detach(|| self.inner.verify()).map_err(raise)
+    }
+
+    fn maintain(
+        &self,
+        py: Python,
+        space: Option<&Space>,
+        memory: Option<u64>,
+        threads: Option<usize>,
+        progress: Option<Py<PyAny>>,
+        timeout: f64,
+    ) -> PyResult<u64> {
+        let control = self.control();
+        let options =
+            Space::opening(space).timeout(duration(timeout)?).progress(control.reporter());
+        let options = memory.into_iter().fold(options, OpenOptions::memory);
+        control.run(py, threads, progress.as_ref(), || {
+            permidx::Index::maintain(self.inner.path(), &options)
+        })
+    }
+
+    /// Returns the copied and the kept bytes.
+    fn backup(
+        &self,
+        py: Python,
+        target: PathBuf,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<(u64, u64)> {
+        let control = Control::new(None);
+        let backup = || self.inner.backup_with(target, control.reporter());
+        let done = control.run(py, Some(1), progress.as_ref(), backup)?;
+        Ok((done.copied_bytes, done.kept_bytes))
     }
 
     fn contains(&self, id: &Bound<PyAny>) -> bool {

@@ -39,6 +39,14 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Converts seconds to a duration. Infinity, or any value too large to represent, waits forever.
+pub fn duration(timeout: f64) -> PyResult<Duration> {
+    if timeout >= 0.0 {
+        return Ok(Duration::try_from_secs_f64(timeout).unwrap_or(Duration::MAX));
+    }
+    Err(PyValueError::new_err(format!("timeout is {timeout}, but must be 0 or more seconds")))
+}
+
 impl Pool {
     /// Each caller gets a pool to itself, so that Python's threads do not queue behind each other.
     fn take(asked: usize) -> PyResult<Self> {
@@ -98,15 +106,17 @@ impl Control {
     }
 
     /// The engine's progress callback.
-    pub fn report(&self, progress: Progress) -> ControlFlow<()> {
-        *lock(&self.0.latest) = Some(progress);
-        if self.is_stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    pub fn reporter(&self) -> impl Fn(Progress) -> ControlFlow<()> + use<> {
+        let control = self.clone();
+        move |progress| {
+            *lock(&control.0.latest) = Some(progress);
+            if control.is_stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        }
     }
 
     /// Returns a copy of `options` whose searches stop when this work is cancelled.
     pub fn cancelling(&self, options: &SearchOptions) -> SearchOptions {
-        let control = self.clone();
-        options.clone().progress(move |progress| control.report(progress))
+        options.clone().progress(self.reporter())
     }
 
     /// Runs `work` without the GIL. An exception from a signal handler or from `progress` cancels

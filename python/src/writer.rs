@@ -1,13 +1,13 @@
 //! The native side of `permidx.Writer`.
 
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::time::Duration;
 
 use numpy::PyReadonlyArray2;
 use numpy::prelude::*;
 use permidx::input::ReadOptions;
-use permidx::{BuildOptions, Clash, Feed, Progress};
+use permidx::{BuildOptions, Clash, Feed, OpenOptions, Progress};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -17,7 +17,7 @@ use crate::index::Index;
 use crate::objects::{self, Batch};
 use crate::reader::Reader;
 use crate::space::Space;
-use crate::work::Control;
+use crate::work::{Control, duration};
 
 #[pyclass(module = "permidx._native")]
 pub struct Writer {
@@ -32,14 +32,6 @@ pub struct Writer {
     kind: &'static str,
     /// The state of the Python `add` call in progress, which may span many batches.
     feed: Option<Feed>,
-}
-
-/// Converts seconds to a duration. Infinity, or any value too large to represent, waits forever.
-fn duration(timeout: f64) -> PyResult<Duration> {
-    if timeout >= 0.0 {
-        return Ok(Duration::try_from_secs_f64(timeout).unwrap_or(Duration::MAX));
-    }
-    Err(PyValueError::new_err(format!("timeout is {timeout}, but must be 0 or more seconds")))
 }
 
 fn closed() -> PyErr {
@@ -109,15 +101,21 @@ impl Writer {
     ) -> PyResult<T> {
         let writer = self.inner.as_mut().ok_or_else(closed)?;
         let control = Control::new(self.callback_errors.as_ref().map(CallbackErrors::watch));
-        let reporter = control.clone();
-        writer.set_progress(move |progress| reporter.report(progress));
+        writer.set_progress(control.reporter());
         let done = control.run(py, self.threads, self.progress.as_ref(), || work(writer));
         if control.is_stopped() {
             // After an exception, a custom space returns placeholder distances. The work may have
             // finished with those before it noticed, so the writer must not be used again.
-            self.inner = None;
+            self.close(py);
         }
         done
+    }
+}
+
+impl Drop for Writer {
+    /// Dropping the writer waits for its background merge, whose custom space may need the GIL.
+    fn drop(&mut self) {
+        Python::try_attach(|py| self.close(py));
     }
 }
 
@@ -134,13 +132,19 @@ impl Writer {
         memory: Option<u64>,
         force: bool,
         timeout: f64,
+        maintenance: &str,
+        schema: Vec<(String, String)>,
     ) -> PyResult<Self> {
         let own = space.cast::<Space>().ok().map(Bound::get);
         let options = match own {
             Some(own) => BuildOptions::with_space(own.clone()),
             None => BuildOptions::new(space.extract()?),
         };
-        let options = options.method(method).seed(seed).force(force);
+        let mut options = options.method(method).seed(seed).force(force);
+        for (name, type_name) in &schema {
+            options = options.attribute(name, type_name.parse().map_err(raise)?);
+        }
+        let options = options.maintenance(maintenance.parse().map_err(raise)?);
         let options =
             settings.iter().fold(options, |options, (name, value)| options.set(name, value));
         let options = memory.into_iter().fold(options, BuildOptions::memory);
@@ -159,14 +163,16 @@ impl Writer {
         space: Option<&Space>,
         memory: Option<u64>,
         timeout: f64,
+        maintenance: &str,
     ) -> PyResult<Self> {
         let signals = CallbackErrors::default();
         let watch = signals.watch();
         let options =
             Space::opening(space).timeout(duration(timeout)?).progress(cancel_on_signal(&signals));
-        let mut writer = py.detach(|| permidx::Writer::open_with(path, &options));
+        let options = memory.into_iter().fold(options, OpenOptions::memory);
+        let options = options.maintenance(maintenance.parse().map_err(raise)?);
+        let writer = py.detach(|| permidx::Writer::open_with(path, &options));
         watch.finish(py)?;
-        writer.iter_mut().zip(memory).for_each(|(writer, bytes)| writer.set_memory(bytes));
         Self::wrap(writer, space)
     }
 
@@ -258,6 +264,45 @@ impl Writer {
         self.run(py, |writer| writer.delete_matching(&condition))
     }
 
+    /// `kept` has the row and the name of each value that is not given, and so stays as it is.
+    fn update(
+        &mut self,
+        ids: &Bound<PyAny>,
+        values: Given,
+        kept: HashSet<(usize, String)>,
+        ignore_missing: bool,
+    ) -> PyResult<usize> {
+        let py = ids.py();
+        let (ids, mut values) = (objects::selected_ids(ids)?, Columns::new(values, 0)?);
+        self.run(py, |writer| {
+            let mut rows = Vec::from_iter(ids.into_iter().enumerate());
+            rows.retain(|(_, id)| !ignore_missing || writer.contains(id));
+            let named = rows.iter().map(|(row, id)| {
+                let own = values.take_row(*row).into_iter();
+                let own = own.map(|(name, value)| ((*row, name.to_owned()), value));
+                let given = own.filter(|(cell, _)| !kept.contains(cell));
+                (id, Vec::from_iter(given.map(|((_, name), value)| (name, value))))
+            });
+            let mut updated = writer.update_all(named);
+            if let Err(permidx::Error::Object { position, .. }) = &mut updated {
+                *position = rows[*position as usize].0 as u64;
+            }
+            updated.map(|()| HashSet::<_>::from_iter(rows.iter().map(|(_, id)| id)).len())
+        })
+    }
+
+    fn update_matching(
+        &mut self,
+        py: Python,
+        sql: &str,
+        params: Vec<Bound<PyAny>>,
+        values: Given,
+    ) -> PyResult<u64> {
+        let (condition, mut values) =
+            (attributes::condition(sql, &params)?, Columns::new(values, 0)?);
+        self.run(py, |writer| writer.update_matching(&condition, values.take_row(0)))
+    }
+
     fn declare_attribute(
         &mut self,
         py: Python,
@@ -311,7 +356,23 @@ impl Writer {
     }
 
     fn commit(&mut self, py: Python) -> PyResult<Index> {
-        Ok(Index::wrap(self.run(py, permidx::Writer::commit)?, self.callback_errors.clone()))
+        // After an exception, a custom space returns placeholders. No merge may keep those.
+        let watch = self.callback_errors.as_ref().map(CallbackErrors::watch);
+        let (index, merge_error) = self.run(py, |writer| {
+            writer.set_merge_progress(move |_| match &watch {
+                Some(watch) if watch.has_failed() => ControlFlow::Break(()),
+                _ => ControlFlow::Continue(()),
+            });
+            Ok((writer.commit()?, writer.take_merge_error()))
+        })?;
+        if let Some(error) = merge_error {
+            warn(py, &format!("the commit succeeded, but a background merge has failed: {error}"))?;
+        }
+        Ok(Index::wrap(index, self.callback_errors.clone()))
+    }
+
+    fn maintain(&mut self, py: Python) -> PyResult<u64> {
+        self.run(py, permidx::Writer::maintain)
     }
 
     fn close(&mut self, py: Python) {

@@ -75,10 +75,6 @@ impl Records {
         &self.words[start as usize..end as usize]
     }
 
-    pub fn values(&self, ordinal: Ordinal) -> Vec<Value> {
-        record::decode(self.record(ordinal.index()))
-    }
-
     #[inline]
     pub(super) fn field(&self, at: usize, attribute: usize) -> Field<'_> {
         Field::of(self.record(at), attribute)

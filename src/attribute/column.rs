@@ -216,7 +216,7 @@ impl Columns {
 
     /// Whether any of this attribute's times needs more than microsecond precision.
     #[cfg(all(feature = "cli", feature = "parquet"))]
-    pub fn has_nanos(&self, name: &str) -> bool {
+    pub(super) fn has_nanos(&self, name: &str) -> bool {
         self.find(name).is_some_and(|column| match column.meaning {
             Meaning::Keys(Scale { base, step }) => {
                 base % 1000 != 0 || (column.greatest > 1 && step % 1000 != 0)
@@ -225,7 +225,7 @@ impl Columns {
         })
     }
 
-    pub fn value(&self, attribute: &Attribute, row: Row) -> Value {
+    pub(super) fn value(&self, attribute: &Attribute, row: Row) -> Value {
         let row = row as usize;
         let stored =
             self.find(&attribute.name).map(|column| column.decode(column.codes.get(row), row));
@@ -235,10 +235,8 @@ impl Columns {
         }
     }
 
-    /// A row's value for each of `attributes`, or an empty list if the segment has no columns.
-    pub fn values(&self, attributes: &[Attribute], row: Row) -> Vec<Value> {
-        let attributes = if self.columns.is_empty() { &[] } else { attributes };
-        attributes.iter().map(|attribute| self.value(attribute, row)).collect()
+    pub(super) fn is_empty(&self) -> bool {
+        self.columns.is_empty()
     }
 
     pub fn verify(&self) -> Result<(), Fault> {

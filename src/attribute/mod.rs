@@ -2,7 +2,7 @@
 //!
 //! Writing: the [`Schema`] checks an object's values, and [`AttributeBuffer`] buffers them as a
 //! `record`. `pack` turns the records into a `column` of order-preserving `codes` for each
-//! attribute.
+//! attribute. An update adds a `patch` to a column.
 //!
 //! Searching: a [`Condition`], which `sql` can parse, is `compiled` against the schema. `select`
 //! translates it into ranges of each segment's codes, and then into a bitmap of the matching rows.
@@ -15,6 +15,7 @@ mod condition;
 mod id_test;
 mod key;
 mod pack;
+mod patch;
 mod pattern;
 pub(crate) mod record;
 mod schema;
@@ -28,9 +29,8 @@ pub(crate) use compiled::{CompiledCondition, comparable_value};
 pub use condition::Condition;
 pub(crate) use id_test::RowIds;
 pub(crate) use key::ValueKey;
+pub(crate) use patch::{Patch, Patched};
 pub(crate) use schema::find;
-#[cfg(all(feature = "cli", feature = "parquet"))]
-pub(crate) use schema::text_bytes;
-pub(crate) use schema::{Checked, Schema};
+pub(crate) use schema::{Checked, Schema, text_bytes};
 #[cfg(feature = "sql")]
 pub use sql::Parameter;

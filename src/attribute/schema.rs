@@ -39,6 +39,7 @@ pub(crate) struct Schema {
 /// One object's checked values, and the new schema if they change it.
 pub(crate) struct Checked {
     pub values: Vec<Value>,
+    is_given: [bool; ATTRIBUTES],
     changed: Option<Schema>,
 }
 
@@ -146,7 +147,7 @@ impl Schema {
                     value.into_type(wanted).map_err(|value| wrong_type(name, wanted, &value))?;
             }
         }
-        Ok(Checked { values, changed })
+        Ok(Checked { values, is_given, changed })
     }
 
     /// Applies the schema changes of an object that has been stored, and returns its values.
@@ -155,6 +156,12 @@ impl Schema {
             *self = changed;
         }
         checked.values
+    }
+
+    /// Like [`Schema::accept`], but returns only the values that were given, with their positions.
+    pub fn accept_changes(&mut self, checked: Checked) -> Vec<(usize, Value)> {
+        let is_given = checked.is_given;
+        self.accept(checked).into_iter().enumerate().filter(|&(at, _)| is_given[at]).collect()
     }
 
     fn is_changed_by(&self, at: usize, value: &Value) -> bool {

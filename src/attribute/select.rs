@@ -11,6 +11,7 @@ use super::column::{Column, Columns, Meaning};
 use super::compiled::{Check, CompiledCondition, Tree};
 use super::id_test::{self, RowIds};
 use super::key;
+use super::patch::Patched;
 use crate::row::Row;
 use crate::search::Pager;
 use crate::{Value, bitset};
@@ -26,35 +27,27 @@ enum Selector<'a> {
     Any(Vec<Self>),
 }
 
-impl Columns {
+impl<'a> Patched<'a> {
     /// A bitmap of the matching rows, including deleted rows.
-    pub fn select(
-        &self,
-        condition: &CompiledCondition,
-        ids: &dyn RowIds,
-        pager: Pager,
-    ) -> Vec<u64> {
-        let selector = Selector::new(&condition.0, self, ids, pager);
-        let blocks = self.rows.div_ceil(BLOCK_ROWS);
-        if pager.is_cold() {
-            let mut wanted = Vec::new();
-            (0..blocks).for_each(|block| selector.list_reads(block, &mut wanted));
-            pager.fetch_each(wanted.into_iter());
-        }
-        let mut bits = Vec::with_capacity(blocks * BLOCK_ROWS / 64);
-        (0..blocks).for_each(|block| bits.extend(selector.select(block)));
-        bits.truncate(self.rows.div_ceil(64));
-        bitset::clear_from(&mut bits, self.rows);
-        bits
+    pub fn select(self, condition: &CompiledCondition, ids: &dyn RowIds, pager: Pager) -> Vec<u64> {
+        Selector::new(&condition.0, self, ids, pager).bitmap(self.columns.rows, pager)
     }
 
     /// Returns a function that finds a row's value of the attribute `name` among the distinct
     /// `values`, and returns its position.
-    pub fn classifier(
-        &self,
-        name: &str,
-        values: &[Value],
-    ) -> impl Fn(Row) -> Option<u32> + use<'_> {
+    pub fn classifier(self, name: &str, values: &[Value]) -> impl Fn(Row) -> Option<u32> + use<'a> {
+        let of_column = self.columns.classifier(name, values);
+        let patches = self.patches_of(name).rev();
+        let patches = Vec::from_iter(patches.map(|it| (it, it.values.classifier(name, values))));
+        move |row| {
+            let patched = patches.iter().find_map(|(patch, own)| patch.position(row).map(own));
+            patched.unwrap_or_else(|| of_column(row))
+        }
+    }
+}
+
+impl Columns {
+    fn classifier(&self, name: &str, values: &[Value]) -> impl Fn(Row) -> Option<u32> + use<'_> {
         let column = self.find(name);
         let ranges = column.iter().flat_map(|&column| values.iter().map(|it| equal_to(column, it)));
         let mut ranges: Vec<(Range<u128>, u32)> = ranges.zip(0..).collect();
@@ -95,22 +88,52 @@ fn within(rows: &[Row], block: usize) -> &[Row] {
 }
 
 impl<'a> Selector<'a> {
-    fn new(tree: &Tree, columns: &'a Columns, ids: &dyn RowIds, pager: Pager) -> Self {
-        let each = |trees: &[Tree]| {
-            trees.iter().map(|tree| Self::new(tree, columns, ids, pager)).collect()
-        };
+    fn new(tree: &Tree, all: Patched<'a>, ids: &dyn RowIds, pager: Pager) -> Self {
+        let each =
+            |trees: &[Tree]| trees.iter().map(|tree| Self::new(tree, all, ids, pager)).collect();
+        let rows = all.columns.rows;
         match tree {
             Tree::All(trees) => Self::All(each(trees)),
             Tree::Any(trees) => Self::Any(each(trees)),
             Tree::Id { check, is_negated } => {
-                Self::Bitmap(id_test::select(ids, columns.rows, check, *is_negated))
+                Self::Bitmap(id_test::select(ids, rows, check, *is_negated))
             }
-            Tree::Check { attribute, check, is_negated } => match columns.find(attribute) {
-                Some(column) => Self::of_column(column, check, *is_negated, pager),
-                None if matches!(check, Check::IsNull) && !is_negated => Self::All(Vec::new()),
-                None => Self::Any(Vec::new()),
-            },
+            Tree::Check { attribute, check, is_negated } => {
+                let test = |columns: &'a Columns, pager| match columns.find(attribute) {
+                    Some(column) => Self::of_column(column, check, *is_negated, pager),
+                    None if matches!(check, Check::IsNull) && !is_negated => Self::All(Vec::new()),
+                    None => Self::Any(Vec::new()),
+                };
+                let unpatched = test(all.columns, pager);
+                if all.patches_of(attribute).next().is_none() {
+                    return unpatched;
+                }
+                let mut bits = unpatched.bitmap(rows, pager);
+                for patch in all.patches_of(attribute) {
+                    let matching =
+                        test(&patch.values, Pager::WARM).bitmap(patch.rows.len(), Pager::WARM);
+                    for (&row, at) in patch.rows.iter().zip(0..) {
+                        bitset::assign(&mut bits, row, bitset::contains(&matching, at));
+                    }
+                }
+                Self::Bitmap(bits)
+            }
         }
+    }
+
+    /// The matching rows, if there are `rows` in all.
+    fn bitmap(&self, rows: usize, pager: Pager) -> Vec<u64> {
+        let blocks = rows.div_ceil(BLOCK_ROWS);
+        if pager.is_cold() {
+            let mut wanted = Vec::new();
+            (0..blocks).for_each(|block| self.list_reads(block, &mut wanted));
+            pager.fetch_each(wanted.into_iter());
+        }
+        let mut bits = Vec::with_capacity(blocks * BLOCK_ROWS / 64);
+        (0..blocks).for_each(|block| bits.extend(self.select(block)));
+        bits.truncate(rows.div_ceil(64));
+        bitset::clear_from(&mut bits, rows);
+        bits
     }
 
     fn of_column(column: &'a Column, check: &Check, is_negated: bool, pager: Pager) -> Self {

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::args::{self, BuildArgs};
+use super::args::{self, BuildArgs, Merging};
 use super::data::Data;
 use super::status_bar::StatusBar;
 use crate::Result;
@@ -20,15 +20,20 @@ pub(super) struct Args {
     #[command(flatten)]
     building: BuildArgs,
     #[command(flatten)]
+    merging: Merging,
+    #[command(flatten)]
     data: Data,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
         let status = StatusBar::cancellable();
-        let mut writer = self.building.writer(&self.index, &status)?;
+        let options = self.building.options(&status);
+        let mut writer = self.merging.writer(&self.index, &options)?;
+        self.building.note_lowered_budget(&writer, &status);
         let replaced = self.replace.then(|| args::inspect(&self.index)).transpose()?;
         let count = self.data.feed(&mut writer, replaced.as_ref(), &status)?;
-        status.commit(writer, &self.index, &format!("added {}", counted(count, "object")))
+        let done = format!("added {}", counted(count, "object"));
+        self.merging.commit(writer, (&self.index, &options), &status, &done)
     }
 }

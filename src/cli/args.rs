@@ -4,8 +4,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::status_bar::StatusBar;
+use super::terminal;
 pub(super) use crate::index::{DEFAULT_K, DEFAULT_RECALL};
-use crate::{Error, Index, OpenOptions, Result, Writer, parse_memory};
+use crate::{Error, Index, Maintenance, OpenOptions, Result, ValueType, Writer, parse_memory};
 
 /// Opens an index for reading its contents. This works even if the index has a custom space.
 pub(super) fn inspect(path: &Path) -> Result<Index> {
@@ -28,6 +29,12 @@ pub(super) fn setting(text: &str) -> Result<(String, String), String> {
         .split_once('=')
         .ok_or("write a setting as KEY=VALUE; `permidx list` shows all settings")?;
     Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+/// Splits `NAME[:TYPE]`. A name may contain a colon itself.
+pub(super) fn typed_name(text: &str) -> (&str, Option<ValueType>) {
+    let typed = text.rsplit_once(':').and_then(|(name, end)| Some((name, Some(end.parse().ok()?))));
+    typed.unwrap_or((text, None))
 }
 
 pub(super) fn count(text: &str) -> Result<usize, String> {
@@ -65,10 +72,9 @@ impl Wait {
         self.limit.unwrap_or_default()
     }
 
-    /// Opens an index for writing. The writer shows its progress and stops at Ctrl-C.
-    pub fn writer(&self, path: &Path, status: &StatusBar) -> Result<Writer> {
-        let options = OpenOptions::new().timeout(self.timeout()).progress(status.callback());
-        Writer::open_with(path, &options)
+    /// The options of a writer that shows its progress and stops at Ctrl-C.
+    pub fn options(&self, status: &StatusBar) -> OpenOptions {
+        OpenOptions::new().timeout(self.timeout()).progress(status.callback())
     }
 }
 
@@ -84,14 +90,9 @@ pub(super) struct BuildArgs {
 }
 
 impl BuildArgs {
-    /// Opens an index for writing, with the memory budget from `--memory`.
-    pub fn writer(&self, path: &Path, status: &StatusBar) -> Result<Writer> {
-        let mut writer = self.wait.writer(path, status)?;
-        if let Some(bytes) = self.memory {
-            writer.set_memory(bytes);
-        }
-        self.note_lowered_budget(&writer, status);
-        Ok(writer)
+    /// Like [`Wait::options`], with the memory budget from `--memory`.
+    pub fn options(&self, status: &StatusBar) -> OpenOptions {
+        self.memory.into_iter().fold(self.wait.options(status), OpenOptions::memory)
     }
 
     /// Prints a note if the writer lowered its budget to fit the available memory.
@@ -103,5 +104,47 @@ impl BuildArgs {
                  this process may use; pass --memory to choose another"
             ));
         }
+    }
+}
+
+/// The flag of the commands whose commit can make merges due.
+#[derive(clap::Args)]
+pub(super) struct Merging {
+    /// When to merge segments: inline (in the commit), background (after the commit, while other
+    /// writers can go on) or manual (only by `permidx maintain`)
+    #[arg(long, value_name = "MODE", default_value_t = Maintenance::Inline)]
+    maintenance: Maintenance,
+}
+
+impl Merging {
+    pub fn writer(&self, path: &Path, options: &OpenOptions) -> Result<Writer> {
+        // A command has nothing to do beside a merge, so it needs no thread for one.
+        let is_inline = self.maintenance == Maintenance::Inline;
+        let mode = if is_inline { Maintenance::Inline } else { Maintenance::Manual };
+        Writer::open_with(path, &options.clone().maintenance(mode))
+    }
+
+    /// Commits, prints what was `done`, and then runs any background merges.
+    pub fn commit(
+        &self,
+        mut writer: Writer,
+        (path, options): (&Path, &OpenOptions),
+        status: &StatusBar,
+        done: &str,
+    ) -> Result<()> {
+        let index = writer.commit()?;
+        drop(writer);
+        status.note(&format!("{done}: {}", terminal::summary(path, &index)));
+        drop(index);
+        if self.maintenance == Maintenance::Background {
+            match Index::maintain(path, &options.clone().timeout(Duration::ZERO)) {
+                // Another process is at work, and the merges stay due.
+                Ok(_) | Err(Error::Locked { .. }) => {}
+                Err(error) => status.warn(&format!(
+                    "the change is committed, but a merge after it stopped: {error}"
+                )),
+            }
+        }
+        Ok(())
     }
 }

@@ -6,7 +6,7 @@ use super::data::Data;
 use super::status_bar::StatusBar;
 use super::terminal;
 use crate::eval::figure;
-use crate::{BuildOptions, Result, Writer};
+use crate::{BuildOptions, Error, Result, ValueType, Writer};
 
 /// Build an index from a file of objects
 #[derive(clap::Args)]
@@ -15,7 +15,9 @@ use crate::{BuildOptions, Result, Writer};
   permidx build --space l2 data.csv --id-column id --attribute year --attribute lang
   permidx build --space l2 data.npy --attributes meta.csv
   permidx build --space normleven reads.fastq.gz -o reads
-  permidx build --space js data.bin --method napp --set pivots=1024 --memory 1G")]
+  permidx build --space js data.bin --method napp --set pivots=1024 --memory 1G
+  permidx build --space cosine --schema year:integer --schema lang:text")]
+#[command(mut_arg("paths", |paths| paths.required(false).required_unless_present("schema")))]
 pub(super) struct Args {
     /// The distance, such as l2, cosine or leven; `permidx list` shows all spaces
     #[arg(long)]
@@ -29,6 +31,10 @@ pub(super) struct Args {
     /// A setting of the space or the method; may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = args::setting)]
     set: Vec<(String, String)>,
+    /// Declare an attribute; may be repeated. Without DATA, this makes an empty index that accepts
+    /// conditions on its attributes
+    #[arg(long, value_name = "NAME:TYPE", value_parser = declaration)]
+    schema: Vec<(String, ValueType)>,
     #[command(flatten)]
     building: BuildArgs,
     /// The random seed. On one kind of CPU, the same input, options and seed give the same index
@@ -41,12 +47,20 @@ pub(super) struct Args {
     data: Data,
 }
 
+fn declaration(text: &str) -> Result<(String, ValueType), String> {
+    let (name, end) = text.rsplit_once(':').ok_or("write it as NAME:TYPE, such as year:integer")?;
+    Ok((name.to_owned(), end.parse().map_err(|error: Error| error.to_string())?))
+}
+
 impl Args {
     fn options(&self) -> BuildOptions {
         let mut options =
             BuildOptions::new(&self.space).method(&self.method).seed(self.seed).force(self.force);
         for (name, value) in &self.set {
             options = options.set(name, value);
+        }
+        for (name, value_type) in &self.schema {
+            options = options.attribute(name, *value_type);
         }
         if let Some(bytes) = self.building.memory {
             options = options.memory(bytes);
@@ -60,7 +74,9 @@ impl Args {
         let options = self.options().progress(status.callback());
         let mut writer = Writer::create(&self.output, &options)?;
         self.building.note_lowered_budget(&writer, &status);
-        self.data.feed(&mut writer, None, &status)?;
+        if self.data.is_given() {
+            self.data.feed(&mut writer, None, &status)?;
+        }
         let summary = terminal::summary(&self.output, &writer.commit()?);
         status.finish(&format!("built in {} s: {summary}", figure(start.elapsed().as_secs_f64())));
         Ok(())

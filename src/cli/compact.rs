@@ -2,7 +2,8 @@ use std::path::PathBuf;
 
 use super::args::BuildArgs;
 use super::status_bar::StatusBar;
-use crate::Result;
+use super::terminal;
+use crate::{Result, Writer};
 
 /// Remove deleted rows, and merge the segments into as few as the memory budget allows
 #[derive(clap::Args)]
@@ -17,8 +18,11 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let status = StatusBar::cancellable();
-        let mut writer = self.building.writer(&self.index, &status)?;
+        let mut writer = Writer::open_with(&self.index, &self.building.options(&status))?;
+        self.building.note_lowered_budget(&writer, &status);
         writer.compact()?;
-        status.commit(writer, &self.index, "compacted")
+        let summary = terminal::summary(&self.index, &writer.commit()?);
+        status.finish(&format!("compacted: {summary}"));
+        Ok(())
     }
 }

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::input_args::InputArgs;
 use super::status_bar::StatusBar;
-use super::{ids, overwrite, terminal};
+use super::{args, ids, overwrite, terminal};
 use crate::input::{ReadOptions, Reader, Record};
-use crate::{Error, Feed, Id, Index, Kind, Object, Result, ValueType, Writer};
+use crate::{Error, Feed, Id, Index, Kind, Object, Result, Writer};
 
 /// Records between updates of the progress bar and checks for Ctrl-C. An update can cost more than
 /// a short record, but a longer interval would be noticeable for pictures, which decode slowly.
@@ -66,14 +66,13 @@ impl Data {
         options.attributes.clone_from(&self.attributes);
         options.attribute_id_column.clone_from(&self.attributes_id);
         self.attribute.iter().fold(options, |options, flag| {
-            let typed = flag
-                .rsplit_once(':')
-                .and_then(|(name, end)| Some((name, end.parse::<ValueType>().ok()?)));
-            options.attribute(
-                typed.map_or(flag, |(name, _)| name),
-                typed.map(|(_, value_type)| value_type),
-            )
+            let (name, value_type) = args::typed_name(flag);
+            options.attribute(name, value_type)
         })
+    }
+
+    pub fn is_given(&self) -> bool {
+        !self.paths.is_empty()
     }
 
     /// Streams the objects into `writer` and returns their number. To replace objects that have the

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::args::BuildArgs;
+use super::args::{BuildArgs, Merging};
 use super::status_bar::StatusBar;
 use crate::{Clash, Error, Index, Result};
 
@@ -23,6 +23,8 @@ pub(super) struct Args {
     renumber: bool,
     #[command(flatten)]
     building: BuildArgs,
+    #[command(flatten)]
+    merging: Merging,
 }
 
 impl Args {
@@ -33,7 +35,9 @@ impl Args {
             _ => Clash::Refuse,
         };
         let status = StatusBar::cancellable();
-        let mut writer = self.building.writer(&self.index, &status)?;
+        let options = self.building.options(&status);
+        let mut writer = self.merging.writer(&self.index, &options)?;
+        self.building.note_lowered_budget(&writer, &status);
         for path in self.others {
             writer.merge(&Index::open(&path)?, clash).map_err(|error| match error {
                 Error::DuplicateId(id) => {
@@ -46,6 +50,6 @@ impl Args {
                 other => other,
             })?;
         }
-        status.commit(writer, &self.index, "merged")
+        self.merging.commit(writer, (&self.index, &options), &status, "merged")
     }
 }

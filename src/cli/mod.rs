@@ -5,6 +5,7 @@
 
 mod add;
 mod args;
+mod backup;
 mod build;
 mod compact;
 mod compare;
@@ -21,6 +22,7 @@ mod info;
 mod input_args;
 mod join;
 mod list;
+mod maintain;
 mod merge;
 mod overwrite;
 mod search;
@@ -28,8 +30,10 @@ mod search_args;
 #[cfg(feature = "pictures")]
 mod signatures;
 mod status_bar;
+mod targets;
 mod terminal;
 mod tune;
+mod update;
 mod verify;
 
 use std::ffi::OsString;
@@ -71,6 +75,8 @@ enum Command {
     Eval(eval::Args),
     Add(add::Args),
     Delete(delete::Args),
+    Update(update::Args),
+    Maintain(maintain::Args),
     Compact(compact::Args),
     Merge(merge::Args),
     Tune(tune::Args),
@@ -78,6 +84,7 @@ enum Command {
     Export(export::Args),
     Info(info::Args),
     Verify(verify::Args),
+    Backup(backup::Args),
     Compare(compare::Args),
     #[cfg(feature = "pictures")]
     Signatures(signatures::Args),
@@ -100,6 +107,8 @@ impl Command {
             Self::Eval(args) => args.run(),
             Self::Add(args) => args.run(),
             Self::Delete(args) => args.run(),
+            Self::Update(args) => args.run(),
+            Self::Maintain(args) => args.run(),
             Self::Compact(args) => args.run(),
             Self::Merge(args) => args.run(),
             Self::Tune(args) => args.run(),
@@ -107,6 +116,7 @@ impl Command {
             Self::Export(args) => args.run(),
             Self::Info(args) => args.run(),
             Self::Verify(args) => args.run(),
+            Self::Backup(args) => args.run(),
             Self::Compare(args) => args.run(),
             #[cfg(feature = "pictures")]
             Self::Signatures(args) => args.run(),

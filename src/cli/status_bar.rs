@@ -1,14 +1,13 @@
 //! Shows progress on a terminal, and turns Ctrl-C into a cancellation.
 
 use std::ops::ControlFlow;
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::terminal;
-use crate::{Error, Progress, Result, Writer};
+use crate::{Error, Progress, Result};
 
 /// About eight frames per second: enough to look smooth, at a negligible cost.
 const SPINNER_INTERVAL: Duration = Duration::from_millis(120);
@@ -101,13 +100,6 @@ impl StatusBar {
     pub fn finish(self, note: &str) {
         drop(self);
         terminal::note(note);
-    }
-
-    /// Commits, and prints what was `done` and what the index at `path` now contains.
-    pub fn commit(self, mut writer: Writer, path: &Path, done: &str) -> Result<()> {
-        let index = writer.commit()?;
-        self.finish(&format!("{done}: {}", terminal::summary(path, &index)));
-        Ok(())
     }
 }
 

@@ -4,8 +4,8 @@ use super::args::{self, DEFAULT_K, DEFAULT_RECALL, Wait};
 use super::data::Queries;
 use super::status_bar::StatusBar;
 use super::terminal;
-use crate::Result;
 use crate::limits::TUNING_QUERIES;
+use crate::{Result, Writer};
 
 /// Calibrate an index on a sample of your queries
 #[derive(clap::Args)]
@@ -32,7 +32,7 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let status = StatusBar::cancellable();
-        let mut writer = self.wait.writer(&self.index, &status)?;
+        let mut writer = Writer::open_with(&self.index, &self.wait.options(&status))?;
         let is_done = match self.reset {
             true => writer.reset_tuning().map(|()| true)?,
             false => self.queries.with(&args::inspect(&self.index)?, |all| writer.try_tune(all))?,

@@ -18,7 +18,11 @@ const KEEP: u32 = 2;
 pub(crate) const INPUT_DEFAULTS: Extension = Extension { name: "input", flags: KEEP };
 /// The curves of each segment's stopping rules. Without them, a search takes a fixed effort.
 pub(super) const STOPPING: Extension = Extension { name: "stopping", flags: 0 };
-const KNOWN: [Extension; 2] = [INPUT_DEFAULTS, STOPPING];
+/// Each segment's files of updated attributes. Without them, a reader would serve the old values.
+pub(super) const UPDATES: Extension = Extension { name: "updates", flags: REQUIRED };
+/// Marks a backup, and holds the path of the index that was copied. Any other commit drops it.
+pub(crate) const BACKUP: Extension = Extension { name: "backup", flags: 0 };
+const KNOWN: [Extension; 4] = [INPUT_DEFAULTS, STOPPING, UPDATES, BACKUP];
 
 /// A kind of entry that this release knows.
 #[derive(Clone, Copy)]
@@ -40,7 +44,7 @@ impl Extensions {
         self.0.insert(extension.name.to_owned(), (extension.flags, content));
     }
 
-    pub(super) fn take(&mut self, extension: Extension) -> Option<Vec<u8>> {
+    pub fn take(&mut self, extension: Extension) -> Option<Vec<u8>> {
         self.0.remove(extension.name).map(|(_, content)| content)
     }
 

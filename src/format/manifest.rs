@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::calibration::Calibration;
-use super::extensions::{Extensions, STOPPING};
+use super::extensions::{Extensions, STOPPING, UPDATES};
 use super::fault::{Fault, ensure};
 use super::fields::{FieldReader, FieldWriter, PREAMBLE_BYTES, check_preamble, split_checksum};
 use crate::limits::{ATTRIBUTES, DIMENSIONS, SEGMENT_ROWS};
@@ -77,9 +77,26 @@ pub(crate) struct SegmentMeta {
     pub deleted: usize,
     /// The file that marks the deleted rows, if there are any.
     pub deletions: Option<FileRef>,
+    /// The files of updated attributes, oldest first.
+    pub updates: Vec<FileRef>,
     /// Added to the segment's numeric ids.
     pub id_shift: u64,
     pub calibration: Calibration,
+}
+
+impl SegmentMeta {
+    /// The same segment in another folder. `copy` gives each file's new name.
+    pub fn with_files<E>(
+        &self,
+        mut copy: impl FnMut(FileRef) -> Result<FileRef, E>,
+    ) -> Result<Self, E> {
+        Ok(Self {
+            file: copy(self.file)?,
+            deletions: self.deletions.map(&mut copy).transpose()?,
+            updates: self.updates.iter().copied().map(copy).collect::<Result<_, E>>()?,
+            ..self.clone()
+        })
+    }
 }
 
 impl Manifest {
@@ -93,6 +110,16 @@ impl Manifest {
                 .iter()
                 .for_each(|segment| segment.calibration.encode_stopping(&mut curves));
             extensions.set(STOPPING, curves.bytes);
+        }
+        if self.segments.iter().any(|segment| !segment.updates.is_empty()) {
+            let mut files = FieldWriter { bytes: Vec::new() };
+            for segment in &self.segments {
+                files.u32(segment.updates.len() as u32);
+                for file in &segment.updates {
+                    files.u64(file.number).u32(file.header_crc);
+                }
+            }
+            extensions.set(UPDATES, files.bytes);
         }
         let flags = u32::from(self.text_ids) * TEXT_IDS
             + u32::from(self.custom_space) * CUSTOM_SPACE
@@ -183,6 +210,13 @@ impl Manifest {
             }
             reader.finish()?;
         }
+        if let Some(files) = manifest.extensions.take(UPDATES) {
+            let mut reader = FieldReader::new(&files, "manifest");
+            for segment in &mut manifest.segments {
+                segment.updates = reader.list(parse_file_ref)?;
+            }
+            reader.finish()?;
+        }
         let names: HashSet<_> =
             manifest.attributes.iter().map(|attribute| &attribute.name).collect();
         ensure!(
@@ -194,7 +228,7 @@ impl Manifest {
             manifest.generation.max(manifest.next_file) < COUNTER_LIMIT,
             "the manifest's counters are out of range"
         );
-        let mut numbers: Vec<_> = manifest.files().collect();
+        let mut numbers: Vec<_> = manifest.files().map(|file| file.number).collect();
         numbers.sort_unstable();
         ensure!(
             numbers.is_sorted_by(|a, b| a < b) && numbers.last() < Some(&manifest.next_file),
@@ -203,11 +237,12 @@ impl Manifest {
         Ok(manifest)
     }
 
-    /// The numbers of the files that this commit needs.
-    pub fn files(&self) -> impl Iterator<Item = u64> {
-        let files =
-            self.segments.iter().flat_map(|segment| [Some(segment.file), segment.deletions]);
-        files.flatten().chain(self.tuning).map(|file| file.number)
+    /// The files that this commit needs.
+    pub fn files(&self) -> impl Iterator<Item = FileRef> {
+        let files = self.segments.iter().flat_map(|segment| {
+            [segment.file].into_iter().chain(segment.deletions).chain(segment.updates.clone())
+        });
+        files.chain(self.tuning)
     }
 }
 
@@ -236,5 +271,5 @@ fn parse_segment(reader: &mut FieldReader, has_coverage: bool) -> Result<Segment
     let id_shift = reader.u64()?;
     let calibration = Calibration::parse(reader, has_coverage)?;
     let deletions = (deleted > 0).then_some(deletions);
-    Ok(SegmentMeta { file, rows, deleted, deletions, id_shift, calibration })
+    Ok(SegmentMeta { file, rows, deleted, deletions, updates: Vec::new(), id_shift, calibration })
 }

@@ -30,14 +30,13 @@ impl Index {
         address: Address,
         attributes: &[impl Borrow<Attribute>],
     ) -> Vec<Value> {
-        let columns = &self.0.segments[address.place].reader.attributes;
-        attributes.iter().map(|attribute| columns.value(attribute.borrow(), address.row)).collect()
+        self.0.segments[address.place].attributes().values(attributes, address.row)
     }
 
     /// Whether any time of this attribute is finer than a microsecond.
     #[cfg(all(feature = "cli", feature = "parquet"))]
     pub(crate) fn has_nanos(&self, name: &str) -> bool {
-        self.0.segments.iter().any(|segment| segment.reader.attributes.has_nanos(name))
+        self.0.segments.iter().any(|segment| segment.attributes().has_nanos(name))
     }
 
     /// Like [`Index::ids`], but only for the objects that match the condition. It first verifies

@@ -147,7 +147,7 @@ impl Batch<'_> {
         let mut sorted = vec![Vec::new(); classes.queries.len()];
         let Selection::Mask(mask) = any else { unreachable!("a condition always has a bitmap") };
         let attributes = classes.distinct.iter();
-        let columns = &segment.reader.attributes;
+        let columns = segment.attributes();
         let classifiers = Vec::from_iter(
             attributes.map(|own| columns.classifier(&own.attribute.name, &own.values)),
         );

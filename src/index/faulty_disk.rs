@@ -5,11 +5,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use crate::progress::Monitor;
 use crate::random::Random;
 use crate::store::FolderHandle;
 use crate::store::fs::{Disk, FileSystem, Output, Transfer};
 use crate::testkit::files;
-use crate::{BuildOptions, OpenOptions, Result, Writer};
+use crate::{Backup, BuildOptions, Index, Maintenance, OpenOptions, Result, Writer};
 
 /// How the disk fails.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -90,11 +91,38 @@ impl Faulty {
     ///
     /// The errors of [`Writer::create`] or [`Writer::open`].
     pub fn writer(&self, options: Option<&BuildOptions>) -> Result<Writer> {
-        let disk = Arc::new(self.clone());
         match options {
-            Some(options) => Writer::create_on(&self.folder, options, disk),
-            None => Writer::open_on(&self.folder, &OpenOptions::new(), disk),
+            Some(options) => Writer::create_on(&self.folder, options, Arc::new(self.clone())),
+            None => self.open(Maintenance::Inline),
         }
+    }
+
+    /// Opens a writer of an existing index on this disk.
+    ///
+    /// # Errors
+    ///
+    /// The errors of [`Writer::open`].
+    pub fn open(&self, maintenance: Maintenance) -> Result<Writer> {
+        let options = OpenOptions::new().maintenance(maintenance);
+        Writer::open_on(&self.folder, &options, Arc::new(self.clone()))
+    }
+
+    /// Runs the merges that are due in the index on this disk.
+    ///
+    /// # Errors
+    ///
+    /// The errors of [`Index::maintain`].
+    pub fn maintain(&self) -> Result<u64> {
+        Index::maintain_on(&self.folder, &OpenOptions::new(), Arc::new(self.clone()))
+    }
+
+    /// Backs up `index` onto this disk.
+    ///
+    /// # Errors
+    ///
+    /// The errors of [`Index::backup`].
+    pub fn backup(&self, index: &Index) -> Result<Backup> {
+        index.backup_on(&self.folder, Arc::new(self.clone()), Monitor::none())
     }
 
     /// Whether the operation that fails has been reached.
@@ -134,7 +162,9 @@ impl Faulty {
             let torn = [&written[..written.len() / 2], &vec![0; written.len() - written.len() / 2]]
                 .concat();
             let bytes = if written == synced || variant < 2 { synced } else { &torn };
-            std::fs::write(image.join(name.file_name().unwrap()), bytes).unwrap();
+            let path = image.join(name.strip_prefix(&self.folder).unwrap());
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, bytes).unwrap();
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The public API of the engine: an [`Index`] searches, and a [`Writer`] makes changes.
 
 mod attributes;
+mod backup;
 mod batch;
 mod catalog;
 mod config;
@@ -15,6 +16,8 @@ mod input_defaults;
 #[cfg(feature = "testing")]
 pub(crate) mod insides;
 mod join;
+mod live;
+mod maintenance;
 mod memory;
 mod neighbors;
 mod options;
@@ -22,6 +25,7 @@ mod search;
 mod snapshot;
 mod writer;
 
+pub use self::backup::Backup;
 pub use self::catalog::{MethodInfo, SpaceInfo, methods, spaces};
 #[cfg(feature = "cli")]
 pub(crate) use self::config::IndexConfig;
@@ -29,6 +33,8 @@ pub use self::explanation::Explanation;
 pub use self::filter::Filter;
 pub use self::info::{Info, SegmentInfo};
 pub use self::join::Join;
+pub use self::live::LiveIndex;
+pub use self::maintenance::Maintenance;
 pub use self::memory::parse_memory;
 pub use self::neighbors::{Neighbor, Neighbors};
 pub use self::options::{BuildOptions, OpenOptions, SearchOptions};

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::filter::Filter;
+use super::maintenance::Maintenance;
 use crate::plan::effort::Aim;
 use crate::progress::Monitor;
 use crate::settings::Settings;
-use crate::{Progress, Space};
+use crate::{Progress, Space, ValueType};
 
 pub(crate) const DEFAULT_RECALL: f32 = 0.95;
 /// Nearest-neighbour benchmarks usually report on 10 neighbours.
@@ -32,6 +33,8 @@ pub struct BuildOptions {
     pub(super) seed: u64,
     pub(super) memory: Option<u64>,
     pub(super) force: bool,
+    pub(super) attributes: Vec<(String, ValueType)>,
+    pub(super) maintenance: Maintenance,
     pub(super) timeout: Duration,
     pub(super) monitor: Monitor,
 }
@@ -47,6 +50,8 @@ impl BuildOptions {
             seed: 0,
             memory: None,
             force: false,
+            attributes: Vec::new(),
+            maintenance: Maintenance::Inline,
             timeout: Duration::ZERO,
             monitor: Monitor::default(),
         }
@@ -95,6 +100,21 @@ impl BuildOptions {
         Self { force, ..self }
     }
 
+    /// Declares an attribute of the new index, as [`declare_attribute`] does. Conditions can then
+    /// name the attribute even while the index is empty.
+    ///
+    /// [`declare_attribute`]: crate::Writer::declare_attribute
+    pub fn attribute(mut self, name: &str, value_type: ValueType) -> Self {
+        self.attributes.push((name.to_owned(), value_type));
+        self
+    }
+
+    /// Chooses who merges segments. The index does not store this. The first rows of an index are
+    /// built with its method in every mode.
+    pub fn maintenance(self, maintenance: Maintenance) -> Self {
+        Self { maintenance, ..self }
+    }
+
     /// Sets how long to wait for another writer of the folder; see [`OpenOptions::timeout`].
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
@@ -126,6 +146,8 @@ impl fmt::Debug for BuildOptions {
 pub struct OpenOptions {
     pub(super) custom_space: Option<Arc<dyn Space>>,
     pub(super) preload: bool,
+    pub(super) memory: Option<u64>,
+    pub(super) maintenance: Maintenance,
     pub(super) timeout: Duration,
     pub(super) monitor: Monitor,
     /// Allows an index of a custom space to be opened without that space. It cannot be searched.
@@ -155,6 +177,17 @@ impl OpenOptions {
         Self { timeout, ..self }
     }
 
+    /// Sets a writer's [memory budget](BuildOptions::memory), instead of the one that the index
+    /// stores.
+    pub fn memory(self, bytes: u64) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// Chooses who merges the segments that a writer's commits make.
+    pub fn maintenance(self, maintenance: Maintenance) -> Self {
+        Self { maintenance, ..self }
+    }
+
     /// Sets a writer's [callback](BuildOptions::progress). It can also cancel a wait for the lock.
     pub fn progress(
         self,
@@ -170,6 +203,8 @@ impl fmt::Debug for OpenOptions {
         f.debug_struct("OpenOptions")
             .field("space", &space)
             .field("preload", &self.preload)
+            .field("memory", &self.memory)
+            .field("maintenance", &self.maintenance)
             .field("timeout", &self.timeout)
             .finish()
     }

@@ -11,7 +11,7 @@ use super::config::IndexConfig;
 use super::options::OpenOptions;
 use crate::format::manifest::Manifest;
 use crate::row::Row;
-use crate::segment::{Segment, SegmentReader, TuningQueries};
+use crate::segment::{Segment, TuningQueries};
 use crate::store::read_manifest;
 use crate::{Error, Id, Kind, Object, Result};
 
@@ -40,7 +40,7 @@ pub struct Index(pub(super) Arc<Snapshot>);
 
 pub(super) struct Snapshot {
     path: PathBuf,
-    options: OpenOptions,
+    pub options: OpenOptions,
     pub manifest: Manifest,
     pub config: IndexConfig,
     /// In insertion order.
@@ -106,7 +106,11 @@ impl Index {
     /// 1. The reader reads the manifest.
     /// 2. A writer commits, and removes the files that its commit does not need.
     /// 3. The reader misses a file. It rereads the manifest, and starts over if that changed.
-    fn load(path: &Path, options: &OpenOptions, known: Option<&Snapshot>) -> Result<Self> {
+    pub(super) fn load(
+        path: &Path,
+        options: &OpenOptions,
+        known: Option<&Snapshot>,
+    ) -> Result<Self> {
         let mut manifest = read_manifest(path)?;
         loop {
             let missing = match Self::assemble(path, options, &manifest, known) {
@@ -135,10 +139,7 @@ impl Index {
         let known = known.map_or(&[][..], |known| &known.segments);
         let open = |entry| Segment::open(path, entry, &config.space, manifest.dimensions, known);
         let segments = manifest.segments.iter().map(open).collect::<Result<Vec<_>>>()?;
-        for segment in &segments {
-            let SegmentReader { attributes, file, .. } = &*segment.reader;
-            attributes.check_against(&manifest.attributes).map_err(|it| it.at(file.path()))?;
-        }
+        segments.iter().try_for_each(|segment| segment.check_against(&manifest.attributes))?;
         if options.preload {
             segments.iter().for_each(|segment| segment.reader.file.preload());
         }

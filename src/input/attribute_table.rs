@@ -81,11 +81,11 @@ impl AttributeTable {
         }
     }
 
-    fn refusal(&self, problem: String) -> Error {
+    pub fn refusal(&self, problem: String) -> Error {
         Error::Input { place: self.part.name.clone(), problem }
     }
 
-    fn next_row(&mut self) -> Result<Option<(Option<Id>, Named)>> {
+    pub fn next_row(&mut self) -> Result<Option<(Option<Id>, Named)>> {
         if self.has_ended {
             return Ok(None);
         }
@@ -220,6 +220,6 @@ impl AttributeTable {
     }
 }
 
-fn twice(id: &Id) -> String {
+pub(super) fn twice(id: &Id) -> String {
     format!("id {:?} has two rows; keep one", id.to_string())
 }

@@ -29,6 +29,8 @@
 
 mod attribute_table;
 mod binary;
+#[cfg(feature = "cli")]
+mod changes;
 #[cfg(feature = "parquet")]
 mod columnar;
 mod compression;
@@ -74,6 +76,7 @@ pub use text::parse_line;
 #[cfg(feature = "cli")]
 pub(crate) use {
     binary::npy::NPY_MAGIC,
+    changes::{ChangeTable, parse_assigned},
     detect::conversion_advice,
     format::extension,
     id::whole_number,

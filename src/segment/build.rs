@@ -14,7 +14,7 @@ use crate::build::BuildContext;
 use crate::format::manifest::{FileRef, SegmentMeta};
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab};
-use crate::method::{Arranged, Assigned, Definition, METHODS};
+use crate::method::{Arranged, Assigned, Definition, METHODS, NO_INDEX};
 use crate::plan::COSTS;
 use crate::plan::auto::{self, Choice, Shortfall};
 use crate::progress::Monitor;
@@ -61,7 +61,17 @@ pub(crate) struct NewRows {
     pub values: Records,
 }
 
+/// Whether a new segment gets a search structure.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Layout {
+    /// The segment is built with the index's method.
+    Indexed,
+    /// The rows are only stored, which is quick. Searches scan them until a merge indexes them.
+    Appended,
+}
+
 pub(crate) struct Builder<'a> {
+    pub layout: Layout,
     pub space: &'a NamedSpace,
     /// `None` for `auto`.
     pub method: Option<&'static Definition>,
@@ -89,7 +99,7 @@ impl Builder<'_> {
         let Self { space, tuning, seed, workspace, monitor, .. } = *self;
         let calibration = Calibrating { space, tuning, seed, workspace, monitor }.run(&reader)?;
         let meta = SegmentMeta { file, rows: shape.rows, calibration, ..SegmentMeta::default() };
-        Segment::with_reader(folder.path(), meta, Arc::new(reader))
+        Segment::with_reader(folder.path(), meta, Arc::new(reader), &[])
     }
 
     /// Trains the model by which other processes can assign these objects, with [`assign_shared`].
@@ -109,6 +119,9 @@ impl Builder<'_> {
     }
 
     fn choose(&self, context: &BuildContext) -> Result<Choice> {
+        if self.layout == Layout::Appended {
+            return Choice::new(context, NO_INDEX, "new rows are scanned until they are merged");
+        }
         auto::choose(context, self.space.name, self.method, self.shortfall, self.workspace)
     }
 
@@ -129,14 +142,12 @@ impl Builder<'_> {
             drop(objects);
             let own;
             Arranged { objects: arranged, order, sections: own } = lay_out()?;
-            // The sections that speed up scans are streamed for vectors. For other objects they are
-            // made on the heap, and so are left out of a large segment.
-            let is_dense = arranged.all().shape().dimensions > 0;
-            (own, arranged.all(), is_dense || arranged.heap_bytes() <= workspace.piece_bytes())
+            (own, arranged.all(), affords_scan_sections(&arranged, workspace))
         } else {
             let built = method.build_in_memory(&context, codec)?;
             order = Slab::from_vec(built.order);
-            (built.sections, objects.in_order(RowOrder::new(&order)), true)
+            let scannable = self.shortfall.is_none() || affords_scan_sections(&objects, workspace);
+            (built.sections, objects.in_order(RowOrder::new(&order)), scannable)
         };
 
         let mut sections = SectionWriter::default();
@@ -144,6 +155,9 @@ impl Builder<'_> {
         sections.set("staged", buffered_bytes);
         sections.set("method", method.name);
         sections.set("reason", reason);
+        if self.layout == Layout::Appended {
+            sections.set("appended", 1);
+        }
         sections.nest("ids", ids.pack(monitor)?);
         let inverse = if method.streams() {
             invert(workspace, Ordinal::unordered_rows(&order), monitor, "ordering rows")?
@@ -164,6 +178,12 @@ impl Builder<'_> {
         }
         folder.write(&sections, monitor)
     }
+}
+
+/// Whether a build beyond memory makes the sections that speed up scans. They are streamed for
+/// vectors. For other objects they are made on the heap, and so are left out of a large segment.
+fn affords_scan_sections(objects: &Objects, workspace: &Workspace) -> bool {
+    objects.all().shape().dimensions > 0 || objects.heap_bytes() <= workspace.piece_bytes()
 }
 
 /// Assigns `objects` by a model from [`Builder::train_shared`], `batch_rows` objects at a time.

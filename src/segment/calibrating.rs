@@ -42,7 +42,7 @@ impl Calibrating<'_> {
             let queries = Queries {
                 held_out: affordable(rows, workspace.bulk_bytes()),
                 tuning: tuning.map_or(Ok(Vec::new()), |tuning| tuning.objects(space))?,
-                tuned_on: tuning.map(|tuning| tuning.name.header_crc),
+                tuned_on: tuning.map(|tuning| tuning.file.name().header_crc),
             };
             let segment = SegmentView { monitor, ..reader.view() };
             let (method, pager) = (&*reader.method, Pager::new(&reader.file, true));

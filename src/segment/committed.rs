@@ -1,19 +1,20 @@
-//! One segment of a commit: an immutable file, and the set of its rows that are deleted.
+//! One segment of a commit: an immutable file, its deleted rows and its updated attributes.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::mask::{Mask, RecentMasks};
 use super::reader::{NamedSpace, SegmentReader};
-use crate::attribute::{CompiledCondition, RowIds};
-use crate::format::manifest::SegmentMeta;
+use crate::attribute::{CompiledCondition, Patch, Patched, RowIds};
+use crate::format::manifest::{FileRef, SegmentMeta};
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab};
 use crate::plan::effort::Planner;
 use crate::row::{Ordinal, Row};
 use crate::space::Shape;
 use crate::store::{SectionWriter, SegmentFile};
-use crate::{Id, Object, Result, bitset};
+use crate::{Attribute, Id, Object, Result, bitset};
 
 pub(crate) struct Segment {
     pub reader: Arc<SegmentReader>,
@@ -22,6 +23,9 @@ pub(crate) struct Segment {
     pub deleted: Slab<u64>,
     /// The file that stores `deleted`.
     pub deletions: Option<SegmentFile>,
+    /// The update files, oldest first, each with its range of `patches`.
+    updates: Vec<(SegmentFile, Range<usize>)>,
+    patches: Vec<Patch>,
     recent: RecentMasks,
 }
 
@@ -29,6 +33,12 @@ fn read_deleted(file: &SegmentFile, rows: usize) -> Result<Slab<u64>> {
     let sections = file.reader();
     let bits = sections.array("deleted", rows.div_ceil(64), 1);
     bits.and_then(|bits| sections.finish().map(|()| bits)).map_err(|fault| fault.at(file.path()))
+}
+
+fn read_patches(file: &SegmentFile) -> Result<Vec<Patch>> {
+    let sections = file.reader();
+    let patches = Patch::open_all(&sections.scope("attributes"));
+    patches.and_then(|all| sections.finish().map(|()| all)).map_err(|fault| fault.at(file.path()))
 }
 
 impl RowIds for Segment {
@@ -52,21 +62,29 @@ impl Segment {
     ) -> Result<Arc<Self>> {
         let same_file =
             |known: &&Arc<Self>| known.meta.file == meta.file && known.meta.rows == meta.rows;
-        let reader = match known.iter().find(same_file) {
-            Some(same) if same.meta == *meta => return Ok(same.clone()),
-            Some(same) => same.reader.clone(),
+        match known.iter().find(same_file) {
+            Some(same) if same.meta == *meta => Ok(same.clone()),
+            Some(same) => same.changed(folder, meta.clone()),
             None => {
                 let shape = Shape { rows: meta.rows, dimensions };
-                Arc::new(SegmentReader::open(folder, meta.file, space, shape)?)
+                let reader = SegmentReader::open(folder, meta.file, space, shape)?;
+                Self::with_reader(folder, meta.clone(), Arc::new(reader), &[])
             }
-        };
-        Self::with_reader(folder, meta.clone(), reader)
+        }
     }
 
-    pub fn with_reader(
+    /// The same segment with other deletions, updates or calibration. It opens only the new files,
+    /// because a merge may have removed the others from the folder.
+    pub fn changed(&self, folder: &Path, meta: SegmentMeta) -> Result<Arc<Self>> {
+        Self::with_reader(folder, meta, self.reader.clone(), &Vec::from_iter(self.files()))
+    }
+
+    /// Opens the other files of `meta`, unless they are among those that are `open` already.
+    pub(super) fn with_reader(
         folder: &Path,
         meta: SegmentMeta,
         reader: Arc<SegmentReader>,
+        open: &[&SegmentFile],
     ) -> Result<Arc<Self>> {
         let (calibration, method) = (&meta.calibration, &reader.method);
         if (!calibration.walk.is_empty() && !method.walks_on_codes())
@@ -75,10 +93,21 @@ impl Segment {
             let problem = "it lacks a structure that the manifest has recall curves for";
             return Err(Fault::Damaged(problem.to_owned()).at(reader.file.path()));
         }
-        let deletions = meta.deletions.map(|name| SegmentFile::open(folder, name)).transpose()?;
+        let open = |name: FileRef| match open.iter().find(|file| file.name() == name) {
+            Some(&file) => Ok(file.clone()),
+            None => SegmentFile::open(folder, name),
+        };
+        let deletions = meta.deletions.map(open).transpose()?;
         let deleted = deletions.as_ref().map(|file| read_deleted(file, meta.rows)).transpose()?;
         let deleted = deleted.unwrap_or_default();
-        Ok(Arc::new(Self { reader, meta, deleted, deletions, recent: RecentMasks::default() }))
+        let (mut updates, mut patches) = (Vec::new(), Vec::new());
+        for &name in &meta.updates {
+            let (file, first) = (open(name)?, patches.len());
+            patches.extend(read_patches(&file)?);
+            updates.push((file, first..patches.len()));
+        }
+        let recent = RecentMasks::default();
+        Ok(Arc::new(Self { reader, meta, deleted, deletions, updates, patches, recent }))
     }
 
     /// Makes the sections of a deletion file.
@@ -89,7 +118,27 @@ impl Segment {
     }
 
     pub fn files(&self) -> impl Iterator<Item = &SegmentFile> {
-        [&self.reader.file].into_iter().chain(&self.deletions)
+        let updates = self.updates.iter().map(|(file, _)| file);
+        [&self.reader.file].into_iter().chain(&self.deletions).chain(updates)
+    }
+
+    /// Each update file with its patches, oldest first.
+    pub fn update_files(&self) -> impl Iterator<Item = (&SegmentFile, &[Patch])> {
+        self.updates.iter().map(|(file, own)| (file, &self.patches[own.clone()]))
+    }
+
+    pub fn attributes(&self) -> Patched<'_> {
+        Patched { columns: &self.reader.columns, patches: &self.patches }
+    }
+
+    /// Fails if a column or a patch matches none of the index's attributes.
+    pub fn check_against(&self, attributes: &[Attribute]) -> Result<()> {
+        let SegmentReader { columns, file, .. } = &*self.reader;
+        columns.check_against(attributes).map_err(|fault| fault.at(file.path()))?;
+        self.update_files().try_for_each(|(file, patches)| {
+            let checked = patches.iter().try_for_each(|patch| patch.check_against(attributes));
+            checked.map_err(|fault| fault.at(file.path()))
+        })
     }
 
     pub fn live(&self) -> usize {
@@ -149,7 +198,8 @@ impl Segment {
 
     /// A bitmap of the live rows that match the condition.
     pub fn select(&self, condition: &CompiledCondition) -> Vec<u64> {
-        let mut bits = self.reader.select(condition, self);
+        let mut bits =
+            self.reader.paging_columns(|pager| self.attributes().select(condition, self, pager));
         bitset::remove_all(&mut bits, &self.deleted);
         bits
     }
@@ -169,9 +219,8 @@ impl Segment {
 
     /// Verifies the checksums of the sections that a condition can read: attributes and ids.
     pub fn check_attributes(&self) -> Result<()> {
-        self.reader
-            .file
-            .check_sections(|name| !name.starts_with("method.") && !name.starts_with("objects."))
+        let wanted = |name: &str| !name.starts_with("method.") && !name.starts_with("objects.");
+        self.files().try_for_each(|file| file.check_sections(wanted))
     }
 
     /// Verifies the checksums of the ids, objects, attributes and deletions.
@@ -179,8 +228,16 @@ impl Segment {
         self.files().try_for_each(|file| file.check_sections(|name| !name.starts_with("method.")))
     }
 
+    /// Checks every byte and every invariant of an update file.
+    pub fn verify_patches(&self, file: &SegmentFile, patches: &[Patch]) -> Result<()> {
+        file.verify()?;
+        let verified = patches.iter().try_for_each(|patch| patch.verify(self.meta.rows));
+        verified.map_err(|fault| fault.at(file.path()))
+    }
+
     pub fn verify(&self) -> Result<()> {
-        self.files().try_for_each(SegmentFile::verify)?;
+        [&self.reader.file].into_iter().chain(&self.deletions).try_for_each(SegmentFile::verify)?;
+        self.update_files().try_for_each(|(file, patches)| self.verify_patches(file, patches))?;
         self.reader.verify().map_err(|fault| fault.at(self.reader.file.path()))?;
         let count = (0..self.meta.rows as Row).filter(|&row| !self.is_live(row)).count();
         match &self.deletions {

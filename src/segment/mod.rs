@@ -13,8 +13,9 @@ mod mask;
 mod reader;
 mod search;
 mod tuning;
+mod updates;
 
-pub(crate) use build::{Builder, NewIds, NewRows, assign_shared};
+pub(crate) use build::{Builder, Layout, NewIds, NewRows, assign_shared};
 pub(crate) use calibrating::Calibrating;
 pub(crate) use committed::Segment;
 pub(crate) use history::History;
@@ -26,3 +27,4 @@ pub(crate) use mask::Mask;
 pub(crate) use reader::{NamedSpace, SegmentReader};
 pub(crate) use search::{Admitted, SegmentSearch, scan_together};
 pub(crate) use tuning::TuningQueries;
+pub(crate) use updates::Change;

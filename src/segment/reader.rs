@@ -7,7 +7,7 @@ use std::sync::{Arc, Once};
 use super::equal_rows::EqualRows;
 use super::ids::Ids;
 use crate::Result;
-use crate::attribute::{Columns, CompiledCondition, RowIds};
+use crate::attribute::Columns;
 use crate::format::manifest::FileRef;
 use crate::format::{Fault, Slab, ensure};
 use crate::method::{self, Definition, Method};
@@ -36,8 +36,11 @@ pub(crate) struct SegmentReader {
     /// `None` for an exact method, under a dot product, and in a segment of release 0.1.
     pub equal_rows: Option<EqualRows>,
     pub ids: Ids,
-    pub attributes: Columns,
+    /// The attributes as they were built, without any update.
+    pub columns: Columns,
     pub rows: usize,
+    /// Whether a commit has stored the rows without an index, which a merge will build.
+    pub is_appended: bool,
     /// The bytes of heap that the segment's objects and ids took in the write buffer.
     pub buffered_bytes: usize,
     space: Arc<dyn Distance>,
@@ -76,7 +79,8 @@ impl SegmentReader {
             method: (definition.open)(&sections.scope("method"), &*space.distance, shape)?,
             equal_rows: EqualRows::open(&sections.scope("method.equal"), rows)?,
             ids: Ids::open(&sections.scope("ids"), rows)?,
-            attributes: Columns::open(&sections.scope("attributes"), rows)?,
+            is_appended: sections.text("appended").is_some(),
+            columns: Columns::open(&sections.scope("attributes"), rows)?,
             buffered_bytes: sections.number("staged", 0..=MAX_BUFFERED_BYTES)?,
             ordinals,
             rows_by_ordinal,
@@ -125,11 +129,9 @@ impl SegmentReader {
         self.cold_detector.watch(|is_cold| search(Pager::new(&self.file, is_cold)))
     }
 
-    /// A bitmap of the rows that match the condition, including deleted rows.
-    pub fn select(&self, condition: &CompiledCondition, ids: &dyn RowIds) -> Vec<u64> {
-        let select =
-            |is_cold| self.attributes.select(condition, ids, Pager::new(&self.file, is_cold));
-        self.cold_attributes.watch(select)
+    /// Like [`SegmentReader::paging`], for reading the attributes.
+    pub fn paging_columns<T>(&self, read: impl FnOnce(Pager) -> T) -> T {
+        self.cold_attributes.watch(|is_cold| read(Pager::new(&self.file, is_cold)))
     }
 
     /// The result is always a valid row, even if the file is damaged.
@@ -164,7 +166,7 @@ impl SegmentReader {
     pub fn verify(&self) -> Result<(), Fault> {
         self.verify_order()?;
         self.ids.verify()?;
-        self.attributes.verify()?;
+        self.columns.verify()?;
         self.table.verify()?;
         let hash_of = |row| self.space.hash(&self.table.object(row));
         self.equal_rows.iter().try_for_each(|table| table.verify(hash_of))?;

@@ -19,7 +19,6 @@ const MOST_BYTES: usize = 16 << 20;
 const FEWEST_QUERIES: usize = 128;
 
 pub(crate) struct TuningQueries {
-    pub name: FileRef,
     pub file: SegmentFile,
     table: Box<dyn Table>,
     shape: Shape,
@@ -59,7 +58,7 @@ impl TuningQueries {
             sections.finish().map(|()| (table, shape))
         };
         let (table, shape) = parse(file.reader()).map_err(|fault| fault.at(file.path()))?;
-        Ok(Self { name, file, table, shape })
+        Ok(Self { file, table, shape })
     }
 
     /// Whether the queries have these dimensions. They may not if an empty index was tuned.

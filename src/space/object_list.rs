@@ -77,17 +77,6 @@ impl ObjectList {
         self.words.truncate(end as usize);
     }
 
-    /// Moves the first `count` objects behind the others, in place.
-    pub fn rotate_left(&mut self, count: usize) {
-        let moved_words = self.starts[count];
-        let other_words = self.words.len() as u64 - moved_words;
-        self.words.rotate_left(moved_words as usize);
-        let ends = &mut self.starts[1..];
-        ends[..count].iter_mut().for_each(|end| *end += other_words);
-        ends[count..].iter_mut().for_each(|end| *end -= moved_words);
-        ends.rotate_left(count);
-    }
-
     pub fn finish(self) -> Objects {
         Objects {
             kind: self.kind,

@@ -26,14 +26,16 @@ use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use super::fs::{FileSystem, Output, Transfer};
 use super::handle::FolderHandle;
 use super::lock::{Lock, Wait};
 use super::map::SegmentFile;
 use super::names::{
-    LOCK, MANIFEST, NEXT_MANIFEST, file_name, file_number, is_foreign, is_temporary, list_names,
+    LOCK, MANIFEST, NEXT_MANIFEST, STAGING, file_name, file_number, is_foreign, is_temporary,
+    list_names,
 };
 use super::section_writer::{SectionWriter, WRITE_BLOCK};
 use super::workspace::{TempFolder, Workspace};
@@ -43,6 +45,10 @@ use crate::progress::Monitor;
 
 /// At most this much of a manifest file is read. It is enough for a million segments.
 const MAX_MANIFEST_BYTES: u64 = 1 << 30;
+
+/// While a merge is under way, a writer waits at least this long for the lock. The merge takes the
+/// lock for a few syncs to install its result, which must not make a writer fail.
+const INSTALL_TIME: Duration = Duration::from_secs(2);
 
 fn occupied(path: &Path, problem: &str) -> Error {
     Error::Occupied { path: path.to_owned(), problem: problem.to_owned() }
@@ -71,27 +77,70 @@ pub(crate) fn read_manifest(folder: &Path) -> Result<Manifest> {
     }
 }
 
+/// What a [`Folder`] shares with its [siblings](Folder::sibling).
+struct Counters {
+    /// The bytes of the manifest that was last found or written, if it could be read.
+    last_manifest: Option<Vec<u8>>,
+    /// The generation of the newest commit.
+    generation: u64,
+    /// Greater than the number of every file in the folder and in any commit so far.
+    next_file: u64,
+}
+
 /// Exclusive write access to an index. Dropping it removes all files that were not committed.
 pub(crate) struct Folder {
     fs: Arc<dyn FileSystem>,
-    lock: Lock,
+    lock: Arc<Lock>,
     temp: Arc<TempFolder>,
-    /// The bytes of the manifest that this writer last found or wrote, if it could be read.
-    last_manifest: Option<Vec<u8>>,
+    counters: Arc<Mutex<Counters>>,
     /// Whether this is a new index that has no commit yet.
     is_new: bool,
+    is_sibling: bool,
     /// The folders that were created for a new index, outermost first.
     new_folders: Vec<PathBuf>,
-    /// Greater than the number of every file in the folder and in any commit so far.
-    next_file: u64,
     /// Files written since the last commit.
     uncommitted: Vec<u64>,
+}
+
+/// Locks the staging folder of the index at `index`. Only one merge at a time can have it. The
+/// folder disappears when the result is dropped, with anything that a killed merge has left there.
+pub(crate) fn stage(index: &Path, fs: Arc<dyn FileSystem>, wait: Wait) -> Result<Folder> {
+    let path = absolute(index)?.join(STAGING);
+    let mut folder = wait.retry(|| {
+        match fs.create_folder(&path) {
+            Err(error) if error.kind() != ErrorKind::AlreadyExists => {
+                return Err(Error::io("create", &path)(error));
+            }
+            _ => {}
+        }
+        Folder::lock(&path, fs.clone()).map_err(|error| match error {
+            // The last merge may have removed the folder just now.
+            Error::Io { source, .. } if source.kind() == ErrorKind::NotFound => {
+                Error::Locked { path: index.to_owned() }
+            }
+            Error::Locked { .. } => Error::Locked { path: index.to_owned() },
+            other => other,
+        })
+    })?;
+    folder.new_folders = vec![path];
+    folder.remove_all_but(&Manifest::default());
+    Ok(folder)
+}
+
+/// Fails unless the folder is missing, or holds only permidx's files and clutter.
+pub(crate) fn check_nothing_foreign(path: &Path) -> Result<()> {
+    let names = if path.is_dir() { list_names(path)? } else { Vec::new() };
+    let Some(name) = names.into_iter().find(|name| is_foreign(name)) else { return Ok(()) };
+    let problem =
+        format!("this folder holds other files, such as {name:?}; choose a new or empty one");
+    Err(occupied(path, &problem))
 }
 
 impl Folder {
     /// Locks an existing index, and returns its newest commit.
     pub fn open(path: &Path, fs: Arc<dyn FileSystem>, wait: Wait) -> Result<(Self, Manifest)> {
-        let mut folder = wait.retry(|| {
+        let least = if path.join(STAGING).exists() { INSTALL_TIME } else { Duration::ZERO };
+        let folder = Wait { timeout: wait.timeout.max(least), ..wait }.retry(|| {
             // Look for an index first, to avoid leaving a lock file in an unrelated folder. But if
             // there is a lock file, a first build may be running, which is worth waiting for.
             if wait.timeout.is_zero() || !path.join(LOCK).exists() {
@@ -101,18 +150,18 @@ impl Folder {
         })?;
         // Another writer may have committed before the lock was taken.
         let manifest = read_manifest(folder.path())?;
-        folder.next_file = folder.next_file.max(manifest.next_file);
+        folder.follow(&manifest);
         Ok((folder, manifest))
     }
 
-    /// Locks a folder for a new index. Also returns the generation of the index there, or 0.
+    /// Locks a folder for a new index. With `overwrite`, its first commit replaces any index there.
     pub fn create(
         path: &Path,
         fs: Arc<dyn FileSystem>,
         overwrite: bool,
         wait: Wait,
-    ) -> Result<(Self, u64)> {
-        let mut folder = wait.retry(|| {
+    ) -> Result<Self> {
+        let folder = wait.retry(|| {
             let new_folders = create_missing_folders(path, &*fs)?;
             let was_there = path.exists();
             match check_vacant(path).and_then(|()| Self::lock(path, fs.clone())) {
@@ -130,7 +179,7 @@ impl Folder {
         })?;
         if !folder.path().join(MANIFEST).exists() {
             folder.remove_leftovers(&Manifest::default());
-            return Ok((folder, 0));
+            return Ok(folder);
         }
         if !overwrite {
             return Err(occupied(
@@ -139,9 +188,44 @@ impl Folder {
             ));
         }
         // A damaged index can be overwritten too.
-        let old = read_manifest(folder.path()).unwrap_or_default();
-        folder.next_file = folder.next_file.max(old.next_file);
-        Ok((folder, old.generation))
+        folder.follow(&read_manifest(folder.path()).unwrap_or_default());
+        Ok(folder)
+    }
+
+    /// Makes the generations and file numbers continue after those of `manifest`.
+    pub fn follow(&self, manifest: &Manifest) {
+        self.counters().generation = manifest.generation;
+        self.skip_to(manifest.next_file);
+    }
+
+    /// Gives the next file this number, unless that number or a higher one has been used.
+    pub fn skip_to(&self, number: u64) {
+        let mut counters = self.counters();
+        counters.next_file = counters.next_file.max(number);
+    }
+
+    /// Another access under the same lock, for a thread that installs merges. It leaves this one's
+    /// files alone. The caller must not let both commit or roll back at once, and must not let this
+    /// one commit while the sibling has uncommitted files.
+    pub fn sibling(&self) -> Self {
+        Self {
+            fs: self.fs.clone(),
+            lock: self.lock.clone(),
+            temp: self.temp.clone(),
+            counters: self.counters.clone(),
+            is_new: false,
+            is_sibling: true,
+            new_folders: Vec::new(),
+            uncommitted: Vec::new(),
+        }
+    }
+
+    pub fn file_system(&self) -> Arc<dyn FileSystem> {
+        self.fs.clone()
+    }
+
+    fn counters(&self) -> MutexGuard<'_, Counters> {
+        self.counters.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn lock(path: &Path, fs: Arc<dyn FileSystem>) -> Result<Self> {
@@ -149,14 +233,16 @@ impl Folder {
         let lock = Lock::acquire(&path)?;
         let used = list_names(&path)?.iter().filter_map(|name| file_number(name)).max();
         let folder = lock.folder.try_clone().map_err(Error::io("open", &path))?;
+        let last_manifest = manifest_bytes(&path).ok();
+        let counters = Counters { last_manifest, generation: 0, next_file: used.unwrap_or(0) + 1 };
         Ok(Self {
             temp: Arc::new(TempFolder { fs: fs.clone(), folder, next_file: 0.into() }),
             fs,
-            lock,
-            last_manifest: manifest_bytes(&path).ok(),
+            lock: Arc::new(lock),
+            counters: Arc::new(Mutex::new(counters)),
             is_new: false,
+            is_sibling: false,
             new_folders: Vec::new(),
-            next_file: used.unwrap_or(0) + 1,
             uncommitted: Vec::new(),
         })
     }
@@ -183,8 +269,10 @@ impl Folder {
     /// manifest, because copying another index over this one leaves the folder and lock intact.
     pub fn check(&self) -> Result<()> {
         self.lock.check()?;
+        // A sibling holds the mutex while it replaces the manifest.
+        let counters = self.counters();
         let found = manifest_bytes(self.path());
-        if found.as_ref().ok() == self.last_manifest.as_ref() {
+        if found.as_ref().ok() == counters.last_manifest.as_ref() {
             return Ok(());
         }
         Err(match found {
@@ -201,8 +289,11 @@ impl Folder {
     /// Reserves a file number. A rollback removes that file, even if it was never finished.
     fn allocate_file(&mut self) -> Result<u64> {
         self.lock.check()?;
-        let number = self.next_file;
-        self.next_file += 1;
+        let number = {
+            let mut counters = self.counters();
+            counters.next_file += 1;
+            counters.next_file - 1
+        };
         self.uncommitted.push(number);
         Ok(number)
     }
@@ -236,7 +327,7 @@ impl Folder {
     ) -> Result<FileRef> {
         let number = self.allocate_file()?;
         let name = file_name(number);
-        let adopted = FileRef { number, header_crc: source.header_crc() };
+        let adopted = FileRef { number, ..source.name() };
         // The source's path may name another file by now, so the result is checked by opening it.
         if self.fs.transfer(how, source.path(), self.handle(), &name).is_ok()
             && SegmentFile::open(self.path(), adopted).is_ok()
@@ -267,21 +358,34 @@ impl Folder {
     ///
     /// After [`Error::NotDurable`] the commit is visible. After any other error it is not.
     pub fn commit(&mut self, manifest: &mut Manifest) -> Result<()> {
-        manifest.generation += 1;
-        manifest.next_file = self.next_file;
+        let counters = self.counters();
+        (manifest.generation, manifest.next_file) = (counters.generation + 1, counters.next_file);
+        drop(counters);
         let encoded = manifest.encode();
         self.check()?;
         self.write_next_manifest(&encoded)?;
         self.sync_names()?;
         // Check again, because syncing may have taken a long time.
         self.check()?;
+        let mut counters = self.counters();
         self.publish(&encoded)?;
-        self.last_manifest = Some(encoded);
+        counters.generation += 1;
+        let previous = counters.last_manifest.replace(encoded);
+        drop(counters);
         // Readers may now be using the new files, so a rollback must not remove them.
         self.uncommitted.clear();
         self.is_new = false;
         self.sync(self.handle()).map_err(|error| Error::NotDurable(Box::new(error)))?;
-        self.remove_all_but(manifest);
+        if self.is_sibling {
+            // Any other file may be part of the writer's next commit.
+            let previous = Manifest::parse(&previous.unwrap_or_default()).unwrap_or_default();
+            self.remove_unlisted(
+                previous.files().map(|it| file_name(it.number)).collect(),
+                manifest,
+            );
+        } else {
+            self.remove_all_but(manifest);
+        }
         Ok(())
     }
 
@@ -320,31 +424,31 @@ impl Folder {
         self.fs.sync_folder(folder).map_err(Error::io("sync", folder.path()))
     }
 
-    /// Removes the files that earlier writers left behind.
+    /// Removes the files that earlier writers and merges left behind.
     pub fn remove_leftovers(&self, manifest: &Manifest) {
+        let names = list_names(self.path()).unwrap_or_default();
+        if names.iter().any(|name| name == STAGING) {
+            // This fails, as it should, if the merge is still running.
+            let wait = Wait { timeout: Duration::ZERO, monitor: Monitor::none() };
+            drop(stage(self.path(), self.fs.clone(), wait));
+        }
         // A writer that crashed just after its rename left a commit that is not durable yet. The
         // previous commit's files must stay until the folder has been synced.
-        if self.leftovers(manifest).is_empty() || self.sync(self.handle()).is_ok() {
-            self.remove_all_but(manifest);
+        let names = unlisted(names, manifest);
+        if !names.is_empty() && self.sync(self.handle()).is_ok() {
+            self.remove_unlisted(names, manifest);
         }
     }
 
-    /// The names of permidx's files in the folder that `manifest` does not list.
-    fn leftovers(&self, manifest: &Manifest) -> Vec<String> {
-        let needed: HashSet<u64> = manifest.files().collect();
-        let mut names = list_names(self.path()).unwrap_or_default();
-        names.retain(|name| {
-            is_temporary(name) || file_number(name).is_some_and(|n| !needed.contains(&n))
-        });
-        names
+    fn remove_all_but(&self, manifest: &Manifest) {
+        self.remove_unlisted(list_names(self.path()).unwrap_or_default(), manifest);
     }
 
     /// If a file cannot be removed now (on Windows, while it is mapped), a later commit removes it.
-    fn remove_all_but(&self, manifest: &Manifest) {
-        // List first and check second, so that the list has no file of a writer that took over.
-        let leftovers = self.leftovers(manifest);
+    fn remove_unlisted(&self, names: Vec<String>, manifest: &Manifest) {
+        // The check comes after the listing, so that the list has no file of a writer that took over.
         if self.check().is_ok() {
-            leftovers.iter().for_each(|name| self.remove_file(name));
+            unlisted(names, manifest).iter().for_each(|name| self.remove_file(name));
         }
     }
 
@@ -365,6 +469,10 @@ impl Folder {
 
 impl Drop for Folder {
     fn drop(&mut self) {
+        // An idle sibling must not remove a manifest that the writer is about to publish.
+        if self.is_sibling && self.uncommitted.is_empty() {
+            return;
+        }
         self.roll_back();
         // A first build that failed leaves nothing behind, not even its folder.
         if matches!(self.path().join(MANIFEST).try_exists(), Ok(false)) && self.check().is_ok() {
@@ -374,6 +482,15 @@ impl Drop for Folder {
             }
         }
     }
+}
+
+/// Keeps the names of permidx's files that `manifest` does not list.
+fn unlisted(mut names: Vec<String>, manifest: &Manifest) -> Vec<String> {
+    let needed: HashSet<u64> = manifest.files().map(|file| file.number).collect();
+    names.retain(|name| {
+        is_temporary(name) || file_number(name).is_some_and(|n| !needed.contains(&n))
+    });
+    names
 }
 
 /// Paths are made absolute, because the process may change its working directory later.
@@ -386,15 +503,7 @@ fn check_vacant(path: &Path) -> Result<()> {
     if !path.is_dir() {
         return Err(occupied(path, "this is a file, but an index is a folder"));
     }
-    if path.join(MANIFEST).exists() {
-        return Ok(());
-    }
-    let Some(name) = list_names(path)?.into_iter().find(|name| is_foreign(name)) else {
-        return Ok(());
-    };
-    let problem =
-        format!("this folder holds other files, such as {name:?}; choose a new or empty one");
-    Err(occupied(path, &problem))
+    if path.join(MANIFEST).exists() { Ok(()) } else { check_nothing_foreign(path) }
 }
 
 /// Creates `path` and its parents. Returns the folders that were missing, outermost first.

@@ -40,13 +40,14 @@ impl AsRef<[u8]> for SharedMap {
     }
 }
 
-/// A segment, deletion or tuning file with a valid header: every section lies within the mapping.
+/// A numbered file with a valid header: every section lies within the mapping.
+#[derive(Clone)]
 pub(crate) struct SegmentFile {
     path: PathBuf,
     map: Arc<Mmap>,
     header: Header,
     header_len: usize,
-    header_crc: u32,
+    name: FileRef,
 }
 
 impl SegmentFile {
@@ -69,7 +70,7 @@ impl SegmentFile {
         for section in header.sections.iter().filter(|s| s.access == Access::Sequential) {
             advise(&map, Advice::Normal, byte_range(section));
         }
-        Ok(Self { path, map, header, header_len, header_crc })
+        Ok(Self { path, map, header, header_len, name })
     }
 
     pub fn path(&self) -> &Path {
@@ -84,8 +85,8 @@ impl SegmentFile {
         &self.header
     }
 
-    pub fn header_crc(&self) -> u32 {
-        self.header_crc
+    pub fn name(&self) -> FileRef {
+        self.name
     }
 
     /// The file's properties and sections, read in place.

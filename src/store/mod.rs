@@ -26,7 +26,7 @@ mod workspace;
 
 pub(crate) use buckets::{Buckets, Oversized};
 pub(crate) use buffer::Buffer;
-pub(crate) use folder::{Folder, read_manifest};
+pub(crate) use folder::{Folder, check_nothing_foreign, read_manifest, stage};
 #[cfg(feature = "testing")]
 pub(crate) use handle::FolderHandle;
 pub(crate) use image::Image;

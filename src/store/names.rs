@@ -12,6 +12,10 @@ pub(super) const NEXT_MANIFEST: &str = "manifest-next.pidx";
 /// An empty file, which the writer holds a lock on.
 pub(super) const LOCK: &str = "lock.pidx";
 
+/// The folder in which a merge builds its segments. Writers remove the numbered files that no
+/// manifest lists, so those segments cannot be built beside the index's own files.
+pub(super) const STAGING: &str = "merging.pidx";
+
 /// A writer continues from the highest file number in the folder. This limit is half of what a
 /// manifest allows, so that no unrelated file name can push the counter out of range.
 const NUMBER_LIMIT: u64 = 1 << 61;
@@ -51,7 +55,7 @@ const CLUTTER: &[&str] = &[
     ".ipynb_checkpoints",
 ];
 
-/// The name of the segment, deletion or tuning file with this number.
+/// The name of the segment, deletion, update or tuning file with this number.
 pub(super) fn file_name(number: u64) -> String {
     format!("{number:08}.pidx")
 }
@@ -76,8 +80,9 @@ pub(super) fn is_temporary(name: &str) -> bool {
 
 /// Whether a file of this name shows that the folder is in use for something else.
 pub(super) fn is_foreign(name: &str) -> bool {
-    let is_ours =
-        [MANIFEST, LOCK].contains(&name) || is_temporary(name) || file_number(name).is_some();
+    let is_ours = [MANIFEST, LOCK, STAGING].contains(&name)
+        || is_temporary(name)
+        || file_number(name).is_some();
     let name = name.to_ascii_lowercase();
     let is_clutter = CLUTTER.iter().any(|pattern| match pattern.strip_suffix('*') {
         Some(start) => name.starts_with(start),

@@ -13,7 +13,7 @@ use crate::random::Random;
 fn in_workspace(test: impl FnOnce(&Workspace)) {
     let root = tempfile::tempdir().unwrap();
     let wait = Wait { timeout: Duration::ZERO, monitor: &Monitor::default() };
-    let (folder, _) = Folder::create(root.path(), Arc::new(Disk), false, wait).unwrap();
+    let folder = Folder::create(root.path(), Arc::new(Disk), false, wait).unwrap();
     test(&folder.workspace(0));
     assert_eq!(list_names(root.path()).unwrap(), [LOCK]);
 }

@@ -123,13 +123,6 @@ impl WriteBuffer {
         self.id_count().len() == 0
     }
 
-    pub fn ids(&self) -> impl Iterator<Item = Id> {
-        Ordinal::all(self.id_count().len()).map(|ordinal| match &self.rows {
-            Rows::Heap(_, ids) => ids.get(ordinal),
-            Rows::Spilled(_, ids) => ids.get(ordinal),
-        })
-    }
-
     pub fn first_object(&self) -> Option<Object<'_>> {
         (!self.is_empty()).then(|| match &self.rows {
             Rows::Heap(objects, _) => objects.get(Ordinal::FIRST),
@@ -191,30 +184,6 @@ impl WriteBuffer {
             kept.push_object(ids.get(ordinal), &objects.get(ordinal))?;
         }
         Ok(kept)
-    }
-
-    /// Puts the rows that `read` yields before the buffered rows. The objects are appended and then
-    /// rotated to the front, because a copy of the buffered objects could double the heap.
-    pub fn prepend(
-        self,
-        workspace: &Workspace,
-        read: impl FnOnce(Sink) -> Result<()>,
-    ) -> Result<Self> {
-        let (Rows::Heap(mut objects, later_ids), []) = (self.rows, &self.deleted[..]) else {
-            unreachable!("rows are prepended only on the heap, and after deleted rows are removed")
-        };
-        let (mut ids, mut values) = (IdList::default(), AttributeBuffer::new(workspace));
-        read(&mut |id, object, own| {
-            objects.push(object);
-            ids.push(id);
-            values.push(own)
-        })?;
-        objects.rotate_left(later_ids.len());
-        let records = self.values.finish()?;
-        (0..later_ids.len()).try_for_each(|at| values.push_record(records.record(at)))?;
-        drop(records);
-        ids.extend(later_ids.into_ids());
-        Ok(Self { rows: Rows::Heap(objects, ids), values, shared: None, ..self })
     }
 
     /// Returns the rows for a build, and the workers' assignments if every row has one.

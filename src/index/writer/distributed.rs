@@ -38,13 +38,13 @@ fn size_of_parts(parts: &[Index]) -> Size {
 impl DistributedBuild<'_> {
     /// Whether a large input would be streamed. If not, workers can index their parts at once.
     pub fn may_stream(&self) -> bool {
-        let config = &self.0.transaction.metadata().config;
+        let config = &self.0.transaction.metadata.config;
         auto::streams(config.space.name, config.method)
     }
 
     /// Makes the writer store its rows without indexing them, as a part does.
     pub fn store_only(&mut self) -> Result<()> {
-        self.0.transaction.edit(|it| it.metadata_mut().config.method = Some(NO_INDEX))
+        self.0.transaction.edit(|it| it.metadata.config.method = Some(NO_INDEX))
     }
 
     /// Whether the rows of all these parts would be streamed into one segment.
@@ -53,7 +53,7 @@ impl DistributedBuild<'_> {
             return false;
         };
         let budget = self.0.transaction.budget(&first.reader.table.object(0));
-        self.0.transaction.metadata().config.method.is_some_and(Definition::streams)
+        self.0.transaction.metadata.config.method.is_some_and(Definition::streams)
             || budget.shortfall(size_of_parts(parts)).is_some()
     }
 
@@ -71,8 +71,11 @@ impl DistributedBuild<'_> {
         let (shift, text_ids) = (merged.id_shift, merged.text_ids);
         self.0.transaction.change(|transaction| {
             let is_empty = transaction.is_empty();
-            transaction.metadata_mut().accept_index(&part.0.manifest, merged, is_empty);
-            let reader = RowReader { text_ids, ..transaction.row_reader() };
+            transaction.metadata.accept_index(&part.0.manifest, merged, is_empty);
+            let reader = RowReader {
+                text_ids,
+                ..RowReader::of(&transaction.metadata, &transaction.monitor)
+            };
             part.0.segments.iter().cloned().map(PendingSegment::new).try_for_each(|segment| {
                 reader.read(&segment, &mut |id, object, values| {
                     let number = id.as_number().filter(|_| clash == Clash::Renumber);

@@ -19,7 +19,7 @@ impl Guard {
     }
 
     pub fn check(&self) -> Result<()> {
-        self.transaction.folder().check_process()?;
+        self.transaction.folder.check_process()?;
         if self.has_failed { Err(Error::WriterFailed) } else { Ok(()) }
     }
 

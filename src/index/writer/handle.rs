@@ -8,9 +8,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::guard::Guard;
+use super::merger::Merger;
 use super::metadata::{CheckedRow, Metadata};
 use super::transaction::Transaction;
-use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
 use crate::index::options::{BuildOptions, OpenOptions};
 use crate::index::snapshot::Index;
@@ -27,9 +27,10 @@ const NO_ATTRIBUTES: [(&str, Value); 0] = [];
 /// Changes an index. An index has one writer at a time, which holds an OS lock until it is dropped.
 ///
 /// Changes become visible at [`Writer::commit`], and dropping the writer discards uncommitted
-/// changes. New objects wait in a write buffer, which the commit builds into a segment. A call that
+/// changes. New objects wait in a write buffer, which the commit stores as a segment. A call that
 /// fills the memory budget moves the buffer to temporary files or, if the method cannot build from
-/// temporary files, builds a segment at once.
+/// temporary files, makes a segment at once. [`Maintenance`](crate::Maintenance) says who merges
+/// the segments.
 ///
 /// If an object, id or setting is rejected, nothing changes and you can keep using the writer. Any
 /// other error, such as a full disk or [`Error::Cancelled`], [*ends*](Writer::has_ended) the
@@ -55,9 +56,11 @@ const NO_ATTRIBUTES: [(&str, Value); 0] = [];
 /// # Ok::<(), permidx::Error>(())
 /// ```
 pub struct Writer {
+    /// It is dropped first, so that no merge outlives the transaction's lock.
+    pub(super) merger: Merger,
     pub(super) transaction: Guard,
     /// The options for the snapshots that commits return.
-    options: OpenOptions,
+    pub(super) options: OpenOptions,
     /// The number of objects passed to the writer so far, including rejected objects.
     given: u64,
 }
@@ -121,15 +124,17 @@ impl Writer {
         let (config, manifest) = IndexConfig::of_options(options)?;
         let monitor = options.monitor.new_job();
         let wait = Wait { timeout: options.timeout, monitor: &monitor };
-        let (folder, generation) = Folder::create(path, fs, options.force, wait)?;
-        let metadata = Metadata::new(Manifest { generation, ..manifest }, config, None);
-        let mut transaction = Transaction::new(folder, metadata, &[], monitor);
-        if let Some(memory) = options.memory {
-            transaction.set_memory(memory);
+        let mut metadata = Metadata::new(manifest, config, None);
+        for (name, value_type) in &options.attributes {
+            metadata.schema.declare(name, Some(*value_type)).map_err(Error::Setting)?;
         }
-        let options =
-            OpenOptions { custom_space: options.custom_space.clone(), ..OpenOptions::new() };
-        Ok(Self { transaction: Guard::new(transaction), options, given: 0 })
+        let folder = Folder::create(path, fs, options.force, wait)?;
+        let mut transaction = Transaction::new(folder, metadata, &[], options.memory, monitor);
+        transaction.maintenance = options.maintenance;
+        let (custom_space, timeout) = (options.custom_space.clone(), options.timeout);
+        let options = OpenOptions { custom_space, timeout, ..OpenOptions::new() };
+        let merger = Merger::new(None);
+        Ok(Self { merger, transaction: Guard::new(transaction), options, given: 0 })
     }
 
     /// Opens an existing index for changes, and removes any files that a killed writer left behind.
@@ -180,12 +185,14 @@ impl Writer {
         let (folder, manifest) = Folder::open(path, fs, wait)?;
         // Snapshots outlive the writer, and should not keep its callback alive.
         let options = OpenOptions { monitor: Monitor::default(), ..options.clone() };
-        let snapshot = Index::open_with(path, &options)?.0;
+        let snapshot = Index::open_with(path, &options)?;
         folder.check()?;
         folder.remove_leftovers(&manifest);
-        let metadata = Metadata::new(manifest, snapshot.config.clone(), snapshot.tuning.clone());
-        let transaction = Transaction::new(folder, metadata, &snapshot.segments, monitor);
-        Ok(Self { transaction: Guard::new(transaction), options, given: 0 })
+        let (metadata, base) = (Metadata::of(&snapshot), &snapshot.0.segments);
+        let mut transaction = Transaction::new(folder, metadata, base, options.memory, monitor);
+        transaction.maintenance = options.maintenance;
+        let merger = Merger::new(Some(snapshot));
+        Ok(Self { merger, transaction: Guard::new(transaction), options, given: 0 })
     }
 
     /// Sets the [memory budget](BuildOptions::memory) of this writer. The index does not store it.
@@ -212,7 +219,7 @@ impl Writer {
     /// The budget that the index stores.
     #[cfg(feature = "cli")]
     pub(crate) fn stored_memory(&self) -> u64 {
-        self.transaction.metadata().manifest().memory
+        self.transaction.metadata.manifest().memory
     }
 
     /// Sets the progress callback; see [`BuildOptions::progress`].
@@ -220,7 +227,7 @@ impl Writer {
         &mut self,
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) {
-        _ = self.transaction.edit(|transaction| transaction.set_monitor(Monitor::new(callback)));
+        _ = self.transaction.edit(|transaction| transaction.monitor = Monitor::new(callback));
     }
 
     /// Builds a full write buffer on `pool`, so that adding can otherwise stay on the calling
@@ -232,12 +239,12 @@ impl Writer {
 
     /// The kind of object that the index holds.
     pub fn kind(&self) -> Kind {
-        self.transaction.metadata().config.space.distance.kind()
+        self.transaction.metadata.config.space.distance.kind()
     }
 
     /// The id that the next [`Writer::add`] will assign. `None` once `u64::MAX` is used.
     pub fn next_id(&self) -> Option<u64> {
-        self.transaction.metadata().manifest().next_id
+        self.transaction.metadata.manifest().next_id
     }
 
     /// Whether this id exists, counting uncommitted changes. It costs a binary search per segment.
@@ -352,7 +359,7 @@ impl Writer {
         let id = id.into();
         let row = self.check_row(object.into(), &id, attributes)?;
         let duplicate = self.transaction.change(|transaction| {
-            if !transaction.metadata().is_new_number(&id) {
+            if !transaction.metadata.is_new_number(&id) {
                 transaction.prepare_lookups(1)?;
             }
             if transaction.contains(&id) {
@@ -437,14 +444,15 @@ impl Writer {
     ) -> Result<CheckedRow<'o>> {
         let position = self.given;
         self.given += 1;
-        let row = self.transaction.metadata().check_row(id, object, attributes);
+        let row = self.transaction.metadata.check_row(id, object, attributes);
         let row = row.map_err(|problem| Error::Object { position, problem });
         // If the writer has ended, report that instead.
         row.or_else(|error| self.transaction.check().and(Err(error)))
     }
 
     /// Rewrites the index without deleted rows, in as few segments as the memory budget allows. It
-    /// takes effect at the commit. Until then, each rebuilt segment is on disk twice.
+    /// takes effect at the commit. Until then, each rebuilt segment is on disk twice. It cancels
+    /// any background merge.
     ///
     /// # Errors
     ///
@@ -461,7 +469,9 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn compact(&mut self) -> Result<()> {
-        self.transaction.change(Transaction::compact)
+        self.transaction.change(|transaction| {
+            self.merger.settle(transaction).and_then(|()| transaction.compact())
+        })
     }
 
     /// Calibrates recall on your own queries, as well as on the stored objects. Do this if your
@@ -502,7 +512,7 @@ impl Writer {
         &mut self,
         queries: impl IntoIterator<Item = impl Into<Object<'q>>>,
     ) -> Result<bool> {
-        let metadata = self.transaction.metadata();
+        let metadata = &self.transaction.metadata;
         let mut agreed = metadata.manifest().dimensions;
         let checked = queries.into_iter().zip(0..).map(|(query, position)| {
             let query = check_object(&*metadata.config.space.distance, query.into(), agreed);
@@ -546,9 +556,9 @@ impl Writer {
 
     /// Makes all changes visible and durable at once, and returns the new snapshot.
     ///
-    /// The commit builds the buffered objects into a segment, together with the last segments
-    /// unless those are much larger, and syncs the disk a few times. Over many commits, each row is
-    /// rebuilt a logarithmic number of times.
+    /// The commit appends the buffered objects as a segment, and syncs the disk a few times. Under
+    /// the default [`Maintenance`](crate::Maintenance) it also includes the merges that are due.
+    /// Over many commits, each row is rebuilt a logarithmic number of times.
     ///
     /// # Errors
     ///
@@ -566,13 +576,13 @@ impl Writer {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn commit(&mut self) -> Result<Index> {
-        self.transaction.change(|transaction| transaction.commit(self.options.clone()))
+        self.transaction.change(|transaction| self.merger.commit(transaction, &self.options))
     }
 }
 
 impl fmt::Debug for Writer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let path = self.transaction.folder().path();
+        let path = self.transaction.folder.path();
         f.debug_struct("Writer").field("path", &path).finish_non_exhaustive()
     }
 }

@@ -74,9 +74,9 @@ impl Writer {
         self.transaction.change(|transaction| {
             let (is_empty, shift) = (transaction.is_empty(), merged.id_shift);
             if is_empty {
-                transaction.metadata_mut().inherit_feature_names(&other.0.manifest);
+                transaction.metadata.inherit_feature_names(&other.0.manifest);
             }
-            transaction.metadata_mut().accept_index(&other.0.manifest, merged, is_empty);
+            transaction.metadata.accept_index(&other.0.manifest, merged, is_empty);
             if clash == Clash::Replace {
                 suspect_ids.try_for_each(|id| transaction.delete(&id).map(drop))?;
             }
@@ -92,7 +92,7 @@ impl Writer {
         origin: Origin,
     ) -> Result<Option<Merged>> {
         self.transaction.check()?;
-        let metadata = self.transaction.metadata();
+        let metadata = &self.transaction.metadata;
         let (ours, theirs) = (metadata.manifest(), &other.0.manifest);
         let reject = |problem| Err(Error::Mismatch { path: other.path().to_owned(), problem });
         let (our_space, their_space) = (describe_space(ours), describe_space(theirs));
@@ -127,9 +127,8 @@ impl Writer {
             }
         }
         // A part's integer attribute may hold floats in other parts, so its type is not final.
-        let integers_fit: &dyn Fn(&str) -> bool = &|name| {
-            other.0.segments.iter().all(|it| it.reader.attributes.integers_fit_floats(name))
-        };
+        let integers_fit: &dyn Fn(&str) -> bool =
+            &|name| other.0.segments.iter().all(|it| it.reader.columns.integers_fit_floats(name));
         let integers_fit = (origin == Origin::Part).then_some(integers_fit);
         let text_ids = theirs.text_ids && clash != Clash::Renumber;
         match metadata.schema.merged(&theirs.attributes, integers_fit) {

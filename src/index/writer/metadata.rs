@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::attribute::{Checked, Schema};
-use crate::format::extensions::INPUT_DEFAULTS;
+use crate::format::extensions::{BACKUP, INPUT_DEFAULTS};
 use crate::format::manifest::Manifest;
 use crate::index::config::IndexConfig;
 use crate::index::options::OpenOptions;
@@ -41,8 +41,13 @@ pub(super) struct Merged {
 
 impl Metadata {
     pub fn new(from: Manifest, config: IndexConfig, tuning: Option<Arc<TuningQueries>>) -> Self {
-        let manifest = Manifest { segments: vec![], attributes: vec![], tuning: None, ..from };
+        let mut manifest = Manifest { segments: vec![], attributes: vec![], tuning: None, ..from };
+        manifest.extensions.take(BACKUP);
         Self { manifest, config, schema: Schema::new(from.attributes), tuning }
+    }
+
+    pub fn of(index: &Index) -> Self {
+        Self::new(index.0.manifest.clone(), index.0.config.clone(), index.0.tuning.clone())
     }
 
     pub fn manifest(&self) -> &Manifest {
@@ -146,7 +151,7 @@ impl Metadata {
         let mut manifest = Manifest {
             segments: segments.iter().map(|segment| segment.meta.clone()).collect(),
             attributes: self.schema.attributes().to_vec(),
-            tuning: tuning.as_ref().map(|tuning| tuning.name),
+            tuning: tuning.as_ref().map(|tuning| tuning.file.name()),
             ..self.manifest.clone()
         };
         folder.commit(&mut manifest)?;

@@ -9,9 +9,10 @@
 //!    ├─ Metadata        nothing in the next manifest is stored twice
 //!    ├─ SegmentList     the id hashes match the positions of the segments
 //!    └─ WriteBuffer     objects, ids, attributes and shared assignments have the same rows
+//! Merger                the writer and its merges commit in turn, each on top of the newest commit
 //! ```
 //!
-//! `budget`, `tiers` and `compact` decide what to build. They only read, and the transaction acts.
+//! `budget`, `policy` and `compact` decide what to build. They only read, and the transaction acts.
 
 mod attributes;
 mod budget;
@@ -20,13 +21,18 @@ mod compact;
 mod distributed;
 mod guard;
 mod handle;
+mod job;
+mod maintain;
 mod merge;
+mod merger;
 mod metadata;
 mod pending;
+mod policy;
+mod rebuild;
 mod row_reader;
 mod segment_list;
-mod tiers;
 mod transaction;
+mod updates;
 
 pub use self::distributed::DistributedBuild;
 pub use self::handle::Writer;

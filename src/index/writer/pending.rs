@@ -4,17 +4,27 @@ use std::sync::Arc;
 
 use crate::attribute::CompiledCondition;
 use crate::format::calibration::Calibration;
+use crate::format::manifest::SegmentMeta;
 use crate::plan::Size;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::segment::{Calibrating, Segment};
-use crate::store::Folder;
-use crate::{Id, Object, Result, bitset};
+use crate::segment::{Calibrating, Change, Segment};
+use crate::store::{Folder, Workspace};
+use crate::{Attribute, Id, Object, Result, bitset};
+
+/// What writing an update file needs.
+pub(super) struct Writing<'a> {
+    /// All attributes of the index.
+    pub attributes: &'a [Attribute],
+    pub folder: &'a mut Folder,
+    pub workspace: &'a Workspace,
+    pub monitor: &'a Monitor,
+}
 
 pub(super) struct PendingSegment {
     pub segment: Arc<Segment>,
-    /// Whether the segment was adopted from another index, and has not been assigned a tier yet.
-    pub awaits_tiering: bool,
+    /// Whether the transaction has added the segment whole: from another index, or by streaming.
+    pub is_new: bool,
     /// One bit per row, for old and new deletions. It is empty until there is a new deletion.
     deleted: Vec<u64>,
     newly_deleted: usize,
@@ -24,7 +34,7 @@ pub(super) struct PendingSegment {
 impl PendingSegment {
     pub fn new(segment: Arc<Segment>) -> Self {
         let deleted = Vec::new();
-        Self { segment, awaits_tiering: false, deleted, newly_deleted: 0, new_calibration: None }
+        Self { segment, is_new: false, deleted, newly_deleted: 0, new_calibration: None }
     }
 
     pub fn live(&self) -> usize {
@@ -54,16 +64,23 @@ impl PendingSegment {
             || (calibration.coverage.is_some() && calibration.has_stopping_rule() == needs_rule)
     }
 
-    /// Whether a rebuild would gain nothing: no row is deleted, and the segment has all that this
-    /// release writes.
+    /// Whether a rebuild would gain nothing: no row is deleted or updated, and the segment has all
+    /// that this release writes.
     pub fn is_compact(&self) -> bool {
         self.live() == self.segment.meta.rows
+            && self.segment.meta.updates.is_empty()
+            && !self.segment.reader.is_appended
             && self.has_current_calibration()
             && self.segment.reader.is_complete()
     }
 
     pub fn is_live(&self, row: Row) -> bool {
         self.segment.is_live(row) && !bitset::contains(&self.deleted, row)
+    }
+
+    /// A bitmap of the deleted rows, old and new. It may end early.
+    pub fn deleted(&self) -> &[u64] {
+        if self.newly_deleted > 0 { &self.deleted } else { &self.segment.deleted }
     }
 
     /// Iterates in insertion order.
@@ -100,19 +117,36 @@ impl PendingSegment {
         Ok(true)
     }
 
-    /// Deletes the live rows that match, and returns their number.
-    pub fn delete_matching(&mut self, condition: &CompiledCondition) -> Result<u64> {
+    /// A bitmap of the live rows that match.
+    pub fn select(&self, condition: &CompiledCondition) -> Result<Vec<u64>> {
         // Damaged attributes could select the wrong rows.
         self.segment.check_attributes()?;
-        let rows = self.segment.select(condition);
-        bitset::members(&rows).map(|row| self.delete(row).map(u64::from)).sum()
+        let mut rows = self.segment.select(condition);
+        bitset::remove_all(&mut rows, &self.deleted);
+        Ok(rows)
+    }
+
+    /// Deletes the live rows that match, and returns their number.
+    pub fn delete_matching(&mut self, condition: &CompiledCondition) -> Result<u64> {
+        bitset::members(&self.select(condition)?).map(|row| self.delete(row).map(u64::from)).sum()
+    }
+
+    /// Writes an update file. `changes` must change some row.
+    pub fn update(&mut self, changes: &[Change], writing: &mut Writing) -> Result<()> {
+        let Writing { attributes, folder, workspace, monitor } = writing;
+        let updates =
+            self.segment.write_updates(changes, attributes, (folder, workspace), monitor)?;
+        let meta = SegmentMeta { updates, ..self.segment.meta.clone() };
+        self.segment = self.segment.changed(folder.path(), meta)?;
+        Ok(())
     }
 
     /// Calibrates the segment again if it was calibrated on other tuning queries. With `renews`, it
     /// also replaces a calibration that an earlier release made.
     pub fn calibrate(&mut self, calibrating: &Calibrating, renews: bool) -> Result<()> {
         let calibration = self.calibration();
-        let is_due = calibration.tuned_on() != calibrating.tuning.map(|it| it.name.header_crc)
+        let is_due = calibration.tuned_on()
+            != calibrating.tuning.map(|it| it.file.name().header_crc)
             || (renews && !self.has_current_calibration());
         if is_due && self.live() > 0 && !calibration.curves.is_empty() {
             self.new_calibration = Some(calibrating.run(&self.segment.reader)?);
@@ -131,6 +165,6 @@ impl PendingSegment {
             meta.deletions = Some(folder.write(&Segment::pack_deletions(&self.deleted), monitor)?);
             meta.deleted += self.newly_deleted;
         }
-        Segment::with_reader(folder.path(), meta, self.segment.reader.clone())
+        self.segment.changed(folder.path(), meta)
     }
 }

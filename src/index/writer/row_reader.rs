@@ -4,14 +4,15 @@
 //! reader verifies the checksums, and also each object, because builds trust their objects.
 
 use super::buffer::{REPORT_EVERY, Sink};
+use super::metadata::Metadata;
 use super::pending::PendingSegment;
 use crate::attribute::record;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::segment::{NamedSpace, SegmentReader};
+use crate::segment::{NamedSpace, Segment, SegmentReader};
 use crate::space::{append_record, check_object, from_record};
 use crate::store::{Reorder, Workspace};
-use crate::{Attribute, Error, Object, Result};
+use crate::{Attribute, Error, Object, Result, Value};
 
 /// The rows prefetched at a time: megabytes of typical vectors, which makes reads sequential.
 const FETCHED_ROWS: usize = 16 << 10;
@@ -27,6 +28,16 @@ pub(super) struct RowReader {
 }
 
 impl RowReader {
+    pub fn of(metadata: &Metadata, monitor: &Monitor) -> Self {
+        Self {
+            space: metadata.config.space.clone(),
+            dimensions: metadata.manifest().dimensions,
+            attributes: metadata.schema.attributes().to_vec(),
+            text_ids: false,
+            monitor: monitor.clone(),
+        }
+    }
+
     pub fn read(&self, pending: &PendingSegment, sink: Sink) -> Result<()> {
         let (segment, reader) = (&pending.segment, &pending.segment.reader);
         segment.check_contents()?;
@@ -34,7 +45,7 @@ impl RowReader {
             if ordinal.index().is_multiple_of(REPORT_EVERY) {
                 self.monitor.tick("merging", ordinal.index(), reader.rows)?;
             }
-            let values = reader.attributes.values(&self.attributes, row);
+            let values = self.values(segment, row);
             sink(segment.id(ordinal, self.text_ids), &self.object(reader, row)?, &values)?;
         }
         Ok(())
@@ -57,7 +68,7 @@ impl RowReader {
             let run = first as Row..rows.min(first + FETCHED_ROWS) as Row;
             reader.file.fetch(reader.table.bytes_of(run.clone()));
             for row in run.filter(|&row| pending.is_live(row)) {
-                record::encode(&reader.attributes.values(&self.attributes, row), &mut values);
+                record::encode(&self.values(segment, row), &mut values);
                 record.clear();
                 record.push(values.len() as u32);
                 record.extend(&values);
@@ -75,6 +86,12 @@ impl RowReader {
             let id = segment.id(Ordinal::new(at), self.text_ids);
             sink(id, &from_record(kind, object), &record::decode(values))
         })
+    }
+
+    /// The row's value for each attribute, or an empty list if the segment has no values at all.
+    fn values(&self, segment: &Segment, row: Row) -> Vec<Value> {
+        let all = segment.attributes();
+        if all.is_empty() { Vec::new() } else { all.values(&self.attributes, row) }
     }
 
     fn object<'s>(&self, reader: &'s SegmentReader, row: Row) -> Result<Object<'s>> {

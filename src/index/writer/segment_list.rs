@@ -8,12 +8,13 @@
 //! them valid, and removing a segment discards them.
 
 use std::ops::Deref;
+use std::sync::Arc;
 
 use super::buffer::REPORT_EVERY;
 use super::pending::PendingSegment;
 use crate::progress::Monitor;
 use crate::row::Row;
-use crate::segment::IdRuns;
+use crate::segment::{IdRuns, Segment};
 use crate::store::Workspace;
 use crate::{Id, Result};
 
@@ -41,20 +42,30 @@ impl Deref for SegmentList {
     }
 }
 
+impl FromIterator<PendingSegment> for SegmentList {
+    fn from_iter<I: IntoIterator<Item = PendingSegment>>(segments: I) -> Self {
+        Self { segments: segments.into_iter().collect(), ..Self::default() }
+    }
+}
+
 impl SegmentList {
+    pub fn of(segments: &[Arc<Segment>]) -> Self {
+        segments.iter().cloned().map(PendingSegment::new).collect()
+    }
+
     pub fn push(&mut self, segment: PendingSegment) {
         self.segments.push(segment);
     }
 
-    /// Gives access to each segment, to delete rows or to calibrate it.
+    /// Gives access to each segment, to change its rows or to calibrate it.
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut PendingSegment> {
         self.segments.iter_mut()
     }
 
-    /// Removes and returns the last `count` segments.
-    pub fn take_last(&mut self, count: usize) -> Vec<PendingSegment> {
+    /// Removes and returns the segments from this position on.
+    pub fn split_off(&mut self, first: usize) -> Vec<PendingSegment> {
         self.segments = std::mem::take(self).segments;
-        self.segments.split_off(self.segments.len() - count)
+        self.segments.split_off(first)
     }
 
     /// Removes all segments, and returns those that have live rows.
@@ -125,7 +136,7 @@ mod tests {
 
     /// The mean number of segments that are searched for one of `ids`.
     fn searches(writer: &Writer, ids: &[Id]) -> f64 {
-        let segments = writer.transaction.segments();
+        let segments = &writer.transaction.segments;
         let searches: usize = ids.iter().map(|id| segments.candidates(id).count()).sum();
         searches as f64 / ids.len() as f64
     }
@@ -174,15 +185,15 @@ mod tests {
             let mut random = Random::new(1, 0);
             let ids: Vec<Id> = (0..12_000).map(|_| id_of(random.bits() >> 1)).collect();
             ids.iter().for_each(|id| writer.insert(id, [0.0; 32]).unwrap());
-            assert!(writer.transaction.segments().len() > 10);
+            assert!(writer.transaction.segments.len() > 10);
             assert!(searches(&writer, &ids) < 4.0, "{}", searches(&writer, &ids));
 
             for id in ids.iter().step_by(97) {
                 assert!(matches!(writer.insert(id, [1.0; 32]), Err(Error::DuplicateId(_))));
                 assert!(writer.replace(id, [1.0; 32]).unwrap());
             }
-            // Tuning merges the last segments, which changes their positions.
-            writer.tune([[0.0; 32]]).unwrap();
+            // Compacting changes the positions of the segments.
+            writer.compact().unwrap();
             assert!(ids.iter().all(|id| writer.delete(id).unwrap() && !writer.contains(id)));
         }
     }

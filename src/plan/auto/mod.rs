@@ -27,7 +27,7 @@ pub(crate) const SETTINGS: &[Setting] = &[PROXY];
 const ASKED: &str = "it was asked for";
 const POOR_CODES: &str = "codes rank these rows poorly";
 /// A scan that takes at most this many nanoseconds is about as fast as any index.
-const QUICK_SCAN: f32 = 25_000.0;
+pub(crate) const QUICK_SCAN: f32 = 25_000.0;
 /// The most rows in a trial or a test of codes. More would predict better, and slow every build.
 const SAMPLE: usize = 24_000;
 /// `qgram` is chosen without a trial if a scan is this many times its work. Another method might
@@ -59,7 +59,7 @@ pub(crate) struct Choice {
 }
 
 impl Choice {
-    fn new(context: &BuildContext, method: &'static Definition, reason: &str) -> Result<Self> {
+    pub fn new(context: &BuildContext, method: &'static Definition, reason: &str) -> Result<Self> {
         let codec = method.train_codec(context)?;
         Ok(Self { method, codec, settings: context.settings.clone(), reason: reason.to_owned() })
     }
