@@ -6,6 +6,7 @@ specification is enough to get every object back.
 """
 
 import argparse
+import bisect
 import datetime
 import json
 import re
@@ -30,7 +31,7 @@ LEADING_NUMBER = {"sparse-cosine", "sqfd"}
 KNOWN_SECTION = re.compile(
     r"deleted|order\.(ordinals|rows)|ids\.(numbers|sorted|texts(\.starts)?)|objects\."
     r"(vectors|columns|roots|bits|alphabet|slots|overflow|sliced|(sliced-rows|words)(\.starts)?)"
-    r"|attributes\.\d+\.(codes|bounds|(dictionary|tags|postings)(\.starts)?)"
+    r"|attributes\.\d+\.(rows|(values\.0\.)?(codes|bounds|(dictionary|tags|postings)(\.starts)?))"
 )
 
 
@@ -77,7 +78,7 @@ class Header:
 
 
 class Container(Header):
-    """A segment, deletion or tuning file. The constructor verifies every checksum."""
+    """A segment, deletion, update or tuning file. The constructor verifies every checksum."""
 
     def __init__(self, folder: Path, number: int, header_crc: int) -> None:
         super().__init__(folder / f"{number:08}.pidx", b"PERMIDXS")
@@ -125,9 +126,14 @@ class Manifest(Header):
         self.features = [self.text() for _ in self.items()] if self.flags & NAMED_FEATURES else []
         self.attributes = self.settings() if self.flags & ATTRIBUTES else {}
         self.extensions = {}
+        self.updates: list[list[tuple[Any, ...]]] = [[] for _ in self.entries]
         for _ in self.items() if self.flags & EXTENDED else ():
             name, (flags,) = self.text(), self.take("I")
-            self.extensions[name] = self.take(f"{len(self.items())}s")[0]
+            size = len(self.items())
+            if name == "updates":
+                self.updates = [[self.take("QI") for _ in self.items()] for _ in self.entries]
+                continue
+            self.extensions[name] = self.take(f"{size}s")[0]
             self.require(not flags & 1, "required, but of an unknown kind", f"extension {name}")
         self.checksum()
         self.require(self.at == len(self.data), "bytes after the checksum")
@@ -230,13 +236,26 @@ def value_of(segment: Container, column: str, row: int) -> object:
     return spelled_time(key) if kind == "time" else bool(key) if kind == "boolean" else key
 
 
-def attributes_of(index: Manifest, segment: Container, row: int) -> dict[str, object]:
-    count = int(segment.properties.get("attributes.count", 0))
+def scopes(file: Container, prefix: str) -> list[str]:
+    return [f"{prefix}{at}." for at in range(int(file.properties.get(prefix + "count", 0)))]
+
+
+def attributes_of(
+    index: Manifest, segment: Container, updates: list[Container], row: int
+) -> dict[str, object]:
     values: dict[str, object] = dict.fromkeys(index.attributes)
-    for column in (f"attributes.{at}." for at in range(count)):
-        name, value = segment.properties[column + "name"], value_of(segment, column, row)
-        is_widened = isinstance(value, int) and index.attributes[name] == "float"
-        values[name] = float(str(value)) if is_widened else value
+    for column in scopes(segment, "attributes."):
+        values[segment.properties[column + "name"]] = value_of(segment, column, row)
+    for file in updates:
+        for patch in scopes(file, "attributes."):
+            rows = memoryview(file.read(patch + "rows")).cast("I")
+            at = bisect.bisect_left(rows, row)
+            if at < len(rows) and rows[at] == row:
+                new = (value_of(file, column, at) for column in scopes(file, patch + "values."))
+                values[file.properties[patch + "name"]] = next(new, None)
+    for name, value in values.items():
+        if isinstance(value, int) and index.attributes[name] == "float":
+            values[name] = float(value)
     return values
 
 
@@ -247,11 +266,13 @@ def listing(file: Container) -> Iterator[str]:
 
 def lines(folder: Path, objects: bool) -> Iterator[str]:
     index = Manifest(folder)
-    for number, crc, rows, deletion_number, deletion_crc, _, shift in index.entries:
+    for entry, update_files in zip(index.entries, index.updates, strict=True):
+        number, crc, rows, deletion_number, deletion_crc, _, shift = entry
+        updates = [Container(folder, *file) for file in update_files]
         segment = Container(folder, number, crc)
         deletions = Container(folder, deletion_number, deletion_crc) if deletion_number else None
         if not objects:
-            for file in filter(None, (segment, deletions)):
+            for file in filter(None, (segment, deletions, *updates)):
                 yield from listing(file)
             continue
         deleted = deletions.read("deleted") if deletions else bytes(up(rows, 64) // 8)
@@ -260,9 +281,8 @@ def lines(folder: Path, objects: bool) -> Iterator[str]:
         for ordinal, row in enumerate(order):
             if not deleted[row // 8] >> (row % 8) & 1:
                 key, value = id_of(index, segment, ordinal, shift), object_of(index, segment, row)
-                more = (
-                    {"attributes": attributes_of(index, segment, row)} if index.attributes else {}
-                )
+                values = attributes_of(index, segment, updates, row)
+                more = {"attributes": values} if values else {}
                 yield json.dumps({"id": key, "object": value, **more})
     if index.tuning and not objects:
         yield from listing(Container(folder, *index.tuning))

@@ -226,9 +226,12 @@ void permidx_options_free(struct permidx_options *options);
 //
 // - permidx_writer_create: "space" (required, unless you set a custom distance); "method"; "seed";
 //   "memory" (bytes, or a size such as "512M"); "force" ("true" replaces an existing index);
-//   "timeout" (seconds to wait for another writer); and the space's and the method's settings.
-// - permidx_writer_open: "memory" and "timeout".
-// - permidx_index_open: "preload" ("true" reads the whole index into the page cache).
+//   "timeout" (seconds to wait for another writer); "maintenance" ("inline", "background" or
+//   "manual"); and the space's and the method's settings.
+// - permidx_writer_open: "memory", "timeout" and "maintenance".
+// - permidx_maintain: "memory" and "timeout".
+// - permidx_index_open: "preload" ("true" reads the whole index into the page cache); and
+//   "refresh" (seconds after which the next call switches to the newest commit).
 // - permidx_search: one of "recall" (default "0.95"), "exact" ("true") and "effort"; "radius"; and
 //   the method's search settings.
 //
@@ -351,7 +354,18 @@ permidx_status permidx_writer_compact(const struct permidx_writer *writer);
 // writer stays usable, and open indexes see the commit after a refresh. Any thread may call this.
 permidx_status permidx_writer_commit(const struct permidx_writer *writer);
 
-// Frees a writer, discarding uncommitted changes and unlocking the index. Does nothing for null.
+// Returns when no merge is due. It waits for any background merges, and runs the others on the
+// library's threads. Uncommitted changes stay uncommitted. If a merge fails, this returns its error
+// and the writer stays usable. Any thread may call this.
+permidx_status permidx_writer_maintain(const struct permidx_writer *writer);
+
+// Runs the merges that are due in the index at `path`, while other writers go on. Each merge takes
+// the writer's lock only for a short commit, and waits at least a minute for it. If you keep a
+// writer open, call permidx_writer_maintain instead. Any thread may call this.
+permidx_status permidx_maintain(const char *path, const struct permidx_options *options);
+
+// Frees a writer, discarding uncommitted changes, cancelling any background merge and unlocking the
+// index. Does nothing for null.
 void permidx_writer_free(struct permidx_writer *writer);
 
 #ifdef __cplusplus

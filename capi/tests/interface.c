@@ -196,6 +196,44 @@ static void changes_show_after_commit_and_refresh(void) {
     permidx_index_free(index);
 }
 
+static void merges_wait_for_maintain_and_a_reader_follows(void) {
+    permidx_index_free(finish("living", line("living", 10)));
+    permidx_options *manual = with("maintenance", "manual"), *live = with("refresh", "0");
+    permidx_options *background = with("maintenance", "background");
+    permidx_options *wrong = with("maintenance", "manuel");
+    permidx_object far = dense((float[]){50, 0}, 2);
+    permidx_index *index;
+    permidx_writer *writer;
+    bool has_changed;
+    OK(permidx_index_open("living", live, &index));
+    INVALID(permidx_writer_open("living", wrong, &writer), "mean \"manual\"");
+    INVALID(permidx_maintain("living", manual), "maintenance");
+    for (int turn = 0; turn < 3; turn++) {
+        OK(permidx_writer_open("living", turn < 2 ? manual : background, &writer));
+        for (int at = 0; at < 100; at++) {
+            OK(permidx_writer_add(writer, NULL, &far, NULL, 0, false, NULL));
+        }
+        OK(permidx_writer_commit(writer));
+        HOLDS(nearest(index, far, NULL) == 10);
+        if (turn > 0) {
+            OK(permidx_writer_maintain(writer));
+        }
+        permidx_writer_free(writer);
+        if (turn == 0) {
+            OK(permidx_maintain("living", NULL));
+        }
+        // A merge is a commit of its own. In the background, it may have come before the search.
+        OK(permidx_index_refresh(index, &has_changed));
+        HOLDS(has_changed || turn == 2);
+    }
+    INVALID(permidx_writer_maintain(NULL), "writer");
+    permidx_index_free(index);
+    permidx_options *all[] = {manual, live, background, wrong};
+    for (size_t at = 0; at < COUNT(all); at++) {
+        permidx_options_free(all[at]);
+    }
+}
+
 static float length_gap(void *scale, const permidx_object *stored, const permidx_object *query) {
     return *(float *)scale * fabsf((float)stored->len - (float)query->len);
 }
@@ -617,6 +655,7 @@ int main(void) {
     every_kind_comes_back_and_finds_itself();
     every_type_of_value_comes_back();
     changes_show_after_commit_and_refresh();
+    merges_wait_for_maintain_and_a_reader_follows();
     a_callback_is_the_distance();
     threads_share_an_index_but_no_message();
     if (!getenv("EMULATOR")) { // qemu-user 7 aborts when a forked child starts a thread.

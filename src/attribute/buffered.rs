@@ -4,7 +4,7 @@
 use super::record::{self, Field};
 use crate::format::Slab;
 use crate::progress::Monitor;
-use crate::row::{Ordinal, Row};
+use crate::row::Row;
 use crate::store::{Reorder, Spill, Workspace};
 use crate::{Result, Value};
 

@@ -12,7 +12,7 @@ use super::pending::{PendingSegment, Writing};
 use super::policy::{Crowding, Merge, Policy};
 use super::segment_list::SegmentList;
 use super::transaction::Transaction;
-use super::updates::UpdateBuffer;
+use super::update_buffer::UpdateBuffer;
 use crate::index::snapshot::Index;
 use crate::progress::Monitor;
 use crate::segment::Segment;

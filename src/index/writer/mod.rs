@@ -32,6 +32,7 @@ mod rebuild;
 mod row_reader;
 mod segment_list;
 mod transaction;
+mod update_buffer;
 mod updates;
 
 pub use self::distributed::DistributedBuild;

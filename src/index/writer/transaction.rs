@@ -10,9 +10,9 @@ use std::sync::Arc;
 use super::budget::{Budget, is_check_due};
 use super::buffer::WriteBuffer;
 use super::metadata::{CheckedRow, Metadata};
-use super::pending::PendingSegment;
+use super::pending::{PendingSegment, Writing};
 use super::segment_list::SegmentList;
-use super::updates::UpdateBuffer;
+use super::update_buffer::UpdateBuffer;
 use crate::attribute::CompiledCondition;
 use crate::format::manifest::FileRef;
 use crate::index::maintenance::Maintenance;
@@ -250,6 +250,28 @@ impl Transaction {
     pub fn write_changes(&mut self) -> Result<()> {
         self.flush_added()?;
         self.write_updates()
+    }
+
+    /// Writes the updates by id. If one is of a buffered row, the buffer becomes a segment first.
+    pub fn write_updates(&mut self) -> Result<()> {
+        if self.updates.ids().any(|id| self.buffer.find(id).is_some()) {
+            self.flush_added()?;
+        }
+        let mut updates = std::mem::take(&mut self.updates);
+        let mut segments = std::mem::take(&mut self.segments);
+        self.writing(|writing| updates.write(&mut segments, writing))?;
+        self.segments = segments;
+        Ok(())
+    }
+
+    pub fn writing<T>(&mut self, work: impl FnOnce(&mut Writing) -> T) -> T {
+        let (workspace, attributes) = (&self.workspace(), self.metadata.schema.attributes());
+        work(&mut Writing {
+            attributes,
+            folder: &mut self.folder,
+            workspace,
+            monitor: &self.monitor,
+        })
     }
 
     /// Commits the segments as they are. Returns the new snapshot, opened with `options`.

@@ -4,6 +4,7 @@ mod command;
 mod conditions;
 mod files;
 mod storage;
+mod updates;
 
 use permidx::{BuildOptions, Condition, Index, Time, Value, Writer};
 

@@ -5,20 +5,12 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use permidx::testkit::{Failure, Faulty, files_in_use, objects};
-use permidx::{BuildOptions, Clash, Condition, Error, Id, Index, Object, Result, Value, Writer};
+use permidx::{
+    BuildOptions, Clash, Condition, Error, Index, Maintenance, OpenOptions, Result, Writer,
+};
 
-use super::{attributes, files};
+use super::{Contents, attributes, files, full_contents as contents};
 use crate::support::runs_everything;
-
-type Contents = Vec<(Id, Object<'static>, Vec<(String, Value)>)>;
-
-fn contents(index: &Index) -> Contents {
-    let with_values = |(id, object)| {
-        let values = index.attributes(&id).unwrap().into_iter();
-        (id, object, values.map(|(name, value)| (name.to_owned(), value)).collect())
-    };
-    super::contents(index).into_iter().map(with_values).collect()
-}
 
 fn options() -> BuildOptions {
     BuildOptions::new("l2").method("vptree").force(true)
@@ -166,6 +158,124 @@ fn delete() {
     survives(Start::Index, false, |writer| {
         [5, 290].into_iter().try_for_each(|id| writer.delete(id).map(drop))
     });
+}
+
+#[test]
+fn update() {
+    survives(Start::Index, false, |writer| {
+        writer.update_all([5, 290].map(|id| (id, attributes(id as usize))))?;
+        writer.update_matching(&Condition::is_null("n"), [("word", "other")]).map(drop)
+    });
+}
+
+/// Fails each operation of `work` in turn, in a copy of the folder `template`. `check` gets the
+/// state of the folder and of each image after a power loss, and whether `work` has succeeded.
+fn at_each_failure(
+    template: &Path,
+    work: impl Fn(&Faulty) -> Result<()>,
+    check: impl Fn(Option<Contents>, bool) -> bool,
+) {
+    let scratch = tempfile::tempdir().unwrap();
+    let root = scratch.path().canonicalize().unwrap();
+    let (folder, image) = (root.join("index"), root.join("image"));
+    for failure in [Failure::Once, Failure::Full, Failure::Cut] {
+        for at in 0.. {
+            let _ = std::fs::remove_dir_all(&folder);
+            std::fs::create_dir(&folder).unwrap();
+            for (name, bytes) in files(template) {
+                std::fs::write(folder.join(name), bytes).unwrap();
+            }
+            let disk = Faulty::new(&root, &folder, failure, at);
+            let outcome = work(&disk);
+            let label = format!("{failure:?} at operation {at}: {outcome:?}");
+            assert!(check(state(&folder), outcome.is_ok()), "{label}");
+            for variant in 0..5 {
+                let _ = std::fs::remove_dir_all(&image);
+                disk.after_power_loss(&image, variant);
+                assert!(check(state(&image), outcome.is_ok()), "{label}, power loss {variant}");
+                if variant == 2 && failure == Failure::Cut {
+                    recovers(&image);
+                }
+            }
+            recovers(&folder);
+            if !disk.has_failed() {
+                assert!(at >= 8 && outcome.is_ok(), "{label}");
+                break;
+            }
+        }
+    }
+}
+
+/// Builds an index with updated attributes, in which a merge is due.
+fn seed_with_backlog(folder: &Path) -> Index {
+    seed(folder);
+    let options = OpenOptions::new().maintenance(Maintenance::Manual);
+    let mut writer = Writer::open_with(folder, &options).unwrap();
+    add(&mut writer, 100).and_then(|()| writer.update(5, attributes(5))).unwrap();
+    writer.commit().unwrap()
+}
+
+#[test]
+fn a_merge_beside_the_writer_changes_no_row() {
+    let folder = tempfile::tempdir().unwrap();
+    let rows = Some(contents(&seed_with_backlog(folder.path())));
+    let merge = |disk: &Faulty| disk.maintain().map(|merges| assert_eq!(merges, 1));
+    at_each_failure(folder.path(), merge, |found, _| found == rows);
+}
+
+#[test]
+fn a_merge_through_the_writer_commits_none_of_its_changes() {
+    let folder = tempfile::tempdir().unwrap();
+    let old = Some(contents(&seed_with_backlog(folder.path())));
+    let merge = |disk: &Faulty| {
+        let mut writer = disk.open(Maintenance::Manual)?;
+        writer
+            .delete(8)
+            .and_then(|_| writer.update_matching(&Condition::is_null("n"), [("n", 1)]))?;
+        writer.maintain().map(|merges| assert_eq!(merges, 1))
+    };
+    at_each_failure(folder.path(), merge, |found, _| found == old);
+}
+
+#[test]
+fn a_failed_background_merge_loses_no_commit() {
+    let folder = tempfile::tempdir().unwrap();
+    let old = contents(&seed_with_backlog(folder.path()));
+    let new = Vec::from_iter(old.iter().filter(|row| row.0 != 8.into()).cloned());
+    let change = |disk: &Faulty| {
+        let mut writer = disk.open(Maintenance::Background)?;
+        writer.delete(8).and_then(|_| writer.commit())?;
+        _ = writer.maintain();
+        Ok(())
+    };
+    at_each_failure(folder.path(), change, |found, is_committed| {
+        found.is_some_and(|found| found == new || (found == old && !is_committed))
+    });
+}
+
+#[test]
+fn a_failed_backup_leaves_the_earlier_backup() {
+    let [folder, copy] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let first = seed_with_backlog(folder.path());
+    let backup = |index: &Index, disk: &Faulty| disk.backup(index).map(drop);
+    let old = Some(contents(&first));
+    at_each_failure(
+        copy.path(),
+        |disk| backup(&first, disk),
+        |found, is_done| found == old || (found.is_none() && !is_done),
+    );
+
+    first.backup(&copy).unwrap();
+    let options = OpenOptions::new().maintenance(Maintenance::Manual);
+    let mut writer = Writer::open_with(&folder, &options).unwrap();
+    add(&mut writer, 5).and_then(|()| writer.update(6, attributes(6))).unwrap();
+    let second = writer.delete(9).and_then(|_| writer.commit()).unwrap();
+    let new = Some(contents(&second));
+    at_each_failure(
+        copy.path(),
+        |disk| backup(&second, disk),
+        |found, is_done| found == new || (found == old && !is_done),
+    );
 }
 
 #[test]

@@ -164,10 +164,39 @@ fn damaged_attributes_select_nothing_and_are_not_copied() {
     assert!(is_damaged(compacting.delete("row 1").and_then(|_| compacting.compact())));
 }
 
+#[test]
+fn damaged_updates_are_found_and_are_not_copied() {
+    let folder = tempfile::tempdir().unwrap();
+    let query = build_with_attributes(folder.path(), 300);
+    let writer = || Writer::open(&folder).unwrap();
+    let update = |mut writer: Writer| {
+        writer.update_all((0..100).map(|at| (format!("row {at}"), attributes(at + 1))))?;
+        writer.commit()
+    };
+    update(writer()).unwrap();
+    assert_eq!(fill_sections_of(1, folder.path(), &query, |_| true), 20);
+    let is_damaged = |outcome| matches!(outcome, Err(Error::Damaged { .. }));
+    let [.., condition] = conditions();
+    assert!(is_damaged(update(writer()).map(drop)));
+    assert!(is_damaged(writer().delete_matching(&condition).map(drop)));
+    assert!(is_damaged(Index::open(&folder).unwrap().objects().map(drop)));
+    let mut compacting = writer();
+    assert!(is_damaged(compacting.delete("row 1").and_then(|_| compacting.compact())));
+}
+
 /// Corrupts each `wanted` section of the first segment in several ways, and counts the sections.
 fn fill_each_section(folder: &Path, query: &Object, wanted: impl Fn(&str) -> bool) -> usize {
+    fill_sections_of(0, folder, query, wanted)
+}
+
+fn fill_sections_of(
+    file: usize,
+    folder: &Path,
+    query: &Object,
+    wanted: impl Fn(&str) -> bool,
+) -> usize {
     let mut random = Random::new(0, 0);
-    let (name, bytes) = files(folder).pop_first().unwrap();
+    let (name, bytes) = files(folder).into_iter().nth(file).unwrap();
     let mut sections = testkit::sections(&bytes);
     sections.retain(|(section, place)| !place.is_empty() && wanted(section));
     for (section, place) in &sections {

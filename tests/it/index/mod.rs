@@ -1,9 +1,12 @@
 //! Tests of whole indexes, using the objects, distances and faulty disk of `permidx::testkit`.
 
+mod backup;
 mod conformance;
 mod crash;
 mod damage;
 mod distributed;
+mod kills;
+mod maintenance;
 mod model;
 #[cfg(unix)]
 mod ownership;
@@ -17,6 +20,17 @@ use permidx::{Id, Index, Object, Value};
 
 fn contents(index: &Index) -> Vec<(Id, Object<'static>)> {
     index.objects().unwrap().map(|(id, object)| (id, object.into_owned())).collect()
+}
+
+type Contents = Vec<(Id, Object<'static>, Vec<(String, Value)>)>;
+
+/// The live rows with their attributes.
+fn full_contents(index: &Index) -> Contents {
+    let with_values = |(id, object)| {
+        let values = index.attributes(&id).unwrap().into_iter();
+        (id, object, values.map(|(name, value)| (name.to_owned(), value)).collect())
+    };
+    contents(index).into_iter().map(with_values).collect()
 }
 
 /// Returns attributes for row `at`: one of each column layout, with some values missing.

@@ -5,7 +5,7 @@ import sys
 
 from ..cache import BenchError
 from ..measure import cpu_model
-from . import attributes, binding, changes, costs, files, filters, join, paging, paper, unlike
+from . import attributes, binding, changes, costs, files, filters, join, paging, paper, steady, unlike
 
 MEASUREMENTS = {
     "open": paging.opening,
@@ -15,6 +15,7 @@ MEASUREMENTS = {
     "conditions": attributes.conditions,
     "attributes": attributes.cost_of_attributes,
     "commits": changes.commits,
+    "steady": steady.steady,
     "costs": costs.costs,
     "join": join.join,
     "parquet": files.parquet,
