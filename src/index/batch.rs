@@ -14,6 +14,7 @@ use super::gather::Search;
 use super::options::SearchOptions;
 use super::snapshot::Snapshot;
 use crate::attribute::{ValueKey, comparable_value};
+use crate::plan::effort::Aim;
 use crate::progress::Monitor;
 use crate::row::Row;
 use crate::search::scan;
@@ -59,7 +60,7 @@ impl Batch<'_> {
         work: impl Fn(&Search, &[usize]) -> T + Sync,
     ) -> Result<Vec<T>> {
         let Self { snapshot, options, monitor } = *self;
-        let size = count.div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP);
+        let size = self.group_size(count);
         let in_groups = |selections: &[Selection], queries: &[usize]| {
             let search = Search { snapshot, options, selections, monitor };
             // Each task takes one group, so that all threads finish at about the same time.
@@ -98,6 +99,16 @@ impl Batch<'_> {
             },
         ));
         Ok(results)
+    }
+
+    /// Groups are large only if the largest segment will be scanned. Small groups spread better.
+    fn group_size(&self, count: usize) -> usize {
+        let largest = self.snapshot.by_size.first().map(|&at| &self.snapshot.segments[at]);
+        let is_exact = matches!(self.options.aim, Aim::Exact | Aim::Recall(1.0));
+        match largest.filter(|it| is_exact || it.reader.definition.is_exact()) {
+            Some(scanned) => scan::group_size(&*scanned.reader.table, count),
+            None => count.div_ceil(rayon::current_num_threads()).clamp(1, scan::GROUP),
+        }
     }
 
     /// Returns the classes, and the queries that have a missing value and so match no row.

@@ -23,6 +23,7 @@ pub(crate) mod panels;
 pub(crate) mod path;
 mod prefetch;
 pub(crate) mod quadratic;
+pub(crate) mod sieve;
 #[cfg(test)]
 mod tests;
 

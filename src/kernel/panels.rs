@@ -52,7 +52,7 @@ pub(crate) fn pack<'a>(codes: impl Iterator<Item = &'a [u32]>, panel: &mut [u32]
 
 /// Adds to each lane the dot product of the four signed bytes of `x` and of `c` in that lane.
 #[inline(always)]
-fn add_products<S: Simd>(sum: i32x16<S>, x: u32x16<S>, c: u32x16<S>) -> i32x16<S> {
+pub(super) fn add_products<S: Simd>(sum: i32x16<S>, x: u32x16<S>, c: u32x16<S>) -> i32x16<S> {
     let x: i16x32<S> = x.bitcast();
     let c: i16x32<S> = c.bitcast();
     let even = ((c << 8) >> 8).pairwise_dot_product((x << 8) >> 8);

@@ -24,6 +24,8 @@ const PREFETCHED_MISS: f32 = 8.0;
 const DEPENDENT_MISS: f32 = 30.0;
 /// One core's share of the memory's bandwidth.
 const BYTES_A_NANOSECOND: f32 = 16.0;
+/// One query through the stored blocks of a sieve, which come from the last-level cache.
+const SIEVE_BYTES_A_NANOSECOND: f32 = 32.0;
 /// One dimension of a dense distance. Sixteen differences take about a nanosecond, products in
 /// `f64` need twice the registers, and a logarithm is a polynomial.
 const DIFFERENCE: f32 = 0.06;
@@ -193,6 +195,7 @@ fn dense(
     let scan = match lower_bound {
         Some(BoundWorkload::Columns(columns)) => LANE_ROW + columns as f32 / COLUMNS_A_NANOSECOND,
         Some(BoundWorkload::Roots(width)) => DISTANCE_CALL + width as f32 / BYTES_A_NANOSECOND,
+        Some(BoundWorkload::Sieve(width)) => LANE_ROW + width as f32 / SIEVE_BYTES_A_NANOSECOND,
         None => compute.max(read),
     };
     DistanceCost { random: PREFETCHED_MISS + compute + read, scan }

@@ -159,16 +159,23 @@ impl<'a> SearchContext<'a> {
         }
     }
 
+    /// Starts reading the pages that a scan of these rows needs.
+    #[inline]
+    pub(super) fn fetch_for_scan(&self, rows: Range<Row>) {
+        let table = self.segment.table;
+        if self.pager.is_cold() {
+            match table.scan_bytes_of(rows.clone()) {
+                [] => self.pager.fetch(table.bytes_of(rows)),
+                lower_bounds => self.pager.fetch(lower_bounds),
+            }
+        }
+    }
+
     /// Offers each of `rows` that could enter the top k. The space may skip rows by a lower bound.
     #[inline]
     pub fn scan(&mut self, rows: Range<Row>) {
         let table = self.segment.table;
-        if self.pager.is_cold() {
-            match table.scan_bytes_of(rows.clone()) {
-                [] => self.pager.fetch(table.bytes_of(rows.clone())),
-                lower_bounds => self.pager.fetch(lower_bounds),
-            }
-        }
+        self.fetch_for_scan(rows.clone());
         let count = rows.len();
         if table.scans_whole() && count < self.segment.rows {
             self.meter.record(Event::Distances { count });

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use super::context::{Again, SearchContext};
 use super::view::SegmentView;
+use super::work::Event;
 use crate::row::Row;
+use crate::space::{Collector, Sieve, Table};
 
 /// The bytes of rows that a group of queries scans in turn. They fit any second-level cache.
 const STRIP_BYTES: usize = 128 << 10;
@@ -19,6 +21,16 @@ const LISTED_ROWS: usize = 256;
 /// The queries that share a scan. With this many, reading a strip from memory takes little time
 /// beside scoring it.
 pub(crate) const GROUP: usize = 16;
+/// The most queries that share a scan through a sieve. With this many, rounding a row to bytes takes
+/// little time beside multiplying it.
+const SIFTED_GROUP: usize = 512;
+
+/// The size of the groups in which `count` queries should scan `table` on the current pool.
+pub(crate) fn group_size(table: &dyn Table, count: usize) -> usize {
+    let most = if table.sifts(SIFTED_GROUP) { SIFTED_GROUP } else { GROUP };
+    let groups = count.div_ceil(most).next_multiple_of(rayon::current_num_threads());
+    count.div_ceil(groups.max(1)).max(1)
+}
 
 /// Scans the segment.
 pub(crate) fn alone(context: &mut SearchContext) {
@@ -55,6 +67,12 @@ pub(crate) fn together(contexts: &mut [SearchContext]) {
 pub(super) fn together_over(contexts: &mut [SearchContext], rows: Range<Row>) {
     let Some(first) = contexts.first() else { return };
     let segment = first.segment;
+    if segment.table.sifts(contexts.len()) {
+        let queries = Vec::from_iter(contexts.iter().map(|context| context.query.object));
+        if let Some(mut sieve) = segment.table.sieve(&queries) {
+            return through_sieve(&mut *sieve, contexts, rows);
+        }
+    }
     let is_shared = contexts.len() > 1 && !first.pager.is_cold();
     let strip = rows_in(segment, if is_shared { STRIP_BYTES } else { LONG_STRIP_BYTES });
     for start in rows.clone().step_by(strip as usize) {
@@ -67,6 +85,36 @@ pub(super) fn together_over(contexts: &mut [SearchContext], rows: Range<Row>) {
             context.scan(strip.clone());
         }
     }
+}
+
+/// Scores only the rows that pass the sieve.
+fn through_sieve(sieve: &mut dyn Sieve, contexts: &mut [SearchContext], rows: Range<Row>) {
+    let segment = contexts[0].segment;
+    let mut bounds = Vec::from_iter(contexts.iter().map(|context| context.top.bound()));
+    let (least, most) = sieve.strip_rows();
+    // Without a bound every row passes, so the strips start small and then double.
+    let mut size = if bounds.contains(&f32::INFINITY) { least } else { most };
+    let (mut start, mut fetched, mut distances) = (rows.start, rows.start, Vec::new());
+    while start < rows.end {
+        let end = rows.end.min(start + size);
+        if end > fetched {
+            fetched = rows.end.min(end + rows_in(segment, LONG_STRIP_BYTES));
+            contexts[0].fetch_for_scan(start..fetched);
+        }
+        let cost = (end - start) as f32 * contexts.len() as f32 * segment.prices.distance.scan;
+        if segment.monitor.spend(cost as usize).is_err() {
+            return;
+        }
+        sieve.sift(start..end, &bounds, &mut |at, passed| {
+            let SearchContext { top, query, .. } = &mut contexts[at];
+            passed.retain(|&row| top.admits(row));
+            query.scorer.score_into(passed, &mut distances);
+            top.offer_all(passed, &distances);
+        });
+        bounds.iter_mut().zip(&*contexts).for_each(|(bound, it)| *bound = it.top.bound());
+        (start, size) = (end, most.min(2 * size));
+    }
+    contexts.iter_mut().for_each(|it| it.meter.record(Event::Scanned { count: rows.len() }));
 }
 
 /// Scores some rows of one segment for several queries, reading each row from memory once.

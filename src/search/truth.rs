@@ -45,7 +45,8 @@ pub(crate) fn ground_truth<'a>(
     let mut tests: Vec<TestQuery> = queries.into_iter().map(test).collect();
     let rows = segment.rows as Row;
     let stretch = scan::rows_in(segment, STRETCH_BYTES);
-    let groups = tests.len().div_ceil(scan::GROUP);
+    let size = scan::group_size(segment.table, tests.len());
+    let groups = tests.len().div_ceil(size);
     let steps = groups * rows.div_ceil(stretch) as usize;
     for (done, start) in (0..rows).step_by(stretch as usize).enumerate() {
         let rows = start..rows.min(start + stretch);
@@ -53,7 +54,7 @@ pub(crate) fn ground_truth<'a>(
         pager.fetch(segment.table.bytes_of(rows.clone()));
         let monitor = monitor.part_of(done * groups, steps);
         let found = monitor.map_slowly("finding true neighbours", groups, |at| {
-            let group = tests.chunks(scan::GROUP).nth(at).unwrap_or(&[]);
+            let group = tests.chunks(size).nth(at).unwrap_or(&[]);
             nearer_among(segment, rows.clone(), group, k)
         })?;
         for (test, found) in tests.iter_mut().zip(found.into_iter().flatten()) {

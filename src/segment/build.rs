@@ -171,6 +171,9 @@ impl Builder<'_> {
         let columns = values.pack(self.attributes, count, &inverse, workspace, monitor)?;
         sections.nest("attributes", columns);
         sections.nest("objects", space.pack(by_row, scannable, monitor));
+        if self.layout == Layout::Appended {
+            sections.nest_optional("objects.sieve", space.pack_sieve(by_row));
+        }
         sections.nest("method", own);
         if EqualRows::suits(method, space) {
             let table = EqualRows::pack(space, by_row, workspace, monitor)?;

@@ -59,6 +59,12 @@ pub(crate) trait Distance: Send + Sync {
         checksum(object)
     }
 
+    /// Returns the optional sections for a segment that every query scans. [`Distance::open`] finds
+    /// them in the scope `sieve`.
+    fn pack_sieve<'a>(&'a self, _objects: Picked<'a>) -> SectionWriter<'a> {
+        SectionWriter::default()
+    }
+
     /// Returns the sections that store `objects`. If `scanned`, it adds the sections that speed up
     /// scans. The sections are incomplete if `monitor` is cancelled.
     fn pack<'a>(

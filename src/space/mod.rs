@@ -46,7 +46,7 @@ pub(crate) use row_filter::{Admit, RowFilter, SampleRate};
 pub(crate) use scorer::Scorer;
 pub(crate) use shape::{Shape, dimensions};
 pub(crate) use sparse::terms;
-pub(crate) use table::Table;
+pub(crate) use table::{Sieve, Table};
 pub(crate) use watched::{table_of, watched, watched_table};
 #[cfg(all(feature = "cli", feature = "parquet"))]
 pub(crate) use words::words_len;

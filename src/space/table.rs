@@ -7,6 +7,20 @@ use super::workload::Workload;
 use crate::format::Fault;
 use crate::object::Object;
 
+/// Rules out, for many queries at once, most of the rows that are beyond each query's bound.
+pub(crate) trait Sieve {
+    /// The least and the most rows in a strip. A strip must start at a multiple of the least.
+    fn strip_rows(&self) -> (u32, u32);
+
+    /// Calls `found` with the position of a query, and the rows that may be within its bound.
+    fn sift(
+        &mut self,
+        strip: Range<u32>,
+        bounds: &[f32],
+        found: &mut dyn FnMut(usize, &mut Vec<u32>),
+    );
+}
+
 /// Stored objects. Row numbers may come from a damaged section, and must never cause a panic.
 pub(crate) trait Table: Send + Sync {
     fn object(&self, row: u32) -> Object<'_>;
@@ -29,6 +43,16 @@ pub(crate) trait Table: Send + Sync {
     /// Whether one scan of all rows is much faster than several scans of ranges.
     fn scans_whole(&self) -> bool {
         false
+    }
+
+    /// Whether a scan of this many queries is faster through [`Table::sieve`].
+    fn sifts(&self, _queries: usize) -> bool {
+        false
+    }
+
+    /// A first pass for a scan of these queries, if the space has one.
+    fn sieve<'a>(&'a self, _queries: &[&Object]) -> Option<Box<dyn Sieve + 'a>> {
+        None
     }
 
     /// Whether the scorers trade precision for speed. [`Scorer::precise`] restores the precision.

@@ -135,6 +135,56 @@ fn a_scan_loses_no_row_whose_products_cancel_overflow_or_underflow_in_f32() {
     }
 }
 
+/// For each query, the rows that the sieve keeps if the bound is the query's distance to one row.
+/// Fails if it drops a row within that bound. Returns the share of the rows that it keeps.
+fn sifted_share(name: &str, objects: &[Object], queries: &[Object], rank: usize) -> f32 {
+    let table = table(name, objects);
+    let rows = Vec::from_iter(0..objects.len() as u32);
+    let score = |query| {
+        let mut distances = Vec::new();
+        table.scorer(query).score_into(&rows, &mut distances);
+        distances
+    };
+    let distances = Vec::from_iter(queries.iter().map(score));
+    let bounds = Vec::from_iter(
+        distances.iter().map(|own| *own.clone().select_nth_unstable_by(rank, f32::total_cmp).1),
+    );
+    let mut kept = vec![Vec::new(); queries.len()];
+    let mut sieve = table.sieve(&Vec::from_iter(queries)).unwrap();
+    for strip in rows.chunks(sieve.strip_rows().1 as usize) {
+        let strip = strip[0]..strip[0] + strip.len() as u32;
+        sieve.sift(strip, &bounds, &mut |query, rows| kept[query].append(rows));
+    }
+    for ((kept, distances), &bound) in kept.iter().zip(&distances).zip(&bounds) {
+        let mut within = rows.iter().filter(|&&row| distances[row as usize] <= bound);
+        assert!(within.all(|row| kept.contains(row)), "{name} with the bound {bound}");
+    }
+    kept.concat().len() as f32 / (rows.len() * queries.len()) as f32
+}
+
+#[test]
+fn the_sieve_drops_most_rows_but_none_within_the_bound() {
+    let ordinary = [(0.0, 1.0), (100.0, 1.0), (0.0, 1e-9), (0.0, 1e9)];
+    let extreme = [(1e7, 1.0), (0.0, 1e-22), (0.0, 1e-42), (0.0, 1e16), (1e37, 1e36), (1.0, 0.0)];
+    for (at, (mean, spread)) in ordinary.into_iter().chain(extreme).enumerate() {
+        let mut random = Random::new(at as u64, 0);
+        let dimensions = [17, 33, 70][at % 3];
+        let mut row = |_| Vec::from_iter((0..dimensions).map(|_| mean + spread * random.normal()));
+        let mut rows = Vec::from_iter((0..100).map(&mut row));
+        let queries = (0..9).map(&mut row).chain([rows[5].clone(), vec![0.0; dimensions]]);
+        let queries = Vec::from_iter(queries.map(Object::from));
+        (rows[1], rows[2]) = (vec![0.0; dimensions], vec![1e18; dimensions]);
+        let objects = Vec::from_iter(rows.into_iter().map(Object::from));
+        for name in ["l2", "cosine", "dot"] {
+            on_every_path(|path| {
+                let shares = [0, 4].map(|rank| sifted_share(name, &objects, &queries, rank));
+                let is_tight = at < ordinary.len() && (mean == 0.0 || name == "l2");
+                assert!(!is_tight || shares[1] < 0.25, "{name} on {path}: {at}: {shares:?}");
+            });
+        }
+    }
+}
+
 #[test]
 fn near_histograms_keep_their_precision() {
     check(20, (2..100usize, any::<u64>(), 2..8i32), |(size, seed, digits)| {

@@ -15,7 +15,7 @@ use super::distance::Distance;
 use super::objects::Picked;
 use super::row_filter::RowFilter;
 use super::scorer::Scorer;
-use super::table::Table;
+use super::table::{Sieve, Table};
 use super::workload::Workload;
 use crate::format::Fault;
 use crate::object::Object;
@@ -176,6 +176,14 @@ impl Table for WatchedTable {
 
     fn scans_whole(&self) -> bool {
         self.inner.scans_whole()
+    }
+
+    fn sifts(&self, queries: usize) -> bool {
+        self.inner.sifts(queries)
+    }
+
+    fn sieve<'a>(&'a self, queries: &[&Object]) -> Option<Box<dyn Sieve + 'a>> {
+        self.inner.sieve(queries)
     }
 
     fn is_rounded(&self) -> bool {

@@ -58,4 +58,6 @@ pub(crate) enum BoundWorkload {
     Columns(usize),
     /// This many bytes.
     Roots(usize),
+    /// This many bytes, stored by column.
+    Sieve(usize),
 }

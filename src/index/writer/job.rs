@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::budget::Budget;
 use super::metadata::Metadata;
 use super::pending::{PendingSegment, Writing};
-use super::policy::{Crowding, Merge, Policy};
+use super::policy::{Merge, Policy, Runner};
 use super::segment_list::SegmentList;
 use super::transaction::Transaction;
 use super::update_buffer::UpdateBuffer;
@@ -40,7 +40,7 @@ impl Job {
         let segments = SegmentList::of(&snapshot.0.segments);
         let budget =
             Budget::new(&Metadata::of(snapshot), memory, &segments.first()?.first_object());
-        let merge = Policy::new(&segments, budget, Crowding::AllSegments).due(&segments).pop()?;
+        let merge = Policy::new(&segments, budget, Runner::Job).due(&segments).pop()?;
         Some(Self { snapshot: snapshot.clone(), merge, memory })
     }
 

@@ -11,7 +11,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use super::job::Job;
-use super::policy::Crowding;
+use super::policy::Runner;
 use super::transaction::Transaction;
 use crate::format::manifest::FileRef;
 use crate::index::maintenance::Maintenance;
@@ -151,7 +151,7 @@ impl Merger {
             transaction.rebase(last)?;
         }
         let mut backlog = 0.0;
-        if let Some(policy) = transaction.policy(Crowding::NewSegments) {
+        if let Some(policy) = transaction.policy(Runner::Commit) {
             let from = head.first_unclaimed(transaction);
             let merges = match transaction.maintenance {
                 Maintenance::Inline => policy.due(&transaction.segments),

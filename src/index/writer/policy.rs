@@ -26,6 +26,9 @@ use crate::space::ObjectList;
 /// The size ratio of adjacent segments. At 4, all later segments together have at most a third of
 /// the first segment's rows. A higher ratio means faster searches and more rebuilding.
 const RATIO: usize = 4;
+/// The size ratio of the segments after the first, if a job is building an index anyway. No commit
+/// waits for a job, and even a small graph takes a search more than half as long as a large one.
+const JOB_RATIO: usize = 16;
 /// The size ratio for streamed merges, which exceed the budget. It is lower, because such a merge
 /// takes minutes and replaces the graphs.
 const STREAMED_RATIO: usize = 2;
@@ -53,12 +56,12 @@ pub(super) struct Merge {
     pub fits: bool,
 }
 
-/// The segments that may start a merge only because the index has too many.
+/// What will run the merges.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Crowding {
-    /// For a commit, which should not rebuild segments that it has nothing to do with.
-    NewSegments,
-    AllSegments,
+pub(super) enum Runner {
+    /// Its caller waits, so it does not rebuild old segments only because the index has many.
+    Commit,
+    Job,
 }
 
 /// Adjacent segments that are planned as one.
@@ -95,10 +98,8 @@ impl Tier {
 
     /// Whether this tier takes in the tier before it, if both fit the budget. `starts` says whether
     /// this tier may start a merge.
-    fn absorbs(&self, last: &Self, starts: bool) -> bool {
-        // Rebuilding a segment is worth more if that also drops many deleted rows.
-        let gain = self.size.rows + if self.builds_index() { last.deleted } else { 0 };
-        (starts && last.size.rows < RATIO * gain)
+    fn absorbs(&self, last: &Self, starts: bool, ratio: usize) -> bool {
+        (starts && last.size.rows < ratio * self.size.rows)
             || (self.builds_index() && last.is_appended())
             || (last.builds_index() && self.size.rows < RATIO * last.size.rows)
     }
@@ -123,13 +124,13 @@ pub(super) struct Policy {
     budget: Budget,
     /// Appended rows are indexed once scanning them costs more than this.
     scan_limit: f32,
-    crowding: Crowding,
+    runner: Runner,
     indexed_segments: usize,
 }
 
 impl Policy {
     /// The policy for an index of these segments, which must all have live rows.
-    pub fn new(segments: &[PendingSegment], budget: Budget, crowding: Crowding) -> Self {
+    pub fn new(segments: &[PendingSegment], budget: Budget, runner: Runner) -> Self {
         let indexed = segments.iter().map(|it| &it.segment).filter(|it| !it.reader.is_appended);
         let search_cost = indexed.clone().max_by_key(|it| it.live()).map_or(0.0, |largest| {
             let rows = largest.meta.rows;
@@ -138,7 +139,7 @@ impl Policy {
             plan.map_or(largest.reader.view().scan_cost(), |plan| plan.need.cost)
         });
         let scan_limit = QUICK_SCAN.max(SCAN_SHARE * search_cost);
-        Self { budget, scan_limit, crowding, indexed_segments: indexed.count() }
+        Self { budget, scan_limit, runner, indexed_segments: indexed.count() }
     }
 
     /// The merges that are due, in the order of their segments. No two share a segment.
@@ -181,7 +182,7 @@ impl Policy {
                 && (tier.deleted >= FEWEST_ROWS || is_crowded);
             let starts = tier.is_rebuilt
                 || tier.is_appended()
-                || (is_crowded && (pending.is_new || self.crowding == Crowding::AllSegments));
+                || (is_crowded && (pending.is_new || self.runner == Runner::Job));
             if tier.is_appended() {
                 let earlier = tiers.iter().rev().take_while(|last| last.is_appended());
                 let run = earlier.fold(tier, |run, &last| last + run);
@@ -189,15 +190,18 @@ impl Policy {
                     (tier.layout, tier.is_rebuilt) = (Layout::Indexed, true);
                 }
             }
+            let is_job = self.runner == Runner::Job;
+            let mut earlier_tiers = tiers.len();
             while let Some(last) = tiers.pop_if(|last| {
                 let (together, starts) = (tier.size + last.size, starts || tier.is_rebuilt);
                 if self.budget.fits(together) {
-                    return tier.absorbs(last, starts);
+                    let is_eager = is_job && tier.builds_index() && earlier_tiers > 1;
+                    return tier.absorbs(last, starts, if is_eager { JOB_RATIO } else { RATIO });
                 }
                 let is_similar = last.size.rows < STREAMED_RATIO * tier.size.rows;
                 streams && starts && is_similar && together.rows <= SEGMENT_ROWS
             }) {
-                tier = last + tier;
+                (tier, earlier_tiers) = (last + tier, earlier_tiers - 1);
                 if !self.budget.fits(tier.size) {
                     tier.layout = Layout::Indexed;
                 }
@@ -213,7 +217,7 @@ impl Policy {
             segments[from..].iter().rev().map(Tier::of).take_while(Tier::is_appended);
         let mut tier = appended.next()?;
         for last in appended {
-            if !tier.absorbs(&last, true) || (last + tier).scan_cost > MOST_GATHERED {
+            if !tier.absorbs(&last, true, RATIO) || (last + tier).scan_cost > MOST_GATHERED {
                 break;
             }
             tier = last + tier;

@@ -3,7 +3,7 @@
 use super::buffer::Sink;
 use super::compact::{self, Step};
 use super::pending::PendingSegment;
-use super::policy::{Crowding, Merge, Policy};
+use super::policy::{Merge, Policy, Runner};
 use super::row_reader::RowReader;
 use super::transaction::Transaction;
 use crate::Result;
@@ -11,10 +11,10 @@ use crate::segment::Layout;
 
 impl Transaction {
     /// Drops the segments that have no live row, and returns the policy if any segment is left.
-    pub fn policy(&mut self, crowding: Crowding) -> Option<Policy> {
+    pub fn policy(&mut self, runner: Runner) -> Option<Policy> {
         self.segments = self.segments.take_live().into_iter().collect();
         let budget = self.budget(&self.segments.first()?.first_object());
-        Some(Policy::new(&self.segments, budget, crowding))
+        Some(Policy::new(&self.segments, budget, runner))
     }
 
     /// Replaces segments by their merged rows. The write buffer must be empty.

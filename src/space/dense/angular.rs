@@ -57,6 +57,10 @@ impl Measure for Angular {
         self.unit.then_some(BoundKind::Bilinear)
     }
 
+    fn product(&self) -> Option<Product> {
+        Some(if self.unit { Product::Cosine } else { Product::Dot })
+    }
+
     fn proxy(&self) -> Proxy {
         if self.unit { Proxy::Tight } else { Proxy::Dot }
     }

@@ -6,11 +6,29 @@ use super::layout::{Element, Layout};
 use super::lower_bound::{FEW_DIMENSIONS, LowerBound};
 use super::measure::Measure;
 use super::rows::Rows;
+use super::sieve::{DenseSieve, Product, Source, StoredSieve};
 use super::storage::{STORAGE, Storage, round_to_halves};
 use super::values::values;
-use crate::kernel::{Grid, dispatch};
+use crate::kernel::{Grid, bytes, dispatch};
 use crate::settings::{Field, Settings};
 use crate::space::prelude::*;
+use crate::space::table::Sieve;
+use crate::space::workload::BoundWorkload;
+
+/// Rounding the rows for a sieve takes about as long as scanning them for this many queries.
+const LEAST_SIFTED_QUERIES: usize = 12;
+/// Fewer rows are scanned in the time that rounding a query takes.
+const LEAST_SIFTED_ROWS: usize = 64;
+
+/// The product for a sieve, unless the rows are so few or so short that other scans are faster.
+fn product_of(measure: &dyn Measure, shape: Shape) -> Option<Product> {
+    let suits = (FEW_DIMENSIONS + 1..=bytes::MAX_LEN).contains(&shape.dimensions);
+    measure.product().filter(|_| suits && shape.rows >= LEAST_SIFTED_ROWS)
+}
+
+fn scale_of(measure: &dyn Measure, values: &[f32]) -> f64 {
+    measure.trailer(values).map_or(1.0, |trailer| trailer.scale)
+}
 
 struct Dense {
     measure: Arc<dyn Measure>,
@@ -76,6 +94,12 @@ impl Distance for Dense {
         sections
     }
 
+    fn pack_sieve<'a>(&'a self, objects: Picked<'a>) -> SectionWriter<'a> {
+        let measure = &*self.measure;
+        let pack = |product| StoredSieve::pack(product, |row| scale_of(measure, row), objects);
+        product_of(measure, objects.shape()).map(pack).unwrap_or_default()
+    }
+
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let Shape { rows, dimensions } = shape;
         let element = Element::ALL[sections.choice("element", &Element::ALL.map(Element::name))?];
@@ -88,10 +112,11 @@ impl Distance for Dense {
         let lower_bound = LowerBound::open(self.measure.bound(), sections, shape)?;
         Ok(Box::new(DenseTable {
             measure: self.measure.clone(),
-            rows,
+            shape,
             layout,
             records,
             lower_bound,
+            sieve: StoredSieve::open(&sections.scope("sieve"), shape)?,
         }))
     }
 
@@ -119,15 +144,16 @@ impl Distance for Dense {
 
 struct DenseTable {
     measure: Arc<dyn Measure>,
-    rows: usize,
+    shape: Shape,
     layout: Layout,
     records: Slab<u8>,
     lower_bound: Option<LowerBound>,
+    sieve: Option<StoredSieve>,
 }
 
 impl DenseTable {
     fn grid(&self) -> Grid<'_> {
-        Grid::new(&self.records, self.rows, self.layout.stride)
+        Grid::new(&self.records, self.shape.rows, self.layout.stride)
     }
 }
 
@@ -146,16 +172,34 @@ impl Table for DenseTable {
     }
 
     fn scan_bytes_of(&self, rows: Range<u32>) -> &[u8] {
-        self.lower_bound.as_ref().map_or(&[], |lower_bound| lower_bound.bytes_of(rows))
+        match (&self.sieve, &self.lower_bound) {
+            (Some(sieve), _) => sieve.blocks_of(rows).as_bytes(),
+            (None, Some(lower_bound)) => lower_bound.bytes_of(rows),
+            (None, None) => &[],
+        }
+    }
+
+    fn sifts(&self, queries: usize) -> bool {
+        (self.sieve.is_some() || queries >= LEAST_SIFTED_QUERIES)
+            && product_of(&*self.measure, self.shape).is_some()
+    }
+
+    fn sieve<'a>(&'a self, queries: &[&Object]) -> Option<Box<dyn Sieve + 'a>> {
+        let Self { layout, shape, .. } = *self;
+        let source = Source { records: self.grid(), layout, shape, stored: self.sieve.as_ref() };
+        let queries = queries.iter().map(|query| values(query));
+        let scaled = queries.map(|query| (query, scale_of(&*self.measure, query)));
+        Some(Box::new(DenseSieve::new(product_of(&*self.measure, shape)?, source, scaled)))
     }
 
     fn workload(&self) -> Workload {
+        let sieve = self.sieve.as_ref().map(|_| BoundWorkload::Sieve(self.shape.dimensions));
         Workload::Dense {
             term: self.measure.term(),
             bytes: self.layout.element.zero().is_some(),
             width: self.layout.width,
             stride: self.layout.stride,
-            lower_bound: self.lower_bound.as_ref().map(LowerBound::workload),
+            lower_bound: sieve.or(self.lower_bound.as_ref().map(LowerBound::workload)),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::lower_bound::BoundKind;
 use super::rows::Rows;
+use super::sieve::Product;
 use crate::kernel::dense::Trailer;
 use crate::space::distance::Proxy;
 use crate::space::scorer::Scorer;
@@ -32,6 +33,11 @@ pub(super) trait Measure: Send + Sync + 'static {
 
     /// The lower bound to store for scans. It must match the formula's `bound_query`.
     fn bound(&self) -> Option<BoundKind> {
+        None
+    }
+
+    /// How the distance follows from a dot product, if it does. A trailer holds the row's scale.
+    fn product(&self) -> Option<Product> {
         None
     }
 

@@ -63,6 +63,10 @@ impl Measure for Norm {
         (*self == Self::L2).then_some(BoundKind::Values)
     }
 
+    fn product(&self) -> Option<Product> {
+        (*self == Self::L2).then_some(Product::L2)
+    }
+
     fn proxy(&self) -> Proxy {
         if *self == Self::L2 { Proxy::Tight } else { Proxy::None }
     }

@@ -17,5 +17,6 @@ mod measure;
 pub(super) mod minkowski;
 mod prelude;
 mod rows;
+mod sieve;
 pub(super) mod storage;
 mod values;
