@@ -160,7 +160,7 @@ class Index(Searcher):
     def _change(self, timeout: float, maintenance: Maintenance = "inline") -> Iterator["Writer"]:
         if maintenance == "background":
             raise ValueError(
-                'background merges need a writer that stays open; use writer(maintenance="background")'
+                "background merges need a writer that stays open; get one from Index.writer"
             )
         with self._lock.held():
             with self.writer(timeout=timeout, maintenance=maintenance) as writer:
@@ -207,7 +207,9 @@ class Index(Searcher):
     ) -> int:
         """Change attributes, commit, and return the number of objects; see `Writer.update`."""
         with self._change(timeout, maintenance) as writer:
-            return writer.update(ids, values, where=where, params=params, ignore_missing=ignore_missing)
+            return writer.update(
+                ids, values, where=where, params=params, ignore_missing=ignore_missing
+            )
 
     def maintain(
         self,
@@ -243,7 +245,13 @@ class Index(Searcher):
         with self._change(timeout) as writer:
             writer.reset_tuning()
 
-    def merge(self, *others: "Index | Path", clash: Clash = "refuse", timeout: float = 0, maintenance: CallMaintenance = "inline") -> None:
+    def merge(
+        self,
+        *others: "Index | Path",
+        clash: Clash = "refuse",
+        timeout: float = 0,
+        maintenance: CallMaintenance = "inline",
+    ) -> None:
         """Merge other indexes into this index in one commit; see `Writer.merge`."""
         with self._change(timeout, maintenance) as writer:
             for other in others:
@@ -329,7 +337,16 @@ class Writer:
         chosen = native_space(own) or str(space)
         declared = list(dict(schema or {}).items())
         inner = _native.Writer.create(
-            path, chosen, method, pairs(settings), seed, size(memory), force, timeout, maintenance, declared
+            path,
+            chosen,
+            method,
+            pairs(settings),
+            seed,
+            size(memory),
+            force,
+            timeout,
+            maintenance,
+            declared,
         )
         writer = cls(inner, own, threads, progress, maintenance)
         writer._changed = True
@@ -492,7 +509,7 @@ class Writer:
         return index
 
     def close(self) -> None:
-        """Discard uncommitted changes, cancel any merge, and release the index for other writers."""
+        """Discard uncommitted changes, cancel any merge, and let other writers in."""
         with self._lock.held():
             BACKGROUND_WRITERS.discard(self)
             self._changed = False
@@ -537,7 +554,12 @@ def close_background_writers() -> None:
         writer.close()
 
 
-def reopen(path: str, space: Space | None, selection: tuple[int, list[int]] | None, refresh: float | None = None) -> Index:
+def reopen(
+    path: str,
+    space: Space | None,
+    selection: tuple[int, list[int]] | None,
+    refresh: float | None = None,
+) -> Index:
     index = open(path, space=space, refresh=refresh)
     if selection and selection[0] != index.info()["generation"]:
         raise RuntimeError(
@@ -546,7 +568,9 @@ def reopen(path: str, space: Space | None, selection: tuple[int, list[int]] | No
     return index.select_segments(selection[1]) if selection else index
 
 
-def open(path: Path, *, space: Space | None = None, preload: bool = False, refresh: float | None = None) -> Index:
+def open(
+    path: Path, *, space: Space | None = None, preload: bool = False, refresh: float | None = None
+) -> Index:
     """Open the index in the folder `path` for searching.
 
     This reads only the headers, unless `preload` is set to read the whole index into the page

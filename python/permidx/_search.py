@@ -48,7 +48,11 @@ def stack(parts: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> Neighbors:
 
 
 def search_batches(
-    inner: _native.Index, parts: Iterable[Any], search: _native.Search, same: Table | None, threads: int | None
+    inner: _native.Index,
+    parts: Iterable[Any],
+    search: _native.Search,
+    same: Table | None,
+    threads: int | None,
 ) -> Neighbors:
     found, done = [], 0
     for part in parts:
@@ -132,7 +136,12 @@ class Searcher(SnapshotHolder):
         return search.explanations()
 
     def _search(
-        self, inner: _native.Index, queries: Any, search: _native.Search, table: Table | None, threads: int | None
+        self,
+        inner: _native.Index,
+        queries: Any,
+        search: _native.Search,
+        table: Table | None,
+        threads: int | None,
     ) -> Neighbors:
         kind = self._kind
         if kind == "text" and type(queries) is str and not table:

@@ -84,6 +84,12 @@ def test_attributes():
     assert [line["attributes"] for line in found] == given[:1] + given[2:17] + given[18:]
 
 
+def test_updated_attributes():
+    release = GOLDEN.parent / "v1-updated"
+    found = [{"id": line["id"], **line["attributes"]} for line in objects(release / "l2-scan")]
+    assert found == json_lines(release / "attributes.jsonl")
+
+
 def test_own_space():
     found = [line["object"] for line in objects(GOLDEN / "own-space")]
     assert found == [value.hex() for value in (b"", b"a", b"four", b"\xff\x00abc")]

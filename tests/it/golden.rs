@@ -27,6 +27,7 @@ fn listed() -> Vec<(Index, Value)> {
         "v1-extended",
         "v1-lists",
         "v1-stopping",
+        "v1-updated",
     ] {
         let release = path("golden").join(release);
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
@@ -171,6 +172,22 @@ fn so_are_attributes() {
             Condition::parse("'a' IN tags AND lang = 'en' AND year < 1905", &[]).unwrap();
         let index = Index::open(scratch.path("")).unwrap();
         assert!(index.ids_matching(&condition).unwrap().eq([0, 4, 120, 124, 244].map(Id::from)));
+        scratch.ok("compact .");
+    }
+}
+
+#[test]
+fn so_are_updated_attributes_and_the_mark_of_a_backup() {
+    let scratch = copy_of(&path("golden/v1-updated/l2-scan"));
+    let wanted = std::fs::read_to_string(path("golden/v1-updated/attributes.jsonl")).unwrap();
+    let records = |text: &str| -> Vec<Value> {
+        text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    };
+    let golden = Index::open(path("golden/v1-updated/l2-scan")).unwrap();
+    assert_eq!(golden.backup(scratch.path("")).unwrap().copied_bytes, 0);
+    for _ in 0..2 {
+        scratch.ok("export . -o rows.npy --attributes table.jsonl");
+        assert_eq!(records(&scratch.read("table.jsonl")), records(&wanted));
         scratch.ok("compact .");
     }
 }

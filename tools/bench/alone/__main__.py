@@ -5,7 +5,19 @@ import sys
 
 from ..cache import BenchError
 from ..measure import cpu_model
-from . import attributes, binding, changes, costs, files, filters, join, paging, paper, steady, unlike
+from . import (
+    attributes,
+    binding,
+    changes,
+    costs,
+    files,
+    filters,
+    join,
+    paging,
+    paper,
+    steady,
+    unlike,
+)
 
 MEASUREMENTS = {
     "open": paging.opening,

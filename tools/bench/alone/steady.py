@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from datetime import timedelta
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal, Protocol
@@ -28,7 +28,7 @@ keep step with a schedule of merges."""
 QUERIES = 200
 PEERS_RECALL = 0.93
 """LanceDB uses its first setting that reaches this recall. Being below our 0.95 favours it."""
-PEERS_SETTINGS = sorted(product((10, 20, 40, 80, 160, 320), (2, 5, 10)))
+PEERS_SETTINGS = sorted(product((1, 2, 3, 5, 7, 10, 15, 20, 40, 80, 160), (2, 5)))
 PEERS_COMMITS = 10
 """LanceDB advises optimising a table every 20 changes, and each commit here is two changes."""
 
@@ -40,10 +40,10 @@ class Store(Protocol):
     def commit(self, rows: Any, added: range, deleted: range) -> None: ...
 
     def searcher(self, queries: Any, recall: Recall) -> Search:
-        """A search of the index as the last commit has left it, with any merges still due."""
+        """A search of the index as it is now."""
 
     def settle(self) -> None:
-        """Finish the work that is due, so that none runs while searches are timed."""
+        """Finish the merges that are due."""
 
 
 class Ours:
@@ -68,6 +68,7 @@ class Ours:
 
     def settle(self) -> None:
         self.writer.maintain()
+        self.index = permidx.open(self.index.path)
 
 
 class Lance:
@@ -76,7 +77,9 @@ class Lance:
         from lancedb.index import IvfRq
 
         self.space, self.commits = space, 0
-        self.table = lancedb.connect(folder).create_table("rows", self.arrow(rows, range(len(rows))))
+        self.table = lancedb.connect(folder).create_table(
+            "rows", self.arrow(rows, range(len(rows)))
+        )
         self.table.create_index("vector", config=IvfRq(distance_type=space))
 
     @staticmethod
@@ -99,8 +102,13 @@ class Lance:
             tuned = (one.limit(K).nprobes(probes).refine_factor(refinement) for one in asked)
             return [one.select(["id", "_distance"]).to_arrow()["id"].to_numpy() for one in tuned]
 
-        searches = [partial(search, *setting) for setting in PEERS_SETTINGS]
-        return next((one for one in searches if recall(one()) >= PEERS_RECALL), searches[-1])
+        @cache
+        def chosen() -> Search:
+            searches = [partial(search, *setting) for setting in PEERS_SETTINGS]
+            return next((one for one in searches if recall(one()) >= PEERS_RECALL), searches[-1])
+
+        # Choosing the setting must not count as the work of writing.
+        return lambda: chosen()()
 
     def settle(self) -> None:
         """LanceDB does no work in the background."""
@@ -120,8 +128,8 @@ def judge(rows: Any, live: range, queries: Any) -> Recall:
     return recall
 
 
-def span(values: list[float], form: Callable[[float], str] = figure) -> str:
-    return f"{form(min(values))} to {form(max(values))}"
+def span(values: list[float]) -> str:
+    return f"{figure(min(values))} to {figure(max(values))}"
 
 
 def under_load(name: str, space: str, batch: int, place: Path) -> list[list[str]]:
@@ -135,7 +143,7 @@ def under_load(name: str, space: str, batch: int, place: Path) -> list[list[str]
     folders = {side: place / str(at) for at, side in enumerate(makers)}
     stores = {side: make(folders[side], rows[:first], space) for side, make in makers.items()}
     commits: dict[str, list[float]] = {side: [] for side in stores}
-    checks: dict[str, list[tuple[float, float, float]]] = {side: [] for side in stores}
+    checks: dict[str, list[list[float]]] = {side: [] for side in stores}
     cpu, done, build_cpu = dict.fromkeys(stores, 0.0), 0, 0.0
     for stop in (int(share * ((len(rows) - first) // batch)) for share in STOPS):
         live = range(stop * batch // 2, first + stop * batch)
@@ -148,21 +156,26 @@ def under_load(name: str, space: str, batch: int, place: Path) -> list[list[str]
                 deleted = range(at * batch // 2, (at + 1) * batch // 2)
                 commit = partial(store.commit, rows[added.start : added.stop], added, deleted)
                 commits[side].append(timed(commit)().seconds)
+            searches.append(store.searcher(queries, recall))
             store.settle()
             cpu[side] += time.process_time() - started
             searches.append(store.searcher(queries, recall))
         done, started = stop, time.process_time()
-        fresh = permidx.build(place / "fresh", rows[live.start : live.stop], space=space, force=True)
+        fresh = permidx.build(
+            place / "fresh", rows[live.start : live.stop], space=space, force=True
+        )
         build_cpu = time.process_time() - started
         read_through(place)
+        recalls = np.reshape([recall(search()) for search in searches], (-1, 2))
 
         def search_fresh(index: permidx.Index = fresh) -> Any:
             return [index.search(query, K).ids for query in queries]
 
         *times, fresh_time = best_seconds([timed(one) for one in [*searches, search_fresh]])
-        for side, search, own in zip(stores, searches, times, strict=True):
+        ratios = np.reshape(times, (-1, 2)) / fresh_time
+        for side, own, reached in zip(stores, ratios, recalls, strict=True):
             size = sum(path.stat().st_size for path in files(folders[side]))
-            checks[side].append((own / fresh_time, recall(search()), size / len(live)))
+            checks[side].append([*own, min(reached), size / len(live)])
     return [
         [
             name,
@@ -171,8 +184,9 @@ def under_load(name: str, space: str, batch: int, place: Path) -> list[list[str]
             *(figure(1e3 * one) for one in np.quantile(commits[side], [0.5, 1])),
             figure(cpu[side] / build_cpu),
             span([check[0] for check in checks[side]]),
-            f"{min(check[1] for check in checks[side]):.3f}",
-            span([check[2] for check in checks[side]]),
+            span([check[1] for check in checks[side]]),
+            f"{min(check[2] for check in checks[side]):.3f}",
+            figure(max(check[3] for check in checks[side])),
         ]
         for side in stores
     ]
@@ -188,6 +202,6 @@ def steady() -> str:
         "Steady writes",
         "Each commit adds rows, and deletes half as many of the oldest.",
         "Set, Writer, Rows a second, Median commit (ms), Longest commit (ms), CPU over one build, "
-        "Search time over a fresh index, Lowest recall, Bytes a row",
+        "Search time at once, Search time after `maintain`, Lowest recall, Bytes a row",
         lines,
     )
