@@ -144,6 +144,31 @@ pub enum Error {
 }
 
 impl Error {
+    /// The variant's name in snake case, such as `unknown_id`. Unlike the message, it never changes.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Io { .. } => "io",
+            Self::Input { .. } => "input",
+            Self::Object { .. } => "object",
+            Self::Query { .. } => "query",
+            Self::Setting(_) => "setting",
+            Self::Condition(_) => "condition",
+            Self::DuplicateId(_) => "duplicate_id",
+            Self::UnknownId(_) => "unknown_id",
+            Self::NoIndex { .. } => "no_index",
+            Self::Occupied { .. } => "occupied",
+            Self::Mismatch { .. } => "mismatch",
+            Self::Damaged { .. } => "damaged",
+            Self::TooNew { .. } => "too_new",
+            Self::Locked { .. } => "locked",
+            Self::Forked { .. } => "forked",
+            Self::Displaced { .. } => "displaced",
+            Self::NotDurable(_) => "not_durable",
+            Self::WriterFailed => "writer_failed",
+            Self::Cancelled => "cancelled",
+        }
+    }
+
     /// Returns the argument of `map_err` for a file operation.
     pub(crate) fn io(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |source| Self::Io { action, path: path.to_owned(), source }

@@ -83,6 +83,8 @@ pub use attribute::Condition;
 #[cfg(feature = "sql")]
 pub use attribute::Parameter;
 #[doc(hidden)]
+pub use attribute::headings;
+#[doc(hidden)]
 pub use error::did_you_mean;
 pub use error::{Error, Result};
 #[cfg(feature = "input")]
@@ -91,9 +93,9 @@ pub use id::Id;
 #[doc(hidden)]
 pub use index::DistributedBuild;
 pub use index::{
-    Backup, BuildOptions, Clash, Explanation, Filter, Index, Info, Join, LiveIndex, Maintenance,
-    MethodInfo, Neighbor, Neighbors, OpenOptions, SearchOptions, SegmentInfo, SpaceInfo, Writer,
-    methods, parse_memory, spaces,
+    Backup, BuildOptions, Clash, Explanation, Filter, Hit, Index, Info, Join, LiveIndex,
+    Maintenance, MethodInfo, Neighbor, Neighbors, OpenOptions, SearchOptions, SegmentInfo,
+    SpaceInfo, Writer, methods, parse_memory, spaces,
 };
 pub use object::{Kind, Object};
 pub use progress::Progress;

@@ -24,13 +24,24 @@ pub enum ValueType {
     Time,
     /// A list of texts.
     Tags,
+    /// A long text, whose values are [`Value::Text`]. It is stored compressed, and a condition can
+    /// only test whether it is missing.
+    Document,
 }
 
 impl ValueType {
-    pub(crate) const ALL: [Self; 6] =
-        [Self::Integer, Self::Float, Self::Boolean, Self::Text, Self::Time, Self::Tags];
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Integer,
+        Self::Float,
+        Self::Boolean,
+        Self::Text,
+        Self::Time,
+        Self::Tags,
+        Self::Document,
+    ];
 
-    /// `integer`, `float`, `boolean`, `text`, `time` or `tags`. [`str::parse`] accepts these names.
+    /// `integer`, `float`, `boolean`, `text`, `time`, `tags` or `document`. [`str::parse`] accepts
+    /// these names.
     pub fn name(self) -> &'static str {
         match self {
             Self::Integer => "integer",
@@ -39,6 +50,7 @@ impl ValueType {
             Self::Text => "text",
             Self::Time => "time",
             Self::Tags => "tags",
+            Self::Document => "document",
         }
     }
 
@@ -51,7 +63,13 @@ impl ValueType {
             Self::Text => "texts",
             Self::Time => "times",
             Self::Tags => "lists of tags",
+            Self::Document => "documents",
         }
+    }
+
+    /// The type of the values in an attribute of this type.
+    pub(crate) fn of_values(self) -> Self {
+        if self == Self::Document { Self::Text } else { self }
     }
 }
 
@@ -128,7 +146,7 @@ impl Value {
     /// converts if no precision is lost, and a text converts to a time if it parses as one.
     pub(crate) fn into_type(self, wanted: ValueType) -> Result<Self, Self> {
         let converted = match (&self, wanted) {
-            _ if self.value_type() == Some(wanted) => return Ok(self),
+            _ if self.value_type() == Some(wanted.of_values()) => return Ok(self),
             _ if self.value_type().is_none() => Some(Self::Null),
             (&Self::Integer(integer), ValueType::Float) => exact_float(integer).map(Self::Float),
             (&Self::Float(float), ValueType::Integer) if float.fract() == 0.0 => {

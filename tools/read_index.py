@@ -8,6 +8,7 @@ specification is enough to get every object back.
 import argparse
 import bisect
 import datetime
+import io
 import json
 import re
 import struct
@@ -31,7 +32,8 @@ LEADING_NUMBER = {"sparse-cosine", "sqfd"}
 KNOWN_SECTION = re.compile(
     r"deleted|order\.(ordinals|rows)|ids\.(numbers|sorted|texts(\.starts)?)|objects\."
     r"(vectors|columns|roots|bits|alphabet|slots|overflow|sliced|(sliced-rows|words)(\.starts)?)"
-    r"|attributes\.\d+\.(rows|(values\.0\.)?(codes|bounds|(dictionary|tags|postings)(\.starts)?))"
+    r"|attributes\.\d+\.(rows|(values\.0\.)?(codes|bounds|first-rows"
+    r"|(dictionary|tags|postings|documents)(\.starts)?))"
 )
 
 
@@ -216,6 +218,33 @@ def spelled_time(nanos: int) -> str:
     return whole.isoformat() + (f".{fraction:09}Z" if fraction else "Z")
 
 
+def decompressed(block: bytes) -> bytes:
+    """Decodes an LZ4 block: runs of literal bytes, each followed by a copy of earlier output."""
+    source, out = io.BytesIO(block), bytearray()
+
+    def length(nibble: int) -> int:
+        more = 255 if nibble == 15 else 0
+        while more == 255:
+            more = source.read(1)[0]
+            nibble += more
+        return nibble
+
+    while token := source.read(1):
+        out += source.read(length(token[0] >> 4))
+        if back := int.from_bytes(source.read(2), "little"):
+            for _ in range(length(token[0] & 15) + 4):
+                out.append(out[-back])
+    return bytes(out)
+
+
+def document(segment: Container, column: str, row: int) -> str:
+    firsts = array("I", segment.read(column + "first-rows"))
+    at = bisect.bisect_right(firsts, row) - 1
+    block = io.BytesIO(decompressed(segment.ragged(column + "documents", at, 1)[4:]))
+    texts = [block.read(array("I", block.read(4))[0]) for _ in range(firsts[at], row + 1)]
+    return texts[-1].decode()
+
+
 def value_of(segment: Container, column: str, row: int) -> object:
     def word(rank: int) -> str:
         return segment.ragged(column + "dictionary", rank, 1).decode()
@@ -227,6 +256,8 @@ def value_of(segment: Container, column: str, row: int) -> object:
         return None
     if kind == "text":
         return word(code - 1)
+    if kind == "document":
+        return document(segment, column, row)
     if kind == "tags":
         return [word(rank) for rank in array("I", segment.ragged(column + "tags", row, 4))]
     base, step = (int(segment.properties[column + name]) for name in ("base", "step"))

@@ -38,8 +38,9 @@ typedef struct permidx_results permidx_results;
 // readers see no change before the commit. Threads may share a writer; their calls run one at a
 // time.
 //
-// A writer is still usable after PERMIDX_INVALID, PERMIDX_EXISTS, or a PERMIDX_IO for threads that
-// could not start. After any other error, its uncommitted changes are lost and you can only free
+// A writer is still usable after PERMIDX_INVALID, PERMIDX_EXISTS, PERMIDX_NOT_FOUND, or a
+// PERMIDX_IO for threads that could not start.
+// After any other error, its uncommitted changes are lost and you can only free
 // it.
 typedef struct permidx_writer permidx_writer;
 
@@ -68,6 +69,25 @@ typedef struct permidx_value {
   size_t tag_count;
 } permidx_value;
 
+// An object's id: `text`, or `number` if `text.data` is null. The text "42" and the number 42 are
+// the same id. Once any object has been added with a text id, the index returns all ids as text.
+typedef struct permidx_id {
+  uint64_t number;
+  struct permidx_text text;
+} permidx_id;
+
+// Is given one object after another, on the calling thread. Return true to go on, or false to stop
+// without an error. In a join, `results` has the object's neighbours as query 0, and otherwise it is
+// null. Both pointers are valid only during the call. Do not free them.
+typedef bool (*permidx_visitor)(void *context,
+                                const struct permidx_id *id,
+                                const struct permidx_results *results);
+
+// Is told that `done` of `total` steps of the work called `stage` are done. `total` is 0 if it is
+// unknown. Return true to go on, or false to cancel the work. The library calls this every few
+// milliseconds, from several threads at once. It must not call the library.
+typedef bool (*permidx_progress)(void *context, const char *stage, uint64_t done, uint64_t total);
+
 // The kind of a permidx_object. Each constant below says what `data` and `len` mean.
 typedef uint32_t permidx_kind;
 
@@ -90,13 +110,6 @@ typedef struct permidx_object {
 typedef float (*permidx_distance)(void *context,
                                   const struct permidx_object *stored,
                                   const struct permidx_object *query);
-
-// An object's id: `text`, or `number` if `text.data` is null. The text "42" and the number 42 are
-// the same id. Once any object has been added with a text id, the index returns all ids as text.
-typedef struct permidx_id {
-  uint64_t number;
-  struct permidx_text text;
-} permidx_id;
 
 // A named value of one object. The first value stored under a name sets that attribute's type.
 typedef struct permidx_attribute {
@@ -186,6 +199,9 @@ typedef struct permidx_neighbor {
 // A bug in permidx. Please report it.
 #define PERMIDX_INTERNAL 10
 
+// The progress callback has cancelled the call. If the call was a writer's, the writer has ended.
+#define PERMIDX_CANCELLED 11
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -211,8 +227,41 @@ permidx_status permidx_index_count(const struct permidx_index *index, uint64_t *
 // thread may call this.
 permidx_status permidx_index_verify(const struct permidx_index *index);
 
+// Copies the index's snapshot into the folder `target` and verifies the copy, while writers go on.
+// The folder must be new, be empty, or hold an earlier backup of this index. Of the options, only
+// the progress function is used. Any thread may call this.
+permidx_status permidx_index_backup(const struct permidx_index *index,
+                                    const char *target,
+                                    const struct permidx_options *options);
+
 // Frees an index. Does nothing for null. Results and records from the index stay valid.
 void permidx_index_free(struct permidx_index *index);
+
+// Sets `count` to the number of objects that match a condition, written as for
+// permidx_options_where. Any thread may call this.
+permidx_status permidx_index_count_where(const struct permidx_index *index,
+                                         const char *sql,
+                                         const struct permidx_value *params,
+                                         size_t param_count,
+                                         uint64_t *count);
+
+// Calls `visitor` with the id of each object that matches a condition, in insertion order. If `sql`
+// is null, all objects match. Any thread may call this.
+permidx_status permidx_index_ids(const struct permidx_index *index,
+                                 const char *sql,
+                                 const struct permidx_value *params,
+                                 size_t param_count,
+                                 permidx_visitor visitor,
+                                 void *context);
+
+// Finds the `k` nearest other objects of every object, and calls `visitor` with each, in insertion
+// order. `k` and the options are as for permidx_search. The searches run on the library's threads.
+// Any thread may call this.
+permidx_status permidx_join(const struct permidx_index *index,
+                            size_t k,
+                            const struct permidx_options *options,
+                            permidx_visitor visitor,
+                            void *context);
 
 // Creates empty options. Free them with permidx_options_free. Any thread may call this.
 permidx_status permidx_options_new(struct permidx_options **options);
@@ -232,8 +281,10 @@ void permidx_options_free(struct permidx_options *options);
 // - permidx_maintain: "memory" and "timeout".
 // - permidx_index_open: "preload" ("true" reads the whole index into the page cache); and
 //   "refresh" (seconds after which the next call switches to the newest commit).
-// - permidx_search: one of "recall" (default "0.95"), "exact" ("true") and "effort"; "radius"; and
-//   the method's search settings.
+// - permidx_search and permidx_join: one of "recall" (default "0.95"), "exact" ("true") and
+//   "effort"; "radius"; "offset" (the neighbours to skip, for a later page); "group-by" (an
+//   attribute) and "per-group" (the most neighbours with one value of it, default "1"); and the
+//   method's search settings.
 //
 // Write numbers with a decimal point, whatever the locale.
 permidx_status permidx_options_set(struct permidx_options *options,
@@ -248,6 +299,25 @@ permidx_status permidx_options_where(struct permidx_options *options,
                                      const struct permidx_value *params,
                                      size_t param_count);
 
+// Limits searches to these ids if `allow` is true, and otherwise to all other ids. This replaces
+// any earlier list, and applies together with any condition. No other thread may be using the
+// options.
+permidx_status permidx_options_ids(struct permidx_options *options,
+                                   const struct permidx_id *ids,
+                                   size_t id_count,
+                                   bool allow);
+
+// Makes searches return this attribute with each neighbour, for permidx_results_attributes. Call it
+// again for each further attribute. "*" means all. No other thread may be using the options.
+permidx_status permidx_options_show(struct permidx_options *options, const char *name);
+
+// Sets a function that watches, and can cancel, the searches, joins, backups, merges and writers
+// that get these options. Null removes it. `context` is passed to it, and must outlive those calls
+// and writers. No other thread may be using the options.
+permidx_status permidx_options_progress(struct permidx_options *options,
+                                        permidx_progress progress,
+                                        void *context);
+
 // Sets a custom distance for objects of `kind`. You need it to create the index, and again to open
 // it. The index stores only `name`, so change the name when you change the distance.
 //
@@ -259,6 +329,19 @@ permidx_status permidx_options_distance(struct permidx_options *options,
                                         permidx_kind kind,
                                         permidx_distance distance,
                                         void *context);
+
+// Describes the index in a new record, whose object is empty. Its attributes are the strings
+// "space", "kind" and "method", and the integers "dimensions" (0 if they can vary), "rows",
+// "deleted", "segments", "bytes" and "generation". Later releases may add more, so find them by
+// name. Free the record with permidx_record_free. Any thread may call this.
+permidx_status permidx_index_info(const struct permidx_index *index,
+                                  struct permidx_record **record);
+
+// Lists the index's attributes in a new record, whose object is empty. The value of each attribute
+// is the name of its type, such as "integer", or is missing if it has no type yet. Free the record
+// with permidx_record_free. Any thread may call this.
+permidx_status permidx_index_schema(const struct permidx_index *index,
+                                    struct permidx_record **record);
 
 // Copies the object with this id into a new record, or returns PERMIDX_NOT_FOUND. Free the record
 // with permidx_record_free. Any thread may call this.
@@ -297,6 +380,15 @@ permidx_status permidx_results_get(const struct permidx_results *results,
                                    size_t query,
                                    const struct permidx_neighbor **neighbors,
                                    size_t *count);
+
+// Gets the attributes that permidx_options_show has named, for neighbour number `neighbor` of query
+// number `query` (both from 0). The array is valid until the results are freed. Any thread may call
+// this.
+permidx_status permidx_results_attributes(const struct permidx_results *results,
+                                          size_t query,
+                                          size_t neighbor,
+                                          const struct permidx_attribute **attributes,
+                                          size_t *count);
 
 // Frees results, including their neighbours and ids. Does nothing for null.
 void permidx_results_free(struct permidx_results *results);
@@ -343,6 +435,30 @@ permidx_status permidx_writer_delete_where(const struct permidx_writer *writer,
                                            const char *sql,
                                            const struct permidx_value *params,
                                            size_t param_count,
+                                           uint64_t *count);
+
+// Declares an attribute. `type` is "integer", "float", "boolean", "text", "time", "tags" or
+// "document". Otherwise the first value sets an attribute's type. Any thread may call this.
+permidx_status permidx_writer_declare(const struct permidx_writer *writer,
+                                      const char *name,
+                                      const char *type);
+
+// Sets some attributes of the object with this id, or returns PERMIDX_NOT_FOUND. Its other
+// attributes stay as they are, and nothing is rebuilt. Any thread may call this.
+permidx_status permidx_writer_update(const struct permidx_writer *writer,
+                                     const struct permidx_id *id,
+                                     const struct permidx_attribute *attributes,
+                                     size_t attribute_count);
+
+// Like permidx_writer_update, for the objects that match a condition, written as for
+// permidx_options_where. If `count` is not null, it is set to their number. Any thread may call
+// this.
+permidx_status permidx_writer_update_where(const struct permidx_writer *writer,
+                                           const char *sql,
+                                           const struct permidx_value *params,
+                                           size_t param_count,
+                                           const struct permidx_attribute *attributes,
+                                           size_t attribute_count,
                                            uint64_t *count);
 
 // Removes deleted rows, and merges the segments into as few as the memory budget allows. This

@@ -50,6 +50,12 @@ pub struct permidx_attribute {
     pub value: permidx_value,
 }
 
+impl permidx_attribute {
+    pub fn new(name: &str, value: &Value, arena: &mut Arena) -> Self {
+        Self { name: arena.text(name).data, value: permidx_value::new(value, arena) }
+    }
+}
+
 impl permidx_value {
     pub fn new(value: &Value, arena: &mut Arena) -> Self {
         let of = |r#type| Self {

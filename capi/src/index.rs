@@ -71,6 +71,26 @@ pub extern "C" fn permidx_index_verify(index: Option<&permidx_index>) -> permidx
     guard(|| Ok(snapshot(index)?.verify()?))
 }
 
+/// Copies the index's snapshot into the folder `target` and verifies the copy, while writers go on.
+/// The folder must be new, be empty, or hold an earlier backup of this index. Of the options, only
+/// the progress function is used. Any thread may call this.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_index_backup(
+    index: Option<&permidx_index>,
+    target: *const c_char,
+    options: Option<&permidx_options>,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header asks for a string.
+        let (index, target) = (snapshot(index)?, unsafe { pointers::path(target) }?);
+        match permidx_options::or_default(options).for_backup()?.callback() {
+            Some(progress) => index.backup_with(target, progress)?,
+            None => index.backup(target)?,
+        };
+        Ok(())
+    })
+}
+
 /// Frees an index. Does nothing for null. Results and records from the index stay valid.
 #[unsafe(no_mangle)]
 pub extern "C" fn permidx_index_free(index: Option<Box<permidx_index>>) {

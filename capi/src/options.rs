@@ -13,8 +13,10 @@ use permidx::{
 
 use crate::attributes::permidx_value;
 use crate::distance::{Callback, permidx_distance};
+use crate::id::permidx_id;
 use crate::object::{kind_of, permidx_kind};
 use crate::pointers::{array, create_handle, required, string};
+use crate::progress::{Watcher, permidx_progress};
 use crate::status::{Failure, Outcome, free, guard, invalid, permidx_status};
 
 /// Options for creating, opening or searching an index. Threads may share them as long as no thread
@@ -25,6 +27,10 @@ pub struct permidx_options {
     distance: Option<Callback>,
     /// The filter is kept because it caches the rows that it admits for later searches.
     filter: Option<Filter>,
+    /// The two parts of `filter`: the condition, and the list of ids.
+    parts: [Option<Filter>; 2],
+    show: Vec<String>,
+    watcher: Watcher,
 }
 
 /// Creates empty options. Free them with permidx_options_free. Any thread may call this.
@@ -53,8 +59,10 @@ pub extern "C" fn permidx_options_free(options: Option<Box<permidx_options>>) {
 /// - permidx_maintain: "memory" and "timeout".
 /// - permidx_index_open: "preload" ("true" reads the whole index into the page cache); and
 ///   "refresh" (seconds after which the next call switches to the newest commit).
-/// - permidx_search: one of "recall" (default "0.95"), "exact" ("true") and "effort"; "radius"; and
-///   the method's search settings.
+/// - permidx_search and permidx_join: one of "recall" (default "0.95"), "exact" ("true") and
+///   "effort"; "radius"; "offset" (the neighbours to skip, for a later page); "group-by" (an
+///   attribute) and "per-group" (the most neighbours with one value of it, default "1"); and the
+///   method's search settings.
 ///
 /// Write numbers with a decimal point, whatever the locale.
 #[unsafe(no_mangle)]
@@ -84,9 +92,54 @@ pub unsafe extern "C" fn permidx_options_where(
     guard(|| {
         // SAFETY: the header asks for a string and `param_count` values.
         let condition = unsafe { condition(sql, params, param_count) }?;
-        required(options, "the options")?.filter = Some(Filter::matching(condition));
-        Ok(())
+        required(options, "the options").map(|it| it.set_part(0, Filter::matching(condition)))
     })
+}
+
+/// Limits searches to these ids if `allow` is true, and otherwise to all other ids. This replaces
+/// any earlier list, and applies together with any condition. No other thread may be using the
+/// options.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_options_ids(
+    options: Option<&mut permidx_options>,
+    ids: *const permidx_id,
+    id_count: usize,
+    allow: bool,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header asks for `id_count` ids.
+        let ids = unsafe { array(ids, id_count, usize::MAX, "the array of ids") }?;
+        // SAFETY: the header requires each id's text to be valid for its length.
+        let ids = ids.iter().map(|id| unsafe { id.read() }).collect::<Outcome<Vec<_>>>()?;
+        let filter = if allow { Filter::allow(ids) } else { Filter::deny(ids) };
+        required(options, "the options").map(|options| options.set_part(1, filter))
+    })
+}
+
+/// Makes searches return this attribute with each neighbour, for permidx_results_attributes. Call it
+/// again for each further attribute. "*" means all. No other thread may be using the options.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_options_show(
+    options: Option<&mut permidx_options>,
+    name: *const c_char,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header asks for a string.
+        let name = unsafe { string(name, "the name") }?.to_owned();
+        required(options, "the options").map(|options| options.show.push(name))
+    })
+}
+
+/// Sets a function that watches, and can cancel, the searches, joins, backups, merges and writers
+/// that get these options. Null removes it. `context` is passed to it, and must outlive those calls
+/// and writers. No other thread may be using the options.
+#[unsafe(no_mangle)]
+pub extern "C" fn permidx_options_progress(
+    options: Option<&mut permidx_options>,
+    progress: permidx_progress,
+    context: *mut c_void,
+) -> permidx_status {
+    guard(|| required(options, "the options").map(|it| it.watcher = Watcher { progress, context }))
 }
 
 /// Sets a custom distance for objects of `kind`. You need it to create the index, and again to open
@@ -148,11 +201,13 @@ const BUILD_OPTIONS: [&str; 7] =
 pub const WRITER_OPTIONS: &[&str] = &["memory", "timeout", "maintenance"];
 pub const MAINTAIN_OPTIONS: &[&str] = &["memory", "timeout"];
 pub const READER_OPTIONS: &[&str] = &["preload", "refresh"];
-const SEARCH_OPTIONS: [&str; 4] = ["recall", "exact", "effort", "radius"];
+const SEARCH_OPTIONS: [&str; 7] =
+    ["recall", "exact", "effort", "radius", "offset", "group-by", "per-group"];
 
 fn no_option(name: &str, options: &[&str]) -> Failure {
     let hint = did_you_mean(name, options.iter().copied());
-    invalid(format!("this call has no option {name:?}{hint}; it has: {}", options.join(", ")))
+    let known = if options.is_empty() { "none".to_owned() } else { options.join(", ") };
+    invalid(format!("this call has no option {name:?}{hint}; it has: {known}"))
 }
 
 /// Returns `name` for the engine to check. A misspelling of one of `options` is rejected here,
@@ -186,9 +241,20 @@ fn seconds(name: &str, value: &str) -> Outcome<Duration> {
 
 impl permidx_options {
     pub fn or_default(options: Option<&Self>) -> &Self {
-        const NONE: &permidx_options =
-            &permidx_options { named: BTreeMap::new(), distance: None, filter: None };
+        const NONE: &permidx_options = &permidx_options {
+            named: BTreeMap::new(),
+            distance: None,
+            filter: None,
+            parts: [None, None],
+            show: Vec::new(),
+            watcher: Watcher::NONE,
+        };
         options.unwrap_or(NONE)
+    }
+
+    fn set_part(&mut self, at: usize, part: Filter) {
+        self.parts[at] = Some(part);
+        self.filter = self.parts.iter().flatten().cloned().reduce(Filter::and);
     }
 
     fn named(&self) -> impl Iterator<Item = (&str, &str)> {
@@ -198,9 +264,9 @@ impl permidx_options {
     /// Rejects a condition outside a search. Ignoring it would silently admit every object.
     fn check_no_condition(&self) -> Outcome {
         match self.filter {
-            Some(_) => {
-                Err(invalid("a condition applies only to searches; pass options without one"))
-            }
+            Some(_) => Err(invalid(
+                "a condition or a list of ids applies only to searches; pass options without one",
+            )),
             None => Ok(()),
         }
     }
@@ -215,6 +281,7 @@ impl permidx_options {
                 return Err(invalid("set either the option \"space\" or a distance"));
             }
         };
+        let options = self.watcher.callback().into_iter().fold(options, BuildOptions::progress);
         self.named().try_fold(options, |options, (name, value)| {
             Ok(match name {
                 "space" => options,
@@ -233,6 +300,7 @@ impl permidx_options {
     pub fn for_opening(&self, accepted: &[&str]) -> Outcome<OpenOptions> {
         self.check_no_condition()?;
         let options = self.distance.iter().cloned().fold(OpenOptions::new(), OpenOptions::space);
+        let options = self.watcher.callback().into_iter().fold(options, OpenOptions::progress);
         self.named().try_fold(options, |options, (name, value)| {
             Ok(match name {
                 _ if !accepted.contains(&name) => return Err(no_option(name, accepted)),
@@ -243,6 +311,10 @@ impl permidx_options {
                 _ => options,
             })
         })
+    }
+
+    pub fn for_backup(&self) -> Outcome<Watcher> {
+        self.for_opening(&[]).map(|_| self.watcher)
     }
 
     pub fn refresh_interval(&self) -> Outcome<Duration> {
@@ -257,10 +329,19 @@ impl permidx_options {
         }
         let options =
             self.filter.iter().cloned().fold(SearchOptions::new(k), SearchOptions::filter);
+        let options = self.watcher.callback().into_iter().fold(options, SearchOptions::progress);
+        let options = self.show.iter().fold(options, |options, name| options.show(name));
+        let per_group =
+            self.named.get("per-group").map(|it| parse("per-group", it, "a whole number"));
+        let per_group = per_group.transpose()?;
         self.named().try_fold(options, |options, (name, value)| {
             Ok(match name {
                 "recall" => options.recall(parse(name, value, "a number")?),
                 "radius" => options.radius(parse(name, value, "a number")?),
+                "offset" => options.offset(parse(name, value, "a whole number")?),
+                "group-by" => options.group_by(value, per_group.unwrap_or(1)),
+                "per-group" if self.named.contains_key("group-by") => options,
+                "per-group" => return Err(invalid("per-group needs group-by")),
                 "exact" if is_exact => options.exact(),
                 "exact" => options,
                 _ => options.set(setting(name, &SEARCH_OPTIONS)?, value),

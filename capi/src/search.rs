@@ -2,6 +2,9 @@
 
 use std::mem::MaybeUninit;
 
+use permidx::{Attribute, Neighbor, Neighbors};
+
+use crate::attributes::permidx_attribute;
 use crate::id::permidx_id;
 use crate::index::{permidx_index, snapshot};
 use crate::object::permidx_object;
@@ -20,7 +23,31 @@ pub struct permidx_neighbor {
 /// The neighbours of each query of a search. Any number of threads may read them at once.
 pub struct permidx_results {
     by_query: Vec<Vec<permidx_neighbor>>,
-    _ids: Arena,
+    /// For each query, `shown` attributes of each neighbour.
+    attributes: Vec<Vec<permidx_attribute>>,
+    shown: usize,
+    _texts: Arena,
+}
+
+impl permidx_results {
+    pub fn new(found: &[Neighbors], shown: &[&Attribute]) -> Self {
+        let mut texts = Arena::default();
+        let (mut by_query, mut attributes) = (Vec::new(), Vec::new());
+        for own in found {
+            let neighbor = |one: &Neighbor| permidx_neighbor {
+                id: permidx_id::new(&one.id, &mut texts),
+                distance: one.distance,
+            };
+            by_query.push(own.iter().map(neighbor).collect());
+            let named = own.iter().flat_map(|one| shown.iter().zip(&one.values));
+            attributes.push(
+                named
+                    .map(|(it, value)| permidx_attribute::new(&it.name, value, &mut texts))
+                    .collect(),
+            );
+        }
+        Self { by_query, attributes, shown: shown.len(), _texts: texts }
+    }
 }
 
 /// Finds the `k` nearest objects to each of `query_count` queries. To find all objects within a
@@ -54,14 +81,7 @@ pub unsafe extern "C" fn permidx_search(
                 [query] => vec![index.search(query, &options)?],
                 queries => on_threads(|| index.search_batch(queries, &options))?,
             };
-            let mut ids = Arena::default();
-            let mut neighbor = |one: &permidx::Neighbor| permidx_neighbor {
-                id: permidx_id::new(&one.id, &mut ids),
-                distance: one.distance,
-            };
-            let by_query =
-                found.iter().map(|own| own.iter().map(&mut neighbor).collect()).collect();
-            Ok(permidx_results { by_query, _ids: ids })
+            Ok(permidx_results::new(&found, &index.shown(&options)?))
         })
     })
 }
@@ -84,6 +104,33 @@ pub extern "C" fn permidx_results_get(
             required(neighbors.zip(count), "the pointer for the neighbours or their count")?;
         neighbors.write(first(own));
         count.write(own.len());
+        Ok(())
+    })
+}
+
+/// Gets the attributes that permidx_options_show has named, for neighbour number `neighbor` of query
+/// number `query` (both from 0). The array is valid until the results are freed. Any thread may call
+/// this.
+#[unsafe(no_mangle)]
+pub extern "C" fn permidx_results_attributes(
+    results: Option<&permidx_results>,
+    query: usize,
+    neighbor: usize,
+    attributes: Option<&mut MaybeUninit<*const permidx_attribute>>,
+    count: Option<&mut MaybeUninit<usize>>,
+) -> permidx_status {
+    guard(|| {
+        let results = required(results, "the handle of the results")?;
+        if results.by_query.get(query).is_none_or(|own| neighbor >= own.len()) {
+            return Err(invalid(format!(
+                "the results have no neighbour {neighbor} of query {query}"
+            )));
+        }
+        let (attributes, count) =
+            required(attributes.zip(count), "the pointer for the attributes or their count")?;
+        attributes
+            .write(first(&results.attributes[query][neighbor * results.shown..][..results.shown]));
+        count.write(results.shown);
         Ok(())
     })
 }

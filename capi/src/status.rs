@@ -33,6 +33,9 @@ pub const PERMIDX_WRITER_ENDED: permidx_status = 9;
 /// A bug in permidx. Please report it.
 pub const PERMIDX_INTERNAL: permidx_status = 10;
 
+/// The progress callback has cancelled the call. If the call was a writer's, the writer has ended.
+pub const PERMIDX_CANCELLED: permidx_status = 11;
+
 pub struct Failure(permidx_status, String);
 
 pub type Outcome<T = ()> = Result<T, Failure>;
@@ -70,7 +73,8 @@ impl From<Error> for Failure {
             Error::TooNew { .. } => PERMIDX_TOO_NEW,
             Error::Io { .. } | Error::Displaced { .. } => PERMIDX_IO,
             Error::NotDurable(_) => PERMIDX_NOT_DURABLE,
-            Error::WriterFailed | Error::Forked { .. } | Error::Cancelled => PERMIDX_WRITER_ENDED,
+            Error::WriterFailed | Error::Forked { .. } => PERMIDX_WRITER_ENDED,
+            Error::Cancelled => PERMIDX_CANCELLED,
             _ => PERMIDX_INVALID,
         };
         Self(status, error.to_string())

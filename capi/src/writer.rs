@@ -4,13 +4,13 @@ use std::ffi::c_char;
 use std::mem::MaybeUninit;
 use std::sync::Mutex;
 
-use permidx::{Index, Writer};
+use permidx::{Index, ValueType, Writer};
 
 use crate::attributes::{self, permidx_attribute, permidx_value};
 use crate::id::permidx_id;
 use crate::object::permidx_object;
 use crate::options::{MAINTAIN_OPTIONS, WRITER_OPTIONS, condition, permidx_options};
-use crate::pointers::{self, create_handle, lock, required, set_output};
+use crate::pointers::{self, create_handle, lock, required, set_output, string};
 use crate::status::{Outcome, free, guard, invalid, permidx_status};
 use crate::threads::{on_threads, pool};
 
@@ -18,8 +18,9 @@ use crate::threads::{on_threads, pool};
 /// readers see no change before the commit. Threads may share a writer; their calls run one at a
 /// time.
 ///
-/// A writer is still usable after PERMIDX_INVALID, PERMIDX_EXISTS, or a PERMIDX_IO for threads that
-/// could not start. After any other error, its uncommitted changes are lost and you can only free
+/// A writer is still usable after PERMIDX_INVALID, PERMIDX_EXISTS, PERMIDX_NOT_FOUND, or a
+/// PERMIDX_IO for threads that could not start.
+/// After any other error, its uncommitted changes are lost and you can only free
 /// it.
 pub struct permidx_writer(Mutex<Writer>);
 
@@ -141,6 +142,72 @@ pub unsafe extern "C" fn permidx_writer_delete_where(
             count,
             with_locked(writer, |writer| on_threads(|| writer.delete_matching(&condition)))?,
         );
+        Ok(())
+    })
+}
+
+/// Declares an attribute. `type` is "integer", "float", "boolean", "text", "time", "tags" or
+/// "document". Otherwise the first value sets an attribute's type. Any thread may call this.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_writer_declare(
+    writer: Option<&permidx_writer>,
+    name: *const c_char,
+    r#type: *const c_char,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header asks for two strings.
+        let (name, wanted) = unsafe { (string(name, "the name")?, string(r#type, "the type")?) };
+        with_locked(writer, |writer| {
+            Ok(writer.declare_attribute(name, wanted.parse::<ValueType>()?)?)
+        })
+    })
+}
+
+/// Sets some attributes of the object with this id, or returns PERMIDX_NOT_FOUND. Its other
+/// attributes stay as they are, and nothing is rebuilt. Any thread may call this.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_writer_update(
+    writer: Option<&permidx_writer>,
+    id: Option<&permidx_id>,
+    attributes: *const permidx_attribute,
+    attribute_count: usize,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header requires valid pointers and lengths. No borrow outlives this call.
+        let (id, values) = unsafe {
+            (required(id, "the id")?.read()?, attributes::read_all(attributes, attribute_count)?)
+        };
+        with_locked(writer, |writer| {
+            writer.build_on(pool()?);
+            Ok(writer.update(id, values)?)
+        })
+    })
+}
+
+/// Like permidx_writer_update, for the objects that match a condition, written as for
+/// permidx_options_where. If `count` is not null, it is set to their number. Any thread may call
+/// this.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn permidx_writer_update_where(
+    writer: Option<&permidx_writer>,
+    sql: *const c_char,
+    params: *const permidx_value,
+    param_count: usize,
+    attributes: *const permidx_attribute,
+    attribute_count: usize,
+    count: Option<&mut MaybeUninit<u64>>,
+) -> permidx_status {
+    guard(|| {
+        // SAFETY: the header requires valid pointers and lengths. No borrow outlives this call.
+        let (condition, values) = unsafe {
+            (
+                condition(sql, params, param_count)?,
+                attributes::read_all(attributes, attribute_count)?,
+            )
+        };
+        let update =
+            |writer: &mut Writer| on_threads(|| writer.update_matching(&condition, values));
+        set_output(count, with_locked(writer, update)?);
         Ok(())
     })
 }

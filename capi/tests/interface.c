@@ -234,6 +234,112 @@ static void merges_wait_for_maintain_and_a_reader_follows(void) {
     }
 }
 
+// The value of the attribute `name` in a record.
+static permidx_value fact(permidx_record *record, const char *name) {
+    const permidx_attribute *all;
+    size_t count, at = 0;
+    OK(permidx_record_get(record, NULL, &all, &count));
+    while (at < count && strcmp(all[at].name, name)) {
+        at++;
+    }
+    HOLDS(at < count);
+    return all[at].value;
+}
+
+// Adds each id to a sum, or in a join the attribute of its first neighbour. Stops above 1,000.
+static bool add_up(void *sum, const permidx_id *id, const permidx_results *results) {
+    const permidx_attribute *shown = NULL;
+    size_t count;
+    if (results) {
+        OK(permidx_results_attributes(results, 0, 0, &shown, &count));
+    }
+    return (*(int64_t *)sum += shown ? shown->value.integer : (int64_t)id->number) <= 1000;
+}
+
+static void an_application_gets_what_it_needs(void) {
+    permidx_writer *writer = line("application", 6);
+    permidx_attribute body = {"body", {.type = PERMIDX_TEXT, .text = {"a\0b", 3}}};
+    permidx_attribute low = {"low", {.type = PERMIDX_BOOLEAN, .integer = 1}};
+    permidx_value three = {.type = PERMIDX_INTEGER, .integer = 3};
+    permidx_id ids[] = {{.number = 3}, {.number = 9}};
+    uint64_t count;
+    OK(permidx_writer_declare(writer, "body", "document"));
+    INVALID(permidx_writer_declare(writer, "body", "blob"), "document");
+    OK(permidx_writer_update(writer, &ids[0], &body, 1));
+    FAILS(permidx_writer_update(writer, &ids[1], &body, 1), PERMIDX_NOT_FOUND, "9");
+    OK(permidx_writer_update_where(writer, "n < ?", &three, 1, &low, 1, &count));
+    HOLDS(count == 3);
+    permidx_index *index = finish("application", writer), *copy;
+
+    permidx_record *info, *schema;
+    OK(permidx_index_info(index, &info));
+    OK(permidx_index_schema(index, &schema));
+    HOLDS(fact(info, "dimensions").integer == 2 && !strcmp(fact(info, "space").text.data, "l2"));
+    HOLDS(!strcmp(fact(schema, "body").text.data, "document"));
+    permidx_record_free(info);
+    permidx_record_free(schema);
+
+    permidx_options *options = with("group-by", "low");
+    permidx_object origin = dense((float[]){0, 0}, 2);
+    permidx_results *results;
+    const permidx_attribute *shown;
+    size_t shown_count;
+    OK(permidx_options_set(options, "offset", "1"));
+    OK(permidx_options_show(options, "n"));
+    OK(permidx_options_show(options, "body"));
+    OK(permidx_search(index, &origin, 1, 2, options, &results));
+    OK(permidx_results_attributes(results, 0, 0, &shown, &shown_count));
+    HOLDS(shown_count == 2 && shown[0].value.integer == 3 && !memcmp(shown[1].value.text.data, "a\0b", 4));
+    INVALID(permidx_results_attributes(results, 0, 2, &shown, &shown_count), "neighbour 2");
+    permidx_results_free(results);
+    OK(permidx_options_ids(options, ids, COUNT(ids), false));
+    HOLDS(nearest(index, origin, options) == 4);
+    OK(permidx_options_where(options, "n > 0 AND low IS NULL", NULL, 0));
+    HOLDS(nearest(index, origin, options) == 5);
+    permidx_options_free(options);
+
+    int64_t all = 0, some = 0, stopped = 1000, joined = 0;
+    options = with("exact", "true");
+    OK(permidx_options_show(options, "n"));
+    OK(permidx_index_ids(index, NULL, NULL, 0, add_up, &all));
+    OK(permidx_index_ids(index, "n > ?", &three, 1, add_up, &some));
+    OK(permidx_index_ids(index, NULL, NULL, 0, add_up, &stopped));
+    OK(permidx_join(index, 1, options, add_up, &joined));
+    OK(permidx_index_count_where(index, "low", NULL, 0, &count));
+    HOLDS(all == 15 && some == 9 && stopped == 1001 && joined == 11 && count == 3);
+    INVALID(permidx_join(index, 1, options, NULL, NULL), "visitor");
+    INVALID(permidx_index_backup(index, "application copy", options), "exact");
+    permidx_options_free(options);
+
+    OK(permidx_index_backup(index, "application copy", NULL));
+    FAILS(permidx_index_backup(index, "application", NULL), PERMIDX_EXISTS, "not a backup");
+    OK(permidx_index_open("application copy", NULL, &copy));
+    HOLDS(nearest(copy, origin, NULL) == 0);
+    permidx_index_free(copy);
+    permidx_index_free(index);
+}
+
+static bool until_the_commit(void *context, const char *stage, uint64_t done, uint64_t total) {
+    HOLDS(!context && (done <= total || !total));
+    return strcmp(stage, "committing");
+}
+
+static void a_progress_function_cancels(void) {
+    permidx_index *index = finish("cancelled", line("cancelled", 3));
+    permidx_options *options;
+    permidx_writer *writer;
+    OK(permidx_options_new(&options));
+    OK(permidx_options_progress(options, until_the_commit, NULL));
+    FAILS(permidx_index_backup(index, "cancelled copy", options), PERMIDX_CANCELLED, "cancelled");
+    OK(permidx_options_set(options, "memory", "4G"));
+    OK(permidx_writer_open("cancelled", options, &writer));
+    FAILS(permidx_writer_commit(writer), PERMIDX_CANCELLED, "cancelled");
+    FAILS(permidx_writer_commit(writer), PERMIDX_WRITER_ENDED, "failed earlier");
+    permidx_writer_free(writer);
+    permidx_options_free(options);
+    permidx_index_free(index);
+}
+
 static float length_gap(void *scale, const permidx_object *stored, const permidx_object *query) {
     return *(float *)scale * fabsf((float)stored->len - (float)query->len);
 }
@@ -656,6 +762,8 @@ int main(void) {
     every_type_of_value_comes_back();
     changes_show_after_commit_and_refresh();
     merges_wait_for_maintain_and_a_reader_follows();
+    an_application_gets_what_it_needs();
+    a_progress_function_cancels();
     a_callback_is_the_distance();
     threads_share_an_index_but_no_message();
     if (!getenv("EMULATOR")) { // qemu-user 7 aborts when a forked child starts a thread.

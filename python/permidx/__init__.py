@@ -15,6 +15,7 @@ distances, and `read` streams objects from files. See `help(permidx.build)` for 
 from ._arrays import PackedBits
 from ._catalog import methods, spaces
 from ._files import FileBatches, read
+from ._hits import Hits
 from ._index import Index, Writer, build, open
 from ._native import DamagedError, __version__
 from ._options import Filter, Neighbors, Space
@@ -25,6 +26,7 @@ __all__ = [
     "DamagedError",
     "FileBatches",
     "Filter",
+    "Hits",
     "Index",
     "Neighbors",
     "PackedBits",

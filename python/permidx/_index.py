@@ -103,6 +103,12 @@ class Index(Searcher):
 
         return (batch(ids[start : start + GROUP]) for start in range(0, len(ids), GROUP))
 
+    def count(self, where: str | None = None, params: Params = None) -> int:
+        """The number of objects, or of those that match the SQL condition `where`."""
+        check_params(where, params)
+        inner = self._current()
+        return inner.rows() if where is None else inner.count(where, plain_params(params))
+
     def info(self) -> dict[str, Any]:
         """Describe the index: its space, method, number of rows, size and segments."""
         return self._current().info()
@@ -412,7 +418,7 @@ class Writer:
     def declare_attribute(self, name: str, type: str) -> None:
         """Set an attribute's type, which is otherwise inferred from its first value.
 
-        The types are `integer`, `float`, `boolean`, `text`, `time` and `tags`.
+        The types are `integer`, `float`, `boolean`, `text`, `time`, `tags` and `document`.
         """
         with self._change() as inner:
             inner.declare_attribute(name, type)

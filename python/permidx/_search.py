@@ -11,6 +11,7 @@ from . import _native
 from ._attributes import Params, Table
 from ._files import FileBatches
 from ._frames import unwrapped
+from ._hits import Hits
 from ._ids import Id, one_id
 from ._objects import as_batch, convert
 from ._options import (
@@ -47,22 +48,41 @@ def stack(parts: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> Neighbors:
     return Neighbors(*map(np.vstack, zip(*(widen(part, width) for part in parts), strict=True)))
 
 
-def search_batches(
+def answers(
     inner: _native.Index,
-    parts: Iterable[Any],
+    kind: str,
+    queries: Any,
     search: _native.Search,
     same: Table | None,
     threads: int | None,
-) -> Neighbors:
+) -> tuple[list[Any], int]:
+    """The engine's results for each batch of the queries, and the number of queries."""
+    if kind == "text" and type(queries) is str and not same:
+        return [inner.search_one([queries], search)], 1
+    if (
+        kind == "dense"
+        and type(queries) is np.ndarray
+        and queries.ndim == 1
+        and queries.dtype is FLOAT32
+        and queries.flags.carray
+        and not same
+    ):
+        return [inner.search_one(queries, search)], 1
+    if isinstance(queries, FileBatches):
+        queries._reader.prepare_for(inner)
+    queries = unwrapped(queries, kind)
+    single = is_single(queries, kind)
+    if single and not same:
+        return [inner.search_one(convert(as_batch(queries), kind, 0), search)], 1
     found, done = [], 0
-    for part in parts:
+    for part in [as_batch(queries)] if single else (part for part, _ in batches(queries, kind)):
         values = list(same.rows(done, done + count(part), done).items()) if same else []
-        objects = convert(part, inner.kind(), done)
-        found.append(inner.search_batch(objects, done, search, threads, values))
+        objects = convert(part, kind, done)
+        found.append(inner.search_batch(objects, done, search, threads, values, single))
         done += count(part)
     if same:
         same.check_length(done, is_all=True)
-    return stack(found or [inner.search_batch(None, 0, search, threads, [])])
+    return found or [inner.search_batch(None, 0, search, threads, [], False)], done
 
 
 def same_table(same: Any) -> Table:
@@ -105,7 +125,53 @@ class Searcher(SnapshotHolder):
         table = None if same is None else same_table(same)
         names = list(table.columns) if table else ()
         search = search_options(k, recall, exact, radius, filter, settings, where, params, names)
-        return self._search(self._filtered(filter), queries, search, table, threads)
+        return stack(
+            answers(self._filtered(filter), self._kind, queries, search, table, threads)[0]
+        )
+
+    def query(
+        self,
+        queries: Any,
+        k: int | None = None,
+        *,
+        show: Names = (),
+        offset: int = 0,
+        group_by: str | None = None,
+        per_group: int = 1,
+        query_ids: Id | Iterable[Id] | None = None,
+        show_query: Any = None,
+        recall: float = 0.95,
+        exact: bool = False,
+        radius: float | None = None,
+        filter: Filter | None = None,
+        where: str | None = None,
+        params: Params = None,
+        same: Any = None,
+        settings: Settings | None = None,
+        threads: int | None = None,
+    ) -> Hits:
+        """Like `search`, but returns a table with one row for each hit, and no padding.
+
+        - `show`: the attributes to return with each hit, or "*" for all.
+        - `offset`: the hits to skip, for a later page. With the same `k`, pages never repeat a row.
+        - `group_by`: an attribute. At most `per_group` hits of a query have the same value of it.
+        - `query_ids`: an id for each query, for the column `query`.
+        - `show_query`: a data frame or dict of columns, with a row for each query. Each hit gets
+          its query's values, in the columns `query_NAME`.
+        """
+        if offset < 0 or per_group < 1 or (per_group != 1 and group_by is None):
+            raise ValueError("offset must be 0 or more, and per_group needs group_by and 1 or more")
+        table = None if same is None else same_table(same)
+        names = list(table.columns) if table else ()
+        search = search_options(k, recall, exact, radius, filter, settings, where, params, names)
+        search = search.as_rows(
+            [show] if isinstance(show, str) else list(show), offset, group_by, per_group
+        )
+        parts, done = answers(self._filtered(filter), self._kind, queries, search, table, threads)
+        hits = Hits(parts)
+        if query_ids is not None or show_query is not None:
+            hits._describe_queries(done, query_ids, show_query)
+        return hits
 
     def explain(
         self,
@@ -132,40 +198,8 @@ class Searcher(SnapshotHolder):
         names = list(table.columns) if table else ()
         search = search_options(k, recall, exact, radius, filter, settings, where, params, names)
         search = search.explaining()
-        self._search(self._filtered(filter), queries, search, table, threads)
+        answers(self._filtered(filter), self._kind, queries, search, table, threads)
         return search.explanations()
-
-    def _search(
-        self,
-        inner: _native.Index,
-        queries: Any,
-        search: _native.Search,
-        table: Table | None,
-        threads: int | None,
-    ) -> Neighbors:
-        kind = self._kind
-        if kind == "text" and type(queries) is str and not table:
-            return Neighbors(*inner.search_one([queries], search))
-        if (
-            kind == "dense"
-            and type(queries) is np.ndarray
-            and queries.ndim == 1
-            and queries.dtype is FLOAT32
-            and queries.flags.carray
-            and not table
-        ):
-            return Neighbors(*inner.search_one(queries, search))
-        if isinstance(queries, FileBatches):
-            queries._reader.prepare_for(inner)
-        queries = unwrapped(queries, kind)
-        if not is_single(queries, kind):
-            return search_batches(
-                inner, (part for part, _ in batches(queries, kind)), search, table, threads
-            )
-        if table:
-            ids, distances = search_batches(inner, [as_batch(queries)], search, table, threads)
-            return Neighbors(ids[0], distances[0])
-        return Neighbors(*inner.search_one(convert(as_batch(queries), kind, 0), search))
 
     def search_id(
         self,
@@ -211,7 +245,7 @@ class Searcher(SnapshotHolder):
         """
         search = search_options(k, recall, exact, radius, filter, settings, where, params, same)
         parts = [found for _, found in self._join(search, filter, include_self, threads)]
-        return stack(parts) if parts else search_batches(self._native, [], search, None, 1)
+        return stack(parts or [self._native.search_batch(None, 0, search, 1, [], False)])
 
     def join_batches(
         self,
@@ -231,6 +265,30 @@ class Searcher(SnapshotHolder):
         """Like `join`, but yields `(ids, neighbors)` for a few thousand objects at a time."""
         search = search_options(k, recall, exact, radius, filter, settings, where, params, same)
         return self._join(search, filter, include_self, threads)
+
+    def clusters(
+        self,
+        radius: float,
+        k: int | None = None,
+        *,
+        recall: float = 0.95,
+        exact: bool = False,
+        filter: Filter | None = None,
+        where: str | None = None,
+        params: Params = None,
+        same: Names = (),
+        settings: Settings | None = None,
+        threads: int | None = None,
+    ) -> tuple[list[int | str], NDArray[np.int64]]:
+        """Find groups of duplicates. Returns the ids in insertion order, and the cluster of each.
+
+        Two objects are in one cluster if they are within `radius`, or if a chain of such pairs
+        connects them. Clusters are numbered from 0, in the order of their first objects. Objects
+        that `filter` or `where` rejects are left out. The other arguments are as for `join`.
+        """
+        search = search_options(k, recall, exact, radius, filter, settings, where, params, same)
+        ids, numbers = self._filtered(filter).clusters(search, threads)
+        return ids, np.array(numbers, np.int64)
 
     def _join(
         self, search: _native.Search, filter: Filter | None, include_self: bool, threads: int | None

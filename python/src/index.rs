@@ -14,7 +14,7 @@ use crate::errors::{CallbackErrors, Watch, raise};
 use crate::filter::Filter;
 use crate::join::Join;
 use crate::objects::{self, Batch, id_to_python};
-use crate::results::{Found, Table};
+use crate::results::{Results, Table};
 use crate::space::Space;
 use crate::work::{Control, duration, interruptible, lock};
 
@@ -23,6 +23,8 @@ use crate::work::{Control, duration, interruptible, lock};
 pub struct Search {
     options: SearchOptions,
     k: Option<usize>,
+    /// If this is set, the results are the rows of a table, whose ranks start after this offset.
+    offset: Option<usize>,
     /// Collects any exception that the filter's predicate raises.
     watch: Option<Watch>,
     /// What the searches have explained so far, each with the position of its query.
@@ -68,13 +70,27 @@ impl Search {
         let both = matching.map(|matching| matching.current().0).into_iter().chain(filter);
         let options =
             both.reduce(permidx::Filter::and).into_iter().fold(options, SearchOptions::filter);
-        Self { options, k, watch: watch.flatten(), explanations: Mutex::default() }
+        Self { options, k, offset: None, watch: watch.flatten(), explanations: Mutex::default() }
     }
 
     /// The same options, for searches that explain themselves.
     fn explaining(&self) -> Self {
         let (options, watch) = (self.options.clone().explain(true), self.watch.clone());
-        Self { options, k: self.k, watch, explanations: Mutex::default() }
+        Self { options, watch, explanations: Mutex::default(), ..*self }
+    }
+
+    /// The same options, for searches that return a row for each hit.
+    fn as_rows(
+        &self,
+        show: Vec<String>,
+        offset: usize,
+        group_by: Option<&str>,
+        per_group: usize,
+    ) -> Self {
+        let options = show.iter().fold(self.options.clone(), |options, name| options.show(name));
+        let options = group_by.into_iter().fold(options, |it, name| it.group_by(name, per_group));
+        let (options, watch) = (options.offset(offset), self.watch.clone());
+        Self { options, k: self.k, offset: Some(offset), watch, explanations: Mutex::default() }
     }
 
     fn explanations<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
@@ -115,13 +131,24 @@ impl Index {
         py: Python<'py>,
         search: &Search,
         run: impl FnOnce(&SearchOptions) -> permidx::Result<Neighbors> + Send,
-    ) -> PyResult<Found<'py>> {
+    ) -> PyResult<Bound<'py, PyAny>> {
         let watches = self.watches(search);
         let found = interruptible(py, &search.options, run);
         watches.iter().flatten().map(|watch| watch.finish(py)).fold(Ok(()), Result::and)?;
         let found = vec![found?];
         search.keep_explanations(0, &found);
-        Table::new(found, search.k, self.small_ids)?.arrays(py, true)
+        self.prepare(found, search)?.into_python(py, 0, true)
+    }
+
+    fn prepare(&self, found: Vec<Neighbors>, search: &Search) -> PyResult<Results<'_>> {
+        Ok(match search.offset {
+            Some(offset) => Results::Rows {
+                found,
+                offset,
+                shown: self.inner.shown(&search.options).map_err(raise)?,
+            },
+            None => Results::Arrays(Table::new(found, search.k, self.small_ids)?),
+        })
     }
 }
 
@@ -244,6 +271,24 @@ impl Index {
         ids.map_err(raise)?.iter().map(|id| id_to_python(py, id)).collect()
     }
 
+    fn count(&self, py: Python, sql: &str, params: Vec<Bound<PyAny>>) -> PyResult<u64> {
+        let condition = attributes::condition(sql, &params)?;
+        py.detach(|| self.inner.count(&condition)).map_err(raise)
+    }
+
+    /// Returns the ids, and the cluster of each.
+    fn clusters(
+        &self,
+        py: Python,
+        search: &Search,
+        threads: Option<usize>,
+    ) -> PyResult<(Vec<Py<PyAny>>, Vec<u64>)> {
+        let control = Control::new(self.watches(search).into_iter().flatten());
+        let options = control.cancelling(&search.options);
+        let members = control.run(py, threads, None, || self.inner.clusters(&options))?;
+        members.iter().map(|(id, cluster)| Ok((id_to_python(py, id)?, *cluster))).collect()
+    }
+
     /// Returns the live ids in insertion order, after verifying the objects' checksums.
     fn ids(&self, py: Python) -> PyResult<Vec<Py<PyAny>>> {
         let ids =
@@ -251,7 +296,11 @@ impl Index {
         ids.map_err(raise)?.iter().map(|id| id_to_python(py, id)).collect()
     }
 
-    fn search_one<'py>(&self, query: &Bound<'py, PyAny>, search: &Search) -> PyResult<Found<'py>> {
+    fn search_one<'py>(
+        &self,
+        query: &Bound<'py, PyAny>,
+        search: &Search,
+    ) -> PyResult<Bound<'py, PyAny>> {
         let batch = Batch::new(self.inner.kind(), query, &self.reading)?;
         let one = batch
             .objects_for(self.inner.kind(), &self.reading)?
@@ -260,7 +309,11 @@ impl Index {
         self.run_one(query.py(), search, |options| self.inner.search(one, options))
     }
 
-    fn search_id<'py>(&self, id: &Bound<'py, PyAny>, search: &Search) -> PyResult<Found<'py>> {
+    fn search_id<'py>(
+        &self,
+        id: &Bound<'py, PyAny>,
+        search: &Search,
+    ) -> PyResult<Bound<'py, PyAny>> {
         let py = id.py();
         let id = objects::id(id)?;
         self.run_one(py, search, |options| self.inner.search_id(id, options))
@@ -279,7 +332,8 @@ impl Index {
     }
 
     /// `first` is the position of the batch's first query among all queries, for error messages.
-    /// `same` has the queries' values, in the order of the search's attributes.
+    /// `same` has the queries' values, in the order of the search's attributes. With `single`, the
+    /// batch has one query, and the results have the shape of `search_one`'s.
     fn search_batch<'py>(
         &self,
         queries: &Bound<'py, PyAny>,
@@ -287,7 +341,8 @@ impl Index {
         search: &Search,
         threads: Option<usize>,
         same: attributes::Given,
-    ) -> PyResult<Found<'py>> {
+        single: bool,
+    ) -> PyResult<Bound<'py, PyAny>> {
         // `None` stands for an empty batch, whatever the kind of object.
         let batch = if queries.is_none() {
             Batch::Texts(Vec::new())
@@ -308,8 +363,8 @@ impl Index {
             }
             let found = found?;
             search.keep_explanations(first, &found);
-            Ok(Table::new(found, search.k, self.small_ids))
+            Ok(self.prepare(found, search))
         })?;
-        table?.arrays(queries.py(), false)
+        table?.into_python(queries.py(), first, single)
     }
 }

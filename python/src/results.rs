@@ -1,11 +1,14 @@
-//! Neighbours as NumPy arrays.
+//! Neighbours as NumPy arrays, or as the columns of a table.
 
 use numpy::prelude::*;
 use numpy::{Element, PyArray1};
-use permidx::{Id, Neighbors};
+use permidx::{Attribute, Id, Neighbors, ValueType, headings};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyList};
+use pyo3::{IntoPyObjectExt, intern};
 
+use crate::attributes;
 use crate::errors::warn;
 use crate::objects::id_to_python;
 
@@ -14,6 +17,57 @@ const SCANNED: &str = "to reach the recall, a query had to read all of a segment
 
 /// The ids and the distances.
 pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
+
+/// The columns that every table of hits starts with.
+const HIT_COLUMNS: [&str; 4] = ["query", "rank", "id", "distance"];
+
+pub enum Results<'a> {
+    Arrays(Table),
+    Rows { found: Vec<Neighbors>, offset: usize, shown: Vec<&'a Attribute> },
+}
+
+impl Results<'_> {
+    /// Returns the two arrays, or else the table's columns and the type of each shown attribute.
+    /// `first` is the position of the first query.
+    pub fn into_python(self, py: Python, first: u64, single: bool) -> PyResult<Bound<PyAny>> {
+        let (found, offset, shown) = match self {
+            Self::Arrays(table) => return table.arrays(py, single)?.into_bound_py_any(py),
+            Self::Rows { found, offset, shown } => (found, offset, shown),
+        };
+        if found.iter().any(Neighbors::scanned_beyond_memory) {
+            warn(py, SCANNED)?;
+        }
+        let count = found.iter().map(|own| own.len()).sum();
+        let column = || Vec::with_capacity(count);
+        let mut cells =
+            Vec::from_iter(std::iter::repeat_with(column).take(HIT_COLUMNS.len() + shown.len()));
+        for (own, query) in found.into_iter().zip(first..) {
+            for (neighbor, at) in own.into_iter().zip(1..) {
+                cells[0].push(query.into_py_any(py)?);
+                cells[1].push((offset + at).into_py_any(py)?);
+                cells[2].push(id_to_python(py, &neighbor.id)?);
+                cells[3].push(neighbor.distance.into_py_any(py)?);
+                for (cells, value) in cells[HIT_COLUMNS.len()..].iter_mut().zip(neighbor.values) {
+                    cells.push(attributes::to_python(py, value)?);
+                }
+            }
+        }
+        let (columns, types, mut cells) = (PyDict::new(py), PyDict::new(py), cells.into_iter());
+        let own =
+            [intern!(py, "query"), intern!(py, "rank"), intern!(py, "id"), intern!(py, "distance")];
+        for (name, cells) in own.into_iter().zip(&mut cells) {
+            columns.set_item(name, PyList::new(py, cells)?)?;
+        }
+        let names = Vec::from_iter(shown.iter().map(|attribute| attribute.name.as_str()));
+        let names = headings(&names, |name| HIT_COLUMNS.contains(&name));
+        for ((name, attribute), cells) in names.into_iter().zip(shown).zip(cells) {
+            let name = name.into_pyobject(py)?;
+            columns.set_item(&name, PyList::new(py, cells)?)?;
+            types.set_item(name, attribute.value_type.map(ValueType::name))?;
+        }
+        (columns, types).into_bound_py_any(py)
+    }
+}
 
 /// Results padded to one width. The searching thread builds the table without the GIL, while the
 /// results are still in its cache.

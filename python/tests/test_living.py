@@ -31,7 +31,7 @@ def test_update_by_id(index):
         "new": [True, None, True],
         "tags": [None, ["a", "b"], None],
     }
-    assert index.search(np.zeros(12), where="year < 9 AND lang = 'de'").ids.tolist() == [2]
+    assert index.search(np.zeros(12), k=1, where="year < 9 AND lang = 'de'").ids.tolist() == [2]
 
 
 def test_update_by_condition(index):
@@ -70,7 +70,7 @@ def test_a_bad_update_changes_nothing(index, arguments, error, message):
 
 def test_an_empty_index_accepts_conditions_on_its_schema(folder, rows):
     index = permidx.build(folder, [], space="l2", schema={"year": "integer", "price": "float"})
-    assert index.search(rows[0], where="year > 1").ids.tolist() == []
+    assert index.search(rows[0], k=1, where="year > 1").ids.tolist() == [-1]
     index.add(rows[:1], attributes={"price": 3})
     assert index.schema == {"year": "integer", "price": "float"}
 
@@ -107,14 +107,14 @@ is_merging = threading.Event()
 def gap(a, b):
     if len(index) > 300:
         is_merging.set()
-    return float(abs(a - b).sum())
+    return abs(a - b).sum(axis=1)
 
 rows, index = np.random.default_rng(0).random((900, 4)), ()
 index = permidx.build(sys.argv[1], rows[:300], space=permidx.Space("gap", gap), method="vptree")
 writer = index.writer(maintenance="background")
 writer.add(rows[300:])
 index = writer.commit()
-is_merging.wait(5)
+assert is_merging.wait(30)
 """
 
 

@@ -84,8 +84,9 @@ def test_attributes():
     assert [line["attributes"] for line in found] == given[:1] + given[2:17] + given[18:]
 
 
-def test_updated_attributes():
-    release = GOLDEN.parent / "v1-updated"
+@pytest.mark.parametrize("name", ["v1-updated", "v1-documents"])
+def test_updated_attributes_and_documents(name):
+    release = GOLDEN.parent / name
     found = [{"id": line["id"], **line["attributes"]} for line in objects(release / "l2-scan")]
     assert found == json_lines(release / "attributes.jsonl")
 

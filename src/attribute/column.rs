@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::codes::{self, Codes};
+use super::documents::Documents;
 use super::key::{self, KEY_LIMIT, Scale};
 use super::pattern::Pattern;
 use crate::format::{Fault, Ragged, SectionReader, ensure};
@@ -83,6 +84,8 @@ pub(super) enum Meaning {
         /// The sorted rows that have each tag.
         postings: Ragged<Row>,
     },
+    /// Code 1 means that the row has a document.
+    Documents(Documents),
 }
 
 pub(super) struct Column {
@@ -107,6 +110,7 @@ impl Column {
                 let postings = sections.ragged("postings", dictionary.0.len())?;
                 Meaning::Tags { dictionary, lists: sections.ragged("tags", rows)?, postings }
             }
+            ValueType::Document => Meaning::Documents(Documents::open(sections)?),
             _ => Meaning::Keys(Scale {
                 base: sections.number("base", -KEY_LIMIT..=KEY_LIMIT)?,
                 step: sections.number("step", 1..=KEY_LIMIT)?,
@@ -118,7 +122,7 @@ impl Column {
         let is_sound = match &column.meaning {
             Meaning::Keys(_) => column.extremes().iter().all(|value| *value != Value::Null),
             Meaning::Texts(dictionary) => greatest == dictionary.0.len() as u128,
-            Meaning::Tags { .. } => greatest == 1,
+            Meaning::Tags { .. } | Meaning::Documents(_) => greatest == 1,
         };
         ensure!(is_sound, "the header gives attribute {:?} impossible codes", column.name);
         Ok(column)
@@ -136,6 +140,7 @@ impl Column {
                 scale.key(code).and_then(|key| key::value(key, self.value_type)).unwrap_or_default()
             }
             Meaning::Texts(dictionary) => dictionary.text((code - 1) as usize).into(),
+            Meaning::Documents(documents) => documents.text(row as Row).into(),
             Meaning::Tags { dictionary, lists, .. } => Value::Tags(
                 lists.get(row).iter().map(|&rank| dictionary.text(rank as usize)).collect(),
             ),
@@ -148,6 +153,7 @@ impl Column {
         let (dictionary, lists, postings) = match &self.meaning {
             Meaning::Keys(_) => return Ok(()),
             Meaning::Texts(dictionary) => return dictionary.verify(scope),
+            Meaning::Documents(documents) => return documents.verify(rows, scope),
             Meaning::Tags { dictionary, lists, postings } => (dictionary, lists, postings),
         };
         dictionary.verify(scope).and(lists.verify()).and(postings.verify())?;

@@ -111,6 +111,12 @@ fn compile_test(
     };
     let check = match test {
         Test::IsNull => Some(Check::IsNull),
+        _ if value_type == Some(ValueType::Document) => {
+            return Err(format!(
+                "{name:?} holds documents, which only IS NULL can test; to test its text, store it \
+                 with the type text"
+            ));
+        }
         Test::Is(side, literal) => match value(literal)? {
             Value::Null => None,
             value if attribute.is_none() && side.is_eq() => Some(Check::OneOf(vec![value])),

@@ -67,7 +67,7 @@ pub(super) fn value(key: i128, value_type: ValueType) -> Option<Value> {
         }
         ValueType::Boolean => matches!(key, 0 | 1).then_some(Value::Boolean(key == 1)),
         ValueType::Time => Time::from_unix_nanos(key).map(Value::Time),
-        ValueType::Text | ValueType::Tags => None,
+        ValueType::Text | ValueType::Tags | ValueType::Document => None,
     }
 }
 

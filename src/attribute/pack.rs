@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::buffered::{REPORT_EVERY, Records, STAGE};
 use super::codes;
+use super::documents::Documents;
 use super::key::{self, Scale};
 use crate::format::segment::Access;
 use crate::format::{Plain, Slab};
@@ -48,6 +49,7 @@ impl Records {
             }
             let mut column = match value_type {
                 ValueType::Text | ValueType::Tags => packer.texts()?,
+                ValueType::Document => packer.documents()?,
                 _ => packer.keys(),
             };
             column.set("name", name);
@@ -98,6 +100,21 @@ impl Packer<'_> {
             codes::pack(&mut sections, rows, greatest, code_of);
         }
         sections
+    }
+
+    /// Gives the code 1 to each row that has a value.
+    fn mark_present(&self, sections: &mut SectionWriter<'static>) {
+        let (records, at) = (self.records.clone(), self.at);
+        codes::pack(sections, self.rows, 1, move |row| {
+            (!records.field(row, at).is_missing()).into()
+        });
+    }
+
+    fn documents(&self) -> Result<SectionWriter<'static>> {
+        let text_of = |row| self.records.field(row, self.at).texts().next().unwrap_or(&[]);
+        let mut sections = Documents::pack(self.rows, text_of, self.workspace, self.monitor)?;
+        self.mark_present(&mut sections);
+        Ok(sections)
     }
 
     /// Collects `values` off the heap, because there may be many columns.
@@ -173,10 +190,7 @@ impl Packer<'_> {
             });
             return Ok(sections);
         }
-        let records = self.records.clone();
-        codes::pack(&mut sections, rows, 1, move |row| {
-            (!records.field(row, at).is_missing()).into()
-        });
+        self.mark_present(&mut sections);
         sections.slab("tags.starts", Access::Random, &starts);
         sections.slab("tags", Access::Random, &ranks);
         let owners =

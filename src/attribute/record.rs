@@ -94,7 +94,7 @@ impl<'a> Field<'a> {
             ValueType::Time => {
                 i128::read_from_bytes(bytes).ok().and_then(Time::from_unix_nanos).into()
             }
-            ValueType::Text => texts.next().into(),
+            ValueType::Text | ValueType::Document => texts.next().into(),
             ValueType::Tags => Value::Tags(texts.collect()),
         }
     }

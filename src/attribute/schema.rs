@@ -23,6 +23,44 @@ pub(crate) fn find(attributes: &[Attribute], name: &str) -> Result<usize, String
     Err(format!("there is no attribute {name:?}; the index has {known}"))
 }
 
+/// The attributes with these names, each once. `*` means all.
+pub(crate) fn find_all<'a>(
+    attributes: &'a [Attribute],
+    names: &[String],
+) -> Result<Vec<&'a Attribute>, String> {
+    let mut found = Vec::new();
+    for name in names {
+        let named = match find(attributes, name) {
+            Ok(at) => &attributes[at..=at],
+            Err(_) if name == "*" => attributes,
+            Err(problem) => return Err(problem),
+        };
+        for attribute in named {
+            found.extend((!found.contains(&attribute)).then_some(attribute));
+        }
+    }
+    Ok(found)
+}
+
+/// The column of a table for each of `names`. Underscores are appended if the table already `has`
+/// the name in lower case.
+///
+/// This function is exported for the bindings, and is not part of the public API.
+pub fn headings(names: &[&str], has: impl Fn(&str) -> bool) -> Vec<String> {
+    let mut headings: Vec<String> = Vec::new();
+    for &name in names {
+        let mut heading = name.to_owned();
+        while has(&heading.to_ascii_lowercase())
+            || (heading != name && names.contains(&&*heading))
+            || headings.contains(&heading)
+        {
+            heading.push('_');
+        }
+        headings.push(heading);
+    }
+    headings
+}
+
 pub(super) fn wrong_type(name: &str, wanted: ValueType, found: &Value) -> String {
     format!("attribute {name:?} holds {}, but found {}", wanted.plural(), found.describe())
 }

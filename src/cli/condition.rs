@@ -2,7 +2,7 @@
 
 use crate::{Condition, Parameter, Result};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 pub(super) struct Where {
     /// Select objects by an SQL condition on attributes, such as "year >= 2020 AND lang = 'en'"
     #[arg(id = "where", long = "where", value_name = "CONDITION", allow_hyphen_values = true)]

@@ -50,8 +50,10 @@ impl Args {
             .objects()?
             .filter(|(id, _)| wanted.as_mut().is_none_or(|ids| ids.next_if_eq(id).is_some()));
         let writer = ObjectWriter::for_index(&self.output, &index, rows)?;
-        let table =
-            self.attributes.as_deref().map(|path| ObjectWriter::for_attributes(path, &index));
+        let table = self
+            .attributes
+            .as_deref()
+            .map(|path| ObjectWriter::for_attributes(path, None, &index, &Shown::all(&index)));
         let table = table.transpose()?;
         let id_writer = self.ids.as_deref().map(|path| IdWriter::create(path, rows)).transpose()?;
         let keeps_attributes = writer.keeps_attributes() || table.is_some();

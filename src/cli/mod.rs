@@ -10,6 +10,7 @@ mod build;
 mod compact;
 mod compare;
 mod condition;
+mod count;
 mod data;
 mod delete;
 mod demo;
@@ -30,6 +31,7 @@ mod search_args;
 #[cfg(feature = "pictures")]
 mod signatures;
 mod status_bar;
+mod stream;
 mod targets;
 mod terminal;
 mod tune;
@@ -39,10 +41,10 @@ mod verify;
 use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::eval::thread_pool;
-use crate::output::printable;
+use crate::output::{error_json, printable};
 use crate::{Error, Result};
 
 /// Puts the examples above the options, so that every help page opens with the common case.
@@ -81,6 +83,7 @@ enum Command {
     Merge(merge::Args),
     Tune(tune::Args),
     Get(get::Args),
+    Count(count::Args),
     Export(export::Args),
     Info(info::Args),
     Verify(verify::Args),
@@ -113,6 +116,7 @@ impl Command {
             Self::Merge(args) => args.run(),
             Self::Tune(args) => args.run(),
             Self::Get(args) => args.run(),
+            Self::Count(args) => args.run(),
             Self::Export(args) => args.run(),
             Self::Info(args) => args.run(),
             Self::Verify(args) => args.run(),
@@ -135,8 +139,13 @@ impl Command {
 /// for success, 1 for an error, or 2 for wrong usage. Commands that write files install a Ctrl-C
 /// handler, unless the signal is already ignored or handled.
 pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
-    let Cli { command, threads } = match Cli::try_parse_from(args.into_iter().map(Into::into)) {
-        Ok(cli) => cli,
+    let matches = Cli::command().try_get_matches_from(args.into_iter().map(Into::into));
+    let parsed = matches.and_then(|matches| {
+        let flag = matches.subcommand().and_then(|(_, own)| own.try_get_one("json").ok()?);
+        Ok((Cli::from_arg_matches(&matches)?, flag == Some(&true)))
+    });
+    let (Cli { command, threads }, wants_json) = match parsed {
+        Ok(parsed) => parsed,
         Err(message) => {
             let _ = message.print();
             return message.exit_code() as u8;
@@ -151,6 +160,9 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
         Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => 0,
         Err(error) => {
             let _ = writeln!(std::io::stderr(), "error: {}", printable(&error.to_string()));
+            if wants_json {
+                let _ = writeln!(std::io::stderr(), "{}", error_json(&error));
+            }
             if matches!(error, Error::Setting(_) | Error::Condition(_)) { 2 } else { 1 }
         }
     }

@@ -2,19 +2,22 @@ use std::path::PathBuf;
 
 use super::data::{open_queries, report_reading, with_objects, with_place};
 use super::explain::Summary;
-use super::ids;
 use super::input_args::InputArgs;
 use super::search_args::{ScanWarning, SearchArgs};
-use crate::attribute::find;
-use crate::input::{ReadOptions, Record};
-use crate::output::ResultWriter;
-use crate::{Error, Index, OpenOptions, Result, SearchOptions, Value};
+use super::{ids, stream};
+use crate::attribute::{find, find_all};
+use crate::input::{ReadOptions, Reader, Record};
+use crate::output::{ResultWriter, Shown};
+use crate::{Attribute, Error, Index, OpenOptions, Result, SearchOptions, Value, ValueType};
 
 /// Find the nearest neighbours of each query
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("source").required(true).args(["queries", "query", "id"]))]
+#[command(group = clap::ArgGroup::new("source").required(true).args(["queries", "query", "id", "stream"]))]
+#[command(group = clap::ArgGroup::new("of_query").multiple(true).args(["same", "show_query"]))]
 // clap would list the group before INDEX, which is the wrong order.
-#[command(override_usage = "permidx search [OPTIONS] <INDEX> <QUERIES...|--query TEXT|--id ID>")]
+#[command(
+    override_usage = "permidx search [OPTIONS] <INDEX> <QUERIES...|--query TEXT|--id ID|--stream>"
+)]
 #[command(after_help = "Examples:
   permidx search idx/ queries.npy
   permidx search idx/ queries.npy -k 100 --recall 0.99 -o found.npy
@@ -22,6 +25,8 @@ use crate::{Error, Index, OpenOptions, Result, SearchOptions, Value};
   permidx search idx/ queries.parquet --same tenant
   permidx search words/ --query recieve --objects
   permidx search idx/ --id 42 --radius 0.1 --deny seen.txt
+  permidx search idx/ queries.npy --show title --offset 10 --group-by source --per-group 2 --json
+  permidx search idx/ --stream
 
 Prints the columns query, rank, id and distance. Queries are numbered from 0, and ranks from 1.")]
 pub(super) struct Args {
@@ -30,15 +35,21 @@ pub(super) struct Args {
     /// The queries: one or more files, a folder, or - for standard input
     queries: Vec<PathBuf>,
     /// A single query, written as it would be on a line of a text file
-    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, conflicts_with = "same")]
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, conflicts_with_all = ["same", "show_query"])]
     query: Option<String>,
     /// Use the stored object with this id as the query, and leave it out of the results
     #[arg(long, allow_hyphen_values = true)]
     id: Option<String>,
+    /// Answer requests until standard input ends: one line of JSON in, and one line of JSON out
+    ///
+    /// A request is like {"query": [1, 2], "k": 5, "where": "year > ?", "params": [2020], "show":
+    /// ["title"]}. The other flags give the defaults. Each request sees the newest commit.
+    #[arg(long, conflicts_with_all = ["same", "show_query", "output", "explain", "query_ids"])]
+    stream: bool,
     #[command(flatten)]
     search: SearchArgs,
-    /// A separate table with the queries' values for --same, matched as in build
-    #[arg(long, value_name = "FILE", requires = "same", conflicts_with = "id")]
+    /// A separate table with the queries' values for --same or --show-query, matched as in build
+    #[arg(long, value_name = "FILE", requires = "of_query", conflicts_with = "id")]
     attributes: Option<PathBuf>,
     /// Label the queries with the ids from their file, if it has any, instead of with numbers
     #[arg(long)]
@@ -69,10 +80,25 @@ fn value_of(record: &Record, attribute: &str) -> Value {
     found.map(|(_, value)| value.clone()).unwrap_or_default()
 }
 
+/// The columns with these names. A column without a declared type gets that of the `first` queries.
+fn query_columns(reader: &Reader, first: &[Record], names: &[String]) -> Result<Vec<Attribute>> {
+    let typed = reader.attributes().into_iter().map(|(name, declared)| {
+        let types = first.iter().filter_map(|record| value_of(record, &name).value_type());
+        let found = types.reduce(|a, b| if a == ValueType::Integer { b } else { a });
+        Attribute { name, value_type: declared.or(found).or(Some(ValueType::Text)) }
+    });
+    let all = Vec::from_iter(typed);
+    Ok(find_all(&all, names).map_err(Error::Setting)?.into_iter().cloned().collect())
+}
+
 impl Args {
     /// Call this only after a search has succeeded, so that no header is printed before an error.
-    fn create_results<'a>(&self, index: &'a Index) -> Result<ResultWriter<'a>> {
-        self.search.create_results(index, self.search.k(), false)
+    fn create_results<'a>(
+        &self,
+        index: &'a Index,
+        of_query: Vec<Attribute>,
+    ) -> Result<ResultWriter<'a>> {
+        self.search.create_results(index, self.search.k(), of_query, false)
     }
 
     /// The queries in a batch: at least one per thread, however large k is.
@@ -89,6 +115,10 @@ impl Args {
 
     pub fn run(self) -> Result<()> {
         let index = Index::open_with(&self.index, &OpenOptions::new().preload(self.preload))?;
+        if self.stream {
+            self.input.check_fits("--stream")?;
+            return stream::serve(index, &self.search, &self.input.options());
+        }
         let options =
             self.search.options(&index, &[&self.queries, self.attributes.as_slice()].concat())?;
         let (options, mut summary) = (options.explain(self.explain), Summary::default());
@@ -112,6 +142,7 @@ impl Args {
     ) -> Result<()> {
         let flag = if self.query.is_some() { "--query" } else { "--id" };
         self.input.check_fits(flag)?;
+        let (of_query, mut own) = (Shown::named(index, &self.search.show_query)?, Vec::new());
         let found = match (&self.query, &self.id) {
             (Some(text), _) => index.search(
                 self.input.options().for_index(index).parse_line(text, index.kind())?,
@@ -119,14 +150,16 @@ impl Args {
             ),
             (None, id) => {
                 let text = id.as_deref().unwrap_or("");
-                index.search_id(ids::from_text(text, "--id", &|id| index.contains(id))?, options)
+                let id = ids::from_text(text, "--id", &|id| index.contains(id))?;
+                own = of_query.values(&id);
+                index.search_id(id, options)
             }
         };
         let found = found.map_err(|error| with_place(error, || flag.to_owned()))?;
         ScanWarning::default().check(&found);
         summary.add(&found);
-        let mut results = self.create_results(index)?;
-        results.write(None, &found)?;
+        let mut results = self.create_results(index, of_query.attributes)?;
+        results.write(None, &own, &found)?;
         results.finish()
     }
 
@@ -141,6 +174,12 @@ impl Args {
             read.schema[at].clone_from(attribute);
             read = read.attribute(&attribute.name, None);
             names.push(&attribute.name[..]);
+        }
+        for name in &self.search.show_query {
+            if let Ok(at) = find(index.schema(), name) {
+                read.schema[at].clone_from(&index.schema()[at]);
+            }
+            read = read.attribute(name, None);
         }
         Ok((read, names))
     }
@@ -169,12 +208,16 @@ impl Args {
                 warning.check(found);
                 summary.add(found);
             }
-            let mut results = match created {
-                Some(results) => results,
-                None => self.create_results(index)?,
+            let (mut results, of_query) = match created {
+                Some(created) => created,
+                None => {
+                    let of_query = query_columns(&reader, &records, &self.search.show_query)?;
+                    (self.create_results(index, of_query.clone())?, of_query)
+                }
             };
             for (record, found) in records.iter().zip(&found) {
-                results.write(record.id.as_ref().filter(|_| self.query_ids), found)?;
+                let own = Vec::from_iter(of_query.iter().map(|it| value_of(record, &it.name)));
+                results.write(record.id.as_ref().filter(|_| self.query_ids), &own, found)?;
             }
             if let Some(status) = &status {
                 let (done, total) = reader.progress();
@@ -186,7 +229,7 @@ impl Args {
                 report_reading(&reader);
                 return Ok(());
             }
-            created = Some(results);
+            created = Some((results, of_query));
         }
     }
 }

@@ -7,29 +7,29 @@ use super::condition::Where;
 use super::status_bar::{self, StatusBar};
 use super::{ids, overwrite, terminal};
 use crate::input::IdList;
-use crate::output::{ResultWriter, Shown};
-use crate::{Filter, Id, Index, Neighbors, Result, SearchOptions};
+use crate::output::{ResultColumns, ResultWriter, Shown};
+use crate::{Attribute, Filter, Id, Index, Neighbors, Result, SearchOptions};
 
 const SCANNED: &str = "to reach the recall, a query had to read all of a segment larger than the \
     memory budget; if that is too slow, lower --recall, widen the filter, or run permidx tune";
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 pub(super) struct SearchArgs {
     /// The number of neighbours to find [default: 10, or all within --radius]
     #[arg(short, value_parser = args::count)]
-    k: Option<usize>,
+    pub k: Option<usize>,
     /// The average share of the true neighbours to find; a higher recall takes longer
     #[arg(long, value_name = "R", default_value_t = DEFAULT_RECALL, value_parser = args::recall)]
-    recall: f32,
+    pub recall: f32,
     /// Find the true nearest neighbours, without approximation
     #[arg(long, conflicts_with_all = ["recall", "set"])]
-    exact: bool,
+    pub exact: bool,
     /// A search setting of the method; may be repeated. effort=N overrides --recall
     #[arg(long, value_name = "KEY=VALUE", value_parser = args::setting)]
-    set: Vec<(String, String)>,
+    pub set: Vec<(String, String)>,
     /// Return only objects within this distance
     #[arg(long, value_name = "R", allow_negative_numbers = true)]
-    radius: Option<f32>,
+    pub radius: Option<f32>,
     /// Return only the ids in this file, which has one id per line or is the output of a search
     #[arg(long, value_name = "FILE")]
     allow: Option<PathBuf>,
@@ -45,13 +45,28 @@ pub(super) struct SearchArgs {
     pub same: Vec<String>,
     /// Write to a .tsv, .csv, .jsonl, .parquet, .ivecs or .npy file [default: print TSV]
     #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
-    output: PathBuf,
+    pub output: PathBuf,
+    /// Write JSON Lines
+    #[arg(long)]
+    pub json: bool,
     /// Add a column with each neighbour's stored object
     #[arg(long)]
-    objects: bool,
+    pub objects: bool,
     /// Add a column with this attribute of each neighbour, or '*' for all; may be repeated
     #[arg(long, value_name = "COLUMN")]
-    show: Vec<String>,
+    pub show: Vec<String>,
+    /// Add a column with this column or attribute of each query; may be repeated
+    #[arg(long, value_name = "COLUMN")]
+    pub show_query: Vec<String>,
+    /// Skip this many neighbours, to get a later page. With the same -k, pages never repeat an object
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    pub offset: usize,
+    /// Limit the neighbours that have the same value of this attribute
+    #[arg(long, value_name = "COLUMN")]
+    pub group_by: Option<String>,
+    /// The most neighbours with one value of --group-by
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = args::count, requires = "group_by")]
+    pub per_group: usize,
 }
 
 impl SearchArgs {
@@ -60,7 +75,7 @@ impl SearchArgs {
         self.k.or(self.radius.is_none().then_some(DEFAULT_K))
     }
 
-    fn filter(&self, index: &Index) -> Result<Option<Filter>> {
+    fn listed(&self, index: &Index) -> Result<Option<Filter>> {
         let Some(path) = self.allow.as_ref().or(self.deny.as_ref()) else { return Ok(None) };
         let allows = self.allow.is_some();
         let contains = |id: &Id| index.contains(id);
@@ -86,22 +101,41 @@ impl SearchArgs {
     /// `queries` are the files that the results must not overwrite.
     pub fn options(&self, index: &Index, queries: &[PathBuf]) -> Result<SearchOptions> {
         overwrite::check(&self.output, queries)?;
+        // Report an unknown attribute now, because the searches may take long.
+        Shown::named(index, &self.show)?;
+        Ok(self.options_with(self.filter(index)?))
+    }
+
+    pub fn filter(&self, index: &Index) -> Result<Option<Filter>> {
+        let matching = self.condition.condition()?.map(Filter::matching);
+        Ok(matching.into_iter().chain(self.listed(index)?).reduce(Filter::and))
+    }
+
+    pub fn options_with(&self, filter: Option<Filter>) -> SearchOptions {
         let mut options = SearchOptions::new(self.k().unwrap_or(usize::MAX));
         options = if self.exact { options.exact() } else { options.recall(self.recall) };
         for (name, value) in &self.set {
             options = options.set(name, value);
         }
         options = self.same.iter().fold(options, |options, name| options.same(name));
-        // Report an unknown attribute now, because the searches may take long.
-        Shown::named(index, &self.show)?;
-        let matching = self.condition.condition()?.map(Filter::matching);
-        if let Some(filter) = matching.into_iter().chain(self.filter(index)?).reduce(Filter::and) {
-            options = options.filter(filter);
+        options = self.show.iter().fold(options, |options, name| options.show(name));
+        options = filter.into_iter().fold(options.offset(self.offset), SearchOptions::filter);
+        if let Some(name) = &self.group_by {
+            options = options.group_by(name, self.per_group);
         }
         if let Some(radius) = self.radius {
             options = options.radius(radius);
         }
-        Ok(options.progress(|_| status_bar::check_interrupt()))
+        options.progress(|_| status_bar::check_interrupt())
+    }
+
+    pub fn columns<'a>(
+        &self,
+        index: &'a Index,
+        of_query: Vec<Attribute>,
+    ) -> Result<ResultColumns<'a>> {
+        let shown = Shown::named(index, &self.show)?;
+        Ok(ResultColumns { offset: self.offset, with_objects: self.objects, shown, of_query })
     }
 
     /// Creates the output. `k` is `None` if only a radius limits the number of neighbours.
@@ -109,10 +143,16 @@ impl SearchArgs {
         &self,
         index: &'a Index,
         k: Option<usize>,
+        of_query: Vec<Attribute>,
         is_join: bool,
     ) -> Result<ResultWriter<'a>> {
-        let shown = Shown::named(index, &self.show)?;
-        ResultWriter::create(&self.output, index, k, self.objects, shown, is_join)
+        ResultWriter::create(
+            (&self.output, self.json),
+            index,
+            k,
+            self.columns(index, of_query)?,
+            is_join,
+        )
     }
 
     /// `None` if the results go to standard output, where a progress bar would overwrite them.

@@ -1,8 +1,9 @@
-//! Shows progress on a terminal, and turns Ctrl-C into a cancellation.
+//! Shows progress on a terminal or in a log, and turns Ctrl-C into a cancellation.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -12,11 +13,37 @@ use crate::{Error, Progress, Result};
 /// About eight frames per second: enough to look smooth, at a negligible cost.
 const SPINNER_INTERVAL: Duration = Duration::from_millis(120);
 
+/// The time between two lines of progress when standard error is not a terminal. Most commands end
+/// sooner, and so print none.
+const LOG_INTERVAL: Duration = Duration::from_secs(30);
+
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// A progress bar, which is cleared when it is dropped.
 pub(super) struct StatusBar {
     bar: ProgressBar,
+    log: Arc<Log>,
+}
+
+/// Reports progress in lines, for a command whose standard error is redirected.
+struct Log {
+    start: Instant,
+    /// The time from `start` to the last line.
+    last: Mutex<Duration>,
+}
+
+impl Log {
+    /// The line to print when `elapsed` has passed since the start, if one is due.
+    fn line(&self, elapsed: Duration, stage: &str, done: u64, total: u64) -> Option<String> {
+        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        if elapsed < *last + LOG_INTERVAL {
+            return None;
+        }
+        *last = elapsed;
+        let percent = (100 * u128::from(done)).checked_div(total.into());
+        let share = percent.map_or(String::new(), |percent| format!(", {percent}%"));
+        Some(format!("after {} s: {stage}{share}", elapsed.as_secs()))
+    }
 }
 
 /// Returns `Break` once the user has pressed Ctrl-C.
@@ -24,8 +51,9 @@ pub(super) fn check_interrupt() -> ControlFlow<()> {
     if INTERRUPTED.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }
 
-fn show(bar: &ProgressBar, stage: &'static str, done: u64, total: u64) {
+fn show(bar: &ProgressBar, log: &Log, stage: &'static str, done: u64, total: u64) {
     if bar.is_hidden() {
+        log.line(log.start.elapsed(), stage, done, total).iter().for_each(|it| terminal::note(it));
         return;
     }
     if bar.message() != stage || bar.length() != Some(total) {
@@ -50,7 +78,7 @@ impl StatusBar {
         if !bar.is_hidden() {
             bar.enable_steady_tick(SPINNER_INTERVAL);
         }
-        Self { bar }
+        Self { bar, log: Arc::new(Log { start: Instant::now(), last: Mutex::default() }) }
     }
 
     /// A bar for work that writes files. Ctrl-C cancels the work, and a second Ctrl-C exits.
@@ -66,11 +94,11 @@ impl StatusBar {
     }
 
     pub fn callback(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static {
-        let bar = self.bar.clone();
+        let (bar, log) = (self.bar.clone(), self.log.clone());
         move |progress| {
             // The command reports this stage itself, because only the reader knows the file's size.
             if progress.stage != "reading" {
-                show(&bar, progress.stage, progress.done, progress.total);
+                show(&bar, &log, progress.stage, progress.done, progress.total);
             }
             check_interrupt()
         }
@@ -78,7 +106,7 @@ impl StatusBar {
 
     /// Updates the bar, and fails if the user has pressed Ctrl-C. A `total` of 0 means unknown.
     pub fn tick(&self, stage: &'static str, done: u64, total: u64) -> Result<()> {
-        show(&self.bar, stage, done, total);
+        show(&self.bar, &self.log, stage, done, total);
         if INTERRUPTED.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
@@ -106,5 +134,19 @@ impl StatusBar {
 impl Drop for StatusBar {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_log_gets_a_line_after_each_interval() {
+        let log = Log { start: Instant::now(), last: Mutex::default() };
+        let line = |(seconds, total)| log.line(Duration::from_secs(seconds), "linking", 1, total);
+        let lines = [(29, 4), (31, 4), (60, 4), (61, 0)].map(line);
+        let wanted = [None, Some("after 31 s: linking, 25%"), None, Some("after 61 s: linking")];
+        assert_eq!(lines.each_ref().map(Option::as_deref), wanted);
     }
 }

@@ -14,6 +14,16 @@ pub(super) fn print(text: &str) -> Result<()> {
     writeln!(io::stdout(), "{text}").map_err(Error::io("write", Path::new("standard output")))
 }
 
+/// Writes many lines to standard output, until one is an error.
+pub(super) fn print_all(lines: impl Iterator<Item = Result<String>>) -> Result<()> {
+    let failed = || Error::io("write", Path::new("standard output"));
+    let mut output = io::BufWriter::new(io::stdout().lock());
+    for line in lines {
+        writeln!(output, "{}", line?).map_err(failed())?;
+    }
+    output.flush().map_err(failed())
+}
+
 /// Writes a line to standard error. A failure is ignored, because there is nowhere to report it.
 pub(super) fn note(text: &str) {
     let _ = writeln!(io::stderr(), "{}", printable(text));

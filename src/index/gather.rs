@@ -1,18 +1,16 @@
 //! Searches the segments of a snapshot in turn, and merges what they find.
 
-use std::slice;
-
 use super::explanation::Explanation;
 use super::filter::{Filter, Selection};
 use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
-use super::snapshot::Snapshot;
+use super::snapshot::{Address, Snapshot};
 use crate::plan::effort::Aim;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
 use crate::search::{Scored, Work};
 use crate::segment::{self, Admitted, History, SearchPlan, Segment, SegmentSearch};
-use crate::{Object, Result};
+use crate::{Attribute, Object, Result};
 
 /// The k with which a radius search starts. It costs little more than k = 10, and the controller
 /// raises it if all results are within the radius.
@@ -22,15 +20,30 @@ const FIRST_IN_RADIUS: usize = 32;
 const ROUNDING: f32 = 1e-4;
 
 /// A row that was found, and the place of its segment.
-struct Hit {
-    scored: Scored<Ordinal>,
-    place: usize,
+#[derive(Clone, Copy)]
+pub(super) struct Candidate {
+    pub scored: Scored<Ordinal>,
+    pub place: usize,
+}
+
+impl Candidate {
+    /// Ties go by the order of insertion: the earlier segment, then the lower ordinal.
+    pub fn order(&self) -> impl Ord + use<> {
+        (self.scored.distance_order(), self.place, self.scored)
+    }
+
+    pub fn address(&self, snapshot: &Snapshot) -> Address {
+        Address {
+            place: self.place,
+            row: snapshot.segments[self.place].reader.row(self.scored.ordinal()),
+        }
+    }
 }
 
 /// The nearest rows of the segments so far, nearest first, and the work of finding them.
 #[derive(Default)]
-struct Hits {
-    nearest: Vec<Hit>,
+pub(super) struct Found {
+    pub nearest: Vec<Candidate>,
     work: Work,
     /// The number of admitted rows in the segments so far.
     rows: usize,
@@ -38,7 +51,7 @@ struct Hits {
     explanations: Vec<Explanation>,
 }
 
-impl Hits {
+impl Found {
     /// No row that is further than this can still be among the results.
     fn bound(&self, options: &SearchOptions) -> f32 {
         let last = self.nearest.get(options.k - 1);
@@ -49,22 +62,32 @@ impl Hits {
 
     fn merge(&mut self, found: Vec<Scored<Ordinal>>, place: usize, k: usize) {
         let stays_sorted = self.nearest.is_empty() || found.is_empty();
-        self.nearest.extend(found.into_iter().map(|scored| Hit { scored, place }));
+        self.nearest.extend(found.into_iter().map(|scored| Candidate { scored, place }));
         if !stays_sorted {
-            // Ties go by the order of insertion: the earlier segment, then the lower ordinal.
-            let rank = |hit: &Hit| (hit.scored.distance_order(), hit.place, hit.scored);
-            self.nearest.sort_unstable_by_key(rank);
+            self.nearest.sort_unstable_by_key(Candidate::order);
             self.nearest.truncate(k);
         }
     }
 
-    fn into_neighbors(self, snapshot: &Snapshot, options: &SearchOptions) -> Neighbors {
-        let is_within =
-            |hit: &Hit| options.radius.is_none_or(|radius| hit.scored.distance() <= radius);
-        let within = &self.nearest[..self.nearest.partition_point(is_within)];
-        let found = within.iter().map(|&Hit { scored, place }| Neighbor {
-            id: snapshot.segments[place].id(scored.ordinal(), snapshot.manifest.text_ids),
-            distance: scored.distance(),
+    /// Adds the work of another search for the same query.
+    pub fn add_work_of(&mut self, other: Self) {
+        self.work += other.work;
+        self.scanned_beyond_memory |= other.scanned_beyond_memory;
+        self.explanations.extend(other.explanations);
+    }
+
+    /// `shown` are the attributes to return.
+    pub fn into_neighbors(self, snapshot: &Snapshot, shown: &[&Attribute]) -> Neighbors {
+        let found = self.nearest.iter().map(|hit| {
+            let segment = &snapshot.segments[hit.place];
+            Neighbor {
+                id: segment.id(hit.scored.ordinal(), snapshot.manifest.text_ids),
+                distance: hit.scored.distance(),
+                values: match shown {
+                    [] => Vec::new(),
+                    _ => segment.attributes().values(shown, hit.address(snapshot).row),
+                },
+            }
         });
         Neighbors {
             found: found.collect(),
@@ -90,6 +113,7 @@ impl Snapshot {
 }
 
 /// The searches of a group of queries, which share any scans that they need.
+#[derive(Clone, Copy)]
 pub(super) struct Search<'a> {
     pub snapshot: &'a Snapshot,
     pub options: &'a SearchOptions,
@@ -99,19 +123,8 @@ pub(super) struct Search<'a> {
 }
 
 impl Search<'_> {
-    pub fn one(&self, query: &Object) -> Result<Neighbors> {
-        let mut hits = Hits::default();
-        self.run(slice::from_ref(query), slice::from_mut(&mut hits))?;
-        Ok(hits.into_neighbors(self.snapshot, self.options))
-    }
-
-    pub fn group(&self, queries: &[Object]) -> Result<Vec<Neighbors>> {
-        let mut all: Vec<Hits> = queries.iter().map(|_| Hits::default()).collect();
-        self.run(queries, &mut all)?;
-        Ok(all.into_iter().map(|hits| hits.into_neighbors(self.snapshot, self.options)).collect())
-    }
-
-    fn run(&self, queries: &[Object], all: &mut [Hits]) -> Result<()> {
+    /// Sets each of `all` to the `k` nearest rows of its query.
+    pub fn run(&self, queries: &[Object], all: &mut [Found]) -> Result<()> {
         let options = self.options;
         // The largest segment comes first. Its k-th distance then rules out most rows of the
         // others.
@@ -146,6 +159,10 @@ impl Search<'_> {
             });
             self.monitor.check()?;
         }
+        if let Some(radius) = options.radius {
+            all.iter_mut()
+                .for_each(|found| found.nearest.retain(|it| it.scored.distance() <= radius));
+        }
         Ok(())
     }
 
@@ -157,7 +174,7 @@ impl Search<'_> {
         admitted: usize,
         found: Vec<Scored<Ordinal>>,
         History { plans, passes, work }: History,
-        hits: &mut Hits,
+        hits: &mut Found,
     ) {
         let reader = &self.snapshot.segments[place].reader;
         hits.merge(found, place, self.options.k);
@@ -195,7 +212,7 @@ impl Search<'_> {
 
     /// The k to start with in a segment that has `rows` admitted rows. If there are k hits already,
     /// it is the segment's expected share of the hits, plus two standard deviations.
-    fn first_wanted(&self, hits: &Hits, rows: usize) -> usize {
+    fn first_wanted(&self, hits: &Found, rows: usize) -> usize {
         let k = self.options.k;
         if hits.nearest.len() == k {
             let expected = k as f32 * rows as f32 / hits.rows as f32;
@@ -214,7 +231,7 @@ impl Search<'_> {
         segment: &Segment,
         admitted: Admitted,
         query: &Object,
-        hits: &Hits,
+        hits: &Found,
         history: &mut History,
     ) -> Option<Vec<Scored<Ordinal>>> {
         let SearchOptions { k, aim, ref settings, .. } = *self.options;

@@ -10,6 +10,7 @@ use super::gather::Search;
 use super::neighbors::{Neighbor, Neighbors};
 use super::options::SearchOptions;
 use super::snapshot::{Address, Index};
+use crate::attribute::text_bytes;
 use crate::progress::Monitor;
 use crate::row::Ordinal;
 use crate::{Error, Id, Object, Result};
@@ -28,12 +29,12 @@ const BLOCK_GROWTH: usize = 16;
 type Answer = Result<(Id, Neighbors)>;
 
 fn bytes_of(answer: &Answer) -> usize {
-    let id_bytes = |neighbor: &Neighbor| match &neighbor.id {
-        Id::Text(text) => text.len(),
-        _ => 0,
+    let heap_bytes = |Neighbor { id, values, .. }: &Neighbor| {
+        let id_bytes = if let Id::Text(text) = id { text.len() } else { 0 };
+        id_bytes + size_of_val(&values[..]) + values.iter().map(text_bytes).sum::<usize>()
     };
     let neighbors = answer.as_ref().map_or(&[][..], |(_, found)| found);
-    size_of::<Answer>() + size_of_val(neighbors) + neighbors.iter().map(id_bytes).sum::<usize>()
+    size_of::<Answer>() + size_of_val(neighbors) + neighbors.iter().map(heap_bytes).sum::<usize>()
 }
 
 /// The results of a block so far, keyed by the positions of their objects.
@@ -121,7 +122,8 @@ pub struct Join {
 impl Join {
     /// Makes each object its own first neighbour, as UMAP and scikit-learn expect, even if it has
     /// duplicates or the space is a dot product. It counts as one of the `k` neighbours. The filter
-    /// and the radius can still exclude it.
+    /// and the radius can still exclude it. With an offset or groups, it is ranked like any other
+    /// object.
     pub fn including_self(self) -> Self {
         Self { includes_self: true, ..self }
     }
@@ -147,7 +149,6 @@ impl Join {
         block
     }
 
-    /// Finds `k + 1` neighbours and removes the object itself, so the group can share one filter.
     fn search(&self, search: &Search, group: &[(u64, Address)]) -> Vec<Answer> {
         let Self { index, options, includes_self, .. } = self;
         let snapshot = &*index.0;
@@ -160,7 +161,8 @@ impl Join {
             };
             return group.iter().map(alone).collect();
         };
-        let Ok(all) = search.group(&queries) else {
+        let left_out = Vec::from_iter(group.iter().map(|one| one.1).filter(|_| !includes_self));
+        let Ok(all) = search.group(&queries, &left_out) else {
             return group.iter().map(|_| Err(Error::Cancelled)).collect();
         };
         let answers = group.iter().zip(&queries).zip(all);
@@ -168,11 +170,8 @@ impl Join {
             let Address { place, row } = address;
             let segment = &snapshot.segments[place];
             let id = segment.id(segment.reader.ordinal(row), snapshot.manifest.text_ids);
-            if !includes_self {
-                found = found.without(&id, options.k);
-            }
             index.check_distances(query, &found, position)?;
-            if *includes_self {
+            if *includes_self && !options.is_paged() {
                 self.put_first(search, address, &id, query, &mut found.found);
             }
             Ok((id, found))
@@ -198,7 +197,9 @@ impl Join {
         let is_admitted = search.with_admitted(address.place, |_, rows| rows.contains(address.row));
         if is_admitted && radius.is_none_or(|radius| distance <= radius) {
             found.truncate(k - 1);
-            found.insert(0, Neighbor { id: id.clone(), distance });
+            let shown = self.index.0.shown(&self.options).expect("the options were checked");
+            let values = self.index.values_at(address, &shown);
+            found.insert(0, Neighbor { id: id.clone(), distance, values });
         }
     }
 
@@ -210,8 +211,7 @@ impl Join {
         let answers = Answers { by_position: BTreeMap::new(), bytes: 0, end: self.searched };
         let answers = Mutex::new(answers);
         let lock = || answers.lock().unwrap_or_else(PoisonError::into_inner);
-        let options =
-            &if self.includes_self { self.options.clone() } else { self.options.one_more() };
+        let options = &self.options;
         let batch = Batch { snapshot: &self.index.0, options, monitor: &self.monitor };
         let same = self.index.0.same(options).expect("the options were checked");
         let values = |at: usize| (block[at].0, self.index.values_at(block[at].1, &same));

@@ -4,6 +4,7 @@ mod attributes;
 mod backup;
 mod batch;
 mod catalog;
+mod clusters;
 mod config;
 mod explanation;
 #[cfg(feature = "testing")]
@@ -21,6 +22,8 @@ mod maintenance;
 mod memory;
 mod neighbors;
 mod options;
+mod pages;
+mod query;
 mod search;
 mod snapshot;
 mod writer;
@@ -40,5 +43,6 @@ pub use self::neighbors::{Neighbor, Neighbors};
 pub use self::options::{BuildOptions, OpenOptions, SearchOptions};
 #[cfg(feature = "cli")]
 pub(crate) use self::options::{DEFAULT_K, DEFAULT_RECALL};
+pub use self::query::Hit;
 pub use self::snapshot::Index;
 pub use self::writer::{Clash, DistributedBuild, Writer};

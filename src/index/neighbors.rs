@@ -3,8 +3,8 @@
 use std::ops::Deref;
 
 use super::explanation::Explanation;
-use crate::Id;
 use crate::search::Work;
+use crate::{Id, Value};
 
 /// One object that was found.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,6 +14,8 @@ pub struct Neighbor {
     pub id: Id,
     /// Its true distance to the query, never an estimate.
     pub distance: f32,
+    /// Its value of each attribute that [`SearchOptions::show`](crate::SearchOptions::show) names.
+    pub values: Vec<Value>,
 }
 
 /// The result of one query, which dereferences to a slice of [`Neighbor`]s. The nearest comes
@@ -27,13 +29,6 @@ pub struct Neighbors {
 }
 
 impl Neighbors {
-    /// The first `k` neighbours other than `id`.
-    pub(super) fn without(mut self, id: &Id, k: usize) -> Self {
-        self.found.retain(|neighbor| neighbor.id != *id);
-        self.found.truncate(k);
-        self
-    }
-
     /// The number of rows and pivots whose true distance was computed, or that a scan ruled out.
     pub fn distance_count(&self) -> u64 {
         self.work.distances

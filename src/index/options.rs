@@ -226,6 +226,10 @@ pub struct SearchOptions {
     pub(super) radius: Option<f32>,
     pub(super) filter: Option<Filter>,
     pub(super) same: Vec<String>,
+    pub(super) show: Vec<String>,
+    pub(super) offset: usize,
+    /// The attribute of the groups, and the most results from each group.
+    pub(super) grouping: Option<(String, usize)>,
     pub(super) explains: bool,
     pub(crate) monitor: Monitor,
 }
@@ -240,6 +244,9 @@ impl SearchOptions {
             radius: None,
             filter: None,
             same: Vec::new(),
+            show: Vec::new(),
+            offset: 0,
+            grouping: None,
             explains: false,
             monitor: Monitor::default(),
         }
@@ -293,6 +300,27 @@ impl SearchOptions {
         self
     }
 
+    /// Returns this attribute with each neighbour, in [`Neighbor::values`](crate::Neighbor::values).
+    /// Call it again for each further attribute. `"*"` means all attributes.
+    pub fn show(mut self, attribute: &str) -> Self {
+        self.show.push(attribute.to_owned());
+        self
+    }
+
+    /// Skips this many results, to get a later page of `k` results.
+    ///
+    /// No object appears on two pages, if the snapshot and all other options are the same,
+    /// including `k`. A later page may have an object that the search for an earlier page missed.
+    pub fn offset(self, offset: usize) -> Self {
+        Self { offset, ..self }
+    }
+
+    /// Returns at most `per_group` objects that have the same value of this attribute. There are
+    /// still `k` results, in the order of their distances. Objects without a value are not limited.
+    pub fn group_by(self, attribute: &str, per_group: usize) -> Self {
+        Self { grouping: Some((attribute.to_owned(), per_group)), ..self }
+    }
+
     /// Records how each segment is searched, for [`Neighbors::explain`](crate::Neighbors::explain).
     /// The search itself stays the same.
     ///
@@ -318,9 +346,9 @@ impl SearchOptions {
         Self { monitor: Monitor::new(callback), ..self }
     }
 
-    /// The options for a search that will find its own query, which is then left out.
-    pub(super) fn one_more(&self) -> Self {
-        Self { k: self.k.saturating_add(1), ..self.clone() }
+    /// Whether the results are anything but the `k` nearest.
+    pub(super) fn is_paged(&self) -> bool {
+        self.offset > 0 || self.grouping.is_some()
     }
 
     /// Returns the monitor for one search, batch or join.

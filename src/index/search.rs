@@ -4,8 +4,8 @@ use super::batch::Batch;
 use super::gather::Search;
 use super::neighbors::Neighbors;
 use super::options::SearchOptions;
-use super::snapshot::{Index, Snapshot};
-use crate::attribute::find;
+use super::snapshot::{Address, Index, Snapshot};
+use crate::attribute::{find, find_all};
 use crate::method;
 use crate::plan::effort::{Aim, Demand};
 use crate::settings::{Setting, Values};
@@ -45,12 +45,21 @@ impl Index {
         if !options.same.is_empty() {
             return self.search_batch([query], options).map(|mut all| all.remove(0));
         }
+        self.search_one(query.into(), None, options)
+    }
+
+    fn search_one(
+        &self,
+        query: Object,
+        left_out: Option<Address>,
+        options: &SearchOptions,
+    ) -> Result<Neighbors> {
         let snapshot = &*self.0;
         snapshot.check(options)?;
-        let query = &snapshot.check_query(query.into(), 0)?;
+        let query = &snapshot.check_query(query, 0)?;
         let monitor = &options.start_job();
         let selections = &snapshot.select(options.filter.as_ref());
-        let found = Search { snapshot, options, selections, monitor }.one(query)?;
+        let found = Search { snapshot, options, selections, monitor }.one(query, left_out)?;
         self.check_distances(query, &found, 0).map(|()| found)
     }
 
@@ -73,11 +82,10 @@ impl Index {
         let id = id.into();
         let address = self.locate(&id).ok_or_else(|| Error::UnknownId(id.clone()))?;
         let query = (self.object_at(address), self.values_at(address, &self.0.same(options)?));
-        let found = match &options.same[..] {
-            [] => self.search(query.0, &options.one_more())?,
-            _ => self.search_batch_with([query], &options.one_more())?.remove(0),
-        };
-        Ok(found.without(&id, options.k))
+        match &options.same[..] {
+            [] => self.search_one(query.0, Some(address), options),
+            _ => Ok(self.search_many([query], &[address], options)?.remove(0)),
+        }
     }
 
     /// Searches for many queries in parallel, on the current rayon pool. Scans are faster than with
@@ -128,6 +136,16 @@ impl Index {
         queries: impl IntoIterator<Item = (impl Into<Object<'q>>, Vec<Value>)>,
         options: &SearchOptions,
     ) -> Result<Vec<Neighbors>> {
+        self.search_many(queries, &[], options)
+    }
+
+    /// `left_out` is empty, or has the own row of each query.
+    fn search_many<'q>(
+        &self,
+        queries: impl IntoIterator<Item = (impl Into<Object<'q>>, Vec<Value>)>,
+        left_out: &[Address],
+        options: &SearchOptions,
+    ) -> Result<Vec<Neighbors>> {
         let snapshot = &*self.0;
         snapshot.check(options)?;
         let checked = queries.into_iter().zip(0..).map(|((query, values), position)| {
@@ -137,8 +155,9 @@ impl Index {
         let batch = Batch { snapshot, options, monitor: &options.start_job() };
         let values = |at: usize| (at as u64, values[at].clone());
         let groups = batch.run(queries.len(), values, |search, group| {
+            let own = Vec::from_iter(group.iter().filter_map(|&at| left_out.get(at).copied()));
             let found =
-                search.group(&Vec::from_iter(group.iter().map(|&at| queries[at].borrowed())));
+                search.group(&Vec::from_iter(group.iter().map(|&at| queries[at].borrowed())), &own);
             Ok(Vec::from_iter(group.iter().copied().zip(found?)))
         })?;
         let mut all =
@@ -235,22 +254,44 @@ impl Snapshot {
 
     /// The attributes of [`SearchOptions::same`].
     pub(super) fn same(&self, options: &SearchOptions) -> Result<Vec<&Attribute>> {
+        options.same.iter().map(|name| self.comparable(name)).collect()
+    }
+
+    pub(super) fn grouping(&self, options: &SearchOptions) -> Result<Option<(&Attribute, usize)>> {
+        options
+            .grouping
+            .as_ref()
+            .map(|(name, most)| Ok((self.comparable(name)?, *most)))
+            .transpose()
+    }
+
+    fn comparable(&self, name: &str) -> Result<&Attribute> {
         let attributes = &self.manifest.attributes;
-        let named = options.same.iter().map(|name| match &attributes[find(attributes, name)?] {
-            Attribute { name, value_type: Some(ValueType::Tags) } => {
-                Err(format!("{name:?} holds lists of tags, which cannot be compared"))
+        let attribute = &attributes[find(attributes, name).map_err(Error::Setting)?];
+        match attribute.value_type {
+            Some(own @ (ValueType::Tags | ValueType::Document)) => {
+                let (name, values) = (&attribute.name, own.plural());
+                Err(Error::Setting(format!("{name:?} holds {values}, which cannot be compared")))
             }
-            attribute => Ok(attribute),
-        });
-        named.collect::<Result<_, _>>().map_err(Error::Setting)
+            _ => Ok(attribute),
+        }
+    }
+
+    pub(super) fn shown(&self, options: &SearchOptions) -> Result<Vec<&Attribute>> {
+        find_all(&self.manifest.attributes, &options.show).map_err(Error::Setting)
     }
 
     pub(super) fn check(&self, options: &SearchOptions) -> Result<()> {
         options.filter.iter().try_for_each(|filter| filter.check(&self.manifest.attributes))?;
         self.same(options)?;
+        self.shown(options)?;
+        let grouping = self.grouping(options)?;
         self.segments.iter().try_for_each(|segment| segment.reader.check_lengths())?;
         let problem = match (options.aim, options.radius) {
             _ if options.k == 0 => "k is 0, but must be at least 1".to_owned(),
+            _ if matches!(grouping, Some((_, 0))) => {
+                "the limit per group is 0, but must be at least 1".to_owned()
+            }
             (Aim::Recall(recall), _) if !(recall > 0.0 && recall <= 1.0) => {
                 format!("recall is {recall}, but must be above 0 and at most 1")
             }

@@ -51,7 +51,7 @@ pub(super) struct Snapshot {
 }
 
 /// Where an object is stored.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Address {
     /// The position of the segment in the snapshot.
     pub place: usize,

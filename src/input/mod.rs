@@ -83,5 +83,8 @@ pub(crate) use {
     id_list::{Escaping, IdList, RESULT_COLUMNS},
     parser::counted,
     stream::HEAD_BYTES,
-    text::{cells::needs_apostrophe, lines::SAMPLE_ROWS, lines::strip_label, reads_as_plain_lines},
+    text::{
+        cells::needs_apostrophe, json::request_id, lines::SAMPLE_ROWS, lines::strip_label,
+        reads_as_plain_lines,
+    },
 };

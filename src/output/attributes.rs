@@ -1,6 +1,7 @@
 //! Chooses and names the attribute columns of an output file.
 
 use super::value::value_json;
+use crate::attribute::{find_all, headings};
 use crate::{Attribute, Id, Index, Value};
 
 /// The attributes to write.
@@ -17,19 +18,8 @@ impl<'a> Shown<'a> {
 
     /// The attributes with these names, each once. `*` means all.
     pub fn named(index: &'a Index, names: &[String]) -> crate::Result<Self> {
-        let schema = index.schema();
-        let mut attributes = Vec::new();
-        for name in names {
-            let named = match crate::attribute::find(schema, name) {
-                Ok(at) => &schema[at..=at],
-                Err(_) if name == "*" => schema,
-                Err(problem) => return Err(crate::Error::Setting(problem)),
-            };
-            let new: Vec<_> =
-                named.iter().filter(|one| !attributes.contains(*one)).cloned().collect();
-            attributes.extend(new);
-        }
-        Ok(Self { index, attributes })
+        let found = find_all(index.schema(), names).map_err(crate::Error::Setting)?;
+        Ok(Self { index, attributes: found.into_iter().cloned().collect() })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -38,21 +28,7 @@ impl<'a> Shown<'a> {
 
     /// The column name of each attribute. Underscores are appended if the file already `has` it.
     pub fn headings(&self, has: impl Fn(&str) -> bool) -> Vec<String> {
-        let mut headings: Vec<String> = Vec::new();
-        for Attribute { name, .. } in &self.attributes {
-            let mut heading = name.clone();
-            let is_another = |heading: &String| {
-                heading != name && self.attributes.iter().any(|other| other.name == *heading)
-            };
-            while has(&heading.to_ascii_lowercase())
-                || is_another(&heading)
-                || headings.contains(&heading)
-            {
-                heading.push('_');
-            }
-            headings.push(heading);
-        }
-        headings
+        headings(&Vec::from_iter(self.attributes.iter().map(|it| it.name.as_str())), has)
     }
 
     pub fn values(&self, id: &Id) -> Vec<Value> {

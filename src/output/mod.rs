@@ -23,5 +23,5 @@ pub(crate) use escape::{csv_cell_text, csv_field_text, printable, tsv_field, tsv
 pub(crate) use file::{OutputFile, extension, save};
 pub(crate) use notes::save_notes_beside;
 pub(crate) use objects::ObjectWriter;
-pub(crate) use results::ResultWriter;
-pub(crate) use value::{RECORD_FIELDS, object_text, record_json};
+pub(crate) use results::{ResultColumns, ResultWriter, hits_json};
+pub(crate) use value::{RECORD_FIELDS, error_json, object_text, record_json};

@@ -65,11 +65,16 @@ impl ObjectWriter {
         Self::create_with(path, kind, rows, dimensions, Some(&shown))
     }
 
-    /// A writer for only the ids and attributes of an index's objects.
-    pub fn for_attributes(path: &Path, index: &Index) -> Result<Self> {
-        let shown = Shown::all(index);
+    /// A writer for only the ids of an index's objects, and the columns `shown`. Without a `format`,
+    /// the extension decides.
+    pub fn for_attributes(
+        path: &Path,
+        format: Option<Format>,
+        index: &Index,
+        shown: &Shown,
+    ) -> Result<Self> {
         let headings = shown.headings(|name| name == "id");
-        let (layout, header) = match Format::named_by(path) {
+        let (layout, header) = match format.or(Format::named_by(path)) {
             Some(format @ (Format::Csv | Format::Tsv)) => {
                 let delimiter = delimiter_of(format);
                 (Layout::Table { delimiter }, text::table_header(headings.into_iter(), delimiter))
@@ -77,7 +82,7 @@ impl ObjectWriter {
             Some(Format::JsonLines) => (Layout::JsonLines { headings }, Vec::new()),
             #[cfg(feature = "parquet")]
             Some(Format::Parquet) => {
-                let table = ParquetTable::of_objects(index, false, &shown);
+                let table = ParquetTable::of_objects(index, false, shown);
                 (Layout::Parquet(Box::new(table)), Vec::new())
             }
             _ => {

@@ -22,7 +22,7 @@ use super::parquet_values;
 use super::value::bits_of;
 use crate::export_notes::EXPORT_NOTES;
 use crate::input::RESULT_COLUMNS;
-use crate::{Id, Index, Kind, Object, Value, ValueType};
+use crate::{Attribute, Id, Index, Kind, Object, Value, ValueType};
 
 /// A batch is written once it has this many rows or values. That keeps it to a few megabytes.
 const BATCH_ROWS: usize = 8192;
@@ -206,10 +206,18 @@ impl ParquetTable {
         index: &Index,
         with_objects: bool,
         shown: &Shown,
-        headings: Vec<String>,
+        of_query: &[Attribute],
+        mut headings: Vec<String>,
         are_stored: bool,
     ) -> Self {
-        let table = Self::new(index, with_objects, shown, headings);
+        let own = of_query.iter().zip(headings.split_off(shown.attributes.len()));
+        let mut table = Self::new(index, with_objects, shown, headings);
+        table.attributes.extend(own.map(|(column, heading)| AttributeColumn {
+            heading,
+            value_type: column.value_type,
+            needs_nanos: !are_stored || index.has_nanos(&column.name),
+            values: Vec::new(),
+        }));
         let query_type = Some(if are_stored { table.id_type } else { IdType::Signed });
         Self { query_type, ..table }
     }
@@ -234,7 +242,14 @@ impl ParquetTable {
         }
         for (column, value) in self.attributes.iter_mut().zip(values) {
             self.values += crate::attribute::text_bytes(value) / size_of::<f32>();
-            column.values.push(value.clone());
+            // The type of a query's column comes from the first queries alone.
+            let fitting = value.clone().into_type(column.value_type.unwrap_or(ValueType::Text));
+            column.values.push(fitting.map_err(|value| {
+                let (name, found) = (&column.heading, value.describe());
+                io::Error::other(format!(
+                    "{name:?} has {found}, unlike its first rows; write .jsonl"
+                ))
+            })?);
         }
         if self.ids.len() >= BATCH_ROWS || self.values >= BATCH_VALUES {
             self.write_batch(out)

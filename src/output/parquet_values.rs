@@ -38,7 +38,9 @@ pub(super) fn column(
         Some(ValueType::Boolean) => {
             Arc::new(BooleanArray::from_iter(each!(Boolean).map(Option::<&_>::copied)))
         }
-        Some(ValueType::Text) => Arc::new(StringArray::from_iter(each!(Text))),
+        Some(ValueType::Text | ValueType::Document) => {
+            Arc::new(StringArray::from_iter(each!(Text)))
+        }
         Some(ValueType::Tags) => {
             let mut lists = ListBuilder::new(StringBuilder::new());
             lists.extend(each!(Tags).map(|tags| tags.map(|tags| tags.iter().map(Some))));

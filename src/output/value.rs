@@ -116,7 +116,21 @@ pub(super) fn record_after<'a>(
     serde_json::Serializer::new(&mut line)
         .collect_map(leading.into_iter().chain(object).chain(attributes))
         .expect("the keys are strings");
-    String::from_utf8(line).expect("JSON is UTF-8")
+    on_one_line(String::from_utf8(line).expect("JSON is UTF-8"))
+}
+
+/// Escapes the characters that JSON allows in a string, but that some readers take for a line end.
+fn on_one_line(json: String) -> String {
+    let escape = |json: String, end: char| match json.contains(end) {
+        true => json.replace(end, &format!("\\u{:04x}", u32::from(end))),
+        false => json,
+    };
+    ['\u{85}', '\u{2028}', '\u{2029}'].into_iter().fold(json, escape)
+}
+
+/// An error as a line of JSON.
+pub(crate) fn error_json(error: &crate::Error) -> String {
+    on_one_line(json!({"error": {"kind": error.kind(), "message": error.to_string()}}).to_string())
 }
 
 struct Number(f32);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::mask::{Mask, RecentMasks};
 use super::reader::{NamedSpace, SegmentReader};
-use crate::attribute::{CompiledCondition, Patch, Patched, RowIds};
+use crate::attribute::{CompiledCondition, DOCUMENTS, Patch, Patched, RowIds};
 use crate::format::manifest::{FileRef, SegmentMeta};
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab};
@@ -219,7 +219,11 @@ impl Segment {
 
     /// Verifies the checksums of the sections that a condition can read: attributes and ids.
     pub fn check_attributes(&self) -> Result<()> {
-        let wanted = |name: &str| !name.starts_with("method.") && !name.starts_with("objects.");
+        let wanted = |name: &str| {
+            !name.starts_with("method.")
+                && !name.starts_with("objects.")
+                && !name.ends_with(DOCUMENTS)
+        };
         self.files().try_for_each(|file| file.check_sections(wanted))
     }
 

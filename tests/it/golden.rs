@@ -28,6 +28,7 @@ fn listed() -> Vec<(Index, Value)> {
         "v1-lists",
         "v1-stopping",
         "v1-updated",
+        "v1-documents",
     ] {
         let release = path("golden").join(release);
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
@@ -177,19 +178,25 @@ fn so_are_attributes() {
 }
 
 #[test]
-fn so_are_updated_attributes_and_the_mark_of_a_backup() {
-    let scratch = copy_of(&path("golden/v1-updated/l2-scan"));
-    let wanted = std::fs::read_to_string(path("golden/v1-updated/attributes.jsonl")).unwrap();
+fn so_are_updated_attributes_and_documents() {
     let records = |text: &str| -> Vec<Value> {
         text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     };
-    let golden = Index::open(path("golden/v1-updated/l2-scan")).unwrap();
-    assert_eq!(golden.backup(scratch.path("")).unwrap().copied_bytes, 0);
-    for _ in 0..2 {
-        scratch.ok("export . -o rows.npy --attributes table.jsonl");
-        assert_eq!(records(&scratch.read("table.jsonl")), records(&wanted));
-        scratch.ok("compact .");
+    for release in ["golden/v1-updated", "golden/v1-documents"].map(path) {
+        let scratch = copy_of(&release.join("l2-scan"));
+        let wanted = std::fs::read_to_string(release.join("attributes.jsonl")).unwrap();
+        for _ in 0..2 {
+            scratch.ok("export . -o rows.npy --attributes table.jsonl");
+            assert_eq!(records(&scratch.read("table.jsonl")), records(&wanted));
+            scratch.ok("compact .");
+        }
     }
+}
+
+#[test]
+fn so_is_the_mark_of_a_backup() {
+    let golden = Index::open(path("golden/v1-updated/l2-scan")).unwrap();
+    assert_eq!(golden.backup(copy_of(golden.path()).path("")).unwrap().copied_bytes, 0);
 }
 
 #[test]

@@ -41,8 +41,11 @@ const DELETED_ONE_IN: usize = 3;
 /// Appended rows may take this share of the time in which the largest segment is searched. An index
 /// of those rows would take about as long, since much of a search does not depend on the rows.
 const SCAN_SHARE: f32 = 0.5;
-/// A commit gathers appended segments only up to this scan cost, which is a few megabytes.
-const MOST_GATHERED: f32 = 4.0 * QUICK_SCAN;
+/// A second indexed segment nearly doubles the time of a search. A job then allows only a third as
+/// many appended rows, so that searches stay within about twice the time of one segment.
+const STRICTNESS: f32 = 3.0;
+/// A commit gathers appended segments only up to this size, which it rewrites in milliseconds.
+const MOST_GATHERED_BYTES: u64 = 8 << 20;
 /// More than the heap that a numeric id takes in the write buffer, in bytes.
 const NUMERIC_ID_BYTES: usize = 128;
 
@@ -71,6 +74,7 @@ struct Tier {
     size: Size,
     deleted: usize,
     scan_cost: f32,
+    file_bytes: u64,
     layout: Layout,
     is_rebuilt: bool,
 }
@@ -83,6 +87,7 @@ impl Tier {
             size,
             deleted: reader.rows - size.rows,
             scan_cost: reader.view().scan_cost(),
+            file_bytes: reader.file.header().file_len,
             layout: if reader.is_appended { Layout::Appended } else { Layout::Indexed },
             is_rebuilt: false,
         }
@@ -114,6 +119,7 @@ impl Add for Tier {
             size: self.size + other.size,
             deleted: self.deleted + other.deleted,
             scan_cost: self.scan_cost + other.scan_cost,
+            file_bytes: self.file_bytes + other.file_bytes,
             layout: if self.is_appended() { other.layout } else { self.layout },
             is_rebuilt: true,
         }
@@ -138,8 +144,14 @@ impl Policy {
             let plan = largest.planner().plan(&demand);
             plan.map_or(largest.reader.view().scan_cost(), |plan| plan.need.cost)
         });
-        let scan_limit = QUICK_SCAN.max(SCAN_SHARE * search_cost);
-        Self { budget, scan_limit, runner, indexed_segments: indexed.count() }
+        let (scan_limit, indexed_segments) =
+            (QUICK_SCAN.max(SCAN_SHARE * search_cost), indexed.count());
+        Self { budget, scan_limit, runner, indexed_segments }
+    }
+
+    fn due_scan_cost(&self) -> f32 {
+        let is_strict = self.runner == Runner::Job && self.indexed_segments > 1;
+        if is_strict { self.scan_limit / STRICTNESS } else { self.scan_limit }
     }
 
     /// The merges that are due, in the order of their segments. No two share a segment.
@@ -186,7 +198,7 @@ impl Policy {
             if tier.is_appended() {
                 let earlier = tiers.iter().rev().take_while(|last| last.is_appended());
                 let run = earlier.fold(tier, |run, &last| last + run);
-                if run.scan_cost > self.scan_limit && run.size.rows >= FEWEST_ROWS {
+                if run.scan_cost > self.due_scan_cost() && run.size.rows >= FEWEST_ROWS {
                     (tier.layout, tier.is_rebuilt) = (Layout::Indexed, true);
                 }
             }
@@ -217,7 +229,7 @@ impl Policy {
             segments[from..].iter().rev().map(Tier::of).take_while(Tier::is_appended);
         let mut tier = appended.next()?;
         for last in appended {
-            if !tier.absorbs(&last, true, RATIO) || (last + tier).scan_cost > MOST_GATHERED {
+            if !tier.absorbs(&last, true, RATIO) || (last + tier).file_bytes > MOST_GATHERED_BYTES {
                 break;
             }
             tier = last + tier;

@@ -82,7 +82,7 @@ impl AttributeColumn {
         Self {
             at: role.at,
             name: role.name.as_str().into(),
-            value_type: role.value_type,
+            value_type: role.value_type.map(ValueType::of_values),
             defaults: role.defaults.clone(),
             is_inferred: role.value_type.is_none(),
             notation: Notation::POINT,
@@ -217,7 +217,7 @@ impl AttributeColumn {
             None => *self.value_type.insert(self.type_of(cell)),
         };
         let value = match value_type {
-            ValueType::Text => {
+            ValueType::Text | ValueType::Document => {
                 Some(whole.strip_prefix(' ').filter(|_| self.is_spaced).unwrap_or(whole).into())
             }
             ValueType::Integer | ValueType::Float if !self.defaults.declared && is_code(cell) => {

@@ -234,7 +234,27 @@ impl ReadOptions {
     ///
     /// The errors of [`parse_line`].
     pub fn parse_line(&self, text: &str, kind: Kind) -> Result<Object<'static>> {
-        let parsed = parse_typed(text, kind, self).and_then(|object| to_kind(object, kind));
+        self.finish_query(parse_typed(text, kind, self), kind)
+    }
+
+    /// Parses a query that is a JSON value. Where the objects are not strings, a string holds the
+    /// query as on a line of a text file.
+    #[cfg(feature = "cli")]
+    pub(crate) fn parse_json(&self, json: &str, kind: Kind) -> Result<Object<'static>> {
+        if !matches!(kind, Kind::Text | Kind::Bytes)
+            && let Ok(line) = serde_json::from_str::<String>(json)
+        {
+            return self.parse_line(&line, kind);
+        }
+        self.finish_query(json_object::parse(json, kind, &mut false), kind)
+    }
+
+    fn finish_query(
+        &self,
+        written: Parsed<Object<'static>>,
+        kind: Kind,
+    ) -> Result<Object<'static>> {
+        let parsed = written.and_then(|object| to_kind(object, kind));
         let checked = parsed.and_then(|object| check_size(&object).map(|()| object));
         let mut object = checked.map_err(|fault| fault.in_file("the query"))?;
         self.conform(&mut object);

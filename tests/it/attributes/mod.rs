@@ -2,6 +2,7 @@
 
 mod command;
 mod conditions;
+mod documents;
 mod files;
 mod storage;
 mod updates;

@@ -165,6 +165,27 @@ fn damaged_attributes_select_nothing_and_are_not_copied() {
 }
 
 #[test]
+fn documents_may_hold_anything() {
+    let folder = tempfile::tempdir().unwrap();
+    let options = BuildOptions::new("leven").attribute("body", permidx::ValueType::Document);
+    let mut writer = Writer::create(&folder, &options).unwrap();
+    for at in 0..40 {
+        writer
+            .insert_with(
+                format!("row {at}"),
+                "a",
+                [("body", (at != 7).then(|| "text ".repeat(10 * at)))],
+            )
+            .unwrap();
+    }
+    drop((writer.commit().unwrap(), writer));
+    assert_eq!(
+        fill_each_section(folder.path(), &"a".into(), |name| name.starts_with("attributes.")),
+        5
+    );
+}
+
+#[test]
 fn damaged_updates_are_found_and_are_not_copied() {
     let folder = tempfile::tempdir().unwrap();
     let query = build_with_attributes(folder.path(), 300);

@@ -84,8 +84,8 @@ fn an_inline_commit_leaves_no_merge_due() {
     for first in (800..2000).step_by(70) {
         add(&mut writer, first..first + 70);
         (first - 800..first - 750).for_each(|id| _ = writer.delete(id).unwrap());
-        writer.commit().unwrap();
-        assert_eq!(writer.maintain().unwrap(), 0);
+        let index = writer.commit().unwrap();
+        assert_eq!(layout(&writer.commit().unwrap()), layout(&index));
     }
 }
 

@@ -6,6 +6,7 @@ import sys
 from ..cache import BenchError
 from ..measure import cpu_model
 from . import (
+    application,
     attributes,
     binding,
     changes,
@@ -28,6 +29,7 @@ MEASUREMENTS = {
     "attributes": attributes.cost_of_attributes,
     "commits": changes.commits,
     "steady": steady.steady,
+    "application": application.application,
     "costs": costs.costs,
     "join": join.join,
     "parquet": files.parquet,

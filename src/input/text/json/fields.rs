@@ -95,6 +95,12 @@ pub(super) fn parse_id(json: &str) -> Parsed<Id> {
     }
 }
 
+/// Parses an id in the `field` of a request.
+#[cfg(feature = "cli")]
+pub(crate) fn request_id(json: &str, field: &str) -> crate::Result<Id> {
+    parse_id(json).map_err(|fault| fault.in_file(field))
+}
+
 /// Whether a line, which may be truncated, starts a record that has an id.
 #[cfg(feature = "cli")]
 pub(crate) fn starts_record(line: &[u8]) -> bool {

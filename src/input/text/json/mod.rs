@@ -32,7 +32,7 @@ use crate::{Kind, Object};
 
 pub(super) use fields::is_record;
 #[cfg(feature = "cli")]
-pub(crate) use fields::{id_of, ids_of_array, starts_record};
+pub(crate) use fields::{id_of, ids_of_array, request_id, starts_record};
 pub(super) use values::Framing;
 
 /// The sample is held in memory, so it ends early once it is this large.

@@ -17,7 +17,11 @@ const BYTES_PER_NUMBER: usize = 8;
 const MAX_RESERVED_NUMBERS: usize = 4096;
 
 /// Parses a valid JSON value. Sets `are_hashed` if any member of a set is hashed.
-pub(super) fn parse(json: &str, kind: Kind, are_hashed: &mut bool) -> Parsed<Object<'static>> {
+pub(in crate::input) fn parse(
+    json: &str,
+    kind: Kind,
+    are_hashed: &mut bool,
+) -> Parsed<Object<'static>> {
     let bytes = json.as_bytes();
     let nested = bytes.get(1..).is_some_and(|rest| matches!(rest.trim_ascii(), [b'[' | b'{', ..]));
     match (bytes.first(), kind) {
