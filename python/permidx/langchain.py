@@ -161,6 +161,8 @@ class PermidxVectorStore(VectorStore):
         filter: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> list[tuple[Document, float]]:
+        if self._schema is not None and (unknown := set(filter or ()) - index.schema.keys()):
+            raise ValueError(f"the filter names {min(unknown)!r}, which is not in the schema")
         matching = Filter.matching(*condition_of(filter, index.schema)) if filter else None
         query = np.asarray(vector, np.float32)
         hits = index.query(query, k, show=[TEXT, METADATA], filter=matching, **options)

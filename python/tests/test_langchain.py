@@ -43,8 +43,7 @@ def test_filters(store):
         assert texts(store.similarity_search("a", **options)) == wanted
     with pytest.raises(ValueError, match="use where"):
         store.similarity_search("a", filter={"year": {"$gt": 1}})
-    with pytest.raises(ValueError, match='no attribute "nested"'):
-        store.similarity_search("a", filter={"nested": 1})
+    assert store.similarity_search("a", filter={"unseen": 1}) == []
 
 
 def test_a_second_store_sees_all_metadata_and_later_changes(store, folder):
@@ -65,6 +64,8 @@ def test_a_schema_chooses_the_attributes(folder):
     store = PermidxVectorStore(folder, EMBEDDING, schema={"price": "float"})
     store.add_texts(["a", "b"], [{"price": 1, "mixed": 1}, {"price": 1.5, "mixed": "x"}])
     assert texts(store.similarity_search("a", where="price > 1")) == ["b"]
+    with pytest.raises(ValueError, match="not in the schema"):
+        store.similarity_search("a", filter={"mixed": 1})
 
 
 def test_another_index_is_refused(folder):

@@ -78,7 +78,7 @@ def measured(place: Path) -> tuple[list[list[str]], float]:
     lines = [json.dumps(request).encode() + b"\n" for request in requests]
     command = [sys.executable, "-m", "permidx", "search", str(index.path), "--stream"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
-        calls = {
+        calls: dict[str, Callable[[], object]] = {
             "`search`": each(index.search),
             "`search`, in an index without attributes": each(bare.search),
             "`query` with two short attributes": each(index.query, show=short),
