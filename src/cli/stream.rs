@@ -10,16 +10,15 @@ use super::search_args::SearchArgs;
 use crate::input::{ReadOptions, request_id};
 use crate::limits::LINE_BYTES;
 use crate::output::{error_json, hits_json};
-use crate::{Condition, Error, Filter, Id, Index, Parameter, Result, Value};
+use crate::{Condition, Error, Filter, Id, Index, Kind, Object, Parameter, Result, Value};
 
 /// Large enough that a request with a long vector takes one read.
 const READ_BYTES: usize = 64 << 10;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an object with a \"query\" or an \"id\"")]
-struct Request<'a> {
-    #[serde(borrow)]
-    query: Option<&'a RawValue>,
+struct Request<'a, Query> {
+    query: Option<Query>,
     #[serde(borrow)]
     id: Option<&'a RawValue>,
     k: Option<usize>,
@@ -71,7 +70,7 @@ fn ids(list: Option<&[&RawValue]>, field: &str) -> Result<Option<Vec<Id>>> {
     list.map(|list| list.iter().map(|id| request_id(id.get(), field)).collect()).transpose()
 }
 
-impl Request<'_> {
+impl<Query> Request<'_, Query> {
     /// A request can only narrow the filter of the command line, which is `fixed`.
     fn filter(&self, fixed: Option<&Filter>) -> Result<Option<Filter>> {
         let params = self.params.iter().flatten().map(parameter).collect::<Result<Vec<_>>>()?;
@@ -119,19 +118,32 @@ struct Server<'a> {
 
 impl Server<'_> {
     fn answer(&mut self, line: &[u8]) -> Result<String> {
-        let request: Request =
-            serde_json::from_slice(line).map_err(|it| refused(it.to_string()))?;
         if self.index.refresh()? {
             self.reading = self.flags.clone().for_index(&self.index);
         }
-        let (index, source) = (&self.index, (request.query, request.id));
+        let (reading, kind) = (&self.reading, self.index.kind());
+        // The usual request is parsed in one pass. A raw query takes three, which for a long
+        // vector cost half as much as the search.
+        if kind == Kind::Dense
+            && let Ok(request) = serde_json::from_slice(line)
+        {
+            return self.respond(request, |vector| reading.vector_query(vector));
+        }
+        let request = serde_json::from_slice(line).map_err(|it| refused(it.to_string()))?;
+        self.respond(request, |query: &RawValue| reading.parse_json(query.get(), kind))
+    }
+
+    fn respond<Query>(
+        &self,
+        mut request: Request<Query>,
+        object_of: impl FnOnce(Query) -> Result<Object<'static>>,
+    ) -> Result<String> {
+        let (index, source) = (&self.index, (request.query.take(), request.id));
         let filter = request.filter(self.filter.as_ref())?;
         let args = request.overriding(self.defaults)?;
         let options = args.options_with(filter);
         let found = match source {
-            (Some(query), None) => {
-                index.search(self.reading.parse_json(query.get(), index.kind())?, &options)
-            }
+            (Some(query), None) => index.search(object_of(query)?, &options),
             (None, Some(id)) => index.search_id(request_id(id.get(), "id")?, &options),
             _ => Err(refused("give either \"query\" or \"id\"")),
         };

@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::config::IndexConfig;
 use super::options::OpenOptions;
 use crate::format::manifest::Manifest;
 use crate::row::Row;
 use crate::segment::{Segment, TuningQueries};
-use crate::store::read_manifest;
+use crate::store::{parse_manifest, read_manifest, read_manifest_bytes};
 use crate::{Error, Id, Kind, Object, Result};
 
 /// A snapshot of an index: one commit, mapped into memory.
@@ -42,6 +42,8 @@ pub(super) struct Snapshot {
     path: PathBuf,
     pub options: OpenOptions,
     pub manifest: Manifest,
+    /// The bytes of a file that parsed as `manifest`. They spare later refreshes the parsing.
+    manifest_bytes: OnceLock<Vec<u8>>,
     pub config: IndexConfig,
     /// In insertion order.
     pub segments: Vec<Arc<Segment>>,
@@ -159,7 +161,17 @@ impl Index {
     ) -> Self {
         let mut by_size: Vec<usize> = (0..segments.len()).collect();
         by_size.sort_by_key(|&place| Reverse(segments[place].live()));
-        Self(Arc::new(Snapshot { path, options, manifest, config, segments, by_size, tuning }))
+        let manifest_bytes = OnceLock::new();
+        Self(Arc::new(Snapshot {
+            path,
+            options,
+            manifest,
+            manifest_bytes,
+            config,
+            segments,
+            by_size,
+            tuning,
+        }))
     }
 
     /// Switches to the newest commit, and returns whether the snapshot changed. It reads the
@@ -183,9 +195,14 @@ impl Index {
     /// # Ok::<(), permidx::Error>(())
     /// ```
     pub fn refresh(&mut self) -> Result<bool> {
-        let stale = read_manifest(&self.0.path)? != self.0.manifest;
+        let Snapshot { path, options, manifest, manifest_bytes, .. } = &*self.0;
+        let found = read_manifest_bytes(path)?;
+        let stale =
+            manifest_bytes.get() != Some(&found) && parse_manifest(path, &found)? != *manifest;
         if stale {
-            *self = Self::load(&self.0.path, &self.0.options, Some(&self.0))?;
+            *self = Self::load(path, options, Some(&self.0))?;
+        } else {
+            manifest_bytes.get_or_init(|| found);
         }
         Ok(stale)
     }

@@ -44,6 +44,6 @@ pub(crate) fn value_text(value: &Value) -> String {
         Value::Text(text) => text.clone(),
         Value::Time(time) => time.to_string(),
         Value::Float(float) => format!("{float:?}"),
-        Value::Integer(_) | Value::Boolean(_) | Value::Tags(_) => value_json(value).to_string(),
+        Value::Integer(_) | Value::Boolean(_) | Value::Tags(_) => value_json(value).0,
     }
 }

@@ -5,8 +5,7 @@
 use std::fmt::{self, Display, Write};
 use std::ops::Range;
 
-use serde::{Serialize, Serializer};
-use serde_json::value::{RawValue, to_raw_value};
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::input::strip_label;
@@ -14,6 +13,9 @@ use crate::{Id, Object};
 
 /// Outside these magnitudes an exponent saves a run of zeros.
 const WITHOUT_EXPONENT: Range<f32> = 1e-5..1e10;
+
+/// Room for a record with a few short attributes, so that its line need not grow.
+const USUAL_RECORD_BYTES: usize = 256;
 
 /// An object on one line, as [`parse_line`](crate::input::parse_line) reads it. Bytes that are
 /// not UTF-8 are replaced, and a string keeps its own line ends.
@@ -57,15 +59,16 @@ fn object_json(object: &Object<'_>) -> Value {
 }
 
 /// A value that is already formatted as JSON.
-pub(super) type Json = Box<RawValue>;
+pub(super) struct Json(pub String);
 
 pub(super) fn to_json(value: impl Serialize) -> Json {
-    to_raw_value(&value).expect("only a map whose keys are not strings can fail")
+    Json(serde_json::to_string(&value).expect("only a map whose keys are not strings can fail"))
 }
 
 /// A number with exactly these digits. `NaN` and `inf` are not JSON, and become `null`.
 pub(super) fn number_json(digits: String) -> Json {
-    RawValue::from_string(digits).unwrap_or_default()
+    let is_finite = digits.ends_with(|last: char| last.is_ascii_digit());
+    Json(if is_finite { digits } else { "null".to_owned() })
 }
 
 pub(super) fn id_json(id: &Id) -> Json {
@@ -78,7 +81,7 @@ pub(super) fn id_json(id: &Id) -> Json {
 pub(super) fn value_json(value: &crate::Value) -> Json {
     use crate::Value::{Boolean, Float, Integer, Null, Tags, Text, Time};
     match value {
-        Null => Json::default(),
+        Null => to_json(()),
         // JSON has no infinity, but readers round a number this large to infinity.
         Float(float) if float.is_infinite() => number_json(format!("{}e999", float.signum())),
         Float(float) => number_json(format!("{float:?}")),
@@ -103,7 +106,7 @@ pub(crate) fn record_json(
     record_after([("id", id_json(id))], object, headings, values)
 }
 
-/// A line of JSON Lines: the `leading` fields, then any object, then the attributes.
+/// A line of JSON Lines: one or more `leading` fields, then any object, then the attributes.
 pub(super) fn record_after<'a>(
     leading: impl IntoIterator<Item = (&'a str, Json)>,
     object: Option<&Object<'_>>,
@@ -112,15 +115,18 @@ pub(super) fn record_after<'a>(
 ) -> String {
     let object = object.map(|object| ("object", to_json(object_json(object))));
     let attributes = headings.iter().map(String::as_str).zip(values.iter().map(value_json));
-    let mut line = Vec::new();
-    serde_json::Serializer::new(&mut line)
-        .collect_map(leading.into_iter().chain(object).chain(attributes))
-        .expect("the keys are strings");
-    on_one_line(String::from_utf8(line).expect("JSON is UTF-8"))
+    let mut line = String::with_capacity(USUAL_RECORD_BYTES);
+    for (name, Json(value)) in leading.into_iter().chain(object).chain(attributes) {
+        line.extend([if line.is_empty() { "{" } else { "," }, &to_json(name).0, ":", &value]);
+    }
+    on_one_line(line + "}")
 }
 
 /// Escapes the characters that JSON allows in a string, but that some readers take for a line end.
 fn on_one_line(json: String) -> String {
+    if json.is_ascii() {
+        return json;
+    }
     let escape = |json: String, end: char| match json.contains(end) {
         true => json.replace(end, &format!("\\u{:04x}", u32::from(end))),
         false => json,

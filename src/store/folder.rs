@@ -55,16 +55,24 @@ fn occupied(path: &Path, problem: &str) -> Error {
 }
 
 fn manifest_bytes(folder: &Path) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
+    // With room for most manifests, one read gets them.
+    let mut bytes = Vec::with_capacity(4096);
     File::open(folder.join(MANIFEST))?.take(MAX_MANIFEST_BYTES).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
 /// Reads the newest commit.
 pub(crate) fn read_manifest(folder: &Path) -> Result<Manifest> {
-    let path = folder.join(MANIFEST);
+    parse_manifest(folder, &read_manifest_bytes(folder)?)
+}
+
+pub(crate) fn parse_manifest(folder: &Path, bytes: &[u8]) -> Result<Manifest> {
+    Manifest::parse(bytes).map_err(|fault| fault.at(&folder.join(MANIFEST)))
+}
+
+pub(crate) fn read_manifest_bytes(folder: &Path) -> Result<Vec<u8>> {
     match manifest_bytes(folder) {
-        Ok(bytes) => Manifest::parse(&bytes).map_err(|fault| fault.at(&path)),
+        Ok(bytes) => Ok(bytes),
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
             let problem = match (folder.exists(), folder.is_dir()) {
                 (false, _) => "there is no such index; build one first".to_owned(),
@@ -73,7 +81,7 @@ pub(crate) fn read_manifest(folder: &Path) -> Result<Manifest> {
             };
             Err(Error::NoIndex { path: folder.to_owned(), problem })
         }
-        Err(error) => Err(Error::io("read", &path)(error)),
+        Err(error) => Err(Error::io("read", &folder.join(MANIFEST))(error)),
     }
 }
 

@@ -26,7 +26,9 @@ mod workspace;
 
 pub(crate) use buckets::{Buckets, Oversized};
 pub(crate) use buffer::Buffer;
-pub(crate) use folder::{Folder, check_nothing_foreign, read_manifest, stage};
+pub(crate) use folder::{
+    Folder, check_nothing_foreign, parse_manifest, read_manifest, read_manifest_bytes, stage,
+};
 #[cfg(feature = "testing")]
 pub(crate) use handle::FolderHandle;
 pub(crate) use image::Image;

@@ -84,6 +84,7 @@ fn a_bad_line_gets_an_error_and_the_next_line_an_answer() {
         (b"{\"query\": [0, 0], \"show\": [\"no\"]}", "setting", "no attribute"),
         (b"{\"query\": [0, 0], \"where\": \"year >\"}", "condition", "condition"),
         (b"{\"query\": [0, 0, 0]}", "query", "3"),
+        (b"{\"query\": [0, 1e39]}", "query", "finite"),
         (b"{\"id\": 9}", "unknown_id", "9"),
         (deep.as_bytes(), "input", "recursion"),
         (&long, "input", "67108864 bytes"),

@@ -249,6 +249,12 @@ impl ReadOptions {
         self.finish_query(json_object::parse(json, kind, &mut false), kind)
     }
 
+    /// Checks and adapts a vector as [`Self::parse_json`] would after parsing it.
+    #[cfg(feature = "cli")]
+    pub(crate) fn vector_query(&self, vector: Vec<f32>) -> Result<Object<'static>> {
+        self.finish_query(Ok(vector.into()), Kind::Dense)
+    }
+
     fn finish_query(
         &self,
         written: Parsed<Object<'static>>,

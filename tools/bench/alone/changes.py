@@ -97,7 +97,7 @@ def commits() -> str:
         + table(
             "A sliding window",
             f"The highest values in each quarter of {WINDOW_COMMITS:,} commits.",
-            "Quarter, Segments, Disk (MB), Heap (MB), Open files, Mappings",
+            "Quarter, Segments, Disk (MB), Heap (MB), Open files, Mapped files",
             window,
         )
     )
