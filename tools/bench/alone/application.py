@@ -83,7 +83,7 @@ def measured(place: Path) -> tuple[list[list[str]], float]:
             "`search`, in an index without attributes": each(bare.search),
             "`query` with two short attributes": each(index.query, show=short),
             "The same, and `to_dicts`": each(as_dicts, show=short),
-            "The same through `--stream`": partial(through_stream, server, lines),
+            "Those attributes through `--stream`": partial(through_stream, server, lines),
             "`query` with a document": each(index.query, show="body"),
             "Page 2": each(index.query, offset=K),
             "Page 10": each(index.query, offset=9 * K),
@@ -113,6 +113,6 @@ def application() -> str:
     return table(
         "Results for an application",
         f"Single queries from Python on minilm. Documents take {share:.0%} of their raw size.",
-        "Call, Microseconds, Time over `search`, Recall",
+        "Call, Microseconds, Ratio to `search`, Recall",
         results,
     )
