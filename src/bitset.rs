@@ -25,9 +25,16 @@ pub(crate) fn assign(words: &mut [u64], row: Row, is_member: bool) {
 
 /// The members in ascending order.
 pub(crate) fn members(words: &[u64]) -> impl Iterator<Item = Row> {
-    words.iter().zip((0..).step_by(64)).flat_map(|(&bits, first)| {
-        let rests = std::iter::successors(Some(bits), |&bits| Some(bits & bits.wrapping_sub(1)));
-        rests.take_while(|&bits| bits != 0).map(move |bits| first + bits.trailing_zeros())
+    // With `flat_map`, the optimiser tests a field that is not set yet, which valgrind reports.
+    let (mut next_word, mut bits) = (0, 0_u64);
+    std::iter::from_fn(move || {
+        while bits == 0 {
+            bits = *words.get(next_word)?;
+            next_word += 1;
+        }
+        let row = 64 * (next_word - 1) as Row + bits.trailing_zeros();
+        bits &= bits - 1;
+        Some(row)
     })
 }
 

@@ -15,10 +15,12 @@ pub(crate) fn memory_limit() -> Option<u64> {
 fn system_limits() -> [Option<u64>; 3] {
     use rustix::process::{Resource, getrlimit};
 
+    // The page size comes from libc too, because rustix's `page_size` crashes under valgrind.
     // SAFETY: `sysconf` takes no pointer, and only reads a number.
     #[allow(unsafe_code)]
-    let pages = unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) };
-    let ram = u64::try_from(pages).ok().map(|pages| pages * rustix::param::page_size() as u64);
+    let number = |name| u64::try_from(unsafe { libc::sysconf(name) }).ok();
+    let ram = number(libc::_SC_PHYS_PAGES).zip(number(libc::_SC_PAGESIZE));
+    let ram = ram.map(|(pages, page_bytes)| pages * page_bytes);
     [ram, getrlimit(Resource::Data).current, getrlimit(Resource::As).current]
 }
 
