@@ -10,6 +10,7 @@ import bisect
 import datetime
 import io
 import json
+import math
 import re
 import struct
 import sys
@@ -145,8 +146,36 @@ def bits(data: bytes, count: int) -> list[int]:
     return [data[i // 8] >> (7 - i % 8) & 1 for i in range(count)]
 
 
+def rotate_back(values: list[float]) -> list[float]:
+    """Undo the fast rotation, rounding every result to `f32`."""
+
+    def rounded(numbers: list[float]) -> list[float]:
+        return array("f", struct.pack(f"<{len(numbers)}f", *numbers))
+
+    size = 1 << len(values).bit_length() - 1
+    scale = rounded([1 / math.sqrt(size)])[0]
+    for turn, start in ((1, len(values) - size), (0, 0)):
+        block = values[start : start + size]
+        for stride in (1 << level for level in range(size.bit_length() - 1)):
+            block = rounded(
+                [block[i ^ stride] + (-x if i & stride else x) for i, x in enumerate(block)]
+            )
+        mixed = ((2 * i + turn + 1) * 0x9E3779B9 % 2**32 for i in range(size))
+        signs = (1 - 2 * ((h ^ h >> 15) * 0x85EBCA6B >> 31 & 1) for h in mixed)
+        values[start : start + size] = rounded(
+            [x * scale * s for x, s in zip(block, signs, strict=True)]
+        )
+    return values
+
+
 def vector(segment: Container, row: int, d: int, trailer: int) -> list[Any]:
     element = segment.properties["objects.element"]
+    if element == "rotated":
+        record = segment.read("objects.vectors", row * (d + 4 + trailer), d + 4)
+        step = array("f", record[d:])[0]
+        if step < 0:
+            return [value + 1 + step for value in record[:d]]
+        return rotate_back([(value - 128) * step for value in record[:d]])
     code = {"f32": "f", "f16": "e"}.get(element)
     size = (struct.calcsize(code) * up(d, 8) if code else up(d, 32)) + trailer
     record = segment.read("objects.vectors", row * size, size)

@@ -39,7 +39,7 @@ pub fn describe(py: Python, info: Info) -> PyResult<Bound<PyDict>> {
         rows: info.rows,
         deleted: info.deleted, text_ids: info.text_ids, next_id: info.next_id, bytes: info.bytes,
         format_version: info.format_version, generation: info.generation,
-        tuning_queries: info.tuning_queries,
+        tuning_queries: info.tuning_queries, recall_ceiling: info.recall_ceiling,
         segments: each(info.segments, segment)?,
     )
 }

@@ -15,6 +15,15 @@ use crate::objects::id_to_python;
 const SCANNED: &str = "to reach the recall, a query had to read all of a segment larger than the \
     memory budget; if that is too slow, lower recall, widen the filter, or tune the index";
 
+const ABOVE_CEILING: &str = "the requested recall is above the ceiling that storage=u8 allows on \
+    this data (see Index.info); to reach it, build the index again with storage=f16";
+
+fn warnings_about(found: &[Neighbors]) -> Vec<&'static str> {
+    let scanned = found.iter().any(Neighbors::scanned_beyond_memory).then_some(SCANNED);
+    let above = found.iter().any(Neighbors::exceeds_recall_ceiling).then_some(ABOVE_CEILING);
+    scanned.into_iter().chain(above).collect()
+}
+
 /// The ids and the distances.
 pub type Found<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>);
 
@@ -34,9 +43,7 @@ impl Results<'_> {
             Self::Arrays(table) => return table.arrays(py, single)?.into_bound_py_any(py),
             Self::Rows { found, offset, shown } => (found, offset, shown),
         };
-        if found.iter().any(Neighbors::scanned_beyond_memory) {
-            warn(py, SCANNED)?;
-        }
+        warnings_about(&found).into_iter().try_for_each(|warning| warn(py, warning))?;
         let count = found.iter().map(|own| own.len()).sum();
         let column = || Vec::with_capacity(count);
         let mut cells =
@@ -78,7 +85,7 @@ pub struct Table {
     others: Vec<Option<Id>>,
     distances: Vec<f32>,
     small_ids: bool,
-    scanned_beyond_memory: bool,
+    warnings: Vec<&'static str>,
 }
 
 fn filled<T: Clone>(len: usize, padding: T) -> PyResult<Vec<T>> {
@@ -94,7 +101,7 @@ impl Table {
     /// The width is `k`, or else the length of the longest row. Ids become `int64` if `small_ids`.
     pub fn new(rows: Vec<Neighbors>, k: Option<usize>, small_ids: bool) -> PyResult<Self> {
         let width = k.or_else(|| rows.iter().map(|row| row.len()).max()).unwrap_or(0);
-        let scanned_beyond_memory = rows.iter().any(Neighbors::scanned_beyond_memory);
+        let warnings = warnings_about(&rows);
         let shape = [rows.len(), width];
         let len = rows.len().saturating_mul(width);
         let mut distances = filled(len, f32::INFINITY)?;
@@ -111,14 +118,12 @@ impl Table {
                 }
             }
         }
-        Ok(Self { shape, numbers, others, distances, small_ids, scanned_beyond_memory })
+        Ok(Self { shape, numbers, others, distances, small_ids, warnings })
     }
 
     /// Returns the ids and distances as matrices or, if `single`, as vectors.
     pub fn arrays(self, py: Python, single: bool) -> PyResult<Found> {
-        if self.scanned_beyond_memory {
-            warn(py, SCANNED)?;
-        }
+        self.warnings.iter().try_for_each(|warning| warn(py, warning))?;
         let shape = (!single).then_some(self.shape);
         let object = |id: &Option<Id>| id.as_ref().map_or(Ok(py.None()), |id| id_to_python(py, id));
         let ids = match self.small_ids {

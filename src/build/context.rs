@@ -5,7 +5,7 @@ use crate::Result;
 use crate::progress::Monitor;
 use crate::random::Random;
 use crate::row::Ordinal;
-use crate::search::{CostModel, Pager, SegmentView, TestQuery, ground_truth};
+use crate::search::{CostModel, SegmentView, TestQuery, ground_truth};
 use crate::settings::Settings;
 use crate::space::{Distance, Objects, Picked, Table, table_of};
 
@@ -61,6 +61,7 @@ impl<'a> BuildContext<'a> {
         let mut sample = random_ordinals(self.rows(), count + self.held_out.len(), random);
         sample.retain(|&ordinal| !self.is_held_out(ordinal));
         sample.truncate(count);
+        self.objects.fetch(&sample);
         sample
     }
 
@@ -90,6 +91,6 @@ impl<'a> BuildContext<'a> {
         let held_out = self.held_out.iter().take(count);
         let queries =
             held_out.map(|&ordinal| (self.objects.get(ordinal), Some(ordinal.unordered_row())));
-        ground_truth(self.view(table, self.rows()), queries.collect(), k, Pager::WARM, self.monitor)
+        ground_truth(self.view(table, self.rows()), queries.collect(), |_| k, self.monitor)
     }
 }

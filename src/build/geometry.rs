@@ -75,9 +75,8 @@ impl Geometry<'_> {
         let Some(width) = self.width else {
             return Centres { count, form: Form::Objects(self.table(points.iter())) };
         };
-        let mut words = Vec::new();
-        panels::pack_all(points.iter(), width, &mut words);
-        Centres { count, form: Form::Panels { words: Buffer::copy_of(&words).freeze(), width } }
+        let words = Buffer::copy_of(panels::pack_all(points.iter(), width, &mut Vec::new()));
+        Centres { count, form: Form::Panels { words: words.freeze(), width } }
     }
 
     /// Returns the distance from each centre to `point`.

@@ -56,6 +56,7 @@ fn index_json(info: &Info) -> Value {
         "format_version": info.format_version,
         "generation": info.generation,
         "tuning_queries": info.tuning_queries,
+        "recall_ceiling": info.recall_ceiling,
         "segment_list": info.segments.iter().map(segment_json).collect::<Vec<_>>(),
     })
 }
@@ -77,6 +78,8 @@ fn facts_table(info: &Info) -> String {
         1.0 => "1: searches are exact".to_owned(),
         _ => format!("{recall:.3} measured, when {DEFAULT_RECALL} is requested at k = {DEFAULT_K}"),
     };
+    let ceiling =
+        |most| format!("an exact search finds about {most:.3} of the unrounded rows' neighbours");
     let tuned = match info.tuning_queries {
         0 => "no".to_owned(),
         count => format!("yes, on {count} queries"),
@@ -85,6 +88,7 @@ fn facts_table(info: &Info) -> String {
         ("space", info.space.clone()),
         ("method", format!("{}: {}", info.method, info.reason)),
         ("recall", recall),
+        ("ceiling", info.recall_ceiling.map(ceiling).unwrap_or_default()),
         ("tuned", tuned),
         ("settings", settings.join(" ")),
         ("dimensions", dimensions),

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use super::data::with_place;
-use super::search_args::{ScanWarning, SearchArgs};
+use super::search_args::{SearchArgs, Warnings};
 use super::terminal;
 use crate::ValueType::{Boolean, Integer};
 use crate::input::Format;
@@ -85,11 +85,11 @@ impl Args {
         let mut results = search.create_results(&index, k, of_query.attributes.clone(), true)?;
         results.expect(index.len() as usize)?;
         let status = search.status_bar();
-        let mut warning = ScanWarning::default();
+        let warnings = Warnings::default();
         for (answer, done) in answers.zip(0..) {
             let (id, found) =
                 answer.map_err(|error| with_place(error, || format!("object {done}")))?;
-            warning.check(&found);
+            warnings.check(&found);
             results.write(Some(&id), &of_query.values(&id), &found)?;
             if let Some(status) = status.as_ref().filter(|_| done % REPORT_EVERY == 0) {
                 status.tick("searching", done, index.len())?;

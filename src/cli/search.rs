@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use super::data::{open_queries, report_reading, with_objects, with_place};
 use super::explain::Summary;
 use super::input_args::InputArgs;
-use super::search_args::{ScanWarning, SearchArgs};
+use super::search_args::{SearchArgs, Warnings};
 use super::{ids, stream};
 use crate::attribute::{find, find_all};
 use crate::input::{ReadOptions, Reader, Record};
@@ -156,7 +156,7 @@ impl Args {
             }
         };
         let found = found.map_err(|error| with_place(error, || flag.to_owned()))?;
-        ScanWarning::default().check(&found);
+        Warnings::default().check(&found);
         summary.add(&found);
         let mut results = self.create_results(index, of_query.attributes)?;
         results.write(None, &own, &found)?;
@@ -195,7 +195,7 @@ impl Args {
         let status = self.search.status_bar();
         let batch_size = self.batch_size();
         let mut created = None;
-        let mut warning = ScanWarning::default();
+        let warnings = Warnings::default();
         loop {
             let records = reader.by_ref().take(batch_size).collect::<Result<Vec<_>>>()?;
             let values = records
@@ -205,7 +205,7 @@ impl Args {
                 index.search_batch_with(queries.iter().zip(values), options)
             })?;
             for found in &found {
-                warning.check(found);
+                warnings.check(found);
                 summary.add(found);
             }
             let (mut results, of_query) = match created {

@@ -1,5 +1,6 @@
 //! The flags that `search` and `join` share: which neighbours to find, and where to write them.
 
+use std::cell::OnceCell;
 use std::path::PathBuf;
 
 use super::args::{self, DEFAULT_K, DEFAULT_RECALL};
@@ -12,6 +13,9 @@ use crate::{Attribute, Filter, Id, Index, Neighbors, Result, SearchOptions};
 
 const SCANNED: &str = "to reach the recall, a query had to read all of a segment larger than the \
     memory budget; if that is too slow, lower --recall, widen the filter, or run permidx tune";
+
+const ABOVE_CEILING: &str = "the requested recall is above the ceiling that storage=u8 allows on \
+    this data (see permidx info); to reach it, build the index again with storage=f16";
 
 #[derive(clap::Args, Clone)]
 pub(super) struct SearchArgs {
@@ -161,16 +165,20 @@ impl SearchArgs {
     }
 }
 
-/// Warns, only once, if a search scans a segment that is larger than the memory budget.
+/// Gives each warning about the results only once.
 #[derive(Default)]
-pub(super) struct ScanWarning {
-    has_warned: bool,
+pub(super) struct Warnings {
+    given: [OnceCell<()>; 2],
 }
 
-impl ScanWarning {
-    pub fn check(&mut self, found: &Neighbors) {
-        if found.scanned_beyond_memory() && !std::mem::replace(&mut self.has_warned, true) {
-            terminal::warn(SCANNED);
+impl Warnings {
+    pub fn check(&self, found: &Neighbors) {
+        let (scanned, is_above) = (found.scanned_beyond_memory(), found.exceeds_recall_ceiling());
+        let warnings = [(scanned, SCANNED), (is_above, ABOVE_CEILING)];
+        for ((applies, warning), given) in warnings.into_iter().zip(&self.given) {
+            if applies {
+                given.get_or_init(|| terminal::warn(warning));
+            }
         }
     }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::search_args::SearchArgs;
+use super::search_args::{SearchArgs, Warnings};
 use crate::input::{ReadOptions, request_id};
 use crate::limits::LINE_BYTES;
 use crate::output::{error_json, hits_json};
@@ -114,6 +114,7 @@ struct Server<'a> {
     /// The options from the flags, and the same for the current commit.
     flags: &'a ReadOptions,
     reading: ReadOptions,
+    warnings: Warnings,
 }
 
 impl Server<'_> {
@@ -146,8 +147,9 @@ impl Server<'_> {
             (Some(query), None) => index.search(object_of(query)?, &options),
             (None, Some(id)) => index.search_id(request_id(id.get(), "id")?, &options),
             _ => Err(refused("give either \"query\" or \"id\"")),
-        };
-        Ok(hits_json(index, &found?, &args.columns(index, Vec::new())?))
+        }?;
+        self.warnings.check(&found);
+        Ok(hits_json(index, &found, &args.columns(index, Vec::new())?))
     }
 }
 
@@ -164,7 +166,8 @@ fn read_line(input: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<()> {
 
 pub(super) fn serve(index: Index, defaults: &SearchArgs, flags: &ReadOptions) -> Result<()> {
     let (filter, reading) = (defaults.filter(&index)?, flags.clone().for_index(&index));
-    let mut server = Server { index, defaults, filter, flags, reading };
+    let mut server =
+        Server { index, defaults, filter, flags, reading, warnings: Warnings::default() };
     let mut input = io::BufReader::with_capacity(READ_BYTES, io::stdin().lock());
     let (mut output, mut line) = (io::stdout().lock(), Vec::new());
     loop {

@@ -1,6 +1,6 @@
 //! The first step in making a code: turning an object into a vector.
 
-use super::axes::MAX_WIDTH;
+use super::axes::MAX_AXES;
 use super::landmarks::Landmarks;
 use crate::build::BuildContext;
 use crate::format::{Fault, SectionReader};
@@ -139,7 +139,7 @@ impl Embedding {
             }
             Front::Landmarks => Self::Landmarks(Landmarks::open(sections, space, shape)?),
             Front::Random => Self::Random {
-                count: sections.number("count", 1..=MAX_WIDTH)?,
+                count: sections.number("count", 1..=MAX_AXES)?,
                 seed: sections.number("seed", 0..=u64::MAX)?,
             },
         })

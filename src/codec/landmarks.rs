@@ -4,7 +4,7 @@
 //! products between the landmarks turns those into coordinates. The coordinates are exact within
 //! the landmarks' span if the distance is Euclidean in some space, as SQFD is.
 
-use super::axes::MAX_WIDTH;
+use super::axes::MAX_AXES;
 use crate::build::{BuildContext, Pivots};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab};
@@ -112,7 +112,7 @@ impl Landmarks {
         space: &dyn Distance,
         shape: Shape,
     ) -> Result<Self, Fault> {
-        let pivots = Pivots::open(&sections.scope("landmarks"), space, shape, MAX_WIDTH)?;
+        let pivots = Pivots::open(&sections.scope("landmarks"), space, shape, MAX_AXES)?;
         Ok(Self { factor: sections.array("factor", pivots.len(), pivots.len())?, pivots })
     }
 

@@ -8,11 +8,12 @@ mod axes;
 mod embedding;
 mod encoder;
 mod landmarks;
+mod principal;
 mod proxy;
 mod refiner;
 mod training;
 
-pub(crate) use axes::MAX_WIDTH;
+pub(crate) use axes::MAX_AXES;
 pub(crate) use embedding::{PROJECTABLE, project_randomly};
 pub(crate) use encoder::Codec;
 pub(crate) use proxy::{PROXY, ProxyChoice, code_width, proxy_for};

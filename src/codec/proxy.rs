@@ -1,9 +1,8 @@
 //! Chooses the proxy of a build from the space and the user's setting.
 
-use super::axes::MAX_WIDTH;
+use super::axes::widest;
 use super::landmarks::LANDMARKS;
 use crate::Object;
-use crate::kernel::matrix::PANEL;
 use crate::settings::{Field, Setting, Settings, Values, choices};
 use crate::space::{Distance, Proxy, dimensions};
 
@@ -47,7 +46,7 @@ pub(crate) fn code_width(
         Proxy::Tight | Proxy::Loose | Proxy::Dot => {
             let mut vector = Vec::new();
             space.embed(example, &mut vector);
-            Some(vector.len().next_multiple_of(PANEL).min(MAX_WIDTH))
+            Some(widest(vector.len()))
         }
     }
 }

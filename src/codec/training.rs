@@ -132,18 +132,20 @@ impl TrainedCodec {
         let fitted = axes::fit(sample, keep_all, context.random("axes", 0), context.monitor)?;
 
         embedding.store(&mut sections);
-        sections.set("width", fitted.axes.len());
+        sections.set("width", fitted.width);
         sections.set("loose", u8::from(loose || fitted.is_cut));
         if fitted.is_cut && !loose {
             sections.set("cut", 1);
         }
         sections.copy("centre", Access::Whole, &fitted.centre);
-        if inputs * fitted.axes.len() >= LARGE_MATRIX {
-            let (matrix, step) = narrow::pack(&fitted.axes);
-            sections.set("step", step);
-            sections.copy("byte-matrix", Access::Whole, &matrix);
-        } else {
-            sections.copy("matrix", Access::Whole, &matrix::pack(&fitted.axes));
+        match &fitted.axes {
+            None => sections.set("scale", fitted.scale),
+            Some(axes) if inputs * axes.len() >= LARGE_MATRIX => {
+                let (matrix, step) = narrow::pack(axes);
+                sections.set("step", step);
+                sections.copy("byte-matrix", Access::Whole, &matrix);
+            }
+            Some(axes) => sections.copy("matrix", Access::Whole, &matrix::pack(axes)),
         }
         let shape = context.objects.all().shape();
         let codec = Codec::open_scoped(&sections.reader(), context.space, shape);

@@ -8,7 +8,10 @@ const NOT_RECORDED: u32 = 0;
 const ON_ROWS: u32 = 1;
 const ON_TUNING_QUERIES: u32 = 2;
 
-/// The effort that each recall needs in one segment. It is empty for an exact method.
+/// The stored value for a segment that has no recall ceiling.
+const NO_CEILING: f32 = -1.0;
+
+/// The effort that each recall needs in one segment. An exact method has no curves.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Calibration {
     /// The curves of a fixed effort. All curves are sorted by k.
@@ -19,6 +22,8 @@ pub(crate) struct Calibration {
     /// empty if the segment lacks that structure, or if release 0.1 calibrated it.
     pub walk: Vec<Curve>,
     pub lists: Vec<Curve>,
+    /// The recall ceiling, if the rows are rounded to bytes and are not merely appended.
+    pub ceiling: Option<f32>,
 }
 
 /// The range of queries for which a segment's recall curves hold. A query's *distance* is that of
@@ -92,6 +97,18 @@ impl Calibration {
 
     pub(super) fn parse_stopping(&mut self, reader: &mut FieldReader) -> Result<(), Fault> {
         (self.walk, self.lists) = (parse_curves(reader, true)?, parse_curves(reader, true)?);
+        Ok(())
+    }
+
+    /// Writes this segment's part of the extension `CEILINGS`.
+    pub(super) fn encode_ceiling(&self, writer: &mut FieldWriter) {
+        writer.f32(self.ceiling.unwrap_or(NO_CEILING));
+    }
+
+    pub(super) fn parse_ceiling(&mut self, reader: &mut FieldReader) -> Result<(), Fault> {
+        self.ceiling = Some(reader.f32()?).filter(|&ceiling| ceiling != NO_CEILING);
+        let is_possible = self.ceiling.is_none_or(|ceiling| (0.0..=1.0).contains(&ceiling));
+        ensure!(is_possible, "the manifest holds an impossible recall ceiling");
         Ok(())
     }
 }

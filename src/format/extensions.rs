@@ -18,11 +18,13 @@ const KEEP: u32 = 2;
 pub(crate) const INPUT_DEFAULTS: Extension = Extension { name: "input", flags: KEEP };
 /// The curves of each segment's stopping rules. Without them, a search takes a fixed effort.
 pub(super) const STOPPING: Extension = Extension { name: "stopping", flags: 0 };
+/// Each segment's recall ceiling under `storage=u8`. Without it, a search gives no warning.
+pub(super) const CEILINGS: Extension = Extension { name: "ceilings", flags: 0 };
 /// Each segment's files of updated attributes. Without them, a reader would serve the old values.
 pub(super) const UPDATES: Extension = Extension { name: "updates", flags: REQUIRED };
 /// Marks a backup, and holds the path of the index that was copied. Any other commit drops it.
 pub(crate) const BACKUP: Extension = Extension { name: "backup", flags: 0 };
-const KNOWN: [Extension; 4] = [INPUT_DEFAULTS, STOPPING, UPDATES, BACKUP];
+const KNOWN: [Extension; 5] = [INPUT_DEFAULTS, STOPPING, CEILINGS, UPDATES, BACKUP];
 
 /// A kind of entry that this release knows.
 #[derive(Clone, Copy)]

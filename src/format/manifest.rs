@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::calibration::Calibration;
-use super::extensions::{Extensions, STOPPING, UPDATES};
+use super::extensions::{CEILINGS, Extension, Extensions, STOPPING, UPDATES};
 use super::fault::{Fault, ensure};
 use super::fields::{FieldReader, FieldWriter, PREAMBLE_BYTES, check_preamble, split_checksum};
 use crate::limits::{ATTRIBUTES, DIMENSIONS, SEGMENT_ROWS};
@@ -99,27 +99,51 @@ impl SegmentMeta {
     }
 }
 
+/// An extension that has a part for each segment. It is written if any segment needs it.
+struct SegmentExtension {
+    extension: Extension,
+    is_needed: fn(&SegmentMeta) -> bool,
+    encode: fn(&SegmentMeta, &mut FieldWriter),
+    parse: fn(&mut SegmentMeta, &mut FieldReader) -> Result<(), Fault>,
+}
+
+const SEGMENT_EXTENSIONS: [SegmentExtension; 3] = [
+    SegmentExtension {
+        extension: STOPPING,
+        is_needed: |segment| segment.calibration.has_stopping_rule(),
+        encode: |segment, writer| segment.calibration.encode_stopping(writer),
+        parse: |segment, reader| segment.calibration.parse_stopping(reader),
+    },
+    SegmentExtension {
+        extension: CEILINGS,
+        is_needed: |segment| segment.calibration.ceiling.is_some(),
+        encode: |segment, writer| segment.calibration.encode_ceiling(writer),
+        parse: |segment, reader| segment.calibration.parse_ceiling(reader),
+    },
+    SegmentExtension {
+        extension: UPDATES,
+        is_needed: |segment| !segment.updates.is_empty(),
+        encode: |segment, writer| {
+            writer.u32(segment.updates.len() as u32);
+            for file in &segment.updates {
+                writer.u64(file.number).u32(file.header_crc);
+            }
+        },
+        parse: |segment, reader| reader.list(parse_file_ref).map(|files| segment.updates = files),
+    },
+];
+
 impl Manifest {
     pub fn encode(&self) -> Vec<u8> {
         let has_coverage =
             self.segments.iter().any(|segment| segment.calibration.coverage.is_some());
         let mut extensions = self.extensions.clone();
-        if self.segments.iter().any(|segment| segment.calibration.has_stopping_rule()) {
-            let mut curves = FieldWriter { bytes: Vec::new() };
-            self.segments
-                .iter()
-                .for_each(|segment| segment.calibration.encode_stopping(&mut curves));
-            extensions.set(STOPPING, curves.bytes);
-        }
-        if self.segments.iter().any(|segment| !segment.updates.is_empty()) {
-            let mut files = FieldWriter { bytes: Vec::new() };
-            for segment in &self.segments {
-                files.u32(segment.updates.len() as u32);
-                for file in &segment.updates {
-                    files.u64(file.number).u32(file.header_crc);
-                }
+        for SegmentExtension { extension, is_needed, encode, .. } in SEGMENT_EXTENSIONS {
+            if self.segments.iter().any(is_needed) {
+                let mut content = FieldWriter { bytes: Vec::new() };
+                self.segments.iter().for_each(|segment| encode(segment, &mut content));
+                extensions.set(extension, content.bytes);
             }
-            extensions.set(UPDATES, files.bytes);
         }
         let flags = u32::from(self.text_ids) * TEXT_IDS
             + u32::from(self.custom_space) * CUSTOM_SPACE
@@ -203,19 +227,12 @@ impl Manifest {
             },
         };
         reader.finish()?;
-        if let Some(curves) = manifest.extensions.take(STOPPING) {
-            let mut reader = FieldReader::new(&curves, "manifest");
-            for segment in &mut manifest.segments {
-                segment.calibration.parse_stopping(&mut reader)?;
+        for SegmentExtension { extension, parse, .. } in SEGMENT_EXTENSIONS {
+            if let Some(content) = manifest.extensions.take(extension) {
+                let mut reader = FieldReader::new(&content, "manifest");
+                manifest.segments.iter_mut().try_for_each(|segment| parse(segment, &mut reader))?;
+                reader.finish()?;
             }
-            reader.finish()?;
-        }
-        if let Some(files) = manifest.extensions.take(UPDATES) {
-            let mut reader = FieldReader::new(&files, "manifest");
-            for segment in &mut manifest.segments {
-                segment.updates = reader.list(parse_file_ref)?;
-            }
-            reader.finish()?;
         }
         let names: HashSet<_> =
             manifest.attributes.iter().map(|attribute| &attribute.name).collect();

@@ -44,6 +44,8 @@ impl Candidate {
 #[derive(Default)]
 pub(super) struct Found {
     pub nearest: Vec<Candidate>,
+    /// Where the query is stored, if it is a stored object.
+    stored_at: Option<Address>,
     work: Work,
     /// The number of admitted rows in the segments so far.
     rows: usize,
@@ -52,6 +54,10 @@ pub(super) struct Found {
 }
 
 impl Found {
+    pub fn for_query(stored_at: Option<Address>) -> Self {
+        Self { stored_at, ..Self::default() }
+    }
+
     /// No row that is further than this can still be among the results.
     fn bound(&self, options: &SearchOptions) -> f32 {
         let last = self.nearest.get(options.k - 1);
@@ -77,7 +83,9 @@ impl Found {
     }
 
     /// `shown` are the attributes to return.
-    pub fn into_neighbors(self, snapshot: &Snapshot, shown: &[&Attribute]) -> Neighbors {
+    pub fn into_neighbors(self, search: &Search, shown: &[&Attribute]) -> Neighbors {
+        let Search { snapshot, options, .. } = *search;
+        let is_above = |recall| snapshot.recall_ceiling().is_some_and(|most| recall > most as f32);
         let found = self.nearest.iter().map(|hit| {
             let segment = &snapshot.segments[hit.place];
             Neighbor {
@@ -93,6 +101,7 @@ impl Found {
             found: found.collect(),
             work: self.work,
             scanned_beyond_memory: self.scanned_beyond_memory,
+            exceeds_ceiling: matches!(options.aim, Aim::Recall(recall) if is_above(recall)),
             explanations: self.explanations,
         }
     }
@@ -138,7 +147,7 @@ impl Search<'_> {
                 for (query, hits) in queries.iter().zip(&mut *all) {
                     hits.rows += count;
                     let mut history = History::default();
-                    match self.by_method(segment, admitted, query, hits, &mut history) {
+                    match self.by_method(place, admitted, query, hits, &mut history) {
                         Some(found) => self.finish(place, count, found, history, hits),
                         None => unanswered.push((query, hits, history)),
                     }
@@ -180,7 +189,7 @@ impl Search<'_> {
         hits.merge(found, place, self.options.k);
         hits.work += work;
         hits.scanned_beyond_memory |= work.distances >= reader.rows as u64
-            && reader.definition.streams()
+            && reader.definition.streaming().is_some()
             && reader.file.header().file_len > self.snapshot.manifest.memory
             && matches!(self.options.aim, Aim::Recall(recall) if recall < 1.0);
         if let Some((plan, last)) = plans.filter(|_| self.options.explains) {
@@ -228,7 +237,7 @@ impl Search<'_> {
     #[inline]
     fn by_method(
         &self,
-        segment: &Segment,
+        place: usize,
         admitted: Admitted,
         query: &Object,
         hits: &Found,
@@ -236,10 +245,20 @@ impl Search<'_> {
     ) -> Option<Vec<Scored<Ordinal>>> {
         let SearchOptions { k, aim, ref settings, .. } = *self.options;
         let bound = hits.bound(self.options);
-        let monitor = self.monitor;
+        let (segment, monitor) = (&*self.snapshot.segments[place], self.monitor);
+        let own_row = hits.stored_at.filter(|own| own.place == place).map(|own| own.row);
         let has_radius = self.options.radius.is_some();
-        let search =
-            SegmentSearch { segment, query, admitted, aim, settings, bound, has_radius, monitor };
+        let search = SegmentSearch {
+            segment,
+            query,
+            own_row,
+            admitted,
+            aim,
+            settings,
+            bound,
+            has_radius,
+            monitor,
+        };
         let most = k.min(segment.live());
         let is_exact = segment.reader.definition.is_exact();
         let first = if is_exact {

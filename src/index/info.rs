@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::options::{DEFAULT_K, DEFAULT_RECALL};
-use super::snapshot::Index;
+use super::snapshot::{Index, Snapshot};
 use crate::Attribute;
 use crate::format::extensions::INPUT_DEFAULTS;
 use crate::segment::Segment;
@@ -45,6 +45,10 @@ pub struct Info {
     pub generation: u64,
     /// The number of queries that the index is [tuned](crate::Writer::tune) on, or 0.
     pub tuning_queries: u64,
+    /// Under `storage=u8`, the estimated share of the 10 nearest unrounded rows that an exact
+    /// search finds. It has three decimals. `None` under any other storage, and while there are no
+    /// rows.
+    pub recall_ceiling: Option<f64>,
     /// The segments, in insertion order.
     pub segments: Vec<SegmentInfo>,
 }
@@ -72,6 +76,18 @@ pub struct SegmentInfo {
     pub sections: Vec<(String, u64)>,
 }
 
+fn three_decimals(share: f32) -> f64 {
+    (f64::from(share) * 1000.0).round() / 1000.0
+}
+
+impl Snapshot {
+    /// The ceiling of the largest segment that has one, since most neighbours come from there.
+    pub(super) fn recall_ceiling(&self) -> Option<f64> {
+        let ceiling = |&at: &usize| self.segments[at].meta.calibration.ceiling;
+        self.by_size.iter().find_map(ceiling).map(three_decimals)
+    }
+}
+
 impl SegmentInfo {
     fn of(segment: &Segment) -> Self {
         let file = &segment.reader.file;
@@ -84,7 +100,7 @@ impl SegmentInfo {
             rows: segment.live() as u64,
             deleted: segment.meta.deleted as u64,
             bytes: segment.files().map(|file| file.header().file_len).sum(),
-            measured_recall: (f64::from(recall) * 1000.0).round() / 1000.0,
+            measured_recall: three_decimals(recall),
             sections: sections.map(|section| (section.name.clone(), section.len)).collect(),
         }
     }
@@ -127,6 +143,7 @@ impl Index {
             format_version: crate::format::VERSION,
             generation: manifest.generation,
             tuning_queries: self.0.tuning.as_ref().map_or(0, |tuning| tuning.len() as u64),
+            recall_ceiling: self.0.recall_ceiling(),
             segments,
         }
     }

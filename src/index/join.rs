@@ -161,8 +161,8 @@ impl Join {
             };
             return group.iter().map(alone).collect();
         };
-        let left_out = Vec::from_iter(group.iter().map(|one| one.1).filter(|_| !includes_self));
-        let Ok(all) = search.group(&queries, &left_out) else {
+        let stored = Vec::from_iter(group.iter().map(|one| one.1));
+        let Ok(all) = search.group(&queries, &stored, !includes_self) else {
             return group.iter().map(|_| Err(Error::Cancelled)).collect();
         };
         let answers = group.iter().zip(&queries).zip(all);

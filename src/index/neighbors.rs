@@ -25,6 +25,7 @@ pub struct Neighbors {
     pub(super) found: Vec<Neighbor>,
     pub(super) work: Work,
     pub(super) scanned_beyond_memory: bool,
+    pub(super) exceeds_ceiling: bool,
     pub(super) explanations: Vec<Explanation>,
 }
 
@@ -51,6 +52,13 @@ impl Neighbors {
     /// [`Writer::tune`](crate::Writer::tune) may avoid the scan.
     pub fn scanned_beyond_memory(&self) -> bool {
         self.scanned_beyond_memory
+    }
+
+    /// Whether the search asked for a recall above the [ceiling](crate::Info::recall_ceiling) of an
+    /// index with `storage=u8`. It has that recall among the stored rows, but not among the rows as
+    /// they were before rounding.
+    pub fn exceeds_recall_ceiling(&self) -> bool {
+        self.exceeds_ceiling
     }
 }
 

@@ -1,10 +1,10 @@
 //! Turns the nearest rows into results: it leaves out the query's own row, limits the rows of each
 //! group, and skips the earlier pages.
 //!
-//! An approximate search for 20 rows need not start with the rows that a search for 10 finds. So the
-//! results are defined as one sequence that does not depend on the offset. It consists of *blocks*:
-//! the first has `k` rows, and each later block doubles the sequence. A block takes the nearest rows
-//! that are not in the sequence yet, and a page is a slice of the sequence.
+//! An approximate search for 20 rows need not start with the rows that a search for 10 finds. So
+//! the results are defined as one sequence that does not depend on the offset. It consists of
+//! *blocks*: the first has `k` rows, and each later block doubles the sequence. A block takes the
+//! nearest rows that are not in the sequence yet, and a page is a slice of the sequence.
 
 use std::collections::{HashMap, HashSet};
 use std::slice;
@@ -67,19 +67,26 @@ impl Sequence<'_> {
 impl Search<'_> {
     pub fn one(&self, query: &Object, left_out: Option<Address>) -> Result<Neighbors> {
         if left_out.is_some() || self.options.is_paged() {
-            return Ok(self.group(slice::from_ref(query), left_out.as_slice())?.remove(0));
+            return Ok(self.group(slice::from_ref(query), left_out.as_slice(), true)?.remove(0));
         }
         let mut found = Found::default();
         self.run(slice::from_ref(query), slice::from_mut(&mut found))?;
-        Ok(found.into_neighbors(self.snapshot, &self.snapshot.shown(self.options)?))
+        Ok(found.into_neighbors(self, &self.snapshot.shown(self.options)?))
     }
 
-    /// `left_out` is empty, or has the own row of each query.
-    pub fn group(&self, queries: &[Object], left_out: &[Address]) -> Result<Vec<Neighbors>> {
+    /// `stored` is empty, or has the own row of each query. With `leaves_out`, a query does not
+    /// find that row.
+    pub fn group(
+        &self,
+        queries: &[Object],
+        stored: &[Address],
+        leaves_out: bool,
+    ) -> Result<Vec<Neighbors>> {
+        let left_out = if leaves_out { stored } else { &[] };
         let Self { snapshot, options, .. } = *self;
         let shown = snapshot.shown(options)?;
         let wanted = self.first_wanted_for(self.first_block(), !left_out.is_empty());
-        let all = self.nearest(queries, wanted)?;
+        let all = self.nearest(queries, stored, wanted)?;
         let finish = |(at, mut found): (usize, Found)| {
             let own = left_out.get(at).copied();
             if options.is_paged() {
@@ -89,13 +96,14 @@ impl Search<'_> {
                 found.nearest.retain(|it| (it.place, it.scored.ordinal()) != (own.place, ordinal));
                 found.nearest.truncate(options.k);
             }
-            Ok(found.into_neighbors(snapshot, &shown))
+            Ok(found.into_neighbors(self, &shown))
         };
         all.into_iter().enumerate().map(finish).collect()
     }
 
-    fn nearest(&self, queries: &[Object], k: usize) -> Result<Vec<Found>> {
-        let mut all = Vec::from_iter(queries.iter().map(|_| Found::default()));
+    fn nearest(&self, queries: &[Object], stored: &[Address], k: usize) -> Result<Vec<Found>> {
+        let mut all =
+            Vec::from_iter((0..queries.len()).map(|at| Found::for_query(stored.get(at).copied())));
         let options = &SearchOptions { k, ..self.options.clone() };
         Search { options, ..*self }.run(queries, &mut all).map(|()| all)
     }
@@ -158,7 +166,7 @@ impl Search<'_> {
             }
             let selections = narrowed.as_deref().unwrap_or(self.selections);
             let search = Search { selections, ..*self };
-            let mut next = search.nearest(slice::from_ref(query), wanted)?.remove(0);
+            let mut next = search.nearest(slice::from_ref(query), &[], wanted)?.remove(0);
             latest = std::mem::take(&mut next.nearest);
             found.add_work_of(next);
             searches += 1;

@@ -127,7 +127,8 @@ impl Index {
     /// writer.insert_with("a", "café", [("lang", "fr")])?;
     /// writer.insert_with("b", "caffè", [("lang", "it")])?;
     /// let queries = [("cafe", vec!["it".into()]), ("cafe", vec!["fr".into()])];
-    /// let found = writer.commit()?.search_batch_with(queries, &SearchOptions::new(1).same("lang"))?;
+    /// let options = SearchOptions::new(1).same("lang");
+    /// let found = writer.commit()?.search_batch_with(queries, &options)?;
     /// assert_eq!([&found[0][0].id, &found[1][0].id], [&"b".into(), &"a".into()]);
     /// # Ok::<(), permidx::Error>(())
     /// ```
@@ -156,8 +157,11 @@ impl Index {
         let values = |at: usize| (at as u64, values[at].clone());
         let groups = batch.run(queries.len(), values, |search, group| {
             let own = Vec::from_iter(group.iter().filter_map(|&at| left_out.get(at).copied()));
-            let found =
-                search.group(&Vec::from_iter(group.iter().map(|&at| queries[at].borrowed())), &own);
+            let found = search.group(
+                &Vec::from_iter(group.iter().map(|&at| queries[at].borrowed())),
+                &own,
+                true,
+            );
             Ok(Vec::from_iter(group.iter().copied().zip(found?)))
         })?;
         let mut all =

@@ -32,6 +32,10 @@ const LOW_PLANES: usize = 4;
 /// The number of bitmaps that the tree adds at once.
 pub(crate) const GROUP: usize = 1 << LOW_PLANES;
 
+/// [`positions`] writes this many for a word, however many it has. Few words have more, so the
+/// loop's end is predictable.
+pub(crate) const WRITTEN_AT_ONCE: usize = 4;
+
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 struct Plane(Bitmap);
@@ -45,7 +49,7 @@ pub(crate) struct Counters {
 
 /// Adds two bits to `sum` in each lane, and returns the carry.
 #[inline(always)]
-fn carry_save<S: Simd>(sum: &mut u64x8<S>, a: u64x8<S>, b: u64x8<S>) -> u64x8<S> {
+fn carry_save<S: Simd>(sum: &mut S::u64s, a: S::u64s, b: S::u64s) -> S::u64s {
     let either = a ^ b;
     let carry = (a & b) | (either & *sum);
     *sum ^= either;
@@ -55,6 +59,11 @@ fn carry_save<S: Simd>(sum: &mut u64x8<S>, a: u64x8<S>, b: u64x8<S>) -> u64x8<S>
 #[inline(always)]
 fn load<S: Simd>(simd: S, bitmap: &Bitmap, at: usize) -> u64x8<S> {
     u64x8::from_slice(simd, &bitmap[at..at + VECTOR_WORDS])
+}
+
+#[inline(always)]
+fn load_native<S: Simd>(simd: S, bitmap: &Bitmap, at: usize) -> S::u64s {
+    S::u64s::from_slice(simd, &bitmap[at..at + S::u64s::LEN])
 }
 
 /// The first [`GROUP`] of `bitmaps`, padded with empty bitmaps.
@@ -80,19 +89,25 @@ impl Counters {
     #[inline(always)]
     fn add_group<S: Simd>(&mut self, simd: S, now: [&Bitmap; GROUP], next: [&Bitmap; GROUP]) {
         let (low, high) = self.planes.split_at_mut(LOW_PLANES);
-        for at in (0..BITMAP_WORDS).step_by(VECTOR_WORDS) {
-            for bitmap in next {
+        // Wider vectors than the CPU's own would not leave the adders enough registers.
+        let words = S::u64s::LEN;
+        for at in (0..BITMAP_WORDS).step_by(words) {
+            for bitmap in next.iter().filter(|_| at.is_multiple_of(VECTOR_WORDS)) {
                 prefetch_line(&bitmap[at..]);
             }
-            let mut sums = [load(simd, &low[0].0, at); LOW_PLANES];
+            let mut sums = [load_native(simd, &low[0].0, at); LOW_PLANES];
             for bit in 1..LOW_PLANES {
-                sums[bit] = load(simd, &low[bit].0, at);
+                sums[bit] = load_native(simd, &low[bit].0, at);
             }
             // `add!(b, i)` adds the `2 << b` bitmaps from `i` on, and gives the carry out of plane
             // `b`. `add!(b, x, y)` does so for two carries out of the plane below.
             macro_rules! add {
                 (0, $i:expr) => {
-                    carry_save(&mut sums[0], load(simd, now[$i], at), load(simd, now[$i + 1], at))
+                    carry_save::<S>(
+                        &mut sums[0],
+                        load_native(simd, now[$i], at),
+                        load_native(simd, now[$i + 1], at),
+                    )
                 };
                 (1, $i:expr) => {
                     add!(1, add!(0, $i), add!(0, $i + 2))
@@ -103,16 +118,16 @@ impl Counters {
                 ($bit:expr, $a:expr, $b:expr) => {{
                     let a = $a;
                     let b = $b;
-                    carry_save(&mut sums[$bit], a, b)
+                    carry_save::<S>(&mut sums[$bit], a, b)
                 }};
             }
             let mut carry = add!(3, add!(2, 0), add!(2, 8));
             for bit in 0..LOW_PLANES {
-                sums[bit].store_slice(&mut low[bit].0[at..at + VECTOR_WORDS]);
+                sums[bit].store_slice(&mut low[bit].0[at..at + words]);
             }
             for plane in &mut *high {
-                let bits = load(simd, &plane.0, at);
-                (bits ^ carry).store_slice(&mut plane.0[at..at + VECTOR_WORDS]);
+                let bits = load_native(simd, &plane.0, at);
+                (bits ^ carry).store_slice(&mut plane.0[at..at + words]);
                 carry &= bits;
             }
         }
@@ -184,6 +199,14 @@ impl Counters {
     }
 }
 
+/// Adds `weight` to the count of each row in `bitmap`. A count stops at 255.
+pub(crate) fn add_weighted(counts: &mut [u8; CHUNK], bitmap: &Bitmap, weight: u8) {
+    dispatch!(simd => for (counts, &bits) in counts.as_chunks_mut::<64>().0.iter_mut().zip(bitmap) {
+        let set: u8x64<_> = mask8x64::from_bitmask(simd, bits).to_vector().cast_unsigned();
+        u8x64::from_slice(simd, counts).saturating_add(set & weight).store_slice(counts);
+    })
+}
+
 /// A bit for each of `counts` that is at least `least`.
 pub(crate) fn bytes_at_least(counts: &[u8; CHUNK], least: u8) -> Bitmap {
     let mut passed = *EMPTY;
@@ -191,6 +214,28 @@ pub(crate) fn bytes_at_least(counts: &[u8; CHUNK], least: u8) -> Bitmap {
         *bits = u8x64::from_slice(simd, counts).simd_ge(least).to_bitmask();
     });
     passed
+}
+
+/// Sets the start of `out` to the positions of a bitmap's rows, and returns their number.
+pub(crate) fn positions(bitmap: &Bitmap, out: &mut [u16; CHUNK + WRITTEN_AT_ONCE]) -> usize {
+    dispatch!(_simd => {
+        let mut len = 0;
+        for (first, &word) in (0u16..).step_by(64).zip(bitmap) {
+            let (mut bits, mut at) = (word, len);
+            len += word.count_ones() as usize;
+            loop {
+                for out in &mut out[at..][..WRITTEN_AT_ONCE] {
+                    *out = first + bits.trailing_zeros() as u16;
+                    bits &= bits.wrapping_sub(1);
+                }
+                at += WRITTEN_AT_ONCE;
+                if at >= len {
+                    break;
+                }
+            }
+        }
+        len
+    })
 }
 
 /// Calls `found` with the position of each value above `floor`. `found` returns the new floor.

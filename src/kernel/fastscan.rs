@@ -10,6 +10,11 @@
 //! `128 + scale * (its part of s.q)`, rounded, with one scale for the whole query. So entries can
 //! be added as integers, and one multiply-add turns their sum back into `s.q`.
 //!
+//! In many dimensions, `r` points largely back at the origin, because `n` and `c` share only part
+//! of their direction. A block may then keep only the signs of the part of `r` that is orthogonal
+//! to `c`, and a *slope* for the part along `c`, whose product with the query is known exactly. For
+//! embeddings that removes a quarter of the error, as twice the bits would.
+//!
 //! The rows of an `ivf` list use the same scheme, with the list's pivot as `c`. They may have
 //! several *planes* of signs, each worth twice the next, which bring `s` nearer to `r`.
 
@@ -21,13 +26,20 @@ use super::bfloat16::{self, UPPER_HALF};
 use super::bytes::sum_of_gaps;
 use super::matrix::ROUND_INTO_LOW_BITS;
 use super::path::dispatch;
+use super::prefetch::prefetch_line;
 
 /// Neighbours of a node: two for each of the sixteen bytes that a shuffle looks up.
 pub(crate) const MAX_DEGREE: usize = 32;
 /// A block starts with a term for each neighbour, as `f32`.
 const TERM_BYTES: usize = MAX_DEGREE * 4;
 /// After the terms comes a `bfloat16` factor for each neighbour, and after the factors the signs.
-const SIGNS_OFFSET: usize = TERM_BYTES + MAX_DEGREE * 2;
+pub(crate) const SIGNS_OFFSET: usize = TERM_BYTES + MAX_DEGREE * 2;
+/// A `bfloat16` slope for each neighbour, in the order of the factors.
+pub(crate) const SLOPE_BYTES: usize = MAX_DEGREE * 2;
+/// The share of `c` in `n` is rounded to this fraction, so that `r` fits 16 bits.
+const SHARE_UNIT: i16 = 64;
+/// The most tables whose entries can be summed in 16 bits, in groups of four.
+const SUMMED_AT_ONCE: usize = 64;
 /// The byte that stands for 0, in codes and in tables.
 const ZERO: u8 = 128;
 /// The furthest that a table's entry may be from [`ZERO`].
@@ -55,10 +67,13 @@ const fn plane_bytes(width: usize) -> usize {
 /// Encodes up to [`MAX_DEGREE`] neighbours relative to `centre` into a zeroed block. The block
 /// holds the terms `|r|^2 + 2 f s.c`, the factors `2 f`, and then the planes, highest first. A
 /// plane has 16 bytes of signs for every four dimensions. As many planes are written as fit `out`.
+///
+/// Unless `slopes` is empty, it gets the slopes, and there must be one plane.
 pub(crate) fn encode<'a>(
     centre: &[u8],
     neighbours: impl Iterator<Item = &'a [u8]>,
     out: &mut [u8],
+    slopes: &mut [u8],
 ) {
     let (numbers, planes) = out.split_at_mut(SIGNS_OFFSET);
     let bits = planes.len() / plane_bytes(centre.len());
@@ -69,17 +84,20 @@ pub(crate) fn encode<'a>(
     // Indexed by plane, then by the word within a table's 16 bytes of signs, then by table.
     let mut words = vec![0u32; bits * centre.len()];
     dispatch!(simd => for (slot, neighbour) in neighbours.enumerate() {
-        let Residual { squared, along, signs_dot_centre } = match bits {
-            1 => Residual::of_signs(simd, centre, neighbour, levels.as_mut_bytes()),
-            _ => Residual::new(centre, neighbour, bits, levels.as_mut_bytes()),
+        let signs = levels.as_mut_bytes();
+        let Numbers { term, factor, slope } = match bits {
+            1 if !slopes.is_empty() => Numbers::with_slope(simd, centre, neighbour, signs),
+            1 => Residual::of_signs(simd, centre, neighbour, signs).numbers(),
+            _ => Residual::new(centre, neighbour, bits, signs).numbers(),
         };
-        // With `f = |r|^2 / s.r`, the estimate is exact if the query is the neighbour.
-        let factor = bfloat16::round(2.0 * squared as f32 / along.max(1) as f32);
-        let term = squared as f32 + f32::from_bits(factor << 16) * signs_dot_centre as f32;
         terms[slot] = term.to_le_bytes();
         // Slots `i` and `16 + i` share a word of the factors, and a byte of the signs.
         let half = slot / 16;
-        factors[slot % 16 * 4 + half * 2..][..2].copy_from_slice(&(factor as u16).to_le_bytes());
+        for (all, number) in [(&mut *factors, factor), (&mut *slopes, slope)] {
+            if let Some(own) = all.as_chunks_mut().0.get_mut(slot % 16 * 2 + half) {
+                *own = ((number.to_bits() >> 16) as u16).to_le_bytes();
+            }
+        }
         // `estimate` gets the sums of the even bytes first, and then the sums of the odd bytes.
         let byte = slot % 8 * 2 + slot / 8 % 2;
         for bit in 0..bits {
@@ -109,6 +127,68 @@ pub(crate) fn add_to_terms(block: &mut [u8], more: impl Iterator<Item = f32>) {
     }
 }
 
+/// The squared length of a code, measured from the origin.
+#[inline(always)]
+fn squared_length(code: &[u8]) -> i32 {
+    let centred = code.iter().map(|&byte| i32::from(i16::from(byte) - i16::from(ZERO)));
+    centred.map(|value| value * value).sum()
+}
+
+/// The share of `|r|^2` that a slope leaves to the signs.
+pub(crate) fn orthogonal_share(centre: &[u8], neighbour: &[u8]) -> f32 {
+    let [squared, _, orthogonal] = dispatch!(simd => squares(simd, centre, neighbour));
+    orthogonal / squared.max(1.0)
+}
+
+/// `|r|^2`, `|c|^2`, and the square of the part of `r` that is orthogonal to `c`.
+#[inline(always)]
+fn squares<S: Simd>(simd: S, centre: &[u8], neighbour: &[u8]) -> [f32; 3] {
+    let (squared, of_centre) =
+        (sum_of_gaps::<_, true>(simd, centre, neighbour), squared_length(centre));
+    let along = f64::from(squared_length(neighbour) - of_centre - squared as i32) / 2.0;
+    let orthogonal = f64::from(squared) - along * along / f64::from(of_centre.max(1));
+    [squared as f32, of_centre as f32, orthogonal as f32]
+}
+
+/// What a block stores for a neighbour, besides its signs. `factor` and `slope` are `bfloat16`.
+struct Numbers {
+    term: f32,
+    factor: f32,
+    slope: f32,
+}
+
+fn to_bfloat16(value: f32) -> f32 {
+    f32::from_bits(bfloat16::round(value) << 16)
+}
+
+impl Numbers {
+    /// The estimate is `|q - c|^2 + |r|^2 - 2 f s.(q - c) - 2 slope c.(q - c)`. Also sets `signs`.
+    #[inline(always)]
+    fn with_slope<S: Simd>(simd: S, centre: &[u8], neighbour: &[u8], signs: &mut [u8]) -> Self {
+        let [squared, of_centre, orthogonal] = squares(simd, centre, neighbour);
+        let centre_dot_r = (squared_length(neighbour) as f32 - of_centre - squared) / 2.0;
+        let along = centre_dot_r / of_centre.max(1.0);
+        let share = ((1.0 + along).clamp(-1.0, 2.0) * f32::from(SHARE_UNIT)).round() as i16;
+        let (mut signs_dot_centre, mut signs_dot_neighbour) = (0, 0);
+        for ((&c, &n), sign) in centre.iter().zip(neighbour).zip(signs) {
+            let [c, n] = [i16::from(c) - i16::from(ZERO), i16::from(n) - i16::from(ZERO)];
+            let is_positive = n.wrapping_mul(SHARE_UNIT) > c.wrapping_mul(share);
+            *sign = u8::from(is_positive);
+            let s = i32::from(2 * i16::from(is_positive) - 1);
+            signs_dot_centre += s * i32::from(c);
+            signs_dot_neighbour += s * i32::from(n);
+        }
+        let signs_dot_centre = signs_dot_centre as f32;
+        let signs_dot_rest = signs_dot_neighbour as f32 - (1.0 + along) * signs_dot_centre;
+        // Signs that follow the orthogonal part well have a product of 0.8 sqrt(width) times its
+        // length. Rounding the share can make them miss a tiny part, and its factor must stay
+        // small.
+        let factor = to_bfloat16(2.0 * orthogonal / signs_dot_rest.max(orthogonal.sqrt()).max(1.0));
+        let slope = to_bfloat16(along - factor / 2.0 * signs_dot_centre / of_centre.max(1.0));
+        Self { term: squared + factor * signs_dot_centre + slope * of_centre, factor, slope }
+    }
+}
+
 /// Sums over the dimensions of `r`.
 struct Residual {
     /// `|r|^2`
@@ -120,6 +200,17 @@ struct Residual {
 }
 
 impl Residual {
+    #[inline(always)]
+    fn numbers(self) -> Numbers {
+        // With `f = |r|^2 / s.r`, the estimate is exact if the query is the neighbour.
+        let factor = to_bfloat16(2.0 * self.squared as f32 / self.along.max(1) as f32);
+        Numbers {
+            term: self.squared as f32 + factor * self.signs_dot_centre as f32,
+            factor,
+            slope: 0.0,
+        }
+    }
+
     /// Also sets `levels`: for each dimension, its signs as the bits of a number.
     #[inline(always)]
     fn new(centre: &[u8], neighbour: &[u8], bits: usize, levels: &mut [u8]) -> Self {
@@ -158,6 +249,18 @@ impl Residual {
     }
 }
 
+/// A graph's node, as one query sees it.
+pub(crate) struct Node<'a> {
+    /// It has one plane.
+    pub block: &'a [u8],
+    /// Empty if the block was encoded without slopes.
+    pub slopes: &'a [u8],
+    /// The query's squared distance to the node's code.
+    pub to_centre: f32,
+    /// Added to every estimate.
+    pub lift: f32,
+}
+
 /// Look-up tables that give, as a byte, the part of `s.q` for every four signs.
 #[derive(Default)]
 pub(crate) struct Tables {
@@ -166,10 +269,12 @@ pub(crate) struct Tables {
     /// `s.q` is a sum of entries times `step`, plus `offset`.
     step: f32,
     offset: f32,
+    /// `|q|^2`
+    squared_length: f32,
 }
 
 impl Tables {
-    /// The length of `code` must be a multiple of 16, and at most 1,024 so that sums fit 16 bits.
+    /// The length of `code` must be a multiple of 16.
     #[inline(always)]
     pub fn fill<S: Simd>(&mut self, simd: S, code: &[u8]) {
         let mut largest = 1;
@@ -199,20 +304,27 @@ impl Tables {
         }
         self.step = 1.0 / scale;
         self.offset = -f32::from(ZERO) * (code.len() / 4) as f32 / scale;
+        self.squared_length = squared_length(code) as f32;
     }
 
-    /// Returns the estimates for a `block` of one plane, and a mask of the estimates below `bound`.
-    /// `to_centre` is the query's squared distance to the node. Empty slots are infinitely far.
+    /// Returns the estimates for a node's block, and a mask of the estimates below `bound`. Empty
+    /// slots are infinitely far. The bytes `coming` are prefetched while the signs are summed.
     #[inline(always)]
     pub fn estimate<S: Simd>(
         &self,
         simd: S,
-        block: &[u8],
-        to_centre: f32,
+        Node { block, slopes, to_centre, lift }: Node,
         bound: f32,
+        coming: &[u8],
     ) -> ([f32; MAX_DEGREE], u64) {
         let (numbers, signs) = block.split_at(SIGNS_OFFSET);
-        apply(simd, numbers, self.signs_dot_query(simd, signs), to_centre, bound)
+        let mut shared = [f32x16::splat(simd, to_centre + lift); 2];
+        if !slopes.is_empty() {
+            let [first, second] = bfloat16_pairs(simd, slopes);
+            let shift = to_centre - self.squared_length;
+            shared = [first.mul_add(shift, shared[0]), second.mul_add(shift, shared[1])];
+        }
+        apply(simd, numbers, self.signs_dot_query(simd, signs, coming), shared, bound)
     }
 
     /// Returns what [`Tables::estimate`] does, for a block with any number of planes.
@@ -225,7 +337,13 @@ impl Tables {
         bound: f32,
     ) -> ([f32; MAX_DEGREE], u64) {
         let (numbers, planes) = block.split_at(SIGNS_OFFSET);
-        apply(simd, numbers, self.planes_dot_query(simd, planes), to_centre, bound)
+        apply(
+            simd,
+            numbers,
+            self.planes_dot_query(simd, planes),
+            [f32x16::splat(simd, to_centre); 2],
+            bound,
+        )
     }
 
     /// A mask of the slots that pass either of two tests. A test is a number of standard errors and
@@ -244,7 +362,7 @@ impl Tables {
         let mut passed = 0;
         for (errors, bound) in tests {
             let dots = [first + errors * error, second + errors * error];
-            passed |= apply(simd, numbers, dots, to_centre, bound).1;
+            passed |= apply(simd, numbers, dots, [f32x16::splat(simd, to_centre); 2], bound).1;
         }
         passed
     }
@@ -253,7 +371,7 @@ impl Tables {
     fn planes_dot_query<S: Simd>(&self, simd: S, mut planes: &[u8]) -> [f32x16<S>; 2] {
         let mut dots = [f32x16::splat(simd, 0.0); 2];
         while let Some((signs, lower)) = planes.split_at_checked(size_of_val(&self.entries[..])) {
-            let [first, second] = self.signs_dot_query(simd, signs);
+            let [first, second] = self.signs_dot_query(simd, signs, &[]);
             dots = [dots[0].mul_add(2.0, first), dots[1].mul_add(2.0, second)];
             planes = lower;
         }
@@ -262,53 +380,74 @@ impl Tables {
 
     /// `s.q` of one plane, for the first sixteen slots and for the others.
     #[inline(always)]
-    fn signs_dot_query<S: Simd>(&self, simd: S, signs: &[u8]) -> [f32x16<S>; 2] {
-        // A 16-bit lane of `both` sums an even byte plus 256 times an odd byte. The odd bytes are
-        // also summed alone, and are subtracted afterwards.
-        let mut both = [u16x32::splat(simd, 0); 2];
-        let mut odd = both;
-        for (signs, table) in signs.as_chunks::<64>().0.iter().zip(&self.entries) {
-            let signs = u8x64::from_slice(simd, signs);
-            let table = u8x64::from_slice(simd, table);
-            let nibbles = [signs & 15, signs >> 4];
-            for half in 0..2 {
-                let found: u16x32<S> = table.swizzle_dyn_within_blocks(nibbles[half]).bitcast();
-                both[half] += found;
-                odd[half] += found >> 8;
+    fn signs_dot_query<S: Simd>(&self, simd: S, signs: &[u8], coming: &[u8]) -> [f32x16<S>; 2] {
+        let mut dots = [f32x16::splat(simd, self.offset); 2];
+        let mut lines = coming.as_chunks::<64>().0.iter();
+        let (signs, mut first) = (&signs.as_chunks::<64>().0[..self.entries.len()], 0);
+        loop {
+            let end = signs.len().min(first + SUMMED_AT_ONCE);
+            // A 16-bit lane of `both` sums an even byte plus 256 times an odd byte. The odd bytes
+            // are also summed alone, and are subtracted afterwards.
+            let mut both = [u16x32::splat(simd, 0); 2];
+            let mut odd = both;
+            for (signs, table) in signs[first..end].iter().zip(&self.entries[first..end]) {
+                lines.next().into_iter().for_each(|line| prefetch_line(line));
+                let signs = u8x64::from_slice(simd, signs);
+                let table = u8x64::from_slice(simd, table);
+                let nibbles = [signs & 15, signs >> 4];
+                for half in 0..2 {
+                    let found: u16x32<S> = table.swizzle_dyn_within_blocks(nibbles[half]).bitcast();
+                    both[half] += found;
+                    odd[half] += found >> 8;
+                }
             }
+            for half in 0..2 {
+                let odd = add_quarters(odd[half]);
+                let even = add_quarters(both[half]) - (odd << 8);
+                let (low, high) = even.combine(odd).widen();
+                let sums: f32x16<S> = low.combine(high).cast_signed().to_float();
+                dots[half] = sums.mul_add(self.step, dots[half]);
+            }
+            if end == signs.len() {
+                return dots;
+            }
+            first = end;
         }
-        let mut dots = [f32x16::splat(simd, 0.0); 2];
-        for half in 0..2 {
-            let odd = add_quarters(odd[half]);
-            let even = add_quarters(both[half]) - (odd << 8);
-            let (low, high) = even.combine(odd).widen();
-            let sums: f32x16<S> = low.combine(high).cast_signed().to_float();
-            dots[half] = sums.mul_add(self.step, self.offset);
-        }
-        dots
     }
 }
 
-/// Turns `s.q` into estimates, using the terms and factors of a block.
+/// The numbers of the first sixteen slots, and of the others.
+#[inline(always)]
+fn bfloat16_pairs<S: Simd>(simd: S, bytes: &[u8]) -> [f32x16<S>; 2] {
+    let words: u32x16<S> = u8x64::from_slice(simd, bytes).bitcast();
+    [f32x16::from_bits(words << 16), f32x16::from_bits(words & UPPER_HALF)]
+}
+
+/// Turns `s.q` into estimates, using the terms and factors of a block. `shared` is the rest.
 #[inline(always)]
 fn apply<S: Simd>(
     simd: S,
     numbers: &[u8],
     dots: [f32x16<S>; 2],
-    to_centre: f32,
+    shared: [f32x16<S>; 2],
     bound: f32,
 ) -> ([f32; MAX_DEGREE], u64) {
-    let factors: u32x16<S> = u8x64::from_slice(simd, &numbers[TERM_BYTES..]).bitcast();
-    let factors = [factors << 16, factors & UPPER_HALF];
+    let factors = bfloat16_pairs(simd, &numbers[TERM_BYTES..]);
     let mut estimates = [0.0; MAX_DEGREE];
-    let mut below = 0;
     for half in 0..2 {
         let terms: f32x16<S> = u8x64::from_slice(simd, &numbers[64 * half..][..64]).bitcast();
-        let estimate = terms + to_centre - f32x16::from_bits(factors[half]) * dots[half];
+        let estimate = terms + shared[half] - factors[half] * dots[half];
         estimate.store_slice(&mut estimates[16 * half..][..16]);
-        below |= estimate.simd_lt(bound).to_bitmask() << (16 * half);
     }
-    (estimates, below)
+    (estimates, below(simd, &estimates, bound))
+}
+
+/// A mask of the estimates that are below `bound`.
+#[inline(always)]
+pub(crate) fn below<S: Simd>(simd: S, estimates: &[f32; MAX_DEGREE], bound: f32) -> u64 {
+    let (first, second) = estimates.split_at(16);
+    f32x16::from_slice(simd, first).simd_lt(bound).to_bitmask()
+        | f32x16::from_slice(simd, second).simd_lt(bound).to_bitmask() << 16
 }
 
 /// Each quarter of a vector has summed every fourth table.

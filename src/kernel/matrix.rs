@@ -31,6 +31,35 @@ pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
     })
 }
 
+/// The vectors of each side that [`dots`] takes. Their sums fill 12 of the 16 registers of AVX2.
+pub(crate) const TILE: (usize, usize) = (3, 2);
+
+/// The dot product of each of `a` with each of `b`. It loads far less than [`dot`] would.
+pub(crate) fn dots(a: [&[f32]; TILE.0], b: [&[f32]; TILE.1]) -> [[f32; TILE.1]; TILE.0] {
+    let wide = a[0].len() / 16;
+    let (wide_a, wide_b) =
+        (a.map(|it| &it.as_chunks::<16>().0[..wide]), b.map(|it| &it.as_chunks::<16>().0[..wide]));
+    dispatch!(simd => {
+        let mut totals = [[f32x16::splat(simd, 0.0); TILE.1]; TILE.0];
+        for at in 0..wide {
+            for (totals, a) in totals.iter_mut().zip(wide_a) {
+                let a = f32x16::from_slice(simd, &a[at]);
+                for (total, b) in totals.iter_mut().zip(wide_b) {
+                    *total = a.mul_add(f32x16::from_slice(simd, &b[at]), *total);
+                }
+            }
+        }
+        let mut products = [[0.0; TILE.1]; TILE.0];
+        for (i, a) in a.iter().enumerate() {
+            for (j, b) in b.iter().enumerate() {
+                let rest: f32 = a.iter().zip(*b).skip(16 * wide).map(|(a, b)| a * b).sum();
+                products[i][j] = totals[i][j].reduce_sum() + rest;
+            }
+        }
+        products
+    })
+}
+
 /// `total += factor * x`.
 pub(crate) fn add_scaled(total: &mut [f32], factor: f32, x: &[f32]) {
     dispatch!(_simd => total.iter_mut().zip(x).for_each(|(total, x)| *total += factor * x))

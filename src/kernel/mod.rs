@@ -14,6 +14,7 @@ pub(crate) mod counters;
 pub(crate) mod dense;
 pub(crate) mod fastscan;
 mod grid;
+pub(crate) mod hadamard;
 pub(crate) mod half;
 pub(crate) mod matrix;
 pub(crate) mod myers;

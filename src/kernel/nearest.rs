@@ -84,6 +84,24 @@ pub(crate) fn few_least(distances: &[f32], count: usize, out: &mut [u16]) {
     })
 }
 
+/// The `k`-th smallest of the `values` whose bits are set in `mask`. There must be that many.
+#[inline(always)]
+pub(crate) fn kth_least<S: Simd>(simd: S, values: &[f32; 2 * LANES], mask: u64, k: usize) -> f32 {
+    let mut open = *values;
+    for (at, value) in open.iter_mut().enumerate() {
+        *value = if (mask as u32) >> at & 1 == 1 { *value } else { NONE };
+    }
+    let mut kth = f32x16::splat(simd, 0.0);
+    for half in open.as_chunks::<LANES>().0 {
+        let (own, mut smaller) = (f32x16::from_slice(simd, half), u32x16::splat(simd, 0));
+        for &other in &open {
+            smaller = own.simd_gt(other).select(smaller + 1, smaller);
+        }
+        kth = smaller.simd_lt(k as u32).select(kth.max(own), kth);
+    }
+    kth.reduce_max()
+}
+
 /// For each of up to [`PLACES`] points, the [`KEPT`] nearest other points.
 #[derive(Default)]
 pub(crate) struct NearestPairs {

@@ -10,14 +10,18 @@ use fearless_simd::{f32x16, i16x32, i32x16, u8x64, u32x16};
 use zerocopy::IntoBytes;
 
 use super::path::dispatch;
+use crate::format::Plain;
 
 /// The number of codes in a panel.
 pub(crate) const LANES: usize = 16;
 /// The byte that stands for 0. An XOR with this byte subtracts or adds 128.
 const ZERO: u8 = 128;
 const ZEROS: u32 = u32::from_ne_bytes([ZERO; 4]);
-/// The number of independent sums, which hide the latency of a multiplication.
-const CHAINS: usize = 4;
+/// The columns that one step of a loop takes. A single probe has a sum for each, which hides the
+/// latency of a multiplication.
+const STEP: usize = 4;
+/// The probes that share one pass over panels. Each column is then loaded once for all of them.
+pub(crate) const TOGETHER: usize = 4;
 
 type Column = [u32; LANES];
 
@@ -59,16 +63,21 @@ pub(super) fn add_products<S: Simd>(sum: i32x16<S>, x: u32x16<S>, c: u32x16<S>) 
     sum + even + (c >> 8).pairwise_dot_product(x >> 8)
 }
 
-/// Packs `codes` of `width` bytes into `out`, which is resized to the panels that they need.
-pub(crate) fn pack_all<'a>(
+/// Packs `codes` of `width` bytes into `room`, and returns the panels. They start at a cache line,
+/// because a vector that spans two lines takes two loads.
+pub(crate) fn pack_all<'a, 'r>(
     mut codes: impl ExactSizeIterator<Item = &'a [u32]>,
     width: usize,
-    out: &mut Vec<u32>,
-) {
-    out.resize(codes.len().div_ceil(LANES) * panel_words(width), 0);
-    for panel in out.chunks_mut(panel_words(width)) {
+    room: &'r mut Vec<u32>,
+) -> &'r mut [u32] {
+    let len = codes.len().div_ceil(LANES) * panel_words(width);
+    room.resize(room.len().max(len + LANES), 0);
+    let start = room.as_ptr().align_offset(size_of::<Column>()) % LANES;
+    let panels = &mut room[start..][..len];
+    for panel in panels.chunks_mut(panel_words(width)) {
         pack(codes.by_ref(), panel);
     }
+    panels
 }
 
 /// Adds a term to the distances of each code in `panels`. A distance must still fit an `i32`.
@@ -81,69 +90,97 @@ pub(crate) fn add_to_squares(panels: &mut [u32], width: usize, terms: &[u32]) {
 /// A code of a multiple of 16 bytes, ready to be compared with panels.
 #[derive(Clone, Copy)]
 pub(crate) struct Probe<'a> {
-    words: &'a [u32],
+    bytes: &'a [u8],
     /// `|x|^2`, which is added to every distance.
     own: i32,
 }
 
 impl<'a> Probe<'a> {
-    pub fn new(code: &'a [u32]) -> Self {
+    pub fn new(code: &'a [impl Plain]) -> Self {
+        let bytes = code.as_bytes();
         let own = dispatch!(simd => {
-            let (wide, rest) = code.as_chunks::<LANES>();
+            let (wide, rest) = bytes.as_chunks::<64>();
             let mut sums = i32x16::splat(simd, 0);
-            for words in wide {
-                let x = u32x16::from_slice(simd, words) ^ ZEROS;
+            for bytes in wide {
+                let x: u32x16<_> = (u8x64::from_slice(simd, bytes) ^ ZERO).bitcast();
                 sums = add_products(sums, x, x);
             }
             sums.reduce_sum() + centred(rest).map(|x| x * x).sum::<i32>()
         });
-        Self { words: code, own }
+        Self { bytes, own }
     }
 
     /// Writes [`LANES`] distances to `out` for each of `panels`.
     pub fn distances(self, panels: &[u32], out: &mut [f32]) {
-        #[cfg(target_arch = "x86_64")]
-        match super::path::level() {
-            fearless_simd::Level::Avx512(token) => return x86::by_vnni(token, self, panels, out),
-            fearless_simd::Level::Avx2(token) => return x86::by_pairs(token, self, panels, out),
-            _ => {}
-        }
-        dispatch!(simd => self.sum(simd, panels, out, add_products))
+        distances([self], panels, [out]);
     }
+}
 
-    /// `multiply_add` must compute the same as [`add_products`].
-    #[inline(always)]
-    fn sum<S: Simd>(
-        self,
-        simd: S,
-        panels: &[u32],
-        out: &mut [f32],
-        multiply_add: impl Fn(i32x16<S>, u32x16<S>, u32x16<S>) -> i32x16<S>,
-    ) {
-        let columns: &[Column] = panels.as_chunks().0;
-        let outs = out.as_chunks_mut::<LANES>().0;
-        for (panel, out) in columns.chunks_exact(1 + self.words.len()).zip(outs) {
-            let mut sums = [i32x16::splat(simd, 0); CHAINS];
-            let steps = panel[1..].as_chunks::<CHAINS>().0.iter();
-            for (columns, words) in steps.zip(self.words.as_chunks::<CHAINS>().0) {
-                for chain in 0..CHAINS {
+/// [`Probe::distances`] for `P` probes of one width.
+pub(crate) fn distances<const P: usize>(probes: [Probe; P], panels: &[u32], outs: [&mut [f32]; P]) {
+    #[cfg(target_arch = "x86_64")]
+    match super::path::level() {
+        fearless_simd::Level::Avx512(token) => return x86::by_vnni(token, probes, panels, outs),
+        fearless_simd::Level::Avx2(token) => return x86::by_pairs(token, probes, panels, outs),
+        _ => {}
+    }
+    let chains = STEP.div_ceil(P);
+    dispatch!(simd => sum::<_, P, false>(simd, (probes, chains), panels, outs, add_products))
+}
+
+/// Each probe gets `chains` independent sums. `multiply_add` must compute the same as
+/// [`add_products`], except that it reads `x` as unsigned bytes if `UNSIGNED`.
+#[inline(always)]
+fn sum<S: Simd, const P: usize, const UNSIGNED: bool>(
+    simd: S,
+    (probes, chains): ([Probe; P], usize),
+    panels: &[u32],
+    mut outs: [&mut [f32]; P],
+    multiply_add: impl Fn(i32x16<S>, u32x16<S>, u32x16<S>) -> i32x16<S>,
+) {
+    let (columns, steps): (&[Column], _) = (panels.as_chunks().0, probes[0].bytes.len() / 4 / STEP);
+    let mut words: [&[[[u8; 4]; STEP]]; P] = [&[]; P];
+    for (words, probe) in words.iter_mut().zip(&probes) {
+        *words = &probe.bytes.as_chunks().0.as_chunks().0[..steps];
+    }
+    let firsts = (0..outs[0].len() / LANES).map(|panel| panel * LANES);
+    for (panel, first) in columns.chunks_exact(1 + STEP * steps).zip(firsts) {
+        let mut sums = [[i32x16::splat(simd, 0); STEP]; P];
+        // The products with a probe of zeros, which unsigned bytes add to every sum.
+        let mut excess = [i32x16::splat(simd, 0); STEP];
+        for (step, columns) in (0..steps).zip(panel[1..].as_chunks::<STEP>().0) {
+            for (at, column) in columns.iter().enumerate() {
+                let c = u32x16::from_slice(simd, column);
+                if UNSIGNED {
+                    excess[at] = multiply_add(excess[at], u32x16::splat(simd, ZEROS), c);
+                }
+                for (sums, words) in sums.iter_mut().zip(words) {
                     // Flipping the bits after the splat would send LLVM 22 into an endless loop.
-                    let x = u32x16::splat(simd, words[chain] ^ ZEROS);
-                    let c = u32x16::from_slice(simd, &columns[chain]);
-                    sums[chain] = multiply_add(sums[chain], x, c);
+                    let x = u32x16::splat(
+                        simd,
+                        u32::from_ne_bytes(words[step][at]) ^ if UNSIGNED { 0 } else { ZEROS },
+                    );
+                    sums[at % chains] = multiply_add(sums[at % chains], x, c);
                 }
             }
-            let dots = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-            let squares: i32x16<S> = u32x16::from_slice(simd, &panel[0]).bitcast();
-            let distances: f32x16<S> = (squares + self.own - (dots + dots)).to_float();
-            distances.store_slice(out);
+        }
+        let squares: i32x16<S> = u32x16::from_slice(simd, &panel[0]).bitcast();
+        for ((sums, probe), out) in sums.iter().zip(&probes).zip(&mut outs) {
+            let dots = total(sums) - total(&excess);
+            let distances: f32x16<S> = (squares + probe.own - (dots + dots)).to_float();
+            distances.store_slice(&mut out[first..][..LANES]);
         }
     }
 }
 
 #[inline(always)]
-fn centred(code: &[u32]) -> impl Iterator<Item = i32> {
-    code.as_bytes().iter().map(|&byte| i32::from((byte ^ ZERO) as i8))
+fn total<S: Simd>(sums: &[i32x16<S>; STEP]) -> i32x16<S> {
+    (sums[0] + sums[1]) + (sums[2] + sums[3])
+}
+
+#[inline(always)]
+fn centred(code: &[u8]) -> impl Iterator<Item = i32> {
+    code.iter().map(|&byte| i32::from((byte ^ ZERO) as i8))
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -156,27 +193,36 @@ mod x86 {
     use fearless_simd::prelude::*;
     use fearless_simd::{Avx2, i32x8, u32x8};
 
-    use super::{Probe, ZERO, ZEROS, centred};
+    use super::{Probe, STEP, sum};
 
     fearless_simd::kernel!(
-        /// Multiplies by `c + 128`, which is unsigned, and corrects for that in `own`.
-        pub fn by_vnni(token: Avx512, probe: Probe, panels: &[u32], out: &mut [f32]) {
-            let own = probe.own + 2 * i32::from(ZERO) * centred(probe.words).sum::<i32>();
-            Probe { own, ..probe }.sum(token, panels, out, |sum, x, c| {
-                _mm512_dpbusd_epi32(sum.into(), (c ^ ZEROS).into(), x.into()).simd_into(token)
+        pub fn by_vnni<const P: usize>(
+            token: Avx512,
+            probes: [Probe; P],
+            panels: &[u32],
+            outs: [&mut [f32]; P],
+        ) {
+            let chains = (2 * STEP / P).clamp(1, STEP);
+            sum::<_, P, true>(token, (probes, chains), panels, outs, |sum, x, c| {
+                _mm512_dpbusd_epi32(sum.into(), x.into(), c.into()).simd_into(token)
             });
         }
     );
 
     fearless_simd::kernel!(
         /// Moves the sign of `x` to `c`. The sum of two products then fits in 16 bits.
-        pub fn by_pairs(token: Avx2, probe: Probe, panels: &[u32], out: &mut [f32]) {
+        pub fn by_pairs<const P: usize>(
+            token: Avx2,
+            probes: [Probe; P],
+            panels: &[u32],
+            outs: [&mut [f32]; P],
+        ) {
             let dots = |x: u32x8<Avx2>, c: u32x8<Avx2>| -> i32x8<Avx2> {
                 let signed = _mm256_sign_epi8(c.into(), x.into());
                 let pairs = _mm256_maddubs_epi16(_mm256_abs_epi8(x.into()), signed);
                 _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)).simd_into(token)
             };
-            probe.sum(token, panels, out, |sum, x, c| {
+            sum::<_, P, false>(token, (probes, STEP.div_ceil(P)), panels, outs, |sum, x, c| {
                 let (x, _) = x.split();
                 let (low, high) = c.split();
                 sum + dots(x, low).combine(dots(x, high))

@@ -7,7 +7,7 @@ use zerocopy::IntoBytes;
 
 use super::between::mark_between;
 use super::counters::{self, Bitmap, CHUNK, Counters, LINE};
-use super::fastscan::{self, MAX_DEGREE, Tables};
+use super::fastscan::{self, MAX_DEGREE, Node, Tables};
 use super::nearest::{self, NearestPairs};
 use super::panels::{self, LANES};
 use super::{Grid, bytes, dispatch, matrix, narrow, on_every_path};
@@ -222,10 +222,11 @@ fn fastscan_gives_its_formula() {
         on_every_path(|path| {
             let mut block = vec![0; fastscan::block_bytes(width, 1)];
             let mut tables = Tables::default();
-            fastscan::encode(&centre, neighbours.chunks(width), &mut block);
+            fastscan::encode(&centre, neighbours.chunks(width), &mut block, &mut []);
             let (estimates, below) = dispatch!(simd => {
                 tables.fill(simd, &query);
-                tables.estimate(simd, &block, to_centre, f32::MAX)
+                let node = Node { block: &block, slopes: &[], to_centre, lift: 0.0 };
+                tables.estimate(simd, node, f32::MAX, &[])
             });
             assert_eq!(below, (1 << count) - 1, "{path}");
             for (neighbour, estimate) in neighbours.chunks(width).zip(estimates) {
@@ -246,6 +247,74 @@ fn fastscan_gives_its_formula() {
 }
 
 #[test]
+fn slopes_make_the_estimates_of_far_neighbours_better_and_harm_no_others() {
+    // The widest codes need several partial sums.
+    for (width, noise, most) in [(256, 30.0, 0.85), (4096, 30.0, 0.85), (256, 2.0, 1.2)] {
+        let mut random = Random::new(1, 0);
+        let common: Vec<f32> = (0..width).map(|_| 20.0 * random.normal()).collect();
+        let mut near = || -> Vec<u8> {
+            common.iter().map(|value| (128.0 + value + noise * random.normal()) as u8).collect()
+        };
+        let (centre, queries) = (near(), Vec::from_iter((0..20).map(|_| near())));
+        let neighbours: Vec<Vec<u8>> = (0..MAX_DEGREE).map(|_| near()).collect();
+        on_every_path(|path| {
+            let [plain, sloped] = [0, fastscan::SLOPE_BYTES].map(|slope_bytes| {
+                let (mut block, mut slopes) =
+                    (vec![0; fastscan::block_bytes(width, 1)], vec![0; slope_bytes]);
+                fastscan::encode(
+                    &centre,
+                    neighbours.iter().map(|it| &it[..]),
+                    &mut block,
+                    &mut slopes,
+                );
+                let error = |query: &Vec<u8>| {
+                    let to_centre = sum_of_gaps(&centre, query, 2);
+                    let node = Node { block: &block, slopes: &slopes, to_centre, lift: 0.0 };
+                    let mut tables = Tables::default();
+                    let (estimates, _) = dispatch!(simd => {
+                        tables.fill(simd, query);
+                        tables.estimate(simd, node, 0.0, &[])
+                    });
+                    let pairs = neighbours.iter().zip(estimates);
+                    pairs
+                        .map(|(code, it)| (it / sum_of_gaps(code, query, 2) - 1.0).abs())
+                        .sum::<f32>()
+                };
+                queries.iter().map(error).sum::<f32>() / (queries.len() * MAX_DEGREE) as f32
+            });
+            assert!(sloped < most * plain && plain < 0.1, "{path}, {width}: {sloped}, {plain}");
+        });
+    }
+}
+
+#[test]
+fn positions_and_the_kth_least_are_found() {
+    check(20, (1..9usize, any::<u64>()), |(thinning, seed)| {
+        let mut random = Random::new(seed, 0);
+        let bitmap: Bitmap =
+            std::array::from_fn(|_| (1..thinning).fold(u64::MAX, |bits, _| bits & random.bits()));
+        let values: [f32; 32] = std::array::from_fn(|_| random.below(20) as f32);
+        let mask = u64::from(random.bits() as u32 | 1);
+        let mut sorted = Vec::from_iter(super::ones(mask).map(|at| values[at]));
+        sorted.sort_by(f32::total_cmp);
+        on_every_path(|path| {
+            let mut out = [0; _];
+            let count = counters::positions(&bitmap, &mut out);
+            assert!(
+                out[..count].iter().map(|&at| u32::from(at)).eq(crate::bitset::members(&bitmap))
+            );
+            for (&wanted, k) in sorted.iter().zip(1..) {
+                assert_eq!(
+                    dispatch!(simd => nearest::kth_least(simd, &values, mask, k)),
+                    wanted,
+                    "{path}"
+                );
+            }
+        });
+    });
+}
+
+#[test]
 fn each_plane_makes_estimates_better() {
     let width = 64;
     let mut random = Random::new(1, 0);
@@ -259,7 +328,7 @@ fn each_plane_makes_estimates_better() {
         let errors = [1, 2, 3, 4].map(|bits| {
             let mut block = vec![0; fastscan::block_bytes(width, bits)];
             let mut tables = Tables::default();
-            fastscan::encode(&centre, members.iter().map(|code| &code[..]), &mut block);
+            fastscan::encode(&centre, members.iter().map(|code| &code[..]), &mut block, &mut []);
             let (estimates, _) = dispatch!(simd => {
                 tables.fill(simd, &query);
                 tables.estimate_planes(simd, &block, sum_of_gaps(&centre, &query, 2), 0.0)
@@ -294,7 +363,12 @@ fn panels_give_exact_squares_and_the_minimum_is_found() {
         let least = (0..count).min_by(|&a, &b| wanted[a].total_cmp(&wanted[b])).unwrap();
         on_every_path(|path| {
             let mut found = vec![0.0; count.next_multiple_of(LANES)];
+            let mut last = found.clone();
+            let [a, b, c] = &mut [(); 3].map(|()| found.clone());
+            let probes = [&codes[0], &codes[0], &codes[0], &query].map(|it| panels::Probe::new(it));
+            panels::distances(probes, &packed, [a, b, c, &mut last]);
             panels::Probe::new(&query).distances(&packed, &mut found);
+            assert_eq!(found, last, "{path}");
             assert_eq!(found[..count], wanted, "{path}");
             assert_eq!(panels::least(&wanted), least, "{path}");
         });

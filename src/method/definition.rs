@@ -5,12 +5,12 @@ use super::streaming::Streaming;
 use crate::Result;
 use crate::build::BuildContext;
 use crate::codec::TrainedCodec;
-use crate::format::{Fault, SectionReader, ensure};
+use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::row::Ordinal;
 use crate::search::{Again, SearchContext};
 use crate::settings::{Setting, Settings};
 use crate::space::{Distance, Proxy, Shape};
-use crate::store::SectionWriter;
+use crate::store::{SectionWriter, Workspace};
 
 pub(crate) struct Definition {
     pub name: &'static str,
@@ -33,7 +33,9 @@ pub(crate) enum Build {
     Exact(for<'a> fn(&'a BuildContext<'a>) -> Result<Built<'a>>),
     /// In memory, on the given codec, or on true distances if there is no codec.
     OnCodec(TrainCodec, fn(&BuildContext, Option<TrainedCodec>) -> Result<Built<'static>>),
-    /// Through temporary files, in bounded memory.
+    /// By external sorting, in bounded memory. The method's results equal a scan's at every effort.
+    Sorted(fn(&BuildContext, &Workspace) -> Result<Sorted>),
+    /// By partitioning through temporary files, in bounded memory.
     Streamed(TrainCodec, &'static dyn Streaming),
 }
 
@@ -42,18 +44,19 @@ impl Definition {
         if let Build::Streamed(_, steps) = self.build { Some(steps) } else { None }
     }
 
+    /// Whether the build can take more rows than fit in memory.
     pub fn streams(&self) -> bool {
-        self.streaming().is_some()
+        matches!(self.build, Build::Sorted(_) | Build::Streamed(..))
     }
 
     pub fn is_exact(&self) -> bool {
-        matches!(self.build, Build::Exact(_))
+        matches!(self.build, Build::Exact(_) | Build::Sorted(_))
     }
 
     /// Trains the codec that the build takes as an argument, if it takes one.
     pub fn train_codec(&self, context: &BuildContext) -> Result<Option<TrainedCodec>> {
         match self.build {
-            Build::InMemory(_) | Build::Exact(_) => Ok(None),
+            Build::InMemory(_) | Build::Exact(_) | Build::Sorted(_) => Ok(None),
             Build::OnCodec(train, _) | Build::Streamed(train, _) => train(context),
         }
     }
@@ -67,7 +70,7 @@ impl Definition {
         match self.build {
             Build::InMemory(build) | Build::Exact(build) => build(context),
             Build::OnCodec(_, build) => build(context, codec),
-            Build::Streamed(..) => unreachable!("method {} streams", self.name),
+            Build::Sorted(_) | Build::Streamed(..) => unreachable!("method {} streams", self.name),
         }
     }
 }
@@ -135,6 +138,13 @@ pub(crate) struct Built<'a> {
     /// The ordinal of each row; empty to keep the insertion order.
     pub order: Vec<Ordinal>,
     pub sections: SectionWriter<'a>,
+}
+
+/// The result of a build by external sorting. Its arrays may be in temporary files.
+pub(crate) struct Sorted {
+    /// The ordinal of each row; empty to keep the insertion order.
+    pub order: Slab<Ordinal>,
+    pub sections: SectionWriter<'static>,
 }
 
 impl<'a> From<SectionWriter<'a>> for Built<'a> {

@@ -21,7 +21,7 @@ pub(crate) mod scan;
 mod streaming;
 pub(crate) mod vptree;
 
-pub(crate) use definition::{Built, Definition, Heap, Input, Method};
+pub(crate) use definition::{Build, Built, Definition, Heap, Input, Method, Sorted};
 pub(crate) use lists::CodedLists;
 pub(crate) use registry::{METHODS, NO_INDEX, find};
 pub(crate) use streaming::{Arranged, Assigned};

@@ -13,7 +13,7 @@ use super::sweep::{Stopping, Sweep};
 use crate::format::calibration::{Calibration, Coverage, Curve, Point};
 use crate::method::{CodedLists, Method};
 use crate::row::{Ordinal, Row};
-use crate::search::{Pager, Request, SearchContext, SegmentView, TestQuery, ground_truth};
+use crate::search::{Request, SearchContext, SegmentView, TestQuery, ground_truth};
 use crate::space::Admit;
 use crate::{Object, Result};
 
@@ -76,8 +76,6 @@ pub(crate) struct Calibrator<'a> {
     pub segment: SegmentView<'a>,
     pub method: &'a dyn Method,
     pub row_of: &'a (dyn Fn(Ordinal) -> Row + Sync),
-    /// The pager of the scans that find the ground truth.
-    pub pager: Pager<'a>,
 }
 
 impl Calibrator<'_> {
@@ -133,16 +131,12 @@ impl Calibrator<'_> {
         if queries.is_empty() {
             return Ok(Vec::new());
         }
-        let Self { segment, pager, .. } = *self;
+        let segment = self.segment;
         queries.truncate(most_queries(segment.scan_cost()));
         let [.., (k, _), (last_k, last_count)] = CURVES;
         let deep = if self.curves() == CURVES { last_count } else { 0 };
-        let others = queries.split_off(deep.min(queries.len()));
-        let find = |queries, k| {
-            ground_truth(segment, queries, k + MOST_DUPLICATES, pager, segment.monitor)
-        };
-        let mut found = find(queries, last_k)?;
-        found.extend(find(others, k)?);
+        let k = |at| MOST_DUPLICATES + if at < deep { last_k } else { k };
+        let found = ground_truth(segment, queries, k, segment.monitor)?;
         let labels = clusters::label(segment.space, &found, segment.monitor);
         let pair = |(query, cluster)| Pair {
             new: without_duplicates(segment, &query, self.row_of),
@@ -190,9 +184,11 @@ impl Calibrator<'_> {
             let is_other = |row| query.left_out.binary_search(&row).is_err();
             let top = self.segment.top_k(rows.len().max(1), Some(Admit::Test(&is_other)));
             let request = Request::at_effort(CodedLists::ORDINARY_EFFORT);
-            let mut context =
-                SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
-            lists.pivot_ratios(&mut context, &rows)
+            self.segment.paging.watch(|pager| {
+                let mut context =
+                    SearchContext::new(self.segment, &query.object, request, top, pager);
+                lists.pivot_ratios(&mut context, &rows)
+            })
         });
         // `max` also turns NaN into 0.
         let mut ratios: Vec<f32> = ratios.map(|ratio| ratio.max(0.0)).collect();

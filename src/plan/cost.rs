@@ -270,9 +270,7 @@ impl CostModel for Costs {
             PivotRanking { pivots, kept } => {
                 each(pivots, PIVOT_SELECTED) + each(kept, PIVOT_SORTED)
             }
-            QueryEncoding { inputs, width } => {
-                (inputs * width) as f32 / ENCODING_PRODUCTS_A_NANOSECOND
-            }
+            QueryEncoding { products } => products as f32 / ENCODING_PRODUCTS_A_NANOSECOND,
             CachedCodes { count, width } => each(count, code(width)),
             RankedCodes { count, width } | CodeScan { count, width } => {
                 each(count, code(width) + SELECTION)

@@ -5,6 +5,7 @@
 
 pub(crate) mod auto;
 pub(crate) mod calibrate;
+pub(crate) mod ceiling;
 mod clusters;
 pub(crate) mod controller;
 mod cost;

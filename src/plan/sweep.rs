@@ -7,7 +7,7 @@ use super::groups::{Labelled, Recall, worst_recall};
 use crate::Result;
 use crate::method::Method;
 use crate::row::Ordinal;
-use crate::search::{Pager, Request, Rule, Scored, SearchContext, SegmentView, TestQuery, Work};
+use crate::search::{Request, Rule, Scored, SearchContext, SegmentView, TestQuery, Work};
 use crate::space::Admit;
 
 /// Each effort is this many times the last, so that the curve is nearly straight between them.
@@ -76,9 +76,11 @@ impl<'a> Sweep<'a> {
         // A stopping rule observes at least as many rows as it will in a real search.
         let k = wanted.len().max(if rule.is_some() { PROFILE_K } else { 0 });
         let top = self.segment.top_k(k, Some(Admit::Test(&is_other)));
-        let mut context =
-            SearchContext::new(self.segment, &query.object, request, top, Pager::WARM);
-        self.method.search(&mut context, &mut |_| false);
+        let context = self.segment.paging.watch(|pager| {
+            let mut context = SearchContext::new(self.segment, &query.object, request, top, pager);
+            self.method.search(&mut context, &mut |_| false);
+            context
+        });
         let found = context.top.sorted();
         let hits = found.iter().filter(|found| found.distance() <= last.distance()).count();
         let recall = hits.min(wanted.len()) as f32 / wanted.len() as f32;

@@ -1,9 +1,12 @@
 //! Byte vectors that approximate objects: the codec's codes, permutations, or centroids.
 
+use std::sync::OnceLock;
+
 use super::context::SearchContext;
 use super::shortlist::Shortlist;
 use super::work::Event;
 use crate::format::{Fault, SectionReader, Slab, cast};
+use crate::kernel::panels::{self, LANES, Probe};
 use crate::kernel::{Grid, bytes};
 use crate::row::Row;
 use crate::space::Scorer;
@@ -95,6 +98,31 @@ impl Codes {
         }
         context.meter.record(Event::CodeScan { count: self.len(), width: self.width });
         nearest.into_rows()
+    }
+}
+
+/// A few codes with which many others are compared, which is faster in the form of panels.
+pub(crate) struct PanelCodes {
+    pub codes: Codes,
+    /// The first comparison makes them, because opening a segment must not read its sections.
+    panels: OnceLock<Slab<u32>>,
+}
+
+impl PanelCodes {
+    pub fn new(codes: Codes) -> Self {
+        Self { codes, panels: OnceLock::new() }
+    }
+
+    /// [`Codes::distances`].
+    pub fn distances(&self, query: &[u8], out: &mut Vec<f32>) {
+        let count = self.codes.len();
+        let panels = self.panels.get_or_init(|| {
+            let codes = (0..count as Row).map(|at| self.codes.words(at));
+            Buffer::copy_of(panels::pack_all(codes, self.codes.width, &mut Vec::new())).freeze()
+        });
+        out.resize(count.next_multiple_of(LANES), 0.0);
+        Probe::new(query).distances(panels, out);
+        out.truncate(count);
     }
 }
 

@@ -39,6 +39,8 @@ pub(crate) struct Request<'a> {
     pub settings: &'a Settings,
     /// In calibration, the query's own row and its duplicates. A walk must not follow their edges.
     pub held_out: &'a [Row],
+    /// The query's row, if it is stored in this segment. A walk starts there.
+    pub own_row: Option<Row>,
     /// Whether the reranker should score far more candidates than their codes suggest.
     pub distrusts_codes: bool,
     /// Under a stopping rule, what the filter's bitmap admits in each list.
@@ -55,6 +57,7 @@ impl Request<'_> {
             selectivity: 1.0,
             settings: &NO_SETTINGS,
             held_out: &[],
+            own_row: None,
             distrusts_codes: false,
             list_mask: None,
             rule: None,
@@ -137,9 +140,14 @@ impl<'a> SearchContext<'a> {
 
     /// Starts reading the pages that are needed to score and offer these rows.
     pub(super) fn fetch_rows(&self, rows: impl Iterator<Item = Row> + Clone) {
-        let SegmentView { table, order, .. } = self.segment;
+        let table = self.segment.table;
         self.pager.fetch_each(rows.clone().map(|row| table.bytes_of(row..row.saturating_add(1))));
-        let ordinals = rows.filter_map(|row| order.ordinals().get(row as usize));
+        self.fetch_ordinals(rows);
+    }
+
+    /// Starts reading the pages that are needed to offer these rows.
+    pub(super) fn fetch_ordinals(&self, rows: impl Iterator<Item = Row>) {
+        let ordinals = rows.filter_map(|row| self.segment.order.ordinals().get(row as usize));
         self.pager.fetch_each(ordinals.map(std::slice::from_ref));
     }
 

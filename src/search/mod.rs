@@ -26,10 +26,10 @@ mod visited;
 pub(crate) mod walk;
 mod work;
 
-pub(crate) use codes::{CodeScorer, Codes, Norm};
+pub(crate) use codes::{CodeScorer, Codes, Norm, PanelCodes};
 pub(crate) use context::{Again, Explored, Request, SearchContext};
 pub(crate) use list_mask::{ListMask, Spread};
-pub(crate) use pager::Pager;
+pub(crate) use pager::{Pager, Paging};
 pub(crate) use rerank::{Candidates, Fidelity, codes_are_tied, last_tied, rank_by_codes, rerank};
 pub(crate) use rule::Rule;
 pub(crate) use scored::{Scored, ScoredRow, scored_rows};

@@ -3,8 +3,9 @@
 //! Counts are small whole numbers, so a histogram of the rows listed so far gives the lowest count
 //! that can still be among the best. Only rows with at least that count are read from the counters.
 
-use crate::kernel::counters::{Bitmap, CHUNK, Counters, bytes_at_least, size};
-use crate::kernel::ones;
+use crate::kernel::counters::{
+    Bitmap, CHUNK, Counters, WRITTEN_AT_ONCE, bytes_at_least, positions, size,
+};
 use crate::row::Row;
 use crate::space::RowFilter;
 
@@ -30,6 +31,8 @@ pub(crate) struct Tally {
     histogram: Vec<usize>,
     /// Rows and their counts.
     listed: Vec<(Row, u32)>,
+    /// Scratch space for the rows of one chunk.
+    positions: Vec<u16>,
 }
 
 impl Tally {
@@ -97,15 +100,16 @@ impl Tally {
             }
         }
         let most = self.histogram.len() - 1;
-        for (word, &bits) in passed.iter().enumerate() {
-            for at in ones(bits).map(|lane| word * 64 + lane) {
-                let row = (first + at) as Row;
-                if filter.admits(row) {
-                    let count = counts.of(at).min(most);
-                    self.histogram[count] += 1;
-                    self.listed.push((row, count as u32));
-                }
-            }
+        self.positions.resize(CHUNK + WRITTEN_AT_ONCE, 0);
+        let count = positions(&passed, self.positions.first_chunk_mut().expect("just resized"));
+        let rows = self.positions[..count]
+            .iter()
+            .map(|&at| (usize::from(at), (first + usize::from(at)) as Row));
+        let before = self.listed.len();
+        let admitted = rows.filter(|&(_, row)| filter.admits(row));
+        self.listed.extend(admitted.map(|(at, row)| (row, counts.of(at).min(most) as u32)));
+        for &(_, count) in &self.listed[before..] {
+            self.histogram[count as usize] += 1;
         }
     }
 

@@ -26,15 +26,15 @@ pub(crate) struct TestQuery<'a> {
     pub neighbours: Vec<Scored<Ordinal>>,
 }
 
-/// Finds the `k` nearest rows of each query by scanning. A query may come with its own row.
+/// Finds the nearest rows of each query by scanning. `k` gives their number for the query at a
+/// position. A query may come with its own row.
 ///
 /// All queries go through one stretch of the rows before the next, so that a segment beyond memory
 /// is read from the disk once.
 pub(crate) fn ground_truth<'a>(
     segment: SegmentView,
     queries: Vec<(Object<'a>, Option<Row>)>,
-    k: usize,
-    pager: Pager,
+    k: impl Fn(usize) -> usize + Sync,
     monitor: &Monitor,
 ) -> Result<Vec<TestQuery<'a>>> {
     let test = |(object, own_row)| TestQuery {
@@ -43,7 +43,7 @@ pub(crate) fn ground_truth<'a>(
         neighbours: Vec::new(),
     };
     let mut tests: Vec<TestQuery> = queries.into_iter().map(test).collect();
-    let rows = segment.rows as Row;
+    let (rows, pager) = (segment.rows as Row, segment.paging.cold());
     let stretch = scan::rows_in(segment, STRETCH_BYTES);
     let size = scan::group_size(segment.table, tests.len());
     let groups = tests.len().div_ceil(size);
@@ -52,15 +52,16 @@ pub(crate) fn ground_truth<'a>(
         let rows = start..rows.min(start + stretch);
         pager.fetch(segment.table.scan_bytes_of(rows.clone()));
         pager.fetch(segment.table.bytes_of(rows.clone()));
+        pager.fetch(segment.order.ordinals().get(start as usize..rows.end as usize).unwrap_or(&[]));
         let monitor = monitor.part_of(done * groups, steps);
         let found = monitor.map_slowly("finding true neighbours", groups, |at| {
             let group = tests.chunks(size).nth(at).unwrap_or(&[]);
-            nearer_among(segment, rows.clone(), group, k)
+            nearer_among(segment, rows.clone(), group, |own| k(at * size + own))
         })?;
-        for (test, found) in tests.iter_mut().zip(found.into_iter().flatten()) {
+        for (at, (test, found)) in tests.iter_mut().zip(found.into_iter().flatten()).enumerate() {
             test.neighbours.extend(found);
             test.neighbours.sort();
-            test.neighbours.truncate(k);
+            test.neighbours.truncate(k(at));
         }
     }
     Ok(tests)
@@ -71,14 +72,14 @@ fn nearer_among(
     segment: SegmentView,
     rows: Range<Row>,
     group: &[TestQuery],
-    k: usize,
+    k: impl Fn(usize) -> usize,
 ) -> Vec<Vec<Scored<Ordinal>>> {
     let is_other = |test: &TestQuery| {
         let own = test.left_out.first().copied();
         move |row| Some(row) != own
     };
     let others: Vec<_> = group.iter().map(is_other).collect();
-    let contexts = group.iter().zip(&others).map(|(test, is_other)| {
+    let contexts = group.iter().zip(&others).zip((0..).map(k)).map(|((test, is_other), k)| {
         let bound = test.neighbours.get(k - 1).map_or(f32::INFINITY, |last| last.distance());
         let top = segment.top_k(k, Some(Admit::Test(is_other))).within(bound);
         SearchContext::new(segment, &test.object, Request::at_effort(1), top, Pager::WARM)

@@ -1,5 +1,6 @@
 //! The parts of a segment that a search needs.
 
+use super::pager::Paging;
 use super::top_k::TopK;
 use super::work::{CostModel, Prices};
 use crate::progress::Monitor;
@@ -15,6 +16,7 @@ pub(crate) struct SegmentView<'a> {
     pub rows: usize,
     pub order: RowOrder<'a>,
     pub prices: Prices,
+    pub paging: Paging<'a>,
     /// If this is cancelled, the results of a search must be discarded.
     pub monitor: &'a Monitor,
 }
@@ -29,7 +31,15 @@ impl<'a> SegmentView<'a> {
         monitor: &'a Monitor,
     ) -> Self {
         let prices = Prices::new(costs, table.workload());
-        Self { space, table, rows, order: RowOrder::INSERTION, prices, monitor }
+        Self {
+            space,
+            table,
+            rows,
+            order: RowOrder::INSERTION,
+            prices,
+            paging: Paging::NONE,
+            monitor,
+        }
     }
 
     /// An empty [`TopK`] for the `k` nearest admitted rows.

@@ -3,6 +3,7 @@
 use super::beam::Beam;
 use super::context::{Again, Explored, SearchContext};
 use super::scan;
+use super::scored::{ScoredRow, scored_rows};
 use super::scratch::with_scratch;
 use super::visited::Visited;
 use super::work::Event;
@@ -13,6 +14,9 @@ use crate::space::Collector;
 /// A beam is a sorted array, so an insertion into a wider beam than this moves too much memory, and
 /// a scan is faster.
 const WIDEST_BEAM: usize = 16_384;
+/// The waiting nodes that a cold walk reads ahead from the disk. Nodes further back are seldom
+/// expanded.
+pub(crate) const FETCHED_AHEAD: usize = 4;
 
 #[derive(Default)]
 pub(crate) struct Walker {
@@ -34,7 +38,19 @@ impl Walker {
         &mut self,
         entry_points: &[Row],
         neighbours: impl Fn(Row) -> &'g [Row],
+        score: impl FnMut(&[Row], &mut [f32]),
+    ) -> usize {
+        self.walk_fetching(entry_points, neighbours, score, |_| {})
+    }
+
+    /// [`Walker::walk`], which shows `fetch` the beam before each hop.
+    #[inline]
+    fn walk_fetching<'g>(
+        &mut self,
+        entry_points: &[Row],
+        neighbours: impl Fn(Row) -> &'g [Row],
         mut score: impl FnMut(&[Row], &mut [f32]),
+        fetch: impl Fn(&Beam),
     ) -> usize {
         let mut next = entry_points;
         let mut hops = 0;
@@ -45,6 +61,7 @@ impl Walker {
             for (&row, &distance) in fresh.iter().zip(&self.distances) {
                 self.beam.insert(distance, row);
             }
+            fetch(&self.beam);
             let Some(row) = self.beam.pop() else { return hops };
             if let Some(later) = self.beam.waiting().next() {
                 prefetch(neighbours(later));
@@ -82,22 +99,34 @@ pub(crate) fn search<'g>(
             for (&row, &distance) in walker.visited.members()[held_out..].iter().zip(&*scored) {
                 walker.beam.insert(distance, row);
             }
+            let offered = scored.len();
+            let pager = context.pager;
             let mut score = |rows: &[Row], out: &mut [f32]| {
                 context.score(rows, out);
                 scored.extend_from_slice(out);
-                for (&row, &distance) in rows.iter().zip(&*out) {
-                    if distance <= context.top.bound() {
-                        context.top.offer_with_duplicates(distance, row, duplicates(row));
-                    }
-                }
             };
-            let mut hops = walker.walk(entry_points, neighbours, &mut score);
+            let fetch =
+                |beam: &Beam| pager.fetch_each(beam.waiting().take(FETCHED_AHEAD).map(neighbours));
+            let mut hops = walker.walk_fetching(entry_points, neighbours, &mut score, fetch);
             // If the beam is not full, the walk has exhausted a component and goes on in another.
             for row in 0..nodes as Row {
                 if walker.beam.is_full() {
                     break;
                 }
                 hops += walker.walk(&[row], neighbours, &mut score);
+            }
+            // A row that enters the top k needs its ordinal, which is another read. So the rows are
+            // offered only now, and the nearest first.
+            let rows = &walker.visited.members()[held_out + offered..];
+            let fresh = || scored_rows(rows.iter().copied(), &scored[offered..]);
+            let kth = walker.beam.nearest().take(context.top.k()).last();
+            let is_near = |row: &ScoredRow| kth.is_some_and(|kth| row.distance() <= kth.distance());
+            context.fetch_ordinals(fresh().filter(is_near).map(ScoredRow::row));
+            for found in fresh().filter(is_near).chain(fresh().filter(|row| !is_near(row))) {
+                let (distance, row) = (found.distance(), found.row());
+                if distance <= context.top.bound() {
+                    context.top.offer_with_duplicates(distance, row, duplicates(row));
+                }
             }
             context.meter.record(Event::Hops { count: hops });
             if context.request.is_filtered() {

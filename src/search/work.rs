@@ -24,7 +24,7 @@ pub(crate) enum Event {
     /// The nearest pivots were selected and sorted.
     PivotRanking { pivots: usize, kept: usize },
     /// The query's vector of `inputs` values was encoded.
-    QueryEncoding { inputs: usize, width: usize },
+    QueryEncoding { products: usize },
     /// Consecutive codes in the CPU's cache were compared with the query.
     CachedCodes { count: usize, width: usize },
     /// Consecutive codes in the CPU's cache were compared, and the nearest were selected.

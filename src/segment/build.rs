@@ -14,14 +14,14 @@ use crate::build::BuildContext;
 use crate::format::manifest::{FileRef, SegmentMeta};
 use crate::format::segment::Access;
 use crate::format::{Fault, Slab};
-use crate::method::{Arranged, Assigned, Definition, METHODS, NO_INDEX};
+use crate::method::{Arranged, Assigned, Build, Definition, METHODS, NO_INDEX, Sorted};
 use crate::plan::COSTS;
 use crate::plan::auto::{self, Choice, Shortfall};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, RowOrder};
 use crate::settings::Settings;
-use crate::space::{Distance, Objects};
-use crate::store::{Folder, Image, SectionWriter, Workspace, invert};
+use crate::space::{Distance, ObjectSpill, Objects};
+use crate::store::{Folder, Image, Reorder, SectionWriter, Workspace, invert};
 use crate::{Attribute, Id, Object, Result};
 
 /// The ids of a new segment, by ordinal.
@@ -143,6 +143,15 @@ impl Builder<'_> {
             let own;
             Arranged { objects: arranged, order, sections: own } = lay_out()?;
             (own, arranged.all(), affords_scan_sections(&arranged, workspace))
+        } else if let Build::Sorted(build) = method.build {
+            let own;
+            Sorted { order, sections: own } = build(&context, workspace)?;
+            let mut by_row = objects.in_order(RowOrder::new(&order));
+            if self.shortfall.is_some() && !order.is_empty() {
+                arranged = rearrange(&objects, &order, workspace, monitor)?;
+                by_row = arranged.all();
+            }
+            (own, by_row, true)
         } else {
             let built = method.build_in_memory(&context, codec)?;
             order = Slab::from_vec(built.order);
@@ -181,6 +190,29 @@ impl Builder<'_> {
         }
         folder.write(&sections, monitor)
     }
+}
+
+/// Copies the objects into a temporary file, in this order. Picking them one by one instead would
+/// read a page for each object, if their file is larger than the page cache.
+fn rearrange(
+    objects: &Objects,
+    order: &[Ordinal],
+    workspace: &Workspace,
+    monitor: &Monitor,
+) -> Result<Objects> {
+    // Sorting a record takes about a nanosecond for each byte.
+    let spend = |record: &[u32]| monitor.spend(size_of_val(record));
+    let rows = invert(workspace, Ordinal::unordered_rows(order), monitor, "ordering rows")?;
+    let (mut reorder, mut record) = (Reorder::new(workspace), Vec::new());
+    for (ordinal, &row) in Ordinal::all(rows.len()).zip(&*rows) {
+        record.clear();
+        objects.append_record(ordinal, &mut record);
+        spend(&record)?;
+        reorder.push(row as usize, &record)?;
+    }
+    let mut arranged = ObjectSpill::new(objects.example().kind(), workspace);
+    reorder.drain(|_, record| spend(record).and_then(|()| arranged.push_record(record)))?;
+    arranged.finish()
 }
 
 /// Whether a build beyond memory makes the sections that speed up scans. They are streamed for

@@ -5,9 +5,10 @@ use super::tuning::TuningQueries;
 use crate::build::HeldOut;
 use crate::format::calibration::Calibration;
 use crate::plan::calibrate::{Calibrator, Queries};
+use crate::plan::ceiling;
 use crate::progress::Monitor;
 use crate::row::Row;
-use crate::search::{Pager, SegmentView};
+use crate::search::SegmentView;
 use crate::space::ObjectList;
 use crate::store::Workspace;
 use crate::{Object, Result};
@@ -33,20 +34,27 @@ impl Calibrating<'_> {
     pub fn run(&self, reader: &SegmentReader) -> Result<Calibration> {
         let Self { space, tuning, seed, workspace, monitor } = *self;
         let mut calibration = Calibration::default();
-        if !reader.definition.is_exact() {
+        let has_ceiling = space.distance.rounds_coarsely() && !reader.is_appended;
+        if has_ceiling || !reader.definition.is_exact() {
             reader.check_lengths()?;
             let row_of = &|ordinal| reader.row(ordinal);
             let held_out = HeldOut::draw(reader.rows, seed);
             let rows = held_out.iter().map(|&ordinal| row_of(ordinal));
             let rows = rows.map(|row| (reader.table.object(row), row));
-            let queries = Queries {
-                held_out: affordable(rows, workspace.bulk_bytes()),
-                tuning: tuning.map_or(Ok(Vec::new()), |tuning| tuning.objects(space))?,
-                tuned_on: tuning.map(|tuning| tuning.file.name().header_crc),
-            };
+            let held_out = affordable(rows, workspace.bulk_bytes());
             let segment = SegmentView { monitor, ..reader.view() };
-            let (method, pager) = (&*reader.method, Pager::new(&reader.file, true));
-            calibration = Calibrator { segment, method, row_of, pager }.measure(queries)?;
+            let method = &*reader.method;
+            let estimate = || ceiling::estimate(segment, &held_out, row_of);
+            let ceiling = has_ceiling.then(estimate).transpose()?;
+            if !reader.definition.is_exact() {
+                let queries = Queries {
+                    held_out,
+                    tuning: tuning.map_or(Ok(Vec::new()), |tuning| tuning.objects(space))?,
+                    tuned_on: tuning.map(|tuning| tuning.file.name().header_crc),
+                };
+                calibration = Calibrator { segment, method, row_of }.measure(queries)?;
+            }
+            calibration.ceiling = ceiling;
         }
         // Every build ends here, so this check keeps a cancelled build from being committed.
         monitor.check().map(|()| calibration)

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::in_order::InOrder;
 use super::mask::{Mask, RecentMasks};
 use super::reader::{NamedSpace, SegmentReader};
 use crate::attribute::{CompiledCondition, DOCUMENTS, Patch, Patched, RowIds};
@@ -192,8 +193,8 @@ impl Segment {
 
     /// The ids and objects of the live rows, in the order of insertion.
     pub fn objects(&self, text_ids: bool) -> impl Iterator<Item = (Id, Object<'_>)> {
-        self.live_rows()
-            .map(move |(ordinal, row)| (self.id(ordinal, text_ids), self.reader.table.object(row)))
+        let mut objects = InOrder::new(&self.reader);
+        self.live_rows().map(move |(ordinal, _)| (self.id(ordinal, text_ids), objects.get(ordinal)))
     }
 
     /// A bitmap of the live rows that match the condition.

@@ -9,6 +9,7 @@ mod id_list;
 mod id_runs;
 mod id_spill;
 mod ids;
+mod in_order;
 mod mask;
 mod reader;
 mod search;

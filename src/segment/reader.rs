@@ -14,12 +14,14 @@ use crate::method::{self, Definition, Method};
 use crate::plan::COSTS;
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::search::{Pager, Prices, SegmentView};
+use crate::search::{Pager, Paging, Prices, SegmentView};
 use crate::space::{Distance, Shape, Table};
 use crate::store::{ColdDetector, SegmentFile};
 
 /// The limit on the stored property `staged`, so that a sum over many segments cannot overflow.
 const MAX_BUFFERED_BYTES: usize = usize::MAX >> 16;
+/// The rows that are requested at a time: megabytes of typical vectors, which keeps a disk busy.
+const FETCHED_ROWS: usize = 16 << 10;
 
 #[derive(Clone)]
 pub(crate) struct NamedSpace {
@@ -106,6 +108,7 @@ impl SegmentReader {
             rows: self.rows,
             order: RowOrder::new(&self.ordinals),
             prices: self.prices,
+            paging: Paging::new(&self.file, &self.cold_detector),
             monitor: Monitor::none(),
         }
     }
@@ -126,12 +129,12 @@ impl SegmentReader {
     #[inline]
     pub fn paging<'a, T>(&'a self, search: impl FnOnce(Pager<'a>) -> T) -> T {
         self.fetched.call_once(|| self.file.fetch_whole_sections());
-        self.cold_detector.watch(|is_cold| search(Pager::new(&self.file, is_cold)))
+        self.view().paging.watch(search)
     }
 
     /// Like [`SegmentReader::paging`], for reading the attributes.
     pub fn paging_columns<T>(&self, read: impl FnOnce(Pager) -> T) -> T {
-        self.cold_attributes.watch(|is_cold| read(Pager::new(&self.file, is_cold)))
+        Paging::new(&self.file, &self.cold_attributes).watch(read)
     }
 
     /// The result is always a valid row, even if the file is damaged.
@@ -144,6 +147,21 @@ impl SegmentReader {
     #[inline]
     pub fn ordinal(&self, row: Row) -> Ordinal {
         RowOrder::new(&self.ordinals).ordinal(row)
+    }
+
+    /// All rows. The objects and the ordinals are requested from the disk a stretch ahead.
+    pub fn rows_as_stored(&self) -> impl Iterator<Item = Row> {
+        let stretch = |first: usize| first.min(self.rows)..self.rows.min(first + FETCHED_ROWS);
+        let fetch = move |first| {
+            let rows = stretch(first);
+            self.file.fetch(self.table.bytes_of(rows.start as Row..rows.end as Row));
+            self.file.fetch(self.ordinals.get(rows).unwrap_or(&[]));
+        };
+        fetch(0);
+        (0..self.rows).step_by(FETCHED_ROWS).flat_map(move |first| {
+            fetch(first + FETCHED_ROWS);
+            stretch(first).map(|row| row as Row)
+        })
     }
 
     /// Whether the segment has the optional sections that a build would write now.

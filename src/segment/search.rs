@@ -72,6 +72,8 @@ impl<'a> Admitted<'a> {
 pub(crate) struct SegmentSearch<'a> {
     pub segment: &'a Segment,
     pub query: &'a Object<'a>,
+    /// The query's row, if it is stored in this segment.
+    pub own_row: Option<Row>,
     pub admitted: Admitted<'a>,
     pub aim: Aim,
     pub settings: &'a Settings,
@@ -187,6 +189,7 @@ impl SegmentSearch<'_> {
             list_mask: pass.rule.and(self.admitted.list_mask()),
             rule: pass.rule,
             settings: self.settings,
+            own_row: self.own_row,
             distrusts_codes: pass.distrusts_codes,
             ..Request::at_effort(pass.effort)
         };

@@ -9,6 +9,7 @@ use super::words::checksum;
 use crate::format::{Fault, SectionReader};
 use crate::object::{Kind, Object};
 use crate::progress::Monitor;
+use crate::random::Random;
 use crate::store::SectionWriter;
 
 /// The type of a space's proxy: a vector whose L2 distances rank objects almost as the space does.
@@ -47,6 +48,17 @@ pub(crate) trait Distance: Send + Sync {
     /// Rounds a row to the precision in which it will be stored. Queries are never rounded.
     fn round<'o>(&self, object: Object<'o>) -> Result<Object<'o>, String> {
         Ok(object)
+    }
+
+    /// Whether [`Distance::round`] is coarse enough to change which rows are the nearest.
+    fn rounds_coarsely(&self) -> bool {
+        false
+    }
+
+    /// In a space that rounds coarsely: the distances that `rows` may have had before they were
+    /// rounded. Each row stands for a random one of the objects that round to it.
+    fn unrounded_distances(&self, _query: &Object, _rows: &[(Object, Random)]) -> Vec<f32> {
+        Vec::new()
     }
 
     /// The string after normalisation and case folding. Empty unless the space is an edit distance.

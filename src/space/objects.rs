@@ -1,10 +1,13 @@
 //! The input of a segment build: checked objects, on the heap or in a temporary file.
 
+use zerocopy::IntoBytes;
+
 use super::record::{append_record, from_record};
 use super::shape::{Shape, dimensions};
 use super::words::from_words;
 use crate::format::Slab;
 use crate::row::{Ordinal, RowOrder};
+use crate::store::fetch_pages;
 use crate::{Kind, Object};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -73,6 +76,15 @@ impl Objects {
         match self.encoding {
             Encoding::Words => from_words(self.kind, self.words(ordinal)),
             Encoding::Records => from_record(self.kind, self.words(ordinal)),
+        }
+    }
+
+    /// Starts reading these objects, if they are in a temporary file.
+    pub fn fetch(&self, ordinals: &[Ordinal]) {
+        if self.encoding == Encoding::Records {
+            let starts = ordinals.iter().filter_map(|ordinal| self.starts.get(ordinal.index()));
+            starts.for_each(|start| fetch_pages(start.as_bytes()));
+            ordinals.iter().for_each(|&ordinal| fetch_pages(self.words(ordinal).as_bytes()));
         }
     }
 

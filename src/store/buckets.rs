@@ -94,6 +94,30 @@ impl Buckets {
         (0..self.buckets.len()).try_for_each(|bucket| self.write(bucket))
     }
 
+    /// Appends a bucket's records to `piece`, and calls `before_chunk` with the words of each
+    /// chunk. Buckets must be read in ascending order, because the earlier buckets' files are
+    /// freed.
+    pub fn read(
+        &mut self,
+        at: usize,
+        piece: &mut Vec<u32>,
+        mut before_chunk: impl FnMut(&mut Vec<u32>, usize) -> Result<()>,
+    ) -> Result<()> {
+        let Bucket { chunks, buffer, .. } = std::mem::take(&mut self.buckets[at]);
+        let place = self.file_of(at);
+        self.files[..place].fill_with(|| None);
+        for (offset, words) in chunks {
+            before_chunk(piece, words)?;
+            let start = piece.len();
+            piece.reserve_exact(words);
+            piece.resize(start + words, 0);
+            let file = self.files[place].as_mut().expect("a written chunk has a file");
+            file.read_at(offset, piece[start..].as_mut_bytes())?;
+        }
+        piece.extend(buffer);
+        Ok(())
+    }
+
     /// Passes all records to `take`, in pieces of as many whole buckets as fit in `piece_bytes`.
     pub fn drain(
         mut self,
@@ -115,24 +139,15 @@ impl Buckets {
             Ok(())
         };
         for at in 0..self.buckets.len() {
-            let Bucket { chunks, buffer, words } = std::mem::take(&mut self.buckets[at]);
-            let place = self.file_of(at);
-            self.files[..place].fill_with(|| None);
+            let words = self.buckets[at].words;
             make_room(&mut piece, words)?;
             if oversized == Oversized::Whole {
                 piece.reserve_exact(words);
             }
-            for (offset, words) in chunks {
-                if oversized == Oversized::Split {
-                    make_room(&mut piece, words)?;
-                }
-                let start = piece.len();
-                piece.reserve_exact(words);
-                piece.resize(start + words, 0);
-                let file = self.files[place].as_mut().expect("a written chunk has a file");
-                file.read_at(offset, piece[start..].as_mut_bytes())?;
-            }
-            piece.extend(buffer);
+            self.read(at, &mut piece, |piece, words| match oversized {
+                Oversized::Split => make_room(piece, words),
+                Oversized::Whole => Ok(()),
+            })?;
         }
         self.files.clear();
         make_room(&mut piece, usize::MAX)

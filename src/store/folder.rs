@@ -71,18 +71,17 @@ pub(crate) fn parse_manifest(folder: &Path, bytes: &[u8]) -> Result<Manifest> {
 }
 
 pub(crate) fn read_manifest_bytes(folder: &Path) -> Result<Vec<u8>> {
-    match manifest_bytes(folder) {
-        Ok(bytes) => Ok(bytes),
-        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+    manifest_bytes(folder).map_err(|error| match error.kind() {
+        ErrorKind::NotFound | ErrorKind::NotADirectory => {
             let problem = match (folder.exists(), folder.is_dir()) {
                 (false, _) => "there is no such index; build one first".to_owned(),
                 (_, false) => "this is a file, but an index is a folder".to_owned(),
                 _ => format!("this folder holds no index (it has no {MANIFEST})"),
             };
-            Err(Error::NoIndex { path: folder.to_owned(), problem })
+            Error::NoIndex { path: folder.to_owned(), problem }
         }
-        Err(error) => Err(Error::io("read", &folder.join(MANIFEST))(error)),
-    }
+        _ => Error::io("read", &folder.join(MANIFEST))(error),
+    })
 }
 
 /// What a [`Folder`] shares with its [siblings](Folder::sibling).
@@ -454,7 +453,8 @@ impl Folder {
 
     /// If a file cannot be removed now (on Windows, while it is mapped), a later commit removes it.
     fn remove_unlisted(&self, names: Vec<String>, manifest: &Manifest) {
-        // The check comes after the listing, so that the list has no file of a writer that took over.
+        // The check comes after the listing, so that the list has no file of a writer that took
+        // over.
         if self.check().is_ok() {
             unlisted(names, manifest).iter().for_each(|name| self.remove_file(name));
         }

@@ -37,7 +37,7 @@ pub(crate) use map::SegmentFile;
 pub(crate) use memory_limit::memory_limit;
 pub(crate) use names::MANIFEST;
 pub(crate) use offsets::Offsets;
-pub(crate) use paging::ColdDetector;
+pub(crate) use paging::{ColdDetector, fetch_pages, reads_from_disk};
 pub(crate) use section_writer::SectionWriter;
 pub(crate) use sort::{Reorder, for_each_sorted, invert, sort_by_key};
 pub(crate) use spill::Spill;

@@ -53,6 +53,30 @@ impl ColdDetector {
     }
 }
 
+/// Whether `work` had to read from a disk.
+pub(crate) fn reads_from_disk(work: impl FnOnce()) -> bool {
+    let before = disk_reads();
+    work();
+    before != disk_reads()
+}
+
+/// Starts reading the pages of `bytes`, which may be in any mapping. Touching them instead would
+/// also read their surroundings, unless the mapping is advised as random.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+pub(crate) fn fetch_pages(bytes: &[u8]) {
+    // SAFETY: `sysconf` only reads a constant. The advice changes no byte of memory, and the range
+    // starts in the page that holds the first of `bytes`.
+    unsafe {
+        let before = bytes.as_ptr().addr() % libc::sysconf(libc::_SC_PAGESIZE) as usize;
+        let start = bytes.as_ptr().wrapping_sub(before).cast_mut().cast();
+        libc::madvise(start, before + bytes.len(), libc::MADV_WILLNEED);
+    }
+}
+
+#[cfg(not(unix))]
+pub(crate) fn fetch_pages(_: &[u8]) {}
+
 /// A counter that grows whenever this thread (outside Linux, this process) reads from a disk.
 #[cfg(unix)]
 #[allow(unsafe_code)]

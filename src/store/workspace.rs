@@ -6,14 +6,14 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 use memmap2::MmapOptions;
 
-use super::fs::{FileSystem, Output};
+use super::fs::{Disk, FileSystem, Output};
 use super::handle::FolderHandle;
 use super::names::temp_name;
 use crate::error::{Error, Result};
@@ -21,7 +21,7 @@ use crate::error::{Error, Result};
 /// With less memory, buffers would be so small that a build would consist mostly of system calls.
 const LEAST_MEMORY: usize = 256 << 10;
 
-/// The folder in which one writer creates its temporary files.
+/// The folder in which one writer or reader creates its temporary files.
 pub(super) struct TempFolder {
     pub fs: Arc<dyn FileSystem>,
     pub folder: FolderHandle,
@@ -38,6 +38,13 @@ pub(crate) struct Workspace {
 impl Workspace {
     pub(super) fn new(temp: Arc<TempFolder>, memory: u64) -> Self {
         Self { temp, memory: usize::try_from(memory).unwrap_or(usize::MAX).max(LEAST_MEMORY) }
+    }
+
+    /// A workspace in an index's folder, for a process that is not the index's writer.
+    pub fn of_reader(folder: &Path, memory: u64) -> Result<Self> {
+        let folder = FolderHandle::open(folder).map_err(Error::io("open", folder))?;
+        let temp = TempFolder { fs: Arc::new(Disk), folder, next_file: 0.into() };
+        Ok(Self::new(Arc::new(temp), memory))
     }
 
     /// A workspace with `1 / one_in` of the memory, for work that runs alongside a build.

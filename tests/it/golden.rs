@@ -29,6 +29,7 @@ fn listed() -> Vec<(Index, Value)> {
         "v1-stopping",
         "v1-updated",
         "v1-documents",
+        "v1-rotated",
     ] {
         let release = path("golden").join(release);
         for line in std::fs::read_to_string(release.join("indexes.jsonl")).unwrap().lines() {
@@ -191,6 +192,12 @@ fn so_are_updated_attributes_and_documents() {
             scratch.ok("compact .");
         }
     }
+}
+
+#[test]
+fn so_is_the_recall_ceiling() {
+    let info = Index::open(path("golden/v1-rotated/cosine-ivf-u8")).unwrap().info();
+    assert!((0.9..1.0).contains(&info.recall_ceiling.unwrap()));
 }
 
 #[test]

@@ -99,6 +99,24 @@ fn sparse_dot_products_are_exact_whatever_their_signs_and_sizes() {
 }
 
 #[test]
+fn rows_beyond_the_budget_become_the_same_one_segment() {
+    let scratch = Scratch::new();
+    for (space, rows) in [
+        ("jaccard", fingerprints(34_000, 1000.0, 1)),
+        ("jaccard", fingerprints(12_000, 1e6, 1)),
+        ("sparse-dot", weighted(18_000, 10.0, 0.5, 1)),
+    ] {
+        let [large, small] = [1 << 30, 1 << 20].map(|memory| {
+            let segments =
+                scratch.build(&BuildOptions::new(space).memory(memory), &rows).info().segments;
+            assert!(segments.len() == 1 && segments[0].method == "inverted");
+            std::fs::read(&segments[0].path).unwrap()
+        });
+        assert!(large == small, "{space}");
+    }
+}
+
+#[test]
 fn a_sparse_product_that_its_sum_loses_still_beats_rows_that_share_nothing() {
     let scratch = Scratch::new();
     let mut rows = vec![Object::sparse(vec![9], vec![1.0]); 9000];

@@ -136,3 +136,19 @@ fn a_row_that_is_included_comes_first() {
         assert!(beyond.iter().all(|found| found.is_empty()), "{space}");
     }
 }
+
+#[test]
+fn a_walk_from_each_rows_own_node_keeps_the_recall_and_saves_work() {
+    let rows = manifold(6000, 12, 24, 1);
+    for proxy in ["auto", "none"] {
+        let options = BuildOptions::new("l2").method("graph").set("proxy", proxy);
+        let index = Scratch::new().build(&options, &rows);
+        let join = |options| joined(&index, &options).1;
+        let (found, exact) = (join(SearchOptions::new(15)), join(SearchOptions::new(15).exact()));
+        assert!(recall(&found, &exact) >= 0.95, "{proxy}");
+        let work = |all: &[Neighbors]| -> u64 {
+            all.iter().map(|it| it.distance_count() + it.estimate_count()).sum()
+        };
+        assert!(work(&found) < work(&index.search_batch(&rows, &SearchOptions::new(16)).unwrap()));
+    }
+}

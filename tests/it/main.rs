@@ -2,6 +2,7 @@
 
 mod attributes;
 mod baselines;
+mod bytes;
 mod cancelling;
 mod commands;
 mod cpus;

@@ -63,6 +63,21 @@ fn many_rows_with_text_ids_and_attributes_become_one_segment_and_are_compacted_w
 }
 
 #[test]
+fn many_sets_become_one_segment_within_the_budget() {
+    let scratch = Scratch::new();
+    // 38 MiB. The first universe gets bitmaps, and the second has a posting list for each member.
+    for universe in some_of(1, [2000, 1 << 30]) {
+        let member = |at: usize| (at * 7919 % universe).to_string();
+        let line =
+            |row: usize| Vec::from_iter((row * 99..).take(90 + row % 20).map(member)).join(" ");
+        scratch.write("sets.txt", Vec::from_iter((0..100_000).map(line)).join("\n"));
+        assert!(stays_within(&scratch, 12, "build --space jaccard sets.txt --force --memory 12M"));
+        let info = scratch.json("info idx --json");
+        assert!(info["rows"] == 100_000 && info["segments"] == 1, "{info}");
+    }
+}
+
+#[test]
 fn an_add_that_swallows_a_segment_stays_within_the_budget() {
     let scratch = Scratch::new();
     // Rows so wide that their codes are small beside them, and they alone fill most of a budget.

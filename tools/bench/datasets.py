@@ -167,6 +167,17 @@ def minilm(out: Path, rng: Rng) -> None:
     np.save(out / "keywords.npy", embed(pairs))
 
 
+def vocabulary(out: Path, rng: Rng) -> None:
+    """249k rows of XLM-RoBERTa's table of token embeddings (768 floats each), for cosine."""
+    from huggingface_hub import hf_hub_download
+    from safetensors import safe_open
+
+    weights = hf_hub_download("FacebookAI/xlm-roberta-base", "model.safetensors")
+    with safe_open(weights, "np") as file:
+        rows = file.get_tensor("roberta.embeddings.word_embeddings.weight")
+    save_dense(out, rows / np.linalg.norm(rows, axis=1, keepdims=True), rng)
+
+
 def molecules(out: Path, rng: Rng) -> None:
     """500k ZINC molecules of the MOSES set, as sets of 2,048 Morgan bits, for jaccard."""
     from rdkit.Chem import MolFromSmiles
@@ -300,6 +311,7 @@ SETS: dict[str, Callable[[Path, Rng], None]] = {
     "sift": sift,
     "signatures": signatures,
     "minilm": minilm,
+    "vocabulary": vocabulary,
     "molecules": molecules,
     "reads": reads,
     "patches10m": partial(patches, 10_000_000),

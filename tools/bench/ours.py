@@ -1,6 +1,7 @@
 """The permidx side of a comparison. It builds with the command, and searches by `bench_driver`."""
 
 import json
+import math
 import os
 import subprocess
 import time
@@ -16,10 +17,9 @@ from .cases import Case, K
 from .side import Batch
 
 REPOSITORY = Path(__file__).resolve().parents[2]
-SWEEP_RECALLS = (0.8, 0.85, 0.9, 0.93, 0.95, 0.98, 0.99, 0.995, 0.999)
-EXTRA_DOUBLINGS = 10
-"""How often a sweep may double the effort past the recall curve. It normally stops much sooner."""
-LARGEST_EFFORT = 2**32 - 1
+MISSES_PER_EFFORT = 0.97
+"""Each unit of a sweep's effort multiplies the share of misses that a search may have by this."""
+SWEEP_RECALLS = (0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.98, 0.99, 0.995, 0.999)
 STARTED = time.time()
 
 Rebuild = Literal["always", "stale", "never"]
@@ -109,14 +109,11 @@ class Ours:
         )
 
     def efforts(self) -> Iterator[int]:
-        # Each method has its own scale of effort, so ask the index what effort each recall takes.
-        known = sorted({self.ask({"recall": recall}, 1).effort for recall in SWEEP_RECALLS})
-        yield from known
-        further = (known[-1] << shift for shift in range(1, EXTRA_DOUBLINGS + 1))
-        yield from (effort for effort in further if effort <= LARGEST_EFFORT)
+        return (round(math.log(1 - recall, MISSES_PER_EFFORT)) for recall in SWEEP_RECALLS)
 
     def search(self, effort: int, count: int) -> Batch:
-        return self.ask({"effort": effort}, count)
+        """Search as users do, by asking for a recall."""
+        return self.ask({"recall": 1 - MISSES_PER_EFFORT**effort}, count)
 
 
 @dataclass(frozen=True)

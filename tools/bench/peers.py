@@ -3,6 +3,7 @@
 Objects are converted to the peer's preferred form before any timing starts.
 """
 
+import os
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -256,6 +257,27 @@ class FaissHnsw(CachedPeer):
         return self.index.search(queries, K)[1]
 
 
+class FaissFlat(Peer):
+    def build(self, base: Objects) -> None:
+        from threadpoolctl import threadpool_info
+
+        # Faiss's OpenBLAS is five times slower on a CPU that it does not know. NumPy's is newer.
+        for library in threadpool_info():
+            if library["internal_api"] == "openblas":
+                os.environ.setdefault("OPENBLAS_CORETYPE", library["architecture"])
+        import faiss
+
+        faiss.omp_set_num_threads(1)
+        # By default, short vectors are not multiplied as matrices, which is several times slower.
+        faiss.cvar.distance_compute_blas_threshold = 1
+        metric = faiss.METRIC_L2 if self.case.space == "l2" else faiss.METRIC_INNER_PRODUCT
+        self.index = faiss.IndexFlat(base.shape[1], metric)
+        self.index.add(base)
+
+    def answer(self, queries: Objects) -> Any:
+        return self.index.search(queries, K)[1]
+
+
 class SymphonyQg(CachedPeer):
     FEWEST_DIMENSIONS = 64
 
@@ -345,6 +367,7 @@ PEERS: dict[str, Callable[[str, Case], Peer]] = {
     "nms-vptree-precise": NmslibPreciseVptree,
     "nms-scan": Nmslib,
     "faiss-hnsw": FaissHnsw,
+    "faiss-flat": FaissFlat,
     "symphonyqg": SymphonyQg,
     "rapidfuzz": RapidFuzz,
     "fpsim2": FpSim2,

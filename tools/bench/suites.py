@@ -50,6 +50,7 @@ HEADLINE = (
     Comparison("glove:dot", ("symphonyqg",)),
     Comparison("minilm:cosine", ("symphonyqg",)),
     Comparison("minilm:cosine:keywords", ("symphonyqg",)),
+    Comparison("vocabulary:cosine", ("symphonyqg",)),
     Comparison("signatures:sqfd", (OWN_SCAN,)),
     Comparison("molecules:jaccard", ("fpsim2",), levels=ANY_RECALL),
     Comparison("reads:leven", (OWN_SCAN,)),
@@ -58,6 +59,10 @@ METHODS = (
     Comparison("topics128:js", ("nms-napp",), "napp", (0.9,)),
     Comparison("sift:l2", ("nms-napp",), "napp", (0.9,)),
     Comparison("topics128:js", ("nms-scan",), EXACT, ANY_RECALL),
+    *(
+        Comparison(case, ("faiss-flat",), EXACT, ANY_RECALL)
+        for case in ("minilm:cosine", "sift:l2", "fashion:l2", "glove:cosine")
+    ),
     Comparison("dna:normleven", ("rapidfuzz",), EXACT, ANY_RECALL),
     Comparison("dna:normleven", ("nms-napp",), "binperm", (0.9,)),
     Comparison("tfidf:sparse-cosine", ("scipy",), "inverted", ANY_RECALL),

@@ -40,7 +40,7 @@ impl Budget {
         let (space, method) = (&metadata.config.space, metadata.config.method);
         let settings = &metadata.manifest().method_settings;
         let estimate = HeapEstimate::new(&*space.distance, space.name, method, settings, example);
-        Self { estimate, memory, streams: streams(space.name, method) }
+        Self { estimate, memory, streams: streams(method) }
     }
 
     /// The part of the budget that is left for the rows.

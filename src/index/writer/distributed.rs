@@ -36,10 +36,11 @@ fn size_of_parts(parts: &[Index]) -> Size {
 
 #[allow(clippy::missing_errors_doc, reason = "after any error, the caller abandons the build")]
 impl DistributedBuild<'_> {
-    /// Whether a large input would be streamed. If not, workers can index their parts at once.
+    /// Whether the workers would share the build of a large input. If not, they can index their
+    /// parts at once.
     pub fn may_stream(&self) -> bool {
         let config = &self.0.transaction.metadata.config;
-        auto::streams(config.space.name, config.method)
+        auto::shares(config.space.name, config.method)
     }
 
     /// Makes the writer store its rows without indexing them, as a part does.

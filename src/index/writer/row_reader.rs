@@ -14,9 +14,6 @@ use crate::space::{append_record, check_object, from_record};
 use crate::store::{Reorder, Workspace};
 use crate::{Attribute, Error, Object, Result, Value};
 
-/// The rows prefetched at a time: megabytes of typical vectors, which makes reads sequential.
-const FETCHED_ROWS: usize = 16 << 10;
-
 /// It borrows nothing from the writer, so it can feed the writer's own buffer.
 pub(super) struct RowReader {
     pub space: NamedSpace,
@@ -63,11 +60,11 @@ impl RowReader {
         reader.verify_order().map_err(|fault| fault.at(reader.file.path()))?;
         let mut reorder = Reorder::new(sort);
         let (mut record, mut values) = (Vec::new(), Vec::new());
-        for first in (0..rows).step_by(FETCHED_ROWS) {
-            self.monitor.tick("merging", first, 2 * rows)?;
-            let run = first as Row..rows.min(first + FETCHED_ROWS) as Row;
-            reader.file.fetch(reader.table.bytes_of(run.clone()));
-            for row in run.filter(|&row| pending.is_live(row)) {
+        for row in reader.rows_as_stored() {
+            if (row as usize).is_multiple_of(REPORT_EVERY) {
+                self.monitor.tick("merging", row as usize, 2 * rows)?;
+            }
+            if pending.is_live(row) {
                 record::encode(&self.values(segment, row), &mut values);
                 record.clear();
                 record.push(values.len() as u32);

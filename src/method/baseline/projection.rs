@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::build::BuildContext;
-use crate::codec::{Codec, MAX_WIDTH, PROJECTABLE, PROXY, ProxyChoice, Refiner, TrainedCodec};
+use crate::codec::{Codec, MAX_AXES, PROJECTABLE, PROXY, ProxyChoice, Refiner, TrainedCodec};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader};
 use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
@@ -16,7 +16,7 @@ typed_settings! {
     struct ProjectionSettings {
         projections: usize = Setting::new(
             "projections",
-            Values::Whole(1, MAX_WIDTH as u64),
+            Values::Whole(1, MAX_AXES as u64),
             "64",
             "The number of projections that are stored for each row",
         ),

@@ -1,8 +1,5 @@
 //! A graph that is walked on codes, after SymphonyQG (Gou and others, 2025).
 //!
-//! A node holds its own code, its neighbours, and enough about them to estimate all their
-//! distances at once (`kernel::fastscan`). A hop therefore reads one run of memory.
-//!
 //! At a fixed effort the beam has a fixed width. A search for a recall follows the rule in
 //! `stopping` instead.
 //!
@@ -15,53 +12,43 @@ use fearless_simd::Simd;
 
 use super::adjacency::{Adjacency, NO_ROW, verify_reachable};
 use super::buckets::Buckets;
-use super::stopping::{Horizon, is_hidden};
+use super::nodes::StoredNodes;
+use super::stopping::{Horizon, Margin, is_hidden};
 use crate::codec::Codec;
 use crate::format::segment::Access;
-use crate::format::{Fault, SectionReader, Slab, cast, cast_mut};
-use crate::kernel::bytes::sum_of_gaps;
-use crate::kernel::fastscan::{self, MAX_DEGREE, Tables};
+use crate::format::{Fault, SectionReader, Slab};
+use crate::kernel::fastscan::{MAX_DEGREE, Tables, below};
 use crate::kernel::matrix::add_scaled;
-use crate::kernel::{Grid, dispatch, ones, prefetch, prefetch_ends};
+use crate::kernel::nearest::kth_least;
+use crate::kernel::panels::least;
+use crate::kernel::{dispatch, ones, prefetch, prefetch_ends};
 use crate::method::definition::Method;
 use crate::method::duplicates::Duplicates;
 use crate::method::lists::{CodedLists, Seeds};
 use crate::row::Row;
-use crate::search::walk::beam_width;
+use crate::search::walk::{FETCHED_AHEAD, beam_width};
 use crate::search::{
-    Again, Codes, Event, Explored, Pager, Request, Rule, ScoredRow, SearchContext, Visited,
-    rank_by_codes, scan, scored_rows, with_scratch,
+    Again, Codes, Event, Explored, Pager, PanelCodes, Request, Rule, ScoredRow, SearchContext,
+    Visited, rank_by_codes, scan, scored_rows, with_scratch,
 };
 use crate::space::{Collector, Distance};
 use crate::store::SectionWriter;
 
-/// The waiting nodes that a cold walk reads ahead from the disk. Nodes further back are seldom
-/// expanded.
-const FETCHED_AHEAD: usize = 4;
 /// After this many hops a walk is near its results. From then on it expands the node that it has
 /// prefetched, even if a nearer node has turned up. One hop in fifty is wasted, and no hop waits.
 const GREEDY_HOPS: usize = 4;
 /// The value of the property `walk` in a graph that was calibrated with prefetching hops. A graph
 /// without the property is walked greedily throughout, as it was calibrated.
 const PIPELINED: &str = "pipelined";
-const LIST_BYTES: usize = MAX_DEGREE * size_of::<Row>();
-const CACHE_LINE: usize = 64;
-
-/// The bytes of a node: its neighbours' rows, their fast-scan block, its own code, and its lift if
-/// it has one. A lift is the term that turns a distance between codes into a dot product's order.
-fn stride(width: usize, has_lift: bool) -> usize {
-    let lift = if has_lift { size_of::<f32>() } else { 0 };
-    (LIST_BYTES + fastscan::block_bytes(width, 1) + width + lift).next_multiple_of(CACHE_LINE)
-}
 
 pub(super) struct Coded {
     codec: Arc<Codec>,
     duplicates: Duplicates,
     entry_points: Slab<Row>,
-    entry_codes: Codes,
+    entry_codes: PanelCodes,
     /// Empty unless lifts are stored beside the codes.
     entry_lifts: Slab<f32>,
-    nodes: Slab<u8>,
+    nodes: StoredNodes,
     is_pipelined: bool,
     /// `None` in a segment from before graphs had lists.
     lists: Option<CodedLists>,
@@ -88,7 +75,6 @@ impl Coded {
         entry_points: &[Row],
         sections: &mut SectionWriter,
     ) {
-        let width = codes.width;
         sections.set("walk", PIPELINED);
         sections.slab("start-codes", Access::Whole, &codes.pick(entry_points).bytes);
         if !lifts.is_empty() {
@@ -96,21 +82,7 @@ impl Coded {
                 entry_points.iter().map(|&row| lifts[row as usize]).collect();
             sections.copy("start-lifts", Access::Whole, &entry_lifts);
         }
-        let shape = (adjacency.len(), stride(width, !lifts.is_empty()));
-        sections.records("nodes", Access::Random, shape, move |row, node: &mut [u8]| {
-            let row = row as Row;
-            let (list, rest) = node.split_at_mut(LIST_BYTES);
-            let (block, own) = rest.split_at_mut(fastscan::block_bytes(width, 1));
-            adjacency.store(row, cast_mut(list));
-            let neighbours = adjacency.get(row).iter().map(|&neighbour| codes.get(neighbour));
-            fastscan::encode(codes.get(row), neighbours, block);
-            own[..width].copy_from_slice(codes.get(row));
-            if let Some(&lift) = lifts.get(row as usize) {
-                cast_mut(&mut own[width..])[0] = lift;
-                let more = adjacency.get(row).iter().map(|&other| lifts[other as usize] - lift);
-                fastscan::add_to_terms(block, more);
-            }
-        });
+        StoredNodes::pack(codes, lifts, adjacency, sections);
     }
 
     pub fn open(
@@ -125,8 +97,7 @@ impl Coded {
             true => sections.array("start-lifts", entry_points.len(), 1)?,
             false => Slab::default(),
         };
-        let stride = stride(codec.width, codec.lacks_lifts());
-        let nodes = sections.array("nodes", duplicates.representatives, stride)?;
+        let nodes = StoredNodes::open(sections, &codec, duplicates.representatives)?;
         let is_pipelined = sections.text("walk") == Some(PIPELINED);
         let codec = Arc::new(codec);
         let lists = CodedLists::of_graph(&sections.scope("lists"), space, &codec, &duplicates)?;
@@ -135,16 +106,11 @@ impl Coded {
             lists,
             duplicates,
             entry_points,
-            entry_codes,
+            entry_codes: PanelCodes::new(entry_codes),
             entry_lifts,
             nodes,
             is_pipelined,
         })
-    }
-
-    fn nodes(&self) -> Grid<'_> {
-        let stride = stride(self.codec.width, self.codec.lacks_lifts());
-        Grid::new(&self.nodes, self.duplicates.representatives, stride)
     }
 
     /// A row may wait in the beam several times, with the estimates of different neighbours. The
@@ -152,88 +118,107 @@ impl Coded {
     ///
     /// Only a row whose estimate is below `bound` enters the beam. After each hop, `expanded` gets
     /// the node, and returns the new bound, or `None` to end the walk.
+    ///
+    /// The first hops would add all their neighbours to the beam, and hardly any of those is ever
+    /// expanded. So with `foresight`, which is k and a margin, a hop that finds more than k rows
+    /// takes its k-th estimate for a k-th distance, and no row beyond that margin enters any more.
     #[inline(always)]
     fn walk<S: Simd>(
         &self,
         (simd, code, tables): (S, &[u8], &Tables),
         (beam, visited): (&mut Buckets, &mut Visited),
         pager: Pager,
-        mut bound: f32,
+        (mut bound, foresight): (f32, Option<(usize, Margin)>),
         mut expanded: impl FnMut(ScoredRow, &mut Buckets) -> Option<f32>,
     ) {
-        let nodes = self.nodes();
-        let has_lifts = self.codec.lacks_lifts();
+        let nodes = self.nodes.view();
         let mut prefetched = NO_ROW;
         let mut committed = None;
-        let mut hops = 0;
+        let (mut hops, mut foreseen) = (0, f32::INFINITY);
         loop {
             if committed.is_none() {
                 committed = beam.nearest(|row| visited.contains(row));
             }
             let Some(row) = committed.take() else { return };
             visited.insert(row);
-            let node = nodes.row(row);
             if row != prefetched {
-                prefetch(node);
+                prefetch(nodes.bytes(row));
             }
             if pager.is_cold() {
                 let ahead =
                     beam.waiting().filter(|&row| !visited.contains(row)).take(FETCHED_AHEAD);
-                pager.fetch_each([row].into_iter().chain(ahead).map(|row| nodes.row(row)));
+                pager.fetch_each([row].into_iter().chain(ahead).map(|row| nodes.bytes(row)));
             }
+            let mut coming = &[][..];
             // Most hops find nothing better than the row that is waiting next.
             if let Some(next) = beam.nearest(|row| visited.contains(row)) {
-                prefetch_ends(nodes.row(next));
+                prefetch_ends(nodes.bytes(next));
                 if self.is_pipelined && hops >= GREEDY_HOPS {
                     committed = Some(next);
                     visited.insert(next);
                     if let Some(later) = beam.nearest(|row| visited.contains(row)) {
-                        prefetch_ends(nodes.row(later));
+                        prefetch_ends(nodes.bytes(later));
                     }
                 }
                 if next != prefetched {
-                    prefetch(nodes.row(next));
+                    coming = nodes.start_prefetch(next);
                     prefetched = next;
                 }
             }
-            let (list, rest) = node.split_at(LIST_BYTES);
-            let (block, own) = rest.split_at(fastscan::block_bytes(code.len(), 1));
-            let (own, rest) = own.split_at(code.len());
-            let lift = rest
-                .first_chunk()
-                .filter(|_| has_lifts)
-                .map_or(0.0, |&lift| f32::from_le_bytes(lift));
-            let distance = sum_of_gaps::<_, true>(simd, own, code) as i32 as f32 + lift;
-            let (estimates, nearer) = tables.estimate(simd, block, distance, bound);
-            let neighbours: &[Row] = cast(list);
+            let node = nodes.visit(simd, row, code);
+            let distance = node.to_centre + node.lift;
+            let (estimates, nearer) = tables.estimate(simd, node, bound, coming);
+            let neighbours = nodes.neighbours(row);
             // With two loops, the test for a visited row is not a branch that can be mispredicted.
-            let fresh = ones(nearer).fold(0, |fresh, slot| {
+            let mut fresh = ones(nearer).fold(0, |fresh, slot| {
                 fresh | u64::from(!visited.contains(neighbours[slot % MAX_DEGREE])) << slot
             });
+            if let Some((k, margin)) = foresight.filter(|it| fresh.count_ones() as usize > it.0) {
+                let kth = kth_least(simd, &estimates, fresh, k);
+                // Rows far nearer than the node may lie at the end of long edges, whose estimates
+                // can all be much too low.
+                if kth >= distance {
+                    foreseen = foreseen.min(margin.bound(kth).max(kth.next_up()));
+                    fresh &= below(simd, &estimates, foreseen);
+                }
+            }
             for slot in ones(fresh) {
                 beam.insert(estimates[slot % MAX_DEGREE], neighbours[slot % MAX_DEGREE]);
             }
             hops += 1;
             let Some(next_bound) = expanded(ScoredRow::new(distance, row), beam) else { return };
-            bound = next_bound;
+            bound = next_bound.min(foreseen);
         }
     }
 
-    /// Puts the nearest entry point into the beam. It leaves the distances to all entry points in
-    /// `scratch.floats`.
+    /// Puts the query's own node or the nearest entry point into the beam. It leaves the distances
+    /// to all entry points in `scratch.floats`.
     fn enter(&self, context: &mut SearchContext, scratch: &mut Scratch) {
+        let (count, width) = (self.entry_points.len(), self.codec.width);
         self.entry_codes.distances(&scratch.code, &mut scratch.floats);
         add_scaled(&mut scratch.floats, 1.0, &self.entry_lifts);
         let entries = || scored_rows(self.entry_points.iter().copied(), &scratch.floats);
         let is_open = |entry: &ScoredRow| !scratch.visited.contains(entry.row());
+        let at = least(&scratch.floats);
+        let nearest = match self.own_node(context) {
+            Some(row) => ScoredRow::new(0.0, row),
+            None => ScoredRow::new(scratch.floats[at], self.entry_points[at]),
+        };
         // The nearest entry point is seldom held out, and is found faster without that test.
         if let Some(entry) =
-            entries().min().filter(is_open).or_else(|| entries().filter(is_open).min())
+            Some(nearest).filter(is_open).or_else(|| entries().filter(is_open).min())
         {
             scratch.beam.insert(entry.distance(), entry.row());
         }
-        let (count, width) = (self.entry_points.len(), self.codec.width);
         context.meter.record(Event::CachedCodes { count, width });
+    }
+
+    /// The node of a query that is a stored row. Under a dot product, its neighbours are elsewhere.
+    fn own_node(&self, context: &SearchContext) -> Option<Row> {
+        let is_near = |&row: &Row| {
+            (row as usize) < self.duplicates.representatives && !self.codec.lacks_lifts()
+        };
+        context.request.own_row.filter(is_near)
     }
 
     /// Walks from the nearest entry point with a beam of this width. Returns the number of hops.
@@ -249,7 +234,8 @@ impl Coded {
         let (k, mut hops, mut rows) = (context.top.k(), 0, 0);
         dispatch!(simd => {
             let query = (simd, &code[..], &*tables);
-            self.walk(query, (beam, visited), context.pager, f32::INFINITY, |node, beam| {
+            let limits = (f32::INFINITY, None);
+            self.walk(query, (beam, visited), context.pager, limits, |node, beam| {
                 rows += self.duplicates.add_candidates(node, &context.top, candidates);
                 hops += 1;
                 // Until k nodes are expanded, the beam must hold k distinct rows, and each row may
@@ -280,7 +266,7 @@ impl Coded {
     ) -> usize {
         let Request { effort, list_mask, .. } = context.request;
         scratch.beam.reset(1);
-        scratch.seeds.reset(&scratch.code);
+        scratch.seeds.reset();
         self.enter(context, scratch);
         let mut horizon = Horizon::new(context.top.k(), effort, rule, &scratch.floats);
         // Under a dot product, the best rows are the longest ones, and not those near any pivot.
@@ -290,10 +276,13 @@ impl Coded {
         let hop = Event::CodedHops { count: 1, width: self.codec.width };
         let most_hops = (rule.budget / prices.model.event(&hop, prices.distance)) as usize;
         let density = list_mask.map_or(0.0, |mask| mask.spread.density);
+        let foresight =
+            (!context.request.is_filtered()).then_some((context.top.k(), horizon.margin));
         let (mut hops, mut gave_up) = (0, false);
         dispatch!(simd => loop {
             let query = (simd, &code[..], &*tables);
-            self.walk(query, (beam, visited), context.pager, horizon.bound, |node, beam| {
+            let limits = (horizon.bound, foresight);
+            self.walk(query, (beam, visited), context.pager, limits, |node, beam| {
                 let known = candidates.len();
                 self.duplicates.add_candidates(node, &context.top, candidates);
                 candidates[known..].iter().for_each(|&row| horizon.add(row));
@@ -307,7 +296,7 @@ impl Coded {
             if due <= seeds.read {
                 break;
             }
-            lists.seed((simd, tables), seeds, (due, horizon.bound), context, |estimate, row| {
+            lists.seed(query, seeds, (due, horizon.bound), context, |estimate, row| {
                 if !visited.contains(row) {
                     beam.insert(estimate, row);
                 }
@@ -339,7 +328,10 @@ impl Method for Coded {
     fn search(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
             let Scratch { floats, code, tables, .. } = scratch;
-            self.codec.encode_query(context, floats, code);
+            match self.own_node(context).filter(|_| self.codec.encodes_queries_as_rows()) {
+                Some(row) => Codec::reuse_code(context, self.nodes.view().code(row), code),
+                None => self.codec.encode_query(context, floats, code),
+            }
             dispatch!(simd => tables.fill(simd, code));
             let nodes = self.duplicates.representatives;
             let width = |context: &SearchContext| beam_width(context, nodes);
@@ -364,7 +356,7 @@ impl Method for Coded {
     fn verify(&self) -> Result<(), Fault> {
         self.codec.verify()?;
         self.lists.iter().try_for_each(Method::verify)?;
-        let neighbours = |row| cast(&self.nodes().row(row)[..LIST_BYTES]);
-        verify_reachable(&self.duplicates, &self.entry_points, "nodes", neighbours)
+        let neighbours = |row| self.nodes.view().neighbours(row);
+        verify_reachable(&self.duplicates, &self.entry_points, self.nodes.section(), neighbours)
     }
 }

@@ -8,10 +8,11 @@
 
 use rayon::prelude::*;
 
-use super::reservoirs::SharedReservoirs;
+use super::comparing::{compare, pack, true_edges};
+use super::reservoirs::{Reservoirs, SharedReservoirs};
 use crate::Result;
 use crate::kernel::nearest::{self, NearestPairs};
-use crate::kernel::panels::{self, LANES, Probe};
+use crate::kernel::panels::TOGETHER;
 use crate::kernel::prefetch;
 use crate::progress::Monitor;
 use crate::random::Random;
@@ -33,8 +34,6 @@ const ROWS_PER_PIVOT: usize = 200;
 const SECOND_FANOUT: usize = 3;
 /// The average size of a part below the first level, so that few parts exceed [`LEAF_ROWS`].
 const MEAN_LEAF_ROWS: usize = 240;
-/// Codes are prefetched this many rows ahead, so that a cache miss overlaps with the comparisons.
-const CODES_AHEAD: usize = 4;
 /// Pivots cannot separate some rows, so a part at this depth is simply cut into leaves.
 const MAX_DEPTH: usize = 6;
 /// A part with more than this share of its parent's rows has barely shrunk, and is cut into leaves.
@@ -43,6 +42,12 @@ const MAX_PART_SHARE: f32 = 0.95;
 const REPORT_EVERY: usize = 8;
 /// The rows in a parallel task, so that the work outweighs the scheduling.
 const TASK_ROWS: usize = 1024;
+
+/// The most times that the rows are partitioned. Each time takes about a third of a build.
+const MAX_ROUNDS: usize = 3;
+/// Rounds end when this share of the true neighbours is among a row's candidates or among theirs.
+/// Below it, a walk for a recall of 0.99 takes up to twice the hops.
+const ENOUGH_REACHED: f32 = 0.992;
 
 #[derive(Default)]
 struct Scratch {
@@ -57,8 +62,32 @@ struct Partitioner<'a> {
     reservoirs: SharedReservoirs<'a>,
 }
 
+/// Finds candidates for every row. In hard data, a row's neighbours lie in several regions, and its
+/// leaves reach only some of those. The rows are then partitioned again, with other pivots.
+pub(super) fn find_candidates(
+    codes: &Codes,
+    effort: usize,
+    random: &mut Random,
+    monitor: &Monitor,
+) -> Result<Reservoirs> {
+    let mut reservoirs = Reservoirs::empty(codes.len());
+    let tests = true_edges(codes, monitor)?;
+    for _ in 0..MAX_ROUNDS {
+        offer_near_rows(codes, effort, reservoirs.share(), random, monitor)?;
+        let is_near = |row, other| reservoirs.get(row).any(|own| own == other);
+        let is_reached = |&&(row, other): &&(Row, Row)| {
+            is_near(row, other) || reservoirs.get(row).any(|between| is_near(between, other))
+        };
+        let reached = tests.iter().filter(is_reached).count() as f32 / tests.len() as f32;
+        if reached >= ENOUGH_REACHED {
+            break;
+        }
+    }
+    Ok(reservoirs)
+}
+
 /// Offers each row its nearest rows in each of its leaves, and offers the reverse edges too.
-pub(super) fn offer_near_rows(
+fn offer_near_rows(
     codes: &Codes,
     effort: usize,
     reservoirs: SharedReservoirs,
@@ -84,10 +113,6 @@ pub(super) fn offer_near_rows(
 }
 
 impl Partitioner<'_> {
-    fn pack(&self, rows: &[Row], out: &mut Vec<u32>) {
-        panels::pack_all(rows.iter().map(|&row| self.codes.words(row)), self.codes.width, out);
-    }
-
     /// Assigns each row to the `fanout` nearest of about `pivots` pivots, and returns the parts.
     fn partition(
         &self,
@@ -101,16 +126,18 @@ impl Partitioner<'_> {
         let mut pivots = random.sample(rows.len(), pivots.clamp(2 * fanout + 1, nearest::PLACES));
         pivots.sort_unstable();
         let pivots: Vec<Row> = pivots.into_iter().map(|at| rows[at as usize]).collect();
-        let mut panels = Vec::new();
-        self.pack(&pivots, &mut panels);
+        let mut room = Vec::new();
+        let panels = (pack(self.codes, &pivots, &mut room), pivots.len());
         let choose = |(chosen, rows): (&mut [u16], &[Row])| {
             monitor.tick(STAGE, 0, 0)?;
-            let mut distances = vec![0.0; pivots.len().next_multiple_of(LANES)];
-            for (at, (out, &row)) in chosen.chunks_mut(fanout).zip(rows).enumerate() {
-                let later = rows.get(at + CODES_AHEAD);
-                prefetch(later.map_or(&[][..], |&later| self.codes.get(later)));
-                Probe::new(self.codes.words(row)).distances(&panels, &mut distances);
-                nearest::few_least(&distances, pivots.len(), out);
+            let (mut room, mut outs) = (Vec::new(), chosen.chunks_mut(fanout));
+            let mut later = rows.iter().skip(TOGETHER);
+            for rows in rows.chunks(TOGETHER) {
+                later.by_ref().take(TOGETHER).for_each(|&row| prefetch(self.codes.get(row)));
+                for (distances, out) in compare(self.codes, rows, panels, &mut room).zip(&mut outs)
+                {
+                    nearest::few_least(distances, pivots.len(), out);
+                }
             }
             Ok::<_, crate::Error>(())
         };
@@ -155,13 +182,12 @@ impl Partitioner<'_> {
     }
 
     fn measure(&self, leaf: &[Row], Scratch { panels, distances, pairs, offers }: &mut Scratch) {
-        self.pack(leaf, panels);
-        distances.resize(leaf.len().next_multiple_of(LANES), 0.0);
+        leaf.iter().for_each(|&row| prefetch(self.codes.get(row)));
+        let panels = pack(self.codes, leaf, panels);
         pairs.reset(leaf.len());
-        for (at, &row) in leaf.iter().enumerate().skip(1) {
-            let distances = &mut distances[..at.next_multiple_of(LANES)];
-            Probe::new(self.codes.words(row)).distances(panels, distances);
-            pairs.add(at, distances);
+        for (first, rows) in (0..).step_by(TOGETHER).zip(leaf.chunks(TOGETHER)) {
+            let all = compare(self.codes, rows, (panels, first + rows.len()), distances);
+            (first..).zip(all).for_each(|(at, distances)| pairs.add(at, distances));
         }
         offers.clear();
         for (at, &row) in leaf.iter().enumerate() {
@@ -176,7 +202,6 @@ impl Partitioner<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::reservoirs::Reservoirs;
     use super::*;
     use crate::search::scored_rows;
     use crate::store::Buffer;

@@ -16,7 +16,6 @@ use rayon::prelude::*;
 use super::adjacency::{Adjacency, STRIDE, members, replace};
 use super::leaves;
 use super::prune::Pruner;
-use super::reservoirs::Reservoirs;
 use crate::Result;
 use crate::build::Points;
 use crate::kernel::fastscan::MAX_DEGREE;
@@ -103,8 +102,7 @@ impl Linker<'_> {
         if self.rows < MIN_ROWS_FOR_LEAVES {
             return self.link(random);
         }
-        let mut reservoirs = Reservoirs::empty(self.rows);
-        leaves::offer_near_rows(codes, self.width, reservoirs.share(), &mut random, self.monitor)?;
+        let reservoirs = leaves::find_candidates(codes, self.width, &mut random, self.monitor)?;
         let sampled: Vec<Row> = (0..self.rows as Row).step_by(SKELETON_ONE_IN).collect();
         let monitor = &self.monitor.within("linking clusters");
         let skeleton =

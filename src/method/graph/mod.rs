@@ -10,9 +10,11 @@
 mod adjacency;
 mod buckets;
 mod coded;
+mod comparing;
 mod entry_points;
 mod leaves;
 mod link;
+mod nodes;
 mod plain;
 mod prune;
 mod reservoirs;

@@ -70,9 +70,10 @@ impl Pruner {
         self.consider(codes, row, others);
         self.sort();
         let words = self.candidates.iter().map(|candidate| codes.words(candidate.row()));
-        panels::pack_all(words, codes.width, &mut self.panels);
+        let mut room = std::mem::take(&mut self.panels);
+        let panels = &*panels::pack_all(words, codes.width, &mut room);
         self.distances.resize(self.candidates.len().next_multiple_of(LANES), 0.0);
-        self.choose(alphas, |Self { candidates, covered, distances, panels, .. }, chosen| {
+        self.choose(alphas, |Self { candidates, covered, distances, .. }, chosen| {
             let first = (chosen + 1) / LANES;
             Probe::new(codes.words(candidates[chosen].row())).distances(
                 &panels[first * panel_words(codes.width)..],
@@ -81,7 +82,9 @@ impl Pruner {
             for (covered, &distance) in covered.iter_mut().zip(&*distances).skip(chosen + 1) {
                 *covered = if distance < *covered { distance } else { *covered };
             }
-        })
+        });
+        self.panels = room;
+        &self.chosen
     }
 
     fn sort(&mut self) {

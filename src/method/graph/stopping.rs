@@ -27,8 +27,8 @@ const EFFORT_WITHOUT_MARGIN: f32 = 25.0;
 /// That gains means of rows 0.02 of recall, and costs ordinary queries nothing.
 const TYPICAL_DEVIATIONS: f32 = 2.5;
 const GREATEST_WIDENING: f32 = 2.0;
-/// A very unusual query adds this to the margin. It is about what ordinary queries need in hard
-/// data, whereas in data of tight clusters they need no margin at all.
+/// A very unusual query adds this to a margin of at least 0. It is about what ordinary queries
+/// need in hard data, whereas in data of tight clusters they need no margin at all.
 const UNUSUAL_MARGIN: f32 = 0.08;
 /// A walk reads lists if its contrast is above this share of the usual one. That includes nearly
 /// all means of two sentence embeddings, of which a walk alone finds only 0.8 of the neighbours.
@@ -46,15 +46,34 @@ pub(super) fn is_hidden(hops: usize, admitted: usize, density: f32) -> bool {
     2.0 * admitted as f32 + BLIND_HOPS < density * hops as f32
 }
 
-/// The k nearest admitted rows of a walk, which decide how far the walk goes.
-pub(super) struct Horizon {
-    nearest: BinaryHeap<ScoredRow>,
-    k: usize,
-    margin: f32,
+/// How far beyond its k-th row one query walks.
+#[derive(Clone, Copy)]
+pub(super) struct Margin {
+    share: f32,
     rule: Rule,
     /// The mean and the standard deviation of the query's distances to the rows.
     mean: f32,
     deviation: f32,
+}
+
+impl Margin {
+    /// The distance up to which nodes are expanded, if the k-th row is at `kth`.
+    #[inline(always)]
+    pub fn bound(self, kth: f32) -> f32 {
+        let widening = TYPICAL_DEVIATIONS * self.deviation / (self.mean - kth).max(0.0);
+        // `min` also replaces NaN.
+        let widening = if self.share > 0.0 { widening.min(GREATEST_WIDENING) } else { 1.0 };
+        let unusual =
+            (UNUSUAL_MARGIN - self.share.min(0.0)) * self.rule.strangeness(kth / self.mean);
+        last_tied(kth) * (1.0 + self.share * widening + unusual)
+    }
+}
+
+/// The k nearest admitted rows of a walk, which decide how far the walk goes.
+pub(super) struct Horizon {
+    nearest: BinaryHeap<ScoredRow>,
+    k: usize,
+    pub margin: Margin,
     /// The k-th distance, and the distance up to which nodes are expanded. Both start infinite.
     kth: f32,
     pub bound: f32,
@@ -69,13 +88,12 @@ impl Horizon {
             sums.iter_mut().zip(chunk).for_each(|(sum, distance)| *sum += distance);
         }
         let mean = sums.iter().sum::<f32>() / sample.len() as f32;
+        let deviation = (dot(sample, sample) / sample.len() as f32 - mean * mean).max(0.0).sqrt();
+        let share = MARGIN_PER_EFFORT * (effort as f32 - EFFORT_WITHOUT_MARGIN);
         Self {
             nearest: BinaryHeap::with_capacity(k),
             k,
-            margin: MARGIN_PER_EFFORT * (effort as f32 - EFFORT_WITHOUT_MARGIN),
-            rule,
-            mean,
-            deviation: (dot(sample, sample) / sample.len() as f32 - mean * mean).max(0.0).sqrt(),
+            margin: Margin { share, rule, mean, deviation },
             kth: f32::INFINITY,
             bound: f32::INFINITY,
         }
@@ -93,21 +111,17 @@ impl Horizon {
         }
         if let Some(kth) = self.nearest.peek().filter(|_| self.nearest.len() == self.k) {
             self.kth = kth.distance();
-            let widening = TYPICAL_DEVIATIONS * self.deviation / (self.mean - self.kth).max(0.0);
-            // `min` also replaces NaN.
-            let widening = if self.margin > 0.0 { widening.min(GREATEST_WIDENING) } else { 1.0 };
-            let unusual = UNUSUAL_MARGIN * self.rule.strangeness(self.contrast());
-            self.bound = last_tied(self.kth) * (1.0 + self.margin * widening + unusual);
+            self.bound = self.margin.bound(self.kth);
         }
     }
 
     pub fn contrast(&self) -> f32 {
-        self.kth / self.mean
+        self.kth / self.margin.mean
     }
 
     /// The number of lists, of `list_rows` rows each, to have read after a walk of `hops` hops.
     pub fn lists_due(&self, hops: usize, list_rows: usize) -> usize {
-        let is_doubtful = self.contrast() > DOUBTFUL_CONTRAST * self.rule.usual_contrast;
+        let is_doubtful = self.contrast() > DOUBTFUL_CONTRAST * self.margin.rule.usual_contrast;
         if is_doubtful { 1 + hops * LISTED_ROWS_PER_HOP / list_rows } else { 0 }
     }
 }
@@ -131,6 +145,7 @@ mod tests {
     fn the_margin_grows_with_the_effort_and_for_a_query_that_stands_out_less() {
         let percent = |effort, kth| (100.0 * horizon(effort, kth).bound / last_tied(kth)).round();
         assert_eq!([1, 25, 75].map(|effort| percent(effort, 5e5)), [95.0, 100.0, 110.0]);
+        assert_eq!(percent(1, 9e5), 108.0);
         assert_eq!([1e3, 5e5, 9e5].map(|kth| percent(75, kth)), [105.0, 110.0, 128.0]);
     }
 

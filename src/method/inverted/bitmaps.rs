@@ -6,20 +6,21 @@
 //! rarest members are counted, a few more than a row may lack. Very few rows have enough of these
 //! members by chance, and those rows get their true distance.
 
-use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::blocks::{self, BlockSearch, Blocks};
+use super::inversion::Inversion;
 use super::jaccard::{least_similarity, shared_at};
 use crate::build::BuildContext;
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, cast, ensure};
 use crate::kernel::counters::{Bitmap, CHUNK, Counters, GROUP, size};
 use crate::kernel::ones;
-use crate::method::definition::{Built, Method, Opened};
+use crate::method::definition::{Method, Opened, Sorted};
 use crate::row::{Ordinal, Row};
 use crate::search::{Again, Event, ScanCountWork, SearchContext, with_scratch};
 use crate::space::Shape;
-use crate::store::{Buffer, SectionWriter};
+use crate::store::{SectionWriter, Workspace, invert, sort_by_key};
 use crate::{Object, Result, bitset};
 
 /// Bitmaps are used if at least 1/128 of their bits are set. They then take at most twice the bytes
@@ -32,63 +33,47 @@ const SURPLUS_ONE_IN: usize = 12;
 /// Scoring this many rows takes as long as counting a chunk again with all members.
 const FEW_ROWS: usize = 24;
 
-/// Whether to use bitmaps for `rows` sets with `universe` distinct members and `postings` in total.
-pub(super) fn pay_off(rows: usize, universe: usize, postings: u64) -> bool {
-    let bits = (universe as u64).saturating_mul(rows.next_multiple_of(CHUNK) as u64);
-    universe > 0 && bits / SPARSEST <= postings
+/// Whether to use bitmaps for `rows` sets that have these posting lists.
+pub(super) fn pay_off(rows: usize, lists: &Inversion) -> bool {
+    let bits = (lists.indices.len() as u64).saturating_mul(rows.next_multiple_of(CHUNK) as u64);
+    bits > 0 && bits / SPARSEST <= lists.postings.len() as u64
 }
 
 fn members<'o>(set: &'o Object) -> &'o [u32] {
     if let Object::Set(members) = set { members } else { &[] }
 }
 
-/// `universe` yields each member in ascending order, with the number of rows that have it.
-pub(super) fn build<'a>(
+pub(super) fn build(
     context: &BuildContext,
-    universe: impl Iterator<Item = (u32, u64)>,
-) -> Result<Built<'a>> {
-    let (indices, frequencies): (Vec<u32>, Vec<u32>) =
-        universe.map(|(member, rows)| (member, rows as u32)).unzip();
-    let places: HashMap<u32, usize> = indices.iter().copied().zip(0..).collect();
-    let size_of = |ordinal: Ordinal| members(&context.objects.get(ordinal)).len() as u32;
-    let mut order: Vec<Ordinal> = Ordinal::all(context.rows()).collect();
-    order.sort_by_cached_key(|&ordinal| size_of(ordinal));
+    lists: Inversion,
+    workspace: &Workspace,
+) -> Result<Sorted> {
+    let (rows, monitor) = (context.rows(), context.monitor);
+    let size_at = |at: usize| members(&context.objects.get(Ordinal::new(at))).len() as u32;
+    let key = |at, out: &mut Vec<u8>| out.extend(size_at(at).to_be_bytes());
+    let order = sort_by_key(workspace, rows, key, monitor, "ordering rows")?;
+    let row_of = invert(workspace, &order, monitor, "ordering rows")?;
+    let size_of = |row: usize| size_at(order[row] as usize);
+    let firsts = (0..rows).step_by(CHUNK);
+    let sizes = Vec::from_iter(firsts.map(|row| [row, rows.min(row + CHUNK) - 1].map(size_of)));
+    let frequencies = Vec::from_iter(lists.starts.windows(2).map(|two| (two[1] - two[0]) as u32));
 
-    // The rows of each member, end to end. The bitmaps may be larger, so they are streamed.
-    let mut starts = vec![0];
-    for &rows in &frequencies {
-        starts.push(starts[starts.len() - 1] + rows as usize);
-    }
-    let mut holders = Buffer::<Row>::zeroed(starts[indices.len()]);
-    let mut ends = starts.clone();
-    let mut sizes = Vec::new();
-    for (chunk, ordinals) in order.chunks(CHUNK).enumerate() {
-        context.monitor.tick("inverting", chunk * CHUNK, order.len())?;
-        sizes.push([size_of(ordinals[0]), size_of(ordinals[ordinals.len() - 1])]);
-        for (&ordinal, row) in ordinals.iter().zip((chunk * CHUNK) as Row..) {
-            for member in members(&context.objects.get(ordinal)) {
-                let end = &mut ends[places[member]];
-                holders[*end] = row;
-                *end += 1;
-            }
-        }
-    }
-    let holders = holders.freeze();
     let mut sections = SectionWriter::default();
-    sections.copy("indices", Access::Whole, &indices);
+    sections.slab("indices", Access::Whole, &lists.indices);
     sections.copy("frequencies", Access::Whole, &frequencies);
     sections.copy("sizes", Access::Whole, &sizes);
-    if blocks::pay_off(&frequencies, order.len()) {
-        let size_of_row = |row: usize| size_of(order[row]);
-        Blocks::pack(order.len(), size_of_row, holders.clone(), starts.clone(), &mut sections);
-    }
-    let shape = (indices.len(), sizes.len());
-    sections.records("bitmaps", Access::Random, shape, move |place, out: &mut [Bitmap]| {
-        for &row in &holders[starts[place]..starts[place + 1]] {
-            bitset::insert(out.as_flattened_mut(), row);
+    // Sets a bit for each of a member's rows. A bit stands for `block` adjacent rows.
+    let mark = Arc::new(move |place: usize, block: usize, out: &mut [Bitmap]| {
+        for posting in lists.list(place) {
+            bitset::insert(out.as_flattened_mut(), row_of[posting.row as usize] / block as Row);
         }
     });
-    Ok(Built { order, sections })
+    if blocks::pay_off(&frequencies, rows) {
+        Blocks::pack((frequencies.len(), rows), size_of, mark.clone(), &mut sections);
+    }
+    let shape = (frequencies.len(), sizes.len());
+    sections.records("bitmaps", Access::Random, shape, move |place, out| mark(place, 1, out));
+    Ok(Sorted { order: Slab::new(order.bytes().clone()), sections })
 }
 
 pub(super) fn open(sections: &SectionReader, shape: Shape) -> Opened {

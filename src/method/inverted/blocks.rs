@@ -10,6 +10,8 @@
 //! A *line* is the blocks of one cache line of a bitmap, and a *band* is a group of chunks. The
 //! stored sections are called `folds` and `fold-sizes`.
 
+use std::sync::Arc;
+
 use super::jaccard::{least_similarity, shared_at, similarity_at};
 use crate::bitset;
 use crate::format::segment::Access;
@@ -83,22 +85,18 @@ impl BlockSearch {
 }
 
 impl Blocks {
-    /// `holders[starts[i]..starts[i + 1]]` lists the rows that have member `i`.
+    /// `mark` sets the bits of a member's bitmaps. It gets the member's position, and the number of
+    /// rows that a bit stands for.
     pub fn pack(
-        rows: usize,
+        (universe, rows): (usize, usize),
         size_of: impl Fn(usize) -> u32,
-        holders: Slab<Row>,
-        starts: Vec<usize>,
+        mark: Arc<impl Fn(usize, usize, &mut [Bitmap]) + Send + Sync + 'static>,
         sections: &mut SectionWriter,
     ) {
         let sizes: Vec<u32> = (0..rows).step_by(BLOCK * LINE).map(size_of).collect();
         sections.copy("fold-sizes", Access::Whole, &sizes);
-        let shape = (starts.len() - 1, rows.div_ceil(BLOCK * CHUNK));
-        sections.records("folds", Access::Random, shape, move |place, out: &mut [Bitmap]| {
-            for &row in &holders[starts[place]..starts[place + 1]] {
-                bitset::insert(out.as_flattened_mut(), row / BLOCK as Row);
-            }
-        });
+        let shape = (universe, rows.div_ceil(BLOCK * CHUNK));
+        sections.records("folds", Access::Random, shape, move |place, out| mark(place, BLOCK, out));
     }
 
     /// Returns `None` if the segment has no block bitmaps.

@@ -5,33 +5,35 @@
 
 mod bitmaps;
 mod blocks;
+mod inversion;
 mod jaccard;
 mod postings;
 
-use super::definition::{Build, Built, Definition, Heap, Opened, Serves};
+use self::inversion::Inversion;
+use super::definition::{Build, Definition, Heap, Opened, Serves, Sorted};
 use crate::Result;
 use crate::build::BuildContext;
-use crate::format::{Fault, SectionReader};
+use crate::format::{Fault, SectionReader, Slab};
 use crate::space::{Distance, Shape, Similarity};
+use crate::store::Workspace;
 
 pub(crate) const INVERTED: Definition = Definition {
     name: "inverted",
     summary: "Searches sparse vectors and sets exactly, with posting lists or bitmaps",
     settings: &[],
     serves: Serves::Only(&["sparse-cosine", "jaccard", "sparse-dot"]),
-    heap: |_| Heap::on_table(0),
-    build: Build::Exact(build),
+    heap: |_| Heap::STREAMED,
+    build: Build::Sorted(build),
     open,
 };
 
-fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
+fn build(context: &BuildContext, workspace: &Workspace) -> Result<Sorted> {
     let similarity = context.space.similarity().expect("inverted supports only sparse spaces");
-    let lists = postings::list_stats(context, similarity)?;
-    let count = lists.iter().map(|list| list.len).sum();
-    if similarity == Similarity::Jaccard && bitmaps::pay_off(context.rows(), lists.len(), count) {
-        return bitmaps::build(context, lists.iter().map(|list| (list.index, list.len)));
+    let lists = Inversion::new(context, similarity, workspace)?;
+    if similarity == Similarity::Jaccard && bitmaps::pay_off(context.rows(), &lists) {
+        return bitmaps::build(context, lists, workspace);
     }
-    postings::build(context, similarity, &lists)
+    Ok(Sorted { order: Slab::default(), sections: postings::pack(&lists) })
 }
 
 fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {

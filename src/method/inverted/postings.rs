@@ -8,21 +8,17 @@
 //! true of cosines. For a dot product, each list is divided by its *peak* (its largest absolute
 //! value), and the query by the largest product that it could have.
 
-use std::collections::HashMap;
-
-use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
-
-use crate::build::BuildContext;
+use super::inversion::{Inversion, Posting};
+use crate::Object;
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
 use crate::kernel::counters::floats_above;
 use crate::kernel::{prefetch, prefetch_line};
-use crate::method::definition::{Built, Method, Opened};
-use crate::row::{Ordinal, Row};
+use crate::method::definition::{Method, Opened};
+use crate::row::Row;
 use crate::search::{Again, Event, SearchContext, TopK, scan, with_scratch};
 use crate::space::{Collector, Similarity, terms};
-use crate::store::{Buffer, SectionWriter};
-use crate::{Object, Result};
+use crate::store::SectionWriter;
 
 /// The rows in a window. Their sums take 32 KiB, which fits the first-level cache.
 const WINDOW: usize = 8192;
@@ -38,88 +34,14 @@ const OTHER_ROUNDINGS: usize = 8;
 /// For a dot product, this is added to each posting's term to outweigh its rounding error. So a row
 /// with a positive product, however small, always has a positive sum.
 const BIAS: f32 = 8.0 * f32::EPSILON;
-/// The number of rows between two progress reports: a few milliseconds of work.
-const REPORT_EVERY: usize = 1 << 14;
-/// The approximate time for one term, so that a build can be cancelled among very long rows.
-const TERM_NANOSECONDS: usize = 20;
 
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
-#[repr(C)]
-struct Posting {
-    row: Row,
-    /// The row's value, divided by the row's norm or, for a dot product, by the list's peak.
-    weight: f32,
-}
-
-/// The statistics of one posting list, which a build collects before it fills the list.
-#[derive(Default)]
-pub(super) struct ListStats {
-    pub index: u32,
-    pub len: u64,
-    /// The largest absolute value.
-    peak: f32,
-}
-
-fn each_term(
-    context: &BuildContext,
-    similarity: Similarity,
-    mut visit: impl FnMut(u32, Row, f32),
-) -> Result<()> {
-    for ordinal in Ordinal::all(context.rows()) {
-        if ordinal.index().is_multiple_of(REPORT_EVERY) {
-            context.monitor.tick("inverting", ordinal.index(), context.rows())?;
-        }
-        let object = context.objects.get(ordinal);
-        let terms = terms(&object, similarity);
-        context.monitor.spend(terms.len() * TERM_NANOSECONDS)?;
-        for (index, value) in terms {
-            visit(index, ordinal.unordered_row(), value as f32);
-        }
-    }
-    Ok(())
-}
-
-/// The statistics of every index that occurs, sorted by index: the first pass of a counting sort.
-pub(super) fn list_stats(context: &BuildContext, similarity: Similarity) -> Result<Vec<ListStats>> {
-    let mut lists: HashMap<u32, ListStats> = HashMap::new();
-    each_term(context, similarity, |index, _, value| {
-        let list = lists.entry(index).or_default();
-        *list = ListStats { index, len: list.len + 1, peak: list.peak.max(value.abs()) };
-    })?;
-    let mut lists: Vec<ListStats> = lists.into_values().collect();
-    lists.sort_unstable_by_key(|list| list.index);
-    Ok(lists)
-}
-
-/// Fills the posting lists: the second pass of the counting sort.
-pub(super) fn build<'a>(
-    context: &BuildContext,
-    similarity: Similarity,
-    lists: &[ListStats],
-) -> Result<Built<'a>> {
-    let mut starts = vec![0];
-    // For each index: the position of its next posting, and the divisor of its values.
-    let mut filling = HashMap::with_capacity(lists.len());
-    for list in lists {
-        let start = starts[starts.len() - 1];
-        let is_scaled = similarity == Similarity::Dot && list.peak > 0.0;
-        filling.insert(list.index, (start as usize, if is_scaled { list.peak } else { 1.0 }));
-        starts.push(start + list.len);
-    }
-    let mut postings = Buffer::<Posting>::zeroed(starts[lists.len()] as usize);
-    each_term(context, similarity, |index, row, value| {
-        let (next, unit) = filling.entry(index).or_default();
-        postings[*next] = Posting { row, weight: value / *unit };
-        *next += 1;
-    })?;
-    let (indices, peaks): (Vec<u32>, Vec<f32>) =
-        lists.iter().map(|list| (list.index, list.peak)).unzip();
+pub(super) fn pack(lists: &Inversion) -> SectionWriter<'static> {
     let mut sections = SectionWriter::default();
-    sections.copy("indices", Access::Random, &indices);
-    sections.copy("peaks", Access::Random, &peaks);
-    sections.copy("postings.starts", Access::Random, &starts);
-    sections.slab("postings", Access::Random, &postings.freeze());
-    Ok(sections.into())
+    sections.slab("indices", Access::Random, &lists.indices);
+    sections.slab("peaks", Access::Random, &lists.peaks);
+    sections.slab("postings.starts", Access::Random, &lists.starts);
+    sections.slab("postings", Access::Random, &lists.postings);
+    sections
 }
 
 pub(super) fn open(sections: &SectionReader, similarity: Similarity) -> Opened {

@@ -132,7 +132,12 @@ impl Splitter<'_> {
             let block_bytes = fastscan::block_bytes(width, self.sizes.bits);
             blocks = vec![0; points.len().div_ceil(BLOCK_ROWS) * block_bytes];
             for (codes, block) in points.chunks(BLOCK_ROWS).zip(blocks.chunks_mut(block_bytes)) {
-                fastscan::encode(pivot.as_bytes(), codes.iter().map(|code| code.as_bytes()), block);
+                fastscan::encode(
+                    pivot.as_bytes(),
+                    codes.iter().map(|code| code.as_bytes()),
+                    block,
+                    &mut [],
+                );
             }
         }
         NewList { pivot, order, representatives: groups.len(), duplicate_ends, blocks }

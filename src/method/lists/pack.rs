@@ -123,7 +123,7 @@ impl Clustering {
         sections.records("blocks", Access::Random, shape, move |block, out: &mut [u8]| {
             let (list, rows) = blocks[block].clone();
             let members = rows.clone().map(|row| codes.get(row as Row));
-            fastscan::encode(pivots.get(list).as_bytes(), members, out);
+            fastscan::encode(pivots.get(list).as_bytes(), members, out, &mut []);
             let lifts = lifts.get(rows).unwrap_or(&[]).iter();
             fastscan::add_to_terms(out, lifts.map(|lift| lift - pivot_lifts[list] as f32));
         });
@@ -139,8 +139,8 @@ fn pack_centres(
     codes: &Codes,
     lifts: &[f32],
 ) -> (SectionWriter<'static>, Vec<u32>) {
-    let mut words = Vec::new();
-    panels::pack_all(centres.iter(), codes.width, &mut words);
+    let mut room = Vec::new();
+    let words = panels::pack_all(centres.iter(), codes.width, &mut room);
     let lift_of = |at: usize| {
         let rows = rows_of(at);
         let Some(lifts) = lifts.get(rows.clone()) else { return 0 };
@@ -151,9 +151,9 @@ fn pack_centres(
         (sum / rows.len() as f64) as u32
     };
     let centre_lifts: Vec<u32> = (0..centres.len()).map(lift_of).collect();
-    panels::add_to_squares(&mut words, codes.width, &centre_lifts);
+    panels::add_to_squares(words, codes.width, &centre_lifts);
     let mut sections = SectionWriter::default();
     sections.set("count", centres.len());
-    sections.copy("panels", Access::Whole, &words);
+    sections.copy("panels", Access::Whole, words);
     (sections, centre_lifts)
 }

@@ -99,9 +99,8 @@ struct Block {
 /// The state of one pass over the lists, and its scratch space.
 #[derive(Default)]
 pub(super) struct Reading {
-    /// The query's code, as bytes and as words, and its look-up tables.
+    /// The query's code, and its look-up tables.
     pub code: Vec<u8>,
-    pub words: Vec<u32>,
     pub tables: Tables,
     pub route: Route,
     /// The number of lists of the route that have been read.

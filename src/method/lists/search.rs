@@ -3,8 +3,6 @@
 //! A search reads either a given number of lists, or as many as the rule in `stopping` asks for. A
 //! later pass estimates all of its lists again, but computes no true distance twice.
 
-use zerocopy::IntoBytes;
-
 use super::candidates::rerank_listed;
 use super::coded::CodedLists;
 use super::directory::MIN_GROUPS;
@@ -38,10 +36,8 @@ impl CodedLists {
         search: impl FnOnce(&mut SearchContext, &mut Reading) -> T,
     ) -> T {
         with_scratch!(Reading, |reading| {
-            let Reading { floats, code, words, tables, .. } = reading;
+            let Reading { floats, code, tables, .. } = reading;
             self.codec.encode_query(context, floats, code);
-            words.resize(code.len() / size_of::<u32>(), 0);
-            words.as_mut_bytes().copy_from_slice(code);
             dispatch!(simd => tables.fill(simd, code));
             reading.route.clear();
             search(context, reading)
@@ -50,7 +46,7 @@ impl CodedLists {
 
     /// Extends the route until it has `count` lists, or all that there are.
     fn route(&self, count: usize, reading: &mut Reading, context: &mut SearchContext) {
-        let target = Target::Code(Probe::new(&reading.words));
+        let target = Target::Code(Probe::new(&reading.code));
         self.directory.extend_route(target, (count, MIN_GROUPS), &mut reading.route, context);
     }
 
@@ -138,7 +134,7 @@ impl CodedLists {
             reading.restart(observed, observed);
             // Codes are whole numbers, so an estimate below 1 is noise.
             let kth = self.read_enough(reading, context).max(1.0);
-            let target = Target::Code(Probe::new(&reading.words));
+            let target = Target::Code(Probe::new(&reading.code));
             let ratio = |&row: &Row| {
                 self.directory.distance(target, self.list_of(row), &mut reading.floats) / kth
             };

@@ -1,7 +1,6 @@
 //! Finds rows for a walk to go on from, in the lists whose pivots are nearest to the query.
 
 use fearless_simd::Simd;
-use zerocopy::IntoBytes;
 
 use super::coded::CodedLists;
 use super::directory::Route;
@@ -21,16 +20,12 @@ const GROUPS_TRIED: usize = 2;
 /// The lists that one walk has read, and those that it would read next.
 #[derive(Default)]
 pub(in crate::method) struct Seeds {
-    /// The query's code.
-    words: Vec<u32>,
     route: Route,
     pub read: usize,
 }
 
 impl Seeds {
-    pub fn reset(&mut self, code: &[u8]) {
-        self.words.resize(code.len() / size_of::<u32>(), 0);
-        self.words.as_mut_bytes().copy_from_slice(code);
+    pub fn reset(&mut self) {
         self.route.clear();
         self.read = 0;
     }
@@ -42,14 +37,14 @@ impl CodedLists {
     #[inline(always)]
     pub(in crate::method) fn seed<S: Simd>(
         &self,
-        (simd, tables): (S, &Tables),
+        (simd, code, tables): (S, &[u8], &Tables),
         seeds: &mut Seeds,
         (end, bound): (usize, f32),
         context: &mut SearchContext,
         mut offer: impl FnMut(f32, Row),
     ) {
         if seeds.route.nearest().len() < end {
-            let target = Target::Code(Probe::new(&seeds.words));
+            let target = Target::Code(Probe::new(code));
             self.directory.extend_route(target, (2 * end, GROUPS_TRIED), &mut seeds.route, context);
         }
         let pivots = seeds.route.nearest();

@@ -10,7 +10,7 @@ use super::tree::{Pruner, Tree};
 use crate::Result;
 use crate::build::BuildContext;
 use crate::row::{Ordinal, Row};
-use crate::search::{Pager, TestQuery, ground_truth};
+use crate::search::{TestQuery, ground_truth};
 use crate::space::Table;
 
 /// A small sample is enough, because calibration later finds the effort for each recall.
@@ -86,7 +86,7 @@ pub(super) fn tune(
     let queries = order.iter().zip(0..).filter(|(ordinal, _)| held_out.contains(ordinal));
     let queries = queries.map(|(&ordinal, row)| (context.objects.get(ordinal), Some(row)));
     let segment = context.view(&*table, order.len());
-    let queries = ground_truth(segment, queries.collect(), K, Pager::WARM, context.monitor)?;
+    let queries = ground_truth(segment, queries.collect(), |_| K, context.monitor)?;
     let trials: Vec<Trial> =
         queries.par_iter().filter_map(|query| Trial::new(query, tree, pivots)).collect();
 

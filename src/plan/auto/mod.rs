@@ -25,6 +25,7 @@ use crate::{Object, Result};
 pub(crate) const SETTINGS: &[Setting] = &[PROXY];
 
 const ASKED: &str = "it was asked for";
+const SPARSE: &str = "sparse objects share few indices, so exact search is the fastest";
 const POOR_CODES: &str = "codes rank these rows poorly";
 /// A scan that takes at most this many nanoseconds is about as fast as any index.
 pub(crate) const QUICK_SCAN: f32 = 25_000.0;
@@ -65,10 +66,14 @@ impl Choice {
     }
 }
 
-/// Whether rows beyond the budget become one streamed segment instead of several segments. Sparse
-/// objects do not, because several exact `inverted` segments are faster than `ivf`.
-pub(crate) fn streams(space_name: Option<&str>, asked: Option<&Definition>) -> bool {
-    asked.map_or(!INVERTED.serves.space(space_name), Definition::streams)
+/// Whether rows beyond the budget become one streamed segment instead of several segments.
+pub(crate) fn streams(asked: Option<&Definition>) -> bool {
+    asked.is_none_or(Definition::streams)
+}
+
+/// Whether other processes can share the work of such a segment. Inverting cannot be shared.
+pub(crate) fn shares(space_name: Option<&str>, asked: Option<&Definition>) -> bool {
+    asked.map_or(!INVERTED.serves.space(space_name), |method| method.streaming().is_some())
 }
 
 /// The heap that covers any method that `auto` may build in memory.
@@ -109,6 +114,9 @@ pub(crate) fn choose(
     }
     let choice = match (asked, shortfall) {
         (Some(method), _) => Choice::new(context, method, ASKED)?,
+        (None, Some(_)) if INVERTED.serves.space(space_name) => {
+            Choice::new(context, &INVERTED, SPARSE)?
+        }
         (None, Some(Shortfall { needed, memory })) => {
             let [needed, memory] = [needed, memory].map(|bytes| bytes.div_ceil(1 << 20));
             let need = format!("a graph of all rows would take {needed} MiB to build");
@@ -147,8 +155,7 @@ fn in_memory(context: &BuildContext, space_name: Option<&str>) -> Result<Choice>
         return Choice::new(context, &SCAN, "with this few rows, a scan is as fast as an index");
     }
     if INVERTED.serves.space(space_name) {
-        let reason = "sparse objects share few indices, so exact search is the fastest";
-        return Choice::new(context, &INVERTED, reason);
+        return Choice::new(context, &INVERTED, SPARSE);
     }
     let example = context.objects.example();
     let proxy = proxy_for(context.space, context.settings, &example);

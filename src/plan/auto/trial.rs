@@ -13,7 +13,7 @@ use crate::plan::groups::Labelled;
 use crate::plan::sweep::{Step, Sweep};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, RowOrder};
-use crate::search::{Pager, SegmentView, TestQuery, ground_truth};
+use crate::search::{SegmentView, TestQuery, ground_truth};
 use crate::space::ObjectList;
 
 /// A segment with fewer rows is scanned whatever method was asked for, as no index would pay off.
@@ -143,6 +143,8 @@ pub(super) fn test_queries<'a>(
     segment: SegmentView,
     monitor: &Monitor,
 ) -> Result<Vec<TestQuery<'a>>> {
-    let queries = whole.held_out.iter().take(QUERIES).map(|&at| (whole.objects.get(at), None));
-    ground_truth(segment, queries.collect(), K, Pager::WARM, monitor)
+    let held_out = &whole.held_out[..QUERIES.min(whole.held_out.len())];
+    whole.objects.fetch(held_out);
+    let queries = held_out.iter().map(|&at| (whole.objects.get(at), None));
+    ground_truth(segment, queries.collect(), |_| K, monitor)
 }

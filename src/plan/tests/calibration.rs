@@ -10,7 +10,7 @@ use crate::plan::groups::{Labelled, Source, worst_recall};
 use crate::plan::sweep::{Step, Stopping, Sweep};
 use crate::progress::Monitor;
 use crate::row::{Ordinal, Row};
-use crate::search::{Again, Event, Pager, Scored, SearchContext, TestQuery, ground_truth};
+use crate::search::{Again, Event, Scored, SearchContext, TestQuery, ground_truth};
 use crate::space::Collector;
 
 /// Misses the rows that `.0` selects from the effort and the row. A query's contrast is its value.
@@ -48,7 +48,7 @@ fn test_query(value: f32) -> TestQuery<'static> {
 fn steps(stopping: Stopping) -> Vec<Step> {
     with_segment(&line(220), |segment| {
         let queries = (0..20).map(|at| (vec![20.0 + 9.0 * at as f32].into(), None)).collect();
-        let queries = ground_truth(segment, queries, 10, Pager::WARM, Monitor::none()).unwrap();
+        let queries = ground_truth(segment, queries, |_| 10, Monitor::none()).unwrap();
         let sweep = Sweep { stopping, ..Sweep::fixed(segment, &STEADY, 10) };
         sweep.run(&Vec::from_iter(queries.iter().map(Labelled::from)), 0.9, f32::INFINITY).unwrap()
     })
@@ -86,7 +86,7 @@ fn curves(rows: usize) -> Vec<(u32, usize)> {
         let held_out = vec![(vec![1500.0].into(), 1500)];
         let queries = Queries { held_out, tuning: Vec::new(), tuned_on: None };
         let (method, row_of) = (&Scripted(|_, _| false), &Ordinal::unordered_row);
-        let calibrator = Calibrator { segment, method, row_of, pager: Pager::WARM };
+        let calibrator = Calibrator { segment, method, row_of };
         let curves = calibrator.measure(queries).unwrap().curves;
         Vec::from_iter(curves.iter().map(|curve| (curve.k, curve.points.len())))
     })

@@ -1,12 +1,13 @@
 //! `cosine` and `dot`.
 
 use super::prelude::*;
+use crate::kernel::dispatch;
 
 pub(crate) const COSINE: Definition = Definition {
     name: "cosine",
     summary: "1 - cosine similarity, from 0 to 2; a zero vector is at distance 1 from everything",
     aliases: &["cosinesimil"],
-    settings: &[STORAGE],
+    settings: &[ROTATABLE_STORAGE],
     make: |settings| space(Angular { unit: true }, settings),
 };
 
@@ -14,7 +15,7 @@ pub(crate) const DOT: Definition = Definition {
     name: "dot",
     summary: "The negated dot product",
     aliases: &["negdotprod"],
-    settings: &[STORAGE],
+    settings: &[ROTATABLE_STORAGE],
     make: |settings| space(Angular { unit: false }, settings),
 };
 
@@ -25,7 +26,7 @@ struct Angular {
 
 impl Angular {
     fn scale(&self, values: &[f32]) -> f64 {
-        match self.unit.then(|| sum_of(values, |value| value * value)) {
+        match self.unit.then(|| dispatch!(_simd => sum_of(values, |value| value * value))) {
             None => 1.0,
             Some(0.0) => 0.0,
             Some(squared) => 1.0 / squared.sqrt(),
@@ -67,7 +68,12 @@ impl Measure for Angular {
 
     fn embed(&self, values: &[f32], out: &mut Vec<f32>) {
         let scale = self.scale(values);
-        out.extend(values.iter().map(|&value| (f64::from(value) * scale) as f32));
+        let start = out.len();
+        out.reserve(values.len() + 1);
+        out.extend_from_slice(values);
+        dispatch!(_simd => for value in &mut out[start..] {
+            *value = (f64::from(*value) * scale) as f32;
+        });
         if self.unit {
             // At the origin, a zero vector would seem nearer than most true neighbours. An extra
             // axis puts it at a right angle to every other vector, which matches its distance.

@@ -5,15 +5,18 @@ use zerocopy::IntoBytes;
 use super::layout::{Element, Layout};
 use super::lower_bound::{FEW_DIMENSIONS, LowerBound};
 use super::measure::Measure;
+use super::rotated;
 use super::rows::Rows;
 use super::sieve::{DenseSieve, Product, Source, StoredSieve};
-use super::storage::{STORAGE, Storage, round_to_halves};
+use super::storage::{ROTATABLE_STORAGE, Storage, round_to_halves};
 use super::values::values;
 use crate::kernel::{Grid, bytes, dispatch};
+use crate::random::Random;
 use crate::settings::{Field, Settings};
 use crate::space::prelude::*;
 use crate::space::table::Sieve;
 use crate::space::workload::BoundWorkload;
+use crate::store::Buffer;
 
 /// Rounding the rows for a sieve takes about as long as scanning them for this many queries.
 const LEAST_SIFTED_QUERIES: usize = 12;
@@ -36,7 +39,10 @@ struct Dense {
 }
 
 pub(super) fn space(measure: impl Measure, settings: &Settings) -> Arc<dyn Distance> {
-    Arc::new(Dense { measure: Arc::new(measure), storage: Storage::read(&STORAGE, settings) })
+    Arc::new(Dense {
+        measure: Arc::new(measure),
+        storage: Storage::read(&ROTATABLE_STORAGE, settings),
+    })
 }
 
 impl Dense {
@@ -56,12 +62,32 @@ impl Distance for Dense {
     }
 
     fn round<'o>(&self, object: Object<'o>) -> Result<Object<'o>, String> {
-        if self.storage == Storage::F32 {
-            return Ok(object);
-        }
-        let rounded = round_to_halves(values(&object))?.into();
-        self.check(&rounded).map_err(|problem| format!("rounded to f16, {problem}"))?;
+        let rounded = match self.storage {
+            Storage::F32 => return Ok(object),
+            Storage::F16 => round_to_halves(values(&object))?.into(),
+            Storage::U8 => rotated::round(values(&object))?.into(),
+        };
+        self.check(&rounded)
+            .map_err(|problem| format!("rounded to {}, {problem}", self.storage))?;
         Ok(rounded)
+    }
+
+    fn rounds_coarsely(&self) -> bool {
+        self.storage == Storage::U8
+    }
+
+    fn unrounded_distances(&self, query: &Object, rows: &[(Object, Random)]) -> Vec<f32> {
+        let query = rotated::rotate_query(values(query));
+        let layout = self.layout(Element::F32, query.len());
+        let mut records = Buffer::<u8>::zeroed(rows.len() * layout.stride);
+        for ((row, random), record) in rows.iter().zip(records.chunks_mut(layout.stride)) {
+            let values = rotated::unround(values(row), random.clone());
+            layout.write(&values, self.measure.trailer(&values), record);
+        }
+        let (grid, mut distances) = (Grid::new(&records, rows.len(), layout.stride), Vec::new());
+        let mut scorer = self.measure.scorer(&query, Rows::new(grid, layout, None));
+        scorer.score_into(&Vec::from_iter(0..rows.len() as u32), &mut distances);
+        distances
     }
 
     fn hash(&self, object: &Object) -> u32 {
@@ -86,9 +112,12 @@ impl Distance for Dense {
         sections.records("vectors", Access::Random, (rows, layout.stride), move |row, record| {
             let object = objects.get(row);
             let values = values(&object);
-            layout.write(values, measure.trailer(values), record);
+            layout.write(values, measure.trailer(&layout.for_formula(values)), record);
         });
-        if scanned && let Some(kind) = measure.bound() {
+        if scanned
+            && element != Element::Rotated
+            && let Some(kind) = measure.bound()
+        {
             LowerBound::pack(kind, |row| measure.trailer(row), objects, &mut sections);
         }
         sections
@@ -97,14 +126,18 @@ impl Distance for Dense {
     fn pack_sieve<'a>(&'a self, objects: Picked<'a>) -> SectionWriter<'a> {
         let measure = &*self.measure;
         let pack = |product| StoredSieve::pack(product, |row| scale_of(measure, row), objects);
-        product_of(measure, objects.shape()).map(pack).unwrap_or_default()
+        // Rotated rows are as small as the sieve's rows would be.
+        product_of(measure, objects.shape())
+            .filter(|_| !self.rounds_coarsely())
+            .map(pack)
+            .unwrap_or_default()
     }
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let Shape { rows, dimensions } = shape;
         let element = Element::ALL[sections.choice("element", &Element::ALL.map(Element::name))?];
         ensure!(
-            dimensions > 0 && element.suits(self.measure.allows_bytes(), dimensions),
+            dimensions > 0 && element.suits(self.measure.allows_bytes(), self.storage, dimensions),
             "the header's element type is not valid for {dimensions} dimensions in this space"
         );
         let layout = self.layout(element, dimensions);
@@ -164,7 +197,7 @@ impl Table for DenseTable {
 
     fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
         let rows = Rows::new(self.grid(), self.layout, self.lower_bound.as_ref());
-        self.measure.scorer(values(query), rows)
+        self.measure.scorer(&self.layout.for_formula(values(query)), rows)
     }
 
     fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
@@ -187,8 +220,8 @@ impl Table for DenseTable {
     fn sieve<'a>(&'a self, queries: &[&Object]) -> Option<Box<dyn Sieve + 'a>> {
         let Self { layout, shape, .. } = *self;
         let source = Source { records: self.grid(), layout, shape, stored: self.sieve.as_ref() };
-        let queries = queries.iter().map(|query| values(query));
-        let scaled = queries.map(|query| (query, scale_of(&*self.measure, query)));
+        let queries = Vec::from_iter(queries.iter().map(|query| layout.for_formula(values(query))));
+        let scaled = queries.iter().map(|query| (&**query, scale_of(&*self.measure, query)));
         Some(Box::new(DenseSieve::new(product_of(&*self.measure, shape)?, source, scaled)))
     }
 

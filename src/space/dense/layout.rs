@@ -1,4 +1,5 @@
-//! How a dense row is stored: as `f32`, as `f16`, or as bytes if every value is a small integer.
+//! How a dense row is stored: as `f32`, as `f16`, as bytes if every value is a small integer, or
+//! rotated and rounded to bytes.
 
 use std::borrow::Cow;
 
@@ -7,12 +8,12 @@ use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
 use super::lower_bound::FEW_DIMENSIONS;
+use super::rotated;
 use super::storage::{Storage, are_halves};
-use super::values::values;
+use super::values::{are_bytes, values};
 use crate::format::cast;
 use crate::kernel::dense::{PAD, Trailer};
-use crate::kernel::matrix::ROUND_SIGNED;
-use crate::kernel::{bytes, half};
+use crate::kernel::{bytes, dispatch, half};
 use crate::space::objects::Picked;
 use crate::space::shape::Shape;
 
@@ -24,23 +25,26 @@ pub(super) enum Element {
     /// Stored with 128 added, so that the kernels for unsigned bytes can read it.
     I8,
     F16,
+    /// See `rotated.rs`. Formulas see the rotated values, and must be given a rotated query.
+    Rotated,
 }
 
 impl Element {
-    pub const ALL: [Self; 4] = [Self::F32, Self::U8, Self::I8, Self::F16];
+    pub const ALL: [Self; 5] = [Self::F32, Self::U8, Self::I8, Self::F16, Self::Rotated];
 
     /// The smallest type that `storage` allows and that holds every value of `objects` exactly.
     pub fn choose(allows_bytes: bool, storage: Storage, objects: Picked) -> Self {
         let Shape { rows, dimensions } = objects.shape();
         let holds = |element: Self, row| match element.zero() {
-            Some(zero) => are_bytes(values(&objects.get(row)), zero),
-            None => storage == Storage::F16 && are_halves(values(&objects.get(row))),
+            Some(zero) => dispatch!(_simd => are_bytes(values(&objects.get(row)), zero)),
+            None if element == Self::F16 => are_halves(values(&objects.get(row))),
+            None => rotated::holds(values(&objects.get(row))),
         };
         let fits = |&element: &Self| {
-            element.suits(allows_bytes, dimensions)
+            element.suits(allows_bytes, storage, dimensions)
                 && (0..rows).into_par_iter().all(|row| holds(element, row))
         };
-        [Self::U8, Self::I8, Self::F16].into_iter().find(fits).unwrap_or(Self::F32)
+        [Self::U8, Self::I8, Self::F16, Self::Rotated].into_iter().find(fits).unwrap_or(Self::F32)
     }
 
     /// The name in a segment's header.
@@ -50,31 +54,30 @@ impl Element {
             Self::U8 => "u8",
             Self::I8 => "i8",
             Self::F16 => "f16",
+            Self::Rotated => "rotated",
         }
     }
 
-    /// Rows of a few dimensions are never stored as bytes, which would be mostly padding.
-    pub fn suits(self, allows_bytes: bool, dimensions: usize) -> bool {
-        let byte_dimensions = FEW_DIMENSIONS + 1..=bytes::MAX_LEN;
-        self.zero().is_none() || (allows_bytes && byte_dimensions.contains(&dimensions))
+    pub fn suits(self, allows_bytes: bool, storage: Storage, dimensions: usize) -> bool {
+        match self {
+            Self::F32 => true,
+            // Rows of a few dimensions would be mostly padding.
+            Self::U8 | Self::I8 => {
+                allows_bytes && (FEW_DIMENSIONS + 1..=bytes::MAX_LEN).contains(&dimensions)
+            }
+            Self::F16 => storage == Storage::F16,
+            Self::Rotated => storage == Storage::U8,
+        }
     }
 
-    /// The byte that stands for the value 0, or `None` if the type is not a byte.
+    /// The byte that stands for the value 0, or `None` if a byte is not simply a value.
     pub fn zero(self) -> Option<f32> {
         match self {
-            Self::F32 | Self::F16 => None,
+            Self::F32 | Self::F16 | Self::Rotated => None,
             Self::U8 => Some(0.0),
             Self::I8 => Some(128.0),
         }
     }
-}
-
-/// Whether `value + zero` is an integer from 0 to 255 for each of `values`.
-pub(super) fn are_bytes(values: &[f32], zero: f32) -> bool {
-    let is_whole = |value: f32| (value + ROUND_SIGNED) - ROUND_SIGNED == value;
-    let is_byte = |value: f32| is_whole(value) & (value >= -zero) & (value <= 255.0 - zero);
-    // Without an early exit the loop vectorises.
-    values.iter().fold(true, |all, &value| all & is_byte(value))
 }
 
 /// The format of the records of one table.
@@ -95,15 +98,26 @@ impl Layout {
             Element::F32 => (PAD, size_of::<f32>()),
             Element::F16 => (PAD, size_of::<f16>()),
             Element::U8 | Element::I8 => (bytes::PAD, size_of::<u8>()),
+            Element::Rotated => (1, size_of::<u8>()),
         };
         let width = dimensions.next_multiple_of(pad);
-        let stride = width * value_bytes + usize::from(has_trailer) * size_of::<Trailer>();
+        let step_bytes = if element == Element::Rotated { rotated::STEP_BYTES } else { 0 };
+        let stride =
+            width * value_bytes + step_bytes + usize::from(has_trailer) * size_of::<Trailer>();
         Self { element, dimensions, has_trailer, width, stride }
     }
 
     /// The layout that the same rows would have as `f32`.
     pub fn as_floats(self) -> Self {
         Self::new(Element::F32, self.dimensions, self.has_trailer)
+    }
+
+    /// The values of a row or a query as a formula must see them.
+    pub fn for_formula(self, values: &[f32]) -> Cow<'_, [f32]> {
+        match self.element {
+            Element::Rotated => rotated::rotate_query(values).into(),
+            _ => values.into(),
+        }
     }
 
     /// Writes a row into a zeroed record.
@@ -121,18 +135,21 @@ impl Layout {
                     *byte = (value + zero) as u8;
                 }
             }
+            Element::Rotated => rotated::write(values, record),
         }
         if let Some(trailer) = trailer {
             record[self.stride - size_of::<Trailer>()..].copy_from_slice(trailer.as_bytes());
         }
     }
 
-    /// Writes the values of a record to `out`. Padding in `out` must be 0 already.
+    /// Writes the values of a record to `out`, as a formula sees them. Padding in `out` must be 0
+    /// already.
     #[inline(always)]
     pub fn widen(self, record: &[u8], out: &mut [f32]) {
         match self.element {
             Element::F32 => out.copy_from_slice(&cast(record)[..out.len()]),
             Element::F16 => half::widen(cast(record), out),
+            Element::Rotated => rotated::widen(record, &mut out[..self.dimensions]),
             Element::U8 | Element::I8 => {
                 let zero = self.element.zero().unwrap_or(0.0);
                 for (out, &byte) in out.iter_mut().zip(&record[..self.dimensions]) {
@@ -145,6 +162,8 @@ impl Layout {
     pub fn read(self, record: &[u8]) -> Cow<'_, [f32]> {
         if self.element == Element::F32 {
             return cast::<_, f32>(record)[..self.dimensions].into();
+        } else if self.element == Element::Rotated {
+            return rotated::read(record, self.dimensions).into();
         }
         let mut values = vec![0.0; self.dimensions];
         self.widen(record, &mut values);

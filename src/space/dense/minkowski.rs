@@ -1,15 +1,15 @@
 //! `l2`, `l1` and `linf`: norms of the difference between the row and the query.
 
-use super::layout::are_bytes;
 use super::prelude::*;
 use crate::kernel::bytes::{largest_difference, sum_of_gaps};
+use crate::kernel::dispatch;
 use crate::kernel::matrix::ROUND_INTO_LOW_BITS;
 
 pub(crate) const L2: Definition = Definition {
     name: "l2",
     summary: "Euclidean distance, not squared",
     aliases: &["euclidean"],
-    settings: &[STORAGE],
+    settings: &[ROTATABLE_STORAGE],
     make: |settings| space(Norm::L2, settings),
 };
 
@@ -17,8 +17,8 @@ pub(crate) const L1: Definition = Definition {
     name: "l1",
     summary: "Manhattan distance",
     aliases: &["manhattan"],
+    settings: &[STORAGE],
     make: |settings| space(Norm::L1, settings),
-    ..L2
 };
 
 pub(crate) const LINF: Definition = Definition {
@@ -26,7 +26,7 @@ pub(crate) const LINF: Definition = Definition {
     summary: "The largest absolute difference in any dimension (Chebyshev distance)",
     aliases: &[],
     make: |settings| space(Norm::Max, settings),
-    ..L2
+    ..L1
 };
 
 /// A smaller sum of squares may have lost terms to underflow, which starts near 1e-38.
@@ -48,7 +48,7 @@ impl Measure for Norm {
         };
         let (zero, width) = (bytes.zero, bytes.width);
         let shifted = query.iter().map(|value| value + zero);
-        if !are_bytes(query, zero) {
+        if !dispatch!(_simd => are_bytes(query, zero)) {
             return bytes.scorer(Minkowski(*self, padded_to(width, shifted)));
         }
         let as_bytes = shifted.map(|value| (value + ROUND_INTO_LOW_BITS).to_bits() as u8);

@@ -16,6 +16,7 @@ mod lower_bound;
 mod measure;
 pub(super) mod minkowski;
 mod prelude;
+mod rotated;
 mod rows;
 mod sieve;
 pub(super) mod storage;

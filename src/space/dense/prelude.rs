@@ -7,7 +7,7 @@ pub(super) use super::lower_bound::BoundKind;
 pub(super) use super::measure::Measure;
 pub(super) use super::rows::Rows;
 pub(super) use super::sieve::Product;
-pub(super) use super::storage::STORAGE;
+pub(super) use super::storage::{ROTATABLE_STORAGE, STORAGE};
 pub(super) use super::values::*;
 pub(super) use crate::kernel::dense::*;
 pub(super) use crate::space::prelude::{Definition, Proxy, Scorer, Term};

@@ -141,8 +141,8 @@ mod tests {
     }
 
     #[test]
-    fn a_formula_on_floats_sees_the_values_zero_padding_and_trailer_of_every_stored_type() {
-        for element in Element::ALL {
+    fn a_formula_on_floats_sees_the_values_zero_padding_and_trailer_of_every_unrotated_type() {
+        for element in [Element::F32, Element::U8, Element::I8, Element::F16] {
             let layout = Layout::new(element, 19, true);
             let mut words = vec![0u32; 20 * layout.stride / 4];
             for (row, record) in (0u8..).zip(words.as_mut_bytes().chunks_mut(layout.stride)) {

@@ -1,4 +1,4 @@
-//! The setting `storage`: whether values are rounded to `f16` as they are added.
+//! The setting `storage`: how values are rounded as they are added.
 
 use half::f16;
 
@@ -8,14 +8,23 @@ choices! {
     pub(super) enum Storage {
         F32 = "f32",
         F16 = "f16",
+        U8 = "u8",
     }
 }
 
 pub(crate) const STORAGE: Setting = Setting::new(
     "storage",
-    Values::Choice(Storage::NAMES),
+    Values::Choice(Storage::NAMES.split_at(Storage::U8 as usize).0),
     "f32",
     "f16 halves the size by rounding to about three digits; distances use the rounded values",
+);
+
+/// [`STORAGE`] for the spaces whose distances a rotation leaves unchanged.
+pub(super) const ROTATABLE_STORAGE: Setting = Setting::new(
+    STORAGE.name,
+    Values::Choice(Storage::NAMES),
+    STORAGE.default,
+    "f16 halves the size and u8 quarters it, by rounding; distances use the rounded values",
 );
 
 /// Rounds each value to the nearest `f16`. It is an error if one overflows, or if all become 0.

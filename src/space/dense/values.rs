@@ -1,6 +1,8 @@
 //! Checks, sums and padding of dense vectors. A histogram's *shares* are its bins over their sum.
 
 use crate::kernel::dense::PAD;
+use crate::kernel::dispatch;
+use crate::kernel::matrix::ROUND_SIGNED;
 use crate::object::Object;
 
 // Kernels scale a histogram in `f32`, so its sum and the reciprocal must be well within that range.
@@ -39,7 +41,7 @@ pub(super) fn check_histogram(counts: &[f32]) -> Result<(), String> {
 }
 
 /// The sum of `term` over `values`, in `f64`. Eight partial sums let the loop vectorise.
-#[inline]
+#[inline(always)]
 pub(super) fn sum_of(values: &[f32], term: impl Fn(f64) -> f64) -> f64 {
     let (blocks, rest) = values.as_chunks::<8>();
     let mut sums = [0.0; 8];
@@ -55,9 +57,8 @@ pub(super) fn padded<T: Copy + Default>(values: impl ExactSizeIterator<Item = T>
 }
 
 pub(super) fn padded_to<T: Copy + Default>(len: usize, values: impl Iterator<Item = T>) -> Vec<T> {
-    let mut out = Vec::with_capacity(len);
-    out.extend(values);
-    out.resize(len, T::default());
+    let mut out = vec![T::default(); len];
+    dispatch!(_simd => out.iter_mut().zip(values).for_each(|(out, value)| *out = value));
     out
 }
 
@@ -70,4 +71,13 @@ pub(super) fn share_scale(counts: &[f32]) -> f64 {
 pub(super) fn shares(counts: &[f32]) -> impl ExactSizeIterator<Item = f32> {
     let scale = share_scale(counts) as f32;
     counts.iter().map(move |count| count * scale)
+}
+
+/// Whether `value + zero` is an integer from 0 to 255 for each of `values`.
+#[inline(always)]
+pub(super) fn are_bytes(values: &[f32], zero: f32) -> bool {
+    let is_whole = |value: f32| (value + ROUND_SIGNED) - ROUND_SIGNED == value;
+    let is_byte = |value: f32| is_whole(value) & (value >= -zero) & (value <= 255.0 - zero);
+    // Without an early exit the loop vectorises.
+    values.iter().fold(true, |all, &value| all & is_byte(value))
 }

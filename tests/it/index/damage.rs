@@ -117,7 +117,12 @@ fn rarely_written_sections_may_hold_anything() {
     for (space, method, rows, wanted) in [
         ("jaccard", "inverted", sets.collect(), &["method.folds", "method.fold-sizes"][..]),
         ("dot", "graph", objects("dot", 300, 20, 1), &["method.start-lifts", "method.nodes"]),
-        ("l2", "graph", objects("l2", 260, 400, 1), &["method.codec.byte-matrix"]),
+        (
+            "l2",
+            "graph",
+            objects("l2", 260, 400, 1),
+            &["method.codec.byte-matrix", "method.sloped-nodes"],
+        ),
     ] {
         let folder = tempfile::tempdir().unwrap();
         Index::build(&folder, &BuildOptions::new(space).method(method), &rows).unwrap();

@@ -109,7 +109,7 @@ fn queries_for_an_empty_index_do_not_fix_its_dimensions() {
     }
     let measured = measure(
         &writer.commit().unwrap(),
-        &manifold(100, 8, DIMENSIONS, 2),
+        &manifold(500, 8, DIMENSIONS, 2),
         SearchOptions::new(10),
     );
     assert!(measured.recall >= 0.93, "{measured:?}");

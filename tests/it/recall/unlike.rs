@@ -52,7 +52,8 @@ fn queries_between_and_beyond_the_clusters_get_the_recall_without_a_scan() {
     for method in ["graph", "ivf"] {
         let index = Scratch::new().build(&BuildOptions::new("l2").method(method), &rows);
         let ordinary = measure(&index, &own, SearchOptions::new(10));
-        assert!((0.93..0.975).contains(&ordinary.recall), "{method}: {ordinary:?}");
+        // The worst of 50 clusters decides the effort, so the mean recall is above the request.
+        assert!((0.93..0.985).contains(&ordinary.recall), "{method}: {ordinary:?}");
         let effort = index.effort(10, 0.95).unwrap();
         let fixed = measure(&index, &kinds[1].1, SearchOptions::new(10).effort(effort));
         assert!(fixed.recall < 0.92, "{method} needs no stopping rule here: {fixed:?}");
@@ -165,4 +166,17 @@ fn equal_rows_near_a_query_share_one_distance() {
             assert!(found.distance_count() < 500, "{}", found.distance_count());
         }
     }
+}
+
+#[test]
+fn long_vectors_with_a_flat_spectrum_keep_all_their_axes() {
+    let mut draws = Draws::new(1);
+    let centres = Vec::from_iter((0..1500).map(|_| draws.near(&[0.0; 1100], 1.0)));
+    let mut rows =
+        |count| Vec::from_iter(centres.iter().cycle().take(count).map(|it| draws.near(it, 1.0)));
+    let (rows, queries) = (rows(4500), rows(100));
+    let index = Scratch::new().build(&BuildOptions::new("cosine").method("graph"), &rows);
+    let sections = index.info().segments.remove(0).sections;
+    assert!(sections.contains(&("method.lists.codes".to_owned(), 4500 * 1120)), "{sections:?}");
+    assert!(measure(&index, &queries, SearchOptions::new(3)).recall >= 0.93);
 }

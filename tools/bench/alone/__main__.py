@@ -16,6 +16,7 @@ from . import (
     join,
     paging,
     paper,
+    sizes,
     steady,
     unlike,
 )
@@ -30,6 +31,8 @@ MEASUREMENTS = {
     "commits": changes.commits,
     "steady": steady.steady,
     "application": application.application,
+    "rounding": sizes.rounding,
+    "memory": sizes.little_memory,
     "costs": costs.costs,
     "join": join.join,
     "parquet": files.parquet,

@@ -5,21 +5,24 @@
 //! the candidates. Rows are sorted by their nearest pivot, so most chunks can be skipped.
 
 mod postings;
+mod votes;
 
 use self::postings::Postings;
+use self::votes::{Votes, weight};
 use crate::Result;
 use crate::build::pivots::{self, MAX_PIVOTS};
 use crate::build::{BuildContext, Pivots, Points, kmeans, order_by_locality};
 use crate::codec::{PROXY, ProxyChoice, Refiner};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader};
+use crate::kernel::counters::CHUNK;
 use crate::method::definition::{Build, Built, Definition, Heap, Method, Opened, Serves};
 use crate::row::{Ordinal, Row, RowOrder};
 use crate::search::{
-    Again, Codes, Event, ScoredRow, SearchContext, Tally, select_nearest, with_scratch,
+    Again, Codes, Event, PanelCodes, ScoredRow, SearchContext, Tally, select_nearest, with_scratch,
 };
 use crate::settings::{Setting, Values, choices, typed_settings};
-use crate::space::{Distance, Shape};
+use crate::space::{Collector, Distance, Shape};
 use crate::store::{Buffer, SectionWriter};
 
 /// A count of shared pivots must fit in a byte.
@@ -34,6 +37,9 @@ const MOST_CLUSTERS: usize = 4096;
 /// By default, at most 1/4 of the rows are random pivots, and a row is listed under at most 1/4 of
 /// the pivots. Otherwise, in a small segment, nearly all rows would share the query's pivots.
 const ONE_IN: usize = 4;
+/// With cluster centres, a search weighs its pivots. It counts only the best chunks, which hold
+/// this many rows for each candidate. The other chunks would add few neighbours.
+const COUNTED_PER_CANDIDATE: usize = 48;
 
 choices! {
     enum PivotChoice {
@@ -94,14 +100,14 @@ pub(in crate::method) const NAPP: Definition = Definition {
 enum Centres {
     Objects(Pivots),
     /// Centroids of the rows' codes, which need not be the code of any object.
-    Codes(Codes),
+    Codes(PanelCodes),
 }
 
 impl Centres {
     fn len(&self) -> usize {
         match self {
             Self::Objects(pivots) => pivots.len(),
-            Self::Codes(means) => means.len(),
+            Self::Codes(means) => means.codes.len(),
         }
     }
 }
@@ -124,6 +130,7 @@ fn pack_means(
     let means = kmeans::means(context, codes, seeds)?;
     let means = means.pick(&locality_order(context, &means, seeds.len())?);
     sections.slab("centres", Access::Whole, &means.bytes);
+    let means = PanelCodes::new(means);
     let mut prefixes = Buffer::zeroed(context.rows() * indexed);
     let fill = |at, out: &mut [u16], (distances, scratch): &mut (Vec<f32>, Vec<ScoredRow>)| {
         means.distances(codes.get(Ordinal::new(at).unordered_row()), distances);
@@ -175,6 +182,9 @@ fn build<'a>(context: &'a BuildContext<'a>) -> Result<Built<'a>> {
     let mut order: Vec<Ordinal> = Ordinal::all(rows).collect();
     order.sort_by_cached_key(|&ordinal| (prefix(ordinal)[0], prefix(ordinal).get(1).copied()));
     sections.set("indexed", indexed);
+    if clustered {
+        sections.set("counted", COUNTED_PER_CANDIDATE);
+    }
     Postings::pack(count, rows, |row| prefix(order[row]), &mut sections);
     refiner.store(RowOrder::new(&order), &mut sections);
     Ok(Built { order, sections })
@@ -185,18 +195,21 @@ fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened 
     let centres = match refiner.codes() {
         Some(codes) if sections.has("centres") => {
             let count = (sections.list::<u8>("centres")?.len() / codes.width).max(1);
-            Centres::Codes(Codes::open(sections, "centres", count, codes.width)?)
+            Centres::Codes(PanelCodes::new(Codes::open(sections, "centres", count, codes.width)?))
         }
         _ => Centres::Objects(Pivots::open(&sections.scope("pivots"), space, shape, MAX_PIVOTS)?),
     };
     let indexed = sections.number("indexed", 1..=centres.len().min(MAX_INDEXED))?;
     let postings = Postings::open(sections, centres.len(), shape.rows)?;
-    Ok(Box::new(Napp { centres, indexed, postings, refiner }))
+    let counted = sections.text("counted").map(|_| sections.number("counted", 1..=usize::MAX));
+    Ok(Box::new(Napp { centres, indexed, counted: counted.transpose()?, postings, refiner }))
 }
 
 struct Napp {
     centres: Centres,
     indexed: usize,
+    /// The rows to count for each candidate. `None` for plain counts of all rows.
+    counted: Option<usize>,
     postings: Postings,
     refiner: Refiner,
 }
@@ -207,6 +220,7 @@ struct Scratch {
     nearest: Vec<ScoredRow>,
     counting: postings::Scratch,
     tally: Tally,
+    votes: Votes,
     candidates: Vec<Row>,
 }
 
@@ -223,7 +237,14 @@ impl Method for Napp {
         let by_effort = self.indexed + if shared.is_some() { 0 } else { clusters.round() as usize };
         let searched = SEARCHED.given(request.settings).unwrap_or(by_effort).min(count);
         let code = self.refiner.query_code(context);
-        with_scratch!(Scratch, |Scratch { distances, nearest, counting, tally, candidates }| {
+        with_scratch!(Scratch, |Scratch {
+                                    distances,
+                                    nearest,
+                                    counting,
+                                    tally,
+                                    votes,
+                                    candidates,
+                                }| {
             match &self.centres {
                 Centres::Objects(pivots) => {
                     *nearest = pivots.nearest(context.query.object, searched, &mut context.meter);
@@ -231,14 +252,25 @@ impl Method for Napp {
                 Centres::Codes(means) => {
                     means.distances(&code, distances);
                     select_nearest(distances, searched, nearest);
-                    context.meter.record(Event::RankedCodes { count, width: means.width });
+                    context.meter.record(Event::RankedCodes { count, width: means.codes.width });
                 }
             }
-            tally.reset(wanted, shared.unwrap_or(1), self.indexed);
-            // Rows with the highest count cannot be ranked, and include the query's duplicates.
-            tally.keep_all_of_the_best();
-            self.postings.scan_count(nearest, self.indexed, context, tally, counting);
-            tally.finish(candidates);
+            if let Some(each) = self.counted.filter(|_| shared.is_none()) {
+                let counted = wanted as f32 / request.selectivity * each as f32;
+                let chunks = (counted as usize).div_ceil(CHUNK).max(self.indexed);
+                self.postings.vote(nearest, chunks, context, votes, counting);
+                let weights = (0..self.indexed.min(searched)).map(|rank| weight(rank, searched));
+                let perfect = weights.fold(0, u8::saturating_add);
+                let filter = request.is_filtered().then(|| context.top.filter());
+                votes.select(wanted, perfect, filter, candidates);
+                context.meter.record(Event::PlaneCandidates { count: candidates.len() });
+            } else {
+                tally.reset(wanted, shared.unwrap_or(1), self.indexed);
+                // Rows with the highest count cannot be ranked, and include the query's duplicates.
+                tally.keep_all_of_the_best();
+                self.postings.scan_count(nearest, self.indexed, context, tally, counting);
+                tally.finish(candidates);
+            }
             self.refiner.refine_with(context, &code, candidates);
         });
     }

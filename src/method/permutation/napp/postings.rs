@@ -5,10 +5,11 @@
 
 use std::cmp::Reverse;
 
+use super::votes::{Votes, weight};
 use crate::bitset;
 use crate::format::segment::Access;
 use crate::format::{Fault, Ragged, SectionReader, Slab, ensure};
-use crate::kernel::counters::{Bitmap, CHUNK, Counters};
+use crate::kernel::counters::{Bitmap, CHUNK, Counters, add_weighted};
 use crate::kernel::prefetch;
 use crate::method::definition::check_below;
 use crate::row::Row;
@@ -22,6 +23,8 @@ const BITMAP: u16 = u16::MAX;
 const REFERENCE_LEN: usize = 3;
 /// A list of this length or more becomes a bitmap, which is faster and at most twice as large.
 const DENSE: usize = CHUNK / 32;
+/// Adding a bitmap to bytes takes as long as adding this many to bit-sliced counters.
+const WEIGHTED_BITMAP: usize = 6;
 
 pub(super) struct Postings {
     chunks: usize,
@@ -172,9 +175,11 @@ impl Postings {
                 tally.take(chunk * CHUNK, counters, 1.0, filter, is_filtered);
             } else {
                 counters.expand(counts);
-                for &offset in lists.iter().copied().flatten() {
-                    let count = &mut counts[usize::from(offset) % CHUNK];
-                    *count = count.wrapping_add(1);
+                for list in &lists {
+                    for &offset in *list {
+                        let count = &mut counts[usize::from(offset) % CHUNK];
+                        *count = count.wrapping_add(1);
+                    }
                 }
                 tally.take(chunk * CHUNK, counts, 1.0, filter, is_filtered);
             }
@@ -183,6 +188,47 @@ impl Postings {
             read.lists += lists.len();
         }
         read.listed = tally.listed();
+        context.meter.record(Event::ScanCount(read));
+    }
+
+    /// Adds up the weights of the pivots that each row of the `most` best chunks shares.
+    pub fn vote(
+        &self,
+        pivots: &[ScoredRow],
+        most: usize,
+        context: &mut SearchContext,
+        votes: &mut Votes,
+        Scratch { estimates, .. }: &mut Scratch,
+    ) {
+        self.fetch(pivots, context.pager);
+        self.rank_chunks(pivots, estimates);
+        estimates.retain(|estimate| estimate.present > 0);
+        estimates.truncate(most);
+        let (headers, chunks) = (pivots.len() * self.chunks, estimates.len());
+        let mut read = ScanCountWork { headers, chunks, ..Default::default() };
+        votes.clear();
+        for (at, estimate) in estimates.iter().enumerate() {
+            let counts = votes.add_chunk(estimate.chunk);
+            for (rank, pivot) in pivots.iter().enumerate() {
+                let list_in = |estimate: &ChunkEstimate| {
+                    self.lists.get(self.first_list(pivot) + estimate.chunk)
+                };
+                if let Some(next) = estimates.get(at + 1).map(list_in) {
+                    prefetch(next);
+                }
+                let (list, weight) = (list_in(estimate), weight(rank, pivots.len()));
+                if let Some(bitmap) = self.bitmap(list) {
+                    add_weighted(counts, bitmap, weight);
+                    read.bitmaps += WEIGHTED_BITMAP;
+                    continue;
+                }
+                for &offset in list {
+                    let count = &mut counts[usize::from(offset) % CHUNK];
+                    *count = count.saturating_add(weight);
+                }
+                (read.lists, read.postings) = (read.lists + 1, read.postings + list.len());
+            }
+        }
         context.meter.record(Event::ScanCount(read));
     }
 
