@@ -9,12 +9,11 @@ use zerocopy::IntoBytes;
 
 use crate::Object;
 use crate::format::Slab;
-use crate::kernel::panels::{self, LANES, Probe, panel_words};
+use crate::kernel::panels::{LANES, Probe, panel_words};
 use crate::progress::Monitor;
 use crate::row::Row;
-use crate::search::{Codes, ScoredRow};
+use crate::search::{Codes, ScoredRow, pack_panels};
 use crate::space::{Distance, ObjectList, Scorer, Table, from_record, table_of, watched};
-use crate::store::Buffer;
 
 /// A medoid is chosen among at most this many members, because the cost is quadratic.
 const MAX_MEDOID_MEMBERS: usize = 32;
@@ -75,8 +74,7 @@ impl Geometry<'_> {
         let Some(width) = self.width else {
             return Centres { count, form: Form::Objects(self.table(points.iter())) };
         };
-        let words = Buffer::copy_of(panels::pack_all(points.iter(), width, &mut Vec::new()));
-        Centres { count, form: Form::Panels { words: words.freeze(), width } }
+        Centres { count, form: Form::Panels { words: pack_panels(points.iter(), width), width } }
     }
 
     /// Returns the distance from each centre to `point`.

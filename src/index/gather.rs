@@ -85,7 +85,7 @@ impl Found {
     /// `shown` are the attributes to return.
     pub fn into_neighbors(self, search: &Search, shown: &[&Attribute]) -> Neighbors {
         let Search { snapshot, options, .. } = *search;
-        let is_above = |recall| snapshot.recall_ceiling().is_some_and(|most| recall > most as f32);
+        let is_above = |recall| snapshot.recall_ceiling.is_some_and(|most| recall > most as f32);
         let found = self.nearest.iter().map(|hit| {
             let segment = &snapshot.segments[hit.place];
             Neighbor {

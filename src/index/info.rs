@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::options::{DEFAULT_K, DEFAULT_RECALL};
-use super::snapshot::{Index, Snapshot};
+use super::snapshot::{Index, three_decimals};
 use crate::Attribute;
 use crate::format::extensions::INPUT_DEFAULTS;
 use crate::segment::Segment;
@@ -76,18 +76,6 @@ pub struct SegmentInfo {
     pub sections: Vec<(String, u64)>,
 }
 
-fn three_decimals(share: f32) -> f64 {
-    (f64::from(share) * 1000.0).round() / 1000.0
-}
-
-impl Snapshot {
-    /// The ceiling of the largest segment that has one, since most neighbours come from there.
-    pub(super) fn recall_ceiling(&self) -> Option<f64> {
-        let ceiling = |&at: &usize| self.segments[at].meta.calibration.ceiling;
-        self.by_size.iter().find_map(ceiling).map(three_decimals)
-    }
-}
-
 impl SegmentInfo {
     fn of(segment: &Segment) -> Self {
         let file = &segment.reader.file;
@@ -143,7 +131,7 @@ impl Index {
             format_version: crate::format::VERSION,
             generation: manifest.generation,
             tuning_queries: self.0.tuning.as_ref().map_or(0, |tuning| tuning.len() as u64),
-            recall_ceiling: self.0.recall_ceiling(),
+            recall_ceiling: self.0.recall_ceiling,
             segments,
         }
     }

@@ -162,7 +162,8 @@ impl Join {
             return group.iter().map(alone).collect();
         };
         let stored = Vec::from_iter(group.iter().map(|one| one.1));
-        let Ok(all) = search.group(&queries, &stored, !includes_self) else {
+        let left_out = if *includes_self { &[] } else { &stored[..] };
+        let Ok(all) = search.group(&queries, &stored, left_out) else {
             return group.iter().map(|_| Err(Error::Cancelled)).collect();
         };
         let answers = group.iter().zip(&queries).zip(all);

@@ -67,22 +67,22 @@ impl Sequence<'_> {
 impl Search<'_> {
     pub fn one(&self, query: &Object, left_out: Option<Address>) -> Result<Neighbors> {
         if left_out.is_some() || self.options.is_paged() {
-            return Ok(self.group(slice::from_ref(query), left_out.as_slice(), true)?.remove(0));
+            let own = left_out.as_slice();
+            return Ok(self.group(slice::from_ref(query), own, own)?.remove(0));
         }
         let mut found = Found::default();
         self.run(slice::from_ref(query), slice::from_mut(&mut found))?;
         Ok(found.into_neighbors(self, &self.snapshot.shown(self.options)?))
     }
 
-    /// `stored` is empty, or has the own row of each query. With `leaves_out`, a query does not
-    /// find that row.
+    /// `stored` is empty, or has the own row of each query. `left_out` is empty too, or has the row
+    /// that each query must not find.
     pub fn group(
         &self,
         queries: &[Object],
         stored: &[Address],
-        leaves_out: bool,
+        left_out: &[Address],
     ) -> Result<Vec<Neighbors>> {
-        let left_out = if leaves_out { stored } else { &[] };
         let Self { snapshot, options, .. } = *self;
         let shown = snapshot.shown(options)?;
         let wanted = self.first_wanted_for(self.first_block(), !left_out.is_empty());

@@ -157,11 +157,8 @@ impl Index {
         let values = |at: usize| (at as u64, values[at].clone());
         let groups = batch.run(queries.len(), values, |search, group| {
             let own = Vec::from_iter(group.iter().filter_map(|&at| left_out.get(at).copied()));
-            let found = search.group(
-                &Vec::from_iter(group.iter().map(|&at| queries[at].borrowed())),
-                &own,
-                true,
-            );
+            let queries = Vec::from_iter(group.iter().map(|&at| queries[at].borrowed()));
+            let found = search.group(&queries, &own, &own);
             Ok(Vec::from_iter(group.iter().copied().zip(found?)))
         })?;
         let mut all =

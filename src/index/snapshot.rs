@@ -49,6 +49,8 @@ pub(super) struct Snapshot {
     pub segments: Vec<Arc<Segment>>,
     /// Positions in `segments`, sorted by the number of live rows, largest first.
     pub by_size: Vec<usize>,
+    /// The ceiling of the largest segment that has one, since most neighbours come from there.
+    pub recall_ceiling: Option<f64>,
     pub tuning: Option<Arc<TuningQueries>>,
 }
 
@@ -58,6 +60,11 @@ pub(super) struct Address {
     /// The position of the segment in the snapshot.
     pub place: usize,
     pub row: Row,
+}
+
+/// A recall as users see it.
+pub(super) fn three_decimals(share: f32) -> f64 {
+    (f64::from(share) * 1000.0).round() / 1000.0
 }
 
 fn has_same_space(old: &Manifest, new: &Manifest) -> bool {
@@ -168,6 +175,10 @@ impl Index {
             manifest,
             manifest_bytes,
             config,
+            recall_ceiling: by_size
+                .iter()
+                .find_map(|&at| segments[at].meta.calibration.ceiling)
+                .map(three_decimals),
             segments,
             by_size,
             tuning,

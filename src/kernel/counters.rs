@@ -34,7 +34,7 @@ pub(crate) const GROUP: usize = 1 << LOW_PLANES;
 
 /// [`positions`] writes this many for a word, however many it has. Few words have more, so the
 /// loop's end is predictable.
-pub(crate) const WRITTEN_AT_ONCE: usize = 4;
+const WRITTEN_AT_ONCE: usize = 4;
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -216,9 +216,11 @@ pub(crate) fn bytes_at_least(counts: &[u8; CHUNK], least: u8) -> Bitmap {
     passed
 }
 
-/// Sets the start of `out` to the positions of a bitmap's rows, and returns their number.
-pub(crate) fn positions(bitmap: &Bitmap, out: &mut [u16; CHUNK + WRITTEN_AT_ONCE]) -> usize {
-    dispatch!(_simd => {
+/// The positions of a bitmap's rows, which are written into `room`.
+pub(crate) fn positions<'r>(bitmap: &Bitmap, room: &'r mut Vec<u16>) -> &'r [u16] {
+    room.resize(CHUNK + WRITTEN_AT_ONCE, 0);
+    let out = &mut room[..CHUNK + WRITTEN_AT_ONCE];
+    let len = dispatch!(_simd => {
         let mut len = 0;
         for (first, &word) in (0u16..).step_by(64).zip(bitmap) {
             let (mut bits, mut at) = (word, len);
@@ -235,7 +237,8 @@ pub(crate) fn positions(bitmap: &Bitmap, out: &mut [u16; CHUNK + WRITTEN_AT_ONCE
             }
         }
         len
-    })
+    });
+    &out[..len]
 }
 
 /// Calls `found` with the position of each value above `floor`. `found` returns the new floor.

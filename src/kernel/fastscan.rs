@@ -25,6 +25,7 @@ use zerocopy::IntoBytes;
 use super::bfloat16::{self, UPPER_HALF};
 use super::bytes::sum_of_gaps;
 use super::matrix::ROUND_INTO_LOW_BITS;
+use super::panels::squared_length;
 use super::path::dispatch;
 use super::prefetch::prefetch_line;
 
@@ -68,13 +69,14 @@ const fn plane_bytes(width: usize) -> usize {
 /// holds the terms `|r|^2 + 2 f s.c`, the factors `2 f`, and then the planes, highest first. A
 /// plane has 16 bytes of signs for every four dimensions. As many planes are written as fit `out`.
 ///
-/// Unless `slopes` is empty, it gets the slopes, and there must be one plane.
+/// A block with `slopes` must have one plane.
 pub(crate) fn encode<'a>(
     centre: &[u8],
     neighbours: impl Iterator<Item = &'a [u8]>,
     out: &mut [u8],
-    slopes: &mut [u8],
+    slopes: Option<&mut [u8; SLOPE_BYTES]>,
 ) {
+    let slopes = slopes.map_or(&mut [][..], |slopes| slopes);
     let (numbers, planes) = out.split_at_mut(SIGNS_OFFSET);
     let bits = planes.len() / plane_bytes(centre.len());
     let (terms, factors) = numbers.split_at_mut(TERM_BYTES);
@@ -127,27 +129,20 @@ pub(crate) fn add_to_terms(block: &mut [u8], more: impl Iterator<Item = f32>) {
     }
 }
 
-/// The squared length of a code, measured from the origin.
-#[inline(always)]
-fn squared_length(code: &[u8]) -> i32 {
-    let centred = code.iter().map(|&byte| i32::from(i16::from(byte) - i16::from(ZERO)));
-    centred.map(|value| value * value).sum()
-}
-
 /// The share of `|r|^2` that a slope leaves to the signs.
 pub(crate) fn orthogonal_share(centre: &[u8], neighbour: &[u8]) -> f32 {
-    let [squared, _, orthogonal] = dispatch!(simd => squares(simd, centre, neighbour));
+    let [squared, _, _, orthogonal] = dispatch!(simd => squares(simd, centre, neighbour));
     orthogonal / squared.max(1.0)
 }
 
-/// `|r|^2`, `|c|^2`, and the square of the part of `r` that is orthogonal to `c`.
+/// `|r|^2`, `|c|^2`, `c.r`, and the square of the part of `r` that is orthogonal to `c`.
 #[inline(always)]
-fn squares<S: Simd>(simd: S, centre: &[u8], neighbour: &[u8]) -> [f32; 3] {
-    let (squared, of_centre) =
-        (sum_of_gaps::<_, true>(simd, centre, neighbour), squared_length(centre));
-    let along = f64::from(squared_length(neighbour) - of_centre - squared as i32) / 2.0;
+fn squares<S: Simd>(simd: S, centre: &[u8], neighbour: &[u8]) -> [f32; 4] {
+    let squared = sum_of_gaps::<_, true>(simd, centre, neighbour);
+    let of_centre = squared_length(simd, centre);
+    let along = f64::from(squared_length(simd, neighbour) - of_centre - squared as i32) / 2.0;
     let orthogonal = f64::from(squared) - along * along / f64::from(of_centre.max(1));
-    [squared as f32, of_centre as f32, orthogonal as f32]
+    [squared as f32, of_centre as f32, along as f32, orthogonal as f32]
 }
 
 /// What a block stores for a neighbour, besides its signs. `factor` and `slope` are `bfloat16`.
@@ -165,8 +160,7 @@ impl Numbers {
     /// The estimate is `|q - c|^2 + |r|^2 - 2 f s.(q - c) - 2 slope c.(q - c)`. Also sets `signs`.
     #[inline(always)]
     fn with_slope<S: Simd>(simd: S, centre: &[u8], neighbour: &[u8], signs: &mut [u8]) -> Self {
-        let [squared, of_centre, orthogonal] = squares(simd, centre, neighbour);
-        let centre_dot_r = (squared_length(neighbour) as f32 - of_centre - squared) / 2.0;
+        let [squared, of_centre, centre_dot_r, orthogonal] = squares(simd, centre, neighbour);
         let along = centre_dot_r / of_centre.max(1.0);
         let share = ((1.0 + along).clamp(-1.0, 2.0) * f32::from(SHARE_UNIT)).round() as i16;
         let (mut signs_dot_centre, mut signs_dot_neighbour) = (0, 0);
@@ -304,7 +298,7 @@ impl Tables {
         }
         self.step = 1.0 / scale;
         self.offset = -f32::from(ZERO) * (code.len() / 4) as f32 / scale;
-        self.squared_length = squared_length(code) as f32;
+        self.squared_length = squared_length(simd, code) as f32;
     }
 
     /// Returns the estimates for a node's block, and a mask of the estimates below `bound`. Empty

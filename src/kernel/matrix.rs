@@ -60,6 +60,12 @@ pub(crate) fn dots(a: [&[f32]; TILE.0], b: [&[f32]; TILE.1]) -> [[f32; TILE.1]; 
     })
 }
 
+/// The largest absolute value, or NaN if there is one. Comparing the bits lets the loop vectorise.
+#[inline(always)]
+pub(crate) fn largest_magnitude(values: &[f32]) -> f32 {
+    f32::from_bits(values.iter().fold(0, |bits, value| value.abs().to_bits().max(bits)))
+}
+
 /// `total += factor * x`.
 pub(crate) fn add_scaled(total: &mut [f32], factor: f32, x: &[f32]) {
     dispatch!(_simd => total.iter_mut().zip(x).for_each(|(total, x)| *total += factor * x))

@@ -35,4 +35,4 @@ pub(crate) use path::on_every_path;
 #[cfg(feature = "cli")]
 pub(crate) use path::path_name;
 pub(crate) use path::{check_environment, dispatch};
-pub(crate) use prefetch::{prefetch, prefetch_ends, prefetch_line};
+pub(crate) use prefetch::{CACHE_LINE, prefetch, prefetch_ends, prefetch_line};

@@ -87,6 +87,18 @@ pub(crate) fn add_to_squares(panels: &mut [u32], width: usize, terms: &[u32]) {
     }
 }
 
+/// The squared length of a code, measured from the origin.
+#[inline(always)]
+pub(super) fn squared_length<S: Simd>(simd: S, code: &[u8]) -> i32 {
+    let (wide, rest) = code.as_chunks::<64>();
+    let mut sums = i32x16::splat(simd, 0);
+    for bytes in wide {
+        let x: u32x16<_> = (u8x64::from_slice(simd, bytes) ^ ZERO).bitcast();
+        sums = add_products(sums, x, x);
+    }
+    sums.reduce_sum() + centred(rest).map(|x| x * x).sum::<i32>()
+}
+
 /// A code of a multiple of 16 bytes, ready to be compared with panels.
 #[derive(Clone, Copy)]
 pub(crate) struct Probe<'a> {
@@ -98,16 +110,7 @@ pub(crate) struct Probe<'a> {
 impl<'a> Probe<'a> {
     pub fn new(code: &'a [impl Plain]) -> Self {
         let bytes = code.as_bytes();
-        let own = dispatch!(simd => {
-            let (wide, rest) = bytes.as_chunks::<64>();
-            let mut sums = i32x16::splat(simd, 0);
-            for bytes in wide {
-                let x: u32x16<_> = (u8x64::from_slice(simd, bytes) ^ ZERO).bitcast();
-                sums = add_products(sums, x, x);
-            }
-            sums.reduce_sum() + centred(rest).map(|x| x * x).sum::<i32>()
-        });
-        Self { bytes, own }
+        Self { bytes, own: dispatch!(simd => squared_length(simd, bytes)) }
     }
 
     /// Writes [`LANES`] distances to `out` for each of `panels`.

@@ -4,7 +4,7 @@ use zerocopy::IntoBytes;
 
 use crate::format::Plain;
 
-pub(super) const CACHE_LINE: usize = 64;
+pub(crate) const CACHE_LINE: usize = 64;
 /// Only this much of a record is prefetched. By then the hardware prefetcher has taken over.
 const MAX_PREFETCH_BYTES: usize = 2048;
 

@@ -222,7 +222,7 @@ fn fastscan_gives_its_formula() {
         on_every_path(|path| {
             let mut block = vec![0; fastscan::block_bytes(width, 1)];
             let mut tables = Tables::default();
-            fastscan::encode(&centre, neighbours.chunks(width), &mut block, &mut []);
+            fastscan::encode(&centre, neighbours.chunks(width), &mut block, None);
             let (estimates, below) = dispatch!(simd => {
                 tables.fill(simd, &query);
                 let node = Node { block: &block, slopes: &[], to_centre, lift: 0.0 };
@@ -265,7 +265,7 @@ fn slopes_make_the_estimates_of_far_neighbours_better_and_harm_no_others() {
                     &centre,
                     neighbours.iter().map(|it| &it[..]),
                     &mut block,
-                    &mut slopes,
+                    slopes.first_chunk_mut(),
                 );
                 let error = |query: &Vec<u8>| {
                     let to_centre = sum_of_gaps(&centre, query, 2);
@@ -298,11 +298,8 @@ fn positions_and_the_kth_least_are_found() {
         let mut sorted = Vec::from_iter(super::ones(mask).map(|at| values[at]));
         sorted.sort_by(f32::total_cmp);
         on_every_path(|path| {
-            let mut out = [0; _];
-            let count = counters::positions(&bitmap, &mut out);
-            assert!(
-                out[..count].iter().map(|&at| u32::from(at)).eq(crate::bitset::members(&bitmap))
-            );
+            let found = counters::positions(&bitmap, &mut Vec::new()).to_vec();
+            assert!(found.into_iter().map(u32::from).eq(crate::bitset::members(&bitmap)));
             for (&wanted, k) in sorted.iter().zip(1..) {
                 assert_eq!(
                     dispatch!(simd => nearest::kth_least(simd, &values, mask, k)),
@@ -328,7 +325,7 @@ fn each_plane_makes_estimates_better() {
         let errors = [1, 2, 3, 4].map(|bits| {
             let mut block = vec![0; fastscan::block_bytes(width, bits)];
             let mut tables = Tables::default();
-            fastscan::encode(&centre, members.iter().map(|code| &code[..]), &mut block, &mut []);
+            fastscan::encode(&centre, members.iter().map(|code| &code[..]), &mut block, None);
             let (estimates, _) = dispatch!(simd => {
                 tables.fill(simd, &query);
                 tables.estimate_planes(simd, &block, sum_of_gaps(&centre, &query, 2), 0.0)

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::build::BuildContext;
 use crate::codec::TrainedCodec;
 use crate::format::{Fault, SectionReader, Slab, ensure};
-use crate::row::Ordinal;
+use crate::row::{Ordinal, Row};
 use crate::search::{Again, SearchContext};
 use crate::settings::{Setting, Settings};
 use crate::space::{Distance, Proxy, Shape};
@@ -144,6 +144,8 @@ pub(crate) struct Built<'a> {
 pub(crate) struct Sorted {
     /// The ordinal of each row; empty to keep the insertion order.
     pub order: Slab<Ordinal>,
+    /// The row of each ordinal; empty if `order` is.
+    pub rows: Slab<Row>,
     pub sections: SectionWriter<'static>,
 }
 

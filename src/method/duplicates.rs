@@ -10,7 +10,7 @@ use crate::build::{BuildContext, DuplicateGroups};
 use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, ensure};
 use crate::row::{Ordinal, Row, RowOrder};
-use crate::search::{ScoredRow, TopK};
+use crate::search::{ScoredRow, SearchContext, TopK};
 use crate::space::Objects;
 use crate::store::SectionWriter;
 
@@ -46,6 +46,11 @@ pub(super) struct Duplicates {
 }
 
 impl Duplicates {
+    /// The query's own row, if that row is a representative.
+    pub fn node_of_own_row(&self, context: &SearchContext) -> Option<Row> {
+        context.request.own_row.filter(|&row| (row as usize) < self.representatives)
+    }
+
     /// Appends the duplicates to `order`, which holds the representatives in their final order.
     pub fn pack(
         objects: &Objects,

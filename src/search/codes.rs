@@ -101,6 +101,14 @@ impl Codes {
     }
 }
 
+/// Packs codes of `width` bytes as panels that can be kept.
+pub(crate) fn pack_panels<'a>(
+    codes: impl ExactSizeIterator<Item = &'a [u32]>,
+    width: usize,
+) -> Slab<u32> {
+    Buffer::copy_of(panels::pack_all(codes, width, &mut Vec::new())).freeze()
+}
+
 /// A few codes with which many others are compared, which is faster in the form of panels.
 pub(crate) struct PanelCodes {
     pub codes: Codes,
@@ -113,12 +121,11 @@ impl PanelCodes {
         Self { codes, panels: OnceLock::new() }
     }
 
-    /// [`Codes::distances`].
+    /// Sets `out` to the squared distance from `query` to each code.
     pub fn distances(&self, query: &[u8], out: &mut Vec<f32>) {
         let count = self.codes.len();
         let panels = self.panels.get_or_init(|| {
-            let codes = (0..count as Row).map(|at| self.codes.words(at));
-            Buffer::copy_of(panels::pack_all(codes, self.codes.width, &mut Vec::new())).freeze()
+            pack_panels((0..count as Row).map(|at| self.codes.words(at)), self.codes.width)
         });
         out.resize(count.next_multiple_of(LANES), 0.0);
         Probe::new(query).distances(panels, out);

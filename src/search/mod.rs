@@ -26,7 +26,7 @@ mod visited;
 pub(crate) mod walk;
 mod work;
 
-pub(crate) use codes::{CodeScorer, Codes, Norm, PanelCodes};
+pub(crate) use codes::{CodeScorer, Codes, Norm, PanelCodes, pack_panels};
 pub(crate) use context::{Again, Explored, Request, SearchContext};
 pub(crate) use list_mask::{ListMask, Spread};
 pub(crate) use pager::{Pager, Paging};

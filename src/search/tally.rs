@@ -3,9 +3,7 @@
 //! Counts are small whole numbers, so a histogram of the rows listed so far gives the lowest count
 //! that can still be among the best. Only rows with at least that count are read from the counters.
 
-use crate::kernel::counters::{
-    Bitmap, CHUNK, Counters, WRITTEN_AT_ONCE, bytes_at_least, positions, size,
-};
+use crate::kernel::counters::{Bitmap, CHUNK, Counters, bytes_at_least, positions, size};
 use crate::row::Row;
 use crate::space::RowFilter;
 
@@ -100,9 +98,7 @@ impl Tally {
             }
         }
         let most = self.histogram.len() - 1;
-        self.positions.resize(CHUNK + WRITTEN_AT_ONCE, 0);
-        let count = positions(&passed, self.positions.first_chunk_mut().expect("just resized"));
-        let rows = self.positions[..count]
+        let rows = positions(&passed, &mut self.positions)
             .iter()
             .map(|&at| (usize::from(at), (first + usize::from(at)) as Row));
         let before = self.listed.len();

@@ -23,7 +23,7 @@ pub(crate) enum Event {
     LandmarkDistances { count: usize, workload: Workload },
     /// The nearest pivots were selected and sorted.
     PivotRanking { pivots: usize, kept: usize },
-    /// The query's vector of `inputs` values was encoded.
+    /// The query's vector was encoded, which took this many multiplications.
     QueryEncoding { products: usize },
     /// Consecutive codes in the CPU's cache were compared with the query.
     CachedCodes { count: usize, width: usize },

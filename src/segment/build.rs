@@ -18,7 +18,7 @@ use crate::method::{Arranged, Assigned, Build, Definition, METHODS, NO_INDEX, So
 use crate::plan::COSTS;
 use crate::plan::auto::{self, Choice, Shortfall};
 use crate::progress::Monitor;
-use crate::row::{Ordinal, RowOrder};
+use crate::row::{Ordinal, Row, RowOrder};
 use crate::settings::Settings;
 use crate::space::{Distance, ObjectSpill, Objects};
 use crate::store::{Folder, Image, Reorder, SectionWriter, Workspace, invert};
@@ -134,7 +134,7 @@ impl Builder<'_> {
         let Choice { method, codec, settings, reason } = self.choose(&context)?;
         let context = context.with_settings(&settings);
 
-        let (arranged, order);
+        let (arranged, order, inverse);
         let (own, by_row, scannable) = if let Some(steps) = method.streaming() {
             let lay_out = steps.partition(&context, space, codec, self.assigned, workspace)?;
             // The partitions now hold a copy of every object.
@@ -142,19 +142,21 @@ impl Builder<'_> {
             drop(objects);
             let own;
             Arranged { objects: arranged, order, sections: own } = lay_out()?;
+            inverse = invert(workspace, Ordinal::unordered_rows(&order), monitor, "ordering rows")?;
             (own, arranged.all(), affords_scan_sections(&arranged, workspace))
         } else if let Build::Sorted(build) = method.build {
             let own;
-            Sorted { order, sections: own } = build(&context, workspace)?;
+            Sorted { order, rows: inverse, sections: own } = build(&context, workspace)?;
             let mut by_row = objects.in_order(RowOrder::new(&order));
             if self.shortfall.is_some() && !order.is_empty() {
-                arranged = rearrange(&objects, &order, workspace, monitor)?;
+                arranged = rearrange(&objects, &inverse, workspace, monitor)?;
                 by_row = arranged.all();
             }
             (own, by_row, true)
         } else {
             let built = method.build_in_memory(&context, codec)?;
             order = Slab::from_vec(built.order);
+            inverse = Slab::from_vec(RowOrder::new(&order).inverse(order.len()));
             let scannable = self.shortfall.is_none() || affords_scan_sections(&objects, workspace);
             (built.sections, objects.in_order(RowOrder::new(&order)), scannable)
         };
@@ -168,11 +170,6 @@ impl Builder<'_> {
             sections.set("appended", 1);
         }
         sections.nest("ids", ids.pack(monitor)?);
-        let inverse = if method.streams() {
-            invert(workspace, Ordinal::unordered_rows(&order), monitor, "ordering rows")?
-        } else {
-            Slab::from_vec(RowOrder::new(&order).inverse(order.len()))
-        };
         if !order.is_empty() {
             sections.slab("order.ordinals", Access::Random, &order);
             sections.slab("order.rows", Access::Random, &inverse);
@@ -192,19 +189,18 @@ impl Builder<'_> {
     }
 }
 
-/// Copies the objects into a temporary file, in this order. Picking them one by one instead would
+/// Copies the objects into a temporary file, each at its place in `rows`. Picking them one by one instead would
 /// read a page for each object, if their file is larger than the page cache.
 fn rearrange(
     objects: &Objects,
-    order: &[Ordinal],
+    rows: &[Row],
     workspace: &Workspace,
     monitor: &Monitor,
 ) -> Result<Objects> {
     // Sorting a record takes about a nanosecond for each byte.
     let spend = |record: &[u32]| monitor.spend(size_of_val(record));
-    let rows = invert(workspace, Ordinal::unordered_rows(order), monitor, "ordering rows")?;
     let (mut reorder, mut record) = (Reorder::new(workspace), Vec::new());
-    for (ordinal, &row) in Ordinal::all(rows.len()).zip(&*rows) {
+    for (ordinal, &row) in Ordinal::all(rows.len()).zip(rows) {
         record.clear();
         objects.append_record(ordinal, &mut record);
         spend(&record)?;

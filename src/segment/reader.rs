@@ -129,7 +129,7 @@ impl SegmentReader {
     #[inline]
     pub fn paging<'a, T>(&'a self, search: impl FnOnce(Pager<'a>) -> T) -> T {
         self.fetched.call_once(|| self.file.fetch_whole_sections());
-        self.view().paging.watch(search)
+        Paging::new(&self.file, &self.cold_detector).watch(search)
     }
 
     /// Like [`SegmentReader::paging`], for reading the attributes.

@@ -4,6 +4,7 @@ use super::distance::Distance;
 use super::shape::dimensions;
 use super::words::words_len;
 use crate::kernel::dispatch;
+use crate::kernel::matrix::largest_magnitude;
 use crate::limits::{CENTROIDS, DIMENSIONS, OBJECT_BYTES};
 use crate::object::{Kind, Object};
 
@@ -45,10 +46,7 @@ fn convert(object: Object<'_>, kind: Kind) -> Result<Object<'_>, String> {
 }
 
 fn check_finite(values: &[f32]) -> Result<(), String> {
-    // Without an early exit the common case vectorises.
-    let largest =
-        dispatch!(_simd => values.iter().fold(0, |bits, it| it.abs().to_bits().max(bits)));
-    if f32::from_bits(largest).is_finite() {
+    if dispatch!(_simd => largest_magnitude(values)).is_finite() {
         return Ok(());
     }
     let at = values.iter().position(|value| !value.is_finite()).unwrap_or(0);

@@ -37,6 +37,9 @@ use crate::store::SectionWriter;
 /// After this many hops a walk is near its results. From then on it expands the node that it has
 /// prefetched, even if a nearer node has turned up. One hop in fifty is wasted, and no hop waits.
 const GREEDY_HOPS: usize = 4;
+/// A walk foresees its bound for this many hops for each neighbour. By then the rows that it has
+/// expanded give a bound as tight, and foreseeing would add a sixth to each hop of a long walk.
+const FORESEEING_HOPS: usize = 2;
 /// The value of the property `walk` in a graph that was calibrated with prefetching hops. A graph
 /// without the property is walked greedily throughout, as it was calibrated.
 const PIPELINED: &str = "pipelined";
@@ -120,8 +123,8 @@ impl Coded {
     /// the node, and returns the new bound, or `None` to end the walk.
     ///
     /// The first hops would add all their neighbours to the beam, and hardly any of those is ever
-    /// expanded. So with `foresight`, which is k and a margin, a hop that finds more than k rows
-    /// takes its k-th estimate for a k-th distance, and no row beyond that margin enters any more.
+    /// expanded. So with `foresight`, which is k and a margin, an early hop that finds more than k
+    /// rows takes its k-th estimate for a k-th distance, and no row beyond that margin enters any more.
     #[inline(always)]
     fn walk<S: Simd>(
         &self,
@@ -173,14 +176,13 @@ impl Coded {
             let mut fresh = ones(nearer).fold(0, |fresh, slot| {
                 fresh | u64::from(!visited.contains(neighbours[slot % MAX_DEGREE])) << slot
             });
-            if let Some((k, margin)) = foresight.filter(|it| fresh.count_ones() as usize > it.0) {
+            if let Some((k, margin)) = foresight
+                && hops / FORESEEING_HOPS < k
+                && fresh.count_ones() as usize > k
+            {
                 let kth = kth_least(simd, &estimates, fresh, k);
-                // Rows far nearer than the node may lie at the end of long edges, whose estimates
-                // can all be much too low.
-                if kth >= distance {
-                    foreseen = foreseen.min(margin.bound(kth).max(kth.next_up()));
-                    fresh &= below(simd, &estimates, foreseen);
-                }
+                foreseen = foreseen.min(margin.foresee(kth, distance));
+                fresh &= below(simd, &estimates, foreseen);
             }
             for slot in ones(fresh) {
                 beam.insert(estimates[slot % MAX_DEGREE], neighbours[slot % MAX_DEGREE]);
@@ -200,7 +202,7 @@ impl Coded {
         let entries = || scored_rows(self.entry_points.iter().copied(), &scratch.floats);
         let is_open = |entry: &ScoredRow| !scratch.visited.contains(entry.row());
         let at = least(&scratch.floats);
-        let nearest = match self.own_node(context) {
+        let nearest = match self.duplicates.node_of_own_row(context) {
             Some(row) => ScoredRow::new(0.0, row),
             None => ScoredRow::new(scratch.floats[at], self.entry_points[at]),
         };
@@ -211,14 +213,6 @@ impl Coded {
             scratch.beam.insert(entry.distance(), entry.row());
         }
         context.meter.record(Event::CachedCodes { count, width });
-    }
-
-    /// The node of a query that is a stored row. Under a dot product, its neighbours are elsewhere.
-    fn own_node(&self, context: &SearchContext) -> Option<Row> {
-        let is_near = |&row: &Row| {
-            (row as usize) < self.duplicates.representatives && !self.codec.lacks_lifts()
-        };
-        context.request.own_row.filter(is_near)
     }
 
     /// Walks from the nearest entry point with a beam of this width. Returns the number of hops.
@@ -328,7 +322,8 @@ impl Method for Coded {
     fn search(&self, context: &mut SearchContext, again: Again) {
         with_scratch!(Scratch, |scratch| {
             let Scratch { floats, code, tables, .. } = scratch;
-            match self.own_node(context).filter(|_| self.codec.encodes_queries_as_rows()) {
+            let own = self.duplicates.node_of_own_row(context);
+            match own.filter(|_| self.codec.encodes_queries_as_rows()) {
                 Some(row) => Codec::reuse_code(context, self.nodes.view().code(row), code),
                 None => self.codec.encode_query(context, floats, code),
             }

@@ -10,13 +10,12 @@ use crate::format::segment::Access;
 use crate::format::{Fault, SectionReader, Slab, cast, cast_mut};
 use crate::kernel::bytes::sum_of_gaps;
 use crate::kernel::fastscan::{self, MAX_DEGREE, Node, SIGNS_OFFSET, SLOPE_BYTES};
-use crate::kernel::{Grid, prefetch};
+use crate::kernel::{CACHE_LINE, Grid, prefetch};
 use crate::row::Row;
 use crate::search::Codes;
 use crate::store::SectionWriter;
 
 const LIST_BYTES: usize = MAX_DEGREE * size_of::<Row>();
-const CACHE_LINE: usize = 64;
 /// The widest code whose node is prefetched all at once. Such a node has under 2 KiB.
 const PREFETCHED_WHOLE: usize = 256;
 /// Nodes get slopes if those leave the signs at most this share of the squared length of an edge.
@@ -80,7 +79,7 @@ impl StoredNodes {
             adjacency.store(row, cast_mut(list));
             adjacency.get(row).iter().for_each(|&neighbour| prefetch(codes.get(neighbour)));
             let neighbours = adjacency.get(row).iter().map(|&neighbour| codes.get(neighbour));
-            fastscan::encode(codes.get(row), neighbours, block, slopes);
+            fastscan::encode(codes.get(row), neighbours, block, slopes.first_chunk_mut());
             own[..layout.width].copy_from_slice(codes.get(row));
             if let Some(&lift) = lifts.get(row as usize) {
                 cast_mut(&mut own[layout.width..])[0] = lift;

@@ -40,10 +40,7 @@ impl Method for Plain {
         let neighbours = |row: Row| &lists[row as usize][..];
         let duplicates = |row: Row| self.duplicates.of(row);
         let nodes = self.duplicates.representatives;
-        // A row's neighbours are elsewhere under a dot product, which a custom space may be too.
-        let is_near =
-            |&row: &Row| (row as usize) < nodes && !context.segment.space.is_dot_product(-1.0);
-        let own = context.request.own_row.filter(is_near);
+        let own = self.duplicates.node_of_own_row(context);
         let starts = if own.is_some() { own.as_slice() } else { &self.entry_points };
         walk::search(context, again, nodes, starts, neighbours, duplicates);
     }

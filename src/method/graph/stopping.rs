@@ -67,6 +67,14 @@ impl Margin {
             (UNUSUAL_MARGIN - self.share.min(0.0)) * self.rule.strangeness(kth / self.mean);
         last_tied(kth) * (1.0 + self.share * widening + unusual)
     }
+
+    /// The bound that follows from `kth`, the k-th estimate among the neighbours of a node at the
+    /// distance `node`. Rows far nearer than the node may lie at the end of long edges, whose
+    /// estimates can all be much too low, so such an estimate gives no bound.
+    #[inline(always)]
+    pub fn foresee(self, kth: f32, node: f32) -> f32 {
+        if kth >= node { self.bound(kth).max(kth.next_up()) } else { f32::INFINITY }
+    }
 }
 
 /// The k nearest admitted rows of a walk, which decide how far the walk goes.
@@ -147,6 +155,13 @@ mod tests {
         assert_eq!([1, 25, 75].map(|effort| percent(effort, 5e5)), [95.0, 100.0, 110.0]);
         assert_eq!(percent(1, 9e5), 108.0);
         assert_eq!([1e3, 5e5, 9e5].map(|kth| percent(75, kth)), [105.0, 110.0, 128.0]);
+    }
+
+    #[test]
+    fn a_foreseen_bound_admits_the_kth_estimate_and_never_follows_from_long_edges() {
+        let margin = horizon(1, 5e5).margin;
+        assert_eq!(margin.foresee(5e5, 4e5), 5e5f32.next_up());
+        assert_eq!(margin.foresee(3e5, 4e5), f32::INFINITY);
     }
 
     #[test]

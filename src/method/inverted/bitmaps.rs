@@ -52,7 +52,8 @@ pub(super) fn build(
     let size_at = |at: usize| members(&context.objects.get(Ordinal::new(at))).len() as u32;
     let key = |at, out: &mut Vec<u8>| out.extend(size_at(at).to_be_bytes());
     let order = sort_by_key(workspace, rows, key, monitor, "ordering rows")?;
-    let row_of = invert(workspace, &order, monitor, "ordering rows")?;
+    let inverse = invert(workspace, &order, monitor, "ordering rows")?;
+    let row_of = inverse.clone();
     let size_of = |row: usize| size_at(order[row] as usize);
     let firsts = (0..rows).step_by(CHUNK);
     let sizes = Vec::from_iter(firsts.map(|row| [row, rows.min(row + CHUNK) - 1].map(size_of)));
@@ -73,7 +74,7 @@ pub(super) fn build(
     }
     let shape = (frequencies.len(), sizes.len());
     sections.records("bitmaps", Access::Random, shape, move |place, out| mark(place, 1, out));
-    Ok(Sorted { order: Slab::new(order.bytes().clone()), sections })
+    Ok(Sorted { order: Slab::new(order.bytes().clone()), rows: inverse, sections })
 }
 
 pub(super) fn open(sections: &SectionReader, shape: Shape) -> Opened {

@@ -33,7 +33,7 @@ fn build(context: &BuildContext, workspace: &Workspace) -> Result<Sorted> {
     if similarity == Similarity::Jaccard && bitmaps::pay_off(context.rows(), &lists) {
         return bitmaps::build(context, lists, workspace);
     }
-    Ok(Sorted { order: Slab::default(), sections: postings::pack(&lists) })
+    Ok(Sorted { order: Slab::default(), rows: Slab::default(), sections: postings::pack(&lists) })
 }
 
 fn open(sections: &SectionReader, space: &dyn Distance, shape: Shape) -> Opened {

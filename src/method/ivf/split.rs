@@ -136,7 +136,7 @@ impl Splitter<'_> {
                     pivot.as_bytes(),
                     codes.iter().map(|code| code.as_bytes()),
                     block,
-                    &mut [],
+                    None,
                 );
             }
         }

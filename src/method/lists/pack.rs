@@ -123,7 +123,7 @@ impl Clustering {
         sections.records("blocks", Access::Random, shape, move |block, out: &mut [u8]| {
             let (list, rows) = blocks[block].clone();
             let members = rows.clone().map(|row| codes.get(row as Row));
-            fastscan::encode(pivots.get(list).as_bytes(), members, out, &mut []);
+            fastscan::encode(pivots.get(list).as_bytes(), members, out, None);
             let lifts = lifts.get(rows).unwrap_or(&[]).iter();
             fastscan::add_to_terms(out, lifts.map(|lift| lift - pivot_lifts[list] as f32));
         });

@@ -10,6 +10,7 @@ use super::rows::Rows;
 use super::sieve::{DenseSieve, Product, Source, StoredSieve};
 use super::storage::{ROTATABLE_STORAGE, Storage, round_to_halves};
 use super::values::values;
+use crate::kernel::matrix::largest_magnitude;
 use crate::kernel::{Grid, bytes, dispatch};
 use crate::random::Random;
 use crate::settings::{Field, Settings};
@@ -82,7 +83,7 @@ impl Distance for Dense {
         let mut records = Buffer::<u8>::zeroed(rows.len() * layout.stride);
         for ((row, random), record) in rows.iter().zip(records.chunks_mut(layout.stride)) {
             let values = rotated::unround(values(row), random.clone());
-            layout.write(&values, self.measure.trailer(&values), record);
+            layout.write(&values, |stored| self.measure.trailer(stored), record);
         }
         let (grid, mut distances) = (Grid::new(&records, rows.len(), layout.stride), Vec::new());
         let mut scorer = self.measure.scorer(&query, Rows::new(grid, layout, None));
@@ -94,8 +95,8 @@ impl Distance for Dense {
         let values = values(object);
         // Adding 0 turns -0 into 0. Exact multiples of a vector have exactly the same quotients.
         let same: Vec<f32> = dispatch!(_simd => if self.measure.ignores_length() {
-            let largest = values.iter().fold(1, |bits, value| value.abs().to_bits().max(bits));
-            values.iter().map(|value| value / f32::from_bits(largest) + 0.0).collect()
+            let largest = largest_magnitude(values).max(0f32.next_up());
+            values.iter().map(|value| value / largest + 0.0).collect()
         } else {
             values.iter().map(|value| value + 0.0).collect()
         });
@@ -112,7 +113,7 @@ impl Distance for Dense {
         sections.records("vectors", Access::Random, (rows, layout.stride), move |row, record| {
             let object = objects.get(row);
             let values = values(&object);
-            layout.write(values, measure.trailer(&layout.for_formula(values)), record);
+            layout.write(values, |stored| measure.trailer(stored), record);
         });
         if scanned
             && element != Element::Rotated

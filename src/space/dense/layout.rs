@@ -112,7 +112,7 @@ impl Layout {
         Self::new(Element::F32, self.dimensions, self.has_trailer)
     }
 
-    /// The values of a row or a query as a formula must see them.
+    /// The values of a query as a formula must see them.
     pub fn for_formula(self, values: &[f32]) -> Cow<'_, [f32]> {
         match self.element {
             Element::Rotated => rotated::rotate_query(values).into(),
@@ -120,8 +120,14 @@ impl Layout {
         }
     }
 
-    /// Writes a row into a zeroed record.
-    pub fn write(self, values: &[f32], trailer: Option<Trailer>, record: &mut [u8]) {
+    /// Writes a row into a zeroed record. `trailer` gets the values as a formula will see them.
+    pub fn write(
+        self,
+        values: &[f32],
+        trailer: impl Fn(&[f32]) -> Option<Trailer>,
+        record: &mut [u8],
+    ) {
+        let mut seen = Cow::Borrowed(values);
         match self.element {
             Element::F32 => record[..size_of_val(values)].copy_from_slice(values.as_bytes()),
             Element::F16 => {
@@ -135,9 +141,12 @@ impl Layout {
                     *byte = (value + zero) as u8;
                 }
             }
-            Element::Rotated => rotated::write(values, record),
+            Element::Rotated => {
+                rotated::write(values, record);
+                rotated::widen(record, seen.to_mut());
+            }
         }
-        if let Some(trailer) = trailer {
+        if let Some(trailer) = trailer(&seen) {
             record[self.stride - size_of::<Trailer>()..].copy_from_slice(trailer.as_bytes());
         }
     }

@@ -13,7 +13,7 @@
 use super::values::are_bytes;
 use crate::kernel::dispatch;
 use crate::kernel::hadamard::{rotate, rotate_back};
-use crate::kernel::matrix::ROUND_SIGNED;
+use crate::kernel::matrix::{ROUND_SIGNED, largest_magnitude};
 use crate::random::Random;
 
 pub(super) const STEP_BYTES: usize = size_of::<f32>();
@@ -29,13 +29,8 @@ const ROTATION_ERROR: f32 = 0.01;
 const MAGNITUDES: std::ops::RangeInclusive<f32> = 1e-25..=1e25;
 
 #[inline(always)]
-fn largest(values: &[f32]) -> f32 {
-    f32::from_bits(values.iter().fold(0, |bits, value| value.abs().to_bits().max(bits)))
-}
-
-#[inline(always)]
 fn step_of(rotated: &[f32]) -> f32 {
-    let bits = (largest(rotated) / MOST_STEPS).to_bits() + (1 << (DROPPED_BITS - 1));
+    let bits = (largest_magnitude(rotated) / MOST_STEPS).to_bits() + (1 << (DROPPED_BITS - 1));
     f32::from_bits(bits >> DROPPED_BITS << DROPPED_BITS)
 }
 
@@ -102,7 +97,7 @@ fn record_of(values: &[f32]) -> Vec<u8> {
 
 /// The vector as it will be stored.
 pub(super) fn round(values: &[f32]) -> Result<Vec<f32>, String> {
-    match largest(values) {
+    match largest_magnitude(values) {
         largest if largest == 0.0 || MAGNITUDES.contains(&largest) => {
             Ok(read(&record_of(values), values.len()))
         }

@@ -147,7 +147,7 @@ mod tests {
             let mut words = vec![0u32; 20 * layout.stride / 4];
             for (row, record) in (0u8..).zip(words.as_mut_bytes().chunks_mut(layout.stride)) {
                 let trailer = Trailer { scale: 1.0, own: f64::from(row) * 100.0 };
-                layout.write(&[row.into(); 19], Some(trailer), record);
+                layout.write(&[row.into(); 19], |_| Some(trailer), record);
             }
             let rows = Rows::new(Grid::new(words.as_bytes(), 20, layout.stride), layout, None);
             let (wanted, mut found) = (Vec::from_iter((0..20).rev()), Vec::new());

@@ -3,7 +3,7 @@
 //! A row that shares the query's nearest pivot is far likelier to be a neighbour than a row that
 //! shares its twentieth. Weights therefore need a fifth fewer candidates than plain counts do.
 
-use crate::kernel::counters::{CHUNK, WRITTEN_AT_ONCE, bytes_at_least, positions};
+use crate::kernel::counters::{CHUNK, bytes_at_least, positions};
 use crate::row::Row;
 use crate::space::RowFilter;
 
@@ -60,8 +60,6 @@ impl Votes {
         });
         // The first pass takes all rows above that count. Each further pass takes one lower count.
         let first = last_needed.map_or(1, |count| count + 1).min(perfect.into()) as u8;
-        self.positions.resize(CHUNK + WRITTEN_AT_ONCE, 0);
-        let room = self.positions.first_chunk_mut().expect("just resized");
         out.clear();
         for least in (1..=first).rev() {
             for (&chunk, counts) in self.chunks.iter().zip(&self.counts) {
@@ -73,8 +71,8 @@ impl Votes {
                     let taken = bytes_at_least(counts, least + 1);
                     passed.iter_mut().zip(taken).for_each(|(bits, taken)| *bits &= !taken);
                 }
-                let count = positions(&passed, room);
-                let rows = room[..count].iter().map(|&at| (chunk * CHUNK) as Row + Row::from(at));
+                let positions = positions(&passed, &mut self.positions);
+                let rows = positions.iter().map(|&at| (chunk * CHUNK) as Row + Row::from(at));
                 let most = if least < first { wanted - out.len() } else { usize::MAX };
                 match filter {
                     Some(filter) => out.extend(rows.filter(|&row| filter.admits(row)).take(most)),
