@@ -7,6 +7,33 @@ use std::str::FromStr;
 use crate::error::did_you_mean;
 use crate::{Error, Result};
 
+/// NMSLIB's parameters, and what takes their place here.
+const NMSLIB_PARAMETERS: [(&[&str], &str); 12] = [
+    (&["efConstruction"], "the setting build-effort of graph and sw-graph"),
+    (
+        &["ef", "efSearch", "dbScanFrac", "knnAmp", "maxLeavesToVisit"],
+        "the recall that a search asks for, or its effort",
+    ),
+    (&["M", "post", "delaunay-type"], "nothing, because graph always has 32 pruned links a row"),
+    (&["NN"], "the setting links of sw-graph"),
+    (&["bucketSize"], "the setting bucket of vptree"),
+    (&["alphaLeft"], "the setting alpha-left of vptree"),
+    (&["alphaRight"], "the setting alpha-right of vptree"),
+    (&["expLeft", "expRight"], "the setting beta of vptree"),
+    (&["numPivot"], "the setting pivots of napp and the other permutation methods"),
+    (&["numPivotIndex", "numPrefix"], "the setting indexed of napp"),
+    (&["numPivotSearch", "minTimes"], "the search setting shared of napp"),
+    (&["indexThreadQty"], "the option threads"),
+];
+
+/// If `name` is among NMSLIB's names in `table`, a hint for an error that says what replaces it.
+pub(crate) fn nmslib_hint(name: &str, table: &[(&[&str], &str)]) -> Option<String> {
+    let plain = |name: &str| name.replace('_', "-").to_lowercase();
+    let (_, ours) =
+        table.iter().find(|(names, _)| names.iter().any(|own| plain(own) == plain(name)))?;
+    Some(format!(" (that is NMSLIB's name; in its place permidx has {ours})"))
+}
+
 /// A map from names to texts. It is sorted, so that equal settings are stored as equal bytes.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Settings(BTreeMap<String, String>);
@@ -46,7 +73,8 @@ impl Settings {
             let Some(setting) = known.iter().find(|setting| setting.name == name) else {
                 let names: Vec<_> = known.iter().map(|setting| setting.name).collect();
                 let offer = if names.is_empty() { "none".to_owned() } else { names.join(", ") };
-                let hint = did_you_mean(name, names);
+                let hint = nmslib_hint(name, &NMSLIB_PARAMETERS)
+                    .unwrap_or_else(|| did_you_mean(name, names));
                 return Err(Error::Setting(format!(
                     "{owner} has no setting {name:?}{hint}; it has: {offer}"
                 )));

@@ -22,17 +22,22 @@ from typing import Any
 TEXT_IDS, OWN_SPACE, COVERAGE, TUNED, NAMED_FEATURES, ATTRIBUTES = 1, 2, 8, 16, 32, 64
 EXTENDED = 128
 KNOWN_FLAGS = 255
-PLAIN_DENSE = {"l2", "l1", "linf"}
+PLAIN_DENSE = {"l2", "l1", "linf", "lp", "l2-squared", "canberra", "mismatch", "dtw"}
+EDIT_SPACES = {"leven", "normleven", "damerau", "indel", "jaro-winkler"}
 WORD_KINDS = {
     "sparse-cosine": "sparse",
     "sparse-dot": "sparse",
+    "sparse-angular": "sparse",
+    "sparse-lp": "sparse",
+    "trigram": "text",
     "jaccard": "set",
     "sqfd": "signature",
 }
-LEADING_NUMBER = {"sparse-cosine", "sqfd"}
+LEADING_NUMBER = {"sparse-cosine", "sparse-angular", "sqfd"}
 KNOWN_SECTION = re.compile(
     r"deleted|order\.(ordinals|rows)|ids\.(numbers|sorted|texts(\.starts)?)|objects\."
-    r"(vectors|columns|roots|bits|alphabet|slots|overflow|sliced|(sliced-rows|words)(\.starts)?)"
+    r"(vectors|columns|roots|locations|bits|alphabet|slots|overflow|sliced"
+    r"|(sliced-rows|(trigrams\.)?words)(\.starts)?)"
     r"|attributes\.\d+\.(rows|(values\.0\.)?(codes|bounds|first-rows"
     r"|(dictionary|tags|postings|documents)(\.starts)?))"
 )
@@ -219,12 +224,14 @@ def object_of(index: Manifest, segment: Container, row: int) -> object:
     if space in WORD_KINDS:
         words = segment.ragged("objects.words", row, 4)
         return spelled(WORD_KINDS[space], words[8:] if space in LEADING_NUMBER else words)
-    if space == "hamming":
+    if space == "haversine":
+        return array("f", segment.read("objects.locations", 32 * row, 8))
+    if space in ("hamming", "bit-jaccard"):
         size = up(d, 64) // 8
         return bits(segment.read("objects.bits", row * size, size), d)
-    if space in ("leven", "normleven") and index.space_settings:
+    if space in EDIT_SPACES and index.space_settings:
         return spelled("text", segment.ragged("objects.words", row, 4))
-    if space in ("leven", "normleven"):
+    if space in EDIT_SPACES:
         return string(segment, row)
     return vector(segment, row, d, trailer=0 if space in PLAIN_DENSE else 16)
 

@@ -90,7 +90,7 @@ def is_list_of_words(data: Any) -> bool:
 
 def unwrapped(data: Any, kind: str) -> Any:
     """Unwraps a column, a data frame or an Arrow scalar, and returns anything else unchanged. A
-    pandas frame with several columns is also unchanged, and is later sliced like a matrix."""
+    pandas frame with several columns of numbers is unchanged too, and is sliced like a matrix."""
     library = library_of(data)
     if library == "pyarrow" and hasattr(data, "as_py"):
         return data.as_py()
@@ -99,6 +99,8 @@ def unwrapped(data: Any, kind: str) -> Any:
         return spelled(data, kind) if are_fingerprints else data
     if len(getattr(data, "shape", ())) < 2:
         return from_column(data, kind)
+    if library == "pandas" and kind == "text" and data.shape[1] > 1:
+        return Rows(data.reset_index(drop=True))
     if library == "pandas":
         is_column = data.shape[1] == 1 and not (len(data) and holds_numbers(data.iloc[:, 0]))
         return from_column(data.iloc[:, 0], kind) if is_column else data

@@ -18,7 +18,12 @@ class DamagedError(OSError): ...
 @final
 class Space:
     def __new__(
-        cls, name: str, kind: str, distances: Callable[..., Any], proxy: Callable[..., Any] | None
+        cls,
+        name: str,
+        kind: str,
+        distances: object,
+        compiled: object,
+        proxy: Callable[..., Any] | None,
     ) -> Space: ...
 
 @final

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._attributes import Params, plain_params
+from ._compiled import compiled
 from ._ids import Id, id_list
 from ._warn import warn
 
@@ -40,10 +41,14 @@ class Space:
     `Index.get` returns. It must return one number per stored object. An index stores only `name`
     and `kind`, so change the name when you change the distance. The optional `proxy(object)`
     returns a vector whose Euclidean distances rank objects much like yours; this saves most calls.
+
+    `distances` may instead be a compiled function of two objects: a `numba.cfunc`, a ctypes
+    function or a `scipy.LowLevelCallable`. All threads then call it at once, without the GIL. For
+    vectors, its signature is `double f(float *stored, float *query, int64_t length)`.
     """
 
     name: str
-    distances: Callable[[Any, Any], ArrayLike]
+    distances: Callable[[Any, Any], ArrayLike] | Any
     kind: Kind = "dense"
     proxy: Callable[[Any], ArrayLike] | None = None
 
@@ -68,7 +73,8 @@ def native_space(space: Space | None) -> _native.Space | None:
         assert proxy
         return np.asarray(proxy(one), np.float32).ravel()
 
-    return _native.Space(space.name, space.kind, distances, vector if proxy else None)
+    function = compiled(space.name, space.distances, space.kind)
+    return _native.Space(space.name, space.kind, distances, function, vector if proxy else None)
 
 
 class Filter:

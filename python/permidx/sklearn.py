@@ -7,6 +7,8 @@ import pathlib
 import shutil
 import tempfile
 import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import joblib
@@ -19,6 +21,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._catalog import kind_of, spaces
+from ._compiled import compiled
 from ._index import Index, build, open
 from ._native import did_you_mean
 from ._options import Settings, Space
@@ -37,14 +40,20 @@ SPACES = {
     "correlation": "cosine",
 }
 MINKOWSKI = {1: "l1", 2: "l2", math.inf: "linf"}
+LEAST_POWER = 0.1
+"""The smallest `p` of the space `lp`."""
+EARTH_RADIUS = 6371.0088
+"""The space `haversine` gives kilometres, but scikit-learn's metric gives radians."""
+LISTED_KINDS = ("text", "signature", "bytes")
+"""The kinds of object that come as a list, and not as the rows of a matrix."""
 
 DENSE_SHARE = 1 / 8
 """Below this share of nonzero values, a sparse matrix grows several times if it is made dense."""
 
 
 def is_mostly_zeros(samples: Any) -> bool:
-    cells = samples.shape[0] * samples.shape[1]
-    return bool(scipy.sparse.issparse(samples) and samples.nnz < DENSE_SHARE * cells)
+    is_sparse = scipy.sparse.issparse(samples)
+    return bool(is_sparse and samples.nnz < DENSE_SHARE * math.prod(samples.shape))
 
 
 def check_mode(mode: str) -> None:
@@ -53,8 +62,33 @@ def check_mode(mode: str) -> None:
 
 
 def mismatches(stored: NDArray[np.float32], query: NDArray[np.float32]) -> Any:
-    """Hamming's distance for values other than 0 and 1, such as the codes of categories."""
+    """Hamming's distance for values other than 0 and 1. Only old pickles use this function."""
     return (stored != query).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class EachPair:
+    """Adapts a metric of two vectors, as scikit-learn takes it, to a batch."""
+
+    metric: Callable[..., float]
+    params: Mapping[str, Any]
+
+    def __call__(self, stored: NDArray[np.float32], query: NDArray[np.float32]) -> list[float]:
+        sample = query.astype(np.float64)
+        return [self.metric(sample, row, **self.params) for row in stored.astype(np.float64)]
+
+
+def in_degrees(places: Any) -> Any:
+    """Converts latitudes and longitudes from radians. Each longitude comes to lie within a turn."""
+    radians = places.toarray() if scipy.sparse.issparse(places) else places
+    degrees = np.degrees(radians, dtype=np.float64)
+    if (abs(degrees[:, 0]) > 90.00001).any():
+        raise ValueError(
+            "metric 'haversine' needs latitudes from -pi/2 to pi/2 in the first column"
+        )
+    degrees[:, 0] = degrees[:, 0].clip(-90, 90)
+    degrees[:, 1:] = (degrees[:, 1:] + 180) % 360 - 180
+    return degrees
 
 
 def remove(folder: str, owner: int) -> None:
@@ -90,13 +124,17 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         Whether the graph holds distances or ones. As in scikit-learn, "distance" finds one more
         neighbour, because a fitted sample is its own nearest neighbour.
     n_neighbors : int
-    metric : str or permidx.Space
+    metric : str, callable or permidx.Space
         "euclidean", "sqeuclidean", "manhattan", "chebyshev", "minkowski", "cosine", "correlation",
-        "jensenshannon", "jaccard" or "hamming", defined as in scikit-learn, or any permidx space
-        for vectors. Under "correlation", a constant sample is at distance 1 from every sample.
-        Under "hamming", samples with values other than 0 and 1 are scanned exactly.
+        "jensenshannon", "braycurtis", "canberra", "haversine" (in radians), "jaccard" or "hamming",
+        defined as in scikit-learn, or any permidx space. Under a space of strings or signatures,
+        the samples are a list. Under "correlation", a constant sample is at distance 1 from every
+        sample. A callable takes two samples and returns their distance. It may be compiled, as for
+        `permidx.Space`.
     p : float
-        The power for "minkowski". Values other than 1, 2 and infinity use an exact scan.
+        The power for "minkowski".
+    metric_params : dict or None
+        Keyword arguments for a callable metric, or settings of the space, such as "window".
     recall : float
         The share of the true neighbours to find, on average. 1 finds all.
     method, settings
@@ -113,7 +151,8 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     """
 
     p: float = 2
-    """The default for old pickles, which have no `p`."""
+    metric_params: Mapping[str, Any] | None = None
+    """The defaults for old pickles, which lack these attributes."""
     n_samples_fit_: int
     _scratch: Scratch | SparseScan
     """The fitted index or scan. Do not rename it: stored pickles use this name."""
@@ -123,8 +162,9 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         *,
         mode: str = "distance",
         n_neighbors: int = 5,
-        metric: str | Space = "euclidean",
+        metric: str | Space | Callable[..., float] = "euclidean",
         p: float = 2,
+        metric_params: Mapping[str, Any] | None = None,
         recall: float = 0.95,
         method: str = "auto",
         settings: Settings | None = None,
@@ -135,6 +175,7 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         self.n_neighbors = n_neighbors
         self.metric = metric
         self.p = p
+        self.metric_params = metric_params
         self.recall = recall
         self.method = method
         self.settings = settings
@@ -145,7 +186,13 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         return int(joblib.effective_n_jobs(self.n_jobs or None))
 
     def _samples(self, X: Any, reset: bool) -> Any:
+        if kind_of(self._named_space()) in LISTED_KINDS:
+            if len(getattr(X, "shape", ())) == 2 and np.asarray(X[:1]).dtype.kind not in "OSUT":
+                raise ValueError(f"metric {self.metric!r} does not apply to vectors")
+            return X if hasattr(X, "__len__") else list(X)
         samples = validate_data(self, X, accept_sparse="csr", reset=reset)
+        if self.metric == "haversine":
+            return in_degrees(samples)
         if self.metric == "correlation":
             if reset and is_mostly_zeros(samples):
                 self._warn_of_dense_rows(samples)
@@ -161,40 +208,66 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             " 'cosine' and 'jaccard' index them as they are"
         )
 
+    def _named_space(self) -> str | Space:
+        """The space for the metric, whatever the samples are."""
+        metric = self.metric
+        if isinstance(metric, Space):
+            return metric
+        if not isinstance(metric, str):
+            if compiled("metric", metric, "dense"):
+                return Space("metric", metric)
+            if not callable(metric):
+                raise TypeError(f"metric is {metric!r}, but must be a name, a callable or a Space")
+            return Space("metric", EachPair(metric, self.metric_params or {}))
+        names = [name for one in spaces() for name in (one["name"], *one["aliases"])]
+        names = list(dict.fromkeys([*SPACES, "minkowski", *names]))
+        if metric not in names:
+            hint, choices = did_you_mean(metric, names), ", ".join(names)
+            raise ValueError(f"there is no metric {metric!r}{hint}; choose from {choices}")
+        return (
+            MINKOWSKI.get(self._power(), "lp")
+            if metric == "minkowski"
+            else SPACES.get(metric, metric)
+        )
+
+    def _power(self) -> float:
+        p = (self.metric_params or {}).get("p", self.p)
+        if not (isinstance(p, numbers.Real) and float(p) > 0):
+            raise ValueError(f"p is {p!r}, but must be above 0")
+        return float(p)
+
     def _space(self, samples: Any) -> str | Space:
-        space = MINKOWSKI[self.p] if self.metric == "minkowski" else self.metric
-        values = samples.data if scipy.sparse.issparse(samples) else samples
-        if space == "hamming" and ((values != 0) & (values != 1)).any():
-            return Space("mismatches", mismatches)
-        if isinstance(space, str):
-            names = [name for one in spaces() for name in (one["name"], *one["aliases"])]
-            names = list(dict.fromkeys([*SPACES, "minkowski", *names]))
-            if space not in names:
-                hint, choices = did_you_mean(space, names), ", ".join(names)
-                raise ValueError(f"there is no metric {space!r}{hint}; choose from {choices}")
-            space = SPACES.get(space, space)
-            if space == "cosine" and scipy.sparse.issparse(samples):
-                space = "sparse-cosine"
-        if kind_of(space) in ("text", "signature", "bytes"):
-            raise ValueError(f"metric {self.metric!r} does not apply to vectors")
-        return space
+        space, is_sparse = self._named_space(), scipy.sparse.issparse(samples)
+        if space == "hamming":
+            values = samples.data if is_sparse else samples
+            return "mismatch" if ((values != 0) & (values != 1)).any() else space
+        return f"sparse-{space}" if is_sparse and space in ("cosine", "angular") else space
+
+    def _settings(self, space: str | Space) -> Settings:
+        own = dict(self.metric_params or {}) if isinstance(self.metric, str) else {}
+        if self.metric == "minkowski":
+            own.pop("p", None)
+        if space in ("lp", "sparse-lp"):
+            own["p"] = self._power()
+        return {**own, **(self.settings or {})}
 
     def _fit(self, samples: Any, space: str | Space) -> Scratch | SparseScan:
+        may_scan = self.method in ("auto", "scan") and not self.settings
+        is_lp = self.metric == "minkowski" and space == "lp"
+        if is_lp and (self._power() < LEAST_POWER or (may_scan and is_mostly_zeros(samples))):
+            return SparseScan(samples, self._power())
         if is_mostly_zeros(samples) and kind_of(space) in ("dense", "bits"):
-            may_scan = self.method in ("auto", "scan") and not self.settings
             if isinstance(space, str) and space in DISTANCES and may_scan:
                 return SparseScan(samples, space)
             self._warn_of_dense_rows(samples)
         state = self.random_state
-        # `mismatches` runs in Python, so building an index would cost more than it saves.
-        is_mismatches = isinstance(space, Space) and space.distances is mismatches
         scratch = Scratch(None if isinstance(space, str) else space)
         scratch.index = build(
             scratch.folder,
             samples,
             space=space,
-            method="scan" if is_mismatches and self.method == "auto" else self.method,
-            settings=self.settings,
+            method=self.method,
+            settings=self._settings(space),
             seed=0 if state is None else int(check_random_state(state).randint(2**31)),
             threads=self._threads(),
         )
@@ -233,8 +306,13 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         samples = None if X is None else self._samples(X, reset=False)
         ids, found = self._search(samples, k, include_self)
         distances: NDArray[np.float64] = found.astype(np.float64)
-        if self.metric == "hamming":
+        is_share = (
+            isinstance(self._scratch, Scratch) and self._scratch.index.info()["space"] == "mismatch"
+        )
+        if self.metric == "hamming" and not is_share:
             distances /= self.n_features_in_
+        elif self.metric == "haversine":
+            distances /= EARTH_RADIUS
         elif self.metric == "sqeuclidean":
             distances **= 2
         return distances, ids
@@ -254,13 +332,8 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         if not isinstance(self.n_neighbors, numbers.Integral) or self.n_neighbors < 1:
             raise ValueError(f"n_neighbors is {self.n_neighbors!r}, but must be at least 1")
         X = self._samples(X, reset=True)
-        if self.metric == "minkowski" and not (isinstance(self.p, numbers.Real) and self.p > 0):
-            raise ValueError(f"p is {self.p!r}, but must be above 0")
-        if self.metric == "minkowski" and self.p not in MINKOWSKI:
-            self._scratch = SparseScan(X, float(self.p))
-        else:
-            self._scratch = self._fit(X, self._space(X))
-        self.n_samples_fit_ = self._n_features_out = X.shape[0]
+        self._scratch = self._fit(X, self._space(X))
+        self.n_samples_fit_ = self._n_features_out = X.shape[0] if hasattr(X, "shape") else len(X)
         return self
 
     def kneighbors(

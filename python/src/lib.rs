@@ -3,6 +3,7 @@
 
 mod attributes;
 mod catalog;
+mod compiled;
 mod distributed;
 mod errors;
 mod filter;

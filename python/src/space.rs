@@ -6,6 +6,7 @@ use numpy::PyReadonlyArray1;
 use permidx::{Kind, Object, OpenOptions};
 use pyo3::prelude::*;
 
+use crate::compiled::Compiled;
 use crate::errors::CallbackErrors;
 use crate::objects::{kind_named, one_to_python, to_python};
 
@@ -16,6 +17,8 @@ pub struct Space {
     kind: Kind,
     /// Returns a `float32` vector of the right length. `proxy` also returns a `float32` vector.
     distances: Arc<Py<PyAny>>,
+    /// If this is set, `distances` only keeps the C function alive.
+    compiled: Option<Compiled>,
     proxy: Option<Arc<Py<PyAny>>>,
     pub callback_errors: CallbackErrors,
 }
@@ -27,6 +30,7 @@ impl Space {
         name: String,
         kind: &str,
         distances: Py<PyAny>,
+        compiled: Option<Compiled>,
         proxy: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
         let distances = Arc::new(distances);
@@ -35,6 +39,7 @@ impl Space {
             name,
             kind: kind_named(kind)?,
             distances,
+            compiled,
             proxy,
             callback_errors: CallbackErrors::default(),
         })
@@ -67,6 +72,9 @@ impl permidx::Space for Space {
     }
 
     fn distances(&self, stored: &[Object], query: &Object, out: &mut [f32]) {
+        if let Some(compiled) = self.compiled {
+            return compiled.distances(stored, query, out);
+        }
         let found = self.callback_errors.call(|py| {
             floats(
                 self.distances
@@ -76,6 +84,10 @@ impl permidx::Space for Space {
         });
         out.fill(f32::INFINITY);
         out.iter_mut().zip(found.into_iter().flatten()).for_each(|(out, found)| *out = found);
+    }
+
+    fn prefers_batches(&self) -> bool {
+        self.compiled.is_none()
     }
 
     fn proxy(&self, object: &Object) -> Option<Vec<f32>> {

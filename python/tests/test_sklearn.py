@@ -11,7 +11,12 @@ from sklearn.manifold import Isomap
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import permidx
 from permidx.sklearn import KNeighborsTransformer
+
+
+def gaps(a, b, power):
+    return (abs(a - b) ** power).sum()
 
 
 @parametrize_with_checks([KNeighborsTransformer(), KNeighborsTransformer(mode="connectivity")])
@@ -39,6 +44,9 @@ def test_it_gives_scikit_learns_graph(mode, metric, form, rows):
     [
         {"metric": "sqeuclidean"},
         {"metric": "correlation"},
+        {"metric": "braycurtis"},
+        {"metric": "canberra"},
+        {"metric": gaps, "metric_params": {"power": 3}},
         {"metric": "minkowski"},
         *({"metric": "minkowski", "p": p} for p in (1, 3, np.inf)),
     ],
@@ -60,6 +68,36 @@ def test_binary_metrics_have_scikit_learns_values(metric, rows):
         for kind in (KNeighborsTransformer, neighbors.KNeighborsTransformer)
     )
     np.testing.assert_allclose(ours, theirs, atol=1e-6)
+
+
+def test_haversine_is_in_radians(rows):
+    places = (rows[:, :2] - 0.5) * [np.pi, 4 * np.pi]
+    ours, theirs = (
+        kind(metric="haversine").fit(places).kneighbors(places[:20] * 0.9)
+        for kind in (KNeighborsTransformer, neighbors.KNeighborsTransformer)
+    )
+    np.testing.assert_allclose(ours, theirs, atol=1e-6)
+
+
+@pytest.mark.parametrize("space", permidx.spaces(), ids=lambda space: space["name"])
+def test_every_space_is_a_metric(space, rows):
+    samples = rows[:30, :2] if space["name"] == "haversine" else rows[:30]
+    if space["kind"] == "text":
+        with pytest.raises(ValueError, match="does not apply to vectors"):
+            KNeighborsTransformer(metric=space["name"]).fit(samples)
+        samples = [f"name {row}" for row in range(30)]
+    elif space["kind"] == "signature":
+        samples = samples.reshape(30, 4, 3)
+    elif space["kind"] == "bits":
+        samples = samples > 0.5
+    fitted = pickle.loads(pickle.dumps(KNeighborsTransformer(metric=space["name"]).fit(samples)))
+    assert fitted.transform(samples[:4]).shape == (4, 30)
+
+
+def test_metric_params_are_settings_of_the_space(rows):
+    ours = KNeighborsTransformer(metric="dtw", metric_params={"window": 0}).fit(rows[:50])
+    theirs = neighbors.KNeighborsTransformer().fit(rows[:50])
+    np.testing.assert_allclose(ours.kneighbors(), theirs.kneighbors(), atol=1e-5)
 
 
 def test_pipelines(rows):
@@ -107,7 +145,7 @@ def test_the_conventions_of_scikit_learn():
     with pytest.raises(ValueError, match="mode is 'distances'"):
         ours.kneighbors_graph(codes, 2, mode="distances")
     with pytest.raises(ValueError, match="correlation"):
-        KNeighborsTransformer(metric="canberra").fit(codes)
+        KNeighborsTransformer(metric="corelation").fit(codes)
     with sklearn.config_context(sparse_interface="sparray"):
         assert type(ours.transform(codes)).__name__ == "csr_array"
     with joblib.parallel_config(n_jobs=3):

@@ -1,9 +1,12 @@
 """Distances that are written in Python."""
 
+import ctypes
 import pickle
+import subprocess
 
 import numpy as np
 import pytest
+import scipy
 
 import permidx
 
@@ -58,3 +61,61 @@ def test_exceptions_come_through_and_commit_nothing(folder, rows):
     assert index.search(rows[3], 1).ids.tolist() == [3]
     with pytest.raises(ValueError, match="one for each"):
         permidx.open(folder, space=permidx.Space("flaky", lambda *_: 1)).search(rows[0])
+
+
+SOURCE = """
+#include <math.h>
+#include <stdint.h>
+double floats(const float *x, const float *q, int64_t n) {
+    double sum = 0;
+    while (n--) sum += fabs(x[n] - q[n]);
+    return sum;
+}
+float scaled(const double *x, const double *q, int n, void *factor) {
+    double sum = 0;
+    while (n--) sum += fabs(x[n] - q[n]);
+    return sum * *(double *)factor;
+}
+double longer(const char *x, size_t x_len, const char *q, size_t q_len) {
+    return (double)x_len - q_len + (x[0] != q[0]) / 2.0;
+}
+"""
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    path = tmp_path_factory.mktemp("compiled") / "distances.so"
+    command = ["cc", "-shared", "-fPIC", "-include", "stddef.h", "-x", "c", "-", "-o", path]
+    subprocess.run(command, input=SOURCE, text=True, check=True)
+
+    def declared(name, result, *arguments):
+        return ctypes.CFUNCTYPE(result, *arguments)((name, ctypes.CDLL(str(path))))
+
+    return declared
+
+
+def test_a_compiled_distance_gives_the_same_results(compiled, folder, rows):
+    floats, doubles = ctypes.POINTER(ctypes.c_float), ctypes.POINTER(ctypes.c_double)
+    plain = compiled("floats", ctypes.c_double, floats, floats, ctypes.c_int64)
+    scaled = compiled("scaled", ctypes.c_float, doubles, doubles, ctypes.c_int, ctypes.c_void_p)
+    factor = ctypes.c_double(2)
+    with_data = scipy.LowLevelCallable(scaled, ctypes.cast(ctypes.pointer(factor), ctypes.c_void_p))
+    wanted = np.sort(manhattan(rows, rows[5]))[:4]
+    for function, times in ((plain, 1), (scipy.LowLevelCallable(plain), 1), (with_data, 2)):
+        space = permidx.Space("manhattan", function)
+        index = permidx.build(folder, rows, space=space, method="vptree", force=True)
+        np.testing.assert_allclose(index.search(rows[5], 4, exact=True)[1], times * wanted, 1e-6)
+
+
+def test_a_compiled_distance_takes_objects_of_any_length(compiled, folder):
+    longer = compiled("longer", ctypes.c_double, *[ctypes.c_char_p, ctypes.c_size_t] * 2)
+    index = permidx.build(folder, ["aé", "bcdef"], space=permidx.Space("longer", longer, "text"))
+    assert index.search("ab", 2).distances.tolist() == [1, 3.5]
+
+
+def test_another_signature_is_refused(compiled, folder, rows):
+    floats = ctypes.POINTER(ctypes.c_float)
+    for arguments in ((floats, floats), (floats, ctypes.POINTER(ctypes.c_double), ctypes.c_int)):
+        space = permidx.Space("wrong", compiled("floats", ctypes.c_double, *arguments))
+        with pytest.raises(TypeError, match=r"must be double f\(float \*stored"):
+            permidx.build(folder, rows, space=space)

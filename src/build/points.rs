@@ -14,10 +14,19 @@ const REPORTED_SPLIT: usize = 4096;
 /// The second pole is the furthest of this many random rows: far, but seldom an outlier.
 const POLE_TRIES: usize = 4;
 
+/// The kernels for strings and series take as long for one row as for 16 or 32, and a node has about
+/// ten neighbours that a walk has not met. From this many rows on, most of their lanes are used.
+const LEAST_BATCH: usize = 20;
+
 /// Rows that can be measured against each other.
 pub(crate) trait Points: Sync {
     /// Scores other rows against `row`, which is the right argument of the distance.
     fn scorer_of(&self, row: Row) -> Box<dyn Scorer + '_>;
+
+    /// How many rows a walk should gather before it scores them.
+    fn least_batch(&self) -> usize {
+        0
+    }
 }
 
 impl Points for Codes {
@@ -29,6 +38,10 @@ impl Points for Codes {
 impl Points for Box<dyn Table> {
     fn scorer_of(&self, row: Row) -> Box<dyn Scorer + '_> {
         Table::scorer_of(&**self, row)
+    }
+
+    fn least_batch(&self) -> usize {
+        LEAST_BATCH
     }
 }
 

@@ -28,6 +28,17 @@ pub(crate) const PROJECTABLE: &[&str] = &[
     "itakura-saito",
     "sparse-cosine",
     "jaccard",
+    "correlation",
+    "angular",
+    "lp",
+    "l2-squared",
+    "bray-curtis",
+    "weighted-jaccard",
+    "canberra",
+    "hellinger",
+    "wasserstein",
+    "renyi",
+    "sparse-angular",
 ];
 
 /// Squared lengths are capped here, well below where sums of them would leave `f32`.

@@ -16,6 +16,6 @@ mod training;
 pub(crate) use axes::MAX_AXES;
 pub(crate) use embedding::{PROJECTABLE, project_randomly};
 pub(crate) use encoder::Codec;
-pub(crate) use proxy::{PROXY, ProxyChoice, code_width, proxy_for};
+pub(crate) use proxy::{PROXY, ProxyChoice, code_width, links_by_proxy, proxy_for};
 pub(crate) use refiner::{Refiner, store_codes};
 pub(crate) use training::TrainedCodec;

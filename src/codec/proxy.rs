@@ -34,6 +34,11 @@ pub(crate) fn proxy_for(space: &dyn Distance, settings: &Settings, example: &Obj
     }
 }
 
+/// Whether a graph that has no codes for its searches is linked by codes of the space's proxy.
+pub(crate) fn links_by_proxy(space: &dyn Distance, settings: &Settings) -> bool {
+    space.links_by_proxy() && ProxyChoice::read(&PROXY, settings) == ProxyChoice::Auto
+}
+
 /// The largest possible size of the code of an object like `example`, or `None` without codes.
 pub(crate) fn code_width(
     space: &dyn Distance,

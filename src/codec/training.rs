@@ -100,6 +100,13 @@ impl TrainedCodec {
         linking.codec.encode_all(context, objects, Role::Linked).map(Some)
     }
 
+    /// Codes of the space's proxy, for a graph that is only linked by them.
+    pub fn rough_codes(context: &BuildContext, objects: Picked) -> Result<Codes> {
+        let trained =
+            Self::fit(context, &Embedding::Proxy, &[Role::Row], true, SectionWriter::default())?;
+        trained.codec.encode_rows(context, objects)
+    }
+
     /// A codec of `count` random projections.
     pub fn random(context: &BuildContext, count: usize) -> Result<Self> {
         let embedding = Embedding::Random { count, seed: context.seed };

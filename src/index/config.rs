@@ -40,7 +40,7 @@ impl Space for Unknown {
 }
 
 fn custom_space(space: Arc<dyn Space>) -> NamedSpace {
-    NamedSpace { distance: Arc::new(Custom(space)), name: None }
+    NamedSpace { distance: Arc::new(Custom::new(space)), name: None }
 }
 
 fn too_new(path: &Path, error: &Error) -> Error {

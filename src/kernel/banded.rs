@@ -12,10 +12,13 @@
 //! Only a band of diagonals is computed (Ukkonen), because a path that strays `d` diagonals outside
 //! those between its two ends spends `2 d` edits to go and return. The invariant: a computed cell
 //! is never below its true value, and equals that value on any path within the edit limit.
+//!
+//! Without substitutions, an increment on a diagonal is two edits.
 
 use fearless_simd::prelude::*;
 use fearless_simd::u64x8;
 
+use super::myers::{Edits, specialise};
 use super::path::dispatch;
 use super::prefetch::prefetch_line;
 
@@ -33,55 +36,66 @@ const ALL: Plane = [u64::MAX; BLOCK / 64];
 struct Cell {
     plus: Plane,
     minus: Plane,
+    /// The strings in which this cell's symbols are equal, and the cell above rose on its diagonal.
+    /// A swap can end in the next column only there.
+    swappable: Plane,
 }
+
+const BORDER: Cell = Cell { plus: ALL, minus: NONE, swappable: NONE };
 
 /// A query, and room for one column of the table.
 pub(crate) struct Banded {
     /// The query's symbols. `1 << bits` stands for a symbol that no string has.
     query: Vec<u32>,
     bits: usize,
+    edits: Edits,
     column: Vec<Cell>,
 }
 
 impl Banded {
-    /// For symbols of 1 to 8 bits.
-    pub fn new(query: &[u32], bits: usize) -> Self {
-        let query: Vec<_> = query.iter().map(|&symbol| symbol.min(1 << bits)).collect();
-        let column = vec![Cell { plus: NONE, minus: NONE }; query.len()];
-        Self { query, bits, column }
+    /// For symbols of 1 to 8 bits. A larger symbol of the query matches nothing.
+    pub fn new(query: impl Iterator<Item = u32>, bits: usize, edits: Edits) -> Self {
+        let query: Vec<_> = query.map(|symbol| symbol.min(1 << bits)).collect();
+        Self { column: vec![BORDER; query.len()], query, bits, edits }
     }
 
     /// A bit for each string within `max_edits`. The strings have fewer than 256 symbols. `planes`
     /// holds the bits of each symbol in turn, lowest first. `next` is the block to prefetch.
     pub fn within(&mut self, planes: &[Plane], next: &[Plane], max_edits: usize) -> Plane {
         let len = planes.len() / self.bits;
-        match max_edits.checked_sub(len.abs_diff(self.query.len())) {
-            None => NONE,
-            // Enough to replace every symbol of the shorter side.
-            Some(spare) if spare >= len.min(self.query.len()) => ALL,
-            Some(spare) => dispatch!(simd => match self.bits {
-                ..=2 => self.run::<_, true>(simd, planes, next, spare),
-                _ => self.run::<_, false>(simd, planes, next, spare),
-            }),
+        let Some(spare) = max_edits.checked_sub(len.abs_diff(self.query.len())) else {
+            return NONE;
+        };
+        let increments = if self.edits == Edits::Indel { spare / 2 } else { spare };
+        // Enough to replace every symbol of the shorter side.
+        if increments >= len.min(self.query.len()) {
+            return ALL;
         }
+        // A swap is found from the matches on the two neighbouring diagonals.
+        let limits = (increments, spare / 2 + usize::from(self.edits == Edits::WithSwaps));
+        specialise!(self.edits, edits => dispatch!(simd => match self.bits {
+            ..=2 => self.run::<_, true>(simd, edits, planes, next, limits),
+            _ => self.run::<_, false>(simd, edits, planes, next, limits),
+        }))
     }
 
-    /// `spare` is the number of edits allowed beyond the difference of the lengths. With
+    /// `spare` increments are allowed, and the band has `margin` more diagonals on each side. With
     /// `FEW_SYMBOLS`, a column is compared with every symbol once, to fill a small table.
     #[inline(always)]
     fn run<S: Simd, const FEW_SYMBOLS: bool>(
         &mut self,
         simd: S,
+        edits: Edits,
         planes: &[Plane],
         next: &[Plane],
-        spare: usize,
+        (spare, margin): (usize, usize),
     ) -> Plane {
         let zero = u64x8::splat(simd, 0);
         let all = u64x8::splat(simd, u64::MAX);
         let rows = self.query.len() as isize;
         // A diagonal's number is the column minus the row. The diagonal `goal` ends in the answer.
         let goal = (planes.len() / self.bits) as isize - rows;
-        let margin = (spare / 2) as isize;
+        let margin = margin as isize;
         let lowest = goal.min(0) - margin;
         let highest = goal.max(0) + margin;
         // A bit-sliced count of increments. It starts at `!spare`, so one too many overflows it.
@@ -92,7 +106,12 @@ impl Banded {
         }
         let mut ruled_out = zero;
         // A cell outside the band counts as one more than its neighbour, as the borders do.
-        self.column.fill(Cell { plus: ALL, minus: NONE });
+        for cell in &mut self.column {
+            (cell.plus, cell.minus) = (ALL, NONE);
+            if edits == Edits::WithSwaps {
+                cell.swappable = NONE;
+            }
+        }
 
         for (at, symbol) in planes.chunks_exact(self.bits).enumerate() {
             for plane in next.iter().skip(at * self.bits).take(self.bits) {
@@ -113,6 +132,7 @@ impl Banded {
             // How the cell above differs from its left neighbour.
             let mut above_plus = all;
             let mut above_minus = zero;
+            let (mut above_equal, mut above_level) = (zero, all);
             let mut rise = zero;
             let cells = self.column[band.clone()].iter_mut().zip(&self.query[band]);
             for (row, (cell, &wanted)) in cells.enumerate() {
@@ -124,13 +144,19 @@ impl Banded {
                 let left_plus = u64x8::load_array(simd, cell.plus);
                 let left_minus = u64x8::load_array(simd, cell.minus);
                 // The strings in which this cell equals the previous cell on its diagonal.
-                let level = equal | left_minus | above_minus;
-                *cell = Cell {
-                    plus: (above_minus | !(level | above_plus)).to_array(),
-                    minus: (above_plus & level).to_array(),
+                let mut level = equal | left_minus | above_minus;
+                if edits == Edits::WithSwaps {
+                    level |= above_equal & u64x8::load_array(simd, cell.swappable);
+                    cell.swappable = (equal & !above_level).to_array();
+                    (above_equal, above_level) = (equal, level);
+                }
+                let (minus, next_minus) = (above_plus & level, left_plus & level);
+                let (plus, next_plus) = match edits {
+                    Edits::Indel => (!minus, !next_minus),
+                    _ => (above_minus | !(level | above_plus), left_minus | !(level | left_plus)),
                 };
-                above_plus = left_minus | !(level | left_plus);
-                above_minus = left_plus & level;
+                (cell.plus, cell.minus) = (plus.to_array(), minus.to_array());
+                (above_plus, above_minus) = (next_plus, next_minus);
                 if row == goal_row {
                     rise = !level;
                 }

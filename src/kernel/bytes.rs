@@ -98,6 +98,20 @@ pub(crate) fn hamming_to_rows(records: Grid, query: &[u8], rows: &[u32], out: &m
     ))
 }
 
+/// [`hamming_to_rows`], as a share of the bits that are set in the row or the query.
+pub(crate) fn jaccard_to_rows(records: Grid, query: &[u8], rows: &[u32], out: &mut [f32]) {
+    dispatch!(simd => records.score(
+        rows,
+        out,
+        #[inline(always)]
+        |record| {
+            let words = record.as_chunks().0.iter().zip(query.as_chunks().0);
+            let either = words.map(|(&a, &b)| (u64::from_le_bytes(a) | u64::from_le_bytes(b)).count_ones());
+            hamming(simd, record, query) as f32 / either.sum::<u32>().max(1) as f32
+        },
+    ))
+}
+
 #[inline(always)]
 fn hamming<S: Simd>(simd: S, a: &[u8], b: &[u8]) -> u32 {
     let (wide_a, rest_a) = a.as_chunks::<64>();

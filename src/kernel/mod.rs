@@ -24,9 +24,11 @@ pub(crate) mod panels;
 pub(crate) mod path;
 mod prefetch;
 pub(crate) mod quadratic;
+pub(crate) mod scratch;
 pub(crate) mod sieve;
 #[cfg(test)]
 mod tests;
+pub(crate) mod warping;
 
 pub(crate) use bits::ones;
 pub(crate) use grid::Grid;
@@ -36,3 +38,4 @@ pub(crate) use path::on_every_path;
 pub(crate) use path::path_name;
 pub(crate) use path::{check_environment, dispatch};
 pub(crate) use prefetch::{CACHE_LINE, prefetch, prefetch_ends, prefetch_line};
+pub(crate) use scratch::with_scratch;

@@ -2,9 +2,9 @@
 //! signature, it adds their similarity times their two weights.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f64x4, u32x8};
+use fearless_simd::{f32x8, f64x4};
 
-use super::matrix::ROUND_SIGNED;
+use super::dense::exp;
 use super::path::dispatch;
 
 /// The similarity of two centroids at L2 distance `g`.
@@ -70,7 +70,7 @@ impl Columns {
                                 weight / (squared.sqrt() + alpha as f32)
                             }
                             Similarity::Gaussian(alpha) => {
-                                weight * exp_negative(squared * alpha as f32)
+                                weight * exp(squared * -alpha as f32)
                             }
                             Similarity::Minus => -weight * squared.sqrt(),
                         };
@@ -117,20 +117,4 @@ impl Columns {
             total.reduce_sum()
         })
     }
-}
-
-/// `exp(-x)` for `x >= 0`, as a power of two times a Taylor series for the remainder.
-#[inline(always)]
-fn exp_negative<S: Simd>(x: f32x8<S>) -> f32x8<S> {
-    /// `exp(-80)` is still a normal `f32`, so adding to the exponent cannot wrap around.
-    const MAX_ARGUMENT: f32 = 80.0;
-    let x = -x.min(MAX_ARGUMENT);
-    let shifted = x.mul_add(std::f32::consts::LOG2_E, ROUND_SIGNED);
-    let rest = (shifted - ROUND_SIGNED).mul_add(-std::f32::consts::LN_2, x);
-    let mut series = f32x8::splat(x.token(), 1.0 / 720.0);
-    for coefficient in [1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0] {
-        series = series.mul_add(rest, coefficient);
-    }
-    let power: u32x8<S> = shifted.to_bits() << 23;
-    f32x8::from_bits(series.to_bits() + power)
 }

@@ -13,6 +13,7 @@ mod duplicates;
 pub(crate) mod graph;
 pub(crate) mod inverted;
 pub(crate) mod ivf;
+pub(crate) mod kd_tree;
 mod lists;
 pub(crate) mod permutation;
 pub(crate) mod qgram;

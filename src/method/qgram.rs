@@ -42,7 +42,7 @@ pub(crate) const QGRAM: Definition = Definition {
     name: "qgram",
     summary: "Finds long strings by counting the q-grams that they share with the query",
     settings: QgramSettings::ALL,
-    serves: Serves::Only(&["leven", "normleven"]),
+    serves: Serves::Only(&["leven", "normleven", "damerau", "indel", "jaro-winkler"]),
     // The postings take about as much heap as the strings, plus a fixed number for each row.
     heap: |_| Heap { extra_copies: 1, ..Heap::on_table(POSTING_BYTES * LEAST_SAMPLED) },
     build: Build::InMemory(build),

@@ -4,6 +4,7 @@ use super::baseline::{lsh, nn_descent, omedrank, projection, sw_graph};
 use super::definition::Definition;
 use super::permutation::{binperm, knr, mi_file, napp, perm, perm_vptree, pp_index};
 use crate::error::did_you_mean;
+use crate::settings::nmslib_hint;
 use crate::space::SPACES;
 use crate::{Error, Result};
 
@@ -26,10 +27,27 @@ pub(crate) const METHODS: &[Definition] = &[
     nn_descent::NN_DESCENT,
     super::ivf::IVF,
     super::qgram::QGRAM,
+    super::kd_tree::KD_TREE,
 ];
 
 /// The method that stores the rows and builds no index. Speed-ups are measured against it.
 pub(crate) const NO_INDEX: &Definition = &super::scan::SCAN;
+
+/// NMSLIB's methods, including those that it has removed, and what takes their place here.
+const NMSLIB_METHODS: [(&[&str], &str); 12] = [
+    (&["hnsw"], "graph"),
+    (&["small_world_rand"], "sw-graph"),
+    (&["simple_invindx"], "inverted"),
+    (&["brute_force", "seq_search"], "scan"),
+    (&["pivot_neighb_invindx"], "napp"),
+    (&["perm_incsort"], "perm"),
+    (&["perm_incsort_bin"], "binperm"),
+    (&["perm_prefix"], "pp-index"),
+    (&["perm_inv_indx"], "mi-file"),
+    (&["proj_incsort"], "projection"),
+    (&["lsh_multiprobe"], "lsh"),
+    (&["nndes"], "nn-descent"),
+];
 
 /// Finds the method with this name, and checks that it serves `space` (`None` for a custom space).
 pub(crate) fn find(name: &str, space: Option<&str>) -> Result<&'static Definition> {
@@ -45,7 +63,9 @@ pub(crate) fn find(name: &str, space: Option<&str>) -> Result<&'static Definitio
         ))),
         None => Err(Error::Setting(format!(
             "there is no method {name:?}{}; choose from auto, {}",
-            did_you_mean(name, METHODS.iter().map(|method| method.name).chain(["auto"])),
+            nmslib_hint(name, &NMSLIB_METHODS).unwrap_or_else(|| {
+                did_you_mean(name, METHODS.iter().map(|method| method.name).chain(["auto"]))
+            }),
             offer()
         ))),
     }

@@ -6,6 +6,7 @@ use std::ptr;
 use rayon::prelude::*;
 
 use super::clusters;
+use super::cost::is_costly;
 use super::coverage::{self, Observation, PROFILE_K, Profile, Uncovered};
 use super::groups::{Labelled, Source};
 use super::near_duplicates::{MOST_DUPLICATES, without_duplicates};
@@ -29,11 +30,23 @@ const HIGHEST_RECALL: f32 = 0.9993;
 /// The ground truth may cost six seconds by the cost model, which is small beside a large build.
 const BUDGET: f32 = 6e9;
 /// The budget never cuts the queries below this number, which measures a recall to about 0.007.
-const FEWEST_QUERIES: usize = 256;
+pub(super) const FEWEST_QUERIES: usize = 256;
+/// With costly distances, at most one row in this many gets a ground truth. That is a sixteenth of
+/// the distances between all pairs.
+const COSTLY_ONE_IN: usize = 32;
 
-/// How many queries get a ground truth, if a scan has this cost.
-pub(super) fn most_queries(scan_cost: f32) -> usize {
-    FEWEST_QUERIES.max((BUDGET / scan_cost) as usize)
+/// How many queries get a ground truth in this segment.
+pub(super) fn most_queries(segment: SegmentView) -> usize {
+    queries_within_budget(
+        segment.scan_cost(),
+        is_costly(segment.table.workload()).then_some(segment.rows),
+    )
+}
+
+/// `costly_rows` is the number of rows, if their distances are costly.
+pub(super) fn queries_within_budget(scan_cost: f32, costly_rows: Option<usize>) -> usize {
+    let most = costly_rows.map_or(usize::MAX, |rows| rows / COSTLY_ONE_IN);
+    FEWEST_QUERIES.max(most.min((BUDGET / scan_cost) as usize))
 }
 
 /// The calibration queries, in random order.
@@ -132,7 +145,7 @@ impl Calibrator<'_> {
             return Ok(Vec::new());
         }
         let segment = self.segment;
-        queries.truncate(most_queries(segment.scan_cost()));
+        queries.truncate(most_queries(segment));
         let [.., (k, _), (last_k, last_count)] = CURVES;
         let deep = if self.curves() == CURVES { last_count } else { 0 };
         let k = |at| MOST_DUPLICATES + if at < deep { last_k } else { k };

@@ -23,7 +23,7 @@ pub(crate) fn estimate(
     row_of: &(dyn Fn(Ordinal) -> Row + Sync),
 ) -> Result<f32> {
     let SegmentView { space, table, monitor, .. } = segment;
-    let queries = queries.iter().take(most_queries(segment.scan_cost()));
+    let queries = queries.iter().take(most_queries(segment));
     let queries = queries.map(|(object, row)| (object.borrowed(), Some(*row)));
     let queries = ground_truth(segment, queries.collect(), |_| MOVED, monitor)?;
     let misses = monitor.map("measuring recall", queries.len(), |at| {

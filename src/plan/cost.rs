@@ -7,6 +7,7 @@
 //! changes what a build writes.
 
 use crate::kernel::fastscan::MAX_DEGREE;
+use crate::kernel::myers::Edits;
 use crate::search::{CostModel, DistanceCost, Event, ScanCountWork, Spread};
 use crate::space::{BoundWorkload, Term, Workload};
 
@@ -30,7 +31,13 @@ const SIEVE_BYTES_A_NANOSECOND: f32 = 32.0;
 /// `f64` need twice the registers, and a logarithm is a polynomial.
 const DIFFERENCE: f32 = 0.06;
 const PRODUCT: f32 = 0.13;
+const QUOTIENT: f32 = 0.25;
 const LOGARITHM: f32 = 0.6;
+/// One cell of a warping table, and the share of the cells that a scan's bounds leave.
+const WARPING_CELL: f32 = 0.1;
+const WARPED_IN_A_SCAN: f32 = 0.15;
+/// The arcsine of a great-circle distance. A scan needs it for hardly any row.
+const ARCSINE: f32 = 15.0;
 /// The factor on a dimension's cost for rows that are stored as bytes.
 const BYTE_ROWS: f32 = 0.5;
 /// The fixed cost of a row in a scan that has one row in each SIMD lane.
@@ -42,7 +49,7 @@ const LIST_CALL: f32 = 8.0;
 const SPARSE_WORD: f32 = 0.6;
 const SET_WORD: f32 = 1.5;
 const BITS_A_NANOSECOND: f32 = 200.0;
-/// Strings shorter than this are compared several at a time, one in each SIMD lane.
+/// Strings of fewer bytes than this are compared several at a time, one in each SIMD lane.
 const LANE_STRING: f32 = 200.0;
 /// The speed of that comparison. Each character takes one step for every 8 characters of the query.
 const LANE_STEPS_A_NANOSECOND: f32 = 12.0;
@@ -52,6 +59,12 @@ const LONE_CHARACTER: f32 = 3.0;
 const LONE_CELLS_A_NANOSECOND: f32 = 50.0;
 /// The speed at which a bit-sliced scan fills the cells of the edit matrix.
 const SLICED_CELLS_A_NANOSECOND: f32 = 900.0;
+/// The factors on that scan for the wider bands of swaps, and of edits without substitutions.
+const SWAPS_SCAN: f32 = 2.0;
+const INDEL_SCAN: f32 = 3.0;
+/// Jaro-Winkler takes two passes over a string, and three divisions in `f64`.
+const JARO_PASSES: f32 = 2.0;
+const JARO_QUOTIENTS: f32 = 3.0;
 /// The fixed cost of a signature, which is also the cost of a cache miss for one.
 const SIGNATURE_CALL: f32 = 20.0;
 /// A pair of centroids takes an exponential, and a difference for each feature.
@@ -156,6 +169,21 @@ const GRAPH_DISTANCES: f32 = 6500.0;
 /// The bookkeeping for each of those distances, in a sort or in a beam.
 const BESIDE_A_DISTANCE: f32 = 20.0;
 
+/// From this many nanoseconds on, a graph's distances take seconds for every thousand rows.
+const COSTLY_DISTANCE: f32 = 1000.0;
+
+/// Whether distances may take so long that a build must count them. Long vectors are exempt, since
+/// a batch of their distances is a matrix product.
+pub(super) fn is_costly(workload: Workload) -> bool {
+    match workload {
+        Workload::Opaque { .. } => true,
+        Workload::Dense { term: Term::Warping { .. }, .. }
+        | Workload::Strings { .. }
+        | Workload::Signatures { .. } => COSTS.distance(workload).random >= COSTLY_DISTANCE,
+        _ => false,
+    }
+}
+
 /// The kinds of build that `auto` weighs.
 #[derive(Clone, Copy)]
 pub(super) enum Building {
@@ -166,14 +194,18 @@ pub(super) enum Building {
 }
 
 impl Building {
-    pub fn for_a_row(self, distance: DistanceCost) -> f32 {
-        let distances = match self {
+    /// The distances for each row.
+    pub fn distances(self) -> f32 {
+        match self {
             Self::Nothing => 0.0,
             Self::Tree => TREE_DISTANCES,
             Self::Permutations => PIVOT_DISTANCES,
             Self::Graph => GRAPH_DISTANCES,
-        };
-        ANY_BUILD + distances * (distance.random + BESIDE_A_DISTANCE)
+        }
+    }
+
+    pub fn for_a_row(self, distance: DistanceCost) -> f32 {
+        ANY_BUILD + self.distances() * (distance.random + BESIDE_A_DISTANCE)
     }
 }
 
@@ -187,7 +219,9 @@ fn dense(
     let dimension = match term {
         Term::Difference => DIFFERENCE,
         Term::Product => PRODUCT,
+        Term::Quotient => QUOTIENT,
         Term::Logarithm => LOGARITHM,
+        Term::Warping { window } => WARPING_CELL * (1.0 + window * (2.0 - window) * width as f32),
     };
     let dimension = if bytes { dimension * BYTE_ROWS } else { dimension };
     let compute = DISTANCE_CALL + dimension * width as f32;
@@ -196,19 +230,26 @@ fn dense(
         Some(BoundWorkload::Columns(columns)) => LANE_ROW + columns as f32 / COLUMNS_A_NANOSECOND,
         Some(BoundWorkload::Roots(width)) => DISTANCE_CALL + width as f32 / BYTES_A_NANOSECOND,
         Some(BoundWorkload::Sieve(width)) => LANE_ROW + width as f32 / SIEVE_BYTES_A_NANOSECOND,
+        None if matches!(term, Term::Warping { .. }) => read + compute * WARPED_IN_A_SCAN,
         None => compute.max(read),
     };
     DistanceCost { random: PREFETCHED_MISS + compute + read, scan }
 }
 
-fn strings(len: f32, small_alphabet: bool, sliced: bool) -> DistanceCost {
-    let compute = if len < LANE_STRING && small_alphabet {
+fn strings(len: f32, symbol_bytes: usize, sliced: bool, edits: Option<Edits>) -> DistanceCost {
+    let compute = if len * (symbol_bytes as f32) < LANE_STRING {
         len * (len / 8.0 + 1.0) / LANE_STEPS_A_NANOSECOND
     } else {
         len * (len / LONE_CELLS_A_NANOSECOND + LONE_CHARACTER)
     };
+    let (compute, band) = match edits {
+        Some(Edits::Levenshtein) => (compute, 1.0),
+        Some(Edits::WithSwaps) => (compute, SWAPS_SCAN),
+        Some(Edits::Indel) => (compute, INDEL_SCAN),
+        None => (JARO_PASSES * compute + JARO_QUOTIENTS, 1.0),
+    };
     let scan = if sliced {
-        LANE_ROW + len * len / SLICED_CELLS_A_NANOSECOND
+        band * (LANE_ROW + len * len / SLICED_CELLS_A_NANOSECOND)
     } else {
         DISTANCE_CALL + compute
     };
@@ -232,6 +273,7 @@ impl CostModel for Costs {
             Workload::Dense { term, bytes, width, stride, lower_bound } => {
                 dense(term, bytes, width, stride, lower_bound)
             }
+            Workload::Locations => after(PREFETCHED_MISS + ARCSINE, DISTANCE_CALL),
             Workload::SparseVectors { mean_words } => {
                 after(DEPENDENT_MISS, LIST_CALL + mean_words * SPARSE_WORD)
             }
@@ -241,15 +283,17 @@ impl CostModel for Costs {
             Workload::Bits { len } => {
                 after(PREFETCHED_MISS, DISTANCE_CALL + len as f32 / BITS_A_NANOSECOND)
             }
-            Workload::Strings { mean_len, small_alphabet, sliced } => {
-                strings(mean_len, small_alphabet, sliced)
+            Workload::Strings { mean_len, symbol_bytes, sliced, edits } => {
+                strings(mean_len, symbol_bytes, sliced, edits)
             }
             Workload::Signatures { mean_centroids, features } => {
                 let pairs = mean_centroids * mean_centroids.max(CENTROID_LANES);
                 let pair = CENTROID_PAIR + CENTROID_FEATURE * features as f32;
                 after(SIGNATURE_CALL, SIGNATURE_CALL + pairs * pair)
             }
-            Workload::Opaque { mean_words } => after(0.0, OPAQUE_CALL + OPAQUE_WORD * mean_words),
+            Workload::Opaque { mean_words, .. } => {
+                after(0.0, OPAQUE_CALL + OPAQUE_WORD * mean_words)
+            }
         }
     }
 

@@ -4,7 +4,7 @@ use std::ops::Add;
 
 use super::auto;
 use crate::Object;
-use crate::codec::{code_width, proxy_for};
+use crate::codec::{code_width, links_by_proxy, proxy_for};
 use crate::method::{Definition, Heap, Input};
 use crate::settings::Settings;
 use crate::space::{Distance, Proxy};
@@ -13,6 +13,9 @@ use crate::space::{Distance, Proxy};
 const ORDER_BYTES: usize = 16;
 /// Without codes, this allows for the few numbers that a table keeps beside each object.
 const TABLE_EXTRAS: usize = 64;
+
+/// The widest code of a rough proxy.
+const ROUGH_CODE_BYTES: usize = 128;
 
 /// A number of rows, and the heap that their objects and ids take in the write buffer.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,6 +40,8 @@ pub(crate) struct HeapEstimate {
     codes: Option<(usize, Proxy)>,
     /// Whether `auto` may find the codes poor, and build without them after all.
     may_drop_codes: bool,
+    /// Whether a build without codes links a graph by the codes of a rough proxy.
+    links_by_proxy: bool,
 }
 
 impl HeapEstimate {
@@ -56,16 +61,20 @@ impl HeapEstimate {
             codes: width.flatten().map(|width| (width, proxy_for(space, settings, example))),
             may_drop_codes: method.is_none()
                 && auto::tests_codes(space, space_name, settings, example),
+            links_by_proxy: links_by_proxy(space, settings),
         }
     }
 
     pub fn bytes(&self, Size { rows, bytes }: Size) -> u64 {
         let Heap { input, row_bytes, extra_copies, code_extras } = self.heap;
-        let code_bytes =
-            self.codes.map(|(width, proxy)| 2 * width + code_extras(rows, width, proxy));
+        let of_codes = |(width, proxy)| 2 * width + code_extras(rows, width, proxy);
+        let code_bytes = self.codes.map(of_codes);
         let (copies, code_bytes) = match (input, code_bytes) {
             (Input::Batches, _) => (1, 0),
             (Input::Codes, Some(code_bytes)) => (1, code_bytes),
+            (Input::Codes, None) if self.links_by_proxy => {
+                (2, of_codes((ROUGH_CODE_BYTES, Proxy::Loose)))
+            }
             _ => (2, code_bytes.unwrap_or(TABLE_EXTRAS)),
         };
         let planned = bytes * (copies + extra_copies) + rows * code_bytes;

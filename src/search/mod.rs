@@ -14,7 +14,6 @@ mod rerank;
 mod rule;
 pub(crate) mod scan;
 mod scored;
-mod scratch;
 mod shortlist;
 mod tally;
 #[cfg(test)]
@@ -26,6 +25,7 @@ mod visited;
 pub(crate) mod walk;
 mod work;
 
+pub(crate) use crate::kernel::with_scratch;
 pub(crate) use codes::{CodeScorer, Codes, Norm, PanelCodes, pack_panels};
 pub(crate) use context::{Again, Explored, Request, SearchContext};
 pub(crate) use list_mask::{ListMask, Spread};
@@ -33,7 +33,6 @@ pub(crate) use pager::{Pager, Paging};
 pub(crate) use rerank::{Candidates, Fidelity, codes_are_tied, last_tied, rank_by_codes, rerank};
 pub(crate) use rule::Rule;
 pub(crate) use scored::{Scored, ScoredRow, scored_rows};
-pub(crate) use scratch::with_scratch;
 pub(crate) use shortlist::{Shortlist, select_nearest};
 pub(crate) use tally::Tally;
 pub(crate) use top_k::TopK;

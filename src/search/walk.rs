@@ -4,10 +4,10 @@ use super::beam::Beam;
 use super::context::{Again, Explored, SearchContext};
 use super::scan;
 use super::scored::{ScoredRow, scored_rows};
-use super::scratch::with_scratch;
 use super::visited::Visited;
 use super::work::Event;
 use crate::kernel::prefetch;
+use crate::kernel::with_scratch;
 use crate::row::Row;
 use crate::space::Collector;
 
@@ -22,6 +22,8 @@ pub(crate) const FETCHED_AHEAD: usize = 4;
 pub(crate) struct Walker {
     pub beam: Beam,
     pub visited: Visited,
+    /// A step expands further nodes until it has this many new rows to score. Searches leave it at 0.
+    pub least_batch: usize,
     distances: Vec<f32>,
 }
 
@@ -55,7 +57,15 @@ impl Walker {
         let mut next = entry_points;
         let mut hops = 0;
         loop {
-            let fresh = self.visited.insert_all(next);
+            let mut count = self.visited.insert_all(next).len();
+            while count < self.least_batch
+                && let Some(row) = self.beam.pop()
+            {
+                count += self.visited.insert_all(neighbours(row)).len();
+                hops += 1;
+            }
+            let visited = self.visited.members();
+            let fresh = &visited[visited.len() - count..];
             self.distances.resize(self.distances.len().max(fresh.len()), 0.0);
             score(fresh, &mut self.distances[..fresh.len()]);
             for (&row, &distance) in fresh.iter().zip(&self.distances) {

@@ -19,6 +19,10 @@ const LEAST_QUERY_BYTES: usize = 8 << 20;
 /// With fewer queries, the margin of error would be too wide for the recall curves to be useful.
 const FEWEST_QUERIES: usize = 32;
 
+/// The distances that calibration may remember: those of 256 queries to 65,536 rows. In a larger
+/// segment, the searches compute few distances beside the scans.
+const MEMO_BYTES: usize = 64 << 20;
+
 /// What a writer needs to calibrate any of its segments.
 pub(crate) struct Calibrating<'a> {
     pub space: &'a NamedSpace,
@@ -32,6 +36,17 @@ pub(crate) struct Calibrating<'a> {
 
 impl Calibrating<'_> {
     pub fn run(&self, reader: &SegmentReader) -> Result<Calibration> {
+        let remembering =
+            self.space.distance.remembering(MEMO_BYTES.min(self.workspace.bulk_bytes()));
+        match remembering.filter(|_| !reader.definition.is_exact()) {
+            Some(distance) => {
+                self.measure(&reader.reopen(&NamedSpace { distance, ..*self.space })?)
+            }
+            None => self.measure(reader),
+        }
+    }
+
+    fn measure(&self, reader: &SegmentReader) -> Result<Calibration> {
         let Self { space, tuning, seed, workspace, monitor } = *self;
         let mut calibration = Calibration::default();
         let has_ceiling = space.distance.rounds_coarsely() && !reader.is_appended;

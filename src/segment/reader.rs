@@ -45,6 +45,7 @@ pub(crate) struct SegmentReader {
     pub is_appended: bool,
     /// The bytes of heap that the segment's objects and ids took in the write buffer.
     pub buffered_bytes: usize,
+    dimensions: usize,
     space: Arc<dyn Distance>,
     prices: Prices,
     /// The ordinal of each row, and the row of each ordinal. Both are empty for insertion order.
@@ -63,6 +64,17 @@ impl SegmentReader {
         let file = SegmentFile::open(folder, name)?;
         let path = file.path().to_owned();
         Self::parse(file, space, shape).map_err(|fault| fault.at(&path))
+    }
+
+    /// Opens the same file again, with another instance of its space.
+    pub fn reopen(&self, space: &NamedSpace) -> Result<Self> {
+        let folder = self.file.path().parent().expect("a segment is in a folder");
+        Self::open(
+            folder,
+            self.file.name(),
+            space,
+            Shape { rows: self.rows, dimensions: self.dimensions },
+        )
     }
 
     fn parse(file: SegmentFile, space: &NamedSpace, shape: Shape) -> Result<Self, Fault> {
@@ -86,6 +98,7 @@ impl SegmentReader {
             buffered_bytes: sections.number("staged", 0..=MAX_BUFFERED_BYTES)?,
             ordinals,
             rows_by_ordinal,
+            dimensions: shape.dimensions,
             space: space.distance.clone(),
             prices: Prices::new(&COSTS, table.workload()),
             cold_detector: ColdDetector::default(),

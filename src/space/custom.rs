@@ -4,11 +4,17 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::checks::check_object;
+use super::collector::Collector;
 use super::lists::Lists;
+use super::memo::{Known, Memo};
 use super::prelude::*;
-use super::scorer::SCAN_BATCH;
+use super::scorer::{SCAN_BATCH, scan_in_batches};
 use super::words::words_len;
 use crate::progress::WORK_BETWEEN_CHECKS;
+
+/// The most objects in one call of [`Space::distances`] during a scan. NumPy spends about as long
+/// on this many values as on starting an operation.
+const LARGE_BATCH: usize = 1024;
 
 /// A custom distance. It does not have to be a metric or symmetric.
 ///
@@ -67,6 +73,13 @@ pub trait Space: Send + Sync + 'static {
         }
     }
 
+    /// Whether each call of [`Space::distances`] has a large fixed cost, as a call into an
+    /// interpreter has. Scans then pass larger batches, and the method `auto` avoids the methods that
+    /// compute only a few distances at a time.
+    fn prefers_batches(&self) -> bool {
+        false
+    }
+
     /// Rejects an object or a query for which the distance is not defined.
     ///
     /// # Errors
@@ -85,15 +98,26 @@ pub trait Space: Send + Sync + 'static {
 }
 
 /// Adapts a user's [`Space`] to the engine's [`Distance`].
-pub(crate) struct Custom(pub Arc<dyn Space>);
+#[derive(Clone)]
+pub(crate) struct Custom {
+    own: Arc<dyn Space>,
+    /// The bytes of each table's [`Memo`].
+    memo_bytes: usize,
+}
+
+impl Custom {
+    pub fn new(own: Arc<dyn Space>) -> Self {
+        Self { own, memo_bytes: 0 }
+    }
+}
 
 impl Distance for Custom {
     fn kind(&self) -> Kind {
-        self.0.kind()
+        self.own.kind()
     }
 
     fn check(&self, object: &Object) -> Result<(), String> {
-        self.0.check(object)
+        self.own.check(object)
     }
 
     fn pack<'a>(&'a self, objects: Picked<'a>, _: bool, _: &Monitor) -> SectionWriter<'a> {
@@ -102,19 +126,23 @@ impl Distance for Custom {
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         let lists = Lists::open(sections, shape, self.kind(), false)?;
-        let space = Self(self.0.clone());
-        Ok(Box::new(CustomTable { space, shape, lists, checked: OnceLock::new() }))
+        let (space, memo) = (self.clone(), Memo::new(shape.rows, self.memo_bytes));
+        Ok(Box::new(CustomTable { space, shape, lists, memo, checked: OnceLock::new() }))
+    }
+
+    fn remembering(&self, memo_bytes: usize) -> Option<Arc<dyn Distance>> {
+        Some(Arc::new(Self { memo_bytes, ..self.clone() }))
     }
 
     fn proxy(&self, object: &Object) -> Proxy {
-        match self.0.proxy(object) {
+        match self.own.proxy(object) {
             Some(vector) if !vector.is_empty() => Proxy::Loose,
             _ => Proxy::None,
         }
     }
 
     fn embed(&self, object: &Object, out: &mut Vec<f32>) {
-        out.extend(self.0.proxy(object).into_iter().flatten());
+        out.extend(self.own.proxy(object).into_iter().flatten());
     }
 
     /// [`Space`] has no way to declare this, so a negative distance is taken as the evidence.
@@ -127,6 +155,7 @@ struct CustomTable {
     space: Custom,
     shape: Shape,
     lists: Lists,
+    memo: Memo,
     /// A bit for each row that has passed the checks, so that a row is checked only once.
     checked: OnceLock<Vec<AtomicU64>>,
 }
@@ -154,6 +183,12 @@ impl CustomTable {
         }
         Some(object)
     }
+
+    fn scorer_knowing<'a>(&'a self, query: &Object, known: Known) -> Box<dyn Scorer + 'a> {
+        let query = query.borrowed().into_owned();
+        let (batch, places, distances) = Default::default();
+        Box::new(CustomScorer { table: self, query, known, batch, places, distances })
+    }
 }
 
 impl Table for CustomTable {
@@ -162,12 +197,16 @@ impl Table for CustomTable {
     }
 
     fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
-        Box::new(CustomScorer {
-            table: self,
-            query: query.borrowed().into_owned(),
-            batch: Vec::new(),
-            damaged: Vec::new(),
-        })
+        self.scorer_knowing(query, self.memo.of(query))
+    }
+
+    /// A row is a query only once or twice, so it gets no room in the memo.
+    fn scorer_of(&self, row: u32) -> Box<dyn Scorer + '_> {
+        self.scorer_knowing(&self.object(row), Known::default())
+    }
+
+    fn scans_whole(&self) -> bool {
+        self.space.own.prefers_batches()
     }
 
     fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
@@ -175,7 +214,8 @@ impl Table for CustomTable {
     }
 
     fn workload(&self) -> Workload {
-        Workload::Opaque { mean_words: self.lists.mean_words() }
+        let in_batches = self.space.own.prefers_batches();
+        Workload::Opaque { mean_words: self.lists.mean_words(), in_batches }
     }
 
     fn verify(&self) -> Result<(), Fault> {
@@ -186,36 +226,49 @@ impl Table for CustomTable {
 struct CustomScorer<'a> {
     table: &'a CustomTable,
     query: Object<'static>,
+    known: Known,
+    /// The objects whose distances must be computed, and their positions in the request.
     batch: Vec<Object<'a>>,
-    /// The positions in the request of the damaged rows, which are left out of `batch`.
-    damaged: Vec<usize>,
+    places: Vec<usize>,
+    distances: Vec<f32>,
 }
 
 impl Scorer for CustomScorer<'_> {
     fn score(&mut self, rows: &[u32], out: &mut [f32]) {
-        let out = &mut out[..rows.len()];
-        self.batch.clear();
-        self.damaged.clear();
-        for (place, &row) in rows.iter().enumerate() {
-            match self.table.checked_object(row) {
-                Some(object) => self.batch.push(object),
-                None => self.damaged.push(place),
-            }
+        let Self { table, query, known, batch, places, distances } = self;
+        batch.clear();
+        places.clear();
+        for (place, (&row, out)) in rows.iter().zip(&mut *out).enumerate() {
+            *out = known.get(row).unwrap_or_else(|| {
+                if let Some(object) = table.checked_object(row) {
+                    batch.push(object);
+                    places.push(place);
+                }
+                f32::INFINITY
+            });
         }
-        if !self.batch.is_empty() {
-            self.table.space.0.distances(&self.batch, &self.query, &mut out[..self.batch.len()]);
+        if batch.is_empty() {
+            return;
         }
-        for &place in &self.damaged {
-            out[place..].rotate_right(1);
-            out[place] = f32::INFINITY;
+        distances.clear();
+        distances.resize(batch.len(), f32::INFINITY);
+        table.space.own.distances(batch, query, distances);
+        for (&place, &distance) in places.iter().zip(&*distances) {
+            out[place] = if distance.is_nan() { f32::INFINITY } else { distance };
+            known.set(rows[place], out[place]);
         }
-        for distance in out.iter_mut().filter(|distance| distance.is_nan()) {
-            *distance = f32::INFINITY;
+    }
+
+    fn scan(&mut self, rows: Range<u32>, collector: &mut dyn Collector) {
+        match self.table.space.own.prefers_batches() {
+            true => scan_in_batches::<LARGE_BATCH>(self, rows, collector),
+            false => scan_in_batches::<SCAN_BATCH>(self, rows, collector),
         }
     }
 
     /// The time is unknown, so this value makes a job check for cancellation after each scan batch.
     fn nanoseconds(&self) -> usize {
-        WORK_BETWEEN_CHECKS / SCAN_BATCH
+        let batch = if self.table.space.own.prefers_batches() { LARGE_BATCH } else { SCAN_BATCH };
+        WORK_BETWEEN_CHECKS / batch
     }
 }

@@ -1,6 +1,7 @@
 //! The interface between the engine and a space.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::objects::Picked;
 use super::shape::Shape;
@@ -30,6 +31,8 @@ pub(crate) enum Proxy {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Similarity {
     Cosine,
+    /// The angle that has that cosine.
+    Angle,
     Dot,
     Jaccard,
 }
@@ -89,13 +92,35 @@ pub(crate) trait Distance: Send + Sync {
     /// Opens what [`Distance::pack`] wrote. Checks sizes, and reads no payload.
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault>;
 
+    /// The same space, but each of its tables remembers up to `bytes` of distances. `None` if a
+    /// distance is too cheap to remember, or a scan does not compute them all.
+    fn remembering(&self, _bytes: usize) -> Option<Arc<dyn Distance>> {
+        None
+    }
+
     /// The type of proxy that the space has for objects like this one.
     fn proxy(&self, _object: &Object) -> Proxy {
         Proxy::None
     }
 
-    /// Appends the object's proxy to `out`, if [`Distance::proxy`] says that it has one.
+    /// Appends the object's proxy to `out`, if the space has one.
     fn embed(&self, _object: &Object, _out: &mut Vec<f32>) {}
+
+    /// Whether the vectors of [`Distance::embed`] find near rows, though too roughly to be a
+    /// [`Distance::proxy`]. A graph is then linked by their codes, and walked on true distances.
+    fn links_by_proxy(&self) -> bool {
+        false
+    }
+
+    /// The greatest L2 between the vectors of [`Distance::embed`] of two objects within `bound`.
+    fn embedded_radius(&self, _bound: f32) -> f32 {
+        f32::INFINITY
+    }
+
+    /// The sparse vector or the set that [`Distance::similarity`] compares in place of `object`.
+    fn as_sparse<'o>(&self, object: Object<'o>) -> Object<'o> {
+        object
+    }
 
     /// `None` unless the distance can be computed from posting lists.
     fn similarity(&self) -> Option<Similarity> {

@@ -1,4 +1,5 @@
-//! `hamming`: the number of bits in which two bit strings differ.
+//! `hamming` and `bit-jaccard`: the number of bits in which two bit strings differ, and that number
+//! as a share of the bits that are set in either.
 
 use super::prelude::*;
 use super::scorer::BYTES_A_NANOSECOND;
@@ -9,10 +10,20 @@ pub(super) const HAMMING: Definition = Definition {
     summary: "The number of differing bits",
     aliases: &["bit_hamming"],
     settings: &[],
-    make: |_| Arc::new(Hamming),
+    make: |_| Arc::new(Hamming { is_share: false }),
 };
 
-struct Hamming;
+pub(super) const BIT_JACCARD: Definition = Definition {
+    name: "bit-jaccard",
+    summary: "jaccard for bit strings: the differing bits, as a share of the bits set in either",
+    aliases: &["bit_jaccard"],
+    settings: &[],
+    make: |_| Arc::new(Hamming { is_share: true }),
+};
+
+struct Hamming {
+    is_share: bool,
+}
 
 /// The size of a record in bytes. The kernel counts in whole 64-bit words.
 fn stride(bits: usize) -> usize {
@@ -42,13 +53,14 @@ impl Distance for Hamming {
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
         ensure!(shape.dimensions > 0, "the manifest says that bit strings have 0 bits");
         let records = sections.array("bits", shape.rows, stride(shape.dimensions))?;
-        Ok(Box::new(BitTable { shape, records }))
+        Ok(Box::new(BitTable { shape, records, is_share: self.is_share }))
     }
 }
 
 struct BitTable {
     shape: Shape,
     records: Slab<u8>,
+    is_share: bool,
 }
 
 impl BitTable {
@@ -66,7 +78,7 @@ impl Table for BitTable {
     fn scorer<'a>(&'a self, query: &Object) -> Box<dyn Scorer + 'a> {
         let mut padded = vec![0; stride(self.shape.dimensions)];
         copy_bits(query, &mut padded);
-        Box::new(BitScorer { records: self.grid(), query: padded })
+        Box::new(BitScorer { records: self.grid(), query: padded, is_share: self.is_share })
     }
 
     fn bytes_of(&self, rows: Range<u32>) -> &[u8] {
@@ -82,11 +94,13 @@ struct BitScorer<'a> {
     records: Grid<'a>,
     /// Padded to the size of a record.
     query: Vec<u8>,
+    is_share: bool,
 }
 
 impl Scorer for BitScorer<'_> {
     fn score(&mut self, rows: &[u32], out: &mut [f32]) {
-        bytes::hamming_to_rows(self.records, &self.query, rows, out);
+        let kernel = if self.is_share { bytes::jaccard_to_rows } else { bytes::hamming_to_rows };
+        kernel(self.records, &self.query, rows, out);
     }
 
     fn nanoseconds(&self) -> usize {

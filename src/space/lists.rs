@@ -27,17 +27,26 @@ impl Lists {
         objects: Picked<'a>,
         own: Option<impl Fn(&Object) -> f64 + Send + Sync + 'a>,
     ) -> SectionWriter<'a> {
+        Self::pack_each(objects.len(), move |row| objects.get(row), own)
+    }
+
+    /// [`Lists::pack`] for objects that `get` makes.
+    pub fn pack_each<'a>(
+        rows: usize,
+        get: impl Fn(usize) -> Object<'a> + Copy + Send + Sync + 'a,
+        own: Option<impl Fn(&Object) -> f64 + Send + Sync + 'a>,
+    ) -> SectionWriter<'a> {
         let lead = if own.is_some() { OWN_WORDS } else { 0 };
-        let length = move |row| lead + words_len(&objects.get(row));
+        let length = move |row| lead + words_len(&get(row));
         let write = move |row, out: &mut [u32]| {
-            let object = objects.get(row);
+            let object = get(row);
             if let Some(own) = &own {
                 out[..OWN_WORDS].as_mut_bytes().copy_from_slice(&own(&object).to_le_bytes());
             }
             write_words(&object, &mut out[lead..]);
         };
         let mut sections = SectionWriter::default();
-        sections.ragged("words", Access::Random, objects.len(), length, write);
+        sections.ragged("words", Access::Random, rows, length, write);
         sections
     }
 

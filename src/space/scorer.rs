@@ -53,13 +53,23 @@ pub(crate) fn scan_plainly(
     rows: impl Iterator<Item = u32>,
     collector: &mut dyn Collector,
 ) {
-    let mut batch = [0; SCAN_BATCH];
-    let mut distances = [0.0; SCAN_BATCH];
+    scan_in_batches::<SCAN_BATCH>(scorer, rows, collector);
+}
+
+/// [`scan_plainly`], with batches of up to `N` rows.
+#[inline]
+pub(super) fn scan_in_batches<const N: usize>(
+    scorer: &mut (impl Scorer + ?Sized),
+    rows: impl Iterator<Item = u32>,
+    collector: &mut dyn Collector,
+) {
+    let mut batch = [0; N];
+    let mut distances = [0.0; N];
     let mut rows = rows.fuse();
     let filter = collector.filter();
     loop {
         let admitted = rows.by_ref().filter(|&row| filter.admits(row));
-        let slots = &mut batch[..SCAN_BATCH.min(collector.most_at_once())];
+        let slots = &mut batch[..N.min(collector.most_at_once())];
         let count = slots.iter_mut().zip(admitted).map(|(slot, row)| *slot = row).count();
         if count == 0 {
             return;

@@ -1,5 +1,7 @@
-//! `sparse-cosine`, `sparse-dot` and `jaccard`. Memory use does not depend on the largest index.
+//! `sparse-cosine`, `sparse-angular`, `sparse-dot` and `jaccard`. Memory use does not depend on the
+//! largest index.
 
+use super::dense::angular::angle;
 use super::distance::Similarity;
 use super::lists::Lists;
 use super::prelude::*;
@@ -11,6 +13,14 @@ pub(super) const SPARSE_COSINE: Definition = Definition {
     aliases: &["cosinesimil_sparse", "cosinesimil_sparse_fast"],
     settings: &[],
     make: |_| Arc::new(Sparse(Similarity::Cosine)),
+};
+
+pub(super) const SPARSE_ANGULAR: Definition = Definition {
+    name: "sparse-angular",
+    summary: "The angle between sparse vectors, in radians",
+    aliases: &["angulardist_sparse", "angulardist_sparse_fast"],
+    settings: &[],
+    make: |_| Arc::new(Sparse(Similarity::Angle)),
 };
 
 pub(crate) const SPARSE_DOT: Definition = Definition {
@@ -68,17 +78,24 @@ fn unit_scale(object: &Object) -> f64 {
 
 struct Sparse(Similarity);
 
+impl Sparse {
+    /// Whether each row stores the factor that scales it to unit length.
+    fn stores_scales(&self) -> bool {
+        matches!(self.0, Similarity::Cosine | Similarity::Angle)
+    }
+}
+
 impl Distance for Sparse {
     fn kind(&self) -> Kind {
         if self.0 == Similarity::Jaccard { Kind::Set } else { Kind::Sparse }
     }
 
     fn pack<'a>(&'a self, objects: Picked<'a>, _: bool, _: &Monitor) -> SectionWriter<'a> {
-        Lists::pack(objects, (self.0 == Similarity::Cosine).then_some(unit_scale))
+        Lists::pack(objects, self.stores_scales().then_some(unit_scale))
     }
 
     fn open(&self, sections: &SectionReader, shape: Shape) -> Result<Box<dyn Table>, Fault> {
-        let lists = Lists::open(sections, shape, self.kind(), self.0 == Similarity::Cosine)?;
+        let lists = Lists::open(sections, shape, self.kind(), self.stores_scales())?;
         Ok(Box::new(SparseTable { lists, similarity: self.0 }))
     }
 
@@ -98,9 +115,9 @@ impl Distance for Sparse {
 /// A query whose members are all below this gets a byte table, which fits the first-level cache.
 const MAX_MARKS: u32 = 16 << 10;
 
-struct SparseTable {
-    lists: Lists,
-    similarity: Similarity,
+pub(super) struct SparseTable {
+    pub lists: Lists,
+    pub similarity: Similarity,
 }
 
 impl Table for SparseTable {
@@ -119,8 +136,8 @@ impl Table for SparseTable {
     fn workload(&self) -> Workload {
         let mean_words = self.lists.mean_words();
         match self.similarity {
-            Similarity::Cosine | Similarity::Dot => Workload::SparseVectors { mean_words },
             Similarity::Jaccard => Workload::Sets { mean_words },
+            _ => Workload::SparseVectors { mean_words },
         }
     }
 
@@ -132,7 +149,7 @@ impl Table for SparseTable {
 /// The query's terms, in a hash table that is so empty that a look-up nearly always takes one
 /// probe. The look-ups of a row's terms are then independent loads. Merging two sorted lists
 /// instead would mispredict a branch for each term.
-struct QueryTerms {
+pub(super) struct QueryTerms {
     /// Positions in `terms`. Position 0 is a term of weight 0 that marks an empty slot.
     slots: Vec<u32>,
     /// Indices and their weights.
@@ -144,7 +161,7 @@ struct QueryTerms {
 }
 
 impl QueryTerms {
-    fn new(query: &Object, similarity: Similarity) -> Self {
+    pub fn new(query: &Object, similarity: Similarity) -> Self {
         let terms: Vec<_> = [(0, 0.0)].into_iter().chain(terms(query, similarity)).collect();
         let size = (terms.len() * SLOTS_PER_TERM)
             .min(MAX_CACHED_SLOTS)
@@ -180,17 +197,21 @@ impl QueryTerms {
         }
     }
 
+    /// The position of `index` among the query's indices, counted from 1, or 0 if it is not there.
+    #[inline(always)]
+    pub fn place(&self, index: u32) -> usize {
+        self.find(index).1
+    }
+
     /// Returns 0 for an index that is not in the query.
     #[inline(always)]
     fn weight(&self, index: u32) -> f64 {
-        let (_, place) = self.find(index);
-        self.terms[place].1
+        self.terms[self.place(index)].1
     }
 
     #[inline(always)]
     fn contains(&self, index: u32) -> bool {
-        let (_, place) = self.find(index);
-        place != 0
+        self.place(index) != 0
     }
 
     /// The dot product with a row, whose `words` are its indices and then its values.
@@ -202,10 +223,10 @@ impl QueryTerms {
     }
 
     #[inline(always)]
-    fn cosine(&self, words: &[u32], row_scale: f64) -> f32 {
+    fn cosine(&self, words: &[u32], row_scale: f64) -> f64 {
         match 1.0 - self.dot(words) * row_scale {
             ..ROUNDING_NOISE => 0.0,
-            distance => distance.min(2.0) as f32,
+            distance => distance.min(2.0),
         }
     }
 
@@ -237,7 +258,11 @@ impl Scorer for SparseScorer<'_> {
         match self.table.similarity {
             Similarity::Cosine => lists.score(rows, out, |row| {
                 let (scale, words) = lists.row(row);
-                query.cosine(words, scale)
+                query.cosine(words, scale) as f32
+            }),
+            Similarity::Angle => lists.score(rows, out, |row| {
+                let (scale, words) = lists.row(row);
+                angle(query.cosine(words, scale))
             }),
             // Negating would turn 0 into -0, which sorts before it.
             Similarity::Dot => {

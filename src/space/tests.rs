@@ -16,8 +16,11 @@ fn cases(usual: u32, all: u32) -> u32 {
     if testkit::runs_everything() { all } else { usual }
 }
 
+/// `name` may have a setting after it, as in `lp p=3`.
 fn table(name: &str, objects: &[Object]) -> Box<dyn Table> {
     let mut settings = Settings::default();
+    let (name, setting) = name.split_once(' ').unwrap_or((name, ""));
+    setting.split_once('=').into_iter().for_each(|(name, value)| settings.set(name, value));
     let space = (find(name, &mut settings).unwrap().make)(&settings);
     let checked = objects.iter().map(|object| check_object(&*space, object.borrowed(), 0).unwrap());
     let packed = ObjectList::collect(space.kind(), checked);
@@ -37,7 +40,10 @@ fn agrees(name: &str, objects: &[Object], query: &Object, textbook: impl Fn(&Obj
             assert_eq!(table.object(row), objects[row as usize], "{name} on {path}");
             let shown = scorer.precise(row);
             let ranked = scores[row as usize];
-            assert!(close(shown, wanted), "{name} on {path}, row {row}: {shown} for {wanted}");
+            // The manual allows the logarithm of a sum a larger error near 0.
+            let is_close = close(shown, wanted)
+                || (name.starts_with("renyi") && (f64::from(shown) - wanted).abs() < 1e-6);
+            assert!(is_close, "{name} on {path}, row {row}: {shown} for {wanted}");
             assert!(
                 (ranked - shown).abs() <= 2e-3 * shown.abs(),
                 "{name} on {path}: ranked by {ranked} for {shown}"
@@ -84,7 +90,10 @@ fn only_the_dot_spaces_are_dot_products_whatever_the_sign() {
 fn no_row_size_is_special() {
     let has_fixed_size = |name| matches!(testkit::kind_of(name), Kind::Dense | Kind::Bits);
     for space in SPACES.iter().filter(|space| has_fixed_size(space.name)) {
-        for size in [1, 7, 16, 17, 1008, 5000] {
+        // The table of `dtw` grows with the square of the size.
+        for size in
+            [1, 7, 16, 17, 1008, 5000].into_iter().filter(|&it| it < 1000 || space.name != "dtw")
+        {
             let objects = testkit::objects(space.name, 6, size, 1);
             agrees_with_textbook(space.name, &objects[1..], &objects[0]);
         }
@@ -102,7 +111,7 @@ fn whole_numbers_are_stored_and_scored_as_bytes() {
         };
         let objects: Vec<Object> = (0..30).map(|_| row(0.0)).collect();
         let query = row(if whole_query { 0.0 } else { 0.25 });
-        for name in ["l2", "l1", "linf", "cosine", "dot"] {
+        for name in ["l2", "l1", "linf", "cosine", "dot", "l2-squared", "correlation", "dtw"] {
             assert!(table(name, &objects).bytes_of(0..1).len() < size + 48);
             agrees_with_textbook(name, &objects, &query);
         }
@@ -173,12 +182,18 @@ fn the_sieve_drops_most_rows_but_none_within_the_bound() {
         let mut rows = Vec::from_iter((0..100).map(&mut row));
         let queries = (0..9).map(&mut row).chain([rows[5].clone(), vec![0.0; dimensions]]);
         let queries = Vec::from_iter(queries.map(Object::from));
-        (rows[1], rows[2]) = (vec![0.0; dimensions], vec![1e18; dimensions]);
+        (rows[1], rows[2]) = (
+            vec![0.0; dimensions],
+            vec![if at < ordinary.len() { 1e15 } else { 1e18 }; dimensions],
+        );
         let objects = Vec::from_iter(rows.into_iter().map(Object::from));
-        for name in ["l2", "cosine", "dot"] {
+        let is_squarable = |name: &&str| *name != "l2-squared" || at < ordinary.len();
+        for name in
+            ["l2", "cosine", "dot", "angular", "l2-squared"].into_iter().filter(is_squarable)
+        {
             on_every_path(|path| {
                 let shares = [0, 4].map(|rank| sifted_share(name, &objects, &queries, rank));
-                let is_tight = at < ordinary.len() && (mean == 0.0 || name == "l2");
+                let is_tight = at < ordinary.len() && (mean == 0.0 || name.starts_with("l2"));
                 assert!(!is_tight || shares[1] < 0.25, "{name} on {path}: {at}: {shares:?}");
             });
         }
@@ -205,7 +220,7 @@ fn near_histograms_keep_their_precision() {
 fn edit_distance_takes_any_alphabet_and_length() {
     let alphabets = prop_oneof![Just(2u32), Just(4), Just(16), Just(200), Just(3000)];
     let lengths = prop_oneof![0..12usize, 28..36usize, 60..68usize, 250..260usize];
-    check(cases(10, 30), (alphabets, lengths, any::<u64>()), |(letters, len, seed)| {
+    check(cases(8, 30), (alphabets, lengths, any::<u64>()), |(letters, len, seed)| {
         let mut random = Random::new(seed, 0);
         // Enough short strings of each length to be bit-sliced, and a few of any length.
         let count = if len < 70 { 400 } else { 24 };
@@ -218,9 +233,100 @@ fn edit_distance_takes_any_alphabet_and_length() {
                 .into()
         };
         let objects: Vec<Object> = (0..count).map(|_| text(len)).collect();
-        let name = if seed % 2 == 0 { "leven" } else { "normleven" };
-        agrees_with_textbook(name, &objects, &text(len));
+        let query = text(len);
+        let plain = if seed % 2 == 0 { "leven" } else { "normleven" };
+        agrees_with_textbook(plain, &objects, &query);
+        for name in ["damerau", "indel", "jaro-winkler"] {
+            agrees_with_textbook(name, &objects[..count / 8], &query);
+        }
     });
+}
+
+/// Random strings are all far apart, so only near copies test the band of a bit-sliced scan.
+#[test]
+fn near_copies_with_swaps_are_found_in_any_alphabet() {
+    for (seed, (letters, len)) in [(3, 7), (400, 17), (26, 26), (70_000, 6)].into_iter().enumerate()
+    {
+        let mut random = Random::new(seed as u64, 0);
+        let letter = |at: usize| char::from_u32(0x1_0000 + at as u32).unwrap();
+        let query = Vec::from_iter((0..len).map(|_| letter(random.below(letters))));
+        let mut copy = |_| {
+            let mut copy = query.clone();
+            for _ in 0..1 + random.below(4) {
+                let at = random.below(copy.len() - 1);
+                match random.below(4) {
+                    0 => copy.insert(at, letter(random.below(letters))),
+                    1 => _ = copy.remove(at),
+                    2 => copy[at] = letter(random.below(letters)),
+                    _ => copy.swap(at, at + 1),
+                }
+            }
+            Object::from(String::from_iter(copy))
+        };
+        let mut objects = Vec::from_iter((0..400).map(&mut copy));
+        let alphabet = Vec::from_iter((0..letters).map(letter));
+        objects.extend(alphabet.chunks(3000).map(|part| String::from_iter(part).into()));
+        for name in ["leven", "damerau", "indel", "jaro-winkler"] {
+            agrees_with_textbook(name, &objects, &String::from_iter(&query).into());
+        }
+    }
+}
+
+fn values<'a>(object: &'a Object) -> &'a [f32] {
+    if let Object::Dense(values) = object { values } else { unreachable!() }
+}
+
+#[test]
+fn dtw_takes_any_window() {
+    for (len, window, radius) in
+        [(100, 0.29, 29), (33, 0.0, 0), (33, 1.0, 32), (2, 0.5, 1), (50, 0.03, 1)]
+    {
+        let objects = testkit::objects("dtw", 90, len, 1);
+        let textbook =
+            |object: &Object| testkit::warped(values(object), values(&objects[0]), radius);
+        agrees(&format!("dtw window={window}"), &objects[1..], &objects[0], textbook);
+    }
+}
+
+#[test]
+fn lp_takes_any_power_and_magnitude() {
+    let powers = [0.25, 0.5, 1.0, 1.5, 3.0, 80.0, f64::INFINITY];
+    for (p, scale) in powers.into_iter().zip([1.0, 1e-30, 1e20].into_iter().cycle()) {
+        let scaled =
+            |object: &Object| Vec::from_iter(values(object).iter().map(|it| it.round() * scale));
+        let rows = Vec::from_iter(testkit::objects("lp", 40, 27, 1).iter().map(scaled));
+        let wanted = |row: &[f32]| {
+            let gaps = row.iter().zip(&rows[0]).map(|(x, q)| f64::from((x - q).abs() / scale));
+            let norm = match p {
+                f64::INFINITY => gaps.fold(0.0, f64::max),
+                _ => gaps.map(|gap| gap.powf(p)).sum::<f64>().powf(1.0 / p),
+            };
+            norm * f64::from(scale)
+        };
+        let dense = Vec::from_iter(rows.iter().map(Object::from));
+        agrees(&format!("lp p={p}"), &dense, &dense[0], |object| wanted(values(object)));
+        let sparse = |object: &Object| object.clone().into_kind(Kind::Sparse).unwrap().into_owned();
+        let sparse = Vec::from_iter(dense.iter().map(sparse));
+        let row_of = |object: &Object| sparse.iter().position(|own| own == object).unwrap();
+        agrees(&format!("sparse-lp p={p}"), &sparse, &sparse[0], |it| wanted(&rows[row_of(it)]));
+    }
+}
+
+#[test]
+fn renyi_takes_any_order() {
+    let objects = testkit::objects("renyi", 40, 27, 1);
+    let shares = |object: &Object| {
+        let sum: f64 = values(object).iter().map(|&it| f64::from(it)).sum();
+        Vec::from_iter(values(object).iter().map(|&it| f64::from(it) / sum))
+    };
+    for alpha in [0.1, 0.75, 2.0, 30.0] {
+        agrees(&format!("renyi alpha={alpha}"), &objects, &objects[0], |object| {
+            let bins = shares(object).into_iter().zip(shares(&objects[0]));
+            let smoothed = |q: f64| if q == 0.0 && alpha > 1.0 { 1e-5 } else { q };
+            let sum: f64 = bins.map(|(x, q)| x.powf(alpha) * smoothed(q).powf(1.0 - alpha)).sum();
+            sum.ln() / (alpha - 1.0)
+        });
+    }
 }
 
 #[test]

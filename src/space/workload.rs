@@ -1,5 +1,7 @@
 //! The sizes that determine how long a distance takes. `plan::cost` converts them into time.
 
+use crate::kernel::myers::Edits;
+
 /// The work that a table does for one distance.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Workload {
@@ -14,6 +16,8 @@ pub(crate) enum Workload {
         /// The data that a scan reads instead of the records, if there is any.
         lower_bound: Option<BoundWorkload>,
     },
+    /// Latitudes and longitudes.
+    Locations,
     SparseVectors {
         mean_words: f32,
     },
@@ -25,10 +29,12 @@ pub(crate) enum Workload {
     },
     Strings {
         mean_len: f32,
-        /// Whether there are at most 256 different characters.
-        small_alphabet: bool,
+        /// The bytes that a character takes, rounded up.
+        symbol_bytes: usize,
         /// Whether a scan reads a bit-sliced copy.
         sliced: bool,
+        /// `None` for Jaro-Winkler.
+        edits: Option<Edits>,
     },
     Signatures {
         mean_centroids: f32,
@@ -37,6 +43,8 @@ pub(crate) enum Workload {
     /// A custom space, for which only the size of the objects is known.
     Opaque {
         mean_words: f32,
+        /// Whether a call for a few distances takes as long as a call for many.
+        in_batches: bool,
     },
 }
 
@@ -47,8 +55,12 @@ pub(crate) enum Term {
     Difference,
     /// A product, summed in `f64`.
     Product,
+    /// A quotient, a square root, or other work that takes as long.
+    Quotient,
     /// A logarithm of the stored value.
     Logarithm,
+    /// A cell for each value that is at most this share of the length away.
+    Warping { window: f32 },
 }
 
 /// What a scan reads for each row to bound its distance from below.

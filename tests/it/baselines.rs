@@ -55,6 +55,9 @@ const WITHOUT_CODES: &[Baseline] = &[
     baseline("binperm", 200, 0.93, 400, 8000),
 ];
 
+/// `kd-tree` is exact, and counts the rows of the leaves that it scans.
+const PLACES: &[Baseline] = &[baseline("kd-tree", 1, 1.0, 90, 0)];
+
 /// `inverted` is exact, so any effort will do.
 const SPARSE: &[Baseline] = &[baseline("inverted", 1, 1.0, 120, 0)];
 
@@ -107,6 +110,11 @@ fn posting_lists_skip_most_distances() {
 }
 
 #[test]
+fn a_tree_of_boxes_skips_most_places() {
+    hold("haversine", &permidx::testkit::objects("haversine", QUERIES + ROWS, 2, 1), PLACES);
+}
+
+#[test]
 fn qgrams_skip_most_distances() {
     let reads = reads(&['A', 'C', 'G', 'T'], QUERIES + ROWS, 1);
     hold("leven", &reads.into_iter().map(Object::from).collect::<Vec<_>>(), READS);
@@ -115,7 +123,7 @@ fn qgrams_skip_most_distances() {
 #[test]
 fn every_method_except_scan_has_a_baseline() {
     let held: Vec<_> =
-        [WITH_CODES, SPARSE, READS].into_iter().flatten().map(|it| it.method).collect();
+        [WITH_CODES, SPARSE, READS, PLACES].into_iter().flatten().map(|it| it.method).collect();
     let others =
         methods().into_iter().map(|method| method.name).filter(|name| !held.contains(name));
     assert_eq!(others.collect::<Vec<_>>(), ["scan"]);

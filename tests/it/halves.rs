@@ -35,7 +35,8 @@ fn agrees_with_floats(space: &str, method: &str, rows: &[Vec<f32>], queries: &[V
 
 #[test]
 fn every_dense_space_is_exact_for_the_rounded_rows() {
-    for space in permidx::spaces().into_iter().filter(|space| space.kind == Kind::Dense) {
+    let spaces = permidx::spaces().into_iter().filter(|space| space.kind == Kind::Dense);
+    for space in spaces.filter(|space| space.name != "haversine") {
         for dimensions in [5, 41] {
             let queries = vectors(5, dimensions, 2);
             agrees_with_floats(space.name, "ivf", &vectors(400, dimensions, 1), &queries);

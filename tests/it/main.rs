@@ -8,6 +8,7 @@ mod commands;
 mod cpus;
 mod custom_space;
 mod data;
+mod distances;
 mod files;
 mod filters;
 mod findings;

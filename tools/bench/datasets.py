@@ -313,7 +313,7 @@ def places(out: Path, rng: Rng) -> None:
 
     def mistyped(name: str) -> str:
         at, letter = rng.integers(1, len(name) - 2), rng.choice(list("aeilnorst"))
-        first, second = name[at : at + 2]
+        first, second = name[at], name[at + 1]
         errors = [second + first, second, letter + second, letter + first + second]
         return name[:at] + str(errors[rng.integers(4)]) + name[at + 2 :]
 

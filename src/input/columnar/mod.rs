@@ -18,7 +18,7 @@ use super::fault::{Parsed, guarded, row_place};
 use super::format::Format;
 use super::options::ReadOptions;
 use super::parser::{Opened, list_names};
-use super::roles::{AttributeRole, Content};
+use super::roles::{AttributeRole, Content, is_id_like, usual_names};
 use super::stream::Stream;
 use super::text::attribute_cell::AttributeColumn;
 use crate::export_notes::EXPORT_NOTES;
@@ -52,8 +52,13 @@ pub(crate) fn open_frame(
         let (schema, index) = (source.schema(), FrameIndex::of(&*source).unwrap_or_default());
         let own = schema.fields().iter().zip(0..).filter(|it| !index.columns.contains(it.0.name()));
         let are_lists = own.clone().all(|(field, _)| content_of_field(field) == Content::Lists);
-        let takes_all =
-            own.clone().count() == 1 || (are_lists && matches!(kind, Kind::Dense | Kind::Bits));
+        let are_parts_of_a_string = own.clone().all(|(field, _)| {
+            let is_usual = usual_names(kind).iter().any(|it| field.name().eq_ignore_ascii_case(it));
+            content_of_field(field) == Content::Words && !is_usual && !is_id_like(field.name())
+        });
+        let takes_all = own.clone().count() == 1
+            || (are_lists && matches!(kind, Kind::Dense | Kind::Bits))
+            || (are_parts_of_a_string && kind == Kind::Text);
         let chosen = own.clone().filter(|_| takes_all).map(|(_, at)| format!("{}", at + 1));
         let options = options.clone().id_column("none").packed_bits(false).columns(chosen);
         let mut table = Table::open(source, kind, &options)?;
@@ -104,7 +109,7 @@ pub fn arrow_attributes(
 /// The ids in the column `id` or in the only column, and whether the table holds results.
 #[cfg(feature = "cli")]
 pub(crate) fn read_ids(stream: Stream, format: Format) -> Parsed<(Vec<crate::Id>, bool)> {
-    use crate::input::{fault::refuse, roles::is_id_like};
+    use crate::input::fault::refuse;
     guarded(|| {
         let source = match format {
             Format::Parquet => parquet::open(stream, None)?,

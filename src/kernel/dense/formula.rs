@@ -29,8 +29,9 @@ pub(crate) enum BoundQuery<'a> {
     Values(&'a [f32]),
     /// The distance is L2 between stored bytes and these bytes.
     Bytes(&'a [u8]),
-    /// The distance is Jensen-Shannon to `shares`, or its square root if `is_metric`.
-    Roots { shares: &'a [f32], is_metric: bool },
+    /// The squared L2 between the roots of the row's shares and of `shares` is at most `factor`
+    /// times the distance, or times its square if `is_metric`.
+    Roots { shares: &'a [f32], is_metric: bool, factor: f32 },
     /// The distance is `bias + own + scale * (row . weights)`.
     Bilinear { weights: &'a [f64], bias: f64 },
 }

@@ -1,10 +1,11 @@
-//! A vectorised logarithm, for the divergences that need one for each stored value.
+//! A vectorised logarithm and exponential, for the distances that need one for each stored value.
 
-use std::f32::consts::LN_2;
+use std::f32::consts::{LN_2, LOG2_E};
 
 use fearless_simd::prelude::*;
 
 use super::accumulate::Floats;
+use crate::kernel::matrix::ROUND_SIGNED;
 
 /// Too small to affect a distance, but well within the normal range of `f32`.
 pub(crate) const NEGLIGIBLE: f32 = 1e-30;
@@ -42,4 +43,23 @@ pub(crate) fn log_parts<S: Simd, V: Floats<S>>(x: V) -> (V, V) {
     let z = V::from_bits(x.to_bits() - (exponent << 23) + ONE) - 1.0;
     let exponent = V::from_bits(exponent | WHOLE.to_bits()) - (WHOLE + 127.0);
     (exponent.mul_add(LN_2, z), z * z * polynomial(z, CURVE))
+}
+
+/// The logarithm of a positive, normal `x`.
+#[inline(always)]
+pub(crate) fn ln<S: Simd, V: Floats<S>>(x: V) -> V {
+    let (leading, correction) = log_parts(x);
+    leading - correction
+}
+
+/// `e^x` for `x <= 80`, as a power of two times a Taylor series for the remainder.
+#[inline(always)]
+pub(crate) fn exp<S: Simd, V: Floats<S>>(x: V) -> V {
+    /// `exp(-80)` is still a normal `f32`, so adding to the exponent cannot wrap around.
+    const MIN_ARGUMENT: f32 = -80.0;
+    const SERIES: [f32; 7] = [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0];
+    let x = x.max(MIN_ARGUMENT);
+    let shifted = x.mul_add(LOG2_E, ROUND_SIGNED);
+    let rest = (shifted - ROUND_SIGNED).mul_add(-LN_2, x);
+    V::from_bits(polynomial(rest, SERIES).to_bits() + (shifted.to_bits() << 23))
 }

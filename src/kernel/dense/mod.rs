@@ -8,11 +8,13 @@ mod bilinear;
 mod bounds;
 mod formula;
 mod logarithm;
+mod norms;
 mod record;
 
 pub(crate) use accumulate::{Accumulator, Floats, Value, accumulate};
 pub(crate) use bilinear::{Bilinear, ByteBilinear};
 pub(crate) use bounds::{BATCH_ROWS, BLOCK_ROWS, BatchBounds};
 pub(crate) use formula::{BoundQuery, Formula, score_each};
-pub(crate) use logarithm::{NEGLIGIBLE, log_parts, polynomial};
+pub(crate) use logarithm::{NEGLIGIBLE, exp, ln, log_parts, polynomial};
+pub(crate) use norms::{Difference, INFINITE, norm};
 pub(crate) use record::{PAD, Record, Trailer};

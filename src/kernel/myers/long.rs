@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::u64x4;
 
 use super::packed::{FOREIGN, PackedString};
-use super::step::{Deltas, advance};
+use super::step::{Carry, Deltas, Edits, Swaps, advance, specialise};
 use crate::kernel::path::dispatch;
 
 /// Candidates in one pass.
@@ -27,13 +27,14 @@ struct Slot {
 
 /// A prepared query, which must not be empty.
 pub(crate) struct LongPattern {
-    len: usize,
+    pub(super) len: usize,
     blocks: usize,
     /// A hash table of the query's symbols, with open addressing.
     slots: Vec<Slot>,
     /// For each symbol, a word for each block that marks its rows. The first masks are all zero.
     masks: Vec<u64>,
     columns: Vec<Deltas<[u64; LONG_LANES]>>,
+    swaps: Vec<Swaps<[u64; LONG_LANES]>>,
 }
 
 impl LongPattern {
@@ -46,6 +47,7 @@ impl LongPattern {
             slots: vec![Slot { symbol: FOREIGN, first_mask: 0 }; slot_count],
             masks: vec![0; blocks],
             columns: Vec::new(),
+            swaps: Vec::new(),
         };
         for (at, &symbol) in query.iter().enumerate().filter(|&(_, &symbol)| symbol != FOREIGN) {
             let place = pattern.find(symbol);
@@ -70,47 +72,68 @@ impl LongPattern {
         place
     }
 
-    /// The distances to up to [`LONG_LANES`] strings.
-    pub fn edits(&mut self, strings: &[PackedString]) -> [u64; LONG_LANES] {
-        let left_border = Deltas { plus: [u64::MAX; LONG_LANES], minus: [0; LONG_LANES] };
+    /// For each block, the rows that have `symbol`.
+    pub(super) fn rows_with(&self, symbol: u32) -> &[u64] {
+        &self.masks[self.slots[self.find(symbol)].first_mask as usize..][..self.blocks]
+    }
+
+    /// The number of edits to up to [`LONG_LANES`] strings.
+    pub fn edits(&mut self, edits: Edits, strings: &[PackedString]) -> [u64; LONG_LANES] {
         self.columns.clear();
-        self.columns.resize(self.blocks, left_border);
-        let longest = strings.iter().map(|string| string.len).max().unwrap_or(0);
-        dispatch!(simd => {
-            let zero = u64x4::splat(simd, 0);
-            let mut edits = zero + self.len as u64;
-            let last_row = ((self.len - 1) % BLOCK_ROWS) as u32;
-            for at in 0..longest {
-                let mut first_masks = [0; LONG_LANES];
-                // 1 in the lanes whose strings have not ended.
-                let mut active = [0; LONG_LANES];
-                for (lane, string) in strings.iter().enumerate().take(LONG_LANES) {
-                    if at < string.len {
-                        let slot = self.slots[self.find(string.get(at))];
-                        first_masks[lane] = slot.first_mask as usize;
-                        active[lane] = 1;
-                    }
+        self.columns.resize(self.blocks, Deltas { plus: [u64::MAX; _], minus: [0; _] });
+        self.swaps.clear();
+        self.swaps.resize(self.blocks, Swaps { equal: [0; _], rose: [0; _] });
+        specialise!(edits, edits => dispatch!(simd => self.run(simd, edits, strings)))
+    }
+
+    #[inline(always)]
+    fn run<S: Simd>(
+        &mut self,
+        simd: S,
+        edits: Edits,
+        strings: &[PackedString],
+    ) -> [u64; LONG_LANES] {
+        let zero = u64x4::splat(simd, 0);
+        let mut counts = zero + self.len as u64;
+        let last_row = ((self.len - 1) % BLOCK_ROWS) as u32;
+        for at in 0..strings.iter().map(|string| string.len).max().unwrap_or(0) {
+            let mut first_masks = [0; LONG_LANES];
+            // 1 in the lanes whose strings have not ended.
+            let mut active = [0; LONG_LANES];
+            for (lane, string) in strings.iter().enumerate().take(LONG_LANES) {
+                if at < string.len {
+                    let slot = self.slots[self.find(string.get(at))];
+                    first_masks[lane] = slot.first_mask as usize;
+                    active[lane] = 1;
                 }
-                // The table's top border increases by 1 in each column.
-                let mut carry = Deltas { plus: zero + 1, minus: zero };
-                let mut horizontal = carry;
-                for (block, stored) in self.columns.iter_mut().enumerate() {
-                    let equal = first_masks.map(|first| self.masks[first + block]);
-                    let mut column = Deltas {
-                        plus: u64x4::load_array(simd, stored.plus),
-                        minus: u64x4::load_array(simd, stored.minus),
-                    };
-                    horizontal = advance(&mut column, u64x4::load_array(simd, equal), carry);
-                    stored.plus = column.plus.to_array();
-                    stored.minus = column.minus.to_array();
-                    carry = Deltas { plus: horizontal.plus >> 63, minus: horizontal.minus >> 63 };
-                }
-                let active = u64x4::load_array(simd, active);
-                let rise = (horizontal.plus >> last_row) & active;
-                let fall = (horizontal.minus >> last_row) & active;
-                edits += rise - fall;
             }
-            edits.to_array()
-        })
+            let mut carry = Carry::of_border(zero, zero + 1);
+            let mut horizontal = carry.horizontal;
+            let blocks = self.columns.iter_mut().zip(&mut self.swaps);
+            for (block, (stored, stored_swaps)) in blocks.enumerate() {
+                let equal = first_masks.map(|first| self.masks[first + block]);
+                let mut column = Deltas {
+                    plus: u64x4::load_array(simd, stored.plus),
+                    minus: u64x4::load_array(simd, stored.minus),
+                };
+                let mut swaps = Swaps {
+                    equal: u64x4::load_array(simd, stored_swaps.equal),
+                    rose: u64x4::load_array(simd, stored_swaps.rose),
+                };
+                let block = (&mut column, &mut swaps);
+                let rows = advance(edits, block, u64x4::load_array(simd, equal), carry);
+                *stored = Deltas { plus: column.plus.to_array(), minus: column.minus.to_array() };
+                if edits == Edits::WithSwaps {
+                    *stored_swaps = Swaps { equal, rose: swaps.rose.to_array() };
+                }
+                horizontal = rows.horizontal;
+                carry = rows.out_of(BLOCK_ROWS as u32 - 1);
+            }
+            let active = u64x4::load_array(simd, active);
+            let rise = (horizontal.plus >> last_row) & active;
+            let fall = (horizontal.minus >> last_row) & active;
+            counts += rise - fall;
+        }
+        counts.to_array()
     }
 }

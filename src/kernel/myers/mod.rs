@@ -8,12 +8,19 @@
 //! The invariant: after `j` columns, a lane's count is the distance from the whole query to the
 //! candidate's first `j` symbols. The count starts at the query's length, follows the horizontal
 //! differences in the last row, and stops changing when the candidate ends.
+//!
+//! Jaro-Winkler similarity needs no such table, but uses the same masks of the query's symbols.
 
+mod jaro;
+mod lanes;
 mod long;
 mod packed;
 mod short;
 mod step;
 
+pub(crate) use jaro::JaroCounts;
+pub(crate) use lanes::{Lanes, SHORT_LANES, SHORT_LEN};
 pub(crate) use long::{LONG_LANES, LongPattern};
 pub(crate) use packed::{FOREIGN, PackedString};
-pub(crate) use short::{SHORT_LANES, SHORT_LEN, ShortEdits, ShortPattern};
+pub(crate) use short::ShortPattern;
+pub(crate) use step::{Edits, specialise};

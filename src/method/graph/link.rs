@@ -211,6 +211,7 @@ impl Linker<'_> {
             }
             let mut scorer = self.points.scorer_of(row);
             walker.reset(self.rows, pass.width);
+            walker.least_batch = self.points.least_batch();
             walker.visited.insert_all(&[row]);
             let hops =
                 walker.walk(starts, |row| adjacency.get(row), |rows, out| scorer.score(rows, out));

@@ -1,8 +1,8 @@
 //! `graph`: a pruned proximity graph, searched best-first.
 //!
 //! If the space has a proxy, the graph is built and searched on codes, and only the best candidates
-//! are reranked by their true distance. Otherwise the graph is plain adjacency lists. Either way,
-//! near rows are stored near each other. The effort is the width of the beam.
+//! are reranked by their true distance. Otherwise the graph is plain adjacency lists, though a
+//! rough proxy may still choose the links (Xu, Silwal and Indyk, 2024). Either way, near rows are stored near each other. The effort is the width of the beam.
 //!
 //! A graph with codes also has lists, which show a walk the clusters that it has missed. They
 //! also serve the searches that a filter or an unusual query makes costly to walk.
@@ -29,7 +29,7 @@ use super::duplicates::{Duplicates, deduplicate};
 use super::lists::Clustering;
 use crate::Result;
 use crate::build::{BuildContext, order_by_locality};
-use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec};
+use crate::codec::{Codec, PROXY, ProxyChoice, TrainedCodec, links_by_proxy};
 use crate::format::segment::Access;
 use crate::format::{SectionReader, ensure};
 use crate::row::{Ordinal, Row};
@@ -114,7 +114,12 @@ fn build(context: &BuildContext, trained: Option<TrainedCodec>) -> Result<Built<
     } else {
         let points = &context.table(objects.pick(&order));
         let linker = Linker { points, rows, width, squared: context.space.is_squared(), monitor };
-        let mut adjacency = linker.link(random)?;
+        let mut adjacency = if links_by_proxy(context.space, context.settings) {
+            let points = &TrainedCodec::rough_codes(context, objects.pick(&order))?;
+            Linker { points, squared: true, ..linker }.link_codes(points, random)?
+        } else {
+            linker.link(random)?
+        };
         let mut starts = entry_points::spaced(rows, MAX_PLAIN_ENTRY_POINTS, may_enter);
         entry_points::complete(&mut starts, &linker, &mut adjacency, may_enter)?;
         sections.copy("starts", Access::Whole, &starts);

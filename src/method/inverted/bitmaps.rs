@@ -49,7 +49,9 @@ pub(super) fn build(
     workspace: &Workspace,
 ) -> Result<Sorted> {
     let (rows, monitor) = (context.rows(), context.monitor);
-    let size_at = |at: usize| members(&context.objects.get(Ordinal::new(at))).len() as u32;
+    let size_at = |at: usize| {
+        members(&context.space.as_sparse(context.objects.get(Ordinal::new(at)))).len() as u32
+    };
     let key = |at, out: &mut Vec<u8>| out.extend(size_at(at).to_be_bytes());
     let order = sort_by_key(workspace, rows, key, monitor, "ordering rows")?;
     let inverse = invert(workspace, &order, monitor, "ordering rows")?;
@@ -220,7 +222,8 @@ impl Bitmaps {
 
 impl Method for Bitmaps {
     fn search(&self, context: &mut SearchContext, _: Again) {
-        let query = members(context.query.object);
+        let query = context.segment.space.as_sparse(context.query.object.borrowed());
+        let query = members(&query);
         let places = self.places(query);
         with_scratch!(BlockSearch, |state| {
             state.clear();

@@ -117,7 +117,8 @@ fn sort_runs(context: &BuildContext, of: Similarity, workspace: &Workspace) -> R
     let most = MAX_RUN_TERMS.min(workspace.piece_bytes() / size_of::<(u32, Posting)>());
     let (mut run, rows) = (Vec::new(), context.rows());
     for ordinal in Ordinal::all(rows) {
-        let (object, row) = (context.objects.get(ordinal), ordinal.unordered_row());
+        let (object, row) =
+            (context.space.as_sparse(context.objects.get(ordinal)), ordinal.unordered_row());
         let own = terms(&object, of);
         run.extend(own.map(|(index, value)| (index, Posting { row, weight: value as f32 })));
         if run.len() < most && ordinal.index() + 1 < rows {

@@ -19,9 +19,9 @@ use crate::store::Workspace;
 
 pub(crate) const INVERTED: Definition = Definition {
     name: "inverted",
-    summary: "Searches sparse vectors and sets exactly, with posting lists or bitmaps",
+    summary: "Searches sparse vectors, sets and trigrams exactly, with posting lists or bitmaps",
     settings: &[],
-    serves: Serves::Only(&["sparse-cosine", "jaccard", "sparse-dot"]),
+    serves: Serves::Only(&["sparse-cosine", "jaccard", "sparse-dot", "sparse-angular", "trigram"]),
     heap: |_| Heap::STREAMED,
     build: Build::Sorted(build),
     open,

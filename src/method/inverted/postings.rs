@@ -17,7 +17,7 @@ use crate::kernel::{prefetch, prefetch_line};
 use crate::method::definition::{Method, Opened};
 use crate::row::Row;
 use crate::search::{Again, Event, SearchContext, TopK, scan, with_scratch};
-use crate::space::{Collector, Similarity, terms};
+use crate::space::{Collector, Similarity, cosine_distance_within, terms};
 use crate::store::SectionWriter;
 
 /// The rows in a window. Their sums take 32 KiB, which fits the first-level cache.
@@ -104,8 +104,8 @@ impl Postings {
     }
 
     /// The query's lists, best to skip first, and the factor that converts a similarity to a sum.
-    fn cursors(&self, context: &SearchContext) -> (Vec<Cursor<'_>>, f64) {
-        let lists = self.find_lists(context.query.object);
+    fn cursors(&self, context: &SearchContext, query: &Object) -> (Vec<Cursor<'_>>, f64) {
+        let lists = self.find_lists(query);
         let is_dot = self.similarity == Similarity::Dot;
         let at_peak = |&(list, weight): &(usize, f64)| weight * f64::from(self.peaks[list]);
         let most: f64 = lists.iter().map(|list| at_peak(list).abs()).sum();
@@ -138,16 +138,26 @@ impl Postings {
             (Similarity::Dot, _) => (scale * -f64::from(bound.next_up())) as f32,
             // Sets of sizes a and b that share s have cosine s / sqrt(ab) >= 2s / (a + b).
             (Similarity::Jaccard, jaccard) if jaccard > 0.0 => 2.0 * jaccard / (1.0 + jaccard),
+            (Similarity::Angle, _) => 1.0 - cosine_distance_within(bound),
             (_, cosine) => cosine,
         }
     }
 
-    fn search_windows(&self, context: &mut SearchContext, sums: &mut [f32; WINDOW]) {
-        let (mut cursors, scale) = self.cursors(context);
+    fn search_windows(
+        &self,
+        context: &mut SearchContext,
+        query: &Object,
+        sums: &mut [f32; WINDOW],
+    ) {
+        let (mut cursors, scale) = self.cursors(context, query);
         let is_dot = self.similarity == Similarity::Dot;
         let bias = if is_dot { BIAS } else { 0.0 };
         // The distance of a row that shares no index with the query.
-        let unrelated = if is_dot { 0.0 } else { 1.0 };
+        let unrelated = match self.similarity {
+            Similarity::Dot => 0.0,
+            Similarity::Angle => std::f32::consts::FRAC_PI_2,
+            Similarity::Cosine | Similarity::Jaccard => 1.0,
+        };
         let rounding = (cursors.len() + OTHER_ROUNDINGS) as f32 * f32::EPSILON;
         let mut skipped = 0;
         let mut rows = Vec::with_capacity(BATCH);
@@ -185,13 +195,18 @@ impl Postings {
 
 impl Method for Postings {
     fn search(&self, context: &mut SearchContext, _: Again) {
-        if terms(context.query.object, self.similarity).len() == 0 {
+        let query = &context.segment.space.as_sparse(context.query.object.borrowed());
+        if terms(query, self.similarity).len() == 0 {
             // The nearest rows to an empty set are other empty sets, which are in no list.
             return scan::alone(context);
         }
         with_scratch!(Vec<f32>, |sums| {
             sums.resize(WINDOW, 0.0);
-            self.search_windows(context, sums.as_mut_slice().try_into().expect("just resized"));
+            self.search_windows(
+                context,
+                query,
+                sums.as_mut_slice().try_into().expect("just resized"),
+            );
         });
     }
 

@@ -6,7 +6,7 @@ pub(crate) mod binperm;
 pub(super) mod knr;
 pub(super) mod mi_file;
 pub(super) mod napp;
-pub(super) mod perm;
+pub(crate) mod perm;
 pub(super) mod perm_vptree;
 pub(super) mod pp_index;
 mod prefixed;

@@ -40,7 +40,7 @@ typed_settings! {
     }
 }
 
-pub(in crate::method) const PERM: Definition = Definition {
+pub(crate) const PERM: Definition = Definition {
     name: "perm",
     summary: "Scans every row's permutation of the pivots",
     settings: PermSettings::ALL,

@@ -1,17 +1,21 @@
 //! Chooses a segment's method. `auto` follows fixed rules where one method always wins, and runs a
 //! trial otherwise. These rules are the only code outside the registry that names methods.
 
+mod allowance;
 mod codes;
 mod trial;
 
+use self::allowance::Allowance;
 use self::codes::shortlist_recall;
 use self::trial::CONTENDERS;
 pub(crate) use self::trial::FEWEST_ROWS;
 use crate::build::BuildContext;
-use crate::codec::{PROXY, ProxyChoice, TrainedCodec, proxy_for};
+use crate::codec::{PROXY, ProxyChoice, TrainedCodec, links_by_proxy, proxy_for};
 use crate::method::graph::GRAPH;
 use crate::method::inverted::INVERTED;
 use crate::method::ivf::IVF;
+use crate::method::kd_tree::KD_TREE;
+use crate::method::permutation::perm::PERM;
 use crate::method::qgram::QGRAM;
 use crate::method::scan::SCAN;
 use crate::method::{Definition, Heap};
@@ -26,6 +30,8 @@ pub(crate) const SETTINGS: &[Setting] = &[PROXY];
 
 const ASKED: &str = "it was asked for";
 const SPARSE: &str = "sparse objects share few indices, so exact search is the fastest";
+const COSTLY: &str = "any index would compute over a quarter of the distances between all pairs";
+const FEW_DISTANCES: &str = "permutations need few distances to build, and compute them in batches";
 const POOR_CODES: &str = "codes rank these rows poorly";
 /// A scan that takes at most this many nanoseconds is about as fast as any index.
 pub(crate) const QUICK_SCAN: f32 = 25_000.0;
@@ -78,7 +84,8 @@ pub(crate) fn shares(space_name: Option<&str>, asked: Option<&Definition>) -> bo
 
 /// The heap that covers any method that `auto` may build in memory.
 pub(super) fn heap(space_name: Option<&str>, settings: &Settings) -> Heap {
-    let row_bytes = CONTENDERS.iter().map(|(method, _)| (method.heap)(settings).row_bytes);
+    let methods = CONTENDERS.iter().map(|&(method, _)| method).chain([&PERM]);
+    let row_bytes = methods.map(|method| (method.heap)(settings).row_bytes);
     let qgrams = QGRAM.serves.space(space_name).then(|| (QGRAM.heap)(settings));
     Heap {
         row_bytes: row_bytes.max().unwrap_or(0),
@@ -157,12 +164,36 @@ fn in_memory(context: &BuildContext, space_name: Option<&str>) -> Result<Choice>
     if INVERTED.serves.space(space_name) {
         return Choice::new(context, &INVERTED, SPARSE);
     }
+    if KD_TREE.serves.space(space_name) {
+        return Choice::new(
+            context,
+            &KD_TREE,
+            "a tree finds near places exactly, and is the fastest",
+        );
+    }
     let example = context.objects.example();
     let proxy = proxy_for(context.space, context.settings, &example);
+    let allowance = Allowance::new(context.rows(), table.workload());
+    let has_rough_codes = links_by_proxy(context.space, context.settings);
+    if !allowance.covers_an_index(has_rough_codes || matches!(proxy, Proxy::Tight | Proxy::Loose)) {
+        return Choice::new(context, &SCAN, COSTLY);
+    }
+    if has_rough_codes {
+        return Choice::new(
+            context,
+            &GRAPH,
+            "codes can link these rows, so a graph is quick to build",
+        );
+    }
     if proxy == Proxy::None {
         let qgrams =
             QGRAM.serves.space(space_name).then(|| trial::try_qgrams(context, &sample, scan_cost));
-        return without_codes(context, &sample, scan_cost, qgrams.transpose()?.flatten());
+        return without_codes(
+            context,
+            &sample,
+            (scan_cost, allowance),
+            qgrams.transpose()?.flatten(),
+        );
     }
     let choice =
         Choice::new(context, &GRAPH, "the space has compact codes, so a graph is fastest")?;
@@ -174,7 +205,12 @@ fn in_memory(context: &BuildContext, space_name: Option<&str>) -> Result<Choice>
     if recall < if proxy == Proxy::Landmarks { MIN_LANDMARK_RECALL } else { MIN_CODE_RECALL } {
         let mut settings = context.settings.clone();
         settings.set(PROXY.name, ProxyChoice::None);
-        let plain = without_codes(&context.with_settings(&settings), &sample, scan_cost, None)?;
+        let plain = without_codes(
+            &context.with_settings(&settings),
+            &sample,
+            (scan_cost, allowance),
+            None,
+        )?;
         let reason =
             format!("{POOR_CODES} ({}); without codes: {}", describe(recall), plain.reason);
         return Ok(Choice { reason, ..plain });
@@ -182,14 +218,18 @@ fn in_memory(context: &BuildContext, space_name: Option<&str>) -> Result<Choice>
     Ok(Choice { reason: format!("{} ({})", choice.reason, describe(recall)), ..choice })
 }
 
-/// Chooses the winner of a trial, or `qgram` if its search work, `qgram_cost`, is lower.
+/// Chooses the winner of a trial, or `qgram` if its search work, `qgram_cost`, is lower. If a trial
+/// would cost too much, `perm` takes the place of its winner.
 fn without_codes(
     context: &BuildContext,
     sample: &[Ordinal],
-    scan_cost: f32,
+    (scan_cost, allowance): (f32, Allowance),
     qgram_cost: Option<f32>,
 ) -> Result<Choice> {
     if qgram_cost.is_none_or(|qgram| qgram * QGRAM_GAIN > scan_cost) {
+        if !allowance.covers_a_trial() {
+            return Choice::new(context, &PERM, FEW_DISTANCES);
+        }
         let (method, cost, reason) = trial::best_method(context, sample, scan_cost)?;
         if qgram_cost.is_none_or(|qgram| cost < qgram) {
             return Choice::new(context, method, &reason);

@@ -4,7 +4,7 @@ use super::with_segment;
 use crate::Object;
 use crate::format::Fault;
 use crate::method::Method;
-use crate::plan::calibrate::{Calibrator, Queries, most_queries};
+use crate::plan::calibrate::{Calibrator, Queries, queries_within_budget};
 use crate::plan::clusters;
 use crate::plan::groups::{Labelled, Source, worst_recall};
 use crate::plan::sweep::{Step, Stopping, Sweep};
@@ -104,7 +104,8 @@ fn a_small_segment_has_no_curve_for_a_thousand() {
 
 #[test]
 fn a_slow_scan_gets_fewer_queries_but_enough() {
-    assert_eq!([2e7, 1e9].map(most_queries), [300, 256]);
+    assert_eq!([2e7, 1e9].map(|cost| queries_within_budget(cost, None)), [300, 256]);
+    assert_eq!([5000, 12_800].map(|rows| queries_within_budget(1e6, Some(rows))), [256, 400]);
 }
 
 #[test]

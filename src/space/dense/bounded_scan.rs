@@ -7,7 +7,6 @@
 //! The invariant: if a row's distance is within the bound, its cheap value is within the limit. The
 //! limit therefore includes every rounding error. A limit that is too wide only costs time.
 
-use std::f32::consts::LN_2;
 use std::ops::Range;
 
 use super::layout::{Element, Layout};
@@ -26,9 +25,6 @@ const MAX_COLUMNS: usize = FEW_DIMENSIONS + 1;
 const SQUARED_MARGIN: f32 = 1.00001;
 /// Covers squares that underflow, whose relative error is too large for [`SQUARED_MARGIN`].
 const SQUARED_FLOOR: f32 = 1e-30;
-/// The squared L2 between roots is at most `2 / ln 2` times Jensen-Shannon. The extra 0.0001
-/// covers the error of the Jensen-Shannon kernel.
-const ROOTS_PER_JS: f32 = 2.0001 / LN_2;
 /// Covers rounding two unit vectors of roots to `f32`: a few times the epsilon of `f32`.
 const FLOAT_ROOTS_SLACK: f32 = 4e-7;
 /// Covers the rounding in [`root_error`], which is a long sum in `f32`.
@@ -51,9 +47,9 @@ enum Limit {
     /// The value is a dot product, and at most this much above the distance.
     Shifted(f32),
     /// The value is the squared L2 between roots that were multiplied by `scale`. By the triangle
-    /// inequality, rounding the roots adds at most `slack` to their L2. If `is_metric`, the
-    /// distance is the square root of Jensen-Shannon.
-    Roots { is_metric: bool, slack: f32, scale: f32 },
+    /// inequality, rounding the roots adds at most `slack` to their L2. The other fields are
+    /// those of [`BoundQuery::Roots`].
+    Roots { is_metric: bool, factor: f32, slack: f32, scale: f32 },
 }
 
 impl Limit {
@@ -62,9 +58,9 @@ impl Limit {
         match self {
             Self::Squared => bound * bound * SQUARED_MARGIN + SQUARED_FLOOR,
             Self::Shifted(shift) => bound + shift,
-            Self::Roots { is_metric, slack, scale } => {
+            Self::Roots { is_metric, factor, slack, scale } => {
                 let metric = if is_metric { bound } else { bound.sqrt() };
-                let radius = (metric * ROOTS_PER_JS.sqrt() + slack) * scale;
+                let radius = (metric * factor.sqrt() + slack) * scale;
                 radius * radius
             }
         }
@@ -87,10 +83,10 @@ impl<'a> BoundedScan<'a> {
     ) -> Option<Self> {
         let (operands, limit) = match (copy, query) {
             (Some(LowerBound::Columns(columns)), query) => Self::of_columns(columns, query)?,
-            (Some(LowerBound::Roots(roots)), BoundQuery::Roots { shares, is_metric }) => {
+            (Some(LowerBound::Roots(roots)), BoundQuery::Roots { shares, is_metric, factor }) => {
                 let query = padded_to(roots.width, shares.iter().map(|&share| root_code(share)));
                 let slack = roots.error + root_error(shares.iter().copied()) + BYTE_ROOTS_SLACK;
-                let limit = Limit::Roots { is_metric, slack, scale: ROOT_SCALE };
+                let limit = Limit::Roots { is_metric, factor, slack, scale: ROOT_SCALE };
                 (Operands::Bytes { codes: roots.grid(), query }, limit)
             }
             // Comparing squares saves the square root and the offer for nearly every row.
@@ -116,11 +112,11 @@ impl<'a> BoundedScan<'a> {
                 query[..columns].copy_from_slice(&values[..columns]);
                 Limit::Squared
             }
-            BoundQuery::Roots { shares, is_metric } => {
+            BoundQuery::Roots { shares, is_metric, factor } => {
                 for (q, share) in query.iter_mut().zip(shares) {
                     *q = share.sqrt();
                 }
-                Limit::Roots { is_metric, slack: FLOAT_ROOTS_SLACK, scale: 1.0 }
+                Limit::Roots { is_metric, factor, slack: FLOAT_ROOTS_SLACK, scale: 1.0 }
             }
             BoundQuery::Bilinear { weights, bias } => {
                 for (q, &weight) in query.iter_mut().zip(weights) {

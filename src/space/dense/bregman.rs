@@ -6,9 +6,9 @@
 use std::f32::consts::LN_2;
 
 use super::prelude::*;
-use crate::settings::{Field, Setting, Settings, Values};
+use crate::settings::Settings;
 
-const EPSILON: Setting = Setting::new(
+pub(super) const EPSILON: Setting = Setting::new(
     "epsilon",
     Values::Real(1e-30, 1.0),
     "1e-5",
@@ -38,7 +38,7 @@ pub(crate) const KL_RIGHT: Definition = Definition {
 pub(crate) const KL_GENERAL: Definition = Definition {
     name: "kl-general",
     summary: "Generalised kl for positive vectors, which are not normalised: sum x ln(x/q) - x + q",
-    aliases: &["kldivgenfast"],
+    aliases: &["kldivgenfast", "kldivgenslow"],
     settings: &[STORAGE],
     make: |settings| space(Bregman::General, settings),
 };

@@ -159,6 +159,10 @@ impl Distance for Dense {
         if values(object).len() > FEW_DIMENSIONS { self.measure.proxy() } else { Proxy::None }
     }
 
+    fn links_by_proxy(&self) -> bool {
+        self.measure.links_by_proxy()
+    }
+
     fn embed(&self, object: &Object, out: &mut Vec<f32>) {
         self.measure.embed(values(object), out);
     }
@@ -221,9 +225,11 @@ impl Table for DenseTable {
     fn sieve<'a>(&'a self, queries: &[&Object]) -> Option<Box<dyn Sieve + 'a>> {
         let Self { layout, shape, .. } = *self;
         let source = Source { records: self.grid(), layout, shape, stored: self.sieve.as_ref() };
+        let measure = &*self.measure;
+        let to_product = Box::new(|bound| measure.product_bound(bound));
         let queries = Vec::from_iter(queries.iter().map(|query| layout.for_formula(values(query))));
-        let scaled = queries.iter().map(|query| (&**query, scale_of(&*self.measure, query)));
-        Some(Box::new(DenseSieve::new(product_of(&*self.measure, shape)?, source, scaled)))
+        let scaled = queries.iter().map(|query| (&**query, scale_of(measure, query)));
+        Some(Box::new(DenseSieve::new(product_of(measure, shape)?, to_product, source, scaled)))
     }
 
     fn workload(&self) -> Workload {

@@ -1,5 +1,7 @@
 //! `js` and `js-metric`: the Jensen-Shannon divergence between histograms, and its square root.
 
+use std::f32::consts::LN_2;
+
 use fearless_simd::{f32x8, f32x16};
 
 use super::prelude::*;
@@ -21,6 +23,9 @@ pub(crate) const JS_METRIC: Definition = Definition {
     make: |settings| space(JensenShannon { root: true }, settings),
 };
 
+/// The squared L2 between roots is at most `2 / ln 2` times Jensen-Shannon. The extra 0.0001
+/// covers the error of the Jensen-Shannon kernel.
+const ROOTS_PER_JS: f32 = 2.0001 / LN_2;
 /// How many short rows are prefetched at once. They are scored faster than memory delivers them.
 const PAIRED_ROWS_AHEAD: usize = 32;
 
@@ -29,16 +34,8 @@ struct JensenShannon {
 }
 
 impl Measure for JensenShannon {
-    fn check(&self, values: &[f32]) -> Result<(), String> {
-        check_histogram(values)
-    }
-
-    fn allows_bytes(&self) -> bool {
-        false
-    }
-
-    fn trailer(&self, row: &[f32]) -> Option<Trailer> {
-        Some(Trailer { scale: share_scale(row), own: 0.0 })
+    fn is_histogram(&self) -> bool {
+        true
     }
 
     fn scorer<'a>(&self, query: &[f32], rows: Rows<'a>) -> Box<dyn Scorer + 'a> {
@@ -90,7 +87,7 @@ impl Formula for JsQuery {
     }
 
     fn bound_query(&self) -> Option<BoundQuery<'_>> {
-        Some(BoundQuery::Roots { shares: &self.shares, is_metric: self.root })
+        Some(BoundQuery::Roots { shares: &self.shares, is_metric: self.root, factor: ROOTS_PER_JS })
     }
 }
 

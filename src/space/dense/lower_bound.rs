@@ -1,7 +1,7 @@
 //! A second copy of the rows, from which a scan computes cheap lower bounds on their distances.
 //!
 //! In a few dimensions the copy is stored by column, so that one SIMD vector holds sixteen rows. In
-//! more dimensions only Jensen-Shannon has a copy: the square roots of the shares, as bytes.
+//! more dimensions only `js` and `hellinger` have a copy: the square roots of the shares, as bytes.
 
 use rayon::prelude::*;
 use zerocopy::IntoBytes;
@@ -25,7 +25,7 @@ const MAX_ROOT_ERROR: f32 = 2.0;
 pub(super) enum BoundKind {
     /// The distance is L2, so the copy holds the values themselves.
     Values,
-    /// Jensen-Shannon is at least `ln 2 / 2` times the squared L2 between the roots of the shares.
+    /// A multiple of the L2 between the roots of the shares.
     Roots,
     /// A bilinear formula in `f32`, minus its rounding error. The scaled values must have a sum or
     /// a length of at most 1, and the magnitude of `own` must be at most `ln(dimensions)`.

@@ -1,4 +1,4 @@
-//! `l2`, `l1` and `linf`: norms of the difference between the row and the query.
+//! `l2`, `l1`, `linf`, `lp` and `l2-squared`: norms of the difference between the row and the query.
 
 use super::prelude::*;
 use crate::kernel::bytes::{largest_difference, sum_of_gaps};
@@ -29,19 +29,53 @@ pub(crate) const LINF: Definition = Definition {
     ..L1
 };
 
+pub(crate) const L2_SQUARED: Definition = Definition {
+    name: "l2-squared",
+    summary: "The square of the Euclidean distance",
+    aliases: &["sqeuclidean", "l2sqr_sift"],
+    make: |settings| space(Norm::SquaredL2, settings),
+    ..L1
+};
+
+/// Below 0.1, the root of a sum over a few thousand dimensions would overflow.
+pub(in crate::space) const POWER: Setting = Setting::new(
+    "p",
+    Values::Real(0.1, f64::INFINITY),
+    "2",
+    "The power of the differences: 1 is l1, 2 is l2, and inf is linf",
+);
+
+pub(crate) const LP: Definition = Definition {
+    name: "lp",
+    summary: "Minkowski distance: the p-th root of sum |x - q|^p",
+    aliases: &[],
+    settings: &[POWER, STORAGE],
+    make: |settings| match f32::read(&POWER, settings) {
+        1.0 => space(Norm::L1, settings),
+        2.0 => space(Norm::L2, settings),
+        f32::INFINITY => space(Norm::Max, settings),
+        p => space(Lp(p), settings),
+    },
+};
+
 /// A smaller sum of squares may have lost terms to underflow, which starts near 1e-38.
 const MIN_SQUARED: f32 = 1e-30;
-/// The power that stands for the maximum norm.
-const INFINITE: u8 = u8::MAX;
+/// From this power on, L2 ranks rows closely enough to be a proxy.
+const LEAST_POWER_LIKE_L2: f32 = 1.25;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Norm {
     L1,
     L2,
+    SquaredL2,
     Max,
 }
 
 impl Measure for Norm {
+    fn check(&self, values: &[f32]) -> Result<(), String> {
+        if *self == Self::SquaredL2 { check_squarable(values) } else { Ok(()) }
+    }
+
     fn scorer<'a>(&self, query: &[f32], rows: Rows<'a>) -> Box<dyn Scorer + 'a> {
         let Some(bytes) = rows.as_bytes() else {
             return rows.scorer(Minkowski(*self, padded(query.iter().copied())));
@@ -64,27 +98,44 @@ impl Measure for Norm {
     }
 
     fn product(&self) -> Option<Product> {
-        (*self == Self::L2).then_some(Product::L2)
+        matches!(self, Self::L2 | Self::SquaredL2).then_some(Product::L2)
+    }
+
+    fn product_bound(&self, bound: f32) -> f32 {
+        if self.is_squared() { bound.sqrt().next_up() } else { bound }
+    }
+
+    fn is_squared(&self) -> bool {
+        *self == Self::SquaredL2
     }
 
     fn proxy(&self) -> Proxy {
-        if *self == Self::L2 { Proxy::Tight } else { Proxy::None }
+        if self.product().is_some() { Proxy::Tight } else { Proxy::None }
     }
 }
 
-#[derive(Clone, Copy)]
-struct Difference<const POWER: u8>;
+struct Lp(f32);
 
-impl<const POWER: u8> Accumulator for Difference<POWER> {
-    const MAX: bool = POWER == INFINITE;
+impl Measure for Lp {
+    fn scorer<'a>(&self, query: &[f32], rows: Rows<'a>) -> Box<dyn Scorer + 'a> {
+        rows.scorer(LpQuery(self.0, padded(query.iter().copied())))
+    }
 
+    fn term(&self) -> Term {
+        Term::Logarithm
+    }
+
+    fn proxy(&self) -> Proxy {
+        if self.0 >= LEAST_POWER_LIKE_L2 { Proxy::Loose } else { Proxy::None }
+    }
+}
+
+struct LpQuery(f32, Vec<f32>);
+
+impl Formula for LpQuery {
     #[inline(always)]
-    fn add<S: Simd, V: Floats<S>>(self, total: V, x: V, q: V) -> V {
-        match POWER {
-            1 => total + (x - q).abs(),
-            2 => (x - q).mul_add(x - q, total),
-            _ => total.max((x - q).abs()),
-        }
+    fn distance<S: Simd>(&self, simd: S, row: Record) -> f32 {
+        norm(simd, self.0, row, &self.1)
     }
 }
 
@@ -97,6 +148,7 @@ impl<X: Value> Formula<X> for Minkowski {
         match norm {
             Norm::L1 => accumulate(simd, Difference::<1>, row, query),
             Norm::Max => accumulate(simd, Difference::<INFINITE>, row, query),
+            Norm::SquaredL2 => accumulate(simd, Difference::<2>, row, query),
             Norm::L2 => match accumulate(simd, Difference::<2>, row, query) {
                 squared @ MIN_SQUARED..=f32::MAX => squared.sqrt(),
                 _ => l2_in_f64(row, query),
@@ -119,6 +171,7 @@ impl Formula<u8> for ByteMinkowski {
         match self.0 {
             Norm::L1 => sum_of_gaps::<_, false>(simd, row, query) as f32,
             Norm::L2 => (sum_of_gaps::<_, true>(simd, row, query) as i32 as f32).sqrt(),
+            Norm::SquaredL2 => sum_of_gaps::<_, true>(simd, row, query) as f32,
             Norm::Max => f32::from(largest_difference(simd, row, query)),
         }
     }

@@ -10,4 +10,5 @@ pub(super) use super::sieve::Product;
 pub(super) use super::storage::{ROTATABLE_STORAGE, STORAGE};
 pub(super) use super::values::*;
 pub(super) use crate::kernel::dense::*;
+pub(super) use crate::settings::{Field, Setting, Values};
 pub(super) use crate::space::prelude::{Definition, Proxy, Scorer, Term};

@@ -13,7 +13,7 @@ use super::bounded_scan::BoundedScan;
 use super::layout::{Element, Layout};
 use super::lower_bound::LowerBound;
 use crate::format::Plain;
-use crate::kernel::dense::Formula;
+use crate::kernel::dense::{Formula, Record};
 use crate::kernel::{Grid, prefetch};
 use crate::space::collector::Collector;
 use crate::space::scorer::{BYTES_A_NANOSECOND, Scorer, scan_plainly};
@@ -53,6 +53,24 @@ impl<'a> Rows<'a> {
 
     pub fn as_bytes(self) -> Option<ByteRows<'a>> {
         Some(ByteRows { rows: self, zero: self.layout.element.zero()?, width: self.layout.width })
+    }
+
+    /// The padded values of a row, for a distance that is no [`Formula`]. Values that are not stored
+    /// as floats are widened into `buffer`.
+    #[inline]
+    pub fn values<'b>(&'b self, row: u32, buffer: &'b mut Vec<f32>) -> &'b [f32] {
+        let (record, width) = (self.grid.row(row), self.layout.as_floats().width);
+        if self.layout.element == Element::F32 {
+            return Record::new(record).values(width);
+        }
+        buffer.resize(width, 0.0);
+        self.layout.widen(record, buffer);
+        buffer
+    }
+
+    #[inline]
+    pub fn prefetch(&self, row: u32) {
+        prefetch(self.grid.row(row));
     }
 
     /// Widens `rows` into `buffer`, a few at a time, and scores them there with `kernel`.
@@ -130,7 +148,7 @@ impl<F: Formula<X>, X: Plain> Scorer for DenseScorer<'_, F, X> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::dense::{Record, Trailer};
+    use crate::kernel::dense::Trailer;
 
     struct Sum;
 

@@ -230,6 +230,8 @@ impl Source<'_> {
 
 pub(super) struct DenseSieve<'a> {
     source: Source<'a>,
+    /// Converts a query's bound into a bound on the product's own distance.
+    to_product: Box<dyn Fn(f32) -> f32 + 'a>,
     rounder: Rounder,
     probes: Vec<Probe>,
     /// The own term of each query.
@@ -243,6 +245,7 @@ impl<'a> DenseSieve<'a> {
     /// Each query comes with its scale.
     pub fn new<'q>(
         product: Product,
+        to_product: Box<dyn Fn(f32) -> f32 + 'a>,
         source: Source<'a>,
         queries: impl Iterator<Item = (&'q [f32], f64)>,
     ) -> Self {
@@ -254,7 +257,7 @@ impl<'a> DenseSieve<'a> {
         let (probes, own_terms): (Vec<_>, _) =
             queries.map(|(query, scale)| rounder.probe(query, scale)).unzip();
         let masks = vec![Masks::default(); probes.len()];
-        Self { source, rounder, probes, own_terms, masks, blocks: Vec::new() }
+        Self { source, to_product, rounder, probes, own_terms, masks, blocks: Vec::new() }
     }
 }
 
@@ -272,9 +275,9 @@ impl Sieve for DenseSieve<'_> {
         found: &mut dyn FnMut(usize, &mut Vec<u32>),
     ) {
         debug_assert!((rows.start as usize).is_multiple_of(BLOCK_ROWS));
-        let Self { source, rounder, probes, own_terms, masks, blocks } = self;
+        let Self { source, to_product, rounder, probes, own_terms, masks, blocks } = self;
         for ((probe, &own), &bound) in probes.iter_mut().zip(&*own_terms).zip(bounds) {
-            probe.terms.own = rounder.limit(bound, own);
+            probe.terms.own = rounder.limit(to_product(bound), own);
         }
         let (words, product) = (block_words(source.shape.dimensions), rounder.product);
         let blocks = match source.stored {

@@ -2,12 +2,15 @@
 
 use crate::kernel::dense::PAD;
 use crate::kernel::dispatch;
-use crate::kernel::matrix::ROUND_SIGNED;
+use crate::kernel::matrix::{ROUND_SIGNED, largest_magnitude};
 use crate::object::Object;
 
 // Kernels scale a histogram in `f32`, so its sum and the reciprocal must be well within that range.
 const MIN_HISTOGRAM_SUM: f64 = 1e-30;
 const MAX_HISTOGRAM_SUM: f64 = 1e30;
+
+/// Squares of values in this range stay far within the range of `f32`, and so do their sums.
+const SQUARABLE: std::ops::RangeInclusive<f32> = 1e-15..=1e15;
 
 /// The values of an object that has been checked.
 pub(super) fn values<'a>(object: &'a Object) -> &'a [f32] {
@@ -26,6 +29,31 @@ pub(super) fn check_each(
     match values.iter().position(|&value| !is_valid(value)) {
         Some(at) => Err(format!("value {at} (from 0) is {}, but {rule}", values[at])),
         None => Ok(()),
+    }
+}
+
+/// For distances that add up squares in `f32`.
+pub(super) fn check_squarable(values: &[f32]) -> Result<(), String> {
+    match largest_magnitude(values) {
+        largest if largest == 0.0 || SQUARABLE.contains(&largest) => Ok(()),
+        largest => Err(format!(
+            "the largest magnitude is {largest:e}, but this space needs one from {:e} to {:e}; \
+             scale the data",
+            SQUARABLE.start(),
+            SQUARABLE.end()
+        )),
+    }
+}
+
+pub(super) fn check_counts(counts: &[f32]) -> Result<(), String> {
+    check_each(
+        counts,
+        |count| count >= 0.0,
+        "this space compares counts, which cannot be negative",
+    )?;
+    match sum_of(counts, |count| count) {
+        ..=MAX_HISTOGRAM_SUM => Ok(()),
+        sum => Err(format!("the values sum to {sum:e}; scale them so that the sum is nearer to 1")),
     }
 }
 

@@ -4,9 +4,9 @@ use std::sync::OnceLock;
 
 use byteorder::{ByteOrder, LE};
 
-use super::folding::Texts;
 use crate::format::Slab;
 use crate::kernel::myers::FOREIGN;
+use crate::space::folding::Texts;
 use crate::store::Buffer;
 
 pub(super) struct Alphabet {

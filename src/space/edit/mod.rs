@@ -1,12 +1,10 @@
-//! `leven` and `normleven`: edit distance over Unicode characters.
+//! Edit distances and Jaro-Winkler distance, over Unicode characters.
 
 mod alphabet;
 mod distance;
-mod folding;
-mod levenshtein;
+mod metric;
 mod sliced;
 mod strings;
 mod table;
 
-pub(super) use distance::{LEVEN, NORMLEVEN};
-pub(crate) use folding::FOLDING_SETTINGS;
+pub(super) use distance::{DAMERAU, INDEL, JARO_WINKLER, LEVEN, NORMLEVEN};

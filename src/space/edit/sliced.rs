@@ -5,16 +5,20 @@
 //! `kernel::banded` tests a whole block of strings at once, and only the strings within that many
 //! edits are scored.
 //!
+//! Of a large alphabet's symbols, the copy keeps only the lowest bits. Some different characters
+//! then count as equal, which can only lower the number of edits, so the test still loses no row.
+//!
 //! The invariant: every row is in exactly one group, and a row is skipped only if it is beyond the
 //! bound at the time when its block is tested. The bound only decreases, so the scan is exact.
 
 use super::alphabet::Survey;
-use super::folding::Texts;
-use super::levenshtein::Levenshtein;
+use super::metric::EditCount;
 use crate::format::Ragged;
 use crate::kernel::banded::{BLOCK, Banded, Plane};
+use crate::kernel::myers::FOREIGN;
 use crate::kernel::ones;
 use crate::space::collector::Collector;
+use crate::space::folding::Texts;
 use crate::space::prelude::*;
 use crate::space::scorer::scan_plainly;
 
@@ -26,6 +30,10 @@ const UNSLICED: usize = LENGTHS;
 const MIN_GROUP_ROWS: usize = BLOCK / 8;
 /// The widest symbol that the kernel accepts.
 const MAX_BITS: usize = 8;
+/// The bits that are kept of wider symbols. Two characters then collide one time in 64.
+const LOW_BITS: usize = 6;
+/// The scope of such a copy. Its sections are optional, so a reader that lacks it ignores them.
+const LOW: &str = "low";
 /// Scoring one row takes as long as scoring 32, so rows that pass the test wait until there are
 /// this many. Waiting for more rows would leave the bound loose for longer.
 const MIN_SCORED_ROWS: usize = 8;
@@ -64,12 +72,14 @@ fn write_lane(block: &mut [Plane], bits: usize, lane: usize, symbols: impl Itera
 }
 
 impl Sliced {
-    /// Adds the copy's sections, unless the alphabet is large or most rows would not be sliced.
+    /// Adds the copy's sections, unless most rows would not be sliced.
     pub fn pack(objects: Texts, survey: &Survey, sections: &mut SectionWriter) {
         let alphabet = &survey.alphabet;
-        let bits = alphabet.characters.len().next_power_of_two().trailing_zeros().max(1) as usize;
+        let all_bits =
+            alphabet.characters.len().next_power_of_two().trailing_zeros().max(1) as usize;
+        let bits = if all_bits > MAX_BITS { LOW_BITS } else { all_bits };
         let groups = group_by_length(objects);
-        if bits > MAX_BITS || groups[UNSLICED].len() * 2 > objects.len() {
+        if groups[UNSLICED].len() * 2 > objects.len() {
             return;
         }
         let mut planes: Vec<Plane> = Vec::new();
@@ -84,16 +94,20 @@ impl Sliced {
                 }
             }
         }
-        sections.set("sliced-bits", bits);
-        sections.copy("sliced", Access::Sequential, &planes);
-        sections.lists("sliced-rows", Access::Sequential, groups);
+        let mut own = SectionWriter::default();
+        let target = if bits < all_bits { &mut own } else { &mut *sections };
+        target.set("sliced-bits", bits);
+        target.copy("sliced", Access::Sequential, &planes);
+        target.lists("sliced-rows", Access::Sequential, groups);
+        sections.nest_optional(LOW, own);
     }
 
     /// `None` if the segment has no such copy.
     pub fn open(sections: &SectionReader) -> Result<Option<Self>, Fault> {
-        if !sections.has("sliced") {
+        let low = sections.scope(LOW);
+        let Some(sections) = [sections, &low].into_iter().find(|it| it.has("sliced")) else {
             return Ok(None);
-        }
+        };
         let bits = sections.number("sliced-bits", 1..=MAX_BITS)?;
         let planes = sections.list("sliced")?;
         let rows = sections.ragged("sliced-rows", LENGTHS + 1)?;
@@ -119,7 +133,7 @@ impl Sliced {
     /// Offers `collector` every row that could be among the nearest, scored by `scorer`.
     pub fn scan(
         &self,
-        levenshtein: Levenshtein,
+        count: EditCount,
         query: &[u32],
         scorer: &mut impl Scorer,
         collector: &mut dyn Collector,
@@ -127,12 +141,14 @@ impl Sliced {
         let mut groups = self.groups();
         // Strings of about the query's length are likeliest to tighten the bound early.
         groups.sort_by_key(|&(len, _)| len.abs_diff(query.len()));
-        let mut banded = Banded::new(query, self.bits);
+        let low_bits =
+            |&symbol: &u32| if symbol == FOREIGN { symbol } else { symbol % (1 << self.bits) };
+        let mut banded = Banded::new(query.iter().map(low_bits), self.bits, count.edits);
         let mut survivors = Vec::new();
         for (len, planes) in groups {
             let block_planes = len * self.bits;
             for (at, rows) in self.rows.get(len).chunks(BLOCK).enumerate() {
-                let max_edits = levenshtein.max_edits(collector.bound(), len.max(query.len()));
+                let max_edits = count.max_edits(collector.bound(), [len, query.len()]);
                 if max_edits < len.abs_diff(query.len()) {
                     break;
                 }

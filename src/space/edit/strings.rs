@@ -7,10 +7,10 @@
 use byteorder::{ByteOrder, LE};
 
 use super::alphabet::{Alphabet, Survey};
-use super::folding::Texts;
 use crate::kernel::Grid;
 use crate::kernel::myers::{PackedString, SHORT_LEN};
 use crate::limits::CHARACTERS;
+use crate::space::folding::Texts;
 use crate::space::prelude::*;
 use crate::store::Offsets;
 

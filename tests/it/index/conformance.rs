@@ -156,6 +156,7 @@ suites! {
     nn_descent: "nn-descent",
     ivf: "ivf",
     qgram: "qgram",
+    kd_tree: "kd-tree",
 }
 
 #[test]
@@ -188,6 +189,7 @@ fn duplicates_are_found_first() {
     for (turn, method) in methods().into_iter().enumerate() {
         let mut spaces = vec!["l2", "cosine", "js", "leven", "jaccard", "sqfd"];
         spaces.retain(|space| method.spaces.contains(space));
+        spaces.extend(spaces.is_empty().then_some(method.spaces[0]));
         // Each method starts with a different space.
         let first = turn % spaces.len();
         spaces.rotate_left(first);

@@ -205,7 +205,7 @@ fn a_sliding_window_keeps_segments_and_deleted_rows_bounded_under_every_method()
     const STEP: u64 = 250;
     for method in methods() {
         let space = ["l2", "jaccard", "leven"].into_iter().find(|it| method.spaces.contains(it));
-        let space = space.unwrap();
+        let space = space.unwrap_or(method.spaces[0]);
         let folder = tempfile::tempdir().unwrap();
         let options = BuildOptions::new(space).method(method.name).memory(1 << 20);
         let mut writer = Writer::create(&folder, &options).unwrap();

@@ -1,11 +1,12 @@
-//! Unicode normalisation and case folding, which are applied to strings before they are compared.
+//! The changes that strings get before they are compared: Unicode normalisation, case folding,
+//! removing accents and sorting words.
 
 use std::borrow::Cow;
 
-use super::levenshtein::text;
+use super::objects::Picked;
+use crate::object::Object;
 use crate::progress::Monitor;
 use crate::settings::{Field, Setting, Settings, Values, choices};
-use crate::space::objects::Picked;
 
 choices! {
     enum Form {
@@ -28,35 +29,72 @@ const CASE: Setting = Setting::new(
     "fold ignores the difference between upper and lower case",
 );
 
-/// Without the feature `unicode` these settings are unknown, so an index with them is rejected.
+const ACCENTS: Setting = Setting::new(
+    "accents",
+    Values::Choice(&["keep", "strip"]),
+    "keep",
+    "strip compares letters without their accents",
+);
+const WORDS: Setting = Setting::new(
+    "words",
+    Values::Choice(&["keep", "sort"]),
+    "keep",
+    "sort ignores the order of the words and the spaces between them",
+);
+
+/// Without the feature `unicode` some settings are unknown, so an index with them is rejected.
 pub(crate) const FOLDING_SETTINGS: &[Setting] =
-    if cfg!(feature = "unicode") { &[NORMALIZE, CASE] } else { &[] };
+    if cfg!(feature = "unicode") { &[NORMALIZE, CASE, ACCENTS, WORDS] } else { &[WORDS] };
+
+/// The string of an object that has been checked.
+pub(super) fn text<'a>(object: &'a Object) -> &'a str {
+    match object {
+        Object::Text(text) => text,
+        _ => "",
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Folding {
     form: Form,
     folds_case: bool,
+    strips_accents: bool,
+    sorts_words: bool,
 }
 
 impl Folding {
     pub fn read(settings: &Settings) -> Self {
-        let form = Form::read(&NORMALIZE, settings);
-        Self { form, folds_case: settings.text(CASE.name) == Some("fold") }
+        Self {
+            form: Form::read(&NORMALIZE, settings),
+            folds_case: settings.text(CASE.name) == Some("fold"),
+            strips_accents: settings.text(ACCENTS.name) == Some("strip"),
+            sorts_words: settings.text(WORDS.name) == Some("sort"),
+        }
     }
 
     pub fn is_on(self) -> bool {
-        self.form != Form::AsWritten || self.folds_case
+        self.changes_characters() || self.sorts_words
+    }
+
+    fn changes_characters(self) -> bool {
+        self.form != Form::AsWritten || self.folds_case || self.strips_accents
     }
 
     /// Returns `text` in the form in which it is compared.
     #[inline]
     pub fn apply(self, text: &str) -> Cow<'_, str> {
-        match self.folds_case {
-            _ if !self.is_on() => text.into(),
+        let folded: Cow<str> = match self.folds_case {
+            _ if !self.changes_characters() => text.into(),
             _ if !text.is_ascii() => self.beyond_ascii(text).into(),
             true => text.to_ascii_lowercase().into(),
             false => text.into(),
+        };
+        if !self.sorts_words {
+            return folded;
         }
+        let mut words = Vec::from_iter(folded.split_whitespace());
+        words.sort_unstable();
+        words.join(" ").into()
     }
 
     /// Follows Unicode's caseless matching (section 3.13), and then composes the result so that an
@@ -65,14 +103,20 @@ impl Folding {
     fn beyond_ascii(self, text: &str) -> String {
         use caseless::Caseless;
         use unicode_normalization::UnicodeNormalization;
-        match (self.form, self.folds_case) {
-            (Form::AsWritten, _) => text.chars().default_case_fold().collect(),
+        use unicode_normalization::char::canonical_combining_class;
+        let folded: String = match (self.form, self.folds_case) {
+            (Form::AsWritten, false) => text.to_owned(),
+            (Form::AsWritten, true) => text.chars().default_case_fold().collect(),
             (Form::Nfc, false) => text.nfc().collect(),
             (Form::Nfkc, false) => text.nfkc().collect(),
             (Form::Nfc, true) => text.nfd().default_case_fold().nfc().collect(),
             (Form::Nfkc, true) => {
                 text.nfd().default_case_fold().nfkd().default_case_fold().nfkc().collect()
             }
+        };
+        match self.strips_accents {
+            true => folded.nfd().filter(|&c| canonical_combining_class(c) == 0).nfc().collect(),
+            false => folded,
         }
     }
 
@@ -85,7 +129,7 @@ impl Folding {
 /// The rough time of decoding a character and looking it up, for [`Monitor::spend`].
 const NANOSECONDS_A_BYTE: usize = 4;
 
-/// The strings of some rows, after normalisation and case folding.
+/// The strings of some rows, in the form in which they are compared.
 #[derive(Clone, Copy)]
 pub(super) struct Texts<'a> {
     pub objects: Picked<'a>,

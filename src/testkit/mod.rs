@@ -1,9 +1,15 @@
 //! Helpers for this repository's tests: random objects of every kind, the textbook definition of
 //! each distance, and the internals that tests of whole indexes need. This is not part of the API.
 
+mod textbook;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use self::textbook::HISTOGRAMS;
+pub use self::textbook::distance;
+#[cfg(test)]
+pub(crate) use self::textbook::{sqfd, warped};
 pub use crate::index::faulty_disk::{Failure, Faulty};
 pub use crate::index::insides::{files_in_use, files_written, sections, segments};
 use crate::object::{Kind, Object};
@@ -90,108 +96,20 @@ impl Sampler<'_> {
 
     /// A vector that is valid in `space`. A histogram has some empty bins, but is never all zeros.
     fn dense(&mut self, space: &str, dimensions: usize) -> Object<'static> {
+        if space == "haversine" {
+            let latitude = (30.0 * self.coordinate()).clamp(-90.0, 90.0);
+            return vec![latitude, (90.0 * self.coordinate()).rem_euclid(360.0)].into();
+        }
         let value = |at| match (space, self.coordinate()) {
             ("l2" | "l1" | "linf" | "cosine" | "dot", value) => value,
-            ("kl" | "kl-right" | "js" | "js-metric", ..-1.0) if at > 0 => 0.0,
+            ("lp" | "l2-squared" | "angular" | "correlation" | "dtw", value) => value,
+            ("mismatch", value) => value.round() + 0.0,
+            ("canberra" | "bray-curtis" | "weighted-jaccard", ..-1.0) => 0.0,
+            ("canberra", value) => value,
+            (_, ..-1.0) if at > 0 && HISTOGRAMS.contains(&space) => 0.0,
             (_, value) => value.exp(),
         };
         (0..dimensions).map(value).collect::<Vec<_>>().into()
-    }
-}
-
-/// Levenshtein distance by the textbook algorithm, one row of the table at a time.
-pub(crate) fn edits(a: &str, b: &str) -> usize {
-    let mut row: Vec<usize> = (0..=b.chars().count()).collect();
-    for (i, x) in a.chars().enumerate() {
-        let mut diagonal = std::mem::replace(&mut row[0], i + 1);
-        for (j, y) in b.chars().enumerate() {
-            let least = (diagonal + usize::from(x != y)).min(row[j] + 1).min(row[j + 1] + 1);
-            diagonal = std::mem::replace(&mut row[j + 1], least);
-        }
-    }
-    row[row.len() - 1]
-}
-
-fn dense(space: &str, x: &[f32], q: &[f32]) -> f64 {
-    let scaled = |values: &[f32]| {
-        let values: Vec<f64> = values.iter().map(|&value| value.into()).collect();
-        let scale: f64 = match space {
-            "kl" | "kl-right" | "js" | "js-metric" => values.iter().sum(),
-            "cosine" => values.iter().map(|value| value * value).sum::<f64>().sqrt(),
-            _ => 1.0,
-        };
-        values.into_iter().map(move |value| if value == 0.0 { 0.0 } else { value / scale })
-    };
-    let sum = |term: &dyn Fn(f64, f64) -> f64| {
-        scaled(x).zip(scaled(q)).map(|(x, q)| term(x, q)).sum::<f64>()
-    };
-    let kl = |x: f64, q: f64| {
-        if x == 0.0 { 0.0 } else { x * (x / if q == 0.0 { 1e-5 } else { q }).ln() }
-    };
-    let js = || sum(&|x, q| (kl(x, (x + q) / 2.0) + kl(q, (x + q) / 2.0)) / 2.0).max(0.0);
-    match space {
-        "l2" => sum(&|x, q| (x - q) * (x - q)).sqrt(),
-        "l1" => sum(&|x, q| (x - q).abs()),
-        "linf" => scaled(x).zip(scaled(q)).map(|(x, q)| (x - q).abs()).fold(0.0, f64::max),
-        "cosine" => 1.0 - sum(&|x, q| x * q),
-        "dot" => -sum(&|x, q| x * q),
-        "kl" => sum(&kl),
-        "kl-right" => sum(&|x, q| kl(q, x)),
-        "js" => js(),
-        "js-metric" => js().sqrt(),
-        "kl-general" => sum(&|x, q| kl(x, q) - x + q),
-        "itakura-saito" => sum(&|x, q| x / q - (x / q).ln() - 1.0),
-        _ => panic!("{space} is not dense"),
-    }
-}
-
-/// The whole quadratic form, over both signatures' centroids.
-pub(crate) fn sqfd(features: usize, x: &[f32], q: &[f32], similarity: fn(f64) -> f64) -> f64 {
-    let signed = |values: &'_ [f32], sign: f64| -> Vec<(Vec<f32>, f64)> {
-        values
-            .chunks(features + 1)
-            .map(|centroid| (centroid[..features].to_vec(), sign * f64::from(centroid[features])))
-            .collect()
-    };
-    let all = [signed(x, 1.0), signed(q, -1.0)].concat();
-    let pairs = all
-        .iter()
-        .flat_map(|a| all.iter().map(move |b| a.1 * b.1 * similarity(dense("l2", &a.0, &b.0))));
-    pairs.sum::<f64>().max(0.0).sqrt()
-}
-
-/// The distance from the stored object `x` to the query `q`, with the space's default settings.
-pub fn distance(space: &str, x: &Object, q: &Object) -> f64 {
-    match (x, q) {
-        (Object::Dense(x), Object::Dense(q)) => dense(space, x, q),
-        (
-            Object::Sparse { indices, values },
-            Object::Sparse { indices: query_indices, values: query_values },
-        ) => {
-            let mut pairs: BTreeMap<u32, (f32, f32)> =
-                indices.iter().zip(&**values).map(|(&at, &x)| (at, (x, 0.0))).collect();
-            for (&at, &q) in query_indices.iter().zip(&**query_values) {
-                pairs.entry(at).or_default().1 = q;
-            }
-            let (x, q): (Vec<f32>, Vec<f32>) = pairs.into_values().unzip();
-            dense(space.trim_start_matches("sparse-"), &x, &q)
-        }
-        (Object::Set(x), Object::Set(q)) => {
-            let shared = x.iter().filter(|member| q.contains(member)).count();
-            let all = x.len() + q.len() - shared;
-            (all - shared) as f64 / all.max(1) as f64
-        }
-        (Object::Bits { bytes: x, .. }, Object::Bits { bytes: q, .. }) => {
-            x.iter().zip(&**q).map(|(x, q)| f64::from((x ^ q).count_ones())).sum()
-        }
-        (Object::Text(x), Object::Text(q)) => {
-            let longer = x.chars().count().max(q.chars().count()).max(1);
-            edits(x, q) as f64 / if space == "normleven" { longer as f64 } else { 1.0 }
-        }
-        (Object::Signature { features, values: x }, Object::Signature { values: q, .. }) => {
-            sqfd(*features, x, q, |distance| 1.0 / (1.0 + distance))
-        }
-        _ => panic!("objects of two kinds"),
     }
 }
 
