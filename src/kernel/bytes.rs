@@ -98,6 +98,19 @@ pub(crate) fn hamming_to_rows(records: Grid, query: &[u8], rows: &[u32], out: &m
     ))
 }
 
+/// The number of places at which two vectors differ. Their length is a multiple of [`PAD`].
+#[inline(always)]
+pub(crate) fn count_unequal<S: Simd>(simd: S, a: &[u8], b: &[u8]) -> u32 {
+    let mut equal = 0;
+    for (a, b) in a.as_chunks::<PAD>().0.iter().zip(b.as_chunks::<PAD>().0) {
+        equal += u8x32::from_slice(simd, a)
+            .simd_eq(u8x32::from_slice(simd, b))
+            .to_bitmask()
+            .count_ones();
+    }
+    a.len() as u32 - equal
+}
+
 /// [`hamming_to_rows`], as a share of the bits that are set in the row or the query.
 pub(crate) fn jaccard_to_rows(records: Grid, query: &[u8], rows: &[u32], out: &mut [f32]) {
     dispatch!(simd => records.score(

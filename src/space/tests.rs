@@ -111,7 +111,9 @@ fn whole_numbers_are_stored_and_scored_as_bytes() {
         };
         let objects: Vec<Object> = (0..30).map(|_| row(0.0)).collect();
         let query = row(if whole_query { 0.0 } else { 0.25 });
-        for name in ["l2", "l1", "linf", "cosine", "dot", "l2-squared", "correlation", "dtw"] {
+        for name in
+            ["l2", "l1", "linf", "cosine", "dot", "l2-squared", "correlation", "dtw", "mismatch"]
+        {
             assert!(table(name, &objects).bytes_of(0..1).len() < size + 48);
             agrees_with_textbook(name, &objects, &query);
         }

@@ -1,7 +1,9 @@
 //! `wasserstein`: the earth mover's distance between histograms whose bins lie on a line, one unit
 //! apart. It is the L1 distance between their cumulative shares.
 
-use fearless_simd::f32x8;
+use std::ops::Range;
+
+use fearless_simd::{f32x8, f32x16};
 
 use super::prelude::*;
 
@@ -29,11 +31,8 @@ impl Measure for Wasserstein {
         Term::Quotient
     }
 
-    /// L2 between cumulative shares weighs a long move of a small share far too little to rank rows.
-    fn links_by_proxy(&self) -> bool {
-        true
-    }
-
+    /// Only for random projections. As a proxy, L2 between cumulative shares would weigh a long move
+    /// of a small share far too little.
     fn embed(&self, values: &[f32], out: &mut Vec<f32>) {
         out.extend(shares(values).scan(0.0, |sum, share| {
             *sum += share;
@@ -48,22 +47,44 @@ struct WassersteinQuery {
     gaps: Vec<f32>,
 }
 
-impl Formula for WassersteinQuery {
+impl WassersteinQuery {
+    /// The work of moving the row's surplus one bin on, from each of the `bins`. They must fill whole
+    /// vectors. `carried` is the surplus in all earlier bins, and is returned with these bins added.
     #[inline(always)]
-    fn distance<S: Simd>(&self, simd: S, row: Record) -> f32 {
-        let scale = row.trailer().scale as f32;
-        let row = row.values(self.shares.len()).as_chunks::<PAD>().0;
-        let query = self.shares.as_chunks::<PAD>().0.iter().zip(self.gaps.as_chunks::<PAD>().0);
-        // The row's surplus in all earlier vectors, and the work of moving each surplus one bin on.
-        let (mut carried, mut work) = (f32x8::splat(simd, 0.0), f32x8::splat(simd, 0.0));
-        for (x, (q, gaps)) in row.iter().zip(query) {
-            let mut surplus = f32x8::from_slice(simd, x) * scale - f32x8::from_slice(simd, q);
+    fn work<S: Simd, V: Floats<S>>(
+        &self,
+        (row, scale): (&[f32], f32),
+        bins: Range<usize>,
+        mut carried: V,
+    ) -> (f32, V) {
+        let simd = carried.token();
+        let [row, shares, gaps] =
+            [row, &self.shares, &self.gaps].map(|all| all[bins.clone()].chunks_exact(V::LEN));
+        let mut work = V::splat(simd, 0.0);
+        for ((x, q), gaps) in row.zip(shares).zip(gaps) {
+            let mut surplus = V::from_slice(simd, x) * scale - V::from_slice(simd, q);
             surplus += surplus.shift_elements_right::<1>(0.0);
             surplus += surplus.shift_elements_right::<2>(0.0);
             surplus += surplus.shift_elements_right::<4>(0.0);
-            work = (carried + surplus).abs().mul_add(f32x8::from_slice(simd, gaps), work);
-            carried += surplus.to_array()[PAD - 1];
+            surplus += surplus.shift_elements_right::<8>(0.0);
+            work = (carried + surplus).abs().mul_add(V::from_slice(simd, gaps), work);
+            carried += surplus.as_slice()[V::LEN - 1];
         }
-        work.reduce_sum()
+        (work.reduce_sum(), carried)
+    }
+}
+
+impl Formula for WassersteinQuery {
+    /// Takes sixteen bins at a time, and then the eight that may be left.
+    #[inline(always)]
+    fn distance<S: Simd>(&self, simd: S, row: Record) -> f32 {
+        let len = self.shares.len();
+        let (row, wide) = ((row.values(len), row.trailer().scale as f32), len / 16 * 16);
+        let (work, carried) = self.work(row, 0..wide, f32x16::splat(simd, 0.0));
+        if wide == len {
+            work
+        } else {
+            work + self.work::<S, f32x8<S>>(row, wide..len, carried.split().0).0
+        }
     }
 }
