@@ -306,11 +306,10 @@ class KNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         samples = None if X is None else self._samples(X, reset=False)
         ids, found = self._search(samples, k, include_self)
         distances: NDArray[np.float64] = found.astype(np.float64)
-        is_share = (
-            isinstance(self._scratch, Scratch) and self._scratch.index.info()["space"] == "mismatch"
-        )
-        if self.metric == "hamming" and not is_share:
-            distances /= self.n_features_in_
+        if self.metric == "hamming":
+            fitted = self._scratch
+            is_share = isinstance(fitted, Scratch) and fitted.index.info()["space"] == "mismatch"
+            distances /= 1 if is_share else self.n_features_in_
         elif self.metric == "haversine":
             distances /= EARTH_RADIUS
         elif self.metric == "sqeuclidean":

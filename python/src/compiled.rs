@@ -55,9 +55,9 @@ impl Compiled {
         type Items = *const c_void;
         type OneLength<R> = unsafe extern "C" fn(Items, Items, usize, usize) -> R;
         type TwoLengths<R> = unsafe extern "C" fn(Items, usize, Items, usize, usize) -> R;
-        // SAFETY: the `Space` keeps the function alive, and the items outlive the call. In the 64-bit
-        // calling conventions, a function may read only the low half of a length, and may ignore its
-        // last argument.
+        // SAFETY: the `Space` keeps the function alive, and the items outlive the call. In the
+        // 64-bit calling conventions, a function may read only the low half of a length, and may
+        // ignore its last argument.
         unsafe {
             if self.has_two_lengths {
                 let function = std::mem::transmute::<usize, TwoLengths<R>>(self.address);

@@ -145,4 +145,6 @@ def test_catalog():
         "sparse-cosine",
         "jaccard",
         "sparse-dot",
+        "trigram",
+        "sparse-angular",
     ]

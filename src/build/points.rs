@@ -14,8 +14,9 @@ const REPORTED_SPLIT: usize = 4096;
 /// The second pole is the furthest of this many random rows: far, but seldom an outlier.
 const POLE_TRIES: usize = 4;
 
-/// The kernels for strings and series take as long for one row as for 16 or 32, and a node has about
-/// ten neighbours that a walk has not met. From this many rows on, most of their lanes are used.
+/// The kernels for strings and series take as long for one row as for 16 or 32, and a node has
+/// about ten neighbours that a walk has not met. From this many rows on, most of their lanes are
+/// used.
 const LEAST_BATCH: usize = 20;
 
 /// Rows that can be measured against each other.

@@ -119,7 +119,8 @@ pub(crate) fn jaccard_to_rows(records: Grid, query: &[u8], rows: &[u32], out: &m
         #[inline(always)]
         |record| {
             let words = record.as_chunks().0.iter().zip(query.as_chunks().0);
-            let either = words.map(|(&a, &b)| (u64::from_le_bytes(a) | u64::from_le_bytes(b)).count_ones());
+            let either = words.map(|(&a, &b)| u64::from_le_bytes(a) | u64::from_le_bytes(b));
+            let either = either.map(u64::count_ones);
             hamming(simd, record, query) as f32 / either.sum::<u32>().max(1) as f32
         },
     ))

@@ -45,7 +45,8 @@ impl Envelope {
             let mut totals = [f32x8::splat(simd, 0.0); 2];
             for ((x, lower), upper) in series.iter().zip(lower).zip(upper) {
                 let x = f32x8::from_slice(simd, x);
-                let outside = x - x.max(f32x8::from_slice(simd, lower)).min(f32x8::from_slice(simd, upper));
+                let above = x.max(f32x8::from_slice(simd, lower));
+                let outside = x - above.min(f32x8::from_slice(simd, upper));
                 totals = [totals[1], outside.mul_add(outside, totals[0])];
             }
             (totals[0] + totals[1]).reduce_sum()

@@ -39,7 +39,8 @@ pub(crate) struct Request<'a> {
     pub settings: &'a Settings,
     /// In calibration, the query's own row and its duplicates. A walk must not follow their edges.
     pub held_out: &'a [Row],
-    /// The query's row, if it is stored in this segment and near its neighbours. A walk starts there.
+    /// The query's row, if it is stored in this segment and near its neighbours. A walk starts
+    /// there.
     pub own_row: Option<Row>,
     /// Whether the reranker should score far more candidates than their codes suggest.
     pub distrusts_codes: bool,

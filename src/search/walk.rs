@@ -22,7 +22,8 @@ pub(crate) const FETCHED_AHEAD: usize = 4;
 pub(crate) struct Walker {
     pub beam: Beam,
     pub visited: Visited,
-    /// A step expands further nodes until it has this many new rows to score. Searches leave it at 0.
+    /// A step expands further nodes until it has this many new rows to score. Searches leave it at
+    /// 0.
     pub least_batch: usize,
     distances: Vec<f32>,
 }

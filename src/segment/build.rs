@@ -189,8 +189,8 @@ impl Builder<'_> {
     }
 }
 
-/// Copies the objects into a temporary file, each at its place in `rows`. Picking them one by one instead would
-/// read a page for each object, if their file is larger than the page cache.
+/// Copies the objects into a temporary file, each at its place in `rows`. Picking them one by one
+/// instead would read a page for each object, if their file is larger than the page cache.
 fn rearrange(
     objects: &Objects,
     rows: &[Row],

@@ -189,7 +189,8 @@ impl SegmentSearch<'_> {
             list_mask: pass.rule.and(self.admitted.list_mask()),
             rule: pass.rule,
             settings: self.settings,
-            // Under a dot product, which a custom space may be too, a row's neighbours are elsewhere.
+            // Under a dot product, which a custom space may be too, a row's neighbours are
+            // elsewhere.
             own_row: self.own_row.filter(|_| !view.space.is_dot_product(-1.0)),
             distrusts_codes: pass.distrusts_codes,
             ..Request::at_effort(pass.effort)

@@ -74,8 +74,8 @@ pub trait Space: Send + Sync + 'static {
     }
 
     /// Whether each call of [`Space::distances`] has a large fixed cost, as a call into an
-    /// interpreter has. Scans then pass larger batches, and the method `auto` avoids the methods that
-    /// compute only a few distances at a time.
+    /// interpreter has. Scans then pass larger batches, and the method `auto` avoids the methods
+    /// that compute only a few distances at a time.
     fn prefers_batches(&self) -> bool {
         false
     }

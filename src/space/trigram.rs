@@ -1,6 +1,6 @@
 //! `trigram`: Jaccard distance between the sets of trigrams of two strings, as PostgreSQL's pg_trgm
-//! defines them. A word is a run of letters and digits. It is put in lower case, and gets two spaces
-//! before it and one after it. Every three adjacent characters are then a trigram.
+//! defines them. A word is a run of letters and digits. It is put in lower case, and gets two
+//! spaces before it and one after it. Every three adjacent characters are then a trigram.
 
 use super::distance::Similarity;
 use super::folding::{FOLDING_SETTINGS, Folding, text};
@@ -25,7 +25,8 @@ const CHARACTER_BITS: u32 = 21;
 const HASHED: u32 = 1 << 31;
 /// 2^64 over the golden ratio, as in Fibonacci hashing.
 const HASH_FACTOR: u64 = 0x9e37_79b9_7f4a_7c15;
-/// No trigram has this member. It stands for a query without words, which shares nothing with any row.
+/// No trigram has this member. It stands for a query without words, which shares nothing with any
+/// row.
 const NO_TRIGRAM: u32 = HASHED - 1;
 
 fn member(trigram: [char; 3]) -> u32 {

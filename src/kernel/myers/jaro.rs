@@ -63,7 +63,8 @@ impl ShortPattern {
         counts
     }
 
-    /// For each symbol, `columns` keeps the rows of each block that have it, and whether it is matched.
+    /// For each symbol, `columns` keeps the rows of each block that have it, and whether it is
+    /// matched.
     #[inline(always)]
     fn match_up<S: Simd, const MAX_BLOCKS: usize>(
         &self,

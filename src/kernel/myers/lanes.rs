@@ -95,7 +95,8 @@ impl Lanes {
                     let longest = usize::from(lengths.reduce_max());
                     overflowed |= is_elsewhere.to_bitmask() << lanes.start;
                     lengths.store_slice(&mut self.lengths[lanes.clone()]);
-                    (self.longest, end) = (self.longest.max(longest), 1 + (longest * self.bits).div_ceil(8));
+                    self.longest = self.longest.max(longest);
+                    end = 1 + (longest * self.bits).div_ceil(8);
                 }
                 let bytes = &mut self.bytes[offset..offset + TRANSPOSED_BYTES];
                 for (bytes, vector) in bytes.iter_mut().zip(vectors) {
@@ -151,8 +152,8 @@ impl<S: Simd> Symbols<'_, S> {
     }
 }
 
-/// Reads sixteen bytes from `offset` of up to sixteen slots. Vector `i` gets byte `i` of every slot.
-/// Wider vectors would be slower, since their shuffles would have to cross 128-bit blocks.
+/// Reads sixteen bytes from `offset` of up to sixteen slots. Vector `i` gets byte `i` of every
+/// slot. Wider vectors would be slower, since their shuffles would have to cross 128-bit blocks.
 #[inline(always)]
 fn transpose<S: Simd>(
     simd: S,

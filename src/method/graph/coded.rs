@@ -124,7 +124,8 @@ impl Coded {
     ///
     /// The first hops would add all their neighbours to the beam, and hardly any of those is ever
     /// expanded. So with `foresight`, which is k and a margin, an early hop that finds more than k
-    /// rows takes its k-th estimate for a k-th distance, and no row beyond that margin enters any more.
+    /// rows takes its k-th estimate for a k-th distance, and no row beyond that margin enters any
+    /// more.
     #[inline(always)]
     fn walk<S: Simd>(
         &self,

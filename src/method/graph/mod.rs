@@ -2,7 +2,8 @@
 //!
 //! If the space has a proxy, the graph is built and searched on codes, and only the best candidates
 //! are reranked by their true distance. Otherwise the graph is plain adjacency lists, though a
-//! rough proxy may still choose the links (Xu, Silwal and Indyk, 2024). Either way, near rows are stored near each other. The effort is the width of the beam.
+//! rough proxy may still choose the links. Either way, near rows are stored near each other. The
+//! effort is the width of the beam.
 //!
 //! A graph with codes also has lists, which show a walk the clusters that it has missed. They
 //! also serve the searches that a filter or an unusual query makes costly to walk.

@@ -89,7 +89,8 @@ impl Measure for Angular {
         let centre = self.centre(query);
         let (scale, bias) = (self.scale(query, centre), f64::from(self.ignores_length()));
         let weights = query.iter().map(|&value| (centre - f64::from(value)) * scale);
-        // Weights that sum to 0 ignore the row's mean. This removes what rounding has left of the sum.
+        // Weights that sum to 0 ignore the row's mean. This removes what rounding has left of the
+        // sum.
         let excess = match self {
             Self::Correlation => weights.clone().sum::<f64>() / query.len() as f64,
             _ => 0.0,

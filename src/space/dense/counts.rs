@@ -50,7 +50,8 @@ impl Measure for Counts {
     }
 
     /// A bin that is empty on one side adds its count to L1, as the squared difference of the roots
-    /// does. Between two filled bins the roots add too little, so the power is a little higher: 5/8.
+    /// does. Between two filled bins the roots add too little, so the power is a little higher:
+    /// 5/8.
     fn embed(&self, values: &[f32], out: &mut Vec<f32>) {
         out.extend(values.iter().map(|count| count.sqrt()).map(|root| root * root.sqrt().sqrt()));
     }

@@ -64,7 +64,8 @@ impl Measure for Dtw {
     }
 
     /// Piecewise means of the series and of its envelope, over stretches as wide as the band. A
-    /// shift within the band changes them little, and the envelope keeps the height of a narrow peak.
+    /// shift within the band changes them little, and the envelope keeps the height of a narrow
+    /// peak.
     fn embed(&self, values: &[f32], out: &mut Vec<f32>) {
         let radius = self.radius(values.len());
         let Envelope { lower, upper } = Envelope::new(values, radius * 3 / 4);

@@ -1,4 +1,5 @@
-//! `l2`, `l1`, `linf`, `lp` and `l2-squared`: norms of the difference between the row and the query.
+//! `l2`, `l1`, `linf`, `lp` and `l2-squared`: norms of the difference between the row and the
+//! query.
 
 use super::prelude::*;
 use crate::kernel::bytes::{largest_difference, sum_of_gaps};

@@ -1,7 +1,7 @@
 //! `renyi`: the Rényi divergence between histograms.
 //!
-//! Its sum is computed as `sum q (x / q)^alpha`. For a copy of the query each power is exactly 1, so
-//! dividing by the query's own sum puts a copy at distance 0.
+//! Its sum is computed as `sum q (x / q)^alpha`. For a copy of the query each power is exactly 1,
+//! so dividing by the query's own sum puts a copy at distance 0.
 
 use zerocopy::IntoBytes;
 

@@ -55,8 +55,8 @@ impl<'a> Rows<'a> {
         Some(ByteRows { rows: self, zero: self.layout.element.zero()?, width: self.layout.width })
     }
 
-    /// The padded values of a row, for a distance that is no [`Formula`]. Values that are not stored
-    /// as floats are widened into `buffer`.
+    /// The padded values of a row, for a distance that is no [`Formula`]. Values that are not
+    /// stored as floats are widened into `buffer`.
     #[inline]
     pub fn values<'b>(&'b self, row: u32, buffer: &'b mut Vec<f32>) -> &'b [f32] {
         let (record, width) = (self.grid.row(row), self.layout.as_floats().width);

@@ -3,8 +3,9 @@
 //!
 //! Let `p` and `q` be a row and a query, scaled as the space scales them, minus a common centre.
 //! Each of these spaces has a *value* that grows with the distance, and equals
-//! `own(p) + own(q) - p.q`. Rounding `p` and `q` to bytes changes `p.q` by an amount that the lengths
-//! of their rounding errors limit. So a lower bound on the value follows from the rounded product.
+//! `own(p) + own(q) - p.q`. Rounding `p` and `q` to bytes changes `p.q` by an amount that the
+//! lengths of their rounding errors limit. So a lower bound on the value follows from the rounded
+//! product.
 //!
 //! The invariant: a row that is within a query's bound is never ruled out. So every term includes
 //! its rounding errors in `f32`. A poor centre or an outlier only costs time.
@@ -89,8 +90,8 @@ impl Rounder {
         }
     }
 
-    /// Rounds `values` times `scale` into `codes`. Also returns a lower bound on the own term, which
-    /// is minus infinity for a vector that is out of range.
+    /// Rounds `values` times `scale` into `codes`. Also returns a lower bound on the own term,
+    /// which is minus infinity for a vector that is out of range.
     fn round(&mut self, scale: f64, round: fn(&[f32], &mut [u32]) -> Rounded) -> (Rounded, f32) {
         let Self { product, offset, slack, .. } = *self;
         let factor = scale as f32;

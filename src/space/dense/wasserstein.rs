@@ -31,8 +31,8 @@ impl Measure for Wasserstein {
         Term::Quotient
     }
 
-    /// Only for random projections. As a proxy, L2 between cumulative shares would weigh a long move
-    /// of a small share far too little.
+    /// Only for random projections. As a proxy, L2 between cumulative shares would weigh a long
+    /// move of a small share far too little.
     fn embed(&self, values: &[f32], out: &mut Vec<f32>) {
         out.extend(shares(values).scan(0.0, |sum, share| {
             *sum += share;
@@ -48,8 +48,9 @@ struct WassersteinQuery {
 }
 
 impl WassersteinQuery {
-    /// The work of moving the row's surplus one bin on, from each of the `bins`. They must fill whole
-    /// vectors. `carried` is the surplus in all earlier bins, and is returned with these bins added.
+    /// The work of moving the row's surplus one bin on, from each of the `bins`. They must fill
+    /// whole vectors. `carried` is the surplus in all earlier bins, and is returned with these bins
+    /// added.
     #[inline(always)]
     fn work<S: Simd, V: Floats<S>>(
         &self,

@@ -46,7 +46,8 @@ impl EditCount {
 }
 
 /// The Jaro-Winkler distance between strings of these lengths, which are not both 0. Many pairs
-/// have a similarity of exactly 0.7. Adding in `f64` and in this order decides them as RapidFuzz does.
+/// have a similarity of exactly 0.7. Adding in `f64` and in this order decides them as RapidFuzz
+/// does.
 #[inline(always)]
 pub(super) fn jaro_winkler(counts: JaroCounts<i32>, lengths: [i32; 2]) -> f32 {
     let in_place = f64::from(counts.matched - counts.misplaced / 2);

@@ -136,7 +136,8 @@ fn distances(
         Metric::Counted(count) => {
             let edits = query.edits(count.edits, lanes);
             dispatch!(_simd => for (lane, distance) in distances.iter_mut().enumerate() {
-                *distance = count.distance(edits[lane].into(), [lanes.lengths[lane].into(), len as f32]);
+                let lengths = [lanes.lengths[lane].into(), len as f32];
+                *distance = count.distance(edits[lane].into(), lengths);
             });
         }
         Metric::JaroWinkler => {
