@@ -184,15 +184,14 @@ fn the_sieve_drops_most_rows_but_none_within_the_bound() {
         let mut rows = Vec::from_iter((0..100).map(&mut row));
         let queries = (0..9).map(&mut row).chain([rows[5].clone(), vec![0.0; dimensions]]);
         let queries = Vec::from_iter(queries.map(Object::from));
-        (rows[1], rows[2]) = (
-            vec![0.0; dimensions],
-            vec![if at < ordinary.len() { 1e15 } else { 1e18 }; dimensions],
-        );
-        let objects = Vec::from_iter(rows.into_iter().map(Object::from));
+        rows[1] = vec![0.0; dimensions];
         let is_squarable = |name: &&str| *name != "l2-squared" || at < ordinary.len();
         for name in
             ["l2", "cosine", "dot", "angular", "l2-squared"].into_iter().filter(is_squarable)
         {
+            // `l2-squared` refuses a row whose squared distances could overflow.
+            rows[2] = vec![if name == "l2-squared" { 1e15 } else { 1e18 }; dimensions];
+            let objects = Vec::from_iter(rows.iter().cloned().map(Object::from));
             on_every_path(|path| {
                 let shares = [0, 4].map(|rank| sifted_share(name, &objects, &queries, rank));
                 let is_tight = at < ordinary.len() && (mean == 0.0 || name.starts_with("l2"));
@@ -222,7 +221,7 @@ fn near_histograms_keep_their_precision() {
 fn edit_distance_takes_any_alphabet_and_length() {
     let alphabets = prop_oneof![Just(2u32), Just(4), Just(16), Just(200), Just(3000)];
     let lengths = prop_oneof![0..12usize, 28..36usize, 60..68usize, 250..260usize];
-    check(cases(8, 30), (alphabets, lengths, any::<u64>()), |(letters, len, seed)| {
+    check(cases(10, 30), (alphabets, lengths, any::<u64>()), |(letters, len, seed)| {
         let mut random = Random::new(seed, 0);
         // Enough short strings of each length to be bit-sliced, and a few of any length.
         let count = if len < 70 { 400 } else { 24 };
